@@ -1,0 +1,1 @@
+"""Measurements and checks against published values; see docs/benchmarks.md."""

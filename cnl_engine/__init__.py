@@ -1,0 +1,1 @@
+"""Competitive facility location under the cross-nested logit model."""
