@@ -1,0 +1,279 @@
+"""One layer of the map: the user's table, and the few checked values that the model takes from it."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
+
+Role = Literal["demand", "sites", "existing", "competitors"]
+FACILITY_ROLES: tuple[Role, ...] = ("sites", "existing", "competitors")  # the order in which a Market numbers them
+ROLES: tuple[Role, ...] = ("demand", *FACILITY_ROLES)
+ROLE_NAMES = {"demand": "demand point", "sites": "candidate site", "existing": "own store", "competitors": "competitor"}
+STATUSES = ("candidate", "required", "forbidden")
+WGS84 = "EPSG:4326"
+
+_STATUS_WORDS = {
+    "candidate": ("", "candidate", "optional", "free", "chosen", "0", "3"),
+    "required": ("required", "require", "must", "fixed", "1"),
+    "forbidden": ("forbidden", "forbid", "excluded", "exclude", "never"),
+}
+_SHAPES = (shapely.GeometryType.POINT, shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_Value = TypeVar("_Value")
+
+
+class Facility(NamedTuple):
+    """Ids may repeat between layers, so a facility is known by its role too."""
+
+    role: Role
+    id: str
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Which of the user's columns holds what; None where there is none."""
+
+    id: str | None = None
+    name: str | None = None
+    demand: str | None = None
+    attractiveness: str | None = None
+    cost: str | None = None
+    status: str | None = None
+    segment: str | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Layer:
+    """Make one with `Layer.build`, and treat `table` as read-only: scenarios share their layers."""
+
+    table: gpd.GeoDataFrame  # the user's columns, with points or polygons in WGS84; rows numbered from 0
+    ids: tuple[str, ...]
+    lon: Floats  # where distances are measured from
+    lat: Floats
+    columns: Columns = field(default_factory=Columns)
+    source: str = ""
+    demand: Floats | None = None
+    attractiveness: Floats | None = None
+    cost: Floats | None = None  # NaN where unknown
+    status: tuple[str, ...] | None = None  # each one of STATUSES
+
+    @classmethod
+    def build(
+        cls,
+        table: gpd.GeoDataFrame,
+        columns: Columns | None = None,
+        source: str = "",
+        *,
+        ids: Iterable[str] | None = None,
+        lon: ArrayLike | None = None,
+        lat: ArrayLike | None = None,
+        demand: ArrayLike | None = None,
+        attractiveness: ArrayLike | None = None,
+        cost: ArrayLike | None = None,
+        status: Iterable[str] | None = None,
+    ) -> "Layer":
+        """Check a table and make a layer of it. Values that are not given are read from `columns`.
+
+        Without an id column the rows are numbered from 1. Polygons are measured from a point inside.
+        """
+        columns = columns or Columns()
+        where = source or "The table"
+        table = _in_wgs84(table, where)
+        for name in asdict(columns).values():
+            _check_column(table, name, where)
+        if ids is None:
+            ids = cell_texts(table[columns.id]) if columns.id else map(str, range(1, len(table) + 1))
+        ids = _checked_ids(tuple(ids), len(table), where)
+        if lon is None or lat is None:
+            lon, lat = _measuring_points(table)
+
+        def amounts(meaning: str, given: ArrayLike | None) -> Floats | None:
+            column = getattr(columns, meaning)
+            if given is None and column is None:
+                return None
+            return _checked_numbers(table[column] if given is None else given, meaning, ids, where)
+
+        if status is None and columns.status:
+            status = cell_texts(table[columns.status])
+        return cls(
+            table,
+            ids,
+            _checked_numbers(lon, "longitude", ids, where),
+            _checked_numbers(lat, "latitude", ids, where),
+            columns,
+            source,
+            amounts("demand", demand),
+            amounts("attractiveness", attractiveness),
+            amounts("cost", cost),
+            None if status is None else _checked_status(tuple(status), ids, where),
+        )
+
+    @classmethod
+    def empty(cls) -> "Layer":
+        return cls.build(gpd.GeoDataFrame(geometry=[], crs=WGS84))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"Layer({len(self)} rows from {self.source!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}  # caches stay behind
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """The row of each id."""
+        return {id_: row for row, id_ in enumerate(self.ids)}
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """What to call each row: its name, or else its id."""
+        if self.columns.name is None:
+            return self.ids
+        return tuple(name or id_ for name, id_ in zip(self.texts(self.columns.name), self.ids, strict=True))
+
+    @cached_property
+    def segments(self) -> tuple[str, ...] | None:
+        return None if self.columns.segment is None else self.texts(self.columns.segment)
+
+    @cached_property
+    def has_areas(self) -> bool:
+        return bool((shapely.get_type_id(self.table.geometry.array) != shapely.GeometryType.POINT).any())
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all that the choice model reads from this layer."""
+        digest = hashlib.sha256(json.dumps([self.ids, self.segments]).encode())
+        for values in (self.lon, self.lat, self.demand, self.attractiveness):
+            digest.update(b"none" if values is None else values.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    @property
+    def own_columns(self) -> list[str]:
+        """The user's columns, without the geometry."""
+        return [name for name in self.table.columns if name != self.table.geometry.name]
+
+    def texts(self, column: str) -> tuple[str, ...]:
+        """A column as text; "" where a cell is empty."""
+        _check_column(self.table, column, self.source or "The table")
+        return self.cached(("texts", column), None, lambda: cell_texts(self.table[column]))
+
+    def with_columns(self, **changes: str | None) -> "Layer":
+        """The layer with other columns in these meanings, for example `cost="rent"` or `status=None`."""
+        kept: dict[str, Any] = {
+            name: getattr(self, name) for name in ("demand", "attractiveness", "cost", "status") if name not in changes
+        }
+        ids = None if "id" in changes else self.ids
+        columns = replace(self.columns, **changes)
+        return Layer.build(self.table, columns, self.source, ids=ids, lon=self.lon, lat=self.lat, **kept)
+
+    def cached(self, slot: Hashable, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """Keep one derived value in `slot` for as long as the layer lives and `key` stays the same."""
+        slots = vars(self).setdefault("_slots", {})
+        entry = slots.get(slot)
+        if entry is None or entry[0] != key:
+            entry = slots[slot] = None  # a large old value goes before the new one is made
+            entry = slots[slot] = (key, compute())
+        return entry[1]
+
+
+def cell_texts(column: pd.Series) -> tuple[str, ...]:
+    """Cells as a person would type them: 7 rather than 7.0, and "" for an empty one."""
+    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return tuple("" if empty else _text(cell) for cell, empty in cells)
+
+
+def listed(texts: Iterable[object], most: int = 5) -> str:
+    """The first few, for a message."""
+    quoted = [f"'{text}'" for text in texts]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, list | tuple | np.ndarray):
+        return "; ".join(map(_text, cell))
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+
+
+def _check_column(table: gpd.GeoDataFrame, name: str | None, where: str) -> None:
+    if name is not None and name not in table.columns:
+        raise InputError(f"{where} has no column '{name}'. Its columns are {listed(table.columns, 20)}.")
+
+
+def _in_wgs84(table: gpd.GeoDataFrame, where: str) -> gpd.GeoDataFrame:
+    if table.crs is None:
+        raise InputError(f"{where} has no coordinate system. Set one, for example {WGS84} for longitude and latitude.")
+    table = (table if table.crs == WGS84 else table.to_crs(WGS84)).reset_index(drop=True)
+    if not all(isinstance(name, str) for name in table.columns):
+        table = table.rename(columns=str)
+    if not table.columns.is_unique:
+        raise InputError(f"{where} has two columns named {listed(table.columns[table.columns.duplicated()])}.")
+    shapes = table.geometry.array
+    unusable = np.flatnonzero(~np.isin(shapely.get_type_id(shapes), _SHAPES) | shapely.is_empty(shapes))
+    if unusable.size:
+        raise InputError(f"{where}: row {unusable[0] + 1} is neither a point nor a polygon. Give every row a place.")
+    if shapely.has_z(shapes).any():
+        table[table.geometry.name] = table.geometry.force_2d()
+    return table
+
+
+def _measuring_points(table: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
+    points = np.array(table.geometry.array, dtype=object)
+    areas = shapely.get_type_id(points) != shapely.GeometryType.POINT
+    points[areas] = shapely.point_on_surface(points[areas])
+    return shapely.get_x(points), shapely.get_y(points)
+
+
+def _checked_ids(ids: tuple[str, ...], rows: int, where: str) -> tuple[str, ...]:
+    if len(ids) != rows or not all(isinstance(id_, str) for id_ in ids):
+        raise InputError(f"{where} needs one id, as text, for each of its {rows:,} rows.")
+    distinct = set(ids)
+    if "" in distinct:
+        raise InputError(f"{where}: row {ids.index('') + 1} has no id. Give every row its own id.")
+    if len(distinct) < rows:
+        repeated = listed(id_ for id_, count in Counter(ids).items() if count > 1)
+        raise InputError(f"{where} repeats the id {repeated}. Give every row its own id.")
+    return ids
+
+
+def _checked_numbers(values: ArrayLike, meaning: str, ids: Sequence[str], where: str) -> Floats:
+    cells = pd.Series(values)
+    if len(cells) != len(ids):
+        raise InputError(f"{where} has {len(ids):,} rows but {len(cells):,} values of {meaning}.")
+    numbers = np.array(pd.to_numeric(cells, errors="coerce").astype(float), dtype=np.float64)
+    low, high = {"longitude": (-360, 360), "latitude": (-90, 90)}.get(meaning, (0, np.inf))
+    usable = np.isfinite(numbers) & (numbers >= low) & (numbers <= high)
+    if meaning == "cost":
+        usable |= np.array(cell_texts(cells), dtype=object) == ""
+    if not usable.all():
+        row = int(np.argmin(usable))
+        found = cell_texts(cells.iloc[[row]])[0]
+        allowed = "of 0 or more" if low == 0 else f"from {low} to {high}"
+        raise InputError(
+            f"{where}: the {meaning} of '{ids[row]}' is {repr(found) if found else 'empty'}. "
+            f"It must be a number {allowed}."
+        )
+    numbers.flags.writeable = False
+    return numbers
+
+
+def _checked_status(cells: tuple[str, ...], ids: Sequence[str], where: str) -> tuple[str, ...]:
+    meaning = {word: status for status, words in _STATUS_WORDS.items() for word in words}
+    if len(cells) != len(ids):
+        raise InputError(f"{where} has {len(ids):,} rows but {len(cells):,} statuses.")
+    for id_, cell in zip(ids, cells, strict=True):
+        if cell.casefold() not in meaning:
+            raise InputError(f"{where}: the status of '{id_}' is '{cell}'. Write required, forbidden or nothing.")
+    return tuple(meaning[cell.casefold()] for cell in cells)
