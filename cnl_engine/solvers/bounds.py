@@ -1,0 +1,36 @@
+"""Bounds computed from the cuts themselves. An LP solver only suggests weights, so its tolerances cannot spoil them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnl_engine.model.utility import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LinearBound:
+    """From gain ≤ constant + coefficients·x: the most that a plan can gain, and the most with or without each site."""
+
+    value: float
+    if_open: Floats
+    if_closed: Floats
+
+    @classmethod
+    def of(cls, constant: float, coefficients: Floats, limit: int) -> "LinearBound":
+        """For plans of at most `limit` ≥ 1 of these sites."""
+        best = np.maximum(np.sort(coefficients)[: -limit - 2 : -1], 0.0).tolist() + [0.0] * 2
+        limit = min(limit, len(best) - 1)
+        value = constant + sum(best[:limit])
+        return cls(
+            value,
+            value - np.maximum(best[limit - 1] - coefficients, 0.0),
+            value - np.maximum(coefficients - best[limit], 0.0),
+        )
+
+
+def combine_cuts(cuts: Floats, group: Ints, weights: Floats, n_groups: int) -> Floats | None:
+    """One cut on the total gain: a weighted mean of each group's cuts. None if a group has no weight."""
+    sums = np.bincount(group, weights, n_groups)
+    if not sums.min() > 0:
+        return None
+    return np.einsum("r,rc->c", weights / sums[group], cuts)

@@ -1,0 +1,1 @@
+"""Marginal gains and lifted cuts, compiled by Numba."""

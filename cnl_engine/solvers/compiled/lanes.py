@@ -1,0 +1,214 @@
+"""A Numba type that holds one number for each of 16 customers and computes on all of them at once.
+
+Numba cannot vectorise loops that call exp or log, and those calls are most of a cut's cost. With this type a kernel
+reads as if written for one customer, and LLVM maps it to whatever vector unit the processor has.
+
+Numba's cache does not watch this file: after a change here, touch kernels.py.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # ln 2, split so that k·high is exact
+_UNDERFLOW = -708.0
+
+
+class LaneType(types.Type):
+    def __init__(self, name: str) -> None:
+        super().__init__(name=name)
+
+
+NUMBERS, MASK = LaneType("lanes"), LaneType("lane_mask")
+
+
+@register_model(LaneType)
+class _LaneModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lane_type: LaneType) -> None:
+        super().__init__(manager, lane_type, _BITS if lane_type == MASK else _FLOATS)
+
+
+def _each(value: float, vector: Any = _FLOATS) -> Any:
+    return ir.Constant(vector, [value] * WIDTH)
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), arguments)
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> list[Any]:
+    """The arguments, with each plain number repeated across the lanes."""
+    result = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if not isinstance(kind, LaneType):
+            number = context.cast(builder, value, kind, types.float64)
+            first = builder.insert_element(_each(0.0), number, ir.IntType(32)(0))
+            value = builder.shuffle_vector(first, first, _each(0, ir.VectorType(ir.IntType(32), WIDTH)))
+        result.append(value)
+    return result
+
+
+def _define(function: Any, emit: Callable[..., Any], arity: int, result: Any = NUMBERS) -> None:
+    """Let compiled code call `function` on lanes; `emit(builder, *operands)` writes the instructions."""
+
+    def infer(*kinds: Any) -> Any:
+        return result if arity == 1 or any(isinstance(kind, LaneType) for kind in kinds) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        return emit(builder, *_operands(context, builder, signature, values))
+
+    typers = {1: lambda a: infer(a), 2: lambda a, b: infer(a, b), 3: lambda a, b, c: infer(a, b, c)}
+    type_callable(function)(lambda context: typers[arity])
+    patterns = {
+        1: [(LaneType,), (types.Number,)],
+        2: [(LaneType, LaneType), (LaneType, types.Number), (types.Number, LaneType)],
+        3: [(LaneType, types.Any, types.Any)],
+    }
+    for pattern in patterns[arity]:
+        lower_builtin(function, *pattern)(lower)
+
+
+def _function(name: str, emit: Callable[..., Any], arity: int, result: Any = NUMBERS) -> Any:
+    def compiled_only(*_: Any) -> Any:
+        raise TypeError(f"{name} works in compiled code only")
+
+    compiled_only.__name__ = compiled_only.__qualname__ = name
+    _define(compiled_only, emit, arity, result)
+    return compiled_only
+
+
+def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    value = _each(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        value = _call(builder, "fmuladd", value, x, _each(coefficient))
+    return value
+
+
+def _split_exp(builder: Any, x: Any) -> tuple[Any, Any]:
+    """(s, q) with exp(x) = s·(1 + q) and s a power of two. For x up to 709; s is 0 where exp underflows."""
+    usable = builder.fcmp_ordered(">", x, _each(_UNDERFLOW))
+    x = builder.select(usable, x, _each(0.0))
+    # Adding 1.5·2^52 rounds to a whole number and leaves it in the low bits.
+    shifted = _call(builder, "fmuladd", x, _each(1 / math.log(2)), _each(1.5 * 2**52))
+    k = builder.fsub(shifted, _each(1.5 * 2**52))
+    r = _call(builder, "fmuladd", k, _each(-_LN2_LOW), _call(builder, "fmuladd", k, _each(-_LN2_HIGH), x))
+    exponent = builder.add(builder.bitcast(shifted, _INTEGERS), _each(1023, _INTEGERS))
+    power = builder.bitcast(builder.shl(exponent, _each(52, _INTEGERS)), _FLOATS)
+    series = _polynomial(builder, r, [1 / math.factorial(n) for n in range(1, 13)])
+    return builder.select(usable, power, _each(0.0)), builder.fmul(r, series)
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    power, q = _split_exp(builder, x)
+    return _call(builder, "fmuladd", power, q, power)
+
+
+def _expm1(builder: Any, x: Any) -> Any:
+    power, q = _split_exp(builder, x)
+    return _call(builder, "fmuladd", power, q, builder.fsub(power, _each(1.0)))
+
+
+def _log_near_one(builder: Any, excess: Any, twos: Any) -> Any:
+    """log(2^twos · (1 + excess)) for 1 + excess between √½ and √2, by the series of artanh."""
+    s = builder.fdiv(excess, builder.fadd(excess, _each(2.0)))
+    series = _polynomial(builder, builder.fmul(s, s), [2 / n for n in range(1, 21, 2)])
+    return _call(builder, "fmuladd", twos, _each(math.log(2)), builder.fmul(s, series))
+
+
+def _log1p(builder: Any, x: Any) -> Any:
+    """For x between 0 and 1."""
+    high = builder.fcmp_ordered(">", x, _each(math.sqrt(2) - 1))
+    excess = builder.select(high, _call(builder, "fmuladd", x, _each(0.5), _each(-0.5)), x)
+    return _log_near_one(builder, excess, builder.select(high, _each(1.0), _each(0.0)))
+
+
+def _log(builder: Any, x: Any) -> Any:
+    """For normal positive x."""
+    bits = builder.bitcast(x, _INTEGERS)
+    root_half = builder.bitcast(_each(math.sqrt(0.5)), _INTEGERS)
+    twos = builder.ashr(builder.sub(bits, root_half), _each(52, _INTEGERS))
+    mantissa = builder.bitcast(builder.sub(bits, builder.shl(twos, _each(52, _INTEGERS))), _FLOATS)
+    return _log_near_one(builder, builder.fsub(mantissa, _each(1.0)), builder.sitofp(twos, _FLOATS))
+
+
+def _total(builder: Any, x: Any) -> Any:
+    parts = [builder.extract_element(x, ir.IntType(32)(lane)) for lane in range(WIDTH)]
+    while len(parts) > 1:
+        half = len(parts) // 2
+        parts = [builder.fadd(a, b) for a, b in zip(parts[:half], parts[half:], strict=True)]
+    return parts[0]
+
+
+def _any(builder: Any, mask: Any) -> Any:
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
+
+
+def _pick(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+spread = _function("spread", lambda builder, x: x, 1)
+exp = _function("exp", _exp, 1)
+expm1 = _function("expm1", _expm1, 1)
+log = _function("log", _log, 1)
+log1p = _function("log1p", _log1p, 1)
+sqrt = _function("sqrt", lambda builder, x: _call(builder, "sqrt", x), 1)
+larger = _function("larger", _pick(">"), 2)
+smaller = _function("smaller", _pick("<"), 2)
+where = _function("where", lambda builder, mask, a, b: builder.select(mask, a, b), 3)
+total = _function("total", _total, 1, types.float64)
+any_lane = _function("any_lane", _any, 1, types.boolean)
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define(_operator, _arithmetic(_instruction), 2)
+_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), 2, MASK)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+    kind = signature.args[0]
+    index = [context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2)]
+    array = context.make_array(kind)(context, builder, values[0])
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, [*index, context.get_constant(types.intp, 0)])
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+def _holds_lanes(array: Any) -> bool:
+    return isinstance(array, types.Array) and (array.ndim, array.layout, array.dtype) == (3, "C", types.float64)
+
+
+@intrinsic
+def at(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """array[row, column, :]"""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return (NUMBERS(array, types.intp, types.intp), emit) if _holds_lanes(array) else None
+
+
+@intrinsic
+def put(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """array[row, column, :] = value"""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        builder.store(values[3], _address(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, types.intp, NUMBERS), emit) if _holds_lanes(array) else None

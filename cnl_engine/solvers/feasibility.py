@@ -1,0 +1,110 @@
+"""A first plan that meets the rules, or the rules that make one impossible."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cnl_engine.errors import SolverError
+from cnl_engine.solvers.constraints import Constraints
+from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
+
+_SECONDS_TO_DECIDE = 60
+
+
+def feasible_start(rules: Rules, n_sites: int, open_sites: int) -> tuple[Constraints, list[int]]:
+    """The constraints and a small plan that meets them. Raises RulesConflict when there is none."""
+    found = _attempt(rules, n_sites, open_sites)
+    if found is not None:
+        return found
+
+    def can_hold(kept: list[RuleRef]) -> bool:
+        limit = open_sites if RuleRef("open_sites") in kept else n_sites
+        return _attempt(_only(rules, set(kept)), n_sites, limit) is not None
+
+    culprits = _smallest_conflict([], _all_rules(rules), can_hold)
+    listed = "; ".join(rules.describe(rule, open_sites) for rule in culprits)
+    if any(rule.kind in ("forbidden", "conflict") for rule in culprits) and rules.existing:
+        listed += f" (the existing stores {list(rules.existing)} are always open)"
+    opening = "These rules cannot all hold" if len(culprits) > 1 else "This rule cannot hold"
+    raise RulesConflict(f"{opening}: {listed}. Relax or remove one.", culprits)
+
+
+def _attempt(rules: Rules, n_sites: int, open_sites: int) -> tuple[Constraints, list[int]] | None:
+    broken = rules.violations(rules.required, open_sites)
+    if any(rule.kind != "at_least" for rule in broken):
+        return None
+    constraints = Constraints.of(rules, n_sites, open_sites)
+    plan = _meeting_quotas(constraints) if broken else []
+    return None if plan is None else (constraints, plan)
+
+
+def _meeting_quotas(constraints: Constraints) -> list[int] | None:
+    from scipy.optimize import LinearConstraint, milp  # a slow import that few solves need
+
+    count = len(constraints.sites)
+    if constraints.limit == 0:
+        return None
+    rows = [
+        LinearConstraint(constraints.matrix, ub=constraints.capacity),
+        LinearConstraint(np.ones(count), ub=constraints.limit),
+    ]
+    while True:
+        answer = milp(
+            np.ones(count),
+            constraints=rows,
+            integrality=np.ones(count),
+            bounds=(0, 1),
+            options={"mip_rel_gap": 1.0, "time_limit": _SECONDS_TO_DECIDE},
+        )
+        if answer.status == 2:
+            return None
+        if answer.x is None:
+            raise SolverError(f"Could not decide whether any plan meets the rules ({answer.message}).")
+        plan = np.flatnonzero(answer.x > 0.5).tolist()
+        if constraints.allows(plan):
+            return plan
+        # Over budget by less than the solver's tolerance.
+        rows.append(LinearConstraint(np.where(answer.x > 0.5, 1.0, -1.0), ub=len(plan) - 1))
+
+
+def _all_rules(rules: Rules) -> list[RuleRef]:
+    return [
+        RuleRef("open_sites"),
+        *(RuleRef("required", site) for site in rules.required),
+        *(RuleRef("forbidden", site) for site in rules.forbidden),
+        *([RuleRef("budget")] if rules.budget is not None else []),
+        *(RuleRef(kind, place) for place in range(len(rules.quotas)) for kind in ("at_least", "at_most")),
+        *(RuleRef("conflict", place) for place in range(len(rules.conflicts))),
+    ]
+
+
+def _only(rules: Rules, kept: set[RuleRef]) -> Rules:
+    return replace(
+        rules,
+        required=tuple(site for site in rules.required if RuleRef("required", site) in kept),
+        forbidden=tuple(site for site in rules.forbidden if RuleRef("forbidden", site) in kept),
+        budget=rules.budget if RuleRef("budget") in kept else None,
+        conflicts=tuple(pair for place, pair in enumerate(rules.conflicts) if RuleRef("conflict", place) in kept),
+        quotas=tuple(
+            Quota(
+                quota.sites,
+                quota.at_least if RuleRef("at_least", place) in kept else 0,
+                quota.at_most if RuleRef("at_most", place) in kept else None,
+            )
+            for place, quota in enumerate(rules.quotas)
+        ),
+    )
+
+
+def _smallest_conflict(
+    kept: list[RuleRef], suspects: list[RuleRef], can_hold: Callable[[list[RuleRef]], bool]
+) -> list[RuleRef]:
+    """The suspects needed to make `kept` impossible, found by halving (Junker's QuickXplain)."""
+    if not can_hold(kept):
+        return []
+    if len(suspects) == 1:
+        return suspects
+    first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+    from_second = _smallest_conflict(kept + first, second, can_hold)
+    return _smallest_conflict(kept + from_second, first, can_hold) + from_second
