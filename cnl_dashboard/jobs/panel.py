@@ -1,0 +1,50 @@
+"""A task on a page: live progress, Stop, and the notice that its result is out of date."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from cnl_dashboard.jobs.task import Task
+from cnl_dashboard.text import markdown_text
+
+_REFRESH_SECONDS = 0.5
+
+
+def follow(task: Task, show: Callable[[list[Any]], None]) -> bool:
+    """Call `show(updates)` while the task runs, and rerun the page when it ends. Returns whether it is running."""
+    if not task.running:
+        if task.error:
+            st.error(markdown_text(task.error), icon=":material/error:")
+            st.button("Dismiss", key=f"dismiss-{task.name}", on_click=task.dismiss_error, type="tertiary")
+        return False
+
+    @st.fragment(run_every=_REFRESH_SECONDS)
+    def live() -> None:
+        job = task.job
+        if job is None or not job.running:
+            st.rerun()
+        with st.container(border=True):
+            with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
+                st.caption("Stopping…" if job.stopping else f"Working for {job.seconds:.0f} s")
+                st.button(
+                    "Stop",
+                    key=f"stop-{task.name}",
+                    icon=":material/stop:",
+                    on_click=task.stop,
+                    disabled=job.stopping,
+                    help="Keeps the best answer so far.",
+                )
+            if job.compiling:
+                st.caption("Preparing the solver for this computer. This happens once, and takes some seconds.")
+            show(job.updates)
+
+    live()
+    return True
+
+
+def warn_if_outdated(task: Task, fingerprint: str) -> bool:
+    outdated = task.value is not None and not task.is_current(fingerprint)
+    if outdated:
+        st.warning("**Out of date.** The scenario has changed since this was computed.", icon=":material/history:")
+    return outdated
