@@ -100,6 +100,17 @@ def improve(valuer: Valuer, search: Search, plan: Sequence[int]) -> None:
             plan, unchanged = [*rest, plan[0]], unchanged + 1
 
 
+def round_and_improve(valuer: Valuer, search: Search, candidates: Ints, x: Floats) -> None:
+    """Start the swaps from the sites that a fractional point likes best."""
+    constraints = search.constraints
+    plan: list[int] = []
+    waiting = candidates[np.argsort(-x, kind="stable")]
+    while len(plan) < constraints.limit and (waiting := constraints.fitting(plan, waiting)).size:
+        plan, waiting = [*plan, int(waiting[0])], waiting[1:]
+    if constraints.allows(plan) and set(plan) != set(search.plan):
+        improve(valuer, search, plan[::-1])  # the doubtful sites are tried first
+
+
 def first_plan(
     valuer: Valuer, search: Search, seed: Sequence[int], start: Sequence[int] | None, checkpoint: Callable[[], None]
 ) -> None:

@@ -31,6 +31,10 @@ class Cuts:
     group: Ints
     basis: highspy.HighsBasis | None = None
 
+    @classmethod
+    def none(cls, n_columns: int) -> "Cuts":
+        return cls(np.zeros((0, n_columns + 1)), np.zeros(0, dtype=np.intp))
+
 
 class Relaxation:
     """max Σθ with θ_group ≤ each of its cuts, the rules and the site limit, over the candidates `columns`."""
@@ -66,6 +70,10 @@ class Relaxation:
             if cuts.basis is not None:
                 self._highs.setBasis(cuts.basis)
 
+    def release(self) -> None:
+        """Make the next `load` start afresh."""
+        self._held = None
+
     def restrict(self, opened: list[int], free: Ints) -> None:
         lower, upper = np.zeros(self._count), np.zeros(self._count)
         lower[opened] = upper[opened] = upper[free] = 1.0
@@ -79,8 +87,8 @@ class Relaxation:
         self._add_rows(dense, rows[:, -1] * self._scale)
         self.rows, self.group = np.concatenate([self.rows, rows]), np.concatenate([self.group, group])
 
-    def solve(self) -> tuple[Floats, Floats, Floats] | None:
-        """x, θ, and one valid cut on the total gain, made from the duals with the rules priced in."""
+    def solve(self) -> tuple[Floats, Floats] | None:
+        """x, and one valid cut on the total gain, made from the duals with the rules priced in."""
         self._highs.run()
         solution = self._highs.getSolution()
         if not (solution.value_valid and solution.dual_valid):
@@ -95,8 +103,7 @@ class Relaxation:
             prices = duals[1 : self._n_fixed_rows] / self._scale
             total[:-1] -= np.einsum("r,rc->c", prices, self._rules)
             total[-1] += prices @ self._capacity
-        values = np.array(solution.col_value)
-        return values[: self._count], values[self._count : -1] / self._scale, total
+        return np.array(solution.col_value[: self._count]), total
 
     def keep_active(self) -> Cuts:
         """Drop the cuts that carried no weight in the last solve, and return the rest for this node's children."""

@@ -100,7 +100,7 @@ def _run(method: ModuleType, search: Search, start: list[int] | None, pool: Exec
             search.checkpoint(FIRST_PLAN_GRACE)
 
     tables = build_tables(market, constraints.sites, constraints.fixed, _GROUPS, checkpoint)
-    gains = Gains(tables, pool, search.options.threads if large else 1)
+    gains = Gains(tables, pool, search.options.threads if large else None)
     first_plan(gains, search, seed, start, checkpoint)
     if not search.proven:
         method.run(search, gains)

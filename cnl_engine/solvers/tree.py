@@ -10,8 +10,12 @@ from cnl_engine.solvers.bounds import LinearBound
 from cnl_engine.solvers.compiled.gains import Gains
 from cnl_engine.solvers.relaxation import Cuts, Relaxation
 from cnl_engine.solvers.search import Search
-import os
-ROUNDS=int(os.environ.get("ROUNDS",3)); NOLP=int(os.environ.get("NOLP",2)); STALL=float(os.environ.get("STALL",1)); BR=os.environ.get("BR","xr")
+
+# Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
+STEP = 0.3
+_NODE_ROUNDS, _ROOT_ROUNDS = 15, 60
+# Rounds end when one closes less than this part of the gap that is left.
+_NODE_STALL, _ROOT_STALL = 0.3, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +25,18 @@ class Node:
     opened: list[int]
     free: Ints
     bound: float
-    x: Floats  # where to cut first
-    cuts: Cuts
+    point: Floats  # where to cut first
+    cuts: Cuts  # valid for these plans, and perhaps for no others
+
+
+@dataclass
+class _Undecided:
+    """A node's free sites, with their marginal gains and the bounds known for either branch."""
+
+    sites: Ints
+    marginal: Floats
+    if_open: Floats
+    if_closed: Floats
 
 
 class Explorer:
@@ -33,22 +47,27 @@ class Explorer:
         self._constraints = replace(
             search.constraints, sites=search.constraints.sites[columns], matrix=search.constraints.matrix[:, columns]
         )
-        self.lp = Relaxation(search.constraints, columns, gains.n_groups, search.gain or search.bound)
+        self._lp = Relaxation(search.constraints, columns, gains.n_groups, search.gain or search.bound)
         self._all_groups = np.arange(gains.n_groups)
         self.reset()
 
     def reset(self) -> None:
+        """Forget all earlier work, so that a node's fate does not depend on the thread that takes it."""
         self.plan, self.gain, self._target = self._search.plan, self._search.gain, self._search.target
         self.discarded = 0.0
+        self._lp.release()
 
-    def expand(self, node: Node, rounds: int = ROUNDS, on_bound: Callable[[float], None] | None = None) -> list[Node]:
-        """The node's children that may hold a better plan, the open side last."""
+    def root(self) -> Node:
+        point = np.isin(self._columns, self._search.plan) * 1.0
+        return Node([], np.arange(len(point)), self._search.bound, point, Cuts.none(len(point)))
+
+    def expand(self, node: Node, on_bound: Callable[[float], None], is_root: bool = False) -> list[Node]:
+        """The node's children that may hold a better plan, the open side last. `on_bound` follows each round."""
         opened, slots = node.opened, self._constraints.limit - len(node.opened)
         if self._gives_up(node.bound):
             return []
         free = self._constraints.fitting(opened, node.free)
-        plan = self._columns[opened].tolist()
-        value, marginal = self._gains.marginal(plan, self._columns[free])
+        value, marginal = self._gains.marginal(self._columns[opened].tolist(), self._columns[free])
         self._offer(opened, value)
         if slots == 0 or not free.size:
             return []
@@ -59,61 +78,68 @@ class Explorer:
                 self._offer([*opened, int(free[best])], value + float(marginal[best]))
             return []
         linear = LinearBound.of(value, marginal, slots)
-        bound, x, cuts = min(node.bound, linear.value), node.x, node.cuts
-        if self._gives_up(bound):
+        node = replace(node, bound=min(node.bound, linear.value))
+        if self._gives_up(node.bound):
             return []
-        kept = self._survivors(linear)
-        free, marginal, if_closed = free[kept], marginal[kept], linear.if_closed[kept]
-        if_open = linear.if_open[kept]
+        undecided = _Undecided(free, marginal, linear.if_open, linear.if_closed)
+        self._narrow(undecided, linear)
+        node = self._cut(node, undecided, on_bound, is_root)
+        if self._gives_up(node.bound) or not undecided.sites.size:
+            return []
+        return self._branch(node, undecided)
 
-        if slots > NOLP or on_bound:
-            lp = self.lp
-            lp.load(cuts)
-            theta = None
-            point = x
-            for round_ in range(rounds):
-                lp.restrict(opened, free)
-                local = self._gains.lifted_cut(plan, self._columns[free], point[free])
-                rows = np.zeros((len(local), len(x) + 1))
-                rows[:, free], rows[:, -1] = local[:, :-1], local[:, -1]
-                lp.add(rows, self._all_groups)
-                solved = lp.solve()
-                if solved is None:
-                    break
-                x, theta, total = solved
-                point = x
-                linear = LinearBound.of(total[-1] + total[opened].sum(), total[free], slots)
-                previous, bound = bound, min(bound, linear.value)
-                chosen = free[x[free] > 0.5]
-                if x[chosen].sum() > x[free].sum() - 1e-6:
-                    whole = [*opened, *chosen.tolist()]
-                    self._offer(whole, self._gains.value(self._columns[whole].tolist()))
-                if self._gives_up(bound):
-                    return []
-                kept = self._survivors(linear)
-                free, marginal = free[kept], marginal[kept]
-                if_closed = np.minimum(if_closed, linear.if_closed)[kept]
-                if_open = np.minimum(if_open, linear.if_open)[kept]
-                if on_bound:
-                    on_bound(bound)
-                    if round_>2 and previous - bound < 0.01 * (bound - self._target):
-                        break
-                elif previous - bound < STALL * (bound - self._target):
-                    break
-            cuts = lp.keep_active()
-            score = x[free] * marginal if BR=="xr" else np.minimum(x[free],1-x[free]+float(BR))*marginal
+    def _cut(self, node: Node, undecided: _Undecided, on_bound: Callable[[float], None], is_root: bool) -> Node:
+        """Rounds of cuts lifted from the node's own open sites."""
+        lp, opened, bound, point = self._lp, node.opened, node.bound, node.point
+        plan, slots = self._columns[opened].tolist(), self._constraints.limit - len(opened)
+        rounds, least, stall = (_ROOT_ROUNDS, 4, _ROOT_STALL) if is_root else (_NODE_ROUNDS, 1, _NODE_STALL)
+        if (held := point[undecided.sites].sum()) > 0:
+            point = np.minimum(point * (slots / held), 1.0)
+        lp.load(node.cuts)
+        for round_ in range(rounds):
+            free = undecided.sites
+            lp.restrict(opened, free)
+            local = self._gains.lifted_cut(plan, self._columns[free], point[free])
+            rows = np.zeros((len(local), len(point) + 1))
+            rows[:, free], rows[:, -1] = local[:, :-1], local[:, -1]
+            lp.add(rows, self._all_groups)
+            solved = lp.solve()
+            if solved is None:
+                break
+            x, total = solved
+            point = point + STEP * (x - point)
+            linear = LinearBound.of(total[-1] + total[opened].sum(), total[free], slots)
+            previous, bound = bound, min(bound, linear.value)
+            chosen = free[x[free] > 0.5]
+            if x[chosen].sum() > x[free].sum() - 1e-6:
+                whole = [*opened, *chosen.tolist()]
+                self._offer(whole, self._gains.value(self._columns[whole].tolist()))
+            if bound <= self._target:
+                return replace(node, bound=bound)
+            self._narrow(undecided, linear)
+            on_bound(bound)
+            if round_ >= least and previous - bound < stall * (bound - self._target):
+                break
+        return Node(opened, undecided.sites, bound, point, lp.keep_active())
+
+    def _branch(self, node: Node, undecided: _Undecided) -> list[Node]:
+        if undecided.if_closed.min() <= self._target:  # every better plan needs this site
+            pick = int(undecided.if_closed.argmin())
         else:
-            score = marginal
-        if not free.size:
-            return []
-        pick = int(score.argmax())
-        if if_closed.min() <= self._target:
-            pick = int(if_closed.argmin())
-        rest = np.delete(free, pick)
+            pick = int((node.point[undecided.sites] * undecided.marginal).argmax())
+        rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
         return [
-            Node(opened, rest, min(bound, if_closed[pick]), x, cuts),
-            Node([*opened, int(free[pick])], rest, min(bound, if_open[pick]), x, cuts),
+            replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),
+            replace(node, opened=opened, free=rest, bound=min(node.bound, undecided.if_open[pick])),
         ]
+
+    def _narrow(self, undecided: _Undecided, linear: LinearBound) -> None:
+        """Take in a new bound, and drop the sites that no better plan holds."""
+        if_open = np.minimum(undecided.if_open, linear.if_open)
+        kept = if_open > self._target
+        self.discarded = max(self.discarded, if_open.max(initial=0.0, where=~kept))
+        undecided.sites, undecided.marginal = undecided.sites[kept], undecided.marginal[kept]
+        undecided.if_open, undecided.if_closed = if_open[kept], np.minimum(undecided.if_closed, linear.if_closed)[kept]
 
     def _offer(self, opened: list[int], gain: float) -> None:
         if gain > self.gain and self._constraints.allows(opened):
@@ -124,8 +150,3 @@ class Explorer:
         if bound <= self._target:
             self.discarded = max(self.discarded, bound)
         return bound <= self._target
-
-    def _survivors(self, linear: LinearBound) -> Ints:
-        hopeless = linear.if_open <= self._target
-        self.discarded = max(self.discarded, linear.if_open.max(initial=0.0, where=hopeless))
-        return np.flatnonzero(~hopeless)

@@ -21,10 +21,10 @@ class Gains:
     `pool`, it shares each pass over the customers among that many `threads`.
     """
 
-    def __init__(self, tables: Tables, pool: Executor | None = None, threads: int = 1) -> None:
-        self.tables, self.pool = tables, pool
+    def __init__(self, tables: Tables, pool: Executor | None = None, threads: int | None = None) -> None:
+        self.tables, self.pool, self.is_shared = tables, pool, threads is not None
         self.n_groups = len(tables.first_block) - 1
-        self._shares = [part for part in np.array_split(np.arange(self.n_groups), threads) if part.size]
+        self._shares = [part for part in np.array_split(np.arange(self.n_groups), threads or 1) if part.size]
         n_pairs = len(tables.pair_nest)
         self._state = kernels.State(
             *(np.zeros(size, dtype=bool) for size in (n_pairs, n_pairs, tables.sigma.shape[1])),

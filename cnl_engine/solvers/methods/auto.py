@@ -1,5 +1,33 @@
-"""The default method."""
+"""The default method: a polynomial algorithm where one applies, else the cutting plane for as long as it closes."""
 
-from cnl_engine.solvers.methods.branch_and_cut import check, run
+from cnl_engine.errors import SolverError
+from cnl_engine.solvers.compiled.gains import Gains
+from cnl_engine.solvers.methods import bisection, branch_and_cut, cutting_plane, sorting
+from cnl_engine.solvers.rounds import integer_rounds
+from cnl_engine.solvers.search import Search
 
-__all__ = ["check", "run"]
+# Limits on work and not on time, so that a market gets the same plan on every machine.
+_LP_ROUNDS = 3
+_INTEGER_ROUNDS, _NODES_A_ROUND = 2, 200
+_CLOSING_GAP = 0.002
+
+
+def check(search: Search) -> None:
+    cutting_plane.check(search)
+
+
+def run(search: Search, gains: Gains) -> None:
+    for method in (sorting, bisection):
+        if method.objection(search) is None:
+            method.run(search, gains)
+            return
+    try:
+        master = cutting_plane.at_the_root(search, gains, _LP_ROUNDS)
+        if search.open_gap < _CLOSING_GAP:
+            integer_rounds(search, gains, master, _INTEGER_ROUNDS, _NODES_A_ROUND)
+    except SolverError:
+        if search.options.solver is not None:
+            raise
+        # The bundled CBC does not run on every machine. What was proven so far holds, and the tree needs no CBC.
+    if not search.proven:
+        branch_and_cut.run(search, gains)
