@@ -1,1 +1,40 @@
-"""Competitive facility location under the cross-nested logit model."""
+"""Provably best sites against competitors, under the cross-nested logit model.
+
+The public interface is what this package, `cnl_engine.scenario`, `cnl_engine.io` and `cnl_engine.analysis` list in
+`__all__`. Everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from cnl_engine.errors import InputError, SolverError
+from cnl_engine.model import Market
+from cnl_engine.solvers import METHODS, Progress, Result, Rules, RulesConflict, Status, solve
+
+if TYPE_CHECKING:
+    from cnl_engine.analysis import compare_models
+    from cnl_engine.scenario import Scenario
+
+__all__ = [
+    "METHODS",
+    "InputError",
+    "Market",
+    "Progress",
+    "Result",
+    "Rules",
+    "RulesConflict",
+    "Scenario",
+    "SolverError",
+    "Status",
+    "compare_models",
+    "solve",
+]
+
+# These bring in geopandas, which a program that only has arrays should not wait for.
+_ON_DEMAND = {"Scenario": "cnl_engine.scenario", "compare_models": "cnl_engine.analysis"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'cnl_engine' has no attribute {name!r}")
+    return getattr(importlib.import_module(_ON_DEMAND[name]), name)

@@ -119,6 +119,19 @@ class Market:
             [self._facility_choice(choice, among_sites_only)[:, facility].copy() for choice in self._choices(sites)]
         )
 
+    def site_shares(self, sites: Iterable[int]) -> Floats:
+        """(T, open sites in rising order): their columns of `probabilities`, without the cost of the competitors'."""
+        sites = checks.checked_indices("sites", sites, self.n_sites)
+        parts = []
+        for choice in self._choices(sites):
+            owner = self._site_pairs.facility[choice.pairs][:, None] == np.array(sites, dtype=np.intp)
+            parts.append(choice.through_nests(choice.site_pull, self._site_pairs.nest[choice.pairs]) @ owner)
+        return np.concatenate(parts)
+
+    def nest_shares(self, sites: Iterable[int]) -> Floats:
+        """(T, N): each customer's probability of choosing each nest."""
+        return np.concatenate([choice.nests for choice in self._choices(sites)])
+
     def nest_demand(self, sites: Iterable[int]) -> Floats:
         """(2, N): the demand that reaches the open sites (row 0) and the competitors (row 1) through each nest."""
         totals = np.zeros((2, self.n_nests))

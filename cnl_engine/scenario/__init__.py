@@ -1,6 +1,50 @@
 """Everything that the analyst edits: layers, utility, nests and rules."""
 
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Columns, Facility, Layer, Role
+from cnl_engine.scenario.building import ALONE, NOTHING
+from cnl_engine.scenario.distance import distances_km
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, STATUSES, Columns, Facility, Layer, Role
+from cnl_engine.scenario.nest_builders import (
+    facilities_within,
+    nest_columns,
+    nests_by_proximity,
+    nests_from_column,
+    nests_from_polygons,
+    with_area_column,
+)
+from cnl_engine.scenario.nests import PALETTE, Nest
+from cnl_engine.scenario.problems import Problem
+from cnl_engine.scenario.rulebook import quota_groups
+from cnl_engine.scenario.scenario import Scenario
+from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.scenario.travel import TravelTable
+from cnl_engine.scenario.utility import Segment, Utility
 
-__all__ = ["FACILITY_ROLES", "ROLES", "ROLE_NAMES", "Columns", "Facility", "Layer", "Role", "TravelTable"]
+__all__ = [
+    "ALONE",
+    "FACILITY_ROLES",
+    "NOTHING",
+    "PALETTE",
+    "ROLES",
+    "ROLE_NAMES",
+    "STATUSES",
+    "Columns",
+    "Facility",
+    "Layer",
+    "Nest",
+    "Problem",
+    "Role",
+    "Scenario",
+    "Segment",
+    "SiteQuota",
+    "SiteRules",
+    "TravelTable",
+    "Utility",
+    "distances_km",
+    "facilities_within",
+    "nest_columns",
+    "nests_by_proximity",
+    "nests_from_column",
+    "nests_from_polygons",
+    "quota_groups",
+    "with_area_column",
+]

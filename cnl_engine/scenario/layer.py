@@ -15,7 +15,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from cnl_engine.errors import InputError
-from cnl_engine.model.utility import Floats
+from cnl_engine.model.utility import Floats, Ints
 
 Role = Literal["demand", "sites", "existing", "competitors"]
 FACILITY_ROLES: tuple[Role, ...] = ("sites", "existing", "competitors")  # the order in which a Market numbers them
@@ -24,12 +24,13 @@ ROLE_NAMES = {"demand": "demand point", "sites": "candidate site", "existing": "
 STATUSES = ("candidate", "required", "forbidden")
 WGS84 = "EPSG:4326"
 
-_STATUS_WORDS = {
+STATUS_WORDS = {
     "candidate": ("", "candidate", "optional", "free", "chosen", "0", "3"),
     "required": ("required", "require", "must", "fixed", "1"),
     "forbidden": ("forbidden", "forbid", "excluded", "exclude", "never"),
 }
 _SHAPES = (shapely.GeometryType.POINT, shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_AMOUNTS = ("demand", "attractiveness", "cost")
 _Value = TypeVar("_Value")
 
 
@@ -173,11 +174,18 @@ class Layer:
     def with_columns(self, **changes: str | None) -> "Layer":
         """The layer with other columns in these meanings, for example `cost="rent"` or `status=None`."""
         kept: dict[str, Any] = {
-            name: getattr(self, name) for name in ("demand", "attractiveness", "cost", "status") if name not in changes
+            name: getattr(self, name) for name in (*_AMOUNTS, "status") if name not in changes
         }
         ids = None if "id" in changes else self.ids
         columns = replace(self.columns, **changes)
         return Layer.build(self.table, columns, self.source, ids=ids, lon=self.lon, lat=self.lat, **kept)
+
+    def subset(self, rows: Ints) -> "Layer":
+        arrays = {name: getattr(self, name) for name in ("ids", "lon", "lat", *_AMOUNTS, "status")}
+        given: dict[str, Any] = {
+            name: [array[row] for row in rows] for name, array in arrays.items() if array is not None
+        }
+        return Layer.build(self.table.iloc[rows], self.columns, self.source, **given)
 
     def cached(self, slot: Hashable, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """Keep one derived value in `slot` for as long as the layer lives and `key` stays the same."""
@@ -191,6 +199,8 @@ class Layer:
 
 def cell_texts(column: pd.Series) -> tuple[str, ...]:
     """Cells as a person would type them: 7 rather than 7.0, and "" for an empty one."""
+    if isinstance(column.dtype, pd.StringDtype):
+        return tuple(column.str.strip().fillna("").tolist())
     cells = zip(column.tolist(), column.isna().tolist(), strict=True)
     return tuple("" if empty else _text(cell) for cell, empty in cells)
 
@@ -232,8 +242,12 @@ def _in_wgs84(table: gpd.GeoDataFrame, where: str) -> gpd.GeoDataFrame:
 def _measuring_points(table: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
     points = np.array(table.geometry.array, dtype=object)
     areas = shapely.get_type_id(points) != shapely.GeometryType.POINT
+    west, _, east, _ = shapely.bounds(points).T
+    crossing = east - west > 180  # an area across the 180th meridian, which would otherwise span the world
+    points[crossing] = shapely.transform(points[crossing], lambda at: np.column_stack([at[:, 0] % 360, at[:, 1]]))
     points[areas] = shapely.point_on_surface(points[areas])
-    return shapely.get_x(points), shapely.get_y(points)
+    lon = shapely.get_x(points)
+    return np.where(lon > 180, lon - 360, lon), shapely.get_y(points)
 
 
 def _checked_ids(ids: tuple[str, ...], rows: int, where: str) -> tuple[str, ...]:
@@ -270,7 +284,7 @@ def _checked_numbers(values: ArrayLike, meaning: str, ids: Sequence[str], where:
 
 
 def _checked_status(cells: tuple[str, ...], ids: Sequence[str], where: str) -> tuple[str, ...]:
-    meaning = {word: status for status, words in _STATUS_WORDS.items() for word in words}
+    meaning = {word: status for status, words in STATUS_WORDS.items() for word in words}
     if len(cells) != len(ids):
         raise InputError(f"{where} has {len(ids):,} rows but {len(cells):,} statuses.")
     for id_, cell in zip(ids, cells, strict=True):

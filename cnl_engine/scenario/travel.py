@@ -115,10 +115,20 @@ class TravelTable:
         """Both tables as one, for example the trips to the sites and the trips to the competitors."""
         if other.kind != self.kind:
             raise InputError("Travel costs and ready-made utilities cannot be mixed. Give one kind for all facilities.")
+        if len(self) and self.unit and other.unit and self.unit != other.unit:
+            raise InputError(f"{other.source} is in {other.unit}, but {self.source} in {self.unit}. Use one unit.")
         pairs = pd.concat([self.pairs(), other.pairs()])
         source = f"{self.source} + {other.source}"
         table = TravelTable.from_pairs(*(pairs[name] for name in pairs.columns), kind=self.kind, source=source)
         return replace(table, unit=self.unit or other.unit)
+
+    def without(self, role: str) -> "TravelTable":
+        """The table less its trips to one layer."""
+        pairs = self.pairs()
+        pairs = pairs[pairs["role"] != role]
+        return TravelTable.from_pairs(
+            *(pairs[name] for name in pairs.columns), kind=self.kind, unit=self.unit, source=self.source
+        )
 
     def pairs(self) -> pd.DataFrame:
         """The long table: origin, destination, value, role."""
@@ -179,3 +189,10 @@ class MatchedTravel:
         row = np.repeat(np.arange(len(count)), count)
         block[row, self.column[self.table.destination[pair]]] = self.table.values[pair]
         return block[:, :-1]
+
+    def trips_to_each(self) -> Ints:
+        """How many demand points have a value for each facility."""
+        known = np.zeros(len(self.table.origins), dtype=bool)
+        known[self.table.origin[self.first[self.count > 0]]] = True
+        columns = self.column[self.table.destination[known[self.table.origin]]]
+        return np.bincount(columns[columns >= 0], minlength=self.width)

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+BEST_GAP = 1e-4
+
 
 class Status(StrEnum):
     """Why the solver stopped. Only OPTIMAL means that the requested gap is proven."""
@@ -46,13 +48,21 @@ class Result:
     def proven(self) -> bool:
         return self.status == Status.OPTIMAL
 
+    @property
+    def verdict(self) -> str:
+        """For people. A plan that is proven only to a loose gap is not called the best."""
+        return "Proven best" if self.proven and self.gap <= BEST_GAP else within(self.gap)
+
     def summary(self) -> str:
-        # Rounded up, so that a plan never sounds closer than it is.
-        verdict = "proven best" if self.proven else f"within {math.ceil(self.gap * 1e4) / 100:g}% of the best"
         return (
             f"Sites {list(self.sites)} capture {self.captured:,.6g} ({self.share:.2%} of demand): "
-            f"{verdict} ({self.status}, {self.seconds:.2f} s)."
+            f"{self.verdict.lower()} ({self.status}, {self.seconds:.2f} s)."
         )
+
+
+def within(gap: float) -> str:
+    """Rounded up, so that a plan never sounds closer than it is."""
+    return f"Within {max(math.ceil(gap * 1e4), 1) / 100:g}% of the best"
 
 
 def relative_gap(captured: float, bound: float) -> float:

@@ -1,0 +1,29 @@
+"""Questions about a plan or a market that take more than one solve."""
+
+from cnl_engine.analysis.alternatives import next_best_plans
+from cnl_engine.analysis.calibration import Calibration, calibrate
+from cnl_engine.analysis.compare import Comparison, ModelLoss, compare_models
+from cnl_engine.analysis.curve import CurvePoint, share_curve
+from cnl_engine.analysis.executors import open_executor
+from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.sweep import Sweep, SweepCase, sweep, sweep_cases
+from cnl_engine.analysis.target import TargetAnswer, fewest_sites
+
+__all__ = [
+    "Calibration",
+    "Comparison",
+    "CurvePoint",
+    "ModelLoss",
+    "Outcome",
+    "Sweep",
+    "SweepCase",
+    "TargetAnswer",
+    "calibrate",
+    "compare_models",
+    "fewest_sites",
+    "next_best_plans",
+    "open_executor",
+    "share_curve",
+    "sweep",
+    "sweep_cases",
+]

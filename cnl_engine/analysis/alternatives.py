@@ -1,0 +1,47 @@
+"""The next-best plans, for when a lease falls through."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cnl_engine.errors import InputError
+from cnl_engine.model import Market
+from cnl_engine.solvers import Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers.rules import Quota
+
+
+def next_best_plans(
+    market: Market,
+    open_sites: int,
+    count: int = 5,
+    rules: Rules | None = None,
+    *,
+    differ_by: int = 1,
+    progress: Callable[[Result], None] | None = None,
+    **options: Any,
+) -> list[Result]:
+    """The best plan, then each best one that lacks at least `differ_by` sites of every plan before it.
+
+    `options` go to `solve`. The list is shorter than `count` when the rules allow no more plans.
+    """
+    if count < 1 or differ_by < 1:
+        raise InputError("The number of plans, and of sites in which they differ, must be 1 or more.")
+    rules = rules or Rules()
+    plans: list[Result] = []
+    while len(plans) < count:
+        try:
+            result = solve(market, open_sites, rules=rules, **options)
+        except RulesConflict:
+            if plans:
+                break
+            raise
+        new = tuple(site for site in result.sites if site not in rules.existing)
+        if plans and (result.status == Status.CANCELLED or not new):
+            break
+        plans.append(result)
+        if progress:
+            progress(result)
+        if len(new) < differ_by or result.status == Status.CANCELLED:
+            break
+        rules = replace(rules, quotas=(*rules.quotas, Quota(new, 0, len(new) - differ_by)))
+    return plans

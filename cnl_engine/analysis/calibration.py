@@ -1,0 +1,166 @@
+"""Fit decay, the attractiveness exponent and the sigmas to observed visits, by maximum likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.analysis.likelihood import VisitModel
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario import Scenario
+
+LOWEST_SIGMA = 0.05
+_NO_INFORMATION = 1e-10  # for each visit, on a relative change of the parameter
+_COLLINEAR = 1e-7  # the smallest eigenvalue of the information's correlation matrix
+
+
+@dataclass(frozen=True)
+class Estimate:
+    parameter: str  # "decay", "attractiveness_exponent" or "sigma"
+    nest: str | None
+    value: float
+    standard_error: float | None  # None where the data cannot tell, or the value is at a limit
+    identified: bool
+    note: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"Sigma of {self.nest}" if self.nest else self.parameter.replace("_", " ").capitalize()
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: str
+    estimates: tuple[Estimate, ...]
+    log_likelihood: float
+    n_parameters: int
+    converged: bool
+    predicted: Floats  # visits, by origin and facility
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    fits: dict[str, Fit]  # MNL, NL and CNL
+    observed: Floats  # visits, by origin and facility
+    facility_names: tuple[str, ...]
+
+    def applied(self, scenario: Scenario) -> Scenario:
+        """The scenario with the CNL fit's parameters. One that the data says nothing about keeps its value."""
+        fitted = {(one.parameter, one.nest): one.value for one in self.fits["CNL"].estimates}
+        nests = tuple(replace(nest, sigma=fitted.get(("sigma", nest.name), nest.sigma)) for nest in scenario.nests)
+        changes = {name: fitted[name, None] for name in ("decay", "attractiveness_exponent")}
+        return scenario.replace(nests=nests).with_utility(**changes)
+
+    def models(self) -> pd.DataFrame:
+        """The models side by side. The lowest AIC fits best for its number of parameters."""
+        rows = [(fit.model, fit.log_likelihood, fit.n_parameters, fit.aic, fit.converged) for fit in self.fits.values()]
+        return pd.DataFrame(rows, columns=["model", "log_likelihood", "parameters", "aic", "converged"])
+
+    def by_facility(self) -> pd.DataFrame:
+        """Observed visits, and each model's prediction."""
+        predicted = {model: fit.predicted.sum(axis=0) for model, fit in self.fits.items()}
+        return pd.DataFrame({"facility": self.facility_names, "observed": self.observed.sum(axis=0), **predicted})
+
+
+def calibrate(
+    scenario: Scenario, *, progress: Callable[[str], None] | None = None, cancel: Callable[[], bool] | None = None
+) -> Calibration:
+    """Fit MNL, NL and CNL to `scenario.visits`. Memberships, competitor strength and segments' own values stay."""
+    visits = VisitModel.of(scenario)
+    utility = scenario.utility
+    current = np.array([utility.decay, utility.attractiveness_exponent, *(nest.sigma for nest in scenario.nests)])
+    # A start at which a typical trip costs about one unit of utility, whatever the unit of distance.
+    neutral = np.array([1 / (float(np.abs(visits.trip).mean()) or 1.0), 1.0, *[0.7] * len(scenario.nests)])
+    fits: dict[str, Fit] = {}
+    starts = [neutral]
+    for model in ("MNL", "NL", "CNL"):
+        if progress:
+            progress(f"Fitting {model}")
+        version = visits.simplified(model)
+        everything = np.arange(len(current))
+        free = everything[np.diag(version.information(neutral, everything)) * neutral**2 > _no_information(version)]
+        tried = [_maximised(version, np.where(np.isin(everything, free), s, current), free, cancel) for s in starts]
+        best, converged = max(tried, key=lambda attempt: version.log_likelihood(attempt[0]))
+        fits[model] = _fit(scenario, model, version, best, free, converged)
+        if model == "MNL":  # the likelihood of a nested model can have several peaks
+            starts = [np.append(best[:2], [sigma] * len(scenario.nests)) for sigma in (1.0, 0.5)]
+    return Calibration(fits, visits.counts, tuple(map(scenario.label, visits.facilities)))
+
+
+def _no_information(visits: VisitModel) -> float:
+    return _NO_INFORMATION * float(visits.counts.sum())
+
+
+def _limits(free: Ints) -> tuple[Floats, Floats]:
+    return np.where(free < 2, 0.0, LOWEST_SIGMA), np.where(free < 2, np.inf, 1.0)
+
+
+def _maximised(visits: VisitModel, start: Floats, free: Ints, cancel: Callable[[], bool] | None) -> tuple[Floats, bool]:
+    from scipy.optimize import minimize  # a slow import
+
+    if not free.size:
+        return start, True
+    total, (low, high) = float(visits.counts.sum()), _limits(free)
+    scale = np.sqrt(np.diag(visits.information(start, free)) / total).clip(0.01)  # about equal curvature each way
+
+    def full(scaled: Floats) -> Floats:
+        parameters = start.copy()
+        parameters[free] = (scaled / scale).clip(low, high)
+        return parameters
+
+    def stop_if_cancelled(_: Floats) -> None:
+        if cancel and cancel():
+            raise StopIteration
+
+    answer = minimize(
+        lambda scaled: -visits.log_likelihood(full(scaled)) / total,
+        start[free].clip(low, high) * scale,
+        method="L-BFGS-B",
+        jac="3-point",
+        bounds=list(zip(low * scale, high * scale, strict=True)),
+        callback=stop_if_cancelled,
+        options={"ftol": 1e-14, "gtol": 1e-7, "maxiter": 300, "maxcor": 30},
+    )
+    best = full(answer.x)
+    inside = (best[free] > low + 1e-9) & (best[free] < high - 1e-9)
+    return best, bool(answer.success or np.abs(answer.jac[inside]).max(initial=0.0) < 1e-5)
+
+
+def _fit(scenario: Scenario, model: str, visits: VisitModel, best: Floats, free: Ints, converged: bool) -> Fit:
+    low, high = _limits(free)
+    at_limit = free[(best[free] <= low + 1e-6) | (best[free] >= high - 1e-6)]
+    errors, rank = _standard_errors(visits, best, free)
+    labels = [("decay", None), ("attractiveness_exponent", None), *(("sigma", nest.name) for nest in scenario.nests)]
+    estimates = []
+    for place, (parameter, nest) in enumerate(labels[:2] if model == "MNL" else labels):
+        error, value = errors.get(place), float(best[place])
+        if place not in free:
+            note = "The visits say nothing about it, so it keeps its value."
+        elif error is None:
+            note = "The visits cannot tell it apart from other parameters: other values fit as well."
+        elif 2 * error > (0.5 if nest else max(value, 1e-9)):
+            note = "The visits hardly pin it down. More visits, or more varied ones, are needed."
+        else:
+            note = ""
+        identified = not note
+        if place in at_limit and error is not None:
+            error, note = None, f"It lies at its limit of {value:.2g}, so it has no standard error. {note}".strip()
+        estimates.append(Estimate(parameter, nest, value, error, identified, note))
+    predicted = visits.counts.sum(axis=1, keepdims=True) * np.exp(visits.log_probabilities(best))
+    return Fit(model, tuple(estimates), visits.log_likelihood(best), rank, converged, predicted)
+
+
+def _standard_errors(visits: VisitModel, best: Floats, free: Ints) -> tuple[dict[int, float], int]:
+    """From the inverse information, for the parameters that are no part of a flat direction; and its rank."""
+    information = visits.information(best, free)
+    spread = np.sqrt(np.diag(information)).clip(1e-150)
+    values, vectors = np.linalg.eigh(information / spread / spread[:, None])
+    flat = values < _COLLINEAR
+    variance = (vectors[:, ~flat] ** 2 / values[~flat]).sum(axis=1) / spread**2
+    known = (vectors[:, flat] ** 2).sum(axis=1) < 1e-4
+    return dict(zip(free[known].tolist(), np.sqrt(variance[known]).tolist(), strict=True)), int((~flat).sum())

@@ -1,0 +1,94 @@
+"""What planning with plain logit (MNL) or nested logit (NL) would lose, if customers follow the cross-nested model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cnl_engine.model import Market
+from cnl_engine.solvers import Progress, Result, Rules, solve
+from cnl_engine.solvers.result import relative_gap
+
+
+@dataclass(frozen=True)
+class ModelLoss:
+    model: str
+    result: Result  # the best plan under the simpler model, and what that model predicts for it
+    captured: float  # what the same plan captures under CNL
+    lost_demand: float
+    loss_percent: float
+    extra_sites: tuple[int, ...]  # in this plan and not in the CNL plan
+    missed_sites: tuple[int, ...]
+    proven: bool  # whether both plans are proven best; if not, the true loss may be larger or smaller
+
+
+@dataclass(frozen=True)
+class Comparison:
+    cnl: Result
+    mnl: ModelLoss
+    nl: ModelLoss
+
+    @property
+    def losses(self) -> tuple[ModelLoss, ModelLoss]:
+        return self.mnl, self.nl
+
+    def summary(self) -> str:
+        lines = [f"CNL: {self.cnl.summary()}"]
+        for loss in self.losses:
+            caveat = "" if loss.proven else " This rests on a plan that is not proven best."
+            lines.append(
+                f"{loss.model}: sites {list(loss.result.sites)} lose {loss.loss_percent:.2f}% "
+                f"({loss.lost_demand:,.6g} of demand).{caveat}"
+            )
+        return "\n".join(lines)
+
+
+def compare_models(
+    market: Market,
+    open_sites: int,
+    method: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    rules: Rules | None = None,
+    *,
+    progress: Callable[[Progress], None] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve under all three models, each with the arguments of `solve`, and value the plans under CNL."""
+    results = {
+        model: solve(version, open_sites, method, gap, time_limit, rules, progress=_named(model, progress), **options)
+        for model, version in model_markets(market).items()
+    }
+    return comparison_of(market, results)
+
+
+def model_markets(market: Market) -> dict[str, Market]:
+    return {"CNL": market, "MNL": market.as_mnl(), "NL": market.as_nl()}
+
+
+def comparison_of(market: Market, results: Mapping[str, Result]) -> Comparison:
+    """A simpler model's plan that beats the CNL solve, within its gap or after a time-out, becomes the CNL plan."""
+    values = {model: market.captured(result.sites) for model, result in results.items()}
+    cnl, best = results["CNL"], max(values, key=values.__getitem__)
+    if values[best] > values["CNL"]:
+        top, bound = values[best], max(cnl.bound, values[best])
+        share, gap = top / market.total_demand, relative_gap(top, bound)
+        cnl = replace(cnl, sites=results[best].sites, captured=top, share=share, bound=bound, gap=gap)
+
+    def loss(model: str) -> ModelLoss:
+        result, lost = results[model], max(cnl.captured - values[model], 0.0)
+        return ModelLoss(
+            model,
+            result,
+            values[model],
+            lost,
+            100 * lost / cnl.captured if lost else 0.0,
+            tuple(site for site in result.sites if site not in cnl.sites),
+            tuple(site for site in cnl.sites if site not in result.sites),
+            result.proven and cnl.proven,
+        )
+
+    return Comparison(cnl, loss("MNL"), loss("NL"))
+
+
+def _named(model: str, progress: Callable[[Progress], None] | None) -> Callable[[Progress], None] | None:
+    return progress and (lambda update: progress(replace(update, stage=f"{model}: {update.stage}")))

@@ -1,0 +1,82 @@
+"""The best share against the number of sites."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+from cnl_engine.analysis.compare import Comparison, comparison_of, model_markets
+from cnl_engine.analysis.executors import run_cases, solve_options
+from cnl_engine.errors import InputError
+from cnl_engine.model import Market, checks
+from cnl_engine.solvers import Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers.feasibility import feasible_start
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    open_sites: int
+    result: Result
+    gain: float  # demand over the point before, or over opening nothing new for the first
+    comparison: Comparison | None  # with MNL and NL
+
+
+def share_curve(
+    market: Market,
+    up_to: int,
+    rules: Rules | None = None,
+    *,
+    losses: bool = True,
+    method: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[CurvePoint], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+) -> list[CurvePoint]:
+    """A point for each number of sites that the rules allow, from 1. `time_limit` is for each solve.
+
+    Each solve starts from the plan with one site fewer, so the curve never falls. The models run side by side.
+    """
+    if not checks.is_whole(up_to) or up_to < 1:
+        raise InputError(f"The curve must go up to a whole number of sites from 1, not {up_to!r}.")
+    rules = rules or Rules()
+    rules.check_against(market.n_sites)
+    up_to = min(up_to, market.n_sites - len(rules.existing))
+    markets = model_markets(market) if losses else {"CNL": market}
+    one_solve = partial(solve, method=method, gap=gap, time_limit=time_limit, rules=rules)
+    one_solve = partial(one_solve, **solve_options(executor, cancel))
+    plans: dict[str, tuple[int, ...] | None] = dict.fromkeys(markets)
+    points: list[CurvePoint] = []
+    before = market.captured(rules.existing)
+    for count in range(max(fewest_allowed(rules, market.n_sites, up_to), 1), up_to + 1):
+        cases = {model: partial(one_solve, markets[model], count, start=plans[model]) for model in markets}
+        results = {}
+        for model, result, error in run_cases(cases, executor, cancel):
+            if error:
+                raise error
+            if result and result.status != Status.CANCELLED:
+                results[model] = result
+        if len(results) < len(markets):
+            break
+        comparison = comparison_of(market, {model: results[model] for model in markets}) if losses else None
+        best = comparison.cnl if comparison else results["CNL"]
+        plans = {model: result.sites for model, result in results.items()} | {"CNL": best.sites}
+        points.append(CurvePoint(count, best, best.captured - before, comparison))
+        before = best.captured
+        if progress:
+            progress(points[-1])
+    return points
+
+
+def fewest_allowed(rules: Rules, n_sites: int, up_to: int) -> int:
+    """The fewest new sites with which the rules can hold. Raises RulesConflict if `up_to` are too few."""
+    constraints, plan = feasible_start(rules, n_sites, up_to)
+    count = len(constraints.market_sites(plan)) - len(rules.existing)
+    try:
+        while count:
+            feasible_start(rules, n_sites, count - 1)
+            count -= 1
+    except RulesConflict:
+        pass
+    return count

@@ -1,0 +1,132 @@
+"""The likelihood of observed visits, given that each went to one of the own stores or competitors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.pairs import Pairs, finite_or_zero, log_nest_sums
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario import Facility, Scenario, building
+from cnl_engine.scenario.layer import Role, listed
+
+MOST_PAIRS = 2_000_000  # origins with visits × open facilities
+_OPEN: tuple[Role, ...] = ("existing", "competitors")
+
+
+@dataclass(frozen=True, eq=False)
+class VisitModel:
+    """The parameters are the decay, the attractiveness exponent, and the sigma of each of the scenario's nests."""
+
+    counts: Floats  # (origins, facilities)
+    facilities: tuple[Facility, ...]
+    fixed_utility: Floats  # ready-made utilities, and -inf where unreachable
+    trip: Floats  # utility for each unit of decay
+    log_size: Floats
+    membership: Floats
+    parameter_of_nest: Ints  # -1 for a nest whose sigma is 1
+    own_decay: Floats  # (origins, 1): a segment's own value, else NaN
+    own_sigma: Floats  # (origins, nests)
+    convention: str
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "VisitModel":
+        facilities = scenario.facilities[len(scenario.sites) :]
+        origins, counts = _counts(scenario, facilities)
+        utility = scenario.utility
+        costs = [scenario.travel_costs(role, origins) for role in _OPEN]
+        size = np.concatenate([scenario.attractiveness(role) for role in _OPEN])
+        if scenario.travel is not None and scenario.travel.kind == "utility":
+            fixed = np.where(np.isnan(np.hstack(costs)), -np.inf, np.hstack(costs))
+            trip, size = np.zeros_like(fixed), np.ones_like(size)
+        else:
+            trip = np.hstack([utility.of_trips(costs[0], 1.0), utility.of_trips(costs[1], 1.0, competitors=True)])
+            fixed = np.where(np.isfinite(trip) & (size > 0), 0.0, -np.inf)
+        if (impossible := (counts > 0) & np.isinf(fixed)).any():
+            origin, facility = np.argwhere(impossible)[0]
+            raise InputError(
+                f"There are visits from '{scenario.demand.ids[origins[origin]]}' to '{facilities[facility].id}', which "
+                "the scenario rules out. Add that trip to the travel table, raise the cut-off, or give the store a size."
+            )
+        nests = np.array(scenario.market_nests)
+        names = [scenario.nests[nest].name if nest >= 0 else "" for nest in nests]
+        own = building.by_segment(
+            scenario,
+            lambda part: [-1.0 if part.decay is None else part.decay, *(part.sigmas.get(name, -1.0) for name in names)],
+        )
+        own = np.broadcast_to(np.where(own < 0, np.nan, own), (len(scenario.demand), len(nests) + 1))[origins]
+        membership = building.market_membership(scenario, len(scenario.sites) + len(scenario.existing))
+        return cls(
+            counts,
+            facilities,
+            fixed,
+            finite_or_zero(trip),
+            np.log(np.where(size > 0, size, 1.0)),
+            membership[len(scenario.sites) : len(scenario.facilities)],
+            np.where(nests >= 0, nests + 2, -1),
+            own[:, :1],
+            own[:, 1:],
+            scenario.convention,
+        )
+
+    def simplified(self, model: str) -> "VisitModel":
+        """As `Market.as_mnl` and `Market.as_nl` do it."""
+        if model == "MNL":
+            everyone, free = np.ones((len(self.facilities), 1)), np.full_like(self.own_decay, np.nan)
+            return replace(self, membership=everyone, parameter_of_nest=np.array([-1]), own_sigma=free)
+        largest = np.arange(self.membership.shape[1]) == self.membership.argmax(axis=1)[:, None]
+        return replace(self, membership=largest * 1.0) if model == "NL" else self
+
+    def log_probabilities(self, parameters: Floats) -> Floats:
+        """(origins, facilities). All in logarithms: a visit that the model thinks absurd must still have a slope."""
+        decay = np.where(np.isnan(self.own_decay), parameters[0], self.own_decay)
+        utility = self.fixed_utility + decay * self.trip + parameters[1] * self.log_size
+        sigma = np.where(np.isnan(self.own_sigma), np.append(parameters, 1.0)[self.parameter_of_nest], self.own_sigma)
+        pairs = Pairs.of(self.membership, sigma, self.convention, len(utility))
+        pull = pairs.log_pull(utility, sigma, slice(None), slice(None))
+        log_total = log_nest_sums(pull, pairs.nest, sigma.shape[1])
+        log_all = np.logaddexp.reduce(sigma * log_total, axis=1, keepdims=True)
+        pull += ((sigma - 1) * finite_or_zero(log_total) - log_all)[:, pairs.nest]
+        order = np.argsort(pairs.facility, kind="stable")
+        return log_nest_sums(pull[:, order], pairs.facility[order], len(self.facilities))
+
+    def log_likelihood(self, parameters: Floats) -> float:
+        seen = self.counts > 0
+        return float(self.counts[seen] @ self.log_probabilities(parameters)[seen])
+
+    def information(self, parameters: Floats, free: Ints) -> Floats:
+        """Fisher's expected information on the `free` parameters: Σ visits · p · ∇log p ∇log pᵀ."""
+        weight = np.sqrt(self.counts.sum(axis=1, keepdims=True) * np.exp(self.log_probabilities(parameters)))
+        slopes = np.empty((len(free), weight.size))
+        for row, place in enumerate(free):
+            step = np.zeros(len(parameters))
+            step[place] = 1e-5 * max(abs(parameters[place]), 1e-3)
+            up, down = (finite_or_zero(self.log_probabilities(parameters + sign * step)) for sign in (1, -1))
+            slopes[row] = (weight * (up - down) / (2 * step[place])).ravel()
+        return slopes @ slopes.T
+
+
+def _counts(scenario: Scenario, facilities: tuple[Facility, ...]) -> tuple[Ints, Floats]:
+    visits = scenario.visits
+    if visits is None or not visits["count"].sum() > 0:
+        raise InputError("There are no observed visits yet. Load a table with origin, facility and count.")
+    if len(facilities) < 2:
+        raise InputError("Calibration needs at least two open facilities, own stores or competitors, to choose from.")
+    visits = visits[visits["count"] > 0]
+    column_of = {facility: column for column, facility in enumerate(facilities)}
+    rows = np.array([scenario.demand.position.get(id_, -1) for id_ in visits["origin"]])
+    columns = np.array([column_of.get(Facility(*key), -1) for key in zip(visits["role"], visits["facility"], strict=True)])
+    for places, end in ((rows, "origin"), (columns, "facility")):
+        if (places < 0).any():
+            unknown = listed(pd.unique(visits[end][places < 0]))
+            raise InputError(f"The visits name the {end} {unknown}, which the scenario lacks. Load the visits again.")
+    origins, rows = np.unique(rows, return_inverse=True)
+    if len(origins) * len(facilities) > MOST_PAIRS:
+        raise InputError(
+            f"{len(origins):,} origins × {len(facilities):,} facilities is over calibration's limit of {MOST_PAIRS:,} "
+            "pairs. Use the visits of a sample of the origins."
+        )
+    counts = np.zeros((len(origins), len(facilities)))
+    np.add.at(counts, (rows, columns), visits["count"].to_numpy(dtype=float))
+    return origins, counts

@@ -1,0 +1,135 @@
+"""How the best plan changes when the parameters are not what was assumed."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cnl_engine.analysis.executors import solve_options
+from cnl_engine.analysis.journal import Record, run_resumably
+from cnl_engine.errors import InputError
+from cnl_engine.model.checks import SMALLEST_DISSIMILARITY
+from cnl_engine.scenario import Scenario, values
+from cnl_engine.solvers import Status
+
+DEFAULT_FACTORS = {"sigma": (0.7, 1.0, 1.4), "decay": (0.75, 1.0, 1.25), "strength": (0.8, 1.0, 1.2)}
+MOST_CASES = 10_000
+_COLUMNS = ["sigma", "decay", "strength", "open_sites", "sites", "captured", "share", "bound", "gap", "status"]
+
+
+@dataclass(frozen=True)
+class SweepCase:
+    """Factors on the scenario's sigmas (which stay at most 1), decays and competitor strength."""
+
+    sigma: float = 1.0
+    decay: float = 1.0
+    strength: float = 1.0
+    open_sites: int | None = None  # None: as in the scenario
+
+    def __post_init__(self) -> None:
+        for name in DEFAULT_FACTORS:
+            vars(self)[name] = values.number(f"The factor on {name}", getattr(self, name), above=True)
+        if self.open_sites is not None:
+            values.count("The number of sites to open", self.open_sites)
+
+    def applied(self, scenario: Scenario) -> Scenario:
+        def scaled(sigma: float) -> float:
+            return min(max(sigma * self.sigma, SMALLEST_DISSIMILARITY), 1.0)
+
+        utility = scenario.utility
+        segments = tuple(
+            replace(
+                segment,
+                decay=None if segment.decay is None else segment.decay * self.decay,
+                sigmas={nest: scaled(sigma) for nest, sigma in segment.sigmas.items()},
+            )
+            for segment in utility.segments
+        )
+        strength = utility.competitor_strength * self.strength
+        return scenario.replace(
+            nests=tuple(replace(nest, sigma=scaled(nest.sigma)) for nest in scenario.nests),
+            utility=replace(utility, decay=utility.decay * self.decay, competitor_strength=strength, segments=segments),
+            open_sites=scenario.open_sites if self.open_sites is None else self.open_sites,
+        )
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`records` has one entry for each solved case, in the order of the cases; `failures` those with an "error"."""
+
+    records: list[Record]
+    failures: list[Record]
+    plan: tuple[str, ...] | None  # the plan whose loss is measured
+
+    def table(self) -> pd.DataFrame:
+        extra = [] if self.plan is None else ["plan_captured", "plan_loss_percent"]
+        return pd.DataFrame(self.records, columns=_COLUMNS + extra)
+
+    def frequency(self) -> dict[str, float]:
+        """The part of the cases in which each site is chosen, the most frequent first."""
+        chosen = pd.Series([site for record in self.records for site in record["sites"]], dtype=object)
+        return (chosen.value_counts() / len(self.records)).to_dict()
+
+
+def sweep_cases(
+    sigma: Iterable[float] = DEFAULT_FACTORS["sigma"],
+    decay: Iterable[float] = DEFAULT_FACTORS["decay"],
+    strength: Iterable[float] = DEFAULT_FACTORS["strength"],
+    open_sites: Iterable[int | None] = (None,),
+) -> list[SweepCase]:
+    """Every combination."""
+    combinations = list(itertools.islice(itertools.product(sigma, decay, strength, open_sites), MOST_CASES + 1))
+    if not 0 < len(combinations) <= MOST_CASES:
+        raise InputError(f"A sweep needs from 1 to {MOST_CASES:,} cases. Give each factor one or a few values.")
+    return list(dict.fromkeys(SweepCase(*combination) for combination in combinations))
+
+
+def sweep(
+    scenario: Scenario,
+    cases: Sequence[SweepCase] | None = None,
+    plan: Iterable[str] | None = None,
+    *,
+    method: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[Record], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+) -> Sweep:
+    """Solve every case, and value `plan` (site ids) in each. With `out`, results go to that file and resume from it."""
+    plan = None if plan is None else scenario.site_ids(scenario.site_indices(plan))
+    settings = {"method": method, "gap": gap, "time_limit": time_limit}
+    # Results of another scenario or other settings in the same file are never taken for these.
+    inputs = f"{scenario.fingerprint[:16]} {plan} {method} {gap} {time_limit}"
+    by_key = {f"{inputs} {tuple(asdict(case).values())}": case for case in (sweep_cases() if cases is None else cases)}
+    options = settings | solve_options(executor, cancel)
+    work = {key: partial(_solved, scenario, case, plan, options) for key, case in by_key.items()}
+    records = {}
+    for record in run_resumably(work, None if out is None else Path(out), executor, cancel):
+        records[record["key"]] = asdict(by_key[record["key"]]) | record
+        if progress:
+            progress(records[record["key"]])
+    ordered = [records[key] for key in by_key if key in records]
+    return Sweep([r for r in ordered if "error" not in r], [r for r in ordered if "error" in r], plan)
+
+
+def _solved(scenario: Scenario, case: SweepCase, plan: tuple[str, ...] | None, options: dict[str, Any]) -> Record | None:
+    scenario = case.applied(scenario)
+    start = None if plan is None else scenario.site_indices(plan)
+    result = scenario.solve(start=start, **options)
+    if result.status == Status.CANCELLED:
+        return None
+    record = asdict(case) | {"open_sites": scenario.open_sites, "sites": list(scenario.site_ids(result.sites))}
+    record |= {name: getattr(result, name) for name in ("captured", "share", "bound", "gap", "status")}
+    if start is not None:
+        captured = scenario.market().captured(start)
+        loss = 100 * (1 - captured / result.captured) if result.captured else 0.0
+        record |= {"plan_captured": captured, "plan_loss_percent": loss}
+    return record

@@ -1,0 +1,1 @@
+"""The `cnl-planner` command."""

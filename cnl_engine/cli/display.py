@@ -1,0 +1,81 @@
+"""Progress and messages on standard error, results on standard output, and Ctrl+C."""
+
+import json
+import signal
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.status import Status
+from rich.table import Table
+from rich.text import Text
+
+from cnl_engine.solvers import Progress
+
+_LOG_SECONDS = 2.0
+
+
+class Display:
+    """A live line in a terminal, and a line now and then in a log."""
+
+    def __init__(self, console: Console, status: Status) -> None:
+        self._console, self._status = console, status
+        self._logged = time.monotonic()
+        self._interrupted = threading.Event()
+
+    def say(self, message: str) -> None:
+        self._console.print(Text(message), soft_wrap=True)
+
+    def step(self, activity: str, fraction: float | None = None) -> None:
+        text = activity if fraction is None else f"{activity}: {fraction:.0%}"
+        self._status.update(Text(text))
+        if not self._console.is_terminal and time.monotonic() > self._logged + _LOG_SECONDS:
+            self._logged = time.monotonic()
+            self.say(text)
+
+    def solving(self, update: Progress) -> None:
+        self.step(
+            f"{update.seconds:.1f} s, {update.stage}: captured {update.captured:,.1f}, "
+            f"bound {update.bound:,.1f}, gap {update.gap:.2%}"
+        )
+
+    def cancelled(self) -> bool:
+        return self._interrupted.is_set()
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """The first Ctrl+C asks the work to return what it has. The second ends the program."""
+
+        def interrupt(*_: object) -> None:
+            self._interrupted.set()
+            signal.signal(signal.SIGINT, previous)
+
+        previous = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Display]:
+    console = Console(stderr=True)
+    with console.status("Loading") as status:
+        yield Display(console, status)
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=None)
+    for header in headers:
+        table.add_column(Text(header), overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    console.width = console.width if console.is_terminal else 200
+    console.print(table)

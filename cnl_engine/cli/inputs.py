@@ -1,0 +1,147 @@
+"""From the command line's options to a scenario."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from cnl_engine.cli.display import Display
+from cnl_engine.cli.options import MarketOptions
+from cnl_engine.errors import InputError
+from cnl_engine.io import ReadOptions, load_file, load_sample, open_scenario, save_scenario
+from cnl_engine.io.reading.loading import KINDS
+from cnl_engine.io.samples import DEFAULT_SAMPLE
+from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
+from cnl_engine.scenario.nests import DEFAULT_SIGMA
+
+# How to give, here, each option that a reader's message may ask for.
+_FLAGS = {"layer": "--{kind} sites=FILE --{kind} competitors=FILE", "decimal": "--decimal ,", "crs": "--crs {kind}=…"}
+_FLAGS |= {name: f"--{name} {{kind}}=…" for name in ("sheet", "encoding", "missing")}
+
+
+def build_scenario(options: MarketOptions, display: Display, needs_count: bool = True, to_solve: bool = True) -> Scenario:
+    """Read the files, apply the options, and say what was assumed. Refuses a scenario that cannot be solved."""
+    if options.sample:
+        scenario = load_sample(options.scenario or DEFAULT_SAMPLE)
+    elif options.scenario:
+        scenario = open_scenario(options.scenario)
+    elif options.demand:
+        scenario = Scenario(name=options.demand.stem)
+        if needs_count and options.open_sites is None:
+            raise InputError("Say how many sites to open, for example --open 5.")
+    else:
+        raise InputError("Give a saved scenario, or --sample, or the files: --demand, --sites and --competitors.")
+    scenario = _with_rules(_with_model(_with_files(scenario, options, display), options), options)
+    for note in scenario.notes.values():
+        display.say(f"Note: {note}")
+    if options.save:
+        save_scenario(scenario, options.save)
+    if to_solve:
+        problems = (scenario if needs_count else scenario.replace(open_sites=len(scenario.sites))).problems()
+        if blocking := [problem.message for problem in problems if problem.blocking]:
+            raise InputError(" ".join(blocking))
+        for problem in problems:
+            display.say(f"Warning: {problem.message}")
+        scenario.market(display.step)
+    return scenario
+
+
+def number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} needs a number, not '{text}'.") from None
+
+
+def _with_files(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
+    for text in options.column or ():
+        if not (found := re.fullmatch(r"(\w+)\.\w+=.*", text)) or not getattr(options, found[1], None):
+            raise InputError(f"--column {text} must name a file that is given, like demand.lat=Breite.")
+    for kind in KINDS:
+        given = getattr(options, kind)
+        for entry in given if isinstance(given, list) else [given] * (given is not None):
+            layer, _, rest = str(entry).partition("=")
+            role, path = (layer, rest) if layer in FACILITY_ROLES and rest else (None, entry)
+            if isinstance(given, list) and len(given) > 1 and role is None:
+                raise InputError(f"With several tables, name the layer of each: --{kind} sites={entry}.")
+            display.step(f"Reading {path}")
+            try:
+                loaded = load_file(scenario, kind, path, replace(_read_options(options, kind), role=role))
+            except InputError as error:
+                raise InputError(_with_flags(str(error), kind)) from None
+            scenario = loaded.scenario
+            scenario = replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
+            taken = ", ".join(f"{meaning} = {column}" for meaning, column in loaded.columns.items())
+            display.say(f"Read {kind} from {path}" + (f": {taken}" if taken else ""))
+    return scenario
+
+
+def _with_flags(message: str, kind: str) -> str:
+    def flags(found: re.Match[str]) -> str:
+        forms = (_FLAGS.get(name, f"--column {{kind}}.{name}=…") for name in found[1].split(", "))
+        return f"({' '.join(form.format(kind=kind) for form in forms)})"
+
+    return re.sub(r"\(options?: ([a-z, ]+)\)", flags, message)
+
+
+def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
+    def setting(texts: list[str] | None) -> str | None:
+        """KIND=VALUE goes before a bare VALUE, which is for every file."""
+        own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
+        general = [text for text in texts or () if text.partition("=")[0] not in KINDS or "=" not in text]
+        return (general + own or [None])[-1]
+
+    pairs = (text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}."))
+    missing = setting(options.missing)
+    return ReadOptions(
+        columns={meaning: column or None for meaning, column in pairs},
+        crs=setting(options.crs),
+        sheet=setting(options.sheet),
+        encoding=setting(options.encoding),
+        decimal=setting(options.decimal),
+        missing=None if missing is None else number("--missing", missing),
+        unit=options.unit,
+    )
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
+    for text in options.nests or ():
+        column, _, sigma = text.rpartition("=") if "=" in text else (text, "", str(DEFAULT_SIGMA))
+        scenario = scenario.add_nests(nests_from_column(scenario, column, number("--nests", sigma)))
+    segments = {segment.name: segment for segment in scenario.utility.segments}
+    for text in options.segment or ():
+        subject, _, value = text.rpartition("=")
+        name, _, nest = subject.partition(":")
+        segment, amount = segments.get(name) or Segment(name), number("--segment", value)
+        segments[name] = replace(segment, sigmas={**segment.sigmas, nest: amount}) if nest else replace(segment, decay=amount)
+    utility = _given(
+        decay=options.decay,
+        form=options.form,
+        attractiveness_exponent=options.exponent,
+        competitor_strength=options.alpha,
+        buy_nothing=options.buy_nothing,
+        cutoff=options.cutoff,
+    )
+    choices = _given(convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites)
+    return scenario.with_utility(segments=tuple(segments.values()), **utility).replace(**choices)
+
+
+def _with_rules(scenario: Scenario, options: MarketOptions) -> Scenario:
+    if both := set(options.require or ()) & set(options.forbid or ()):
+        raise InputError(f"These rules cannot all hold: '{min(both)}' is required and forbidden. Remove one.")
+    scenario = scenario.with_status(options.require or (), "required").with_status(options.forbid or (), "forbidden")
+    limits = _given(
+        budget=options.budget, min_distance=options.min_distance, distance_from_existing=options.apart_from_existing
+    )
+    return scenario.with_rules(quotas=(*scenario.site_rules.quotas, *map(_quota, options.quota or ())), **limits)
+
+
+def _quota(text: str) -> SiteQuota:
+    found = re.fullmatch(r"([^=]+?)(?:=(.+))?:(\d*):(\d*)", text)
+    if not found:
+        raise InputError(f"--quota {text} must look like district:0:2 or district=Mitte:1: (at least, then at most).")
+    column, group, least, most = found.groups()
+    return SiteQuota(None if column == "nest" else column, group, int(least or 0), int(most) if most else None)

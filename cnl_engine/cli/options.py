@@ -1,0 +1,84 @@
+"""The options that say which market a command works on. Every command but `app` takes them."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cnl_engine.solvers import METHODS
+
+
+def _in(panel: str) -> Callable[..., Any]:
+    return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
+
+
+_file, _read, _model, _rule = map(_in, ("Files", "Reading files", "Model", "Rules"))
+
+Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+Gap = Annotated[float, typer.Option(help="Stop once no plan can be better by more than this fraction.")]
+TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Workers = Annotated[int | None, typer.Option(help="Local processes; by default one a core.")]
+Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler, in place of local processes.")]
+Many = list[str] | None
+
+
+@dataclass(frozen=True)
+class MarketOptions:
+    scenario: Annotated[str | None, typer.Argument(help="A saved scenario, or a sample's name after --sample.")] = None
+    sample: Annotated[bool, _file("Use a sample: san-francisco, san-francisco-roads or haslach.", "--sample")] = False
+    demand: Annotated[Path | None, _file("Demand points.")] = None
+    sites: Annotated[Path | None, _file("Candidate sites.")] = None
+    competitors: Annotated[Path | None, _file("Competitors.")] = None
+    existing: Annotated[Path | None, _file("Your own open stores.")] = None
+    facilities: Annotated[Path | None, _file("All facilities in one table, with a role column.")] = None
+    travel: Annotated[Many, _file("A table of travel costs: FILE, or LAYER=FILE once for each layer.")] = None
+    utilities: Annotated[Many, _file("A table of ready-made utilities, as --travel.")] = None
+    visits: Annotated[Path | None, _file("Observed visits, for calibrate.")] = None
+    save: Annotated[Path | None, _file("Save the scenario here, for the dashboard too.")] = None
+
+    column: Annotated[Many, _read("FILE.MEANING=COLUMN, as demand.lat=Breite; no COLUMN for none.")] = None
+    crs: Annotated[Many, _read("The coordinate system, as EPSG:25833 or sites=EPSG:25833.")] = None
+    sheet: Annotated[Many, _read("The Excel sheet or GeoPackage layer, as demand=Zones.")] = None
+    encoding: Annotated[Many, _read("The text encoding, as cp1250 or sites=cp1250.")] = None
+    decimal: Annotated[Many, _read("The decimal mark, where 1,234 is ambiguous.")] = None
+    missing: Annotated[Many, _read("The value of a blank demand or size, as demand=0.")] = None
+    unit: Annotated[str | None, _read("The travel table's unit; m is converted to km.")] = None
+
+    decay: Annotated[float | None, _model("Distance decay, for each km or unit of the travel table.")] = None
+    form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
+    exponent: Annotated[float | None, _model("The attractiveness exponent.")] = None
+    alpha: Annotated[float | None, _model("Competitor strength: they feel this many times as far.")] = None
+    buy_nothing: Annotated[float | None, _model("The utility of buying nothing.")] = None
+    cutoff: Annotated[float | None, _model("The longest trip.")] = None
+    nests: Annotated[Many, _model("COLUMN or COLUMN=SIGMA: a nest for each value. Repeat to overlap.")] = None
+    segment: Annotated[Many, _model("NAME=DECAY for a customer segment, or NAME:NEST=SIGMA.")] = None
+    convention: Annotated[str | None, _model("paper or biogeme.")] = None
+    separate: Annotated[bool | None, _model("Competitors in nests of their own.", "--separate/--shared")] = None
+
+    open_sites: Annotated[int | None, _rule("The most sites to open.", "--open")] = None
+    require: Annotated[Many, _rule("A site's id; repeat for more.")] = None
+    forbid: Annotated[Many, _rule("A site's id; repeat for more.")] = None
+    budget: Annotated[float | None, _rule("The most that the new sites may cost.")] = None
+    min_distance: Annotated[float | None, _rule("Km between new sites.")] = None
+    apart_from_existing: Annotated[bool | None, _rule("Keep that distance from own stores too.")] = None
+    quota: Annotated[Many, _rule("COLUMN:MIN:MAX or COLUMN=GROUP:MIN:MAX; 'nest' as COLUMN means nests.")] = None
+
+
+def with_market_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's first parameter, a MarketOptions, into one command-line option for each field."""
+    names = [entry.name for entry in fields(MarketOptions)]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(MarketOptions(**{name: given.pop(name) for name in names}), **given)
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [*inspect.signature(MarketOptions).parameters.values(), *own]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

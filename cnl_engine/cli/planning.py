@@ -1,0 +1,211 @@
+"""The commands that take many solves, and calibration."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cnl_engine import analysis
+from cnl_engine.analysis.journal import Record
+from cnl_engine.analysis.sweep import DEFAULT_FACTORS
+from cnl_engine.cli.display import print_json, print_table, showing_progress
+from cnl_engine.cli.inputs import build_scenario, number
+from cnl_engine.cli.options import (
+    AsJson,
+    Gap,
+    MarketOptions,
+    Method,
+    Scheduler,
+    TimeLimit,
+    Workers,
+    with_market_options,
+)
+from cnl_engine.cli.solving import loss_record, plan_record
+from cnl_engine.errors import InputError
+from cnl_engine.io import save_scenario
+
+Factors = Annotated[str, typer.Option(help="Factors on the scenario's value, parted by commas.")]
+_FACTORS = {name: ",".join(f"{factor:g}" for factor in factors) for name, factors in DEFAULT_FACTORS.items()}
+
+
+@with_market_options
+def curve(
+    options: MarketOptions,
+    up_to: Annotated[int, typer.Option(help="The largest number of sites.")] = 10,
+    target: Annotated[float | None, typer.Option(help="Find the fewest sites for this share, in %, instead.")] = None,
+    losses: Annotated[bool, typer.Option(help="Also solve under MNL and NL.")] = True,
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the best share for each number of sites, or the fewest sites that reach a share."""
+    if target is not None:
+        _fewest(options, target / 100, gap, time_limit, as_json)
+        return
+    with showing_progress() as display:
+        scenario = build_scenario(options, display, needs_count=False)
+        pool = analysis.open_executor(workers if losses else 1, scheduler)
+        with pool as executor, display.stoppable(), scenario.explaining_conflicts(up_to):
+            points = analysis.share_curve(
+                scenario.market(),
+                up_to,
+                scenario.rules(),
+                losses=losses,
+                gap=gap,
+                time_limit=time_limit,
+                executor=executor,
+                progress=lambda point: display.step(f"Solved for {point.open_sites} of {up_to} sites"),
+                cancel=display.cancelled,
+            )
+    records, rows = [], []
+    for point in points:
+        lost = point.comparison.losses if point.comparison else ()
+        record = {"open_sites": point.open_sites, "gain": point.gain, **plan_record(scenario, point.result)}
+        records.append(record | {loss.model.lower(): loss_record(scenario, loss) for loss in lost})
+        figures = [f"{loss.loss_percent:.2f}%" + ("" if loss.proven else " (unproven)") for loss in lost]
+        share, gain = f"{point.result.share:.2%}", f"{point.gain:,.1f}"
+        rows.append([str(point.open_sites), share, gain, *figures, point.result.verdict, ", ".join(record["sites"])])
+    if as_json:
+        print_json({"points": records})
+    else:
+        print_table(["Sites", "Share", "Gain", *(["MNL loses", "NL loses"] if losses else []), "Verdict", "Plan"], rows)
+
+
+def _fewest(options: MarketOptions, share: float, gap: float, time_limit: float | None, as_json: bool) -> None:
+    with showing_progress() as display:
+        scenario = build_scenario(options, display, needs_count=False)
+        with display.stoppable():
+            market, rules = scenario.market(), scenario.rules()
+            answer = analysis.fewest_sites(
+                market, share, rules, gap=gap, time_limit=time_limit, progress=display.solving, cancel=display.cancelled
+            )
+    record = plan_record(scenario, answer.result)
+    if as_json:
+        print_json({"open_sites": answer.open_sites, "proven": answer.proven, **record})
+    else:
+        print(f"{answer.summary()}\nSites: {', '.join(record['sites'])}")
+
+
+@with_market_options
+def alternatives(
+    options: MarketOptions,
+    count: Annotated[int, typer.Option(help="How many plans, the best included.")] = 5,
+    differ_by: Annotated[int, typer.Option(help="The fewest sites in which any two differ.")] = 1,
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the next-best distinct plans."""
+    with showing_progress() as display:
+        scenario = build_scenario(options, display)
+        with display.stoppable():
+            plans = analysis.next_best_plans(
+                scenario.market(),
+                scenario.open_sites,
+                count,
+                scenario.rules(),
+                differ_by=differ_by,
+                gap=gap,
+                time_limit=time_limit,
+                progress=lambda plan: display.step(f"Found a plan with {plan.share:.2%}"),
+                cancel=display.cancelled,
+            )
+    if as_json:
+        print_json({"plans": [plan_record(scenario, plan) for plan in plans]})
+    else:
+        rows = ([f"{p.share:.3%}", "yes" if p.proven else "no", ", ".join(scenario.site_ids(p.sites))] for p in plans)
+        print_table(["Share", "Rank proven", "Sites"], rows)
+
+
+@with_market_options
+def sweep(
+    options: MarketOptions,
+    sigma_factors: Factors = _FACTORS["sigma"],
+    decay_factors: Factors = _FACTORS["decay"],
+    strength_factors: Factors = _FACTORS["strength"],
+    open_counts: Annotated[str | None, typer.Option(help="Numbers of sites to sweep too, as 3,5,8.")] = None,
+    plan: Annotated[list[str] | None, typer.Option(help="A site of the plan to test; by default the best.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A JSON Lines file for the results. A rerun resumes it.")] = None,
+    method: Method = "auto",
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve for every combination of sigma, decay and competitor strength. Exits with 1 if a case is not solved."""
+    factors = [_numbers(text) for text in (sigma_factors, decay_factors, strength_factors)]
+    counts = [None] if open_counts is None else _numbers(open_counts)
+    if any(count is not None and not count.is_integer() for count in counts):
+        raise InputError(f"--open-counts needs whole numbers, not '{open_counts}'.")
+    whole = [None if count is None else int(count) for count in counts]
+    cases, arrived = analysis.sweep_cases(factors[0], factors[1], factors[2], whole), []
+    with showing_progress() as display:
+        scenario = build_scenario(options, display, needs_count=open_counts is None)
+        if plan is None and open_counts is None:
+            plan = list(scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites))
+
+        def arrive(record: Record) -> None:
+            arrived.append(record)
+            display.step(f"{len(arrived)} of {len(cases)} cases")
+            if "error" in record:
+                display.say(f"Failed: {_case_name(record)}. {record['error']}")
+
+        with analysis.open_executor(workers, scheduler) as executor, display.stoppable():
+            settings = {"progress": arrive, "cancel": display.cancelled, "executor": executor}
+            done = analysis.sweep(scenario, cases, plan, method=method, gap=gap, time_limit=time_limit, out=out, **settings)  # type: ignore[arg-type]
+        display.say(f"{len(done.records)} of {len(cases)} cases solved.")
+    if as_json:
+        print_json({"plan": done.plan, "frequency": done.frequency(), "cases": done.records, "failures": done.failures})
+    else:
+        print_table(["Case", "Share", "The plan loses", "Status", "Best sites"], map(_case_row, done.records))
+        print_table(["Site", "Chosen in"], ([site, f"{part:.0%}"] for site, part in done.frequency().items()))
+    if len(done.records) < len(cases):
+        raise typer.Exit(1)
+
+
+def _numbers(text: str) -> list[float]:
+    return [number("A list of factors or counts", part) for part in text.split(",")]
+
+
+def _case_name(record: Record) -> str:
+    sites = "" if record["open_sites"] is None else f", {record['open_sites']} sites"
+    return ", ".join(f"{name} ×{record[name]:g}" for name in DEFAULT_FACTORS) + sites
+
+
+def _case_row(record: Record) -> list[str]:
+    loss = f"{record['plan_loss_percent']:.2f}%" if "plan_loss_percent" in record else ""
+    return [_case_name(record), f"{record['share']:.2%}", loss, str(record["status"]), ", ".join(record["sites"])]
+
+
+@with_market_options
+def calibrate(
+    options: MarketOptions,
+    apply: Annotated[Path | None, typer.Option(help="Save the scenario with the fitted parameters here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit decay, the attractiveness exponent and the sigmas to observed visits."""
+    with showing_progress() as display:
+        scenario = build_scenario(options, display, needs_count=False, to_solve=False)
+        calibration = analysis.calibrate(scenario, progress=display.step)
+    models = calibration.models()
+    if as_json:
+        estimates = {model: list(map(dataclasses.asdict, fit.estimates)) for model, fit in calibration.fits.items()}
+        facilities = calibration.by_facility().to_dict("records")
+        print_json({"models": models.to_dict("records"), "estimates": estimates, "facilities": facilities})
+    else:
+        rows = [
+            [fit.model, f"{fit.log_likelihood:,.1f}", str(fit.n_parameters), f"{fit.aic:,.1f}", str(fit.converged)]
+            for fit in calibration.fits.values()
+        ]
+        print_table(["Model", "Log likelihood", "Parameters", "AIC", "Converged"], rows)
+        rows = [
+            [one.label, f"{one.value:.4g}", "" if one.standard_error is None else f"{one.standard_error:.2g}", one.note]
+            for one in calibration.fits["CNL"].estimates
+        ]
+        print_table(["CNL parameter", "Estimate", "Standard error", ""], rows)
+    if apply is not None:
+        save_scenario(calibration.applied(scenario), apply)

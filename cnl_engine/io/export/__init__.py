@@ -1,0 +1,60 @@
+"""A plan as a file."""
+
+import os
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.errors import InputError
+from cnl_engine.io.cells import unused_name
+from cnl_engine.io.export import maps, sheets
+from cnl_engine.io.export.tables import demand_table, site_table, summary_table
+from cnl_engine.io.saved import write_atomically
+from cnl_engine.scenario import Layer
+
+EXPORT_FORMATS = {
+    ".geojson": "The chosen sites as GeoJSON",
+    ".gpkg": "Sites, demand points and summary as a GeoPackage",
+    ".xlsx": "Sites, demand points and summary as an Excel workbook",
+    ".csv": "The chosen sites as CSV",
+    ".zip": "Sites, demand points and summary as three CSV files",
+}
+
+
+def export_plan(outcome: Outcome, suffix: str = ".geojson") -> bytes:
+    """The content of a file in one of EXPORT_FORMATS. Places are in WGS84."""
+    suffix, scenario = checked_suffix(suffix), outcome.scenario
+    sites = site_table(outcome)
+    if suffix == ".geojson":
+        return maps.geojson(sites, outcome.ids)
+    if suffix == ".gpkg":
+        return maps.geopackage({"sites": sites, "demand_points": demand_table(outcome), "summary": summary_table(outcome)})
+    flat_sites = _flat(sites, scenario.sites, [scenario.sites.position[id_] for id_ in outcome.ids])
+    if suffix == ".csv":
+        return sheets.csv_file(flat_sites)
+    demand = _flat(demand_table(outcome), scenario.demand, slice(None))
+    tables = {"sites": flat_sites, "demand_points": demand, "summary": summary_table(outcome)}
+    return sheets.workbook(tables) if suffix == ".xlsx" else sheets.csv_archive(tables)
+
+
+def write_plan(outcome: Outcome, path: str | os.PathLike[str]) -> None:
+    """The file's ending picks the format."""
+    write_atomically(Path(path), export_plan(outcome, Path(path).suffix))
+
+
+def checked_suffix(suffix: str) -> str:
+    suffix = ".geojson" if suffix.lower() == ".json" else suffix.lower()
+    if suffix not in EXPORT_FORMATS:
+        raise InputError(f"A plan cannot be written as '{suffix}'. End the file's name in {', '.join(EXPORT_FORMATS)}.")
+    return suffix
+
+
+def _flat(table: gpd.GeoDataFrame, layer: Layer, rows: list[int] | slice) -> pd.DataFrame:
+    """Longitude and latitude in place of the geometry, unless the user's columns already hold them."""
+    flat = pd.DataFrame(table.drop(columns=table.geometry.name))
+    for name, degrees in (("lon", layer.lon[rows]), ("lat", layer.lat[rows])):
+        if not any(flat[own].dtype.kind == "f" and flat[own].tolist() == degrees.tolist() for own in layer.own_columns):
+            flat[unused_name(name, flat.columns)] = degrees
+    return flat

@@ -1,0 +1,88 @@
+"""CSV and Excel, in which the user's text is never run as a formula."""
+
+import csv
+import datetime as dt
+import io
+import re
+import tempfile
+import zipfile
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
+
+from cnl_engine.io.cells import as_text, plain_rows
+
+SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+_SIGNED_NUMBER = re.compile(r"[+-]\d*[.,]?\d*")
+
+
+def csv_file(table: pd.DataFrame) -> bytes:
+    """UTF-8 with the mark by which Excel knows it. Text is quoted, and numbers are not."""
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(map(_csv_cell, table.columns))
+    writer.writerows(map(_csv_cell, row) for row in plain_rows(table))
+    return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def csv_archive(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, table in tables.items():
+            archive.writestr(f"{name}.csv", csv_file(table))
+    return content.getvalue()
+
+
+def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """One sheet a table. A table too long for Excel continues on further sheets."""
+    content = io.BytesIO()
+    with (
+        tempfile.TemporaryDirectory(prefix="cnl-planner-export-") as folder,
+        xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": folder}) as book,
+    ):
+        bold = book.add_format({"bold": True})
+        dates = [book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss")]
+        for name, table in tables.items():
+            title = name.replace("_", " ").capitalize()
+            for part, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
+                sheet = book.add_worksheet(title if part == 1 else f"{title} {part}")
+                sheet.freeze_panes(1, 0)
+                for column, header in enumerate(table.columns):
+                    longest = max(len(str(cell)) for cell in [header, *table[header].head(50)])
+                    sheet.set_column(column, column, min(longest, 40) + 2)
+                    _write_text(sheet, 0, column, header, bold)
+                for row, cells in enumerate(plain_rows(table.iloc[first : first + SHEET_ROWS]), start=1):
+                    for column, cell in enumerate(cells):
+                        _write_cell(sheet, row, column, cell, dates)
+    return content.getvalue()
+
+
+def _csv_cell(cell: Any) -> Any:
+    if isinstance(cell, int | float):
+        return cell
+    text = as_text(cell)
+    # Quotes do not stop a spreadsheet from running a formula; a leading apostrophe does.
+    return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
+
+
+def _write_cell(sheet: Worksheet, row: int, column: int, cell: Any, dates: list[Any]) -> None:
+    if isinstance(cell, bool):
+        sheet.write_boolean(row, column, cell)
+    elif isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < 10**15):  # Excel keeps 15 digits
+        sheet.write_number(row, column, cell)
+    elif isinstance(cell, dt.date) and cell.year > 1900 and getattr(cell, "tzinfo", None) is None:
+        sheet.write_datetime(row, column, cell, dates[isinstance(cell, dt.datetime) and cell.time() != dt.time()])
+    elif cell is not None:
+        _write_text(sheet, row, column, as_text(cell))
+
+
+def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would copy this into the file as its own markup.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)
+    else:
+        sheet.write_string(row, column, text, *style)

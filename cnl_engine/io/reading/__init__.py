@@ -1,0 +1,1 @@
+"""The one path from an analyst's file to the layers and tables of a scenario."""

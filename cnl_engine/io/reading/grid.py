@@ -1,0 +1,90 @@
+"""From the cells of a sheet or a text file to a table: find the header, and leave out what is not data."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.errors import InputError
+from cnl_engine.io.reading.headers import known_names
+from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario.layer import cell_texts
+
+HEAD_ROWS = 60
+
+
+def table_from_grid(name: str, grid: pd.DataFrame, notes: list[str], delimiter: str | None = None) -> Table:
+    """`grid` has a row for each row of the file, and NA in empty cells."""
+    grid = grid.set_axis(np.arange(1, len(grid) + 1)).dropna(how="all")
+    if grid.empty:
+        raise InputError(f"{name} is empty.")
+    place = _header_place(grid.head(HEAD_ROWS))
+    header, body = cell_texts(grid.iloc[place].astype(object)), grid.iloc[place + 1 :]
+    body = _without_remarks(_without_repeated_header(body, header), notes)
+    if body.empty:
+        raise InputError(f"{name} has a header in row {grid.index[place]} and no data below it.")
+    filled = body.notna().to_numpy()
+    width = max(column for column, text in enumerate(header) if text) + 1
+    if delimiter and filled[:, width:].any():
+        raise InputError(
+            f"{name}, row {body.index[filled[:, width:].any(axis=1)][0]}: there are more cells than the {width} in the "
+            f"header. Put text that contains {delimiter!r} in double quotes, or give every column a name."
+        )
+    kept = [column for column, text in enumerate(header) if text or filled[:, column].any()]
+    names, repeated = unique_headers(header[column] or f"column {column + 1}" for column in kept)
+    return Table(name, body.iloc[:, kept].set_axis(names, axis=1), None, None, notes, delimiter, repeated)
+
+
+def unique_headers(headers: Iterable[object]) -> tuple[list[str], frozenset[str]]:
+    """Distinct names without padding, and the names that the file repeats."""
+    texts = [" ".join(str(header).replace("\ufeff", "").split()) for header in headers]
+    seen: Counter[str] = Counter()
+    names = []
+    for text in texts:
+        seen[text] += 1
+        names.append(text if seen[text] == 1 else f"{text} #{seen[text]}")
+    return names, frozenset(text for text, count in seen.items() if count > 1)
+
+
+def _header_place(head: pd.DataFrame) -> int:
+    """The first row with two usual column names, or else the first that is as wide as the data."""
+    widths = head.notna().sum(axis=1).to_numpy()
+    usual = int(np.median(widths[len(widths) // 2 :]))
+    for place, row in enumerate(head.to_numpy(dtype=object)):
+        if known_names(row[:200]) >= 2:
+            return place
+    # A matrix may leave its corner empty.
+    corner = head.iloc[:, 0].isna().to_numpy()
+    return int(np.argmax(widths + corner >= usual))
+
+
+def _without_repeated_header(body: pd.DataFrame, header: tuple[str, ...]) -> pd.DataFrame:
+    first = next(column for column, text in enumerate(header) if text)
+    suspects = body[(body.iloc[:, first] == header[first]).fillna(False).astype(bool)].head(10_000)
+    repeats = [number for number, row in suspects.iterrows() if cell_texts(row.astype(object)) == header]
+    return body.drop(index=repeats) if repeats else body
+
+
+def _without_remarks(body: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Leave out lone cells that are comments, or sentences below the data such as a source."""
+    if body.shape[1] < 3:
+        return body
+    filled = body.notna()
+    is_lone = ((filled.sum(axis=1) == 1) & filled.iloc[:, 0]).to_numpy()
+    last_data = body.index[~is_lone].max() if not is_lone.all() else np.inf
+    remarks = [
+        number
+        for number, text in body.iloc[is_lone, 0].astype(str).items()
+        if re.match(r"#\s", text) or (number > last_data and re.search(r"^#|\w\W* \S", text))
+    ]
+    if remarks:
+        notes.append(f"Left out as a remark: {rows_text(remarks)}.")
+    return body.drop(index=remarks) if remarks else body
+
+
+def rows_text(numbers: Iterable[object], most: int = 5) -> str:
+    rows = list(numbers)
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(map(str, rows[:most]))}{more}"

@@ -1,0 +1,85 @@
+"""Which column means what: the usual names, and the user's own choice."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+
+from cnl_engine.errors import InputError
+from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario.layer import listed
+
+# Patterns for headers in lower case, without spaces, punctuation or a unit in brackets. The likeliest come first.
+_LAYER_NAMES = {
+    "id": r"id (site|store|facility|candidate|competitor|demand|zone|point|tract)id geoid\d* code lfdnr nr objectid",
+    "name": r"name (site|store|facility|zone)name label title bezeichn(ung)?",
+    "lat": r"lat latitude breite(ngrad)? y (point|coord)y ycoord(inate)? northing",
+    "lon": r"lon lng long longitude (lange|laenge)(ngrad)? x (point|coord)x xcoord(inate)? easting",
+    "geometry": r"geometry wkt geom thegeom geometrywkt wktgeom(etry)?",
+    "demand": r"demand population pop weight (total|tot)?pop(ulation)?\d* einwohner inhabitants residents households",
+    "size": r"attractiveness size (sales|floor|selling)(area|space)(sqm|m2|sqft)? size(sqm|m2|sqft) sqft sqm gla vkfqm",
+    "cost": r"cost (opening|site|fixed)cost",
+    "status": r"status",
+    "segment": r"segment customersegment",
+    "role": r"role facilitytype facilityty",
+}
+_PAIR_NAMES = {
+    "origin": r"origin(id)? from(id)? demand(point)?id zone(id)? source(id)? inputid originname",
+    "destination": r"destination(id)? to(id)? facility(id)? (site|store|target)(id)? dest destinationname",
+    "value": r"utility (total|travel|drive)*(time|minutes|mins?|duration) (total|travel|road)*(dist(ance)?)(km|m)?"
+    r" (total)?(km|kilomet(er|re)s|met(er|re)s|miles) (travel|total)?cost value",
+    "count": r"count visits trips purchases customers observed n",
+}
+_PATTERNS = {
+    meaning: [re.compile(pattern) for pattern in names.split()]
+    for meaning, names in (_LAYER_NAMES | _PAIR_NAMES).items()
+}
+_ANY_NAME = re.compile("|".join(pattern.pattern for patterns in _PATTERNS.values() for pattern in patterns))
+MEANINGS = tuple(_PATTERNS)
+
+
+def folded(header: object) -> str:
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=\w)\s*[(\[].*[)\]]", "", str(header)[:200])).casefold()
+    return "".join(letter for letter in text if letter.isalnum())
+
+
+def known_names(cells: Iterable[object]) -> int:
+    return sum(isinstance(cell, str) and bool(_ANY_NAME.fullmatch(folded(cell))) for cell in cells)
+
+
+def usual_columns(table: Table, meaning: str) -> list[str]:
+    """The columns with a usual name for this meaning, the likeliest first."""
+    names = {column: folded(column) for column in table.cells.columns}
+    found = (column for pattern in _PATTERNS[meaning] for column, name in names.items() if pattern.fullmatch(name))
+    return list(dict.fromkeys(found))
+
+
+def chosen_columns(table: Table, choices: Mapping[str, str | None], allowed: Iterable[str]) -> dict[str, str | None]:
+    """The user's choices as the file spells them. None, or "", says that no column has that meaning."""
+    allowed = list(allowed)
+    columns: dict[str, str | None] = {}
+    for meaning, wanted in choices.items():
+        if meaning not in allowed:
+            raise InputError(f"{table.name} cannot have a '{meaning}' column. Choose from {listed(allowed, 20)}.")
+        matches = [column for column in table.cells.columns if column == wanted]
+        matches = matches or [column for column in table.cells.columns if folded(column) == folded(wanted)]
+        if wanted and len(matches) != 1:
+            raise InputError(f"{table.name} has no column '{wanted}'. It has {listed(table.cells.columns, 20)}.")
+        columns[meaning] = matches[0] if wanted else None
+    return columns
+
+
+def check_unambiguous(table: Table, meaning: str, column: str) -> None:
+    twins = [other for other in table.cells.columns if other != column and folded(other) == folded(column)]
+    if column in table.repeated_headers or twins:
+        raise InputError(
+            f"{table.name} has more than one column named '{column}', so it is unclear which holds the {meaning}. "
+            f"Rename one, or choose the column (option: {meaning})."
+        )
+
+
+class ColumnNeeded(InputError):
+    """The file was read, but a column that is needed has no usual name."""
+
+    @classmethod
+    def of(cls, table: Table, what: str, fix: str) -> "ColumnNeeded":
+        return cls(f"{table.name}: no column holds {what}. Its columns are {listed(table.cells.columns, 20)}. {fix}")

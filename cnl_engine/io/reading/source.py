@@ -1,0 +1,118 @@
+"""A file's bytes, the limits on them, and the table that every format is read into."""
+
+import io
+import os
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from cnl_engine.errors import InputError
+
+MOST_BYTES = 500_000_000
+MOST_UNPACKED_BYTES = 1_500_000_000
+MOST_LAYER_ROWS = 2_000_000
+MOST_CELLS = 60_000_000  # rows × columns of any table
+MOST_COLUMNS = 20_000
+
+
+@dataclass(frozen=True, repr=False)
+class Upload:
+    """A file in memory. Its name appears in messages and is never used as a path."""
+
+    name: str
+    content: bytes
+
+    def __post_init__(self) -> None:
+        check_bytes(self.name, len(self.content))
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str]) -> "Upload":
+        path = Path(path).expanduser()
+        try:
+            check_bytes(path.name, path.stat().st_size)
+            with path.open("rb") as file:
+                return cls(path.name, file.read(MOST_BYTES + 1))
+        except FileNotFoundError:
+            raise InputError(f"There is no file {path}. Check the path.") from None
+        except OSError as error:
+            raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
+
+
+Source = str | os.PathLike[str] | Upload | pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells as the file holds them. The index is the row number that a spreadsheet would show."""
+
+    name: str
+    cells: pd.DataFrame
+    shapes: "pd.Series | None" = None  # shapely geometries, if the format has them
+    crs: object = None
+    notes: list[str] = field(default_factory=list)
+    delimiter: str | None = None
+    repeated_headers: frozenset[str] = frozenset()
+
+
+def check_bytes(name: str, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{name} has {size / 1e6:,.0f} MB, over the limit of {MOST_BYTES / 1e6:,.0f} MB. "
+            "Remove columns that you do not need, or save it as GeoParquet."
+        )
+
+
+def check_unpacked(name: str, size: int) -> None:
+    if size > MOST_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} unpacks to {size / 1e6:,.0f} MB, over the limit of {MOST_UNPACKED_BYTES / 1e6:,.0f} MB. "
+            "Keep only the rows and columns that you need."
+        )
+
+
+def check_shape(name: str, rows: int, columns: int, most_rows: int) -> None:
+    for count, most, what, fix in (
+        (rows, most_rows, "rows", "Merge the rows into larger areas, or keep one region."),
+        (columns, MOST_COLUMNS, "columns", "Remove those that you do not need."),
+        (rows * columns, MOST_CELLS, "cells", "Remove the rows and columns that you do not need."),
+    ):
+        if count > most:
+            raise InputError(f"{name} has more than the limit of {most:,} {what}. {fix}")
+
+
+def open_zip(upload: Upload) -> zipfile.ZipFile:
+    """Python reads no more of a member than the size that the archive states, so the sum is a true limit."""
+    archive = zipfile.ZipFile(io.BytesIO(upload.content))
+    check_unpacked(upload.name, sum(member.file_size for member in archive.infolist()))
+    if any(member.flag_bits & 1 for member in archive.infolist()):
+        raise InputError(f"{upload.name} is protected by a password. Save it without one.")
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in archive.infolist()):
+        raise InputError(f"{upload.name} is packed by an unusual method. Zip it again with the standard settings.")
+    return archive
+
+
+def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
+    with archive.open(name) as member:
+        return member.read(archive.getinfo(name).file_size)
+
+
+class ChoiceNeeded(InputError):
+    """The file has several sheets or layers, and none was named."""
+
+    def __init__(self, message: str, choices: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.choices = choices
+
+
+def chosen_part(name: str, what: str, parts: list[str], wanted: str | None) -> str:
+    """The sheet or layer to read."""
+    if not parts:
+        raise InputError(f"{name} has no {what} with any data.")
+    matches = parts if wanted is None else [part for part in parts if part.strip().lower() == wanted.strip().lower()]
+    if len(matches) == 1:
+        return matches[0]
+    problem = f"has several {what}s" if wanted is None else f"has no {what} '{wanted}'"
+    choices = ", ".join(f"'{part}'" for part in parts)
+    raise ChoiceNeeded(f"{name} {problem}. Choose one of {choices} (option: sheet).", tuple(parts))

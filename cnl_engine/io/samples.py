@@ -1,0 +1,79 @@
+"""The sample markets and the template files that ship with the package."""
+
+from functools import cache
+from pathlib import Path
+
+from cnl_engine.errors import InputError
+from cnl_engine.io.reading.layers import ReadOptions
+from cnl_engine.io.reading.loading import read_scenario
+from cnl_engine.scenario import Scenario, nests_from_column
+from cnl_engine.scenario.layer import listed
+
+SAMPLES = {
+    "san-francisco": "San Francisco",
+    "san-francisco-roads": "San Francisco by road",
+    "haslach": "Freiburg-Haslach",
+}
+DEFAULT_SAMPLE = "san-francisco"
+TEMPLATES = ("demand", "sites", "competitors", "facilities", "travel", "visits")
+SAMPLE_NOTE = "sample"
+_ILLUSTRATIVE = "The parameters are illustrative."
+
+
+def sample_folder() -> Path:
+    """Inside the package when installed from a wheel, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "sample_data" if (package / "sample_data").is_dir() else package.parent / "sample_data"
+
+
+def template(kind: str) -> bytes:
+    return (sample_folder() / "templates" / f"{kind}.csv").read_bytes()
+
+
+@cache
+def load_sample(name: str = DEFAULT_SAMPLE) -> Scenario:
+    if name not in SAMPLES:
+        raise InputError(f"There is no sample '{name}'. Choose from {listed(SAMPLES)}.")
+    scenario, note = {"san-francisco": _san_francisco, "san-francisco-roads": _by_road, "haslach": _haslach}[name]()
+    return scenario.replace(name=SAMPLES[name], notes={SAMPLE_NOTE: f"{note} {_ILLUSTRATIVE}"})
+
+
+def _from_folder(folder: str, *kinds: str) -> Scenario:
+    return read_scenario(**{kind: sample_folder() / folder / f"{kind}.csv" for kind in kinds})
+
+
+def _san_francisco() -> tuple[Scenario, str]:
+    scenario = _from_folder("san_francisco", "demand", "sites", "competitors", "visits").with_utility(decay=0.5)
+    nests = [*nests_from_column(scenario, "area", 0.6), *nests_from_column(scenario, "format", 0.35)]
+    note = (
+        "The census tracts and the competitors' places are real. The candidate sites, all sizes, formats, areas and "
+        "costs, and the visits are generated."
+    )
+    return scenario.add_nests(nests), note
+
+
+def _by_road() -> tuple[Scenario, str]:
+    folder = sample_folder() / "san_francisco"
+    scenario = read_scenario(
+        folder / "demand.csv",
+        facilities=folder / "road_facilities.csv",
+        travel=(folder / "road_distances.csv", ReadOptions(unit="m")),
+    ).with_utility(decay=0.5)
+    nests = [*nests_from_column(scenario, "area", 0.6), *nests_from_column(scenario, "format", 0.35)]
+    note = (
+        "The census tracts, the 16 places and the road distances are real. Which places are candidates, and all "
+        "sizes, formats and areas, are generated."
+    )
+    return scenario.add_nests(nests).replace(open_sites=3), note
+
+
+def _haslach() -> tuple[Scenario, str]:
+    scenario = _from_folder("haslach", "demand", "sites", "competitors").with_utility(
+        form="power", decay=2.0, attractiveness_exponent=0.9
+    )
+    nests = [*nests_from_column(scenario, "format", 0.5), *nests_from_column(scenario, "side", 0.7)]
+    note = (
+        "The districts and the supermarkets, with their sizes and formats, are real. One candidate comes with the "
+        "source data; the others, and the sides of the district, are generated."
+    )
+    return scenario.add_nests(nests).replace(open_sites=2), note

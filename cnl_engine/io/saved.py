@@ -1,0 +1,200 @@
+"""A scenario as one versioned file: a zip of scenario.json and Parquet tables. It holds data only, and no paths."""
+
+import dataclasses
+import io
+import json
+import os
+import tempfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import shapely
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from cnl_engine.errors import InputError
+from cnl_engine.io.cells import json_text, plain
+from cnl_engine.io.reading.geofiles import parquet_table
+from cnl_engine.io.reading.source import MOST_CELLS, MOST_LAYER_ROWS, Upload, open_zip, read_member
+from cnl_engine.io.reading.tables import explaining_damage
+from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Scenario, SiteRules, TravelTable, Utility
+from cnl_engine.scenario.layer import WGS84, Role
+
+FORMAT = 1
+SUFFIX = ".cnlplan"
+_VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
+_Reader = Callable[[str, int], pa.Table]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class _LayerEntry(_Strict):
+    columns: Columns
+    source: str
+    geometry: str
+    json_columns: list[str]  # columns of mixed types, stored as JSON text
+
+
+class _NestEntry(_Strict):
+    name: str
+    sigma: float
+    colour: str
+    source: str
+    members: list[tuple[Role, str, float]]
+
+
+class _TravelEntry(_Strict):
+    origins: tuple[str, ...]
+    destinations: tuple[str, ...]
+    roles: tuple[str, ...]
+    kind: Literal["cost", "utility"]
+    unit: str
+    source: str
+
+
+class _Document(_Strict):
+    """scenario.json in format 1. A later format converts older documents in `_current_format`."""
+
+    format: int
+    name: str
+    open_sites: int
+    convention: str
+    separate_competitors: bool
+    utility: Utility
+    site_rules: SiteRules
+    nests: list[_NestEntry]
+    plans: dict[str, tuple[str, ...]]
+    notes: dict[str, str]
+    layers: dict[Role, _LayerEntry]
+    travel: _TravelEntry | None
+    has_visits: bool
+
+
+_AS_THEY_ARE = ("name", "open_sites", "convention", "separate_competitors", "utility", "site_rules", "plans", "notes")
+
+
+def scenario_bytes(scenario: Scenario) -> bytes:
+    files: dict[str, bytes] = {}
+    layers = {}
+    for role in ROLES:
+        layer = scenario.layer(role)
+        # Kept with the layer, so that saving after an edit of the nests encodes no table again.
+        layers[role], files[f"{role}.parquet"], files[f"{role}.values.parquet"] = layer.cached(
+            "saved", None, lambda layer=layer: _encoded(layer)  # type: ignore[misc]
+        )
+    travel = None
+    if (table := scenario.travel) is not None:
+        travel = {name: getattr(table, name) for name in _TravelEntry.model_fields}
+        pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
+        files["travel.parquet"] = scenario.demand.cached("saved travel", table.digest, lambda: _parquet(pa.table(pairs)))
+    if scenario.visits is not None:
+        files["visits.parquet"] = _parquet(pa.Table.from_pandas(scenario.visits, preserve_index=False))
+    nests = [
+        vars(nest) | {"members": [(*member, weight) for member, weight in nest.members.items()]}
+        for nest in scenario.nests
+    ]
+    document = {"format": FORMAT, **{name: getattr(scenario, name) for name in _AS_THEY_ARE}}
+    document |= {"nests": nests, "layers": layers, "travel": travel, "has_visits": scenario.visits is not None}
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, data in {"scenario.json": json.dumps(document, default=dataclasses.asdict).encode(), **files}.items():
+            archive.writestr(zipfile.ZipInfo(name), data)
+    return content.getvalue()
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    write_atomically(Path(path), scenario_bytes(scenario))
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """After a crash or a full disk, the path holds the old file or the new one and never a part."""
+    try:
+        with tempfile.TemporaryDirectory(prefix=".saving-", dir=path.parent) as folder:
+            with Path(folder, "new").open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            Path(folder, "new").replace(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from error
+
+
+def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
+    upload = source if isinstance(source, Upload) else Upload.of(source)
+    with explaining_damage(upload.name):
+        archive = open_zip(upload) if upload.content.startswith(b"PK") else None
+        if archive is None or "scenario.json" not in archive.namelist():
+            raise InputError(f"{upload.name} is not a saved scenario ({SUFFIX}). Load tables as layers instead.")
+        document = _current_format(upload.name, json.loads(read_member(archive, "scenario.json")))
+
+        def table(name: str, most_rows: int) -> pa.Table:
+            return parquet_table(upload.name, read_member(archive, f"{name}.parquet"), most_rows)
+
+        fields: dict[str, Any] = {name: getattr(document, name) for name in _AS_THEY_ARE}
+        fields.update((role, _decoded(role, entry, table)) for role, entry in document.layers.items())
+        if document.travel is not None:
+            pairs = table("travel", MOST_CELLS)
+            arrays: dict[str, Any] = {
+                name: pairs[name].to_numpy().astype(kind)
+                for name, kind in (("origin", np.int32), ("destination", np.int32), ("values", np.float64))
+            }
+            fields["travel"] = TravelTable(**vars(document.travel), **arrays)
+        if document.has_visits:
+            fields["visits"] = table("visits", MOST_CELLS).to_pandas()
+        nests = (
+            Nest(nest.name, nest.sigma, nest.colour, {Facility(*one[:2]): one[2] for one in nest.members}, nest.source)
+            for nest in document.nests
+        )
+        return Scenario(nests=tuple(nests), **fields)
+
+
+def _current_format(name: str, document: dict[str, Any]) -> _Document:
+    if document["format"] != FORMAT:
+        raise InputError(f"{name} has format {document['format']}, and this version reads {FORMAT}. Update CNL Planner.")
+    try:
+        return _Document.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{name} is damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+
+
+def _parquet(table: pa.Table) -> bytes:
+    content = io.BytesIO()
+    pq.write_table(table, content, compression="zstd")
+    return content.getvalue()
+
+
+def _encoded(layer: Layer) -> tuple[dict[str, Any], bytes, bytes]:
+    geometry = layer.table.geometry.name
+    cells = pd.DataFrame(layer.table[layer.own_columns])
+    mixed = [name for name in cells if cells[name].dtype == object and not _has_one_plain_type(cells[name])]
+    for name in mixed:
+        cells[name] = [json_text(plain(cell)) for cell in cells[name]]
+    cells[geometry] = pd.Series(shapely.to_wkb(layer.table.geometry.array), dtype=object)
+    values = {"id": pa.array(layer.ids, pa.string())}
+    values |= {name: pa.array(array) for name in _VALUES if (array := getattr(layer, name)) is not None}
+    entry = {"columns": layer.columns, "source": layer.source, "geometry": geometry, "json_columns": mixed}
+    return entry, _parquet(pa.Table.from_pandas(cells, preserve_index=False)), _parquet(pa.table(values))
+
+
+def _has_one_plain_type(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column) in ("string", "date", "bytes", "boolean")
+
+
+def _decoded(role: Role, entry: _LayerEntry, table: _Reader) -> Layer:
+    cells = table(role, MOST_LAYER_ROWS).to_pandas()
+    for name in entry.json_columns:
+        cells[name] = pd.Series([json.loads(text) for text in cells[name]], dtype=object)
+    cells[entry.geometry] = shapely.from_wkb(cells[entry.geometry].to_numpy(dtype=object))
+    values = table(f"{role}.values", MOST_LAYER_ROWS)
+    given: dict[str, Any] = {name: values[name].to_numpy() for name in _VALUES if name in values.column_names}
+    frame = gpd.GeoDataFrame(cells, geometry=entry.geometry, crs=WGS84)
+    return Layer.build(frame, entry.columns, entry.source, ids=values["id"].to_pylist(), **given)

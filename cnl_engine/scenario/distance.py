@@ -1,0 +1,69 @@
+"""Distances along the WGS84 ellipsoid, fast enough for hundreds of millions of pairs.
+
+A geodesic is the straight chord through the Earth, bent by the surface's curvature. That agrees with pyproj to one
+part in a million, takes a hundredth of its time, and knows no 180th meridian.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import Geod
+from scipy.spatial.distance import cdist
+
+from cnl_engine.model.utility import Floats, Ints
+
+_GEOD = Geod(ellps="WGS84")
+_EQUATOR, _POLE = _GEOD.a / 1000, _GEOD.b / 1000
+_MEAN_RADIUS = (2 * _EQUATOR + _POLE) / 3
+_ONE_RADIUS_KM = 100  # up to here the mean radius will do
+_CHORD_KM = 4000  # beyond, the curvature varies too much along the way
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    lon: Floats
+    lat: Floats
+    xyz: Floats  # km from the Earth's centre
+
+    @classmethod
+    def of(cls, lon: ArrayLike, lat: ArrayLike) -> "Places":
+        lon, lat = (np.atleast_1d(np.asarray(values, dtype=np.float64)) for values in (lon, lat))
+        east, north = np.radians(lon), np.radians(lat)
+        normal = _EQUATOR / np.sqrt(1 - _GEOD.es * np.sin(north) ** 2)
+        ring = normal * np.cos(north)
+        height = normal * (1 - _GEOD.es) * np.sin(north)
+        return cls(lon, lat, np.column_stack([ring * np.cos(east), ring * np.sin(east), height]))
+
+    def __getitem__(self, rows: slice | Ints) -> "Places":
+        return Places(self.lon[rows], self.lat[rows], self.xyz[rows])
+
+    def km_to(self, other: "Places") -> Floats:
+        chord = cdist(self.xyz, other.xyz)
+        longest = chord.max(initial=0.0)
+        arc = chord * chord
+        arc *= 1 / (24 * _MEAN_RADIUS**2)
+        arc += 1
+        arc *= chord
+        if longest > _ONE_RADIUS_KM:
+            np.copyto(arc, self._bent(other, chord), where=chord > _ONE_RADIUS_KM)
+        if longest > _CHORD_KM:
+            row, column = np.nonzero(chord > _CHORD_KM)
+            arc[row, column] = _GEOD.inv(self.lon[row], self.lat[row], other.lon[column], other.lat[column])[2] / 1000
+        return arc
+
+    def _bent(self, other: "Places", chord: Floats) -> Floats:
+        """The arc whose curvature is the ellipsoid's half-way along the chord, in the chord's direction."""
+        stretch = _EQUATOR**2 / _POLE**2 - 1
+        z, other_z = self.xyz[:, 2:], other.xyz[:, 2]
+        with np.errstate(divide="ignore", invalid="ignore"):  # chords of no length or through the centre go unused
+            squared = chord * chord
+            along = 1 + stretch * (z - other_z) ** 2 / squared
+            middle = ((z + other_z) / 2) ** 2 / (_EQUATOR**2 - squared / 4)
+            diameter = 2 * _EQUATOR * np.sqrt(1 + stretch * (1 + stretch) * middle) / along
+            return diameter * np.arcsin(chord / diameter)
+
+
+def distances_km(lon: ArrayLike, lat: ArrayLike, other_lon: ArrayLike, other_lat: ArrayLike) -> Floats:
+    """The geodesic distance from each of the first places (rows) to each of the others (columns)."""
+    return Places.of(lon, lat).km_to(Places.of(other_lon, other_lat))

@@ -1,0 +1,157 @@
+"""Nests in one step, from a column, from polygons or by proximity. Pass them to `Scenario.add_nests`.
+
+Each builder gives a facility `weight` in all, split evenly over the nests it puts it in, so that sources combine fairly.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy.sparse import csr_array, vstack
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats, customer_chunks
+from cnl_engine.scenario import values
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.layer import FACILITY_ROLES, Columns, Facility, Layer, Role, listed
+from cnl_engine.scenario.nests import DEFAULT_SIGMA, Nest
+from cnl_engine.scenario.scenario import Scenario
+
+MOST_NESTS = 500
+
+
+def nest_columns(scenario: Scenario) -> list[str]:
+    """The facilities' columns, those first that look most like groups."""
+    texts: dict[str, list[str]] = defaultdict(list)
+    spelling: dict[str, str] = {}
+    for layer in map(scenario.layer, FACILITY_ROLES):
+        for column in layer.own_columns:
+            texts[spelling.setdefault(_folded(column), column)] += filter(None, layer.texts(column))
+
+    def unlikeliness(column: str) -> tuple[bool, float]:
+        distinct = len(set(texts[column]))
+        return distinct == 1, distinct / len(texts[column])
+
+    return sorted((column for column in texts if texts[column]), key=unlikeliness)
+
+
+def nests_from_column(
+    scenario: Scenario,
+    column: str,
+    sigma: float = DEFAULT_SIGMA,
+    weight: float = 1.0,
+    roles: Iterable[Role] = FACILITY_ROLES,
+    separators: str = ";|,",
+) -> list[Nest]:
+    """A nest for each value. A cell may hold several, parted by any of `separators`; letter case does not matter."""
+    groups: dict[str, list[Facility]] = defaultdict(list)
+    spelling: dict[str, str] = {}
+    splitter = re.compile("|".join(map(re.escape, separators)) or "(?!)")
+    for role in roles:
+        layer = scenario.layer(role)
+        matches = sorted((name for name in layer.own_columns if _folded(name) == _folded(column)), key=column.__ne__)
+        for id_, cell in zip(layer.ids, layer.texts(matches[0]) if matches else (), strict=False):
+            for value in filter(None, map(str.strip, splitter.split(cell))):
+                groups[spelling.setdefault(_folded(value), value)].append(Facility(role, id_))
+    if not groups:
+        raise InputError(
+            f"No facility has a value in a column '{column}'. "
+            f"The columns with values are {listed(nest_columns(scenario), 20) or 'none'}."
+        )
+    return _nests(dict(sorted(groups.items())), sigma, weight, _folded(column))
+
+
+def nests_from_polygons(
+    scenario: Scenario,
+    polygons: gpd.GeoDataFrame,
+    name_column: str | None = None,
+    sigma: float = DEFAULT_SIGMA,
+    weight: float = 1.0,
+) -> list[Nest]:
+    """A nest for each polygon that holds a facility. Polygons may overlap, and those of one name make one nest."""
+    groups: dict[str, list[Facility]] = defaultdict(list)
+    for name, rows in _rows_in_areas(*_coordinates(scenario), polygons, name_column):
+        groups[name] += (scenario.facilities[row] for row in rows)
+    return _nests(groups, sigma, weight, "polygons")
+
+
+def nests_by_proximity(
+    scenario: Scenario, radius_km: float, sigma: float = DEFAULT_SIGMA, weight: float = 1.0
+) -> list[Nest]:
+    """Circles around facilities, the fullest first, until all with a neighbour are in one. Circles may overlap."""
+    radius_km = values.number("The radius", radius_km, above=True)
+    places, count = Places.of(*_coordinates(scenario)), len(scenario.facilities)
+    blocks = [csr_array(places[rows].km_to(places) <= radius_km) for rows in customer_chunks(count, count)]
+    near = vstack(blocks or [csr_array((0, 0))], format="csr")
+    left = (np.diff(near.indptr) > 1).astype(np.int32)
+    groups: dict[str, list[Facility]] = {}
+    while left.any() and len(groups) <= MOST_NESTS:
+        centre = int(np.argmax(near @ left * left))
+        members = near.indices[near.indptr[centre] : near.indptr[centre + 1]]
+        left[members] = 0
+        name = f"Around {scenario.label(scenario.facilities[centre])}"
+        groups[f"{name} ({len(groups) + 1})" if name in groups else name] = [scenario.facilities[at] for at in members]
+    if not groups:
+        raise InputError(f"No two facilities lie within {radius_km:g} km of each other. Choose a larger radius.")
+    return _nests(groups, sigma, weight, "proximity")
+
+
+def facilities_within(scenario: Scenario, area: shapely.Geometry) -> list[Facility]:
+    """The facilities inside an area drawn in longitude and latitude."""
+    return [scenario.facilities[row] for row in _rows_within(*_coordinates(scenario), area)]
+
+
+def with_area_column(layer: Layer, polygons: gpd.GeoDataFrame, name_column: str | None, column: str) -> Layer:
+    """The layer with a new column that names the first polygon each row lies in, such as a district for quotas."""
+    if values.title("The new column", column) in layer.table.columns:
+        raise InputError(f"There is already a column '{column}'. Choose another name.")
+    names = np.full(len(layer), "", dtype=object)
+    for name, rows in reversed(_rows_in_areas(layer.lon, layer.lat, polygons, name_column)):
+        names[rows] = name
+    return replace(layer, table=layer.table.assign(**{column: names}))
+
+
+def _folded(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def _coordinates(scenario: Scenario) -> tuple[Floats, Floats]:
+    layers = [scenario.layer(role) for role in FACILITY_ROLES]
+    return np.concatenate([layer.lon for layer in layers]), np.concatenate([layer.lat for layer in layers])
+
+
+def _rows_within(lon: Floats, lat: Floats, area: shapely.Geometry) -> list[int]:
+    area = shapely.make_valid(area)
+    shapely.prepare(area)
+    # A map that was panned across the 180th meridian gives longitudes a whole turn away.
+    return np.flatnonzero(shapely.intersects_xy(area, lon + np.array([[-360], [0], [360]]), lat).any(axis=0)).tolist()
+
+
+def _rows_in_areas(
+    lon: Floats, lat: Floats, polygons: gpd.GeoDataFrame, name_column: str | None
+) -> list[tuple[str, list[int]]]:
+    areas = Layer.build(polygons, Columns(name=name_column), "The polygon layer")
+    names = areas.texts(name_column) if name_column else ("",) * len(areas)
+    found = [
+        (name or f"Area {id_}", rows)
+        for name, id_, area in zip(names, areas.ids, areas.table.geometry, strict=True)
+        if (rows := _rows_within(lon, lat, area))
+    ]
+    if not found:
+        raise InputError("No facility lies inside any of the polygons. Check that they cover the same region.")
+    return found
+
+
+def _nests(groups: Mapping[str, Sequence[Facility]], sigma: float, weight: float, source: str) -> list[Nest]:
+    weight = values.number("The weight", weight, above=True)
+    if len(groups) > MOST_NESTS:
+        raise InputError(f"That would make over {MOST_NESTS} nests from {source}. Choose broader groups.")
+    shares = Counter(facility for members in groups.values() for facility in set(members))
+    return [
+        Nest(name, sigma, members={facility: weight / shares[facility] for facility in members}, source=source)
+        for name, members in groups.items()
+    ]

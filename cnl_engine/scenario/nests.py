@@ -1,0 +1,71 @@
+"""Named groups of facilities that customers see as alike."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import values
+from cnl_engine.scenario.layer import Facility
+
+DEFAULT_SIGMA = 0.5
+# Okabe and Ito's colours, then Paul Tol's muted ones: both sets are made for colour-blind readers.
+PALETTE = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"),
+    *("#332288", "#999933", "#882255", "#44aa99", "#ddcc77", "#aa4499", "#117733"),
+)
+
+
+@dataclass(frozen=True)
+class Nest:
+    """The lower `sigma`, the more the members take customers from each other; at 1 the nest has no effect.
+
+    A facility's weights in all its nests are scaled to sum to 1, which gives its memberships.
+    """
+
+    name: str
+    sigma: float = DEFAULT_SIGMA
+    colour: str = ""  # "#rrggbb"; a scenario gives one to a nest without
+    members: Mapping[Facility, float] = field(default_factory=dict)
+    source: str = ""  # what it was built from, if it was
+
+    def __post_init__(self) -> None:
+        name = values.title("A nest", self.name)
+        if not isinstance(self.colour, str) or not re.fullmatch("(#[0-9a-fA-F]{6})?", self.colour):
+            raise InputError(f"The colour of the nest '{name}' must look like #0072b2, not {self.colour!r}.")
+        if not isinstance(self.members, Mapping) or not all(
+            isinstance(member, tuple) and len(member) == 2 for member in self.members
+        ):
+            raise InputError(f"The members of the nest '{name}' must map each Facility(role, id) to a weight.")
+        weights = {
+            Facility(*member): values.number(f"The weight of '{member[1]}' in the nest '{name}'", weight)
+            for member, weight in self.members.items()
+        }
+        members = {member: weight for member, weight in weights.items() if weight}
+        vars(self).update(name=name, sigma=values.sigma(name, self.sigma), members=members)
+
+
+def coloured(nests: Iterable[Nest]) -> tuple[Nest, ...]:
+    """Give each nest without a colour the least used one."""
+    result = list(nests)
+    used = Counter(nest.colour.lower() for nest in result)
+    for place, nest in enumerate(result):
+        if not nest.colour:
+            colour = min(PALETTE, key=used.__getitem__)
+            used[colour] += 1
+            result[place] = replace(nest, colour=colour)
+    return tuple(result)
+
+
+def combined(nests: Sequence[Nest], added: Iterable[Nest]) -> tuple[Nest, ...]:
+    """Both lists under distinct names. A nest built again from the same source keeps its place and colour."""
+    by_name = {nest.name: nest for nest in nests}
+    for nest in added:
+        name, attempt = nest.name, 1
+        while name in by_name and not (nest.source and by_name[name].source == nest.source):
+            attempt += 1
+            name = f"{nest.name} ({nest.source if nest.source and attempt == 2 else attempt})"
+        colour = by_name[name].colour if name in by_name else nest.colour
+        by_name[name] = replace(nest, name=name, colour=colour)
+    return tuple(by_name.values())

@@ -1,0 +1,66 @@
+"""The rules of a plan in the analyst's terms: ids, kilometres, districts and nests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import values
+from cnl_engine.scenario.layer import STATUSES
+
+
+@dataclass(frozen=True)
+class SiteQuota:
+    """Limits on the new sites in one group, or in each group when `group` is None.
+
+    The groups are the values in `column` of the candidate sites, or the nests when `column` is None.
+    """
+
+    column: str | None = None
+    group: str | None = None
+    at_least: int = 0
+    at_most: int | None = None
+
+    def __post_init__(self) -> None:
+        at_least = values.count("A quota's lower limit", self.at_least or 0)
+        at_most = None if self.at_most is None else values.count("A quota's upper limit", self.at_most)
+        vars(self).update(at_least=at_least, at_most=at_most)
+        if at_most is None and not at_least:
+            raise InputError(f"The quota for {self.place(self.group)} sets no limit. Give an at least or an at most.")
+        if at_most is not None and at_most < at_least:
+            raise InputError(f"No plan has {self.describe()}. Lower the first limit or raise the second.")
+
+    def place(self, group: str | None) -> str:
+        if group is None:
+            return f"each {self.column or 'nest'}"
+        return f"{self.column or 'the nest'} '{group}'"
+
+    def describe(self) -> str:
+        limits = [f"at least {self.at_least}"] if self.at_least else []
+        limits += [] if self.at_most is None else [f"at most {self.at_most}"]
+        last = self.at_least if self.at_most is None else self.at_most
+        return f"{' and '.join(limits)} new {'site' if last == 1 else 'sites'} in {self.place(self.group)}"
+
+
+@dataclass(frozen=True)
+class SiteRules:
+    """`status` and `cost` are by site id, and go before the columns of the sites' layer."""
+
+    status: Mapping[str, str] = field(default_factory=dict)
+    cost: Mapping[str, float] = field(default_factory=dict)
+    budget: float | None = None
+    min_distance: float | None = None  # km in a straight line between any two new sites
+    distance_from_existing: bool = False  # whether new sites keep that distance from own stores too
+    quotas: tuple[SiteQuota, ...] = ()
+
+    def __post_init__(self) -> None:
+        for id_, status in self.status.items():
+            if status not in STATUSES:
+                raise InputError(f"The status of '{id_}' must be candidate, required or forbidden, not {status!r}.")
+        vars(self).update(
+            status=dict(self.status),
+            cost={id_: values.number(f"The cost of '{id_}'", cost) for id_, cost in self.cost.items()},
+            budget=values.optional_number("The budget", self.budget),
+            min_distance=values.optional_number("The minimum distance", self.min_distance) or None,
+            distance_from_existing=bool(self.distance_from_existing),
+            quotas=tuple(self.quotas),
+        )

@@ -1,0 +1,88 @@
+"""How distance and size make a facility appealing."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario import values
+
+DecayForm = Literal["exponential", "power"]
+DECAY_FORMS: tuple[DecayForm, ...] = ("exponential", "power")
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The demand points whose segment column says `name`. What is not set here follows the scenario."""
+
+    name: str
+    decay: float | None = None
+    sigmas: Mapping[str, float] = field(default_factory=dict)  # by the nest's name
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            name=values.title("A segment", self.name),
+            decay=values.optional_number(f"The decay of the segment '{self.name}'", self.decay),
+            sigmas={nest: values.sigma(nest, sigma) for nest, sigma in self.sigmas.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Utility:
+    """v = exponent · ln(attractiveness) − decay · d, or − decay · ln(d) in the power form (Huff's model).
+
+    d is in km, or in the unit of the travel table. A competitor feels `competitor_strength` times as far as it is
+    (the paper's alpha), so a value below 1 makes competitors stronger.
+    """
+
+    form: DecayForm = "exponential"
+    decay: float = 1.0
+    attractiveness_exponent: float = 1.0
+    competitor_strength: float = 1.0
+    buy_nothing: float | None = None  # the utility of buying nowhere; None if everyone buys
+    cutoff: float | None = None  # longer trips are not made
+    distance_floor: float = 0.05  # in the power form, shorter trips count as this long
+    default_attractiveness: float | None = None  # for a layer without any; None takes the other layers' median
+    segments: tuple[Segment, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.form not in DECAY_FORMS:
+            raise InputError(f"The form of decay must be 'exponential' or 'power', not {self.form!r}.")
+        vars(self).update(
+            decay=values.number("The distance decay", self.decay),
+            attractiveness_exponent=values.number("The attractiveness exponent", self.attractiveness_exponent),
+            competitor_strength=values.number("The competitor strength", self.competitor_strength, above=True),
+            buy_nothing=values.optional_number("The utility of buying nothing", self.buy_nothing, -math.inf),
+            cutoff=values.optional_number("The cut-off", self.cutoff, above=True),
+            distance_floor=values.number("The distance floor", self.distance_floor, above=True),
+            default_attractiveness=values.optional_number(
+                "The default attractiveness", self.default_attractiveness, above=True
+            ),
+            segments=tuple(self.segments),
+        )
+        if len({segment.name for segment in self.segments}) < len(self.segments):
+            raise InputError("Two segments have the same name. Give each segment once.")
+
+    def appeal(self, attractiveness: Floats) -> Floats:
+        """The part of utility that comes from size. Nobody chooses a facility of size 0."""
+        if self.attractiveness_exponent == 0:
+            return np.zeros_like(attractiveness)
+        with np.errstate(divide="ignore"):
+            return self.attractiveness_exponent * np.log(attractiveness)
+
+    def of_trips(self, costs: Floats, decay: float | Floats, competitors: bool = False) -> Floats:
+        """The part of utility that comes from travel; -inf where the cost is unknown or past the cut-off."""
+        strength = self.competitor_strength if competitors else 1.0
+        with np.errstate(invalid="ignore"):
+            if self.form == "power":
+                utility = np.log(np.maximum(costs, self.distance_floor) * strength) * -decay
+            else:
+                utility = costs * (-decay * strength)
+        longest = np.finfo(np.float64).max if self.cutoff is None else self.cutoff
+        if not costs.max(initial=0.0) <= longest:
+            np.copyto(utility, -np.inf, where=~(costs <= longest))
+        return utility
