@@ -34,7 +34,9 @@ class Instance:
     @property
     def key(self) -> str:
         source = "published" if self.data else "generated"
-        return f"{source} {self.name} b{self.beta:g} a{self.alpha:g} r{self.open_sites} s{self.mean_sigma} o{self.overlap}"
+        return (
+            f"{source} {self.name} b{self.beta:g} a{self.alpha:g} r{self.open_sites} s{self.mean_sigma} o{self.overlap}"
+        )
 
     def market(self) -> Market:
         demand, competitor_cost, site_cost = costs(self.name, self.data)

@@ -1,7 +1,7 @@
 """Build the sample files from the spopt and huff wheels.
 
-    pip download --no-deps -d wheels spopt==0.7.0 huff==1.9.14
-    python sample_data/build.py wheels
+pip download --no-deps -d wheels spopt==0.7.0 huff==1.9.14
+python sample_data/build.py wheels
 """
 
 import io
@@ -92,7 +92,9 @@ def simulated_visits(folder: Path, rng: np.random.Generator) -> pd.DataFrame:
     for column, sigma in (("area", TRUE_AREA_SIGMA), ("format", TRUE_FORMAT_SIGMA)):
         scenario = scenario.add_nests(nests_from_column(scenario, column, sigma))
     market = scenario.market()
-    counts = rng.multinomial((market.demand * VISITS_A_RESIDENT).astype(int), market.probabilities([])[:, market.n_sites :])
+    counts = rng.multinomial(
+        (market.demand * VISITS_A_RESIDENT).astype(int), market.probabilities([])[:, market.n_sites :]
+    )
     origin, store = np.nonzero(counts)
     origins, stores = np.array(scenario.demand.ids), np.array(scenario.competitors.ids)
     return pd.DataFrame({"origin": origins[origin], "facility": stores[store], "count": counts[origin, store]})

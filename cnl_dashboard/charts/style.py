@@ -1,22 +1,54 @@
-"""The look that all charts share. The colours are Okabe and Ito's, which colour-blind users can tell apart."""
+"""The look that all charts share."""
+
+from collections.abc import Iterable, Mapping
 
 import plotly.graph_objects as go
 import streamlit as st
+from numpy.typing import ArrayLike
 
-BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C939B"
-MODEL_COLOURS = {"CNL": BLUE, "MNL": ORANGE, "NL": PINK}
+from cnl_dashboard.text import plotly_text
+
 CONFIG = {"displayModeBar": False, "responsive": True}
+_LONGEST_LABEL = 28
 
 
-def styled(figure: go.Figure, height: int = 300) -> go.Figure:
-    figure.update_layout(
+def styled(figure: go.Figure, height: int = 280, x: str | None = None, y: str | None = None) -> go.Figure:
+    return figure.update_layout(
         height=height,
         margin={"l": 8, "r": 8, "t": 8, "b": 8},
         legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "title": None, "traceorder": "normal"},
         dragmode=False,
+        xaxis={"automargin": True, "title": x},
+        yaxis={"automargin": True, "title": y},
     )
-    return figure.update_xaxes(automargin=True).update_yaxes(automargin=True)
 
 
-def show_chart(figure: go.Figure, key: str) -> None:
-    st.plotly_chart(figure, key=key, config=CONFIG)
+def bars(
+    labels: Iterable[str],
+    series: Mapping[str, tuple[ArrayLike, str]],
+    axis: str,
+    form: str = ",.0f",
+    stacked: bool = True,
+) -> go.Figure:
+    """Horizontal bars, the first on top. `series` gives values and a colour by name. Labels may repeat."""
+    labels = list(labels)
+    places = list(range(len(labels)))
+    figure = go.Figure()
+    for name, (values, colour) in series.items():
+        hover = f"%{{customdata}}: %{{x:{form}}}<extra>{name}</extra>"
+        texts = [plotly_text(label) for label in labels]
+        figure.add_bar(
+            y=places, x=values, name=name, orientation="h", marker_color=colour, customdata=texts, hovertemplate=hover
+        )
+    short = [text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…" for text in labels]
+    figure.update_yaxes(
+        tickvals=places, ticktext=list(map(plotly_text, short)), autorange="reversed", showgrid=False, zeroline=False
+    )
+    figure.update_layout(barmode="stack" if stacked else "group", showlegend=len(series) > 1)
+    figure.update_xaxes(tickformat="~%" if "%" in form else None, showgrid=True, rangemode="tozero")
+    return styled(figure, 100 + len(labels) * (24 if stacked else 14 * len(series) + 6), x=axis)
+
+
+def show_chart(figure: go.Figure, title: str) -> None:
+    st.markdown(f"**{title}**")
+    st.plotly_chart(figure, key=f"chart {title}", config=CONFIG)

@@ -11,18 +11,23 @@ from cnl_dashboard.text import markdown_text
 _REFRESH_SECONDS = 0.5
 
 
-def follow(task: Task, show: Callable[[list[Any]], None]) -> bool:
-    """Call `show(updates)` while the task runs, and rerun the page when it ends. Returns whether it is running."""
+def follow(task: Task, show: Callable[[list[Any]], None], outside: Callable[[list[Any]], object] = bool) -> bool:
+    """Call `show(updates)` while the task runs. Returns whether it is running.
+
+    The whole page reruns when the task ends, and when `outside(updates)`, which the rest of the page shows, changes.
+    """
     if not task.running:
         if task.error:
             st.error(markdown_text(task.error), icon=":material/error:")
             st.button("Dismiss", key=f"dismiss-{task.name}", on_click=task.dismiss_error, type="tertiary")
         return False
 
+    drawn = outside(task.updates)
+
     @st.fragment(run_every=_REFRESH_SECONDS)
     def live() -> None:
         job = task.job
-        if job is None or not job.running:
+        if job is None or not job.running or outside(job.updates) != drawn:
             st.rerun()
         with st.container(border=True):
             with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):

@@ -59,6 +59,12 @@ class Task:
         return job.updates if (job := self.job) else []
 
     @property
+    def subject(self) -> Any:
+        """The first argument of the work in progress: the scenario that its updates are about."""
+        arguments = getattr(job.work, "args", ()) if (job := self.job) else ()
+        return arguments[0] if arguments else None
+
+    @property
     def error(self) -> str | None:
         return job.error if (job := self.job) else None
 

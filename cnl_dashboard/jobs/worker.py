@@ -8,7 +8,6 @@ import os
 import pickle
 import queue
 import shutil
-import sys
 import tempfile
 import threading
 import traceback
@@ -80,7 +79,7 @@ def _warm_up(server: Server) -> None:
 
     event.register("numba:compile", Compiling())
     with suppress(Exception):  # a real job meets the same fault, and reports it
-        import cnl_dashboard.results.work  # noqa: F401
+        import cnl_dashboard.jobs.work  # noqa: F401
         from cnl_engine.model import Market
         from cnl_engine.solvers import solve
 

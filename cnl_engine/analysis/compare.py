@@ -84,7 +84,7 @@ def comparison_of(market: Market, results: Mapping[str, Result]) -> Comparison:
             100 * lost / cnl.captured if lost else 0.0,
             tuple(site for site in result.sites if site not in cnl.sites),
             tuple(site for site in cnl.sites if site not in result.sites),
-            result.proven and cnl.proven,
+            result.proven_best and cnl.proven_best,
         )
 
     return Comparison(cnl, loss("MNL"), loss("NL"))

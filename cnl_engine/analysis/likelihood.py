@@ -116,7 +116,9 @@ def _counts(scenario: Scenario, facilities: tuple[Facility, ...]) -> tuple[Ints,
     visits = visits[visits["count"] > 0]
     column_of = {facility: column for column, facility in enumerate(facilities)}
     rows = np.array([scenario.demand.position.get(id_, -1) for id_ in visits["origin"]])
-    columns = np.array([column_of.get(Facility(*key), -1) for key in zip(visits["role"], visits["facility"], strict=True)])
+    columns = np.array(
+        [column_of.get(Facility(*key), -1) for key in zip(visits["role"], visits["facility"], strict=True)]
+    )
     for places, end in ((rows, "origin"), (columns, "facility")):
         if (places < 0).any():
             unknown = listed(pd.unique(visits[end][places < 0]))

@@ -120,7 +120,9 @@ def sweep(
     return Sweep([r for r in ordered if "error" not in r], [r for r in ordered if "error" in r], plan)
 
 
-def _solved(scenario: Scenario, case: SweepCase, plan: tuple[str, ...] | None, options: dict[str, Any]) -> Record | None:
+def _solved(
+    scenario: Scenario, case: SweepCase, plan: tuple[str, ...] | None, options: dict[str, Any]
+) -> Record | None:
     scenario = case.applied(scenario)
     start = None if plan is None else scenario.site_indices(plan)
     result = scenario.solve(start=start, **options)

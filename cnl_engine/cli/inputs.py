@@ -18,7 +18,9 @@ _FLAGS = {"layer": "--{kind} sites=FILE --{kind} competitors=FILE", "decimal": "
 _FLAGS |= {name: f"--{name} {{kind}}=…" for name in ("sheet", "encoding", "missing")}
 
 
-def build_scenario(options: MarketOptions, display: Display, needs_count: bool = True, to_solve: bool = True) -> Scenario:
+def build_scenario(
+    options: MarketOptions, display: Display, needs_count: bool = True, to_solve: bool = True
+) -> Scenario:
     """Read the files, apply the options, and say what was assumed. Refuses a scenario that cannot be solved."""
     if options.sample:
         scenario = load_sample(options.scenario or DEFAULT_SAMPLE)
@@ -90,7 +92,9 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
         general = [text for text in texts or () if text.partition("=")[0] not in KINDS or "=" not in text]
         return (general + own or [None])[-1]
 
-    pairs = (text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}."))
+    pairs = (
+        text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}.")
+    )
     missing = setting(options.missing)
     return ReadOptions(
         columns={meaning: column or None for meaning, column in pairs},
@@ -116,7 +120,9 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
         subject, _, value = text.rpartition("=")
         name, _, nest = subject.partition(":")
         segment, amount = segments.get(name) or Segment(name), number("--segment", value)
-        segments[name] = replace(segment, sigmas={**segment.sigmas, nest: amount}) if nest else replace(segment, decay=amount)
+        segments[name] = (
+            replace(segment, sigmas={**segment.sigmas, nest: amount}) if nest else replace(segment, decay=amount)
+        )
     utility = _given(
         decay=options.decay,
         form=options.form,
@@ -125,7 +131,9 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
         buy_nothing=options.buy_nothing,
         cutoff=options.cutoff,
     )
-    choices = _given(convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites)
+    choices = _given(
+        convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites
+    )
     return scenario.with_utility(segments=tuple(segments.values()), **utility).replace(**choices)
 
 

@@ -14,7 +14,14 @@ commands = typer.Typer(
     pretty_exceptions_enable=False,
 )
 commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(dashboard.app)
-for command in (solving.solve, solving.compare, planning.curve, planning.alternatives, planning.sweep, planning.calibrate):
+for command in (
+    solving.solve,
+    solving.compare,
+    planning.curve,
+    planning.alternatives,
+    planning.sweep,
+    planning.calibrate,
+):
     commands.command()(command)
 
 

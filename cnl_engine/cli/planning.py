@@ -146,7 +146,9 @@ def sweep(
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=open_counts is None)
         if plan is None and open_counts is None:
-            plan = list(scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites))
+            plan = list(
+                scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites)
+            )
 
         def arrive(record: Record) -> None:
             arrived.append(record)
@@ -156,7 +158,9 @@ def sweep(
 
         with analysis.open_executor(workers, scheduler) as executor, display.stoppable():
             settings = {"progress": arrive, "cancel": display.cancelled, "executor": executor}
-            done = analysis.sweep(scenario, cases, plan, method=method, gap=gap, time_limit=time_limit, out=out, **settings)  # type: ignore[arg-type]
+            done = analysis.sweep(
+                scenario, cases, plan, method=method, gap=gap, time_limit=time_limit, out=out, **settings
+            )  # type: ignore[arg-type]
         display.say(f"{len(done.records)} of {len(cases)} cases solved.")
     if as_json:
         print_json({"plan": done.plan, "frequency": done.frequency(), "cases": done.records, "failures": done.failures})

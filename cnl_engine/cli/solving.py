@@ -56,7 +56,11 @@ def solve(
 
 @with_market_options
 def compare(
-    options: MarketOptions, method: Method = "auto", gap: Gap = 1e-4, time_limit: TimeLimit = None, as_json: AsJson = False
+    options: MarketOptions,
+    method: Method = "auto",
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = None,
+    as_json: AsJson = False,
 ) -> None:
     """Show what planning with plain logit (MNL) or nested logit (NL) would lose."""
     with showing_progress() as display:

@@ -88,13 +88,17 @@ def scenario_bytes(scenario: Scenario) -> bytes:
         layer = scenario.layer(role)
         # Kept with the layer, so that saving after an edit of the nests encodes no table again.
         layers[role], files[f"{role}.parquet"], files[f"{role}.values.parquet"] = layer.cached(
-            "saved", None, lambda layer=layer: _encoded(layer)  # type: ignore[misc]
+            "saved",
+            None,
+            lambda layer=layer: _encoded(layer),  # type: ignore[misc]
         )
     travel = None
     if (table := scenario.travel) is not None:
         travel = {name: getattr(table, name) for name in _TravelEntry.model_fields}
         pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
-        files["travel.parquet"] = scenario.demand.cached("saved travel", table.digest, lambda: _parquet(pa.table(pairs)))
+        files["travel.parquet"] = scenario.demand.cached(
+            "saved travel", table.digest, lambda: _parquet(pa.table(pairs))
+        )
     if scenario.visits is not None:
         files["visits.parquet"] = _parquet(pa.Table.from_pandas(scenario.visits, preserve_index=False))
     nests = [
@@ -158,7 +162,9 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
 
 def _current_format(name: str, document: dict[str, Any]) -> _Document:
     if document["format"] != FORMAT:
-        raise InputError(f"{name} has format {document['format']}, and this version reads {FORMAT}. Update CNL Planner.")
+        raise InputError(
+            f"{name} has format {document['format']}, and this version reads {FORMAT}. Update CNL Planner."
+        )
     try:
         return _Document.model_validate(document)
     except ValidationError as error:

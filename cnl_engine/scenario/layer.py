@@ -173,9 +173,7 @@ class Layer:
 
     def with_columns(self, **changes: str | None) -> "Layer":
         """The layer with other columns in these meanings, for example `cost="rent"` or `status=None`."""
-        kept: dict[str, Any] = {
-            name: getattr(self, name) for name in (*_AMOUNTS, "status") if name not in changes
-        }
+        kept: dict[str, Any] = {name: getattr(self, name) for name in (*_AMOUNTS, "status") if name not in changes}
         ids = None if "id" in changes else self.ids
         columns = replace(self.columns, **changes)
         return Layer.build(self.table, columns, self.source, ids=ids, lon=self.lon, lat=self.lat, **kept)

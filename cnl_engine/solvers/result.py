@@ -49,9 +49,13 @@ class Result:
         return self.status == Status.OPTIMAL
 
     @property
+    def proven_best(self) -> bool:
+        """A plan that is proven only to a loose gap is not called the best."""
+        return self.proven and self.gap <= BEST_GAP
+
+    @property
     def verdict(self) -> str:
-        """For people. A plan that is proven only to a loose gap is not called the best."""
-        return "Proven best" if self.proven and self.gap <= BEST_GAP else within(self.gap)
+        return "Proven best" if self.proven_best else within(self.gap)
 
     def summary(self) -> str:
         return (

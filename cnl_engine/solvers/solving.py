@@ -107,7 +107,13 @@ def _run(method: ModuleType, search: Search, start: list[int] | None, pool: Exec
 
 
 def _check_request(
-    market: Market, open_sites: int, method: str, gap: float, time_limit: float | None, rules: Rules, threads: int | None
+    market: Market,
+    open_sites: int,
+    method: str,
+    gap: float,
+    time_limit: float | None,
+    rules: Rules,
+    threads: int | None,
 ) -> None:
     if not isinstance(market, Market):
         raise InputError(f"market must be a Market, not a {type(market).__name__}. A Scenario builds one: .market().")

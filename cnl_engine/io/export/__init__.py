@@ -30,7 +30,9 @@ def export_plan(outcome: Outcome, suffix: str = ".geojson") -> bytes:
     if suffix == ".geojson":
         return maps.geojson(sites, outcome.ids)
     if suffix == ".gpkg":
-        return maps.geopackage({"sites": sites, "demand_points": demand_table(outcome), "summary": summary_table(outcome)})
+        return maps.geopackage(
+            {"sites": sites, "demand_points": demand_table(outcome), "summary": summary_table(outcome)}
+        )
     flat_sites = _flat(sites, scenario.sites, [scenario.sites.position[id_] for id_ in outcome.ids])
     if suffix == ".csv":
         return sheets.csv_file(flat_sites)

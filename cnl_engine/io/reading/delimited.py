@@ -87,7 +87,9 @@ def _code_page(words: bytes) -> str:
     western = words.decode("cp1252", errors="replace")
     accents = [letter for letter in western if not letter.isascii()]
     # Western text has a few accented letters among plain ones, and none of the signs that other pages turn into.
-    if len(accents) < len(western) / 3 and all(letter.isalpha() or letter in "€°²’‘“”„–—…·\u00a0" for letter in accents):
+    if len(accents) < len(western) / 3 and all(
+        letter.isalpha() or letter in "€°²’‘“”„–—…·\u00a0" for letter in accents
+    ):
         return "cp1252"
     best = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0).best()
     return best.encoding if best else "cp1252"

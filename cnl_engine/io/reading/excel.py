@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import openpyxl
@@ -28,7 +29,8 @@ def read_excel(upload: Upload, sheet: str | None, most_rows: int) -> Table:
             rows.append(row)
             width = max(width, len(row))
             check_shape(upload.name, len(rows) - HEAD_ROWS, width, most_rows)
-    return table_from_grid(upload.name, pd.DataFrame(rows, dtype=object), notes)
+    table = table_from_grid(upload.name, pd.DataFrame(rows, dtype=object), notes)
+    return replace(table, parts=tuple(book.sheetnames))
 
 
 def _sheet_to_read(file: str, book: Any, wanted: str | None) -> tuple[str, list[str]]:

@@ -90,13 +90,17 @@ def _recognise(table: Table, kind: str, choices: Mapping[str, str | None]) -> di
             table.notes.append(f"'{found[0]}' was taken as the {meaning}, and not {listed(found[1:])}.")
     if columns["geometry"]:
         columns |= {"lat": None, "lon": None} if not choices.get("lat") else {"geometry": None}
-    if bool(columns["lat"]) != bool(columns["lon"]) or not (columns["lat"] or columns["geometry"] or _has_shapes(table)):
+    if bool(columns["lat"]) != bool(columns["lon"]) or not (
+        columns["lat"] or columns["geometry"] or _has_shapes(table)
+    ):
         lacking = "the longitude" if columns["lat"] else "the latitude" if columns["lon"] else "the coordinates"
         raise ColumnNeeded.of(table, lacking, "Name them lat and lon, or choose them (options: lat, lon, geometry).")
     if kind == "facilities" and not columns["role"]:
         raise ColumnNeeded.of(table, "the role", "Add a column 'role', or choose it (option: role).")
     if kind == "demand" and not columns["demand"] and "demand" not in choices:
-        spare = [name for name in table.cells.columns if name not in columns.values() and not folded(name).endswith("id")]
+        spare = [
+            name for name in table.cells.columns if name not in columns.values() and not folded(name).endswith("id")
+        ]
         if any(map(numbers.holds_numbers, spare)):
             fix = "Name it population or demand, or choose it (option: demand). Choose none to count each row as 1."
             raise ColumnNeeded.of(table, "the demand", fix)
@@ -238,7 +242,9 @@ def _amounts(table: Table, meaning: str, column: str, values: pd.Series, missing
         )
     if missing is None and blank.all():
         return None
-    value, reason = (values.median(), ", the median of the others (option: missing)") if missing is None else (missing, "")
+    value, reason = (
+        (values.median(), ", the median of the others (option: missing)") if missing is None else (missing, "")
+    )
     table.notes.append(f"A blank {meaning} counts as {value:,.10g}{reason}. There are {blank.sum():,}: {place(blank)}.")
     return values.fillna(value)
 

@@ -24,7 +24,12 @@ PAIR_MEANINGS = {
     "visits": ("origin", "destination", "count", "role"),
 }
 _METRES = ("m", "metres", "meters")
-_UNITS = {"min": ("min", "mins", "minutes"), "km": ("km", "kilometers", "kilometres"), "miles": ("miles",), "m": _METRES}
+_UNITS = {
+    "min": ("min", "mins", "minutes"),
+    "km": ("km", "kilometers", "kilometres"),
+    "miles": ("miles",),
+    "m": _METRES,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None
     repeated_headers: frozenset[str] = frozenset()
+    parts: tuple[str, ...] = ()  # the sheets that could have been chosen
 
 
 def check_bytes(name: str, size: int) -> None:

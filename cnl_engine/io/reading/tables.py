@@ -74,7 +74,9 @@ def _read_zip(upload: Upload, sheet: str | None, encoding: str | None, most_rows
     paths = {name: PurePosixPath(name.replace("\\", "/")) for name in archive.namelist()}
     paths = {name: path for name, path in paths.items() if not path.name.startswith(".")}
     names = [name for name, path in paths.items() if path.suffix.lower() == ".shp"]
-    names = names or [name for name, path in paths.items() if path.suffix.lower() in (".csv", ".tsv", ".geojson", ".gpkg")]
+    names = names or [
+        name for name, path in paths.items() if path.suffix.lower() in (".csv", ".tsv", ".geojson", ".gpkg")
+    ]
     if not names:
         raise InputError(f"{upload.name} holds no Shapefile or table. Save the data as {_FORMATS}.")
     by_stem = [name for name in names if sheet in (paths[name].stem, paths[name].name)]

@@ -63,7 +63,9 @@ class Gains:
     def _over_groups(self, kernel: Callable[..., None], count: int, *arguments: Any) -> Floats:
         out = np.empty((self.n_groups, count + 1))
         own, *others = self._shares
-        running = [self.pool.submit(kernel, self.tables, self._state, *arguments, part, out) for part in others if self.pool]
+        running = [
+            self.pool.submit(kernel, self.tables, self._state, *arguments, part, out) for part in others if self.pool
+        ]
         kernel(self.tables, self._state, *arguments, own, out)
         for future in running:
             future.result()

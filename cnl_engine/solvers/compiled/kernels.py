@@ -97,9 +97,7 @@ def move_to(tables: Tables, state: State, plan: Ints, candidates: Ints) -> tuple
 
 
 @_kernel
-def gains(
-    tables: Tables, state: State, nests: Ints, pairs: Ints, candidates: Ints, groups: Ints, out: Floats
-) -> None:
+def gains(tables: Tables, state: State, nests: Ints, pairs: Ints, candidates: Ints, groups: Ints, out: Floats) -> None:
     """Write each group's submodular cut to `out`: the candidates' marginal gains, then the open sites' gain."""
     count = len(candidates)
     sums = np.empty((1, count + 1, WIDTH))

@@ -45,7 +45,9 @@ def _each(value: float, vector: Any = _FLOATS) -> Any:
 
 def _call(builder: Any, name: str, *arguments: Any) -> Any:
     signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), arguments)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), arguments
+    )
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> list[Any]:

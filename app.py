@@ -1,0 +1,37 @@
+"""The front page: the current scenario on a map, ready to solve."""
+
+import streamlit as st
+
+from cnl_dashboard.maps import show_map
+from cnl_dashboard.maps.scenes import nest_view, plan_view
+from cnl_dashboard.page import link_to, open_page, show_blockers, show_warnings
+from cnl_dashboard.panels.results import site_list
+from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
+from cnl_dashboard.text import markdown_text
+from cnl_engine.io.samples import SAMPLE_NOTE
+
+workspace = open_page("Overview", "Where should you open, to win the most demand from the competitors?")
+scenario = workspace.scenario
+map_column, side = st.columns([3, 2], gap="medium")
+
+with side:
+    solve_controls(workspace, disabled=show_blockers(workspace))
+    view = follow_solve(workspace)
+    if view is None and (outcome := solved(workspace)):
+        show_verdict(workspace, outcome)
+        site_list(outcome)
+        link_to("Results", "Charts, catchments and downloads")
+        link_to("Compare models", "What simpler models would have lost")
+        view = plan_view(outcome) if outcome.scenario is scenario else None
+    elif view is None:
+        st.markdown("Press **Solve** for the best sites on this map. Or make it your own first:")
+        link_to("Data", "1. Load demand, sites and competitors")
+        link_to("Customers", "2. Say how far customers will go")
+        link_to("Nests", "3. Group places that are alike")
+        link_to("Rules", "4. Set a budget and other rules")
+    show_warnings(workspace)
+    if SAMPLE_NOTE in scenario.notes:
+        st.caption(f"This is a sample. {markdown_text(scenario.notes[SAMPLE_NOTE])}")
+
+with map_column:
+    show_map(view or nest_view(scenario), "overview")

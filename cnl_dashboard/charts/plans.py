@@ -1,0 +1,50 @@
+"""Charts of one plan."""
+
+from collections.abc import Sequence
+
+import plotly.graph_objects as go
+
+from cnl_dashboard.charts.style import bars, styled
+from cnl_dashboard.colours import BLUE, GREEN, GREY, ORANGE, PINK
+from cnl_engine.analysis import Outcome
+from cnl_engine.solvers import Progress
+
+_MOST_BARS = 12
+
+
+def site_demand(outcome: Outcome) -> go.Figure:
+    table = outcome.sites().sort_values("captured_demand", ascending=False)
+    series = {"From competitors": (table["from_competitors"], ORANGE)}
+    for name, column, colour in (("From own stores", "from_own_stores", PINK), ("New demand", "new_demand", GREEN)):
+        if table[column].sum() > 1e-9 * table["captured_demand"].sum():
+            series[name] = table[column], colour
+    return bars([f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)], series, "Demand")
+
+
+def losses(outcome: Outcome, column: str | None) -> go.Figure:
+    table = outcome.losses(column).head(_MOST_BARS)
+    is_own = table["role"] == "existing"
+    series = {"Competitors": (table["lost"].mask(is_own), GREY)}
+    if is_own.any():
+        series["Own stores"] = table["lost"].where(is_own), PINK
+    return bars(
+        table["name"], series, f"Lost demand (the {_MOST_BARS} largest)" if len(table) == _MOST_BARS else "Lost demand"
+    )
+
+
+def nest_demand(outcome: Outcome) -> go.Figure:
+    table = outcome.nests().sort_values("ours", ascending=False).head(2 * _MOST_BARS)
+    return bars(table["nest"], {"Ours": (table["ours"], ORANGE), "Competitors": (table["competitors"], GREY)}, "Demand")
+
+
+def closing_bound(history: Sequence[Progress], height: int = 260) -> go.Figure:
+    seconds, best = [step.seconds for step in history], history[-1].captured
+    figure = go.Figure()
+    for name, field, colour in (("No plan is above", "bound", BLUE), ("Best plan", "captured", ORANGE)):
+        values = [getattr(step, field) for step in history]
+        figure.add_scatter(x=seconds, y=values, name=name, mode="lines", line={"shape": "hv", "color": colour})
+    # The first bound can be the whole market, which would flatten the rest.
+    top = max([step.bound for step in history if step.bound < 2 * best] or [history[-1].bound])
+    margin = 0.15 * max(top - best, 1e-3 * best)
+    figure.update_yaxes(range=[min(history[0].captured, best) - margin, top + margin])
+    return styled(figure, height, "Seconds", "Captured demand")

@@ -1,0 +1,98 @@
+"""What the pages run in a worker. Each function takes a scenario, and `progress` and `cancel` from the worker."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from cnl_engine import analysis
+from cnl_engine.analysis import Outcome
+from cnl_engine.model import Market
+from cnl_engine.scenario import Scenario
+from cnl_engine.solvers import Progress, Result, Status
+
+Report = Callable[[Any], None]
+Cancel = Callable[[], bool]
+_Value = TypeVar("_Value")
+QUICK_PAIRS = 5_000_000  # customers × competitors, up to which each competitor's loss takes about a second
+
+
+@dataclass(frozen=True)
+class Answer(Generic[_Value]):
+    """A result with the scenario that it is about, so that it can still be shown after an edit."""
+
+    scenario: Scenario
+    value: _Value
+
+
+def solve(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Outcome:
+    _market(scenario, progress)
+    outcome = Outcome.of(scenario, scenario.solve(progress=progress, cancel=cancel, **options))
+    outcome.sites(), outcome.nests()  # computed here and not in the server
+    if len(scenario.demand) * len(scenario.competitors) <= QUICK_PAIRS:
+        outcome.losses()
+    return outcome
+
+
+def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | None:
+    """The best plan of a worker that had to be ended, or crashed."""
+    history = tuple(update for update in updates if isinstance(update, Progress))
+    if not history:
+        return None
+    last, demand = history[-1], scenario.demand
+    share = last.captured / (len(demand) if demand.demand is None else float(demand.demand.sum()))
+    figures = (last.captured, share, last.bound, last.gap, last.seconds)
+    return Outcome.of(scenario, Result(last.sites, *figures, Status.CANCELLED, method, history=history))
+
+
+def compare(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[analysis.Comparison]:
+    market, options = _market(scenario, progress), options | {"rules": scenario.rules()}
+    return Answer(
+        scenario, analysis.compare_models(market, scenario.open_sites, progress=progress, cancel=cancel, **options)
+    )
+
+
+def curve(scenario: Scenario, progress: Report, cancel: Cancel, up_to: int, **options: Any) -> Answer[Any] | None:
+    with scenario.explaining_conflicts(up_to):
+        market = _market(scenario, progress)
+        points = analysis.share_curve(market, up_to, scenario.rules(), progress=progress, cancel=cancel, **options)
+    return Answer(scenario, points) if points else None
+
+
+def target(scenario: Scenario, progress: Report, cancel: Cancel, share: float, **options: Any) -> Answer[Any]:
+    with scenario.explaining_conflicts(len(scenario.sites)):
+        market = _market(scenario, progress)
+        answer = analysis.fewest_sites(market, share, scenario.rules(), progress=progress, cancel=cancel, **options)
+    return Answer(scenario, answer)
+
+
+def sweep(
+    scenario: Scenario, progress: Report, cancel: Cancel, cases: list[Any], plan: tuple[str, ...] | None, **options: Any
+) -> Answer[analysis.Sweep] | None:
+    if plan is None:
+        plan = scenario.site_ids(scenario.solve(progress=progress, cancel=cancel, **options).sites)
+    done = analysis.sweep(scenario, cases, plan, progress=progress, cancel=cancel, **options)
+    return Answer(scenario, done) if done.records or done.failures else None
+
+
+def alternatives(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[list[Result]]:
+    market, options = _market(scenario, progress), options | {"rules": scenario.rules()}
+    return Answer(
+        scenario, analysis.next_best_plans(market, scenario.open_sites, progress=progress, cancel=cancel, **options)
+    )
+
+
+def calibrate(scenario: Scenario, progress: Report, cancel: Cancel) -> Answer[analysis.Calibration] | None:
+    calibration = analysis.calibrate(scenario, progress=progress, cancel=cancel)
+    return None if cancel() else Answer(scenario, calibration)
+
+
+def _market(scenario: Scenario, progress: Report) -> Market:
+    due = [time.monotonic() + 0.3]
+
+    def report(stage: str, fraction: float) -> None:
+        if time.monotonic() > due[0]:
+            due[0] = time.monotonic() + 0.3
+            progress(f"{stage}: {fraction:.0%}")
+
+    return scenario.market(report)

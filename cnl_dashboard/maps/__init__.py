@@ -1,0 +1,7 @@
+"""The map: describe it with a `MapView`, then show it in a page or save it as HTML."""
+
+from cnl_dashboard.maps.base import map_html
+from cnl_dashboard.maps.component import show_map
+from cnl_dashboard.maps.view import Look, MapView, Shading
+
+__all__ = ["Look", "MapView", "Shading", "map_html", "show_map"]

@@ -1,0 +1,110 @@
+"""Demand as few enough shapes to draw at once: its own areas or points, or else the cells of a grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cnl_dashboard.maps.view import Shading
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario.layer import Layer
+
+MOST_SHAPES = 4000
+_MOST_CORNERS = 40_000
+_GRID_SIDE = 60
+_DIGITS = 5  # about a metre
+
+
+@dataclass(frozen=True, eq=False)
+class DemandShapes:
+    drawing: dict[str, Any]  # for static/demand.js
+    shape_of_point: Ints
+    demand: Floats  # of each point
+
+    def colouring(self, shading: Shading) -> dict[str, Any]:
+        values = np.asarray(shading.values, dtype=np.float64)
+        if values.shape != self.demand.shape:
+            raise ValueError(f"The shading has {values.size} values for {self.demand.size} demand points.")
+        known = np.isfinite(values)
+        # A shape without any demand still shows its plain mean.
+        weight = known * (self.demand + 1e-12 * (self.demand.max() or 1))
+        with np.errstate(invalid="ignore"):
+            sums = np.bincount(self.shape_of_point, weight * np.where(known, values, 0))
+            means = sums / np.bincount(self.shape_of_point, weight)
+        limits = shading.limits or (np.nanmin(means, initial=0), np.nanmax(means, initial=0))
+        return {
+            "title": shading.title,
+            "percent": shading.percent,
+            "limits": [float(limit) for limit in limits],
+            "values": [None if np.isnan(mean) else float(f"{mean:.5g}") for mean in means.tolist()],
+        }
+
+
+def demand_shapes(layer: Layer) -> DemandShapes:
+    return layer.cached("map shapes", None, lambda: _shapes(layer))
+
+
+def near(lon: Floats, reference: float) -> Floats:
+    """Longitudes within 180° of `reference`, so that a market across the 180th meridian stays in one piece."""
+    return reference + (lon - reference + 180) % 360 - 180
+
+
+def rounded(degrees: Floats) -> list[float]:
+    return np.round(degrees, _DIGITS).tolist()
+
+
+def _shapes(layer: Layer) -> DemandShapes:
+    demand = np.ones(len(layer)) if layer.demand is None else layer.demand
+    if len(layer) > MOST_SHAPES:
+        return _grid(layer, demand)
+    drawing = {
+        "kind": "places",
+        "names": layer.names,
+        "lon": rounded(layer.lon),
+        "lat": rounded(layer.lat),
+        "demand": demand.tolist(),
+        "areas": _outlines(layer) if layer.has_areas else None,
+    }
+    return DemandShapes(drawing, np.arange(len(layer)), demand)
+
+
+def _outlines(layer: Layer) -> list[list[list[int]]]:
+    """The rings of each row, none for a point. A ring is its steps east and north in turn, in 1e-5 degrees."""
+    shapes = np.array(layer.table.geometry.array, dtype=object)
+    for tolerance in 2e-5 * 2.0 ** np.arange(14):
+        shapes = shapely.simplify(shapes, tolerance)
+        if shapely.get_num_coordinates(shapes).sum() <= _MOST_CORNERS:
+            break
+    parts, row_of_part = shapely.get_parts(shapes, return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    outlines: list[list[list[int]]] = [[] for _ in shapes]
+    for ring, row in zip(rings, row_of_part[part_of_ring], strict=True):
+        corners = np.round(shapely.get_coordinates(ring)[:-1] * 10**_DIGITS).astype(np.int64)
+        outlines[row].append(np.diff(corners, axis=0, prepend=0).ravel().tolist())
+    return outlines
+
+
+def _grid(layer: Layer, demand: Floats) -> DemandShapes:
+    lon, lat = near(layer.lon, float(layer.lon[0])), layer.lat
+    squeeze = max(float(np.cos(np.radians(np.median(lat)))), 0.05)
+    # Size the cells by the bulk of the points, so that a few remote ones do not put a whole city in one cell.
+    span = max(np.ptp(np.quantile(lon, [0.01, 0.99])) * squeeze, np.ptp(np.quantile(lat, [0.01, 0.99])))
+    height = max(float(span) / _GRID_SIDE, 1e-4)
+    while True:
+        width = height / squeeze
+        column, row = ((lon - lon.min()) // width).astype(np.int64), ((lat - lat.min()) // height).astype(np.int64)
+        rows = int(row.max()) + 1
+        cells, cell_of_point, counts = np.unique(column * rows + row, return_inverse=True, return_counts=True)
+        if len(cells) <= MOST_SHAPES:
+            break
+        height *= 1.25
+    drawing = {
+        "kind": "cells",
+        "cell": [width, height],
+        "lon": rounded(lon.min() + (cells // rows + 0.5) * width),
+        "lat": rounded(lat.min() + (cells % rows + 0.5) * height),
+        "demand": np.round(np.bincount(cell_of_point, demand), 4).tolist(),
+        "counts": counts.tolist(),
+    }
+    return DemandShapes(drawing, cell_of_point, demand)

@@ -1,0 +1,64 @@
+"""A view as the JSON that static/planner.js draws.
+
+One folium object for each marker takes seconds to render, so the layers travel as data. What depends on a layer alone
+is encoded once, and has a key by which the browser knows that it need not rebuild those shapes.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from cnl_dashboard.maps.demand import demand_shapes, rounded
+from cnl_dashboard.maps.view import Look, MapView
+from cnl_dashboard.text import script_json
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role
+
+
+def payload(view: MapView, **options: object) -> str:
+    scenario = view.scenario
+    layers = {role: _once(getattr(scenario, role), role, partial(_places, role)) for role in FACILITY_ROLES}
+    layers["demand"] = _once(scenario.demand, "demand", lambda layer: demand_shapes(layer).drawing)
+    distinct: dict[Look, int] = {}
+    look_of: dict[str, dict[int, int]] = {role: {} for role in FACILITY_ROLES}
+    for (role, id_), look in view.looks.items():
+        row = getattr(scenario, role).position.get(id_)
+        if row is not None:
+            look_of[role][row] = distinct.setdefault(look, len(distinct))
+    shading = view.shading if len(scenario.demand) else None
+    changing = {
+        "looks": [_look(look) for look in distinct],
+        "lookOf": look_of,
+        "shading": demand_shapes(scenario.demand).colouring(shading) if shading else None,
+        "legend": [[text, _look(look)] for text, look in view.legend.items()],
+        **options,
+    }
+    fixed = ",".join(f'"{role}":{text}' for role, text in layers.items())
+    return f'{{"layers":{{{fixed}}},{_encoded(changing)[1:]}'
+
+
+def _once(layer: Layer, role: Role, describe: Callable[[Layer], dict[str, Any]]) -> str:
+    def encode() -> str:
+        text = _encoded(describe(layer))
+        return f'{{"key":"{hashlib.sha256(text.encode()).hexdigest()[:16]}",{text[1:]}'
+
+    return layer.cached(("map json", role), None, encode)
+
+
+def _places(role: Role, layer: Layer) -> dict[str, Any]:
+    return {
+        "title": ROLE_NAMES[role].capitalize(),
+        "ids": layer.ids,
+        "names": layer.names,
+        "lon": rounded(layer.lon),
+        "lat": rounded(layer.lat),
+    }
+
+
+def _look(look: Look) -> dict[str, Any]:
+    return {name: value for name, value in vars(look).items() if value}
+
+
+def _encoded(value: object) -> str:
+    return script_json(json.dumps(value, separators=(",", ":"), default=float))

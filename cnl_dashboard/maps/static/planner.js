@@ -1,0 +1,220 @@
+// Draws what maps/payload.py describes on a folium map, and reports clicks to maps/component.py.
+
+const RESEND_MS = 3000;
+
+// Numbered events, kept until the page confirms them. One batch travels at a time.
+class Outbox {
+  sender = Math.random().toString(36).slice(2);
+  events = [];
+  count = 0;
+  lastSent = 0;
+
+  add(event) {
+    this.events.push({ ...event, number: ++this.count });
+    if (!this.timer) this.send();
+  }
+
+  confirm(confirmed) {
+    const number = confirmed[this.sender] || 0;
+    this.events = this.events.filter((event) => event.number > number);
+    if (number >= this.lastSent) this.send();
+  }
+
+  send() {
+    clearTimeout(this.timer);
+    this.timer = null;
+    if (!this.events.length) return;
+    this.lastSent = this.count;
+    window.Streamlit.setComponentValue({ sender: this.sender, events: this.events, sentAt: Date.now() });
+    this.timer = setTimeout(() => this.send(), RESEND_MS);
+  }
+}
+
+class Planner {
+  constructor(map) {
+    this.map = map;
+    this.outbox = new Outbox();
+    this.listens = {};
+    map.attributionControl.setPrefix("Leaflet");
+    for (const [name, zIndex] of [["planner-markers", 450], ["planner-top", 460]]) {
+      Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
+    }
+    this.markerLayer = new MarkerLayer({ renderer: L.canvas({ pane: "planner-markers" }) }).addTo(map);
+    this.legend = new Legend().addTo(map);
+    this.lasso = new Lasso({ onDrawn: (contains, adding) => this.lassoed(contains, adding) });
+    this.tooltip = L.DomUtil.create("div", "planner-tooltip", map.getContainer());
+    this.tooltip.hidden = true;
+    this.addHomeButton();
+    map.on("click", (event) => this.clicked(event));
+    map.on("mousemove", (event) => this.hover(event));
+    map.on("mouseout movestart", () => this.hover(null));
+    map.on("moveend", () => this.rememberView());
+    new ResizeObserver(() => this.resized()).observe(map.getContainer());
+    window.Streamlit?.events.addEventListener(window.Streamlit.RENDER_EVENT, () => {
+      if (this.view && this.theme !== pageTheme()) this.paint();
+    });
+  }
+
+  show(view) {
+    this.view = view;
+    this.listens = view.listens || {};
+    this.placeLayers(view.layers);
+    for (const marker of this.markers) marker.look = view.looks[view.lookOf[marker.role][marker.row]] || {};
+    this.paint();
+    if (view.tiles && !this.tiles) this.tiles = L.tileLayer(view.tiles.url, { ...view.tiles, maxZoom: 19 }).addTo(this.map);
+    if (Boolean(this.listens.lasso) !== Boolean(this.lasso._map)) {
+      this.listens.lasso ? this.lasso.addTo(this.map) : this.lasso.remove();
+    }
+    // Two quick clicks on a marker are two clicks, not a zoom.
+    this.map.doubleClickZoom[this.listens.marker || this.listens.ground ? "disable" : "enable"]();
+    if (view.confirmed) this.outbox.confirm(view.confirmed);
+    if (!this.outbox.events.length) this.waiting?.clearLayers();
+  }
+
+  paint() {
+    this.theme = document.documentElement.dataset.theme = pageTheme();
+    this.demand.shade(this.view.shading, this.theme);
+    this.markerLayer.show(this.markers, this.theme);
+    this.legend.show(this.view, this.demand, this.theme);
+    this.hover(this.pointer);
+  }
+
+  placeLayers(layers) {
+    const key = Object.values(layers).map((layer) => layer.key).join();
+    if (key === this.layersKey) return;
+    this.layersKey = key;
+    // Keep a market across the 180th meridian in one piece.
+    const anchor = [layers.demand, ...Object.values(layers)].find((layer) => layer.lon.length);
+    const middle = anchor ? anchor.lon[0] : 0;
+    const place = (lon, lat) => L.latLng(lat, lon - 360 * Math.round((lon - middle) / 360));
+    this.markers = FACILITY_ROLES.flatMap((role) => {
+      const { ids, names, lon, lat } = layers[role];
+      return ids.map((id, row) => ({ role, id, row, name: names[row], place: place(lon[row], lat[row]), look: {} }));
+    });
+    const isNew = this.demand?.data.key !== layers.demand.key;
+    if (isNew) {
+      this.demand?.group.remove();
+      this.demand = new DemandLayer(layers.demand, place);
+      this.demand.group.on("mouseover", (event) => (this.demandRow = event.propagatedFrom.options.row));
+      this.demand.group.on("mouseout", () => (this.demandRow = null));
+      this.demandRow = null;
+    }
+    this.bounds = L.latLngBounds(this.markers.map((marker) => marker.place));
+    if (this.demand.shapes.length) this.bounds.extend(this.demand.group.getBounds());
+    const market = anchor?.key ?? "empty";
+    if (market !== this.market) {
+      this.market = market;
+      this.restoreView();
+    }
+    if (isNew) this.demand.group.addTo(this.map);
+  }
+
+  // ---- The view: it fits the market until the user moves it, and then lasts across pages.
+
+  fit() {
+    this.withoutRemembering(() => {
+      if (this.bounds.isValid()) this.map.fitBounds(this.bounds, { padding: [12, 12], maxZoom: 16, animate: false });
+      else this.map.setView([20, 0], 2, { animate: false });
+    });
+  }
+
+  restoreView() {
+    const kept = JSON.parse(keptViews()?.getItem("cnl-planner-view") || "null");
+    this.moved = kept?.market === this.market;
+    if (this.moved) this.withoutRemembering(() => this.map.setView(kept.centre, kept.zoom, { animate: false }));
+    else this.fit();
+  }
+
+  rememberView() {
+    if (this.adjusting || !this.view) return;
+    this.moved = true;
+    const view = { market: this.market, centre: this.map.getCenter(), zoom: this.map.getZoom() };
+    keptViews()?.setItem("cnl-planner-view", JSON.stringify(view));
+  }
+
+  withoutRemembering(move) {
+    this.adjusting = true;
+    move();
+    this.adjusting = false;
+  }
+
+  resized() {
+    this.withoutRemembering(() => this.map.invalidateSize({ animate: false }));
+    if (this.view && !this.moved) this.fit();
+  }
+
+  addHomeButton() {
+    const button = textElement("a", "⤢", this.map.zoomControl.getContainer(), "planner-home");
+    Object.assign(button, { href: "#", title: "Show the whole market", role: "button" });
+    L.DomEvent.disableClickPropagation(button).on(button, "click", (event) => {
+      L.DomEvent.stop(event);
+      keptViews()?.removeItem("cnl-planner-view");
+      this.restoreView();
+    });
+  }
+
+  // ---- The pointer.
+
+  markerUnder(event) {
+    // Leaflet moves an event over a small circle to the circle's centre, so ask the mouse itself.
+    return this.markerLayer.markerAt(this.map.mouseEventToLayerPoint(event.originalEvent));
+  }
+
+  clicked(event) {
+    if (this.lasso.justDrawn || !this.view) return;
+    const marker = this.markerUnder(event);
+    if (marker && this.listens.marker) {
+      this.report({ kind: "marker", facilities: [[marker.role, marker.id]] }, marker.place);
+    } else if (!marker && this.listens.ground) {
+      const place = this.map.mouseEventToLatLng(event.originalEvent);
+      this.report({ kind: "ground", lon: place.wrap().lng, lat: place.lat }, place);
+    }
+  }
+
+  lassoed(contains, adding) {
+    const facilities = this.markers.filter((marker) => contains(marker.point)).map(({ role, id }) => [role, id]);
+    if (facilities.length) this.outbox.add({ kind: "lasso", facilities, adding });
+  }
+
+  report(event, place) {
+    this.outbox.add(event);
+    this.waiting ??= L.layerGroup().addTo(this.map);
+    const icon = L.divIcon({ className: "planner-waiting", iconSize: [26, 26] });
+    this.waiting.addLayer(L.marker(place, { icon, interactive: false, keyboard: false }));
+  }
+
+  hover(event) {
+    this.pointer = event;
+    const onMap = event && this.view && !this.lasso.mode && !event.originalEvent.target.closest?.(".leaflet-control");
+    const marker = onMap && this.markerUnder(event);
+    this.map.getContainer().classList.toggle("planner-pointing", Boolean(marker && this.listens.marker));
+    const lines = marker ? this.describe(marker) : onMap && this.demandRow != null && this.demand.describe(this.demandRow);
+    this.tooltip.hidden = !lines;
+    if (!lines) return;
+    this.tooltip.replaceChildren();
+    lines.forEach((line, place) => textElement(place ? "div" : "b", line, this.tooltip));
+    const [{ x, y }, size] = [this.map.mouseEventToContainerPoint(event.originalEvent), this.map.getSize()];
+    const { offsetWidth: width, offsetHeight: height } = this.tooltip;
+    this.tooltip.style.left = `${Math.max(0, x + 16 + width > size.x ? x - 16 - width : x + 16)}px`;
+    this.tooltip.style.top = `${Math.max(0, Math.min(y + 12, size.y - height))}px`;
+  }
+
+  describe({ role, id, name, look }) {
+    const kind = this.view.layers[role].title;
+    return [name, name === id ? kind : `${kind} ${id}`, ...(look.notes || [])];
+  }
+}
+
+// Streamlit sets this variable in a component's frame. A saved page has none, and is light.
+function pageTheme() {
+  const background = getComputedStyle(document.documentElement).getPropertyValue("--background-color").trim();
+  return background.startsWith("#") && isDark(background) ? "dark" : "light";
+}
+
+function keptViews() {
+  try {
+    return window.Streamlit ? window.sessionStorage : null;
+  } catch {
+    return null; // storage is switched off in this browser
+  }
+}

@@ -1,0 +1,40 @@
+"""What a map shows. All text is raw: the browser writes it as text, never as HTML."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from numpy.typing import ArrayLike
+
+from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.layer import Facility
+
+
+@dataclass(frozen=True)
+class Look:
+    """One marker. Its role sets its shape: a circle for a site, a square for a competitor, a diamond for a store."""
+
+    colour: str | None = None  # None: the plain colour of its role
+    slices: tuple[tuple[str, float], ...] = ()  # (colour, share) of a pie, in place of `colour`
+    radius: float | None = None  # pixels; None: a size that suits how crowded the map is
+    ring: str | None = None  # the colour of a halo
+    label: str = ""  # a character or two, drawn inside
+    faded: bool = False
+    notes: tuple[str, ...] = ()  # lines of its tooltip, under the name
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """A value for each demand point, NaN where there is none. A grid cell shows the mean, weighted by demand."""
+
+    values: ArrayLike
+    title: str
+    percent: bool = True  # the values are fractions of 1
+    limits: tuple[float, float] | None = None  # None: from 0 (or the lowest, if negative) to the highest
+
+
+@dataclass(frozen=True, eq=False)
+class MapView:
+    scenario: Scenario
+    looks: Mapping[Facility, Look] = field(default_factory=dict)
+    shading: Shading | None = None  # None: demand in grey
+    legend: Mapping[str, Look] = field(default_factory=dict)

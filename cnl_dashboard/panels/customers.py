@@ -1,0 +1,143 @@
+"""How customers weigh distance and size, for everyone and for each segment."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import streamlit as st
+
+from cnl_dashboard.charts.style import show_chart, styled
+from cnl_dashboard.colours import BLUE, GREY
+from cnl_dashboard.text import markdown_text, plotly_text
+from cnl_dashboard.widgets import setting
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.scenario import Scenario, Segment
+
+_FORMS = {"exponential": "Exponential", "power": "Power, as in Huff's model"}
+_MOST_SEGMENTS = 200
+
+
+def behaviour(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    utility, unit = scenario.utility, markdown_text(scenario.cost_unit)
+
+    def field(name: str, label: str, hint: str, widget: Callable[..., Any] = st.number_input, **options: Any) -> None:
+        options = {"format": "%g", "step": 0.1} | options if widget is st.number_input else options
+        setting(
+            workspace,
+            widget,
+            label,
+            getattr(utility, name),
+            lambda s, x: s.with_utility(**{name: x}),
+            help=hint,
+            **options,
+        )
+
+    left, right = st.columns(2)
+    with left:
+        field(
+            "form",
+            "Form of decay",
+            "How appeal falls with distance.",
+            st.selectbox,
+            options=list(_FORMS),
+            format_func=_FORMS.get,
+        )
+        field(
+            "attractiveness_exponent",
+            "Attractiveness exponent",
+            "At 1, twice the size draws twice the visits; at 0 size does not matter.",
+        )
+        field("cutoff", f"Longest trip ({unit})", "Nobody goes further than this.", placeholder="No limit", step=1.0)
+    with right:
+        field(
+            "decay", "Distance decay", f"The higher, the more people stay near home. For each {unit}, if exponential."
+        )
+        field(
+            "competitor_strength",
+            "Competitor strength (alpha)",
+            "Competitors feel this many times as far away: below 1 they are stronger.",
+        )
+        field(
+            "default_attractiveness",
+            "Size where none is given",
+            "For a layer without a size column.",
+            placeholder="The median",
+            step=100.0,
+        )
+
+    def switch(scenario: Scenario, on: bool) -> Scenario:
+        return scenario.with_utility(
+            buy_nothing=round(scenario.utility_at(_half_distance(scenario) * 4), 2) if on else None
+        )
+
+    hint = "Without this, everyone goes somewhere, however far."
+    setting(workspace, st.toggle, "Customers may buy nothing", utility.buy_nothing is not None, switch, help=hint)
+    if utility.buy_nothing is not None:
+        field("buy_nothing", "Utility of buying nothing", "The higher, the more people stay at home.")
+        st.caption(
+            f"For comparison, a store of median size 1 {unit} away has a utility of {scenario.utility_at(1):.2f}."
+        )
+
+
+def decay_chart(scenario: Scenario) -> None:
+    utility = scenario.utility
+    costs = np.linspace(0, 6 * _half_distance(scenario), 120)[1:]
+    nearest = costs[0] if utility.form == "exponential" else 1.0
+    costs = costs[costs >= nearest]
+    reference = replace(utility, cutoff=None).of_trips(np.array([nearest]), utility.decay)
+    figure = go.Figure()
+    for name, competitors, colour in (("Competitor", True, GREY), ("Your site", False, BLUE)):
+        appeal = np.exp(np.minimum(utility.of_trips(costs, utility.decay, competitors) - reference, 5))
+        figure.add_scatter(x=costs, y=appeal, name=name, mode="lines", line_color=colour)
+    figure.update_yaxes(tickformat="~%", rangemode="tozero")
+    show_chart(styled(figure, 300, plotly_text(scenario.cost_unit), "Appeal"), "How appeal falls with distance")
+
+
+def segments(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    demand = scenario.demand
+
+    def use_column(scenario: Scenario, column: str | None) -> Scenario:
+        return scenario.replace(demand=scenario.demand.with_columns(segment=column))
+
+    left, right = st.columns([1, 2], gap="medium")
+    hint = "A column of the demand points that puts each in a group with its own decay and sigmas."
+    with left:
+        options = {"options": [None, *demand.own_columns], "format_func": lambda name: name or "None", "help": hint}
+        setting(
+            workspace, st.selectbox, "Segment column", demand.columns.segment, use_column, placeholder="None", **options
+        )  # type: ignore[arg-type]
+        names = demand.cached(
+            "segment choices", None, lambda: sorted(set(demand.segments or ()) - {""})[:_MOST_SEGMENTS]
+        )
+        if not names:
+            return
+        name = st.selectbox("Segment", names)
+    segment = next((one for one in scenario.utility.segments if one.name == name), Segment(name))
+
+    def changed(scenario: Scenario, **changes: Any) -> Scenario:
+        others = [one for one in scenario.utility.segments if one.name != name]
+        return scenario.with_utility(segments=(*others, replace(segment, **changes)))
+
+    with right, st.container(horizontal=True):
+        style: dict[str, Any] = {"format": "%g", "step": 0.1, "placeholder": "As everyone", "width": 190}
+        setting(
+            workspace, st.number_input, "Its distance decay", segment.decay, lambda s, x: changed(s, decay=x), **style
+        )
+        for nest in scenario.nests:
+
+            def set_sigma(scenario: Scenario, sigma: float | None, nest: str = nest.name) -> Scenario:
+                sigmas = {other: value for other, value in segment.sigmas.items() if other != nest}
+                return changed(scenario, sigmas=sigmas if sigma is None else {**sigmas, nest: sigma})
+
+            label = f"Its sigma of {markdown_text(nest.name)}"
+            setting(workspace, st.number_input, label, segment.sigmas.get(nest.name), set_sigma, **style)
+
+
+def _half_distance(scenario: Scenario) -> float:
+    """About how much further halves a facility's appeal."""
+    utility = scenario.utility
+    return 2.0 if utility.form == "power" else float(np.log(2)) / max(utility.decay, 1e-6)

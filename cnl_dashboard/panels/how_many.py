@@ -1,0 +1,71 @@
+"""The share against the number of sites, and the fewest sites for a target."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.charts import analyses
+from cnl_dashboard.charts.style import show_chart
+from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.panels.solving import amount, run_button, show_activity, site_names, solver_settings
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import remembered
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import CurvePoint
+from cnl_engine.scenario import Scenario
+
+
+def with_any_count(scenario: Scenario) -> Scenario:
+    return scenario.replace(open_sites=len(scenario.sites))
+
+
+def _fingerprint(scenario: Scenario) -> str:
+    return with_any_count(scenario).fingerprint
+
+
+def curve_panel(workspace: Workspace) -> None:
+    task = workspace.task("curve")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        up_to = remembered(st.number_input, "Up to how many sites", 10, min_value=1, width=170)
+        losses = remembered(st.checkbox, "With the MNL and NL losses", True)
+        options = solver_settings("gap", "time_limit")
+        run_button(workspace, task, "Draw the curve", work.curve, _fingerprint, up_to=up_to, losses=losses, **options)
+
+    def so_far(updates: list[Any]) -> None:
+        points = [update for update in updates if isinstance(update, CurvePoint)]
+        show_chart(analyses.share_curve(points), "So far") if points else show_activity(updates)
+
+    if follow(task, so_far) or task.value is None:
+        return
+    warn_if_outdated(task, _fingerprint(workspace.scenario))
+    scenario, points = task.value.scenario, task.value.value
+    charts = {"Best share": analyses.share_curve, "Gain of each further site": analyses.further_gain}
+    charts |= {"What simpler models lose": analyses.losses_along} if points[0].comparison else {}
+    for column, (title, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):
+        with column:
+            show_chart(chart(points), title)
+    st.dataframe(pd.DataFrame(_row(scenario, point) for point in points), hide_index=True, row_height=30)
+
+
+def _row(scenario: Scenario, point: CurvePoint) -> dict[str, object]:
+    row = {"Sites": point.open_sites, "Share": f"{point.result.share:.2%}", "Gain": amount(point.gain)}
+    for loss in point.comparison.losses if point.comparison else ():
+        row[f"{loss.model} loses"] = f"{loss.loss_percent:.2f}%" + ("" if loss.proven else " (unproven)")
+    return row | {"Verdict": point.result.verdict, "Plan": site_names(scenario, scenario.site_ids(point.result.sites))}
+
+
+def target_panel(workspace: Workspace) -> None:
+    task = workspace.task("target")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        limits: dict[str, Any] = {"min_value": 0.01, "max_value": 100.0, "step": 5.0, "format": "%g", "width": 170}
+        share = remembered(st.number_input, "Target share (%)", 50.0, **limits) / 100
+        options = solver_settings("gap", "time_limit")
+        run_button(workspace, task, "Find the fewest sites", work.target, _fingerprint, share=share, **options)
+    if follow(task, show_activity) or task.value is None:
+        return
+    warn_if_outdated(task, _fingerprint(workspace.scenario))
+    scenario, answer = task.value.scenario, task.value.value
+    (st.success if answer.proven and answer.open_sites is not None else st.info)(answer.summary())
+    st.caption(markdown_text(site_names(scenario, scenario.site_ids(answer.result.sites))))

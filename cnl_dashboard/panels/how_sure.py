@@ -1,0 +1,126 @@
+"""How the plan holds up under other parameters, and the plans next to it."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.charts.style import bars, show_chart
+from cnl_dashboard.colours import BLUE, ORANGE
+from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.maps import Look, MapView, show_map
+from cnl_dashboard.maps.scenes import site_looks
+from cnl_dashboard.panels.solving import fingerprint, run_button, show_activity, site_names, solved, solver_settings
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, remembered, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import Sweep, sweep_cases
+from cnl_engine.analysis.sweep import DEFAULT_FACTORS
+from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.solvers.result import BEST_GAP, within
+
+_FACTOR_LABELS = {"sigma": "Sigmas ×", "decay": "Decay ×", "strength": "Competitor strength ×"}
+_THE_BEST = "(the best plan)"
+
+
+def sweep_panel(workspace: Workspace) -> None:
+    task, scenario, best = workspace.task("sweep"), workspace.scenario, solved(workspace, only_current=True)
+    factors = []
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        for name, label in _FACTOR_LABELS.items():
+            ends = DEFAULT_FACTORS[name][0], DEFAULT_FACTORS[name][-1]
+            hint = "The two ends and your own value are tried, in every combination."
+            low, high = remembered(st.slider, label, ends, min_value=0.2, max_value=2.0, step=0.05, help=hint)
+            factors.append(sorted({low, 1.0, high}))
+        chosen = st.selectbox("Plan to test", [_THE_BEST, *scenario.plans])
+        plan, cases = (
+            scenario.plans.get(chosen, best.ids if best else None),
+            sweep_cases(factors[0], factors[1], factors[2]),
+        )
+        options = solver_settings("gap", "time_limit")
+        run_button(workspace, task, "Run the sweep", work.sweep, fingerprint, cases=cases, plan=plan, **options)
+
+    def so_far(updates: list[Any]) -> None:
+        done = sum(isinstance(update, dict) for update in updates)
+        st.progress(min(done / len(cases), 1.0), f"{done} cases solved")
+
+    if follow(task, so_far) or task.value is None:
+        return
+    warn_if_outdated(task, scenario.fingerprint)
+    for failure in task.value.value.failures[:3]:
+        st.error(markdown_text(f"A case failed: {failure['error']}"))
+    if task.value.value.records:
+        _show_sweep(task.value.scenario, task.value.value)
+
+
+def _show_sweep(scenario: Scenario, done: Sweep) -> None:
+    table, frequency = done.table(), dict.fromkeys(done.plan or (), 0.0) | done.frequency()
+    left, right = st.columns([3, 2], gap="medium")
+    with left:
+        show_map(_frequency_view(scenario, frequency, done.plan or ()), "sweep", height=440)
+    with right:
+        losses, unproven = table["plan_loss_percent"], int((table["status"] != "optimal").sum())
+        st.markdown(
+            f"Over {len(table)} cases the plan loses **{losses.mean():.2f}%** on average, and **{losses.max():.2f}%** at worst."
+        )
+        if unproven:
+            st.warning(f"{unproven} cases are not proven, so the plan may lose more in them.")
+        top = sorted(frequency, key=frequency.__getitem__, reverse=True)[:12]
+        series = {
+            name: ([frequency[id_] if (id_ in (done.plan or ())) == inside else None for id_ in top], colour)
+            for name, inside, colour in (("In the plan", True, ORANGE), ("Not in it", False, BLUE))
+        }
+        show_chart(
+            bars((site_names(scenario, [id_]) for id_ in top), series, "", ".0%"), "How often each site is chosen"
+        )  # type: ignore[arg-type]
+    shown = table[list(_FACTOR_LABELS)].rename(columns=_FACTOR_LABELS)
+    shown["Best share"] = table["share"].map("{:.2%}".format)
+    shown["The plan loses (%)"] = losses.round(2)
+    is_best = (table["status"] == "optimal") & (table["gap"] <= BEST_GAP)
+    shown["Verdict"] = table["gap"].map(within).mask(is_best, "Proven best")
+    shown["Best sites"] = [site_names(scenario, ids) for ids in table["sites"]]
+    st.dataframe(shown.sort_values("The plan loses (%)", ascending=False), hide_index=True, row_height=30)
+
+
+def _frequency_view(scenario: Scenario, frequency: dict[str, float], plan: tuple[str, ...]) -> MapView:
+    looks, legend = site_looks(scenario, ()), {"In the plan": Look(colour=ORANGE), "Not in it": Look(colour=BLUE)}
+    for id_, part in frequency.items():
+        look = legend["In the plan" if id_ in plan else "Not in it"]
+        notes = (f"Chosen in {part:.0%} of the cases",)
+        looks[Facility("sites", id_)] = replace(look, radius=9 + 8 * part, label=f"{100 * part:.0f}", notes=notes)
+    return MapView(scenario, looks, None, {f"{name}, % chosen": look for name, look in legend.items()})
+
+
+def alternatives_panel(workspace: Workspace) -> None:
+    task = workspace.task("alternatives")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        count = remembered(st.number_input, "Number of plans", 5, min_value=2, max_value=100, width=170)
+        differ_by = remembered(st.number_input, "Sites that must differ", 1, min_value=1, width=170)
+        options = solver_settings("gap", "time_limit") | {"count": count, "differ_by": differ_by}
+        run_button(workspace, task, "List the plans", work.alternatives, fingerprint, **options)
+    if follow(task, lambda updates: show_activity([f"{len(updates)} found"])) or task.value is None:
+        return
+    outdated = warn_if_outdated(task, workspace.scenario.fingerprint)
+    scenario, results = task.value.scenario, task.value.value
+    plans = [scenario.site_ids(result.sites) for result in results]
+    rows = [
+        {
+            "Rank": rank,
+            "Share": f"{result.share:.2%}",
+            "Behind the first": f"{1 - result.captured / (results[0].captured or 1):.2%}",
+            "Without": site_names(scenario, (id_ for id_ in plans[0] if id_ not in ids)),
+            "With": site_names(scenario, (id_ for id_ in ids if rank == 1 or id_ not in plans[0])),
+            "Rank proven": result.proven_best,
+        }
+        for rank, (result, ids) in enumerate(zip(results, plans, strict=True), start=1)
+    ]
+    st.dataframe(pd.DataFrame(rows), hide_index=True, row_height=30)
+
+    def keep() -> None:
+        named = {f"Rank {rank}: {site_names(scenario, ids)}": ids for rank, ids in enumerate(plans, start=1)}
+        if attempt(workspace, "Keep the plans", lambda current: current.replace(plans={**current.plans, **named})):
+            tell("Kept. Compare them on the What if page.", ":material/check:")
+
+    st.button("Keep these plans", on_click=keep, disabled=outdated)

@@ -1,0 +1,73 @@
+"""Many nests in one step."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from cnl_dashboard.panels.nest_editor import sigma_in_words
+from cnl_dashboard.panels.uploads import opened
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.errors import InputError
+from cnl_engine.io.reading.layers import read_layers
+from cnl_engine.scenario import Nest, Scenario, nest_columns, nests_by_proximity, nests_from_column, nests_from_polygons
+from cnl_engine.scenario.nests import DEFAULT_SIGMA
+
+Builder = Callable[[Scenario, float], list[Nest]]
+
+
+def build_panel(workspace: Workspace) -> None:
+    sources = {"A column": _from_column, "Polygons": _from_polygons, "Proximity": _by_proximity}
+    build = sources[st.radio("Build nests from", list(sources), horizontal=True)](workspace.scenario)
+    sigma = st.slider("Sigma of the new nests", 0.05, 1.0, DEFAULT_SIGMA, 0.01)
+    st.caption(sigma_in_words(sigma))
+
+    def add(scenario: Scenario) -> Scenario:
+        assert build
+        nests = build(scenario, sigma)
+        tell(f"Built {len(nests):,} nests. A facility that was in others too now belongs to both.", ":material/check:")
+        return scenario.add_nests(nests)
+
+    with st.container(horizontal=True, gap="xsmall"):
+        st.button(
+            "Build nests",
+            type="primary",
+            disabled=build is None,
+            on_click=attempt,
+            args=(workspace, "Build nests", add),
+        )
+        clear = (workspace, "Delete all nests", lambda scenario: scenario.replace(nests=()))
+        st.button("Delete all nests", disabled=not workspace.scenario.nests, on_click=attempt, args=clear)
+
+
+def _from_column(scenario: Scenario) -> Builder | None:
+    hint = "Each value becomes a nest. A cell may hold several values."
+    column = st.selectbox("Column", nest_columns(scenario), help=hint)
+    separators = st.text_input("Characters that part several values", ";|,")
+    return (
+        (lambda scenario, sigma: nests_from_column(scenario, column, sigma, separators=separators)) if column else None
+    )
+
+
+def _from_polygons(_: Scenario) -> Builder | None:
+    file = st.file_uploader("Polygons, such as districts", key="upload-areas")
+    if file is None:
+        return None
+    with st.expander("Options"):
+        table, options = opened("areas", file)
+    try:
+        if isinstance(table, InputError):
+            raise table
+        areas = read_layers(table, "areas", options).layers["demand"]
+    except InputError as error:
+        st.error(markdown_text(error), icon=":material/error:")
+        return None
+    wordy = sorted(areas.own_columns, key=lambda name: not any(text[:1].isalpha() for text in areas.texts(name)))
+    column = st.selectbox("Name them by", wordy)
+    return lambda scenario, sigma: nests_from_polygons(scenario, areas.table, column, sigma)
+
+
+def _by_proximity(_: Scenario) -> Builder:
+    radius = st.number_input("Radius (km)", 0.01, None, 2.0, 0.5, "%g", help="Circles around the fullest places.")
+    return lambda scenario, sigma: nests_by_proximity(scenario, radius, sigma)

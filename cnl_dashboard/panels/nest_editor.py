@@ -1,0 +1,158 @@
+"""The active nest: its name, colour, sigma and members."""
+
+import itertools
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.widgets import attempt, bound, editable_table, setting, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
+
+_LOWEST_SIGMA = 0.05
+_CONVENTIONS = {"paper": "The paper's", "biogeme": "Biogeme's"}
+
+
+def active_nest(scenario: Scenario) -> str | None:
+    names = [nest.name for nest in scenario.nests]
+    chosen = st.session_state.get("active nest")
+    return chosen if chosen in names else next(iter(names), None)
+
+
+def toggle_member(workspace: Workspace, facility: Facility) -> None:
+    if name := _nest_to_edit(workspace):
+        attempt(workspace, f"Change the members of {name}", lambda scenario: scenario.toggle_member(name, facility))
+
+
+def lasso_members(workspace: Workspace, facilities: list[Facility], adding: bool) -> None:
+    def change(scenario: Scenario) -> Scenario:
+        members = scenario.nest(str(name)).members
+        return scenario.set_members(str(name), {one: members.get(one, 1.0) if adding else 0.0 for one in facilities})
+
+    if name := _nest_to_edit(workspace):
+        attempt(workspace, f"Lasso members of {name}", change)
+
+
+def nest_panel(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    name = active_nest(scenario)
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        if name is not None:
+            names = [nest.name for nest in scenario.nests]
+            bound(st.selectbox, "Active nest", key="nest choice", value=name, on_change=_activate, options=names)
+        st.button("New nest", on_click=_create, args=(workspace,), type="secondary" if name else "primary")
+    if name is None:
+        st.markdown(
+            "A nest is a group of places that customers see as alike, such as the discounters or one part of town."
+        )
+        return
+    nest = scenario.nest(name)
+    st.caption(f"{len(nest.members):,} members. Click a marker to add it or take it out, or lasso many.")
+
+    def rename(new: str) -> None:
+        if attempt(workspace, "Rename a nest", lambda scenario: scenario.update_nest(name, name=new)):
+            _activate(new.strip())
+
+    def update(field: str) -> Any:
+        return lambda scenario, value: scenario.update_nest(name, **{field: value})
+
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        bound(st.text_input, "Nest name", key=f"name of {name}", value=name, on_change=rename)
+        setting(workspace, st.color_picker, "Colour", nest.colour, update("colour"), f"colour of {name}")
+        st.button("Delete", on_click=attempt, args=(workspace, f"Delete {name}", lambda s: s.remove_nest(name)))
+    limits: dict[str, Any] = {"min_value": min(_LOWEST_SIGMA, nest.sigma), "max_value": 1.0, "step": 0.01}
+    setting(
+        workspace, st.slider, "Sigma: low means very alike", nest.sigma, update("sigma"), f"sigma of {name}", **limits
+    )
+    st.markdown(sigma_in_words(nest.sigma))
+
+
+def sigma_in_words(sigma: float) -> str:
+    if sigma > 0.995:
+        return "**No effect.** The members compete with each other no more than with anyone else."
+    kind = "Nearly interchangeable" if sigma < 0.3 else "Close substitutes" if sigma < 0.65 else "Somewhat alike"
+    return (
+        f"**{kind}.** Two equal members side by side draw {2**sigma:.2f} times the pull of one, where unrelated places "
+        "would draw 2 times. The rest they take from each other."
+    )
+
+
+def model_panel(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    setting(
+        workspace,
+        st.toggle,
+        "Competitors in separate nests",
+        scenario.separate_competitors,
+        lambda scenario, on: scenario.replace(separate_competitors=on),
+    )
+    st.caption(
+        "Your sites are alike only to each other, and competitors only to each other."
+        if scenario.separate_competitors
+        else "Shared: a new site takes most from the competitors in its own nests."
+    )
+    choices: dict[str, Any] = {"options": list(_CONVENTIONS), "format_func": _CONVENTIONS.get, "horizontal": True}
+    setting(
+        workspace,
+        st.radio,
+        "Membership convention",
+        scenario.convention,
+        lambda s, c: s.replace(convention=c),
+        **choices,
+    )
+    if scenario.convention != "paper":
+        st.caption("Splitting a facility over several nests leaves its pull as it is.")
+        return
+    st.caption("Splitting a facility over several nests raises its pull. Biogeme's convention does not.")
+    table = pd.DataFrame({"Facility": map(scenario.label, scenario.facilities), "Pull": scenario.pull_factors - 1})
+    if (raised := table[table["Pull"] > 0.005].sort_values("Pull", ascending=False)).size:
+        st.markdown(f"{len(raised):,} facilities gain from their split, by up to **{raised['Pull'].max():.0%}**.")
+        pull = st.column_config.NumberColumn("Pull raised by", format="percent")
+        st.dataframe(raised.round(2), hide_index=True, height=220, row_height=30, column_config={"Pull": pull})
+
+
+def membership_table(workspace: Workspace) -> None:
+    """Columns are keyed by the nest's name with a prefix, which no name can confuse with the fixed columns."""
+
+    def build(scenario: Scenario) -> pd.DataFrame:
+        facilities = scenario.facilities
+        fixed = {
+            "Facility": list(map(scenario.label, facilities)),
+            "Id": [one.id for one in facilities],
+            "Kind": [ROLE_NAMES[one.role] for one in facilities],
+        }
+        weights = {f"nest {nest.name}": [nest.members.get(one, 0.0) for one in facilities] for nest in scenario.nests}
+        return pd.DataFrame(fixed | weights)
+
+    def change(scenario: Scenario, cells: dict[tuple[int, str], Any]) -> Scenario:
+        for column in dict.fromkeys(column for _, column in cells):
+            weights = {scenario.facilities[row]: value or 0.0 for (row, its), value in cells.items() if its == column}
+            scenario = scenario.set_members(column.removeprefix("nest "), weights)
+        return scenario
+
+    st.caption("Weights: 0 is outside the nest. Each facility's weights are scaled to sum to 1, which gives its pie.")
+    columns = {
+        f"nest {nest.name}": st.column_config.NumberColumn(nest.name, min_value=0.0, format="%.3g")
+        for nest in workspace.scenario.nests
+    }
+    fixed = ["Facility", "Id", "Kind"]
+    editable_table(workspace, "membership table", build, change, disabled=fixed, column_config=columns, row_height=30)
+
+
+def _activate(name: str) -> None:
+    st.session_state["active nest"] = name
+
+
+def _create(workspace: Workspace) -> None:
+    taken = {nest.name for nest in workspace.scenario.nests}
+    name = next(name for number in itertools.count(1) if (name := f"Nest {number}") not in taken)
+    attempt(workspace, "Create a nest", lambda scenario: scenario.add_nests([Nest(name)]))
+    _activate(name)
+
+
+def _nest_to_edit(workspace: Workspace) -> str | None:
+    name = active_nest(workspace.scenario)
+    if name is None:
+        tell("Create a nest first, or build some from a column.")
+    return name

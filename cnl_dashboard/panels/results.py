@@ -1,0 +1,64 @@
+"""A plan's sites, charts and downloads."""
+
+from functools import partial
+
+import streamlit as st
+
+from cnl_dashboard.charts import plans
+from cnl_dashboard.charts.style import show_chart
+from cnl_dashboard.jobs.work import QUICK_PAIRS
+from cnl_dashboard.widgets import remembered
+from cnl_engine.analysis import Outcome
+from cnl_engine.io import EXPORT_FORMATS, export_plan
+
+_DOWNLOADS = {"GeoJSON": ".geojson", "GeoPackage": ".gpkg", "Excel": ".xlsx", "CSV": ".zip"}
+_LOSS_COLUMN = "Sum the losses by"
+
+
+def site_list(outcome: Outcome) -> None:
+    table = outcome.sites().sort_values("captured_demand", ascending=False, ignore_index=True)
+    table["name"] = [f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)]
+    columns = {"name": "Site", "captured_demand": "Demand"}
+    if len(outcome.scenario.existing):
+        columns |= {"from_competitors": "From competitors", "from_own_stores": "From own stores"}
+    table = table[list(columns)].rename(columns=columns)
+    formats = {name: st.column_config.NumberColumn(format="%,.0f") for name in table.columns[1:]}
+    st.dataframe(table, hide_index=True, column_config=formats, row_height=30, height="auto" if len(table) < 8 else 250)
+
+
+def downloads(outcome: Outcome) -> None:
+    loss_column = st.session_state.get("remembered", {}).get(_LOSS_COLUMN) or None
+    loss_column = loss_column if loss_column in outcome.scenario.competitors.own_columns else None
+
+    def report() -> bytes:
+        from cnl_dashboard.report import report_html
+
+        return report_html(outcome, loss_column)
+
+    with st.container(horizontal=True, gap="xsmall"):
+        for label, suffix in _DOWNLOADS.items():
+            content = partial(export_plan, outcome, suffix)
+            st.download_button(label, content, f"plan{suffix}", on_click="ignore", help=EXPORT_FORMATS[suffix])
+        st.download_button("Report", report, "plan.html", on_click="ignore", help="One HTML file that opens offline")
+
+
+def charts(outcome: Outcome) -> None:
+    scenario = outcome.scenario
+    left, right = st.columns(2, gap="medium")
+    with left:
+        show_chart(plans.site_demand(outcome), "Demand of each site")
+        show_chart(plans.nest_demand(outcome), "Demand of each nest")
+        if outcome.result and outcome.result.history:
+            show_chart(plans.closing_bound(outcome.result.history), "How the bound closed")
+            st.caption(f"Stages: {', '.join(outcome.result.stages) or outcome.result.method}.")
+    with right:
+        is_quick = len(scenario.demand) * len(scenario.competitors) <= QUICK_PAIRS
+        if len(scenario.facilities) > len(scenario.sites) and (is_quick or st.toggle("Compute who loses")):
+            place = st.container()
+            options = ["", *scenario.competitors.own_columns]
+            default = next((column for column in options if column.casefold() == "brand"), "")
+            column = remembered(
+                st.selectbox, _LOSS_COLUMN, default, options=options, format_func=lambda c: c or "Facility"
+            )
+            with place, st.spinner("Following the demand to each competitor"):
+                show_chart(plans.losses(outcome, column or None), "Who loses")

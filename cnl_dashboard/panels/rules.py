@@ -1,0 +1,117 @@
+"""What a plan must respect."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.colours import GREEN, RED
+from cnl_dashboard.maps import Look, MapView
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, editable_table, setting, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
+
+_LOOKS = {"required": Look(colour=GREEN, label="✓", radius=10), "forbidden": Look(colour=RED, label="×", radius=10)}
+
+
+def rules_view(scenario: Scenario) -> MapView:
+    sites = zip(scenario.sites.ids, scenario.statuses, strict=True)
+    looks = {Facility("sites", id_): _LOOKS[status] for id_, status in sites if status in _LOOKS}
+    return MapView(scenario, looks, None, {status.capitalize(): look for status, look in _LOOKS.items()})
+
+
+def cycle_status(workspace: Workspace, facility: Facility) -> None:
+    def change(scenario: Scenario) -> Scenario:
+        place = STATUSES.index(scenario.statuses[scenario.index(facility)])
+        return scenario.with_status(facility.id, STATUSES[(place + 1) % len(STATUSES)])
+
+    if facility.role == "sites":
+        attempt(workspace, "Change a site's status", change)
+    else:
+        tell("Only a candidate site, drawn as a circle, can be required or forbidden.")
+
+
+def limits_panel(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    rules, sites = scenario.site_rules, scenario.sites
+
+    def rule(widget: Any, label: str, name: str, **options: Any) -> None:
+        setting(workspace, widget, label, getattr(rules, name), lambda s, x: s.with_rules(**{name: x}), **options)
+
+    def column(label: str, meaning: str, hint: str) -> None:
+        def change(scenario: Scenario, name: str | None) -> Scenario:
+            return scenario.replace(sites=scenario.sites.with_columns(**{meaning: name}))
+
+        options: dict[str, Any] = {"options": [None, *sites.own_columns], "format_func": lambda name: name or "None"}
+        setting(
+            workspace,
+            st.selectbox,
+            label,
+            getattr(sites.columns, meaning),
+            change,
+            help=hint,
+            placeholder="None",
+            **options,
+        )
+
+    left, right = st.columns(2)
+    with left:
+        rule(st.number_input, "Budget", "budget", placeholder="No limit", format="%.12g", step=1000.0)
+        rule(st.number_input, "Minimum distance (km)", "min_distance", placeholder="None", format="%g", step=0.5)
+    with right:
+        column("Cost column", "cost", "Costs can also be typed in the table below the map.")
+        column("Status column", "status", "A column that says required, forbidden or nothing.")
+    if len(scenario.existing):
+        rule(st.checkbox, "Keep that distance from own stores too", "distance_from_existing")
+
+
+def quota_panel(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+
+    def without(quota: SiteQuota) -> Any:
+        return lambda s: s.with_rules(quotas=tuple(other for other in s.site_rules.quotas if other != quota))
+
+    for place, quota in enumerate(scenario.site_rules.quotas):
+        with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
+            text = quota.describe()
+            st.markdown(markdown_text(text[0].upper() + text[1:]), width="stretch")
+            st.button(
+                "Remove", key=f"quota {place}", on_click=attempt, args=(workspace, "Remove a quota", without(quota))
+            )
+    left, right = st.columns(2)
+    column = (
+        left.selectbox("Group sites by", ["", *scenario.sites.own_columns], format_func=lambda name: name or "Nest")
+        or None
+    )
+    group = right.selectbox("Group", ["", *quota_groups(scenario, column)], format_func=lambda name: name or "Each")
+    least = left.number_input("At least", 0, None, 0)
+    most = right.number_input("At most", 0, None, None, placeholder="No limit")
+
+    def add(scenario: Scenario) -> Scenario:
+        quotas = (*scenario.site_rules.quotas, SiteQuota(column, group or None, least, most))
+        return scenario.with_rules(quotas=tuple(dict.fromkeys(quotas)))
+
+    st.button("Add quota", on_click=attempt, args=(workspace, "Add a quota", add))
+
+
+def site_table(workspace: Workspace) -> None:
+    def build(scenario: Scenario) -> pd.DataFrame:
+        sites = scenario.sites
+        return pd.DataFrame({"Site": sites.names, "Id": sites.ids, "Status": scenario.statuses, "Cost": scenario.costs})
+
+    def change(scenario: Scenario, cells: dict[tuple[int, str], Any]) -> Scenario:
+        status, cost = dict(scenario.site_rules.status), dict(scenario.site_rules.cost)
+        for (row, column), value in cells.items():
+            (status if column == "Status" else cost)[scenario.sites.ids[row]] = value
+        return scenario.with_rules(
+            status=status, cost={id_: value for id_, value in cost.items() if not pd.isna(value)}
+        )
+
+    columns = {
+        "Status": st.column_config.SelectboxColumn(options=STATUSES, required=True),
+        "Cost": st.column_config.NumberColumn(min_value=0.0, format="localized"),
+    }
+    editable_table(
+        workspace, "site table", build, change, disabled=["Site", "Id"], column_config=columns, row_height=30
+    )

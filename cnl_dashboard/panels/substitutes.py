@@ -1,0 +1,38 @@
+"""Who the selected facility substitutes with."""
+
+import streamlit as st
+
+from cnl_dashboard.page import show_blockers
+from cnl_dashboard.panels.solving import solved
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis.substitution import substitutes
+from cnl_engine.scenario import Facility
+from cnl_engine.scenario.problems import market_blockers
+
+
+def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
+    scenario = workspace.scenario
+    if any(market_blockers(scenario)):
+        show_blockers(workspace)
+        return
+    if facility is None:
+        st.markdown("Click a marker to see where its customers would go if it closed.")
+        return
+    plan = solved(workspace, only_current=True)
+    ids = plan.ids if plan else ()
+    table = workspace.memo("substitutes", (scenario, facility, ids), lambda: substitutes(scenario, facility, ids))
+    st.markdown(f"If **{markdown_text(scenario.label(facility))}** closed, its customers would go to:")
+    shown = table.head(50)[["name", "cnl", "mnl", "correlation"]].round(3)
+    columns = {
+        "name": "Facility",
+        "cnl": st.column_config.NumberColumn("CNL", format="percent", help="With your nests"),
+        "mnl": st.column_config.NumberColumn("MNL", format="percent", help="Under plain logit, which ignores nests"),
+        "correlation": st.column_config.NumberColumn("Correlation", format="%.2f", help="0 is unrelated, 1 identical"),
+    }
+    st.dataframe(shown, hide_index=True, column_config=columns, row_height=30, height=300)
+    open_now = "the competitors, your own stores and the solved plan" if plan else "the competitors and your own stores"
+    sampled = " Estimated from a sample of the demand points." if table.attrs["sampled"] else ""
+    st.caption(f"With {open_now} open.{sampled}")
+    if (pull := scenario.pull_factors[scenario.index(facility)]) > 1.005:
+        st.caption(f"Under the paper's convention, its split over nests raises its pull by {pull - 1:.0%}.")

@@ -1,0 +1,116 @@
+"""A plan made by hand, and named plans side by side."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.maps import Look, MapView
+from cnl_dashboard.maps.scenes import difference_view, plan_view
+from cnl_dashboard.page import link_to
+from cnl_dashboard.panels.solving import amount, site_names, solved
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import Outcome
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import PALETTE, Facility, Scenario
+
+WORKING_PLAN = "Working plan"  # kept among the scenario's plans, so that it is saved and can be undone
+_SOLVED = "Solved plan"
+
+
+def working_plan(workspace: Workspace) -> Outcome:
+    scenario, ids = workspace.scenario, _working_ids(workspace)
+    return workspace.memo("working plan", (scenario, ids), partial(Outcome.of, scenario, ids))
+
+
+def working_view(workspace: Workspace) -> MapView:
+    return plan_view(working_plan(workspace), others=Look())
+
+
+def toggle_site(workspace: Workspace, facility: Facility) -> None:
+    if facility.role != "sites":
+        tell("Only a candidate site, drawn as a circle, can be opened or closed.")
+        return
+    ids = sorted(set(_working_ids(workspace)) ^ {facility.id})
+    attempt(workspace, "Open or close a site", lambda scenario: scenario.with_plan(WORKING_PLAN, ids))
+
+
+def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
+    def change(scenario: Scenario) -> Scenario:
+        ids, scenario = _working_ids(workspace), scenario.add_site(lon, lat)
+        return scenario.with_plan(WORKING_PLAN, [*ids, scenario.sites.ids[-1]])
+
+    if attempt(workspace, "Add a candidate", change):
+        tell(
+            "Added and opened, with the median size and the nests of the nearest candidate.", ":material/add_location:"
+        )
+
+
+def figures(workspace: Workspace) -> None:
+    plan, best, scenario = working_plan(workspace), solved(workspace, only_current=True), workspace.scenario
+    with st.container(horizontal=True):
+        gap = None if best is None else f"{100 * (plan.share - best.share):+.2f} points"
+        st.metric("Captured share", f"{plan.share:.2%}", None if best and best.ids == plan.ids else gap)
+        st.metric("Net gain" if len(scenario.existing) else "Captured demand", amount(plan.net_gain))
+        st.metric("Open sites", len(plan.ids))
+    if best and best.result:
+        st.caption(
+            f"The solved plan captures {best.share:.2%} with {len(best.ids)} sites ({best.result.verdict.lower()})."
+        )
+    else:
+        link_to("Results", "Solve to compare with the best plan")
+    try:
+        broken = scenario.violations(plan.ids)
+    except InputError as error:
+        broken = [str(error)]
+    if broken:
+        st.warning(f"This plan breaks: {markdown_text('; '.join(broken[:4]))}", icon=":material/rule:")
+
+
+def keep_plan(workspace: Workspace) -> None:
+    def keep() -> None:
+        name, ids = st.session_state["plan name"].strip(), _working_ids(workspace)
+        if name in workspace.scenario.plans or name in (WORKING_PLAN, _SOLVED):
+            tell(f"There is already a plan named {name}. Choose another name.", ":material/error:")
+        else:
+            attempt(workspace, "Keep a plan", lambda scenario: scenario.with_plan(name, ids))
+
+    with (
+        st.form("keep plan", clear_on_submit=True, border=False),
+        st.container(horizontal=True, vertical_alignment="bottom"),
+    ):
+        st.text_input("Name this plan", key="plan name")
+        st.form_submit_button("Keep plan", on_click=keep)
+    again = (workspace, "Reset the working plan", lambda scenario: scenario.without_plan(WORKING_PLAN))
+    label = "Back to the solved plan" if solved(workspace, only_current=True) else "Close all sites"
+    st.button(label, on_click=attempt, args=again, disabled=WORKING_PLAN not in workspace.scenario.plans)
+
+
+def compare_plans(workspace: Workspace) -> MapView:
+    """The plans in a table. Returns a map of where they differ."""
+    scenario, best = workspace.scenario, solved(workspace, only_current=True)
+    plans = ({_SOLVED: best.ids} if best else {}) | dict(scenario.plans)
+    names = st.multiselect("Plans", list(plans), list(plans)[:4], max_selections=len(PALETTE))
+    market = scenario.market()
+    captured = [market.captured(scenario.site_indices(plans[name])) for name in names]
+    table = pd.DataFrame({"Plan": names, "Share": [f"{value / market.total_demand:.2%}" for value in captured]})
+    table["Demand"] = list(map(amount, captured))
+    table["Behind"] = [f"{1 - value / (max(captured) or 1):.2%}" for value in captured]
+    table["Sites"] = [site_names(scenario, plans[name]) for name in names]
+    st.dataframe(table, hide_index=True, row_height=30)
+    if kept := [name for name in scenario.plans if name != WORKING_PLAN]:
+        with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+            name = st.selectbox("Kept plan", kept)
+            edit = (workspace, "Edit a kept plan", lambda s: s.with_plan(WORKING_PLAN, plans[name]))
+            st.button("Work on it", on_click=attempt, args=edit)
+            st.button("Delete", on_click=attempt, args=(workspace, "Delete a plan", lambda s: s.without_plan(name)))
+    return difference_view(
+        scenario, [(name, colour, plans[name]) for name, colour in zip(names, PALETTE, strict=False)]
+    )
+
+
+def _working_ids(workspace: Workspace) -> tuple[str, ...]:
+    best = solved(workspace, only_current=True)
+    return workspace.scenario.plans.get(WORKING_PLAN, best.ids if best else ())

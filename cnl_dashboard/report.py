@@ -1,0 +1,60 @@
+"""A plan as one HTML file that opens offline: figures, map, charts and assumptions."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+from plotly.offline import get_plotlyjs
+
+from cnl_dashboard.charts import plans
+from cnl_dashboard.charts.style import CONFIG
+from cnl_dashboard.maps import map_html
+from cnl_dashboard.maps.scenes import plan_view
+from cnl_engine.analysis import Outcome
+from cnl_engine.io.export.tables import assumptions
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #262b33; max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
+iframe { width: 100%; height: 560px; border: 0; }
+table { border-collapse: collapse; width: 100%; }
+th, td { text-align: left; vertical-align: top; padding: 0.25rem 0.6rem; border-bottom: 1px solid #dde1e6; }
+td { overflow-wrap: anywhere; } td:first-child { min-width: 9rem; }
+"""
+
+
+def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
+    scenario, title = outcome.scenario, html.escape(outcome.scenario.name or "Plan")
+    verdict = outcome.result.verdict if outcome.result else "Chosen by hand"
+    headline = f"{len(outcome.ids)} new sites. Captured: {outcome.share:.2%} of the demand ({outcome.captured:,.0f})."
+    if len(scenario.existing):
+        headline += f" That includes the own stores; the net gain is {outcome.net_gain:,.0f}."
+    table = outcome.sites().sort_values("captured_demand", ascending=False)
+    sites = [
+        (
+            f"{rank}. {row.name}",
+            row.id,
+            *(f"{x:,.0f}" for x in (row.captured_demand, row.from_competitors, row.from_own_stores)),
+        )
+        for rank, row in enumerate(table.itertuples(), start=1)
+    ]
+    charts = {
+        "Demand of each site": plans.site_demand(outcome),
+        "Who loses": plans.losses(outcome, loss_column),
+        "Demand of each nest": plans.nest_demand(outcome),
+    }
+    parts = [
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>',
+        f"<script>{get_plotlyjs()}</script><h1>{title}</h1><p><b>{verdict}.</b> {headline}</p>",
+        f'<iframe title="Map" srcdoc="{html.escape(map_html(plan_view(outcome)))}"></iframe><h2>Sites</h2>',
+        _table(("Site", "Id", "Demand", "From competitors", "From own stores"), sites),
+    ]
+    for heading, figure in charts.items():
+        figure.update_layout(template="plotly_white")
+        parts += [f"<h2>{heading}</h2>", figure.to_html(config=CONFIG, include_plotlyjs=False, full_html=False)]
+    parts += ["<h2>Assumptions</h2>", _table((), assumptions(scenario)), "</html>"]
+    return "\n".join(parts).encode(errors="replace")
+
+
+def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = ["".join(f"<th>{header}</th>" for header in headers)]
+    lines += ["".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"

@@ -1,0 +1,16 @@
+"""How many sites are worth opening."""
+
+import streamlit as st
+
+from cnl_dashboard.page import needs_market, open_page
+from cnl_dashboard.panels.how_many import curve_panel, target_panel, with_any_count
+
+workspace = open_page("How many", "What each further site adds, and how many reach a target.")
+if any(problem.blocking for problem in with_any_count(workspace.scenario).problems()):
+    needs_market(workspace)
+
+curve, target = st.tabs(["Share by number of sites", "Reach a target"])
+with curve:
+    curve_panel(workspace)
+with target:
+    target_panel(workspace)

@@ -1,0 +1,47 @@
+"""One server and one Chromium for all browser tests; a new browser profile for each."""
+
+import os
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import Error
+
+from tests.browser.driver import App, Server, chromium
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with ExitStack() as stack:
+        try:
+            launched = stack.enter_context(chromium())
+        except Error as error:
+            if os.environ.get("CI") or "Executable doesn't exist" not in str(error):
+                raise
+            pytest.skip("No Chromium: install it, or run `playwright install chromium`.")
+        yield launched
+
+
+@pytest.fixture(scope="session")
+def server(browser, tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("dashboard")) as running:
+        yield running
+
+
+@pytest.fixture
+def new_app(browser, server):
+    apps = []
+
+    def make(server=server, **options):
+        apps.append(App(browser, server, **options))
+        return apps[-1]
+
+    yield make
+    for app in apps:
+        app.context.close()
+    assert not [error for app in apps for error in app.errors]
+    assert not [url for app in apps for url in app.blocked if not url.startswith("https://tile.openstreetmap.org/")]
+
+
+@pytest.fixture
+def app(new_app):
+    return new_app()

@@ -1,0 +1,280 @@
+"""A dashboard server and a user at a browser, for the browser tests and the dashboard benchmark."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from playwright.sync_api import expect, sync_playwright
+from streamlit.proto.BackMsg_pb2 import BackMsg
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
+
+from cnl_dashboard.page import COOKIE, PAGES
+from cnl_dashboard.workspace import Workspace, new_token
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 60  # seconds; a wait ends as soon as its condition holds
+expect.set_options(timeout=PATIENCE * 1000 / 3)
+
+
+def chromium_path():
+    """A browser of the system, or None for the one that `playwright install chromium` fetches."""
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        # No name resolves, so nothing leaves the machine even if a request escapes the route in `App`.
+        no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        yield playwright.chromium.launch(executable_path=chromium_path(), args=[no_names, "--disable-gpu"])
+
+
+class Server:
+    """`streamlit run app.py` on a free port of this machine, keeping its workspaces in `home`."""
+
+    def __init__(self, home):
+        self.home = Path(home)
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.port = probe.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.log = self.home / "server.log"
+
+    def __enter__(self):
+        options = [f"--server.port={self.port}", "--server.address=127.0.0.1", "--server.headless=true"]
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "streamlit", "run", "app.py", *options],
+                cwd=ROOT,
+                env={**os.environ, "CNL_PLANNER_HOME": str(self.home), "CNL_PLANNER_TILES": ""},
+                stdout=log,
+                stderr=subprocess.STDOUT,
+            )
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        deadline = time.monotonic() + PATIENCE
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with suppress(OSError), direct.open(f"{self.url}/_stcore/health", timeout=5):
+                return self
+            time.sleep(0.05)
+        self.__exit__()
+        raise RuntimeError(f"The dashboard did not start:\n{self.log.read_text()}")
+
+    def __exit__(self, *error):
+        with suppress(psutil.NoSuchProcess):
+            server = psutil.Process(self.process.pid)
+            for process in [server, *server.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+        self.process.wait()
+
+    def restart(self):
+        """Without warning, as a crash or a power cut would."""
+        self.__exit__()
+        self.__enter__()
+
+
+class App:
+    """One user: a browser profile of their own, with every outside request blocked."""
+
+    def __init__(self, browser, server, dark=False, size=(1366, 768)):
+        self.server = server
+        self.context = browser.new_context(
+            viewport={"width": size[0], "height": size[1]},
+            color_scheme="dark" if dark else "light",
+            reduced_motion="reduce",
+        )
+        self.context.set_default_timeout(PATIENCE * 1000)
+        self.blocked = []  # addresses outside the server that the page asked for
+        self.errors = []  # JavaScript errors and alerts
+        self.runs = 0  # how often the user's actions ran the page's script
+        self._state = "idle"
+        self.context.route(re.compile(f"^(?!{re.escape(server.url)}/)https?:"), self._block)
+        self.page = self.context.new_page()
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("dialog", lambda dialog: (self.errors.append(f"alert: {dialog.message}"), dialog.dismiss()))
+        self.page.on("websocket", self._follow)
+
+    def open(self, page="Overview", scenario=None):
+        """Type a page's address. With a scenario, do so as a user who left that one behind earlier."""
+        if scenario is not None:
+            token = new_token()
+            Workspace(token, self.server.home).edit(scenario, "Set up")
+            self.context.add_cookies([{"name": COOKIE, "value": token, "url": self.server.url}])
+        path = "" if page == "Overview" else Path(PAGES[page][0]).stem.partition("_")[2]
+        self.page.goto(f"{self.server.url}/{path}")
+        return self._arrive(page)
+
+    def goto(self, page):
+        """Follow the link in the sidebar."""
+        self.page.locator(".st-key-navigation a").filter(has=self.page.get_by_text(page, exact=True)).click()
+        return self._arrive(page)
+
+    def refresh(self):
+        self.page.reload()
+        self.page.locator("h1").first.wait_for()
+        return self.settle()
+
+    def settle(self):
+        """Wait until the server has answered all that the user did and the maps are drawn. Fails on a traceback."""
+        deadline = time.monotonic() + PATIENCE
+        while not (self.page.evaluate(_IS_AT_REST) and self._state == "idle"):
+            assert time.monotonic() < deadline, f"The page did not come to rest: {self._state}, {self.errors}"
+            self.page.wait_for_timeout(20)
+        assert not self.page.get_by_test_id("stException").all_inner_texts(), self.server.log.read_text()[-3000:]
+        assert not self.errors
+        return self
+
+    @contextmanager
+    def acting(self):
+        """For an action that the browser sends a moment later, such as moving a slider: wait for its answer."""
+        runs, deadline = self.runs, time.monotonic() + PATIENCE
+        yield
+        while self.runs == runs:
+            assert time.monotonic() < deadline, "The action did not reach the server."
+            self.page.wait_for_timeout(20)
+        self.settle()
+
+    def button(self, name):
+        """By its label, with or without an icon before it."""
+        label = self.page.get_by_text(name, exact=True)
+        return self.page.locator("button:visible").filter(has=label).first
+
+    def click(self, name):
+        self.button(name).click()
+        return self.settle()
+
+    def fill(self, label, text):
+        """Type in a text or number box, and press Enter."""
+        box = self.page.locator("input:visible").and_(self.page.get_by_label(label, exact=True))
+        with self.acting():
+            box.fill(str(text))
+            box.press("Enter")
+
+    def choose(self, label, option):
+        """Pick an option of a select box."""
+        box = self.page.get_by_role("combobox", name=label)
+        with self.acting():
+            box.click()
+            box.fill(option)
+            self.page.get_by_role("option", name=option).first.click()
+
+    def download(self, name):
+        with self.page.expect_download() as download:
+            self.button(name).click()
+        path = Path(tempfile.mkdtemp(dir=self.server.home)) / download.value.suggested_filename
+        download.value.save_as(path)
+        return path
+
+    def saved(self):
+        """The scenario on disk, which is what a restart would bring back."""
+        token = next(cookie["value"] for cookie in self.context.cookies() if cookie["name"] == COOKIE)
+        return Workspace(token, self.server.home).scenario
+
+    def screenshot(self, path):
+        self.page.screenshot(path=path)
+
+    @property
+    def map(self):
+        """The frame of the first visible map."""
+        return self._map_element().element_handle().content_frame()
+
+    def marker(self, role, id_):
+        """The look that the marker is drawn with: the fields of `Look` that are set."""
+        return self.map.evaluate(f"([role, id]) => {_MARKER}.look", [role, id_])
+
+    def point_at_marker(self, role, id_):
+        """Where in the window the marker is, after zooming in if something covers it."""
+        return self._in_window(self.map.evaluate(_REVEAL, [role, id_]))
+
+    def point_at(self, lon, lat):
+        return self._in_window(self.map.evaluate("place => planner.map.latLngToContainerPoint(place)", [lat, lon]))
+
+    def click_marker(self, role, id_, button="left"):
+        self.page.mouse.click(*self.point_at_marker(role, id_), button=button)
+        return self.settle()
+
+    def click_ground(self, lon, lat):
+        self.page.mouse.click(*self.point_at(lon, lat))
+        return self.settle()
+
+    def tooltip(self, role, id_):
+        """The lines that appear over a marker."""
+        self.page.mouse.move(*self.point_at_marker(role, id_))
+        return self.map.locator(".planner-tooltip:visible").inner_text().splitlines()
+
+    def drag(self, corners):
+        """Drag the mouse through (lon, lat) corners."""
+        first, *others = (self.point_at(*corner) for corner in corners)
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        for point in others:
+            self.page.mouse.move(*point, steps=2)
+        self.page.mouse.up()
+        return self.settle()
+
+    def _map_element(self):
+        return self.page.locator("iframe[src*=st_folium]:visible").first
+
+    def _in_window(self, point):
+        left, top = self._map_element().evaluate(_SCROLL_TO, point)
+        return left + point["x"], top + point["y"]
+
+    def _arrive(self, page):
+        self.page.locator("h1", has_text=page).first.wait_for()
+        return self.settle()
+
+    def _block(self, route):
+        self.blocked.append(route.request.url)
+        route.abort()
+
+    def _follow(self, socket):
+        socket.on("framesent", self._sent)
+        socket.on("framereceived", self._received)
+
+    def _sent(self, frame):
+        message = BackMsg.FromString(frame)
+        if message.HasField("rerun_script") and not message.rerun_script.is_auto_rerun:
+            self.runs += 1
+            self._state = "asked"
+
+    def _received(self, frame):
+        message = ForwardMsg.FromString(frame)
+        if message.HasField("new_session") and self._state == "asked":
+            self._state = "running"
+        elif message.HasField("script_finished") and self._state == "running":
+            if message.script_finished != ForwardMsg.FINISHED_EARLY_FOR_RERUN:
+                self._state = "idle"
+
+
+_MARKER = "planner.markers.find(marker => marker.role === role && marker.id === id)"
+_REVEAL = f"""([role, id]) => {{
+    const marker = {_MARKER}, map = planner.map;
+    const point = () => map.layerPointToContainerPoint(marker.point);
+    const isFree = () => planner.markerLayer.markerAt(marker.point) === marker
+        && document.elementFromPoint(point().x, point().y)?.closest(".leaflet-control") === null;
+    for (let zoom = map.getZoom(); !isFree() && zoom <= 20; zoom++) map.setView(marker.place, zoom, {{animate: false}});
+    return point();
+}}"""
+_SCROLL_TO = """(frame, point) => {
+    const height = frame.getBoundingClientRect().top + point.y;
+    if (height < 0 || height >= innerHeight) frame.scrollIntoView({block: "center"});
+    return [frame.getBoundingClientRect().left, frame.getBoundingClientRect().top];
+}"""
+_IS_AT_REST = """async () => {
+    await new Promise(done => requestAnimationFrame(() => setTimeout(done)));
+    const maps = [...document.querySelectorAll("iframe[src*=st_folium]")].filter(frame => frame.offsetWidth);
+    const planners = maps.map(frame => frame.contentWindow?.planner);
+    return Boolean(document.querySelector("[data-testid=stApp][data-test-script-state=notRunning]"))
+        && ![...document.querySelectorAll("[data-testid=stSkeleton]")].some(skeleton => skeleton.offsetWidth)
+        && planners.every(planner => planner?.view && !planner.outbox.events.length
+            && planner.map.getSize().y === planner.map.getContainer().ownerDocument.defaultView.innerHeight);
+}"""
