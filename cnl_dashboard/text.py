@@ -3,8 +3,6 @@
 import html
 import re
 
-__all__ = ["html_text", "markdown_text", "plotly_text", "script_json"]
-
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 # Streamlit finds icons, emoji, links and arrows after it has removed the backslashes, so these are split instead.
 _SHORTCUTS = re.compile(
@@ -19,11 +17,6 @@ def markdown_text(text: object) -> str:
     """For `st.markdown`, and for whatever else takes Markdown: labels, captions, messages, help. One line."""
     line = _SHORTCUTS.sub(_WORD_JOINER, " ".join(str(text).split()))
     return _PUNCTUATION.sub(r"\\\g<0>", line)
-
-
-def html_text(text: object) -> str:
-    """For HTML, also inside an attribute, a Jinja template or a JavaScript template string."""
-    return "".join(letter if letter.isalnum() or letter == " " else f"&#{ord(letter)};" for letter in str(text))
 
 
 def plotly_text(text: object) -> str:

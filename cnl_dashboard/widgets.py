@@ -26,6 +26,17 @@ def attempt(workspace: Workspace, label: str, change: Callable[[Scenario], Scena
     return True
 
 
+def edit_button(
+    workspace: Workspace, label: str, change: Callable[[Scenario], Scenario], undo: str = "", **options: Any
+) -> None:
+    """A button that edits the scenario. `undo` names the edit where the label alone would not."""
+
+    def edit() -> None:
+        attempt(workspace, undo or label, change)
+
+    st.button(label, on_click=edit, **options)
+
+
 def tell(message: str, icon: str = ":material/info:") -> None:
     """A passing message, in plain text. It moves nothing on the page, so the next click lands where it was aimed."""
     st.toast(markdown_text(message), icon=icon, duration="long")

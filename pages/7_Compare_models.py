@@ -42,9 +42,8 @@ with side:
         for loss in comparison.losses:
             extra, missed = (site_names(scenario, scenario.site_ids(s)) for s in (loss.extra_sites, loss.missed_sites))
             change = f"opens {extra or 'nothing'} in place of {missed or 'nothing'}" if extra or missed else "agrees"
-            st.markdown(
-                f"**{loss.model}** {markdown_text(change)}, and loses {loss.loss_percent:.2f}% ({amount(loss.lost_demand)})."
-            )
+            lost = f"{loss.loss_percent:.2f}% ({amount(loss.lost_demand)})"
+            st.markdown(f"**{loss.model}** {markdown_text(change)}, and loses {lost}.")
         show_chart(analyses.promised_and_real(comparison), "Captured demand")
         plans = {"CNL": comparison.cnl} | {loss.model: loss.result for loss in comparison.losses}
         view = difference_view(

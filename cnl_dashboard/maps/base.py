@@ -58,7 +58,8 @@ def base_map(script_links: Sequence[str] = (), style_links: Sequence[str] = ()) 
 
 def map_html(view: MapView) -> str:
     """A complete page that draws the view with no network. It has no tiles: their server refuses saved pages."""
-    figure = folium.Figure().add_child(base_map())
+    figure = folium.Figure()
+    figure.add_child(base_map())
     figure.render()  # puts the map's own script first
     for tag, files in (("style", STYLES), ("script", SCRIPTS)):
         for file in files:

@@ -40,8 +40,9 @@ class _Drawing(folium.FeatureGroup):
         super().__init__()
         self.data = data
 
-    def render(self, **kwargs: object) -> None:
+    def render(self, **kwargs: object) -> str:
         """Nothing to do: streamlit-folium calls the macro itself, and folium would compile the data as a template."""
+        return ""
 
 
 def show_map(

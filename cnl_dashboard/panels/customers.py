@@ -106,10 +106,17 @@ def segments(workspace: Workspace) -> None:
     left, right = st.columns([1, 2], gap="medium")
     hint = "A column of the demand points that puts each in a group with its own decay and sigmas."
     with left:
-        options = {"options": [None, *demand.own_columns], "format_func": lambda name: name or "None", "help": hint}
+        options: dict[str, Any] = {"options": [None, *demand.own_columns], "format_func": lambda name: name or "None"}
         setting(
-            workspace, st.selectbox, "Segment column", demand.columns.segment, use_column, placeholder="None", **options
-        )  # type: ignore[arg-type]
+            workspace,
+            st.selectbox,
+            "Segment column",
+            demand.columns.segment,
+            use_column,
+            placeholder="None",
+            help=hint,
+            **options,
+        )
         names = demand.cached(
             "segment choices", None, lambda: sorted(set(demand.segments or ()) - {""})[:_MOST_SEGMENTS]
         )

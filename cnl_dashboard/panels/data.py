@@ -1,5 +1,7 @@
 """Where a scenario comes from: the analyst's files, a saved scenario or a sample."""
 
+from functools import partial
+from operator import methodcaller
 from pathlib import PurePath
 
 import pandas as pd
@@ -7,7 +9,7 @@ import streamlit as st
 
 from cnl_dashboard.panels.uploads import clear_uploads, review, uploader
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, setting, tell
+from cnl_dashboard.widgets import attempt, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io import SAMPLES, Upload, load_sample, open_scenario
 from cnl_engine.io.reading.loading import KINDS
@@ -82,9 +84,7 @@ def other_starts(workspace: Workspace) -> None:
         st.markdown("Open a sample, or start from nothing. Undo brings back what you had.")
         with st.container(horizontal=True, gap="xsmall"):
             for name, title in SAMPLES.items():
-                st.button(
-                    title, on_click=attempt, args=(workspace, "Open a sample", lambda _, name=name: load_sample(name))
-                )
+                edit_button(workspace, title, partial(_sample, name), "Open a sample")
             st.button("Empty scenario", on_click=workspace.edit, args=(_EMPTY, "Empty the scenario"))
     saved.file_uploader("Open a saved scenario", key=key, on_change=open_saved)
 
@@ -108,8 +108,10 @@ def current_data(workspace: Workspace) -> None:
                 ("Remove the travel table", "travel", None),
             ):
                 if getattr(scenario, part):
-                    st.button(
-                        label, on_click=attempt, args=(workspace, label, lambda s, c={part: nothing}: s.replace(**c))
-                    )
+                    edit_button(workspace, label, methodcaller("replace", **{part: nothing}))
     for note in scenario.notes.values():
         st.caption(markdown_text(note))
+
+
+def _sample(name: str, _: Scenario) -> Scenario:
+    return load_sample(name)

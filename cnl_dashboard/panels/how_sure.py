@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -63,18 +64,19 @@ def _show_sweep(scenario: Scenario, done: Sweep) -> None:
     with right:
         losses, unproven = table["plan_loss_percent"], int((table["status"] != "optimal").sum())
         st.markdown(
-            f"Over {len(table)} cases the plan loses **{losses.mean():.2f}%** on average, and **{losses.max():.2f}%** at worst."
+            f"Over {len(table)} cases the plan loses **{losses.mean():.2f}%** on average, "
+            f"and **{losses.max():.2f}%** at worst."
         )
         if unproven:
             st.warning(f"{unproven} cases are not proven, so the plan may lose more in them.")
         top = sorted(frequency, key=frequency.__getitem__, reverse=True)[:12]
         series = {
-            name: ([frequency[id_] if (id_ in (done.plan or ())) == inside else None for id_ in top], colour)
+            name: ([frequency[id_] if (id_ in (done.plan or ())) == inside else np.nan for id_ in top], colour)
             for name, inside, colour in (("In the plan", True, ORANGE), ("Not in it", False, BLUE))
         }
         show_chart(
             bars((site_names(scenario, [id_]) for id_ in top), series, "", ".0%"), "How often each site is chosen"
-        )  # type: ignore[arg-type]
+        )
     shown = table[list(_FACTOR_LABELS)].rename(columns=_FACTOR_LABELS)
     shown["Best share"] = table["share"].map("{:.2%}".format)
     shown["The plan loses (%)"] = losses.round(2)

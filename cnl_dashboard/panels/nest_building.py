@@ -7,7 +7,7 @@ import streamlit as st
 from cnl_dashboard.panels.nest_editor import sigma_in_words
 from cnl_dashboard.panels.uploads import opened
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, tell
+from cnl_dashboard.widgets import edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.layers import read_layers
@@ -30,15 +30,8 @@ def build_panel(workspace: Workspace) -> None:
         return scenario.add_nests(nests)
 
     with st.container(horizontal=True, gap="xsmall"):
-        st.button(
-            "Build nests",
-            type="primary",
-            disabled=build is None,
-            on_click=attempt,
-            args=(workspace, "Build nests", add),
-        )
-        clear = (workspace, "Delete all nests", lambda scenario: scenario.replace(nests=()))
-        st.button("Delete all nests", disabled=not workspace.scenario.nests, on_click=attempt, args=clear)
+        edit_button(workspace, "Build nests", add, type="primary", disabled=build is None)
+        edit_button(workspace, "Delete all nests", lambda s: s.replace(nests=()), disabled=not workspace.scenario.nests)
 
 
 def _from_column(scenario: Scenario) -> Builder | None:

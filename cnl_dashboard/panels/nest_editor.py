@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.widgets import attempt, bound, editable_table, setting, tell
+from cnl_dashboard.widgets import attempt, bound, edit_button, editable_table, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
 
@@ -60,7 +60,7 @@ def nest_panel(workspace: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         bound(st.text_input, "Nest name", key=f"name of {name}", value=name, on_change=rename)
         setting(workspace, st.color_picker, "Colour", nest.colour, update("colour"), f"colour of {name}")
-        st.button("Delete", on_click=attempt, args=(workspace, f"Delete {name}", lambda s: s.remove_nest(name)))
+        edit_button(workspace, "Delete", lambda scenario: scenario.remove_nest(name), f"Delete {name}")
     limits: dict[str, Any] = {"min_value": min(_LOWEST_SIGMA, nest.sigma), "max_value": 1.0, "step": 0.01}
     setting(
         workspace, st.slider, "Sigma: low means very alike", nest.sigma, update("sigma"), f"sigma of {name}", **limits

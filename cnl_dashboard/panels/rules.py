@@ -8,7 +8,7 @@ import streamlit as st
 from cnl_dashboard.colours import GREEN, RED
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, editable_table, setting, tell
+from cnl_dashboard.widgets import attempt, edit_button, editable_table, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
 
@@ -76,9 +76,7 @@ def quota_panel(workspace: Workspace) -> None:
         with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
             text = quota.describe()
             st.markdown(markdown_text(text[0].upper() + text[1:]), width="stretch")
-            st.button(
-                "Remove", key=f"quota {place}", on_click=attempt, args=(workspace, "Remove a quota", without(quota))
-            )
+            edit_button(workspace, "Remove", without(quota), "Remove a quota", key=f"quota {place}")
     left, right = st.columns(2)
     column = (
         left.selectbox("Group sites by", ["", *scenario.sites.own_columns], format_func=lambda name: name or "Nest")
@@ -92,7 +90,7 @@ def quota_panel(workspace: Workspace) -> None:
         quotas = (*scenario.site_rules.quotas, SiteQuota(column, group or None, least, most))
         return scenario.with_rules(quotas=tuple(dict.fromkeys(quotas)))
 
-    st.button("Add quota", on_click=attempt, args=(workspace, "Add a quota", add))
+    edit_button(workspace, "Add quota", add)
 
 
 def site_table(workspace: Workspace) -> None:

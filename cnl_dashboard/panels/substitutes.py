@@ -1,5 +1,7 @@
 """Who the selected facility substitutes with."""
 
+from typing import Any
+
 import streamlit as st
 
 from cnl_dashboard.page import show_blockers
@@ -24,7 +26,7 @@ def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     table = workspace.memo("substitutes", (scenario, facility, ids), lambda: substitutes(scenario, facility, ids))
     st.markdown(f"If **{markdown_text(scenario.label(facility))}** closed, its customers would go to:")
     shown = table.head(50)[["name", "cnl", "mnl", "correlation"]].round(3)
-    columns = {
+    columns: dict[str, Any] = {
         "name": "Facility",
         "cnl": st.column_config.NumberColumn("CNL", format="percent", help="With your nests"),
         "mnl": st.column_config.NumberColumn("MNL", format="percent", help="Under plain logit, which ignores nests"),

@@ -10,7 +10,7 @@ from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.solving import amount, site_names, solved
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, tell
+from cnl_dashboard.widgets import attempt, edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.errors import InputError
@@ -83,9 +83,9 @@ def keep_plan(workspace: Workspace) -> None:
     ):
         st.text_input("Name this plan", key="plan name")
         st.form_submit_button("Keep plan", on_click=keep)
-    again = (workspace, "Reset the working plan", lambda scenario: scenario.without_plan(WORKING_PLAN))
     label = "Back to the solved plan" if solved(workspace, only_current=True) else "Close all sites"
-    st.button(label, on_click=attempt, args=again, disabled=WORKING_PLAN not in workspace.scenario.plans)
+    is_edited = WORKING_PLAN in workspace.scenario.plans
+    edit_button(workspace, label, lambda scenario: scenario.without_plan(WORKING_PLAN), disabled=not is_edited)
 
 
 def compare_plans(workspace: Workspace) -> MapView:
@@ -103,9 +103,8 @@ def compare_plans(workspace: Workspace) -> MapView:
     if kept := [name for name in scenario.plans if name != WORKING_PLAN]:
         with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
             name = st.selectbox("Kept plan", kept)
-            edit = (workspace, "Edit a kept plan", lambda s: s.with_plan(WORKING_PLAN, plans[name]))
-            st.button("Work on it", on_click=attempt, args=edit)
-            st.button("Delete", on_click=attempt, args=(workspace, "Delete a plan", lambda s: s.without_plan(name)))
+            edit_button(workspace, "Work on it", lambda s: s.with_plan(WORKING_PLAN, plans[name]), "Edit a kept plan")
+            edit_button(workspace, "Delete", lambda s: s.without_plan(name), "Delete a plan")
     return difference_view(
         scenario, [(name, colour, plans[name]) for name, colour in zip(names, PALETTE, strict=False)]
     )

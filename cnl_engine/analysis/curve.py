@@ -61,7 +61,7 @@ def share_curve(
             break
         comparison = comparison_of(market, {model: results[model] for model in markets}) if losses else None
         best = comparison.cnl if comparison else results["CNL"]
-        plans = {model: result.sites for model, result in results.items()} | {"CNL": best.sites}
+        plans.update({model: result.sites for model, result in results.items()}, CNL=best.sites)
         points.append(CurvePoint(count, best, best.captured - before, comparison))
         before = best.captured
         if progress:

@@ -47,7 +47,7 @@ class VisitModel:
             origin, facility = np.argwhere(impossible)[0]
             raise InputError(
                 f"There are visits from '{scenario.demand.ids[origins[origin]]}' to '{facilities[facility].id}', which "
-                "the scenario rules out. Add that trip to the travel table, raise the cut-off, or give the store a size."
+                "the scenario rules out. Add the trip to the travel table, raise the cut-off, or give the store a size."
             )
         nests = np.array(scenario.market_nests)
         names = [scenario.nests[nest].name if nest >= 0 else "" for nest in nests]

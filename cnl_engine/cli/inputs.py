@@ -90,7 +90,7 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
         """KIND=VALUE goes before a bare VALUE, which is for every file."""
         own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
         general = [text for text in texts or () if text.partition("=")[0] not in KINDS or "=" not in text]
-        return (general + own or [None])[-1]
+        return next(reversed(general + own), None)
 
     pairs = (
         text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}.")

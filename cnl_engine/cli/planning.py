@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -157,10 +157,10 @@ def sweep(
                 display.say(f"Failed: {_case_name(record)}. {record['error']}")
 
         with analysis.open_executor(workers, scheduler) as executor, display.stoppable():
-            settings = {"progress": arrive, "cancel": display.cancelled, "executor": executor}
+            settings: dict[str, Any] = {"progress": arrive, "cancel": display.cancelled, "executor": executor}
             done = analysis.sweep(
                 scenario, cases, plan, method=method, gap=gap, time_limit=time_limit, out=out, **settings
-            )  # type: ignore[arg-type]
+            )
         display.say(f"{len(done.records)} of {len(cases)} cases solved.")
     if as_json:
         print_json({"plan": done.plan, "frequency": done.frequency(), "cases": done.records, "failures": done.failures})

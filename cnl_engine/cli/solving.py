@@ -33,7 +33,7 @@ def solve(
     with showing_progress() as display:
         scenario = build_scenario(options, display)
         with display.stoppable():
-            choices = {"solver": solver, "submodular_cuts": submodular_cuts}
+            choices: dict[str, Any] = {"solver": solver, "submodular_cuts": submodular_cuts}
             result = scenario.solve(
                 None, method, gap, time_limit, progress=display.solving, cancel=display.cancelled, **choices
             )

@@ -192,7 +192,7 @@ class Market:
         return replace(self, competitor_utility=LazyUtility((self.n_customers, self.n_competitors), rows))
 
     def fold_competitors(self, progress: Callable[[float], None] | None = None) -> Floats:
-        """(T, N): log U, all that the sites' share depends on. Computed once, in chunks, reporting the fraction done."""
+        """(T, N): log U, all that the sites' share depends on. Computed once; `progress` gets the part done."""
         if "_log_competitors" not in vars(self):
             folded = np.empty((self.n_customers, self.n_nests))
             pairs = self._competitor_pairs

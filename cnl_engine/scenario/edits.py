@@ -44,7 +44,7 @@ def knock_on_changes(scenario: "Scenario", changes: Mapping[str, Any]) -> dict[s
     if "nests" in changes or "nests" in result:
         gone = {nest.name for nest in scenario.nests} - {nest.name for nest in {**result, **changes}["nests"]}
         result |= renamed_nests(scenario, dict.fromkeys(gone), result.get("site_rules"))
-    stale = {role for role in ROLES if layers[role].source != scenario.layer(role).source}
+    stale: set[str] = {role for role in ROLES if layers[role].source != scenario.layer(role).source}
     stale |= {part for part in ("travel", "visits") if part in changes and changes[part] is not getattr(scenario, part)}
     stale |= {"sample"} if "demand" in stale else set()
     result["notes"] = {part: note for part, note in scenario.notes.items() if part not in stale}
@@ -58,7 +58,7 @@ def renamed_nests(
     rules = rules or scenario.site_rules
     quotas = []
     for quota in rules.quotas:
-        if quota.column is not None or quota.group not in new_names:
+        if quota.column is not None or quota.group is None or quota.group not in new_names:
             quotas.append(quota)
         elif new_names[quota.group] is not None:
             quotas.append(replace(quota, group=new_names[quota.group]))

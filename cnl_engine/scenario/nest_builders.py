@@ -1,6 +1,6 @@
 """Nests in one step, from a column, from polygons or by proximity. Pass them to `Scenario.add_nests`.
 
-Each builder gives a facility `weight` in all, split evenly over the nests it puts it in, so that sources combine fairly.
+Each builder gives a facility `weight` in all, split evenly over the nests it puts it in, so sources combine fairly.
 """
 
 import re

@@ -84,8 +84,9 @@ def _steepness(scenario: "Scenario") -> Iterator[str]:
         typical = float(np.median(travel.values[:: len(travel) // 10_000 + 1]))
         if typical * utility.decay > 200:
             yield (
-                f"A typical trip is {typical:,.0f} {scenario.cost_unit} and the decay is {utility.decay:g} for each, so "
-                "everyone goes to the nearest facility. If the table is in metres or seconds, convert it or lower the decay."
+                f"A typical trip is {typical:,.0f} {scenario.cost_unit} and the decay is {utility.decay:g} for each, "
+                "so everyone goes to the nearest facility. If the table is in metres or seconds, convert it or lower "
+                "the decay."
             )
 
 
@@ -101,7 +102,7 @@ def _counts(scenario: "Scenario") -> Iterator[str]:
     allowed = len(scenario.sites) - scenario.statuses.count("forbidden")
     if scenario.open_sites > allowed:
         which = "exist" if allowed == len(scenario.sites) else "are not forbidden"
-        yield f"{scenario.open_sites:,} sites are asked for, but only {allowed:,} {which}. No plan opens more than that."
+        yield f"{scenario.open_sites:,} sites are asked for, but only {allowed:,} {which}. No plan opens more."
     if scenario.demand.demand is None:
         yield "The demand points have no demand column, so each counts as 1."
 

@@ -255,7 +255,7 @@ class Scenario:
         return list(self._problems)
 
     def market(self, progress: building.BuildProgress | None = None) -> Market:
-        """The choice model. Given `progress(stage, fraction)`, the competitors are summed up now and not when needed."""
+        """The choice model. Given `progress(stage, fraction)`, the competitors are summed up at once."""
         if blockers := list(market_blockers(self)):
             raise InputError(" ".join(blockers))
         market = self.demand.cached("market", self.market_fingerprint, partial(building.build_market, self, progress))

@@ -12,7 +12,7 @@ from cnl_engine.solvers.constraints import Constraints
 # Missing an at-least quota costs this many times the best gain. So no LP is infeasible, and a node that cannot meet
 # the rules is pruned by a bound like any other.
 _SHORTFALL_PRICE = 1e3
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",

@@ -251,8 +251,7 @@ class App:
         if message.HasField("new_session") and self._state == "asked":
             self._state = "running"
         elif message.HasField("script_finished") and self._state == "running":
-            if message.script_finished != ForwardMsg.FINISHED_EARLY_FOR_RERUN:
-                self._state = "idle"
+            self._state = "running" if message.script_finished == ForwardMsg.FINISHED_EARLY_FOR_RERUN else "idle"
 
 
 _MARKER = "planner.markers.find(marker => marker.role === role && marker.id === id)"

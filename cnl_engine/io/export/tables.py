@@ -17,9 +17,9 @@ def site_table(outcome: Outcome) -> gpd.GeoDataFrame:
 
 def demand_table(outcome: Outcome) -> gpd.GeoDataFrame:
     shares = outcome.customer_shares
-    figures = {"captured_share": shares, "captured_demand": shares * outcome.demand}
+    figures = pd.DataFrame({"captured_share": shares, "captured_demand": shares * outcome.demand})
     figures["unserved"] = outcome.scenario.unserved()
-    return _with_figures(outcome.scenario.demand, list(range(len(shares))), pd.DataFrame(figures))
+    return _with_figures(outcome.scenario.demand, list(range(len(shares))), figures)
 
 
 def summary_table(outcome: Outcome) -> pd.DataFrame:

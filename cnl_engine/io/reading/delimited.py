@@ -7,6 +7,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
+from functools import partial
 
 import charset_normalizer
 import pandas as pd
@@ -38,7 +39,7 @@ def read_delimited(upload: Upload, encoding: str | None, most_rows: int) -> Tabl
         raise InputError(f"{upload.name} is empty.")
     stated = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's own hint
     text = text[stated.end() - 1 :] if stated else text
-    delimiter = stated[1] if stated else max(_DELIMITERS, key=lambda candidate: _likelihood(text, candidate))
+    delimiter = stated[1] if stated else max(_DELIMITERS, key=partial(_likelihood, text))
     width = max(map(len, _head(text, delimiter)), default=1)
     if len(text) > _SAMPLE:  # the sample may have ended inside a very wide header
         width = max(width, text.count(delimiter, 0, max(text.find("\n"), 0)) + 1)

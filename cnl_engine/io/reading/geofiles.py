@@ -32,8 +32,8 @@ SHAPEFILE_START = b"\0\0\x27\x0a"
 
 
 def from_frame(name: str, frame: pd.DataFrame, most_rows: int, notes: list[str] | None = None) -> Table:
-    check_shape(name, *frame.shape, most_rows)
-    if frame.empty and not len(frame):
+    check_shape(name, len(frame), len(frame.columns), most_rows)
+    if not len(frame):
         raise InputError(f"{name} has no rows.")
     named_index = any(level is not None and level not in frame.columns for level in frame.index.names)
     frame = frame.reset_index(drop=not named_index).set_axis(np.arange(1, len(frame) + 1))

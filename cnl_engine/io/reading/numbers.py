@@ -74,8 +74,8 @@ class NumberReader:
         if elsewhere is not None and not (elsewhere == mark and looks_grouped):
             return elsewhere
         raise InputError(
-            f"{self._table.name}, row {marked.index[0]}, column '{column}': in '{marked.iloc[0]}' the '{mark}' may mark "
-            "decimals or thousands. Remove the thousands separators, or name the decimal mark (option: decimal)."
+            f"{self._table.name}, row {marked.index[0]}, column '{column}': in '{marked.iloc[0]}' the '{mark}' may "
+            "mark decimals or thousands. Remove thousands separators, or name the decimal mark (option: decimal)."
         )
 
     @cached_property

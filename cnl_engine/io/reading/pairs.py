@@ -179,7 +179,7 @@ def _roles(
     ids = destinations.cat.categories
     holders = {role: ids.isin(scenario.layer(role).ids) for role in roles}
     codes = destinations.cat.codes.to_numpy()
-    if stated is None and (shared := sum(holders.values()) > 1).any():
+    if stated is None and (shared := np.sum(list(holders.values()), axis=0) > 1).any():
         raise InputError(
             f"{table.name}: the id '{ids[shared][0]}' belongs to more than one layer of facilities. Use distinct ids, "
             "add a column 'role', or give one table for each layer (option: layer)."

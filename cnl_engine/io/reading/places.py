@@ -19,11 +19,13 @@ _USABLE = (_POINT, shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYG
 
 def shapes_of(table: Table, columns: dict[str, str], numbers: NumberReader, crs: str | None) -> gpd.GeoSeries:
     """In the file's own coordinates, with None for a row without a place."""
+    shapes: np.ndarray
     own_crs = table.crs
     if "lat" in columns:
         in_degrees = crs is None or _parsed_crs(table, crs).is_geographic
         x, y = (numbers.read(columns[axis], degrees=in_degrees) for axis in ("lon", "lat"))
-        shapes, own_crs = np.where(np.isfinite(x) & np.isfinite(y), shapely.points(x, y), None), None
+        shapes, own_crs = shapely.points(x.to_numpy(), y.to_numpy()), None
+        shapes[~np.isfinite(x + y).to_numpy()] = None
     elif "geometry" in columns:
         shapes, own_crs = _from_wkt(table, columns["geometry"])
     else:
@@ -84,9 +86,9 @@ def _swapped_rows(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 def _from_wkt(table: Table, column: str) -> tuple[np.ndarray, str | None]:
     cells = table.cells[column]
     if cells.dropna().map(lambda cell: isinstance(cell, shapely.Geometry)).all():
-        return np.where(cells.notna(), cells.astype(object), None), None
+        return cells.astype(object).where(cells.notna(), None).to_numpy(copy=True), None
     parts = cells.astype(str).str.extract(r"(?is)^(?:SRID=(\d+);)?(.*)$")
-    texts = np.where(cells.notna(), parts[1].astype(object), None)
+    texts = parts[1].astype(object).where(cells.notna(), None).to_numpy()
     shapes = shapely.from_wkt(texts, on_invalid="ignore")
     if (broken := cells.notna().to_numpy() & pd.isna(shapes)).any():
         row = cells.index[broken][0]

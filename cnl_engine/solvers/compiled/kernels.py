@@ -35,7 +35,8 @@ _SETTLING_STEPS = 8
 _LEAST_ROOM = 1e-9  # guards 1 − Σ x over the big sites
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy")
-_helper = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_helper = njit(error_model="numpy", **_INLINED)
 
 
 class State(NamedTuple):
@@ -177,7 +178,7 @@ _FALL, _RISE, _GAIN, _COEFFICIENT, _SUM = range(5)
 
 @_kernel
 def lifted_cut(tables: Tables, state: State, candidates: Ints, x: Floats, groups: Ints, out: Floats) -> None:
-    """Write each group's cut at x to `out`: the candidates' coefficients, then the constant over the open sites' gain."""
+    """Write each group's cut at x to `out`: the coefficients, then the constant over the open sites' gain."""
     count, n_nests = len(candidates), tables.sigma.shape[1]
     first, support, support_x = _support_by_nest(tables, candidates, x)
     by_nest, by_site = np.empty((6, n_nests, WIDTH)), np.empty((5, count, WIDTH))

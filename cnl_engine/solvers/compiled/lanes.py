@@ -195,8 +195,7 @@ def _holds_lanes(array: Any) -> bool:
     return isinstance(array, types.Array) and (array.ndim, array.layout, array.dtype) == (3, "C", types.float64)
 
 
-@intrinsic
-def at(_: Any, array: Any, row: Any, column: Any) -> Any:
+def _at(_: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column, :]"""
 
     def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
@@ -205,8 +204,7 @@ def at(_: Any, array: Any, row: Any, column: Any) -> Any:
     return (NUMBERS(array, types.intp, types.intp), emit) if _holds_lanes(array) else None
 
 
-@intrinsic
-def put(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+def _put(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     """array[row, column, :] = value"""
 
     def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
@@ -214,3 +212,7 @@ def put(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, types.intp, NUMBERS), emit) if _holds_lanes(array) else None
+
+
+at: Any = intrinsic(_at)
+put: Any = intrinsic(_put)

@@ -94,7 +94,8 @@ class LiftedMaster:
         count, unit = len(search.candidates), search.bound / SCALE
         # No plan gains more than the bound, so a larger coefficient says nothing more.
         cuts = np.minimum(self._cuts[:, [*search.candidates, -1]], search.bound) / unit
-        rows = [upper_row(count + group, cut[:-1], cut[-1]) for cut, group in zip(cuts, self._group, strict=True)]
+        thetas = (count + self._group).tolist()
+        rows = [upper_row(theta, cut[:-1], cut[-1]) for cut, theta in zip(cuts, thetas, strict=True)]
         is_theta = np.arange(count + groups) >= count
         return Programme(count, is_theta * 1.0, np.zeros(count + groups), np.where(is_theta, np.inf, 1.0), rows), unit
 
