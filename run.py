@@ -26,8 +26,8 @@ def set_up(extras: str) -> None:
     print(f"Installing into {ENVIRONMENT}. This takes a minute or two, once.", flush=True)
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".{extras}"]
-    if subprocess.call(install, cwd=ROOT):
+    options = ["--quiet", "--disable-pip-version-check", "--editable", f".{extras}"]
+    if subprocess.call([str(PYTHON), "-m", "pip", "install", *options], cwd=ROOT):
         sys.exit("The installation failed, for the reason that pip gives above.")
     receipt.write_text(wanted.hexdigest())
 

@@ -34,12 +34,12 @@ _STYLE = """<style>
 [data-testid="stHeader"] * { pointer-events: none; }
 [data-testid="stHeader"] button { pointer-events: auto; }
 [data-testid="stMainBlockContainer"] { padding: 1.4rem 2rem 3rem; }
-[data-testid="stMain"] h1 { font-size: 1.7rem; padding: 0; }
+[data-testid="stMain"] h1 { font-size: 1.7rem; padding: 0 0 0.5rem; }
 [data-testid="stMain"] h2 { font-size: 1.35rem; }
 [data-testid="stMain"] h3 { font-size: 1.15rem; }
 [data-testid="stSidebar"][aria-expanded="false"] ~ div h1 { margin-left: 1.5rem; }
 .st-key-navigation [data-testid="stElementContainer"] { margin: 0.3rem 0; }
-[class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 190px)); }
+[class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 175px)); }
 [class*="st-key-fill-map"] [data-stale="true"] { opacity: 1; }
 </style>"""
 
@@ -48,6 +48,7 @@ def open_page(title: str, intro: str = "") -> Workspace:
     """The first call of every page, since any page may be the first one opened."""
     st.set_page_config(f"{title} · CNL Planner", ":material/join_inner:", "wide", initial_sidebar_state=220)
     st.html(_STYLE)
+    st.session_state["page run"] = title, st.session_state.get("page run", ("", 0))[1] + 1
     token = _browser_token()
     workspace = st.session_state["workspace"] = workspace_of(token)
     with st.sidebar:

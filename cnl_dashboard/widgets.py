@@ -46,8 +46,12 @@ def bound(
     widget: Callable[..., Any], label: str, *, key: str, value: Any, on_change: Callable[[Any], object], **options: Any
 ) -> None:
     """A widget that always shows `value`, also after an undo, a refresh or a refused edit."""
-    if st.session_state.get(key, _UNSET) != value:
-        st.session_state[key] = value
+    state = st.session_state
+    page, run = state["page run"]
+    # A widget that is new on the screen shows its default unless told. Telling every time would cut off typing.
+    if state.get(key, _UNSET) != value or state.get(f"{key} drawn") != (page, run - 1):
+        state[key] = value
+    state[f"{key} drawn"] = page, run
     widget(label, key=key, on_change=lambda: on_change(st.session_state[key]), **options)
 
 

@@ -162,7 +162,7 @@ class Market:
     def as_mnl(self) -> "Market":
         """Plain logit on the same utilities: one nest with σ = 1."""
         sites, competitors = (
-            membership.any(axis=-1, keepdims=True) * 1.0
+            np.where(membership.any(axis=-1, keepdims=True), 1.0, 0.0)
             for membership in (self.site_membership, self.competitor_membership)
         )
         return replace(self, site_membership=sites, competitor_membership=competitors, dissimilarity=np.ones(1))

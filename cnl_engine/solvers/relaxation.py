@@ -118,7 +118,7 @@ class Relaxation:
         if cuts.size:
             self._highs.deleteRows(len(cuts), (cuts + self._n_fixed_rows).astype(np.int32))
 
-    def _add_rows(self, dense: Floats, upper: Floats) -> None:
+    def _add_rows(self, dense: np.ndarray, upper: np.ndarray) -> None:
         # What is dropped here steers the LP a little less well; bounds come from the full rows.
         kept = np.abs(dense) > 1e-8
         row, column = np.nonzero(kept)

@@ -30,7 +30,7 @@ class Gains:
             *(np.zeros(size, dtype=bool) for size in (n_pairs, n_pairs, tables.sigma.shape[1])),
             *(np.empty_like(table) for table in [tables.sigma] * 5 + [tables.log_pull] * 2),
         )
-        self._open_gain = np.zeros(self.n_groups)
+        self._open_gain: Floats = np.zeros(self.n_groups)
 
     def value(self, plan: Sequence[int]) -> float:
         return float(self.submodular_cut(plan, _NO_SITES).sum())

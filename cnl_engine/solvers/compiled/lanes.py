@@ -71,9 +71,9 @@ def _define(function: Any, emit: Callable[..., Any], arity: int, result: Any = N
     def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
         return emit(builder, *_operands(context, builder, signature, values))
 
-    typers = {1: lambda a: infer(a), 2: lambda a, b: infer(a, b), 3: lambda a, b, c: infer(a, b, c)}
+    typers: dict[int, Any] = {1: lambda a: infer(a), 2: lambda a, b: infer(a, b), 3: lambda a, b, c: infer(a, b, c)}
     type_callable(function)(lambda context: typers[arity])
-    patterns = {
+    patterns: dict[int, list[tuple[Any, ...]]] = {
         1: [(LaneType,), (types.Number,)],
         2: [(LaneType, LaneType), (LaneType, types.Number), (types.Number, LaneType)],
         3: [(LaneType, types.Any, types.Any)],

@@ -38,9 +38,12 @@ def build_tables(
     nests, pair_nest = np.unique(pairs.nest[kept], return_inverse=True)
     customer, first_block = _customer_blocks(market, candidates, groups)
     blocks = len(customer)
+    by_nest = (blocks, len(nests) + 1, WIDTH)
     tables = Tables(
         np.where(customer >= 0, market.demand[customer], 0.0)[:, None, :],
-        *(np.empty((blocks, len(nests) + 1, WIDTH)) for _ in range(3)),
+        np.empty(by_nest),
+        np.empty(by_nest),
+        np.empty(by_nest),
         np.empty((blocks, len(kept), WIDTH)),
         pair_nest,
         np.searchsorted(pairs.facility[kept], np.append(candidates, market.n_sites)),
