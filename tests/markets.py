@@ -62,3 +62,16 @@ def random_rules(seed, sites=7):
         conflicts=[rng.choice(sites, 2, replace=False) for _ in some(0.6, 5)],
         quotas=[(some(1, 5), int(rng.integers(3)), [None, 1, 2, 3][rng.integers(4)]) for _ in some(0.6, 2)],
     )
+
+
+def branching_market(seed, customers=150, sites=14):
+    """Each customer likes a few unrelated sites, which keeps the root's bound loose."""
+    rng = np.random.default_rng(seed)
+    return Market(
+        demand=np.ones(customers),
+        site_utility=rng.normal(size=(customers, sites)) * 4,
+        competitor_utility=np.full((customers, 1), 2.0),
+        site_membership=random_membership(rng, customers, sites, 4),
+        competitor_membership=np.full((1, 4), 0.25),
+        dissimilarity=0.4,
+    )

@@ -17,7 +17,7 @@ _GEOD = Geod(ellps="WGS84")
 _EQUATOR, _POLE = _GEOD.a / 1000, _GEOD.b / 1000
 _MEAN_RADIUS = (2 * _EQUATOR + _POLE) / 3
 _ONE_RADIUS_KM = 100  # up to here the mean radius will do
-_CHORD_KM = 4000  # beyond, the curvature varies too much along the way
+_CHORD_KM = 2000  # beyond, the curvature varies too much along the way
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cnl_engine import InputError
+from cnl_engine.analysis import calibrate
+from cnl_engine.io import read_layer
+from cnl_engine.scenario import Facility, Nest
+
+
+def with_visits(scenario, truth, seed):
+    market = truth.market()
+    counts = np.random.default_rng(seed).multinomial(200, market.probabilities([])[:, market.n_sites :])
+    table = pd.DataFrame(counts, pd.Index(truth.demand.ids, name="origin"), truth.competitors.ids)
+    visits = table.rename_axis(columns="facility").stack().rename("count").reset_index()
+    return scenario.replace(visits=visits.assign(role="competitors"))
+
+
+@pytest.mark.parametrize(("seed", "form", "convention"), [(0, "exponential", "paper"), (1, "power", "biogeme")])
+def test_known_parameters_are_recovered_within_their_standard_errors(sample, seed, form, convention):
+    start = sample.with_utility(form=form).replace(convention=convention)
+    truth, sigmas = start.with_utility(decay=0.9, attractiveness_exponent=0.7), np.linspace(0.35, 0.8, 7)
+    for nest, sigma in zip(sample.nests, sigmas, strict=True):
+        truth = truth.update_nest(nest.name, sigma=sigma)
+    calibration = calibrate(with_visits(start, truth, seed))
+    fit = calibration.fits["CNL"]
+    pairs = zip(fit.estimates, [0.9, 0.7, *sigmas], strict=True)
+    errors = np.array([(one.value - true) / one.standard_error for one, true in pairs])
+    assert fit.converged
+    assert np.abs(errors).max() < 3
+    assert np.sqrt((errors**2).mean()) > 0.3, "Standard errors that are far too wide would pass the line above."
+    assert fit.aic < min(calibration.fits[model].aic for model in ("MNL", "NL"))
+    applied = calibration.applied(start)
+    assert [applied.utility.decay, applied.nests[0].sigma] == [fit.estimates[0].value, fit.estimates[2].value]
+
+
+def test_parameters_that_the_data_cannot_identify_are_named_and_kept(sample):
+    same_size = read_layer(sample.competitors.table.assign(sales_area=1000), "competitors")
+    lonely = Nest("Candidates only", 0.42, members={Facility("sites", "C01"): 1})
+    scenario = sample.replace(competitors=same_size, nests=(lonely,))
+    calibration = calibrate(scenario)
+    assert [one.identified for one in calibration.fits["CNL"].estimates] == [True, False, False]
+    assert "say nothing" in calibration.fits["CNL"].estimates[2].note
+    assert calibration.applied(scenario).nests[0].sigma == 0.42
+
+
+def test_visits_that_the_scenario_rules_out_are_refused(sample):
+    with pytest.raises(InputError, match="which the scenario rules out"):
+        calibrate(sample.with_utility(cutoff=1))
+    with pytest.raises(InputError, match="no observed visits"):
+        calibrate(sample.replace(visits=None))

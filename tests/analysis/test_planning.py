@@ -1,0 +1,96 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from cnl_engine import Rules, compare_models, solve
+from cnl_engine.analysis import Outcome, fewest_sites, next_best_plans, share_curve
+from cnl_engine.analysis.substitution import substitutes
+from cnl_engine.io import read_layer
+from cnl_engine.scenario import Facility
+from tests.markets import branching_market, random_market
+from tests.oracle import Oracle
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_losses_equal_enumeration(seed):
+    market = random_market(seed, "mild")
+    true = Oracle(market).plans(2)
+    comparison = compare_models(market, 2, gap=1e-9)
+    for loss, simple in zip(comparison.losses, (market.as_mnl(), market.as_nl()), strict=True):
+        plans = Oracle(simple).plans(2)
+        plan = max(plans, key=plans.get)
+        assert loss.lost_demand == pytest.approx(max(true.values()) - true[plan], abs=1e-9)
+        assert loss.loss_percent == pytest.approx(100 * (1 - true[plan] / max(true.values())), abs=1e-9)
+        assert set(loss.extra_sites) == set(plan) - set(comparison.cnl.sites)
+        assert loss.proven
+
+
+def test_a_loss_that_rests_on_an_unproven_plan_says_so():
+    comparison = compare_models(branching_market(0), 4, "greedy")
+    assert not comparison.mnl.proven
+    assert "not proven best" in comparison.summary()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_curve_and_the_target_equal_enumeration(seed):
+    market, rules = random_market(seed, "mild"), Rules(existing=[6], required=[0, 1][: seed % 3])
+    oracle = Oracle(market)
+    best = {count: oracle.best(count, rules) for count in range(max(seed % 3, 1), 7)}
+    points = share_curve(market, 10, rules, gap=1e-9)
+    assert {point.open_sites: point.result.captured for point in points} == pytest.approx(best)
+    assert [point.gain for point in points] == pytest.approx(np.diff([oracle.captured([6]), *best.values()]))
+    for factor, needed in ((1 - 1e-7, 3), (1 + 1e-7, 4)):
+        answer = fewest_sites(market, best[3] / market.total_demand * factor, rules)
+        assert (answer.open_sites, answer.proven) == (needed, True)
+    too_high = fewest_sites(market, 1.0, rules)
+    assert too_high.open_sites is None
+    assert f"highest reachable share is {best[6] / market.total_demand:.2%}" in too_high.summary()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_next_best_plans_equal_enumeration(seed):
+    market = random_market(seed, "mild")
+    ranked = sorted((value for plan, value in Oracle(market).plans(3).items() if len(plan) == 3), reverse=True)
+    assert [plan.captured for plan in next_best_plans(market, 3, 5, gap=1e-9)] == pytest.approx(ranked[:5])
+    for first, second in itertools.combinations(next_best_plans(market, 3, 3, differ_by=2), 2):
+        assert len(set(first.sites) - set(second.sites)) >= 2
+
+
+def test_own_stores_capture_demand_count_toward_nothing_and_lose_to_new_sites(town, tables):
+    store = tables["competitors"].iloc[:1].assign(id="Own", lon=13.412)
+    scenario = town.replace(existing=read_layer(store, "existing"))
+    oracle, outcome = Oracle(scenario.market()), Outcome.of(scenario, scenario.solve())
+    sites = scenario.site_indices(outcome.ids)
+    change = oracle.demand @ (oracle.probabilities(sites) - oracle.probabilities([4]))
+    table = outcome.sites()
+    assert len(outcome.ids) == 2
+    assert outcome.net_gain == pytest.approx(oracle.captured(sites) - oracle.captured([4]))
+    assert table["from_own_stores"].sum() == pytest.approx(-change[4])
+    assert table["from_competitors"].sum() == pytest.approx(-change[5:].sum())
+    assert outcome.losses("brand").set_index("name")["lost"].to_dict() == pytest.approx(
+        {"Own stores": -change[4], "Big": -change[5], "Little": -change[6]}
+    )
+    assert outcome.nests()["ours"].sum() == pytest.approx(outcome.captured)
+
+
+def test_demand_that_bought_nothing_before_is_new(town):
+    outcome = Outcome.of(town.with_utility(buy_nothing=6), ["A"])
+    oracle = Oracle(outcome.scenario.market())
+    drop = oracle.demand @ (oracle.probabilities([]) - oracle.probabilities([0]))
+    assert outcome.sites()["new_demand"].sum() == pytest.approx(drop[-1])
+
+
+def test_a_closed_sites_customers_go_where_each_model_says(town):
+    table = substitutes(town, Facility("sites", "A"), ("B", "C")).set_index("id")
+    for model, oracle in (("cnl", Oracle(town.market())), ("mnl", Oracle(town.market().as_mnl()))):
+        before, after = (oracle.demand @ oracle.probabilities(sites) for sites in ([0, 1, 2], [1, 2]))
+        assert table[model]["C"] == pytest.approx((after[2] - before[2]) / before[0])
+    assert table[["cnl", "mnl"]].sum().tolist() == pytest.approx([1, 1])
+    assert table["correlation"]["B"] == 0
+
+
+def test_the_sample_has_something_to_show(sample):
+    comparison = compare_models(sample.market(), 5)
+    assert min(loss.loss_percent for loss in comparison.losses) > 0.5
+    assert solve(sample.market(), 5, "cutting-plane").sites == comparison.cnl.sites

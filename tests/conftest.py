@@ -1,0 +1,29 @@
+import pandas as pd
+import pytest
+
+from cnl_engine.io import load_sample, read_scenario
+from cnl_engine.scenario import nests_from_column
+
+
+@pytest.fixture
+def tables():
+    """A town of four demand points, four candidates and two competitors, about a kilometre apart."""
+    demand = {"id": ["001", "002", "003", "004"], "lat": [52.50, 52.51, 52.52, 52.505]}
+    demand |= {"lon": [13.40, 13.42, 13.41, 13.44], "population": [1200, 800, 2500, 400]}
+    sites = {"id": list("ABCD"), "name": ["Mühle", "Bahnhof", "Café Süd", "Dom"], "lat": [52.501, 52.512, 52.519, 52.5]}
+    sites |= {"lon": [13.401, 13.421, 13.409, 13.43], "size": [900, 1200, 700, 1000], "cost": [3, 4, 5, 2]}
+    sites |= {"district": ["West", "East", "West", "East"], "format": ["small", "large", "small", "large"]}
+    competitors = {"id": ["X", "Y"], "lat": [52.508, 52.515], "lon": [13.405, 13.43], "size": [1500, 600]}
+    competitors |= {"district": ["West", "East"], "format": ["large", "small"], "brand": ["Big", "Little"]}
+    return {"demand": pd.DataFrame(demand), "sites": pd.DataFrame(sites), "competitors": pd.DataFrame(competitors)}
+
+
+@pytest.fixture
+def town(tables):
+    scenario = read_scenario(**tables).replace(open_sites=2)
+    return scenario.add_nests([*nests_from_column(scenario, "district", 0.6), *nests_from_column(scenario, "format")])
+
+
+@pytest.fixture
+def sample():
+    return load_sample()

@@ -1,0 +1,100 @@
+import datetime as dt
+import io
+import json
+import os
+import zipfile
+from decimal import Decimal
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from cnl_engine import InputError, Scenario
+from cnl_engine.analysis import Outcome
+from cnl_engine.io import SAMPLES, Upload, export_plan, load_sample, open_scenario, read_layer, save_scenario
+from cnl_engine.io.saved import scenario_bytes
+from cnl_engine.scenario import Facility, Segment, SiteQuota, SiteRules, Utility
+from tests.io import forms
+
+FORMAT_1 = Path(__file__).parent / "format_1.cnlplan"
+
+
+def reopened(scenario):
+    return open_scenario(Upload("saved", scenario_bytes(scenario)))
+
+
+def test_a_file_of_format_1_opens_whole():
+    """The file is never written again: it stands for what users saved."""
+    scenario = open_scenario(FORMAT_1)
+    assert (scenario.name, scenario.open_sites) == ("Städtchen", 2)
+    assert (scenario.convention, scenario.separate_competitors) == ("biogeme", True)
+    assert scenario.demand.ids == ("001", "002", "003", "004")
+    assert scenario.demand.has_areas
+    assert scenario.demand.segments == ("car", "foot", "car", "foot")
+    assert scenario.sites.table["opened"][0] == dt.date(2020, 5, 17)
+    assert scenario.sites.table["mixed"].tolist() == [1, "two", None, [3]]
+    assert (scenario.existing.ids, scenario.competitors.texts("brand")) == (("Own",), ("Big", "Little"))
+    assert scenario.utility == Utility("power", 1.5, 0.8, 1.1, 2.0, 30.0, 0.1, 500, (Segment("car", 1, {"West": 0.9}),))
+    quotas = (SiteQuota("district", "East", 1, 2),)
+    assert scenario.site_rules == SiteRules({"D": "forbidden"}, {"A": 2}, 8, 0.2, True, quotas)
+    west = scenario.nest("West")
+    assert (west.sigma, west.colour, west.members[Facility("sites", "B")]) == (0.6, "#123456", 0.25)
+    assert (scenario.plans, scenario.notes) == ({"Mine": ("A", "C")}, {"travel": "A note."})
+    assert (len(scenario.travel), scenario.travel.unit, scenario.visits["count"].tolist()) == (27, "min", [5, 2])
+    result = scenario.solve()
+    assert (scenario.site_ids(result.sites), result.captured) == (("A", "B"), pytest.approx(2505.551435))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_saved_sample_gives_the_same_plan_and_export(name):
+    scenario = load_sample(name)
+    again = reopened(scenario)
+    assert (again.fingerprint, again.nests) == (scenario.fingerprint, scenario.nests)
+    assert export_plan(Outcome.of(again, again.solve())) == export_plan(Outcome.of(scenario, scenario.solve()))
+
+
+def test_odd_columns_and_added_sites_survive(town, tables):
+    table = tables["sites"].assign(
+        rent=[Decimal("1.5"), None, 2, "ask"],
+        day=[dt.date(2020, 1, 1), dt.datetime(2020, 1, 1, 5), None, None],
+        flag=[True, None, False, True],
+        huge=[10**30, 1, 2, 3],
+        kind=pd.Categorical(list("aabb")),
+        empty=None,
+    )
+    scenario = town.replace(sites=read_layer(table, "sites")).add_site(13.4, 52.51, "Here")
+    ids = scenario.sites.ids
+    assert export_plan(Outcome.of(reopened(scenario), ids)) == export_plan(Outcome.of(scenario, ids))
+
+
+def test_an_empty_scenario_survives():
+    assert reopened(Scenario()).fingerprint == Scenario().fingerprint
+
+
+def test_a_failed_save_leaves_the_old_file(town, tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    save_scenario(town, path := tmp_path / "work.cnlplan")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(InputError, match="No space left"):
+        save_scenario(town.replace(open_sites=3), path)
+    assert open_scenario(path).open_sites == 2
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "has format 2.*Update"),
+        ({"include": "other.csv"}, "damaged at include"),
+        ({"layers": {"../other": {}}}, "damaged at layers"),
+        ({"open_sites": -1}, "number of sites"),
+    ],
+)
+def test_an_altered_file_is_refused(town, change, message):
+    archive = zipfile.ZipFile(io.BytesIO(scenario_bytes(town)))
+    files = {name: archive.read(name) for name in archive.namelist()}
+    files["scenario.json"] = json.dumps(json.loads(files["scenario.json"]) | change)
+    with pytest.raises(InputError, match=message):
+        open_scenario(Upload("altered", forms.zipped(files)))

@@ -1,0 +1,168 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from cnl_engine import InputError, Market, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers import tree
+from cnl_engine.solvers.methods import auto
+from cnl_engine.solvers.relaxation import Relaxation
+from tests.markets import branching_market, random_market, random_rules
+from tests.oracle import Oracle, obeys
+
+FAST = ("auto", "branch-and-cut", "cutting-plane")
+
+
+@pytest.fixture(params=["greedy start", "poor start"])
+def either_start(request, monkeypatch):
+    """On small markets greedy is nearly always right, which would hide a method that cuts off the optimum."""
+    if request.param == "poor start":
+        monkeypatch.setattr("cnl_engine.solvers.solving.first_plan", start_from_the_seed)
+        for module in ("branch_and_cut", "cutting_plane"):
+            monkeypatch.setattr(f"cnl_engine.solvers.methods.{module}.round_and_improve", lambda *_: None)
+        monkeypatch.setattr(
+            "cnl_engine.solvers.methods.branch_and_cut.improve",
+            lambda gains, search, plan: search.offer(plan, gains.value(plan)),
+        )
+
+
+def start_from_the_seed(gains, search, seed, *_):
+    search.plan, search.gain = list(seed), gains.value(seed)
+    search.tighten(gains.value(search.candidates.tolist()))
+
+
+def assert_best(result, plans):
+    best = max(plans.values())
+    assert result.status == Status.OPTIMAL
+    assert result.captured == pytest.approx(plans[result.sites], rel=1e-9, abs=1e-250)
+    assert result.captured >= best * (1 - 1e-6) - 1e-250
+    assert result.bound >= best * (1 - 1e-12) - 1e-250
+    assert result.gap <= 1e-6
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_exact_methods_equal_enumeration(seed, either_start):
+    market, count = random_market(seed), 1 + seed % 5
+    plans = Oracle(market).plans(count)
+    for method in (*FAST, "direct-oa"):
+        assert_best(solve(market, count, method, gap=1e-6), plans)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_papers_method_equals_enumeration_or_refuses_extreme_utilities(seed, either_start):
+    market, count = random_market(seed), 2 + seed % 2
+    try:
+        result = solve(market, count, "paper", gap=1e-6, submodular_cuts=seed % 3 > 0)
+    except InputError as error:
+        assert "too extreme" in str(error)
+        assert np.ptp(np.hstack([market.site_utility, market.competitor_utility])) > 10
+    else:
+        assert_best(result, Oracle(market).plans(count))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_rules_are_met_exactly_or_their_conflict_is_named(seed, either_start):
+    market, rules, count = random_market(seed), random_rules(seed), 2 + seed % 3
+    plans = Oracle(market).plans(count, rules)
+    if not plans:
+        with pytest.raises(RulesConflict, match="cannot") as conflict:
+            solve(market, count, rules=rules)
+        assert conflict.value.rules
+        return
+    for method in (*FAST, "direct-oa"):
+        assert_best(solve(market, count, method, gap=1e-6, rules=rules), plans)
+    greedy = solve(market, count, "greedy", rules=rules)
+    assert greedy.status == Status.HEURISTIC
+    assert obeys(set(greedy.sites) - set(rules.existing), rules)
+    assert greedy.bound >= max(plans.values()) * (1 - 1e-12)
+
+
+def test_a_conflict_names_only_the_rules_in_it():
+    rules = Rules(required=[0, 1], forbidden=[5], cost=[4, 4, 1, 1, 1, 1, 1], budget=7, conflicts=[(2, 3)])
+    with pytest.raises(RulesConflict, match="site 0 is required; site 1 is required; the budget of 7\\. "):
+        solve(random_market(0), 3, rules=rules)
+
+
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("method", ["sorting", "bisection"])
+def test_the_polynomial_algorithms_equal_enumeration(seed, method, either_start):
+    market = random_market(seed, customers=1)
+    market = market.as_mnl() if method == "sorting" else market.as_nl()
+    plans = Oracle(market).plans(3)
+    assert_best(solve(market, 3, method, gap=1e-6), plans)
+    assert set(solve(market, 3, gap=1e-6).stages) <= {"greedy", "sorting", "bisection"}
+
+
+@pytest.mark.parametrize("method", ["sorting", "bisection"])
+def test_a_method_refuses_what_it_cannot_honour(method):
+    with pytest.raises(InputError, match="for one customer"):
+        solve(random_market(0), 2, method)
+    with pytest.raises(InputError, match="cannot honour"):
+        solve(random_market(0, "logit", customers=1), 2, method, rules=Rules(conflicts=[(0, 1)]))
+
+
+def enumerated(market, count):
+    return {plan: market.captured(plan) for plan in itertools.combinations(range(market.n_sites), count)}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_deep_tree_equals_enumeration(seed, either_start):
+    market = branching_market(seed)
+    result = solve(market, 4, "branch-and-cut", gap=1e-6)
+    assert result.nodes > 5
+    assert_best(result, enumerated(market, 4))
+
+
+def test_no_cut_outlives_its_subtree(monkeypatch):
+    """At each LP, the cuts that it holds must overestimate every plan of the node that it stands for."""
+    market = branching_market(0)
+    values, checked = enumerated(market, 4), []
+    restrict, solve_lp, node = Relaxation.restrict, Relaxation.solve, {}
+
+    def remember(lp, opened, free):
+        node.update(opened=opened, free=free.tolist())
+        restrict(lp, opened, free)
+
+    def check(lp):
+        assert lp._highs.getNumRow() == len(lp.rows) + 1
+        for rest in itertools.combinations(node["free"], 4 - len(node["opened"])):
+            plan = sorted([*node["opened"], *rest])
+            heights = lp.rows[:, plan].sum(axis=1) + lp.rows[:, -1]
+            lowest = sum(heights[lp.group == group].min() for group in np.unique(lp.group))
+            assert lowest >= values[tuple(plan)] * (1 - 1e-9)
+        checked.append(len(node["opened"]))
+        return solve_lp(lp)
+
+    monkeypatch.setattr(Relaxation, "restrict", remember)
+    monkeypatch.setattr(Relaxation, "solve", check)
+    monkeypatch.setattr(tree, "_NODE_ROUNDS", 1)
+    solve(market, 4, "branch-and-cut", gap=1e-6, threads=1)
+    assert any(later < earlier for earlier, later in itertools.pairwise(checked)), "The tree never backed up."
+
+
+def test_the_number_of_threads_does_not_change_the_search():
+    market = branching_market(1, customers=600, sites=40)
+    one, two = (solve(market, 3, "branch-and-cut", threads=threads) for threads in (1, 2))
+    assert (one.sites, one.nodes, one.bound) == (two.sites, two.nodes, two.bound)
+
+
+def test_auto_hands_over_to_the_tree_and_lists_its_stages(monkeypatch):
+    monkeypatch.setattr(auto, "_CLOSING_GAP", 0.0)
+    market = branching_market(0)
+    result = solve(market, 4, gap=1e-6)
+    assert result.stages == ("greedy", "cutting-plane", "branch-and-cut")
+    assert_best(result, enumerated(market, 4))
+
+
+def test_the_cutting_plane_takes_another_pulp_solver_by_name():
+    market = branching_market(2, customers=30, sites=9)
+    assert_best(solve(market, 3, "cutting-plane", gap=1e-6, solver="highs"), enumerated(market, 3))
+    with pytest.raises(InputError, match=r"No PuLP solver named 'nope'.*CBC"):
+        solve(market, 3, "cutting-plane", solver="nope")
+
+
+def test_greedy_with_swaps_leaves_the_trap_of_the_central_site():
+    never = -np.inf
+    market = Market([1, 1], [[5, never, 1], [never, 5, 1]], [[0], [0]], [[1]] * 3, [[1]], 1)
+    assert solve(market, 1, "greedy").sites == (2,)
+    assert solve(market, 2, "greedy").sites == (0, 1)
