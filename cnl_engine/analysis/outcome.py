@@ -132,7 +132,7 @@ class Outcome:
         """How much less each demand point buys nothing, or goes unserved."""
         buys = np.array(self.scenario.market_nests) != NOTHING
         after, before = (self.scenario.market().nest_shares(sites) @ buys for sites in (self._sites, self._own_stores))
-        return after - before
+        return np.where(after - before > 1e-14, after - before, 0.0)  # less is the rounding of sums to 1
 
     @cached_property
     def _facility_demand(self) -> tuple[Floats, Floats]:

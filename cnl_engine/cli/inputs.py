@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from cnl_engine.cli.display import Display
@@ -22,6 +23,7 @@ def build_scenario(
     options: MarketOptions, display: Display, needs_count: bool = True, to_solve: bool = True
 ) -> Scenario:
     """Read the files, apply the options, and say what was assumed. Refuses a scenario that cannot be solved."""
+    check_output(options.save, options)
     if options.sample:
         scenario = load_sample(options.scenario or DEFAULT_SAMPLE)
     elif options.scenario:
@@ -45,6 +47,18 @@ def build_scenario(
             display.say(f"Warning: {problem.message}")
         scenario.market(display.step)
     return scenario
+
+
+def check_output(out: Path | None, options: MarketOptions) -> None:
+    """Before the work, so that a slip costs neither its time nor an input file."""
+    if out is None:
+        return
+    if not out.parent.is_dir():
+        raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
+    inputs = [path for kind in KINDS if isinstance(path := getattr(options, kind), Path)]
+    inputs += [Path(text.rpartition("=")[2]) for text in (*(options.travel or ()), *(options.utilities or ()))]
+    if out.resolve() in {path.resolve() for path in inputs}:
+        raise InputError(f"Writing {out} would overwrite an input file. Choose another name.")
 
 
 def number(flag: str, text: str) -> float:

@@ -10,7 +10,7 @@ from cnl_engine import analysis
 from cnl_engine.analysis.journal import Record
 from cnl_engine.analysis.sweep import DEFAULT_FACTORS
 from cnl_engine.cli.display import print_json, print_table, showing_progress
-from cnl_engine.cli.inputs import build_scenario, number
+from cnl_engine.cli.inputs import build_scenario, check_output, number
 from cnl_engine.cli.options import (
     AsJson,
     Gap,
@@ -192,6 +192,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Fit decay, the attractiveness exponent and the sigmas to observed visits."""
+    check_output(apply, options)
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=False, to_solve=False)
         calibration = analysis.calibrate(scenario, progress=display.step)

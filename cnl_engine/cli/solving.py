@@ -7,9 +7,8 @@ import typer
 
 from cnl_engine.analysis import ModelLoss, Outcome, compare_models
 from cnl_engine.cli.display import print_json, print_table, showing_progress
-from cnl_engine.cli.inputs import build_scenario
+from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
-from cnl_engine.errors import InputError
 from cnl_engine.io import write_plan
 from cnl_engine.io.export import checked_suffix
 from cnl_engine.scenario import Scenario
@@ -29,7 +28,8 @@ def solve(
 ) -> None:
     """Find the best sites. Ctrl+C stops with the best plan so far."""
     if out is not None:
-        _check_output(out, options)
+        checked_suffix(out.suffix)
+        check_output(out, options)
     with showing_progress() as display:
         scenario = build_scenario(options, display)
         with display.stoppable():
@@ -89,14 +89,3 @@ def loss_record(scenario: Scenario, loss: ModelLoss) -> dict[str, Any]:
     sites = {"sites": loss.result.sites, "extra_sites": loss.extra_sites, "missed_sites": loss.missed_sites}
     figures = {name: getattr(loss, name) for name in ("captured", "lost_demand", "loss_percent", "proven")}
     return {name: scenario.site_ids(indices) for name, indices in sites.items()} | figures
-
-
-def _check_output(out: Path, options: MarketOptions) -> None:
-    """Before the solve, so that a slip costs neither its time nor an input file."""
-    checked_suffix(out.suffix)
-    if not out.parent.is_dir():
-        raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
-    inputs = [value for value in vars(options).values() if isinstance(value, Path)]
-    inputs += [Path(text.rpartition("=")[2]) for text in (*(options.travel or ()), *(options.utilities or ()))]
-    if out.resolve() in {path.resolve() for path in inputs}:
-        raise InputError(f"--out {out} would overwrite an input file. Choose another name.")

@@ -192,7 +192,8 @@ def _encoded(layer: Layer) -> tuple[dict[str, Any], bytes, bytes]:
 
 
 def _has_one_plain_type(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column) in ("string", "date", "bytes", "boolean")
+    kind = pd.api.types.infer_dtype(column)  # it says "date" of dates mixed with times too
+    return kind in ("string", "bytes", "boolean") or (kind == "date" and column.dropna().map(type).nunique() == 1)
 
 
 def _decoded(role: Role, entry: _LayerEntry, table: _Reader) -> Layer:

@@ -45,3 +45,10 @@ def new_app(browser, server):
 @pytest.fixture
 def app(new_app):
     return new_app()
+
+
+@pytest.fixture
+def files(tables, tmp_path):
+    for name, table in tables.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    return tmp_path

@@ -1,5 +1,6 @@
 """A dashboard server and a user at a browser, for the browser tests and the dashboard benchmark."""
 
+import json
 import os
 import re
 import shutil
@@ -21,7 +22,7 @@ from cnl_dashboard.page import COOKIE, PAGES
 from cnl_dashboard.workspace import Workspace, new_token
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 60  # seconds; a wait ends as soon as its condition holds
+PATIENCE = 12  # seconds; a wait ends as soon as its condition holds
 expect.set_options(timeout=PATIENCE * 1000 / 3)
 
 
@@ -48,6 +49,8 @@ class Server:
             self.port = probe.getsockname()[1]
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = self.home / "server.log"
+        self.temporary = self.home / "temporary"
+        self.temporary.mkdir()
 
     def __enter__(self):
         options = [f"--server.port={self.port}", "--server.address=127.0.0.1", "--server.headless=true"]
@@ -55,7 +58,12 @@ class Server:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "streamlit", "run", "app.py", *options],
                 cwd=ROOT,
-                env={**os.environ, "CNL_PLANNER_HOME": str(self.home), "CNL_PLANNER_TILES": ""},
+                env={
+                    **os.environ,
+                    "CNL_PLANNER_HOME": str(self.home),
+                    "CNL_PLANNER_TILES": "",
+                    "TMPDIR": str(self.temporary),
+                },
                 stdout=log,
                 stderr=subprocess.STDOUT,
             )
@@ -167,12 +175,45 @@ class App:
             box.fill(option)
             self.page.get_by_role("option", name=option).first.click()
 
+    def switch(self, label):
+        """Click a tab, a toggle, a radio button or an expander whose change the server hears of."""
+        with self.acting():
+            self.text(label, exact=True).click()
+
+    def run(self, button, until):
+        """Start long work, and wait for the text that shows its result."""
+        self.click(button)
+        self.text(until).wait_for()
+        return self.settle()
+
+    def text(self, text, exact=False):
+        return self.page.get_by_text(text, exact=exact).filter(visible=True).first
+
+    def metric(self, label):
+        box = self.page.get_by_test_id("stMetric").filter(has_text=label)
+        return box.get_by_test_id("stMetricValue").inner_text()
+
+    def table(self, place=0):
+        """The rows of a table as screen readers get them, since it is drawn on a canvas."""
+        rows = self.page.locator("[data-testid=stDataFrame]:visible").nth(place).locator("tbody tr")
+        rows.first.wait_for(state="attached")
+        return [row.locator("td").all_text_contents() for row in rows.all()]
+
+    def upload(self, label, path):
+        box = self.page.get_by_test_id("stFileUploader").filter(has=self.page.get_by_text(label, exact=True))
+        with self.acting():
+            box.locator("input[type=file]").set_input_files(path)
+
     def download(self, name):
         with self.page.expect_download() as download:
             self.button(name).click()
         path = Path(tempfile.mkdtemp(dir=self.server.home)) / download.value.suggested_filename
         download.value.save_as(path)
         return path
+
+    def download_plan(self):
+        features = json.loads(self.goto("Results").download("GeoJSON").read_bytes())["features"]
+        return [feature["id"] for feature in features]
 
     def saved(self):
         """The scenario on disk, which is what a restart would bring back."""

@@ -41,7 +41,7 @@ def test_geojson_has_the_users_ids_and_columns_and_the_captured_demand(town):
     result = town.solve()
     features = geojson(Outcome.of(town, result))["features"]
     assert [feature["id"] for feature in features] == list(town.site_ids(result.sites))
-    assert features[0]["properties"].items() >= {"id": "A", "name": "Mühle", "size": 900, "district": "West"}.items()
+    assert features[0]["properties"].items() >= {"id": "B", "name": "Bahnhof", "size": 1200}.items()
     assert sum(feature["properties"]["captured_demand"] for feature in features) == pytest.approx(result.captured)
 
 

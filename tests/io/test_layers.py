@@ -141,7 +141,7 @@ def test_a_total_row_is_left_out_but_a_store_named_total_is_not():
 
 
 def test_a_missing_size_gets_the_median_with_a_warning(tables):
-    with pytest.warns(ReadingWarning, match="blank size counts as 900.*row 2"):
+    with pytest.warns(ReadingWarning, match=r"blank size counts as 900.*row 2"):
         layer = read_layer(tables["sites"].assign(size=[900, None, 700, 1000]), "sites")
     assert layer.attractiveness.tolist() == [900, 900, 700, 1000]
 

@@ -47,7 +47,7 @@ def read_delimited(upload: Upload, encoding: str | None, most_rows: int) -> Tabl
     content = io.BytesIO(text.encode(errors="replace"))
     del text
     grid = _parsed(upload.name, content, delimiter, width)
-    return table_from_grid(upload.name, grid.apply(_tidy), notes, delimiter)
+    return table_from_grid(upload.name, grid.apply(_tidy), most_rows, notes, delimiter)
 
 
 def decoded(upload: Upload, encoding: str | None, notes: list[str]) -> str:

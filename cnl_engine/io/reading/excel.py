@@ -29,7 +29,8 @@ def read_excel(upload: Upload, sheet: str | None, most_rows: int) -> Table:
             rows.append(row)
             width = max(width, len(row))
             check_shape(upload.name, len(rows) - HEAD_ROWS, width, most_rows)
-    table = table_from_grid(upload.name, pd.DataFrame(rows, dtype=object), notes)
+    grid = pd.DataFrame([row + [None] * (width - len(row)) for row in rows], dtype=object)
+    table = table_from_grid(upload.name, grid, most_rows, notes)
     return replace(table, parts=tuple(book.sheetnames))
 
 

@@ -9,13 +9,15 @@ import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.headers import known_names
-from cnl_engine.io.reading.source import Table
+from cnl_engine.io.reading.source import Table, check_shape
 from cnl_engine.scenario.layer import cell_texts
 
 HEAD_ROWS = 60
 
 
-def table_from_grid(name: str, grid: pd.DataFrame, notes: list[str], delimiter: str | None = None) -> Table:
+def table_from_grid(
+    name: str, grid: pd.DataFrame, most_rows: int, notes: list[str], delimiter: str | None = None
+) -> Table:
     """`grid` has a row for each row of the file, and NA in empty cells."""
     grid = grid.set_axis(np.arange(1, len(grid) + 1)).dropna(how="all")
     if grid.empty:
@@ -25,6 +27,7 @@ def table_from_grid(name: str, grid: pd.DataFrame, notes: list[str], delimiter: 
     body = _without_remarks(_without_repeated_header(body, header), notes)
     if body.empty:
         raise InputError(f"{name} has a header in row {grid.index[place]} and no data below it.")
+    check_shape(name, len(body), 1, most_rows)
     filled = body.notna().to_numpy()
     width = max(column for column, text in enumerate(header) if text) + 1
     if delimiter and filled[:, width:].any():

@@ -1,0 +1,93 @@
+import pytest
+from playwright.sync_api import expect
+
+from cnl_engine.analysis import Outcome, sweep
+from tests.oracle import Oracle
+
+
+@pytest.fixture
+def shares(town):
+    """The share of every plan, by its ids."""
+    return {"".join(town.site_ids(plan)): value / 4900 for plan, value in Oracle(town.market()).plans(4).items()}
+
+
+def test_rules_from_the_map_and_the_form_and_their_conflict(app, town):
+    app.open("Rules", town).click_marker("sites", "D").click_marker("sites", "C").click_marker("sites", "C")
+    assert app.saved().statuses == ("candidate", "candidate", "forbidden", "required")
+    app.fill("Budget", 1)
+    expect(app.text("'Dom' [D] is required; the budget of 1")).to_be_visible()
+    app.fill("Budget", 6)
+    app.fill("Minimum distance (km)", 0.5)
+    app.text("Quotas by district or nest").click()
+    app.choose("Group sites by", "district")
+    app.fill("At most", 1)
+    expect(app.click("Add quota").text("At most 1 new site in each district")).to_be_visible()
+    app.goto("Results").run("Solve", "Proven best")
+    assert app.download_plan() == ["A", "D"]
+
+
+def test_own_stores_show_the_net_gain_and_what_is_taken_from_them(app, town, tables, tmp_path):
+    tables["competitors"].head(1).assign(id="Own", lon=13.412).to_csv(tmp_path / "own.csv", index=False)
+    app.open("Data", town).text("More: own stores").click()
+    app.upload("Your own stores", tmp_path / "own.csv")
+    app.click("Use these files").goto("Results").run("Solve", "Proven best")
+    expected = Outcome.of(scenario := app.saved(), scenario.solve())
+    assert app.metric("Net gain") == f"{expected.net_gain:,.0f}"
+    assert sum(float(row[3]) for row in app.table()) == pytest.approx(expected.sites()["from_own_stores"].sum())
+
+
+def test_segments_and_buying_nothing(app, town):
+    app.open("Customers", town).switch("Customers may buy nothing")
+    app.choose("Segment column", "id")
+    app.fill("Its distance decay", 3)
+    app.fill("Its sigma of West", 0.2)
+    utility = app.saved().utility
+    assert utility.buy_nothing is not None
+    assert vars(utility.segments[0]) == {"name": "001", "decay": 3, "sigmas": {"West": 0.2}}
+
+
+def test_what_if_with_named_plans_and_a_new_candidate(app, town, shares):
+    app.open("Results", town).run("Solve", "Proven best")
+    app.goto("What if").click_marker("sites", "B").click_marker("sites", "D")
+    assert app.metric("Captured share") == f"{shares['CD']:.2%}"
+    expect(app.text(f"{100 * (shares['CD'] - shares['BC']):+.2f} points")).to_be_visible()
+    app.fill("Name this plan", "Cheap")
+    app.switch("Compare plans")
+    assert {row[0]: row[1] for row in app.table()}.items() >= {
+        ("Solved plan", f"{shares['BC']:.2%}"),
+        ("Cheap", f"{shares['CD']:.2%}"),
+    }
+    app.switch("Try a plan")
+    app.switch("Click the ground to add a candidate")
+    sites = app.click_ground(13.415, 52.503).saved().sites
+    assert (sites.lon[-1], sites.lat[-1]) == pytest.approx((13.415, 52.503), abs=3e-4)
+    assert app.metric("Open sites") == "3"
+
+
+def test_the_curve_and_the_target(app, town, shares):
+    best = [max(share for plan, share in shares.items() if len(plan) == size) for size in range(1, 5)]
+    app.open("How many", town).run("Draw the curve", "What simpler models lose")
+    assert [row[1] for row in app.table()] == [f"{share:.2%}" for share in best]
+    app.text("Reach a target").click()
+    app.fill("Target share (%)", round(100 * best[1] + 0.1, 1))
+    app.run("Find the fewest sites", "3 new sites reach")
+    app.fill("Target share (%)", 99)
+    app.run("Find the fewest sites", f"highest reachable share is {best[3]:.2%}")
+
+
+def test_the_sweep_and_the_next_best_plans(app, town, shares):
+    app.open("How sure", town).run("Run the sweep", "Over 27 cases")
+    assert app.marker("sites", "B")["notes"] == [f"Chosen in {sweep(town).frequency()['B']:.0%} of the cases"]
+    app.switch("Next-best plans")
+    app.run("List the plans", "Keep these plans")
+    ranked = sorted((share for plan, share in shares.items() if len(plan) <= 2), reverse=True)
+    assert [row[1] for row in app.table()][:3] == [f"{share:.2%}" for share in ranked[:3]]
+    assert len(app.click("Keep these plans").saved().plans) == 5
+
+
+def test_calibration_from_an_uploaded_table_applies_with_one_click(app, sample, tmp_path):
+    sample.visits.drop(columns="role").to_csv(tmp_path / "visits.csv", index=False)
+    app.open("Calibrate", sample.replace(visits=None)).upload("Observed visits", tmp_path / "visits.csv")
+    app.click("Use these visits").run("Fit the models", "CNL has the lowest AIC")
+    assert "±" in app.table()[0][1]
+    assert app.click("Apply the CNL fit").saved().utility.decay == pytest.approx(0.6, abs=0.02)

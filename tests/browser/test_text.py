@@ -1,0 +1,44 @@
+import pytest
+from playwright.sync_api import expect
+
+from cnl_engine.io import read_scenario
+from cnl_engine.scenario import nests_from_column
+
+TEXTS = ["<img src=x onerror=alert(1)>", "${x} {% x {{7*7}} `a`", "=1+1 \"'\\ 東京 عربي", "**b** [a](b) :red[c] $d$"]
+
+
+@pytest.fixture
+def hostile(tables):
+    tables["sites"] = tables["sites"].assign(name=TEXTS, kind=TEXTS)
+    tables["competitors"]["brand"] = ["</script><b>x", "%{x}<br>&amp;"]
+    scenario = read_scenario(**tables).replace(name=" ".join(TEXTS), open_sites=4)
+    return scenario.add_nests(nests_from_column(scenario, "kind", separators=""))
+
+
+def assert_charts_show_the_text(page):
+    for text in (*TEXTS, "</script><b>x", "%{x}<br>&amp;"):
+        expect(page.locator(".ytick").filter(has_text=text).first).to_be_visible()
+
+
+def test_text_stays_text_in_tooltips_legends_markdown_and_charts(app, hostile):
+    app.open("Nests", hostile)
+    for id_, text in zip("ABCD", TEXTS, strict=True):
+        assert app.tooltip("sites", id_) == [text, f"Candidate site {id_}", f"{text}: 100%"]
+        expect(app.map.locator(".planner-legend")).to_contain_text(text)
+    assert hostile.name in app.page.get_by_test_id("stSidebar").inner_text().replace("\u2060", "")
+    app.goto("Results").run("Solve", "Proven best")
+    assert_charts_show_the_text(app.page)
+    assert not app.page.locator("img[src=x]").count()
+
+
+def test_the_report_opens_offline_with_map_charts_and_assumptions(app, hostile):
+    report = app.open("Results", hostile).run("Solve", "Proven best").download("Report")
+    app.blocked.clear()
+    app.page.goto(report.as_uri())
+    expect(app.page.locator("h1")).to_have_text(hostile.name)
+    assert_charts_show_the_text(app.page)
+    expect(app.page.locator("td", has_text="Distance decay")).to_be_visible()
+    frame = app.page.locator("iframe").element_handle().content_frame()
+    expect(frame.locator(".planner-legend")).to_contain_text("Captured share")
+    assert frame.evaluate("planner.markers.filter(marker => marker.look.label).map(marker => marker.name)") == TEXTS
+    assert not app.blocked
