@@ -26,6 +26,9 @@ PAGES = {
 }
 COOKIE = "cnl_planner_workspace"
 _COOKIE_SECONDS = 400 * 24 * 3600  # the longest that browsers allow; every visit renews it
+# Streamlit would fetch a Material icon from Google.
+_ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
+<circle cx="11" cy="16" r="11" fill="#0072b2"/><circle cx="21" cy="16" r="11" fill="#e69f00"/></svg>"""
 _STYLE = """<style>
 [data-testid="stSidebarNav"], [data-testid="stSidebarHeader"] [data-testid="stLogoSpacer"] { display: none; }
 [data-testid="stSidebarHeader"] { height: 2rem; margin: 0.5rem 0 0; justify-content: flex-end; }
@@ -38,6 +41,7 @@ _STYLE = """<style>
 [data-testid="stMain"] h2 { font-size: 1.35rem; }
 [data-testid="stMain"] h3 { font-size: 1.15rem; }
 [data-testid="stSidebar"][aria-expanded="false"] ~ div h1 { margin-left: 1.5rem; }
+[data-testid="stToastContainer"] { top: auto; bottom: 0; }
 .st-key-navigation [data-testid="stElementContainer"] { margin: 0.3rem 0; }
 [class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 175px)); }
 [class*="st-key-fill-map"] [data-stale="true"] { opacity: 1; }
@@ -46,7 +50,7 @@ _STYLE = """<style>
 
 def open_page(title: str, intro: str = "") -> Workspace:
     """The first call of every page, since any page may be the first one opened."""
-    st.set_page_config(f"{title} · CNL Planner", ":material/join_inner:", "wide", initial_sidebar_state=220)
+    st.set_page_config(f"{title} · CNL Planner", _ICON, "wide", initial_sidebar_state=220)
     st.html(_STYLE)
     st.session_state["page run"] = title, st.session_state.get("page run", ("", 0))[1] + 1
     token = _browser_token()

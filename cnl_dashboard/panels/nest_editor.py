@@ -48,7 +48,7 @@ def nest_panel(workspace: Workspace) -> None:
         )
         return
     nest = scenario.nest(name)
-    st.caption(f"{len(nest.members):,} members. Click a marker to add it or take it out, or lasso many.")
+    st.caption(f"Members: {len(nest.members):,}. Click a marker to add it or take it out, or lasso many.")
 
     def rename(new: str) -> None:
         if attempt(workspace, "Rename a nest", lambda scenario: scenario.update_nest(name, name=new)):

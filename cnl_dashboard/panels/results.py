@@ -27,8 +27,7 @@ def site_list(outcome: Outcome) -> None:
 
 
 def downloads(outcome: Outcome) -> None:
-    loss_column = st.session_state.get("remembered", {}).get(_LOSS_COLUMN) or None
-    loss_column = loss_column if loss_column in outcome.scenario.competitors.own_columns else None
+    loss_column = _loss_column(outcome) or None
 
     def report() -> bytes:
         from cnl_dashboard.report import report_html
@@ -56,9 +55,15 @@ def charts(outcome: Outcome) -> None:
         if len(scenario.facilities) > len(scenario.sites) and (is_quick or st.toggle("Compute who loses")):
             place = st.container()
             options = ["", *scenario.competitors.own_columns]
-            default = next((column for column in options if column.casefold() == "brand"), "")
+            default = _loss_column(outcome)
             column = remembered(
                 st.selectbox, _LOSS_COLUMN, default, options=options, format_func=lambda c: c or "Facility"
             )
             with place, st.spinner("Following the demand to each competitor"):
                 show_chart(plans.losses(outcome, column or None), "Who loses")
+
+
+def _loss_column(outcome: Outcome) -> str:
+    """The user's choice, or else the brand. "" stands for each facility on its own."""
+    columns, chosen = outcome.scenario.competitors.own_columns, st.session_state.get("remembered", {}).get(_LOSS_COLUMN)
+    return chosen if chosen in ("", *columns) else next((name for name in columns if name.casefold() == "brand"), "")

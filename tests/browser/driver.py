@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect, sync_playwright
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
@@ -170,10 +171,15 @@ class App:
     def choose(self, label, option):
         """Pick an option of a select box."""
         box = self.page.get_by_role("combobox", name=label)
+        item = self.page.get_by_role("option", name=option).first
         with self.acting():
-            box.click()
-            box.fill(option)
-            self.page.get_by_role("option", name=option).first.click()
+            # The list closes when the page scrolls, as it does while an expander opens.
+            for attempts_left in reversed(range(PATIENCE)):
+                box.click()
+                box.fill(option)
+                with suppress(*[PlaywrightTimeout] * bool(attempts_left)):
+                    item.click(timeout=1000)
+                    break
 
     def switch(self, label):
         """Click a tab, a toggle, a radio button or an expander whose change the server hears of."""

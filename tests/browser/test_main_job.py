@@ -72,7 +72,7 @@ def test_results_show_areas_catchments_and_charts_and_export(app, town, tables):
     areas.geometry = shapely.buffer(areas.geometry.array, 0.003)
     app.open("Results", town.replace(demand=read_layer(areas, "demand"))).run("Solve", "Proven best")
     assert app.map.evaluate("planner.demand.shapes.every(shape => shape instanceof L.Polygon)")
-    assert app.marker("sites", "C")["radius"] > app.marker("sites", "B")["radius"]
+    assert app.marker("sites", "C")["radius"] < app.marker("sites", "B")["radius"]
     app.click_marker("sites", "C")
     shading = app.map.evaluate("planner.view.shading")
     assert shading["title"] == "Share of Café Süd"

@@ -39,7 +39,8 @@ def test_quick_clicks_are_neither_lost_nor_doubled(app, town):
 
 
 def test_the_lasso_adds_and_removes_many(app, town):
-    app.open("Nests", town).map.get_by_text("Lasso to add").click()
+    app.open("Nests", town).map.evaluate("void planner.map.zoomOut(1, {animate: false})")
+    app.map.get_by_text("Lasso to add").click()
     assert members(app.drag(WEST_END), "East").keys() == set("ABCDXY")
     app.choose("Active nest", "large")
     app.map.get_by_text("Lasso to remove").click()
@@ -63,7 +64,7 @@ def test_nests_from_a_column_polygons_and_proximity_combine(app, town, tmp_path)
 def test_the_table_and_the_map_stay_in_step_and_lose_no_edit(app, town):
     def type_weight(row, weight):
         grid = app.page.get_by_test_id("data-grid-canvas")
-        grid.click(position={"x": 60, "y": 50 + 30 * row})
+        app.page.locator(".dvn-scroller").click(position={"x": 60, "y": 50 + 30 * row})
         for _ in range(3):
             app.page.wait_for_timeout(60)
             grid.press("ArrowRight")

@@ -68,7 +68,7 @@ def test_the_curve_and_the_target(app, town, shares):
     best = [max(share for plan, share in shares.items() if len(plan) == size) for size in range(1, 5)]
     app.open("How many", town).run("Draw the curve", "What simpler models lose")
     assert [row[1] for row in app.table()] == [f"{share:.2%}" for share in best]
-    app.text("Reach a target").click()
+    app.text("Reach a target", exact=True).click()
     app.fill("Target share (%)", round(100 * best[1] + 0.1, 1))
     app.run("Find the fewest sites", "3 new sites reach")
     app.fill("Target share (%)", 99)

@@ -99,7 +99,7 @@ def test_one_table_with_esris_facility_types():
 
 def test_the_user_can_map_columns():
     text = "Zone,N,O,Leute,Hunde\na,52,13,7,1\n"
-    with pytest.raises(InputError, match="no column holds the coordinates. Its columns are 'Zone', 'N'"):
+    with pytest.raises(InputError, match=r"no column holds the coordinates\. Its columns are 'Zone', 'N'"):
         load(text)
     loaded = load(text, columns={"id": "zone", "lat": "N", "lon": "O", "demand": "Leute"})
     assert (loaded.scenario.demand.ids, loaded.scenario.demand.demand.tolist()) == (("a",), [7])

@@ -62,7 +62,7 @@ def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
         ("Buy nothing", "Off" if utility.buy_nothing is None else f"Utility {utility.buy_nothing:g}"),
         ("Membership convention", "The paper's" if scenario.convention == "paper" else "Biogeme's"),
         ("Competitors' nests", "Separate" if scenario.separate_competitors else "Shared with the sites"),
-        *((f"Nest {nest.name}", f"Sigma {nest.sigma:g}, {len(nest.members):,} members") for nest in scenario.nests),
+        *((f"Nest {nest.name}", f"Sigma {nest.sigma:g}; members: {len(nest.members):,}") for nest in scenario.nests),
     ]
     for segment in utility.segments:
         own = [] if segment.decay is None else [f"decay {segment.decay:g}"]
