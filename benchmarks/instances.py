@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -30,17 +30,22 @@ class Instance:
     data: str | None = None
     mean_sigma: float = 0.5
     overlap: float = 1.2
+    plain_logit: bool = False
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return asdict(self) | {"data": "published" if self.data else "generated"}
 
     @property
     def key(self) -> str:
-        source = "published" if self.data else "generated"
-        return (
-            f"{source} {self.name} b{self.beta:g} a{self.alpha:g} r{self.open_sites} s{self.mean_sigma} o{self.overlap}"
-        )
+        return " ".join(map(str, self.settings.values()))
 
     def market(self) -> Market:
         demand, competitor_cost, site_cost = costs(self.name, self.data)
         site_utility, competitor_utility = -self.beta * site_cost, -self.alpha * self.beta * competitor_cost
+        if self.plain_logit:
+            one_nest = [np.ones((utility.shape[1], 1)) for utility in (site_utility, competitor_utility)]
+            return Market(demand, site_utility, competitor_utility, one_nest[0], one_nest[1], 1.0)
         rng = np.random.default_rng(zlib.crc32(self.name.encode()))
         return with_paper_nests(demand, site_utility, competitor_utility, rng, self.mean_sigma, self.overlap)
 
@@ -54,6 +59,24 @@ def grid(data: str | None, names: list[str] | None = None) -> list[Instance]:
         for alpha in ((0.5, 1, 2) if name in ORLIB else (0.05, 0.1, 0.2))
         for open_sites in range(2, 11)
     ]
+
+
+def sample(instances: list[Instance], per_file: int) -> list[Instance]:
+    """The same few instances of each file on every run. A larger sample holds the smaller ones."""
+
+    def shuffled(name: str) -> list[Instance]:
+        own = [instance for instance in instances if instance.name == name]
+        return [own[place] for place in np.random.default_rng(zlib.crc32(name.encode())).permutation(len(own))]
+
+    return [one for name in dict.fromkeys(one.name for one in instances) for one in shuffled(name)[:per_file]]
+
+
+def city_market(customers: int, decay: float, sites: int = 59, competitors: int = 20) -> Market:
+    """The shape of the paper's New York case: generated points, uniform on a square of 20 km."""
+    rng = np.random.default_rng(0)
+    places, points = rng.random((sites + competitors, 2)), rng.random((customers, 2))
+    utility = -decay * 20 * planar_distances(points, places)
+    return with_paper_nests(rng.integers(1, 101, customers) * 1.0, utility[:, :sites], utility[:, sites:], rng)
 
 
 @lru_cache(maxsize=2)

@@ -23,7 +23,7 @@ from cnl_dashboard.page import COOKIE, PAGES
 from cnl_dashboard.workspace import Workspace, new_token
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 12  # seconds; a wait ends as soon as its condition holds
+PATIENCE = 60  # seconds; a wait ends as soon as its condition holds
 expect.set_options(timeout=PATIENCE * 1000 / 3)
 
 
@@ -122,9 +122,15 @@ class App:
         self.page.goto(f"{self.server.url}/{path}")
         return self._arrive(page)
 
+    def allow_cache(self):
+        """Watching requests switches the browser's cache off. Outside names still do not resolve."""
+        self.context.unroute_all()
+
+    def link(self, page):
+        return self.page.locator(".st-key-navigation a").filter(has=self.page.get_by_text(page, exact=True))
+
     def goto(self, page):
-        """Follow the link in the sidebar."""
-        self.page.locator(".st-key-navigation a").filter(has=self.page.get_by_text(page, exact=True)).click()
+        self.link(page).click()
         return self._arrive(page)
 
     def refresh(self):

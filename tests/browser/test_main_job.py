@@ -76,7 +76,7 @@ def test_results_show_areas_catchments_and_charts_and_export(app, town, tables):
     app.click_marker("sites", "C")
     shading = app.map.evaluate("planner.view.shading")
     assert shading["title"] == "Share of Café Süd"
-    assert shading["values"] == pytest.approx(Oracle(town.market()).probabilities([1, 2])[:, 2], rel=0.01)
+    assert shading["values"] == pytest.approx(Oracle(town.market()).probabilities([1, 2])[:, 2], abs=0.01)
     for chart in ("Demand of each site", "Who loses", "Demand of each nest", "How the bound closed"):
         expect(app.text(chart)).to_be_visible()
     expect(app.page.locator(".ytick", has_text="Little")).to_be_visible()

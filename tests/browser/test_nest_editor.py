@@ -68,7 +68,7 @@ def test_the_table_and_the_map_stay_in_step_and_lose_no_edit(app, town):
         for _ in range(3):
             app.page.wait_for_timeout(60)
             grid.press("ArrowRight")
-        expect(app.page.locator(f"#glide-cell-4-{row}")).to_have_attribute("aria-selected", "true")
+        expect(app.page.locator(f"#glide-cell-3-{row}")).to_have_attribute("aria-selected", "true")
         with app.acting():
             grid.press("Enter")
             app.page.locator(".gdg-input").fill(str(weight))
@@ -81,7 +81,7 @@ def test_the_table_and_the_map_stay_in_step_and_lose_no_edit(app, town):
     assert members(app, "East") == {"A": 2, "C": 3, "D": 1, "Y": 1}
     assert app.marker("sites", "A")["slices"][0][1] == 0.5
     app.click_marker("sites", "A")
-    expect(app.page.locator("#glide-cell-4-0")).to_have_text("0")
+    expect(app.page.locator("#glide-cell-3-0")).to_have_text("0")
     type_weight(3, 5)
     assert members(app, "East") == {"C": 3, "D": 5, "Y": 1}
 

@@ -1,0 +1,94 @@
+"""The dashboard in Chromium, timed by the browser's own clock from the press of the mouse to the painted frame."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.cities import berlin
+from benchmarks.harness import Run
+from benchmarks.scale import generated_layers, with_nests
+from cnl_dashboard.page import PAGES
+from cnl_engine import Scenario
+from cnl_engine.analysis.journal import Record
+from cnl_engine.io import read_layer, read_scenario
+
+_CLICKS, _ROUNDS = 9, 3
+_WATCH_THE_MAP = """() => {
+    const show = planner.show.bind(planner);
+    addEventListener("pointerdown", () => (window.pressed = performance.now()), true);
+    planner.show = view => {
+        show(view);
+        requestAnimationFrame(() => setTimeout(() => (window.took = performance.now() - pressed)));
+    };
+}"""
+_WATCH_THE_PAGE = """title => {
+    window.took = new Promise(done => addEventListener("pointerdown", () => {
+        const pressed = performance.now();
+        const look = () => {
+            const maps = [...document.querySelectorAll("iframe[src*=st_folium]")];
+            const isThere = document.querySelector("h1")?.textContent === title
+                && document.querySelector("[data-test-script-state=notRunning]")
+                && !document.querySelector("[data-testid=stSkeleton], [data-stale=true]")
+                && maps.every(frame => frame.contentWindow?.planner?.view);
+            requestAnimationFrame(isThere ? () => done(performance.now() - pressed) : look);
+        };
+        look();
+    }, {once: true, capture: true}));
+}"""
+
+
+def dashboard(run: Run) -> None:
+    markets: dict[str, tuple[Callable[[], Scenario], float]] = {"80,000 points": (_large, 1.0)}
+    if run.data:
+        markets = {"Berlin": (partial(_berlin_areas, run.folder("berlin")), 0.7), **markets}
+    for name, (make, limit) in markets.items():
+        record = run.records("dashboard", {name: partial(_session, make)}).iloc[0]
+        for page, seconds in record["clicks"].items():
+            run.target(f"{name}, click to recolour on {page}, median s", float(np.median(seconds)), limit)
+        switches = pd.DataFrame(record["switches"])
+        summary = pd.DataFrame({"first visit s": switches.iloc[0], "later, median s": switches.iloc[1:].median()})
+        run.table(f"{name}: page switches, with a solved plan", summary.rename_axis("page").reset_index())
+        if name == "Berlin":
+            run.target("The slowest page switch, median s", summary["later, median s"].max(), 1)
+        run.check(f"{name}: pan and zoom run nothing on the server", record["runs_on_pan"] == 0)
+
+
+def _berlin_areas(folder: Path) -> Scenario:
+    return berlin(folder).replace(demand=read_layer(folder / "planning_areas.geojson", "demand"))
+
+
+def _large() -> Scenario:
+    return with_nests(read_scenario(**generated_layers(80_000, 100, 500)))
+
+
+def _session(make: Callable[[], Scenario]) -> Record:
+    from tests.browser.driver import App, Server, chromium
+
+    scenario = make()
+    clicks: dict[str, list[float]] = {"Nests": [], "What if": []}
+    switches: dict[str, list[float]] = {page: [] for page in PAGES}
+    with tempfile.TemporaryDirectory() as home, chromium() as browser, Server(home) as server:
+        app = App(browser, server).open("Results", scenario).run("Solve", "Proven best")
+        app.allow_cache()
+        for page in list(PAGES) * (_ROUNDS + 1):
+            app.page.evaluate(_WATCH_THE_PAGE, page)
+            app.link(page).click()
+            switches[page].append(app.page.evaluate("took") / 1000)
+            app.settle()
+        for page in reversed(clicks):
+            app.goto(page).map.evaluate(_WATCH_THE_MAP)
+            for id_ in scenario.sites.ids[:_CLICKS]:
+                point = app.point_at_marker("sites", id_)
+                app.map.evaluate("window.took = 0")
+                app.page.mouse.click(*point)
+                clicks[page].append(app.map.wait_for_function("took", polling=50).json_value() / 1000)
+                app.settle()
+        runs = app.runs
+        app.map.get_by_title("Zoom in").click()
+        app.map.evaluate("void planner.map.panBy([80, 80])")
+        app.page.wait_for_timeout(1000)
+        return {"clicks": clicks, "switches": switches, "runs_on_pan": app.runs - runs}

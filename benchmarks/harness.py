@@ -1,0 +1,114 @@
+"""What all benchmarks share: resumable cases, timed solves, and reports in Markdown."""
+
+import multiprocessing
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.instances import Instance
+from cnl_engine import InputError, Market, solve
+from cnl_engine.analysis.journal import Record, run_resumably
+from cnl_engine.solvers import warm_up
+
+GAP = 1e-4
+_SHORT_SECONDS = 0.5
+
+
+@dataclass
+class Run:
+    data: str | None
+    out: Path
+    executor: Executor | None
+    per_file: int  # instances of each file that the slow methods get
+    time_limit: float  # of the slow methods
+    lines: list[str] = field(default_factory=list)
+    wrong: list[str] = field(default_factory=list)
+
+    def records(self, journal: str, cases: Mapping[str, Callable[[], Record]]) -> pd.DataFrame:
+        """A row for each case. Those already in the journal are not run again."""
+        rows = {}
+        for record in run_resumably(cases, self.out / f"{journal}.jsonl", self.executor):
+            if "error" in record:
+                self.check(f"{record['key']} runs ({record['error']})", False)
+            else:
+                rows[record["key"]] = record
+            print(f"{journal}: {len(rows)} of {len(cases)}", end="\r", file=sys.stderr)
+        return pd.DataFrame([rows[key] for key in cases if key in rows])
+
+    def solves(self, instances: Iterable[Instance], method: str, **options: Any) -> pd.DataFrame:
+        options |= {} if self.executor is None else {"threads": 1}
+        cases = {f"{one.key} {method} {options}": partial(_solved, one, method, options) for one in instances}
+        return self.records("solves", cases)
+
+    def folder(self, name: str) -> Path:
+        if self.data is None:
+            raise InputError(f"It needs --data, a folder with {name}/ in it.")
+        return Path(self.data, name)
+
+    def table(self, title: str, table: pd.DataFrame) -> None:
+        rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+        self.lines += ["", f"### {title}", "", *("| " + " | ".join(map(_cell, row)) + " |" for row in rows), ""]
+
+    def target(self, label: str, measured: float, limit: float, at_least: bool = False) -> None:
+        is_met = measured >= limit if at_least else measured < limit
+        wanted = f"{'at least' if at_least else 'under'} {_cell(limit)}"
+        self.lines.append(f"- {label}: {_cell(measured)} (target {wanted}: {'met' if is_met else 'MISSED'})")
+
+    def check(self, claim: str, holds: bool) -> None:
+        """About being right and not about speed. One that fails makes the command exit with 1."""
+        self.lines.append(f"- {claim}: {'yes' if holds else 'NO'}")
+        self.wrong += [] if holds else [claim]
+
+
+def timed_solve(market: Market, open_sites: int, method: str, repeat: bool = False, **options: Any) -> Record:
+    """With `repeat`, a short solve's time is the median of five."""
+    warm_up()
+    results = [solve(market, open_sites, method, GAP, **options)]
+    if repeat and results[0].seconds < _SHORT_SECONDS:
+        results += [solve(market, open_sites, method, GAP, **options) for _ in range(4)]
+    figures = {name: getattr(results[0], name) for name in ("captured", "share", "bound", "gap", "proven", "nodes")}
+    return figures | {"seconds": float(np.median([result.seconds for result in results]))}
+
+
+def _solved(instance: Instance, method: str, options: dict[str, Any]) -> Record:
+    try:
+        record = timed_solve(instance.market(), instance.open_sites, method, **options)
+    except InputError as error:
+        if "too extreme" not in str(error):
+            raise
+        record = {"proven": False, "refused": True, "seconds": options["time_limit"]}
+    return {"instance": instance.key, "refused": False} | instance.settings | record
+
+
+def in_own_process(work: Callable[..., Record], *arguments: Any) -> Record:
+    """So that the record's peak memory is this work's alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_memory, work, *arguments).result()
+
+
+def _with_memory(work: Callable[..., Record], *arguments: Any) -> Record:
+    before = _gigabytes("VmRSS")
+    return work(*arguments) | {"peak_gb": _gigabytes("VmHWM"), "added_gb": _gigabytes("VmHWM") - before}
+
+
+def _gigabytes(entry: str) -> float:
+    """Needs Linux. `resource` is more portable, but counts the parent's peak too."""
+    return int(re.findall(rf"{entry}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+
+
+def geometric_mean(values: pd.Series) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return str(value)
