@@ -27,7 +27,7 @@ METHODS = {
     "sorting": "Exact for one customer under plain logit.",
     "bisection": "Exact for one customer under nested logit.",
 }
-_GROUPS = 16
+_FEWEST_GROUPS, _USUAL_GROUPS, _LARGE_MARKET_GROUPS = 4, 12, 48
 _LARGE_MARKET = 1_000_000  # customers × sites, from which a pass over them is worth sharing among threads
 _MOST_THREADS = 8
 
@@ -99,11 +99,16 @@ def _run(method: ModuleType, search: Search, start: list[int] | None, pool: Exec
         if large:
             search.checkpoint(FIRST_PLAN_GRACE)
 
-    tables = build_tables(market, constraints.sites, constraints.fixed, _GROUPS, checkpoint)
+    tables = build_tables(market, constraints.sites, constraints.fixed, _customer_groups(market, large), checkpoint)
     gains = Gains(tables, pool, search.options.threads if large else None)
     first_plan(gains, search, seed, start, checkpoint)
     if not search.proven:
         method.run(search, gains)
+
+
+def _customer_groups(market: Market, large: bool) -> int:
+    """More groups give a tighter bound and a slower LP, whose time matters less the more customers there are."""
+    return _LARGE_MARKET_GROUPS if large else min(max(market.n_customers // 16, _FEWEST_GROUPS), _USUAL_GROUPS)
 
 
 def _check_request(
