@@ -126,7 +126,8 @@ class Explorer:
         if undecided.if_closed.min() <= self._target:  # every better plan needs this site
             pick = int(undecided.if_closed.argmin())
         else:
-            pick = int((node.point[undecided.sites] * undecided.marginal).argmax())
+            # The largest x·ρ³, as a cube root because gains may be tiny.
+            pick = int((np.cbrt(node.point[undecided.sites]) * undecided.marginal).argmax())
         rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
         return [
             replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),
