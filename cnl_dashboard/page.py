@@ -42,6 +42,8 @@ _STYLE = """<style>
 [data-testid="stMain"] h3 { font-size: 1.15rem; }
 [data-testid="stSidebar"][aria-expanded="false"] ~ div h1 { margin-left: 1.5rem; }
 [data-testid="stToastContainer"] { top: auto; bottom: 0; }
+/* A table's own CSV download would let a spreadsheet run a name like =1+1. The exports guard against that. */
+[data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) { display: none; }
 .st-key-navigation [data-testid="stElementContainer"] { margin: 0.3rem 0; }
 [class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 175px)); }
 [class*="st-key-fill-map"] [data-stale="true"] { opacity: 1; }

@@ -27,7 +27,7 @@ def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
     headline = f"{len(outcome.ids)} new sites. Captured: {outcome.share:.2%} of the demand ({outcome.captured:,.0f})."
     if len(scenario.existing):
         headline += f" That includes the own stores; the net gain is {outcome.net_gain:,.0f}."
-    table = outcome.sites().sort_values("captured_demand", ascending=False)
+    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable")
     sites = [
         (
             f"{rank}. {row.name}",

@@ -13,7 +13,7 @@ _MOST_BARS = 12
 
 
 def site_demand(outcome: Outcome) -> go.Figure:
-    table = outcome.sites().sort_values("captured_demand", ascending=False)
+    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable")
     series = {"From competitors": (table["from_competitors"], ORANGE)}
     for name, column, colour in (("From own stores", "from_own_stores", PINK), ("New demand", "new_demand", GREEN)):
         if table[column].sum() > 1e-9 * table["captured_demand"].sum():

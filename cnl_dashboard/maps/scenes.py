@@ -45,9 +45,9 @@ def site_looks(
 
 def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look = FADED) -> MapView:
     """The new sites sized by demand and numbered from the largest, over the captured share or one catchment."""
-    scenario, table = outcome.scenario, outcome.sites().sort_values("captured_demand", ascending=False)
-    looks, most = site_looks(scenario, (), others=others), table["captured_demand"].max() or 1.0
-    for rank, (id_, demand) in enumerate(zip(table["id"], table["captured_demand"], strict=True), start=1):
+    scenario, demands = outcome.scenario, outcome.site_demand()
+    looks, most = site_looks(scenario, (), others=others), max(demands.values(), default=0) or 1.0
+    for rank, (id_, demand) in enumerate(demands.items(), start=1):
         radius = max(round(17 * float(np.sqrt(demand / most)), 1), 7)
         looks[Facility("sites", id_)] = replace(
             CHOSEN, radius=radius, label=str(rank), notes=(f"Demand: {demand:,.0f}",)

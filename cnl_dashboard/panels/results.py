@@ -16,7 +16,7 @@ _LOSS_COLUMN = "Sum the losses by"
 
 
 def site_list(outcome: Outcome) -> None:
-    table = outcome.sites().sort_values("captured_demand", ascending=False, ignore_index=True)
+    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable", ignore_index=True)
     table["name"] = [f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)]
     columns = {"name": "Site", "captured_demand": "Demand"}
     if len(outcome.scenario.existing):

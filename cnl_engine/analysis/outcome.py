@@ -66,6 +66,11 @@ class Outcome:
             return self._shares[:, sites.index(index)]
         return self.scenario.market().facility_shares(sites, index)
 
+    def site_demand(self) -> dict[str, float]:
+        """By id, the largest first. Quicker than `sites`."""
+        amounts = (self.demand @ self._shares).tolist()
+        return dict(sorted(zip(self.ids, amounts, strict=False), key=lambda entry: -entry[1]))
+
     def sites(self) -> pd.DataFrame:
         """The new sites' demand, and where it comes from.
 
@@ -125,7 +130,8 @@ class Outcome:
 
     @cached_property
     def _shares_before(self) -> Floats:
-        return self.scenario.market().site_shares(self._own_stores)
+        stores = self._own_stores
+        return self.scenario.market().site_shares(stores) if stores else np.zeros((len(self.demand), 0))
 
     @cached_property
     def _not_buying_drop(self) -> Floats:

@@ -115,7 +115,7 @@ class Search:
         self._record(captured, self._bound_above(captured))
 
     def _bound_above(self, captured: float) -> float:
-        return max(min(self.base + self.bound * (1 + ROUNDING), self.market.total_demand), captured)
+        return float(max(min(self.base + self.bound * (1 + ROUNDING), self.market.total_demand), captured))
 
     def _record(self, captured: float, bound: float) -> None:
         sites = self.constraints.market_sites(self.plan)

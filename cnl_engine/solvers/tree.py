@@ -42,12 +42,12 @@ class _Undecided:
 class Explorer:
     """Works through nodes for one thread, keeping its own best plan until the tree collects it."""
 
-    def __init__(self, search: Search, gains: Gains, columns: Ints) -> None:
+    def __init__(self, search: Search, gains: Gains, columns: Ints, typical_gain: float) -> None:
         self._search, self._gains, self._columns = search, gains, columns
         self._constraints = replace(
             search.constraints, sites=search.constraints.sites[columns], matrix=search.constraints.matrix[:, columns]
         )
-        self._lp = Relaxation(search.constraints, columns, gains.n_groups, search.gain or search.bound)
+        self._lp = Relaxation(search.constraints, columns, gains.n_groups, typical_gain)
         self._all_groups = np.arange(gains.n_groups)
         self.reset()
 

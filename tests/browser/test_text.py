@@ -29,6 +29,9 @@ def test_text_stays_text_in_tooltips_legends_markdown_and_charts(app, hostile):
     app.goto("Results").run("Solve", "Proven best")
     assert_charts_show_the_text(app.page)
     assert not app.page.locator("img[src=x]").count()
+    app.page.get_by_test_id("stDataFrame").hover()
+    expect(app.page.get_by_role("button", name="Search")).to_be_visible()
+    expect(app.page.get_by_role("button", name="CSV")).to_have_count(1)
 
 
 def test_the_report_opens_offline_with_map_charts_and_assumptions(app, hostile):

@@ -36,6 +36,8 @@ class Planner {
     this.outbox = new Outbox();
     this.listens = {};
     map.attributionControl.setPrefix("Leaflet");
+    // Leaflet takes the focus on each press. That would scroll a half-hidden map away from under the click.
+    map.getContainer().focus = HTMLElement.prototype.focus.bind(map.getContainer(), { preventScroll: true });
     for (const [name, zIndex] of [["planner-markers", 450], ["planner-top", 460]]) {
       Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
     }

@@ -39,7 +39,8 @@ def check(search: Search) -> None:
 
 def run(search: Search, gains: Gains) -> None:
     search.begin("branch-and-cut")
-    explorers = [Explorer(search, gains, search.candidates)]
+    typical_gain = search.gain or search.bound
+    explorers = [Explorer(search, gains, search.candidates, typical_gain)]
     order = itertools.count()
     waiting = [(-node.bound, next(order), node) for node in _root(search, gains, explorers[0])]
     heapq.heapify(waiting)
@@ -50,7 +51,7 @@ def run(search: Search, gains: Gains) -> None:
         batch = [heapq.heappop(waiting)[2] for _ in range(min(size, len(waiting)))]
         if search.market.n_customers * len(search.candidates) >= _WORTH_THREADS:
             for _ in range(len(explorers), min(search.options.threads, len(batch))):
-                explorers.append(Explorer(search, Gains(gains.tables), search.candidates))
+                explorers.append(Explorer(search, Gains(gains.tables), search.candidates, typical_gain))
         for dive in _run_batch(search, gains, explorers, batch, depth):
             _collect(search, gains, dive)
             for node in dive.left:
