@@ -102,7 +102,7 @@ class Outcome:
         table.insert(2, "name", [scenario.label(facility) for facility in facilities])
         if column is not None:
             table["name"] = ["Own stores"] * len(scenario.existing) + [
-                text or "(none)" for text in scenario.competitors.texts(column)
+                text or "(none)" for text in scenario.competitors.labels(column)
             ]
             table = table.groupby(["role", "name"], as_index=False)[["before", "after"]].sum()
         table["lost"] = table["before"] - table["after"]

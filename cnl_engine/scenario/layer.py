@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -147,7 +148,7 @@ class Layer:
 
     @cached_property
     def segments(self) -> tuple[str, ...] | None:
-        return None if self.columns.segment is None else self.texts(self.columns.segment)
+        return None if self.columns.segment is None else self.labels(self.columns.segment)
 
     @cached_property
     def has_areas(self) -> bool:
@@ -170,6 +171,12 @@ class Layer:
         """A column as text; "" where a cell is empty."""
         _check_column(self.table, column, self.source or "The table")
         return self.cached(("texts", column), None, lambda: cell_texts(self.table[column]))
+
+    def labels(self, column: str) -> tuple[str, ...]:
+        """A column of group names, each in its most common spelling: "mitte." and "Mitte" are one group."""
+        texts, usual = self.texts(column), dict[str, str]()
+        spelling = {text: usual.setdefault(label_key(text), text) for text, _ in Counter(texts).most_common()}
+        return tuple(map(spelling.__getitem__, texts))
 
     def with_columns(self, **changes: str | None) -> "Layer":
         """The layer with other columns in these meanings, for example `cost="rent"` or `status=None`."""
@@ -201,6 +208,11 @@ def cell_texts(column: pd.Series) -> tuple[str, ...]:
         return tuple(column.str.strip().fillna("").tolist())
     cells = zip(column.tolist(), column.isna().tolist(), strict=True)
     return tuple("" if empty else _text(cell) for cell, empty in cells)
+
+
+def label_key(text: str) -> str:
+    """The same for spellings that differ only in case, spacing, width or a final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".") or text
 
 
 def listed(texts: Iterable[object], most: int = 5) -> str:

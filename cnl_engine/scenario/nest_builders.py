@@ -17,7 +17,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, customer_chunks
 from cnl_engine.scenario import values
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import FACILITY_ROLES, Columns, Facility, Layer, Role, listed
+from cnl_engine.scenario.layer import FACILITY_ROLES, Columns, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.nests import DEFAULT_SIGMA, Nest
 from cnl_engine.scenario.scenario import Scenario
 
@@ -30,7 +30,7 @@ def nest_columns(scenario: Scenario) -> list[str]:
     spelling: dict[str, str] = {}
     for layer in map(scenario.layer, FACILITY_ROLES):
         for column in layer.own_columns:
-            texts[spelling.setdefault(_folded(column), column)] += filter(None, layer.texts(column))
+            texts[spelling.setdefault(label_key(column), column)] += filter(None, layer.texts(column))
 
     def unlikeliness(column: str) -> tuple[bool, float]:
         distinct = len(set(texts[column]))
@@ -53,16 +53,18 @@ def nests_from_column(
     splitter = re.compile("|".join(map(re.escape, separators)) or "(?!)")
     for role in roles:
         layer = scenario.layer(role)
-        matches = sorted((name for name in layer.own_columns if _folded(name) == _folded(column)), key=column.__ne__)
+        matches = sorted(
+            (name for name in layer.own_columns if label_key(name) == label_key(column)), key=column.__ne__
+        )
         for id_, cell in zip(layer.ids, layer.texts(matches[0]) if matches else (), strict=False):
             for value in filter(None, map(str.strip, splitter.split(cell))):
-                groups[spelling.setdefault(_folded(value), value)].append(Facility(role, id_))
+                groups[spelling.setdefault(label_key(value), value)].append(Facility(role, id_))
     if not groups:
         raise InputError(
             f"No facility has a value in a column '{column}'. "
             f"The columns with values are {listed(nest_columns(scenario), 20) or 'none'}."
         )
-    return _nests(dict(sorted(groups.items())), sigma, weight, _folded(column))
+    return _nests(dict(sorted(groups.items())), sigma, weight, label_key(column))
 
 
 def nests_from_polygons(
@@ -113,10 +115,6 @@ def with_area_column(layer: Layer, polygons: gpd.GeoDataFrame, name_column: str 
     for name, rows in reversed(_rows_in_areas(layer.lon, layer.lat, polygons, name_column)):
         names[rows] = name
     return replace(layer, table=layer.table.assign(**{column: names}))
-
-
-def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())
 
 
 def _coordinates(scenario: Scenario) -> tuple[Floats, Floats]:

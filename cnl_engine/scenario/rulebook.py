@@ -10,7 +10,7 @@ import numpy as np
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.layer import label_key, listed
 from cnl_engine.scenario.site_rules import SiteQuota
 from cnl_engine.solvers.rules import RuleRef, Rules, RulesConflict
 
@@ -96,7 +96,7 @@ def quota_groups(scenario: "Scenario", column: str | None) -> dict[str, tuple[in
         for site, nest in np.argwhere(scenario.memberships[: len(scenario.sites)]).tolist():
             groups[scenario.nests[nest].name].append(site)
     else:
-        for site, text in enumerate(scenario.sites.texts(column)):
+        for site, text in enumerate(scenario.sites.labels(column)):
             if text:
                 groups[text].append(site)
     return {group: tuple(groups[group]) for group in sorted(groups)}
@@ -112,6 +112,8 @@ def _groups_of(scenario: "Scenario", quota: SiteQuota) -> dict[str, tuple[int, .
     groups = quota_groups(scenario, quota.column)
     if quota.column is None and any(nest.name == quota.group for nest in scenario.nests):
         groups.setdefault(str(quota.group), ())
+    if quota.column is not None and quota.group is not None:
+        groups = {quota.group if label_key(name) == label_key(quota.group) else name: at for name, at in groups.items()}
     if not groups or (quota.group is not None and quota.group not in groups):
         choices = f"Choose from {listed(groups, 20)}, or" if groups else "Put the sites in groups, or"
         raise InputError(f"{rule} applies to no candidate site. {choices} remove the rule.")

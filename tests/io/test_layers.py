@@ -129,6 +129,16 @@ def test_a_fault_is_named_with_file_row_and_cause(rows, message):
         load(HEADER + rows)
 
 
+@pytest.mark.parametrize(
+    ("before", "x", "message"),
+    [("// A remark\n", "13", "line 1: this is not valid JSON"), ("", "NaN", "row 1: there is no place")],
+)
+def test_a_fault_in_geojson_is_named(before, x, message):
+    feature = f'{{"type": "Feature", "geometry": {{"type": "Point", "coordinates": [{x}, 52]}}}}'
+    with pytest.raises(InputError, match=message):
+        load(f'{before}{{"type": "FeatureCollection", "features": [{feature}]}}')
+
+
 def test_options_settle_what_is_ambiguous():
     assert load(HEADER + 'a,52,13,"1,234"\n', decimal=".").scenario.demand.demand.tolist() == [1234]
     assert load(HEADER + "a,52,13,\nb,52,13,2\n", missing=0).scenario.demand.demand.tolist() == [0, 2]

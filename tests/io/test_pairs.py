@@ -29,7 +29,8 @@ def long(wide):
 def test_the_same_distances_as_a_table_give_the_same_plan(town, wide, long):
     expected = town.solve()
     in_metres = long.drop(columns="km").assign(**{"distance (m)": long["km"] * 1000})
-    for table in (long, in_metres, wide.iloc[::-1, ::-1].reset_index(), wide.T.reset_index()):
+    untidy = wide.rename(columns=str.lower).reset_index().iloc[::-1, ::-1]
+    for table in (long, in_metres, wide.reset_index(), untidy, wide.T.reset_index()):
         result = with_table(town, table).solve()
         assert (result.sites, result.captured) == (expected.sites, pytest.approx(expected.captured))
 

@@ -123,6 +123,16 @@ def test_nests_from_several_sources_overlap(tables):
     assert scenario.pull_factors[1] == pytest.approx(2**0.5)
 
 
+def test_spellings_of_one_group_are_one_nest_quota_and_segment(tables):
+    spellings = ["West", "west.", "ＷＥＳＴ", "West"]
+    tables["sites"]["district"] = tables["demand"]["segment"] = spellings
+    scenario = read_scenario(**tables)
+    assert [len(nest.members) for nest in nests_from_column(scenario, "district")] == [1, 5]
+    assert scenario.demand.segments == ("West",) * 4
+    for group in (None, "WEST"):
+        assert len(scenario.with_rules(quotas=(SiteQuota("district", group, 0, 1),)).solve().sites) == 1
+
+
 def test_nests_from_polygons_in_another_coordinate_system(town):
     boxes = [shapely.box(13.39, 52.49, 13.41, 52.53), shapely.box(13.408, 52.51, 13.425, 52.53)]
     areas = gpd.GeoDataFrame({"name": ["Left", "Top"]}, geometry=boxes, crs=4326).to_crs(25833)

@@ -1,5 +1,6 @@
 """Tables about pairs of a demand point and a facility: travel costs, utilities and observed visits."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -113,6 +114,14 @@ def _share_known(cells: pd.Series, known: Collection[str]) -> float:
     return float(np.mean([text in known for text in cell_texts(cells.iloc[:: len(cells) // 2000 + 1])]))
 
 
+def _header_ids(table: Table, known: Collection[str]) -> dict[str, str]:
+    """The id that each header stands for. Its letter case may differ, where only one id fits."""
+    spellings = Counter(id_.casefold() for id_ in known)
+    loosely = {id_.casefold(): id_ for id_ in known if spellings[id_.casefold()] == 1}
+    ids = {name: name if name in known else loosely.get(name.casefold()) for name in table.cells.columns}
+    return {name: id_ for name, id_ in ids.items() if id_ is not None}
+
+
 def _recognise(
     table: Table, kind: str, options: ReadOptions, origins: Collection[str], places: Collection[str]
 ) -> dict[str, str]:
@@ -120,10 +129,12 @@ def _recognise(
     cells, amount = table.cells, PAIR_MEANINGS[kind][2]
     chosen = chosen_columns(table, options.columns, PAIR_MEANINGS[kind])
     usual = {meaning: usual_columns(table, meaning) for meaning in PAIR_MEANINGS[kind]}
-    headers = pd.Series(cells.columns[1:])
-    is_wide = len(headers) and max(_share_known(headers, places), _share_known(headers, origins)) >= 0.5
+    across = max((_header_ids(table, known) for known in (places, origins)), key=len)
+    is_wide = across and 2 * len(across) >= len(cells.columns) - 1
     if is_wide and not chosen.get("destination") and not (usual["origin"] and usual["destination"]):
-        return {"origin": chosen.get("origin") or cells.columns[0]}
+        others = [name for name in cells.columns if name not in across][:50] or [cells.columns[0]]
+        ids = max(others, key=lambda name: max(_share_known(cells[name], known) for known in (origins, places)))
+        return {"origin": chosen.get("origin") or ids}
     columns = {meaning: names[0] for meaning, names in usual.items() if names} | chosen
     for end, known, other in (("origin", origins, "destination"), ("destination", places, "origin")):
         named = columns.get(end)
@@ -156,16 +167,17 @@ def _unfolded(
     if table.repeated_headers:
         raise InputError(f"{table.name} has more than one column named {listed(table.repeated_headers)}. Keep one.")
     down, across = _ids(table.cells[id_column]), pd.Series(table.cells.columns.drop(id_column))
-    upright = _share_known(down, origins) + _share_known(across, places)
-    turned = _share_known(down, places) + _share_known(across, origins)
+    as_places, as_origins = _header_ids(table, places), _header_ids(table, origins)
+    upright = _share_known(down, origins) + across.isin(as_places).mean()
+    turned = _share_known(down, places) + across.isin(as_origins).mean()
     # With ids 1, 2, 3 on both sides only the counts tell which way round the table is.
     is_turned = turned > upright or (turned == upright and len(across) == len(origins) != len(down))
-    known = origins if is_turned else places
+    known = as_origins if is_turned else as_places
     if unknown := [name for name in across if name not in known]:
         table.notes.append(f"Left out, as no id of the scenario: the columns {listed(unknown)}.")
     across = across[~across.isin(unknown)]
     rows, columns = np.indices((len(down), len(across)), dtype=np.int32).reshape(2, -1)
-    ends = [down.array[rows], pd.Categorical(across)[columns]]
+    ends = [down.array[rows], pd.Categorical(across.map(known))[columns]]
     values = np.column_stack([numbers.read(name) for name in across] or [np.zeros((len(down), 0))]).ravel()
     return pd.DataFrame(
         {"origin": ends[is_turned], "destination": ends[not is_turned], "value": values}, index=down.index[rows]

@@ -25,14 +25,13 @@ def shapes_of(table: Table, columns: dict[str, str], numbers: NumberReader, crs:
         in_degrees = crs is None or _parsed_crs(table, crs).is_geographic
         x, y = (numbers.read(columns[axis], degrees=in_degrees) for axis in ("lon", "lat"))
         shapes, own_crs = shapely.points(x.to_numpy(), y.to_numpy()), None
-        shapes[~np.isfinite(x + y).to_numpy()] = None
     elif "geometry" in columns:
         shapes, own_crs = _from_wkt(table, columns["geometry"])
     else:
         shapes = np.array(table.shapes, dtype=object)
     lone = (shapely.get_type_id(shapes) == _MULTIPOINT) & (shapely.get_num_geometries(shapes) == 1)
     shapes[lone] = shapely.get_geometry(shapes[lone], 0)
-    shapes[shapely.is_empty(shapes)] = None
+    shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
     stated = crs or own_crs
     return gpd.GeoSeries(shapes, index=table.cells.index, crs=None if stated is None else _parsed_crs(table, stated))
 

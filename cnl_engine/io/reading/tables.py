@@ -55,7 +55,7 @@ def _read_single(upload: Upload, sheet: str | None, encoding: str | None, most_r
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{upload.name} is an old or password-protected Excel file. Save it as a plain .xlsx.")
     start = content[:400].translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip()
-    if re.match(rb'\{|\[\s*[{\["\]]', start):
+    if re.match(rb'\{|\[\s*[{\["\]]', start) or b'"FeatureCollection"' in start:
         return geofiles.read_geojson(upload, encoding, most_rows)
     if re.match(rb"<[?!\w]|%PDF|\x89PNG|\x1f\x8b", start):
         raise InputError(f"{upload.name} is in a format that is not read. Save it as {_FORMATS}.")
