@@ -168,8 +168,8 @@ def _unfolded(
         raise InputError(f"{table.name} has more than one column named {listed(table.repeated_headers)}. Keep one.")
     down, across = _ids(table.cells[id_column]), pd.Series(table.cells.columns.drop(id_column))
     as_places, as_origins = _header_ids(table, places), _header_ids(table, origins)
-    upright = _share_known(down, origins) + across.isin(as_places).mean()
-    turned = _share_known(down, places) + across.isin(as_origins).mean()
+    upright = _share_known(down, origins) + float(across.isin(as_places).mean())
+    turned = _share_known(down, places) + float(across.isin(as_origins).mean())
     # With ids 1, 2, 3 on both sides only the counts tell which way round the table is.
     is_turned = turned > upright or (turned == upright and len(across) == len(origins) != len(down))
     known = as_origins if is_turned else as_places
