@@ -1,6 +1,6 @@
 """Provably best sites against competitors, under the cross-nested logit model.
 
-The public interface is what this package, `cnl_engine.scenario`, `cnl_engine.io` and `cnl_engine.analysis` list in
+The public interface is what this package and its `scenario`, `io`, `analysis` and `solvers` list in
 `__all__`. Everything else may change.
 """
 

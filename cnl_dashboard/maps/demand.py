@@ -32,11 +32,13 @@ class DemandShapes:
         with np.errstate(invalid="ignore"):
             sums = np.bincount(self.shape_of_point, weight * np.where(known, values, 0))
             means = sums / np.bincount(self.shape_of_point, weight)
-        limits = shading.limits or (np.nanmin(means, initial=0), np.nanmax(means, initial=0))
+        # A few outliers would leave all other shapes the same pale colour.
+        highest, usual = np.quantile(np.nan_to_num(means), [1, 0.98])
+        top = max(usual, highest / 4) if highest > 2 * usual else highest
         return {
             "title": shading.title,
-            "percent": shading.percent,
-            "limits": [float(limit) for limit in limits],
+            "top": float(top),
+            "capped": bool(top < highest),
             "values": [None if np.isnan(mean) else float(f"{mean:.5g}") for mean in means.tolist()],
         }
 

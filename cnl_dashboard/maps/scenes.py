@@ -12,6 +12,7 @@ from cnl_engine.scenario import Facility, Scenario
 
 CHOSEN = Look(colour=ORANGE, radius=10)
 FADED = Look(faded=True)
+_CROWD = 200  # more competitors than this would hide the plan and the demand, so they fade
 
 
 def nest_view(scenario: Scenario, active: str | None = None, selected: Facility | None = None) -> MapView:
@@ -40,7 +41,9 @@ def site_looks(
     scenario: Scenario, ids: Iterable[str], look: Look = CHOSEN, others: Look = FADED
 ) -> dict[Facility, Look]:
     chosen = set(ids)
-    return {Facility("sites", id_): look if id_ in chosen else others for id_ in scenario.sites.ids}
+    crowd = scenario.competitors.ids if len(scenario.competitors) > _CROWD else ()
+    looks = {Facility("competitors", id_): FADED for id_ in crowd}
+    return looks | {Facility("sites", id_): look if id_ in chosen else others for id_ in scenario.sites.ids}
 
 
 def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look = FADED) -> MapView:
@@ -54,7 +57,7 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
         )
     shares, title = outcome.customer_shares, "Captured share"
     if selected is not None:
-        looks[selected] = replace(looks.get(selected, Look()), ring=BLUE)
+        looks[selected] = replace(looks.get(selected, Look()), ring=BLUE, faded=False)
         shares, title = outcome.catchment(selected), f"Share of {scenario.label(selected)}"
     unserved = scenario.unserved()
     title += " (hollow: unserved)" if unserved.any() else ""

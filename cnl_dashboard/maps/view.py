@@ -24,12 +24,10 @@ class Look:
 
 @dataclass(frozen=True, eq=False)
 class Shading:
-    """A value for each demand point, NaN where there is none. A grid cell shows the mean, weighted by demand."""
+    """A share for each demand point, NaN where there is none. A grid cell shows the mean, weighted by demand."""
 
     values: ArrayLike
     title: str
-    percent: bool = True  # the values are fractions of 1
-    limits: tuple[float, float] | None = None  # None: from 0 (or the lowest, if negative) to the highest
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,9 +25,10 @@ def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     ids = plan.ids if plan else ()
     table = workspace.memo("substitutes", (scenario, facility, ids), lambda: substitutes(scenario, facility, ids))
     st.markdown(f"If **{markdown_text(scenario.label(facility))}** closed, its customers would go to:")
-    shown = table.head(50)[["name", "cnl", "mnl", "correlation"]].round(3)
+    shown = table.head(50)[["name", "cnl", "mnl", "correlation", "id"]].round(3)
     columns: dict[str, Any] = {
         "name": "Facility",
+        "id": "Id",
         "cnl": st.column_config.NumberColumn("CNL", format="percent", help="With your nests"),
         "mnl": st.column_config.NumberColumn("MNL", format="percent", help="Under plain logit, which ignores nests"),
         "correlation": st.column_config.NumberColumn("Correlation", format="%.2f", help="0 is unrelated, 1 identical"),

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 MOST_SITE_PAIRS = 200_000_000
 MOST_COMPETITOR_PAIRS = 5_000_000_000
 _FAR_KM = 300.0
+_UNEVEN_PULL = 1.15
 
 
 class Problem(NamedTuple):
@@ -31,7 +32,7 @@ def find_problems(scenario: "Scenario") -> list[Problem]:
         scenario.check_rules()
     except InputError as error:
         problems.append(Problem(str(error), True))
-    for find in (_competition, _counts, _sizes, _segments, _trips, _steepness, _unserved):
+    for find in (_competition, _uneven_splits, _counts, _sizes, _segments, _trips, _steepness, _unserved):
         problems += map(Problem, find(scenario))
     return problems
 
@@ -96,6 +97,18 @@ def _competition(scenario: "Scenario") -> Iterator[str]:
             'There is no competitor and no "buy nothing", so any plan captures everything that it can reach, '
             'however far away. Add competitors, or switch on "buy nothing", to tell good sites from bad ones.'
         )
+
+
+def _uneven_splits(scenario: "Scenario") -> Iterator[str]:
+    if len(scenario.competitors):
+        factors = scenario.pull_factors
+        ours, theirs = factors[: len(scenario.sites)].mean(), factors[-len(scenario.competitors) :].mean()
+        if max(ours / theirs, theirs / ours) > _UNEVEN_PULL:
+            yield (
+                f"Under the paper's convention, being in several nests raises the competitors' pull by "
+                f"{theirs - 1:.0%} on average and the candidate sites' by {ours - 1:.0%}, which tilts the share. "
+                "Put both in the same kinds of nest, or use Biogeme's convention."
+            )
 
 
 def _counts(scenario: "Scenario") -> Iterator[str]:

@@ -141,6 +141,12 @@ def test_nests_from_polygons_in_another_coordinate_system(town):
     assert top.members == {B: 1, C: 0.5}
 
 
+def test_nests_that_favour_one_side_get_a_warning(town):
+    tilted = town.add_nests(nests_from_column(town, "brand", sigma=0.1))
+    assert "the candidate sites' by 37%, which tilts the share" in messages(tilted)
+    assert messages(town) == messages(tilted.replace(convention="biogeme")) == ""
+
+
 def test_nests_by_proximity(town):
     assert [set(nest.members) for nest in nests_by_proximity(town, 0.75)] == [{B, Facility("competitors", "Y")}]
 

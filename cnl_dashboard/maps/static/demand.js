@@ -64,8 +64,8 @@ class DemandLayer {
       const strength = shape instanceof L.CircleMarker ? 0.5 : this.data.demand[row] / this.most;
       return { fillColor: GREYS[theme], fillOpacity: 0.04 + 0.3 * strength };
     }
-    const [value, [low, high]] = [this.shading.values[row], this.shading.limits];
-    return { fillColor: rampColour((value - low) / (high - low), theme), fillOpacity: value === null ? 0 : 0.75 };
+    const value = this.shading.values[row];
+    return { fillColor: rampColour(value / this.shading.top, theme), fillOpacity: value === null ? 0 : 0.75 };
   }
 
   describe(row) {
@@ -73,6 +73,6 @@ class DemandLayer {
     const lines = [names ? names[row] : `${formatValue(counts[row])} demand points`, `Demand: ${formatValue(demand[row])}`];
     if (!this.shading) return lines;
     const value = this.shading.values[row];
-    return [...lines, `${this.shading.title}: ${value === null ? "none" : formatValue(value, this.shading.percent)}`];
+    return [...lines, `${this.shading.title}: ${value === null ? "none" : formatValue(value, true)}`];
   }
 }

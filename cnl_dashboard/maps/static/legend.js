@@ -43,11 +43,11 @@ const Legend = L.Control.extend({
     textElement("span", text, row).title = text;
   },
 
-  addRamp({ title, limits, percent }, theme) {
+  addRamp({ title, top, capped }, theme) {
     textElement("div", title, this.rows, "planner-ramp-title");
     const stops = RAMPS[theme].map((colour) => `rgb(${colour})`);
     L.DomUtil.create("div", "planner-ramp", this.rows).style.background = `linear-gradient(to right, ${stops})`;
     const ends = L.DomUtil.create("div", "planner-ramp-ends", this.rows);
-    for (const limit of limits) textElement("span", formatValue(limit, percent), ends);
+    for (const text of ["0%", formatValue(top, true) + (capped ? " or more" : "")]) textElement("span", text, ends);
   },
 });
