@@ -22,7 +22,8 @@ SCALE = 1e4  # objectives are scaled to about this, far above the solvers' absol
 _TOLERANCE = 1e-6 * SCALE  # added to every bound that a solver reports
 _DEFAULT_GAP = 1e-4 * SCALE  # added as well for a solver whose own stopping gap cannot be set
 _GRACE = 0.4  # seconds in which a solver may notice its time limit and report a bound
-_CBC_OPTIONS = "-cuts off -heuristicsOnOff off -preprocess off -presolve off -increment 1e-6 -timeMode elapsed"
+# CBC's own scaling can stretch tiny coefficients until it calls a wrong answer optimal.
+_CBC_OPTIONS = "-scaling off -cuts off -heuristicsOnOff off -preprocess off -presolve off -increment 1e-6"
 
 
 class Row(NamedTuple):
@@ -48,7 +49,6 @@ class Programme:
 class Answer:
     values: Floats | None  # None when the solver found no solution
     bound: float  # on the objective, tolerances included; inf if unknown
-    finished: bool
     duals: Floats | None = None
 
 
@@ -66,35 +66,33 @@ def solve_relaxed(programme: Programme, search: Search) -> Answer:
     return _solve(programme, search, integer=False)
 
 
-def solve_integer(programme: Programme, search: Search, enough: float, most_nodes: int | None = None) -> Answer:
+def solve_integer(programme: Programme, search: Search, enough: float) -> Answer:
     """The best plan. CBC may stop once it has shown that the objective cannot pass `enough`."""
-    return _solve(programme, search, True, enough - 1.001 * _TOLERANCE, most_nodes)
+    return _solve(programme, search, True, enough - 1.001 * _TOLERANCE)
 
 
-def _solve(
-    programme: Programme, search: Search, integer: bool, cutoff: float = -math.inf, most_nodes: int | None = None
-) -> Answer:
+def _solve(programme: Programme, search: Search, integer: bool, cutoff: float = -math.inf) -> Answer:
     search.checkpoint()
     problem, variables, rows = _in_pulp(programme, integer)
     name, slack, log = search.options.solver, _TOLERANCE, ""
     with tempfile.TemporaryDirectory(prefix="cnl-planner-", ignore_cleanup_errors=True) as folder:
         if _is_cbc(name):
-            log = _run_cbc(problem, Path(folder), search, integer, cutoff, most_nodes)
+            log = _run_cbc(problem, Path(folder), search, integer, cutoff)
         else:
             cutoff, slack = -math.inf, slack + _run_other(problem, folder, search, str(_spelling(name)))
     # After a time-out PuLP may say "optimal" or "infeasible" of a search that was cut short.
     in_time = search.seconds_left > 0
     if problem.status == pulp.LpStatusInfeasible and in_time:
-        return Answer(None, cutoff + slack, True)
+        return Answer(None, cutoff + slack)
     solved = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
     values = np.array([variable.value() or 0.0 for variable in variables]) if solved else None
     if values is not None and problem.sol_status == pulp.LpSolutionOptimal and in_time:
         duals = None if integer or rows[0].pi is None else np.abs([row.pi or 0.0 for row in rows])
-        return Answer(values, max(float(programme.objective @ values), cutoff) + slack, True, duals)
-    if in_time and most_nodes is None and "Stopped on time" not in log:
+        return Answer(values, max(float(programme.objective @ values), cutoff) + slack, duals)
+    if in_time and "Stopped on time" not in log:
         raise SolverError(f"{name or 'CBC'} ended with the status '{pulp.LpStatus[problem.status]}'.")
     reported = re.search(r"Result - Stopped on.*?Lower bound:\s+(-?[\d.]+)\s", log, re.DOTALL)
-    return Answer(values, max(-float(reported[1]), cutoff) + slack if reported else math.inf, False)
+    return Answer(values, max(-float(reported[1]), cutoff) + slack if reported else math.inf)
 
 
 def _in_pulp(
@@ -119,14 +117,12 @@ def _in_pulp(
     return problem, variables, rows
 
 
-def _run_cbc(
-    problem: pulp.LpProblem, folder: Path, search: Search, integer: bool, cutoff: float, most_nodes: int | None
-) -> str:
+def _run_cbc(problem: pulp.LpProblem, folder: Path, search: Search, integer: bool, cutoff: float) -> str:
     """Started here because PuLP can neither stop CBC nor use a temporary folder with a space in its path."""
     binary = pulp.PULP_CBC_CMD.pulp_cbc_path  # the bundled one, whatever is on PATH
     variables, variable_names, row_names, _ = problem.writeMPS(str(folder / "master.mps"), rename=True)
-    limits = {"-sec": max(search.seconds_left, 0.01), "-cutoff": -cutoff, "-maxNodes": most_nodes or math.inf}
-    command = [binary, "master.mps", *_CBC_OPTIONS.split()]
+    limits = {"-sec": max(search.seconds_left, 0.01), "-cutoff": -cutoff}
+    command = [binary, "master.mps", *_CBC_OPTIONS.split(), "-timeMode", "elapsed"]
     command += [text for flag, limit in limits.items() if limit < math.inf for text in (flag, f"{limit:.15g}")]
     command += ["-solve" if integer else "-initialSolve", "-printingOptions", "all", "-solution", "master.sol"]
     try:

@@ -12,6 +12,7 @@ from cnl_engine.solvers.constraints import Constraints
 # Missing an at-least quota costs this many times the best gain. So no LP is infeasible, and a node that cannot meet
 # the rules is pruned by a bound like any other.
 _SHORTFALL_PRICE = 1e3
+_LARGEST = 1e9  # HiGHS refuses rows with huge entries; bounds come from the full rows
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
@@ -82,9 +83,9 @@ class Relaxation:
     def add(self, rows: Floats, group: Ints) -> None:
         self._held = None
         dense = np.zeros((len(rows), self._count + self._n_groups))
-        dense[:, : self._count] = rows[:, :-1] * -self._scale
+        dense[:, : self._count] = -np.minimum(rows[:, :-1] * self._scale, _LARGEST)
         dense[np.arange(len(rows)), self._count + group] = 1.0
-        self._add_rows(dense, rows[:, -1] * self._scale)
+        self._add_rows(dense, np.minimum(rows[:, -1] * self._scale, _LARGEST))
         self.rows, self.group = np.concatenate([self.rows, rows]), np.concatenate([self.group, group])
 
     def solve(self) -> tuple[Floats, Floats] | None:

@@ -1,16 +1,13 @@
 """The loop of every cutting-plane method: solve the master, value its plan, cut, and solve again."""
 
-import itertools
 from typing import Protocol
 
 import numpy as np
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.master import Programme, Row, solve_integer
+from cnl_engine.solvers.master import SCALE, Programme, Row, solve_integer
 from cnl_engine.solvers.search import Search
-
-_NEGLIGIBLE = 1e-8
 
 
 class Master(Protocol):
@@ -23,20 +20,18 @@ class Master(Protocol):
         """Make the estimate exact at `plan`, which the master chose with these `values`."""
 
 
-def integer_rounds(
-    search: Search, gains: Gains, master: Master, most_rounds: int | None = None, most_nodes: int | None = None
-) -> None:
-    """Until the plan is proven, or one of the limits is reached."""
+def integer_rounds(search: Search, gains: Gains, master: Master) -> None:
+    """Until the plan is proven."""
     seen = {frozenset(search.plan)}
     exclusions: list[Row] = []
-    for _ in itertools.count() if most_rounds is None else range(most_rounds):
+    while True:
         if not search.candidates.size:
             search.tighten(0.0)
         if search.proven:
             return
         programme, unit = master.programme()
         programme.rows += [*rule_rows(search), *exclusions]
-        answer = solve_integer(programme, search, search.target / unit, most_nodes)
+        answer = solve_integer(programme, search, search.target / unit)
         search.nodes += 1
         if answer.values is not None:
             chosen = answer.values[: programme.n_sites] > 0.5
@@ -47,8 +42,6 @@ def integer_rounds(
             seen.add(frozenset(plan))
             master.cut(plan, answer.values)
         search.tighten(answer.bound * unit)
-        if not answer.finished and most_nodes is not None:
-            return
 
 
 def rule_rows(search: Search) -> list[Row]:
@@ -62,9 +55,11 @@ def rule_rows(search: Search) -> list[Row]:
     return rows
 
 
-def upper_row(column: int, coefficients: Floats, constant: float, sites: Ints | None = None, sign: float = 1) -> Row:
-    """sign · variable ≤ constant + coefficients · x. What is too small for a solver goes to the constant."""
-    kept = np.abs(coefficients) > _NEGLIGIBLE
+def upper_row(
+    column: int, coefficients: Floats, constant: float, sites: Ints | None = None, sign: float = 1, size: float = SCALE
+) -> Row:
+    """sign · variable ≤ constant + coefficients · x. What is tiny beside `size` goes to the constant."""
+    kept = np.abs(coefficients) > 1e-9 * size
     constant += np.maximum(coefficients[~kept], 0.0).sum()
     used = np.flatnonzero(kept) if sites is None else sites[kept]
     return Row(np.append(used, column), np.append(-coefficients[kept], sign), constant)

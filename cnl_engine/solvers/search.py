@@ -76,10 +76,6 @@ class Search:
     def proven(self) -> bool:
         return self.bound <= self.target
 
-    @property
-    def open_gap(self) -> float:
-        return relative_gap(self.gain + self._required_gain, self.bound + self._required_gain)
-
     def offer(self, plan: Sequence[int], gain: float) -> None:
         if gain > self.gain and self.constraints.allows(plan):
             self.plan, self.gain = list(plan), gain

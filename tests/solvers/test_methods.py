@@ -5,7 +5,6 @@ import pytest
 
 from cnl_engine import InputError, Market, Rules, RulesConflict, Status, solve
 from cnl_engine.solvers import tree
-from cnl_engine.solvers.methods import auto
 from cnl_engine.solvers.relaxation import Relaxation
 from tests.markets import branching_market, random_market, random_rules
 from tests.oracle import Oracle, obeys
@@ -77,6 +76,21 @@ def test_rules_are_met_exactly_or_their_conflict_is_named(seed, either_start):
     assert greedy.bound >= max(plans.values()) * (1 - 1e-12)
 
 
+@pytest.mark.parametrize("seed", [1122, 1125, 1445])
+def test_gains_many_orders_of_magnitude_apart_do_not_mislead_the_lp_solvers(seed, either_start):
+    market, rules = random_market(seed, customers=[3, 20, 70][seed % 3], sites=10), random_rules(seed, 10)
+    plans = Oracle(market).plans(2 + seed % 4, rules)
+    for method in FAST:
+        assert_best(solve(market, 2 + seed % 4, method, gap=1e-6, rules=rules), plans)
+
+
+def test_the_papers_method_refuses_gains_below_its_tolerances(monkeypatch):
+    monkeypatch.setattr("cnl_engine.solvers.solving.first_plan", start_from_the_seed)
+    market = Market([1, 1], [[20, 20, 19], [20, 19, 20]], [[0], [0]], [[1]] * 3, [[1]], 1)
+    with pytest.raises(InputError, match="too extreme"):
+        solve(market, 1, "paper", rules=Rules(existing=[0]))
+
+
 def test_a_conflict_names_only_the_rules_in_it():
     rules = Rules(required=[0, 1], forbidden=[5], cost=[4, 4, 1, 1, 1, 1, 1], budget=7, conflicts=[(2, 3)])
     with pytest.raises(RulesConflict, match="site 0 is required; site 1 is required; the budget of 7\\. "):
@@ -146,8 +160,7 @@ def test_the_number_of_threads_does_not_change_the_search():
     assert (one.sites, one.nodes, one.bound) == (two.sites, two.nodes, two.bound)
 
 
-def test_auto_hands_over_to_the_tree_and_lists_its_stages(monkeypatch):
-    monkeypatch.setattr(auto, "_CLOSING_GAP", 0.0)
+def test_auto_hands_over_to_the_tree_and_lists_its_stages():
     market = branching_market(0)
     result = solve(market, 4, gap=1e-6)
     assert result.stages == ("greedy", "cutting-plane", "branch-and-cut")

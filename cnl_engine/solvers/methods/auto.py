@@ -3,13 +3,11 @@
 from cnl_engine.errors import SolverError
 from cnl_engine.solvers.compiled.gains import Gains
 from cnl_engine.solvers.methods import bisection, branch_and_cut, cutting_plane, sorting
-from cnl_engine.solvers.rounds import integer_rounds
 from cnl_engine.solvers.search import Search
 
-# Limits on work and not on time, so that a market gets the same plan on every machine.
+# A limit on work and not on time, so that a slow machine takes the same steps. There are no integer rounds, whose
+# bound would rest on CBC's word alone.
 _LP_ROUNDS = 3
-_INTEGER_ROUNDS, _NODES_A_ROUND = 2, 200
-_CLOSING_GAP = 0.002
 
 
 def check(search: Search) -> None:
@@ -22,9 +20,7 @@ def run(search: Search, gains: Gains) -> None:
             method.run(search, gains)
             return
     try:
-        master = cutting_plane.at_the_root(search, gains, _LP_ROUNDS)
-        if search.open_gap < _CLOSING_GAP:
-            integer_rounds(search, gains, master, _INTEGER_ROUNDS, _NODES_A_ROUND)
+        cutting_plane.at_the_root(search, gains, _LP_ROUNDS)
     except SolverError:
         if search.options.solver is not None:
             raise

@@ -39,7 +39,7 @@ def check(search: Search) -> None:
 
 def run(search: Search, gains: Gains) -> None:
     search.begin("branch-and-cut")
-    typical_gain = search.gain or search.bound
+    typical_gain = max(search.gain, 1e-4 * search.bound, 1e-290)
     explorers = [Explorer(search, gains, search.candidates, typical_gain)]
     order = itertools.count()
     waiting = [(-node.bound, next(order), node) for node in _root(search, gains, explorers[0])]

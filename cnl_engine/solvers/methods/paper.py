@@ -6,6 +6,8 @@ To be fair to it, W is substituted out, every variable gets its true bounds, slo
 starts from the greedy plan with cuts there.
 """
 
+from functools import partial
+
 import numpy as np
 
 from cnl_engine.errors import InputError
@@ -18,8 +20,9 @@ from cnl_engine.solvers.search import Search
 
 # Past these, the master's tolerances are as large as the differences between plans.
 _WIDEST_LOG_RANGE = 400.0
-_SMALLEST_GAIN = 1e-3  # as a part of the demand that is there to win
+_SMALLEST_GAIN = 1e-3  # as a part of all demand
 _VIOLATION = 1e-7
+_row = partial(upper_row, size=10)  # its variables are shares and their logarithms
 
 
 def check(search: Search) -> None:
@@ -81,11 +84,11 @@ class _Reformulation:
         for t, n in np.argwhere(self._contested & violated(self._y, y, -1)):  # OA1
             sites, slope = model.pair_site[model.pair_nest == n], slopes[t, model.pair_nest == n]
             level = -y[t, n] - slope[is_open[sites]].sum()
-            self._rows.append(upper_row(self._y[t, n], np.minimum(slope, -self._y_low[t, n] - level), level, sites, -1))
+            self._rows.append(_row(self._y[t, n], np.minimum(slope, -self._y_low[t, n] - level), level, sites, -1))
         slopes = model.by_site(model.z_slopes(totals))
         for t in np.flatnonzero(violated(self._z, z, 1)):  # OA2
             level = z[t] - slopes[t, is_open].sum()
-            self._rows.append(upper_row(self._z[t], np.minimum(slopes[t], self._z_high[t] - level), level))
+            self._rows.append(_row(self._z[t], np.minimum(slopes[t], self._z_high[t] - level), level))
         for t, n in np.argwhere(self._contested & violated(self._theta, theta, -1) & (theta > _VIOLATION / 10)):  # OA3
             columns, slope = np.array([self._y[t, n], self._z[t], self._theta[t, n]]), theta[t, n]
             self._rows.append(Row(columns, np.array([slope, -slope, -1.0]), slope * (y[t, n] - z[t] - 1)))
@@ -94,7 +97,7 @@ class _Reformulation:
             for t in np.flatnonzero(violated(self._phi, gain, 1)):  # SC1 and SC2
                 for added, removed in ((here, self._last_gains), (self._first_gains, here)):
                     slope = np.where(is_open, removed[t], added[t])
-                    self._rows.append(upper_row(self._phi[t], slope, gain[t] - slope[is_open].sum()))
+                    self._rows.append(_row(self._phi[t], slope, gain[t] - slope[is_open].sum()))
 
     def _changes(self, plan: list[int], sites: list[int]) -> Floats:
         """(customers, sites): ρ, the share that each site adds to the plan without it."""
@@ -109,7 +112,7 @@ class _Reformulation:
         widest = np.max(self._y_high[self._contested] - self._y_low[self._contested], initial=0.0)
         if widest > _WIDEST_LOG_RANGE:
             cause = f"a nest's total varies by a factor of over e^{_WIDEST_LOG_RANGE:g} between plans"
-        elif search.bound < _SMALLEST_GAIN * self._unit * SCALE:
+        elif search.bound < _SMALLEST_GAIN * search.market.total_demand:
             cause = f"no plan wins {_SMALLEST_GAIN:.1%} of the demand"
         else:
             return
