@@ -13,7 +13,7 @@ _LARGEST = ["capa", "capb", "capc"]
 
 def whole_grid(run: Run) -> None:
     done = run.solves(grid(run.data), "auto", time_limit=600)
-    done["set"] = [name if name in _LARGEST else f"{name[:3]} {SIZES[name]}" for name in done["name"]]
+    done["set"] = [name if name in _LARGEST else f"{name[:5]} {SIZES[name]}" for name in done["name"]]
     summary = done.groupby("set", sort=False).agg(
         instances=("proven", "size"), proven=("proven", "sum"), mean_s=("seconds", "mean"), most_s=("seconds", "max")
     )

@@ -2,6 +2,6 @@
 
 from cnl_engine.scenario import PALETTE
 
-BLUE, ORANGE, GREEN, PINK, SKY, RED = PALETTE[:6]
+BLUE, ORANGE, GREEN, PINK, _, RED = PALETTE[:6]
 GREY = "#8c939b"
 MODEL_COLOURS = {"CNL": BLUE, "MNL": ORANGE, "NL": PINK}

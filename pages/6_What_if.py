@@ -20,6 +20,7 @@ if trying.open:
     with trying:
         what_if.figures(workspace)
         adding = st.toggle("Click the ground to add a candidate")
+        what_if.remove_candidate(workspace)
         what_if.keep_plan(workspace)
         results.downloads(what_if.working_plan(workspace))
     with map_column:

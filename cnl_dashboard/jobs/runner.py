@@ -43,7 +43,6 @@ class Job:
     grace: float = 5.0
     updates: list[Any] = field(default_factory=list, init=False)
     error: str | None = field(default=None, init=False)
-    started: bool = field(default=False, init=False)
     stopping: bool = field(default=False, init=False)
     finished: threading.Event = field(default_factory=threading.Event, init=False)
     _since: float = field(default_factory=time.monotonic, init=False)
@@ -180,8 +179,6 @@ class _Worker:
         """Returns a job's value and error if the worker must end before they are handed over."""
         if kind == "compiling":
             self.compiling = content
-        elif self.job and kind == "started":
-            self.job.started = True
         elif self.job and kind == "progress":
             self.job._add(content)
         elif kind == "done":

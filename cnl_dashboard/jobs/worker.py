@@ -91,7 +91,6 @@ def _run(server: Server, work: bytes, folder: str, cancelled: threading.Event) -
 
     tempfile.tempdir = folder
     os.environ.update(TMPDIR=folder, TMP=folder, TEMP=folder)
-    server.send("started")
     try:
         value = pickle.loads(work)(progress=lambda update: server.send("progress", update), cancel=cancelled.is_set)
         server.send("done", (value, None, not _children()))

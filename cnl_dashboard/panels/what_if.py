@@ -15,6 +15,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import PALETTE, Facility, Scenario
+from cnl_engine.scenario.edits import ADDED_PREFIX
 
 WORKING_PLAN = "Working plan"  # kept among the scenario's plans, so that it is saved and can be undone
 _SOLVED = "Solved plan"
@@ -46,6 +47,17 @@ def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
         tell(
             "Added and opened, with the median size and the nests of the nearest candidate.", ":material/add_location:"
         )
+
+
+def remove_candidate(workspace: Workspace) -> None:
+    def remove(scenario: Scenario) -> Scenario:
+        working = [other for other in _working_ids(workspace) if other != id_]
+        return scenario.remove_site(id_).with_plan(WORKING_PLAN, working)
+
+    if added := [id_ for id_ in workspace.scenario.sites.ids if id_.startswith(ADDED_PREFIX)]:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            id_ = st.selectbox("Added candidate", added[::-1])
+            edit_button(workspace, "Remove", remove, "Remove a candidate", help="Kept plans that hold it go too.")
 
 
 def figures(workspace: Workspace) -> None:

@@ -20,6 +20,8 @@ from cnl_engine.scenario.site_rules import SiteRules
 if TYPE_CHECKING:
     from cnl_engine.scenario.scenario import Scenario
 
+ADDED_PREFIX = "new-"  # of the id of a candidate that came from no file
+
 
 def knock_on_changes(scenario: "Scenario", changes: Mapping[str, Any]) -> dict[str, Any]:
     """What must follow `changes`, so that nothing speaks of a facility or a nest that is gone."""
@@ -80,7 +82,7 @@ def with_new_site(
     sites = scenario.sites
     lon = (values.number("The longitude", lon, -math.inf) + 180) % 360 - 180 if not -180 <= lon <= 180 else lon
     lat = values.number("The latitude", lat, -90, 90)
-    id_ = next(id_ for number in itertools.count(1) if (id_ := f"new-{number}") not in sites.position)
+    id_ = next(id_ for number in itertools.count(1) if (id_ := f"{ADDED_PREFIX}{number}") not in sites.position)
     layer = _appended(scenario, id_, lon, lat, name.strip(), attractiveness, cost)
     nests = scenario.nests
     if len(sites):

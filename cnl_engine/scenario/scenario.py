@@ -73,9 +73,6 @@ class Scenario:
         """Change fields. Memberships, rules and plans that speak of a facility or nest that is gone go with it."""
         return dataclasses.replace(self, **{**edits.knock_on_changes(self, changes), **changes})
 
-    def with_layer(self, role: Role, layer: Layer) -> "Scenario":
-        return self.replace(**{role: layer})
-
     def with_utility(self, **changes: Any) -> "Scenario":
         return self.replace(utility=dataclasses.replace(self.utility, **changes))
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -84,26 +83,6 @@ class TravelTable:
             unit,
             source,
         )
-
-    @classmethod
-    def from_matrix(
-        cls,
-        origins: Sequence[str],
-        destinations: Sequence[str],
-        values: ArrayLike,
-        role: str = "",
-        *,
-        kind: TravelKind = "cost",
-        unit: str = "",
-        source: str = "",
-    ) -> "TravelTable":
-        """From a wide table with a row for each origin and a column for each destination."""
-        numbers = np.asarray(values, dtype=np.float64)
-        if numbers.shape != (len(origins), len(destinations)):
-            raise InputError(f"{source or 'The travel table'} needs a row an origin and a column a destination.")
-        rows, columns = np.indices(numbers.shape, dtype=np.int32).reshape(2, -1)
-        origin, destination = pd.Categorical(origins)[rows], pd.Categorical(destinations)[columns]
-        return cls.from_pairs(origin, destination, numbers.ravel(), role, kind=kind, unit=unit, source=source)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -62,6 +62,8 @@ def test_what_if_with_named_plans_and_a_new_candidate(app, town, shares):
     sites = app.click_ground(13.415, 52.503).saved().sites
     assert (sites.lon[-1], sites.lat[-1]) == pytest.approx((13.415, 52.503), abs=3e-4)
     assert app.metric("Open sites") == "3"
+    assert app.click("Remove").saved().sites.ids == tuple("ABCD")
+    assert app.metric("Captured share") == f"{shares['CD']:.2%}"
 
 
 def test_the_curve_and_the_target(app, town, shares):

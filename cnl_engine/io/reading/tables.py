@@ -12,7 +12,6 @@ from cnl_engine.io.reading import geofiles
 from cnl_engine.io.reading.delimited import read_delimited
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, Source, Table, Upload, chosen_part, open_zip, read_member
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".geojson", ".json", ".gpkg", ".zip", ".parquet", ".geoparquet")
 _FORMATS = "CSV, Excel (.xlsx), GeoJSON, GeoPackage, a zipped Shapefile or GeoParquet"
 
 
