@@ -17,6 +17,7 @@ _CUTS = {"paper, tangents only": "tangent", "paper": "tangent and submodular", "
 
 
 def experiments(run: Run) -> None:
+    px.defaults.template = "plotly_white"  # importing Streamlit sets one whose colours only Streamlit can show
     done = _by_every_method(run)
     figures = [_methods(run, done), _cuts(run, done), _losses(run)]
     figures += [
@@ -55,8 +56,9 @@ def _methods(run: Run, done: pd.DataFrame) -> go.Figure:
     title = f"Methods, on {done['instance'].nunique()} instances with a limit of {run.time_limit:g} s"
     run.table(title, _summary(done, "method"))
     proven = done[done["proven"]]
-    labels = {"count": "instances proven"}
-    return px.ecdf(proven, x="seconds", color="method", ecdfnorm=None, log_x=True, title=title, labels=labels)
+    return px.ecdf(
+        proven, x="seconds", color="method", ecdfnorm=None, log_x=True, title=f"{title}: how many are proven"
+    )
 
 
 def _cuts(run: Run, done: pd.DataFrame) -> go.Figure:

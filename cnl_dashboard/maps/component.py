@@ -4,8 +4,10 @@ streamlit-folium reports only the last click of a quarter second. Here the brows
 the page confirms it, so quick clicks are neither lost nor applied twice.
 """
 
+import base64
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +87,7 @@ def show_map(
     listens = {"marker": bool(on_marker), "ground": bool(on_ground), "lasso": bool(on_lasso)}
     with st.container(key=name if height else f"fill-{name}"):
         st_folium(
-            base_map([_served(file) for file in SCRIPTS], [_served(file) for file in STYLES]),
+            base_map([_served(SCRIPTS[0]), _bundled("javascript", SCRIPTS[1:])], [_bundled("css", STYLES)]),
             key=name,
             height=height or 560,
             use_container_width=True,
@@ -100,6 +102,13 @@ def _served(file: Path) -> str:
     """Serve the file's folder from this server. The time in the address keeps browsers from using an old copy."""
     folder = declare_component(file.parent.name, path=file.parent)
     return f"../{folder.name}/{file.name}?v={int(file.stat().st_mtime)}"
+
+
+@cache
+def _bundled(kind: str, files: tuple[Path, ...]) -> str:
+    """Small files as one address that holds them. Fetched one after another, they add 0.3 s to every page switch."""
+    content = b"\n".join(file.read_bytes() for file in files)
+    return f"data:text/{kind};charset=utf-8;base64,{base64.b64encode(content).decode()}"
 
 
 def _tiles() -> dict[str, str] | None:
