@@ -52,6 +52,8 @@ def bound(
     if state.get(key, _UNSET) != value or state.get(f"{key} drawn") != (page, run - 1):
         state[key] = value
     state[f"{key} drawn"] = page, run
+    if widget is st.number_input and "placeholder" in options:
+        options["value"] = None  # or the box could never be emptied again
     widget(label, key=key, on_change=lambda: on_change(st.session_state[key]), **options)
 
 

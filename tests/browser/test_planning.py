@@ -26,6 +26,15 @@ def test_rules_from_the_map_and_the_form_and_their_conflict(app, town):
     assert app.download_plan() == ["A", "D"]
 
 
+def test_a_limit_can_be_cleared_again(app, town):
+    app.open("Rules", town.with_rules(budget=6)).fill("Budget", "")
+    app.choose("Cost column", "None")
+    app.goto("Customers").fill("Longest trip (km)", 2)
+    app.fill("Longest trip (km)", "")
+    saved = app.saved()
+    assert (saved.site_rules.budget, saved.sites.cost, saved.utility.cutoff) == (None, None, None)
+
+
 def test_own_stores_show_the_net_gain_and_what_is_taken_from_them(app, town, tables, tmp_path):
     tables["competitors"].head(1).assign(id="Own", lon=13.412).to_csv(tmp_path / "own.csv", index=False)
     app.open("Data", town).text("More: own stores").click()

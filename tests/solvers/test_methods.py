@@ -127,6 +127,15 @@ def test_a_deep_tree_equals_enumeration(seed, either_start):
     assert_best(result, enumerated(market, 4))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_path_for_large_markets_equals_enumeration(seed, monkeypatch):
+    monkeypatch.setattr("cnl_engine.solvers.solving._LARGE_MARKET", 0)
+    monkeypatch.setattr("cnl_engine.solvers.heuristics._ENTRIES_PER_BATCH", 0)
+    market = random_market(seed, customers=900, sites=10) if seed % 4 else branching_market(seed, 900, 10)
+    result = solve(market, 3, gap=1e-6, threads=2)
+    assert_best(result, enumerated(market, 3) | {result.sites: market.captured(result.sites)})
+
+
 def test_no_cut_outlives_its_subtree(monkeypatch):
     """At each LP, the cuts that it holds must overestimate every plan of the node that it stands for."""
     market = branching_market(0)
