@@ -33,7 +33,7 @@ def promised_and_real(comparison: Comparison) -> go.Figure:
 def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
     counts, results = [point.open_sites for point in points], [point.result for point in points]
     figure = go.Figure()
-    symbols = ["circle" if result.proven else "circle-open" for result in results]
+    symbols = ["circle" if result.proven_best else "circle-open" for result in results]
     figure.add_scatter(
         x=counts,
         y=[result.share for result in results],

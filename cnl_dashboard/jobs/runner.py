@@ -34,7 +34,8 @@ class Job:
     """One run of `work(progress=..., cancel=...)`, a picklable function.
 
     `on_done` gets its value, in a background thread. Work that ignores Stop for `grace` seconds is ended by force;
-    then, and after a failure, `salvage` may make a value from the updates so far.
+    then, and after a crash, `salvage` may make a value from the updates so far. Work that raised an error has
+    disowned its updates.
     """
 
     work: Callable[..., Any] | None
@@ -78,7 +79,7 @@ class Job:
     def _finish(self, value: Any, error: str | None) -> None:
         self.error = error
         try:
-            if value is None and self.salvage:
+            if value is None and self.salvage and error in (None, _CRASHED):
                 value = self.salvage(self.updates)
             if value is not None:
                 self.on_done(value)

@@ -58,11 +58,12 @@ def sweep_panel(workspace: Workspace) -> None:
 
 def _show_sweep(scenario: Scenario, done: Sweep) -> None:
     table, frequency = done.table(), dict.fromkeys(done.plan or (), 0.0) | done.frequency()
+    is_best = (table["status"] == "optimal") & (table["gap"] <= BEST_GAP)
     left, right = st.columns([3, 2], gap="medium")
     with left:
         show_map(_frequency_view(scenario, frequency, done.plan or ()), "sweep", height=440)
     with right:
-        losses, unproven = table["plan_loss_percent"], int((table["status"] != "optimal").sum())
+        losses, unproven = table["plan_loss_percent"], int((~is_best).sum())
         st.markdown(
             f"Over {len(table)} cases the plan loses **{losses.mean():.2f}%** on average, "
             f"and **{losses.max():.2f}%** at worst."
@@ -80,7 +81,6 @@ def _show_sweep(scenario: Scenario, done: Sweep) -> None:
     shown = table[list(_FACTOR_LABELS)].rename(columns=_FACTOR_LABELS)
     shown["Best share"] = table["share"].map("{:.2%}".format)
     shown["The plan loses (%)"] = losses.round(2)
-    is_best = (table["status"] == "optimal") & (table["gap"] <= BEST_GAP)
     shown["Verdict"] = table["gap"].map(within).mask(is_best, "Proven best")
     shown["Best sites"] = [site_names(scenario, ids) for ids in table["sites"]]
     st.dataframe(shown.sort_values("The plan loses (%)", ascending=False), hide_index=True, row_height=30)

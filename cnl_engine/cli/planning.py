@@ -116,7 +116,9 @@ def alternatives(
     if as_json:
         print_json({"plans": [plan_record(scenario, plan) for plan in plans]})
     else:
-        rows = ([f"{p.share:.3%}", "yes" if p.proven else "no", ", ".join(scenario.site_ids(p.sites))] for p in plans)
+        rows = (
+            [f"{p.share:.3%}", "yes" if p.proven_best else "no", ", ".join(scenario.site_ids(p.sites))] for p in plans
+        )
         print_table(["Share", "Rank proven", "Sites"], rows)
 
 

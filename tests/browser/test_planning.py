@@ -35,6 +35,12 @@ def test_a_limit_can_be_cleared_again(app, town):
     assert (saved.site_rules.budget, saved.sites.cost, saved.utility.cutoff) == (None, None, None)
 
 
+def test_a_refused_value_is_explained_and_taken_back(app, town):
+    app.open("Customers", town).fill("Distance decay", -1)
+    expect(app.text("must be a number of 0 or more")).to_be_visible()
+    expect(app.page.get_by_label("Distance decay", exact=True)).to_have_value("1")
+
+
 def test_own_stores_show_the_net_gain_and_what_is_taken_from_them(app, town, tables, tmp_path):
     tables["competitors"].head(1).assign(id="Own", lon=13.412).to_csv(tmp_path / "own.csv", index=False)
     app.open("Data", town).text("More: own stores").click()

@@ -65,7 +65,7 @@ def test_stop_keeps_what_the_work_returns(task):
 def test_bad_input_is_reported_and_the_earlier_value_stays(task):
     task.start(partial(work.count, 1), "a")
     before = finish(task)
-    task.start(work.refuse, "b")
+    task.start(work.refuse, "b", salvage=len)
     assert (finish(task), task.error) == (before, "The budget is too small.")
     assert task.is_current("a")
 
