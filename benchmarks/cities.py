@@ -24,17 +24,17 @@ def berlin(folder: Path, decay: float = 1.0, full_range_only: bool = False) -> S
     sites, stores = (pd.read_csv(folder / f"{name}.csv") for name in ("candidates_stations", "stores"))
     if full_range_only:
         sites, stores = sites.assign(format="full-range"), stores[stores["format"].isin(["full-range", "hypermarket"])]
-    return _nested(read_scenario(folder / "demand.csv", sites, stores), decay, "district", "format")
+    return nested(read_scenario(folder / "demand.csv", sites, stores), decay, "district", "format")
 
 
 def chicago(folder: Path) -> Scenario:
     sites = pd.concat(pd.read_csv(folder / f"candidates_{line}_stations.csv") for line in ("L", "metra"))
     with warnings.catch_warnings(action="ignore", category=ReadingWarning):
         scenario = read_scenario(folder / "demand_blockgroups.csv", sites.assign(size_class="A"), folder / "stores.csv")
-    return _nested(scenario, 1.5, "side", "size_class")
+    return nested(scenario, 1.5, "side", "size_class")
 
 
-def _nested(scenario: Scenario, decay: float, *columns: str) -> Scenario:
+def nested(scenario: Scenario, decay: float, *columns: str) -> Scenario:
     nests = [nest for column in columns for nest in nests_from_column(scenario, column)]
     return scenario.add_nests(nests).with_utility(decay=decay)
 

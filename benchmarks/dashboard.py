@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.cities import berlin
+from benchmarks.cities import berlin, nested
 from benchmarks.harness import Run
-from benchmarks.scale import generated_layers, with_nests
+from benchmarks.scale import generated_layers
 from cnl_dashboard.page import PAGES
 from cnl_engine import Scenario
 from cnl_engine.analysis.journal import Record
@@ -62,7 +62,7 @@ def _berlin_areas(folder: Path) -> Scenario:
 
 
 def _large() -> Scenario:
-    return with_nests(read_scenario(**generated_layers(80_000, 100, 500)))
+    return nested(read_scenario(**generated_layers(80_000, 100, 500)), 1.0, "district", "format")
 
 
 def _session(make: Callable[[], Scenario]) -> Record:

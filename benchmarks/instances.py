@@ -43,11 +43,9 @@ class Instance:
     def market(self) -> Market:
         demand, competitor_cost, site_cost = costs(self.name, self.data)
         site_utility, competitor_utility = -self.beta * site_cost, -self.alpha * self.beta * competitor_cost
-        if self.plain_logit:
-            one_nest = [np.ones((utility.shape[1], 1)) for utility in (site_utility, competitor_utility)]
-            return Market(demand, site_utility, competitor_utility, one_nest[0], one_nest[1], 1.0)
         rng = np.random.default_rng(zlib.crc32(self.name.encode()))
-        return with_paper_nests(demand, site_utility, competitor_utility, rng, self.mean_sigma, self.overlap)
+        market = with_paper_nests(demand, site_utility, competitor_utility, rng, self.mean_sigma, self.overlap)
+        return market.as_mnl() if self.plain_logit else market
 
 
 def grid(data: str | None, names: list[str] | None = None) -> list[Instance]:

@@ -10,12 +10,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from benchmarks.cities import nested
 from benchmarks.harness import Run, in_own_process, timed_solve
 from benchmarks.instances import city_market, planar_distances
-from cnl_engine import Progress, Scenario
+from cnl_engine import Progress
 from cnl_engine.analysis.journal import Record
 from cnl_engine.io import read_layer, read_scenario
-from cnl_engine.scenario import nests_from_column
 from cnl_engine.solvers import warm_up
 from cnl_engine.solvers.compiled.gains import Gains
 from cnl_engine.solvers.compiled.tables import build_tables
@@ -39,10 +39,6 @@ def generated_layers(points: int, sites: int, competitors: int) -> dict[str, pd.
         return table.assign(size=rng.integers(400, 2500, count), district=district, format=formats)
 
     return {"demand": places("D", points), "sites": places("S", sites), "competitors": places("C", competitors)}
-
-
-def with_nests(scenario: Scenario) -> Scenario:
-    return scenario.add_nests([*nests_from_column(scenario, "district"), *nests_from_column(scenario, "format")])
 
 
 def scale(run: Run) -> None:
@@ -86,7 +82,7 @@ def _region(decay: float) -> Record:
             table.to_csv(Path(folder, name), index=False)
         started = time.perf_counter()
         scenario = read_scenario(*(Path(folder, name) for name in ("demand", "sites", "competitors")))
-    scenario = with_nests(scenario).with_utility(decay=decay)
+    scenario = nested(scenario, decay, "district", "format")
     result = scenario.solve(20, time_limit=120, progress=lambda now: seen.append((time.perf_counter() - started, now)))
     return {
         "decay": decay,

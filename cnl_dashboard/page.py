@@ -1,11 +1,11 @@
 """The frame of every page: navigation, this browser's workspace, undo and redo."""
 
-import time
 from contextlib import suppress
 
 import streamlit as st
 from streamlit.errors import StreamlitPageNotFoundError
 
+from cnl_dashboard.jobs import work
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import TOKEN, Workspace, new_token, workspace_of
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
@@ -106,15 +106,8 @@ def show_warnings(workspace: Workspace) -> None:
 
 def build_market(workspace: Workspace) -> None:
     """For a page that computes shares itself. A large market takes seconds, so it shows its progress."""
-    scenario, place, started = workspace.scenario, st.empty(), time.monotonic()
-    shown = [started + 0.3]
-
-    def show(stage: str, fraction: float) -> None:
-        if time.monotonic() > shown[0]:
-            shown[0] = time.monotonic() + 0.2
-            place.progress(fraction, stage)
-
-    scenario.market(show)
+    place = st.empty()
+    work.build_market(workspace.scenario, lambda stage, fraction: place.progress(fraction, stage))
     place.empty()
 
 

@@ -27,14 +27,9 @@ def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
     headline = f"{len(outcome.ids)} new sites. Captured: {outcome.share:.2%} of the demand ({outcome.captured:,.0f})."
     if len(scenario.existing):
         headline += f" That includes the own stores; the net gain is {outcome.net_gain:,.0f}."
-    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable")
     sites = [
-        (
-            f"{rank}. {row.name}",
-            row.id,
-            *(f"{x:,.0f}" for x in (row.captured_demand, row.from_competitors, row.from_own_stores)),
-        )
-        for rank, row in enumerate(table.itertuples(), start=1)
+        (row.name, row.id, *(f"{x:,.0f}" for x in (row.captured_demand, row.from_competitors, row.from_own_stores)))
+        for row in plans.ranked_sites(outcome).itertuples()
     ]
     charts = {
         "Demand of each site": plans.site_demand(outcome),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ import streamlit as st
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Role, Scenario
 
 _UNSET = object()
 
@@ -74,13 +75,27 @@ def setting(
     bound(widget, label, key=key or f"setting {label}", value=value, on_change=edit, **options)
 
 
-def remembered(widget: Callable[..., Any], label: str, default: Any, key: str | None = None, **options: Any) -> Any:
+def column_setting(workspace: Workspace, label: str, role: Role, meaning: str, hint: str) -> None:
+    """A choice of the column of a layer that has this meaning, or of none."""
+
+    def change(scenario: Scenario, name: str | None) -> Scenario:
+        return scenario.replace(**{role: scenario.layer(role).with_columns(**{meaning: name})})
+
+    layer = workspace.scenario.layer(role)
+    options: dict[str, Any] = {"options": [None, *layer.own_columns], "format_func": lambda name: name or "None"}
+    value = getattr(layer.columns, meaning)
+    setting(workspace, st.selectbox, label, value, change, help=hint, placeholder="None", **options)
+
+
+def remembered(widget: Callable[..., Any], label: str, default: Any, **options: Any) -> Any:
     """A widget for a choice that is no part of the scenario, and that lasts across pages."""
-    kept, key = st.session_state.setdefault("remembered", {}), key or label
-    if key not in kept or kept[key] not in options.get("options", [kept[key]]):
-        kept[key] = default
-    bound(widget, label, key=f"choice {key}", value=kept[key], on_change=lambda new: kept.update({key: new}), **options)
-    return kept[key]
+    kept = st.session_state.setdefault("remembered", {})
+    if label not in kept or kept[label] not in options.get("options", [kept[label]]):
+        kept[label] = default
+    bound(
+        widget, label, key=f"choice {label}", value=kept[label], on_change=partial(kept.__setitem__, label), **options
+    )
+    return kept[label]
 
 
 @dataclass

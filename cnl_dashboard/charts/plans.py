@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
 import plotly.graph_objects as go
 
 from cnl_dashboard.charts.style import bars, styled
@@ -12,13 +13,19 @@ from cnl_engine.solvers import Progress
 _MOST_BARS = 12
 
 
+def ranked_sites(outcome: Outcome) -> pd.DataFrame:
+    """`Outcome.sites`, ordered and numbered as on the map."""
+    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable", ignore_index=True)
+    return table.assign(name=[f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)])
+
+
 def site_demand(outcome: Outcome) -> go.Figure:
-    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable")
+    table = ranked_sites(outcome)
     series = {"From competitors": (table["from_competitors"], ORANGE)}
     for name, column, colour in (("From own stores", "from_own_stores", PINK), ("New demand", "new_demand", GREEN)):
         if table[column].sum() > 1e-9 * table["captured_demand"].sum():
             series[name] = table[column], colour
-    return bars([f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)], series, "Demand")
+    return bars(table["name"], series, "Demand")
 
 
 def losses(outcome: Outcome, column: str | None) -> go.Figure:

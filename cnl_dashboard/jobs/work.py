@@ -39,8 +39,8 @@ def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | 
     history = tuple(update for update in updates if isinstance(update, Progress))
     if not history:
         return None
-    last, demand = history[-1], scenario.demand
-    share = last.captured / (len(demand) if demand.demand is None else float(demand.demand.sum()))
+    last = history[-1]
+    share = last.captured / float(scenario.demand.weights.sum())
     figures = (last.captured, share, last.bound, last.gap, last.seconds)
     return Outcome.of(scenario, Result(last.sites, *figures, Status.CANCELLED, method, history=history))
 
@@ -87,12 +87,18 @@ def calibrate(scenario: Scenario, progress: Report, cancel: Cancel) -> Answer[an
     return None if cancel() else Answer(scenario, calibration)
 
 
-def _market(scenario: Scenario, progress: Report) -> Market:
-    due = [time.monotonic() + 0.3]
+def build_market(scenario: Scenario, show: Callable[[str, float], object]) -> Market:
+    """Calls `show(stage, fraction)` a few times a second, and never for a quick build."""
+    due = time.monotonic() + 0.3
 
     def report(stage: str, fraction: float) -> None:
-        if time.monotonic() > due[0]:
-            due[0] = time.monotonic() + 0.3
-            progress(f"{stage}: {fraction:.0%}")
+        nonlocal due
+        if time.monotonic() > due:
+            due = time.monotonic() + 0.3
+            show(stage, fraction)
 
     return scenario.market(report)
+
+
+def _market(scenario: Scenario, progress: Report) -> Market:
+    return build_market(scenario, lambda stage, fraction: progress(f"{stage}: {fraction:.0%}"))

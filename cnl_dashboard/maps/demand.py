@@ -57,7 +57,7 @@ def rounded(degrees: Floats) -> list[float]:
 
 
 def _shapes(layer: Layer) -> DemandShapes:
-    demand = np.ones(len(layer)) if layer.demand is None else layer.demand
+    demand = layer.weights
     if len(layer) > MOST_SHAPES:
         return _grid(layer, demand)
     drawing = {

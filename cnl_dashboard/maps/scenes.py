@@ -37,13 +37,11 @@ def nest_view(scenario: Scenario, active: str | None = None, selected: Facility 
     return MapView(scenario, looks, None, {nest.name: Look(colour=nest.colour) for nest in nests})
 
 
-def site_looks(
-    scenario: Scenario, ids: Iterable[str], look: Look = CHOSEN, others: Look = FADED
-) -> dict[Facility, Look]:
+def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> dict[Facility, Look]:
     chosen = set(ids)
     crowd = scenario.competitors.ids if len(scenario.competitors) > _CROWD else ()
     looks = {Facility("competitors", id_): FADED for id_ in crowd}
-    return looks | {Facility("sites", id_): look if id_ in chosen else others for id_ in scenario.sites.ids}
+    return looks | {Facility("sites", id_): CHOSEN if id_ in chosen else others for id_ in scenario.sites.ids}
 
 
 def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look = FADED) -> MapView:

@@ -11,7 +11,7 @@ import streamlit as st
 from cnl_dashboard.charts.style import show_chart, styled
 from cnl_dashboard.colours import BLUE, GREY
 from cnl_dashboard.text import markdown_text, plotly_text
-from cnl_dashboard.widgets import setting
+from cnl_dashboard.widgets import column_setting, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Scenario, Segment
 
@@ -100,23 +100,10 @@ def segments(workspace: Workspace) -> None:
     scenario = workspace.scenario
     demand = scenario.demand
 
-    def use_column(scenario: Scenario, column: str | None) -> Scenario:
-        return scenario.replace(demand=scenario.demand.with_columns(segment=column))
-
     left, right = st.columns([1, 2], gap="medium")
     hint = "A column of the demand points that puts each in a group with its own decay and sigmas."
     with left:
-        options: dict[str, Any] = {"options": [None, *demand.own_columns], "format_func": lambda name: name or "None"}
-        setting(
-            workspace,
-            st.selectbox,
-            "Segment column",
-            demand.columns.segment,
-            use_column,
-            placeholder="None",
-            help=hint,
-            **options,
-        )
+        column_setting(workspace, "Segment column", "demand", "segment", hint)
         names = demand.cached(
             "segment choices", None, lambda: sorted(set(demand.segments or ()) - {""})[:_MOST_SEGMENTS]
         )

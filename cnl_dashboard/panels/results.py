@@ -16,8 +16,7 @@ _LOSS_COLUMN = "Sum the losses by"
 
 
 def site_list(outcome: Outcome) -> None:
-    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable", ignore_index=True)
-    table["name"] = [f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)]
+    table = plans.ranked_sites(outcome)
     columns = {"name": "Site", "captured_demand": "Demand"}
     if len(outcome.scenario.existing):
         columns |= {"from_competitors": "From competitors", "from_own_stores": "From own stores"}

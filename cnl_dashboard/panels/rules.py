@@ -8,7 +8,7 @@ import streamlit as st
 from cnl_dashboard.colours import GREEN, RED
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, edit_button, editable_table, setting, tell
+from cnl_dashboard.widgets import attempt, column_setting, edit_button, editable_table, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
 
@@ -34,34 +34,20 @@ def cycle_status(workspace: Workspace, facility: Facility) -> None:
 
 def limits_panel(workspace: Workspace) -> None:
     scenario = workspace.scenario
-    rules, sites = scenario.site_rules, scenario.sites
+    rules = scenario.site_rules
 
     def rule(widget: Any, label: str, name: str, **options: Any) -> None:
         setting(workspace, widget, label, getattr(rules, name), lambda s, x: s.with_rules(**{name: x}), **options)
-
-    def column(label: str, meaning: str, hint: str) -> None:
-        def change(scenario: Scenario, name: str | None) -> Scenario:
-            return scenario.replace(sites=scenario.sites.with_columns(**{meaning: name}))
-
-        options: dict[str, Any] = {"options": [None, *sites.own_columns], "format_func": lambda name: name or "None"}
-        setting(
-            workspace,
-            st.selectbox,
-            label,
-            getattr(sites.columns, meaning),
-            change,
-            help=hint,
-            placeholder="None",
-            **options,
-        )
 
     left, right = st.columns(2)
     with left:
         rule(st.number_input, "Budget", "budget", placeholder="No limit", format="%.12g", step=1000.0)
         rule(st.number_input, "Minimum distance (km)", "min_distance", placeholder="None", format="%g", step=0.5)
     with right:
-        column("Cost column", "cost", "Costs can also be typed in the table below the map.")
-        column("Status column", "status", "A column that says required, forbidden or nothing.")
+        column_setting(workspace, "Cost column", "sites", "cost", "Costs can also be typed in the table below the map.")
+        column_setting(
+            workspace, "Status column", "sites", "status", "A column that says required, forbidden or nothing."
+        )
     if len(scenario.existing):
         rule(st.checkbox, "Keep that distance from own stores too", "distance_from_existing")
 

@@ -34,8 +34,7 @@ class Outcome:
 
     @property
     def demand(self) -> Floats:
-        demand = self.scenario.demand
-        return np.ones(len(demand)) if demand.demand is None else demand.demand
+        return self.scenario.demand.weights
 
     @property
     def customer_shares(self) -> Floats:

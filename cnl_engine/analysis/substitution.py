@@ -49,5 +49,5 @@ def _around(scenario: Scenario, facility: Facility) -> tuple[Market, bool]:
     chance = np.minimum(chance * most / chance.sum(), 1.0)
     taken = np.diff(np.floor(np.cumsum(chance) + 1e-9), prepend=0) > 0
     layer = demand.subset(order[taken])
-    weights = (1.0 if layer.demand is None else layer.demand) / chance[taken]
+    weights = layer.weights / chance[taken]
     return scenario.replace(demand=replace(layer, demand=weights)).market(), True

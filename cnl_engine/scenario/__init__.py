@@ -4,12 +4,10 @@ from cnl_engine.scenario.building import ALONE, NOTHING
 from cnl_engine.scenario.distance import distances_km
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, STATUSES, Columns, Facility, Layer, Role
 from cnl_engine.scenario.nest_builders import (
-    facilities_within,
     nest_columns,
     nests_by_proximity,
     nests_from_column,
     nests_from_polygons,
-    with_area_column,
 )
 from cnl_engine.scenario.nests import PALETTE, Nest
 from cnl_engine.scenario.problems import Problem
@@ -40,11 +38,9 @@ __all__ = [
     "TravelTable",
     "Utility",
     "distances_km",
-    "facilities_within",
     "nest_columns",
     "nests_by_proximity",
     "nests_from_column",
     "nests_from_polygons",
     "quota_groups",
-    "with_area_column",
 ]

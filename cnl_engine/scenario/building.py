@@ -98,7 +98,7 @@ def build_market(scenario: "Scenario", progress: BuildProgress | None) -> Market
     )
     membership = market_membership(scenario, n_sites)
     return Market(
-        demand=np.ones(len(demand)) if demand.demand is None else demand.demand,
+        demand=demand.weights,
         site_utility=sites,
         competitor_utility=_competitor_utility(scenario, len(membership) - n_sites),
         site_membership=membership[:n_sites],

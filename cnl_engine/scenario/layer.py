@@ -163,6 +163,11 @@ class Layer:
         return digest.hexdigest()
 
     @property
+    def weights(self) -> Floats:
+        """Each row's demand, or 1 without a demand column."""
+        return np.ones(len(self)) if self.demand is None else self.demand
+
+    @property
     def own_columns(self) -> list[str]:
         """The user's columns, without the geometry."""
         return [name for name in self.table.columns if name != self.table.geometry.name]

@@ -6,7 +6,6 @@ Each builder gives a facility `weight` in all, split evenly over the nests it pu
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -100,21 +99,6 @@ def nests_by_proximity(
     if not groups:
         raise InputError(f"No two facilities lie within {radius_km:g} km of each other. Choose a larger radius.")
     return _nests(groups, sigma, weight, "proximity")
-
-
-def facilities_within(scenario: Scenario, area: shapely.Geometry) -> list[Facility]:
-    """The facilities inside an area drawn in longitude and latitude."""
-    return [scenario.facilities[row] for row in _rows_within(*_coordinates(scenario), area)]
-
-
-def with_area_column(layer: Layer, polygons: gpd.GeoDataFrame, name_column: str | None, column: str) -> Layer:
-    """The layer with a new column that names the first polygon each row lies in, such as a district for quotas."""
-    if values.title("The new column", column) in layer.table.columns:
-        raise InputError(f"There is already a column '{column}'. Choose another name.")
-    names = np.full(len(layer), "", dtype=object)
-    for name, rows in reversed(_rows_in_areas(layer.lon, layer.lat, polygons, name_column)):
-        names[rows] = name
-    return replace(layer, table=layer.table.assign(**{column: names}))
 
 
 def _coordinates(scenario: Scenario) -> tuple[Floats, Floats]:

@@ -21,7 +21,10 @@ def check(search: Search) -> None:
 
 
 def run(search: Search, gains: Gains) -> None:
-    integer_rounds(search, gains, at_the_root(search, gains))
+    master = at_the_root(search, gains)
+    if not search.proven:
+        master.cut(search.plan, master.point)
+    integer_rounds(search, gains, master)
 
 
 def at_the_root(search: Search, gains: Gains, lp_rounds: int = _LP_ROUNDS) -> "LiftedMaster":
@@ -35,8 +38,6 @@ def at_the_root(search: Search, gains: Gains, lp_rounds: int = _LP_ROUNDS) -> "L
             break
         if round_ and before - search.bound < _STALL * (search.bound - search.target):
             break
-    if not search.proven:
-        master.cut(search.plan, master.point)
     return master
 
 
