@@ -47,6 +47,7 @@ def cities(run: Run) -> None:
             run.target(f"{label}, auto, {count} sites, s", _seconds(run, label, scenario, count, "auto"), limit)
         curve = run.records("cities", {f"{label} curve": partial(_curve, scenario)}).iloc[0]
         run.target(f"{label}, the curve for 1 to 10 sites, s", curve["seconds"], 10)
+        run.check(f"{label}: every point of the curve is proven", curve["proven"])
 
 
 def trial(run: Run) -> None:

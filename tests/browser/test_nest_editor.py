@@ -45,6 +45,8 @@ def test_the_lasso_adds_and_removes_many(app, town):
     app.choose("Active nest", "large")
     app.map.get_by_text("Lasso to remove").click()
     assert members(app.drag(WEST_END), "large").keys() == {"B", "D"}
+    app.page.keyboard.down("Shift")
+    assert members(app.drag(WEST_END), "large").keys() == set("ABCDX")
 
 
 def test_nests_from_a_column_polygons_and_proximity_combine(app, town, tmp_path):

@@ -62,6 +62,13 @@ def test_columns_can_be_mapped_and_a_message_names_the_flag(run, tables):
     assert run("solve FILES --open 2 --column demand.demand=Leute --json") == expected
 
 
+def test_segments_can_be_set(run, tables):
+    tables["demand"].assign(segment="car").to_csv("demand.csv", index=False)
+    by_segment = run("solve FILES TOWN --open 2 --segment car=3 --segment car:East=0.2 --segment car:West=0.2 --json")
+    for_everyone = run("solve FILES --nests district=0.2 --nests format --decay 3 --open 2 --json")
+    assert by_segment["captured"] == pytest.approx(for_everyone["captured"])
+
+
 def test_own_stores_give_a_net_gain(run, tables):
     tables["competitors"].head(1).assign(id="Own").to_csv("own.csv", index=False)
     printed = run("solve FILES --existing own.csv --open 1 --json")

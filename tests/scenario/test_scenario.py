@@ -114,6 +114,14 @@ def test_a_large_scenario_never_holds_customers_by_competitors(town, tables, mon
     assert large.solve().captured == pytest.approx(expected)
 
 
+def test_building_a_market_reports_its_progress(town, monkeypatch):
+    monkeypatch.setattr("cnl_engine.model.utility._CHUNK_ENTRIES", 8)
+    seen = []
+    town.market(lambda *step: seen.append(step))
+    stages = ("Measuring trips to the sites", "Summing up the competitors")
+    assert seen == [(stage, fraction) for stage in stages for fraction in (0.5, 1)]
+
+
 def test_nests_from_several_sources_overlap(tables):
     tables["sites"]["format"] = ["small; organic", "large", "", "Large"]
     scenario = read_scenario(**tables)
