@@ -9,7 +9,7 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import TOKEN, Workspace, new_token, workspace_of
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
-from cnl_engine.scenario.problems import market_blockers
+from cnl_engine.scenario.scenario import lacks_market
 
 PAGES = {
     "Overview": ("app.py", "map"),
@@ -92,9 +92,7 @@ def show_blockers(workspace: Workspace) -> bool:
     for reason in reasons:
         st.info(markdown_text(reason), icon=":material/info:")
     if reasons:
-        link_to(
-            *(("Data", "Load data or a sample") if any(market_blockers(scenario)) else ("Rules", "Change the rules"))
-        )
+        link_to(*(("Data", "Load data or a sample") if lacks_market(scenario) else ("Rules", "Change the rules")))
     return bool(reasons)
 
 

@@ -7,10 +7,10 @@ import streamlit as st
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.page import build_market, needs_market, open_page
 from cnl_dashboard.panels import results, what_if
-from cnl_engine.scenario.problems import market_blockers
+from cnl_engine.scenario.scenario import lacks_market
 
 workspace = open_page("What if", "Click a site to open or close it, and see the share at once.")
-if any(market_blockers(workspace.scenario)):
+if lacks_market(workspace.scenario):
     needs_market(workspace)
 build_market(workspace)
 map_column, side = st.columns([3, 2], gap="medium")

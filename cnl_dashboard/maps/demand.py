@@ -8,6 +8,7 @@ import shapely
 
 from cnl_dashboard.maps.view import Shading
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import Layer
 
 MOST_SHAPES = 4000
@@ -43,8 +44,11 @@ class DemandShapes:
         }
 
 
+_SHAPES: Cache[DemandShapes] = Cache()
+
+
 def demand_shapes(layer: Layer) -> DemandShapes:
-    return layer.cached("map shapes", None, lambda: _shapes(layer))
+    return _SHAPES.get(layer, None, lambda: _shapes(layer))
 
 
 def near(lon: Floats, reference: float) -> Floats:

@@ -13,7 +13,10 @@ from typing import Any
 from cnl_dashboard.maps.demand import demand_shapes, rounded
 from cnl_dashboard.maps.view import Look, MapView
 from cnl_dashboard.text import script_json
+from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role
+
+_ENCODED: Cache[str] = Cache()
 
 
 def payload(view: MapView, **options: object) -> str:
@@ -43,7 +46,7 @@ def _once(layer: Layer, role: Role, describe: Callable[[Layer], dict[str, Any]])
         text = _encoded(describe(layer))
         return f'{{"key":"{hashlib.sha256(text.encode()).hexdigest()[:16]}",{text[1:]}'
 
-    return layer.cached(("map json", role), None, encode)
+    return _ENCODED.get(layer, role, encode)
 
 
 def _places(role: Role, layer: Layer) -> dict[str, Any]:

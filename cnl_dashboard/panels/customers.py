@@ -14,9 +14,12 @@ from cnl_dashboard.text import markdown_text, plotly_text
 from cnl_dashboard.widgets import column_setting, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Scenario, Segment
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.layer import label_key
 
 _FORMS = {"exponential": "Exponential", "power": "Power, as in Huff's model"}
 _MOST_SEGMENTS = 200
+_SEGMENT_NAMES: Cache[list[str]] = Cache()
 
 
 def behaviour(workspace: Workspace) -> None:
@@ -104,16 +107,14 @@ def segments(workspace: Workspace) -> None:
     hint = "A column of the demand points that puts each in a group with its own decay and sigmas."
     with left:
         column_setting(workspace, "Segment column", "demand", "segment", hint)
-        names = demand.cached(
-            "segment choices", None, lambda: sorted(set(demand.segments or ()) - {""})[:_MOST_SEGMENTS]
-        )
+        names = _SEGMENT_NAMES.get(demand, None, lambda: sorted(set(demand.segments or ()) - {""})[:_MOST_SEGMENTS])
         if not names:
             return
         name = st.selectbox("Segment", names)
-    segment = next((one for one in scenario.utility.segments if one.name == name), Segment(name))
+    segment = next((one for one in scenario.utility.segments if label_key(one.name) == label_key(name)), Segment(name))
 
     def changed(scenario: Scenario, **changes: Any) -> Scenario:
-        others = [one for one in scenario.utility.segments if one.name != name]
+        others = [one for one in scenario.utility.segments if one.name != segment.name]
         return scenario.with_utility(segments=(*others, replace(segment, **changes)))
 
     with right, st.container(horizontal=True):

@@ -15,7 +15,8 @@ from cnl_engine.io import SAMPLES, Upload, load_sample, open_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import ROLE_NAMES, ROLES, Layer, Scenario
-from cnl_engine.scenario.problems import misplaced_layers
+from cnl_engine.scenario.derived.problems import misplaced_layers
+from cnl_engine.scenario.scenario import trips_of
 
 _MAIN_FILES = {
     "demand": ("Demand points", "Places or areas, with a population or other demand."),
@@ -52,7 +53,7 @@ def own_files(workspace: Workspace) -> None:
     for kind in (kind for kind in KINDS if kind in files):
         loaded = review(scenario, kind, files[kind])
         scenario, usable = loaded or scenario, usable and loaded is not None
-    objections = list(misplaced_layers(scenario)) if usable and scenario.travel is None else []
+    objections = list(misplaced_layers(trips_of(scenario))) if usable else []
     objections += ["Give travel costs or utilities, not both."] if {"travel", "utilities"} <= files.keys() else []
     for objection in objections:
         st.error(markdown_text(objection), icon=":material/error:")

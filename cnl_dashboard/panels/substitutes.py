@@ -10,12 +10,12 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.substitution import substitutes
 from cnl_engine.scenario import Facility
-from cnl_engine.scenario.problems import market_blockers
+from cnl_engine.scenario.scenario import lacks_market
 
 
 def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     scenario = workspace.scenario
-    if any(market_blockers(scenario)):
+    if lacks_market(scenario):
         show_blockers(workspace)
         return
     if facility is None:

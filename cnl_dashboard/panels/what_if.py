@@ -15,7 +15,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import PALETTE, Facility, Scenario
-from cnl_engine.scenario.edits import ADDED_PREFIX
+from cnl_engine.scenario.edits.places import ADDED_PREFIX
 
 WORKING_PLAN = "Working plan"  # kept among the scenario's plans, so that it is saved and can be undone
 _SOLVED = "Solved plan"

@@ -1,12 +1,13 @@
 """The next-best plans, for when a lease falls through."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.solvers import Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers.result import net_shortfall
 from cnl_engine.solvers.rules import Quota
 
 
@@ -45,3 +46,9 @@ def next_best_plans(
             break
         rules = replace(rules, quotas=(*rules.quotas, Quota(new, 0, len(new) - differ_by)))
     return plans
+
+
+def behind_the_best(plans: Sequence[Result]) -> list[float]:
+    """The part of the best net gain among these plans that each one misses."""
+    best = max(plan.captured for plan in plans)
+    return [net_shortfall(plan.captured, best, plan.baseline) for plan in plans]

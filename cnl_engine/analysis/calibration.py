@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cnl_engine.analysis.likelihood import VisitModel
+from cnl_engine.analysis.compare import model_label
+from cnl_engine.analysis.likelihood import VisitModel, only_layer_visited
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
+from cnl_engine.scenario.scenario import nesting_of
 
 LOWEST_SIGMA = 0.05
 _NO_INFORMATION = 1e-10  # for each visit, on a relative change of the parameter
@@ -37,6 +39,11 @@ class Fit:
     n_parameters: int
     converged: bool
     predicted: Floats  # visits, by origin and facility
+    family: str = ""  # the nests that NL keeps, where it has a choice: those that fit best
+
+    @property
+    def label(self) -> str:
+        return model_label(self.model, self.family)
 
     @property
     def aic(self) -> float:
@@ -48,13 +55,17 @@ class Calibration:
     fits: dict[str, Fit]  # MNL, NL and CNL
     observed: Floats  # visits, by origin and facility
     facility_names: tuple[str, ...]
+    warning: str = ""  # why this fit should not be applied
 
     def applied(self, scenario: Scenario) -> Scenario:
-        """The scenario with the CNL fit's parameters. One that the data says nothing about keeps its value."""
+        """The scenario with the CNL fit's parameters. One that the data says nothing about keeps its value.
+
+        "Buy nothing" moves with the size exponent, as in `Scenario.with_size_exponent`.
+        """
         fitted = {(one.parameter, one.nest): one.value for one in self.fits["CNL"].estimates}
         nests = tuple(replace(nest, sigma=fitted.get(("sigma", nest.name), nest.sigma)) for nest in scenario.nests)
-        changes = {name: fitted[name, None] for name in ("decay", "attractiveness_exponent")}
-        return scenario.replace(nests=nests).with_utility(**changes)
+        scenario = scenario.with_size_exponent(fitted["attractiveness_exponent", None])
+        return scenario.replace(nests=nests).with_utility(decay=fitted["decay", None])
 
     def models(self) -> pd.DataFrame:
         """The models side by side. The lowest AIC fits best for its number of parameters."""
@@ -68,28 +79,52 @@ class Calibration:
 
 
 def calibrate(
-    scenario: Scenario, *, progress: Callable[[str], None] | None = None, cancel: Callable[[], bool] | None = None
+    scenario: Scenario,
+    *,
+    among: Role | None = None,
+    progress: Callable[[str], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
 ) -> Calibration:
-    """Fit MNL, NL and CNL to `scenario.visits`. Memberships, competitor strength and segments' own values stay."""
-    visits = VisitModel.of(scenario)
+    """Fit MNL, NL and CNL to `scenario.visits`. Memberships, the distance factor and segments' own values stay.
+
+    `among="existing"` fits the choice among the own stores alone, which is all that loyalty cards record.
+    """
+    visits = VisitModel.of(scenario, among)
     utility = scenario.utility
     current = np.array([utility.decay, utility.attractiveness_exponent, *(nest.sigma for nest in scenario.nests)])
     # A start at which a typical trip costs about one unit of utility, whatever the unit of distance.
     neutral = np.array([1 / (float(np.abs(visits.trip).mean()) or 1.0), 1.0, *[0.7] * len(scenario.nests)])
-    fits: dict[str, Fit] = {}
-    starts = [neutral]
-    for model in ("MNL", "NL", "CNL"):
+    everything = np.arange(len(current))
+
+    def fitted(model: str, version: VisitModel, starts: list[Floats]) -> Fit:
         if progress:
             progress(f"Fitting {model}")
-        version = visits.simplified(model)
-        everything = np.arange(len(current))
         free = everything[np.diag(version.information(neutral, everything)) * neutral**2 > _no_information(version)]
         tried = [_maximised(version, np.where(np.isin(everything, free), s, current), free, cancel) for s in starts]
         best, converged = max(tried, key=lambda attempt: version.log_likelihood(attempt[0]))
-        fits[model] = _fit(scenario, model, version, best, free, converged)
-        if model == "MNL":  # the likelihood of a nested model can have several peaks
-            starts = [np.append(best[:2], [sigma] * len(scenario.nests)) for sigma in (1.0, 0.5)]
-    return Calibration(fits, visits.counts, tuple(map(scenario.label, visits.facilities)))
+        return _fit(scenario, model, version, best, free, converged)
+
+    mnl = fitted("MNL", visits.simplified("MNL"), [neutral])
+    # The likelihood of a nested model can have several peaks.
+    starts = [np.append([one.value for one in mnl.estimates], [sigma] * len(scenario.nests)) for sigma in (1.0, 0.5)]
+    nested = (
+        replace(fitted("NL", visits.simplified("NL", rank), starts), family=family)
+        for family, rank in nesting_of(scenario).tie_breaks.items()
+    )
+    fits = {"MNL": mnl, "NL": min(nested, key=lambda fit: fit.aic), "CNL": fitted("CNL", visits, starts)}
+    names = tuple(map(scenario.label, visits.facilities))
+    return Calibration(fits, visits.counts, names, "" if among else coverage_warning(scenario))
+
+
+def coverage_warning(scenario: Scenario) -> str:
+    if (role := only_layer_visited(scenario)) is None:
+        return ""
+    visited, others = (ROLE_NAMES[one] for one in (role, "competitors" if role == "existing" else "existing"))
+    return (
+        f"The visits go to {visited}s only. A fit among all stores takes that to mean that nobody goes to the "
+        f"{others}s, which distorts every parameter. Fit the choice among the {visited}s alone, or add visits to the "
+        f"{others}s."
+    )
 
 
 def _no_information(visits: VisitModel) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 from cnl_engine.model import Market
 from cnl_engine.solvers import Progress, Result, Rules, solve
-from cnl_engine.solvers.result import relative_gap
+from cnl_engine.solvers.result import net_shortfall, percent_of, relative_gap
 
 
 @dataclass(frozen=True)
@@ -15,10 +15,15 @@ class ModelLoss:
     result: Result  # the best plan under the simpler model, and what that model predicts for it
     captured: float  # what the same plan captures under CNL
     lost_demand: float
-    loss_percent: float
+    loss_percent: float  # of the CNL plan's net gain over the own stores
     extra_sites: tuple[int, ...]  # in this plan and not in the CNL plan
     missed_sites: tuple[int, ...]
     proven: bool  # whether both plans are proven best; if not, the true loss may be larger or smaller
+    family: str = ""  # the nests that NL keeps, where it has a choice
+
+    @property
+    def label(self) -> str:
+        return model_label(self.model, self.family)
 
 
 @dataclass(frozen=True)
@@ -26,17 +31,23 @@ class Comparison:
     cnl: Result
     mnl: ModelLoss
     nl: ModelLoss
+    other_nl: tuple[ModelLoss, ...] = ()  # where memberships tie, NL with each further family of nests
 
     @property
     def losses(self) -> tuple[ModelLoss, ModelLoss]:
         return self.mnl, self.nl
 
+    @property
+    def all_losses(self) -> tuple[ModelLoss, ...]:
+        return self.mnl, self.nl, *self.other_nl
+
     def summary(self) -> str:
         lines = [f"CNL: {self.cnl.summary()}"]
-        for loss in self.losses:
+        of_what = f" of the {percent_of(self.cnl.baseline)}" if self.cnl.baseline else ""
+        for loss in self.all_losses:
             caveat = "" if loss.proven else " This rests on a plan that is not proven best."
             lines.append(
-                f"{loss.model}: sites {list(loss.result.sites)} lose {loss.loss_percent:.2f}% "
+                f"{loss.label}: sites {list(loss.result.sites)} lose {loss.loss_percent:.2f}%{of_what} "
                 f"({loss.lost_demand:,.6g} of demand).{caveat}"
             )
         return "\n".join(lines)
@@ -62,7 +73,9 @@ def compare_models(
 
 
 def model_markets(market: Market) -> dict[str, Market]:
-    return {"CNL": market, "MNL": market.as_mnl(), "NL": market.as_nl()}
+    """By label."""
+    nested = {model_label("NL", family): market.as_nl(family or None) for family in _families(market)}
+    return {"CNL": market, "MNL": market.as_mnl(), **nested}
 
 
 def comparison_of(market: Market, results: Mapping[str, Result]) -> Comparison:
@@ -74,20 +87,30 @@ def comparison_of(market: Market, results: Mapping[str, Result]) -> Comparison:
         share, gap = top / market.total_demand, relative_gap(top, bound)
         cnl = replace(cnl, sites=results[best].sites, captured=top, share=share, bound=bound, gap=gap)
 
-    def loss(model: str) -> ModelLoss:
-        result, lost = results[model], max(cnl.captured - values[model], 0.0)
+    def loss(model: str, family: str = "") -> ModelLoss:
+        result, captured = results[model_label(model, family)], values[model_label(model, family)]
         return ModelLoss(
             model,
             result,
-            values[model],
-            lost,
-            100 * lost / cnl.captured if lost else 0.0,
+            captured,
+            max(cnl.captured - captured, 0.0),
+            100 * net_shortfall(captured, cnl.captured, cnl.baseline),
             tuple(site for site in result.sites if site not in cnl.sites),
             tuple(site for site in cnl.sites if site not in result.sites),
             result.proven_best and cnl.proven_best,
+            family,
         )
 
-    return Comparison(cnl, loss("MNL"), loss("NL"))
+    first, *others = (loss("NL", family) for family in _families(market))
+    return Comparison(cnl, loss("MNL"), first, tuple(others))
+
+
+def _families(market: Market) -> list[str]:
+    return list(market.tie_breaks) or [""]
+
+
+def model_label(model: str, family: str) -> str:
+    return f"{model} by {family}" if family else model
 
 
 def _named(model: str, progress: Callable[[Progress], None] | None) -> Callable[[Progress], None] | None:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
@@ -16,6 +17,7 @@ from cnl_engine.errors import InputError, SolverError
 Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
 _CONNECT_SECONDS = 10
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 _IN_FLIGHT = 64  # cases sent ahead of their results; each may carry a large scenario
 
 
@@ -104,7 +106,7 @@ class _LocalProcesses(Executor):
     """A process pool that starts anew after a crash, and whose workers end with it."""
 
     def __init__(self, workers: int) -> None:
-        self._workers = workers
+        self._workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         self._pool = self._new_pool()
 
     def _new_pool(self) -> ProcessPoolExecutor:

@@ -1,15 +1,19 @@
 """The likelihood of observed visits, given that each went to one of the own stores or competitors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cnl_engine.errors import InputError
-from cnl_engine.model.pairs import Pairs, finite_or_zero, log_nest_sums
+from cnl_engine.model.pairs import Pairs, finite_or_zero, in_one_nest, log_nest_sums
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.scenario import Facility, Scenario, building
-from cnl_engine.scenario.layer import Role, listed
+from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.derived.segments import by_segment
+from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
+from cnl_engine.scenario.scenario import nesting_of
 
 MOST_PAIRS = 2_000_000  # origins with visits × open facilities
 _OPEN: tuple[Role, ...] = ("existing", "competitors")
@@ -29,11 +33,12 @@ class VisitModel:
     own_decay: Floats  # (origins, 1): a segment's own value, else NaN
     own_sigma: Floats  # (origins, nests)
     convention: str
+    counted: NDArray[np.bool_]  # the facilities whose visits were recorded
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "VisitModel":
+    def of(cls, scenario: Scenario, among: Role | None = None) -> "VisitModel":
         facilities = scenario.facilities[len(scenario.sites) :]
-        origins, counts = _counts(scenario, facilities)
+        origins, counts = _counts(scenario, facilities, among)
         utility = scenario.utility
         costs = [scenario.travel_costs(role, origins) for role in _OPEN]
         size = np.concatenate([scenario.attractiveness(role) for role in _OPEN])
@@ -51,12 +56,13 @@ class VisitModel:
             )
         nests = np.array(scenario.market_nests)
         names = [scenario.nests[nest].name if nest >= 0 else "" for nest in nests]
-        own = building.by_segment(
-            scenario,
+        own = by_segment(
+            scenario.demand,
+            utility.segments,
             lambda part: [-1.0 if part.decay is None else part.decay, *(part.sigmas.get(name, -1.0) for name in names)],
         )
         own = np.broadcast_to(np.where(own < 0, np.nan, own), (len(scenario.demand), len(nests) + 1))[origins]
-        membership = building.market_membership(scenario, len(scenario.sites) + len(scenario.existing))
+        membership = nesting_of(scenario).market_membership()
         return cls(
             counts,
             facilities,
@@ -68,15 +74,15 @@ class VisitModel:
             own[:, :1],
             own[:, 1:],
             scenario.convention,
+            np.array([among in (None, facility.role) for facility in facilities]),
         )
 
-    def simplified(self, model: str) -> "VisitModel":
+    def simplified(self, model: str, rank: Sequence[int] | None = None) -> "VisitModel":
         """As `Market.as_mnl` and `Market.as_nl` do it."""
         if model == "MNL":
             everyone, free = np.ones((len(self.facilities), 1)), np.full_like(self.own_decay, np.nan)
             return replace(self, membership=everyone, parameter_of_nest=np.array([-1]), own_sigma=free)
-        largest = np.arange(self.membership.shape[1]) == self.membership.argmax(axis=1)[:, None]
-        return replace(self, membership=largest * 1.0) if model == "NL" else self
+        return replace(self, membership=in_one_nest(self.membership, rank)) if model == "NL" else self
 
     def log_probabilities(self, parameters: Floats) -> Floats:
         """(origins, facilities). All in logarithms: a visit that the model thinks absurd must still have a slope."""
@@ -89,7 +95,11 @@ class VisitModel:
         log_all = np.logaddexp.reduce(sigma * log_total, axis=1, keepdims=True)
         pull += ((sigma - 1) * finite_or_zero(log_total) - log_all)[:, pairs.nest]
         order = np.argsort(pairs.facility, kind="stable")
-        return log_nest_sums(pull[:, order], pairs.facility[order], len(self.facilities))
+        logs = log_nest_sums(pull[:, order], pairs.facility[order], len(self.facilities))
+        if self.counted.all():
+            return logs
+        logs[:, ~self.counted] = -np.inf
+        return logs - np.logaddexp.reduce(logs, axis=1, keepdims=True)
 
     def log_likelihood(self, parameters: Floats) -> float:
         seen = self.counts > 0
@@ -107,13 +117,28 @@ class VisitModel:
         return slopes @ slopes.T
 
 
-def _counts(scenario: Scenario, facilities: tuple[Facility, ...]) -> tuple[Ints, Floats]:
+def only_layer_visited(scenario: Scenario) -> Role | None:
+    """Own stores or competitors, if both are open and the visits go to those alone."""
+    visits = scenario.visits
+    if visits is None or not all(len(scenario.layer(role)) for role in _OPEN):
+        return None
+    visited = [role for role in _OPEN if visits["count"][visits["role"] == role].sum() > 0]
+    return visited[0] if len(visited) == 1 else None
+
+
+def _counts(scenario: Scenario, facilities: tuple[Facility, ...], among: Role | None) -> tuple[Ints, Floats]:
     visits = scenario.visits
     if visits is None or not visits["count"].sum() > 0:
         raise InputError("There are no observed visits yet. Load a table with origin, facility and count.")
     if len(facilities) < 2:
         raise InputError("Calibration needs at least two open facilities, own stores or competitors, to choose from.")
     visits = visits[visits["count"] > 0]
+    if among is not None:
+        if among not in _OPEN:
+            raise InputError(f"A fit can be among {listed(_OPEN)}, not {among!r}.")
+        visits = visits[visits["role"] == among]
+        if len(scenario.layer(among)) < 2 or visits.empty:
+            raise InputError(f"A fit among the {ROLE_NAMES[among]}s needs at least two of them, and visits to them.")
     column_of = {facility: column for column, facility in enumerate(facilities)}
     rows = np.array([scenario.demand.position.get(id_, -1) for id_ in visits["origin"]])
     columns = np.array(

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -16,16 +16,21 @@ from cnl_engine.analysis.journal import Record, run_resumably
 from cnl_engine.errors import InputError
 from cnl_engine.model.checks import SMALLEST_DISSIMILARITY
 from cnl_engine.scenario import Scenario, values
+from cnl_engine.scenario.scenario import trips_of
 from cnl_engine.solvers import Status
+from cnl_engine.solvers.result import net_shortfall
 
 DEFAULT_FACTORS = {"sigma": (0.7, 1.0, 1.4), "decay": (0.75, 1.0, 1.25), "strength": (0.8, 1.0, 1.2)}
+FACTOR_NAMES = {"sigma": "sigmas", "decay": "decay", "strength": "competitor distance"}
 MOST_CASES = 10_000
-_COLUMNS = ["sigma", "decay", "strength", "open_sites", "sites", "captured", "share", "bound", "gap", "status"]
+_FIGURES = ("captured", "share", "bound", "gap", "status")
+_NET_FIGURES = ("baseline", "net_gain", "net_gap", "proven_best", "verdict")
+_COLUMNS = ["sigma", "decay", "strength", "open_sites", "sites", *_FIGURES]
 
 
 @dataclass(frozen=True)
 class SweepCase:
-    """Factors on the scenario's sigmas (which stay at most 1), decays and competitor strength."""
+    """Factors on the scenario's sigmas (which stay at most 1), decays and competitors' distance factor."""
 
     sigma: float = 1.0
     decay: float = 1.0
@@ -61,15 +66,19 @@ class SweepCase:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`records` has one entry for each solved case, in the order of the cases; `failures` those with an "error"."""
+    """`records` has one entry for each solved case, in the order of the cases; `failures` those with an "error".
+
+    "plan_loss_percent" is a part of the case's best net gain, and None where the plan breaks rules ("plan_breaks").
+    """
 
     records: list[Record]
     failures: list[Record]
     plan: tuple[str, ...] | None  # the plan whose loss is measured
+    notes: tuple[str, ...] = ()  # what this sweep does not show
 
     def table(self) -> pd.DataFrame:
         extra = [] if self.plan is None else ["plan_captured", "plan_loss_percent"]
-        return pd.DataFrame(self.records, columns=_COLUMNS + extra)
+        return pd.DataFrame(self.records, columns=[*_COLUMNS, *extra, *_NET_FIGURES])
 
     def frequency(self) -> dict[str, float]:
         """The part of the cases in which each site is chosen, the most frequent first."""
@@ -90,6 +99,34 @@ def sweep_cases(
     return list(dict.fromkeys(SweepCase(*combination) for combination in combinations))
 
 
+def idle_factors(scenario: Scenario) -> dict[str, str]:
+    """The factors that would change nothing in this scenario, each with the reason."""
+    utility, reasons = scenario.utility, {}
+    if not any(len(nest.members) for nest in scenario.nests):
+        reasons["sigma"] = "there are no nests"
+    if not len(scenario.competitors):
+        reasons["strength"] = "there are no competitors"
+    if not utility.decay and not any(segment.decay for segment in utility.segments):
+        reasons |= dict.fromkeys(("decay", "strength"), "the decay is 0")
+    if trips_of(scenario).are_utilities:
+        reasons |= dict.fromkeys(("decay", "strength"), "ready-made utilities are used as given")
+    return reasons
+
+
+def cases_to_solve(scenario: Scenario, cases: Sequence[SweepCase]) -> list[SweepCase]:
+    """Ready-made utilities have no decay and no distances, so cases that differ in those alone are one."""
+    if not trips_of(scenario).are_utilities:
+        return list(dict.fromkeys(cases))
+    distinct = list(dict.fromkeys(replace(case, decay=1, strength=1) for case in cases))
+    has_nests = "sigma" not in idle_factors(scenario)
+    if len(cases) > 1 and len({(case.sigma if has_nests else 1, case.open_sites) for case in distinct}) == 1:
+        raise InputError(
+            "These cases are all the same, since ready-made utilities have no decay or competitor distance to vary. "
+            "Vary the sigmas of nests or the number of sites, or load travel costs in place of the utilities."
+        )
+    return distinct
+
+
 def sweep(
     scenario: Scenario,
     cases: Sequence[SweepCase] | None = None,
@@ -107,8 +144,9 @@ def sweep(
     plan = None if plan is None else scenario.site_ids(scenario.site_indices(plan))
     settings = {"method": method, "gap": gap, "time_limit": time_limit}
     # Results of another scenario or other settings in the same file are never taken for these.
-    inputs = f"{scenario.fingerprint[:16]} {plan} {method} {gap} {time_limit}"
-    by_key = {f"{inputs} {tuple(asdict(case).values())}": case for case in (sweep_cases() if cases is None else cases)}
+    inputs = f"{scenario.fingerprint[:16]} net {plan} {method} {gap} {time_limit}"
+    cases = sweep_cases() if cases is None else cases
+    by_key = {f"{inputs} {tuple(asdict(case).values())}": case for case in cases_to_solve(scenario, cases)}
     options = settings | solve_options(executor, cancel)
     work = {key: partial(_solved, scenario, case, plan, options) for key, case in by_key.items()}
     records = {}
@@ -117,7 +155,19 @@ def sweep(
         if progress:
             progress(records[record["key"]])
     ordered = [records[key] for key in by_key if key in records]
-    return Sweep([r for r in ordered if "error" not in r], [r for r in ordered if "error" in r], plan)
+    solved, failures = [r for r in ordered if "error" not in r], [r for r in ordered if "error" in r]
+    return Sweep(solved, failures, plan, tuple(_notes(scenario, cases, solved)))
+
+
+def _notes(scenario: Scenario, cases: Sequence[SweepCase], records: list[Record]) -> Iterator[str]:
+    for name, reason in idle_factors(scenario).items():
+        if any(getattr(case, name) != 1 for case in cases):
+            yield f"This sweep says nothing about the {FACTOR_NAMES[name]}, since {reason}."
+    if broken := [record["plan_breaks"] for record in records if record.get("plan_breaks")]:
+        yield (
+            f"In {len(broken):,} of {len(records):,} cases the plan breaks a rule ({broken[0][0]}). It cannot be "
+            "compared with plans that keep the rules, so it has no loss there."
+        )
 
 
 def _solved(
@@ -129,9 +179,9 @@ def _solved(
     if result.status == Status.CANCELLED:
         return None
     record = asdict(case) | {"open_sites": scenario.open_sites, "sites": list(scenario.site_ids(result.sites))}
-    record |= {name: getattr(result, name) for name in ("captured", "share", "bound", "gap", "status")}
-    if start is not None:
-        captured = scenario.market().captured(start)
-        loss = 100 * (1 - captured / result.captured) if result.captured else 0.0
-        record |= {"plan_captured": captured, "plan_loss_percent": loss}
+    record |= {name: getattr(result, name) for name in (*_FIGURES, *_NET_FIGURES)}
+    if plan is not None:
+        captured, broken = scenario.market().captured(scenario.site_indices(plan)), scenario.violations(plan)
+        loss = None if broken else 100 * net_shortfall(captured, result.captured, result.baseline)
+        record |= {"plan_captured": captured, "plan_loss_percent": loss, "plan_breaks": broken}
     return record

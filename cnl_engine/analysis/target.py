@@ -11,6 +11,7 @@ from cnl_engine.model import Market
 from cnl_engine.solvers import Progress, Result, Rules, solve
 
 _FINE_GAP = 1e-9
+_ROUNDING = 1e-12  # shares that add up to the whole can come to a hair less
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,11 @@ class TargetAnswer:
     proven: bool  # that fewer sites cannot reach the target, or that no plan can
 
     def summary(self) -> str:
-        share, target = f"{self.result.share:.2%}", f"{100 * self.target:g}%"
+        share, target = f"{self.result.share:.2%}", f"{100 * self.target:.12g}%"
         if self.open_sites is None:
+            # Enough digits that a near miss does not read as the target.
+            digits = next((n for n in range(2, 12) if round(100 * self.result.share, n) < 100 * self.target - 1e-12), 2)
+            share = f"{self.result.share:.{digits}%}"
             if self.proven:
                 return f"No plan reaches {target}. The highest reachable share is {share}."
             return f"No plan was found that reaches {target}, but one may exist. The best found captures {share}."
@@ -46,7 +50,7 @@ def fewest_sites(
         raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
     rules = rules or Rules()
     rules.check_against(market.n_sites)
-    wanted, most = target_share * market.total_demand, market.n_sites - len(rules.existing)
+    wanted, most = target_share * market.total_demand * (1 - _ROUNDING), market.n_sites - len(rules.existing)
     least = fewest_allowed(rules, market.n_sites, most)
 
     def best(count: int, start: Iterable[int] | None = None) -> Result:

@@ -4,7 +4,7 @@ import json
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -37,8 +37,8 @@ class Display:
 
     def solving(self, update: Progress) -> None:
         self.step(
-            f"{update.seconds:.1f} s, {update.stage}: captured {update.captured:,.1f}, "
-            f"bound {update.bound:,.1f}, gap {update.gap:.2%}"
+            f"{update.seconds:.1f} s, {update.stage}: {'net gain' if update.baseline else 'captured'} "
+            f"{update.net_gain:,.1f}, bound {update.bound - update.baseline:,.1f}, gap {update.net_gap:.2%}"
         )
 
     def cancelled(self) -> bool:
@@ -68,6 +68,10 @@ def showing_progress() -> Iterator[Display]:
 
 def print_json(content: object) -> None:
     print(json.dumps(content, allow_nan=False))
+
+
+def print_rows(rows: Sequence[Mapping[str, object]]) -> None:
+    print_table(list(rows[0]) if rows else [], ([str(cell) for cell in row.values()] for row in rows))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -140,7 +140,6 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
     utility = _given(
         decay=options.decay,
         form=options.form,
-        attractiveness_exponent=options.exponent,
         competitor_strength=options.alpha,
         buy_nothing=options.buy_nothing,
         cutoff=options.cutoff,
@@ -148,6 +147,8 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
     choices = _given(
         convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites
     )
+    if options.exponent is not None:
+        scenario = scenario.with_size_exponent(options.exponent)
     return scenario.with_utility(segments=tuple(segments.values()), **utility).replace(**choices)
 
 

@@ -19,7 +19,7 @@ def _in(panel: str) -> Callable[..., Any]:
 _file, _read, _model, _rule = map(_in, ("Files", "Reading files", "Model", "Rules"))
 
 Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
-Gap = Annotated[float, typer.Option(help="Stop once no plan can be better by more than this fraction.")]
+Gap = Annotated[float, typer.Option(help="Stop once no plan can gain more by over this fraction.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one a core.")]
@@ -52,7 +52,10 @@ class MarketOptions:
     decay: Annotated[float | None, _model("Distance decay, for each km or unit of the travel table.")] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
     exponent: Annotated[float | None, _model("The attractiveness exponent.")] = None
-    alpha: Annotated[float | None, _model("Competitor strength: they feel this many times as far.")] = None
+    alpha: Annotated[
+        float | None,
+        _model("Competitors feel this many times as far: above 1 is weaker.", "--competitor-distance", "--alpha"),
+    ] = None
     buy_nothing: Annotated[float | None, _model("The utility of buying nothing.")] = None
     cutoff: Annotated[float | None, _model("The longest trip.")] = None
     nests: Annotated[Many, _model("COLUMN or COLUMN=SIGMA: a nest for each value. Repeat to overlap.")] = None

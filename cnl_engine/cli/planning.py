@@ -1,15 +1,19 @@
 """The commands that take many solves, and calibration."""
 
 import dataclasses
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
 from cnl_engine import analysis
+from cnl_engine.analysis import tables
+from cnl_engine.analysis.alternatives import behind_the_best
 from cnl_engine.analysis.journal import Record
-from cnl_engine.analysis.sweep import DEFAULT_FACTORS
-from cnl_engine.cli.display import print_json, print_table, showing_progress
+from cnl_engine.analysis.likelihood import only_layer_visited
+from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, cases_to_solve
+from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output, number
 from cnl_engine.cli.options import (
     AsJson,
@@ -21,9 +25,10 @@ from cnl_engine.cli.options import (
     Workers,
     with_market_options,
 )
-from cnl_engine.cli.solving import loss_record, plan_record
+from cnl_engine.cli.solving import loss_records, plan_record
 from cnl_engine.errors import InputError
 from cnl_engine.io import save_scenario
+from cnl_engine.scenario import Role, Scenario
 
 Factors = Annotated[str, typer.Option(help="Factors on the scenario's value, parted by commas.")]
 _FACTORS = {name: ",".join(f"{factor:g}" for factor in factors) for name, factors in DEFAULT_FACTORS.items()}
@@ -60,18 +65,19 @@ def curve(
                 progress=lambda point: display.step(f"Solved for {point.open_sites} of {up_to} sites"),
                 cancel=display.cancelled,
             )
-    records, rows = [], []
-    for point in points:
-        lost = point.comparison.losses if point.comparison else ()
-        record = {"open_sites": point.open_sites, "gain": point.gain, **plan_record(scenario, point.result)}
-        records.append(record | {loss.model.lower(): loss_record(scenario, loss) for loss in lost})
-        figures = [f"{loss.loss_percent:.2f}%" + ("" if loss.proven else " (unproven)") for loss in lost]
-        share, gain = f"{point.result.share:.2%}", f"{point.gain:,.1f}"
-        rows.append([str(point.open_sites), share, gain, *figures, point.result.verdict, ", ".join(record["sites"])])
     if as_json:
+        records = [
+            {"open_sites": point.open_sites, "gain": point.gain, **plan_record(scenario, point.result)}
+            | (loss_records(scenario, point.comparison) if point.comparison else {})
+            for point in points
+        ]
         print_json({"points": records})
     else:
-        print_table(["Sites", "Share", "Gain", *(["MNL loses", "NL loses"] if losses else []), "Verdict", "Plan"], rows)
+        print_rows(tables.curve_rows(points, _ids_of(scenario)))
+
+
+def _ids_of(scenario: Scenario) -> Callable[[Iterable[int]], str]:
+    return lambda sites: ", ".join(scenario.site_ids(sites))
 
 
 def _fewest(options: MarketOptions, share: float, gap: float, time_limit: float | None, as_json: bool) -> None:
@@ -114,12 +120,11 @@ def alternatives(
                 cancel=display.cancelled,
             )
     if as_json:
-        print_json({"plans": [plan_record(scenario, plan) for plan in plans]})
+        behind = ({"behind_percent": 100 * part} for part in behind_the_best(plans))
+        print_json({"plans": [plan_record(scenario, plan) | more for plan, more in zip(plans, behind, strict=True)]})
     else:
-        rows = (
-            [f"{p.share:.3%}", "yes" if p.proven_best else "no", ", ".join(scenario.site_ids(p.sites))] for p in plans
-        )
-        print_table(["Share", "Rank proven", "Sites"], rows)
+        rows = zip(tables.ranked_rows(plans), plans, strict=True)
+        print_rows([row | {"Sites": _ids_of(scenario)(plan.sites)} for row, plan in rows])
 
 
 @with_market_options
@@ -127,7 +132,9 @@ def sweep(
     options: MarketOptions,
     sigma_factors: Factors = _FACTORS["sigma"],
     decay_factors: Factors = _FACTORS["decay"],
-    strength_factors: Factors = _FACTORS["strength"],
+    strength_factors: Annotated[
+        str, typer.Option("--competitor-distance-factors", "--strength-factors", help="Likewise; above 1 is weaker.")
+    ] = _FACTORS["strength"],
     open_counts: Annotated[str | None, typer.Option(help="Numbers of sites to sweep too, as 3,5,8.")] = None,
     plan: Annotated[list[str] | None, typer.Option(help="A site of the plan to test; by default the best.")] = None,
     out: Annotated[Path | None, typer.Option(help="A JSON Lines file for the results. A rerun resumes it.")] = None,
@@ -138,7 +145,7 @@ def sweep(
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Solve for every combination of sigma, decay and competitor strength. Exits with 1 if a case is not solved."""
+    """Solve for every combination of sigma, decay and competitor distance. Exits with 1 if a case is not solved."""
     factors = [_numbers(text) for text in (sigma_factors, decay_factors, strength_factors)]
     counts = [None] if open_counts is None else _numbers(open_counts)
     if any(count is not None and not count.is_integer() for count in counts):
@@ -147,6 +154,7 @@ def sweep(
     cases, arrived = analysis.sweep_cases(factors[0], factors[1], factors[2], whole), []
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=open_counts is None)
+        count = len(cases_to_solve(scenario, cases))
         if plan is None and open_counts is None:
             plan = list(
                 scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites)
@@ -154,7 +162,7 @@ def sweep(
 
         def arrive(record: Record) -> None:
             arrived.append(record)
-            display.step(f"{len(arrived)} of {len(cases)} cases")
+            display.step(f"{len(arrived)} of {count} cases")
             if "error" in record:
                 display.say(f"Failed: {_case_name(record)}. {record['error']}")
 
@@ -163,13 +171,16 @@ def sweep(
             done = analysis.sweep(
                 scenario, cases, plan, method=method, gap=gap, time_limit=time_limit, out=out, **settings
             )
-        display.say(f"{len(done.records)} of {len(cases)} cases solved.")
+        display.say(f"{len(done.records)} of {count} cases solved.")
+        for note in done.notes:
+            display.say(f"Warning: {note}")
     if as_json:
-        print_json({"plan": done.plan, "frequency": done.frequency(), "cases": done.records, "failures": done.failures})
+        outcome = {"cases": done.records, "failures": done.failures, "notes": done.notes}
+        print_json({"plan": done.plan, "frequency": done.frequency(), **outcome})
     else:
-        print_table(["Case", "Share", "The plan loses", "Status", "Best sites"], map(_case_row, done.records))
+        print_rows([_case_row(record) for record in done.records])
         print_table(["Site", "Chosen in"], ([site, f"{part:.0%}"] for site, part in done.frequency().items()))
-    if len(done.records) < len(cases):
+    if len(done.records) < count:
         raise typer.Exit(1)
 
 
@@ -179,33 +190,45 @@ def _numbers(text: str) -> list[float]:
 
 def _case_name(record: Record) -> str:
     sites = "" if record["open_sites"] is None else f", {record['open_sites']} sites"
-    return ", ".join(f"{name} ×{record[name]:g}" for name in DEFAULT_FACTORS) + sites
+    return ", ".join(f"{label} ×{record[name]:g}" for name, label in FACTOR_NAMES.items()) + sites
 
 
-def _case_row(record: Record) -> list[str]:
-    loss = f"{record['plan_loss_percent']:.2f}%" if "plan_loss_percent" in record else ""
-    return [_case_name(record), f"{record['share']:.2%}", loss, str(record["status"]), ", ".join(record["sites"])]
+def _case_row(record: Record) -> dict[str, str]:
+    figures = {"Share": f"{record['share']:.2%}"} | tables.net_gain_cell(record["net_gain"], record["baseline"])
+    if "plan_loss_percent" in record:
+        loss = "breaks a rule" if record["plan_breaks"] else f"{record['plan_loss_percent']:.2f}%"
+        figures[tables.on_net_gain("The plan loses", record["baseline"])] = loss
+    return {
+        "Case": _case_name(record),
+        **figures,
+        "Verdict": record["verdict"],
+        "Best sites": ", ".join(record["sites"]),
+    }
 
 
 @with_market_options
 def calibrate(
     options: MarketOptions,
     apply: Annotated[Path | None, typer.Option(help="Save the scenario with the fitted parameters here.")] = None,
+    among: Annotated[str | None, typer.Option(help="existing or competitors, if visits go to those alone.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit decay, the attractiveness exponent and the sigmas to observed visits."""
     check_output(apply, options)
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=False, to_solve=False)
-        calibration = analysis.calibrate(scenario, progress=display.step)
+        calibration = analysis.calibrate(scenario, among=cast(Role | None, among), progress=display.step)
+        if calibration.warning:
+            display.say(f"Warning: {calibration.warning} (--among {only_layer_visited(scenario)})")
     models = calibration.models()
     if as_json:
         estimates = {model: list(map(dataclasses.asdict, fit.estimates)) for model, fit in calibration.fits.items()}
         facilities = calibration.by_facility().to_dict("records")
-        print_json({"models": models.to_dict("records"), "estimates": estimates, "facilities": facilities})
+        fits = {"models": models.to_dict("records"), "estimates": estimates, "nl_family": calibration.fits["NL"].family}
+        print_json(fits | {"facilities": facilities, "warning": calibration.warning})
     else:
         rows = [
-            [fit.model, f"{fit.log_likelihood:,.1f}", str(fit.n_parameters), f"{fit.aic:,.1f}", str(fit.converged)]
+            [fit.label, f"{fit.log_likelihood:,.1f}", str(fit.n_parameters), f"{fit.aic:,.1f}", str(fit.converged)]
             for fit in calibration.fits.values()
         ]
         print_table(["Model", "Log likelihood", "Parameters", "AIC", "Converged"], rows)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cnl_engine.analysis import ModelLoss, Outcome, compare_models
+from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
 from cnl_engine.cli.display import print_json, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
@@ -40,7 +40,7 @@ def solve(
     outcome = Outcome.of(scenario, result)
     sites = outcome.sites()
     if as_json:
-        more = {"net_gain": outcome.net_gain, "site_demand": sites.drop(columns="name").to_dict("records")}
+        more = {"site_demand": sites.drop(columns="name").to_dict("records")}
         print_json(plan_record(scenario, result) | more)
     else:
         print(f"{result.verdict}: {result.share:.2%} of the demand ({result.captured:,.1f}).")
@@ -68,24 +68,29 @@ def compare(
         with display.stoppable():
             request = (scenario.market(), scenario.open_sites, method, gap, time_limit, scenario.rules())
             comparison = compare_models(*request, progress=display.solving, cancel=display.cancelled)
-    losses = {loss.model.lower(): loss_record(scenario, loss) for loss in comparison.losses}
     if as_json:
-        print_json(plan_record(scenario, comparison.cnl) | losses)
+        print_json(plan_record(scenario, comparison.cnl) | loss_records(scenario, comparison))
         return
     rows = [["CNL", "", "", ", ".join(scenario.site_ids(comparison.cnl.sites)), comparison.cnl.verdict]]
-    for model, loss in losses.items():
-        caveat = "" if loss["proven"] else "Rests on an unproven plan"
-        figures = [f"{loss['loss_percent']:.2f}%", f"{loss['lost_demand']:,.1f}"]
-        rows.append([model.upper(), *figures, ", ".join(loss["sites"]), caveat])
-    print_table(["Model", "Loss", "Lost demand", "Sites", ""], rows)
+    for loss in comparison.all_losses:
+        figures = [f"{loss.loss_percent:.2f}%", f"{loss.lost_demand:,.1f}"]
+        sites = ", ".join(scenario.site_ids(loss.result.sites))
+        rows.append([loss.label, *figures, sites, "" if loss.proven else "Rests on an unproven plan"])
+    print_table(["Model", "Loss of net gain" if comparison.cnl.baseline else "Loss", "Lost demand", "Sites", ""], rows)
 
 
 def plan_record(scenario: Scenario, result: Result) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in ("captured", "share", "bound", "gap", "status", "stages")}
+    figures |= {"net_gain": result.net_gain, "net_gap": result.net_gap}
     return {"sites": scenario.site_ids(result.sites), **figures}
 
 
-def loss_record(scenario: Scenario, loss: ModelLoss) -> dict[str, Any]:
+def loss_records(scenario: Scenario, comparison: Comparison) -> dict[str, Any]:
+    mnl, *nested = (_loss_record(scenario, loss) for loss in comparison.all_losses)
+    return {"mnl": mnl, "nl": nested[0], "nl_by_family": {one["family"]: one for one in nested if one["family"]}}
+
+
+def _loss_record(scenario: Scenario, loss: ModelLoss) -> dict[str, Any]:
     sites = {"sites": loss.result.sites, "extra_sites": loss.extra_sites, "missed_sites": loss.missed_sites}
-    figures = {name: getattr(loss, name) for name in ("captured", "lost_demand", "loss_percent", "proven")}
+    figures = {name: getattr(loss, name) for name in ("captured", "lost_demand", "loss_percent", "proven", "family")}
     return {name: scenario.site_ids(indices) for name, indices in sites.items()} | figures

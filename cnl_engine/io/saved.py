@@ -7,6 +7,7 @@ import os
 import tempfile
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -24,12 +25,16 @@ from cnl_engine.io.reading.geofiles import parquet_table
 from cnl_engine.io.reading.source import MOST_CELLS, MOST_LAYER_ROWS, Upload, open_zip, read_member
 from cnl_engine.io.reading.tables import explaining_damage
 from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Scenario, SiteRules, TravelTable, Utility
+from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import WGS84, Role
 
 FORMAT = 1
 SUFFIX = ".cnlplan"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
 _Reader = Callable[[str, int], pa.Table]
+# So that saving after an edit of the nests encodes no table again.
+_LAYERS: Cache[tuple[dict[str, Any], bytes, bytes]] = Cache()
+_TRAVEL: Cache[bytes] = Cache()
 
 
 class _Strict(BaseModel):
@@ -86,19 +91,13 @@ def scenario_bytes(scenario: Scenario) -> bytes:
     layers = {}
     for role in ROLES:
         layer = scenario.layer(role)
-        # Kept with the layer, so that saving after an edit of the nests encodes no table again.
-        layers[role], files[f"{role}.parquet"], files[f"{role}.values.parquet"] = layer.cached(
-            "saved",
-            None,
-            lambda layer=layer: _encoded(layer),  # type: ignore[misc]
-        )
+        encoded = _LAYERS.get(layer, None, partial(_encoded, layer))
+        layers[role], files[f"{role}.parquet"], files[f"{role}.values.parquet"] = encoded
     travel = None
     if (table := scenario.travel) is not None:
         travel = {name: getattr(table, name) for name in _TravelEntry.model_fields}
         pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
-        files["travel.parquet"] = scenario.demand.cached(
-            "saved travel", table.digest, lambda: _parquet(pa.table(pairs))
-        )
+        files["travel.parquet"] = _TRAVEL.get(table, None, lambda: _parquet(pa.table(pairs)))
     if scenario.visits is not None:
         files["visits.parquet"] = _parquet(pa.Table.from_pandas(scenario.visits, preserve_index=False))
     nests = [

@@ -1,6 +1,6 @@
 """The cross-nested logit market: who would go where, given a set of open sites."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
-from cnl_engine.model.pairs import Pairs, finite_or_zero, log_nest_sums, nest_probabilities
+from cnl_engine.model.pairs import Pairs, finite_or_zero, in_one_nest, log_nest_sums, nest_probabilities
 from cnl_engine.model.utility import Floats, Ints, LazyUtility, customer_chunks
 
 CONVENTIONS = ("paper", "biogeme")
@@ -22,6 +22,9 @@ class Market:
 
     Wherever sites and competitors are numbered together, the sites come first. Memberships are used as given:
     a facility pulls with α·exp(v/σ) in the paper's convention, and with (α·exp(v))^(1/σ) in Biogeme's.
+
+    `tie_breaks` matters to `as_nl` alone. For each family of nests that NL could keep it gives every nest a rank, and
+    a facility whose largest memberships tie goes to the nest of the lowest.
     """
 
     demand: Floats  # (T,)
@@ -41,6 +44,8 @@ class Market:
         competitor_membership: ArrayLike,
         dissimilarity: ArrayLike,
         convention: str = "paper",
+        *,
+        tie_breaks: Mapping[str, Sequence[int]] | None = None,
     ) -> None:
         if convention not in CONVENTIONS:
             raise InputError(f"convention must be 'paper' or 'biogeme', not {convention!r}.")
@@ -55,6 +60,8 @@ class Market:
             raise InputError(f"competitor_utility has {competitor_utility.shape[0]} rows for {customers} customers.")
         site_membership = checks.checked_membership("site_membership", site_membership, customers, sites.shape[1], None)
         nests = site_membership.shape[-1]
+        if any(len(rank) != nests for rank in (tie_breaks or {}).values()):
+            raise InputError(f"Each entry of tie_breaks must rank all {nests} nests.")
         vars(self).update(
             demand=demand,
             site_utility=sites,
@@ -65,6 +72,7 @@ class Market:
             ),
             dissimilarity=checks.checked_dissimilarity(dissimilarity, customers, nests),
             convention=convention,
+            _tie_breaks={family: tuple(rank) for family, rank in (tie_breaks or {}).items()},
         )
 
     def __repr__(self) -> str:
@@ -88,6 +96,11 @@ class Market:
     @property
     def n_nests(self) -> int:
         return self.site_membership.shape[-1]
+
+    @property
+    def tie_breaks(self) -> dict[str, tuple[int, ...]]:
+        """No field, so that `dataclasses.replace` with other nests drops it."""
+        return vars(self).get("_tie_breaks", {})
 
     @property
     def total_demand(self) -> float:
@@ -167,12 +180,15 @@ class Market:
         )
         return replace(self, site_membership=sites, competitor_membership=competitors, dissimilarity=np.ones(1))
 
-    def as_nl(self) -> "Market":
-        """Nested logit: each facility wholly in the nest of its largest membership (the first, on a tie)."""
-        sites, competitors = (
-            (np.arange(self.n_nests) == membership.argmax(axis=-1)[..., None]) * (membership > 0) * 1.0
-            for membership in (self.site_membership, self.competitor_membership)
-        )
+    def as_nl(self, family: str | None = None) -> "Market":
+        """Nested logit: each facility wholly in the nest of its largest membership.
+
+        A tie goes to `family`, by default the first of `tie_breaks`. Without those it goes to the first nest.
+        """
+        if family is not None and family not in self.tie_breaks:
+            raise InputError(f"There is no family {family!r} among the tie_breaks {list(self.tie_breaks)}.")
+        rank = next(iter(self.tie_breaks.values()), None) if family is None else self.tie_breaks[family]
+        sites, competitors = (in_one_nest(part, rank) for part in (self.site_membership, self.competitor_membership))
         return replace(self, site_membership=sites, competitor_membership=competitors)
 
     def separated(self) -> "Market":
@@ -183,13 +199,15 @@ class Market:
             site_membership=np.concatenate([sites, np.zeros_like(sites)], axis=-1),
             competitor_membership=np.concatenate([np.zeros_like(competitors), competitors], axis=-1),
             dissimilarity=np.tile(self.dissimilarity, 2) if self.dissimilarity.ndim else self.dissimilarity,
+            tie_breaks={family: rank * 2 for family, rank in self.tie_breaks.items()},  # type: ignore[call-arg]
         )
 
     def without_competitor(self, competitor: int) -> "Market":
         """The market after one competitor closes. It keeps its number and becomes unreachable."""
         checks.checked_indices("competitor", [competitor], self.n_competitors)
         rows = partial(_without_column, self.competitor_utility, competitor)
-        return replace(self, competitor_utility=LazyUtility((self.n_customers, self.n_competitors), rows))
+        utility = LazyUtility((self.n_customers, self.n_competitors), rows)
+        return replace(self, competitor_utility=utility, tie_breaks=self.tie_breaks)  # type: ignore[call-arg]
 
     def fold_competitors(self, progress: Callable[[float], None] | None = None) -> Floats:
         """(T, N): log U, all that the sites' share depends on. Computed once; `progress` gets the part done."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
 
@@ -61,3 +62,14 @@ def nest_probabilities(log_total: Floats, sigma: Floats) -> Floats:
     level = sigma * log_total
     weight = np.exp(level - finite_or_zero(level.max(axis=1, keepdims=True)))
     return weight / np.maximum(weight.sum(axis=1, keepdims=True), 1.0)
+
+
+def largest_nests(membership: Floats) -> NDArray[np.bool_]:
+    """Where each facility has its largest membership, but for rounding."""
+    return (membership > 0) & (membership >= membership.max(axis=-1, keepdims=True, initial=0.0) * (1 - 1e-9))
+
+
+def in_one_nest(membership: Floats, rank: Sequence[int] | None) -> Floats:
+    """Each facility wholly in its largest nest. A tie goes to the lowest `rank`, or else to the first."""
+    score = membership if rank is None else np.where(largest_nests(membership), np.negative(rank), -np.inf)
+    return (np.arange(membership.shape[-1]) == score.argmax(axis=-1)[..., None]) * (membership > 0) * 1.0

@@ -1,6 +1,7 @@
 """Everything that the analyst edits: layers, utility, nests and rules."""
 
-from cnl_engine.scenario.building import ALONE, NOTHING
+from cnl_engine.scenario.derived.nesting import ALONE, NOTHING
+from cnl_engine.scenario.derived.problems import Problem
 from cnl_engine.scenario.distance import distances_km
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, STATUSES, Columns, Facility, Layer, Role
 from cnl_engine.scenario.nest_builders import (
@@ -10,10 +11,9 @@ from cnl_engine.scenario.nest_builders import (
     nests_from_polygons,
 )
 from cnl_engine.scenario.nests import PALETTE, Nest
-from cnl_engine.scenario.problems import Problem
-from cnl_engine.scenario.rulebook import quota_groups
-from cnl_engine.scenario.scenario import Scenario
+from cnl_engine.scenario.scenario import Scenario, quota_groups
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
+from cnl_engine.scenario.traps.trap import Remedy, Trap
 from cnl_engine.scenario.travel import TravelTable
 from cnl_engine.scenario.utility import Segment, Utility
 
@@ -30,11 +30,13 @@ __all__ = [
     "Layer",
     "Nest",
     "Problem",
+    "Remedy",
     "Role",
     "Scenario",
     "Segment",
     "SiteQuota",
     "SiteRules",
+    "Trap",
     "TravelTable",
     "Utility",
     "distances_km",

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Geod
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from cnl_engine.model.utility import Floats, Ints
@@ -51,6 +52,13 @@ class Places:
             row, column = np.nonzero(chord > _CHORD_KM)
             arc[row, column] = _GEOD.inv(self.lon[row], self.lat[row], other.lon[column], other.lat[column])[2] / 1000
         return arc
+
+    def nearest(self, other: "Places") -> tuple[Floats, Ints]:
+        """The km from each place to the nearest of `other`, on a sphere, and its row. Infinite if there is none."""
+        if not len(other.lon):
+            return np.full(len(self.lon), np.inf), np.zeros(len(self.lon), dtype=np.intp)
+        chord, row = KDTree(other.xyz, balanced_tree=False).query(self.xyz)
+        return 2 * _MEAN_RADIUS * np.arcsin(np.minimum(chord / (2 * _MEAN_RADIUS), 1)), row
 
     def _bent(self, other: "Places", chord: Floats) -> Floats:
         """The arc whose curvature is the ellipsoid's half-way along the chord, in the chord's direction."""

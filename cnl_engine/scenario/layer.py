@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ ROLES: tuple[Role, ...] = ("demand", *FACILITY_ROLES)
 ROLE_NAMES = {"demand": "demand point", "sites": "candidate site", "existing": "own store", "competitors": "competitor"}
 STATUSES = ("candidate", "required", "forbidden")
 WGS84 = "EPSG:4326"
+SEPARATORS = ";|,"  # between several values in one cell
 
 STATUS_WORDS = {
     "candidate": ("", "candidate", "optional", "free", "chosen", "0", "3"),
@@ -179,9 +181,25 @@ class Layer:
 
     def labels(self, column: str) -> tuple[str, ...]:
         """A column of group names, each in its most common spelling: "mitte." and "Mitte" are one group."""
-        texts, usual = self.texts(column), dict[str, str]()
-        spelling = {text: usual.setdefault(label_key(text), text) for text, _ in Counter(texts).most_common()}
-        return tuple(map(spelling.__getitem__, texts))
+        texts = self.texts(column)
+        return tuple(map(_usual_spellings(texts).__getitem__, texts))
+
+    def groups(self, column: str, separators: str = SEPARATORS) -> dict[str, list[int]]:
+        """The rows that hold each value of a column, in its usual spelling. A cell may hold several values."""
+        splitter = re.compile("|".join(map(re.escape, separators)) or "(?!)")
+        cells = [list(filter(None, map(str.strip, splitter.split(text)))) for text in self.texts(column)]
+        spelling = _usual_spellings(value for cell in cells for value in cell)
+        groups: dict[str, list[int]] = defaultdict(list)
+        for row, cell in enumerate(cells):
+            for group in dict.fromkeys(map(spelling.__getitem__, cell)):
+                groups[group].append(row)
+        return dict(groups)
+
+    def column_like(self, name: str) -> str | None:
+        """The column of this name, in this spelling or else in another."""
+        return min(
+            (own for own in self.own_columns if label_key(own) == label_key(name)), key=name.__ne__, default=None
+        )
 
     def with_columns(self, **changes: str | None) -> "Layer":
         """The layer with other columns in these meanings, for example `cost="rent"` or `status=None`."""
@@ -224,6 +242,11 @@ def listed(texts: Iterable[object], most: int = 5) -> str:
     """The first few, for a message."""
     quoted = [f"'{text}'" for text in texts]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+
+
+def _usual_spellings(texts: Iterable[str]) -> dict[str, str]:
+    usual: dict[str, str] = {}
+    return {text: usual.setdefault(label_key(text), text) for text, _ in Counter(texts).most_common()}
 
 
 def _text(cell: object) -> str:

@@ -3,7 +3,6 @@
 Each builder gives a facility `weight` in all, split evenly over the nests it puts it in, so sources combine fairly.
 """
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -16,8 +15,8 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, customer_chunks
 from cnl_engine.scenario import values
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import FACILITY_ROLES, Columns, Facility, Layer, Role, label_key, listed
-from cnl_engine.scenario.nests import DEFAULT_SIGMA, Nest
+from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Columns, Facility, Layer, Role, label_key, listed
+from cnl_engine.scenario.nests import DEFAULT_SIGMA, POLYGONS, PROXIMITY, Nest
 from cnl_engine.scenario.scenario import Scenario
 
 MOST_NESTS = 500
@@ -44,20 +43,16 @@ def nests_from_column(
     sigma: float = DEFAULT_SIGMA,
     weight: float = 1.0,
     roles: Iterable[Role] = FACILITY_ROLES,
-    separators: str = ";|,",
+    separators: str = SEPARATORS,
 ) -> list[Nest]:
     """A nest for each value. A cell may hold several, parted by any of `separators`; letter case does not matter."""
     groups: dict[str, list[Facility]] = defaultdict(list)
     spelling: dict[str, str] = {}
-    splitter = re.compile("|".join(map(re.escape, separators)) or "(?!)")
     for role in roles:
         layer = scenario.layer(role)
-        matches = sorted(
-            (name for name in layer.own_columns if label_key(name) == label_key(column)), key=column.__ne__
-        )
-        for id_, cell in zip(layer.ids, layer.texts(matches[0]) if matches else (), strict=False):
-            for value in filter(None, map(str.strip, splitter.split(cell))):
-                groups[spelling.setdefault(label_key(value), value)].append(Facility(role, id_))
+        own = layer.column_like(column)
+        for value, rows in ({} if own is None else layer.groups(own, separators)).items():
+            groups[spelling.setdefault(label_key(value), value)] += (Facility(role, layer.ids[row]) for row in rows)
     if not groups:
         raise InputError(
             f"No facility has a value in a column '{column}'. "
@@ -77,7 +72,7 @@ def nests_from_polygons(
     groups: dict[str, list[Facility]] = defaultdict(list)
     for name, rows in _rows_in_areas(*_coordinates(scenario), polygons, name_column):
         groups[name] += (scenario.facilities[row] for row in rows)
-    return _nests(groups, sigma, weight, "polygons")
+    return _nests(groups, sigma, weight, POLYGONS)
 
 
 def nests_by_proximity(
@@ -85,7 +80,10 @@ def nests_by_proximity(
 ) -> list[Nest]:
     """Circles around facilities, the fullest first, until all with a neighbour are in one. Circles may overlap."""
     radius_km = values.number("The radius", radius_km, above=True)
-    places, count = Places.of(*_coordinates(scenario)), len(scenario.facilities)
+    lon, lat = _coordinates(scenario)
+    # Of equally full circles the westernmost goes first, whatever the order of the rows.
+    order = np.lexsort((np.array([scenario.label(facility) for facility in scenario.facilities]), lat, lon))
+    facilities, places, count = [scenario.facilities[row] for row in order], Places.of(lon, lat)[order], len(order)
     blocks = [csr_array(places[rows].km_to(places) <= radius_km) for rows in customer_chunks(count, count)]
     near = vstack(blocks or [csr_array((0, 0))], format="csr")
     left = (np.diff(near.indptr) > 1).astype(np.int32)
@@ -94,11 +92,11 @@ def nests_by_proximity(
         centre = int(np.argmax(near @ left * left))
         members = near.indices[near.indptr[centre] : near.indptr[centre + 1]]
         left[members] = 0
-        name = f"Around {scenario.label(scenario.facilities[centre])}"
-        groups[f"{name} ({len(groups) + 1})" if name in groups else name] = [scenario.facilities[at] for at in members]
+        name = f"Around {scenario.label(facilities[centre])}"
+        groups[f"{name} ({len(groups) + 1})" if name in groups else name] = [facilities[at] for at in members]
     if not groups:
         raise InputError(f"No two facilities lie within {radius_km:g} km of each other. Choose a larger radius.")
-    return _nests(groups, sigma, weight, "proximity")
+    return _nests(groups, sigma, weight, PROXIMITY)
 
 
 def _coordinates(scenario: Scenario) -> tuple[Floats, Floats]:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
-from cnl_engine.scenario.layer import Facility
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, listed
 
 DEFAULT_SIGMA = 0.5
+POLYGONS, PROXIMITY = "polygons", "proximity"  # the sources that are no column
 # Okabe and Ito's colours, then Paul Tol's muted ones: both sets are made for colour-blind readers.
 PALETTE = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"),
@@ -44,6 +46,22 @@ class Nest:
         }
         members = {member: weight for member, weight in weights.items() if weight}
         vars(self).update(name=name, sigma=values.sigma(name, self.sigma), members=members)
+
+    @property
+    def is_from_column(self) -> bool:
+        return self.source not in ("", POLYGONS, PROXIMITY)
+
+
+def check_nests(nests: Sequence[Nest], facilities: Facilities) -> None:
+    if repeated := [name for name, count in Counter(nest.name for nest in nests).items() if count > 1]:
+        raise InputError(f"There is already a nest named {listed(repeated)}. Choose another name.")
+    known = {role: facilities.layer(role).position for role in FACILITY_ROLES}
+    for nest in nests:
+        for role, id_ in nest.members:
+            if role not in known:
+                raise InputError(f"The members of the nest '{nest.name}' must be among {listed(known)}, not {role!r}.")
+            if id_ not in known[role]:
+                raise InputError(f"The nest '{nest.name}' names {id_!r}, but no {ROLE_NAMES[role]} has that id.")
 
 
 def coloured(nests: Iterable[Nest]) -> tuple[Nest, ...]:

@@ -1,4 +1,4 @@
-"""The whole of an analyst's question, from which a Market and its Rules are built."""
+"""The whole of an analyst's question. A thin front: `edits`, `derived` and `traps` do the work."""
 
 import dataclasses
 import hashlib
@@ -14,18 +14,30 @@ from numpy.typing import NDArray
 
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
+from cnl_engine.model.market import CONVENTIONS
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.scenario import building, edits, values
-from cnl_engine.scenario.consistency import check_consistency
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Facility, Layer, Role, listed
-from cnl_engine.scenario.nests import Nest, coloured, combined
-from cnl_engine.scenario.problems import Problem, find_problems, market_blockers
-from cnl_engine.scenario.rulebook import Rulebook
+from cnl_engine.scenario import values
+from cnl_engine.scenario.derived import sizes, utilities
+from cnl_engine.scenario.derived.market import market_fingerprint, market_of
+from cnl_engine.scenario.derived.nesting import Nesting
+from cnl_engine.scenario.derived.problems import Problem, market_blockers, market_warnings, too_few_sites
+from cnl_engine.scenario.derived.rules import Rulebook, site_costs, site_groups, site_statuses
+from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.edits import places
+from cnl_engine.scenario.edits.following import knock_on_changes
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, listed
+from cnl_engine.scenario.nests import Nest, check_nests, coloured, combined
+from cnl_engine.scenario.part import Part, check_site_ids
 from cnl_engine.scenario.site_rules import SiteRules
+from cnl_engine.scenario.traps.convention import uneven_pull
+from cnl_engine.scenario.traps.listed_twice import own_among_competitors
+from cnl_engine.scenario.traps.quota_commas import commas_in_quotas
+from cnl_engine.scenario.traps.trap import Trap
+from cnl_engine.scenario.traps.unnested import unnested
 from cnl_engine.scenario.travel import TravelTable
 from cnl_engine.scenario.utility import Utility
 from cnl_engine.solvers import Result, Rules, RulesConflict, solve
-from cnl_engine.solvers.feasibility import feasible_start
 
 _ALL = slice(None)
 
@@ -58,7 +70,16 @@ class Scenario:
             plans={values.title("A plan", name): tuple(dict.fromkeys(ids)) for name, ids in self.plans.items()},
             notes=dict(self.notes),
         )
-        check_consistency(self)
+        for role in ROLES:
+            if not isinstance(layer := self.layer(role), Layer):
+                raise InputError(f"{role} must be a Layer, not a {type(layer).__name__}. read_layer makes one.")
+        if self.convention not in CONVENTIONS:
+            raise InputError(f"The convention must be 'paper' or 'biogeme', not {self.convention!r}.")
+        check_nests(self.nests, self._facilities)
+        for part in self._parts:
+            part.check(self._facilities, {nest.name for nest in self.nests})
+        for name, ids in self.plans.items():
+            check_site_ids(f"The plan '{name}'", ids, self._facilities)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(self.layer(role))} {ROLE_NAMES[role]}s" for role in ROLES)
@@ -71,10 +92,14 @@ class Scenario:
 
     def replace(self, **changes: Any) -> "Scenario":
         """Change fields. Memberships, rules and plans that speak of a facility or nest that is gone go with it."""
-        return dataclasses.replace(self, **{**edits.knock_on_changes(self, changes), **changes})
+        return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
 
     def with_utility(self, **changes: Any) -> "Scenario":
         return self.replace(utility=dataclasses.replace(self.utility, **changes))
+
+    def with_size_exponent(self, exponent: float) -> "Scenario":
+        """Unlike `with_utility`, this moves "buy nothing" along, so that the unit of size has no effect."""
+        return self.replace(utility=sizes.with_exponent(self._trips, self.utility, exponent))
 
     def with_rules(self, **changes: Any) -> "Scenario":
         return self.replace(site_rules=dataclasses.replace(self.site_rules, **changes))
@@ -93,7 +118,9 @@ class Scenario:
         self, lon: float, lat: float, name: str = "", attractiveness: float | None = None, cost: float | None = None
     ) -> "Scenario":
         """Append a candidate, in the nests of the nearest one and of median size unless told."""
-        return edits.with_new_site(self, lon, lat, name, attractiveness, cost)
+        return self.replace(
+            **places.with_new_site(self._trips, self.utility, self.nests, lon, lat, name, attractiveness, cost)
+        )
 
     def remove_site(self, id_: str) -> "Scenario":
         kept = np.delete(np.arange(len(self.sites)), self.index(Facility("sites", id_)))
@@ -107,7 +134,9 @@ class Scenario:
         old = self.nest(nest)
         new = dataclasses.replace(old, **changes)
         nests = tuple(new if other is old else other for other in self.nests)
-        return self.replace(nests=nests, **edits.renamed_nests(self, {old.name: new.name}))
+        return dataclasses.replace(
+            self, **knock_on_changes(self.__getstate__(), {"nests": nests}, {old.name: new.name})
+        )
 
     def remove_nest(self, name: str) -> "Scenario":
         gone = self.nest(name)
@@ -134,21 +163,16 @@ class Scenario:
         others = f" The nests are {listed((nest.name for nest in self.nests), 20)}." if self.nests else ""
         raise InputError(f"There is no nest '{name}'.{others}")
 
-    @cached_property
+    @property
     def facilities(self) -> tuple[Facility, ...]:
         """In the market's order: sites, own stores, competitors. "Buy nothing" comes after these."""
-        return tuple(Facility(role, id_) for role in FACILITY_ROLES for id_ in self.layer(role).ids)
+        return self._facilities.everyone
 
     def index(self, facility: Facility) -> int:
-        role, id_ = facility
-        if role not in FACILITY_ROLES or id_ not in self.layer(role).position:
-            raise InputError(f"There is no {ROLE_NAMES.get(role, 'facility')} with the id {id_!r}.")
-        before = FACILITY_ROLES[: FACILITY_ROLES.index(role)]
-        return sum(len(self.layer(other)) for other in before) + self.layer(role).position[id_]
+        return self._facilities.index(facility)
 
     def label(self, facility: Facility) -> str:
-        layer = self.layer(facility.role)
-        return layer.names[layer.position[facility.id]]
+        return self._facilities.label(facility)
 
     def site_indices(self, ids: Iterable[str]) -> tuple[int, ...]:
         """The market's open sites when these candidates open: the own stores are among them."""
@@ -159,84 +183,55 @@ class Scenario:
         """The ids of the new sites in a result; own stores are left out."""
         return tuple(self.sites.ids[site] for site in indices if site < len(self.sites))
 
-    @cached_property
+    @property
     def memberships(self) -> Floats:
         """(facilities, nests). Each row sums to 1, or is all 0 for a facility that stands alone."""
-        row = {facility: place for place, facility in enumerate(self.facilities)}
-        weights = np.zeros((len(row), len(self.nests)))
-        for column, nest in enumerate(self.nests):
-            weights[[row[member] for member in nest.members], column] = list(nest.members.values())
-        totals = weights.sum(axis=1, keepdims=True)
-        weights /= np.where(totals > 0, totals, 1)
-        weights.flags.writeable = False
-        return weights
+        return self._nesting.memberships
 
-    @cached_property
+    @property
     def pull_factors(self) -> Floats:
         """How much its split over nests multiplies each facility's pull: Σ α^σ, or 1 in Biogeme's convention."""
-        if self.convention != "paper":
-            return np.ones(len(self.facilities))
-        factors = (self.memberships ** np.array([nest.sigma for nest in self.nests])).sum(axis=1)
-        return np.where(factors > 0, factors, 1.0)
+        return self._nesting.pull_factors
 
     @property
     def market_nests(self) -> tuple[int, ...]:
         """For each nest of the market, its place in `nests`, or ALONE, or NOTHING."""
-        return building.market_nests(self)
+        return self._nesting.market_nests
 
     @cached_property
     def statuses(self) -> tuple[str, ...]:
-        from_column = self.sites.status or ("candidate",) * len(self.sites)
-        return tuple(map(self.site_rules.status.get, self.sites.ids, from_column))
+        return site_statuses(self.sites, self.site_rules)
 
     @cached_property
     def costs(self) -> Floats:
         """Each candidate's cost; NaN where unknown."""
-        from_column = np.full(len(self.sites), np.nan) if self.sites.cost is None else self.sites.cost
-        return np.array(list(map(self.site_rules.cost.get, self.sites.ids, from_column)), dtype=np.float64)
+        return site_costs(self.sites, self.site_rules)
 
     def attractiveness(self, role: Role) -> Floats:
-        layer = self.layer(role)
-        if layer.attractiveness is not None:
-            return layer.attractiveness
-        return np.full(len(layer), self.utility.default_attractiveness or self._typical_size)
+        return sizes.sizes(self._trips, self.utility, role)
 
     @property
     def cost_unit(self) -> str:
-        return "km" if self.travel is None else self.travel.unit or "units"
+        return self._trips.unit
 
     def travel_costs(self, role: Role, customers: slice | Ints = _ALL) -> Floats:
         """(customers, facilities of this role), in `cost_unit`; NaN where the travel table has no trip."""
-        return building.travel_costs(self, role)(customers)
+        return self._trips.costs(role)(customers)
 
     def utility_at(self, cost: float) -> float:
         """The utility of a store of median size this far away, as a yardstick for "buy nothing"."""
-        utility = dataclasses.replace(self.utility, cutoff=None)
-        trip = utility.of_trips(np.array([values.number("The distance", cost)]), utility.decay)
-        return float((trip + utility.appeal(np.array([self._typical_size]))).item())
+        return sizes.utility_at(self._trips, self.utility, values.number("The distance", cost))
 
     def unserved(self) -> NDArray[np.bool_]:
         """Which demand points can reach no facility, even with every site open."""
-        return self.demand.cached("unserved", building.utility_key(self), partial(building.unserved, self))
-
-    @cached_property
-    def _typical_size(self) -> float:
-        sizes = np.concatenate(
-            [[], *(s for role in FACILITY_ROLES if (s := self.layer(role).attractiveness) is not None)]
-        )
-        return float(np.median(sizes[sizes > 0])) if sizes.any() else self.utility.default_attractiveness or 1.0
+        return utilities.unserved(self._trips, self.utility)
 
     # Solving
 
     @cached_property
     def market_fingerprint(self) -> str:
         """A hash of all that changes the market. Names and colours do not."""
-        segments = [
-            (segment.name, [segment.sigmas.get(nest.name) for nest in self.nests]) for segment in self.utility.segments
-        ]
-        choice = (self.convention, self.separate_competitors, self.utility.buy_nothing, segments)
-        text = repr((building.utility_key(self), choice, [nest.sigma for nest in self.nests]))
-        return hashlib.sha256(text.encode() + self.memberships.tobytes()).hexdigest()
+        return market_fingerprint(self._trips, self.utility, self._nesting)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -245,17 +240,22 @@ class Scenario:
             rules = repr(self.rules())
         except InputError as error:
             rules = str(error)
-        return hashlib.sha256(repr((self.market_fingerprint, rules, self.open_sites)).encode()).hexdigest()
+        parts = filter(None, (part.fingerprint() for part in self._parts))
+        return hashlib.sha256(repr((self.market_fingerprint, rules, self.open_sites, *parts)).encode()).hexdigest()
 
     def problems(self) -> list[Problem]:
         """Why the scenario cannot be solved yet (`blocking`), and warnings."""
         return list(self._problems)
 
-    def market(self, progress: building.BuildProgress | None = None) -> Market:
+    def traps(self) -> list[Trap]:
+        """Those warnings that an edit can mend, each with its remedies."""
+        return list(self._traps)
+
+    def market(self, progress: utilities.BuildProgress | None = None) -> Market:
         """The choice model. Given `progress(stage, fraction)`, the competitors are summed up at once."""
-        if blockers := list(market_blockers(self)):
-            raise InputError(" ".join(blockers))
-        market = self.demand.cached("market", self.market_fingerprint, partial(building.build_market, self, progress))
+        if self._blockers:
+            raise InputError(" ".join(self._blockers))
+        market = market_of(self._trips, self.utility, self._nesting, self.market_fingerprint, progress)
         if progress:
             market.fold_competitors(partial(progress, "Summing up the competitors"))
         return market
@@ -270,7 +270,7 @@ class Scenario:
         gap: float = 1e-4,
         time_limit: float | None = None,
         *,
-        building: building.BuildProgress | None = None,
+        building: utilities.BuildProgress | None = None,
         **options: Any,
     ) -> Result:
         """`cnl_engine.solve` on this scenario. `site_ids(result.sites)` gives the chosen ids."""
@@ -281,8 +281,7 @@ class Scenario:
 
     def check_rules(self) -> None:
         """Raise RulesConflict, naming the rules, if no plan can meet them all."""
-        with self.explaining_conflicts():
-            feasible_start(self.rules(), len(self.sites) + len(self.existing), self.open_sites)
+        self._rulebook.check(self.open_sites)
 
     def violations(self, ids: Iterable[str]) -> list[str]:
         """The rules that opening these sites would break, in words."""
@@ -297,13 +296,75 @@ class Scenario:
         except RulesConflict as conflict:
             raise self._rulebook.reworded(conflict, self.open_sites if open_sites is None else open_sites) from None
 
+    # The values, grouped as the floor below takes them
+
+    @cached_property
+    def _facilities(self) -> Facilities:
+        return Facilities(self.sites, self.existing, self.competitors)
+
+    @cached_property
+    def _trips(self) -> Trips:
+        return Trips(self.demand, self._facilities, self.travel)
+
+    @cached_property
+    def _nesting(self) -> Nesting:
+        has_buy_nothing = self.utility.buy_nothing is not None
+        return Nesting(self._facilities, self.nests, self.convention, self.separate_competitors, has_buy_nothing)
+
     @cached_property
     def _rulebook(self) -> Rulebook:
-        return Rulebook.of(self)
+        return Rulebook(self.site_rules, self._nesting)
+
+    @property
+    def _parts(self) -> list[Part]:
+        return [value for value in self.__getstate__().values() if isinstance(value, Part)]
+
+    @cached_property
+    def _blockers(self) -> list[str]:
+        return list(market_blockers(self._trips, len(self.market_nests)))
+
+    @cached_property
+    def _traps(self) -> list[Trap]:
+        statuses = zip(self.facilities, self.statuses, strict=False)
+        return [
+            *own_among_competitors(self._facilities, self.visits),
+            *unnested(self._facilities, self.nests, {site for site, status in statuses if status == "forbidden"}),
+            *uneven_pull(self._nesting),
+            *commas_in_quotas(self.sites, self.site_rules),
+        ]
 
     @cached_property
     def _problems(self) -> list[Problem]:
-        return find_problems(self)
+        if self._blockers:
+            return [Problem(message, True) for message in self._blockers]
+        problems = []
+        try:
+            self.check_rules()
+        except InputError as error:
+            problems.append(Problem(str(error), True))
+        warnings = [*(trap.message for trap in self._traps), *too_few_sites(self.statuses, self.open_sites)]
+        return [*problems, *map(Problem, [*warnings, *market_warnings(self._trips, self.utility)])]
+
+
+def quota_groups(scenario: Scenario, column: str | None) -> dict[str, tuple[int, ...]]:
+    """The candidate sites' indices for each value of a column, or for each nest that has any when it is None."""
+    return site_groups(scenario._nesting, column)
+
+
+# For the rest of this project, and no part of the public interface.
+
+
+def trips_of(scenario: Scenario) -> Trips:
+    return scenario._trips
+
+
+def nesting_of(scenario: Scenario) -> Nesting:
+    return scenario._nesting
+
+
+def lacks_market(scenario: Scenario) -> bool:
+    """Whether data is missing or unusable, whatever the rules say."""
+    return bool(scenario._blockers)
 
 
 def _several(ids: Iterable[str]) -> tuple[str, ...]:

@@ -1,24 +1,29 @@
 """The rules of a plan in the analyst's terms: ids, kilometres, districts and nests."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
-from cnl_engine.scenario.layer import STATUSES
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import SEPARATORS, STATUSES
+from cnl_engine.scenario.part import Part, check_site_ids
 
 
 @dataclass(frozen=True)
 class SiteQuota:
     """Limits on the new sites in one group, or in each group when `group` is None.
 
-    The groups are the values in `column` of the candidate sites, or the nests when `column` is None.
+    The groups are the values in `column` of the candidate sites, or the nests when `column` is None. A cell may hold
+    several values, parted by any of `separators`, and its site then counts in each.
     """
 
     column: str | None = None
     group: str | None = None
     at_least: int = 0
     at_most: int | None = None
+    separators: str = SEPARATORS
 
     def __post_init__(self) -> None:
         at_least = values.count("A quota's lower limit", self.at_least or 0)
@@ -42,7 +47,7 @@ class SiteQuota:
 
 
 @dataclass(frozen=True)
-class SiteRules:
+class SiteRules(Part):
     """`status` and `cost` are by site id, and go before the columns of the sites' layer."""
 
     status: Mapping[str, str] = field(default_factory=dict)
@@ -64,3 +69,23 @@ class SiteRules:
             distance_from_existing=bool(self.distance_from_existing),
             quotas=tuple(self.quotas),
         )
+
+    def check(self, facilities: Facilities, nests: Collection[str]) -> None:
+        check_site_ids("A rule", [*self.status, *self.cost], facilities)
+
+    def following(self, facilities: Facilities, renamed: Mapping[str, str | None]) -> Self:
+        sites, quotas = facilities.sites.position, []
+        for quota in self.quotas:
+            if quota.column is not None or quota.group is None or quota.group not in renamed:
+                quotas.append(quota)
+            elif renamed[quota.group] is not None:
+                quotas.append(replace(quota, group=renamed[quota.group]))
+        return replace(
+            self,
+            status={id_: status for id_, status in self.status.items() if id_ in sites},
+            cost={id_: cost for id_, cost in self.cost.items() if id_ in sites},
+            quotas=tuple(quotas),
+        )
+
+    def fingerprint(self) -> str:
+        return ""  # the solvers' rules cover it, without names

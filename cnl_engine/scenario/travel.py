@@ -162,12 +162,24 @@ class MatchedTravel:
 
     def __call__(self, customers: slice | Ints) -> Floats:
         """(customers, facilities), with NaN where the table has no value."""
+        row, column, values = self._pairs(customers)
+        block = np.full((len(self.count[customers]), self.width + 1), np.nan)  # the last column takes other layers'
+        block[row, column] = values
+        return block[:, :-1]
+
+    def shortest(self, customers: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """The shortest trip of each of these customers, and the shortest of theirs to each facility; inf for none."""
+        row, column, values = self._pairs(np.flatnonzero(customers))
+        from_each, to_each, here = np.full(customers.sum(), np.inf), np.full(self.width, np.inf), column >= 0
+        np.minimum.at(from_each, row[here], values[here])
+        np.minimum.at(to_each, column[here], values[here])
+        return from_each, to_each
+
+    def _pairs(self, customers: slice | Ints) -> tuple[Ints, Ints, Floats]:
         first, count = self.first[customers], self.count[customers]
         pair = np.arange(count.sum()) + np.repeat(first - (np.cumsum(count) - count), count)
-        block = np.full((len(count), self.width + 1), np.nan)  # the last column takes the other layers' pairs
         row = np.repeat(np.arange(len(count)), count)
-        block[row, self.column[self.table.destination[pair]]] = self.table.values[pair]
-        return block[:, :-1]
+        return row, self.column[self.table.destination[pair]], self.table.values[pair]
 
     def trips_to_each(self) -> Ints:
         """How many demand points have a value for each facility."""

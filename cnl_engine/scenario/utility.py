@@ -1,15 +1,18 @@
 """How distance and size make a facility appealing."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import values
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.part import Part
 
 DecayForm = Literal["exponential", "power"]
 DECAY_FORMS: tuple[DecayForm, ...] = ("exponential", "power")
@@ -32,11 +35,11 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Utility:
+class Utility(Part):
     """v = exponent · ln(attractiveness) − decay · d, or − decay · ln(d) in the power form (Huff's model).
 
-    d is in km, or in the unit of the travel table. A competitor feels `competitor_strength` times as far as it is
-    (the paper's alpha), so a value below 1 makes competitors stronger.
+    d is in km, or in the unit of the travel table. `competitor_strength` is the competitors' distance factor (the
+    paper's alpha): they feel that many times as far as they are, so a value above 1 makes them weaker.
     """
 
     form: DecayForm = "exponential"
@@ -55,7 +58,7 @@ class Utility:
         vars(self).update(
             decay=values.number("The distance decay", self.decay),
             attractiveness_exponent=values.number("The attractiveness exponent", self.attractiveness_exponent),
-            competitor_strength=values.number("The competitor strength", self.competitor_strength, above=True),
+            competitor_strength=values.number("The competitors' distance factor", self.competitor_strength, above=True),
             buy_nothing=values.optional_number("The utility of buying nothing", self.buy_nothing, -math.inf),
             cutoff=values.optional_number("The cut-off", self.cutoff, above=True),
             distance_floor=values.number("The distance floor", self.distance_floor, above=True),
@@ -66,6 +69,21 @@ class Utility:
         )
         if len({segment.name for segment in self.segments}) < len(self.segments):
             raise InputError("Two segments have the same name. Give each segment once.")
+
+    def check(self, facilities: Facilities, nests: Collection[str]) -> None:
+        for segment in self.segments:
+            if unknown := listed(name for name in segment.sigmas if name not in nests):
+                raise InputError(f"The segment '{segment.name}' sets a sigma for {unknown}, which is not a nest.")
+
+    def following(self, facilities: Facilities, renamed: Mapping[str, str | None]) -> Self:
+        segments = (
+            replace(one, sigmas={new: sigma for old, sigma in one.sigmas.items() if (new := renamed.get(old, old))})
+            for one in self.segments
+        )
+        return replace(self, segments=tuple(segments))
+
+    def fingerprint(self) -> str:
+        return ""  # the market's covers it, without the names of nests
 
     def appeal(self, attractiveness: Floats) -> Floats:
         """The part of utility that comes from size. Nobody chooses a facility of size 0."""

@@ -45,8 +45,9 @@ class Search:
         self.market, self.constraints, self.options = market, constraints, options
         self._rules, self._open_sites = rules, open_sites
         self.base = market.captured(constraints.fixed) if constraints.fixed else 0.0
+        self._baseline = market.captured(rules.existing) if rules.existing else 0.0
         # The gap is proven on the gain over an existing network, which is stricter than on the total.
-        self._required_gain = max(self.base - market.captured(rules.existing), 0.0) if rules.required else 0.0
+        self._required_gain = max(self.base - self._baseline, 0.0) if rules.required else 0.0
         self.plan, self.gain = plan, 0.0
         self.bound = market.total_demand if constraints.limit else 0.0
         self.candidates = constraints.everything  # those that a better plan may still hold
@@ -115,7 +116,7 @@ class Search:
 
     def _record(self, captured: float, bound: float) -> None:
         sites = self.constraints.market_sites(self.plan)
-        now = Progress(self.seconds, self._stage, sites, captured, bound, relative_gap(captured, bound))
+        now = Progress(self.seconds, self._stage, sites, captured, bound, relative_gap(captured, bound), self._baseline)
         # A stretch without news keeps its first and last entry only.
         if [replace(past, seconds=now.seconds) for past in self._history[-2:]] == [now, now]:
             self._history.pop()
@@ -152,4 +153,5 @@ class Search:
             stages=tuple(self._stages),
             history=tuple(history),
             nodes=self.nodes,
+            baseline=self._baseline,
         )

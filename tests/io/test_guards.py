@@ -12,7 +12,7 @@ from cnl_engine.io import Upload, open_scenario, read_layer
 from cnl_engine.io.reading import source
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.io.saved import scenario_bytes
-from cnl_engine.scenario import problems
+from cnl_engine.scenario.derived import problems
 from tests.io import forms
 
 

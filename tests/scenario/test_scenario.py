@@ -15,7 +15,6 @@ from cnl_engine.scenario import (
     Nest,
     Segment,
     SiteQuota,
-    building,
     distances_km,
     nests_by_proximity,
     nests_from_column,
@@ -108,7 +107,7 @@ def test_the_separate_switch_equals_the_separated_market(town):
 
 def test_a_large_scenario_never_holds_customers_by_competitors(town, tables, monkeypatch):
     expected = town.solve().captured
-    monkeypatch.setattr(building, "_MOST_HELD", 4)
+    monkeypatch.setattr("cnl_engine.scenario.derived.utilities._MOST_HELD", 4)
     large = town.replace(demand=read_layer(tables["demand"], "demand"))
     assert not isinstance(large.market().competitor_utility, np.ndarray)
     assert large.solve().captured == pytest.approx(expected)

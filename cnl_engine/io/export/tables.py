@@ -35,7 +35,9 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         ("Verdict", result.verdict if result else "Chosen by hand"),
     ]
     if result:
-        rows += [("Bound on the best plan", result.bound), ("Gap", result.gap), ("Method", result.method)]
+        rows += [("Bound on the best plan", result.bound), ("Gap", result.gap)]
+        rows += [("Gap on the net gain", result.net_gap)] if result.baseline else []
+        rows += [("Method", result.method)]
     return pd.DataFrame(rows + assumptions(scenario), columns=["item", "value"], dtype=object)
 
 
@@ -55,7 +57,7 @@ def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
             ("Distances", "Straight lines, in km" if travel is None else f"From {travel.source}, in {unit}"),
             ("Distance decay", f"{utility.decay:g}, {utility.form}"),
             ("Attractiveness exponent", f"{utility.attractiveness_exponent:g}"),
-            ("Competitor strength (alpha)", f"{utility.competitor_strength:g}"),
+            ("Competitors' distance factor", f"{utility.competitor_strength:g}"),
             ("Longest trip", "No limit" if utility.cutoff is None else f"{utility.cutoff:g} {unit}"),
         ]
     rows += [

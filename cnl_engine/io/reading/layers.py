@@ -1,11 +1,12 @@
 """From a table to the layers of a scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.grid import rows_text
@@ -14,6 +15,9 @@ from cnl_engine.io.reading.numbers import NumberReader, whole_if_possible
 from cnl_engine.io.reading.places import in_wgs84, shapes_of
 from cnl_engine.io.reading.source import Source, Table
 from cnl_engine.io.reading.tables import read_table
+from cnl_engine.scenario.derived.sizes import median_near
+from cnl_engine.scenario.derived.trips import near_demand
+from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, STATUS_WORDS, Columns, Layer, Role, cell_texts, listed
 
 _PLACE = ("id", "name", "lat", "lon", "geometry")
@@ -58,8 +62,13 @@ class Reading:
     notes: list[str]  # all that was assumed or left out
 
 
-def read_layers(source: Source | Table, kind: str, options: ReadOptions | None = None) -> Reading:
-    """`kind` is demand, sites, competitors, existing, or facilities for one table with a role column."""
+def read_layers(
+    source: Source | Table, kind: str, options: ReadOptions | None = None, demand: Layer | None = None
+) -> Reading:
+    """`kind` is demand, sites, competitors, existing, or facilities for one table with a role column.
+
+    Given the `demand`, a blank size gets the median of the facilities near it.
+    """
     if kind not in LAYER_MEANINGS:
         raise InputError(f"The kind of layer must be one of {listed(LAYER_MEANINGS, 9)}, not {kind!r}.")
     options = options or ReadOptions()
@@ -71,7 +80,7 @@ def read_layers(source: Source | Table, kind: str, options: ReadOptions | None =
         parts: dict[Role, Table] = {"demand": table}
     else:
         parts = _by_role(table, kind, columns.get("role"))
-    layers = {role: _layer(part, role, columns, options) for role, part in parts.items()}
+    layers = {role: _layer(part, role, columns, options, demand) for role, part in parts.items()}
     return Reading(layers, columns, [f"{table.name}: {note}" for note in table.notes])
 
 
@@ -175,7 +184,7 @@ def roles_in(table: Table, column: str) -> np.ndarray:
     return np.array([ROLE_OF_WORD[folded(word)] for word in words], dtype=object)[codes]
 
 
-def _layer(table: Table, role: Role, columns: dict[str, str], options: ReadOptions) -> Layer:
+def _layer(table: Table, role: Role, columns: dict[str, str], options: ReadOptions, demand: Layer | None) -> Layer:
     numbers = NumberReader(table, options.decimal)
     columns = {meaning: name for meaning, name in columns.items() if meaning in LAYER_MEANINGS[role]}
     shapes = in_wgs84(table, shapes_of(table, columns, numbers, options.crs), columns)
@@ -191,8 +200,18 @@ def _layer(table: Table, role: Role, columns: dict[str, str], options: ReadOptio
             cells[name] = whole_if_possible(numbers.read(name))
         else:
             cells[name] = numbers.typed(name)
+
+    def usual(sizes: pd.Series) -> float:
+        known = sizes.notna().to_numpy()
+        if not demand:
+            return float(sizes.median())
+        points = shapely.point_on_surface(shapes.to_numpy()[known])
+        near = near_demand(demand, Places.of(shapely.get_x(points), shapely.get_y(points)))
+        return median_near(sizes.to_numpy()[known], near)
+
     for meaning in columns.keys() & {"demand", "size", "cost"}:
-        amounts[meaning] = _amounts(table, meaning, columns[meaning], numbers.read(columns[meaning]), options.missing)
+        values = numbers.read(columns[meaning])
+        amounts[meaning] = _amounts(table, meaning, columns[meaning], values, options.missing, usual)
     geometry = "geometry" if "geometry" not in cells else "geometry_"
     frame = gpd.GeoDataFrame({**cells, geometry: shapes}, geometry=geometry)
     size = columns.get("size") if amounts.get("size") is not None else None
@@ -226,7 +245,14 @@ def _ids(table: Table, columns: dict[str, str]) -> tuple[str, ...] | None:
     return ids
 
 
-def _amounts(table: Table, meaning: str, column: str, values: pd.Series, missing: float | None) -> pd.Series | None:
+def _amounts(
+    table: Table,
+    meaning: str,
+    column: str,
+    values: pd.Series,
+    missing: float | None,
+    usual: Callable[[pd.Series], float],
+) -> pd.Series | None:
     def place(bad: pd.Series) -> str:
         return f"{rows_text(values.index[bad])}, column '{column}'"
 
@@ -243,7 +269,7 @@ def _amounts(table: Table, meaning: str, column: str, values: pd.Series, missing
     if missing is None and blank.all():
         return None
     value, reason = (
-        (values.median(), ", the median of the others (option: missing)") if missing is None else (missing, "")
+        (usual(values), ", the median of the others (option: missing)") if missing is None else (missing, "")
     )
     table.notes.append(f"A blank {meaning} counts as {value:,.10g}{reason}. There are {blank.sum():,}: {place(blank)}.")
     return values.fillna(value)

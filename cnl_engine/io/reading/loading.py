@@ -34,7 +34,7 @@ def load_file(scenario: Scenario, kind: str, source: Source | Table, options: Re
         raise InputError(f"The kind of file must be one of {listed(KINDS, 9)}, not {kind!r}.")
     changes: dict[str, Any] = {}
     if kind in LAYER_MEANINGS:
-        layers = read_layers(source, kind, options)
+        layers = read_layers(source, kind, options, scenario.demand)
         changes.update(layers.layers.items())
         columns, notes = layers.columns, layers.notes
     else:

@@ -1,0 +1,104 @@
+"""The analyst's nests as the memberships of a market."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cnl_engine.model.pairs import largest_nests
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import label_key
+from cnl_engine.scenario.nests import Nest
+
+# The market's nests that are none of the analyst's. With sigma 1, sharing a nest is the same as standing alone.
+ALONE = -1
+NOTHING = -2
+
+
+@dataclass(frozen=True, eq=False)
+class Nesting:
+    facilities: Facilities
+    nests: tuple[Nest, ...]
+    convention: str
+    separate_competitors: bool
+    has_buy_nothing: bool
+
+    @cached_property
+    def memberships(self) -> Floats:
+        """(facilities, nests). Each row sums to 1, or is all 0 for a facility that stands alone."""
+        row = {facility: place for place, facility in enumerate(self.facilities.everyone)}
+        weights = np.zeros((len(row), len(self.nests)))
+        for column, nest in enumerate(self.nests):
+            weights[[row[member] for member in nest.members], column] = list(nest.members.values())
+        totals = weights.sum(axis=1, keepdims=True)
+        weights /= np.where(totals > 0, totals, 1)
+        weights.flags.writeable = False
+        return weights
+
+    @cached_property
+    def pull_factors(self) -> Floats:
+        """How much its split over nests multiplies each facility's pull: Σ α^σ, or 1 in Biogeme's convention."""
+        if self.convention != "paper":
+            return np.ones(len(self.facilities))
+        factors = (self.memberships ** np.array([nest.sigma for nest in self.nests])).sum(axis=1)
+        return np.where(factors > 0, factors, 1.0)
+
+    @property
+    def market_nests(self) -> tuple[int, ...]:
+        """For each nest of the market, its place in `nests`, or ALONE, or NOTHING."""
+        own = tuple(range(len(self.nests))) * (2 if self.separate_competitors else 1)
+        return (*own, ALONE, NOTHING) if self.has_buy_nothing else (*own, ALONE)
+
+    def market_membership(self) -> Floats:
+        """(facilities and then "buy nothing", the market's nests)"""
+        own, columns, ours = self.memberships, self.market_nests, self.facilities.n_ours
+        facilities, nests = own.shape
+        membership = np.zeros((facilities + self.has_buy_nothing, len(columns)))
+        first = nests if self.separate_competitors else 0
+        membership[:ours, :nests] = own[:ours]
+        membership[ours:facilities, first : first + nests] = own[ours:]
+        membership[:facilities, columns.index(ALONE)] = ~own.any(axis=1)
+        membership[facilities:, -1] = 1.0
+        return membership
+
+    @cached_property
+    def tie_breaks(self) -> dict[str, tuple[int, ...]]:
+        """For each family of nests that NL could keep, the rank of each nest of the market.
+
+        Nothing here depends on the order of the nests. Where no two families tie, there is one entry named "".
+        """
+        families = self._families()
+        largest = largest_nests(self.memberships)
+        holds = {name: largest[:, nests].any(axis=1) for name, nests in families.items()}
+        contested = sum(holds.values(), np.zeros(len(largest))) > 1
+        usual = [nest for nests in families.values() for nest in nests]
+        firsts = {name: nests for name, nests in families.items() if (holds[name] & contested).any()} or {"": []}
+        ranks = {}
+        for name, first in firsts.items():
+            rank = {nest: place for place, nest in enumerate(dict.fromkeys([*first, *usual]))}
+            ranks[name] = tuple(rank.get(nest, 0) for nest in self.market_nests)
+        return ranks
+
+    def _families(self) -> dict[str, list[int]]:
+        """The nests of each source. Those made by hand form families in which no two share a member."""
+        families: dict[str, list[int]] = defaultdict(list)
+        by_hand: list[list[int]] = []
+        for place in sorted(range(len(self.nests)), key=self._order):
+            if source := self.nests[place].source:
+                families[source].append(place)
+                continue
+            members = self.memberships[:, place] > 0
+            apart = next((family for family in by_hand if not self.memberships[:, family][members].any()), None)
+            by_hand.append([place]) if apart is None else apart.append(place)
+        for family in by_hand:
+            first, *others = sorted(self.nests[place].name for place in family)
+            families[f"'{first}'" + (f" and {len(others)} more" if others else "")] = family
+        return dict(sorted(families.items()))
+
+    def _order(self, place: int) -> tuple[list[tuple[float, float]], str]:
+        """By name if a column gave it, and else from the west: other names are arbitrary, or come from ids."""
+        nest, places = self.nests[place], self.facilities.places
+        rows = np.flatnonzero(self.memberships[:, place])[: 0 if nest.is_from_column else None]
+        return sorted(zip(places.lon[rows].tolist(), places.lat[rows].tolist(), strict=True)), label_key(nest.name)

@@ -1,0 +1,165 @@
+"""What stands in the way of solving a scenario, and what the analyst should know before trusting the answer."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived import utilities
+from cnl_engine.scenario.derived.segments import segment_places
+from cnl_engine.scenario.derived.sizes import typical_size
+from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, listed
+from cnl_engine.scenario.utility import Utility
+
+# Demand points × sites, and demand points × nests, are held in memory at 8 bytes each; the solver adds its own tables.
+MOST_SITE_PAIRS = 200_000_000
+MOST_COMPETITOR_PAIRS = 5_000_000_000
+_FAR_KM = 300.0
+
+_MISPLACED: Cache[list[str]] = Cache()
+_MISSING_TRIPS: Cache[list[str]] = Cache()
+
+
+class Problem(NamedTuple):
+    message: str
+    blocking: bool = False
+
+
+def market_blockers(trips: Trips, n_nests: int) -> Iterator[str]:
+    demand, facilities = trips.demand, trips.facilities
+    if not len(demand):
+        yield "There are no demand points yet. Load a demand layer."
+    elif demand.demand is not None and not demand.demand.any():
+        yield "The demand is 0 everywhere, so there is nothing to capture. Check the demand column."
+    if not len(facilities.sites):
+        yield "There are no candidate sites yet. Load a layer of candidate sites."
+    yield from misplaced_layers(trips)
+    for count, what, most in (
+        (facilities.n_ours, "sites", MOST_SITE_PAIRS),
+        (n_nests, "nests", MOST_SITE_PAIRS),
+        (len(facilities.competitors), "competitors", MOST_COMPETITOR_PAIRS),
+    ):
+        if len(demand) * count > most:
+            yield (
+                f"{len(demand):,} demand points × {count:,} {what} is over the limit of {most:,} pairs. "
+                f"Merge the demand points into larger areas, or use fewer {what}."
+            )
+
+
+def market_warnings(trips: Trips, utility: Utility) -> Iterator[str]:
+    if trips.demand.demand is None:
+        yield "The demand points have no demand column, so each counts as 1."
+    for find in (_competition, _sizes, _segments, _trips, _steepness, _unserved):
+        yield from find(trips, utility)
+
+
+def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
+    allowed = len(statuses) - statuses.count("forbidden")
+    if open_sites > allowed:
+        which = "exist" if allowed == len(statuses) else "are not forbidden"
+        yield f"{open_sites:,} sites are asked for, but only {allowed:,} {which}. No plan opens more."
+
+
+def misplaced_layers(trips: Trips) -> list[str]:
+    """Layers so far from all demand that their coordinates must be wrong."""
+    if trips.travel is not None or not len(trips.demand):
+        return []
+    sources = [trips.facilities.layer(role).source for role in FACILITY_ROLES]
+    return _MISPLACED.get(trips.demand, (trips.key, *sources), lambda: list(_misplaced_layers(trips)))
+
+
+def _misplaced_layers(trips: Trips) -> Iterator[str]:
+    demand = trips.demand
+    origins = places_of(demand)[np.argsort(demand.lon)[:: len(demand) // 50 + 1]]
+    too_far = max(_FAR_KM, 10 * float(np.median(origins.km_to(origins))))
+    for role in FACILITY_ROLES:
+        layer = trips.facilities.layer(role)
+        if len(layer) and (km := origins.nearest(places_of(layer))[0].min()) > too_far:
+            swapped = (
+                np.abs(layer.lon).max() <= 90 and origins.nearest(Places.of(layer.lat, layer.lon))[0].min() < km / 10
+            )
+            cause = "Latitude and longitude look swapped in one" if swapped else "Check the coordinate system of each"
+            yield (
+                f"The {ROLE_NAMES[role]}s ({layer.source}) lie {km:,.0f} km from the demand points ({demand.source}). "
+                f"{cause} of the two files."
+            )
+
+
+def _steepness(trips: Trips, utility: Utility) -> Iterator[str]:
+    travel = trips.travel
+    if travel is not None and travel.kind == "cost" and len(travel) and utility.form == "exponential":
+        typical = float(np.median(travel.values[:: len(travel) // 10_000 + 1]))
+        if typical * utility.decay > 200:
+            yield (
+                f"A typical trip is {typical:,.0f} {trips.unit} and the decay is {utility.decay:g} for each, "
+                "so everyone goes to the nearest facility. If the table is in metres or seconds, convert it or lower "
+                "the decay."
+            )
+
+
+def _competition(trips: Trips, utility: Utility) -> Iterator[str]:
+    if not len(trips.facilities.competitors) and utility.buy_nothing is None:
+        yield (
+            'There is no competitor and no "buy nothing", so any plan captures everything that it can reach, '
+            'however far away. Add competitors, or switch on "buy nothing", to tell good sites from bad ones.'
+        )
+
+
+def _sizes(trips: Trips, utility: Utility) -> Iterator[str]:
+    if utility.attractiveness_exponent == 0 or trips.are_utilities:
+        return
+    layers = {role: layer for role in FACILITY_ROLES if len(layer := trips.facilities.layer(role))}
+    mixed = len({layer.attractiveness is None for layer in layers.values()}) == 2
+    for role, layer in layers.items():
+        if layer.attractiveness is None and mixed and utility.default_attractiveness is None:
+            yield (
+                f"The {ROLE_NAMES[role]}s have no size, so each gets {typical_size(trips, utility):,.6g}, the median "
+                "of the other facilities near the demand. Give them a size column or set the default attractiveness."
+            )
+        elif layer.attractiveness is not None and not layer.attractiveness.all():
+            empty = [layer.ids[row] for row in np.flatnonzero(layer.attractiveness == 0)]
+            yield f"Nobody chooses a {ROLE_NAMES[role]} of size 0: {listed(empty)}."
+
+
+def _segments(trips: Trips, utility: Utility) -> Iterator[str]:
+    present = set(np.unique(segment_places(trips.demand, utility.segments)).tolist()) if utility.segments else set()
+    if unused := [segment.name for place, segment in enumerate(utility.segments) if place not in present]:
+        yield f"No demand point is in the segment {listed(unused)}. Check the demand layer's segment column."
+
+
+def _trips(trips: Trips, utility: Utility) -> Iterator[str]:
+    if trips.are_utilities and (
+        utility.competitor_strength != 1 or utility.cutoff or any(part.decay is not None for part in utility.segments)
+    ):
+        yield (
+            "Ready-made utilities are used as given: decay, size, the competitors' distance factor and the cut-off "
+            "do not apply."
+        )
+    if trips.travel is not None:
+        yield from _MISSING_TRIPS.get(trips.demand, trips.key, lambda: list(_missing_trips(trips)))
+
+
+def _missing_trips(trips: Trips) -> Iterator[str]:
+    for role in FACILITY_ROLES:
+        layer = trips.facilities.layer(role)
+        given, pairs = trips.matched(role).trips_to_each(), len(trips.demand) * len(layer)
+        if missing := pairs - int(given.sum()):
+            absent = [layer.ids[row] for row in np.flatnonzero(given == 0)]
+            yield (
+                f"The travel table lacks {missing:,} of the {pairs:,} trips to {ROLE_NAMES[role]}s. They count as "
+                "unreachable." + (f" It has no trip at all to {listed(absent)}: check the ids." if absent else "")
+            )
+
+
+def _unserved(trips: Trips, utility: Utility) -> Iterator[str]:
+    demand, rows = trips.demand, np.flatnonzero(utilities.unserved(trips, utility))
+    if rows.size:
+        amount = "" if demand.demand is None else f", with a demand of {demand.demand[rows].sum():,.10g},"
+        subject = "demand point" if rows.size == 1 else "demand points"
+        yield (
+            f"{rows.size:,} {subject}{amount} can reach no facility and will be unserved in every plan: "
+            f"{listed(demand.ids[row] for row in rows)}."
+        )

@@ -1,0 +1,58 @@
+"""The size of a facility that has none, and the typical size by which "buy nothing" is measured."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.layer import FACILITY_ROLES, Role
+from cnl_engine.scenario.utility import Utility
+
+_NEAR: Cache[NDArray[np.bool_]] = Cache()
+
+
+def sizes(trips: Trips, utility: Utility, role: Role) -> Floats:
+    layer = trips.facilities.layer(role)
+    if layer.attractiveness is not None:
+        return layer.attractiveness
+    return np.full(len(layer), utility.default_attractiveness or typical_size(trips, utility) if len(layer) else 1.0)
+
+
+def typical_size(trips: Trips, utility: Utility, roles: tuple[Role, ...] = FACILITY_ROLES) -> float:
+    """The median of the sizes that these layers give near the demand."""
+    facilities = trips.facilities
+    given = np.zeros(len(facilities))
+    for role in roles:
+        if (own := facilities.layer(role).attractiveness) is not None:
+            given[facilities.rows(role)] = own
+    known = given > 0
+    if not known.any():
+        return utility.default_attractiveness or 1.0
+    near = _NEAR.get(trips.demand, (trips.key, utility.cutoff), lambda: trips.near_demand(utility.cutoff))
+    return median_near(given[known], near[known])
+
+
+def median_near(values: Floats, near: NDArray[np.bool_]) -> float:
+    """The median of those near the demand, or of all if none is."""
+    return float(np.median(values[near] if near.any() else values))
+
+
+def utility_at(trips: Trips, utility: Utility, cost: float) -> float:
+    """Of a store of typical size."""
+    trip = replace(utility, cutoff=None).of_trips(np.array([cost]), utility.decay)
+    return float((trip + utility.appeal(np.array([typical_size(trips, utility)]))).item())
+
+
+def with_exponent(trips: Trips, utility: Utility, exponent: float) -> Utility:
+    """Another size exponent moves every store's utility by an amount that depends on the unit of size.
+
+    "Buy nothing" moves as a store of typical size does, so that the unit has no effect.
+    """
+    changed = replace(utility, attractiveness_exponent=exponent)
+    if utility.buy_nothing is None or trips.are_utilities:
+        return changed
+    shift = (changed.attractiveness_exponent - utility.attractiveness_exponent) * np.log(typical_size(trips, utility))
+    return replace(changed, buy_nothing=utility.buy_nothing + float(shift))

@@ -1,0 +1,43 @@
+"""What must follow an edit, so that nothing speaks of a facility or a nest that is gone."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer
+from cnl_engine.scenario.nests import Nest
+from cnl_engine.scenario.part import Part
+
+Fields = Mapping[str, Any]  # a scenario's values, by the names of its fields
+
+
+def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str] | None = None) -> dict[str, Any]:
+    """`changes`, and those that must come with them. `renamed` gives nests' new names."""
+    after = {**before, **changes}
+    if not all(isinstance(after[role], Layer) for role in ROLES):
+        return dict(changes)  # the scenario's own check says what is wrong
+    facilities = Facilities(*(after[role] for role in FACILITY_ROLES))
+    result: dict[str, Any] = {"notes": _current_notes(before, after)}
+    if any(after[role] is not before[role] for role in FACILITY_ROLES):
+        sites = facilities.sites.position
+        result["nests"] = _with_members_left(before["nests"], facilities)
+        result["plans"] = {name: ids for name, ids in before["plans"].items() if all(id_ in sites for id_ in ids)}
+    if "nests" in changes or "nests" in result:
+        gone = {nest.name for nest in before["nests"]} - {nest.name for nest in {**result, **changes}["nests"]}
+        new_names = {name: (renamed or {}).get(name) for name in gone}
+        result |= {name: old.following(facilities, new_names) for name, old in before.items() if isinstance(old, Part)}
+    return result | dict(changes)
+
+
+def _with_members_left(nests: Iterable[Nest], facilities: Facilities) -> tuple[Nest, ...]:
+    """A nest that loses its last member goes too."""
+    left = ((nest, {one: weight for one, weight in nest.members.items() if one in facilities}) for nest in nests)
+    return tuple(replace(nest, members=kept) for nest, kept in left if kept or not nest.members)
+
+
+def _current_notes(before: Fields, after: Fields) -> dict[str, str]:
+    stale: set[str] = {role for role in ROLES if after[role].source != before[role].source}
+    stale |= {part for part in ("travel", "visits") if after[part] is not before[part]}
+    stale |= {"sample"} if "demand" in stale else set()
+    return {part: note for part, note in before["notes"].items() if part not in stale}

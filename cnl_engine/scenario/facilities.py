@@ -1,0 +1,57 @@
+"""The three layers of facilities as one list, in the market's order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Facilities:
+    sites: Layer
+    existing: Layer
+    competitors: Layer
+
+    def __len__(self) -> int:
+        return self.n_ours + len(self.competitors)
+
+    def __contains__(self, facility: tuple[str, str]) -> bool:
+        role, id_ = facility
+        return role in FACILITY_ROLES and id_ in getattr(self, role).position
+
+    @property
+    def n_ours(self) -> int:
+        """Candidates and own stores, which are the market's sites."""
+        return len(self.sites) + len(self.existing)
+
+    @cached_property
+    def everyone(self) -> tuple[Facility, ...]:
+        return tuple(Facility(role, id_) for role in FACILITY_ROLES for id_ in self.layer(role).ids)
+
+    @cached_property
+    def places(self) -> Places:
+        layers = [self.layer(role) for role in FACILITY_ROLES]
+        return Places.of(np.concatenate([one.lon for one in layers]), np.concatenate([one.lat for one in layers]))
+
+    def layer(self, role: Role) -> Layer:
+        if role not in FACILITY_ROLES:
+            raise InputError(f"The role must be one of {listed(FACILITY_ROLES)}, not {role!r}.")
+        return getattr(self, role)
+
+    def rows(self, role: Role) -> slice:
+        first = sum(len(self.layer(other)) for other in FACILITY_ROLES[: FACILITY_ROLES.index(role)])
+        return slice(first, first + len(self.layer(role)))
+
+    def index(self, facility: Facility) -> int:
+        role, id_ = facility
+        if facility not in self:
+            raise InputError(f"There is no {ROLE_NAMES.get(role, 'facility')} with the id {id_!r}.")
+        return self.rows(role).start + self.layer(role).position[id_]
+
+    def label(self, facility: Facility) -> str:
+        layer = self.layer(facility.role)
+        return layer.names[layer.position[facility.id]]

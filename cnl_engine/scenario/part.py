@@ -1,0 +1,35 @@
+"""What a scenario asks of a group of values, so that a new group is one new file and one field of `Scenario`."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Self
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import listed
+
+
+class Part:
+    """The base of a frozen dataclass of plain values, each with a default.
+
+    A field of `Scenario` that holds one is checked, follows edits, counts in the fingerprint and is saved.
+    """
+
+    def check(self, facilities: Facilities, nests: Collection[str]) -> None:
+        """Raise InputError if this speaks of a facility or a nest that does not exist."""
+
+    def following(self, facilities: Facilities, renamed: Mapping[str, str | None]) -> Self:
+        """These values once only `facilities` are left and nests have new names. None stands for a deleted nest."""
+        return self
+
+    def fingerprint(self) -> str:
+        """Text that changes whenever these values could change the best plan."""
+        return repr(self)
+
+
+def check_site_ids(where: str, ids: Iterable[str], facilities: Facilities) -> None:
+    sites = facilities.sites
+    if unknown := [id_ for id_ in ids if id_ not in sites.position]:
+        raise InputError(
+            f"{where} names {listed(unknown)}, but no candidate site has that id. "
+            f"Ids are text, such as {listed(sites.ids[:3]) or 'those of the layer'}."
+        )
