@@ -16,6 +16,28 @@ ENVIRONMENT = Path(os.environ.get("CNL_PLANNER_VENV") or ROOT / ".venv").resolve
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
+def has_pip() -> bool:
+    """An environment whose creation failed or was interrupted has a Python and no pip."""
+    try:
+        return subprocess.run([str(PYTHON), "-m", "pip", "--version"], capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+def create() -> None:
+    """Over whatever is there, which is never deleted: the folder may be one of the user's own."""
+    if PYTHON.is_symlink() and not PYTHON.exists():  # its Python was uninstalled
+        for link in PYTHON.parent.glob("python*"):
+            if not link.exists():
+                link.unlink()
+    try:
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"No environment could be made in {ENVIRONMENT}: {error}\nDebian and Ubuntu need python3-venv.")
+    if not has_pip():
+        sys.exit(f"The environment in {ENVIRONMENT} is broken. Delete that folder, and run this again.")
+
+
 def set_up(extras: str) -> None:
     wanted = hashlib.sha256(os.fsencode(ROOT))
     for name in ("requirements.txt", "pyproject.toml"):
@@ -24,8 +46,8 @@ def set_up(extras: str) -> None:
     if PYTHON.exists() and receipt.exists() and receipt.read_text() == wanted.hexdigest():
         return
     print(f"Installing into {ENVIRONMENT}. This takes a minute or two, once.", flush=True)
-    if not PYTHON.exists():
-        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    if not has_pip():
+        create()
     options = ["--quiet", "--disable-pip-version-check", "--editable", f".{extras}"]
     if subprocess.call([str(PYTHON), "-m", "pip", "install", *options], cwd=ROOT):
         sys.exit("The installation failed, for the reason that pip gives above.")

@@ -1,14 +1,17 @@
 """The frame of every page: navigation, this browser's workspace, undo and redo."""
 
 from contextlib import suppress
+from typing import Any
 
 import streamlit as st
 from streamlit.errors import StreamlitPageNotFoundError
 
 from cnl_dashboard.jobs import work
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import edit_button
 from cnl_dashboard.workspace import TOKEN, Workspace, new_token, workspace_of
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
+from cnl_engine.scenario import Remedy, Trap
 from cnl_engine.scenario.scenario import lacks_market
 
 PAGES = {
@@ -96,10 +99,31 @@ def show_blockers(workspace: Workspace) -> bool:
     return bool(reasons)
 
 
-def show_warnings(workspace: Workspace) -> None:
-    for problem in workspace.scenario.problems():
-        if not problem.blocking:
+def show_warnings(workspace: Workspace, only_traps: bool = False) -> None:
+    traps = {trap.message: trap for trap in workspace.scenario.traps()}
+    for place, problem in enumerate(workspace.scenario.problems()):
+        if problem.message in traps:
+            _show_trap(workspace, traps[problem.message], f"trap {place}")
+        elif not problem.blocking and not only_traps:
             st.warning(markdown_text(problem.message), icon=":material/warning:")
+
+
+def _show_trap(workspace: Workspace, trap: Trap, key: str) -> None:
+    def offer(remedy: Remedy, **options: Any) -> None:
+        label = markdown_text(remedy.label)
+        edit_button(
+            workspace, label, lambda s: s.replace(**remedy.changes()), remedy.label, key=f"{key} {label}", **options
+        )
+
+    with st.container(gap="xsmall"):
+        st.warning(markdown_text(trap.message), icon=":material/warning:")
+        with st.container(horizontal=True, gap="xsmall"):
+            if trap.remedy:
+                offer(trap.remedy)
+            if trap.other_remedies:
+                with st.popover("Another nest" if trap.remedy else "Choose their nest"):
+                    for remedy in trap.other_remedies:
+                        offer(remedy, type="tertiary")
 
 
 def build_market(workspace: Workspace) -> None:

@@ -14,6 +14,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario import Role, Scenario
 
 _UNSET = object()
+_MOST_ROWS_SHOWN = 20
 
 
 def attempt(workspace: Workspace, label: str, change: Callable[[Scenario], Scenario]) -> bool:
@@ -141,3 +142,11 @@ def editable_table(
         editing.applied, editing.scenario = cells, workspace.scenario if accepted and in_step else None
 
     st.data_editor(editing.table, key=key, on_change=take_edits, hide_index=True, **options)
+
+
+def show_table(table: pd.DataFrame, **options: Any) -> None:
+    """Whole up to a screenful. A longer one says so, since its scroll bar shows only under the mouse."""
+    is_long = len(table) > _MOST_ROWS_SHOWN
+    st.dataframe(table, hide_index=True, row_height=30, height=380 if is_long else "content", **options)
+    if is_long:
+        st.caption(f"Scroll in the table for all {len(table):,} rows.")

@@ -6,7 +6,7 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.maps.scenes import nest_view
-from cnl_dashboard.page import open_page
+from cnl_dashboard.page import open_page, show_warnings
 from cnl_dashboard.panels import nest_editor
 from cnl_dashboard.panels.nest_building import build_panel
 from cnl_dashboard.panels.substitutes import substitutes_panel
@@ -36,6 +36,8 @@ for tab, panel in (
     if tab.open:
         with tab:
             panel(workspace)
+with side:
+    show_warnings(workspace, only_traps=True)
 
 table = st.expander("Membership table", key="membership expander", on_change="rerun")
 if table.open:

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import open_page
+from cnl_dashboard.page import open_page, show_warnings
 from cnl_dashboard.panels import rules
 from cnl_dashboard.panels.solving import site_count
 from cnl_dashboard.text import markdown_text
@@ -27,6 +27,7 @@ with side:
         st.error(markdown_text(" ".join(blocking)), icon=":material/error:")
     else:
         st.success("All rules can hold together.", icon=":material/check:")
+    show_warnings(workspace, only_traps=True)
 
 table = st.expander("Status and cost of each site", key="site expander", on_change="rerun")
 if table.open:

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import build_market, needs_market, open_page
+from cnl_dashboard.page import build_market, needs_market, open_page, show_warnings
 from cnl_dashboard.panels import results, what_if
 from cnl_engine.scenario.scenario import lacks_market
 
@@ -32,3 +32,5 @@ else:
         view = what_if.compare_plans(workspace)
     with map_column:
         show_map(view, "what-if")
+with side:
+    show_warnings(workspace, only_traps=True)

@@ -9,9 +9,8 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import difference_view
-from cnl_dashboard.page import needs_market, open_page
+from cnl_dashboard.page import needs_market, open_page, show_warnings
 from cnl_dashboard.panels.solving import (
-    amount,
     fingerprint,
     run_button,
     show_activity,
@@ -20,6 +19,8 @@ from cnl_dashboard.panels.solving import (
     solver_settings,
 )
 from cnl_dashboard.text import markdown_text
+from cnl_engine.analysis.tables import amount
+from cnl_engine.solvers.result import percent_of
 
 workspace = open_page(
     "Compare models",
@@ -36,19 +37,23 @@ with side:
     if not follow(task, show_activity) and task.value:
         warn_if_outdated(task, workspace.scenario.fingerprint)
         scenario, comparison = task.value.scenario, task.value.value
-        if not all(loss.proven for loss in comparison.losses):
+        losses, measure = comparison.all_losses, percent_of(comparison.cnl.baseline)
+        if not all(loss.proven for loss in losses):
             st.warning("A loss here rests on a plan that is not proven best. The true loss may differ.")
-        show_chart(analyses.model_losses(comparison), "Demand lost against the CNL plan")
-        for loss in comparison.losses:
+        show_chart(analyses.model_losses(comparison), f"Part of the CNL plan's {measure} that is lost")
+        for loss in losses:
             extra, missed = (site_names(scenario, scenario.site_ids(s)) for s in (loss.extra_sites, loss.missed_sites))
             change = f"opens {extra or 'nothing'} in place of {missed or 'nothing'}" if extra or missed else "agrees"
-            lost = f"{loss.loss_percent:.2f}% ({amount(loss.lost_demand)})"
-            st.markdown(f"**{loss.model}** {markdown_text(change)}, and loses {lost}.")
-        show_chart(analyses.promised_and_real(comparison), "Captured demand")
-        plans = {"CNL": comparison.cnl} | {loss.model: loss.result for loss in comparison.losses}
-        view = difference_view(
-            scenario, [(f"{m} plan", MODEL_COLOURS[m], scenario.site_ids(r.sites)) for m, r in plans.items()]
-        )
+            lost = f"{loss.loss_percent:.2f}% of the {measure} ({amount(loss.lost_demand)})"
+            st.markdown(f"**{markdown_text(loss.label)}** {markdown_text(change)}, and loses {lost}.")
+        if comparison.other_nl:
+            st.caption("Places belong equally to several kinds of nest, and NL can keep only one. Each is tried.")
+        show_chart(analyses.promised_and_real(comparison), f"Each plan's {measure}")
+        plans = [("CNL plan", MODEL_COLOURS["CNL"], scenario.site_ids(comparison.cnl.sites))]
+        for loss, colour in zip(losses, analyses.loss_colours(comparison), strict=True):
+            plans.append((f"{loss.label} plan", colour, scenario.site_ids(loss.result.sites)))
+        view = difference_view(scenario, plans)
+    show_warnings(workspace, only_traps=True)
 
 with map_column:
     show_map(view, "compare")

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import needs_market, open_page
+from cnl_dashboard.page import needs_market, open_page, show_warnings
 from cnl_dashboard.panels.how_many import curve_panel, target_panel, with_any_count
 
 workspace = open_page("How many", "What each further site adds, and how many reach a target.")
@@ -14,3 +14,4 @@ with curve:
     curve_panel(workspace)
 with target:
     target_panel(workspace)
+show_warnings(workspace, only_traps=True)

@@ -1,48 +1,59 @@
 """Charts across models, numbers of sites and parameters."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 import plotly.graph_objects as go
 
 from cnl_dashboard.charts.style import bars, styled
-from cnl_dashboard.colours import BLUE, GREY, MODEL_COLOURS, ORANGE
+from cnl_dashboard.colours import BLUE, GREEN, GREY, MODEL_COLOURS, ORANGE, RED
+from cnl_dashboard.text import plotly_text
 from cnl_engine.analysis import Calibration, Comparison, CurvePoint
+from cnl_engine.scenario import PALETTE
+from cnl_engine.solvers.result import percent_of
 
 _MOST_DOTS = 3000
 
 
+def loss_colours(comparison: Comparison) -> list[str]:
+    """One for each of `all_losses`."""
+    further = itertools.cycle((GREEN, RED, *PALETTE[7:]))
+    return [MODEL_COLOURS["MNL"], MODEL_COLOURS["NL"], *(next(further) for _ in comparison.other_nl)]
+
+
 def model_losses(comparison: Comparison) -> go.Figure:
-    losses = comparison.losses
+    losses = comparison.all_losses
     figure = bars(
-        [loss.model for loss in losses], {"Loss": ([loss.loss_percent / 100 for loss in losses], BLUE)}, "", ".2%"
+        [loss.label for loss in losses], {"Loss": ([loss.loss_percent / 100 for loss in losses], BLUE)}, "", ".2%"
     )
-    figure.update_traces(marker_color=[MODEL_COLOURS[loss.model] for loss in losses], texttemplate="%{x:.2%}")
-    return figure.update_layout(height=130)
+    figure.update_traces(marker_color=loss_colours(comparison), texttemplate="%{x:.2%}")
+    return figure.update_layout(height=60 + 35 * len(losses))
 
 
 def promised_and_real(comparison: Comparison) -> go.Figure:
-    cnl, losses = comparison.cnl, comparison.losses
+    cnl, losses = comparison.cnl, comparison.all_losses
     series = {
-        "By its own model": ([cnl.captured, *(loss.result.captured for loss in losses)], GREY),
-        "Under CNL": ([cnl.captured, *(loss.captured for loss in losses)], BLUE),
+        "By its own model": ([cnl.net_gain, *(loss.result.net_gain for loss in losses)], GREY),
+        "Under CNL": ([cnl.net_gain, *(loss.captured - cnl.baseline for loss in losses)], BLUE),
     }
-    return bars(["CNL plan", "MNL plan", "NL plan"], series, "", stacked=False)
+    return bars(["CNL", *(loss.label for loss in losses)], series, "", stacked=False)
 
 
 def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
+    """With own stores it shows the net gain: beside their share, that of the new sites is a flat line."""
     counts, results = [point.open_sites for point in points], [point.result for point in points]
-    figure = go.Figure()
+    figure, is_net = go.Figure(), bool(results[0].baseline)
     symbols = ["circle" if result.proven_best else "circle-open" for result in results]
     figure.add_scatter(
         x=counts,
-        y=[result.share for result in results],
+        y=[result.net_gain if is_net else result.share for result in results],
         mode="lines+markers",
         marker={"color": BLUE, "symbol": symbols, "size": 9},
         text=[result.verdict for result in results],
-        hovertemplate="%{x} sites: %{y:.2%}<br>%{text}<extra></extra>",
+        hovertemplate=f"%{{x}} sites: %{{y:{',.6~r' if is_net else '.2%'}}}<br>%{{text}}<extra></extra>",
     )
-    return _by_count(figure, "Captured share", "~%")
+    return _by_count(figure, "Net gain", None) if is_net else _by_count(figure, "Captured share", "~%")
 
 
 def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
@@ -52,10 +63,12 @@ def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
 
 def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
     figure, counts = go.Figure(), [point.open_sites for point in points]
-    for place, model in enumerate(("MNL", "NL")):
-        lost = [point.comparison.losses[place].loss_percent / 100 for point in points if point.comparison]
-        figure.add_scatter(x=counts, y=lost, name=model, mode="lines+markers", marker_color=MODEL_COLOURS[model])
-    return _by_count(figure, "Loss", ".1%")
+    comparisons = [point.comparison for point in points if point.comparison]
+    for place, colour in enumerate(loss_colours(comparisons[0])):
+        lost = [comparison.all_losses[place].loss_percent / 100 for comparison in comparisons]
+        name = plotly_text(comparisons[0].all_losses[place].label)
+        figure.add_scatter(x=counts, y=lost, name=name, mode="lines+markers", marker_color=colour)
+    return _by_count(figure, f"Loss of {percent_of(points[0].result.baseline)}", ".1%")
 
 
 def observed_and_predicted(calibration: Calibration) -> go.Figure:

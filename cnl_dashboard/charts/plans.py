@@ -9,6 +9,7 @@ from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, ORANGE, PINK
 from cnl_engine.analysis import Outcome
 from cnl_engine.solvers import Progress
+from cnl_engine.solvers.result import percent_of
 
 _MOST_BARS = 12
 
@@ -45,13 +46,13 @@ def nest_demand(outcome: Outcome) -> go.Figure:
 
 
 def closing_bound(history: Sequence[Progress], height: int = 260) -> go.Figure:
-    seconds, best = [step.seconds for step in history], history[-1].captured
-    figure = go.Figure()
-    for name, field, colour in (("No plan is above", "bound", BLUE), ("Best plan", "captured", ORANGE)):
-        values = [getattr(step, field) for step in history]
+    seconds, baseline = [step.seconds for step in history], history[-1].baseline
+    gains, bounds = [step.net_gain for step in history], [step.bound - baseline for step in history]
+    figure, best = go.Figure(), gains[-1]
+    for name, values, colour in (("No plan is above", bounds, BLUE), ("Best plan", gains, ORANGE)):
         figure.add_scatter(x=seconds, y=values, name=name, mode="lines", line={"shape": "hv", "color": colour})
     # The first bound can be the whole market, which would flatten the rest.
-    top = max([step.bound for step in history if step.bound < 2 * best] or [history[-1].bound])
+    top = max([bound for bound in bounds if bound < 2 * best] or bounds[-1:])
     margin = 0.15 * max(top - best, 1e-3 * best)
-    figure.update_yaxes(range=[min(history[0].captured, best) - margin, top + margin])
-    return styled(figure, height, "Seconds", "Captured demand")
+    figure.update_yaxes(range=[min(gains[0], best) - margin, top + margin])
+    return styled(figure, height, "Seconds", percent_of(baseline).capitalize())

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from cnl_engine import analysis
 from cnl_engine.analysis import Outcome
 from cnl_engine.model import Market
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Role, Scenario
 from cnl_engine.solvers import Progress, Result, Status
 
 Report = Callable[[Any], None]
@@ -42,7 +42,9 @@ def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | 
     last = history[-1]
     share = last.captured / float(scenario.demand.weights.sum())
     figures = (last.captured, share, last.bound, last.gap, last.seconds)
-    return Outcome.of(scenario, Result(last.sites, *figures, Status.CANCELLED, method, history=history))
+    return Outcome.of(
+        scenario, Result(last.sites, *figures, Status.CANCELLED, method, history=history, baseline=last.baseline)
+    )
 
 
 def compare(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[analysis.Comparison]:
@@ -82,8 +84,10 @@ def alternatives(scenario: Scenario, progress: Report, cancel: Cancel, **options
     )
 
 
-def calibrate(scenario: Scenario, progress: Report, cancel: Cancel) -> Answer[analysis.Calibration] | None:
-    calibration = analysis.calibrate(scenario, progress=progress, cancel=cancel)
+def calibrate(
+    scenario: Scenario, progress: Report, cancel: Cancel, among: Role | None = None
+) -> Answer[analysis.Calibration] | None:
+    calibration = analysis.calibrate(scenario, among=among, progress=progress, cancel=cancel)
     return None if cancel() else Answer(scenario, calibration)
 
 

@@ -5,6 +5,7 @@ the page confirms it, so quick clicks are neither lost nor applied twice.
 """
 
 import base64
+import html
 import os
 from collections.abc import Callable
 from functools import cache
@@ -115,4 +116,5 @@ def _tiles() -> dict[str, str] | None:
     address = os.environ.get("CNL_PLANNER_TILES")
     if not address:
         return _OPENSTREETMAP
-    return None if address.lower() == "none" else {"url": address}
+    credit = html.escape(os.environ.get("CNL_PLANNER_TILES_ATTRIBUTION", ""))  # Leaflet reads it as HTML
+    return None if address.lower() == "none" else {"url": address, "attribution": credit}

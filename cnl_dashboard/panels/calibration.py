@@ -47,17 +47,17 @@ def show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) -> 
     with right:
         st.markdown("**Fit of each model**")
         models = calibration.models()
+        best = models["model"][models["aic"].idxmin()]
+        models["model"] = [fit.label for fit in fits.values()]
         columns = {"model": "Model", "log_likelihood": "Log likelihood", "parameters": "Parameters", "aic": "AIC"}
         st.dataframe(models[list(columns)].round(1).rename(columns=columns), hide_index=True, row_height=28)
-        st.caption(
-            f"{models['model'][models['aic'].idxmin()]} has the lowest AIC: it fits best for its number of parameters."
-        )
+        st.caption(f"{best} has the lowest AIC: it fits best for its number of parameters.")
 
         def apply() -> None:
             if attempt(workspace, "Apply the fit", calibration.applied):
                 tell("The scenario now has the fitted decay, exponent and sigmas.", ":material/check:")
 
-        st.button("Apply the CNL fit", on_click=apply, disabled=outdated, type="primary")
+        st.button("Apply the CNL fit", on_click=apply, disabled=outdated or bool(calibration.warning), type="primary")
         if not fits["CNL"].converged:
             st.warning("The CNL fit did not converge. Treat its values as rough.")
     if doubts := [f"- **{markdown_text(one.label)}**: {one.note}" for one in fits["CNL"].estimates if one.note]:

@@ -16,6 +16,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Scenario, Segment
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import label_key
+from cnl_engine.scenario.scenario import trips_of
 
 _FORMS = {"exponential": "Exponential", "power": "Power, as in Huff's model"}
 _MOST_SEGMENTS = 200
@@ -28,15 +29,12 @@ def behaviour(workspace: Workspace) -> None:
 
     def field(name: str, label: str, hint: str, widget: Callable[..., Any] = st.number_input, **options: Any) -> None:
         options = {"format": "%g", "step": 0.1} | options if widget is st.number_input else options
-        setting(
-            workspace,
-            widget,
-            label,
-            getattr(utility, name),
-            lambda s, x: s.with_utility(**{name: x}),
-            help=hint,
-            **options,
+        change = (
+            Scenario.with_size_exponent
+            if name == "attractiveness_exponent"
+            else lambda s, x: s.with_utility(**{name: x})
         )
+        setting(workspace, widget, label, getattr(utility, name), change, help=hint, **options)
 
     left, right = st.columns(2)
     with left:
@@ -60,9 +58,12 @@ def behaviour(workspace: Workspace) -> None:
         )
         field(
             "competitor_strength",
-            "Competitor strength (alpha)",
-            "Competitors feel this many times as far away: below 1 they are stronger.",
+            "Competitors' distance factor",
+            "Competitors feel this many times as far away: above 1 they are weaker, below 1 stronger.",
         )
+        if (factor := utility.competitor_strength) != 1:
+            effect = "weaker" if factor > 1 else "stronger"
+            st.caption(f"Competitors feel {factor:g} times as far as they are, which makes them **{effect}**.")
         field(
             "default_attractiveness",
             "Size where none is given",
@@ -72,17 +73,19 @@ def behaviour(workspace: Workspace) -> None:
         )
 
     def switch(scenario: Scenario, on: bool) -> Scenario:
-        return scenario.with_utility(
-            buy_nothing=round(scenario.utility_at(_half_distance(scenario) * 4), 2) if on else None
-        )
+        return scenario.with_utility(buy_nothing=_first_buy_nothing(scenario) if on else None)
 
     hint = "Without this, everyone goes somewhere, however far."
     setting(workspace, st.toggle, "Customers may buy nothing", utility.buy_nothing is not None, switch, help=hint)
     if utility.buy_nothing is not None:
         field("buy_nothing", "Utility of buying nothing", "The higher, the more people stay at home.")
-        st.caption(
-            f"For comparison, a store of median size 1 {unit} away has a utility of {scenario.utility_at(1):.2f}."
-        )
+        if trips_of(scenario).are_utilities:
+            st.caption("On the scale of your ready-made utilities.")
+        else:
+            st.caption(
+                f"For comparison, a store of median size 1 {unit} away has a utility of {scenario.utility_at(1):.2f}. "
+                "A new attractiveness exponent moves both alike."
+            )
 
 
 def decay_chart(scenario: Scenario) -> None:
@@ -130,6 +133,14 @@ def segments(workspace: Workspace) -> None:
 
             label = f"Its sigma of {markdown_text(nest.name)}"
             setting(workspace, st.number_input, label, segment.sigmas.get(nest.name), set_sigma, **style)
+
+
+def _first_buy_nothing(scenario: Scenario) -> float:
+    """As appealing as a typical store that is rather far away."""
+    if scenario.travel is not None and scenario.travel.kind == "utility":
+        known = scenario.travel.values[np.isfinite(scenario.travel.values)]
+        return float(np.median(known)) if known.size else 0.0
+    return scenario.utility_at(_half_distance(scenario) * 4)
 
 
 def _half_distance(scenario: Scenario) -> float:

@@ -29,7 +29,7 @@ _MORE_FILES = {
     "travel": ("Travel times or distances", "Long or wide, matched by id. Without it distances are straight lines."),
     "utilities": ("Ready-made utilities", "As a travel table, in place of decay and size."),
 }
-_EMPTY = Scenario()
+_EMPTY = Scenario(convention="biogeme")  # in which being in many nests earns a site nothing
 
 
 def own_files(workspace: Workspace) -> None:

@@ -9,11 +9,12 @@ from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs import work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
-from cnl_dashboard.panels.solving import amount, run_button, show_activity, site_names, solver_settings
+from cnl_dashboard.panels.solving import run_button, show_activity, site_names, solver_settings
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import remembered
+from cnl_dashboard.widgets import remembered, show_table
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import CurvePoint
+from cnl_engine.analysis.tables import curve_rows
 from cnl_engine.scenario import Scenario
 
 
@@ -41,26 +42,21 @@ def curve_panel(workspace: Workspace) -> None:
         return
     warn_if_outdated(task, _fingerprint(workspace.scenario))
     scenario, points = task.value.scenario, task.value.value
-    charts = {"Best share": analyses.share_curve, "Gain of each further site": analyses.further_gain}
+    first = "Best net gain" if points[0].result.baseline else "Best share"
+    charts = {first: analyses.share_curve, "Gain of each further site": analyses.further_gain}
     charts |= {"What simpler models lose": analyses.losses_along} if points[0].comparison else {}
     for column, (title, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):
         with column:
             show_chart(chart(points), title)
-    st.dataframe(pd.DataFrame(_row(scenario, point) for point in points), hide_index=True, row_height=30)
-
-
-def _row(scenario: Scenario, point: CurvePoint) -> dict[str, object]:
-    row = {"Sites": point.open_sites, "Share": f"{point.result.share:.2%}", "Gain": amount(point.gain)}
-    for loss in point.comparison.losses if point.comparison else ():
-        row[f"{loss.model} loses"] = f"{loss.loss_percent:.2f}%" + ("" if loss.proven else " (unproven)")
-    return row | {"Verdict": point.result.verdict, "Plan": site_names(scenario, scenario.site_ids(point.result.sites))}
+    show_table(pd.DataFrame(curve_rows(points, lambda sites: site_names(scenario, scenario.site_ids(sites)))))
 
 
 def target_panel(workspace: Workspace) -> None:
     task = workspace.task("target")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         limits: dict[str, Any] = {"min_value": 0.01, "max_value": 100.0, "step": 5.0, "format": "%g", "width": 170}
-        share = remembered(st.number_input, "Target share (%)", 50.0, **limits) / 100
+        hint = "Of all demand, with what your own stores capture."
+        share = remembered(st.number_input, "Target share (%)", 50.0, help=hint, **limits) / 100
         options = solver_settings("gap", "time_limit")
         run_button(workspace, task, "Find the fewest sites", work.target, _fingerprint, share=share, **options)
     if follow(task, show_activity) or task.value is None:

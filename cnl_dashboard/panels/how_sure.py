@@ -15,33 +15,46 @@ from cnl_dashboard.maps import Look, MapView, show_map
 from cnl_dashboard.maps.scenes import site_looks
 from cnl_dashboard.panels.solving import fingerprint, run_button, show_activity, site_names, solved, solver_settings
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, remembered, tell
+from cnl_dashboard.widgets import attempt, remembered, show_table, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Sweep, sweep_cases
-from cnl_engine.analysis.sweep import DEFAULT_FACTORS
+from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, idle_factors
+from cnl_engine.analysis.tables import amount, on_net_gain, ranked_rows
 from cnl_engine.scenario import Facility, Scenario
-from cnl_engine.solvers.result import BEST_GAP, within
+from cnl_engine.solvers.result import percent_of
 
-_FACTOR_LABELS = {"sigma": "Sigmas ×", "decay": "Decay ×", "strength": "Competitor strength ×"}
+_FACTOR_LABELS = {"sigma": "Sigmas ×", "decay": "Decay ×", "strength": "Competitor distance ×"}
 _THE_BEST = "(the best plan)"
 
 
 def sweep_panel(workspace: Workspace) -> None:
     task, scenario, best = workspace.task("sweep"), workspace.scenario, solved(workspace, only_current=True)
-    factors = []
+    idle = idle_factors(scenario)
+    factors: dict[str, Any] = dict.fromkeys(_FACTOR_LABELS, (1.0,))
+    reasons = [f"{FACTOR_NAMES[name].capitalize()}: {reason}." for name, reason in idle.items()]
+    if len(idle) == len(factors):
+        st.info(f"There is nothing to vary. {' '.join(reasons)}", icon=":material/info:")
+        return
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         for name, label in _FACTOR_LABELS.items():
-            ends = DEFAULT_FACTORS[name][0], DEFAULT_FACTORS[name][-1]
-            hint = "The two ends and your own value are tried, in every combination."
-            low, high = remembered(st.slider, label, ends, min_value=0.2, max_value=2.0, step=0.05, help=hint)
-            factors.append(sorted({low, 1.0, high}))
+            if name not in idle:
+                ends = DEFAULT_FACTORS[name][0], DEFAULT_FACTORS[name][-1]
+                hint = "The two ends and your own value are tried, in every combination."
+                low, high = remembered(st.slider, label, ends, min_value=0.2, max_value=2.0, step=0.05, help=hint)
+                factors[name] = tuple(sorted({low, 1.0, high}))
         chosen = st.selectbox("Plan to test", [_THE_BEST, *scenario.plans])
-        plan, cases = (
-            scenario.plans.get(chosen, best.ids if best else None),
-            sweep_cases(factors[0], factors[1], factors[2]),
+        plan = scenario.plans.get(chosen, best.ids if best and best.result else None)
+        cases, broken = sweep_cases(**factors), [] if plan is None else scenario.violations(plan)
+        options = solver_settings("gap", "time_limit") | {"cases": cases, "plan": plan}
+        run_button(workspace, task, "Run the sweep", work.sweep, fingerprint, disabled=bool(broken), **options)
+    if broken:
+        st.warning(
+            f"This plan breaks a rule ({markdown_text(broken[0])}), so it cannot be compared with plans that keep "
+            "the rules. Change the rule or the plan.",
+            icon=":material/rule:",
         )
-        options = solver_settings("gap", "time_limit")
-        run_button(workspace, task, "Run the sweep", work.sweep, fingerprint, cases=cases, plan=plan, **options)
+    if idle:
+        st.caption(f"Not varied. {' '.join(reasons)}")
 
     def so_far(updates: list[Any]) -> None:
         done = sum(isinstance(update, dict) for update in updates)
@@ -58,15 +71,15 @@ def sweep_panel(workspace: Workspace) -> None:
 
 def _show_sweep(scenario: Scenario, done: Sweep) -> None:
     table, frequency = done.table(), dict.fromkeys(done.plan or (), 0.0) | done.frequency()
-    is_best = (table["status"] == "optimal") & (table["gap"] <= BEST_GAP)
+    baseline = float(table["baseline"].max())
     left, right = st.columns([3, 2], gap="medium")
     with left:
-        show_map(_frequency_view(scenario, frequency, done.plan or ()), "sweep", height=440)
+        show_map(_frequency_view(scenario, frequency, done.plan or ()), "sweep", height=480)
     with right:
-        losses, unproven = table["plan_loss_percent"], int((~is_best).sum())
+        losses, unproven = table["plan_loss_percent"].astype(float), int((~table["proven_best"]).sum())
         st.markdown(
-            f"Over {len(table)} cases the plan loses **{losses.mean():.2f}%** on average, "
-            f"and **{losses.max():.2f}%** at worst."
+            f"Over {len(table)} cases the plan loses **{losses.mean():.2f}%** of the best {percent_of(baseline)} on "
+            f"average, and **{losses.max():.2f}%** at worst."
         )
         if unproven:
             st.warning(f"{unproven} cases are not proven, so the plan may lose more in them.")
@@ -78,12 +91,14 @@ def _show_sweep(scenario: Scenario, done: Sweep) -> None:
         show_chart(
             bars((site_names(scenario, [id_]) for id_ in top), series, "", ".0%"), "How often each site is chosen"
         )
-    shown = table[list(_FACTOR_LABELS)].rename(columns=_FACTOR_LABELS)
+    shown = table[[name for name in _FACTOR_LABELS if table[name].nunique() > 1]].rename(columns=_FACTOR_LABELS)
     shown["Best share"] = table["share"].map("{:.2%}".format)
-    shown["The plan loses (%)"] = losses.round(2)
-    shown["Verdict"] = table["gap"].map(within).mask(is_best, "Proven best")
+    if baseline:
+        shown["Best net gain"] = table["net_gain"].map(amount)
+    shown[on_net_gain("The plan loses, %", baseline)] = losses.round(2)
+    shown["Verdict"] = table["verdict"]
     shown["Best sites"] = [site_names(scenario, ids) for ids in table["sites"]]
-    st.dataframe(shown.sort_values("The plan loses (%)", ascending=False), hide_index=True, row_height=30)
+    show_table(shown.loc[losses.sort_values(ascending=False).index])
 
 
 def _frequency_view(scenario: Scenario, frequency: dict[str, float], plan: tuple[str, ...]) -> MapView:
@@ -107,18 +122,11 @@ def alternatives_panel(workspace: Workspace) -> None:
     outdated = warn_if_outdated(task, workspace.scenario.fingerprint)
     scenario, results = task.value.scenario, task.value.value
     plans = [scenario.site_ids(result.sites) for result in results]
-    rows = [
-        {
-            "Rank": rank,
-            "Share": f"{result.share:.2%}",
-            "Behind the first": f"{1 - result.captured / (results[0].captured or 1):.2%}",
-            "Without": site_names(scenario, (id_ for id_ in plans[0] if id_ not in ids)),
-            "With": site_names(scenario, (id_ for id_ in ids if rank == 1 or id_ not in plans[0])),
-            "Rank proven": result.proven_best,
-        }
-        for rank, (result, ids) in enumerate(zip(results, plans, strict=True), start=1)
-    ]
-    st.dataframe(pd.DataFrame(rows), hide_index=True, row_height=30)
+    rows = ranked_rows(results)
+    for row, ids in zip(rows, plans, strict=True):
+        row["Without"] = site_names(scenario, (id_ for id_ in plans[0] if id_ not in ids))
+        row["With"] = site_names(scenario, (id_ for id_ in ids if row is rows[0] or id_ not in plans[0]))
+    show_table(pd.DataFrame(rows))
 
     def keep() -> None:
         named = {f"Rank {rank}: {site_names(scenario, ids)}": ids for rank, ids in enumerate(plans, start=1)}

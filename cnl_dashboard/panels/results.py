@@ -7,9 +7,11 @@ import streamlit as st
 from cnl_dashboard.charts import plans
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.work import QUICK_PAIRS
-from cnl_dashboard.widgets import remembered
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import remembered, show_table
 from cnl_engine.analysis import Outcome
 from cnl_engine.io import EXPORT_FORMATS, export_plan
+from cnl_engine.io.export.limits import too_large_for
 
 _DOWNLOADS = {"GeoJSON": ".geojson", "GeoPackage": ".gpkg", "Excel": ".xlsx", "CSV": ".zip"}
 _LOSS_COLUMN = "Sum the losses by"
@@ -22,7 +24,7 @@ def site_list(outcome: Outcome) -> None:
         columns |= {"from_competitors": "From competitors", "from_own_stores": "From own stores"}
     table = table[list(columns)].rename(columns=columns)
     formats = {name: st.column_config.NumberColumn(format="%,.0f") for name in table.columns[1:]}
-    st.dataframe(table, hide_index=True, column_config=formats, row_height=30, height="auto" if len(table) < 8 else 250)
+    show_table(table, column_config=formats)
 
 
 def downloads(outcome: Outcome) -> None:
@@ -33,11 +35,15 @@ def downloads(outcome: Outcome) -> None:
 
         return report_html(outcome, loss_column)
 
+    obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}
     with st.container(horizontal=True, gap="xsmall"):
         for label, suffix in _DOWNLOADS.items():
             content = partial(export_plan, outcome, suffix)
-            st.download_button(label, content, f"plan{suffix}", on_click="ignore", help=EXPORT_FORMATS[suffix])
+            hint, disabled = EXPORT_FORMATS[suffix], bool(obstacles[suffix])
+            st.download_button(label, content, f"plan{suffix}", on_click="ignore", help=hint, disabled=disabled)
         st.download_button("Report", report, "plan.html", on_click="ignore", help="One HTML file that opens offline")
+    for obstacle in filter(None, obstacles.values()):
+        st.caption(markdown_text(obstacle))
 
 
 def charts(outcome: Outcome) -> None:

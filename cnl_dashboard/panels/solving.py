@@ -16,9 +16,11 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import remembered, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.tables import amount
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.solvers import METHODS, Progress, Status
-from cnl_engine.solvers.result import BEST_GAP, within
+from cnl_engine.solvers.result import BEST_GAP
 
 _WHY_UNPROVEN = {
     Status.TIME_LIMIT: "The time ran out before a proof.",
@@ -67,7 +69,7 @@ def _settings_menu() -> None:
     with st.popover("Settings"):
         method = remembered(st.selectbox, "Method", "auto", options=list(METHODS))
         st.caption(METHODS[method])
-        hint = "Stop once no plan can be better by more than this."
+        hint = "Stop once no plan can gain more by over this much. With own stores it is a part of the net gain."
         remembered(st.number_input, "Gap (%)", 100 * BEST_GAP, min_value=0.0, max_value=50.0, format="%g", help=hint)
         remembered(
             st.number_input, "Time limit (seconds)", None, min_value=0.0, format="%g", step=10.0, placeholder="None"
@@ -91,6 +93,7 @@ def run_button(
     label: str,
     job: Callable[..., Any],
     key: Callable[[Scenario], str],
+    disabled: bool = False,
     **options: Any,
 ) -> None:
     """Start `job` on the scenario. `key(scenario)` stands for all that its result depends on."""
@@ -98,7 +101,7 @@ def run_button(
     def start() -> None:
         task.start(partial(job, workspace.scenario, **options), key(workspace.scenario))
 
-    st.button(label, type="primary", on_click=start, disabled=task.running)
+    st.button(label, type="primary", on_click=start, disabled=disabled or task.running)
     warm_up()
 
 
@@ -110,7 +113,7 @@ def show_activity(updates: list[Any]) -> None:
     """The latest message or solver step of any task."""
     last = updates[-1] if updates else "Starting"
     if isinstance(last, Progress):
-        st.text(f"{last.stage}: {within(last.gap).lower()}")
+        st.text(f"{last.stage}: {last.nearness.lower()}")
     elif isinstance(last, str):
         st.text(last)
 
@@ -140,9 +143,9 @@ def follow_solve(workspace: Workspace) -> MapView | None:
             show_activity(updates)
             return
         last = history[-1]
-        st.markdown(
-            f"**{within(last.gap)}** so far: {last.captured:,.0f} captured, and no plan above {last.bound:,.0f}."
-        )
+        gain, bound = amount(last.net_gain), amount(last.bound - last.baseline)
+        found = f"a net gain of {gain}" if last.baseline else f"{gain} captured"
+        st.markdown(f"**{last.nearness}** so far: {found}, and no plan above {bound}.")
         st.caption(markdown_text(site_names(scenario, live_plan(history))))
         st.plotly_chart(closing_bound(history, 200), config=CONFIG, key="live bound")
 
@@ -155,7 +158,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     if warn_if_outdated(workspace.task("solve"), workspace.scenario.fingerprint):
         st.caption(f"For the earlier scenario: {result.verdict.lower()}.")
     elif result.proven_best:
-        st.success(f"**Proven best**, to within {BEST_GAP:.2%}, in {result.seconds:.2f} s.", icon=":material/verified:")
+        margin = f"{BEST_GAP:.2%}" + (" of the net gain" if result.baseline else "")
+        st.success(f"**Proven best**, to within {margin}, in {result.seconds:.2f} s.", icon=":material/verified:")
     else:
         st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]}", icon=":material/hourglass_top:")
     with st.container(horizontal=True):
@@ -165,8 +169,11 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
             st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture alone.")
 
 
-def amount(demand: float) -> str:
-    return f"{demand:,.0f}" if abs(demand) >= 100 else f"{demand:.3g}"
+def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
+    try:
+        return scenario.violations(ids)
+    except InputError as error:
+        return [str(error)]
 
 
 def site_names(scenario: Scenario, ids: Iterable[str]) -> str:

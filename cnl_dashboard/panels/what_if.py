@@ -8,14 +8,15 @@ import streamlit as st
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
-from cnl_dashboard.panels.solving import amount, site_names, solved
+from cnl_dashboard.panels.solving import broken_rules, site_names, solved
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, edit_button, tell
+from cnl_dashboard.widgets import attempt, edit_button, show_table, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.errors import InputError
+from cnl_engine.analysis.tables import amount, on_net_gain
 from cnl_engine.scenario import PALETTE, Facility, Scenario
 from cnl_engine.scenario.edits.places import ADDED_PREFIX
+from cnl_engine.solvers.result import net_shortfall
 
 WORKING_PLAN = "Working plan"  # kept among the scenario's plans, so that it is saved and can be undone
 _SOLVED = "Solved plan"
@@ -62,22 +63,23 @@ def remove_candidate(workspace: Workspace) -> None:
 
 def figures(workspace: Workspace) -> None:
     plan, best, scenario = working_plan(workspace), solved(workspace, only_current=True), workspace.scenario
+    differs, has_stores = best is not None and best.ids != plan.ids, bool(len(scenario.existing))
+    points = f"{100 * (plan.share - best.share):+.2f} points" if best and differs else None
     with st.container(horizontal=True):
-        gap = None if best is None else f"{100 * (plan.share - best.share):+.2f} points"
-        st.metric("Captured share", f"{plan.share:.2%}", None if best and best.ids == plan.ids else gap)
-        st.metric("Net gain" if len(scenario.existing) else "Captured demand", amount(plan.net_gain))
+        st.metric("Captured share", f"{plan.share:.2%}", None if has_stores else points)
+        change = (
+            f"{plan.net_gain / best.net_gain - 1:+.2%}"
+            if best and differs and has_stores and best.net_gain > 0
+            else None
+        )
+        st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
     if best and best.result:
-        st.caption(
-            f"The solved plan captures {best.share:.2%} with {len(best.ids)} sites ({best.result.verdict.lower()})."
-        )
+        wins = f"has a net gain of {amount(best.net_gain)}" if has_stores else f"captures {best.share:.2%}"
+        st.caption(f"The solved plan {wins} with {len(best.ids)} sites ({best.result.verdict.lower()}).")
     else:
         link_to("Results", "Solve to compare with the best plan")
-    try:
-        broken = scenario.violations(plan.ids)
-    except InputError as error:
-        broken = [str(error)]
-    if broken:
+    if broken := broken_rules(scenario, plan.ids):
         st.warning(f"This plan breaks: {markdown_text('; '.join(broken[:4]))}", icon=":material/rule:")
 
 
@@ -106,12 +108,15 @@ def compare_plans(workspace: Workspace) -> MapView:
     plans = ({_SOLVED: best.ids} if best else {}) | dict(scenario.plans)
     names = st.multiselect("Plans", list(plans), list(plans)[:4], max_selections=len(PALETTE))
     market = scenario.market()
-    captured = [market.captured(scenario.site_indices(plans[name])) for name in names]
-    table = pd.DataFrame({"Plan": names, "Share": [f"{value / market.total_demand:.2%}" for value in captured]})
-    table["Demand"] = list(map(amount, captured))
-    table["Behind"] = [f"{1 - value / (max(captured) or 1):.2%}" for value in captured]
-    table["Sites"] = [site_names(scenario, plans[name]) for name in names]
-    st.dataframe(table, hide_index=True, row_height=30)
+    baseline, rows = market.captured(scenario.site_indices(())), []
+    captured = {name: market.captured(scenario.site_indices(plans[name])) for name in names}
+    allowed = {name: value for name, value in captured.items() if not broken_rules(scenario, plans[name])}
+    for name, value in captured.items():
+        behind = f"{net_shortfall(value, max(allowed.values()), baseline):.2%}" if name in allowed else "Breaks a rule"
+        row = {"Plan": name, "Share": f"{value / market.total_demand:.2%}"}
+        row["Net gain" if baseline else "Demand"] = amount(value - baseline)
+        rows.append(row | {on_net_gain("Behind", baseline): behind, "Sites": site_names(scenario, plans[name])})
+    show_table(pd.DataFrame(rows))
     if kept := [name for name in scenario.plans if name != WORKING_PLAN]:
         with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
             name = st.selectbox("Kept plan", kept)

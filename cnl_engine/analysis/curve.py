@@ -1,13 +1,13 @@
 """The best share against the number of sites."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 from functools import partial
 
 from cnl_engine.analysis.compare import Comparison, comparison_of, model_markets
 from cnl_engine.analysis.executors import run_cases, solve_options
-from cnl_engine.errors import InputError
+from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
 from cnl_engine.solvers import Result, Rules, RulesConflict, Status, solve
 from cnl_engine.solvers.feasibility import feasible_start
@@ -52,9 +52,10 @@ def share_curve(
     for count in range(max(fewest_allowed(rules, market.n_sites, up_to), 1), up_to + 1):
         cases = {model: partial(one_solve, markets[model], count, start=plans[model]) for model in markets}
         results = {}
-        for model, result, error in run_cases(cases, executor, cancel):
+        for finished in run_cases(cases, executor, cancel):
+            model, result, error = finished
             if error:
-                raise error
+                raise SolverError(finished.reason) if isinstance(error, BrokenExecutor) else error
             if result and result.status != Status.CANCELLED:
                 results[model] = result
         if len(results) < len(markets):

@@ -1,5 +1,6 @@
 """Where independent solves run: in this process, in local processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import sys
@@ -44,8 +45,8 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
     if workers is not None and workers < 1:
         raise InputError(f"The number of workers must be 1 or more, not {workers}.")
     if scheduler is not None:
-        with _dask_client(scheduler) as client:
-            yield client.get_executor(pure=False)
+        with _without_dask_tracebacks(), _dask_client(scheduler) as client:
+            yield _DaskCluster(client, scheduler)
     elif (workers := workers or os.cpu_count() or 1) == 1:
         yield None
     else:
@@ -142,6 +143,42 @@ def _start_worker(pids: "multiprocessing.queues.SimpleQueue[int]") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl+C means
     pids.put(os.getpid())
     threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+class _DaskCluster(Executor):
+    """Once the scheduler is gone, each further case fails with that reason, and the finished ones are kept."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._executor = client.get_executor(pure=False)
+
+    def submit(self, work: Callable[..., Value], /, *arguments: Any, **options: Any) -> Future[Value]:
+        try:
+            if self._client.status == "running":
+                return self._executor.submit(work, *arguments, **options)
+        except Exception:
+            if self._client.status == "running":
+                raise
+        failed: Future[Value] = Future()
+        failed.set_exception(
+            SolverError(f"The Dask scheduler at {self._address} was lost. Start it and run this again.")
+        )
+        return failed
+
+
+@contextmanager
+def _without_dask_tracebacks() -> Iterator[None]:
+    """Its client logs each failed attempt to reconnect with one. The cases' errors say all that matters."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
 
 
 def _dask_client(address: str) -> Any:

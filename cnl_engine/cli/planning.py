@@ -160,10 +160,13 @@ def sweep(
                 scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites)
             )
 
+        reasons: set[str] = set()
+
         def arrive(record: Record) -> None:
             arrived.append(record)
             display.step(f"{len(arrived)} of {count} cases")
-            if "error" in record:
+            if "error" in record and record["error"] not in reasons:  # a lost cluster fails all cases alike
+                reasons.add(record["error"])
                 display.say(f"Failed: {_case_name(record)}. {record['error']}")
 
         with analysis.open_executor(workers, scheduler) as executor, display.stoppable():

@@ -4,9 +4,10 @@ import dataclasses
 import io
 import json
 import os
-import tempfile
+import secrets
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -30,6 +31,7 @@ from cnl_engine.scenario.layer import WGS84, Role
 
 FORMAT = 1
 SUFFIX = ".cnlplan"
+PARTIAL_PREFIX = ".saving-"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
 _Reader = Callable[[str, int], pa.Table]
 # So that saving after an edit of the nests encodes no table again.
@@ -119,15 +121,20 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 def write_atomically(path: Path, content: bytes) -> None:
     """After a crash or a full disk, the path holds the old file or the new one and never a part."""
+    # Not through `tempfile`. On Windows that gives the file an owner-only ACL, which a shared folder's other users
+    # cannot read, and it retries for hours in a folder that cannot be written.
+    unfinished = path.with_name(f"{PARTIAL_PREFIX}{secrets.token_hex(8)}")
     try:
-        with tempfile.TemporaryDirectory(prefix=".saving-", dir=path.parent) as folder:
-            with Path(folder, "new").open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            Path(folder, "new").replace(path)
+        with unfinished.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(path)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from error
+    finally:
+        with suppress(OSError):
+            unfinished.unlink()
 
 
 def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:

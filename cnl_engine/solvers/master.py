@@ -3,13 +3,14 @@
 import inspect
 import math
 import re
+import shutil
 import subprocess
 import tempfile
 import threading
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pulp
@@ -76,8 +77,8 @@ def _solve(programme: Programme, search: Search, integer: bool, cutoff: float = 
     problem, variables, rows = _in_pulp(programme, integer)
     name, slack, log = search.options.solver, _TOLERANCE, ""
     with tempfile.TemporaryDirectory(prefix="cnl-planner-", ignore_cleanup_errors=True) as folder:
-        if _is_cbc(name):
-            log = _run_cbc(problem, Path(folder), search, integer, cutoff)
+        if binary := _cbc_binary(name):
+            log = _run_cbc(binary, problem, Path(folder), search, integer, cutoff)
         else:
             cutoff, slack = -math.inf, slack + _run_other(problem, folder, search, str(_spelling(name)))
     # After a time-out PuLP may say "optimal" or "infeasible" of a search that was cut short.
@@ -117,9 +118,8 @@ def _in_pulp(
     return problem, variables, rows
 
 
-def _run_cbc(problem: pulp.LpProblem, folder: Path, search: Search, integer: bool, cutoff: float) -> str:
+def _run_cbc(binary: str, problem: pulp.LpProblem, folder: Path, search: Search, integer: bool, cutoff: float) -> str:
     """Started here because PuLP can neither stop CBC nor use a temporary folder with a space in its path."""
-    binary = pulp.PULP_CBC_CMD.pulp_cbc_path  # the bundled one, whatever is on PATH
     variables, variable_names, row_names, _ = problem.writeMPS(str(folder / "master.mps"), rename=True)
     limits = {"-sec": max(search.seconds_left, 0.01), "-cutoff": -cutoff}
     command = [binary, "master.mps", *_CBC_OPTIONS.split(), "-timeMode", "elapsed"]
@@ -162,10 +162,11 @@ def _output_if_ended(process: "subprocess.Popen[bytes]") -> str | None:
 
 
 def _run_other(problem: pulp.LpProblem, folder: str, search: Search, name: str) -> float:
-    """Returns what the solver's own stopping gap may hide. On cancelling, its current round is left to run out."""
+    """Returns what the solver's own stopping gap may hide. Only HiGHS can be interrupted; others end their round."""
     known = inspect.signature(type(pulp.getSolver(name)).__init__).parameters
     seconds = None if math.isinf(search.seconds_left) else max(math.ceil(search.seconds_left), 1)
-    wanted = {"msg": False, "gapRel": 0.0, "timeLimit": seconds}
+    given_up = threading.Event()
+    wanted = {"msg": False, "gapRel": 0.0, "timeLimit": seconds} | (_interrupting(given_up) if name == "HiGHS" else {})
     solver = pulp.getSolver(name, **{option: value for option, value in wanted.items() if option in known})
     solver.tmpDir = folder
     outcome: Future[None] = Future()
@@ -177,11 +178,33 @@ def _run_other(problem: pulp.LpProblem, folder: str, search: Search, name: str) 
         except Exception as error:
             outcome.set_exception(SolverError(f"{name} failed: {error}"))
 
-    threading.Thread(target=work, daemon=True).start()
-    while not wait([outcome], timeout=0.05).done:
-        search.checkpoint(_GRACE)
+    # Not a daemon: Python ends those at exit by unwinding their stack, on which C++ code aborts the process.
+    threading.Thread(target=work, daemon=False).start()
+    try:
+        while not wait([outcome], timeout=0.05).done:
+            search.checkpoint(_GRACE)
+    finally:
+        given_up.set()
     outcome.result()
     return 0.0 if "gapRel" in known else _DEFAULT_GAP
+
+
+def _interrupting(given_up: threading.Event) -> dict[str, Any]:
+    """PuLP's options that make HiGHS stop once the event is set."""
+    import highspy
+
+    def poll(_kind: Any, _message: str, _state: Any, reply: Any, _own: Any) -> None:
+        reply.user_interrupt = given_up.is_set()
+
+    return {"callbackTuple": (poll, None), "callbacksToActivate": [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]}
+
+
+def _cbc_binary(name: str | None) -> str | None:
+    """The bundled CBC, whatever is on PATH, unless COIN_CMD asks for that one."""
+    if _is_cbc(name):
+        return pulp.PULP_CBC_CMD.pulp_cbc_path
+    found = shutil.which(pulp.COIN_CMD().path) if _spelling(name) == "COIN_CMD" else None
+    return found and str(Path(found).absolute())
 
 
 def _is_cbc(name: str | None) -> bool:

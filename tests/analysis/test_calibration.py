@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,8 @@ import pytest
 from cnl_engine import InputError
 from cnl_engine.analysis import calibrate
 from cnl_engine.io import read_layer
-from cnl_engine.scenario import Facility, Nest
+from cnl_engine.scenario import Facility, Nest, Segment
+from tests.chains import Chain
 
 
 def with_visits(scenario, truth, seed):
@@ -49,3 +52,45 @@ def test_visits_that_the_scenario_rules_out_are_refused(sample):
         calibrate(sample.with_utility(cutoff=1))
     with pytest.raises(InputError, match="no observed visits"):
         calibrate(sample.replace(visits=None))
+
+
+def estimates(calibration):
+    return [one.value for one in calibration.fits["CNL"].estimates]
+
+
+def far_from(truth):
+    return replace(truth, decay=2, exponent=0.2, sigmas=dict.fromkeys(truth.sigmas, 0.9)).scenario()
+
+
+def test_the_fit_respects_the_distance_factor_and_a_segments_own_decay():
+    truth = Chain.random(0, factor=1.5, by_car=0.15)
+    calibration = calibrate(far_from(truth).replace(visits=truth.visits()))
+    assert estimates(calibration) == pytest.approx([0.8, 0.7, 0.6, 0.6, 0.3, 0.3], abs=2e-3)
+    assert calibration.warning == ""
+
+
+def test_the_fit_respects_a_segments_own_sigmas():
+    truth = Chain.random(0)
+    by_car, visits = replace(truth, sigmas={"district": 0.6, "format": 0.9}).visits(), truth.visits()
+    drives = visits["origin"].map(truth.tables["demand"].set_index("id")["segment"]) == "car"
+    start = far_from(truth).with_utility(segments=(Segment("car", 0.3, {"discounter": 0.9, "full": 0.9}),))
+    calibration = calibrate(start.replace(visits=pd.concat([by_car[drives], visits[~drives]])))
+    assert estimates(calibration) == pytest.approx([0.8, 0.7, 0.6, 0.6, 0.3, 0.3], abs=2e-3)
+
+
+@pytest.mark.parametrize("role", ["existing", "competitors"])
+def test_visits_to_one_layer_alone_get_a_warning_and_a_fit_of_their_own(role):
+    truth = Chain.random(1, (60, 2, 10, 12))
+    scenario = far_from(truth).replace(visits=truth.visits([role]))
+    naive, right = calibrate(scenario), calibrate(scenario, among=role)
+    assert "Fit the choice among the" in naive.warning
+    assert estimates(naive)[:2] != pytest.approx([0.8, 0.7], abs=0.03)
+    assert (estimates(right)[:2], right.warning) == (pytest.approx([0.8, 0.7], abs=2e-3), "")
+
+
+def test_nl_is_fitted_with_the_family_that_fits_best_in_any_order_of_nests():
+    truth = Chain.random(0)
+    scenario = truth.scenario().replace(visits=replace(truth, sigmas={"format": 0.3}).visits())
+    for nests in (scenario.nests, scenario.nests[::-1]):
+        fit = calibrate(scenario.replace(nests=nests)).fits["NL"]
+        assert (fit.label, fit.estimates[0].value) == ("NL by format", pytest.approx(0.8, abs=2e-3))

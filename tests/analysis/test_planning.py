@@ -2,12 +2,14 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint, milp
 
-from cnl_engine import Rules, compare_models, solve
+from cnl_engine import Market, Rules, compare_models, solve
 from cnl_engine.analysis import Outcome, fewest_sites, next_best_plans, share_curve
 from cnl_engine.analysis.substitution import substitutes
 from cnl_engine.io import read_layer
-from cnl_engine.scenario import Facility
+from cnl_engine.scenario import Facility, Layer
+from tests.chains import Chain
 from tests.markets import branching_market, random_market
 from tests.oracle import Oracle
 
@@ -94,3 +96,50 @@ def test_the_sample_has_something_to_show(sample):
     comparison = compare_models(sample.market(), 5)
     assert min(loss.loss_percent for loss in comparison.losses) > 0.5
     assert solve(sample.market(), 5, "cutting-plane").sites == comparison.cnl.sites
+
+
+@pytest.mark.parametrize(("cutoff", "needed"), [(4, 6), (5, 4), (6, 3)])
+@pytest.mark.parametrize("unit", [1, 1 / 3, 0.1, 1e-7])
+def test_a_share_of_100_percent_is_reached_whatever_the_rounding(sample, cutoff, needed, unit):
+    demand = read_layer(sample.demand.table.assign(population=sample.demand.demand * unit), "demand")
+    market = sample.replace(demand=demand, competitors=Layer.empty()).with_utility(cutoff=cutoff).market()
+    answer, reaches = fewest_sites(market, 1.0), np.isfinite(market.site_utility[market.demand > 0])
+    cover = milp(np.ones(60), constraints=LinearConstraint(reaches, lb=1), integrality=np.ones(60))
+    assert answer.open_sites == round(cover.fun) == needed
+    assert reaches[:, answer.result.sites].any(axis=1).all()
+    assert answer.summary().endswith("Fewer cannot.")
+
+
+def test_a_near_miss_does_not_read_as_the_target():
+    answer = fewest_sites(Market([1], [[0]], [[-12]], [[1]], [[1]], 1), 1.0)
+    assert answer.summary() == "No plan reaches 100%. The highest reachable share is 99.999%."
+
+
+def test_fewer_cannot_is_said_only_with_a_proof():
+    market = branching_market(2, sites=20)
+    best = max(market.captured(plan) for plan in itertools.combinations(range(20), 3))
+    target = best * (1 + 1e-6) / market.total_demand
+    assert fewest_sites(market, target).summary().endswith("Fewer cannot.")
+    hurried = fewest_sites(market, target, time_limit=0)
+    assert (hurried.open_sites, hurried.proven) == (4, False)
+    assert hurried.summary().endswith("It is not proven that fewer cannot.")
+
+
+def test_the_fewest_sites_may_be_fewer_than_greedy_needs():
+    """Greedy takes the middle site first, and then needs both others too."""
+    reach = np.array([[0, -np.inf, -np.inf], [0, 0, -np.inf], [-np.inf, 0, 0], [-np.inf, -np.inf, 0]])
+    answer = fewest_sites(Market([1, 2, 2, 1], reach, [], np.ones((3, 1)), [], 1), 1.0)
+    assert (answer.result.sites, answer.proven) == ((0, 2), True)
+
+
+@pytest.mark.parametrize("most_pairs", [800_000, 12_000])
+def test_substitutes_are_weighted_by_demand_also_when_sampled(monkeypatch, most_pairs):
+    monkeypatch.setattr("cnl_engine.analysis.substitution._MOST_PAIRS", most_pairs)
+    chain = Chain.random(0, (3000, 3, 2, 8))
+    demand = chain.tables["demand"]
+    demand["population"] = np.exp(40 * (demand["lon"] - 13.3))
+    before, after = (demand["population"].to_numpy() @ chain.probabilities(ids) for ids in (["S0", "S1"], ["S1"]))
+    table = substitutes(chain.scenario(), Facility("sites", "S0"), ("S1",))
+    assert table.attrs["sampled"] == (most_pairs == 12_000)
+    expected = dict(zip(chain.probabilities(["S1"]), (after - before.drop("S0")) / before["S0"], strict=True))
+    assert table.set_index("id")["cnl"].to_dict() == pytest.approx(expected, abs=0.01 if most_pairs == 12_000 else 1e-6)

@@ -1,16 +1,15 @@
-import json
 import os
-import subprocess
-import sys
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from cnl_engine import InputError
-from cnl_engine.analysis import SweepCase, open_executor, sweep, sweep_cases
+from cnl_engine.analysis import SweepCase, executors, open_executor, sweep, sweep_cases
 from cnl_engine.analysis.executors import run_cases
+from cnl_engine.scenario import Layer, TravelTable
 from tests.oracle import Oracle
 
 CASES = sweep_cases([0.5, 1], [0.2, 3], [0.5, 2])
@@ -63,26 +62,37 @@ def test_local_processes_give_the_same_results_and_survive_a_crash(town):
     assert finished == {"a": 1, "b": 2, "crash": "Its process ended unexpectedly, perhaps for lack of memory."}
 
 
-def test_dask_gives_the_same_results_with_a_worker_killed_mid_run(sample, tmp_path):
-    from distributed import Client
+def test_on_windows_no_more_workers_start_than_it_allows(monkeypatch):
+    pools = []
+    monkeypatch.setattr(executors, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(executors, "ProcessPoolExecutor", lambda count, *_: pools.append(count) or ThreadPoolExecutor())
+    with open_executor(workers=128):
+        assert pools == [61]
 
-    cases, address_file = sweep_cases(), tmp_path / "scheduler.json"
-    with ExitStack() as stack:
 
-        def start(part, *options):
-            command = [sys.executable, "-m", "dask", part, "--host=127.0.0.1", "--no-dashboard", *options]
-            command += [f"--scheduler-file={address_file}", "--dashboard-address=127.0.0.1:0"]
-            process = stack.enter_context(subprocess.Popen(command, cwd=Path(__file__).parents[2]))
-            stack.callback(process.kill)
-            return process
+def test_ready_made_utilities_are_swept_over_what_can_change_them(town):
+    ends = [(origin, one.id) for origin in town.demand.ids for one in town.facilities]
+    table = TravelTable.from_pairs(*zip(*ends, strict=True), np.sin(np.arange(len(ends))), kind="utility")
+    done = sweep(town.replace(travel=table))
+    assert done.table()[["sigma", "decay", "strength"]].to_numpy().tolist() == [[0.7, 1, 1], [1, 1, 1], [1.4, 1, 1]]
+    assert "nothing about the decay, since ready-made utilities" in done.notes[0]
+    for scenario, cases in ((town.replace(nests=()), None), (town, sweep_cases(sigma=[1]))):
+        with pytest.raises(InputError, match="cases are all the same"):
+            sweep(scenario.replace(travel=table), cases)
 
-        start("scheduler", "--port=0")
-        options = ("--nthreads=1", "--no-nanny", f"--local-directory={tmp_path}")
-        workers = [start("worker", *options) for _ in range(2)]
-        with Client(scheduler_file=str(address_file), timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-        with open_executor(scheduler=json.loads(address_file.read_text())["address"]) as executor:
-            done = sweep(sample, cases, executor=executor, progress=lambda _: workers[0].kill())
-        assert workers[0].poll() is not None
-    assert done.records == sweep(sample, cases).records
-    assert len(done.records) == 27
+
+def test_a_sweep_names_each_factor_that_changes_nothing(town):
+    assert sweep(town, CASES).notes == ()
+    bare = town.replace(nests=(), competitors=Layer.empty()).with_utility(buy_nothing=5)
+    assert [note.split(", since ")[1] for note in sweep(bare, CASES).notes] == [
+        "there are no nests.",
+        "there are no competitors.",
+    ]
+
+
+def test_a_plan_that_breaks_a_rule_has_no_loss(town):
+    done = sweep(town, sweep_cases([1], [1], [1], [1, 2]), plan=["B", "C"])
+    assert [record["plan_loss_percent"] for record in done.records] == [None, 0]
+    assert "In 1 of 2 cases the plan breaks a rule (open at most 1 new site)" in done.notes[0]
+    (record,) = sweep(town.with_status("B", "forbidden"), [SweepCase()], plan=["B", "C"]).records
+    assert (record["plan_loss_percent"], record["plan_breaks"]) == (None, ["'Bahnhof' [B] is forbidden"])

@@ -1,4 +1,6 @@
 import json
+import math
+import re
 import signal
 import subprocess
 import sys
@@ -9,6 +11,7 @@ from cnl_engine import METHODS
 from cnl_engine.cli.main import main
 from cnl_engine.io import open_scenario, save_scenario
 from cnl_engine.scenario import SiteQuota
+from tests.chains import Chain
 
 
 @pytest.fixture
@@ -132,3 +135,41 @@ def test_ctrl_c_prints_the_best_plan_so_far(sample, tmp_path):
         process.send_signal(signal.SIGINT)
         printed = json.loads(process.communicate()[0])
     assert (printed["status"], len(printed["sites"])) == ("cancelled", 20)
+
+
+def test_a_chain_sees_its_losses_on_the_net_gain_for_each_family(run):
+    chain = Chain.random(3)
+    save_scenario(chain.scenario(), "chain.cnlplan")
+    printed, table = run("compare chain.cnlplan --json"), run("compare chain.cnlplan")
+    losses = {"MNL": printed["mnl"]} | {f"NL by {name}": loss for name, loss in printed["nl_by_family"].items()}
+    assert {label: loss["loss_percent"] for label, loss in losses.items()} == pytest.approx(chain.losses(), abs=1e-4)
+    assert (printed["nl"], printed["net_gain"]) == (losses["NL by district"], pytest.approx(chain.best()[1]))
+    for label, loss in chain.losses().items():
+        assert re.search(f"Loss of net gain.*{label} +{loss:.2f}%", table, re.DOTALL)
+    first, second = list(chain.ranking().values())[:2]
+    behind = run("alternatives chain.cnlplan --json")["plans"][1]["behind_percent"]
+    assert behind == pytest.approx(100 * (1 - second / first), abs=1e-4)
+    assert "breaks a rule" in run("sweep chain.cnlplan --plan S0 --forbid S0 --workers 1")
+
+
+def test_the_distance_factor_has_a_true_name_beside_the_released_one(run):
+    weaker = run("solve FILES --open 1 --competitor-distance 2 --json")
+    assert weaker == run("solve FILES --open 1 --alpha 2 --json")
+    assert weaker["captured"] > run("solve FILES --open 1 --json")["captured"]
+
+
+def test_a_new_exponent_moves_a_saved_buy_nothing_but_not_one_given_with_it(run):
+    run("solve FILES --open 1 --buy-nothing 5 --save first.cnlplan")
+    run("solve first.cnlplan --exponent 0.5 --save moved.cnlplan")
+    run("solve first.cnlplan --exponent 0.5 --buy-nothing 5 --save given.cnlplan")
+    found = [open_scenario(f"{name}.cnlplan").utility.buy_nothing for name in ("moved", "given")]
+    assert found == pytest.approx([5 - 0.5 * math.log(950), 5])
+
+
+def test_visits_to_own_stores_alone_name_the_flag(run):
+    chain = Chain.random(1)
+    save_scenario(chain.scenario().replace(visits=chain.visits(["existing"])), "cards.cnlplan")
+    assert "own stores only" in run("calibrate cards.cnlplan --json")["warning"]
+    fitted = run("calibrate cards.cnlplan --among existing --json")["estimates"]["CNL"]
+    assert fitted[1]["value"] == pytest.approx(0.7, abs=0.01)
+    assert "'rivals'" in run("calibrate cards.cnlplan --among rivals", 2)

@@ -5,6 +5,7 @@ import zipfile
 from decimal import Decimal
 
 import geopandas as gpd
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ import shapely
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome
 from cnl_engine.io import export_plan, read_layer, write_plan
+from cnl_engine.scenario import Layer
 from tests.io import forms
 
 AWKWARD = ["=1+1", '@SUM(A1), "quoted"', "<r><t>東京</t></r>", "-2+3"]
@@ -97,3 +99,34 @@ def test_a_plan_without_sites_exports(town, suffix):
 def test_an_unknown_format_is_refused(odd, tmp_path):
     with pytest.raises(InputError, match=r"cannot be written as '\.pdf'"):
         write_plan(odd, tmp_path / "plan.pdf")
+
+
+@pytest.mark.parametrize("text", ["x" * 32_768, "😀" * 16_384, ["x" * 32_768]], ids=["text", "emoji", "list"])
+def test_text_too_long_for_excel_is_refused_and_kept_whole_elsewhere(town, tables, text):
+    scenario = town.replace(sites=read_layer(tables["sites"].assign(memo=[text, "y" * 32_767, "", ""]), "sites"))
+    with pytest.raises(InputError, match=r"'memo' of the candidate site 'A' is longer.*Export CSV"):
+        export_plan(Outcome.of(scenario, "A"), ".xlsx")
+    assert geojson(Outcome.of(scenario, "A"))["features"][0]["properties"]["memo"] == text
+    sheet = openpyxl.load_workbook(io.BytesIO(export_plan(Outcome.of(scenario, "B"), ".xlsx")))["Sites"]
+    assert "y" * 32_767 in [cell.value for cell in sheet[2]]
+
+
+def test_a_long_list_in_the_summary_continues_on_further_rows(town):
+    ids = [f"node/{row:015}" for row in range(2000)]
+    scenario = town.replace(sites=read_layer(pd.DataFrame({"id": ids, "lat": 52.5, "lon": 13.4}), "sites"))
+    content = export_plan(Outcome.of(scenario.with_status(ids, "forbidden"), []), ".xlsx")
+    rows = openpyxl.load_workbook(io.BytesIO(content))["Summary"].values
+    assert "".join(value for item, value in rows if item.startswith("Forbidden")) == ", ".join(ids)
+
+
+@pytest.mark.parametrize(("suffix", "most"), [(".gpkg", 2000), (".xlsx", 16_384)])
+def test_too_many_columns_are_refused(town, tmp_path, suffix, most):
+    def with_columns(count):
+        table = gpd.GeoDataFrame(np.ones((1, count)), geometry=[shapely.Point(13.4, 52.5)], crs=4326)
+        return Outcome.of(town.replace(sites=Layer.build(table)), "1")
+
+    with pytest.raises(InputError, match=f"{most - 7:,} columns.*holds {most:,}"):
+        export_plan(with_columns(most - 7), suffix)
+    if suffix == ".gpkg":
+        write_plan(with_columns(most - 8), path := tmp_path / "wide.gpkg")
+        assert gpd.read_file(path, layer="sites").shape == (1, most - 1)

@@ -98,3 +98,10 @@ def test_an_altered_file_is_refused(town, change, message):
     files["scenario.json"] = json.dumps(json.loads(files["scenario.json"]) | change)
     with pytest.raises(InputError, match=message):
         open_scenario(Upload("altered", forms.zipped(files)))
+
+
+def test_a_file_is_written_straight_into_its_folder(town, tmp_path, monkeypatch):
+    """On Windows, one from a temporary folder would keep that folder's owner-only ACL."""
+    monkeypatch.setattr(os, "mkdir", lambda *_: pytest.fail("A folder was made."))
+    save_scenario(town, tmp_path / "work.cnlplan")
+    assert [path.name for path in tmp_path.iterdir()] == ["work.cnlplan"]

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 import shapely
 from numpy.testing import assert_allclose
-from pyproj import Geod
 
 from cnl_engine import InputError, RulesConflict
 from cnl_engine.io import read_layer, read_scenario
@@ -15,20 +14,15 @@ from cnl_engine.scenario import (
     Nest,
     Segment,
     SiteQuota,
+    TravelTable,
     distances_km,
     nests_by_proximity,
     nests_from_column,
     nests_from_polygons,
 )
+from tests.chains import km
 
 A, B, C, D = (Facility("sites", id_) for id_ in "ABCD")
-
-
-def km(origins, places):
-    measure = Geod(ellps="WGS84").inv
-    return np.array(
-        [[measure(o.lon, o.lat, p.lon, p.lat)[2] / 1000 for p in places.itertuples()] for o in origins.itertuples()]
-    )
 
 
 def messages(scenario):
@@ -43,7 +37,7 @@ def test_distances_are_geodesics(spread):
     assert_allclose(distances_km(places.lon, places.lat, places.lon, places.lat), km(places, places), rtol=1e-6)
 
 
-def test_utility_comes_from_size_distance_and_competitor_strength(town, tables):
+def test_utility_comes_from_size_distance_and_the_competitors_distance_factor(town, tables):
     market = town.with_utility(decay=0.7, attractiveness_exponent=0.5, competitor_strength=2).market()
     for name, found, strength in (("sites", market.site_utility, 1), ("competitors", market.competitor_utility, 2)):
         expected = 0.5 * np.log(tables[name]["size"].to_numpy()) - 0.7 * strength * km(tables["demand"], tables[name])
@@ -212,3 +206,33 @@ def test_a_conflict_is_told_with_the_analysts_names(town):
 def test_a_budget_needs_every_cost(town):
     with pytest.raises(InputError, match="none for 'new-1'"):
         town.add_site(13.4, 52.5).with_rules(budget=5).solve()
+
+
+def test_the_distance_from_own_stores_holds_only_when_asked_for(town, tables):
+    own = tables["competitors"][:1].assign(id="Own", lat=52.513, lon=13.421)
+    scenario = town.replace(existing=read_layer(own, "existing"), open_sites=4).with_rules(min_distance=1.1)
+    far_enough = tuple(tables["sites"]["id"][km(own, tables["sites"])[0] >= 1.1])
+    assert far_enough == ("A", "D")
+    assert {"B", "C"} & set(scenario.site_ids(scenario.solve().sites))
+    assert scenario.site_ids(scenario.with_rules(distance_from_existing=True).solve().sites) == far_enough
+
+
+def test_another_travel_table_is_another_market(town):
+    def with_minutes(to_a):
+        ends = [(origin, one.id) for origin in town.demand.ids for one in town.facilities]
+        minutes = [to_a if destination == "A" else 5 for _, destination in ends]
+        return town.replace(travel=TravelTable.from_pairs(*zip(*ends, strict=True), minutes))
+
+    near, far = with_minutes(1), with_minutes(9)
+    assert near.fingerprint != far.fingerprint
+    assert near.market().site_utility[0, 0] - far.market().site_utility[0, 0] == pytest.approx(8)
+
+
+@pytest.mark.parametrize("method", ["greedy", "branch-and-cut", "cutting-plane"])
+@pytest.mark.parametrize(("small", "large", "budget"), [(0.1, 0.2, 0.3), (1_100_000.1, 2_200_000.2, 3_300_000.3)])
+def test_costs_that_add_up_to_the_budget_fit_it_and_a_cent_more_does_not(town, method, small, large, budget):
+    assert small + large > budget
+    scenario = town.with_status(["A", "D"], "forbidden").with_rules(cost={"B": small, "C": large}, budget=budget)
+    assert (scenario.solve(method=method).sites, scenario.violations(["B", "C"])) == ((1, 2), [])
+    over = scenario.with_rules(budget=budget - 0.01)
+    assert (len(over.solve(method=method).sites), len(over.violations(["B", "C"]))) == (1, 1)

@@ -10,6 +10,7 @@ from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.errors import InputError
 from cnl_engine.io.cells import unused_name
 from cnl_engine.io.export import maps, sheets
+from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.tables import demand_table, site_table, summary_table
 from cnl_engine.io.saved import write_atomically
 from cnl_engine.scenario import Layer
@@ -26,6 +27,8 @@ EXPORT_FORMATS = {
 def export_plan(outcome: Outcome, suffix: str = ".geojson") -> bytes:
     """The content of a file in one of EXPORT_FORMATS. Places are in WGS84."""
     suffix, scenario = checked_suffix(suffix), outcome.scenario
+    if reason := too_large_for(suffix, outcome):
+        raise InputError(reason)
     sites = site_table(outcome)
     if suffix == ".geojson":
         return maps.geojson(sites, outcome.ids)

@@ -13,9 +13,11 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
+from cnl_engine.errors import InputError
 from cnl_engine.io.cells import as_text, plain_rows
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+CELL_CHARACTERS = 32_767
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d*[.,]?\d*")
 
@@ -61,6 +63,11 @@ def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
     return content.getvalue()
 
 
+def fits_a_cell(text: str) -> bool:
+    """Excel counts in UTF-16, where an emoji is two."""
+    return 2 * len(text) <= CELL_CHARACTERS or len(text.encode("utf-16-le", "replace")) <= 2 * CELL_CHARACTERS
+
+
 def _csv_cell(cell: Any) -> Any:
     if isinstance(cell, int | float):
         return cell
@@ -81,6 +88,8 @@ def _write_cell(sheet: Worksheet, row: int, column: int, cell: Any, dates: list[
 
 
 def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:
+    if not fits_a_cell(text):  # XlsxWriter would cut it short
+        raise InputError(f"The text '{text[:30]}…' is over the {CELL_CHARACTERS:,} characters of an Excel cell.")
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter would copy this into the file as its own markup.
         sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)

@@ -8,6 +8,8 @@ from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.io.cells import unused_name
 from cnl_engine.scenario import Layer, Scenario
 
+_LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each takes two of its units
+
 
 def site_table(outcome: Outcome) -> gpd.GeoDataFrame:
     layer = outcome.scenario.sites
@@ -38,7 +40,10 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         rows += [("Bound on the best plan", result.bound), ("Gap", result.gap)]
         rows += [("Gap on the net gain", result.net_gap)] if result.baseline else []
         rows += [("Method", result.method)]
-    return pd.DataFrame(rows + assumptions(scenario), columns=["item", "value"], dtype=object)
+    for item, text in assumptions(scenario):
+        first, *rest = [text[at : at + _LONGEST_VALUE] for at in range(0, len(text) or 1, _LONGEST_VALUE)]
+        rows += [(item, first), *((f"{item} (continued)", part) for part in rest)]
+    return pd.DataFrame(rows, columns=["item", "value"], dtype=object)
 
 
 def assumptions(scenario: Scenario) -> list[tuple[str, str]]:

@@ -34,9 +34,15 @@ _TINY = 1e-300
 _SETTLING_STEPS = 8
 _LEAST_ROOM = 1e-9  # guards 1 − Σ x over the big sites
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _helper = njit(error_model="numpy", **_INLINED)
+
+
+def _kernel(function: Any) -> Any:
+    try:
+        return njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # neither the package nor the home folder can be written, so each process compiles
+        return njit(nogil=True, error_model="numpy")(function)
 
 
 class State(NamedTuple):

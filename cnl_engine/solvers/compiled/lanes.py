@@ -188,7 +188,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Sequence[Any]) 
     index = [context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2)]
     array = context.make_array(kind)(context, builder, values[0])
     pointer = cgutils.get_item_pointer(context, builder, kind, array, [*index, context.get_constant(types.intp, 0)])
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+    # Numba's pointers are typed until llvmlite drops those. An opaque one needs no cast.
+    return pointer if pointer.type.is_opaque else builder.bitcast(pointer, ir.PointerType(_FLOATS))
 
 
 def _holds_lanes(array: Any) -> bool:
@@ -199,7 +200,7 @@ def _at(_: Any, array: Any, row: Any, column: Any) -> Any:
     """array[row, column, :]"""
 
     def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8)
+        return builder.load(_address(context, builder, signature, values), align=8, typ=_FLOATS)
 
     return (NUMBERS(array, types.intp, types.intp), emit) if _holds_lanes(array) else None
 

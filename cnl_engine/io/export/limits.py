@@ -1,0 +1,52 @@
+"""What a format cannot hold, known before the export is built, so that a page can say so beside its button."""
+
+from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.io.cells import as_text, plain
+from cnl_engine.io.export.sheets import CELL_CHARACTERS, fits_a_cell
+from cnl_engine.scenario import ROLE_NAMES, Layer, Role
+from cnl_engine.scenario.cache import Cache
+
+# An Excel sheet's limit, and SQLite's on a table.
+_MOST_COLUMNS = {".xlsx": ("an Excel sheet", 16_384), ".gpkg": ("a GeoPackage layer", 2_000)}
+_ADDED_COLUMNS = 8  # at most: an id, five figures, and lon and lat or the row number and geometry
+
+_LONG_CELLS: Cache[dict[str, str]] = Cache()
+
+
+def too_large_for(suffix: str, outcome: Outcome) -> str | None:
+    if suffix not in _MOST_COLUMNS:
+        return None
+    roles: tuple[Role, ...] = ("sites", "demand")
+    holder, most = _MOST_COLUMNS[suffix]
+    for role in roles:
+        layer = outcome.scenario.layer(role)
+        if len(layer.own_columns) + _ADDED_COLUMNS > most:
+            return (
+                f"The {ROLE_NAMES[role]}s have {len(layer.own_columns):,} columns, and {holder} holds {most:,} "
+                "including our figures. Export CSV, or leave columns out of the file."
+            )
+        for id_, column in _long_cells(layer).items() if suffix == ".xlsx" else ():
+            if role == "demand" or id_ in outcome.ids:
+                return (
+                    f"The column '{column}' of the {ROLE_NAMES[role]} '{id_}' is longer than the {CELL_CHARACTERS:,} "
+                    "characters of an Excel cell. Export CSV or a GeoPackage, which keep it whole."
+                )
+    return None
+
+
+def _long_cells(layer: Layer) -> dict[str, str]:
+    """For each row that has one, by id, a column whose text is too long."""
+
+    def find() -> dict[str, str]:
+        found: dict[str, str] = {}
+        for name in layer.own_columns:
+            column = layer.table[name]
+            if column.dtype.kind == "O":
+                texts = (
+                    column if column.dtype == "str" else column.astype(object).map(lambda cell: as_text(plain(cell)))
+                )
+                long = texts[texts.astype(str).str.len() * 2 > CELL_CHARACTERS]
+                found |= {layer.ids[row]: name for row, text in long.items() if not fits_a_cell(text)}
+        return found
+
+    return _LONG_CELLS.get(layer, None, find)
