@@ -23,7 +23,6 @@ td { overflow-wrap: anywhere; } td:first-child { min-width: 9rem; }
 
 def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
     scenario, title = outcome.scenario, html.escape(outcome.scenario.name or "Plan")
-    verdict = outcome.result.verdict if outcome.result else "Chosen by hand"
     headline = f"{len(outcome.ids)} new sites. Captured: {outcome.share:.2%} of the demand ({outcome.captured:,.0f})."
     if len(scenario.existing):
         headline += f" That includes the own stores; the net gain is {outcome.net_gain:,.0f}."
@@ -38,7 +37,7 @@ def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
     }
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>',
-        f"<script>{get_plotlyjs()}</script><h1>{title}</h1><p><b>{verdict}.</b> {headline}</p>",
+        f"<script>{get_plotlyjs()}</script><h1>{title}</h1><p><b>{outcome.verdict}.</b> {headline}</p>",
         f'<iframe title="Map" srcdoc="{html.escape(map_html(plan_view(outcome)))}"></iframe><h2>Sites</h2>',
         _table(("Site", "Id", "Demand", "From competitors", "From own stores"), sites),
     ]

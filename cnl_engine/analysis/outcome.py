@@ -33,6 +33,12 @@ class Outcome:
         return outcome
 
     @property
+    def verdict(self) -> str:
+        if self.result:
+            return self.result.verdict
+        return "Saved plan, not proven here" if self.ids == self.scenario.solved.ids else "Chosen by hand"
+
+    @property
     def demand(self) -> Floats:
         return self.scenario.demand.weights
 

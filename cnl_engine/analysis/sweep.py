@@ -15,13 +15,13 @@ from cnl_engine.analysis.executors import solve_options
 from cnl_engine.analysis.journal import Record, run_resumably
 from cnl_engine.errors import InputError
 from cnl_engine.model.checks import SMALLEST_DISSIMILARITY
-from cnl_engine.scenario import Scenario, values
+from cnl_engine.scenario import Scenario, Settings, values
 from cnl_engine.scenario.scenario import trips_of
 from cnl_engine.solvers import Status
 from cnl_engine.solvers.result import net_shortfall
 
-DEFAULT_FACTORS = {"sigma": (0.7, 1.0, 1.4), "decay": (0.75, 1.0, 1.25), "strength": (0.8, 1.0, 1.2)}
 FACTOR_NAMES = {"sigma": "sigmas", "decay": "decay", "strength": "competitor distance"}
+DEFAULT_FACTORS = {name: tuple(sorted((1.0, *getattr(Settings(), f"{name}_factors")))) for name in FACTOR_NAMES}
 MOST_CASES = 10_000
 _FIGURES = ("captured", "share", "bound", "gap", "status")
 _NET_FIGURES = ("baseline", "net_gain", "net_gap", "proven_best", "verdict")

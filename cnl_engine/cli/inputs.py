@@ -34,7 +34,8 @@ def build_scenario(
             raise InputError("Say how many sites to open, for example --open 5.")
     else:
         raise InputError("Give a saved scenario, or --sample, or the files: --demand, --sites and --competitors.")
-    scenario = _with_rules(_with_model(_with_files(scenario, options, display), options), options)
+    scenario = _with_edits(_with_files(scenario, options, display), options, display)
+    scenario = _with_rules(_with_model(scenario, options), options)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
     if options.save:
@@ -88,6 +89,24 @@ def _with_files(scenario: Scenario, options: MarketOptions, display: Display) ->
             scenario = replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
             taken = ", ".join(f"{meaning} = {column}" for meaning, column in loaded.columns.items())
             display.say(f"Read {kind} from {path}" + (f": {taken}" if taken else ""))
+    return scenario
+
+
+def _with_edits(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
+    for text in options.own or ():
+        column, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--own {text} must look like brand=Lidl.")
+        before, scenario = len(scenario.existing), scenario.with_own_stores(column, value)
+        display.say(f"Own stores with {column} = {value}: {len(scenario.existing) - before:,}")
+    for text in options.set_column or ():
+        found = re.fullmatch(r"(\w+)\.([^=]+)=(.*)", text)
+        role = next((role for role in FACILITY_ROLES if found and found[1] == role), None)
+        if not found or role is None:
+            raise InputError(
+                f"--set {text} must look like sites.format=discounter, for sites, existing or competitors."
+            )
+        scenario = scenario.set_column(role, found[2], found[3])
     return scenario
 
 

@@ -35,6 +35,7 @@ class MarketOptions:
     sites: Annotated[Path | None, _file("Candidate sites.")] = None
     competitors: Annotated[Path | None, _file("Competitors.")] = None
     existing: Annotated[Path | None, _file("Your own open stores.")] = None
+    own: Annotated[Many, _file("COLUMN=VALUE, as brand=Lidl: those competitors are your own stores.")] = None
     facilities: Annotated[Path | None, _file("All facilities in one table, with a role column.")] = None
     travel: Annotated[Many, _file("A table of travel costs: FILE, or LAYER=FILE once for each layer.")] = None
     utilities: Annotated[Many, _file("A table of ready-made utilities, as --travel.")] = None
@@ -48,6 +49,9 @@ class MarketOptions:
     decimal: Annotated[Many, _read("The decimal mark, where 1,234 is ambiguous.")] = None
     missing: Annotated[Many, _read("The value of a blank demand or size, as demand=0.")] = None
     unit: Annotated[str | None, _read("The travel table's unit; m is converted to km.")] = None
+    set_column: Annotated[Many, _read("LAYER.COLUMN=VALUE for a whole layer, as sites.format=discounter.", "--set")] = (
+        None
+    )
 
     decay: Annotated[float | None, _model("Distance decay, for each km or unit of the travel table.")] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None

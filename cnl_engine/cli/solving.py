@@ -9,9 +9,9 @@ from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
 from cnl_engine.cli.display import print_json, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
-from cnl_engine.io import write_plan
+from cnl_engine.io import save_scenario, write_plan
 from cnl_engine.io.export import checked_suffix
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Scenario, SolvedPlan
 from cnl_engine.solvers import Result
 
 
@@ -50,6 +50,8 @@ def solve(
             columns |= {"from_competitors": "From competitors", "from_own_stores": "From own stores"}
         rows = ([row["id"], row["name"], *(f"{row[name]:,.1f}" for name in columns)] for _, row in sites.iterrows())
         print_table(["Id", "Name", *columns.values()], rows)
+    if options.save:
+        save_scenario(scenario.replace(solved=SolvedPlan(outcome.ids)), options.save)
     if out is not None:
         write_plan(outcome, out)
 

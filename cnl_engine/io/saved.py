@@ -18,18 +18,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.cells import json_text, plain
 from cnl_engine.io.reading.geofiles import parquet_table
 from cnl_engine.io.reading.source import MOST_CELLS, MOST_LAYER_ROWS, Upload, open_zip, read_member
 from cnl_engine.io.reading.tables import explaining_damage
-from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Scenario, SiteRules, TravelTable, Utility
+from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Scenario, TravelTable
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import WGS84, Role
+from cnl_engine.scenario.part import Part
 
-FORMAT = 1
+FORMAT = 2
 SUFFIX = ".cnlplan"
 PARTIAL_PREFIX = ".saving-"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -68,15 +69,13 @@ class _TravelEntry(_Strict):
 
 
 class _Document(_Strict):
-    """scenario.json in format 1. A later format converts older documents in `_current_format`."""
+    """scenario.json, less the parts. `_current_format` converts older documents."""
 
     format: int
     name: str
     open_sites: int
     convention: str
     separate_competitors: bool
-    utility: Utility
-    site_rules: SiteRules
     nests: list[_NestEntry]
     plans: dict[str, tuple[str, ...]]
     notes: dict[str, str]
@@ -85,7 +84,12 @@ class _Document(_Strict):
     has_visits: bool
 
 
-_AS_THEY_ARE = ("name", "open_sites", "convention", "separate_competitors", "utility", "site_rules", "plans", "notes")
+# Each Part of a scenario is saved under its field's name, and gets its defaults where an older file lacks it.
+_PARTS: dict[str, Any] = {
+    name: (type(part), part) for name, part in Scenario().__getstate__().items() if isinstance(part, Part)
+}
+_WholeDocument = create_model("_WholeDocument", __base__=_Document, **_PARTS)
+_AS_THEY_ARE = ("name", "open_sites", "convention", "separate_competitors", "plans", "notes", *_PARTS)
 
 
 def scenario_bytes(scenario: Scenario) -> bytes:
@@ -167,12 +171,13 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
 
 
 def _current_format(name: str, document: dict[str, Any]) -> _Document:
-    if document["format"] != FORMAT:
+    """Format 2 only adds values that have defaults: the settings, the solved plan and a quota's separators."""
+    if document["format"] not in range(1, FORMAT + 1):
         raise InputError(
-            f"{name} has format {document['format']}, and this version reads {FORMAT}. Update CNL Planner."
+            f"{name} has format {document['format']}, and this version reads up to {FORMAT}. Update CNL Planner."
         )
     try:
-        return _Document.model_validate(document)
+        return _WholeDocument.model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{name} is damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None

@@ -12,7 +12,9 @@ from cnl_engine.scenario.nest_builders import (
 )
 from cnl_engine.scenario.nests import PALETTE, Nest
 from cnl_engine.scenario.scenario import Scenario, quota_groups
+from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
+from cnl_engine.scenario.solved import SolvedPlan
 from cnl_engine.scenario.traps.trap import Remedy, Trap
 from cnl_engine.scenario.travel import TravelTable
 from cnl_engine.scenario.utility import Segment, Utility
@@ -34,8 +36,10 @@ __all__ = [
     "Role",
     "Scenario",
     "Segment",
+    "Settings",
     "SiteQuota",
     "SiteRules",
+    "SolvedPlan",
     "Trap",
     "TravelTable",
     "Utility",

@@ -23,13 +23,15 @@ from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.derived.problems import Problem, market_blockers, market_warnings, too_few_sites
 from cnl_engine.scenario.derived.rules import Rulebook, site_costs, site_groups, site_statuses
 from cnl_engine.scenario.derived.trips import Trips
-from cnl_engine.scenario.edits import places
+from cnl_engine.scenario.edits import places, rows
 from cnl_engine.scenario.edits.following import knock_on_changes
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, listed
 from cnl_engine.scenario.nests import Nest, check_nests, coloured, combined
 from cnl_engine.scenario.part import Part, check_site_ids
+from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteRules
+from cnl_engine.scenario.solved import SolvedPlan
 from cnl_engine.scenario.traps.convention import uneven_pull
 from cnl_engine.scenario.traps.listed_twice import own_among_competitors
 from cnl_engine.scenario.traps.quota_commas import commas_in_quotas
@@ -61,6 +63,8 @@ class Scenario:
     plans: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # site ids by the plan's name
     visits: pd.DataFrame | None = None  # observed trips, for calibration
     notes: Mapping[str, str] = field(default_factory=dict)  # a note under a layer's role goes when that layer does
+    settings: Settings = field(default_factory=Settings)
+    solved: SolvedPlan = field(default_factory=SolvedPlan)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -88,6 +92,13 @@ class Scenario:
     def __getstate__(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}  # caches stay behind
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that an earlier version pickled gets the defaults of the fields added since."""
+        added = (entry for entry in dataclasses.fields(self) if entry.name not in state)
+        vars(self).update(
+            state, **{entry.name: entry.default_factory() for entry in added if callable(entry.default_factory)}
+        )
+
     # Editing
 
     def replace(self, **changes: Any) -> "Scenario":
@@ -104,6 +115,9 @@ class Scenario:
     def with_rules(self, **changes: Any) -> "Scenario":
         return self.replace(site_rules=dataclasses.replace(self.site_rules, **changes))
 
+    def with_settings(self, **changes: Any) -> "Scenario":
+        return self.replace(settings=dataclasses.replace(self.settings, **changes))
+
     def with_status(self, ids: Iterable[str], status: str) -> "Scenario":
         """Make these sites "required", "forbidden" or "candidate"."""
         return self.with_rules(status={**self.site_rules.status, **dict.fromkeys(_several(ids), status)})
@@ -118,13 +132,58 @@ class Scenario:
         self, lon: float, lat: float, name: str = "", attractiveness: float | None = None, cost: float | None = None
     ) -> "Scenario":
         """Append a candidate, in the nests of the nearest one and of median size unless told."""
-        return self.replace(
-            **places.with_new_site(self._trips, self.utility, self.nests, lon, lat, name, attractiveness, cost)
-        )
+        return self.replace(**places.with_site(self._network, lon, lat, name, attractiveness, cost).changes())
 
     def remove_site(self, id_: str) -> "Scenario":
-        kept = np.delete(np.arange(len(self.sites)), self.index(Facility("sites", id_)))
-        return self.replace(sites=self.sites.subset(kept))
+        return self.remove_facilities([Facility("sites", id_)])
+
+    def add_facility(self, role: Role, lon: float, lat: float, cells: Mapping[str, object] | None = None) -> "Scenario":
+        """Append a facility, with `cells` by column. It joins nests by those, by its neighbour or by its layer."""
+        scenario = self.replace(**places.with_facility(self._network, role, lon, lat).changes())
+        for column, cell in (cells or {}).items():
+            scenario = scenario.set_column(role, column, cell, scenario.layer(role).ids[-1:])
+        return scenario
+
+    def move_facility(self, facility: Facility, lon: float, lat: float) -> "Scenario":
+        return self.replace(**places.moved(self._network, Facility(*facility), lon, lat).changes())
+
+    def remove_facilities(self, facilities: Iterable[Facility]) -> "Scenario":
+        return self.replace(**places.without(self._facilities, facilities))
+
+    def add_rows(self, role: Role, layer: Layer) -> "Scenario":
+        """Append another layer's rows. An id that is taken gets a number, as in "7-2"."""
+        if role == "demand":
+            return self.replace(demand=rows.joined(self.demand, layer, 1.0))
+        return self.replace(**places.with_rows(self._network, role, layer).changes())
+
+    def with_role(self, source: Role, ids: Iterable[str], role: Role) -> "Scenario":
+        """Move facilities to another layer, with their nests, trips and visits."""
+        return self.replace(**places.with_role(self._network, self.visits, source, _several(ids), role))
+
+    def with_own_stores(self, column: str, values: Iterable[str]) -> "Scenario":
+        """The competitors with one of these values in a column, such as a brand, become own stores."""
+        ids = places.ids_where(self.competitors, "competitors", column, _several(values))
+        return self.with_role("competitors", ids, "existing")
+
+    def set_column(self, role: Role, column: str, value: object, ids: Iterable[str] | None = None) -> "Scenario":
+        """Give a layer's facilities, or some, a value. "size", "cost", "status" and "name" find their columns."""
+        return self.set_cells(
+            role, column, dict.fromkeys(self.layer(role).ids if ids is None else _several(ids), value)
+        )
+
+    def set_cells(self, role: Role, column: str, cells: Mapping[str, object]) -> "Scenario":
+        """`set_column` with a value for each id. None empties a cell."""
+        changes = places.with_cells(self._network, role, column, cells).changes()
+        meaning = rows.column_for(self.layer(role), column)[1] if role == "sites" else None
+        return self.replace(**changes, site_rules=self.site_rules.without(meaning, cells))
+
+    def fill_sizes(self, role: Role, by: str) -> "Scenario":
+        """Give each facility without a size the median of those, in any layer, with its value in the column `by`."""
+        network = places.with_cells(
+            self._network, role, "", places.group_sizes(self._network, role, by), "attractiveness"
+        )
+        notes = places.without_size_note(self.notes, role, network.facilities.layer(role))
+        return self.replace(**network.changes(), notes=notes)
 
     def add_nests(self, nests: Iterable[Nest]) -> "Scenario":
         return self.replace(nests=combined(self.nests, nests))
@@ -310,6 +369,10 @@ class Scenario:
     def _nesting(self) -> Nesting:
         has_buy_nothing = self.utility.buy_nothing is not None
         return Nesting(self._facilities, self.nests, self.convention, self.separate_competitors, has_buy_nothing)
+
+    @property
+    def _network(self) -> places.Network:
+        return places.Network(self._trips, self.utility, self.nests)
 
     @cached_property
     def _rulebook(self) -> Rulebook:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
@@ -69,6 +69,13 @@ class SiteRules(Part):
             distance_from_existing=bool(self.distance_from_existing),
             quotas=tuple(self.quotas),
         )
+
+    def without(self, meaning: str | None, ids: Collection[str]) -> Self:
+        """Less these sites' "status" or "cost", so that their column decides again."""
+        if meaning not in ("status", "cost"):
+            return self
+        kept: Any = {id_: value for id_, value in getattr(self, meaning).items() if id_ not in ids}
+        return replace(self, **{meaning: kept})
 
     def check(self, facilities: Facilities, nests: Collection[str]) -> None:
         check_site_ids("A rule", [*self.status, *self.cost], facilities)

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import suppress
 from numbers import Real
 from types import ModuleType
 
@@ -27,6 +28,7 @@ METHODS = {
     "sorting": "Exact for one customer under plain logit.",
     "bisection": "Exact for one customer under nested logit.",
 }
+ONE_CUSTOMER_METHODS = ("sorting", "bisection")
 _FEWEST_GROUPS, _USUAL_GROUPS, _LARGE_MARKET_GROUPS = 4, 12, 48
 _LARGE_MARKET = 1_000_000  # customers × sites, from which a pass over them is worth sharing among threads
 _MOST_THREADS = 8
@@ -61,7 +63,7 @@ def solve(
     options = Options(max(gap, SMALLEST_GAP), time_limit, progress, cancel, solver, submodular_cuts, threads)
     constraints, seed = feasible_start(rules, market.n_sites, open_sites)
     search = Search(market, rules, open_sites, constraints, seed, options)
-    module = importlib.import_module(f"cnl_engine.solvers.methods.{method.replace('-', '_')}")
+    module = _module_of(method)
     module.check(search)
     hint = None if wanted is None else [place for place, site in enumerate(constraints.sites) if site in wanted]
 
@@ -76,6 +78,21 @@ def solve(
     if method != "greedy" and not search.proven:
         raise SolverError(f"The method {method} ended without proving its plan.")
     return search.result(method, Status.HEURISTIC if method == "greedy" else Status.OPTIMAL)
+
+
+def methods_that_apply(market: Market, open_sites: int, rules: Rules) -> list[str]:
+    """Those that do not refuse at once. Raises RulesConflict as `solve` does."""
+    options = Options(SMALLEST_GAP, None, None, None, None, True, 1)
+    search, found = Search(market, rules, open_sites, *feasible_start(rules, market.n_sites, open_sites), options), []
+    for method in METHODS:
+        with suppress(InputError):
+            _module_of(method).check(search)
+            found.append(method)
+    return found
+
+
+def _module_of(method: str) -> ModuleType:
+    return importlib.import_module(f"cnl_engine.solvers.methods.{method.replace('-', '_')}")
 
 
 def _run(method: ModuleType, search: Search, start: list[int] | None, pool: Executor) -> None:

@@ -173,3 +173,17 @@ def test_visits_to_own_stores_alone_name_the_flag(run):
     fitted = run("calibrate cards.cnlplan --among existing --json")["estimates"]["CNL"]
     assert fitted[1]["value"] == pytest.approx(0.7, abs=0.01)
     assert "'rivals'" in run("calibrate cards.cnlplan --among rivals", 2)
+
+
+def test_one_brand_of_a_file_of_all_stores_with_a_format_for_the_candidates(run, tables):
+    tables["sites"].assign(format="large").to_csv("formatted.csv", index=False)
+    tables["sites"].drop(columns="format").to_csv("sites.csv", index=False)
+    for name, rows in (("own", slice(1)), ("rest", slice(1, None))):
+        tables["competitors"][rows].to_csv(f"{name}.csv", index=False)
+    by_hand = run(
+        "solve --demand demand.csv --sites formatted.csv --existing own.csv --competitors rest.csv TOWN --open 2 --json"
+    )
+    assert run("solve FILES --own brand=big --set sites.format=large TOWN --open 2 --json") == by_hand
+    assert "There are 'Big', 'Little'" in run("solve FILES --own brand=Lidl --open 2", 2)
+    assert "must look like" in run("solve FILES --own Big --open 2", 2)
+    assert "must look like" in run("solve FILES --set shops.format=large --open 2", 2)

@@ -86,7 +86,10 @@ def test_a_failed_save_leaves_the_old_file(town, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "has format 2.*Update"),
+        ({"format": 99}, "has format 99.*Update"),
+        ({"solved": {"ids": ["Z"]}}, "solved plan names 'Z'"),
+        ({"solved": {"ids": ["A"], "proven": True}}, "damaged at solved.proven"),
+        ({"settings": {"gap": 7}}, "The gap must be"),
         ({"include": "other.csv"}, "damaged at include"),
         ({"layers": {"../other": {}}}, "damaged at layers"),
         ({"open_sites": -1}, "number of sites"),

@@ -34,7 +34,7 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         ("Captured share", outcome.share),
         ("Net gain over the own stores", outcome.net_gain),
         ("Unserved demand", float(outcome.demand @ scenario.unserved())),
-        ("Verdict", result.verdict if result else "Chosen by hand"),
+        ("Verdict", outcome.verdict),
     ]
     if result:
         rows += [("Bound on the best plan", result.bound), ("Gap", result.gap)]

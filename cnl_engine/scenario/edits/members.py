@@ -34,6 +34,8 @@ def placements(family: Iterable[Nest]) -> dict[Facility, list[str]]:
 
 def placed(nests: Sequence[Nest], source: str, where: Placements) -> tuple[Nest, ...]:
     """These facilities in just those nests of the family, with its usual weight. An unknown name makes a nest."""
+    if not where:
+        return tuple(nests)
     family = families(nests)[source]
     totals: dict[Facility, float] = defaultdict(float)
     members: dict[str, dict[Facility, float]] = defaultdict(dict)

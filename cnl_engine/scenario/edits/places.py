@@ -1,91 +1,230 @@
-"""Adding a facility at a place on the map."""
+"""Edits of facilities and their cells. Nests that were built from a column or from the map follow."""
 
 import itertools
 import math
-from dataclasses import replace
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
-import shapely
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
-from cnl_engine.scenario.derived.sizes import sizes, typical_size
+from cnl_engine.scenario.derived.sizes import median_near, typical_size
 from cnl_engine.scenario.derived.trips import Trips
-from cnl_engine.scenario.distance import distances_km
-from cnl_engine.scenario.layer import WGS84, Facility, Layer
+from cnl_engine.scenario.distance import Places, distances_km
+from cnl_engine.scenario.edits import members, rows
+from cnl_engine.scenario.edits.identities import nests_with, travel_to, visits_to
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.utility import Utility
 
-ADDED_PREFIX = "new-"  # of the id of a candidate that came from no file
+ADDED_PREFIX = "new-"  # of the id of a facility that came from no file
+
+Changes = dict[str, Any]  # for `Scenario.replace`
 
 
-def with_new_site(
-    trips: Trips,
-    utility: Utility,
-    nests: tuple[Nest, ...],
-    lon: float,
-    lat: float,
-    name: str,
-    attractiveness: float | None,
-    cost: float | None,
-) -> dict[str, Any]:
-    if trips.travel is not None:
-        raise InputError(
-            "This scenario takes its trips from a travel table, which has none to a new place. "
-            "Add the site to your files, or remove the travel table to use straight-line distances."
-        )
-    sites = trips.facilities.sites
-    lon = (values.number("The longitude", lon, -math.inf) + 180) % 360 - 180 if not -180 <= lon <= 180 else lon
-    lat = values.number("The latitude", lat, -90, 90)
-    id_ = next(id_ for number in itertools.count(1) if (id_ := f"{ADDED_PREFIX}{number}") not in sites.position)
-    layer = _appended(trips, utility, id_, lon, lat, name.strip(), attractiveness, cost)
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What these edits read. Each returns the next one, so that they chain, and `changes` ends the chain."""
+
+    trips: Trips
+    utility: Utility
+    nests: tuple[Nest, ...]
+
+    @property
+    def facilities(self) -> Facilities:
+        return self.trips.facilities
+
+    def changes(self) -> Changes:
+        return {role: self.facilities.layer(role) for role in FACILITY_ROLES} | {"nests": self.nests}
+
+    def with_layer(self, role: Role, layer: Layer) -> "Network":
+        return replace(self, trips=replace(self.trips, facilities=replace(self.facilities, **{role: layer})))
+
+    def usual_size(self, role: Role) -> float | None:
+        """What a facility of this layer counts as when it is given no size; None if no facility has one."""
+        if self.facilities.layer(role).attractiveness is not None:
+            return typical_size(self.trips, self.utility, (role,))
+        has_any = any(self.facilities.layer(other).attractiveness is not None for other in FACILITY_ROLES)
+        return self.utility.default_attractiveness or (typical_size(self.trips, self.utility) if has_any else None)
+
+
+def with_cells(
+    network: Network, role: Role, name: str, cells: Mapping[str, object], meaning: str | None = None
+) -> Network:
+    """`cells` are by id. With a `meaning` they go to the column that has it, whatever `name` is."""
+    facilities, layer = network.facilities, network.facilities.layer(role)
+    by_row = {facilities.index(Facility(role, id_)) - facilities.rows(role).start: cell for id_, cell in cells.items()}
+    column, meaning = (rows.meaning_column(layer, meaning), meaning) if meaning else rows.column_for(layer, name)
+    meaning = None if role != "sites" and meaning in ("cost", "status") else meaning
+    network = network.with_layer(role, rows.with_cells(layer, column, meaning, by_row, network.usual_size(role)))
+    family = members.families(network.nests).get(label_key(column))
+    if not family or not family[0].is_from_column:
+        return network
+    now = members.by_their_cells(network.facilities, family, role)
+    where = {Facility(role, id_): now.get(Facility(role, id_), []) for id_ in cells}
+    return replace(network, nests=members.placed(network.nests, family[0].source, where))
+
+
+def group_sizes(network: Network, role: Role, by: str) -> dict[str, float]:
+    """For each id without a size, the median of the facilities of any layer that share its value in a column."""
+    facilities, near = network.facilities, network.trips.near_demand(network.utility.cutoff)
+    layer, known = facilities.layer(role), defaultdict(list)
+    if (column := layer.column_like(by)) is None:
+        raise InputError(f"The {ROLE_NAMES[role]}s have no column '{by}'. They have {listed(layer.own_columns, 20)}.")
+    for other_role in FACILITY_ROLES:
+        other = facilities.layer(other_role)
+        if other.attractiveness is not None and (its_column := other.column_like(by)):
+            texts, is_near = other.texts(its_column), near[facilities.rows(other_role)]
+            for row in np.flatnonzero(~rows.blank_sizes(other) & (other.attractiveness > 0)):
+                known[label_key(texts[row])].append((other.attractiveness[row], is_near[row]))
+    medians = {group: median_near(*map(np.array, zip(*found, strict=True))) for group, found in known.items() if group}
+    groups = {layer.ids[row]: label_key(layer.texts(column)[row]) for row in np.flatnonzero(rows.blank_sizes(layer))}
+    if not (sizes := {id_: medians[group] for id_, group in groups.items() if group in medians}):
+        reason = f"none shares its {column} with a facility that has one" if groups else "each has one"
+        raise InputError(f"No {ROLE_NAMES[role]} can be given a size this way: {reason}.")
+    return sizes
+
+
+def without_size_note(notes: Mapping[str, str], role: Role, layer: Layer) -> dict[str, str]:
+    """What a reader said of blank sizes goes with the last of them."""
+    if role not in notes or rows.blank_sizes(layer).any():
+        return dict(notes)
+    said = rf"{re.escape(layer.source)}: A blank size counts as .*?, column '.*?'\."
+    left = {**notes, role: re.sub(said, "", notes[role]).strip()}
+    return {part: note for part, note in left.items() if note}
+
+
+def with_rows(network: Network, role: Role, more: Layer) -> Network:
+    """Each new row joins nests by its own cells, or else the geographic ones of its nearest neighbour."""
+    before, count = network.facilities, len(network.facilities.layer(role))
+    sizes = np.zeros(0) if more.attractiveness is None else more.attractiveness[more.attractiveness > 0]
+    usual = network.usual_size(role) or float(np.median(sizes) if len(sizes) else 1)
+    network = network.with_layer(role, rows.joined(before.layer(role), more, usual))
+    new, nests = [Facility(role, id_) for id_ in network.facilities.layer(role).ids[count:]], network.nests
+    for source, family in members.families(nests).items():
+        own = members.by_their_cells(network.facilities, family, role)
+        where = _like_the_nearest(before, family, new, Places.of(more.lon, more.lat))
+        nests = members.placed(nests, source, where | {one: own[one] for one in new if one in own})
+    return replace(network, nests=nests)
+
+
+def with_facility(network: Network, role: Role, lon: float, lat: float) -> Network:
+    """It takes the geographic nests of its nearest neighbour, and a format or brand that its whole layer shares."""
+    before, layer = network.facilities, network.facilities.layer(role)
+    network, new = _with_point(network, role, lon, lat)
+    place = network.facilities.places[np.array([network.facilities.index(new)])]
+    for family in members.families(network.nests).values():
+        inside = members.placements(family)
+        shared = {tuple(inside.get(Facility(role, id_), ())) for id_ in layer.ids}
+        where = _like_the_nearest(before, family, [new], place)
+        if names := where.get(new) or (shared.pop() if len(shared) == 1 and family[0].source else ()):
+            network = _put(network, family, new, names)
+    return network
+
+
+def with_site(network: Network, lon: float, lat: float, name: str, size: float | None, cost: float | None) -> Network:
+    """In all the nests of the nearest candidate."""
+    sites, usual = network.facilities.sites, network.usual_size("sites") or 1.0
+    network, new = _with_point(network, "sites", lon, lat)
+    layer, name = network.facilities.sites, name.strip() or (new.id if sites.columns.name else "")
+    for meaning, cell in {"name": name or None, "attractiveness": size, "cost": cost}.items():
+        if cell is not None:
+            layer = rows.with_cells(layer, rows.meaning_column(layer, meaning), meaning, {len(sites): cell}, usual)
+    nests = network.nests
     if len(sites):
         nearest = Facility("sites", sites.ids[int(distances_km(lon, lat, sites.lon, sites.lat).argmin())])
-        nests = tuple(
-            replace(nest, members={**nest.members, Facility("sites", id_): nest.members.get(nearest, 0)})
-            for nest in nests
+        nests = tuple(replace(nest, members={**nest.members, new: nest.members.get(nearest, 0)}) for nest in nests)
+    return replace(network.with_layer("sites", layer), nests=nests)
+
+
+def moved(network: Network, facility: Facility, lon: float, lat: float) -> Network:
+    """It changes its geographic nests where those of its nearest neighbour differ at the new place."""
+    before, (role, id_), (lon, lat) = network.facilities, facility, _checked_place(network, lon, lat)
+    old = before.places[np.array([before.index(facility)])]
+    network = network.with_layer(role, rows.moved(before.layer(role), before.layer(role).position[id_], lon, lat))
+    for family in members.families(network.nests).values():
+        was, now = (_like_the_nearest(before, family, [facility], place) for place in (old, Places.of(lon, lat)))
+        if was != now:
+            network = _put(network, family, facility, now.get(facility, []))
+    return network
+
+
+def without(facilities: Facilities, gone: Iterable[Facility]) -> Changes:
+    is_kept = np.ones(len(facilities), dtype=bool)
+    is_kept[[facilities.index(one) for one in gone]] = False
+    kept = {role: is_kept[facilities.rows(role)] for role in FACILITY_ROLES}
+    return {role: facilities.layer(role).subset(np.flatnonzero(mask)) for role, mask in kept.items() if not mask.all()}
+
+
+def with_role(network: Network, visits: Any, source: Role, ids: Collection[str], role: Role) -> Changes:
+    """Rows go to another layer, and their nests, trips and visits with them."""
+    facilities, layer = network.facilities, network.facilities.layer(source)
+    leaving = sorted({Facility(source, id_) for id_ in ids}, key=facilities.index)
+    if source == role or not leaving:
+        return {}
+    target, more = facilities.layer(role), layer.subset(np.array([layer.position[one.id] for one in leaving]))
+    grown = rows.joined(target, more, network.usual_size(role if more.attractiveness is not None else source) or 1.0)
+    successors = {one: Facility(role, id_) for one, id_ in zip(leaving, grown.ids[len(target) :], strict=True)}
+    return without(facilities, leaving) | {
+        role: grown,
+        "nests": nests_with(network.nests, successors),
+        "travel": travel_to(network.trips.travel, successors),
+        "visits": visits_to(visits, successors),
+    }
+
+
+def ids_where(layer: Layer, role: Role, column: str, wanted: Iterable[str]) -> list[str]:
+    if (own := layer.column_like(column)) is None:
+        raise InputError(
+            f"The {ROLE_NAMES[role]}s have no column '{column}'. They have {listed(layer.own_columns, 20)}."
         )
-    return {"sites": layer, "nests": nests}
+    groups = layer.groups(own, separators="")
+    by_key = {label_key(value): found for value, found in groups.items()}
+    if unknown := [value for value in wanted if label_key(value) not in by_key]:
+        usual = sorted(groups, key=lambda value: -len(groups[value]))
+        raise InputError(f"No {ROLE_NAMES[role]} has {listed(unknown)} as its {own}. There are {listed(usual, 12)}.")
+    return [layer.ids[row] for value in wanted for row in by_key[label_key(value)]]
 
 
-def _appended(
-    trips: Trips, utility: Utility, id_: str, lon: float, lat: float, name: str, size: float | None, cost: float | None
-) -> Layer:
-    sites, columns = trips.facilities.sites, trips.facilities.sites.columns
-    table, amounts, costs = sites.table.copy(), None, None
-    if size is not None or sites.attractiveness is not None:
-        known = sizes(trips, utility, "sites")
-        size = typical_size(trips, utility, ("sites",)) if size is None else values.number("The size", size)
-        amounts = np.append(known, size)
-    if cost is not None or sites.cost is not None:
-        known = np.full(len(sites), np.nan) if sites.cost is None else sites.cost
-        costs = np.append(known, np.nan if cost is None else values.number("The cost", cost))
-    if name and columns.name is None:
-        columns = replace(columns, name=_free_column(sites, "name"))
-        table[columns.name] = None
-    cells = {columns.name: name or id_, columns.attractiveness: size, columns.cost: cost, columns.id: id_}
-    row = {column: [cell] for column, cell in cells.items() if column is not None and cell is not None}
-    row[table.geometry.name] = [shapely.Point(lon, lat)]
-    # Whole numbers must not turn into floats for the sake of one empty cell.
-    table = table.astype({column: "Int64" for column in sites.own_columns if table[column].dtype.kind == "i"})
-    table = pd.concat([table, gpd.GeoDataFrame(row, geometry=table.geometry.name, crs=WGS84)])
-    return Layer.build(
-        table,
-        columns,
-        sites.source,
-        ids=(*sites.ids, id_),
-        lon=np.append(sites.lon, lon),
-        lat=np.append(sites.lat, lat),
-        attractiveness=amounts,
-        cost=costs,
-        status=None if sites.status is None else (*sites.status, "candidate"),
-    )
+def _checked_place(network: Network, lon: float, lat: float) -> tuple[float, float]:
+    if network.trips.travel is not None:
+        raise InputError(
+            "This scenario takes its trips from a travel table, which has none to a new place. "
+            "Add the place to your files, or remove the travel table to use straight-line distances."
+        )
+    lon = values.number("The longitude", lon, -math.inf)
+    return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180, values.number("The latitude", lat, -90, 90)
 
 
-def _free_column(layer: Layer, name: str) -> str:
-    while name in layer.table.columns:
-        name += "_"
-    return name
+def _with_point(network: Network, role: Role, lon: float, lat: float) -> tuple[Network, Facility]:
+    layer = network.facilities.layer(role)
+    id_ = next(id_ for number in itertools.count(1) if (id_ := f"{ADDED_PREFIX}{number}") not in layer.position)
+    grown = rows.with_point(layer, id_, *_checked_place(network, lon, lat), network.usual_size(role) or 1.0)
+    return network.with_layer(role, grown), Facility(role, id_)
+
+
+def _like_the_nearest(
+    facilities: Facilities, family: Sequence[Nest], new: Sequence[Facility], places: Places
+) -> dict[Facility, list[str]]:
+    """Empty for a family that has nothing to do with the map."""
+    inside, newcomers = members.placements(family), set(new)
+    # A blank cell says nothing of a place, but lying outside all polygons or circles does.
+    others = [one for one in (inside if family[0].is_from_column else facilities.everyone) if one not in newcomers]
+    if not others or not members.is_geographic(facilities, family):
+        return {}
+    nearest = members.nearest_members(facilities, others, places)
+    return {one: inside[other] for one, other in zip(new, nearest, strict=True) if other in inside}
+
+
+def _put(network: Network, family: Sequence[Nest], facility: Facility, names: Sequence[str]) -> Network:
+    """Through the cell where there is a column for it, so that the table and the nests agree."""
+    source = family[0].source
+    if family[0].is_from_column and (column := network.facilities.layer(facility.role).column_like(source)):
+        text = "; ".join(name.removesuffix(f" ({source})") for name in names)
+        return with_cells(network, facility.role, column, {facility.id: text})
+    return replace(network, nests=members.placed(network.nests, source, {facility: names}))

@@ -1,0 +1,51 @@
+"""How the analyst wants a scenario solved and examined. None of it changes which plan is the best."""
+
+from dataclasses import dataclass
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import values
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.part import Part
+from cnl_engine.solvers import METHODS
+from cnl_engine.solvers.result import BEST_GAP
+
+LOOSEST_GAP = 0.5
+FACTOR_LIMITS = (0.2, 2.0)
+MOST_PLANS = 100
+
+
+@dataclass(frozen=True)
+class Settings(Part):
+    """The dashboard's choices. The library and the command line take theirs from their arguments."""
+
+    method: str = "auto"
+    gap: float = BEST_GAP
+    time_limit: float | None = None
+    solver: str | None = None  # None: CBC
+    submodular_cuts: bool = True
+    curve_up_to: int = 10
+    curve_losses: bool = True
+    target_share: float = 0.5
+    sigma_factors: tuple[float, float] = (0.7, 1.4)  # the two ends of a sweep
+    decay_factors: tuple[float, float] = (0.75, 1.25)
+    strength_factors: tuple[float, float] = (0.8, 1.2)
+    swept_plan: str | None = None  # the name of a kept plan; None: the best
+    plan_count: int = 5
+    differ_by: int = 1
+    loss_column: str | None = None  # of the competitors, to sum their losses by; "": none; None: the brand
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"The method must be one of {listed(METHODS, 20)}, not {self.method!r}.")
+        values.number("The gap", self.gap, 0, LOOSEST_GAP)
+        values.optional_number("The time limit", self.time_limit)
+        values.number("The target share", self.target_share, 1e-4, 1)
+        values.number("The largest number of sites", self.curve_up_to, 1)
+        values.number("The number of plans", self.plan_count, 2, MOST_PLANS)
+        values.number("The number of sites that must differ", self.differ_by, 1)
+        for name in ("sigma_factors", "decay_factors", "strength_factors"):
+            ends = (values.number("A factor of the sweep", end, *FACTOR_LIMITS) for end in getattr(self, name))
+            vars(self)[name] = tuple(sorted(ends))
+
+    def fingerprint(self) -> str:
+        return ""
