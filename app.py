@@ -26,9 +26,10 @@ with side:
     elif view is None:
         st.markdown("Press **Solve** for the best sites on this map. Or make it your own first:")
         link_to("Data", "1. Load demand, sites and competitors")
-        link_to("Customers", "2. Say how far customers will go")
-        link_to("Nests", "3. Group places that are alike")
-        link_to("Rules", "4. Set a budget and other rules")
+        link_to("Edit data", "2. Pick your own stores, if you have any")
+        link_to("Customers", "3. Say how far customers will go")
+        link_to("Nests", "4. Group places that are alike")
+        link_to("Rules", "5. Set a budget and other rules")
     show_warnings(workspace)
     if SAMPLE_NOTE in scenario.notes:
         st.caption(f"This is a sample. {markdown_text(scenario.notes[SAMPLE_NOTE])}")

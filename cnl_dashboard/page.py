@@ -1,34 +1,50 @@
-"""The frame of every page: navigation, this browser's workspace, undo and redo."""
+"""The frame of every page: navigation, the project that the address names, undo and redo."""
 
+import re
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import streamlit as st
 from streamlit.errors import StreamlitPageNotFoundError
 
+from cnl_dashboard import session
 from cnl_dashboard.jobs import work
+from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import edit_button
-from cnl_dashboard.workspace import TOKEN, Workspace, new_token, workspace_of
+from cnl_dashboard.widgets import action_button, edit_button, refusals_told, tell
+from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario import Remedy, Trap
 from cnl_engine.scenario.scenario import lacks_market
 
-PAGES = {
-    "Overview": ("app.py", "map"),
-    "Data": ("pages/1_Data.py", "upload_file"),
-    "Customers": ("pages/2_Customers.py", "group"),
-    "Nests": ("pages/3_Nests.py", "join_inner"),
-    "Rules": ("pages/4_Rules.py", "rule"),
-    "Results": ("pages/5_Results.py", "flag"),
-    "What if": ("pages/6_What_if.py", "touch_app"),
-    "Compare models": ("pages/7_Compare_models.py", "balance"),
-    "How many": ("pages/8_How_many.py", "trending_up"),
-    "How sure": ("pages/9_How_sure.py", "verified"),
-    "Calibrate": ("pages/10_Calibrate.py", "tune"),
+_GROUPS = {
+    "": {"Projects": ("pages/0_Projects.py", "folder"), "Overview": ("app.py", "map")},
+    "Set up": {
+        "Data": ("pages/1_Data.py", "upload_file"),
+        "Edit data": ("pages/11_Edit_data.py", "edit_location_alt"),
+        "Customers": ("pages/2_Customers.py", "group"),
+        "Nests": ("pages/3_Nests.py", "join_inner"),
+        "Rules": ("pages/4_Rules.py", "rule"),
+    },
+    "Decide": {
+        "Results": ("pages/5_Results.py", "flag"),
+        "What if": ("pages/6_What_if.py", "touch_app"),
+        "How many": ("pages/8_How_many.py", "trending_up"),
+    },
+    "Check": {
+        "Compare models": ("pages/7_Compare_models.py", "balance"),
+        "How sure": ("pages/9_How_sure.py", "verified"),
+        "Calibrate": ("pages/10_Calibrate.py", "tune"),
+    },
 }
-COOKIE = "cnl_planner_workspace"
-_COOKIE_SECONDS = 400 * 24 * 3600  # the longest that browsers allow; every visit renews it
+PAGES = {name: page for pages in _GROUPS.values() for name, page in pages.items()}
+# A box that is being typed in keeps its own undo. The map passes its keys on to this.
+_SHORTCUTS = """window.plannerKeys ??= (document.addEventListener("keydown", (event) => {
+    const key = event.key.toLowerCase(), isTyping = event.target.closest?.("input:read-write, textarea");
+    if (!(event.ctrlKey || event.metaKey) || event.altKey || isTyping || !["z", "y"].includes(key)) return;
+    event.preventDefault();
+    document.querySelector(`.st-key-${key === "y" || event.shiftKey ? "redo" : "undo"} button`)?.click();
+}, true), true);"""
 # Streamlit would fetch a Material icon from Google.
 _ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
 <circle cx="11" cy="16" r="11" fill="#0072b2"/><circle cx="21" cy="16" r="11" fill="#e69f00"/></svg>"""
@@ -47,8 +63,9 @@ _STYLE = """<style>
 [data-testid="stToastContainer"] { top: auto; bottom: 0; }
 /* A table's own CSV download would let a spreadsheet run a name like =1+1. The exports guard against that. */
 [data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) { display: none; }
-.st-key-navigation [data-testid="stElementContainer"] { margin: 0.3rem 0; }
-[class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 175px)); }
+.st-key-navigation [data-testid="stElementContainer"] { margin: 0; }
+.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.35rem 0 -0.7rem 0.5rem; font-size: 0.75rem; }
+[class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 115px)); }
 [class*="st-key-fill-map"] [data-stale="true"] { opacity: 1; }
 </style>"""
 
@@ -58,29 +75,76 @@ def open_page(title: str, intro: str = "") -> Workspace:
     st.set_page_config(f"{title} · CNL Planner", _ICON, "wide", initial_sidebar_state=220)
     st.html(_STYLE)
     st.session_state["page run"] = title, st.session_state.get("page run", ("", 0))[1] + 1
-    token = _browser_token()
-    workspace = st.session_state["workspace"] = workspace_of(token)
+    if "go to" in st.session_state:
+        id_, page = st.session_state.pop("go to")
+        st.switch_page(PAGES[page][0], query_params={"project": id_})
+    workspace = session.addressed_workspace(session.catalogue())
     with st.sidebar:
         st.subheader("CNL Planner", anchor=False)
         with st.container(key="navigation", gap=None):
-            for name in PAGES:
-                link_to(name)
-        _work_panel(workspace)
-        cookie = f"{COOKIE}={token}; path=/; max-age={_COOKIE_SECONDS}; samesite=lax"
-        st.html(f'<script>document.cookie = "{cookie}"</script>', unsafe_allow_javascript=True)
+            for group, pages in _GROUPS.items():
+                if group:
+                    st.caption(group)
+                for name in pages:
+                    link_to(name)
+        if workspace:
+            _work_panel(workspace)
+        st.html(f"<script>{session.cookie_script()}{_SHORTCUTS}</script>", unsafe_allow_javascript=True)
+    if greeting := st.session_state.pop("greeting", ""):
+        tell(greeting)
     with st.container(gap="xsmall"):
         st.title(title, anchor=False)
+        if workspace is None:
+            _not_found()
+        if workspace.project.in_bin and title != "Projects":
+            _in_the_bin(workspace)
         if intro:
             st.caption(intro)
-        if workspace.trouble:
-            st.warning(markdown_text(workspace.trouble), icon=":material/warning:")
+        if workspace.project.trouble:
+            st.warning(markdown_text(workspace.project.trouble), icon=":material/warning:")
     return workspace
 
 
 def link_to(page: str, label: str | None = None) -> None:
     script, icon = PAGES[page]
     with suppress(StreamlitPageNotFoundError):  # a page that is run on its own has no others
-        st.page_link(script, label=label or page, icon=f":material/{icon}:")
+        st.page_link(script, label=label or page, icon=f":material/{icon}:", query_params=session.address())
+
+
+def key_form() -> None:
+    def unlock() -> None:
+        if not session.unlock(st.session_state["typed key"].strip().rpartition("=")[2]):
+            tell("That is not this computer's key.", ":material/error:")
+
+    st.markdown(
+        "A browser sees only the projects that it made, until it shows the key. Open the link that the dashboard "
+        "printed in its terminal, or paste the key from the file `projects/key` in its folder, which is "
+        "`.cnl-planner` in your home folder unless you chose another."
+    )
+    st.text_input("Key", type="password", key="typed key", on_change=unlock, width=360, autocomplete="off")
+
+
+def download_name(name: str) -> str:
+    stem = re.sub(r"[^\w -]+", " ", name).strip()[:60]
+    return f"{stem or 'project'}{SUFFIX}"
+
+
+def _not_found() -> NoReturn:
+    st.info("This address names a project that does not exist, or that another browser made.", icon=":material/lock:")
+    key_form()
+    link_to("Projects", "This browser's projects")
+    st.stop()
+
+
+def _in_the_bin(workspace: Workspace) -> NoReturn:
+    def put_back() -> None:
+        with refusals_told():
+            workspace.catalogue.set_in_bin(workspace.project, False)
+
+    st.info("This project is in the bin.", icon=":material/delete:")
+    st.button("Put back", on_click=put_back)
+    link_to("Projects", "Open another")
+    st.stop()
 
 
 def needs_market(workspace: Workspace) -> None:
@@ -133,33 +197,34 @@ def build_market(workspace: Workspace) -> None:
     place.empty()
 
 
-def _browser_token() -> str:
-    """A secret that only this browser holds. It is a cookie, so that a link passed on gives no one the work."""
-    if "browser-token" not in st.session_state:
-        cookie = str(st.context.cookies.get(COOKIE, ""))
-        st.session_state["browser-token"] = cookie if TOKEN.fullmatch(cookie) else new_token()
-    return st.session_state["browser-token"]
-
-
 def _work_panel(workspace: Workspace) -> None:
-    scenario = workspace.scenario
+    scenario, project = workspace.scenario, workspace.project
     with st.container(gap="xsmall"):
         st.caption(
             f"**{markdown_text(scenario.name or 'Untitled')}**  \n{len(scenario.demand):,} demand points  \n"
             f"{len(scenario.sites):,} sites, {len(scenario.competitors):,} competitors"
+            + (f"  \n{len(scenario.existing):,} own stores" if len(scenario.existing) else "")
         )
         with st.container(horizontal=True, gap="xsmall"):
-            for name, edit, step in (
-                ("Undo", workspace.next_undo, workspace.undo),
-                ("Redo", workspace.next_redo, workspace.redo),
+            for name, keys, edit, step in (
+                ("Undo", "Ctrl+Z", project.next_undo, Project.undo),
+                ("Redo", "Ctrl+Y", project.next_redo, Project.redo),
             ):
-                hint = f"{name}: {markdown_text(edit)}" if edit else f"Nothing to {name.lower()}"
-                st.button(name, key=name.lower(), help=hint, on_click=step, disabled=not edit, width="stretch")
+                hint = f"{name} ({keys}): {markdown_text(edit)}" if edit else f"Nothing to {name.lower()}"
+                action_button(
+                    workspace,
+                    name,
+                    step,
+                    key=name.lower(),
+                    help=hint,
+                    disabled=not edit,
+                    width="stretch",
+                )
         st.download_button(
-            "Download scenario",
-            lambda: scenario_bytes(workspace.scenario),
-            file_name=f"scenario{SUFFIX}",
+            "Download project",
+            lambda: scenario_bytes(project.whole()),
+            file_name=download_name(scenario.name),
             on_click="ignore",
             width="stretch",
-            help="One file with the data, nests and rules. The Data page and `cnl-planner solve` both open it.",
+            help="One file with the data, nests, rules, settings and solved plan. `cnl-planner solve` opens it too.",
         )

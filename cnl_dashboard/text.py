@@ -19,6 +19,11 @@ def markdown_text(text: object) -> str:
     return _PUNCTUATION.sub(r"\\\g<0>", line)
 
 
+def plain_text(markdown: str) -> str:
+    """Takes `markdown_text` back."""
+    return re.sub(r"\\(.)", r"\1", markdown).replace(_WORD_JOINER, "")
+
+
 def plotly_text(text: object) -> str:
     """For plotly's labels, which read some HTML, `%{…}` templates and `$…$` formulas."""
     return html.escape(str(text), quote=False).replace("%{", "&#37;{").replace("$", "&#36;")

@@ -1,31 +1,59 @@
 """Widgets that edit the scenario."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.text import markdown_text
+from cnl_dashboard.projects import Project
+from cnl_dashboard.text import markdown_text, plain_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Role, Scenario
 
 _UNSET = object()
-_MOST_ROWS_SHOWN = 20
+
+
+@contextmanager
+def refusals_told() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        tell(str(error), ":material/error:")
+
+
+def act(workspace: Workspace, action: Callable[[Project], object]) -> bool:
+    """Change the project. If the view is stale or the engine refuses, say why and change nothing."""
+    with refusals_told(), workspace.changing() as project:
+        action(project)
+        return True
+    return False
 
 
 def attempt(workspace: Workspace, label: str, change: Callable[[Scenario], Scenario]) -> bool:
-    """Edit the scenario as it is now. If the engine refuses, say why and change nothing."""
-    try:
-        with workspace.lock:
-            workspace.edit(change(workspace.scenario), label)
-    except InputError as error:
-        tell(str(error), ":material/error:")
-        return False
-    return True
+    """`act` for an edit of the scenario, which names whatever went with it."""
+    before = workspace.scenario
+    is_done = act(workspace, lambda project: project.edit(change(before), label))
+    if is_done and (gone := _taken_along(before, workspace.scenario)):
+        more = f", and {len(gone) - 3:,} more" if len(gone) > 3 else ""
+        tell(f"Deleted with it: {'; '.join(gone[:3])}{more}. Undo brings all back.", ":material/warning:")
+    return is_done
+
+
+def _taken_along(before: Scenario, after: Scenario) -> list[str]:
+    gone, names = [], {nest.name for nest in after.nests}
+    if len(after.nests) < len(before.nests):
+        quotas = (one for one in before.site_rules.quotas if one.column is None and one.group not in (None, *names))
+        gone += [f"the quota “{quota.describe()}”" for quota in quotas]
+        for segment in before.utility.segments:
+            gone += [
+                f"the sigma of {nest} for the segment {segment.name}" for nest in segment.sigmas if nest not in names
+            ]
+    if after.facilities != before.facilities:
+        gone += [f"the plan {name}" for name in before.plans if name not in after.plans]
+        gone += [f"the emptied nest {nest.name}" for nest in before.nests if nest.name not in names]
+    return gone
 
 
 def edit_button(
@@ -37,6 +65,13 @@ def edit_button(
         attempt(workspace, undo or label, change)
 
     st.button(label, on_click=edit, **options)
+
+
+def action_button(workspace: Workspace, label: str, action: Callable[[Project], object], **options: Any) -> None:
+    def click() -> None:
+        act(workspace, action)
+
+    st.button(label, on_click=click, **options)
 
 
 def tell(message: str, icon: str = ":material/info:") -> None:
@@ -71,7 +106,7 @@ def setting(
     """A widget for one value of the scenario. `change(scenario, new value)` gives the edited scenario."""
 
     def edit(new: Any) -> None:
-        attempt(workspace, f"Change “{label}”", lambda scenario: change(scenario, new))
+        attempt(workspace, f"Change “{plain_text(label)}”", lambda scenario: change(scenario, new))
 
     bound(widget, label, key=key or f"setting {label}", value=value, on_change=edit, **options)
 
@@ -88,65 +123,15 @@ def column_setting(workspace: Workspace, label: str, role: Role, meaning: str, h
     setting(workspace, st.selectbox, label, value, change, help=hint, placeholder="None", **options)
 
 
-def remembered(widget: Callable[..., Any], label: str, default: Any, **options: Any) -> Any:
-    """A widget for a choice that is no part of the scenario, and that lasts across pages."""
-    kept = st.session_state.setdefault("remembered", {})
-    if label not in kept or kept[label] not in options.get("options", [kept[label]]):
-        kept[label] = default
-    bound(
-        widget, label, key=f"choice {label}", value=kept[label], on_change=partial(kept.__setitem__, label), **options
-    )
-    return kept[label]
-
-
-@dataclass
-class _Editing:
-    table: pd.DataFrame
-    scenario: Scenario | None  # the one that the table, with the edits so far, shows
-    round: int
-    applied: dict[tuple[int, str], Any] = field(default_factory=dict)
-
-
-def editable_table(
-    workspace: Workspace,
-    name: str,
-    build: Callable[[Scenario], pd.DataFrame],
-    change: Callable[[Scenario, dict[tuple[int, str], Any]], Scenario],
-    **options: Any,
+def choice(
+    workspace: Workspace, widget: Callable[..., Any], label: str, name: str, percent: bool = False, **options: Any
 ) -> None:
-    """A table whose edits go to `change(scenario, {(row, column): value})`.
+    """A widget for one of the project's `Settings`. With `percent` it shows a fraction times 100."""
+    value = options.pop("value", getattr(workspace.scenario.settings, name))
 
-    Streamlit drops an edit in progress when a table's input changes. So the input stays as it is while the edits come
-    from the table itself, and is built anew only when the scenario was changed elsewhere.
-    """
-    editing: _Editing | None = st.session_state.get(name)
-    if (
-        editing is None
-        or editing.scenario is not workspace.scenario
-        or f"{name} {editing.round}" not in st.session_state
-    ):
-        scenario = workspace.scenario
-        editing = st.session_state[name] = _Editing(build(scenario), scenario, editing.round + 1 if editing else 0)
-    key = f"{name} {editing.round}"
+    def change(scenario: Scenario, new: Any) -> Scenario:
+        return scenario.with_settings(**{name: new / 100 if percent else new})
 
-    def take_edits() -> None:
-        rows = st.session_state[key]["edited_rows"]
-        cells = {(row, column): editing.table[column].iloc[row] for row, column in editing.applied}
-        cells |= {(int(row), column): value for row, values in rows.items() for column, value in values.items()}
-        new = {cell: value for cell, value in cells.items() if editing.applied.get(cell, _UNSET) != value}
-        in_step = editing.scenario is workspace.scenario
-        if not in_step and editing.scenario and editing.scenario.facilities != workspace.scenario.facilities:
-            tell("The facilities were changed in another window, so this edit was not made.")
-            return
-        accepted = attempt(workspace, f"Edit the {name}", lambda scenario: change(scenario, new))
-        editing.applied, editing.scenario = cells, workspace.scenario if accepted and in_step else None
-
-    st.data_editor(editing.table, key=key, on_change=take_edits, hide_index=True, **options)
-
-
-def show_table(table: pd.DataFrame, **options: Any) -> None:
-    """Whole up to a screenful. A longer one says so, since its scroll bar shows only under the mouse."""
-    is_long = len(table) > _MOST_ROWS_SHOWN
-    st.dataframe(table, hide_index=True, row_height=30, height=380 if is_long else "content", **options)
-    if is_long:
-        st.caption(f"Scroll in the table for all {len(table):,} rows.")
+    setting(
+        workspace, widget, label, round(100.0 * value, 10) if percent else value, change, f"choice {name}", **options
+    )

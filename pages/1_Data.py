@@ -3,7 +3,8 @@
 import streamlit as st
 
 from cnl_dashboard.page import link_to, open_page, show_warnings
-from cnl_dashboard.panels.data import current_data, other_starts, own_files
+from cnl_dashboard.panels.data import current_data, own_files
+from cnl_dashboard.panels.projects import ways_to_start
 
 workspace = open_page("Data")
 
@@ -11,9 +12,10 @@ files, others = st.tabs(["Your files", "Samples and saved scenarios"])
 with files:
     own_files(workspace)
 with others:
-    other_starts(workspace)
+    ways_to_start(workspace)
 
-st.subheader("In the scenario now", anchor=False)
+st.subheader("In the project now", anchor=False)
 current_data(workspace)
 show_warnings(workspace)
+link_to("Edit data", "Pick your own stores, give the candidates a format, or mend a place")
 link_to("Customers", "Next: how customers choose")

@@ -24,7 +24,7 @@ with side:
     if outcome:
         show_verdict(workspace, outcome)
         results.site_list(outcome)
-        results.downloads(outcome)
+        results.downloads(workspace, outcome)
         selected = st.session_state.get("catchment") or Facility("sites", "")
         is_open = selected in outcome.scenario.facilities and (selected.role != "sites" or selected.id in outcome.ids)
         view = plan_view(outcome, selected if is_open else None)
@@ -36,4 +36,4 @@ with map_column:
     show_map(view or MapView(workspace.scenario), "results", on_marker=select)
 
 if outcome and outcome.ids:
-    results.charts(outcome)
+    results.charts(workspace, outcome)

@@ -22,7 +22,7 @@ if trying.open:
         adding = st.toggle("Click the ground to add a candidate")
         what_if.remove_candidate(workspace)
         what_if.keep_plan(workspace)
-        results.downloads(what_if.working_plan(workspace))
+        results.downloads(workspace, what_if.working_plan(workspace))
     with map_column:
         on_ground = partial(what_if.add_candidate, workspace) if adding else None
         on_marker = partial(what_if.toggle_site, workspace)

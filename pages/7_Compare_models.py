@@ -16,7 +16,7 @@ from cnl_dashboard.panels.solving import (
     show_activity,
     site_count,
     site_names,
-    solver_settings,
+    stopping_rule,
 )
 from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis.tables import amount
@@ -33,7 +33,7 @@ map_column, side = st.columns([3, 2], gap="medium")
 with side:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         site_count(workspace, width=130)
-        run_button(workspace, task, "Compare", work.compare, fingerprint, **solver_settings("gap", "time_limit"))
+        run_button(workspace, task, "Compare", work.compare, fingerprint, **stopping_rule(workspace))
     if not follow(task, show_activity) and task.value:
         warn_if_outdated(task, workspace.scenario.fingerprint)
         scenario, comparison = task.value.scenario, task.value.value

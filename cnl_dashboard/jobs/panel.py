@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from cnl_dashboard.jobs.task import Task
+from cnl_dashboard.jobs.task import EARLIER_VERSION, Task
 from cnl_dashboard.text import markdown_text
 
 _REFRESH_SECONDS = 0.5
@@ -51,5 +51,11 @@ def follow(task: Task, show: Callable[[list[Any]], None], outside: Callable[[lis
 def warn_if_outdated(task: Task, fingerprint: str) -> bool:
     outdated = task.value is not None and not task.is_current(fingerprint)
     if outdated:
-        st.warning("**Out of date.** The scenario has changed since this was computed.", icon=":material/history:")
+        is_old = task.is_current(EARLIER_VERSION)
+        why = (
+            "An earlier version computed this. Run it again."
+            if is_old
+            else "The scenario has changed since this was computed."
+        )
+        st.warning(f"**Out of date.** {why}", icon=":material/history:")
     return outdated

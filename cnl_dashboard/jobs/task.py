@@ -1,4 +1,4 @@
-"""A named piece of long work of one browser: the run in progress, and the last value that a run produced."""
+"""A named piece of long work of one project: the run in progress, and the last value that a run produced."""
 
 import logging
 import pickle
@@ -11,8 +11,11 @@ from typing import Any, NamedTuple
 
 from cnl_dashboard.jobs.runner import Job
 
+EARLIER_VERSION = "earlier version"  # in place of a fingerprint
+
 _lock = threading.RLock()
 _jobs: dict[Path, Job] = {}
+_unwritten: dict[Path, "_Kept"] = {}  # where the folder cannot be written
 
 
 class _Kept(NamedTuple):
@@ -26,21 +29,37 @@ class Task:
 
     folder: Path
     name: str
+    is_shown: Callable[[Any], bool] = lambda _: True
 
     def start(
-        self, work: Callable[..., Any], fingerprint: str, salvage: Callable[[list[Any]], Any] | None = None
+        self,
+        work: Callable[..., Any],
+        fingerprint: str,
+        salvage: Callable[[list[Any]], Any] | None = None,
+        then: Callable[[Any], None] | None = None,
     ) -> None:
         """Run `work(progress=..., cancel=...)` in place of any earlier run. `fingerprint` stands for its inputs."""
 
         def keep(value: Any) -> None:
             with _lock:
-                if _jobs.get(self._path) is job:
-                    _write(self._path, _Kept(fingerprint, value))
+                if _jobs.get(self._path) is not job:
+                    return
+                self.keep(value, fingerprint)
+            if then:
+                then(value)
 
         with _lock:
             self.stop()
             job = _jobs[self._path] = Job(work, keep, salvage)
             job.start()
+
+    def keep(self, value: Any, fingerprint: str) -> None:
+        with _lock:
+            try:
+                _write(self._path, _Kept(fingerprint, value))
+                _unwritten.pop(self._path, None)
+            except OSError:
+                _unwritten[self._path] = _Kept(fingerprint, value)
 
     def stop(self) -> None:
         if job := self.job:
@@ -71,7 +90,8 @@ class Task:
     @property
     def value(self) -> Any:
         """What the last run that produced anything returned, or None."""
-        return self._kept.value
+        value = self._kept.value
+        return value if value is not None and self.is_shown(value) else None
 
     def is_current(self, fingerprint: str) -> bool:
         return self._kept.fingerprint == fingerprint
@@ -87,11 +107,19 @@ class Task:
     @property
     def _kept(self) -> _Kept:
         with _lock:
-            return _read(self._path) if self._path.exists() else _Kept(None, None)
+            if self._path in _unwritten or not self._path.exists():
+                return _unwritten.get(self._path, _Kept(None, None))
+            return _read(self._path, self._path.stat().st_mtime_ns)
+
+
+def stop_all(folder: Path) -> None:
+    with _lock:
+        for job in [job for path, job in _jobs.items() if path.parent == folder]:
+            job.stop()
 
 
 def _write(path: Path, kept: _Kept) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
+    path.parent.mkdir(mode=0o700, exist_ok=True)
     partial = path.with_suffix(".partial")
     try:
         partial.write_bytes(pickle.dumps(tuple(kept)))
@@ -102,7 +130,7 @@ def _write(path: Path, kept: _Kept) -> None:
 
 
 @lru_cache(maxsize=32)
-def _read(path: Path) -> _Kept:
+def _read(path: Path, _changed: int) -> _Kept:
     """Only `_write` makes these files, in the server's own folder. No upload is ever unpickled."""
     try:
         return _Kept(*pickle.loads(path.read_bytes()))

@@ -21,6 +21,8 @@ from streamlit_folium import st_folium
 from cnl_dashboard.maps.base import SCRIPTS, STYLES, base_map
 from cnl_dashboard.maps.payload import payload
 from cnl_dashboard.maps.view import MapView
+from cnl_dashboard.widgets import tell
+from cnl_dashboard.workspace import STALE
 from cnl_engine.scenario.layer import Facility
 
 _OPENSTREETMAP = {
@@ -55,19 +57,24 @@ def show_map(
     on_marker: Callable[[Facility], object] | None = None,
     on_ground: Callable[[float, float], object] | None = None,
     on_lasso: Callable[[list[Facility], bool], object] | None = None,
+    on_move: Callable[[Facility, float, float], object] | None = None,
     height: int | None = None,
 ) -> None:
     """Draw the map. Like a button's `on_click`, the callbacks run before the page does.
 
     `on_ground` gets longitude and latitude; `on_lasso` gets the facilities inside, and whether to add or remove them.
-    Without a height in pixels the map fills the window.
+    `on_move` gets `view.movable` and its new place. Without a height in pixels the map fills the window.
     """
-    name = f"map-{key}"
+    name, stamp = f"map-{key}", st.session_state["workspace"].stamp
     confirmed: dict[str, int] = st.session_state.setdefault(f"{name}-confirmed", {})
 
     def handle(event: dict[str, Any]) -> None:
         facilities = [Facility(*pair) for pair in event.get("facilities", ())]
-        if event["kind"] == "marker" and on_marker:
+        if event["stamp"] != stamp:  # a click that waited while the view changed under it
+            tell(STALE, ":material/error:")
+        elif event["kind"] == "move" and on_move:
+            on_move(facilities[0], event["lon"], event["lat"])
+        elif event["kind"] == "marker" and on_marker:
             on_marker(facilities[0])
         elif event["kind"] == "ground" and on_ground:
             on_ground(event["lon"], event["lat"])
@@ -93,7 +100,9 @@ def show_map(
             height=height or 560,
             use_container_width=True,
             returned_objects=[],
-            feature_group_to_add=_Drawing(payload(view, listens=listens, confirmed=confirmed, tiles=_tiles())),
+            feature_group_to_add=_Drawing(
+                payload(view, listens=listens, confirmed=confirmed, stamp=stamp, tiles=_tiles())
+            ),
             on_change=receive,
             render=False,
         )

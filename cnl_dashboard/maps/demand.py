@@ -66,6 +66,7 @@ def _shapes(layer: Layer) -> DemandShapes:
         return _grid(layer, demand)
     drawing = {
         "kind": "places",
+        "ids": layer.ids,
         "names": layer.names,
         "lon": rounded(layer.lon),
         "lat": rounded(layer.lat),

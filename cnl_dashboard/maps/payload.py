@@ -35,6 +35,7 @@ def payload(view: MapView, **options: object) -> str:
         "lookOf": look_of,
         "shading": demand_shapes(scenario.demand).colouring(shading) if shading else None,
         "legend": [[text, _look(look)] for text, look in view.legend.items()],
+        "movable": view.movable,
         **options,
     }
     fixed = ",".join(f'"{role}":{text}' for role, text in layers.items())

@@ -36,3 +36,4 @@ class MapView:
     looks: Mapping[Facility, Look] = field(default_factory=dict)
     shading: Shading | None = None  # None: demand in grey
     legend: Mapping[str, Look] = field(default_factory=dict)
+    movable: Facility | None = None  # gets a ring to drag

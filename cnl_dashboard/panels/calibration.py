@@ -25,14 +25,19 @@ def fit_fingerprint(scenario: Scenario) -> str:
 
 
 def visits_upload(workspace: Workspace) -> None:
-    file = uploader("Observed visits", "visits", "Origin, facility and count, by the ids of your layers.")
-    if file and (loaded := review(workspace.scenario, "visits", file)):
+    files = uploader("Observed visits", "visits", "Origin, facility and count, by the ids of your layers.")
+    loaded: Scenario | None = workspace.scenario if files else None
+    for place, file in enumerate(files):
+        loaded = loaded and review(loaded, "visits", file, place, add=place > 0)
+    if loaded:
 
         def use() -> None:
             attempt(workspace, "Load visits", lambda scenario: scenario.replace(visits=loaded.visits))
             clear_uploads()
 
-        st.button("Use these visits", on_click=use)
+        st.button(
+            "Use these visits" if workspace.scenario.visits is None else "Replace the visits with these", on_click=use
+        )
 
 
 def show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) -> None:

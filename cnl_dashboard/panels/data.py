@@ -1,17 +1,18 @@
-"""Where a scenario comes from: the analyst's files, a saved scenario or a sample."""
+"""Where a scenario comes from: the analyst's files."""
 
-from functools import partial
+from collections.abc import Set
 from operator import methodcaller
 from pathlib import PurePath
 
 import pandas as pd
 import streamlit as st
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
 from cnl_dashboard.panels.uploads import clear_uploads, review, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.io import SAMPLES, Upload, load_sample, open_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import ROLE_NAMES, ROLES, Layer, Scenario
@@ -21,7 +22,10 @@ from cnl_engine.scenario.scenario import trips_of
 _MAIN_FILES = {
     "demand": ("Demand points", "Places or areas, with a population or other demand."),
     "sites": ("Candidate sites", "Where you could open. Size, cost and status are optional."),
-    "competitors": ("Competitors", "Their places, and optionally their size."),
+    "competitors": (
+        "Competitors",
+        "Their places, and optionally their size. A file of all stores will do: pick yours under Edit data.",
+    ),
 }
 _MORE_FILES = {
     "existing": ("Your own stores", "They are open already, and do not count toward the number to open."),
@@ -29,65 +33,66 @@ _MORE_FILES = {
     "travel": ("Travel times or distances", "Long or wide, matched by id. Without it distances are straight lines."),
     "utilities": ("Ready-made utilities", "As a travel table, in place of decay and size."),
 }
-_EMPTY = Scenario(convention="biogeme")  # in which being in many nests earns a site nothing
 
 
 def own_files(workspace: Workspace) -> None:
     def row(kinds: dict[str, tuple[str, str]]) -> None:
         for column, (kind, (label, hint)) in zip(st.columns(len(kinds), gap="xsmall"), kinds.items(), strict=True):
             with column, st.container(gap=None):
-                if file := uploader(label, kind, hint):
-                    files[kind] = file
+                if chosen := uploader(label, kind, hint):
+                    files[kind] = chosen
 
-    files: dict[str, st.runtime.uploaded_file_manager.UploadedFile] = {}
+    files: dict[str, list[UploadedFile]] = {}
     st.caption("CSV, Excel, GeoJSON, GeoPackage, zipped Shapefile or GeoParquet. Nothing changes until you use them.")
     row(_MAIN_FILES)
     with st.expander("More: own stores, one table of facilities, travel times"):
         row(_MORE_FILES)
     if not files:
         return
-    current = workspace.scenario
-    is_fresh_start = "demand" in files and SAMPLE_NOTE in current.notes
-    keep = st.checkbox("Keep the other layers, nests and rules of the current scenario", not is_fresh_start)
-    scenario, usable = current if keep else _EMPTY, True
+    is_new = _wants_new_project(workspace.scenario, files.keys())
+    start = NEW_SCENARIO if is_new else workspace.scenario
+    scenario, usable = start, True
     for kind in (kind for kind in KINDS if kind in files):
-        loaded = review(scenario, kind, files[kind])
-        scenario, usable = loaded or scenario, usable and loaded is not None
+        adding = _wants_to_add(start, kind)
+        for place, file in enumerate(files[kind]):
+            loaded = review(scenario, kind, file, place, adding or place > 0)
+            scenario, usable = loaded or scenario, usable and loaded is not None
     objections = list(misplaced_layers(trips_of(scenario))) if usable else []
     objections += ["Give travel costs or utilities, not both."] if {"travel", "utilities"} <= files.keys() else []
     for objection in objections:
         st.error(markdown_text(objection), icon=":material/error:")
-    if not keep or not scenario.name:
-        scenario = scenario.replace(name=PurePath(next(iter(files.values())).name).stem)
 
     def use() -> None:
-        if keep and workspace.scenario is not current:
-            tell("The scenario was changed in another window. Check the files again, then use them.")
-            return
-        workspace.edit(scenario, "Load files")
-        clear_uploads()
-        tell("Loaded. Undo brings back what you had.", ":material/check:")
-
-    st.button("Use these files", type="primary", on_click=use, disabled=not usable or bool(objections))
-
-
-def other_starts(workspace: Workspace) -> None:
-    key = f"upload-scenario-{st.session_state.get('upload round', 0)}"
-
-    def open_saved() -> None:
-        if (file := st.session_state[key]) and attempt(
-            workspace, "Open a scenario", lambda _: open_scenario(Upload(file.name, file.getvalue()))
-        ):
+        named = scenario if scenario.name else scenario.replace(name=st.session_state["project name"].strip())
+        if is_new:
+            start_project(workspace, named, "Data")
+        elif attempt(workspace, "Load files", lambda _: named):
             clear_uploads()
+            tell("Loaded. Undo brings back what you had.", ":material/check:")
 
-    samples, saved = st.columns(2, gap="medium")
-    with samples:
-        st.markdown("Open a sample, or start from nothing. Undo brings back what you had.")
-        with st.container(horizontal=True, gap="xsmall"):
-            for name, title in SAMPLES.items():
-                edit_button(workspace, title, partial(_sample, name), "Open a sample")
-            st.button("Empty scenario", on_click=workspace.edit, args=(_EMPTY, "Empty the scenario"))
-    saved.file_uploader("Open a saved scenario", key=key, on_change=open_saved)
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        if not scenario.name:
+            stem = PurePath(next(iter(files.values()))[0].name).stem
+            st.text_input("Name of the project", stem, key="project name", width=300)
+        st.button("Use these files", type="primary", on_click=use, disabled=not usable or bool(objections))
+
+
+def _wants_new_project(current: Scenario, kinds: Set[str]) -> bool:
+    if not len(current.demand) and not current.facilities:
+        return False
+    has_sites = len(current.demand) and len(current.sites) and kinds & {"sites", "facilities"}
+    is_other_market = "demand" in kinds and bool(SAMPLE_NOTE in current.notes or has_sites)
+    options = ("A new project", "This project, with its other layers, nests and rules")
+    return st.radio("Load into", options, 0 if is_other_market else 1, horizontal=True) == options[0]
+
+
+def _wants_to_add(current: Scenario, kind: str) -> bool:
+    """Asked only where the project has such rows already."""
+    roles = [role for role in ROLES if role == kind or (kind == "facilities" and role != "demand")]
+    if not (count := sum(len(current.layer(role)) for role in roles)):
+        return False
+    label = f"The project has {count:,} {'facilities' if kind == 'facilities' else f'{ROLE_NAMES[kind]}s'}"
+    return st.radio(label, ("Replace them", "Add to them"), horizontal=True, key=f"adding {kind}") == "Add to them"
 
 
 def current_data(workspace: Workspace) -> None:
@@ -112,7 +117,3 @@ def current_data(workspace: Workspace) -> None:
                     edit_button(workspace, label, methodcaller("replace", **{part: nothing}))
     for note in scenario.notes.values():
         st.caption(markdown_text(note))
-
-
-def _sample(name: str, _: Scenario) -> Scenario:
-    return load_sample(name)

@@ -9,9 +9,10 @@ from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs import work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
-from cnl_dashboard.panels.solving import run_button, show_activity, site_names, solver_settings
+from cnl_dashboard.panels.solving import run_button, show_activity, site_names, stopping_rule
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import remembered, show_table
+from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import CurvePoint
 from cnl_engine.analysis.tables import curve_rows
@@ -29,10 +30,14 @@ def _fingerprint(scenario: Scenario) -> str:
 def curve_panel(workspace: Workspace) -> None:
     task = workspace.task("curve")
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        up_to = remembered(st.number_input, "Up to how many sites", 10, min_value=1, width=170)
-        losses = remembered(st.checkbox, "With the MNL and NL losses", True)
-        options = solver_settings("gap", "time_limit")
-        run_button(workspace, task, "Draw the curve", work.curve, _fingerprint, up_to=up_to, losses=losses, **options)
+        choice(workspace, st.number_input, "Up to how many sites", "curve_up_to", min_value=1, width=170)
+        choice(workspace, st.checkbox, "With the MNL and NL losses", "curve_losses")
+        settings = workspace.scenario.settings
+        options: dict[str, Any] = stopping_rule(workspace) | {
+            "up_to": settings.curve_up_to,
+            "losses": settings.curve_losses,
+        }
+        run_button(workspace, task, "Draw the curve", work.curve, _fingerprint, **options)
 
     def so_far(updates: list[Any]) -> None:
         points = [update for update in updates if isinstance(update, CurvePoint)]
@@ -56,8 +61,8 @@ def target_panel(workspace: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         limits: dict[str, Any] = {"min_value": 0.01, "max_value": 100.0, "step": 5.0, "format": "%g", "width": 170}
         hint = "Of all demand, with what your own stores capture."
-        share = remembered(st.number_input, "Target share (%)", 50.0, help=hint, **limits) / 100
-        options = solver_settings("gap", "time_limit")
+        choice(workspace, st.number_input, "Target share (%)", "target_share", percent=True, help=hint, **limits)
+        share, options = workspace.scenario.settings.target_share, stopping_rule(workspace)
         run_button(workspace, task, "Find the fewest sites", work.target, _fingerprint, share=share, **options)
     if follow(task, show_activity) or task.value is None:
         return

@@ -13,14 +13,16 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.maps import Look, MapView, show_map
 from cnl_dashboard.maps.scenes import site_looks
-from cnl_dashboard.panels.solving import fingerprint, run_button, show_activity, site_names, solved, solver_settings
+from cnl_dashboard.panels.solving import fingerprint, run_button, show_activity, site_names, solved, stopping_rule
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, remembered, show_table, tell
+from cnl_dashboard.widgets import attempt, choice, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Sweep, sweep_cases
-from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, idle_factors
+from cnl_engine.analysis.sweep import FACTOR_NAMES, idle_factors
 from cnl_engine.analysis.tables import amount, on_net_gain, ranked_rows
 from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
 from cnl_engine.solvers.result import percent_of
 
 _FACTOR_LABELS = {"sigma": "Sigmas ×", "decay": "Decay ×", "strength": "Competitor distance ×"}
@@ -38,14 +40,18 @@ def sweep_panel(workspace: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         for name, label in _FACTOR_LABELS.items():
             if name not in idle:
-                ends = DEFAULT_FACTORS[name][0], DEFAULT_FACTORS[name][-1]
                 hint = "The two ends and your own value are tried, in every combination."
-                low, high = remembered(st.slider, label, ends, min_value=0.2, max_value=2.0, step=0.05, help=hint)
-                factors[name] = tuple(sorted({low, 1.0, high}))
-        chosen = st.selectbox("Plan to test", [_THE_BEST, *scenario.plans])
-        plan = scenario.plans.get(chosen, best.ids if best and best.result else None)
+                low, high = FACTOR_LIMITS
+                choice(
+                    workspace, st.slider, label, f"{name}_factors", min_value=low, max_value=high, step=0.05, help=hint
+                )
+                factors[name] = sorted({1.0, *getattr(scenario.settings, f"{name}_factors")})
+        chosen = scenario.settings.swept_plan if scenario.settings.swept_plan in scenario.plans else None
+        names: dict[str, Any] = {"options": [None, *scenario.plans], "format_func": lambda name: name or _THE_BEST}
+        choice(workspace, st.selectbox, "Plan to test", "swept_plan", value=chosen, placeholder=_THE_BEST, **names)
+        plan = scenario.plans.get(chosen or "", best.ids if best and best.result else None)
         cases, broken = sweep_cases(**factors), [] if plan is None else scenario.violations(plan)
-        options = solver_settings("gap", "time_limit") | {"cases": cases, "plan": plan}
+        options = stopping_rule(workspace) | {"cases": cases, "plan": plan}
         run_button(workspace, task, "Run the sweep", work.sweep, fingerprint, disabled=bool(broken), **options)
     if broken:
         st.warning(
@@ -113,9 +119,15 @@ def _frequency_view(scenario: Scenario, frequency: dict[str, float], plan: tuple
 def alternatives_panel(workspace: Workspace) -> None:
     task = workspace.task("alternatives")
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        count = remembered(st.number_input, "Number of plans", 5, min_value=2, max_value=100, width=170)
-        differ_by = remembered(st.number_input, "Sites that must differ", 1, min_value=1, width=170)
-        options = solver_settings("gap", "time_limit") | {"count": count, "differ_by": differ_by}
+        choice(
+            workspace, st.number_input, "Number of plans", "plan_count", min_value=2, max_value=MOST_PLANS, width=170
+        )
+        choice(workspace, st.number_input, "Sites that must differ", "differ_by", min_value=1, width=170)
+        settings = workspace.scenario.settings
+        options: dict[str, Any] = stopping_rule(workspace) | {
+            "count": settings.plan_count,
+            "differ_by": settings.differ_by,
+        }
         run_button(workspace, task, "List the plans", work.alternatives, fingerprint, **options)
     if follow(task, lambda updates: show_activity([f"{len(updates)} found"])) or task.value is None:
         return

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import streamlit as st
 
 from cnl_dashboard.panels.nest_editor import sigma_in_words
-from cnl_dashboard.panels.uploads import opened
+from cnl_dashboard.panels.uploads import opened, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import edit_button, tell
 from cnl_dashboard.workspace import Workspace
@@ -44,9 +44,10 @@ def _from_column(scenario: Scenario) -> Builder | None:
 
 
 def _from_polygons(_: Scenario) -> Builder | None:
-    file = st.file_uploader("Polygons, such as districts", key="upload-areas")
-    if file is None:
+    files = uploader("Polygons, such as districts", "areas", "Each polygon that holds a place becomes a nest.")
+    if not files:
         return None
+    file = files[0] if len(files) == 1 else st.selectbox("Build from", files, format_func=lambda one: one.name)
     with st.expander("Options"):
         table, options = opened("areas", file)
     try:

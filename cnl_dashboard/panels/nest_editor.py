@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.widgets import attempt, bound, edit_button, editable_table, setting, tell
+from cnl_dashboard.tables import editable_table
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, bound, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
 
@@ -61,6 +63,9 @@ def nest_panel(workspace: Workspace) -> None:
         bound(st.text_input, "Nest name", key=f"name of {name}", value=name, on_change=rename)
         setting(workspace, st.color_picker, "Colour", nest.colour, update("colour"), f"colour of {name}")
         edit_button(workspace, "Delete", lambda scenario: scenario.remove_nest(name), f"Delete {name}")
+    for quota in scenario.site_rules.quotas:
+        if quota.column is None and quota.group == name:
+            st.caption(f"Deleting it also deletes the quota “{markdown_text(quota.describe())}”.")
     limits: dict[str, Any] = {"min_value": min(_LOWEST_SIGMA, nest.sigma), "max_value": 1.0, "step": 0.01}
     setting(
         workspace, st.slider, "Sigma: low means very alike", nest.sigma, update("sigma"), f"sigma of {name}", **limits

@@ -7,28 +7,31 @@ import streamlit as st
 from cnl_dashboard.charts import plans
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.work import QUICK_PAIRS
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import remembered, show_table
+from cnl_dashboard.widgets import choice
+from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.io import EXPORT_FORMATS, export_plan
 from cnl_engine.io.export.limits import too_large_for
 
 _DOWNLOADS = {"GeoJSON": ".geojson", "GeoPackage": ".gpkg", "Excel": ".xlsx", "CSV": ".zip"}
-_LOSS_COLUMN = "Sum the losses by"
 
 
 def site_list(outcome: Outcome) -> None:
     table = plans.ranked_sites(outcome)
     columns = {"name": "Site", "captured_demand": "Demand"}
     if len(outcome.scenario.existing):
-        columns |= {"from_competitors": "From competitors", "from_own_stores": "From own stores"}
+        columns |= {"from_competitors": "From rivals", "from_own_stores": "From ours"}
     table = table[list(columns)].rename(columns=columns)
     formats = {name: st.column_config.NumberColumn(format="%,.0f") for name in table.columns[1:]}
+    if len(columns) > 2:  # a long name must not push the last digits out of sight
+        formats["Site"] = st.column_config.TextColumn(width=150)
     show_table(table, column_config=formats)
 
 
-def downloads(outcome: Outcome) -> None:
-    loss_column = _loss_column(outcome) or None
+def downloads(workspace: Workspace, outcome: Outcome) -> None:
+    loss_column = _loss_column(workspace, outcome) or None
 
     def report() -> bytes:
         from cnl_dashboard.report import report_html
@@ -46,7 +49,7 @@ def downloads(outcome: Outcome) -> None:
         st.caption(markdown_text(obstacle))
 
 
-def charts(outcome: Outcome) -> None:
+def charts(workspace: Workspace, outcome: Outcome) -> None:
     scenario = outcome.scenario
     left, right = st.columns(2, gap="medium")
     with left:
@@ -60,15 +63,25 @@ def charts(outcome: Outcome) -> None:
         if len(scenario.facilities) > len(scenario.sites) and (is_quick or st.toggle("Compute who loses")):
             place = st.container()
             options = ["", *scenario.competitors.own_columns]
-            default = _loss_column(outcome)
-            column = remembered(
-                st.selectbox, _LOSS_COLUMN, default, options=options, format_func=lambda c: c or "Facility"
+            column = _loss_column(workspace, outcome)
+            choice(
+                workspace,
+                st.selectbox,
+                "Sum the losses by",
+                "loss_column",
+                value=column,
+                options=options,
+                format_func=lambda c: c or "Facility",
             )
             with place, st.spinner("Following the demand to each competitor"):
                 show_chart(plans.losses(outcome, column or None), "Who loses")
 
 
-def _loss_column(outcome: Outcome) -> str:
+def _loss_column(workspace: Workspace, outcome: Outcome) -> str:
     """The user's choice, or else the brand. "" stands for each facility on its own."""
-    columns, chosen = outcome.scenario.competitors.own_columns, st.session_state.get("remembered", {}).get(_LOSS_COLUMN)
-    return chosen if chosen in ("", *columns) else next((name for name in columns if name.casefold() == "brand"), "")
+    columns, chosen = outcome.scenario.competitors.own_columns, workspace.scenario.settings.loss_column
+    return (
+        chosen
+        if chosen is not None and chosen in ("", *columns)
+        else next((name for name in columns if name.casefold() == "brand"), "")
+    )

@@ -7,8 +7,9 @@ import streamlit as st
 
 from cnl_dashboard.colours import GREEN, RED
 from cnl_dashboard.maps import Look, MapView
+from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, column_setting, edit_button, editable_table, setting, tell
+from cnl_dashboard.widgets import attempt, column_setting, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
 

@@ -1,6 +1,7 @@
 """Starting a solve, watching it, and saying what it found."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,16 +13,22 @@ from cnl_dashboard.jobs import Task, warm_up, work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import site_looks
+from cnl_dashboard.page import build_market
+from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import remembered, setting
+from cnl_dashboard.widgets import action_button, choice, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import amount
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.scenario import lacks_market
+from cnl_engine.scenario.settings import LOOSEST_GAP
 from cnl_engine.solvers import METHODS, Progress, Status
 from cnl_engine.solvers.result import BEST_GAP
+from cnl_engine.solvers.solving import ONE_CUSTOMER_METHODS, methods_that_apply
 
+_ON_PULP = ("cutting-plane", "paper", "direct-oa")
 _WHY_UNPROVEN = {
     Status.TIME_LIMIT: "The time ran out before a proof.",
     Status.CANCELLED: "Stopped before a proof.",
@@ -38,46 +45,65 @@ def site_count(workspace: Workspace, **options: Any) -> None:
 
 
 def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
-    def start() -> None:
-        scenario, options = (
-            workspace.scenario,
-            solver_settings("method", "gap", "time_limit", "solver", "submodular_cuts"),
+    def start(project: Project) -> None:
+        scenario, options = workspace.scenario, _solver_options(workspace)
+        project.keep()
+        workspace.task("solve").start(
+            partial(work.solve, scenario, **options),
+            scenario.fingerprint,
+            partial(work.last_plan, scenario, options["method"]),
+            lambda outcome: project.note_solved(scenario, outcome.ids),
         )
-        salvage = partial(work.last_plan, scenario, options["method"])
-        workspace.task("solve").start(partial(work.solve, scenario, **options), scenario.fingerprint, salvage)
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         site_count(workspace, width=130)
-        st.button("Solve", type="primary", on_click=start, disabled=disabled or workspace.task("solve").running)
-        _settings_menu()
+        is_busy = workspace.task("solve").running
+        action_button(workspace, "Solve", start, type="primary", disabled=disabled or is_busy)
+        _settings_menu(workspace)
     warm_up()
 
 
-def solver_settings(*names: str) -> dict[str, Any]:
-    kept = st.session_state.get("remembered", {})
-    settings = {
-        "method": kept.get("Method", "auto"),
-        "gap": kept.get("Gap (%)", 100 * BEST_GAP) / 100,
-        "time_limit": kept.get("Time limit (seconds)"),
-        "solver": None if kept.get("PuLP solver", "CBC") == "CBC" else kept["PuLP solver"],
-        "submodular_cuts": kept.get("Submodular cuts", True),
-    }
-    return {name: settings[name] for name in names}
+def stopping_rule(workspace: Workspace) -> dict[str, Any]:
+    settings = workspace.scenario.settings
+    return {"gap": settings.gap, "time_limit": settings.time_limit}
 
 
-def _settings_menu() -> None:
+def _solver_options(workspace: Workspace) -> dict[str, Any]:
+    """A saved method or solver that cannot be used here gives way to the default."""
+    settings = workspace.scenario.settings
+    method = settings.method if settings.method in _methods(workspace) else "auto"
+    solver = settings.solver if method in _ON_PULP and settings.solver in _installed_solvers() else None
+    return stopping_rule(workspace) | {"method": method, "solver": solver, "submodular_cuts": settings.submodular_cuts}
+
+
+def _methods(workspace: Workspace) -> list[str]:
+    scenario = workspace.scenario
+    if len(scenario.demand) == 1:
+        with suppress(InputError):
+            return methods_that_apply(scenario.market(), scenario.open_sites, scenario.rules())
+    return [method for method in METHODS if method not in ONE_CUSTOMER_METHODS]
+
+
+def _settings_menu(workspace: Workspace) -> None:
+    options = _solver_options(workspace)
+    method, number = options["method"], partial(choice, workspace, st.number_input, min_value=0.0, format="%g")
     with st.popover("Settings"):
-        method = remembered(st.selectbox, "Method", "auto", options=list(METHODS))
+        choice(workspace, st.selectbox, "Method", "method", value=method, options=_methods(workspace))
         st.caption(METHODS[method])
         hint = "Stop once no plan can gain more by over this much. With own stores it is a part of the net gain."
-        remembered(st.number_input, "Gap (%)", 100 * BEST_GAP, min_value=0.0, max_value=50.0, format="%g", help=hint)
-        remembered(
-            st.number_input, "Time limit (seconds)", None, min_value=0.0, format="%g", step=10.0, placeholder="None"
-        )
-        if method in ("cutting-plane", "paper", "direct-oa"):
-            remembered(st.selectbox, "PuLP solver", "CBC", options=_installed_solvers())
+        number("Gap (%)", "gap", percent=True, max_value=100 * LOOSEST_GAP, help=hint)
+        number("Time limit (seconds)", "time_limit", step=10.0, placeholder="None")
+        if method in _ON_PULP:
+            choice(
+                workspace,
+                st.selectbox,
+                "PuLP solver",
+                "solver",
+                value=options["solver"] or "CBC",
+                options=_installed_solvers(),
+            )
         if method == "paper":
-            remembered(st.toggle, "Submodular cuts", True)
+            choice(workspace, st.toggle, "Submodular cuts", "submodular_cuts")
 
 
 @st.cache_resource(show_spinner=False)
@@ -98,10 +124,11 @@ def run_button(
 ) -> None:
     """Start `job` on the scenario. `key(scenario)` stands for all that its result depends on."""
 
-    def start() -> None:
+    def start(project: Project) -> None:
+        project.keep()
         task.start(partial(job, workspace.scenario, **options), key(workspace.scenario))
 
-    st.button(label, type="primary", on_click=start, disabled=disabled or task.running)
+    action_button(workspace, label, start, type="primary", disabled=disabled or task.running)
     warm_up()
 
 
@@ -119,14 +146,18 @@ def show_activity(updates: list[Any]) -> None:
 
 
 def solved(workspace: Workspace, only_current: bool = False) -> Outcome | None:
-    """The last plan, under today's names if its market is still today's."""
+    """The last plan, under today's names if its market is still today's. One from a file has no `result`."""
     task, scenario = workspace.task("solve"), workspace.scenario
     outcome: Outcome | None = task.value
-    if outcome is None or (only_current and not task.is_current(scenario.fingerprint)):
+    if outcome and task.is_current(scenario.fingerprint):
+        return workspace.memo("solved", (outcome, scenario), partial(outcome.relabelled, scenario))
+    saved = scenario.solved.ids
+    if saved is None or lacks_market(scenario) or (outcome and (workspace.project.newer_plan or saved == outcome.ids)):
+        return None if only_current else outcome
+    if only_current and broken_rules(scenario, saved):
         return None
-    if not task.is_current(scenario.fingerprint):
-        return outcome
-    return workspace.memo("solved", (outcome, scenario), partial(outcome.relabelled, scenario))
+    build_market(workspace)
+    return workspace.memo("solved", (saved, scenario), partial(Outcome.of, scenario, saved))
 
 
 def follow_solve(workspace: Workspace) -> MapView | None:
@@ -154,8 +185,13 @@ def follow_solve(workspace: Workspace) -> MapView | None:
 
 def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     result = outcome.result
-    assert result is not None
-    if warn_if_outdated(workspace.task("solve"), workspace.scenario.fingerprint):
+    if result is None:
+        broken = broken_rules(outcome.scenario, outcome.ids)
+        rule = f" It breaks a rule: {markdown_text(broken[0])}." if broken else ""
+        st.info(
+            f"**{outcome.verdict}.** Its figures are computed afresh.{rule} Solve for a proof.", icon=":material/save:"
+        )
+    elif warn_if_outdated(workspace.task("solve"), workspace.scenario.fingerprint):
         st.caption(f"For the earlier scenario: {result.verdict.lower()}.")
     elif result.proven_best:
         margin = f"{BEST_GAP:.2%}" + (" of the net gain" if result.baseline else "")
@@ -163,8 +199,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     else:
         st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]}", icon=":material/hourglass_top:")
     with st.container(horizontal=True):
-        st.metric("Captured share", f"{result.share:.2%}")
-        st.metric("Captured demand", amount(result.captured))
+        st.metric("Captured share", f"{(result or outcome).share:.2%}")
+        st.metric("Captured demand", amount((result or outcome).captured))
         if len(outcome.scenario.existing):
             st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture alone.")
 

@@ -23,13 +23,14 @@ _Value = TypeVar("_Value")
 _AUTOMATIC, _NONE = "(automatic)", "(none)"
 
 
-def uploader(label: str, kind: str, hint: str) -> UploadedFile | None:
-    """Any file ending is taken, since the content decides the format."""
-    file = st.file_uploader(label, key=f"upload-{kind}-{st.session_state.get('upload round', 0)}", help=hint)
+def uploader(label: str, kind: str, hint: str) -> list[UploadedFile]:
+    """Any file ending is taken, since the content decides the format. Several files, or its "+" would replace one."""
+    key = f"upload-{kind}-{st.session_state.get('upload round', 0)}"
+    files = st.file_uploader(label, accept_multiple_files=True, key=key, help=hint)
     if kind in TEMPLATES:
         options: dict[str, Any] = {"type": "tertiary", "icon": ":material/download:", "on_click": "ignore"}
         st.download_button("Template", template(kind), f"{kind}.csv", key=f"template-{kind}", **options)
-    return file
+    return list(files)
 
 
 def clear_uploads() -> None:
@@ -37,19 +38,26 @@ def clear_uploads() -> None:
     st.session_state.pop("read", None)
 
 
-def review(scenario: Scenario, kind: str, file: UploadedFile) -> Scenario | None:
-    """The scenario with this file in it, or None while the file cannot be used."""
-    with st.container(border=True, key=f"review-{kind}", gap="xsmall"):
+def review(scenario: Scenario, kind: str, file: UploadedFile, place: int = 0, add: bool = False) -> Scenario | None:
+    """The scenario with this file in it, or None while the file cannot be used. `place` counts files of one kind."""
+
+    def load() -> Loaded:
+        assert isinstance(table, Table)
+        if add and kind in ("travel", "utilities") and options.role is None:
+            raise InputError(f"With several tables, choose the layer of each under Options. {file.name} has none.")
+        return load_file(scenario, kind, table, options, add=add)
+
+    with st.container(border=True, key=f"review-{kind}-{place}", gap="xsmall"):
         message = st.container(gap="xsmall")
         loaded: Loaded | InputError
         with st.expander("Preview, columns and options"):
-            table, options = opened(kind, file)
+            table, options = opened(kind, file, place)
             if isinstance(table, InputError):
                 loaded = table
             else:
                 st.dataframe(_preview(table), row_height=28)
                 options = _options(table, kind, file.file_id, options)
-                loaded = _once(kind, (table, options, scenario), lambda: load_file(scenario, kind, table, options))
+                loaded = _once(f"{kind} {place}", (table, options, scenario, add), load)
         if isinstance(loaded, InputError):
             message.error(markdown_text(loaded), icon=":material/error:")
             return None
@@ -63,14 +71,16 @@ def review(scenario: Scenario, kind: str, file: UploadedFile) -> Scenario | None
         return loaded.scenario
 
 
-def opened(kind: str, file: UploadedFile) -> tuple[Table | InputError, ReadOptions]:
+def opened(kind: str, file: UploadedFile, place: int = 0) -> tuple[Table | InputError, ReadOptions]:
     """The file's table, after a choice of sheet if it needs one."""
     most_rows = MOST_LAYER_ROWS if kind in LAYER_MEANINGS else MOST_PAIR_ROWS
 
     def read(slot: str, sheet: str | None) -> Table | InputError:
         inputs = (file.file_id, sheet, encoding)
         return _once(
-            f"{kind} {slot}", inputs, lambda: read_table(Upload(file.name, file.getvalue()), sheet, encoding, most_rows)
+            f"{kind} {place} {slot}",
+            inputs,
+            lambda: read_table(Upload(file.name, file.getvalue()), sheet, encoding, most_rows),
         )
 
     with st.container(horizontal=True):

@@ -9,8 +9,9 @@ from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.solving import broken_rules, site_names, solved
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, edit_button, show_table, tell
+from cnl_dashboard.widgets import attempt, edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import amount, on_net_gain
@@ -74,9 +75,9 @@ def figures(workspace: Workspace) -> None:
         )
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
-    if best and best.result:
+    if best:
         wins = f"has a net gain of {amount(best.net_gain)}" if has_stores else f"captures {best.share:.2%}"
-        st.caption(f"The solved plan {wins} with {len(best.ids)} sites ({best.result.verdict.lower()}).")
+        st.caption(f"The solved plan {wins} with {len(best.ids)} sites ({best.verdict.lower()}).")
     else:
         link_to("Results", "Solve to compare with the best plan")
     if broken := broken_rules(scenario, plan.ids):

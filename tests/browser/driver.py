@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import urllib.parse
 import urllib.request
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,8 +20,12 @@ from playwright.sync_api import expect, sync_playwright
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
-from cnl_dashboard.page import COOKIE, PAGES
-from cnl_dashboard.workspace import Workspace, new_token
+from cnl_dashboard.page import PAGES
+from cnl_dashboard.projects import Home, new_token
+from cnl_dashboard.projects.catalogue import Catalogue
+from cnl_dashboard.projects.versions import versions_in
+from cnl_dashboard.session import COOKIE
+from cnl_engine.io import open_scenario
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 60  # seconds; a wait ends as soon as its condition holds
@@ -41,7 +46,7 @@ def chromium():
 
 
 class Server:
-    """`streamlit run app.py` on a free port of this machine, keeping its workspaces in `home`."""
+    """`streamlit run app.py` on a free port of this machine, keeping its projects in `home`."""
 
     def __init__(self, home):
         self.home = Path(home)
@@ -94,9 +99,9 @@ class Server:
 class App:
     """One user: a browser profile of their own, with every outside request blocked."""
 
-    def __init__(self, browser, server, dark=False, size=(1366, 768)):
+    def __init__(self, browser, server, dark=False, size=(1366, 768), context=None):
         self.server = server
-        self.context = browser.new_context(
+        self.context = context or browser.new_context(
             viewport={"width": size[0], "height": size[1]},
             color_scheme="dark" if dark else "light",
             reduced_motion="reduce",
@@ -116,11 +121,30 @@ class App:
         """Type a page's address. With a scenario, do so as a user who left that one behind earlier."""
         if scenario is not None:
             token = new_token()
-            Workspace(token, self.server.home).edit(scenario, "Set up")
-            self.context.add_cookies([{"name": COOKIE, "value": token, "url": self.server.url}])
+            Catalogue(Home(self.server.home), token).create(scenario)
+            self.take_token(token)
         path = "" if page == "Overview" else Path(PAGES[page][0]).stem.partition("_")[2]
         self.page.goto(f"{self.server.url}/{path}")
         return self._arrive(page)
+
+    def take_token(self, token):
+        self.context.add_cookies([{"name": COOKIE, "value": token, "url": self.server.url}])
+
+    def visit(self, address):
+        self.page.goto(address)
+        self.page.locator("h1").first.wait_for()
+        return self.settle()
+
+    def second_tab(self):
+        """At the same address."""
+        tab = App(None, self.server, context=self.context)
+        tab.errors = self.errors
+        return tab.visit(self.page.url)
+
+    @property
+    def project(self):
+        """The id in the address."""
+        return urllib.parse.parse_qs(self.page.evaluate("location.search")[1:])["project"][0]
 
     def allow_cache(self):
         """Watching requests switches the browser's cache off. Outside names still do not resolve."""
@@ -187,6 +211,15 @@ class App:
                     item.click(timeout=1000)
                     break
 
+    def pick(self, label, option):
+        """`choose` for a box that takes several options, or new ones."""
+        box = self.page.get_by_role("combobox", name=label)
+        with self.acting():
+            box.click()
+            box.fill(option)
+            self.page.get_by_role("option", name=option).first.click()
+            self.page.locator("h1").click()
+
     def switch(self, label):
         """Click a tab, a toggle, a radio button or an expander whose change the server hears of."""
         with self.acting():
@@ -229,8 +262,7 @@ class App:
 
     def saved(self):
         """The scenario on disk, which is what a restart would bring back."""
-        token = next(cookie["value"] for cookie in self.context.cookies() if cookie["name"] == COOKIE)
-        return Workspace(token, self.server.home).scenario
+        return open_scenario(versions_in(Home(self.server.home).projects / self.project)[0].path)
 
     def screenshot(self, path):
         self.page.screenshot(path=path)
@@ -328,5 +360,5 @@ _IS_AT_REST = """async () => {
     return Boolean(document.querySelector("[data-testid=stApp][data-test-script-state=notRunning]"))
         && ![...document.querySelectorAll("[data-testid=stSkeleton]")].some(skeleton => skeleton.offsetWidth)
         && planners.every(planner => planner?.view && !planner.outbox.events.length
-            && planner.map.getSize().y === planner.map.getContainer().ownerDocument.defaultView.innerHeight);
+            && planner.map.getSize().y === planner.map.getContainer().clientHeight);
 }"""

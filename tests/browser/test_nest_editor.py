@@ -4,7 +4,7 @@ import shapely
 from playwright.sync_api import expect
 
 from cnl_engine.analysis.substitution import substitutes
-from cnl_engine.scenario import Facility
+from cnl_engine.scenario import Facility, SiteQuota
 
 WEST_END = [(13.396, 52.498), (13.396, 52.522), (13.414, 52.522), (13.414, 52.498)]
 
@@ -100,3 +100,12 @@ def test_substitutes_and_the_model_switches(app, town):
     app.switch("Competitors in separate nests")
     app.switch("Biogeme's")
     assert (app.saved().separate_competitors, app.saved().convention) == (True, "biogeme")
+
+
+def test_deleting_a_nest_names_the_quota_that_goes_with_it(app, town):
+    app.open("Nests", town.with_rules(quotas=(SiteQuota(None, "East", 1),)))
+    expect(app.text("Deleting it also deletes the quota")).to_be_visible()
+    expect(
+        app.click("Delete").text("Deleted with it: the quota “at least 1 new site in the nest 'East'”")
+    ).to_be_visible()
+    assert len(app.click("Undo").saved().site_rules.quotas) == 1

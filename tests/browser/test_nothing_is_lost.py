@@ -46,13 +46,12 @@ def test_work_comes_back_after_a_crash_and_another_browser_never_sees_it(new_app
 
 
 def test_a_downloaded_scenario_opens_elsewhere_and_a_broken_one_changes_nothing(new_app, town, tmp_path):
-    path = new_app().open("Nests", town).click_marker("sites", "A").download("Download scenario")
+    path = new_app().open("Nests", town).click_marker("sites", "A").download("Download project")
     other = new_app().open("Data")
     other.text("Samples and saved scenarios").click()
     other.upload("Open a saved scenario", path)
     assert other.saved().fingerprint == open_scenario(path).fingerprint != town.fingerprint
     (broken := tmp_path / "broken.cnlplan").write_bytes(path.read_bytes()[:500])
-    other.upload("Open a saved scenario", broken)
+    other.goto("Projects").upload("Open a saved scenario", broken)
     expect(other.text("is damaged")).to_be_visible()
     assert other.saved().fingerprint == open_scenario(path).fingerprint
-    assert other.click("Freiburg-Haslach").saved().name == "Freiburg-Haslach"

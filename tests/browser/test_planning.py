@@ -1,7 +1,13 @@
+import math
+import re
+
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from cnl_engine.analysis import Outcome, sweep
+from cnl_engine.scenario import TravelTable
+from tests.chains import Chain
 from tests.oracle import Oracle
 
 
@@ -108,3 +114,86 @@ def test_calibration_from_an_uploaded_table_applies_with_one_click(app, sample, 
     app.click("Use these visits").run("Fit the models", "CNL has the lowest AIC")
     assert "±" in app.table()[0][1]
     assert app.click("Apply the CNL fit").saved().utility.decay == pytest.approx(0.6, abs=0.02)
+
+
+def test_a_chain_sees_every_percentage_on_its_net_gain(app):
+    chain = Chain.random(3)
+    (best, top), (second, next_best), *_ = chain.ranking().items()
+    scenario = chain.scenario().with_plan("Second", second).with_plan("Too many", ["S0", "S1", "S2"])
+    app.open("Results", scenario).run("Solve", "to within 0.01% of the net gain")
+    assert app.metric("Net gain") == f"{top:,.0f}"
+    app.goto("Compare models").run("Compare", "NL can keep only one")
+    for label, loss in chain.losses().items():
+        expect(app.text(re.compile(f"^{label} .* loses {loss:.2f}% of the net gain"))).to_be_visible()
+    app.goto("What if").switch("Compare plans")
+    assert [row[3] for row in app.table()] == ["0.00%", f"{1 - next_best / top:.2%}", "Breaks a rule"]
+    app.goto("How many").fill("Up to how many sites", 2)
+    app.run("Draw the curve", "Best net gain")
+    assert app.table()[1][4:7] == [f"{loss:.2f}%" for loss in chain.losses().values()]
+    worst = sweep(scenario, plan=best).table()["plan_loss_percent"].max()
+    app.goto("How sure").run("Run the sweep", f"of the best net gain on average, and {worst:.2f}% at worst")
+    app.choose("Plan to test", "Too many")
+    expect(app.text("This plan breaks a rule (open at most 2 new sites)")).to_be_visible()
+    expect(app.button("Run the sweep")).to_be_disabled()
+
+
+def test_each_trap_is_mended_by_its_button(app):
+    chain = Chain.random(0, (40, 7, 5, 40))
+    chain = chain.with_tables(sites=chain.tables["sites"].assign(format="discounter"))
+    everyone = pd.concat([chain.tables["competitors"], chain.tables["existing"]])
+    trapped = chain.with_tables(sites=chain.tables["sites"].drop(columns="format"), competitors=everyone)
+    app.open("Results", trapped.scenario().replace(convention="paper")).click("Use Biogeme's convention")
+    app.click("Remove them from the competitors").click("Put them in 'discounter', like your stores")
+    expect(app.page.get_by_test_id("stAlertContentWarning")).to_have_count(0)
+    assert app.run("Solve", "Proven best").metric("Net gain") == f"{chain.best()[1]:,.0f}"
+
+
+def test_the_exponent_takes_buy_nothing_along_and_the_distance_factor_says_what_it_does(app, town):
+    app.open("Customers", town.with_utility(buy_nothing=5)).fill("Attractiveness exponent", 0.5)
+    assert app.saved().utility.buy_nothing == pytest.approx(5 - 0.5 * math.log(950))
+    app.fill("Competitors' distance factor", 2)
+    expect(app.text("which makes them weaker")).to_be_visible()
+
+
+def test_visits_to_own_stores_alone_get_the_fit_that_suits_them(app):
+    chain = Chain.random(1)
+    app.open(
+        "Calibrate", chain.scenario().with_utility(attractiveness_exponent=1).replace(visits=chain.visits(["existing"]))
+    )
+    expect(app.text("The visits go to own stores only")).to_be_visible()
+    app.run("Fit the choice among the own stores", "lowest AIC").click("Apply the CNL fit")
+    assert app.saved().utility.attractiveness_exponent == pytest.approx(0.7, abs=0.01)
+
+
+def test_ready_made_utilities_offer_no_decay_to_sweep(app, town):
+    table = TravelTable.from_pairs(["001", "001", "001"], ["A", "B", "X"], [0, 1, 1], kind="utility")
+    app.open("How sure", town.replace(travel=table)).run("Run the sweep", "Over 3 cases")
+    expect(app.text("Decay: ready-made utilities are used as given")).to_be_visible()
+    expect(app.page.get_by_test_id("stSlider").filter(has_text="Decay")).to_have_count(0)
+
+
+def test_a_plan_of_eight_shows_eight_rows_and_only_methods_that_apply_are_offered(app, sample):
+    def methods():
+        app.button("Settings").click()
+        app.page.get_by_role("combobox", name="Method").click()
+        app.page.get_by_role("option", name="greedy").wait_for()
+        return app.page.get_by_role("option").all_inner_texts()
+
+    app.open("Results", sample.replace(open_sites=8).with_settings(method="sorting")).run("Solve", "Proven best")
+    scroller = app.page.locator(".dvn-scroller").first
+    assert (len(app.table()), scroller.evaluate("box => box.scrollHeight - box.clientHeight")) == (8, 0)
+    assert methods() == ["auto", "branch-and-cut", "cutting-plane", "greedy", "paper", "direct-oa"]
+    app.open("Results", sample.replace(demand=sample.demand.subset([0]), nests=()))
+    assert methods()[-2:] == ["sorting", "bisection"]
+
+
+def test_an_export_that_cannot_hold_the_data_says_so(app, town):
+    app.open("What if", town.set_column("sites", "memo", "x" * 40_000).with_plan("Working plan", "A"))
+    expect(app.text("characters of an Excel cell")).to_be_visible()
+    expect(app.button("Excel")).to_be_disabled()
+
+
+def test_a_shift_drag_is_no_click(app, town):
+    app.open("Rules", town).page.keyboard.down("Shift")
+    app.drag([(13.41, 52.503), (13.42, 52.508), (13.421, 52.512)]).page.keyboard.up("Shift")
+    assert app.click_marker("sites", "D").saved().statuses == ("candidate", "candidate", "candidate", "required")

@@ -2,6 +2,7 @@ import json
 import math
 import re
 import signal
+import socket
 import subprocess
 import sys
 
@@ -187,3 +188,19 @@ def test_one_brand_of_a_file_of_all_stores_with_a_format_for_the_candidates(run,
     assert "There are 'Big', 'Little'" in run("solve FILES --own brand=Lidl --open 2", 2)
     assert "must look like" in run("solve FILES --own Big --open 2", 2)
     assert "must look like" in run("solve FILES --set shops.format=large --open 2", 2)
+
+
+def test_a_saved_scenario_holds_the_plan_that_was_solved(run):
+    sites = run("solve FILES --open 2 --save work.cnlplan --json")["sites"]
+    assert open_scenario("work.cnlplan").solved.ids == tuple(sites)
+
+
+def test_the_dashboard_answers_to_the_names_of_the_address_that_it_is_given(run, monkeypatch):
+    commands = []
+    monkeypatch.setattr("os.execv", lambda _, command: commands.append(command))
+    monkeypatch.setattr("socket.getfqdn", lambda: "desk.example")
+    for options in ("", "--address 0.0.0.0", "--server.allowedHosts=planner.example"):
+        run(f"app {options}")
+    local, shared, chosen = ([word.partition("=")[2] for word in one if "allowedHosts" in word] for one in commands)
+    assert (local, chosen) == (["localhost", "127.0.0.1", "::1"], ["planner.example"])
+    assert {*local, "desk.example", socket.gethostname()} <= set(shared)

@@ -13,7 +13,7 @@ from cnl_engine import InputError, Scenario
 from cnl_engine.analysis import Outcome
 from cnl_engine.io import SAMPLES, Upload, export_plan, load_sample, open_scenario, read_layer, save_scenario
 from cnl_engine.io.saved import scenario_bytes
-from cnl_engine.scenario import Facility, Segment, SiteQuota, SiteRules, Utility
+from cnl_engine.scenario import Facility, Segment, Settings, SiteQuota, SiteRules, Utility
 from tests.io import forms
 
 FORMAT_1 = Path(__file__).parent / "format_1.cnlplan"
@@ -108,3 +108,15 @@ def test_a_file_is_written_straight_into_its_folder(town, tmp_path, monkeypatch)
     monkeypatch.setattr(os, "mkdir", lambda *_: pytest.fail("A folder was made."))
     save_scenario(town, tmp_path / "work.cnlplan")
     assert [path.name for path in tmp_path.iterdir()] == ["work.cnlplan"]
+
+
+def test_a_file_of_format_2_opens_whole():
+    """It is the file of format 1 with every value that format 2 added. It is never written again either."""
+    scenario, first = open_scenario(FORMAT_1.with_stem("format_2")), open_scenario(FORMAT_1)
+    assert (first.settings, first.solved.ids, first.site_rules.quotas[0].separators) == (Settings(), None, ";|,")
+    ends = ((0.5, 1.5), (0.6, 1.6), (0.9, 1.1))
+    assert scenario.settings == Settings(
+        "paper", 0.002, 30, "HiGHS", False, 3, False, 0.4, *ends, "Mine", 4, 2, "format"
+    )
+    assert (scenario.solved.ids, scenario.site_rules.quotas[0].separators) == (("A", "B"), ";")
+    assert (scenario.fingerprint, scenario.nests, scenario.plans) == (first.fingerprint, first.nests, first.plans)

@@ -1,53 +1,52 @@
-// The legend. Text always goes in as textContent, never as HTML.
+// The bar below the map, where it covers no site: search, a switch for each layer, and the legend.
 
-function textElement(tag, text, parent, className = "") {
-  const element = L.DomUtil.create(tag, className, parent);
-  element.textContent = text;
-  return element;
-}
-
-const Legend = L.Control.extend({
-  options: { position: "bottomright" },
-
-  onAdd() {
-    const box = L.DomUtil.create("details", "planner-legend");
-    box.open = true;
-    textElement("summary", "Legend", box);
-    this.rows = L.DomUtil.create("div", "planner-legend-rows", box);
-    L.DomEvent.disableClickPropagation(box).disableScrollPropagation(box);
-    return box;
-  },
+class Legend {
+  constructor(search, hidden, onSwitch) {
+    Object.assign(this, { hidden, onSwitch });
+    const bar = L.DomUtil.create("div", "planner-legend", document.body);
+    const top = L.DomUtil.create("div", "planner-legend-line", bar);
+    top.append(search);
+    this.switches = L.DomUtil.create("div", "planner-legend-items", top);
+    this.rows = L.DomUtil.create("div", "planner-legend-items planner-legend-rows", bar);
+  }
 
   show({ layers, legend, shading }, demand, theme) {
     const scrolled = this.rows.scrollTop;
+    this.switches.replaceChildren();
     this.rows.replaceChildren();
     for (const role of [...FACILITY_ROLES].reverse()) {
-      if (layers[role].ids.length) this.addMarker(layers[role].title, role, {}, theme);
+      if (layers[role].ids.length) this.addSwitch(role, layers[role].title, role, {}, theme);
     }
-    for (const [text, look] of legend) this.addMarker(text, "sites", look, theme);
+    if (demand.shapes.length) {
+      const shape = demand.shapes[0] instanceof L.CircleMarker ? "sites" : "competitors";
+      this.addSwitch("demand", demand.title, shape, { colour: GREYS[theme], faded: true }, theme);
+    }
     if (shading) this.addRamp(shading, theme);
-    else if (demand.shapes.length) {
-      const isPoint = demand.shapes[0] instanceof L.CircleMarker;
-      this.addMarker(demand.title, isPoint ? "sites" : "competitors", { colour: GREYS[theme], faded: true }, theme);
-    }
+    for (const [text, look] of legend) this.addMarker(L.DomUtil.create("div", "", this.rows), text, "sites", look, theme);
     this.rows.scrollTop = scrolled;
-    this.getContainer().hidden = !this.rows.childElementCount;
-  },
+  }
 
-  addMarker(text, role, look, theme) {
-    const row = L.DomUtil.create("div", "planner-legend-row", this.rows);
-    const canvas = Object.assign(L.DomUtil.create("canvas", "", row), { width: 36, height: 36 });
+  addSwitch(layer, ...marker) {
+    const label = L.DomUtil.create("label", "", this.switches);
+    const box = Object.assign(L.DomUtil.create("input", "", label), { type: "checkbox", checked: !this.hidden.has(layer) });
+    box.onchange = () => this.onSwitch(layer, box.checked);
+    this.addMarker(label, ...marker);
+  }
+
+  addMarker(item, text, role, look, theme) {
+    const canvas = Object.assign(L.DomUtil.create("canvas", "", item), { width: 36, height: 36 });
     const context = canvas.getContext("2d");
     context.scale(2, 2);
     paintMarker(context, role, look, 9, 9, look.ring ? 3.5 : look.label ? 7.5 : 6, theme);
-    textElement("span", text, row).title = text;
-  },
+    textElement("span", text, item).title = text;
+  }
 
   addRamp({ title, top, capped }, theme) {
-    textElement("div", title, this.rows, "planner-ramp-title");
+    const item = L.DomUtil.create("div", "", this.rows);
+    textElement("span", `${title}:`, item).title = title;
+    textElement("span", "0%", item);
     const stops = RAMPS[theme].map((colour) => `rgb(${colour})`);
-    L.DomUtil.create("div", "planner-ramp", this.rows).style.background = `linear-gradient(to right, ${stops})`;
-    const ends = L.DomUtil.create("div", "planner-ramp-ends", this.rows);
-    for (const text of ["0%", formatValue(top, true) + (capped ? " or more" : "")]) textElement("span", text, ends);
-  },
-});
+    L.DomUtil.create("div", "planner-ramp", item).style.background = `linear-gradient(to right, ${stops})`;
+    textElement("span", formatValue(top, true) + (capped ? " or more" : ""), item);
+  }
+}

@@ -1,6 +1,7 @@
 // Draws what maps/payload.py describes on a folium map, and reports clicks to maps/component.py.
 
 const RESEND_MS = 3000;
+const CLICK_PIXELS = 5; // a longer way between press and release is a drag
 
 // Numbered events, kept until the page confirms them. One batch travels at a time.
 class Outbox {
@@ -42,11 +43,15 @@ class Planner {
       Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
     }
     this.markerLayer = new MarkerLayer({ renderer: L.canvas({ pane: "planner-markers" }) }).addTo(map);
-    this.legend = new Legend().addTo(map);
+    this.hidden = new Set(JSON.parse(keptViews()?.getItem("cnl-planner-hidden") || "[]"));
+    const search = new Search(() => this.searchable(), (found) => this.flyTo(found));
+    this.legend = new Legend(search.element, this.hidden, (layer, isOn) => this.switchLayer(layer, isOn));
     this.lasso = new Lasso({ onDrawn: (contains, adding) => this.lassoed(contains, adding) });
     this.tooltip = L.DomUtil.create("div", "planner-tooltip", map.getContainer());
     this.tooltip.hidden = true;
     this.addHomeButton();
+    map.getContainer().addEventListener("pointerdown", (event) => (this.pressedAt = L.point(event.x, event.y)), true);
+    document.addEventListener("keydown", passShortcutOn);
     map.on("click", (event) => this.clicked(event));
     map.on("mousemove", (event) => this.hover(event));
     map.on("mouseout movestart", () => this.hover(null));
@@ -63,6 +68,7 @@ class Planner {
     this.placeLayers(view.layers);
     for (const marker of this.markers) marker.look = view.looks[view.lookOf[marker.role][marker.row]] || {};
     this.paint();
+    this.showHandle();
     if (view.tiles && !this.tiles) this.tiles = L.tileLayer(view.tiles.url, { ...view.tiles, maxZoom: 19 }).addTo(this.map);
     if (Boolean(this.listens.lasso) !== Boolean(this.lasso._map)) {
       this.listens.lasso ? this.lasso.addTo(this.map) : this.lasso.remove();
@@ -76,7 +82,8 @@ class Planner {
   paint() {
     this.theme = document.documentElement.dataset.theme = pageTheme();
     this.demand.shade(this.view.shading, this.theme);
-    this.markerLayer.show(this.markers, this.theme);
+    this.hidden.has("demand") ? this.demand.group.remove() : this.demand.group.addTo(this.map);
+    this.markerLayer.show(this.markers.filter(({ role }) => !this.hidden.has(role)), this.theme);
     this.legend.show(this.view, this.demand, this.theme);
     this.hover(this.pointer);
   }
@@ -88,7 +95,7 @@ class Planner {
     // Keep a market across the 180th meridian in one piece.
     const anchor = [layers.demand, ...Object.values(layers)].find((layer) => layer.lon.length);
     const middle = anchor ? anchor.lon[0] : 0;
-    const place = (lon, lat) => L.latLng(lat, lon - 360 * Math.round((lon - middle) / 360));
+    const place = (this.place = (lon, lat) => L.latLng(lat, lon - 360 * Math.round((lon - middle) / 360)));
     this.markers = FACILITY_ROLES.flatMap((role) => {
       const { ids, names, lon, lat } = layers[role];
       return ids.map((id, row) => ({ role, id, row, name: names[row], place: place(lon[row], lat[row]), look: {} }));
@@ -108,7 +115,32 @@ class Planner {
       this.market = market;
       this.restoreView();
     }
-    if (isNew) this.demand.group.addTo(this.map);
+  }
+
+  switchLayer(layer, isOn) {
+    isOn ? this.hidden.delete(layer) : this.hidden.add(layer);
+    keptViews()?.setItem("cnl-planner-hidden", JSON.stringify([...this.hidden]));
+    this.demandRow = null;
+    this.paint();
+  }
+
+  // ---- Finding a place.
+
+  searchable() {
+    const { layers } = this.view;
+    const facilities = this.markers.map((marker) => ({ ...marker, kind: layers[marker.role].title })).reverse();
+    const { ids = [], names, lon, lat } = layers.demand;
+    const areas = ids.map((id, row) => ({ role: "demand", id, name: names[row], kind: "Demand", place: this.place(lon[row], lat[row]) }));
+    return [...facilities, ...areas];
+  }
+
+  flyTo({ role, place }) {
+    if (this.hidden.has(role)) this.switchLayer(role, true);
+    this.found?.remove();
+    const icon = L.divIcon({ className: "planner-found", iconSize: [36, 36] });
+    this.found = L.marker(place, { icon, interactive: false, keyboard: false }).addTo(this.map);
+    const animate = !matchMedia("(prefers-reduced-motion)").matches;
+    this.map.flyTo(place, Math.max(this.map.getZoom(), 14), { animate, duration: 0.6 });
   }
 
   // ---- The view: it fits the market until the user moves it, and then lasts across pages.
@@ -163,7 +195,10 @@ class Planner {
   }
 
   clicked(event) {
-    if (this.lasso.justDrawn || !this.view) return;
+    const { x, y } = event.originalEvent;
+    // With Shift held Leaflet does not pan, and the browser ends the drag with a click.
+    if (this.lasso.justDrawn || !this.view || this.pressedAt?.distanceTo([x, y]) > CLICK_PIXELS) return;
+    this.found?.remove();
     const marker = this.markerUnder(event);
     if (marker && this.listens.marker) {
       this.report({ kind: "marker", facilities: [[marker.role, marker.id]] }, marker.place);
@@ -174,12 +209,25 @@ class Planner {
   }
 
   lassoed(contains, adding) {
-    const facilities = this.markers.filter((marker) => contains(marker.point)).map(({ role, id }) => [role, id]);
-    if (facilities.length) this.outbox.add({ kind: "lasso", facilities, adding });
+    const facilities = this.markerLayer.markers.filter((marker) => contains(marker.point)).map(({ role, id }) => [role, id]);
+    if (facilities.length) this.outbox.add({ kind: "lasso", facilities, adding, stamp: this.view.stamp });
+  }
+
+  showHandle() {
+    this.handle?.remove();
+    const [role, id] = this.view.movable || [];
+    const marker = this.markers.find((one) => one.role === role && one.id === id);
+    if (!marker) return;
+    const icon = L.divIcon({ className: "planner-handle", iconSize: [26, 26] });
+    this.handle = L.marker(marker.place, { icon, draggable: true, keyboard: false }).addTo(this.map);
+    this.handle.on("dragend", ({ target }) => {
+      const place = target.getLatLng();
+      this.report({ kind: "move", facilities: [[role, id]], lon: place.wrap().lng, lat: place.lat }, place);
+    });
   }
 
   report(event, place) {
-    this.outbox.add(event);
+    this.outbox.add({ ...event, stamp: this.view.stamp });
     this.waiting ??= L.layerGroup().addTo(this.map);
     const icon = L.divIcon({ className: "planner-waiting", iconSize: [26, 26] });
     this.waiting.addLayer(L.marker(place, { icon, interactive: false, keyboard: false }));
@@ -205,6 +253,14 @@ class Planner {
     const kind = this.view.layers[role].title;
     return [name, name === id ? kind : `${kind} ${id}`, ...(look.notes || [])];
   }
+}
+
+// Ctrl+Z belongs to the page, which cannot hear keys that are pressed in this frame.
+function passShortcutOn(event) {
+  const { key, ctrlKey, metaKey, shiftKey, altKey, target } = event;
+  if (!window.Streamlit || !(ctrlKey || metaKey) || target.closest("input:read-write")) return;
+  const passed = new KeyboardEvent("keydown", { key, ctrlKey, metaKey, shiftKey, altKey, cancelable: true });
+  if (!parent.document.body.dispatchEvent(passed)) event.preventDefault();
 }
 
 // Streamlit sets this variable in a component's frame. A saved page has none, and is light.

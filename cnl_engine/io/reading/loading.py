@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.layers import LAYER_MEANINGS, Reading, ReadOptions, read_layers
@@ -34,7 +35,7 @@ def load_file(
 ) -> Loaded:
     """The scenario with this file in it. A travel table for one layer (`options.role`) joins that of the others.
 
-    With `add`, a layer's rows join those that are there, in place of replacing them.
+    With `add`, a layer's rows or the visits join those that are there, in place of replacing them.
     """
     options = options or ReadOptions()
     if kind not in KINDS:
@@ -50,7 +51,7 @@ def load_file(
         pairs = read_pairs(source, scenario, kind, options)
         columns, notes = pairs.columns, pairs.notes
         if kind == "visits":
-            changes["visits"] = visit_table(pairs)
+            changes["visits"] = pd.concat([scenario.visits if add else None, visit_table(pairs)], ignore_index=True)
         else:
             travel = travel_table(pairs, "cost" if kind == "travel" else "utility", options.unit)
             if options.role and scenario.travel is not None:

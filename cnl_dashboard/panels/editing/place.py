@@ -1,0 +1,132 @@
+"""Adding, moving, editing and deleting one facility."""
+
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, select, selected, usual_values
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, bound, edit_button, setting, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Role, Scenario
+from cnl_engine.scenario.edits.members import families
+from cnl_engine.scenario.edits.rows import blank_sizes, column_for
+from cnl_engine.scenario.layer import label_key
+
+_MOST_COLUMNS = 30
+
+
+def kind_to_add(scenario: Scenario) -> Role | None:
+    has_table = scenario.travel is not None
+    hint = "A travel table has no trips to a new place." if has_table else None
+    label = "Click the ground to add"
+    return st.segmented_control(label, FACILITY_ROLES, format_func=_kind, key="adding", disabled=has_table, help=hint)
+
+
+def add(workspace: Workspace, role: Role, lon: float, lat: float) -> None:
+    if attempt(
+        workspace, f"Add a new {ROLE_NAMES[role]}", lambda s: s.add_facility(role, round(lon, 6), round(lat, 6))
+    ):
+        select(Facility(role, workspace.scenario.layer(role).ids[-1]))
+
+
+def move(workspace: Workspace, facility: Facility, lon: float, lat: float) -> None:
+    before = _nests_of(workspace.scenario, facility)
+    is_moved = attempt(workspace, "Move a place", lambda s: s.move_facility(facility, round(lon, 6), round(lat, 6)))
+    if is_moved and (now := _nests_of(workspace.scenario, facility)) != before:
+        tell(f"Like its new neighbour, it is now in: {now}.")
+
+
+def panel(workspace: Workspace) -> None:
+    scenario, chosen = workspace.scenario, selected(workspace.scenario)
+    if len(chosen) != 1:
+        st.markdown("Click a place on the map. To find one, search for it below the map.")
+        return
+    facility = role, id_ = chosen[0]
+    first, others = editable_columns(scenario, role)
+    hint = "" if scenario.travel else " Drag its ring to move it."
+    st.caption(f"Id {markdown_text(id_)}. In {markdown_text(_nests_of(scenario, facility))}.{hint}")
+    _cells(workspace, facility, first)
+    if all(scenario.layer(other).attractiveness is None for other in FACILITY_ROLES):
+        st.caption(
+            "No place has a size, so all count alike. The first size that you give counts for all the others too."
+        )
+    for source, family in families(scenario.nests).items():
+        if family[0].is_from_column and not any(facility in nest.members for nest in family):
+            st.caption(f":orange[:material/warning: It is in no nest by {markdown_text(source)}. Give it one above.]")
+
+    def change_kind(new: Role) -> None:
+        if attempt(workspace, "Change the kind of a place", lambda s: s.with_role(role, id_, new)):
+            select(Facility(new, workspace.scenario.layer(new).ids[-1]))
+
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        bound(
+            st.selectbox,
+            "Kind",
+            key=f"kind {facility}",
+            value=role,
+            on_change=change_kind,
+            options=FACILITY_ROLES,
+            format_func=_kind,
+        )
+        edit_button(
+            workspace, "Delete", lambda s: s.remove_facilities([facility]), f"Delete {scenario.label(facility)}"
+        )
+    with st.expander("Coordinates and other columns"):
+        layer, row = scenario.layer(role), scenario.layer(role).position[id_]
+        lon, lat = float(layer.lon[row]), float(layer.lat[row])
+        with st.container(horizontal=True, gap="xsmall"):
+            for label, degrees, moved in (
+                ("Latitude", lat, lambda s, new: s.move_facility(facility, lon, new)),
+                ("Longitude", lon, lambda s, new: s.move_facility(facility, new, lat)),
+            ):
+                setting(
+                    workspace, st.number_input, label, degrees, moved, f"{label} {facility}", format="%.6f", step=0.001
+                )
+        _cells(workspace, facility, others[:_MOST_COLUMNS])
+
+
+def _cells(workspace: Workspace, facility: Facility, columns: list[str]) -> None:
+    scenario, (role, id_) = workspace.scenario, facility
+    layer, sources = scenario.layer(role), families(scenario.nests)
+    row = layer.position[id_]
+
+    def change(column: str, scenario: Scenario, value: object) -> Scenario:
+        return scenario.set_column(role, column, value, id_)
+
+    for place, column in enumerate(columns):
+        if place % 2 == 0:
+            pair = st.columns(2, gap="xsmall")
+        text, meaning = layer.texts(column)[row] if column in layer.table else "", column_for(layer, column)[1]
+        widget: Any = st.text_input
+        value: Any = text
+        options: dict[str, Any] = {}
+        if meaning in AMOUNTS:
+            is_size = meaning == "attractiveness"
+            amount = float((scenario.attractiveness(role) if is_size else scenario.costs)[row])
+            is_blank = blank_sizes(layer)[row] if is_size else amount != amount
+            widget, value = st.number_input, None if is_blank else amount
+            options = {
+                "format": "%.12g",
+                "step": 100.0,
+                "placeholder": f"Counts as {amount:,.6g}" if is_size else "Unknown",
+            }
+        elif label_key(column) in sources:
+            choices = list(dict.fromkeys([*filter(None, [text]), *usual_values(scenario, column)]))
+            widget, value, options = (
+                st.selectbox,
+                text or None,
+                {"options": choices, "accept_new_options": True, "index": None},
+            )
+        with pair[place % 2]:
+            label, key = markdown_text(column[:1].upper() + column[1:]), f"cell {facility} {column}"
+            setting(workspace, widget, label, value, partial(change, column), key, **options)
+
+
+def _kind(role: Role) -> str:
+    return ROLE_NAMES[role].capitalize()
+
+
+def _nests_of(scenario: Scenario, facility: Facility) -> str:
+    return ", ".join(nest.name for nest in scenario.nests if facility in nest.members) or "no nest"

@@ -1,0 +1,157 @@
+"""The list of projects, its bin, and the earlier versions of the open one."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from pathlib import PurePath
+
+import streamlit as st
+
+from cnl_dashboard import session
+from cnl_dashboard.page import PAGES, download_name, key_form
+from cnl_dashboard.panels.uploads import clear_uploads
+from cnl_dashboard.projects import Entry, Project
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import act, attempt, refusals_told, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.errors import InputError
+from cnl_engine.io import SAMPLES, Upload, load_sample, open_scenario
+from cnl_engine.io.saved import scenario_bytes
+from cnl_engine.scenario import Scenario
+
+NEW_SCENARIO = Scenario(convention="biogeme")  # in which being in many nests earns a site nothing
+_MOST_LISTED = 20
+
+
+def start_project(workspace: Workspace, scenario: Scenario, page: str) -> None:
+    before = workspace.project.scenario.name or "Untitled"
+    kept = f" {before} is under Projects." if workspace.project.is_on_disk and not workspace.project.in_bin else ""
+    session.go_to(workspace.catalogue.create(scenario), page, f"This is a new project.{kept}")
+
+
+def ways_to_start(workspace: Workspace) -> None:
+    key = f"upload-scenario-{st.session_state.get('upload round', 0)}"
+
+    def open_saved() -> None:
+        with refusals_told():
+            if file := st.session_state[key]:
+                scenario = open_scenario(Upload(file.name, file.getvalue()))
+                start_project(workspace, scenario.replace(name=scenario.name or PurePath(file.name).stem), "Overview")
+        clear_uploads()
+
+    def open_sample(name: str) -> None:
+        start_project(workspace, load_sample(name), "Overview")
+
+    samples, saved = st.columns(2, gap="medium")
+    with samples:
+        st.markdown("Start from nothing, or from a sample. Each opens as a new project.")
+        with st.container(horizontal=True, gap="xsmall"):
+            st.button("New project", type="primary", on_click=start_project, args=(workspace, NEW_SCENARIO, "Data"))
+            for name, title in SAMPLES.items():
+                st.button(title, on_click=open_sample, args=(name,))
+    saved.file_uploader("Open a saved scenario", key=key, on_change=open_saved)
+
+
+def project_list(workspace: Workspace) -> None:
+    entries = workspace.catalogue.entries()
+    active, binned = [one for one in entries if not one.in_bin], [one for one in entries if one.in_bin]
+    if len(active) > _MOST_LISTED:
+        wanted = st.text_input(f"Find among {len(active):,} projects", width=300).casefold()
+        active = [entry for entry in active if wanted in entry.name.casefold()][:_MOST_LISTED]
+    with st.container(gap="xsmall"):
+        for entry in active:
+            _row(workspace, entry, _actions)
+    if binned:
+        with st.expander("Bin"):
+            for entry in binned:
+                _row(workspace, entry, _bin_actions)
+    if not workspace.catalogue.has_key:
+        with st.expander("Missing a project?"):
+            key_form()
+
+
+def earlier_versions(workspace: Workspace) -> None:
+    versions = {version.path.name: version for version in workspace.project.versions()[1:]}
+    if not versions or workspace.project.in_bin:
+        return
+
+    def restore() -> None:
+        if act(workspace, lambda project: project.restore(versions[st.session_state["version"]])):
+            tell("Restored. The state before is a version too.", ":material/check:")
+
+    st.subheader(f"Earlier versions of {markdown_text(workspace.scenario.name or 'Untitled')}", anchor=False)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        labels = {name: f"{one.time:%d %b %Y, %H:%M:%S}, after: {one.about['edit']}" for name, one in versions.items()}
+        st.selectbox("Version", list(labels), format_func=labels.__getitem__, key="version", width=520)
+        st.button("Restore this version", on_click=restore)
+
+
+def _row(workspace: Workspace, entry: Entry, actions: Callable[[Workspace, Entry], None]) -> None:
+    row = st.container(
+        border=True, horizontal=True, vertical_alignment="center", gap="xsmall", key=f"project-{entry.id}"
+    )
+    with row:
+        with st.container(gap=None):
+            note = " :blue-badge[Open now]" if entry.id == workspace.project.id else ""
+            st.markdown(f"**{markdown_text(entry.name or 'Untitled')}**{note}")
+            changed = "Not saved yet" if entry.changed == datetime.min else f"{entry.changed:%d %b %Y, %H:%M}"
+            st.caption(f"{changed} · {markdown_text(entry.summary)}")
+        actions(workspace, entry)
+
+
+def _opened(workspace: Workspace, entry: Entry) -> Project:
+    if (project := workspace.catalogue.open(entry.id)) is None:
+        raise InputError("That project was deleted in another window.")
+    project.refresh()
+    return project
+
+
+def _button(workspace: Workspace, entry: Entry, label: str, action: Callable[[Project], object]) -> None:
+    def click() -> None:
+        with refusals_told():
+            action(_opened(workspace, entry))
+
+    st.button(label, key=f"{label} {entry.id}", on_click=click)
+
+
+def _actions(workspace: Workspace, entry: Entry) -> None:
+    catalogue, field = workspace.catalogue, f"name of {entry.id} {entry.name}"
+
+    def rename() -> None:
+        with refusals_told():
+            view = workspace if entry.id == workspace.project.id else Workspace(catalogue, _opened(workspace, entry))
+            attempt(view, "Rename the project", lambda s: s.replace(name=st.session_state[field].strip()))
+
+    def delete(project: Project) -> None:
+        catalogue.set_in_bin(project, True)
+        tell(f"{entry.name or 'Untitled'} is in the bin, at the end of the list.", ":material/delete:")
+
+    # A link and not a button, so that it can be opened in a second tab.
+    st.page_link(PAGES["Overview"][0], label="Open", icon=":material/folder_open:", query_params={"project": entry.id})
+    with st.popover("Rename"):
+        st.text_input("New name", entry.name, key=field, on_change=rename)
+    _button(workspace, entry, "Duplicate", catalogue.duplicate)
+    st.download_button(
+        "Download",
+        lambda: scenario_bytes(_opened(workspace, entry).whole()),
+        download_name(entry.name),
+        key=f"download {entry.id}",
+        on_click="ignore",
+    )
+    _button(workspace, entry, "Delete", delete)
+
+
+def _bin_actions(workspace: Workspace, entry: Entry) -> None:
+    catalogue = workspace.catalogue
+
+    def erase(project: Project) -> None:
+        if not project.in_bin:
+            raise InputError("That project was taken out of the bin in another window.")
+        catalogue.erase(project)
+        if project is workspace.project:
+            session.go_to(catalogue.latest(), "Projects")
+
+    _button(workspace, entry, "Put back", partial(catalogue.set_in_bin, in_bin=False))
+    with st.popover("Delete for good"):
+        st.markdown("This removes the project and all its versions from this computer.")
+        _button(workspace, entry, "Yes, delete it", erase)

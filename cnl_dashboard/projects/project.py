@@ -1,0 +1,206 @@
+"""One project, shared by all tabs that show it: its scenario, saved after every edit, with undo and redo."""
+
+import json
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cnl_dashboard.jobs.task import stop_all
+from cnl_dashboard.projects.home import Home
+from cnl_dashboard.projects.versions import Version, add_version, versions_in
+from cnl_engine.errors import InputError
+from cnl_engine.io import open_scenario
+from cnl_engine.io.saved import scenario_bytes, write_atomically
+from cnl_engine.scenario import Scenario, SolvedPlan
+
+_UNDO_STEPS = 200
+_Value = TypeVar("_Value")
+_Steps = deque[tuple[Scenario, str]]
+
+
+@dataclass(frozen=True)
+class Card:
+    """project.json. A folder without one is no project yet."""
+
+    owner: str  # stands for the browser that made it
+    in_bin: bool = False
+
+    @classmethod
+    def read(cls, folder: Path) -> "Card | None":
+        try:
+            fields = json.loads((folder / "project.json").read_bytes())
+            return cls(fields["owner"], fields["in_bin"])
+        except OSError:
+            return None
+        except (ValueError, KeyError, TypeError):
+            return cls("")  # damaged: the key still opens it
+
+    def write(self, folder: Path) -> None:
+        write_atomically(folder / "project.json", json.dumps(asdict(self)).encode())
+
+
+def is_same_data(first: Scenario, second: Scenario) -> bool:
+    """Whether a result about one says anything of the other: the same demand points, and mostly the same sites."""
+    if not (
+        np.array_equal(first.demand.lon, second.demand.lon) and np.array_equal(first.demand.lat, second.demand.lat)
+    ):
+        return False
+    ours, theirs = (set(zip(one.sites.ids, one.sites.lon.tolist(), strict=True)) for one in (first, second))
+    return 2 * len(ours & theirs) >= len(ours)
+
+
+def about(scenario: Scenario, edit: str) -> dict[str, str]:
+    counts = f"{len(scenario.demand):,} demand points, {len(scenario.sites):,} sites"
+    return {"edit": edit, "name": scenario.name, "summary": f"{counts}, {len(scenario.competitors):,} competitors"}
+
+
+class Project:
+    def __init__(self, home: Home, id_: str, owner: str, scenario: Scenario) -> None:
+        """`scenario` stands in until one is on disk."""
+        self.home, self.id, self.owner, self.scenario = home, id_, owner, scenario
+        self.folder = home.projects / id_
+        self.lock = threading.RLock()
+        self.newer_plan: tuple[Scenario, tuple[str, ...]] | None = None  # solved since `scenario.solved` was read
+        self._version: Version | None = None
+        self._undo: _Steps = deque(maxlen=_UNDO_STEPS)
+        self._redo: _Steps = deque()
+        self._memos: dict[str, tuple[tuple[object, ...], Any]] = {}
+        self._unreadable = self._unsaved = ""
+        self.refresh()
+
+    @property
+    def trouble(self) -> str:
+        return f"{self._unreadable} {self._unsaved}".strip()
+
+    @property
+    def is_on_disk(self) -> bool:
+        return self._version is not None
+
+    @property
+    def in_bin(self) -> bool:
+        card = Card.read(self.folder)
+        return card.in_bin if card else self.is_on_disk and not self._unsaved
+
+    @property
+    def next_undo(self) -> str | None:
+        return self._undo[-1][1] if self._undo else None
+
+    @property
+    def next_redo(self) -> str | None:
+        return self._redo[-1][1] if self._redo else None
+
+    def versions(self) -> list[Version]:
+        return versions_in(self.folder)
+
+    def refresh(self) -> None:
+        """Take up the newest version that opens, which a second server may have written."""
+        with self.lock:
+            for version in self.versions():
+                if version == self._version:
+                    return
+                try:
+                    self.scenario, self._version, self.newer_plan = open_scenario(version.path), version, None
+                except InputError as error:
+                    # Set aside and never overwritten: another release may still open it.
+                    aside = version.path.with_stem(f"unreadable-{version.path.stem}")
+                    with suppress(OSError):
+                        version.path.rename(aside)
+                    self.report_unreadable(error, aside)
+                    continue
+                self._undo.clear()
+                self._redo.clear()
+                return
+
+    def report_unreadable(self, error: InputError, path: Path) -> None:
+        self._unreadable = f"The latest save could not be opened: {error} It is kept as {path}."
+
+    def edit(self, scenario: Scenario, label: str) -> None:
+        with self.lock:
+            if scenario is self.scenario:
+                return
+            if (
+                scenario.solved is self.scenario.solved
+                and scenario.solved.ids
+                and not is_same_data(self.scenario, scenario)
+            ):
+                scenario = scenario.replace(solved=SolvedPlan())  # its ids may name other places now
+            self._undo.append((self.scenario, label))
+            self._redo.clear()
+            self._become(scenario, label)
+
+    def undo(self) -> None:
+        self._step(self._undo, self._redo, "Undo")
+
+    def redo(self) -> None:
+        self._step(self._redo, self._undo, "Redo")
+
+    def restore(self, version: Version) -> None:
+        with self.lock:
+            scenario, self.newer_plan = open_scenario(version.path), None
+            self.edit(scenario, f"Restore the version of {version.time:%d %b %H:%M:%S}")
+
+    def note_solved(self, scenario: Scenario, ids: tuple[str, ...]) -> None:
+        """No edit: it is not undone, and makes no tab's view stale."""
+        with self.lock:
+            self.refresh()
+            before, self.newer_plan = self.whole().solved, (scenario, ids)
+            if self.whole().solved != before and not self.in_bin:
+                self.save("Solve")
+
+    def whole(self) -> Scenario:
+        """With the latest solved plan, as it is saved and downloaded."""
+        scenario, (subject, ids) = self.scenario, self.newer_plan or (None, ())
+        fits = subject and is_same_data(subject, scenario) and all(id_ in scenario.sites.position for id_ in ids)
+        return scenario.replace(solved=SolvedPlan(ids)) if fits else scenario
+
+    def keep(self) -> None:
+        """A sample that was only looked at is not on disk."""
+        with self.lock:
+            if not self.is_on_disk:
+                self.save("Start")
+
+    def save(self, label: str, nanoseconds: int | None = None) -> None:
+        try:
+            if not self.folder.is_dir():
+                self.home.make_private()
+                self.folder.mkdir(mode=0o700, exist_ok=True)
+            self._version = add_version(
+                self.folder, scenario_bytes(self.whole()), about(self.scenario, label), nanoseconds
+            )
+            if Card.read(self.folder) is None:
+                Card(self.owner).write(self.folder)
+            self._unsaved = ""
+            _only_in_memory.discard(self)
+        except (InputError, OSError) as error:
+            self._unsaved = f"Your work is not being saved: {error} Download the project to keep it."
+            _only_in_memory.add(self)
+
+    def memo(self, name: str, inputs: tuple[object, ...], compute: Callable[[], _Value]) -> _Value:
+        """The last value under this name, for as long as its inputs stay the same."""
+        kept = self._memos.get(name)
+        if kept is None or kept[0] != inputs:
+            kept = self._memos[name] = inputs, compute()
+        return kept[1]
+
+    def _step(self, source: _Steps, other: _Steps, verb: str) -> None:
+        with self.lock:
+            if source:
+                scenario, label = source.pop()
+                other.append((self.scenario, label))
+                self._become(scenario, f"{verb}: {label}")
+
+    def _become(self, scenario: Scenario, label: str) -> None:
+        self.keep()
+        if not is_same_data(self.scenario, scenario):
+            stop_all(self.folder)
+        self.scenario = scenario
+        self.save(label)
+
+
+_only_in_memory: set[Project] = set()  # held here, or closing their last tab would lose them

@@ -1,0 +1,89 @@
+"""Tables to read, and tables that edit the scenario."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.widgets import attempt
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import Scenario
+
+Cells = dict[tuple[int, str], Any]  # by row and column
+_MOST_ROWS_SHOWN = 20
+_UNSET = object()
+
+
+def show_table(table: pd.DataFrame, **options: Any) -> None:
+    """Whole up to a screenful. A longer one says so, since its scroll bar shows only under the mouse."""
+    is_long = len(table) > _MOST_ROWS_SHOWN
+    st.dataframe(table, hide_index=True, row_height=30, height=380 if is_long else "content", **options)
+    if is_long:
+        st.caption(f"Scroll in the table for all {len(table):,} rows.")
+
+
+@dataclass
+class _Editing:
+    table: pd.DataFrame
+    scenario: Scenario | None  # the one that the table, with the edits so far, shows
+    round: int
+    applied: Cells = field(default_factory=dict)
+
+
+def editable_table(
+    workspace: Workspace,
+    name: str,
+    build: Callable[[Scenario], pd.DataFrame],
+    change: Callable[[Scenario, Cells], Scenario],
+    change_rows: Callable[[Scenario, list[dict[str, Any]], list[int]], Scenario] | None = None,
+    **options: Any,
+) -> None:
+    """A table whose edits go to `change`. Given `change_rows(scenario, added, deleted)`, rows can come and go.
+
+    Streamlit drops an edit in progress when a table's input changes. So the input stays as it is while the edits come
+    from the table itself, and is built anew only when it no longer shows the scenario.
+    """
+    editing: _Editing | None = st.session_state.get(name)
+    if (
+        editing is None
+        or editing.scenario is not workspace.scenario
+        or f"{name} {editing.round}" not in st.session_state
+    ):
+        scenario = workspace.scenario
+        editing = st.session_state[name] = _Editing(build(scenario), scenario, editing.round + 1 if editing else 0)
+    key = f"{name} {editing.round}"
+
+    def take_edits() -> None:
+        state = st.session_state[key]
+        cells = {(row, column): editing.table[column].iloc[row] for row, column in editing.applied}
+        cells |= {
+            (int(row), column): value
+            for row, values in state["edited_rows"].items()
+            for column, value in values.items()
+        }
+        new = {cell: value for cell, value in cells.items() if editing.applied.get(cell, _UNSET) != value}
+
+        def edit(scenario: Scenario) -> Scenario:
+            if scenario is not editing.scenario:  # its rows are numbered as in another scenario
+                raise InputError("The table was out of date, so this edit was not made. It is up to date now.")
+            scenario = change(scenario, new) if new else scenario
+            return change_rows(scenario, state["added_rows"], state["deleted_rows"]) if change_rows else scenario
+
+        is_in_step = attempt(workspace, f"Edit the {name}", edit)
+        if is_in_step and change_rows:
+            is_in_step = _agrees(editing.table, cells, build(workspace.scenario))
+        editing.applied, editing.scenario = cells, workspace.scenario if is_in_step else None
+
+    rows: Any = "dynamic" if change_rows else "fixed"
+    st.data_editor(editing.table, key=key, on_change=take_edits, hide_index=True, num_rows=rows, **options)
+
+
+def _agrees(table: pd.DataFrame, cells: Cells, fresh: pd.DataFrame) -> bool:
+    """Whether the edits changed no cell but their own, and no row came or went."""
+    if table.shape != fresh.shape:
+        return False
+    differs = (table != fresh) & ~(table.isna() & fresh.isna())
+    return all((row, table.columns[column]) in cells for row, column in zip(*differs.to_numpy().nonzero(), strict=True))
