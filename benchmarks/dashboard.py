@@ -73,7 +73,6 @@ def _session(make: Callable[[], Scenario]) -> Record:
     switches: dict[str, list[float]] = {page: [] for page in PAGES}
     with tempfile.TemporaryDirectory() as home, chromium() as browser, Server(home) as server:
         app = App(browser, server).open("Results", scenario).run("Solve", "Proven best")
-        app.allow_cache()
         for page in list(PAGES) * (_ROUNDS + 1):
             app.page.evaluate(_WATCH_THE_PAGE, page)
             app.link(page).click()

@@ -40,9 +40,11 @@ def chromium_path():
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        # No name resolves, so nothing leaves the machine even if a request escapes the route in `App`.
+        # No other name or address resolves, so nothing leaves the machine. A route would switch the cache off.
         no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        yield playwright.chromium.launch(executable_path=chromium_path(), args=[no_names, "--disable-gpu"])
+        yield playwright.chromium.launch(
+            executable_path=chromium_path(), args=[no_names, "--no-proxy-server", "--disable-gpu"]
+        )
 
 
 class Server:
@@ -111,7 +113,7 @@ class App:
         self.errors = []  # JavaScript errors and alerts
         self.runs = 0  # how often the user's actions ran the page's script
         self._state = "idle"
-        self.context.route(re.compile(f"^(?!{re.escape(server.url)}/)https?:"), self._block)
+        self.context.on("request", self._note_if_outside)
         self.page = self.context.new_page()
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.on("dialog", lambda dialog: (self.errors.append(f"alert: {dialog.message}"), dialog.dismiss()))
@@ -145,10 +147,6 @@ class App:
     def project(self):
         """The id in the address."""
         return urllib.parse.parse_qs(self.page.evaluate("location.search")[1:])["project"][0]
-
-    def allow_cache(self):
-        """Watching requests switches the browser's cache off. Outside names still do not resolve."""
-        self.context.unroute_all()
 
     def link(self, page):
         return self.page.locator(".st-key-navigation a").filter(has=self.page.get_by_text(page, exact=True))
@@ -317,9 +315,9 @@ class App:
         self.page.locator("h1", has_text=page).first.wait_for()
         return self.settle()
 
-    def _block(self, route):
-        self.blocked.append(route.request.url)
-        route.abort()
+    def _note_if_outside(self, request):
+        if re.match(f"(?!{re.escape(self.server.url)}/)https?:", request.url):
+            self.blocked.append(request.url)
 
     def _follow(self, socket):
         socket.on("framesent", self._sent)

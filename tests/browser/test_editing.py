@@ -33,7 +33,7 @@ def test_from_a_file_of_all_stores_to_a_plan_for_one_brand(app, tmp_path):
     app.click("Set").choose("Column", "size")
     app.fill("Value", 1200)
     app.click("Set").goto("Nests").switch("Build")
-    app.choose("Column", "format")
+    expect(app.page.get_by_role("combobox", name="Column")).to_have_value("format")
     app.click("Build nests").goto("Results").fill("Sites to open", 2)
     plan, gain = replace(
         chain, tables=tables | {"sites": tables["sites"].assign(format="discounter", size=1200)}

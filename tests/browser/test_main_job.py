@@ -36,7 +36,7 @@ def test_the_sample_is_one_click_from_a_plan_and_from_the_comparison(app, sample
     assert app.marker("sites", "C46")["label"] == "1"
     expect(app.text("parameters are illustrative")).to_be_visible()
     app.goto("Compare models").run("Compare", f"loses {comparison.mnl.loss_percent:.2f}%")
-    assert app.marker("sites", sample.site_ids(comparison.nl.extra_sites)[0])["notes"] == ["In NL plan"]
+    assert app.marker("sites", sample.site_ids(comparison.nl.extra_sites)[0])["notes"] == ["In NL by area plan"]
 
 
 def test_from_three_files_to_a_plan(app, files, tables):
@@ -101,9 +101,15 @@ def test_a_setting_shows_its_value_on_every_page(app):
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_every_page_works_as_the_first_and_with_an_empty_scenario(app, page):
+def test_every_page_works_as_the_first(app, page):
     expect(app.open(page).text("205 demand points")).to_be_visible()
-    expect(app.open(page, Scenario()).text("Untitled")).to_be_visible()
-    for tab in app.page.get_by_role("tab").all():
-        tab.click()
-        app.settle()
+
+
+def test_every_page_and_tab_works_with_an_empty_project(app):
+    app.open("Projects").click("New project")
+    assert (app.saved().fingerprint, app.saved().convention) == (Scenario(convention="biogeme").fingerprint, "biogeme")
+    for page in PAGES:
+        expect(app.goto(page).text("Untitled")).to_be_visible()
+        for tab in app.page.get_by_role("tab").all():
+            tab.click()
+            app.settle()
