@@ -142,7 +142,8 @@ class Project:
 
     def restore(self, version: Version) -> None:
         with self.lock:
-            scenario, self.newer_plan = open_scenario(version.path), None
+            scenario = open_scenario(version.path)
+            self.scenario, self.newer_plan = self.whole(), None  # so that undo brings the latest plan back too
             self.edit(scenario, f"Restore the version of {version.time:%d %b %H:%M:%S}")
 
     def note_solved(self, scenario: Scenario, ids: tuple[str, ...]) -> None:

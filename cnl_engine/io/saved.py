@@ -84,9 +84,12 @@ class _Document(_Strict):
     has_visits: bool
 
 
-# Each Part of a scenario is saved under its field's name, and gets its defaults where an older file lacks it.
+# Each Part of a scenario is saved under its field's name. One that format 1 lacks has its defaults there.
+_IN_FORMAT_1 = ("utility", "site_rules")
 _PARTS: dict[str, Any] = {
-    name: (type(part), part) for name, part in Scenario().__getstate__().items() if isinstance(part, Part)
+    name: (type(part), ... if name in _IN_FORMAT_1 else part)
+    for name, part in Scenario().__getstate__().items()
+    if isinstance(part, Part)
 }
 _WholeDocument = create_model("_WholeDocument", __base__=_Document, **_PARTS)
 _AS_THEY_ARE = ("name", "open_sites", "convention", "separate_competitors", "plans", "notes", *_PARTS)

@@ -1,4 +1,4 @@
-"""One server and one Chromium for all browser tests; a new browser profile for each."""
+"""One server and one Chromium for all browser tests; a browser profile without cookies for each."""
 
 import os
 from contextlib import ExitStack
@@ -27,17 +27,26 @@ def server(browser, tmp_path_factory):
         yield running
 
 
+@pytest.fixture(scope="session")
+def spare_profiles():
+    """Emptied of cookies and pages. Their caches make a page open sooner."""
+    return []
+
+
 @pytest.fixture
-def new_app(browser, server):
+def new_app(browser, server, spare_profiles):
     apps = []
 
-    def make(server=server, **options):
-        apps.append(App(browser, server, **options))
+    def make(server=server):
+        apps.append(App(browser, server, context=spare_profiles.pop() if spare_profiles else None))
         return apps[-1]
 
     yield make
     for app in apps:
-        app.context.close()
+        for page in app.context.pages:
+            page.close()
+        app.context.clear_cookies()
+        spare_profiles.append(app.context)
     assert not [error for app in apps for error in app.errors]
     assert not [url for app in apps for url in app.blocked if not url.startswith("https://tile.openstreetmap.org/")]
 

@@ -113,8 +113,8 @@ class App:
         self.errors = []  # JavaScript errors and alerts
         self.runs = 0  # how often the user's actions ran the page's script
         self._state = "idle"
-        self.context.on("request", self._note_if_outside)
         self.page = self.context.new_page()
+        self.page.on("request", self._note_if_outside)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.on("dialog", lambda dialog: (self.errors.append(f"alert: {dialog.message}"), dialog.dismiss()))
         self.page.on("websocket", self._follow)

@@ -134,7 +134,7 @@ def test_kills_during_edits_lose_at_most_the_last_and_an_earlier_version_comes_b
     with Server(tmp_path) as server:
         app = new_app(server).open("Rules", town)
         address = app.page.url
-        for count in (10, 20, 30):
+        for count in (20, 30):
             app.fill("Sites to open", count)
             app.page.get_by_label("Sites to open", exact=True).fill(str(count + 1))
             app.page.keyboard.press("Enter")

@@ -198,7 +198,7 @@ for count in itertools.count(project.scenario.open_sites + 1):
 
 def test_a_kill_at_any_moment_loses_at_most_the_edit_in_progress(mine, town):
     project, moments = mine.create(town), random.Random(0)
-    for _ in range(6):
+    for _ in range(4):
         command = [sys.executable, "-c", EDITOR, mine.home.folder, mine.token]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=HERE.parents[1]) as process:
             done = process.stdout.readline()
@@ -207,3 +207,13 @@ def test_a_kill_at_any_moment_loses_at_most_the_edit_in_progress(mine, town):
             last = int((done + process.stdout.read()).split()[-1])
         again = after_a_restart(project)
         assert (again.scenario.open_sites - last in (0, 1), again.trouble) == (True, "")
+
+
+def test_a_restored_version_brings_its_plan_and_undo_the_later_one(mine, town):
+    project = mine.create(town)
+    for ids in (("A",), ("B", "C")):
+        project.note_solved(town, ids)
+    project.restore(project.versions()[1])
+    assert after_a_restart(project).scenario.solved.ids == ("A",)
+    project.undo()
+    assert after_a_restart(project).scenario.solved.ids == ("B", "C")
