@@ -174,16 +174,15 @@ class Scenario:
     def set_cells(self, role: Role, column: str, cells: Mapping[str, object]) -> "Scenario":
         """`set_column` with a value for each id. None empties a cell."""
         changes = places.with_cells(self._network, role, column, cells).changes()
-        meaning = rows.column_for(self.layer(role), column)[1] if role == "sites" else None
-        return self.replace(**changes, site_rules=self.site_rules.without(meaning, cells))
+        meaning = rows.column_for(self.layer(role), column)[1]
+        if meaning == "attractiveness":
+            changes["notes"] = places.with_current_size_note(self.notes, role, changes[role])
+        return self.replace(**changes, site_rules=self.site_rules.without(meaning, cells if role == "sites" else ()))
 
     def fill_sizes(self, role: Role, by: str) -> "Scenario":
         """Give each facility without a size the median of those, in any layer, with its value in the column `by`."""
-        network = places.with_cells(
-            self._network, role, "", places.group_sizes(self._network, role, by), "attractiveness"
-        )
-        notes = places.without_size_note(self.notes, role, network.facilities.layer(role))
-        return self.replace(**network.changes(), notes=notes)
+        column = rows.meaning_column(self.layer(role), "attractiveness")
+        return self.set_cells(role, column, places.group_sizes(self._network, role, by))
 
     def add_nests(self, nests: Iterable[Nest]) -> "Scenario":
         return self.replace(nests=combined(self.nests, nests))

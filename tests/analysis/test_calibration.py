@@ -67,6 +67,8 @@ def test_the_fit_respects_the_distance_factor_and_a_segments_own_decay():
     calibration = calibrate(far_from(truth).replace(visits=truth.visits()))
     assert estimates(calibration) == pytest.approx([0.8, 0.7, 0.6, 0.6, 0.3, 0.3], abs=2e-3)
     assert calibration.warning == ""
+    counts = truth.visits()["count"]
+    assert calibration.fits["CNL"].aic == pytest.approx(2 * 6 - 2 * counts @ np.log(counts / 1000), abs=0.01)
 
 
 def test_the_fit_respects_a_segments_own_sigmas():

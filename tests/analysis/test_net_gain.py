@@ -7,6 +7,7 @@ import pytest
 
 from cnl_engine import Progress, Result, Rules, Status, compare_models, solve
 from cnl_engine.analysis import Outcome, SweepCase, next_best_plans, share_curve, sweep
+from cnl_engine.analysis.compare import comparison_of, model_markets
 from cnl_engine.analysis.tables import curve_rows, ranked_rows
 from cnl_engine.io.export.tables import summary_table
 from cnl_engine.scenario import SiteQuota
@@ -131,3 +132,24 @@ def test_the_export_states_both_gaps():
     result = scenario.solve(method="greedy")
     summary = summary_table(Outcome.of(scenario, result)).set_index("item")["value"]
     assert summary["Gap on the net gain"] == result.net_gap > summary["Gap"] == result.gap
+
+
+def test_a_simpler_plan_that_beats_a_stopped_search_becomes_the_yardstick_and_nothing_is_proven():
+    chain = Chain.random(3)
+    scenario, (poor, _) = chain.scenario(), list(chain.ranking().items())[-2]
+    market, sites = scenario.market(), scenario.site_indices(poor)
+    results = {label: solve(one, 2, rules=scenario.rules()) for label, one in model_markets(market).items()}
+    results["CNL"] = replace(results["CNL"], sites=sites, captured=market.captured(sites), status=Status.TIME_LIMIT)
+    comparison, losses = comparison_of(market, results), chain.losses()
+    assert comparison.cnl.net_gain == pytest.approx(chain.best()[1] * (1 - min(losses.values()) / 100))
+    assert not any(loss.proven for loss in comparison.all_losses)
+
+
+def test_a_sites_demand_is_split_among_its_three_sources():
+    chain = Chain.random(0, buy_nothing=5.0)
+    demand = chain.tables["demand"]["population"].to_numpy()
+    before, after = (demand @ chain.probabilities(ids) for ids in ([], ["S1"]))
+    lost = before - after.drop("S1")
+    expected = {"from_competitors": lost.filter(like="C").sum(), "from_own_stores": lost.filter(like="E").sum()}
+    expected |= {"new_demand": after.sum() - before.sum(), "market_share": after["S1"] / demand.sum()}
+    assert Outcome.of(chain.scenario(), "S1").sites().iloc[0][list(expected)].to_dict() == pytest.approx(expected)

@@ -1,5 +1,6 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 
@@ -9,7 +10,7 @@ import pytest
 from cnl_engine import InputError
 from cnl_engine.analysis import SweepCase, executors, open_executor, sweep, sweep_cases
 from cnl_engine.analysis.executors import run_cases
-from cnl_engine.scenario import Layer, TravelTable
+from cnl_engine.scenario import Layer, Segment, TravelTable
 from tests.oracle import Oracle
 
 CASES = sweep_cases([0.5, 1], [0.2, 3], [0.5, 2])
@@ -96,3 +97,17 @@ def test_a_plan_that_breaks_a_rule_has_no_loss(town):
     assert "In 1 of 2 cases the plan breaks a rule (open at most 1 new site)" in done.notes[0]
     (record,) = sweep(town.with_status("B", "forbidden"), [SweepCase()], plan=["B", "C"]).records
     assert (record["plan_loss_percent"], record["plan_breaks"]) == (None, ["'Bahnhof' [B] is forbidden"])
+
+
+def test_a_segments_own_sigmas_are_swept_too(town):
+    town = town.replace(demand=town.demand.with_columns(segment="id"))
+    scenario = town.with_utility(segments=(Segment("003", sigmas={"West": 0.4}),))
+    halved = town.replace(nests=tuple(replace(nest, sigma=nest.sigma / 2) for nest in town.nests))
+    expected = Oracle(halved.with_utility(segments=(Segment("003", sigmas={"West": 0.2}),)).market()).best(2)
+    assert sweep(scenario, [SweepCase(sigma=0.5)]).records[0]["captured"] == pytest.approx(expected)
+
+
+def test_results_for_another_plan_are_not_resumed(town, tmp_path):
+    out = tmp_path / "sweep.jsonl"
+    losses = [sweep(town, [SweepCase()], plan, out=out).records[0]["plan_loss_percent"] for plan in (["B", "C"], ["A"])]
+    assert losses[0] == 0 < losses[1]

@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from cnl_dashboard.jobs.task import EARLIER_VERSION, Task
@@ -13,7 +14,7 @@ from cnl_dashboard.projects import Catalogue, Home, Project, new_token, versions
 from cnl_dashboard.workspace import Workspace
 from cnl_engine import InputError, Scenario
 from cnl_engine.analysis import Outcome
-from cnl_engine.io import open_scenario, read_layer
+from cnl_engine.io import open_scenario, read_layer, read_scenario, save_scenario
 from tests.oracle import Oracle
 
 HERE = Path(__file__).parent
@@ -217,3 +218,13 @@ def test_a_restored_version_brings_its_plan_and_undo_the_later_one(mine, town):
     assert after_a_restart(project).scenario.solved.ids == ("A",)
     project.undo()
     assert after_a_restart(project).scenario.solved.ids == ("B", "C")
+
+
+@pytest.mark.parametrize(("latitude", "is_current"), [(52.51, True), (53.5, False)])
+def test_a_released_plan_is_out_of_date_if_far_stores_set_its_default_size(home, tables, latitude, is_current):
+    stores = pd.concat([tables["competitors"], tables["competitors"][:1].assign(id="Z", lat=latitude, size=9000)])
+    scenario = read_scenario(tables["demand"], tables["sites"].drop(columns="size"), stores)
+    (folder := home.workspaces / RELEASED_TOKEN).mkdir(parents=True)
+    save_scenario(scenario, folder / "scenario.cnlplan")
+    Task(folder, "solve").keep(Outcome.of(scenario, scenario.solve(2)), scenario.fingerprint)
+    assert Task(Catalogue(home, RELEASED_TOKEN).latest().folder, "solve").is_current(scenario.fingerprint) == is_current

@@ -12,7 +12,7 @@ import shapely
 
 from cnl_engine import InputError, Scenario
 from cnl_engine.io import load_file, read_layer, read_scenario
-from cnl_engine.scenario import Facility, Segment, SolvedPlan, TravelTable, nests_by_proximity
+from cnl_engine.scenario import Facility, Segment, SolvedPlan, TravelTable, nests_by_proximity, nests_from_column
 from cnl_engine.scenario.part import Part, check_site_ids
 from tests.chains import Chain
 from tests.io import forms
@@ -133,6 +133,7 @@ def test_blank_sizes_get_the_median_of_their_group_in_any_layer(chain):
     blank = blank.with_tables(sites=chain.tables["sites"].drop(columns="size"))
     medians = pd.concat([blank.tables["existing"], blank.tables["competitors"]]).groupby("format")["size"].median()
     assert "A blank size" in blank.scenario().notes["competitors"]
+    assert "There are 2," in blank.scenario().set_column("competitors", "size", 5, "C0").notes["competitors"]
     filled = blank.scenario().fill_sizes("competitors", "format")
     assert (
         filled.attractiveness("competitors")[:3].tolist() == medians[chain.tables["competitors"]["format"][:3]].tolist()
@@ -276,3 +277,32 @@ def test_cached_markets_go_with_their_layer_and_stay_out_of_pickles(tables):
 def test_a_site_added_with_a_size_where_none_has_one_stands_out_from_a_size_of_1(tables):
     scenario = read_scenario(tables["demand"], tables["sites"].drop(columns="size"))
     assert scenario.add_site(13.4, 52.5, attractiveness=2).attractiveness("sites").tolist() == [1, 1, 1, 1, 2]
+
+
+def test_an_edited_cell_keeps_its_familys_weight_and_splits_it_over_its_values(tables):
+    def built(tables):
+        scenario = read_scenario(**tables)
+        return scenario.add_nests(
+            [*nests_from_column(scenario, "district"), *nests_from_column(scenario, "format", weight=3)]
+        )
+
+    edited = built(tables).set_column("sites", "format", "small; large", "A")
+    tables["sites"].loc[0, "format"] = "small; large"
+    assert edited.memberships.tolist() == built(tables).memberships.tolist()
+
+
+def test_a_nudge_keeps_a_district_that_the_neighbours_do_not_share(chain):
+    row, table = int(chain.tables["existing"]["lon"].idxmax()), chain.tables["existing"]
+    scenario = changed(chain, "existing", row, district="West").scenario()
+    nudged = scenario.move_facility(Facility("existing", f"E{row}"), table["lon"][row] + 1e-4, table["lat"][row])
+    assert nudged.nests == scenario.nests
+
+
+def test_kept_plans_go_only_with_one_of_their_own_sites(town):
+    assert town.with_plan("First", ["A", "B"]).with_plan("Second", "C").remove_site("A").plans == {"Second": ("C",)}
+
+
+def test_sizes_are_filled_in_beside_a_column_of_that_name_which_holds_words(tables):
+    tables["sites"]["size"] = list("SMLS")
+    filled = read_scenario(**tables).fill_sizes("sites", "format")
+    assert (filled.sites.attractiveness.tolist(), filled.sites.texts("size")) == ([600, 1500, 600, 1500], tuple("SMLS"))

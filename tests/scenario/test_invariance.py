@@ -147,3 +147,24 @@ def test_without_a_tie_there_is_one_nl(town):
     scenario = town.replace(nests=(Nest("Minor", members={site: 1}), Nest("Major", members={site: 3})))
     assert [loss.label for loss in compare_models(scenario.market(), 2).all_losses] == ["MNL", "NL"]
     assert scenario.market().as_nl().site_membership[0].tolist() == [0, 1, 0]
+
+
+def test_near_the_demand_reaches_further_where_stores_are_sparse_and_ignores_empty_land():
+    demand = pd.DataFrame({"lat": [50, 50, 52], "lon": [10, 10.01, 10], "population": [5, 5, 0]})
+    stores = pd.DataFrame({"lat": [50.1, 50.3, 50.4, 52], "lon": 10, "size": [100, 200, 300, 9000]})
+    assert read_scenario(demand, stores[:1].drop(columns="size"), stores).attractiveness("sites")[0] == 200
+
+
+def test_a_tie_within_a_family_is_broken_alike_in_any_order_of_nests(tables):
+    tables["sites"]["format"] = ["small; large", "large", "small", "large"]
+    scenario = read_scenario(**tables)
+    nests = nests_from_column(scenario, "format")
+    for ordered in (nests, nests[::-1]):
+        membership = scenario.replace(nests=tuple(ordered)).market().as_nl().site_membership
+        assert ordered[membership[0].argmax()].name == "large"
+
+
+def test_families_follow_the_nests_sources_though_the_market_is_the_same(town):
+    assert list(town.market().tie_breaks) == ["district", "format"]
+    renamed = town.replace(nests=tuple(replace(nest, source=nest.source.upper()) for nest in town.nests))
+    assert list(renamed.market().tie_breaks) == ["DISTRICT", "FORMAT"]

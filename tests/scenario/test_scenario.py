@@ -51,6 +51,12 @@ def test_power_decay_without_nests_is_huffs_model(tables):
     assert_allclose(scenario.market().probabilities(range(4)), pull / pull.sum(axis=1, keepdims=True), rtol=1e-6)
 
 
+def test_in_the_power_form_too_a_competitor_feels_further_away(tables):
+    market = read_scenario(**tables).with_utility(form="power", decay=2, competitor_strength=3).market()
+    felt = 3 * km(tables["demand"], tables["competitors"])
+    assert_allclose(np.exp(market.competitor_utility), tables["competitors"]["size"].to_numpy() / felt**2, rtol=1e-5)
+
+
 def test_a_demand_point_on_a_store_counts_as_fifty_metres_away(tables):
     tables["demand"].loc[0, ["lat", "lon"]] = tables["sites"].loc[0, ["lat", "lon"]]
     scenario = read_scenario(**tables).with_utility(form="power", decay=2)
@@ -174,6 +180,10 @@ def test_only_what_changes_the_best_plan_changes_the_fingerprint(town):
         town.with_status("A", "forbidden"),
         town.replace(open_sites=3),
         town.replace(convention="biogeme"),
+        town.replace(separate_competitors=True),
+        town.with_utility(segments=(Segment("car", 2),)),
+        town.with_utility(segments=(Segment("car", 3),)),
+        town.with_utility(segments=(Segment("car", 3, {"West": 0.9}),)),
         town.add_site(13.4, 52.5),
     ]
     assert len({scenario.fingerprint for scenario in changed}) == len(changed)
@@ -206,6 +216,7 @@ def test_a_conflict_is_told_with_the_analysts_names(town):
 def test_a_budget_needs_every_cost(town):
     with pytest.raises(InputError, match="none for 'new-1'"):
         town.add_site(13.4, 52.5).with_rules(budget=5).solve()
+    assert town.add_site(13.4, 52.5).with_status("new-1", "forbidden").with_rules(budget=5).solve().proven
 
 
 def test_the_distance_from_own_stores_holds_only_when_asked_for(town, tables):

@@ -53,13 +53,11 @@ class Network:
         return self.utility.default_attractiveness or (typical_size(self.trips, self.utility) if has_any else None)
 
 
-def with_cells(
-    network: Network, role: Role, name: str, cells: Mapping[str, object], meaning: str | None = None
-) -> Network:
-    """`cells` are by id. With a `meaning` they go to the column that has it, whatever `name` is."""
+def with_cells(network: Network, role: Role, name: str, cells: Mapping[str, object]) -> Network:
+    """`cells` are by id."""
     facilities, layer = network.facilities, network.facilities.layer(role)
     by_row = {facilities.index(Facility(role, id_)) - facilities.rows(role).start: cell for id_, cell in cells.items()}
-    column, meaning = (rows.meaning_column(layer, meaning), meaning) if meaning else rows.column_for(layer, name)
+    column, meaning = rows.column_for(layer, name)
     meaning = None if role != "sites" and meaning in ("cost", "status") else meaning
     network = network.with_layer(role, rows.with_cells(layer, column, meaning, by_row, network.usual_size(role)))
     family = members.families(network.nests).get(label_key(column))
@@ -90,13 +88,17 @@ def group_sizes(network: Network, role: Role, by: str) -> dict[str, float]:
     return sizes
 
 
-def without_size_note(notes: Mapping[str, str], role: Role, layer: Layer) -> dict[str, str]:
-    """What a reader said of blank sizes goes with the last of them."""
-    if role not in notes or rows.blank_sizes(layer).any():
+def with_current_size_note(notes: Mapping[str, str], role: Role, layer: Layer) -> dict[str, str]:
+    """What a reader said of blank sizes, for those that are left."""
+    blank, now = rows.blank_sizes(layer), ""
+    if role not in notes or layer.attractiveness is None:
         return dict(notes)
+    if blank.any():
+        counted = f"{np.median(layer.attractiveness[blank]):,.10g}. There are {blank.sum():,}"
+        now = f"{layer.source}: A blank size counts as {counted}, column '{layer.columns.attractiveness}'."
     said = rf"{re.escape(layer.source)}: A blank size counts as .*?, column '.*?'\."
-    left = {**notes, role: re.sub(said, "", notes[role]).strip()}
-    return {part: note for part, note in left.items() if note}
+    updated = {**notes, role: re.sub(said, lambda _: now, notes[role]).strip()}
+    return {part: note for part, note in updated.items() if note}
 
 
 def with_rows(network: Network, role: Role, more: Layer) -> Network:

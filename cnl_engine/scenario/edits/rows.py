@@ -53,7 +53,7 @@ def column_for(layer: Layer, name: str) -> tuple[str, str | None]:
     column = layer.column_like(name)
     if column is not None and (column in meaning_of or any(layer.texts(column))):
         return column, meaning_of.get(column)
-    meaning = next((meaning for meaning, header in HEADERS.items() if header == label_key(name)), None)
+    meaning = next((meaning for meaning, header in HEADERS.items() if header == label_key(name).rstrip("_")), None)
     return (meaning and getattr(layer.columns, meaning)) or column or name, meaning
 
 
