@@ -40,7 +40,7 @@ _GROUPS = {
 PAGES = {name: page for pages in _GROUPS.values() for name, page in pages.items()}
 # A box that is being typed in keeps its own undo. The map passes its keys on to this.
 _SHORTCUTS = """window.plannerKeys ??= (document.addEventListener("keydown", (event) => {
-    const key = event.key.toLowerCase(), isTyping = event.target.closest?.("input:read-write, textarea");
+    const key = event.key?.toLowerCase(), isTyping = event.target.closest?.("input:read-write, textarea");
     if (!(event.ctrlKey || event.metaKey) || event.altKey || isTyping || !["z", "y"].includes(key)) return;
     event.preventDefault();
     document.querySelector(`.st-key-${key === "y" || event.shiftKey ? "redo" : "undo"} button`)?.click();

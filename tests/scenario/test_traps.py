@@ -55,7 +55,7 @@ def test_candidates_without_a_district_join_that_of_the_nearest_store(chain):
     assert_is(mended(scenario, only_trap(scenario, "no nest by district").remedy), chain)
 
 
-@pytest.mark.parametrize("role", ["sites", "existing"])
+@pytest.mark.parametrize("role", ["sites", "existing", "competitors"])
 def test_a_layer_loaded_after_the_nests_joins_by_its_own_columns(chain, role):
     scenario = chain.with_tables(**{role: chain.tables[role].assign(id=lambda t: "old " + t["id"])}).scenario()
     scenario = scenario.replace(**{role: read_layer(chain.tables[role], role)})

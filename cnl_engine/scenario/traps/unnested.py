@@ -1,4 +1,4 @@
-"""Our places outside the nests that the competitors are in. They then seem to compete with nobody in particular."""
+"""Places outside the nests that the other stores are in. They then seem to compete with nobody in particular."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -28,6 +28,11 @@ def unnested(facilities: Facilities, nests: Sequence[Nest], forbidden: Collectio
                 outside := _left_out(facilities, family, ours, others, nested)
             ):
                 yield _trap(facilities, nests, family, outside, len(outside) == len(ours), nested.isdisjoint(outside))
+    rivals = facilities.everyone[facilities.rows("competitors")]
+    for family in members.families(nests).values():  # as after loading other competitors
+        is_left_out = not any(one.role == "competitors" for nest in family for one in nest.members)
+        if is_left_out and (outside := list(members.by_their_cells(facilities, family, "competitors"))):
+            yield _trap(facilities, nests, family, outside, len(outside) == len(rivals), nested.isdisjoint(outside))
 
 
 def _left_out(
