@@ -242,6 +242,21 @@ class App:
         rows.first.wait_for(state="attached")
         return [row.locator("td").all_text_contents() for row in rows.all()]
 
+    def type_in_table(self, row, column, text):
+        grid = self.page.get_by_test_id("data-grid-canvas")
+        self.page.locator(".dvn-scroller").click(position={"x": 60, "y": 50 + 30 * row})
+        for _ in range(column):
+            self.page.wait_for_timeout(60)
+            grid.press("ArrowRight")
+        expect(self.page.locator(f"[id^=glide-cell-][id$='-{row}']").nth(column)).to_have_attribute(
+            "aria-selected", "true"
+        )
+        with self.acting():
+            grid.press("Enter")
+            self.page.locator(".gdg-input").fill(str(text))
+            self.page.wait_for_timeout(100)
+            self.page.keyboard.press("Enter")
+
     def upload(self, label, path):
         box = self.page.get_by_test_id("stFileUploader").filter(has=self.page.get_by_text(label, exact=True))
         with self.acting():

@@ -102,28 +102,15 @@ def test_a_file_is_added_to_a_layer_or_replaces_it_as_the_user_chooses(app, town
 
 
 def test_the_table_edits_adds_and_deletes(app, town):
-    def type_in(row, column, text):
-        grid = app.page.get_by_test_id("data-grid-canvas")
-        app.page.locator(".dvn-scroller").click(position={"x": 60, "y": 50 + 30 * row})
-        for _ in range(column):
-            app.page.wait_for_timeout(60)
-            grid.press("ArrowRight")
-        app.page.wait_for_timeout(60)
-        with app.acting():
-            grid.press("Enter")
-            app.page.locator(".gdg-input").fill(str(text))
-            app.page.wait_for_timeout(100)
-            app.page.keyboard.press("Enter")
-
     app.open("Edit data", town).switch("As a table")
-    type_in(0, 4, 4321)
-    type_in(1, 1, 52.505)
+    app.type_in_table(0, 4, 4321)
+    app.type_in_table(1, 1, 52.505)
     assert (app.saved().sites.attractiveness[0], app.saved().sites.lat[1]) == (4321, 52.505)
     app.page.get_by_test_id("stDataFrame").hover()
     with app.acting():
         app.page.get_by_role("button", name="Add row").click()
-    type_in(4, 1, 52.51)
-    type_in(4, 2, 13.44)
+    app.type_in_table(4, 1, 52.51)
+    app.type_in_table(4, 2, 13.44)
     assert (app.saved().sites.ids[-1], app.saved().sites.lon[-1]) == ("new-1", 13.44)
     app.page.locator(".dvn-scroller").click(position={"x": 15, "y": 50 + 30 * 2})
     with app.acting():

@@ -64,27 +64,14 @@ def test_nests_from_a_column_polygons_and_proximity_combine(app, town, tmp_path)
 
 
 def test_the_table_and_the_map_stay_in_step_and_lose_no_edit(app, town):
-    def type_weight(row, weight):
-        grid = app.page.get_by_test_id("data-grid-canvas")
-        app.page.locator(".dvn-scroller").click(position={"x": 60, "y": 50 + 30 * row})
-        for _ in range(3):
-            app.page.wait_for_timeout(60)
-            grid.press("ArrowRight")
-        expect(app.page.locator(f"#glide-cell-3-{row}")).to_have_attribute("aria-selected", "true")
-        with app.acting():
-            grid.press("Enter")
-            app.page.locator(".gdg-input").fill(str(weight))
-            app.page.wait_for_timeout(100)
-            app.page.keyboard.press("Enter")
-
     app.open("Nests", town).switch("Membership table")
     for row, weight in enumerate((2, 0, 3)):
-        type_weight(row, weight)
+        app.type_in_table(row, 3, weight)
     assert members(app, "East") == {"A": 2, "C": 3, "D": 1, "Y": 1}
     assert app.marker("sites", "A")["slices"][0][1] == 0.5
     app.click_marker("sites", "A")
     expect(app.page.locator("#glide-cell-3-0")).to_have_text("0")
-    type_weight(3, 5)
+    app.type_in_table(3, 3, 5)
     assert members(app, "East") == {"C": 3, "D": 5, "Y": 1}
 
 
