@@ -20,6 +20,7 @@ from cnl_engine.io import load_sample
 from cnl_engine.scenario import Scenario
 
 _ID = re.compile("[0-9a-f]{16}")
+_UNREAD = Scenario()  # until a project has read its own
 
 _lock = threading.RLock()
 _open: weakref.WeakValueDictionary[Path, Project] = weakref.WeakValueDictionary()
@@ -73,7 +74,7 @@ class Catalogue:
             owner = project.owner if project else card.owner if card else None
             if owner is None and id_ == _first_id(self.token):
                 return self._held(id_, _owner(self.token), load_sample())
-            return self._held(id_, owner, Scenario()) if owner is not None and self._may_see(owner) else None
+            return self._held(id_, owner, _UNREAD) if owner is not None and self._may_see(owner) else None
 
     def latest(self) -> Project:
         """The one last worked on, or else a sample."""
