@@ -12,6 +12,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.layers import read_layers
 from cnl_engine.scenario import Nest, Scenario, nest_columns, nests_by_proximity, nests_from_column, nests_from_polygons
+from cnl_engine.scenario.layer import SEPARATORS
 from cnl_engine.scenario.nests import DEFAULT_SIGMA
 
 Builder = Callable[[Scenario, float], list[Nest]]
@@ -37,7 +38,7 @@ def build_panel(workspace: Workspace) -> None:
 def _from_column(scenario: Scenario) -> Builder | None:
     hint = "Each value becomes a nest. A cell may hold several values."
     column = st.selectbox("Column", nest_columns(scenario), help=hint)
-    separators = st.text_input("Characters that part several values", ";|,")
+    separators = st.text_input("Characters that part several values", SEPARATORS)
     return (
         (lambda scenario, sigma: nests_from_column(scenario, column, sigma, separators=separators)) if column else None
     )

@@ -13,7 +13,7 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
-from cnl_engine.scenario.scenario import nesting_of
+from cnl_engine.scenario.scenario import nesting_of, trips_of
 
 MOST_PAIRS = 2_000_000  # origins with visits × open facilities
 _OPEN: tuple[Role, ...] = ("existing", "competitors")
@@ -42,7 +42,7 @@ class VisitModel:
         utility = scenario.utility
         costs = [scenario.travel_costs(role, origins) for role in _OPEN]
         size = np.concatenate([scenario.attractiveness(role) for role in _OPEN])
-        if scenario.travel is not None and scenario.travel.kind == "utility":
+        if trips_of(scenario).are_utilities:
             fixed = np.where(np.isnan(np.hstack(costs)), -np.inf, np.hstack(costs))
             trip, size = np.zeros_like(fixed), np.ones_like(size)
         else:

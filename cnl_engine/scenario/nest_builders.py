@@ -14,10 +14,9 @@ from scipy.sparse import csr_array, vstack
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, customer_chunks
 from cnl_engine.scenario import values
-from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Columns, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.nests import DEFAULT_SIGMA, POLYGONS, PROXIMITY, Nest
-from cnl_engine.scenario.scenario import Scenario
+from cnl_engine.scenario.scenario import Scenario, trips_of
 
 MOST_NESTS = 500
 
@@ -70,7 +69,8 @@ def nests_from_polygons(
 ) -> list[Nest]:
     """A nest for each polygon that holds a facility. Polygons may overlap, and those of one name make one nest."""
     groups: dict[str, list[Facility]] = defaultdict(list)
-    for name, rows in _rows_in_areas(*_coordinates(scenario), polygons, name_column):
+    places = trips_of(scenario).facilities.places
+    for name, rows in _rows_in_areas(places.lon, places.lat, polygons, name_column):
         groups[name] += (scenario.facilities[row] for row in rows)
     return _nests(groups, sigma, weight, POLYGONS)
 
@@ -80,10 +80,12 @@ def nests_by_proximity(
 ) -> list[Nest]:
     """Circles around facilities, the fullest first, until all with a neighbour are in one. Circles may overlap."""
     radius_km = values.number("The radius", radius_km, above=True)
-    lon, lat = _coordinates(scenario)
+    places = trips_of(scenario).facilities.places
     # Of equally full circles the westernmost goes first, whatever the order of the rows.
-    order = np.lexsort((np.array([scenario.label(facility) for facility in scenario.facilities]), lat, lon))
-    facilities, places, count = [scenario.facilities[row] for row in order], Places.of(lon, lat)[order], len(order)
+    order = np.lexsort(
+        (np.array([scenario.label(facility) for facility in scenario.facilities]), places.lat, places.lon)
+    )
+    facilities, places, count = [scenario.facilities[row] for row in order], places[order], len(order)
     blocks = [csr_array(places[rows].km_to(places) <= radius_km) for rows in customer_chunks(count, count)]
     near = vstack(blocks or [csr_array((0, 0))], format="csr")
     left = (np.diff(near.indptr) > 1).astype(np.int32)
@@ -97,11 +99,6 @@ def nests_by_proximity(
     if not groups:
         raise InputError(f"No two facilities lie within {radius_km:g} km of each other. Choose a larger radius.")
     return _nests(groups, sigma, weight, PROXIMITY)
-
-
-def _coordinates(scenario: Scenario) -> tuple[Floats, Floats]:
-    layers = [scenario.layer(role) for role in FACILITY_ROLES]
-    return np.concatenate([layer.lon for layer in layers]), np.concatenate([layer.lat for layer in layers])
 
 
 def _rows_within(lon: Floats, lat: Floats, area: shapely.Geometry) -> list[int]:

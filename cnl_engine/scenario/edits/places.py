@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
@@ -72,8 +73,7 @@ def group_sizes(network: Network, role: Role, by: str) -> dict[str, float]:
     """For each id without a size, the median of the facilities of any layer that share its value in a column."""
     facilities, near = network.facilities, network.trips.near_demand(network.utility.cutoff)
     layer, known = facilities.layer(role), defaultdict(list)
-    if (column := layer.column_like(by)) is None:
-        raise InputError(f"The {ROLE_NAMES[role]}s have no column '{by}'. They have {listed(layer.own_columns, 20)}.")
+    column = _column_of(layer, role, by)
     for other_role in FACILITY_ROLES:
         other = facilities.layer(other_role)
         if other.attractiveness is not None and (its_column := other.column_like(by)):
@@ -163,7 +163,7 @@ def without(facilities: Facilities, gone: Iterable[Facility]) -> Changes:
     return {role: facilities.layer(role).subset(np.flatnonzero(mask)) for role, mask in kept.items() if not mask.all()}
 
 
-def with_role(network: Network, visits: Any, source: Role, ids: Collection[str], role: Role) -> Changes:
+def with_role(network: Network, visits: pd.DataFrame | None, source: Role, ids: Collection[str], role: Role) -> Changes:
     """Rows go to another layer, and their nests, trips and visits with them."""
     facilities, layer = network.facilities, network.facilities.layer(source)
     leaving = sorted({Facility(source, id_) for id_ in ids}, key=facilities.index)
@@ -181,16 +181,19 @@ def with_role(network: Network, visits: Any, source: Role, ids: Collection[str],
 
 
 def ids_where(layer: Layer, role: Role, column: str, wanted: Iterable[str]) -> list[str]:
-    if (own := layer.column_like(column)) is None:
-        raise InputError(
-            f"The {ROLE_NAMES[role]}s have no column '{column}'. They have {listed(layer.own_columns, 20)}."
-        )
+    own = _column_of(layer, role, column)
     groups = layer.groups(own, separators="")
     by_key = {label_key(value): found for value, found in groups.items()}
     if unknown := [value for value in wanted if label_key(value) not in by_key]:
         usual = sorted(groups, key=lambda value: -len(groups[value]))
         raise InputError(f"No {ROLE_NAMES[role]} has {listed(unknown)} as its {own}. There are {listed(usual, 12)}.")
     return [layer.ids[row] for value in wanted for row in by_key[label_key(value)]]
+
+
+def _column_of(layer: Layer, role: Role, name: str) -> str:
+    if (column := layer.column_like(name)) is None:
+        raise InputError(f"The {ROLE_NAMES[role]}s have no column '{name}'. They have {listed(layer.own_columns, 20)}.")
+    return column
 
 
 def _checked_place(network: Network, lon: float, lat: float) -> tuple[float, float]:
