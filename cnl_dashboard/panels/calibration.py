@@ -7,7 +7,8 @@ import streamlit as st
 
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
-from cnl_dashboard.panels.uploads import clear_uploads, review, uploader
+from cnl_dashboard.panels.review import review_all
+from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, tell
 from cnl_dashboard.workspace import Workspace
@@ -26,10 +27,8 @@ def fit_fingerprint(scenario: Scenario) -> str:
 
 def visits_upload(workspace: Workspace) -> None:
     files = uploader("Observed visits", "visits", "Origin, facility and count, by the ids of your layers.")
-    loaded: Scenario | None = workspace.scenario if files else None
-    for place, file in enumerate(files):
-        loaded = loaded and review(loaded, "visits", file, place, add=place > 0)
-    if loaded:
+    loaded, are_usable = review_all(workspace.scenario, "visits", files)
+    if files and are_usable:
 
         def use() -> None:
             attempt(workspace, "Load visits", lambda scenario: scenario.replace(visits=loaded.visits))

@@ -6,10 +6,10 @@ from pathlib import PurePath
 
 import pandas as pd
 import streamlit as st
-from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
-from cnl_dashboard.panels.uploads import clear_uploads, review, uploader
+from cnl_dashboard.panels.review import review_all
+from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
@@ -20,7 +20,10 @@ from cnl_engine.scenario.derived.problems import misplaced_layers
 from cnl_engine.scenario.scenario import trips_of
 
 _MAIN_FILES = {
-    "demand": ("Demand points", "Places or areas, with a population or other demand."),
+    "demand": (
+        "Demand points",
+        "Places or areas, with a population. For census data, add both the table and its boundaries.",
+    ),
     "sites": ("Candidate sites", "Where you could open. Size, cost and status are optional."),
     "competitors": (
         "Competitors",
@@ -42,8 +45,8 @@ def own_files(workspace: Workspace) -> None:
                 if chosen := uploader(label, kind, hint):
                     files[kind] = chosen
 
-    files: dict[str, list[UploadedFile]] = {}
-    st.caption("CSV, Excel, GeoJSON, GeoPackage, zipped Shapefile or GeoParquet. Nothing changes until you use them.")
+    files: dict[str, list[Dataset]] = {}
+    st.caption("CSV, Excel, GeoJSON, GeoPackage, Shapefile, KML, GTFS and more. Nothing changes until you use them.")
     row(_MAIN_FILES)
     with st.expander("More: own stores, one table of facilities, travel times"):
         row(_MORE_FILES)
@@ -53,10 +56,8 @@ def own_files(workspace: Workspace) -> None:
     start = NEW_SCENARIO if is_new else workspace.scenario
     scenario, usable = start, True
     for kind in (kind for kind in KINDS if kind in files):
-        adding = _wants_to_add(start, kind)
-        for place, file in enumerate(files[kind]):
-            loaded = review(scenario, kind, file, place, adding or place > 0)
-            scenario, usable = loaded or scenario, usable and loaded is not None
+        scenario, are_usable = review_all(scenario, kind, files[kind], _wants_to_add(start, kind))
+        usable = usable and are_usable
     objections = list(misplaced_layers(trips_of(scenario))) if usable else []
     objections += ["Give travel costs or utilities, not both."] if {"travel", "utilities"} <= files.keys() else []
     for objection in objections:

@@ -6,17 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from cnl_engine.cli.display import Display
-from cnl_engine.cli.options import MarketOptions
+from cnl_engine.cli.files import with_files
+from cnl_engine.cli.options import MarketOptions, number
 from cnl_engine.errors import InputError
-from cnl_engine.io import ReadOptions, load_file, load_sample, open_scenario, save_scenario
+from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import DEFAULT_SAMPLE
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
 from cnl_engine.scenario.nests import DEFAULT_SIGMA
-
-# How to give, here, each option that a reader's message may ask for.
-_FLAGS = {"layer": "--{kind} sites=FILE --{kind} competitors=FILE", "decimal": "--decimal ,", "crs": "--crs {kind}=…"}
-_FLAGS |= {name: f"--{name} {{kind}}=…" for name in ("sheet", "encoding", "missing")}
 
 
 def build_scenario(
@@ -34,7 +31,7 @@ def build_scenario(
             raise InputError("Say how many sites to open, for example --open 5.")
     else:
         raise InputError("Give a saved scenario, or --sample, or the files: --demand, --sites and --competitors.")
-    scenario = _with_edits(_with_files(scenario, options, display), options, display)
+    scenario = _with_edits(with_files(scenario, options, display), options, display)
     scenario = _with_rules(_with_model(scenario, options), options)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
@@ -57,39 +54,10 @@ def check_output(out: Path | None, options: MarketOptions) -> None:
     if not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
     inputs = [path for kind in KINDS if isinstance(path := getattr(options, kind), Path)]
-    inputs += [Path(text.rpartition("=")[2]) for text in (*(options.travel or ()), *(options.utilities or ()))]
+    named = (text for texts in (options.travel, options.utilities, options.join) for text in texts or ())
+    inputs += [Path(text.rpartition("=")[2]) for text in named]
     if out.resolve() in {path.resolve() for path in inputs}:
         raise InputError(f"Writing {out} would overwrite an input file. Choose another name.")
-
-
-def number(flag: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{flag} needs a number, not '{text}'.") from None
-
-
-def _with_files(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
-    for text in options.column or ():
-        if not (found := re.fullmatch(r"(\w+)\.\w+=.*", text)) or not getattr(options, found[1], None):
-            raise InputError(f"--column {text} must name a file that is given, like demand.lat=Breite.")
-    for kind in KINDS:
-        given = getattr(options, kind)
-        for entry in given if isinstance(given, list) else [given] * (given is not None):
-            layer, _, rest = str(entry).partition("=")
-            role, path = (layer, rest) if layer in FACILITY_ROLES and rest else (None, entry)
-            if isinstance(given, list) and len(given) > 1 and role is None:
-                raise InputError(f"With several tables, name the layer of each: --{kind} sites={entry}.")
-            display.step(f"Reading {path}")
-            try:
-                loaded = load_file(scenario, kind, path, replace(_read_options(options, kind), role=role))
-            except InputError as error:
-                raise InputError(_with_flags(str(error), kind)) from None
-            scenario = loaded.scenario
-            scenario = replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
-            taken = ", ".join(f"{meaning} = {column}" for meaning, column in loaded.columns.items())
-            display.say(f"Read {kind} from {path}" + (f": {taken}" if taken else ""))
-    return scenario
 
 
 def _with_edits(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
@@ -108,36 +76,6 @@ def _with_edits(scenario: Scenario, options: MarketOptions, display: Display) ->
             )
         scenario = scenario.set_column(role, found[2], found[3])
     return scenario
-
-
-def _with_flags(message: str, kind: str) -> str:
-    def flags(found: re.Match[str]) -> str:
-        forms = (_FLAGS.get(name, f"--column {{kind}}.{name}=…") for name in found[1].split(", "))
-        return f"({' '.join(form.format(kind=kind) for form in forms)})"
-
-    return re.sub(r"\(options?: ([a-z, ]+)\)", flags, message)
-
-
-def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
-    def setting(texts: list[str] | None) -> str | None:
-        """KIND=VALUE goes before a bare VALUE, which is for every file."""
-        own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
-        general = [text for text in texts or () if text.partition("=")[0] not in KINDS or "=" not in text]
-        return next(reversed(general + own), None)
-
-    pairs = (
-        text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}.")
-    )
-    missing = setting(options.missing)
-    return ReadOptions(
-        columns={meaning: column or None for meaning, column in pairs},
-        crs=setting(options.crs),
-        sheet=setting(options.sheet),
-        encoding=setting(options.encoding),
-        decimal=setting(options.decimal),
-        missing=None if missing is None else number("--missing", missing),
-        unit=options.unit,
-    )
 
 
 def _given(**values: Any) -> dict[str, Any]:

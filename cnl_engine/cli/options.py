@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cnl_engine.errors import InputError
 from cnl_engine.solvers import METHODS
 
 
@@ -40,15 +41,19 @@ class MarketOptions:
     travel: Annotated[Many, _file("A table of travel costs: FILE, or LAYER=FILE once for each layer.")] = None
     utilities: Annotated[Many, _file("A table of ready-made utilities, as --travel.")] = None
     visits: Annotated[Path | None, _file("Observed visits, for calibrate.")] = None
+    join: Annotated[Many, _file("A table to join to the demand by id, or LAYER=FILE for another layer.")] = None
     save: Annotated[Path | None, _file("Save the scenario here, for the dashboard too.")] = None
 
     column: Annotated[Many, _read("FILE.MEANING=COLUMN, as demand.lat=Breite; no COLUMN for none.")] = None
     crs: Annotated[Many, _read("The coordinate system, as EPSG:25833 or sites=EPSG:25833.")] = None
-    sheet: Annotated[Many, _read("The Excel sheet or GeoPackage layer, as demand=Zones.")] = None
+    sheet: Annotated[Many, _read("The sheet, GeoPackage layer or file in a zip, as demand=Zones.")] = None
     encoding: Annotated[Many, _read("The text encoding, as cp1250 or sites=cp1250.")] = None
     decimal: Annotated[Many, _read("The decimal mark, where 1,234 is ambiguous.")] = None
-    missing: Annotated[Many, _read("The value of a blank demand or size, as demand=0.")] = None
-    unit: Annotated[str | None, _read("The travel table's unit; m is converted to km.")] = None
+    missing: Annotated[Many, _read("The value of a demand or size that is blank or -1, as demand=0.")] = None
+    missing_code: Annotated[Many, _read("A cell that means no value, as demand=-5; repeat for more.")] = None
+    skip_bad_rows: Annotated[bool, _read("Leave out rows without a usable place or value.", "--skip-bad-rows")] = False
+    unit: Annotated[str | None, _read("The unit that trips and decay count in; m is converted to km.")] = None
+    from_unit: Annotated[Many, _read("What a file's values are in, as travel=seconds or sites=sqft.")] = None
     set_column: Annotated[Many, _read("LAYER.COLUMN=VALUE for a whole layer, as sites.format=discounter.", "--set")] = (
         None
     )
@@ -74,6 +79,13 @@ class MarketOptions:
     min_distance: Annotated[float | None, _rule("Km between new sites.")] = None
     apart_from_existing: Annotated[bool | None, _rule("Keep that distance from own stores too.")] = None
     quota: Annotated[Many, _rule("COLUMN:MIN:MAX or COLUMN=GROUP:MIN:MAX; 'nest' as COLUMN means nests.")] = None
+
+
+def number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} needs a number, not '{text}'.") from None
 
 
 def with_market_options(command: Callable[..., None]) -> Callable[..., None]:

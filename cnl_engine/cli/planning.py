@@ -14,7 +14,7 @@ from cnl_engine.analysis.journal import Record
 from cnl_engine.analysis.likelihood import only_layer_visited
 from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, cases_to_solve
 from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
-from cnl_engine.cli.inputs import build_scenario, check_output, number
+from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import (
     AsJson,
     Gap,
@@ -23,6 +23,7 @@ from cnl_engine.cli.options import (
     Scheduler,
     TimeLimit,
     Workers,
+    number,
     with_market_options,
 )
 from cnl_engine.cli.solving import loss_records, plan_record

@@ -1,8 +1,10 @@
 """Files in and out: layers and tables, saved scenarios, samples and exports."""
 
 from cnl_engine.io.export import EXPORT_FORMATS, export_plan, write_plan
-from cnl_engine.io.reading.layers import ReadOptions
+from cnl_engine.io.reading.interpreting.choices import Answer, Choice, Interpretation, Question
+from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.loading import Loaded, ReadingWarning, load_file, read_layer, read_scenario
+from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Upload
 from cnl_engine.io.samples import SAMPLES, load_sample
 from cnl_engine.io.saved import open_scenario, save_scenario
@@ -10,7 +12,12 @@ from cnl_engine.io.saved import open_scenario, save_scenario
 __all__ = [
     "EXPORT_FORMATS",
     "SAMPLES",
+    "Answer",
+    "Choice",
+    "Interpretation",
+    "JoinReport",
     "Loaded",
+    "Question",
     "ReadOptions",
     "ReadingWarning",
     "Upload",

@@ -4,8 +4,8 @@ from functools import cache
 from pathlib import Path
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.layers import ReadOptions
 from cnl_engine.io.reading.loading import read_scenario
+from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.scenario import Scenario, nests_from_column
 from cnl_engine.scenario.layer import listed
 

@@ -22,7 +22,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.cells import json_text, plain
-from cnl_engine.io.reading.geofiles import parquet_table
+from cnl_engine.io.reading.formats.parquet import parquet_table
 from cnl_engine.io.reading.source import MOST_CELLS, MOST_LAYER_ROWS, Upload, open_zip, read_member
 from cnl_engine.io.reading.tables import explaining_damage
 from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Scenario, TravelTable

@@ -244,6 +244,10 @@ def listed(texts: Iterable[object], most: int = 5) -> str:
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
 
 
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
+
+
 def _usual_spellings(texts: Iterable[str]) -> dict[str, str]:
     usual: dict[str, str] = {}
     return {text: usual.setdefault(label_key(text), text) for text, _ in Counter(texts).most_common()}

@@ -32,8 +32,11 @@ from cnl_engine.scenario.part import Part, check_site_ids
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
+from cnl_engine.scenario.traps.closed import marked_closed
 from cnl_engine.scenario.traps.convention import uneven_pull
-from cnl_engine.scenario.traps.listed_twice import own_among_competitors
+from cnl_engine.scenario.traps.far_demand import far_demand
+from cnl_engine.scenario.traps.listed_twice import own_among_competitors, twice_in_a_layer
+from cnl_engine.scenario.traps.mixed_sizes import mixed_sizes
 from cnl_engine.scenario.traps.quota_commas import commas_in_quotas
 from cnl_engine.scenario.traps.trap import Trap
 from cnl_engine.scenario.traps.unnested import unnested
@@ -393,6 +396,10 @@ class Scenario:
             *unnested(self._facilities, self.nests, {site for site, status in statuses if status == "forbidden"}),
             *uneven_pull(self._nesting),
             *commas_in_quotas(self.sites, self.site_rules),
+            *marked_closed(self._facilities),
+            *twice_in_a_layer(self._facilities, self.visits),
+            *mixed_sizes(self._facilities),
+            *(() if self._blockers else far_demand(self._trips, self.utility, self.visits)),
         ]
 
     @cached_property

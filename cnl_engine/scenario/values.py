@@ -33,7 +33,13 @@ def count(what: str, value: int) -> int:
 
 
 def sigma(nest: str, value: object) -> float:
-    return number(f"The sigma of the nest '{nest}'", value, SMALLEST_DISSIMILARITY, 1)
+    try:
+        return number(f"The sigma of the nest '{nest}'", value, SMALLEST_DISSIMILARITY, 1)
+    except InputError as error:
+        if isinstance(value, Real) and 1 < float(value) <= 1 / SMALLEST_DISSIMILARITY:
+            mu = float(value)
+            raise InputError(f"{error} If that is Biogeme's mu {mu:g}, give 1 / mu: sigma {1 / mu:.4g}.") from None
+        raise
 
 
 def title(what: str, value: object) -> str:

@@ -60,7 +60,7 @@ def test_ids_that_two_layers_share_need_one_table_for_each(tables, long, town):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda table: table.assign(origin=table["origin"].astype(int)), "no leading zeros were lost"),
+        (lambda table: table.assign(origin=table["origin"] + "0000"), "no origin is the id of a demand point"),
         (lambda table: pd.concat([table, table.head(1).assign(km=99)]), "row 26: .*already has another value"),
         (lambda table: table.assign(km=-1), "is negative"),
         (lambda table: table.assign(minutes=3), "the value beyond doubt"),

@@ -1,4 +1,4 @@
-"""Which column means what: the usual names, and the user's own choice."""
+"""The usual names of columns, and the user's own choice of them."""
 
 import re
 import unicodedata
@@ -8,15 +8,22 @@ from cnl_engine.errors import InputError
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import listed
 
-# Patterns for headers in lower case, without spaces, punctuation or a unit in brackets. The likeliest come first.
+_AREA = "(sqm|m2|qm|sqft|ft2|sf|sq(uare)?(feet|met(er|re)s))"
+# Patterns for headers in lower case, without spaces, punctuation or a unit in brackets. The likeliest come first, and
+# two columns that fit one pattern are equally likely.
 _LAYER_NAMES = {
-    "id": r"id (site|store|facility|candidate|competitor|demand|zone|point|tract)id geoid\d* code lfdnr nr objectid",
-    "name": r"name (site|store|facility|zone)name label title bezeichn(ung)?",
+    "id": r"id (site|store|facility|candidate|competitor|demand|zone|point|tract)id geoid\d* code lfdnr nr objectid"
+    r" stopid gitterid\w*|grdid",
+    "name": r"name (site|store|facility|zone)name label title bezeichn(ung)? stopname",
     "lat": r"lat latitude breite(ngrad)? y (point|coord)y ycoord(inate)? northing",
     "lon": r"lon lng long longitude (lange|laenge)(ngrad)? x (point|coord)x xcoord(inate)? easting",
     "geometry": r"geometry wkt geom thegeom geometrywkt wktgeom(etry)?",
-    "demand": r"demand population pop weight (total|tot)?pop(ulation)?\d* einwohner inhabitants residents households",
-    "size": r"attractiveness size (sales|floor|selling)(area|space)(sqm|m2|sqft)? size(sqm|m2|sqft) sqft sqm gla vkfqm",
+    "demand": r"demand population pop weight (total|tot)?pop(ulation)?(total|tot|est|estimate)?\d*(cy)?"
+    r" (total)?(einwohner(zahl)?|inhabitants|residents|persons|people|bevolkerung|habitants|inwoners|poblacion)\d*"
+    r" b01003001e|b01001001e|p1001n|p0010001|p001001 (total)?(households|haushalte)\d*|tothh(cy)?",
+    "size": rf"attractiveness size (sales|floor|selling)(area|space){_AREA}? size{_AREA} sqft|sqm gla vkfqm"
+    rf" (store|shop|retail|facility|gross|net|total)+(size|(sales|floor|selling)(area|space)){_AREA}?"
+    rf"|(store|shop|retail|sales|gla){_AREA}|{_AREA}|squarefootage|(verkaufsfla?e?che|vkf){_AREA}?",
     "cost": r"cost (opening|site|fixed)cost",
     "status": r"status",
     "segment": r"segment customersegment",
@@ -34,7 +41,6 @@ _PATTERNS = {
     for meaning, names in (_LAYER_NAMES | _PAIR_NAMES).items()
 }
 _ANY_NAME = re.compile("|".join(pattern.pattern for patterns in _PATTERNS.values() for pattern in patterns))
-MEANINGS = tuple(_PATTERNS)
 
 
 def folded(header: object) -> str:
@@ -46,11 +52,19 @@ def known_names(cells: Iterable[object]) -> int:
     return sum(isinstance(cell, str) and bool(_ANY_NAME.fullmatch(folded(cell))) for cell in cells)
 
 
-def usual_columns(table: Table, meaning: str) -> list[str]:
-    """The columns with a usual name for this meaning, the likeliest first."""
-    names = {column: folded(column) for column in table.cells.columns}
-    found = (column for pattern in _PATTERNS[meaning] for column, name in names.items() if pattern.fullmatch(name))
-    return list(dict.fromkeys(found))
+def usual_columns(table: Table, meaning: str) -> dict[str, int]:
+    """The columns with a usual name for this meaning, the likeliest first, and the rank of each name."""
+    names = {column: folded(as_written(table, column)) for column in table.cells.columns}
+    ranks: dict[str, int] = {}
+    for rank, pattern in enumerate(_PATTERNS[meaning]):
+        ranks |= {column: rank for column, name in names.items() if column not in ranks and pattern.fullmatch(name)}
+    return ranks
+
+
+def as_written(table: Table, column: str) -> str:
+    """A header without the number that tells it from its twin."""
+    stem = column.rpartition(" #")[0]
+    return stem if stem in table.repeated_headers else column
 
 
 def chosen_columns(table: Table, choices: Mapping[str, str | None], allowed: Iterable[str]) -> dict[str, str | None]:
@@ -62,23 +76,15 @@ def chosen_columns(table: Table, choices: Mapping[str, str | None], allowed: Ite
             raise InputError(f"{table.name} cannot have a '{meaning}' column. Choose from {listed(allowed, 20)}.")
         matches = [column for column in table.cells.columns if column == wanted]
         matches = matches or [column for column in table.cells.columns if folded(column) == folded(wanted)]
+        matches = matches or [column for column, label in table.labels.items() if label == wanted]
         if wanted and len(matches) != 1:
             raise InputError(f"{table.name} has no column '{wanted}'. It has {listed(table.cells.columns, 20)}.")
         columns[meaning] = matches[0] if wanted else None
     return columns
 
 
-def check_unambiguous(table: Table, meaning: str, column: str) -> None:
-    twins = [other for other in table.cells.columns if other != column and folded(other) == folded(column)]
-    if column in table.repeated_headers or twins:
-        raise InputError(
-            f"{table.name} has more than one column named '{column}', so it is unclear which holds the {meaning}. "
-            f"Rename one, or choose the column (option: {meaning})."
-        )
-
-
 class ColumnNeeded(InputError):
-    """The file was read, but a column that is needed has no usual name."""
+    """The file was read, but no column could hold something that is needed."""
 
     @classmethod
     def of(cls, table: Table, what: str, fix: str) -> "ColumnNeeded":

@@ -1,7 +1,7 @@
-"""From a table to the layers of a scenario."""
+"""From a table and its interpretation to the layers of a scenario."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -9,57 +9,31 @@ import pandas as pd
 import shapely
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.grid import rows_text
-from cnl_engine.io.reading.headers import ColumnNeeded, check_unambiguous, chosen_columns, folded, usual_columns
+from cnl_engine.io.reading import amounts, places
+from cnl_engine.io.reading.bad_rows import BadRows
+from cnl_engine.io.reading.interpreting.choices import Answer, Interpretation
+from cnl_engine.io.reading.interpreting.layer_columns import AMOUNTS, LAYER_MEANINGS, interpret_layer
+from cnl_engine.io.reading.interpreting.role_columns import roles_in
+from cnl_engine.io.reading.joining import JOIN_MEANINGS, JoinReport, join_report, joined
 from cnl_engine.io.reading.numbers import NumberReader, whole_if_possible
-from cnl_engine.io.reading.places import in_wgs84, shapes_of
-from cnl_engine.io.reading.source import Source, Table
+from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.source import Source, Table, rows_text
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario.derived.sizes import median_near
 from cnl_engine.scenario.derived.trips import near_demand
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, STATUS_WORDS, Columns, Layer, Role, cell_texts, listed
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Columns, Layer, Role, cell_texts, listed
+from cnl_engine.scenario.units import area_unit
 
-_PLACE = ("id", "name", "lat", "lon", "geometry")
-_SITE = (*_PLACE, "size", "cost", "status", "role")
-# What each kind of file can hold. "facilities" is one table with a role column; "areas" are polygons for nests.
-LAYER_MEANINGS = {
-    "demand": (*_PLACE, "demand", "segment"),
-    "sites": _SITE,
-    "competitors": (*_PLACE, "size", "role"),
-    "existing": (*_PLACE, "size", "role"),
-    "facilities": _SITE,
-    "areas": _PLACE,
-}
-# The digits are Esri's FacilityType codes.
-_ROLE_WORDS: dict[Role, tuple[str, ...]] = {
-    "sites": ("0", "1", "3", "candidate", "candidates", "site", "sites", "chosen", "required", "forbidden"),
-    "competitors": ("2", "competitor", "competitors", "competition"),
-    "existing": ("existing", "own", "ownstore", "ours"),
-}
-ROLE_OF_WORD = {word: role for role, words in _ROLE_WORDS.items() for word in words}
 _TOTAL = r"(?i)\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|合計|合计|итого)\b.{0,30}"
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What to say when a file does not say it."""
-
-    columns: Mapping[str, str | None] = field(default_factory=dict)  # by meaning; None for "there is none"
-    crs: str | None = None
-    sheet: str | None = None  # an Excel sheet, a GeoPackage layer or a file in a zip
-    encoding: str | None = None
-    decimal: str | None = None  # "." or ","
-    missing: float | None = None  # for a blank demand (else refused) or size (else the median)
-    unit: str | None = None  # of a travel table; "m" is converted to km
-    role: str | None = None  # the layer that a travel table's or visit table's facilities belong to
 
 
 @dataclass(frozen=True)
 class Reading:
     layers: dict[Role, Layer]
-    columns: dict[str, str]  # the column that was taken for each meaning
+    interpretation: Interpretation
     notes: list[str]  # all that was assumed or left out
+    join: JoinReport | None = None
 
 
 def read_layers(
@@ -73,92 +47,48 @@ def read_layers(
         raise InputError(f"The kind of layer must be one of {listed(LAYER_MEANINGS, 9)}, not {kind!r}.")
     options = options or ReadOptions()
     table = read_table(source, options.sheet, options.encoding)
-    table = replace(table, notes=list(table.notes))
-    columns = _recognise(table, kind, options.columns)
-    table = _without_totals(table, columns, options.decimal)
-    if kind in ("demand", "areas"):
-        parts: dict[Role, Table] = {"demand": table}
-    else:
-        parts = _by_role(table, kind, columns.get("role"))
-    layers = {role: _layer(part, role, columns, options, demand) for role, part in parts.items()}
-    return Reading(layers, columns, [f"{table.name}: {note}" for note in table.notes])
+    table, key, report = replace(table, notes=list(table.notes)), None, None
+    if options.join is not None:
+        table, key = joined(table, kind, options)
+        options = replace(options, columns={k: v for k, v in options.columns.items() if k not in JOIN_MEANINGS})
+    numbers = NumberReader(table, options.decimal)
+    interpretation = interpret_layer(table, numbers, kind, options)
+    columns = interpretation.columns
+    if key:
+        interpretation = replace(interpretation, choices=(key, *interpretation.choices))
+        table, report = join_report(table, key, columns.get("demand"), options)
+    table = _without_totals(table, columns, numbers)
+    parts: dict[Role, Table] = (
+        {"demand": table} if kind in ("demand", "areas") else _by_role(table, kind, columns.get("role"))
+    )
+    layers: dict[Role, Layer] = {}
+    for role, part in parts.items():
+        reader = numbers if part is numbers.table else NumberReader(part, options.decimal)
+        if layer := _layer(reader, role, columns, options, demand, may_be_empty=len(parts) > 1):
+            layers[role] = layer
+    if not layers:
+        raise InputError(f"{table.name} has no row that can be used.")
+    notes = [*interpretation.notes, *(f"{table.name}: {note}" for note in table.notes)]
+    return Reading(layers, interpretation, notes, report)
 
 
-def _recognise(table: Table, kind: str, choices: Mapping[str, str | None]) -> dict[str, str]:
-    meanings = LAYER_MEANINGS[kind]
-    columns, numbers = chosen_columns(table, choices, meanings), NumberReader(table)
-    if columns.get("geometry") or (table.shapes is not None and table.shapes.notna().any() and not columns.get("lat")):
-        columns = {"lat": None, "lon": None, "geometry": None} | columns
-    for meaning in (meaning for meaning in meanings if meaning not in columns):
-        found = [name for name in usual_columns(table, meaning) if _is_plausible(table, numbers, meaning, name)]
-        found = [name for name in found if name not in columns.values()]
-        columns[meaning] = found[0] if found else None
-        if found:
-            check_unambiguous(table, meaning, found[0])
-        if len(found) > 1 and meaning in ("demand", "size", "cost"):
-            table.notes.append(f"'{found[0]}' was taken as the {meaning}, and not {listed(found[1:])}.")
-    if columns["geometry"]:
-        columns |= {"lat": None, "lon": None} if not choices.get("lat") else {"geometry": None}
-    if bool(columns["lat"]) != bool(columns["lon"]) or not (
-        columns["lat"] or columns["geometry"] or _has_shapes(table)
-    ):
-        lacking = "the longitude" if columns["lat"] else "the latitude" if columns["lon"] else "the coordinates"
-        raise ColumnNeeded.of(table, lacking, "Name them lat and lon, or choose them (options: lat, lon, geometry).")
-    if kind == "facilities" and not columns["role"]:
-        raise ColumnNeeded.of(table, "the role", "Add a column 'role', or choose it (option: role).")
-    if kind == "demand" and not columns["demand"] and "demand" not in choices:
-        spare = [
-            name for name in table.cells.columns if name not in columns.values() and not folded(name).endswith("id")
-        ]
-        if any(map(numbers.holds_numbers, spare)):
-            fix = "Name it population or demand, or choose it (option: demand). Choose none to count each row as 1."
-            raise ColumnNeeded.of(table, "the demand", fix)
-    return {meaning: name for meaning, name in columns.items() if name}
-
-
-def _has_shapes(table: Table) -> bool:
-    return table.shapes is not None and bool(table.shapes.notna().any())
-
-
-def _is_plausible(table: Table, numbers: NumberReader, meaning: str, column: str) -> bool:
-    """Common words have other uses too: a size may be S, M or L, and a status open or closed."""
-    cells = table.cells[column].dropna()
-    if meaning in ("size", "cost"):
-        plausible = numbers.holds_numbers(column)
-    elif meaning in ("status", "role"):
-        words = set(map(folded, cell_texts(cells.drop_duplicates() if cells.dtype != object else cells)))
-        rules = {word for status in ("required", "forbidden") for word in STATUS_WORDS[status] if word.isalpha()}
-        plausible = not words.isdisjoint(ROLE_OF_WORD if meaning == "role" else rules | {"candidate"})
-    elif meaning == "geometry":
-        return not cells.empty and "(" in str(cells.iloc[0])
-    else:
-        return True
-    if not plausible and not cells.empty:
-        table.notes.append(f"The column '{column}' holds no {meaning} that can be used, so it is only carried along.")
-    return plausible
-
-
-def _rows(table: Table, kept: np.ndarray) -> Table:
-    return replace(table, cells=table.cells[kept], shapes=None if table.shapes is None else table.shapes[kept])
-
-
-def _without_totals(table: Table, columns: dict[str, str], decimal: str | None) -> Table:
+def _without_totals(table: Table, columns: dict[str, str], numbers: NumberReader) -> Table:
     """A total is a row with two of: such a label, no place, the sum of the rest. Total is also a brand of fuel."""
     cells = table.cells
     if len(cells) < 2:
         return table
-    place = columns.get("lat") or columns.get("geometry")
-    signs = np.array((cells[place] if place else pd.Series(table.shapes)).isna(), dtype=int)
+    place = next((columns[one] for one in ("lat", "geometry", "latlon", "lonlat") if one in columns), None)
+    signs = np.array(cells[place].isna() if place else shapely.is_missing(np.array(table.shapes)), dtype=int)
     labels = {columns.get("id"), columns.get("name"), *cells.columns[:1]} - {None}
     signs += np.any([cells[name].astype(str).str.fullmatch(_TOTAL).fillna(False) for name in labels], axis=0)
     if signs.any() and (amount := columns.get("demand") or columns.get("size")):
-        values = NumberReader(table, decimal).read(amount).to_numpy()
-        signs += np.isclose(2 * values, np.nansum(values), rtol=1e-6) & (len(cells) > 2)
-    is_empty = cells.isna().all(axis=1).to_numpy() & (signs > 0)
+        values = numbers.lenient(amount)[0][cells.index].to_numpy()
+        signs += np.isclose(2 * values, np.nansum(values), rtol=1e-6) & (len(cells) > 2) & (values != 0)
+    is_empty = cells.isna().all(axis=1).to_numpy() & (signs > 0) & ~cells.index.isin(table.shape_faults)
     if (signs >= 2).any():
         table.notes.append(f"Left out as a total: {rows_text(cells.index[signs >= 2])}.")
     kept = (signs < 2) & ~is_empty
-    return table if kept.all() or not kept.any() else _rows(table, kept)
+    return table if kept.all() or not kept.any() else table.rows(kept)
 
 
 def _by_role(table: Table, kind: str, column: str | None) -> dict[Role, Table]:
@@ -168,111 +98,111 @@ def _by_role(table: Table, kind: str, column: str | None) -> dict[Role, Table]:
     roles = roles_in(table, column)
     if kind != "facilities" and (others := int((roles != kind).sum())):
         if others == len(roles):
-            raise InputError(f"{table.name}: by the column '{column}', no row is a {ROLE_NAMES[wanted[0]]}.")
-        table.notes.append(f"Only {ROLE_NAMES[wanted[0]]}s were taken; {others:,} rows have another '{column}'.")
-    return {role: _rows(table, roles == role) for role in wanted if (roles == role).any()}
-
-
-def roles_in(table: Table, column: str) -> np.ndarray:
-    codes, words = pd.factorize(pd.Series(cell_texts(table.cells[column])))
-    for code, word in enumerate(words):
-        if folded(word) not in ROLE_OF_WORD:
             raise InputError(
-                f"{table.name}, row {table.cells.index[np.argmax(codes == code)]}, column '{column}': '{word}' is no "
-                "role. Write candidate, required, forbidden, competitor or existing, or Esri's codes 0 to 3."
+                f"{table.name}: by the column '{column}', no row is a {ROLE_NAMES[wanted[0]]} (option: role)."
             )
-    return np.array([ROLE_OF_WORD[folded(word)] for word in words], dtype=object)[codes]
+        table.notes.append(f"Only {ROLE_NAMES[wanted[0]]}s were taken; {others:,} rows have another '{column}'.")
+    return {role: table.rows(roles == role) for role in wanted if (roles == role).any()}
 
 
-def _layer(table: Table, role: Role, columns: dict[str, str], options: ReadOptions, demand: Layer | None) -> Layer:
-    numbers = NumberReader(table, options.decimal)
+def _layer(
+    numbers: NumberReader,
+    role: Role,
+    columns: dict[str, str],
+    options: ReadOptions,
+    demand: Layer | None,
+    may_be_empty: bool,
+) -> Layer | None:
     columns = {meaning: name for meaning, name in columns.items() if meaning in LAYER_MEANINGS[role]}
-    shapes = in_wgs84(table, shapes_of(table, columns, numbers, options.crs), columns)
-    ids = _ids(table, columns)
-    cells, amounts = {}, {}
-    meaning_of = {name: meaning for meaning, name in columns.items()}
-    for name in table.cells.columns.drop(columns.get("geometry"), errors="ignore"):
-        if name == columns.get("id") or meaning_of.get(name) in ("name", "segment"):
-            cells[name] = pd.Series(cell_texts(table.cells[name]), index=table.cells.index, dtype=str)
-        elif meaning_of.get(name) in ("lat", "lon"):
-            cells[name] = numbers.read(name, degrees=options.crs is None)
-        elif meaning_of.get(name) in ("demand", "size", "cost"):
-            cells[name] = whole_if_possible(numbers.read(name))
-        else:
-            cells[name] = numbers.typed(name)
-
-    def usual(sizes: pd.Series) -> float:
-        known = sizes.notna().to_numpy()
-        if not demand:
-            return float(sizes.median())
-        points = shapely.point_on_surface(shapes.to_numpy()[known])
-        near = near_demand(demand, Places.of(shapely.get_x(points), shapely.get_y(points)))
-        return median_near(sizes.to_numpy()[known], near)
-
-    for meaning in columns.keys() & {"demand", "size", "cost"}:
-        values = numbers.read(columns[meaning])
-        amounts[meaning] = _amounts(table, meaning, columns[meaning], values, options.missing, usual)
+    table, shapes, values, ids = _usable_rows(numbers, columns, options, may_be_empty)
+    if not len(table.cells):
+        return None
+    cells = _cells(table, numbers, columns, values, options)
+    usual = partial(_usual_size, values.get("size"), shapes, demand)
+    given = {one: amounts.filled(table, one, columns[one], values[one], options.missing, usual) for one in values}
+    size = columns.get("size") if given.get("size") is not None else None
+    if size and (unit := area_unit(options.from_unit)) and unit != area_unit(size):
+        header = f"size ({unit.name})"  # a layer's unit is known by this header
+        cells, size = {header if name == size else name: column for name, column in cells.items()}, header
     geometry = "geometry" if "geometry" not in cells else "geometry_"
-    frame = gpd.GeoDataFrame({**cells, geometry: shapes}, geometry=geometry)
-    size = columns.get("size") if amounts.get("size") is not None else None
     texts = {meaning: columns.get(meaning) for meaning in ("id", "name", "demand", "cost", "status", "segment")}
     return Layer.build(
-        frame,
+        gpd.GeoDataFrame({**cells, geometry: shapes}, geometry=geometry),
         Columns(attractiveness=size, **texts),
         table.name,
         ids=ids,
-        demand=amounts.get("demand"),
-        attractiveness=amounts.get("size"),
-        cost=amounts.get("cost"),
+        demand=given.get("demand"),
+        attractiveness=given.get("size"),
+        cost=given.get("cost"),
         status=_statuses(table, columns) if role == "sites" else None,
     )
 
 
-def _ids(table: Table, columns: dict[str, str]) -> tuple[str, ...] | None:
+def _usable_rows(
+    numbers: NumberReader, columns: dict[str, str], options: ReadOptions, may_be_empty: bool
+) -> tuple[Table, gpd.GeoSeries, dict[str, pd.Series], tuple[str, ...] | None]:
+    """Those rows, with their places, amounts and ids."""
+    table, bad = numbers.table, BadRows(numbers.table)
+    own_shapes, faults = places.own_shapes(table, columns, numbers, options.crs)
+    read = {one: amounts.read_amounts(table, numbers, one, columns[one], options) for one in AMOUNTS if one in columns}
+    values = {meaning: found for meaning, (found, _) in read.items()}
+    if (
+        "demand" in values
+        and not (is_idle := shapely.is_missing(own_shapes) & (values["demand"] == 0).to_numpy()).all()
+    ):
+        bad.drop(is_idle, "as they have neither a place nor any demand")
+    shapes = places.in_wgs84(own_shapes, faults, columns, options.crs, bad)
+    for _, report in read.values():
+        report(bad)
+    ids = _ids(table, columns, bad)
+    kept = bad.settle(options.skip_bad_rows, values.get("demand"), may_be_empty)
+    if kept.all():
+        return table, shapes, values, ids
+    # Row numbers stay those of the file, since a travel table may use them.
+    ids = tuple(np.array(ids or [str(row + 1) for row in range(len(kept))], dtype=object)[kept])
+    return table.rows(kept), shapes[kept], {meaning: found[kept] for meaning, found in values.items()}, ids
+
+
+def _cells(
+    table: Table, numbers: NumberReader, columns: dict[str, str], values: dict[str, pd.Series], options: ReadOptions
+) -> dict[str, pd.Series]:
+    cells, index = {}, table.cells.index
+    meaning_of = {name: meaning for meaning, name in columns.items()}
+    for name in table.cells.columns.drop(columns.get("geometry"), errors="ignore"):
+        if name == columns.get("id") or meaning_of.get(name) in ("name", "segment"):
+            cells[name] = pd.Series(cell_texts(table.cells[name]), index=index, dtype=str)
+        elif meaning_of.get(name) in ("lat", "lon"):
+            cells[name] = numbers.lenient(name, degrees=options.crs is None)[0][index]
+        elif meaning_of.get(name) in values:
+            cells[name] = whole_if_possible(values[meaning_of[name]])
+        else:
+            cells[name] = numbers.typed(name)[index]
+    return cells
+
+
+def _usual_size(sizes: pd.Series | None, shapes: gpd.GeoSeries, demand: Layer | None) -> float:
+    assert sizes is not None
+    known = sizes.notna().to_numpy()
+    if not demand:
+        return float(sizes.median())
+    points = shapely.point_on_surface(shapes.to_numpy()[known])
+    near = near_demand(demand, Places.of(shapely.get_x(points), shapely.get_y(points)))
+    return median_near(sizes.to_numpy()[known], near)
+
+
+def _ids(table: Table, columns: dict[str, str], bad: BadRows) -> tuple[str, ...] | None:
     if "id" not in columns:
         names = cell_texts(table.cells[columns["name"]]) if "name" in columns else ("",)
         return names if "" not in names and len(set(names)) == len(names) else None
     ids = cell_texts(table.cells[columns["id"]])
-    series, where = pd.Series(ids, index=table.cells.index), f"column '{columns['id']}'"
-    if "" in ids:
-        raise InputError(f"{table.name}, {rows_text(series.index[series == ''])}, {where}: the id is empty. Give one.")
-    if (repeats := series.duplicated()).any():
-        repeated = series[repeats].iloc[0]
-        raise InputError(
-            f"{table.name}, {rows_text(series.index[series == repeated])}, {where}: the id '{repeated}' is repeated. "
-            "Give every row its own id, or choose another column (option: id)."
-        )
+    if "" in (distinct := set(ids)) or len(distinct) < len(ids):
+        series, no_ids = pd.Series(ids), (Answer.column("id", None, "keep every row, known by its name or number"),)
+        bad.add(series == "", "the id is empty. Give one.", columns["id"], no_ids)
+        repeats = (series.mask(bad.mask).duplicated() & ~bad.mask).to_numpy()
+        if repeats.any():
+            cause = f"the id '{ids[repeats.argmax()]}' is repeated. Give every row its own id."
+            bad.add(repeats, cause, columns["id"], no_ids, shown=(series == ids[repeats.argmax()]).to_numpy())
     return ids
-
-
-def _amounts(
-    table: Table,
-    meaning: str,
-    column: str,
-    values: pd.Series,
-    missing: float | None,
-    usual: Callable[[pd.Series], float],
-) -> pd.Series | None:
-    def place(bad: pd.Series) -> str:
-        return f"{rows_text(values.index[bad])}, column '{column}'"
-
-    if (bad := (values < 0) | np.isinf(values)).any():
-        raise InputError(f"{table.name}, {place(bad)}: the {meaning} is {values[bad].iloc[0]:g}. Write 0 or more.")
-    blank = values.isna()
-    if meaning == "cost" or not blank.any():
-        return values
-    if missing is None and meaning == "demand":
-        raise InputError(
-            f"{table.name}, {place(blank)}: the demand is blank. Fill it in, or give a value for blanks, such as 0 "
-            "(option: missing)."
-        )
-    if missing is None and blank.all():
-        return None
-    value, reason = (
-        (usual(values), ", the median of the others (option: missing)") if missing is None else (missing, "")
-    )
-    table.notes.append(f"A blank {meaning} counts as {value:,.10g}{reason}. There are {blank.sum():,}: {place(blank)}.")
-    return values.fillna(value)
 
 
 def _statuses(table: Table, columns: dict[str, str]) -> list[str] | None:

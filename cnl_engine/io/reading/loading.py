@@ -1,18 +1,24 @@
 """Put a file into a scenario."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.layers import LAYER_MEANINGS, Reading, ReadOptions, read_layers
-from cnl_engine.io.reading.pairs import PAIR_MEANINGS, read_pairs, travel_table, visit_table
+from cnl_engine.io.reading.interpreting.choices import Interpretation
+from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
+from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS
+from cnl_engine.io.reading.joining import JoinReport
+from cnl_engine.io.reading.layers import Reading, read_layers
+from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.pairs import read_pairs, travel_table, visit_table
 from cnl_engine.io.reading.source import Source, Table
 from cnl_engine.scenario import Layer, Scenario
-from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, listed
+from cnl_engine.scenario.edits.size_units import first_size_unit, in_size_unit
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, counted, listed
 
 # In the order in which they must be loaded: tables of pairs are matched to the layers.
 KINDS = ("demand", "facilities", "sites", "competitors", "existing", "travel", "utilities", "visits")
@@ -28,6 +34,9 @@ class Loaded:
     scenario: Scenario
     columns: dict[str, str]  # the column that was taken for each meaning
     notes: list[str]  # all that was assumed or left out
+    interpretation: Interpretation = field(default_factory=Interpretation)
+    totals: str = ""  # such as "540 demand points, with a demand of 3,755,251"
+    join: JoinReport | None = None
 
 
 def load_file(
@@ -41,26 +50,49 @@ def load_file(
     if kind not in KINDS:
         raise InputError(f"The kind of file must be one of {listed(KINDS, 9)}, not {kind!r}.")
     changes: dict[str, Any] = {}
+    join = None
     if kind in LAYER_MEANINGS:
-        layers = read_layers(source, kind, options, scenario.demand)
+        layers = _in_one_size_unit(read_layers(source, kind, options, scenario.demand), scenario, add)
         if add:
             return _added(scenario, layers)
         changes.update(layers.layers.items())
-        columns, notes = layers.columns, layers.notes
+        interpretation, notes, join = layers.interpretation, layers.notes, layers.join
+        totals = _totals(layers.layers)
     else:
         pairs = read_pairs(source, scenario, kind, options)
-        columns, notes = pairs.columns, pairs.notes
+        interpretation, notes = pairs.interpretation, pairs.notes
         if kind == "visits":
-            changes["visits"] = pd.concat([scenario.visits if add else None, visit_table(pairs)], ignore_index=True)
+            visits = visit_table(pairs)
+            totals = counted(visits["count"].sum(), "visit")
+            changes["visits"] = pd.concat([scenario.visits if add else None, visits], ignore_index=True)
         else:
-            travel = travel_table(pairs, "cost" if kind == "travel" else "utility", options.unit)
+            travel = travel_table(pairs, "cost" if kind == "travel" else "utility")
+            totals = f"{counted(len(travel), 'trip')}, typically {np.median(travel.values):,.4g} {travel.unit}".strip()
             if options.role and scenario.travel is not None:
                 travel = scenario.travel.without(options.role).joined(travel)
             changes["travel"] = travel
     scenario = scenario.replace(**changes)
     kept = {part: note for part, note in scenario.notes.items() if part not in changes}
     added = {next(iter(changes)): " ".join(notes)} if notes else {}
-    return Loaded(replace(scenario, notes=kept | added), columns, notes)
+    return Loaded(replace(scenario, notes=kept | added), interpretation.columns, notes, interpretation, totals, join)
+
+
+def _totals(layers: dict[Role, Layer]) -> str:
+    counts = ", ".join(counted(len(layer), ROLE_NAMES[role]) for role, layer in layers.items())
+    demand = layers["demand"].demand if "demand" in layers else None
+    return counts if demand is None else f"{counts}, with a demand of {demand.sum():,.10g}"
+
+
+def _in_one_size_unit(reading: Reading, scenario: Scenario, add: bool) -> Reading:
+    """That of the facilities that are there already."""
+    unit = first_size_unit(scenario.layer(role) for role in FACILITY_ROLES if add or role not in reading.layers)
+    own = first_size_unit(reading.layers.values())
+    if unit is None or own in (None, unit):
+        return reading
+    assert own is not None
+    note = f"{reading.interpretation.source}: Its sizes were converted from {own.name} to {unit.name}, like the others."
+    layers = {role: in_size_unit(layer, unit) for role, layer in reading.layers.items()}
+    return replace(reading, layers=layers, notes=[*reading.notes, note])
 
 
 def _added(scenario: Scenario, reading: Reading) -> Loaded:
@@ -89,7 +121,10 @@ def _added(scenario: Scenario, reading: Reading) -> Loaded:
     part = next(iter(reading.layers))
     kept: dict[str, str] = {role: before.notes[role] for role in reading.layers if role in before.notes}
     kept |= {part: " ".join([kept.get(part, ""), *notes]).strip()} if notes else {}
-    return Loaded(replace(scenario, notes={**scenario.notes, **kept}), reading.columns, notes)
+    scenario = replace(scenario, notes={**scenario.notes, **kept})
+    return Loaded(
+        scenario, reading.interpretation.columns, notes, reading.interpretation, _totals(reading.layers), reading.join
+    )
 
 
 def read_scenario(

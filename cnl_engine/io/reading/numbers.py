@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.interpreting.choices import Answer, Question
 from cnl_engine.io.reading.source import Table
 
 _EMPTY = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", r"\n")
@@ -20,48 +21,94 @@ _FORMS = {
     ",": r"-?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)(e[+-]?\d+)?|-?inf",
 }
 _PLAIN = r"-?(0|[1-9]\d{0,14})([.,]\d+)?"
+_SAMPLE = 2000
+_MOST_KEPT_COLUMNS = 200
 
 
 class NumberReader:
     def __init__(self, table: Table, decimal: str | None = None) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
-        self._table, self._decimal = table, decimal
+        self.table, self._decimal = table, decimal
+        self._columns: dict[tuple[str, bool], tuple[pd.Series, pd.Series]] = {}
 
-    def read(self, column: str, degrees: bool = False) -> pd.Series:
-        """Floats, with NaN for an empty cell. In `degrees` a lone mark is always the decimal one."""
-        numbers, texts = _split(self._table.cells[column])
-        if texts.empty:
-            return numbers
-        fits = {mark: texts.str.fullmatch(form) for mark, form in _FORMS.items()}
-        marks = [mark for mark, fit in fits.items() if fit.all()]
-        if not marks:
-            raise self._not_a_number(column, fits)
-        marked = texts[texts.str.contains("[.,]")]
-        if len(marks) == 2 and not marked.empty:
-            marks = [marked.iloc[0][-4] if degrees else self._settle(column, texts, marked)]
-        plain = texts.str.replace("," if marks[0] == "." else ".", "").str.replace(",", ".")
-        numbers.loc[plain.index] = plain.astype(float)
-        return numbers
+    def lenient(self, column: str, degrees: bool = False, guess: bool = False) -> tuple[pd.Series, pd.Series]:
+        """Floats, with NaN for a cell that is empty or no number; and, by row, why each of the latter is none.
+
+        In `degrees` a lone mark is always the decimal one. With `guess` an unclear mark raises no question.
+        """
+        if (column, degrees) not in self._columns:
+            try:
+                found = self._of_joined(column, degrees) or self._parsed(column, self.table.cells[column], degrees)
+            except Question:
+                if not guess:
+                    raise
+                return self._parsed(column, self.table.cells[column], degrees, guess)
+            if len(self.table.cells.columns) > _MOST_KEPT_COLUMNS:  # a wide matrix would be held twice
+                return found
+            self._columns[column, degrees] = found
+        return self._columns[column, degrees]
+
+    def sample(self, column: str, degrees: bool = False) -> pd.Series:
+        """The first cells, to judge a column by."""
+        return self._parsed(column, self.table.cells[column].head(_SAMPLE), degrees, guess=True)[0]
 
     def holds_numbers(self, column: str) -> bool:
-        """Whether any of the first cells is a number."""
-        numbers, texts = _split(self._table.cells[column].dropna().head(200))
-        return bool(numbers.notna().any() or any(texts.str.fullmatch(form).any() for form in _FORMS.values()))
+        """Whether a good part of the first filled cells are numbers."""
+        cells = self.table.cells[column].dropna().head(200)
+        numbers, texts = _split(cells)
+        fits = np.any([texts.str.fullmatch(form).to_numpy(dtype=bool) for form in _FORMS.values()], axis=0)
+        count = int(numbers.notna().sum() + fits.sum())
+        return count > 0 and 10 * count >= len(texts)
 
     def typed(self, column: str) -> pd.Series:
         """One of the user's other columns: as numbers if nothing is lost by that, else as it is."""
-        cells = self._table.cells[column]
-        if cells.dtype == object:
-            return cells.convert_dtypes() if cells.dropna().map(type).nunique() == 1 else cells
-        filled = cells.dropna()
-        if self._table.delimiter is None or filled.empty or not filled.str.fullmatch(_PLAIN).all():
+        cells, filled = self.table.cells[column], self.table.cells[column].dropna()
+        is_text = self._home(column).is_text
+        if cells.dtype == object and filled.map(type).nunique() == 1:
+            cells, filled = cells.convert_dtypes(), filled.convert_dtypes()
+        if not is_text or not isinstance(cells.dtype, pd.StringDtype) or filled.empty:
+            return cells
+        if not filled.str.fullmatch(_PLAIN).all():
             return cells
         try:
-            numbers = self.read(column)
+            numbers, unreadable = self.lenient(column)
         except InputError:
             return cells
-        return whole_if_possible(numbers) if numbers.nunique() == filled.nunique() else cells
+        return whole_if_possible(numbers) if unreadable.empty and numbers.nunique() == filled.nunique() else cells
+
+    def _home(self, column: str) -> Table:
+        joined = self.table.joined
+        return joined.table if joined and column in joined.columns else self.table
+
+    def _of_joined(self, column: str, degrees: bool) -> tuple[pd.Series, pd.Series] | None:
+        """A joined column has the decimal mark of its own file."""
+        if not (joined := self.table.joined) or column not in joined.columns:
+            return None
+        rows = joined.rows[self.table.cells.index]
+        values, unreadable = NumberReader(joined.table, self._decimal).lenient(joined.columns[column], degrees)
+        return values.reindex(rows).set_axis(rows.index), unreadable.reindex(rows).set_axis(rows.index).dropna()
+
+    def _parsed(self, column: str, cells: pd.Series, degrees: bool, guess: bool = False) -> tuple[pd.Series, pd.Series]:
+        numbers, texts = _split(cells)
+        if texts.empty:
+            return numbers, pd.Series([], dtype=object)
+        fits = {mark: texts.str.fullmatch(form) for mark, form in _FORMS.items()}
+        counts = {mark: int(fit.sum()) for mark, fit in fits.items()}
+        mark = max(counts, key=counts.__getitem__)
+        if counts["."] == counts[","]:
+            both = texts[fits["."] & fits[","]]
+            marked = both[both.str.contains("[.,]")]
+            if not marked.empty and len(both) == counts["."]:
+                mark = marked.iloc[0][-4] if degrees else "." if guess else self._settle(column, both, marked)
+        plain = texts[fits[mark]].str.replace("," if mark == "." else ".", "").str.replace(",", ".")
+        numbers.loc[plain.index] = plain.astype(float)
+        wrong = texts.index[~fits[mark]]
+        is_mixed = (fits["."] | fits[","])[wrong]
+        causes = is_mixed.map(
+            {True: "has another decimal mark than the rest. Use one", False: "is not a number. Correct it"}
+        )
+        return numbers, "'" + cells[wrong].astype(str).str[:60] + "' " + causes.astype(str)
 
     def _settle(self, column: str, texts: pd.Series, marked: pd.Series) -> str:
         if self._decimal:
@@ -69,31 +116,30 @@ class NumberReader:
         mark, elsewhere = marked.iloc[0][-4], self._mark_elsewhere
         # Nobody writes 850 beside 1.230 and means decimals.
         looks_grouped = len(marked) < len(texts) and marked.str.endswith("0").any()
-        if elsewhere is None and mark == "." and self._table.delimiter == ",":
+        if elsewhere is None and mark == "." and self.table.delimiter == ",":
             elsewhere = "."
         if elsewhere is not None and not (elsewhere == mark and looks_grouped):
             return elsewhere
-        raise InputError(
-            f"{self._table.name}, row {marked.index[0]}, column '{column}': in '{marked.iloc[0]}' the '{mark}' may "
-            "mark decimals or thousands. Remove thousands separators, or name the decimal mark (option: decimal)."
+        other = "," if mark == "." else "."
+        raise Question(
+            f"{self.table.where(marked.index[:1], column)}: in '{marked.iloc[0]}' the '{mark}' may mark decimals or "
+            "thousands.",
+            "decimal mark",
+            (
+                Answer("Thousands", f"it is {marked.iloc[0].replace(mark, '')}", {"decimal": other}),
+                Answer("Decimals", f"it is about {float(marked.iloc[0].replace(',', '.')):.0f}", {"decimal": mark}),
+            ),
         )
 
     @cached_property
     def _mark_elsewhere(self) -> str | None:
         votes = set()
-        for column in self._table.cells.columns[:100]:
-            texts = _split(self._table.cells[column].head(2000))[1]
+        for column in (name for name in self.table.cells.columns[:100] if self._home(name) is self.table):
+            texts = _split(self.table.cells[column].head(_SAMPLE))[1]
             marks = [mark for mark, form in _FORMS.items() if texts.str.fullmatch(form).all()]
             if len(marks) == 1:
                 votes.add(marks[0])
         return votes.pop() if len(votes) == 1 else None
-
-    def _not_a_number(self, column: str, fits: dict[str, pd.Series]) -> InputError:
-        neither = ~(fits["."] | fits[","])
-        row = (neither if neither.any() else ~max(fits.values(), key=pd.Series.sum)).idxmax()
-        cause = "is not a number. Correct it" if neither.any() else "has another decimal mark than the rest. Use one"
-        found = str(self._table.cells.loc[row, column])[:60]
-        return InputError(f"{self._table.name}, row {row}, column '{column}': '{found}' {cause}.")
 
 
 def whole_if_possible(numbers: pd.Series) -> pd.Series:

@@ -1,36 +1,26 @@
 """Tables about pairs of a demand point and a facility: travel costs, utilities and observed visits."""
 
-from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.grid import rows_text
-from cnl_engine.io.reading.headers import ColumnNeeded, chosen_columns, folded, usual_columns
-from cnl_engine.io.reading.layers import ReadOptions, roles_in
+from cnl_engine.io.reading.amounts import coded_cells
+from cnl_engine.io.reading.interpreting.choices import Answer, Interpretation, Question
+from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS, interpret_pairs
+from cnl_engine.io.reading.interpreting.pair_ends import End, with_maps_unfolded, with_trip_names_split
+from cnl_engine.io.reading.interpreting.role_columns import roles_in
+from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import NumberReader
-from cnl_engine.io.reading.source import MOST_CELLS, Source, Table
+from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.source import MOST_PAIR_ROWS, Source, Table, rows_text
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario import Scenario, TravelTable
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role, cell_texts, listed
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role, cell_texts, counted, listed
 from cnl_engine.scenario.travel import TravelKind
 
-MOST_PAIR_ROWS = MOST_CELLS // 3
-PAIR_MEANINGS = {
-    "travel": ("origin", "destination", "value", "role"),
-    "utilities": ("origin", "destination", "value", "role"),
-    "visits": ("origin", "destination", "count", "role"),
-}
-_METRES = ("m", "metres", "meters")
-_UNITS = {
-    "min": ("min", "mins", "minutes"),
-    "km": ("km", "kilometers", "kilometres"),
-    "miles": ("miles",),
-    "m": _METRES,
-}
+_ROUNDING = 0.05  # of a typical trip: routers give so much below 0 for two places on one road
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,59 +29,76 @@ class PairReading:
 
     name: str
     pairs: pd.DataFrame  # origin, destination, value, role; the index is the row in the file
-    columns: dict[str, str]
+    unit: str
+    interpretation: Interpretation
     notes: list[str]
 
 
 def read_pairs(source: Source | Table, scenario: Scenario, kind: str, options: ReadOptions) -> PairReading:
     table = read_table(source, options.sheet, options.encoding, MOST_PAIR_ROWS)
     table = replace(table, notes=list(table.notes))
+    if options.join is not None:
+        raise InputError(f"{table.name}: only a layer of places can have a table joined to it.")
     roles: tuple[Role, ...] = ("existing", "competitors") if kind == "visits" else FACILITY_ROLES
     if options.role is not None:
         if options.role not in roles:
             raise InputError(f"{table.name}: the layer must be one of {listed(roles)}, not {options.role!r}.")
         roles = tuple(role for role in roles if role == options.role)
-    origins = scenario.demand.position
-    places = {id_ for role in roles for id_ in scenario.layer(role).ids}
-    if not origins or not places:
+    ends = End("origin", [scenario.demand]), End("destination", [scenario.layer(role) for role in roles])
+    if not all(end.ids.spellings for end in ends):
         raise InputError(f"{table.name} is matched to demand points and facilities by id. Load those first.")
-    amount = PAIR_MEANINGS[kind][2]
-    columns = _recognise(table, kind, options, origins, places)
-    numbers = NumberReader(table, options.decimal)
+    table = with_trip_names_split(table, ends[0])
+    if kind == "visits" and not options.columns.get("origin"):
+        table = with_maps_unfolded(table, *ends)
+    rows = table.cells.index  # unfolding repeats them
+    numbers = NumberReader(replace(table, cells=table.cells.set_axis(_distinct(rows))), options.decimal)
+    stays = (
+        scenario.travel if options.role and scenario.travel and set(scenario.travel.roles) - {options.role} else None
+    )
+    understood = interpret_pairs(numbers, kind, options, ends, stays.unit if stays else "")
+    columns, amount = understood.interpretation.columns, PAIR_MEANINGS[kind][2]
     if "destination" in columns:
-        pairs = pd.DataFrame({end: _ids(table.cells[columns[end]]) for end in ("origin", "destination")})
-        pairs["value"] = numbers.read(columns[amount]) if amount in columns else 1.0
+        pairs = pd.DataFrame({end: _ids(table, table.cells[columns[end]], ids) for end, ids in understood.ids.items()})
+        pairs["value"], pairs["fault"] = (
+            _values(numbers, [columns[amount]], options) if amount in columns else (1.0, False)
+        )
+        pairs = pairs.set_axis(rows)
     else:
-        pairs = _unfolded(table, columns["origin"], numbers, origins, places)
+        pairs = _unfolded(numbers, columns["origin"], understood.ids["origin"], understood.ids["destination"], options)
     stated = roles_in(table, columns["role"]) if "role" in columns and "destination" in columns else None
     pairs["role"] = _roles(table, scenario, roles, pairs["destination"], stated)
-    pairs = _known(table, scenario, pairs, roles)
-    if kind != "utilities" and (bad := pairs["value"] < 0).any():
-        raise InputError(
-            f"{table.name}, {rows_text(pairs.index[bad].unique())}: the value {pairs['value'][bad].iloc[0]:g} is "
-            "negative. Correct it, or leave the cell empty."
-        )
-    return PairReading(table.name, pairs, columns, [f"{table.name}: {note}" for note in table.notes])
+    pairs = _usable(numbers, _known(table, scenario, pairs, roles, kind), kind, columns.get(amount), options)
+    pairs["value"] = _converted(pairs["value"], understood.conversion.factor)
+    notes = [*understood.interpretation.notes, *(f"{table.name}: {note}" for note in table.notes)]
+    unit = (options.unit or "") if kind == "utilities" else understood.conversion.unit
+    return PairReading(table.name, pairs, unit, understood.interpretation, notes)
 
 
-def travel_table(reading: PairReading, kind: TravelKind, unit: str | None) -> TravelTable:
+def travel_table(reading: PairReading, kind: TravelKind) -> TravelTable:
     pairs = reading.pairs[np.isfinite(reading.pairs["value"])].drop_duplicates()
+    if pairs.empty:
+        raise InputError(
+            f"{reading.name} has no value for any trip. The routing that made it failed: check that the places lie on "
+            "its network, and that both are in one coordinate system."
+        )
     if (repeats := pairs.duplicated(["origin", "destination", "role"])).any():
         first = pairs[repeats].iloc[0]
         raise InputError(
             f"{reading.name}, row {first.name}: the trip from '{first['origin']}' to '{first['destination']}' "
             "already has another value. Keep one."
         )
-    words = "".join(letter if letter.isalpha() else " " for letter in reading.columns.get("value", "").lower()).split()
-    if not unit:
-        unit = next((name for name, spellings in _UNITS.items() if set(words) & set(spellings)), "")
-        if unit == "m" and kind == "cost":
-            reading.notes.append(f"{reading.name}: the values were taken as metres, and converted to km.")
-    in_metres = kind == "cost" and unit.lower() in _METRES
-    values = pairs["value"] / 1000 if in_metres else pairs["value"]
+    if (
+        kind == "cost"
+        and min(pairs["origin"].nunique(), pairs["destination"].nunique()) > 1
+        and not pairs["value"].any()
+    ):
+        raise InputError(
+            f"{reading.name}: every trip is 0. A router gives that when all places fall on one point of its network: "
+            "check that the network covers them, and that latitude and longitude were not swapped."
+        )
     ends = pairs["origin"], pairs["destination"]
     return TravelTable.from_pairs(
-        *ends, values, pairs["role"], kind=kind, unit="km" if in_metres else unit, source=reading.name
+        *ends, pairs["value"], pairs["role"], kind=kind, unit=reading.unit, source=reading.name
     )
 
 
@@ -104,84 +111,98 @@ def visit_table(reading: PairReading) -> pd.DataFrame:
     return pairs.astype(dict.fromkeys(keys, str)).groupby(keys, as_index=False, sort=False)["count"].sum()
 
 
-def _ids(cells: pd.Series) -> pd.Series:
+def _distinct(rows: pd.Index) -> pd.Index:
+    return rows if rows.is_unique else pd.RangeIndex(1, len(rows) + 1)
+
+
+def _converted(values: pd.Series, factor: float) -> pd.Series:
+    """Dividing by 1,000 or 60 is exact where multiplying by the inverse is not."""
+    return values / round(1 / factor) if factor < 1 and np.isclose(1 / factor, round(1 / factor)) else values * factor
+
+
+def _ids(table: Table, cells: pd.Series, known: Ids) -> pd.Categorical:
+    """The scenario's id where it knows the cell, and else the cell's text."""
+    if cells.dtype == object:
+        cells = pd.Series(cell_texts(cells))
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = pd.Categorical(cell_texts(pd.Series(distinct, dtype=object)))
-    return pd.Series(texts[codes], index=cells.index)
+    texts = cell_texts(pd.Series(distinct, dtype=object))
+    found = known.find(texts)
+    table.notes.extend(filter(None, [known.respelled(texts, found)]))
+    if known.by != "id":
+        table.notes.append(f"The places were matched by their '{known.by}', since the table does not hold their ids.")
+        texts = tuple(f"{text} " for text in texts)  # or one that was not found might pass for an id
+    return pd.Categorical([id_ or text for id_, text in zip(found, texts, strict=True)])[codes]
 
 
-def _share_known(cells: pd.Series, known: Collection[str]) -> float:
-    return float(np.mean([text in known for text in cell_texts(cells.iloc[:: len(cells) // 2000 + 1])]))
+def _values(numbers: NumberReader, columns: list[str], options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Row after row, with NaN for a blank or a code; and which cells are no number."""
+    cells = numbers.table.cells
+    values, faults = np.empty((len(cells), len(columns))), np.zeros((len(cells), len(columns)), dtype=bool)
+    for place, column in enumerate(columns):
+        found, unreadable = numbers.lenient(column)
+        is_coded = coded_cells(cells[column], found, options.missing_codes or ())
+        values[:, place] = np.where(is_coded, np.nan, found)
+        if len(unreadable):
+            faults[:, place] = cells.index.isin(unreadable.index) & ~is_coded
+    return values.ravel(), faults.ravel()
 
 
-def _header_ids(table: Table, known: Collection[str]) -> dict[str, str]:
-    """The id that each header stands for. Its letter case may differ, where only one id fits."""
-    spellings = Counter(id_.casefold() for id_ in known)
-    loosely = {id_.casefold(): id_ for id_ in known if spellings[id_.casefold()] == 1}
-    ids = {name: name if name in known else loosely.get(name.casefold()) for name in table.cells.columns}
-    return {name: id_ for name, id_ in ids.items() if id_ is not None}
-
-
-def _recognise(
-    table: Table, kind: str, options: ReadOptions, origins: Collection[str], places: Collection[str]
-) -> dict[str, str]:
-    """A long table's columns, or for a wide table only the column of ids, as "origin"."""
-    cells, amount = table.cells, PAIR_MEANINGS[kind][2]
-    chosen = chosen_columns(table, options.columns, PAIR_MEANINGS[kind])
-    usual = {meaning: usual_columns(table, meaning) for meaning in PAIR_MEANINGS[kind]}
-    across = max((_header_ids(table, known) for known in (places, origins)), key=len)
-    is_wide = across and 2 * len(across) >= len(cells.columns) - 1
-    if is_wide and not chosen.get("destination") and not (usual["origin"] and usual["destination"]):
-        others = [name for name in cells.columns if name not in across][:50] or [cells.columns[0]]
-        ids = max(others, key=lambda name: max(_share_known(cells[name], known) for known in (origins, places)))
-        return {"origin": chosen.get("origin") or ids}
-    columns = {meaning: names[0] for meaning, names in usual.items() if names} | chosen
-    for end, known, other in (("origin", origins, "destination"), ("destination", places, "origin")):
-        named = columns.get(end)
-        if end not in chosen and not (named and _share_known(cells[named], known)):
-            matching = [name for name in cells.columns[:50] if _share_known(cells[name], known) > 0.5]
-            matching = [name for name in matching if name != chosen.get(other)]
-            columns[end] = matching[0] if len(matching) == 1 else named
-    if not columns.get("origin") or not columns.get("destination") or columns["origin"] == columns["destination"]:
-        raise ColumnNeeded.of(
-            table,
-            f"the ids of the demand points (such as {listed(list(origins)[:2])}) and of the facilities",
-            "Name them origin and destination, or choose them (options: origin, destination).",
-        )
-    if amount not in chosen and len(usual[amount]) != 1:
-        spare = usual[amount] or [name for name in cells.columns if name not in columns.values()]
-        spare = [name for name in spare if NumberReader(table).holds_numbers(name)]
-        if len(spare) > 1 or (not spare and kind != "visits"):
-            raise ColumnNeeded.of(table, f"the {amount} beyond doubt", f"Choose it (option: {amount}).")
-        columns[amount] = spare[0] if spare else None
-    if kind == "travel" and folded(columns.get(amount)) == "utility":
-        raise InputError(f"{table.name} holds utilities and not travel costs. Load it as ready-made utilities.")
-    if kind != "visits" and not columns.get(amount):
-        raise ColumnNeeded.of(table, f"the {amount}", f"Choose it (option: {amount}).")
-    return {meaning: name for meaning, name in columns.items() if name}
-
-
-def _unfolded(
-    table: Table, id_column: str, numbers: NumberReader, origins: Collection[str], places: Collection[str]
+def _usable(
+    numbers: NumberReader, pairs: pd.DataFrame, kind: str, column: str | None, options: ReadOptions
 ) -> pd.DataFrame:
+    table, values, is_text = numbers.table, pairs["value"], pairs.pop("fault")
+    if kind == "travel" and (values < 0).any():
+        is_rounding = (values < 0) & (values > max(-1, -_ROUNDING * values.median()))
+        if is_rounding.any():
+            trips, rows = counted(is_rounding.sum(), "trip"), rows_text(pairs.index[is_rounding].unique())
+            table.notes.append(f"Counted as 0: {trips} just below 0, down to {values[is_rounding].min():g}; {rows}.")
+            pairs["value"] = values = values.mask(is_rounding, 0.0)
+    is_bad = is_text | ((values < 0) & (kind != "utilities"))
+    if not is_bad.any():
+        return pairs
+    amount = f"{is_bad.sum():,} of {len(pairs):,} {'rows' if kind == 'visits' else 'trips'}"
+    effect = "are not counted" if kind == "visits" else "count as unreachable"
+    if options.skip_bad_rows and not is_bad.all():
+        table.notes.append(f"{amount} have no usable value and {effect}: {rows_text(pairs.index[is_bad].unique())}.")
+        return pairs[~is_bad]
+    if is_text.any():
+        whys = ((name, numbers.lenient(name)[1]) for name in ([column] if column else table.cells.columns[1:]))
+        column, why = next(
+            ((name, found.iloc[0]) for name, found in whys if len(found)), (column, "a cell is no number")
+        )
+        problem = f"{table.where(pairs.index[is_text].unique(), column)}: {why}."
+    else:
+        problem = (
+            f"{table.where(pairs.index[is_bad].unique())}: the value {values[is_bad].iloc[0]:g} is negative. "
+            "Correct it, or leave the cell empty."
+        )
+    if is_bad.all():
+        raise InputError(problem)
+    raise Question(
+        problem, "bad rows", (Answer("Leave them out", f"{amount}, which {effect}", {"skip_bad_rows": True}),)
+    )
+
+
+def _unfolded(numbers: NumberReader, id_column: str, origins: Ids, places: Ids, options: ReadOptions) -> pd.DataFrame:
+    table = numbers.table
     if table.repeated_headers:
         raise InputError(f"{table.name} has more than one column named {listed(table.repeated_headers)}. Keep one.")
-    down, across = _ids(table.cells[id_column]), pd.Series(table.cells.columns.drop(id_column))
-    as_places, as_origins = _header_ids(table, places), _header_ids(table, origins)
-    upright = _share_known(down, origins) + float(across.isin(as_places).mean())
-    turned = _share_known(down, places) + float(across.isin(as_origins).mean())
+    down, across = table.cells[id_column], pd.Series(table.cells.columns.drop(id_column))
+    if across.empty:
+        raise InputError(f"{table.name} has a column of ids and none of values.")
+    upright, turned = origins.share(down) + places.share(across), places.share(down) + origins.share(across)
     # With ids 1, 2, 3 on both sides only the counts tell which way round the table is.
-    is_turned = turned > upright or (turned == upright and len(across) == len(origins) != len(down))
-    known = as_origins if is_turned else as_places
-    if unknown := [name for name in across if name not in known]:
+    is_turned = turned > upright or (turned == upright and len(across) == len(origins.spellings) != len(down))
+    of_rows, of_columns = (places, origins) if is_turned else (origins, places)
+    found = dict(zip(across, of_columns.find(across.tolist()), strict=True))
+    if unknown := [name for name, id_ in found.items() if id_ is None]:
         table.notes.append(f"Left out, as no id of the scenario: the columns {listed(unknown)}.")
-    across = across[~across.isin(unknown)]
-    rows, columns = np.indices((len(down), len(across)), dtype=np.int32).reshape(2, -1)
-    ends = [down.array[rows], pd.Categorical(across.map(known))[columns]]
-    values = np.column_stack([numbers.read(name) for name in across] or [np.zeros((len(down), 0))]).ravel()
-    return pd.DataFrame(
-        {"origin": ends[is_turned], "destination": ends[not is_turned], "value": values}, index=down.index[rows]
-    )
+    found = {name: id_ for name, id_ in found.items() if id_ is not None}
+    rows, columns = np.indices((len(down), len(found)), dtype=np.int32).reshape(2, -1)
+    ends = [_ids(table, down, of_rows)[rows], pd.Categorical(list(found.values()))[columns]]
+    values, faults = _values(numbers, list(found), options)
+    cells = {"origin": ends[is_turned], "destination": ends[not is_turned], "value": values, "fault": faults}
+    return pd.DataFrame(cells, index=down.index[rows])
 
 
 def _roles(
@@ -202,18 +223,19 @@ def _roles(
     return pd.Categorical.from_codes(result, ["", *roles])
 
 
-def _known(table: Table, scenario: Scenario, pairs: pd.DataFrame, roles: tuple[Role, ...]) -> pd.DataFrame:
+def _known(table: Table, scenario: Scenario, pairs: pd.DataFrame, roles: tuple[Role, ...], kind: str) -> pd.DataFrame:
     known = {"origin": pairs["origin"].isin(scenario.demand.ids), "destination": pairs["role"] != ""}
     for end, is_known in known.items():
         layers: tuple[Role, ...] = ("demand",) if end == "origin" else roles
         what = " or ".join(ROLE_NAMES[role] for role in layers)
-        strangers = pairs[end][~is_known].unique().tolist()
+        strangers = [text.strip() for text in pairs[end][~is_known].unique()]
         if not is_known.any():
             examples = [id_ for role in layers for id_ in scenario.layer(role).ids[:2]]
             raise InputError(
                 f"{table.name}: no {end} is the id of a {what}. The file has {listed(strangers, 3)}, and the scenario "
-                f"{listed(examples, 3)}. Check the column, and that no leading zeros were lost."
+                f"{listed(examples, 3)}. Check the column (option: {end}), and that no digits were lost."
             )
         if strangers:
-            table.notes.append(f"Left out, as no id of a {what}: {listed(strangers)}.")
+            lost = f" They have {pairs['value'][~is_known].sum():,.10g} visits." if kind == "visits" else ""
+            table.notes.append(f"Left out, as no id of a {what}: {listed(strangers)}.{lost}")
     return pairs[known["origin"] & known["destination"]]

@@ -1,114 +1,125 @@
-"""Each row's place in WGS84, from coordinates, WKT or the file's own geometry, with the usual mistakes named."""
+"""Each row's place in WGS84, with the usual mistakes named."""
+
+from collections.abc import Mapping
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pyproj
 import shapely
+from shapely import GeometryType
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.grid import rows_text
+from cnl_engine.io.reading import coordinates
+from cnl_engine.io.reading.bad_rows import BadRows
 from cnl_engine.io.reading.numbers import NumberReader
-from cnl_engine.io.reading.source import Table
+from cnl_engine.io.reading.source import Table, rows_text
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import WGS84
 
-_POINT, _MULTIPOINT = shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT
-_USABLE = (_POINT, shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_AREAS = (GeometryType.POLYGON, GeometryType.MULTIPOLYGON)
+_USABLE = (GeometryType.POINT, *_AREAS)
 
 
-def shapes_of(table: Table, columns: dict[str, str], numbers: NumberReader, crs: str | None) -> gpd.GeoSeries:
-    """In the file's own coordinates, with None for a row without a place."""
-    shapes: np.ndarray
-    own_crs = table.crs
-    if "lat" in columns:
-        in_degrees = crs is None or _parsed_crs(table, crs).is_geographic
-        x, y = (numbers.read(columns[axis], degrees=in_degrees) for axis in ("lon", "lat"))
-        shapes, own_crs = shapely.points(x.to_numpy(), y.to_numpy()), None
-    elif "geometry" in columns:
-        shapes, own_crs = _from_wkt(table, columns["geometry"])
-    else:
-        shapes = np.array(table.shapes, dtype=object)
-    lone = (shapely.get_type_id(shapes) == _MULTIPOINT) & (shapely.get_num_geometries(shapes) == 1)
-    shapes[lone] = shapely.get_geometry(shapes[lone], 0)
-    shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
-    stated = crs or own_crs
-    return gpd.GeoSeries(shapes, index=table.cells.index, crs=None if stated is None else _parsed_crs(table, stated))
+def own_shapes(
+    table: Table, columns: Mapping[str, str], numbers: NumberReader, crs: str | None
+) -> tuple[np.ndarray, dict]:
+    """In the file's own coordinates, with None for a row without a place; and why, by row, where it is broken."""
+    shapes, faults = coordinates.shapes_of(table, columns, numbers, crs)
+    odd = np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (*_USABLE, -1)))
+    closed_lines = []
+    for place in odd:
+        was_line, shapes[place] = shapes[place].length > 0 and not shapes[place].area, _as_place(shapes[place])
+        closed_lines += [table.cells.index[place]] if was_line and shapes[place].area else []
+    if closed_lines:
+        table.notes.append(f"Closed lines were read as areas: {rows_text(closed_lines)}.")
+    return shapes, faults.to_dict()
 
 
-def in_wgs84(table: Table, shapes: gpd.GeoSeries, columns: dict[str, str]) -> gpd.GeoSeries:
-    def refuse(bad: np.ndarray, message: str) -> None:
-        if bad.any():
-            raise InputError(f"{table.name}, {rows_text(shapes.index[bad])}: {message}")
+def in_wgs84(
+    shapes: np.ndarray, faults: Mapping[int, str], columns: Mapping[str, str], crs: str | None, bad: BadRows
+) -> gpd.GeoSeries:
+    """A fault of a few rows goes to `bad`, and one of most rows is the file's."""
+    table, index = bad.table, bad.table.cells.index
+    place = {
+        meaning: columns[meaning] for meaning in ("lat", "lon", "geometry", "latlon", "lonlat") if meaning in columns
+    }
+    where = " and ".join(f"'{name}'" for name in place.values()) or "the geometry"
+    stated = crs or coordinates.stated_crs(table, place)
+    system = coordinates.parsed_crs(table.name, WGS84 if stated is None else stated)
 
-    where = f"'{columns['lat']}' and '{columns['lon']}'" if "lat" in columns else "the geometry"
-    refuse(shapes.isna().to_numpy(), f"there is no place in {where}. Fill it in, or delete the row.")
-    refuse(~np.isin(shapely.get_type_id(shapes.array), _USABLE), "this is neither a point nor a polygon. Convert it.")
-    x, y = _centres(shapes)
-    if len(x) == 1 or np.median(np.hypot(x, y)) > 5:  # unless the market really lies off West Africa
-        refuse((x == 0) & (y == 0), "the place is 0, 0, as after a failed address search. Mend or delete the row.")
-    if shapes.crs is None or shapes.crs.is_geographic:
+    def refuse(rows: np.ndarray, message: str) -> None:
+        if 2 * (rows & ~bad.mask).sum() > (~bad.mask).sum():
+            raise InputError(f"{table.where(index[rows])}: {message}")
+        bad.add(rows, message)
+
+    bad.add(index.isin(list(faults)), lambda first: f"{faults[index[first]]}.")
+    bad.add(shapely.is_missing(shapes), f"there is no place in {where}. Fill it in, or delete the row.")
+    bad.add(~np.isin(shapely.get_type_id(shapes), _USABLE), "this is neither a point nor a polygon. Convert it.")
+    x, y = coordinates.centres(shapes)
+    is_zero, good = (x == 0) & (y == 0), ~bad.mask
+    if is_zero.any() and (is_zero[good].all() or np.median(np.hypot(x, y)[good & ~is_zero]) > 5):
+        # unless the market really lies off West Africa
+        bad.add(is_zero, "the place is 0, 0, as after a failed address search. Mend or delete the row.")
+    if system.is_geographic:
         refuse(
             np.maximum(np.abs(x), np.abs(y)) > 360,
             f"the values in {where} are not degrees. If they are metres or feet, name their coordinate system, "
             "such as EPSG:25833 (option: crs).",
         )
         refuse(np.abs(y) > 90, f"a latitude lies beyond ±90°, so latitude and longitude look swapped in {where}.")
-        refuse(_swapped_rows(x, y), "latitude and longitude look swapped, as this lies far from the rest. Swap them.")
-    elif max(np.abs(x).max(), np.abs(y).max()) <= 180:
+        swapped = _swapped_rows(x, y, ~bad.mask)
+        bad.add(swapped, "latitude and longitude look swapped, as this lies far from the rest. Swap them.")
+    elif (good := ~bad.mask).any() and max(np.abs(x[good]).max(), np.abs(y[good]).max()) <= 180:
         raise InputError(
-            f"{table.name}: the values in {where} look like degrees, but {shapes.crs.name} is not in degrees. "
+            f"{table.name}: the values in {where} look like degrees, but {system.name} is not in degrees. "
             f"Name the coordinate system {WGS84} (option: crs)."
         )
-    shapes = (shapes.set_crs(WGS84) if shapes.crs is None else shapes.to_crs(WGS84)).force_2d()
-    x, y = _centres(shapes)
-    refuse(~np.isfinite(x + y), "the place lies outside its coordinate system. Name the right one (option: crs).")
-    beyond = (np.abs(x) > 180) & (shapely.get_type_id(shapes.array) == _POINT)
-    shapes[beyond] = shapely.points((x[beyond] + 180) % 360 - 180, y[beyond])
-    return shapes
+    series = gpd.GeoSeries(
+        gpd.array.from_shapely(np.where(bad.mask, np.array(None), shapes), system), index=index
+    ).to_crs(WGS84)
+    series = series.force_2d() if series.has_z.any() else series
+    if not coordinates.is_wgs84(system):
+        x, y = coordinates.centres(series.to_numpy())
+        refuse(~np.isfinite(x + y), "the place lies outside its coordinate system. Name the right one (option: crs).")
+        _note_outsiders(table, system, ~coordinates.in_area(system, x, y) & ~bad.mask, x, y)
+    beyond = (np.abs(x) > 180) & (shapely.get_type_id(series.array) == GeometryType.POINT)
+    if beyond.any():
+        series[beyond] = shapely.points((x[beyond] + 180) % 360 - 180, y[beyond])
+    return series
 
 
-def _centres(shapes: gpd.GeoSeries) -> tuple[np.ndarray, np.ndarray]:
-    west, south, east, north = shapely.bounds(shapes.array).T
-    return (west + east) / 2, (south + north) / 2
-
-
-def _swapped_rows(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Rows that lie far from the layer's middle, and would lie among the others if swapped."""
-    middle = Places.of(np.median(lon), np.median(lat))
-    distance = np.linalg.norm(Places.of(lon, lat).xyz - middle.xyz, axis=1)
-    swapped = np.linalg.norm(Places.of(lat, lon).xyz - middle.xyz, axis=1)
-    usual = max(float(np.median(distance)), 10.0)
-    return (np.abs(lon) <= 90) & (distance > 30 * usual) & (swapped < 5 * usual)
-
-
-def _from_wkt(table: Table, column: str) -> tuple[np.ndarray, str | None]:
-    cells = table.cells[column]
-    if cells.dropna().map(lambda cell: isinstance(cell, shapely.Geometry)).all():
-        return cells.astype(object).where(cells.notna(), None).to_numpy(copy=True), None
-    parts = cells.astype(str).str.extract(r"(?is)^(?:SRID=(\d+);)?(.*)$")
-    texts = parts[1].astype(object).where(cells.notna(), None).to_numpy()
-    shapes = shapely.from_wkt(texts, on_invalid="ignore")
-    if (broken := cells.notna().to_numpy() & pd.isna(shapes)).any():
-        row = cells.index[broken][0]
-        raise InputError(
-            f"{table.name}, row {row}, column '{column}': '{str(cells[row])[:40]}' is not WKT. "
-            "Write it like POINT (13.4 52.5), longitude first."
+def _note_outsiders(table: Table, system: pyproj.CRS, outside: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> None:
+    if outside.any() and (area := coordinates.area_of_use(system)):
+        table.notes.append(
+            f"{outside.sum():,} of {len(outside):,} places lie outside the area that {system.name} is for (latitude "
+            f"{area.south:g} to {area.north:g}, longitude {area.west:g} to {area.east:g}): "
+            f"{rows_text(table.cells.index[outside], 3)}, the first at latitude {lat[outside][0]:.2f}, longitude "
+            f"{lon[outside][0]:.2f}. Check the coordinate system (option: crs)."
         )
-    systems = parts[0].dropna().unique()
-    if len(systems) > 1:
-        raise InputError(f"{table.name}, column '{column}': the rows have different coordinate systems. Use one.")
-    return shapes, f"EPSG:{systems[0]}" if len(systems) else None
 
 
-def _parsed_crs(table: Table, crs: object) -> pyproj.CRS:
-    try:
-        parsed = pyproj.CRS.from_user_input(crs.strip() if isinstance(crs, str) else crs)
-    except pyproj.exceptions.CRSError:
-        parsed = None
-    if parsed is None or not (parsed.is_geographic or parsed.is_projected):
-        raise InputError(f"{table.name}: the coordinate system '{str(crs)[:60]}' is unknown. Write it like EPSG:25833.")
-    # Such a definition makes PROJ open the files that it names.
-    if "PARAMETERFILE" in (definition := parsed.to_wkt()) or "grids=" in definition:
-        raise InputError(f"{table.name}: its coordinate system refers to other files. Name an EPSG code (option: crs).")
-    return parsed
+def _as_place(shape: shapely.Geometry) -> shapely.Geometry:
+    """A collection's areas or its one point, or the area inside closed lines; else the shape as it is."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    kinds = shapely.get_type_id(parts)
+    areas = list(parts[kinds == GeometryType.POLYGON])
+    if not areas and shapely.is_closed(parts).all() and (shapely.get_num_coordinates(parts) >= 4).all():
+        areas = [shapely.Polygon(part.coords) for part in parts]
+    if areas:
+        return areas[0] if len(areas) == 1 else shapely.MultiPolygon(areas)
+    points = parts[kinds == GeometryType.POINT]
+    return points[0] if len(points) == 1 else shape
+
+
+def _swapped_rows(lon: np.ndarray, lat: np.ndarray, good: np.ndarray) -> np.ndarray:
+    """Rows that lie far from the layer's middle, and would lie among the others if swapped."""
+    swapped = np.zeros(len(good), dtype=bool)
+    if good.any():
+        lon, lat = lon[good], lat[good]
+        middle = Places.of(np.median(lon), np.median(lat))
+        distance = np.linalg.norm(Places.of(lon, lat).xyz - middle.xyz, axis=1)
+        usual = max(float(np.median(distance)), 10.0)
+        far = np.flatnonzero((np.abs(lon) <= 90) & (distance > 30 * usual))
+        turned = np.linalg.norm(Places.of(lat[far], lon[far]).xyz - middle.xyz, axis=1)
+        swapped[np.flatnonzero(good)[far]] = turned < 5 * usual
+    return swapped

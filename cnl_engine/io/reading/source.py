@@ -3,9 +3,11 @@
 import io
 import os
 import zipfile
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
@@ -14,6 +16,7 @@ MOST_BYTES = 500_000_000
 MOST_UNPACKED_BYTES = 1_500_000_000
 MOST_LAYER_ROWS = 2_000_000
 MOST_CELLS = 60_000_000  # rows × columns of any table
+MOST_PAIR_ROWS = MOST_CELLS // 3
 MOST_COLUMNS = 20_000
 
 
@@ -55,6 +58,36 @@ class Table:
     delimiter: str | None = None
     repeated_headers: frozenset[str] = frozenset()
     parts: tuple[str, ...] = ()  # the sheets that could have been chosen
+    labels: Mapping[str, str] = field(default_factory=dict)  # what a second header says of each column
+    is_text: bool = False  # the format has no numbers, so a column of digits may be meant as one
+    shape_faults: Mapping[int, str] = field(default_factory=dict)  # why these rows' geometry could not be read
+    joined: "JoinedColumns | None" = None
+
+    def rows(self, kept: np.ndarray) -> "Table":
+        return replace(self, cells=self.cells[kept], shapes=None if self.shapes is None else self.shapes[kept])
+
+    def where(self, rows: Iterable[int], column: str | None = None) -> str:
+        """For a message: the file, rows and column in which the user finds these cells."""
+        if self.joined and column and column in self.joined.columns:
+            return self.joined.table.where(
+                self.joined.rows[list(rows)].dropna().astype(int), self.joined.columns[column]
+            )
+        return f"{self.name}, {rows_text(rows)}" + (f", column '{column}'" if column else "")
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedColumns:
+    """Where some of a table's columns came from."""
+
+    table: Table
+    columns: Mapping[str, str]  # their names there
+    rows: pd.Series  # each row's partner there; NaN for none
+
+
+def rows_text(numbers: Iterable[object], most: int = 5) -> str:
+    rows = list(numbers)
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(map(str, rows[:most]))}{more}"
 
 
 def check_bytes(name: str, size: int) -> None:

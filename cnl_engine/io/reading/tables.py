@@ -1,36 +1,44 @@
 """Open any source as a Table. The content decides the format, so a wrong file ending does no harm."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading import geofiles
-from cnl_engine.io.reading.delimited import read_delimited
-from cnl_engine.io.reading.source import MOST_LAYER_ROWS, Source, Table, Upload, chosen_part, open_zip, read_member
+from cnl_engine.io.reading.formats import archives, xml_files
+from cnl_engine.io.reading.formats.delimited import read_delimited
+from cnl_engine.io.reading.formats.frames import from_frame
+from cnl_engine.io.reading.formats.geopackage import SQLITE_START, WAL_ENDING, read_geopackage
+from cnl_engine.io.reading.formats.gtfs import without_parts_of_stations
+from cnl_engine.io.reading.formats.json_files import read_json
+from cnl_engine.io.reading.formats.parquet import read_parquet
+from cnl_engine.io.reading.formats.shapefile import SHAPEFILE_PARTS, SHAPEFILE_START, read_shapefile
+from cnl_engine.io.reading.formats.workbooks import XLS_START, read_other_workbook, read_xlsx
+from cnl_engine.io.reading.source import MOST_LAYER_ROWS, Source, Table, Upload, check_bytes, open_zip, read_member
 
-_FORMATS = "CSV, Excel (.xlsx), GeoJSON, GeoPackage, a zipped Shapefile or GeoParquet"
+_MOST_WRAPPINGS = 2  # a .gz or a workbook inside a zip
+_FINGERPRINT_BYTES = 2000
+# Gives the files that belong to the one being read, from the ending to take off its name and those to put on.
+_Beside = Callable[[str, tuple[str, ...]], Mapping[str, bytes]]
 
 
 def read_table(
     source: Source | Table, sheet: str | None = None, encoding: str | None = None, most_rows: int = MOST_LAYER_ROWS
 ) -> Table:
-    """`sheet` names an Excel sheet, a GeoPackage layer, or a file in a zip."""
+    """`sheet` names a workbook's sheet, a GeoPackage's layer, or a file in a zip."""
     if isinstance(source, Table):
         return source
     if isinstance(source, pd.DataFrame):
-        return geofiles.from_frame("The table", source, most_rows)
+        return from_frame("The table", source, most_rows)
     upload = source if isinstance(source, Upload) else Upload.of(source)
+    beside = _nothing_beside if isinstance(source, Upload) else partial(_files_beside, Path(source).expanduser())
     with explaining_damage(upload.name):
-        if upload.content.startswith(geofiles.SHAPEFILE_START):
-            parts = {".shp": upload.content} if isinstance(source, Upload) else _files_beside(Path(source).expanduser())
-            return geofiles.read_shapefile(upload.name, parts, encoding, most_rows)
-        if upload.content.startswith(b"PK\x03\x04"):
-            return _read_zip(upload, sheet, encoding, most_rows)
-        return _read_single(upload, sheet, encoding, most_rows)
+        return _read(upload, beside, sheet, encoding, most_rows, _MOST_WRAPPINGS)
 
 
 @contextmanager
@@ -45,55 +53,72 @@ def explaining_damage(name: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged or incomplete ({detail}). Save or export it again.") from error
 
 
-def _read_single(upload: Upload, sheet: str | None, encoding: str | None, most_rows: int) -> Table:
+def _read(
+    upload: Upload, beside: _Beside, sheet: str | None, encoding: str | None, most_rows: int, wrappings: int
+) -> Table:
     content = upload.content
-    if content.startswith(b"SQLite format 3\0"):
-        return geofiles.read_geopackage(upload, sheet, most_rows)
+    if content.startswith((archives.GZIP_START, archives.ZIP_START)) and not wrappings:
+        raise InputError(f"{upload.name} is an archive within archives. Unpack it first.")
+    if content.startswith(archives.GZIP_START):
+        return _read(archives.gunzipped(upload), _nothing_beside, sheet, encoding, most_rows, wrappings - 1)
+    if content.startswith(archives.ZIP_START):
+        return _read_zip(upload, sheet, encoding, most_rows, wrappings - 1)
+    if content.startswith(SHAPEFILE_START):
+        parts = {**beside(".shp", SHAPEFILE_PARTS[1:]), ".shp": content}
+        return read_shapefile(upload.name, parts, encoding, most_rows)
+    if content.startswith(SQLITE_START):
+        return read_geopackage(upload, beside("", (WAL_ENDING,)).get(WAL_ENDING), sheet, most_rows)
     if content.startswith(b"PAR1"):
-        return geofiles.read_parquet(upload, most_rows)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{upload.name} is an old or password-protected Excel file. Save it as a plain .xlsx.")
-    start = content[:400].translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip()
-    if re.match(rb'\{|\[\s*[{\["\]]', start) or b'"FeatureCollection"' in start:
-        return geofiles.read_geojson(upload, encoding, most_rows)
-    if re.match(rb"<[?!\w]|%PDF|\x89PNG|\x1f\x8b", start):
-        raise InputError(f"{upload.name} is in a format that is not read. Save it as {_FORMATS}.")
-    return read_delimited(upload, encoding, most_rows)
+        return read_parquet(upload, most_rows)
+    if content.startswith(XLS_START):
+        return read_other_workbook(upload, sheet, most_rows)
+    return _read_text(upload, encoding, most_rows)
 
 
-def _read_zip(upload: Upload, sheet: str | None, encoding: str | None, most_rows: int) -> Table:
+def _read_text(upload: Upload, encoding: str | None, most_rows: int) -> Table:
+    start = upload.content[:_FINGERPRINT_BYTES].translate(None, b"\0\x1e\xef\xbb\xbf\xff\xfe").lstrip()
+    if re.match(rb'\{|\[\s*[{\["\]]', start) or b'"FeatureCollection"' in start[:400]:
+        return read_json(upload, encoding, most_rows)
+    if start.startswith(b"<") and xml_files.is_kml(start):
+        return xml_files.read_kml(upload, encoding, most_rows)
+    if start.startswith(b"<") and xml_files.is_osm(start):
+        return xml_files.read_osm(upload, encoding, most_rows)
+    if re.match(rb"<[?!\w]|%PDF|\x89PNG", start):
+        raise InputError(f"{upload.name} is in a format that is not read. Save it as {archives.FORMATS}.")
+    return without_parts_of_stations(read_delimited(upload, encoding, most_rows))
+
+
+def _read_zip(upload: Upload, sheet: str | None, encoding: str | None, most_rows: int, wrappings: int) -> Table:
     archive = open_zip(upload)
-    if "xl/workbook.xml" in archive.namelist():
-        from cnl_engine.io.reading.excel import read_excel  # openpyxl is slow to import
-
-        return read_excel(upload, sheet, most_rows)
-    if "scenario.json" in archive.namelist():
+    names = set(archive.namelist())
+    if "xl/workbook.xml" in names:
+        return read_xlsx(upload, sheet, most_rows)
+    if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= names:
+        return read_other_workbook(upload, sheet, most_rows)
+    if "scenario.json" in names:
         raise InputError(f"{upload.name} is a saved scenario and not a single table. Open it as a scenario.")
-    # macOS adds a hidden twin of every file.
-    paths = {name: PurePosixPath(name.replace("\\", "/")) for name in archive.namelist()}
-    paths = {name: path for name, path in paths.items() if not path.name.startswith(".")}
-    names = [name for name, path in paths.items() if path.suffix.lower() == ".shp"]
-    names = names or [
-        name for name, path in paths.items() if path.suffix.lower() in (".csv", ".tsv", ".geojson", ".gpkg")
-    ]
-    if not names:
-        raise InputError(f"{upload.name} holds no Shapefile or table. Save the data as {_FORMATS}.")
-    by_stem = [name for name in names if sheet in (paths[name].stem, paths[name].name)]
-    chosen = by_stem[0] if len(by_stem) == 1 else chosen_part(upload.name, "file", names, sheet)
-    if paths[chosen].suffix.lower() != ".shp":
-        return _read_single(Upload(upload.name, read_member(archive, chosen)), None, encoding, most_rows)
-    stem = chosen[:-4].lower()
-    parts = {
-        name[-4:].lower(): read_member(archive, name)
-        for name in paths
-        if name[:-4].lower() == stem and name[-4:].lower() in geofiles.SHAPEFILE_PARTS
-    }
-    return geofiles.read_shapefile(upload.name, parts, encoding, most_rows)
+    member, others, inner_sheet = archives.chosen_member(upload.name, archive, sheet)
+
+    def beside(own: str, endings: tuple[str, ...]) -> Mapping[str, bytes]:
+        return archives.members_beside(archive, member[: len(member) - len(own)], endings)
+
+    if member.lower().endswith(".shp"):
+        table = read_shapefile(upload.name, beside(".shp", SHAPEFILE_PARTS), encoding, most_rows)
+    else:
+        check_bytes(upload.name, archive.getinfo(member).file_size)
+        inner = Upload(upload.name, read_member(archive, member))
+        table = _read(inner, beside, inner_sheet, encoding, most_rows, wrappings)
+    return replace(table, parts=others if len(others) > 1 else table.parts)
 
 
-def _files_beside(path: Path) -> dict[str, bytes]:
+def _nothing_beside(own: str, endings: tuple[str, ...]) -> Mapping[str, bytes]:
+    return {}
+
+
+def _files_beside(path: Path, own: str, endings: tuple[str, ...]) -> Mapping[str, bytes]:
+    stem = path.stem if own else path.name
     return {
-        other.suffix.lower(): Upload.of(other).content
+        ending: Upload.of(other).content
         for other in path.parent.iterdir()
-        if other.stem == path.stem and other.suffix.lower() in geofiles.SHAPEFILE_PARTS
+        if other.name.startswith(stem) and (ending := other.name[len(stem) :].lower()) in endings
     }

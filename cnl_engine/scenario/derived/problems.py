@@ -9,6 +9,7 @@ from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived import utilities
 from cnl_engine.scenario.derived.segments import segment_places
 from cnl_engine.scenario.derived.sizes import typical_size
+from cnl_engine.scenario.derived.travel_checks import cost_of_a_km, travel_doubts
 from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, listed
@@ -18,6 +19,7 @@ from cnl_engine.scenario.utility import Utility
 MOST_SITE_PAIRS = 200_000_000
 MOST_COMPETITOR_PAIRS = 5_000_000_000
 _FAR_KM = 300.0
+_SECONDS_A_KM = 30  # more for each km of straight line is no table of minutes or km
 
 _MISPLACED: Cache[list[str]] = Cache()
 _MISSING_TRIPS: Cache[list[str]] = Cache()
@@ -36,6 +38,8 @@ def market_blockers(trips: Trips, n_nests: int) -> Iterator[str]:
         yield "The demand is 0 everywhere, so there is nothing to capture. Check the demand column."
     if not len(facilities.sites):
         yield "There are no candidate sites yet. Load a layer of candidate sites."
+    if trips.travel is not None and not len(trips.travel):
+        yield "The travel table has no trip with a value, so nobody can reach anything. Load another, or remove it."
     yield from misplaced_layers(trips)
     for count, what, most in (
         (facilities.n_ours, "sites", MOST_SITE_PAIRS),
@@ -54,6 +58,7 @@ def market_warnings(trips: Trips, utility: Utility) -> Iterator[str]:
         yield "The demand points have no demand column, so each counts as 1."
     for find in (_competition, _sizes, _segments, _trips, _steepness, _unserved):
         yield from find(trips, utility)
+    yield from travel_doubts(trips)
 
 
 def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
@@ -92,7 +97,8 @@ def _steepness(trips: Trips, utility: Utility) -> Iterator[str]:
     travel = trips.travel
     if travel is not None and travel.kind == "cost" and len(travel) and utility.form == "exponential":
         typical = float(np.median(travel.values[:: len(travel) // 10_000 + 1]))
-        if typical * utility.decay > 200:
+        is_unknown_and_small = not travel.unit and cost_of_a_km(trips) > _SECONDS_A_KM
+        if typical * utility.decay > (20 if is_unknown_and_small else 200):
             yield (
                 f"A typical trip is {typical:,.0f} {trips.unit} and the decay is {utility.decay:g} for each, "
                 "so everyone goes to the nearest facility. If the table is in metres or seconds, convert it or lower "

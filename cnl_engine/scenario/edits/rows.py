@@ -15,6 +15,7 @@ from shapely.affinity import translate
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
+from cnl_engine.scenario.edits.size_units import in_size_unit, size_unit
 from cnl_engine.scenario.layer import WGS84, Columns, Layer, cell_texts, label_key
 
 # The usual header of each meaning that an edit can give a layer.
@@ -136,6 +137,7 @@ def joined(layer: Layer, more: Layer, usual_size: float) -> Layer:
         return more
     if (layer.demand is None) != (more.demand is None):
         raise InputError(f"Only one of {layer.source} and {more.source} has a demand column. Choose one in each.")
+    more = in_size_unit(more, size_unit(layer))
     first, second = _Draft.of(layer), _Draft.of(more)
     geometry = layer.table.geometry.name
     headers = {name: layer.column_like(name) or name for name in more.own_columns}

@@ -1,4 +1,4 @@
-"""Own stores that are among the competitors too, as when a file of all stores is loaded as the competitors."""
+"""One store that counts twice: in two layers, as from a file of all stores, or in one, as a point and a building."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,14 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.trips import places_of
 from cnl_engine.scenario.edits.identities import visits_to
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import Facility, Layer, label_key, listed
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.traps.trap import Remedy, Trap
 
 _SAME_PLACE_KM = 0.02
 _SAME_NAME_KM = 0.15  # two sources may put one store at its door and at its car park
+_SAME_SHOP_KM = 0.06  # within one file; a chain may have two stores in one street
+_SAME_SPOT_KM = 0.001
+_NEIGHBOURS = 8
+_OWNER_COLUMNS = ("brand", "retailer", "fascia", "banner", "chain")  # branches are often named after their town
+
+_DOUBLES: Cache[dict[int, int]] = Cache()
 
 
 def own_among_competitors(facilities: Facilities, visits: pd.DataFrame | None) -> Iterator[Trap]:
@@ -35,6 +42,51 @@ def own_among_competitors(facilities: Facilities, visits: pd.DataFrame | None) -
         "a gain. Remove them from the competitors.",
         Remedy("Remove them from the competitors", without_twins),
     )
+
+
+def twice_in_a_layer(facilities: Facilities, visits: pd.DataFrame | None) -> Iterator[Trap]:
+    for role in FACILITY_ROLES:
+        yield from _in_layer(facilities.layer(role), role, visits)
+
+
+def _in_layer(layer: Layer, role: Role, visits: pd.DataFrame | None) -> Iterator[Trap]:
+    if not (doubles := _DOUBLES.get(layer, role, lambda: _doubles(layer, role))):
+        return
+
+    def once_each() -> dict[str, Any]:
+        successors = {Facility(role, layer.ids[a]): Facility(role, layer.ids[b]) for a, b in doubles.items()}
+        kept = np.delete(np.arange(len(layer)), list(doubles))
+        return {role: layer.subset(kept), "visits": visits_to(visits, successors)}
+
+    pairs = (f"{layer.names[first]}' as '{layer.ids[first]}' and '{layer.ids[row]}" for row, first in doubles.items())
+    yield Trap(
+        f"{len(doubles):,} of the {len(layer):,} {ROLE_NAMES[role]}s {'seems' if len(doubles) == 1 else 'seem'} to be "
+        f"listed twice, with the same name and place as another: {listed(pairs, 2)}. Each row draws customers as a "
+        "store of its own.",
+        Remedy(f"Keep each {ROLE_NAMES[role]} once", once_each),
+    )
+
+
+def _doubles(layer: Layer, role: Role) -> dict[int, int]:
+    """The first row of the same store, for each later one."""
+    if len(layer) < 2:
+        return {}
+    xyz = places_of(layer).xyz
+    km, others = KDTree(xyz).query(xyz, k=_NEIGHBOURS, distance_upper_bound=_SAME_SHOP_KM)
+    columns = filter(None, (layer.columns.name, *map(layer.column_like, _OWNER_COLUMNS)))
+    labels = [layer.texts(column) for column in columns]
+    doubles: dict[int, int] = {}
+    for row, place in np.argwhere(others < np.arange(len(layer))[:, None]).tolist():
+        other = int(others[row, place])
+        alike = [label_key(texts[row]) == label_key(texts[other]) for texts in labels if texts[row] and texts[other]]
+        if role == "sites":  # one plot may be offered twice on purpose, in two sizes
+            sizes = layer.attractiveness
+            is_same = bool(alike) and all(alike) and (sizes is None or sizes[row] == sizes[other])
+        else:
+            is_same = all(alike) if alike else km[row, place] <= _SAME_SPOT_KM
+        if is_same:
+            doubles.setdefault(row, doubles.get(other, other))
+    return doubles
 
 
 def _twins(own: Layer, competitors: Layer) -> dict[int, int]:

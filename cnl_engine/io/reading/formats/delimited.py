@@ -13,7 +13,7 @@ import charset_normalizer
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.grid import HEAD_ROWS, table_from_grid
+from cnl_engine.io.reading.formats.grid import HEAD_ROWS, table_from_grid
 from cnl_engine.io.reading.headers import known_names
 from cnl_engine.io.reading.source import Table, Upload, check_shape
 
@@ -75,13 +75,16 @@ def _guessed_encoding(content: bytes, notes: list[str]) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
-        # Digits and delimiters would drown the few words that tell code pages apart.
-        cells = re.split(rb'[,;\t"\r\n]', content[max(error.start - 200, 0) : error.start + 1_000_000])
-        words = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))[:20_000]
-        page = _code_page(words)
-        notes.append(f"The text was read as {page}. If names look wrong, choose another encoding (option: encoding).")
-        return page
+        return guessed_code_page(content[max(error.start - 200, 0) : error.start + 1_000_000], notes)
     return "utf-8"
+
+
+def guessed_code_page(content: bytes, notes: list[str]) -> str:
+    # Digits and delimiters would drown the few words that tell code pages apart.
+    cells = re.split(rb'[,;\t"\r\n]', content)
+    page = _code_page(b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))[:20_000])
+    notes.append(f"The text was read as {page}. If names look wrong, choose another encoding (option: encoding).")
+    return page
 
 
 def _code_page(words: bytes) -> str:

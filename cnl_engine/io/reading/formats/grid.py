@@ -9,10 +9,13 @@ import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.headers import known_names
-from cnl_engine.io.reading.source import Table, check_shape
+from cnl_engine.io.reading.source import Table, check_shape, rows_text
 from cnl_engine.scenario.layer import cell_texts
+from cnl_engine.scenario.units import area_unit, travel_unit
 
 HEAD_ROWS = 60
+_NUMBER = re.compile(r"[-+−$€£(]?\s?\d[\d.,'’\s]*([eE][-+]?\d+)?[)%°€]?")
+_NO_VALUE = re.compile(r"(?i)\W*(x|n/?a|nan|null|none|unknown|tbd|missing|value|error|not found)?\W*")
 
 
 def table_from_grid(
@@ -25,6 +28,11 @@ def table_from_grid(
     place = _header_place(grid.head(HEAD_ROWS))
     header, body = cell_texts(grid.iloc[place].astype(object)), grid.iloc[place + 1 :]
     body = _without_remarks(_without_repeated_header(body, header), notes)
+    labels = _second_header(body)
+    if any(labels):
+        notes.append(f"Left out as a second header: row {body.index[0]}.")
+        header = tuple(_with_unit(text, label) for text, label in zip(header, labels, strict=True))
+        body = body.iloc[1:]
     if body.empty:
         raise InputError(f"{name} has a header in row {grid.index[place]} and no data below it.")
     check_shape(name, len(body), 1, most_rows)
@@ -37,7 +45,9 @@ def table_from_grid(
         )
     kept = [column for column, text in enumerate(header) if text or filled[:, column].any()]
     names, repeated = unique_headers(header[column] or f"column {column + 1}" for column in kept)
-    return Table(name, body.iloc[:, kept].set_axis(names, axis=1), None, None, notes, delimiter, repeated)
+    described = {name: labels[column] for name, column in zip(names, kept, strict=True) if labels[column]}
+    cells = body.iloc[:, kept].set_axis(names, axis=1)
+    return Table(name, cells, None, None, notes, delimiter, repeated, labels=described, is_text=delimiter is not None)
 
 
 def unique_headers(headers: Iterable[object]) -> tuple[list[str], frozenset[str]]:
@@ -63,6 +73,34 @@ def _header_place(head: pd.DataFrame) -> int:
     return int(np.argmax(widths + corner >= usual))
 
 
+def _second_header(body: pd.DataFrame) -> tuple[str, ...]:
+    """Labels or units below the header: a row without any number, with words above columns of numbers."""
+    nothing = ("",) * body.shape[1]
+    if len(body) < 2:
+        return nothing
+    first = cell_texts(body.iloc[0].astype(object))
+    if any(map(_NUMBER.fullmatch, first)):
+        return nothing
+    above_numbers = False
+    for column in [column for column, text in enumerate(first) if text][:100]:
+        below = [text for text in cell_texts(body.iloc[1:HEAD_ROWS, column].astype(object)) if text]
+        if below and _shape(first[column]) == _shape(below[0]) and re.search(r"\d", below[0]):
+            return nothing  # an id like the others: this is data, however broken
+        is_numeric = 2 * sum(bool(_NUMBER.fullmatch(text)) for text in below) > len(below)
+        above_numbers |= is_numeric and not _NO_VALUE.fullmatch(first[column])
+    return first if above_numbers else nothing
+
+
+def _shape(text: str) -> str:
+    return re.sub(r"\d+", "0", text)
+
+
+def _with_unit(header: str, label: str) -> str:
+    is_unit = len(label) < 15 and not travel_unit(header) and not area_unit(header)
+    is_unit = is_unit and bool(area_unit(label) or travel_unit(label) or re.search(r"%|/|\bper\b", label))
+    return f"{header} ({label.strip('()[]')})" if header and is_unit else header
+
+
 def _without_repeated_header(body: pd.DataFrame, header: tuple[str, ...]) -> pd.DataFrame:
     first = next(column for column, text in enumerate(header) if text)
     suspects = body[(body.iloc[:, first] == header[first]).fillna(False).astype(bool)].head(10_000)
@@ -85,9 +123,3 @@ def _without_remarks(body: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if remarks:
         notes.append(f"Left out as a remark: {rows_text(remarks)}.")
     return body.drop(index=remarks) if remarks else body
-
-
-def rows_text(numbers: Iterable[object], most: int = 5) -> str:
-    rows = list(numbers)
-    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
-    return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(map(str, rows[:most]))}{more}"

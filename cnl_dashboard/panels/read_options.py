@@ -1,0 +1,82 @@
+"""The widgets that override how a file was understood."""
+
+import re
+from dataclasses import replace
+
+import streamlit as st
+
+from cnl_dashboard.text import markdown_text
+from cnl_engine.io import ReadOptions
+from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
+from cnl_engine.io.reading.joining import joined_names
+from cnl_engine.io.reading.loading import MEANINGS
+from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES
+from cnl_engine.scenario.units import AREA_UNITS, TRAVEL_UNITS
+
+_AUTOMATIC, _NONE = "(automatic)", "(none)"
+_WIDTH = 150
+_MOST_COLUMNS = 500
+# The label of each option that a reader's message may name. The rest are columns.
+_LABELS = {
+    "crs": "Coordinate system",
+    "sheet": "Sheet or layer",
+    "encoding": "Encoding",
+    "decimal": "Decimal mark",
+    "missing": "Missing values",
+    "layer": "Layer",
+    "from_unit": "Unit",
+    "latlon": "Latitude first",
+    "lonlat": "Longitude first",
+    "key": "Id of the places",
+    "table_key": "Id in the table",
+}
+
+
+def in_dashboard_words(message: object) -> str:
+    """A reader's message as Markdown, with its options under the names that they have here."""
+
+    def labels(found: re.Match[str]) -> str:
+        if found[1] == "join":
+            return "(drop both files in the same box)"
+        return f"(in the options: {', '.join(f'“{_label(name)}”' for name in found[1].split(', '))})"
+
+    return markdown_text(re.sub(r"\(options?: ([a-z_, ]+)\)", labels, str(message)))
+
+
+def chosen_options(kind: str, key: str, table: Table, joined: Table | None, options: ReadOptions) -> ReadOptions:
+    def select(name: str, choices: list[str], placeholder: str = "Automatic", hint: str | None = None) -> str | None:
+        label = _label(name)
+        return st.selectbox(label, choices, None, key=f"{name} {key}", placeholder=placeholder, help=hint, width=_WIDTH)
+
+    own = list(table.cells.columns[:_MOST_COLUMNS])
+    others = [] if joined is None else list(joined.cells.columns[:_MOST_COLUMNS])
+    offered = dict.fromkeys(MEANINGS[kind], own)
+    if joined is not None:
+        both = own + list(joined_names(table, joined).values())[:_MOST_COLUMNS]
+        offered = {"key": own, "table_key": others} | dict.fromkeys(offered, both)
+    columns = {}
+    with st.container(horizontal=True):
+        for meaning, names in offered.items():
+            hint = "One column that holds both numbers." if meaning in ("latlon", "lonlat") else None
+            choices = [_AUTOMATIC, _NONE, *names]
+            column = st.selectbox(_label(meaning), choices, key=f"{meaning} {key}", help=hint, width=_WIDTH)
+            if column != _AUTOMATIC:
+                columns[meaning] = None if column == _NONE else column
+        options = replace(options, columns=columns, decimal=select("decimal", [".", ","]), join=joined)
+        if kind == "travel" or "size" in offered:
+            units = [unit.name for unit in (TRAVEL_UNITS if kind == "travel" else AREA_UNITS)]
+            hint = "What the file's trips or sizes are in, if its header does not say so."
+            options = replace(options, from_unit=select("from_unit", units, "By the header", hint))
+        if kind in LAYER_MEANINGS:
+            hint = "For a demand or size that is blank, or a code such as -1. Without it a blank size gets the median."
+            label = _label("missing")
+            missing = st.number_input(label, 0.0, None, None, key=f"missing {key}", help=hint, width=_WIDTH)
+            return replace(options, missing=missing)
+        roles = {ROLE_NAMES[role]: role for role in FACILITY_ROLES}
+        role = select("layer", list(roles), "All", "Choose a layer if this table has the trips to that layer alone.")
+        return replace(options, role=roles.get(role or ""))
+
+
+def _label(option: str) -> str:
+    return _LABELS.get(option, f"Column: {option}")

@@ -1,0 +1,161 @@
+"""How an uploaded file was understood, and the questions that it raises. Nothing here changes the project."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.panels.read_options import chosen_options, in_dashboard_words
+from cnl_dashboard.panels.uploads import Dataset, once, opened, table_of
+from cnl_dashboard.text import markdown_text
+from cnl_engine.errors import InputError
+from cnl_engine.io import Answer, JoinReport, Loaded, Question, ReadOptions, load_file
+from cnl_engine.io.reading.headers import usual_columns
+from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
+from cnl_engine.io.reading.joining import has_places
+from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario import Scenario
+
+_Value = TypeVar("_Value")
+_MOST_QUESTIONS = 12
+_ADD, _JOIN = "Add their rows together", "Join them by id"
+
+
+def review_all(scenario: Scenario, kind: str, datasets: Sequence[Dataset], add: bool = False) -> tuple[Scenario, bool]:
+    """The scenario with those files in it that can be used, and whether all can."""
+    pair = _places_and_table(kind, datasets)
+    are_usable = True
+    for place, (dataset, to_join) in enumerate([pair] if pair else [(one, None) for one in datasets]):
+        with st.container(border=True, key=f"review-{kind}-{place}", gap="xsmall"):
+            loaded = _review(scenario, kind, dataset, to_join, f"{kind} {place}", add or place > 0)
+        scenario, are_usable = loaded.scenario if loaded else scenario, are_usable and loaded is not None
+    return scenario, are_usable
+
+
+def answered(
+    read: Callable[[ReadOptions], _Value], options: ReadOptions, tables: Sequence[Table], slot: str, *inputs: object
+) -> _Value | None:
+    """Read, and again after each answer. None, with the reason on the screen, while the file cannot be used."""
+    for step in range(_MOST_QUESTIONS):
+        result = once(f"{slot} {step}", (*tables, options, *inputs), partial(read, options))
+        if not isinstance(result, InputError):
+            return result
+        if not isinstance(result, Question):
+            break
+        if (answer := _ask(result, tables, f"{slot} {step} {st.session_state.get('upload round', 0)}")) is None:
+            return None
+        options = answer.applied(options)
+    st.error(in_dashboard_words(result), icon=":material/error:")
+    return None
+
+
+def _places_and_table(kind: str, datasets: Sequence[Dataset]) -> tuple[Dataset, Dataset] | None:
+    """Two files of which one has no places are most likely boundaries and their figures."""
+    if len(datasets) != 2 or kind not in LAYER_MEANINGS:
+        return None
+    tables = [table_of(kind, dataset) for dataset in datasets]
+    lacking = [isinstance(table, Table) and not has_places(table, ReadOptions()) for table in tables]
+    first, second = reversed(datasets) if lacking[0] and not lacking[1] else datasets
+    label = markdown_text(f"{first.name} and {second.name}")
+    wanted = st.radio(
+        label, (_ADD, _JOIN), int(sum(lacking) == 1), key=f"two {first.key} {second.key}", horizontal=True
+    )
+    return (first, second) if wanted == _JOIN else None
+
+
+def _review(
+    scenario: Scenario, kind: str, dataset: Dataset, to_join: Dataset | None, slot: str, add: bool
+) -> Loaded | None:
+    def load(options: ReadOptions) -> Loaded:
+        if add and kind in ("travel", "utilities") and options.role is None:
+            raise InputError(f"With several tables, choose the layer of each. {dataset.name} has none (option: layer).")
+        return load_file(scenario, kind, tables[0], options, add=add)
+
+    message, details = st.container(gap="xsmall"), st.expander("Preview, columns and options")
+    tables, errors, options = [], [], ReadOptions()
+    with details:
+        for one in filter(None, (dataset, to_join)):
+            if to_join:
+                st.markdown(f"**{markdown_text(one.name)}**")
+            table, its_options = opened(kind, one, has_crs=one is dataset)
+            options = its_options if one is dataset else options
+            if isinstance(table, InputError):
+                errors.append(table)
+            else:
+                tables.append(table)
+                st.dataframe(_preview(table, table.cells.columns[:30]), row_height=28)
+        if not errors:
+            options = chosen_options(kind, dataset.key, tables[0], tables[1] if to_join else None, options)
+    with message:
+        for error in errors:
+            st.error(in_dashboard_words(error), icon=":material/error:")
+        if errors or (loaded := answered(load, options, tables, slot, scenario, add)) is None:
+            return None
+        _show_result(dataset.name, loaded)
+    with details:
+        st.dataframe(_choices(loaded), hide_index=True, row_height=28)
+    return loaded
+
+
+def _ask(question: Question, tables: Sequence[Table], key: str) -> Answer | None:
+    """A best guess is preselected. Leaving rows out is not: that takes a click."""
+    answers = question.answers
+    st.warning(in_dashboard_words(question.problem), icon=":material/help:")
+    left, right = st.columns([2, 3], gap="small")
+    place = left.radio(
+        question.subject.capitalize(),
+        range(len(answers)),
+        answers.index(question.best_guess) if question.best_guess else None,
+        lambda place: markdown_text(answers[place].label),
+        captions=[markdown_text(answer.evidence) for answer in answers],
+        key=f"answer {key} {tables[0].name} {question.problem}",
+        label_visibility="collapsed",
+    )
+    named = dict.fromkeys(name for answer in answers for name in answer.columns.values() if name)
+    for table in tables:
+        known_by = [*usual_columns(table, "id"), *usual_columns(table, "name")][:1]
+        if (columns := [name for name in named if name in table.cells.columns]) or (
+            question.rows and table is tables[0]
+        ):
+            rows = table.rows(table.cells.index.isin(question.rows)) if question.rows else table
+            shown = table.cells.columns[:30] if question.rows else list(dict.fromkeys(known_by + columns))
+            right.dataframe(_preview(rows, shown), row_height=28)
+    return None if place is None else answers[place]
+
+
+def _show_result(name: str, loaded: Loaded) -> None:
+    summary = loaded.interpretation.summary("{} from “{}”")
+    st.markdown(f":material/check: **{markdown_text(name)}**: {markdown_text(f'{loaded.totals}. {summary}')}")
+    for note in loaded.notes:
+        if note in loaded.interpretation.notes:
+            st.caption(f":material/info: {in_dashboard_words(note.removeprefix(f'{name}: '))}")
+        else:
+            st.warning(in_dashboard_words(note), icon=":material/warning:")
+    if loaded.join and (loaded.join.places_without_row or loaded.join.rows_without_place):
+        with st.expander("What did not match"):
+            _show_unmatched(loaded.join)
+
+
+def _show_unmatched(report: JoinReport) -> None:
+    sides = {
+        f"Only in {report.places}": report.places_without_row,
+        f"Only in {report.table}": report.rows_without_place,
+    }
+    for column, (title, ids) in zip(st.columns(2), sides.items(), strict=False):
+        column.caption(markdown_text(f"{title}: {len(ids):,}"))
+        column.dataframe(pd.DataFrame({"Id": ids}, dtype=str), hide_index=True, row_height=28, height=200)
+
+
+def _choices(loaded: Loaded) -> pd.DataFrame:
+    rows = [
+        (one.subject.capitalize(), one.taken.label, one.taken.evidence, ", ".join(map(str, one.runners_up)))
+        for one in loaded.interpretation.choices
+    ]
+    return pd.DataFrame(rows, columns=["What", "Taken", "Why", "Passed over"])
+
+
+def _preview(table: Table, columns: Sequence[str]) -> pd.DataFrame:
+    cells = table.cells.head(5)[list(columns)].astype(object)
+    return cells.where(cells.notna(), "").map(lambda cell: str(cell)[:200]).rename_axis("Row")

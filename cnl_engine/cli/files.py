@@ -1,0 +1,137 @@
+"""The files that the command line names, and a reader's questions as the flags that answer them."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from cnl_engine.cli.display import Display
+from cnl_engine.cli.options import MarketOptions, number
+from cnl_engine.errors import InputError
+from cnl_engine.io import Answer, Question, ReadOptions, load_file
+from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
+from cnl_engine.io.reading.loading import KINDS
+from cnl_engine.io.reading.source import Table
+from cnl_engine.io.reading.tables import read_table
+from cnl_engine.scenario import FACILITY_ROLES, Scenario
+
+_JOIN = "join"  # stands for the joined table in --sheet and --encoding
+# How to give, here, each option that a reader's message may ask for.
+_FLAGS = {
+    "layer": "--{kind} sites=FILE --{kind} competitors=FILE",
+    "join": "--join {kind}=FILE",
+    "from_unit": "--from-unit {kind}=…",
+    **{name: f"--{name} {{kind}}=…" for name in ("crs", "sheet", "encoding", "missing")},
+}
+
+
+def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
+    for text in options.column or ():
+        if not (found := re.fullmatch(r"(\w+)\.\w+=.*", text)) or not getattr(options, found[1], None):
+            raise InputError(f"--column {text} must name a file that is given, like demand.lat=Breite.")
+    joins = _joins(options)
+    for kind in KINDS:
+        given = getattr(options, kind)
+        for entry in given if isinstance(given, list) else [given] * (given is not None):
+            layer, _, rest = str(entry).partition("=")
+            role, path = (layer, rest) if layer in FACILITY_ROLES and rest else (None, entry)
+            if isinstance(given, list) and len(given) > 1 and role is None:
+                raise InputError(f"With several tables, name the layer of each: --{kind} sites={entry}.")
+            display.step(f"Reading {path}")
+            join = _joined_table(joins[kind], options) if kind in joins else None
+            with _errors_with_flags(kind):
+                loaded = load_file(scenario, kind, path, replace(_read_options(options, kind), role=role, join=join))
+            scenario = loaded.scenario
+            scenario = replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
+            summary = loaded.interpretation.summary()
+            display.say(f"Read {kind} from {path}: {f'{summary}. ' if summary else ''}That is {loaded.totals}.")
+    return scenario
+
+
+def _joins(options: MarketOptions) -> dict[str, str]:
+    joins = {}
+    for text in options.join or ():
+        kind, _, path = text.partition("=")
+        kind, path = (kind, path) if kind in KINDS and path else ("demand", text)
+        if kind not in LAYER_MEANINGS or not getattr(options, kind) or kind in joins:
+            raise InputError(f"--join {text} must name a layer that is given, and only once, like demand=people.csv.")
+        joins[kind] = path
+    return joins
+
+
+def _joined_table(path: str, options: MarketOptions) -> Table:
+    with _errors_with_flags(_JOIN):
+        return read_table(path, _setting(options.sheet, _JOIN), _setting(options.encoding, _JOIN))
+
+
+@contextmanager
+def _errors_with_flags(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except Question as question:
+        lines = (
+            f"\n  {_flags_of(answer, kind)}    {answer}{', the best guess' * (answer is question.best_guess)}"
+            for answer in question.answers
+        )
+        lead = "Or add" if question.subject == "bad rows" else "Add"
+        which = "this" if len(question.answers) == 1 else "one of these"
+        raise InputError(f"{_with_flags(question.problem, kind)} {lead} {which}:{''.join(lines)}") from None
+    except InputError as error:
+        raise InputError(_with_flags(str(error), kind)) from None
+
+
+def _flags_of(answer: Answer, kind: str) -> str:
+    words = []
+    for name, value in answer.options.items():
+        if name == "columns":
+            words += [word for one, column in value.items() for word in ("--column", f"{kind}.{one}={column or ''}")]
+        elif name == "missing_codes":
+            words += [word for code in value or [""] for word in ("--missing-code", f"{kind}={code}")]
+        else:
+            flag = f"--{name.replace('_', '-')}"
+            words += [flag] if value is True else [flag, value if name == "unit" else f"{kind}={value}"]
+    # Double quotes work in every shell, as long as nothing in them is expanded.
+    return " ".join(
+        f'"{word}"' if re.fullmatch(r"[^\"$`\\!%]* [^\"$`\\!%]*", word) else shlex.quote(word) for word in words
+    )
+
+
+def _with_flags(message: str, kind: str) -> str:
+    def flags(found: re.Match[str]) -> str:
+        forms = (_FLAGS.get(name, f"--column {{kind}}.{name}=…") for name in found[1].split(", "))
+        return f"({' '.join(form.format(kind=kind) for form in forms)})"
+
+    return re.sub(r"\(options?: ([a-z_, ]+)\)", flags, message)
+
+
+def _settings(texts: list[str] | None, kind: str) -> list[str]:
+    """Bare VALUEs, which are for every file, and then those given as KIND=VALUE."""
+    own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
+    general = [text for text in texts or () if text.partition("=")[0] not in (*KINDS, _JOIN) or "=" not in text]
+    return general + own
+
+
+def _setting(texts: list[str] | None, kind: str) -> str | None:
+    return next(reversed(_settings(texts, kind)), None)
+
+
+def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
+    pairs = (
+        text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}.")
+    )
+    missing, codes = _setting(options.missing, kind), _settings(options.missing_code, kind)
+    # A bare unit is the travel table's: no other file could share it.
+    units = [text for text in options.from_unit or () if "=" in text or kind == "travel"]
+    return ReadOptions(
+        columns={meaning: column or None for meaning, column in pairs},
+        crs=_setting(options.crs, kind),
+        sheet=_setting(options.sheet, kind),
+        encoding=_setting(options.encoding, kind),
+        decimal=_setting(options.decimal, kind),
+        missing=None if missing is None else number("--missing", missing),
+        unit=options.unit,
+        from_unit=_setting(units, kind),
+        missing_codes=tuple(filter(None, codes)) if codes else None,
+        skip_bad_rows=options.skip_bad_rows,
+    )

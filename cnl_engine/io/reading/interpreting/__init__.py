@@ -1,0 +1,1 @@
+"""From a Table to an Interpretation: what each column means, in which unit and coordinate system, and why."""

@@ -1,0 +1,120 @@
+"""The interpretation of a table of pairs, long or wide."""
+
+from dataclasses import dataclass
+
+from cnl_engine.errors import InputError
+from cnl_engine.io.reading.headers import ColumnNeeded, chosen_columns, folded, usual_columns
+from cnl_engine.io.reading.interpreting.amount_columns import AmountColumns
+from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice, Interpretation, settled
+from cnl_engine.io.reading.interpreting.pair_ends import End, choose_end
+from cnl_engine.io.reading.interpreting.pair_values import Conversion, choose_unit, choose_value
+from cnl_engine.io.reading.interpreting.role_columns import choose_role
+from cnl_engine.io.reading.matching import Ids, sample_of
+from cnl_engine.io.reading.numbers import NumberReader
+from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario.layer import listed
+
+PAIR_MEANINGS = {
+    "travel": ("origin", "destination", "value", "role"),
+    "utilities": ("origin", "destination", "value", "role"),
+    "visits": ("origin", "destination", "count", "role"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class PairInterpretation:
+    """A wide table has only its column of ids, as "origin", whichever way round it is."""
+
+    interpretation: Interpretation
+    ids: dict[str, Ids]  # how each end names its places
+    conversion: Conversion
+
+
+def interpret_pairs(
+    numbers: NumberReader, kind: str, options: ReadOptions, ends: tuple[End, End], beside: str
+) -> PairInterpretation:
+    """Raises Question at the first choice that the user must settle. `beside` is the unit of other layers' trips."""
+    table = numbers.table
+    chosen = chosen_columns(table, options.columns, PAIR_MEANINGS[kind])
+    ids = {end.name: end.ids for end in ends}
+    if not (choices := _wide(table, chosen, ends)):
+        choices = _long(numbers, kind, options, chosen, ends, ids)
+    value = Interpretation("", tuple(choices)).columns.get("value")
+    if kind == "travel" and folded(value) == "utility":
+        raise InputError(f"{table.name} holds utilities and not travel costs. Load it as ready-made utilities.")
+    conversion = choose_unit(table.name, value, options, beside) if kind == "travel" else Conversion(None)
+    if conversion.choice:
+        choices.append(settled(table.name, conversion.choice))
+    return PairInterpretation(Interpretation(table.name, tuple(choices)), ids, conversion)
+
+
+def _wide(table: Table, chosen: dict[str, str | None], ends: tuple[End, End]) -> list[Choice]:
+    headers = list(table.cells.columns)
+    if chosen.get("destination") or (usual_columns(table, "origin") and usual_columns(table, "destination")):
+        return []
+    found = max((end.ids.find(headers) for end in reversed(ends)), key=lambda ids: sum(map(bool, ids)))
+    others = [name for name, id_ in zip(headers, found, strict=True) if id_ is None]
+    if len(others) == len(headers) or 2 * (len(headers) - len(others)) < len(headers) - 1:
+        return []
+    down = max(others[:50] or headers[:1], key=lambda name: max(end.ids.share(table.cells[name]) for end in ends))
+    why = CHOSEN if chosen.get("origin") else "the other headers are ids"
+    return [Choice("origin", Answer.column("origin", chosen.get("origin") or down, why))]
+
+
+def _long(
+    numbers: NumberReader,
+    kind: str,
+    options: ReadOptions,
+    chosen: dict[str, str | None],
+    ends: tuple[End, End],
+    ids: dict[str, Ids],
+) -> list[Choice]:
+    table, amount = numbers.table, PAIR_MEANINGS[kind][2]
+    choices: list[Choice] = []
+    columns = dict(chosen)
+    for end, other in zip(ends, reversed(ends), strict=True):
+        found = choose_end(table, end, chosen.get(end.name), columns.get(other.name))
+        if found is None or (end.name in chosen and not chosen[end.name]):
+            raise ColumnNeeded.of(
+                table,
+                f"the ids of the demand points (such as {listed(ends[0].layers[0].ids[:2])}) and of the facilities",
+                "Name them origin and destination, or choose them (options: origin, destination).",
+            )
+        choices.append(settled(table.name, found[0]))
+        ids[end.name] = found[1]
+        columns |= found[0].taken.columns
+    origin, destination = str(columns["origin"]), str(columns["destination"])
+    if origin == destination:
+        raise InputError(f"{table.name}: '{origin}' cannot be both ends of a trip (options: origin, destination).")
+    if kind == "visits" and "origin" not in chosen:
+        _check_homes(table, origin, destination)
+    taken = {
+        *columns.values(),
+        *(name for one in choices for other in one.runners_up for name in other.columns.values()),
+    }
+    role = _stated("role", chosen) or choose_role(table, "pairs", taken)
+    taken |= set(role.taken.columns.values()) if role else set()
+    if kind == "visits":
+        is_one_row_a_pair = len(set(zip(*map(sample_of, (table.cells[origin], table.cells[destination])), strict=True)))
+        may_guess = is_one_row_a_pair == len(sample_of(table.cells[origin]))
+        value = _stated(amount, chosen) or AmountColumns(table, numbers, amount).choose(taken, may_guess)
+    elif amount in chosen and not chosen[amount]:
+        raise ColumnNeeded.of(table, f"the {amount}", f"Choose it (option: {amount}).")
+    else:
+        value = _stated(amount, chosen) or choose_value(table, numbers, kind, taken, options)
+    return [*choices, *(settled(table.name, choice) for choice in (value, role) if choice)]
+
+
+def _stated(meaning: str, chosen: dict[str, str | None]) -> Choice | None:
+    return Choice(meaning, Answer.column(meaning, chosen[meaning], CHOSEN)) if meaning in chosen else None
+
+
+def _check_homes(table: Table, origin: str, destination: str) -> None:
+    """A table of stores has the area that each lies in, and its ids are those of the demand points too."""
+    stores = sample_of(table.cells[destination])
+    if origin not in usual_columns(table, "origin") and 1 < len(stores) == len(set(stores)):
+        raise InputError(
+            f"{table.name} has one row for each store, so '{origin}' is more likely the store's own area than its "
+            "visitors' home. Give a row for each pair of home area and store, or choose that column (option: origin)."
+        )

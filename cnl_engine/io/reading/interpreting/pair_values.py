@@ -1,0 +1,118 @@
+"""Which column of a travel table holds the trips, and in which unit."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnl_engine.errors import InputError
+from cnl_engine.io.reading.headers import ColumnNeeded, folded, usual_columns
+from cnl_engine.io.reading.interpreting import evidence
+from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice
+from cnl_engine.io.reading.numbers import NumberReader
+from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario.units import KM, METRES, TIME_WORDS, TRAVEL_UNITS, header_words, travel_unit, usual_unit
+
+_PLAIN_WORDS = {"total", "travel", "drive", "driving", "road", "network", "trip", "in", "dist", "distance", *TIME_WORDS}
+_OF_A_CLOCK = re.compile(r"\b(depart\w*|arriv\w*|start|end|day|stamp|speed|shape|lat\w*|lon\w*|x|y)\b")
+_ROUNDING = 0.02
+
+
+@dataclass(frozen=True)
+class _Contender:
+    column: str
+    dimension: str | None
+    is_plain: bool  # "duration_min" is, and "wait_time" is not
+
+
+@dataclass(frozen=True)
+class Conversion:
+    choice: Choice | None
+    unit: str = ""
+    factor: float = 1.0
+
+
+def choose_value(
+    table: Table, numbers: NumberReader, kind: str, taken: Collection[str | None], options: ReadOptions
+) -> Choice:
+    usual = usual_columns(table, "value")
+    free = [name for name in table.cells.columns[:200] if name not in taken]
+    free = [name for name in free if name in usual or not evidence.doubt_of_name(table, name, "value")]
+    filled = [name for name in free if numbers.holds_numbers(name)]
+    everyone = [_contender(name, name in usual) for name in filled]
+    everyone.sort(key=lambda one: (not one.is_plain, one.dimension != "time"))
+    fit = [one for one in everyone if one.is_plain or one.dimension]
+    fit = [one for one in fit if kind == "utilities" and folded(one.column) == "utility"] or fit
+    if wanted := travel_unit(options.from_unit or options.unit):
+        fit = [one for one in fit if one.dimension == wanted.dimension] or fit
+    if not fit:
+        if named := [name for name in free if name in usual]:
+            return Choice("value", Answer.column("value", named[0], "a usual name"))  # reading it names the fault
+        fit = [one for one in everyone if evidence.doubt_of_values(table, numbers, one.column) != evidence.CODE]
+        fit = [one for one in fit if len(table.cells) < 12 or not _runs(table, numbers, one.column)]
+    if not fit:
+        raise ColumnNeeded.of(table, "the value beyond doubt", "Choose it (option: value).")
+    best = fit[0]
+    rivals = [one for one in fit[1:] if one.is_plain == best.is_plain or one.dimension != best.dimension]
+    rivals = [one for one in rivals if not _give_the_same(numbers, best.column, one.column)]
+    question = "no column holds the value beyond doubt: these would give different plans." if rivals else ""
+    passed = [one for one in everyone if one is not best and (one.is_plain or one.dimension or question)]
+    answers = [Answer.column("value", one.column, evidence.median_of(numbers, one.column)) for one in (best, *passed)]
+    return Choice("value", answers[0], tuple(answers[1:9]), question)
+
+
+def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str = "") -> Conversion:
+    """`beside` is the unit of the table that this one is added to."""
+    if options.from_unit and travel_unit(options.from_unit) is None:
+        known = ", ".join(unit.name for unit in TRAVEL_UNITS)
+        raise InputError(f"{name}: trips can be in {known}, not in '{options.from_unit}' (option: from_unit).")
+    wanted, held = travel_unit(options.unit), travel_unit(options.from_unit or header)
+    source = CHOSEN if options.from_unit else "the header names it"
+    if wanted == METRES and not options.from_unit:
+        held, source = METRES, CHOSEN
+    if held is None or (options.unit and wanted is None):
+        stated = options.unit or ""
+        return Conversion(Choice("unit", Answer(stated, CHOSEN, {"unit": stated})) if stated else None, stated)
+    if wanted and wanted.dimension != held.dimension:
+        by_header = Answer(held.name, source, {"unit": usual_unit(held).name})
+        as_asked = Answer(wanted.name, "the values stay as they are", {"from_unit": wanted.name})
+        question = f"the values are in {held.name}, which cannot be converted to {wanted.name}."
+        return Conversion(Choice("unit", by_header, (as_asked,), question))
+    alongside = travel_unit(beside)
+    target = (
+        KM
+        if wanted == METRES
+        else wanted or (alongside if alongside and alongside.dimension == held.dimension else usual_unit(held))
+    )
+    unit = options.unit if options.unit and wanted == target else beside if alongside == target else target.name
+    if target == held:
+        return Conversion(Choice("unit", Answer(unit, source, {"from_unit": held.name})), unit)
+    spelled = "metres" if held == METRES else held.name
+    note = f"The values were taken as {spelled}, and converted to {unit}. The decay and the cut-off count in {unit}."
+    answer = Answer(f"{spelled}, converted to {unit}", source, {"from_unit": held.name})
+    return Conversion(Choice("unit", answer, note="" if source == CHOSEN else note), unit, held.factor_to(target))
+
+
+def _contender(column: str, is_usual: bool) -> _Contender:
+    words, unit = header_words(column), travel_unit(column)
+    if not is_usual and _OF_A_CLOCK.search(" ".join(words)):
+        return _Contender(column, None, False)
+    by_word = "time" if TIME_WORDS & set(words) else "distance" if {"dist", "distance"} & set(words) else None
+    dimension = unit.dimension if unit else by_word
+    is_plain = dimension is not None and all(word in _PLAIN_WORDS or travel_unit(word) for word in words)
+    return _Contender(column, dimension, is_usual or is_plain)
+
+
+def _runs(table: Table, numbers: NumberReader, column: str) -> bool:
+    return evidence.doubt_of_values(table, numbers, column) == evidence.RUNNING_NUMBER
+
+
+def _give_the_same(numbers: NumberReader, first: str, second: str) -> bool:
+    """As one trip in seconds and in minutes does."""
+    units = travel_unit(first), travel_unit(second)
+    factor = units[1].factor_to(units[0]) if units[0] and units[1] and units[0].dimension == units[1].dimension else 1
+    one, other = numbers.sample(first), numbers.sample(second) * factor
+    tolerance = _ROUNDING * float(np.nan_to_num(one.abs().median())) if factor != 1 else 0
+    return bool(np.allclose(one, other, rtol=1e-9, atol=tolerance, equal_nan=True))

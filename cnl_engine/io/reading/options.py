@@ -1,0 +1,24 @@
+"""What the user can say about a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cnl_engine.io.reading.source import Source, Table
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What to say when a file does not say it."""
+
+    columns: Mapping[str, str | None] = field(default_factory=dict)  # by meaning; None for "there is none"
+    crs: str | None = None
+    sheet: str | None = None  # a workbook's sheet, a GeoPackage's layer or a file in a zip
+    encoding: str | None = None
+    decimal: str | None = None  # "." or ","
+    missing: float | None = None  # for a demand (else refused) or size (else the median) that is blank or a code
+    unit: str | None = None  # that a travel table's decay counts in; "m" says that it holds metres, and makes them km
+    role: str | None = None  # the layer that a travel table's or visit table's facilities belong to
+    from_unit: str | None = None  # that the trips or sizes are in, whatever their header says
+    missing_codes: tuple[str, ...] | None = None  # cells that mean "no value"; () says that there are none
+    skip_bad_rows: bool = False
+    join: "Source | Table | tuple[Source, ReadOptions] | None" = None  # a table whose columns a layer gains, by id

@@ -1,0 +1,203 @@
+"""A travel table held against the straight lines between its places, which expose wrong units and wrong ids."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role
+from cnl_engine.scenario.units import travel_unit
+
+_SAMPLE = 30_000
+_FEWEST_PAIRS, _FEWEST_OF_A_LAYER = 6, 30
+_APART_KM = 0.5  # closer places may share a road's end, and so a trip of 0
+_UNRELATED = 0.5  # rank correlation; trips by road have 0.8 or more
+_SLOWEST_KMH, _FASTEST_KMH = 1, 200
+_LEAST_DETOUR, _MOST_DETOUR = 0.85, 30
+
+_FINDINGS: Cache[tuple[list[str], float]] = Cache()
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """Some of the table's trips."""
+
+    trips: Trips
+    origin: Ints  # rows of the demand
+    facility: Ints  # in the market's order
+    values: Floats
+
+    def part(self, kept: np.ndarray) -> "_Sample":
+        return _Sample(self.trips, self.origin[kept], self.facility[kept], self.values[kept])
+
+    @property
+    def ends(self) -> tuple[Places, Places]:
+        return places_of(self.trips.demand)[self.origin], self.trips.facilities.places[self.facility]
+
+    @property
+    def km(self) -> Floats:
+        start, end = self.ends
+        return np.linalg.norm(start.xyz - end.xyz, axis=1)
+
+    def to_layer(self, role: Role) -> np.ndarray:
+        rows = self.trips.facilities.rows(role)
+        return (self.facility >= rows.start) & (self.facility < rows.stop)
+
+    @property
+    def agreement(self) -> float:
+        """The rank correlation with the straight lines; NaN if either side does not vary."""
+        km = self.km
+        if len(km) < _FEWEST_PAIRS or np.ptp(km) < _APART_KM or not np.ptp(self.values):
+            return np.nan
+        return float(np.corrcoef(pd.Series(km).rank(), pd.Series(self.values).rank())[0, 1])
+
+
+def travel_doubts(trips: Trips) -> list[str]:
+    return _findings(trips)[0]
+
+
+def cost_of_a_km(trips: Trips) -> float:
+    """The table's usual value for each km of straight line; NaN if unknown."""
+    return _findings(trips)[1]
+
+
+def _findings(trips: Trips) -> tuple[list[str], float]:
+    if trips.travel is None or trips.are_utilities:
+        return [], np.nan
+
+    def find() -> tuple[list[str], float]:
+        sample = _sampled(trips)
+        return list(_doubts(sample)), _per_km(sample)
+
+    return _FINDINGS.get(trips.demand, (trips.key, trips.unit), find)
+
+
+def _sampled(trips: Trips) -> _Sample:
+    table = trips.travel
+    assert table is not None
+    picked = np.random.default_rng(0).choice(len(table), min(len(table), _SAMPLE), replace=False)
+    facility_of = np.full(len(table.destinations), -1)
+    for role in FACILITY_ROLES:
+        rows = trips.matched(role).column
+        facility_of[rows >= 0] = rows[rows >= 0] + trips.facilities.rows(role).start
+    origin = np.array([trips.demand.position.get(table.origins[at], -1) for at in table.origin[picked]], dtype=np.intp)
+    sample = _Sample(trips, origin, facility_of[table.destination[picked]], table.values[picked])
+    return sample.part((sample.origin >= 0) & (sample.facility >= 0))
+
+
+def _doubts(sample: _Sample) -> Iterator[str]:
+    apart = sample.part(sample.km > _APART_KM)
+    is_zero = (apart.values == 0) & (apart.km > 4 * _APART_KM)
+    if len(apart.values) and not apart.values.any():
+        yield "Every trip in the travel table is 0, though the places are km apart. Compute the table again."
+        return
+    if is_zero.any():
+        start, end = apart.origin[is_zero][0], apart.trips.facilities.everyone[apart.facility[is_zero][0]]
+        yield (
+            f"{is_zero.sum() / len(sample.values):.2%} of the travel table's trips are 0 though their places are km "
+            f"apart, as from '{sample.trips.demand.ids[start]}' to '{end.id}'. If 0 stands for no route, empty those "
+            "cells: here they are the shortest trips of all."
+        )
+    sample = sample.part(sample.values > 0)
+    # Each layer's trips may come from a table of its own.
+    parts = {f"trips to {ROLE_NAMES[role]}s": sample.part(sample.to_layer(role)) for role in FACILITY_ROLES}
+    parts = {"trips": sample} | {what: part for what, part in parts.items() if len(part.values) >= _FEWEST_OF_A_LAYER}
+    for check in (_wrong_scale, _wrong_ids):
+        found = (f"The travel table's {what} {fault}" for what, part in parts.items() if (fault := check(part)))
+        if first := next(found, None):
+            yield first
+
+
+def _per_km(sample: _Sample) -> float:
+    km = sample.km
+    return float(np.median(sample.values[km > _APART_KM] / km[km > _APART_KM])) if (km > _APART_KM).any() else np.nan
+
+
+def _wrong_scale(sample: _Sample) -> str | None:
+    per_km, unit = _per_km(sample), travel_unit(sample.trips.unit)
+    if np.isnan(per_km):
+        return None
+    start, end = sample.ends
+    degrees = np.hypot(start.lon - end.lon, start.lat - end.lat)
+    if np.median(np.abs(sample.values - degrees) / sample.values) < 0.05:
+        return "are distances in degrees, which are no unit of length. Compute them in km, or use no table."
+    if unit is None:
+        is_tiny = per_km < 0.05
+        return f"are only {per_km:.2g} for each km. If they are in degrees or hours, convert them." if is_tiny else None
+    if unit.dimension == "time" and not _SLOWEST_KMH <= (speed := 60 / (per_km * unit.size)) <= _FASTEST_KMH:
+        return f"would mean {speed:,.3g} km/h along the straight line, so they can hardly be in {unit.name}."
+    if unit.dimension == "distance" and not _LEAST_DETOUR <= (detour := per_km * unit.size) <= _MOST_DETOUR:
+        return f"are {detour:,.3g} times as long as the straight lines, so they can hardly be in {unit.name}."
+    return None
+
+
+def _wrong_ids(sample: _Sample) -> str | None:
+    """Neighbours in a file are often neighbours on the map, so a shift shows only beside the right reading."""
+    agreement = sample.agreement
+    if np.isnan(agreement):
+        return None
+    better = {
+        cause: fit
+        for cause, other in _other_readings(sample)
+        if (fit := other.agreement) > 0.8 and 1 - fit < (1 - agreement) / 2 - 1 / len(other.values)
+    }
+    if better:
+        cause = max(better, key=better.__getitem__)
+        return (
+            f"fit the straight lines better if {cause} (a rank correlation of {better[cause]:.2f} against "
+            f"{agreement:.2f}). Check its ids."
+        )
+    if agreement < _UNRELATED:
+        return (
+            f"are unrelated to the straight lines between their places (a rank correlation of {agreement:.2f}). Check "
+            "that it holds your ids and no row numbers, that they are not shifted, and that the right column was read."
+        )
+    return None
+
+
+def _other_readings(sample: _Sample) -> Iterator[tuple[str, _Sample]]:
+    trips = sample.trips
+    for cause, rows_of in _SLIPS.items():
+        origin = rows_of(trips.demand)[sample.origin]
+        moved = {role: rows_of(trips.facilities.layer(role)) for role in FACILITY_ROLES}
+        in_market = [np.where(rows < 0, -1, rows + trips.facilities.rows(role).start) for role, rows in moved.items()]
+        facility = np.concatenate(in_market)[sample.facility]
+        readings = {"origins": (origin, sample.facility), "destinations": (sample.origin, facility)}
+        readings["origins and destinations"] = origin, facility
+        for role in FACILITY_ROLES:
+            readings[f"{ROLE_NAMES[role]}s"] = sample.origin, np.where(sample.to_layer(role), facility, sample.facility)
+        for what, (start, end) in readings.items():
+            kept = (start >= 0) & (end >= 0)
+            if kept.mean() >= 0.5 and ((start != sample.origin) | (end != sample.facility))[kept].any():
+                yield f"its {what} {cause}", _Sample(trips, start, end, sample.values).part(kept)
+
+
+def _within(layer: Layer, rows: np.ndarray) -> Ints:
+    return np.where((rows >= 0) & (rows < len(layer)), rows, -1).astype(np.intp)
+
+
+def _numbers(layer: Layer) -> np.ndarray:
+    """Each id as a number, or -9 where it is none."""
+    return np.array([int(id_) if id_.isdecimal() and len(id_) < 10 else -9 for id_ in layer.ids], dtype=np.intp)
+
+
+def _shifted_ids(layer: Layer, step: int) -> Ints:
+    numbers = _numbers(layer)
+    row_of = {number: row for row, number in enumerate(numbers.tolist()) if number >= 0}
+    return np.array([row_of.get(number + step, -1) for number in numbers.tolist()], dtype=np.intp)
+
+
+# For each row of a layer, the row that the table may really mean by its id; -1 for none.
+_SLIPS: dict[str, Callable[[Layer], Ints]] = {
+    "are shifted by one row": lambda layer: _within(layer, np.arange(len(layer)) + 1),
+    "are shifted back by one row": lambda layer: _within(layer, np.arange(len(layer)) - 1),
+    "are one less than your ids": lambda layer: _shifted_ids(layer, 1),
+    "are one more than your ids": lambda layer: _shifted_ids(layer, -1),
+    "are row numbers, counted from 1": lambda layer: _within(layer, _numbers(layer) - 1),
+    "are row numbers, counted from 0": lambda layer: _within(layer, _numbers(layer)),
+}

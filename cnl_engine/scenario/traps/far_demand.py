@@ -1,0 +1,56 @@
+"""Demand far from every facility, as when a country's people are loaded with one city's stores."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived import utilities
+from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.traps.trap import Remedy, Trap
+from cnl_engine.scenario.utility import Utility
+
+_FAR_KM = 30.0
+_FAR_SPACINGS = 5  # where facilities stand far apart, long trips are normal
+_MUCH = 0.02
+
+_DISTANCES: Cache[tuple[Floats, float]] = Cache()
+
+
+def far_demand(trips: Trips, utility: Utility, visits: pd.DataFrame | None) -> Iterator[Trap]:
+    demand = trips.demand
+    if not len(demand) or not len(trips.facilities) or trips.are_utilities:
+        return
+    km, limit = _DISTANCES.get(demand, trips.key, lambda: _to_the_nearest(trips))
+    is_far, total = (km > limit) & (demand.weights > 0), demand.weights.sum()
+    if is_far.any():
+        is_far &= ~utilities.unserved(trips, utility)  # those have their own warning
+    amount = demand.weights[is_far].sum()
+    if not _MUCH * total <= amount < total:
+        return
+
+    def without_them() -> dict[str, Any]:
+        kept = demand.subset(np.flatnonzero(~is_far))
+        return {"demand": kept} | ({} if visits is None else {"visits": visits[visits["origin"].isin(kept.ids)]})
+
+    rows = sorted(np.flatnonzero(is_far), key=lambda row: -demand.weights[row])
+    effect = "still shop here and pull the plan their way" if utility.buy_nothing is None else "lower every share"
+    yield Trap(
+        f"A demand of {amount:,.10g} out of {total:,.10g} ({amount / total:.0%}) is far from every facility, about "
+        f"{np.median(km[is_far]):,.0f} km: {listed((demand.ids[row] for row in rows), 3)}. Those customers {effect}. "
+        "Leave them out, set a cut-off, or add the stores near them.",
+        Remedy(f"Leave out the demand beyond {limit:,.0f} km", without_them),
+    )
+
+
+def _to_the_nearest(trips: Trips) -> tuple[Floats, float]:
+    """Each demand point's km to a facility, and what counts as far."""
+    origins, places = places_of(trips.demand), trips.facilities.places
+    distinct = np.unique(places.xyz, axis=0)
+    gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1] if len(distinct) > 1 else np.zeros(1)
+    return origins.nearest(places)[0], max(_FAR_KM, _FAR_SPACINGS * float(np.median(gaps)))
