@@ -1,10 +1,13 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from cnl_engine import InputError
-from cnl_engine.io import ReadOptions, Upload, load_file, load_sample, read_scenario
+from cnl_engine.io import Question, ReadOptions, Upload, load_file, load_sample, read_scenario
+from cnl_engine.scenario import ROLES
 
 
 def with_table(scenario, table, kind="travel", **options):
@@ -76,3 +79,127 @@ def test_the_road_sample_is_matched_by_id():
     detours = roads.travel_costs("sites") / roads.replace(travel=None).travel_costs("sites")
     assert 1.1 < np.median(detours) < 1.5
     assert np.quantile(detours, 0.01) > 0.95
+
+
+def question(scenario, table, kind="travel", **options):
+    with pytest.raises(Question) as raised:
+        with_table(scenario, table, kind, **options)
+    return raised.value
+
+
+def costs(scenario):
+    return np.hstack([scenario.travel_costs("sites"), scenario.travel_costs("competitors")])
+
+
+@pytest.mark.parametrize(
+    ("header", "factor", "options", "unit"),
+    [
+        ("duration (s)", 60, {}, "min"),
+        ("Total_Hours", 1 / 60, {}, "min"),
+        ("Total_Miles", 1 / 1.609344, {}, "km"),
+        ("dist_ft", 1 / 0.0003048, {}, "km"),
+        ("duration_sec", 60, {"unit": "min"}, "min"),
+        ("duration", 60, {"from_unit": "seconds"}, "min"),
+        ("km", 1.609344, {"unit": "miles"}, "miles"),
+        ("miles", 1, {"unit": "miles"}, "miles"),
+        ("duration", 1, {"unit": "s"}, "s"),
+        ("cost", 1, {"unit": "euros"}, "euros"),
+        ("distance", 1000, {"unit": "m"}, "km"),
+    ],
+)
+def test_units_are_converted_unless_the_decay_is_to_count_in_them(town, wide, long, header, factor, options, unit):
+    scenario = with_table(town, long.assign(**{header: long.pop("km") * factor}), **options)
+    assert_allclose(costs(scenario), wide)
+    assert scenario.cost_unit == unit
+
+
+def test_tables_for_two_layers_in_two_units_become_one(town, wide, long):
+    is_site = long["destination"].isin(list("ABCD"))
+    in_miles = long[is_site].assign(miles=long["km"] / 1.609344).drop(columns="km")
+    for unit, factor in ((None, 1), ("miles", 1.609344)):
+        first = with_table(town, in_miles, role="sites", unit=unit)
+        assert_allclose(costs(with_table(first, long[~is_site], role="competitors")) * factor, wide)
+
+
+def test_a_distance_is_never_taken_as_minutes(town, wide, long):
+    both = long.assign(duration_min=long["km"] ** 2, rank=1, wait_time=2)
+    assert [one.label for one in question(town, both).answers[:2]] == ["duration_min", "km"]
+    assert_allclose(costs(with_table(town, both, unit="min")), wide**2)
+    assert_allclose(costs(with_table(town, both, unit="km")), wide)
+    assert question(town, long, unit="min").subject == "unit"
+    same = long.rename(columns={"km": "minutes"}).assign(seconds=(long["km"] * 60).round())
+    assert_allclose(costs(with_table(town, same)), wide)
+
+
+@pytest.mark.parametrize("spell", [int, float, "{:0>6}".format, "1500000US{}".format])
+def test_ids_are_matched_in_other_spellings(town, wide, long, spell):
+    assert_allclose(costs(with_table(town, long.assign(origin=long["origin"].map(spell)))), wide)
+    assert_allclose(costs(with_table(town, wide.rename(index=spell).T.reset_index())), wide)
+
+
+def test_ids_that_differ_only_in_their_zeros_are_not_guessed(tables, long):
+    tables["demand"]["id"] = ["001", "01", "003", "004"]
+    scenario = with_table(read_scenario(**tables), long.assign(origin=long["origin"].astype(int)))
+    assert np.isnan(costs(scenario)).all(axis=1).tolist() == [True, True, False, False]
+    assert "no id of a demand point: " in scenario.notes["travel"]
+
+
+def test_esris_lines_are_matched_by_names_that_hold_a_dash(tables, wide, long):
+    tables["demand"]["name"] = ["A - B", "A", "C - 1 - 2", "D"]
+    tables["sites"].loc[0, "name"] = "Mill - West"
+    scenario = read_scenario(**tables)
+    names = {id_: layer.names[row] for layer in map(scenario.layer, ROLES) for id_, row in layer.position.items()}
+    lines = {"Name": long["origin"].map(names) + " - " + long["destination"].map(names), "OriginID": 1}
+    lines |= {"DestinationID": 9, "DestinationRank": 1, "Total_Kilometers": long["km"], "Shape_Length": 0.1}
+    assert_allclose(costs(with_table(scenario, pd.DataFrame(lines))), wide)
+
+
+def test_two_columns_of_ids_that_disagree_are_asked_for(town, long):
+    assert question(town, long.assign(store_id=long["destination"].to_numpy()[::-1])).subject == "destination"
+
+
+@pytest.mark.parametrize("cell", [-1, "no route"])
+def test_a_trip_without_a_usable_value_can_count_as_unreachable(town, long, cell):
+    table = long.astype({"km": object})
+    table.iloc[0, 2] = cell
+    assert question(town, table).answers[0].evidence == "1 of 24 trips, which count as unreachable"
+    for options in ({"skip_bad_rows": True}, {"missing_codes": (str(cell),)}):
+        assert np.isnan(costs(with_table(town, table, missing=0, **options))).sum() == 1
+
+
+def visits(scenario):
+    return {(row.origin, row.facility): row.count for row in scenario.visits.itertuples()}
+
+
+SURVEY = pd.DataFrame({"origin": ["001", "001", "002", "001"], "destination": ["X", "X", "Y", "Y"]})
+COUNTS = {("001", "X"): 2, ("002", "Y"): 1, ("001", "Y"): 1}
+
+
+@pytest.mark.parametrize(
+    "more", [{"respondent": [17, 40, 3, 9]}, {"Befragter": [1, 2, 3, 4]}, {"hh_id": 7, "rank": 2}, {"year": 2024}]
+)
+def test_a_respondents_number_is_no_count(town, more):
+    assert visits(with_table(town, SURVEY.assign(**more), "visits")) == COUNTS
+
+
+def test_another_number_in_a_survey_is_asked_about_and_the_only_one_in_a_tally_is_the_count(town):
+    assert question(town, SURVEY.assign(age=[30, 41, 25, 70]), "visits").best_guess.label == "none"
+    assert question(town, SURVEY[1:].assign(age=[30, 41, 25]), "visits").best_guess.label == "none"
+    assert visits(with_table(town, SURVEY[1:].assign(Anb_Eink=[2, 1, 1]), "visits")) == COUNTS
+
+
+def test_visits_as_maps_of_home_areas(town):
+    homes = {"X": {"001": 2, "CA:9": 4}, "Y": {"2": 1, "001": 1}}
+    stores = pd.DataFrame({"placekey": list(homes), "poi_cbg": ["003", "004"], "raw_visit_counts": [9, 5]})
+    maps = {"visitor_daytime_cbgs": '{"004": 5}', "visitor_home_cbgs": list(map(json.dumps, homes.values()))}
+    loaded = with_table(town, stores.assign(**maps), "visits")
+    assert (visits(loaded), "They have 4 visits" in loaded.notes["visits"]) == (COUNTS, True)
+    assert visits(load_file(town, "visits", Upload("a.json", json.dumps(homes).encode())).scenario) == COUNTS
+    with pytest.raises(InputError, match="the store's own area"):
+        with_table(town, stores, "visits")
+
+
+def test_two_counts_are_asked_for_and_a_blank_one_is_refused(town):
+    assert question(town, SURVEY.assign(visits=[5, 1, 7, 2], customers=[2, 1, 3, 2]), "visits").subject == "count"
+    with pytest.raises(InputError, match="no usable counts"):
+        with_table(town, SURVEY.assign(count=None), "visits")

@@ -34,7 +34,7 @@ _PAIR_NAMES = {
     "destination": r"destination(id)? to(id)? facility(id)? (site|store|target)(id)? dest destinationname",
     "value": r"utility (total|travel|drive)*(time|minutes|mins?|duration) (total|travel|road)*(dist(ance)?)(km|m)?"
     r" (total)?(km|kilomet(er|re)s|met(er|re)s|miles) (travel|total)?cost value",
-    "count": r"count visits trips purchases customers observed n",
+    "count": r"count|visits|trips|purchases|customers|observed|n",
 }
 _PATTERNS = {
     meaning: [re.compile(pattern) for pattern in names.split()]

@@ -51,7 +51,8 @@ class NumberReader:
 
     def sample(self, column: str, degrees: bool = False) -> pd.Series:
         """The first cells, to judge a column by."""
-        return self._parsed(column, self.table.cells[column].head(_SAMPLE), degrees, guess=True)[0]
+        values = self._parsed(column, self.table.cells[column].head(_SAMPLE), degrees, guess=True)[0]
+        return values.where(np.isfinite(values))
 
     def holds_numbers(self, column: str) -> bool:
         """Whether a good part of the first filled cells are numbers."""

@@ -57,8 +57,9 @@ def in_wgs84(
     bad.add(~np.isin(shapely.get_type_id(shapes), _USABLE), "this is neither a point nor a polygon. Convert it.")
     x, y = coordinates.centres(shapes)
     is_zero, good = (x == 0) & (y == 0), ~bad.mask
-    if is_zero.any() and (is_zero[good].all() or np.median(np.hypot(x, y)[good & ~is_zero]) > 5):
-        # unless the market really lies off West Africa
+    others = np.hypot(x, y)[good & ~is_zero] if is_zero.any() else []
+    # The market may really lie off West Africa, or have no places at all beside a travel table.
+    if len(x) == 1 or (len(others) and np.median(others) > 5):
         bad.add(is_zero, "the place is 0, 0, as after a failed address search. Mend or delete the row.")
     if system.is_geographic:
         refuse(
@@ -82,7 +83,7 @@ def in_wgs84(
         x, y = coordinates.centres(series.to_numpy())
         refuse(~np.isfinite(x + y), "the place lies outside its coordinate system. Name the right one (option: crs).")
         _note_outsiders(table, system, ~coordinates.in_area(system, x, y) & ~bad.mask, x, y)
-    beyond = (np.abs(x) > 180) & (shapely.get_type_id(series.array) == GeometryType.POINT)
+    beyond = (np.abs(x) > 180) & ~bad.mask & (shapely.get_type_id(series.array) == GeometryType.POINT)
     if beyond.any():
         series[beyond] = shapely.points((x[beyond] + 180) % 360 - 180, y[beyond])
     return series

@@ -10,12 +10,12 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role, counted
 from cnl_engine.scenario.units import travel_unit
 
-_SAMPLE = 30_000
+_SAMPLE = 5000
 _FEWEST_PAIRS, _FEWEST_OF_A_LAYER = 6, 30
-_APART_KM = 0.5  # closer places may share a road's end, and so a trip of 0
+_APART_KM, _FAR_APART_KM = 0.5, 2.0  # closer places may share a road's end, and so a trip of 0
 _UNRELATED = 0.5  # rank correlation; trips by road have 0.8 or more
 _SLOWEST_KMH, _FASTEST_KMH = 1, 200
 _LEAST_DETOUR, _MOST_DETOUR = 0.85, 30
@@ -71,16 +71,18 @@ def _findings(trips: Trips) -> tuple[list[str], float]:
         return [], np.nan
 
     def find() -> tuple[list[str], float]:
-        sample = _sampled(trips)
-        return list(_doubts(sample)), _per_km(sample)
+        assert trips.travel is not None
+        is_zero = trips.travel.values == 0
+        sample = _sampled(trips, np.flatnonzero(~is_zero))
+        return [*_zeros(trips, np.flatnonzero(is_zero), is_zero.all()), *_doubts(sample)], _per_km(sample)
 
     return _FINDINGS.get(trips.demand, (trips.key, trips.unit), find)
 
 
-def _sampled(trips: Trips) -> _Sample:
+def _sampled(trips: Trips, pairs: Ints) -> _Sample:
     table = trips.travel
     assert table is not None
-    picked = np.random.default_rng(0).choice(len(table), min(len(table), _SAMPLE), replace=False)
+    picked = np.random.default_rng(0).choice(pairs, min(len(pairs), _SAMPLE), replace=False)
     facility_of = np.full(len(table.destinations), -1)
     for role in FACILITY_ROLES:
         rows = trips.matched(role).column
@@ -90,20 +92,22 @@ def _sampled(trips: Trips) -> _Sample:
     return sample.part((sample.origin >= 0) & (sample.facility >= 0))
 
 
-def _doubts(sample: _Sample) -> Iterator[str]:
-    apart = sample.part(sample.km > _APART_KM)
-    is_zero = (apart.values == 0) & (apart.km > 4 * _APART_KM)
-    if len(apart.values) and not apart.values.any():
+def _zeros(trips: Trips, pairs: Ints, are_all: bool) -> Iterator[str]:
+    sample = _sampled(trips, pairs)
+    apart = sample.part(sample.km > (_APART_KM if are_all else _FAR_APART_KM))
+    if len(apart.values) and are_all:
         yield "Every trip in the travel table is 0, though the places are km apart. Compute the table again."
-        return
-    if is_zero.any():
-        start, end = apart.origin[is_zero][0], apart.trips.facilities.everyone[apart.facility[is_zero][0]]
+    elif len(apart.values):
+        count = round(len(apart.values) * max(1, len(pairs) / _SAMPLE))
+        start, end = trips.demand.ids[apart.origin[0]], trips.facilities.everyone[apart.facility[0]].id
         yield (
-            f"{is_zero.sum() / len(sample.values):.2%} of the travel table's trips are 0 though their places are km "
-            f"apart, as from '{sample.trips.demand.ids[start]}' to '{end.id}'. If 0 stands for no route, empty those "
-            "cells: here they are the shortest trips of all."
+            f"The travel table has 0 for {'about ' if len(pairs) > _SAMPLE else ''}{counted(count, 'trip')} between "
+            f"places over {_FAR_APART_KM:g} km apart, as from '{start}' to '{end}'. If 0 stands for no route, empty "
+            "those cells: here they are the shortest trips of all."
         )
-    sample = sample.part(sample.values > 0)
+
+
+def _doubts(sample: _Sample) -> Iterator[str]:
     # Each layer's trips may come from a table of its own.
     parts = {f"trips to {ROLE_NAMES[role]}s": sample.part(sample.to_layer(role)) for role in FACILITY_ROLES}
     parts = {"trips": sample} | {what: part for what, part in parts.items() if len(part.values) >= _FEWEST_OF_A_LAYER}

@@ -69,7 +69,7 @@ def _in_layer(layer: Layer, role: Role, visits: pd.DataFrame | None) -> Iterator
 
 def _doubles(layer: Layer, role: Role) -> dict[int, int]:
     """The first row of the same store, for each later one."""
-    if len(layer) < 2:
+    if len(layer) < 2 or not (layer.lon.any() or layer.lat.any()):  # places may be mere fillers beside a travel table
         return {}
     xyz = places_of(layer).xyz
     km, others = KDTree(xyz).query(xyz, k=_NEIGHBOURS, distance_upper_bound=_SAME_SHOP_KM)

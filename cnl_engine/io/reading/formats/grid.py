@@ -74,12 +74,12 @@ def _header_place(head: pd.DataFrame) -> int:
 
 
 def _second_header(body: pd.DataFrame) -> tuple[str, ...]:
-    """Labels or units below the header: a row without any number, with words above columns of numbers."""
+    """Labels or units below the header: a row without a number or a coordinate, with words above columns of numbers."""
     nothing = ("",) * body.shape[1]
     if len(body) < 2:
         return nothing
     first = cell_texts(body.iloc[0].astype(object))
-    if any(map(_NUMBER.fullmatch, first)):
+    if any(_NUMBER.fullmatch(text) or re.search(r"\d\.\d{3}", text) for text in first):
         return nothing
     above_numbers = False
     for column in [column for column, text in enumerate(first) if text][:100]:

@@ -17,6 +17,7 @@ from cnl_engine.io.reading.source import Table, Upload, check_shape, check_unpac
 
 def read_parquet(upload: Upload, most_rows: int) -> Table:
     table = parquet_table(upload.name, upload.content, most_rows)
+    table.validate(full=True)  # text that is not UTF-8 would fail only once it is used
     metadata = table.schema.metadata or {}
     if geo := json.loads(metadata.get(b"geo", b"null")):
         for about in geo.get("columns", {}).values():

@@ -21,7 +21,7 @@ _HINTS = {
 }
 _HINTED, _UNKNOWN = 100, 101  # ranks after those of the usual names
 _WITHOUT = {"demand": "each row counts as 1", "count": "each row is one visit", "size": "no sizes", "cost": "no costs"}
-_BEYOND_CHANCE = 12  # rows; fewer can run 1, 2, 3 by chance
+_OF_A_VISITOR = r"\b(age|alter|income|rating|score|spend|time|min(utes)?|km|miles|dist(ance)?|size|sex|gender|mode)\b"
 _MOST_JUDGED, _MOST_OFFERED = 300, 8
 _ROUNDING = 0.01  # of a size that the file gives in two units
 
@@ -57,6 +57,9 @@ class AmountColumns:
             return self._by_name(fit, everyone)
         if self.meaning in ("size", "cost"):
             return self._none_taken(everyone)
+        if wordy := self.without_numbers(taken):  # reading it will name the fault
+            return Choice(self.meaning, Answer.column(self.meaning, wordy[0], "a usual name"))
+        may_guess = may_guess and not any(re.search(_OF_A_VISITOR, " ".join(header_words(one.column))) for one in fit)
         if may_guess and len(fit) == 1 and not fit[0].by_values:
             note = f"'{fit[0].column}' was taken as the {self.meaning} (option: {self.meaning})."
             return self._choice(fit[0], everyone, note=note)
@@ -68,10 +71,15 @@ class AmountColumns:
             return replace(self._choice(best, everyone, question), has_best_guess=bool(fit))
         return self._choice(None, everyone) if everyone else None
 
+    def without_numbers(self, taken: Collection[str | None]) -> list[str]:
+        """The columns that have a usual name and hold something else."""
+        named = usual_columns(self.table, self.meaning)
+        return [name for name in named if name not in taken and not self.numbers.holds_numbers(name)]
+
     def _by_name(self, fit: list[_Contender], everyone: list[_Contender]) -> Choice:
         first, meaning = fit[0], self.meaning
         rivals = [one for one in fit[1:] if one.rank <= _HINTED and not self._give_the_same(first, one)]
-        is_long = len(self.table.cells) >= _BEYOND_CHANCE
+        is_long = len(self.table.cells) >= evidence.BEYOND_CHANCE
         # Whoever heads a column with our own word for it means it.
         doubt = "" if folded(first.column) in (meaning, "attractiveness") else first.by_values
         if doubt and (sound := [one for one in rivals if not one.by_values and (one.is_usual or is_long)]):
@@ -79,14 +87,14 @@ class AmountColumns:
             return self._choice(sound[0], everyone, why)
         if doubt in (evidence.RUNNING_NUMBER, evidence.CODE) and is_long:
             return self._choice(None, everyone, f"'{first.column}' looks like {doubt}, and not like the {meaning}.")
+        if joined := self._from_the_joined_table(first, fit):
+            why = f"'{first.column}' could be the {meaning}, and so could '{joined.column}' of the joined table."
+            return self._choice(joined, everyone, why)
         if twins := [one.column for one in rivals if one.rank == first.rank and not one.by_values]:
             name = folded(as_written(self.table, first.column))
             is_repeat = any(folded(as_written(self.table, twin)) == name for twin in twins)
             cause = f"more than one column named '{first.column}'" if is_repeat else listed([first.column, *twins])
             return self._choice(first, everyone, f"it has {cause}, and each could be the {meaning}.")
-        if joined := self._from_the_joined_table(first, fit):
-            why = f"'{first.column}' could be the {meaning}, and so could '{joined.column}' of the joined table."
-            return self._choice(joined, everyone, why)
         is_plain = folded(first.column).startswith((meaning, "pop", "attractiveness")) or meaning != "demand"
         passed = [
             one

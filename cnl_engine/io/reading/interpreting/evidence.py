@@ -11,16 +11,17 @@ from cnl_engine.scenario.layer import cell_texts
 from cnl_engine.scenario.units import header_words
 
 CODE, COORDINATE, RUNNING_NUMBER, SHARES = "a code", "a coordinate", "a running number", "shares"
+BEYOND_CHANCE = 12  # rows; fewer can run 1, 2, 3 and still be amounts
 _A_PERIOD = r"(hour|day|week|month|quarter|year|yr|annum|tag|woche|monat|jahr|site|store|zone|area|cell)\b"
 _OF_AN_ID = (
     "site|store|shop|zone|tract|geo|object|grid|cell|block|area|point|cust(omer)?|user|row|unique|osm|place|loc(ation)?"
     "|resp(ondent)?|person|hh|household|trip|record|node|parcel|case|visit|survey|facility|g?l?u|uu|[gfop]"
 )
 _BY_NAME = {
-    "a margin of error": r"\b(moe|margin of error|std ?err|standard error)\b|\b\d{3} p?m$",
-    "a share": r"%|\b(pct|perc|percent(age)?|share|anteil|prozent|proportion|fraction)\b|\b\d{3} pe$",
+    "a margin of error": r"\b(moe|margin of error|std ?err|standard error)\b|\b(\d{5} \d{3}|dp \d\d \d{4}) p?m$",
+    "a share": r"%|\b(pct|perc|percent(age)?|share|anteil|prozent|proportion|fraction)\b|\bdp \d\d \d{4} pe$",
     "a rate": rf"\b(per|pro|je)\b(?! {_A_PERIOD})|dens(ity|ite|idad)?\b|dichte\b|\b(rate|ratio|index|growth|change)\b",
-    "a rank": r"rank(ing)?\b|\b(rang|order|sequence|seq|(de|quin|quar|percen)(c|t)?ile)\b",
+    "a rank": r"rank(ing)?\b|\b(rang|order$|sequence|seq|(de|quin|quar|percen)(c|t)?ile)\b",
     CODE: rf"\b(({_OF_AN_ID})?id|fips|zip|plz|key|(post|zip|ansi)?code|class|category|type|band|flag|phone|date)"
     r"( \d+)?$"
     r"|^(id|code) |^(year|no|nr|number|row|unnamed \d+|column 1|(state|county)(fp)?|tract(ce)?|blkgrpce)( \d+)?$"
@@ -28,7 +29,7 @@ _BY_NAME = {
 }
 _SURFACE = r"\b(km ?2|sq ?(km|mi)|qkm|mi ?2|ha|hectares?|acres?)\b"
 _LAND = r"^(aland|awater|shape|st area|perimeter)|^(land )?area( (km|m|sq\w*)( ?2)?| ha)?$"
-_COORDINATE = r"(^|\b|intpt)(lat(itude)?|lon(g|gitude)?|lng|[xy]|easting|northing)( \d+)?$|^[xy] "
+_COORDINATE = r"(^|\b|intpt)(lat(itude)?|lon(g|gitude)?|lng|[xy]|easting|northing)( \d\d)?$|^[xy] "
 _LONG_NUMBER = 10**8
 
 

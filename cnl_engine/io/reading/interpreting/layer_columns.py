@@ -75,7 +75,8 @@ def _choose_amount(
     taken: Collection[str | None],
     so_far: Mapping[str, Choice | None],
 ) -> Choice | None:
-    choice = AmountColumns(table, numbers, meaning).choose(taken)
+    columns = AmountColumns(table, numbers, meaning)
+    choice = columns.choose(taken)
     if choice and (choice.question or choice.taken.columns[meaning]):
         return choice
     weight = next((name for name in table.cells.columns if folded(name) == "weight"), None)
@@ -84,11 +85,7 @@ def _choose_amount(
             note = f"'{weight}' was taken as the size, as in Esri's tables of facilities (option: size)."
             return Choice(meaning, Answer.column(meaning, weight, "Esri's name for it"), note=note)
         return None  # Esri fills it with 1
-    named = [name for name in usual_columns(table, meaning) if name not in taken]
-    wordy = [name for name in named if not numbers.holds_numbers(name)]
-    if meaning == "demand" and wordy:
-        return Choice(meaning, Answer.column(meaning, wordy[0], "a usual name"))  # reading it names the fault
-    if filled := [name for name in wordy if table.cells[name].notna().any()]:
+    if filled := [name for name in columns.without_numbers(taken) if table.cells[name].notna().any()]:
         note = f"The column '{filled[0]}' holds no {meaning} that can be used, so it is only carried along."
         choice = choice or Choice(meaning, Answer.column(meaning, None, "no column of numbers"))
         return replace(choice, note=f"{note} {choice.note}".strip())

@@ -96,8 +96,8 @@ def _long(
     role = _stated("role", chosen) or choose_role(table, "pairs", taken)
     taken |= set(role.taken.columns.values()) if role else set()
     if kind == "visits":
-        is_one_row_a_pair = len(set(zip(*map(sample_of, (table.cells[origin], table.cells[destination])), strict=True)))
-        may_guess = is_one_row_a_pair == len(sample_of(table.cells[origin]))
+        # A pair in several rows points to a survey, whose other numbers describe the visitor.
+        may_guess = not table.cells[[origin, destination]].astype(str).duplicated().any()
         value = _stated(amount, chosen) or AmountColumns(table, numbers, amount).choose(taken, may_guess)
     elif amount in chosen and not chosen[amount]:
         raise ColumnNeeded.of(table, f"the {amount}", f"Choose it (option: {amount}).")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from cnl_engine.scenario.units import KM, METRES, TIME_WORDS, TRAVEL_UNITS, head
 _PLAIN_WORDS = {"total", "travel", "drive", "driving", "road", "network", "trip", "in", "dist", "distance", *TIME_WORDS}
 _OF_A_CLOCK = re.compile(r"\b(depart\w*|arriv\w*|start|end|day|stamp|speed|shape|lat\w*|lon\w*|x|y)\b")
 _ROUNDING = 0.02
+_TO_KM = ("m", "metres", "meters")  # as `unit`, these name what the table holds
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def choose_value(
         if named := [name for name in free if name in usual]:
             return Choice("value", Answer.column("value", named[0], "a usual name"))  # reading it names the fault
         fit = [one for one in everyone if evidence.doubt_of_values(table, numbers, one.column) != evidence.CODE]
-        fit = [one for one in fit if len(table.cells) < 12 or not _runs(table, numbers, one.column)]
+        fit = [one for one in fit if len(table.cells) < evidence.BEYOND_CHANCE or not _runs(table, numbers, one.column)]
     if not fit:
         raise ColumnNeeded.of(table, "the value beyond doubt", "Choose it (option: value).")
     best = fit[0]
@@ -70,8 +71,9 @@ def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str
         raise InputError(f"{name}: trips can be in {known}, not in '{options.from_unit}' (option: from_unit).")
     wanted, held = travel_unit(options.unit), travel_unit(options.from_unit or header)
     source = CHOSEN if options.from_unit else "the header names it"
-    if wanted == METRES and not options.from_unit:
-        held, source = METRES, CHOSEN
+    if (options.unit or "").lower() in _TO_KM:
+        wanted, options = KM, replace(options, unit=KM.name)
+        held, source = held if options.from_unit else METRES, CHOSEN
     if held is None or (options.unit and wanted is None):
         stated = options.unit or ""
         return Conversion(Choice("unit", Answer(stated, CHOSEN, {"unit": stated})) if stated else None, stated)
@@ -81,12 +83,12 @@ def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str
         question = f"the values are in {held.name}, which cannot be converted to {wanted.name}."
         return Conversion(Choice("unit", by_header, (as_asked,), question))
     alongside = travel_unit(beside)
-    target = (
-        KM
-        if wanted == METRES
-        else wanted or (alongside if alongside and alongside.dimension == held.dimension else usual_unit(held))
-    )
-    unit = options.unit if options.unit and wanted == target else beside if alongside == target else target.name
+    if wanted:
+        target, unit = wanted, str(options.unit)
+    elif alongside and alongside.dimension == held.dimension:
+        target, unit = alongside, beside
+    else:
+        target, unit = usual_unit(held), usual_unit(held).name
     if target == held:
         return Conversion(Choice("unit", Answer(unit, source, {"from_unit": held.name})), unit)
     spelled = "metres" if held == METRES else held.name
