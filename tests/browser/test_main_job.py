@@ -10,7 +10,7 @@ from cnl_dashboard.page import PAGES
 from cnl_engine import Scenario, compare_models
 from cnl_engine.io import read_layer, read_scenario
 from cnl_engine.scenario import Facility
-from tests.io import forms
+from tests.io import forms, test_joining
 from tests.oracle import Oracle
 
 
@@ -65,6 +65,23 @@ def test_a_bad_file_changes_nothing_until_its_sheet_and_columns_are_chosen(app, 
     app.choose("Column: lon", "O")
     app.click("Use these files")
     assert (app.saved().demand.demand.tolist(), app.saved().nests) == ([7, 9], town.nests)
+
+
+def test_a_census_table_is_joined_and_each_doubt_is_put_to_the_user(app, tmp_path):
+    places = test_joining.TRACTS.replace("ALAND", "population") + "06001000900,9,30,,\n"
+    for name, text in {"acs.csv": test_joining.ACS, "tracts.csv": places}.items():
+        (tmp_path / name).write_text(text)
+    app.open("Data").upload("Demand points", [tmp_path / "acs.csv", tmp_path / "tracts.csv"])
+    expect(app.page.get_by_role("radio", name="B01003_001E")).to_be_checked()
+    expect(app.text("Estimate!!Total, total 870")).to_be_visible()
+    expect(app.text("1 of 3 rows, with a demand of 70")).to_be_visible()
+    expect(app.button("Use these files")).to_be_disabled()
+    app.switch("Leave out the bad row")
+    expect(app.text("2 demand points, with a demand of 800")).to_be_visible()
+    expect(app.text("3 of 4 places were found")).to_be_visible()
+    app.switch("population")
+    app.switch("Leave out the bad row")
+    assert app.click("Use these files").saved().demand.demand.tolist() == [70, 90, 20]
 
 
 def test_results_show_areas_catchments_and_charts_and_export(app, town, tables):

@@ -58,7 +58,9 @@ class BadRows:
         first, count = min(self._faults, key=lambda fault: not fault.remedies), int(bad.sum())
         amount = f"{count:,} of {len(bad):,} rows"
         if demand is not None and (known := demand.where(np.isfinite(demand) & (demand > 0), 0)).any():
-            amount += f", with a demand of {known[bad].sum():,.10g} ({known[bad].sum() / known.sum():.1%})"
+            share = known[bad].sum() / known.sum()
+            shown = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+            amount += f", with a demand of {known[bad].sum():,.10g} ({shown})"
         can_skip = may_all_go or not self.mask.all()
         if skip and can_skip:
             causes = dict.fromkeys(fault.cause.split(". ")[0].rstrip(".") for fault in self._faults)

@@ -23,6 +23,7 @@ _HINTED, _UNKNOWN = 100, 101  # ranks after those of the usual names
 _WITHOUT = {"demand": "each row counts as 1", "count": "each row is one visit", "size": "no sizes", "cost": "no costs"}
 _OF_A_VISITOR = r"\b(age|alter|income|rating|score|spend|time|min(utes)?|km|miles|dist(ance)?|size|sex|gender|mode)\b"
 _MOST_JUDGED, _MOST_OFFERED = 300, 8
+_WELL_FILLED = 0.7
 _ROUNDING = 0.01  # of a size that the file gives in two units
 
 
@@ -64,11 +65,13 @@ class AmountColumns:
             note = f"'{fit[0].column}' was taken as the {self.meaning} (option: {self.meaning})."
             return self._choice(fit[0], everyone, note=note)
         if fit or (self.meaning == "demand" and not all(one.is_code for one in everyone)):
-            best = next((one for one in fit if may_guess or self.meaning == "demand" or one.rank == _HINTED), None)
+            likely = [one for one in fit if self.table.cells[one.column].notna().mean() > _WELL_FILLED]
+            best = next((one for one in likely if may_guess or self.meaning == "demand" or one.rank == _HINTED), None)
             question = f"no column holds the {self.meaning} beyond doubt."
-            if not fit:
+            lacks_demand = best is None and self.meaning == "demand"
+            if lacks_demand:
                 question += " If another file has it, join the two (option: join)."
-            return replace(self._choice(best, everyone, question), has_best_guess=bool(fit))
+            return replace(self._choice(best, everyone, question), has_best_guess=not lacks_demand)
         return self._choice(None, everyone) if everyone else None
 
     def without_numbers(self, taken: Collection[str | None]) -> list[str]:

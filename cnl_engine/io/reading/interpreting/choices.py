@@ -36,7 +36,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Choice:
-    subject: str  # a column's meaning, "place", "unit" or "coordinate system"
+    subject: str  # a column's meaning, "place", "join", "unit" or "coordinate system"
     taken: Answer
     runners_up: tuple[Answer, ...] = ()
     question: str = ""  # why the user must settle it; `taken` is then only the best guess
@@ -78,8 +78,9 @@ class Interpretation:
 
     def summary(self, form: str = "{} = {}") -> str:
         """One line of what was taken and what was passed over. `form` joins a meaning and its column."""
-        taken = [form.format(*pair) for pair in self.columns.items()]
-        taken += [f"{one.subject}: {one.taken.label}" for one in self.choices if not one.taken.columns]
+        plain = [one for one in self.choices if one.taken.columns and one.subject != "join"]
+        taken = [form.format(*pair) for one in plain for pair in one.taken.columns.items() if pair[1]]
+        taken += [f"{one.subject}: {one.taken.label}" for one in self.choices if one not in plain]
         used = {name for choice in self.choices for name in choice.taken.columns.values()}
         others = {one.label: one for choice in self.choices for one in choice.runners_up if any(one.columns.values())}
         passed = [str(one) for one in others.values() if not used.issuperset(one.columns.values())]

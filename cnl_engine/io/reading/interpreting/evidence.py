@@ -22,9 +22,9 @@ _BY_NAME = {
     "a share": r"%|\b(pct|perc|percent(age)?|share|anteil|prozent|proportion|fraction)\b|\bdp \d\d \d{4} pe$",
     "a rate": rf"\b(per|pro|je)\b(?! {_A_PERIOD})|dens(ity|ite|idad)?\b|dichte\b|\b(rate|ratio|index|growth|change)\b",
     "a rank": r"rank(ing)?\b|\b(rang|order$|sequence|seq|(de|quin|quar|percen)(c|t)?ile)\b",
-    CODE: rf"\b(({_OF_AN_ID})?id|fips|zip|plz|key|(post|zip|ansi)?code|class|category|type|band|flag|phone|date)"
+    CODE: rf"\b(({_OF_AN_ID})?id|fips|zip|plz|key|(post|zip|ansi)?code|class|category|type|band|\w*flag|phone|date)"
     r"( \d+)?$"
-    r"|^(id|code) |^(year|no|nr|number|row|unnamed \d+|column 1|(state|county)(fp)?|tract(ce)?|blkgrpce)( \d+)?$"
+    r"|^(id|code|addr) |^(year|no|nr|number|row|unnamed \d+|column 1|(state|county)(fp)?|tract(ce)?|blkgrpce)( \d+)?$"
     r"|^(respondent|resp|row|case|record|serial|interview|person|customer|household|lfd)( (no|nr|num|number))?$",
 }
 _SURFACE = r"\b(km ?2|sq ?(km|mi)|qkm|mi ?2|ha|hectares?|acres?)\b"
