@@ -31,6 +31,8 @@ _SPELLINGS = {
 _BY_WORD = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 # These mean something else inside a header: the min distance, a rush hour time, the second leg.
 _ONLY_AT_THE_END = ("s", "h", "m", "hour", "second")
+# "At 8 h", "30 km/h" and "within 5 km" say how the trips were made, and not what they are measured in.
+_A_SETTING = r"\b(\d+ )?km (per )?h(our|r)?\b|(?<!\bp )\b\d\d? (h|hrs?|km|mi|miles)\b"
 _AREAS = {
     Unit("m²", "area", 1): r"\bm ?2\b|(sq ?m|qm)(trs?|t)?\b|\b(sq|square) ?met(er|re)s?\b",
     Unit("ft²", "area", 0.09290304): r"\bft ?2\b|(sq|square) ?(ft|feet|foot(age)?)\b|\b[gr]?sf\b",
@@ -61,12 +63,15 @@ def area_unit(header: str | None) -> Unit | None:
 
 def travel_unit(header: str | None) -> Unit | None:
     """The last unit that the header names."""
-    words = [word for word in header_words(header or "") if not word.isdigit()]
+    text = " ".join(header_words(header or ""))
+    words = re.sub(_A_SETTING, "", text).split() if len(text.split()) > 2 else text.split()
+    words = [word for word in words if not word.isdigit()]
+    is_time = bool(TIME_WORDS & set(words))
     for place, word in reversed(list(enumerate(words))):
         word = glued["unit"] if (glued := _GLUED.fullmatch(word)) and len(glued["unit"]) > 1 else word
         is_last = place == len(words) - 1
         if word in _BY_WORD and (is_last or not (word in _ONLY_AT_THE_END or (word, place) == ("min", 0))):
-            return MINUTES if word == "m" and TIME_WORDS & set(words) else _BY_WORD[word]
+            return MINUTES if word == "m" and is_time else _BY_WORD[word]
     return None
 
 

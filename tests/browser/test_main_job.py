@@ -80,7 +80,6 @@ def test_a_census_table_is_joined_and_each_doubt_is_put_to_the_user(app, tmp_pat
     expect(app.text("2 demand points, with a demand of 800")).to_be_visible()
     expect(app.text("3 of 4 places were found")).to_be_visible()
     app.switch("population")
-    app.switch("Leave out the bad row")
     assert app.click("Use these files").saved().demand.demand.tolist() == [70, 90, 20]
 
 

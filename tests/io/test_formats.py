@@ -95,6 +95,20 @@ def test_kml_gives_folders_and_areas_with_holes():
     assert (sites.ids, sites.texts("folder"), sites.table.geometry[0].area) == (("A", "Süd"), ("Lidl", ""), 8)
 
 
+def test_a_kml_folder_can_be_chosen():
+    pin = "<Placemark><name>{0}1</name><Point><coordinates>13,52</coordinates></Point></Placemark>"
+    folders = "".join(f"<Folder><name>{name}</name>{pin.format(name)}</Folder>" for name in ("Ours", "Theirs"))
+    content = forms.zipped({"doc.kml": f"<kml>{folders}</kml>"})
+    assert "All its folders were read as one layer" in load(content).notes[0]
+    assert load(content, sheet="theirs").scenario.sites.ids == ("Theirs1",)
+
+
+@pytest.mark.parametrize("place", [{"latitude": "52.5", "longitude": "13"}, {"location": {"lat": 52.5, "lng": 13}}])
+def test_json_rows_may_nest_their_place(place):
+    sites = load(json.dumps([{"name": "a", "where": place}]).encode()).scenario.sites
+    assert (sites.lat.tolist(), sites.lon.tolist()) == ([52.5], [13])
+
+
 def test_esri_rings_become_areas_and_a_cut_download_is_named():
     outer, hole, island = (shapely.box(low, low, high, high).exterior for low, high in ((10, 13), (11, 12), (14, 16)))
     rings = [list(ring.coords) for ring in (hole, outer.reverse(), island.reverse())]

@@ -43,7 +43,15 @@ def test_a_rate_share_rank_or_code_is_no_demand(header):
 
 @pytest.mark.parametrize(
     "header",
-    ["Demand (per week)", "Demand (units/day)", "Population (year 2020)", "Pop (avg)", "Pop (100 m)", "Pop (x1000)"],
+    [
+        "Demand (per week)",
+        "Demand (units/day)",
+        "Population (year 2020)",
+        "Demand (avg weekly)",
+        "Demand (t/a)",
+        "Pop (100 m)",
+        "Pop (x1000)",
+    ],
 )
 def test_an_amount_for_a_period_is_a_demand(header):
     loaded = load({header: PEOPLE})
@@ -218,7 +226,15 @@ def test_places_outside_their_systems_area_are_named():
     [
         *[(header, "seconds") for header in ("duration (s)", "time_sec", "TravelTimeSeconds", "DURATION_S")],
         *[(header, "min") for header in ("Total_Minutes", "Dist_Min2", "time_m", "rush hour time [min]", "drivemins")],
-        *[("Total_Hours", "hours"), ("min_distance_km", "km"), ("dist_mi", "miles"), ("length (ft)", "feet")],
+        *[
+            ("minutes (30 km/h)", "min"),
+            ("time (min) within 5 km", "min"),
+            ("drive_min_8h", "min"),
+            ("Total_Hours", "hours"),
+            ("min_distance_km", "km"),
+            ("dist_mi", "miles"),
+            ("length (ft)", "feet"),
+        ],
         *[(header, None) for header in ("min_distance", "duration", "peak_hour_time", "driver's time", "cost")],
     ],
 )
@@ -271,3 +287,44 @@ def test_a_broken_first_row_is_no_second_header(first):
 def test_places_may_all_be_fillers():
     scenario = load({"lat": [0, 0], "lon": [0, 0]}, "sites", {}).scenario
     assert (len(scenario.sites), scenario.traps()) == (2, [])
+
+
+@pytest.mark.parametrize(
+    ("cells", "best"),
+    [
+        ({"pop_65": OTHER, "tot_p": PEOPLE}, "tot_p"),
+        ({"pop_0_14": OTHER, "All ages": PEOPLE}, "All ages"),
+        ({"Population (65+)": OTHER, "Total population": PEOPLE}, "Total population"),
+        ({"Weight": 1, "TOTPOP": PEOPLE}, "TOTPOP"),
+    ],
+)
+def test_some_of_the_people_or_a_constant_is_not_taken_unasked(cells, best):
+    assert question(cells).best_guess.label == best
+
+
+def test_a_header_over_several_columns_is_asked_about():
+    text = b"id,lat,lon,Population,,\n,,,Male,Female,Total\nA,52,13,19,21,40\nB,52.1,13,14,16,30\n"
+    with pytest.raises(Question) as raised:
+        read_layer(Upload("a.csv", text), "demand")
+    assert str(raised.value.best_guess) == "'Total' (Total, total 70)"
+
+
+def test_demand_that_is_there_twice_is_named():
+    twice = {axis: values * 2 for axis, values in PLACES.items()}
+    for column, values, notes in (
+        ("year", [2020, 2021], 1),
+        ("sex", ["F", "Total"], 1),
+        ("segment", ["car", "bus"], 0),
+    ):
+        assert len(load({"pop": PEOPLE + OTHER, column: np.repeat(values, 3)}, places=twice).notes) == notes
+    parent = {axis: [*values, values[0] + 0.01] for axis, values in PLACES.items()}
+    assert "as much demand as all others" in load({"pop": [*PEOPLE, 8000]}, places=parent).notes[0]
+
+
+def test_a_lost_minus_sign_is_named():
+    assert "row 3" in load({"lat": [40.7, 40.71, 40.72], "lon": [-74, 73.99, -73.98]}, "sites", {}).notes[0]
+
+
+def test_dots_that_may_group_thousands_between_semicolons_are_asked_about():
+    with pytest.raises(Question, match="decimals or thousands"):
+        read_layer(Upload("a.csv", b"lat;lon;pop\n52.52;13.4;4.012\n52.5;13.4;3.155\n52.51;13.4;987\n"), "demand")

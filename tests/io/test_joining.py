@@ -103,3 +103,22 @@ def test_stores_gain_a_size_by_their_format(tables):
     sizes = pd.DataFrame({"format": ["small", "large"], "sales_area": [500, 2000]})
     loaded = load_file(Scenario(), "sites", tables["sites"].drop(columns="size"), ReadOptions(join=sizes))
     assert loaded.scenario.sites.attractiveness.tolist() == [500, 2000, 500, 2000]
+
+
+@pytest.mark.parametrize("cell", ["A,NR,{}", "{} : City 001A", "POA{}"])
+def test_an_id_is_found_within_a_cell(cell):
+    rows = "".join(f'"{cell.format(f"06001000{n}00")}",{n * 7}\n' for n in (3, 1, 2))
+    assert list(demand(join(TRACTS, f'"Units :","Persons"\narea,pop\n{rows}')).values()) == [7, 14, 21]
+
+
+@pytest.mark.parametrize(
+    ("places", "table", "message"),
+    [
+        (TRACTS, "GEOID,NAME,pop\n12001,2,5\n12003,1,9\n", "'GEOID' and 'GEOID' do not match"),
+        ("fid,LSOA,lat,lon\n1,E1,52,13\n4,E2,53,13\n", "fid,MSOA,pop\n1,M1,5\n4,M2,9\n", "only running numbers"),
+    ],
+)
+def test_a_weak_key_does_not_stand_in_for_ids_that_disagree(places, table, message):
+    with pytest.raises(Question, match=message) as raised:
+        join(places, table)
+    assert raised.value.best_guess is None

@@ -203,3 +203,43 @@ def test_two_counts_are_asked_for_and_a_blank_one_is_refused(town):
     assert question(town, SURVEY.assign(visits=[5, 1, 7, 2], customers=[2, 1, 3, 2]), "visits").subject == "count"
     with pytest.raises(InputError, match="no usable counts"):
         with_table(town, SURVEY.assign(count=None), "visits")
+
+
+def test_shares_are_not_dropped_for_one_visit_a_row(town):
+    assert question(town, SURVEY[1:].assign(share=[0.9, 1, 0.1]), "visits").best_guess is None
+    assert question(town, SURVEY.assign(n=[1, 2, 3, 4]), "visits").best_guess.label == "none"
+
+
+def test_stores_that_were_not_chosen_are_no_visits(town):
+    table = pd.concat([SURVEY.assign(chosen=True), SURVEY.assign(chosen=False)])
+    assert visits(with_table(town, table, "visits")) == COUNTS
+
+
+def test_the_map_whose_areas_are_known_is_read_unless_another_is_chosen(town):
+    maps = {"home_aggregation": '{"9": 5}', "home_cbgs": '{"001": 2}', "daytime": '{"002": 7}'}
+    table = pd.DataFrame({"store": ["X"], **maps})
+    assert visits(with_table(town, table, "visits")) == {("001", "X"): 2}
+    assert visits(with_table(town, table, "visits", columns={"origin": "daytime"})) == {("002", "X"): 7}
+
+
+def test_a_unit_in_its_name_does_not_make_a_column_the_cost(town, wide, long):
+    assert question(town, long.rename(columns={"km": "agg_cost"}).assign(walk_time=2)).subject == "value"
+    beside = with_table(town, long.rename(columns={"km": "total_cost"}).assign(wait_time=2))
+    assert_allclose(costs(beside), wide)
+    assert "and not 'wait_time'" in beside.notes["travel"]
+
+
+@pytest.mark.parametrize("cell", ["1:04:30", "3870s", "1 hour 4 mins 30 secs", pd.Timedelta(minutes=64.5)])
+def test_durations_become_minutes(town, cell):
+    table = pd.DataFrame({"origin": ["001"], "destination": "A", "duration": [cell]})
+    travel = load_file(town, "travel", table).scenario.travel
+    assert (travel.values.tolist(), travel.unit) == ([64.5], "min")
+
+
+def test_a_wide_tables_corner_names_its_unit_or_which_way_round_it_is(town, wide):
+    assert_allclose(costs(with_table(town, (wide * 60).rename_axis("duration (s)").reset_index())), wide)
+    places = pd.DataFrame({"lat": [52.5, 52.6], "lon": 13.4, "pop": 5})
+    square = read_scenario(places, places)
+    for corner, trips, notes in (("origin", [[1, 2], [3, 4]], 0), ("site", [[1, 3], [2, 4]], 1)):
+        scenario = with_table(square, pd.DataFrame({corner: [1, 2], "1": [1, 3], "2": [2, 4]}))
+        assert (scenario.travel_costs("sites").tolist(), len(scenario.notes)) == (trips, notes)

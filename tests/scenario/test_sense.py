@@ -50,6 +50,7 @@ def test_the_samples_raise_no_doubt(name):
     [
         (lambda trips: trips * 0, "min", "Every trip in the travel table is 0"),
         (lambda trips: np.where(trips > 40, 0, trips), "min", "If 0 stands for no route"),
+        (lambda trips: np.where(np.arange(30) == 3, 1, trips), "min", "one value for all trips to"),
         (lambda trips: trips * 60, "min", "km/h along the straight line"),
         (lambda trips: trips / 60, "min", "can hardly be in min"),
         (lambda trips: trips / 1.609, "km", "can hardly be in km"),
@@ -112,6 +113,9 @@ def test_long_trips_are_normal_where_facilities_stand_far_apart(tables):
         ("disused:shop", [None, "supermarket"], True),
         ("name", ["Enclosed Mall", "Kmart (closed)"], True),
         ("Sunday", ["9-5", "closed"], False),
+        ("previous_use", ["Bank", "Vacant"], False),
+        ("closed_date", ["9999-12-31", "9999-12-31"], False),
+        ("closed_at", [2000, 2200], False),
         ("open_24h", [1, 0], False),
         ("note", ["Close to the station", "closed on Sundays"], False),
         ("parking", ["yes", "no"], False),
@@ -131,7 +135,7 @@ def test_a_shop_listed_twice_is_named_and_can_be_kept_once(tables):
     expected = read_scenario(**tables | {"competitors": first})
     tables["visits"] = pd.DataFrame({"origin": "001", "facility": ["X", "X2"], "count": [3, 4]})
     scenario = read_scenario(**tables | {"competitors": pd.concat([first, again])})
-    after = mended(scenario, only_trap(scenario, "'Main St' as 'X' and 'X2'").remedy)
+    after = mended(scenario, only_trap(scenario, "'X' and 'X2' (Main St)").remedy)
     assert (after.fingerprint, set(after.visits["facility"])) == (expected.fingerprint, {"X"})
     for other in (again.assign(brand="Rival"), again.assign(name="Side St"), again.assign(lat=again["lat"] + 0.002)):
         assert not read_scenario(**tables | {"competitors": pd.concat([first, other])}).traps()

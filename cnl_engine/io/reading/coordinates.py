@@ -27,6 +27,7 @@ _WKT = re.compile(
     r"(?i)\s*(SRID=\d+;)?\s*(MULTI)?(POINT|POLYGON|LINESTRING|GEOMETRYCOLLECTION)\s*[ZM]{,2}\s*(\(|EMPTY)"
 )
 _HEX_WKB = re.compile(r"(?i)(010[1-7]0000[028a]0|00[028a]000000[1-7])[0-9a-f]{32,}")
+_AXIS_KEYS = ("longitude", "lng", "lon"), ("latitude", "lat")
 _GEOJSON = re.compile(r'(?s)\s*\{.{,200}"coordinates"')
 # A national survey stretches one zone over its whole country, so a little outside is normal.
 _MARGIN_EAST, _MARGIN_NORTH = 6.0, 2.0
@@ -80,7 +81,9 @@ def is_geometry(cell: object) -> bool:
         return bool(_HEX_WKB.match(cell[:40].hex()))
     if isinstance(cell, str):
         return bool(_WKT.match(cell) or _HEX_WKB.match(cell[:80]) or _GEOJSON.match(cell[:300]))
-    return isinstance(cell, shapely.Geometry) or (isinstance(cell, dict) and "coordinates" in cell)
+    return isinstance(cell, shapely.Geometry) or (
+        isinstance(cell, dict) and ("coordinates" in cell or bool(_named_pair(cell)))
+    )
 
 
 def stated_crs(table: Table, columns: _Columns) -> object:
@@ -155,8 +158,17 @@ def _geometries(cells: pd.Series) -> np.ndarray:
 def _geometry(cell: object) -> shapely.Geometry | None:
     if isinstance(cell, shapely.Geometry) or not is_geometry(cell):
         return cell if isinstance(cell, shapely.Geometry) else None
+    if isinstance(cell, dict) and (pair := _named_pair(cell)):
+        return shapely.Point(float(pair[0]), float(pair[1]))
     if isinstance(cell, dict) or (isinstance(cell, str) and cell.lstrip().startswith("{")):
         return shapely.from_geojson(cell if isinstance(cell, str) else json.dumps(cell))
     if isinstance(cell, str) and _WKT.match(cell):
         return shapely.from_wkt(cell.rpartition(";")[2])
     return shapely.from_wkb(cell)
+
+
+def _named_pair(cell: dict[str, Any]) -> tuple[Any, Any] | None:
+    """Longitude and latitude, as Socrata and Google Places nest them in JSON."""
+    inner = cell["location"] if isinstance(cell.get("location"), dict) else cell
+    lon, lat = (next((inner[key] for key in keys if key in inner), None) for keys in _AXIS_KEYS)
+    return None if lon is None or lat is None else (lon, lat)

@@ -23,7 +23,7 @@ _LAYER_NAMES = {
     r" b01003001e|b01001001e|p1001n|p0010001|p001001 (total)?(households|haushalte)\d*|tothh(cy)?",
     "size": rf"attractiveness size (sales|floor|selling)(area|space){_AREA}? size{_AREA} sqft|sqm gla vkfqm"
     rf" (store|shop|retail|facility|gross|net|total)+(size|(sales|floor|selling)(area|space)){_AREA}?"
-    rf"|(store|shop|retail|sales|gla){_AREA}|{_AREA}|squarefootage|(verkaufsfla?e?che|vkf){_AREA}?",
+    rf"|(store|shop|retail|gla){_AREA}|{_AREA}|squarefootage|(verkaufsfla?e?che|vkf){_AREA}?",
     "cost": r"cost (opening|site|fixed)cost",
     "status": r"status",
     "segment": r"segment customersegment",

@@ -22,6 +22,10 @@ from cnl_engine.scenario.layer import cell_texts, listed
 JOIN_MEANINGS = ("key", "table_key")  # the id's column among the places, and in the table
 # The US Census Bureau often gives an area's id in pieces.
 _CENSUS_PIECES = {r"state(fp\d*)?": 2, r"county(fp\d*)?": 3, r"tract(ce\d*)?": 6, r"blkgrpce\d*|blockgroup": 1}
+_CENSUS_BLOCK = {r"block(ce\d*)?": 4}  # it begins with its block group
+# Eurostat puts an id last in "A,NR,DE300", Nomis first in "E01000001 : City", and the ABS last in "POA2000".
+_WITHIN_A_CELL = (r"^.*,([^,\s]+)$", r"^(\S+) [:-] ", r"^[A-Za-z]+_?(\d+)$")
+_ROW_KEYS = ("objectid", "fid", "oid", "ogcfid", "index")  # a program numbers each file's rows anew
 _MOST_KEYS = 40
 _CLOSE = 0.9
 
@@ -94,7 +98,8 @@ def joined(first: Table, kind: str, options: ReadOptions) -> tuple[Table, Choice
         ),
     ]
     places, table = _with_whole_ids(places), _with_whole_ids(table)
-    link, choice = _chosen_link(places, table, options)
+    link, choice = _chosen_link(places, _with_bare_ids(table), options)
+    table = table if link.table_key in table.cells else _with_bare_ids(table)
     _check_once(places, table, link, kind)
     names = joined_names(places, table)
     del names[link.table_key]
@@ -143,8 +148,10 @@ def join_report(whole: Table, choice: Choice, demand: str | None, options: ReadO
 
 
 def _with_whole_ids(table: Table) -> Table:
-    pieces = []
-    for pattern, digits in _CENSUS_PIECES.items():
+    pieces, wanted = [], list(_CENSUS_PIECES.items())
+    if any(re.fullmatch(pattern, folded(name)) for pattern in _CENSUS_BLOCK for name in table.cells.columns):
+        wanted[-1:] = _CENSUS_BLOCK.items()
+    for pattern, digits in wanted:
         name = next((name for name in table.cells.columns if re.fullmatch(pattern, folded(name))), None)
         if name is None or not all(text.isdigit() for text in sample_of(table.cells[name])):
             break
@@ -153,6 +160,16 @@ def _with_whole_ids(table: Table) -> Table:
         return table
     ids = pd.Series(list(map("".join, zip(*pieces, strict=True))), index=table.cells.index, dtype=str)
     return replace(table, cells=table.cells.assign(GEOID=ids))
+
+
+def _with_bare_ids(table: Table) -> Table:
+    """With a further column for the id that stands within each cell of one of the first columns."""
+    bare = {}
+    for name in table.cells.columns[:5]:
+        first = pd.Series(cell_texts(table.cells[name].head(20)), dtype=str)
+        if pattern := next((one for one in _WITHIN_A_CELL if first.str.extract(one)[0].notna().mean() > 0.5), None):
+            bare[f"id in {name}"] = table.cells[name].astype(str).str.extract(pattern)[0]
+    return replace(table, cells=table.cells.assign(**bare))
 
 
 def _chosen_link(places: Table, table: Table, options: ReadOptions) -> tuple[_Link, Choice]:
@@ -178,11 +195,19 @@ def _chosen_link(places: Table, table: Table, options: ReadOptions) -> tuple[_Li
     rivals = [link for link in links[1:] if _disagree(best, link) and link.count >= _CLOSE * best.count]
     question = "several pairs of columns could join the two files, and they pair the rows differently."
     question = question if any(link.is_chance == best.is_chance for link in rivals) else ""
-    if best.is_chance and folded(best.key) != folded(best.table_key):
+    ids = _own_ids(places), _own_ids(table)
+    if best.is_chance and (folded(best.key) != folded(best.table_key) or folded(best.key) in _ROW_KEYS):
         question = "the two files share only running numbers, which may pair the rows by chance."
-    return best, settled(
-        places.name, Choice("join", best.answer(), tuple(one.answer() for one in rivals[:5]), question)
-    )
+    elif all(ids) and best.key not in ids[0] and best.table_key.removeprefix("id in ") not in ids[1]:
+        question = f"the ids '{ids[0][0]}' and '{ids[1][0]}' do not match, so the files may be of different areas."
+    has_best_guess = bool(rivals) and not best.is_chance
+    others = tuple(one.answer() for one in rivals[:5])
+    return best, settled(places.name, Choice("join", best.answer(), others, question, has_best_guess=has_best_guess))
+
+
+def _own_ids(table: Table) -> list[str]:
+    names = [*usual_columns(table, "id"), *(name for name in table.cells.columns if folded(name) == "fips")]
+    return [name for name in names if folded(name) not in _ROW_KEYS]
 
 
 def _key_columns(table: Table) -> list[str]:
@@ -205,7 +230,10 @@ def _links(places: Table, table: Table, keys: list[str], table_keys: list[str]) 
         known, spelled = Ids(first), set(map(id_key, first))
         for key in (key for key in keys if not samples[key].isdisjoint(spelled)):
             rows = np.array([int(row or -1) for row in known.find(cell_texts(places.cells[key]))])
-            link = _Link(key, table_key, rows, _runs(places, key) and _runs(table, table_key))
+            is_chance = {folded(key), folded(table_key)} & {*_ROW_KEYS} or (
+                _runs(places, key) and _runs(table, table_key)
+            )
+            link = _Link(key, table_key, rows, bool(is_chance))
             # A few shared values between columns that are not named as ids are a coincidence.
             are_ids = key in usual_columns(places, "id") and table_key in usual_columns(table, "id")
             is_named = not is_free or are_ids or folded(key) == folded(table_key)
@@ -215,7 +243,7 @@ def _links(places: Table, table: Table, keys: list[str], table_keys: list[str]) 
 
 def _runs(table: Table, column: str) -> bool:
     numbers = NumberReader(table)
-    is_running = evidence.doubt_of_values(table, numbers, column) == evidence.RUNNING_NUMBER
+    is_running = evidence.doubt_of_values(table, numbers, column) in (evidence.RUNNING_NUMBER, evidence.RANKS)
     return is_running and numbers.sample(column).min() <= 1
 
 

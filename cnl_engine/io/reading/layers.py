@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading import amounts, places
+from cnl_engine.io.reading import amounts, places, totals
 from cnl_engine.io.reading.bad_rows import BadRows
 from cnl_engine.io.reading.interpreting.choices import Answer, Interpretation
 from cnl_engine.io.reading.interpreting.layer_columns import AMOUNTS, LAYER_MEANINGS, interpret_layer
@@ -17,15 +17,13 @@ from cnl_engine.io.reading.interpreting.role_columns import roles_in
 from cnl_engine.io.reading.joining import JOIN_MEANINGS, JoinReport, join_report, joined
 from cnl_engine.io.reading.numbers import NumberReader, whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.source import Source, Table, rows_text
+from cnl_engine.io.reading.source import Source, Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario.derived.sizes import median_near
 from cnl_engine.scenario.derived.trips import near_demand
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Columns, Layer, Role, cell_texts, listed
 from cnl_engine.scenario.units import area_unit
-
-_TOTAL = r"(?i)\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|合計|合计|итого)\b.{0,30}"
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def read_layers(
     if key:
         interpretation = replace(interpretation, choices=(key, *interpretation.choices))
         table, report = join_report(table, key, columns.get("demand"), options)
-    table = _without_totals(table, columns, numbers)
+    table = totals.without_totals(table, columns, numbers)
     parts: dict[Role, Table] = (
         {"demand": table} if kind in ("demand", "areas") else _by_role(table, kind, columns.get("role"))
     )
@@ -66,29 +64,12 @@ def read_layers(
         reader = numbers if part is numbers.table else NumberReader(part, options.decimal)
         if layer := _layer(reader, role, columns, options, demand, may_be_empty=len(parts) > 1):
             layers[role] = layer
+    if "demand" in layers:
+        table.notes.extend(totals.counted_twice(layers["demand"]))
     if not layers:
         raise InputError(f"{table.name} has no row that can be used.")
     notes = [*interpretation.notes, *(f"{table.name}: {note}" for note in table.notes)]
     return Reading(layers, interpretation, notes, report)
-
-
-def _without_totals(table: Table, columns: dict[str, str], numbers: NumberReader) -> Table:
-    """A total is a row with two of: such a label, no place, the sum of the rest. Total is also a brand of fuel."""
-    cells = table.cells
-    if len(cells) < 2:
-        return table
-    place = next((columns[one] for one in ("lat", "geometry", "latlon", "lonlat") if one in columns), None)
-    signs = np.array(cells[place].isna() if place else shapely.is_missing(np.array(table.shapes)), dtype=int)
-    labels = {columns.get("id"), columns.get("name"), *cells.columns[:1]} - {None}
-    signs += np.any([cells[name].astype(str).str.fullmatch(_TOTAL).fillna(False) for name in labels], axis=0)
-    if signs.any() and (amount := columns.get("demand") or columns.get("size")):
-        values = numbers.lenient(amount)[0][cells.index].to_numpy()
-        signs += np.isclose(2 * values, np.nansum(values), rtol=1e-6) & (len(cells) > 2) & (values != 0)
-    is_empty = cells.isna().all(axis=1).to_numpy() & (signs > 0) & ~cells.index.isin(table.shape_faults)
-    if (signs >= 2).any():
-        table.notes.append(f"Left out as a total: {rows_text(cells.index[signs >= 2])}.")
-    kept = (signs < 2) & ~is_empty
-    return table if kept.all() or not kept.any() else table.rows(kept)
 
 
 def _by_role(table: Table, kind: str, column: str | None) -> dict[Role, Table]:
@@ -101,7 +82,8 @@ def _by_role(table: Table, kind: str, column: str | None) -> dict[Role, Table]:
             raise InputError(
                 f"{table.name}: by the column '{column}', no row is a {ROLE_NAMES[wanted[0]]} (option: role)."
             )
-        table.notes.append(f"Only {ROLE_NAMES[wanted[0]]}s were taken; {others:,} rows have another '{column}'.")
+        rest = f"{others:,} {'row has' if others == 1 else 'rows have'} another '{column}'"
+        table.notes.append(f"Only {ROLE_NAMES[wanted[0]]}s were taken; {rest} (option: role).")
     return {role: table.rows(roles == role) for role in wanted if (roles == role).any()}
 
 

@@ -115,8 +115,9 @@ class NumberReader:
         if self._decimal:
             return self._decimal
         mark, elsewhere = marked.iloc[0][-4], self._mark_elsewhere
-        # Nobody writes 850 beside 1.230 and means decimals.
-        looks_grouped = len(marked) < len(texts) and marked.str.endswith("0").any()
+        # Nobody writes 850 beside 1.230 and means decimals, and few write it beside 1.234 and 5.678 with semicolons.
+        is_unlikely = marked.str.endswith("0").any() or (len(marked) > 1 and self.table.delimiter == ";")
+        looks_grouped = len(marked) < len(texts) and is_unlikely
         if elsewhere is None and mark == "." and self.table.delimiter == ",":
             elsewhere = "."
         if elsewhere is not None and not (elsewhere == mark and looks_grouped):

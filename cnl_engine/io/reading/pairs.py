@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading import reshaping
 from cnl_engine.io.reading.amounts import coded_cells
+from cnl_engine.io.reading.headers import chosen_columns, folded
 from cnl_engine.io.reading.interpreting.choices import Answer, Interpretation, Question
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS, interpret_pairs
-from cnl_engine.io.reading.interpreting.pair_ends import End, with_maps_unfolded, with_trip_names_split
+from cnl_engine.io.reading.interpreting.pair_ends import End
 from cnl_engine.io.reading.interpreting.role_columns import roles_in
 from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import NumberReader
@@ -47,15 +49,10 @@ def read_pairs(source: Source | Table, scenario: Scenario, kind: str, options: R
     ends = End("origin", [scenario.demand]), End("destination", [scenario.layer(role) for role in roles])
     if not all(end.ids.spellings for end in ends):
         raise InputError(f"{table.name} is matched to demand points and facilities by id. Load those first.")
-    table = with_trip_names_split(table, ends[0])
-    if kind == "visits" and not options.columns.get("origin"):
-        table = with_maps_unfolded(table, *ends)
+    table, options = _reshaped(table, kind, ends, options)
     rows = table.cells.index  # unfolding repeats them
     numbers = NumberReader(replace(table, cells=table.cells.set_axis(_distinct(rows))), options.decimal)
-    stays = (
-        scenario.travel if options.role and scenario.travel and set(scenario.travel.roles) - {options.role} else None
-    )
-    understood = interpret_pairs(numbers, kind, options, ends, stays.unit if stays else "")
+    understood = interpret_pairs(numbers, kind, options, ends, _unit_beside(scenario.travel, options.role))
     columns, amount = understood.interpretation.columns, PAIR_MEANINGS[kind][2]
     if "destination" in columns:
         pairs = pd.DataFrame({end: _ids(table, table.cells[columns[end]], ids) for end, ids in understood.ids.items()})
@@ -109,6 +106,24 @@ def visit_table(reading: PairReading) -> pd.DataFrame:
         raise InputError(f"{reading.name} has no usable counts of visits. Check the count column (option: count).")
     keys = ["origin", "role", "facility"]
     return pairs.astype(dict.fromkeys(keys, str)).groupby(keys, as_index=False, sort=False)["count"].sum()
+
+
+def _reshaped(table: Table, kind: str, ends: tuple[End, End], options: ReadOptions) -> tuple[Table, ReadOptions]:
+    table = reshaping.with_trip_names_split(table, ends[0])
+    if kind != "visits":
+        return reshaping.with_durations_in_minutes(table), options
+    wanted = options.columns.get("origin") or options.columns.get("count")
+    if unfolded := reshaping.with_maps_unfolded(
+        table, *ends, chosen_columns(table, {"origin": wanted}, ["origin"])["origin"]
+    ):
+        others = {meaning: name for meaning, name in options.columns.items() if meaning not in ("origin", "count")}
+        return unfolded, replace(options, columns=others)
+    return table if options.columns.get("count") else reshaping.with_only_the_chosen(table), options
+
+
+def _unit_beside(travel: TravelTable | None, role: str | None) -> str:
+    """That of the trips to other layers, which a table for this one is added to."""
+    return travel.unit if role and travel and set(travel.roles) - {role} else ""
 
 
 def _distinct(rows: pd.Index) -> pd.Index:
@@ -193,6 +208,14 @@ def _unfolded(numbers: NumberReader, id_column: str, origins: Ids, places: Ids, 
     upright, turned = origins.share(down) + places.share(across), places.share(down) + origins.share(across)
     # With ids 1, 2, 3 on both sides only the counts tell which way round the table is.
     is_turned = turned > upright or (turned == upright and len(across) == len(origins.spellings) != len(down))
+    if turned == upright and len(across) == len(down):
+        is_turned = folded(id_column).startswith(("dest", "site", "store", "facilit"))
+        rows_are = "facilities" if is_turned else "demand points"
+        if not folded(id_column).startswith(("origin", "dest")):
+            table.notes.append(
+                f"The ids fit both ways round, and the rows were read as {rows_are}. To say which they are, head the "
+                "column of ids 'origin' or 'destination'."
+            )
     of_rows, of_columns = (places, origins) if is_turned else (origins, places)
     found = dict(zip(across, of_columns.find(across.tolist()), strict=True))
     if unknown := [name for name, id_ in found.items() if id_ is None]:

@@ -68,8 +68,11 @@ def in_wgs84(
             "such as EPSG:25833 (option: crs).",
         )
         refuse(np.abs(y) > 90, f"a latitude lies beyond ±90°, so latitude and longitude look swapped in {where}.")
-        swapped = _swapped_rows(x, y, ~bad.mask)
+        swapped, mirrored = _strays(x, y, ~bad.mask)
         bad.add(swapped, "latitude and longitude look swapped, as this lies far from the rest. Swap them.")
+        if mirrored.any():
+            rows = rows_text(index[mirrored])
+            table.notes.append(f"A minus sign seems to be lost or extra in {rows}, far from the other places.")
     elif (good := ~bad.mask).any() and max(np.abs(x[good]).max(), np.abs(y[good]).max()) <= 180:
         raise InputError(
             f"{table.name}: the values in {where} look like degrees, but {system.name} is not in degrees. "
@@ -112,15 +115,19 @@ def _as_place(shape: shapely.Geometry) -> shapely.Geometry:
     return points[0] if len(points) == 1 else shape
 
 
-def _swapped_rows(lon: np.ndarray, lat: np.ndarray, good: np.ndarray) -> np.ndarray:
-    """Rows that lie far from the layer's middle, and would lie among the others if swapped."""
-    swapped = np.zeros(len(good), dtype=bool)
+def _strays(lon: np.ndarray, lat: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows far from the layer's middle that would lie among the others if swapped, and if a sign were changed."""
+    swapped, mirrored = np.zeros((2, len(good)), dtype=bool)
     if good.any():
-        lon, lat = lon[good], lat[good]
-        middle = Places.of(np.median(lon), np.median(lat))
-        distance = np.linalg.norm(Places.of(lon, lat).xyz - middle.xyz, axis=1)
+        middle = Places.of(np.median(lon[good]), np.median(lat[good]))
+
+        def km(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+            return np.linalg.norm(Places.of(lon, lat).xyz - middle.xyz, axis=1)
+
+        distance = km(lon[good], lat[good])
         usual = max(float(np.median(distance)), 10.0)
-        far = np.flatnonzero((np.abs(lon) <= 90) & (distance > 30 * usual))
-        turned = np.linalg.norm(Places.of(lat[far], lon[far]).xyz - middle.xyz, axis=1)
-        swapped[np.flatnonzero(good)[far]] = turned < 5 * usual
-    return swapped
+        far = np.flatnonzero(good)[distance > 30 * usual]
+        lon, lat = lon[far], lat[far]
+        swapped[far] = (np.abs(lon) <= 90) & (km(lat, lon) < 5 * usual)
+        mirrored[far] = np.minimum(km(-lon, lat), km(lon, -lat)) < 5 * usual
+    return swapped, mirrored

@@ -30,7 +30,7 @@ _Beside = Callable[[str, tuple[str, ...]], Mapping[str, bytes]]
 def read_table(
     source: Source | Table, sheet: str | None = None, encoding: str | None = None, most_rows: int = MOST_LAYER_ROWS
 ) -> Table:
-    """`sheet` names a workbook's sheet, a GeoPackage's layer, or a file in a zip."""
+    """`sheet` names a workbook's sheet, a GeoPackage's layer, a KML's folder, or a file in a zip."""
     if isinstance(source, Table):
         return source
     if isinstance(source, pd.DataFrame):
@@ -72,15 +72,15 @@ def _read(
         return read_parquet(upload, most_rows)
     if content.startswith(XLS_START):
         return read_other_workbook(upload, sheet, most_rows)
-    return _read_text(upload, encoding, most_rows)
+    return _read_text(upload, sheet, encoding, most_rows)
 
 
-def _read_text(upload: Upload, encoding: str | None, most_rows: int) -> Table:
+def _read_text(upload: Upload, sheet: str | None, encoding: str | None, most_rows: int) -> Table:
     start = upload.content[:_FINGERPRINT_BYTES].translate(None, b"\0\x1e\xef\xbb\xbf\xff\xfe").lstrip()
     if re.match(rb'\{|\[\s*[{\["\]]', start) or b'"FeatureCollection"' in start[:400]:
         return read_json(upload, encoding, most_rows)
     if start.startswith(b"<") and xml_files.is_kml(start):
-        return xml_files.read_kml(upload, encoding, most_rows)
+        return xml_files.read_kml(upload, sheet, encoding, most_rows)
     if start.startswith(b"<") and xml_files.is_osm(start):
         return xml_files.read_osm(upload, encoding, most_rows)
     if re.match(rb"<[?!\w]|%PDF|\x89PNG", start):

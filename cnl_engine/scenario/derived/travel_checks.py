@@ -10,7 +10,7 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role, counted
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role, counted, listed
 from cnl_engine.scenario.units import travel_unit
 
 _SAMPLE = 5000
@@ -108,6 +108,7 @@ def _zeros(trips: Trips, pairs: Ints, are_all: bool) -> Iterator[str]:
 
 
 def _doubts(sample: _Sample) -> Iterator[str]:
+    yield from _same_from_everywhere(sample)
     # Each layer's trips may come from a table of its own.
     parts = {f"trips to {ROLE_NAMES[role]}s": sample.part(sample.to_layer(role)) for role in FACILITY_ROLES}
     parts = {"trips": sample} | {what: part for what, part in parts.items() if len(part.values) >= _FEWEST_OF_A_LAYER}
@@ -115,6 +116,19 @@ def _doubts(sample: _Sample) -> Iterator[str]:
         found = (f"The travel table's {what} {fault}" for what, part in parts.items() if (fault := check(part)))
         if first := next(found, None):
             yield first
+
+
+def _same_from_everywhere(sample: _Sample) -> Iterator[str]:
+    """A short constant only: a long one is how tables mark what is out of reach."""
+    if not len(sample.values):
+        return
+    by_facility = pd.DataFrame({"value": sample.values, "km": sample.km}).groupby(sample.facility)
+    low, high = by_facility.min(), by_facility.max()
+    is_flat = (by_facility.size() >= _FEWEST_PAIRS) & (low["value"] == high["value"])
+    is_flat &= (high["km"] - low["km"] > _FAR_APART_KM) & (high["value"] <= np.median(sample.values))
+    if is_flat.any():
+        ids = (sample.trips.facilities.everyone[place].id for place in low.index[is_flat])
+        yield f"The travel table has one value for all trips to {listed(ids, 3)}, from near and far. Check them."
 
 
 def _per_km(sample: _Sample) -> float:

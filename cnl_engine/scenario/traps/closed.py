@@ -14,14 +14,16 @@ from cnl_engine.scenario.units import header_words
 
 _CLOSED = re.compile(
     r"((permanently|temporarily|dauerhaft) )?(closed|geschlossen|ferme|cerrado|gesloten)( (permanently|temporarily|"
-    r"down|for good|(in |since )?\d[\d ]*))?|inactive|out of business|vacant|disused|defunct|ceased( trading)?"
+    r"down|for good|(in |since )?\d[\d ]*))?|inactive|out of business|vacant|disused|defunct|ceased( trading)?|revoked"
 )
 _IN_A_NAME = re.compile(r"(?i)(^|[(\[*–-] ?)(permanently )?(closed|geschlossen) ?([)\]*:–-]|$)")
 _CLOSED_HEADER = re.compile(
     r"(is |permanently |date )?(closed|geschlossen|disused( \w+)?)( on| at| date)?|clos(e|ing|ure) date|date closed"
 )
 _OPEN_HEADER = re.compile(r"(is )?(open|active|trading|operational)")
-_OF_HOURS = re.compile(r"hours|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun|holi)(days?)?\b|\bnow\b")
+# Other columns say "closed" of a Sunday or a drive-through, and "vacant" of what was there before.
+_STATUS_HEADER = re.compile(r"status|\b(state|zustand|betrieb|operat\w*|shop|notes?|remarks?|comments?|bemerkung)\b")
+_A_DATE = re.compile(r"\b(19|20)\d\d[-/.]\d|\d[-/. ](19|20)\d\d\b|^(19|20)\d{6}$")
 _YES, _NO = ("1", "true", "t", "yes", "y", "x", "ja"), ("0", "false", "f", "no", "n", "nein")
 _MOST_COLUMNS = 300
 
@@ -52,7 +54,7 @@ def _closed_rows(layer: Layer) -> tuple[str, NDArray[np.bool_]]:
     for column in layer.own_columns[:_MOST_COLUMNS]:
         header = " ".join(header_words(column))
         is_flag = _CLOSED_HEADER.fullmatch(header) or _OPEN_HEADER.fullmatch(header)
-        if not _OF_HOURS.search(header) and (is_flag or layer.table[column].dtype.kind not in "iufb"):
+        if is_flag or _STATUS_HEADER.search(header) or "name" in header:
             texts = layer.texts(column)
             if closed := {text for text in set(texts) if text and _says_closed(header, text)}:
                 marks[column] = np.array([text in closed for text in texts])
@@ -64,9 +66,9 @@ def _closed_rows(layer: Layer) -> tuple[str, NDArray[np.bool_]]:
 def _says_closed(header: str, text: str) -> bool:
     word = text.casefold()
     if _CLOSED_HEADER.fullmatch(header):
-        return word in _YES or (header.startswith("disused") and word not in _NO) or bool(re.search(r"\d{4}", word))
+        return word in _YES or (header.startswith("disused") and word not in _NO) or bool(_A_DATE.search(word))
     if word in _NO:
         return bool(_OPEN_HEADER.fullmatch(header))
-    if len(word) > 80 or not re.search("clos|schlos|ferm|cerr|gesl|inact|out.of|vacan|disus|defun|ceas", word):
+    if len(word) > 80 or not re.search("clos|schlos|ferm|cerr|gesl|inact|out.of|vacan|disus|defun|ceas|revok", word):
         return False
     return bool(_CLOSED.fullmatch(" ".join(header_words(text))) or ("name" in header and _IN_A_NAME.search(text)))

@@ -13,13 +13,16 @@ from cnl_engine.scenario.edits.identities import visits_to
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.traps.trap import Remedy, Trap
+from cnl_engine.scenario.units import header_words
 
 _SAME_PLACE_KM = 0.02
 _SAME_NAME_KM = 0.15  # two sources may put one store at its door and at its car park
 _SAME_SHOP_KM = 0.06  # within one file; a chain may have two stores in one street
 _SAME_SPOT_KM = 0.001
 _NEIGHBOURS = 8
-_OWNER_COLUMNS = ("brand", "retailer", "fascia", "banner", "chain")  # branches are often named after their town
+# Branches are often named after their town, so the owner must agree too.
+_OWNER_COLUMNS = {"brand", "brands", "retailer", "fascia", "banner", "chain"}
+_NAME_WORDS = {"name", "location", "place", "poi", "business", "dba", "shop", "trade", "company"}
 
 _DOUBLES: Cache[dict[int, int]] = Cache()
 
@@ -58,11 +61,12 @@ def _in_layer(layer: Layer, role: Role, visits: pd.DataFrame | None) -> Iterator
         kept = np.delete(np.arange(len(layer)), list(doubles))
         return {role: layer.subset(kept), "visits": visits_to(visits, successors)}
 
-    pairs = (f"{layer.names[first]}' as '{layer.ids[first]}' and '{layer.ids[row]}" for row, first in doubles.items())
+    row, first = next(iter(doubles.items()))
+    called = "" if layer.names[first] == layer.ids[first] else f" ({layer.names[first]})"
     yield Trap(
         f"{len(doubles):,} of the {len(layer):,} {ROLE_NAMES[role]}s {'seems' if len(doubles) == 1 else 'seem'} to be "
-        f"listed twice, with the same name and place as another: {listed(pairs, 2)}. Each row draws customers as a "
-        "store of its own.",
+        f"listed twice, with the same name and place as another, as '{layer.ids[first]}' and "
+        f"'{layer.ids[row]}'{called}. Each row draws customers as a store of its own.",
         Remedy(f"Keep each {ROLE_NAMES[role]} once", once_each),
     )
 
@@ -73,20 +77,30 @@ def _doubles(layer: Layer, role: Role) -> dict[int, int]:
         return {}
     xyz = places_of(layer).xyz
     km, others = KDTree(xyz).query(xyz, k=_NEIGHBOURS, distance_upper_bound=_SAME_SHOP_KM)
-    columns = filter(None, (layer.columns.name, *map(layer.column_like, _OWNER_COLUMNS)))
-    labels = [layer.texts(column) for column in columns]
+    headers = {column: set(header_words(column)) for column in layer.own_columns}
+    name = layer.columns.name or next(
+        (column for column, words in headers.items() if "name" in words and words <= _NAME_WORDS), None
+    )
+    owners = [column for column, words in headers.items() if len(words) == 1 and words <= _OWNER_COLUMNS]
+    labels = [layer.texts(column) for column in (name, *owners) if column]
     doubles: dict[int, int] = {}
     for row, place in np.argwhere(others < np.arange(len(layer))[:, None]).tolist():
-        other = int(others[row, place])
-        alike = [label_key(texts[row]) == label_key(texts[other]) for texts in labels if texts[row] and texts[other]]
+        other, apart = int(others[row, place]), km[row, place]
+        alike = [_are_alike(texts[row], texts[other], apart) for texts in labels if texts[row] and texts[other]]
         if role == "sites":  # one plot may be offered twice on purpose, in two sizes
             sizes = layer.attractiveness
             is_same = bool(alike) and all(alike) and (sizes is None or sizes[row] == sizes[other])
         else:
-            is_same = all(alike) if alike else km[row, place] <= _SAME_SPOT_KM
+            is_same = all(alike) if alike else apart <= _SAME_SPOT_KM
         if is_same:
             doubles.setdefault(row, doubles.get(other, other))
     return doubles
+
+
+def _are_alike(first: str, second: str, km: float) -> bool:
+    """At one place, "Lidl" is also "Lidl Berlin Mitte"."""
+    shorter, longer = sorted((label_key(first), label_key(second)), key=len)
+    return shorter == longer or (km <= _SAME_PLACE_KM and longer.startswith(f"{shorter} "))
 
 
 def _twins(own: Layer, competitors: Layer) -> dict[int, int]:

@@ -10,6 +10,7 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role
 from cnl_engine.scenario.traps.trap import Remedy, Trap
 
 _SUSPICIOUS_RATIO = 7  # a square metre has 10.8 square feet
+_ABSURD_RATIO = 100  # as between square metres and classes of size
 
 
 def mixed_sizes(facilities: Facilities) -> Iterator[Trap]:
@@ -35,11 +36,11 @@ def mixed_sizes(facilities: Facilities) -> Iterator[Trap]:
         small, large = min(medians, key=medians.__getitem__), max(medians, key=medians.__getitem__)
         headers = [layers[role].columns.attractiveness for role in (large, small)]
         is_stated = (units[small] and units[large]) or headers[0] == headers[1]
-        if not is_stated and medians[large] > _SUSPICIOUS_RATIO * medians[small]:
+        if medians[large] > (_ABSURD_RATIO if is_stated else _SUSPICIOUS_RATIO) * medians[small]:
             yield Trap(
                 f"The median size is {medians[large]:,.6g} for the {ROLE_NAMES[large]}s ('{headers[0]}') and "
                 f"{medians[small]:,.6g} for the {ROLE_NAMES[small]}s ('{headers[1]}'). Check that both are in one "
-                "unit, and not in square feet and square metres."
+                "unit, and not in square feet and square metres, or in classes."
             )
 
 

@@ -20,7 +20,7 @@ _ENDINGS = (
     (".xlsx", ".xls", ".xlsb", ".ods", ".json", ".jsonl", ".ndjson"),
     (".txt", ".tab", ".dat", ".psv"),
 )
-_WITH_PARTS = (".gpkg", ".xlsx", ".xls", ".xlsb", ".ods")
+_WITH_PARTS = (".gpkg", ".xlsx", ".xls", ".xlsb", ".ods", ".kml", ".kmz")
 _DESCRIPTION = re.compile(r"(?i)^(read ?me|licen[cs]e)|-Column-Metadata$")
 
 

@@ -15,7 +15,7 @@ from cnl_engine.scenario.units import area_unit, travel_unit
 
 HEAD_ROWS = 60
 _NUMBER = re.compile(r"[-+−$€£(]?\s?\d[\d.,'’\s]*([eE][-+]?\d+)?[)%°€]?")
-_NO_VALUE = re.compile(r"(?i)\W*(x|n/?a|nan|null|none|unknown|tbd|missing|value|error|not found)?\W*")
+_NO_VALUE = re.compile(r"(?i)\W*(x|n/?a|nan|null|none|unknown|tbd|missing|suppressed|value|error|not found)?\W*")
 
 
 def table_from_grid(
@@ -37,14 +37,14 @@ def table_from_grid(
         raise InputError(f"{name} has a header in row {grid.index[place]} and no data below it.")
     check_shape(name, len(body), 1, most_rows)
     filled = body.notna().to_numpy()
-    width = max(column for column, text in enumerate(header) if text) + 1
+    width = max(column for column, text in enumerate(header) if text or labels[column]) + 1
     if delimiter and filled[:, width:].any():
         raise InputError(
             f"{name}, row {body.index[filled[:, width:].any(axis=1)][0]}: there are more cells than the {width} in the "
             f"header. Put text that contains {delimiter!r} in double quotes, or give every column a name."
         )
     kept = [column for column, text in enumerate(header) if text or filled[:, column].any()]
-    names, repeated = unique_headers(header[column] or f"column {column + 1}" for column in kept)
+    names, repeated = unique_headers(header[column] or labels[column] or f"column {column + 1}" for column in kept)
     described = {name: labels[column] for name, column in zip(names, kept, strict=True) if labels[column]}
     cells = body.iloc[:, kept].set_axis(names, axis=1)
     return Table(name, cells, None, None, notes, delimiter, repeated, labels=described, is_text=delimiter is not None)
@@ -70,7 +70,11 @@ def _header_place(head: pd.DataFrame) -> int:
             return place
     # A matrix may leave its corner empty.
     corner = head.iloc[:, 0].isna().to_numpy()
-    return int(np.argmax(widths + corner >= usual))
+    is_caption = np.array(
+        [text.endswith(":") for text in cell_texts(head.iloc[:, 0].astype(object))]
+    )  # "Units:", "Persons"
+    is_wide = widths + corner >= usual
+    return int(np.argmax(is_wide & ~is_caption if (is_wide & ~is_caption).sum() > 1 else is_wide))
 
 
 def _second_header(body: pd.DataFrame) -> tuple[str, ...]:

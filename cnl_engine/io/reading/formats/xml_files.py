@@ -15,7 +15,8 @@ from cnl_engine.errors import InputError
 from cnl_engine.io.reading.formats.delimited import decoded
 from cnl_engine.io.reading.formats.frames import from_rows, with_shapes
 from cnl_engine.io.reading.formats.overpass import read_osm_xml
-from cnl_engine.io.reading.source import Table, Upload, check_shape
+from cnl_engine.io.reading.source import Table, Upload, check_shape, chosen_part, rows_text
+from cnl_engine.scenario.layer import listed
 
 _OSM_ELEMENTS = ("node", "way", "relation", "remark")
 
@@ -33,17 +34,28 @@ def read_osm(upload: Upload, encoding: str | None, most_rows: int) -> Table:
     return read_osm_xml(upload.name, (element for element, _ in elements), most_rows)
 
 
-def read_kml(upload: Upload, encoding: str | None, most_rows: int) -> Table:
-    rows, geometries, notes = [], [], []
+def read_kml(upload: Upload, wanted: str | None, encoding: str | None, most_rows: int) -> Table:
+    """All folders, unless one is `wanted`."""
+    marks, notes = [], []
     for element, folder in _elements(upload, encoding, ("Placemark", "NetworkLink"), most_rows):
         if element.tag == "NetworkLink":
             notes = ["It links to other files, which were not opened. In Google My Maps, export without updates."]
         else:
-            rows.append(_cells(element, folder))
-            geometries.append(_parts(element))
-    if not rows:
+            marks.append((folder, _cells(element, folder), _parts(element)))
+    if not marks:
         raise InputError(" ".join([f"{upload.name} has no placemarks.", *notes]))
-    return replace(with_shapes(from_rows(upload.name, rows, most_rows, notes), geometries, _shape), is_text=True)
+    folders = list(dict.fromkeys(folder for folder, _, _ in marks if folder))
+    if wanted is not None and folders:
+        chosen = chosen_part(upload.name, "folder", folders, wanted)
+        marks = [mark for mark in marks if mark[0] == chosen]
+    elif len(folders) > 1:
+        notes.append(f"All its folders were read as one layer: {listed(folders)}. You can choose one (option: sheet).")
+    _, rows, geometries = zip(*marks, strict=True)
+    areas = [row for row, parts in enumerate(geometries, start=1) if any(kind == "Polygon" for kind, _ in parts)]
+    if 0 < 2 * len(areas) < len(marks):
+        notes.append(f"Areas among the pins count as places too: {rows_text(areas)}.")
+    table = with_shapes(from_rows(upload.name, list(rows), most_rows, notes), geometries, _shape)
+    return replace(table, is_text=True, parts=tuple(folders))
 
 
 def _elements(

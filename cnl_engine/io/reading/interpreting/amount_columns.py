@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from cnl_engine.io.reading.headers import as_written, folded, usual_columns
+from cnl_engine.io.reading.headers import folded, usual_columns
 from cnl_engine.io.reading.interpreting import evidence
 from cnl_engine.io.reading.interpreting.choices import Answer, Choice
 from cnl_engine.io.reading.numbers import NumberReader
@@ -14,10 +14,11 @@ from cnl_engine.scenario.units import area_unit, header_words
 
 # Words that make a header worth mentioning, though it is no usual name.
 _HINTS = {
-    "demand": r"pop|einwohner|\bew\b|people|persons|residents|demand|customers|patients|spend|estimate|total",
+    "demand": r"pop|einwohner|\bew\b|people|persons|residents|demand"
+    r"|customers|patients|spend|estimate|\btot|\ball\b|gesamt",
     "size": r"\b(size|weight|capacity|beds|spaces|floor\w*|footprint|attractive\w*|gla|\w*flae?che)\b",
     "cost": r"\b(costs?|rent|capex|investment)\b",
-    "count": r"count|visit|trip|purchase|freq|anzahl|weight",
+    "count": r"count|visit|trip|purchase|freq|anzahl|weight|chosen|choice",
 }
 _HINTED, _UNKNOWN = 100, 101  # ranks after those of the usual names
 _WITHOUT = {"demand": "each row counts as 1", "count": "each row is one visit", "size": "no sizes", "cost": "no costs"}
@@ -50,67 +51,83 @@ class AmountColumns:
     numbers: NumberReader
     meaning: str
 
-    def choose(self, taken: Collection[str | None], may_guess: bool = False) -> Choice | None:
-        """`may_guess` lets the one other column of numbers be taken with a note, where otherwise it is asked for."""
+    def choose(self, taken: Collection[str | None], is_tally: bool = False) -> Choice | None:
+        """In a tally, whose rows are distinct pairs, the one other column of numbers is taken with a note."""
         everyone = self._contenders(taken)
-        fit = [one for one in everyone if not one.by_name and not (one.is_code and not one.is_usual)]
+        fit = [one for one in everyone if not one.by_name and (one.is_usual or not one.is_code)]
         if fit and fit[0].is_usual:
-            return self._by_name(fit, everyone)
+            return self._asked_despite_its_name(fit, everyone, is_tally) or self._taken_by_name(fit, everyone)
         if self.meaning in ("size", "cost"):
             return self._none_taken(everyone)
         if wordy := self.without_numbers(taken):  # reading it will name the fault
             return Choice(self.meaning, Answer.column(self.meaning, wordy[0], "a usual name"))
-        may_guess = may_guess and not any(re.search(_OF_A_VISITOR, " ".join(header_words(one.column))) for one in fit)
-        if may_guess and len(fit) == 1 and not fit[0].by_values:
+        is_tally = is_tally and not any(re.search(_OF_A_VISITOR, " ".join(header_words(one.column))) for one in fit)
+        if is_tally and len(fit) == 1 and fit[0].by_values != evidence.SHARES:
             note = f"'{fit[0].column}' was taken as the {self.meaning} (option: {self.meaning})."
             return self._choice(fit[0], everyone, note=note)
-        if fit or (self.meaning == "demand" and not all(one.is_code for one in everyone)):
-            likely = [one for one in fit if self.table.cells[one.column].notna().mean() > _WELL_FILLED]
-            best = next((one for one in likely if may_guess or self.meaning == "demand" or one.rank == _HINTED), None)
-            question = f"no column holds the {self.meaning} beyond doubt."
-            lacks_demand = best is None and self.meaning == "demand"
-            if lacks_demand:
-                question += " If another file has it, join the two (option: join)."
-            return replace(self._choice(best, everyone, question), has_best_guess=not lacks_demand)
-        return self._choice(None, everyone) if everyone else None
+        needs_one = is_tally or self.meaning == "demand"
+        if not fit and (not needs_one or all(one.is_code for one in everyone)):
+            return self._choice(None, everyone) if everyone else None
+        likely = [one for one in fit if self.table.cells[one.column].notna().mean() > _WELL_FILLED]
+        best = next((one for one in likely if needs_one or one.rank == _HINTED), None)
+        question = f"no column holds the {self.meaning} beyond doubt."
+        if best is None and self.meaning == "demand":
+            question += " If another file has it, join the two (option: join)."
+        return replace(self._choice(best, everyone, question), has_best_guess=bool(best) or not needs_one)
 
     def without_numbers(self, taken: Collection[str | None]) -> list[str]:
         """The columns that have a usual name and hold something else."""
         named = usual_columns(self.table, self.meaning)
         return [name for name in named if name not in taken and not self.numbers.holds_numbers(name)]
 
-    def _by_name(self, fit: list[_Contender], everyone: list[_Contender]) -> Choice:
-        first, meaning = fit[0], self.meaning
-        rivals = [one for one in fit[1:] if one.rank <= _HINTED and not self._give_the_same(first, one)]
-        is_long = len(self.table.cells) >= evidence.BEYOND_CHANCE
-        # Whoever heads a column with our own word for it means it.
-        doubt = "" if folded(first.column) in (meaning, "attractiveness") else first.by_values
-        if doubt and (sound := [one for one in rivals if not one.by_values and (one.is_usual or is_long)]):
+    def _asked_despite_its_name(
+        self, fit: list[_Contender], everyone: list[_Contender], is_tally: bool
+    ) -> Choice | None:
+        first, meaning, rivals, doubt = fit[0], self.meaning, self._rivals(fit), self._doubt(fit[0])
+        if doubt and (sound := [one for one in rivals if not one.by_values and (one.is_usual or self._is_long)]):
             why = f"'{first.column}' has the name of a {meaning}, but its values look like {doubt}."
             return self._choice(sound[0], everyone, why)
-        if doubt in (evidence.RUNNING_NUMBER, evidence.CODE) and is_long:
+        is_survey = meaning == "count" and not is_tally
+        if doubt in (evidence.RUNNING_NUMBER, evidence.CODE) and (self._is_long or is_survey):
             return self._choice(None, everyone, f"'{first.column}' looks like {doubt}, and not like the {meaning}.")
+        if meaning == "demand" and len(fit) > 1 and evidence.is_of_a_group(self.table, first.column):
+            whole = next((one for one in fit if not evidence.is_of_a_group(self.table, one.column)), first)
+            return self._choice(whole, everyone, f"'{first.column}' seems to count only some of the people.")
         if joined := self._from_the_joined_table(first, fit):
             why = f"'{first.column}' could be the {meaning}, and so could '{joined.column}' of the joined table."
             return self._choice(joined, everyone, why)
-        if twins := [one.column for one in rivals if one.rank == first.rank and not one.by_values]:
-            name = folded(as_written(self.table, first.column))
-            is_repeat = any(folded(as_written(self.table, twin)) == name for twin in twins)
-            cause = f"more than one column named '{first.column}'" if is_repeat else listed([first.column, *twins])
-            return self._choice(first, everyone, f"it has {cause}, and each could be the {meaning}.")
-        is_plain = folded(first.column).startswith((meaning, "pop", "attractiveness")) or meaning != "demand"
-        passed = [
-            one
-            for one in everyone
-            if (one.is_usual and one.by_name) or (one in rivals and (one.is_usual or not is_plain))
-        ]
-        is_odd = is_long and first.by_values and (doubt or first.by_values != evidence.SHARES)
-        notes = (
-            [f"'{first.column}' looks like {first.by_values}, and was still taken as the {meaning}."] if is_odd else []
+        twins = [one.column for one in rivals if one.rank == first.rank and not one.by_values]
+        twins = [name for name in twins if meaning != "demand" or not evidence.is_of_a_group(self.table, name)]
+        if not twins:
+            return None
+        is_repeat = first.column in self.table.repeated_headers
+        cause = f"more than one column named '{first.column}'" if is_repeat else listed([first.column, *twins])
+        return self._choice(first, everyone, f"it has {cause}, and each could be the {meaning}.")
+
+    def _taken_by_name(self, fit: list[_Contender], everyone: list[_Contender]) -> Choice:
+        first, meaning, notes = fit[0], self.meaning, []
+        is_harmless = first.by_values == evidence.CONSTANT or (
+            first.by_values == evidence.SHARES and not self._doubt(first)
         )
+        if self._is_long and first.by_values and not is_harmless:
+            notes.append(f"'{first.column}' looks like {first.by_values}, and was still taken as the {meaning}.")
+        is_second_best = meaning == "demand" and not folded(first.column).startswith((meaning, "pop"))
+        passed = [one for one in everyone if one.is_usual and one.by_name]
+        passed += [one for one in self._rivals(fit) if one.is_usual or is_second_best]
         if passed:
             notes.append(f"'{first.column}' was taken as the {meaning}, and not {listed(o.column for o in passed)}.")
         return self._choice(first, everyone, note=" ".join(notes))
+
+    @property
+    def _is_long(self) -> bool:
+        return len(self.table.cells) >= evidence.BEYOND_CHANCE
+
+    def _doubt(self, one: _Contender) -> str:
+        """Whoever heads a column with our own word for it means it."""
+        return "" if folded(one.column) in (self.meaning, "attractiveness") else one.by_values
+
+    def _rivals(self, fit: list[_Contender]) -> list[_Contender]:
+        return [one for one in fit[1:] if one.rank <= _HINTED and not self._give_the_same(fit[0], one)]
 
     def _from_the_joined_table(self, first: _Contender, fit: list[_Contender]) -> _Contender | None:
         """Whoever joins a table to demand points most likely wants the demand from it."""

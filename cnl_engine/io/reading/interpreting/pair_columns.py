@@ -7,7 +7,7 @@ from cnl_engine.io.reading.headers import ColumnNeeded, chosen_columns, folded, 
 from cnl_engine.io.reading.interpreting.amount_columns import AmountColumns
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice, Interpretation, settled
 from cnl_engine.io.reading.interpreting.pair_ends import End, choose_end
-from cnl_engine.io.reading.interpreting.pair_values import Conversion, choose_unit, choose_value
+from cnl_engine.io.reading.interpreting.pair_values import Conversion, choose_unit, choose_value, names_trips
 from cnl_engine.io.reading.interpreting.role_columns import choose_role
 from cnl_engine.io.reading.matching import Ids, sample_of
 from cnl_engine.io.reading.numbers import NumberReader
@@ -38,9 +38,10 @@ def interpret_pairs(
     table = numbers.table
     chosen = chosen_columns(table, options.columns, PAIR_MEANINGS[kind])
     ids = {end.name: end.ids for end in ends}
-    if not (choices := _wide(table, chosen, ends)):
-        choices = _long(numbers, kind, options, chosen, ends, ids)
-    value = Interpretation("", tuple(choices)).columns.get("value")
+    choices = _wide(table, chosen, ends) or _long(numbers, kind, options, chosen, ends, ids)
+    columns = Interpretation("", tuple(choices)).columns
+    is_in_the_corner = "destination" not in columns and names_trips(columns["origin"])
+    value = columns["origin"] if is_in_the_corner else columns.get("value")
     if kind == "travel" and folded(value) == "utility":
         raise InputError(f"{table.name} holds utilities and not travel costs. Load it as ready-made utilities.")
     conversion = choose_unit(table.name, value, options, beside) if kind == "travel" else Conversion(None)
@@ -97,8 +98,8 @@ def _long(
     taken |= set(role.taken.columns.values()) if role else set()
     if kind == "visits":
         # A pair in several rows points to a survey, whose other numbers describe the visitor.
-        may_guess = not table.cells[[origin, destination]].astype(str).duplicated().any()
-        value = _stated(amount, chosen) or AmountColumns(table, numbers, amount).choose(taken, may_guess)
+        is_tally = not table.cells[[origin, destination]].astype(str).duplicated().any()
+        value = _stated(amount, chosen) or AmountColumns(table, numbers, amount).choose(taken, is_tally)
     elif amount in chosen and not chosen[amount]:
         raise ColumnNeeded.of(table, f"the {amount}", f"Choose it (option: {amount}).")
     else:

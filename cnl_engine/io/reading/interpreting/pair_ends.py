@@ -1,23 +1,20 @@
 """Which columns of a table of pairs hold the demand points and the facilities."""
 
-import json
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from cnl_engine.errors import InputError
 from cnl_engine.io.reading.headers import folded, usual_columns
 from cnl_engine.io.reading.interpreting import evidence
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice
 from cnl_engine.io.reading.matching import Ids, sample_of
-from cnl_engine.io.reading.source import MOST_PAIR_ROWS, Table, check_shape
+from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import Layer, cell_texts
 
-_ESRI_JOINT = " - "
 _ANOTHER_ID = re.compile(r".*(id|key|code|ref|nr|no|number)")
 _MOST_JUDGED = 50
 
@@ -56,57 +53,6 @@ class End:
         if best[1] < 1:
             best = max([best, *((ids, ids.share(cells)) for ids in self._other_spellings)], key=lambda one: one[1])
         return best
-
-
-def with_trip_names_split(table: Table, origins: End) -> Table:
-    """Esri's lines are named "origin - destination". Either name may have such a dash of its own."""
-    column = next((name for name in table.cells.columns if folded(name) == "name"), None)
-    if column is None or not all(_ESRI_JOINT in text for text in sample_of(table.cells[column])):
-        return table
-    texts = table.cells[column].astype(str).fillna("")
-    parts = texts.str.partition(_ESRI_JOINT)
-    known = {text for layer in origins.layers for text in (*layer.ids, *layer.names) if _ESRI_JOINT in text}
-    if known:
-        for row, text in texts[parts[2].str.contains(_ESRI_JOINT, regex=False)].items():
-            joints = [found.start() for found in re.finditer(_ESRI_JOINT, text) if text[: found.start()] in known]
-            if joints:
-                parts.loc[row, [0, 2]] = text[: joints[-1]], text[joints[-1] + len(_ESRI_JOINT) :]
-    ends = {f"{column}: origin": parts[0], f"{column}: destination": parts[2]}
-    return replace(table, cells=table.cells.assign(**ends))
-
-
-def with_maps_unfolded(table: Table, origins: End, destinations: End) -> Table:
-    """A row for each entry of cells like {"home area": visits}, as mobility data has them."""
-    found = {}
-    for column in table.cells.columns[:200]:
-        maps = [_as_map(cell) for cell in table.cells[column].dropna().head(50)]
-        if keys := [str(key) for one in maps if one for key in one]:
-            shares = {end.name: end.reading(pd.Series(keys))[1] for end in (origins, destinations)}
-            if max(shares.values()) > 0 or "home" in folded(column):
-                found[column] = max(shares, key=shares.__getitem__)
-    if not found:
-        return table
-    column = max(found, key=lambda name: "home" in folded(name))
-    maps = []
-    for row, cell in table.cells[column].items():
-        maps.append({} if pd.isna(cell) is True else _as_map(cell))
-        if maps[-1] is None:
-            raise InputError(f"{table.where([row], column)}: '{str(cell)[:40]}' is no JSON map of ids to counts.")
-    sizes = [len(one or ()) for one in maps]
-    check_shape(table.name, sum(sizes), 4, MOST_PAIR_ROWS)
-    other = destinations if found[column] == "origin" else origins
-    kept = [name for name in table.cells.columns[:_MOST_JUDGED] if name != column]
-    kept = [name for name in kept if other.reading(table.cells[name])[1] or name in usual_columns(table, "role")]
-    cells = table.cells.loc[table.cells.index.repeat(sizes), kept or table.cells.columns[:1]]
-    cells[found[column]] = [str(key) for one in maps for key in one or ()]
-    cells["count"] = pd.array([count for one in maps for count in (one or {}).values()], dtype=object)
-    if cells.empty:
-        raise InputError(f"{table.name}: the maps in '{column}' are empty.")
-    others = [name for name in found if name != column]
-    table.notes.append(
-        f"The visits were read from the maps in '{column}'" + "".join(f", not '{o}'" for o in others) + "."
-    )
-    return replace(table, cells=cells.drop(columns=column, errors="ignore"))
 
 
 def choose_end(table: Table, end: End, chosen: str | None, taken: str | None) -> tuple[Choice, Ids] | None:
@@ -154,14 +100,3 @@ def _unnamed(table: Table, taken: str | None) -> list[str]:
 def _another_id(layer: Layer) -> str | None:
     names = (name for name in layer.own_columns if name != layer.columns.id and _ANOTHER_ID.fullmatch(folded(name)))
     return next((name for name in names if len(set(cell_texts(layer.table[name]))) == len(layer)), None)
-
-
-def _as_map(cell: object) -> dict | None:
-    if isinstance(cell, str) and cell.startswith("{"):
-        try:
-            cell = json.loads(cell)
-        except (ValueError, RecursionError):
-            return None
-    if isinstance(cell, list) and all(isinstance(entry, tuple) and len(entry) == 2 for entry in cell):
-        cell = dict(cell)  # Parquet's type for a map
-    return cell if isinstance(cell, dict) else None

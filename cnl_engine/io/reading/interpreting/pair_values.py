@@ -13,10 +13,12 @@ from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.units import KM, METRES, TIME_WORDS, TRAVEL_UNITS, header_words, travel_unit, usual_unit
 
 _PLAIN_WORDS = {"total", "travel", "drive", "driving", "road", "network", "trip", "in", "dist", "distance", *TIME_WORDS}
-_OF_A_CLOCK = re.compile(r"\b(depart\w*|arriv\w*|start|end|day|stamp|speed|shape|lat\w*|lon\w*|x|y)\b")
+_NO_TRIP = re.compile(r"\b(depart\w*|arriv\w*|stamp|speed|shape|lat(itude)?|lon(g|gitude)?|lng|x|y)\b|^(start|end) ")
+_MOST_OFFERED = 9
 _ROUNDING = 0.02
 _TO_KM = ("m", "metres", "meters")  # as `unit`, these name what the table holds
 
@@ -40,28 +42,29 @@ def choose_value(
 ) -> Choice:
     usual = usual_columns(table, "value")
     free = [name for name in table.cells.columns[:200] if name not in taken]
-    free = [name for name in free if name in usual or not evidence.doubt_of_name(table, name, "value")]
-    filled = [name for name in free if numbers.holds_numbers(name)]
-    everyone = [_contender(name, name in usual) for name in filled]
-    everyone.sort(key=lambda one: (not one.is_plain, one.dimension != "time"))
-    fit = [one for one in everyone if one.is_plain or one.dimension]
-    fit = [one for one in fit if kind == "utilities" and folded(one.column) == "utility"] or fit
+    free = [name for name in free if name in usual or _could_be_trips(table, numbers, name)]
+    everyone = [_contender(name, name in usual) for name in free if numbers.holds_numbers(name)]
+    everyone.sort(key=lambda one: (not one.is_plain, one.dimension != "time", one.dimension is None))
+    fit = [one for one in everyone if kind == "utilities" and folded(one.column) == "utility"] or everyone
     if wanted := travel_unit(options.from_unit or options.unit):
-        fit = [one for one in fit if one.dimension == wanted.dimension] or fit
-    if not fit:
-        if named := [name for name in free if name in usual]:
-            return Choice("value", Answer.column("value", named[0], "a usual name"))  # reading it names the fault
-        fit = [one for one in everyone if evidence.doubt_of_values(table, numbers, one.column) != evidence.CODE]
-        fit = [one for one in fit if len(table.cells) < evidence.BEYOND_CHANCE or not _runs(table, numbers, one.column)]
+        fit = [one for one in fit if one.dimension == wanted.dimension and one.is_plain] or fit
+    if (empty := [name for name in free if name in usual]) and not any(one.is_plain or one.dimension for one in fit):
+        return Choice("value", Answer.column("value", empty[0], "a usual name"))  # reading it names the fault
     if not fit:
         raise ColumnNeeded.of(table, "the value beyond doubt", "Choose it (option: value).")
     best = fit[0]
-    rivals = [one for one in fit[1:] if one.is_plain == best.is_plain or one.dimension != best.dimension]
-    rivals = [one for one in rivals if not _give_the_same(numbers, best.column, one.column)]
-    question = "no column holds the value beyond doubt: these would give different plans." if rivals else ""
-    passed = [one for one in everyone if one is not best and (one.is_plain or one.dimension or question)]
-    answers = [Answer.column("value", one.column, evidence.median_of(numbers, one.column)) for one in (best, *passed)]
-    return Choice("value", answers[0], tuple(answers[1:9]), question)
+    rivals = [one for one in fit[1:] if not _give_the_same(numbers, best.column, one.column)]
+    is_open = any(one.is_plain or not best.is_plain for one in rivals)
+    question = "no column holds the value beyond doubt: these would give different plans." if is_open else ""
+    note = f"'{best.column}' was taken as the value, and not {listed(one.column for one in rivals)} (option: value)."
+    shown = [best, *(one for one in everyone if one is not best)][:_MOST_OFFERED]
+    answers = [Answer.column("value", one.column, evidence.median_of(numbers, one.column)) for one in shown]
+    return Choice("value", answers[0], tuple(answers[1:]), question, note if rivals else "")
+
+
+def names_trips(header: str) -> bool:
+    """As the corner of a wide table may: "duration (s)"."""
+    return _contender(header, False).is_plain
 
 
 def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str = "") -> Conversion:
@@ -97,18 +100,20 @@ def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str
     return Conversion(Choice("unit", answer, note="" if source == CHOSEN else note), unit, held.factor_to(target))
 
 
+def _could_be_trips(table: Table, numbers: NumberReader, column: str) -> bool:
+    if evidence.doubt_of_name(table, column, "value") or _NO_TRIP.search(" ".join(header_words(column))):
+        return False
+    doubt = evidence.doubt_of_values(table, numbers, column)
+    is_counter = doubt == evidence.RUNNING_NUMBER and len(table.cells) >= evidence.BEYOND_CHANCE
+    return bool(_contender(column, False).dimension) or not (is_counter or doubt == evidence.CODE)
+
+
 def _contender(column: str, is_usual: bool) -> _Contender:
     words, unit = header_words(column), travel_unit(column)
-    if not is_usual and _OF_A_CLOCK.search(" ".join(words)):
-        return _Contender(column, None, False)
     by_word = "time" if TIME_WORDS & set(words) else "distance" if {"dist", "distance"} & set(words) else None
     dimension = unit.dimension if unit else by_word
     is_plain = dimension is not None and all(word in _PLAIN_WORDS or travel_unit(word) for word in words)
     return _Contender(column, dimension, is_usual or is_plain)
-
-
-def _runs(table: Table, numbers: NumberReader, column: str) -> bool:
-    return evidence.doubt_of_values(table, numbers, column) == evidence.RUNNING_NUMBER
 
 
 def _give_the_same(numbers: NumberReader, first: str, second: str) -> bool:

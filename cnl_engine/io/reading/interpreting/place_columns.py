@@ -186,6 +186,6 @@ def _in_one_column(table: Table, column: str, chosen: _Columns) -> Choice | None
     if re.search(_LONGITUDE_FIRST, header) or re.search(r"lat.*(lon|lng)", folded(column) + header):
         return Choice("place", order("lonlat" if re.search(_LONGITUDE_FIRST, header) else "latlon", "by its header"))
     maps, geojson = order("latlon", "as map sites write it"), order("lonlat", "as GeoJSON writes it")
-    if cell_texts(cells.head(1))[0].startswith("[") or not isinstance(cells.iloc[0], str):
+    if cell_texts(cells.head(1))[0].startswith(("[", "c(")) or not isinstance(cells.iloc[0], str):
         return Choice("place", geojson, (maps,), f"'{column}' does not say whether the latitude comes first.")
     return Choice("place", maps, (geojson,), note=f"'{column}' was read as latitude, then longitude (option: lonlat).")
