@@ -98,3 +98,15 @@ def test_nines_far_above_the_rest_are_asked_about():
     totals = [load(text, options=one.applied(ReadOptions())).scenario.demand.demand.sum() for one in answers(text)]
     assert totals == [950, 1_000_949, 950]
     assert load(f"{GOOD}d,52.5,13.42,9999\n").scenario.demand.demand[-1] == 9999
+
+
+def test_one_offer_covers_every_layer_of_a_table_of_facilities():
+    text = "id,role,lat,lon,cost\na,site,52,13,5\na,competitor,52.1,13,n/k\nb,site,,,5\nc,competitor,,,\nd,,52,13,\n"
+    assert answers(text, "facilities")[0].evidence == "3 of 5 rows"
+    scenario = load(text, "facilities", skip_bad_rows=True).scenario
+    assert (scenario.sites.ids, scenario.sites.cost.tolist(), scenario.competitors.ids) == (("a",), [5], ("a",))
+
+
+def test_a_row_of_signs_below_the_header_and_a_fence_below_the_data_are_no_rows():
+    header, _, body = GOOD.partition("\n")
+    assert load(f"```csv\n{header}\n,°,°,#\n{body}```\n").scenario.demand.ids == tuple("abc")

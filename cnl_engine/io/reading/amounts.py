@@ -32,8 +32,8 @@ def coded_cells(cells: pd.Series, values: pd.Series, codes: tuple[str, ...]) -> 
 
 def read_amounts(
     table: Table, numbers: NumberReader, meaning: str, column: str, options: ReadOptions
-) -> tuple[pd.Series, Callable[[BadRows], None]]:
-    """NaN for a blank or a code, and a function that reports the cells that are neither those nor an amount."""
+) -> tuple[pd.Series, Callable[[BadRows, np.ndarray], None]]:
+    """NaN for a blank or a code, and a function that reports the wrong cells among some rows."""
     cells, (values, unreadable) = table.cells[column], numbers.lenient(column)
     is_wrong = cells.index.isin(unreadable.index) | (values < 0).to_numpy() | np.isinf(values.to_numpy())
     codes = options.missing_codes
@@ -59,13 +59,13 @@ def read_amounts(
         why = unreadable.get(cells.index[first])
         return f"{why}." if why else f"the {meaning} is {values.iloc[first]:g}. Write 0 or more."
 
-    def report(bad: BadRows) -> None:
-        if is_wrong.any():
-            bad.add(is_wrong, cause, column, as_missing(is_wrong))
-        if is_nines.any():
+    def report(bad: BadRows, among: np.ndarray) -> None:
+        if (wrong := is_wrong & among).any():
+            bad.add(wrong, cause, column, as_missing(wrong))
+        if (is_nines & among).any():
             real = Answer("It is a real value", "nothing changes", {"missing_codes": codes})
             why = f"{values[is_nines].iloc[0]:,.10g} is far above the rest, and looks like a code for a missing value."
-            bad.add(is_nines, why, column, (*as_missing(is_nines), real))
+            bad.add(is_nines & among, why, column, (*as_missing(is_nines), real))
         if needs_a_value and (blank := usable.isna().to_numpy() & ~is_wrong & ~is_nines).any():
             as_zero = Answer("Count a blank as 0", f"{blank.sum():,} of {len(blank):,} rows", {"missing": 0})
             bad.add(blank, "the demand is blank. Fill it in, or give a value for blanks.", column, (as_zero,))

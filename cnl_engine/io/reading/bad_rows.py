@@ -50,18 +50,18 @@ class BadRows:
             self._faults.append(_Fault(rows, where, why, remedies))
             self.mask = self.mask | rows
 
-    def settle(self, skip: bool, demand: pd.Series | None, may_all_go: bool = False) -> np.ndarray:
+    def settle(self, skip: bool, demand: pd.Series | None) -> np.ndarray:
         """The rows to keep. Unless told to `skip` the others, this raises an offer to do so."""
         if not self._faults:
             return ~self.mask
         bad = np.any([fault.rows for fault in self._faults], axis=0)
         first, count = min(self._faults, key=lambda fault: not fault.remedies), int(bad.sum())
         amount = f"{count:,} of {len(bad):,} rows"
-        if demand is not None and (known := demand.where(np.isfinite(demand) & (demand > 0), 0)).any():
+        if demand is not None and (known := demand.where(np.isfinite(demand) & (demand > 0), 0))[bad].any():
             share = known[bad].sum() / known.sum()
             shown = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
             amount += f", with a demand of {known[bad].sum():,.10g} ({shown})"
-        can_skip = may_all_go or not self.mask.all()
+        can_skip = not self.mask.all()
         if skip and can_skip:
             causes = dict.fromkeys(fault.cause.split(". ")[0].rstrip(".") for fault in self._faults)
             self.table.notes.append(

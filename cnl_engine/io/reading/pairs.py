@@ -12,7 +12,7 @@ from cnl_engine.io.reading.headers import chosen_columns, folded
 from cnl_engine.io.reading.interpreting.choices import Answer, Interpretation, Question
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS, interpret_pairs
 from cnl_engine.io.reading.interpreting.pair_ends import End
-from cnl_engine.io.reading.interpreting.role_columns import roles_in
+from cnl_engine.io.reading.interpreting.role_columns import no_role, roles_in
 from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
@@ -63,6 +63,9 @@ def read_pairs(source: Source | Table, scenario: Scenario, kind: str, options: R
     else:
         pairs = _unfolded(numbers, columns["origin"], understood.ids["origin"], understood.ids["destination"], options)
     stated = roles_in(table, columns["role"]) if "role" in columns and "destination" in columns else None
+    if stated is not None and (stated == "").any():
+        cells = table.cells[columns["role"]][stated == ""]
+        raise InputError(f"{table.where(cells.index, columns['role'])}: {no_role(cells)}")
     pairs["role"] = _roles(table, scenario, roles, pairs["destination"], stated)
     pairs = _usable(numbers, _known(table, scenario, pairs, roles, kind), kind, columns.get(amount), options)
     pairs["value"] = _converted(pairs["value"], understood.conversion.factor)

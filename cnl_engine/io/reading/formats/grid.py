@@ -85,7 +85,7 @@ def _second_header(body: pd.DataFrame) -> tuple[str, ...]:
     first = cell_texts(body.iloc[0].astype(object))
     if any(_NUMBER.fullmatch(text) or re.search(r"\d\.\d{3}", text) for text in first):
         return nothing
-    above_numbers = False
+    above_numbers = not any(letter.isalnum() for text in first for letter in text)  # only signs such as $ and %
     for column in [column for column, text in enumerate(first) if text][:100]:
         below = [text for text in cell_texts(body.iloc[1:HEAD_ROWS, column].astype(object)) if text]
         if below and _shape(first[column]) == _shape(below[0]) and re.search(r"\d", below[0]):
@@ -122,7 +122,7 @@ def _without_remarks(body: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     remarks = [
         number
         for number, text in body.iloc[is_lone, 0].astype(str).items()
-        if re.match(r"#\s", text) or (number > last_data and re.search(r"^#|\w\W* \S", text))
+        if re.match(r"#\s", text) or (number > last_data and re.search(r"^#|^```|\w\W* \S", text))
     ]
     if remarks:
         notes.append(f"Left out as a remark: {rows_text(remarks)}.")

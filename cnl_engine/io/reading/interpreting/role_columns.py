@@ -57,14 +57,16 @@ def choose_status(table: Table, taken: Collection[str | None]) -> Choice | None:
 
 
 def roles_in(table: Table, column: str) -> np.ndarray:
+    """Each row's layer, or "" where its cell is no role."""
     codes, words = pd.factorize(pd.Series(cell_texts(table.cells[column])))
-    for code, word in enumerate(words):
-        if folded(word) not in ROLE_OF_WORD:
-            raise InputError(
-                f"{table.where([table.cells.index[np.argmax(codes == code)]], column)}: '{word}' is no role. Write "
-                "candidate, required, forbidden, competitor or existing, or Esri's codes 0 to 3 (option: role)."
-            )
-    return np.array([ROLE_OF_WORD[folded(word)] for word in words], dtype=object)[codes]
+    return np.array([ROLE_OF_WORD.get(folded(word), "") for word in words])[codes]
+
+
+def no_role(cells: pd.Series) -> str:
+    return (
+        f"'{cell_texts(cells)[0]}' is no role. Write candidate, required, forbidden, competitor or existing, or Esri's "
+        "codes 0 to 3 (option: role)."
+    )
 
 
 def _are_the_users_own(column: str, words: set[str]) -> bool:
