@@ -131,3 +131,13 @@ def test_each_flag_that_a_question_offers_settles_it(run, tmp_path, name, text, 
     assert len(offers) >= 2
     for flags in offers:
         assert run("xls", f"{more} {flags}")[0]["status"] == "optimal"
+
+
+def test_a_bare_unit_is_the_travel_tables(run):
+    assert run("seconds-header", "--from-unit s")[0]["captured"] == pytest.approx(BY_ROAD, abs=0.006)
+    assert run("sqft-and-sqm", "--from-unit s")[0]["captured"] == pytest.approx(BY_LINE, abs=0.02)
+
+
+def test_a_joined_file_is_not_overwritten(run):
+    more = "--join population.csv --out population.csv"
+    assert "would overwrite an input file" in run("boundaries-plus-table", more, code=2)[1]

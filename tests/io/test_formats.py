@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from cnl_engine import InputError, Scenario
 from cnl_engine.io import ReadOptions, Upload, load_file
 from cnl_engine.io.reading import source
-from cnl_engine.io.reading.formats import geopackage
+from cnl_engine.io.reading.formats import geopackage, workbooks
 from cnl_engine.io.reading.tables import read_table
 from tests.io import downloads, forms
 
@@ -51,8 +51,8 @@ def test_every_packed_format_is_held_to_the_limit_on_unpacked_size(form, monkeyp
 def test_a_workbook_that_claims_a_vast_sheet_does_not_end_the_program(monkeypatch):
     cell = '<table:table-cell table:number-columns-repeated="16000" office:value-type="float" office:value="1"/>'
     monkeypatch.setattr(source, "MOST_UNPACKED_BYTES", 200_000_000)
-    with pytest.raises(InputError, match=r"unpacks to|damaged|more than the limit"):
-        load(downloads.ods_of(f'<table:table-row table:number-rows-repeated="5000">{cell}</table:table-row>'))
+    with pytest.raises(InputError, match="unpacks to"):
+        load(downloads.ods_of(f'<table:table-row table:number-rows-repeated="2000">{cell}</table:table-row>'))
 
 
 def test_archives_within_archives_end():
@@ -186,6 +186,18 @@ def test_a_geopackages_view_is_offered_beside_a_layer_with_brackets(package, tab
     assert_allclose(view.lat, tables["sites"]["lat"][1::2])
 
 
+def test_a_view_of_areas_is_read_and_an_endless_one_stops_at_the_limit_on_rows(package, tables):
+    areas = forms.as_points(tables["sites"], 25833)
+    areas.set_geometry(areas.buffer(100)).to_file(package, layer="areas")
+    add_view(package, "SELECT * FROM areas")
+    assert_allclose(load(package, sheet="large").scenario.sites.lat, tables["sites"]["lat"], atol=1e-5)
+    with closing(sqlite3.connect(package)) as database, database:
+        database.execute("DROP VIEW large")
+        database.execute(f"CREATE VIEW large AS SELECT t0.id FROM {', '.join(f'areas t{n}' for n in range(20))}")
+    with pytest.raises(InputError, match="more than the limit of 9 rows"):
+        read_table(package, "large", most_rows=9)
+
+
 @pytest.mark.parametrize(
     ("query", "message"),
     [
@@ -228,3 +240,25 @@ def test_a_shapefile_without_its_encoding(tmp_path, encoding, names, notes):
     (tmp_path / "a.dbf").write_bytes(dbf)
     loaded = load(tmp_path / "a.shp")
     assert (list(loaded.scenario.sites.names), len(loaded.notes)) == (names, notes)
+
+
+def test_a_letter_that_a_shapefile_cut_in_two_spoils_nothing_else(tmp_path):
+    shapes = gpd.GeoDataFrame({"name": ["Süd Köln", "Größe é"]}, geometry=shapely.points([13, 13.1], 52), crs=4326)
+    shapes.to_file(tmp_path / "a.shp", encoding="utf-8")
+    (tmp_path / "a.cpg").unlink()
+    (tmp_path / "a.dbf").write_bytes((tmp_path / "a.dbf").read_bytes().replace("é".encode(), b"\xc3 "))
+    assert load(tmp_path / "a.shp").scenario.sites.names == ("Süd Köln", "Größe")
+
+
+def test_a_relations_members_are_no_shops():
+    point = {"type": "Point", "coordinates": [13, 52]}
+    tags = [{"@id": "relation/1", "shop": "mall"}, {"@id": "node/2", "@relations": [{"role": "label"}]}]
+    features = [{"type": "Feature", "properties": one, "geometry": point} for one in tags]
+    assert load(json.dumps({"features": features}).encode()).scenario.sites.ids == ("relation/1",)
+
+
+def test_a_hidden_sheet_is_read_only_by_its_name(monkeypatch):
+    rows = [["id", "lat", "lon"], ["a", 52.0, 13.0]]
+    sheets = {"Old": (False, (2, 3), [rows[0], ["b", 52.0, 13.0]]), "New": (True, (2, 3), rows)}
+    monkeypatch.setattr(workbooks, "_sheets_by_calamine", lambda _: sheets)
+    assert [load(workbooks.XLS_START, sheet=name).scenario.sites.ids for name in (None, "Old")] == [("a",), ("b",)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 from numpy.testing import assert_allclose
 
@@ -328,3 +329,40 @@ def test_a_lost_minus_sign_is_named():
 def test_dots_that_may_group_thousands_between_semicolons_are_asked_about():
     with pytest.raises(Question, match="decimals or thousands"):
         read_layer(Upload("a.csv", b"lat;lon;pop\n52.52;13.4;4.012\n52.5;13.4;3.155\n52.51;13.4;987\n"), "demand")
+
+
+def test_sizes_take_the_unit_of_the_facilities_that_stay():
+    in_metres = load({"id": list("abc"), "sqm": OTHER}, "sites").scenario
+    feet = {"id": list("xyz"), "sqft": [1000, None, 3000]}
+    assert load(feet, "sites", into=in_metres).scenario.sites.attractiveness.tolist() == [1000, 2000, 3000]
+    added = load_file(in_metres, "sites", pd.DataFrame(PLACES | feet), add=True)
+    assert added.scenario.sites.texts("sqm")[3:] == ("92.9", "", "278.71")
+    assert "converted from ft² to m²" in added.notes[-1]
+
+
+@pytest.mark.parametrize(("sizes", "traps"), [([100, 100, 100], 0), ([1, 3, 2], 1)])
+def test_under_one_header_only_an_absurd_difference_of_size_is_named(sizes, traps):
+    sites = load({"size": [1000] * 3}, "sites").scenario
+    assert len(load({"size": sizes}, "competitors", into=sites).scenario.traps()) == traps
+
+
+def test_esris_default_weight_is_no_size():
+    assert load({"FacilityType": 0, "Weight": 1}, "sites").scenario.sites.attractiveness is None
+
+
+def test_an_id_that_does_not_tell_rows_apart_gives_way_and_two_ids_are_asked_for():
+    assert load({"code": "A", "objectid": [7, 8, 9]}, "sites").scenario.sites.ids == ("7", "8", "9")
+    assert question({"id": [1, 2, 3], "@id": [7, 8, 9]}, "sites").subject == "id"
+
+
+def test_of_two_pairs_the_one_that_fits_the_coordinate_system_is_taken():
+    east, north = projected(25833)
+    cells = {"utm_x": east, "utm_y": north, "gps_lat": PLACES["lat"], "gps_lon": PLACES["lon"]}
+    assert load(cells, "sites", {}).columns["lat"] == "gps_lat"
+    assert load(cells, "sites", {}, crs="EPSG:25833").columns["lat"] == "utm_y"
+
+
+def test_a_definition_without_an_area_of_use_gets_that_of_its_code():
+    east, north = projected(25833)
+    definition = pyproj.CRS(27700).to_wkt("WKT1_ESRI")
+    assert "lie outside" in load({"x": east, "y": north}, "sites", {}, crs=definition).notes[0]

@@ -122,3 +122,11 @@ def test_a_weak_key_does_not_stand_in_for_ids_that_disagree(places, table, messa
     with pytest.raises(Question, match=message) as raised:
         join(places, table)
     assert raised.value.best_guess is None
+
+
+@pytest.mark.parametrize(
+    ("id_", "table"),
+    [("5350002.10", "code,pop\n5350002.1,5\n"), ("060010001002013", "state,county,tract,block,pop\n6,1,100,2013,5\n")],
+)
+def test_canadian_tracts_and_census_blocks_are_joined(id_, table):
+    assert demand(join(f"GEOID,lat,lon\n{id_},52,13\n", table, columns={"key": "GEOID"})) == {id_: 5}

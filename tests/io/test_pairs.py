@@ -243,3 +243,24 @@ def test_a_wide_tables_corner_names_its_unit_or_which_way_round_it_is(town, wide
     for corner, trips, notes in (("origin", [[1, 2], [3, 4]], 0), ("site", [[1, 3], [2, 4]], 1)):
         scenario = with_table(square, pd.DataFrame({corner: [1, 2], "1": [1, 3], "2": [2, 4]}))
         assert (scenario.travel_costs("sites").tolist(), len(scenario.notes)) == (trips, notes)
+
+
+def test_spellings_that_the_table_tells_apart_are_not_merged(town):
+    table = pd.DataFrame({"origin": ["001", "1", "002"], "destination": "X", "count": [2, 50, 1]})
+    assert visits(with_table(town, table, "visits")) == {("001", "X"): 2, ("002", "X"): 1}
+
+
+def test_a_name_that_is_not_found_does_not_pass_for_an_id(town):
+    table = pd.DataFrame({"origin": "001", "destination": ["Dom", "Bahnhof", "Mühle", "C"], "km": [1, 2, 3, 4]})
+    assert np.isnan(with_table(town, table).travel_costs("sites")[0]).tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize(("factor", "cell"), [(1, -0.9), (1000, -1)])
+def test_only_a_trip_barely_below_zero_is_rounding(town, long, factor, cell):
+    table = long.assign(km=[cell, *long["km"][1:] * factor])
+    assert question(town, table).subject == "bad rows"
+
+
+def test_esris_names_do_not_win_if_they_find_fewer_places(town):
+    ends = {"DestinationID": list("ABCD"), "DestinationName": list("BADZ")}
+    assert question(town, pd.DataFrame({"OriginID": "001", **ends, "km": [1, 2, 3, 4]})).subject == "destination"

@@ -145,3 +145,14 @@ def test_one_plot_may_be_offered_in_two_sizes(tables):
     for size, traps in ((900, 1), (2000, 0)):
         sites = pd.concat([tables["sites"], tables["sites"][:1].assign(id="A2", size=size)])
         assert len(read_scenario(**tables | {"sites": sites}).traps()) == traps
+
+
+def test_an_own_store_marked_closed_and_a_branch_name_beside_its_brand_are_named(tables):
+    own = tables["competitors"].assign(id=["P", "Q"], lat=52.49, brand="Us", status=["open", "closed"])
+    assert "own stores is marked closed" in read_scenario(**tables, existing=own).traps()[0].message
+    tables["competitors"] = tables["competitors"].assign(lat=52.5, lon=13.4, brand="Big", name=["Big", "Big Mitte"])
+    only_trap(read_scenario(**tables), "listed twice")
+
+
+def test_one_long_value_for_a_facility_is_how_tables_mark_it_out_of_reach(city):
+    assert not warnings(with_trips(city, lambda trips: np.where(np.arange(30) == 3, 999, trips)))
