@@ -84,7 +84,8 @@ def market():
     return read_scenario(*(CASES / "common" / f"{name}.csv" for name in ("demand", "sites", "competitors")))
 
 
-@pytest.mark.filterwarnings("error")
+# pyproj takes an array of one for a number, of which NumPy 2.0 warns.
+@pytest.mark.filterwarnings("error", "ignore:Conversion of an array with ndim:DeprecationWarning")
 @pytest.mark.parametrize(("kind", "text"), [pytest.param(*rest, id=name) for name, *rest in texts()])
 def test_spoiled_text_gives_only_input_errors(market, kind, text):
     for seed in range(ROUNDS):
