@@ -17,8 +17,8 @@ from cnl_engine import Progress
 from cnl_engine.analysis.journal import Record
 from cnl_engine.io import read_layer, read_scenario
 from cnl_engine.solvers import warm_up
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.compiled.tables import build_tables
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.cuts.tables import build_tables
 
 _KM_A_DEGREE = (67.8, 111.3)  # east and north, at 52.5° N
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market
-from cnl_engine.solvers import METHODS, Progress, Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers import METHODS, Profit, Progress, Result, Rules, RulesConflict, Status, solve
 
 if TYPE_CHECKING:
     from cnl_engine.analysis import compare_models
@@ -19,6 +19,7 @@ __all__ = [
     "METHODS",
     "InputError",
     "Market",
+    "Profit",
     "Progress",
     "Result",
     "Rules",

@@ -41,7 +41,7 @@ def test_lanes_are_loaded_through_an_opaque_pointer(monkeypatch):
     from llvmlite import ir
     from numba import njit
 
-    from cnl_engine.solvers.compiled import lanes
+    from cnl_engine.solvers.cuts import lanes
 
     typed = lanes.cgutils.get_item_pointer
 

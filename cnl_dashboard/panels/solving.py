@@ -108,7 +108,7 @@ def _settings_menu(workspace: Workspace) -> None:
 
 @st.cache_resource(show_spinner=False)
 def _installed_solvers() -> list[str]:
-    from cnl_engine.solvers.master import installed_solvers
+    from cnl_engine.solvers.programmes.master import installed_solvers
 
     return installed_solvers()
 

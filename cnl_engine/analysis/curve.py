@@ -10,7 +10,7 @@ from cnl_engine.analysis.executors import run_cases, solve_options
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
 from cnl_engine.solvers import Result, Rules, RulesConflict, Status, solve
-from cnl_engine.solvers.feasibility import feasible_start
+from cnl_engine.solvers.rules.feasibility import feasible_start
 
 
 @dataclass(frozen=True)

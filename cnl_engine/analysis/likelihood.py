@@ -90,7 +90,7 @@ class VisitModel:
         utility = self.fixed_utility + decay * self.trip + parameters[1] * self.log_size
         sigma = np.where(np.isnan(self.own_sigma), np.append(parameters, 1.0)[self.parameter_of_nest], self.own_sigma)
         pairs = Pairs.of(self.membership, sigma, self.convention, len(utility))
-        pull = pairs.log_pull(utility, sigma, slice(None), slice(None))
+        pull = pairs.log_pull(utility[:, pairs.facility], sigma[:, pairs.nest], slice(None), np.arange(len(pairs.nest)))
         log_total = log_nest_sums(pull, pairs.nest, sigma.shape[1])
         log_all = np.logaddexp.reduce(sigma * log_total, axis=1, keepdims=True)
         pull += ((sigma - 1) * finite_or_zero(log_total) - log_all)[:, pairs.nest]

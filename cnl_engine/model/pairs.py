@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.model.utility import Customers, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +16,11 @@ class Pairs:
 
     facility: Ints
     nest: Ints
-    log_weight: Floats  # (customers, pairs): log α in the paper's convention
+    log_membership: Floats  # (customers, pairs)
+    is_biogeme: bool
+    # Bounds, for each facility and any customer, on log Σ a^σ less the utility.
+    least_strength: Floats
+    most_strength: Floats
 
     @classmethod
     def of(cls, membership: Floats, sigma: Floats, convention: str, n_customers: int) -> "Pairs":
@@ -23,21 +28,38 @@ class Pairs:
         per_customer = membership if membership.ndim == 3 else membership[None]
         nest, facility = np.nonzero(per_customer.any(axis=0).T)
         with np.errstate(divide="ignore"):
-            log_weight = np.log(per_customer[:, facility, nest])
-        if convention == "biogeme":
-            log_weight = log_weight / sigma[:, nest]
-        return cls(facility, nest, np.broadcast_to(log_weight, (n_customers, len(nest))))
+            logs = np.log(per_customer[:, facility, nest])
+        is_biogeme = convention == "biogeme"
+        powers = np.ones((1, 1)) if is_biogeme else np.array([sigma.min(axis=0), sigma.max(axis=0)])[:, nest]
+        least, most = np.full((2, membership.shape[-2]), -np.inf)
+        np.maximum.at(least, facility, (powers * logs.min(axis=0)).min(axis=0))
+        np.logaddexp.at(most, facility, (powers * logs.max(axis=0)).max(axis=0))
+        return cls(facility, nest, np.broadcast_to(logs, (n_customers, len(nest))), is_biogeme, least, most)
 
-    def among(self, facilities: Sequence[int]) -> Ints:
+    def among(self, facilities: Sequence[int] | Ints) -> Ints:
         """The positions of these facilities' pairs."""
-        return np.flatnonzero(np.isin(self.facility, facilities))
+        is_wanted = np.zeros(len(self.most_strength), dtype=bool)
+        is_wanted[np.asarray(facilities, dtype=np.intp)] = True
+        return np.flatnonzero(is_wanted[self.facility])
 
-    def log_pull(self, utility: Floats, sigma: Floats, customers: slice | Ints, kept: slice | Ints) -> Floats:
-        """log a = log α + v / σ. `utility` and `sigma` hold the rows of `customers` alone."""
-        pull = np.take(utility, self.facility[kept], axis=1)
-        pull /= np.take(sigma, self.nest[kept], axis=1)
-        pull += self.log_weight[customers][:, kept]
-        return pull
+    def log_pull(self, utility: Floats, sigma: Floats, customers: Customers, kept: Ints) -> Floats:
+        """log a. `utility` and `sigma` have a row for each of `customers` and a column for each pair in `kept`."""
+        logs = self.log_membership
+        return self._pull(utility, sigma, logs[0, kept] if logs.strides[0] == 0 else logs[customers][:, kept])
+
+    def log_pull_of_each(self, utility: Floats, sigma: Floats, customers: Ints, row: Ints, pair: Ints) -> Floats:
+        """The same with a row for each of `pair`, whose columns are the customers in its `row` of `customers`."""
+        logs = self.log_membership
+        return self._pull(utility, sigma, logs[0 if logs.strides[0] == 0 else customers[row], pair[:, None]])
+
+    def _pull(self, utility: Floats, sigma: Floats, logs: Floats) -> Floats:
+        return (utility + logs) / sigma if self.is_biogeme else utility / sigma + logs
+
+    @cached_property
+    def by_facility(self) -> tuple[Ints, Ints]:
+        """The pairs facility by facility, and where each facility's start."""
+        order = np.argsort(self.facility, kind="stable")
+        return order, np.searchsorted(self.facility[order], np.arange(len(self.most_strength) + 1))
 
 
 def log_nest_sums(log_pull: Floats, nest: Ints, n_nests: int) -> Floats:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
+Customers = slice | Ints
 
 # Small enough for the processor's cache, large enough to hide Python's overhead.
 _CHUNK_ENTRIES = 250_000
@@ -22,6 +24,34 @@ class LazyUtility:
 
     def __getitem__(self, customers: slice) -> Floats:
         return self.rows(customers)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalUtility(LazyUtility):
+    """Such a table for customers on a map, of which only the cells for facilities near an area need be computed."""
+
+    order: Ints  # the customers, with neighbours together
+    cells: Callable[[Customers, Ints], Floats]  # of these customers and facilities
+    ceiling: Callable[[Customers, Ints], Floats]  # for each of these facilities, at least its highest such cell
+
+
+def without_column(table: Floats | LazyUtility, column: int) -> LazyUtility:
+    """The table with one facility unreachable."""
+    rows = partial(_rows_without, table, column)
+    if isinstance(table, LocalUtility):
+        cells, ceiling = (partial(_without, part, column) for part in (table.cells, table.ceiling))
+        return LocalUtility(table.shape, rows, table.order, cells, ceiling)
+    return LazyUtility((table.shape[0], table.shape[1]), rows)
+
+
+def _rows_without(table: Floats | LazyUtility, column: int, customers: slice) -> Floats:
+    rows = np.array(table[customers], dtype=np.float64)
+    rows[:, column] = -np.inf
+    return rows
+
+
+def _without(part: Callable[[Customers, Ints], Floats], column: int, customers: Customers, columns: Ints) -> Floats:
+    return np.where(columns == column, -np.inf, part(customers, columns))
 
 
 def customer_chunks(n_customers: int, width: int) -> Iterator[slice]:

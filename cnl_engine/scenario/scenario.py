@@ -386,7 +386,7 @@ class Scenario:
 
     @cached_property
     def _blockers(self) -> list[str]:
-        return list(market_blockers(self._trips, len(self.market_nests)))
+        return list(market_blockers(self._trips, self.utility, len(self.market_nests)))
 
     @cached_property
     def _traps(self) -> list[Trap]:

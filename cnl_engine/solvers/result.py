@@ -23,6 +23,8 @@ class _Bounded:
     captured: float
     bound: float
     baseline: float
+    profit: float | None
+    baseline_profit: float
 
     @property
     def net_gain(self) -> float:
@@ -31,10 +33,21 @@ class _Bounded:
     @property
     def net_gap(self) -> float:
         """How far from the best the net gain can be, as a part of its bound. Without own stores it is `gap`."""
-        return net_shortfall(self.captured, self.bound, self.baseline)
+        if self.profit is None:
+            return net_shortfall(self.captured, self.bound, self.baseline)
+        if self.most_to_gain <= _ROUNDING * abs(self.baseline_profit):
+            return 0.0
+        return relative_gap(self.profit - self.baseline_profit, self.bound - self.baseline_profit)
+
+    @property
+    def most_to_gain(self) -> float:
+        """The most demand, or profit, that a better plan could add."""
+        return max(self.bound - (self.captured if self.profit is None else self.profit), 0.0)
 
     @property
     def nearness(self) -> str:
+        if self.profit is not None:
+            return within(self.net_gap) + (" added profit" if self.baseline else " profit")
         return within(self.net_gap, self.baseline)
 
 
@@ -49,11 +62,16 @@ class Progress(_Bounded):
     bound: float
     gap: float
     baseline: float = 0.0
+    profit: float | None = None
+    baseline_profit: float = 0.0
 
 
 @dataclass(frozen=True)
 class Result(_Bounded):
-    """A plan, what it captures, and how far from the best it can be: `gap` is (bound − captured) / bound."""
+    """A plan, what it captures, and how far from the best it can be: `gap` is (bound − captured) / bound.
+
+    Under `Profit`, `bound` and `gap` are those of `profit`.
+    """
 
     sites: tuple[int, ...]
     captured: float
@@ -67,6 +85,8 @@ class Result(_Bounded):
     history: tuple[Progress, ...] = ()
     nodes: int = 0
     baseline: float = 0.0  # what the own stores capture with no new site
+    profit: float | None = None
+    baseline_profit: float = 0.0  # what they earn then
 
     @property
     def proven(self) -> bool:
@@ -83,6 +103,7 @@ class Result(_Bounded):
 
     def summary(self) -> str:
         net = f", a net gain of {self.net_gain:,.6g}" if self.baseline else ""
+        net += "" if self.profit is None else f", for a profit of {self.profit:,.6g}"
         return (
             f"Sites {list(self.sites)} capture {self.captured:,.6g} ({self.share:.2%} of demand){net}: "
             f"{self.verdict.lower()} ({self.status}, {self.seconds:.2f} s)."
@@ -108,5 +129,6 @@ def within(gap: float, baseline: float = 0.0) -> str:
     return f"Within {max(math.ceil(gap * 1e4), 1) / 100:g}% of the best" + (" net gain" if baseline else "")
 
 
-def relative_gap(captured: float, bound: float) -> float:
-    return max(bound - captured, 0.0) / bound if bound > 0 else 0.0
+def relative_gap(value: float, bound: float) -> float:
+    """A profit may be negative, and is then measured against the larger of the two sizes."""
+    return (bound - value) / max(bound, -value) if bound > value else 0.0

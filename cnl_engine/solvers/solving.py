@@ -4,22 +4,22 @@ import importlib
 import math
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from numbers import Real
 from types import ModuleType
 
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
-from cnl_engine.solvers.compiled.loading import start_loading
-from cnl_engine.solvers.feasibility import feasible_start
-from cnl_engine.solvers.heuristics import FIRST_PLAN_GRACE, first_plan, offer_rough_plan
+from cnl_engine.solvers.objective import Profit
+from cnl_engine.solvers.preparing import prepare, seal_trail
 from cnl_engine.solvers.result import Progress, Result, Status
 from cnl_engine.solvers.rules import Rules
-from cnl_engine.solvers.search import SMALLEST_GAP, Options, Search, Stopped
+from cnl_engine.solvers.rules.feasibility import feasible_start
+from cnl_engine.solvers.search.state import SMALLEST_GAP, Options, Search, Stopped
 
 METHODS = {
-    "auto": "The cutting plane, handing over to branch-and-cut when it is not closing. Exact.",
+    "auto": "Cutting planes, then branch-and-cut where they do not close the gap. Exact.",
     "branch-and-cut": "One search tree on HiGHS with lifted cuts. Exact, and the fastest on hard markets.",
     "cutting-plane": "Rounds of lifted cuts on CBC or another PuLP solver. Exact.",
     "greedy": "Greedy choice, then swaps. Quick, with no proof.",
@@ -29,8 +29,6 @@ METHODS = {
     "bisection": "Exact for one customer under nested logit.",
 }
 ONE_CUSTOMER_METHODS = ("sorting", "bisection")
-_FEWEST_GROUPS, _USUAL_GROUPS, _LARGE_MARKET_GROUPS = 4, 12, 48
-_LARGE_MARKET = 1_000_000  # customers × sites, from which a pass over them is worth sharing among threads
 _MOST_THREADS = 8
 
 
@@ -44,23 +42,30 @@ def solve(
     *,
     progress: Callable[[Progress], None] | None = None,
     cancel: Callable[[], bool] | None = None,
-    start: Iterable[int] | None = None,
+    start: Iterable[int] | Result | None = None,
     solver: str | None = None,
     submodular_cuts: bool = True,
     threads: int | None = None,
+    objective: Profit | None = None,
 ) -> Result:
-    """The plan of at most `open_sites` sites that captures the most demand.
+    """The plan of at most `open_sites` sites that captures the most demand, or that is best by `objective`.
 
     `method` is a key of METHODS. The status is "optimal" only when no plan can be better by more than the fraction
     `gap`. After `time_limit` seconds, or once `cancel()` is true, the best plan so far is returned with a valid bound.
-    `progress` is called from this thread. `start` is a plan to try first. `solver` names the PuLP solver that
-    replaces CBC, and `submodular_cuts` switches SC1 and SC2 in the method "paper".
+    `progress` is called from this thread. `start` is a plan to try first, or an earlier result: if that was stopped on
+    the same question, the search goes on from there. `solver` names the PuLP solver that replaces CBC, and
+    `submodular_cuts` switches SC1 and SC2 in the method "paper".
     """
     rules = Rules() if rules is None else rules
     _check_request(market, open_sites, method, gap, time_limit, rules, threads)
+    if objective is not None and not isinstance(objective, Profit):
+        raise InputError(f"objective must be a Profit, or None for captured demand, not {objective!r}.")
+    earlier = None
+    if isinstance(start, Result):
+        earlier, start = vars(start).get("_trail"), [site for site in start.sites if site < market.n_sites]
     wanted = None if start is None else set(checks.checked_indices("start", start, market.n_sites))
     threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
-    options = Options(max(gap, SMALLEST_GAP), time_limit, progress, cancel, solver, submodular_cuts, threads)
+    options = Options(max(gap, SMALLEST_GAP), time_limit, progress, cancel, solver, submodular_cuts, threads, objective)
     constraints, seed = feasible_start(rules, market.n_sites, open_sites)
     search = Search(market, rules, open_sites, constraints, seed, options)
     module = _module_of(method)
@@ -68,16 +73,24 @@ def solve(
     hint = None if wanted is None else [place for place, site in enumerate(constraints.sites) if site in wanted]
 
     search.begin("greedy")
+    gains, status = None, Status.HEURISTIC if method == "greedy" else Status.OPTIMAL
     try:
         if constraints.limit:
             with ThreadPoolExecutor(threads) as pool:
-                _run(module, search, hint, pool)
+                gains = prepare(search, hint, earlier, pool)
+                if not search.proven:
+                    module.run(search, gains)
     except Stopped as stop:
-        if not search.proven or method == "greedy":
-            return search.result(method, stop.status)
-    if method != "greedy" and not search.proven:
+        if gains is None or not search.proven or method == "greedy":
+            status = stop.status
+            if gains is not None:
+                seal_trail(search, gains)
+    if status == Status.OPTIMAL and not search.proven:
         raise SolverError(f"The method {method} ended without proving its plan.")
-    return search.result(method, Status.HEURISTIC if method == "greedy" else Status.OPTIMAL)
+    result = search.result(method, status)
+    # No field, so that it stays out of comparisons, `asdict` and `replace`.
+    vars(result)["_trail"] = search.trail if search.trail.question or gains else earlier
+    return result
 
 
 def methods_that_apply(market: Market, open_sites: int, rules: Rules) -> list[str]:
@@ -93,39 +106,6 @@ def methods_that_apply(market: Market, open_sites: int, rules: Rules) -> list[st
 
 def _module_of(method: str) -> ModuleType:
     return importlib.import_module(f"cnl_engine.solvers.methods.{method.replace('-', '_')}")
-
-
-def _run(method: ModuleType, search: Search, start: list[int] | None, pool: Executor) -> None:
-    market, constraints, seed = search.market, search.constraints, search.plan
-    large = market.n_customers * len(constraints.sites) > _LARGE_MARKET
-    loading = start_loading()
-    if large or not loading.done():
-        offer_rough_plan(search)
-    waited = search.seconds
-    while not wait([loading], timeout=0.05).done:
-        if search.seconds > waited + 2:
-            search.announce("compiling (first run only)")
-        search.checkpoint(FIRST_PLAN_GRACE)
-    loading.result()
-    search.announce("greedy")
-
-    from cnl_engine.solvers.compiled.gains import Gains
-    from cnl_engine.solvers.compiled.tables import build_tables
-
-    def checkpoint() -> None:
-        if large:
-            search.checkpoint(FIRST_PLAN_GRACE)
-
-    tables = build_tables(market, constraints.sites, constraints.fixed, _customer_groups(market, large), checkpoint)
-    gains = Gains(tables, pool, search.options.threads if large else None)
-    first_plan(gains, search, seed, start, checkpoint)
-    if not search.proven:
-        method.run(search, gains)
-
-
-def _customer_groups(market: Market, large: bool) -> int:
-    """More groups give a tighter bound and a slower LP, whose time matters less the more customers there are."""
-    return _LARGE_MARKET_GROUPS if large else min(max(market.n_customers // 16, _FEWEST_GROUPS), _USUAL_GROUPS)
 
 
 def _check_request(

@@ -5,10 +5,10 @@ import pytest
 from numba import njit
 from numpy.testing import assert_allclose
 
-from cnl_engine.solvers.bounds import LinearBound
-from cnl_engine.solvers.compiled import lanes
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.compiled.tables import build_tables
+from cnl_engine.solvers.cuts.bounds import LinearBound
+from cnl_engine.solvers.cuts import lanes
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.cuts.tables import build_tables
 from tests.markets import random_market
 from tests.oracle import Oracle
 

@@ -5,7 +5,7 @@ import pytest
 
 from cnl_engine import InputError, Market, Rules, RulesConflict, Status, solve
 from cnl_engine.solvers import tree
-from cnl_engine.solvers.relaxation import Relaxation
+from cnl_engine.solvers.search.relaxation import Relaxation
 from tests.markets import branching_market, random_market, random_rules
 from tests.oracle import Oracle, obeys
 
@@ -130,7 +130,7 @@ def test_a_deep_tree_equals_enumeration(seed, either_start):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_path_for_large_markets_equals_enumeration(seed, monkeypatch):
     monkeypatch.setattr("cnl_engine.solvers.solving._LARGE_MARKET", 0)
-    monkeypatch.setattr("cnl_engine.solvers.heuristics._ENTRIES_PER_BATCH", 0)
+    monkeypatch.setattr("cnl_engine.solvers.search.heuristics._ENTRIES_PER_BATCH", 0)
     market = random_market(seed, customers=900, sites=10) if seed % 4 else branching_market(seed, 900, 10)
     result = solve(market, 3, gap=1e-6, threads=2)
     assert_best(result, enumerated(market, 3) | {result.sites: market.captured(result.sites)})

@@ -87,7 +87,7 @@ def test_auto_works_where_cbc_does_not(monkeypatch, tmp_path):
 
 
 def test_a_plan_that_breaks_a_rule_is_withheld(monkeypatch):
-    monkeypatch.setattr("cnl_engine.solvers.constraints._cliques", lambda pairs: [])
+    monkeypatch.setattr("cnl_engine.solvers.rules.constraints._cliques", lambda pairs: [])
     with pytest.raises(SolverError, match="breaks a rule"):
         solve(random_market(0), 7, rules=Rules(conflicts=[(0, 1)]))
 

@@ -15,7 +15,8 @@ from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, listed
 from cnl_engine.scenario.utility import Utility
 
-# Demand points × sites, and demand points × nests, are held in memory at 8 bytes each; the solver adds its own tables.
+# The solver holds 24 bytes for each nest of each site within a point's reach, and the market 8 for each point and nest.
+# Competitors are not held, so their limit is one of time.
 MOST_SITE_PAIRS = 200_000_000
 MOST_COMPETITOR_PAIRS = 5_000_000_000
 _FAR_KM = 300.0
@@ -30,7 +31,7 @@ class Problem(NamedTuple):
     blocking: bool = False
 
 
-def market_blockers(trips: Trips, n_nests: int) -> Iterator[str]:
+def market_blockers(trips: Trips, utility: Utility, n_nests: int) -> Iterator[str]:
     demand, facilities = trips.demand, trips.facilities
     if not len(demand):
         yield "There are no demand points yet. Load a demand layer."
@@ -41,15 +42,28 @@ def market_blockers(trips: Trips, n_nests: int) -> Iterator[str]:
     if trips.travel is not None and not len(trips.travel):
         yield "The travel table has no trip with a value, so nobody can reach anything. Load another, or remove it."
     yield from misplaced_layers(trips)
-    for count, what, most in (
-        (facilities.n_ours, "sites", MOST_SITE_PAIRS),
-        (n_nests, "nests", MOST_SITE_PAIRS),
-        (len(facilities.competitors), "competitors", MOST_COMPETITOR_PAIRS),
-    ):
-        if len(demand) * count > most:
+    yield from _too_large(trips, utility, n_nests)
+
+
+def _too_large(trips: Trips, utility: Utility, n_nests: int) -> Iterator[str]:
+    points, ours, theirs = len(trips.demand), trips.facilities.n_ours, len(trips.facilities.competitors)
+    listed_pairs = 0 if trips.travel is None else ours + theirs  # a travel table is searched point by point
+    for count, what, most in ((n_nests, "nests", MOST_SITE_PAIRS), (listed_pairs, "facilities", MOST_COMPETITOR_PAIRS)):
+        if points * count > most:
             yield (
-                f"{len(demand):,} demand points × {count:,} {what} is over the limit of {most:,} pairs. "
+                f"{points:,} demand points × {count:,} {what} is over the limit of {most:,} pairs. "
                 f"Merge the demand points into larger areas, or use fewer {what}."
+            )
+    if points * ours <= MOST_SITE_PAIRS and points * theirs <= MOST_COMPETITOR_PAIRS:
+        return
+    within_reach = utilities.pairs_within_reach(trips, utility)
+    limits = {"sites": MOST_SITE_PAIRS, "competitors": MOST_COMPETITOR_PAIRS}
+    for pairs, (what, most) in zip(within_reach, limits.items(), strict=True):
+        if pairs > most:
+            yield (
+                f"Each of the {points:,} demand points has about {pairs / points:,.0f} {what} within reach, which is "
+                f"over the limit of {most:,} pairs. Set a shorter cut-off, merge the demand points into larger areas, "
+                f"or use fewer {what}."
             )
 
 

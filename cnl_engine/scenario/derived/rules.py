@@ -13,8 +13,8 @@ from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import SEPARATORS, Layer, label_key, listed
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
-from cnl_engine.solvers.feasibility import feasible_start
 from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
+from cnl_engine.solvers.rules.feasibility import feasible_start
 
 _MOST_LISTED = 8
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.model.utility import Customers, Floats, Ints
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
@@ -48,6 +48,14 @@ class Trips:
             return self.matched(role)
         return _Distances(places_of(self.demand), places_of(self.facilities.layer(role)))
 
+    def costs_to(self, *roles: Role) -> "Costs":
+        """Of these roles' facilities, numbered together."""
+        if self.travel is not None:
+            return _Listed(tuple(self.matched(role) for role in roles))
+        layers = [self.facilities.layer(role) for role in roles]
+        lon, lat = np.concatenate([[layer.lon, layer.lat] for layer in layers], axis=1)
+        return _Distances(places_of(self.demand), Places.of(lon, lat))
+
     def matched(self, role: Role) -> MatchedTravel:
         travel, layer = self.travel, self.facilities.layer(role)
         assert travel is not None
@@ -87,3 +95,26 @@ class _Distances:
 
     def __call__(self, customers: slice | Ints) -> Floats:
         return self.origins[customers].km_to(self.destinations)
+
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        return self.origins[customers].km_to(self.destinations[columns])
+
+    def least(self, customers: Customers, columns: Ints) -> Floats:
+        """No trip is shorter than the straight line to the box round the customers."""
+        origins, ends = self.origins.xyz[customers], self.destinations.xyz[columns]
+        outside = np.maximum(np.maximum(origins.min(axis=0) - ends, ends - origins.max(axis=0)), 0.0)
+        return np.sqrt(np.einsum("ij,ij->i", outside, outside)) * (1 - 1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class _Listed:
+    layers: tuple[MatchedTravel, ...]
+
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        return np.concatenate([layer(customers) for layer in self.layers], axis=1)[:, columns]
+
+    def least(self, customers: Customers, columns: Ints) -> Floats:
+        return np.fmin.reduce(self.cells(customers, columns), axis=0)
+
+
+Costs = _Distances | _Listed

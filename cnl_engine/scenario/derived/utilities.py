@@ -2,25 +2,31 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.model import LazyUtility
-from cnl_engine.model.utility import Floats, Ints, customer_chunks
+from cnl_engine.model.nearby import RUN, nearby_order
+from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
+from cnl_engine.model.view import AREA, LOG_NEGLIGIBLE
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.sizes import sizes
-from cnl_engine.scenario.derived.trips import Rows, Trips
-from cnl_engine.scenario.layer import FACILITY_ROLES, Role
+from cnl_engine.scenario.derived.trips import Costs, Trips, places_of
+from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, Role
 from cnl_engine.scenario.utility import Utility
 
 BuildProgress = Callable[[str, float], None]
 
-_MOST_HELD = 5_000_000  # customers × competitors; a larger table is computed a few customers at a time
+_MOST_HELD = 5_000_000  # customers × facilities; of a larger table only the cells that matter are ever computed
+_REACH_SAMPLE = 200
+_LOG_SITE_REACH = np.log(1e-7)  # of the best competitor's weight: what a solve at the usual gap holds
 
-_OF_SITES: Cache[Floats] = Cache()
-_OF_COMPETITORS: Cache[Floats] = Cache()
+_OF_SITES: Cache[Floats | LocalUtility] = Cache()
+_OF_COMPETITORS: Cache[Floats | LocalUtility] = Cache()
+_ORDER: Cache[Ints] = Cache()
+_WITHIN_REACH: Cache[tuple[int, int]] = Cache()
 _UNSERVED: Cache[NDArray[np.bool_]] = Cache()
 
 
@@ -30,26 +36,23 @@ def utility_key(trips: Trips, utility: Utility) -> tuple[Hashable, ...]:
     return (*trips.key, repr(replace(utility, segments=(), buy_nothing=None)), *sorted(decays))
 
 
-def site_utility(trips: Trips, utility: Utility, progress: BuildProgress | None) -> Floats:
+def site_utility(trips: Trips, utility: Utility, progress: BuildProgress | None) -> Floats | LocalUtility:
     """Of the candidates, then the own stores."""
 
-    def compute() -> Floats:
-        parts: list[Rows] = [_of_layer(trips, utility, "sites"), _of_layer(trips, utility, "existing")]
-        return _held(parts, len(trips.demand), trips.facilities.n_ours, progress)
+    def compute() -> Floats | LocalUtility:
+        return _table(trips, _Utilities.of(trips, utility, "sites", "existing"), progress)
 
     return _OF_SITES.get(trips.demand, utility_key(trips, utility), compute)
 
 
-def competitor_utility(trips: Trips, utility: Utility) -> Floats | LazyUtility:
+def competitor_utility(trips: Trips, utility: Utility) -> Floats | LocalUtility:
     """Of the competitors, then of buying nothing."""
-    customers, width = len(trips.demand), len(trips.facilities.competitors)
-    rows: Rows = _of_layer(trips, utility, "competitors")
-    if utility.buy_nothing is not None:
-        rows, width = _WithNothing(rows, utility.buy_nothing), width + 1
-    if customers * width > _MOST_HELD:
-        return LazyUtility((customers, width), rows)
-    inputs = (utility_key(trips, utility), utility.buy_nothing)
-    return _OF_COMPETITORS.get(trips.demand, inputs, lambda: _held([rows], customers, width, None))
+
+    def compute() -> Floats | LocalUtility:
+        rivals = _Utilities.of(trips, utility, "competitors")
+        return _table(trips, rivals if utility.buy_nothing is None else _WithNothing(rivals, utility.buy_nothing), None)
+
+    return _OF_COMPETITORS.get(trips.demand, (utility_key(trips, utility), utility.buy_nothing), compute)
 
 
 def unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
@@ -58,65 +61,118 @@ def unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
 
 
 def _unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
-    left = np.arange(len(trips.demand))
+    mask = np.ones(len(trips.demand), dtype=bool)
     for role in FACILITY_ROLES:
-        rows, width = _of_layer(trips, utility, role), len(trips.facilities.layer(role))
+        table = _Utilities.of(trips, utility, role)
         if trips.travel is None and utility.cutoff is None:
-            left = left[:0] if np.isfinite(rows.appeal).any() else left
-        elif width and left.size:
-            reached = [np.isfinite(rows(left[chunk])).any(axis=1) for chunk in customer_chunks(len(left), width)]
-            left = left[~np.concatenate(reached)]
-    mask = np.zeros(len(trips.demand), dtype=bool)
-    mask[left] = True
+            mask &= not np.isfinite(table.appeal).any()
+        elif table.width and mask.any():
+            for customers in _areas(trips.demand, mask):
+                near = np.flatnonzero(table.ceiling(customers, np.arange(table.width)) > -np.inf)
+                mask[customers] = ~np.isfinite(table.cells(customers, near)).any(axis=1)
     mask.flags.writeable = False
     return mask
 
 
+def pairs_within_reach(trips: Trips, utility: Utility) -> tuple[int, int]:
+    """About how many pairs of a demand point with a site, and with a competitor, matter. From a sample of the points."""
+
+    def compute() -> tuple[int, int]:
+        count = len(trips.demand)
+        sample = np.random.default_rng(0).choice(count, min(count, _REACH_SAMPLE), replace=False)
+        tables = _Utilities.of(trips, utility, "sites", "existing"), _Utilities.of(trips, utility, "competitors")
+        ours, theirs = (table.cells(sample, np.arange(table.width)) for table in tables)
+        nothing = -np.inf if utility.buy_nothing is None else utility.buy_nothing
+        best = theirs.max(axis=1, keepdims=True, initial=nothing)
+        sites, rivals = (ours > best + _LOG_SITE_REACH).sum(), (theirs > best + LOG_NEGLIGIBLE).sum()
+        return int(sites) * count // len(sample), int(rivals) * count // len(sample)
+
+    return _WITHIN_REACH.get(trips.demand, (utility_key(trips, utility), utility.buy_nothing), compute)
+
+
+def _order(demand: Layer) -> Ints:
+    return _ORDER.get(demand, None, lambda: nearby_order(places_of(demand).xyz, RUN))
+
+
+def _areas(demand: Layer, wanted: NDArray[np.bool_]) -> list[Ints]:
+    order = _order(demand)[wanted[_order(demand)]]
+    return [order[first : first + AREA] for first in range(0, len(order), AREA)]
+
+
 @dataclass(frozen=True, eq=False)
 class _Utilities:
-    """One layer's utilities. A class and not a closure, so that a market can be sent to another process."""
+    """Some layers' utilities. A class and not closures, so that a market can be sent to another process."""
 
-    costs: Rows
+    costs: Costs
     utility: Utility | None  # None when `costs` are ready-made utilities
     appeal: Floats
     decay: Floats  # (T, 1)
     competitors: bool
 
-    def __call__(self, customers: slice | Ints) -> Floats:
-        costs = self.costs(customers)
+    @classmethod
+    def of(cls, trips: Trips, utility: Utility, *roles: Role) -> "_Utilities":
+        segments = utility.segments
+        decay = by_segment(trips.demand, segments, lambda one: [utility.decay if one.decay is None else one.decay])
+        return cls(
+            trips.costs_to(*roles),
+            None if trips.are_utilities else utility,
+            np.concatenate([utility.appeal(sizes(trips, utility, role)) for role in roles]),
+            np.broadcast_to(decay, (len(trips.demand), 1)),
+            roles == ("competitors",),
+        )
+
+    @property
+    def width(self) -> int:
+        return len(self.appeal)
+
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        costs = self.costs.cells(customers, columns)
         if self.utility is None:
             return np.where(np.isnan(costs), -np.inf, costs)
         utility = self.utility.of_trips(costs, self.decay[customers], self.competitors)
-        utility += self.appeal
+        utility += self.appeal[columns]
         return utility
+
+    def ceiling(self, customers: Customers, columns: Ints) -> Floats:
+        if self.utility is None:
+            return self.cells(customers, columns).max(axis=0)
+        # The logarithm of a short trip is negative, so either end of the decays may give the most.
+        decays, shortest = self.decay[customers], self.costs.least(customers, columns)
+        ends = [self.utility.of_trips(shortest, decay, self.competitors) for decay in {decays.min(), decays.max()}]
+        return np.max(ends, axis=0) + self.appeal[columns]
 
 
 @dataclass(frozen=True, eq=False)
 class _WithNothing:
-    competitors: Rows
+    competitors: _Utilities
     buy_nothing: float
 
-    def __call__(self, customers: slice | Ints) -> Floats:
-        utility = self.competitors(customers)
-        return np.column_stack([utility, np.full(len(utility), self.buy_nothing)])
+    @property
+    def width(self) -> int:
+        return self.competitors.width + 1
+
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        return self._beside(self.competitors.cells, customers, columns)
+
+    def ceiling(self, customers: Customers, columns: Ints) -> Floats:
+        return self._beside(self.competitors.ceiling, customers, columns)
+
+    def _beside(self, part: Callable[[Customers, Ints], Floats], customers: Customers, columns: Ints) -> Floats:
+        is_rival = columns < self.competitors.width
+        rivals = part(customers, columns[is_rival])
+        values = np.full((*rivals.shape[:-1], len(columns)), float(self.buy_nothing))
+        values[..., is_rival] = rivals
+        return values
 
 
-def _of_layer(trips: Trips, utility: Utility, role: Role) -> _Utilities:
-    decay = by_segment(trips.demand, utility.segments, lambda one: [utility.decay if one.decay is None else one.decay])
-    return _Utilities(
-        trips.costs(role),
-        None if trips.are_utilities else utility,
-        utility.appeal(sizes(trips, utility, role)),
-        np.broadcast_to(decay, (len(trips.demand), 1)),
-        role == "competitors",
-    )
-
-
-def _held(parts: list[Rows], customers: int, width: int, progress: BuildProgress | None) -> Floats:
-    table = np.empty((customers, width))
-    for chunk in customer_chunks(customers, width):
-        np.concatenate([rows(chunk) for rows in parts], axis=1, out=table[chunk])
+def _table(trips: Trips, source: _Utilities | _WithNothing, progress: BuildProgress | None) -> Floats | LocalUtility:
+    shape, rows = (len(trips.demand), source.width), partial(source.cells, columns=np.arange(source.width))
+    if shape[0] * shape[1] > _MOST_HELD:
+        return LocalUtility(shape, rows, _order(trips.demand), source.cells, source.ceiling)
+    table = np.empty(shape)
+    for chunk in customer_chunks(*shape):
+        table[chunk] = rows(chunk)
         if progress:
-            progress("Measuring trips to the sites", chunk.stop / customers)
+            progress("Measuring trips to the sites", chunk.stop / len(table))
     table.flags.writeable = False
     return table

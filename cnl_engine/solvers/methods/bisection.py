@@ -6,12 +6,11 @@ exactly when Σ_n won_n + (G − δ)·rise_n ≥ δ. That sum separates by nest,
 
 import numpy as np
 
-from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
-from cnl_engine.solvers.compiled.gains import Gains
+from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.methods.sorting import one_customer_objection
-from cnl_engine.solvers.nest_totals import NestTotals
-from cnl_engine.solvers.search import Search
+from cnl_engine.solvers.programmes.nest_totals import NestTotals, refuse
+from cnl_engine.solvers.search.state import Search
 
 _HALVINGS = 80
 
@@ -24,13 +23,12 @@ def objection(search: Search) -> str | None:
 
 
 def check(search: Search) -> None:
-    if reason := objection(search):
-        raise InputError(f"The method bisection does not apply: {reason}. Use auto.")
+    refuse("bisection", objection(search))
 
 
 def run(search: Search, gains: Gains) -> None:
     search.begin("bisection")
-    model, limit = NestTotals(gains.tables), search.constraints.limit
+    model, limit = NestTotals(search), search.constraints.limit
     demand, lost = float(model.demand[0]), model.lost_shares(model.log_base)[0]
     ranked, won, rise = [], [], []
     for nest in np.unique(model.pair_nest):

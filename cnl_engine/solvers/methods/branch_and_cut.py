@@ -7,21 +7,29 @@ share a batch, and the plan is the same with any number of them.
 import heapq
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.heuristics import improve, round_and_improve
-from cnl_engine.solvers.search import Search
-from cnl_engine.solvers.tree import Explorer, Node
+import numpy as np
+
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.search.heuristics import improve, rebuild
+from cnl_engine.solvers.search.relaxation import Cuts
+from cnl_engine.solvers.search.root import MANY_SITES, explore_root
+from cnl_engine.solvers.search.state import Search, Stopped
+from cnl_engine.solvers.search.tree import AT_A_NODE, Effort, Explorer, Node
 
 _BATCH, _DIVE = 8, 16  # dives in a batch, and nodes in a dive
-# Each waiting node holds its cuts. Past this many, dives go deep enough to finish their subtrees.
+_LARGE_BATCH, _LARGE_DIVE = 2, 4  # where a node takes long, so that the bound keeps falling
+# Past so many waiting nodes, dives go deep enough to finish their subtrees.
 _MOST_WAITING, _DEEP_DIVE = 5000, 500
-# Smaller kernels are over before another thread gets its turn at the interpreter.
-_WORTH_THREADS = 20_000  # customers × candidates
+_MOST_TERMS = 40_000_000  # in the waiting nodes' cuts, at 16 bytes each; further nodes wait without theirs
+# In pairs of a block and a nest of a site. Smaller kernels are over before another thread gets the interpreter, and
+# past the last figure a second copy of the state would cost too much memory, so the threads share each pass.
+_WORTH_THREADS, _LARGE, _TOO_LARGE_TO_COPY = 1500, 60_000, 700_000
+_NODES_A_TRIAL = 8
 
 
 @dataclass(frozen=True)
@@ -33,44 +41,64 @@ class _Dive:
     nodes: int
 
 
+class _Frontier:
+    """The waiting nodes, the highest bound first."""
+
+    def __init__(self, nodes: Iterable[Node]) -> None:
+        self.heap: list[tuple[float, int, Node]] = []
+        self._order, self._terms = itertools.count(), 0
+        self.add(nodes)
+
+    @property
+    def bound(self) -> float:
+        return -self.heap[0][0] if self.heap else -np.inf
+
+    def add(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            kept = node if self._terms < _MOST_TERMS else replace(node, cuts=Cuts.none())
+            self._terms += len(kept.cuts.rows.value)
+            heapq.heappush(self.heap, (-kept.bound, next(self._order), kept))
+
+    def take(self, count: int) -> list[Node]:
+        nodes = [heapq.heappop(self.heap)[2] for _ in range(min(count, len(self.heap)))]
+        self._terms -= sum(len(node.cuts.rows.value) for node in nodes)
+        return nodes
+
+
 def check(search: Search) -> None:
-    """It honours every rule."""
+    """It honours every rule and objective."""
 
 
-def run(search: Search, gains: Gains) -> None:
-    search.begin("branch-and-cut")
-    typical_gain = max(search.gain, 1e-4 * search.bound, 1e-290)
-    explorers = [Explorer(search, gains, search.candidates, typical_gain)]
-    order = itertools.count()
-    waiting = [(-node.bound, next(order), node) for node in _root(search, gains, explorers[0])]
-    heapq.heapify(waiting)
-    while waiting and -waiting[0][0] > search.target:
-        search.tighten(-waiting[0][0])
-        depth = _DIVE if len(waiting) < _MOST_WAITING else _DEEP_DIVE
-        size = 1 if gains.is_shared else _BATCH
-        batch = [heapq.heappop(waiting)[2] for _ in range(min(size, len(waiting)))]
-        if search.market.n_customers * len(search.candidates) >= _WORTH_THREADS:
-            for _ in range(len(explorers), min(search.options.threads, len(batch))):
-                explorers.append(Explorer(search, Gains(gains.tables), search.candidates, typical_gain))
-        for dive in _run_batch(search, gains, explorers, batch, depth):
-            _collect(search, gains, dive)
-            for node in dive.left:
-                heapq.heappush(waiting, (-node.bound, next(order), node))
-    search.tighten(-waiting[0][0] if waiting else 0.0)
-
-
-def _root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]:
-    def on_bound(bound: float) -> None:
-        search.offer(explorer.plan, explorer.gain)
-        search.discard(explorer.discarded)
-        search.tighten(bound)
-        search.checkpoint()
-
-    children = explorer.expand(explorer.root(), on_bound, is_root=True)
-    _collect(search, gains, _Dive(children, explorer.plan, explorer.gain, explorer.discarded, 1))
-    if children:
-        round_and_improve(gains, search, search.candidates, children[0].point)
-    return children
+def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> None:
+    typical_gain = max(abs(search.gain) + gains.cost[search.plan].sum(), 1e-4 * search.bound, 1e-290)
+    explorers, trail = [Explorer(search, gains, typical_gain)], search.trail
+    if trail.frontier:
+        frontier = _Frontier(Node.unpacked(waiting, gains.n_sites) for waiting in trail.frontier)
+    else:
+        search.begin(root_stage)
+        frontier = _Frontier(explore_root(search, gains, explorers[0]))
+        search.nodes += 1
+    pairs, rng = len(gains.tables.pair_slot), np.random.default_rng(search.nodes)
+    size, depth = (_BATCH, _DIVE) if pairs < _LARGE else (_LARGE_BATCH, _LARGE_DIVE)
+    threads = min(search.options.threads, size) if _WORTH_THREADS <= pairs <= _TOO_LARGE_TO_COPY else 1
+    batch: list[Node] = []
+    try:
+        while frontier.bound > search.target:
+            search.begin("branch-and-cut")
+            search.tighten(frontier.bound)
+            batch = frontier.take(size)
+            while len(explorers) < min(threads, len(batch)):
+                explorers.append(Explorer(search, Gains(gains.layout, gains.cost), typical_gain))
+            dives = _run_batch(search, gains, explorers, batch, depth if len(frontier.heap) < _MOST_WAITING else _DEEP_DIVE)
+            point, batch = batch[0].point, []
+            _collect(search, gains, dives, frontier)
+            if len(search.plan) >= MANY_SITES:
+                rebuild(gains, search, point, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng)
+    except Stopped:
+        trail.frontier = [node.packed() for node in (*batch, *(node for _, _, node in frontier.heap))]
+        raise
+    search.tighten(frontier.bound)
+    trail.frontier = []
 
 
 def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: list[Node], depth: int) -> list[_Dive]:
@@ -86,33 +114,40 @@ def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: l
                 place, node = queue.get_nowait()
             except Empty:
                 return
-            dives[place] = _dive(explorer, node, depth, checkpoint, stopped)
+            dives[place] = _dive(explorer, node, depth, replace(AT_A_NODE, n_top=search.trail.n_top), checkpoint, stopped)
 
     pool = gains.pool
     helpers = [pool.submit(work, explorer, lambda: None) for explorer in explorers[1 : len(batch)] if pool]
+    gains.is_alone = not helpers
     try:
         work(explorers[0], search.checkpoint)
         while wait(helpers, timeout=0.05).not_done:
             search.checkpoint()
     finally:
         stopped.set()
+        gains.is_alone = True
     for helper in helpers:
         helper.result()
     return [dives[place] for place in range(len(batch))]
 
 
-def _dive(explorer: Explorer, node: Node, depth: int, checkpoint: Callable[[], None], stop: threading.Event) -> _Dive:
+def _dive(explorer: Explorer, node: Node, depth: int, effort: Effort, checkpoint: Callable[[], None], stop: threading.Event) -> _Dive:
     explorer.reset()
     stack, nodes = [node], 0
     while stack and nodes < depth and not stop.is_set():
         checkpoint()
-        stack += explorer.expand(stack.pop(), lambda _: checkpoint())
+        stack += explorer.expand(stack.pop(), effort, lambda _: checkpoint())
         nodes += 1
     return _Dive(stack, explorer.plan, explorer.gain, explorer.discarded, nodes)
 
 
-def _collect(search: Search, gains: Gains, dive: _Dive) -> None:
-    search.nodes += dive.nodes
-    search.discard(dive.discarded)
-    if dive.gain > search.gain:
-        improve(gains, search, dive.plan)
+def _collect(search: Search, gains: Gains, dives: list[_Dive], frontier: _Frontier) -> None:
+    """All findings are recorded before the swaps, during which the search may be stopped."""
+    before = search.gain
+    for dive in dives:
+        search.nodes += dive.nodes
+        search.offer(dive.plan, dive.gain)
+        search.discard(dive.discarded)
+        frontier.add(dive.left)
+    if search.gain > before:
+        improve(gains, search, search.plan)

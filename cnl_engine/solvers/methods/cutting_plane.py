@@ -1,15 +1,17 @@
-"""The cutting plane on PuLP: rounds of lifted cuts on the LP, then on the integer programme."""
+"""The cutting plane on PuLP: rounds of cuts on the LP, then on the integer programme."""
 
 import numpy as np
 
-from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.solvers.bounds import LinearBound, combine_cuts
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.heuristics import round_and_improve
-from cnl_engine.solvers.master import SCALE, Programme, check_solver, solve_relaxed
-from cnl_engine.solvers.rounds import integer_rounds, rule_rows, upper_row
-from cnl_engine.solvers.search import Search
-from cnl_engine.solvers.tree import STEP
+from cnl_engine.model.utility import Floats
+from cnl_engine.solvers.cuts.bounds import LinearBound, valid_weights
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.programmes.master import SCALE, Programme, check_solver, solve_relaxed
+from cnl_engine.solvers.programmes.rounds import integer_rounds, rule_rows, upper_row
+from cnl_engine.solvers.search.heuristics import round_and_improve
+from cnl_engine.solvers.search.root import MANY_SITES, TOP_SITES, first_point
+from cnl_engine.solvers.search.state import Search
+from cnl_engine.solvers.search.tree import STEP
+from cnl_engine.solvers.sparse import Linear, Rows
 
 _CLIMBING_STEPS, _CLIMBING_CUTS_KEPT = 24, 4
 _LP_ROUNDS = 20
@@ -42,32 +44,33 @@ def at_the_root(search: Search, gains: Gains, lp_rounds: int = _LP_ROUNDS) -> "L
 
 
 class LiftedMaster:
-    """max Σθ with θ_group ≤ each of its cuts. Cuts and `point` have a place for every candidate, removed or not."""
+    """max Σθ − cost·x with θ_group ≤ each of its cuts. `point` has a place for every candidate, removed or not."""
 
     def __init__(self, search: Search, gains: Gains) -> None:
         self._search, self._gains = search, gains
-        count = len(search.constraints.sites)
-        self._cuts, self._group = np.zeros((0, count + 1)), np.zeros(0, dtype=np.intp)
-        self.point = np.isin(np.arange(count), search.plan) * 1.0
+        self._cuts, self._group = Rows.none(), np.zeros(0, dtype=np.intp)
+        self._n_top = TOP_SITES[len(search.plan) >= MANY_SITES]  # any cut is cheap beside starting a solver
+        self.point = first_point(search)
 
     def climb(self) -> None:
         """Frank–Wolfe steps towards the LP's optimum. Each costs one cut, where an LP round costs a process."""
-        search, mean = self._search, np.zeros(self._cuts.shape[1])
+        search, gains = self._search, self._gains
+        mean = Linear(0.0, np.zeros(gains.n_sites))
         for step in range(_CLIMBING_STEPS):
             search.checkpoint()
-            total = self._cut_at(self.point).sum(axis=0)
-            mean += 2 / (step + 2) * (total - mean)
+            total = gains.total(self._cut_at(self.point, 0))
+            self._keep(np.arange(len(self._group), 0, -1) <= _CLIMBING_CUTS_KEPT * gains.n_groups)
+            mean = mean.towards(total, 2 / (step + 2))
             if self._narrow(total) or self._narrow(mean):
                 return
-            best = search.candidates[np.argsort(-total[search.candidates])[: search.constraints.limit]]
-            self.point += 2 / (step + 6) * (np.isin(np.arange(len(self.point)), best) - self.point)
-        round_and_improve(self._gains, search, search.candidates, self.point[search.candidates])
+            best = search.candidates[np.argsort(-total.coefficients[search.candidates])[: search.constraints.limit]]
+            self.point += 2 / (step + 6) * (gains.marked(best[total.coefficients[best] > 0]) - self.point)
+        round_and_improve(gains, search, self.point)
         self._narrow(mean)
-        self._keep(np.arange(len(self._group))[-_CLIMBING_CUTS_KEPT * self._gains.n_groups :])
 
     def lp_round(self) -> bool:
         """Returns whether another round may help."""
-        search = self._search
+        search, gains, rules = self._search, self._gains, self._search.constraints.rows
         programme, unit = self.programme()
         programme.rows += rule_rows(search)
         answer = solve_relaxed(programme, search)
@@ -75,58 +78,57 @@ class LiftedMaster:
             return False
         x = np.zeros(len(self.point))
         x[search.candidates] = answer.values[: programme.n_sites].clip(0, 1)
-        weights, prices = answer.duals[: len(self._group)], answer.duals[len(self._group) + 1 :] * unit
-        total = combine_cuts(self._cuts, self._group, weights, self._gains.n_groups)
-        if total is None:
+        weights = valid_weights(answer.duals[: len(self._group)], self._group, gains.n_groups)
+        if weights is None:
             return False
-        total[:-1] -= prices @ search.constraints.matrix
-        total[-1] += prices @ search.constraints.capacity
-        round_and_improve(self._gains, search, search.candidates, x[search.candidates])
+        total = gains.total(self._cuts + rules, np.append(weights, answer.duals[len(self._group) + 1 :] * unit))
+        round_and_improve(gains, search, x)
         if self._narrow(total):
             return False
-        self._keep(np.flatnonzero(weights > 0))
+        self._keep(weights > 0)
         self.point += STEP * (x - self.point)
         for point in (self.point, (self.point + x) / 2, x):
-            self._cut_at(point)
+            self._cut_at(point, self._n_top)
         return True
 
     def programme(self) -> tuple[Programme, float]:
         search, groups = self._search, self._gains.n_groups
-        count, unit = len(search.candidates), search.bound / SCALE
-        # No plan gains more than the bound, so a larger coefficient says nothing more.
-        cuts = np.minimum(self._cuts[:, [*search.candidates, -1]], search.bound) / unit
-        thetas = (count + self._group).tolist()
-        rows = [upper_row(theta, cut[:-1], cut[-1]) for cut, theta in zip(cuts, thetas, strict=True)]
-        is_theta = np.arange(count + groups) >= count
-        return Programme(count, is_theta * 1.0, np.zeros(count + groups), np.where(is_theta, np.inf, 1.0), rows), unit
+        count, cost = len(search.candidates), self._gains.cost[search.candidates]
+        # No plan wins more than this, so a larger coefficient says nothing more.
+        most = max(search.bound + np.sort(cost)[-search.constraints.limit :].sum(), 1e-290)
+        unit = min(most, search.market.total_demand) / SCALE
+        cuts = self._cuts.renumbered(search.candidates, self._gains.n_sites).split()
+        rows = [
+            upper_row(count + group, np.minimum(values, most) / unit, min(constant, most) / unit, sites)
+            for (sites, values, constant), group in zip(cuts, self._group.tolist(), strict=True)
+        ]
+        objective, upper = np.append(-cost / unit, np.ones(groups)), np.append(np.ones(count), np.full(groups, np.inf))
+        return Programme(count, objective, np.zeros(count + groups), upper, rows), unit
 
     def cut(self, plan: list[int], values: Floats) -> None:
-        self._cut_at(np.isin(np.arange(len(self.point)), plan) * 1.0)
-        others = np.setdiff1d(self._search.candidates, plan).astype(np.intp)
-        self._add(self._gains.submodular_cut(plan, others), others)
+        self._cut_at(self._gains.marked(plan) * 1.0, 0)
+        self._add(self._gains.submodular_cut(plan, np.setdiff1d(self._search.candidates, plan).astype(np.intp)))
 
-    def _cut_at(self, point: Floats) -> Floats:
-        candidates = self._search.candidates
-        return self._add(self._gains.lifted_cut([], candidates, point[candidates]), candidates)
+    def _cut_at(self, point: Floats, n_top: int) -> Rows:
+        return self._add(self._gains.cut([], self._search.candidates, point, n_top))
 
-    def _add(self, local: Floats, candidates: Ints) -> Floats:
-        rows = np.zeros((len(local), self._cuts.shape[1]))
-        rows[:, [*candidates, -1]] = local
-        self._cuts, self._group = np.concatenate([self._cuts, rows]), np.append(self._group, np.arange(len(rows)))
-        return rows
+    def _add(self, cut: Rows) -> Rows:
+        self._cuts, self._group = self._cuts + cut, np.append(self._group, np.arange(len(cut)))
+        return cut
 
-    def _keep(self, rows: Ints) -> None:
-        self._cuts, self._group = self._cuts[rows], self._group[rows]
+    def _keep(self, is_kept: np.ndarray) -> None:
+        self._cuts, self._group = self._cuts.only(is_kept), self._group[is_kept]
 
-    def _narrow(self, total: Floats) -> bool:
+    def _narrow(self, total: Linear) -> bool:
         """Use a cut on the total gain to tighten the bound and remove sites. Returns whether the plan is proven."""
         search = self._search
-        linear = LinearBound.of(total[-1], total[search.candidates], search.constraints.limit)
+        linear = LinearBound.of(total.constant, total.coefficients[search.candidates], search.constraints.limit)
         search.tighten(linear.value)
         if not search.proven:
             hopeless = linear.if_open <= search.target
-            search.discard(linear.if_open.max(initial=0.0, where=hopeless))
+            search.discard(linear.if_open.max(initial=-np.inf, where=hopeless))
             search.candidates = search.candidates[~hopeless]
             if not search.candidates.size:
-                search.tighten(0.0)
+                search.offer([], 0.0)
+                search.tighten(-np.inf)
         return search.proven

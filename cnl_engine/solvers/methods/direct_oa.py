@@ -3,15 +3,16 @@
 import numpy as np
 
 from cnl_engine.model.utility import Floats
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.compiled.tables import LOG_ZERO
-from cnl_engine.solvers.master import SCALE, Programme, check_solver
-from cnl_engine.solvers.nest_totals import NestTotals
-from cnl_engine.solvers.rounds import integer_rounds, upper_row
-from cnl_engine.solvers.search import Search
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.cuts.scaling import LOG_ZERO
+from cnl_engine.solvers.programmes.master import SCALE, Programme, check_solver
+from cnl_engine.solvers.programmes.nest_totals import NestTotals, objection_to_totals, refuse
+from cnl_engine.solvers.programmes.rounds import integer_rounds, upper_row
+from cnl_engine.solvers.search.state import Search
 
 
 def check(search: Search) -> None:
+    refuse("direct-oa", objection_to_totals(search))
     check_solver(search.options.solver)
 
 
@@ -24,7 +25,7 @@ def run(search: Search, gains: Gains) -> None:
 
 class _Tangents:
     def __init__(self, search: Search, gains: Gains) -> None:
-        self._search, self._gains, self._model = search, gains, NestTotals(gains.tables)
+        self._search, self._gains, self._model = search, gains, NestTotals(search)
         self._tangents: list[tuple[Floats, float]] = []
 
     def programme(self) -> tuple[Programme, float]:

@@ -12,11 +12,11 @@ import numpy as np
 
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.master import SCALE, Programme, Row, check_solver
-from cnl_engine.solvers.nest_totals import NestTotals
-from cnl_engine.solvers.rounds import integer_rounds, upper_row
-from cnl_engine.solvers.search import Search
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.programmes.master import SCALE, Programme, Row, check_solver
+from cnl_engine.solvers.programmes.nest_totals import NestTotals, objection_to_totals, refuse
+from cnl_engine.solvers.programmes.rounds import integer_rounds, upper_row
+from cnl_engine.solvers.search.state import Search
 
 # Past these, the master's tolerances are as large as the differences between plans.
 _WIDEST_LOG_RANGE = 400.0
@@ -26,12 +26,13 @@ _row = partial(upper_row, size=10)  # its variables are shares and their logarit
 
 
 def check(search: Search) -> None:
+    refuse("paper", objection_to_totals(search))
     check_solver(search.options.solver)
 
 
 def run(search: Search, gains: Gains) -> None:
     search.begin("paper")
-    integer_rounds(search, gains, _Reformulation(search, NestTotals(gains.tables)))
+    integer_rounds(search, gains, _Reformulation(search, NestTotals(search)))
 
 
 class _Reformulation:

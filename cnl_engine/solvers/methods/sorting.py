@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from cnl_engine.errors import InputError
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.nest_totals import NestTotals
-from cnl_engine.solvers.search import Search
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.programmes.nest_totals import NestTotals, objection_to_totals, refuse
+from cnl_engine.solvers.search.state import Search
 
 
 def one_customer_objection(search: Search) -> str | None:
     if search.market.n_customers > 1:
         return f"it is for one customer, and this market has {search.market.n_customers:,}"
-    if search.constraints.capacity.size:
+    if search.constraints.rows:
         return "it cannot honour a budget, a conflict or a quota"
-    return None
+    return objection_to_totals(search)
 
 
 def objection(search: Search) -> str | None:
@@ -23,13 +22,13 @@ def objection(search: Search) -> str | None:
 
 
 def check(search: Search) -> None:
-    if reason := objection(search):
-        raise InputError(f"The method sorting does not apply: {reason}. Use auto.")
+    refuse("sorting", objection(search))
 
 
 def run(search: Search, gains: Gains) -> None:
     search.begin("sorting")
-    log_pull = np.logaddexp.reduceat(NestTotals(gains.tables).log_pull[0], gains.tables.first_pair[:-1])
+    model = NestTotals(search)
+    log_pull = np.logaddexp.reduceat(model.log_pull[0], model.first_pair[:-1])
     plan = np.argsort(-log_pull, kind="stable")[: search.constraints.limit].tolist()
     search.offer(plan, gains.value(plan))
     search.tighten(search.gain)

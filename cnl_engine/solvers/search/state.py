@@ -5,11 +5,16 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from cnl_engine.errors import SolverError
 from cnl_engine.model import Market
-from cnl_engine.solvers.constraints import Constraints
+from cnl_engine.model.market import view_of
+from cnl_engine.solvers.objective import Profit
 from cnl_engine.solvers.result import Progress, Result, Status, relative_gap
 from cnl_engine.solvers.rules import Rules
+from cnl_engine.solvers.rules.constraints import Constraints
+from cnl_engine.solvers.search.trail import Trail
 
 ROUNDING = 1e-10  # added to every bound, as a fraction of it, for floating-point error
 SMALLEST_GAP = 1e-9
@@ -33,26 +38,38 @@ class Options:
     solver: str | None
     submodular_cuts: bool
     threads: int
+    objective: Profit | None = None
     started: float = field(default_factory=time.perf_counter)
 
 
 class Search:
-    """Plans are lists of candidates, and `gain` and `bound` count what they add to the fixed sites."""
+    """Plans are lists of candidates, and `gain` and `bound` count what they add to the fixed sites.
+
+    Both are in units of demand. Under `Profit` they are net of `cost`, a site's cost over the margin.
+    """
 
     def __init__(
         self, market: Market, rules: Rules, open_sites: int, constraints: Constraints, plan: list[int], options: Options
     ) -> None:
         self.market, self.constraints, self.options = market, constraints, options
         self._rules, self._open_sites = rules, open_sites
-        self.base = market.captured(constraints.fixed) if constraints.fixed else 0.0
-        self._baseline = market.captured(rules.existing) if rules.existing else 0.0
-        # The gap is proven on the gain over an existing network, which is stricter than on the total.
-        self._required_gain = max(self.base - self._baseline, 0.0) if rules.required else 0.0
-        self.plan, self.gain = plan, 0.0
+        objective, fixed = options.objective, constraints.fixed
+        costs = objective.costs(market.n_sites) / objective.margin if objective else np.zeros(market.n_sites)
+        self.cost = costs[constraints.sites]
+        self.base = market.captured(fixed) if fixed else 0.0
+        self._baseline = self.base
+        if fixed != rules.existing:
+            self._baseline = market.captured(rules.existing) if rules.existing else 0.0
+        self._fixed_cost = float(costs[list(fixed)].sum())
+        required_cost = self._fixed_cost - float(costs[list(rules.existing)].sum())
+        self._required_gain = max(self.base - self._baseline, 0.0) - required_cost
+        self.plan, self.gain = plan, -float(self.cost[plan].sum())
         self.bound = market.total_demand if constraints.limit else 0.0
+        self.allowance = 0.0  # the most that any plan gains from the pairs which the tables leave out
         self.candidates = constraints.everything  # those that a better plan may still hold
         self.nodes = 0
-        self._discarded = 0.0
+        self.discarded = -math.inf
+        self.trail = Trail()
         self._stage = ""
         self._stages: list[str] = []
         self._history: list[Progress] = []
@@ -65,9 +82,14 @@ class Search:
     def seconds_left(self) -> float:
         return math.inf if self.options.time_limit is None else self.options.time_limit - self.seconds
 
+    def tolerance_for(self, gain: float) -> float:
+        """The gap holds on the gain over the own stores and on the total, whichever is stricter."""
+        size = min(abs(gain + self._required_gain), abs(gain + self.base - self._fixed_cost))
+        return (self.options.gap - 2 * ROUNDING) * size
+
     def target_for(self, gain: float) -> float:
         """A bound this low proves a plan with this gain."""
-        return gain + (self.options.gap - 2 * ROUNDING) * (gain + self._required_gain)
+        return gain + max(self.tolerance_for(gain) - self.allowance, 0.0)
 
     @property
     def target(self) -> float:
@@ -77,26 +99,32 @@ class Search:
     def proven(self) -> bool:
         return self.bound <= self.target
 
+    def exact_gain(self, plan: Sequence[int]) -> float:
+        """By the model, and slowly."""
+        captured = self.market.captured(self.constraints.market_sites(plan))
+        return max(captured - self.base, 0.0) - float(self.cost[list(plan)].sum())
+
     def offer(self, plan: Sequence[int], gain: float) -> None:
         if gain > self.gain and self.constraints.allows(plan):
             self.plan, self.gain = list(plan), gain
 
     def discard(self, bound: float) -> None:
         """Note that plans worth at most `bound` were given up as not enough of an improvement."""
-        self._discarded = max(self._discarded, bound)
+        self.discarded = max(self.discarded, bound)
 
     def tighten(self, bound: float) -> None:
         """`bound` holds for every plan not yet discarded."""
         if math.isnan(bound):
             raise SolverError("A bound could not be computed, so nothing is claimed.")
-        self.bound = min(self.bound, max(bound, self._discarded, self.gain))
+        self.bound = min(self.bound, max(bound, self.discarded, self.gain))
 
     def announce(self, activity: str) -> None:
         self._stage = activity
 
     def begin(self, stage: str) -> None:
         self.announce(stage)
-        self._stages.append(stage)
+        if stage not in self._stages:
+            self._stages.append(stage)
 
     def checkpoint(self, grace: float = 0.0) -> None:
         """Report progress now and then, and raise Stopped when it is time to stop."""
@@ -108,23 +136,30 @@ class Search:
             raise Stopped(Status.TIME_LIMIT)
 
     def report(self) -> None:
-        captured = self.base + self.gain
-        self._record(captured, self._bound_above(captured))
+        self._record(self._captured)
 
-    def _bound_above(self, captured: float) -> float:
-        return float(max(min(self.base + self.bound * (1 + ROUNDING), self.market.total_demand), captured))
+    @property
+    def _captured(self) -> float:
+        return self.base + self.gain + float(self.cost[self.plan].sum())
 
-    def _record(self, captured: float, bound: float) -> None:
-        sites = self.constraints.market_sites(self.plan)
-        now = Progress(self.seconds, self._stage, sites, captured, bound, relative_gap(captured, bound), self._baseline)
+    def _record(self, captured: float) -> Progress:
+        sites, objective = self.constraints.market_sites(self.plan), self.options.objective
+        most = min(self.base + self.bound + abs(self.bound) * ROUNDING + self.allowance, self.market.total_demand)
+        value, profits = captured, {}
+        if objective:
+            value, most = objective.of(captured, sites), objective.margin * (most - self._fixed_cost)
+            profits = {"profit": value, "baseline_profit": objective.of(self._baseline, self._rules.existing)}
+        bound = float(max(most, value))
+        now = Progress(self.seconds, self._stage, sites, captured, bound, relative_gap(value, bound), self._baseline, **profits)
         # A stretch without news keeps its first and last entry only.
         if [replace(past, seconds=now.seconds) for past in self._history[-2:]] == [now, now]:
             self._history.pop()
         self._history.append(now)
         if self.options.progress:
             self.options.progress(now)
+        return now
 
-    def result(self, method: str, status: Status) -> Result:
+    def _checked_value(self) -> float:
         """Check the plan against the rules and value it afresh, by code that the solvers do not use."""
         sites = self.constraints.market_sites(self.plan)
         broken = self._rules.violations(sites, self._open_sites)
@@ -132,21 +167,26 @@ class Search:
             rule = self._rules.describe(broken[0], self._open_sites)
             raise SolverError(f"The solver's plan breaks a rule ({rule}), so it is withheld.")
         captured = self.market.captured(sites)
-        if not math.isclose(captured, self.base + self.gain, rel_tol=1e-7, abs_tol=1e-250):
+        rounding = 1e-12 * float(self.cost[self.plan].sum()) + 1e-250
+        if view_of(self.market).order is not None:  # the model itself drops what is below rounding there
+            rounding += 1e-13 * self.market.total_demand
+        if not abs(captured - self._captured) <= 1e-7 * captured + rounding + self.allowance:
             raise SolverError(
-                f"The solver values its plan at {self.base + self.gain:.12g} and the model at {captured:.12g}, so "
+                f"The solver values its plan at {self._captured:.12g} and the model at {captured:.12g}, so "
                 "nothing is claimed. Utilities divided by dissimilarities are too large to compute with."
             )
-        bound = self._bound_above(captured)
-        self._record(captured, bound)
-        history = (replace(p, captured=min(p.captured, captured), bound=max(p.bound, bound)) for p in self._history)
-        total = self.market.total_demand
+        return captured
+
+    def result(self, method: str, status: Status) -> Result:
+        last, total = self._record(self._checked_value()), self.market.total_demand
+        most_captured = math.inf if self.options.objective else last.captured
+        history = (replace(p, captured=min(p.captured, most_captured), bound=max(p.bound, last.bound)) for p in self._history)
         return Result(
-            sites=sites,
-            captured=captured,
-            share=captured / total if total else 0.0,
-            bound=bound,
-            gap=relative_gap(captured, bound),
+            sites=last.sites,
+            captured=last.captured,
+            share=last.captured / total if total else 0.0,
+            bound=last.bound,
+            gap=last.gap,
             seconds=self.seconds,
             status=status,
             method=method,
@@ -154,4 +194,6 @@ class Search:
             history=tuple(history),
             nodes=self.nodes,
             baseline=self._baseline,
+            profit=last.profit,
+            baseline_profit=last.baseline_profit,
         )

@@ -28,9 +28,11 @@ class LinearBound:
         )
 
 
-def combine_cuts(cuts: Floats, group: Ints, weights: Floats, n_groups: int) -> Floats | None:
-    """One cut on the total gain: a weighted mean of each group's cuts. None if a group has no weight."""
-    sums = np.bincount(group, weights, n_groups)
-    if not sums.min() > 0:
-        return None
-    return np.einsum("r,rc->c", weights / sums[group], cuts)
+def valid_weights(duals: Floats, group: Ints, n_groups: int) -> Floats | None:
+    """Weights with which rows sum to one cut on the total gain. None if a group has no weight.
+
+    Each group's must sum to 1. A rule's row, which has the group `n_groups`, may have any weight from 0.
+    """
+    sums = np.bincount(group, duals, n_groups + 1)
+    sums[n_groups] = 1.0
+    return duals / sums[group] if sums.min() > 0 else None

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.solvers.compiled.gains import Gains
-from cnl_engine.solvers.master import SCALE, Programme, Row, solve_integer
-from cnl_engine.solvers.search import Search
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.programmes.master import SCALE, Programme, Row, solve_integer
+from cnl_engine.solvers.search.state import Search
 
 
 class Master(Protocol):
@@ -26,7 +26,8 @@ def integer_rounds(search: Search, gains: Gains, master: Master) -> None:
     exclusions: list[Row] = []
     while True:
         if not search.candidates.size:
-            search.tighten(0.0)
+            search.offer([], 0.0)
+            search.tighten(-np.inf)
         if search.proven:
             return
         programme, unit = master.programme()
@@ -38,7 +39,7 @@ def integer_rounds(search: Search, gains: Gains, master: Master) -> None:
             plan = search.candidates[chosen].tolist()
             search.offer(plan, gains.value(plan))
             if frozenset(plan) in seen:  # only the solver's tolerance can bring a plan back
-                exclusions.append(_excluding(chosen, search.constraints.allows(plan)))
+                exclusions.append(_excluding(chosen, search.constraints.allows(plan) and not search.cost.any()))
             seen.add(frozenset(plan))
             master.cut(plan, answer.values)
         search.tighten(answer.bound * unit)
@@ -48,10 +49,9 @@ def rule_rows(search: Search) -> list[Row]:
     """The site limit, then the rules."""
     constraints, columns = search.constraints, np.arange(len(search.candidates))
     rows = [Row(columns, np.ones(len(columns)), constraints.limit)]
-    for row, most in zip(constraints.matrix[:, search.candidates], constraints.capacity, strict=True):
+    for sites, values, room in constraints.rows.renumbered(search.candidates, len(constraints.sites)).split():
         # One explicit zero keeps a row that has lost all its sites.
-        used = columns[row != 0] if row.any() else columns[:1]
-        rows.append(Row(used, row[used], most))
+        rows.append(Row(sites, -values, room) if sites.size else Row(columns[:1], np.zeros(1), room))
     return rows
 
 
@@ -65,9 +65,9 @@ def upper_row(
     return Row(np.append(used, column), np.append(-coefficients[kept], sign), constant)
 
 
-def _excluding(chosen: np.ndarray, is_allowed: bool) -> Row:
-    """Rule out a known plan. If it meets the rules its subsets go too, since they capture no more."""
+def _excluding(chosen: np.ndarray, with_subsets: bool) -> Row:
+    """Rule out a known plan. Its subsets can go too if it meets the rules and sites cost nothing."""
     columns = np.arange(len(chosen))
-    if is_allowed:
+    if with_subsets:
         return Row(columns, np.where(chosen, 0.0, -1.0), -1)
     return Row(columns, np.where(chosen, 1.0, -1.0), chosen.sum() - 1)

@@ -12,7 +12,7 @@ def start_loading() -> Future[None]:
     with _lock:
         if _loading is None:
             # Imported here and not in the thread, which may outlive the main one.
-            import cnl_engine.solvers.compiled.gains  # noqa: F401
+            import cnl_engine.solvers.cuts.gains  # noqa: F401
 
             _loading = Future()
             # Not a daemon: a first run that ends early still leaves the compiled kernels on disk.
@@ -30,12 +30,15 @@ def _load(outcome: Future[None]) -> None:
         import numpy as np
 
         from cnl_engine.model import Market
-        from cnl_engine.solvers.compiled.gains import Gains
-        from cnl_engine.solvers.compiled.tables import build_tables
+        from cnl_engine.model.market import view_of
+        from cnl_engine.solvers.cuts.gains import Gains
+        from cnl_engine.solvers.cuts.tables import lay_out
 
         site = np.arange(1)
         market = Market([1.0], [[0.0]], [[0.0]], [[1.0]], [[1.0]], 1.0)
-        Gains(build_tables(market, site, [], 1, lambda: None)).lifted_cut([], site, np.ones(1))
+        gains = Gains(lay_out(view_of(market), site, site[:0], 1), np.zeros(1))
+        gains.marginal([], site)
+        gains.cut([], site, np.ones(1))
         outcome.set_result(None)
     except Exception as error:
         outcome.set_exception(error)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cnl_engine.errors import SolverError
-from cnl_engine.solvers.constraints import Constraints
-from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
+from cnl_engine.solvers.rules.constraints import Constraints
+from cnl_engine.solvers.rules.declared import Quota, RuleRef, Rules, RulesConflict
 
 _SECONDS_TO_DECIDE = 60
 
@@ -40,13 +40,14 @@ def _attempt(rules: Rules, n_sites: int, open_sites: int) -> tuple[Constraints, 
 
 
 def _meeting_quotas(constraints: Constraints) -> list[int] | None:
-    from scipy.optimize import LinearConstraint, milp  # a slow import that few solves need
+    from scipy.optimize import LinearConstraint, milp  # slow imports that few solves need
+    from scipy.sparse import coo_array
 
-    count = len(constraints.sites)
+    count, rules = len(constraints.sites), constraints.rows
     if constraints.limit == 0:
         return None
     rows = [
-        LinearConstraint(constraints.matrix, ub=constraints.capacity),
+        LinearConstraint(coo_array((-rules.value, (rules.row, rules.site)), (len(rules), count)), ub=rules.constant),
         LinearConstraint(np.ones(count), ub=constraints.limit),
     ]
     while True:

@@ -17,7 +17,7 @@ import pulp
 
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.solvers.search import Search
+from cnl_engine.solvers.search.state import Search
 
 SCALE = 1e4  # objectives are scaled to about this, far above the solvers' absolute tolerances
 _TOLERANCE = 1e-6 * SCALE  # added to every bound that a solver reports

@@ -2,8 +2,6 @@
 
 Numba cannot vectorise loops that call exp or log, and those calls are most of a cut's cost. With this type a kernel
 reads as if written for one customer, and LLVM maps it to whatever vector unit the processor has.
-
-Numba's cache does not watch this file: after a change here, touch kernels.py.
 """
 
 import math
@@ -16,7 +14,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
+from cnl_engine.model.nearby import RUN
+
+WIDTH = RUN
+Lanes = Any
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -181,39 +182,52 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _define(_operator, _arithmetic(_instruction), 2)
 _define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), 2, MASK)
+equal = _function("equal", lambda builder, a, b: builder.fcmp_ordered("==", a, b), 2, MASK)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
     kind = signature.args[0]
-    index = [context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2)]
     array = context.make_array(kind)(context, builder, values[0])
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, [*index, context.get_constant(types.intp, 0)])
+    pointer = builder.gep(array.data, [builder.mul(values[1], context.get_constant(types.intp, WIDTH))])
     # Numba's pointers are typed until llvmlite drops those. An opaque one needs no cast.
     return pointer if pointer.type.is_opaque else builder.bitcast(pointer, ir.PointerType(_FLOATS))
 
 
 def _holds_lanes(array: Any) -> bool:
-    return isinstance(array, types.Array) and (array.ndim, array.layout, array.dtype) == (3, "C", types.float64)
+    return isinstance(array, types.Array) and (array.ndim, array.layout, array.dtype) == (2, "C", types.float64)
 
 
-def _at(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """array[row, column, :]"""
+def _at(_: Any, array: Any, row: Any) -> Any:
+    """array[row, :]"""
 
     def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8, typ=_FLOATS)
 
-    return (NUMBERS(array, types.intp, types.intp), emit) if _holds_lanes(array) else None
+    return (NUMBERS(array, types.intp), emit) if _holds_lanes(array) else None
 
 
-def _put(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """array[row, column, :] = value"""
+def _put(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """array[row, :] = value"""
 
     def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
-        builder.store(values[3], _address(context, builder, signature, values), align=8)
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, types.intp, NUMBERS), emit) if _holds_lanes(array) else None
+    return (types.none(array, types.intp, NUMBERS), emit) if _holds_lanes(array) else None
+
+
+def _add_to(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """array[row, :] += value"""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        address = _address(context, builder, signature, values)
+        before = builder.load(address, align=8, typ=_FLOATS)
+        builder.store(_arithmetic("fadd")(builder, before, values[2]), address, align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, NUMBERS), emit) if _holds_lanes(array) else None
 
 
 at: Any = intrinsic(_at)
 put: Any = intrinsic(_put)
+add_to: Any = intrinsic(_add_to)

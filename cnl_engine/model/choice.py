@@ -1,0 +1,50 @@
+"""The two stages of choice for the customers of one area, among the nests that they can reach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnl_engine.model.pairs import finite_or_zero, log_nest_sums, nest_probabilities
+from cnl_engine.model.utility import Customers, Floats, Ints
+from cnl_engine.model.view import Pulls, View
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Each table has a column for each of `nests`."""
+
+    customers: Customers
+    nests: Ints
+    sites: Pulls  # of the open sites
+    log_sites: Floats
+    log_competitors: Floats
+    log_total: Floats
+    nest_probability: Floats
+
+    @classmethod
+    def of(cls, view: View, customers: Customers, open_sites: Ints) -> "Choice":
+        sites, folded = view.near_pulls(view.sites, customers, open_sites), view.folded()[customers]
+        is_reached = folded.max(axis=0) > -np.inf
+        is_reached[[0]] = is_reached[sites.nest] = True  # never none, so that every sum has a term
+        nests = np.flatnonzero(is_reached)
+        log_sites = log_nest_sums(sites.log_pull, np.searchsorted(nests, sites.nest), len(nests))
+        log_total = np.logaddexp(log_sites, folded[:, nests])
+        probability = nest_probabilities(log_total, view.sigma[customers][:, nests])
+        return cls(customers, nests, sites, log_sites, folded[:, nests], finite_or_zero(log_total), probability)
+
+    def through_nests(self, log_part: Floats) -> Floats:
+        """P(nest) · part / W."""
+        return self.nest_probability * np.exp(log_part - self.log_total)
+
+    def of_pairs(self, pulls: Pulls) -> Floats:
+        """The probability of choosing each pair's facility by way of its nest."""
+        # A nest that is not among ours has no pull here, so any column will do.
+        column = np.searchsorted(self.nests, pulls.nest).clip(max=len(self.nests) - 1)
+        return self.nest_probability[:, column] * np.exp(pulls.log_pull - self.log_total[:, column])
+
+    def of_facilities(self, pulls: Pulls, facilities: Ints) -> Floats:
+        """A column for each of `facilities`, which are in rising order."""
+        wanted = np.isin(pulls.facility, facilities)
+        rows, width = len(self.log_total), len(facilities)
+        cell = np.arange(rows)[:, None] * width + np.searchsorted(facilities, pulls.facility[wanted])
+        return np.bincount(cell.ravel(), self.of_pairs(pulls)[:, wanted].ravel(), rows * width).reshape(rows, width)

@@ -1,1 +1,0 @@
-"""Marginal gains and lifted cuts, compiled by Numba."""

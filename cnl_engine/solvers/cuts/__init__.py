@@ -1,0 +1,1 @@
+"""What plans gain, and linear bounds on that, compiled by Numba. docs/method.md has the formulas."""

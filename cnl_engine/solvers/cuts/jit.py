@@ -1,0 +1,24 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# Without Numba's reference counting, which threads would fight over. So compiled code cannot make arrays.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+inlined = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+step = njit(no_cpython_wrapper=True, **_OPTIONS)
+
+
+def kernel(function: Any) -> Any:
+    """For a function that Python calls."""
+    # Numba's cache watches only the function's own file, but is named after the function.
+    function.__qualname__ += f"_{_SOURCES.hexdigest()[:8]}"
+    try:
+        return njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package nor the home folder can be written, so each process compiles
+        return njit(nogil=True, **_OPTIONS)(function)

@@ -1,0 +1,183 @@
+"""What is known of every block given the open sites, and the marginal gains that follow.
+
+A nest with total W has p = W^σ and u = √(U·W^(σ−1)); the lost share is G = Σu² / Σp. Everything here is a change
+from the open sites' state (p rises, u falls), so that a gain of 1e-200 keeps all its digits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.solvers.cuts.jit import inlined, kernel, step
+from cnl_engine.solvers.cuts.lanes import Lanes, add_to, at, exp, expm1, larger, log, log1p, put, smaller, spread, total
+from cnl_engine.solvers.cuts.scaling import LOG_ZERO
+from cnl_engine.solvers.cuts.tables import Tables
+
+
+class State(NamedTuple):
+    """A slot is recomputed only when a site in it opens or closes, and a pair only when it is asked for after that."""
+
+    is_open: NDArray[np.bool_]  # by site
+    n_open: Ints  # by block
+    open_entry: Ints  # from each block's first entry on, in rising order
+    block_is_stale: NDArray[np.bool_]
+    weight: Floats  # Σp
+    lost: Floats  # Σu²
+    gain: Floats  # one number for each block
+    slot_is_stale: NDArray[np.bool_]
+    slot_version: Ints
+    log_total: Floats
+    p: Floats
+    u: Floats
+    p_gained: Floats  # since no candidate was open
+    u_squared_lost: Floats
+    pair_version: Ints
+    p_rise: Floats  # if this pair's site opened too
+    u_fall: Floats
+
+    @classmethod
+    def of(cls, tables: Tables) -> "State":
+        blocks, slots = len(tables.demand), len(tables.sigma)
+        return cls(
+            np.zeros(len(tables.first_of_site) - 1, dtype=bool),
+            np.zeros(blocks, dtype=np.intp),
+            np.empty_like(tables.entry_site),
+            np.ones(blocks, dtype=bool),
+            np.empty_like(tables.demand),
+            np.empty_like(tables.demand),
+            np.zeros(blocks),
+            np.ones(slots, dtype=bool),
+            np.zeros(slots, dtype=np.intp),
+            *(np.empty_like(tables.sigma) for _ in range(5)),
+            np.zeros_like(tables.pair_slot),
+            *(np.empty_like(tables.log_pull) for _ in range(2)),
+        )
+
+
+@inlined
+def added(log_total: Lanes, log_extra: Lanes, sigma: Lanes, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """A nest's new log W, the rise of p and the fall of u, when exp(log_extra) joins it."""
+    high = larger(log_total, log_extra)
+    excess = log1p(exp(smaller(log_total, log_extra) - high))
+    shrink = log_total - high - excess  # log(old W / new W)
+    p_rise = exp(sigma * (high + excess)) * (0.0 - expm1(sigma * shrink))
+    return high + excess, p_rise, u * (0.0 - expm1(0.5 * (1.0 - sigma) * shrink))
+
+
+@inlined
+def _u(log_competitors: Lanes, log_total: Lanes, sigma: Lanes) -> Lanes:
+    return exp(0.5 * (log_competitors - log_total + sigma * log_total))
+
+
+@kernel
+def move_to(tables: Tables, state: State, is_open: NDArray[np.bool_]) -> float:
+    """Open exactly these sites, and return what they gain."""
+    for site in range(len(is_open)):
+        if is_open[site] != state.is_open[site]:
+            state.is_open[site] = is_open[site]
+            for place in range(tables.first_of_site[site], tables.first_of_site[site + 1]):
+                _toggle(tables, state, tables.site_entry[place], is_open[site])
+    gain = 0.0
+    for block in range(len(state.gain)):
+        if state.block_is_stale[block]:
+            _sum_open_pulls(tables, state, block)
+            _refresh(tables, state, block)
+        gain += state.gain[block]
+    return gain
+
+
+@inlined
+def _toggle(tables: Tables, state: State, entry: int, opens: bool) -> None:
+    """The list stays sorted, so that sums are rounded alike however a plan was reached."""
+    block = tables.entry_block[entry]
+    first, listed = tables.first_entry[block], state.open_entry
+    place = first + state.n_open[block]
+    if opens:
+        while place > first and listed[place - 1] > entry:
+            listed[place] = listed[place - 1]
+            place -= 1
+        listed[place] = entry
+    else:
+        for later in range(first, place - 1):
+            if listed[later] >= entry:
+                listed[later] = listed[later + 1]
+    state.n_open[block] += 1 if opens else -1
+    state.block_is_stale[block] = True
+    for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
+        state.slot_is_stale[tables.pair_slot[pair]] = True
+
+
+@step
+def _sum_open_pulls(tables: Tables, state: State, block: int) -> None:
+    """For stale slots: the largest open pull goes to `log_total`, and the sum as a multiple of that to `p`."""
+    for slot in range(tables.first_slot[block], tables.first_slot[block + 1]):
+        if state.slot_is_stale[slot]:
+            put(state.log_total, slot, spread(LOG_ZERO))
+            put(state.p, slot, spread(0.0))
+    for summing in range(2):
+        for place in range(tables.first_entry[block], tables.first_entry[block] + state.n_open[block]):
+            entry = state.open_entry[place]
+            for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
+                slot = tables.pair_slot[pair]
+                if state.slot_is_stale[slot] and summing:
+                    add_to(state.p, slot, exp(at(tables.log_pull, pair) - at(state.log_total, slot)))
+                elif state.slot_is_stale[slot]:
+                    put(state.log_total, slot, larger(at(tables.log_pull, pair), at(state.log_total, slot)))
+
+
+@step
+def _refresh(tables: Tables, state: State, block: int) -> None:
+    weight = lost = gained = won = spread(0.0)
+    for slot in range(tables.first_slot[block], tables.first_slot[block + 1]):
+        if state.slot_is_stale[slot]:
+            sigma, log_base = at(tables.sigma, slot), at(tables.log_base, slot)
+            log_open = at(state.log_total, slot) + log(larger(at(state.p, slot), 1.0))
+            u_base = _u(at(tables.log_competitors, slot), log_base, sigma)
+            log_total, rise, fall = added(log_base, log_open, sigma, u_base)
+            put(state.log_total, slot, log_total)
+            put(state.p, slot, exp(sigma * log_total))
+            put(state.u, slot, _u(at(tables.log_competitors, slot), log_total, sigma))
+            put(state.p_gained, slot, rise)
+            put(state.u_squared_lost, slot, fall * (2.0 * u_base - fall))
+            state.slot_is_stale[slot] = False
+            state.slot_version[slot] += 1
+        weight += at(state.p, slot)
+        lost += at(state.u, slot) * at(state.u, slot)
+        gained += at(state.p_gained, slot)
+        won += at(state.u_squared_lost, slot)
+    put(state.weight, block, weight)
+    put(state.lost, block, lost)
+    state.gain[block] = total(at(tables.demand, block) * (won + lost / weight * gained))
+    state.block_is_stale[block] = False
+
+
+@inlined
+def marginal_share(tables: Tables, state: State, entry: int, weight: Lanes, lost_share: Lanes) -> Lanes:
+    """ρ, what the entry's site would add. Its pairs are up to date afterwards."""
+    rise = won = spread(0.0)
+    for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
+        slot = tables.pair_slot[pair]
+        u = at(state.u, slot)
+        if state.pair_version[pair] != state.slot_version[slot]:
+            _, p_rise, u_fall = added(at(state.log_total, slot), at(tables.log_pull, pair), at(tables.sigma, slot), u)
+            put(state.p_rise, pair, p_rise)
+            put(state.u_fall, pair, u_fall)
+            state.pair_version[pair] = state.slot_version[slot]
+        rise += at(state.p_rise, pair)
+        won += at(state.u_fall, pair) * (2.0 * u - at(state.u_fall, pair))
+    return (won + lost_share * rise) / (weight + rise)
+
+
+@kernel
+def marginal_gains(tables: Tables, state: State, sites: Ints, out: Floats, first: int, stop: int) -> None:
+    """Of `sites[first:stop]`."""
+    for k in range(first, stop):
+        gain = spread(0.0)
+        for place in range(tables.first_of_site[sites[k]], tables.first_of_site[sites[k] + 1]):
+            entry = tables.site_entry[place]
+            block = tables.entry_block[entry]
+            weight = at(state.weight, block)
+            gain += at(tables.demand, block) * marginal_share(tables, state, entry, weight, at(state.lost, block) / weight)
+        out[k] = total(gain)

@@ -1,0 +1,101 @@
+"""One thread's working tables for the block that it is cutting."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.solvers.cuts.lanes import WIDTH
+from cnl_engine.solvers.cuts.tables import Tables
+
+MOST_TOP_SITES = 6
+
+
+class Block(NamedTuple):
+    """The block's free sites, those with x > 0 (the support) first, and the best cut so far for each customer."""
+
+    entry: Ints
+    x: Floats
+    marginal: Floats  # ρ
+    coefficient: Floats
+    proposal: Floats  # another cut's coefficients
+    first_support: Ints  # by slot, counted from the block's first
+    support_pair: Ints
+    support_x: Floats
+    group_sum: Floats  # by column
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Block":
+        slots, entries, pairs = _widest(tables)
+        return cls(
+            np.empty(entries, dtype=np.intp),
+            np.empty(entries),
+            *_lanes(entries, entries, entries),
+            np.empty(slots + 2, dtype=np.intp),
+            np.empty(pairs, dtype=np.intp),
+            np.empty(pairs),
+            *_lanes(np.diff(tables.first_column).max()),
+        )
+
+
+class Lifting(NamedTuple):
+    log_w: Floats  # by slot
+    p_slope: Floats
+    u_slope: Floats
+    p_constant: Floats
+    u_constant: Floats
+    u_bar: Floats
+    rise: Floats  # by free site
+    fall: Floats
+    pull: Floats  # by pair of the support
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Lifting":
+        slots, entries, pairs = _widest(tables)
+        return cls(*_lanes(*[slots] * 6, entries, entries, pairs))
+
+
+class Enumeration(NamedTuple):
+    """A scenario is a subset of the top sites, numbered by its bits."""
+
+    score: Floats  # by top site
+    top: Floats  # its place among the free sites
+    top_x: Floats
+    top_price: Floats
+    reference: Floats  # by slot: the logarithm that pulls are relative to
+    competitors: Floats
+    power: Floats
+    base: Floats  # by scenario and slot
+    tail: Floats  # z
+    gradient: Floats
+    pull: Floats  # by pair, counted from the block's first
+    in_tail: Floats  # by free site: 1 or 0
+    price: Floats
+    slope: Floats  # by scenario
+    level: Floats
+    worth: Floats
+    subset_price: Floats
+    basic_gradient: Floats  # by row of the mixture's LP, and slot
+    basic: Floats  # by row: its scenario, or a negative number for a slack
+    mixture: Floats
+    cost: Floats
+    column: Floats
+    inverse: Floats
+
+    @classmethod
+    def of(cls, tables: Tables) -> "Enumeration":
+        slots, entries, pairs = _widest(tables)
+        rows, scenarios = MOST_TOP_SITES + 1, 2**MOST_TOP_SITES
+        sizes = [rows] * 4 + [slots] * 3 + [scenarios * slots] * 3 + [pairs, entries, entries] + [scenarios] * 4
+        return cls(*_lanes(*sizes, rows * slots, *[rows] * 4, rows * rows))
+
+
+def _widest(tables: Tables) -> tuple[int, int, int]:
+    """The most slots, entries and pairs of a block."""
+    firsts = tables.first_slot, tables.first_entry, tables.first_pair[tables.first_entry]
+    slots, entries, pairs = (int(np.diff(first).max()) for first in firsts)
+    return slots, entries, pairs
+
+
+def _lanes(*sizes: int) -> list[Floats]:
+    return [np.empty((size, WIDTH)) for size in sizes]

@@ -1,0 +1,186 @@
+"""A market laid out for the kernels: blocks of 16 nearby customers, each with just the sites that matter to it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cnl_engine.model.nearby import nearby_order, taste_map
+from cnl_engine.model.utility import Floats, Ints, customer_chunks
+from cnl_engine.model.view import AREA, View
+from cnl_engine.solvers.cuts.lanes import WIDTH
+from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
+from cnl_engine.solvers.sparse import first_of, runs
+
+
+class Tables(NamedTuple):
+    """A block has an *entry* for each of its sites, a *slot* for each of their nests, and a *pair* for each membership.
+
+    Its last slot stands for all other nests. Item i owns the places `first_…[i]` to `first_…[i + 1] - 1`.
+    Float tables have 16 lanes, and are scaled as `ScaledNests`.
+    """
+
+    demand: Floats  # by block; 0 in unused lanes
+    first_slot: Ints
+    first_entry: Ints
+    sigma: Floats  # by slot
+    log_competitors: Floats
+    log_base: Floats
+    entry_site: Ints  # rising within a block
+    entry_block: Ints
+    entry_column: Ints  # the site's place among those of the block's group
+    first_pair: Ints
+    pair_slot: Ints
+    log_pull: Floats
+    first_of_site: Ints
+    site_entry: Ints  # the entries again, site by site
+    first_block: Ints  # by group of customers, which shares a cut
+    first_column: Ints
+    column_site: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    tables: Tables
+    left_out: Floats  # for each site, the most that it can gain from the customers whose blocks lack it
+
+
+class _Part(NamedTuple):
+    """The blocks of one area."""
+
+    slots: Ints  # how many each block has
+    entries: Ints
+    sigma: Floats
+    log_competitors: Floats
+    log_base: Floats
+    entry_site: Ints
+    pairs: Ints  # how many each entry has
+    pair_slot: Ints  # counted from its block's first
+    log_pull: Floats
+    left_out: Floats
+
+
+def lay_out(
+    view: View,
+    candidates: Ints,
+    fixed: Ints,
+    groups: int,
+    least_share: float = 0.0,
+    each: Callable[[Callable[[Ints], _Part], list[Ints]], Iterable[_Part]] = map,
+) -> Layout:
+    """Leave a site out of a block if it can win no more than `least_share` of anyone there. `each` acts as `map`."""
+    customer, first_block = _blocks(view, groups)
+    if view.order is None:
+        chunks = customer_chunks(len(customer), WIDTH * (len(candidates) + view.sigma.shape[1]))
+        areas = [customer[chunk] for chunk in chunks]
+    else:
+        areas = np.split(customer, range(AREA // WIDTH, len(customer), AREA // WIDTH))
+    log_least = np.log(least_share) if least_share else -np.inf
+    left_out, parts = np.zeros(len(candidates)), []
+    for part in each(partial(_area, view, candidates, fixed, log_least), areas):
+        left_out += part.left_out
+        parts.append(part._replace(left_out=left_out[:0]))
+    whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
+    demand = np.where(customer >= 0, view.demand[customer], 0.0)
+    return Layout(_indexed(whole, demand, first_block, len(candidates)), left_out)
+
+
+def _blocks(view: View, groups: int) -> tuple[Ints, Ints]:
+    """(blocks, 16) customer indices, -1 for none; and each group's first block."""
+    count = len(view.demand)
+    groups = min(groups, count)
+    size = -(-count // max(groups, -(-count // WIDTH)))
+    if (order := view.order) is None:
+        assert isinstance(view.sites.table, np.ndarray)
+        order = nearby_order(taste_map(view.sites.table), size)
+    customer = np.full((-(-count // size), WIDTH), -1)
+    customer[np.divmod(np.arange(count), size)] = order
+    return customer, np.unique(np.linspace(0, len(customer), groups + 1).round().astype(np.intp))
+
+
+def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, blocks: Ints) -> _Part:
+    customers = np.where(blocks >= 0, blocks, blocks[:, :1]).ravel()
+    nests, pairs = ScaledNests.of(view, customers, fixed), view.sites.pairs
+    demand = np.where(blocks >= 0, view.demand[blocks], 0.0)
+    block, site, utility, left_out = _entries(view, candidates, customers, demand, nests.log_scale, log_least)
+
+    by_facility, first = pairs.by_facility
+    counts = np.diff(first)[candidates[site]]
+    pair, entry = by_facility[runs(first[candidates[site]], counts)], np.repeat(np.arange(len(site)), counts)
+    pair_block, pair_nest = block[entry], pairs.nest[pair]
+    has_slot = np.zeros((len(blocks), nests.sigma.shape[1] + 1), dtype=bool)
+    has_slot[pair_block, pair_nest] = has_slot[:, -1] = True
+
+    rest_lost, rest = nests.of_the_rest(np.repeat(~has_slot[:, :-1], WIDTH, axis=0))
+    columns = (nests.sigma, np.ones(len(rest))), (nests.log_competitors, rest_lost), (nests.log_base, rest)
+    sigma, log_competitors, log_base = (_in_lanes(np.column_stack(both))[has_slot] for both in columns)
+    pair_sigma, lanes = _in_lanes(nests.sigma)[pair_block, pair_nest], customers.reshape(-1, WIDTH)
+    log_pull = pairs.log_pull_of_each(utility[entry], pair_sigma, lanes, pair_block, pair)
+    return _Part(
+        has_slot.sum(axis=1),
+        np.bincount(block, minlength=len(blocks)),
+        sigma,
+        np.maximum(log_competitors, LOG_ZERO),
+        np.maximum(log_base, LOG_ZERO),
+        site,
+        counts,
+        (has_slot.cumsum(axis=1) - 1)[pair_block, pair_nest],
+        scaled_pull(log_pull, pair_sigma, nests.log_scale.reshape(-1, WIDTH)[pair_block]),
+        left_out,
+    )
+
+
+def _entries(
+    view: View, candidates: Ints, customers: Ints, demand: Floats, log_scale: Floats, log_least: float
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Each entry's block, site and utilities; and what each site can gain where it has none.
+
+    A site wins at most its weight over the customer's total so far, and by submodularity no more in any plan.
+    """
+    log_scale = np.maximum(log_scale, LOG_ZERO)
+    log_most = view.sites.log_ceiling(customers, candidates) - log_scale.min()
+    near = np.flatnonzero(log_most > log_least)
+    left_out = demand.sum() * np.exp(np.where(log_most > log_least, -np.inf, log_most))
+
+    utility = _in_lanes(view.sites.utility(customers, candidates[near]))
+    log_share = utility + view.sites.pairs.most_strength[candidates[near], None] - log_scale.reshape(-1, 1, WIDTH)
+    is_kept = log_share.max(axis=2) > log_least
+    block, column = np.nonzero(~is_kept)
+    np.add.at(left_out, near[column], (demand[block] * np.exp(log_share[block, column])).sum(axis=1))
+    block, column = np.nonzero(is_kept)
+    return block, near[column], utility[block, column], left_out
+
+
+def _in_lanes(table: Floats) -> Floats:
+    """From (customers, columns) to (blocks, columns, 16)."""
+    return table.reshape(len(table) // WIDTH, WIDTH, table.shape[1]).transpose(0, 2, 1)
+
+
+def _indexed(whole: _Part, demand: Floats, first_block: Ints, n_sites: int) -> Tables:
+    first_slot, n_groups = first_of(whole.slots), len(first_block) - 1
+    entry_block = np.repeat(np.arange(len(demand)), whole.entries)
+    entry_group = np.repeat(np.arange(n_groups), np.diff(first_block))[entry_block]
+    columns, entry_column = np.unique(entry_group * n_sites + whole.entry_site, return_inverse=True)
+    first_column = np.searchsorted(columns, np.arange(n_groups + 1) * n_sites)
+    tables = Tables(
+        demand=demand,
+        first_slot=first_slot,
+        first_entry=first_of(whole.entries),
+        sigma=whole.sigma,
+        log_competitors=whole.log_competitors,
+        log_base=whole.log_base,
+        entry_site=whole.entry_site,
+        entry_block=entry_block,
+        entry_column=entry_column - first_column[entry_group],
+        first_pair=first_of(whole.pairs),
+        pair_slot=whole.pair_slot + np.repeat(first_slot[entry_block], whole.pairs),
+        log_pull=whole.log_pull,
+        first_of_site=first_of(np.bincount(whole.entry_site, minlength=n_sites)),
+        site_entry=np.argsort(whole.entry_site, kind="stable"),
+        first_block=first_block,
+        first_column=first_column,
+        column_site=columns % n_sites,
+    )
+    return Tables(*map(np.ascontiguousarray, tables))

@@ -1,0 +1,161 @@
+"""Good plans without a proof: greedy additions, swaps, and rebuilding a plan round a site that the LP likes."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.solvers.cuts.bounds import LinearBound
+from cnl_engine.solvers.rules.constraints import Constraints
+from cnl_engine.solvers.search.state import Search
+
+if TYPE_CHECKING:
+    from cnl_engine.solvers.cuts.gains import Gains
+
+_LAZY_BATCH = 16
+_NEIGHBOURS, _NEWCOMERS = 24, 6  # a site is swapped against so many like it, and so many that would add the most
+_FEW_CANDIDATES = 120  # up to here, against all
+_REBUILT = 5  # open sites that may move when another is forced in
+
+
+class Valuer(Protocol):
+    def marginal(self, plan: Sequence[int], candidates: Ints) -> tuple[float, Floats]: ...
+
+
+def grow(
+    valuer: Valuer,
+    constraints: Constraints,
+    plan: Sequence[int],
+    candidates: Ints,
+    checkpoint: Callable[[], None],
+    price: Floats | None = None,
+) -> list[int]:
+    """Add the site with the best gain (per `price`) while one fits. Gains only shrink, so few need recomputing."""
+    plan = list(plan)
+    promise = np.zeros(len(constraints.sites))
+    promise[candidates] = np.inf
+    price = np.ones(len(promise)) if price is None else price
+    while len(plan) < constraints.limit:
+        promise[plan] = 0.0
+        waiting = constraints.completing(plan, np.flatnonzero(promise > 0))
+        waiting = waiting[np.argsort(-promise[waiting], kind="stable")]
+        best, best_score, batch = -1, 0.0, max(_LAZY_BATCH, int(np.isinf(promise[waiting]).sum()))
+        while waiting.size and promise[waiting[0]] > best_score:
+            checkpoint()
+            tried, waiting, batch = waiting[:batch], waiting[batch:], 2 * batch
+            promise[tried] = valuer.marginal(plan, tried)[1] / price[tried]
+            if promise[tried].max() > best_score:
+                best, best_score = int(tried[promise[tried].argmax()]), promise[tried].max()
+        if best < 0:
+            break
+        plan.append(best)
+    return plan
+
+
+def first_plan(
+    gains: "Gains", search: Search, seed: Sequence[int], start: Sequence[int] | None, checkpoint: Callable[[], None]
+) -> None:
+    """A first bound; greedy from `seed`, which meets the rules, and from the user's `start`; then swaps."""
+    constraints = search.constraints
+    search.gain = gains.value(search.plan)
+    _bound_by_submodularity(gains, search, [])
+    starts: list[tuple[Sequence[int], Floats | None]] = [(seed, None)]
+    if start is not None and constraints.allows(start):
+        starts.insert(0, (start, None))
+    if constraints.rows:
+        starts.append((seed, constraints.strain + 1e-3))
+    plans = []
+    for sites, price in starts:
+        plans.append(grow(gains, constraints, sites, search.candidates, checkpoint, price))
+        search.offer(plans[-1], gains.value(plans[-1]))
+    search.report()
+    for plan in {frozenset(plan): plan for plan in plans}.values():
+        improve(gains, search, plan)
+    _bound_by_submodularity(gains, search, search.plan)
+    search.report()
+
+
+def _bound_by_submodularity(gains: "Gains", search: Search, plan: Sequence[int]) -> None:
+    """Closing a site of the plan can save its cost, but wins no demand."""
+    others = np.setdiff1d(search.candidates, plan).astype(np.intp)
+    gain, added = gains.marginal(plan, others)
+    search.tighten(LinearBound.of(gain + float(gains.cost[list(plan)].sum()), added, search.constraints.limit).value)
+    if not plan:
+        search.candidates = others[(added > 0) | search.constraints.in_a_quota[others] | (gains.cost[others] == 0)]
+
+
+def improve(gains: "Gains", search: Search, plan: Sequence[int]) -> None:
+    """Offer the plan, then replace one site after another by the best alternative until none helps."""
+    plan, candidates, before = list(plan), search.candidates, -np.inf
+    gain = gains.value(plan)
+    search.offer(plan, gain)
+    while gain > before:
+        before, newcomers = gain, candidates
+        if len(candidates) > _FEW_CANDIDATES:
+            closed = candidates[~gains.marked(plan)[candidates]]
+            newcomers = closed[np.argsort(-gains.marginal(plan, closed)[1], kind="stable")[:_NEWCOMERS]]
+        plan, gain = _swap(gains, search, plan, gain, plan, newcomers)
+        if newcomers is candidates:
+            break
+
+
+def _swap(
+    gains: "Gains", search: Search, plan: list[int], gain: float, movable: list[int], newcomers: Ints
+) -> tuple[list[int], float]:
+    """Replace or close the `movable` sites in turn, and those that take their places, until none helps."""
+    constraints, turns, unchanged = search.constraints, list(movable), 0
+    is_candidate = gains.marked(search.candidates)
+    while unchanged < len(turns):
+        search.checkpoint()
+        site = turns.pop(0)
+        rest, is_tried = [other for other in plan if other != site], gains.marked(newcomers)
+        if len(newcomers) < len(search.candidates):
+            is_tried[gains.neighbours(site, is_candidate, _NEIGHBOURS)] = True
+        is_tried[plan] = False
+        tried = constraints.completing(rest, np.flatnonzero(is_tried))
+        rest_gain, added = gains.marginal(rest, tried)
+        best = float(added.max(initial=0.0 if constraints.allows(rest) else -np.inf))
+        if not rest_gain + best > gain + 1e-12 * abs(gain):
+            turns, unchanged = [*turns, site], unchanged + 1
+            continue
+        plan = [*rest, *tried[added == best][:1].tolist()]
+        if len(plan) < constraints.limit:  # a cheaper site may have made room
+            plan = grow(gains, constraints, plan, np.flatnonzero(is_tried), search.checkpoint)
+        gain, unchanged = gains.value(plan), 0
+        turns += plan[len(rest) :]
+        search.offer(plan, gain)
+    return plan, gain
+
+
+def round_and_improve(gains: "Gains", search: Search, x: Floats) -> None:
+    """Start the swaps from the sites that a fractional point likes best."""
+    constraints = search.constraints
+    plan: list[int] = []
+    waiting = search.candidates[np.argsort(-x[search.candidates], kind="stable")]
+    most = min(constraints.limit, round(float(x.sum()))) if gains.cost.any() else constraints.limit
+    while len(plan) < most and (waiting := constraints.fitting(plan, waiting)).size:
+        plan, waiting = [*plan, int(waiting[0])], waiting[1:]
+    if constraints.allows(plan) and set(plan) != set(search.plan):
+        improve(gains, search, plan[::-1])  # the doubtful sites are tried first
+
+
+def rebuild(gains: "Gains", search: Search, x: Floats, trials: int, rng: np.random.Generator) -> None:
+    """Force in a site drawn by its x, close those nearest to it, and let the plan settle there."""
+    constraints, is_candidate = search.constraints, gains.marked(search.candidates)
+    for _ in range(trials):
+        chance = np.where(is_candidate & ~gains.marked(search.plan), np.maximum(x, 0.0), 0.0)
+        if not chance.sum() > 0.01 or search.proven:
+            return
+        site = int(rng.choice(len(x), p=chance / chance.sum()))
+        plan = gains.neighbours(site, gains.marked(search.plan), len(search.plan)).tolist()
+        # One from anywhere may go too, which moves a site from one part of the market to another.
+        leaving = plan[: rng.integers(3)] + rng.permutation(plan)[: rng.integers(2)].tolist()
+        plan = [other for other in plan if other not in leaving]
+        while plan and not constraints.allows([*plan, site]):
+            leaving.append(plan.pop(0))
+        if constraints.allows([*plan, site]):
+            pool = np.concatenate([gains.neighbours(one, is_candidate, _NEIGHBOURS) for one in (site, *leaving)])
+            grown = grow(gains, constraints, [*plan, site], pool, search.checkpoint)
+            search.offer(grown, gain := gains.value(grown))
+            _swap(gains, search, grown, gain, [*plan[:_REBUILT], *grown[len(plan) :][::-1]], pool[:0])

@@ -1,0 +1,182 @@
+"""The work at one node of the branch-and-cut tree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.solvers.cuts.bounds import LinearBound
+from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.search.relaxation import Cuts, Relaxation
+from cnl_engine.solvers.search.state import Search
+from cnl_engine.solvers.search.trail import Waiting
+
+# Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
+STEP = 0.3
+_PATIENCE = 2  # solves for which a cut stays without carrying weight
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Rounds end at `most`, or after `least` when one closes less than `stall` of the gap that is left."""
+
+    least: int
+    most: int
+    stall: float
+    n_top: int = 0
+
+
+AT_A_NODE, AT_THE_ROOT = Effort(1, 15, 0.3), Effort(4, 60, 0.05)
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """The plans that hold all of `opened` and any of `free`."""
+
+    opened: list[int]
+    free: Ints
+    bound: float
+    point: Floats  # where to cut first
+    cuts: Cuts  # valid for these plans, and perhaps for no others
+
+    def packed(self) -> Waiting:
+        is_free, used = np.isin(np.arange(len(self.point)), self.free), np.flatnonzero(self.point > 1e-3)
+        return Waiting(self.opened, np.packbits(is_free), self.bound, used.astype(np.int32), self.point[used].astype(np.float32))
+
+    @classmethod
+    def unpacked(cls, waiting: Waiting, n_sites: int) -> "Node":
+        point = np.zeros(n_sites)
+        point[waiting.used] = waiting.x
+        return cls(waiting.opened, np.flatnonzero(np.unpackbits(waiting.is_free)), waiting.bound, point, Cuts.none())
+
+
+@dataclass
+class Undecided:
+    """A node's free sites, with their marginal gains and the bounds known for either branch."""
+
+    sites: Ints
+    marginal: Floats
+    if_open: Floats
+    if_closed: Floats
+
+
+class Explorer:
+    """Works through nodes for one thread, keeping its own best plan until the tree collects it."""
+
+    def __init__(self, search: Search, gains: Gains, typical_gain: float) -> None:
+        self._search, self._gains, self._constraints = search, gains, search.constraints
+        self._lp = Relaxation(search.constraints, gains, typical_gain)
+        self._has_costs = bool(gains.cost.any())
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all earlier work, so that a node's fate does not depend on the thread that takes it."""
+        self.take_best_plan()
+        self.discarded = -np.inf
+        self._lp.release()
+
+    def take_best_plan(self) -> None:
+        self.plan, self.gain, self._target = self._search.plan, self._search.gain, self._search.target
+
+    def expand(self, node: Node, effort: Effort, on_round: Callable[[Node], None]) -> list[Node]:
+        """The node's children that may hold a better plan, the open side last."""
+        bounded = self.bound(node, effort, on_round)
+        return self.branch(*bounded) if bounded else []
+
+    def bound(self, node: Node, effort: Effort, on_round: Callable[[Node], None]) -> tuple[Node, Undecided] | None:
+        """None if the node holds no better plan."""
+        opened, slots = node.opened, self._constraints.limit - len(node.opened)
+        if self._gives_up(node.bound):
+            return None
+        free = self._constraints.fitting(opened, node.free)
+        value, marginal = self._gains.marginal(opened, free)
+        self._offer(opened, value)
+        if self._has_costs:  # a site that does not pay now never will
+            pays = (marginal > 0) | self._constraints.in_a_quota[free]
+            free, marginal = free[pays], marginal[pays]
+        if slots == 0 or not free.size:
+            return None
+        if slots == 1:
+            allowed = np.isin(free, self._constraints.completing(opened, free))
+            if allowed.any():
+                best = int(np.where(allowed, marginal, -np.inf).argmax())
+                self._offer([*opened, int(free[best])], value + float(marginal[best]))
+            return None
+        linear = LinearBound.of(value, marginal, slots)
+        node = replace(node, bound=min(node.bound, linear.value))
+        if self._gives_up(node.bound):
+            return None
+        undecided = Undecided(free, marginal, linear.if_open, linear.if_closed)
+        self._narrow(undecided, linear)
+        node = self._cut(node, undecided, effort, on_round)
+        return None if self._gives_up(node.bound) or not undecided.sites.size else (node, undecided)
+
+    def _cut(self, node: Node, undecided: Undecided, effort: Effort, on_round: Callable[[Node], None]) -> Node:
+        """Rounds of cuts lifted from the node's own open sites."""
+        lp, opened, bound, point = self._lp, node.opened, node.bound, node.point
+        slots, last = self._constraints.limit - len(opened), np.inf
+        held = point[undecided.sites].sum()
+        if held > slots or (held > 0 and point.sum() > self._constraints.limit - 0.5):
+            point = np.minimum(point * (slots / held), 1.0)
+        least = effort.least if node.cuts.rows else max(effort.least, AT_THE_ROOT.least)
+        lp.load(node.cuts)
+        for round_ in range(effort.most):
+            free = undecided.sites
+            lp.restrict(opened, free, point)
+            lp.add(self._gains.cut(opened, free, point, effort.n_top))
+            solved = lp.solve()
+            if solved is None:
+                break
+            x, total = solved
+            point = point + STEP * (x - point)
+            linear = LinearBound.of(total.constant + total.coefficients[opened].sum(), total.coefficients[free], slots)
+            previous, last, bound = last if not node.cuts.rows else bound, linear.value, min(bound, linear.value)
+            chosen = free[x[free] > 0.5]
+            if x[chosen].sum() > x[free].sum() - 1e-6:
+                self._offer(whole := [*opened, *chosen.tolist()], self._gains.value(whole))
+            if bound <= self._target:
+                return replace(node, bound=bound)
+            self._narrow(undecided, linear)
+            on_round(Node(opened, undecided.sites, bound, point, node.cuts))
+            if round_ >= least and previous - last < effort.stall * (last - self._target):
+                break
+            if round_ >= _PATIENCE and self._gains.n_groups > 16:
+                lp.tidy(_PATIENCE)
+        return Node(opened, undecided.sites, bound, point, lp.snapshot())
+
+    def branch(self, node: Node, undecided: Undecided) -> list[Node]:
+        is_needed = undecided.if_closed <= self._target  # by every better plan
+        if is_needed.any():
+            self.discarded = max(self.discarded, float(undecided.if_closed[is_needed].max()))
+            opened = [*node.opened, *undecided.sites[is_needed].tolist()]
+            fits = len(opened) <= self._constraints.limit
+            return [replace(node, opened=opened, free=undecided.sites[~is_needed])] if fits else []
+        # The largest x·ρ³, as a cube root because gains may be tiny.
+        pick = int(SCORE(node.point[undecided.sites], undecided).argmax())
+        rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
+        return [
+            replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),
+            replace(node, opened=opened, free=rest, bound=min(node.bound, undecided.if_open[pick])),
+        ]
+
+    def _narrow(self, undecided: Undecided, linear: LinearBound) -> None:
+        """Take in a new bound, and drop the sites that no better plan holds."""
+        if_open = np.minimum(undecided.if_open, linear.if_open)
+        kept = if_open > self._target
+        self.discarded = max(self.discarded, if_open.max(initial=-np.inf, where=~kept))
+        undecided.sites, undecided.marginal = undecided.sites[kept], undecided.marginal[kept]
+        undecided.if_open, undecided.if_closed = if_open[kept], np.minimum(undecided.if_closed, linear.if_closed)[kept]
+
+    def _offer(self, opened: list[int], gain: float) -> None:
+        if gain > self.gain and self._constraints.allows(opened):
+            self.plan, self.gain, self._target = list(opened), gain, self._search.target_for(gain)
+
+    def _gives_up(self, bound: float) -> bool:
+        if bound <= self._target:
+            self.discarded = max(self.discarded, bound)
+        return bound <= self._target
+
+
+def SCORE(x, undecided):
+    return np.cbrt(x) * undecided.marginal
