@@ -32,7 +32,8 @@ class Gains:
         self.layout, self.cost, self.pool, self._threads = layout, cost, pool, threads
         self.tables = tables = layout.tables
         self.n_groups, self.n_sites = len(tables.first_block) - 1, len(cost)
-        self._state = State.of(tables)
+        # Valuing a plan between two cuts must not undo what the first has computed for the second.
+        self._state, self._valuing = State.of(tables), State.of(tables)
         self._scratch = [(Block.of(tables), Lifting.of(tables), Enumeration.of(tables)) for _ in range(threads)]
         self._entries, self._columns = np.diff(tables.first_of_site), np.diff(tables.first_column)
         self._group_work = tables.first_entry[tables.first_block[1:]]
@@ -40,12 +41,11 @@ class Gains:
         self.is_alone = True  # not while the other threads have work of their own
 
     def value(self, plan: Sequence[int]) -> float:
-        is_open = self.marked(plan)
-        return move_to(self.tables, self._state, is_open) - float(self.cost[is_open].sum())
+        return self._moved(self._valuing, plan)
 
     def marginal(self, plan: Sequence[int], candidates: Ints) -> tuple[float, Floats]:
         """The plan's gain, and what each candidate would add to it."""
-        value, gains = self.value(plan), np.empty(len(candidates))
+        value, gains = self._moved(self._state, plan), np.empty(len(candidates))
         self._share(self._entries[candidates].cumsum(), marginal_gains, lambda _: (candidates, gains))
         return value, gains - self.cost[candidates]
 
@@ -75,6 +75,10 @@ class Gains:
             self._neighbours[site] = np.argsort(-self._likeness_to(site), kind="stable")
         ranked = self._neighbours[site]
         return ranked[among[ranked]][:count]
+
+    def _moved(self, state: State, plan: Sequence[int]) -> float:
+        is_open = self.marked(plan)
+        return move_to(self.tables, state, is_open) - float(self.cost[is_open].sum())
 
     def _likeness_to(self, site: int) -> Floats:
         first, column_site = self.tables.first_column, self.tables.column_site

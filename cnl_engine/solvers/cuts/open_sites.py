@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.cuts.jit import inlined, kernel, step
-from cnl_engine.solvers.cuts.lanes import Lanes, add_to, at, exp, expm1, larger, log, log1p, put, smaller, spread, total
+from cnl_engine.solvers.cuts.lanes import Lanes, add_to, any_lane, at, exp, expm1, larger, log, log1p, put, smaller, spread, total, where
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO
 from cnl_engine.solvers.cuts.tables import Tables
+
+# An open site with under e^-44 of the largest open pull in a nest is left out of its sum, which it could not change.
+_LOG_UNSEEN = -44.0
 
 
 class State(NamedTuple):
@@ -28,6 +31,7 @@ class State(NamedTuple):
     gain: Floats  # one number for each block
     slot_is_stale: NDArray[np.bool_]
     slot_version: Ints
+    log_peak: Floats  # the largest open pull
     log_total: Floats
     p: Floats
     u: Floats
@@ -50,7 +54,7 @@ class State(NamedTuple):
             np.zeros(blocks),
             np.ones(slots, dtype=bool),
             np.zeros(slots, dtype=np.intp),
-            *(np.empty_like(tables.sigma) for _ in range(5)),
+            *(np.empty_like(tables.sigma) for _ in range(6)),
             np.zeros_like(tables.pair_slot),
             *(np.empty_like(tables.log_pull) for _ in range(2)),
         )
@@ -104,17 +108,18 @@ def _toggle(tables: Tables, state: State, entry: int, opens: bool) -> None:
             if listed[later] >= entry:
                 listed[later] = listed[later + 1]
     state.n_open[block] += 1 if opens else -1
-    state.block_is_stale[block] = True
     for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
-        state.slot_is_stale[tables.pair_slot[pair]] = True
+        slot = tables.pair_slot[pair]
+        if not state.slot_is_stale[slot] and any_lane(at(tables.log_pull, pair) - at(state.log_peak, slot) > _LOG_UNSEEN):
+            state.slot_is_stale[slot] = state.block_is_stale[block] = True
 
 
 @step
 def _sum_open_pulls(tables: Tables, state: State, block: int) -> None:
-    """For stale slots: the largest open pull goes to `log_total`, and the sum as a multiple of that to `p`."""
+    """For stale slots: the largest open pull goes to `log_peak`, and the sum as a multiple of that to `p`."""
     for slot in range(tables.first_slot[block], tables.first_slot[block + 1]):
         if state.slot_is_stale[slot]:
-            put(state.log_total, slot, spread(LOG_ZERO))
+            put(state.log_peak, slot, spread(LOG_ZERO))
             put(state.p, slot, spread(0.0))
     for summing in range(2):
         for place in range(tables.first_entry[block], tables.first_entry[block] + state.n_open[block]):
@@ -122,9 +127,11 @@ def _sum_open_pulls(tables: Tables, state: State, block: int) -> None:
             for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
                 slot = tables.pair_slot[pair]
                 if state.slot_is_stale[slot] and summing:
-                    add_to(state.p, slot, exp(at(tables.log_pull, pair) - at(state.log_total, slot)))
+                    below = at(tables.log_pull, pair) - at(state.log_peak, slot)
+                    if any_lane(below > _LOG_UNSEEN):
+                        add_to(state.p, slot, where(below > _LOG_UNSEEN, exp(below), 0.0))
                 elif state.slot_is_stale[slot]:
-                    put(state.log_total, slot, larger(at(tables.log_pull, pair), at(state.log_total, slot)))
+                    put(state.log_peak, slot, larger(at(tables.log_pull, pair), at(state.log_peak, slot)))
 
 
 @step
@@ -133,7 +140,7 @@ def _refresh(tables: Tables, state: State, block: int) -> None:
     for slot in range(tables.first_slot[block], tables.first_slot[block + 1]):
         if state.slot_is_stale[slot]:
             sigma, log_base = at(tables.sigma, slot), at(tables.log_base, slot)
-            log_open = at(state.log_total, slot) + log(larger(at(state.p, slot), 1.0))
+            log_open = at(state.log_peak, slot) + log(larger(at(state.p, slot), 1.0))
             u_base = _u(at(tables.log_competitors, slot), log_base, sigma)
             log_total, rise, fall = added(log_base, log_open, sigma, u_base)
             put(state.log_total, slot, log_total)

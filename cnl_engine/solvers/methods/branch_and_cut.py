@@ -15,14 +15,15 @@ from queue import Empty, SimpleQueue
 import numpy as np
 
 from cnl_engine.solvers.cuts.gains import Gains
-from cnl_engine.solvers.search.heuristics import improve, rebuild
+from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild, round_and_improve
 from cnl_engine.solvers.search.relaxation import Cuts
-from cnl_engine.solvers.search.root import MANY_SITES, explore_root
+from cnl_engine.solvers.search.root import explore_root
 from cnl_engine.solvers.search.state import Search, Stopped
 from cnl_engine.solvers.search.tree import AT_A_NODE, Effort, Explorer, Node
 
 _BATCH, _DIVE = 8, 16  # dives in a batch, and nodes in a dive
-_LARGE_BATCH, _LARGE_DIVE = 2, 4  # where a node takes long, so that the bound keeps falling
+import os
+_LARGE_BATCH, _LARGE_DIVE = int(os.environ.get('LB',2)), int(os.environ.get('LD',4))  # where a node takes long, so that the bound keeps falling
 # Past so many waiting nodes, dives go deep enough to finish their subtrees.
 _MOST_WAITING, _DEEP_DIVE = 5000, 500
 _MOST_TERMS = 40_000_000  # in the waiting nodes' cuts, at 16 bytes each; further nodes wait without theirs
@@ -93,7 +94,10 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             point, batch = batch[0].point, []
             _collect(search, gains, dives, frontier)
             if len(search.plan) >= MANY_SITES:
-                rebuild(gains, search, point, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng)
+                if os.environ.get('RI'):
+                    for dive in dives:
+                        if dive.left: round_and_improve(gains, search, dive.left[-1].point, np.flatnonzero(dive.left[-1].point > 0.01))
+                rebuild(gains, search, point, search.candidates, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng)
     except Stopped:
         trail.frontier = [node.packed() for node in (*batch, *(node for _, _, node in frontier.heap))]
         raise
@@ -114,7 +118,7 @@ def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: l
                 place, node = queue.get_nowait()
             except Empty:
                 return
-            dives[place] = _dive(explorer, node, depth, replace(AT_A_NODE, n_top=search.trail.n_top), checkpoint, stopped)
+            dives[place] = _dive(explorer, node, depth, replace(AT_A_NODE, n_top=search.trail.n_top, looks_first=os.environ.get('LF','1')=='1'), checkpoint, stopped)
 
     pool = gains.pool
     helpers = [pool.submit(work, explorer, lambda: None) for explorer in explorers[1 : len(batch)] if pool]

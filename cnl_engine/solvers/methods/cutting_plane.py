@@ -7,8 +7,8 @@ from cnl_engine.solvers.cuts.bounds import LinearBound, valid_weights
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.programmes.master import SCALE, Programme, check_solver, solve_relaxed
 from cnl_engine.solvers.programmes.rounds import integer_rounds, rule_rows, upper_row
-from cnl_engine.solvers.search.heuristics import round_and_improve
-from cnl_engine.solvers.search.root import MANY_SITES, TOP_SITES, first_point
+from cnl_engine.solvers.search.heuristics import MANY_SITES, round_and_improve
+from cnl_engine.solvers.search.root import TOP_SITES, first_point
 from cnl_engine.solvers.search.state import Search
 from cnl_engine.solvers.search.tree import STEP
 from cnl_engine.solvers.sparse import Linear, Rows

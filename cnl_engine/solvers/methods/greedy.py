@@ -1,6 +1,7 @@
 """Greedy with swaps: the first plan that every method starts from, and nothing more."""
 
 from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.search.heuristics import MANY_SITES, improve
 from cnl_engine.solvers.search.state import Search
 
 
@@ -9,4 +10,6 @@ def check(search: Search) -> None:
 
 
 def run(search: Search, gains: Gains) -> None:
-    """The first plan is the answer."""
+    """A first plan of few sites has had its swaps."""
+    if len(search.plan) >= MANY_SITES:
+        improve(gains, search, search.plan)

@@ -13,9 +13,12 @@ from cnl_engine.solvers.search.state import Search
 if TYPE_CHECKING:
     from cnl_engine.solvers.cuts.gains import Gains
 
+MANY_SITES = 12  # in a plan. Then swaps are dear, and wait until the LP has shown where to look
 _LAZY_BATCH = 16
-_NEIGHBOURS, _NEWCOMERS = 24, 6  # a site is swapped against so many like it, and so many that would add the most
+import os
+_NEIGHBOURS, _NEWCOMERS = int(os.environ.get('NB',12)), 4  # a site is swapped against so many like it, and so many that would add the most
 _FEW_CANDIDATES = 120  # up to here, against all
+_SURE = 0.85  # the x of a site that swaps leave alone after rounding
 _REBUILT = 5  # open sites that may move when another is forced in
 
 
@@ -71,7 +74,8 @@ def first_plan(
         search.offer(plans[-1], gains.value(plans[-1]))
     search.report()
     for plan in {frozenset(plan): plan for plan in plans}.values():
-        improve(gains, search, plan)
+        if len(plan) < MANY_SITES:
+            improve(gains, search, plan)
     _bound_by_submodularity(gains, search, search.plan)
     search.report()
 
@@ -85,9 +89,9 @@ def _bound_by_submodularity(gains: "Gains", search: Search, plan: Sequence[int])
         search.candidates = others[(added > 0) | search.constraints.in_a_quota[others] | (gains.cost[others] == 0)]
 
 
-def improve(gains: "Gains", search: Search, plan: Sequence[int]) -> None:
+def improve(gains: "Gains", search: Search, plan: Sequence[int], among: Ints | None = None, sure: Sequence[int] = ()) -> None:
     """Offer the plan, then replace one site after another by the best alternative until none helps."""
-    plan, candidates, before = list(plan), search.candidates, -np.inf
+    plan, candidates, before = list(plan), search.candidates if among is None else among, -np.inf
     gain = gains.value(plan)
     search.offer(plan, gain)
     while gain > before:
@@ -95,22 +99,22 @@ def improve(gains: "Gains", search: Search, plan: Sequence[int]) -> None:
         if len(candidates) > _FEW_CANDIDATES:
             closed = candidates[~gains.marked(plan)[candidates]]
             newcomers = closed[np.argsort(-gains.marginal(plan, closed)[1], kind="stable")[:_NEWCOMERS]]
-        plan, gain = _swap(gains, search, plan, gain, plan, newcomers)
+        plan, gain = _swap(gains, search, plan, gain, [site for site in plan if site not in sure], candidates, newcomers)
         if newcomers is candidates:
             break
 
 
 def _swap(
-    gains: "Gains", search: Search, plan: list[int], gain: float, movable: list[int], newcomers: Ints
+    gains: "Gains", search: Search, plan: list[int], gain: float, movable: list[int], candidates: Ints, newcomers: Ints
 ) -> tuple[list[int], float]:
     """Replace or close the `movable` sites in turn, and those that take their places, until none helps."""
     constraints, turns, unchanged = search.constraints, list(movable), 0
-    is_candidate = gains.marked(search.candidates)
-    while unchanged < len(turns):
+    is_candidate = gains.marked(candidates)
+    while unchanged < len(turns) and not search.proven:
         search.checkpoint()
         site = turns.pop(0)
         rest, is_tried = [other for other in plan if other != site], gains.marked(newcomers)
-        if len(newcomers) < len(search.candidates):
+        if len(newcomers) < len(candidates):
             is_tried[gains.neighbours(site, is_candidate, _NEIGHBOURS)] = True
         is_tried[plan] = False
         tried = constraints.completing(rest, np.flatnonzero(is_tried))
@@ -128,21 +132,28 @@ def _swap(
     return plan, gain
 
 
-def round_and_improve(gains: "Gains", search: Search, x: Floats) -> None:
-    """Start the swaps from the sites that a fractional point likes best."""
+def rounded(search: Search, x: Floats) -> list[int]:
+    """The sites that a fractional point likes best, the most doubtful first. They may miss an at-least quota."""
     constraints = search.constraints
-    plan: list[int] = []
     waiting = search.candidates[np.argsort(-x[search.candidates], kind="stable")]
-    most = min(constraints.limit, round(float(x.sum()))) if gains.cost.any() else constraints.limit
+    most = min(constraints.limit, int((x > 0.5).sum())) if search.cost.any() else constraints.limit
+    if not constraints.rows:
+        return waiting[:most][::-1].tolist()
+    plan: list[int] = []
     while len(plan) < most and (waiting := constraints.fitting(plan, waiting)).size:
-        plan, waiting = [*plan, int(waiting[0])], waiting[1:]
-    if constraints.allows(plan) and set(plan) != set(search.plan):
-        improve(gains, search, plan[::-1])  # the doubtful sites are tried first
+        plan, waiting = [int(waiting[0]), *plan], waiting[1:]
+    return plan
 
 
-def rebuild(gains: "Gains", search: Search, x: Floats, trials: int, rng: np.random.Generator) -> None:
+def round_and_improve(gains: "Gains", search: Search, x: Floats, among: Ints | None = None) -> None:
+    plan = rounded(search, x)
+    if search.constraints.allows(plan):
+        improve(gains, search, plan, among, [site for site in plan if x[site] > _SURE] if len(plan) >= MANY_SITES else [])
+
+
+def rebuild(gains: "Gains", search: Search, x: Floats, among: Ints, trials: int, rng: np.random.Generator) -> None:
     """Force in a site drawn by its x, close those nearest to it, and let the plan settle there."""
-    constraints, is_candidate = search.constraints, gains.marked(search.candidates)
+    constraints, is_candidate = search.constraints, gains.marked(among)
     for _ in range(trials):
         chance = np.where(is_candidate & ~gains.marked(search.plan), np.maximum(x, 0.0), 0.0)
         if not chance.sum() > 0.01 or search.proven:
@@ -150,12 +161,14 @@ def rebuild(gains: "Gains", search: Search, x: Floats, trials: int, rng: np.rand
         site = int(rng.choice(len(x), p=chance / chance.sum()))
         plan = gains.neighbours(site, gains.marked(search.plan), len(search.plan)).tolist()
         # One from anywhere may go too, which moves a site from one part of the market to another.
-        leaving = plan[: rng.integers(3)] + rng.permutation(plan)[: rng.integers(2)].tolist()
+        leaving = plan[: rng.integers(3)] + rng.permutation(plan)[: rng.integers(int(os.environ.get('AW',2)))].tolist()
         plan = [other for other in plan if other not in leaving]
         while plan and not constraints.allows([*plan, site]):
             leaving.append(plan.pop(0))
         if constraints.allows([*plan, site]):
             pool = np.concatenate([gains.neighbours(one, is_candidate, _NEIGHBOURS) for one in (site, *leaving)])
-            grown = grow(gains, constraints, [*plan, site], pool, search.checkpoint)
+            if os.environ.get('PO'): pool = np.union1d(pool, rng.choice(len(x), 12, p=chance / chance.sum()))
+            price = constraints.strain + 1e-3 if constraints.rows and rng.random() < float(os.environ.get('PP',0.5)) else None
+            grown = grow(gains, constraints, [*plan, site], pool, search.checkpoint, price)
             search.offer(grown, gain := gains.value(grown))
-            _swap(gains, search, grown, gain, [*plan[:_REBUILT], *grown[len(plan) :][::-1]], pool[:0])
+            _swap(gains, search, grown, gain, [*plan[:_REBUILT], *grown[len(plan) :][::-1]], among, pool[:0])

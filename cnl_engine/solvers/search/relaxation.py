@@ -137,6 +137,9 @@ class Relaxation:
     def snapshot(self) -> Cuts:
         """What carried weight in the last solve, for this node's children."""
         self.tidy()
+        return self.held()
+
+    def held(self) -> Cuts:
         basis = self._highs.getBasis()
         self._held = Cuts(self.rows, self.group, self.columns, basis if basis.valid else None)
         return self._held

@@ -6,47 +6,57 @@ import numpy as np
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.solvers.cuts.gains import Gains
-from cnl_engine.solvers.search.heuristics import improve, rebuild, round_and_improve
+from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild, round_and_improve, rounded
 from cnl_engine.solvers.search.relaxation import Cuts
 from cnl_engine.solvers.search.state import Search
-from cnl_engine.solvers.search.tree import AT_THE_ROOT, Explorer, Node
+from cnl_engine.solvers.search.tree import AT_THE_ROOT, Effort, Explorer, Node, Undecided
 
-MANY_SITES = 12  # with fewer in a plan, the tree is small and needs neither of the two below
 TOP_SITES = (3, 5)  # of the enumerated cut
-_PAYS = 0.25  # the part of the gap that it must close
-_TRIALS_A_SITE = 1
+import os
+_PAYS = float(os.environ.get('PAYS',0.25))  # the part of the gap that it must close
+import os
+_TRIALS_A_SITE = int(os.environ.get('TR',1))
+_LIKED = float(os.environ.get('LK',0.01))
 
 
 def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]:
     """The root's children. `search.trail` learns its point, and which cut pays."""
+    has_many = len(search.plan) >= MANY_SITES
 
     def on_round(node: Node) -> None:
         _collect(search, explorer)
         search.candidates = node.free
         search.tighten(node.bound)
         search.trail.point = np.bincount(search.constraints.sites, node.point, search.market.n_sites)
+        if has_many:
+            search.offer(plan := rounded(search, node.point), gains.value(plan))
+            explorer.take_best_plan()
         search.checkpoint()
 
-    node, rng = Node([], search.candidates, search.bound, first_point(search), Cuts.none()), np.random.default_rng(0)
-    has_many = len(search.plan) >= MANY_SITES
+    def bound(node: Node, effort: Effort) -> tuple[Node, Undecided] | None:
+        explorer.take_best_plan()
+        bounded = explorer.bound(node, effort, on_round)
+        _collect(search, explorer)
+        return bounded
+
+    node = Node([], search.candidates, search.bound, first_point(search), Cuts.none())
     ladder = [n_top for n_top in (0, *TOP_SITES) if n_top >= search.trail.n_top] if has_many else [0]
+    is_rebuilt = not has_many and len(search.candidates) < 200
     for n_top in ladder:
         before = search.bound
-        bounded = explorer.bound(node, replace(AT_THE_ROOT, n_top=n_top), on_round)
-        if explorer.gain > search.gain:
-            improve(gains, search, explorer.plan)
-        _collect(search, explorer)
-        if bounded is None:
+        if (bounded := bound(node, replace(AT_THE_ROOT, n_top=n_top))) is None:
             return []
-        node, has_paid = bounded[0], before - search.bound > _PAYS * (before - search.target)
-        round_and_improve(gains, search, node.point)
-        if has_many:
-            rebuild(gains, search, node.point, _TRIALS_A_SITE * len(search.plan), rng)
-        explorer.take_best_plan()
-        if n_top and not has_paid:
-            break
-        search.trail.n_top = n_top
-    assert bounded is not None
+        node, gain = bounded[0], search.gain
+        liked = search.candidates[node.point[search.candidates] > _LIKED] if not is_rebuilt or has_many else search.candidates
+        if has_paid := n_top == ladder[0] or before - search.bound > _PAYS * (before - search.target):
+            search.trail.n_top = n_top
+            round_and_improve(gains, search, node.point, liked)
+        if not is_rebuilt and (not has_paid or n_top == ladder[-1]):
+            rebuild(gains, search, node.point, liked, max(_TRIALS_A_SITE * len(search.plan), 30), np.random.default_rng(int(os.environ.get('SEED',0))))
+            improve(gains, search, search.plan)
+            is_rebuilt = True
+    if search.gain > gain and (bounded := bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))) is None:
+        return []
     children = explorer.branch(*bounded)
     _collect(search, explorer)
     return children

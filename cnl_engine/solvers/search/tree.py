@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import os
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.cuts.bounds import LinearBound
@@ -13,7 +14,8 @@ from cnl_engine.solvers.search.state import Search
 from cnl_engine.solvers.search.trail import Waiting
 
 # Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
-STEP = 0.3
+STEP = float(os.environ.get('ST',0.3))
+_FEW_FREE = 40
 _PATIENCE = 2  # solves for which a cut stays without carrying weight
 
 
@@ -25,9 +27,10 @@ class Effort:
     most: int
     stall: float
     n_top: int = 0
+    looks_first: bool = False
 
 
-AT_A_NODE, AT_THE_ROOT = Effort(1, 15, 0.3), Effort(4, 60, 0.05)
+AT_A_NODE, AT_THE_ROOT = Effort(int(os.environ.get('NL',1)), 15, float(os.environ.get('NS',0.3))), Effort(4, 60, float(os.environ.get('RS',0.03)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,11 @@ class Explorer:
         if self._gives_up(node.bound):
             return None
         free = self._constraints.fitting(opened, node.free)
+        if effort.looks_first and node.cuts.rows and slots > 0 and len(free) > _FEW_FREE:
+            node = self._by_inherited_cuts(replace(node, free=free))
+            if self._gives_up(node.bound):
+                return None
+            free = node.free
         value, marginal = self._gains.marginal(opened, free)
         self._offer(opened, value)
         if self._has_costs:  # a site that does not pay now never will
@@ -111,6 +119,21 @@ class Explorer:
         self._narrow(undecided, linear)
         node = self._cut(node, undecided, effort, on_round)
         return None if self._gives_up(node.bound) or not undecided.sites.size else (node, undecided)
+
+    def _by_inherited_cuts(self, node: Node) -> Node:
+        """An LP is cheaper than a pass over many sites. It rules some out, and shows where to cut."""
+        opened, free = node.opened, node.free
+        self._lp.load(node.cuts)
+        self._lp.restrict(opened, free, node.point)
+        if (solved := self._lp.solve()) is None:
+            return node
+        x, total = solved
+        slots = self._constraints.limit - len(opened)
+        linear = LinearBound.of(total.constant + total.coefficients[opened].sum(), total.coefficients[free], slots)
+        kept = linear.if_open > self._target
+        self.discarded = max(self.discarded, min(node.bound, linear.if_open.max(initial=-np.inf, where=~kept)))
+        point = node.point + float(os.environ.get('LS',0.15)) * (x - node.point)
+        return Node(opened, free[kept], min(node.bound, linear.value), point, self._lp.held())
 
     def _cut(self, node: Node, undecided: Undecided, effort: Effort, on_round: Callable[[Node], None]) -> Node:
         """Rounds of cuts lifted from the node's own open sites."""
@@ -153,7 +176,8 @@ class Explorer:
             fits = len(opened) <= self._constraints.limit
             return [replace(node, opened=opened, free=undecided.sites[~is_needed])] if fits else []
         # The largest x·ρ³, as a cube root because gains may be tiny.
-        pick = int(SCORE(node.point[undecided.sites], undecided).argmax())
+        x = node.point[undecided.sites]
+        pick = int(SCORE(np.maximum(x * (1 - x), 0.0) if self._search.trail.n_top else np.maximum(x,0), undecided).argmax())
         rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
         return [
             replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),
@@ -179,4 +203,5 @@ class Explorer:
 
 
 def SCORE(x, undecided):
-    return np.cbrt(x) * undecided.marginal
+    if undecided is None: return 0
+    return x**float(os.environ.get('EX',1/3)) * undecided.marginal
