@@ -23,8 +23,6 @@ _LARGE_MARKET = 1_000_000  # customers × sites, from which pairs are left out a
 _LEAST_SHARE = 1e-3  # times the gap
 _ALLOWANCE = 0.3  # the most of the gap that what is left out may use up
 _FEWEST_GROUPS, _USUAL_GROUPS, _LARGE_MARKET_GROUPS, _GROUPS_OF_FEW_CUSTOMERS = 4, 12, 48, 140
-import os
-_LARGE_MARKET_GROUPS=int(os.environ.get('LG',48))
 _GROUPS_A_SITE, _MOST_GROUPS = 1.3, 1000
 
 

@@ -22,8 +22,8 @@ from cnl_engine.solvers.search.state import Search, Stopped
 from cnl_engine.solvers.search.tree import AT_A_NODE, Effort, Explorer, Node
 
 _BATCH, _DIVE = 8, 16  # dives in a batch, and nodes in a dive
-import os
-_LARGE_BATCH, _LARGE_DIVE = int(os.environ.get('LB',2)), int(os.environ.get('LD',4))  # where a node takes long, so that the bound keeps falling
+_LARGE_BATCH, _LARGE_DIVE = 4, 12
+_SLOW_BATCH, _SLOW_DIVE = 2, 3  # where a node takes long, so that the bound keeps falling
 # Past so many waiting nodes, dives go deep enough to finish their subtrees.
 _MOST_WAITING, _DEEP_DIVE = 5000, 500
 _MOST_TERMS = 40_000_000  # in the waiting nodes' cuts, at 16 bytes each; further nodes wait without theirs
@@ -81,6 +81,9 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
         search.nodes += 1
     pairs, rng = len(gains.tables.pair_slot), np.random.default_rng(search.nodes)
     size, depth = (_BATCH, _DIVE) if pairs < _LARGE else (_LARGE_BATCH, _LARGE_DIVE)
+    if pairs > _TOO_LARGE_TO_COPY or trail.n_top:
+        size, depth = _SLOW_BATCH, _SLOW_DIVE
+    effort = replace(AT_A_NODE, n_top=trail.n_top, looks_first=pairs >= _LARGE)
     threads = min(search.options.threads, size) if _WORTH_THREADS <= pairs <= _TOO_LARGE_TO_COPY else 1
     batch: list[Node] = []
     try:
@@ -90,7 +93,7 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             batch = frontier.take(size)
             while len(explorers) < min(threads, len(batch)):
                 explorers.append(Explorer(search, Gains(gains.layout, gains.cost), typical_gain))
-            dives = _run_batch(search, gains, explorers, batch, depth if len(frontier.heap) < _MOST_WAITING else _DEEP_DIVE)
+            dives = _run_batch(search, gains, explorers, batch, effort, depth if len(frontier.heap) < _MOST_WAITING else _DEEP_DIVE)
             point, batch = batch[0].point, []
             _collect(search, gains, dives, frontier)
             if len(search.plan) >= MANY_SITES:
@@ -105,7 +108,7 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
     trail.frontier = []
 
 
-def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: list[Node], depth: int) -> list[_Dive]:
+def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: list[Node], effort: Effort, depth: int) -> list[_Dive]:
     queue: SimpleQueue[tuple[int, Node]] = SimpleQueue()
     for entry in enumerate(batch):
         queue.put(entry)
@@ -118,7 +121,7 @@ def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: l
                 place, node = queue.get_nowait()
             except Empty:
                 return
-            dives[place] = _dive(explorer, node, depth, replace(AT_A_NODE, n_top=search.trail.n_top, looks_first=os.environ.get('LF','1')=='1'), checkpoint, stopped)
+            dives[place] = _dive(explorer, node, depth, effort, checkpoint, stopped)
 
     pool = gains.pool
     helpers = [pool.submit(work, explorer, lambda: None) for explorer in explorers[1 : len(batch)] if pool]

@@ -12,11 +12,9 @@ from cnl_engine.solvers.search.state import Search
 from cnl_engine.solvers.search.tree import AT_THE_ROOT, Effort, Explorer, Node, Undecided
 
 TOP_SITES = (3, 5)  # of the enumerated cut
-import os
-_PAYS = float(os.environ.get('PAYS',0.25))  # the part of the gap that it must close
-import os
-_TRIALS_A_SITE = int(os.environ.get('TR',1))
-_LIKED = float(os.environ.get('LK',0.01))
+_PAYS = 0.25  # the part of the gap that it must close
+_LIKED = 0.01  # the x from which a site is tried in swaps
+_FEWEST_TRIALS, _WORTH_REBUILDING = 30, 200  # the latter in candidates
 
 
 def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]:
@@ -41,7 +39,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
 
     node = Node([], search.candidates, search.bound, first_point(search), Cuts.none())
     ladder = [n_top for n_top in (0, *TOP_SITES) if n_top >= search.trail.n_top] if has_many else [0]
-    is_rebuilt = not has_many and len(search.candidates) < 200
+    is_rebuilt = not has_many and len(search.candidates) < _WORTH_REBUILDING
     for n_top in ladder:
         before = search.bound
         if (bounded := bound(node, replace(AT_THE_ROOT, n_top=n_top))) is None:
@@ -52,7 +50,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
             search.trail.n_top = n_top
             round_and_improve(gains, search, node.point, liked)
         if not is_rebuilt and (not has_paid or n_top == ladder[-1]):
-            rebuild(gains, search, node.point, liked, max(_TRIALS_A_SITE * len(search.plan), 30), np.random.default_rng(int(os.environ.get('SEED',0))))
+            rebuild(gains, search, node.point, liked, max(len(search.plan), _FEWEST_TRIALS), np.random.default_rng(int(os.environ.get('SEED',0))))
             improve(gains, search, search.plan)
             is_rebuilt = True
     if search.gain > gain and (bounded := bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))) is None:

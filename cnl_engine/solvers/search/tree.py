@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import os
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.cuts.bounds import LinearBound
@@ -14,7 +13,7 @@ from cnl_engine.solvers.search.state import Search
 from cnl_engine.solvers.search.trail import Waiting
 
 # Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
-STEP = float(os.environ.get('ST',0.3))
+STEP, _FIRST_STEP = 0.4, 0.3
 _FEW_FREE = 40
 _PATIENCE = 2  # solves for which a cut stays without carrying weight
 
@@ -26,11 +25,11 @@ class Effort:
     least: int
     most: int
     stall: float
-    n_top: int = 0
-    looks_first: bool = False
+    n_top: int = 0  # of the enumerated cut
+    looks_first: bool = False  # at what the parent's cuts say, before any pass over the customers
 
 
-AT_A_NODE, AT_THE_ROOT = Effort(int(os.environ.get('NL',1)), 15, float(os.environ.get('NS',0.3))), Effort(4, 60, float(os.environ.get('RS',0.03)))
+AT_A_NODE, AT_THE_ROOT = Effort(1, 15, 0.3), Effort(4, 60, 0.03)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +131,7 @@ class Explorer:
         linear = LinearBound.of(total.constant + total.coefficients[opened].sum(), total.coefficients[free], slots)
         kept = linear.if_open > self._target
         self.discarded = max(self.discarded, min(node.bound, linear.if_open.max(initial=-np.inf, where=~kept)))
-        point = node.point + float(os.environ.get('LS',0.15)) * (x - node.point)
+        point = node.point + _FIRST_STEP * (x - node.point)
         return Node(opened, free[kept], min(node.bound, linear.value), point, self._lp.held())
 
     def _cut(self, node: Node, undecided: Undecided, effort: Effort, on_round: Callable[[Node], None]) -> Node:
@@ -175,9 +174,10 @@ class Explorer:
             opened = [*node.opened, *undecided.sites[is_needed].tolist()]
             fits = len(opened) <= self._constraints.limit
             return [replace(node, opened=opened, free=undecided.sites[~is_needed])] if fits else []
-        # The largest x·ρ³, as a cube root because gains may be tiny.
-        x = node.point[undecided.sites]
-        pick = int(SCORE(np.maximum(x * (1 - x), 0.0) if self._search.trail.n_top else np.maximum(x,0), undecided).argmax())
+        # The largest x·ρ³, as a cube root because gains may be tiny. Under the enumerated cut, opening a site whose
+        # x is near 1 changes little.
+        x = node.point[undecided.sites].clip(0, 1)
+        pick = int((np.cbrt(x * (1 - x) if self._search.trail.n_top else x) * undecided.marginal).argmax())
         rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
         return [
             replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),
@@ -200,8 +200,3 @@ class Explorer:
         if bound <= self._target:
             self.discarded = max(self.discarded, bound)
         return bound <= self._target
-
-
-def SCORE(x, undecided):
-    if undecided is None: return 0
-    return x**float(os.environ.get('EX',1/3)) * undecided.marginal
