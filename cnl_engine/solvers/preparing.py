@@ -51,7 +51,12 @@ def prepare(search: Search, start: list[int] | None, earlier: Trail | None, pool
             raise
         search.bound, search.candidates = search.market.total_demand, search.constraints.everything
         search.trail.least_share, search.allowance = least_share, _allowance(search, gains) * (least_share > finest)
-        if earlier is not None and start is not None and earlier.question and earlier.question == _question(search, gains):
+        if (
+            earlier is not None
+            and start is not None
+            and earlier.question
+            and earlier.question == _question(search, gains)
+        ):
             _go_on(search, gains, start, earlier)
             return gains
         first_plan(gains, search, seed, start, checkpoint)
@@ -98,7 +103,9 @@ def _wait_for_kernels(search: Search, start: list[int] | None) -> None:
     search.announce("greedy")
 
 
-def _gains(search: Search, least_share: float, is_large: bool, pool: Executor, checkpoint: Callable[[], None]) -> "Gains":
+def _gains(
+    search: Search, least_share: float, is_large: bool, pool: Executor, checkpoint: Callable[[], None]
+) -> "Gains":
     from cnl_engine.solvers.cuts.gains import Gains
     from cnl_engine.solvers.cuts.tables import lay_out
 

@@ -5,8 +5,8 @@ import pytest
 from numba import njit
 from numpy.testing import assert_allclose
 
-from cnl_engine.solvers.cuts.bounds import LinearBound
 from cnl_engine.solvers.cuts import lanes
+from cnl_engine.solvers.cuts.bounds import LinearBound
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.cuts.tables import build_tables
 from tests.markets import random_market

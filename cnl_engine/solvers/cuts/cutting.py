@@ -53,7 +53,9 @@ def cut_groups(
 
 
 @step
-def _submodular_cut(tables: Tables, state: State, work: Block, block: int, is_free: NDArray[np.bool_], x: Floats) -> tuple[int, int]:
+def _submodular_cut(
+    tables: Tables, state: State, work: Block, block: int, is_free: NDArray[np.bool_], x: Floats
+) -> tuple[int, int]:
     """List the block's free sites with their marginal gains. Returns how many there are, and how many have x > 0."""
     entries, support = range(tables.first_entry[block], tables.first_entry[block + 1]), 0
     for entry in entries:

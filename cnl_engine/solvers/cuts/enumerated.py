@@ -98,7 +98,9 @@ def _choose_top(work: Block, own: Enumeration, support: int, n_top: int) -> None
 
 
 @step
-def _scenarios(tables: Tables, state: State, work: Block, own: Enumeration, block: int, support: int, n_top: int) -> None:
+def _scenarios(
+    tables: Tables, state: State, work: Block, own: Enumeration, block: int, support: int, n_top: int
+) -> None:
     """Each scenario's nests with its top sites open, and the tail's mean pull as the first point z."""
     first_slot, n_slots, first_pair = _extent(tables, block)
     for cell in range(n_slots << n_top):
@@ -194,7 +196,9 @@ def _worth(
 
 
 @step
-def _price_the_tail(tables: Tables, work: Block, own: Enumeration, block: int, support: int, n_top: int, move: float) -> None:
+def _price_the_tail(
+    tables: Tables, work: Block, own: Enumeration, block: int, support: int, n_top: int, move: float
+) -> None:
     """Move each tail site's price towards the slope that the mixture's scenarios exceed with the weight x."""
     _, n_slots, _ = _extent(tables, block)
     for row in range(n_top + 1):
@@ -218,7 +222,9 @@ def _price_the_tail(tables: Tables, work: Block, own: Enumeration, block: int, s
 
 
 @step
-def _coefficients(tables: Tables, work: Block, own: Enumeration, block: int, count: int, support: int, n_top: int) -> None:
+def _coefficients(
+    tables: Tables, work: Block, own: Enumeration, block: int, count: int, support: int, n_top: int
+) -> None:
     for k in range(support):
         price = at(own.price, k)
         for top in range(n_top):

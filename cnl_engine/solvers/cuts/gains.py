@@ -106,7 +106,9 @@ class Gains:
         self._share(work, cut_groups, lambda thread: (*given, *self._scratch[thread]))
         return values, constants
 
-    def _share(self, work: np.ndarray, kernel: Callable[..., None], arguments: Callable[[int], tuple[Any, ...]]) -> None:
+    def _share(
+        self, work: np.ndarray, kernel: Callable[..., None], arguments: Callable[[int], tuple[Any, ...]]
+    ) -> None:
         """Run the kernel over items whose work sums up to `work`, in equal parts if that is worth it."""
         if self._threads == 1 or self.pool is None or not self.is_alone or not work.size or work[-1] < _WORTH_SHARING:
             kernel(self.tables, self._state, *arguments(0), 0, len(work))

@@ -39,7 +39,9 @@ class _Sums(NamedTuple):
 
 
 @step
-def lifted_cut(tables: Tables, state: State, work: Block, lifting: Lifting, block: int, count: int, support: int) -> Lanes:
+def lifted_cut(
+    tables: Tables, state: State, work: Block, lifting: Lifting, block: int, count: int, support: int
+) -> Lanes:
     """Write the coefficients to `work.proposal`, and return the constant."""
     _sort_support_by_slot(tables, work, block, support)
     sums = _lift_within_nests(tables, state, work, lifting, block)
@@ -78,7 +80,9 @@ def _measure_pulls(tables: Tables, work: Block, lifting: Lifting, first: int, st
 
 
 @inlined
-def _threshold(tables: Tables, state: State, work: Block, lifting: Lifting, first: int, stop: int) -> tuple[Lanes, Lanes, Lanes]:
+def _threshold(
+    tables: Tables, state: State, work: Block, lifting: Lifting, first: int, stop: int
+) -> tuple[Lanes, Lanes, Lanes]:
     """log w with Σ x·min(a / w, 1) = 1; then 1 − Σ x over the big sites, and Σ x·(fall of u) over them."""
     log_unit = _measure_pulls(tables, work, lifting, first, stop, spread(-LOG_ZERO))
     w = room = big_fall = spread(0.0)
@@ -93,7 +97,7 @@ def _threshold(tables: Tables, state: State, work: Block, lifting: Lifting, firs
             small += (work.support_x[k] - big_x) * at(lifting.pull, k)
             big_fall += big_x * at(state.u_fall, work.support_pair[k])
         # With a small sigma the next pull may be too far below to be seen on this scale.
-        is_lost = where(_UNDERFLOWING > small, where(log_unit > LOG_ZERO, small_x, 0.0), 0.0) > 0.0
+        is_lost = where(small < _UNDERFLOWING, where(log_unit > LOG_ZERO, small_x, 0.0), 0.0) > 0.0
         previous, w = w, smaller(w, small / larger(room, _LEAST_ROOM))
         if any_lane(is_lost):
             before = log_unit
@@ -139,7 +143,9 @@ def _lift_within_nests(tables: Tables, state: State, work: Block, lifting: Lifti
 
 
 @inlined
-def _reduce_to_two_sums(tables: Tables, state: State, work: Block, lifting: Lifting, block: int, count: int, to_unit: Lanes) -> None:
+def _reduce_to_two_sums(
+    tables: Tables, state: State, work: Block, lifting: Lifting, block: int, count: int, to_unit: Lanes
+) -> None:
     """By how much each site lowers M and raises D."""
     for k in range(count):
         rise = fall = spread(0.0)

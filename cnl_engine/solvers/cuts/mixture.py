@@ -84,7 +84,9 @@ def _pivot(work: Enumeration, n_top: int, entering: Lanes, cost: Lanes, is_movin
     length = where(leaving > -0.5, length, 0.0)
     for row in range(size):
         leaves = equal(leaving, row)
-        put(work.mixture, row, where(leaves, length, larger(at(work.mixture, row) - length * at(work.column, row), 0.0)))
+        put(
+            work.mixture, row, where(leaves, length, larger(at(work.mixture, row) - length * at(work.column, row), 0.0))
+        )
         put(work.basic, row, where(leaves, entering, at(work.basic, row)))
         put(work.cost, row, where(leaves, cost, at(work.cost, row)))
     to_one = 1.0 / pivot

@@ -11,7 +11,22 @@ from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.cuts.jit import inlined, kernel, step
-from cnl_engine.solvers.cuts.lanes import Lanes, add_to, any_lane, at, exp, expm1, larger, log, log1p, put, smaller, spread, total, where
+from cnl_engine.solvers.cuts.lanes import (
+    Lanes,
+    add_to,
+    any_lane,
+    at,
+    exp,
+    expm1,
+    larger,
+    log,
+    log1p,
+    put,
+    smaller,
+    spread,
+    total,
+    where,
+)
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO
 from cnl_engine.solvers.cuts.tables import Tables
 
@@ -110,7 +125,9 @@ def _toggle(tables: Tables, state: State, entry: int, opens: bool) -> None:
     state.n_open[block] += 1 if opens else -1
     for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
         slot = tables.pair_slot[pair]
-        if not state.slot_is_stale[slot] and any_lane(at(tables.log_pull, pair) - at(state.log_peak, slot) > _LOG_UNSEEN):
+        if not state.slot_is_stale[slot] and any_lane(
+            at(tables.log_pull, pair) - at(state.log_peak, slot) > _LOG_UNSEEN
+        ):
             state.slot_is_stale[slot] = state.block_is_stale[block] = True
 
 
@@ -186,5 +203,7 @@ def marginal_gains(tables: Tables, state: State, sites: Ints, out: Floats, first
             entry = tables.site_entry[place]
             block = tables.entry_block[entry]
             weight = at(state.weight, block)
-            gain += at(tables.demand, block) * marginal_share(tables, state, entry, weight, at(state.lost, block) / weight)
+            gain += at(tables.demand, block) * marginal_share(
+                tables, state, entry, weight, at(state.lost, block) / weight
+            )
         out[k] = total(gain)

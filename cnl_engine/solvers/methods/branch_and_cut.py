@@ -15,7 +15,7 @@ from queue import Empty, SimpleQueue
 import numpy as np
 
 from cnl_engine.solvers.cuts.gains import Gains
-from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild, round_and_improve
+from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild
 from cnl_engine.solvers.search.relaxation import Cuts
 from cnl_engine.solvers.search.root import explore_root
 from cnl_engine.solvers.search.state import Search, Stopped
@@ -93,14 +93,15 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             batch = frontier.take(size)
             while len(explorers) < min(threads, len(batch)):
                 explorers.append(Explorer(search, Gains(gains.layout, gains.cost), typical_gain))
-            dives = _run_batch(search, gains, explorers, batch, effort, depth if len(frontier.heap) < _MOST_WAITING else _DEEP_DIVE)
+            dives = _run_batch(
+                search, gains, explorers, batch, effort, depth if len(frontier.heap) < _MOST_WAITING else _DEEP_DIVE
+            )
             point, batch = batch[0].point, []
             _collect(search, gains, dives, frontier)
             if len(search.plan) >= MANY_SITES:
-                if os.environ.get('RI'):
-                    for dive in dives:
-                        if dive.left: round_and_improve(gains, search, dive.left[-1].point, np.flatnonzero(dive.left[-1].point > 0.01))
-                rebuild(gains, search, point, search.candidates, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng)
+                rebuild(
+                    gains, search, point, search.candidates, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng
+                )
     except Stopped:
         trail.frontier = [node.packed() for node in (*batch, *(node for _, _, node in frontier.heap))]
         raise
@@ -108,7 +109,9 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
     trail.frontier = []
 
 
-def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: list[Node], effort: Effort, depth: int) -> list[_Dive]:
+def _run_batch(
+    search: Search, gains: Gains, explorers: list[Explorer], batch: list[Node], effort: Effort, depth: int
+) -> list[_Dive]:
     queue: SimpleQueue[tuple[int, Node]] = SimpleQueue()
     for entry in enumerate(batch):
         queue.put(entry)
@@ -138,7 +141,9 @@ def _run_batch(search: Search, gains: Gains, explorers: list[Explorer], batch: l
     return [dives[place] for place in range(len(batch))]
 
 
-def _dive(explorer: Explorer, node: Node, depth: int, effort: Effort, checkpoint: Callable[[], None], stop: threading.Event) -> _Dive:
+def _dive(
+    explorer: Explorer, node: Node, depth: int, effort: Effort, checkpoint: Callable[[], None], stop: threading.Event
+) -> _Dive:
     explorer.reset()
     stack, nodes = [node], 0
     while stack and nodes < depth and not stop.is_set():

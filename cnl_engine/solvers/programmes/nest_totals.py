@@ -40,9 +40,15 @@ class NestTotals:
         rest_lost, rest = scaled.of_the_rest(~np.isin(np.arange(view.sigma.shape[1]), nests))
         self.sigma, self.log_competitors, self.log_base = (
             np.maximum(np.column_stack([table[:, nests], last]), LOG_ZERO)
-            for table, last in ((scaled.sigma, np.ones(len(rest))), (scaled.log_competitors, rest_lost), (scaled.log_base, rest))
+            for table, last in (
+                (scaled.sigma, np.ones(len(rest))),
+                (scaled.log_competitors, rest_lost),
+                (scaled.log_base, rest),
+            )
         )
-        self.log_pull = scaled_pull(pulls.log_pull[:, by_site], self.sigma[:, self.pair_nest], scaled.log_scale[:, None])
+        self.log_pull = scaled_pull(
+            pulls.log_pull[:, by_site], self.sigma[:, self.pair_nest], scaled.log_scale[:, None]
+        )
         self.demand, self.n_sites = view.demand[customers], len(sites)
         self.pair_site = np.searchsorted(sites, pulls.facility[by_site])
         self.first_pair = np.searchsorted(self.pair_site, np.arange(len(sites) + 1))

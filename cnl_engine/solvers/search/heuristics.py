@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.cuts.bounds import LinearBound
@@ -15,8 +16,8 @@ if TYPE_CHECKING:
 
 MANY_SITES = 12  # in a plan. Then swaps are dear, and wait until the LP has shown where to look
 _LAZY_BATCH = 16
-import os
-_NEIGHBOURS, _NEWCOMERS = int(os.environ.get('NB',12)), 4  # a site is swapped against so many like it, and so many that would add the most
+# A site is swapped against so many like it, and so many that would add the most. Rules bar many of the former.
+_NEIGHBOURS, _NEIGHBOURS_UNDER_RULES, _NEWCOMERS = 12, 24, 4
 _FEW_CANDIDATES = 120  # up to here, against all
 _SURE = 0.85  # the x of a site that swaps leave alone after rounding
 _REBUILT = 5  # open sites that may move when another is forced in
@@ -89,7 +90,9 @@ def _bound_by_submodularity(gains: "Gains", search: Search, plan: Sequence[int])
         search.candidates = others[(added > 0) | search.constraints.in_a_quota[others] | (gains.cost[others] == 0)]
 
 
-def improve(gains: "Gains", search: Search, plan: Sequence[int], among: Ints | None = None, sure: Sequence[int] = ()) -> None:
+def improve(
+    gains: "Gains", search: Search, plan: Sequence[int], among: Ints | None = None, sure: Sequence[int] = ()
+) -> None:
     """Offer the plan, then replace one site after another by the best alternative until none helps."""
     plan, candidates, before = list(plan), search.candidates if among is None else among, -np.inf
     gain = gains.value(plan)
@@ -99,7 +102,9 @@ def improve(gains: "Gains", search: Search, plan: Sequence[int], among: Ints | N
         if len(candidates) > _FEW_CANDIDATES:
             closed = candidates[~gains.marked(plan)[candidates]]
             newcomers = closed[np.argsort(-gains.marginal(plan, closed)[1], kind="stable")[:_NEWCOMERS]]
-        plan, gain = _swap(gains, search, plan, gain, [site for site in plan if site not in sure], candidates, newcomers)
+        plan, gain = _swap(
+            gains, search, plan, gain, [site for site in plan if site not in sure], candidates, newcomers
+        )
         if newcomers is candidates:
             break
 
@@ -115,7 +120,7 @@ def _swap(
         site = turns.pop(0)
         rest, is_tried = [other for other in plan if other != site], gains.marked(newcomers)
         if len(newcomers) < len(candidates):
-            is_tried[gains.neighbours(site, is_candidate, _NEIGHBOURS)] = True
+            is_tried[_neighbours(gains, constraints, site, is_candidate)] = True
         is_tried[plan] = False
         tried = constraints.completing(rest, np.flatnonzero(is_tried))
         rest_gain, added = gains.marginal(rest, tried)
@@ -130,6 +135,10 @@ def _swap(
         turns += plan[len(rest) :]
         search.offer(plan, gain)
     return plan, gain
+
+
+def _neighbours(gains: "Gains", constraints: Constraints, site: int, is_candidate: NDArray[np.bool_]) -> Ints:
+    return gains.neighbours(site, is_candidate, _NEIGHBOURS_UNDER_RULES if constraints.rows else _NEIGHBOURS)
 
 
 def rounded(search: Search, x: Floats) -> list[int]:
@@ -148,7 +157,9 @@ def rounded(search: Search, x: Floats) -> list[int]:
 def round_and_improve(gains: "Gains", search: Search, x: Floats, among: Ints | None = None) -> None:
     plan = rounded(search, x)
     if search.constraints.allows(plan):
-        improve(gains, search, plan, among, [site for site in plan if x[site] > _SURE] if len(plan) >= MANY_SITES else [])
+        improve(
+            gains, search, plan, among, [site for site in plan if x[site] > _SURE] if len(plan) >= MANY_SITES else []
+        )
 
 
 def rebuild(gains: "Gains", search: Search, x: Floats, among: Ints, trials: int, rng: np.random.Generator) -> None:
@@ -161,14 +172,13 @@ def rebuild(gains: "Gains", search: Search, x: Floats, among: Ints, trials: int,
         site = int(rng.choice(len(x), p=chance / chance.sum()))
         plan = gains.neighbours(site, gains.marked(search.plan), len(search.plan)).tolist()
         # One from anywhere may go too, which moves a site from one part of the market to another.
-        leaving = plan[: rng.integers(3)] + rng.permutation(plan)[: rng.integers(int(os.environ.get('AW',2)))].tolist()
+        leaving = plan[: rng.integers(3)] + rng.permutation(plan)[: rng.integers(2)].tolist()
         plan = [other for other in plan if other not in leaving]
         while plan and not constraints.allows([*plan, site]):
             leaving.append(plan.pop(0))
         if constraints.allows([*plan, site]):
-            pool = np.concatenate([gains.neighbours(one, is_candidate, _NEIGHBOURS) for one in (site, *leaving)])
-            if os.environ.get('PO'): pool = np.union1d(pool, rng.choice(len(x), 12, p=chance / chance.sum()))
-            price = constraints.strain + 1e-3 if constraints.rows and rng.random() < float(os.environ.get('PP',0.5)) else None
+            pool = np.concatenate([_neighbours(gains, constraints, one, is_candidate) for one in (site, *leaving)])
+            price = constraints.strain + 1e-3 if constraints.rows and rng.random() < 0.5 else None
             grown = grow(gains, constraints, [*plan, site], pool, search.checkpoint, price)
             search.offer(grown, gain := gains.value(grown))
             _swap(gains, search, grown, gain, [*plan[:_REBUILT], *grown[len(plan) :][::-1]], among, pool[:0])

@@ -203,7 +203,9 @@ class Relaxation:
         return np.maximum(values * -self._scale, -_LARGEST)
 
 
-def _with_leading(counts: Ints, index: np.ndarray, value: Floats, own_index: Ints | int, own_value: Floats | float) -> tuple[np.ndarray, np.ndarray, Floats]:
+def _with_leading(
+    counts: Ints, index: np.ndarray, value: Floats, own_index: Ints | int, own_value: Floats | float
+) -> tuple[np.ndarray, np.ndarray, Floats]:
     """Runs of terms in HiGHS's form, each with one more term in front."""
     starts = first_of(counts + 1)
     is_given = np.ones(starts[-1], dtype=bool)

@@ -45,12 +45,16 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
         if (bounded := bound(node, replace(AT_THE_ROOT, n_top=n_top))) is None:
             return []
         node, gain = bounded[0], search.gain
-        liked = search.candidates[node.point[search.candidates] > _LIKED] if not is_rebuilt or has_many else search.candidates
+        liked = (
+            search.candidates[node.point[search.candidates] > _LIKED]
+            if not is_rebuilt or has_many
+            else search.candidates
+        )
         if has_paid := n_top == ladder[0] or before - search.bound > _PAYS * (before - search.target):
             search.trail.n_top = n_top
             round_and_improve(gains, search, node.point, liked)
         if not is_rebuilt and (not has_paid or n_top == ladder[-1]):
-            rebuild(gains, search, node.point, liked, max(len(search.plan), _FEWEST_TRIALS), np.random.default_rng(int(os.environ.get('SEED',0))))
+            rebuild(gains, search, node.point, liked, max(len(search.plan), _FEWEST_TRIALS), np.random.default_rng(0))
             improve(gains, search, search.plan)
             is_rebuilt = True
     if search.gain > gain and (bounded := bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))) is None:

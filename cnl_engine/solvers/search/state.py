@@ -150,7 +150,9 @@ class Search:
             value, most = objective.of(captured, sites), objective.margin * (most - self._fixed_cost)
             profits = {"profit": value, "baseline_profit": objective.of(self._baseline, self._rules.existing)}
         bound = float(max(most, value))
-        now = Progress(self.seconds, self._stage, sites, captured, bound, relative_gap(value, bound), self._baseline, **profits)
+        now = Progress(
+            self.seconds, self._stage, sites, captured, bound, relative_gap(value, bound), self._baseline, **profits
+        )
         # A stretch without news keeps its first and last entry only.
         if [replace(past, seconds=now.seconds) for past in self._history[-2:]] == [now, now]:
             self._history.pop()
@@ -180,7 +182,9 @@ class Search:
     def result(self, method: str, status: Status) -> Result:
         last, total = self._record(self._checked_value()), self.market.total_demand
         most_captured = math.inf if self.options.objective else last.captured
-        history = (replace(p, captured=min(p.captured, most_captured), bound=max(p.bound, last.bound)) for p in self._history)
+        history = (
+            replace(p, captured=min(p.captured, most_captured), bound=max(p.bound, last.bound)) for p in self._history
+        )
         return Result(
             sites=last.sites,
             captured=last.captured,

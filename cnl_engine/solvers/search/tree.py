@@ -44,7 +44,9 @@ class Node:
 
     def packed(self) -> Waiting:
         is_free, used = np.isin(np.arange(len(self.point)), self.free), np.flatnonzero(self.point > 1e-3)
-        return Waiting(self.opened, np.packbits(is_free), self.bound, used.astype(np.int32), self.point[used].astype(np.float32))
+        return Waiting(
+            self.opened, np.packbits(is_free), self.bound, used.astype(np.int32), self.point[used].astype(np.float32)
+        )
 
     @classmethod
     def unpacked(cls, waiting: Waiting, n_sites: int) -> "Node":
