@@ -1,11 +1,13 @@
 """Run benchmarks. Each result is kept as it arrives, so the same command resumes after an interruption."""
 
 import argparse
+import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import cities, dashboard, experiments, grid, published, scale
+from benchmarks import cities, dashboard, england, experiments, grid, profit, published, questions, scale
 from benchmarks.harness import Run
+from benchmarks.releases import unpack_engine
 from cnl_engine import InputError
 from cnl_engine.analysis import open_executor
 
@@ -16,7 +18,10 @@ SUITES = {
     "grid": grid.whole_grid,
     "baselines": grid.baselines,
     "cities": cities.cities,
-    "trial": cities.trial,
+    "questions": questions.questions,
+    "england": england.england,
+    "again": england.again,
+    "profit": profit.profit,
     "scale": scale.scale,
     "reading": scale.reading,
     "dashboard": dashboard.dashboard,
@@ -29,6 +34,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}; all by default")
     parser.add_argument("--data", help="the folder of public data; without it the instances are generated")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results", help="delete it to start anew")
+    parser.add_argument("--against", metavar="COMMIT", help="also run this commit's engine, in the suites that compare")
     parser.add_argument("--per-file", type=int, default=1, help="instances of each file for the slow methods, to 81")
     parser.add_argument("--time-limit", type=float, default=10, help="seconds for the slow methods")
     parser.add_argument("--workers", type=int, default=1, help="more than one is quicker, but disturbs the timing")
@@ -39,10 +45,15 @@ def main(arguments: list[str] | None = None) -> int:
     if options.data and not Path(options.data).is_dir():
         parser.error(f"there is no folder {options.data}")
     options.out.mkdir(parents=True, exist_ok=True)
+    try:
+        against = options.against and unpack_engine(options.against, options.out)
+    except (OSError, subprocess.CalledProcessError):
+        parser.error(f"git cannot find the commit {options.against} in this checkout")
     wrong = []
     with open_executor(options.workers, options.scheduler) as executor:
         for name in options.suites or SUITES:
             run = Run(options.data, options.out, executor, options.per_file, options.time_limit, [f"## {name}", ""])
+            run.against = against
             try:
                 SUITES[name](run)
             except InputError as error:

@@ -12,11 +12,16 @@ _LARGEST = ["capa", "capb", "capc"]
 
 
 def whole_grid(run: Run) -> None:
-    done = run.solves(grid(run.data), "auto", time_limit=600)
+    done, earlier = run.side_by_side("solves", run.solve_cases(grid(run.data), "auto", time_limit=600))
     done["set"] = [name if name in _LARGEST else f"{name[:5]} {SIZES[name]}" for name in done["name"]]
     summary = done.groupby("set", sort=False).agg(
         instances=("proven", "size"), proven=("proven", "sum"), mean_s=("seconds", "mean"), most_s=("seconds", "max")
     )
+    if earlier is not None:
+        summary["earlier_mean_s"] = earlier["seconds"].groupby(done["set"]).mean()
+        run.check("No bound is below the earlier release's plan", (done["bound"] >= earlier["captured"]).all())
+        run.target("Time over the earlier release's", done["seconds"].sum() / earlier["seconds"].sum(), 1)
+        run.target("The same in the geometric mean", geometric_mean(done["seconds"] / earlier["seconds"]), 1)
     run.table("The grid, by auto", summary.reset_index())
     run.check(f"All {len(done):,} instances are proven", done["proven"].all())
     run.target("The longest solve, s", done["seconds"].max(), 120)
@@ -29,7 +34,7 @@ def whole_grid(run: Run) -> None:
 
 
 def baselines(run: Run) -> None:
-    """A baseline that runs out of time, or refuses, counts with its time limit, which flatters it."""
+    """The ratios count a time-out or a refusal as the time limit, and then leave those instances out."""
     names, limit = [name for name, size in SIZES.items() if size == (50, 50)], 3 * run.time_limit
     instances = sample(grid(run.data, names), 3 * run.per_file)
     ours = run.solves(instances, "branch-and-cut", repeat=True).set_index("instance")
@@ -48,5 +53,9 @@ def baselines(run: Run) -> None:
     columns = ["method", "best", "proven", "wrongly proven", "refused", "geometric mean s"]
     run.table(f"{len(instances)} instances of 50 × 50, limit {limit:g} s", pd.DataFrame(rows, columns=columns))
     run.target("Times faster than the faster baseline", min(rows[1][-1], rows[2][-1]) / rows[0][-1], 200, True)
+    for name in ("paper", "SCIP"):
+        ratio, is_proven = methods[name]["seconds"] / ours["seconds"], methods[name]["proven"]
+        run.figure(f"Times faster than {name}", geometric_mean(ratio))
+        run.figure(f"The same on the {is_proven.sum()} that it proves", geometric_mean(ratio[is_proven]))
     faster = pd.concat([methods[name]["seconds"] for name in ("paper", "SCIP")], axis=1).min(axis=1)
     run.target("The same, with the faster one of each instance", geometric_mean(faster / ours["seconds"]), 200, True)

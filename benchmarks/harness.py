@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.instances import Instance
+from benchmarks.releases import engine_process
 from cnl_engine import InputError, Market, solve
 from cnl_engine.analysis.journal import Record, run_resumably
 from cnl_engine.solvers import warm_up
 
+Cases = Mapping[str, Callable[[], Record]]
 GAP = 1e-4
 _SHORT_SECONDS = 0.5
 
@@ -31,8 +33,9 @@ class Run:
     time_limit: float  # of the slow methods
     lines: list[str] = field(default_factory=list)
     wrong: list[str] = field(default_factory=list)
+    against: Path | None = None  # the folder with an earlier release's engine
 
-    def records(self, journal: str, cases: Mapping[str, Callable[[], Record]]) -> pd.DataFrame:
+    def records(self, journal: str, cases: Cases) -> pd.DataFrame:
         """A row for each case. Those already in the journal are not run again."""
         rows = {}
         for record in run_resumably(cases, self.out / f"{journal}.jsonl", self.executor):
@@ -44,9 +47,19 @@ class Run:
         return pd.DataFrame([rows[key] for key in cases if key in rows])
 
     def solves(self, instances: Iterable[Instance], method: str, **options: Any) -> pd.DataFrame:
+        return self.records("solves", self.solve_cases(instances, method, **options))
+
+    def solve_cases(self, instances: Iterable[Instance], method: str, **options: Any) -> Cases:
         options |= {} if self.executor is None else {"threads": 1}
-        cases = {f"{one.key} {method} {options}": partial(_solved, one, method, options) for one in instances}
-        return self.records("solves", cases)
+        return {f"{one.key} {method} {options}": partial(_solved, one, method, options) for one in instances}
+
+    def side_by_side(self, journal: str, cases: Cases) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """`records`, and those of the earlier release. The cases' modules may import only what it has too."""
+        now = self.records(journal, cases)
+        if self.against is None:
+            return now, None
+        with engine_process(self.against) as process:
+            return now, replace(self, executor=process).records(f"{journal} {self.against.name}", cases)
 
     def folder(self, name: str) -> Path:
         if self.data is None:
@@ -56,6 +69,9 @@ class Run:
     def table(self, title: str, table: pd.DataFrame) -> None:
         rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
         self.lines += ["", f"### {title}", "", *("| " + " | ".join(map(_cell, row)) + " |" for row in rows), ""]
+
+    def figure(self, label: str, measured: float) -> None:
+        self.lines.append(f"- {label}: {_cell(measured)}")
 
     def target(self, label: str, measured: float, limit: float, at_least: bool = False) -> None:
         is_met = measured >= limit if at_least else measured < limit

@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-import timeit
 from functools import partial
 from pathlib import Path
 
@@ -16,9 +15,6 @@ from benchmarks.instances import city_market, planar_distances
 from cnl_engine import Progress
 from cnl_engine.analysis.journal import Record
 from cnl_engine.io import read_layer, read_scenario
-from cnl_engine.solvers import warm_up
-from cnl_engine.solvers.cuts.gains import Gains
-from cnl_engine.solvers.cuts.tables import build_tables
 
 _KM_A_DEGREE = (67.8, 111.3)  # east and north, at 52.5° N
 
@@ -43,8 +39,11 @@ def generated_layers(points: int, sites: int, competitors: int) -> dict[str, pd.
 
 def scale(run: Run) -> None:
     cases = {f"city {d} {n}": partial(in_own_process, _city, d, n) for d in (0.2, 0.5, 1.0) for n in (5, 10)}
-    done = run.records("scale", cases)
-    run.table("82,341 customers × 59 sites", done[["decay", "sites", "proven", "seconds", "nodes", "peak_gb"]])
+    done, earlier = run.side_by_side("scale", cases)
+    table = done[["decay", "sites", "proven", "seconds", "nodes", "peak_gb"]]
+    run.table("82,341 customers × 59 sites", table if earlier is None else table.assign(earlier_s=earlier["seconds"]))
+    if earlier is not None:
+        run.target("Time over the earlier release's", done["seconds"].sum() / earlier["seconds"].sum(), 1)
     run.check("All are proven", done["proven"].all())
     for count, limit in ((5, 10), (10, 30)):
         run.target(f"{count} sites, longest s", done["seconds"][done["sites"] == count].max(), limit)
@@ -56,9 +55,6 @@ def scale(run: Run) -> None:
     run.target("A first plan, s", done["first_plan_s"].max(), 30)
     run.target("A gap under 2%, s", done["gap_2_percent_s"].astype(float).fillna(np.inf).max(), 300)
     run.target("Peak GB", done["peak_gb"].max(), 6)
-
-    done = run.records("scale", {f"cut {n}": partial(in_own_process, _cut, n) for n in (20_000, 200_000)})
-    run.table("Ten times the customers", done[["customers", "cut_ms", "added_gb"]])
 
 
 def reading(run: Run) -> None:
@@ -92,14 +88,6 @@ def _region(decay: float) -> Record:
         "seconds": seen[-1][0],
         "gap": result.gap,
     }
-
-
-def _cut(customers: int) -> Record:
-    warm_up()
-    sites = np.arange(59)
-    gains = Gains(build_tables(city_market(customers, 0.5), sites, [], 16, lambda: None))
-    seconds = timeit.repeat(lambda: gains.lifted_cut([], sites, np.full(59, 10 / 59)), number=1, repeat=9)
-    return {"customers": customers, "cut_ms": 1000 * float(np.median(seconds))}
 
 
 def _written_and_read(suffix: str, rows: int) -> Record:

@@ -1,5 +1,7 @@
 """What planning with plain or nested logit would have lost."""
 
+from typing import Any
+
 import streamlit as st
 
 from cnl_dashboard.charts import analyses
@@ -20,7 +22,7 @@ from cnl_dashboard.panels.solving import (
 )
 from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis.tables import amount
-from cnl_engine.solvers.result import percent_of
+from cnl_engine.solvers.result import net_shortfall, percent_of
 
 workspace = open_page(
     "Compare models",
@@ -30,11 +32,26 @@ needs_market(workspace)
 task, view = workspace.task("compare"), MapView(workspace.scenario)
 map_column, side = st.columns([3, 2], gap="medium")
 
+
+def so_far(updates: list[Any]) -> None:
+    if not updates or not isinstance(now := updates[-1], work.Comparing):
+        show_activity(updates)
+        return
+    best, baseline = max(now.captured.values(), default=0.0), now.baseline
+    for model, captured in now.captured.items():
+        if model == "CNL":
+            st.markdown(f"**CNL** has a plan. Its {percent_of(baseline)} is {amount(captured - baseline)}.")
+        else:
+            lost = f"{net_shortfall(captured, best, baseline):.2%} of the {percent_of(baseline)}"
+            st.markdown(f"**{markdown_text(model)}** loses {lost} so far.")
+    show_activity([now.step])
+
+
 with side:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         site_count(workspace, width=130)
         run_button(workspace, task, "Compare", work.compare, fingerprint, **stopping_rule(workspace))
-    if not follow(task, show_activity) and task.value:
+    if not follow(task, so_far) and task.value:
         warn_if_outdated(task, workspace.scenario.fingerprint)
         scenario, comparison = task.value.scenario, task.value.value
         losses, measure = comparison.all_losses, percent_of(comparison.cnl.baseline)

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from cnl_engine import analysis
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.compare import comparison_of, solve_each_model
 from cnl_engine.model import Market
 from cnl_engine.scenario import Role, Scenario
 from cnl_engine.solvers import Progress, Result, Status
@@ -25,9 +26,35 @@ class Answer(Generic[_Value]):
     value: _Value
 
 
+@dataclass(frozen=True)
+class Comparing:
+    """An update of a comparison: what each finished model's plan captures under CNL, and the solve in hand."""
+
+    captured: dict[str, float]
+    baseline: float  # under CNL too
+    step: Progress
+
+
 def solve(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Outcome:
     _market(scenario, progress)
-    outcome = Outcome.of(scenario, scenario.solve(progress=progress, cancel=cancel, **options))
+    return _with_figures(scenario, scenario.solve(progress=progress, cancel=cancel, **options))
+
+
+def keep_searching(scenario: Scenario, progress: Report, cancel: Cancel, earlier: Result, **options: Any) -> Outcome:
+    """The result's time and history count from the start of the first search."""
+    _market(scenario, progress)
+    result = scenario.solve(progress=progress, cancel=cancel, start=earlier, **options)
+    if not result.proven and result.most_to_gain > earlier.most_to_gain:  # stopped before it could take up the search
+        return _with_figures(scenario, earlier)
+    news = (step for step in result.history if step.most_to_gain <= max(earlier.most_to_gain, result.most_to_gain))
+    later = (replace(step, seconds=earlier.seconds + step.seconds) for step in news)
+    history = (*earlier.history, *later)
+    vars(result).update(seconds=earlier.seconds + result.seconds, history=history)  # `replace` would drop the search
+    return _with_figures(scenario, result)
+
+
+def _with_figures(scenario: Scenario, result: Result) -> Outcome:
+    outcome = Outcome.of(scenario, result)
     outcome.sites(), outcome.nests()  # computed here and not in the server
     if len(scenario.demand) * len(scenario.competitors) <= QUICK_PAIRS:
         outcome.losses()
@@ -48,10 +75,16 @@ def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | 
 
 
 def compare(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[analysis.Comparison]:
-    market, options = _market(scenario, progress), options | {"rules": scenario.rules()}
-    return Answer(
-        scenario, analysis.compare_models(market, scenario.open_sites, progress=progress, cancel=cancel, **options)
-    )
+    market, options = _market(scenario, progress), options | {"rules": scenario.rules(), "cancel": cancel}
+    results: dict[str, Result] = {}
+    captured: dict[str, float] = {}
+
+    def report(step: Progress) -> None:
+        progress(Comparing(dict(captured), results["CNL"].baseline if results else 0.0, step))
+
+    for model, result in solve_each_model(market, scenario.open_sites, report, **options):
+        results[model], captured[model] = result, market.captured(result.sites)
+    return Answer(scenario, comparison_of(market, results))
 
 
 def curve(scenario: Scenario, progress: Report, cancel: Cancel, up_to: int, **options: Any) -> Answer[Any] | None:

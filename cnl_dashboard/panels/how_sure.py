@@ -23,7 +23,7 @@ from cnl_engine.analysis.sweep import FACTOR_NAMES, idle_factors
 from cnl_engine.analysis.tables import amount, on_net_gain, ranked_rows
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
-from cnl_engine.solvers.result import percent_of
+from cnl_engine.solvers.result import Result, percent_of
 
 _FACTOR_LABELS = {"sigma": "Sigmas ×", "decay": "Decay ×", "strength": "Competitor distance ×"}
 _THE_BEST = "(the best plan)"
@@ -63,8 +63,13 @@ def sweep_panel(workspace: Workspace) -> None:
         st.caption(f"Not varied. {' '.join(reasons)}")
 
     def so_far(updates: list[Any]) -> None:
-        done = sum(isinstance(update, dict) for update in updates)
-        st.progress(min(done / len(cases), 1.0), f"{done} cases solved")
+        records = [update for update in updates if isinstance(update, dict) and "error" not in update]
+        st.progress(min(len(records) / len(cases), 1.0), f"{len(records)} of {len(cases)} cases solved")
+        if records:
+            _show_losses(table := Sweep(records, [], ()).table())
+            _show_cases(task.subject or scenario, table)
+        else:
+            show_activity(updates)
 
     if follow(task, so_far) or task.value is None:
         return
@@ -77,18 +82,11 @@ def sweep_panel(workspace: Workspace) -> None:
 
 def _show_sweep(scenario: Scenario, done: Sweep) -> None:
     table, frequency = done.table(), dict.fromkeys(done.plan or (), 0.0) | done.frequency()
-    baseline = float(table["baseline"].max())
     left, right = st.columns([3, 2], gap="medium")
     with left:
         show_map(_frequency_view(scenario, frequency, done.plan or ()), "sweep", height=480)
     with right:
-        losses, unproven = table["plan_loss_percent"].astype(float), int((~table["proven_best"]).sum())
-        st.markdown(
-            f"Over {len(table)} cases the plan loses **{losses.mean():.2f}%** of the best {percent_of(baseline)} on "
-            f"average, and **{losses.max():.2f}%** at worst."
-        )
-        if unproven:
-            st.warning(f"{unproven} cases are not proven, so the plan may lose more in them.")
+        _show_losses(table)
         top = sorted(frequency, key=frequency.__getitem__, reverse=True)[:12]
         series = {
             name: ([frequency[id_] if (id_ in (done.plan or ())) == inside else np.nan for id_ in top], colour)
@@ -97,6 +95,21 @@ def _show_sweep(scenario: Scenario, done: Sweep) -> None:
         show_chart(
             bars((site_names(scenario, [id_]) for id_ in top), series, "", ".0%"), "How often each site is chosen"
         )
+    _show_cases(scenario, table)
+
+
+def _show_losses(table: pd.DataFrame) -> None:
+    losses, measure = table["plan_loss_percent"].astype(float), percent_of(table["baseline"].max())
+    st.markdown(
+        f"Over {len(table)} {'case' if len(table) == 1 else 'cases'} the plan loses **{losses.mean():.2f}%** of the "
+        f"best {measure} on average, and **{losses.max():.2f}%** at worst."
+    )
+    if unproven := int((~table["proven_best"]).sum()):
+        st.warning(f"Not proven in {unproven} of them, so the plan may lose more there.")
+
+
+def _show_cases(scenario: Scenario, table: pd.DataFrame) -> None:
+    losses, baseline = table["plan_loss_percent"].astype(float), float(table["baseline"].max())
     shown = table[[name for name in _FACTOR_LABELS if table[name].nunique() > 1]].rename(columns=_FACTOR_LABELS)
     shown["Best share"] = table["share"].map("{:.2%}".format)
     if baseline:
@@ -129,16 +142,19 @@ def alternatives_panel(workspace: Workspace) -> None:
             "differ_by": settings.differ_by,
         }
         run_button(workspace, task, "List the plans", work.alternatives, fingerprint, **options)
-    if follow(task, lambda updates: show_activity([f"{len(updates)} found"])) or task.value is None:
+
+    def so_far(updates: list[Any]) -> None:
+        results = [update for update in updates if isinstance(update, Result)]
+        st.text(f"Looking for plan {len(results) + 1}")
+        if results:
+            _show_ranked(task.subject or workspace.scenario, results)
+
+    if follow(task, so_far) or task.value is None:
         return
     outdated = warn_if_outdated(task, workspace.scenario.fingerprint)
     scenario, results = task.value.scenario, task.value.value
     plans = [scenario.site_ids(result.sites) for result in results]
-    rows = ranked_rows(results)
-    for row, ids in zip(rows, plans, strict=True):
-        row["Without"] = site_names(scenario, (id_ for id_ in plans[0] if id_ not in ids))
-        row["With"] = site_names(scenario, (id_ for id_ in ids if row is rows[0] or id_ not in plans[0]))
-    show_table(pd.DataFrame(rows))
+    _show_ranked(scenario, results)
 
     def keep() -> None:
         named = {f"Rank {rank}: {site_names(scenario, ids)}": ids for rank, ids in enumerate(plans, start=1)}
@@ -146,3 +162,11 @@ def alternatives_panel(workspace: Workspace) -> None:
             tell("Kept. Compare them on the What if page.", ":material/check:")
 
     st.button("Keep these plans", on_click=keep, disabled=outdated)
+
+
+def _show_ranked(scenario: Scenario, results: list[Result]) -> None:
+    plans, rows = [scenario.site_ids(result.sites) for result in results], ranked_rows(results)
+    for row, ids in zip(rows, plans, strict=True):
+        row["Without"] = site_names(scenario, (id_ for id_ in plans[0] if id_ not in ids))
+        row["With"] = site_names(scenario, (id_ for id_ in ids if row is rows[0] or id_ not in plans[0]))
+    show_table(pd.DataFrame(rows))

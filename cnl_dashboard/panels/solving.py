@@ -24,10 +24,11 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.scenario import lacks_market
 from cnl_engine.scenario.settings import LOOSEST_GAP
-from cnl_engine.solvers import METHODS, Progress, Status
+from cnl_engine.solvers import METHODS, Progress, Result, Status
 from cnl_engine.solvers.result import BEST_GAP
 from cnl_engine.solvers.solving import ONE_CUSTOMER_METHODS, methods_that_apply
 
+_USUAL_SECONDS = 30
 _ON_PULP = ("cutting-plane", "paper", "direct-oa")
 _WHY_UNPROVEN = {
     Status.TIME_LIMIT: "The time ran out before a proof.",
@@ -46,14 +47,7 @@ def site_count(workspace: Workspace, **options: Any) -> None:
 
 def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
     def start(project: Project) -> None:
-        scenario, options = workspace.scenario, _solver_options(workspace)
-        project.keep()
-        workspace.task("solve").start(
-            partial(work.solve, scenario, **options),
-            scenario.fingerprint,
-            partial(work.last_plan, scenario, options["method"]),
-            lambda outcome: project.note_solved(scenario, outcome.ids),
-        )
+        _start_solve(workspace, project, partial(work.solve, workspace.scenario, start=_head_start(workspace)))
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         site_count(workspace, width=130)
@@ -63,9 +57,31 @@ def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
     warm_up()
 
 
+def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outcome]) -> None:
+    scenario, options = workspace.scenario, _solver_options(workspace)
+    project.keep()
+    workspace.task("solve").start(
+        partial(job, **options),
+        scenario.fingerprint,
+        partial(work.last_plan, scenario, options["method"]),
+        lambda outcome: project.note_solved(scenario, outcome.ids),
+    )
+
+
+def _head_start(workspace: Workspace) -> Result | tuple[int, ...] | None:
+    """The last plan, after an edit. Whoever names a method wants to see what it does by itself."""
+    task, scenario = workspace.task("solve"), workspace.scenario
+    last: Outcome | None = task.value
+    if last is None or task.is_current(scenario.fingerprint) or scenario.settings.method != "auto":
+        return None
+    if last.scenario.sites.ids == scenario.sites.ids:
+        return last.result
+    return scenario.site_indices(set(last.ids) & set(scenario.sites.ids))
+
+
 def stopping_rule(workspace: Workspace) -> dict[str, Any]:
     settings = workspace.scenario.settings
-    return {"gap": settings.gap, "time_limit": settings.time_limit}
+    return {"gap": settings.gap, "time_limit": _USUAL_SECONDS if settings.time_limit is None else settings.time_limit}
 
 
 def _solver_options(workspace: Workspace) -> dict[str, Any]:
@@ -92,7 +108,8 @@ def _settings_menu(workspace: Workspace) -> None:
         st.caption(METHODS[method])
         hint = "Stop once no plan can gain more by over this much. With own stores it is a part of the net gain."
         number("Gap (%)", "gap", percent=True, max_value=100 * LOOSEST_GAP, help=hint)
-        number("Time limit (seconds)", "time_limit", step=10.0, placeholder="None")
+        hint = "For each solve. A plan that is not proven by then says how far from the best it can be."
+        number("Time limit (seconds)", "time_limit", step=10.0, placeholder=str(_USUAL_SECONDS), help=hint)
         if method in _ON_PULP:
             choice(
                 workspace,
@@ -197,12 +214,23 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
         margin = f"{BEST_GAP:.2%}" + (" of the net gain" if result.baseline else "")
         st.success(f"**Proven best**, to within {margin}, in {result.seconds:.2f} s.", icon=":material/verified:")
     else:
-        st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]}", icon=":material/hourglass_top:")
+        _show_unproven(workspace, result)
     with st.container(horizontal=True):
         st.metric("Captured share", f"{(result or outcome).share:.2%}")
         st.metric("Captured demand", amount((result or outcome).captured))
         if len(outcome.scenario.existing):
             st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture alone.")
+
+
+def _show_unproven(workspace: Workspace, result: Result) -> None:
+    def go_on(project: Project) -> None:
+        _start_solve(workspace, project, partial(work.keep_searching, workspace.scenario, earlier=result))
+
+    room = f"Another plan could win at most {amount(result.most_to_gain)} more demand, and there may be none."
+    st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]} {room}", icon=":material/hourglass_top:")
+    if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and result.method != "greedy":
+        hint = f"Goes on from where it stopped, for up to {stopping_rule(workspace)['time_limit']:g} s more."
+        action_button(workspace, "Keep searching", go_on, icon=":material/play_arrow:", help=hint)
 
 
 def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:

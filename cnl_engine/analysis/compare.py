@@ -1,9 +1,10 @@
 """What planning with plain logit (MNL) or nested logit (NL) would lose, if customers follow the cross-nested model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.solvers import Progress, Result, Rules, solve
 from cnl_engine.solvers.result import net_shortfall, percent_of, relative_gap
@@ -65,11 +66,18 @@ def compare_models(
     **options: Any,
 ) -> Comparison:
     """Solve under all three models, each with the arguments of `solve`, and value the plans under CNL."""
-    results = {
-        model: solve(version, open_sites, method, gap, time_limit, rules, progress=_named(model, progress), **options)
-        for model, version in model_markets(market).items()
-    }
-    return comparison_of(market, results)
+    options |= {"method": method, "gap": gap, "time_limit": time_limit, "rules": rules}
+    return comparison_of(market, dict(solve_each_model(market, open_sites, progress, **options)))
+
+
+def solve_each_model(
+    market: Market, open_sites: int, progress: Callable[[Progress], None] | None, **options: Any
+) -> Iterator[tuple[str, Result]]:
+    """By label, CNL first."""
+    if options.get("objective") is not None:
+        raise InputError("Models are compared by the demand that their plans capture. Leave the objective out.")
+    for model, version in model_markets(market).items():
+        yield model, solve(version, open_sites, progress=_named(model, progress), **options)
 
 
 def model_markets(market: Market) -> dict[str, Market]:

@@ -45,7 +45,7 @@ class Outcome:
     @property
     def customer_shares(self) -> Floats:
         """Each demand point's probability of choosing a new site or an own store."""
-        return self._shares.sum(axis=1)
+        return self._with_own_stores if self._own_stores else self._new_shares.sum(axis=1)
 
     @property
     def captured(self) -> float:
@@ -58,7 +58,7 @@ class Outcome:
     @property
     def captured_before(self) -> float:
         """By the own stores alone."""
-        return float(self.demand @ self._shares_before.sum(axis=1))
+        return float(self.demand @ self._own_stores_alone)
 
     @property
     def net_gain(self) -> float:
@@ -67,23 +67,23 @@ class Outcome:
     def catchment(self, facility: Facility) -> Floats:
         """Each demand point's probability of choosing this facility."""
         index, sites = self.scenario.index(facility), self._sites
-        if index in sites:
-            return self._shares[:, sites.index(index)]
+        if index in sites[: len(self.ids)]:
+            return self._new_shares[:, sites.index(index)]
         return self.scenario.market().facility_shares(sites, index)
 
     def site_demand(self) -> dict[str, float]:
         """By id, the largest first. Quicker than `sites`."""
-        amounts = (self.demand @ self._shares).tolist()
-        return dict(sorted(zip(self.ids, amounts, strict=False), key=lambda entry: -entry[1]))
+        amounts = (self.demand @ self._new_shares).tolist()
+        return dict(sorted(zip(self.ids, amounts, strict=True), key=lambda entry: -entry[1]))
 
     def sites(self) -> pd.DataFrame:
         """The new sites' demand, and where it comes from.
 
         What a demand point withdraws from each source is shared among the new sites in proportion to its use of them.
         """
-        new, own = np.hsplit(self._shares, [len(self.ids)])
+        new = self._new_shares
         won = new.sum(axis=1)
-        from_own = np.clip(self._shares_before.sum(axis=1) - own.sum(axis=1), 0, won)
+        from_own = np.clip(self._own_stores_alone - (self.customer_shares - won), 0, won)
         fresh = np.clip(self._not_buying_drop, 0, won - from_own)
         part = self.demand[:, None] * new / np.where(won > 0, won, 1)[:, None]
         return pd.DataFrame(
@@ -130,13 +130,17 @@ class Outcome:
         return self.scenario.site_indices(())
 
     @cached_property
-    def _shares(self) -> Floats:
-        return self.scenario.market().site_shares(self._sites)
+    def _new_shares(self) -> Floats:
+        return self.scenario.market().site_shares(self._sites, only=self._sites[: len(self.ids)])
 
     @cached_property
-    def _shares_before(self) -> Floats:
+    def _with_own_stores(self) -> Floats:
+        return self.scenario.market().customer_shares(self._sites)
+
+    @cached_property
+    def _own_stores_alone(self) -> Floats:
         stores = self._own_stores
-        return self.scenario.market().site_shares(stores) if stores else np.zeros((len(self.demand), 0))
+        return self.scenario.market().customer_shares(stores) if stores else np.zeros(len(self.demand))
 
     @cached_property
     def _not_buying_drop(self) -> Floats:

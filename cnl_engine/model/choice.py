@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnl_engine.model.pairs import finite_or_zero, log_nest_sums, nest_probabilities
-from cnl_engine.model.utility import Customers, Floats, Ints
+from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 from cnl_engine.model.view import Pulls, View
 
 
@@ -47,4 +47,4 @@ class Choice:
         wanted = np.isin(pulls.facility, facilities)
         rows, width = len(self.log_total), len(facilities)
         cell = np.arange(rows)[:, None] * width + np.searchsorted(facilities, pulls.facility[wanted])
-        return np.bincount(cell.ravel(), self.of_pairs(pulls)[:, wanted].ravel(), rows * width).reshape(rows, width)
+        return sums_by(cell.ravel(), self.of_pairs(pulls)[:, wanted].ravel(), rows * width).reshape(rows, width)

@@ -271,7 +271,7 @@ class Market:
     def _changed(self, **changes: Any) -> "Market":
         """As `dataclasses.replace`, which would compute all of `site_utility`."""
         kept = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "site_utility"}
-        return type(self)(**{"site_utility": self._site_table} | kept | changes)
+        return type(self)(site_utility=self._site_table, **kept | changes)
 
     def _check_facility(self, facility: int) -> None:
         checks.checked_indices("facility", [facility], self.n_sites + self.n_competitors)

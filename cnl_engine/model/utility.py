@@ -59,3 +59,8 @@ def customer_chunks(n_customers: int, width: int) -> Iterator[slice]:
     step = max(1, _CHUNK_ENTRIES // max(width, 1))
     for first in range(0, n_customers, step):
         yield slice(first, min(first + step, n_customers))
+
+
+def sums_by(places: Ints, values: Floats, length: int) -> Floats:
+    """`np.bincount`, which gives integers when there are no values."""
+    return np.bincount(places, values, length).astype(np.float64, copy=False)

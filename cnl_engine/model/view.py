@@ -98,7 +98,7 @@ class View:
     def folded(self, progress: Callable[[float], None] | None = None) -> Floats:
         """(T, N): log U. Computed once; `progress` gets the part done."""
         if "_folded" not in vars(self):
-            folded, done, rivals = np.empty(self.sigma.shape), 0, self.competitors
+            folded, done, rivals = np.empty_like(self.sigma, order="C"), 0, self.competitors
             for customers in self.areas(len(rivals.pairs.nest)):
                 pulls = self.near_pulls(rivals, customers, rivals.everyone)
                 folded[customers] = log_nest_sums(pulls.log_pull, pulls.nest, folded.shape[1])

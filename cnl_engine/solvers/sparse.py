@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.model.utility import Floats, Ints, sums_by
 
 
 def first_of(counts: Ints) -> Ints:
@@ -65,8 +65,8 @@ class Rows:
         return self.constant + np.bincount(self.row, self.value * x[self.site], len(self))
 
     def mixed(self, weights: Floats, n_sites: int) -> "Linear":
-        coefficients = np.bincount(self.site, self.value * np.repeat(weights, self.count), n_sites)
-        return Linear(float((weights * self.constant).sum()), coefficients.astype(np.float64, copy=False))
+        coefficients = sums_by(self.site, self.value * np.repeat(weights, self.count), n_sites)
+        return Linear(float((weights * self.constant).sum()), coefficients)
 
     def split(self) -> list[tuple[Ints, Floats, float]]:
         """Row by row: the sites, their values and the constant."""

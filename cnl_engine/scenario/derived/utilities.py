@@ -75,7 +75,7 @@ def _unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
 
 
 def pairs_within_reach(trips: Trips, utility: Utility) -> tuple[int, int]:
-    """About how many pairs of a demand point with a site, and with a competitor, matter. From a sample of the points."""
+    """About how many pairs of a demand point with a site, and with a competitor, matter. From a sample."""
 
     def compute() -> tuple[int, int]:
         count = len(trips.demand)

@@ -175,7 +175,7 @@ def _slopes(tables: Tables, own: Enumeration, gradient: Lanes, block: int, entry
 def _worth(
     tables: Tables, work: Block, own: Enumeration, block: int, support: int, n_top: int, is_priced: bool, move: float
 ) -> None:
-    """Each scenario's level, plus what its tail sites add beyond their prices; z moves by `move` towards those sites."""
+    """Each scenario's level, plus what tail sites add beyond their prices; z moves by `move` towards those sites."""
     first_slot, n_slots, first_pair = _extent(tables, block)
     for scenario in range(1 << n_top):
         put(own.worth, scenario, at(own.level, scenario))

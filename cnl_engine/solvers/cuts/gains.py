@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.solvers.cuts.cutting import cut_groups
 from cnl_engine.solvers.cuts.open_sites import State, marginal_gains, move_to
 from cnl_engine.solvers.cuts.scratch import Block, Enumeration, Lifting
@@ -88,7 +88,7 @@ class Gains:
         groups = np.searchsorted(first, columns, side="right") - 1
         beside = runs(first[groups], self._columns[groups])
         products = profile[beside] * np.repeat(profile[columns], self._columns[groups])
-        return np.bincount(column_site[beside], products, self.n_sites)
+        return sums_by(column_site[beside], products, self.n_sites)
 
     @cached_property
     def _profiles(self) -> tuple[Floats, Ints, Ints]:

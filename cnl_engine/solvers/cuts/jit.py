@@ -9,9 +9,10 @@ from numba import njit
 # Without Numba's reference counting, which threads would fight over. So compiled code cannot make arrays.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
-inlined = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-step = njit(no_cpython_wrapper=True, **_OPTIONS)
+inlined = njit(forceinline=True, **_INNER)
+step = njit(**_INNER)
 
 
 def kernel(function: Any) -> Any:

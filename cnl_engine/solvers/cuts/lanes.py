@@ -182,6 +182,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _define(_operator, _arithmetic(_instruction), 2)
 _define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), 2, MASK)
+_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), 2, MASK)
 equal = _function("equal", lambda builder, a, b: builder.fcmp_ordered("==", a, b), 2, MASK)
 
 

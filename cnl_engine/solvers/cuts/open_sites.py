@@ -60,18 +60,24 @@ class State(NamedTuple):
     def of(cls, tables: Tables) -> "State":
         blocks, slots = len(tables.demand), len(tables.sigma)
         return cls(
-            np.zeros(len(tables.first_of_site) - 1, dtype=bool),
-            np.zeros(blocks, dtype=np.intp),
-            np.empty_like(tables.entry_site),
-            np.ones(blocks, dtype=bool),
-            np.empty_like(tables.demand),
-            np.empty_like(tables.demand),
-            np.zeros(blocks),
-            np.ones(slots, dtype=bool),
-            np.zeros(slots, dtype=np.intp),
-            *(np.empty_like(tables.sigma) for _ in range(6)),
-            np.zeros_like(tables.pair_slot),
-            *(np.empty_like(tables.log_pull) for _ in range(2)),
+            is_open=np.zeros(len(tables.first_of_site) - 1, dtype=bool),
+            n_open=np.zeros(blocks, dtype=np.intp),
+            open_entry=np.empty_like(tables.entry_site),
+            block_is_stale=np.ones(blocks, dtype=bool),
+            weight=np.empty_like(tables.demand),
+            lost=np.empty_like(tables.demand),
+            gain=np.zeros(blocks),
+            slot_is_stale=np.ones(slots, dtype=bool),
+            slot_version=np.zeros(slots, dtype=np.intp),
+            log_peak=np.empty_like(tables.sigma),
+            log_total=np.empty_like(tables.sigma),
+            p=np.empty_like(tables.sigma),
+            u=np.empty_like(tables.sigma),
+            p_gained=np.empty_like(tables.sigma),
+            u_squared_lost=np.empty_like(tables.sigma),
+            pair_version=np.zeros_like(tables.pair_slot),
+            p_rise=np.empty_like(tables.log_pull),
+            u_fall=np.empty_like(tables.log_pull),
         )
 
 

@@ -27,15 +27,10 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, tables: Tables) -> "Block":
         slots, entries, pairs = _widest(tables)
-        return cls(
-            np.empty(entries, dtype=np.intp),
-            np.empty(entries),
-            *_lanes(entries, entries, entries),
-            np.empty(slots + 2, dtype=np.intp),
-            np.empty(pairs, dtype=np.intp),
-            np.empty(pairs),
-            *_lanes(np.diff(tables.first_column).max()),
-        )
+        marginal, coefficient, proposal, group_sum = _lanes(*[entries] * 3, np.diff(tables.first_column).max())
+        entry, first_support, support_pair = (np.empty(size, dtype=np.intp) for size in (entries, slots + 2, pairs))
+        x, support_x = np.empty(entries), np.empty(pairs)
+        return cls(entry, x, marginal, coefficient, proposal, first_support, support_pair, support_x, group_sum)
 
 
 class Lifting(NamedTuple):

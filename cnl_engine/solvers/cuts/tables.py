@@ -183,4 +183,4 @@ def _indexed(whole: _Part, demand: Floats, first_block: Ints, n_sites: int) -> T
         first_column=first_column,
         column_site=columns % n_sites,
     )
-    return Tables(*map(np.ascontiguousarray, tables))
+    return Tables._make(map(np.ascontiguousarray, tables))

@@ -28,7 +28,7 @@ def refuse(method: str, reason: str | None) -> None:
 
 
 class NestTotals:
-    """A row for each customer with demand, scaled as `ScaledNests`. The last nest stands for all without a candidate."""
+    """A row for each customer with demand, scaled as `ScaledNests`. The last nest sums those without candidates."""
 
     def __init__(self, search: Search) -> None:
         view, sites = view_of(search.market), search.constraints.sites

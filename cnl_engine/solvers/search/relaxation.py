@@ -115,13 +115,13 @@ class Relaxation:
             if weights is None:
                 self._idle[:] = 0
                 return None
-            self._x = np.zeros(self._gains.n_sites)
+            self._x, is_used = np.zeros(self._gains.n_sites), weights > 0
             self._x[self.columns] = solution.col_value[self._groups + 1 :]
             total = self._gains.total(self.rows, weights)
             self._reduced = total.coefficients * self._scale - duals[0]
             if not passes_left or not self._take_in_what_matters():
                 break
-        self._idle[weights > 0] = 0
+        self._idle[is_used] = 0
         return self._x, total
 
     def tidy(self, patience: int = 0) -> None:
@@ -205,7 +205,7 @@ class Relaxation:
 
 def _with_leading(
     counts: Ints, index: np.ndarray, value: Floats, own_index: Ints | int, own_value: Floats | float
-) -> tuple[np.ndarray, np.ndarray, Floats]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Runs of terms in HiGHS's form, each with one more term in front."""
     starts = first_of(counts + 1)
     is_given = np.ones(starts[-1], dtype=bool)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cnl_engine.model.utility import Floats
+from cnl_engine.model.utility import Floats, sums_by
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild, round_and_improve, rounded
 from cnl_engine.solvers.search.relaxation import Cuts
@@ -25,7 +25,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
         _collect(search, explorer)
         search.candidates = node.free
         search.tighten(node.bound)
-        search.trail.point = np.bincount(search.constraints.sites, node.point, search.market.n_sites)
+        search.trail.point = sums_by(search.constraints.sites, node.point, search.market.n_sites)
         if has_many:
             search.offer(plan := rounded(search, node.point), gains.value(plan))
             explorer.take_best_plan()
@@ -57,9 +57,9 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
             rebuild(gains, search, node.point, liked, max(len(search.plan), _FEWEST_TRIALS), np.random.default_rng(0))
             improve(gains, search, search.plan)
             is_rebuilt = True
-    if search.gain > gain and (bounded := bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))) is None:
-        return []
-    children = explorer.branch(*bounded)
+    if search.gain > gain:
+        bounded = bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))
+    children = explorer.branch(*bounded) if bounded else []
     _collect(search, explorer)
     return children
 
