@@ -27,3 +27,24 @@ def town(tables):
 @pytest.fixture
 def sample():
     return load_sample()
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Every shortcut for many customers, candidates, sites and rules, on markets that can be enumerated."""
+    for name, value in {
+        "preparing._LARGE_MARKET": 0,
+        "cuts.gains._WORTH_SHARING": 0,
+        "search.relaxation._FEW_SITES": 2,
+        "search.relaxation._FEW_RULES": 1,
+        "search.tree._FEW_FREE": 0,
+        "search.root.MANY_SITES": 0,
+        "search.root._FEWEST_TRIALS": 3,
+        "search.heuristics._FEW_CANDIDATES": 0,
+        "search.heuristics.MANY_SITES": 2,
+        "methods.branch_and_cut._LARGE": 0,
+        "methods.branch_and_cut._WORTH_THREADS": 0,
+        "methods.branch_and_cut.MANY_SITES": 2,
+        "methods.cutting_plane.MANY_SITES": 0,
+    }.items():
+        monkeypatch.setattr(f"cnl_engine.solvers.{name}", value)

@@ -76,3 +76,7 @@ def obeys(new, rules):
         and not any({a, b} <= everything and {a, b} & new for a, b in rules.conflicts)
         and all(low <= len(new & set(sites)) <= (np.inf if high is None else high) for sites, low, high in rules.quotas)
     )
+
+
+def subsets(items):
+    return (list(part) for size in range(len(items) + 1) for part in itertools.combinations(items, size))

@@ -43,22 +43,28 @@ def test_lanes_are_loaded_through_an_opaque_pointer(monkeypatch):
 
     from cnl_engine.solvers.cuts import lanes
 
-    typed = lanes.cgutils.get_item_pointer
+    typed = lanes._address
 
     def opaque(context, builder, *arguments):
-        pointer = typed(context, builder, *arguments)
-        address = builder.inttoptr(builder.ptrtoint(pointer, ir.IntType(64)), ir.PointerType())
-        monkeypatch.setattr(
-            builder,
-            "bitcast",
-            lambda value, kind, cast=builder.bitcast: pytest.fail("A cast") if value is address else cast(value, kind),
-        )
-        return address
+        def gep(pointer, places, offset=builder.gep, **options):
+            address = offset(pointer, places, **options)
+            is_numbas_own = bool(options)
+            return (
+                address
+                if is_numbas_own
+                else builder.inttoptr(builder.ptrtoint(address, ir.IntType(64)), ir.PointerType())
+            )
 
-    monkeypatch.setattr(lanes.cgutils, "get_item_pointer", opaque)
-    assert njit(lambda array: lanes.total(lanes.at(array, 1, 0)))(np.arange(32.0).reshape(2, 1, 16)) == sum(
-        range(16, 32)
-    )
+        with monkeypatch.context() as patch:
+            patch.setattr(builder, "gep", gep)
+            patch.setattr(builder, "bitcast", lambda *_: pytest.fail("A cast"))
+            addresses.append(typed(context, builder, *arguments))
+        return addresses[-1]
+
+    addresses = []
+    monkeypatch.setattr(lanes, "_address", opaque)
+    assert njit(lambda array: lanes.total(lanes.at(array, 1)))(np.arange(32.0).reshape(2, 16)) == sum(range(16, 32))
+    assert addresses[0].type.is_opaque
 
 
 def test_highs_is_interrupted_and_leaves_no_thread_to_abort_the_process():

@@ -52,7 +52,7 @@ def test_a_small_archive_that_unpacks_to_too_much_is_refused(monkeypatch):
 
 def test_too_many_pairs_are_refused_before_the_market_is_built(town, monkeypatch):
     monkeypatch.setattr(problems, "MOST_SITE_PAIRS", 15)
-    with pytest.raises(InputError, match="4 demand points × 4 sites is over the limit"):
+    with pytest.raises(InputError, match="4 demand points × 5 nests is over the limit"):
         town.market()
 
 

@@ -1,38 +1,74 @@
-import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numba import njit
 from numpy.testing import assert_allclose
+from scipy.optimize import linprog
 
+from cnl_engine.model.market import Market, view_of
 from cnl_engine.solvers.cuts import lanes
 from cnl_engine.solvers.cuts.bounds import LinearBound
 from cnl_engine.solvers.cuts.gains import Gains
-from cnl_engine.solvers.cuts.tables import build_tables
+from cnl_engine.solvers.cuts.tables import lay_out
 from tests.markets import random_market
-from tests.oracle import Oracle
+from tests.oracle import Oracle, subsets
 
 
-def subsets(items):
-    return (list(part) for size in range(len(items) + 1) for part in itertools.combinations(items, size))
+def gains_of(market, fixed=(), least_share=0.0):
+    candidates = np.setdiff1d(np.arange(market.n_sites), fixed).astype(np.intp)
+    layout = lay_out(view_of(market), candidates, np.array(fixed, dtype=np.intp), 2, least_share)
+    return Gains(layout, np.zeros(len(candidates)))
 
 
-@pytest.mark.parametrize("seed", range(48))
+def height(gains, cut, x):
+    total = gains.total(cut)
+    return total.constant + total.coefficients @ x
+
+
+@pytest.mark.parametrize("seed", range(56))
 def test_every_cut_holds_at_every_plan_and_is_exact_at_its_own(seed):
     market, rng = random_market(seed, sites=6), np.random.default_rng(seed)
-    values = Oracle(market).plans(6)
-    gains = Gains(build_tables(market, np.arange(6), [], 2, lambda: None))
+    if seed >= 48:
+        market = replace(market, dissimilarity=0.001)
+    values, gains = Oracle(market).plans(6), gains_of(market)
     for opened in ([], [int(rng.integers(6))], [0, 3]):
-        free = np.setdiff1d(np.arange(6), opened)
-        whole = (rng.random(len(free)) < 0.4) * 1.0
-        points = [whole, rng.random(len(free)), rng.random(len(free)) ** 8, whole * rng.random(len(free))]
-        cuts = [gains.lifted_cut(opened, free, x).sum(axis=0) for x in points]
-        cuts.append(gains.submodular_cut(opened, free).sum(axis=0))
-        for chosen in subsets(range(len(free))):
-            value = values[tuple(sorted([*opened, *free[chosen].tolist()]))]
-            assert all(cut[-1] + cut[chosen].sum() >= value * (1 - 1e-10) - 1e-280 for cut in cuts)
-        exact = values[tuple(sorted([*opened, *free[whole > 0].tolist()]))]
-        assert cuts[0] @ np.append(whole, 1) == pytest.approx(exact, rel=1e-8, abs=1e-280)
+        is_free = ~gains.marked(opened)
+        free, whole = np.flatnonzero(is_free), is_free * (rng.random(6) < 0.4) * 1.0
+        points = [whole, *(is_free * rng.random(6) ** power for power in (1, 2, 8)), whole * rng.random(6)]
+        cuts = [gains.total(gains.cut(opened, free, x, n_top)) for n_top in (0, 2, 3, 5) for x in points]
+        cuts.append(gains.total(gains.submodular_cut(opened, free)))
+        for chosen in subsets(free.tolist()):
+            value = values[tuple(sorted([*opened, *chosen]))]
+            assert all(cut.constant + cut.coefficients[chosen].sum() >= value * (1 - 1e-10) - 1e-280 for cut in cuts)
+        exact = values[tuple(sorted([*opened, *np.flatnonzero(whole).tolist()]))]
+        assert height(gains, gains.cut(opened, free, whole, 3), whole) == pytest.approx(exact, rel=1e-8, abs=1e-280)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_every_site_on_top_the_enumerated_cut_is_the_best_one_for_a_customer(seed):
+    market, x = random_market(seed, "mild", customers=1, sites=5), np.random.default_rng(seed).uniform(0.1, 0.7, 5)
+    values, gains = Oracle(market).plans(5), gains_of(market)
+    mixes = np.array([[1, *gains.marked(plan)] for plan in values]).T
+    hull = -linprog(-np.array([*values.values()]), A_eq=mixes, b_eq=[1, *x]).fun
+    assert height(gains, gains.cut([], np.arange(5), x, 5), x) == pytest.approx(hull, rel=1e-5)
+
+
+def test_with_a_tiny_sigma_the_lifted_cut_is_that_of_the_nearest_site():
+    market = Market([1], [[3, 2, 1, 0]], [[1]], [[1, 0]] * 4, [[0, 1]], 0.001)
+    gains, x, alone = gains_of(market), np.full(4, 0.4), 1 / (1 + np.exp(1 - np.array([3, 2, 1])))
+    assert height(gains, gains.cut([], np.arange(4), x), x) == pytest.approx(alone @ [0.4, 0.4, 0.2], rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_what_the_tables_leave_out_is_at_most_what_they_owe(seed):
+    market, fixed = random_market(seed, "sharp", customers=2), [6][: seed % 2]
+    values, gains = Oracle(market).plans(7), gains_of(market, fixed, least_share=0.05)
+    missed = {
+        tuple(plan): values[(*plan, *fixed)] - values[tuple(fixed)] - gains.value(plan) for plan in subsets(range(6))
+    }
+    assert max(missed.values()) > 1e-9
+    assert all(-1e-11 <= miss <= gains.layout.left_out[list(plan)].sum() + 1e-11 for plan, miss in missed.items())
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -48,16 +84,16 @@ def test_a_linear_bound_equals_enumeration(seed):
 def test_the_vector_functions_agree_with_numpy():
     @njit
     def compute(table):
-        for row in range(len(table)):
-            lanes.put(table, row, 0, lanes.exp(lanes.at(table, row, 0)))
-            lanes.put(table, row, 1, lanes.expm1(lanes.at(table, row, 1)))
-            lanes.put(table, row, 2, lanes.log(lanes.at(table, row, 2)))
-            lanes.put(table, row, 3, lanes.log1p(lanes.at(table, row, 3)))
+        for row in range(0, len(table), 4):
+            lanes.put(table, row, lanes.exp(lanes.at(table, row)))
+            lanes.put(table, row + 1, lanes.expm1(lanes.at(table, row + 1)))
+            lanes.put(table, row + 2, lanes.log(lanes.at(table, row + 2)))
+            lanes.put(table, row + 3, lanes.log1p(lanes.at(table, row + 3)))
 
     rng, shape = np.random.default_rng(0), (500, lanes.WIDTH)
     small = rng.random(shape) * 10.0 ** -rng.integers(0, 30, shape)
     given = [rng.uniform(-700, 700, shape), -800 * small, np.exp(rng.uniform(-690, 690, shape)), small]
     table = np.stack(given, axis=1)
-    compute(table)
+    compute(table.reshape(-1, lanes.WIDTH))
     for place, function in enumerate((np.exp, np.expm1, np.log, np.log1p)):
         assert_allclose(table[:, place], function(given[place]), rtol=2e-15)

@@ -1,33 +1,17 @@
 import itertools
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
 from cnl_engine import InputError, Market, Rules, RulesConflict, Status, solve
-from cnl_engine.solvers import tree
 from cnl_engine.solvers.search.relaxation import Relaxation
+from cnl_engine.solvers.search.tree import Effort
 from tests.markets import branching_market, random_market, random_rules
-from tests.oracle import Oracle, obeys
+from tests.oracle import Oracle, obeys, subsets
 
 FAST = ("auto", "branch-and-cut", "cutting-plane")
-
-
-@pytest.fixture(params=["greedy start", "poor start"])
-def either_start(request, monkeypatch):
-    """On small markets greedy is nearly always right, which would hide a method that cuts off the optimum."""
-    if request.param == "poor start":
-        monkeypatch.setattr("cnl_engine.solvers.solving.first_plan", start_from_the_seed)
-        for module in ("branch_and_cut", "cutting_plane"):
-            monkeypatch.setattr(f"cnl_engine.solvers.methods.{module}.round_and_improve", lambda *_: None)
-        monkeypatch.setattr(
-            "cnl_engine.solvers.methods.branch_and_cut.improve",
-            lambda gains, search, plan: search.offer(plan, gains.value(plan)),
-        )
-
-
-def start_from_the_seed(gains, search, seed, *_):
-    search.plan, search.gain = list(seed), gains.value(seed)
-    search.tighten(gains.value(search.candidates.tolist()))
 
 
 def assert_best(result, plans):
@@ -84,8 +68,7 @@ def test_gains_many_orders_of_magnitude_apart_do_not_mislead_the_lp_solvers(seed
         assert_best(solve(market, 2 + seed % 4, method, gap=1e-6, rules=rules), plans)
 
 
-def test_the_papers_method_refuses_gains_below_its_tolerances(monkeypatch):
-    monkeypatch.setattr("cnl_engine.solvers.solving.first_plan", start_from_the_seed)
+def test_the_papers_method_refuses_gains_below_its_tolerances(poor_start):
     market = Market([1, 1], [[20, 20, 19], [20, 19, 20]], [[0], [0]], [[1]] * 3, [[1]], 1)
     with pytest.raises(InputError, match="too extreme"):
         solve(market, 1, "paper", rules=Rules(existing=[0]))
@@ -127,13 +110,42 @@ def test_a_deep_tree_equals_enumeration(seed, either_start):
     assert_best(result, enumerated(market, 4))
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_the_path_for_large_markets_equals_enumeration(seed, monkeypatch):
-    monkeypatch.setattr("cnl_engine.solvers.solving._LARGE_MARKET", 0)
-    monkeypatch.setattr("cnl_engine.solvers.search.heuristics._ENTRIES_PER_BATCH", 0)
-    market = random_market(seed, customers=900, sites=10) if seed % 4 else branching_market(seed, 900, 10)
-    result = solve(market, 3, gap=1e-6, threads=2)
-    assert_best(result, enumerated(market, 3) | {result.sites: market.captured(result.sites)})
+@cache
+def local_question(seed):
+    """Sites on a line, each of which matters to few of the customers."""
+    rng, market = np.random.default_rng(seed), random_market(seed, "mild", customers=120, sites=10)
+    places = 12 * rng.random((120, 1)) - 12 * rng.random(10)
+    market = replace(market, site_utility=market.site_utility / 3 + 3 - rng.choice([1, 4, 9]) * np.abs(places))
+    market = replace(market, dissimilarity=0.001) if seed % 4 == 3 else market
+    rules = random_rules(seed, 10) if seed % 3 else Rules()
+    new = (set(plan) for plan in subsets([site for site in range(10) if site not in rules.existing]) if len(plan) <= 4)
+    allowed = (tuple(sorted({*plan, *rules.existing})) for plan in new if obeys(plan, rules))
+    return market, rules, {plan: market.captured(plan) for plan in allowed}
+
+
+@pytest.mark.parametrize("seed", [*range(8), *range(9, 14), 15, 19, 23])
+def test_the_path_for_large_markets_equals_enumeration(seed, as_if_large, either_start):
+    market, rules, plans = local_question(seed)
+    for method in ("auto", "cutting-plane"):
+        assert_best(solve(market, 4, method, gap=1e-6, rules=rules, threads=2), plans)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_path_for_large_markets_holds_in_a_deep_tree(seed, as_if_large, poor_start):
+    result = solve(market := branching_market(seed), 4, gap=1e-6, threads=2)
+    assert result.nodes > 5
+    assert_best(result, enumerated(market, 4))
+
+
+@pytest.mark.parametrize("least_share", [3.0, 100.0])
+def test_the_bound_pays_for_the_pairs_that_are_left_out(least_share, as_if_large, monkeypatch):
+    """Site 1 is the best, by a little from everyone. Site 0 wins much of one customer."""
+    monkeypatch.setattr("cnl_engine.solvers.preparing._LEAST_SHARE", least_share)
+    utility = np.column_stack([np.where(np.arange(640), -np.inf, 0.0), np.full(640, -6.0)])
+    market = Market(np.ones(640), utility, np.zeros((640, 1)), [[1]] * 2, [[1]], 1)
+    result = solve(market, 1, gap=1e-3)
+    assert (result.sites, result.status) == ((1,), Status.OPTIMAL)
+    assert min(step.bound for step in result.history) >= 640 / (1 + np.exp(6))
 
 
 def test_no_cut_outlives_its_subtree(monkeypatch):
@@ -142,15 +154,15 @@ def test_no_cut_outlives_its_subtree(monkeypatch):
     values, checked = enumerated(market, 4), []
     restrict, solve_lp, node = Relaxation.restrict, Relaxation.solve, {}
 
-    def remember(lp, opened, free):
+    def remember(lp, opened, free, point):
         node.update(opened=opened, free=free.tolist())
-        restrict(lp, opened, free)
+        restrict(lp, opened, free, point)
 
     def check(lp):
         assert lp._highs.getNumRow() == len(lp.rows) + 1
         for rest in itertools.combinations(node["free"], 4 - len(node["opened"])):
             plan = sorted([*node["opened"], *rest])
-            heights = lp.rows[:, plan].sum(axis=1) + lp.rows[:, -1]
+            heights = lp.rows.at(np.isin(range(14), plan) * 1.0)
             lowest = sum(heights[lp.group == group].min() for group in np.unique(lp.group))
             assert lowest >= values[tuple(plan)] * (1 - 1e-9)
         checked.append(len(node["opened"]))
@@ -158,7 +170,7 @@ def test_no_cut_outlives_its_subtree(monkeypatch):
 
     monkeypatch.setattr(Relaxation, "restrict", remember)
     monkeypatch.setattr(Relaxation, "solve", check)
-    monkeypatch.setattr(tree, "_NODE_ROUNDS", 1)
+    monkeypatch.setattr("cnl_engine.solvers.methods.branch_and_cut.AT_A_NODE", Effort(1, 1, 0.3))
     solve(market, 4, "branch-and-cut", gap=1e-6, threads=1)
     assert any(later < earlier for earlier, later in itertools.pairwise(checked)), "The tree never backed up."
 
