@@ -19,6 +19,7 @@ from cnl_engine.solvers import warm_up
 def berlin(folder: Path, decay: float = 1.0, full_range_only: bool = False) -> Scenario:
     """Stations as sites. With `full_range_only` they are full-range stores, against the 446 of that size or larger."""
     sites, stores = (pd.read_csv(folder / f"{name}.csv") for name in ("candidates_stations", "stores"))
+    stores = stores.drop(columns="footprint_m2")
     if full_range_only:
         sites, stores = sites.assign(format="full-range"), stores[stores["format"].isin(["full-range", "hypermarket"])]
     return nested(read_scenario(folder / "demand.csv", sites, stores), decay, "district", "format")

@@ -30,16 +30,22 @@ def lidl_in_england(folder: Path, cutoff: float | None = _CUTOFF, copies: int = 
         areas[["lon", "lat"]] += np.random.default_rng(0).normal(0, _SCATTER, (len(areas), 2))
         demand = areas.assign(id=[f"P{row}" for row in areas.index], population=areas["population"] / copies)
     sites = pd.read_csv(folder / "candidates.csv").assign(format="discounter", size=1000)
-    return _lidl(read_scenario(demand, sites, folder / "stores.csv"), 0.5, 100).with_utility(cutoff=cutoff)
+    return _lidl(demand, sites, pd.read_csv(folder / "stores.csv"), 0.5, 100).with_utility(cutoff=cutoff)
 
 
 def lidl_in_berlin(folder: Path, open_sites: int) -> Scenario:
     sites = pd.read_csv(folder / "demand.csv")[["id", "lon", "lat", "district"]].assign(format="discounter")
-    return _lidl(read_scenario(folder / "demand.csv", sites, folder / "stores.csv"), 1.0, open_sites)
+    stores = pd.read_csv(folder / "stores.csv").drop(columns="footprint_m2")
+    return _lidl(folder / "demand.csv", sites, stores, 1.0, open_sites)
 
 
-def _lidl(scenario: Scenario, decay: float, open_sites: int) -> Scenario:
-    scenario = nested(scenario.with_own_stores("brand", ["Lidl"]), decay, "district", "format")
+def _lidl(
+    demand: Path | pd.DataFrame, sites: pd.DataFrame, stores: pd.DataFrame, decay: float, open_sites: int
+) -> Scenario:
+    is_ours = stores["brand"] == "Lidl"
+    scenario = nested(
+        read_scenario(demand, sites, stores[~is_ours], existing=stores[is_ours]), decay, "district", "format"
+    )
     return scenario.replace(convention="biogeme", open_sites=open_sites)
 
 

@@ -43,6 +43,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
     for n_top in ladder:
         before = search.bound
         if (bounded := bound(node, replace(AT_THE_ROOT, n_top=n_top))) is None:
+            search.trail.n_top = min(n_top, TOP_SITES[0])
             return []
         node, gain = bounded[0], search.gain
         liked = (
