@@ -17,7 +17,7 @@ from cnl_dashboard.panels.solving import (
     run_button,
     show_activity,
     site_count,
-    site_names,
+    some_site_names,
     stopping_rule,
 )
 from cnl_dashboard.text import markdown_text
@@ -59,7 +59,9 @@ with side:
             st.warning("A loss here rests on a plan that is not proven best. The true loss may differ.")
         show_chart(analyses.model_losses(comparison), f"Part of the CNL plan's {measure} that is lost")
         for loss in losses:
-            extra, missed = (site_names(scenario, scenario.site_ids(s)) for s in (loss.extra_sites, loss.missed_sites))
+            extra, missed = (
+                some_site_names(scenario, scenario.site_ids(s)) for s in (loss.extra_sites, loss.missed_sites)
+            )
             change = f"opens {extra or 'nothing'} in place of {missed or 'nothing'}" if extra or missed else "agrees"
             lost = f"{loss.loss_percent:.2f}% of the {measure} ({amount(loss.lost_demand)})"
             st.markdown(f"**{markdown_text(loss.label)}** {markdown_text(change)}, and loses {lost}.")

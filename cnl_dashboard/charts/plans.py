@@ -21,12 +21,13 @@ def ranked_sites(outcome: Outcome) -> pd.DataFrame:
 
 
 def site_demand(outcome: Outcome) -> go.Figure:
-    table = ranked_sites(outcome)
+    table = ranked_sites(outcome).head(2 * _MOST_BARS)
     series = {"From competitors": (table["from_competitors"], ORANGE)}
     for name, column, colour in (("From own stores", "from_own_stores", PINK), ("New demand", "new_demand", GREEN)):
         if table[column].sum() > 1e-9 * table["captured_demand"].sum():
             series[name] = table[column], colour
-    return bars(table["name"], series, "Demand")
+    largest = f" (the {len(table)} largest of {len(outcome.ids):,} sites)" if len(table) < len(outcome.ids) else ""
+    return bars(table["name"], series, f"Demand{largest}")
 
 
 def losses(outcome: Outcome, column: str | None) -> go.Figure:

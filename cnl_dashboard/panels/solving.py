@@ -1,6 +1,6 @@
 """Starting a solve, watching it, and saying what it found."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -29,6 +29,7 @@ from cnl_engine.solvers.result import BEST_GAP
 from cnl_engine.solvers.solving import ONE_CUSTOMER_METHODS, methods_that_apply
 
 _USUAL_SECONDS = 30
+_MOST_NAMES = 8
 _ON_PULP = ("cutting-plane", "paper", "direct-oa")
 _WHY_UNPROVEN = {
     Status.TIME_LIMIT: "The time ran out before a proof.",
@@ -80,8 +81,11 @@ def _head_start(workspace: Workspace) -> Result | tuple[int, ...] | None:
 
 
 def stopping_rule(workspace: Workspace) -> dict[str, Any]:
-    settings = workspace.scenario.settings
-    return {"gap": settings.gap, "time_limit": _USUAL_SECONDS if settings.time_limit is None else settings.time_limit}
+    return {"gap": workspace.scenario.settings.gap, "time_limit": _time_limit(workspace.scenario)}
+
+
+def _time_limit(scenario: Scenario) -> float:
+    return _USUAL_SECONDS if scenario.settings.time_limit is None else scenario.settings.time_limit
 
 
 def _solver_options(workspace: Workspace) -> dict[str, Any]:
@@ -181,6 +185,7 @@ def follow_solve(workspace: Workspace) -> MapView | None:
     """Live figures while the solver runs. Returns a map of its plan so far, or None when it is not running."""
     task = workspace.task("solve")
     scenario = task.subject or workspace.scenario
+    limit = _time_limit(scenario)
 
     def live_plan(updates: list[Any]) -> tuple[str, ...]:
         return scenario.site_ids(updates[-1].sites) if updates and isinstance(updates[-1], Progress) else ()
@@ -194,7 +199,8 @@ def follow_solve(workspace: Workspace) -> MapView | None:
         gain, bound = amount(last.net_gain), amount(last.bound - last.baseline)
         found = f"a net gain of {gain}" if last.baseline else f"{gain} captured"
         st.markdown(f"**{last.nearness}** so far: {found}, and no plan above {bound}.")
-        st.caption(markdown_text(site_names(scenario, live_plan(history))))
+        st.caption(f"It searches until the two meet, or for {limit:g} s.")
+        st.caption(markdown_text(some_site_names(scenario, live_plan(history))))
         st.plotly_chart(closing_bound(history, 200), config=CONFIG, key="live bound")
 
     return MapView(scenario, site_looks(scenario, live_plan(task.updates))) if follow(task, show, live_plan) else None
@@ -229,7 +235,7 @@ def _show_unproven(workspace: Workspace, result: Result) -> None:
     room = f"Another plan could win at most {amount(result.most_to_gain)} more demand, and there may be none."
     st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]} {room}", icon=":material/hourglass_top:")
     if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and result.method != "greedy":
-        hint = f"Goes on from where it stopped, for up to {stopping_rule(workspace)['time_limit']:g} s more."
+        hint = f"Goes on from where it stopped, for up to {_time_limit(workspace.scenario):g} s more."
         action_button(workspace, "Keep searching", go_on, icon=":material/play_arrow:", help=hint)
 
 
@@ -242,3 +248,9 @@ def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
 
 def site_names(scenario: Scenario, ids: Iterable[str]) -> str:
     return ", ".join(scenario.label(Facility("sites", id_)) for id_ in ids)
+
+
+def some_site_names(scenario: Scenario, ids: Sequence[str]) -> str:
+    """For a sentence, beside a map that shows them all."""
+    more = f" and {len(ids) - _MOST_NAMES:,} more" if len(ids) > _MOST_NAMES else ""
+    return site_names(scenario, ids[:_MOST_NAMES]) + more

@@ -1,0 +1,41 @@
+import itertools
+from types import SimpleNamespace
+
+import pytest
+
+from cnl_dashboard.jobs import work
+from cnl_dashboard.panels.solving import stopping_rule
+from tests.chains import Chain
+
+
+def after(checks):
+    calls = itertools.count()
+    return lambda: next(calls) >= checks
+
+
+def test_the_dashboard_stops_after_30_seconds_unless_told_otherwise(town):
+    scenarios = (town.with_settings(time_limit=limit) for limit in (None, 0, 600))
+    assert [stopping_rule(SimpleNamespace(scenario=one))["time_limit"] for one in scenarios] == [30, 0, 600]
+
+
+def test_searching_on_adds_up_the_time_and_never_loses_ground():
+    scenario = Chain.random(0, (200, 40, 3, 6), open_sites=8, decay=2).scenario()
+    results = [work.solve(scenario, lambda _: None, after(25), gap=0).result]
+    for cancel in (after(0), after(3), lambda: False):
+        results.append(work.keep_searching(scenario, lambda _: None, cancel, results[-1], gap=0).result)
+    assert [result.proven for result in results] == [False, False, False, True]
+    assert results[-1].captured == pytest.approx(scenario.solve(gap=0).captured)
+    for earlier, later in itertools.pairwise(results):
+        assert later.seconds >= earlier.seconds and later.most_to_gain <= earlier.most_to_gain + 1e-9
+    steps = results[-1].history
+    assert steps[0] == results[0].history[0]
+    assert all(a.seconds <= b.seconds and a.bound >= b.bound - 1e-9 for a, b in itertools.pairwise(steps))
+
+
+def test_a_comparison_reports_each_loss_as_soon_as_it_is_known():
+    chain, updates = Chain.random(1), []
+    work.compare(chain.scenario(), updates.append, lambda: False)
+    last = updates[-1]
+    assert list(last.captured) == ["CNL", "MNL", "NL by district"]
+    assert last.baseline == pytest.approx(chain.captured())
+    assert last.captured["MNL"] == pytest.approx(chain.captured(chain.simpler_models()["MNL"].best()[0]))
