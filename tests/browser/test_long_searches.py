@@ -10,7 +10,7 @@ def test_a_search_that_ran_out_of_time_says_what_is_left_and_goes_on(app):
     found, (plan, gain) = float(app.metric("Net gain").replace(",", "")), chain.best()
     assert found + float(left.replace(",", "")) >= gain - 1
     app.button("Settings").click()
-    app.fill("Time limit (seconds)", "")
+    app.fill("Time limit (seconds)", 30)
     app.page.keyboard.press("Escape")
     app.run("Keep searching", "Proven best")
     assert app.metric("Net gain") == f"{gain:,.0f}"
