@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ class Constraints:
     sites: Ints
     limit: int
     rows: Rows
+    spending: Floats | None  # each candidate's part of the budget, if that binds
 
     @classmethod
     def of(cls, rules: Rules, n_sites: int, open_sites: int) -> "Constraints":
@@ -38,9 +39,11 @@ class Constraints:
         sites = np.flatnonzero(is_free)
         rows = Rows(rows.count, rows.site, rows.value, room).renumbered(sites, n_sites)
         binding = room + np.bincount(rows.row, np.minimum(rows.value, 0.0), len(rows)) < 0
+        has_budget = rules.budget is not None and rules.cost is not None and binding[0]
+        spending = -rows.value[: len(sites)] if has_budget else None
         rows = rows.only(binding)
         limit = min(open_sites - len(required), len(sites), _most_that_fit(rows, len(sites)))
-        return cls(tuple(sorted(fixed)), sites, limit, rows)
+        return cls(tuple(sorted(fixed)), sites, limit, rows, spending)
 
     @property
     def everything(self) -> Ints:
@@ -53,10 +56,17 @@ class Constraints:
 
     @cached_property
     def strain(self) -> Floats:
-        """The largest part of a budget, a quota or a conflict that each candidate uses up."""
+        """The part of the budget that each candidate uses up; or else its largest part of a quota or a conflict."""
+        if self.spending is not None:
+            return self.spending
         strain = np.zeros(len(self.sites))
         np.maximum.at(strain, self.rows.site, -self.rows.value / np.maximum(self.rows.constant, 1e-9)[self.rows.row])
         return strain
+
+    @cached_property
+    def without_budget(self) -> "Constraints":
+        is_kept = np.arange(len(self.rows)) >= (self.spending is not None)
+        return replace(self, rows=self.rows.only(is_kept), spending=None)
 
     def market_sites(self, plan: Sequence[int]) -> tuple[int, ...]:
         return tuple(sorted([*self.fixed, *self.sites[list(plan)].tolist()]))
@@ -100,11 +110,12 @@ class Constraints:
 
 
 def _rows(rules: Rules, cliques: list[list[int]]) -> Rows:
-    """Over all the market's sites."""
-    rows: list[tuple[Sequence[int], float | Floats, float]] = [(clique, -1.0, 1.0) for clique in cliques]
+    """Over all the market's sites, with the budget first."""
+    rows: list[tuple[Sequence[int], float | Floats, float]] = []
     if rules.budget is not None and rules.cost is not None:
         unit = rules.budget or 1.0
         rows.append((range(len(rules.cost)), -np.array(rules.cost) / unit, rules.budget / unit * (1 + BUDGET_ROUNDING)))
+    rows += [(clique, -1.0, 1.0) for clique in cliques]
     for quota in rules.quotas:
         rows += [(quota.sites, 1.0, -quota.at_least)] if quota.at_least else []
         rows += [(quota.sites, -1.0, quota.at_most)] if quota.at_most is not None else []

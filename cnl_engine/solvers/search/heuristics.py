@@ -10,6 +10,7 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.cuts.bounds import LinearBound
 from cnl_engine.solvers.rules.constraints import Constraints
 from cnl_engine.solvers.search.state import Search
+from cnl_engine.solvers.search.trading import is_worth_trading, trade
 
 if TYPE_CHECKING:
     from cnl_engine.solvers.cuts.gains import Gains
@@ -20,6 +21,7 @@ _LAZY_BATCH = 16
 _NEIGHBOURS, _NEIGHBOURS_UNDER_RULES, _NEWCOMERS = 12, 24, 4
 _FEW_CANDIDATES = 120  # up to here, against all
 _SURE = 0.85  # the x of a site that swaps leave alone after rounding
+_FRESH_STARTS = 6
 _REBUILT = 5  # open sites that may move when another is forced in
 
 
@@ -107,6 +109,8 @@ def improve(
         )
         if newcomers is candidates:
             break
+    if is_worth_trading(search, plan):
+        trade(gains, search, plan, candidates)
 
 
 def _swap(
@@ -160,6 +164,13 @@ def round_and_improve(gains: "Gains", search: Search, x: Floats, among: Ints | N
         improve(
             gains, search, plan, among, [site for site in plan if x[site] > _SURE] if len(plan) >= MANY_SITES else []
         )
+
+
+def round_at_random(gains: "Gains", search: Search, x: Floats, among: Ints, rng: np.random.Generator) -> None:
+    """Plans that use up a budget well lie far apart, so it pays to start afresh."""
+    for _ in range(_FRESH_STARTS):
+        if search.constraints.allows(plan := rounded(search, x / (1 - rng.random(len(x))))):
+            improve(gains, search, plan, among)
 
 
 def rebuild(gains: "Gains", search: Search, x: Floats, among: Ints, trials: int, rng: np.random.Generator) -> None:

@@ -4,11 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from cnl_engine.model.utility import Floats, sums_by
+from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.solvers.cuts.gains import Gains
-from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild, round_and_improve, rounded
+from cnl_engine.solvers.search.heuristics import (
+    MANY_SITES,
+    improve,
+    rebuild,
+    round_and_improve,
+    round_at_random,
+    rounded,
+)
 from cnl_engine.solvers.search.relaxation import Cuts
 from cnl_engine.solvers.search.state import Search
+from cnl_engine.solvers.search.trading import is_worth_trading
 from cnl_engine.solvers.search.tree import AT_THE_ROOT, Effort, Explorer, Node, Undecided
 
 TOP_SITES = (3, 5)  # of the enumerated cut
@@ -55,8 +63,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
             search.trail.n_top = n_top
             round_and_improve(gains, search, node.point, liked)
         if not is_rebuilt and (not has_paid or n_top == ladder[-1]):
-            rebuild(gains, search, node.point, liked, max(len(search.plan), _FEWEST_TRIALS), np.random.default_rng(0))
-            improve(gains, search, search.plan)
+            _look_further(search, gains, node.point, liked)
             is_rebuilt = True
     if search.gain > gain:
         bounded = bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))
@@ -69,6 +76,15 @@ def first_point(search: Search) -> Floats:
     """The best plan, or the point at which an earlier solve ended."""
     sites, earlier = search.constraints.sites, search.trail.point
     return np.isin(np.arange(len(sites)), search.plan) * 1.0 if earlier is None else earlier[sites]
+
+
+def _look_further(search: Search, gains: Gains, x: Floats, liked: Ints) -> None:
+    rng = np.random.default_rng(0)
+    if is_worth_trading(search, search.plan):
+        round_at_random(gains, search, x, liked, rng)
+    else:
+        rebuild(gains, search, x, liked, max(len(search.plan), _FEWEST_TRIALS), rng)
+    improve(gains, search, search.plan)
 
 
 def _collect(search: Search, explorer: Explorer) -> None:
