@@ -42,6 +42,8 @@ def as_if_large(monkeypatch):
         "search.root._FEWEST_TRIALS": 3,
         "search.heuristics._FEW_CANDIDATES": 0,
         "search.heuristics.MANY_SITES": 2,
+        "search.trading._FEWEST_SITES": 1,
+        "search.heuristics._FRESH_STARTS": 2,
         "methods.branch_and_cut._LARGE": 0,
         "methods.branch_and_cut._WORTH_THREADS": 0,
         "methods.branch_and_cut.MANY_SITES": 2,

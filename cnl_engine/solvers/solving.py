@@ -63,6 +63,7 @@ def solve(
     earlier = None
     if isinstance(start, Result):
         earlier, start = vars(start).get("_trail"), [site for site in start.sites if site < market.n_sites]
+    earlier = None if method == "greedy" else earlier
     wanted = None if start is None else set(checks.checked_indices("start", start, market.n_sites))
     threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
     options = Options(max(gap, SMALLEST_GAP), time_limit, progress, cancel, solver, submodular_cuts, threads, objective)

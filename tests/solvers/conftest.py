@@ -12,7 +12,7 @@ def poor_start(monkeypatch):
     monkeypatch.setattr("cnl_engine.solvers.preparing.first_plan", start_from_the_seed)
     monkeypatch.setattr("cnl_engine.solvers.search.root.rounded", lambda search, _: search.plan)
     for module, names in {
-        "search.root": ("improve", "rebuild", "round_and_improve"),
+        "search.root": ("improve", "rebuild", "round_and_improve", "round_at_random"),
         "methods.branch_and_cut": ("improve", "rebuild"),
         "methods.cutting_plane": ("round_and_improve",),
     }.items():

@@ -200,3 +200,10 @@ def test_greedy_with_swaps_leaves_the_trap_of_the_central_site():
     market = Market([1, 1], [[5, never, 1], [never, 5, 1]], [[0], [0]], [[1]] * 3, [[1]], 1)
     assert solve(market, 1, "greedy").sites == (2,)
     assert solve(market, 2, "greedy").sites == (0, 1)
+
+
+def test_under_a_budget_two_sites_give_way_to_two_others():
+    """Each site wins half of its own customer. Greedy takes 0 and 3, and no single swap fits or helps."""
+    demand, cost = [24, 14, 14, 2, *[100] * 4], [7, 5, 5, 3, *[1] * 4]
+    market = Market(demand, np.where(np.eye(8), 0, -np.inf), [[0]] * 8, [[1]] * 8, [[1]], 1)
+    assert solve(market, 8, "greedy", rules=Rules(cost=cost, budget=14)).sites == (1, 2, 4, 5, 6, 7)

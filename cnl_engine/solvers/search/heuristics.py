@@ -66,11 +66,11 @@ def first_plan(
     constraints = search.constraints
     search.gain = gains.value(search.plan)
     _bound_by_submodularity(gains, search, [])
-    starts: list[tuple[Sequence[int], Floats | None]] = [(seed, None)]
+    starts: list[tuple[Sequence[int], Floats | None]] = []
     if start is not None and constraints.allows(start):
-        starts.insert(0, (start, None))
-    if constraints.rows:
-        starts.append((seed, constraints.strain + 1e-3))
+        starts.append((start, None))
+    if not starts or search.trail.point is None:  # else an earlier solve's plan and point are the better guide
+        starts += [(seed, None), (seed, constraints.strain + 1e-3)] if constraints.rows else [(seed, None)]
     plans = []
     for sites, price in starts:
         plans.append(grow(gains, constraints, sites, search.candidates, checkpoint, price))

@@ -21,6 +21,8 @@ from cnl_engine.solvers.search.tree import AT_THE_ROOT, Effort, Explorer, Node, 
 
 TOP_SITES = (3, 5)  # of the enumerated cut
 _PAYS = 0.25  # the part of the gap that it must close
+_WORTH_THINNING = 1000  # candidates, from which even a second solve starts with the cheap cut
+_WARM_STEP = 0.1  # the first LPs know too little to be followed far from an earlier solve's point
 _LIKED = 0.01  # the x from which a site is tried in swaps
 _FEWEST_TRIALS, _WORTH_REBUILDING = 30, 200  # the latter in candidates
 
@@ -46,14 +48,16 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
         return bounded
 
     node = Node([], search.candidates, search.bound, first_point(search), Cuts.none())
-    ladder = [n_top for n_top in (0, *TOP_SITES) if n_top >= search.trail.n_top] if has_many else [0]
+    first_top = search.trail.n_top if len(search.candidates) < _WORTH_THINNING else 0
+    ladder = [n_top for n_top in (0, *TOP_SITES) if n_top >= first_top] if has_many else [0]
+    effort = AT_THE_ROOT if search.trail.point is None else replace(AT_THE_ROOT, first_step=_WARM_STEP)
     is_rebuilt = not has_many and len(search.candidates) < _WORTH_REBUILDING
     for n_top in ladder:
         before = search.bound
-        if (bounded := bound(node, replace(AT_THE_ROOT, n_top=n_top))) is None:
+        if (bounded := bound(node, replace(effort, n_top=n_top))) is None:
             search.trail.n_top = min(n_top, TOP_SITES[0])
             return []
-        node, gain = bounded[0], search.gain
+        node, gain, effort = bounded[0], search.gain, AT_THE_ROOT
         liked = (
             search.candidates[node.point[search.candidates] > _LIKED]
             if not is_rebuilt or has_many

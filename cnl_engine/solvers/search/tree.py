@@ -13,7 +13,7 @@ from cnl_engine.solvers.search.state import Search
 from cnl_engine.solvers.search.trail import Waiting
 
 # Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
-STEP, _FIRST_STEP = 0.4, 0.3
+STEP, _INHERITED_STEP, _GROWTH = 0.4, 0.3, 1.3
 _FEW_FREE = 40
 _PATIENCE = 2  # solves for which a cut stays without carrying weight
 
@@ -25,6 +25,7 @@ class Effort:
     least: int
     most: int
     stall: float
+    first_step: float = STEP  # later steps grow to STEP
     n_top: int = 0  # of the enumerated cut
     looks_first: bool = False  # at what the parent's cuts say, before any pass over the customers
 
@@ -133,7 +134,7 @@ class Explorer:
         linear = LinearBound.of(total.constant + total.coefficients[opened].sum(), total.coefficients[free], slots)
         kept = linear.if_open > self._target
         self.discarded = max(self.discarded, min(node.bound, linear.if_open.max(initial=-np.inf, where=~kept)))
-        point = node.point + _FIRST_STEP * (x - node.point)
+        point = node.point + _INHERITED_STEP * (x - node.point)
         return Node(opened, free[kept], min(node.bound, linear.value), point, self._lp.held())
 
     def _cut(self, node: Node, undecided: Undecided, effort: Effort, on_round: Callable[[Node], None]) -> Node:
@@ -153,7 +154,7 @@ class Explorer:
             if solved is None:
                 break
             x, total = solved
-            point = point + STEP * (x - point)
+            point = point + min(effort.first_step * _GROWTH**round_, STEP) * (x - point)
             linear = LinearBound.of(total.constant + total.coefficients[opened].sum(), total.coefficients[free], slots)
             previous, last, bound = last if not node.cuts.rows else bound, linear.value, min(bound, linear.value)
             chosen = free[x[free] > 0.5]
