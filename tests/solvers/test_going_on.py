@@ -51,7 +51,16 @@ def test_it_does_not_start_again(poor_start, monkeypatch):
     assert all(later.history[0].bound <= earlier.bound for earlier, later in itertools.pairwise(results))
 
 
-@pytest.mark.parametrize("edit", ["demand", "sigma", "more sites", "a lifted ban", "a lifted budget", "no costs"])
+def stopped_at_the_last_check(**question):
+    counted, calls = itertools.count(), itertools.count(1)
+    solve(**question, threads=1, cancel=lambda: next(counted) < 0)
+    checks = next(counted)
+    return solve(**question, threads=1, cancel=lambda: next(calls) >= checks)
+
+
+@pytest.mark.parametrize(
+    "edit", ["demand", "sigma", "more sites", "a lifted ban", "a lifted budget", "no costs", "a tighter gap"]
+)
 def test_no_bound_is_carried_over_to_another_question(edit):
     best = max(values(), key=values().get)
     before = {
@@ -61,11 +70,21 @@ def test_no_bound_is_carried_over_to_another_question(edit):
         "a lifted ban": {"rules": Rules(forbidden=best[:1])},
         "a lifted budget": {"rules": Rules(cost=np.isin(range(14), best) * 1.0, budget=2)},
         "no costs": {"objective": Profit(1, 8)},
+        "a tighter gap": {"gap": 0.005},
     }[edit]
-    seen = []
-    asked = {"market": MARKET, "open_sites": 4, "gap": 1e-6} | before
-    first = solve(**asked, progress=seen.append, cancel=lambda: bool(seen))
-    assert not first.proven
+    first = stopped_at_the_last_check(**{"market": MARKET, "open_sites": 4, "gap": 1e-6} | before)
+    assert not first.proven and len(first.stages) > 1
     second = solve(MARKET, 4, gap=1e-6, start=first)
     assert second.sites == best
     assert second.history[0].bound == solve(MARKET, 4, gap=1e-6, start=first.sites).history[0].bound
+
+
+def test_plans_given_up_as_too_small_a_gain_still_count_in_the_bound(poor_start):
+    best, missed = max(values().values()), 0
+    for gap in (0.01, 0.02, 0.03, 0.04):
+        result = stopped_at_the_last_check(market=MARKET, open_sites=4, gap=gap)
+        result = solve(MARKET, 4, gap=gap, start=result)
+        assert result.proven and result.bound >= best
+        assert result.bound == pytest.approx(solve(MARKET, 4, gap=gap).bound, rel=gap / 10)
+        missed += result.captured < best
+    assert missed

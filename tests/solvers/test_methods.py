@@ -148,6 +148,25 @@ def test_the_bound_pays_for_the_pairs_that_are_left_out(least_share, as_if_large
     assert min(step.bound for step in result.history) >= 640 / (1 + np.exp(6))
 
 
+def with_a_far_crowd(demand, near_utility, far_utility):
+    """A few customers, and 640 more with a demand of 1 each. One competitor has the utility 0."""
+    utility = np.vstack([near_utility, np.tile(far_utility, (640, 1))])
+    return Market([*demand, *[1] * 640], utility, np.zeros((len(utility), 1)), [[1]] * utility.shape[1], [[1]], 1)
+
+
+def test_a_plan_that_is_best_only_by_what_is_left_out_stays_under_the_bound(as_if_large):
+    market = with_a_far_crowd([1, 1, 0.998, 0.998], np.where(np.eye(4), 0, -np.inf), [-np.inf, -np.inf, -11.5, -11.5])
+    result = solve(market, 2, gap=0.1)
+    assert result.captured < market.captured([2, 3]) <= result.bound
+
+
+@pytest.mark.parametrize("shared", np.linspace(0.02, 0.035, 6))
+def test_what_is_left_out_counts_against_the_gap(shared, as_if_large):
+    market = with_a_far_crowd([1, 1, shared], [[0, -np.inf], [-np.inf, 0], [0, 0]], [-13, -13])
+    result = solve(market, 2, gap=0.01)
+    assert result.proven and result.gap <= 0.01
+
+
 def test_no_cut_outlives_its_subtree(monkeypatch):
     """At each LP, the cuts that it holds must overestimate every plan of the node that it stands for."""
     market = branching_market(0)

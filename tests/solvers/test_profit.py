@@ -57,12 +57,21 @@ def test_a_tree_finds_how_many_sites_pay(seed, poor_start):
         ([101, 0, 61], Rules(), (1,), 40),
         (101, Rules(required=[1]), (1,), 40 - 101),
         (101, Rules(quotas=[([1, 2], 1, None)]), (2,), 60 - 101),
+        ([101, 70, 101], Rules(quotas=[([1, 2], 1, None)]), (1,), 40 - 70),
     ],
 )
-def test_fewer_sites_or_none_may_be_best_and_rules_may_force_a_loss(cost, rules, sites, profit):
+def test_fewer_sites_or_none_may_be_best_and_rules_may_force_a_loss(cost, rules, sites, profit, either_start):
     result = solve(APART, 3, rules=rules, objective=Profit(margin=2, site_cost=cost))
     assert (result.sites, result.verdict) == (sites, "Proven best")
     assert (result.profit, result.bound) == pytest.approx((profit, profit), abs=0.01)
+
+
+def test_a_plan_that_no_added_site_improves_need_not_be_the_best():
+    """Greedy takes the central site, for 2 × 0.9 − 0.95. The other two make 2 × (1 − 0.5)."""
+    central = np.log(9)
+    market = Market([1, 1], [[30, -np.inf, central], [-np.inf, 30, central]], [[0], [0]], [[1]] * 3, [[1]], 1)
+    result = solve(market, 3, objective=Profit(1, [0.5, 0.5, 0.95]))
+    assert (result.sites, result.profit) == ((0, 1), pytest.approx(1))
 
 
 def test_own_stores_cost_too_and_the_gap_is_on_what_is_added():
