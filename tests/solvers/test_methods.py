@@ -160,9 +160,11 @@ def test_a_plan_that_is_best_only_by_what_is_left_out_stays_under_the_bound(as_i
     assert result.captured < market.captured([2, 3]) <= result.bound
 
 
-@pytest.mark.parametrize("shared", np.linspace(0.02, 0.035, 6))
-def test_what_is_left_out_counts_against_the_gap(shared, as_if_large):
-    market = with_a_far_crowd([1, 1, shared], [[0, -np.inf], [-np.inf, 0], [0, 0]], [-13, -13])
+@pytest.mark.parametrize("third", np.linspace(0.02, 0.035, 6))
+def test_what_is_left_out_counts_against_the_gap(third, as_if_large):
+    """The first bound is the plan plus the third site, which here uses up about all of the gap."""
+    reaches = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1]])
+    market = with_a_far_crowd([1, 1, 1, third], np.where(reaches, 0, -np.inf), [-np.inf, -np.inf, -12])
     result = solve(market, 2, gap=0.01)
     assert result.proven and result.gap <= 0.01
 
