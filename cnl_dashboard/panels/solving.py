@@ -199,7 +199,7 @@ def follow_solve(workspace: Workspace) -> MapView | None:
         gain, bound = amount(last.net_gain), amount(last.bound - last.baseline)
         found = f"a net gain of {gain}" if last.baseline else f"{gain} captured"
         st.markdown(f"**{last.nearness}** so far: {found}, and no plan above {bound}.")
-        st.caption(f"It searches until the two meet, or for {limit:g} s.")
+        st.caption(f"It stops when the two meet, or after {limit:g} s of searching.")
         st.caption(markdown_text(some_site_names(scenario, live_plan(history))))
         st.plotly_chart(closing_bound(history, 200), config=CONFIG, key="live bound")
 

@@ -79,6 +79,7 @@ def _go_on(search: Search, gains: "Gains", start: list[int], earlier: Trail) -> 
     search.offer(start, gains.value(start))
     search.bound, search.discarded, search.candidates = earlier.bound, earlier.discarded, earlier.candidates
     search.nodes, search.trail.frontier = earlier.nodes, earlier.frontier
+    search.trail.has_looked_further = earlier.has_looked_further
     search.report()
 
 

@@ -51,6 +51,13 @@ def test_it_does_not_start_again(poor_start, monkeypatch):
     assert all(later.history[0].bound <= earlier.bound for earlier, later in itertools.pairwise(results))
 
 
+def test_short_searches_get_past_a_long_hunt_for_better_plans(monkeypatch):
+    monkeypatch.setattr("cnl_engine.solvers.search.root._WORTH_REBUILDING", 0)
+    monkeypatch.setattr("cnl_engine.solvers.search.root._FEWEST_TRIALS", 10_000)
+    first = stopped(300)
+    assert first.nodes == 0 and stopped(300, first).nodes > 0
+
+
 def stopped_at_the_last_check(**question):
     counted, calls = itertools.count(), itertools.count(1)
     solve(**question, threads=1, cancel=lambda: next(counted) < 0)

@@ -83,7 +83,10 @@ def first_point(search: Search) -> Floats:
 
 
 def _look_further(search: Search, gains: Gains, x: Floats, liked: Ints) -> None:
-    rng = np.random.default_rng(0)
+    """Once only, or short searches that go on from one another would never get past it."""
+    if search.trail.has_looked_further:
+        return
+    search.trail.has_looked_further, rng = True, np.random.default_rng(0)
     if is_worth_trading(search, search.plan):
         round_at_random(gains, search, x, liked, rng)
     else:

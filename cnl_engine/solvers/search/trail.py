@@ -31,5 +31,6 @@ class Trail:
     discarded: float = -np.inf
     candidates: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     frontier: list[Waiting] = field(default_factory=list)  # empty until the root is done
+    has_looked_further: bool = False  # for better plans at the root, if only in part
     plan: list[int] = field(default_factory=list)
     nodes: int = 0
