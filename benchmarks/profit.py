@@ -58,7 +58,7 @@ def profit(run: Run) -> None:
     folder, limit = run.folder("profit"), 3 * run.time_limit
     published = pd.read_csv(folder / "published.csv").sort_values("seconds", ignore_index=True)
     paths = {name: folder / f"{name}.txt" for name in published["instance"]}
-    ours = run.records("profit", {name: partial(_by_us, path, 10 * limit) for name, path in paths.items()})
+    ours = run.records("profit", {name: partial(_by_us, path, 20 * limit) for name, path in paths.items()})
     theirs = run.records("profit", {f"{name} {limit}": partial(_by_highs, path, limit) for name, path in paths.items()})
     table = published.assign(ours=ours["seconds"], gap=ours["gap"], highs=theirs["seconds"].where(theirs["proven"]))
     run.table(f"Seconds: published, ours, and theirs on HiGHS within {limit:g} s", table)

@@ -47,6 +47,8 @@ def as_if_large(monkeypatch):
         "methods.branch_and_cut._LARGE": 0,
         "methods.branch_and_cut._WORTH_THREADS": 0,
         "methods.branch_and_cut.MANY_SITES": 2,
+        "methods.branch_and_cut._WORTH_A_DISPUTE": 2,
+        "methods.branch_and_cut._AGREED": 0.2,
         "methods.cutting_plane.MANY_SITES": 0,
     }.items():
         monkeypatch.setattr(f"cnl_engine.solvers.{name}", value)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from cnl_engine import InputError, Market, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers.methods import branch_and_cut
 from cnl_engine.solvers.search.relaxation import Relaxation
 from cnl_engine.solvers.search.tree import Effort
 from tests.markets import branching_market, random_market, random_rules
@@ -194,6 +195,22 @@ def test_no_cut_outlives_its_subtree(monkeypatch):
     monkeypatch.setattr("cnl_engine.solvers.methods.branch_and_cut.AT_A_NODE", Effort(1, 1, 0.3))
     solve(market, 4, "branch-and-cut", gap=1e-6, threads=1)
     assert any(later < earlier for earlier, later in itertools.pairwise(checked)), "The tree never backed up."
+
+
+def test_a_dive_among_the_disputed_sites_finds_their_best_plan_and_proves_nothing(poor_start, monkeypatch):
+    values, found = enumerated(market := branching_market(0), 4), []
+    worst, explore_root = min(values, key=values.get), branch_and_cut.explore_root
+
+    def dive_first(search, gains, explorer):
+        search.offer(worst, gains.value(worst))
+        branch_and_cut._dive_where_disputed(search, explorer, np.where(np.isin(range(14), worst[:2]), 1.0, 0.2))
+        found.extend(sorted(search.plan))
+        return explore_root(search, gains, explorer)
+
+    monkeypatch.setattr(branch_and_cut, "explore_root", dive_first)
+    assert_best(solve(market, 4, gap=1e-6), values)
+    assert tuple(found) == max((plan for plan in values if set(worst[:2]) < set(plan)), key=values.get)
+    assert values[tuple(found)] < max(values.values())
 
 
 def test_the_number_of_threads_does_not_change_the_search():

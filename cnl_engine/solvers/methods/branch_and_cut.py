@@ -14,6 +14,7 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
+from cnl_engine.model.utility import Floats
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild
 from cnl_engine.solvers.search.relaxation import Cuts
@@ -31,6 +32,8 @@ _MOST_TERMS = 40_000_000  # in the waiting nodes' cuts, at 16 bytes each; furthe
 # past the last figure a second copy of the state would cost too much memory, so the threads share each pass.
 _WORTH_THREADS, _LARGE, _TOO_LARGE_TO_COPY = 1500, 60_000, 700_000
 _NODES_A_TRIAL = 8
+_WORTH_A_DISPUTE, _DISPUTED_DIVE = 32, 200  # nodes of the tree before that dive, and in it
+_AGREED, _DISPUTED = 0.9, 0.02  # the least x of such sites
 
 
 @dataclass(frozen=True)
@@ -96,9 +99,11 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             dives = _run_batch(
                 search, gains, explorers, batch, effort, depth if len(frontier.heap) < _MOST_WAITING else _DEEP_DIVE
             )
-            point, batch = batch[0].point, []
+            point, batch, nodes_before = batch[0].point, [], search.nodes
             _collect(search, gains, dives, frontier)
             if len(search.plan) >= MANY_SITES:
+                if nodes_before < _WORTH_A_DISPUTE <= search.nodes and frontier.bound > search.target:
+                    _dive_where_disputed(search, explorers[0], point)
                 rebuild(
                     gains, search, point, search.candidates, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng
                 )
@@ -107,6 +112,16 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
         raise
     search.tighten(frontier.bound)
     trail.frontier = []
+
+
+def _dive_where_disputed(search: Search, explorer: Explorer, x: Floats) -> None:
+    """Keep the sites that the best plan and the LP agree on, and search the rest. This proves nothing."""
+    agreed = [site for site in search.plan if x[site] > _AGREED]
+    if 2 * len(agreed) >= len(search.plan):
+        disputed = np.setdiff1d(np.union1d(search.plan, np.flatnonzero(x > _DISPUTED)), agreed)
+        node = Node(agreed, disputed, search.bound, x, Cuts.none())
+        dive = _dive(explorer, node, _DISPUTED_DIVE, AT_A_NODE, search.checkpoint, threading.Event())
+        search.offer(dive.plan, dive.gain)
 
 
 def _run_batch(
