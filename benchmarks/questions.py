@@ -1,4 +1,4 @@
-"""Twelve questions about Berlin and Chicago, with up to 2,155 candidates and 100 sites."""
+"""Twelve questions about Berlin and Chicago, with up to 2,172 candidates and 100 sites."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -70,13 +70,13 @@ QUESTIONS = {
     "berlin-540-r100": Question("berlin", 100, 1, 410_394.48),
     "chicago-195-r40": Question("chicago", 40, 1, 777_216.25, at_stations=True),
     "chicago-2k-r10": Question("chicago", 10, 1, 345_878.94),
-    "chicago-2k-r25": Question("chicago", 25, 1, 666_318.32),
-    "chicago-2k-r50": Question("chicago", 50, 1, 1_012_923.80),
+    "chicago-2k-r25": Question("chicago", 25, 1, 666_364.16),
+    "chicago-2k-r50": Question("chicago", 50, 1, 1_013_342.27),
     "chicago-2k-flat-r10": Question("chicago", 10, 0.3, 260_971.89),
     "chicago-2k-huff-r20": Question("chicago", 20, 2, 550_922.54, is_power=True),
     "chicago-2k-spaced-r15": Question("chicago", 15, 0.5, 391_904.68, spacing_km=3),
     "chicago-sizes-b12": replace(_SIZED, best_known=394_569.04, budget=12),
-    "chicago-sizes-b30": replace(_SIZED, best_known=792_883.16, budget=30),
+    "chicago-sizes-b30": replace(_SIZED, best_known=793_818.74, budget=30),
 }
 
 
