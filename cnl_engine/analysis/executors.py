@@ -146,24 +146,44 @@ def _start_worker(pids: "multiprocessing.queues.SimpleQueue[int]") -> None:
 
 
 class _DaskCluster(Executor):
-    """Once the scheduler is gone, each further case fails with that reason, and the finished ones are kept."""
+    """Once the scheduler is gone, each unfinished case fails with that reason, and the finished ones are kept."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._executor = client.get_executor(pure=False)
 
     def submit(self, work: Callable[..., Value], /, *arguments: Any, **options: Any) -> Future[Value]:
+        answer: Future[Value] = Future()
         try:
-            if self._client.status == "running":
-                return self._executor.submit(work, *arguments, **options)
+            if self._is_connected():
+                sent = self._executor.submit(work, *arguments, **options)
+                answer.add_done_callback(lambda _: answer.cancelled() and sent.cancel())
+                threading.Thread(target=self._relay, args=(sent, answer), daemon=True).start()
+                return answer
         except Exception:
-            if self._client.status == "running":
+            if self._is_connected():
                 raise
-        failed: Future[Value] = Future()
-        failed.set_exception(
-            SolverError(f"The Dask scheduler at {self._address} was lost. Start it and run this again.")
-        )
-        return failed
+        answer.set_exception(self._lost())
+        return answer
+
+    def _relay(self, sent: Future[Value], answer: Future[Value]) -> None:
+        """Dask's own future never ends if the scheduler goes while its result is being fetched."""
+        while not sent.done() and self._is_connected():
+            wait([sent], timeout=0.2)
+        if not answer.set_running_or_notify_cancel():
+            return
+        if not sent.done() or sent.cancelled():
+            answer.set_exception(BrokenExecutor() if self._is_connected() else self._lost())
+        elif (error := sent.exception()) is not None:
+            answer.set_exception(error)
+        else:
+            answer.set_result(sent.result())
+
+    def _is_connected(self) -> bool:
+        return self._client.status == "running"
+
+    def _lost(self) -> SolverError:
+        return SolverError(f"The Dask scheduler at {self._address} was lost. Start it and run this again.")
 
 
 @contextmanager

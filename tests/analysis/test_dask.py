@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,6 +12,7 @@ from distributed import Client
 
 from cnl_engine import SolverError
 from cnl_engine.analysis import open_executor, share_curve, sweep, sweep_cases
+from cnl_engine.analysis.executors import _DaskCluster
 
 ROOT = Path(__file__).parents[2]
 SWEEP = [sys.executable, "-m", "cnl_engine.cli.main", "sweep", "--sample", "--json"]
@@ -55,10 +57,23 @@ def test_losing_the_scheduler_keeps_the_finished_cases_and_names_the_cause(sampl
         while process.poll() is None and not (out.exists() and out.stat().st_size):
             time.sleep(0.005)
         cluster.scheduler.kill()
-        printed, messages = process.communicate()
+        try:
+            printed, messages = process.communicate(timeout=120)
+        finally:
+            process.kill()
         with pytest.raises(SolverError, match="was lost"):
             share_curve(sample.market(), 2, executor=executor)
     assert (process.returncode, "Traceback" in messages) == (1, False), messages
     swept = json.loads(printed)
     assert 0 < len(swept["cases"]) == 180 - len(swept["failures"]) < 180
     assert all(f"scheduler at {cluster.address} was lost" in failure["error"] for failure in swept["failures"])
+
+
+def test_a_result_that_is_lost_with_the_scheduler_is_not_waited_for():
+    never = SimpleNamespace(submit=lambda *_: Future())
+    client = SimpleNamespace(status="running", get_executor=lambda **_: never)
+    answer = _DaskCluster(client, "the mock").submit(print)
+    assert not answer.done()
+    client.status = "connecting"
+    with pytest.raises(SolverError, match="at the mock was lost"):
+        answer.result(timeout=30)
