@@ -188,17 +188,19 @@ class _DaskCluster(Executor):
 
 @contextmanager
 def _without_dask_tracebacks() -> Iterator[None]:
-    """Its client logs each failed attempt to reconnect with one. The cases' errors say all that matters."""
+    """It logs one for each failed attempt to fetch or reconnect. The cases' errors say all that matters."""
 
     def is_plain(record: logging.LogRecord) -> bool:
         return not record.exc_info
 
-    logger = logging.getLogger("distributed.client")
-    logger.addFilter(is_plain)
+    loggers = [logging.getLogger(name) for name in ("distributed.client", "tornado.application")]
+    for logger in loggers:
+        logger.addFilter(is_plain)
     try:
         yield
     finally:
-        logger.removeFilter(is_plain)
+        for logger in loggers:
+            logger.removeFilter(is_plain)
 
 
 def _dask_client(address: str) -> Any:
