@@ -7,8 +7,7 @@ from typing import Any
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.solvers import Result, Rules, RulesConflict, Status, solve
-from cnl_engine.solvers.result import net_shortfall
-from cnl_engine.solvers.rules import Quota
+from cnl_engine.solvers.rules.declared import Unlike, network_of
 
 
 def next_best_plans(
@@ -21,9 +20,10 @@ def next_best_plans(
     progress: Callable[[Result], None] | None = None,
     **options: Any,
 ) -> list[Result]:
-    """The best plan, then each best one that lacks at least `differ_by` sites of every plan before it.
+    """The best plan, then each best one that lacks at least `differ_by` changes of every plan before it.
 
-    `options` go to `solve`. The list is shorter than `count` when the rules allow no more plans.
+    A change is a new site in any format, a closure or an enlargement. `options` go to `solve`. The list is shorter
+    than `count` when the rules allow no more plans.
     """
     if count < 1 or differ_by < 1:
         raise InputError("The number of plans, and of sites in which they differ, must be 1 or more.")
@@ -36,19 +36,19 @@ def next_best_plans(
             if plans:
                 break
             raise
-        new = tuple(site for site in result.sites if site not in rules.existing)
-        if plans and (result.status == Status.CANCELLED or not new):
+        changes = network_of(rules).changes(result.sites).total
+        if plans and (result.status == Status.CANCELLED or not changes):
             break
         plans.append(result)
         if progress:
             progress(result)
-        if len(new) < differ_by or result.status == Status.CANCELLED:
+        if changes < differ_by or result.status == Status.CANCELLED:
             break
-        rules = replace(rules, quotas=(*rules.quotas, Quota(new, 0, len(new) - differ_by)))
+        rules = replace(rules, unlike=(*rules.unlike, Unlike(result.sites, differ_by)))
     return plans
 
 
 def behind_the_best(plans: Sequence[Result]) -> list[float]:
-    """The part of the best net gain among these plans that each one misses."""
-    best = max(plan.captured for plan in plans)
-    return [net_shortfall(plan.captured, best, plan.baseline) for plan in plans]
+    """The part of the best change among these plans that each one misses."""
+    best = max(plans, key=lambda plan: plan.value)
+    return [best.shortfall(plan.value) for plan in plans]

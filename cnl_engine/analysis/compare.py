@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cnl_engine.errors import InputError
 from cnl_engine.model import Market
-from cnl_engine.solvers import Progress, Result, Rules, solve
-from cnl_engine.solvers.result import net_shortfall, percent_of, relative_gap
+from cnl_engine.solvers import Profit, Progress, Result, Rules, solve
+from cnl_engine.solvers.objective import value_of
+from cnl_engine.solvers.result import relative_gap
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,23 @@ class ModelLoss:
     result: Result  # the best plan under the simpler model, and what that model predicts for it
     captured: float  # what the same plan captures under CNL
     lost_demand: float
-    loss_percent: float  # of the CNL plan's net gain over the own stores
+    loss_percent: float  # of the CNL plan's `change`: its net gain, or under Profit its added profit
     extra_sites: tuple[int, ...]  # in this plan and not in the CNL plan
     missed_sites: tuple[int, ...]
     proven: bool  # whether both plans are proven best; if not, the true loss may be larger or smaller
     family: str = ""  # the nests that NL keeps, where it has a choice
+    profit: float | None = None  # under CNL, if profit is the objective
+    lost_profit: float | None = None
+
+    @property
+    def value(self) -> float:
+        """As `Result.value`, under CNL."""
+        return self.captured if self.profit is None else self.profit
+
+    @property
+    def lost(self) -> float:
+        """What `loss_percent` is about."""
+        return self.lost_demand if self.lost_profit is None else self.lost_profit
 
     @property
     def label(self) -> str:
@@ -44,12 +56,13 @@ class Comparison:
 
     def summary(self) -> str:
         lines = [f"CNL: {self.cnl.summary()}"]
-        of_what = f" of the {percent_of(self.cnl.baseline)}" if self.cnl.baseline else ""
+        of_what = f" of the {self.cnl.measure}" if self.cnl.baseline else ""
+        unit = "demand" if self.cnl.profit is None else "profit"
         for loss in self.all_losses:
             caveat = "" if loss.proven else " This rests on a plan that is not proven best."
             lines.append(
                 f"{loss.label}: sites {list(loss.result.sites)} lose {loss.loss_percent:.2f}%{of_what} "
-                f"({loss.lost_demand:,.6g} of demand).{caveat}"
+                f"({loss.lost:,.6g} of {unit}).{caveat}"
             )
         return "\n".join(lines)
 
@@ -67,15 +80,14 @@ def compare_models(
 ) -> Comparison:
     """Solve under all three models, each with the arguments of `solve`, and value the plans under CNL."""
     options |= {"method": method, "gap": gap, "time_limit": time_limit, "rules": rules}
-    return comparison_of(market, dict(solve_each_model(market, open_sites, progress, **options)))
+    results = dict(solve_each_model(market, open_sites, progress, **options))
+    return comparison_of(market, results, options.get("objective"))
 
 
 def solve_each_model(
     market: Market, open_sites: int, progress: Callable[[Progress], None] | None, **options: Any
 ) -> Iterator[tuple[str, Result]]:
     """By label, CNL first."""
-    if options.get("objective") is not None:
-        raise InputError("Models are compared by the demand that their plans capture. Leave the objective out.")
     for model, version in model_markets(market).items():
         yield model, solve(version, open_sites, progress=_named(model, progress), **options)
 
@@ -86,31 +98,45 @@ def model_markets(market: Market) -> dict[str, Market]:
     return {"CNL": market, "MNL": market.as_mnl(), **nested}
 
 
-def comparison_of(market: Market, results: Mapping[str, Result]) -> Comparison:
+def comparison_of(market: Market, results: Mapping[str, Result], objective: Profit | None = None) -> Comparison:
     """A simpler model's plan that beats the CNL solve, within its gap or after a time-out, becomes the CNL plan."""
-    values = {model: market.captured(result.sites) for model, result in results.items()}
+    values = {model: value_of(market, result.sites, objective) for model, result in results.items()}
     cnl, best = results["CNL"], max(values, key=values.__getitem__)
     if values[best] > values["CNL"]:
-        top, bound = values[best], max(cnl.bound, values[best])
-        share, gap = top / market.total_demand, relative_gap(top, bound)
-        cnl = replace(cnl, sites=results[best].sites, captured=top, share=share, bound=bound, gap=gap)
+        cnl = _with_plan(cnl, market, results[best], values[best])
 
     def loss(model: str, family: str = "") -> ModelLoss:
-        result, captured = results[model_label(model, family)], values[model_label(model, family)]
+        result, value = results[model_label(model, family)], values[model_label(model, family)]
+        captured = market.captured(result.sites) if objective else value
         return ModelLoss(
             model,
             result,
             captured,
             max(cnl.captured - captured, 0.0),
-            100 * net_shortfall(captured, cnl.captured, cnl.baseline),
+            100 * cnl.shortfall(value),
             tuple(site for site in result.sites if site not in cnl.sites),
             tuple(site for site in cnl.sites if site not in result.sites),
             result.proven_best and cnl.proven_best,
             family,
+            *((value, max(cnl.value - value, 0.0)) if objective else ()),
         )
 
     first, *others = (loss("NL", family) for family in _families(market))
     return Comparison(cnl, loss("MNL"), first, tuple(others))
+
+
+def _with_plan(cnl: Result, market: Market, other: Result, value: float) -> Result:
+    captured, bound = market.captured(other.sites), max(cnl.bound, value)
+    return replace(
+        cnl,
+        sites=other.sites,
+        closed=other.closed,
+        captured=captured,
+        share=captured / market.total_demand,
+        profit=None if cnl.profit is None else value,
+        bound=bound,
+        gap=relative_gap(value, bound),
+    )
 
 
 def _families(market: Market) -> list[str]:

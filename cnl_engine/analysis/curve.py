@@ -9,7 +9,8 @@ from cnl_engine.analysis.compare import Comparison, comparison_of, model_markets
 from cnl_engine.analysis.executors import run_cases, solve_options
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
-from cnl_engine.solvers import Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers.rules.declared import network_of
 from cnl_engine.solvers.rules.feasibility import feasible_start
 
 
@@ -17,8 +18,9 @@ from cnl_engine.solvers.rules.feasibility import feasible_start
 class CurvePoint:
     open_sites: int
     result: Result
-    gain: float  # demand over the point before, or over opening nothing new for the first
+    gain: float  # demand over the point before, or over today for the first
     comparison: Comparison | None  # with MNL and NL
+    added_profit: float | None = None  # as `gain`, if profit is the objective
 
 
 def share_curve(
@@ -33,23 +35,25 @@ def share_curve(
     executor: Executor | None = None,
     progress: Callable[[CurvePoint], None] | None = None,
     cancel: Callable[[], bool] | None = None,
+    objective: Profit | None = None,
 ) -> list[CurvePoint]:
-    """A point for each number of sites that the rules allow, from 1. `time_limit` is for each solve.
+    """A point for each number of new sites that the rules allow, from 1, or from 0 if own stores may change.
 
     Each solve starts from the plan with one site fewer, so the curve never falls. The models run side by side.
+    `time_limit` is for each solve.
     """
     if not checks.is_whole(up_to) or up_to < 1:
         raise InputError(f"The curve must go up to a whole number of sites from 1, not {up_to!r}.")
     rules = rules or Rules()
     rules.check_against(market.n_sites)
-    up_to = min(up_to, market.n_sites - len(rules.existing))
+    network = network_of(rules)
+    up_to, first = min(up_to, network.most_new(market.n_sites)), 0 if network.may_change else 1
     markets = model_markets(market) if losses else {"CNL": market}
-    one_solve = partial(solve, method=method, gap=gap, time_limit=time_limit, rules=rules)
+    one_solve = partial(solve, method=method, gap=gap, time_limit=time_limit, rules=rules, objective=objective)
     one_solve = partial(one_solve, **solve_options(executor, cancel))
     plans: dict[str, tuple[int, ...] | None] = dict.fromkeys(markets)
     points: list[CurvePoint] = []
-    before = market.captured(rules.existing)
-    for count in range(max(fewest_allowed(rules, market.n_sites, up_to), 1), up_to + 1):
+    for count in range(max(fewest_allowed(rules, market.n_sites, up_to), first), up_to + 1):
         cases = {model: partial(one_solve, markets[model], count, start=plans[model]) for model in markets}
         results = {}
         for finished in run_cases(cases, executor, cancel):
@@ -60,11 +64,12 @@ def share_curve(
                 results[model] = result
         if len(results) < len(markets):
             break
-        comparison = comparison_of(market, {model: results[model] for model in markets}) if losses else None
+        comparison = comparison_of(market, {model: results[model] for model in markets}, objective) if losses else None
         best = comparison.cnl if comparison else results["CNL"]
         plans.update({model: result.sites for model, result in results.items()}, CNL=best.sites)
-        points.append(CurvePoint(count, best, best.captured - before, comparison))
-        before = best.captured
+        captured, value = (points[-1].result.captured, points[-1].result.value) if points else (None, best.value_today)
+        gain = best.net_gain if captured is None else best.captured - captured
+        points.append(CurvePoint(count, best, gain, comparison, best.value - value if objective else None))
         if progress:
             progress(points[-1])
     return points
@@ -73,7 +78,7 @@ def share_curve(
 def fewest_allowed(rules: Rules, n_sites: int, up_to: int) -> int:
     """The fewest new sites with which the rules can hold. Raises RulesConflict if `up_to` are too few."""
     constraints, plan = feasible_start(rules, n_sites, up_to)
-    count = len(constraints.market_sites(plan)) - len(rules.existing)
+    count = len(network_of(rules).changes(constraints.market_sites(plan)).opened)
     try:
         while count:
             feasible_start(rules, n_sites, count - 1)

@@ -9,6 +9,7 @@ from cnl_engine.analysis.curve import fewest_allowed
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.solvers import Progress, Result, Rules, solve
+from cnl_engine.solvers.rules.declared import network_of
 
 _FINE_GAP = 1e-9
 _ROUNDING = 1e-12  # shares that add up to the whole can come to a hair less
@@ -50,7 +51,8 @@ def fewest_sites(
         raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
     rules = rules or Rules()
     rules.check_against(market.n_sites)
-    wanted, most = target_share * market.total_demand * (1 - _ROUNDING), market.n_sites - len(rules.existing)
+    network = network_of(rules)
+    wanted, most = target_share * market.total_demand * (1 - _ROUNDING), network.most_new(market.n_sites)
     least = fewest_allowed(rules, market.n_sites, most)
 
     def best(count: int, start: Iterable[int] | None = None) -> Result:
@@ -82,7 +84,7 @@ def fewest_sites(
         reaching = highest
     count = least + bisect_left(range(least, most), True, key=lambda count: greedy(count).captured >= wanted)
     reaching, proven = greedy(count) if count < most else reaching, True
-    while (count := len(reaching.sites) - len(rules.existing)) > least:
+    while (count := len(network.changes(reaching.sites).opened)) > least:
         fewer = decide(count - 1)
         if fewer.captured < wanted:
             proven = fewer.bound < wanted

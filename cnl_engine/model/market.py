@@ -1,5 +1,6 @@
 """The cross-nested logit market: who would go where, given a set of open sites."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -293,3 +294,11 @@ class Market:
 def view_of(market: Market) -> View:
     """All that the solvers know of a market."""
     return market._view
+
+
+def reweighted(market: Market, demand: Floats) -> Market:
+    """The market with other demand. It shares the competitors' sums, which do not depend on that."""
+    other = copy.copy(market)
+    vars(other).update(demand=checks.checked_demand(demand))
+    vars(other).update(_view=market._view.with_demand(other.demand))
+    return other

@@ -1,5 +1,6 @@
 """A market as its evaluator and the solvers see it: area by area, with just the facilities that matter there."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,6 +79,12 @@ class View:
         """The customers with neighbours together, if the market knows where they are."""
         tables = (self.sites.table, self.competitors.table)
         return next((table.order for table in tables if isinstance(table, LocalUtility)), None)
+
+    def with_demand(self, demand: Floats) -> "View":
+        self.folded()
+        other = copy.copy(self)
+        vars(other).update(demand=demand)
+        return other
 
     def areas(self, width: int) -> Iterator[Customers]:
         """All customers, in parts that stay small with `width` entries a customer."""

@@ -60,7 +60,7 @@ def prepare(search: Search, start: list[int] | None, earlier: Trail | None, pool
             _go_on(search, gains, start, earlier)
             return gains
         first_plan(gains, search, seed, start, checkpoint)
-        affordable = _ALLOWANCE * search.tolerance_for(search.gain)
+        affordable = _ALLOWANCE * search.least_tolerance
         if search.allowance <= affordable:
             return gains
         least_share, start = max(least_share * 0.1 * affordable / search.allowance, finest), search.plan

@@ -18,42 +18,69 @@ class Status(StrEnum):
 
 
 class _Bounded:
-    """A plan and a bound, seen from what the own stores capture alone."""
+    """A plan and a bound, seen from what the own stores capture today."""
 
     captured: float
     bound: float
     baseline: float
     profit: float | None
     baseline_profit: float
+    least_change: float
 
     @property
     def net_gain(self) -> float:
         return self.captured - self.baseline
 
     @property
+    def value(self) -> float:
+        """What was maximised: the profit, or else the captured demand."""
+        return self.captured if self.profit is None else self.profit
+
+    @property
+    def value_today(self) -> float:
+        return self.baseline if self.profit is None else self.baseline_profit
+
+    @property
+    def change(self) -> float:
+        """The added profit, or else the net gain."""
+        return self.value - self.value_today
+
+    @property
     def net_gap(self) -> float:
-        """How far from the best the net gain can be, as a part of its bound. Without own stores it is `gap`."""
-        if self.profit is None:
-            return net_shortfall(self.captured, self.bound, self.baseline)
+        """How far from the best the change can be, as a part of its bound. Without own stores it is `gap`."""
+        if self.profit is None or self.least_change:
+            return net_shortfall(self.value, self.bound, self.value_today, self.least_change)
         if self.most_to_gain <= _ROUNDING * abs(self.baseline_profit):
             return 0.0
-        return relative_gap(self.profit - self.baseline_profit, self.bound - self.baseline_profit)
+        return relative_gap(self.change, self.bound - self.baseline_profit)
 
     @property
     def most_to_gain(self) -> float:
         """The most demand, or profit, that a better plan could add."""
-        return max(self.bound - (self.captured if self.profit is None else self.profit), 0.0)
+        return max(self.bound - self.value, 0.0)
+
+    @property
+    def measure(self) -> str:
+        """What a `net_shortfall` is a part of, for a label."""
+        if self.profit is not None:
+            return "change in profit" if self.least_change else "added profit" if self.baseline else "profit"
+        return "change in demand" if self.least_change else percent_of(self.baseline)
 
     @property
     def nearness(self) -> str:
-        if self.profit is not None:
-            return within(self.net_gap) + (" added profit" if self.baseline else " profit")
-        return within(self.net_gap, self.baseline)
+        return within(self.net_gap) + ("" if self.measure == percent_of(0) else f" {self.measure}")
+
+    def shortfall(self, value: float) -> float:
+        """The part of this plan's change that a plan of this `value` misses."""
+        return net_shortfall(value, self.value, self.value_today, self.least_change)
 
 
 @dataclass(frozen=True)
 class Progress(_Bounded):
-    """The best plan so far, which meets every rule, and a bound that no plan exceeds."""
+    """The best plan so far, which meets every rule, and a bound that no plan exceeds.
+
+    Under a `Profit` with `spending`, `captured` and `baseline` are revenues.
+    """
 
     seconds: float
     stage: str
@@ -64,6 +91,7 @@ class Progress(_Bounded):
     baseline: float = 0.0
     profit: float | None = None
     baseline_profit: float = 0.0
+    least_change: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -84,9 +112,11 @@ class Result(_Bounded):
     stages: tuple[str, ...] = ()
     history: tuple[Progress, ...] = ()
     nodes: int = 0
-    baseline: float = 0.0  # what the own stores capture with no new site
+    baseline: float = 0.0  # what the own stores capture today
     profit: float | None = None
     baseline_profit: float = 0.0  # what they earn then
+    closed: tuple[int, ...] = ()  # own stores
+    least_change: float = 0.0  # where own stores may change: a smaller change counts as this large in `net_gap`
 
     @property
     def proven(self) -> bool:
@@ -103,6 +133,7 @@ class Result(_Bounded):
 
     def summary(self) -> str:
         net = f", a net gain of {self.net_gain:,.6g}" if self.baseline else ""
+        net += f", closing {list(self.closed)}" if self.closed else ""
         net += "" if self.profit is None else f", for a profit of {self.profit:,.6g}"
         return (
             f"Sites {list(self.sites)} capture {self.captured:,.6g} ({self.share:.2%} of demand){net}: "
@@ -110,13 +141,16 @@ class Result(_Bounded):
         )
 
 
-def net_shortfall(captured: float, best: float, baseline: float) -> float:
-    """The part of the best plan's net gain that a plan misses. Every loss and verdict is this one figure.
+def net_shortfall(value: float, best: float, today: float, least_change: float = 0.0) -> float:
+    """The part of the best plan's change that a plan misses. Every loss and verdict is this one figure.
 
-    `baseline` is what the own stores capture alone. No plan earns it, so it has no place in the denominator.
+    No plan earns what the own stores have `today`, so that has no place in the denominator. Where stores may close, the
+    best change may be a loss or next to nothing. Its size counts then, and at least `least_change`.
     """
-    missed = best - captured
-    return missed / max(best - baseline, missed) if missed > _ROUNDING * baseline else 0.0
+    missed = best - value
+    if least_change:
+        return missed / max(abs(best - today), least_change) if missed > 10 * _ROUNDING * abs(today) else 0.0
+    return missed / max(abs(best - today), missed) if missed > _ROUNDING * abs(today) else 0.0
 
 
 def percent_of(baseline: float) -> str:
@@ -124,9 +158,9 @@ def percent_of(baseline: float) -> str:
     return "net gain" if baseline else "captured demand"
 
 
-def within(gap: float, baseline: float = 0.0) -> str:
+def within(gap: float) -> str:
     """Rounded up, so that a plan never sounds closer than it is."""
-    return f"Within {max(math.ceil(gap * 1e4), 1) / 100:g}% of the best" + (" net gain" if baseline else "")
+    return f"Within {max(math.ceil(gap * 1e4), 1) / 100:g}% of the best"
 
 
 def relative_gap(value: float, bound: float) -> float:

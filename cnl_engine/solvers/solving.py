@@ -16,6 +16,7 @@ from cnl_engine.solvers.preparing import prepare, seal_trail
 from cnl_engine.solvers.result import Progress, Result, Status
 from cnl_engine.solvers.rules import Rules
 from cnl_engine.solvers.rules.feasibility import feasible_start
+from cnl_engine.solvers.search.reshaping import undo_idle_changes
 from cnl_engine.solvers.search.state import SMALLEST_GAP, Options, Search, Stopped
 
 METHODS = {
@@ -48,7 +49,7 @@ def solve(
     threads: int | None = None,
     objective: Profit | None = None,
 ) -> Result:
-    """The plan of at most `open_sites` sites that captures the most demand, or that is best by `objective`.
+    """The plan of at most `open_sites` new sites that captures the most demand, or that is best by `objective`.
 
     `method` is a key of METHODS. The status is "optimal" only when no plan can be better by more than the fraction
     `gap`. After `time_limit` seconds, or once `cancel()` is true, the best plan so far is returned with a valid bound.
@@ -81,6 +82,7 @@ def solve(
                 gains = prepare(search, hint, earlier, pool)
                 if not search.proven:
                     module.run(search, gains)
+                undo_idle_changes(gains, search)
     except Stopped as stop:
         if gains is None or not search.proven or method == "greedy":
             status = stop.status

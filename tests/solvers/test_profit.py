@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from cnl_engine import InputError, Market, Profit, Rules, RulesConflict, Status, compare_models, solve
+from cnl_engine import InputError, Market, Profit, Rules, RulesConflict, Status, solve
 from tests.markets import branching_market, random_market, random_rules
 from tests.oracle import Oracle, subsets
 
@@ -90,9 +90,12 @@ def test_methods_that_cannot_count_costs_refuse(method):
         solve(random_market(0, "logit", customers=1), 2, method, objective=Profit(1, 1))
 
 
-def test_models_are_not_compared_by_profit():
-    with pytest.raises(InputError, match="Leave the objective out"):
-        compare_models(APART, 2, objective=Profit(1, 1))
+def test_spending_weighs_each_customer_and_demand_is_still_reported():
+    result = solve(APART, 1, objective=Profit(0.1, 5, spending=[10, 50, 20]))
+    assert (result.sites, result.captured, result.share) == ((1,), pytest.approx(20), pytest.approx(0.1))
+    assert result.profit == pytest.approx(0.1 * 20 * 50 - 5)
+    with pytest.raises(InputError, match="spending has 2 entries"):
+        solve(APART, 1, objective=Profit(0.1, 5, spending=[10, 50]))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ def one_customer_objection(search: Search) -> str | None:
     if search.market.n_customers > 1:
         return f"it is for one customer, and this market has {search.market.n_customers:,}"
     if search.constraints.rows:
-        return "it cannot honour a budget, a conflict or a quota"
+        return "it cannot honour a budget, a conflict or a quota, nor closures or formats"
     return objection_to_totals(search)
 
 

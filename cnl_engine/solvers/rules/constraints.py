@@ -1,7 +1,8 @@
 """The rules as linear rows over the sites that are still to be decided."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,41 +10,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.solvers.rules.declared import BUDGET_ROUNDING, Rules
+from cnl_engine.solvers.rules.declared import BUDGET_ROUNDING, Rules, network_of
 from cnl_engine.solvers.sparse import Rows, first_of, runs
+
+_Row = tuple[Sequence[int], float | Floats, float]  # sites, their values, and the constant
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
     """Choose at most `limit` candidates so that no row is negative. A row is the room that a rule leaves.
 
-    The solvers number the candidates from 0; `sites` gives their indices in the market. At-least quotas are the rows
-    with positive terms, and the only ones that a plan can mend by growing.
+    The solvers number the candidates from 0; `sites` gives their indices in the market. An own store that may close or
+    be enlarged is a candidate too. Only a row with positive terms can be mended by growing a plan.
     """
 
-    fixed: tuple[int, ...]  # existing and required sites, as market indices
+    fixed: tuple[int, ...]  # lasting stores and required sites, as market indices
     sites: Ints
     limit: int
     rows: Rows
     spending: Floats | None  # each candidate's part of the budget, if that binds
+    is_own: NDArray[np.bool_]  # for each candidate: whether it is an own store, in any variant
+    today: list[int]  # the candidates that are open now
 
     @classmethod
     def of(cls, rules: Rules, n_sites: int, open_sites: int) -> "Constraints":
-        fixed = {*rules.existing, *rules.required}
-        required = sorted(fixed.difference(rules.existing))
-        excluded = fixed.union(rules.forbidden, *(pair for pair in rules.conflicts if not fixed.isdisjoint(pair)))
-        rows = _rows(rules, _cliques(pair for pair in rules.conflicts if excluded.isdisjoint(pair)))
-        room, row = rows.at(np.isin(np.arange(n_sites), required) * 1.0), rows.row
-        is_free = ~np.isin(np.arange(n_sites), list(excluded))
-        is_free[rows.site[(rows.value < 0) & (room[row] + rows.value < 0)]] = False
+        network, everyone = network_of(rules), np.arange(n_sites)
+        fixed, is_own = fixed_sites(rules), np.isin(everyone, list(network.own))
+        exclusive = [pair for pair in rules.conflicts if not network.own.issuperset(pair)]
+        exclusive += [pair for place in rules.variants for pair in itertools.combinations(place, 2)]
+        excluded = fixed.union(rules.forbidden, *(pair for pair in exclusive if not fixed.isdisjoint(pair)))
+        rows = _rows(rules, _cliques(pair for pair in exclusive if excluded.isdisjoint(pair)), is_own, open_sites)
+        room, row = rows.at(np.isin(everyone, list(fixed)) * 1.0), rows.row
+        most_room = room + np.bincount(row, np.maximum(rows.value, 0.0), len(rows))
+        is_free = ~np.isin(everyone, list(excluded))
+        is_free[rows.site[(rows.value < 0) & (most_room[row] + rows.value < 0)]] = False
         sites = np.flatnonzero(is_free)
         rows = Rows(rows.count, rows.site, rows.value, room).renumbered(sites, n_sites)
         binding = room + np.bincount(rows.row, np.minimum(rows.value, 0.0), len(rows)) < 0
         has_budget = rules.budget is not None and rules.cost is not None and binding[0]
         spending = -rows.value[: len(sites)] if has_budget else None
         rows = rows.only(binding)
-        limit = min(open_sites - len(required), len(sites), _most_that_fit(rows, len(sites)))
-        return cls(tuple(sorted(fixed)), sites, limit, rows, spending)
+        limit = min(_most_sites(rules, fixed, sites.tolist(), open_sites), _most_that_fit(rows, len(sites)))
+        today = np.flatnonzero(np.isin(sites, rules.existing)).tolist()
+        return cls(tuple(sorted(fixed)), sites, limit, rows, spending, is_own[sites], today)
 
     @property
     def everything(self) -> Ints:
@@ -92,7 +101,8 @@ class Constraints:
             return candidates
         room, (place, row, value) = self.room(plan), self._terms(candidates)
         fits = np.ones(len(candidates), dtype=bool)
-        fits[place[(value < 0) & (room[row] + value < 0)]] = False
+        most_room = room + np.bincount(row[value > 0], minlength=len(room))
+        fits[place[(value < 0) & (most_room[row] + value < 0)]] = False
         reachable = np.minimum(np.bincount(row[(value > 0) & fits[place]], minlength=len(room)), self.limit - len(plan))
         return candidates[fits] if (room + reachable >= 0).all() else candidates[:0]
 
@@ -109,16 +119,54 @@ class Constraints:
         return first_of(np.bincount(rows.site, minlength=len(self.sites))), rows.row[order], rows.value[order]
 
 
-def _rows(rules: Rules, cliques: list[list[int]]) -> Rows:
+def fixed_sites(rules: Rules) -> set[int]:
+    return {*network_of(rules).lasting, *rules.required}
+
+
+def _most_sites(rules: Rules, fixed: set[int], free: list[int], open_sites: int) -> int:
+    """How many of the free sites a plan can hold."""
+    network = network_of(rules)
+    closable, required = set(network.at_places(rules.closable)), len(fixed - network.own)
+    new = min(open_sites - required, network.count_places(site for site in free if site not in network.own))
+    left = len(rules.closable) - len(fixed & closable)
+    kept = min(network.count_places(closable.intersection(free)), left - rules.close_at_least)
+    staying = network.count_places(network.own.intersection(free) - closable)
+    return staying + max(min(new + kept, left - required) if rules.only_moves else new + kept, 0)
+
+
+def _network_rows(rules: Rules, new: list[int], open_sites: int) -> Iterator[_Row]:
+    network = network_of(rules)
+    closable, count = network.at_places(rules.closable), len(rules.closable)
+    if network.may_change:  # or else the limit on all candidates says the same
+        yield new, -1.0, open_sites
+    for store in sorted(set(rules.existing).difference(network.lasting, rules.closable)):
+        yield network.place(store), 1.0, -1.0
+    if rules.close_at_least:
+        yield closable, -1.0, count - rules.close_at_least
+    if rules.close_at_most is not None:
+        yield closable, 1.0, rules.close_at_most - count
+    if rules.only_moves:
+        yield from (([*new, *closable], sign, -sign * count) for sign in (1.0, -1.0))
+    for other in rules.unlike:
+        theirs = network.changes(other.sites)
+        made, kept_open = network.marks(theirs)
+        signs = np.repeat([-1.0, 1.0], [len(made), len(kept_open)])
+        yield [*made, *kept_open], signs, len(theirs.opened) + len(theirs.enlarged) - other.differ_by
+
+
+def _rows(rules: Rules, cliques: list[list[int]], is_own: NDArray[np.bool_], open_sites: int) -> Rows:
     """Over all the market's sites, with the budget first."""
-    rows: list[tuple[Sequence[int], float | Floats, float]] = []
+    rows: list[_Row] = []
     if rules.budget is not None and rules.cost is not None:
-        unit = rules.budget or 1.0
-        rows.append((range(len(rules.cost)), -np.array(rules.cost) / unit, rules.budget / unit * (1 + BUDGET_ROUNDING)))
+        unit, cost = rules.budget or 1.0, np.array(rules.cost)
+        cost[list(rules.existing)] = 0.0
+        rows.append((range(len(cost)), -cost / unit, rules.budget / unit * (1 + BUDGET_ROUNDING)))
     rows += [(clique, -1.0, 1.0) for clique in cliques]
     for quota in rules.quotas:
-        rows += [(quota.sites, 1.0, -quota.at_least)] if quota.at_least else []
-        rows += [(quota.sites, -1.0, quota.at_most)] if quota.at_most is not None else []
+        sites = [site for site in quota.sites if not is_own[site]]
+        rows += [(sites, 1.0, -quota.at_least)] if quota.at_least else []
+        rows += [(sites, -1.0, quota.at_most)] if quota.at_most is not None else []
+    rows += _network_rows(rules, np.flatnonzero(~is_own).tolist(), open_sites)
     return Rows(
         np.array([len(sites) for sites, _, _ in rows], dtype=np.intp),
         np.array([site for sites, _, _ in rows for site in sites], dtype=np.intp),

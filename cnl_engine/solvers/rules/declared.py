@@ -1,8 +1,10 @@
 """What a plan must respect, and a check of any plan that owes nothing to the solvers."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import dataclass, fields
+from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
+from cnl_engine.solvers.rules.network import Network
 
 # Costs such as 0.1 + 0.2 must fit a budget of 0.3.
 BUDGET_ROUNDING = 1e-12
@@ -18,9 +21,11 @@ BUDGET_ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class RuleRef:
-    """One rule. `index` is the site for required and forbidden, else the position in `conflicts` or `quotas`."""
+    """One rule. `index` is the site for required and forbidden, else the position in its list of `Rules`."""
 
-    kind: str  # open_sites, required, forbidden, budget, conflict, at_least or at_most
+    # open_sites, required, forbidden, budget, conflict, at_least, at_most, close_at_least, close_at_most, only_moves,
+    # variants or unlike
+    kind: str
     index: int = 0
 
 
@@ -38,12 +43,22 @@ class Quota(NamedTuple):
     at_most: int | None
 
 
-@dataclass(frozen=True, init=False)
+class Unlike(NamedTuple):
+    sites: tuple[int, ...]
+    differ_by: int
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Rules:
     """Limits on a plan, in site indices.
 
     A quota is (sites, at least, at most); either limit may be None. `existing` sites are the firm's own open stores:
-    they are in every plan and count toward nothing, but a conflict with one still rules out the other site.
+    they count toward no number, budget or quota, but a conflict with an open one rules out a new site. They are in
+    every plan, but for those in `closable`. With `only_moves`, as many of those close as new sites open.
+
+    Each entry of `variants` lists sites that are one place in several formats, of which at most one opens. A variant of
+    an existing store takes its place: that is no new site and no closure, but its cost counts toward the budget.
+    Each entry of `unlike` is (another plan, how many of its openings, closures and enlargements a plan must lack).
     """
 
     required: tuple[int, ...]
@@ -53,6 +68,12 @@ class Rules:
     conflicts: tuple[tuple[int, ...], ...]
     quotas: tuple[Quota, ...]
     existing: tuple[int, ...]
+    closable: tuple[int, ...] = ()
+    close_at_least: int = 0
+    close_at_most: int | None = None
+    only_moves: bool = False
+    variants: tuple[tuple[int, ...], ...] = ()
+    unlike: tuple[Unlike, ...] = ()
 
     def __init__(
         self,
@@ -63,6 +84,12 @@ class Rules:
         conflicts: Iterable[Iterable[int]] = (),
         quotas: Iterable[tuple[Iterable[int], int | None, int | None]] = (),
         existing: Iterable[int] = (),
+        closable: Iterable[int] = (),
+        close_at_least: int | None = 0,
+        close_at_most: int | None = None,
+        only_moves: bool = False,
+        variants: Iterable[Iterable[int]] = (),
+        unlike: Iterable[tuple[Iterable[int], int]] = (),
     ) -> None:
         if budget is not None:
             if not isinstance(budget, Real) or not budget >= 0:
@@ -77,7 +104,29 @@ class Rules:
             conflicts=tuple(_checked_conflict(place, pair) for place, pair in enumerate(conflicts)),
             quotas=tuple(_checked_quota(place, quota) for place, quota in enumerate(quotas)),
             existing=checks.checked_indices("existing", existing),
+            closable=checks.checked_indices("closable", closable),
+            close_at_least=_checked_count("close_at_least", close_at_least) or 0,
+            close_at_most=_checked_count("close_at_most", close_at_most),
+            only_moves=bool(only_moves),
+            variants=tuple(checks.checked_indices(f"variants[{at}]", sites) for at, sites in enumerate(variants)),
+            unlike=tuple(_checked_unlike(place, entry) for place, entry in enumerate(unlike)),
         )
+        self._check_network()
+
+    def __repr__(self) -> str:
+        """Without the unused fields that have a default, since saved results are matched by this text."""
+        used = (entry.name for entry in fields(self) if getattr(self, entry.name) != entry.default)
+        return f"Rules({', '.join(f'{name}={getattr(self, name)!r}' for name in used)})"
+
+    def _check_network(self) -> None:
+        stores = set(self.existing)
+        if strangers := sorted(set(self.closable) - stores):
+            raise InputError(f"closable holds {strangers[0]}, which is not among existing. Only an own store can close.")
+        if twice := [site for site, count in Counter(site for one in self.variants for site in one).items() if count > 1]:
+            raise InputError(f"variants lists site {twice[0]} for two places.")
+        for at, place in enumerate(self.variants):
+            if len(stores.intersection(place)) > 1:
+                raise InputError(f"variants[{at}] holds two existing stores, but only one site of a place can be open.")
 
     def check_against(self, n_sites: int) -> None:
         """Refuse rules that speak of sites which the market lacks."""
@@ -85,21 +134,30 @@ class Rules:
             checks.checked_indices(name, getattr(self, name), n_sites)
         checks.checked_indices("conflicts", {site for pair in self.conflicts for site in pair}, n_sites)
         checks.checked_indices("quotas", {site for quota in self.quotas for site in quota.sites}, n_sites)
+        checks.checked_indices("variants", {site for place in self.variants for site in place}, n_sites)
+        checks.checked_indices("unlike", {site for other in self.unlike for site in other.sites}, n_sites)
         if self.cost is not None and len(self.cost) != n_sites:
             raise InputError(f"cost has {len(self.cost)} entries, but the market has {n_sites} sites.")
 
     def violations(self, sites: Iterable[int], open_sites: int | None = None) -> list[RuleRef]:
-        """The rules that opening `sites` would break. Existing stores are open whether listed or not."""
-        is_open = {*sites, *self.existing}
-        new = is_open.difference(self.existing)
+        """The rules that opening `sites` would break. Stores that may not close are open whether listed or not."""
+        return self._broken_by(self._network.completed(sites), open_sites)
+
+    @cached_property
+    def _network(self) -> Network:
+        return Network(self.existing, self.closable, self.variants)
+
+    def _broken_by(self, is_open: Set[int], open_sites: int | None) -> list[RuleRef]:
+        changes = self._network.changes(is_open)
+        new, closed = set(changes.opened), len(changes.closed)
         broken = [RuleRef("open_sites")] if open_sites is not None and len(new) > open_sites else []
         broken += [RuleRef("required", site) for site in self.required if site not in is_open]
         broken += [RuleRef("forbidden", site) for site in self.forbidden if site in is_open]
         if self.cost is not None and self.budget is not None:
-            spent = math.fsum(self.cost[site] for site in new)
+            spent = math.fsum(self.cost[site] for site in (*new, *changes.enlarged))
             broken += [RuleRef("budget")] if spent > self.budget * (1 + BUDGET_ROUNDING) else []
         for place, pair in enumerate(self.conflicts):
-            if is_open.issuperset(pair) and not new.isdisjoint(pair):
+            if is_open >= set(pair) and not new.isdisjoint(pair):
                 broken.append(RuleRef("conflict", place))
         for place, quota in enumerate(self.quotas):
             count = len(new.intersection(quota.sites))
@@ -107,6 +165,18 @@ class Rules:
                 broken.append(RuleRef("at_least", place))
             if quota.at_most is not None and count > quota.at_most:
                 broken.append(RuleRef("at_most", place))
+        breaks = {
+            "close_at_least": closed < self.close_at_least,
+            "close_at_most": self.close_at_most is not None and closed > self.close_at_most,
+            "only_moves": self.only_moves and closed != len(new),
+        }
+        broken += [RuleRef(kind) for kind, is_broken in breaks.items() if is_broken]
+        broken += [RuleRef("variants", at) for at, place in enumerate(self.variants) if len(is_open & set(place)) > 1]
+        for place, other in enumerate(self.unlike):
+            theirs = self._network.changes(other.sites)
+            made, kept_open = (len(is_open & set(sites)) for sites in self._network.marks(theirs))
+            if len(theirs.opened) + len(theirs.enlarged) - made + kept_open < other.differ_by:
+                broken.append(RuleRef("unlike", place))
         return broken
 
     def describe(self, rule: RuleRef, open_sites: int) -> str:
@@ -120,9 +190,42 @@ class Rules:
                 return f"the budget of {self.budget:,.10g}"
             case "conflict":
                 return "sites {} and {} conflict".format(*self.conflicts[rule.index])
+            case "close_at_least":
+                return f"close at least {self.close_at_least} of the {len(self.closable)} closable stores"
+            case "close_at_most":
+                return f"close at most {self.close_at_most} stores"
+            case "only_moves":
+                return "as many stores close as sites open (only_moves)"
+            case "variants":
+                return f"at most one of the variants {list(self.variants[rule.index])}"
+            case "unlike":
+                other = self.unlike[rule.index]
+                return f"differ by {other.differ_by} from the plan {list(other.sites)}"
         quota = self.quotas[rule.index]
         limit = f"at least {quota.at_least}" if rule.kind == "at_least" else f"at most {quota.at_most}"
         return f"{limit} of the sites {list(quota.sites)} (quota {rule.index})"
+
+
+def network_of(rules: Rules | None) -> Network:
+    return Network((), (), ()) if rules is None else rules._network
+
+
+def broken_by(rules: Rules, is_open: Set[int], open_sites: int) -> list[RuleRef]:
+    """`Rules.violations` of exactly these sites."""
+    return rules._broken_by(is_open, open_sites)
+
+
+def _checked_count(name: str, count: int | None) -> int | None:
+    if count is not None and (not checks.is_whole(count) or count < 0):
+        raise InputError(f"{name} must be a whole number from 0, or None, not {count!r}.")
+    return None if count is None else int(count)
+
+
+def _checked_unlike(place: int, entry: tuple[Iterable[int], int]) -> Unlike:
+    name = f"unlike[{place}]"
+    if not isinstance(entry, Sequence) or len(entry) != 2:
+        raise InputError(f"{name} must be (a plan's sites, the fewest changes to lack), not {entry!r}.")
+    return Unlike(checks.checked_indices(name, entry[0]), _checked_count(f"The count of {name}", entry[1]) or 0)
 
 
 def _checked_cost(values: ArrayLike) -> tuple[float, ...]:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cnl_engine.errors import SolverError
-from cnl_engine.solvers.rules.constraints import Constraints
-from cnl_engine.solvers.rules.declared import Quota, RuleRef, Rules, RulesConflict
+from cnl_engine.solvers.rules.constraints import Constraints, fixed_sites
+from cnl_engine.solvers.rules.declared import Quota, RuleRef, Rules, RulesConflict, broken_by, network_of
 
 _SECONDS_TO_DECIDE = 60
+_MENDED_BY_MORE_SITES = ("at_least", "close_at_most", "only_moves", "unlike")
+_CLOSING = {"close_at_least": 0, "close_at_most": None, "only_moves": False}  # each with the value that asks nothing
 
 
 def feasible_start(rules: Rules, n_sites: int, open_sites: int) -> tuple[Constraints, list[int]]:
@@ -24,22 +27,21 @@ def feasible_start(rules: Rules, n_sites: int, open_sites: int) -> tuple[Constra
 
     culprits = _smallest_conflict([], _all_rules(rules), can_hold)
     listed = "; ".join(rules.describe(rule, open_sites) for rule in culprits)
-    if any(rule.kind in ("forbidden", "conflict") for rule in culprits) and rules.existing:
-        listed += f" (the existing stores {list(rules.existing)} are always open)"
+    if any(rule.kind in ("forbidden", "conflict") for rule in culprits) and (lasting := network_of(rules).lasting):
+        listed += f" (the existing stores {list(lasting)} are always open)"
     opening = "These rules cannot all hold" if len(culprits) > 1 else "This rule cannot hold"
     raise RulesConflict(f"{opening}: {listed}. Relax or remove one.", culprits)
 
 
 def _attempt(rules: Rules, n_sites: int, open_sites: int) -> tuple[Constraints, list[int]] | None:
-    broken = rules.violations(rules.required, open_sites)
-    if any(rule.kind != "at_least" for rule in broken):
+    if any(rule.kind not in _MENDED_BY_MORE_SITES for rule in broken_by(rules, fixed_sites(rules), open_sites)):
         return None
     constraints = Constraints.of(rules, n_sites, open_sites)
-    plan = _meeting_quotas(constraints) if broken else []
+    plan = list(constraints.today) if constraints.allows(constraints.today) else _meeting_rows(constraints)
     return None if plan is None else (constraints, plan)
 
 
-def _meeting_quotas(constraints: Constraints) -> list[int] | None:
+def _meeting_rows(constraints: Constraints) -> list[int] | None:
     from scipy.optimize import LinearConstraint, milp  # slow imports that few solves need
     from scipy.sparse import coo_array
 
@@ -50,9 +52,10 @@ def _meeting_quotas(constraints: Constraints) -> list[int] | None:
         LinearConstraint(coo_array((-rules.value, (rules.row, rules.site)), (len(rules), count)), ub=rules.constant),
         LinearConstraint(np.ones(count), ub=constraints.limit),
     ]
+    changes = np.where(np.isin(constraints.everything, constraints.today), -1.0, 1.0)
     while True:
         answer = milp(
-            np.ones(count),
+            changes,
             constraints=rows,
             integrality=np.ones(count),
             bounds=(0, 1),
@@ -77,12 +80,17 @@ def _all_rules(rules: Rules) -> list[RuleRef]:
         *([RuleRef("budget")] if rules.budget is not None else []),
         *(RuleRef(kind, place) for place in range(len(rules.quotas)) for kind in ("at_least", "at_most")),
         *(RuleRef("conflict", place) for place in range(len(rules.conflicts))),
+        *(RuleRef(kind) for kind, idle in _CLOSING.items() if getattr(rules, kind) != idle),
+        *(RuleRef("unlike", place) for place in range(len(rules.unlike))),
     ]
 
 
 def _only(rules: Rules, kept: set[RuleRef]) -> Rules:
+    dropped: dict[str, Any] = {kind: idle for kind, idle in _CLOSING.items() if RuleRef(kind) not in kept}
     return replace(
         rules,
+        **dropped,
+        unlike=tuple(other for place, other in enumerate(rules.unlike) if RuleRef("unlike", place) in kept),
         required=tuple(site for site in rules.required if RuleRef("required", site) in kept),
         forbidden=tuple(site for site in rules.forbidden if RuleRef("forbidden", site) in kept),
         budget=rules.budget if RuleRef("budget") in kept else None,

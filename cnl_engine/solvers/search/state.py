@@ -10,15 +10,19 @@ import numpy as np
 from cnl_engine.errors import SolverError
 from cnl_engine.model import Market
 from cnl_engine.model.market import view_of
-from cnl_engine.solvers.objective import Profit
+from cnl_engine.solvers.objective import Profit, paying
 from cnl_engine.solvers.result import Progress, Result, Status, relative_gap
 from cnl_engine.solvers.rules import Rules
 from cnl_engine.solvers.rules.constraints import Constraints
+from cnl_engine.solvers.rules.declared import network_of
 from cnl_engine.solvers.search.trail import Trail
 
 ROUNDING = 1e-10  # added to every bound, as a fraction of it, for floating-point error
 SMALLEST_GAP = 1e-9
 _REPORT_SECONDS = 0.1
+# Where own stores may change, the change is a small difference of large sums.
+_LEAST_CHANGE = 0.01  # of an average own store's demand today
+_SUM_ROUNDING = 1e-13  # of those sums
 
 
 class Stopped(Exception):
@@ -45,12 +49,14 @@ class Options:
 class Search:
     """Plans are lists of candidates, and `gain` and `bound` count what they add to the fixed sites.
 
-    Both are in units of demand. Under `Profit` they are net of `cost`, a site's cost over the margin.
+    Both are in units of `market`'s demand, which is revenue if the objective has `spending`. Under `Profit` they
+    are net of `cost`, a site's cost over the margin.
     """
 
     def __init__(
         self, market: Market, rules: Rules, open_sites: int, constraints: Constraints, plan: list[int], options: Options
     ) -> None:
+        self._asked, market = market, paying(market, options.objective)
         self.market, self.constraints, self.options = market, constraints, options
         self._rules, self._open_sites = rules, open_sites
         objective, fixed = options.objective, constraints.fixed
@@ -63,6 +69,10 @@ class Search:
         self._fixed_cost = float(costs[list(fixed)].sum())
         required_cost = self._fixed_cost - float(costs[list(rules.existing)].sum())
         self._required_gain = max(self.base - self._baseline, 0.0) - required_cost
+        self._least_change = 0.0
+        if network_of(rules).may_change:
+            self._required_gain = self.base - self._baseline - required_cost
+            self._least_change = _LEAST_CHANGE * (self._baseline or market.total_demand or 1.0) / len(rules.existing)
         self.plan, self.gain = plan, -float(self.cost[plan].sum())
         self.bound = market.total_demand if constraints.limit else 0.0
         self.allowance = 0.0  # the most that any plan gains from the pairs which the tables leave out
@@ -83,9 +93,22 @@ class Search:
         return math.inf if self.options.time_limit is None else self.options.time_limit - self.seconds
 
     def tolerance_for(self, gain: float) -> float:
-        """The gap holds on the gain over the own stores and on the total, whichever is stricter."""
-        size = min(abs(gain + self._required_gain), abs(gain + self.base - self._fixed_cost))
-        return (self.options.gap - 2 * ROUNDING) * size
+        """The gap holds on the change from today and on the total, whichever is stricter."""
+        change, total, gap = abs(gain + self._required_gain), abs(gain + self.base - self._fixed_cost), self.options.gap
+        if not self._least_change:
+            return (gap - 2 * ROUNDING) * min(change, total)
+        # The bound on a loss is smaller in size than the loss.
+        size, noise = min(max(change, self._least_change), total) / (1 + gap), self._rounding(gain)
+        return max(gap * size - 2 * noise, noise)
+
+    @property
+    def least_tolerance(self) -> float:
+        """For any plan that the search may yet find. Where stores may close, a better plan's change can be smaller."""
+        no_change = -self._required_gain
+        return self.tolerance_for(max(self.gain, no_change) if self._least_change else self.gain)
+
+    def _rounding(self, gain: float) -> float:
+        return _SUM_ROUNDING * max(abs(gain), self._baseline) if self._least_change else abs(gain) * ROUNDING
 
     def target_for(self, gain: float) -> float:
         """A bound this low proves a plan with this gain."""
@@ -144,11 +167,11 @@ class Search:
 
     def _record(self, captured: float) -> Progress:
         sites, objective = self.constraints.market_sites(self.plan), self.options.objective
-        most = min(self.base + self.bound + abs(self.bound) * ROUNDING + self.allowance, self.market.total_demand)
-        value, profits = captured, {}
+        most = min(self.base + self.bound + self._rounding(self.bound) + self.allowance, self.market.total_demand)
+        value, profits = captured, {"least_change": self._least_change * (objective.margin if objective else 1.0)}
         if objective:
             value, most = objective.of(captured, sites), objective.margin * (most - self._fixed_cost)
-            profits = {"profit": value, "baseline_profit": objective.of(self._baseline, self._rules.existing)}
+            profits |= {"profit": value, "baseline_profit": objective.of(self._baseline, self._rules.existing)}
         bound = float(max(most, value))
         now = Progress(
             self.seconds, self._stage, sites, captured, bound, relative_gap(value, bound), self._baseline, **profits
@@ -180,15 +203,18 @@ class Search:
         return captured
 
     def result(self, method: str, status: Status) -> Result:
-        last, total = self._record(self._checked_value()), self.market.total_demand
+        last, total = self._record(self._checked_value()), self._asked.total_demand
         most_captured = math.inf if self.options.objective else last.captured
         history = (
             replace(p, captured=min(p.captured, most_captured), bound=max(p.bound, last.bound)) for p in self._history
         )
+        captured, baseline = last.captured, self._baseline
+        if self._asked is not self.market:
+            captured, baseline = map(self._asked.captured, (last.sites, self._rules.existing))
         return Result(
             sites=last.sites,
-            captured=last.captured,
-            share=last.captured / total if total else 0.0,
+            captured=captured,
+            share=captured / total if total else 0.0,
             bound=last.bound,
             gap=last.gap,
             seconds=self.seconds,
@@ -197,7 +223,9 @@ class Search:
             stages=tuple(self._stages),
             history=tuple(history),
             nodes=self.nodes,
-            baseline=self._baseline,
+            baseline=baseline,
             profit=last.profit,
             baseline_profit=last.baseline_profit,
+            closed=network_of(self._rules).changes(last.sites).closed,
+            least_change=last.least_change,
         )
