@@ -25,11 +25,12 @@ with side:
         view = plan_view(outcome) if outcome.scenario is scenario else None
     elif view is None:
         st.markdown("Press **Solve** for the best sites on this map. Or make it your own first:")
-        link_to("Data", "1. Load demand, sites and competitors")
+        link_to("Data", "1. Load demand, competitors and any sites")
         link_to("Edit data", "2. Pick your own stores, if you have any")
         link_to("Customers", "3. Say how far customers will go")
         link_to("Nests", "4. Group places that are alike")
-        link_to("Rules", "5. Set a budget and other rules")
+        link_to("Where to look", "5. No sites in mind? Find some")
+        link_to("Rules", "6. Set a budget and other rules")
     show_warnings(workspace)
     if SAMPLE_NOTE in scenario.notes:
         st.caption(f"This is a sample. {markdown_text(scenario.notes[SAMPLE_NOTE])}")

@@ -15,7 +15,8 @@ from cnl_dashboard.widgets import action_button, edit_button, refusals_told, tel
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario import Remedy, Trap
-from cnl_engine.scenario.scenario import lacks_market
+from cnl_engine.scenario.derived.problems import NO_CANDIDATES
+from cnl_engine.scenario.scenario import accounts_of, lacks_market
 
 _GROUPS = {
     "": {"Projects": ("pages/0_Projects.py", "folder"), "Overview": ("app.py", "map")},
@@ -24,6 +25,9 @@ _GROUPS = {
         "Edit data": ("pages/11_Edit_data.py", "edit_location_alt"),
         "Customers": ("pages/2_Customers.py", "group"),
         "Nests": ("pages/3_Nests.py", "join_inner"),
+        "Where to look": ("pages/12_Where_to_look.py", "travel_explore"),
+        "Formats": ("pages/13_Formats.py", "storefront"),
+        "Money": ("pages/14_Money.py", "payments"),
         "Rules": ("pages/4_Rules.py", "rule"),
     },
     "Decide": {
@@ -64,6 +68,8 @@ _STYLE = """<style>
 /* A table's own CSV download would let a spreadsheet run a name like =1+1. The exports guard against that. */
 [data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) { display: none; }
 .st-key-navigation [data-testid="stElementContainer"] { margin: 0; }
+.st-key-navigation a { margin: 0; }
+.st-key-navigation a * { line-height: 1.75; }
 .st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.35rem 0 -0.7rem 0.5rem; font-size: 0.75rem; }
 [class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 115px)); }
 [class*="st-key-fill-map"] [data-stale="true"] { opacity: 1; }
@@ -158,8 +164,18 @@ def show_blockers(workspace: Workspace) -> bool:
     reasons = [problem.message for problem in scenario.problems() if problem.blocking]
     for reason in reasons:
         st.info(markdown_text(reason), icon=":material/info:")
-    if reasons:
-        link_to(*(("Data", "Load data or a sample") if lacks_market(scenario) else ("Rules", "Change the rules")))
+    if reasons == [NO_CANDIDATES]:
+        link_to("Where to look", "See where a new store would gain the most")
+    if reasons and (lacks_market(scenario) or NO_CANDIDATES in reasons):
+        link_to("Data", "Load data or a sample")
+    elif reasons:
+        link_to(
+            *(
+                ("Money", "Change the money")
+                if accounts_of(scenario).trouble in reasons
+                else ("Rules", "Change the rules")
+            )
+        )
     return bool(reasons)
 
 

@@ -10,6 +10,8 @@ from cnl_dashboard.charts.style import CONFIG
 from cnl_dashboard.maps import map_html
 from cnl_dashboard.maps.scenes import plan_view
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.change_tables import change_tables
+from cnl_engine.analysis.tables import earnings_text, gap_meaning
 from cnl_engine.io.export.tables import assumptions
 
 _STYLE = """
@@ -17,7 +19,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #262b33; max-width: 60rem; m
 iframe { width: 100%; height: 560px; border: 0; }
 table { border-collapse: collapse; width: 100%; }
 th, td { text-align: left; vertical-align: top; padding: 0.25rem 0.6rem; border-bottom: 1px solid #dde1e6; }
-td { overflow-wrap: anywhere; } td:first-child { min-width: 9rem; }
+td:first-child { min-width: 6rem; } td:first-child, td:nth-child(2) { overflow-wrap: anywhere; }
 """
 
 
@@ -26,21 +28,22 @@ def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
     headline = f"{len(outcome.ids)} new sites. Captured: {outcome.share:.2%} of the demand ({outcome.captured:,.0f})."
     if len(scenario.existing):
         headline += f" That includes the own stores; the net gain is {outcome.net_gain:,.0f}."
-    sites = [
-        (row.name, row.id, *(f"{x:,.0f}" for x in (row.captured_demand, row.from_competitors, row.from_own_stores)))
-        for row in plans.ranked_sites(outcome).itertuples()
-    ]
-    charts = {
-        "Demand of each site": plans.site_demand(outcome),
-        "Who loses": plans.losses(outcome, loss_column),
-        "Demand of each nest": plans.nest_demand(outcome),
-    }
+    headline += f" {earnings_text(outcome.earnings, scenario.money)}" if outcome.earnings else ""
+    headline += f" {gap_meaning(outcome.result, scenario.money)}" if outcome.result else ""
+    charts = {"Demand of each site": plans.site_demand(outcome)} if outcome.ids else {}
+    if outcome.plan.closed:
+        charts["Where the closed stores' customers go"] = plans.closed_customers(outcome)
+    charts |= {"Who loses": plans.losses(outcome, loss_column), "Demand of each nest": plans.nest_demand(outcome)}
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>',
-        f"<script>{get_plotlyjs()}</script><h1>{title}</h1><p><b>{outcome.verdict}.</b> {headline}</p>",
-        f'<iframe title="Map" srcdoc="{html.escape(map_html(plan_view(outcome)))}"></iframe><h2>Sites</h2>',
-        _table(("Site", "Id", "Demand", "From competitors", "From own stores"), sites),
+        f"<script>{get_plotlyjs()}</script><h1>{title}</h1><p><b>{outcome.verdict}.</b> {html.escape(headline)}</p>",
+        f'<iframe title="Map" srcdoc="{html.escape(map_html(plan_view(outcome)))}"></iframe>',
     ]
+    for heading, table in change_tables(outcome, plans.ranked_sites(outcome)).items():
+        rows = (
+            [f"{cell:,.0f}" if isinstance(cell, float) else cell for cell in row] for row in table.itertuples(False)
+        )
+        parts += [f"<h2>{heading if outcome.plan.changes_stores else 'Sites'}</h2>", _table(list(table), rows)]
     for heading, figure in charts.items():
         figure.update_layout(template="plotly_white")
         parts += [f"<h2>{heading}</h2>", figure.to_html(config=CONFIG, include_plotlyjs=False, full_html=False)]
@@ -49,6 +52,6 @@ def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
 
 
 def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = ["".join(f"<th>{header}</th>" for header in headers)]
+    lines = ["".join(f"<th>{html.escape(header)}</th>" for header in headers)]
     lines += ["".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows]
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"

@@ -50,8 +50,9 @@ def _taken_along(before: Scenario, after: Scenario) -> list[str]:
             gone += [
                 f"the sigma of {nest} for the segment {segment.name}" for nest in segment.sigmas if nest not in names
             ]
-    if after.facilities != before.facilities:
+    if after.facilities != before.facilities or after.formats != before.formats:
         gone += [f"the plan {name}" for name in before.plans if name not in after.plans]
+    if after.facilities != before.facilities:
         gone += [f"the emptied nest {nest.name}" for nest in before.nests if nest.name not in names]
     return gone
 
@@ -109,6 +110,13 @@ def setting(
         attempt(workspace, f"Change “{plain_text(label)}”", lambda scenario: change(scenario, new))
 
     bound(widget, label, key=key or f"setting {label}", value=value, on_change=edit, **options)
+
+
+def amount_setting(
+    workspace: Workspace, label: str, value: float | None, change: Callable[[Scenario, Any], Scenario], **options: Any
+) -> None:
+    """For a number that may be left empty."""
+    setting(workspace, st.number_input, label, value, change, **{"format": "%.12g", "placeholder": "None"} | options)
 
 
 def column_setting(workspace: Workspace, label: str, role: Role, meaning: str, hint: str) -> None:

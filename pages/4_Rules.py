@@ -6,7 +6,7 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.page import open_page, show_warnings
-from cnl_dashboard.panels import rules
+from cnl_dashboard.panels import closures, rules
 from cnl_dashboard.panels.solving import site_count
 from cnl_dashboard.text import markdown_text
 
@@ -14,13 +14,19 @@ workspace = open_page("Rules", "Click a site once to require it, again to forbid
 map_column, side = st.columns([3, 2], gap="medium")
 
 with map_column:
-    show_map(rules.rules_view(workspace.scenario), "rules", on_marker=partial(rules.cycle_status, workspace))
+    lasso = partial(rules.lasso_stores, workspace) if workspace.scenario.closures.at_most != 0 else None
+    on_marker = partial(rules.cycle_status, workspace)
+    show_map(rules.rules_view(workspace.scenario), "rules", on_marker=on_marker, on_lasso=lasso)
 
 with side:
-    limits, quotas = st.tabs(["Limits", "Quotas by district or nest"])
+    site_count(workspace)
+    for_stores = ["Close or move"] if len(workspace.scenario.existing) else []
+    limits, quotas, *closing = st.tabs(["Limits", "Quotas by district or nest", *for_stores])
     with limits:
-        site_count(workspace)
         rules.limits_panel(workspace)
+    for tab in closing:
+        with tab:
+            closures.panel(workspace)
     with quotas:
         rules.quota_panel(workspace)
     if blocking := [problem.message for problem in workspace.scenario.problems() if problem.blocking]:

@@ -35,5 +35,5 @@ with side:
 with map_column:
     show_map(view or MapView(workspace.scenario), "results", on_marker=select)
 
-if outcome and outcome.ids:
+if outcome and outcome.plan != ():
     results.charts(workspace, outcome)

@@ -9,7 +9,7 @@ from cnl_dashboard.page import build_market, needs_market, open_page, show_warni
 from cnl_dashboard.panels import results, what_if
 from cnl_engine.scenario.scenario import lacks_market
 
-workspace = open_page("What if", "Click a site to open or close it, and see the share at once.")
+workspace = open_page("What if", "Click a site or one of your stores to open or close it, and see the share at once.")
 if lacks_market(workspace.scenario):
     needs_market(workspace)
 build_market(workspace)

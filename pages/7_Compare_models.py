@@ -2,17 +2,19 @@
 
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.colours import MODEL_COLOURS
 from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import difference_view
 from cnl_dashboard.page import needs_market, open_page, show_warnings
 from cnl_dashboard.panels.solving import (
+    as_of_now,
     fingerprint,
     run_button,
     show_activity,
@@ -20,9 +22,9 @@ from cnl_dashboard.panels.solving import (
     some_site_names,
     stopping_rule,
 )
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_engine.analysis.tables import amount
-from cnl_engine.solvers.result import net_shortfall, percent_of
+from cnl_engine.analysis.tables import in_its_unit, plan_money_cells
 
 workspace = open_page(
     "Compare models",
@@ -37,14 +39,22 @@ def so_far(updates: list[Any]) -> None:
     if not updates or not isinstance(now := updates[-1], work.Comparing):
         show_activity(updates)
         return
-    best, baseline = max(now.captured.values(), default=0.0), now.baseline
-    for model, captured in now.captured.items():
+    cnl = now.cnl
+    for model, value in now.values.items():
+        assert cnl is not None
         if model == "CNL":
-            st.markdown(f"**CNL** has a plan. Its {percent_of(baseline)} is {amount(captured - baseline)}.")
+            change = in_its_unit(cnl.change, cnl, workspace.scenario.money)
+            st.markdown(f"**CNL** has a plan. Its {cnl.measure} is {markdown_text(change)}.")
         else:
-            lost = f"{net_shortfall(captured, best, baseline):.2%} of the {percent_of(baseline)}"
-            st.markdown(f"**{markdown_text(model)}** loses {lost} so far.")
+            st.markdown(f"**{markdown_text(model)}** loses {cnl.shortfall(value):.2%} of the {cnl.measure} so far.")
     show_activity([now.step])
+
+
+def money_rows() -> pd.DataFrame:
+    results = {"CNL": comparison.cnl} | {loss.label: loss.result for loss in comparison.all_losses}
+    return pd.DataFrame(
+        {"Plan": label, **plan_money_cells(scenario, result.sites)} for label, result in results.items()
+    )
 
 
 with side:
@@ -52,19 +62,23 @@ with side:
         site_count(workspace, width=130)
         run_button(workspace, task, "Compare", work.compare, fingerprint, **stopping_rule(workspace))
     if not follow(task, so_far) and task.value:
-        warn_if_outdated(task, workspace.scenario.fingerprint)
-        scenario, comparison = task.value.scenario, task.value.value
-        losses, measure = comparison.all_losses, percent_of(comparison.cnl.baseline)
+        scenario, comparison = as_of_now(workspace, task), task.value.value
+        cnl, losses, measure = comparison.cnl, comparison.all_losses, comparison.cnl.measure
         if not all(loss.proven for loss in losses):
             st.warning("A loss here rests on a plan that is not proven best. The true loss may differ.")
         show_chart(analyses.model_losses(comparison), f"Part of the CNL plan's {measure} that is lost")
         for loss in losses:
+            ours, theirs = (scenario.site_ids(result.sites) for result in (cnl, loss.result))
             extra, missed = (
-                some_site_names(scenario, scenario.site_ids(s)) for s in (loss.extra_sites, loss.missed_sites)
+                some_site_names(scenario, theirs.beyond(ours)),
+                some_site_names(scenario, ours.beyond(theirs)),
             )
-            change = f"opens {extra or 'nothing'} in place of {missed or 'nothing'}" if extra or missed else "agrees"
-            lost = f"{loss.loss_percent:.2f}% of the {measure} ({amount(loss.lost_demand)})"
-            st.markdown(f"**{markdown_text(loss.label)}** {markdown_text(change)}, and loses {lost}.")
+            verb = "picks" if cnl.least_change else "opens"
+            change = f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}" if extra or missed else "agrees"
+            lost = f"{loss.loss_percent:.2f}% of the {measure} ({in_its_unit(loss.lost, cnl, scenario.money)})"
+            st.markdown(f"**{markdown_text(loss.label)}** {markdown_text(f'{change}, and loses {lost}')}.")
+        if (in_money := workspace.memo("models in money", (scenario, task.value), money_rows)).shape[1] > 1:
+            show_table(in_money)
         if comparison.other_nl:
             st.caption("Places belong equally to several kinds of nest, and NL can keep only one. Each is tried.")
         show_chart(analyses.promised_and_real(comparison), f"Each plan's {measure}")

@@ -11,7 +11,6 @@ from cnl_dashboard.colours import BLUE, GREEN, GREY, MODEL_COLOURS, ORANGE, RED
 from cnl_dashboard.text import plotly_text
 from cnl_engine.analysis import Calibration, Comparison, CurvePoint
 from cnl_engine.scenario import PALETTE
-from cnl_engine.solvers.result import percent_of
 
 _MOST_DOTS = 3000
 
@@ -34,31 +33,41 @@ def model_losses(comparison: Comparison) -> go.Figure:
 def promised_and_real(comparison: Comparison) -> go.Figure:
     cnl, losses = comparison.cnl, comparison.all_losses
     series = {
-        "By its own model": ([cnl.net_gain, *(loss.result.net_gain for loss in losses)], GREY),
-        "Under CNL": ([cnl.net_gain, *(loss.captured - cnl.baseline for loss in losses)], BLUE),
+        "By its own model": ([cnl.change, *(loss.result.change for loss in losses)], GREY),
+        "Under CNL": ([cnl.change, *(loss.value - cnl.value_today for loss in losses)], BLUE),
     }
     return bars(["CNL", *(loss.label for loss in losses)], series, "", stacked=False)
 
 
+def shows_change(points: Sequence[CurvePoint]) -> bool:
+    return bool(points[0].result.baseline) or points[0].result.profit is not None
+
+
 def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
-    """With own stores it shows the net gain: beside their share, that of the new sites is a flat line."""
+    """With own stores, or under profit, it shows the change. Beside the stores' share, the sites' is a flat line."""
     counts, results = [point.open_sites for point in points], [point.result for point in points]
-    figure, is_net = go.Figure(), bool(results[0].baseline)
+    figure, is_net = go.Figure(), shows_change(points)
     symbols = ["circle" if result.proven_best else "circle-open" for result in results]
     figure.add_scatter(
         x=counts,
-        y=[result.net_gain if is_net else result.share for result in results],
+        y=[result.change if is_net else result.share for result in results],
         mode="lines+markers",
         marker={"color": BLUE, "symbol": symbols, "size": 9},
         text=[result.verdict for result in results],
         hovertemplate=f"%{{x}} sites: %{{y:{',.6~r' if is_net else '.2%'}}}<br>%{{text}}<extra></extra>",
     )
-    return _by_count(figure, "Net gain", None) if is_net else _by_count(figure, "Captured share", "~%")
+    return (
+        _by_count(figure, results[0].measure.capitalize(), None)
+        if is_net
+        else _by_count(figure, "Captured share", "~%")
+    )
 
 
 def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
-    figure = go.Figure(go.Bar(x=[p.open_sites for p in points], y=[p.gain for p in points], marker_color=ORANGE))
-    return _by_count(figure, "Added demand", None)
+    first = points[0].result
+    steps = points[1:] if first.least_change else points  # the first is then mostly that of the closures
+    figure = go.Figure(go.Bar(x=[p.open_sites for p in steps], y=[p.step for p in steps], marker_color=ORANGE))
+    return _by_count(figure, "Added demand" if first.profit is None else "Added profit", None)
 
 
 def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
@@ -68,7 +77,7 @@ def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
         lost = [comparison.all_losses[place].loss_percent / 100 for comparison in comparisons]
         name = plotly_text(comparisons[0].all_losses[place].label)
         figure.add_scatter(x=counts, y=lost, name=name, mode="lines+markers", marker_color=colour)
-    return _by_count(figure, f"Loss of {percent_of(points[0].result.baseline)}", ".1%")
+    return _by_count(figure, f"Loss of {points[0].result.measure}", ".1%")
 
 
 def observed_and_predicted(calibration: Calibration) -> go.Figure:

@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, ORANGE, PINK
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.change_tables import told_apart
 from cnl_engine.solvers import Progress
-from cnl_engine.solvers.result import percent_of
 
 _MOST_BARS = 12
 
@@ -30,9 +30,22 @@ def site_demand(outcome: Outcome) -> go.Figure:
     return bars(table["name"], series, f"Demand{largest}")
 
 
+def closed_customers(outcome: Outcome) -> go.Figure:
+    table = told_apart(outcome.scenario, outcome.closed()).nlargest(2 * _MOST_BARS, "demand_today")
+    series = {"Your other stores": (table["to_own_stores"], PINK), "Competitors": (table["to_competitors"], GREY)}
+    if table["to_nowhere"].sum() > 1e-9 * table["demand_today"].sum():
+        series["Nowhere"] = table["to_nowhere"], GREEN
+    count = len(outcome.plan.closed)
+    return bars(
+        table["name"], series, "Demand" + f" (the {len(table)} largest of {count:,} stores)" * (len(table) < count)
+    )
+
+
 def losses(outcome: Outcome, column: str | None) -> go.Figure:
-    table = outcome.losses(column).head(_MOST_BARS)
+    table = outcome.losses(column).head(_MOST_BARS).copy()
     is_own = table["role"] == "existing"
+    if column is None:
+        table.loc[is_own, "name"] = told_apart(outcome.scenario, table[is_own])["name"]
     series = {"Competitors": (table["lost"].mask(is_own), GREY)}
     if is_own.any():
         series["Own stores"] = table["lost"].where(is_own), PINK
@@ -47,13 +60,14 @@ def nest_demand(outcome: Outcome) -> go.Figure:
 
 
 def closing_bound(history: Sequence[Progress], height: int = 260) -> go.Figure:
-    seconds, baseline = [step.seconds for step in history], history[-1].baseline
-    gains, bounds = [step.net_gain for step in history], [step.bound - baseline for step in history]
+    seconds = [step.seconds for step in history]
+    gains, bounds = [step.change for step in history], [step.bound - step.value_today for step in history]
     figure, best = go.Figure(), gains[-1]
     for name, values, colour in (("No plan is above", bounds, BLUE), ("Best plan", gains, ORANGE)):
         figure.add_scatter(x=seconds, y=values, name=name, mode="lines", line={"shape": "hv", "color": colour})
     # The first bound can be the whole market, which would flatten the rest.
-    top = max([bound for bound in bounds if bound < 2 * best] or bounds[-1:])
-    margin = 0.15 * max(top - best, 1e-3 * best)
-    figure.update_yaxes(range=[min(gains[0], best) - margin, top + margin])
-    return styled(figure, height, "Seconds", percent_of(baseline).capitalize())
+    size = max(abs(best), history[-1].least_change)
+    top = max([bound for bound in bounds if bound < best + size] or bounds[-1:])
+    margin = 0.15 * max(top - best, 1e-3 * size)
+    figure.update_yaxes(range=[max(min(gains[0], best), best - size) - margin, top + margin])
+    return styled(figure, height, "Seconds", history[-1].measure.capitalize())

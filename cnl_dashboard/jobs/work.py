@@ -7,10 +7,12 @@ from typing import Any, Generic, TypeVar
 
 from cnl_engine import analysis
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.change_tables import change_tables
 from cnl_engine.analysis.compare import comparison_of, solve_each_model
 from cnl_engine.model import Market
 from cnl_engine.scenario import Role, Scenario
 from cnl_engine.solvers import Progress, Result, Status
+from cnl_engine.solvers.objective import value_of
 
 Report = Callable[[Any], None]
 Cancel = Callable[[], bool]
@@ -28,10 +30,10 @@ class Answer(Generic[_Value]):
 
 @dataclass(frozen=True)
 class Comparing:
-    """An update of a comparison: what each finished model's plan captures under CNL, and the solve in hand."""
+    """An update of a comparison: each finished model's plan's value under CNL, and the solve in hand."""
 
-    captured: dict[str, float]
-    baseline: float  # under CNL too
+    values: dict[str, float]
+    cnl: Result | None
     step: Progress
 
 
@@ -55,7 +57,7 @@ def keep_searching(scenario: Scenario, progress: Report, cancel: Cancel, earlier
 
 def _with_figures(scenario: Scenario, result: Result) -> Outcome:
     outcome = Outcome.of(scenario, result)
-    outcome.sites(), outcome.nests()  # computed here and not in the server
+    change_tables(outcome), outcome.nests(), outcome.net_gain  # computed here and not in the server
     if len(scenario.demand) * len(scenario.competitors) <= QUICK_PAIRS:
         outcome.losses()
     return outcome
@@ -67,30 +69,35 @@ def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | 
     if not history:
         return None
     last = history[-1]
-    share = last.captured / float(scenario.demand.weights.sum())
-    figures = (last.captured, share, last.bound, last.gap, last.seconds)
-    return Outcome.of(
-        scenario, Result(last.sites, *figures, Status.CANCELLED, method, history=history, baseline=last.baseline)
-    )
+    captured, baseline, by_hand = last.captured, last.baseline, Outcome(scenario, scenario.site_ids(last.sites))
+    if (objective := scenario.objective()) and objective.spending:  # those are revenues then
+        captured, baseline = by_hand.captured, by_hand.captured_before
+    figures = (captured, captured / float(scenario.demand.weights.sum()), last.bound, last.gap, last.seconds)
+    kept = {name: getattr(last, name) for name in ("profit", "baseline_profit", "least_change")}
+    result = Result(last.sites, *figures, Status.CANCELLED, method, history=history, baseline=baseline, **kept)
+    return Outcome.of(scenario, result)
 
 
 def compare(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[analysis.Comparison]:
-    market, options = _market(scenario, progress), options | {"rules": scenario.rules(), "cancel": cancel}
+    market, objective = _market(scenario, progress), scenario.objective()
+    options |= {"rules": scenario.rules(), "cancel": cancel, "objective": objective}
     results: dict[str, Result] = {}
-    captured: dict[str, float] = {}
+    values: dict[str, float] = {}
 
     def report(step: Progress) -> None:
-        progress(Comparing(dict(captured), results["CNL"].baseline if results else 0.0, step))
+        progress(Comparing(dict(values), replace(results["CNL"], history=()) if results else None, step))
 
     for model, result in solve_each_model(market, scenario.open_sites, report, **options):
-        results[model], captured[model] = result, market.captured(result.sites)
-    return Answer(scenario, comparison_of(market, results))
+        results[model], values[model] = result, value_of(market, result.sites, objective)
+    return Answer(scenario, comparison_of(market, results, objective))
 
 
 def curve(scenario: Scenario, progress: Report, cancel: Cancel, up_to: int, **options: Any) -> Answer[Any] | None:
     with scenario.explaining_conflicts(up_to):
         market = _market(scenario, progress)
-        points = analysis.share_curve(market, up_to, scenario.rules(), progress=progress, cancel=cancel, **options)
+        points = analysis.share_curve(
+            market, up_to, scenario.rules(), progress=progress, cancel=cancel, objective=scenario.objective(), **options
+        )
     return Answer(scenario, points) if points else None
 
 
@@ -111,7 +118,10 @@ def sweep(
 
 
 def alternatives(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[list[Result]]:
-    market, options = _market(scenario, progress), options | {"rules": scenario.rules()}
+    market, options = (
+        _market(scenario, progress),
+        options | {"rules": scenario.rules(), "objective": scenario.objective()},
+    )
     return Answer(
         scenario, analysis.next_best_plans(market, scenario.open_sites, progress=progress, cancel=cancel, **options)
     )

@@ -2,6 +2,6 @@
 
 from cnl_dashboard.maps.base import map_html
 from cnl_dashboard.maps.component import show_map
-from cnl_dashboard.maps.view import Look, MapView, Shading
+from cnl_dashboard.maps.view import Look, MapView, Shading, Surface
 
-__all__ = ["Look", "MapView", "Shading", "map_html", "show_map"]
+__all__ = ["Look", "MapView", "Shading", "Surface", "map_html", "show_map"]

@@ -58,12 +58,14 @@ def show_map(
     on_ground: Callable[[float, float], object] | None = None,
     on_lasso: Callable[[list[Facility], bool], object] | None = None,
     on_move: Callable[[Facility, float, float], object] | None = None,
+    on_area: Callable[[list[tuple[float, float]], bool], object] | None = None,
     height: int | None = None,
 ) -> None:
     """Draw the map. Like a button's `on_click`, the callbacks run before the page does.
 
     `on_ground` gets longitude and latitude; `on_lasso` gets the facilities inside, and whether to add or remove them.
-    `on_move` gets `view.movable` and its new place. Without a height in pixels the map fills the window.
+    `on_area` gets a lasso's corners instead. `on_move` gets `view.movable` and its new place.
+    Without a height in pixels the map fills the window.
     """
     name, stamp = f"map-{key}", st.session_state["workspace"].stamp
     confirmed: dict[str, int] = st.session_state.setdefault(f"{name}-confirmed", {})
@@ -80,6 +82,8 @@ def show_map(
             on_ground(event["lon"], event["lat"])
         elif event["kind"] == "lasso" and on_lasso:
             on_lasso(facilities, event["adding"])
+        elif event["kind"] == "area" and on_area:
+            on_area(event["corners"], event["adding"])
 
     def receive() -> None:
         message = st.session_state.get(name) or {}
@@ -92,7 +96,7 @@ def show_map(
                     raise
                 confirmed[message["sender"]] = event["number"]
 
-    listens = {"marker": bool(on_marker), "ground": bool(on_ground), "lasso": bool(on_lasso)}
+    listens = {"marker": bool(on_marker), "ground": bool(on_ground), "lasso": bool(on_lasso), "area": bool(on_area)}
     with st.container(key=name if height else f"fill-{name}"):
         st_folium(
             base_map([_served(SCRIPTS[0]), _bundled("javascript", SCRIPTS[1:])], [_bundled("css", STYLES)]),

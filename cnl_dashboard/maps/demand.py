@@ -33,13 +33,9 @@ class DemandShapes:
         with np.errstate(invalid="ignore"):
             sums = np.bincount(self.shape_of_point, weight * np.where(known, values, 0))
             means = sums / np.bincount(self.shape_of_point, weight)
-        # A few outliers would leave all other shapes the same pale colour.
-        highest, usual = np.quantile(np.nan_to_num(means), [1, 0.98])
-        top = max(usual, highest / 4) if highest > 2 * usual else highest
         return {
-            "title": shading.title,
-            "top": float(top),
-            "capped": bool(top < highest),
+            **ramp(shading.title, np.nan_to_num(means)),
+            "percent": True,
             "values": [None if np.isnan(mean) else float(f"{mean:.5g}") for mean in means.tolist()],
         }
 
@@ -49,6 +45,13 @@ _SHAPES: Cache[DemandShapes] = Cache()
 
 def demand_shapes(layer: Layer) -> DemandShapes:
     return _SHAPES.get(layer, None, lambda: _shapes(layer))
+
+
+def ramp(title: str, values: Floats) -> dict[str, Any]:
+    """A few outliers would leave all other shapes the same pale colour, so the ramp may end below them."""
+    highest, usual = np.quantile(values, [1, 0.98])
+    top = max(usual, highest / 4) if highest > 2 * usual else highest
+    return {"title": title, "top": float(top), "capped": bool(top < highest)}
 
 
 def near(lon: Floats, reference: float) -> Floats:
@@ -71,25 +74,24 @@ def _shapes(layer: Layer) -> DemandShapes:
         "lon": rounded(layer.lon),
         "lat": rounded(layer.lat),
         "demand": demand.tolist(),
-        "areas": _outlines(layer) if layer.has_areas else None,
+        "areas": outlines(np.array(layer.table.geometry.array, dtype=object)) if layer.has_areas else None,
     }
     return DemandShapes(drawing, np.arange(len(layer)), demand)
 
 
-def _outlines(layer: Layer) -> list[list[list[int]]]:
-    """The rings of each row, none for a point. A ring is its steps east and north in turn, in 1e-5 degrees."""
-    shapes = np.array(layer.table.geometry.array, dtype=object)
+def outlines(shapes: np.ndarray) -> list[list[list[int]]]:
+    """The rings of each shape, none for a point. A ring is its steps east and north in turn, in 1e-5 degrees."""
     for tolerance in 2e-5 * 2.0 ** np.arange(14):
         shapes = shapely.simplify(shapes, tolerance)
         if shapely.get_num_coordinates(shapes).sum() <= _MOST_CORNERS:
             break
     parts, row_of_part = shapely.get_parts(shapes, return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-    outlines: list[list[list[int]]] = [[] for _ in shapes]
+    found: list[list[list[int]]] = [[] for _ in shapes]
     for ring, row in zip(rings, row_of_part[part_of_ring], strict=True):
         corners = np.round(shapely.get_coordinates(ring)[:-1] * 10**_DIGITS).astype(np.int64)
-        outlines[row].append(np.diff(corners, axis=0, prepend=0).ravel().tolist())
-    return outlines
+        found[row].append(np.diff(corners, axis=0, prepend=0).ravel().tolist())
+    return found
 
 
 def _grid(layer: Layer, demand: Floats) -> DemandShapes:

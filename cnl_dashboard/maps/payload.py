@@ -10,8 +10,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cnl_dashboard.maps.demand import demand_shapes, rounded
-from cnl_dashboard.maps.view import Look, MapView
+import numpy as np
+
+from cnl_dashboard.maps.demand import demand_shapes, outlines, ramp, rounded
+from cnl_dashboard.maps.view import Look, MapView, Surface
 from cnl_dashboard.text import script_json
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role
@@ -36,6 +38,8 @@ def payload(view: MapView, **options: object) -> str:
         "shading": demand_shapes(scenario.demand).colouring(shading) if shading else None,
         "legend": [[text, _look(look)] for text, look in view.legend.items()],
         "movable": view.movable,
+        "surface": view.surface and _surface(view.surface),
+        "outline": None if view.outline is None else outlines(np.array([view.outline], dtype=object))[0],
         **options,
     }
     fixed = ",".join(f'"{role}":{text}' for role, text in layers.items())
@@ -58,6 +62,14 @@ def _places(role: Role, layer: Layer) -> dict[str, Any]:
         "lon": rounded(layer.lon),
         "lat": rounded(layer.lat),
     }
+
+
+def _surface(surface: Surface) -> dict[str, Any]:
+    figures = [
+        (title, [float(f"{value:.5g}") for value in values.tolist()]) for title, values in surface.figures.items()
+    ]
+    places = {"lon": rounded(surface.lon), "lat": rounded(surface.lat), "spacing": surface.spacing}
+    return {**ramp(*next(iter(surface.figures.items()))), **places, "figures": figures}
 
 
 def _look(look: Look) -> dict[str, Any]:

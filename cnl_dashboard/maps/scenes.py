@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from cnl_dashboard.colours import BLUE, ORANGE, RED
+from cnl_dashboard.colours import BLUE, GREEN, ORANGE, RED
 from cnl_dashboard.maps.view import Look, MapView, Shading
 from cnl_engine.analysis import Outcome
-from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario import Facility, Plan, Scenario
 
 CHOSEN = Look(colour=ORANGE, radius=10)
 FADED = Look(faded=True)
+CLOSED = Look(colour=RED, label="×", radius=9)
+ENLARGED = Look(colour=GREEN, label="+", radius=10)
 _CROWD = 200  # more competitors than this would hide the plan and the demand, so they fade
 
 
@@ -38,42 +40,74 @@ def nest_view(scenario: Scenario, active: str | None = None, selected: Facility 
 
 
 def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> dict[Facility, Look]:
-    chosen = set(ids)
+    plan = Plan.of(ids)
+    chosen = set(plan)
     crowd = scenario.competitors.ids if len(scenario.competitors) > _CROWD else ()
     looks = {Facility("competitors", id_): FADED for id_ in crowd}
-    return looks | {Facility("sites", id_): CHOSEN if id_ in chosen else others for id_ in scenario.sites.ids}
+    looks |= {Facility("sites", id_): CHOSEN if id_ in chosen else others for id_ in scenario.sites.ids}
+    looks |= {Facility("existing", id_): replace(CLOSED, notes=("Closes",)) for id_ in plan.closed}
+    return looks | {
+        Facility("existing", id_): replace(ENLARGED, notes=(f"Enlarged to {name}",))
+        for id_, name in plan.enlarged.items()
+    }
 
 
 def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look = FADED) -> MapView:
     """The new sites sized by demand and numbered from the largest, over the captured share or one catchment."""
-    scenario, demands = outcome.scenario, outcome.site_demand()
-    looks, most = site_looks(scenario, (), others=others), max(demands.values(), default=0) or 1.0
+    scenario, demands, plan = outcome.scenario, outcome.site_demand(), outcome.plan
+    looks, most = site_looks(scenario, plan, others=others), max(demands.values(), default=0) or 1.0
     for rank, (id_, demand) in enumerate(demands.items(), start=1):
         radius = max(round(17 * float(np.sqrt(demand / most)), 1), 7)
-        looks[Facility("sites", id_)] = replace(
-            CHOSEN, radius=radius, label=str(rank), notes=(f"Demand: {demand:,.0f}",)
-        )
+        notes = (f"Demand: {demand:,.0f}", *([f"Format: {plan.formats[id_]}"] if id_ in plan.formats else []))
+        looks[Facility("sites", id_)] = replace(CHOSEN, radius=radius, label=str(rank), notes=notes)
     shares, title = outcome.customer_shares, "Captured share"
     if selected is not None:
         looks[selected] = replace(looks.get(selected, Look()), ring=BLUE, faded=False)
         shares, title = outcome.catchment(selected), f"Share of {scenario.label(selected)}"
+        title += " today" if selected.role == "existing" and selected.id in plan.closed else ""
     unserved = scenario.unserved()
     title += " (hollow: unserved)" if unserved.any() else ""
     shading = Shading(np.where(unserved, np.nan, shares), title)
-    return MapView(scenario, looks, shading, {"Chosen, sized by demand": Look(colour=ORANGE)})
+    legend = {"Chosen, sized by demand": Look(colour=ORANGE)}
+    legend |= {
+        text: look
+        for text, look, ids in (("Closes", CLOSED, plan.closed), ("Enlarged", ENLARGED, plan.enlarged))
+        if ids
+    }
+    return MapView(scenario, looks, shading, legend)
 
 
 def difference_view(scenario: Scenario, plans: Sequence[tuple[str, str, Iterable[str]]]) -> MapView:
-    """Plans as (name, colour, site ids). A site has a slice for each plan that holds it."""
-    looks, held = site_looks(scenario, ()), [(name, colour, set(ids)) for name, colour, ids in plans]
-    for id_ in set().union(*(ids for *_, ids in held)):
-        having = [(name, colour) for name, colour, ids in held if id_ in ids]
-        looks[Facility("sites", id_)] = Look(
-            slices=tuple((colour, 1.0) for _, colour in having),
+    """Plans as (name, colour, plan). A place has a slice for each plan that opens, closes or enlarges it."""
+    looks, held = (
+        site_looks(scenario, ()),
+        [(name, colour, _changes(Plan.of(plan), name)) for name, colour, plan in plans],
+    )
+    for place in set().union(*(changes for *_, changes in held)):
+        having = [(colour, *changes[place]) for _, colour, changes in held if place in changes]
+        looks[place] = Look(
+            slices=tuple((colour, 1.0) for colour, *_ in having),
             radius=8 if len(having) == len(held) else 13,
-            notes=tuple(f"In {name}" for name, _ in having),
+            label=having[0][1] if len({sign for _, sign, _ in having}) == 1 else "±",
+            notes=tuple(note for *_, note in having),
         )
     legend = {name: Look(colour=colour) for name, colour, _ in held}
     if len(held) > 1:
         legend["In every plan (smaller)"] = Look(slices=tuple((colour, 1.0) for _, colour, _ in held))
+    signs = {sign for *_, changes in held for sign, _ in changes.values()}
+    legend |= {
+        text: Look(label=sign)
+        for text, sign in (("Closed", CLOSED.label), ("Enlarged", ENLARGED.label))
+        if sign in signs
+    }
     return MapView(scenario, looks, None, legend)
+
+
+def _changes(plan: Plan, name: str) -> dict[Facility, tuple[str, str]]:
+    """Each place's sign and note."""
+    formats = {id_: f" as {format_}" for id_, format_ in plan.formats.items()}
+    changes = {Facility("sites", id_): ("", f"In {name}{formats.get(id_, '')}") for id_ in plan}
+    changes |= {Facility("existing", id_): (CLOSED.label, f"Closed in {name}") for id_ in plan.closed}
+    return changes | {
+        Facility("existing", id_): (ENLARGED.label, f"{to} in {name}") for id_, to in plan.enlarged.items()
+    }

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import shapely
 from numpy.typing import ArrayLike
 
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import Facility
 
@@ -31,9 +33,21 @@ class Shading:
 
 
 @dataclass(frozen=True, eq=False)
+class Surface:
+    """Hexagons, coloured by the first of `figures`. The tooltip lists them all."""
+
+    lon: Floats
+    lat: Floats
+    spacing: float  # km
+    figures: Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
 class MapView:
     scenario: Scenario
     looks: Mapping[Facility, Look] = field(default_factory=dict)
     shading: Shading | None = None  # None: demand in grey
     legend: Mapping[str, Look] = field(default_factory=dict)
     movable: Facility | None = None  # gets a ring to drag
+    surface: Surface | None = None
+    outline: shapely.Geometry | None = None  # of an area

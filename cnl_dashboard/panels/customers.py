@@ -20,6 +20,10 @@ from cnl_engine.scenario.scenario import trips_of
 
 _FORMS = {"exponential": "Exponential", "power": "Power, as in Huff's model"}
 _MOST_SEGMENTS = 200
+_WITH_BUY_NOTHING: dict[str, Callable[[Scenario, Any], Scenario]] = {
+    "attractiveness_exponent": Scenario.with_size_exponent,
+    "default_attractiveness": Scenario.with_usual_size,
+}
 _SEGMENT_NAMES: Cache[list[str]] = Cache()
 
 
@@ -29,11 +33,7 @@ def behaviour(workspace: Workspace) -> None:
 
     def field(name: str, label: str, hint: str, widget: Callable[..., Any] = st.number_input, **options: Any) -> None:
         options = {"format": "%g", "step": 0.1} | options if widget is st.number_input else options
-        change = (
-            Scenario.with_size_exponent
-            if name == "attractiveness_exponent"
-            else lambda s, x: s.with_utility(**{name: x})
-        )
+        change = _WITH_BUY_NOTHING.get(name) or (lambda s, x: s.with_utility(**{name: x}))
         setting(workspace, widget, label, getattr(utility, name), change, help=hint, **options)
 
     left, right = st.columns(2)

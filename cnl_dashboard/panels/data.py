@@ -24,7 +24,10 @@ _MAIN_FILES = {
         "Demand points",
         "Places or areas, with a population. For census data, add both the table and its boundaries.",
     ),
-    "sites": ("Candidate sites", "Where you could open. Size, cost and status are optional."),
+    "sites": (
+        "Candidate sites",
+        "Where you could open. Size, cost and status are optional. Without a list, Where to look makes one.",
+    ),
     "competitors": (
         "Competitors",
         "Their places, and optionally their size. A file of all stores will do: pick yours under Edit data.",

@@ -1,5 +1,6 @@
 """The share against the number of sites, and the fewest sites for a target."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -8,14 +9,14 @@ import streamlit as st
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow, warn_if_outdated
-from cnl_dashboard.panels.solving import run_button, show_activity, site_names, stopping_rule
+from cnl_dashboard.jobs.panel import follow
+from cnl_dashboard.panels.solving import as_of_now, run_button, show_activity, stopping_rule
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import CurvePoint
-from cnl_engine.analysis.tables import curve_rows
+from cnl_engine.analysis import CurvePoint, Outcome
+from cnl_engine.analysis.tables import curve_rows, earnings_text, plan_text
 from cnl_engine.scenario import Scenario
 
 
@@ -45,15 +46,15 @@ def curve_panel(workspace: Workspace) -> None:
 
     if follow(task, so_far) or task.value is None:
         return
-    warn_if_outdated(task, _fingerprint(workspace.scenario))
-    scenario, points = task.value.scenario, task.value.value
-    first = "Best net gain" if points[0].result.baseline else "Best share"
+    scenario, points = as_of_now(workspace, task, _fingerprint), task.value.value
+    first = f"Best {points[0].result.measure}" if analyses.shows_change(points) else "Best share"
     charts = {first: analyses.share_curve, "Gain of each further site": analyses.further_gain}
     charts |= {"What simpler models lose": analyses.losses_along} if points[0].comparison else {}
     for column, (title, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):
         with column:
             show_chart(chart(points), title)
-    show_table(pd.DataFrame(curve_rows(points, lambda sites: site_names(scenario, scenario.site_ids(sites)))))
+    rows = partial(curve_rows, scenario, points, partial(plan_text, scenario))
+    show_table(pd.DataFrame(workspace.memo("curve rows", (scenario, task.value), rows)))
 
 
 def target_panel(workspace: Workspace) -> None:
@@ -66,7 +67,9 @@ def target_panel(workspace: Workspace) -> None:
         run_button(workspace, task, "Find the fewest sites", work.target, _fingerprint, share=share, **options)
     if follow(task, show_activity) or task.value is None:
         return
-    warn_if_outdated(task, _fingerprint(workspace.scenario))
-    scenario, answer = task.value.scenario, task.value.value
+    scenario, answer = as_of_now(workspace, task, _fingerprint), task.value.value
     (st.success if answer.proven and answer.open_sites is not None else st.info)(answer.summary())
-    st.caption(markdown_text(site_names(scenario, scenario.site_ids(answer.result.sites))))
+    outcome = Outcome.of(scenario, answer.result)
+    st.caption(markdown_text(plan_text(scenario, outcome.plan)))
+    if outcome.earnings:
+        st.markdown(markdown_text(earnings_text(outcome.earnings, scenario.money)))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 import streamlit as st
 
 from cnl_dashboard.charts.style import bars, show_chart
@@ -13,17 +14,33 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.maps import Look, MapView, show_map
 from cnl_dashboard.maps.scenes import site_looks
-from cnl_dashboard.panels.solving import fingerprint, run_button, show_activity, site_names, solved, stopping_rule
+from cnl_dashboard.panels.solving import (
+    as_of_now,
+    fingerprint,
+    run_button,
+    show_activity,
+    solved,
+    some_site_names,
+    stopping_rule,
+)
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, choice, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Sweep, sweep_cases
-from cnl_engine.analysis.sweep import FACTOR_NAMES, idle_factors
-from cnl_engine.analysis.tables import amount, on_net_gain, ranked_rows
-from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.analysis.sweep import FACTOR_NAMES, idle_factors, plan_of, sweep_fingerprint
+from cnl_engine.analysis.tables import (
+    amount,
+    measure_of,
+    on_measure,
+    place_name,
+    plan_text,
+    ranked_rows,
+    recorded_money_cells,
+)
+from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
 from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
-from cnl_engine.solvers.result import Result, percent_of
+from cnl_engine.solvers.result import Result
 
 _FACTOR_LABELS = {"sigma": "Sigmas ×", "decay": "Decay ×", "strength": "Competitor distance ×"}
 _THE_BEST = "(the best plan)"
@@ -52,7 +69,7 @@ def sweep_panel(workspace: Workspace) -> None:
         plan = scenario.plans.get(chosen or "", best.ids if best and best.result else None)
         cases, broken = sweep_cases(**factors), [] if plan is None else scenario.violations(plan)
         options = stopping_rule(workspace) | {"cases": cases, "plan": plan}
-        run_button(workspace, task, "Run the sweep", work.sweep, fingerprint, disabled=bool(broken), **options)
+        run_button(workspace, task, "Run the sweep", work.sweep, sweep_fingerprint, disabled=bool(broken), **options)
     if broken:
         st.warning(
             f"This plan breaks a rule ({markdown_text(broken[0])}), so it cannot be compared with plans that keep "
@@ -66,14 +83,14 @@ def sweep_panel(workspace: Workspace) -> None:
         records = [update for update in updates if isinstance(update, dict) and "error" not in update]
         st.progress(min(len(records) / len(cases), 1.0), f"{len(records)} of {len(cases)} cases solved")
         if records:
-            _show_losses(table := Sweep(records, [], ()).table())
-            _show_cases(task.subject or scenario, table)
+            _show_losses(done := Sweep(records, [], ()), scenario.money)
+            _show_cases(task.subject or scenario, done)
         else:
             show_activity(updates)
 
     if follow(task, so_far) or task.value is None:
         return
-    warn_if_outdated(task, scenario.fingerprint)
+    warn_if_outdated(task, sweep_fingerprint(scenario))
     for failure in task.value.value.failures[:3]:
         st.error(markdown_text(f"A case failed: {failure['error']}"))
     if task.value.value.records:
@@ -81,52 +98,75 @@ def sweep_panel(workspace: Workspace) -> None:
 
 
 def _show_sweep(scenario: Scenario, done: Sweep) -> None:
-    table, frequency = done.table(), dict.fromkeys(done.plan or (), 0.0) | done.frequency()
+    plan = Plan.of(done.plan or ())
+    frequency, closing = (
+        dict.fromkeys(plan, 0.0) | done.frequency(),
+        dict.fromkeys(plan.closed, 0.0) | done.closing_frequency(),
+    )
     left, right = st.columns([3, 2], gap="medium")
     with left:
-        show_map(_frequency_view(scenario, frequency, done.plan or ()), "sweep", height=480)
+        show_map(_frequency_view(scenario, frequency, closing, plan), "sweep", height=480)
     with right:
-        _show_losses(table)
-        top = sorted(frequency, key=frequency.__getitem__, reverse=True)[:12]
-        series = {
-            name: ([frequency[id_] if (id_ in (done.plan or ())) == inside else np.nan for id_ in top], colour)
-            for name, inside, colour in (("In the plan", True, ORANGE), ("Not in it", False, BLUE))
-        }
-        show_chart(
-            bars((site_names(scenario, [id_]) for id_ in top), series, "", ".0%"), "How often each site is chosen"
-        )
-    _show_cases(scenario, table)
+        _show_losses(done, scenario.money)
+        if frequency:
+            show_chart(_frequency_bars(scenario, "sites", frequency, plan), "How often each site is chosen")
+        if closing:
+            show_chart(_frequency_bars(scenario, "existing", closing, plan.closed), "How often each store closes")
+    _show_cases(scenario, done)
 
 
-def _show_losses(table: pd.DataFrame) -> None:
-    losses, measure = table["plan_loss_percent"].astype(float), percent_of(table["baseline"].max())
+def _frequency_bars(scenario: Scenario, role: Role, frequency: dict[str, float], planned: tuple[str, ...]) -> go.Figure:
+    top = sorted(frequency, key=frequency.__getitem__, reverse=True)[:12]
+    series = {
+        name: ([frequency[id_] if (id_ in planned) == inside else np.nan for id_ in top], colour)
+        for name, inside, colour in (("In the plan", True, ORANGE), ("Not in it", False, BLUE))
+    }
+    return bars((place_name(scenario, Facility(role, id_)) for id_ in top), series, "", ".0%")
+
+
+def _show_losses(done: Sweep, money: Money) -> None:
+    table, measure = done.table(), measure_of(done.records[0])
+    losses = table["plan_loss_percent"].astype(float)
     st.markdown(
         f"Over {len(table)} {'case' if len(table) == 1 else 'cases'} the plan loses **{losses.mean():.2f}%** of the "
         f"best {measure} on average, and **{losses.max():.2f}%** at worst."
     )
+    if earned := [record["plan_earnings"] for record in done.records if "plan_earnings" in record]:
+        what = "revenue" if earned[0]["added_profit"] is None else "profit"
+        low, high = (markdown_text(money.text(end(one[f"added_{what}"] for one in earned))) for end in (min, max))
+        st.markdown(f"It adds from **{low}** to **{high}** of {what} a year.")
     if unproven := int((~table["proven_best"]).sum()):
         st.warning(f"Not proven in {unproven} of them, so the plan may lose more there.")
 
 
-def _show_cases(scenario: Scenario, table: pd.DataFrame) -> None:
-    losses, baseline = table["plan_loss_percent"].astype(float), float(table["baseline"].max())
+def _show_cases(scenario: Scenario, done: Sweep) -> None:
+    table = done.table()
+    losses = table["plan_loss_percent"].astype(float)
     shown = table[[name for name in _FACTOR_LABELS if table[name].nunique() > 1]].rename(columns=_FACTOR_LABELS)
     shown["Best share"] = table["share"].map("{:.2%}".format)
-    if baseline:
+    if table["baseline"].max():
         shown["Best net gain"] = table["net_gain"].map(amount)
-    shown[on_net_gain("The plan loses, %", baseline)] = losses.round(2)
+    earned = pd.DataFrame([recorded_money_cells(record, scenario.money) for record in done.records])
+    shown = shown.join(earned.rename(columns=lambda name: f"Its {name.lower()}"))
+    shown[on_measure("The plan loses, %", measure_of(done.records[0]))] = losses.round(2)
     shown["Verdict"] = table["verdict"]
-    shown["Best sites"] = [site_names(scenario, ids) for ids in table["sites"]]
+    shown["Best sites"] = [plan_text(scenario, plan_of(record)) for record in done.records]
     show_table(shown.loc[losses.sort_values(ascending=False).index])
 
 
-def _frequency_view(scenario: Scenario, frequency: dict[str, float], plan: tuple[str, ...]) -> MapView:
+def _frequency_view(scenario: Scenario, frequency: dict[str, float], closing: dict[str, float], plan: Plan) -> MapView:
     looks, legend = site_looks(scenario, ()), {"In the plan": Look(colour=ORANGE), "Not in it": Look(colour=BLUE)}
-    for id_, part in frequency.items():
-        look = legend["In the plan" if id_ in plan else "Not in it"]
-        notes = (f"Chosen in {part:.0%} of the cases",)
-        looks[Facility("sites", id_)] = replace(look, radius=9 + 8 * part, label=f"{100 * part:.0f}", notes=notes)
-    return MapView(scenario, looks, None, {f"{name}, % chosen": look for name, look in legend.items()})
+
+    def mark(role: Role, parts: dict[str, float], planned: tuple[str, ...], verb: str) -> None:
+        for id_, part in parts.items():
+            look = legend["In the plan" if id_ in planned else "Not in it"]
+            notes = (f"{verb} in {part:.0%} of the cases",)
+            looks[Facility(role, id_)] = replace(look, radius=9 + 8 * part, label=f"{100 * part:.0f}", notes=notes)
+
+    mark("sites", frequency, plan, "Chosen")
+    mark("existing", closing, plan.closed, "Closed")
+    what = "% chosen or closed" if closing else "% chosen"
+    return MapView(scenario, looks, None, {f"{name}, {what}": look for name, look in legend.items()})
 
 
 def alternatives_panel(workspace: Workspace) -> None:
@@ -147,26 +187,25 @@ def alternatives_panel(workspace: Workspace) -> None:
         results = [update for update in updates if isinstance(update, Result)]
         st.text(f"Looking for plan {len(results) + 1}")
         if results:
-            _show_ranked(task.subject or workspace.scenario, results)
+            show_table(_ranked((task.subject or workspace.scenario).replace(money=Money()), results))
 
     if follow(task, so_far) or task.value is None:
         return
-    outdated = warn_if_outdated(task, workspace.scenario.fingerprint)
-    scenario, results = task.value.scenario, task.value.value
+    scenario, results = as_of_now(workspace, task), task.value.value
     plans = [scenario.site_ids(result.sites) for result in results]
-    _show_ranked(scenario, results)
+    show_table(workspace.memo("ranked plans", (scenario, task.value), lambda: _ranked(scenario, results)))
 
     def keep() -> None:
-        named = {f"Rank {rank}: {site_names(scenario, ids)}": ids for rank, ids in enumerate(plans, start=1)}
+        named = {f"Rank {rank}: {some_site_names(scenario, ids)}": ids for rank, ids in enumerate(plans, start=1)}
         if attempt(workspace, "Keep the plans", lambda current: current.replace(plans={**current.plans, **named})):
             tell("Kept. Compare them on the What if page.", ":material/check:")
 
-    st.button("Keep these plans", on_click=keep, disabled=outdated)
+    st.button("Keep these plans", on_click=keep, disabled=scenario is not workspace.scenario)
 
 
-def _show_ranked(scenario: Scenario, results: list[Result]) -> None:
-    plans, rows = [scenario.site_ids(result.sites) for result in results], ranked_rows(results)
-    for row, ids in zip(rows, plans, strict=True):
-        row["Without"] = site_names(scenario, (id_ for id_ in plans[0] if id_ not in ids))
-        row["With"] = site_names(scenario, (id_ for id_ in ids if row is rows[0] or id_ not in plans[0]))
-    show_table(pd.DataFrame(rows))
+def _ranked(scenario: Scenario, results: list[Result]) -> pd.DataFrame:
+    plans, rows = [scenario.site_ids(result.sites) for result in results], ranked_rows(scenario, results)
+    for row, plan in zip(rows, plans, strict=True):
+        row["Without"] = plan_text(scenario, plans[0].beyond(plan))
+        row["With"] = plan_text(scenario, plan if row is rows[0] else plan.beyond(plans[0]))
+    return pd.DataFrame(rows)

@@ -1,18 +1,13 @@
 """Many nests in one step."""
 
 from collections.abc import Callable
-from functools import partial
 
 import streamlit as st
 
 from cnl_dashboard.panels.nest_editor import sigma_in_words
-from cnl_dashboard.panels.read_options import in_dashboard_words
-from cnl_dashboard.panels.review import answered
-from cnl_dashboard.panels.uploads import opened, uploader
+from cnl_dashboard.panels.polygons import polygon_upload
 from cnl_dashboard.widgets import edit_button, tell
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.errors import InputError
-from cnl_engine.io.reading.layers import read_layers
 from cnl_engine.scenario import Nest, Scenario, nest_columns, nests_by_proximity, nests_from_column, nests_from_polygons
 from cnl_engine.scenario.layer import SEPARATORS
 from cnl_engine.scenario.nests import DEFAULT_SIGMA
@@ -47,20 +42,10 @@ def _from_column(scenario: Scenario) -> Builder | None:
 
 
 def _from_polygons(_: Scenario) -> Builder | None:
-    files = uploader("Polygons, such as districts", "areas", "Each polygon that holds a place becomes a nest.")
-    if not files:
+    if (
+        areas := polygon_upload("Polygons, such as districts", "Each polygon that holds a place becomes a nest.")
+    ) is None:
         return None
-    file = files[0] if len(files) == 1 else st.selectbox("Build from", files, format_func=lambda one: one.name)
-    with st.expander("Options"):
-        table, options = opened("areas", file)
-    if isinstance(table, InputError):
-        st.error(in_dashboard_words(table), icon=":material/error:")
-        return None
-    if (reading := answered(partial(read_layers, table, "areas"), options, [table], "areas")) is None:
-        return None
-    for note in reading.notes:
-        st.caption(in_dashboard_words(note))
-    areas = reading.layers["demand"]
     wordy = sorted(areas.own_columns, key=lambda name: not any(text[:1].isalpha() for text in areas.texts(name)))
     column = st.selectbox("Name them by", wordy)
     return lambda scenario, sigma: nests_from_polygons(scenario, areas.table, column, sigma)

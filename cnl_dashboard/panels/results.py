@@ -1,7 +1,9 @@
 """A plan's sites, charts and downloads."""
 
 from functools import partial
+from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.charts import plans
@@ -12,21 +14,49 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.change_tables import ENLARGES, OPENS, change_tables
 from cnl_engine.io import EXPORT_FORMATS, export_plan
 from cnl_engine.io.export.limits import too_large_for
 
 _DOWNLOADS = {"GeoJSON": ".geojson", "GeoPackage": ".gpkg", "Excel": ".xlsx", "CSV": ".zip"}
+_SHORT_HEADERS = {name: name for name in ("Format", "Demand", "Net gain")} | {
+    "Demand today": "Today",
+    "From competitors": "From rivals",
+    "From own stores": "From ours",
+    "To own stores": "To ours",
+    "To competitors": "To rivals",
+    "To nowhere": "Nowhere",
+}
 
 
 def site_list(outcome: Outcome) -> None:
-    table = plans.ranked_sites(outcome)
-    columns = {"name": "Site", "captured_demand": "Demand"}
-    if len(outcome.scenario.existing):
-        columns |= {"from_competitors": "From rivals", "from_own_stores": "From ours"}
-    table = table[list(columns)].rename(columns=columns)
-    formats = {name: st.column_config.NumberColumn(format="%,.0f") for name in table.columns[1:]}
-    if len(columns) > 2:  # a long name must not push the last digits out of sight
-        formats["Site"] = st.column_config.TextColumn(width=150)
+    """Narrow enough for beside the map."""
+    tables = change_tables(outcome, plans.ranked_sites(outcome))
+    for title, table in tables.items():
+        if outcome.plan.changes_stores:
+            st.markdown(f"**{title} {len(table):,}**")
+        short = _SHORT_HEADERS | {"Name": "Site" if title == OPENS else "Store"}
+        if "Format" in table or title == ENLARGES:
+            short |= {"From competitors": ""}
+        if "To nowhere" in table and not table["To nowhere"].round(6).any():
+            short |= {"To nowhere": ""}
+        table = table[[name for name in table if short.get(name)]].rename(columns=short)
+        _show_figures(table, 150 if len(table.columns) > 2 else None)
+
+
+def money_tables(outcome: Outcome) -> None:
+    if outcome.earnings:
+        for title, table in change_tables(outcome, plans.ranked_sites(outcome)).items():
+            st.markdown(f"**{title}, in money a year**")
+            _show_figures(table.drop(columns=[name for name in table if name.startswith(("From ", "To "))]), None)
+
+
+def _show_figures(table: pd.DataFrame, name_width: int | None) -> None:
+    formats: dict[str, Any] = {
+        name: st.column_config.NumberColumn(format="%,.0f") for name in table.select_dtypes("number")
+    }
+    if name_width:  # a long name must not push the last digits out of sight
+        formats[table.columns[0]] = st.column_config.TextColumn(width=name_width)
     show_table(table, column_config=formats)
 
 
@@ -51,14 +81,18 @@ def downloads(workspace: Workspace, outcome: Outcome) -> None:
 
 def charts(workspace: Workspace, outcome: Outcome) -> None:
     scenario = outcome.scenario
+    money_tables(outcome)
     left, right = st.columns(2, gap="medium")
     with left:
-        show_chart(plans.site_demand(outcome), "Demand of each site")
+        if outcome.ids:
+            show_chart(plans.site_demand(outcome), "Demand of each site")
         show_chart(plans.nest_demand(outcome), "Demand of each nest")
         if outcome.result and outcome.result.history:
             show_chart(plans.closing_bound(outcome.result.history), "How the bound closed")
             st.caption(f"Stages: {', '.join(outcome.result.stages) or outcome.result.method}.")
     with right:
+        if outcome.plan.closed:
+            show_chart(plans.closed_customers(outcome), "Where the closed stores' customers go")
         is_quick = len(scenario.demand) * len(scenario.competitors) <= QUICK_PAIRS
         if len(scenario.facilities) > len(scenario.sites) and (is_quick or st.toggle("Compute who loses")):
             place = st.container()

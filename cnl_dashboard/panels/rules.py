@@ -7,6 +7,7 @@ import streamlit as st
 
 from cnl_dashboard.colours import GREEN, RED
 from cnl_dashboard.maps import Look, MapView
+from cnl_dashboard.panels import closures
 from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, column_setting, edit_button, setting, tell
@@ -19,7 +20,15 @@ _LOOKS = {"required": Look(colour=GREEN, label="✓", radius=10), "forbidden": L
 def rules_view(scenario: Scenario) -> MapView:
     sites = zip(scenario.sites.ids, scenario.statuses, strict=True)
     looks = {Facility("sites", id_): _LOOKS[status] for id_, status in sites if status in _LOOKS}
-    return MapView(scenario, looks, None, {status.capitalize(): look for status, look in _LOOKS.items()})
+    legend = {status.capitalize(): look for status, look in _LOOKS.items()}
+    if scenario.closures.at_most != 0:
+        looks |= dict.fromkeys(closures.must_stay(scenario), closures.MUST_STAY)
+        legend = {"Required, or must stay": legend["Required"], "Forbidden": legend["Forbidden"]}
+    return MapView(scenario, looks, None, legend)
+
+
+def lasso_stores(workspace: Workspace, facilities: list[Facility], adding: bool) -> None:
+    closures.set_closable(workspace, (one.id for one in facilities if one.role == "existing"), adding)
 
 
 def cycle_status(workspace: Workspace, facility: Facility) -> None:
@@ -29,6 +38,8 @@ def cycle_status(workspace: Workspace, facility: Facility) -> None:
 
     if facility.role == "sites":
         attempt(workspace, "Change a site's status", change)
+    elif facility.role == "existing" and workspace.scenario.closures.at_most != 0:
+        closures.set_closable(workspace, [facility.id], facility in closures.must_stay(workspace.scenario))
     else:
         tell("Only a candidate site, drawn as a circle, can be required or forbidden.")
 

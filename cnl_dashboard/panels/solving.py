@@ -1,6 +1,6 @@
 """Starting a solve, watching it, and saying what it found."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -19,14 +19,15 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import action_button, choice, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount
+from cnl_engine.analysis.tables import amount, gap_meaning, in_its_unit, plan_text, years
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import lacks_market
 from cnl_engine.scenario.settings import LOOSEST_GAP
 from cnl_engine.solvers import METHODS, Progress, Result, Status
-from cnl_engine.solvers.result import BEST_GAP
-from cnl_engine.solvers.solving import ONE_CUSTOMER_METHODS, methods_that_apply
+from cnl_engine.solvers.result import BEST_GAP, percent_of
+from cnl_engine.solvers.solving import DEMAND_ONLY_METHODS, ONE_CUSTOMER_METHODS, methods_that_apply
 
 _USUAL_SECONDS = 30
 _MOST_NAMES = 8
@@ -55,7 +56,21 @@ def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
         is_busy = workspace.task("solve").running
         action_button(workspace, "Solve", start, type="primary", disabled=disabled or is_busy)
         _settings_menu(workspace)
+    if asked := _also_asked(workspace.scenario):
+        st.caption(asked)
     warm_up()
+
+
+def _also_asked(scenario: Scenario) -> str:
+    """What other pages have added to the question."""
+    closures, formats = scenario.closures, scenario.formats
+    asked = {
+        "maximise profit": scenario.money.maximise_profit,
+        closures.describe(): closures.at_most != 0,
+        f"choose among {len(formats.listed)} formats": len(formats.listed) > 1,
+        f"enlarge up to {counted(len(formats.enlargements), 'store')}": formats.enlargements,
+    }
+    return f"It will {' and '.join(parts)}." if (parts := [text for text, is_on in asked.items() if is_on]) else ""
 
 
 def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outcome]) -> None:
@@ -100,8 +115,9 @@ def _methods(workspace: Workspace) -> list[str]:
     scenario = workspace.scenario
     if len(scenario.demand) == 1:
         with suppress(InputError):
-            return methods_that_apply(scenario.market(), scenario.open_sites, scenario.rules())
-    return [method for method in METHODS if method not in ONE_CUSTOMER_METHODS]
+            return methods_that_apply(scenario.market(), scenario.open_sites, scenario.rules(), scenario.objective())
+    refusing = (*ONE_CUSTOMER_METHODS, *(DEMAND_ONLY_METHODS if scenario.money.maximise_profit else ()))
+    return [method for method in METHODS if method not in refusing]
 
 
 def _settings_menu(workspace: Workspace) -> None:
@@ -196,9 +212,9 @@ def follow_solve(workspace: Workspace) -> MapView | None:
             show_activity(updates)
             return
         last = history[-1]
-        gain, bound = amount(last.net_gain), amount(last.bound - last.baseline)
-        found = f"a net gain of {gain}" if last.baseline else f"{gain} captured"
-        st.markdown(f"**{last.nearness}** so far: {found}, and no plan above {bound}.")
+        gain, bound = (in_its_unit(x, last, scenario.money) for x in (last.change, last.bound - last.value_today))
+        found = f"{gain} captured" if last.measure == percent_of(0) else f"{last.measure} {gain}"
+        st.markdown(f"**{last.nearness}** so far: {markdown_text(f'{found}, and no plan above {bound}.')}")
         st.caption(f"It stops when the two meet, or after {limit:g} s of searching.")
         st.caption(markdown_text(some_site_names(scenario, live_plan(history))))
         st.plotly_chart(closing_bound(history, 200), config=CONFIG, key="live bound")
@@ -217,22 +233,44 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     elif warn_if_outdated(workspace.task("solve"), workspace.scenario.fingerprint):
         st.caption(f"For the earlier scenario: {result.verdict.lower()}.")
     elif result.proven_best:
-        margin = f"{BEST_GAP:.2%}" + (" of the net gain" if result.baseline else "")
+        margin = f"{BEST_GAP:.2%}" + ("" if result.measure == percent_of(0) else f" of the {result.measure}")
         st.success(f"**Proven best**, to within {margin}, in {result.seconds:.2f} s.", icon=":material/verified:")
+        if meaning := gap_meaning(result, outcome.scenario.money):
+            st.caption(markdown_text(meaning))
     else:
         _show_unproven(workspace, result)
     with st.container(horizontal=True):
         st.metric("Captured share", f"{(result or outcome).share:.2%}")
         st.metric("Captured demand", amount((result or outcome).captured))
         if len(outcome.scenario.existing):
-            st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture alone.")
+            st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture today.")
+    show_earnings(outcome)
+
+
+def show_earnings(outcome: Outcome) -> None:
+    if (earnings := outcome.earnings) is None:
+        return
+    money, added = outcome.scenario.money, "Added " if len(outcome.scenario.existing) else ""
+
+    def yearly(what: str, change: float, total: float) -> None:
+        hint = f"A year. In all it is then {markdown_text(money.text(total))}." if added else "A year."
+        st.metric(f"{added}{what}".capitalize(), markdown_text(money.text(change)), help=hint)
+
+    with st.container(horizontal=True, key="earnings"):
+        yearly("revenue", earnings.added_revenue, earnings.revenue)
+        if earnings.profit is not None and earnings.added_profit is not None:
+            yearly("profit", earnings.added_profit, earnings.profit)
+        if earnings.investment:
+            st.metric("Payback", years(earnings.payback), help=f"Of {markdown_text(money.text(earnings.investment))}.")
 
 
 def _show_unproven(workspace: Workspace, result: Result) -> None:
     def go_on(project: Project) -> None:
         _start_solve(workspace, project, partial(work.keep_searching, workspace.scenario, earlier=result))
 
-    room = f"Another plan could win at most {amount(result.most_to_gain)} more demand, and there may be none."
+    more = markdown_text(in_its_unit(result.most_to_gain, result, workspace.scenario.money))
+    what = "demand" if result.profit is None else "profit"
+    room = f"Another plan could win at most {more} more {what}, and there may be none."
     st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]} {room}", icon=":material/hourglass_top:")
     if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and result.method != "greedy":
         hint = f"Goes on from where it stopped, for up to {_time_limit(workspace.scenario):g} s more."
@@ -246,11 +284,15 @@ def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
         return [str(error)]
 
 
-def site_names(scenario: Scenario, ids: Iterable[str]) -> str:
-    return ", ".join(scenario.label(Facility("sites", id_)) for id_ in ids)
-
-
-def some_site_names(scenario: Scenario, ids: Sequence[str]) -> str:
+def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:
     """For a sentence, beside a map that shows them all."""
-    more = f" and {len(ids) - _MOST_NAMES:,} more" if len(ids) > _MOST_NAMES else ""
-    return site_names(scenario, ids[:_MOST_NAMES]) + more
+    return plan_text(scenario, plan, _MOST_NAMES)
+
+
+def as_of_now(workspace: Workspace, task: Task, key: Callable[[Scenario], str] = fingerprint) -> Scenario:
+    """The scenario of a task's result, with today's money and names if the result still holds."""
+    scenario = workspace.scenario if task.is_current(key(workspace.scenario)) else task.value.scenario
+    warn_if_outdated(task, key(workspace.scenario))
+    if scenario is workspace.scenario and scenario.money.spending is not None:
+        build_market(workspace)
+    return scenario

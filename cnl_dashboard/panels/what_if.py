@@ -1,5 +1,6 @@
 """A plan made by hand, and named plans side by side."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import pandas as pd
@@ -8,16 +9,19 @@ import streamlit as st
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
-from cnl_dashboard.panels.solving import broken_rules, site_names, solved
+from cnl_dashboard.panels.solving import broken_rules, show_earnings, solved
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, on_net_gain
-from cnl_engine.scenario import PALETTE, Facility, Scenario
-from cnl_engine.scenario.edits.places import ADDED_PREFIX
-from cnl_engine.solvers.result import net_shortfall
+from cnl_engine.analysis.tables import amount, money_cells, on_measure, plan_text
+from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
+from cnl_engine.scenario.edits.members import ADDED_PREFIX
+from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.scenario import accounts_of, offers_of
+from cnl_engine.solvers.objective import least_change, value_of
+from cnl_engine.solvers.result import measure_name, net_shortfall
 
 WORKING_PLAN = "Working plan"  # kept among the scenario's plans, so that it is saved and can be undone
 _SOLVED = "Solved plan"
@@ -33,28 +37,48 @@ def working_view(workspace: Workspace) -> MapView:
 
 
 def toggle_site(workspace: Workspace, facility: Facility) -> None:
-    if facility.role != "sites":
-        tell("Only a candidate site, drawn as a circle, can be opened or closed.")
+    """Each click gives a place its next state: a site goes through its formats, and a store closes first."""
+    plan, formats, id_ = _working_ids(workspace), workspace.scenario.formats, facility.id
+    if facility.role == "competitors":
+        tell("Only a candidate site, drawn as a circle, or an own store, drawn as a diamond, can be opened or closed.")
         return
-    ids = sorted(set(_working_ids(workspace)) ^ {facility.id})
-    attempt(workspace, "Open or close a site", lambda scenario: scenario.with_plan(WORKING_PLAN, ids))
+    if facility.role == "sites":
+        state = _after(plan.formats.get(id_, "") if id_ in plan else None, [*(formats.of_site(id_) or [""]), None])
+        ids = sorted({*plan, id_} - ({id_} if state is None else set()))
+        plan = plan.replace(ids=ids, formats={**plan.formats, id_: state} if state else plan.formats)
+    else:
+        now = None if id_ in plan.closed else plan.enlarged.get(id_, "")
+        state = _after(now, ["", None, *formats.enlargements.get(id_, ())])
+        enlarged = {store: name for store, name in {**plan.enlarged, id_: state}.items() if name}
+        plan = plan.replace(
+            closed=[*plan.closed, id_] if state is None else set(plan.closed) - {id_}, enlarged=enlarged
+        )
+    attempt(workspace, "Open or close a site", lambda scenario: scenario.with_plan(WORKING_PLAN, plan))
+
+
+def _after(state: str | None, states: list[str | None]) -> str | None:
+    """None is closed, and "" is open without a format."""
+    return states[(states.index(state) + 1) % len(states)]
 
 
 def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
     def change(scenario: Scenario) -> Scenario:
-        ids, scenario = _working_ids(workspace), scenario.add_site(lon, lat)
-        return scenario.with_plan(WORKING_PLAN, [*ids, scenario.sites.ids[-1]])
+        plan, scenario = _working_ids(workspace), scenario.add_site(lon, lat)
+        return scenario.with_plan(WORKING_PLAN, plan.replace(ids=[*plan, scenario.sites.ids[-1]]))
 
     if attempt(workspace, "Add a candidate", change):
-        tell(
-            "Added and opened, with the median size and the nests of the nearest candidate.", ":material/add_location:"
+        scenario = workspace.scenario
+        nests = ", ".join(
+            nest.name for nest in scenario.nests if Facility("sites", scenario.sites.ids[-1]) in nest.members
         )
+        how = "its first format" if scenario.formats.listed else f"the median size, in {nests or 'no nest'}"
+        tell(f"Added and opened, with {how}.", ":material/add_location:")
 
 
 def remove_candidate(workspace: Workspace) -> None:
     def remove(scenario: Scenario) -> Scenario:
-        working = [other for other in _working_ids(workspace) if other != id_]
-        return scenario.remove_site(id_).with_plan(WORKING_PLAN, working)
+        plan = _working_ids(workspace)
+        return scenario.remove_site(id_).with_plan(WORKING_PLAN, plan.replace(ids=(one for one in plan if one != id_)))
 
     if added := [id_ for id_ in workspace.scenario.sites.ids if id_.startswith(ADDED_PREFIX)]:
         with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -75,13 +99,27 @@ def figures(workspace: Workspace) -> None:
         )
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
+    show_earnings(plan)
     if best:
         wins = f"has a net gain of {amount(best.net_gain)}" if has_stores else f"captures {best.share:.2%}"
+        if best.earnings and best.earnings.added_profit is not None:
+            wins += f" and adds {markdown_text(scenario.money.text(best.earnings.added_profit))} of profit"
         st.caption(f"The solved plan {wins} with {len(best.ids)} sites ({best.verdict.lower()}).")
     else:
         link_to("Results", "Solve to compare with the best plan")
+    if plan.plan.closed:
+        _closed_customers(plan)
     if broken := broken_rules(scenario, plan.ids):
         st.warning(f"This plan breaks: {markdown_text('; '.join(broken[:4]))}", icon=":material/rule:")
+
+
+def _closed_customers(plan: Outcome) -> None:
+    sums = plan.closed()[["demand_today", "to_own_stores", "to_competitors", "to_nowhere"]].sum()
+    today, ours, rivals, nowhere = map(amount, sums.round(6))
+    st.markdown(
+        f"Closing {counted(len(plan.plan.closed), 'store')} with a demand of {today}: **{ours}** go to your other "
+        f"stores, **{rivals}** to competitors and **{nowhere}** nowhere."
+    )
 
 
 def keep_plan(workspace: Workspace) -> None:
@@ -98,7 +136,8 @@ def keep_plan(workspace: Workspace) -> None:
     ):
         st.text_input("Name this plan", key="plan name")
         st.form_submit_button("Keep plan", on_click=keep)
-    label = "Back to the solved plan" if solved(workspace, only_current=True) else "Close all sites"
+    afresh = "Back to today" if len(workspace.scenario.existing) else "Close all sites"
+    label = "Back to the solved plan" if solved(workspace, only_current=True) else afresh
     is_edited = WORKING_PLAN in workspace.scenario.plans
     edit_button(workspace, label, lambda scenario: scenario.without_plan(WORKING_PLAN), disabled=not is_edited)
 
@@ -108,16 +147,7 @@ def compare_plans(workspace: Workspace) -> MapView:
     scenario, best = workspace.scenario, solved(workspace, only_current=True)
     plans = ({_SOLVED: best.ids} if best else {}) | dict(scenario.plans)
     names = st.multiselect("Plans", list(plans), list(plans)[:4], max_selections=len(PALETTE))
-    market = scenario.market()
-    baseline, rows = market.captured(scenario.site_indices(())), []
-    captured = {name: market.captured(scenario.site_indices(plans[name])) for name in names}
-    allowed = {name: value for name, value in captured.items() if not broken_rules(scenario, plans[name])}
-    for name, value in captured.items():
-        behind = f"{net_shortfall(value, max(allowed.values()), baseline):.2%}" if name in allowed else "Breaks a rule"
-        row = {"Plan": name, "Share": f"{value / market.total_demand:.2%}"}
-        row["Net gain" if baseline else "Demand"] = amount(value - baseline)
-        rows.append(row | {on_net_gain("Behind", baseline): behind, "Sites": site_names(scenario, plans[name])})
-    show_table(pd.DataFrame(rows))
+    show_table(workspace.memo("plan rows", (scenario, names, plans), lambda: _plan_rows(scenario, names, plans)))
     if kept := [name for name in scenario.plans if name != WORKING_PLAN]:
         with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
             name = st.selectbox("Kept plan", kept)
@@ -128,6 +158,29 @@ def compare_plans(workspace: Workspace) -> MapView:
     )
 
 
-def _working_ids(workspace: Workspace) -> tuple[str, ...]:
-    best = solved(workspace, only_current=True)
-    return workspace.scenario.plans.get(WORKING_PLAN, best.ids if best else ())
+def _plan_rows(scenario: Scenario, names: list[str], plans: Mapping[str, tuple[str, ...]]) -> pd.DataFrame:
+    """Behind the best of those that keep the rules, in what a solve would maximise."""
+    outcomes, rows = {name: Outcome.of(scenario, plans[name]) for name in names}, []
+    today, market = scenario.site_indices(()), scenario.market()
+    objective = None if accounts_of(scenario).trouble else scenario.objective()
+    values = {name: value_of(market, scenario.site_indices(plans[name]), objective) for name in names}
+    allowed = [value for name, value in values.items() if not broken_rules(scenario, plans[name])]
+    may_change = scenario.closures.ids(scenario.existing) or scenario.formats.enlargements
+    baseline, least = value_of(market, today, objective), least_change(market, today, objective) if may_change else 0.0
+    header = on_measure("Behind", measure_name(bool(today), objective is not None, bool(may_change)))
+    for name, outcome in outcomes.items():
+        behind = net_shortfall(values[name], max(allowed, default=0.0), baseline, least)
+        row = {
+            "Plan": name,
+            "Share": f"{outcome.share:.2%}",
+            "Net gain" if today else "Demand": amount(outcome.net_gain),
+        }
+        row |= money_cells(outcome.earnings, scenario.money)
+        row[header] = "Breaks a rule" if broken_rules(scenario, plans[name]) else f"{behind:.2%}"
+        rows.append(row | {"Sites": plan_text(scenario, outcome.plan)})
+    return pd.DataFrame(rows)
+
+
+def _working_ids(workspace: Workspace) -> Plan:
+    best, scenario = solved(workspace, only_current=True), workspace.scenario
+    return offers_of(scenario).in_full(Plan.of(scenario.plans.get(WORKING_PLAN, best.ids if best else ())))

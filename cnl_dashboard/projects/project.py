@@ -126,7 +126,7 @@ class Project:
                 return
             if (
                 scenario.solved is self.scenario.solved
-                and scenario.solved.ids
+                and scenario.solved.plan != ()
                 and not is_same_data(self.scenario, scenario)
             ):
                 scenario = scenario.replace(solved=SolvedPlan())  # its ids may name other places now
@@ -157,8 +157,9 @@ class Project:
     def whole(self) -> Scenario:
         """With the latest solved plan, as it is saved and downloaded."""
         scenario, (subject, ids) = self.scenario, self.newer_plan or (None, ())
-        fits = subject and is_same_data(subject, scenario) and all(id_ in scenario.sites.position for id_ in ids)
-        return scenario.replace(solved=SolvedPlan(ids)) if fits else scenario
+        with suppress(InputError):  # one of its places or formats is gone
+            return scenario.replace(solved=SolvedPlan(ids)) if subject and is_same_data(subject, scenario) else scenario
+        return scenario
 
     def keep(self) -> None:
         """A sample that was only looked at is not on disk."""

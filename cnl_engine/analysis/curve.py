@@ -22,6 +22,11 @@ class CurvePoint:
     comparison: Comparison | None  # with MNL and NL
     added_profit: float | None = None  # as `gain`, if profit is the objective
 
+    @property
+    def step(self) -> float:
+        """In what was maximised."""
+        return self.gain if self.added_profit is None else self.added_profit
+
 
 def share_curve(
     market: Market,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cnl_engine.errors import InputError
 from cnl_engine.model.pairs import Pairs, finite_or_zero, in_one_nest, log_nest_sums
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario import Facility, Plan, Scenario
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
 from cnl_engine.scenario.scenario import nesting_of, trips_of
@@ -62,14 +62,15 @@ class VisitModel:
             lambda part: [-1.0 if part.decay is None else part.decay, *(part.sigmas.get(name, -1.0) for name in names)],
         )
         own = np.broadcast_to(np.where(own < 0, np.nan, own), (len(scenario.demand), len(nests) + 1))[origins]
-        membership = nesting_of(scenario).market_membership()
+        nesting = nesting_of(scenario)
+        rows = [nesting.offers.market_index(facility, Plan()) for facility in facilities]
         return cls(
             counts,
             facilities,
             fixed,
             finite_or_zero(trip),
             np.log(np.where(size > 0, size, 1.0)),
-            membership[len(scenario.sites) : len(scenario.facilities)],
+            nesting.market_membership()[rows],
             np.where(nests >= 0, nests + 2, -1),
             own[:, :1],
             own[:, 1:],

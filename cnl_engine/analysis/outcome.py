@@ -1,30 +1,40 @@
 """What a plan does to a market, as tables in the analyst's terms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.earnings import Earnings, earnings_of, is_priced, money_columns
+from cnl_engine.analysis.flows import Flow, Standing, shares_in_order
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import ALONE, NOTHING, Facility, Scenario
+from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.scenario import accounts_of, offers_of
 from cnl_engine.solvers import Result
+
+_TODAY: Cache[Floats] = Cache()
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A scenario with the candidates `ids` open. Each figure is computed when it is first asked for."""
+    """A scenario under the plan `ids`. Each figure is computed when it is first asked for."""
 
     scenario: Scenario
-    ids: tuple[str, ...]
+    ids: tuple[str, ...]  # of the new sites; a Plan
     result: Result | None = None  # the solve that gave the plan, if one did
 
     @classmethod
     def of(cls, scenario: Scenario, plan: Result | Iterable[str]) -> "Outcome":
         if isinstance(plan, Result):
             return cls(scenario, scenario.site_ids(plan.sites), plan)
-        return cls(scenario, scenario.site_ids(scenario.site_indices(plan)))
+        return cls(scenario, offers_of(scenario).in_full(Plan.of(plan)))
+
+    @property
+    def plan(self) -> Plan:
+        return Plan.of(self.ids)
 
     def relabelled(self, scenario: Scenario) -> "Outcome":
         """The same figures under the names and colours of a scenario with the same market."""
@@ -57,19 +67,26 @@ class Outcome:
 
     @property
     def captured_before(self) -> float:
-        """By the own stores alone."""
+        """By the own stores today."""
         return float(self.demand @ self._own_stores_alone)
 
     @property
     def net_gain(self) -> float:
         return self.captured - self.captured_before
 
+    @property
+    def earnings(self) -> Earnings | None:
+        """None unless the scenario has money."""
+        if not is_priced(accounts := accounts_of(self.scenario)):
+            return None
+        return earnings_of(accounts, self._sites, self.customer_shares, self._own_stores, self._own_stores_alone)
+
     def catchment(self, facility: Facility) -> Floats:
-        """Each demand point's probability of choosing this facility."""
-        index, sites = self.scenario.index(facility), self._sites
-        if index in sites[: len(self.ids)]:
+        """Each demand point's probability of choosing this facility. That of a closed store is today's."""
+        index, sites = offers_of(self.scenario).market_index(facility, self.plan), self._sites
+        if index in self._new:
             return self._new_shares[:, sites.index(index)]
-        return self.scenario.market().facility_shares(sites, index)
+        return self.scenario.market().facility_shares(self._own_stores if index in self._closed else sites, index)
 
     def site_demand(self) -> dict[str, float]:
         """By id, the largest first. Quicker than `sites`."""
@@ -81,29 +98,58 @@ class Outcome:
 
         What a demand point withdraws from each source is shared among the new sites in proportion to its use of them.
         """
-        new = self._new_shares
-        won = new.sum(axis=1)
-        from_own = np.clip(self._own_stores_alone - (self.customer_shares - won), 0, won)
-        fresh = np.clip(self._not_buying_drop, 0, won - from_own)
-        part = self.demand[:, None] * new / np.where(won > 0, won, 1)[:, None]
-        return pd.DataFrame(
-            {
-                "id": self.ids,
-                "name": [self.scenario.label(Facility("sites", id_)) for id_ in self.ids],
-                "captured_demand": self.demand @ new,
-                "market_share": self.demand @ new / self.demand.sum(),
-                "from_competitors": (won - from_own - fresh) @ part,
-                "from_own_stores": from_own @ part,
-                "new_demand": fresh @ part,
-            }
-        )
+        demand, flow = self.demand, self._opening
+        captured = demand @ self._new_shares
+        fresh = np.clip(flow.nobody(demand), 0, captured)
+        from_own = np.clip(captured - flow.net(demand), 0, captured - fresh) if self._own_stores else 0 * captured
+        figures: dict[str, object] = {"format": list(self.plan.formats.values())} if self.plan.formats else {}
+        figures |= {
+            "captured_demand": captured,
+            "market_share": captured / demand.sum(),
+            "from_competitors": captured - from_own - fresh,
+            "from_own_stores": from_own,
+            "new_demand": fresh,
+        }
+        return self._table("sites", self.ids, self._new_shares, flow, self._new, None, figures)
+
+    def closed(self) -> pd.DataFrame:
+        """The stores that close, and where their customers go. `to_own_stores` includes the new sites."""
+        demand, (today, flow) = self.demand, self._closing
+        rivals, nowhere = (np.maximum(-part(demand), 0) for part in (flow.competitors, flow.nobody))
+        figures = {"demand_today": demand @ today, "to_own_stores": np.maximum(demand @ today - rivals - nowhere, 0)}
+        figures |= {"to_competitors": rivals, "to_nowhere": nowhere}
+        return self._table("existing", self.plan.closed, 0 * today, flow, None, self._closed, figures)
+
+    def enlarged(self) -> pd.DataFrame:
+        """The stores that get another format. `net_gain` is what that alone adds to the firm's demand."""
+        demand, (today, then, flow), formats = self.demand, self._enlarging, self.plan.enlarged
+        figures = {"format": list(formats.values()), "demand_today": demand @ today, "captured_demand": demand @ then}
+        figures |= {"net_gain": flow.net(demand)}
+        return self._table("existing", tuple(formats), then, flow, self._larger, self._rows(formats), figures)
+
+    def _table(
+        self,
+        role: Role,
+        ids: tuple[str, ...],
+        shares: Floats,
+        flow: Flow,
+        opening: list[int] | None,
+        closing: list[int] | None,
+        figures: Mapping[str, object],
+    ) -> pd.DataFrame:
+        names = [self.scenario.label(Facility(role, id_)) for id_ in ids]
+        table = pd.DataFrame({"id": list(ids), "name": names, **figures})
+        if not is_priced(accounts := accounts_of(self.scenario)):
+            return table
+        spent = self.demand * accounts.spending
+        return table.assign(**money_columns(accounts, spent @ shares, flow.net(spent), opening, closing))
 
     def losses(self, column: str | None = None) -> pd.DataFrame:
         """The demand of competitors and own stores before and after, summed by one of their columns if given."""
         scenario, (before, after) = self.scenario, self._facility_demand
-        rows = slice(len(scenario.sites), len(scenario.facilities))
-        facilities = scenario.facilities[rows]
-        table = pd.DataFrame(facilities, columns=["role", "id"]).assign(before=before[rows], after=after[rows])
+        facilities, offers = scenario.facilities[len(scenario.sites) :], offers_of(scenario)
+        was, now = ([offers.market_index(one, plan) for one in facilities] for plan in (Plan(), self.plan))
+        table = pd.DataFrame(facilities, columns=["role", "id"]).assign(before=before[was], after=after[now])
         table.insert(2, "name", [scenario.label(facility) for facility in facilities])
         if column is not None:
             table["name"] = ["Own stores"] * len(scenario.existing) + [
@@ -129,9 +175,25 @@ class Outcome:
     def _own_stores(self) -> tuple[int, ...]:
         return self.scenario.site_indices(())
 
+    @property
+    def _new(self) -> list[int]:
+        return list(self._sites[: len(self.ids)])
+
+    @property
+    def _closed(self) -> list[int]:
+        return self._rows(self.plan.closed)
+
+    @property
+    def _larger(self) -> list[int]:
+        offers = offers_of(self.scenario)
+        return [offers.market_index(Facility("existing", id_), self.plan) for id_ in self.plan.enlarged]
+
+    def _rows(self, store_ids: Iterable[str]) -> list[int]:
+        return [self.scenario.index(Facility("existing", id_)) for id_ in store_ids]
+
     @cached_property
     def _new_shares(self) -> Floats:
-        return self.scenario.market().site_shares(self._sites, only=self._sites[: len(self.ids)])
+        return shares_in_order(self.scenario.market(), self._sites, self._new)
 
     @cached_property
     def _with_own_stores(self) -> Floats:
@@ -139,15 +201,42 @@ class Outcome:
 
     @cached_property
     def _own_stores_alone(self) -> Floats:
-        stores = self._own_stores
-        return self.scenario.market().customer_shares(stores) if stores else np.zeros(len(self.demand))
+        scenario, stores = self.scenario, self._own_stores
+        if not stores:
+            return np.zeros(len(self.demand))
+        return _TODAY.get(
+            scenario.demand, scenario.market_fingerprint, lambda: scenario.market().customer_shares(stores)
+        )
+
+    @property
+    def _steps(self) -> list[tuple[int, ...]]:
+        """The open sites today, after the enlargements, after the openings, and after the closures."""
+        plans = (Plan(), Plan(enlarged=self.plan.enlarged), self.plan.replace(closed=()), self.plan)
+        return [self.scenario.site_indices(plan) for plan in plans]
 
     @cached_property
-    def _not_buying_drop(self) -> Floats:
-        """How much less each demand point buys nothing, or goes unserved."""
-        buys = np.array(self.scenario.market_nests) != NOTHING
-        after, before = (self.scenario.market().nest_shares(sites) @ buys for sites in (self._sites, self._own_stores))
-        return np.where(after - before > 1e-14, after - before, 0.0)  # less is the rounding of sums to 1
+    def _standings(self) -> list[Standing]:
+        market, is_buying = self.scenario.market(), np.array(self.scenario.market_nests) != NOTHING
+        found = {sites: Standing.of(market, sites, is_buying) for sites in set(self._steps)}
+        return [found[sites] for sites in self._steps]
+
+    @cached_property
+    def _enlarging(self) -> tuple[Floats, Floats, Flow]:
+        """With those stores' shares today and under the plan."""
+        market, (today, enlarged, _, last) = self.scenario.market(), self._steps
+        before = shares_in_order(market, today, self._rows(self.plan.enlarged))
+        after, then = (shares_in_order(market, sites, self._larger) for sites in (enlarged, last))
+        return before, then, Flow.between(self._standings[0], self._standings[1], np.abs(after - before))
+
+    @property
+    def _opening(self) -> Flow:
+        return Flow.between(self._standings[1], self._standings[2], self._new_shares)
+
+    @cached_property
+    def _closing(self) -> tuple[Floats, Flow]:
+        """With those stores' shares today."""
+        today, last = (shares_in_order(self.scenario.market(), self._steps[step], self._closed) for step in (0, 2))
+        return today, Flow.between(self._standings[2], self._standings[3], last)
 
     @cached_property
     def _facility_demand(self) -> tuple[Floats, Floats]:

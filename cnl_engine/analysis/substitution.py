@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.model import Market
-from cnl_engine.scenario import Facility, Scenario, distances_km
+from cnl_engine.scenario import Facility, Plan, Scenario, distances_km
+from cnl_engine.scenario.scenario import offers_of
 
 _MOST_PAIRS = 800_000  # customers × facilities; a larger market is sampled, to answer within a click
 
@@ -14,13 +15,18 @@ _MOST_PAIRS = 800_000  # customers × facilities; a larger market is sampled, to
 def substitutes(scenario: Scenario, facility: Facility, open_ids: tuple[str, ...] = ()) -> pd.DataFrame:
     """The other open facilities, with their correlation and the part of its customers that each would get.
 
-    Own stores, competitors and the candidates `open_ids` are open. `attrs["sampled"]` says if demand was sampled.
+    The competitors are open, and what the plan `open_ids` has. `attrs["sampled"]` says if demand was sampled.
     """
-    index = scenario.index(facility)
-    sites = scenario.site_indices([*open_ids, facility.id] if facility.role == "sites" else open_ids)
+    offers, plan = offers_of(scenario), Plan.of(open_ids)
+    if facility.role == "sites":
+        plan = plan.replace(ids=[*plan, facility.id])
+    elif facility.role == "existing":
+        plan = plan.replace(closed=set(plan.closed) - {facility.id})
+    index, sites = offers.market_index(facility, plan), scenario.site_indices(plan)
     market, sampled = _around(scenario, facility)
-    table = pd.DataFrame(scenario.facilities, columns=["role", "id"])
-    table["name"] = [scenario.label(one) for one in scenario.facilities]
+    listed = [*(scenario.facilities[row] for row in offers.rows), *scenario.facilities[offers.facilities.n_ours :]]
+    table = pd.DataFrame(listed, columns=["role", "id"])
+    table["name"] = [scenario.label(one) for one in listed]
     if scenario.utility.buy_nothing is not None:
         table.loc[len(table)] = ["", "", "Buy nothing"]
     table["correlation"] = market.correlations(index)

@@ -1,6 +1,7 @@
 """How the best plan changes when the parameters are not what was assumed."""
 
 import itertools
+import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -13,12 +14,13 @@ import pandas as pd
 
 from cnl_engine.analysis.executors import solve_options
 from cnl_engine.analysis.journal import Record, run_resumably
+from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.errors import InputError
 from cnl_engine.model.checks import SMALLEST_DISSIMILARITY
-from cnl_engine.scenario import Scenario, Settings, values
-from cnl_engine.scenario.scenario import trips_of
+from cnl_engine.scenario import Plan, Scenario, Settings, values
+from cnl_engine.scenario.scenario import accounts_of, offers_of, trips_of
 from cnl_engine.solvers import Status
-from cnl_engine.solvers.result import net_shortfall
+from cnl_engine.solvers.objective import value_of
 
 FACTOR_NAMES = {"sigma": "sigmas", "decay": "decay", "strength": "competitor distance"}
 DEFAULT_FACTORS = {name: tuple(sorted((1.0, *getattr(Settings(), f"{name}_factors")))) for name in FACTOR_NAMES}
@@ -68,7 +70,8 @@ class SweepCase:
 class Sweep:
     """`records` has one entry for each solved case, in the order of the cases; `failures` those with an "error".
 
-    "plan_loss_percent" is a part of the case's best net gain, and None where the plan breaks rules ("plan_breaks").
+    "plan_loss_percent" is a part of the case's best change, which "measure" names. It is None where the plan breaks
+    rules ("plan_breaks"). A record also has the details of its Plan, and with money its "earnings".
     """
 
     records: list[Record]
@@ -82,8 +85,24 @@ class Sweep:
 
     def frequency(self) -> dict[str, float]:
         """The part of the cases in which each site is chosen, the most frequent first."""
-        chosen = pd.Series([site for record in self.records for site in record["sites"]], dtype=object)
+        return self._frequency("sites")
+
+    def closing_frequency(self) -> dict[str, float]:
+        """The same for the own stores that close."""
+        return self._frequency("closed")
+
+    def _frequency(self, part: str) -> dict[str, float]:
+        chosen = pd.Series([id_ for record in self.records for id_ in record.get(part, ())], dtype=object)
         return (chosen.value_counts() / len(self.records)).to_dict()
+
+
+def plan_of(record: Record) -> Plan:
+    return Plan(record["sites"], record.get("formats"), record.get("closed", ()), record.get("enlarged"))
+
+
+def sweep_fingerprint(scenario: Scenario) -> str:
+    """With the money that its records hold."""
+    return scenario.fingerprint + accounts_of(scenario).digest
 
 
 def sweep_cases(
@@ -140,11 +159,11 @@ def sweep(
     progress: Callable[[Record], None] | None = None,
     cancel: Callable[[], bool] | None = None,
 ) -> Sweep:
-    """Solve every case, and value `plan` (site ids) in each. With `out`, results go to that file and resume from it."""
-    plan = None if plan is None else scenario.site_ids(scenario.site_indices(plan))
+    """Solve every case, and value `plan` (ids or a Plan) in each. Results go to the file `out`, and resume from it."""
+    plan = None if plan is None else offers_of(scenario).in_full(Plan.of(plan))
     settings = {"method": method, "gap": gap, "time_limit": time_limit}
     # Results of another scenario or other settings in the same file are never taken for these.
-    inputs = f"{scenario.fingerprint[:16]} net {plan} {method} {gap} {time_limit}"
+    inputs = f"{scenario.fingerprint[:16]}{accounts_of(scenario).digest} net {plan} {method} {gap} {time_limit}"
     cases = sweep_cases() if cases is None else cases
     by_key = {f"{inputs} {tuple(asdict(case).values())}": case for case in cases_to_solve(scenario, cases)}
     options = settings | solve_options(executor, cancel)
@@ -178,10 +197,15 @@ def _solved(
     result = scenario.solve(start=start, **options)
     if result.status == Status.CANCELLED:
         return None
-    record = asdict(case) | {"open_sites": scenario.open_sites, "sites": list(scenario.site_ids(result.sites))}
-    record |= {name: getattr(result, name) for name in (*_FIGURES, *_NET_FIGURES)}
+    best = Outcome.of(scenario, result)
+    record = asdict(case) | {"open_sites": scenario.open_sites, "sites": list(best.ids)}
+    record |= {name: getattr(result, name) for name in (*_FIGURES, *_NET_FIGURES, "measure")}
+    record |= json.loads(json.dumps(best.plan.details))  # as it will be when read back
+    record |= {"earnings": best.earnings.record()} if best.earnings else {}
     if plan is not None:
-        captured, broken = scenario.market().captured(scenario.site_indices(plan)), scenario.violations(plan)
-        loss = None if broken else 100 * net_shortfall(captured, result.captured, result.baseline)
+        tested, broken, objective = Outcome.of(scenario, plan), scenario.violations(plan), scenario.objective()
+        value = value_of(scenario.market(), scenario.site_indices(plan), objective)
+        loss, captured = None if broken else 100 * result.shortfall(value), tested.captured if objective else value
         record |= {"plan_captured": captured, "plan_loss_percent": loss, "plan_breaks": broken}
+        record |= {"plan_earnings": tested.earnings.record()} if tested.earnings else {}
     return record

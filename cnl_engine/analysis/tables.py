@@ -1,21 +1,42 @@
 """Rows that the command line and the dashboard both show, so that their figures and labels cannot differ."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from cnl_engine.analysis.alternatives import behind_the_best
 from cnl_engine.analysis.curve import CurvePoint
-from cnl_engine.solvers import Result
+from cnl_engine.analysis.earnings import Earnings
+from cnl_engine.analysis.journal import Record
+from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.solvers import Progress, Result
+from cnl_engine.solvers.result import percent_of
 
 Row = dict[str, object]
+_ROUNDING = 1e-11
+_STORE_NAMES: Cache[list[str]] = Cache()
 
 
 def amount(demand: float) -> str:
-    return f"{demand:,.0f}" if abs(demand) >= 100 else f"{demand:.3g}"
+    return f"{demand:,.0f}" if abs(demand) >= 100 else f"{demand + 0.0:.3g}"
 
 
-def on_net_gain(header: str, baseline: float) -> str:
+def in_its_unit(value: float, step: Result | Progress, money: Money) -> str:
+    """An amount of what was maximised."""
+    return amount(value) if step.profit is None else money.text(value)
+
+
+def on_measure(header: str, measure: str) -> str:
     """The header of a column of `net_shortfall`s."""
-    return f"{header} (of net gain)" if baseline else header
+    return header if measure == percent_of(0) else f"{header} (of {measure})"
+
+
+def measure_of(record: Record) -> str:
+    """Of a sweep's case, which an earlier version may have solved."""
+    return record.get("measure") or percent_of(record["baseline"])
 
 
 def net_gain_cell(net_gain: float, baseline: float) -> dict[str, str]:
@@ -23,26 +44,116 @@ def net_gain_cell(net_gain: float, baseline: float) -> dict[str, str]:
     return {"Net gain": amount(net_gain)} if baseline else {}
 
 
-def curve_rows(points: Sequence[CurvePoint], names: Callable[[Iterable[int]], str]) -> list[Row]:
+def years(payback: float | None) -> str:
+    if payback is None or math.isnan(payback):
+        return "–"
+    return "Never" if payback == math.inf else f"{payback:,.1f} years"
+
+
+def money_cells(earnings: Earnings | None, money: Money) -> dict[str, str]:
+    if earnings is None:
+        return {}
+    cells = {"Added revenue": money.text(earnings.added_revenue)}
+    if earnings.added_profit is not None:
+        cells |= {"Added profit": money.text(earnings.added_profit), "Payback": years(earnings.payback)}
+    return cells
+
+
+def earnings_text(earnings: Earnings, money: Money) -> str:
+    def yearly(what: str, total: float, added: float) -> str:
+        return f"{what} {money.text(total)} a year" + ("" if added == total else f" ({money.text(added, signed=True)})")
+
+    parts = [yearly("Revenue", earnings.revenue, earnings.added_revenue)]
+    if earnings.profit is not None and earnings.added_profit is not None:
+        parts.append(yearly("Profit", earnings.profit, earnings.added_profit))
+    if earnings.investment:
+        parts += [f"Investment {money.text(earnings.investment)}", f"Payback: {years(earnings.payback).lower()}"]
+    return ". ".join(parts) + "."
+
+
+def recorded_money_cells(record: Record, money: Money, key: str = "earnings") -> dict[str, str]:
+    if not (found := record.get(key)):
+        return {}
+    is_never = found["payback"] is None and found["investment"]
+    return money_cells(Earnings(**found | ({"payback": math.inf} if is_never else {})), money)
+
+
+def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]:
+    return money_cells(Outcome(scenario, scenario.site_ids(sites)).earnings, scenario.money)
+
+
+def place_name(scenario: Scenario, facility: Facility) -> str:
+    """A chain's stores often share one name. Those get the nearest demand point's too, or else their id."""
+    stores, demand = scenario.existing, scenario.demand
+
+    def names() -> list[str]:
+        nearest, count = places_of(stores).nearest(places_of(demand))[1], Counter(stores.names)
+        where = [demand.names[row] for row in nearest] if demand.columns.name and len(demand) else stores.ids
+        told = [name if count[name] == 1 else f"{name} {at}" for name, at in zip(stores.names, where, strict=True)]
+        count = Counter(told)
+        return [name if count[name] == 1 else f"{name} [{id_}]" for name, id_ in zip(told, stores.ids, strict=True)]
+
+    if facility.role != "existing":
+        return scenario.label(facility)
+    return _STORE_NAMES.get(stores, demand, names)[stores.position[facility.id]]
+
+
+def plan_text(scenario: Scenario | None, plan: Iterable[str], most: int | None = None) -> str:
+    """With up to `most` places of each kind; by their ids without a scenario."""
+
+    def listing(role: Role, ids: Sequence[str], formats: dict[str, str]) -> str:
+        names = (place_name(scenario, Facility(role, id_)) if scenario else id_ for id_ in ids[:most])
+        texts = (f"{name} ({formats[id_]})" if id_ in formats else name for id_, name in zip(ids, names, strict=False))
+        return ", ".join(texts) + (f" and {len(ids) - most:,} more" if most and len(ids) > most else "")
+
+    plan = Plan.of(plan)
+    parts = {
+        "": listing("sites", plan, dict(plan.formats)),
+        "closing ": listing("existing", plan.closed, {}),
+        "enlarging ": listing("existing", tuple(plan.enlarged), dict(plan.enlarged)),
+    }
+    return "; ".join(verb + text for verb, text in parts.items() if text)
+
+
+def gap_meaning(result: Result, money: Money) -> str:
+    """What the proof says where own stores may change; else ""."""
+    if not result.least_change:
+        return ""
+    change, room = (in_its_unit(abs(value), result, money) for value in (result.change, result.most_to_gain))
+    what = "demand" if result.profit is None else "profit"
+    if result.most_to_gain < _ROUNDING * abs(result.value_today):
+        room = "a rounding error"
+    if abs(result.change) < result.least_change:
+        return f"It changes today's {what} by next to nothing, and no allowed plan does better by more than {room}."
+    if result.change < 0:
+        return f"It loses {change} of today's {what}, and no allowed plan loses less by more than {room}."
+    return f"It adds {change} to today's {what}, and no allowed plan beats that by more than {room}."
+
+
+def curve_rows(scenario: Scenario, points: Sequence[CurvePoint], names: Callable[[Plan], str]) -> list[Row]:
     rows = []
     for point in points:
         result = point.result
         row: Row = {"Sites": point.open_sites, "Share": f"{result.share:.2%}"}
-        row |= {**net_gain_cell(result.net_gain, result.baseline), "Gain of this site": amount(point.gain)}
+        row |= net_gain_cell(result.net_gain, result.baseline)
+        is_a_step = point is not points[0] or not result.least_change  # or it is mostly that of the closures
+        row["Gain of this site"] = in_its_unit(point.step, result, scenario.money) if is_a_step else ""
+        row |= plan_money_cells(scenario, result.sites)
         for loss in point.comparison.all_losses if point.comparison else ():
             caveat = "" if loss.proven else " (unproven)"
-            row[on_net_gain(f"{loss.label} loses", result.baseline)] = f"{loss.loss_percent:.2f}%{caveat}"
-        rows.append(row | {"Verdict": result.verdict, "Plan": names(result.sites)})
+            row[on_measure(f"{loss.label} loses", result.measure)] = f"{loss.loss_percent:.2f}%{caveat}"
+        rows.append(row | {"Verdict": result.verdict, "Plan": names(scenario.site_ids(result.sites))})
     return rows
 
 
-def ranked_rows(plans: Sequence[Result]) -> list[Row]:
+def ranked_rows(scenario: Scenario, plans: Sequence[Result]) -> list[Row]:
     return [
         {
             "Rank": rank,
             "Share": f"{plan.share:.2%}",
             **net_gain_cell(plan.net_gain, plan.baseline),
-            on_net_gain("Behind the best", plan.baseline): f"{behind:.2%}",
+            **plan_money_cells(scenario, plan.sites),
+            on_measure("Behind the best", plan.measure): f"{behind:.2%}",
             "Rank proven": "yes" if plan.proven_best else "no",
         }
         for rank, (plan, behind) in enumerate(zip(plans, behind_the_best(plans), strict=True), start=1)

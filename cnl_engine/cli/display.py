@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+import pandas as pd
 from rich.console import Console
 from rich.status import Status
 from rich.table import Table
@@ -37,8 +39,8 @@ class Display:
 
     def solving(self, update: Progress) -> None:
         self.step(
-            f"{update.seconds:.1f} s, {update.stage}: {'net gain' if update.baseline else 'captured'} "
-            f"{update.net_gain:,.1f}, bound {update.bound - update.baseline:,.1f}, gap {update.net_gap:.2%}"
+            f"{update.seconds:.1f} s, {update.stage}: {update.measure} "
+            f"{update.change:,.1f}, bound {update.bound - update.value_today:,.1f}, gap {update.net_gap:.2%}"
         )
 
     def cancelled(self) -> bool:
@@ -68,6 +70,19 @@ def showing_progress() -> Iterator[Display]:
 
 def print_json(content: object) -> None:
     print(json.dumps(content, allow_nan=False))
+
+
+def records(table: pd.DataFrame) -> list[dict[str, object]]:
+    """For JSON, which has neither NaN nor infinity."""
+    finite = table.replace(np.inf, np.nan)
+    return finite.astype(object).where(finite.notna(), None).to_dict("records")
+
+
+def print_frame(table: pd.DataFrame) -> None:
+    rows = table.itertuples(index=False)
+    print_table(
+        list(table), ([f"{cell:,.1f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)
+    )
 
 
 def print_rows(rows: Sequence[Mapping[str, object]]) -> None:

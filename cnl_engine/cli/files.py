@@ -5,18 +5,23 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
 
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.options import MarketOptions, number
 from cnl_engine.errors import InputError
 from cnl_engine.io import Answer, Question, ReadOptions, load_file
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
+from cnl_engine.io.reading.layers import read_layers
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.reading.source import Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
 
 _JOIN = "join"  # stands for the joined table in --sheet and --encoding
+_WITHIN = "within"
 # How to give, here, each option that a reader's message may ask for.
 _FLAGS = {
     "layer": "--{kind} sites=FILE --{kind} competitors=FILE",
@@ -47,6 +52,11 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
             summary = loaded.interpretation.summary()
             display.say(f"Read {kind} from {path}: {f'{summary}. ' if summary else ''}That is {loaded.totals}.")
     return scenario
+
+
+def read_areas(path: Path, options: MarketOptions) -> gpd.GeoDataFrame:
+    with _errors_with_flags(_WITHIN):
+        return read_layers(path, "areas", _read_options(options, _WITHIN)).layers["demand"].table
 
 
 def _joins(options: MarketOptions) -> dict[str, str]:
@@ -108,7 +118,9 @@ def _with_flags(message: str, kind: str) -> str:
 def _settings(texts: list[str] | None, kind: str) -> list[str]:
     """Bare VALUEs, which are for every file, and then those given as KIND=VALUE."""
     own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
-    general = [text for text in texts or () if text.partition("=")[0] not in (*KINDS, _JOIN) or "=" not in text]
+    general = [
+        text for text in texts or () if text.partition("=")[0] not in (*KINDS, _JOIN, _WITHIN) or "=" not in text
+    ]
     return general + own
 
 

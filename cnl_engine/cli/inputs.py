@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from cnl_engine.cli.decisions import with_decisions
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import with_files
-from cnl_engine.cli.options import MarketOptions, number
+from cnl_engine.cli.options import MarketOptions, given, number
 from cnl_engine.errors import InputError
 from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
@@ -27,12 +27,12 @@ def build_scenario(
         scenario = open_scenario(options.scenario)
     elif options.demand:
         scenario = Scenario(name=options.demand.stem)
-        if needs_count and options.open_sites is None:
+        if needs_count and options.open_sites is None and options.move is None and not options.profit:
             raise InputError("Say how many sites to open, for example --open 5.")
     else:
         raise InputError("Give a saved scenario, or --sample, or the files: --demand, --sites and --competitors.")
     scenario = _with_edits(with_files(scenario, options, display), options, display)
-    scenario = _with_rules(_with_model(scenario, options), options)
+    scenario = _with_rules(with_decisions(_with_model(scenario, options), options, display), options)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
     if options.save:
@@ -53,7 +53,7 @@ def check_output(out: Path | None, options: MarketOptions) -> None:
         return
     if not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
-    inputs = [path for kind in KINDS if isinstance(path := getattr(options, kind), Path)]
+    inputs = [path for kind in (*KINDS, "within") if isinstance(path := getattr(options, kind), Path)]
     named = (text for texts in (options.travel, options.utilities, options.join) for text in texts or ())
     inputs += [Path(text.rpartition("=")[2]) for text in named]
     if out.resolve() in {path.resolve() for path in inputs}:
@@ -78,10 +78,6 @@ def _with_edits(scenario: Scenario, options: MarketOptions, display: Display) ->
     return scenario
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
 def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
     for text in options.nests or ():
         column, _, sigma = text.rpartition("=") if "=" in text else (text, "", str(DEFAULT_SIGMA))
@@ -94,16 +90,16 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
         segments[name] = (
             replace(segment, sigmas={**segment.sigmas, nest: amount}) if nest else replace(segment, decay=amount)
         )
-    utility = _given(
+    utility = given(
         decay=options.decay,
         form=options.form,
         competitor_strength=options.alpha,
         buy_nothing=options.buy_nothing,
         cutoff=options.cutoff,
     )
-    choices = _given(
-        convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites
-    )
+    choices = given(convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites)
+    if options.usual_size is not None:
+        scenario = scenario.with_usual_size(options.usual_size)
     if options.exponent is not None:
         scenario = scenario.with_size_exponent(options.exponent)
     return scenario.with_utility(segments=tuple(segments.values()), **utility).replace(**choices)
@@ -113,7 +109,7 @@ def _with_rules(scenario: Scenario, options: MarketOptions) -> Scenario:
     if both := set(options.require or ()) & set(options.forbid or ()):
         raise InputError(f"These rules cannot all hold: '{min(both)}' is required and forbidden. Remove one.")
     scenario = scenario.with_status(options.require or (), "required").with_status(options.forbid or (), "forbidden")
-    limits = _given(
+    limits = given(
         budget=options.budget, min_distance=options.min_distance, distance_from_existing=options.apart_from_existing
     )
     return scenario.with_rules(quotas=(*scenario.site_rules.quotas, *map(_quota, options.quota or ())), **limits)

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from cnl_engine.cli import dashboard, planning, solving
+from cnl_engine.cli import dashboard, planning, scouting, solving
 from cnl_engine.errors import InputError, SolverError
 
 commands = typer.Typer(
@@ -17,6 +17,7 @@ commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_opt
 for command in (
     solving.solve,
     solving.compare,
+    scouting.white_space,
     planning.curve,
     planning.alternatives,
     planning.sweep,

@@ -18,6 +18,7 @@ def _in(panel: str) -> Callable[..., Any]:
 
 
 _file, _read, _model, _rule = map(_in, ("Files", "Reading files", "Model", "Rules"))
+_look, _close, _format, _money = map(_in, ("Where to look", "Close or move", "Formats", "Money"))
 
 Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
 Gap = Annotated[float, typer.Option(help="Stop once no plan can gain more by over this fraction.")]
@@ -61,6 +62,7 @@ class MarketOptions:
     decay: Annotated[float | None, _model("Distance decay, for each km or unit of the travel table.")] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
     exponent: Annotated[float | None, _model("The attractiveness exponent.")] = None
+    usual_size: Annotated[float | None, _model("The size of facilities whose layer has none.")] = None
     alpha: Annotated[
         float | None,
         _model("Competitors feel this many times as far: above 1 is weaker.", "--competitor-distance", "--alpha"),
@@ -79,6 +81,37 @@ class MarketOptions:
     min_distance: Annotated[float | None, _rule("Km between new sites.")] = None
     apart_from_existing: Annotated[bool | None, _rule("Keep that distance from own stores too.")] = None
     quota: Annotated[Many, _rule("COLUMN:MIN:MAX or COLUMN=GROUP:MIN:MAX; 'nest' as COLUMN means nests.")] = None
+
+    generate: Annotated[str | None, _look("Add candidates: peaks, hexagons, grid or demand.")] = None
+    peaks: Annotated[int, _look("The most peaks; by default 100.")] = 100
+    store_size: Annotated[float | None, _look("Of the new store; by default that of your stores.")] = None
+    store_format: Annotated[Many, _look("A listed format, or a nest; by default those of your stores.")] = None
+    spacing: Annotated[float | None, _look("Km between places.")] = None
+    near: Annotated[float | None, _look("Km from demand beyond which land is empty.")] = None
+    within: Annotated[Path | None, _look("Polygons to stay inside.")] = None
+
+    close: Annotated[str | None, _close("How many own stores close: 5, MIN:MAX as 0:5, or any.")] = None
+    move: Annotated[int | None, _close("Move up to so many stores, in place of --open.")] = None
+    closable: Annotated[Many, _close("The id of a store that may close; by default all may.")] = None
+    keep: Annotated[Many, _close("The id of a store that must stay.")] = None
+
+    formats: Annotated[
+        Many, _format("As Large:size=1500,cost=4e6,nest=discounter; also yearly_cost, enlarging_cost.", "--format")
+    ] = None
+    site_formats: Annotated[Many, _format("ID=FORMAT,FORMAT: all that this site can take.")] = None
+    enlarge: Annotated[Many, _format("FORMAT to offer it to each smaller own store, or ID=FORMAT.")] = None
+
+    spending: Annotated[str | None, _money("A year, for each unit of demand: a number or a column.")] = None
+    margin: Annotated[str | None, _money("The part of revenue that is left, as 25% or 0.25.")] = None
+    yearly_cost: Annotated[Many, _money("Of a site or store: a column, a number for those without, or both.")] = None
+    investment: Annotated[float | None, _money("For a site without a cost.")] = None
+    years: Annotated[float | None, _money("Let profit bear each investment, spread over these years.")] = None
+    currency: Annotated[str | None, _money("As EUR.")] = None
+    profit: Annotated[bool | None, _money("Maximise profit; without --open, with any number of sites.")] = None
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def number(flag: str, text: str) -> float:

@@ -1,7 +1,7 @@
 """The commands that take many solves, and calibration."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -12,7 +12,7 @@ from cnl_engine.analysis import tables
 from cnl_engine.analysis.alternatives import behind_the_best
 from cnl_engine.analysis.journal import Record
 from cnl_engine.analysis.likelihood import only_layer_visited
-from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, cases_to_solve
+from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, cases_to_solve, plan_of
 from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import (
@@ -29,10 +29,11 @@ from cnl_engine.cli.options import (
 from cnl_engine.cli.solving import loss_records, plan_record
 from cnl_engine.errors import InputError
 from cnl_engine.io import save_scenario
-from cnl_engine.scenario import Role, Scenario
+from cnl_engine.scenario import Money, Plan, Role
 
 Factors = Annotated[str, typer.Option(help="Factors on the scenario's value, parted by commas.")]
 _FACTORS = {name: ",".join(f"{factor:g}" for factor in factors) for name, factors in DEFAULT_FACTORS.items()}
+_IN_IDS = partial(tables.plan_text, None)
 
 
 @with_market_options
@@ -60,6 +61,7 @@ def curve(
                 up_to,
                 scenario.rules(),
                 losses=losses,
+                objective=scenario.objective(),
                 gap=gap,
                 time_limit=time_limit,
                 executor=executor,
@@ -74,11 +76,7 @@ def curve(
         ]
         print_json({"points": records})
     else:
-        print_rows(tables.curve_rows(points, _ids_of(scenario)))
-
-
-def _ids_of(scenario: Scenario) -> Callable[[Iterable[int]], str]:
-    return lambda sites: ", ".join(scenario.site_ids(sites))
+        print_rows(tables.curve_rows(scenario, points, _IN_IDS))
 
 
 def _fewest(options: MarketOptions, share: float, gap: float, time_limit: float | None, as_json: bool) -> None:
@@ -93,7 +91,9 @@ def _fewest(options: MarketOptions, share: float, gap: float, time_limit: float 
     if as_json:
         print_json({"open_sites": answer.open_sites, "proven": answer.proven, **record})
     else:
-        print(f"{answer.summary()}\nSites: {', '.join(record['sites'])}")
+        print(f"{answer.summary()}\nSites: {_IN_IDS(record['sites'])}")
+        if earnings := analysis.Outcome.of(scenario, answer.result).earnings:
+            print(tables.earnings_text(earnings, scenario.money))
 
 
 @with_market_options
@@ -115,6 +115,7 @@ def alternatives(
                 count,
                 scenario.rules(),
                 differ_by=differ_by,
+                objective=scenario.objective(),
                 gap=gap,
                 time_limit=time_limit,
                 progress=lambda plan: display.step(f"Found a plan with {plan.share:.2%}"),
@@ -124,8 +125,8 @@ def alternatives(
         behind = ({"behind_percent": 100 * part} for part in behind_the_best(plans))
         print_json({"plans": [plan_record(scenario, plan) | more for plan, more in zip(plans, behind, strict=True)]})
     else:
-        rows = zip(tables.ranked_rows(plans), plans, strict=True)
-        print_rows([row | {"Sites": _ids_of(scenario)(plan.sites)} for row, plan in rows])
+        rows = zip(tables.ranked_rows(scenario, plans), plans, strict=True)
+        print_rows([row | {"Sites": _IN_IDS(scenario.site_ids(plan.sites))} for row, plan in rows])
 
 
 @with_market_options
@@ -156,10 +157,9 @@ def sweep(
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=open_counts is None)
         count = len(cases_to_solve(scenario, cases))
+        tested = None if plan is None else tuple(plan)
         if plan is None and open_counts is None:
-            plan = list(
-                scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites)
-            )
+            tested = scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites)
 
         reasons: set[str] = set()
 
@@ -173,17 +173,22 @@ def sweep(
         with analysis.open_executor(workers, scheduler) as executor, display.stoppable():
             settings: dict[str, Any] = {"progress": arrive, "cancel": display.cancelled, "executor": executor}
             done = analysis.sweep(
-                scenario, cases, plan, method=method, gap=gap, time_limit=time_limit, out=out, **settings
+                scenario, cases, tested, method=method, gap=gap, time_limit=time_limit, out=out, **settings
             )
         display.say(f"{len(done.records)} of {count} cases solved.")
         for note in done.notes:
             display.say(f"Warning: {note}")
+    closing = done.closing_frequency()
     if as_json:
         outcome = {"cases": done.records, "failures": done.failures, "notes": done.notes}
-        print_json({"plan": done.plan, "frequency": done.frequency(), **outcome})
+        details = {f"plan_{name}": value for name, value in Plan.of(done.plan or ()).details.items()}
+        details |= {"closing_frequency": closing} if closing else {}
+        print_json({"plan": done.plan, "frequency": done.frequency(), **details, **outcome})
     else:
-        print_rows([_case_row(record) for record in done.records])
+        print_rows([_case_row(record, scenario.money) for record in done.records])
         print_table(["Site", "Chosen in"], ([site, f"{part:.0%}"] for site, part in done.frequency().items()))
+        if closing:
+            print_table(["Own store", "Closed in"], ([store, f"{part:.0%}"] for store, part in closing.items()))
     if len(done.records) < count:
         raise typer.Exit(1)
 
@@ -197,16 +202,17 @@ def _case_name(record: Record) -> str:
     return ", ".join(f"{label} ×{record[name]:g}" for name, label in FACTOR_NAMES.items()) + sites
 
 
-def _case_row(record: Record) -> dict[str, str]:
+def _case_row(record: Record, money: Money) -> dict[str, str]:
     figures = {"Share": f"{record['share']:.2%}"} | tables.net_gain_cell(record["net_gain"], record["baseline"])
+    figures |= tables.recorded_money_cells(record, money)
     if "plan_loss_percent" in record:
         loss = "breaks a rule" if record["plan_breaks"] else f"{record['plan_loss_percent']:.2f}%"
-        figures[tables.on_net_gain("The plan loses", record["baseline"])] = loss
+        figures[tables.on_measure("The plan loses", tables.measure_of(record))] = loss
     return {
         "Case": _case_name(record),
         **figures,
         "Verdict": record["verdict"],
-        "Best sites": ", ".join(record["sites"]),
+        "Best sites": _IN_IDS(plan_of(record)),
     }
 
 

@@ -1,14 +1,17 @@
 """`cnl-planner solve` and `cnl-planner compare`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
-from cnl_engine.cli.display import print_json, print_table, showing_progress
+from cnl_engine.analysis.change_tables import change_tables
+from cnl_engine.analysis.tables import earnings_text, gap_meaning, plan_money_cells, plan_text
+from cnl_engine.cli.display import print_frame, print_json, print_rows, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
-from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
+from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, given, with_market_options
 from cnl_engine.io import save_scenario, write_plan
 from cnl_engine.io.export import checked_suffix
 from cnl_engine.scenario import Scenario, SolvedPlan
@@ -38,18 +41,16 @@ def solve(
                 None, method, gap, time_limit, progress=display.solving, cancel=display.cancelled, **choices
             )
     outcome = Outcome.of(scenario, result)
-    sites = outcome.sites()
     if as_json:
-        more = {"site_demand": sites.drop(columns="name").to_dict("records")}
-        print_json(plan_record(scenario, result) | more)
+        tables = {"site_demand": outcome.sites()}
+        tables |= {"closed_stores": outcome.closed()} if outcome.plan.closed else {}
+        tables |= {"enlarged_stores": outcome.enlarged()} if outcome.plan.enlarged else {}
+        print_json(
+            plan_record(scenario, result)
+            | {name: records(table.drop(columns="name")) for name, table in tables.items()}
+        )
     else:
-        print(f"{result.verdict}: {result.share:.2%} of the demand ({result.captured:,.1f}).")
-        columns = {"captured_demand": "Demand"}
-        if len(scenario.existing):
-            print(f"Net gain over the own stores alone: {outcome.net_gain:,.1f}.")
-            columns |= {"from_competitors": "From competitors", "from_own_stores": "From own stores"}
-        rows = ([row["id"], row["name"], *(f"{row[name]:,.1f}" for name in columns)] for _, row in sites.iterrows())
-        print_table(["Id", "Name", *columns.values()], rows)
+        _print_plan(outcome, result)
     if options.save:
         save_scenario(scenario.replace(solved=SolvedPlan(outcome.ids)), options.save)
     if out is not None:
@@ -69,30 +70,65 @@ def compare(
         scenario = build_scenario(options, display)
         with display.stoppable():
             request = (scenario.market(), scenario.open_sites, method, gap, time_limit, scenario.rules())
-            comparison = compare_models(*request, progress=display.solving, cancel=display.cancelled)
+            comparison = compare_models(
+                *request, progress=display.solving, cancel=display.cancelled, objective=scenario.objective()
+            )
     if as_json:
         print_json(plan_record(scenario, comparison.cnl) | loss_records(scenario, comparison))
         return
-    rows = [["CNL", "", "", ", ".join(scenario.site_ids(comparison.cnl.sites)), comparison.cnl.verdict]]
-    for loss in comparison.all_losses:
-        figures = [f"{loss.loss_percent:.2f}%", f"{loss.lost_demand:,.1f}"]
-        sites = ", ".join(scenario.site_ids(loss.result.sites))
-        rows.append([loss.label, *figures, sites, "" if loss.proven else "Rests on an unproven plan"])
-    print_table(["Model", "Loss of net gain" if comparison.cnl.baseline else "Loss", "Lost demand", "Sites", ""], rows)
+    cnl = comparison.cnl
+    rows = [
+        _model_row(scenario, cnl, None, cnl),
+        *(_model_row(scenario, cnl, one, one.result) for one in comparison.all_losses),
+    ]
+    print_rows(rows)
+
+
+def _print_plan(outcome: Outcome, result: Result) -> None:
+    scenario, money = outcome.scenario, outcome.scenario.money
+    print(f"{result.verdict}: {result.share:.2%} of the demand ({result.captured:,.1f}).")
+    if len(scenario.existing):
+        print(f"Net gain over the own stores {'today' if result.least_change else 'alone'}: {outcome.net_gain:,.1f}.")
+    if meaning := gap_meaning(result, money):
+        print(meaning)
+    if outcome.earnings:
+        print(earnings_text(outcome.earnings, money))
+    for title, table in change_tables(outcome).items():
+        if outcome.plan.changes_stores:
+            print(f"{title}:")
+        print_frame(table)
+
+
+def _model_row(scenario: Scenario, cnl: Result, loss: ModelLoss | None, result: Result) -> dict[str, object]:
+    return {
+        "Model": loss.label if loss else "CNL",
+        f"Loss of {cnl.measure}" if cnl.baseline else "Loss": f"{loss.loss_percent:.2f}%" if loss else "",
+        "Lost demand" if cnl.profit is None else "Lost profit": f"{loss.lost:,.1f}" if loss else "",
+        **plan_money_cells(scenario, result.sites),
+        "Sites": plan_text(None, scenario.site_ids(result.sites)),
+        "": cnl.verdict if loss is None else "" if loss.proven else "Rests on an unproven plan",
+    }
 
 
 def plan_record(scenario: Scenario, result: Result) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in ("captured", "share", "bound", "gap", "status", "stages")}
     figures |= {"net_gain": result.net_gain, "net_gap": result.net_gap}
-    return {"sites": scenario.site_ids(result.sites), **figures}
+    return _plan_fields(scenario, result.sites) | figures
+
+
+def _plan_fields(scenario: Scenario, sites: Iterable[int]) -> dict[str, Any]:
+    plan = scenario.site_ids(sites)
+    earnings = Outcome(scenario, plan).earnings
+    return {"sites": plan, **plan.details, **({"earnings": earnings.record()} if earnings else {})}
 
 
 def loss_records(scenario: Scenario, comparison: Comparison) -> dict[str, Any]:
-    mnl, *nested = (_loss_record(scenario, loss) for loss in comparison.all_losses)
+    mnl, *nested = (_loss_record(scenario, loss, comparison.cnl) for loss in comparison.all_losses)
     return {"mnl": mnl, "nl": nested[0], "nl_by_family": {one["family"]: one for one in nested if one["family"]}}
 
 
-def _loss_record(scenario: Scenario, loss: ModelLoss) -> dict[str, Any]:
-    sites = {"sites": loss.result.sites, "extra_sites": loss.extra_sites, "missed_sites": loss.missed_sites}
+def _loss_record(scenario: Scenario, loss: ModelLoss, cnl: Result) -> dict[str, Any]:
+    plan, best = scenario.site_ids(loss.result.sites), scenario.site_ids(cnl.sites)
     figures = {name: getattr(loss, name) for name in ("captured", "lost_demand", "loss_percent", "proven", "family")}
-    return {name: scenario.site_ids(indices) for name, indices in sites.items()} | figures
+    differences = {"extra_sites": plan.beyond(best), "missed_sites": best.beyond(plan)}
+    return _plan_fields(scenario, loss.result.sites) | differences | figures | given(lost_profit=loss.lost_profit)

@@ -25,12 +25,13 @@ from cnl_engine.io.cells import json_text, plain
 from cnl_engine.io.reading.formats.parquet import parquet_table
 from cnl_engine.io.reading.source import MOST_CELLS, MOST_LAYER_ROWS, Upload, open_zip, read_member
 from cnl_engine.io.reading.tables import explaining_damage
-from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Scenario, TravelTable
+from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Plan, Scenario, SolvedPlan, TravelTable
+from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import WGS84, Role
 from cnl_engine.scenario.part import Part
 
-FORMAT = 2
+FORMAT = 3
 SUFFIX = ".cnlplan"
 PARTIAL_PREFIX = ".saving-"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -57,6 +58,16 @@ class _NestEntry(_Strict):
     colour: str
     source: str
     members: list[tuple[Role, str, float]]
+    areas: int | None = None  # a place in the document's list
+    area: str = ""
+
+
+class _PlanDetails(_Strict):
+    """What a Plan holds beside its ids."""
+
+    formats: dict[str, str] = {}
+    closed: tuple[str, ...] = ()
+    enlarged: dict[str, str] = {}
 
 
 class _TravelEntry(_Strict):
@@ -82,6 +93,9 @@ class _Document(_Strict):
     layers: dict[Role, _LayerEntry]
     travel: _TravelEntry | None
     has_visits: bool
+    areas: list[Areas] = []
+    plan_details: dict[str, _PlanDetails] = {}
+    solved_details: _PlanDetails = _PlanDetails()
 
 
 # Each Part of a scenario is saved under its field's name. One that format 1 lacks has its defaults there.
@@ -109,12 +123,17 @@ def scenario_bytes(scenario: Scenario) -> bytes:
         files["travel.parquet"] = _TRAVEL.get(table, None, lambda: _parquet(pa.table(pairs)))
     if scenario.visits is not None:
         files["visits.parquet"] = _parquet(pa.Table.from_pandas(scenario.visits, preserve_index=False))
+    areas = list(dict.fromkeys(nest.areas for nest in scenario.nests if nest.areas))
     nests = [
-        vars(nest) | {"members": [(*member, weight) for member, weight in nest.members.items()]}
+        vars(nest)
+        | {"members": [(*member, weight) for member, weight in nest.members.items()]}
+        | {"areas": areas.index(nest.areas) if nest.areas else None}
         for nest in scenario.nests
     ]
     document = {"format": FORMAT, **{name: getattr(scenario, name) for name in _AS_THEY_ARE}}
     document |= {"nests": nests, "layers": layers, "travel": travel, "has_visits": scenario.visits is not None}
+    details = {name: Plan.of(plan).details for name, plan in scenario.plans.items()}
+    document |= {"areas": areas, "plan_details": details, "solved_details": scenario.solved.plan.details}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in {"scenario.json": json.dumps(document, default=dataclasses.asdict).encode(), **files}.items():
@@ -166,15 +185,25 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
             fields["travel"] = TravelTable(**vars(document.travel), **arrays)
         if document.has_visits:
             fields["visits"] = table("visits", MOST_CELLS).to_pandas()
-        nests = (
-            Nest(nest.name, nest.sigma, nest.colour, {Facility(*one[:2]): one[2] for one in nest.members}, nest.source)
-            for nest in document.nests
-        )
-        return Scenario(nests=tuple(nests), **fields)
+        details = {name: vars(entry) for name, entry in document.plan_details.items()}
+        fields["plans"] = {name: Plan(ids, **details.get(name, {})) for name, ids in document.plans.items()}
+        if (solved := fields["solved"].ids) is not None:
+            fields["solved"] = SolvedPlan(Plan(solved, **vars(document.solved_details)))
+        return Scenario(nests=tuple(_nest(entry, document.areas) for entry in document.nests), **fields)
+
+
+def _nest(entry: _NestEntry, areas: list[Areas]) -> Nest:
+    members = {Facility(role, id_): weight for role, id_, weight in entry.members}
+    built_on = None if entry.areas is None else areas[entry.areas]
+    return Nest(entry.name, entry.sigma, entry.colour, members, entry.source, built_on, entry.area)
 
 
 def _current_format(name: str, document: dict[str, Any]) -> _Document:
-    """Format 2 only adds values that have defaults: the settings, the solved plan and a quota's separators."""
+    """Later formats only add values that have defaults.
+
+    Format 2: the settings, the solved plan and a quota's separators. Format 3: closures, formats, money, scouting, the
+    details of plans and the areas of nests.
+    """
     if document["format"] not in range(1, FORMAT + 1):
         raise InputError(
             f"{name} has format {document['format']}, and this version reads up to {FORMAT}. Update CNL Planner."

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,14 +102,18 @@ class View:
     def near_pulls(self, side: Side, customers: Customers, facilities: Ints) -> Pulls:
         return side.pulls(customers, self.near(side, customers, facilities), self.sigma)
 
-    def folded(self, progress: Callable[[float], None] | None = None) -> Floats:
-        """(T, N): log U. Computed once; `progress` gets the part done."""
+    def folded(self, progress: Callable[[float], object] | None = None, each: Callable[..., Any] = map) -> Floats:
+        """(T, N): log U. Computed once; `progress` gets the part done, and `each` acts as `map`."""
         if "_folded" not in vars(self):
             folded, done, rivals = np.empty_like(self.sigma, order="C"), 0, self.competitors
-            for customers in self.areas(len(rivals.pairs.nest)):
+
+            def fold(customers: Customers) -> int:
                 pulls = self.near_pulls(rivals, customers, rivals.everyone)
                 folded[customers] = log_nest_sums(pulls.log_pull, pulls.nest, folded.shape[1])
-                done += len(pulls.log_pull)
+                return len(pulls.log_pull)
+
+            for count in each(fold, self.areas(len(rivals.pairs.nest))):
+                done += count
                 if progress:
                     progress(done / len(folded))
             folded.flags.writeable = False

@@ -1,9 +1,12 @@
 """Everything that the analyst edits: layers, utility, nests and rules."""
 
+from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived.nesting import ALONE, NOTHING
 from cnl_engine.scenario.derived.problems import Problem
 from cnl_engine.scenario.distance import distances_km
+from cnl_engine.scenario.formats import Format, Formats
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, STATUSES, Columns, Facility, Layer, Role
+from cnl_engine.scenario.money import Money
 from cnl_engine.scenario.nest_builders import (
     nest_columns,
     nests_by_proximity,
@@ -11,7 +14,9 @@ from cnl_engine.scenario.nest_builders import (
     nests_from_polygons,
 )
 from cnl_engine.scenario.nests import PALETTE, Nest
+from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.scenario import Scenario, quota_groups
+from cnl_engine.scenario.scouting import Scouting
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
@@ -27,14 +32,20 @@ __all__ = [
     "ROLES",
     "ROLE_NAMES",
     "STATUSES",
+    "Closures",
     "Columns",
     "Facility",
+    "Format",
+    "Formats",
     "Layer",
+    "Money",
     "Nest",
+    "Plan",
     "Problem",
     "Remedy",
     "Role",
     "Scenario",
+    "Scouting",
     "Segment",
     "Settings",
     "SiteQuota",

@@ -8,17 +8,15 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import geopandas as gpd
 import numpy as np
-import shapely
 from scipy.sparse import csr_array, vstack
 
 from cnl_engine.errors import InputError
-from cnl_engine.model.utility import Floats, customer_chunks
+from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario import values
+from cnl_engine.scenario.areas import Areas, outline_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Columns, Facility, Layer, Role, label_key, listed
-from cnl_engine.scenario.nests import DEFAULT_SIGMA, POLYGONS, PROXIMITY, Nest
+from cnl_engine.scenario.nests import DEFAULT_SIGMA, MOST_NESTS, POLYGONS, PROXIMITY, Nest
 from cnl_engine.scenario.scenario import Scenario, trips_of
-
-MOST_NESTS = 500
 
 
 def nest_columns(scenario: Scenario) -> list[str]:
@@ -69,10 +67,15 @@ def nests_from_polygons(
 ) -> list[Nest]:
     """A nest for each polygon that holds a facility. Polygons may overlap, and those of one name make one nest."""
     groups: dict[str, list[Facility]] = defaultdict(list)
-    places = trips_of(scenario).facilities.places
-    for name, rows in _rows_in_areas(places.lon, places.lat, polygons, name_column):
+    layer = Layer.build(polygons, Columns(name=name_column), "The polygon layer")
+    texts = layer.texts(name_column) if name_column else ("",) * len(layer)
+    names = tuple(text or f"Area {id_}" for text, id_ in zip(texts, layer.ids, strict=True))
+    areas = Areas(names, tuple(map(outline_of, layer.table.geometry)))
+    for name, rows in areas.holding(trips_of(scenario).facilities.places):
         groups[name] += (scenario.facilities[row] for row in rows)
-    return _nests(groups, sigma, weight, POLYGONS)
+    if not groups:
+        raise InputError("No facility lies inside any of the polygons. Check that they cover the same region.")
+    return _nests(groups, sigma, weight, POLYGONS, areas)
 
 
 def nests_by_proximity(
@@ -90,45 +93,34 @@ def nests_by_proximity(
     near = vstack(blocks or [csr_array((0, 0))], format="csr")
     left = (np.diff(near.indptr) > 1).astype(np.int32)
     groups: dict[str, list[Facility]] = {}
+    circles = []
     while left.any() and len(groups) <= MOST_NESTS:
         centre = int(np.argmax(near @ left * left))
         members = near.indices[near.indptr[centre] : near.indptr[centre + 1]]
         left[members] = 0
         name = f"Around {scenario.label(facilities[centre])}"
         groups[f"{name} ({len(groups) + 1})" if name in groups else name] = [facilities[at] for at in members]
+        circles.append((float(places.lon[centre]), float(places.lat[centre]), radius_km))
     if not groups:
         raise InputError(f"No two facilities lie within {radius_km:g} km of each other. Choose a larger radius.")
-    return _nests(groups, sigma, weight, PROXIMITY)
+    return _nests(groups, sigma, weight, PROXIMITY, Areas(tuple(groups), circles=tuple(circles)))
 
 
-def _rows_within(lon: Floats, lat: Floats, area: shapely.Geometry) -> list[int]:
-    area = shapely.make_valid(area)
-    shapely.prepare(area)
-    # A map that was panned across the 180th meridian gives longitudes a whole turn away.
-    return np.flatnonzero(shapely.intersects_xy(area, lon + np.array([[-360], [0], [360]]), lat).any(axis=0)).tolist()
-
-
-def _rows_in_areas(
-    lon: Floats, lat: Floats, polygons: gpd.GeoDataFrame, name_column: str | None
-) -> list[tuple[str, list[int]]]:
-    areas = Layer.build(polygons, Columns(name=name_column), "The polygon layer")
-    names = areas.texts(name_column) if name_column else ("",) * len(areas)
-    found = [
-        (name or f"Area {id_}", rows)
-        for name, id_, area in zip(names, areas.ids, areas.table.geometry, strict=True)
-        if (rows := _rows_within(lon, lat, area))
-    ]
-    if not found:
-        raise InputError("No facility lies inside any of the polygons. Check that they cover the same region.")
-    return found
-
-
-def _nests(groups: Mapping[str, Sequence[Facility]], sigma: float, weight: float, source: str) -> list[Nest]:
+def _nests(
+    groups: Mapping[str, Sequence[Facility]], sigma: float, weight: float, source: str, areas: Areas | None = None
+) -> list[Nest]:
     weight = values.number("The weight", weight, above=True)
     if len(groups) > MOST_NESTS:
         raise InputError(f"That would make over {MOST_NESTS} nests from {source}. Choose broader groups.")
     shares = Counter(facility for members in groups.values() for facility in set(members))
     return [
-        Nest(name, sigma, members={facility: weight / shares[facility] for facility in members}, source=source)
+        Nest(
+            name,
+            sigma,
+            members={facility: weight / shares[facility] for facility in members},
+            source=source,
+            areas=areas,
+            area=name if areas else "",
+        )
         for name, members in groups.items()
     ]

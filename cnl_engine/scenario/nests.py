@@ -1,5 +1,6 @@
 """Named groups of facilities that customers see as alike."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,10 +8,12 @@ from dataclasses import dataclass, field, replace
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
+from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, listed
 
 DEFAULT_SIGMA = 0.5
+MOST_NESTS = 500  # from one source
 POLYGONS, PROXIMITY = "polygons", "proximity"  # the sources that are no column
 # Okabe and Ito's colours, then Paul Tol's muted ones: both sets are made for colour-blind readers.
 PALETTE = (
@@ -31,6 +34,8 @@ class Nest:
     colour: str = ""  # "#rrggbb"; a scenario gives one to a nest without
     members: Mapping[Facility, float] = field(default_factory=dict)
     source: str = ""  # what it was built from, if it was
+    areas: Areas | None = field(default=None, repr=False)  # all polygons or circles of that build
+    area: str = ""  # the name of its own among them
 
     def __post_init__(self) -> None:
         name = values.title("A nest", self.name)
@@ -41,7 +46,7 @@ class Nest:
         ):
             raise InputError(f"The members of the nest '{name}' must map each Facility(role, id) to a weight.")
         weights = {
-            Facility(*member): values.number(f"The weight of '{member[1]}' in the nest '{name}'", weight)
+            (member if type(member) is Facility else Facility(*member)): _weight(name, member[1], weight)
             for member, weight in self.members.items()
         }
         members = {member: weight for member, weight in weights.items() if weight}
@@ -50,6 +55,12 @@ class Nest:
     @property
     def is_from_column(self) -> bool:
         return self.source not in ("", POLYGONS, PROXIMITY)
+
+
+def _weight(nest: str, id_: str, weight: object) -> float:
+    if type(weight) is float and 0 <= weight < math.inf:  # the quick way, since each edit checks every member again
+        return weight
+    return values.number(f"The weight of '{id_}' in the nest '{nest}'", weight)
 
 
 def check_nests(nests: Sequence[Nest], facilities: Facilities) -> None:

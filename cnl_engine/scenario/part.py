@@ -5,7 +5,8 @@ from typing import Self
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
+from cnl_engine.scenario.plan import Plan
 
 
 class Part:
@@ -26,10 +27,27 @@ class Part:
         return repr(self)
 
 
-def check_site_ids(where: str, ids: Iterable[str], facilities: Facilities) -> None:
-    sites = facilities.sites
-    if unknown := [id_ for id_ in ids if id_ not in sites.position]:
+def check_site_ids(where: str, ids: Iterable[str], facilities: Facilities, role: Role = "sites") -> None:
+    layer = facilities.layer(role)
+    if unknown := [id_ for id_ in ids if id_ not in layer.position]:
         raise InputError(
-            f"{where} names {listed(unknown)}, but no candidate site has that id. "
-            f"Ids are text, such as {listed(sites.ids[:3]) or 'those of the layer'}."
+            f"{where} names {listed(unknown)}, but no {ROLE_NAMES[role]} has that id. "
+            f"Ids are text, such as {listed(layer.ids[:3]) or 'those of the layer'}."
         )
+
+
+def check_store_ids(where: str, ids: Iterable[str], facilities: Facilities) -> None:
+    check_site_ids(where, ids, facilities, "existing")
+
+
+def check_plan(where: str, plan: Plan, facilities: Facilities) -> None:
+    check_site_ids(where, plan, facilities)
+    check_store_ids(where, [*plan.closed, *plan.enlarged], facilities)
+
+
+def is_whole_plan(plan: Plan, facilities: Facilities) -> bool:
+    """Whether all its places still exist."""
+    stores = (*plan.closed, *plan.enlarged)
+    return all(id_ in facilities.sites.position for id_ in plan) and all(
+        id_ in facilities.existing.position for id_ in stores
+    )

@@ -17,18 +17,26 @@ from cnl_engine.model import Market
 from cnl_engine.model.market import CONVENTIONS
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import values
+from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived import sizes, utilities
+from cnl_engine.scenario.derived.accounts import Accounts, site_costs, site_statuses
 from cnl_engine.scenario.derived.market import market_fingerprint, market_of
 from cnl_engine.scenario.derived.nesting import Nesting
-from cnl_engine.scenario.derived.problems import Problem, market_blockers, market_warnings, too_few_sites
-from cnl_engine.scenario.derived.rules import Rulebook, site_costs, site_groups, site_statuses
+from cnl_engine.scenario.derived.offers import Offers
+from cnl_engine.scenario.derived.problems import NO_CANDIDATES, Problem, market_blockers, market_warnings, too_few_sites
+from cnl_engine.scenario.derived.rules import Rulebook, site_groups
 from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import places, rows
 from cnl_engine.scenario.edits.following import knock_on_changes
 from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.formats import Format, Formats
 from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, listed
+from cnl_engine.scenario.money import Money
 from cnl_engine.scenario.nests import Nest, check_nests, coloured, combined
-from cnl_engine.scenario.part import Part, check_site_ids
+from cnl_engine.scenario.part import Part, check_plan
+from cnl_engine.scenario.plan import Plan, several
+from cnl_engine.scenario.scouting import Scouting
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
@@ -42,7 +50,7 @@ from cnl_engine.scenario.traps.trap import Trap
 from cnl_engine.scenario.traps.unnested import unnested
 from cnl_engine.scenario.travel import TravelTable
 from cnl_engine.scenario.utility import Utility
-from cnl_engine.solvers import Result, Rules, RulesConflict, solve
+from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, solve
 
 _ALL = slice(None)
 
@@ -63,18 +71,22 @@ class Scenario:
     travel: TravelTable | None = None
     site_rules: SiteRules = field(default_factory=SiteRules)
     open_sites: int = 5
-    plans: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # site ids by the plan's name
+    plans: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # each a Plan, by its name
     visits: pd.DataFrame | None = None  # observed trips, for calibration
     notes: Mapping[str, str] = field(default_factory=dict)  # a note under a layer's role goes when that layer does
     settings: Settings = field(default_factory=Settings)
     solved: SolvedPlan = field(default_factory=SolvedPlan)
+    closures: Closures = field(default_factory=Closures)
+    formats: Formats = field(default_factory=Formats)
+    money: Money = field(default_factory=Money)
+    scouting: Scouting = field(default_factory=Scouting)
 
     def __post_init__(self) -> None:
         vars(self).update(
             nests=coloured(self.nests),
             separate_competitors=bool(self.separate_competitors),
             open_sites=values.count("The number of sites to open", self.open_sites),
-            plans={values.title("A plan", name): tuple(dict.fromkeys(ids)) for name, ids in self.plans.items()},
+            plans={values.title("A plan", name): Plan.of(ids) for name, ids in self.plans.items()},
             notes=dict(self.notes),
         )
         for role in ROLES:
@@ -86,7 +98,10 @@ class Scenario:
         for part in self._parts:
             part.check(self._facilities, {nest.name for nest in self.nests})
         for name, ids in self.plans.items():
-            check_site_ids(f"The plan '{name}'", ids, self._facilities)
+            check_plan(f"The plan '{name}'", Plan.of(ids), self._facilities)
+        for plan in (self.solved.plan, *map(Plan.of, self.plans.values())):
+            if plan.formats or plan.enlarged:
+                self._offers.indices(plan)  # refuses a format that is not on offer
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(self.layer(role))} {ROLE_NAMES[role]}s" for role in ROLES)
@@ -101,6 +116,7 @@ class Scenario:
         vars(self).update(
             state, **{entry.name: entry.default_factory() for entry in added if callable(entry.default_factory)}
         )
+        vars(self).update(plans={name: Plan.of(ids) for name, ids in self.plans.items()})
 
     # Editing
 
@@ -115,18 +131,47 @@ class Scenario:
         """Unlike `with_utility`, this moves "buy nothing" along, so that the unit of size has no effect."""
         return self.replace(utility=sizes.with_exponent(self._trips, self.utility, exponent))
 
+    def with_usual_size(self, size: float | None) -> "Scenario":
+        """The size of facilities without one. Where none has any, "buy nothing" moves along and no share changes."""
+        return self.replace(utility=sizes.with_default_size(self._trips, self.utility, size))
+
     def with_rules(self, **changes: Any) -> "Scenario":
         return self.replace(site_rules=dataclasses.replace(self.site_rules, **changes))
 
     def with_settings(self, **changes: Any) -> "Scenario":
         return self.replace(settings=dataclasses.replace(self.settings, **changes))
 
+    def with_closures(self, **changes: Any) -> "Scenario":
+        """Change `Closures`. If none could close so far, any number now can, unless `at_most` is given."""
+        opened: dict[str, Any] = {"at_most": None} if self.closures.at_most == 0 else {}
+        closures = dataclasses.replace(self.closures, **opened | changes)
+        closures.check_count(self.existing)
+        return self.replace(closures=closures)
+
+    def with_formats(self, formats: Iterable[Format], renamed: Mapping[str, str] | None = None) -> "Scenario":
+        """Replace the list of formats. `renamed` gives new names by the old, for limits and plans to follow."""
+        return self.replace(**format_edits.with_listed(self._network, self.__getstate__(), formats, renamed or {}))
+
+    def limit_formats(self, ids: Iterable[str], names: Iterable[str]) -> "Scenario":
+        """These candidates can take just these formats."""
+        limits = {**self.formats.limits, **dict.fromkeys(several(ids), several(names))}
+        return self.replace(formats=dataclasses.replace(self.formats, limits=limits))
+
+    def offer_enlargement(self, ids: Iterable[str], names: Iterable[str]) -> "Scenario":
+        """These own stores may become any of these formats that is larger. No names take the offer back."""
+        return self.replace(formats=format_edits.with_enlargements(self._network, self.formats, ids, names))
+
+    def with_money(self, **changes: Any) -> "Scenario":
+        scenario = self.replace(money=dataclasses.replace(self.money, **changes))
+        scenario._accounts.check_columns(changes.keys())
+        return scenario
+
     def with_status(self, ids: Iterable[str], status: str) -> "Scenario":
         """Make these sites "required", "forbidden" or "candidate"."""
-        return self.with_rules(status={**self.site_rules.status, **dict.fromkeys(_several(ids), status)})
+        return self.with_rules(status={**self.site_rules.status, **dict.fromkeys(several(ids), status)})
 
     def with_plan(self, name: str, ids: Iterable[str]) -> "Scenario":
-        return self.replace(plans={**self.plans, name: _several(ids)})
+        return self.replace(plans={**self.plans, name: Plan.of(ids)})
 
     def without_plan(self, name: str) -> "Scenario":
         return self.replace(plans={other: ids for other, ids in self.plans.items() if other != name})
@@ -134,7 +179,7 @@ class Scenario:
     def add_site(
         self, lon: float, lat: float, name: str = "", attractiveness: float | None = None, cost: float | None = None
     ) -> "Scenario":
-        """Append a candidate, in the nests of the nearest one and of median size unless told."""
+        """Append a candidate, of median size unless told. It joins nests by its place, or like the nearest one."""
         return self.replace(**places.with_site(self._network, lon, lat, name, attractiveness, cost).changes())
 
     def remove_site(self, id_: str) -> "Scenario":
@@ -161,18 +206,16 @@ class Scenario:
 
     def with_role(self, source: Role, ids: Iterable[str], role: Role) -> "Scenario":
         """Move facilities to another layer, with their nests, trips and visits."""
-        return self.replace(**places.with_role(self._network, self.visits, source, _several(ids), role))
+        return self.replace(**places.with_role(self._network, self.visits, source, several(ids), role))
 
     def with_own_stores(self, column: str, values: Iterable[str]) -> "Scenario":
         """The competitors with one of these values in a column, such as a brand, become own stores."""
-        ids = places.ids_where(self.competitors, "competitors", column, _several(values))
+        ids = places.ids_where(self.competitors, "competitors", column, several(values))
         return self.with_role("competitors", ids, "existing")
 
     def set_column(self, role: Role, column: str, value: object, ids: Iterable[str] | None = None) -> "Scenario":
         """Give a layer's facilities, or some, a value. "size", "cost", "status" and "name" find their columns."""
-        return self.set_cells(
-            role, column, dict.fromkeys(self.layer(role).ids if ids is None else _several(ids), value)
-        )
+        return self.set_cells(role, column, dict.fromkeys(self.layer(role).ids if ids is None else several(ids), value))
 
     def set_cells(self, role: Role, column: str, cells: Mapping[str, object]) -> "Scenario":
         """`set_column` with a value for each id. None empties a cell."""
@@ -226,7 +269,7 @@ class Scenario:
 
     @property
     def facilities(self) -> tuple[Facility, ...]:
-        """In the market's order: sites, own stores, competitors. "Buy nothing" comes after these."""
+        """Sites, own stores, competitors: the market's order, in which further formats precede the competitors."""
         return self._facilities.everyone
 
     def index(self, facility: Facility) -> int:
@@ -236,13 +279,12 @@ class Scenario:
         return self._facilities.label(facility)
 
     def site_indices(self, ids: Iterable[str]) -> tuple[int, ...]:
-        """The market's open sites when these candidates open: the own stores are among them."""
-        new = {self.index(Facility("sites", id_)) for id_ in _several(ids)}
-        return (*sorted(new), *range(len(self.sites), len(self.sites) + len(self.existing)))
+        """The market's open sites under these candidates, or this Plan. The own stores that stay are among them."""
+        return self._offers.indices(Plan.of(ids))
 
-    def site_ids(self, indices: Iterable[int]) -> tuple[str, ...]:
-        """The ids of the new sites in a result; own stores are left out."""
-        return tuple(self.sites.ids[site] for site in indices if site < len(self.sites))
+    def site_ids(self, indices: Iterable[int]) -> Plan:
+        """The ids of the new sites in a result, with their formats and the own stores that close or are enlarged."""
+        return self._offers.plan(indices, self.closures.ids(self.existing))
 
     @property
     def memberships(self) -> Floats:
@@ -296,9 +338,10 @@ class Scenario:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all that changes the best plan: the market, the rules and the number of sites."""
+        """A hash of all that changes the best plan: the market, the rules, the objective and the number of sites."""
         try:
-            rules = repr(self.rules())
+            rules, goal = repr(self.rules()), self.objective()
+            rules += "" if goal is None else repr((goal, goal.spending))
         except InputError as error:
             rules = str(error)
         parts = filter(None, (part.fingerprint() for part in self._parts))
@@ -324,6 +367,10 @@ class Scenario:
     def rules(self) -> Rules:
         return self._rulebook.rules
 
+    def objective(self) -> Profit | None:
+        """What `solve` maximises; None for captured demand."""
+        return self._accounts.objective
+
     def solve(
         self,
         open_sites: int | None = None,
@@ -334,9 +381,11 @@ class Scenario:
         building: utilities.BuildProgress | None = None,
         **options: Any,
     ) -> Result:
-        """`cnl_engine.solve` on this scenario. `site_ids(result.sites)` gives the chosen ids."""
+        """`cnl_engine.solve` on this scenario. `site_ids(result.sites)` gives the plan in your ids."""
         open_sites = self.open_sites if open_sites is None else open_sites
-        rules = self.rules()
+        if self._has_nothing_to_decide:
+            raise InputError(" ".join(dict.fromkeys([*self._blockers, NO_CANDIDATES])))
+        rules, options = self.rules(), options if "objective" in options else options | {"objective": self.objective()}
         with self.explaining_conflicts(open_sites):
             return solve(self.market(building), open_sites, method, gap, time_limit, rules, **options)
 
@@ -345,9 +394,8 @@ class Scenario:
         self._rulebook.check(self.open_sites)
 
     def violations(self, ids: Iterable[str]) -> list[str]:
-        """The rules that opening these sites would break, in words."""
-        broken = self.rules().violations(self.site_indices(ids), self.open_sites)
-        return [self._rulebook.describe(rule, self.open_sites) for rule in broken]
+        """The rules that opening these sites, or this Plan, would break, in words."""
+        return self._rulebook.violations(Plan.of(ids), self.open_sites)
 
     @contextmanager
     def explaining_conflicts(self, open_sites: int | None = None) -> Iterator[None]:
@@ -364,13 +412,23 @@ class Scenario:
         return Facilities(self.sites, self.existing, self.competitors)
 
     @cached_property
+    def _offers(self) -> Offers:
+        return Offers(self._facilities, self.formats)
+
+    @cached_property
+    def _accounts(self) -> Accounts:
+        return Accounts(self.money, self.demand, self._offers, self.site_rules)
+
+    @cached_property
     def _trips(self) -> Trips:
         return Trips(self.demand, self._facilities, self.travel)
 
     @cached_property
     def _nesting(self) -> Nesting:
         has_buy_nothing = self.utility.buy_nothing is not None
-        return Nesting(self._facilities, self.nests, self.convention, self.separate_competitors, has_buy_nothing)
+        return Nesting(
+            self._facilities, self.nests, self.convention, self.separate_competitors, has_buy_nothing, self._offers
+        )
 
     @property
     def _network(self) -> places.Network:
@@ -378,7 +436,7 @@ class Scenario:
 
     @cached_property
     def _rulebook(self) -> Rulebook:
-        return Rulebook(self.site_rules, self._nesting)
+        return Rulebook(self.site_rules, self.closures, self._nesting, self._accounts)
 
     @property
     def _parts(self) -> list[Part]:
@@ -386,14 +444,20 @@ class Scenario:
 
     @cached_property
     def _blockers(self) -> list[str]:
-        return list(market_blockers(self._trips, self.utility, len(self.market_nests)))
+        return list(market_blockers(self._trips, self.utility, self._offers, len(self.market_nests)))
+
+    @property
+    def _has_nothing_to_decide(self) -> bool:
+        return not (len(self.sites) or self.closures.ids(self.existing) or self.formats.enlargements)
 
     @cached_property
     def _traps(self) -> list[Trap]:
         statuses = zip(self.facilities, self.statuses, strict=False)
         return [
             *own_among_competitors(self._facilities, self.visits),
-            *unnested(self._facilities, self.nests, {site for site, status in statuses if status == "forbidden"}),
+            *unnested(
+                self._facilities, self.nests, {site for site, status in statuses if status == "forbidden"}, self.formats
+            ),
             *uneven_pull(self._nesting),
             *commas_in_quotas(self.sites, self.site_rules),
             *marked_closed(self._facilities),
@@ -404,19 +468,21 @@ class Scenario:
 
     @cached_property
     def _problems(self) -> list[Problem]:
-        if self._blockers:
-            return [Problem(message, True) for message in self._blockers]
-        problems = []
+        if blockers := dict.fromkeys([*self._blockers, *[NO_CANDIDATES] * self._has_nothing_to_decide]):
+            traps = [] if self._blockers else self._traps
+            return [*(Problem(message, True) for message in blockers), *(Problem(trap.message) for trap in traps)]
+        problems = [Problem(trouble, self.money.maximise_profit)] if (trouble := self._accounts.trouble) else []
         try:
             self.check_rules()
         except InputError as error:
             problems.append(Problem(str(error), True))
         warnings = [*(trap.message for trap in self._traps), *too_few_sites(self.statuses, self.open_sites)]
-        return [*problems, *map(Problem, [*warnings, *market_warnings(self._trips, self.utility)])]
+        warnings += market_warnings(self._trips, self.utility, bool(self.formats.listed))
+        return [*problems, *map(Problem, warnings)]
 
 
 def quota_groups(scenario: Scenario, column: str | None) -> dict[str, tuple[int, ...]]:
-    """The candidate sites' indices for each value of a column, or for each nest that has any when it is None."""
+    """The candidates' market indices for each value of a column, or for each nest that has any when it is None."""
     return site_groups(scenario._nesting, column)
 
 
@@ -431,10 +497,18 @@ def nesting_of(scenario: Scenario) -> Nesting:
     return scenario._nesting
 
 
+def offers_of(scenario: Scenario) -> Offers:
+    return scenario._offers
+
+
+def accounts_of(scenario: Scenario) -> Accounts:
+    return scenario._accounts
+
+
+def network_to_edit(scenario: Scenario) -> places.Network:
+    return scenario._network
+
+
 def lacks_market(scenario: Scenario) -> bool:
     """Whether data is missing or unusable, whatever the rules say."""
     return bool(scenario._blockers)
-
-
-def _several(ids: Iterable[str]) -> tuple[str, ...]:
-    return (ids,) if isinstance(ids, str) else tuple(ids)

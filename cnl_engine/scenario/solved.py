@@ -5,21 +5,28 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.part import Part, check_site_ids
+from cnl_engine.scenario.part import Part, check_plan, is_whole_plan
+from cnl_engine.scenario.plan import Plan
 
 
 @dataclass(frozen=True)
 class SolvedPlan(Part):
     """The sites alone, with no figure and no verdict: a file's word proves nothing. `Outcome.of` values them."""
 
-    ids: tuple[str, ...] | None = None  # None: never solved
+    ids: tuple[str, ...] | None = None  # a Plan; None: never solved
+
+    def __post_init__(self) -> None:
+        vars(self).update(ids=None if self.ids is None else Plan.of(self.ids))
+
+    @property
+    def plan(self) -> Plan:
+        return Plan() if self.ids is None else Plan.of(self.ids)
 
     def check(self, facilities: Facilities, nests: Collection[str]) -> None:
-        check_site_ids("The solved plan", self.ids or (), facilities)
+        check_plan("The solved plan", self.plan, facilities)
 
     def following(self, facilities: Facilities, renamed: Mapping[str, str | None]) -> Self:
-        is_whole = all(id_ in facilities.sites.position for id_ in self.ids or ())
-        return self if is_whole else replace(self, ids=None)
+        return self if is_whole_plan(self.plan, facilities) else replace(self, ids=None)
 
     def fingerprint(self) -> str:
         return ""

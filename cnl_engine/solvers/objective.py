@@ -67,3 +67,10 @@ def value_of(market: Market, sites: Sequence[int], objective: Profit | None) -> 
     """What a plan is judged by: its profit, or else the demand that it captures."""
     captured = paying(market, objective).captured(sites)
     return captured if objective is None else objective.of(captured, sites)
+
+
+def least_change(market: Market, stores: Sequence[int], objective: Profit | None = None) -> float:
+    """A hundredth of what an average own store brings in today. Below that, a change counts as next to nothing."""
+    market = paying(market, objective)
+    today = market.captured(stores) or market.total_demand or 1.0
+    return 0.01 * today / len(stores) * (objective.margin if objective else 1.0)

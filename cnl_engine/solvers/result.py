@@ -62,9 +62,7 @@ class _Bounded:
     @property
     def measure(self) -> str:
         """What a `net_shortfall` is a part of, for a label."""
-        if self.profit is not None:
-            return "change in profit" if self.least_change else "added profit" if self.baseline else "profit"
-        return "change in demand" if self.least_change else percent_of(self.baseline)
+        return measure_name(bool(self.baseline), self.profit is not None, bool(self.least_change))
 
     @property
     def nearness(self) -> str:
@@ -156,6 +154,12 @@ def net_shortfall(value: float, best: float, today: float, least_change: float =
 def percent_of(baseline: float) -> str:
     """What a `net_shortfall` is a part of, for a label."""
     return "net gain" if baseline else "captured demand"
+
+
+def measure_name(has_stores: bool, is_profit: bool, may_change: bool) -> str:
+    if is_profit:
+        return "change in profit" if may_change else "added profit" if has_stores else "profit"
+    return "change in demand" if may_change else percent_of(has_stores)
 
 
 def within(gap: float) -> str:

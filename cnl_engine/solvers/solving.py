@@ -30,6 +30,7 @@ METHODS = {
     "bisection": "Exact for one customer under nested logit.",
 }
 ONE_CUSTOMER_METHODS = ("sorting", "bisection")
+DEMAND_ONLY_METHODS = ("paper", "direct-oa", *ONE_CUSTOMER_METHODS)
 _MOST_THREADS = 8
 
 
@@ -96,9 +97,9 @@ def solve(
     return result
 
 
-def methods_that_apply(market: Market, open_sites: int, rules: Rules) -> list[str]:
+def methods_that_apply(market: Market, open_sites: int, rules: Rules, objective: Profit | None = None) -> list[str]:
     """Those that do not refuse at once. Raises RulesConflict as `solve` does."""
-    options = Options(SMALLEST_GAP, None, None, None, None, True, 1)
+    options = Options(SMALLEST_GAP, None, None, None, None, True, 1, objective)
     search, found = Search(market, rules, open_sites, *feasible_start(rules, market.n_sites, open_sites), options), []
     for method in METHODS:
         with suppress(InputError):

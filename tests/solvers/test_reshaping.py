@@ -38,7 +38,10 @@ def obeys(plan, rules, open_sites):
         len(new) <= open_sites
         and set(rules.required) <= set(plan)
         and not set(rules.forbidden) & set(plan)
-        and (rules.budget is None or sum(rules.cost[site] for site in set(plan) - set(rules.existing)) <= rules.budget + 1e-9)
+        and (
+            rules.budget is None
+            or sum(rules.cost[site] for site in set(plan) - set(rules.existing)) <= rules.budget + 1e-9
+        )
         and not any({a, b} <= set(plan) and {a, b} & new for a, b in rules.conflicts)
         and all(low <= len(new & set(sites)) <= (99 if high is None else high) for sites, low, high in rules.quotas)
         and rules.close_at_least <= closed <= (99 if rules.close_at_most is None else rules.close_at_most)
@@ -87,7 +90,11 @@ def test_the_best_reshaping_equals_enumeration(seed, either_start, request):
     if seed % 5 < 2:
         request.getfixturevalue("as_if_large")
     market, count, rules, objective, plans, today = question(seed)
-    assert {tuple(plan) for plan in subsets(range(SITES)) if changes(plan, rules) is not None and not rules.violations(plan, count)} == set(plans)
+    assert {
+        tuple(plan)
+        for plan in subsets(range(SITES))
+        if changes(plan, rules) is not None and not rules.violations(plan, count)
+    } == set(plans)
     if not plans:
         with pytest.raises(RulesConflict):
             solve(market, count, rules=rules, objective=objective)

@@ -15,9 +15,10 @@ const Lasso = L.Control.extend({
 
   onAdd(map) {
     const bar = L.DomUtil.create("div", "planner-tools");
-    this.buttons = { add: textElement("button", "Lasso to add", bar), remove: textElement("button", "Lasso to remove", bar) };
+    const [add, remove] = this.drawsAreas ? ["Draw an area", "Cut one out"] : ["Lasso to add", "Lasso to remove"];
+    this.buttons = { add: textElement("button", add, bar), remove: textElement("button", remove, bar) };
     for (const [mode, key] of [["add", "Shift"], ["remove", "Alt"]]) {
-      this.buttons[mode].title = `Then draw round the markers. Or hold ${key} and draw.`;
+      this.buttons[mode].title = `Then draw round ${this.drawsAreas ? "it" : "the markers"}. Or hold ${key} and draw.`;
       this.buttons[mode].onclick = () => this.arm(this.mode === mode ? null : mode);
     }
     L.DomEvent.disableClickPropagation(bar);
@@ -59,10 +60,11 @@ const Lasso = L.Control.extend({
 
   finish() {
     if (!this.line) return;
-    const outline = this.line.getLatLngs().map((corner) => this._map.latLngToLayerPoint(corner));
+    const corners = this.line.getLatLngs();
+    const outline = corners.map((corner) => this._map.latLngToLayerPoint(corner));
     const adding = this.mode === "add";
     this.justDrawn = true; // the browser follows with a click, which is not one
     this.arm(null);
-    this.options.onDrawn((point) => isInside(point, outline), adding);
+    this.options.onDrawn((point) => isInside(point, outline), adding, corners);
   },
 });

@@ -10,7 +10,7 @@ class Legend {
     this.rows = L.DomUtil.create("div", "planner-legend-items planner-legend-rows", bar);
   }
 
-  show({ layers, legend, shading }, demand, theme) {
+  show({ layers, legend, shading, surface }, demand, theme) {
     const scrolled = this.rows.scrollTop;
     this.switches.replaceChildren();
     this.rows.replaceChildren();
@@ -21,7 +21,7 @@ class Legend {
       const shape = demand.shapes[0] instanceof L.CircleMarker ? "sites" : "competitors";
       this.addSwitch("demand", demand.title, shape, { colour: GREYS[theme], faded: true }, theme);
     }
-    if (shading) this.addRamp(shading, theme);
+    if (shading || surface) this.addRamp(shading || surface, theme);
     for (const [text, look] of legend) this.addMarker(L.DomUtil.create("div", "", this.rows), text, "sites", look, theme);
     this.rows.scrollTop = scrolled;
   }
@@ -41,12 +41,12 @@ class Legend {
     textElement("span", text, item).title = text;
   }
 
-  addRamp({ title, top, capped }, theme) {
+  addRamp({ title, top, capped, percent }, theme) {
     const item = L.DomUtil.create("div", "", this.rows);
     textElement("span", `${title}:`, item).title = title;
-    textElement("span", "0%", item);
+    textElement("span", formatValue(0, percent), item);
     const stops = RAMPS[theme].map((colour) => `rgb(${colour})`);
     L.DomUtil.create("div", "planner-ramp", item).style.background = `linear-gradient(to right, ${stops})`;
-    textElement("span", formatValue(top, true) + (capped ? " or more" : ""), item);
+    textElement("span", formatValue(top, percent) + (capped ? " or more" : ""), item);
   }
 }

@@ -39,14 +39,16 @@ class Planner {
     map.attributionControl.setPrefix("Leaflet");
     // Leaflet takes the focus on each press. That would scroll a half-hidden map away from under the click.
     map.getContainer().focus = HTMLElement.prototype.focus.bind(map.getContainer(), { preventScroll: true });
-    for (const [name, zIndex] of [["planner-markers", 450], ["planner-top", 460]]) {
+    for (const [name, zIndex] of [["planner-surface", 420], ["planner-markers", 450], ["planner-top", 460]]) {
       Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
     }
+    map.getPane("planner-surface").style.opacity = 0.75;
+    this.surfaceLayer = new SurfaceLayer({ renderer: L.canvas({ pane: "planner-surface" }) });
     this.markerLayer = new MarkerLayer({ renderer: L.canvas({ pane: "planner-markers" }) }).addTo(map);
     this.hidden = new Set(JSON.parse(keptViews()?.getItem("cnl-planner-hidden") || "[]"));
     const search = new Search(() => this.searchable(), (found) => this.flyTo(found));
     this.legend = new Legend(search.element, this.hidden, (layer, isOn) => this.switchLayer(layer, isOn));
-    this.lasso = new Lasso({ onDrawn: (contains, adding) => this.lassoed(contains, adding) });
+    this.lasso = new Lasso({ onDrawn: (...drawn) => this.lassoed(...drawn) });
     this.tooltip = L.DomUtil.create("div", "planner-tooltip", map.getContainer());
     this.tooltip.hidden = true;
     this.addHomeButton();
@@ -70,9 +72,10 @@ class Planner {
     this.paint();
     this.showHandle();
     if (view.tiles && !this.tiles) this.tiles = L.tileLayer(view.tiles.url, { ...view.tiles, maxZoom: 19 }).addTo(this.map);
-    if (Boolean(this.listens.lasso) !== Boolean(this.lasso._map)) {
-      this.listens.lasso ? this.lasso.addTo(this.map) : this.lasso.remove();
-    }
+    this.showOutline();
+    const hasLasso = Boolean(this.listens.lasso || this.listens.area);
+    this.lasso.drawsAreas = this.listens.area;
+    if (hasLasso !== Boolean(this.lasso._map)) hasLasso ? this.lasso.addTo(this.map) : this.lasso.remove();
     // Two quick clicks on a marker are two clicks, not a zoom.
     this.map.doubleClickZoom[this.listens.marker || this.listens.ground ? "disable" : "enable"]();
     if (view.confirmed) this.outbox.confirm(view.confirmed);
@@ -83,6 +86,8 @@ class Planner {
     this.theme = document.documentElement.dataset.theme = pageTheme();
     this.demand.shade(this.view.shading, this.theme);
     this.hidden.has("demand") ? this.demand.group.remove() : this.demand.group.addTo(this.map);
+    this.view.surface ? this.surfaceLayer.addTo(this.map) : this.surfaceLayer.remove();
+    this.surfaceLayer.show(this.view.surface, this.place, this.theme);
     this.markerLayer.show(this.markers.filter(({ role }) => !this.hidden.has(role)), this.theme);
     this.legend.show(this.view, this.demand, this.theme);
     this.hover(this.pointer);
@@ -208,9 +213,19 @@ class Planner {
     }
   }
 
-  lassoed(contains, adding) {
+  lassoed(contains, adding, corners) {
+    if (this.listens.area) {
+      return this.outbox.add({ kind: "area", corners: corners.map(({ lng, lat }) => [lng, lat]), adding, stamp: this.view.stamp });
+    }
     const facilities = this.markerLayer.markers.filter((marker) => contains(marker.point)).map(({ role, id }) => [role, id]);
     if (facilities.length) this.outbox.add({ kind: "lasso", facilities, adding, stamp: this.view.stamp });
+  }
+
+  showOutline() {
+    this.outline?.remove();
+    if (!this.view.outline) return;
+    const style = { color: "#0072B2", weight: 2, fill: false, interactive: false, renderer: (this.topRenderer ??= L.svg({ pane: "planner-top" })) };
+    this.outline = L.polygon(this.view.outline.map((ring) => decodeRing(ring, this.place)), style).addTo(this.map);
   }
 
   showHandle() {
@@ -238,7 +253,7 @@ class Planner {
     const onMap = event && this.view && !this.lasso.mode && !event.originalEvent.target.closest?.(".leaflet-control");
     const marker = onMap && this.markerUnder(event);
     this.map.getContainer().classList.toggle("planner-pointing", Boolean(marker && this.listens.marker));
-    const lines = marker ? this.describe(marker) : onMap && this.demandRow != null && this.demand.describe(this.demandRow);
+    const lines = marker ? this.describe(marker) : onMap && this.describeGround(event);
     this.tooltip.hidden = !lines;
     if (!lines) return;
     this.tooltip.replaceChildren();
@@ -247,6 +262,11 @@ class Planner {
     const { offsetWidth: width, offsetHeight: height } = this.tooltip;
     this.tooltip.style.left = `${Math.max(0, x + 16 + width > size.x ? x - 16 - width : x + 16)}px`;
     this.tooltip.style.top = `${Math.max(0, Math.min(y + 12, size.y - height))}px`;
+  }
+
+  describeGround(event) {
+    const hexagon = this.surfaceLayer.describe(this.map.mouseEventToLayerPoint(event.originalEvent));
+    return hexagon || (this.demandRow != null && this.demand.describe(this.demandRow));
   }
 
   describe({ role, id, name, look }) {

@@ -35,7 +35,7 @@ def move(workspace: Workspace, facility: Facility, lon: float, lat: float) -> No
     before = _nests_of(workspace.scenario, facility)
     is_moved = attempt(workspace, "Move a place", lambda s: s.move_facility(facility, round(lon, 6), round(lat, 6)))
     if is_moved and (now := _nests_of(workspace.scenario, facility)) != before:
-        tell(f"Like its new neighbour, it is now in: {now}.")
+        tell(f"At its new place, it is in: {now}.")
 
 
 def panel(workspace: Workspace) -> None:

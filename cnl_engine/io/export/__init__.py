@@ -1,9 +1,11 @@
 """A plan as a file."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.outcome import Outcome
@@ -11,9 +13,11 @@ from cnl_engine.errors import InputError
 from cnl_engine.io.cells import unused_name
 from cnl_engine.io.export import maps, sheets
 from cnl_engine.io.export.limits import too_large_for
-from cnl_engine.io.export.tables import demand_table, site_table, summary_table
+from cnl_engine.io.export.tables import changed_places, demand_table, site_table, summary_table
 from cnl_engine.io.saved import write_atomically
-from cnl_engine.scenario import Layer
+from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.scenario import trips_of
 
 EXPORT_FORMATS = {
     ".geojson": "The chosen sites as GeoJSON",
@@ -29,17 +33,23 @@ def export_plan(outcome: Outcome, suffix: str = ".geojson") -> bytes:
     suffix, scenario = checked_suffix(suffix), outcome.scenario
     if reason := too_large_for(suffix, outcome):
         raise InputError(reason)
-    sites = site_table(outcome)
+    sites, places = site_table(outcome), changed_places(outcome)
     if suffix == ".geojson":
-        return maps.geojson(sites, outcome.ids)
+        return maps.geojson(
+            sites, [id_ if role == "sites" or id_ not in outcome.ids else f"store {id_}" for role, id_ in places]
+        )
     if suffix == ".gpkg":
         return maps.geopackage(
             {"sites": sites, "demand_points": demand_table(outcome), "summary": summary_table(outcome)}
         )
-    flat_sites = _flat(sites, scenario.sites, [scenario.sites.position[id_] for id_ in outcome.ids])
+    flat_sites = _flat(
+        sites,
+        trips_of(scenario).facilities.places[np.array([*map(scenario.index, places)], dtype=np.intp)],
+        {*scenario.sites.own_columns, *scenario.existing.own_columns} & {*sites},
+    )
     if suffix == ".csv":
         return sheets.csv_file(flat_sites)
-    demand = _flat(demand_table(outcome), scenario.demand, slice(None))
+    demand = _flat(demand_table(outcome), places_of(scenario.demand), scenario.demand.own_columns)
     tables = {"sites": flat_sites, "demand_points": demand, "summary": summary_table(outcome)}
     return sheets.workbook(tables) if suffix == ".xlsx" else sheets.csv_archive(tables)
 
@@ -56,10 +66,10 @@ def checked_suffix(suffix: str) -> str:
     return suffix
 
 
-def _flat(table: gpd.GeoDataFrame, layer: Layer, rows: list[int] | slice) -> pd.DataFrame:
+def _flat(table: gpd.GeoDataFrame, places: Places, own_columns: Iterable[str]) -> pd.DataFrame:
     """Longitude and latitude in place of the geometry, unless the user's columns already hold them."""
     flat = pd.DataFrame(table.drop(columns=table.geometry.name))
-    for name, degrees in (("lon", layer.lon[rows]), ("lat", layer.lat[rows])):
-        if not any(flat[own].dtype.kind == "f" and flat[own].tolist() == degrees.tolist() for own in layer.own_columns):
+    for name, degrees in (("lon", places.lon), ("lat", places.lat)):
+        if not any(flat[own].dtype.kind == "f" and flat[own].tolist() == degrees.tolist() for own in own_columns):
             flat[unused_name(name, flat.columns)] = degrees
     return flat

@@ -1,5 +1,7 @@
 """What a format cannot hold, known before the export is built, so that a page can say so beside its button."""
 
+from collections.abc import Container
+
 from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.io.cells import as_text, plain
 from cnl_engine.io.export.sheets import CELL_CHARACTERS, fits_a_cell
@@ -9,6 +11,7 @@ from cnl_engine.scenario.cache import Cache
 # An Excel sheet's limit, and SQLite's on a table.
 _MOST_COLUMNS = {".xlsx": ("an Excel sheet", 16_384), ".gpkg": ("a GeoPackage layer", 2_000)}
 _ADDED_COLUMNS = 8  # at most: an id, five figures, and lon and lat or the row number and geometry
+_FURTHER_COLUMNS = 13  # for formats, closures and money
 
 _LONG_CELLS: Cache[dict[str, str]] = Cache()
 
@@ -16,17 +19,20 @@ _LONG_CELLS: Cache[dict[str, str]] = Cache()
 def too_large_for(suffix: str, outcome: Outcome) -> str | None:
     if suffix not in _MOST_COLUMNS:
         return None
-    roles: tuple[Role, ...] = ("sites", "demand")
+    plan = outcome.plan
+    exported: dict[Role, Container[str]] = {"sites": plan, "demand": outcome.scenario.demand.position}
+    exported |= {"existing": {*plan.closed, *plan.enlarged}} if plan.changes_stores else {}
+    added = _ADDED_COLUMNS + _FURTHER_COLUMNS * bool(plan.details or outcome.scenario.money.spending)
     holder, most = _MOST_COLUMNS[suffix]
-    for role in roles:
+    for role, ids in exported.items():
         layer = outcome.scenario.layer(role)
-        if len(layer.own_columns) + _ADDED_COLUMNS > most:
+        if len(layer.own_columns) + added > most:
             return (
                 f"The {ROLE_NAMES[role]}s have {len(layer.own_columns):,} columns, and {holder} holds {most:,} "
                 "including our figures. Export CSV, or leave columns out of the file."
             )
         for id_, column in _long_cells(layer).items() if suffix == ".xlsx" else ():
-            if role == "demand" or id_ in outcome.ids:
+            if id_ in ids:
                 return (
                     f"The column '{column}' of the {ROLE_NAMES[role]} '{id_}' is longer than the {CELL_CHARACTERS:,} "
                     "characters of an Excel cell. Export CSV or a GeoPackage, which keep it whole."

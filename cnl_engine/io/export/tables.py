@@ -1,25 +1,60 @@
 """A plan as the tables that every export shares: sites, demand points and a summary."""
 
+from collections.abc import Iterator
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.tables import gap_meaning
 from cnl_engine.io.cells import unused_name
-from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.scenario import Facility, Layer, Money, Scenario
+from cnl_engine.scenario.edits.rows import joined
+from cnl_engine.scenario.scenario import accounts_of
 
 _LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each takes two of its units
 
 
+def changed_places(outcome: Outcome) -> list[Facility]:
+    """The rows of `site_table`."""
+    plan = outcome.plan
+    return [
+        *(Facility("sites", id_) for id_ in plan),
+        *(Facility("existing", id_) for id_ in (*plan.closed, *plan.enlarged)),
+    ]
+
+
 def site_table(outcome: Outcome) -> gpd.GeoDataFrame:
-    layer = outcome.scenario.sites
-    rows = [layer.position[id_] for id_ in outcome.ids]
-    return _with_figures(layer, rows, outcome.sites().drop(columns=["id", "name"]))
+    """The new sites; and then, with a column that tells them apart, the stores that close or are enlarged."""
+    scenario, plan = outcome.scenario, outcome.plan
+    layer, rows, figures = scenario.sites, [scenario.sites.position[id_] for id_ in plan], outcome.sites()
+    if plan.changes_stores:
+        actions = {"open": figures, "close": outcome.closed(), "enlarge": outcome.enlarged()}
+        figures = pd.concat([table.assign(action=action) for action, table in actions.items() if len(table)])
+        figures = figures[["action", *figures.columns.drop("action")]]
+        layer, rows = _sites_and_stores(outcome), list(range(len(figures)))
+    figures = figures.drop(columns=["id", "name"]).replace(np.inf, np.nan)
+    table = _with_figures(layer, rows, figures.rename(columns={"format": "planned_format"}))
+    if plan.changes_stores:  # a site and a store may share an id, which a layer cannot hold twice
+        table[layer.columns.id or table.columns[0]] = [place.id for place in changed_places(outcome)]
+    return table
+
+
+def _sites_and_stores(outcome: Outcome) -> Layer:
+    scenario, places = outcome.scenario, changed_places(outcome)
+    sites, stores = (
+        layer.subset(np.array([layer.position[one.id] for one in places if one.role == role], dtype=np.intp))
+        for role, layer in (("sites", scenario.sites), ("existing", scenario.existing))
+    )
+    return joined(sites, stores, 1.0)
 
 
 def demand_table(outcome: Outcome) -> gpd.GeoDataFrame:
     shares = outcome.customer_shares
     figures = pd.DataFrame({"captured_share": shares, "captured_demand": shares * outcome.demand})
+    if outcome.earnings:
+        figures["revenue"] = figures["captured_demand"] * accounts_of(outcome.scenario).spending
     figures["unserved"] = outcome.scenario.unserved()
     return _with_figures(outcome.scenario.demand, list(range(len(shares))), figures)
 
@@ -29,21 +64,38 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
     rows: list[tuple[str, object]] = [
         ("Scenario", scenario.name),
         ("New sites", len(outcome.ids)),
+        *((f"{part.capitalize()} stores", len(ids)) for part, ids in outcome.plan.details.items() if part != "formats"),
         ("Total demand", float(outcome.demand.sum())),
         ("Captured demand", outcome.captured),
         ("Captured share", outcome.share),
         ("Net gain over the own stores", outcome.net_gain),
         ("Unserved demand", float(outcome.demand @ scenario.unserved())),
+        *_money_rows(outcome),
         ("Verdict", outcome.verdict),
     ]
     if result:
-        rows += [("Bound on the best plan", result.bound), ("Gap", result.gap)]
-        rows += [("Gap on the net gain", result.net_gap)] if result.baseline else []
+        rows += [
+            ("Bound on the best " + ("plan" if result.profit is None else "profit"), result.bound),
+            ("Gap", result.gap),
+        ]
+        rows += [(f"Gap on the {result.measure}", result.net_gap)] if result.baseline else []
+        rows += [("Meaning of the gap", meaning)] if (meaning := gap_meaning(result, scenario.money)) else []
         rows += [("Method", result.method)]
     for item, text in assumptions(scenario):
         first, *rest = [text[at : at + _LONGEST_VALUE] for at in range(0, len(text) or 1, _LONGEST_VALUE)]
         rows += [(item, first), *((f"{item} (continued)", part) for part in rest)]
     return pd.DataFrame(rows, columns=["item", "value"], dtype=object)
+
+
+def _money_rows(outcome: Outcome) -> list[tuple[str, object]]:
+    money, figures = outcome.scenario.money, vars(outcome.earnings).copy() if outcome.earnings else {}
+    payback = figures.pop("payback", None)
+    rows: list[tuple[str, object]] = [
+        (money.header(name.replace("_", " ").capitalize()), value)
+        for name, value in figures.items()
+        if value is not None
+    ]
+    return rows if payback is None else [*rows, ("Payback (years)", "Never" if payback == np.inf else payback)]
 
 
 def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
@@ -84,8 +136,45 @@ def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
         also = ", from own stores too" if rules.distance_from_existing else ""
         rows.append(("Minimum distance", f"{rules.min_distance:g} km{also}"))
     rows += [("Quota", quota.describe()) for quota in rules.quotas]
+    rows += [*_closure_rows(scenario), *_format_rows(scenario), *_money_assumptions(scenario.money)]
     rows += [("Note", note) for note in scenario.notes.values()]
     return rows + [("Warning", problem.message) for problem in scenario.problems()]
+
+
+def _closure_rows(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    closures = scenario.closures
+    if closures.at_most != 0:
+        yield "Own stores to change", closures.describe().capitalize()
+        if closures.closable is not None:
+            yield "Stores that may close", ", ".join(closures.closable)
+
+
+def _format_rows(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    formats = scenario.formats
+    for one in formats.listed:
+        amounts = {name: getattr(one, name) for name in ("size", "cost", "yearly_cost", "enlarging_cost")}
+        parts = [f"{name.replace('_', ' ')} {value:,.12g}" for name, value in amounts.items() if value is not None]
+        yield f"Format {one.name}", "; ".join([*parts, *(f"in the nest {name}" for name in one.nests)])
+    for title, by_id in (("Sites limited to formats", formats.limits), ("Enlargements on offer", formats.enlargements)):
+        if by_id:
+            yield title, "; ".join(f"{id_}: {', '.join(names)}" for id_, names in by_id.items())
+
+
+def _money_assumptions(money: Money) -> Iterator[tuple[str, str]]:
+    if money.spending is None:
+        return
+    given = {
+        money.header("Spending for each unit of demand"): money.spending,
+        "Margin (%)": money.margin and 100 * money.margin,
+        money.header("Yearly cost of a site"): money.yearly_cost_column,
+        money.header("Yearly cost where none is given"): money.yearly_cost,
+        money.header("Investment where none is given"): money.investment,
+        "Years over which profit bears the investment": money.years,
+    }
+    for title, value in given.items():
+        if value is not None:
+            yield title, f"From the column {value}" if isinstance(value, str) else f"{value:,.12g}"
+    yield "Maximised", "Profit" if money.maximise_profit else "Captured demand"
 
 
 def _with_figures(layer: Layer, rows: list[int], figures: pd.DataFrame) -> gpd.GeoDataFrame:

@@ -12,14 +12,9 @@ import pandas as pd
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.interpreting.choices import Answer, Question
 from cnl_engine.io.reading.source import Table
+from cnl_engine.scenario.amounts import FORMS, as_floats, undecorated
 
 _EMPTY = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", r"\n")
-_DECORATION = r"^[$€£¥]\s*|\s*[$€£¥°]$|^['+]"
-_GROUPING = r"(\d)[ '’_](\d{3})"
-_FORMS = {
-    ".": r"-?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)(e[+-]?\d+)?|-?inf",
-    ",": r"-?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)(e[+-]?\d+)?|-?inf",
-}
 _PLAIN = r"-?(0|[1-9]\d{0,14})([.,]\d+)?"
 _SAMPLE = 2000
 _MOST_KEPT_COLUMNS = 200
@@ -58,7 +53,7 @@ class NumberReader:
         """Whether a good part of the first filled cells are numbers."""
         cells = self.table.cells[column].dropna().head(200)
         numbers, texts = _split(cells)
-        fits = np.any([texts.str.fullmatch(form).to_numpy(dtype=bool) for form in _FORMS.values()], axis=0)
+        fits = np.any([texts.str.fullmatch(form).to_numpy(dtype=bool) for form in FORMS.values()], axis=0)
         count = int(numbers.notna().sum() + fits.sum())
         return count > 0 and 10 * count >= len(texts)
 
@@ -94,7 +89,7 @@ class NumberReader:
         numbers, texts = _split(cells)
         if texts.empty:
             return numbers, pd.Series([], dtype=object)
-        fits = {mark: texts.str.fullmatch(form) for mark, form in _FORMS.items()}
+        fits = {mark: texts.str.fullmatch(form) for mark, form in FORMS.items()}
         counts = {mark: int(fit.sum()) for mark, fit in fits.items()}
         mark = max(counts, key=counts.__getitem__)
         if counts["."] == counts[","]:
@@ -102,8 +97,8 @@ class NumberReader:
             marked = both[both.str.contains("[.,]")]
             if not marked.empty and len(both) == counts["."]:
                 mark = marked.iloc[0][-4] if degrees else "." if guess else self._settle(column, both, marked)
-        plain = texts[fits[mark]].str.replace("," if mark == "." else ".", "").str.replace(",", ".")
-        numbers.loc[plain.index] = plain.astype(float)
+        plain = as_floats(texts[fits[mark]], mark)
+        numbers.loc[plain.index] = plain
         wrong = texts.index[~fits[mark]]
         is_mixed = (fits["."] | fits[","])[wrong]
         causes = is_mixed.map(
@@ -138,7 +133,7 @@ class NumberReader:
         votes = set()
         for column in (name for name in self.table.cells.columns[:100] if self._home(name) is self.table):
             texts = _split(self.table.cells[column].head(_SAMPLE))[1]
-            marks = [mark for mark, form in _FORMS.items() if texts.str.fullmatch(form).all()]
+            marks = [mark for mark, form in FORMS.items() if texts.str.fullmatch(form).all()]
             if len(marks) == 1:
                 votes.add(marks[0])
         return votes.pop() if len(votes) == 1 else None
@@ -162,10 +157,6 @@ def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
     texts = cells.astype(str)
     odd = ~texts.str.fullmatch(r"-?\d[\d.,]*")
     if odd.any():
-        tidy = texts[odd].str.normalize("NFKC").str.strip().str.lower().str.replace("−", "-")
-        tidy = tidy.str.replace(_DECORATION, "", regex=True)
-        for _ in range(2):  # neighbouring groups share a digit, so one pass takes every other separator
-            tidy = tidy.str.replace(_GROUPING, r"\1\2", regex=True)
-        texts = texts.mask(odd, tidy)
+        texts = texts.mask(odd, undecorated(texts[odd]))
         texts = texts[~texts.isin(_EMPTY)]
     return numbers, texts

@@ -18,7 +18,8 @@ def market_fingerprint(trips: Trips, utility: Utility, nesting: Nesting) -> str:
     segments = [(segment.name, [segment.sigmas.get(nest.name) for nest in nests]) for segment in utility.segments]
     choice = (nesting.convention, nesting.separate_competitors, utility.buy_nothing, segments)
     text = repr((utility_key(trips, utility), choice, [nest.sigma for nest in nests]))
-    return hashlib.sha256(text.encode() + nesting.memberships.tobytes()).hexdigest()
+    formats = repr(nesting.offers.key).encode() + nesting.site_memberships.tobytes() if nesting.offers.key else b""
+    return hashlib.sha256(text.encode() + nesting.memberships.tobytes() + formats).hexdigest()
 
 
 def market_of(
@@ -29,10 +30,10 @@ def market_of(
         return [segment.sigmas.get(nest.name, nest.sigma) if nest else 1.0 for nest in nests]
 
     def build() -> Market:
-        membership, ours = nesting.market_membership(), trips.facilities.n_ours
+        membership, ours = nesting.market_membership(), len(nesting.offers)
         return Market(
             demand=trips.demand.weights,
-            site_utility=site_utility(trips, utility, progress),
+            site_utility=site_utility(trips, utility, nesting.offers, progress),
             competitor_utility=competitor_utility(trips, utility),
             site_membership=membership[:ours],
             competitor_membership=membership[ours:],

@@ -8,6 +8,7 @@ import numpy as np
 
 from cnl_engine.model.pairs import largest_nests
 from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import label_key
 from cnl_engine.scenario.nests import Nest
@@ -24,17 +25,37 @@ class Nesting:
     convention: str
     separate_competitors: bool
     has_buy_nothing: bool
+    offers: Offers
 
     @cached_property
     def memberships(self) -> Floats:
         """(facilities, nests). Each row sums to 1, or is all 0 for a facility that stands alone."""
+        return _scaled(self._weights())
+
+    @cached_property
+    def site_memberships(self) -> Floats:
+        """The same for the market's sites, each in its format."""
+        formats = self.offers.formats.listed
+        if not formats:
+            return self.memberships[: len(self.offers)]
+        given = self._weights()
+        weights, sources = given[self.offers.rows], np.array([nest.source for nest in self.nests], dtype=object)
+        is_named = {one.name: np.array([nest.name in one.nests for nest in self.nests], dtype=bool) for one in formats}
+        # Nests made by hand may be about anything, so only those that some format names give way.
+        gives_way = (sources != "") | np.any(list(is_named.values()), axis=0)
+        for one in formats:
+            for source in set(sources[is_named[one.name]]):
+                totals, its_own = given[:, sources == source].sum(axis=1), is_named[one.name] & (sources == source)
+                usual = np.median(totals[totals > 0]) if totals.any() else 1.0
+                columns = np.flatnonzero((sources == source) & gives_way)
+                weights[np.ix_(self.offers.in_format(one), columns)] = its_own[columns] * usual / its_own.sum()
+        return _scaled(weights)
+
+    def _weights(self) -> Floats:
         row = {facility: place for place, facility in enumerate(self.facilities.everyone)}
         weights = np.zeros((len(row), len(self.nests)))
         for column, nest in enumerate(self.nests):
             weights[[row[member] for member in nest.members], column] = list(nest.members.values())
-        totals = weights.sum(axis=1, keepdims=True)
-        weights /= np.where(totals > 0, totals, 1)
-        weights.flags.writeable = False
         return weights
 
     @cached_property
@@ -52,8 +73,9 @@ class Nesting:
         return (*own, ALONE, NOTHING) if self.has_buy_nothing else (*own, ALONE)
 
     def market_membership(self) -> Floats:
-        """(facilities and then "buy nothing", the market's nests)"""
-        own, columns, ours = self.memberships, self.market_nests, self.facilities.n_ours
+        """(the market's sites, the competitors and then "buy nothing"; the market's nests)"""
+        own = np.concatenate([self.site_memberships, self.memberships[self.facilities.n_ours :]])
+        columns, ours = self.market_nests, len(self.offers)
         facilities, nests = own.shape
         membership = np.zeros((facilities + self.has_buy_nothing, len(columns)))
         first = nests if self.separate_competitors else 0
@@ -102,3 +124,10 @@ class Nesting:
         nest, places = self.nests[place], self.facilities.places
         rows = np.flatnonzero(self.memberships[:, place])[: 0 if nest.is_from_column else None]
         return sorted(zip(places.lon[rows].tolist(), places.lat[rows].tolist(), strict=True)), label_key(nest.name)
+
+
+def _scaled(weights: Floats) -> Floats:
+    totals = weights.sum(axis=1, keepdims=True)
+    weights /= np.where(totals > 0, totals, 1)
+    weights.flags.writeable = False
+    return weights

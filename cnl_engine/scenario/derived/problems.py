@@ -1,14 +1,16 @@
 """What stands in the way of solving a scenario, and what the analyst should know before trusting the answer."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived import utilities
+from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.segments import segment_places
-from cnl_engine.scenario.derived.sizes import typical_size
+from cnl_engine.scenario.derived.sizes import typical_size, why_size_says_nothing
 from cnl_engine.scenario.derived.travel_checks import cost_of_a_km, travel_doubts
 from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.distance import Places
@@ -19,6 +21,7 @@ from cnl_engine.scenario.utility import Utility
 # Competitors are not held, so their limit is one of time.
 MOST_SITE_PAIRS = 200_000_000
 MOST_COMPETITOR_PAIRS = 5_000_000_000
+NO_CANDIDATES = "There are no candidate sites yet. Generate some, or load a layer of candidate sites."
 _FAR_KM = 300.0
 _SECONDS_A_KM = 30  # more for each km of straight line is no table of minutes or km
 
@@ -31,22 +34,24 @@ class Problem(NamedTuple):
     blocking: bool = False
 
 
-def market_blockers(trips: Trips, utility: Utility, n_nests: int) -> Iterator[str]:
+def market_blockers(trips: Trips, utility: Utility, offers: Offers, n_nests: int) -> Iterator[str]:
     demand, facilities = trips.demand, trips.facilities
     if not len(demand):
         yield "There are no demand points yet. Load a demand layer."
     elif demand.demand is not None and not demand.demand.any():
         yield "The demand is 0 everywhere, so there is nothing to capture. Check the demand column."
-    if not len(facilities.sites):
-        yield "There are no candidate sites yet. Load a layer of candidate sites."
+    if not facilities.n_ours:
+        yield NO_CANDIDATES
+    if offers.formats.listed and (reason := why_size_says_nothing(trips, utility)):
+        yield f"The formats' sizes cannot be used. {reason}"
     if trips.travel is not None and not len(trips.travel):
         yield "The travel table has no trip with a value, so nobody can reach anything. Load another, or remove it."
     yield from misplaced_layers(trips)
-    yield from _too_large(trips, utility, n_nests)
+    yield from _too_large(trips, utility, len(offers), n_nests)
 
 
-def _too_large(trips: Trips, utility: Utility, n_nests: int) -> Iterator[str]:
-    points, ours, theirs = len(trips.demand), trips.facilities.n_ours, len(trips.facilities.competitors)
+def _too_large(trips: Trips, utility: Utility, ours: int, n_nests: int) -> Iterator[str]:
+    points, theirs = len(trips.demand), len(trips.facilities.competitors)
     listed_pairs = 0 if trips.travel is None else ours + theirs  # a travel table is searched point by point
     for count, what, most in ((n_nests, "nests", MOST_SITE_PAIRS), (listed_pairs, "facilities", MOST_COMPETITOR_PAIRS)):
         if points * count > most:
@@ -56,7 +61,8 @@ def _too_large(trips: Trips, utility: Utility, n_nests: int) -> Iterator[str]:
             )
     if points * ours <= MOST_SITE_PAIRS and points * theirs <= MOST_COMPETITOR_PAIRS:
         return
-    within_reach = utilities.pairs_within_reach(trips, utility)
+    to_places, to_competitors = utilities.pairs_within_reach(trips, utility)
+    within_reach = to_places * ours / max(trips.facilities.n_ours, 1), to_competitors
     limits = {"sites": MOST_SITE_PAIRS, "competitors": MOST_COMPETITOR_PAIRS}
     for pairs, (what, most) in zip(within_reach, limits.items(), strict=True):
         if pairs > most:
@@ -67,17 +73,17 @@ def _too_large(trips: Trips, utility: Utility, n_nests: int) -> Iterator[str]:
             )
 
 
-def market_warnings(trips: Trips, utility: Utility) -> Iterator[str]:
+def market_warnings(trips: Trips, utility: Utility, has_formats: bool) -> Iterator[str]:
     if trips.demand.demand is None:
         yield "The demand points have no demand column, so each counts as 1."
-    for find in (_competition, _sizes, _segments, _trips, _steepness, _unserved):
+    for find in (_competition, partial(_sizes, has_formats=has_formats), _segments, _trips, _steepness, _unserved):
         yield from find(trips, utility)
     yield from travel_doubts(trips)
 
 
 def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
     allowed = len(statuses) - statuses.count("forbidden")
-    if open_sites > allowed:
+    if open_sites > allowed and statuses:
         which = "exist" if allowed == len(statuses) else "are not forbidden"
         yield f"{open_sites:,} sites are asked for, but only {allowed:,} {which}. No plan opens more."
 
@@ -128,12 +134,14 @@ def _competition(trips: Trips, utility: Utility) -> Iterator[str]:
         )
 
 
-def _sizes(trips: Trips, utility: Utility) -> Iterator[str]:
+def _sizes(trips: Trips, utility: Utility, has_formats: bool) -> Iterator[str]:
     if utility.attractiveness_exponent == 0 or trips.are_utilities:
         return
     layers = {role: layer for role in FACILITY_ROLES if len(layer := trips.facilities.layer(role))}
     mixed = len({layer.attractiveness is None for layer in layers.values()}) == 2
     for role, layer in layers.items():
+        if role == "sites" and has_formats:
+            continue
         if layer.attractiveness is None and mixed and utility.default_attractiveness is None:
             yield (
                 f"The {ROLE_NAMES[role]}s have no size, so each gets {typical_size(trips, utility):,.6g}, the median "

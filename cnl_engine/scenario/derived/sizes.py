@@ -35,6 +35,22 @@ def typical_size(trips: Trips, utility: Utility, roles: tuple[Role, ...] = FACIL
     return median_near(given[known], near[known])
 
 
+def has_no_sizes(trips: Trips, utility: Utility) -> bool:
+    layers = (trips.facilities.layer(role) for role in FACILITY_ROLES)
+    return utility.default_attractiveness is None and all(one.attractiveness is None or not len(one) for one in layers)
+
+
+def why_size_says_nothing(trips: Trips, utility: Utility) -> str:
+    """Of a new store's size; "" if it has a meaning."""
+    if trips.are_utilities:
+        return "Ready-made utilities are used as given, whatever the size."
+    if has_no_sizes(trips, utility):
+        return (
+            "No store has a size to compare with. Give the stores a size column, or set the size where none is given."
+        )
+    return ""
+
+
 def median_near(values: Floats, near: NDArray[np.bool_]) -> float:
     """The median of those near the demand, or of all if none is."""
     return float(np.median(values[near] if near.any() else values))
@@ -55,4 +71,12 @@ def with_exponent(trips: Trips, utility: Utility, exponent: float) -> Utility:
     if utility.buy_nothing is None or trips.are_utilities:
         return changed
     shift = (changed.attractiveness_exponent - utility.attractiveness_exponent) * np.log(typical_size(trips, utility))
+    return replace(changed, buy_nothing=utility.buy_nothing + float(shift))
+
+
+def with_default_size(trips: Trips, utility: Utility, size: float | None) -> Utility:
+    changed = replace(utility, default_attractiveness=size)
+    if utility.buy_nothing is None or trips.are_utilities:
+        return changed
+    shift = utility.attractiveness_exponent * np.log(typical_size(trips, changed) / typical_size(trips, utility))
     return replace(changed, buy_nothing=utility.buy_nothing + float(shift))

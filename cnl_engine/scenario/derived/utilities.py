@@ -11,6 +11,7 @@ from cnl_engine.model.nearby import RUN, nearby_order
 from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
 from cnl_engine.model.view import AREA, LOG_NEGLIGIBLE
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.sizes import sizes
 from cnl_engine.scenario.derived.trips import Costs, Trips, places_of
@@ -36,13 +37,14 @@ def utility_key(trips: Trips, utility: Utility) -> tuple[Hashable, ...]:
     return (*trips.key, repr(replace(utility, segments=(), buy_nothing=None)), *sorted(decays))
 
 
-def site_utility(trips: Trips, utility: Utility, progress: BuildProgress | None) -> Floats | LocalUtility:
-    """Of the candidates, then the own stores."""
+def site_utility(
+    trips: Trips, utility: Utility, offers: Offers, progress: BuildProgress | None
+) -> Floats | LocalUtility:
 
     def compute() -> Floats | LocalUtility:
-        return _table(trips, _Utilities.of(trips, utility, "sites", "existing"), progress)
+        return _table(trips, _Utilities.of_offers(trips, utility, offers), progress)
 
-    return _OF_SITES.get(trips.demand, utility_key(trips, utility), compute)
+    return _OF_SITES.get(trips.demand, (utility_key(trips, utility), offers.key), compute)
 
 
 def competitor_utility(trips: Trips, utility: Utility) -> Floats | LocalUtility:
@@ -108,25 +110,34 @@ class _Utilities:
     appeal: Floats
     decay: Floats  # (T, 1)
     competitors: bool
+    place: Ints  # of each column, among those of `costs`
 
     @classmethod
     def of(cls, trips: Trips, utility: Utility, *roles: Role) -> "_Utilities":
         segments = utility.segments
         decay = by_segment(trips.demand, segments, lambda one: [utility.decay if one.decay is None else one.decay])
+        appeal = np.concatenate([utility.appeal(sizes(trips, utility, role)) for role in roles])
         return cls(
             trips.costs_to(*roles),
             None if trips.are_utilities else utility,
-            np.concatenate([utility.appeal(sizes(trips, utility, role)) for role in roles]),
+            appeal,
             np.broadcast_to(decay, (len(trips.demand), 1)),
             roles == ("competitors",),
+            np.arange(len(appeal)),
         )
+
+    @classmethod
+    def of_offers(cls, trips: Trips, utility: Utility, offers: Offers) -> "_Utilities":
+        places, size = cls.of(trips, utility, "sites", "existing"), offers.amounts("size")
+        appeal = np.where(np.isnan(size), places.appeal[offers.rows], utility.appeal(size))
+        return replace(places, appeal=appeal, place=offers.rows)
 
     @property
     def width(self) -> int:
         return len(self.appeal)
 
     def cells(self, customers: Customers, columns: Ints) -> Floats:
-        costs = self.costs.cells(customers, columns)
+        costs = self.costs.cells(customers, self.place[columns])
         if self.utility is None:
             return np.where(np.isnan(costs), -np.inf, costs)
         utility = self.utility.of_trips(costs, self.decay[customers], self.competitors)
@@ -137,7 +148,7 @@ class _Utilities:
         if self.utility is None:
             return self.cells(customers, columns).max(axis=0)
         # The logarithm of a short trip is negative, so either end of the decays may give the most.
-        decays, shortest = self.decay[customers], self.costs.least(customers, columns)
+        decays, shortest = self.decay[customers], self.costs.least(customers, self.place[columns])
         ends = [self.utility.of_trips(shortest, decay, self.competitors) for decay in {decays.min(), decays.max()}]
         return np.max(ends, axis=0) + self.appeal[columns]
 

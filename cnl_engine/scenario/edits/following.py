@@ -7,7 +7,8 @@ from typing import Any
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer
 from cnl_engine.scenario.nests import Nest
-from cnl_engine.scenario.part import Part
+from cnl_engine.scenario.part import Part, is_whole_plan
+from cnl_engine.scenario.solved import SolvedPlan
 
 Fields = Mapping[str, Any]  # a scenario's values, by the names of its fields
 
@@ -20,13 +21,16 @@ def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str]
     facilities = Facilities(*(after[role] for role in FACILITY_ROLES))
     result: dict[str, Any] = {"notes": _current_notes(before, after)}
     if any(after[role] is not before[role] for role in FACILITY_ROLES):
-        sites = facilities.sites.position
         result["nests"] = _with_members_left(before["nests"], facilities)
-        result["plans"] = {name: ids for name, ids in before["plans"].items() if all(id_ in sites for id_ in ids)}
+        result["plans"] = {name: plan for name, plan in before["plans"].items() if is_whole_plan(plan, facilities)}
     if "nests" in changes or "nests" in result:
         gone = {nest.name for nest in before["nests"]} - {nest.name for nest in {**result, **changes}["nests"]}
         new_names = {name: (renamed or {}).get(name) for name in gone}
         result |= {name: old.following(facilities, new_names) for name, old in before.items() if isinstance(old, Part)}
+    if "formats" in changes:
+        plans, solved = ({**before, **result}[name] for name in ("plans", "solved"))
+        result["plans"] = {name: plan for name, plan in plans.items() if after["formats"].allow(plan)}
+        result["solved"] = solved if after["formats"].allow(solved.plan) else SolvedPlan()
     return result | dict(changes)
 
 

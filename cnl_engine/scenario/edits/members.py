@@ -8,12 +8,22 @@ from statistics import median
 import numpy as np
 from scipy.spatial import KDTree
 
+from cnl_engine.errors import InputError
+from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import SEPARATORS, Facility, Role, label_key
-from cnl_engine.scenario.nests import Nest, combined
+from cnl_engine.scenario.nests import MOST_NESTS, Nest, combined
 
 Placements = Mapping[Facility, Sequence[str]]  # the names of each facility's nests in one family
+
+# Of the ids of facilities that came from no file.
+ADDED_PREFIX = "new-"
+GENERATED_PREFIXES = {"peaks": "peak-", "hexagons": "hex-", "grid": "grid-", "demand": "at-"}
+
+
+def is_generated(facility: Facility) -> bool:
+    return facility.role == "sites" and facility.id.startswith((ADDED_PREFIX, *GENERATED_PREFIXES.values()))
 
 
 def families(nests: Iterable[Nest]) -> dict[str, list[Nest]]:
@@ -50,7 +60,54 @@ def placed(nests: Sequence[Nest], source: str, where: Placements) -> tuple[Nest,
             members[name][facility] = usual / len(names)
     kept = [replace(nest, members=members.pop(nest.name, {})) if nest.source == source else nest for nest in nests]
     sigma = median(nest.sigma for nest in family)
-    return combined(kept, (Nest(name, sigma, members=new, source=source) for name, new in members.items()))
+    if len(family) + len(members) > MOST_NESTS and members:
+        raise InputError(f"That would make over {MOST_NESTS} nests from {source}. Choose broader groups.")
+    built_on = {name: areas for areas in _areas_of(family) for name in areas.names}
+    added = (
+        Nest(name, sigma, members=new, source=source, areas=built_on.get(name), area=name * (name in built_on))
+        for name, new in members.items()
+    )
+    return combined(kept, added)
+
+
+def by_their_places(
+    facilities: Facilities, family: Sequence[Nest], new: Sequence[Facility], places: Places
+) -> dict[Facility, list[str]]:
+    """By the polygons or circles that the family was built from, or else like the nearest of the other `facilities`.
+
+    Empty for a family that has nothing to do with the map.
+    """
+    if all(nest.areas for nest in family):
+        names, found = {nest.area: nest.name for nest in family}, defaultdict(list)
+        for area, rows in (entry for areas in _areas_of(family) for entry in areas.holding(places)):
+            for row in rows:
+                found[new[row]].append(names.get(area, area))
+        return {one: list(dict.fromkeys(its)) for one, its in found.items()}
+    inside, newcomers = placements(family), set(new)
+    # A blank cell says nothing of a place, but lying outside all polygons or circles does.
+    others = [one for one in (inside if family[0].is_from_column else facilities.everyone) if one not in newcomers]
+    others = [one for one in others if not is_generated(one)] or others  # or one guess would rest on another
+    if not others or not is_geographic(facilities, family):
+        return {}
+    nearest = nearest_members(facilities, others, places)
+    return {one: inside[other] for one, other in zip(new, nearest, strict=True) if other in inside}
+
+
+def like_our_stores(facilities: Facilities, family: Sequence[Nest]) -> list[str]:
+    """The nests that hold most of the own stores, or without any most of the candidates."""
+    role: Role = "existing" if len(facilities.existing) else "sites"
+    inside, ids = placements(family), facilities.layer(role).ids
+    usual = Counter(tuple(inside.get(Facility(role, id_), ())) for id_ in ids).most_common(1)
+    return list(usual[0][0]) if usual and 2 * usual[0][1] > len(ids) else []
+
+
+def cell_of(names: Iterable[str], source: str) -> str:
+    """What a column says of a facility in these of its nests."""
+    return "; ".join(name.removesuffix(f" ({source})") for name in names)
+
+
+def _areas_of(family: Iterable[Nest]) -> list[Areas]:
+    return list({id(nest.areas): nest.areas for nest in family if nest.areas}.values())
 
 
 def by_their_cells(facilities: Facilities, family: Sequence[Nest], role: Role) -> dict[Facility, list[str]]:

@@ -23,8 +23,6 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Laye
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.utility import Utility
 
-ADDED_PREFIX = "new-"  # of the id of a facility that came from no file
-
 Changes = dict[str, Any]  # for `Scenario.replace`
 
 
@@ -102,7 +100,7 @@ def with_current_size_note(notes: Mapping[str, str], role: Role, layer: Layer) -
 
 
 def with_rows(network: Network, role: Role, more: Layer) -> Network:
-    """Each new row joins nests by its own cells, or else the geographic ones of its nearest neighbour."""
+    """Each new row joins nests by its own cells, or else the geographic ones of its place."""
     before, count = network.facilities, len(network.facilities.layer(role))
     sizes = np.zeros(0) if more.attractiveness is None else more.attractiveness[more.attractiveness > 0]
     usual = network.usual_size(role) or float(np.median(sizes) if len(sizes) else 1)
@@ -110,47 +108,54 @@ def with_rows(network: Network, role: Role, more: Layer) -> Network:
     new, nests = [Facility(role, id_) for id_ in network.facilities.layer(role).ids[count:]], network.nests
     for source, family in members.families(nests).items():
         own = members.by_their_cells(network.facilities, family, role)
-        where = _like_the_nearest(before, family, new, Places.of(more.lon, more.lat))
+        where = members.by_their_places(before, family, new, Places.of(more.lon, more.lat))
         nests = members.placed(nests, source, where | {one: own[one] for one in new if one in own})
     return replace(network, nests=nests)
 
 
 def with_facility(network: Network, role: Role, lon: float, lat: float) -> Network:
-    """It takes the geographic nests of its nearest neighbour, and a format or brand that its whole layer shares."""
+    """It takes the geographic nests of its place, and a format or brand that its whole layer shares."""
     before, layer = network.facilities, network.facilities.layer(role)
     network, new = _with_point(network, role, lon, lat)
     place = network.facilities.places[np.array([network.facilities.index(new)])]
     for family in members.families(network.nests).values():
         inside = members.placements(family)
         shared = {tuple(inside.get(Facility(role, id_), ())) for id_ in layer.ids}
-        where = _like_the_nearest(before, family, [new], place)
+        where = members.by_their_places(before, family, [new], place)
         if names := where.get(new) or (shared.pop() if len(shared) == 1 and family[0].source else ()):
             network = _put(network, family, new, names)
     return network
 
 
 def with_site(network: Network, lon: float, lat: float, name: str, size: float | None, cost: float | None) -> Network:
-    """In all the nests of the nearest candidate."""
-    sites, usual = network.facilities.sites, network.usual_size("sites") or 1.0
+    """In the geographic nests of its place, and in the others of the nearest candidate, or else of the own stores."""
+    before, sites, usual = network.facilities, network.facilities.sites, network.usual_size("sites") or 1.0
     network, new = _with_point(network, "sites", lon, lat)
     layer, name = network.facilities.sites, name.strip() or (new.id if sites.columns.name else "")
     for meaning, cell in {"name": name or None, "attractiveness": size, "cost": cost}.items():
         if cell is not None:
             layer = rows.with_cells(layer, rows.meaning_column(layer, meaning), meaning, {len(sites): cell}, usual)
-    nests = network.nests
+    nests, given = network.nests, members.families(network.nests)
     if len(sites):
         nearest = Facility("sites", sites.ids[int(distances_km(lon, lat, sites.lon, sites.lat).argmin())])
         nests = tuple(replace(nest, members={**nest.members, new: nest.members.get(nearest, 0)}) for nest in nests)
-    return replace(network.with_layer("sites", layer), nests=nests)
+    network = replace(network.with_layer("sites", layer), nests=nests)
+    for source, family in members.families(nests).items():
+        if members.is_geographic(before, given[source]):
+            names = members.by_their_places(before, given[source], [new], Places.of(lon, lat)).get(new, [])
+            network = _put(network, family, new, names)
+        elif not len(sites):
+            network = _put(network, family, new, members.like_our_stores(before, family))
+    return network
 
 
 def moved(network: Network, facility: Facility, lon: float, lat: float) -> Network:
-    """It changes its geographic nests where those of its nearest neighbour differ at the new place."""
-    before, (role, id_), (lon, lat) = network.facilities, facility, _checked_place(network, lon, lat)
+    """It changes its geographic nests where those of the two places differ."""
+    before, (role, id_), (lon, lat) = network.facilities, facility, checked_place(network, lon, lat)
     old = before.places[np.array([before.index(facility)])]
     network = network.with_layer(role, rows.moved(before.layer(role), before.layer(role).position[id_], lon, lat))
     for family in members.families(network.nests).values():
-        was, now = (_like_the_nearest(before, family, [facility], place) for place in (old, Places.of(lon, lat)))
+        was, now = (members.by_their_places(before, family, [facility], place) for place in (old, Places.of(lon, lat)))
         if was != now:
             network = _put(network, family, facility, now.get(facility, []))
     return network
@@ -196,40 +201,30 @@ def _column_of(layer: Layer, role: Role, name: str) -> str:
     return column
 
 
-def _checked_place(network: Network, lon: float, lat: float) -> tuple[float, float]:
+def check_takes_new_places(network: Network) -> None:
     if network.trips.travel is not None:
         raise InputError(
             "This scenario takes its trips from a travel table, which has none to a new place. "
             "Add the place to your files, or remove the travel table to use straight-line distances."
         )
+
+
+def checked_place(network: Network, lon: float, lat: float) -> tuple[float, float]:
+    check_takes_new_places(network)
     lon = values.number("The longitude", lon, -math.inf)
     return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180, values.number("The latitude", lat, -90, 90)
 
 
 def _with_point(network: Network, role: Role, lon: float, lat: float) -> tuple[Network, Facility]:
     layer = network.facilities.layer(role)
-    id_ = next(id_ for number in itertools.count(1) if (id_ := f"{ADDED_PREFIX}{number}") not in layer.position)
-    grown = rows.with_point(layer, id_, *_checked_place(network, lon, lat), network.usual_size(role) or 1.0)
+    id_ = next(id_ for number in itertools.count(1) if (id_ := f"{members.ADDED_PREFIX}{number}") not in layer.position)
+    grown = rows.with_point(layer, id_, *checked_place(network, lon, lat), network.usual_size(role) or 1.0)
     return network.with_layer(role, grown), Facility(role, id_)
-
-
-def _like_the_nearest(
-    facilities: Facilities, family: Sequence[Nest], new: Sequence[Facility], places: Places
-) -> dict[Facility, list[str]]:
-    """Empty for a family that has nothing to do with the map."""
-    inside, newcomers = members.placements(family), set(new)
-    # A blank cell says nothing of a place, but lying outside all polygons or circles does.
-    others = [one for one in (inside if family[0].is_from_column else facilities.everyone) if one not in newcomers]
-    if not others or not members.is_geographic(facilities, family):
-        return {}
-    nearest = members.nearest_members(facilities, others, places)
-    return {one: inside[other] for one, other in zip(new, nearest, strict=True) if other in inside}
 
 
 def _put(network: Network, family: Sequence[Nest], facility: Facility, names: Sequence[str]) -> Network:
     """Through the cell where there is a column for it, so that the table and the nests agree."""
     source = family[0].source
     if family[0].is_from_column and (column := network.facilities.layer(facility.role).column_like(source)):
-        text = "; ".join(name.removesuffix(f" ({source})") for name in names)
-        return with_cells(network, facility.role, column, {facility.id: text})
+        return with_cells(network, facility.role, column, {facility.id: members.cell_of(names, source)})
     return replace(network, nests=members.placed(network.nests, source, {facility: names}))

@@ -7,6 +7,7 @@ import numpy as np
 
 from cnl_engine.scenario.edits import members
 from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.formats import Formats
 from cnl_engine.scenario.layer import ROLE_NAMES, Facility, Role, listed
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.traps.trap import Remedy, Trap
@@ -14,7 +15,9 @@ from cnl_engine.scenario.traps.trap import Remedy, Trap
 _MOST_CHOICES = 30
 
 
-def unnested(facilities: Facilities, nests: Sequence[Nest], forbidden: Collection[Facility]) -> Iterator[Trap]:
+def unnested(
+    facilities: Facilities, nests: Sequence[Nest], forbidden: Collection[Facility], formats: Formats
+) -> Iterator[Trap]:
     nested = {member for nest in nests for member in nest.members}
     roles: tuple[Role, ...] = ("existing", "sites")
     for role in roles:
@@ -24,6 +27,9 @@ def unnested(facilities: Facilities, nests: Sequence[Nest], forbidden: Collectio
             facilities.everyone[rows.stop :],
         )
         for family in members.families(nests).values():
+            names = {nest.name for nest in family}
+            if role == "sites" and formats.listed and all(names.intersection(one.nests) for one in formats.listed):
+                continue
             if any(nest.sigma < 1 for nest in family) and (
                 outside := _left_out(facilities, family, ours, others, nested)
             ):
@@ -75,8 +81,9 @@ def _trap(
     def all_in(name: str, label: str = "") -> Remedy:
         return remedy(label or f"Put them in '{name}'", lambda: dict.fromkeys(outside, (name,)))
 
+    places = facilities.places[np.array([facilities.index(one) for one in outside])]
+
     def like_the_nearest() -> members.Placements:
-        places = facilities.places[np.array([facilities.index(one) for one in outside])]
         nearest = members.nearest_members(facilities, inside, places)
         return {one: inside[other] for one, other in zip(outside, nearest, strict=True)}
 
@@ -85,6 +92,8 @@ def _trap(
     likely = None
     if own_values := {one: cells[one] for one in outside if one in cells}:
         likely = remedy(f"Use their own column '{source}'", lambda: own_values)
+    elif all(nest.areas for nest in family):
+        likely = remedy("Put each in its area", lambda: members.by_their_places(facilities, family, outside, places))
     elif members.is_geographic(facilities, family):
         likely = remedy("Put each with its nearest store", like_the_nearest)
     elif of_our_stores and 2 * (usual := of_our_stores.most_common(1)[0])[1] > of_our_stores.total():

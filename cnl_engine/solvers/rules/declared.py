@@ -121,8 +121,12 @@ class Rules:
     def _check_network(self) -> None:
         stores = set(self.existing)
         if strangers := sorted(set(self.closable) - stores):
-            raise InputError(f"closable holds {strangers[0]}, which is not among existing. Only an own store can close.")
-        if twice := [site for site, count in Counter(site for one in self.variants for site in one).items() if count > 1]:
+            raise InputError(
+                f"closable holds {strangers[0]}, which is not among existing. Only an own store can close."
+            )
+        if twice := [
+            site for site, count in Counter(site for one in self.variants for site in one).items() if count > 1
+        ]:
             raise InputError(f"variants lists site {twice[0]} for two places.")
         for at, place in enumerate(self.variants):
             if len(stores.intersection(place)) > 1:

@@ -10,7 +10,7 @@ import numpy as np
 from cnl_engine.errors import SolverError
 from cnl_engine.model import Market
 from cnl_engine.model.market import view_of
-from cnl_engine.solvers.objective import Profit, paying
+from cnl_engine.solvers.objective import Profit, least_change, paying
 from cnl_engine.solvers.result import Progress, Result, Status, relative_gap
 from cnl_engine.solvers.rules import Rules
 from cnl_engine.solvers.rules.constraints import Constraints
@@ -20,9 +20,9 @@ from cnl_engine.solvers.search.trail import Trail
 ROUNDING = 1e-10  # added to every bound, as a fraction of it, for floating-point error
 SMALLEST_GAP = 1e-9
 _REPORT_SECONDS = 0.1
-# Where own stores may change, the change is a small difference of large sums.
-_LEAST_CHANGE = 0.01  # of an average own store's demand today
-_SUM_ROUNDING = 1e-13  # of those sums
+_SUM_ROUNDING = (
+    1e-13  # in place of ROUNDING where own stores may change, since the change is a small difference of sums
+)
 
 
 class Stopped(Exception):
@@ -72,7 +72,7 @@ class Search:
         self._least_change = 0.0
         if network_of(rules).may_change:
             self._required_gain = self.base - self._baseline - required_cost
-            self._least_change = _LEAST_CHANGE * (self._baseline or market.total_demand or 1.0) / len(rules.existing)
+            self._least_change = least_change(market, rules.existing)
         self.plan, self.gain = plan, -float(self.cost[plan].sum())
         self.bound = market.total_demand if constraints.limit else 0.0
         self.allowance = 0.0  # the most that any plan gains from the pairs which the tables leave out

@@ -1,0 +1,76 @@
+"""Which own stores may close or move."""
+
+from collections.abc import Iterable
+
+import streamlit as st
+
+from cnl_dashboard.colours import GREEN
+from cnl_dashboard.maps import Look
+from cnl_dashboard.widgets import attempt, edit_button, setting
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.scenario import Closures, Facility, Scenario
+
+MUST_STAY = Look(colour=GREEN, label="✓", radius=9)
+_KEEP, _CLOSE, _MOVE = "All stay", "Some may close", "Some may move"
+
+
+def must_stay(scenario: Scenario) -> list[Facility]:
+    """Empty unless any may close at all."""
+    closable = set(scenario.closures.ids(scenario.existing))
+    ids = scenario.existing.ids if scenario.closures.at_most != 0 else ()
+    return [Facility("existing", id_) for id_ in ids if id_ not in closable]
+
+
+def set_closable(workspace: Workspace, ids: Iterable[str], may_close: bool) -> None:
+    def change(scenario: Scenario) -> Scenario:
+        stores, now, given = scenario.existing, set(scenario.closures.ids(scenario.existing)), set(ids)
+        closable = [id_ for id_ in stores.ids if (may_close if id_ in given else id_ in now)]
+        return scenario.with_closures(closable=None if len(closable) == len(stores) else closable)
+
+    attempt(workspace, "Change which stores may close", change)
+
+
+def panel(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    closures, stores = scenario.closures, scenario.existing
+    mode = _MOVE if closures.only_moves else _KEEP if closures.at_most == 0 else _CLOSE
+    setting(workspace, st.radio, "Your stores", mode, _with_mode, options=(_KEEP, _CLOSE, _MOVE), horizontal=True)
+    if mode == _KEEP:
+        return
+    verb = "Move" if mode == _MOVE else "Close"
+    with st.container(horizontal=True):
+        setting(workspace, st.number_input, f"{verb} at least", closures.at_least, _with_least, min_value=0)
+        if mode == _CLOSE:
+            setting(
+                workspace,
+                st.number_input,
+                "Close at most",
+                closures.at_most,
+                lambda s, n: s.with_closures(at_most=n),
+                min_value=0,
+                placeholder="Any number",
+            )
+    if mode == _MOVE:
+        st.caption(f"One store closes for each site that opens, so up to {scenario.open_sites:,} move.")
+    elif not scenario.money.maximise_profit:
+        st.caption("No closure wins demand by itself, so plans close as few as they must. Profit counts what it saves.")
+    st.markdown(
+        f"**{len(closures.ids(stores)):,}** of your {len(stores):,} stores may close. Click a diamond, or lasso many, "
+        "to change that."
+    )
+    with st.container(horizontal=True, gap="xsmall"):
+        edit_button(
+            workspace, "All may close", lambda s: s.with_closures(closable=None), disabled=closures.closable is None
+        )
+        edit_button(workspace, "Pick them one by one", lambda s: s.with_closures(closable=(), at_least=0))
+
+
+def _with_mode(scenario: Scenario, mode: str) -> Scenario:
+    if mode == _KEEP:
+        return scenario.replace(closures=Closures(closable=scenario.closures.closable))
+    return scenario.with_closures(at_least=0, at_most=None, only_moves=mode == _MOVE)
+
+
+def _with_least(scenario: Scenario, least: int) -> Scenario:
+    most = scenario.closures.at_most
+    return scenario.with_closures(at_least=least, at_most=None if most is None else max(most, least))

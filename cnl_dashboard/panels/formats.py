@@ -1,0 +1,170 @@
+"""The list of formats, and which places can take which."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from cnl_dashboard.colours import BLUE, GREEN, RED
+from cnl_dashboard.maps import Look, MapView
+from cnl_dashboard.widgets import amount_setting, attempt, edit_button, setting, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.scenario import Facility, Format, Role, Scenario
+from cnl_engine.scenario.derived.sizes import has_no_sizes
+from cnl_engine.scenario.edits.members import families, is_geographic
+from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.scenario import trips_of
+
+_SELECTION = "format selection"
+_AMOUNTS = {
+    "size": ("Size", "In the unit of your stores' sizes."),
+    "cost": ("Cost", "The investment. It is added to a site's own cost, if that has one."),
+    "yearly_cost": (
+        "Yearly cost",
+        "Added to a site's own, if that has one. An enlarged store never costs less than now.",
+    ),
+    "enlarging_cost": ("Cost to enlarge", "Of turning one of your stores into this. Empty: the whole cost."),
+}
+_NESTS_HINT = "They replace a site's other nests of the same kind. It keeps those of its place."
+
+
+def kind_nests(scenario: Scenario) -> list[str]:
+    """The nests that a place does not decide."""
+    facilities = trips_of(scenario).facilities
+    return [
+        nest.name for one in families(scenario.nests).values() if not is_geographic(facilities, one) for nest in one
+    ]
+
+
+def usual_size_setting(workspace: Workspace) -> None:
+    hint = "None of your files has sizes, so all stores count as this large. Sizes by store are on Edit data."
+    amount_setting(
+        workspace,
+        "Size of today's stores",
+        workspace.scenario.utility.default_attractiveness,
+        lambda scenario, size: scenario.with_usual_size(size),
+        help=hint,
+        step=100.0,
+        width=220,
+    )
+
+
+def format_list(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    if has_no_sizes(trips_of(scenario), scenario.utility):
+        st.markdown("A format's size needs something to be compared with.")
+        usual_size_setting(workspace)
+        return
+    is_shown = {"yearly_cost": scenario.money.margin is not None, "enlarging_cost": bool(scenario.formats.enlargements)}
+    amounts = {name: texts for name, texts in _AMOUNTS.items() if is_shown.get(name, True)}
+    widths, nests = [2, *[1.6] * len(amounts), 3, 1.5], kind_nests(scenario)
+    for place, one in enumerate(scenario.formats.listed):
+        shown: dict[str, Any] = {"label_visibility": "collapsed" if place else "visible"}
+        first, *middle, in_nests, last = st.columns(widths, vertical_alignment="bottom", gap="xsmall")
+        with first:
+            setting(
+                workspace, st.text_input, "Name", one.name, partial(_changed, one, "name"), f"format {place}", **shown
+            )
+        for column, (name, (label, hint)) in zip(middle, amounts.items(), strict=True):
+            with column:
+                change = partial(_changed, one, name)
+                amount_setting(workspace, label, getattr(one, name), change, key=f"{name} {place}", help=hint, **shown)
+        with in_nests:
+            shown |= {"options": list(dict.fromkeys([*nests, *one.nests])), "help": _NESTS_HINT, "select_all": False}
+            change = partial(_changed, one, "nests")
+            setting(
+                workspace,
+                st.multiselect,
+                "Nests",
+                list(one.nests),
+                change,
+                f"nests {place}",
+                placeholder="The site's own",
+                **shown,
+            )
+        with last:
+            edit_button(workspace, "Remove", partial(_without, one), "Remove a format", key=f"remove {place}")
+    _new_format(workspace, widths, amounts, nests)
+
+
+def _new_format(
+    workspace: Workspace, widths: list[float], amounts: dict[str, tuple[str, str]], nests: list[str]
+) -> None:
+    def add() -> None:
+        given = {name: st.session_state[f"new {name}"] for name in ("name", *amounts, "nests")}
+        if attempt(workspace, "Add a format", lambda s: s.with_formats([*s.formats.listed, Format(**given)])):
+            st.session_state.update({f"new {name}": None for name in amounts} | {"new name": ""})
+
+    with st.form("new format", border=False):
+        first, *middle, in_nests, last = st.columns(widths, vertical_alignment="bottom", gap="xsmall")
+        first.text_input("New format", key="new name", placeholder="Its name")
+        for column, (name, (label, hint)) in zip(middle, amounts.items(), strict=True):
+            column.number_input(f"Its {label.lower()}", value=None, format="%.12g", key=f"new {name}", help=hint)
+        in_nests.multiselect(
+            "Its nests", nests, key="new nests", placeholder="The site's own", help=_NESTS_HINT, select_all=False
+        )
+        last.form_submit_button("Add format", on_click=add, type="primary")
+    if len(stores := workspace.scenario.existing):
+        sizes = workspace.scenario.attractiveness("existing")
+        span = f"{sizes.min():,.6g}" + f" to {sizes.max():,.6g}" * bool(sizes.max() > sizes.min())
+        st.caption(f"Your {counted(len(stores), 'store')} count with a size of {span}.")
+
+
+def _changed(old: Format, name: str, scenario: Scenario, value: Any) -> Scenario:
+    new = replace(old, **{name: value})
+    return scenario.with_formats((new if one == old else one for one in scenario.formats.listed), {old.name: new.name})
+
+
+def _without(gone: Format, scenario: Scenario) -> Scenario:
+    return scenario.with_formats(one for one in scenario.formats.listed if one != gone)
+
+
+def select(facilities: Iterable[Facility], adding: bool | None = None) -> None:
+    """Without `adding`, each changes sides."""
+    now, given = st.session_state.get(_SELECTION, frozenset()), {one for one in facilities if one.role != "competitors"}
+    st.session_state[_SELECTION] = now ^ given if adding is None else now | given if adding else now - given
+
+
+def _selected(scenario: Scenario, role: Role) -> list[str]:
+    return [id_ for id_ in scenario.layer(role).ids if Facility(role, id_) in st.session_state.get(_SELECTION, ())]
+
+
+def view(scenario: Scenario) -> MapView:
+    formats, legend = scenario.formats, {"Limited": Look(colour=BLUE), "May be enlarged": Look(colour=GREEN)}
+    looks = {Facility("competitors", id_): Look(faded=True) for id_ in scenario.competitors.ids}
+    for id_, names in formats.limits.items():
+        looks[Facility("sites", id_)] = replace(legend["Limited"], notes=(f"Only {', '.join(names)}",))
+    for id_, names in formats.enlargements.items():
+        looks[Facility("existing", id_)] = replace(legend["May be enlarged"], notes=(f"May become {', '.join(names)}",))
+    for one in st.session_state.get(_SELECTION, ()):
+        looks[one] = replace(looks.get(one, Look()), ring=RED)
+    return MapView(scenario, looks, None, legend | {"Selected": Look(ring=RED)})
+
+
+def offers(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    formats, sites, stores = scenario.formats, _selected(scenario, "sites"), _selected(scenario, "existing")
+
+    def applied(label: str, change: Any) -> None:
+        if attempt(workspace, label, change):
+            st.session_state.pop(_SELECTION, None)
+            tell("Done. The map shows it.", ":material/check:")
+
+    st.markdown(
+        f"**Sites.** {len(formats.limits):,} of {len(scenario.sites):,} are limited. Click or lasso some to set theirs."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        allowed = st.multiselect("They can take", formats.names, placeholder="Every format", select_all=False)
+        limit = ("Limit formats", lambda s: s.limit_formats(sites, allowed or formats.names))
+        st.button(f"Set for {len(sites):,}", on_click=applied, args=limit, disabled=not sites)
+    if not len(scenario.existing):
+        return
+    st.markdown(f"**Your stores.** {len(formats.enlargements):,} of {len(scenario.existing):,} may be enlarged.")
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        larger = st.multiselect("They may become", formats.names, placeholder="Nothing else", select_all=False)
+        offer = ("Offer an enlargement", lambda s: s.offer_enlargement(stores or s.existing.ids, larger))
+        st.button(f"Offer to {len(stores):,}" if stores else "Offer to all", on_click=applied, args=offer)
+    if formats.enlargements and scenario.site_rules.budget is None and not scenario.money.maximise_profit:
+        st.caption("Without a budget or profit to hold it back, a plan takes every enlargement.")

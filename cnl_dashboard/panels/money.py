@@ -1,0 +1,148 @@
+"""What demand is worth and what stores cost."""
+
+from typing import Any
+
+import streamlit as st
+
+from cnl_dashboard.page import build_market, link_to
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import amount_setting, attempt, column_setting, setting, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import Outcome
+from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.scenario.edits.rows import place_columns
+from cnl_engine.scenario.scenario import accounts_of, lacks_market
+
+
+def settings(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    money, by_column = scenario.money, isinstance(scenario.money.spending, str)
+
+    def number(label: str, name: str, hint: str, **options: Any) -> None:
+        value = None if name == "spending" and by_column else getattr(money, name)
+        amount_setting(workspace, label, value, lambda s, x: _changed(s, **{name: x}), help=hint, **options)
+
+    def column(label: str, name: str, layers: list[Layer], hint: str) -> None:
+        value = getattr(money, name) if name != "spending" or by_column else None
+        names = dict.fromkeys([None, value, *(one for layer in layers for one in _free_columns(layer))])
+        options: dict[str, Any] = {"options": list(names), "format_func": lambda one: one or "None", "help": hint}
+        setting(
+            workspace, st.selectbox, label, value, lambda s, x: _changed(s, **{name: x}), placeholder="None", **options
+        )
+
+    first, second, third = st.columns(3)
+    with first:
+        hint = "What each unit of demand, such as one resident, spends in a year at all such stores."
+        number("Spending a year", "spending", hint, step=100.0, placeholder="From the column" if by_column else "None")
+    with second:
+        column("Spending column", "spending", [scenario.demand], "For each unit of demand, and not the area's total.")
+    with third:
+        setting(
+            workspace,
+            st.text_input,
+            "Currency",
+            money.currency,
+            lambda s, x: s.with_money(currency=x),
+            placeholder="As € or USD",
+        )
+    if money.spending is None:
+        return
+    with first:
+        amount_setting(
+            workspace,
+            "Margin (%)",
+            money.margin and round(100 * money.margin, 10),
+            lambda s, x: _changed(s, margin=None if x is None else x / 100),
+            help="The part of revenue that is left to pay for the stores.",
+            step=1.0,
+        )
+    if money.margin is None:
+        return
+    first, second, third = st.columns(3)
+    with first:
+        number(
+            "Yearly cost of a store",
+            "yearly_cost",
+            "Rent, staff and the like, for each store or site that has none from a column or a format.",
+            step=10_000.0,
+        )
+        number(
+            "Investment in a site",
+            "investment",
+            "For each site that has no cost from a column or a format. A budget limits their sum.",
+            step=100_000.0,
+        )
+    with second:
+        column(
+            "Yearly cost column",
+            "yearly_cost_column",
+            [scenario.sites, scenario.existing],
+            "Of the candidates and of your stores.",
+        )
+        column_setting(workspace, "Investment column", "sites", "cost", "The candidates' cost column.")
+    with third:
+        hint = "Each year's profit then bears a part. Without it, any site that covers its yearly cost pays."
+        number("Spread investments over (years)", "years", hint, step=1.0, placeholder="Do not count")
+    setting(
+        workspace,
+        st.toggle,
+        "Maximise profit in place of demand",
+        money.maximise_profit,
+        lambda s, on: s.with_money(maximise_profit=on),
+        help="Fewer sites than you allow may then be best.",
+    )
+    any_number_button(workspace)
+
+
+def any_number_button(workspace: Workspace) -> None:
+    def ask() -> None:
+        def change(scenario: Scenario) -> Scenario:
+            return scenario.with_money(maximise_profit=True).replace(open_sites=len(scenario.sites))
+
+        if attempt(workspace, "Let profit decide how many", change):
+            tell("Solve now opens as many sites as pay.", ":material/check:")
+
+    scenario = workspace.scenario
+    if scenario.money.maximise_profit and scenario.open_sites >= len(scenario.sites):
+        link_to("Results", "Profit decides how many sites open. Solve")
+    else:
+        st.button("Let profit decide how many", on_click=ask, help="Maximises profit, with any number of new sites.")
+
+
+def today(workspace: Workspace) -> None:
+    """Figures that an analyst knows, to check the settings against."""
+    scenario = workspace.scenario
+    money, accounts = scenario.money, accounts_of(scenario)
+    if money.spending is None:
+        st.markdown(
+            "Give the spending, and every plan shows its revenue. With a margin it shows profit and payback too."
+        )
+    elif accounts.trouble:
+        st.warning(markdown_text(accounts.trouble), icon=":material/warning:")
+    else:
+        figures = {"Spending of the whole market": float(scenario.demand.weights @ accounts.spending)}
+        if len(scenario.existing) and not lacks_market(scenario):
+            build_market(workspace)
+            earnings = Outcome.of(scenario, ()).earnings
+            assert earnings is not None
+            figures |= {
+                "Your revenue today": earnings.revenue,
+                "For an average store": earnings.revenue / len(scenario.existing),
+            }
+            figures |= {} if earnings.profit is None else {"Your profit today": earnings.profit}
+        for label, value in figures.items():
+            st.metric(label, markdown_text(money.text(value)))
+        st.caption("A year, by the model. If these are far from your books, so is every plan's profit.")
+        if money.margin and not accounts.yearly_costs.any():
+            st.caption(":orange[:material/warning: No store has a yearly cost, so profit is the whole margin.]")
+
+
+def _changed(scenario: Scenario, **changes: Any) -> Scenario:
+    """Emptying the spending or the margin ends the search for profit too."""
+    is_gone = any(changes.get(name, True) is None for name in ("spending", "margin"))
+    return scenario.with_money(**changes, **({"maximise_profit": False} if is_gone else {}))
+
+
+def _free_columns(layer: Layer) -> list[str]:
+    taken = {layer.columns.id, layer.columns.name, layer.columns.demand, *place_columns(layer)}
+    return [name for name in layer.own_columns if name not in taken]

@@ -1,0 +1,195 @@
+"""The white-space map, and candidates made from it."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+import streamlit as st
+
+from cnl_dashboard.colours import ORANGE
+from cnl_dashboard.maps import Look, MapView, Surface
+from cnl_dashboard.maps.scenes import site_looks
+from cnl_dashboard.page import link_to
+from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
+from cnl_dashboard.panels.polygons import polygon_upload
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import amount_setting, attempt, edit_button, setting, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import WhiteSpace, scouting_for, white_space, with_candidate_at, with_candidates
+from cnl_engine.analysis.lattice import lattice
+from cnl_engine.analysis.scouting import USUAL_PEAKS, white_space_key
+from cnl_engine.analysis.tables import amount, years
+from cnl_engine.errors import InputError
+from cnl_engine.io.export.places import export_places
+from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.scenario.areas import outline_shape
+from cnl_engine.scenario.derived.sizes import has_no_sizes
+from cnl_engine.scenario.scenario import trips_of
+
+_SOURCES = {"peaks": "The best peaks", "hexagons": "Hexagons", "grid": "A grid", "demand": "The demand points"}
+
+
+def computed(workspace: Workspace) -> WhiteSpace | InputError:
+    def compute() -> WhiteSpace:
+        place = st.empty()
+        try:
+            return white_space(scenario, progress=lambda part: place.progress(part, "Trying a store at each place"))
+        finally:
+            place.empty()
+
+    scenario = workspace.scenario
+    try:
+        return workspace.memo("white space", white_space_key(scenario), compute)
+    except InputError as error:
+        return error
+
+
+def view(scenario: Scenario, space: WhiteSpace | None) -> MapView:
+    surface, area = None, scenario.scouting.area
+    if space is not None:
+        figures = {"Net gain" if len(scenario.existing) else "Demand": space.net_gain}
+        figures |= (
+            {"From your stores": np.maximum(space.captured - space.net_gain, 0)} if len(scenario.existing) else {}
+        )
+        for name in ("added_revenue", "added_profit"):
+            if name in space.money:
+                figures[scenario.money.header(name.replace("_", " ").capitalize())] = space.money[name]
+        surface = Surface(space.lon, space.lat, space.spacing, figures)
+    candidate = Look(colour=ORANGE, radius=5 if len(scenario.sites) < 1000 else 2.5)
+    looks = site_looks(scenario, (), others=candidate)
+    looks |= {one: Look(radius=4) for one in scenario.facilities if one.role == "existing"}
+    return MapView(scenario, looks, surface=surface, outline=outline_shape(area) if area else None)
+
+
+def store_settings(workspace: Workspace, space: WhiteSpace | None) -> None:
+    scenario = workspace.scenario
+    scouting, formats, store = scenario.scouting, scenario.formats, space and space.store
+
+    def change(name: str) -> Any:
+        return lambda s, value: scouting_for(s, **{name: value})
+
+    with st.container(horizontal=True, gap="xsmall"):
+        if formats.listed:
+            name = next((name for name in scouting.format if name in formats.names), formats.names[0])
+            setting(workspace, st.selectbox, "Format", name, change("format"), "listed format", options=formats.names)
+            return
+        if nests := list(dict.fromkeys([*kind_nests(scenario), *scouting.format])):
+            usual = ", ".join(name for names in store.nests.values() for name in names) if store else ""
+            hint = "The nests of the new store. Empty: those of your stores. Its place decides the others."
+            options: dict[str, Any] = {
+                "options": nests,
+                "placeholder": usual or "Choose",
+                "help": hint,
+                "select_all": False,
+            }
+            setting(workspace, st.multiselect, "Format", list(scouting.format), change("format"), **options)
+        if has_no_sizes(trips_of(scenario), scenario.utility):
+            usual_size_setting(workspace)
+        else:
+            usual = f"{store.size:,.6g}" if store and store.size else "The usual"
+            amount_setting(
+                workspace,
+                "Size of the new store",
+                scouting.size,
+                change("size"),
+                placeholder=usual,
+                step=100.0,
+                width=170,
+            )
+
+
+def summary(scenario: Scenario, space: WhiteSpace) -> None:
+    for note in space.notes:
+        st.warning(markdown_text(note), icon=":material/warning:")
+    if not (peaks := space.peaks(1)).size:
+        st.markdown("A new store would gain nothing anywhere here.")
+        return
+    best, money = peaks[0], space.money
+    text = (
+        f"At the best place one store {'adds' if len(scenario.existing) else 'wins'} **{amount(space.net_gain[best])}**"
+    )
+    if what := next((name for name in ("profit", "revenue") if f"added_{name}" in money), None):
+        text += f", for **{markdown_text(scenario.money.text(money[f'added_{what}'][best]))}** of {what} a year"
+    text += f" (payback: {years(money['payback'][best]).lower()})" if "payback" in money else ""
+    st.markdown(f"{text}. Point at any place for its figures, or click it to make it a candidate.")
+    if not len(scenario.existing):
+        link_to("Edit data", "Have stores already? Pick them, so that their losses count")
+    if not scenario.nests:
+        link_to("Nests", "Group similar stores, so that they compete harder")
+
+
+def generator(workspace: Workspace, space: WhiteSpace) -> None:
+    scenario = workspace.scenario
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        source = st.selectbox("Make candidates from", list(_SOURCES), format_func=_SOURCES.__getitem__)
+        count = st.number_input("At most", 1, None, USUAL_PEAKS, 10, width=130) if source == "peaks" else USUAL_PEAKS
+    is_replacing = False
+    if len(scenario.sites):
+        label = f"The project has {len(scenario.sites):,} candidate sites"
+        is_replacing = st.radio(label, ("Add to them", "Replace them"), horizontal=True) == "Replace them"
+
+    def generate() -> None:
+        def change(scenario: Scenario) -> Scenario:
+            scenario = scenario.replace(sites=Layer.empty()) if is_replacing else scenario
+            return with_candidates(scenario, source, count, space)
+
+        if attempt(workspace, "Generate candidates", change):
+            added = len(workspace.scenario.sites) - (0 if is_replacing else len(scenario.sites))
+            tell(f"Generated {added:,} candidate sites.", ":material/check:")
+
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.button("Generate candidates", type="primary", on_click=generate)
+        st.download_button(
+            "GeoJSON",
+            lambda: export_places(space.table(), ".geojson"),
+            "white-space.geojson",
+            on_click="ignore",
+            help="Every place, with its figures",
+        )
+    if len(scenario.sites):
+        link_to("Results", "Solve with these candidates")
+
+
+def land_settings(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    scouting = scenario.scouting
+    try:
+        cells = lattice(scenario.demand, scouting)
+        usual = {"spacing": f"{cells.spacing:g}", "near": f"{cells.near:g}"}
+    except InputError:
+        usual = {"spacing": "", "near": ""}
+    with st.container(horizontal=True, gap="xsmall"):
+        for name, label, hint in (
+            ("spacing", "Spacing (km)", "Of the map, and of generated hexagons or a grid."),
+            ("near", "At most (km) from demand", "Land further from every demand point counts as empty."),
+        ):
+            change = partial(_scouting_value, name)
+            amount_setting(
+                workspace, label, getattr(scouting, name), change, placeholder=usual[name], help=hint, step=0.25
+            )
+    if scouting.area:
+        edit_button(workspace, "Look everywhere again", lambda s: s.replace(scouting=replace(s.scouting, area="")))
+    if (areas := polygon_upload("Look inside polygons", "Or draw areas with the buttons on the map.")) is not None:
+        edit_button(workspace, "Look inside these", lambda s: scouting_for(s, areas.table), "Load an area to look in")
+
+
+def _scouting_value(name: str, scenario: Scenario, value: float | None) -> Scenario:
+    return scouting_for(scenario, None, **{name: value})
+
+
+def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
+    attempt(workspace, "Add a candidate", lambda scenario: with_candidate_at(scenario, round(lon, 6), round(lat, 6)))
+
+
+def draw_area(workspace: Workspace, corners: list[tuple[float, float]], adding: bool) -> None:
+    def change(scenario: Scenario) -> Scenario:
+        drawn = shapely.make_valid(shapely.Polygon(corners if len(corners) > 2 else None)).buffer(0)
+        if scenario.scouting.area:
+            now = outline_shape(scenario.scouting.area)
+        else:
+            now = shapely.Polygon() if adding else shapely.box(*scenario.demand.table.total_bounds).buffer(0.2, 1)
+        return scouting_for(scenario, now | drawn if adding else now - drawn)
+
+    attempt(workspace, "Draw an area", change)

@@ -1,0 +1,48 @@
+"""What a plan opens, closes and enlarges, under the headers that the command line, the dashboard and reports share."""
+
+import pandas as pd
+
+from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.tables import place_name, years
+from cnl_engine.scenario import Facility, Money, Scenario
+
+OPENS, CLOSES, ENLARGES = "Opens", "Closes", "Enlarges"
+_HEADERS = {
+    "id": "Id",
+    "name": "Name",
+    "format": "Format",
+    "demand_today": "Demand today",
+    "captured_demand": "Demand",
+    "net_gain": "Net gain",
+    "from_competitors": "From competitors",
+    "from_own_stores": "From own stores",
+    "to_own_stores": "To own stores",
+    "to_competitors": "To competitors",
+    "to_nowhere": "To nowhere",
+}
+_IN_MONEY = ("revenue", "added_revenue", "added_profit", "investment")
+
+
+def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
+    """A table for each kind of change that the plan makes. `sites` stands in for `outcome.sites()`."""
+    plan, sites = outcome.plan, outcome.sites() if sites is None else sites
+    sources = [] if len(outcome.scenario.existing) else ["from_competitors", "from_own_stores"]
+    tables = {OPENS: sites.drop(columns=sources)} if plan or not plan.changes_stores else {}
+    if plan.closed:
+        closed = told_apart(outcome.scenario, outcome.closed()).sort_values("demand_today", ascending=False)
+        tables[CLOSES] = closed.drop(columns=["revenue", "investment", "payback"], errors="ignore")
+    if plan.enlarged:
+        tables[ENLARGES] = told_apart(outcome.scenario, outcome.enlarged())
+    return {title: with_headers(table, outcome.scenario.money) for title, table in tables.items()}
+
+
+def told_apart(scenario: Scenario, stores: pd.DataFrame) -> pd.DataFrame:
+    return stores.assign(name=[place_name(scenario, Facility("existing", id_)) for id_ in stores["id"]])
+
+
+def with_headers(table: pd.DataFrame, money: Money) -> pd.DataFrame:
+    headers = _HEADERS | {name: money.header(name.replace("_", " ").capitalize()) for name in _IN_MONEY}
+    if "payback" in table and table["payback"].notna().any():
+        table, headers = table.assign(payback=table["payback"].map(years)), headers | {"payback": "Payback"}
+    known = [name for name in headers if name in table and (table.empty or table[name].notna().any())]
+    return pd.DataFrame(table[known]).rename(columns=headers)

@@ -1,0 +1,79 @@
+"""A plan, and each of its changes, in money. All amounts but the investment are for one year."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.derived.accounts import Accounts
+
+
+@dataclass(frozen=True)
+class Earnings:
+    """Of the whole network under a plan, and what is added to today's. Without a margin there is only revenue."""
+
+    revenue: float
+    added_revenue: float
+    profit: float | None = None
+    added_profit: float | None = None
+    investment: float | None = None  # None if a site's is unknown
+    payback: float | None = None  # years; inf for never, and None without an investment
+
+    def record(self) -> dict[str, float | None]:
+        """For JSON, which has no infinity."""
+        return asdict(self) | ({"payback": None} if self.payback == math.inf else {})
+
+
+def is_priced(accounts: Accounts) -> bool:
+    return accounts.money.spending is not None and not accounts.trouble
+
+
+def earnings_of(
+    accounts: Accounts, sites: Sequence[int], shares: Floats, today: Sequence[int], shares_today: Floats
+) -> Earnings:
+    spent, margin = accounts.demand.weights * accounts.spending, accounts.money.margin
+    revenue, added = float(spent @ shares), float(spent @ (shares - shares_today))
+    if margin is None:
+        return Earnings(revenue, added)
+    charges, running = (
+        costs[list(sites)].sum() - costs[list(today)].sum() for costs in (accounts.charges, accounts.yearly_costs)
+    )
+    investment = float(accounts.investments[list(sites)].sum())
+    years = float(payback(np.array(investment), margin * added - running))
+    return Earnings(
+        revenue,
+        added,
+        float(margin * revenue - accounts.charges[list(sites)].sum()),
+        float(margin * added - charges),
+        None if math.isnan(investment) else investment,
+        None if math.isnan(years) else years,
+    )
+
+
+def money_columns(
+    accounts: Accounts, revenue: Floats, added_revenue: Floats, opening: list[int] | None, closing: list[int] | None
+) -> dict[str, Floats]:
+    """For changes that each open a site, close one, or do both."""
+    columns, margin = {"revenue": revenue, "added_revenue": added_revenue}, accounts.money.margin
+    if margin is None:
+        return columns
+
+    def added(amounts: Floats) -> Floats:
+        opened, closed = (np.zeros(len(revenue)) if sites is None else amounts[sites] for sites in (opening, closing))
+        return opened - closed
+
+    investment, running = added(accounts.investments), added(accounts.yearly_costs)
+    return columns | {
+        "added_yearly_cost": running,
+        "added_profit": margin * added_revenue - added(accounts.charges),
+        "investment": investment,
+        "payback": payback(investment, margin * added_revenue - running),
+    }
+
+
+def payback(investment: Floats, yearly_return: Floats) -> Floats:
+    """Years; inf for never, and NaN where no investment is known."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(investment > 0, np.where(yearly_return > 0, investment / yearly_return, np.inf), np.nan)

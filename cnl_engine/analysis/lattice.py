@@ -1,0 +1,140 @@
+"""Evenly spaced places over the land where the demand is."""
+
+import itertools
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pyproj import Proj
+from scipy.spatial import KDTree
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Ints
+from cnl_engine.scenario import Layer, Scouting
+from cnl_engine.scenario.areas import is_within, outline_shape
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.scenario.distance import Places
+
+MOST_PLACES = 50_000
+_TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to be empty land
+_USUAL_PLACES = (5000, 25_000)  # for a few demand points, and for many
+_SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
+_ROW_HEIGHT = {"hexagons": math.sqrt(3) / 2, "grid": 1.0}  # in spacings
+
+_APART: Cache[float] = Cache()
+_LATTICES: "Cache[Lattice]" = Cache()
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    places: Places
+    spacing: float  # km
+    near: float
+
+
+def lattice(demand: Layer, scouting: Scouting, shape: str = "hexagons") -> Lattice:
+    """Without a spacing, the finest round one that gives some thousand places."""
+    inputs = (scouting.spacing, scouting.near, scouting.area, shape)
+    return _LATTICES.get(demand, inputs, lambda: _lattice(demand, scouting, shape))
+
+
+def _lattice(demand: Layer, scouting: Scouting, shape: str) -> Lattice:
+    peopled = places_of(demand)[np.flatnonzero(demand.weights > 0)]
+    if not len(peopled.lon):
+        raise InputError("There is no demand to place stores near. Load demand points first.")
+
+    @cache
+    def with_at_most(most: int, spacing: float) -> Lattice | None:
+        found = _Land.of(demand, peopled, scouting, spacing).lattice(shape, _TRIED_FOR_EACH * most)
+        return found if found and len(found.places.lon) <= most else None
+
+    most, spacing = MOST_PLACES, scouting.spacing
+    if spacing is None:
+        most = int(np.clip(len(demand), *_USUAL_PLACES))
+        spacing = _SPACINGS[bisect_left(_SPACINGS[:-1], True, key=lambda km: bool(with_at_most(most, km)))]
+    if (found := with_at_most(most, spacing)) is None:
+        raise InputError(
+            f"A spacing of {spacing:g} km gives more than the limit of {most:,} places. "
+            "Choose a wider spacing or a smaller area."
+        )
+    if not len(found.places.lon):
+        raise InputError(
+            "No place at that spacing is near demand and inside the area. Make it finer, or the area larger."
+        )
+    return found
+
+
+def in_area(scouting: Scouting, places: Places) -> NDArray[np.bool_]:
+    if not scouting.area:
+        return np.ones(len(places.lon), dtype=bool)
+    return is_within(outline_shape(scouting.area), places.lon, places.lat)
+
+
+@dataclass(frozen=True, eq=False)
+class _Land:
+    demand: Layer
+    peopled: Places
+    scouting: Scouting
+    spacing: float
+    near: float
+
+    @classmethod
+    def of(cls, demand: Layer, peopled: Places, scouting: Scouting, spacing: float) -> "_Land":
+        apart = _APART.get(demand, None, lambda: _usual_km_apart(peopled))
+        return cls(demand, peopled, scouting, spacing, scouting.near or max(round(2 * apart, 1), spacing))
+
+    def lattice(self, shape: str, most_tried: int) -> Lattice | None:
+        """None if there are too many places to try. Only blocks near demand are tried, so oceans cost nothing."""
+        middle = self.peopled.xyz.mean(axis=0)
+        lon, lat = np.degrees([np.arctan2(middle[1], middle[0]), np.arctan2(middle[2], np.hypot(*middle[:2]))])
+        flat = Proj(proj="aeqd", lon_0=round(lon, 2), lat_0=round(lat, 2), ellps="WGS84", units="km")
+        steps = np.array([self.spacing, self.spacing * _ROW_HEIGHT[shape]])
+        if self.near / steps.min() > 1e6:
+            return None
+        reach, cells = self.near / steps, np.column_stack(flat(self.peopled.lon, self.peopled.lat)) / steps
+        low, high = cells - reach - 1, cells + reach + 1
+        if self.scouting.area:
+            corners = shapely.get_coordinates(shapely.segmentize(outline_shape(self.scouting.area).envelope, 0.1))
+            edge = np.column_stack(flat(*corners.T)) / steps
+            low, high = np.maximum(low, edge.min(axis=0) - 2), np.minimum(high, edge.max(axis=0) + 2)
+        is_left = (low <= high).all(axis=1)
+        if (indices := _covering(low[is_left], high[is_left], most_tried)) is None:
+            return None
+        east = indices[:, 0] + 0.5 * (indices[:, 1] % 2) * (shape == "hexagons")
+        places = Places.of(*np.round(flat(east * steps[0], indices[:, 1] * steps[1], inverse=True), 6))
+        places = places[np.flatnonzero(places.nearest(self.peopled)[0] <= self.near)]
+        places = places[np.flatnonzero(in_area(self.scouting, places))]
+        return Lattice(places[self._on_peopled_land(places)], self.spacing, self.near)
+
+    def _on_peopled_land(self, places: Places) -> Ints:
+        """Where demand comes as areas, these say where people live."""
+        shapes = np.array(self.demand.table.geometry.array, dtype=object)[self.demand.weights > 0]
+        if not self.demand.has_areas or (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).any():
+            return np.arange(len(places.lon))
+        return np.unique(shapely.STRtree(shapely.points(places.lon, places.lat)).query(shapes, "intersects")[1])
+
+
+def _usual_km_apart(places: Places) -> float:
+    distinct = np.unique(places.xyz, axis=0)
+    return float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])) if len(distinct) > 1 else 1.0
+
+
+def _covering(low: np.ndarray, high: np.ndarray, most: int) -> Ints | None:
+    """The (column, row) of all cells in blocks that cover these boxes; None if there are more than `most`."""
+    side = max(math.ceil((high - low).max(initial=0.0) / 4), 1)
+    if side * side > most:
+        return None
+    first, last = (np.floor(corner / side).astype(np.int64) for corner in (low, high))
+    reached = (np.minimum(first + step, last) for step in itertools.product(range(5), repeat=2))
+    blocks = pd.unique(np.concatenate([corner[:, 0] + 1j * corner[:, 1] for corner in reached]))
+    if len(blocks) * side * side > most:
+        return None
+    inside = np.stack(np.meshgrid(range(side), range(side)), axis=-1).reshape(-1, 2)
+    cells = (np.column_stack([blocks.real, blocks.imag]).astype(np.intp)[:, None] * side + inside).reshape(-1, 2)
+    return cells[np.lexsort((cells[:, 0], -cells[:, 1]))]

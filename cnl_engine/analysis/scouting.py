@@ -1,0 +1,197 @@
+"""Where a new store would gain the most, and candidates made from that."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from cnl_engine.analysis.earnings import is_priced, payback
+from cnl_engine.analysis.lattice import in_area, lattice
+from cnl_engine.analysis.newcomers import lone_gains
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario import Formats, Layer, Scenario, values
+from cnl_engine.scenario.areas import outline_of
+from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES, is_generated
+from cnl_engine.scenario.edits.new_sites import NewStore, new_store, with_new_sites
+from cnl_engine.scenario.edits.places import check_takes_new_places, checked_place
+from cnl_engine.scenario.layer import WGS84, listed
+from cnl_engine.scenario.scenario import accounts_of, network_to_edit
+
+MOST_CANDIDATES = 50_000
+USUAL_PEAKS = 100
+_SAME_PLACE_KM = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class WhiteSpace:
+    """What one new store would do at each place, beside today's stores."""
+
+    lon: Floats
+    lat: Floats
+    net_gain: Floats
+    captured: Floats  # by the store itself; the rest of it comes from the own stores
+    spacing: float  # km between the centres of the hexagons; 0 for places that were given
+    store: NewStore
+    money: dict[str, Floats]  # added_revenue, added_profit and payback, as far as they are known
+    notes: tuple[str, ...] = ()
+
+    def table(self) -> gpd.GeoDataFrame:
+        figures = {"lon": self.lon, "lat": self.lat, "net_gain": self.net_gain, "captured_demand": self.captured}
+        figures |= {"from_own_stores": np.maximum(self.captured - self.net_gain, 0), **self.money}
+        return gpd.GeoDataFrame(figures, geometry=gpd.points_from_xy(self.lon, self.lat), crs=WGS84)
+
+    def peaks(self, count: int = USUAL_PEAKS) -> Ints:
+        """The rows of the best places that no neighbour beats, the best first. With money, by added revenue."""
+        worth, xyz = self.money.get("added_revenue", self.net_gain), Places.of(self.lon, self.lat).xyz
+        order = np.argsort(-worth, kind="stable")
+        pairs = KDTree(xyz[order]).query_pairs(1.2 * self.spacing, output_type="ndarray")
+        tops = np.delete(order, pairs.max(axis=1))
+        return tops[worth[tops] > 0][:count]
+
+
+def scouting_for(
+    scenario: Scenario, within: gpd.GeoDataFrame | shapely.Geometry | None = None, **changes: Any
+) -> Scenario:
+    """Change `scenario.scouting`. `within` is polygons to stay inside: a table, or a shape in WGS84."""
+    if within is not None:
+        shapes = (
+            Layer.build(within, source="The area").table.geometry if isinstance(within, gpd.GeoDataFrame) else [within]
+        )
+        area = shapely.union_all(shapely.make_valid(np.array(shapes, dtype=object)))
+        if not area.area > 0:
+            raise InputError("The area to look in has no polygon. Points and lines enclose nothing.")
+        changes["area"] = outline_of(area)
+    scenario = scenario.replace(scouting=dataclasses.replace(scenario.scouting, **changes))
+    if changes.keys() & {"size", "format"}:
+        store_of(scenario)
+    if changes.keys() & {"spacing", "near", "area"}:
+        lattice(scenario.demand, scenario.scouting)
+    return scenario
+
+
+def white_space(
+    scenario: Scenario, at: tuple[ArrayLike, ArrayLike] | None = None, progress: Callable[[float], object] | None = None
+) -> WhiteSpace:
+    """For the store of `scenario.scouting`, over hexagons or `at` these longitudes and latitudes."""
+    store = store_of(scenario)
+    cells = lattice(scenario.demand, scenario.scouting) if at is None else None
+    places = cells.places if cells else Places.of(*at or ())
+    # Its own demand layer keeps this market from taking the place of the scenario's in the caches.
+    plain = scenario.replace(formats=Formats(), demand=dataclasses.replace(scenario.demand))
+    trial = _with_sites(plain, store, places, [""] * len(places.lon), "place-")
+    accounts, weights = accounts_of(scenario), [scenario.demand.weights]
+    weights += [weights[0] * accounts.spending] if is_priced(accounts) else []
+    sites, stores = np.arange(len(scenario.sites), len(trial.sites)), np.array(trial.site_indices(()), dtype=np.intp)
+    gain, captured = lone_gains(trial.market(), sites, stores, np.array(weights), progress)
+    money = _money(scenario, store, gain[1]) if len(weights) > 1 else {}
+    notes = tuple(
+        f"The new store is in no nest by {source}. It then escapes the rivalry among similar stores, which can make "
+        "its gain look several times too large. Choose its format."
+        for source, names in store.nests.items()
+        if source and not names
+    )
+    return WhiteSpace(
+        places.lon, places.lat, gain[0], captured[0], cells.spacing if cells else 0.0, store, money, notes
+    )
+
+
+def white_space_key(scenario: Scenario) -> tuple[object, ...]:
+    """All that `white_space` depends on. Generating candidates changes none of it."""
+    stores = [scenario.layer(role).digest for role in ("demand", "existing", "competitors")]
+    sizes = [scenario.attractiveness(role).tobytes() for role in ("existing", "competitors")]
+    nests = [
+        (
+            nest.name,
+            nest.sigma,
+            nest.source,
+            nest.areas,
+            [(one, weight) for one, weight in nest.members.items() if not is_generated(one)],
+        )
+        for nest in scenario.nests
+    ]
+    model = (
+        dataclasses.replace(scenario.utility, default_attractiveness=None),
+        scenario.convention,
+        scenario.separate_competitors,
+    )
+    money = (scenario.money, accounts_of(scenario).spending.tobytes()) if is_priced(accounts_of(scenario)) else ()
+    return stores, sizes, nests, model, money, store_of(scenario), scenario.scouting
+
+
+def with_candidates(
+    scenario: Scenario, source: str = "peaks", count: int = USUAL_PEAKS, space: WhiteSpace | None = None
+) -> Scenario:
+    """Add candidates for the store of `scenario.scouting`, except where there is one already.
+
+    `source` is "hexagons", "grid", "demand" for the demand points, or "peaks" for the best `count` of the white space.
+    """
+    if source not in GENERATED_PREFIXES:
+        raise InputError(f"Candidates can be generated from {listed(GENERATED_PREFIXES)}, not {source!r}.")
+    store, demand = store_of(scenario), scenario.demand
+    if source == "peaks":
+        space = space or white_space(scenario)
+        places = Places.of(space.lon, space.lat)[space.peaks(values.count("The number of peaks", count))]
+    elif source == "demand":
+        places = places_of(demand)[np.flatnonzero((demand.weights > 0) & in_area(scenario.scouting, places_of(demand)))]
+        places = places[np.sort(np.unique(places.xyz, axis=0, return_index=True)[1])]
+    else:
+        places = lattice(demand, scenario.scouting, source).places
+    if not len(places.lon):
+        raise InputError("That gives no candidate. Ask for more, or choose a larger area.")
+    places = places[np.flatnonzero(places.nearest(places_of(scenario.sites))[0] > _SAME_PLACE_KM)]
+    if not len(places.lon):
+        raise InputError("Each of those places has a candidate already.")
+    if len(places.lon) > MOST_CANDIDATES:
+        raise InputError(
+            f"That gives {len(places.lon):,} candidates, over the limit of {MOST_CANDIDATES:,}. Use peaks."
+        )
+    return _with_sites(scenario, store, places, _names(scenario, places), GENERATED_PREFIXES[source])
+
+
+def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
+    """One for the store of `scenario.scouting`."""
+    place = Places.of(*checked_place(network_to_edit(scenario), lon, lat))
+    return _with_sites(scenario, store_of(scenario), place, _names(scenario, place), ADDED_PREFIX)
+
+
+def store_of(scenario: Scenario) -> NewStore:
+    check_takes_new_places(network_to_edit(scenario))
+    return new_store(network_to_edit(scenario), scenario.formats, scenario.scouting)
+
+
+def _with_sites(scenario: Scenario, store: NewStore, places: Places, names: list[str], prefix: str) -> Scenario:
+    return scenario.replace(**with_new_sites(network_to_edit(scenario), store, places, names, prefix))
+
+
+def _names(scenario: Scenario, places: Places) -> list[str]:
+    """After the nearest demand point, if those have names."""
+    demand, used, names = scenario.demand, Counter(scenario.sites.names), []
+    for row in places.nearest(places_of(demand))[1].tolist():
+        name = stem = demand.names[row] if demand.columns.name else ""
+        while name and used[name]:
+            used[stem] += 1
+            name = f"{stem} {used[stem]}"
+        used[name] += 1
+        names.append(name)
+    return names
+
+
+def _money(scenario: Scenario, store: NewStore, revenue: Floats) -> dict[str, Floats]:
+    money, format_ = scenario.money, store.format
+    yearly = format_.yearly_cost if format_ and format_.yearly_cost is not None else money.yearly_cost
+    investment = format_.cost if format_ and format_.cost is not None else money.investment
+    if money.margin is None or yearly is None or (money.years and investment is None):
+        return {"added_revenue": revenue}
+    returned = money.margin * revenue - yearly
+    columns = {"added_revenue": revenue, "added_profit": returned - (investment or 0) / (money.years or np.inf)}
+    return columns | ({"payback": payback(np.full(len(revenue), investment), returned)} if investment else {})

@@ -1,0 +1,163 @@
+"""Money for each demand point and for each of the market's sites."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.amounts import column_amounts
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.offers import Offers
+from cnl_engine.scenario.layer import ROLE_NAMES, Layer, listed
+from cnl_engine.scenario.money import Money
+from cnl_engine.scenario.site_rules import SiteRules
+from cnl_engine.solvers import Profit
+
+_COLUMNS: Cache[Floats] = Cache()
+
+
+def site_statuses(sites: Layer, settings: SiteRules) -> tuple[str, ...]:
+    return tuple(map(settings.status.get, sites.ids, sites.status or ("candidate",) * len(sites)))
+
+
+def site_costs(sites: Layer, settings: SiteRules) -> Floats:
+    """NaN where unknown."""
+    from_column = np.full(len(sites), np.nan) if sites.cost is None else sites.cost
+    return np.array(list(map(settings.cost.get, sites.ids, from_column)), dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    """Each value raises InputError if the scenario lacks something for it."""
+
+    money: Money
+    demand: Layer
+    offers: Offers
+    site_rules: SiteRules
+
+    @cached_property
+    def spending(self) -> Floats:
+        """For each unit of each point's demand."""
+        demand, given = self.demand, self.money.spending
+        if not isinstance(given, str):
+            return np.full(len(demand), given, dtype=np.float64)
+        if (column := demand.column_like(given)) is None:
+            raise InputError(
+                f"The spending needs a column '{given}', but the demand points have {listed(demand.own_columns, 20)}."
+            )
+        amounts = _amounts(demand, column, "spending")
+        if blank := [demand.ids[row] for row in np.flatnonzero(np.isnan(amounts) & (demand.weights > 0))]:
+            raise InputError(f"The column '{column}' has no spending for the demand point {listed(blank)}. Fill it in.")
+        return np.nan_to_num(amounts)
+
+    @cached_property
+    def investments(self) -> Floats:
+        """NaN where unknown."""
+        facilities, offers = self.offers.facilities, self.offers
+        own = np.append(site_costs(facilities.sites, self.site_rules), np.full(len(facilities.existing), np.nan))
+        building = offers.amounts("cost")
+        building[self._is_store] = _or(offers.amounts("enlarging_cost"), building)[self._is_store]
+        investments = _or(_sum(own[offers.rows], building), self.money.investment)
+        investments[facilities.rows("existing")] = 0.0
+        return investments
+
+    @cached_property
+    def yearly_costs(self) -> Floats:
+        """All 0 if none is given. An enlarged store costs its format's, but no less than today."""
+        own, of_format, usual = (
+            self._yearly_cells[self.offers.rows],
+            self.offers.amounts("yearly_cost"),
+            self.money.yearly_cost,
+        )
+        if usual is None and np.isnan(own).all() and np.isnan(of_format).all():
+            return np.zeros(len(own))
+        costs = np.where(self._is_store, np.fmax(_or(own, usual), of_format), _or(_sum(own, of_format), usual))
+        return self.known(costs, "Profit needs the yearly cost of every site and store", "Give one for all others.")
+
+    @cached_property
+    def charges(self) -> Floats:
+        """All that a year's profit bears."""
+        if self.money.years is None:
+            return self.yearly_costs
+        remedy = "Give one for all others, or leave the years empty."
+        investments = self.known(self.investments, "Spreading investments over years needs each site's", remedy)
+        return self.yearly_costs + investments / self.money.years
+
+    @cached_property
+    def objective(self) -> Profit | None:
+        money = self.money
+        if not money.maximise_profit or money.margin is None or money.spending is None:
+            return None
+        if isinstance(money.spending, str):
+            return Profit(money.margin, self.charges, self.spending)
+        return Profit(money.margin * money.spending, self.charges)
+
+    @cached_property
+    def trouble(self) -> str:
+        """Why the money that was given cannot be worked out, if so."""
+        try:
+            if self.money.spending is not None:
+                _ = self.spending, self.money.margin and self.charges
+        except InputError as error:
+            return str(error)
+        return ""
+
+    @property
+    def digest(self) -> str:
+        """Of all that a plan's earnings rest on; "" if it has none."""
+        if self.money.spending is None or self.trouble:
+            return ""
+        arrays = (self.spending, self.charges, self.investments) if self.money.margin else (self.spending,)
+        content = repr((self.money.margin, self.money.years)).encode() + b"".join(one.tobytes() for one in arrays)
+        return hashlib.sha256(content).hexdigest()[:16]
+
+    def check_columns(self, fields: Collection[str]) -> None:
+        """Of these fields of `Money`."""
+        if "spending" in fields and isinstance(self.money.spending, str):
+            _ = self.spending
+        if "yearly_cost_column" in fields:
+            _ = self._yearly_cells
+
+    def known(self, amounts: Floats, need: str, remedy: str) -> Floats:
+        """Refuses an unknown amount, unless its site is forbidden."""
+        facilities = self.offers.facilities
+        statuses = [*site_statuses(facilities.sites, self.site_rules), *[""] * len(facilities.existing)]
+        rows = dict.fromkeys(self.offers.rows[np.isnan(amounts)].tolist())
+        if unknown := [facilities.everyone[row] for row in rows if statuses[row] != "forbidden"]:
+            which = "" if unknown[0].role == "sites" else f"the {ROLE_NAMES['existing']} "
+            raise InputError(f"{need}, and there is none for {which}{listed(one.id for one in unknown)}. {remedy}")
+        return np.nan_to_num(amounts)
+
+    @property
+    def _is_store(self) -> NDArray[np.bool_]:
+        return self.offers.rows >= len(self.offers.facilities.sites)
+
+    @cached_property
+    def _yearly_cells(self) -> Floats:
+        name, facilities = self.money.yearly_cost_column, self.offers.facilities
+        columns = {layer: name and layer.column_like(name) for layer in (facilities.sites, facilities.existing)}
+        if name is not None and not any(columns.values()):
+            raise InputError(f"The yearly cost needs a column '{name}', which neither candidates nor own stores have.")
+        parts = (
+            _amounts(layer, column, "yearly cost") if (column := columns[layer]) else np.full(len(layer), np.nan)
+            for layer in (facilities.sites, facilities.existing)
+        )
+        return np.concatenate(list(parts))
+
+
+def _amounts(layer: Layer, column: str, what: str) -> Floats:
+    return _COLUMNS.get(layer, column, lambda: column_amounts(layer, column, what))
+
+
+def _or(amounts: Floats, otherwise: Floats | float | None) -> Floats:
+    return np.where(np.isnan(amounts), np.nan if otherwise is None else otherwise, amounts)
+
+
+def _sum(first: Floats, second: Floats) -> Floats:
+    """NaN only where both are."""
+    return _or(first + second, np.fmax(first, second))

@@ -1,0 +1,53 @@
+"""Edits of the formats, which plans and the new store follow."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario.derived.sizes import sizes, why_size_says_nothing
+from cnl_engine.scenario.edits.following import Fields
+from cnl_engine.scenario.edits.places import Changes, Network
+from cnl_engine.scenario.formats import Format, Formats
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.part import check_store_ids
+from cnl_engine.scenario.plan import Plan, several
+from cnl_engine.scenario.solved import SolvedPlan
+
+
+def with_listed(network: Network, fields: Fields, listed_now: Iterable[Format], renamed: Mapping[str, str]) -> Changes:
+    old: Formats = fields["formats"]
+    formats = old.with_listed(listed_now, renamed)
+    if formats.listed and (reason := why_size_says_nothing(network.trips, network.utility)):
+        raise InputError(f"The formats' sizes cannot be used. {reason}")
+
+    def following(plan: Plan) -> Plan:
+        named = {part: {id_: renamed.get(name, name) for id_, name in getattr(plan, part).items()} for part in _NAMED}
+        return plan.replace(**named)
+
+    plans, solved = {name: following(plan) for name, plan in fields["plans"].items()}, following(fields["solved"].plan)
+    sought = (renamed.get(name, name) for name in fields["scouting"].format)
+    return {
+        "formats": formats,
+        "plans": {name: plan for name, plan in plans.items() if formats.allow(plan)},
+        "solved": SolvedPlan(solved if fields["solved"].ids is not None and formats.allow(solved) else None),
+        "scouting": replace(
+            fields["scouting"], format=tuple(n for n in sought if n in formats.names or n not in old.names)
+        ),
+    }
+
+
+def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], names: Iterable[str]) -> Formats:
+    """Each store is offered just those of the formats that are larger than it."""
+    stores, wanted = network.facilities.existing, [formats.named(name) for name in several(names)]
+    check_store_ids("An enlargement", ids := several(ids), network.facilities)
+    size = dict(zip(stores.ids, sizes(network.trips, network.utility, "existing").tolist(), strict=True))
+    offered = {id_: tuple(one.name for one in wanted if (one.size or 0) > size[id_]) for id_ in ids}
+    if wanted and not any(offered.values()):
+        raise InputError(
+            f"No own store among {listed(ids) or 'none'} is smaller than the format "
+            f"{listed(one.name for one in wanted)}, so that would enlarge none."
+        )
+    return replace(formats, enlargements={**formats.enlargements, **offered})
+
+
+_NAMED = ("formats", "enlarged")

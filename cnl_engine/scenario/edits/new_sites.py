@@ -1,0 +1,85 @@
+"""Many new candidates at once, each in the nests that its place and the format imply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario.derived.sizes import has_no_sizes, typical_size, why_size_says_nothing
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.edits import members, rows
+from cnl_engine.scenario.edits.places import Changes, Network
+from cnl_engine.scenario.formats import Format, Formats
+from cnl_engine.scenario.layer import FACILITY_ROLES, WGS84, Columns, Facility, Layer, label_key, listed
+from cnl_engine.scenario.scouting import Scouting
+
+
+@dataclass(frozen=True)
+class NewStore:
+    size: float | None  # None where no facility has one
+    nests: dict[str, list[str]]  # by source, for each family that its place does not decide
+    format: Format | None = None
+
+
+def new_store(network: Network, formats: Formats, scouting: Scouting) -> NewStore:
+    """A listed format, by default the first, decides the size too. What is left open is as the own stores."""
+    size, wanted, format_ = scouting.size, scouting.format or formats.names[:1], None
+    if len(wanted) == 1 and wanted[0] in formats.names:
+        format_ = formats.named(wanted[0])
+        size, wanted = format_.size, format_.nests
+    by_key = {label_key(nest.name): nest.name for nest in network.nests}
+    if unknown := [name for name in wanted if label_key(name) not in by_key]:
+        choices = listed([*formats.names, *by_key.values()], 20)
+        raise InputError(
+            f"There is no format or nest {listed(unknown)}. "
+            + (f"There are {choices}." if choices else "Build nests first.")
+        )
+    if size is not None and (reason := why_size_says_nothing(network.trips, network.utility)):
+        raise InputError(f"The new store's size cannot be used. {reason}")
+    if size is None and not has_no_sizes(network.trips, network.utility):
+        size = network.usual_size("existing" if len(network.facilities.existing) else "sites")
+    names, nests = {by_key[label_key(name)] for name in wanted}, {}
+    for source, family in members.families(network.nests).items():
+        if chosen := [nest.name for nest in family if nest.name in names]:
+            nests[source] = chosen
+        elif not members.is_geographic(network.facilities, family):
+            nests[source] = members.like_our_stores(network.facilities, family)
+    return NewStore(size, nests, format_)
+
+
+def with_new_sites(network: Network, store: NewStore, places: Places, names: Sequence[str], prefix: str) -> Changes:
+    before, utility = network.facilities, network.utility
+    first = 1 + max((_number(id_, prefix) for id_ in before.sites.ids), default=0)
+    new = [Facility("sites", f"{prefix}{first + row}") for row in range(len(places.lon))]
+    cells: dict[str, object] = {"id": [one.id for one in new], "name": list(names)}
+    axes = rows.place_columns(before.sites) if len(before.sites) else {"lat": "lat", "lon": "lon"}
+    cells |= {column: getattr(places, axis) for column, axis in axes.items() if axis}
+    if store.size is not None:
+        cells["size"] = store.size
+    nests = network.nests
+    for source, family in members.families(nests).items():
+        where = dict.fromkeys(new, store.nests.get(source, []))
+        if source not in store.nests:
+            where |= members.by_their_places(before, family, new, places)
+        nests = members.placed(nests, source, where)
+        if family[0].is_from_column and source not in cells:  # so that quotas and later builds find them
+            cells[source] = [members.cell_of(where[one], source) for one in new]
+    table = gpd.GeoDataFrame(cells, geometry=gpd.points_from_xy(places.lon, places.lat), crs=WGS84)
+    columns = Columns("id", "name", attractiveness=None if store.size is None else "size")
+    added = Layer.build(table, columns, "generated")
+    if store.size is not None and utility.default_attractiveness is None and _lacks_sizes(network):
+        # Or the new sites would move the median that those stores count as.
+        utility = replace(utility, default_attractiveness=typical_size(network.trips, utility))
+    sites = rows.joined(before.sites, added, network.usual_size("sites") or 1.0)
+    return {"sites": sites, "nests": nests, "utility": utility}
+
+
+def _lacks_sizes(network: Network) -> bool:
+    layers = map(network.facilities.layer, FACILITY_ROLES)
+    return any(len(layer) and layer.attractiveness is None for layer in layers)
+
+
+def _number(id_: str, prefix: str) -> int:
+    digits = id_.removeprefix(prefix)
+    return int(digits) if digits != id_ and digits.isascii() and digits.isdigit() else 0

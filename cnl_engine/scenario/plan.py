@@ -1,0 +1,70 @@
+"""A plan in the analyst's ids."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+
+class Plan(tuple[str, ...]):
+    """The ids of the new sites, which is all that most plans are, and what else the plan does.
+
+    `formats` names each new site's format, `closed` lists own stores, and `enlarged` names a store's new format.
+    """
+
+    formats: Mapping[str, str]
+    closed: tuple[str, ...]
+    enlarged: Mapping[str, str]
+
+    def __new__(
+        cls,
+        ids: Iterable[str] = (),
+        formats: Mapping[str, str] | None = None,
+        closed: Iterable[str] = (),
+        enlarged: Mapping[str, str] | None = None,
+    ) -> Self:
+        plan = super().__new__(cls, dict.fromkeys(several(ids)))
+        plan.formats = {id_: name for id_, name in (formats or {}).items() if id_ in plan}
+        plan.closed = tuple(dict.fromkeys(several(closed)))
+        plan.enlarged = {id_: name for id_, name in (enlarged or {}).items() if id_ not in plan.closed}
+        return plan
+
+    @classmethod
+    def of(cls, ids: Iterable[str]) -> "Plan":
+        return ids if isinstance(ids, Plan) else cls(ids)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The arguments that follow the ids, where they say anything."""
+        return {name: value for name, value in vars(self).items() if value}
+
+    @property
+    def changes_stores(self) -> bool:
+        return bool(self.closed or self.enlarged)
+
+    def replace(self, **changes: Any) -> "Plan":
+        return Plan(**{"ids": tuple(self), **vars(self), **changes})
+
+    def beyond(self, other: "Plan") -> "Plan":
+        """What this plan does and the other does not."""
+        new = [id_ for id_ in self if id_ not in other or self.formats.get(id_) != other.formats.get(id_)]
+        enlarged = {id_: name for id_, name in self.enlarged.items() if other.enlarged.get(id_) != name}
+        return Plan(new, self.formats, (id_ for id_ in self.closed if id_ not in other.closed), enlarged)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, tuple) and tuple(self) == tuple(other) and self.details == getattr(other, "details", {})
+        )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        details = "".join(f", {name}={value!r}" for name, value in self.details.items())
+        return f"Plan({tuple(self)!r}{details})" if details else repr(tuple(self))
+
+
+def several(ids: Iterable[str]) -> tuple[str, ...]:
+    """One id may stand for a list of one."""
+    return (ids,) if isinstance(ids, str) else tuple(ids)

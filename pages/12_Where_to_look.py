@@ -1,0 +1,34 @@
+"""The white-space map, and candidate sites made from it."""
+
+from functools import partial
+
+import streamlit as st
+
+from cnl_dashboard.maps import show_map
+from cnl_dashboard.page import needs_market, open_page, show_warnings
+from cnl_dashboard.panels import scouting
+from cnl_dashboard.text import markdown_text
+from cnl_engine.analysis import WhiteSpace
+
+workspace = open_page("Where to look", "What one more store would add at each place. No list of sites is needed.")
+scenario = workspace.scenario
+if not len(scenario.demand):
+    needs_market(workspace)
+map_column, side = st.columns([3, 2], gap="medium")
+
+with side:
+    found = scouting.computed(workspace)
+    space = found if isinstance(found, WhiteSpace) else None
+    scouting.store_settings(workspace, space)
+    if space:
+        scouting.summary(scenario, space)
+        scouting.generator(workspace, space)
+    else:
+        st.info(markdown_text(found), icon=":material/info:")
+    with st.expander("Spacing, area and empty land"):
+        scouting.land_settings(workspace)
+    show_warnings(workspace, only_traps=True)
+
+with map_column:
+    on_ground, on_area = (partial(act, workspace) for act in (scouting.add_candidate, scouting.draw_area))
+    show_map(scouting.view(scenario, space), "scouting", on_ground=on_ground if space else None, on_area=on_area)
