@@ -8,9 +8,10 @@ import numpy as np
 
 from cnl_engine.model import Market
 from cnl_engine.model.market import view_of
-from cnl_engine.model.utility import Customers, Floats, Ints
+from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 from cnl_engine.model.view import View
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
+from cnl_engine.solvers.sparse import runs
 
 _LOG_LEAST_SHARE = np.log(1e-9)  # of a customer; a site that can win no more is left out there
 
@@ -34,22 +35,28 @@ def lone_gains(
 
 def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Floats) -> tuple[Ints, Floats]:
     """With Σ W^σ scaled to 1, a site adds (won + lost · rise) / (1 + rise), as in `cuts/open_sites.py`."""
-    customers = np.arange(len(view.demand))[area]
+    customers, pairs = np.arange(len(view.demand))[area], view.sites.pairs
     nests = ScaledNests.of(view, customers, stores)
-    is_near = view.sites.log_ceiling(customers, sites) > max(nests.log_scale.min(), LOG_ZERO) + _LOG_LEAST_SHARE
-    pulls = view.sites.pulls(customers, sites[is_near], view.sigma)
-    if not pulls.facility.size:
-        return pulls.facility, np.zeros((2, len(weights), 0))
-    order = np.argsort(pulls.facility, kind="stable")
-    nest, (site, first) = pulls.nest[order], np.unique(pulls.facility[order], return_index=True)
+    least = np.maximum(nests.log_scale, LOG_ZERO) + _LOG_LEAST_SHARE
+    near = sites[view.sites.log_ceiling(customers, sites) > least.min()]
+    utility = view.sites.utility(customers, near)
+    row, column = np.nonzero(utility + pairs.most_strength[near] > least[:, None])
 
-    log_base, is_stranded = np.maximum(nests.log_base, LOG_ZERO), np.isneginf(nests.log_scale)[:, None]
-    lost = np.exp(np.maximum(nests.log_competitors, 2 * LOG_ZERO) - log_base + nests.sigma * log_base)
-    sigma, before = nests.sigma[:, nest], log_base[:, nest]
-    log_pull = scaled_pull(pulls.log_pull[:, order], sigma, nests.log_scale[:, None])
+    by_facility, first = pairs.by_facility
+    counts = np.diff(first)[near[column]]
+    pair, cell = by_facility[runs(first[near[column]], counts)], np.repeat(np.arange(len(row)), counts)
+    in_nest = row[cell] * nests.sigma.shape[1] + pairs.nest[pair]
+    log_base = np.maximum(nests.log_base, LOG_ZERO)
+    lost = np.exp(nests.log_competitors - log_base + nests.sigma * log_base)
+    sigma, before, lost_here = (table.take(in_nest) for table in (nests.sigma, log_base, lost))
+    own = pairs.log_pull_of_each(utility[row, column][cell, None], sigma[:, None], customers[:, None], row[cell], pair)
+    log_pull = scaled_pull(own[:, 0], sigma, nests.log_scale[row[cell]])
+
     after = np.logaddexp(before, log_pull)
-    weight = np.exp(sigma * after)
-    by_pair = weight * -np.expm1(sigma * (before - after)), lost[:, nest] * -np.expm1((1 - sigma) * (before - after))
-    rise, won, own = (np.add.reduceat(part, first, axis=1) for part in (*by_pair, weight * np.exp(log_pull - after)))
-    gain = (won + (lost.sum(axis=1, keepdims=True) + is_stranded) * rise) / (1 + rise)
-    return site, np.array([np.einsum("wt,ts->ws", weights[:, customers], share) for share in (gain, own / (1 + rise))])
+    weight, shrink = np.exp(sigma * after), before - after
+    by_pair = weight * -np.expm1(sigma * shrink), lost_here * -np.expm1((1 - sigma) * shrink), weight * -np.expm1(shrink)
+    rise, won, taken = (sums_by(cell, part, len(row)) for part in by_pair)
+    to_win = lost.sum(axis=1) + np.isneginf(nests.log_scale)  # whoever reaches nothing is wholly won
+    shares = (won + to_win[row] * rise) / (1 + rise), taken / (1 + rise)
+    by_customer = weights[:, customers][:, row]
+    return near, np.array([[sums_by(column, one * share, len(near)) for one in by_customer] for share in shares])
