@@ -71,6 +71,9 @@ _STYLE = """<style>
 .st-key-navigation a { margin: 0; }
 .st-key-navigation a * { line-height: 1.75; }
 .st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.35rem 0 -0.7rem 0.5rem; font-size: 0.75rem; }
+.st-key-earnings [data-testid="stMetricValue"] { font-size: 1.6rem; }
+/* Room for the digits of a large amount. */
+.st-key-amounts [data-testid="stNumberInputContainer"] :is(button, svg) { display: none; }
 [class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 115px)); }
 [class*="st-key-fill-map"] [data-stale="true"] { opacity: 1; }
 </style>"""

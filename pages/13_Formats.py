@@ -9,7 +9,8 @@ from cnl_dashboard.panels import formats
 workspace = open_page(
     "Formats", "Optional. List the kinds of store that you build, and each new site gets the best one."
 )
-formats.format_list(workspace)
+with st.container(key="amounts"):
+    formats.format_list(workspace)
 
 if workspace.scenario.formats.listed:
     map_column, side = st.columns([3, 2], gap="medium")

@@ -16,10 +16,10 @@ from cnl_dashboard.page import needs_market, open_page, show_warnings
 from cnl_dashboard.panels.solving import (
     as_of_now,
     fingerprint,
+    plan_difference,
     run_button,
     show_activity,
     site_count,
-    some_site_names,
     stopping_rule,
 )
 from cnl_dashboard.tables import show_table
@@ -68,13 +68,7 @@ with side:
             st.warning("A loss here rests on a plan that is not proven best. The true loss may differ.")
         show_chart(analyses.model_losses(comparison), f"Part of the CNL plan's {measure} that is lost")
         for loss in losses:
-            ours, theirs = (scenario.site_ids(result.sites) for result in (cnl, loss.result))
-            extra, missed = (
-                some_site_names(scenario, theirs.beyond(ours)),
-                some_site_names(scenario, ours.beyond(theirs)),
-            )
-            verb = "picks" if cnl.least_change else "opens"
-            change = f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}" if extra or missed else "agrees"
+            change = plan_difference(scenario, *(scenario.site_ids(result.sites) for result in (loss.result, cnl)))
             lost = f"{loss.loss_percent:.2f}% of the {measure} ({in_its_unit(loss.lost, cnl, scenario.money)})"
             st.markdown(f"**{markdown_text(loss.label)}** {markdown_text(f'{change}, and loses {lost}')}.")
         if (in_money := workspace.memo("models in money", (scenario, task.value), money_rows)).shape[1] > 1:

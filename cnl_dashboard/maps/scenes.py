@@ -8,6 +8,7 @@ import numpy as np
 from cnl_dashboard.colours import BLUE, GREEN, ORANGE, RED
 from cnl_dashboard.maps.view import Look, MapView, Shading
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.tables import place_name
 from cnl_engine.scenario import Facility, Plan, Scenario
 
 CHOSEN = Look(colour=ORANGE, radius=10)
@@ -45,11 +46,13 @@ def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> 
     crowd = scenario.competitors.ids if len(scenario.competitors) > _CROWD else ()
     looks = {Facility("competitors", id_): FADED for id_ in crowd}
     looks |= {Facility("sites", id_): CHOSEN if id_ in chosen else others for id_ in scenario.sites.ids}
-    looks |= {Facility("existing", id_): replace(CLOSED, notes=("Closes",)) for id_ in plan.closed}
-    return looks | {
-        Facility("existing", id_): replace(ENLARGED, notes=(f"Enlarged to {name}",))
-        for id_, name in plan.enlarged.items()
+    stores = dict.fromkeys(plan.closed, (CLOSED, "Closes")) | {
+        id_: (ENLARGED, f"Enlarged to {to}") for id_, to in plan.enlarged.items()
     }
+    for id_, (look, note) in stores.items():
+        name = place_name(scenario, store := Facility("existing", id_))  # as the tables call it
+        looks[store] = replace(look, notes=(note if name == scenario.label(store) else f"{note}: {name}",))
+    return looks
 
 
 def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look = FADED) -> MapView:

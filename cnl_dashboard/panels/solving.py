@@ -19,9 +19,9 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import action_button, choice, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, gap_meaning, in_its_unit, plan_text, years
+from cnl_engine.analysis.tables import amount, gap_meaning, in_its_unit, plan_parts, plan_text, years
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Plan, Scenario
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import lacks_market
 from cnl_engine.scenario.settings import LOOSEST_GAP
@@ -70,7 +70,7 @@ def _also_asked(scenario: Scenario) -> str:
         f"choose among {len(formats.listed)} formats": len(formats.listed) > 1,
         f"enlarge up to {counted(len(formats.enlargements), 'store')}": formats.enlargements,
     }
-    return f"It will {' and '.join(parts)}." if (parts := [text for text, is_on in asked.items() if is_on]) else ""
+    return f"Also asked: {'; '.join(parts)}." if (parts := [text for text, is_on in asked.items() if is_on]) else ""
 
 
 def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outcome]) -> None:
@@ -287,6 +287,15 @@ def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
 def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:
     """For a sentence, beside a map that shows them all."""
     return plan_text(scenario, plan, _MOST_NAMES)
+
+
+def plan_difference(scenario: Scenario, plan: Plan, best: Plan) -> str:
+    """What the plan does in place of the best, as the predicate of a sentence."""
+    sides, clauses = (plan.beyond(best), best.beyond(plan)), []
+    for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
+        extra, missed = (plan_parts(scenario, side, _MOST_NAMES)[part] for side in sides)
+        clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
+    return "; ".join(clauses) or "agrees"
 
 
 def as_of_now(workspace: Workspace, task: Task, key: Callable[[Scenario], str] = fingerprint) -> Scenario:

@@ -175,9 +175,8 @@ def _plan_rows(scenario: Scenario, names: list[str], plans: Mapping[str, tuple[s
             "Share": f"{outcome.share:.2%}",
             "Net gain" if today else "Demand": amount(outcome.net_gain),
         }
-        row |= money_cells(outcome.earnings, scenario.money)
         row[header] = "Breaks a rule" if broken_rules(scenario, plans[name]) else f"{behind:.2%}"
-        rows.append(row | {"Sites": plan_text(scenario, outcome.plan)})
+        rows.append(row | money_cells(outcome.earnings, scenario.money) | {"Sites": plan_text(scenario, outcome.plan)})
     return pd.DataFrame(rows)
 
 

@@ -54,7 +54,11 @@ def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Fl
 
     after = np.logaddexp(before, log_pull)
     weight, shrink = np.exp(sigma * after), before - after
-    by_pair = weight * -np.expm1(sigma * shrink), lost_here * -np.expm1((1 - sigma) * shrink), weight * -np.expm1(shrink)
+    by_pair = (
+        weight * -np.expm1(sigma * shrink),
+        lost_here * -np.expm1((1 - sigma) * shrink),
+        weight * -np.expm1(shrink),
+    )
     rise, won, taken = (sums_by(cell, part, len(row)) for part in by_pair)
     to_win = lost.sum(axis=1) + np.isneginf(nests.log_scale)  # whoever reaches nothing is wholly won
     shares = (won + to_win[row] * rise) / (1 + rise), taken / (1 + rise)

@@ -99,20 +99,20 @@ def place_name(scenario: Scenario, facility: Facility) -> str:
 
 
 def plan_text(scenario: Scenario | None, plan: Iterable[str], most: int | None = None) -> str:
-    """With up to `most` places of each kind; by their ids without a scenario."""
+    parts = zip(("", "closing ", "enlarging "), plan_parts(scenario, Plan.of(plan), most), strict=True)
+    return "; ".join(verb + text for verb, text in parts if text)
+
+
+def plan_parts(scenario: Scenario | None, plan: Plan, most: int | None) -> tuple[str, str, str]:
+    """Up to `most` of the places that open, that close and that are enlarged; by their ids without a scenario."""
 
     def listing(role: Role, ids: Sequence[str], formats: dict[str, str]) -> str:
         names = (place_name(scenario, Facility(role, id_)) if scenario else id_ for id_ in ids[:most])
         texts = (f"{name} ({formats[id_]})" if id_ in formats else name for id_, name in zip(ids, names, strict=False))
         return ", ".join(texts) + (f" and {len(ids) - most:,} more" if most and len(ids) > most else "")
 
-    plan = Plan.of(plan)
-    parts = {
-        "": listing("sites", plan, dict(plan.formats)),
-        "closing ": listing("existing", plan.closed, {}),
-        "enlarging ": listing("existing", tuple(plan.enlarged), dict(plan.enlarged)),
-    }
-    return "; ".join(verb + text for verb, text in parts.items() if text)
+    enlarged = listing("existing", tuple(plan.enlarged), dict(plan.enlarged))
+    return listing("sites", plan, dict(plan.formats)), listing("existing", plan.closed, {}), enlarged
 
 
 def gap_meaning(result: Result, money: Money) -> str:

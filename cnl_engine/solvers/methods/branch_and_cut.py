@@ -177,4 +177,4 @@ def _collect(search: Search, gains: Gains, dives: list[_Dive], frontier: _Fronti
         search.discard(dive.discarded)
         frontier.add(dive.left)
     if search.gain > before:
-        improve(gains, search, search.plan)
+        improve(gains, search, search.plan, sure=search.constraints.today)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.solvers.rules.counting import whole_number_rows
 from cnl_engine.solvers.rules.declared import BUDGET_ROUNDING, Rules, network_of
 from cnl_engine.solvers.sparse import Rows, first_of, runs
 
@@ -31,6 +32,7 @@ class Constraints:
     spending: Floats | None  # each candidate's part of the budget, if that binds
     is_own: NDArray[np.bool_]  # for each candidate: whether it is an own store, in any variant
     today: list[int]  # the candidates that are open now
+    most_new: int  # of the others
 
     @classmethod
     def of(cls, rules: Rules, n_sites: int, open_sites: int) -> "Constraints":
@@ -52,7 +54,16 @@ class Constraints:
         rows = rows.only(binding)
         limit = min(_most_sites(rules, fixed, sites.tolist(), open_sites), _most_that_fit(rows, len(sites)))
         today = np.flatnonzero(np.isin(sites, rules.existing)).tolist()
-        return cls(tuple(sorted(fixed)), sites, limit, rows, spending, is_own[sites], today)
+        return cls(
+            tuple(sorted(fixed)),
+            sites,
+            limit,
+            rows,
+            spending,
+            is_own[sites],
+            today,
+            open_sites - len(fixed - network.own),
+        )
 
     @property
     def everything(self) -> Ints:
@@ -73,6 +84,13 @@ class Constraints:
         return strain
 
     @cached_property
+    def relaxed_rows(self) -> Rows:
+        """For an LP: the rows, and some that every plan meets if it meets those."""
+        if self.spending is None:
+            return self.rows
+        return self.rows + whole_number_rows(self.spending, float(self.rows.constant[0]), self.is_own, self.most_new)
+
+    @cached_property
     def without_budget(self) -> "Constraints":
         is_kept = np.arange(len(self.rows)) >= (self.spending is not None)
         return replace(self, rows=self.rows.only(is_kept), spending=None)
@@ -86,6 +104,13 @@ class Constraints:
 
     def allows(self, plan: Sequence[int]) -> bool:
         return len(plan) <= self.limit and (not self.rows or bool((self.room(plan) >= 0).all()))
+
+    def is_overfull(self, plan: Sequence[int]) -> bool:
+        """Whether it breaks a row that has too many sites, and not just too few."""
+        is_broken = self.room(plan) < 0
+        return bool(
+            is_broken.any() and is_broken[np.bincount(self.rows.row, self.rows.value < 0, len(self.rows)) > 0].any()
+        )
 
     def completing(self, plan: Sequence[int], candidates: Ints) -> Ints:
         """The candidates whose addition gives a plan that meets every row."""

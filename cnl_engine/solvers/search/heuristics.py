@@ -20,7 +20,7 @@ _LAZY_BATCH = 16
 # A site is swapped against so many like it, and so many that would add the most. Rules bar many of the former.
 _NEIGHBOURS, _NEIGHBOURS_UNDER_RULES, _NEWCOMERS = 12, 24, 4
 _FEW_CANDIDATES = 120  # up to here, against all
-_SURE = 0.85  # the x of a site that swaps leave alone after rounding
+SURE = 0.85  # the x of a site that swaps leave alone after rounding
 _FRESH_STARTS = 6
 _REBUILT = 5  # open sites that may move when another is forced in
 
@@ -103,7 +103,9 @@ def improve(
         before, newcomers = gain, candidates
         if len(candidates) > _FEW_CANDIDATES:
             closed = candidates[~gains.marked(plan)[candidates]]
-            newcomers = closed[np.argsort(-gains.marginal(plan, closed)[1], kind="stable")[:_NEWCOMERS]]
+            ranked = closed[np.argsort(-gains.marginal(plan, closed)[1], kind="stable")]
+            is_own = search.constraints.is_own[ranked]  # a closed store can often take the place of stores only
+            newcomers = np.append(ranked[~is_own][:_NEWCOMERS], ranked[is_own][:_NEWCOMERS])
         plan, gain = _swap(
             gains, search, plan, gain, [site for site in plan if site not in sure], candidates, newcomers
         )
@@ -152,7 +154,9 @@ def rounded(search: Search, x: Floats) -> list[int]:
     most = min(constraints.limit, int((x > 0.5).sum())) if search.cost.any() else constraints.limit
     if not constraints.rows:
         return waiting[:most][::-1].tolist()
-    plan: list[int] = []
+    plan: list[int] = waiting[:most][x[waiting[:most]] > SURE][::-1].tolist()  # at once, if they fit together
+    plan = [] if constraints.is_overfull(plan) else plan
+    waiting = waiting[len(plan) :]
     while len(plan) < most and (waiting := constraints.fitting(plan, waiting)).size:
         plan, waiting = [int(waiting[0]), *plan], waiting[1:]
     return plan
@@ -162,7 +166,7 @@ def round_and_improve(gains: "Gains", search: Search, x: Floats, among: Ints | N
     plan = rounded(search, x)
     if search.constraints.allows(plan):
         improve(
-            gains, search, plan, among, [site for site in plan if x[site] > _SURE] if len(plan) >= MANY_SITES else []
+            gains, search, plan, among, [site for site in plan if x[site] > SURE] if len(plan) >= MANY_SITES else []
         )
 
 

@@ -8,6 +8,7 @@ from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.search.heuristics import (
     MANY_SITES,
+    SURE,
     improve,
     rebuild,
     round_and_improve,
@@ -87,6 +88,11 @@ def _look_further(search: Search, gains: Gains, x: Floats, liked: Ints) -> None:
     if search.trail.has_looked_further:
         return
     search.trail.has_looked_further, rng = True, np.random.default_rng(0)
+    if search.constraints.today:  # most own stores are beyond doubt, and cost as much to try as any site
+        sure = [site for site in search.plan if x[site] > SURE]
+        rebuild(gains, search, x, liked, min(len(search.plan) - len(sure), _FEWEST_TRIALS), rng)
+        improve(gains, search, search.plan, sure=sure)
+        return
     if is_worth_trading(search, search.plan):
         round_at_random(gains, search, x, liked, rng)
     else:
