@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import cities, dashboard, england, experiments, grid, profit, published, questions, scale
+from benchmarks import cities, dashboard, decisions, england, experiments, grid, profit, published, questions, scale
 from benchmarks.harness import Run
 from benchmarks.releases import unpack_engine
 from cnl_engine import InputError
@@ -21,6 +21,7 @@ SUITES = {
     "questions": questions.questions,
     "england": england.england,
     "again": england.again,
+    "decisions": decisions.decisions,
     "profit": profit.profit,
     "scale": scale.scale,
     "reading": scale.reading,

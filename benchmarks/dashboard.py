@@ -25,7 +25,7 @@ _WATCH_THE_MAP = """() => {
         requestAnimationFrame(() => setTimeout(() => (window.took = performance.now() - pressed)));
     };
 }"""
-_WATCH_THE_PAGE = """title => {
+WATCH_THE_PAGE = """title => {
     window.took = new Promise(done => addEventListener("pointerdown", () => {
         const pressed = performance.now();
         const look = () => {
@@ -74,7 +74,7 @@ def _session(make: Callable[[], Scenario]) -> Record:
     with tempfile.TemporaryDirectory() as home, chromium() as browser, Server(home) as server:
         app = App(browser, server).open("Results", scenario).run("Solve", "Proven best")
         for page in list(PAGES) * (_ROUNDS + 1):
-            app.page.evaluate(_WATCH_THE_PAGE, page)
+            app.page.evaluate(WATCH_THE_PAGE, page)
             app.link(page).click()
             switches[page].append(app.page.evaluate("took") / 1000)
             app.settle()

@@ -16,7 +16,7 @@ if not len(scenario.demand):
     needs_market(workspace)
 map_column, side = st.columns([3, 2], gap="medium")
 
-with side:
+with side.container():  # so that what follows keeps its place, and stays open
     found = scouting.computed(workspace)
     space = found if isinstance(found, WhiteSpace) else None
     scouting.store_settings(workspace, space)
@@ -25,6 +25,7 @@ with side:
         scouting.generator(workspace, space)
     else:
         st.info(markdown_text(found), icon=":material/info:")
+with side:
     with st.expander("Spacing, area and empty land"):
         scouting.land_settings(workspace)
     show_warnings(workspace, only_traps=True)

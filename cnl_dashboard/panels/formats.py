@@ -11,6 +11,7 @@ from cnl_dashboard.colours import BLUE, GREEN, RED
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.widgets import amount_setting, attempt, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis.tables import amount
 from cnl_engine.scenario import Facility, Format, Role, Scenario
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.edits.members import families, is_geographic
@@ -31,11 +32,10 @@ _NESTS_HINT = "They replace a site's other nests of the same kind. It keeps thos
 
 
 def kind_nests(scenario: Scenario) -> list[str]:
-    """The nests that a place does not decide."""
+    """The nests that a format can name. Those that look like places come last, and areas not at all."""
     facilities = trips_of(scenario).facilities
-    return [
-        nest.name for one in families(scenario.nests).values() if not is_geographic(facilities, one) for nest in one
-    ]
+    named = (one for one in families(scenario.nests).values() if one[0].is_from_column or not one[0].source)
+    return [nest.name for one in sorted(named, key=partial(is_geographic, facilities)) for nest in one]
 
 
 def usual_size_setting(workspace: Workspace) -> None:
@@ -108,7 +108,7 @@ def _new_format(
         last.form_submit_button("Add format", on_click=add, type="primary")
     if len(stores := workspace.scenario.existing):
         sizes = workspace.scenario.attractiveness("existing")
-        span = f"{sizes.min():,.6g}" + f" to {sizes.max():,.6g}" * bool(sizes.max() > sizes.min())
+        span = amount(sizes.min()) + f" to {amount(sizes.max())}" * bool(sizes.max() > sizes.min())
         st.caption(f"Your {counted(len(stores), 'store')} count with a size of {span}.")
 
 

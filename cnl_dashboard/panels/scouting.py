@@ -33,13 +33,12 @@ _SOURCES = {"peaks": "The best peaks", "hexagons": "Hexagons", "grid": "A grid",
 
 def computed(workspace: Workspace) -> WhiteSpace | InputError:
     def compute() -> WhiteSpace:
-        place = st.empty()
         try:
             return white_space(scenario, progress=lambda part: place.progress(part, "Trying a store at each place"))
         finally:
             place.empty()
 
-    scenario = workspace.scenario
+    scenario, place = workspace.scenario, st.empty()
     try:
         return workspace.memo("white space", white_space_key(scenario), compute)
     except InputError as error:

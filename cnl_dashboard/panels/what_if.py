@@ -147,7 +147,8 @@ def compare_plans(workspace: Workspace) -> MapView:
     scenario, best = workspace.scenario, solved(workspace, only_current=True)
     plans = ({_SOLVED: best.ids} if best else {}) | dict(scenario.plans)
     names = st.multiselect("Plans", list(plans), list(plans)[:4], max_selections=len(PALETTE))
-    show_table(workspace.memo("plan rows", (scenario, names, plans), lambda: _plan_rows(scenario, names, plans)))
+    for table in workspace.memo("plan tables", (scenario, names, plans), lambda: _plan_tables(scenario, names, plans)):
+        show_table(table)
     if kept := [name for name in scenario.plans if name != WORKING_PLAN]:
         with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
             name = st.selectbox("Kept plan", kept)
@@ -158,8 +159,8 @@ def compare_plans(workspace: Workspace) -> MapView:
     )
 
 
-def _plan_rows(scenario: Scenario, names: list[str], plans: Mapping[str, tuple[str, ...]]) -> pd.DataFrame:
-    """Behind the best of those that keep the rules, in what a solve would maximise."""
+def _plan_tables(scenario: Scenario, names: list[str], plans: Mapping[str, tuple[str, ...]]) -> list[pd.DataFrame]:
+    """Behind the best of those that keep the rules, in what a solve would maximise. Then their money."""
     outcomes, rows = {name: Outcome.of(scenario, plans[name]) for name in names}, []
     today, market = scenario.site_indices(()), scenario.market()
     objective = None if accounts_of(scenario).trouble else scenario.objective()
@@ -176,8 +177,11 @@ def _plan_rows(scenario: Scenario, names: list[str], plans: Mapping[str, tuple[s
             "Net gain" if today else "Demand": amount(outcome.net_gain),
         }
         row[header] = "Breaks a rule" if broken_rules(scenario, plans[name]) else f"{behind:.2%}"
-        rows.append(row | money_cells(outcome.earnings, scenario.money) | {"Sites": plan_text(scenario, outcome.plan)})
-    return pd.DataFrame(rows)
+        rows.append(row | {"Sites": plan_text(scenario, outcome.plan)})
+    in_money = [
+        {"Plan": name} | money_cells(one.earnings, scenario.money) for name, one in outcomes.items() if one.earnings
+    ]
+    return [pd.DataFrame(rows), *([pd.DataFrame(in_money)] if in_money else [])]
 
 
 def _working_ids(workspace: Workspace) -> Plan:

@@ -25,6 +25,7 @@ MOST_PLACES = 50_000
 _TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to be empty land
 _USUAL_PLACES = (5000, 25_000)  # for a few demand points, and for many
 _SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
+_KM_IN_A_DEGREE = 111.2
 _ROW_HEIGHT = {"hexagons": math.sqrt(3) / 2, "grid": 1.0}  # in spacings
 
 _APART: Cache[float] = Cache()
@@ -86,7 +87,7 @@ class _Land:
 
     @classmethod
     def of(cls, demand: Layer, peopled: Places, scouting: Scouting, spacing: float) -> "_Land":
-        apart = _APART.get(demand, None, lambda: _usual_km_apart(peopled))
+        apart = _usual_km_apart(demand, peopled)
         return cls(demand, peopled, scouting, spacing, scouting.near or max(round(2 * apart, 1), spacing))
 
     def lattice(self, shape: str, most_tried: int) -> Lattice | None:
@@ -113,16 +114,20 @@ class _Land:
         return Lattice(places[self._on_peopled_land(places)], self.spacing, self.near)
 
     def _on_peopled_land(self, places: Places) -> Ints:
-        """Where demand comes as areas, these say where people live."""
+        """Where demand comes as areas that tile the land, and not as buildings, these say where people live."""
         shapes = np.array(self.demand.table.geometry.array, dtype=object)[self.demand.weights > 0]
-        if not self.demand.has_areas or (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).any():
+        width = np.sqrt(shapely.area(shapes) * np.cos(np.radians(self.peopled.lat))) * _KM_IN_A_DEGREE
+        if not width.all() or np.median(width) < _usual_km_apart(self.demand, self.peopled) / 2:
             return np.arange(len(places.lon))
         return np.unique(shapely.STRtree(shapely.points(places.lon, places.lat)).query(shapes, "intersects")[1])
 
 
-def _usual_km_apart(places: Places) -> float:
-    distinct = np.unique(places.xyz, axis=0)
-    return float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])) if len(distinct) > 1 else 1.0
+def _usual_km_apart(demand: Layer, peopled: Places) -> float:
+    def compute() -> float:
+        distinct = np.unique(peopled.xyz, axis=0)
+        return float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])) if len(distinct) > 1 else 1.0
+
+    return _APART.get(demand, None, compute)
 
 
 def _covering(low: np.ndarray, high: np.ndarray, most: int) -> Ints | None:

@@ -46,7 +46,9 @@ class Outcome:
     def verdict(self) -> str:
         if self.result:
             return self.result.verdict
-        return "Saved plan, not proven here" if self.ids == self.scenario.solved.ids else "Chosen by hand"
+        solved = self.scenario.solved
+        is_saved = solved.ids is not None and self.ids == offers_of(self.scenario).in_full(solved.plan)
+        return "Saved plan, not proven here" if is_saved else "Chosen by hand"
 
     @property
     def demand(self) -> Floats:

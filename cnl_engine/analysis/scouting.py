@@ -16,6 +16,7 @@ from cnl_engine.analysis.earnings import is_priced, payback
 from cnl_engine.analysis.lattice import in_area, lattice
 from cnl_engine.analysis.newcomers import lone_gains
 from cnl_engine.errors import InputError
+from cnl_engine.model import checks
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Formats, Layer, Scenario, values
 from cnl_engine.scenario.areas import outline_of
@@ -85,7 +86,7 @@ def white_space(
     """For the store of `scenario.scouting`, over hexagons or `at` these longitudes and latitudes."""
     store = store_of(scenario)
     cells = lattice(scenario.demand, scenario.scouting) if at is None else None
-    places = cells.places if cells else Places.of(*at or ())
+    places = cells.places if cells else _given_places(*at or ())
     # Its own demand layer keeps this market from taking the place of the scenario's in the caches.
     plain = scenario.replace(formats=Formats(), demand=dataclasses.replace(scenario.demand))
     trial = _with_sites(plain, store, places, [""] * len(places.lon), "place-")
@@ -167,6 +168,15 @@ def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
 def store_of(scenario: Scenario) -> NewStore:
     check_takes_new_places(network_to_edit(scenario))
     return new_store(network_to_edit(scenario), scenario.formats, scenario.scouting)
+
+
+def _given_places(lon: ArrayLike, lat: ArrayLike) -> Places:
+    lon, lat = np.atleast_1d(checks.numbers("The longitudes", lon), checks.numbers("The latitudes", lat))
+    if lon.shape != lat.shape or lon.ndim != 1 or not lon.size:
+        raise InputError("at must hold as many longitudes as latitudes, and at least one.")
+    checks.refuse("longitude", lon, ~(np.abs(lon) <= 360), "it must lie between -360 and 360")
+    checks.refuse("latitude", lat, ~(np.abs(lat) <= 90), "it must lie between -90 and 90")
+    return Places.of(lon, lat)
 
 
 def _with_sites(scenario: Scenario, store: NewStore, places: Places, names: list[str], prefix: str) -> Scenario:

@@ -79,6 +79,8 @@ def recorded_money_cells(record: Record, money: Money, key: str = "earnings") ->
 
 
 def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]:
+    if scenario.money.spending is None:
+        return {}
     return money_cells(Outcome(scenario, scenario.site_ids(sites)).earnings, scenario.money)
 
 

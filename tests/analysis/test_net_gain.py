@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from cnl_engine import Progress, Result, Rules, Status, compare_models, solve
+from cnl_engine import Progress, Result, Rules, Scenario, Status, compare_models, solve
 from cnl_engine.analysis import Outcome, SweepCase, next_best_plans, share_curve, sweep
 from cnl_engine.analysis.compare import comparison_of, model_markets
 from cnl_engine.analysis.tables import curve_rows, ranked_rows
@@ -91,7 +91,7 @@ def test_a_plan_that_can_add_nothing_is_proven():
 def test_the_curve_equals_enumeration(seed):
     chain, scenario, allowed = ruled(seed)
     points = share_curve(scenario.market(), 2, scenario.rules(), gap=1e-9)
-    for count, row in enumerate(curve_rows(points, str), start=1):
+    for count, row in enumerate(curve_rows(scenario, points, str), start=1):
         assert row["Net gain"] == f"{chain.best(allowed, count)[1]:,.0f}"
         for label, loss in chain.losses(allowed, count).items():
             assert row[f"{label} loses (of net gain)"] == f"{loss:.2f}%"
@@ -104,13 +104,13 @@ def test_next_best_plans_keep_the_rules_and_are_behind_by_net_gain(seed):
     ranked = list(chain.ranking(lambda plan: allowed(plan) and len(plan) == 2).items())[:3]
     plans = next_best_plans(scenario.market(), 2, 3, scenario.rules(), gap=1e-9)
     assert [scenario.site_ids(plan.sites) for plan in plans] == [plan for plan, _ in ranked]
-    behind = [row["Behind the best (of net gain)"] for row in ranked_rows(plans)]
+    behind = [row["Behind the best (of net gain)"] for row in ranked_rows(scenario, plans)]
     assert behind == [f"{1 - gain / ranked[0][1]:.2%}" for _, gain in ranked]
 
 
 def test_an_unproven_first_plan_is_shown_as_behind_a_better_second():
     first = Result((0,), 104, 0.5, 120, 0.1, 0.1, Status.TIME_LIMIT, "auto", baseline=100)
-    rows = ranked_rows([first, replace(first, captured=105)])
+    rows = ranked_rows(Scenario(), [first, replace(first, captured=105)])
     assert [(row["Behind the best (of net gain)"], row["Rank proven"]) for row in rows] == [
         ("20.00%", "no"),
         ("0.00%", "no"),

@@ -209,9 +209,10 @@ class App:
                     item.click(timeout=1000)
                     break
 
-    def pick(self, label, option):
-        """`choose` for a box that takes several options, or new ones."""
+    def pick(self, label, option, place=None):
+        """`choose` for a box that takes several options, or new ones. `place` says which of several boxes."""
         box = self.page.get_by_role("combobox", name=label)
+        box = box if place is None else box.nth(place).element_handle()  # an open list hides the others
         with self.acting():
             box.click()
             box.fill(option)

@@ -36,6 +36,6 @@ def test_a_comparison_reports_each_loss_as_soon_as_it_is_known():
     chain, updates = Chain.random(1), []
     work.compare(chain.scenario(), updates.append, lambda: False)
     last = updates[-1]
-    assert list(last.captured) == ["CNL", "MNL", "NL by district"]
-    assert last.baseline == pytest.approx(chain.captured())
-    assert last.captured["MNL"] == pytest.approx(chain.captured(chain.simpler_models()["MNL"].best()[0]))
+    assert list(last.values) == ["CNL", "MNL", "NL by district"]
+    assert last.cnl.baseline == pytest.approx(chain.captured())
+    assert last.values["MNL"] == pytest.approx(chain.captured(chain.simpler_models()["MNL"].best()[0]))

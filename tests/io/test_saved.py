@@ -3,6 +3,7 @@ import io
 import json
 import os
 import zipfile
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,7 +14,21 @@ from cnl_engine import InputError, Scenario
 from cnl_engine.analysis import Outcome
 from cnl_engine.io import SAMPLES, Upload, export_plan, load_sample, open_scenario, read_layer, save_scenario
 from cnl_engine.io.saved import scenario_bytes
-from cnl_engine.scenario import Facility, Segment, Settings, SiteQuota, SiteRules, Utility
+from cnl_engine.scenario import (
+    Closures,
+    Facility,
+    Format,
+    Formats,
+    Money,
+    Plan,
+    Scouting,
+    Segment,
+    Settings,
+    SiteQuota,
+    SiteRules,
+    Utility,
+)
+from cnl_engine.scenario.areas import outline_shape
 from tests.io import forms
 
 FORMAT_1 = Path(__file__).parent / "format_1.cnlplan"
@@ -89,6 +104,9 @@ def test_a_failed_save_leaves_the_old_file(town, tmp_path, monkeypatch):
         ({"format": 99}, "has format 99.*Update"),
         ({"solved": {"ids": ["Z"]}}, "solved plan names 'Z'"),
         ({"solved": {"ids": ["A"], "proven": True}}, "damaged at solved.proven"),
+        ({"solved": {"ids": []}, "solved_details": {"closed": ["Z"]}}, "no own store has that id"),
+        ({"solved": {"ids": ["A"]}, "solved_details": {"formats": {"A": "Big"}}}, "'Big' is not offered"),
+        ({"scouting": {"area": "zz"}}, "outline cannot be read"),
         ({"settings": {"gap": 7}}, "The gap must be"),
         ({"include": "other.csv"}, "damaged at include"),
         ({"layers": {"../other": {}}}, "damaged at layers"),
@@ -120,3 +138,26 @@ def test_a_file_of_format_2_opens_whole():
     )
     assert (scenario.solved.ids, scenario.site_rules.quotas[0].separators) == (("A", "B"), ";")
     assert (scenario.fingerprint, scenario.nests, scenario.plans) == (first.fingerprint, first.nests, first.plans)
+
+
+def test_a_file_of_format_3_opens_whole():
+    """It holds every value that format 3 added. It is never written again either."""
+    scenario, second = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (3, 2))
+    assert (second.closures, second.formats, second.money, second.scouting) == (
+        Closures(),
+        Formats(),
+        Money(),
+        Scouting(),
+    )
+    listed = (Format("Klein", 600, 1, ("small",), 2000), Format("Groß", 4000, 3, ("large",), 9000, 2))
+    assert scenario.formats == Formats(listed, {"B": ("Klein",)}, {"Own": ("Groß",)})
+    assert scenario.closures == Closures(1, 2, ("Two", "Three"), True)
+    assert scenario.money == Money("purse", 0.2, 5000, "lease", 4, 12, "€", True)
+    assert replace(scenario.scouting, area="") == Scouting(800, ("Klein",), 0.5, 2)
+    assert outline_shape(scenario.scouting.area).bounds == (13.4, 52.5, 13.42, 52.52)
+    plan = Plan(["A"], {"A": "Groß"}, ["Two"], {"Own": "Groß"})
+    assert scenario.plans["Moved"] == scenario.solved.ids == plan
+    assert (scenario.nest("Nord").areas.names, scenario.nest("Nord").area) == (("North", "Far"), "North")
+    assert [nest.areas.circles[0][2] for nest in scenario.nests if nest.source == "proximity"][:1] == [0.9]
+    assert Outcome.of(scenario, plan).earnings.profit == pytest.approx(46394.0073)
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

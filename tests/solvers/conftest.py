@@ -17,7 +17,7 @@ def poor_start(monkeypatch):
         "methods.cutting_plane": ("round_and_improve",),
     }.items():
         for name in names:
-            monkeypatch.setattr(f"cnl_engine.solvers.{module}.{name}", lambda *_: None)
+            monkeypatch.setattr(f"cnl_engine.solvers.{module}.{name}", lambda *_, **__: None)
 
 
 @pytest.fixture(params=["greedy start", "poor start"])

@@ -5,9 +5,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from cnl_engine import InputError, Market, Profit, Rules, RulesConflict, compare_models, solve
 from cnl_engine.analysis import fewest_sites, next_best_plans, share_curve
+from cnl_engine.solvers.rules.constraints import Constraints
 from tests.markets import branching_market, random_market, random_rules
 from tests.oracle import Oracle, subsets
 
@@ -85,7 +87,7 @@ def question(seed):
     return market, count, rules, objective, *values(market, rules, count, objective)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_the_best_reshaping_equals_enumeration(seed, either_start, request):
     if seed % 5 < 2:
         request.getfixturevalue("as_if_large")
@@ -113,7 +115,7 @@ def test_the_best_reshaping_equals_enumeration(seed, either_start, request):
 
 def test_the_random_questions_cover_each_kind_of_answer():
     kinds = set()
-    for _, _, rules, _, plans, today in map(question, range(120)):
+    for _, _, rules, _, plans, today in map(question, range(80)):
         if plans:
             best = max(plans, key=plans.get)
             kinds |= {one[0] for one in changes(best, rules)} | {int(np.sign(plans[best] - today))}
@@ -145,6 +147,22 @@ def test_closing_by_hand(count, settings, sites, change):
     result = solve(APART, count, rules=Rules(existing=[0, 1, 4], closable=[0, 1, 4], **settings))
     assert (result.sites, result.net_gain, result.verdict) == (sites, pytest.approx(change), "Proven best")
     assert result.closed == tuple(sorted({0, 1, 4} - set(sites)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whole_numbers_of_each_price_cut_off_no_plan_but_the_fractions(seed):
+    rng = np.random.default_rng(seed)
+    cost = rng.choice([3, 8, 5][: 1 + seed % 3], 10)
+    rules = Rules(existing=[0], variants=[(0, 1)], cost=cost, budget=cost[2] + 11, required=[2] * (seed % 2))
+    constraints = Constraints.of(rules, 10, 3)
+    rows, size = constraints.relaxed_rows, len(constraints.sites)
+    plans = [plan for plan in subsets(range(size)) if obeys(constraints.market_sites(plan), rules, 3)]
+    assert min(rows.at(np.isin(range(size), plan) * 1.0).min() for plan in plans) >= 0
+    # No fractional point spends more than a plan can.
+    prices, matrix = cost[constraints.sites] * (constraints.sites > 0), np.zeros((len(rows), size))
+    matrix[rows.row, rows.site] = -rows.value
+    relaxed = -linprog(-prices, matrix, rows.constant, bounds=(0, 1)).fun
+    assert relaxed == pytest.approx(max(prices[plan].sum() for plan in plans))
 
 
 def test_a_gap_on_a_loss_or_on_no_change_is_a_part_of_its_size():

@@ -14,12 +14,14 @@ from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import SEPARATORS, Facility, Role, label_key
 from cnl_engine.scenario.nests import MOST_NESTS, Nest, combined
+from cnl_engine.scenario.units import header_words
 
 Placements = Mapping[Facility, Sequence[str]]  # the names of each facility's nests in one family
 
 # Of the ids of facilities that came from no file.
 ADDED_PREFIX = "new-"
 GENERATED_PREFIXES = {"peaks": "peak-", "hexagons": "hex-", "grid": "grid-", "demand": "at-"}
+_KIND_WORDS = frozenset(("format", "brand", "chain", "retailer", "fascia", "banner"))  # however they cluster
 
 
 def is_generated(facility: Facility) -> bool:
@@ -134,8 +136,8 @@ def is_geographic(facilities: Facilities, family: Sequence[Nest]) -> bool:
     """Whether neighbours share a nest far more often than by chance, as with districts and not with formats."""
     if not family[0].is_from_column:
         return bool(family[0].source)
-    where = placements(family)
-    if len(where) < 4 or len(family) < 2:
+    where = {one: names for one, names in placements(family).items() if not is_generated(one)}
+    if len(where) < 4 or len(family) < 2 or _KIND_WORDS.intersection(header_words(family[0].source)):
         return False
     rows = _from_the_west(facilities, where)
     points, names = facilities.places.xyz[rows], [set(where[facilities.everyone[row]]) for row in rows]
