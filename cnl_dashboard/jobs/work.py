@@ -135,7 +135,11 @@ def calibrate(
 
 
 def build_market(scenario: Scenario, show: Callable[[str, float], object]) -> Market:
-    """Calls `show(stage, fraction)` a few times a second, and never for a quick build."""
+    return scenario.market(now_and_then(show))
+
+
+def now_and_then(show: Callable[[str, float], object]) -> Callable[[str, float], None]:
+    """Calls `show(stage, fraction)` a few times a second, and never for quick work."""
     due = time.monotonic() + 0.3
 
     def report(stage: str, fraction: float) -> None:
@@ -144,7 +148,7 @@ def build_market(scenario: Scenario, show: Callable[[str, float], object]) -> Ma
             due = time.monotonic() + 0.3
             show(stage, fraction)
 
-    return scenario.market(report)
+    return report
 
 
 def _market(scenario: Scenario, progress: Report) -> Market:

@@ -9,6 +9,7 @@ import shapely
 import streamlit as st
 
 from cnl_dashboard.colours import ORANGE
+from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.maps import Look, MapView, Surface
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
@@ -33,8 +34,9 @@ _SOURCES = {"peaks": "The best peaks", "hexagons": "Hexagons", "grid": "A grid",
 
 def computed(workspace: Workspace) -> WhiteSpace | InputError:
     def compute() -> WhiteSpace:
+        show = now_and_then(lambda stage, part: place.progress(part, stage))
         try:
-            return white_space(scenario, progress=lambda part: place.progress(part, "Trying a store at each place"))
+            return white_space(scenario, progress=partial(show, "Trying a store at each place"))
         finally:
             place.empty()
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -64,6 +64,8 @@ def _lattice(demand: Layer, scouting: Scouting, shape: str) -> Lattice:
             f"A spacing of {spacing:g} km gives more than the limit of {most:,} places. "
             "Choose a wider spacing or a smaller area."
         )
+    land = _Land.of(demand, peopled, scouting, spacing)
+    found = replace(found, places=found.places[land.on_peopled_land(found.places)])
     if not len(found.places.lon):
         raise InputError(
             "No place at that spacing is near demand and inside the area. Make it finer, or the area larger."
@@ -111,9 +113,9 @@ class _Land:
         places = Places.of(*np.round(flat(east * steps[0], indices[:, 1] * steps[1], inverse=True), 6))
         places = places[np.flatnonzero(places.nearest(self.peopled)[0] <= self.near)]
         places = places[np.flatnonzero(in_area(self.scouting, places))]
-        return Lattice(places[self._on_peopled_land(places)], self.spacing, self.near)
+        return Lattice(places, self.spacing, self.near)
 
-    def _on_peopled_land(self, places: Places) -> Ints:
+    def on_peopled_land(self, places: Places) -> Ints:
         """Where demand comes as areas that tile the land, and not as buildings, these say where people live."""
         shapes = np.array(self.demand.table.geometry.array, dtype=object)[self.demand.weights > 0]
         width = np.sqrt(shapely.area(shapes) * np.cos(np.radians(self.peopled.lat))) * _KM_IN_A_DEGREE

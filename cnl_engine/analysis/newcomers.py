@@ -13,7 +13,7 @@ from cnl_engine.model.view import View
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
 from cnl_engine.solvers.sparse import runs
 
-_LOG_LEAST_SHARE = np.log(1e-9)  # of a customer; a site that can win no more is left out there
+_LOG_LEAST_SHARE = np.log(1e-7)  # of a customer; a site that can win no more is left out there
 
 
 def lone_gains(
@@ -52,13 +52,11 @@ def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Fl
     own = pairs.log_pull_of_each(utility[row, column][cell, None], sigma[:, None], customers[:, None], row[cell], pair)
     log_pull = scaled_pull(own[:, 0], sigma, nests.log_scale[row[cell]])
 
-    after = np.logaddexp(before, log_pull)
+    lesser = np.exp(-np.abs(log_pull - before))  # of the site's pull and the nest's total, over the greater
+    after = np.maximum(before, log_pull) + np.log1p(lesser)
     weight, shrink = np.exp(sigma * after), before - after
-    by_pair = (
-        weight * -np.expm1(sigma * shrink),
-        lost_here * -np.expm1((1 - sigma) * shrink),
-        weight * -np.expm1(shrink),
-    )
+    its_part = np.where(log_pull > before, 1.0, lesser) / (1 + lesser)
+    by_pair = weight * -np.expm1(sigma * shrink), lost_here * -np.expm1((1 - sigma) * shrink), weight * its_part
     rise, won, taken = (sums_by(cell, part, len(row)) for part in by_pair)
     to_win = lost.sum(axis=1) + np.isneginf(nests.log_scale)  # whoever reaches nothing is wholly won
     shares = (won + to_win[row] * rise) / (1 + rise), taken / (1 + rise)

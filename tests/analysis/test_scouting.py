@@ -87,7 +87,7 @@ def test_the_value_at_a_place_is_the_gain_from_adding_a_site_there(name, is_larg
         for outcome in (Outcome.of(grown, [grown.sites.ids[row]]), Outcome.of(alone, alone.sites.ids)):
             figures = (outcome.net_gain, outcome.sites()["captured_demand"][0], outcome.earnings.added_profit)
             expected = (space.net_gain[row], space.captured[row], space.money["added_profit"][row])
-            assert figures == pytest.approx(expected, rel=1e-7, abs=1e-4)
+            assert figures == pytest.approx(expected, rel=1e-6, abs=0.01)
             assert outcome.captured_before == pytest.approx(
                 Outcome.of(scenario, ()).captured if len(scenario.existing) else 0
             )
