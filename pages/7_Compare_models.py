@@ -16,12 +16,12 @@ from cnl_dashboard.page import needs_market, open_page, show_warnings
 from cnl_dashboard.panels.solving import (
     as_of_now,
     fingerprint,
-    plan_difference,
     run_button,
     show_activity,
     site_count,
     stopping_rule,
 )
+from cnl_dashboard.panels.summaries import plan_difference
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis.tables import in_its_unit, plan_money_cells

@@ -20,9 +20,9 @@ from cnl_dashboard.panels.solving import (
     run_button,
     show_activity,
     solved,
-    some_site_names,
     stopping_rule,
 )
+from cnl_dashboard.panels.summaries import some_site_names
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, choice, tell

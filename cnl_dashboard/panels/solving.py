@@ -14,14 +14,15 @@ from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import site_looks
 from cnl_dashboard.page import build_market
+from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import action_button, choice, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, gap_meaning, in_its_unit, plan_parts, plan_text, years
+from cnl_engine.analysis.tables import amount, gap_meaning, in_its_unit
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import lacks_market
 from cnl_engine.scenario.settings import LOOSEST_GAP
@@ -30,7 +31,6 @@ from cnl_engine.solvers.result import BEST_GAP, percent_of
 from cnl_engine.solvers.solving import DEMAND_ONLY_METHODS, ONE_CUSTOMER_METHODS, methods_that_apply
 
 _USUAL_SECONDS = 30
-_MOST_NAMES = 8
 _ON_PULP = ("cutting-plane", "paper", "direct-oa")
 _WHY_UNPROVEN = {
     Status.TIME_LIMIT: "The time ran out before a proof.",
@@ -247,23 +247,6 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     show_earnings(outcome)
 
 
-def show_earnings(outcome: Outcome) -> None:
-    if (earnings := outcome.earnings) is None:
-        return
-    money, added = outcome.scenario.money, "Added " if len(outcome.scenario.existing) else ""
-
-    def yearly(what: str, change: float, total: float) -> None:
-        hint = f"A year. In all it is then {markdown_text(money.text(total))}." if added else "A year."
-        st.metric(f"{added}{what}".capitalize(), markdown_text(money.text(change)), help=hint)
-
-    with st.container(horizontal=True, key="earnings"):
-        yearly("revenue", earnings.added_revenue, earnings.revenue)
-        if earnings.profit is not None and earnings.added_profit is not None:
-            yearly("profit", earnings.added_profit, earnings.profit)
-        if earnings.investment:
-            st.metric("Payback", years(earnings.payback), help=f"Of {markdown_text(money.text(earnings.investment))}.")
-
-
 def _show_unproven(workspace: Workspace, result: Result) -> None:
     def go_on(project: Project) -> None:
         _start_solve(workspace, project, partial(work.keep_searching, workspace.scenario, earlier=result))
@@ -282,20 +265,6 @@ def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
         return scenario.violations(ids)
     except InputError as error:
         return [str(error)]
-
-
-def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:
-    """For a sentence, beside a map that shows them all."""
-    return plan_text(scenario, plan, _MOST_NAMES)
-
-
-def plan_difference(scenario: Scenario, plan: Plan, best: Plan) -> str:
-    """What the plan does in place of the best, as the predicate of a sentence."""
-    sides, clauses = (plan.beyond(best), best.beyond(plan)), []
-    for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
-        extra, missed = (plan_parts(scenario, side, _MOST_NAMES)[part] for side in sides)
-        clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
-    return "; ".join(clauses) or "agrees"
 
 
 def as_of_now(workspace: Workspace, task: Task, key: Callable[[Scenario], str] = fingerprint) -> Scenario:

@@ -9,7 +9,8 @@ import streamlit as st
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
-from cnl_dashboard.panels.solving import broken_rules, show_earnings, solved
+from cnl_dashboard.panels.solving import broken_rules, solved
+from cnl_dashboard.panels.summaries import show_earnings
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, edit_button, tell

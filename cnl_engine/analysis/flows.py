@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cnl_engine.model import Market
 from cnl_engine.model.utility import Floats
@@ -23,10 +22,6 @@ class Standing(NamedTuple):
 
     ours: Floats
     buying: Floats
-
-    @classmethod
-    def of(cls, market: Market, sites: Sequence[int], is_buying: NDArray[np.bool_]) -> "Standing":
-        return cls(market.customer_shares(sites), market.nest_shares(sites) @ is_buying)
 
 
 @dataclass(frozen=True, eq=False)

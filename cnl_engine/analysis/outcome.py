@@ -219,7 +219,10 @@ class Outcome:
     @cached_property
     def _standings(self) -> list[Standing]:
         market, is_buying = self.scenario.market(), np.array(self.scenario.market_nests) != NOTHING
-        found = {sites: Standing.of(market, sites, is_buying) for sites in set(self._steps)}
+        ours, found = {self._own_stores: self._own_stores_alone, self._sites: self.customer_shares}, {}
+        for sites in set(self._steps):
+            shares = ours[sites] if sites in ours else market.customer_shares(sites)
+            found[sites] = Standing(shares, market.nest_shares(sites) @ is_buying)
         return [found[sites] for sites in self._steps]
 
     @cached_property

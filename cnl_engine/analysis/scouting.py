@@ -57,7 +57,7 @@ class WhiteSpace:
         order = np.argsort(-worth, kind="stable")
         pairs = KDTree(xyz[order]).query_pairs(1.2 * self.spacing, output_type="ndarray")
         tops = np.delete(order, pairs.max(axis=1))
-        return tops[worth[tops] > 0][:count]
+        return tops[worth[tops] > 0][: values.count("The number of peaks", count)]
 
 
 def scouting_for(
@@ -135,13 +135,15 @@ def with_candidates(
     """Add candidates for the store of `scenario.scouting`, except where there is one already.
 
     `source` is "hexagons", "grid", "demand" for the demand points, or "peaks" for the best `count` of the white space.
+    Given that `space`, they are for its store.
     """
     if source not in GENERATED_PREFIXES:
         raise InputError(f"Candidates can be generated from {listed(GENERATED_PREFIXES)}, not {source!r}.")
-    store, demand = store_of(scenario), scenario.demand
+    check_takes_new_places(network_to_edit(scenario))
+    store, demand = space.store if space else store_of(scenario), scenario.demand
     if source == "peaks":
         space = space or white_space(scenario)
-        places = Places.of(space.lon, space.lat)[space.peaks(values.count("The number of peaks", count))]
+        places = Places.of(space.lon, space.lat)[space.peaks(count)]
     elif source == "demand":
         places = places_of(demand)[np.flatnonzero((demand.weights > 0) & in_area(scenario.scouting, places_of(demand)))]
         places = places[np.sort(np.unique(places.xyz, axis=0, return_index=True)[1])]

@@ -139,6 +139,16 @@ def test_generated_candidates_are_like_the_own_stores_and_ready_to_solve():
     assert white_space_key(grown.with_utility(decay=2)) != white_space_key(grown)
 
 
+def test_candidates_that_replace_others_are_for_the_store_that_was_mapped():
+    chain = Chain.random(0)
+    scenario = (
+        chain.with_tables(sites=chain.tables["sites"].assign(format="full")).scenario().replace(existing=Layer.empty())
+    )
+    space = white_space(scenario := scouting_for(scenario, spacing=1))
+    grown = with_candidates(scenario.replace(sites=Layer.empty()), space=space)
+    assert (grown.sites.texts("format")[0], grown.sites.attractiveness[0]) == ("full", space.store.size)
+
+
 def test_peaks_are_the_places_that_no_neighbour_beats():
     space = white_space(scouting_for(without_sites(), spacing=0.4))
     near = distances_km(space.lon, space.lat, space.lon, space.lat) < 0.5
@@ -201,6 +211,7 @@ def test_a_store_in_no_format_is_warned_of():
         (lambda s: scouting_for(s, shapely.box(0, 0, 1, 1)), "No place .* inside the area"),
         (lambda s: scouting_for(s, s.demand.table), "has no polygon"),
         (lambda s: scouting_for(s, format="kiosk"), "no format or nest 'kiosk'"),
+        (lambda s: with_candidates(s, "peaks", -1), "number of peaks"),
         (lambda s: with_candidates(s, "everywhere"), "can be generated from"),
         (lambda s: with_candidates(with_candidates(s, "demand"), "demand"), "has a candidate already"),
         (lambda s: white_space(s.replace(demand=Layer.empty())), "no demand"),

@@ -1,0 +1,43 @@
+"""A plan in a few words and figures, as several pages show it."""
+
+from collections.abc import Iterable
+
+import streamlit as st
+
+from cnl_dashboard.text import markdown_text
+from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.tables import plan_parts, plan_text, years
+from cnl_engine.scenario import Plan, Scenario
+
+_MOST_NAMES = 8
+
+
+def show_earnings(outcome: Outcome) -> None:
+    if (earnings := outcome.earnings) is None:
+        return
+    money, added = outcome.scenario.money, "Added " if len(outcome.scenario.existing) else ""
+
+    def yearly(what: str, change: float, total: float) -> None:
+        hint = f"A year. In all it is then {markdown_text(money.text(total))}." if added else "A year."
+        st.metric(f"{added}{what}".capitalize(), markdown_text(money.text(change)), help=hint)
+
+    with st.container(horizontal=True, key="earnings"):
+        yearly("revenue", earnings.added_revenue, earnings.revenue)
+        if earnings.profit is not None and earnings.added_profit is not None:
+            yearly("profit", earnings.added_profit, earnings.profit)
+        if earnings.investment:
+            st.metric("Payback", years(earnings.payback), help=f"Of {markdown_text(money.text(earnings.investment))}.")
+
+
+def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:
+    """For a sentence, beside a map that shows them all."""
+    return plan_text(scenario, plan, _MOST_NAMES)
+
+
+def plan_difference(scenario: Scenario, plan: Plan, best: Plan) -> str:
+    """What the plan does in place of the best, as the predicate of a sentence."""
+    sides, clauses = (plan.beyond(best), best.beyond(plan)), []
+    for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
+        extra, missed = (plan_parts(scenario, side, _MOST_NAMES)[part] for side in sides)
+        clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
+    return "; ".join(clauses) or "agrees"
