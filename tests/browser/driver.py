@@ -34,7 +34,10 @@ expect.set_options(timeout=PATIENCE * 1000 / 3)
 
 def chromium_path():
     """A browser of the system, or None for the one that `playwright install chromium` fetches."""
-    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    return next(
+        filter(None, map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"))),
+        None,
+    )
 
 
 @contextmanager
