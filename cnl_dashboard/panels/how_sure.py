@@ -147,7 +147,7 @@ def _show_cases(scenario: Scenario, done: Sweep) -> None:
     if table["baseline"].max():
         shown["Best net gain"] = table["net_gain"].map(amount)
     earned = pd.DataFrame([recorded_money_cells(record, scenario.money) for record in done.records])
-    shown = shown.join(earned.rename(columns=lambda name: f"Its {name.lower()}"))
+    shown = shown.join(earned.rename(columns=lambda name: f"Best plan's {name.lower()}"))
     shown[on_measure("The plan loses, %", measure_of(done.records[0]))] = losses.round(2)
     shown["Verdict"] = table["verdict"]
     shown["Best sites"] = [plan_text(scenario, plan_of(record)) for record in done.records]

@@ -14,7 +14,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.change_tables import ENLARGES, OPENS, change_tables
+from cnl_engine.analysis.change_tables import ENLARGES, OPENS, change_tables, in_demand_and_in_money
 from cnl_engine.io import EXPORT_FORMATS, export_plan
 from cnl_engine.io.export.limits import too_large_for
 
@@ -45,10 +45,10 @@ def site_list(outcome: Outcome) -> None:
 
 
 def money_tables(outcome: Outcome) -> None:
-    if outcome.earnings:
-        for title, table in change_tables(outcome, plans.ranked_sites(outcome)).items():
+    for title, table in change_tables(outcome, plans.ranked_sites(outcome)).items() if outcome.earnings else ():
+        if (in_money := in_demand_and_in_money(table)[1]) is not None:
             st.markdown(f"**{title}, in money a year**")
-            _show_figures(table.drop(columns=[name for name in table if name.startswith(("From ", "To "))]), None)
+            _show_figures(in_money, None)
 
 
 def _show_figures(table: pd.DataFrame, name_width: int | None) -> None:

@@ -16,6 +16,7 @@ _HEADERS = {
     "net_gain": "Net gain",
     "from_competitors": "From competitors",
     "from_own_stores": "From own stores",
+    "new_demand": "New demand",
     "to_own_stores": "To own stores",
     "to_competitors": "To competitors",
     "to_nowhere": "To nowhere",
@@ -27,6 +28,7 @@ def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[s
     """A table for each kind of change that the plan makes. `sites` stands in for `outcome.sites()`."""
     plan, sites = outcome.plan, outcome.sites() if sites is None else sites
     sources = [] if len(outcome.scenario.existing) else ["from_competitors", "from_own_stores"]
+    sources += ["new_demand"] if sources or not sites["new_demand"].any() else []
     tables = {OPENS: sites.drop(columns=sources)} if plan or not plan.changes_stores else {}
     if plan.closed:
         closed = told_apart(outcome.scenario, outcome.closed()).sort_values("demand_today", ascending=False)
@@ -34,6 +36,13 @@ def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[s
     if plan.enlarged:
         tables[ENLARGES] = told_apart(outcome.scenario, outcome.enlarged())
     return {title: with_headers(table, outcome.scenario.money) for title, table in tables.items()}
+
+
+def in_demand_and_in_money(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """One of those tables as two that fit a page."""
+    demand = [name for name in table if name in _HEADERS.values()]
+    money = [name for name in table if name not in demand or name in ("Id", "Name", "Format")]
+    return table[demand], table[money] if len(demand) < table.shape[1] else None
 
 
 def told_apart(scenario: Scenario, stores: pd.DataFrame) -> pd.DataFrame:

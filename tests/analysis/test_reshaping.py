@@ -12,6 +12,7 @@ import pytest
 
 from cnl_engine import InputError, RulesConflict, compare_models
 from cnl_engine.analysis import Outcome, sweep, sweep_cases
+from cnl_engine.analysis.change_tables import change_tables
 from cnl_engine.analysis.substitution import substitutes
 from cnl_engine.analysis.sweep import plan_of
 from cnl_engine.analysis.tables import gap_meaning, place_name, plan_text
@@ -102,6 +103,10 @@ def test_the_changes_add_up_to_the_plan(network, scenario):
         demand[["S0 Large", "S2 Small", "E0 Large"]].tolist(), rel=1e-5
     )
     assert outcome.losses().set_index("id").loc["E0", "after"] == pytest.approx(enlarged["captured_demand"][0])
+    shown = change_tables(outcome)["Opens"]
+    assert shown[["From competitors", "From own stores", "New demand"]].sum(axis=1).tolist() == pytest.approx(
+        shown["Demand"].tolist()
+    )
     assert closed["added_profit"][0] == pytest.approx(MARGIN * closed["added_revenue"][0] + 4e5)
 
 
