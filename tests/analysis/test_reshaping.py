@@ -131,6 +131,21 @@ def test_a_closed_stores_customers_go_where_they_would_in_a_simulation():
     assert closed["demand_today"] == pytest.approx(sum(expected.values()), rel=0.02) and min(expected.values()) > 20
 
 
+def test_two_closed_stores_share_what_is_lost_by_their_use_once_the_new_sites_are_open(network, scenario):
+    plan, people = Plan(["S0"], {"S0": "Small"}, ["E0", "E1"]), network.chain.tables["demand"]["population"].to_numpy()
+    before, after = (
+        network.everything.probabilities(network.open_rows(one)) for one in (plan.replace(closed=()), plan)
+    )
+    lost, use = (after - before).filter(like="C").sum(axis=1), before[["E0", "E1"]]
+    expected = people * lost / use.sum(axis=1) @ use
+    assert Outcome.of(scenario, plan).closed()["to_competitors"].tolist() == pytest.approx(expected.tolist(), rel=1e-5)
+
+
+def test_an_enlarged_store_costs_no_less_than_today(scenario):
+    outcome = Outcome.of(scenario.offer_enlargement("E1", "Large"), Plan(enlarged={"E0": "Large", "E1": "Large"}))
+    assert outcome.enlarged()["added_yearly_cost"].tolist() == [2e5 - 1e5, 0]
+
+
 def test_models_are_compared_by_profit_under_the_rules(network, scenario):
     comparison = compare_models(scenario.market(), 2, gap=1e-8, rules=scenario.rules(), objective=scenario.objective())
     plain = replace(network, chain=replace(network.chain, sigmas={}))

@@ -82,7 +82,9 @@ def test_the_value_at_a_place_is_the_gain_from_adding_a_site_there(name, is_larg
     )
     space, grown = white_space(scenario), with_candidates(scenario, "hexagons")
     assert np.array_equal(grown.sites.lon, space.lon) and space.net_gain.max() > 100
-    for row in (0, len(space.lon) // 2, space.net_gain.argmax()):
+    captured = [grown.market().captured(grown.site_indices(plan)) for plan in ((), *grown.sites.ids)]
+    assert space.net_gain == pytest.approx(np.array(captured[1:]) - captured[0], rel=1e-6, abs=0.01)
+    for row in (0, space.net_gain.argmax()):
         alone = with_candidate_at(scenario, space.lon[row], space.lat[row])
         for outcome in (Outcome.of(grown, [grown.sites.ids[row]]), Outcome.of(alone, alone.sites.ids)):
             figures = (outcome.net_gain, outcome.sites()["captured_demand"][0], outcome.earnings.added_profit)

@@ -143,7 +143,7 @@ def test_a_tree_proves_the_change_and_not_the_total(seed, closing, poor_start):
         (1, {"conflicts": [(1, 2)], "forbidden": [3]}, (0, 2, 4), 10),
     ],
 )
-def test_closing_by_hand(count, settings, sites, change):
+def test_closing_by_hand(count, settings, sites, change, either_start):
     result = solve(APART, count, rules=Rules(existing=[0, 1, 4], closable=[0, 1, 4], **settings))
     assert (result.sites, result.net_gain, result.verdict) == (sites, pytest.approx(change), "Proven best")
     assert result.closed == tuple(sorted({0, 1, 4} - set(sites)))
