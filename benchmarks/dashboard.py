@@ -70,10 +70,10 @@ def _session(make: Callable[[], Scenario]) -> Record:
 
     scenario = make()
     clicks: dict[str, list[float]] = {"Nests": [], "What if": []}
-    switches: dict[str, list[float]] = {page: [] for page in PAGES}
+    switches: dict[str, list[float]] = {page: [] for page in PAGES if page != "Where to look"}  # `decisions` times it
     with tempfile.TemporaryDirectory() as home, chromium() as browser, Server(home) as server:
         app = App(browser, server).open("Results", scenario).run("Solve", "Proven best")
-        for page in list(PAGES) * (_ROUNDS + 1):
+        for page in list(switches) * (_ROUNDS + 1):
             app.page.evaluate(WATCH_THE_PAGE, page)
             app.link(page).click()
             switches[page].append(app.page.evaluate("took") / 1000)

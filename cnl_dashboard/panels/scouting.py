@@ -159,7 +159,7 @@ def land_settings(workspace: Workspace) -> None:
     scenario = workspace.scenario
     scouting = scenario.scouting
     try:
-        cells = lattice(scenario.demand, scouting)
+        cells = lattice(scenario)
         usual = {"spacing": f"{cells.spacing:g}", "near": f"{cells.near:g}"}
     except InputError:
         usual = {"spacing": "", "near": ""}

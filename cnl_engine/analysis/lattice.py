@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from pyproj import Proj
 from scipy.spatial import KDTree
 
+from cnl_engine.analysis.newcomers import LOG_LEAST_SHARE
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Ints
-from cnl_engine.scenario import Layer, Scouting
+from cnl_engine.scenario import Layer, Scenario, Scouting
 from cnl_engine.scenario.areas import is_within, outline_shape
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.trips import places_of
@@ -24,6 +25,7 @@ from cnl_engine.scenario.distance import Places
 MOST_PLACES = 50_000
 _TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to be empty land
 _USUAL_PLACES = (5000, 25_000)  # for a few demand points, and for many
+_USUAL_PAIRS, _FEWEST_PLACES, _SAMPLE = 50_000_000, 300, 400  # pairs of a place and a demand point within its reach
 _SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
 _KM_IN_A_DEGREE = 111.2
 _ROW_HEIGHT = {"hexagons": math.sqrt(3) / 2, "grid": 1.0}  # in spacings
@@ -39,27 +41,41 @@ class Lattice:
     near: float
 
 
-def lattice(demand: Layer, scouting: Scouting, shape: str = "hexagons") -> Lattice:
-    """Without a spacing, the finest round one that gives some thousand places."""
-    inputs = (scouting.spacing, scouting.near, scouting.area, shape)
-    return _LATTICES.get(demand, inputs, lambda: _lattice(demand, scouting, shape))
+def lattice(scenario: Scenario, shape: str = "hexagons") -> Lattice:
+    """Without a spacing, the finest round one that gives some thousand places, and that takes seconds to value."""
+    demand, scouting = scenario.demand, scenario.scouting
+    most = MOST_PLACES
+    if scouting.spacing is None:
+        affordable = max(_USUAL_PAIRS / max(points_within_reach(scenario), 1), _FEWEST_PLACES)
+        most = int(min(np.clip(len(demand), *_USUAL_PLACES), affordable))
+    inputs = (scouting.spacing, scouting.near, scouting.area, shape, most)
+    return _LATTICES.get(demand, inputs, lambda: _lattice(demand, scouting, shape, most))
 
 
-def _lattice(demand: Layer, scouting: Scouting, shape: str) -> Lattice:
+def points_within_reach(scenario: Scenario) -> float:
+    """About how many demand points a new store matters to. From a sample, and by distance alone."""
+    demand, utility = places_of(scenario.demand), scenario.utility
+    if not (count := len(demand.lon)):
+        return 0.0
+    sample = demand[np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)]
+    to_a_rival = sample.nearest(places_of(scenario.competitors))[0][:, None]
+    appeal, rival = (utility.of_trips(km, utility.decay) for km in (sample.km_to(sample), to_a_rival))
+    return count * float((appeal > rival + LOG_LEAST_SHARE).mean())
+
+
+def _lattice(demand: Layer, scouting: Scouting, shape: str, most: int) -> Lattice:
     peopled = places_of(demand)[np.flatnonzero(demand.weights > 0)]
     if not len(peopled.lon):
         raise InputError("There is no demand to place stores near. Load demand points first.")
 
     @cache
-    def with_at_most(most: int, spacing: float) -> Lattice | None:
+    def spaced(spacing: float) -> Lattice | None:
         found = _Land.of(demand, peopled, scouting, spacing).lattice(shape, _TRIED_FOR_EACH * most)
         return found if found and len(found.places.lon) <= most else None
 
-    most, spacing = MOST_PLACES, scouting.spacing
-    if spacing is None:
-        most = int(np.clip(len(demand), *_USUAL_PLACES))
-        spacing = _SPACINGS[bisect_left(_SPACINGS[:-1], True, key=lambda km: bool(with_at_most(most, km)))]
-    if (found := with_at_most(most, spacing)) is None:
+    if (spacing := scouting.spacing) is None:
+        spacing = _SPACINGS[bisect_left(_SPACINGS[:-1], True, key=lambda km: bool(spaced(km)))]
+    if (found := spaced(spacing)) is None:
         raise InputError(
             f"A spacing of {spacing:g} km gives more than the limit of {most:,} places. "
             "Choose a wider spacing or a smaller area."

@@ -13,7 +13,7 @@ from cnl_engine.model.view import View
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
 from cnl_engine.solvers.sparse import runs
 
-_LOG_LEAST_SHARE = np.log(1e-7)  # of a customer; a site that can win no more is left out there
+LOG_LEAST_SHARE = np.log(1e-7)  # of a customer; a site that can win no more is left out there
 
 
 def lone_gains(
@@ -37,7 +37,7 @@ def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Fl
     """With Σ W^σ scaled to 1, a site adds (won + lost · rise) / (1 + rise), as in `cuts/open_sites.py`."""
     customers, pairs = np.arange(len(view.demand))[area], view.sites.pairs
     nests = ScaledNests.of(view, customers, stores)
-    least = np.maximum(nests.log_scale, LOG_ZERO) + _LOG_LEAST_SHARE
+    least = np.maximum(nests.log_scale, LOG_ZERO) + LOG_LEAST_SHARE
     near = sites[view.sites.log_ceiling(customers, sites) > least.min()]
     utility = view.sites.utility(customers, near)
     row, column = np.nonzero(utility + pairs.most_strength[near] > least[:, None])

@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from cnl_engine.analysis.earnings import is_priced, payback
-from cnl_engine.analysis.lattice import in_area, lattice
+from cnl_engine.analysis.lattice import in_area, lattice, points_within_reach
 from cnl_engine.analysis.newcomers import lone_gains
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Formats, Layer, Scenario, values
 from cnl_engine.scenario.areas import outline_of
+from cnl_engine.scenario.derived.problems import MOST_SITE_PAIRS
 from cnl_engine.scenario.derived.trips import places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES, is_generated
@@ -76,7 +77,7 @@ def scouting_for(
     if changes.keys() & {"size", "format"}:
         store_of(scenario)
     if changes.keys() & {"spacing", "near", "area"}:
-        lattice(scenario.demand, scenario.scouting)
+        lattice(scenario)
     return scenario
 
 
@@ -85,8 +86,13 @@ def white_space(
 ) -> WhiteSpace:
     """For the store of `scenario.scouting`, over hexagons or `at` these longitudes and latitudes."""
     store = store_of(scenario)
-    cells = lattice(scenario.demand, scenario.scouting) if at is None else None
+    cells = lattice(scenario) if at is None else None
     places = cells.places if cells else _given_places(*at or ())
+    if len(places.lon) * (reach := points_within_reach(scenario)) > MOST_SITE_PAIRS:
+        raise InputError(
+            f"{len(places.lon):,} places, each within reach of about {reach:,.0f} demand points, are over the limit of "
+            f"{MOST_SITE_PAIRS:,} pairs. Choose a wider spacing or a smaller area, or set a longest trip."
+        )
     # Its own demand layer keeps this market from taking the place of the scenario's in the caches.
     plain = scenario.replace(formats=Formats(), demand=dataclasses.replace(scenario.demand))
     trial = _with_sites(plain, store, places, [""] * len(places.lon), "place-")
@@ -148,7 +154,7 @@ def with_candidates(
         places = places_of(demand)[np.flatnonzero((demand.weights > 0) & in_area(scenario.scouting, places_of(demand)))]
         places = places[np.sort(np.unique(places.xyz, axis=0, return_index=True)[1])]
     else:
-        places = lattice(demand, scenario.scouting, source).places
+        places = lattice(scenario, source).places
     if not len(places.lon):
         raise InputError("That gives no candidate. Ask for more, or choose a larger area.")
     places = places[np.flatnonzero(places.nearest(places_of(scenario.sites))[0] > _SAME_PLACE_KM)]

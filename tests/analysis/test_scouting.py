@@ -10,6 +10,7 @@ import shapely
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, scouting_for, white_space, with_candidate_at, with_candidates
+from cnl_engine.analysis.lattice import lattice
 from cnl_engine.analysis.scouting import white_space_key
 from cnl_engine.io import Upload, open_scenario, read_layer, read_scenario
 from cnl_engine.io.saved import scenario_bytes
@@ -193,6 +194,16 @@ def test_land_between_buildings_is_not_empty():
         for one in (scenario, scenario.replace(demand=read_layer(houses, "demand")))
     ]
     assert counts[0] == counts[1] > 50
+
+
+def test_places_within_reach_of_very_many_points_are_spaced_wider_or_refused():
+    rng = np.random.default_rng(0)
+    demand = pd.DataFrame({"lon": rng.uniform(13.3, 13.42, 30_000), "lat": rng.uniform(52.45, 52.52, 30_000)})
+    scenario = without_sites().replace(demand=read_layer(demand, "demand"))
+    counts = [len(lattice(one).places.lon) for one in (scenario, scenario.with_utility(cutoff=0.5))]
+    assert counts[0] * 30_000 < 50e6 < counts[1] * 30_000 / 4
+    with pytest.raises(InputError, match="each within reach of about 30,000 demand points"):
+        white_space(scouting_for(scenario, spacing=0.075))
 
 
 def test_a_store_in_no_format_is_warned_of():
