@@ -15,7 +15,12 @@ CHOSEN = Look(colour=ORANGE, radius=10)
 FADED = Look(faded=True)
 CLOSED = Look(colour=RED, label="×", radius=9)
 ENLARGED = Look(colour=GREEN, label="+", radius=10)
-_CROWD = 200  # more competitors than this would hide the plan and the demand, so they fade
+_CROWD = 200
+
+
+def is_crowded(scenario: Scenario) -> bool:
+    """Whether the competitors are so many that, drawn in full, they would hide what the map is about."""
+    return len(scenario.competitors) > _CROWD
 
 
 def nest_view(scenario: Scenario, active: str | None = None, selected: Facility | None = None) -> MapView:
@@ -43,7 +48,7 @@ def nest_view(scenario: Scenario, active: str | None = None, selected: Facility 
 def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> dict[Facility, Look]:
     plan = Plan.of(ids)
     chosen = set(plan)
-    crowd = scenario.competitors.ids if len(scenario.competitors) > _CROWD else ()
+    crowd = scenario.competitors.ids if is_crowded(scenario) else ()
     looks = {Facility("competitors", id_): FADED for id_ in crowd}
     looks |= {Facility("sites", id_): CHOSEN if id_ in chosen else others for id_ in scenario.sites.ids}
     stores = dict.fromkeys(plan.closed, (CLOSED, "Closes")) | {

@@ -11,6 +11,7 @@ import streamlit as st
 from cnl_dashboard.colours import ORANGE
 from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.maps import Look, MapView, Surface
+from cnl_dashboard.maps.scenes import is_crowded
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
 from cnl_dashboard.panels.polygons import polygon_upload
@@ -28,7 +29,6 @@ from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.scenario import trips_of
 
-_CROWD = 200
 _SOURCES = {"peaks": "The best peaks", "hexagons": "Hexagons", "grid": "A grid", "demand": "The demand points"}
 
 
@@ -59,9 +59,9 @@ def view(scenario: Scenario, space: WhiteSpace | None) -> MapView:
                 figures[scenario.money.header(name.replace("_", " ").capitalize())] = space.money[name]
         surface = Surface(space.lon, space.lat, space.spacing, figures)
     candidate = Look(colour=ORANGE, radius=5 if len(scenario.sites) < 1000 else 2.5)
-    is_crowded = len(scenario.competitors) > _CROWD  # they would hide the colours
-    by_role = {"sites": candidate, "existing": Look(radius=3.5 if is_crowded else None)}
-    looks = {one: by_role.get(one.role, Look(radius=1.5) if is_crowded else Look()) for one in scenario.facilities}
+    crowded = is_crowded(scenario)
+    by_role = {"sites": candidate, "existing": Look(radius=3.5 if crowded else None)}
+    looks = {one: by_role.get(one.role, Look(radius=1.5) if crowded else Look()) for one in scenario.facilities}
     legend = {"Candidate": Look(colour=ORANGE)} if len(scenario.sites) else {}
     return MapView(scenario, looks, legend=legend, surface=surface, outline=outline_shape(area) if area else None)
 

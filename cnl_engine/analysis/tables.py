@@ -71,8 +71,8 @@ def earnings_text(earnings: Earnings, money: Money) -> str:
     return ". ".join(parts) + "."
 
 
-def recorded_money_cells(record: Record, money: Money, key: str = "earnings") -> dict[str, str]:
-    if not (found := record.get(key)):
+def recorded_money_cells(record: Record, money: Money) -> dict[str, str]:
+    if not (found := record.get("earnings")):
         return {}
     is_never = found["payback"] is None and found["investment"]
     return money_cells(Earnings(**found | ({"payback": math.inf} if is_never else {})), money)

@@ -10,10 +10,9 @@ from cnl_engine.cli.files import read_areas
 from cnl_engine.cli.options import MarketOptions, given, number
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Format, Scenario
+from cnl_engine.scenario.formats import FORMAT_AMOUNTS
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.scenario import trips_of
-
-_FORMAT_AMOUNTS = ("size", "cost", "yearly_cost", "enlarging_cost")
 
 
 def with_decisions(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
@@ -32,7 +31,7 @@ def _format(text: str) -> Format:
     for key, equals, value in (part.partition("=") for part in re.split(r",\s*(?=[\w-]+=)", settings) if part):
         if (key := key.strip().replace("-", "_")) == "nest" and equals:
             amounts["nests"].append(value)
-        elif key in _FORMAT_AMOUNTS and equals:
+        elif key in FORMAT_AMOUNTS and equals:
             amounts[key] = number(f"The {key} in --format", value)
         else:
             raise InputError(f"--format {text} must look like Large:size=1500,cost=4e6,nest=discounter.")

@@ -13,6 +13,8 @@ from cnl_engine.scenario.part import Part, check_site_ids, check_store_ids
 from cnl_engine.scenario.plan import Plan, several
 
 MOST_FORMATS = 12
+_COSTS = ("cost", "yearly_cost", "enlarging_cost")
+FORMAT_AMOUNTS = ("size", *_COSTS)
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Format:
             raise InputError(f"The format '{name}' has no size. Give it one, in the unit of your stores' sizes.")
         amounts = {
             amount: values.optional_number(f"The {amount.replace('_', ' ')} of the format '{name}'", given)
-            for amount in ("cost", "yearly_cost", "enlarging_cost")
+            for amount in _COSTS
             if (given := getattr(self, amount)) is not None
         }
         size = values.number(f"The size of the format '{name}'", self.size, above=True)

@@ -11,6 +11,7 @@ from cnl_engine.analysis.tables import gap_meaning
 from cnl_engine.io.cells import unused_name
 from cnl_engine.scenario import Facility, Layer, Money, Scenario
 from cnl_engine.scenario.edits.rows import joined
+from cnl_engine.scenario.formats import FORMAT_AMOUNTS
 from cnl_engine.scenario.scenario import accounts_of
 
 _LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each takes two of its units
@@ -152,7 +153,7 @@ def _closure_rows(scenario: Scenario) -> Iterator[tuple[str, str]]:
 def _format_rows(scenario: Scenario) -> Iterator[tuple[str, str]]:
     formats = scenario.formats
     for one in formats.listed:
-        amounts = {name: getattr(one, name) for name in ("size", "cost", "yearly_cost", "enlarging_cost")}
+        amounts = {name: getattr(one, name) for name in FORMAT_AMOUNTS}
         parts = [f"{name.replace('_', ' ')} {value:,.12g}" for name, value in amounts.items() if value is not None]
         yield f"Format {one.name}", "; ".join([*parts, *(f"in the nest {name}" for name in one.nests)])
     for title, by_id in (("Sites limited to formats", formats.limits), ("Enlargements on offer", formats.enlargements)):

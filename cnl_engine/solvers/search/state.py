@@ -20,9 +20,8 @@ from cnl_engine.solvers.search.trail import Trail
 ROUNDING = 1e-10  # added to every bound, as a fraction of it, for floating-point error
 SMALLEST_GAP = 1e-9
 _REPORT_SECONDS = 0.1
-_SUM_ROUNDING = (
-    1e-13  # in place of ROUNDING where own stores may change, since the change is a small difference of sums
-)
+# In place of ROUNDING where own stores may change, since the change is a small difference of sums.
+_SUM_ROUNDING = 1e-13
 
 
 class Stopped(Exception):
