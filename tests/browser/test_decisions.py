@@ -88,6 +88,13 @@ def test_formats_are_listed_limited_offered_and_chosen(app):
     assert app.saved().plans["Working plan"].formats.get(site) == {"Large": "Small", "Small": None}[best.formats[site]]
 
 
+def test_one_button_lets_profit_decide_how_many(app):
+    scenario = Network.random(1, for_profit=True).scenario().with_money(maximise_profit=False).replace(open_sites=1)
+    saved = app.open("Money", scenario).click("Let profit decide how many").saved()
+    assert (saved.money.maximise_profit, saved.open_sites) == (True, len(scenario.sites))
+    expect(app.text("Profit decides how many sites open")).to_be_visible()
+
+
 def test_money_is_asked_for_step_by_step_and_then_shown_everywhere(app):
     network = Network.random(1, for_profit=True)
     app.open("Money", network.scenario().replace(money=Money()))

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import geopandas as gpd
 import pandas as pd
@@ -79,6 +80,15 @@ def test_from_demand_and_stores_alone_to_a_move(run, network, tmp_path):
     assert open_scenario("moved.cnlplan").closures == Closures(0, None, None, True)
     actions = [one["properties"]["action"] for one in json.loads((tmp_path / "moved.geojson").read_bytes())["features"]]
     assert actions == ["open"] * len(moved["sites"]) + ["close"] * len(moved["sites"])
+
+
+def test_the_white_space_is_the_same_in_every_file_type(run, network):
+    read_excel = partial(pd.read_excel, engine="openpyxl")
+    readers = {"csv": pd.read_csv, "xlsx": read_excel, "gpkg": gpd.read_file, "geojson": gpd.read_file}
+    for suffix, read in readers.items():
+        space = run(f"white-space {MODEL} --spacing 1 --store-size 2500 --out space.{suffix} --json")
+        gains = read(f"space.{suffix}")["net_gain"]
+        assert (len(gains), gains.max()) == (space["places"], pytest.approx(space["peaks"][0]["net_gain"]))
 
 
 def test_profit_without_a_number_decides_how_many(run, network):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -86,6 +88,18 @@ def test_overlapping_circles_favour_sites_under_the_papers_convention(sample):
     scenario = sample.replace(nests=()).add_nests(nests_by_proximity(sample, 2.5))
     trap = only_trap(scenario, "favours a site for being in many nests")
     assert mended(scenario, trap.remedy).convention == "biogeme"
+
+
+def test_candidates_left_out_of_the_circles_are_put_in_those_around_them(sample):
+    whole = sample.replace(nests=(), convention="biogeme").add_nests(nests_by_proximity(sample, 2.5))
+    nests = [
+        replace(nest, members={one: weight for one, weight in nest.members.items() if one.role != "sites"})
+        for nest in whole.nests
+    ]
+    scenario = whole.replace(nests=tuple(nests))
+    remedy = only_trap(scenario, "no nest").remedy
+    assert remedy.label == "Put each in its area"
+    assert [set(nest.members) for nest in mended(scenario, remedy).nests] == [set(nest.members) for nest in whole.nests]
 
 
 @pytest.mark.parametrize(("ids", "shift"), [(["E0", "E1", "E2", "E3", "E4"], 0.001), (list("vwxyz"), 0.00005)])

@@ -9,6 +9,8 @@ from scipy.optimize import linprog
 
 from cnl_engine import InputError, Market, Profit, Rules, RulesConflict, compare_models, solve
 from cnl_engine.analysis import fewest_sites, next_best_plans, share_curve
+from cnl_engine.analysis.tables import gap_meaning
+from cnl_engine.scenario import Money
 from cnl_engine.solvers.rules.constraints import Constraints
 from tests.markets import branching_market, random_market, random_rules
 from tests.oracle import Oracle, subsets
@@ -170,6 +172,8 @@ def test_a_gap_on_a_loss_or_on_no_change_is_a_part_of_its_size():
     assert (result.net_gain, result.least_change) == pytest.approx((-20, 0.35))
     assert replace(result, bound=54).net_gap == pytest.approx(4 / 16)
     assert replace(result, captured=69.93, bound=70).net_gap == pytest.approx(0.07 / 0.35)
+    assert gap_meaning(result, Money()).startswith("It loses 20")
+    assert "by next to nothing" in gap_meaning(replace(result, captured=69.93, bound=70), Money())
     assert replace(result, bound=54).verdict == "Within 25% of the best change in demand"
 
 
