@@ -16,13 +16,14 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario import Remedy, Trap
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES
-from cnl_engine.scenario.scenario import accounts_of, lacks_market
+from cnl_engine.scenario.scenario import accounts_of, lacks_market, trips_of
 
 _GROUPS = {
     "": {"Projects": ("pages/0_Projects.py", "folder"), "Overview": ("app.py", "map")},
     "Set up": {
         "Data": ("pages/1_Data.py", "upload_file"),
         "Edit data": ("pages/11_Edit_data.py", "edit_location_alt"),
+        "Travel": ("pages/15_Travel.py", "directions_car"),
         "Customers": ("pages/2_Customers.py", "group"),
         "Nests": ("pages/3_Nests.py", "join_inner"),
         "Where to look": ("pages/12_Where_to_look.py", "travel_explore"),
@@ -169,7 +170,9 @@ def show_blockers(workspace: Workspace) -> bool:
         st.info(markdown_text(reason), icon=":material/info:")
     if reasons == [NO_CANDIDATES]:
         link_to("Where to look", "See where a new store would gain the most")
-    if reasons and (lacks_market(scenario) or NO_CANDIDATES in reasons):
+    if (itinerary := trips_of(scenario).itinerary) and itinerary.troubles:
+        link_to("Travel", "Say how the trips are made")
+    elif reasons and (lacks_market(scenario) or NO_CANDIDATES in reasons):
         link_to("Data", "Load data or a sample")
     elif reasons:
         link_to(
@@ -218,9 +221,10 @@ def build_market(workspace: Workspace) -> None:
 
 def _work_panel(workspace: Workspace) -> None:
     scenario, project = workspace.scenario, workspace.project
+    kind = "trip pairs" if scenario.demand.are_trips else "demand points"
     with st.container(gap="xsmall"):
         st.caption(
-            f"**{markdown_text(scenario.name or 'Untitled')}**  \n{len(scenario.demand):,} demand points  \n"
+            f"**{markdown_text(scenario.name or 'Untitled')}**  \n{len(scenario.demand):,} {kind}  \n"
             f"{len(scenario.sites):,} sites, {len(scenario.competitors):,} competitors"
             + (f"  \n{len(scenario.existing):,} own stores" if len(scenario.existing) else "")
         )

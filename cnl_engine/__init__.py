@@ -1,6 +1,6 @@
 """Provably best sites against competitors, under the cross-nested logit model.
 
-The public interface is what this package and its `scenario`, `io`, `analysis` and `solvers` list in
+The public interface is what this package and its `scenario`, `io`, `analysis`, `roads` and `solvers` list in
 `__all__`. Everything else may change.
 """
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, ORANGE, PINK
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.change_tables import told_apart
+from cnl_engine.analysis.change_tables import in_its_terms, told_apart
 from cnl_engine.solvers import Progress
 
 _MOST_BARS = 12
@@ -23,7 +23,8 @@ def ranked_sites(outcome: Outcome) -> pd.DataFrame:
 def site_demand(outcome: Outcome) -> go.Figure:
     table = ranked_sites(outcome).head(2 * _MOST_BARS)
     series = {"From competitors": (table["from_competitors"], ORANGE)}
-    for name, column, colour in (("From own stores", "from_own_stores", PINK), ("New demand", "new_demand", GREEN)):
+    fresh = in_its_terms(outcome.scenario, "New demand")
+    for name, column, colour in (("From own stores", "from_own_stores", PINK), (fresh, "new_demand", GREEN)):
         if table[column].sum() > 1e-9 * table["captured_demand"].sum():
             series[name] = table[column], colour
     largest = f" (the {len(table)} largest of {len(outcome.ids):,} sites)" if len(table) < len(outcome.ids) else ""
@@ -34,7 +35,7 @@ def closed_customers(outcome: Outcome) -> go.Figure:
     table = told_apart(outcome.scenario, outcome.closed()).nlargest(2 * _MOST_BARS, "demand_today")
     series = {"Your other stores": (table["to_own_stores"], PINK), "Competitors": (table["to_competitors"], GREY)}
     if table["to_nowhere"].sum() > 1e-9 * table["demand_today"].sum():
-        series["Nowhere"] = table["to_nowhere"], GREEN
+        series[in_its_terms(outcome.scenario, "To nowhere")] = table["to_nowhere"], GREEN
     count = len(outcome.plan.closed)
     return bars(
         table["name"], series, "Demand" + f" (the {len(table)} largest of {count:,} stores)" * (len(table) < count)

@@ -11,7 +11,12 @@ from cnl_dashboard.text import markdown_text
 _REFRESH_SECONDS = 0.5
 
 
-def follow(task: Task, show: Callable[[list[Any]], None], outside: Callable[[list[Any]], object] = bool) -> bool:
+def follow(
+    task: Task,
+    show: Callable[[list[Any]], None],
+    outside: Callable[[list[Any]], object] = bool,
+    on_stop: str = "Keeps the best answer so far.",
+) -> bool:
     """Call `show(updates)` while the task runs. Returns whether it is running.
 
     The whole page reruns when the task ends, and when `outside(updates)`, which the rest of the page shows, changes.
@@ -38,7 +43,7 @@ def follow(task: Task, show: Callable[[list[Any]], None], outside: Callable[[lis
                     icon=":material/stop:",
                     on_click=task.stop,
                     disabled=job.stopping,
-                    help="Keeps the best answer so far.",
+                    help=on_stop,
                 )
             if job.compiling:
                 st.caption("Preparing the solver for this computer. This happens once, and takes some seconds.")

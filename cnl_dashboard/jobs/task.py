@@ -37,6 +37,7 @@ class Task:
         fingerprint: str,
         salvage: Callable[[list[Any]], Any] | None = None,
         then: Callable[[Any], None] | None = None,
+        is_kept: bool = True,
     ) -> None:
         """Run `work(progress=..., cancel=...)` in place of any earlier run. `fingerprint` stands for its inputs."""
 
@@ -44,7 +45,8 @@ class Task:
             with _lock:
                 if _jobs.get(self._path) is not job:
                     return
-                self.keep(value, fingerprint)
+                if is_kept:
+                    self.keep(value, fingerprint)
             if then:
                 then(value)
 

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -10,6 +12,8 @@ from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.change_tables import change_tables
 from cnl_engine.analysis.compare import comparison_of, solve_each_model
 from cnl_engine.model import Market
+from cnl_engine.roads import load_roads
+from cnl_engine.roads.extract import Extract
 from cnl_engine.scenario import Role, Scenario
 from cnl_engine.solvers import Progress, Result, Status
 from cnl_engine.solvers.objective import value_of
@@ -132,6 +136,25 @@ def calibrate(
 ) -> Answer[analysis.Calibration] | None:
     calibration = analysis.calibrate(scenario, among=among, progress=progress, cancel=cancel)
     return None if cancel() else Answer(scenario, calibration)
+
+
+def prepare_roads(
+    scenario: Scenario, progress: Report, cancel: Cancel, extract: Extract, mode: str, carry_over: bool
+) -> dict[str, Any] | None:
+    """The changes that put the scenario on those roads. None after Stop."""
+    show = now_and_then(lambda stage, fraction: progress((stage, fraction)))
+
+    def report(stage: str, fraction: float) -> None:
+        if cancel():
+            raise CancelledError
+        show(stage, fraction)
+
+    with suppress(CancelledError):
+        changed = scenario.with_roads(load_roads(extract, mode, report), carry_over=carry_over, progress=report)
+        return (
+            None if cancel() else {name: getattr(changed, name) for name in ("roads", "travel", "utility", "journeys")}
+        )
+    return None
 
 
 def build_market(scenario: Scenario, show: Callable[[str, float], object]) -> Market:

@@ -22,7 +22,10 @@ def _leaflet_folder() -> Path:
 _STATIC = Path(__file__).parent / "static"
 SCRIPTS = (
     _leaflet_folder() / "leaflet.js",
-    *(_STATIC / f"{name}.js" for name in ("markers", "demand", "surface", "search", "legend", "lasso", "planner")),
+    *(
+        _STATIC / f"{name}.js"
+        for name in ("markers", "demand", "surface", "overlays", "search", "legend", "lasso", "planner")
+    ),
 )
 STYLES = (_leaflet_folder() / "leaflet.css", _STATIC / "planner.css")
 

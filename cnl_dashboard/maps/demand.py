@@ -1,6 +1,6 @@
 """Demand as few enough shapes to draw at once: its own areas or points, or else the cells of a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import shapely
 from cnl_dashboard.maps.view import Shading
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.itinerary import zones_of
 from cnl_engine.scenario.layer import Layer
 
 MOST_SHAPES = 4000
@@ -65,6 +66,8 @@ def rounded(degrees: Floats) -> list[float]:
 
 def _shapes(layer: Layer) -> DemandShapes:
     demand = layer.weights
+    if layer.are_trips:
+        return _origins(layer)
     if len(layer) > MOST_SHAPES:
         return _grid(layer, demand)
     drawing = {
@@ -79,8 +82,23 @@ def _shapes(layer: Layer) -> DemandShapes:
     return DemandShapes(drawing, np.arange(len(layer)), demand)
 
 
+def _origins(layer: Layer) -> DemandShapes:
+    """Trips are drawn where they start."""
+    zones, zone = zones_of(layer, "origin")
+    _, first, place = np.unique(zones.lon + 1j * zones.lat, return_index=True, return_inverse=True)
+    place = place[zone]
+    shapes = _shapes(replace(zones.subset(first), demand=np.bincount(place, layer.weights)))
+    return DemandShapes(shapes.drawing | {"trips": True}, shapes.shape_of_point[place], layer.weights)
+
+
+def steps(line: shapely.Geometry) -> list[int]:
+    """East and north in turn, in 1e-5 degrees."""
+    corners = np.round(shapely.get_coordinates(line) * 10**_DIGITS).astype(np.int64)
+    return np.diff(corners, axis=0, prepend=0).ravel().tolist()
+
+
 def outlines(shapes: np.ndarray) -> list[list[list[int]]]:
-    """The rings of each shape, none for a point. A ring is its steps east and north in turn, in 1e-5 degrees."""
+    """The rings of each shape, none for a point. A ring is its `steps`."""
     for tolerance in 2e-5 * 2.0 ** np.arange(14):
         shapes = shapely.simplify(shapes, tolerance)
         if shapely.get_num_coordinates(shapes).sum() <= _MOST_CORNERS:
@@ -89,8 +107,7 @@ def outlines(shapes: np.ndarray) -> list[list[list[int]]]:
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
     found: list[list[list[int]]] = [[] for _ in shapes]
     for ring, row in zip(rings, row_of_part[part_of_ring], strict=True):
-        corners = np.round(shapely.get_coordinates(ring)[:-1] * 10**_DIGITS).astype(np.int64)
-        found[row].append(np.diff(corners, axis=0, prepend=0).ravel().tolist())
+        found[row].append(steps(ring)[:-2])
     return found
 
 

@@ -7,14 +7,16 @@ is encoded once, and has a key by which the browser knows that it need not rebui
 import hashlib
 import json
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from cnl_dashboard.maps.demand import demand_shapes, outlines, ramp, rounded
+from cnl_dashboard.maps.overlays import backdrop_lines, overlays
 from cnl_dashboard.maps.view import Look, MapView, Surface
 from cnl_dashboard.text import script_json
+from cnl_engine.roads.backdrop import Backdrop
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role
 
@@ -40,18 +42,26 @@ def payload(view: MapView, **options: object) -> str:
         "movable": view.movable,
         "surface": view.surface and _surface(view.surface),
         "outline": None if view.outline is None else outlines(np.array([view.outline], dtype=object))[0],
+        **overlays(view),
         **options,
     }
     fixed = ",".join(f'"{role}":{text}' for role, text in layers.items())
-    return f'{{"layers":{{{fixed}}},{_encoded(changing)[1:]}'
+    backdrop = _backdrop(scenario.roads.backdrop) if scenario.roads else "null"
+    return f'{{"layers":{{{fixed}}},"backdrop":{backdrop},{_encoded(changing)[1:]}'
+
+
+@lru_cache(maxsize=4)
+def _backdrop(backdrop: Backdrop) -> str:
+    return _keyed(backdrop_lines(backdrop))
+
+
+def _keyed(drawing: dict[str, Any]) -> str:
+    text = _encoded(drawing)
+    return f'{{"key":"{hashlib.sha256(text.encode()).hexdigest()[:16]}",{text[1:]}'
 
 
 def _once(layer: Layer, role: Role, describe: Callable[[Layer], dict[str, Any]]) -> str:
-    def encode() -> str:
-        text = _encoded(describe(layer))
-        return f'{{"key":"{hashlib.sha256(text.encode()).hexdigest()[:16]}",{text[1:]}'
-
-    return _ENCODED.get(layer, role, encode)
+    return _ENCODED.get(layer, role, lambda: _keyed(describe(layer)))
 
 
 def _places(role: Role, layer: Layer) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cnl_dashboard.colours import BLUE, GREEN, ORANGE, RED
+from cnl_dashboard.maps.flows import captured_flows
 from cnl_dashboard.maps.view import Look, MapView, Shading
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import place_name
@@ -82,7 +83,7 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
         for text, look, ids in (("Closes", CLOSED, plan.closed), ("Enlarged", ENLARGED, plan.enlarged))
         if ids
     }
-    return MapView(scenario, looks, shading, legend)
+    return MapView(scenario, looks, shading, legend, flows=captured_flows(outcome, selected))
 
 
 def difference_view(scenario: Scenario, plans: Sequence[tuple[str, str, Iterable[str]]]) -> MapView:

@@ -1,6 +1,6 @@
 """What a map shows. All text is raw: the browser writes it as text, never as HTML."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import shapely
@@ -43,6 +43,16 @@ class Surface:
 
 
 @dataclass(frozen=True, eq=False)
+class Flows:
+    """Lines whose width shows an amount."""
+
+    title: str
+    colour: str
+    ends: Floats  # (lines, 4): longitude and latitude of one end, then of the other
+    amounts: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class MapView:
     scenario: Scenario
     looks: Mapping[Facility, Look] = field(default_factory=dict)
@@ -51,3 +61,5 @@ class MapView:
     movable: Facility | None = None  # gets a ring to drag
     surface: Surface | None = None
     outline: shapely.Geometry | None = None  # of an area
+    bands: Mapping[str, tuple[str, shapely.Geometry]] = field(default_factory=dict)  # by title: colour, polygons
+    flows: Sequence[Flows] = ()

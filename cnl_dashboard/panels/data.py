@@ -36,8 +36,16 @@ _MAIN_FILES = {
 _MORE_FILES = {
     "existing": ("Your own stores", "They are open already, and do not count toward the number to open."),
     "facilities": ("All facilities in one table", "With a role column, or Esri's FacilityType."),
-    "travel": ("Travel times or distances", "Long or wide, matched by id. Without it distances are straight lines."),
+    "travel": (
+        "Travel times or distances",
+        "Long or wide, matched by id. Without it, Travel offers straight lines or roads.",
+    ),
     "utilities": ("Ready-made utilities", "As a travel table, in place of decay and size."),
+    "trips": (
+        "Trips",
+        "For park-and-ride or fuel stops: origin, destination and number of trips. Give coordinates, or the ids of "
+        "zones that you load as demand points.",
+    ),
 }
 
 
@@ -51,7 +59,7 @@ def own_files(workspace: Workspace) -> None:
     files: dict[str, list[Dataset]] = {}
     st.caption("CSV, Excel, GeoJSON, GeoPackage, Shapefile, KML, GTFS and more. Nothing changes until you use them.")
     row(_MAIN_FILES)
-    with st.expander("More: own stores, one table of facilities, travel times"):
+    with st.expander("More: own stores, one table of facilities, travel times, trips"):
         row(_MORE_FILES)
     if not files:
         return
@@ -85,7 +93,9 @@ def _wants_new_project(current: Scenario, kinds: Set[str]) -> bool:
     if not len(current.demand) and not current.facilities:
         return False
     has_sites = len(current.demand) and len(current.sites) and kinds & {"sites", "facilities"}
-    is_other_market = "demand" in kinds and bool(SAMPLE_NOTE in current.notes or has_sites)
+    is_other_market = ("demand" in kinds or {"trips", "sites"} <= kinds) and bool(
+        SAMPLE_NOTE in current.notes or has_sites
+    )
     options = ("A new project", "This project, with its other layers, nests and rules")
     return st.radio("Load into", options, 0 if is_other_market else 1, horizontal=True) == options[0]
 
@@ -102,7 +112,11 @@ def _wants_to_add(current: Scenario, kind: str) -> bool:
 def current_data(workspace: Workspace) -> None:
     scenario = workspace.scenario
     rows = [
-        (f"{ROLE_NAMES[role].capitalize()}s", len(layer), layer.source)
+        (
+            "Origin–destination pairs" if layer.are_trips else f"{ROLE_NAMES[role].capitalize()}s",
+            len(layer),
+            layer.source,
+        )
         for role in ROLES
         if len(layer := scenario.layer(role))
     ]

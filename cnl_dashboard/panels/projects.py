@@ -40,7 +40,8 @@ def ways_to_start(workspace: Workspace) -> None:
         clear_uploads()
 
     def open_sample(name: str) -> None:
-        start_project(workspace, load_sample(name), "Overview")
+        with st.spinner("Preparing the sample"):
+            start_project(workspace, load_sample(name), "Overview")
 
     samples, saved = st.columns(2, gap="medium")
     with samples:

@@ -12,6 +12,7 @@ from cnl_engine.io.reading.joining import joined_names
 from cnl_engine.io.reading.loading import MEANINGS
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES
+from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.units import AREA_UNITS, TRAVEL_UNITS
 
 _AUTOMATIC, _NONE = "(automatic)", "(none)"
@@ -64,11 +65,13 @@ def chosen_options(kind: str, key: str, table: Table, joined: Table | None, opti
             if column != _AUTOMATIC:
                 columns[meaning] = None if column == _NONE else column
         options = replace(options, columns=columns, decimal=select("decimal", [".", ","]), join=joined)
-        if kind == "travel" or "size" in offered:
-            units = [unit.name for unit in (TRAVEL_UNITS if kind == "travel" else AREA_UNITS)]
+        if (is_travel := kind in ("travel", *LEGS)) or "size" in offered:
+            units = [unit.name for unit in (TRAVEL_UNITS if is_travel else AREA_UNITS)]
             hint = "What the file's trips or sizes are in, if its header does not say so."
             options = replace(options, from_unit=select("from_unit", units, "By the header", hint))
-        if kind in LAYER_MEANINGS:
+        if kind in ("onward", "direct"):
+            return options
+        if kind in (*LAYER_MEANINGS, "trips"):
             hint = "For a demand or size that is blank, or a code such as -1. Without it a blank size gets the median."
             label = _label("missing")
             missing = st.number_input(label, 0.0, None, None, key=f"missing {key}", help=hint, width=_WIDTH)

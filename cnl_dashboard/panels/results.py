@@ -13,10 +13,11 @@ from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import Outcome, trip_flows
 from cnl_engine.analysis.change_tables import ENLARGES, OPENS, change_tables, in_demand_and_in_money
 from cnl_engine.io import EXPORT_FORMATS, export_plan
 from cnl_engine.io.export.limits import too_large_for
+from cnl_engine.io.export.places import export_places
 
 _DOWNLOADS = {"GeoJSON": ".geojson", "GeoPackage": ".gpkg", "Excel": ".xlsx", "CSV": ".zip"}
 _SHORT_HEADERS = {name: name for name in ("Format", "Demand", "Net gain")} | {
@@ -26,6 +27,8 @@ _SHORT_HEADERS = {name: name for name in ("Format", "Demand", "Net gain")} | {
     "To own stores": "To ours",
     "To competitors": "To rivals",
     "To nowhere": "Nowhere",
+    "From going directly": "From direct",
+    "To going directly": "To direct",
 }
 
 
@@ -74,6 +77,9 @@ def downloads(workspace: Workspace, outcome: Outcome) -> None:
             content = partial(export_plan, outcome, suffix)
             hint, disabled = EXPORT_FORMATS[suffix], bool(obstacles[suffix])
             st.download_button(label, content, f"plan{suffix}", on_click="ignore", help=hint, disabled=disabled)
+        if outcome.scenario.demand.are_trips:
+            flows, hint = lambda: export_places(trip_flows(outcome), ".geojson"), "The captured trips as GeoJSON lines"
+            st.download_button("Flows", flows, "flows.geojson", on_click="ignore", help=hint)
         st.download_button("Report", report, "plan.html", on_click="ignore", help="One HTML file that opens offline")
     for obstacle in filter(None, obstacles.values()):
         st.caption(markdown_text(obstacle))

@@ -69,7 +69,9 @@ def _review(
     scenario: Scenario, kind: str, dataset: Dataset, to_join: Dataset | None, slot: str, add: bool
 ) -> Loaded | None:
     def load(options: ReadOptions) -> Loaded:
-        if add and kind in ("travel", "utilities") and options.role is None:
+        if add and kind in ("onward", "direct"):
+            raise InputError("Give one table for this leg.")
+        if add and kind in ("travel", "utilities", "to_site") and options.role is None:
             raise InputError(f"With several tables, choose the layer of each. {dataset.name} has none (option: layer).")
         return load_file(scenario, kind, tables[0], options, add=add)
 
@@ -133,6 +135,8 @@ def _show_result(name: str, loaded: Loaded) -> None:
             st.caption(f":material/info: {in_dashboard_words(note.removeprefix(f'{name}: '))}")
         else:
             st.warning(in_dashboard_words(note), icon=":material/warning:")
+    for consequence in loaded.consequences:
+        st.caption(f":material/info: {markdown_text(consequence)}")
     if loaded.join and (loaded.join.places_without_row or loaded.join.rows_without_place):
         with st.expander("What did not match"):
             _show_unmatched(loaded.join)

@@ -85,7 +85,7 @@ def opened(kind: str, dataset: Dataset, has_crs: bool = True) -> tuple[Table | I
         choices = table.choices if isinstance(table, ChoiceNeeded) else table.parts if isinstance(table, Table) else ()
         if len(choices) > 1:
             sheet = st.selectbox("Sheet or layer", choices, None, key=f"sheet {dataset.key}")
-        if has_crs and kind in LAYER_MEANINGS:
+        if has_crs and kind in (*LAYER_MEANINGS, "trips"):
             crs = st.text_input("Coordinate system", key=f"crs {dataset.key}", placeholder="EPSG:4326")
     return table if sheet is None else table_of(kind, dataset, sheet, encoding), ReadOptions(crs=crs.strip() or None)
 

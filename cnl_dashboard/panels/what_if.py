@@ -20,7 +20,7 @@ from cnl_engine.analysis.tables import amount, money_cells, on_measure, plan_tex
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import accounts_of, offers_of
+from cnl_engine.scenario.scenario import accounts_of, offers_of, trips_of
 from cnl_engine.solvers.objective import least_change, value_of
 from cnl_engine.solvers.result import measure_name, net_shortfall
 
@@ -117,9 +117,10 @@ def figures(workspace: Workspace) -> None:
 def _closed_customers(plan: Outcome) -> None:
     sums = plan.closed()[["demand_today", "to_own_stores", "to_competitors", "to_nowhere"]].sum()
     today, ours, rivals, nowhere = map(amount, sums.round(6))
+    elsewhere = "directly" if trips_of(plan.scenario).may_go_directly else "nowhere"
     st.markdown(
         f"Closing {counted(len(plan.plan.closed), 'store')} with a demand of {today}: **{ours}** go to your other "
-        f"stores, **{rivals}** to competitors and **{nowhere}** nowhere."
+        f"stores, **{rivals}** to competitors and **{nowhere}** {elsewhere}."
     )
 
 

@@ -1,6 +1,5 @@
 """The private folder of all projects, and the key that opens them all."""
 
-import os
 import re
 import secrets
 import stat
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cnl_engine.errors import InputError
+from cnl_engine.home import home_folder
 from cnl_engine.io.saved import write_atomically
 
 TOKEN = re.compile("[0-9a-f]{32}")
@@ -26,7 +26,7 @@ class Home:
 
     @classmethod
     def of_this_user(cls) -> "Home":
-        return cls(Path(os.environ.get("CNL_PLANNER_HOME") or Path.home() / ".cnl-planner"))
+        return cls(home_folder())
 
     @property
     def projects(self) -> Path:

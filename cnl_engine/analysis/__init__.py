@@ -10,6 +10,8 @@ from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.analysis.scouting import WhiteSpace, scouting_for, white_space, with_candidate_at, with_candidates
 from cnl_engine.analysis.sweep import Sweep, SweepCase, sweep, sweep_cases
 from cnl_engine.analysis.target import TargetAnswer, fewest_sites
+from cnl_engine.analysis.time_areas import time_areas
+from cnl_engine.analysis.trip_flows import trip_flows
 
 __all__ = [
     "Calibration",
@@ -31,6 +33,8 @@ __all__ = [
     "share_curve",
     "sweep",
     "sweep_cases",
+    "time_areas",
+    "trip_flows",
     "white_space",
     "with_candidate_at",
     "with_candidates",

@@ -1,10 +1,13 @@
 """What a plan opens, closes and enlarges, under the headers that the command line, the dashboard and reports share."""
 
+from functools import partial
+
 import pandas as pd
 
 from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.analysis.tables import place_name, years
 from cnl_engine.scenario import Facility, Money, Scenario
+from cnl_engine.scenario.scenario import trips_of
 
 OPENS, CLOSES, ENLARGES = "Opens", "Closes", "Enlarges"
 _HEADERS = {
@@ -21,26 +24,35 @@ _HEADERS = {
     "to_competitors": "To competitors",
     "to_nowhere": "To nowhere",
 }
+_FOR_TRIPS = {"New demand": "From going directly", "To nowhere": "To going directly"}
 _IN_MONEY = ("revenue", "added_revenue", "added_profit", "investment")
 
 
 def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
     """A table for each kind of change that the plan makes. `sites` stands in for `outcome.sites()`."""
     plan, sites = outcome.plan, outcome.sites() if sites is None else sites
-    sources = [] if len(outcome.scenario.existing) else ["from_competitors", "from_own_stores"]
+    is_split = len(outcome.scenario.existing) or trips_of(outcome.scenario).may_go_directly
+    sources = [] if is_split else ["from_competitors", "from_own_stores"]
     sources += ["new_demand"] if sources or not sites["new_demand"].any() else []
+    sources += ["from_own_stores"] if is_split and not len(outcome.scenario.existing) else []
     tables = {OPENS: sites.drop(columns=sources)} if plan or not plan.changes_stores else {}
     if plan.closed:
         closed = told_apart(outcome.scenario, outcome.closed()).sort_values("demand_today", ascending=False)
         tables[CLOSES] = closed.drop(columns=["revenue", "investment", "payback"], errors="ignore")
     if plan.enlarged:
         tables[ENLARGES] = told_apart(outcome.scenario, outcome.enlarged())
-    return {title: with_headers(table, outcome.scenario.money) for title, table in tables.items()}
+    headed = {title: with_headers(table, outcome.scenario.money) for title, table in tables.items()}
+    return {title: table.rename(columns=partial(in_its_terms, outcome.scenario)) for title, table in headed.items()}
+
+
+def in_its_terms(scenario: Scenario, header: str) -> str:
+    """Where demand is trips, those who choose no facility go directly."""
+    return _FOR_TRIPS.get(header, header) if trips_of(scenario).may_go_directly else header
 
 
 def in_demand_and_in_money(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """One of those tables as two that fit a page."""
-    demand = [name for name in table if name in _HEADERS.values()]
+    demand = [name for name in table if name in (*_HEADERS.values(), *_FOR_TRIPS.values())]
     money = [name for name in table if name not in demand or name in ("Id", "Name", "Format")]
     return table[demand], table[money] if len(demand) < table.shape[1] else None
 

@@ -21,6 +21,7 @@ from cnl_engine.scenario.areas import is_within, outline_shape
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.trips import places_of
 from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.scenario import trips_of
 
 MOST_PLACES = 50_000
 _TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to be empty land
@@ -28,6 +29,7 @@ _USUAL_PLACES = (5000, 25_000)  # for a few demand points, and for many
 _USUAL_PAIRS, _FEWEST_PLACES, _SAMPLE = 50_000_000, 300, 400  # pairs of a place and a demand point within its reach
 _SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
 _KM_IN_A_DEGREE = 111.2
+_STRAIGHT_KMH = {"car": 50, "bike": 12, "walk": 4}  # as the crow flies, on good roads
 _ROW_HEIGHT = {"hexagons": math.sqrt(3) / 2, "grid": 1.0}  # in spacings
 
 _APART: Cache[float] = Cache()
@@ -58,6 +60,11 @@ def points_within_reach(scenario: Scenario) -> float:
     if not (count := len(demand.lon)):
         return 0.0
     sample = demand[np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)]
+    if not trips_of(scenario).are_straight:  # then every pair within the cut-off is held
+        if scenario.demand.are_trips or utility.cutoff is None or scenario.roads is None:
+            return float(count)
+        km = utility.cutoff * scenario.roads.speed_factor * _STRAIGHT_KMH[scenario.roads.mode] / 60
+        return count * float((sample.km_to(sample) <= km).mean())
     to_a_rival = sample.nearest(places_of(scenario.competitors))[0][:, None]
     appeal, rival = (utility.of_trips(km, utility.decay) for km in (sample.km_to(sample), to_a_rival))
     return count * float((appeal > rival + LOG_LEAST_SHARE).mean())

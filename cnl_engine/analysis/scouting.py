@@ -21,13 +21,14 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Formats, Layer, Scenario, values
 from cnl_engine.scenario.areas import outline_of
 from cnl_engine.scenario.derived.problems import MOST_SITE_PAIRS
+from cnl_engine.scenario.derived.sizes import usual_size
 from cnl_engine.scenario.derived.trips import places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES, is_generated
 from cnl_engine.scenario.edits.new_sites import NewStore, new_store, with_new_sites
-from cnl_engine.scenario.edits.places import check_takes_new_places, checked_place
+from cnl_engine.scenario.edits.places import check_near_roads, check_takes_new_places, checked_place, road_access
 from cnl_engine.scenario.layer import WGS84, listed
-from cnl_engine.scenario.scenario import accounts_of, network_to_edit
+from cnl_engine.scenario.scenario import accounts_of, network_to_edit, trips_of
 
 MOST_CANDIDATES = 50_000
 USUAL_PEAKS = 100
@@ -87,7 +88,9 @@ def white_space(
     """For the store of `scenario.scouting`, over hexagons or `at` these longitudes and latitudes."""
     store = store_of(scenario)
     cells = lattice(scenario) if at is None else None
-    places = cells.places if cells else _given_places(*at or ())
+    places = _near_roads(scenario, cells.places) if cells else _given_places(*at or ())
+    if not cells:
+        check_near_roads(trips_of(scenario), places)
     if len(places.lon) * (reach := points_within_reach(scenario)) > MOST_SITE_PAIRS:
         raise InputError(
             f"{len(places.lon):,} places, each within reach of about {reach:,.0f} demand points, are over the limit of "
@@ -132,7 +135,10 @@ def white_space_key(scenario: Scenario) -> tuple[object, ...]:
         scenario.separate_competitors,
     )
     money = (scenario.money, accounts_of(scenario).spending.tobytes()) if is_priced(accounts_of(scenario)) else ()
-    return stores, sizes, nests, model, money, store_of(scenario), scenario.scouting
+    trips = trips_of(scenario)
+    direct = trips.may_go_directly and usual_size(trips, scenario.utility)
+    costs = dataclasses.replace(trips, facilities=dataclasses.replace(trips.facilities, sites=Layer.empty())).key
+    return stores, sizes, nests, model, money, store_of(scenario), scenario.scouting, direct, costs
 
 
 def with_candidates(
@@ -157,6 +163,7 @@ def with_candidates(
         places = lattice(scenario, source).places
     if not len(places.lon):
         raise InputError("That gives no candidate. Ask for more, or choose a larger area.")
+    places = _near_roads(scenario, places)
     places = places[np.flatnonzero(places.nearest(places_of(scenario.sites))[0] > _SAME_PLACE_KM)]
     if not len(places.lon):
         raise InputError("Each of those places has a candidate already.")
@@ -176,6 +183,14 @@ def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
 def store_of(scenario: Scenario) -> NewStore:
     check_takes_new_places(network_to_edit(scenario))
     return new_store(network_to_edit(scenario), scenario.formats, scenario.scouting)
+
+
+def _near_roads(scenario: Scenario, places: Places) -> Places:
+    if (access := road_access(trips_of(scenario), places)).all():
+        raise InputError(
+            "None of those places is near a road of the extract. Choose another area, or a larger extract."
+        )
+    return places[np.flatnonzero(access == 0)]
 
 
 def _given_places(lon: ArrayLike, lat: ArrayLike) -> Places:

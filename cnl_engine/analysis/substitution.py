@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.model import Market
-from cnl_engine.scenario import Facility, Plan, Scenario, distances_km
-from cnl_engine.scenario.scenario import offers_of
+from cnl_engine.scenario import NOTHING, Facility, Plan, Scenario, distances_km
+from cnl_engine.scenario.scenario import offers_of, trips_of
 
 _MOST_PAIRS = 800_000  # customers × facilities; a larger market is sampled, to answer within a click
 
@@ -27,8 +27,8 @@ def substitutes(scenario: Scenario, facility: Facility, open_ids: tuple[str, ...
     listed = [*(scenario.facilities[row] for row in offers.rows), *scenario.facilities[offers.facilities.n_ours :]]
     table = pd.DataFrame(listed, columns=["role", "id"])
     table["name"] = [scenario.label(one) for one in listed]
-    if scenario.utility.buy_nothing is not None:
-        table.loc[len(table)] = ["", "", "Buy nothing"]
+    if NOTHING in scenario.market_nests:
+        table.loc[len(table)] = ["", "", "Going directly" if trips_of(scenario).may_go_directly else "Buy nothing"]
     table["correlation"] = market.correlations(index)
     for model, version in (("cnl", market), ("mnl", market.as_mnl())):
         before = version.facility_demand(sites)

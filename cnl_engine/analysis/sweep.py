@@ -123,7 +123,7 @@ def idle_factors(scenario: Scenario) -> dict[str, str]:
     utility, reasons = scenario.utility, {}
     if not any(len(nest.members) for nest in scenario.nests):
         reasons["sigma"] = "there are no nests"
-    if not len(scenario.competitors):
+    if not len(scenario.competitors) and not trips_of(scenario).may_go_directly:
         reasons["strength"] = "there are no competitors"
     if not utility.decay and not any(segment.decay for segment in utility.segments):
         reasons |= dict.fromkeys(("decay", "strength"), "the decay is 0")

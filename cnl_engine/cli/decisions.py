@@ -7,7 +7,7 @@ from typing import Any
 from cnl_engine import analysis
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import read_areas
-from cnl_engine.cli.options import MarketOptions, given, number
+from cnl_engine.cli.options import MarketOptions, given, number, number_or_text
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Format, Scenario
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
@@ -57,23 +57,19 @@ def _with_offers(scenario: Scenario, options: MarketOptions) -> Scenario:
 
 def _with_money(scenario: Scenario, options: MarketOptions) -> Scenario:
     changes = given(
-        spending=options.spending and _number_or_column(options.spending),
+        spending=options.spending and number_or_text(options.spending),
         margin=options.margin and _fraction(options.margin),
         investment=options.investment,
         years=options.years,
         currency=options.currency,
         maximise_profit=options.profit,
     )
-    for value in map(_number_or_column, options.yearly_cost or ()):
+    for value in map(number_or_text, options.yearly_cost or ()):
         changes["yearly_cost_column" if isinstance(value, str) else "yearly_cost"] = value
     scenario = scenario.with_money(**changes)
     if changes.keys() & {"margin", "yearly_cost", "yearly_cost_column", "years"} and scenario.money.spending is None:
         raise InputError("Money needs --spending: what each unit of demand spends in a year.")
     return scenario
-
-
-def _number_or_column(text: str) -> float | str:
-    return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", text, re.IGNORECASE) else text
 
 
 def _fraction(text: str) -> float:

@@ -10,7 +10,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from cnl_engine.cli.display import Display
-from cnl_engine.cli.options import MarketOptions, number
+from cnl_engine.cli.options import MarketOptions, file_of, number
 from cnl_engine.errors import InputError
 from cnl_engine.io import Answer, Question, ReadOptions, load_file
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
@@ -19,6 +19,7 @@ from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.reading.source import Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
+from cnl_engine.scenario.journeys import LEGS
 
 _JOIN = "join"  # stands for the joined table in --sheet and --encoding
 _WITHIN = "within"
@@ -37,8 +38,8 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
             raise InputError(f"--column {text} must name a file that is given, like demand.lat=Breite.")
     joins = _joins(options)
     for kind in KINDS:
-        given = getattr(options, kind)
-        for entry in given if isinstance(given, list) else [given] * (given is not None):
+        given = file_of(options, kind)
+        for entry in given if isinstance(given, list) else [str(given)] * (given is not None):
             layer, _, rest = str(entry).partition("=")
             role, path = (layer, rest) if layer in FACILITY_ROLES and rest else (None, entry)
             if isinstance(given, list) and len(given) > 1 and role is None:
@@ -51,6 +52,8 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
             scenario = replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
             summary = loaded.interpretation.summary()
             display.say(f"Read {kind} from {path}: {f'{summary}. ' if summary else ''}That is {loaded.totals}.")
+            for consequence in loaded.consequences:
+                display.say(consequence)
     return scenario
 
 
@@ -134,7 +137,7 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
     )
     missing, codes = _setting(options.missing, kind), _settings(options.missing_code, kind)
     # A bare unit is the travel table's: no other file could share it.
-    units = [text for text in options.from_unit or () if "=" in text or kind == "travel"]
+    units = [text for text in options.from_unit or () if "=" in text or kind in ("travel", *LEGS)]
     return ReadOptions(
         columns={meaning: column or None for meaning, column in pairs},
         crs=_setting(options.crs, kind),

@@ -7,7 +7,8 @@ from pathlib import Path
 from cnl_engine.cli.decisions import with_decisions
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import with_files
-from cnl_engine.cli.options import MarketOptions, given, number
+from cnl_engine.cli.options import MarketOptions, file_of, given, number
+from cnl_engine.cli.travelling import with_travel
 from cnl_engine.errors import InputError
 from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
@@ -25,13 +26,14 @@ def build_scenario(
         scenario = load_sample(options.scenario or DEFAULT_SAMPLE)
     elif options.scenario:
         scenario = open_scenario(options.scenario)
-    elif options.demand:
-        scenario = Scenario(name=options.demand.stem)
+    elif first := options.trips or options.demand:
+        scenario = Scenario(name=first.stem)
         if needs_count and options.open_sites is None and options.move is None and not options.profit:
             raise InputError("Say how many sites to open, for example --open 5.")
     else:
         raise InputError("Give a saved scenario, or --sample, or the files: --demand, --sites and --competitors.")
     scenario = _with_edits(with_files(scenario, options, display), options, display)
+    scenario = with_travel(scenario, options, display)
     scenario = _with_rules(with_decisions(_with_model(scenario, options), options, display), options)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
@@ -53,7 +55,7 @@ def check_output(out: Path | None, options: MarketOptions) -> None:
         return
     if not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
-    inputs = [path for kind in (*KINDS, "within") if isinstance(path := getattr(options, kind), Path)]
+    inputs = [path for kind in (*KINDS, "within", "roads") if isinstance(path := file_of(options, kind), Path)]
     named = (text for texts in (options.travel, options.utilities, options.join) for text in texts or ())
     inputs += [Path(text.rpartition("=")[2]) for text in named]
     if out.resolve() in {path.resolve() for path in inputs}:

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from cnl_engine.cli import dashboard, planning, scouting, solving
+from cnl_engine.cli import dashboard, planning, roads, scouting, solving
 from cnl_engine.errors import InputError, SolverError
 
 commands = typer.Typer(
@@ -22,6 +22,9 @@ for command in (
     planning.alternatives,
     planning.sweep,
     planning.calibrate,
+    roads.travel,
+    roads.areas,
+    roads.places,
 ):
     commands.command()(command)
 

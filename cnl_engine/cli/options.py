@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from cnl_engine.errors import InputError
+from cnl_engine.io import SAMPLES
 from cnl_engine.solvers import METHODS
 
 
@@ -18,6 +20,7 @@ def _in(panel: str) -> Callable[..., Any]:
 
 
 _file, _read, _model, _rule = map(_in, ("Files", "Reading files", "Model", "Rules"))
+_roads, _trips = map(_in, ("Roads", "Trips"))
 _look, _close, _format, _money = map(_in, ("Where to look", "Close or move", "Formats", "Money"))
 
 Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
@@ -32,8 +35,8 @@ Many = list[str] | None
 @dataclass(frozen=True)
 class MarketOptions:
     scenario: Annotated[str | None, typer.Argument(help="A saved scenario, or a sample's name after --sample.")] = None
-    sample: Annotated[bool, _file("Use a sample: san-francisco, san-francisco-roads or haslach.", "--sample")] = False
-    demand: Annotated[Path | None, _file("Demand points.")] = None
+    sample: Annotated[bool, _file(f"Use a sample: {', '.join(SAMPLES)}.", "--sample")] = False
+    demand: Annotated[Path | None, _file("Demand points, or the zones of --trips.", "--demand", "--zones")] = None
     sites: Annotated[Path | None, _file("Candidate sites.")] = None
     competitors: Annotated[Path | None, _file("Competitors.")] = None
     existing: Annotated[Path | None, _file("Your own open stores.")] = None
@@ -44,6 +47,23 @@ class MarketOptions:
     visits: Annotated[Path | None, _file("Observed visits, for calibrate.")] = None
     join: Annotated[Many, _file("A table to join to the demand by id, or LAYER=FILE for another layer.")] = None
     save: Annotated[Path | None, _file("Save the scenario here, for the dashboard too.")] = None
+
+    roads: Annotated[Path | None, _roads("An OpenStreetMap extract (.osm.pbf). Costs become minutes on it.")] = None
+    mode: Annotated[str | None, _roads("car, bike or walk; by default car.")] = None
+    speed_factor: Annotated[float | None, _roads("On every speed, as 0.7 for traffic.")] = None
+    road_distance: Annotated[float | None, _roads("The most km from a place to its road; by default 1.")] = None
+
+    trips: Annotated[Path | None, _trips("Origins, destinations and numbers of trips, as the demand.")] = None
+    to_site: Annotated[str | None, _trips("The leg to a site: km/h on straight lines, roads, or a table.")] = None
+    onward: Annotated[str | None, _trips("The leg from the site to the destination, likewise.")] = None
+    direct: Annotated[str | None, _trips("The trip without a site, likewise.")] = None
+    go_directly: Annotated[bool | None, _trips("Whether that competes.", "--go-directly/--must-stop")] = None
+    detour: Annotated[bool | None, _trips("Count only the detour, as for fuel or charging.")] = None
+    wait: Annotated[Many, _trips("Minutes at a site: a column, a number for those without, or both.")] = None
+    fee: Annotated[Many, _trips("At a site, likewise.")] = None
+    direct_wait: Annotated[float | None, _trips("Minutes that going directly takes more, as to park.")] = None
+    direct_fee: Annotated[float | None, _trips("Of going directly.")] = None
+    hour_worth: Annotated[float | None, _trips("What a traveller would pay to save an hour.")] = None
 
     column: Annotated[Many, _read("FILE.MEANING=COLUMN, as demand.lat=Breite; no COLUMN for none.")] = None
     crs: Annotated[Many, _read("The coordinate system, as EPSG:25833 or sites=EPSG:25833.")] = None
@@ -59,7 +79,9 @@ class MarketOptions:
         None
     )
 
-    decay: Annotated[float | None, _model("Distance decay, for each km or unit of the travel table.")] = None
+    decay: Annotated[
+        float | None, _model("Distance decay, for each km, minute by road, or unit of the travel table.")
+    ] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
     exponent: Annotated[float | None, _model("The attractiveness exponent.")] = None
     usual_size: Annotated[float | None, _model("The size of facilities whose layer has none.")] = None
@@ -119,6 +141,18 @@ def number(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{flag} needs a number, not '{text}'.") from None
+
+
+def number_or_text(text: str) -> float | str:
+    return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", text, re.IGNORECASE) else text
+
+
+def file_of(options: MarketOptions, kind: str) -> Path | list[str] | None:
+    """What was given for a kind of file. A leg may be a speed or the roads instead."""
+    value = getattr(options, kind)
+    if isinstance(value, str):
+        return None if value == "roads" or isinstance(number_or_text(value), float) else Path(value)
+    return value
 
 
 def with_market_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,21 +1,26 @@
 """The sample markets and the template files that ship with the package."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.loading import read_scenario
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.scenario import Scenario, nests_from_column
+from cnl_engine.roads import CREDIT, load_roads
+from cnl_engine.roads.store import keep_extract
+from cnl_engine.scenario import Leg, Scenario, nests_from_column
 from cnl_engine.scenario.layer import listed
 
 SAMPLES = {
     "san-francisco": "San Francisco",
     "san-francisco-roads": "San Francisco by road",
     "haslach": "Freiburg-Haslach",
+    "helsinki": "Helsinki on foot",
+    "park-and-ride": "Park and ride",
 }
 DEFAULT_SAMPLE = "san-francisco"
-TEMPLATES = ("demand", "sites", "competitors", "facilities", "travel", "visits")
+TEMPLATES = ("demand", "sites", "competitors", "facilities", "travel", "visits", "trips")
 SAMPLE_NOTE = "sample"
 _ILLUSTRATIVE = "The parameters are illustrative."
 
@@ -34,7 +39,9 @@ def template(kind: str) -> bytes:
 def load_sample(name: str = DEFAULT_SAMPLE) -> Scenario:
     if name not in SAMPLES:
         raise InputError(f"There is no sample '{name}'. Choose from {listed(SAMPLES)}.")
-    scenario, note = {"san-francisco": _san_francisco, "san-francisco-roads": _by_road, "haslach": _haslach}[name]()
+    scenario, note = dict(zip(SAMPLES, (_san_francisco, _by_road, _haslach, _helsinki, _park_and_ride), strict=True))[
+        name
+    ]()
     return scenario.replace(name=SAMPLES[name], notes={SAMPLE_NOTE: f"{note} {_ILLUSTRATIVE}"})
 
 
@@ -77,3 +84,27 @@ def _haslach() -> tuple[Scenario, str]:
         "source data; the others, and the sides of the district, are generated."
     )
     return scenario.add_nests(nests).replace(open_sites=2), note
+
+
+def _helsinki() -> tuple[Scenario, str]:
+    extract = sample_folder() / "helsinki" / "helsinki.osm.pbf"
+    with suppress(InputError):  # for its shops and the other modes
+        keep_extract(extract.name, extract.read_bytes())
+    scenario = _from_folder("helsinki", "demand", "sites", "competitors").with_own_stores("brand", "Alepa")
+    scenario = scenario.with_roads(load_roads(extract, "walk")).with_utility(decay=0.3)
+    note = (
+        f"The streets and the grocers are real, {CREDIT}. The demand is generated from the buildings, and the "
+        "candidate sites are generated too."
+    )
+    return scenario.add_nests(nests_from_column(scenario, "kind", 0.6)).replace(open_sites=2), note
+
+
+def _park_and_ride() -> tuple[Scenario, str]:
+    folder = sample_folder() / "park_and_ride"
+    scenario = read_scenario(
+        sample_folder() / "san_francisco" / "demand.csv", folder / "lots.csv", trips=folder / "trips.csv"
+    ).with_journeys(
+        to_site=Leg(speed=25), onward=Leg(speed=35), direct=Leg(speed=20), direct_wait=5, direct_fee=5, hour_worth=30
+    )
+    note = "The census tracts are real. The trips and the lots, with their lines, waits and fees, are generated."
+    return scenario.add_nests(nests_from_column(scenario, "line", 0.5)).replace(open_sites=3), note

@@ -6,7 +6,7 @@ import json
 import os
 import secrets
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -25,13 +25,14 @@ from cnl_engine.io.cells import json_text, plain
 from cnl_engine.io.reading.formats.parquet import parquet_table
 from cnl_engine.io.reading.source import MOST_CELLS, MOST_LAYER_ROWS, Upload, open_zip, read_member
 from cnl_engine.io.reading.tables import explaining_damage
+from cnl_engine.io.saved_roads import RoadsEntry, decoded_roads, encoded_roads
 from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Plan, Scenario, SolvedPlan, TravelTable
 from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import WGS84, Role
 from cnl_engine.scenario.part import Part
 
-FORMAT = 3
+FORMAT = 4
 SUFFIX = ".cnlplan"
 PARTIAL_PREFIX = ".saving-"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -96,6 +97,8 @@ class _Document(_Strict):
     areas: list[Areas] = []
     plan_details: dict[str, _PlanDetails] = {}
     solved_details: _PlanDetails = _PlanDetails()
+    roads: RoadsEntry | None = None
+    leg_tables: dict[str, _TravelEntry] = {}
 
 
 # Each Part of a scenario is saved under its field's name. One that format 1 lacks has its defaults there.
@@ -116,11 +119,14 @@ def scenario_bytes(scenario: Scenario) -> bytes:
         layer = scenario.layer(role)
         encoded = _LAYERS.get(layer, None, partial(_encoded, layer))
         layers[role], files[f"{role}.parquet"], files[f"{role}.values.parquet"] = encoded
-    travel = None
-    if (table := scenario.travel) is not None:
-        travel = {name: getattr(table, name) for name in _TravelEntry.model_fields}
-        pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
-        files["travel.parquet"] = _TRAVEL.get(table, None, lambda: _parquet(pa.table(pairs)))
+    travel, legs, roads = None, {}, None
+    if scenario.travel is not None:
+        travel, files["travel.parquet"] = _encoded_travel(scenario.travel)
+    for leg, table in scenario.leg_tables.items():
+        legs[leg], files[f"travel.{leg}.parquet"] = _encoded_travel(table)
+    if scenario.roads is not None:
+        roads, times = encoded_roads(scenario.roads)
+        files |= times
     if scenario.visits is not None:
         files["visits.parquet"] = _parquet(pa.Table.from_pandas(scenario.visits, preserve_index=False))
     areas = list(dict.fromkeys(nest.areas for nest in scenario.nests if nest.areas))
@@ -134,6 +140,7 @@ def scenario_bytes(scenario: Scenario) -> bytes:
     document |= {"nests": nests, "layers": layers, "travel": travel, "has_visits": scenario.visits is not None}
     details = {name: Plan.of(plan).details for name, plan in scenario.plans.items()}
     document |= {"areas": areas, "plan_details": details, "solved_details": scenario.solved.plan.details}
+    document |= {"roads": roads, "leg_tables": legs}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in {"scenario.json": json.dumps(document, default=dataclasses.asdict).encode(), **files}.items():
@@ -145,14 +152,14 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     write_atomically(Path(path), scenario_bytes(scenario))
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes | Iterable[bytes | memoryview]) -> None:
     """After a crash or a full disk, the path holds the old file or the new one and never a part."""
     # Not through `tempfile`. On Windows that gives the file an owner-only ACL, which a shared folder's other users
     # cannot read, and it retries for hours in a folder that cannot be written.
     unfinished = path.with_name(f"{PARTIAL_PREFIX}{secrets.token_hex(8)}")
     try:
         with unfinished.open("xb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             os.fsync(file.fileno())
         unfinished.replace(path)
@@ -177,12 +184,13 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
         fields: dict[str, Any] = {name: getattr(document, name) for name in _AS_THEY_ARE}
         fields.update((role, _decoded(role, entry, table)) for role, entry in document.layers.items())
         if document.travel is not None:
-            pairs = table("travel", MOST_CELLS)
-            arrays: dict[str, Any] = {
-                name: pairs[name].to_numpy().astype(kind)
-                for name, kind in (("origin", np.int32), ("destination", np.int32), ("values", np.float64))
-            }
-            fields["travel"] = TravelTable(**vars(document.travel), **arrays)
+            fields["travel"] = _decoded_travel(document.travel, table("travel", MOST_CELLS))
+        fields["leg_tables"] = {
+            leg: _decoded_travel(entry, table(f"travel.{leg}", MOST_CELLS))
+            for leg, entry in document.leg_tables.items()
+        }
+        if document.roads is not None:
+            fields["roads"] = decoded_roads(document.roads, partial(read_member, archive))
         if document.has_visits:
             fields["visits"] = table("visits", MOST_CELLS).to_pandas()
         details = {name: vars(entry) for name, entry in document.plan_details.items()}
@@ -190,6 +198,18 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
         if (solved := fields["solved"].ids) is not None:
             fields["solved"] = SolvedPlan(Plan(solved, **vars(document.solved_details)))
         return Scenario(nests=tuple(_nest(entry, document.areas) for entry in document.nests), **fields)
+
+
+def _encoded_travel(table: TravelTable) -> tuple[dict[str, Any], bytes]:
+    pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
+    entry = {name: getattr(table, name) for name in _TravelEntry.model_fields}
+    return entry, _TRAVEL.get(table, None, lambda: _parquet(pa.table(pairs)))
+
+
+def _decoded_travel(entry: _TravelEntry, pairs: pa.Table) -> TravelTable:
+    kinds = {"origin": np.int32, "destination": np.int32, "values": np.float64}
+    arrays: dict[str, Any] = {name: pairs[name].to_numpy().astype(kind) for name, kind in kinds.items()}
+    return TravelTable(**vars(entry), **arrays)
 
 
 def _nest(entry: _NestEntry, areas: list[Areas]) -> Nest:
@@ -202,7 +222,7 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
     """Later formats only add values that have defaults.
 
     Format 2: the settings, the solved plan and a quota's separators. Format 3: closures, formats, money, scouting, the
-    details of plans and the areas of nests.
+    details of plans and the areas of nests. Format 4: roads, journeys, the legs' tables and the columns of trips.
     """
     if document["format"] not in range(1, FORMAT + 1):
         raise InputError(

@@ -5,6 +5,7 @@ from cnl_engine.scenario.derived.nesting import ALONE, NOTHING
 from cnl_engine.scenario.derived.problems import Problem
 from cnl_engine.scenario.distance import distances_km
 from cnl_engine.scenario.formats import Format, Formats
+from cnl_engine.scenario.journeys import Journeys, Leg
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, STATUSES, Columns, Facility, Layer, Role
 from cnl_engine.scenario.money import Money
 from cnl_engine.scenario.nest_builders import (
@@ -37,7 +38,9 @@ __all__ = [
     "Facility",
     "Format",
     "Formats",
+    "Journeys",
     "Layer",
+    "Leg",
     "Money",
     "Nest",
     "Plan",

@@ -34,7 +34,10 @@ class Facilities:
 
     @cached_property
     def places(self) -> Places:
-        layers = [self.layer(role) for role in FACILITY_ROLES]
+        return self.places_of(*FACILITY_ROLES)
+
+    def places_of(self, *roles: Role) -> Places:
+        layers = [self.layer(role) for role in roles]
         return Places.of(np.concatenate([one.lon for one in layers]), np.concatenate([one.lat for one in layers]))
 
     def layer(self, role: Role) -> Layer:

@@ -55,6 +55,11 @@ class Columns:
     cost: str | None = None
     status: str | None = None
     segment: str | None = None
+    # Of demand that is trips: where each ends, and the ids of its two zones.
+    to_lon: str | None = None
+    to_lat: str | None = None
+    origin: str | None = None
+    destination: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,15 +111,15 @@ class Layer:
             column = getattr(columns, meaning)
             if given is None and column is None:
                 return None
-            return _checked_numbers(table[column] if given is None else given, meaning, ids, where)
+            return checked_numbers(table[column] if given is None else given, meaning, ids, where, meaning == "cost")
 
         if status is None and columns.status:
             status = cell_texts(table[columns.status])
         return cls(
             table,
             ids,
-            _checked_numbers(lon, "longitude", ids, where),
-            _checked_numbers(lat, "latitude", ids, where),
+            checked_numbers(lon, "longitude", ids, where),
+            checked_numbers(lat, "latitude", ids, where),
             columns,
             source,
             amounts("demand", demand),
@@ -152,6 +157,19 @@ class Layer:
     def segments(self) -> tuple[str, ...] | None:
         return None if self.columns.segment is None else self.labels(self.columns.segment)
 
+    @property
+    def are_trips(self) -> bool:
+        return self.columns.to_lon is not None and self.columns.to_lat is not None
+
+    @cached_property
+    def ends(self) -> tuple[Floats, Floats]:
+        """The longitudes and latitudes at which trips end."""
+        lon, lat = (
+            checked_numbers(self.table[column], meaning, self.ids, self.source or "The table")
+            for meaning, column in (("longitude", self.columns.to_lon), ("latitude", self.columns.to_lat))
+        )
+        return lon, lat
+
     @cached_property
     def has_areas(self) -> bool:
         return bool((shapely.get_type_id(self.table.geometry.array) != shapely.GeometryType.POINT).any())
@@ -162,6 +180,9 @@ class Layer:
         digest = hashlib.sha256(json.dumps([self.ids, self.segments]).encode())
         for values in (self.lon, self.lat, self.demand, self.attractiveness):
             digest.update(b"none" if values is None else values.astype("<f8").tobytes())
+        if self.are_trips:
+            zones = [self.texts(column) for column in (self.columns.origin, self.columns.destination) if column]
+            digest.update(np.array(self.ends).astype("<f8").tobytes() + json.dumps(zones).encode())
         return digest.hexdigest()
 
     @property
@@ -304,14 +325,16 @@ def _checked_ids(ids: tuple[str, ...], rows: int, where: str) -> tuple[str, ...]
     return ids
 
 
-def _checked_numbers(values: ArrayLike, meaning: str, ids: Sequence[str], where: str) -> Floats:
+def checked_numbers(
+    values: ArrayLike, meaning: str, ids: Sequence[str], where: str, may_be_blank: bool = False
+) -> Floats:
     cells = pd.Series(values)
     if len(cells) != len(ids):
         raise InputError(f"{where} has {len(ids):,} rows but {len(cells):,} values of {meaning}.")
     numbers = np.array(pd.to_numeric(cells, errors="coerce").astype(float), dtype=np.float64)
     low, high = {"longitude": (-360, 360), "latitude": (-90, 90)}.get(meaning, (0, np.inf))
     usable = np.isfinite(numbers) & (numbers >= low) & (numbers <= high)
-    if meaning == "cost":
+    if may_be_blank:
         usable |= np.array(cell_texts(cells), dtype=object) == ""
     if not usable.all():
         row = int(np.argmin(usable))

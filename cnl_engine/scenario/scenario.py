@@ -16,6 +16,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.model.market import CONVENTIONS
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.roads import RoadNetwork
 from cnl_engine.scenario import values
 from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived import sizes, utilities
@@ -24,18 +25,21 @@ from cnl_engine.scenario.derived.market import market_fingerprint, market_of
 from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES, Problem, market_blockers, market_warnings, too_few_sites
+from cnl_engine.scenario.derived.road_times import measured
 from cnl_engine.scenario.derived.rules import Rulebook, site_groups
 from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.edits import formats as format_edits
-from cnl_engine.scenario.edits import places, rows
+from cnl_engine.scenario.edits import places, rows, travel_units
 from cnl_engine.scenario.edits.following import knock_on_changes
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.formats import Format, Formats
+from cnl_engine.scenario.journeys import LEGS, Journeys
 from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, listed
 from cnl_engine.scenario.money import Money
 from cnl_engine.scenario.nests import Nest, check_nests, coloured, combined
 from cnl_engine.scenario.part import Part, check_plan
 from cnl_engine.scenario.plan import Plan, several
+from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.scouting import Scouting
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteRules
@@ -45,6 +49,7 @@ from cnl_engine.scenario.traps.convention import uneven_pull
 from cnl_engine.scenario.traps.far_demand import far_demand
 from cnl_engine.scenario.traps.listed_twice import own_among_competitors, twice_in_a_layer
 from cnl_engine.scenario.traps.mixed_sizes import mixed_sizes
+from cnl_engine.scenario.traps.off_road import off_road
 from cnl_engine.scenario.traps.quota_commas import commas_in_quotas
 from cnl_engine.scenario.traps.trap import Trap
 from cnl_engine.scenario.traps.unnested import unnested
@@ -80,6 +85,9 @@ class Scenario:
     formats: Formats = field(default_factory=Formats)
     money: Money = field(default_factory=Money)
     scouting: Scouting = field(default_factory=Scouting)
+    roads: Roads | None = None
+    journeys: Journeys = field(default_factory=Journeys)  # these two count only where the demand is trips
+    leg_tables: Mapping[str, TravelTable] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -88,6 +96,7 @@ class Scenario:
             open_sites=values.count("The number of sites to open", self.open_sites),
             plans={values.title("A plan", name): Plan.of(ids) for name, ids in self.plans.items()},
             notes=dict(self.notes),
+            leg_tables=dict(self.leg_tables),
         )
         for role in ROLES:
             if not isinstance(layer := self.layer(role), Layer):
@@ -102,6 +111,14 @@ class Scenario:
         for plan in (self.solved.plan, *map(Plan.of, self.plans.values())):
             if plan.formats or plan.enlarged:
                 self._offers.indices(plan)  # refuses a format that is not on offer
+        if self.travel is not None and (self.roads is not None or self.demand.are_trips):
+            raise InputError("A travel table cannot be used together with roads, or with trips, which take one a leg.")
+        if unknown := listed(self.leg_tables.keys() - LEGS.keys()):
+            raise InputError(f"There is no leg {unknown}. The legs are {listed(LEGS)}.")
+        if self.roads is not None:
+            vars(self).update(
+                roads=measured(self.roads, self.demand, self._facilities, self.journeys, self.utility.cutoff)
+            )
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(self.layer(role))} {ROLE_NAMES[role]}s" for role in ROLES)
@@ -134,6 +151,36 @@ class Scenario:
     def with_usual_size(self, size: float | None) -> "Scenario":
         """The size of facilities without one. Where none has any, "buy nothing" moves along and no share changes."""
         return self.replace(utility=sizes.with_default_size(self._trips, self.utility, size))
+
+    def with_roads(
+        self,
+        network: RoadNetwork | None = None,
+        *,
+        speed_factor: float | None = None,
+        farthest: float | None = None,
+        carry_over: bool = True,
+        progress: utilities.BuildProgress | None = None,
+    ) -> "Scenario":
+        """Costs become minutes on `load_roads(...)`, and the decay and cut-off are carried over from km.
+
+        Without a network, this changes the settings of the roads in use. `farthest` is km from a place to its road.
+        """
+        if network is None:
+            if self.roads is None:
+                raise InputError("This scenario has no roads yet. Give it those of load_roads(extract).")
+            return self.replace(roads=self.roads.with_settings(speed_factor, farthest))
+        roads = travel_units.onto_roads(self._trips, network, speed_factor, farthest)
+        utility = travel_units.in_minutes(self._trips, roads, self.utility) if carry_over else self.utility
+        journeys = self.journeys.on_the_roads() if self.demand.are_trips else self.journeys
+        return self.replace(**travel_units.with_roads(self._trips, roads, journeys, utility, progress))
+
+    def without_roads(self) -> "Scenario":
+        """Back to straight lines, with the decay and cut-off in km."""
+        utility = travel_units.in_km(self._trips, self.utility) if self.roads else self.utility
+        return self.replace(roads=None, utility=utility, journeys=self.journeys.leaving("roads"))
+
+    def with_journeys(self, **changes: Any) -> "Scenario":
+        return self.replace(journeys=dataclasses.replace(self.journeys, **changes))
 
     def with_rules(self, **changes: Any) -> "Scenario":
         return self.replace(site_rules=dataclasses.replace(self.site_rules, **changes))
@@ -318,8 +365,8 @@ class Scenario:
         return self._trips.unit
 
     def travel_costs(self, role: Role, customers: slice | Ints = _ALL) -> Floats:
-        """(customers, facilities of this role), in `cost_unit`; NaN where the travel table has no trip."""
-        return self._trips.costs(role)(customers)
+        """(customers, facilities of this role), in `cost_unit`; NaN where there is no trip."""
+        return self._trips.costs_to(role).cells(customers, np.arange(len(self._facilities.layer(role))))
 
     def utility_at(self, cost: float) -> float:
         """The utility of a store of median size this far away, as a yardstick for "buy nothing"."""
@@ -421,11 +468,11 @@ class Scenario:
 
     @cached_property
     def _trips(self) -> Trips:
-        return Trips(self.demand, self._facilities, self.travel)
+        return Trips(self.demand, self._facilities, self.travel, self.roads, self.journeys, self.leg_tables)
 
     @cached_property
     def _nesting(self) -> Nesting:
-        has_buy_nothing = self.utility.buy_nothing is not None
+        has_buy_nothing = self.utility.buy_nothing is not None or self._trips.may_go_directly
         return Nesting(
             self._facilities, self.nests, self.convention, self.separate_competitors, has_buy_nothing, self._offers
         )
@@ -464,6 +511,7 @@ class Scenario:
             *twice_in_a_layer(self._facilities, self.visits),
             *mixed_sizes(self._facilities),
             *(() if self._blockers else far_demand(self._trips, self.utility, self.visits)),
+            *(off_road(self._trips, self.utility, self.visits) if has_costs(self) else ()),
         ]
 
     @cached_property
@@ -507,6 +555,17 @@ def accounts_of(scenario: Scenario) -> Accounts:
 
 def network_to_edit(scenario: Scenario) -> places.Network:
     return scenario._network
+
+
+def has_costs(scenario: Scenario) -> bool:
+    """Whether the trips can be worked out, as they can before there is any candidate."""
+    return set(scenario._blockers) <= {NO_CANDIDATES}
+
+
+def strays_of(scenario: Scenario) -> list[str]:
+    """The warnings about places that the roads do not serve."""
+    traps = off_road(scenario._trips, scenario.utility, scenario.visits)
+    return [*(trap.message for trap in traps), *(scenario.roads.notes if scenario.roads else ())]
 
 
 def lacks_market(scenario: Scenario) -> bool:

@@ -10,7 +10,7 @@ class Legend {
     this.rows = L.DomUtil.create("div", "planner-legend-items planner-legend-rows", bar);
   }
 
-  show({ layers, legend, shading, surface }, demand, theme) {
+  show({ layers, legend, shading, surface, bands, flows, marks }, demand, theme) {
     const scrolled = this.rows.scrollTop;
     this.switches.replaceChildren();
     this.rows.replaceChildren();
@@ -22,7 +22,9 @@ class Legend {
       this.addSwitch("demand", demand.title, shape, { colour: GREYS[theme], faded: true }, theme);
     }
     if (shading || surface) this.addRamp(shading || surface, theme);
-    for (const [text, look] of legend) this.addMarker(L.DomUtil.create("div", "", this.rows), text, "sites", look, theme);
+    const overlays = [...bands, ...flows].map(({ title, colour }) => [title, { colour }]);
+    overlays.push(...marks.map(({ title, colour }) => [title, { ring: colour, colour: GREYS[theme] }]));
+    for (const [text, look] of [...legend, ...overlays]) this.addMarker(L.DomUtil.create("div", "", this.rows), text, "sites", look, theme);
     this.rows.scrollTop = scrolled;
   }
 

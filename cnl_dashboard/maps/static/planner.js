@@ -43,6 +43,7 @@ class Planner {
       Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
     }
     map.getPane("planner-surface").style.opacity = 0.75;
+    this.overlays = new Overlays(map);
     this.surfaceLayer = new SurfaceLayer({ renderer: L.canvas({ pane: "planner-surface" }) });
     this.markerLayer = new MarkerLayer({ renderer: L.canvas({ pane: "planner-markers" }) }).addTo(map);
     this.hidden = new Set(JSON.parse(keptViews()?.getItem("cnl-planner-hidden") || "[]"));
@@ -71,7 +72,10 @@ class Planner {
     for (const marker of this.markers) marker.look = view.looks[view.lookOf[marker.role][marker.row]] || {};
     this.paint();
     this.showHandle();
-    if (view.tiles && !this.tiles) this.tiles = L.tileLayer(view.tiles.url, { ...view.tiles, maxZoom: 19 }).addTo(this.map);
+    if (view.tiles && !this.tiles) {
+      this.tiles = L.tileLayer(view.tiles.url, { ...view.tiles, maxZoom: 19 }).addTo(this.map);
+      this.overlays.giveWayTo(this.tiles);
+    }
     this.showOutline();
     const hasLasso = Boolean(this.listens.lasso || this.listens.area);
     this.lasso.drawsAreas = this.listens.area;
@@ -89,6 +93,7 @@ class Planner {
     this.view.surface ? this.surfaceLayer.addTo(this.map) : this.surfaceLayer.remove();
     this.surfaceLayer.show(this.view.surface, this.place, this.theme);
     this.markerLayer.show(this.markers.filter(({ role }) => !this.hidden.has(role)), this.theme);
+    this.overlays.show(this.view, this.place, this.theme);
     this.legend.show(this.view, this.demand, this.theme);
     this.hover(this.pointer);
   }

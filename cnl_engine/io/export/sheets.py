@@ -68,6 +68,12 @@ def fits_a_cell(text: str) -> bool:
     return 2 * len(text) <= CELL_CHARACTERS or len(text.encode("utf-16-le", "replace")) <= 2 * CELL_CHARACTERS
 
 
+def csv_text(text: str) -> str:
+    """One cell, quoted only if it must be."""
+    cell = _csv_cell(text)
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",;\s]', cell) else cell
+
+
 def _csv_cell(cell: Any) -> Any:
     if isinstance(cell, int | float):
         return cell

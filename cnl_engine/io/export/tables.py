@@ -9,9 +9,12 @@ import pandas as pd
 from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.analysis.tables import gap_meaning
 from cnl_engine.io.cells import unused_name
-from cnl_engine.scenario import Facility, Layer, Money, Scenario
+from cnl_engine.roads import CREDIT
+from cnl_engine.scenario import FACILITY_ROLES, Facility, Layer, Money, Scenario
+from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.edits.rows import joined
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
+from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.scenario import accounts_of
 
 _LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each takes two of its units
@@ -102,7 +105,11 @@ def _money_rows(outcome: Outcome) -> list[tuple[str, object]]:
 def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
     """All that a reader needs to judge the plan, in words."""
     utility, rules, travel, unit = scenario.utility, scenario.site_rules, scenario.travel, scenario.cost_unit
-    counts = [("Demand points", "demand"), ("Candidate sites", "sites"), ("Competitors", "competitors")]
+    counts = [
+        ("Origin–destination pairs" if scenario.demand.are_trips else "Demand points", "demand"),
+        ("Candidate sites", "sites"),
+        ("Competitors", "competitors"),
+    ]
     rows = [
         (title, f"{len(layer):,} from {layer.source or 'the map'}")
         for title, role in [*counts, ("Own stores", "existing")]
@@ -112,7 +119,7 @@ def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
         rows.append(("Utilities", f"As given in {travel.source}"))
     else:
         rows += [
-            ("Distances", "Straight lines, in km" if travel is None else f"From {travel.source}, in {unit}"),
+            *_travel_rows(scenario),
             ("Distance decay", f"{utility.decay:g}, {utility.form}"),
             ("Attractiveness exponent", f"{utility.attractiveness_exponent:g}"),
             ("Competitors' distance factor", f"{utility.competitor_strength:g}"),
@@ -140,6 +147,33 @@ def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
     rows += [*_closure_rows(scenario), *_format_rows(scenario), *_money_assumptions(scenario.money)]
     rows += [("Note", note) for note in scenario.notes.values()]
     return rows + [("Warning", problem.message) for problem in scenario.problems()]
+
+
+def _travel_rows(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    travel, roads, journeys = scenario.travel, scenario.roads, scenario.journeys
+    by_road = f"Minutes {roads.describe()} ({CREDIT})" if roads else "Straight lines, in km"
+    if not scenario.demand.are_trips:
+        yield "Distances", by_road if travel is None else f"From {travel.source}, in {scenario.cost_unit}"
+        return
+    yield (
+        "Cost of a site",
+        f"The minutes of the {'detour' if journeys.by_detour else 'whole trip'}, its wait and its fee",
+    )
+    for name, leg in journeys.legs.items():
+        table = scenario.leg_tables.get(name)
+        means = {"line": f"Straight lines at {leg.speed:g} km/h", "roads": by_road}
+        yield LEGS[name].capitalize(), means.get(leg.by) or f"Minutes from {table.source if table else 'a table'}"
+    for what, unit in (("wait", " min"), ("fee", "")):
+        wanted, usual = getattr(journeys, f"{what}_column"), f"{getattr(journeys, what):g}{unit}"
+        columns = dict.fromkeys(filter(None, (charge_column(scenario.layer(role), wanted) for role in FACILITY_ROLES)))
+        yield (
+            f"{what.capitalize()} at a site",
+            f"From the column {', '.join(columns)}, or else {usual}" if columns else usual,
+        )
+    direct = f"Competes, with a wait of {journeys.direct_wait:g} min and a fee of {journeys.direct_fee:g}"
+    yield "The direct trip", direct if journeys.may_go_directly else "Is no choice"
+    if journeys.hour_worth is not None:
+        yield "Worth of an hour", f"{journeys.hour_worth:g}"
 
 
 def _closure_rows(scenario: Scenario) -> Iterator[tuple[str, str]]:

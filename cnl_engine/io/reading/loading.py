@@ -8,21 +8,25 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.fitting import with_fitting_costs, with_leg_table
 from cnl_engine.io.reading.interpreting.choices import Interpretation
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS
+from cnl_engine.io.reading.interpreting.trip_columns import TRIP_MEANINGS
 from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.layers import Reading, read_layers
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.pairs import read_pairs, travel_table, visit_table
 from cnl_engine.io.reading.source import Source, Table
+from cnl_engine.io.reading.trips import read_leg, read_trips
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.size_units import first_size_unit, in_size_unit
+from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, counted, listed
 
 # In the order in which they must be loaded: tables of pairs are matched to the layers.
-KINDS = ("demand", "facilities", "sites", "competitors", "existing", "travel", "utilities", "visits")
-MEANINGS = LAYER_MEANINGS | PAIR_MEANINGS
+KINDS = ("demand", "trips", "facilities", "sites", "competitors", "existing", "travel", "utilities", *LEGS, "visits")
+MEANINGS = LAYER_MEANINGS | PAIR_MEANINGS | {"trips": TRIP_MEANINGS} | dict.fromkeys(LEGS, PAIR_MEANINGS["travel"])
 
 
 class ReadingWarning(UserWarning):
@@ -37,6 +41,7 @@ class Loaded:
     interpretation: Interpretation = field(default_factory=Interpretation)
     totals: str = ""  # such as "540 demand points, with a demand of 3,755,251"
     join: JoinReport | None = None
+    consequences: tuple[str, ...] = ()  # what else changed in the scenario
 
 
 def load_file(
@@ -48,7 +53,7 @@ def load_file(
     """
     options = options or ReadOptions()
     if kind not in KINDS:
-        raise InputError(f"The kind of file must be one of {listed(KINDS, 9)}, not {kind!r}.")
+        raise InputError(f"The kind of file must be one of {listed(KINDS, 20)}, not {kind!r}.")
     changes: dict[str, Any] = {}
     join = None
     if kind in LAYER_MEANINGS:
@@ -58,23 +63,35 @@ def load_file(
         changes.update(layers.layers.items())
         interpretation, notes, join = layers.interpretation, layers.notes, layers.join
         totals = _totals(layers.layers)
+    elif kind == "trips":
+        if add:
+            raise InputError("Give all trips in one file. Their zones are loaded as demand points.")
+        trips = read_trips(source, scenario.demand, options)
+        changes["demand"], interpretation, notes = trips.layers["demand"], trips.interpretation, trips.notes
+        totals = f"{counted(len(changes['demand']), 'pair')}, with {counted(changes['demand'].weights.sum(), 'trip')}"
     else:
-        pairs = read_pairs(source, scenario, kind, options)
+        pairs = (
+            read_leg(source, scenario, kind, options) if kind in LEGS else read_pairs(source, scenario, kind, options)
+        )
         interpretation, notes = pairs.interpretation, pairs.notes
         if kind == "visits":
             visits = visit_table(pairs)
             totals = counted(visits["count"].sum(), "visit")
             changes["visits"] = pd.concat([scenario.visits if add else None, visits], ignore_index=True)
         else:
-            travel = travel_table(pairs, "cost" if kind == "travel" else "utility")
+            travel = travel_table(pairs, "utility" if kind == "utilities" else "cost")
             totals = f"{counted(len(travel), 'trip')}, typically {np.median(travel.values):,.4g} {travel.unit}".strip()
-            if options.role and scenario.travel is not None:
-                travel = scenario.travel.without(options.role).joined(travel)
-            changes["travel"] = travel
+            held = scenario.leg_tables.get(kind) if kind in LEGS else scenario.travel
+            if options.role and held is not None and kind not in ("onward", "direct"):
+                travel = held.without(options.role).joined(travel)
+            changes |= with_leg_table(scenario, kind, travel) if kind in LEGS else {"travel": travel}
+    parts = [kind] if kind in LEGS else list(changes)
+    changes, consequences = with_fitting_costs(scenario, changes)
     scenario = scenario.replace(**changes)
-    kept = {part: note for part, note in scenario.notes.items() if part not in changes}
-    added = {next(iter(changes)): " ".join(notes)} if notes else {}
-    return Loaded(replace(scenario, notes=kept | added), interpretation.columns, notes, interpretation, totals, join)
+    kept = {part: note for part, note in scenario.notes.items() if part not in parts}
+    added = {parts[0]: " ".join(notes)} if notes else {}
+    scenario = replace(scenario, notes=kept | added)
+    return Loaded(scenario, interpretation.columns, notes, interpretation, totals, join, tuple(consequences))
 
 
 def _totals(layers: dict[Role, Layer]) -> str:
@@ -128,15 +145,16 @@ def _added(scenario: Scenario, reading: Reading) -> Loaded:
 
 
 def read_scenario(
-    demand: Source, sites: Source | None = None, competitors: Source | None = None, **more: Any
+    demand: Source | None, sites: Source | None = None, competitors: Source | None = None, **more: Any
 ) -> Scenario:
     """A scenario from files or data frames: also `existing`, `facilities`, `travel`, `utilities` and `visits`.
 
+    With `trips`, the demand holds their zones or is None, and `to_site`, `onward` and `direct` are tables of minutes.
     Each is a source, or a pair of a source and its ReadOptions. What was assumed is raised as a ReadingWarning.
     """
     given = {"demand": demand, "sites": sites, "competitors": competitors, **more}
     if unknown := given.keys() - set(KINDS):
-        raise InputError(f"There is no kind of file {listed(unknown)}. Choose from {listed(KINDS, 9)}.")
+        raise InputError(f"There is no kind of file {listed(unknown)}. Choose from {listed(KINDS, 20)}.")
     scenario = Scenario()
     for kind in KINDS:
         if (entry := given.get(kind)) is not None:

@@ -36,7 +36,10 @@ class PairReading:
     notes: list[str]
 
 
-def read_pairs(source: Source | Table, scenario: Scenario, kind: str, options: ReadOptions) -> PairReading:
+def read_pairs(
+    source: Source | Table, scenario: Scenario, kind: str, options: ReadOptions, nouns: tuple[str, ...] = ()
+) -> PairReading:
+    """`nouns` are what to call the origins and the destinations, if not demand points and facilities."""
     table = read_table(source, options.sheet, options.encoding, MOST_PAIR_ROWS)
     table = replace(table, notes=list(table.notes))
     if options.join is not None:
@@ -67,7 +70,7 @@ def read_pairs(source: Source | Table, scenario: Scenario, kind: str, options: R
         cells = table.cells[columns["role"]][stated == ""]
         raise InputError(f"{table.where(cells.index, columns['role'])}: {no_role(cells)}")
     pairs["role"] = _roles(table, scenario, roles, pairs["destination"], stated)
-    pairs = _usable(numbers, _known(table, scenario, pairs, roles, kind), kind, columns.get(amount), options)
+    pairs = _usable(numbers, _known(table, scenario, pairs, roles, kind, nouns), kind, columns.get(amount), options)
     pairs["value"] = _converted(pairs["value"], understood.conversion.factor)
     notes = [*understood.interpretation.notes, *(f"{table.name}: {note}" for note in table.notes)]
     unit = (options.unit or "") if kind == "utilities" else understood.conversion.unit
@@ -249,11 +252,13 @@ def _roles(
     return pd.Categorical.from_codes(result, ["", *roles])
 
 
-def _known(table: Table, scenario: Scenario, pairs: pd.DataFrame, roles: tuple[Role, ...], kind: str) -> pd.DataFrame:
+def _known(
+    table: Table, scenario: Scenario, pairs: pd.DataFrame, roles: tuple[Role, ...], kind: str, nouns: tuple[str, ...]
+) -> pd.DataFrame:
     known = {"origin": pairs["origin"].isin(scenario.demand.ids), "destination": pairs["role"] != ""}
     for end, is_known in known.items():
         layers: tuple[Role, ...] = ("demand",) if end == "origin" else roles
-        what = " or ".join(ROLE_NAMES[role] for role in layers)
+        what = nouns[end != "origin"] if nouns else " or ".join(ROLE_NAMES[role] for role in layers)
         strangers = [text.strip() for text in pairs[end][~is_known].unique()]
         if not is_known.any():
             examples = [id_ for role in layers for id_ in scenario.layer(role).ids[:2]]

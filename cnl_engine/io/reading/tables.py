@@ -68,6 +68,10 @@ def _read(
         return read_shapefile(upload.name, parts, encoding, most_rows)
     if content.startswith(SQLITE_START):
         return read_geopackage(upload, beside("", (WAL_ENDING,)).get(WAL_ENDING), sheet, most_rows)
+    if b"OSMHeader" in content[:20]:
+        raise InputError(
+            f"{upload.name} is an OpenStreetMap extract and not a table. Load it as roads, which offer its shops too."
+        )
     if content.startswith(b"PAR1"):
         return read_parquet(upload, most_rows)
     if content.startswith(XLS_START):

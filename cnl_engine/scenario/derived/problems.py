@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived import utilities
 from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.segments import segment_places
 from cnl_engine.scenario.derived.sizes import typical_size, why_size_says_nothing
+from cnl_engine.scenario.derived.strays import strays
 from cnl_engine.scenario.derived.travel_checks import cost_of_a_km, travel_doubts
 from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, listed
+from cnl_engine.scenario.journeys import LEGS
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, counted, listed
 from cnl_engine.scenario.utility import Utility
 
 # The solver holds 24 bytes for each nest of each site within a point's reach, and the market 8 for each point and nest.
@@ -47,12 +50,15 @@ def market_blockers(trips: Trips, utility: Utility, offers: Offers, n_nests: int
     if trips.travel is not None and not len(trips.travel):
         yield "The travel table has no trip with a value, so nobody can reach anything. Load another, or remove it."
     yield from misplaced_layers(trips)
-    yield from _too_large(trips, utility, len(offers), n_nests)
+    if trips.itinerary and trips.itinerary.troubles:
+        yield from trips.itinerary.troubles
+    else:
+        yield from _too_large(trips, utility, len(offers), n_nests)
 
 
 def _too_large(trips: Trips, utility: Utility, ours: int, n_nests: int) -> Iterator[str]:
     points, theirs = len(trips.demand), len(trips.facilities.competitors)
-    listed_pairs = 0 if trips.travel is None else ours + theirs  # a travel table is searched point by point
+    listed_pairs = 0 if trips.are_straight else ours + theirs  # other costs are searched point by point
     for count, what, most in ((n_nests, "nests", MOST_SITE_PAIRS), (listed_pairs, "facilities", MOST_COMPETITOR_PAIRS)):
         if points * count > most:
             yield (
@@ -79,6 +85,8 @@ def market_warnings(trips: Trips, utility: Utility, has_formats: bool) -> Iterat
     for find in (_competition, partial(_sizes, has_formats=has_formats), _segments, _trips, _steepness, _unserved):
         yield from find(trips, utility)
     yield from travel_doubts(trips)
+    yield from trips.roads.notes if trips.roads else ()
+    yield from _missing_legs(trips)
 
 
 def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
@@ -127,7 +135,7 @@ def _steepness(trips: Trips, utility: Utility) -> Iterator[str]:
 
 
 def _competition(trips: Trips, utility: Utility) -> Iterator[str]:
-    if not len(trips.facilities.competitors) and utility.buy_nothing is None:
+    if not len(trips.facilities.competitors) and utility.buy_nothing is None and not trips.may_go_directly:
         yield (
             'There is no competitor and no "buy nothing", so any plan captures everything that it can reach, '
             'however far away. Add competitors, or switch on "buy nothing", to tell good sites from bad ones.'
@@ -182,9 +190,34 @@ def _missing_trips(trips: Trips) -> Iterator[str]:
             )
 
 
+def _missing_legs(trips: Trips) -> list[str]:
+    return _MISSING_TRIPS.get(trips.demand, trips.key, lambda: list(_gaps_in_legs(trips))) if trips.itinerary else []
+
+
+def _gaps_in_legs(trips: Trips) -> Iterator[str]:
+    itinerary, demand, everyone = trips.itinerary, trips.demand, np.arange(len(trips.facilities))
+    assert itinerary is not None
+    for name in (name for name, leg in trips.journeys.legs.items() if leg.by == "table" and name != "direct"):
+        leg, chunks = itinerary.leg(name, *FACILITY_ROLES), customer_chunks(len(demand), len(everyone))
+        lacking = np.sum([np.isnan(leg.cells(chunk, everyone)).sum(axis=0) for chunk in chunks], axis=0)
+        if lacking.any():
+            absent = [trips.facilities.everyone[at].id for at in np.flatnonzero(lacking == len(demand))]
+            yield (
+                f"The table of minutes {LEGS[name]} lacks {lacking.sum():,} of the {len(demand) * len(everyone):,} "
+                "ways through a site. They count as impossible."
+                + (f" It has none at all for {listed(absent)}: check the ids." if absent else "")
+            )
+    if "direct" in trips.journeys.legs and (rows := np.flatnonzero(np.isnan(itinerary.direct_minutes))).size:
+        effect = "has no detour and is unserved" if trips.journeys.by_detour else "takes any site, however bad"
+        yield (
+            f"There is no direct trip for {counted(len(rows), 'pair')}, with a demand of "
+            f"{demand.weights[rows].sum():,.10g}: {listed(demand.ids[row] for row in rows)}. That demand {effect}."
+        )
+
+
 def _unserved(trips: Trips, utility: Utility) -> Iterator[str]:
     demand, rows = trips.demand, np.flatnonzero(utilities.unserved(trips, utility))
-    if rows.size:
+    if rows.size and not any(group.role == "demand" for group in strays(trips, utility)):  # those have their own
         amount = "" if demand.demand is None else f", with a demand of {demand.demand[rows].sum():,.10g},"
         subject = "demand point" if rows.size == 1 else "demand points"
         yield (

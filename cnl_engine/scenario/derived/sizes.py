@@ -18,7 +18,12 @@ def sizes(trips: Trips, utility: Utility, role: Role) -> Floats:
     layer = trips.facilities.layer(role)
     if layer.attractiveness is not None:
         return layer.attractiveness
-    return np.full(len(layer), utility.default_attractiveness or typical_size(trips, utility) if len(layer) else 1.0)
+    return np.full(len(layer), usual_size(trips, utility) if len(layer) else 1.0)
+
+
+def usual_size(trips: Trips, utility: Utility) -> float:
+    """Of whatever has none."""
+    return utility.default_attractiveness or typical_size(trips, utility)
 
 
 def typical_size(trips: Trips, utility: Utility, roles: tuple[Role, ...] = FACILITY_ROLES) -> float:

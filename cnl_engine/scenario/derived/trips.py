@@ -1,19 +1,24 @@
 """What it costs to get from each demand point to each facility."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.model.utility import Customers, Floats, Ints
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.costs import Costs, Distances, Listed
+from cnl_engine.scenario.derived.itinerary import Itinerary
+from cnl_engine.scenario.derived.road_times import ByRoad
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.journeys import Journeys
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer, Role
+from cnl_engine.scenario.roads import Roads, points_of
 from cnl_engine.scenario.travel import MatchedTravel, TravelTable
-
-Rows = Callable[[slice | Ints], Floats]
+from cnl_engine.scenario.units import KM, MINUTES
 
 # A facility is near the demand within this cost (km or minutes) of some, or within so many usual trips if that is more.
 _NEAR_COST, _NEAR_TRIPS = 10.0, 5
@@ -27,34 +32,53 @@ class Trips:
     demand: Layer
     facilities: Facilities
     travel: TravelTable | None
+    roads: Roads | None = None
+    journeys: Journeys = field(default_factory=Journeys)
+    leg_tables: Mapping[str, TravelTable] = field(default_factory=dict)
+
+    @cached_property
+    def itinerary(self) -> Itinerary | None:
+        """None unless the demand is trips."""
+        parts = (self.demand, self.facilities, self.journeys, self.roads, self.leg_tables)
+        return Itinerary(*parts) if self.demand.are_trips else None
+
+    @property
+    def may_go_directly(self) -> bool:
+        return self.demand.are_trips and self.journeys.may_go_directly
+
+    @property
+    def are_straight(self) -> bool:
+        return self.travel is None and self.roads is None and not self.demand.are_trips
 
     @property
     def unit(self) -> str:
-        return "km" if self.travel is None else self.travel.unit or "units"
+        if self.travel is not None:
+            return self.travel.unit or "units"
+        return (KM if self.are_straight else MINUTES).name
 
     @property
     def are_utilities(self) -> bool:
         """Whether the table holds ready-made utilities, to which decay, size and the cut-off do not apply."""
         return self.travel is not None and self.travel.kind == "utility"
 
-    @property
+    @cached_property
     def key(self) -> tuple[Hashable, ...]:
         layers = (self.demand if role == "demand" else self.facilities.layer(role) for role in ROLES)
-        return (*(layer.digest for layer in layers), None if self.travel is None else self.travel.digest)
+        digests = (*(layer.digest for layer in layers), None if self.travel is None else self.travel.digest)
+        by_road = (self.roads.key, self.roads.speed_factor, self.roads.farthest) if self.roads else ()
+        return (*digests, *by_road, *(self.itinerary.key if self.itinerary else ()))
 
-    def costs(self, role: Role) -> Rows:
-        """Gives (customers, facilities of this role), with NaN where the travel table has no trip."""
-        if self.travel is not None:
-            return self.matched(role)
-        return _Distances(places_of(self.demand), places_of(self.facilities.layer(role)))
-
-    def costs_to(self, *roles: Role) -> "Costs":
+    def costs_to(self, *roles: Role) -> Costs:
         """Of these roles' facilities, numbered together."""
         if self.travel is not None:
-            return _Listed(tuple(self.matched(role) for role in roles))
-        layers = [self.facilities.layer(role) for role in roles]
-        lon, lat = np.concatenate([[layer.lon, layer.lat] for layer in layers], axis=1)
-        return _Distances(places_of(self.demand), Places.of(lon, lat))
+            return Listed(tuple(self.matched(role) for role in roles))
+        if self.itinerary:
+            return self.itinerary.costs_to(*roles)
+        demand, places = self.demand, self.facilities.places_of(*roles)
+        if self.roads is None:
+            return Distances(places_of(demand), places)
+        ends = points_of(demand.lon, demand.lat), points_of(places.lon, places.lat)
+        return ByRoad.of(self.roads, self.roads.inward, *ends)
 
     def matched(self, role: Role) -> MatchedTravel:
         travel, layer = self.travel, self.facilities.layer(role)
@@ -65,7 +89,8 @@ class Trips:
     def near_demand(self, cutoff: float | None) -> NDArray[np.bool_]:
         """Which facilities are part of this market, and not merely in the same file."""
         if self.travel is None or self.are_utilities:
-            return near_demand(self.demand, self.facilities.places, cutoff)
+            is_in_km = self.are_straight or self.are_utilities
+            return near_demand(self.demand, self.facilities.places, cutoff if is_in_km else None)
         ends = [self.matched(role).shortest(self.demand.weights > 0) for role in FACILITY_ROLES]
         return _is_near(np.min([end[0] for end in ends], axis=0), np.concatenate([end[1] for end in ends]), cutoff)
 
@@ -86,35 +111,3 @@ def _is_near(from_each_customer: Floats, to_each_facility: Floats, cutoff: float
     made = from_each_customer[from_each_customer <= longest]
     usual = float(np.median(made)) if made.size else 0.0
     return to_each_facility <= min(max(_NEAR_COST, _NEAR_TRIPS * usual), longest)
-
-
-@dataclass(frozen=True, eq=False)
-class _Distances:
-    origins: Places
-    destinations: Places
-
-    def __call__(self, customers: slice | Ints) -> Floats:
-        return self.origins[customers].km_to(self.destinations)
-
-    def cells(self, customers: Customers, columns: Ints) -> Floats:
-        return self.origins[customers].km_to(self.destinations[columns])
-
-    def least(self, customers: Customers, columns: Ints) -> Floats:
-        """No trip is shorter than the straight line to the box round the customers."""
-        origins, ends = self.origins.xyz[customers], self.destinations.xyz[columns]
-        outside = np.maximum(np.maximum(origins.min(axis=0) - ends, ends - origins.max(axis=0)), 0.0)
-        return np.sqrt(np.einsum("ij,ij->i", outside, outside)) * (1 - 1e-9)
-
-
-@dataclass(frozen=True, eq=False)
-class _Listed:
-    layers: tuple[MatchedTravel, ...]
-
-    def cells(self, customers: Customers, columns: Ints) -> Floats:
-        return np.concatenate([layer(customers) for layer in self.layers], axis=1)[:, columns]
-
-    def least(self, customers: Customers, columns: Ints) -> Floats:
-        return np.fmin.reduce(self.cells(customers, columns), axis=0)
-
-
-Costs = _Distances | _Listed

@@ -11,10 +11,11 @@ from cnl_engine.model.nearby import RUN, nearby_order
 from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
 from cnl_engine.model.view import AREA, LOG_NEGLIGIBLE
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.costs import Costs, least
 from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.segments import by_segment
-from cnl_engine.scenario.derived.sizes import sizes
-from cnl_engine.scenario.derived.trips import Costs, Trips, places_of
+from cnl_engine.scenario.derived.sizes import sizes, usual_size
+from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, Role
 from cnl_engine.scenario.utility import Utility
 
@@ -48,13 +49,24 @@ def site_utility(
 
 
 def competitor_utility(trips: Trips, utility: Utility) -> Floats | LocalUtility:
-    """Of the competitors, then of buying nothing."""
+    """Of the competitors, then of choosing no facility."""
 
     def compute() -> Floats | LocalUtility:
         rivals = _Utilities.of(trips, utility, "competitors")
-        return _table(trips, rivals if utility.buy_nothing is None else _WithNothing(rivals, utility.buy_nothing), None)
+        has_nothing = utility.buy_nothing is not None or trips.may_go_directly
+        return _table(trips, _WithNothing(rivals, _of_nothing(trips, rivals, utility)) if has_nothing else rivals, None)
 
     return _OF_COMPETITORS.get(trips.demand, (utility_key(trips, utility), utility.buy_nothing), compute)
+
+
+def _of_nothing(trips: Trips, rivals: "_Utilities", utility: Utility) -> Floats:
+    """For each demand point. Buying nothing and going directly each stand alone, so one column can hold their sum."""
+    nothing = np.full(len(trips.demand), -np.inf if utility.buy_nothing is None else utility.buy_nothing)
+    if trips.itinerary is None or not trips.may_go_directly:
+        return nothing
+    # Going directly is a competitor of the usual size, to which the cut-off does not apply.
+    trip = replace(utility, cutoff=None).of_trips(trips.itinerary.direct_costs, rivals.decay[:, 0], competitors=True)
+    return np.logaddexp(nothing, trip + utility.appeal(np.array([usual_size(trips, utility)])))
 
 
 def unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
@@ -66,7 +78,7 @@ def _unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
     mask = np.ones(len(trips.demand), dtype=bool)
     for role in FACILITY_ROLES:
         table = _Utilities.of(trips, utility, role)
-        if trips.travel is None and utility.cutoff is None:
+        if trips.are_straight and utility.cutoff is None:
             mask &= not np.isfinite(table.appeal).any()
         elif table.width and mask.any():
             for customers in _areas(trips.demand, mask):
@@ -84,8 +96,7 @@ def pairs_within_reach(trips: Trips, utility: Utility) -> tuple[int, int]:
         sample = np.random.default_rng(0).choice(count, min(count, _REACH_SAMPLE), replace=False)
         tables = _Utilities.of(trips, utility, "sites", "existing"), _Utilities.of(trips, utility, "competitors")
         ours, theirs = (table.cells(sample, np.arange(table.width)) for table in tables)
-        nothing = -np.inf if utility.buy_nothing is None else utility.buy_nothing
-        best = theirs.max(axis=1, keepdims=True, initial=nothing)
+        best = np.maximum(theirs.max(axis=1, initial=-np.inf), _of_nothing(trips, tables[1], utility)[sample])[:, None]
         sites, rivals = (ours > best + _LOG_SITE_REACH).sum(), (theirs > best + LOG_NEGLIGIBLE).sum()
         return int(sites) * count // len(sample), int(rivals) * count // len(sample)
 
@@ -148,7 +159,7 @@ class _Utilities:
         if self.utility is None:
             return self.cells(customers, columns).max(axis=0)
         # The logarithm of a short trip is negative, so either end of the decays may give the most.
-        decays, shortest = self.decay[customers], self.costs.least(customers, self.place[columns])
+        decays, shortest = self.decay[customers], least(self.costs, customers, self.place[columns])
         ends = [self.utility.of_trips(shortest, decay, self.competitors) for decay in {decays.min(), decays.max()}]
         return np.max(ends, axis=0) + self.appeal[columns]
 
@@ -156,22 +167,24 @@ class _Utilities:
 @dataclass(frozen=True, eq=False)
 class _WithNothing:
     competitors: _Utilities
-    buy_nothing: float
+    nothing: Floats  # for each demand point
 
     @property
     def width(self) -> int:
         return self.competitors.width + 1
 
     def cells(self, customers: Customers, columns: Ints) -> Floats:
-        return self._beside(self.competitors.cells, customers, columns)
+        return self._beside(self.competitors.cells, customers, columns, self.nothing[customers, None])
 
     def ceiling(self, customers: Customers, columns: Ints) -> Floats:
-        return self._beside(self.competitors.ceiling, customers, columns)
+        return self._beside(self.competitors.ceiling, customers, columns, self.nothing[customers].max())
 
-    def _beside(self, part: Callable[[Customers, Ints], Floats], customers: Customers, columns: Ints) -> Floats:
+    def _beside(
+        self, part: Callable[[Customers, Ints], Floats], customers: Customers, columns: Ints, nothing: Floats | float
+    ) -> Floats:
         is_rival = columns < self.competitors.width
         rivals = part(customers, columns[is_rival])
-        values = np.full((*rivals.shape[:-1], len(columns)), float(self.buy_nothing))
+        values = np.full((*rivals.shape[:-1], len(columns)), nothing)
         values[..., is_rival] = rivals
         return values
 

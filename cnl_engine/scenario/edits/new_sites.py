@@ -69,7 +69,7 @@ def with_new_sites(network: Network, store: NewStore, places: Places, names: Seq
     columns = Columns("id", "name", attractiveness=None if store.size is None else "size")
     added = Layer.build(table, columns, "generated")
     if store.size is not None and utility.default_attractiveness is None and _lacks_sizes(network):
-        # Or the new sites would move the median that those stores count as.
+        # Or the new sites would move the median that those stores, or going directly, count as.
         utility = replace(utility, default_attractiveness=typical_size(network.trips, utility))
     sites = rows.joined(before.sites, added, network.usual_size("sites") or 1.0)
     return {"sites": sites, "nests": nests, "utility": utility}
@@ -77,7 +77,7 @@ def with_new_sites(network: Network, store: NewStore, places: Places, names: Seq
 
 def _lacks_sizes(network: Network) -> bool:
     layers = map(network.facilities.layer, FACILITY_ROLES)
-    return any(len(layer) and layer.attractiveness is None for layer in layers)
+    return network.trips.may_go_directly or any(len(layer) and layer.attractiveness is None for layer in layers)
 
 
 def _number(id_: str, prefix: str) -> int:

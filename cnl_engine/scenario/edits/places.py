@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Ints
+from cnl_engine.roads.snapping import Access
 from cnl_engine.scenario import values
 from cnl_engine.scenario.derived.sizes import median_near, typical_size
 from cnl_engine.scenario.derived.trips import Trips
@@ -168,6 +170,11 @@ def without(facilities: Facilities, gone: Iterable[Facility]) -> Changes:
     return {role: facilities.layer(role).subset(np.flatnonzero(mask)) for role, mask in kept.items() if not mask.all()}
 
 
+def without_demand(demand: Layer, gone: Ints, visits: pd.DataFrame | None) -> Changes:
+    kept = demand.subset(np.delete(np.arange(len(demand)), gone))
+    return {"demand": kept} | ({} if visits is None else {"visits": visits[visits["origin"].isin(kept.ids)]})
+
+
 def with_role(network: Network, visits: pd.DataFrame | None, source: Role, ids: Collection[str], role: Role) -> Changes:
     """Rows go to another layer, and their nests, trips and visits with them."""
     facilities, layer = network.facilities, network.facilities.layer(source)
@@ -181,6 +188,10 @@ def with_role(network: Network, visits: pd.DataFrame | None, source: Role, ids: 
         role: grown,
         "nests": nests_with(network.nests, successors),
         "travel": travel_to(network.trips.travel, successors),
+        "leg_tables": {
+            name: table if name == "direct" else travel_to(table, successors)
+            for name, table in network.trips.leg_tables.items()
+        },
         "visits": visits_to(visits, successors),
     }
 
@@ -205,14 +216,41 @@ def check_takes_new_places(network: Network) -> None:
     if network.trips.travel is not None:
         raise InputError(
             "This scenario takes its trips from a travel table, which has none to a new place. "
-            "Add the place to your files, or remove the travel table to use straight-line distances."
+            "Add the place to your files, or remove the travel table to use the roads or straight lines."
+        )
+    journeys = network.trips.journeys
+    if network.trips.itinerary and "table" in (journeys.to_site.by, journeys.onward.by):
+        raise InputError(
+            "A leg of these trips comes from a table, which has none through a new place. "
+            "Add the place to your files, or take that leg from the roads or from straight lines."
+        )
+
+
+def road_access(trips: Trips, places: Places) -> np.ndarray:
+    """The `Access` of each place. Where no roads lead to the facilities, all are served."""
+    if (roads := trips.roads) is None or not (roads.inward or roads.onward):
+        return np.zeros(len(places.lon), dtype=np.int8)
+    return roads.network.stops(places.lon, places.lat, roads.farthest).access
+
+
+def check_near_roads(trips: Trips, places: Places) -> None:
+    access, roads = road_access(trips, places), trips.roads
+    if roads is not None and access.any():
+        row = np.flatnonzero(access)[0]
+        where = (
+            f"outside {roads.source}" if access[row] == Access.OUTSIDE else f"over {roads.farthest:g} km from any road"
+        )
+        raise InputError(
+            f"The place {places.lat[row]:.5f}, {places.lon[row]:.5f} lies {where}, so nobody could reach it."
         )
 
 
 def checked_place(network: Network, lon: float, lat: float) -> tuple[float, float]:
     check_takes_new_places(network)
     lon = values.number("The longitude", lon, -math.inf)
-    return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180, values.number("The latitude", lat, -90, 90)
+    lon, lat = lon if abs(lon) <= 180 else (lon + 180) % 360 - 180, values.number("The latitude", lat, -90, 90)
+    check_near_roads(network.trips, Places.of(lon, lat))
+    return lon, lat
 
 
 def _with_point(network: Network, role: Role, lon: float, lat: float) -> tuple[Network, Facility]:

@@ -137,6 +137,8 @@ def joined(layer: Layer, more: Layer, usual_size: float) -> Layer:
         return more
     if (layer.demand is None) != (more.demand is None):
         raise InputError(f"Only one of {layer.source} and {more.source} has a demand column. Choose one in each.")
+    if layer.are_trips != more.are_trips:
+        raise InputError(f"Only one of {layer.source} and {more.source} holds trips, so they cannot be added together.")
     more = in_size_unit(more, size_unit(layer))
     first, second = _Draft.of(layer), _Draft.of(more)
     geometry = layer.table.geometry.name

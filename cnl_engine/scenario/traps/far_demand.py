@@ -1,7 +1,7 @@
 """Demand far from every facility, as when a country's people are loaded with one city's stores."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived import utilities
 from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.edits.places import without_demand
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.traps.trap import Remedy, Trap
 from cnl_engine.scenario.utility import Utility
@@ -24,7 +25,7 @@ _DISTANCES: Cache[tuple[Floats, float]] = Cache()
 
 def far_demand(trips: Trips, utility: Utility, visits: pd.DataFrame | None) -> Iterator[Trap]:
     demand = trips.demand
-    if not len(demand) or not len(trips.facilities) or trips.are_utilities:
+    if not len(demand) or not len(trips.facilities) or trips.are_utilities or trips.itinerary:
         return
     km, limit = _DISTANCES.get(demand, trips.key, lambda: _to_the_nearest(trips))
     is_far, total = (km > limit) & (demand.weights > 0), demand.weights.sum()
@@ -34,17 +35,16 @@ def far_demand(trips: Trips, utility: Utility, visits: pd.DataFrame | None) -> I
     if not _MUCH * total <= amount < total:
         return
 
-    def without_them() -> dict[str, Any]:
-        kept = demand.subset(np.flatnonzero(~is_far))
-        return {"demand": kept} | ({} if visits is None else {"visits": visits[visits["origin"].isin(kept.ids)]})
-
     rows = sorted(np.flatnonzero(is_far), key=lambda row: -demand.weights[row])
     effect = "still shop here and pull the plan their way" if utility.buy_nothing is None else "lower every share"
     yield Trap(
         f"A demand of {amount:,.10g} out of {total:,.10g} ({amount / total:.0%}) is far from every facility, about "
         f"{np.median(km[is_far]):,.0f} km: {listed((demand.ids[row] for row in rows), 3)}. Those customers {effect}. "
         "Leave them out, set a cut-off, or add the stores near them.",
-        Remedy(f"Leave out the demand beyond {limit:,.0f} km", without_them),
+        Remedy(
+            f"Leave out the demand beyond {limit:,.0f} km",
+            partial(without_demand, demand, np.flatnonzero(is_far), visits),
+        ),
     )
 
 

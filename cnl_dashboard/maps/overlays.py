@@ -1,0 +1,59 @@
+"""What static/overlays.js draws: the extract behind the map, and areas, flows and places without roads on it."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cnl_dashboard.colours import ORANGE, PINK, RED
+from cnl_dashboard.maps.demand import outlines, rounded, steps
+from cnl_dashboard.maps.view import MapView
+from cnl_engine.roads.backdrop import Backdrop
+from cnl_engine.scenario import FACILITY_ROLES, Scenario
+from cnl_engine.scenario.areas import outline_shape
+from cnl_engine.scenario.derived.strays import CUT_OFF, FAR, OUTSIDE, strays
+from cnl_engine.scenario.scenario import has_costs, trips_of
+
+_CAUSES = {OUTSIDE: RED, FAR: ORANGE, CUT_OFF: PINK}
+_MOST_MARKS = 3000
+
+
+def backdrop_lines(backdrop: Backdrop) -> dict[str, Any]:
+    shapes = {part: outline_shape(text) for part, text in vars(backdrop).items() if text}
+    lines = {part: shapely.get_parts(shape) for part, shape in shapes.items()}
+    lines |= {"water": shapely.get_rings(lines["water"])} if "water" in lines else {}
+    return {"parts": {part: [steps(line) for line in found] for part, found in lines.items()}}
+
+
+def overlays(view: MapView) -> dict[str, Any]:
+    bands = [
+        {"title": title, "colour": colour, "rings": outlines(np.array([shape], dtype=object))[0]}
+        for title, (colour, shape) in view.bands.items()
+    ]
+    flows = [
+        {
+            "title": one.title,
+            "colour": one.colour,
+            "ends": rounded(one.ends),
+            "amounts": np.round(one.amounts, 4).tolist(),
+        }
+        for one in view.flows
+    ]
+    return {"bands": bands, "flows": flows, "marks": _marks(view.scenario), "credit": _shows_osm(view.scenario)}
+
+
+def _marks(scenario: Scenario) -> list[dict[str, Any]]:
+    groups = strays(trips_of(scenario), scenario.utility) if scenario.roads and has_costs(scenario) else []
+    marks = []
+    for cause, colour in _CAUSES.items():
+        if points := [group.lon + 1j * group.lat for group in groups if group.cause == cause]:
+            places = np.unique(np.concatenate(points))
+            drawn = places[:: len(places) // _MOST_MARKS + 1]
+            title = f"{cause} ({len(places):,})"
+            marks.append({"title": title, "colour": colour, "lon": rounded(drawn.real), "lat": rounded(drawn.imag)})
+    return marks
+
+
+def _shows_osm(scenario: Scenario) -> bool:
+    ids = (id_ for role in FACILITY_ROLES for id_ in scenario.layer(role).ids)
+    return scenario.roads is not None or any(id_.startswith(("node/", "way/", "relation/")) for id_ in ids)

@@ -1,0 +1,66 @@
+"""The extract's shops, clinics and stations as a layer."""
+
+import streamlit as st
+
+from cnl_dashboard.page import link_to
+from cnl_dashboard.tables import show_table
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, tell
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.errors import InputError
+from cnl_engine.roads import CREDIT, read_places
+from cnl_engine.roads.extract import Extract
+from cnl_engine.roads.places import of_kinds
+from cnl_engine.roads.store import kept_extract
+from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Columns, Layer, Scenario
+from cnl_engine.scenario.layer import counted
+
+
+def panel(workspace: Workspace) -> None:
+    scenario, roads = workspace.scenario, workspace.scenario.roads
+    if roads is None or (path := kept_extract(roads.extract)) is None:
+        st.markdown("This needs the extract itself. Load it again under **Roads**.")
+        return
+    try:
+        with st.spinner("Reading the shops", show_time=True):
+            places = workspace.memo("shops", (roads.extract,), lambda: read_places(Extract.of(path, roads.source)))
+    except InputError as error:
+        st.error(markdown_text(str(error)), icon=":material/error:")
+        return
+    if places.empty:
+        st.markdown(f"{markdown_text(roads.source)} holds roads only, and no shop, clinic or station.")
+        return
+    counts = places["kind"].value_counts()
+    kinds = st.multiselect(
+        "Kinds of place",
+        list(counts.index),
+        format_func=lambda kind: f"{kind.replace('_', ' ')} ({counts[kind]:,})",
+        select_all=False,
+    )
+    st.caption(f"{CREDIT}. The map has no sales areas, and may lack some stores or their brands.")
+    if not kinds:
+        return
+    chosen = of_kinds(places, kinds)
+    show_table(chosen[["name", "brand", "kind"]].rename(columns=str.capitalize), height=190)
+    role = st.radio(
+        "Use them as", FACILITY_ROLES[::-1], format_func=lambda one: f"{ROLE_NAMES[one].capitalize()}s", horizontal=True
+    )
+    is_adding = False
+    if count := len(scenario.layer(role)):
+        label = f"The project has {counted(count, ROLE_NAMES[role])}"
+        is_adding = st.radio(label, ("Replace them", "Add to them"), horizontal=True) == "Add to them"
+    held = {one.id for one in scenario.facilities if is_adding or one.role != role}
+    new = chosen[~chosen["id"].isin(held)]
+
+    def change(scenario: Scenario) -> Scenario:
+        layer = Layer.build(new, Columns("id", "name"), f"{roads.source} ({CREDIT})")
+        return scenario.add_rows(role, layer) if is_adding else scenario.replace(**{role: layer})
+
+    def use() -> None:
+        if attempt(workspace, "Use the extract's places", change):
+            tell(f"Loaded {counted(len(new), ROLE_NAMES[role])}.", ":material/check:")
+
+    if len(new) < len(chosen):
+        st.caption(f"{len(chosen) - len(new):,} of them are in the project already, and stay as they are.")
+    st.button(f"Use {counted(len(new), 'place')}", type="primary", on_click=use, disabled=new.empty)
+    link_to("Edit data", "Then pick your own stores among them")

@@ -1,0 +1,43 @@
+"""A scenario's minutes as a long CSV table, quickly enough for fifty million rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cnl_engine.io.export.sheets import csv_text
+from cnl_engine.model.utility import customer_chunks
+from cnl_engine.scenario import FACILITY_ROLES, Scenario
+from cnl_engine.scenario.scenario import trips_of
+from cnl_engine.threads import mapped_ahead
+
+_PARTS = 1000  # of a minute
+
+
+def travel_csv(scenario: Scenario) -> Iterator[tuple[bytes | memoryview, int]]:
+    """Pieces of the file, each with its count of trips. A trip that cannot be made, or is too long, has no row.
+
+    Where two layers share an id, a further column tells them apart.
+    """
+    facilities, costs = scenario.facilities, trips_of(scenario).costs_to(*FACILITY_ROLES)
+    has_roles = len({one.id for one in facilities}) < len(facilities)
+    origins = _texts([f"{csv_text(id_)}," for id_ in scenario.demand.ids])
+    destinations = _texts([f"{csv_text(one.id)},{f'{one.role},' * has_roles}" for one in facilities])
+    fractions, longest = _texts([f".{part:03}\n" for part in range(_PARTS)]), scenario.utility.cutoff or np.inf
+
+    def lines(customers: slice) -> tuple[memoryview, int]:
+        minutes = costs.cells(customers, np.arange(len(facilities)))
+        row, column = np.nonzero(is_made := minutes <= longest)
+        whole, part = np.divmod(np.rint(minutes[is_made] * _PARTS).astype(np.int32), _PARTS)
+        cells = origins[customers].take(row), destinations.take(column), pc.cast(whole, pa.large_string())
+        joined = pc.binary_join_element_wise(*cells, fractions.take(part), pa.scalar("", pa.large_string()))
+        return memoryview(joined.buffers()[2] or b"")[: pc.sum(pc.binary_length(joined)).as_py() or 0], len(row)
+
+    is_plain = all(id_.isascii() for id_ in (*scenario.demand.ids, *(one.id for one in facilities)))
+    yield f"origin,destination,{'role,' * has_roles}minutes\n".encode("utf-8" if is_plain else "utf-8-sig"), 0
+    yield from mapped_ahead(lines, customer_chunks(len(scenario.demand), len(facilities)))
+
+
+def _texts(texts: list[str]) -> pa.Array:
+    return pa.array([text.encode(errors="replace") for text in texts], pa.large_string())

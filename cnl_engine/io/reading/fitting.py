@@ -1,0 +1,40 @@
+"""What else must change when a file changes the kind of a scenario's costs."""
+
+from dataclasses import replace
+from typing import Any
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import Scenario, TravelTable, Utility
+
+TRIP_DECAY = 0.1  # for each minute: seven more halve a site's appeal
+
+
+def with_leg_table(scenario: Scenario, leg: str, table: TravelTable) -> dict[str, Any]:
+    return {"leg_tables": {**scenario.leg_tables, leg: table}, "journeys": scenario.journeys.going("table", leg)}
+
+
+def with_fitting_costs(scenario: Scenario, changes: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """`changes` with those that follow, and what to tell the user of them."""
+    were_trips, are_trips = scenario.demand.are_trips, changes.get("demand", scenario.demand).are_trips
+    if "travel" in changes and are_trips:
+        raise InputError("The demand is trips, so give a table for each leg: to the site, onward, or directly.")
+    if "travel" in changes and scenario.roads:
+        unit = changes["travel"].unit or "its unit"
+        note = f"The table takes the place of the roads. The decay and the longest trip now count in {unit}."
+        return changes | {"roads": None}, [note]
+    if were_trips == are_trips:
+        return changes, []
+    utility = scenario.utility
+    decay = utility.decay if utility.form == "power" else TRIP_DECAY if are_trips or scenario.roads else Utility().decay
+    segments = tuple(replace(one, decay=None) for one in utility.segments)
+    journeys = scenario.journeys.leaving("table")
+    changes = changes | {
+        "utility": replace(utility, decay=decay, cutoff=None, buy_nothing=None, segments=segments),
+        "journeys": journeys.on_the_roads() if scenario.roads else journeys,
+        "leg_tables": {},
+    }
+    notes = ["The travel table was taken out: trips take one for each leg."] if are_trips and scenario.travel else []
+    what = "the minutes of a whole trip" if are_trips else "the way from each demand point"
+    rest = "" if utility.cutoff is None and utility.buy_nothing is None else ', with no longest trip or "buy nothing"'
+    notes.append(f"A cost is now {what}, so the decay starts at {decay:g}{rest}.")
+    return changes | ({"travel": None} if are_trips else {}), notes

@@ -1,0 +1,42 @@
+"""The kinds of cost between demand and facilities, which all give their cells on demand."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cnl_engine.model.utility import Customers, Floats, Ints
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.travel import MatchedTravel
+
+
+class Costs(Protocol):
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        """NaN where there is no trip."""
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    origins: Places
+    destinations: Places
+
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        return self.origins[customers].km_to(self.destinations[columns])
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    layers: tuple[MatchedTravel, ...]
+
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        return np.concatenate([layer(customers) for layer in self.layers], axis=1)[:, columns]
+
+
+def least(costs: Costs, customers: Customers, columns: Ints) -> Floats:
+    """For each column, no more than any of these customers' trips to it."""
+    if not isinstance(costs, Distances):
+        return np.fmin.reduce(costs.cells(customers, columns), axis=0)
+    # No trip is shorter than the straight line to the box round the customers.
+    origins, ends = costs.origins.xyz[customers], costs.destinations.xyz[columns]
+    outside = np.maximum(np.maximum(origins.min(axis=0) - ends, ends - origins.max(axis=0)), 0.0)
+    return np.sqrt(np.einsum("ij,ij->i", outside, outside)) * (1 - 1e-9)

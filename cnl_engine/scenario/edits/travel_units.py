@@ -1,0 +1,120 @@
+"""Going over to the roads and back, with the decay and the cut-off in the new unit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.roads.extract import Report
+from cnl_engine.roads.network import RoadNetwork
+from cnl_engine.scenario.derived.road_times import measured
+from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.edits.places import Changes
+from cnl_engine.scenario.journeys import Journeys
+from cnl_engine.scenario.layer import FACILITY_ROLES
+from cnl_engine.scenario.roads import Roads
+from cnl_engine.scenario.units import MINUTES, travel_unit
+from cnl_engine.scenario.utility import Utility
+
+_SAMPLE, _FEWEST_PAIRS = 150, 30
+_TRIPS_THAT_COUNT = 4  # up to this over the decay; longer ones have under 2% of the appeal of the shortest
+
+
+def onto_roads(trips: Trips, network: RoadNetwork, speed_factor: float | None, farthest: float | None) -> Roads:
+    """Settings that are not given stay as they were."""
+    before, demand = trips.roads, trips.demand
+    roads = Roads.on(network)
+    if before is not None:
+        roads = before if before.key == network.key else roads.with_settings(before.speed_factor, before.farthest)
+    roads = roads.with_settings(speed_factor, farthest)
+    if len(demand) and network.stops(demand.lon, demand.lat, roads.farthest).access.all():
+        lon, lat = np.median(network.segments.lon), np.median(network.segments.lat)
+        raise InputError(
+            f"None of the {len(demand):,} demand points, with a demand of {demand.weights.sum():,.10g}, is near a road "
+            f"of {network.source}: they lie outside it. The nearest is "
+            f"{Places.of(lon, lat).nearest(places_of(demand))[0][0]:,.0f} km from its middle, at {lat:.3f}, {lon:.3f}. "
+            "Load an extract of their region, or check their coordinates."
+        )
+    return roads
+
+
+def with_roads(trips: Trips, roads: Roads, journeys: Journeys, utility: Utility, report: Report | None) -> Changes:
+    roads = measured(roads, trips.demand, trips.facilities, journeys, utility.cutoff, report)
+    return {"roads": roads, "travel": None, "utility": utility, "journeys": journeys}
+
+
+def in_minutes(trips: Trips, roads: Roads, utility: Utility) -> Utility:
+    """The utility under which customers choose by road about as they did before."""
+    if travel_unit(trips.unit) == MINUTES:
+        return utility
+    (rows, columns), segments = _sample(trips), roads.network.segments
+    on_the_roads = Places.of(*(axis[:: len(axis) // _SAMPLE + 1, 0] for axis in (segments.lon, segments.lat)))
+    starts = places_of(trips.demand)[rows] if len(rows) else on_the_roads
+    ends = trips.facilities.places[columns] if len(columns) else starts
+    has_table = trips.travel is not None and not trips.are_utilities and len(rows) and len(columns)
+    old = trips.costs_to(*FACILITY_ROLES).cells(rows, columns) if has_table else starts.km_to(ends)
+    new = roads.network.minutes(starts.lon, starts.lat, ends.lon, ends.lat, roads.farthest) / roads.speed_factor
+    return _carried(utility, old, new)
+
+
+def in_km(trips: Trips, utility: Utility) -> Utility:
+    """The way back, from the times that are held."""
+    if trips.itinerary or not len(trips.demand):
+        return utility
+    rows, columns = _sample(trips)
+    km = places_of(trips.demand)[rows].km_to(trips.facilities.places[columns])
+    return _carried(utility, trips.costs_to(*FACILITY_ROLES).cells(rows, columns), km)
+
+
+def what_was_carried(before: Utility, old_unit: str, after: Utility, new_unit: str) -> str:
+    changes = []
+    if before.decay != after.decay:
+        changes.append(f"the decay of {before.decay:g} per {old_unit} became {after.decay:g} per {new_unit}")
+    if before.cutoff is not None and after.cutoff is not None and old_unit != new_unit:
+        changes.append(f"the longest trip of {before.cutoff:g} {old_unit} became {after.cutoff:g} {new_unit}")
+    return f"So that customers choose about as before, {' and '.join(changes)}." if changes else ""
+
+
+def _sample(trips: Trips) -> tuple[Ints, Ints]:
+    """Some demand points, with the facility nearest to each and some others."""
+    random, weights, places = np.random.default_rng(0), trips.demand.weights, trips.facilities.places
+    peopled = np.flatnonzero(weights > 0) if weights.any() else np.arange(len(weights))
+    rows = np.sort(random.permutation(peopled)[:_SAMPLE])
+    nearest = places_of(trips.demand)[rows].nearest(places)[1][: len(rows) * bool(len(places.lon))]
+    return rows, np.union1d(nearest, random.permutation(len(places.lon))[:_SAMPLE])
+
+
+def _carried(utility: Utility, old: Floats, new: Floats) -> Utility:
+    """From the same trips in both units. Choices rest on differences, so the decay follows their spread."""
+    is_known = np.isfinite(old + new) & (old > 0) & (new > 0)
+    if not is_known.any():
+        return utility
+    order = np.argsort(old[is_known], kind="stable")
+    old, new = old[is_known][order], new[is_known][order]
+
+    def ratio_at(cost: float) -> float:
+        alike = np.argsort(np.abs(np.log(old / cost)), kind="stable")[: max(_FEWEST_PAIRS, len(old) // 50)]
+        return float(np.median(new[alike] / old[alike]))
+
+    cutoff, nothing = utility.cutoff and _rounded(utility.cutoff * ratio_at(utility.cutoff)), utility.buy_nothing
+    if utility.form == "power":
+        ratio = ratio_at(float(np.quantile(old, 0.1)))
+        nothing = None if nothing is None else nothing - utility.decay * float(np.log(ratio))
+        return replace(
+            utility, cutoff=cutoff, buy_nothing=nothing, distance_floor=_rounded(utility.distance_floor * ratio)
+        )
+    longest = min(_TRIPS_THAT_COUNT / max(utility.decay, 1e-9), utility.cutoff or np.inf)
+    near = slice(max(_FEWEST_PAIRS, int(np.searchsorted(old, longest))))
+    is_spread = len(old) >= _FEWEST_PAIRS and min(np.ptp(old[near]) / old[near].mean(), np.ptp(new[near])) > 0.1
+    slope = float(new[near].std() / old[near].std() if is_spread else new[near].sum() / old[near].sum())
+    decay = _rounded(utility.decay / slope)
+    if nothing is not None:
+        nothing += float(utility.decay * old[near].mean() - decay * new[near].mean())
+    segments = tuple(replace(one, decay=one.decay and _rounded(one.decay / slope)) for one in utility.segments)
+    return replace(utility, decay=decay, cutoff=cutoff, buy_nothing=nothing, segments=segments)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")

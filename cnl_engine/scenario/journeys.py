@@ -1,0 +1,70 @@
+"""How a trip from an origin to a destination is made through a site, and without one."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import values
+from cnl_engine.scenario.part import Part
+
+LEGS = {"to_site": "to the site", "onward": "from the site onward", "direct": "going directly"}
+Means = Literal["line", "roads", "table"]
+
+
+@dataclass(frozen=True)
+class Leg:
+    by: Means = "line"
+    speed: float = 30.0  # km/h along the straight line
+
+    def __post_init__(self) -> None:
+        if self.by not in ("line", "roads", "table"):
+            raise InputError(f"A leg goes by 'line', 'roads' or 'table', not {self.by!r}.")
+        vars(self).update(speed=values.number("The speed of a leg", self.speed, above=True))
+
+
+@dataclass(frozen=True)
+class Journeys(Part):
+    """For demand that is trips. A site costs the minutes to it and onward, its wait, and its fee in minutes."""
+
+    to_site: Leg = field(default_factory=Leg)
+    onward: Leg = field(default_factory=Leg)
+    direct: Leg = field(default_factory=Leg)
+    may_go_directly: bool = True
+    by_detour: bool = False  # every cost is less the direct trip's minutes
+    wait_column: str = "wait"  # of the facilities; a header that starts with this word will do. "": none
+    fee_column: str = "fee"
+    wait: float = 0.0  # minutes, where no cell gives them
+    fee: float = 0.0
+    direct_wait: float = 0.0  # such as the search for parking
+    direct_fee: float = 0.0
+    hour_worth: float | None = None  # the money that a traveller would pay to save an hour
+
+    def __post_init__(self) -> None:
+        for name in LEGS:
+            if not isinstance(getattr(self, name), Leg):
+                raise InputError(f"{name} must be a Leg, such as Leg('line', 25).")
+        for name in ("wait", "fee", "direct_wait", "direct_fee"):
+            vars(self)[name] = values.number(f"The {name.replace('_', ' ')}", getattr(self, name))
+        vars(self).update(hour_worth=values.optional_number("The worth of an hour", self.hour_worth, above=True))
+
+    @property
+    def legs(self) -> dict[str, Leg]:
+        """Those that count."""
+        needs_direct = self.may_go_directly or self.by_detour
+        return {name: getattr(self, name) for name in LEGS if name != "direct" or needs_direct}
+
+    def going(self, by: Means, *names: str) -> Self:
+        return replace(self, **{name: replace(getattr(self, name), by=by) for name in names})
+
+    def on_the_roads(self) -> Self:
+        """The legs by the traveller's own vehicle leave the straight lines, unless some leg is on the roads already."""
+        if any(getattr(self, name).by == "roads" for name in LEGS):
+            return self
+        driven = LEGS if self.by_detour else ("to_site", "direct")
+        return self.going("roads", *(name for name in driven if getattr(self, name).by == "line"))
+
+    def leaving(self, by: Means) -> Self:
+        return self.going("line", *(name for name in LEGS if getattr(self, name).by == by))
+
+    def fingerprint(self) -> str:
+        return ""  # the market's covers it

@@ -1,0 +1,56 @@
+"""Places that get no times by road."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.roads.modes import MODES
+from cnl_engine.scenario.derived.strays import CUT_OFF, FAR, OUTSIDE, Strays, strays
+from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.edits.places import without_demand
+from cnl_engine.scenario.layer import ROLE_NAMES, counted, listed
+from cnl_engine.scenario.roads import Roads
+from cnl_engine.scenario.traps.trap import Remedy, Trap
+from cnl_engine.scenario.utility import Utility
+
+_WIDER_KM = (2, 5, 10)
+
+
+def off_road(trips: Trips, utility: Utility, visits: pd.DataFrame | None) -> Iterator[Trap]:
+    for group in strays(trips, utility):
+        assert trips.roads is not None
+        yield Trap(_message(trips, trips.roads, utility, group), _remedy(trips, trips.roads, group, visits))
+
+
+def _message(trips: Trips, roads: Roads, utility: Utility, group: Strays) -> str:
+    is_demand = group.role == "demand"
+    layer, rows = trips.demand if is_demand else trips.facilities.layer(group.role), group.rows
+    subject = counted(len(rows), "pair" if layer.are_trips else ROLE_NAMES[group.role])
+    if is_demand:
+        weights, rows = layer.weights, rows[np.argsort(-layer.weights[rows], kind="stable")]
+        subject += f", with a demand of {weights[rows].sum():,.10g} ({weights[rows].sum() / weights.sum():.1%}),"
+    lie = "lies" if len(rows) == 1 else "lie"
+    within = "" if utility.cutoff is None else " within the longest trip"
+    lonely = "can reach no facility" if is_demand else "can be reached from no demand point"
+    what, advice = {
+        OUTSIDE: (f"{lie} outside {roads.source}", "Load a larger extract, or check the coordinates."),
+        FAR: (f"{lie} over {roads.farthest:g} km from any road", "Check the coordinates, or allow a longer way to it."),
+        CUT_OFF: (f"{lonely} {MODES[roads.mode]}{within}", "The roads there may be cut off from the rest."),
+    }[group.cause]
+    effect = "That demand is unserved in every plan." if is_demand else "Nobody goes there in any plan."
+    advice = "" if group.cause == CUT_OFF and within else f" {advice}"
+    return f"{subject} {what}: {listed(layer.ids[row] for row in rows)}. {effect}{advice}"
+
+
+def _remedy(trips: Trips, roads: Roads, group: Strays, visits: pd.DataFrame | None) -> Remedy | None:
+    def widened() -> dict[str, Any]:
+        return {"roads": roads.with_settings(farthest=wider)}
+
+    if group.cause == FAR and (wider := next((km for km in _WIDER_KM if km > roads.farthest), None)):
+        return Remedy(f"Allow up to {wider} km to a road", widened)
+    if group.cause == OUTSIDE and group.role == "demand" and len(group.rows) < len(trips.demand):
+        return Remedy("Leave that demand out", partial(without_demand, trips.demand, group.rows, visits))
+    return None

@@ -1,0 +1,29 @@
+"""How customers travel: on straight lines or on the roads, and the legs of trips."""
+
+import streamlit as st
+
+from cnl_dashboard.maps import MapView, show_map
+from cnl_dashboard.page import link_to, open_page, show_warnings
+from cnl_dashboard.panels.travel import areas, journeys, roads, shops
+
+workspace = open_page("Travel", "Plan on minutes by car, by bicycle or on foot, from an OpenStreetMap extract.")
+scenario = workspace.scenario
+map_column, side = st.columns([3, 2], gap="medium")
+names = [*["Trips"] * scenario.demand.are_trips, "Roads", *(["Areas", "Shops"] if scenario.roads else [])]
+tabs = dict(zip(names, side.tabs(names, key="travel tab", on_change="rerun"), strict=True))
+shown, view = next((name for name, tab in tabs.items() if tab.open), names[0]), MapView(scenario)
+
+with tabs[shown]:
+    if shown == "Trips":
+        journeys.panel(workspace)
+    elif shown == "Areas":
+        view = areas.panel(workspace)
+    elif shown == "Shops":
+        shops.panel(workspace)
+    else:
+        roads.panel(workspace)
+with side:
+    show_warnings(workspace)
+    link_to("Customers", "Next: how customers choose")
+with map_column:
+    show_map(view, "travel", on_marker=areas.select if shown == "Areas" else None)
