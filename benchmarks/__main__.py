@@ -5,7 +5,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import cities, dashboard, decisions, england, experiments, grid, profit, published, questions, scale
+from benchmarks import (
+    cities,
+    dashboard,
+    decisions,
+    england,
+    experiments,
+    grid,
+    profit,
+    published,
+    questions,
+    roads,
+    scale,
+)
 from benchmarks.harness import Run
 from benchmarks.releases import unpack_engine
 from cnl_engine import InputError
@@ -22,6 +34,7 @@ SUITES = {
     "england": england.england,
     "again": england.again,
     "decisions": decisions.decisions,
+    "roads": roads.roads,
     "profit": profit.profit,
     "scale": scale.scale,
     "reading": scale.reading,
@@ -36,6 +49,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--data", help="the folder of public data; without it the instances are generated")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results", help="delete it to start anew")
     parser.add_argument("--against", metavar="COMMIT", help="also run this commit's engine, in the suites that compare")
+    parser.add_argument("--osrm", metavar="PYTHON", help="one that has osrm-bindings, to time OSRM in the suite roads")
     parser.add_argument("--per-file", type=int, default=1, help="instances of each file for the slow methods, to 81")
     parser.add_argument("--time-limit", type=float, default=10, help="seconds for the slow methods")
     parser.add_argument("--workers", type=int, default=1, help="more than one is quicker, but disturbs the timing")
@@ -54,7 +68,7 @@ def main(arguments: list[str] | None = None) -> int:
     with open_executor(options.workers, options.scheduler) as executor:
         for name in options.suites or SUITES:
             run = Run(options.data, options.out, executor, options.per_file, options.time_limit, [f"## {name}", ""])
-            run.against = against
+            run.against, run.osrm = against, options.osrm
             try:
                 SUITES[name](run)
             except InputError as error:

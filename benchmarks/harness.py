@@ -34,6 +34,7 @@ class Run:
     lines: list[str] = field(default_factory=list)
     wrong: list[str] = field(default_factory=list)
     against: Path | None = None  # the folder with an earlier release's engine
+    osrm: str | None = None  # a Python that has osrm-bindings
 
     def records(self, journal: str, cases: Cases) -> pd.DataFrame:
         """A row for each case. Those already in the journal are not run again."""

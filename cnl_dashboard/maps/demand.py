@@ -87,7 +87,7 @@ def _origins(layer: Layer) -> DemandShapes:
     zones, zone = zones_of(layer, "origin")
     _, first, place = np.unique(zones.lon + 1j * zones.lat, return_index=True, return_inverse=True)
     place = place[zone]
-    shapes = _shapes(replace(zones.subset(first), demand=np.bincount(place, layer.weights)))
+    shapes = _shapes(replace(zones.subset(first), demand=np.bincount(place, layer.weights).astype(float)))
     return DemandShapes(shapes.drawing | {"trips": True}, shapes.shape_of_point[place], layer.weights)
 
 

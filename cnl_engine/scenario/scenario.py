@@ -511,13 +511,17 @@ class Scenario:
             *twice_in_a_layer(self._facilities, self.visits),
             *mixed_sizes(self._facilities),
             *(() if self._blockers else far_demand(self._trips, self.utility, self.visits)),
-            *(off_road(self._trips, self.utility, self.visits) if has_costs(self) else ()),
+            *self._off_road,
         ]
+
+    @cached_property
+    def _off_road(self) -> list[Trap]:
+        return list(off_road(self._trips, self.utility, self.visits)) if self.roads and has_costs(self) else []
 
     @cached_property
     def _problems(self) -> list[Problem]:
         if blockers := dict.fromkeys([*self._blockers, *[NO_CANDIDATES] * self._has_nothing_to_decide]):
-            traps = [] if self._blockers else self._traps
+            traps = self._off_road if self._blockers else self._traps
             return [*(Problem(message, True) for message in blockers), *(Problem(trap.message) for trap in traps)]
         problems = [Problem(trouble, self.money.maximise_profit)] if (trouble := self._accounts.trouble) else []
         try:

@@ -5,6 +5,7 @@ import streamlit as st
 
 from cnl_dashboard.colours import BLUE, GREEN, ORANGE, PINK
 from cnl_dashboard.maps import Look, MapView
+from cnl_dashboard.maps.scenes import site_looks
 from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
@@ -54,4 +55,4 @@ def panel(workspace: Workspace) -> MapView:
     bands = {
         f"Within {header}": band for header, band in zip(headers, zip(_COLOURS, shapes, strict=False), strict=True)
     }
-    return MapView(scenario, dict.fromkeys(places, Look(ring=BLUE)), bands=bands)
+    return MapView(scenario, site_looks(scenario, ()) | dict.fromkeys(places, Look(ring=BLUE)), bands=bands)

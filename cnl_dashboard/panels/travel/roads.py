@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs import warm_up, work
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.uploads import clear_uploads
@@ -58,6 +58,7 @@ def _upload(workspace: Workspace) -> None:
     if file is None:
         st.caption(hint)
         return
+    warm_up()
     mode, carry_over = scenario.roads.mode if scenario.roads else "car", True
     if scenario.roads is None:
         mode = st.radio("Customers come by", list(_MODES), format_func=_MODES.__getitem__, horizontal=True)
@@ -96,7 +97,7 @@ def _settings(workspace: Workspace, roads: Roads) -> None:
     scenario, kept = workspace.scenario, kept_extract(roads.extract)
     st.markdown(f"Trips are **minutes {markdown_text(roads.describe())}**. Map data {CREDIT}.")
     if workspace.project.next_undo == _EDIT and (before := st.session_state.get("before the roads")):
-        carried = what_was_carried(*before, scenario.utility, scenario.cost_unit)
+        carried = what_was_carried(before[0], before[1], scenario.utility, scenario.cost_unit)
         if carried:
             st.success(markdown_text(carried), icon=":material/swap_horiz:")
     if scenario.utility.form == "exponential" and scenario.utility.decay:

@@ -3,7 +3,6 @@
 import streamlit as st
 
 from cnl_dashboard.page import link_to
-from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, tell
 from cnl_dashboard.workspace import Workspace
@@ -41,7 +40,8 @@ def panel(workspace: Workspace) -> None:
     if not kinds:
         return
     chosen = of_kinds(places, kinds)
-    show_table(chosen[["name", "brand", "kind"]].rename(columns=str.capitalize), height=190)
+    shown = chosen[["name", "brand", "kind"]].rename(columns=str.capitalize)
+    st.dataframe(shown, hide_index=True, row_height=30, height=min(185, 30 * len(shown) + 38))
     role = st.radio(
         "Use them as", FACILITY_ROLES[::-1], format_func=lambda one: f"{ROLE_NAMES[one].capitalize()}s", horizontal=True
     )

@@ -32,7 +32,7 @@ _NOUNS = {"to_site": ("zone", "site"), "onward": ("site", "zone"), "direct": ("z
 def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> Reading:
     """Ids of zones are looked up in `demand`. The layer's own columns for both ends replace those of the file."""
     table = read_table(source, options.sheet, options.encoding)
-    check_shape(table.name, *table.cells.shape, MOST_LAYER_ROWS)
+    check_shape(table.name, len(table.cells), len(table.cells.columns), MOST_LAYER_ROWS)
     if options.join is not None:
         raise InputError(f"{table.name}: load the zones as demand points, and the trips on their own.")
     zones = _zones(demand)

@@ -217,7 +217,9 @@ def _gaps_in_legs(trips: Trips) -> Iterator[str]:
 
 def _unserved(trips: Trips, utility: Utility) -> Iterator[str]:
     demand, rows = trips.demand, np.flatnonzero(utilities.unserved(trips, utility))
-    if rows.size and not any(group.role == "demand" for group in strays(trips, utility)):  # those have their own
+    for group in strays(trips, utility):  # those have warnings of their own
+        rows = np.setdiff1d(rows, group.rows) if group.role == "demand" else rows
+    if rows.size:
         amount = "" if demand.demand is None else f", with a demand of {demand.demand[rows].sum():,.10g},"
         subject = "demand point" if rows.size == 1 else "demand points"
         yield (

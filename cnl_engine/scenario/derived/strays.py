@@ -52,7 +52,9 @@ def _strays(trips: Trips, utility: Utility) -> Iterator[Strays]:
     for leg, points in reversed(legs):
         own = leg.times.access[leg.row]
         access, at_fault = np.where(own, own, access), np.where(own, points, at_fault)
-    yield from _by_cause("demand", at_fault, access, utilities.unserved(trips, utility))
+    # Until there are candidates, demand with no store within the cut-off is an opening and no fault.
+    is_judged = len(trips.facilities.sites) or (len(trips.facilities) and utility.cutoff is None)
+    yield from _by_cause("demand", at_fault, access, utilities.unserved(trips, utility) & bool(is_judged))
 
     is_lonely = ~np.all([leg.of_each_place("is_reached") for leg, _ in legs], axis=0)
     if (reach := legs[0][0].times.reach) is not None:

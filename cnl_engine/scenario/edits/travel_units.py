@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import entr, logsumexp, softmax
 
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
@@ -19,7 +21,7 @@ from cnl_engine.scenario.units import MINUTES, travel_unit
 from cnl_engine.scenario.utility import Utility
 
 _SAMPLE, _FEWEST_PAIRS = 150, 30
-_TRIPS_THAT_COUNT = 4  # up to this over the decay; longer ones have under 2% of the appeal of the shortest
+_LEEWAY = 3  # a factor between the decay that is found and the one that the usual pace implies
 
 
 def onto_roads(trips: Trips, network: RoadNetwork, speed_factor: float | None, farthest: float | None) -> Roads:
@@ -87,33 +89,43 @@ def _sample(trips: Trips) -> tuple[Ints, Ints]:
 
 
 def _carried(utility: Utility, old: Floats, new: Floats) -> Utility:
-    """From the same trips in both units. Choices rest on differences, so the decay follows their spread."""
+    """From the same trips, as (customers, places), in both units."""
     is_known = np.isfinite(old + new) & (old > 0) & (new > 0)
     if not is_known.any():
         return utility
-    order = np.argsort(old[is_known], kind="stable")
-    old, new = old[is_known][order], new[is_known][order]
 
     def ratio_at(cost: float) -> float:
-        alike = np.argsort(np.abs(np.log(old / cost)), kind="stable")[: max(_FEWEST_PAIRS, len(old) // 50)]
-        return float(np.median(new[alike] / old[alike]))
+        by_likeness = np.argsort(np.abs(np.log(old[is_known] / cost)), kind="stable")
+        return float(np.median((new[is_known] / old[is_known])[by_likeness[: max(_FEWEST_PAIRS, old.size // 50)]]))
 
     cutoff, nothing = utility.cutoff and _rounded(utility.cutoff * ratio_at(utility.cutoff)), utility.buy_nothing
+    ratio = ratio_at(float(np.quantile(old[is_known], 0.1)))
     if utility.form == "power":
-        ratio = ratio_at(float(np.quantile(old, 0.1)))
         nothing = None if nothing is None else nothing - utility.decay * float(np.log(ratio))
-        return replace(
-            utility, cutoff=cutoff, buy_nothing=nothing, distance_floor=_rounded(utility.distance_floor * ratio)
-        )
-    longest = min(_TRIPS_THAT_COUNT / max(utility.decay, 1e-9), utility.cutoff or np.inf)
-    near = slice(max(_FEWEST_PAIRS, int(np.searchsorted(old, longest))))
-    is_spread = len(old) >= _FEWEST_PAIRS and min(np.ptp(old[near]) / old[near].mean(), np.ptp(new[near])) > 0.1
-    slope = float(new[near].std() / old[near].std() if is_spread else new[near].sum() / old[near].sum())
-    decay = _rounded(utility.decay / slope)
-    if nothing is not None:
-        nothing += float(utility.decay * old[near].mean() - decay * new[near].mean())
-    segments = tuple(replace(one, decay=one.decay and _rounded(one.decay / slope)) for one in utility.segments)
+        floor = _rounded(utility.distance_floor * ratio)
+        return replace(utility, cutoff=cutoff, buy_nothing=nothing, distance_floor=floor)
+    before, after = (np.where(is_known, costs, np.inf)[is_known.any(axis=1)] for costs in (old, new))
+    decay = _same_spread(before, after, utility.decay, ratio)
+    if nothing is not None and decay:
+        nothing += float(np.median(logsumexp(-decay * after, axis=1) - logsumexp(-utility.decay * before, axis=1)))
+    segments = tuple(
+        replace(one, decay=one.decay and _same_spread(before, after, one.decay, ratio)) for one in utility.segments
+    )
     return replace(utility, decay=decay, cutoff=cutoff, buy_nothing=nothing, segments=segments)
+
+
+def _same_spread(before: Floats, after: Floats, decay: float, ratio: float) -> float:
+    """The decay at which customers spread over as many places as before, by entropy. Failing that, by `ratio`."""
+
+    def entropy(costs: Floats, steepness: float) -> float:
+        return float(entr(softmax(-steepness * costs, axis=1)).sum(axis=1).mean())
+
+    if not decay:
+        return decay
+    wanted, low, high = entropy(before, decay), decay / ratio / _LEEWAY, decay / ratio * _LEEWAY
+    if not entropy(after, low) - 1e-6 > wanted > entropy(after, high) + 1e-6:
+        return _rounded(decay / ratio)
+    return _rounded(brentq(lambda steepness: entropy(after, steepness) - wanted, low, high))
 
 
 def _rounded(value: float) -> float:
