@@ -49,6 +49,9 @@ class Chain:
             tables[name] = table
         return cls(tables, **settings)
 
+    def costs(self, demand, stores):
+        return km(demand, stores)
+
     def with_tables(self, **tables):
         return replace(self, tables=self.tables | tables)
 
@@ -68,7 +71,7 @@ class Chain:
     def _stores(self):
         demand = self.tables["demand"]
         stores = pd.concat([self.tables[name].assign(layer=name) for name in LAYERS])
-        felt = km(demand, stores) * np.where(stores["layer"] == "competitors", self.factor, 1)
+        felt = self.costs(demand, stores) * np.where(stores["layer"] == "competitors", self.factor, 1)
         decay = np.where(demand["segment"] == "car", self.by_car, self.decay)[:, None]
         pull = stores["size"].to_numpy() ** self.exponent * np.exp(-decay * felt)
         nests = [((stores[c] == v).to_numpy(), s) for c, s in self.sigmas.items() for v in stores[c].unique()]

@@ -3,6 +3,26 @@ import pytest
 
 from cnl_engine.io import load_sample, read_scenario
 from cnl_engine.scenario import nests_from_column
+from tests.streets import Streets
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _a_home_of_their_own(tmp_path_factory):
+    """So that no test leaves prepared roads in the user's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CNL_PLANNER_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("CNL_PLANNER_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def streets(tmp_path):
+    return Streets(tmp_path)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """An extract's main roads and water, in few enough corners to draw behind every map."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -9,7 +10,7 @@ import osmium
 import shapely
 from osmium.filter import TagFilter
 
-from cnl_engine.roads.extract import Extract, Report
+from cnl_engine.roads.extract import Extract
 
 _ROADS = {"motorway": "main", "trunk": "main", "primary": "main", "secondary": "roads", "tertiary": "roads"}
 _STREETS = ("residential", "unclassified", "living_street", "pedestrian")
@@ -30,15 +31,15 @@ class Backdrop:
     main: str = field(default="", repr=False)
 
 
-def read_backdrop(extract: Extract, report: Report) -> Backdrop:
+def read_backdrop(extract: Extract, is_stopped: Callable[[], bool]) -> Backdrop:
     shapes, factory = defaultdict(list), osmium.geom.WKBFactory()
     wanted = TagFilter(*(("highway", kind) for kind in (*_ROADS, *_STREETS)), *_SHORES, *_WATER)
     # Areas need a sorted file. Without one the map has less behind it, but the times are as good.
     with suppress(RuntimeError):
         objects = extract.objects(osmium.osm.NODE | osmium.osm.WAY | osmium.osm.AREA).with_areas(TagFilter(*_WATER))
-        for count, one in enumerate(objects.with_filter(wanted)):
-            if count % 20_000 == 0:
-                report("Drawing the main roads and the water", count / (count + 100_000))
+        for one in objects.with_filter(wanted):
+            if is_stopped():
+                return Backdrop()
             if isinstance(one, osmium.osm.Area) and any(one.tags.get(key) == value for key, value in _WATER):
                 with suppress(RuntimeError):  # its rings were clipped
                     shapes["water"].append(shapely.from_wkb(factory.create_multipolygon(one)))

@@ -64,7 +64,7 @@ class Extract:
             yield
         except InputError:
             raise
-        except (RuntimeError, ValueError, IndexError) as error:
+        except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             raise InputError(
                 f"{self.name} is cut short or damaged ({str(error)[:150]}). Download it again, and wait for the end."
             ) from None

@@ -13,7 +13,7 @@ from cnl_engine.roads.turns import Turns, turns_of
 from cnl_engine.roads.ways import Ways
 from cnl_engine.solvers.sparse import runs
 
-_REAL_PART_METRES = 10_000  # of streets, each direction counted: an island, and not a slip of the map
+_REAL_PART = 1000  # directions of streets: a town on an island, and not some roads that the extract's edge cut off
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +99,8 @@ def _parts(states: int, source: Ints, target: Ints) -> Ints:
 def _in_main_parts(ways: Ways, links: Links, direction: Ints, part: Ints) -> NDArray[np.bool_]:
     """The longest part, and any other with many streets."""
     metres, is_street = links.metres[direction // 2], ways.of_each("is_street")[links.way[direction // 2]]
-    whole, streets = (np.bincount(part, one) * (np.bincount(part) > 1) for one in (metres, metres * is_street))
-    is_main = (whole > 0) & ((whole == whole.max(initial=0)) | (streets >= _REAL_PART_METRES))
+    whole, streets = (np.bincount(part, one) * (np.bincount(part) > 1) for one in (metres, is_street))
+    is_main = (whole > 0) & ((whole == whole.max(initial=0)) | (streets >= _REAL_PART))
     return np.bincount(direction[is_main[part]] // 2, minlength=len(links.way)) > 0
 
 

@@ -7,7 +7,7 @@ from cnl_engine.solvers.cuts.jit import inlined, kernel, step
 
 LANES = 32  # searches that share one sweep
 _LOW = 2**32 - 1  # a heap's key is its priority above these bits and a state in them
-_WITNESS_STATES = 150
+_WITNESS_STATES = 60  # searched for a path that makes a shortcut needless; more save hardly any
 
 Array = np.ndarray
 

@@ -1,6 +1,8 @@
 """Prepared roads, and the times between places on them."""
 
+import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -70,9 +72,16 @@ class RoadNetwork:
         if not is_startable.any():
             raise InputError(f"{extract.name} has no road on which a trip {MODES[mode]} can start or end.")
         graph, segments = graph_of(ways, links, mode), links.segments[is_startable]
-        hierarchy = Hierarchy.of(graph.arcs, report)
-        report("Drawing the main roads and the water", 0.0)
-        about = (extract.name, mode, ways.notes, key, extract.digest, read_backdrop(extract, report))
+        with ThreadPoolExecutor(1) as beside:  # the contraction leaves Python free
+            is_stopped = threading.Event()
+            backdrop = beside.submit(read_backdrop, extract, is_stopped.is_set)
+            try:
+                hierarchy = Hierarchy.of(graph.arcs, report)
+                while not wait([backdrop], 0.2).done:
+                    report("Drawing the main roads and the water", 1.0)
+            finally:
+                is_stopped.set()
+        about = (extract.name, mode, ways.notes, key, extract.digest, backdrop.result())
         return cls(*about, segments, graph.is_main[segments.link], links.ticks, graph.exits, graph.entries, hierarchy)
 
     def __repr__(self) -> str:

@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.cells import unused_name
 from cnl_engine.io.reading import totals
 from cnl_engine.io.reading.bad_rows import BadRows
-from cnl_engine.io.reading.headers import chosen_columns, usual_columns
+from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import Interpretation
 from cnl_engine.io.reading.interpreting.trip_columns import TRIP_MEANINGS, has_named_ends, interpret_trips
 from cnl_engine.io.reading.layers import Reading, read_layers
@@ -18,7 +17,7 @@ from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.pairs import PairReading, read_pairs
-from cnl_engine.io.reading.source import MOST_LAYER_ROWS, Source, Table, check_shape
+from cnl_engine.io.reading.source import MOST_LAYER_ROWS, MOST_PAIR_ROWS, Source, Table, check_shape
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.derived.itinerary import zones_of
@@ -68,7 +67,7 @@ def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> R
 def _zones(demand: Layer) -> pd.DataFrame:
     """Longitude and latitude by id."""
     layers = [zones_of(demand, end)[0] for end in _AXES if getattr(demand.columns, end)] if demand.are_trips else []
-    zones = pd.concat(pd.DataFrame({"lon": one.lon, "lat": one.lat}, one.ids) for one in layers or [demand])
+    zones = pd.concat(map(_located, layers or [demand]))
     return zones[~zones.index.duplicated()]
 
 
@@ -143,15 +142,22 @@ def _trip_ids(ends: pd.DataFrame, table: Table) -> pd.Series:
 
 def read_leg(source: Source | Table, scenario: Scenario, leg: str, options: ReadOptions) -> PairReading:
     """As `Itinerary` wants it: the zones are the origins, also on the way onward."""
+    table = read_table(source, options.sheet, options.encoding, MOST_PAIR_ROWS)
     if not scenario.demand.are_trips:
         raise InputError("A table for one leg needs trips. Load the origin–destination table first.")
-    origins, destinations = (zones_of(scenario.demand, end)[0] for end in _AXES)
+    zones = _points(pd.concat(_located(zones_of(scenario.demand, end)[0]) for end in _AXES))
     layers = {role: scenario.layer(role) for role in FACILITY_ROLES}
-    if leg == "to_site":
-        ends = Scenario(demand=origins).replace(**layers)
+    if leg == "onward":
+        sites = pd.concat(map(_located, layers.values()))
+        if not sites.index.is_unique:
+            shared = listed(sites.index[sites.index.duplicated()], 1)
+            raise InputError(f"The id {shared} is in two layers of facilities. Use distinct ids.")
+        ends = Scenario(demand=_points(sites), sites=zones)
     else:
-        ends = Scenario(demand=origins if leg == "direct" else _as_one(list(layers.values())), sites=destinations)
-    reading = read_pairs(source, ends, "travel", replace(options, unit=options.unit or MINUTES.name), _NOUNS[leg])
+        ends = Scenario(demand=zones).replace(**layers if leg == "to_site" else {"sites": zones})
+    columns = {**_ends_by_their_ids(table, ends), **options.columns}
+    options = replace(options, columns=columns, unit=options.unit or MINUTES.name)
+    reading = read_pairs(table, ends, "travel", options, _NOUNS[leg])
     if travel_unit(reading.unit) != MINUTES:
         raise InputError(f"{reading.name} is in {reading.unit}, but the legs of a trip are added up in minutes.")
     if leg != "onward":
@@ -160,9 +166,24 @@ def read_leg(source: Source | Table, scenario: Scenario, leg: str, options: Read
     return replace(reading, pairs=pairs.assign(origin=pairs["destination"], destination=pairs["origin"], role=""))
 
 
-def _as_one(layers: list[Layer]) -> Layer:
-    ids = pd.Series([id_ for layer in layers for id_ in layer.ids], dtype=object)
-    if not ids.is_unique:
-        raise InputError(f"The id {listed(ids[ids.duplicated()], 1)} is in two layers of facilities. Use distinct ids.")
-    lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
-    return Layer.build(gpd.GeoDataFrame(geometry=gpd.points_from_xy(lon, lat), crs=WGS84), ids=ids)
+def _ends_by_their_ids(table: Table, ends: Scenario) -> dict[str, str]:
+    """Where the ids leave no doubt. A header such as "zone" would pass for the origin, also on the way onward."""
+    others = usual_columns(table, "value")
+    names = [name for name in table.cells.columns[:10] if name not in others]
+    if any(folded(name).startswith(("origin", "from", "dest", "to")) for name in names):
+        return {}
+    known = {"origin": Ids.of(ends.demand.ids), "destination": Ids.of(one.id for one in ends.facilities)}
+    fit = {end: [name for name in names if ids.share(table.cells[name])] for end, ids in known.items()}
+    is_plain = all(len(found) == 1 for found in fit.values()) and fit["origin"] != fit["destination"]
+    return {end: found[0] for end, found in fit.items()} if is_plain else {}
+
+
+def _located(layer: Layer) -> pd.DataFrame:
+    return pd.DataFrame({"lon": layer.lon, "lat": layer.lat}, pd.Index(layer.ids, dtype=object))
+
+
+def _points(located: pd.DataFrame) -> Layer:
+    located = located[~located.index.duplicated()]
+    return Layer.build(
+        gpd.GeoDataFrame(geometry=gpd.points_from_xy(located.lon, located.lat), crs=WGS84), ids=located.index
+    )
