@@ -37,7 +37,9 @@ def report_html(outcome: Outcome, loss_column: str | None = None) -> bytes:
     charts = {"Demand of each site": plans.site_demand(outcome)} if outcome.ids else {}
     if outcome.plan.closed:
         charts["Where the closed stores' customers go"] = plans.closed_customers(outcome)
-    charts |= {"Who loses": plans.losses(outcome, loss_column), "Demand of each nest": plans.nest_demand(outcome)}
+    if len(scenario.facilities) > len(scenario.sites):
+        charts["Who loses"] = plans.losses(outcome, loss_column)
+    charts["Demand of each nest"] = plans.nest_demand(outcome)
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>',
         f"<script>{get_plotlyjs()}</script><h1>{title}</h1><p><b>{outcome.verdict}.</b> {html.escape(headline)}</p>",

@@ -88,7 +88,9 @@ def _origins(layer: Layer) -> DemandShapes:
     _, first, place = np.unique(zones.lon + 1j * zones.lat, return_index=True, return_inverse=True)
     place = place[zone]
     shapes = _shapes(replace(zones.subset(first), demand=np.bincount(place, layer.weights).astype(float)))
-    return DemandShapes(shapes.drawing | {"trips": True}, shapes.shape_of_point[place], layer.weights)
+    lon, lat = near(layer.ends[0], float(layer.lon[0])), layer.ends[1]
+    destinations = rounded(np.array([[lon.min(), lat.min()], [lon.max(), lat.max()]]))  # their box
+    return DemandShapes(shapes.drawing | {"destinations": destinations}, shapes.shape_of_point[place], layer.weights)
 
 
 def steps(line: shapely.Geometry) -> list[int]:

@@ -31,18 +31,19 @@ _IN_MONEY = ("revenue", "added_revenue", "added_profit", "investment")
 def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
     """A table for each kind of change that the plan makes. `sites` stands in for `outcome.sites()`."""
     plan, sites = outcome.plan, outcome.sites() if sites is None else sites
-    is_split = len(outcome.scenario.existing) or trips_of(outcome.scenario).may_go_directly
+    scenario = outcome.scenario
+    is_split = len(scenario.existing) or (len(scenario.competitors) and trips_of(scenario).may_go_directly)
     sources = [] if is_split else ["from_competitors", "from_own_stores"]
     sources += ["new_demand"] if sources or not sites["new_demand"].any() else []
-    sources += ["from_own_stores"] if is_split and not len(outcome.scenario.existing) else []
+    sources += ["from_own_stores"] if is_split and not len(scenario.existing) else []
     tables = {OPENS: sites.drop(columns=sources)} if plan or not plan.changes_stores else {}
     if plan.closed:
-        closed = told_apart(outcome.scenario, outcome.closed()).sort_values("demand_today", ascending=False)
+        closed = told_apart(scenario, outcome.closed()).sort_values("demand_today", ascending=False)
         tables[CLOSES] = closed.drop(columns=["revenue", "investment", "payback"], errors="ignore")
     if plan.enlarged:
-        tables[ENLARGES] = told_apart(outcome.scenario, outcome.enlarged())
-    headed = {title: with_headers(table, outcome.scenario.money) for title, table in tables.items()}
-    return {title: table.rename(columns=partial(in_its_terms, outcome.scenario)) for title, table in headed.items()}
+        tables[ENLARGES] = told_apart(scenario, outcome.enlarged())
+    headed = {title: with_headers(table, scenario.money) for title, table in tables.items()}
+    return {title: table.rename(columns=partial(in_its_terms, scenario)) for title, table in headed.items()}
 
 
 def in_its_terms(scenario: Scenario, header: str) -> str:

@@ -59,7 +59,7 @@ class MarketOptions:
     direct: Annotated[str | None, _trips("The trip without a site, likewise.")] = None
     go_directly: Annotated[bool | None, _trips("Whether that competes.", "--go-directly/--must-stop")] = None
     detour: Annotated[bool | None, _trips("Count only the detour, as for fuel or charging.")] = None
-    wait: Annotated[Many, _trips("Minutes at a site: a column, a number for those without, or both.")] = None
+    wait: Annotated[Many, _trips("Minutes at a site: a column or none, and a number for those without.")] = None
     fee: Annotated[Many, _trips("At a site, likewise.")] = None
     direct_wait: Annotated[float | None, _trips("Minutes that going directly takes more, as to park.")] = None
     direct_fee: Annotated[float | None, _trips("Of going directly.")] = None

@@ -66,7 +66,9 @@ def _with_journeys(scenario: Scenario, options: MarketOptions) -> tuple[Scenario
     changes |= legs | given(direct_wait=options.direct_wait, direct_fee=options.direct_fee)
     for what in ("wait", "fee"):
         for value in map(number_or_text, getattr(options, what) or ()):
-            if isinstance(value, str) and not any(
+            if value == "none":
+                value = ""
+            elif isinstance(value, str) and not any(
                 charge_column(scenario.layer(role), value) for role in FACILITY_ROLES
             ):
                 raise InputError(f"--{what} {value} is no number, and no facility has such a column.")

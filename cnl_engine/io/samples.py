@@ -103,8 +103,7 @@ def _park_and_ride() -> tuple[Scenario, str]:
     folder = sample_folder() / "park_and_ride"
     scenario = read_scenario(
         sample_folder() / "san_francisco" / "demand.csv", folder / "lots.csv", trips=folder / "trips.csv"
-    ).with_journeys(
-        to_site=Leg(speed=25), onward=Leg(speed=35), direct=Leg(speed=20), direct_wait=5, direct_fee=5, hour_worth=30
-    )
+    ).with_utility(decay=0.2)
+    scenario = scenario.with_journeys(onward=Leg(speed=35), direct_wait=3, direct_fee=4, hour_worth=30)
     note = "The census tracts are real. The trips and the lots, with their lines, waits and fees, are generated."
     return scenario.add_nests(nests_from_column(scenario, "line", 0.5)).replace(open_sites=3), note

@@ -17,7 +17,7 @@ from cnl_engine.roads.network import USUAL_FARTHEST_KM, RoadNetwork
 from cnl_engine.roads.store import cached_network
 from cnl_engine.scenario import values
 
-MOST_PAIRS = 100_000_000
+MOST_PAIRS = 80_000_000  # at under 5 bytes each, a saved project stays within the limit on files
 Points = NDArray[np.complex128]  # longitude + i · latitude, so that a place is one key
 # A held time is its ticks plus 1, and 0 stands for none, as in a sparse array.
 Held = NDArray[np.int32]

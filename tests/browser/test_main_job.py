@@ -36,7 +36,10 @@ def test_the_sample_is_one_click_from_a_plan_and_from_the_comparison(app, sample
     assert app.marker("sites", "C46")["label"] == "1"
     expect(app.text("parameters are illustrative")).to_be_visible()
     app.goto("Compare models").run("Compare", f"loses {comparison.mnl.loss_percent:.2f}%")
-    assert app.marker("sites", sample.site_ids(comparison.nl.extra_sites)[0])["notes"] == ["In NL by area plan"]
+    expect(app.button("Stop")).to_have_count(0)  # the running comparison names its losses too
+    assert app.settle().marker("sites", sample.site_ids(comparison.nl.extra_sites)[0])["notes"] == [
+        "In NL by area plan"
+    ]
 
 
 def test_from_three_files_to_a_plan(app, files, tables):

@@ -6,7 +6,7 @@ from tests.browser.driver import Server
 
 
 def test_a_solve_survives_a_page_switch_and_a_refresh_and_stop_keeps_its_plan(app, sample):
-    app.open("Results", sample.replace(open_sites=20)).button("Settings").click()
+    app.open("Results", sample.replace(open_sites=20).with_settings(time_limit=600)).button("Settings").click()
     app.choose("Method", "direct-oa")
     app.page.keyboard.press("Escape")
     app.run("Solve", "so far")

@@ -49,6 +49,8 @@ def test_an_id_is_no_formula_in_the_table(run, street):
     pd.read_csv("sites.csv").assign(id=["=1+1", "S1"]).to_csv("sites.csv", index=False)
     run(f"travel {ROADS} --demand demand.csv --sites sites.csv --out t.csv")
     assert "D0,'=1+1,1.00" in Path("t.csv").read_text()
+    run("solve --demand demand.csv --sites sites.csv --travel t.csv --open 1 --save t.cnlplan")
+    assert open_scenario("t.cnlplan").travel.destinations == ("=1+1", "S1")
 
 
 def test_travel_names_the_places_that_it_leaves_out(street, capsys):
@@ -107,9 +109,13 @@ def test_the_options_of_trips(run, street):
     run(f"{trips} {ROADS} --direct 12")
     journeys = open_scenario("t.cnlplan").journeys
     assert (journeys.to_site.by, journeys.onward.by, journeys.direct) == ("roads", "line", Leg("line", 12))
-    run(f"{trips} --detour --to-site 50 --must-stop")
+    run(f"{trips} --detour --to-site 50 --must-stop --fee none")
     journeys = open_scenario("t.cnlplan").journeys
-    assert (set(journeys.legs.values()), journeys.may_go_directly) == ({Leg("line", 50)}, False)
+    assert (set(journeys.legs.values()), journeys.may_go_directly, journeys.fee_column) == (
+        {Leg("line", 50)},
+        False,
+        "",
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 
 from cnl_dashboard.jobs import work
 from cnl_dashboard.panels.solving import stopping_rule
+from cnl_engine.roads.extract import Extract
 from tests.chains import Chain
 
 
@@ -39,3 +40,11 @@ def test_a_comparison_reports_each_loss_as_soon_as_it_is_known():
     assert list(last.values) == ["CNL", "MNL", "NL by district"]
     assert last.cnl.baseline == pytest.approx(chain.captured())
     assert last.values["MNL"] == pytest.approx(chain.captured(chain.simpler_models()["MNL"].best()[0]))
+
+
+@pytest.mark.parametrize("asked", [0, 2, 10**9])
+def test_preparing_roads_stops_when_asked_and_then_changes_nothing(town, streets, empty_cache, asked):
+    calls = itertools.count()
+    extract = Extract.of(streets.grid(7, 6).write())
+    changes = work.prepare_roads(town, print, lambda: next(calls) >= asked, extract, "walk", True)
+    assert changes is None if asked < 10**9 else town.replace(**changes).cost_unit == "min"

@@ -7,6 +7,7 @@ from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -19,6 +20,8 @@ from cnl_engine.scenario import (
     Facility,
     Format,
     Formats,
+    Journeys,
+    Leg,
     Money,
     Plan,
     Scouting,
@@ -160,4 +163,32 @@ def test_a_file_of_format_3_opens_whole():
     assert (scenario.nest("Nord").areas.names, scenario.nest("Nord").area) == (("North", "Far"), "North")
     assert [nest.areas.circles[0][2] for nest in scenario.nests if nest.source == "proximity"][:1] == [0.9]
     assert Outcome.of(scenario, plan).earnings.profit == pytest.approx(46394.0073)
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
+
+
+def test_a_file_of_format_4_opens_whole(empty_cache):
+    """Trips on a one-way ring of 12 km at 600 m a minute. It is never written again either."""
+    scenario, third = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (4, 3))
+    assert (third.roads, third.journeys, third.leg_tables, third.demand.are_trips) == (None, Journeys(), {}, False)
+    legs = Leg("roads", 20), Leg("roads", 25), Leg("roads", 35)
+    assert scenario.journeys == Journeys(*legs, True, False, "Warten", "fee", 1, 2, 3, 4, 60)
+    assert (scenario.demand.ids, scenario.demand.texts("destination")) == (
+        ("Z0 → Z1", "Z1 → Z0", "Z0 → Z2"),
+        ("Z1", "Z0", "Z2"),
+    )
+    roads = scenario.roads
+    assert (roads.source, roads.mode, roads.speed_factor, roads.farthest, roads.is_at_hand) == (
+        "ring.osm.pbf",
+        "car",
+        0.5,
+        2,
+        False,
+    )
+    assert outline_shape(roads.backdrop.main).length > 0
+    wanted = np.array([[6 + 5 + 2, 46 + 1 + 2], [74 + 5 + 2, 34 + 1 + 2], [np.nan, np.nan]])
+    assert scenario.travel_costs("sites") == pytest.approx(wanted, abs=0.01, nan_ok=True)
+    assert "lies outside ring.osm.pbf: 'Z0 → Z2'" in scenario.problems()[0].message
+    by_table = scenario.with_journeys(onward=Leg("table"))
+    assert by_table.travel_costs("sites")[0] == pytest.approx([2 + 9 + 7, 36 + 8 + 3], abs=0.01)
+    assert (scenario.site_ids(scenario.solve().sites), scenario.solved.ids) == (("L0",), ("L0",))
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

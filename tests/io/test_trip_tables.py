@@ -35,6 +35,7 @@ def lines(header, form, separator=","):
         "origin,destination,trips\n01,02,10\n01,03,4\n02,01,7\nTotal,,21",
         "zone,01,02,03\n01,0,10,4\n02,7,,0",
         lines("origin_lon,origin_lat,dest_lon,dest_lat,count", lambda *row: row),
+        lines("x1,y1,x2,y2,n", lambda *row: (*(f"{x:.3E}" for x in row[:4]), f"{row[4]:.3E}")),
         lines("lon,lat,to_lon,to_lat,trips", lambda *row: row),
         lines("Start Lng;Start Lat;End Lng;End Lat;Trips", lambda *row: (str(x).replace(".", ",") for x in row), ";"),
     ],

@@ -45,7 +45,7 @@ class DemandLayer {
   }
 
   get title() {
-    if (this.data.trips) return "Origin of trips";
+    if (this.data.destinations) return "Origin of trips";
     if (this.data.kind === "cells") return "Demand, summed in cells";
     return this.data.areas ? "Demand area" : "Demand point";
   }

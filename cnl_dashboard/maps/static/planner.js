@@ -120,6 +120,7 @@ class Planner {
     }
     this.bounds = L.latLngBounds(this.markers.map((marker) => marker.place));
     if (this.demand.shapes.length) this.bounds.extend(this.demand.group.getBounds());
+    for (const corner of layers.demand.destinations || []) this.bounds.extend(place(...corner));
     const market = anchor?.key ?? "empty";
     if (market !== this.market) {
       this.market = market;

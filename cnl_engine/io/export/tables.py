@@ -12,10 +12,11 @@ from cnl_engine.io.cells import unused_name
 from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Layer, Money, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
+from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
 from cnl_engine.scenario.edits.rows import joined
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
 from cnl_engine.scenario.journeys import LEGS
-from cnl_engine.scenario.scenario import accounts_of
+from cnl_engine.scenario.scenario import accounts_of, trips_of
 
 _LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each takes two of its units
 
@@ -171,6 +172,8 @@ def _travel_rows(scenario: Scenario) -> Iterator[tuple[str, str]]:
             f"From the column {', '.join(columns)}, or else {usual}" if columns else usual,
         )
     direct = f"Competes, with a wait of {journeys.direct_wait:g} min and a fee of {journeys.direct_fee:g}"
+    if not has_no_sizes(trips := trips_of(scenario), scenario.utility):
+        direct += f", as a site of size {usual_size(trips, scenario.utility):,.6g}"
     yield "The direct trip", direct if journeys.may_go_directly else "Is no choice"
     if journeys.hour_worth is not None:
         yield "Worth of an hour", f"{journeys.hour_worth:g}"

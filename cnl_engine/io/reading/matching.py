@@ -10,8 +10,9 @@ import pandas as pd
 
 from cnl_engine.scenario.layer import cell_texts, counted
 
-# A census prefix such as 1500000US, leading zeros, and the .0 that a number gains in a column with blanks.
-_DECORATION = re.compile(r"^(\d{3}[0-9a-z]{2,4}us(?=.))?(0+(?=\d+(\.0+)?$))?|(?<=\d)\.0+$")
+# The apostrophe that our CSV puts before a formula, a census prefix such as 1500000US, leading zeros, and the .0 that a
+# number gains in a column with blanks.
+_DECORATION = re.compile(r"^('(?=[=+@-]))?(\d{3}[0-9a-z]{2,4}us(?=.))?(0+(?=\d+(\.0+)?$))?|(?<=\d)\.0+$")
 _DECIMAL_ID = re.compile(r"\d{4,}\.\d+")  # as Canada's tract 5350002.10, which a spreadsheet shortens
 _SAMPLE = 2000
 

@@ -96,7 +96,7 @@ class NumberReader:
             both = texts[fits["."] & fits[","]]
             marked = both[both.str.contains("[.,]")]
             if not marked.empty and len(both) == counts["."]:
-                mark = marked.iloc[0][-4] if degrees else "." if guess else self._settle(column, both, marked)
+                mark = _mark_in(marked.iloc[0]) if degrees else "." if guess else self._settle(column, both, marked)
         plain = as_floats(texts[fits[mark]], mark)
         numbers.loc[plain.index] = plain
         wrong = texts.index[~fits[mark]]
@@ -109,7 +109,7 @@ class NumberReader:
     def _settle(self, column: str, texts: pd.Series, marked: pd.Series) -> str:
         if self._decimal:
             return self._decimal
-        mark, elsewhere = marked.iloc[0][-4], self._mark_elsewhere
+        mark, elsewhere = _mark_in(marked.iloc[0]), self._mark_elsewhere
         # Nobody writes 850 beside 1.230 and means decimals, and few write it beside 1.234 and 5.678 with semicolons.
         is_unlikely = marked.str.endswith("0").any() or (len(marked) > 1 and self.table.delimiter == ";")
         looks_grouped = len(marked) < len(texts) and is_unlikely
@@ -137,6 +137,11 @@ class NumberReader:
             if len(marks) == 1:
                 votes.add(marks[0])
         return votes.pop() if len(votes) == 1 else None
+
+
+def _mark_in(text: str) -> str:
+    """Of a number that either mark fits, and so has just one."""
+    return "." if "." in text else ","
 
 
 def whole_if_possible(numbers: pd.Series) -> pd.Series:

@@ -146,7 +146,7 @@ def read_leg(source: Source | Table, scenario: Scenario, leg: str, options: Read
     if not scenario.demand.are_trips:
         raise InputError("A table for one leg needs trips. Load the origin–destination table first.")
     zones = _points(pd.concat(_located(zones_of(scenario.demand, end)[0]) for end in _AXES))
-    layers = {role: scenario.layer(role) for role in FACILITY_ROLES}
+    layers: dict[str, Layer] = {role: scenario.layer(role) for role in FACILITY_ROLES}
     if leg == "onward":
         sites = pd.concat(map(_located, layers.values()))
         if not sites.index.is_unique:
@@ -154,7 +154,8 @@ def read_leg(source: Source | Table, scenario: Scenario, leg: str, options: Read
             raise InputError(f"The id {shared} is in two layers of facilities. Use distinct ids.")
         ends = Scenario(demand=_points(sites), sites=zones)
     else:
-        ends = Scenario(demand=zones).replace(**layers if leg == "to_site" else {"sites": zones})
+        ends = Scenario(demand=zones, sites=zones)
+        ends = ends if leg == "direct" else ends.replace(**layers)
     columns = {**_ends_by_their_ids(table, ends), **options.columns}
     options = replace(options, columns=columns, unit=options.unit or MINUTES.name)
     reading = read_pairs(table, ends, "travel", options, _NOUNS[leg])

@@ -35,10 +35,11 @@ def measured(
         return roads
     report, places = report or (lambda *_: None), points_of(facilities.places.lon, facilities.places.lat)
     starts, inward, onward, direct = points_of(demand.lon, demand.lat), None, None, None
+    most = MOST_PAIRS // (2 if {"to_site", "onward"} <= {*legs} else 1)
     if "to_site" in legs:
-        inward = _covering(roads, roads.inward, starts, places, reach, True, report)
+        inward = _covering(roads, roads.inward, starts, places, reach, True, most, report)
     if "onward" in legs:
-        onward = _covering(roads, roads.onward, points_of(*demand.ends), places, reach, False, report)
+        onward = _covering(roads, roads.onward, points_of(*demand.ends), places, reach, False, most, report)
     if "direct" in legs:
         direct = _direct(roads, starts, points_of(*demand.ends), report)
     return replace(roads, inward=inward, onward=onward, direct=direct, measured_for=wanted)
@@ -49,7 +50,14 @@ def _stops(roads: Roads, points: Points) -> Stops:
 
 
 def _covering(
-    roads: Roads, times: Times | None, points: Points, places: Points, reach: float | None, inward: bool, report: Report
+    roads: Roads,
+    times: Times | None,
+    points: Points,
+    places: Points,
+    reach: float | None,
+    inward: bool,
+    most: int,
+    report: Report,
 ) -> Times:
     stops = None
     if times is None or (times.rows(points) < 0).any() or not _serves(times.reach, reach, roads):
@@ -64,7 +72,7 @@ def _covering(
     times = replace(times, blocks=kept)
     if not is_lacking:
         return times
-    places, room = places[times.columns(places)[0] < 0], MOST_PAIRS - sum(one.held.size for one in kept)
+    places, room = places[times.columns(places)[0] < 0], most - sum(one.held.size for one in kept)
     stops = _stops(roads, times.points) if stops is None else stops
     return replace(times, blocks=(*kept, _block(roads, stops, places, times.reach, inward, room, report)))
 
