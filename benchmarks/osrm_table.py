@@ -31,10 +31,7 @@ def main(extract: str, origins: list[tuple[float, float]], destinations: list[tu
         some = origins[first : first + _ORIGINS_AT_ONCE]
         rows = list(range(len(some) + len(destinations)))
         request = osrm.TableParameters(
-            coordinates=some + destinations,
-            sources=rows[: len(some)],
-            destinations=rows[len(some) :],
-            skip_waypoints=True,
+            coordinates=some + destinations, sources=rows[: len(some)], destinations=rows[len(some) :]
         )
         start, used = time.perf_counter(), time.process_time()
         engine.Table(request)

@@ -51,12 +51,15 @@ def roads(run: Run) -> None:
     speed = run.records("roads speed", cases).set_index("key")
     run.table(f"{_DEMAND:,} × {_SITES:,} by car, in seconds", speed.reset_index().drop(columns="added_gb"))
     run.target("Porto, preparation and table (s)", speed.loc["Porto", ["prepare", "table"]].sum(), 30)
-    whole = run.records("roads command", {"travel": partial(in_own_process, _command, porto)}).iloc[0]
-    run.target("The same through `cnl-planner travel`, with compiling and the CSV (s)", whole["seconds"], 30)
+    cases = {name: partial(_command, porto, is_first) for name, is_first in (("", False), (", compiling too", True))}
+    for row in run.records(
+        "roads command", {f"`travel` to a CSV{name}": one for name, one in cases.items()}
+    ).itertuples():
+        run.target(f"The same through {row.key} (s)", row.seconds, 30)
     if run.osrm is None:
         run.lines.append("- OSRM was not timed. Give --osrm, a Python that has osrm-bindings.")
-    else:
-        osrm = run.records("roads osrm", {"porto": partial(_osrm, porto, run.osrm)}).iloc[0]
+    elif len(timed := run.records("roads osrm", {"porto": partial(_osrm, porto, run.osrm)})):
+        osrm = timed.iloc[0]
         run.figure("OSRM's preparation (s)", osrm["prepare"])
         run.figure("OSRM's table, on one core (s)", osrm["table"])
         for figure, label in (("table", "elapsed"), ("table_processor", "processor")):
@@ -170,13 +173,13 @@ def _write_places(extract: Path, folder: Path) -> list[str]:
     return list(map(str, paths))
 
 
-def _command(extract: Path) -> Record:
-    """As on the day of installation."""
+def _command(extract: Path, is_first: bool) -> Record:
+    """The first use on a machine compiles the kernels."""
     with _empty_cache() as folder:
         demand, sites = _write_places(extract, folder)
         command = [sys.executable, "-m", "cnl_engine.cli.main", "travel", "--roads", str(extract), "--demand", demand]
         command += ["--sites", sites, "--out", str(folder / "minutes.csv")]
-        variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+        variables = os.environ | ({"NUMBA_CACHE_DIR": str(folder / "kernels")} if is_first else {})
         return {"seconds": _timed(lambda: subprocess.run(command, env=variables, check=True, capture_output=True))[0]}
 
 

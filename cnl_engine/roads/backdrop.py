@@ -17,7 +17,7 @@ _STREETS = ("residential", "unclassified", "living_street", "pedestrian")
 _SHORES = (("waterway", "river"), ("waterway", "canal"), ("natural", "coastline"))
 _WATER = (("natural", "water"), ("waterway", "riverbank"), ("landuse", "reservoir"))
 _MOST_CORNERS = {"water": 6000, "shores": 4000, "streets": 6000, "roads": 8000, "main": 8000}
-_MOST_STREETS = 3000  # only a small town has room for its streets
+_SMALL_TOWN = 5000  # ways; only there is room for the side streets
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,10 @@ class Backdrop:
     main: str = field(default="", repr=False)
 
 
-def read_backdrop(extract: Extract, is_stopped: Callable[[], bool]) -> Backdrop:
+def read_backdrop(extract: Extract, ways: int, is_stopped: Callable[[], bool]) -> Backdrop:
     shapes, factory = defaultdict(list), osmium.geom.WKBFactory()
-    wanted = TagFilter(*(("highway", kind) for kind in (*_ROADS, *_STREETS)), *_SHORES, *_WATER)
+    kinds = (*_ROADS, *(_STREETS if ways <= _SMALL_TOWN else ()))
+    wanted = TagFilter(*(("highway", kind) for kind in kinds), *_SHORES, *_WATER)
     # Areas need a sorted file. Without one the map has less behind it, but the times are as good.
     with suppress(RuntimeError):
         objects = extract.objects(osmium.osm.NODE | osmium.osm.WAY | osmium.osm.AREA).with_areas(TagFilter(*_WATER))
@@ -44,10 +45,7 @@ def read_backdrop(extract: Extract, is_stopped: Callable[[], bool]) -> Backdrop:
                 with suppress(RuntimeError):  # its rings were clipped
                     shapes["water"].append(shapely.from_wkb(factory.create_multipolygon(one)))
             elif isinstance(one, osmium.osm.Way) and (part := _part_of(one.tags)):
-                is_full = part == "streets" and len(shapes[part]) > _MOST_STREETS
-                shapes[part] += [] if is_full else _lines(one, factory)
-    if len(shapes["streets"]) > _MOST_STREETS:
-        del shapes["streets"]
+                shapes[part] += _lines(one, factory)
     return Backdrop(**{part: _thinned(found, part) for part, found in shapes.items() if found})
 
 

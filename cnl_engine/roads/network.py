@@ -74,7 +74,7 @@ class RoadNetwork:
         graph, segments = graph_of(ways, links, mode), links.segments[is_startable]
         with ThreadPoolExecutor(1) as beside:  # the contraction leaves Python free
             is_stopped = threading.Event()
-            backdrop = beside.submit(read_backdrop, extract, is_stopped.is_set)
+            backdrop = beside.submit(read_backdrop, extract, len(ways.ids), is_stopped.is_set)
             try:
                 hierarchy = Hierarchy.of(graph.arcs, report)
                 while not wait([backdrop], 0.2).done:

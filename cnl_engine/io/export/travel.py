@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cnl_engine.io.export.sheets import csv_text
 from cnl_engine.model.utility import customer_chunks
@@ -27,12 +26,18 @@ def travel_csv(scenario: Scenario) -> Iterator[tuple[bytes | memoryview, int]]:
     fractions, longest = _texts([f".{part:03}\n" for part in range(_PARTS)]), scenario.utility.cutoff or np.inf
 
     def lines(customers: slice) -> tuple[memoryview, int]:
+        """Each is four texts from one list, and Arrow keeps those that it takes side by side."""
         minutes = costs.cells(customers, np.arange(len(facilities)))
-        row, column = np.nonzero(is_made := minutes <= longest)
-        whole, part = np.divmod(np.rint(minutes[is_made] * _PARTS).astype(np.int32), _PARTS)
-        cells = origins[customers].take(row), destinations.take(column), pc.cast(whole, pa.large_string())
-        joined = pc.binary_join_element_wise(*cells, fractions.take(part), pa.scalar("", pa.large_string()))
-        return memoryview(joined.buffers()[2] or b"")[: pc.sum(pc.binary_length(joined)).as_py() or 0], len(row)
+        is_made = minutes <= longest
+        parts = np.rint(np.where(is_made, minutes, 0) * _PARTS).astype(np.int32)
+        whole = parts // _PARTS
+        lists = [origins[customers], destinations, pa.array(range(whole.max() + 1)).cast(pa.string()), fractions]
+        starts, picks = np.cumsum([0, *map(len, lists)]).tolist(), np.empty((*minutes.shape, 4), dtype=np.int32)
+        for column, places in enumerate((*np.ogrid[: len(minutes), : len(facilities)], whole, parts - _PARTS * whole)):
+            picks[..., column] = starts[column] + places
+        picks = picks.reshape(-1, 4) if is_made.all() else picks.reshape(-1, 4).compress(is_made.ravel(), axis=0)
+        _, ends, text = pa.concat_arrays(lists).take(picks.ravel()).buffers()
+        return memoryview(text or b"")[: np.frombuffer(ends, np.int32)[picks.size]], len(picks)
 
     is_plain = all(id_.isascii() for id_ in (*scenario.demand.ids, *(one.id for one in facilities)))
     yield f"origin,destination,{'role,' * has_roles}minutes\n".encode("utf-8" if is_plain else "utf-8-sig"), 0
@@ -40,4 +45,4 @@ def travel_csv(scenario: Scenario) -> Iterator[tuple[bytes | memoryview, int]]:
 
 
 def _texts(texts: list[str]) -> pa.Array:
-    return pa.array([text.encode(errors="replace") for text in texts], pa.large_string())
+    return pa.array([text.encode(errors="replace") for text in texts], pa.string())

@@ -81,6 +81,8 @@ def _unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
         if trips.are_straight and utility.cutoff is None:
             mask &= not np.isfinite(table.appeal).any()
         elif table.width and mask.any():
+            if trips.roads:  # there a ceiling costs as much as the cells, and most points reach the first few
+                mask &= ~np.isfinite(table.cells(slice(None), np.arange(min(table.width, 4)))).any(axis=1)
             for customers in _areas(trips.demand, mask):
                 near = np.flatnonzero(table.ceiling(customers, np.arange(table.width)) > -np.inf)
                 mask[customers] = ~np.isfinite(table.cells(customers, near)).any(axis=1)
