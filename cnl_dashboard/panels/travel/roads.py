@@ -46,7 +46,7 @@ def panel(workspace: Workspace) -> None:
 def _show_progress(updates: list[Any]) -> None:
     stage, fraction = updates[-1] if updates else ("Starting", 0.0)
     st.progress(min(fraction, 1.0), stage)
-    st.caption("Each extract is prepared once for each mode. A large city takes a minute or two.")
+    st.caption("Each extract is prepared once for each mode. A large region takes a few minutes.")
 
 
 def _upload(workspace: Workspace) -> None:
