@@ -269,6 +269,10 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
 
 
+def percent(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+
+
 def _usual_spellings(texts: Iterable[str]) -> dict[str, str]:
     usual: dict[str, str] = {}
     return {text: usual.setdefault(label_key(text), text) for text, _ in Counter(texts).most_common()}

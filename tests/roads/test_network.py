@@ -132,3 +132,11 @@ def test_each_place_goes_to_its_nearest_road(streets):
     assert stops.off_road / 72 == pytest.approx(metres[stops.place], rel=0.004, abs=0.03)
     assert not stops.access[metres < 495].any()
     assert stops.access[metres > 505].all()
+
+
+def test_many_short_pieces_nearby_do_not_hide_the_nearest_road(streets):
+    streets.way((0, 0), (49, 0))
+    streets.way((0, 0), (0, 15), *((x / 2, 15) for x in range(1, 20)))
+    assert streets.network("walk").stops(*np.transpose([degrees(5, 1)]), 1).off_road / 72 == pytest.approx(
+        [1, 1], abs=0.03
+    )

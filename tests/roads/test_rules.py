@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from tests.streets import LEFT, RIGHT, U_TURN
+from tests.streets import LEFT, RIGHT, U_TURN, degrees
 
 A, B, GATE = (0, 0), (1000, 0), (500, 0)
 SHORT = {"car": 100, "bike": 240, "walk": 720}  # from A to B
@@ -97,6 +97,8 @@ def test_two_places_on_one_link(ring):
     first, second = (200, 0), (700, 0)
     assert (ring.seconds(first, second), ring.seconds(second, first), ring.seconds(first, first)) == about((50, 750, 0))
     assert ring.seconds(second, first, "walk") == about(360)
+    starts = zip(degrees(*first), degrees(900, 0), strict=True)  # more starts than ends, so the search runs backward
+    assert 60 * ring.network().minutes(*starts, *degrees(*second))[:, 0] == about([50, 780])
 
 
 def test_of_two_parallel_roads_the_quicker_counts(streets):

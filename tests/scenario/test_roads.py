@@ -179,6 +179,22 @@ def test_the_decay_and_cut_off_are_carried_over_and_back(streets, form):
     assert after.with_roads(streets.network("bike")).utility == after.utility
 
 
+def test_after_the_carry_over_customers_spread_over_as_many_stores(streets):
+    def entropy(scenario):
+        weights = np.exp(-scenario.utility.decay * scenario.travel_costs("sites"))
+        shares = weights / weights.sum(axis=1, keepdims=True)
+        return -(shares * np.log(shares)).sum(axis=1).mean()
+
+    spots = np.random.default_rng(0).uniform(0, 2500, (60, 2))
+    before = read_scenario(places("D", spots[:30], population=1), places("S", spots[30:])).with_utility(decay=2)
+    assert entropy(before.with_roads(streets.grid(6, 6).network())) == pytest.approx(entropy(before), rel=0.002)
+
+
+def test_a_cut_off_does_not_make_a_distant_store_a_fault(patchy):
+    messages = " ".join(problem.message for problem in patchy.with_utility(cutoff=5).problems())
+    assert ("'D4'" in messages, "'C0'" in messages) == (True, False)
+
+
 def test_a_table_and_the_roads_take_each_others_place(network):
     scenario = on_foot(chain := Walkers.in_the_grid(0), network)
     table = pd.DataFrame({"origin": chain.tables["demand"]["id"], "destination": "S0", "minutes": 5.0})

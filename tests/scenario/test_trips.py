@@ -13,6 +13,7 @@ from cnl_engine.io import Upload, load_file, open_scenario, read_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Leg, Segment
 from cnl_engine.scenario.derived import utilities
+from cnl_engine.scenario.scenario import trips_of
 from tests.chains import km
 from tests.streets import degrees, places
 
@@ -72,6 +73,14 @@ def test_the_plan_equals_enumeration(how, is_large, monkeypatch):
         [max(values.values())] * 2, rel=1e-5
     )
     assert result.baseline == pytest.approx(commute.captured((), **how), rel=1e-5)
+
+
+def test_no_trip_likes_going_directly_more_than_its_area_is_said_to(monkeypatch):
+    """Or a large market would pass it over there."""
+    monkeypatch.setattr(utilities, "_MOST_HELD", 0)
+    scenario, everyone, columns = Commute(0).scenario(), np.arange(24), np.arange(2)
+    table = utilities.competitor_utility(trips_of(scenario), scenario.utility)
+    assert table.ceiling(everyone, columns) == pytest.approx(table.cells(everyone, columns).max(axis=0))
 
 
 def test_the_flows_and_their_sources():
@@ -155,6 +164,9 @@ def test_legs_by_road_run_each_in_its_own_direction(streets):
         )
     assert scenario.problems()[0].message.startswith(
         "1 pair, with a demand of 2 (20.0%), lies outside town.osm.pbf: 'Z0 → Z2'"
+    )
+    assert scenario.with_utility(cutoff=0.5).travel_costs("sites")[0, 0] == pytest.approx(0, abs=0.002), (
+        "legs may be longer"
     )
     riding = scenario.with_journeys(by_detour=False, onward=Leg(speed=36), wait=2).add_site(*degrees(1800, 0))
     assert riding.travel_costs("sites")[0, [0, 2]] == pytest.approx([1 + 2 + 2, 2 + 1 + 2], abs=0.002)

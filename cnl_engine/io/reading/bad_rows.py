@@ -9,6 +9,7 @@ import pandas as pd
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.interpreting.choices import Answer, Question
 from cnl_engine.io.reading.source import Table, rows_text
+from cnl_engine.scenario.layer import percent
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,7 @@ class BadRows:
         amount = f"{count:,} of {len(bad):,} rows"
         if demand is not None and (known := demand.where(np.isfinite(demand) & (demand > 0), 0))[bad].any():
             share = known[bad].sum() / known.sum()
-            shown = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
-            amount += f", with a demand of {known[bad].sum():,.10g} ({shown})"
+            amount += f", with a demand of {known[bad].sum():,.10g} ({percent(share)})"
         can_skip = not self.mask.all()
         if skip and can_skip:
             causes = dict.fromkeys(fault.cause.split(". ")[0].rstrip(".") for fault in self._faults)

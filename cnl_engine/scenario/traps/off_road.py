@@ -11,7 +11,7 @@ from cnl_engine.roads.modes import MODES
 from cnl_engine.scenario.derived.strays import CUT_OFF, FAR, OUTSIDE, Strays, strays
 from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.edits.places import without_demand
-from cnl_engine.scenario.layer import ROLE_NAMES, counted, listed
+from cnl_engine.scenario.layer import ROLE_NAMES, counted, listed, percent
 from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.traps.trap import Remedy, Trap
 from cnl_engine.scenario.utility import Utility
@@ -31,7 +31,8 @@ def _message(trips: Trips, roads: Roads, utility: Utility, group: Strays) -> str
     subject = counted(len(rows), "pair" if layer.are_trips else ROLE_NAMES[group.role])
     if is_demand:
         weights, rows = layer.weights, rows[np.argsort(-layer.weights[rows], kind="stable")]
-        subject += f", with a demand of {weights[rows].sum():,.10g} ({weights[rows].sum() / weights.sum():.1%}),"
+        share = weights[rows].sum() / weights.sum()
+        subject += f", with a demand of {weights[rows].sum():,.10g} ({percent(share)}),"
     lie = "lies" if len(rows) == 1 else "lie"
     within = "" if utility.cutoff is None else " within the longest trip"
     lonely = "can reach no facility" if is_demand else "can be reached from no demand point"
