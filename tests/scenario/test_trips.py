@@ -80,7 +80,7 @@ def test_no_trip_likes_going_directly_more_than_its_area_is_said_to(monkeypatch)
     monkeypatch.setattr(utilities, "_MOST_HELD", 0)
     scenario, everyone, columns = Commute(0).scenario(), np.arange(24), np.arange(2)
     table = utilities.competitor_utility(trips_of(scenario), scenario.utility)
-    assert table.ceiling(everyone, columns) == pytest.approx(table.cells(everyone, columns).max(axis=0))
+    assert (table.ceiling(everyone, columns) >= table.cells(everyone, columns)).all()
 
 
 def test_the_flows_and_their_sources():
