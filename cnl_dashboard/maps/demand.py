@@ -7,10 +7,11 @@ import numpy as np
 import shapely
 
 from cnl_dashboard.maps.view import Shading
-from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.itinerary import zones_of
 from cnl_engine.scenario.layer import Layer
+from cnl_engine.scenario.roads import points_of
 
 MOST_SHAPES = 4000
 _MOST_CORNERS = 40_000
@@ -85,9 +86,9 @@ def _shapes(layer: Layer) -> DemandShapes:
 def _origins(layer: Layer) -> DemandShapes:
     """Trips are drawn where they start."""
     zones, zone = zones_of(layer, "origin")
-    _, first, place = np.unique(zones.lon + 1j * zones.lat, return_index=True, return_inverse=True)
+    _, first, place = np.unique(points_of(zones.lon, zones.lat), return_index=True, return_inverse=True)
     place = place[zone]
-    shapes = _shapes(replace(zones.subset(first), demand=np.bincount(place, layer.weights).astype(float)))
+    shapes = _shapes(replace(zones.subset(first), demand=sums_by(place, layer.weights, len(first))))
     lon, lat = near(layer.ends[0], float(layer.lon[0])), layer.ends[1]
     destinations = rounded(np.array([[lon.min(), lat.min()], [lon.max(), lat.max()]]))  # their box
     return DemandShapes(shapes.drawing | {"destinations": destinations}, shapes.shape_of_point[place], layer.weights)

@@ -12,6 +12,7 @@ from cnl_engine.roads.backdrop import Backdrop
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.strays import CUT_OFF, FAR, OUTSIDE, strays
+from cnl_engine.scenario.roads import points_of
 from cnl_engine.scenario.scenario import has_costs, trips_of
 
 _CAUSES = {OUTSIDE: RED, FAR: ORANGE, CUT_OFF: PINK}
@@ -46,7 +47,7 @@ def _marks(scenario: Scenario) -> list[dict[str, Any]]:
     groups = strays(trips_of(scenario), scenario.utility) if scenario.roads and has_costs(scenario) else []
     marks = []
     for cause, colour in _CAUSES.items():
-        if points := [group.lon + 1j * group.lat for group in groups if group.cause == cause]:
+        if points := [points_of(group.lon, group.lat) for group in groups if group.cause == cause]:
             places = np.unique(np.concatenate(points))
             drawn = places[:: len(places) // _MOST_MARKS + 1]
             title = f"{cause} ({len(places):,})"

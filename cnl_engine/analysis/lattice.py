@@ -20,7 +20,7 @@ from cnl_engine.scenario import Layer, Scenario, Scouting
 from cnl_engine.scenario.areas import is_within, outline_shape
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.trips import places_of
-from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places
 from cnl_engine.scenario.scenario import trips_of
 
 MOST_PLACES = 50_000
@@ -28,7 +28,6 @@ _TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to 
 _USUAL_PLACES = (5000, 25_000)  # for a few demand points, and for many
 _USUAL_PAIRS, _FEWEST_PLACES, _SAMPLE = 50_000_000, 300, 400  # pairs of a place and a demand point within its reach
 _SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
-_KM_IN_A_DEGREE = 111.2
 _STRAIGHT_KMH = {"car": 50, "bike": 12, "walk": 4}  # as the crow flies, on good roads
 _ROW_HEIGHT = {"hexagons": math.sqrt(3) / 2, "grid": 1.0}  # in spacings
 
@@ -141,7 +140,7 @@ class _Land:
     def on_peopled_land(self, places: Places) -> Ints:
         """Where demand comes as areas that tile the land, and not as buildings, these say where people live."""
         shapes = np.array(self.demand.table.geometry.array, dtype=object)[self.demand.weights > 0]
-        width = np.sqrt(shapely.area(shapes) * np.cos(np.radians(self.peopled.lat))) * _KM_IN_A_DEGREE
+        width = np.sqrt(shapely.area(shapes) * np.cos(np.radians(self.peopled.lat))) * KM_IN_A_DEGREE
         if not width.all() or np.median(width) < _usual_km_apart(self.demand, self.peopled) / 2:
             return np.arange(len(places.lon))
         return np.unique(shapely.STRtree(shapely.points(places.lon, places.lat)).query(shapes, "intersects")[1])

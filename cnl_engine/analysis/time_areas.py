@@ -11,7 +11,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import Facility, Scenario, values
-from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places
 from cnl_engine.scenario.edits.places import check_near_roads
 from cnl_engine.scenario.layer import WGS84
 from cnl_engine.scenario.roads import Roads
@@ -19,7 +19,6 @@ from cnl_engine.scenario.scenario import trips_of
 
 USUAL_MINUTES = (5.0, 10.0, 15.0)
 _CELLS, _ROAD_SAMPLE, _MOST_LIMITS = 30_000, 10_000, 12
-_KM_IN_A_DEGREE = 111.2
 
 
 def time_areas(
@@ -61,7 +60,7 @@ def _areas(roads: Roads, place: Places, limits: list[float]) -> list[shapely.Geo
     squeeze = max(float(np.cos(np.radians(place.lat[0]))), 0.01)
     east = np.append((lon[is_near] - place.lon[0] + 180) % 360 - 180, 0) * squeeze
     corners = np.column_stack([east, np.append(lat[is_near] - place.lat[0], 0)])
-    margin = 0.1 * np.ptp(corners, axis=0).max() + 0.2 / _KM_IN_A_DEGREE
+    margin = 0.1 * np.ptp(corners, axis=0).max() + 0.2 / KM_IN_A_DEGREE
     while True:
         low, size = corners.min(axis=0) - margin, np.ptp(corners, axis=0) + 2 * margin
         side = float(np.sqrt(size.prod() / _CELLS))

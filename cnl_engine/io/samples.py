@@ -39,9 +39,14 @@ def template(kind: str) -> bytes:
 def load_sample(name: str = DEFAULT_SAMPLE) -> Scenario:
     if name not in SAMPLES:
         raise InputError(f"There is no sample '{name}'. Choose from {listed(SAMPLES)}.")
-    scenario, note = dict(zip(SAMPLES, (_san_francisco, _by_road, _haslach, _helsinki, _park_and_ride), strict=True))[
-        name
-    ]()
+    builders = {
+        "san-francisco": _san_francisco,
+        "san-francisco-roads": _by_road,
+        "haslach": _haslach,
+        "helsinki": _helsinki,
+        "park-and-ride": _park_and_ride,
+    }
+    scenario, note = builders[name]()
     return scenario.replace(name=SAMPLES[name], notes={SAMPLE_NOTE: f"{note} {_ILLUSTRATIVE}"})
 
 

@@ -14,7 +14,7 @@ from cnl_engine.model.utility import Ints
 from cnl_engine.roads.extract import Report
 from cnl_engine.roads.graph import Lists
 from cnl_engine.roads.links import NEVER
-from cnl_engine.solvers.sparse import runs
+from cnl_engine.solvers.sparse import first_of, runs
 from cnl_engine.threads import mapped_ahead
 
 Ticks = NDArray[np.int32]
@@ -68,7 +68,7 @@ class Hierarchy:
         kernels.mark_above(down.first, down.state, is_needed)
         needed, place = np.flatnonzero(is_needed), np.where(is_needed, np.cumsum(is_needed) - 1, -1).astype(np.int32)
         arcs = down.entries(needed)[0]
-        among_needed = np.append(0, np.cumsum(np.diff(down.first)[needed])), place[down.state[arcs]], down.ticks[arcs]
+        among_needed = first_of(np.diff(down.first)[needed]), place[down.state[arcs]], down.ticks[arcs]
         to_targets = targets.first, place[targets.state], targets.ticks
 
         def sweep(first: int) -> tuple[slice, Ticks]:

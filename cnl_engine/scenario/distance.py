@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from cnl_engine.model.utility import Floats, Ints
 
+KM_IN_A_DEGREE = 111.2  # of latitude, roughly
 _GEOD = Geod(ellps="WGS84")
 _EQUATOR, _POLE = _GEOD.a / 1000, _GEOD.b / 1000
 _MEAN_RADIUS = (2 * _EQUATOR + _POLE) / 3

@@ -117,6 +117,11 @@ class Roads:
         return replace(roads, farthest=farthest, inward=None, onward=None, direct=None, measured_for=None)
 
     @property
+    def times_key(self) -> tuple[str, float, float]:
+        """All that the minutes between two places depend on."""
+        return self.key, self.speed_factor, self.farthest
+
+    @property
     def is_at_hand(self) -> bool:
         """Whether this computer can measure further trips."""
         return cached_network(self.key) is not None

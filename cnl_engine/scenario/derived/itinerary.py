@@ -81,11 +81,7 @@ class Itinerary:
     @property
     def direct_minutes(self) -> Floats:
         table, roads = self.tables.get("direct"), self.roads
-        inputs = (
-            self.journeys.direct,
-            table and table.digest,
-            roads and (roads.key, roads.speed_factor, roads.farthest),
-        )
+        inputs = (self.journeys.direct, table and table.digest, roads and roads.times_key)
         return _DIRECT.get(self.demand, inputs, self._direct_minutes)
 
     def leg(self, name: str, *roles: Role) -> Costs:

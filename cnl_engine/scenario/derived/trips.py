@@ -65,7 +65,7 @@ class Trips:
     def key(self) -> tuple[Hashable, ...]:
         layers = (self.demand if role == "demand" else self.facilities.layer(role) for role in ROLES)
         digests = (*(layer.digest for layer in layers), None if self.travel is None else self.travel.digest)
-        by_road = (self.roads.key, self.roads.speed_factor, self.roads.farthest) if self.roads else ()
+        by_road = self.roads.times_key if self.roads else ()
         return (*digests, *by_road, *(self.itinerary.key if self.itinerary else ()))
 
     def costs_to(self, *roles: Role) -> Costs:
