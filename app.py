@@ -4,9 +4,10 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.maps.scenes import nest_view, plan_view
-from cnl_dashboard.page import link_to, open_page, show_blockers, show_warnings
+from cnl_dashboard.page import link_onward, link_to, open_page, show_blockers, show_warnings
 from cnl_dashboard.panels.results import site_list
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
+from cnl_dashboard.panels.steps import checklist
 from cnl_dashboard.text import markdown_text
 from cnl_engine.io.samples import SAMPLE_NOTE
 
@@ -15,25 +16,23 @@ scenario = workspace.scenario
 map_column, side = st.columns([3, 2], gap="medium")
 
 with side:
-    solve_controls(workspace, disabled=show_blockers(workspace))
+    solve_controls(workspace, disabled=(is_blocked := show_blockers(workspace)))
     view = follow_solve(workspace)
     if view is None and (outcome := solved(workspace)):
         show_verdict(workspace, outcome)
         site_list(outcome)
-        link_to("Results", "Charts, catchments and downloads")
-        link_to("Compare models", "What simpler models would have lost")
+        link_to("Results", "Why these sites? Catchments, charts and downloads")
+        link_onward(workspace, after="Results")
         view = plan_view(outcome) if outcome.scenario is scenario else None
-    elif view is None:
-        st.markdown("Press **Solve** for the best sites on this map. Or make it your own first:")
-        link_to("Data", "1. Load demand, competitors and any sites")
-        link_to("Edit data", "2. Pick your own stores, if you have any")
-        link_to("Customers", "3. Say how far customers will go")
-        link_to("Nests", "4. Group places that are alike")
-        link_to("Where to look", "5. No sites in mind? Find some")
-        link_to("Rules", "6. Set a budget and other rules")
+    elif view is None and not is_blocked:
+        st.markdown("Press **Solve** for the best sites on this map.")
+    if not workspace.task("solve").running:
+        st.caption("This project so far")
+        checklist(workspace)
     show_warnings(workspace)
     if SAMPLE_NOTE in scenario.notes:
         st.caption(f"This is a sample. {markdown_text(scenario.notes[SAMPLE_NOTE])}")
+        link_to("Data", "Start from your own files")
 
 with map_column:
     show_map(view or nest_view(scenario), "overview")

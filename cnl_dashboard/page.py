@@ -2,13 +2,16 @@
 
 import re
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NoReturn
 
 import streamlit as st
 from streamlit.errors import StreamlitPageNotFoundError
 
 from cnl_dashboard import session
+from cnl_dashboard.colours import GREEN, RED
 from cnl_dashboard.jobs import work
+from cnl_dashboard.progress import next_step, steps_of
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import action_button, edit_button, refusals_told, tell
@@ -20,27 +23,30 @@ from cnl_engine.scenario.scenario import accounts_of, lacks_market, trips_of
 
 _GROUPS = {
     "": {"Projects": ("pages/0_Projects.py", "folder"), "Overview": ("app.py", "map")},
-    "Set up": {
+    "Data": {
         "Data": ("pages/1_Data.py", "upload_file"),
         "Edit data": ("pages/11_Edit_data.py", "edit_location_alt"),
         "Travel": ("pages/15_Travel.py", "directions_car"),
+    },
+    "Model": {
         "Customers": ("pages/2_Customers.py", "group"),
         "Nests": ("pages/3_Nests.py", "join_inner"),
-        "Where to look": ("pages/12_Where_to_look.py", "travel_explore"),
-        "Formats": ("pages/13_Formats.py", "storefront"),
+        "Calibrate": ("pages/10_Calibrate.py", "tune"),
         "Money": ("pages/14_Money.py", "payments"),
-        "Rules": ("pages/4_Rules.py", "rule"),
     },
     "Decide": {
+        "Where to look": ("pages/12_Where_to_look.py", "travel_explore"),
+        "Formats": ("pages/13_Formats.py", "storefront"),
+        "Rules": ("pages/4_Rules.py", "rule"),
         "Results": ("pages/5_Results.py", "flag"),
         "What if": ("pages/6_What_if.py", "touch_app"),
         "How many": ("pages/8_How_many.py", "trending_up"),
     },
     "Check": {
-        "Compare models": ("pages/7_Compare_models.py", "balance"),
         "How sure": ("pages/9_How_sure.py", "verified"),
-        "Calibrate": ("pages/10_Calibrate.py", "tune"),
+        "Compare models": ("pages/7_Compare_models.py", "balance"),
     },
+    "Share": {"Report": ("pages/16_Report.py", "description")},
 }
 PAGES = {name: page for pages in _GROUPS.values() for name, page in pages.items()}
 # A box that is being typed in keeps its own undo. The map passes its keys on to this.
@@ -70,9 +76,10 @@ _STYLE = """<style>
 [data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) { display: none; }
 .st-key-navigation [data-testid="stElementContainer"] { margin: 0; }
 .st-key-navigation a { margin: 0; }
-.st-key-navigation a * { line-height: 1.75; }
-.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.35rem 0 -0.7rem 0.5rem; font-size: 0.75rem; }
-.st-key-earnings [data-testid="stMetricValue"] { font-size: 1.6rem; }
+.st-key-navigation a * { line-height: 1.6; }
+.st-key-navigation a::after { margin-left: auto; font-size: 0.8rem; font-weight: 600; }
+.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.15rem 0 -0.95rem 0.5rem; font-size: 0.75rem; }
+:is(.st-key-earnings, .st-key-figures) [data-testid="stMetricValue"] { font-size: 1.45rem; }
 /* Room for the digits of a large amount. */
 .st-key-amounts [data-testid="stNumberInputContainer"] :is(button, svg) { display: none; }
 [class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 115px)); }
@@ -99,6 +106,7 @@ def open_page(title: str, intro: str = "") -> Workspace:
                     link_to(name)
         if workspace:
             _work_panel(workspace)
+            _mark_progress(workspace)
         st.html(f"<script>{session.cookie_script()}{_SHORTCUTS}</script>", unsafe_allow_javascript=True)
     if greeting := st.session_state.pop("greeting", ""):
         tell(greeting)
@@ -115,10 +123,17 @@ def open_page(title: str, intro: str = "") -> Workspace:
     return workspace
 
 
-def link_to(page: str, label: str | None = None) -> None:
-    script, icon = PAGES[page]
+def link_to(page: str, label: str | None = None, icon: str | None = None) -> None:
+    script, icon = PAGES[page][0], icon or PAGES[page][1]
     with suppress(StreamlitPageNotFoundError):  # a page that is run on its own has no others
         st.page_link(script, label=label or page, icon=f":material/{icon}:", query_params=session.address())
+
+
+def link_onward(workspace: Workspace, *, after: str) -> None:
+    """To the first step beyond this page that is still to do."""
+    later = list(PAGES)[list(PAGES).index(after) + 1 :]
+    step = next(step for step in steps_of(workspace) if step.page in later and not step.is_done)
+    link_to(step.page, f"Next: {step.to_do[0].lower()}{step.to_do[1:]}")
 
 
 def key_form() -> None:
@@ -134,9 +149,9 @@ def key_form() -> None:
     st.text_input("Key", type="password", key="typed key", on_change=unlock, width=360, autocomplete="off")
 
 
-def download_name(name: str) -> str:
+def download_name(name: str, suffix: str = SUFFIX) -> str:
     stem = re.sub(r"[^\w -]+", " ", name).strip()[:60]
-    return f"{stem or 'project'}{SUFFIX}"
+    return f"{stem or 'project'}{suffix}"
 
 
 def _not_found() -> NoReturn:
@@ -217,6 +232,18 @@ def build_market(workspace: Workspace) -> None:
     place = st.empty()
     work.build_market(workspace.scenario, lambda stage, fraction: place.progress(fraction, stage))
     place.empty()
+
+
+def _mark_progress(workspace: Workspace) -> None:
+    """By style, so that a link's text stays the page's name."""
+
+    def mark(page: str, text: str, colour: str) -> str:
+        path = Path(PAGES[page][0]).stem.partition("_")[2]
+        return f'.st-key-navigation a[href*="{path}?"]::after {{ content: "{text}"; color: {colour}; }}'
+
+    steps = steps_of(workspace)
+    marks = [mark(step.page, "✓", GREEN) for step in steps if step.is_done]
+    st.html(f"<style>{''.join(marks)}{mark(next_step(steps).page, 'next', RED)}</style>")
 
 
 def _work_panel(workspace: Workspace) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import link_to, open_page, show_warnings
+from cnl_dashboard.page import link_onward, open_page, show_warnings
 from cnl_dashboard.panels.editing import columns, own_stores, place, selection, table
 
 workspace = open_page("Edit data", "Click a place to edit, move or delete it. Lasso many to set a column for them.")
@@ -20,7 +20,7 @@ with side:
             with tab:
                 panel(workspace)
     show_warnings(workspace, only_traps=True)
-    link_to("Customers", "Next: how customers choose")
+    link_onward(workspace, after="Edit data")
 
 with map_column:
     show_map(

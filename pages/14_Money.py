@@ -2,13 +2,14 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_to, open_page
+from cnl_dashboard.page import link_onward, link_to, open_page
 from cnl_dashboard.panels import money
 
 workspace = open_page("Money", "Optional. See revenue, profit and payback beside demand, or plan for profit.")
 left, right = st.columns([3, 1.3], gap="large")
 with left:
     money.settings(workspace)
-    link_to("Rules", "Next: a budget, closures and other rules")
+    link_to("Rules", "Set a budget, closures and other rules")
+    link_onward(workspace, after="Money")
 with right:
     money.today(workspace)

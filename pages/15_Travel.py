@@ -3,7 +3,7 @@
 import streamlit as st
 
 from cnl_dashboard.maps import MapView, show_map
-from cnl_dashboard.page import link_to, open_page, show_warnings
+from cnl_dashboard.page import link_onward, open_page, show_warnings
 from cnl_dashboard.panels.travel import areas, journeys, roads, shops
 
 workspace = open_page("Travel", "Plan on minutes by car, by bicycle or on foot, from an OpenStreetMap extract.")
@@ -24,6 +24,6 @@ with tabs[shown]:
         roads.panel(workspace)
 with side:
     show_warnings(workspace)
-    link_to("Customers", "Next: how customers choose")
+    link_onward(workspace, after="Travel")
 with map_column:
     show_map(view, "travel", on_marker=areas.select if shown == "Areas" else None)

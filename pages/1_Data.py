@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_to, open_page, show_warnings
+from cnl_dashboard.page import link_onward, link_to, open_page, show_warnings
 from cnl_dashboard.panels.data import current_data, own_files
 from cnl_dashboard.panels.projects import ways_to_start
 
@@ -17,6 +17,5 @@ with others:
 st.subheader("In the project now", anchor=False)
 current_data(workspace)
 show_warnings(workspace)
-link_to("Edit data", "Pick your own stores, give the candidates a format, or mend a place")
 link_to("Travel", "Plan on drive or walk times, from OpenStreetMap")
-link_to("Customers", "Next: how customers choose")
+link_onward(workspace, after="Data")

@@ -1,21 +1,23 @@
-"""How customers weigh distance and size."""
+"""How customers weigh distance, size and what else a store offers."""
 
 import streamlit as st
 
-from cnl_dashboard.page import link_to, open_page, show_warnings
-from cnl_dashboard.panels.customers import behaviour, decay_chart, segments
+from cnl_dashboard.page import link_onward, open_page, show_warnings
+from cnl_dashboard.panels.appeal import further_appeal
+from cnl_dashboard.panels.customers import behaviour, decay_chart, segments, starting_values
 
-workspace = open_page(
-    "Customers", "How distance and size make a place appealing. Calibrate fits these to observed visits."
-)
+workspace = open_page("Customers", "How distance, size and brand make a store appealing.")
 
 left, right = st.columns([3, 2], gap="medium")
 with left:
+    starting_values(workspace)
     behaviour(workspace)
 with right:
     decay_chart(workspace.scenario)
+    link_onward(workspace, after="Customers")
 show_warnings(workspace)
 
+st.subheader("What else draws customers", anchor=False)
+further_appeal(workspace)
 st.subheader("Segments", anchor=False)
 segments(workspace)
-link_to("Nests", "Next: group places that are alike")

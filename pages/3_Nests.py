@@ -6,12 +6,15 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.maps.scenes import nest_view
-from cnl_dashboard.page import open_page, show_warnings
+from cnl_dashboard.page import link_onward, open_page, show_warnings
 from cnl_dashboard.panels import nest_editor
 from cnl_dashboard.panels.nest_building import build_panel
 from cnl_dashboard.panels.substitutes import substitutes_panel
 
-workspace = open_page("Nests", "Places in one nest take customers mostly from each other. A place may be in several.")
+workspace = open_page(
+    "Nests",
+    "A nest is a group of similar stores, which take customers mostly from each other. A store may be in several.",
+)
 scenario = workspace.scenario
 map_column, side = st.columns([3, 2], gap="medium")
 edit, build, compare, model = side.tabs(["Edit", "Build", "Substitutes", "Model"], key="nest tab", on_change="rerun")
@@ -38,6 +41,7 @@ for tab, panel in (
             panel(workspace)
 with side:
     show_warnings(workspace, only_traps=True)
+    link_onward(workspace, after="Nests")
 
 table = st.expander("Membership table", key="membership expander", on_change="rerun")
 if table.open:

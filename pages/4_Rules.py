@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import open_page, show_warnings
+from cnl_dashboard.page import link_onward, open_page, show_warnings
 from cnl_dashboard.panels import closures, rules
 from cnl_dashboard.panels.solving import site_count
 from cnl_dashboard.text import markdown_text
@@ -34,6 +34,7 @@ with side:
     else:
         st.success("All rules can hold together.", icon=":material/check:")
     show_warnings(workspace, only_traps=True)
+    link_onward(workspace, after="Rules")
 
 table = st.expander("Status and cost of each site", key="site expander", on_change="rerun")
 if table.open:

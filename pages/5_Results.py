@@ -1,21 +1,20 @@
-"""The solved plan: map, charts and downloads."""
+"""The solved plan: map, reasons, charts and downloads."""
+
+from functools import partial
 
 import streamlit as st
 
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import plan_view
-from cnl_dashboard.page import open_page, show_blockers, show_warnings
-from cnl_dashboard.panels import results
+from cnl_dashboard.page import link_onward, open_page, show_blockers, show_warnings
+from cnl_dashboard.panels import explaining, results
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
-from cnl_engine.scenario import Facility
 
-workspace = open_page("Results", "Click an open site or a competitor for its catchment, and again for the whole plan.")
+workspace = open_page(
+    "Results",
+    "Click a chosen site to see why it is chosen, another candidate to see why not, or a store for its catchment.",
+)
 map_column, side = st.columns([3, 2], gap="medium")
-
-
-def select(facility: Facility) -> None:
-    st.session_state["catchment"] = None if st.session_state.get("catchment") == facility else facility
-
 
 with side:
     solve_controls(workspace, disabled=show_blockers(workspace))
@@ -23,17 +22,25 @@ with side:
     outcome = None if view else solved(workspace)
     if outcome:
         show_verdict(workspace, outcome)
-        results.site_list(outcome)
+        with st.container():
+            if selected := explaining.selected(outcome):
+                view = explaining.explanation(workspace, outcome, selected)
+            else:
+                results.site_list(outcome)
+                view = plan_view(outcome)
         results.downloads(workspace, outcome)
-        selected = st.session_state.get("catchment") or Facility("sites", "")
-        is_open = selected in outcome.scenario.facilities and (selected.role != "sites" or selected.id in outcome.ids)
-        view = plan_view(outcome, selected if is_open else None)
+        link_onward(workspace, after="Results")
     elif view is None:
         st.markdown("There is no plan yet. Press **Solve**.")
     show_warnings(workspace)
 
 with map_column:
-    show_map(view or MapView(workspace.scenario), "results", on_marker=select)
+    show_map(view or MapView(workspace.scenario), "results", on_marker=partial(explaining.select, workspace))
 
+if outcome:
+    with st.container():
+        explaining.rule_costs(workspace, outcome)
 if outcome and outcome.plan != ():
     results.charts(workspace, outcome)
+    if len(outcome.scenario.existing):
+        explaining.own_stores(outcome)

@@ -21,14 +21,15 @@ from cnl_dashboard.panels.solving import (
     site_count,
     stopping_rule,
 )
-from cnl_dashboard.panels.summaries import plan_difference
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis.tables import in_its_unit, plan_money_cells
+from cnl_engine.analysis.wording import model_title, plan_difference
 
 workspace = open_page(
     "Compare models",
-    "Plain logit (MNL) ignores the nests, and nested logit (NL) puts each place in one. What would their plans lose?",
+    "What would a simpler model's plan lose? Plain logit (MNL) has no nests, nested logit (NL) one for each store, "
+    "and your model (CNL) has them all.",
 )
 needs_market(workspace)
 task, view = workspace.task("compare"), MapView(workspace.scenario)
@@ -44,16 +45,18 @@ def so_far(updates: list[Any]) -> None:
         assert cnl is not None
         if model == "CNL":
             change = in_its_unit(cnl.change, cnl, workspace.scenario.money)
-            st.markdown(f"**CNL** has a plan. Its {cnl.measure} is {markdown_text(change)}.")
+            st.markdown(f"**{model_title(model)}** has a plan. Its {cnl.measure} is {markdown_text(change)}.")
         else:
-            st.markdown(f"**{markdown_text(model)}** loses {cnl.shortfall(value):.2%} of the {cnl.measure} so far.")
+            st.markdown(
+                f"**{markdown_text(model_title(model))}** loses {cnl.shortfall(value):.2%} of the {cnl.measure} so far."
+            )
     show_activity([now.step])
 
 
 def money_rows() -> pd.DataFrame:
     results = {"CNL": comparison.cnl} | {loss.label: loss.result for loss in comparison.all_losses}
     return pd.DataFrame(
-        {"Plan": label, **plan_money_cells(scenario, result.sites)} for label, result in results.items()
+        {"Plan": model_title(label), **plan_money_cells(scenario, result.sites)} for label, result in results.items()
     )
 
 
@@ -66,19 +69,21 @@ with side:
         cnl, losses, measure = comparison.cnl, comparison.all_losses, comparison.cnl.measure
         if not all(loss.proven for loss in losses):
             st.warning("A loss here rests on a plan that is not proven best. The true loss may differ.")
-        show_chart(analyses.model_losses(comparison), f"Part of the CNL plan's {measure} that is lost")
+        show_chart(analyses.model_losses(comparison), f"Part of the best plan's {measure} that is lost")
         for loss in losses:
             change = plan_difference(scenario, *(scenario.site_ids(result.sites) for result in (loss.result, cnl)))
             lost = f"{loss.loss_percent:.2f}% of the {measure} ({in_its_unit(loss.lost, cnl, scenario.money)})"
-            st.markdown(f"**{markdown_text(loss.label)}** {markdown_text(f'{change}, and loses {lost}')}.")
+            st.markdown(f"**{markdown_text(model_title(loss.label))}** {markdown_text(f'{change}, and loses {lost}')}.")
         if (in_money := workspace.memo("models in money", (scenario, task.value), money_rows)).shape[1] > 1:
             show_table(in_money)
         if comparison.other_nl:
-            st.caption("Places belong equally to several kinds of nest, and NL can keep only one. Each is tried.")
+            st.caption(
+                "Places belong equally to several kinds of nest, and nested logit can keep only one. Each is tried."
+            )
         show_chart(analyses.promised_and_real(comparison), f"Each plan's {measure}")
-        plans = [("CNL plan", MODEL_COLOURS["CNL"], scenario.site_ids(comparison.cnl.sites))]
+        plans = [("Best plan", MODEL_COLOURS["CNL"], scenario.site_ids(comparison.cnl.sites))]
         for loss, colour in zip(losses, analyses.loss_colours(comparison), strict=True):
-            plans.append((f"{loss.label} plan", colour, scenario.site_ids(loss.result.sites)))
+            plans.append((model_title(loss.label), colour, scenario.site_ids(loss.result.sites)))
         view = difference_view(scenario, plans)
     show_warnings(workspace, only_traps=True)
 

@@ -2,8 +2,9 @@
 
 import streamlit as st
 
+from cnl_dashboard.findings import with_any_count
 from cnl_dashboard.page import needs_market, open_page, show_warnings
-from cnl_dashboard.panels.how_many import curve_panel, target_panel, with_any_count
+from cnl_dashboard.panels.how_many import curve_panel, target_panel
 from cnl_dashboard.panels.money import any_number_button
 
 workspace = open_page("How many", "What each further site adds, and how many reach a target.")

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import needs_market, open_page, show_warnings
+from cnl_dashboard.page import link_onward, needs_market, open_page, show_warnings
 from cnl_dashboard.panels.how_sure import alternatives_panel, sweep_panel
 
 workspace = open_page(
@@ -14,3 +14,4 @@ sweep, alternatives = st.tabs(["Other assumptions", "Next-best plans"], key="how
 with sweep if sweep.open else alternatives:
     (sweep_panel if sweep.open else alternatives_panel)(workspace)
 show_warnings(workspace, only_traps=True)
+link_onward(workspace, after="How sure")

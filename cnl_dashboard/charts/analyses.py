@@ -9,7 +9,8 @@ import plotly.graph_objects as go
 from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, MODEL_COLOURS, ORANGE, RED
 from cnl_dashboard.text import plotly_text
-from cnl_engine.analysis import Calibration, Comparison, CurvePoint
+from cnl_engine.analysis import Calibration, Comparison, CurvePoint, SalesFit
+from cnl_engine.analysis.wording import model_title
 from cnl_engine.scenario import PALETTE
 
 _MOST_DOTS = 3000
@@ -24,7 +25,10 @@ def loss_colours(comparison: Comparison) -> list[str]:
 def model_losses(comparison: Comparison) -> go.Figure:
     losses = comparison.all_losses
     figure = bars(
-        [loss.label for loss in losses], {"Loss": ([loss.loss_percent / 100 for loss in losses], BLUE)}, "", ".2%"
+        [model_title(loss.label) for loss in losses],
+        {"Loss": ([loss.loss_percent / 100 for loss in losses], BLUE)},
+        "",
+        ".2%",
     )
     figure.update_traces(marker_color=loss_colours(comparison), texttemplate="%{x:.2%}")
     return figure.update_layout(height=60 + 35 * len(losses))
@@ -34,9 +38,9 @@ def promised_and_real(comparison: Comparison) -> go.Figure:
     cnl, losses = comparison.cnl, comparison.all_losses
     series = {
         "By its own model": ([cnl.change, *(loss.result.change for loss in losses)], GREY),
-        "Under CNL": ([cnl.change, *(loss.value - cnl.value_today for loss in losses)], BLUE),
+        "By your model": ([cnl.change, *(loss.value - cnl.value_today for loss in losses)], BLUE),
     }
-    return bars(["CNL", *(loss.label for loss in losses)], series, "", stacked=False)
+    return bars(map(model_title, ["CNL", *(loss.label for loss in losses)]), series, "", stacked=False)
 
 
 def shows_change(points: Sequence[CurvePoint]) -> bool:
@@ -75,7 +79,7 @@ def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
     comparisons = [point.comparison for point in points if point.comparison]
     for place, colour in enumerate(loss_colours(comparisons[0])):
         lost = [comparison.all_losses[place].loss_percent / 100 for comparison in comparisons]
-        name = plotly_text(comparisons[0].all_losses[place].label)
+        name = plotly_text(model_title(comparisons[0].all_losses[place].label))
         figure.add_scatter(x=counts, y=lost, name=name, mode="lines+markers", marker_color=colour)
     return _by_count(figure, f"Loss of {points[0].result.measure}", ".1%")
 
@@ -89,12 +93,29 @@ def observed_and_predicted(calibration: Calibration) -> go.Figure:
     )
     dots = {"color": BLUE, "size": 5, "opacity": 0.4}
     figure.add_scatter(x=observed[shown], y=predicted[shown], mode="markers", marker=dots, name="")
-    return styled(figure.update_layout(showlegend=False), 330, "Observed visits", "Predicted by CNL")
+    return styled(figure.update_layout(showlegend=False), 330, "Observed visits", "Predicted")
+
+
+def actual_and_predicted(fit: SalesFit) -> go.Figure:
+    stores = fit.stores()
+    ends = [end(stores[["actual", "predicted"]].to_numpy()) for end in (np.min, np.max)]
+    figure = go.Figure(go.Scatter(x=ends, y=ends, mode="lines", line={"color": GREY, "dash": "dot"}, hoverinfo="skip"))
+    figure.add_scatter(
+        x=stores["actual"],
+        y=stores["predicted"],
+        text=list(map(plotly_text, stores["name"])),
+        mode="markers",
+        marker={"color": BLUE, "size": 7, "opacity": 0.6},
+        hovertemplate="%{text}<br>Actual %{x:,.0f}, predicted %{y:,.0f}<extra></extra>",
+    )
+    return styled(figure.update_layout(showlegend=False), 330, "Actual sales", "Predicted")
 
 
 def visits_by_facility(calibration: Calibration) -> go.Figure:
     table = calibration.by_facility().nlargest(6, "observed")
-    series = {"Observed": (table["observed"], GREY)} | {m: (table[m], colour) for m, colour in MODEL_COLOURS.items()}
+    series = {"Observed": (table["observed"], GREY)} | {
+        model_title(m): (table[m], colour) for m, colour in MODEL_COLOURS.items()
+    }
     return bars(table["facility"], series, "Visits", stacked=False).update_layout(height=330)
 
 

@@ -16,7 +16,7 @@ _MOST_BARS = 12
 
 def ranked_sites(outcome: Outcome) -> pd.DataFrame:
     """`Outcome.sites`, ordered and numbered as on the map."""
-    table = outcome.sites().sort_values("captured_demand", ascending=False, kind="stable", ignore_index=True)
+    table = outcome.sites().set_index("id").loc[outcome.additions()["id"]].reset_index()
     return table.assign(name=[f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)])
 
 
@@ -27,7 +27,7 @@ def site_demand(outcome: Outcome) -> go.Figure:
     for name, column, colour in (("From own stores", "from_own_stores", PINK), (fresh, "new_demand", GREEN)):
         if table[column].sum() > 1e-9 * table["captured_demand"].sum():
             series[name] = table[column], colour
-    largest = f" (the {len(table)} largest of {len(outcome.ids):,} sites)" if len(table) < len(outcome.ids) else ""
+    largest = f" (the first {len(table)} of {len(outcome.ids):,} sites)" if len(table) < len(outcome.ids) else ""
     return bars(table["name"], series, f"Demand{largest}")
 
 

@@ -14,7 +14,7 @@ from cnl_engine.analysis.compare import comparison_of, solve_each_model
 from cnl_engine.model import Market
 from cnl_engine.roads import load_roads
 from cnl_engine.roads.extract import Extract
-from cnl_engine.scenario import Role, Scenario
+from cnl_engine.scenario import Plan, Role, Scenario
 from cnl_engine.solvers import Progress, Result, Status
 from cnl_engine.solvers.objective import value_of
 
@@ -61,7 +61,12 @@ def keep_searching(scenario: Scenario, progress: Report, cancel: Cancel, earlier
 
 def _with_figures(scenario: Scenario, result: Result) -> Outcome:
     outcome = Outcome.of(scenario, result)
-    change_tables(outcome), outcome.nests(), outcome.net_gain  # computed here and not in the server
+    (
+        change_tables(outcome),
+        outcome.nests(),
+        outcome.additions(),
+        outcome.own_stores(),
+    )  # computed here and not in the server
     if len(scenario.demand) * len(scenario.competitors) <= QUICK_PAIRS:
         outcome.losses()
     return outcome
@@ -136,6 +141,33 @@ def calibrate(
 ) -> Answer[analysis.Calibration] | None:
     calibration = analysis.calibrate(scenario, among=among, progress=progress, cancel=cancel)
     return None if cancel() else Answer(scenario, calibration)
+
+
+def fit_sales(
+    scenario: Scenario, progress: Report, cancel: Cancel, column: str, hold: list[str]
+) -> Answer[analysis.SalesFit] | None:
+    with suppress(CancelledError):
+        return Answer(scenario, analysis.fit_sales(scenario, column, hold=hold, progress=progress, cancel=cancel))
+    return None
+
+
+def why_not(
+    scenario: Scenario, progress: Report, cancel: Cancel, plan: Plan, id_: str, **options: Any
+) -> Answer[analysis.WhyNot]:
+    _market(scenario, progress)
+    return Answer(
+        scenario, analysis.why_not(Outcome.of(scenario, plan), id_, progress=progress, cancel=cancel, **options)
+    )
+
+
+def rule_costs(
+    scenario: Scenario, progress: Report, cancel: Cancel, plan: Plan | Result, **options: Any
+) -> Answer[list[analysis.RuleCost]] | None:
+    _market(scenario, progress)
+    costs = analysis.rule_costs(
+        Outcome.of(scenario, plan), lambda rule: progress(f"Without: {rule}"), cancel=cancel, **options
+    )
+    return None if cancel() else Answer(scenario, costs)
 
 
 def prepare_roads(

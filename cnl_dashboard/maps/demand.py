@@ -10,6 +10,7 @@ from cnl_dashboard.maps.view import Shading
 from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.itinerary import zones_of
+from cnl_engine.scenario.distance import near_longitude
 from cnl_engine.scenario.layer import Layer
 from cnl_engine.scenario.roads import points_of
 
@@ -56,11 +57,6 @@ def ramp(title: str, values: Floats) -> dict[str, Any]:
     return {"title": title, "top": float(top), "capped": bool(top < highest)}
 
 
-def near(lon: Floats, reference: float) -> Floats:
-    """Longitudes within 180° of `reference`, so that a market across the 180th meridian stays in one piece."""
-    return reference + (lon - reference + 180) % 360 - 180
-
-
 def rounded(degrees: Floats) -> list[float]:
     return np.round(degrees, _DIGITS).tolist()
 
@@ -89,7 +85,7 @@ def _origins(layer: Layer) -> DemandShapes:
     _, first, place = np.unique(points_of(zones.lon, zones.lat), return_index=True, return_inverse=True)
     place = place[zone]
     shapes = _shapes(replace(zones.subset(first), demand=sums_by(place, layer.weights, len(first))))
-    lon, lat = near(layer.ends[0], float(layer.lon[0])), layer.ends[1]
+    lon, lat = near_longitude(layer.ends[0], float(layer.lon[0])), layer.ends[1]
     destinations = rounded(np.array([[lon.min(), lat.min()], [lon.max(), lat.max()]]))  # their box
     return DemandShapes(shapes.drawing | {"destinations": destinations}, shapes.shape_of_point[place], layer.weights)
 
@@ -115,7 +111,7 @@ def outlines(shapes: np.ndarray) -> list[list[list[int]]]:
 
 
 def _grid(layer: Layer, demand: Floats) -> DemandShapes:
-    lon, lat = near(layer.lon, float(layer.lon[0])), layer.lat
+    lon, lat = near_longitude(layer.lon, float(layer.lon[0])), layer.lat
     squeeze = max(float(np.cos(np.radians(np.median(lat)))), 0.05)
     # Size the cells by the bulk of the points, so that a few remote ones do not put a whole city in one cell.
     span = max(np.ptp(np.quantile(lon, [0.01, 0.99])) * squeeze, np.ptp(np.quantile(lat, [0.01, 0.99])))

@@ -9,11 +9,11 @@ from cnl_dashboard.colours import ORANGE, PINK, RED
 from cnl_dashboard.maps.demand import outlines, rounded, steps
 from cnl_dashboard.maps.view import MapView
 from cnl_engine.roads.backdrop import Backdrop
-from cnl_engine.scenario import FACILITY_ROLES, Scenario
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.strays import CUT_OFF, FAR, OUTSIDE, strays
 from cnl_engine.scenario.roads import points_of
-from cnl_engine.scenario.scenario import has_costs, trips_of
+from cnl_engine.scenario.scenario import has_costs, shows_openstreetmap, trips_of
 
 _CAUSES = {OUTSIDE: RED, FAR: ORANGE, CUT_OFF: PINK}
 _MOST_MARKS = 3000
@@ -40,7 +40,12 @@ def overlays(view: MapView) -> dict[str, Any]:
         }
         for one in view.flows
     ]
-    return {"bands": bands, "flows": flows, "marks": _marks(view.scenario), "credit": _shows_osm(view.scenario)}
+    return {
+        "bands": bands,
+        "flows": flows,
+        "marks": _marks(view.scenario),
+        "credit": shows_openstreetmap(view.scenario),
+    }
 
 
 def _marks(scenario: Scenario) -> list[dict[str, Any]]:
@@ -53,8 +58,3 @@ def _marks(scenario: Scenario) -> list[dict[str, Any]]:
             title = f"{cause} ({len(places):,})"
             marks.append({"title": title, "colour": colour, "lon": rounded(drawn.real), "lat": rounded(drawn.imag)})
     return marks
-
-
-def _shows_osm(scenario: Scenario) -> bool:
-    ids = (id_ for role in FACILITY_ROLES for id_ in scenario.layer(role).ids)
-    return scenario.roads is not None or any(id_.startswith(("node/", "way/", "relation/")) for id_ in ids)

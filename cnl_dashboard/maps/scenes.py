@@ -62,22 +62,26 @@ def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> 
 
 
 def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look = FADED) -> MapView:
-    """The new sites sized by demand and numbered from the largest, over the captured share or one catchment."""
+    """The new sites, sized by demand and ranked by what they add, over the captured share or one catchment."""
     scenario, demands, plan = outcome.scenario, outcome.site_demand(), outcome.plan
     looks, most = site_looks(scenario, plan, others=others), max(demands.values(), default=0) or 1.0
-    for rank, (id_, demand) in enumerate(demands.items(), start=1):
+    for rank, id_, demand, adds in outcome.additions()[["rank", "id", "demand", "adds"]].itertuples(index=False):
         radius = max(round(17 * float(np.sqrt(demand / most)), 1), 7)
-        notes = (f"Demand: {demand:,.0f}", *([f"Format: {plan.formats[id_]}"] if id_ in plan.formats else []))
+        notes = (
+            f"Adds {adds:,.0f} of its demand of {demand:,.0f}",
+            *([f"Format: {plan.formats[id_]}"] if id_ in plan.formats else []),
+        )
         looks[Facility("sites", id_)] = replace(CHOSEN, radius=radius, label=str(rank), notes=notes)
     shares, title = outcome.customer_shares, "Captured share"
     if selected is not None:
         looks[selected] = replace(looks.get(selected, Look()), ring=BLUE, faded=False)
+    if selected is not None and (selected.role != "sites" or selected.id in plan):
         shares, title = outcome.catchment(selected), f"Share of {scenario.label(selected)}"
         title += " today" if selected.role == "existing" and selected.id in plan.closed else ""
     unserved = scenario.unserved()
     title += " (hollow: unserved)" if unserved.any() else ""
     shading = Shading(np.where(unserved, np.nan, shares), title)
-    legend = {"Chosen, sized by demand": Look(colour=ORANGE)}
+    legend = {"Chosen, ranked by what it adds": Look(colour=ORANGE)}
     legend |= {
         text: look
         for text, look, ids in (("Closes", CLOSED, plan.closed), ("Enlarged", ENLARGED, plan.enlarged))

@@ -7,25 +7,49 @@ import streamlit as st
 
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
+from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.panels.review import review_all
+from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Calibration
 from cnl_engine.analysis.calibration import Estimate
-from cnl_engine.scenario import Scenario
+from cnl_engine.analysis.likelihood import only_layer_visited
+from cnl_engine.analysis.wording import model_title, parameter_title
+from cnl_engine.scenario import ROLE_NAMES, Scenario
 
 
 def fit_fingerprint(scenario: Scenario) -> str:
     """All that a fit depends on, which the fitted parameters themselves are not."""
-    neutral = scenario.with_utility(decay=1, attractiveness_exponent=1)
+    traits = tuple(replace(trait, factor=2) for trait in scenario.utility.traits)
+    neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, traits=traits)
     neutral = neutral.replace(nests=tuple(replace(nest, sigma=1) for nest in scenario.nests))
     visits = None if scenario.visits is None else int(pd.util.hash_pandas_object(scenario.visits, index=False).sum())
     return f"{neutral.market_fingerprint} {[nest.name for nest in scenario.nests]} {visits}"
 
 
-def visits_upload(workspace: Workspace) -> None:
+def visits_panel(workspace: Workspace) -> None:
+    scenario, task = workspace.scenario, workspace.task("calibration")
+    with st.expander("Load visits from a survey or loyalty cards", expanded=scenario.visits is None):
+        _visits_upload(workspace)
+    if scenario.visits is None:
+        return
+    if among := only_layer_visited(scenario):
+        stores = f"{ROLE_NAMES[among]}s"
+        st.info(f"The visits go to {stores} only, so the fit is of the choice among those.", icon=":material/info:")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        label = f"Fit the choice among the {ROLE_NAMES[among]}s" if among else "Fit the models"
+        run_button(workspace, task, label, work.calibrate, fit_fingerprint, among=among)
+        origins = scenario.visits["origin"].nunique()
+        st.caption(f"{scenario.visits['count'].sum():,.0f} visits from {origins:,} demand points.")
+    if not follow(task, show_activity) and task.value:
+        _show_fit(workspace, task.value.value, warn_if_outdated(task, fit_fingerprint(scenario)))
+
+
+def _visits_upload(workspace: Workspace) -> None:
     files = uploader("Observed visits", "visits", "Origin, facility and count, by the ids of your layers.")
     loaded, are_usable = review_all(workspace.scenario, "visits", files)
     if files and are_usable:
@@ -39,38 +63,54 @@ def visits_upload(workspace: Workspace) -> None:
         )
 
 
-def show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) -> None:
+def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) -> None:
     fits = calibration.fits
     left, right = st.columns([3, 2], gap="medium")
     with left:
         st.markdown("**Estimates ± standard errors**")
         table = pd.DataFrame(
-            {model: {one.label: _shown(one) for one in fits[model].estimates} for model in ("CNL", "NL", "MNL")}
+            {
+                model_title(model): {_title(workspace.scenario, one): _shown(one) for one in fits[model].estimates}
+                for model in ("CNL", "NL", "MNL")
+            }
         )
         st.dataframe(table.fillna("").rename_axis("Parameter").reset_index(), hide_index=True, row_height=28)
     with right:
         st.markdown("**Fit of each model**")
         models = calibration.models()
         best = models["model"][models["aic"].idxmin()]
-        models["model"] = [fit.label for fit in fits.values()]
+        models["model"] = [model_title(fit.label) for fit in fits.values()]
         columns = {"model": "Model", "log_likelihood": "Log likelihood", "parameters": "Parameters", "aic": "AIC"}
         st.dataframe(models[list(columns)].round(1).rename(columns=columns), hide_index=True, row_height=28)
-        st.caption(f"{best} has the lowest AIC: it fits best for its number of parameters.")
+        st.caption(f"{model_title(best)} fits best for its number of parameters: it has the lowest AIC.")
 
         def apply() -> None:
             if attempt(workspace, "Apply the fit", calibration.applied):
-                tell("The scenario now has the fitted decay, exponent and sigmas.", ":material/check:")
+                tell("The scenario now has the fitted values.", ":material/check:")
 
-        st.button("Apply the CNL fit", on_click=apply, disabled=outdated or bool(calibration.warning), type="primary")
+        st.button(
+            "Apply the fit with all nests",
+            on_click=apply,
+            disabled=outdated or bool(calibration.warning),
+            type="primary",
+        )
         if not fits["CNL"].converged:
-            st.warning("The CNL fit did not converge. Treat its values as rough.")
-    if doubts := [f"- **{markdown_text(one.label)}**: {one.note}" for one in fits["CNL"].estimates if one.note]:
+            st.warning("The fit did not converge. Treat its values as rough.")
+    if doubts := [
+        f"- **{markdown_text(_title(workspace.scenario, one))}**: {one.note}"
+        for one in fits["CNL"].estimates
+        if one.note
+    ]:
         st.warning("\n".join(doubts), icon=":material/help:")
     left, right = st.columns(2, gap="medium")
     with left:
         show_chart(analyses.observed_and_predicted(calibration), "Observed against predicted, by origin and facility")
     with right:
         show_chart(analyses.visits_by_facility(calibration), "The busiest facilities")
+
+
+def _title(scenario: Scenario, estimate: Estimate) -> str:
+    return parameter_title(scenario, estimate.recorded)
 
 
 def _shown(estimate: Estimate) -> str:

@@ -11,9 +11,11 @@ import streamlit as st
 from cnl_dashboard.charts.style import show_chart, styled
 from cnl_dashboard.colours import BLUE, GREY
 from cnl_dashboard.text import markdown_text, plotly_text
-from cnl_dashboard.widgets import column_setting, setting
+from cnl_dashboard.widgets import amount_setting, column_setting, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.scenario import Scenario, Segment
+from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.scenario import BUSINESSES, Scenario, Segment
+from cnl_engine.scenario.businesses import business_of, cost_text, decay_in_words, halving_of
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import label_key
 from cnl_engine.scenario.scenario import trips_of
@@ -25,6 +27,47 @@ _WITH_BUY_NOTHING: dict[str, Callable[[Scenario, Any], Scenario]] = {
     "default_attractiveness": Scenario.with_usual_size,
 }
 _SEGMENT_NAMES: Cache[list[str]] = Cache()
+
+
+def starting_values(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    utility, unit, roads = scenario.utility, scenario.cost_unit, scenario.roads
+    if trips_of(scenario).are_utilities:
+        st.caption("Your ready-made utilities are used as given, so distance, size and brand below have no effect.")
+        return
+    halvings = {name: halving for name, one in BUSINESSES.items() if (halving := halving_of(one, unit, roads))}
+    left, right = st.columns(2)
+    with left:
+        setting(
+            workspace,
+            st.selectbox,
+            "Start from a kind of business",
+            business_of(utility, unit, roads),
+            lambda s, name: s.with_business(name) if name else s,
+            options=list(halvings),
+            index=None,
+            format_func=lambda name: f"{BUSINESSES[name].title}: {cost_text(halvings[name], unit)}",
+            placeholder="Choose one" if halvings else "Needs minutes or km",
+            help="Sets the distance that halves a store's appeal, and the weight of size. From no survey.",
+        )
+    if utility.form == "exponential":
+        scale, shown_unit = (1000, "m") if unit == "km" else (1, markdown_text(unit))
+        with right:
+            amount_setting(
+                workspace,
+                f"Half as likely every ({shown_unit})",
+                float(f"{scale * _half_distance(scenario):.3g}") if utility.decay else None,
+                lambda s, x: s.with_utility(decay=0) if x is None else s.with_halving(x / scale),
+                key="setting halving",
+                step=100.0 if unit == "km" else 1.0,
+                placeholder="Distance does not matter",
+                help="A store that is this much further away has half the appeal.",
+            )
+    fit = fit_in_force(scenario)
+    is_fitted = fit and any(one.parameter == "decay" and one.identified for one in fit.estimates)
+    words = markdown_text(decay_in_words(utility.form, utility.decay, unit))
+    basis = f":green-badge[Fitted to {fit.source}]" if fit and is_fitted else ":orange-badge[Assumption]"
+    st.markdown(f"{basis} {words[0].upper()}{words[1:]}." + " Calibrate fits it to your sales." * (not is_fitted))
 
 
 def behaviour(workspace: Workspace) -> None:
@@ -48,13 +91,15 @@ def behaviour(workspace: Workspace) -> None:
         )
         field(
             "attractiveness_exponent",
-            "Attractiveness exponent",
+            "Weight of size (exponent)",
             "At 1, twice the size draws twice the visits; at 0 size does not matter.",
         )
         field("cutoff", f"Longest trip ({unit})", "Nobody goes further than this.", placeholder="No limit", step=1.0)
     with right:
         field(
-            "decay", "Distance decay", f"The higher, the more people stay near home. For each {unit}, if exponential."
+            "decay",
+            "Distance decay",
+            f"The same as a rate, for each {unit} if exponential. The higher, the more people stay near home.",
         )
         field(
             "competitor_strength",
@@ -84,7 +129,7 @@ def behaviour(workspace: Workspace) -> None:
         else:
             st.caption(
                 f"For comparison, a store of median size 1 {unit} away has a utility of {scenario.utility_at(1):.2f}. "
-                "A new attractiveness exponent moves both alike."
+                "A new weight of size moves both alike."
             )
 
 
@@ -97,7 +142,9 @@ def decay_chart(scenario: Scenario) -> None:
     figure = go.Figure()
     for name, competitors, colour in (("Competitor", True, GREY), ("Your site", False, BLUE)):
         appeal = np.exp(np.minimum(utility.of_trips(costs, utility.decay, competitors) - reference, 5))
-        figure.add_scatter(x=costs, y=appeal, name=name, mode="lines", line_color=colour)
+        figure.add_scatter(
+            x=costs, y=appeal * (1 if competitors else utility.own_brand), name=name, mode="lines", line_color=colour
+        )
     figure.update_yaxes(tickformat="~%", rangemode="tozero")
     show_chart(styled(figure, 300, plotly_text(scenario.cost_unit), "Appeal"), "How appeal falls with distance")
 
@@ -107,7 +154,7 @@ def segments(workspace: Workspace) -> None:
     demand = scenario.demand
 
     left, right = st.columns([1, 2], gap="medium")
-    hint = "A column of the demand points that puts each in a group with its own decay and sigmas."
+    hint = "A column of the demand points that puts each in a group with its own view of distance and of nests."
     with left:
         column_setting(workspace, "Segment column", "demand", "segment", hint)
         names = _SEGMENT_NAMES.get(demand, None, lambda: sorted(set(demand.segments or ()) - {""})[:_MOST_SEGMENTS])
@@ -131,7 +178,7 @@ def segments(workspace: Workspace) -> None:
                 sigmas = {other: value for other, value in segment.sigmas.items() if other != nest}
                 return changed(scenario, sigmas=sigmas if sigma is None else {**sigmas, nest: sigma})
 
-            label = f"Its sigma of {markdown_text(nest.name)}"
+            label = f"Its difference within {markdown_text(nest.name)} (sigma)"
             setting(workspace, st.number_input, label, segment.sigmas.get(nest.name), set_sigma, **style)
 
 

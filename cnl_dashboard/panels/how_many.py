@@ -8,6 +8,7 @@ import streamlit as st
 
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
+from cnl_dashboard.findings import curve_fingerprint
 from cnl_dashboard.jobs import work
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.panels.solving import as_of_now, run_button, show_activity, stopping_rule
@@ -17,28 +18,20 @@ from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import CurvePoint, Outcome
 from cnl_engine.analysis.tables import curve_rows, earnings_text, plan_text
-from cnl_engine.scenario import Scenario
-
-
-def with_any_count(scenario: Scenario) -> Scenario:
-    return scenario.replace(open_sites=len(scenario.sites))
-
-
-def _fingerprint(scenario: Scenario) -> str:
-    return with_any_count(scenario).fingerprint
+from cnl_engine.analysis.wording import model_title
 
 
 def curve_panel(workspace: Workspace) -> None:
     task = workspace.task("curve")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         choice(workspace, st.number_input, "Up to how many sites", "curve_up_to", min_value=1, width=170)
-        choice(workspace, st.checkbox, "With the MNL and NL losses", "curve_losses")
+        choice(workspace, st.checkbox, "With what simpler models lose (MNL, NL)", "curve_losses")
         settings = workspace.scenario.settings
         options: dict[str, Any] = stopping_rule(workspace) | {
             "up_to": settings.curve_up_to,
             "losses": settings.curve_losses,
         }
-        run_button(workspace, task, "Draw the curve", work.curve, _fingerprint, **options)
+        run_button(workspace, task, "Draw the curve", work.curve, curve_fingerprint, **options)
 
     def so_far(updates: list[Any]) -> None:
         points = [update for update in updates if isinstance(update, CurvePoint)]
@@ -46,14 +39,14 @@ def curve_panel(workspace: Workspace) -> None:
 
     if follow(task, so_far) or task.value is None:
         return
-    scenario, points = as_of_now(workspace, task, _fingerprint), task.value.value
+    scenario, points = as_of_now(workspace, task, curve_fingerprint), task.value.value
     first = f"Best {points[0].result.measure}" if analyses.shows_change(points) else "Best share"
     charts = {first: analyses.share_curve, "Gain of each further site": analyses.further_gain}
     charts |= {"What simpler models lose": analyses.losses_along} if points[0].comparison else {}
     for column, (title, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):
         with column:
             show_chart(chart(points), title)
-    rows = partial(curve_rows, scenario, points, partial(plan_text, scenario))
+    rows = partial(curve_rows, scenario, points, partial(plan_text, scenario), model_title)
     show_table(pd.DataFrame(workspace.memo("curve rows", (scenario, task.value), rows)))
 
 
@@ -64,10 +57,10 @@ def target_panel(workspace: Workspace) -> None:
         hint = "Of all demand, with what your own stores capture."
         choice(workspace, st.number_input, "Target share (%)", "target_share", percent=True, help=hint, **limits)
         share, options = workspace.scenario.settings.target_share, stopping_rule(workspace)
-        run_button(workspace, task, "Find the fewest sites", work.target, _fingerprint, share=share, **options)
+        run_button(workspace, task, "Find the fewest sites", work.target, curve_fingerprint, share=share, **options)
     if follow(task, show_activity) or task.value is None:
         return
-    scenario, answer = as_of_now(workspace, task, _fingerprint), task.value.value
+    scenario, answer = as_of_now(workspace, task, curve_fingerprint), task.value.value
     (st.success if answer.proven and answer.open_sites is not None else st.info)(answer.summary())
     outcome = Outcome.of(scenario, answer.result)
     st.caption(markdown_text(plan_text(scenario, outcome.plan)))

@@ -27,8 +27,10 @@ from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, choice, tell
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Sweep, sweep_cases
-from cnl_engine.analysis.sweep import FACTOR_NAMES, idle_factors, plan_of, sweep_fingerprint
+from cnl_engine.analysis import Sweep, SweepCase, fit_cases, sweep_cases
+from cnl_engine.analysis.fit_cases import USUAL_DRAWS
+from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.sweep import FACTOR_NAMES, MOST_CASES, idle_factors, plan_of, sweep_fingerprint
 from cnl_engine.analysis.tables import (
     amount,
     measure_of,
@@ -38,37 +40,44 @@ from cnl_engine.analysis.tables import (
     ranked_rows,
     recorded_money_cells,
 )
+from cnl_engine.analysis.wording import sweep_sentences
 from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
+from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
 from cnl_engine.solvers.result import Result
 
-_FACTOR_LABELS = {"sigma": "Sigmas ×", "decay": "Decay ×", "strength": "Competitor distance ×"}
+_FACTOR_LABELS = {
+    "sigma": "Difference within nests (sigma) ×",
+    "decay": "Distance decay ×",
+    "strength": "Competitor distance ×",
+}
 _THE_BEST = "(the best plan)"
+_FROM_THE_FIT, _BY_HAND = "Drawn from the fit's uncertainty", "Ranges that I set"
 
 
 def sweep_panel(workspace: Workspace) -> None:
     task, scenario, best = workspace.task("sweep"), workspace.scenario, solved(workspace, only_current=True)
-    idle = idle_factors(scenario)
-    factors: dict[str, Any] = dict.fromkeys(_FACTOR_LABELS, (1.0,))
-    reasons = [f"{FACTOR_NAMES[name].capitalize()}: {reason}." for name, reason in idle.items()]
-    if len(idle) == len(factors):
-        st.info(f"There is nothing to vary. {' '.join(reasons)}", icon=":material/info:")
+    idle, fit = idle_factors(scenario), fit_in_force(scenario)
+    reasons = " ".join(f"{FACTOR_NAMES[name].capitalize()}: {reason}." for name, reason in idle.items())
+    can_draw = fit is not None and any(map(any, fit.covariance))
+    is_drawn = can_draw and st.radio("Cases", [_FROM_THE_FIT, _BY_HAND], horizontal=True) == _FROM_THE_FIT
+    if len(idle) == len(_FACTOR_LABELS) and not is_drawn:
+        st.info(f"There is nothing to vary. {reasons}", icon=":material/info:")
         return
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-        for name, label in _FACTOR_LABELS.items():
-            if name not in idle:
-                hint = "The two ends and your own value are tried, in every combination."
-                low, high = FACTOR_LIMITS
-                choice(
-                    workspace, st.slider, label, f"{name}_factors", min_value=low, max_value=high, step=0.05, help=hint
-                )
-                factors[name] = sorted({1.0, *getattr(scenario.settings, f"{name}_factors")})
+        if is_drawn:
+            hint = "Each is a set of parameters that fits your data about as well as the best. Each takes a solve."
+            cases = fit_cases(
+                scenario, st.number_input("Number of cases", 2, MOST_CASES, USUAL_DRAWS, 10, help=hint, width=170)
+            )
+        else:
+            cases = _cases_by_hand(workspace, idle)
         chosen = scenario.settings.swept_plan if scenario.settings.swept_plan in scenario.plans else None
         names: dict[str, Any] = {"options": [None, *scenario.plans], "format_func": lambda name: name or _THE_BEST}
         choice(workspace, st.selectbox, "Plan to test", "swept_plan", value=chosen, placeholder=_THE_BEST, **names)
         plan = scenario.plans.get(chosen or "", best.ids if best and best.result else None)
-        cases, broken = sweep_cases(**factors), [] if plan is None else scenario.violations(plan)
-        options = stopping_rule(workspace) | {"cases": cases, "plan": plan}
+        broken = [] if plan is None else scenario.violations(plan)
+        options: dict[str, Any] = stopping_rule(workspace) | {"cases": cases, "plan": plan}
         run_button(workspace, task, "Run the sweep", work.sweep, sweep_fingerprint, disabled=bool(broken), **options)
     if broken:
         st.warning(
@@ -76,8 +85,8 @@ def sweep_panel(workspace: Workspace) -> None:
             "the rules. Change the rule or the plan.",
             icon=":material/rule:",
         )
-    if idle:
-        st.caption(f"Not varied. {' '.join(reasons)}")
+    if idle and not is_drawn:
+        st.caption(f"Not varied. {reasons}")
 
     def so_far(updates: list[Any]) -> None:
         records = [update for update in updates if isinstance(update, dict) and "error" not in update]
@@ -95,6 +104,16 @@ def sweep_panel(workspace: Workspace) -> None:
         st.error(markdown_text(f"A case failed: {failure['error']}"))
     if task.value.value.records:
         _show_sweep(task.value.scenario, task.value.value)
+
+
+def _cases_by_hand(workspace: Workspace, idle: dict[str, str]) -> list[SweepCase]:
+    factors: dict[str, Any] = dict.fromkeys(_FACTOR_LABELS, (1.0,))
+    for name, label in _FACTOR_LABELS.items():
+        if name not in idle:
+            hint, (low, high) = "The two ends and your own value are tried, in every combination.", FACTOR_LIMITS
+            choice(workspace, st.slider, label, f"{name}_factors", min_value=low, max_value=high, step=0.05, help=hint)
+            factors[name] = sorted({1.0, *getattr(workspace.scenario.settings, f"{name}_factors")})
+    return sweep_cases(**factors)
 
 
 def _show_sweep(scenario: Scenario, done: Sweep) -> None:
@@ -125,24 +144,18 @@ def _frequency_bars(scenario: Scenario, role: Role, frequency: dict[str, float],
 
 
 def _show_losses(done: Sweep, money: Money) -> None:
-    table, measure = done.table(), measure_of(done.records[0])
-    losses = table["plan_loss_percent"].astype(float)
-    st.markdown(
-        f"Over {len(table)} {'case' if len(table) == 1 else 'cases'} the plan loses **{losses.mean():.2f}%** of the "
-        f"best {measure} on average, and **{losses.max():.2f}%** at worst."
-    )
-    if earned := [record["plan_earnings"] for record in done.records if "plan_earnings" in record]:
-        what = "revenue" if earned[0]["added_profit"] is None else "profit"
-        low, high = (markdown_text(money.text(end(one[f"added_{what}"] for one in earned))) for end in (min, max))
-        st.markdown(f"It adds from **{low}** to **{high}** of {what} a year.")
-    if unproven := int((~table["proven_best"]).sum()):
-        st.warning(f"Not proven in {unproven} of them, so the plan may lose more there.")
+    first, *others = map(markdown_text, sweep_sentences(done, money))
+    st.markdown("  \n".join([f"**{first}**", *others]))
 
 
 def _show_cases(scenario: Scenario, done: Sweep) -> None:
     table = done.table()
     losses = table["plan_loss_percent"].astype(float)
     shown = table[[name for name in _FACTOR_LABELS if table[name].nunique() > 1]].rename(columns=_FACTOR_LABELS)
+    for place, (kind, *_) in enumerate(done.records[0].get("values", ())):
+        if kind == "decay":
+            decays = (record["values"][place][2] for record in done.records)
+            shown["Distance"] = [decay_in_words(scenario.utility.form, decay, scenario.cost_unit) for decay in decays]
     shown["Best share"] = table["share"].map("{:.2%}".format)
     if table["baseline"].max():
         shown["Best net gain"] = table["net_gain"].map(amount)

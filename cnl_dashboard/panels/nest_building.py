@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from cnl_dashboard.panels.nest_editor import sigma_in_words
+from cnl_dashboard.panels.nest_editor import SIGMA_HELP, sigma_in_words
 from cnl_dashboard.panels.polygons import polygon_upload
 from cnl_dashboard.widgets import edit_button, tell
 from cnl_dashboard.workspace import Workspace
@@ -18,7 +18,7 @@ Builder = Callable[[Scenario, float], list[Nest]]
 def build_panel(workspace: Workspace) -> None:
     sources = {"A column": _from_column, "Polygons": _from_polygons, "Proximity": _by_proximity}
     build = sources[st.radio("Build nests from", list(sources), horizontal=True)](workspace.scenario)
-    sigma = st.slider("Sigma of the new nests", 0.05, 1.0, DEFAULT_SIGMA, 0.01)
+    sigma = st.slider("How different the members are (sigma)", 0.05, 1.0, DEFAULT_SIGMA, 0.01, help=SIGMA_HELP)
     st.caption(sigma_in_words(sigma))
 
     def add(scenario: Scenario) -> Scenario:

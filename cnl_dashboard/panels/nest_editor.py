@@ -1,6 +1,7 @@
 """The active nest: its name, colour, sigma and members."""
 
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,9 +11,11 @@ from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, bound, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis.parameters import LOWEST_SIGMA
+from cnl_engine.analysis.wording import likeness
 from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
 
-_LOWEST_SIGMA = 0.05
+SIGMA_HELP = "Near 0 customers see the members as interchangeable. At 1 they are no more alike than any two stores."
 _CONVENTIONS = {"paper": "The paper's", "biogeme": "Biogeme's"}
 
 
@@ -66,17 +69,25 @@ def nest_panel(workspace: Workspace) -> None:
     for quota in scenario.site_rules.quotas:
         if quota.column is None and quota.group == name:
             st.caption(f"Deleting it also deletes the quota “{markdown_text(quota.describe())}”.")
-    limits: dict[str, Any] = {"min_value": min(_LOWEST_SIGMA, nest.sigma), "max_value": 1.0, "step": 0.01}
-    setting(
-        workspace, st.slider, "Sigma: low means very alike", nest.sigma, update("sigma"), f"sigma of {name}", **limits
-    )
+    limits: dict[str, Any] = {"min_value": min(LOWEST_SIGMA, nest.sigma), "max_value": 1.0, "step": 0.01}
+    label = "How different its members are (sigma)"
+    setting(workspace, st.slider, label, nest.sigma, update("sigma"), f"sigma of {name}", help=SIGMA_HELP, **limits)
     st.markdown(sigma_in_words(nest.sigma))
+    if len({one.colour for one in scenario.nests}) < len(scenario.nests):
+        edit_button(workspace, "Give each nest a colour of its own", _recoloured)
+
+
+def _recoloured(scenario: Scenario) -> Scenario:
+    first = {nest.colour: nest for nest in reversed(scenario.nests)}
+    return scenario.replace(
+        nests=tuple(nest if first[nest.colour] is nest else replace(nest, colour="") for nest in scenario.nests)
+    )
 
 
 def sigma_in_words(sigma: float) -> str:
     if sigma > 0.995:
         return "**No effect.** The members compete with each other no more than with anyone else."
-    kind = "Nearly interchangeable" if sigma < 0.3 else "Close substitutes" if sigma < 0.65 else "Somewhat alike"
+    kind = likeness(sigma).capitalize()
     return (
         f"**{kind}.** Two equal members side by side draw {2**sigma:.2f} times the pull of one, where unrelated places "
         "would draw 2 times. The rest they take from each other."

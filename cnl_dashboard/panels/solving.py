@@ -1,6 +1,6 @@
 """Starting a solve, watching it, and saying what it found."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -20,7 +20,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import action_button, choice, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, gap_meaning, in_its_unit
+from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, in_its_unit
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
@@ -36,7 +36,7 @@ _WHY_UNPROVEN = {
     Status.TIME_LIMIT: "The time ran out before a proof.",
     Status.CANCELLED: "Stopped before a proof.",
     Status.HEURISTIC: "A quick plan without a proof.",
-    Status.OPTIMAL: "That is the gap you asked for.",
+    Status.OPTIMAL: "That is the tolerance you asked for.",
 }
 
 
@@ -127,7 +127,7 @@ def _settings_menu(workspace: Workspace) -> None:
         choice(workspace, st.selectbox, "Method", "method", value=method, options=_methods(workspace))
         st.caption(METHODS[method])
         hint = "Stop once no plan can gain more by over this much. With own stores it is a part of the net gain."
-        number("Gap (%)", "gap", percent=True, max_value=100 * LOOSEST_GAP, help=hint)
+        number("Tolerance (gap, %)", "gap", percent=True, max_value=100 * LOOSEST_GAP, help=hint)
         hint = "For each solve. A plan that is not proven by then says how far from the best it can be."
         number("Time limit (seconds)", "time_limit", step=10.0, placeholder=str(_USUAL_SECONDS), help=hint)
         if method in _ON_PULP:
@@ -157,6 +157,7 @@ def run_button(
     job: Callable[..., Any],
     key: Callable[[Scenario], str],
     disabled: bool = False,
+    is_main: bool = True,
     **options: Any,
 ) -> None:
     """Start `job` on the scenario. `key(scenario)` stands for all that its result depends on."""
@@ -165,7 +166,9 @@ def run_button(
         project.keep()
         task.start(partial(job, workspace.scenario, **options), key(workspace.scenario))
 
-    action_button(workspace, label, start, type="primary", disabled=disabled or task.running)
+    action_button(
+        workspace, label, start, type="primary" if is_main else "secondary", disabled=disabled or task.running
+    )
     warm_up()
 
 
@@ -239,7 +242,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
             st.caption(markdown_text(meaning))
     else:
         _show_unproven(workspace, result)
-    with st.container(horizontal=True):
+    with st.container(horizontal=True, key="figures"):
         st.metric("Captured share", f"{(result or outcome).share:.2%}")
         st.metric("Captured demand", amount((result or outcome).captured))
         if len(outcome.scenario.existing):
@@ -258,13 +261,6 @@ def _show_unproven(workspace: Workspace, result: Result) -> None:
     if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and result.method != "greedy":
         hint = f"Goes on from where it stopped, for up to {_time_limit(workspace.scenario):g} s more."
         action_button(workspace, "Keep searching", go_on, icon=":material/play_arrow:", help=hint)
-
-
-def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
-    try:
-        return scenario.violations(ids)
-    except InputError as error:
-        return [str(error)]
 
 
 def as_of_now(workspace: Workspace, task: Task, key: Callable[[Scenario], str] = fingerprint) -> Scenario:

@@ -29,8 +29,8 @@ def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     columns: dict[str, Any] = {
         "name": "Facility",
         "id": "Id",
-        "cnl": st.column_config.NumberColumn("CNL", format="percent", help="With your nests"),
-        "mnl": st.column_config.NumberColumn("MNL", format="percent", help="Under plain logit, which ignores nests"),
+        "cnl": st.column_config.NumberColumn("Would get", format="percent", help="With your nests (CNL)"),
+        "mnl": st.column_config.NumberColumn("If no nests", format="percent", help="Under plain logit (MNL)"),
         "correlation": st.column_config.NumberColumn("Correlation", format="%.2f", help="0 is unrelated, 1 identical"),
     }
     st.dataframe(shown, hide_index=True, column_config=columns, row_height=30, height=300)

@@ -6,10 +6,9 @@ import streamlit as st
 
 from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import plan_parts, plan_text, years
-from cnl_engine.scenario import Plan, Scenario
-
-_MOST_NAMES = 8
+from cnl_engine.analysis.tables import plan_text, years
+from cnl_engine.analysis.wording import MOST_NAMES
+from cnl_engine.scenario import Scenario
 
 
 def show_earnings(outcome: Outcome) -> None:
@@ -31,13 +30,4 @@ def show_earnings(outcome: Outcome) -> None:
 
 def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:
     """For a sentence, beside a map that shows them all."""
-    return plan_text(scenario, plan, _MOST_NAMES)
-
-
-def plan_difference(scenario: Scenario, plan: Plan, best: Plan) -> str:
-    """What the plan does in place of the best, as the predicate of a sentence."""
-    sides, clauses = (plan.beyond(best), best.beyond(plan)), []
-    for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
-        extra, missed = (plan_parts(scenario, side, _MOST_NAMES)[part] for side in sides)
-        clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
-    return "; ".join(clauses) or "agrees"
+    return plan_text(scenario, plan, MOST_NAMES)

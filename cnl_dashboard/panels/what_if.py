@@ -9,14 +9,14 @@ import streamlit as st
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
-from cnl_dashboard.panels.solving import broken_rules, solved
+from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.panels.summaries import show_earnings
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, money_cells, on_measure, plan_text
+from cnl_engine.analysis.tables import amount, broken_rules, money_cells, on_measure, plan_text
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.layer import counted

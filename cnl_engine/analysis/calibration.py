@@ -1,33 +1,44 @@
-"""Fit decay, the attractiveness exponent and the sigmas to observed visits, by maximum likelihood."""
+"""Fit decay, the attractiveness exponent, the sigmas and the traits to observed visits, by maximum likelihood."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.compare import model_label
 from cnl_engine.analysis.likelihood import VisitModel, only_layer_visited
+from cnl_engine.analysis.parameters import LOWEST_SIGMA, with_fit
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
+from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
 from cnl_engine.scenario.scenario import nesting_of
 
-LOWEST_SIGMA = 0.05
 _NO_INFORMATION = 1e-10  # for each visit, on a relative change of the parameter
 _COLLINEAR = 1e-7  # the smallest eigenvalue of the information's correlation matrix
+_LARGEST_LOG_FACTOR = 20.0
 
 
 @dataclass(frozen=True)
 class Estimate:
-    parameter: str  # "decay", "attractiveness_exponent" or "sigma"
+    parameter: Kind  # "decay", "attractiveness_exponent", "sigma" or "trait"
     nest: str | None
     value: float
     standard_error: float | None  # None where the data cannot tell, or the value is at a limit
     identified: bool
     note: str = ""
+    trait: tuple[str, ...] = ()  # its column, and its value if it has one
+
+    @property
+    def recorded(self) -> FittedValue:
+        names = (self.nest,) if self.nest else self.trait
+        return FittedValue(self.parameter, names, self.value, self.standard_error, self.identified, self.note)
 
     @property
     def label(self) -> str:
+        if self.trait:
+            return f"Factor for {' '.join(self.trait)}"
         return f"Sigma of {self.nest}" if self.nest else self.parameter.replace("_", " ").capitalize()
 
 
@@ -40,6 +51,7 @@ class Fit:
     converged: bool
     predicted: Floats  # visits, by origin and facility
     family: str = ""  # the nests that NL keeps, where it has a choice: those that fit best
+    covariance: Floats | None = None  # of the estimates, where the traits' are logarithms
 
     @property
     def label(self) -> str:
@@ -56,16 +68,22 @@ class Calibration:
     observed: Floats  # visits, by origin and facility
     facility_names: tuple[str, ...]
     warning: str = ""  # why this fit should not be applied
+    among: Role | None = None  # the layer within which the choice was fitted, if it was
 
     def applied(self, scenario: Scenario) -> Scenario:
         """The scenario with the CNL fit's parameters. One that the data says nothing about keeps its value.
 
         "Buy nothing" moves with the size exponent, as in `Scenario.with_size_exponent`.
         """
-        fitted = {(one.parameter, one.nest): one.value for one in self.fits["CNL"].estimates}
-        nests = tuple(replace(nest, sigma=fitted.get(("sigma", nest.name), nest.sigma)) for nest in scenario.nests)
-        scenario = scenario.with_size_exponent(fitted["attractiveness_exponent", None])
-        return scenario.replace(nests=nests).with_utility(decay=fitted["decay", None])
+        fit = self.fits["CNL"]
+        estimates = tuple(one.recorded for one in fit.estimates)
+        covariance = np.zeros((len(estimates),) * 2) if fit.covariance is None else fit.covariance.copy()
+        covariance[0] /= estimates[0].value or np.inf  # the record has the decay as a logarithm too
+        covariance[:, 0] /= estimates[0].value or np.inf
+        within = f", as a choice among the {ROLE_NAMES[self.among]}s" if self.among else ""
+        note = f"Fitted to {self.observed.sum():,.0f} visits from {len(self.observed):,} demand points{within}."
+        record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=(note,))
+        return with_fit(scenario, record, estimates)
 
     def models(self) -> pd.DataFrame:
         """The models side by side. The lowest AIC fits best for its number of parameters."""
@@ -81,19 +99,22 @@ class Calibration:
 def calibrate(
     scenario: Scenario,
     *,
-    among: Role | None = None,
+    among: Role | Literal["all"] | None = None,
     progress: Callable[[str], None] | None = None,
     cancel: Callable[[], bool] | None = None,
 ) -> Calibration:
     """Fit MNL, NL and CNL to `scenario.visits`. Memberships, the distance factor and segments' own values stay.
 
-    `among="existing"` fits the choice among the own stores alone, which is all that loyalty cards record.
+    Where the visits go to own stores alone, as loyalty cards do, or to competitors alone, the choice among those is
+    fitted. `among` names such a layer, or "all" to count the others as never visited.
     """
-    visits = VisitModel.of(scenario, among)
-    utility = scenario.utility
-    current = np.array([utility.decay, utility.attractiveness_exponent, *(nest.sigma for nest in scenario.nests)])
+    layer = None if among == "all" else among or only_layer_visited(scenario)
+    visits, utility = VisitModel.of(scenario, layer), scenario.utility
+    sigmas, traits = [nest.sigma for nest in scenario.nests], [np.log(trait.factor) for trait in utility.traits]
+    current = np.array([utility.decay, utility.attractiveness_exponent, *sigmas, *traits])
     # A start at which a typical trip costs about one unit of utility, whatever the unit of distance.
-    neutral = np.array([1 / (float(np.abs(visits.trip).mean()) or 1.0), 1.0, *[0.7] * len(scenario.nests)])
+    neutral = np.array([1 / (float(np.abs(visits.trip).mean()) or 1.0), 1.0, *[0.7] * len(sigmas)])
+    neutral = np.append(neutral, 0.01 / np.abs(visits.trait_levels).max(axis=0).clip(1e-9))
     everything = np.arange(len(current))
 
     def fitted(model: str, version: VisitModel, starts: list[Floats]) -> Fit:
@@ -106,14 +127,15 @@ def calibrate(
 
     mnl = fitted("MNL", visits.simplified("MNL"), [neutral])
     # The likelihood of a nested model can have several peaks.
-    starts = [np.append([one.value for one in mnl.estimates], [sigma] * len(scenario.nests)) for sigma in (1.0, 0.5)]
+    found = [one.value for one in mnl.estimates]
+    starts = [np.array([*found[:2], *[sigma] * len(sigmas), *np.log(found[2:])]) for sigma in (1.0, 0.5)]
     nested = (
         replace(fitted("NL", visits.simplified("NL", rank), starts), family=family)
         for family, rank in nesting_of(scenario).tie_breaks.items()
     )
     fits = {"MNL": mnl, "NL": min(nested, key=lambda fit: fit.aic), "CNL": fitted("CNL", visits, starts)}
     names = tuple(map(scenario.label, visits.facilities))
-    return Calibration(fits, visits.counts, names, "" if among else coverage_warning(scenario))
+    return Calibration(fits, visits.counts, names, "" if layer else coverage_warning(scenario), layer)
 
 
 def coverage_warning(scenario: Scenario) -> str:
@@ -131,8 +153,11 @@ def _no_information(visits: VisitModel) -> float:
     return _NO_INFORMATION * float(visits.counts.sum())
 
 
-def _limits(free: Ints) -> tuple[Floats, Floats]:
-    return np.where(free < 2, 0.0, LOWEST_SIGMA), np.where(free < 2, np.inf, 1.0)
+def _limits(visits: VisitModel, count: int, free: Ints) -> tuple[Floats, Floats]:
+    kinds = [free < 2, free >= count - visits.trait_levels.shape[1]]
+    return np.select(kinds, [0.0, -_LARGEST_LOG_FACTOR], LOWEST_SIGMA), np.select(
+        kinds, [np.inf, _LARGEST_LOG_FACTOR], 1.0
+    )
 
 
 def _maximised(visits: VisitModel, start: Floats, free: Ints, cancel: Callable[[], bool] | None) -> tuple[Floats, bool]:
@@ -140,7 +165,7 @@ def _maximised(visits: VisitModel, start: Floats, free: Ints, cancel: Callable[[
 
     if not free.size:
         return start, True
-    total, (low, high) = float(visits.counts.sum()), _limits(free)
+    total, (low, high) = float(visits.counts.sum()), _limits(visits, len(start), free)
     scale = np.sqrt(np.diag(visits.information(start, free)) / total).clip(0.01)  # about equal curvature each way
 
     def full(scaled: Floats) -> Floats:
@@ -167,13 +192,23 @@ def _maximised(visits: VisitModel, start: Floats, free: Ints, cancel: Callable[[
 
 
 def _fit(scenario: Scenario, model: str, visits: VisitModel, best: Floats, free: Ints, converged: bool) -> Fit:
-    low, high = _limits(free)
+    low, high = _limits(visits, len(best), free)
     at_limit = free[(best[free] <= low + 1e-6) | (best[free] >= high - 1e-6)]
-    errors, rank = _standard_errors(visits, best, free)
-    labels = [("decay", None), ("attractiveness_exponent", None), *(("sigma", nest.name) for nest in scenario.nests)]
+    errors, rank, covariance = _standard_errors(visits, best, free)
+    labels: list[tuple[Kind, str | None, tuple[str, ...]]] = [
+        ("decay", None, ()),
+        ("attractiveness_exponent", None, ()),
+    ]
+    labels += [("sigma", nest.name, ()) for nest in scenario.nests]
+    labels += [("trait", None, trait.names) for trait in scenario.utility.traits]
     estimates = []
-    for place, (parameter, nest) in enumerate(labels[:2] if model == "MNL" else labels):
+    for place, (parameter, nest, trait) in enumerate(labels):
+        if nest and model == "MNL":
+            continue
         error, value = errors.get(place), float(best[place])
+        if trait:
+            value = float(np.exp(value))
+            error = error and error * value
         if place not in free:
             note = "The visits say nothing about it, so it keeps its value."
         elif error is None:
@@ -185,17 +220,24 @@ def _fit(scenario: Scenario, model: str, visits: VisitModel, best: Floats, free:
         identified = not note
         if place in at_limit and error is not None:
             error, note = None, f"It lies at its limit of {value:.2g}, so it has no standard error. {note}".strip()
-        estimates.append(Estimate(parameter, nest, value, error, identified, note))
+        estimates.append(Estimate(parameter, nest, value, error, identified, note, trait))
     predicted = visits.counts.sum(axis=1, keepdims=True) * np.exp(visits.log_probabilities(best))
-    return Fit(model, tuple(estimates), visits.log_likelihood(best), rank, converged, predicted)
+    return Fit(model, tuple(estimates), visits.log_likelihood(best), rank, converged, predicted, "", covariance)
 
 
-def _standard_errors(visits: VisitModel, best: Floats, free: Ints) -> tuple[dict[int, float], int]:
-    """From the inverse information, for the parameters that are no part of a flat direction; and its rank."""
+def _standard_errors(visits: VisitModel, best: Floats, free: Ints) -> tuple[dict[int, float], int, Floats]:
+    """From the inverse information, for the parameters that are no part of a flat direction.
+
+    Then its rank, and the covariance of all parameters, with 0 for the others.
+    """
     information = visits.information(best, free)
     spread = np.sqrt(np.diag(information)).clip(1e-150)
     values, vectors = np.linalg.eigh(information / spread / spread[:, None])
     flat = values < _COLLINEAR
-    variance = (vectors[:, ~flat] ** 2 / values[~flat]).sum(axis=1) / spread**2
     known = (vectors[:, flat] ** 2).sum(axis=1) < 1e-4
-    return dict(zip(free[known].tolist(), np.sqrt(variance[known]).tolist(), strict=True)), int((~flat).sum())
+    root, covariance = (
+        vectors[known][:, ~flat] / np.sqrt(values[~flat]) / spread[known, None],
+        np.zeros((len(best),) * 2),
+    )
+    covariance[np.ix_(free[known], free[known])] = root @ root.T
+    return {at: float(np.sqrt(covariance[at, at])) for at in free[known].tolist()}, int((~flat).sum()), covariance

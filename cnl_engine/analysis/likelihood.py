@@ -12,6 +12,7 @@ from cnl_engine.model.pairs import Pairs, finite_or_zero, in_one_nest, log_nest_
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Facility, Plan, Scenario
 from cnl_engine.scenario.derived.segments import by_segment
+from cnl_engine.scenario.derived.traits import trait_levels
 from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
 from cnl_engine.scenario.scenario import nesting_of, trips_of
 
@@ -21,7 +22,7 @@ _OPEN: tuple[Role, ...] = ("existing", "competitors")
 
 @dataclass(frozen=True, eq=False)
 class VisitModel:
-    """The parameters are the decay, the attractiveness exponent, and the sigma of each of the scenario's nests."""
+    """The parameters are the decay, the attractiveness exponent, each nest's sigma, and each trait's log factor."""
 
     counts: Floats  # (origins, facilities)
     facilities: tuple[Facility, ...]
@@ -34,6 +35,7 @@ class VisitModel:
     own_sigma: Floats  # (origins, nests)
     convention: str
     counted: NDArray[np.bool_]  # the facilities whose visits were recorded
+    trait_levels: Floats  # (facilities, traits)
 
     @classmethod
     def of(cls, scenario: Scenario, among: Role | None = None) -> "VisitModel":
@@ -42,12 +44,14 @@ class VisitModel:
         utility = scenario.utility
         costs = [scenario.travel_costs(role, origins) for role in _OPEN]
         size = np.concatenate([scenario.attractiveness(role) for role in _OPEN])
+        levels = [trait_levels(trips_of(scenario).facilities, trait)[len(scenario.sites) :] for trait in utility.traits]
         if trips_of(scenario).are_utilities:
             fixed = np.where(np.isnan(np.hstack(costs)), -np.inf, np.hstack(costs))
             trip, size = np.zeros_like(fixed), np.ones_like(size)
         else:
             trip = np.hstack([utility.of_trips(costs[0], 1.0), utility.of_trips(costs[1], 1.0, competitors=True)])
             fixed = np.where(np.isfinite(trip) & (size > 0), 0.0, -np.inf)
+            fixed[:, : len(scenario.existing)] += np.log(utility.own_brand)
         if (impossible := (counts > 0) & np.isinf(fixed)).any():
             origin, facility = np.argwhere(impossible)[0]
             raise InputError(
@@ -76,6 +80,7 @@ class VisitModel:
             own[:, 1:],
             scenario.convention,
             np.array([among in (None, facility.role) for facility in facilities]),
+            np.reshape(levels, (len(levels), len(facilities))).T * (not trips_of(scenario).are_utilities),
         )
 
     def simplified(self, model: str, rank: Sequence[int] | None = None) -> "VisitModel":
@@ -89,6 +94,7 @@ class VisitModel:
         """(origins, facilities). All in logarithms: a visit that the model thinks absurd must still have a slope."""
         decay = np.where(np.isnan(self.own_decay), parameters[0], self.own_decay)
         utility = self.fixed_utility + decay * self.trip + parameters[1] * self.log_size
+        utility += self.trait_levels @ parameters[len(parameters) - self.trait_levels.shape[1] :]
         sigma = np.where(np.isnan(self.own_sigma), np.append(parameters, 1.0)[self.parameter_of_nest], self.own_sigma)
         pairs = Pairs.of(self.membership, sigma, self.convention, len(utility))
         pull = pairs.log_pull(utility[:, pairs.facility], sigma[:, pairs.nest], slice(None), np.arange(len(pairs.nest)))
@@ -136,7 +142,7 @@ def _counts(scenario: Scenario, facilities: tuple[Facility, ...], among: Role | 
     visits = visits[visits["count"] > 0]
     if among is not None:
         if among not in _OPEN:
-            raise InputError(f"A fit can be among {listed(_OPEN)}, not {among!r}.")
+            raise InputError(f"A fit can be among {listed([*_OPEN, 'all'])}, not {among!r}.")
         visits = visits[visits["role"] == among]
         if len(scenario.layer(among)) < 2 or visits.empty:
             raise InputError(f"A fit among the {ROLE_NAMES[among]}s needs at least two of them, and visits to them.")

@@ -1,11 +1,12 @@
 """What each of many sites would add to the own stores if it alone opened. No compiled kernel is needed."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from cnl_engine.analysis.site_totals import removals
 from cnl_engine.model import Market
 from cnl_engine.model.market import view_of
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
@@ -14,6 +15,7 @@ from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
 from cnl_engine.solvers.sparse import runs
 
 LOG_LEAST_SHARE = np.log(1e-7)  # of a customer; a site that can win no more is left out there
+_FELT_SHARE = 1e-7
 
 
 def lone_gains(
@@ -31,6 +33,23 @@ def lone_gains(
     finally:
         pool.shutdown(cancel_futures=True)
     return totals[0][:, sites], totals[1][:, sites]
+
+
+def gains_in_place_of(
+    market: Market, sites: Ints, opened: Sequence[int], wanted: Sequence[int], weights: Floats
+) -> Floats:
+    """(`wanted`, rows of `weights`, sites): the firm's gain from each site, once that open one alone is gone."""
+    view, stores = view_of(market), np.array(sorted(opened), dtype=np.intp)
+    gains = np.zeros((len(wanted), len(weights), market.n_sites))
+    gains[..., sites] = lone_gains(market, sites, stores, weights)[0]
+    area = None
+    for one in removals(market, opened, wanted, _FELT_SHARE):  # elsewhere its going changes nothing
+        if one.before is not area:
+            area, (near_before, before) = one.before, _in_area(view, one.before.customers, sites, stores, weights)
+        near, after = _in_area(view, one.before.customers, sites, one.rest, weights)
+        gains[one.place][:, near_before] -= before[0]
+        gains[one.place][:, near] += after[0]
+    return gains[..., sites]
 
 
 def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Floats) -> tuple[Ints, Floats]:

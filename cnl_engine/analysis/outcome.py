@@ -1,6 +1,7 @@
 """What a plan does to a market, as tables in the analyst's terms."""
 
-from collections.abc import Iterable, Mapping
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from cnl_engine.analysis.earnings import Earnings, earnings_of, is_priced, money_columns
 from cnl_engine.analysis.flows import Flow, Standing, shares_in_order
+from cnl_engine.analysis.site_totals import losses_without, site_totals
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
@@ -94,6 +96,48 @@ class Outcome:
         """By id, the largest first. Quicker than `sites`."""
         amounts = (self.demand @ self._new_shares).tolist()
         return dict(sorted(zip(self.ids, amounts, strict=True), key=lambda entry: -entry[1]))
+
+    @property
+    def weights(self) -> Floats:
+        """A row of each point's demand and, with money, one of its spending."""
+        accounts = accounts_of(self.scenario)
+        return np.array([self.demand, *([self.demand * accounts.spending] if is_priced(accounts) else [])])
+
+    def additions(self) -> pd.DataFrame:
+        """The new sites, ranked by what the plan loses without each: in profit if that is maximised, else in demand.
+
+        Neighbouring sites stand in for each other, so the rows can sum to less than the plan's gain.
+        """
+        scenario, accounts = self.scenario, accounts_of(self.scenario)
+        own, lost = self.weights @ self._new_shares, self._losses_without
+        figures = {"demand": own[0], "adds": lost[0]}
+        if is_priced(accounts):
+            in_money = money_columns(accounts, own[1], lost[1], self._new, None)
+            figures |= {
+                name.replace("added_yearly", "yearly").replace("added", "adds"): x for name, x in in_money.items()
+            }
+        table = pd.DataFrame(
+            {"id": list(self.ids), "name": [scenario.label(Facility("sites", id_)) for id_ in self.ids]}
+        )
+        table = table.assign(**({"format": list(self.plan.formats.values())} if self.plan.formats else {}), **figures)
+        worth = "adds_profit" if scenario.money.maximise_profit and "adds_profit" in table else "adds"
+        table = table.sort_values(worth, ascending=False, kind="stable", ignore_index=True)
+        return table.assign(rank=np.arange(1, len(table) + 1))
+
+    def own_stores(self) -> pd.DataFrame:
+        """Each own store's demand, and with money its revenue, today and under the plan. The worst hit comes first."""
+        scenario, plan, offers = self.scenario, self.plan, offers_of(self.scenario)
+        ids, (before, after) = scenario.existing.ids, self._site_totals
+        was, now = self._rows(ids), [offers.market_index(Facility("existing", id_), plan) for id_ in ids]
+        fate = dict.fromkeys(plan.closed, "close") | dict.fromkeys(plan.enlarged, "enlarge")
+        table = pd.DataFrame(
+            {"id": list(ids), "name": list(scenario.existing.names), "action": [fate.get(id_, "") for id_ in ids]}
+        )
+        for what, first, then in zip(("demand", "revenue"), before, after, strict=False):
+            table[f"{what}_before"], table[f"{what}_after"] = first[was], then[now]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            table["change"] = np.where(before[0, was] > 0, after[0, now] / before[0, was] - 1, np.nan)
+        return table.sort_values("change", kind="stable", ignore_index=True)
 
     def sites(self) -> pd.DataFrame:
         """The new sites' demand, and where it comes from.
@@ -196,6 +240,26 @@ class Outcome:
     @cached_property
     def _new_shares(self) -> Floats:
         return shares_in_order(self.scenario.market(), self._sites, self._new)
+
+    @property
+    def _losses_without(self) -> Floats:
+        return self._weighed(
+            "without", lambda weights: losses_without(self.scenario.market(), self._sites, self._new, weights)
+        )
+
+    @property
+    def _site_totals(self) -> Floats:
+        """Today, and under the plan."""
+        market, plans = self.scenario.market, (self._own_stores, self._sites)
+        return self._weighed("totals", lambda weights: np.array([site_totals(market(), one, weights) for one in plans]))
+
+    def _weighed(self, name: str, compute: Callable[[Floats], Floats]) -> Floats:
+        """Kept while the spending stays, which `relabelled` may change."""
+        weights = self.weights
+        key, found = vars(self).get(f"_{name}", (None, None))
+        if key != (digest := hashlib.sha256(weights.tobytes()).digest()):
+            _, found = vars(self)[f"_{name}"] = digest, compute(weights)
+        return found
 
     @cached_property
     def _with_own_stores(self) -> Floats:

@@ -22,6 +22,7 @@ from cnl_engine.scenario import Formats, Layer, Scenario, values
 from cnl_engine.scenario.areas import outline_of
 from cnl_engine.scenario.derived.problems import MOST_SITE_PAIRS
 from cnl_engine.scenario.derived.sizes import usual_size
+from cnl_engine.scenario.derived.traits import further_appeal
 from cnl_engine.scenario.derived.trips import places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES, is_generated
@@ -119,6 +120,7 @@ def white_space_key(scenario: Scenario) -> tuple[object, ...]:
     """All that `white_space` depends on. Generating candidates changes none of it."""
     stores = [scenario.layer(role).digest for role in ("demand", "existing", "competitors")]
     sizes = [scenario.attractiveness(role).tobytes() for role in ("existing", "competitors")]
+    sizes += [further_appeal(trips_of(scenario).facilities, scenario.utility)[len(scenario.sites) :].tobytes()]
     nests = [
         (
             nest.name,

@@ -138,7 +138,7 @@ def cases_to_solve(scenario: Scenario, cases: Sequence[SweepCase]) -> list[Sweep
         return list(dict.fromkeys(cases))
     distinct = list(dict.fromkeys(replace(case, decay=1, strength=1) for case in cases))
     has_nests = "sigma" not in idle_factors(scenario)
-    if len(cases) > 1 and len({(case.sigma if has_nests else 1, case.open_sites) for case in distinct}) == 1:
+    if len(cases) > 1 and len({case if has_nests else replace(case, sigma=1) for case in distinct}) == 1:
         raise InputError(
             "These cases are all the same, since ready-made utilities have no decay or competitor distance to vary. "
             "Vary the sigmas of nests or the number of sites, or load travel costs in place of the utilities."

@@ -9,6 +9,7 @@ from cnl_engine.analysis.curve import CurvePoint
 from cnl_engine.analysis.earnings import Earnings
 from cnl_engine.analysis.journal import Record
 from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.trips import places_of
@@ -117,6 +118,14 @@ def plan_parts(scenario: Scenario | None, plan: Plan, most: int | None) -> tuple
     return listing("sites", plan, dict(plan.formats)), listing("existing", plan.closed, {}), enlarged
 
 
+def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
+    """Or why the rules cannot be checked."""
+    try:
+        return scenario.violations(ids)
+    except InputError as error:
+        return [str(error)]
+
+
 def gap_meaning(result: Result, money: Money) -> str:
     """What the proof says where own stores may change; else ""."""
     if not result.least_change:
@@ -132,7 +141,9 @@ def gap_meaning(result: Result, money: Money) -> str:
     return f"It adds {change} to today's {what}, and no allowed plan beats that by more than {room}."
 
 
-def curve_rows(scenario: Scenario, points: Sequence[CurvePoint], names: Callable[[Plan], str]) -> list[Row]:
+def curve_rows(
+    scenario: Scenario, points: Sequence[CurvePoint], names: Callable[[Plan], str], title: Callable[[str], str] = str
+) -> list[Row]:
     rows = []
     for point in points:
         result = point.result
@@ -143,7 +154,7 @@ def curve_rows(scenario: Scenario, points: Sequence[CurvePoint], names: Callable
         row |= plan_money_cells(scenario, result.sites)
         for loss in point.comparison.all_losses if point.comparison else ():
             caveat = "" if loss.proven else " (unproven)"
-            row[on_measure(f"{loss.label} loses", result.measure)] = f"{loss.loss_percent:.2f}%{caveat}"
+            row[on_measure(f"{title(loss.label)} loses", result.measure)] = f"{loss.loss_percent:.2f}%{caveat}"
         rows.append(row | {"Verdict": result.verdict, "Plan": names(scenario.site_ids(result.sites))})
     return rows
 

@@ -98,13 +98,29 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
         competitor_strength=options.alpha,
         buy_nothing=options.buy_nothing,
         cutoff=options.cutoff,
+        own_brand=options.own_brand,
     )
     choices = given(convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites)
     if options.usual_size is not None:
         scenario = scenario.with_usual_size(options.usual_size)
+    if options.business is not None:
+        scenario = scenario.with_business(options.business)
+    if options.halves_every is not None:
+        if options.decay is not None or options.form == "power":
+            raise InputError("--halves-every sets an exponential decay, so leave --decay and --form out.")
+        scenario = scenario.with_halving(options.halves_every)
+    for text in options.trait or ():
+        scenario = _with_trait(scenario, text)
     if options.exponent is not None:
         scenario = scenario.with_size_exponent(options.exponent)
     return scenario.with_utility(segments=tuple(segments.values()), **utility).replace(**choices)
+
+
+def _with_trait(scenario: Scenario, text: str) -> Scenario:
+    if not (found := re.fullmatch(r"([^=]+?)(?:=(.+?)|/([\d.]+))?(?::([\d.]+))?", text)):
+        raise InputError(f"--trait {text} must look like parking, parking/100:1.2 or brand=Aldi:1.3.")
+    column, value, per, factor = found.groups()
+    return scenario.with_trait(column, value, number("--trait", factor or "1"), number("--trait", per) if per else None)
 
 
 def _with_rules(scenario: Scenario, options: MarketOptions) -> Scenario:

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from cnl_engine.cli import dashboard, planning, roads, scouting, solving
+from cnl_engine.cli import calibrating, dashboard, explaining, planning, roads, scouting, solving
 from cnl_engine.errors import InputError, SolverError
 
 commands = typer.Typer(
@@ -16,12 +16,14 @@ commands = typer.Typer(
 commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(dashboard.app)
 for command in (
     solving.solve,
+    explaining.explain,
+    explaining.report,
     solving.compare,
     scouting.white_space,
     planning.curve,
     planning.alternatives,
     planning.sweep,
-    planning.calibrate,
+    calibrating.calibrate,
     roads.travel,
     roads.areas,
     roads.places,

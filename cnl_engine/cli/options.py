@@ -12,6 +12,7 @@ import typer
 
 from cnl_engine.errors import InputError
 from cnl_engine.io import SAMPLES
+from cnl_engine.scenario import BUSINESSES
 from cnl_engine.solvers import METHODS
 
 
@@ -82,6 +83,12 @@ class MarketOptions:
     decay: Annotated[
         float | None, _model("Distance decay, for each km, minute by road, or unit of the travel table.")
     ] = None
+    business: Annotated[str | None, _model(f"Assumed starting values for: {', '.join(BUSINESSES)}.")] = None
+    halves_every: Annotated[float | None, _model("The km, or minutes, that halve a store's appeal; for --decay.")] = (
+        None
+    )
+    own_brand: Annotated[float | None, _model("A factor on the appeal of your stores and new sites.")] = None
+    trait: Annotated[Many, _model("A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3.")] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
     exponent: Annotated[float | None, _model("The attractiveness exponent.")] = None
     usual_size: Annotated[float | None, _model("The size of facilities whose layer has none.")] = None

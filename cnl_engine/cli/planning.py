@@ -1,9 +1,9 @@
-"""The commands that take many solves, and calibration."""
+"""The commands that take many solves."""
 
-import dataclasses
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
@@ -11,10 +11,9 @@ from cnl_engine import analysis
 from cnl_engine.analysis import tables
 from cnl_engine.analysis.alternatives import behind_the_best
 from cnl_engine.analysis.journal import Record
-from cnl_engine.analysis.likelihood import only_layer_visited
 from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, cases_to_solve, plan_of
 from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
-from cnl_engine.cli.inputs import build_scenario, check_output
+from cnl_engine.cli.inputs import build_scenario
 from cnl_engine.cli.options import (
     AsJson,
     Gap,
@@ -28,8 +27,7 @@ from cnl_engine.cli.options import (
 )
 from cnl_engine.cli.solving import loss_records, plan_record
 from cnl_engine.errors import InputError
-from cnl_engine.io import save_scenario
-from cnl_engine.scenario import Money, Plan, Role
+from cnl_engine.scenario import Money, Plan
 
 Factors = Annotated[str, typer.Option(help="Factors on the scenario's value, parted by commas.")]
 _FACTORS = {name: ",".join(f"{factor:g}" for factor in factors) for name, factors in DEFAULT_FACTORS.items()}
@@ -138,6 +136,9 @@ def sweep(
         str, typer.Option("--competitor-distance-factors", "--strength-factors", help="Likewise; above 1 is weaker.")
     ] = _FACTORS["strength"],
     open_counts: Annotated[str | None, typer.Option(help="Numbers of sites to sweep too, as 3,5,8.")] = None,
+    from_fit: Annotated[
+        int | None, typer.Option(help="Draw so many cases from the applied fit, for the factors.")
+    ] = None,
     plan: Annotated[list[str] | None, typer.Option(help="A site of the plan to test; by default the best.")] = None,
     out: Annotated[Path | None, typer.Option(help="A JSON Lines file for the results. A rerun resumes it.")] = None,
     method: Method = "auto",
@@ -156,6 +157,8 @@ def sweep(
     cases, arrived = analysis.sweep_cases(factors[0], factors[1], factors[2], whole), []
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=open_counts is None)
+        if from_fit is not None:
+            cases = [replace(case, open_sites=n) for case in analysis.fit_cases(scenario, from_fit) for n in whole]
         count = len(cases_to_solve(scenario, cases))
         tested = None if plan is None else tuple(plan)
         if plan is None and open_counts is None:
@@ -199,6 +202,8 @@ def _numbers(text: str) -> list[float]:
 
 def _case_name(record: Record) -> str:
     sites = "" if record["open_sites"] is None else f", {record['open_sites']} sites"
+    if "draw" in record:
+        return f"Draw {record['draw']}{sites}"
     return ", ".join(f"{label} ×{record[name]:g}" for name, label in FACTOR_NAMES.items()) + sites
 
 
@@ -214,38 +219,3 @@ def _case_row(record: Record, money: Money) -> dict[str, str]:
         "Verdict": record["verdict"],
         "Best sites": _IN_IDS(plan_of(record)),
     }
-
-
-@with_market_options
-def calibrate(
-    options: MarketOptions,
-    apply: Annotated[Path | None, typer.Option(help="Save the scenario with the fitted parameters here.")] = None,
-    among: Annotated[str | None, typer.Option(help="existing or competitors, if visits go to those alone.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Fit decay, the attractiveness exponent and the sigmas to observed visits."""
-    check_output(apply, options)
-    with showing_progress() as display:
-        scenario = build_scenario(options, display, needs_count=False, to_solve=False)
-        calibration = analysis.calibrate(scenario, among=cast(Role | None, among), progress=display.step)
-        if calibration.warning:
-            display.say(f"Warning: {calibration.warning} (--among {only_layer_visited(scenario)})")
-    models = calibration.models()
-    if as_json:
-        estimates = {model: list(map(dataclasses.asdict, fit.estimates)) for model, fit in calibration.fits.items()}
-        facilities = calibration.by_facility().to_dict("records")
-        fits = {"models": models.to_dict("records"), "estimates": estimates, "nl_family": calibration.fits["NL"].family}
-        print_json(fits | {"facilities": facilities, "warning": calibration.warning})
-    else:
-        rows = [
-            [fit.label, f"{fit.log_likelihood:,.1f}", str(fit.n_parameters), f"{fit.aic:,.1f}", str(fit.converged)]
-            for fit in calibration.fits.values()
-        ]
-        print_table(["Model", "Log likelihood", "Parameters", "AIC", "Converged"], rows)
-        rows = [
-            [one.label, f"{one.value:.4g}", "" if one.standard_error is None else f"{one.standard_error:.2g}", one.note]
-            for one in calibration.fits["CNL"].estimates
-        ]
-        print_table(["CNL parameter", "Estimate", "Standard error", ""], rows)
-    if apply is not None:
-        save_scenario(calibration.applied(scenario), apply)

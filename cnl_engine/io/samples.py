@@ -7,6 +7,8 @@ from pathlib import Path
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.loading import read_scenario
 from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.sales import with_sales
+from cnl_engine.io.reading.tables import read_table
 from cnl_engine.roads import CREDIT, load_roads
 from cnl_engine.roads.store import keep_extract
 from cnl_engine.scenario import Leg, Scenario, nests_from_column
@@ -15,6 +17,7 @@ from cnl_engine.scenario.layer import listed
 SAMPLES = {
     "san-francisco": "San Francisco",
     "san-francisco-roads": "San Francisco by road",
+    "chain": "A chain with sales",
     "haslach": "Freiburg-Haslach",
     "helsinki": "Helsinki on foot",
     "park-and-ride": "Park and ride",
@@ -42,6 +45,7 @@ def load_sample(name: str = DEFAULT_SAMPLE) -> Scenario:
     builders = {
         "san-francisco": _san_francisco,
         "san-francisco-roads": _by_road,
+        "chain": _chain,
         "haslach": _haslach,
         "helsinki": _helsinki,
         "park-and-ride": _park_and_ride,
@@ -77,6 +81,18 @@ def _by_road() -> tuple[Scenario, str]:
         "sizes, formats and areas, are generated."
     )
     return scenario.add_nests(nests).replace(open_sites=3), note
+
+
+def _chain() -> tuple[Scenario, str]:
+    city, folder = sample_folder() / "san_francisco", sample_folder() / "chain"
+    scenario = read_scenario(city / "demand.csv", city / "sites.csv", folder / "stores.csv")
+    scenario = scenario.with_own_stores("brand", "Basket").replace(convention="biogeme").with_business("supermarket")
+    scenario = with_sales(scenario, read_table(folder / "sales.csv"), "sales", ReadOptions())[0]
+    for column, value in {"format": "Discounter", "size": 1000, "cost": 2e6}.items():
+        scenario = scenario.set_column("sites", column, value)
+    scenario = scenario.add_nests(nests_from_column(scenario, "format")).with_trait("parking", per=100)
+    scenario = scenario.with_money(spending=2500, margin=0.12, yearly_cost=8e5, currency="USD")
+    return scenario, "The census tracts are real. The stores, their brands and sales, and the sites are generated."
 
 
 def _haslach() -> tuple[Scenario, str]:

@@ -32,7 +32,7 @@ from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import WGS84, Role
 from cnl_engine.scenario.part import Part
 
-FORMAT = 4
+FORMAT = 5
 SUFFIX = ".cnlplan"
 PARTIAL_PREFIX = ".saving-"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -223,6 +223,7 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
 
     Format 2: the settings, the solved plan and a quota's separators. Format 3: closures, formats, money, scouting, the
     details of plans and the areas of nests. Format 4: roads, journeys, the legs' tables and the columns of trips.
+    Format 5: the own-brand effect, traits, the factor on a column of spending, and the record of a fit.
     """
     if document["format"] not in range(1, FORMAT + 1):
         raise InputError(

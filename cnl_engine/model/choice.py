@@ -23,7 +23,11 @@ class Choice:
 
     @classmethod
     def of(cls, view: View, customers: Customers, open_sites: Ints) -> "Choice":
-        sites, folded = view.near_pulls(view.sites, customers, open_sites), view.folded()[customers]
+        return cls.of_pulls(view, customers, view.near_pulls(view.sites, customers, open_sites))
+
+    @classmethod
+    def of_pulls(cls, view: View, customers: Customers, sites: Pulls) -> "Choice":
+        folded = view.folded()[customers]
         is_reached = folded.max(axis=0) > -np.inf
         is_reached[[0]] = is_reached[sites.nest] = True  # never none, so that every sum has a term
         nests = np.flatnonzero(is_reached)

@@ -1,5 +1,6 @@
 """Everything that the analyst edits: layers, utility, nests and rules."""
 
+from cnl_engine.scenario.businesses import BUSINESSES
 from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived.nesting import ALONE, NOTHING
 from cnl_engine.scenario.derived.problems import Problem
@@ -14,7 +15,8 @@ from cnl_engine.scenario.nest_builders import (
     nests_from_column,
     nests_from_polygons,
 )
-from cnl_engine.scenario.nests import PALETTE, Nest
+from cnl_engine.scenario.nests import Nest
+from cnl_engine.scenario.palette import PALETTE
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.scenario import Scenario, quota_groups
 from cnl_engine.scenario.scouting import Scouting
@@ -23,10 +25,11 @@ from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
 from cnl_engine.scenario.traps.trap import Remedy, Trap
 from cnl_engine.scenario.travel import TravelTable
-from cnl_engine.scenario.utility import Segment, Utility
+from cnl_engine.scenario.utility import Segment, Trait, Utility
 
 __all__ = [
     "ALONE",
+    "BUSINESSES",
     "FACILITY_ROLES",
     "NOTHING",
     "PALETTE",
@@ -54,6 +57,7 @@ __all__ = [
     "SiteQuota",
     "SiteRules",
     "SolvedPlan",
+    "Trait",
     "Trap",
     "TravelTable",
     "Utility",

@@ -76,3 +76,8 @@ class Places:
 def distances_km(lon: ArrayLike, lat: ArrayLike, other_lon: ArrayLike, other_lat: ArrayLike) -> Floats:
     """The geodesic distance from each of the first places (rows) to each of the others (columns)."""
     return Places.of(lon, lat).km_to(Places.of(other_lon, other_lat))
+
+
+def near_longitude(lon: Floats, reference: float) -> Floats:
+    """Within 180° of `reference`, so that a market across the 180th meridian stays in one piece."""
+    return reference + (lon - reference + 180) % 360 - 180

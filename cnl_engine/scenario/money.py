@@ -25,6 +25,7 @@ class Money(Part):
     years: float | None = None  # over which profit bears the investment; None: it does not
     currency: str = ""
     maximise_profit: bool = False
+    spending_factor: float = 1.0  # on a column of spending
 
     def __post_init__(self) -> None:
         if not isinstance(self.spending, str):
@@ -35,6 +36,7 @@ class Money(Part):
             investment=values.optional_number("The investment", self.investment),
             years=values.optional_number("The number of years", self.years, above=True),
             maximise_profit=bool(self.maximise_profit),
+            spending_factor=values.number("The factor on the spending", self.spending_factor, above=True),
         )
         if self.margin is not None and self.margin > 1:
             raise InputError(f"The margin is a part of revenue, so it is at most 100%, not {100 * self.margin:g}%.")

@@ -11,15 +11,11 @@ from cnl_engine.scenario import values
 from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, listed
+from cnl_engine.scenario.palette import unused_colours
 
 DEFAULT_SIGMA = 0.5
 MOST_NESTS = 500  # from one source
 POLYGONS, PROXIMITY = "polygons", "proximity"  # the sources that are no column
-# Okabe and Ito's colours, then Paul Tol's muted ones: both sets are made for colour-blind readers.
-PALETTE = (
-    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"),
-    *("#332288", "#999933", "#882255", "#44aa99", "#ddcc77", "#aa4499", "#117733"),
-)
 
 
 @dataclass(frozen=True)
@@ -76,15 +72,10 @@ def check_nests(nests: Sequence[Nest], facilities: Facilities) -> None:
 
 
 def coloured(nests: Iterable[Nest]) -> tuple[Nest, ...]:
-    """Give each nest without a colour the least used one."""
-    result = list(nests)
-    used = Counter(nest.colour.lower() for nest in result)
-    for place, nest in enumerate(result):
-        if not nest.colour:
-            colour = min(PALETTE, key=used.__getitem__)
-            used[colour] += 1
-            result[place] = replace(nest, colour=colour)
-    return tuple(result)
+    """Give each nest without a colour one of its own."""
+    nests = tuple(nests)
+    unused = unused_colours(nest.colour for nest in nests if nest.colour)
+    return tuple(nest if nest.colour else replace(nest, colour=next(unused)) for nest in nests)
 
 
 def combined(nests: Sequence[Nest], added: Iterable[Nest]) -> tuple[Nest, ...]:

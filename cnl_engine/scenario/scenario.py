@@ -17,7 +17,7 @@ from cnl_engine.model import Market
 from cnl_engine.model.market import CONVENTIONS
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.roads import RoadNetwork
-from cnl_engine.scenario import values
+from cnl_engine.scenario import businesses, values
 from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived import sizes, utilities
 from cnl_engine.scenario.derived.accounts import Accounts, site_costs, site_statuses
@@ -27,11 +27,13 @@ from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES, Problem, market_blockers, market_warnings, too_few_sites
 from cnl_engine.scenario.derived.road_times import measured
 from cnl_engine.scenario.derived.rules import Rulebook, site_groups
+from cnl_engine.scenario.derived.traits import new_trait
 from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import places, rows, travel_units
 from cnl_engine.scenario.edits.following import knock_on_changes
 from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.formats import Format, Formats
 from cnl_engine.scenario.journeys import LEGS, Journeys
 from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, listed
@@ -88,6 +90,7 @@ class Scenario:
     roads: Roads | None = None
     journeys: Journeys = field(default_factory=Journeys)  # these two count only where the demand is trips
     leg_tables: Mapping[str, TravelTable] = field(default_factory=dict)
+    fitted: Fitted = field(default_factory=Fitted)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -152,6 +155,25 @@ class Scenario:
         """The size of facilities without one. Where none has any, "buy nothing" moves along and no share changes."""
         return self.replace(utility=sizes.with_default_size(self._trips, self.utility, size))
 
+    def with_halving(self, cost: float) -> "Scenario":
+        """Exponential decay by which a store is half as appealing for each `cost` further, in `cost_unit`."""
+        return self.with_utility(form="exponential", decay=businesses.decay_for(cost))
+
+    def with_business(self, kind: str) -> "Scenario":
+        """Start from the assumed decay and size exponent of one of BUSINESSES."""
+        business = businesses.business_named(kind)
+        if self._trips.are_utilities or not (halving := businesses.halving_of(business, self.cost_unit, self.roads)):
+            raise InputError("Starting values need travel costs in a known unit, such as minutes or km.")
+        return self.with_halving(halving).with_size_exponent(business.exponent)
+
+    def with_trait(
+        self, column: str, value: str | None = None, factor: float = 1.0, per: float | None = None
+    ) -> "Scenario":
+        """Let appeal rest on a further column of the facilities: on a number, or on having a value. See `Trait`."""
+        return self.with_utility(
+            traits=self.utility.traits_with(new_trait(self._facilities, column, value, factor, per))
+        )
+
     def with_roads(
         self,
         network: RoadNetwork | None = None,
@@ -209,6 +231,8 @@ class Scenario:
         return self.replace(formats=format_edits.with_enlargements(self._network, self.formats, ids, names))
 
     def with_money(self, **changes: Any) -> "Scenario":
+        if changes.get("spending", self.money.spending) != self.money.spending:
+            changes = {"spending_factor": 1.0, **changes}
         scenario = self.replace(money=dataclasses.replace(self.money, **changes))
         scenario._accounts.check_columns(changes.keys())
         return scenario
@@ -570,6 +594,12 @@ def strays_of(scenario: Scenario) -> list[str]:
     """The warnings about places that the roads do not serve."""
     traps = off_road(scenario._trips, scenario.utility, scenario.visits)
     return [*(trap.message for trap in traps), *(scenario.roads.notes if scenario.roads else ())]
+
+
+def shows_openstreetmap(scenario: Scenario) -> bool:
+    """Whether a map of it owes that credit."""
+    ids = (one.id for one in scenario.facilities)
+    return scenario.roads is not None or any(id_.startswith(("node/", "way/", "relation/")) for id_ in ids)
 
 
 def lacks_market(scenario: Scenario) -> bool:

@@ -11,11 +11,12 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import values
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.layer import label_key, listed
 from cnl_engine.scenario.part import Part
 
 DecayForm = Literal["exponential", "power"]
 DECAY_FORMS: tuple[DecayForm, ...] = ("exponential", "power")
+MOST_TRAITS = 40
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,45 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Trait:
+    """A column of the facilities that multiplies their appeal by `factor`.
+
+    With a `value`, as a brand, that holds for those which have it. Without, it holds for each `per` of a number.
+    """
+
+    column: str
+    factor: float = 1.0
+    value: str | None = None
+    per: float = 1.0
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            column=values.title("A trait's column", self.column),
+            value=None if self.value is None else values.title("A trait's value", self.value),
+            per=values.number(f"The step of '{self.column}'", self.per, above=True),
+        )
+        vars(self).update(factor=values.number(f"The factor for '{self.label}'", self.factor, above=True))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.column,) if self.value is None else (self.column, self.value)
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return tuple(map(label_key, self.names))
+
+    @property
+    def label(self) -> str:
+        return f"{self.column}, each {self.per:,.12g} more" if self.value is None else f"{self.column} {self.value}"
+
+
+@dataclass(frozen=True)
 class Utility(Part):
     """v = exponent · ln(attractiveness) − decay · d, or − decay · ln(d) in the power form (Huff's model).
 
     d is in km, or in the unit of the travel table. `competitor_strength` is the competitors' distance factor (the
     paper's alpha): they feel that many times as far as they are, so a value above 1 makes them weaker.
+    The logarithms of `own_brand` and of the traits' factors are added to v.
     """
 
     form: DecayForm = "exponential"
@@ -51,6 +86,9 @@ class Utility(Part):
     distance_floor: float = 0.05  # in the power form, shorter trips count as this long
     default_attractiveness: float | None = None  # for a layer without any; None takes the other layers' median
     segments: tuple[Segment, ...] = ()
+    # Not in the repr, by which the kept results of earlier versions are matched.
+    own_brand: float = field(default=1.0, repr=False)  # a factor on the appeal of own stores and new sites
+    traits: tuple[Trait, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.form not in DECAY_FORMS:
@@ -66,7 +104,15 @@ class Utility(Part):
                 "The default attractiveness", self.default_attractiveness, above=True
             ),
             segments=tuple(self.segments),
+            own_brand=values.number("The own-brand effect", self.own_brand, above=True),
+            traits=tuple(self.traits),
         )
+        if not all(isinstance(trait, Trait) for trait in self.traits):
+            raise InputError("Each trait must be a Trait, as Trait('brand', 1.2, 'Aldi').")
+        if len({trait.key for trait in self.traits}) < len(self.traits):
+            raise InputError("That column, or that value of it, counts already. Give each once.")
+        if len(self.traits) > MOST_TRAITS:
+            raise InputError(f"Appeal can rest on up to {MOST_TRAITS} columns and values, not {len(self.traits):,}.")
         if len({segment.name for segment in self.segments}) < len(self.segments):
             raise InputError("Two segments have the same name. Give each segment once.")
 
@@ -85,12 +131,20 @@ class Utility(Part):
     def fingerprint(self) -> str:
         return ""  # the market's covers it, without the names of nests
 
+    def traits_with(self, trait: Trait) -> tuple[Trait, ...]:
+        """It takes the place of one on the same column and value."""
+        return tuple({one.key: one for one in (*self.traits, trait)}.values())
+
     def appeal(self, attractiveness: Floats) -> Floats:
         """The part of utility that comes from size. Nobody chooses a facility of size 0."""
         if self.attractiveness_exponent == 0:
             return np.zeros_like(attractiveness)
         with np.errstate(divide="ignore"):
             return self.attractiveness_exponent * np.log(attractiveness)
+
+    def of_going_directly(self, costs: Floats, decay: float | Floats) -> Floats:
+        """It is a competitor to which the cut-off does not apply."""
+        return replace(self, cutoff=None).of_trips(costs, decay, competitors=True)
 
     def of_trips(self, costs: Floats, decay: float | Floats, competitors: bool = False) -> Floats:
         """The part of utility that comes from travel; -inf where the cost is unknown or past the cut-off."""

@@ -1,8 +1,8 @@
 // The bar below the map, where it covers no site: search, a switch for each layer, and the legend.
 
 class Legend {
-  constructor(search, hidden, onSwitch) {
-    Object.assign(this, { hidden, onSwitch });
+  constructor(search, hidden, onSwitch, onPoint) {
+    Object.assign(this, { hidden, onSwitch, onPoint });
     const bar = L.DomUtil.create("div", "planner-legend", document.body);
     const top = L.DomUtil.create("div", "planner-legend-line", bar);
     top.append(search);
@@ -24,7 +24,12 @@ class Legend {
     if (shading || surface) this.addRamp(shading || surface, theme);
     const overlays = [...bands, ...flows].map(({ title, colour }) => [title, { colour }]);
     overlays.push(...marks.map(({ title, colour }) => [title, { ring: colour, colour: GREYS[theme] }]));
-    for (const [text, look] of [...legend, ...overlays]) this.addMarker(L.DomUtil.create("div", "", this.rows), text, "sites", look, theme);
+    for (const entry of [...legend, ...overlays]) {
+      const [item, [text, look]] = [L.DomUtil.create("div", "", this.rows), entry];
+      this.addMarker(item, text, "sites", look, theme);
+      // Beyond a dozen colours the eye needs help.
+      if (look.colour && legend.includes(entry)) Object.assign(item, { onmouseenter: () => this.onPoint(look.colour), onmouseleave: () => this.onPoint(null) });
+    }
     this.rows.scrollTop = scrolled;
   }
 

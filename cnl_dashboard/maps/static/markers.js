@@ -91,7 +91,14 @@ const MarkerLayer = L.Path.extend({
     const rank = ({ look }) => (look.ring ? 3 : look.radius ? 2 : look.faded ? 0 : 1);
     this.markers = [...markers].sort((a, b) => rank(a) - rank(b) || (b.look.radius || 0) - (a.look.radius || 0));
     this.theme = theme;
+    this.only = null;
     this._project();
+    this._renderer?._redraw();
+  },
+
+  // Just the markers that have a colour, or with null all again.
+  showOnly(colour) {
+    this.only = colour;
     this._renderer?._redraw();
   },
 
@@ -124,7 +131,8 @@ const MarkerLayer = L.Path.extend({
     this.radius = Math.max(3.5, Math.min(9, 0.2 * Math.sqrt((size.x * size.y) / (visible.length || 1))));
     for (const marker of visible) {
       const { role, look, point } = marker;
-      paintMarker(renderer._ctx, role, look, point.x, point.y, this.radiusOf(marker), this.theme);
+      if (this.only && look.colour !== this.only && !look.slices?.some(([colour]) => colour === this.only)) continue;
+      paintMarker(renderer._ctx, role, this.only ? { ...look, faded: false } : look, point.x, point.y, this.radiusOf(marker), this.theme);
     }
   },
 });

@@ -48,7 +48,7 @@ class Planner {
     this.markerLayer = new MarkerLayer({ renderer: L.canvas({ pane: "planner-markers" }) }).addTo(map);
     this.hidden = new Set(JSON.parse(keptViews()?.getItem("cnl-planner-hidden") || "[]"));
     const search = new Search(() => this.searchable(), (found) => this.flyTo(found));
-    this.legend = new Legend(search.element, this.hidden, (layer, isOn) => this.switchLayer(layer, isOn));
+    this.legend = new Legend(search.element, this.hidden, (layer, isOn) => this.switchLayer(layer, isOn), (colour) => this.markerLayer.showOnly(colour));
     this.lasso = new Lasso({ onDrawn: (...drawn) => this.lassoed(...drawn) });
     this.tooltip = L.DomUtil.create("div", "planner-tooltip", map.getContainer());
     this.tooltip.hidden = true;

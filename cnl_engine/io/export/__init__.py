@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -13,6 +14,8 @@ from cnl_engine.errors import InputError
 from cnl_engine.io.cells import unused_name
 from cnl_engine.io.export import maps, sheets
 from cnl_engine.io.export.limits import too_large_for
+from cnl_engine.io.export.report.assembly import Findings, document_of, page_of
+from cnl_engine.io.export.report.workbook import add_sheets
 from cnl_engine.io.export.tables import changed_places, demand_table, site_table, summary_table
 from cnl_engine.io.saved import write_atomically
 from cnl_engine.scenario.derived.trips import places_of
@@ -22,15 +25,18 @@ from cnl_engine.scenario.scenario import trips_of
 EXPORT_FORMATS = {
     ".geojson": "The chosen sites as GeoJSON",
     ".gpkg": "Sites, demand points and summary as a GeoPackage",
-    ".xlsx": "Sites, demand points and summary as an Excel workbook",
+    ".xlsx": "Sites, demand points, summary and the report's tables as an Excel workbook",
     ".csv": "The chosen sites as CSV",
     ".zip": "Sites, demand points and summary as three CSV files",
+    ".html": "The report, as one page that opens offline and prints",
 }
 
 
-def export_plan(outcome: Outcome, suffix: str = ".geojson") -> bytes:
-    """The content of a file in one of EXPORT_FORMATS. Places are in WGS84."""
-    suffix, scenario = checked_suffix(suffix), outcome.scenario
+def export_plan(outcome: Outcome, suffix: str = ".geojson", findings: Findings | None = None) -> bytes:
+    """The content of a file in one of EXPORT_FORMATS. Places are in WGS84. Report and workbook include `findings`."""
+    suffix, scenario, findings = checked_suffix(suffix), outcome.scenario, findings or Findings()
+    if suffix == ".html":
+        return page_of(document_of(outcome, findings, with_pictures=True))
     if reason := too_large_for(suffix, outcome):
         raise InputError(reason)
     sites, places = site_table(outcome), changed_places(outcome)
@@ -51,12 +57,14 @@ def export_plan(outcome: Outcome, suffix: str = ".geojson") -> bytes:
         return sheets.csv_file(flat_sites)
     demand = _flat(demand_table(outcome), places_of(scenario.demand), scenario.demand.own_columns)
     tables = {"sites": flat_sites, "demand_points": demand, "summary": summary_table(outcome)}
-    return sheets.workbook(tables) if suffix == ".xlsx" else sheets.csv_archive(tables)
+    if suffix == ".zip":
+        return sheets.csv_archive(tables)
+    return sheets.workbook(tables, partial(add_sheets, document=document_of(outcome, findings, with_pictures=False)))
 
 
-def write_plan(outcome: Outcome, path: str | os.PathLike[str]) -> None:
+def write_plan(outcome: Outcome, path: str | os.PathLike[str], findings: Findings | None = None) -> None:
     """The file's ending picks the format."""
-    write_atomically(Path(path), export_plan(outcome, Path(path).suffix))
+    write_atomically(Path(path), export_plan(outcome, Path(path).suffix, findings))
 
 
 def checked_suffix(suffix: str) -> str:

@@ -6,7 +6,7 @@ import io
 import re
 import tempfile
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,24 @@ from cnl_engine.io.cells import as_text, plain_rows
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 CELL_CHARACTERS = 32_767
+HEADER = {"bold": True, "bottom": 1, "bg_color": "#e8f0f6"}
+_SHARES = ("market_share", "captured_share", "Captured share")
+_AMOUNTS = (
+    *("captured_demand", "from_competitors", "from_own_stores", "new_demand", "demand_today", "net_gain", "payback"),
+    *("to_own_stores", "to_competitors", "to_nowhere", "revenue", "added_revenue", "added_yearly_cost", "added_profit"),
+    *("investment", "Total demand", "Captured demand", "Net gain over the own stores", "Unserved demand", "Revenue"),
+    *(
+        "Added revenue",
+        "Profit",
+        "Added profit",
+        "Investment",
+        "Payback",
+        "Bound on the best plan",
+        "Bound on the best profit",
+    ),
+)
+# By column, or by item of the summary.
+_FIGURE_FORMS = dict.fromkeys(_AMOUNTS, "#,##0.0") | dict.fromkeys(_SHARES, "0.00%")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d*[.,]?\d*")
 
@@ -39,27 +57,34 @@ def csv_archive(tables: Mapping[str, pd.DataFrame]) -> bytes:
     return content.getvalue()
 
 
-def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    """One sheet a table. A table too long for Excel continues on further sheets."""
+def workbook(tables: Mapping[str, pd.DataFrame], then: Callable[[xlsxwriter.Workbook], None] | None = None) -> bytes:
+    """One sheet a table, and `then` any further ones. A table too long for Excel continues on further sheets."""
     content = io.BytesIO()
     with (
         tempfile.TemporaryDirectory(prefix="cnl-planner-export-") as folder,
         xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": folder}) as book,
     ):
-        bold = book.add_format({"bold": True})
+        bold = book.add_format(HEADER)
+        form_of = {name: book.add_format({"num_format": form}) for name, form in _FIGURE_FORMS.items()}.get
         dates = [book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss")]
         for name, table in tables.items():
             title = name.replace("_", " ").capitalize()
+            forms = [form_of(header) for header in table.columns]
             for part, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
                 sheet = book.add_worksheet(title if part == 1 else f"{title} {part}")
                 sheet.freeze_panes(1, 0)
                 for column, header in enumerate(table.columns):
-                    longest = max(len(str(cell)) for cell in [header, *table[header].head(50)])
-                    sheet.set_column(column, column, min(longest, 40) + 2)
-                    _write_text(sheet, 0, column, header, bold)
+                    longest = max(
+                        len(str(cell)) for cell in [header, *([] if forms[column] else table[header].head(50))]
+                    )
+                    sheet.set_column(column, column, min(max(longest, 13 * bool(forms[column])), 50) + 2)
+                    write_text(sheet, 0, column, header, bold)
                 for row, cells in enumerate(plain_rows(table.iloc[first : first + SHEET_ROWS]), start=1):
                     for column, cell in enumerate(cells):
-                        _write_cell(sheet, row, column, cell, dates)
+                        form = form_of(cells[0].partition(" (")[0]) if name == "summary" else forms[column]
+                        _write_cell(sheet, row, column, cell, dates, form)
+        if then:
+            then(book)
     return content.getvalue()
 
 
@@ -82,18 +107,18 @@ def _csv_cell(cell: Any) -> Any:
     return f"'{text}" if _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
 
 
-def _write_cell(sheet: Worksheet, row: int, column: int, cell: Any, dates: list[Any]) -> None:
+def _write_cell(sheet: Worksheet, row: int, column: int, cell: Any, dates: list[Any], form: Any) -> None:
     if isinstance(cell, bool):
         sheet.write_boolean(row, column, cell)
     elif isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < 10**15):  # Excel keeps 15 digits
-        sheet.write_number(row, column, cell)
+        sheet.write_number(row, column, cell, form)
     elif isinstance(cell, dt.date) and cell.year > 1900 and getattr(cell, "tzinfo", None) is None:
         sheet.write_datetime(row, column, cell, dates[isinstance(cell, dt.datetime) and cell.time() != dt.time()])
     elif cell is not None:
-        _write_text(sheet, row, column, as_text(cell))
+        write_text(sheet, row, column, as_text(cell))
 
 
-def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:
+def write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:
     if not fits_a_cell(text):  # XlsxWriter would cut it short
         raise InputError(f"The text '{text[:30]}…' is over the {CELL_CHARACTERS:,} characters of an Excel cell.")
     if text.startswith("<r>") and text.endswith("</r>"):

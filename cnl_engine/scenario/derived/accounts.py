@@ -53,7 +53,7 @@ class Accounts:
         amounts = _amounts(demand, column, "spending")
         if blank := [demand.ids[row] for row in np.flatnonzero(np.isnan(amounts) & (demand.weights > 0))]:
             raise InputError(f"The column '{column}' has no spending for the demand point {listed(blank)}. Fill it in.")
-        return np.nan_to_num(amounts)
+        return np.nan_to_num(amounts) * self.money.spending_factor
 
     @cached_property
     def investments(self) -> Floats:

@@ -13,6 +13,7 @@ from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.segments import segment_places
 from cnl_engine.scenario.derived.sizes import typical_size, why_size_says_nothing
 from cnl_engine.scenario.derived.strays import strays
+from cnl_engine.scenario.derived.traits import trait_doubts, trait_troubles
 from cnl_engine.scenario.derived.travel_checks import cost_of_a_km, travel_doubts
 from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.distance import Places
@@ -49,6 +50,7 @@ def market_blockers(trips: Trips, utility: Utility, offers: Offers, n_nests: int
         yield f"The formats' sizes cannot be used. {reason}"
     if trips.travel is not None and not len(trips.travel):
         yield "The travel table has no trip with a value, so nobody can reach anything. Load another, or remove it."
+    yield from trait_troubles(facilities, utility)
     yield from misplaced_layers(trips)
     if trips.itinerary and trips.itinerary.troubles:
         yield from trips.itinerary.troubles
@@ -84,6 +86,7 @@ def market_warnings(trips: Trips, utility: Utility, has_formats: bool) -> Iterat
         yield "The demand points have no demand column, so each counts as 1."
     for find in (_competition, partial(_sizes, has_formats=has_formats), _segments, _trips, _steepness, _unserved):
         yield from find(trips, utility)
+    yield from trait_doubts(trips.facilities, utility)
     yield from travel_doubts(trips)
     yield from trips.roads.notes if trips.roads else ()
     yield from _missing_legs(trips)

@@ -15,6 +15,7 @@ from cnl_engine.scenario.derived.costs import Costs, least
 from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.sizes import sizes, usual_size
+from cnl_engine.scenario.derived.traits import appeal_key, further_appeal
 from cnl_engine.scenario.derived.trips import Trips, places_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, Role
 from cnl_engine.scenario.utility import Utility
@@ -35,7 +36,8 @@ _UNSERVED: Cache[NDArray[np.bool_]] = Cache()
 def utility_key(trips: Trips, utility: Utility) -> tuple[Hashable, ...]:
     """All that the facilities' utilities depend on."""
     decays = [(segment.name, segment.decay) for segment in utility.segments if segment.decay is not None]
-    return (*trips.key, repr(replace(utility, segments=(), buy_nothing=None)), *sorted(decays))
+    settings = repr(replace(utility, segments=(), buy_nothing=None))
+    return (*trips.key, settings, *sorted(decays), *appeal_key(trips.facilities, utility))
 
 
 def site_utility(
@@ -64,8 +66,7 @@ def _of_nothing(trips: Trips, rivals: "_Utilities", utility: Utility) -> Floats:
     nothing = np.full(len(trips.demand), -np.inf if utility.buy_nothing is None else utility.buy_nothing)
     if trips.itinerary is None or not trips.may_go_directly:
         return nothing
-    # Going directly is a competitor of the usual size, to which the cut-off does not apply.
-    trip = replace(utility, cutoff=None).of_trips(trips.itinerary.direct_costs, rivals.decay[:, 0], competitors=True)
+    trip = utility.of_going_directly(trips.itinerary.direct_costs, rivals.decay[:, 0])
     return np.logaddexp(nothing, trip + utility.appeal(np.array([usual_size(trips, utility)])))
 
 
@@ -129,7 +130,8 @@ class _Utilities:
     def of(cls, trips: Trips, utility: Utility, *roles: Role) -> "_Utilities":
         segments = utility.segments
         decay = by_segment(trips.demand, segments, lambda one: [utility.decay if one.decay is None else one.decay])
-        appeal = np.concatenate([utility.appeal(sizes(trips, utility, role)) for role in roles])
+        further, rows = further_appeal(trips.facilities, utility), trips.facilities.rows
+        appeal = np.concatenate([utility.appeal(sizes(trips, utility, role)) + further[rows(role)] for role in roles])
         return cls(
             trips.costs_to(*roles),
             None if trips.are_utilities else utility,
@@ -142,7 +144,8 @@ class _Utilities:
     @classmethod
     def of_offers(cls, trips: Trips, utility: Utility, offers: Offers) -> "_Utilities":
         places, size = cls.of(trips, utility, "sites", "existing"), offers.amounts("size")
-        appeal = np.where(np.isnan(size), places.appeal[offers.rows], utility.appeal(size))
+        in_format = utility.appeal(size) + further_appeal(trips.facilities, utility)[offers.rows]
+        appeal = np.where(np.isnan(size), places.appeal[offers.rows], in_format)
         return replace(places, appeal=appeal, place=offers.rows)
 
     @property

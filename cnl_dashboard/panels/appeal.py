@@ -1,0 +1,92 @@
+"""The own brand, and the further columns on which a store's appeal rests."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import edit_button, setting
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import FACILITY_ROLES, Scenario, Trait
+from cnl_engine.scenario.derived.traits import trait_cells, trait_gaps, trait_troubles, trait_values
+from cnl_engine.scenario.edits.rows import place_columns
+from cnl_engine.scenario.scenario import trips_of
+
+_AS_A_NUMBER = "(as a number)"
+_MOST_VALUES = 200
+_FACTOR: dict[str, Any] = {"format": "%.4g", "step": 0.05, "width": 260}
+
+
+def further_appeal(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    st.caption(
+        "Each factor multiplies a store's appeal, and 1 has no effect. Set them here, or let Calibrate fit them."
+    )
+    with st.container(horizontal=True):
+        hint = "Of your stores and new sites, against an equal competitor."
+        own_brand = scenario.utility.own_brand
+        setting(
+            workspace,
+            st.number_input,
+            "Your brand",
+            own_brand,
+            lambda s, x: s.with_utility(own_brand=x),
+            help=hint,
+            **_FACTOR,
+        )
+    for trait in scenario.utility.traits:
+        _trait_row(workspace, trait)
+    if columns := _free_columns(scenario):
+        _adder(workspace, columns)
+
+
+def _trait_row(workspace: Workspace, trait: Trait) -> None:
+    def change(scenario: Scenario, factor: float) -> Scenario:
+        return scenario.with_utility(traits=scenario.utility.traits_with(replace(trait, factor=factor)))
+
+    def remove(scenario: Scenario) -> Scenario:
+        return scenario.with_utility(traits=tuple(one for one in scenario.utility.traits if one.key != trait.key))
+
+    facilities = trips_of(workspace.scenario).facilities
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        setting(
+            workspace,
+            st.number_input,
+            markdown_text(trait.label),
+            trait.factor,
+            change,
+            f"trait {trait.key}",
+            **_FACTOR,
+        )
+        edit_button(workspace, "Remove", remove, f"Remove {trait.label}", key=f"remove {trait.key}")
+        if troubles := trait_troubles(facilities, replace(workspace.scenario.utility, traits=(trait,))):
+            st.error(markdown_text(troubles[0]), icon=":material/error:")
+        elif gaps := trait_gaps(facilities, trait):
+            st.caption(markdown_text(f"{gaps}."))
+
+
+def _adder(workspace: Workspace, columns: list[str]) -> None:
+    facilities = trips_of(workspace.scenario).facilities
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        column = st.selectbox("A further column", columns, None, placeholder="As parking or brand", width=260)
+        if column is None:
+            return
+        options = trait_values(facilities, column)[:_MOST_VALUES]
+        try:
+            trait_cells(facilities, Trait(column))
+            options.insert(0, _AS_A_NUMBER)
+        except InputError:
+            pass
+        chosen = st.selectbox("Its value", options, width=260)
+        value = None if chosen == _AS_A_NUMBER else chosen
+        edit_button(workspace, "Add", lambda s: s.with_trait(column, value), f"Let appeal rest on {column}")
+
+
+def _free_columns(scenario: Scenario) -> list[str]:
+    columns: dict[str, None] = {}
+    for layer in map(scenario.layer, FACILITY_ROLES):
+        taken = {*vars(layer.columns).values(), *place_columns(layer), scenario.fitted.column}
+        columns |= dict.fromkeys(name for name in layer.own_columns if name not in taken and name.strip())
+    return list(columns)

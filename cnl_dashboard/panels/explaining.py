@@ -1,0 +1,148 @@
+"""Why a site is in the plan, why another is not, what the own stores feel, and what the rules cost."""
+
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from cnl_dashboard.colours import BLUE, ORANGE
+from cnl_dashboard.findings import plan_fingerprint
+from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs.panel import follow
+from cnl_dashboard.maps import MapView
+from cnl_dashboard.maps.scenes import difference_view, plan_view
+from cnl_dashboard.panels.solving import run_button, show_activity, solved, stopping_rule
+from cnl_dashboard.projects import Project
+from cnl_dashboard.tables import show_table
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import act
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import Outcome, explain_sites, wording
+from cnl_engine.analysis.change_tables import told_apart
+from cnl_engine.analysis.tables import amount, place_name, years
+from cnl_engine.analysis.what_it_costs import lifted_rules
+from cnl_engine.scenario import Facility
+
+_SELECTED = "explained place"
+
+
+def select(workspace: Workspace, facility: Facility) -> None:
+    """A second click goes back to the plan."""
+    st.session_state[_SELECTED] = chosen = None if st.session_state.get(_SELECTED) == facility else facility
+    outcome = solved(workspace, only_current=True)
+    if chosen and outcome and chosen.role == "sites" and chosen.id not in outcome.plan:
+        _ask_why_not(workspace, outcome, chosen.id)
+
+
+def selected(outcome: Outcome) -> Facility | None:
+    facility = st.session_state.get(_SELECTED)
+    return facility if facility in outcome.scenario.facilities else None
+
+
+def explanation(workspace: Workspace, outcome: Outcome, facility: Facility) -> MapView:
+    """Returns the map that goes with it."""
+    with st.container(border=True, gap="xsmall", key="explanation"):
+        heading = st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="center")
+        name, view = markdown_text(place_name(outcome.scenario, facility)), None
+        if facility.role == "sites" and facility.id not in outcome.plan:
+            name, view = f"Why not {name}?", _why_not(workspace, outcome, facility.id)
+        elif facility.role == "sites":
+            _chosen_site(workspace, outcome, facility.id)
+        else:
+            _open_store(outcome, facility)
+        heading.markdown(f"**{name}**")
+        heading.button("Back to the plan", on_click=st.session_state.pop, args=(_SELECTED, None), type="tertiary")
+    return view or plan_view(outcome, facility)
+
+
+def _chosen_site(workspace: Workspace, outcome: Outcome, id_: str) -> None:
+    scenario = outcome.scenario
+    with st.spinner("Taking it out of the plan", show_time=True):
+        site = workspace.memo("explained site", (outcome, id_), lambda: explain_sites(outcome, id_)[0])
+    payback = "" if site.payback is None else f" Payback: {years(site.payback).lower()}."
+    adds = markdown_text(wording.change_text(site.adds, scenario))
+    st.markdown(
+        f"Rank {site.rank} of {len(outcome.plan)}. It adds **{adds}**, which the plan loses without it.{payback}"
+    )
+    ranged = " The range holds the sales 8 times in 10." * bool(site.revenue_range)
+    for sentence in (
+        wording.forecast_text(outcome, site) + ranged,
+        wording.sources_text(scenario, site),
+        wording.replacement_text(scenario, site),
+    ):
+        st.markdown(markdown_text(sentence))
+
+
+def _open_store(outcome: Outcome, facility: Facility) -> None:
+    if facility.role == "competitors":
+        drawn = amount(float(outcome.demand @ outcome.catchment(facility)))
+        st.markdown(f"A competitor. With the plan it draws a demand of {drawn}.")
+        return
+    store, money = outcome.own_stores().set_index("id").loc[facility.id], outcome.scenario.money
+    for what, text in (("demand", amount), ("revenue", money.text)):
+        if f"{what}_before" in store:
+            before, after = (markdown_text(text(store[f"{what}_{when}"])) for when in ("before", "after"))
+            st.markdown(f"Its {what} goes from **{before}** today to **{after}** with the plan.")
+
+
+def _ask_why_not(workspace: Workspace, outcome: Outcome, id_: str) -> None:
+    task, key = workspace.task("why-not"), f"{plan_fingerprint(outcome.scenario, outcome.plan)} {id_}"
+    job = partial(work.why_not, outcome.scenario, plan=outcome.plan, id_=id_, **stopping_rule(workspace))
+
+    def start(project: Project) -> None:
+        project.keep()
+        task.start(job, key)
+
+    act(workspace, start)
+
+
+def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None:
+    task = workspace.task("why-not")
+    if solved(workspace, only_current=True) is None:
+        st.markdown("Solve again first: the plan is out of date.")
+    elif follow(task, show_activity):
+        pass
+    elif task.value and task.is_current(f"{plan_fingerprint(outcome.scenario, outcome.plan)} {id_}"):
+        answer = task.value.value
+        for sentence in wording.why_not_text(outcome, answer):
+            st.markdown(markdown_text(sentence))
+        if answer.plan is not None:
+            return difference_view(
+                outcome.scenario, [("This plan", ORANGE, outcome.plan), ("The best with it", BLUE, answer.plan)]
+            )
+    else:
+        st.button("Find the best plan with it", on_click=_ask_why_not, args=(workspace, outcome, id_))
+    return None
+
+
+def own_stores(outcome: Outcome) -> None:
+    stores, header = told_apart(outcome.scenario, outcome.own_stores()), outcome.scenario.money.header
+    headers = {"name": "Store", "demand_before": "Demand today", "demand_after": "With the plan", "change": "Change"}
+    headers |= {"revenue_before": header("Revenue today"), "revenue_after": header("Revenue with the plan")}
+    table = stores.assign(change=100 * stores["change"])[[name for name in headers if name in stores]].rename(
+        columns=headers
+    )
+    formats = {
+        name: st.column_config.NumberColumn(format="%+.1f%%" if name == "Change" else "%,.0f")
+        for name in table.columns[1:]
+    }
+    st.markdown("**Your stores, before and after**")
+    show_table(table, column_config=formats)
+
+
+def rule_costs(workspace: Workspace, outcome: Outcome) -> None:
+    """Nothing where there are no rules, or the plan is out of date."""
+    if solved(workspace, only_current=True) is None or next(lifted_rules(outcome.scenario), None) is None:
+        return
+    task, key = workspace.task("rule-costs"), partial(plan_fingerprint, plan=outcome.plan)
+    if follow(task, show_activity, on_stop="Keeps nothing."):
+        return
+    if not (task.value and task.is_current(key(outcome.scenario))):
+        options: dict[str, Any] = stopping_rule(workspace) | {"plan": outcome.result or outcome.plan}
+        run_button(workspace, task, "What do the rules cost?", work.rule_costs, key, is_main=False, **options)
+        return
+    lines = (
+        f"- **{markdown_text(cost.rule)}:** {markdown_text(wording.rule_cost_text(outcome, cost))}"
+        for cost in task.value.value
+    )
+    st.markdown("\n".join(["**What you would gain without each rule**", *lines]))

@@ -1,0 +1,55 @@
+"""What the report will hold, its downloads, and its preview."""
+
+import datetime as dt
+
+import streamlit as st
+
+from cnl_dashboard.findings import current_findings
+from cnl_dashboard.page import link_to
+from cnl_dashboard.panels.results import downloads
+from cnl_dashboard.widgets import setting
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.what_it_costs import lifted_rules
+from cnl_engine.io import export_plan
+from cnl_engine.scenario import values
+
+
+def contents(workspace: Workspace, outcome: Outcome) -> None:
+    scenario, found = outcome.scenario, current_findings(workspace, outcome)
+    hint = "It is the project's name too."
+    setting(
+        workspace,
+        st.text_input,
+        "Title",
+        scenario.name,
+        lambda s, x: s.replace(name=values.title("The report", x)),
+        help=hint,
+    )
+    downloads(workspace, outcome, report_first=True)
+    st.caption(
+        "Open the report in your browser and print it, on paper or as a PDF. Pages 1 and 2 are the short version."
+    )
+    parts = [
+        ("Calibrate", "The fit to sales or visits", fit_in_force(scenario)),
+        *([("Results", "What the rules cost", found.rule_costs)] if next(lifted_rules(scenario), None) else []),
+        ("How sure", "How sure the plan is", found.sweep),
+        ("How sure", "The next-best plans", found.alternatives),
+        ("How many", "How many sites", found.curve),
+        ("Compare models", "What simpler models lose", found.comparison),
+    ]
+    for title, is_included, icon in (("Also included", True, "check"), ("Run these to include them", False, "add")):
+        if listed := [(page, label) for page, label, part in parts if bool(part) == is_included]:
+            st.markdown(f"**{title}**")
+            with st.container(gap=None, key=f"report {icon}"):
+                for page, label in listed:
+                    link_to(page, label, icon)
+
+
+def preview(workspace: Workspace, outcome: Outcome) -> None:
+    found = current_findings(workspace, outcome)
+    inputs = (outcome, dt.date.today(), *map(id, vars(found).values()))
+    with st.spinner("Writing the report", show_time=True):
+        page = workspace.memo("report", inputs, lambda: (export_plan(outcome, ".html", found), found))[0]
+    st.iframe(page.decode(), height=650)

@@ -1,0 +1,197 @@
+"""The own stores' sales, and the model that fits them."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from cnl_dashboard.charts import analyses
+from cnl_dashboard.charts.style import show_chart
+from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.page import link_onward, link_to, show_blockers
+from cnl_dashboard.panels.read_options import in_dashboard_words
+from cnl_dashboard.panels.solving import run_button, show_activity
+from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
+from cnl_dashboard.tables import show_table
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import attempt, edit_button
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import SalesFit
+from cnl_engine.analysis.parameters import places_hash
+from cnl_engine.analysis.sales.fit import store_sales
+from cnl_engine.analysis.tables import place_name
+from cnl_engine.analysis.wording import estimate_rows, fit_notes
+from cnl_engine.errors import InputError
+from cnl_engine.io.export.sheets import csv_file
+from cnl_engine.io.reading.sales import names_sales, stores_table, with_sales
+from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.edits.rows import place_columns
+from cnl_engine.scenario.scenario import accounts_of, lacks_market
+
+_COLUMN = "sales column"
+_HOLDABLE = {
+    "spending": "Spending",
+    "decay": "Distance",
+    "exponent": "Size",
+    "own-brand": "Your brand",
+    "traits": "Further columns",
+    "sigmas": "How alike the nests are",
+}
+
+
+def sales_panel(workspace: Workspace) -> None:
+    scenario, task = workspace.scenario, workspace.task("sales")
+    if not len(scenario.existing):
+        st.markdown("A fit to sales needs your own stores.")
+        link_to("Edit data", "Pick them from the stores of the market")
+        return
+    if lacks_market(scenario):
+        show_blockers(workspace)
+        return
+    columns = _columns(scenario)
+    likely = (st.session_state.get(_COLUMN), scenario.fitted.column, *filter(names_sales, columns))
+    usual = next((name for name in likely if name in columns), None)
+    with st.expander("Load the sales from a file", expanded=usual is None):
+        _upload(workspace)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        place = None if usual is None else columns.index(usual)
+        column = st.selectbox("Column with a year's sales", columns, place, placeholder="Choose one", width=240)
+        holdable = [name for name in _HOLDABLE if name != "spending" or scenario.money.spending is not None]
+        hint = (
+            "What you know already is better kept. With the spending kept, the level of sales tells your brand's pull."
+        )
+        hold = st.multiselect(
+            "Keep as it is", holdable, format_func=_HOLDABLE.__getitem__, placeholder="Nothing", help=hint, width=300
+        )
+        key = partial(_fingerprint, column=column or "")
+        run_button(workspace, task, "Fit to the sales", work.fit_sales, key, column is None, column=column, hold=hold)
+    if follow(task, show_activity, on_stop="Keeps nothing."):
+        return
+    applied, latest = SalesFit.of(scenario), task.value and task.value.value
+    if latest and task.is_current(key(scenario)) and not (applied and applied.record.stores == latest.record.stores):
+        _show_fit(workspace, latest, is_applied=False)
+    elif applied:
+        _show_fit(workspace, applied, is_applied=True)
+    elif latest:
+        warn_if_outdated(task, key(scenario))
+    elif scenario.fitted.source == "sales":
+        st.info(
+            "The model has been changed since its fit, so forecasts have no range. Fit it again.",
+            icon=":material/history:",
+        )
+
+
+def _fingerprint(scenario: Scenario, column: str) -> str:
+    names = [nest.name for nest in scenario.nests], [trait.names for trait in scenario.utility.traits]
+    money = scenario.money.spending, scenario.money.spending_factor, accounts_of(scenario).digest
+    return f"{scenario.market_fingerprint} {names} {money} {column} {places_hash(scenario, column)}"
+
+
+def _columns(scenario: Scenario) -> list[str]:
+    """Those that hold amounts, or are named like sales."""
+
+    def has_amounts(name: str) -> bool:
+        try:
+            return bool(np.isfinite(store_sales(scenario, name)[1]).any())
+        except InputError:
+            return names_sales(name)
+
+    stores = scenario.existing
+    taken = {*vars(stores.columns).values(), *place_columns(stores)}
+    return [name for name in stores.own_columns if name not in taken and has_amounts(name)]
+
+
+def _upload(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    files = uploader("Sales of your stores", "sales", "A row for each store, with its id and a year's sales.")
+
+    def blank_list() -> bytes:
+        names = [place_name(scenario, Facility("existing", id_)) for id_ in scenario.existing.ids]
+        return csv_file(pd.DataFrame({"id": scenario.existing.ids, "name": names, "sales": ""}))
+
+    st.download_button(
+        "A list of your stores to fill in",
+        blank_list,
+        "sales.csv",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+    if not files:
+        return
+    file = files[0] if len(files) == 1 else st.selectbox("File", files, format_func=lambda one: one.name)
+    table, options = opened("sales", file, has_crs=False)
+    if isinstance(table, InputError):
+        st.error(in_dashboard_words(table), icon=":material/error:")
+        return
+    names = list(table.cells.columns)
+    likely = [place for place, name in enumerate(names) if names_sales(name)]
+    with st.container(horizontal=True):
+        column = st.selectbox(
+            "Its column of sales", names, likely[0] if len(likely) == 1 else None, placeholder="Choose one"
+        )
+        keys = {
+            "table_key": st.selectbox(
+                "Its id", [name for name in names if name != column], None, placeholder="Automatic"
+            ),
+            "key": st.selectbox(
+                "Your stores' id", list(stores_table(scenario.existing).cells), None, placeholder="Automatic"
+            ),
+        }
+        decimal = st.selectbox("Decimal mark", [".", ","], None, placeholder="Automatic")
+    if column is None:
+        return
+    try:
+        options = replace(options, columns={name: key for name, key in keys.items() if key}, decimal=decimal)
+        changed, name, notes = with_sales(scenario, table, column, options)
+    except InputError as error:
+        st.error(in_dashboard_words(error), icon=":material/error:")
+        return
+
+    def use() -> None:
+        if attempt(workspace, "Load sales", lambda _: changed):
+            st.session_state[_COLUMN] = name
+            clear_uploads()
+
+    st.markdown(markdown_text(" ".join(notes)))
+    st.button("Use these sales", on_click=use, type="primary")
+
+
+def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
+    scenario, (low, high) = workspace.scenario, fit.forecast_range(1.0)
+    with st.container(horizontal=True, vertical_alignment="center", key="figures"):
+        hint = "On average, for stores that were left out of the fit. A new site is such a store."
+        st.metric("The model misses by", f"{fit.error:.1%}", help=hint)
+        st.metric("A rule of thumb misses by", f"{fit.naive_error:.1%}", help=f"It takes {fit.record.naive_rule}.")
+        hint = "8 in 10 of the left-out stores sold within this range of their forecast."
+        st.metric("Range of a new site's forecast", f"−{1 - low:.0%} to +{high - 1:.0%}", help=hint)
+        with st.container(gap="xsmall"):
+            if is_applied:
+                st.markdown(":green-badge[:material/check: This fit is applied]")
+                link_onward(workspace, after="Calibrate")
+            else:
+                edit_button(workspace, "Apply this fit", fit.applied, "Apply the fit", type="primary")
+    for note in fit_notes(scenario, fit.record) if is_applied else fit.notes:
+        st.warning(markdown_text(note), icon=":material/warning:")
+    show_table(pd.DataFrame(estimate_rows(scenario, fit.record)))
+    left, right = st.columns([2, 3], gap="medium")
+    with left:
+        show_chart(analyses.actual_and_predicted(fit), "Predicted against actual sales")
+    with right:
+        st.markdown("**Each store, from the largest miss**")
+        headers = {
+            "name": "Store",
+            "actual": "Actual",
+            "predicted": "Predicted",
+            "miss": "Miss",
+            "held_out": "When left out",
+        }
+        stores = fit.stores().assign(miss=lambda table: 100 * table["miss"])[list(headers)].rename(columns=headers)
+        formats = {
+            name: st.column_config.NumberColumn(format="%+.0f%%" if name == "Miss" else "%,.0f")
+            for name in stores.columns[1:]
+        }
+        show_table(stores, column_config=formats)

@@ -1,0 +1,168 @@
+"""Why each new site is in a plan: what it adds, whom it takes from, and what could stand in for it."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.analysis.newcomers import gains_in_place_of
+from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.sales.result import SalesFit
+from cnl_engine.analysis.site_totals import gains_without
+from cnl_engine.analysis.tables import place_name
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.plan import several
+from cnl_engine.scenario.scenario import accounts_of, offers_of, trips_of
+from cnl_engine.solvers.rules import Rules
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of the whole network, for a year. Revenue and profit are None where the scenario does not give them."""
+
+    demand: float
+    revenue: float | None = None
+    profit: float | None = None
+
+    @classmethod
+    def between(cls, before: Outcome, after: Outcome) -> "Change":
+        demand, (then, now) = after.captured - before.captured, (before.earnings, after.earnings)
+        if then is None or now is None:
+            return cls(demand)
+        profit = None if then.profit is None or now.profit is None else now.profit - then.profit
+        return cls(demand, now.revenue - then.revenue, profit)
+
+    def value(self, scenario: Scenario) -> float:
+        """In what the scenario maximises."""
+        return self.profit if scenario.money.maximise_profit and self.profit is not None else self.demand
+
+
+@dataclass(frozen=True)
+class Replacement:
+    id: str
+    name: str
+    format: str | None
+    change: Change  # from the plan to the one with this site instead; a loss is negative
+
+
+@dataclass(frozen=True, eq=False)
+class SiteExplanation:
+    id: str
+    name: str
+    rank: int
+    demand: float
+    revenue: float | None
+    revenue_range: tuple[float, float] | None  # given a fit to sales
+    adds: Change  # what the plan loses without it
+    payback: float | None  # years, on what it adds; inf for never
+    sources: pd.DataFrame  # role, id, name and demand: who would have its customers otherwise, the largest first
+    replacement: Replacement | None  # None where the rules allow no other site in its place
+
+
+def explain_sites(outcome: Outcome, ids: Iterable[str] | None = None) -> list[SiteExplanation]:
+    """Of the plan's new sites or some of them, by rank. Each is taken out alone, and the rest of the plan stays."""
+    scenario, table, fit = outcome.scenario, outcome.additions(), SalesFit.of(outcome.scenario)
+    if ids is not None:
+        ids = several(ids)
+        if strangers := [id_ for id_ in ids if id_ not in outcome.plan]:
+            raise InputError(f"The plan does not open {listed(strangers)}. Ask why_not about it.")
+        table = table[table["id"].isin(ids)]
+    offers, sites = offers_of(scenario), scenario.site_indices(outcome.plan)
+    wanted = [offers.market_index(Facility("sites", id_), outcome.plan) for id_ in table["id"]]
+    gains, others = gains_without(scenario.market(), sites, wanted), _replacements(outcome, wanted)
+    explanations = []
+    for row, gained, other in zip(table.to_dict("records"), gains, others, strict=True):
+        adds, revenue = Change(row["adds"], row.get("adds_revenue"), row.get("adds_profit")), row.get("revenue")
+        explanations.append(
+            SiteExplanation(
+                row["id"],
+                row["name"],
+                row["rank"],
+                row["demand"],
+                revenue,
+                fit.forecast_range(revenue) if fit and revenue is not None else None,
+                adds,
+                None if math.isnan(row.get("payback", math.nan)) else row["payback"],
+                _sources(scenario, gained, row["demand"]),
+                other and replace(other, change=_less(other.change, adds)),
+            )
+        )
+    return explanations
+
+
+def sources_by(scenario: Scenario, sources: pd.DataFrame, column: str | None) -> pd.DataFrame:
+    """With the competitors summed by one of their columns, such as the brand."""
+    if column is None:
+        return sources
+    labels, is_rival = scenario.competitors.labels(column), sources["role"] == "competitors"
+    names = [labels[scenario.competitors.position[id_]] or f"(no {column})" for id_ in sources["id"][is_rival]]
+    summed = sources[is_rival].assign(name=names, id="").groupby(["role", "id", "name"], as_index=False).sum()
+    return pd.concat([summed, sources[~is_rival]]).sort_values("demand", ascending=False, ignore_index=True)
+
+
+def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
+    """Those who would choose no facility have the role ""."""
+    offers, least = offers_of(scenario), 1e-9 * demand
+    places = [*offers.rows, *range(offers.facilities.n_ours, len(scenario.facilities))]
+    gained = gained[: len(places)]
+    found = ((scenario.facilities[places[at]], gained[at]) for at in np.flatnonzero(gained > least))
+    rows: list[tuple[str, str, str, float]] = [(one.role, one.id, place_name(scenario, one), x) for one, x in found]
+    if (fresh := demand - gained.sum()) > 1e3 * least:
+        rows.append(("", "", "Going directly" if trips_of(scenario).may_go_directly else "Buying nothing", fresh))
+    table = pd.DataFrame(rows, columns=["role", "id", "name", "demand"]).astype({"demand": float})
+    return table.sort_values("demand", ascending=False, ignore_index=True)
+
+
+def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replacement | None]:
+    """Each with what it adds to the plan less the wanted site."""
+    scenario, plan = outcome.scenario, outcome.plan
+    offers, accounts, sites = offers_of(scenario), accounts_of(scenario), scenario.site_indices(plan)
+    try:
+        rules = scenario.rules()
+    except InputError:  # a plan by hand, under rules that lack something
+        rules = Rules(existing=scenario.site_indices(()))
+    taken = [scenario.sites.position[id_] for id_ in plan]
+    is_free = (offers.rows < len(scenario.sites)) & ~np.isin(offers.rows, taken)
+    is_free[list(rules.forbidden)] = False
+    if not len(free := np.flatnonzero(is_free)):
+        yield from [None] * len(wanted)
+        return
+    earnings = outcome.earnings
+    for site, gains in zip(
+        wanted, gains_in_place_of(scenario.market(), free, sites, wanted, outcome.weights), strict=True
+    ):
+        figures = [*gains]
+        if earnings and accounts.money.margin is not None:
+            figures.append(accounts.money.margin * gains[1] - accounts.charges[free])
+        worth = figures[-1] if scenario.money.maximise_profit else figures[0]
+        best = _first_allowed(rules, sites, site, free[np.argsort(-worth, kind="stable")])
+        if best is None:
+            yield None
+            continue
+        offer, place = offers.everyone[best], np.searchsorted(free, best)
+        facility, change = scenario.facilities[offer.row], Change(*(float(figure[place]) for figure in figures))
+        yield Replacement(facility.id, scenario.label(facility), offer.format.name if offer.format else None, change)
+
+
+def _first_allowed(rules: Rules, sites: Sequence[int], gone: int, ranked: Iterable[int]) -> int | None:
+    """It may break no rule but those that the plan breaks already, or that require the site which is gone."""
+    rest = set(sites) - {gone}
+    too_close = {site for pair in rules.conflicts if not rest.isdisjoint(pair) for site in pair}
+    place = next((one for one in rules.variants if gone in one), (gone,))
+    quotas = [quota for quota in rules.quotas if not (quota.at_most is None and quota.sites == place)]
+    plain = replace(rules, conflicts=(), required=(), quotas=tuple(quotas))
+    broken = set(plain.violations(sites))
+    return next(
+        (int(one) for one in ranked if one not in too_close and broken >= set(plain.violations(rest | {one}))), None
+    )
+
+
+def _less(first: Change, second: Change) -> Change:
+    pairs = zip(vars(first).values(), vars(second).values(), strict=True)
+    demand, revenue, profit = (None if a is None or b is None else a - b for a, b in pairs)
+    return Change(demand or 0.0, revenue, profit)

@@ -1,0 +1,1 @@
+"""A fit to the sales of the firm's own stores."""

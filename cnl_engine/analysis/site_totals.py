@@ -1,0 +1,93 @@
+"""Sums over the customers for many open sites at once, area by area, so that no large table is held."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnl_engine.model import Market
+from cnl_engine.model.choice import Choice
+from cnl_engine.model.market import view_of
+from cnl_engine.model.utility import Floats, Ints, sums_by
+from cnl_engine.model.view import Pulls, View
+
+_LEAST_SHARE = 1e-13  # of any customer of an area; a site with less changes nothing there
+
+
+@dataclass(frozen=True, eq=False)
+class Removal:
+    """An area's choice with every site open, and without one of them."""
+
+    place: int  # of that site, among those that were asked for
+    rest: Ints
+    before: Choice
+    after: Choice
+
+
+def site_totals(market: Market, sites: Sequence[int], weights: Floats) -> Floats:
+    """(rows of `weights`, the market's sites): Σ weight × probability, and 0 for those that are not open."""
+    totals = np.zeros((len(weights), market.n_sites))
+    for choice in _choices(market, np.array(sorted(sites), dtype=np.intp)):
+        totals += _by_facility(choice, choice.sites, weights, market.n_sites)
+    return totals
+
+
+def losses_without(market: Market, sites: Sequence[int], wanted: Sequence[int], weights: Floats) -> Floats:
+    """(rows of `weights`, `wanted`): what the firm loses in all if that site alone does not open."""
+    losses = np.zeros((len(weights), len(wanted)))
+    for one in removals(market, sites, wanted):
+        before, after = (choice.through_nests(choice.log_sites).sum(axis=1) for choice in (one.before, one.after))
+        losses[:, one.place] += weights[:, one.before.customers] @ (before - after)
+    return np.maximum(losses, 0.0)
+
+
+def gains_without(market: Market, sites: Sequence[int], wanted: Sequence[int]) -> Floats:
+    """(`wanted`, sites and competitors): the demand that each would have more if that site alone did not open."""
+    view, demand = view_of(market), market.demand[None]
+    gains, area = np.zeros((len(wanted), market.n_sites + market.n_competitors)), None
+
+    def demands(choice: Choice, rivals: Pulls) -> Floats:
+        ours = _by_facility(choice, choice.sites, demand, market.n_sites)
+        return np.append(ours, _by_facility(choice, rivals, demand, market.n_competitors))
+
+    for one in removals(market, sites, wanted):
+        if one.before is not area:
+            area, rivals = (
+                one.before,
+                view.near_pulls(view.competitors, one.before.customers, view.competitors.everyone),
+            )
+            before = demands(one.before, rivals)
+        gains[one.place] += demands(one.after, rivals) - before
+    return np.maximum(gains, 0.0)
+
+
+def removals(
+    market: Market, sites: Sequence[int], wanted: Sequence[int], least_share: float = _LEAST_SHARE
+) -> Iterator[Removal]:
+    """For each area, those of the wanted sites that matter there."""
+    view, opened = view_of(market), np.array(sorted(sites), dtype=np.intp)
+    for choice in _choices(market, opened) if len(wanted) else ():
+        matters = set(choice.sites.facility[choice.of_pairs(choice.sites).max(axis=0) > least_share].tolist())
+        for place, site in enumerate(wanted):
+            if site in matters:
+                rest = opened[opened != site]
+                yield Removal(place, rest, choice, _without(view, choice, site))
+
+
+def _without(view: View, choice: Choice, site: int) -> Choice:
+    """Summed afresh: where sigma is small, subtracting the site's pull would lose every digit of the others'."""
+    kept = choice.sites.facility != site
+    pulls = Pulls(choice.sites.facility[kept], choice.sites.nest[kept], choice.sites.log_pull[:, kept])
+    return Choice.of_pulls(view, choice.customers, pulls)
+
+
+def _choices(market: Market, opened: Ints) -> Iterator[Choice]:
+    view = view_of(market)
+    return (
+        Choice.of(view, area, opened) for area in view.areas(market.n_sites + market.n_competitors + market.n_nests)
+    )
+
+
+def _by_facility(choice: Choice, pulls: Pulls, weights: Floats, count: int) -> Floats:
+    by_pair = weights[:, choice.customers] @ choice.of_pairs(pulls)
+    return np.array([sums_by(pulls.facility, row, count) for row in by_pair])

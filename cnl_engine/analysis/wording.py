@@ -1,0 +1,202 @@
+"""Findings in the analyst's words, which the dashboard, the command line and the report share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cnl_engine.analysis.explanation import Change, SiteExplanation, sources_by
+from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.parameters import places_hash
+from cnl_engine.analysis.sweep import Sweep
+from cnl_engine.analysis.tables import amount, measure_of, plan_parts
+from cnl_engine.analysis.what_it_costs import RuleCost, WhyNot
+from cnl_engine.scenario import Facility, Layer, Money, Plan, Scenario, Settings
+from cnl_engine.scenario.businesses import cost_text, decay_in_words
+from cnl_engine.scenario.fitted import Fitted, FittedValue
+from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.scenario import trips_of
+
+MOST_NAMES = 8
+_MOST_RIVALS = 3
+
+
+def joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def change_text(change: Change, scenario: Scenario) -> str:
+    """With signs, as "+1,200 of demand, +3.10M € of revenue and −20,000 € of profit a year"."""
+    parts = [f"{'+' * (change.demand >= 0)}{amount(change.demand)} of demand"]
+    in_money = {"revenue": change.revenue, "profit": change.profit}
+    parts += [f"{scenario.money.text(x, signed=True)} of {what}" for what, x in in_money.items() if x is not None]
+    return joined([part.replace("-", "−", 1) if part[0] == "-" else part for part in parts]) + " a year" * (
+        len(parts) > 1
+    )
+
+
+def plan_difference(scenario: Scenario, plan: Plan, best: Plan) -> str:
+    """What the plan does in place of the best, as the predicate of a sentence."""
+    sides, clauses = (plan.beyond(best), best.beyond(plan)), []
+    for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
+        extra, missed = (plan_parts(scenario, side, MOST_NAMES)[part] for side in sides)
+        clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
+    return "; ".join(clauses) or "agrees"
+
+
+def brand_column(competitors: Layer, settings: Settings) -> str | None:
+    """By which to sum the competitors: the user's choice, or else their brand. None stands for each on its own."""
+    columns, chosen = competitors.own_columns, settings.loss_column
+    if chosen is not None and chosen in ("", *columns):
+        return chosen or None
+    return next((name for name in columns if name.casefold() == "brand"), None)
+
+
+def sources_text(scenario: Scenario, site: SiteExplanation) -> str:
+    sources, parts = sources_by(scenario, site.sources, brand_column(scenario.competitors, scenario.settings)), []
+    kinds = {"competitors": "competitors", "existing": "your stores", "sites": "your other new sites", "": ""}
+    for role, title in kinds.items():
+        rows = sources[sources["role"] == role]
+        if (share := rows["demand"].sum() / (site.demand or np.inf)) < 0.005:
+            continue
+        top = rows[rows["demand"] >= 0.005 * site.demand].head(_MOST_RIVALS if role == "competitors" else 1)
+        names = ", ".join(f"{row.name} {row.demand / site.demand:.0%}" for row in top.itertuples())
+        parts.append(
+            f"{share:.0%} from {title}{f' ({names})' * bool(names)}"
+            if role
+            else f"{share:.0%} from {rows['name'].iloc[0].lower()}"
+        )
+    return f"It takes {joined(parts)}." if parts else "It draws no demand."
+
+
+def replacement_text(scenario: Scenario, site: SiteExplanation) -> str:
+    if (other := site.replacement) is None:
+        return "No other candidate can take its place under the rules."
+    name = other.name + (f" ({other.format})" if other.format else "")
+    return f"Its best replacement is {name}: {change_text(other.change, scenario)}."
+
+
+def forecast_text(outcome: Outcome, site: SiteExplanation) -> str:
+    money, text = outcome.scenario.money, f"It draws a demand of {amount(site.demand)}"
+    text += "" if site.revenue is None else f" and sells {money.text(site.revenue)} a year"
+    text += " (range: {} to {})".format(*map(money.text, site.revenue_range)) if site.revenue_range else ""
+    return f"{text}. {_catchment_text(outcome, site.id)}".strip()
+
+
+def _catchment_text(outcome: Outcome, id_: str) -> str:
+    scenario, drawn = outcome.scenario, outcome.demand * outcome.catchment(Facility("sites", id_))
+    if trips_of(scenario).are_utilities or not drawn.any():
+        return ""
+    rows, column = np.flatnonzero(drawn), np.array([scenario.sites.position[id_]])
+    costs = trips_of(scenario).costs_to("sites").cells(rows, column)[:, 0]
+    reach = float(np.quantile(costs, 0.8, weights=drawn[rows], method="inverted_cdf"))
+    how = "take up to" if scenario.demand.are_trips else "come from within"
+    return f"80% of its customers {how} {cost_text(reach, scenario.cost_unit)}."
+
+
+def rule_cost_text(outcome: Outcome, cost: RuleCost) -> str:
+    caveat = " Not proven." * (not cost.proven)
+    if not cost.binds:
+        return f"no gain.{caveat}"
+    difference = plan_difference(outcome.scenario, cost.plan, outcome.plan)
+    return f"{change_text(cost.change, outcome.scenario)}. The best plan then {difference}.{caveat}"
+
+
+def why_not_text(outcome: Outcome, answer: WhyNot) -> list[str]:
+    scenario = outcome.scenario
+    lines = ["A rule forbids it. This is what lifting that would give."] * answer.was_forbidden
+    if answer.plan is None or answer.change is None:
+        return [*lines, f"No plan can include it. {answer.conflict}"]
+    lines.append(f"The best plan with it {plan_difference(scenario, answer.plan, outcome.plan)}.")
+    lines.append(f"Against this plan that is {change_text(answer.change, scenario)}.")
+    shifted = f", of which {amount(answer.demand - answer.adds)} would come to you without it" * (
+        answer.demand - answer.adds > 0.005 * answer.demand
+    )
+    lines.append(f"It would draw a demand of {amount(answer.demand)}{shifted}.")
+    return lines + ["That plan is not proven best, so the site may cost less than this."] * (not answer.proven)
+
+
+def sweep_sentences(done: Sweep, money: Money) -> list[str]:
+    """Of a sweep that valued a plan."""
+    table, measure = done.table(), measure_of(done.records[0])
+    losses, cases = table["plan_loss_percent"].astype(float), counted(len(table), "case")
+    cases += " drawn from the fit" if "draw" in done.records[0] else " with other assumptions"
+    lines = [
+        f"Over {cases} the plan loses {losses.mean():.2f}% of the best {measure} on average, "
+        f"and {losses.max():.2f}% at worst."
+    ]
+    if earned := [record["plan_earnings"] for record in done.records if "plan_earnings" in record]:
+        what = "revenue" if earned[0]["added_profit"] is None else "profit"
+        low, high = (money.text(end(one[f"added_{what}"] for one in earned)) for end in (min, max))
+        lines.append(f"It adds from {low} to {high} of {what} a year.")
+    if unproven := int((~table["proven_best"]).sum()):
+        lines.append(f"Not proven in {unproven} of them, so the plan may lose more there.")
+    return lines
+
+
+def model_title(label: str) -> str:
+    """Of "CNL", "MNL", "NL" or "NL by format"."""
+    titles = {"CNL": "All nests (CNL)", "MNL": "No nests (MNL)", "NL": "One nest each (NL)"}
+    return titles.get(label) or f"Only by {label.removeprefix('NL by ')} (NL)"
+
+
+def likeness(sigma: float) -> str:
+    if sigma > 0.995:
+        return "no more alike than others"
+    return "nearly interchangeable" if sigma < 0.3 else "close substitutes" if sigma < 0.65 else "somewhat alike"
+
+
+def nests_title(scenario: Scenario, names: Sequence[str]) -> str:
+    sources = {nest.source for nest in scenario.nests if nest.name in names}
+    if len(names) > 2:
+        return counted(len(names), "nest") + (f" by {source}" if len(sources) == 1 and (source := min(sources)) else "")
+    return joined(names)
+
+
+def parameter_title(scenario: Scenario, estimate: FittedValue) -> str:
+    if estimate.parameter == "sigma":
+        return f"How alike: {nests_title(scenario, estimate.names)} (sigma)"
+    if estimate.parameter == "trait":
+        labels = {trait.names: trait.label for trait in scenario.utility.traits}
+        return f"Appeal: {labels.get(estimate.names) or ' '.join(estimate.names)}"
+    by_column = isinstance(scenario.money.spending, str)
+    return {
+        "spending": "Factor on the spending column" if by_column else "Spending for each unit of demand",
+        "decay": "Distance (decay)",
+        "attractiveness_exponent": "Size (exponent)",
+        "own_brand": "Your brand",
+    }[estimate.parameter]
+
+
+def parameter_meaning(scenario: Scenario, estimate: FittedValue) -> str:
+    value, money = estimate.value, scenario.money
+    if estimate.parameter == "spending":
+        return f"{value:.3g} times the column" if isinstance(money.spending, str) else f"{money.text(value)} a year"
+    return {
+        "decay": lambda: decay_in_words(scenario.utility.form, value, scenario.cost_unit),
+        "attractiveness_exponent": lambda: f"twice the size has {2**value:.2f} times the appeal",
+        "own_brand": lambda: f"{value:.2f} times the appeal of an equal competitor",
+        "trait": lambda: f"{value:.3g} times the appeal",
+        "sigma": lambda: likeness(value),
+    }[estimate.parameter]()
+
+
+def fit_notes(scenario: Scenario, record: Fitted) -> list[str]:
+    """Of the fit that is in force."""
+    edited = "The demand, your stores, their sales or the competitors have been edited since the fit."
+    return [*record.notes, *[edited] * (record.places != places_hash(scenario, record.column))]
+
+
+def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, str]]:
+    def number(value: float, digits: int) -> str:
+        return f"{value:,.0f}" if value >= 1000 else f"{float(f'{value:.{digits}g}'):g}"
+
+    otherwise = "Left as it was" if record.source == "sales" else "Rough"
+    return [
+        {
+            "Parameter": parameter_title(scenario, one),
+            "Value": number(one.value, 3) + (f" ± {number(one.standard_error, 2)}" if one.standard_error else ""),
+            "Meaning": parameter_meaning(scenario, one),
+            "Result": f"{'Fitted' if one.identified else otherwise}. {one.note}".strip(),
+        }
+        for one in record.estimates
+    ]

@@ -1,0 +1,89 @@
+"""`cnl-planner calibrate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from cnl_engine import analysis
+from cnl_engine.analysis.sales.fit import HOLDABLE
+from cnl_engine.analysis.wording import estimate_rows
+from cnl_engine.cli.display import print_json, print_rows, print_table, records, showing_progress
+from cnl_engine.cli.inputs import build_scenario, check_output
+from cnl_engine.cli.options import AsJson, Many, MarketOptions, with_market_options
+from cnl_engine.errors import InputError
+from cnl_engine.io import save_scenario
+from cnl_engine.scenario import ROLE_NAMES, Scenario
+
+_MOST_MISSES = 10
+
+
+@with_market_options
+def calibrate(
+    options: MarketOptions,
+    sales: Annotated[str | None, typer.Option(help="Fit to this column of the own stores: a year's sales.")] = None,
+    hold: Annotated[Many, typer.Option(help=f"With --sales, leave as it is: {', '.join(HOLDABLE)}.")] = None,
+    apply: Annotated[Path | None, typer.Option(help="Save the scenario with the fitted parameters here.")] = None,
+    among: Annotated[
+        str | None, typer.Option(help="existing, competitors or all; by default those with visits.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit the model to your own stores' sales, or to observed visits."""
+    check_output(apply, options)
+    if (hold and sales is None) or (among and sales is not None):
+        raise InputError("--hold goes with --sales, and --among with visits.")
+    fit: analysis.SalesFit | analysis.Calibration
+    with showing_progress() as display:
+        scenario = build_scenario(options, display, needs_count=False, to_solve=False)
+        if sales is not None:
+            for trap in scenario.traps():
+                display.say(f"Warning: {trap.message}")
+            fit = analysis.fit_sales(scenario, sales, hold=hold or (), progress=display.step)
+        elif scenario.visits is None and len(scenario.existing):
+            raise InputError("There are no observed visits. Give --visits FILE, or fit to your sales: --sales COLUMN.")
+        else:
+            fit = analysis.calibrate(scenario, among=cast(Any, among), progress=display.step)
+            if fit.warning:
+                display.say(f"Warning: {fit.warning}")
+            elif fit.among and not among:
+                display.say(f"The visits go to {ROLE_NAMES[fit.among]}s only, so the choice among those is fitted.")
+    if isinstance(fit, analysis.SalesFit):
+        _print_sales_fit(scenario, fit, as_json)
+    else:
+        _print_visits_fit(fit, as_json)
+    if apply is not None:
+        save_scenario(fit.applied(scenario), apply)
+
+
+def _print_sales_fit(scenario: Scenario, fit: analysis.SalesFit, as_json: bool) -> None:
+    if as_json:
+        errors = {"error": fit.error, "naive_error": fit.naive_error, "naive_rule": fit.record.naive_rule}
+        found = {"estimates": list(map(asdict, fit.estimates)), "stores": records(fit.stores()), "notes": fit.notes}
+        print_json(found | errors | {"range": fit.forecast_range(1.0)})
+        return
+    print(fit.summary(), *fit.notes, sep="\n")
+    print_rows(estimate_rows(scenario, fit.record))
+    misses = fit.stores().head(_MOST_MISSES).itertuples()
+    rows = ([one.name, f"{one.actual:,.0f}", f"{one.predicted:,.0f}", f"{one.miss:+.0%}"] for one in misses)
+    print_table(["Missed most", "Actual", "Predicted", "Miss"], rows)
+
+
+def _print_visits_fit(calibration: analysis.Calibration, as_json: bool) -> None:
+    if as_json:
+        estimates = {model: list(map(asdict, fit.estimates)) for model, fit in calibration.fits.items()}
+        fits = {"models": calibration.models().to_dict("records"), "estimates": estimates}
+        fits |= {"nl_family": calibration.fits["NL"].family, "facilities": calibration.by_facility().to_dict("records")}
+        print_json(fits | {"warning": calibration.warning, "among": calibration.among})
+        return
+    rows = [
+        [fit.label, f"{fit.log_likelihood:,.1f}", str(fit.n_parameters), f"{fit.aic:,.1f}", str(fit.converged)]
+        for fit in calibration.fits.values()
+    ]
+    print_table(["Model", "Log likelihood", "Parameters", "AIC", "Converged"], rows)
+    rows = [
+        [one.label, f"{one.value:.4g}", "" if one.standard_error is None else f"{one.standard_error:.2g}", one.note]
+        for one in calibration.fits["CNL"].estimates
+    ]
+    print_table(["CNL parameter", "Estimate", "Standard error", ""], rows)

@@ -1,0 +1,131 @@
+"""`cnl-planner explain` and `cnl-planner report`."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cnl_engine import analysis
+from cnl_engine.analysis import Outcome, wording
+from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.cli.display import Display, print_json, records, showing_progress
+from cnl_engine.cli.inputs import build_scenario, check_output
+from cnl_engine.cli.options import AsJson, Gap, Many, MarketOptions, TimeLimit, with_market_options
+from cnl_engine.errors import InputError
+from cnl_engine.io import Findings, write_plan
+from cnl_engine.scenario import Facility, Plan, Scenario
+from cnl_engine.scenario.part import check_site_ids
+from cnl_engine.scenario.scenario import trips_of
+
+
+@with_market_options
+def explain(
+    options: MarketOptions,
+    why_not: Annotated[Many, typer.Option(help="A candidate's id: the best plan with it, and what that costs.")] = None,
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve, and say what each site adds, whom it takes from, what could replace it, and what each rule costs."""
+    limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit}
+    with showing_progress() as display:
+        scenario = build_scenario(options, display)
+        check_site_ids("--why-not", why_not or (), trips_of(scenario).facilities)
+        outcome, costs = _solved(scenario, display, limits)
+        display.step("Taking each site out")
+        sites = analysis.explain_sites(outcome)
+        answers = [analysis.why_not(outcome, id_, **limits) for id_ in why_not or () if id_ not in outcome.plan]
+    if as_json:
+        found: dict[str, Any] = {
+            "plan": _plan_record(outcome.plan),
+            "verdict": outcome.verdict,
+            "sites": list(map(_site_record, sites)),
+        }
+        others: dict[str, list[Any]] = {"why_not": answers, "rule_costs": costs}
+        found |= {name: [asdict(one) | {"plan": _plan_record(one.plan)} for one in its] for name, its in others.items()}
+        print_json(found | {"own_stores": records(outcome.own_stores())})
+        return
+    print(f"{outcome.verdict}.")
+    for site in sites:
+        lines = [f"It adds {wording.change_text(site.adds, scenario)}.", wording.forecast_text(outcome, site)]
+        lines += [wording.sources_text(scenario, site), wording.replacement_text(scenario, site)]
+        print(f"\n{site.rank}. {site.name} [{site.id}]", *lines, sep="\n  ")
+    for answer in answers:
+        print(
+            f"\nWhy not {scenario.label(Facility('sites', answer.id))}?",
+            *wording.why_not_text(outcome, answer),
+            sep="\n  ",
+        )
+    if costs:
+        print(
+            "\nWithout each rule:",
+            *(f"{cost.rule}: {wording.rule_cost_text(outcome, cost)}" for cost in costs),
+            sep="\n  ",
+        )
+
+
+@with_market_options
+def report(
+    options: MarketOptions,
+    out: Annotated[Path, typer.Option(help="The file to write: .html to read and print, or .xlsx.")] = Path(
+        "report.html"
+    ),
+    compare: Annotated[bool, typer.Option("--compare", help="Include what simpler models would lose.")] = False,
+    curve: Annotated[int | None, typer.Option(help="Include the best plans for up to so many sites.")] = None,
+    sweep: Annotated[
+        bool, typer.Option("--sweep", help="Include other cases: drawn from the fit if there is one.")
+    ] = False,
+    alternatives: Annotated[int | None, typer.Option(help="Include so many of the best plans.")] = None,
+    gap: Gap = 1e-4,
+    time_limit: TimeLimit = None,
+) -> None:
+    """Solve, and write the report for the board."""
+    if out.suffix.lower() not in (".html", ".xlsx"):
+        raise InputError(f"A report is written as .html or .xlsx, not '{out.suffix}'. For a PDF, print the .html file.")
+    check_output(out, options)
+    limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit}
+    with showing_progress() as display:
+        scenario = build_scenario(options, display)
+        outcome, costs = _solved(scenario, display, limits)
+        market, count = scenario.market(), scenario.open_sites
+        found: dict[str, Any] = {}
+        question: dict[str, Any] = limits | {"rules": scenario.rules(), "objective": scenario.objective()}
+        wanted = {
+            "comparison": (compare, lambda: analysis.compare_models(market, count, **question)),
+            "curve": (curve is not None, lambda: analysis.share_curve(market, curve or 0, losses=False, **question)),
+            "sweep": (sweep, lambda: analysis.sweep(scenario, _cases(scenario), outcome.plan, **limits)),
+            "alternatives": (
+                alternatives is not None,
+                lambda: analysis.next_best_plans(market, count, alternatives or 0, **question),
+            ),
+        }
+        for name, (is_wanted, work) in wanted.items():
+            if is_wanted:
+                display.step(f"Solving for the {name}")
+                with scenario.explaining_conflicts(curve if name == "curve" else None):
+                    found[name] = work()
+        display.step("Writing the report")
+        write_plan(outcome, out, Findings(rule_costs=costs, **found))
+    print(f"{outcome.verdict}. The report is in {out}.")
+
+
+def _solved(scenario: Scenario, display: Display, limits: dict[str, Any]) -> tuple[Outcome, list[analysis.RuleCost]]:
+    outcome = Outcome.of(scenario, scenario.solve(progress=display.solving, **limits))
+    return outcome, analysis.rule_costs(outcome, lambda rule: display.step(f"Solving without: {rule}"), **limits)
+
+
+def _cases(scenario: Scenario) -> list[analysis.SweepCase]:
+    return analysis.fit_cases(scenario) if fit_in_force(scenario) else analysis.sweep_cases()
+
+
+def _plan_record(plan: Plan | None) -> dict[str, Any] | None:
+    return None if plan is None else {"sites": plan, **plan.details}
+
+
+def _site_record(site: analysis.SiteExplanation) -> dict[str, Any]:
+    return asdict(site) | {
+        "sources": records(site.sources),
+        "payback": None if site.payback == math.inf else site.payback,
+    }

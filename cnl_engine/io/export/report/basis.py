@@ -1,0 +1,118 @@
+"""The last section: every assumption, and which of them were fitted."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.parameters import Parameter, fit_in_force, parameter_value
+from cnl_engine.analysis.wording import joined, nests_title, parameter_meaning, parameter_title
+from cnl_engine.io.export import assumptions as listed
+from cnl_engine.io.export.report.document import Cell, Figure, Section, Table
+from cnl_engine.scenario import BUSINESSES, FACILITY_ROLES, ROLE_NAMES, Facility, Scenario
+from cnl_engine.scenario.businesses import business_of
+from cnl_engine.scenario.derived.sizes import has_no_sizes
+from cnl_engine.scenario.derived.traits import trait_gaps
+from cnl_engine.scenario.fitted import FittedValue
+from cnl_engine.scenario.scenario import accounts_of, nesting_of, offers_of, trips_of
+
+_LONGEST_PRINTED = 1500  # characters of a list of ids
+
+
+def assumptions(outcome: Outcome) -> Section:
+    scenario = outcome.scenario
+    travel = [] if trips_of(scenario).are_utilities else listed.travel_rows(scenario)
+    groups = {
+        "Data": [*listed.data_rows(scenario), *travel, *_size_rows(scenario)],
+        "Money": [*listed.money_rows(scenario.money)],
+        "Rules and formats": [*listed.rule_rows(scenario), *listed.format_rows(scenario)],
+        "Notes and warnings": [*listed.note_rows(scenario)],
+    }
+    data, *others = (Table(title, (), [(name, _short(text)) for name, text in rows]) for title, rows in groups.items())
+    tables = [_new_stores(outcome), _customers(scenario), data, *others]
+    footnote = "Competitors do not react, stores have no limit on capacity, and nothing is discounted."
+    return Section("Assumptions", "Assumptions", tables=tables, footnote=footnote)
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _LONGEST_PRINTED else f"{text[:_LONGEST_PRINTED]}… (whole in the export's summary)"
+
+
+def _new_stores(outcome: Outcome) -> Table:
+    scenario, offers, accounts = outcome.scenario, offers_of(outcome.scenario), accounts_of(outcome.scenario)
+    sizes, header, rows = offers.amounts("size"), scenario.money.header, []
+    are_all_equal = has_no_sizes(trips_of(scenario), scenario.utility) or trips_of(scenario).are_utilities
+    for site in outcome.additions().to_dict("records"):
+        index = offers.market_index(Facility("sites", site["id"]), outcome.plan)
+        size = scenario.attractiveness("sites")[offers.rows[index]] if np.isnan(sizes[index]) else sizes[index]
+        nests = [scenario.nests[place].name for place in np.flatnonzero(nesting_of(scenario).site_memberships[index])]
+        row: dict[str, Cell] = {"Site": f"{site['rank']}. {site['name']}", "Id": site["id"]}
+        row |= {"Size": "like all others" if are_all_equal else Figure(size), "Nests": ", ".join(nests) or "none"}
+        row[header("Investment")] = Figure(accounts.investments[index], "money")
+        rows.append(row | {header("Yearly cost"): Figure(site.get("yearly_cost"), "money")})
+    return Table.of("The new stores", rows)
+
+
+def _size_rows(scenario: Scenario) -> listed.Rows:
+    trips = trips_of(scenario)
+    if has_no_sizes(trips, scenario.utility) or trips.are_utilities:
+        yield "Sizes", "Not used: all stores count as equally large"
+        return
+    for role in FACILITY_ROLES:
+        if len(layer := scenario.layer(role)):
+            size, column = np.median(scenario.attractiveness(role)), layer.columns.attractiveness
+            text = f"From the column {column}; the median is {size:,.6g}" if column else f"{size:,.6g} for all"
+            yield f"Size of {ROLE_NAMES[role]}s", text
+
+
+def _customers(scenario: Scenario) -> Table:
+    utility, record, trips = scenario.utility, fit_in_force(scenario), trips_of(scenario)
+    fitted = {
+        (one.parameter, names)
+        for one in (record.estimates if record else ())
+        if one.identified
+        for names in ([(name,) for name in one.names] if one.parameter == "sigma" else [one.names])
+    }
+    by_fit, rows = f"Fitted to {record.source}" if record else "", []
+    parameters = [Parameter("spending")] if scenario.money.spending is not None else []
+    if not trips.are_utilities:
+        parameters += [Parameter("decay"), Parameter("attractiveness_exponent"), Parameter("own_brand")]
+        parameters += [Parameter("trait", trait.names) for trait in utility.traits]
+    families = defaultdict(list)
+    for nest in scenario.nests:
+        families[nest.source, nest.sigma, ("sigma", (nest.name,)) in fitted].append(nest.name)
+    gaps = {trait.names: trait_gaps(trips.facilities, trait) for trait in utility.traits}
+    business = business_of(utility, scenario.cost_unit, scenario.roads)
+    for kind, names in [*parameters, *(Parameter("sigma", tuple(names)) for names in families.values())]:
+        one = FittedValue(kind, names, parameter_value(scenario, Parameter(kind, names)), None, False)
+        text = parameter_meaning(scenario, one) + f" ({one.value:.3g})" * (
+            kind in ("decay", "attractiveness_exponent", "sigma")
+        )
+        text += f"; {gaps[names]}" if kind == "trait" and gaps[names] else ""
+        text += f": {joined(names)}" if kind == "sigma" and nests_title(scenario, names) != joined(names) else ""
+        basis = by_fit if (kind, names[:1] if kind == "sigma" else names) in fitted else "Assumed"
+        basis += (
+            f": {BUSINESSES[business].title.lower()}" if business and kind == "decay" and basis == "Assumed" else ""
+        )
+        rows.append([parameter_title(scenario, one), _short(text), basis])
+    rows += [[title, text, "Assumed"] for title, text in _further_choices(scenario)]
+    return Table("How customers choose", (), rows)
+
+
+def _further_choices(scenario: Scenario) -> listed.Rows:
+    utility = scenario.utility
+    if not trips_of(scenario).are_utilities:
+        yield "Longest trip", "no limit" if utility.cutoff is None else f"{utility.cutoff:g} {scenario.cost_unit}"
+        if utility.competitor_strength != 1:
+            yield "Competitors' distance factor", f"they feel {utility.competitor_strength:g} times as far as they are"
+    yield (
+        "Buying nothing",
+        "no choice" if utility.buy_nothing is None else f"has a utility of {utility.buy_nothing:.3g}",
+    )
+    yield from listed.segment_rows(scenario)
+    if not scenario.nests:
+        yield "Nests", "none: no stores are more alike than others"
+        return
+    split = "raises its pull (the paper's" if scenario.convention == "paper" else "leaves its pull as it is (Biogeme's"
+    yield "A store in several nests", f"{split} convention)"
+    yield "Competitors' nests", "separate from yours" if scenario.separate_competitors else "shared with your stores"

@@ -1,0 +1,156 @@
+"""The sections that show how far a plan can be trusted."""
+
+from collections.abc import Sequence
+
+from markupsafe import Markup
+
+from cnl_engine.analysis import Change, Comparison, CurvePoint, Outcome, RuleCost, SalesFit, Sweep
+from cnl_engine.analysis.alternatives import behind_the_best
+from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.tables import place_name
+from cnl_engine.analysis.wording import estimate_rows, fit_notes, model_title, plan_difference, sweep_sentences
+from cnl_engine.io.export.report import charts
+from cnl_engine.io.export.report.document import Cell, Figure, Section, Table, Unit
+from cnl_engine.scenario import Facility, Role, Scenario
+from cnl_engine.solvers import Result
+
+_MOST_MISSES, _MOST_SITES = 5, 15
+_FACTORS = {
+    "sigma": "the difference within nests (sigma)",
+    "decay": "the distance decay",
+    "strength": "the distance to competitors",
+}
+
+
+def fit(scenario: Scenario) -> Section | None:
+    if (record := fit_in_force(scenario)) is None:
+        return None
+    estimates = Table.of("", [dict[str, Cell](row) for row in estimate_rows(scenario, record)])
+    footnote = "± is one standard error."
+    if (by_sales := SalesFit.of(scenario)) is None:
+        return Section("Why believe the model", "Fit", fit_notes(scenario, record), [estimates], footnote=footnote)
+    stores, header = by_sales.stores(), scenario.money.header
+    rows: list[dict[str, Cell]] = [
+        {
+            "Store": store.name,
+            header("Actual sales"): Figure(store.actual, "money"),
+            header("Predicted"): Figure(store.predicted, "money"),
+            "Miss": Figure(store.miss, "percent", signed=True),
+            header("Predicted when left out"): Figure(store.held_out, "money"),
+        }
+        for store in stores.itertuples()
+    ]
+    picture = charts.against_each_other(stores["actual"], stores["predicted"], header("Actual sales"), "Predicted")
+    tables = [estimates, Table.of("The stores that the model misses most", rows, _MOST_MISSES)]
+    sentences = [by_sales.summary(), *fit_notes(scenario, record)]
+    return Section("Why believe the model", "Fit", sentences, tables, picture, footnote=footnote)
+
+
+def rule_costs(outcome: Outcome, costs: Sequence[RuleCost]) -> Section:
+    scenario, binding = outcome.scenario, [cost for cost in costs if cost.binds]
+    rows = [
+        {"Without the rule": cost.rule + " (not proven)" * (not cost.proven), **_change_cells(scenario, cost.change)}
+        | {"The best plan then": plan_difference(scenario, cost.plan, outcome.plan)}
+        for cost in binding
+    ]
+    sentences = [
+        "Each rule is lifted alone, and the plan is solved again." if binding else "No rule holds the plan back."
+    ]
+    if binding and (free := [cost.rule for cost in costs if not cost.binds]):
+        sentences.append(f"Lifting these gains nothing: {'; '.join(free)}.")
+    sentences += ["Where a plan is not proven best, a rule may cost more or less."] * any(
+        not one.proven for one in costs
+    )
+    return Section("What the rules cost", "Rules", sentences, [Table.of("", rows)])
+
+
+def _change_cells(scenario: Scenario, change: Change) -> dict[str, Cell]:
+    in_money = {"Revenue": change.revenue, "Profit": change.profit}
+    cells = {scenario.money.header(title): Figure(x, "money", True) for title, x in in_money.items() if x is not None}
+    return {"Demand": Figure(change.demand, signed=True), **cells}
+
+
+def sweep(outcome: Outcome, done: Sweep) -> Section:
+    scenario, plan = outcome.scenario, outcome.plan
+    kinds: list[tuple[Role, str, tuple[str, ...], dict[str, float]]] = [
+        ("sites", "open", plan, done.frequency()),
+        ("existing", "close", plan.closed, done.closing_frequency()),
+    ]
+    places = [
+        (id_ not in planned, -part, place_name(scenario, Facility(role, id_)), verb)
+        for role, verb, planned, parts in kinds
+        for id_, part in (dict.fromkeys(planned, 0.0) | parts).items()
+    ]
+    rows: list[dict[str, Cell]] = [
+        {"Place": name, "Choice": verb, "In this plan": "no" if is_out else "yes", "Cases": Figure(-part, "percent")}
+        for is_out, part, name, verb in sorted(places)
+    ]
+    table = Table.of("How often each choice is in the best plan", rows, max(_MOST_SITES, len(plan) + len(plan.closed)))
+    sentences = [" ".join(sweep_sentences(done, scenario.money)), *done.notes]
+    if "draw" not in done.records[0]:
+        ends = {name: done.table()[factor] for factor, name in _FACTORS.items()}
+        varied = (f"{name} from {x.min():g} to {x.max():g}" for name, x in ends.items() if x.nunique() > 1)
+        sentences.append(f"The cases multiply {', '.join(varied) or 'nothing'}.")
+    return Section("How sure is the plan", "How sure", sentences, [table])
+
+
+def comparison(scenario: Scenario, found: Comparison) -> Section:
+    best = scenario.site_ids(found.cnl.sites)
+    rows: list[dict[str, Cell]] = [
+        {
+            "Planning with": model_title(loss.label) + " (not proven)" * (not loss.proven),
+            f"Part of the {found.cnl.measure} lost": Figure(loss.loss_percent / 100, "share"),
+            _in_its_unit(scenario, "Lost"): Figure(loss.lost, _unit(scenario)),
+            "Its plan": plan_difference(scenario, scenario.site_ids(loss.result.sites), best),
+        }
+        for loss in found.all_losses
+    ]
+    sentence = (
+        "Stores that are alike take customers mostly from each other. Simpler models ignore that, or allow each store "
+        "one group only. This is what their plans would lose, if customers choose as this model says."
+    )
+    return Section("What simpler models would lose", "Simpler models", [sentence], [Table.of("", rows)])
+
+
+def curve(scenario: Scenario, points: Sequence[CurvePoint]) -> Section:
+    measure, unit = points[0].result.measure.capitalize(), _unit(scenario)
+    title = scenario.money.header(measure) if unit == "money" else measure
+    rows: list[dict[str, Cell]] = [
+        {
+            "New sites": Figure(point.open_sites, "count"),
+            "Share": Figure(point.result.share, "share"),
+            title: Figure(point.result.change, unit),
+            "Over one fewer": Figure(
+                None if point is points[0] and point.result.least_change else point.step, unit, True
+            ),
+            "Verdict": point.result.verdict,
+        }
+        for point in points
+    ]
+    picture = charts.line([one.open_sites for one in points], [one.result.change for one in points], "New sites", title)
+    sentence = "The best plan for each number of new sites, under the same rules."
+    return Section(
+        "How many sites", "How many", [sentence], [Table.of("", rows)], picture if len(points) > 1 else Markup()
+    )
+
+
+def alternatives(outcome: Outcome, plans: Sequence[Result]) -> Section:
+    scenario = outcome.scenario
+    rows: list[dict[str, Cell]] = [
+        {
+            "Rank": Figure(rank, "count"),
+            f"Behind the best {plan.measure}": Figure(behind, "share"),
+            "Against the recommended plan it": plan_difference(scenario, scenario.site_ids(plan.sites), outcome.plan),
+            "Rank proven": "yes" if plan.proven_best else "no",
+        }
+        for rank, (plan, behind) in enumerate(zip(plans, behind_the_best(plans), strict=True), start=1)
+    ]
+    return Section("The next-best plans", "Next-best plans", tables=[Table.of("", rows)])
+
+
+def _unit(scenario: Scenario) -> Unit:
+    return "money" if scenario.money.maximise_profit else "amount"
+
+
+def _in_its_unit(scenario: Scenario, title: str) -> str:
+    return scenario.money.header(f"{title} profit") if scenario.money.maximise_profit else f"{title} demand"

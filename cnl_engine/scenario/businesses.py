@@ -1,0 +1,72 @@
+"""The decay as a distance that people understand, and starting values by kind of business."""
+
+import math
+from dataclasses import dataclass
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import values
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.roads import Roads
+from cnl_engine.scenario.units import travel_unit
+from cnl_engine.scenario.utility import Utility
+
+
+@dataclass(frozen=True)
+class Business:
+    """Round figures of our own, from no survey: a place to start, until a fit replaces them."""
+
+    title: str
+    km: float  # in a straight line, which halves a store's appeal
+    exponent: float
+
+
+BUSINESSES = {
+    "convenience": Business("Convenience store or bakery", 0.25, 0.5),
+    "pharmacy": Business("Pharmacy or drugstore", 0.5, 0.5),
+    "supermarket": Business("Supermarket in a city", 0.7, 0.8),
+    "gym": Business("Gym or restaurant", 1.2, 0.6),
+    "out-of-town": Business("Supermarket reached by car", 2.0, 0.9),
+    "clinic": Business("Clinic or practice", 3.0, 0.5),
+    "big-box": Business("DIY, furniture or electronics", 6.0, 1.0),
+}
+_MINUTES_A_KM = {"car": 2.5, "bike": 5.0, "walk": 15.0}  # of straight line, with the usual detours
+
+
+def business_named(name: str) -> Business:
+    if name not in BUSINESSES:
+        raise InputError(f"There is no kind of business '{name}'. Choose from {listed(BUSINESSES, 20)}.")
+    return BUSINESSES[name]
+
+
+def halving_of(business: Business, unit_name: str, roads: Roads | None) -> float | None:
+    """In the unit of the costs; None if that is neither a distance nor a time. Minutes without roads are by car."""
+    if (unit := travel_unit(unit_name)) is None:
+        return None
+    pace = _MINUTES_A_KM[roads.mode if roads else "car"] if unit.dimension == "time" else 1.0
+    return float(f"{business.km * pace / unit.size:.2g}")
+
+
+def decay_for(halving: float) -> float:
+    return math.log(2) / values.number("The distance that halves a store's appeal", halving, above=True)
+
+
+def business_of(utility: Utility, unit: str, roads: Roads | None) -> str | None:
+    """The kind whose starting value the decay still is."""
+    for name, business in BUSINESSES.items() if utility.form == "exponential" else ():
+        if (halving := halving_of(business, unit, roads)) and math.isclose(utility.decay, decay_for(halving)):
+            return name
+    return None
+
+
+def decay_in_words(form: str, decay: float, unit: str) -> str:
+    if not decay:
+        return "distance does not matter"
+    if form == "power":
+        return f"{2**-decay:.0%} as likely at twice the distance"
+    return f"half as likely every {cost_text(math.log(2) / decay, unit)}"
+
+
+def cost_text(cost: float, unit: str) -> str:
+    """To two digits."""
+    cost = float(f"{cost:.2g}")
+    return f"{1000 * cost:,.6g} m" if unit == "km" and cost < 1 else f"{cost:,.6g} {unit}"

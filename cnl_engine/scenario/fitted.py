@@ -1,0 +1,69 @@
+"""The record of the last fit that was applied: what it found, and how far it missed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import values
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.formats import renamed_nests
+from cnl_engine.scenario.part import Part
+
+Kind = Literal["spending", "decay", "attractiveness_exponent", "own_brand", "trait", "sigma"]
+
+
+@dataclass(frozen=True)
+class FittedValue:
+    """One that is not `identified` by sales keeps the value that it had."""
+
+    parameter: Kind
+    names: tuple[str, ...]  # the nests that share this sigma; or a trait's column, and its value if it has one
+    value: float
+    standard_error: float | None
+    identified: bool
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class StoreSales:
+    id: str
+    name: str
+    actual: float
+    predicted: float
+    held_out: float  # predicted by a fit that did not see this store's sales
+    naive: float  # likewise, by a rule of thumb
+
+    def __post_init__(self) -> None:
+        for name in ("actual", "predicted", "held_out", "naive"):
+            values.number(f"A figure of the sales of '{self.id}'", getattr(self, name), above=True)
+
+
+@dataclass(frozen=True)
+class Fitted(Part):
+    """It may name stores that are gone since."""
+
+    source: Literal["", "sales", "visits"] = ""
+    column: str = ""  # of the sales
+    estimates: tuple[FittedValue, ...] = ()
+    covariance: tuple[tuple[float, ...], ...] = ()  # of the estimates; of their logarithms where they are factors
+    stores: tuple[StoreSales, ...] = ()
+    naive_rule: str = ""
+    notes: tuple[str, ...] = ()
+    # Hashes, as they were when it was applied.
+    parameters: str = ""
+    places: str = ""
+
+    def __post_init__(self) -> None:
+        if {len(self.covariance), *map(len, self.covariance)} != {len(self.estimates)}:
+            raise InputError("A fit's covariance needs a row and a column for each estimate.")
+
+    def following(self, facilities: Facilities, renamed: Mapping[str, str | None]) -> Self:
+        estimates = (
+            replace(one, names=renamed_nests(one.names, renamed)) if one.parameter == "sigma" else one
+            for one in self.estimates
+        )
+        return replace(self, estimates=tuple(estimates))
+
+    def fingerprint(self) -> str:
+        return ""

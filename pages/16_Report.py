@@ -1,0 +1,22 @@
+"""The report for the board, and the data behind it."""
+
+import streamlit as st
+
+from cnl_dashboard.page import link_to, needs_market, open_page
+from cnl_dashboard.panels import report
+from cnl_dashboard.panels.solving import solved
+
+workspace = open_page(
+    "Report", "The recommendation, a card for each site, the checks and every assumption, ready to print."
+)
+needs_market(workspace)
+if (outcome := solved(workspace, only_current=True)) is None:
+    st.info("There is no plan for the project as it is now.", icon=":material/info:")
+    link_to("Results", "Solve for the best sites")
+    st.stop()
+
+page, side = st.columns([5, 2], gap="medium")
+with side:
+    report.contents(workspace, outcome)
+with page:
+    report.preview(workspace, outcome)
