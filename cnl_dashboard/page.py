@@ -78,8 +78,9 @@ _STYLE = """<style>
 .st-key-navigation a { margin: 0; }
 .st-key-navigation a * { line-height: 1.6; }
 .st-key-navigation a::after { margin-left: auto; font-size: 0.8rem; font-weight: 600; }
-.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.15rem 0 -0.95rem 0.5rem; font-size: 0.75rem; }
+.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.4rem 0 -1.2rem 0.5rem; font-size: 0.75rem; }
 :is(.st-key-earnings, .st-key-figures) [data-testid="stMetricValue"] { font-size: 1.45rem; }
+.st-key-explanation [data-testid="stMarkdownContainer"] p { font-size: 0.92rem; line-height: 1.4; }
 /* Room for the digits of a large amount. */
 .st-key-amounts [data-testid="stNumberInputContainer"] :is(button, svg) { display: none; }
 [class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 115px)); }

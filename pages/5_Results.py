@@ -9,6 +9,7 @@ from cnl_dashboard.maps.scenes import plan_view
 from cnl_dashboard.page import link_onward, open_page, show_blockers, show_warnings
 from cnl_dashboard.panels import explaining, results
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
+from cnl_engine.analysis.wording import forecast_caveats
 
 workspace = open_page(
     "Results",
@@ -27,8 +28,12 @@ with side:
                 view = explaining.explanation(workspace, outcome, selected)
             else:
                 results.site_list(outcome)
+                for caveat in forecast_caveats(outcome):
+                    st.caption(f":orange[:material/warning:] {caveat}")
                 view = plan_view(outcome)
         results.downloads(workspace, outcome)
+        with st.container():
+            explaining.rule_costs(workspace, outcome)
         link_onward(workspace, after="Results")
     elif view is None:
         st.markdown("There is no plan yet. Press **Solve**.")
@@ -37,10 +42,8 @@ with side:
 with map_column:
     show_map(view or MapView(workspace.scenario), "results", on_marker=partial(explaining.select, workspace))
 
-if outcome:
-    with st.container():
-        explaining.rule_costs(workspace, outcome)
 if outcome and outcome.plan != ():
-    results.charts(workspace, outcome)
+    results.money_tables(outcome)
     if len(outcome.scenario.existing):
         explaining.own_stores(outcome)
+    results.charts(workspace, outcome)

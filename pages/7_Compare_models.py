@@ -71,7 +71,7 @@ with side:
             st.warning("A loss here rests on a plan that is not proven best. The true loss may differ.")
         show_chart(analyses.model_losses(comparison), f"Part of the best plan's {measure} that is lost")
         for loss in losses:
-            change = plan_difference(scenario, *(scenario.site_ids(result.sites) for result in (loss.result, cnl)))
+            change = plan_difference(scenario, scenario.site_ids(loss.result.sites), scenario.site_ids(cnl.sites))
             lost = f"{loss.loss_percent:.2f}% of the {measure} ({in_its_unit(loss.lost, cnl, scenario.money)})"
             st.markdown(f"**{markdown_text(model_title(loss.label))}** {markdown_text(f'{change}, and loses {lost}')}.")
         if (in_money := workspace.memo("models in money", (scenario, task.value), money_rows)).shape[1] > 1:

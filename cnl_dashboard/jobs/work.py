@@ -144,10 +144,10 @@ def calibrate(
 
 
 def fit_sales(
-    scenario: Scenario, progress: Report, cancel: Cancel, column: str, hold: list[str]
+    scenario: Scenario, progress: Report, cancel: Cancel, column: str, **options: Any
 ) -> Answer[analysis.SalesFit] | None:
     with suppress(CancelledError):
-        return Answer(scenario, analysis.fit_sales(scenario, column, hold=hold, progress=progress, cancel=cancel))
+        return Answer(scenario, analysis.fit_sales(scenario, column, progress=progress, cancel=cancel, **options))
     return None
 
 

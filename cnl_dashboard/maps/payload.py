@@ -40,6 +40,7 @@ def payload(view: MapView, **options: object) -> str:
         "shading": demand_shapes(scenario.demand).colouring(shading) if shading else None,
         "legend": [[text, _look(look)] for text, look in view.legend.items()],
         "movable": view.movable,
+        "focus": view.focus,
         "surface": view.surface and _surface(view.surface),
         "outline": None if view.outline is None else outlines(np.array([view.outline], dtype=object))[0],
         **overlays(view),

@@ -10,13 +10,15 @@ from cnl_dashboard.maps.flows import captured_flows
 from cnl_dashboard.maps.view import Look, MapView, Shading
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import place_name
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Plan, Scenario
+from cnl_engine.scenario.distance import distances_km, near_longitude
 
 CHOSEN = Look(colour=ORANGE, radius=10)
 FADED = Look(faded=True)
 CLOSED = Look(colour=RED, label="×", radius=9)
 ENLARGED = Look(colour=GREEN, label="+", radius=10)
-_CROWD = 200
+_CROWD, _FEWEST_IN_FOCUS = 200, 12
 
 
 def is_crowded(scenario: Scenario) -> bool:
@@ -72,12 +74,14 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
             *([f"Format: {plan.formats[id_]}"] if id_ in plan.formats else []),
         )
         looks[Facility("sites", id_)] = replace(CHOSEN, radius=radius, label=str(rank), notes=notes)
-    shares, title = outcome.customer_shares, "Captured share"
+    shares, title, focus = outcome.customer_shares, "Captured share", None
     if selected is not None:
         looks[selected] = replace(looks.get(selected, Look()), ring=BLUE, faded=False)
     if selected is not None and (selected.role != "sites" or selected.id in plan):
         shares, title = outcome.catchment(selected), f"Share of {scenario.label(selected)}"
         title += " today" if selected.role == "existing" and selected.id in plan.closed else ""
+        focus = _round_the_catchment(scenario, selected, outcome.demand * shares)
+        looks[selected] = replace(looks[selected], radius=9)  # or it would hide its nearest demand
     unserved = scenario.unserved()
     title += " (hollow: unserved)" if unserved.any() else ""
     shading = Shading(np.where(unserved, np.nan, shares), title)
@@ -87,7 +91,17 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
         for text, look, ids in (("Closes", CLOSED, plan.closed), ("Enlarged", ENLARGED, plan.enlarged))
         if ids
     }
-    return MapView(scenario, looks, shading, legend, flows=captured_flows(outcome, selected))
+    return MapView(scenario, looks, shading, legend, flows=captured_flows(outcome, selected), focus=focus)
+
+
+def _round_the_catchment(scenario: Scenario, facility: Facility, drawn: Floats) -> tuple[float, float, float, float]:
+    """The facility, the points that give nearly all its demand, and its nearest few."""
+    demand, layer = scenario.demand, scenario.layer(facility.role)
+    lon, lat = (float(axis[layer.position[facility.id]]) for axis in (layer.lon, layer.lat))
+    order = np.argsort(distances_km(demand.lon, demand.lat, lon, lat)[:, 0])
+    rows = order[: max(int(np.searchsorted(np.cumsum(drawn[order]), 0.95 * drawn.sum())) + 1, _FEWEST_IN_FOCUS)]
+    lons, lats = np.append(near_longitude(demand.lon[rows], lon), lon), np.append(demand.lat[rows], lat)
+    return lons.min(), lats.min(), lons.max(), lats.max()
 
 
 def difference_view(scenario: Scenario, plans: Sequence[tuple[str, str, Iterable[str]]]) -> MapView:

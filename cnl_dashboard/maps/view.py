@@ -63,3 +63,4 @@ class MapView:
     outline: shapely.Geometry | None = None  # of an area
     bands: Mapping[str, tuple[str, shapely.Geometry]] = field(default_factory=dict)  # by title: colour, polygons
     flows: Sequence[Flows] = ()
+    focus: tuple[float, float, float, float] | None = None  # west, south, east, north: zoomed to while it is set

@@ -75,7 +75,7 @@ def behaviour(workspace: Workspace) -> None:
     utility, unit = scenario.utility, markdown_text(scenario.cost_unit)
 
     def field(name: str, label: str, hint: str, widget: Callable[..., Any] = st.number_input, **options: Any) -> None:
-        options = {"format": "%g", "step": 0.1} | options if widget is st.number_input else options
+        options = {"format": "%.5g", "step": 0.1} | options if widget is st.number_input else options
         change = _WITH_BUY_NOTHING.get(name) or (lambda s, x: s.with_utility(**{name: x}))
         setting(workspace, widget, label, getattr(utility, name), change, help=hint, **options)
 

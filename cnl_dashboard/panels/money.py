@@ -8,7 +8,7 @@ from cnl_dashboard.page import build_market, link_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_setting, attempt, column_setting, setting, tell
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.scenario import accounts_of, lacks_market
@@ -47,6 +47,19 @@ def settings(workspace: Workspace) -> None:
         )
     if money.spending is None:
         return
+    if by_column:
+        with second:
+            hint = "Each value of the column is multiplied by this. A fit to sales sets it."
+            setting(
+                workspace,
+                st.number_input,
+                "Factor on that column",
+                money.spending_factor,
+                lambda s, x: s.with_money(spending_factor=x),
+                help=hint,
+                format="%.6g",
+                step=0.05,
+            )
     with first:
         amount_setting(
             workspace,
@@ -133,6 +146,8 @@ def today(workspace: Workspace) -> None:
         for label, value in figures.items():
             st.metric(label, markdown_text(money.text(value)))
         st.caption("A year, by the model. If these are far from your books, so is every plan's profit.")
+        if len(scenario.existing) and SalesFit.of(scenario) is None:
+            link_to("Calibrate", "Fit them to your sales")
         if money.margin and not accounts.yearly_costs.any():
             st.caption(":orange[:material/warning: No store has a yearly cost, so profit is the whole margin.]")
 

@@ -49,7 +49,8 @@ def nest_panel(workspace: Workspace) -> None:
         st.button("New nest", on_click=_create, args=(workspace,), type="secondary" if name else "primary")
     if name is None:
         st.markdown(
-            "A nest is a group of places that customers see as alike, such as the discounters or one part of town."
+            "A nest is a group of places that customers see as alike, such as the discounters or one part of town. "
+            "The **Build** tab makes one for each value of a column, such as the format."
         )
         return
     nest = scenario.nest(name)

@@ -29,7 +29,7 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
     )
     downloads(workspace, outcome, report_first=True)
     st.caption(
-        "Open the report in your browser and print it, on paper or as a PDF. Pages 1 and 2 are the short version."
+        "Open the report in your browser and print it, on paper or as a PDF. For a short version, stop after the cards."
     )
     parts = [
         ("Calibrate", "The fit to sales or visits", fit_in_force(scenario)),

@@ -101,7 +101,6 @@ def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False
 
 def charts(workspace: Workspace, outcome: Outcome) -> None:
     scenario = outcome.scenario
-    money_tables(outcome)
     left, right = st.columns(2, gap="medium")
     with left:
         if outcome.ids:

@@ -66,8 +66,26 @@ def sales_panel(workspace: Workspace) -> None:
         hold = st.multiselect(
             "Keep as it is", holdable, format_func=_HOLDABLE.__getitem__, placeholder="Nothing", help=hint, width=300
         )
+        leave_out = st.multiselect(
+            "Leave out",
+            scenario.existing.ids,
+            format_func=lambda id_: place_name(scenario, Facility("existing", id_)),
+            placeholder="No store",
+            help="Stores whose figure is not for a whole, ordinary year. They stay open in the model.",
+            width=300,
+        )
         key = partial(_fingerprint, column=column or "")
-        run_button(workspace, task, "Fit to the sales", work.fit_sales, key, column is None, column=column, hold=hold)
+        run_button(
+            workspace,
+            task,
+            "Fit to the sales",
+            work.fit_sales,
+            key,
+            column is None,
+            column=column,
+            hold=hold,
+            leave_out=leave_out,
+        )
     if follow(task, show_activity, on_stop="Keeps nothing."):
         return
     applied, latest = SalesFit.of(scenario), task.value and task.value.value

@@ -89,7 +89,7 @@ def explain_sites(outcome: Outcome, ids: Iterable[str] | None = None) -> list[Si
                 adds,
                 None if math.isnan(row.get("payback", math.nan)) else row["payback"],
                 _sources(scenario, gained, row["demand"]),
-                other and replace(other, change=_less(other.change, adds)),
+                other,
             )
         )
     return explanations
@@ -119,7 +119,6 @@ def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
 
 
 def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replacement | None]:
-    """Each with what it adds to the plan less the wanted site."""
     scenario, plan = outcome.scenario, outcome.plan
     offers, accounts, sites = offers_of(scenario), accounts_of(scenario), scenario.site_indices(plan)
     try:
@@ -132,21 +131,16 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
     if not len(free := np.flatnonzero(is_free)):
         yield from [None] * len(wanted)
         return
-    earnings = outcome.earnings
-    for site, gains in zip(
-        wanted, gains_in_place_of(scenario.market(), free, sites, wanted, outcome.weights), strict=True
-    ):
-        figures = [*gains]
-        if earnings and accounts.money.margin is not None:
-            figures.append(accounts.money.margin * gains[1] - accounts.charges[free])
-        worth = figures[-1] if scenario.money.maximise_profit else figures[0]
-        best = _first_allowed(rules, sites, site, free[np.argsort(-worth, kind="stable")])
-        if best is None:
+    all_gains = gains_in_place_of(scenario.market(), free, sites, wanted, outcome.weights)
+    margin = accounts.money.margin if accounts.money.maximise_profit and outcome.earnings else None
+    for site, gains in zip(wanted, all_gains, strict=True):
+        worth = gains[0] if margin is None else margin * gains[1] - accounts.charges[free]
+        if (best := _first_allowed(rules, sites, site, free[np.argsort(-worth, kind="stable")])) is None:
             yield None
             continue
-        offer, place = offers.everyone[best], np.searchsorted(free, best)
-        facility, change = scenario.facilities[offer.row], Change(*(float(figure[place]) for figure in figures))
-        yield Replacement(facility.id, scenario.label(facility), offer.format.name if offer.format else None, change)
+        facility, other = scenario.facilities[offers.rows[best]], offers.plan({*sites, best} - {site}, plan.closed)
+        change = Change.between(outcome, Outcome(scenario, other))
+        yield Replacement(facility.id, scenario.label(facility), other.formats.get(facility.id), change)
 
 
 def _first_allowed(rules: Rules, sites: Sequence[int], gone: int, ranked: Iterable[int]) -> int | None:
@@ -160,9 +154,3 @@ def _first_allowed(rules: Rules, sites: Sequence[int], gone: int, ranked: Iterab
     return next(
         (int(one) for one in ranked if one not in too_close and broken >= set(plain.violations(rest | {one}))), None
     )
-
-
-def _less(first: Change, second: Change) -> Change:
-    pairs = zip(vars(first).values(), vars(second).values(), strict=True)
-    demand, revenue, profit = (None if a is None or b is None else a - b for a, b in pairs)
-    return Change(demand or 0.0, revenue, profit)

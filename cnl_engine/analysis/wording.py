@@ -7,6 +7,7 @@ import numpy as np
 from cnl_engine.analysis.explanation import Change, SiteExplanation, sources_by
 from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.analysis.parameters import places_hash
+from cnl_engine.analysis.sales.result import SalesFit
 from cnl_engine.analysis.sweep import Sweep
 from cnl_engine.analysis.tables import amount, measure_of, plan_parts
 from cnl_engine.analysis.what_it_costs import RuleCost, WhyNot
@@ -17,30 +18,29 @@ from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
 
 MOST_NAMES = 8
-_MOST_RIVALS = 3
+_MOST_RIVALS, _LEAST_NAMED = 3, 0.03  # a source is named from that part of a site's demand
+_LUMPY = 0.5
 
 
 def joined(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def change_text(change: Change, scenario: Scenario) -> str:
-    """With signs, as "+1,200 of demand, +3.10M € of revenue and −20,000 € of profit a year"."""
+def change_text(change: Change, scenario: Scenario, is_short: bool = False) -> str:
+    """As "+1,200 of demand, +3.10M € of revenue and −20,000 € of profit a year". A short one has one sum of money."""
+    in_money = [(what, x) for what, x in (("revenue", change.revenue), ("profit", change.profit)) if x is not None]
     parts = [f"{'+' * (change.demand >= 0)}{amount(change.demand)} of demand"]
-    in_money = {"revenue": change.revenue, "profit": change.profit}
-    parts += [f"{scenario.money.text(x, signed=True)} of {what}" for what, x in in_money.items() if x is not None]
-    return joined([part.replace("-", "−", 1) if part[0] == "-" else part for part in parts]) + " a year" * (
-        len(parts) > 1
-    )
+    parts += [f"{scenario.money.text(x, signed=True)} of {what}" for what, x in in_money[-1 if is_short else 0 :]]
+    return joined([f"−{part[1:]}" if part[0] == "-" else part for part in parts]) + " a year" * (len(parts) > 1)
 
 
-def plan_difference(scenario: Scenario, plan: Plan, best: Plan) -> str:
+def plan_difference(scenario: Scenario, plan: Plan, best: Plan, otherwise: str = "agrees") -> str:
     """What the plan does in place of the best, as the predicate of a sentence."""
     sides, clauses = (plan.beyond(best), best.beyond(plan)), []
     for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
         extra, missed = (plan_parts(scenario, side, MOST_NAMES)[part] for side in sides)
         clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
-    return "; ".join(clauses) or "agrees"
+    return "; ".join(clauses) or otherwise
 
 
 def brand_column(competitors: Layer, settings: Settings) -> str | None:
@@ -58,7 +58,7 @@ def sources_text(scenario: Scenario, site: SiteExplanation) -> str:
         rows = sources[sources["role"] == role]
         if (share := rows["demand"].sum() / (site.demand or np.inf)) < 0.005:
             continue
-        top = rows[rows["demand"] >= 0.005 * site.demand].head(_MOST_RIVALS if role == "competitors" else 1)
+        top = rows[rows["demand"] >= _LEAST_NAMED * site.demand].head(_MOST_RIVALS if role == "competitors" else 1)
         names = ", ".join(f"{row.name} {row.demand / site.demand:.0%}" for row in top.itertuples())
         parts.append(
             f"{share:.0%} from {title}{f' ({names})' * bool(names)}"
@@ -72,19 +72,52 @@ def replacement_text(scenario: Scenario, site: SiteExplanation) -> str:
     if (other := site.replacement) is None:
         return "No other candidate can take its place under the rules."
     name = other.name + (f" ({other.format})" if other.format else "")
-    return f"Its best replacement is {name}: {change_text(other.change, scenario)}."
+    is_required = scenario.statuses[scenario.sites.position[site.id]] == "required"
+    text = f"Its best replacement is {name}: {change_text(other.change, scenario, is_short=True)}."
+    return "A rule requires it. " * is_required + text
 
 
 def forecast_text(outcome: Outcome, site: SiteExplanation) -> str:
     money, text = outcome.scenario.money, f"It draws a demand of {amount(site.demand)}"
     text += "" if site.revenue is None else f" and sells {money.text(site.revenue)} a year"
     text += " (range: {} to {})".format(*map(money.text, site.revenue_range)) if site.revenue_range else ""
+    text += ", more than any of your stores" * (site.id in _above_the_best_store(outcome))
     return f"{text}. {_catchment_text(outcome, site.id)}".strip()
+
+
+def forecast_caveats(outcome: Outcome) -> list[str]:
+    """Why the plan's forecasts may be further off than the model's error says."""
+    count, above = len(outcome.ids), len(_above_the_best_store(outcome))
+    lumpy = sum(_largest_part(outcome, id_) > _LUMPY for id_ in outcome.ids)
+    caveats = {
+        "the forecast is above your best store's sales, where the model is untested.": above,
+        "most demand comes from one demand point, as if all its people lived there. Smaller areas are safer.": lumpy,
+    }
+    return [
+        f"For {'each new site' if some == count else f'{some:,} of the {count:,} new sites'} {text}"
+        for text, some in caveats.items()
+        if some
+    ]
+
+
+def _above_the_best_store(outcome: Outcome) -> set[str]:
+    if (fit := SalesFit.of(outcome.scenario)) is None or outcome.earnings is None:
+        return set()
+    table = outcome.additions()
+    return set(table["id"][table["revenue"] > max(store.actual for store in fit.record.stores)])
+
+
+def _largest_part(outcome: Outcome, id_: str) -> float:
+    """Of a site's demand, from one point."""
+    drawn = outcome.demand * outcome.catchment(Facility("sites", id_))
+    return float(drawn.max() / (drawn.sum() or np.inf))
 
 
 def _catchment_text(outcome: Outcome, id_: str) -> str:
     scenario, drawn = outcome.scenario, outcome.demand * outcome.catchment(Facility("sites", id_))
-    if trips_of(scenario).are_utilities or not drawn.any():
+    if (part := _largest_part(outcome, id_)) > _LUMPY:
+        return f"{part:.0%} of its demand comes from one demand point."
+    if trips_of(scenario).are_utilities or not part:
         return ""
     rows, column = np.flatnonzero(drawn), np.array([scenario.sites.position[id_]])
     costs = trips_of(scenario).costs_to("sites").cells(rows, column)[:, 0]

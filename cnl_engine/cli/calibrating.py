@@ -24,6 +24,9 @@ def calibrate(
     options: MarketOptions,
     sales: Annotated[str | None, typer.Option(help="Fit to this column of the own stores: a year's sales.")] = None,
     hold: Annotated[Many, typer.Option(help=f"With --sales, leave as it is: {', '.join(HOLDABLE)}.")] = None,
+    leave_out: Annotated[
+        Many, typer.Option(help="With --sales, the id of a store whose figure does not count.")
+    ] = None,
     apply: Annotated[Path | None, typer.Option(help="Save the scenario with the fitted parameters here.")] = None,
     among: Annotated[
         str | None, typer.Option(help="existing, competitors or all; by default those with visits.")
@@ -32,15 +35,15 @@ def calibrate(
 ) -> None:
     """Fit the model to your own stores' sales, or to observed visits."""
     check_output(apply, options)
-    if (hold and sales is None) or (among and sales is not None):
-        raise InputError("--hold goes with --sales, and --among with visits.")
+    if ((hold or leave_out) and sales is None) or (among and sales is not None):
+        raise InputError("--hold and --leave-out go with --sales, and --among with visits.")
     fit: analysis.SalesFit | analysis.Calibration
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=False, to_solve=False)
         if sales is not None:
             for trap in scenario.traps():
                 display.say(f"Warning: {trap.message}")
-            fit = analysis.fit_sales(scenario, sales, hold=hold or (), progress=display.step)
+            fit = analysis.fit_sales(scenario, sales, hold=hold or (), leave_out=leave_out or (), progress=display.step)
         elif scenario.visits is None and len(scenario.existing):
             raise InputError("There are no observed visits. Give --visits FILE, or fit to your sales: --sales COLUMN.")
         else:

@@ -58,7 +58,7 @@ class Planner {
     map.on("click", (event) => this.clicked(event));
     map.on("mousemove", (event) => this.hover(event));
     map.on("mouseout movestart", () => this.hover(null));
-    map.on("moveend", () => this.rememberView());
+    map.on("moveend", () => this.beforeFocus || this.rememberView());
     new ResizeObserver(() => this.resized()).observe(map.getContainer());
     window.Streamlit?.events.addEventListener(window.Streamlit.RENDER_EVENT, () => {
       if (this.view && this.theme !== pageTheme()) this.paint();
@@ -77,6 +77,7 @@ class Planner {
       this.overlays.giveWayTo(this.tiles);
     }
     this.showOutline();
+    this.showFocus();
     const hasLasso = Boolean(this.listens.lasso || this.listens.area);
     this.lasso.drawsAreas = this.listens.area;
     if (hasLasso !== Boolean(this.lasso._map)) hasLasso ? this.lasso.addTo(this.map) : this.lasso.remove();
@@ -185,7 +186,21 @@ class Planner {
 
   resized() {
     this.withoutRemembering(() => this.map.invalidateSize({ animate: false }));
-    if (this.view && !this.moved) this.fit();
+    if (this.view && !this.moved && !this.beforeFocus) this.fit();
+  }
+
+  // A catchment that is too small to see is zoomed to, and the view before it comes back afterwards.
+  showFocus() {
+    const { focus } = this.view;
+    if (String(focus) === String(this.focus ?? null)) return;
+    this.focus = focus;
+    const before = this.beforeFocus ?? [this.map.getCenter(), this.map.getZoom()];
+    const bounds = focus && L.latLngBounds(this.place(focus[0], focus[1]), this.place(focus[2], focus[3])).pad(0.3);
+    const zoomsIn = bounds && this.map.getBoundsZoom(bounds) > before[1] + 1;
+    const wasZoomed = Boolean(this.beforeFocus);
+    this.beforeFocus = zoomsIn ? before : null;
+    if (zoomsIn) this.map.fitBounds(bounds, { animate: false, maxZoom: 16 });
+    else if (wasZoomed) this.map.setView(...before, { animate: false });
   }
 
   addHomeButton() {

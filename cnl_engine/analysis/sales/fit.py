@@ -19,8 +19,9 @@ from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.fitted import Fitted, FittedValue, StoreSales
 from cnl_engine.scenario.layer import counted, listed
+from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import several
-from cnl_engine.scenario.scenario import accounts_of
+from cnl_engine.scenario.scenario import accounts_of, trips_of
 
 FEWEST_STORES = 4  # fewer give no range that holds 8 times in 10
 HOLDABLE = {
@@ -34,8 +35,8 @@ HOLDABLE = {
 _FOLDS = 10
 _WHY_KEPT = {
     chosen.SILENT: "The sales say nothing about it.",
-    chosen.TOO_FEW: f"Too few stores: each further parameter takes {chosen.STORES_A_PARAMETER}.",
-    chosen.VAGUE: "The sales cannot pin it down: other values fit as well.",
+    chosen.TOO_FEW: "Too few stores to fit it.",
+    chosen.VAGUE: "The sales cannot pin it down.",
     chosen.HELD: "You asked to keep it.",
 }
 
@@ -45,16 +46,19 @@ def fit_sales(
     column: str,
     *,
     hold: Iterable[str] = (),
+    leave_out: Iterable[str] = (),
     progress: Callable[[str], None] | None = None,
     cancel: Callable[[], bool] | None = None,
 ) -> SalesFit:
     """Fit the model to a year's sales in a column of the own stores.
 
     What the sales cannot identify keeps its value, as does what `hold` names: any of spending, decay, exponent,
-    own-brand, traits and sigmas. Raises CancelledError once `cancel()` is true.
+    own-brand, traits and sigmas. The stores in `leave_out` stay open, but their sales do not count. Raises
+    CancelledError once `cancel()` is true.
     """
     say, held = progress or (lambda _: None), _held_kinds(scenario, several(hold))
     column, sales = store_sales(scenario, column)
+    check_store_ids("The list of stores to leave out", leave_out := several(leave_out), trips_of(scenario).facilities)
 
     def on_step() -> None:
         if cancel and cancel():
@@ -64,7 +68,7 @@ def fit_sales(
     scenario.market()  # says what it lacks
     weights = _weights(scenario)
     model, parameters = SalesModel.of(scenario, weights), parameters_of(scenario)
-    rows, notes = _usable(scenario, sales, np.bincount(model.facility, minlength=len(sales))[: len(sales)])
+    rows, notes = _usable(scenario, sales, np.bincount(model.facility, minlength=len(sales))[: len(sales)], leave_out)
     regression = Regression.of(scenario, model, rows, sales[rows], on_step)
 
     def in_the_market(vector: Floats) -> Floats:
@@ -128,10 +132,11 @@ def _market_sales(scenario: Scenario, weights: Floats) -> Floats:
     return site_totals(scenario.market(), stores, weights[None])[0, list(stores)]
 
 
-def _usable(scenario: Scenario, sales: Floats, reach: Ints) -> tuple[Ints, list[str]]:
+def _usable(scenario: Scenario, sales: Floats, reach: Ints, leave_out: tuple[str, ...]) -> tuple[Ints, list[str]]:
     """The stores to fit, from west to east so that the order of the rows has no say; and notes on the others."""
     stores, notes = scenario.existing, []
     reasons = {
+        "sales that you left out": np.isin(stores.ids, leave_out) & (sales > 0),
         "no sales figure": np.isnan(sales),
         "sales of 0": sales == 0,
         "sales but no demand near it in the model": (sales > 0) & (reach <= 0),
@@ -143,7 +148,7 @@ def _usable(scenario: Scenario, sales: Floats, reach: Ints) -> tuple[Ints, list[
             )
             count = counted(int(is_out.sum()), "store")
             notes.append(f"Not fitted, but still open in the model: {count} with {reason} ({names}).")
-    rows = np.flatnonzero((sales > 0) & (reach > 0))
+    rows = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
     if len(rows) < FEWEST_STORES:
         need = f"A fit needs the sales of at least {FEWEST_STORES} own stores, and there are those of {len(rows)}."
         raise InputError(" ".join([need, *notes]))
@@ -173,7 +178,9 @@ def _held_out(
 
 
 def _natural(parameter: Parameter, value: float) -> float:
-    return float(np.exp(value) if parameter.kind in FACTORS else value)
+    """To as many digits as an analyst can read."""
+    digits = 6 if parameter.kind == "spending" else 4
+    return float(f"{np.exp(value) if parameter.kind in FACTORS else value:.{digits}g}")
 
 
 def _estimates(
@@ -218,7 +225,7 @@ def _doubts(scenario: Scenario, fit: SalesFit) -> Iterable[str]:
     if (is_odd := misses > max(6 * misses.median(), np.log(1.5))).any():
         yield (
             f"Far off, and pulling the fit: {listed(stores['name'][is_odd])}. If a figure is not for a whole, ordinary "
-            "year, empty its cell and fit again."
+            "year, leave that store out and fit again."
         )
     before = parameter_value(scenario, Parameter("spending"))
     if scenario.money.spending is not None and not 0.2 < spending.value / before < 5:

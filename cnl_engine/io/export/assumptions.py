@@ -26,7 +26,11 @@ def data_rows(scenario: Scenario) -> Rows:
     titles = {"demand": first, "sites": "Candidate sites", "competitors": "Competitors", "existing": "Own stores"}
     for role, title in titles.items():
         if len(layer := getattr(scenario, role)):
-            yield title, f"{len(layer):,} from {layer.source or 'the map'}"
+            yield (
+                title,
+                f"{len(layer):,}"
+                + (", generated" if layer.source == "generated" else f" from {layer.source or 'the map'}"),
+            )
     if scenario.travel is not None and scenario.travel.kind == "utility":
         yield "Utilities", f"As given in {scenario.travel.source}"
 

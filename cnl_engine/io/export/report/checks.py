@@ -101,7 +101,7 @@ def comparison(scenario: Scenario, found: Comparison) -> Section:
             "Planning with": model_title(loss.label) + " (not proven)" * (not loss.proven),
             f"Part of the {found.cnl.measure} lost": Figure(loss.loss_percent / 100, "share"),
             _in_its_unit(scenario, "Lost"): Figure(loss.lost, _unit(scenario)),
-            "Its plan": plan_difference(scenario, scenario.site_ids(loss.result.sites), best),
+            "Its plan": plan_difference(scenario, scenario.site_ids(loss.result.sites), best, "is the same"),
         }
         for loss in found.all_losses
     ]
@@ -140,7 +140,9 @@ def alternatives(outcome: Outcome, plans: Sequence[Result]) -> Section:
         {
             "Rank": Figure(rank, "count"),
             f"Behind the best {plan.measure}": Figure(behind, "share"),
-            "Against the recommended plan it": plan_difference(scenario, scenario.site_ids(plan.sites), outcome.plan),
+            "Against the recommended plan it": plan_difference(
+                scenario, scenario.site_ids(plan.sites), outcome.plan, "is the same"
+            ),
             "Rank proven": "yes" if plan.proven_best else "no",
         }
         for rank, (plan, behind) in enumerate(zip(plans, behind_the_best(plans), strict=True), start=1)

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from cnl_engine.analysis.tables import amount, years
 from cnl_engine.scenario import Money
 
-Unit = Literal["count", "amount", "money", "percent", "share", "years"]
+Unit = Literal["count", "amount", "money", "percent", "share", "points", "years"]
 
 
 class Figure(NamedTuple):
@@ -36,8 +36,9 @@ class Figure(NamedTuple):
             "money": Money().text(size),
             "percent": f"{size:.1%}",
             "share": f"{size:.2%}",
+            "points": f"{100 * size:.2f} points",
         }[self.unit]
-        is_zero = not text.strip("0.%")
+        is_zero = not text.strip("0.% points")
         return text if is_zero else f"−{text}" if self.value < 0 else "+" * self.signed + text
 
 

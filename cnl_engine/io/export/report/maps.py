@@ -21,6 +21,7 @@ from cnl_engine.scenario.scenario import shows_openstreetmap
 
 _WIDTH, _HEIGHT, _LEGEND, _CARD = 700, 440, 42, 160
 _MOST_SHAPES, _MOST_MARKERS, _MOST_NAMED = 2500, 2500, 12
+_FEWEST_POINTS = 6  # in a catchment's window
 _RAMP = np.array([[238, 243, 247], [120, 180, 220], [8, 70, 130]])
 _BACKDROP = {"water": "#dbe9f5", "shores": "#c3d9ec", "streets": "#e6e6e6", "roads": "#d5d5d5", "main": "#bdbdbd"}
 _HALO: dict[str, Any] = {"stroke": "#fff", "stroke_width": 3, "paint_order": "stroke", "stroke_linejoin": "round"}
@@ -76,6 +77,7 @@ def catchment_map(outcome: Outcome, id_: str) -> Markup:
     sites, row, drawn = scenario.sites, scenario.sites.position[id_], outcome.demand * shares
     x, y = _Window(sites.lon[row], sites.lat[row], 1.0, 0, 0).place(scenario.demand.lon, scenario.demand.lat)
     reach = np.quantile(np.hypot(x, y), 0.9, weights=drawn, method="inverted_cdf") if drawn.any() else 1.0
+    reach = max(reach, np.sort(np.hypot(x, y))[:_FEWEST_POINTS][-1]) if not scenario.demand.are_trips else reach
     window = _Window(sites.lon[row], sites.lat[row], _CARD / 2.3 / max(float(reach), 0.2), _CARD, _CARD)
     shapes, top = _demand(scenario.demand, window, shares)
     ranks = outcome.additions()

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from cnl_engine.analysis import Outcome, SalesFit, Sweep
 from cnl_engine.analysis.parameters import fit_in_force
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, plan_parts, years
-from cnl_engine.analysis.wording import MOST_NAMES, joined, sweep_sentences
+from cnl_engine.analysis.wording import MOST_NAMES, forecast_caveats, joined, sweep_sentences
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.io.export.report.maps import plan_map
 from cnl_engine.scenario.layer import counted
@@ -16,6 +16,7 @@ from cnl_engine.scenario.layer import counted
 
 def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -> Section:
     sentences = [_what_to_do(outcome), " ".join(_what_it_brings(outcome)), " ".join(_why_believe(outcome, sweep))]
+    sentences += [" ".join(caveats)] if (caveats := forecast_caveats(outcome)) else []
     picture = plan_map(outcome) if with_pictures else Markup()
     return Section("Recommendation", "Recommendation", sentences, [_today_and_plan(outcome)], picture)
 
@@ -101,7 +102,12 @@ def _today_and_plan(outcome: Outcome) -> Table:
         if earned.profit is not None and earned.added_profit is not None:
             pairs.append((money.header("Profit a year"), "money", earned.profit - earned.added_profit, earned.profit))
     rows: list[list[Cell]] = [
-        [title, Figure(today, unit), Figure(then, unit), Figure(then - today, unit, signed=True)]
+        [
+            title,
+            Figure(today, unit),
+            Figure(then, unit),
+            Figure(then - today, "points" if unit == "share" else unit, signed=True),
+        ]
         for title, unit, today, then in pairs
     ]
     return Table("", ["", "Today", "With the plan", "Change"], rows)

@@ -11,7 +11,8 @@ from xlsxwriter.worksheet import Worksheet
 from cnl_engine.io.export.report.document import Cell, Document, Figure, Section
 from cnl_engine.io.export.sheets import HEADER, write_text
 
-_FORMS = {"count": "#,##0", "amount": "#,##0", "money": "#,##0", "percent": "0.0%", "share": "0.00%", "years": "0.0"}
+_FORMS = {"count": "#,##0", "amount": "#,##0", "money": "#,##0", "percent": "0.0%", "years": "0.0"}
+_FORMS |= {"share": "0.00%", "points": '0.00%" points"'}
 _NARROWEST, _WIDEST, _TEXT_WIDTH, _LINE = 12, 60, 110, 15  # in characters; a line in points
 
 
