@@ -7,14 +7,7 @@ import typer
 from cnl_engine.cli import calibrating, dashboard, explaining, planning, roads, scouting, solving
 from cnl_engine.errors import InputError, SolverError
 
-commands = typer.Typer(
-    help="Provably best sites against competitors, under the cross-nested logit model.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(dashboard.app)
-for command in (
+_ON_A_MARKET = (
     solving.solve,
     explaining.explain,
     explaining.report,
@@ -27,8 +20,21 @@ for command in (
     roads.travel,
     roads.areas,
     roads.places,
-):
-    commands.command()(command)
+)
+
+
+def _commands(first_word: str) -> typer.Typer:
+    """Just the one that is named, if one is: Typer takes a quarter of a second to set up the options of all."""
+    commands = typer.Typer(
+        help="Provably best sites against competitors, under the cross-nested logit model.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(dashboard.app)
+    for command in [one for one in _ON_A_MARKET if one.__name__.replace("_", "-") == first_word] or _ON_A_MARKET:
+        commands.command()(command)
+    return commands
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -36,7 +42,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show must not lose a plan
     try:
-        commands(arguments, prog_name="cnl-planner")
+        _commands("".join((sys.argv[1:] if arguments is None else arguments)[:1]))(arguments, prog_name="cnl-planner")
     except (InputError, SolverError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -81,13 +81,13 @@ def test_the_fit_respects_a_segments_own_sigmas():
 
 
 @pytest.mark.parametrize("role", ["existing", "competitors"])
-def test_visits_to_one_layer_alone_get_a_warning_and_a_fit_of_their_own(role):
+def test_visits_to_one_layer_alone_get_a_fit_of_their_own(role):
     truth = Chain.random(1, (60, 2, 10, 12))
     scenario = far_from(truth).replace(visits=truth.visits([role]))
-    naive, right = calibrate(scenario), calibrate(scenario, among=role)
+    naive, right = calibrate(scenario, among="all"), calibrate(scenario)
     assert "Fit the choice among the" in naive.warning
     assert estimates(naive)[:2] != pytest.approx([0.8, 0.7], abs=0.03)
-    assert (estimates(right)[:2], right.warning) == (pytest.approx([0.8, 0.7], abs=2e-3), "")
+    assert (estimates(right)[:2], right.warning, right.among) == (pytest.approx([0.8, 0.7], abs=2e-3), "", role)
 
 
 def test_nl_is_fitted_with_the_family_that_fits_best_in_any_order_of_nests():

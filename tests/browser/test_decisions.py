@@ -59,7 +59,9 @@ def test_stores_close_by_rule_and_by_click(app):
         second,
         *[pytest.approx(-left[second], abs=1.1)] * 2,
     )
-    assert app.marker("existing", second)["label"] == "×" and "Closes" in app.download("Report").read_text("utf-8")
+    assert app.marker("existing", second)["label"] == "×" and f"Close 1 store: {second}." in app.download(
+        "Report"
+    ).read_text("utf-8")
     app.goto("What if").click_marker("existing", second).click_marker("existing", least)
     assert number(app.metric("Net gain")) == pytest.approx(left[least], abs=0.6)
     expect(app.text(f"'{least}' must stay open")).to_be_visible()
@@ -113,7 +115,7 @@ def test_money_is_asked_for_step_by_step_and_then_shown_everywhere(app):
     app.goto("Results").run("Solve", "Proven best")
     assert (app.metric("Added profit"), app.saved().solved.ids) == (added, best)
     app.goto("Compare models").run("Compare", "change in profit that is lost")
-    assert app.table()[0][::2] == ["CNL", added]
+    assert app.table()[0][::2] == ["All nests (CNL)", added]
     app.goto("How many").fill("Up to how many sites", 2)
     assert added in app.run("Draw the curve", "Best change in profit").table()[-1]
     app.goto("How sure").switch("Next-best plans")

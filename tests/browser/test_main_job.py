@@ -33,12 +33,14 @@ def test_the_sample_is_one_click_from_a_plan_and_from_the_comparison(app, sample
     comparison = compare_models(sample.market(), 5)
     app.open().run("Solve", "Proven best")
     assert app.metric("Captured share") == f"{comparison.cnl.share:.2%}"
-    assert app.marker("sites", "C46")["label"] == "1"
+    oracle, plan = Oracle(sample.market()), set(comparison.cnl.sites)
+    most_missed = min(plan, key=lambda site: oracle.captured(sorted(plan - {site})))
+    assert app.marker("sites", sample.sites.ids[most_missed])["label"] == "1"
     expect(app.text("parameters are illustrative")).to_be_visible()
     app.goto("Compare models").run("Compare", f"loses {comparison.mnl.loss_percent:.2f}%")
     expect(app.button("Stop")).to_have_count(0)  # the running comparison names its losses too
     assert app.settle().marker("sites", sample.site_ids(comparison.nl.extra_sites)[0])["notes"] == [
-        "In NL by area plan"
+        "In Only by area (NL)"
     ]
 
 
@@ -96,7 +98,7 @@ def test_results_show_areas_catchments_and_charts_and_export(app, town, tables):
     shading = app.map.evaluate("planner.view.shading")
     assert shading["title"] == "Share of Café Süd"
     assert shading["values"] == pytest.approx(Oracle(town.market()).probabilities([1, 2])[:, 2], abs=0.01)
-    for chart in ("Demand of each site", "Who loses", "Demand of each nest", "How the bound closed"):
+    for chart in ("Demand of each site", "Who loses", "Demand of each nest", "How the proof closed in"):
         expect(app.text(chart)).to_be_visible()
     expect(app.page.locator(".ytick", has_text="Little")).to_be_visible()
     assert gpd.read_file(app.download("GeoPackage"), layer="sites")["id"].tolist() == ["B", "C"]

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from cnl_engine.analysis import Outcome, sweep
+from cnl_engine.analysis.wording import model_title
 from cnl_engine.scenario import TravelTable
 from tests.chains import Chain
 from tests.oracle import Oracle
@@ -54,14 +55,15 @@ def test_own_stores_show_the_net_gain_and_what_is_taken_from_them(app, town, tab
     app.click("Use these files").goto("Results").run("Solve", "Proven best")
     expected = Outcome.of(scenario := app.saved(), scenario.solve())
     assert app.metric("Net gain") == f"{expected.net_gain:,.0f}"
-    assert sum(float(row[3]) for row in app.table()) == pytest.approx(expected.sites()["from_own_stores"].sum())
+    ((_, before, after, _),) = app.table(1)
+    assert float(before) - float(after) == pytest.approx(expected.sites()["from_own_stores"].sum())
 
 
 def test_segments_and_buying_nothing(app, town):
     app.open("Customers", town).switch("Customers may buy nothing")
     app.choose("Segment column", "id")
     app.fill("Its distance decay", 3)
-    app.fill("Its sigma of West", 0.2)
+    app.fill("Its difference within West (sigma)", 0.2)
     utility = app.saved().utility
     assert utility.buy_nothing is not None
     assert vars(utility.segments[0]) == {"name": "001", "decay": 3, "sigmas": {"West": 0.2}}
@@ -89,7 +91,7 @@ def test_what_if_with_named_plans_and_a_new_candidate(app, town, shares):
 
 def test_the_curve_and_the_target(app, town, shares):
     best = [max(share for plan, share in shares.items() if len(plan) == size) for size in range(1, 5)]
-    app.open("How many", town).run("Draw the curve", "What simpler models lose")
+    app.open("How many", town).run("Draw the curve", "Gain of each further site")
     assert [row[1] for row in app.table()] == [f"{share:.2%}" for share in best]
     app.text("Reach a target", exact=True).click()
     app.fill("Target share (%)", round(100 * best[1] + 0.1, 1))
@@ -111,9 +113,9 @@ def test_the_sweep_and_the_next_best_plans(app, town, shares):
 def test_calibration_from_an_uploaded_table_applies_with_one_click(app, sample, tmp_path):
     sample.visits.drop(columns="role").to_csv(tmp_path / "visits.csv", index=False)
     app.open("Calibrate", sample.replace(visits=None)).upload("Observed visits", tmp_path / "visits.csv")
-    app.click("Use these visits").run("Fit the models", "CNL has the lowest AIC")
+    app.click("Use these visits").run("Fit the models", "All nests (CNL) fits best")
     assert "±" in app.table()[0][1]
-    assert app.click("Apply the CNL fit").saved().utility.decay == pytest.approx(0.6, abs=0.02)
+    assert app.click("Apply the fit with all nests").saved().utility.decay == pytest.approx(0.6, abs=0.02)
 
 
 def test_a_chain_sees_every_percentage_on_its_net_gain(app):
@@ -122,9 +124,11 @@ def test_a_chain_sees_every_percentage_on_its_net_gain(app):
     scenario = chain.scenario().with_plan("Second", second).with_plan("Too many", ["S0", "S1", "S2"])
     app.open("Results", scenario).run("Solve", "to within 0.01% of the net gain")
     assert app.metric("Net gain") == f"{top:,.0f}"
-    app.goto("Compare models").run("Compare", "NL can keep only one")
+    app.goto("Compare models").run("Compare", "can keep only one")
     for label, loss in chain.losses().items():
-        expect(app.text(re.compile(f"^{label} .* loses {loss:.2f}% of the net gain"))).to_be_visible()
+        expect(
+            app.text(re.compile(f"^{re.escape(model_title(label))} .*loses {loss:.2f}% of the net gain"))
+        ).to_be_visible()
     app.goto("What if").switch("Compare plans")
     assert [row[3] for row in app.table()] == ["0.00%", f"{1 - next_best / top:.2%}", "Breaks a rule"]
     app.goto("How many").fill("Up to how many sites", 2)
@@ -149,7 +153,7 @@ def test_each_trap_is_mended_by_its_button(app):
 
 
 def test_the_exponent_takes_buy_nothing_along_and_the_distance_factor_says_what_it_does(app, town):
-    app.open("Customers", town.with_utility(buy_nothing=5)).fill("Attractiveness exponent", 0.5)
+    app.open("Customers", town.with_utility(buy_nothing=5)).fill("Weight of size (exponent)", 0.5)
     assert app.saved().utility.buy_nothing == pytest.approx(5 - 0.5 * math.log(950))
     app.fill("Competitors' distance factor", 2)
     expect(app.text("which makes them weaker")).to_be_visible()
@@ -161,7 +165,7 @@ def test_visits_to_own_stores_alone_get_the_fit_that_suits_them(app):
         "Calibrate", chain.scenario().with_utility(attractiveness_exponent=1).replace(visits=chain.visits(["existing"]))
     )
     expect(app.text("The visits go to own stores only")).to_be_visible()
-    app.run("Fit the choice among the own stores", "lowest AIC").click("Apply the CNL fit")
+    app.run("Fit the choice among the own stores", "lowest AIC").click("Apply the fit with all nests")
     assert app.saved().utility.attractiveness_exponent == pytest.approx(0.7, abs=0.01)
 
 

@@ -62,7 +62,7 @@ def test_no_result_and_no_setting_reaches_other_data(app, sample, files):
         expected = (77, 0.2, "paper") if into_this else (None, 1e-4, "biogeme")
         assert (saved.utility.default_attractiveness, saved.settings.gap, saved.convention) == expected
         expect(app.goto("Results").text("There is no plan yet")).to_be_visible()
-        expect(app.button("Report")).to_have_count(0)
+        expect(app.button("Excel")).to_have_count(0)
         app.visit(f"{app.server.url}/Data?project={first}")
     expect(app.click("Undo").goto("Results").text("Captured share")).to_be_visible()
 

@@ -20,7 +20,7 @@ def assert_charts_show_the_text(page):
         expect(page.locator(".ytick").filter(has_text=text).first).to_be_visible()
 
 
-def test_text_stays_text_in_tooltips_legends_markdown_and_charts(app, hostile):
+def test_text_stays_text_in_tooltips_legends_markdown_charts_and_the_report(app, hostile):
     app.open("Nests", hostile)
     for id_, text in zip("ABCD", TEXTS, strict=True):
         assert app.tooltip("sites", id_) == [text, f"Candidate site {id_}", f"{text}: 100%"]
@@ -32,16 +32,14 @@ def test_text_stays_text_in_tooltips_legends_markdown_and_charts(app, hostile):
     app.page.get_by_test_id("stDataFrame").hover()
     expect(app.page.get_by_role("button", name="Search")).to_be_visible()
     expect(app.page.get_by_role("button", name="CSV")).to_have_count(1)
+    app.click_marker("sites", "A")
+    assert TEXTS[0] in app.page.locator(".st-key-explanation").inner_text().replace("\u2060", "")
 
-
-def test_the_report_opens_offline_with_map_charts_and_assumptions(app, hostile):
-    report = app.open("Results", hostile).run("Solve", "Proven best").download("Report")
+    report = app.goto("Report").download("Report")
+    expect(app.page.frame_locator("iframe").locator("h1")).to_have_text(hostile.name)
     app.blocked.clear()
     app.page.goto(report.as_uri())
     expect(app.page.locator("h1")).to_have_text(hostile.name)
-    assert_charts_show_the_text(app.page)
-    expect(app.page.locator("td", has_text="Distance decay")).to_be_visible()
-    frame = app.page.locator("iframe").element_handle().content_frame()
-    expect(frame.locator(".planner-legend")).to_contain_text("Captured share")
-    assert frame.evaluate("planner.markers.filter(marker => marker.look.label).map(marker => marker.name)") == TEXTS
-    assert not app.blocked
+    assert {title.partition(". ")[2] for title in app.page.locator(".card h3").all_inner_texts()} == set(TEXTS)
+    expect(app.page.locator(".card", has_text="</script><b>x").first).to_be_visible()
+    assert (app.page.locator("img, script").count(), app.blocked) == (0, [])

@@ -149,11 +149,11 @@ def test_a_new_exponent_moves_a_saved_buy_nothing_but_not_one_given_with_it(run)
     assert found == pytest.approx([5 - 0.5 * math.log(950), 5])
 
 
-def test_visits_to_own_stores_alone_name_the_flag(run):
+def test_visits_to_own_stores_alone_get_the_fit_that_suits_them(run):
     chain = Chain.random(1)
     save_scenario(chain.scenario().replace(visits=chain.visits(["existing"])), "cards.cnlplan")
-    assert "own stores only" in run("calibrate cards.cnlplan --json")["warning"]
-    fitted = run("calibrate cards.cnlplan --among existing --json")["estimates"]["CNL"]
+    assert "own stores only" in run("calibrate cards.cnlplan --among all --json")["warning"]
+    fitted = run("calibrate cards.cnlplan --json")["estimates"]["CNL"]
     assert fitted[1]["value"] == pytest.approx(0.7, abs=0.01)
     assert "'rivals'" in run("calibrate cards.cnlplan --among rivals", 2)
 

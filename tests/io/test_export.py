@@ -69,7 +69,7 @@ def test_an_area_across_the_180th_meridian_is_cut_in_two_and_wound_anticlockwise
 
 def test_text_stays_text_in_excel(odd):
     book = openpyxl.load_workbook(io.BytesIO(export_plan(odd, ".xlsx")))
-    assert book.sheetnames == ["Sites", "Demand points", "Summary"]
+    assert book.sheetnames[:3] == ["Sites", "Demand points", "Summary"]
     assert [(cell.value, cell.data_type) for cell in book["Sites"]["B"][1:]] == [(text, "s") for text in AWKWARD]
     assert book["Demand points"]["A2"].value == "001"
 
