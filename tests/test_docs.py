@@ -27,7 +27,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
             with pytest.raises(SystemExit) as ending:
                 main(shlex.split(line)[1:])
             assert ending.value.code == 0, line
-    assert page.name != "tutorial.md" or "40.26%" in capsys.readouterr().out
+    assert page.name != "tutorial.md" or "misses by 5.8% on average. A rule of thumb" in capsys.readouterr().out
 
 
 def test_the_links_lead_somewhere():

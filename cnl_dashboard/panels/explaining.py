@@ -86,7 +86,7 @@ def _open_store(outcome: Outcome, facility: Facility) -> None:
 
 
 def _ask_why_not(workspace: Workspace, outcome: Outcome, id_: str) -> None:
-    task, key = workspace.task("why-not"), f"{plan_fingerprint(outcome.scenario, outcome.plan)} {id_}"
+    task, key = workspace.task("why-not"), f"{plan_fingerprint(outcome)} {id_}"
     job = partial(work.why_not, outcome.scenario, plan=outcome.plan, id_=id_, **stopping_rule(workspace))
 
     def start(project: Project) -> None:
@@ -102,7 +102,7 @@ def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None
         st.markdown("Solve again first: the plan is out of date.")
     elif follow(task, show_activity):
         pass
-    elif task.value and task.is_current(f"{plan_fingerprint(outcome.scenario, outcome.plan)} {id_}"):
+    elif task.value and task.is_current(f"{plan_fingerprint(outcome)} {id_}"):
         answer = task.value.value
         for sentence in wording.why_not_text(outcome, answer):
             st.markdown(markdown_text(sentence))
@@ -134,12 +134,12 @@ def rule_costs(workspace: Workspace, outcome: Outcome) -> None:
     """Nothing where there are no rules, or the plan is out of date."""
     if solved(workspace, only_current=True) is None or next(lifted_rules(outcome.scenario), None) is None:
         return
-    task, key = workspace.task("rule-costs"), partial(plan_fingerprint, plan=outcome.plan)
+    task, key = workspace.task("rule-costs"), plan_fingerprint(outcome)
     if follow(task, show_activity, on_stop="Keeps nothing."):
         return
-    if not (task.value and task.is_current(key(outcome.scenario))):
+    if not (task.value and task.is_current(key)):
         options: dict[str, Any] = stopping_rule(workspace) | {"plan": outcome.result or outcome.plan}
-        run_button(workspace, task, "What do the rules cost?", work.rule_costs, key, is_main=False, **options)
+        run_button(workspace, task, "What do the rules cost?", work.rule_costs, lambda _: key, is_main=False, **options)
         return
     lines = (
         f"- **{markdown_text(cost.rule)}:** {markdown_text(wording.rule_cost_text(outcome, cost))}"

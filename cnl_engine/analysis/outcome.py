@@ -106,11 +106,13 @@ class Outcome:
     def additions(self) -> pd.DataFrame:
         """The new sites, ranked by what the plan loses without each: in profit if that is maximised, else in demand.
 
-        Neighbouring sites stand in for each other, so the rows can sum to less than the plan's gain.
+        Neighbouring sites stand in for each other, so the rows can sum to less than the plan's gain. `from_one_point`
+        is the largest part of a site's demand that one demand point gives.
         """
         scenario, accounts = self.scenario, accounts_of(self.scenario)
         own, lost = self.weights @ self._new_shares, self._losses_without
-        figures = {"demand": own[0], "adds": lost[0]}
+        largest = (self.demand[:, None] * self._new_shares).max(axis=0)
+        figures = {"demand": own[0], "adds": lost[0], "from_one_point": largest / np.where(own[0] > 0, own[0], 1)}
         if is_priced(accounts):
             in_money = money_columns(accounts, own[1], lost[1], self._new, None)
             figures |= {

@@ -5,8 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.derived.traits import trait_levels, trait_troubles
 from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
+from cnl_engine.scenario.scenario import trips_of
 
 LOWEST_SIGMA = 0.05
 FACTORS: tuple[Kind, ...] = ("spending", "decay", "own_brand", "trait")  # those that are fitted and drawn as logarithms
@@ -67,9 +71,20 @@ def fit_in_force(scenario: Scenario) -> Fitted | None:
 
 
 def places_hash(scenario: Scenario, sales_column: str) -> str:
-    stores = scenario.existing
-    sales = stores.texts(sales_column) if sales_column in stores.own_columns else ()
-    return _hash([*(layer.digest for layer in (scenario.demand, stores, scenario.competitors)), *sales])
+    """Of the data that a fit saw. Saved files hold it too."""
+    stores, utility, facilities = scenario.existing, scenario.utility, trips_of(scenario).facilities
+    memberships = scenario.memberships[len(scenario.sites) :]
+    arrays = [memberships[:, memberships.any(axis=0)]]
+    if not trait_troubles(facilities, utility):
+        arrays += [trait_levels(facilities, trait)[len(scenario.sites) :] for trait in utility.traits]
+    return _hash(
+        [
+            [layer.digest for layer in (scenario.demand, stores, scenario.competitors)],
+            [hashlib.sha256(np.ascontiguousarray(array.round(9), "<f8").tobytes()).hexdigest() for array in arrays],
+            stores.texts(sales_column) if sales_column in stores.own_columns else (),
+            scenario.travel.digest if scenario.travel is not None else scenario.roads and scenario.roads.source,
+        ]
+    )
 
 
 def _parameters_hash(scenario: Scenario, source: str) -> str:

@@ -81,14 +81,15 @@ def forecast_text(outcome: Outcome, site: SiteExplanation) -> str:
     money, text = outcome.scenario.money, f"It draws a demand of {amount(site.demand)}"
     text += "" if site.revenue is None else f" and sells {money.text(site.revenue)} a year"
     text += " (range: {} to {})".format(*map(money.text, site.revenue_range)) if site.revenue_range else ""
-    text += ", more than any of your stores" * (site.id in _above_the_best_store(outcome))
+    text += ", more than any of your stores" * ((site.revenue or 0) > _best_sales(outcome.scenario))
     return f"{text}. {_catchment_text(outcome, site.id)}".strip()
 
 
 def forecast_caveats(outcome: Outcome) -> list[str]:
     """Why the plan's forecasts may be further off than the model's error says."""
-    count, above = len(outcome.ids), len(_above_the_best_store(outcome))
-    lumpy = sum(_largest_part(outcome, id_) > _LUMPY for id_ in outcome.ids)
+    table = outcome.additions()
+    count, lumpy = len(table), int((table["from_one_point"] > _LUMPY).sum())
+    above = int((table["revenue"] > _best_sales(outcome.scenario)).sum()) if "revenue" in table else 0
     caveats = {
         "the forecast is above your best store's sales, where the model is untested.": above,
         "most demand comes from one demand point, as if all its people lived there. Smaller areas are safer.": lumpy,
@@ -100,24 +101,17 @@ def forecast_caveats(outcome: Outcome) -> list[str]:
     ]
 
 
-def _above_the_best_store(outcome: Outcome) -> set[str]:
-    if (fit := SalesFit.of(outcome.scenario)) is None or outcome.earnings is None:
-        return set()
-    table = outcome.additions()
-    return set(table["id"][table["revenue"] > max(store.actual for store in fit.record.stores)])
-
-
-def _largest_part(outcome: Outcome, id_: str) -> float:
-    """Of a site's demand, from one point."""
-    drawn = outcome.demand * outcome.catchment(Facility("sites", id_))
-    return float(drawn.max() / (drawn.sum() or np.inf))
+def _best_sales(scenario: Scenario) -> float:
+    """Of an own store, as far as a fit knows."""
+    fit = SalesFit.of(scenario)
+    return max(store.actual for store in fit.record.stores) if fit else np.inf
 
 
 def _catchment_text(outcome: Outcome, id_: str) -> str:
     scenario, drawn = outcome.scenario, outcome.demand * outcome.catchment(Facility("sites", id_))
-    if (part := _largest_part(outcome, id_)) > _LUMPY:
-        return f"{part:.0%} of its demand comes from one demand point."
-    if trips_of(scenario).are_utilities or not part:
+    if drawn.max() > _LUMPY * drawn.sum():
+        return f"{drawn.max() / drawn.sum():.0%} of its demand comes from one demand point."
+    if trips_of(scenario).are_utilities or not drawn.any():
         return ""
     rows, column = np.flatnonzero(drawn), np.array([scenario.sites.position[id_]])
     costs = trips_of(scenario).costs_to("sites").cells(rows, column)[:, 0]
@@ -215,7 +209,7 @@ def parameter_meaning(scenario: Scenario, estimate: FittedValue) -> str:
 
 def fit_notes(scenario: Scenario, record: Fitted) -> list[str]:
     """Of the fit that is in force."""
-    edited = "The demand, your stores, their sales or the competitors have been edited since the fit."
+    edited = "The demand, the stores, their nests or the sales have been edited since the fit."
     return [*record.notes, *[edited] * (record.places != places_hash(scenario, record.column))]
 
 

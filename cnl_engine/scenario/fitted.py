@@ -1,5 +1,6 @@
 """The record of the last fit that was applied: what it found, and how far it missed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Self
@@ -57,6 +58,8 @@ class Fitted(Part):
     def __post_init__(self) -> None:
         if {len(self.covariance), *map(len, self.covariance)} != {len(self.estimates)}:
             raise InputError("A fit's covariance needs a row and a column for each estimate.")
+        for entry in (*(one.value for one in self.estimates), *(entry for row in self.covariance for entry in row)):
+            values.number("A figure of the fit", entry, -math.inf)
 
     def following(self, facilities: Facilities, renamed: Mapping[str, str | None]) -> Self:
         estimates = (

@@ -11,7 +11,7 @@ from cnl_engine.analysis.parameters import FACTORS, with_values
 from cnl_engine.analysis.sales import model as sales_model
 from cnl_engine.analysis.sales.model import SalesModel, parameters_of, vector_of
 from cnl_engine.analysis.wording import fit_notes
-from cnl_engine.scenario import Segment, TravelTable
+from cnl_engine.scenario import Facility, Segment, TravelTable
 from tests.chains import Chain
 from tests.sales import SPENDING, far_from, large_chain, noisy, true_sales, with_sales
 from tests.scenario.test_trips import Commute
@@ -239,6 +239,8 @@ def test_a_fit_stays_in_force_until_the_model_changes():
     assert ("East", "W") in values(SalesFit.of(kept))
     rival = applied.add_facility("competitors", 13.35, 52.5)
     assert "edited since the fit" in fit_notes(rival, SalesFit.of(rival).record)[0]
+    regrouped = applied.toggle_member("full", Facility("existing", "E0"))
+    assert "edited since the fit" in fit_notes(regrouped, SalesFit.of(regrouped).record)[0]
     changes = (applied.with_halving(2), applied.with_money(spending=1), applied.update_nest("West", sigma=0.11))
     for changed in (*changes, applied.with_utility(own_brand=9), applied.with_trait("format", "full", 2)):
         assert SalesFit.of(changed) is None

@@ -1,4 +1,4 @@
-"""One server and one Chromium for all browser tests; a browser profile without cookies for each."""
+"""One server and one Chromium for all browser tests; one tab for most, and a new profile for each of the rest."""
 
 import os
 from contextlib import ExitStack
@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import Error
 
-from tests.browser.driver import App, Server, chromium
+from tests.browser.driver import App, Regular, Server, chromium
 
 
 @pytest.fixture(scope="session")
@@ -47,13 +47,27 @@ def new_app(browser, server, spare_profiles):
             page.close()
         app.context.clear_cookies()
         spare_profiles.append(app.context)
-    assert not [error for app in apps for error in app.errors]
-    assert not [url for app in apps for url in app.blocked if not url.startswith("https://tile.openstreetmap.org/")]
+    for app in apps:
+        assert_clean(app)
+
+
+@pytest.fixture(scope="session")
+def regulars():
+    return []
 
 
 @pytest.fixture
-def app(new_app):
-    return new_app()
+def app(browser, server, regulars, request):
+    app, failures = regulars.pop() if regulars else Regular(browser, server), request.session.testsfailed
+    yield app
+    assert_clean(app)
+    if request.session.testsfailed == failures:  # a failed test may leave the tab in any state
+        regulars.append(app)
+
+
+def assert_clean(app):
+    assert not app.errors
+    assert not [url for url in app.blocked if not url.startswith("https://tile.openstreetmap.org/")]
 
 
 @pytest.fixture

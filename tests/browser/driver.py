@@ -25,7 +25,7 @@ from cnl_dashboard.projects import Home, new_token
 from cnl_dashboard.projects.catalogue import Catalogue
 from cnl_dashboard.projects.versions import versions_in
 from cnl_dashboard.session import COOKIE
-from cnl_engine.io import open_scenario
+from cnl_engine.io import load_sample, open_scenario
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 60  # seconds; a wait ends as soon as its condition holds
@@ -128,8 +128,7 @@ class App:
             token = new_token()
             Catalogue(Home(self.server.home), token).create(scenario)
             self.take_token(token)
-        path = "" if page == "Overview" else Path(PAGES[page][0]).stem.partition("_")[2]
-        self.page.goto(f"{self.server.url}/{path}")
+        self.page.goto(f"{self.server.url}/{route_of(page)}")
         return self._arrive(page)
 
     def take_token(self, token):
@@ -225,7 +224,8 @@ class App:
     def switch(self, label):
         """Click a tab, a toggle, a radio button or an expander whose change the server hears of."""
         with self.acting():
-            self.text(label, exact=True).click()
+            outside_the_sidebar = self.page.locator(":not([data-testid=stSidebar] *)")
+            self.page.get_by_text(label, exact=True).filter(visible=True).and_(outside_the_sidebar).first.click()
 
     def run(self, button, until):
         """Start long work, and wait for the text that shows its result."""
@@ -248,6 +248,7 @@ class App:
 
     def type_in_table(self, row, column, text):
         grid = self.page.get_by_test_id("data-grid-canvas")
+        self.page.wait_for_timeout(600)  # while its expander opens, a click counts twice and edits the first cell
         self.page.locator(".dvn-scroller").click(position={"x": 60, "y": 50 + 30 * row})
         for _ in range(column):
             self.page.wait_for_timeout(60)
@@ -356,6 +357,43 @@ class App:
             self._state = "running" if message.script_finished == ForwardMsg.FINISHED_EARLY_FOR_RERUN else "idle"
 
 
+class Regular(App):
+    """A user who keeps one tab open, and turns from project to project in it.
+
+    Loading Streamlit's and Plotly's scripts anew costs more than most tests do.
+    """
+
+    def __init__(self, browser, server):
+        super().__init__(browser, server)
+        self.token = new_token()
+        self.take_token(self.token)
+
+    def open(self, page="Overview", scenario=None):
+        project = Catalogue(Home(self.server.home), self.token).create(load_sample() if scenario is None else scenario)
+        address = f"{self.server.url}/{route_of(page)}?project={project.id}"
+        if not self.page.url.startswith(self.server.url):
+            return self.visit(address)
+        self.page.keyboard.press("Escape")
+        if self.page.locator("h1").first.inner_text() == page:  # so that its map and widgets start afresh
+            self.goto("Formats" if page == "Money" else "Money")
+        with self.acting():
+            self.page.evaluate(_TURN_TO, address)
+        self._arrive(page)
+        assert self.project == project.id
+        return self
+
+
+def route_of(page):
+    return "" if page == "Overview" else Path(PAGES[page][0]).stem.partition("_")[2]
+
+
+_TURN_TO = """address => {
+    document.querySelectorAll("[data-testid=stToast] button[aria-label=Close]").forEach(button => button.click());
+    document.querySelector("[data-testid=stMain]").scrollTo(0, 0);
+    sessionStorage.clear();
+    history.pushState({}, "", address);
+    dispatchEvent(new PopStateEvent("popstate"));
+}"""
 _MARKER = "planner.markers.find(marker => marker.role === role && marker.id === id)"
 _REVEAL = f"""([role, id]) => {{
     const marker = {_MARKER}, map = planner.map;

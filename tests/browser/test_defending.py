@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect
 
+from cnl_dashboard.text import markdown_text
 from cnl_engine.scenario import Facility, Nest
 from tests.analysis.test_sales import with_parking
 from tests.chains import Chain
@@ -50,14 +51,16 @@ def test_from_a_file_of_sales_to_a_report_that_prints(app, tmp_path):
     app.goto("Customers").fill("Half as likely every (m)", 900)
     expect(app.goto("Report").text("There is no plan for the project as it is now")).to_be_visible()
 
-    app.page.goto(report.as_uri())
-    app.page.emulate_media(media="print")
-    app.page.set_viewport_size({"width": 680, "height": 900})  # A4 less the margins
-    expect(app.page.locator("h2", has_text="How sure is the plan")).to_be_visible()
-    assert app.page.evaluate("document.documentElement.scrollWidth") == 680
-    app.page.evaluate("document.querySelectorAll('section:nth-of-type(n + 3)').forEach(one => one.remove())")
+    page = app.context.new_page()
+    page.goto(report.as_uri())
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 680, "height": 900})  # A4 less the margins
+    expect(page.locator("h2", has_text="How sure is the plan")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 680
+    page.evaluate("document.querySelectorAll('section:nth-of-type(n + 3)').forEach(one => one.remove())")
     for paper in ("A4", "Letter"):
-        assert len(re.findall(rb"/Type\s*/Page\b", app.page.pdf(format=paper))) == 2
+        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 2
+    page.close()
 
 
 def test_a_click_says_why_and_why_not_and_a_button_what_the_rules_cost(app):
@@ -101,7 +104,7 @@ def test_starting_values_and_further_columns_are_set_in_the_analysts_words(app):
     expect(app.text("Assumption Half as likely every 700 m")).to_be_visible()
     app.fill("Your brand", 1.2)
     app.choose("A further column", "parking")
-    app.click("Add").fill("parking, each 100 more", 1.5)
+    app.click("Add").fill(markdown_text("parking, each 100 more"), 1.5)
     chain = with_parking(
         Chain.random(0, decay=np.log(2) / 0.7, exponent=0.8, own_brand=1.2), traits={("parking", None): 1.5}
     )

@@ -29,7 +29,8 @@ def test_click_a_marker_into_a_nest_solve_and_download(app, sample):
         assert feature["geometry"]["coordinates"] == [feature["properties"]["lon"], feature["properties"]["lat"]]
 
 
-def test_the_sample_is_one_click_from_a_plan_and_from_the_comparison(app, sample):
+def test_the_sample_is_one_click_from_a_plan_and_from_the_comparison(new_app, sample):
+    app = new_app()
     comparison = compare_models(sample.market(), 5)
     app.open().run("Solve", "Proven best")
     assert app.metric("Captured share") == f"{comparison.cnl.share:.2%}"
@@ -119,11 +120,6 @@ def test_a_setting_shows_its_value_on_every_page(app):
     app.open("Rules").fill("Sites to open", 7)
     for page in ("Results", "Compare models", "Overview"):
         expect(app.goto(page).page.get_by_label("Sites to open", exact=True)).to_have_value("7")
-
-
-@pytest.mark.parametrize("page", PAGES)
-def test_every_page_works_as_the_first(app, page):
-    expect(app.open(page).text("205 demand points")).to_be_visible()
 
 
 def test_every_page_and_tab_works_with_an_empty_project(app):

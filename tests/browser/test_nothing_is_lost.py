@@ -1,8 +1,15 @@
 import psutil
+import pytest
 from playwright.sync_api import expect
 
 from cnl_engine.io import open_scenario
 from tests.browser.driver import Server
+
+
+@pytest.fixture
+def app(new_app):
+    """These tests are about what a browser owns."""
+    return new_app()
 
 
 def test_a_solve_survives_a_page_switch_and_a_refresh_and_stop_keeps_its_plan(app, sample):

@@ -13,6 +13,12 @@ from tests.dashboard.test_projects import RELEASED_TOKEN, put_released_workspace
 from tests.oracle import Oracle
 
 
+@pytest.fixture
+def app(new_app):
+    """These tests are about what a browser owns."""
+    return new_app()
+
+
 def row(app, name):
     return app.page.locator("[class*=st-key-project-]").filter(has=app.page.get_by_text(name, exact=True))
 

@@ -37,9 +37,11 @@ def test_text_stays_text_in_tooltips_legends_markdown_charts_and_the_report(app,
 
     report = app.goto("Report").download("Report")
     expect(app.page.frame_locator("iframe").locator("h1")).to_have_text(hostile.name)
-    app.blocked.clear()
-    app.page.goto(report.as_uri())
-    expect(app.page.locator("h1")).to_have_text(hostile.name)
-    assert {title.partition(". ")[2] for title in app.page.locator(".card h3").all_inner_texts()} == set(TEXTS)
-    expect(app.page.locator(".card", has_text="</script><b>x").first).to_be_visible()
-    assert (app.page.locator("img, script").count(), app.blocked) == (0, [])
+    page, requests = app.context.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(report.as_uri())
+    expect(page.locator("h1")).to_have_text(hostile.name)
+    assert {title.partition(". ")[2] for title in page.locator(".card h3").all_inner_texts()} == set(TEXTS)
+    expect(page.locator(".card", has_text="</script><b>x").first).to_be_visible()
+    assert (page.locator("img, script").count(), requests) == (0, [report.as_uri()])
+    page.close()

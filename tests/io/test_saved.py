@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from cnl_engine import InputError, Scenario
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import Outcome, SalesFit, fit_cases
+from cnl_engine.analysis.wording import fit_notes
 from cnl_engine.io import SAMPLES, Upload, export_plan, load_sample, open_scenario, read_layer, save_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import (
@@ -29,6 +30,7 @@ from cnl_engine.scenario import (
     Settings,
     SiteQuota,
     SiteRules,
+    Trait,
     Utility,
 )
 from cnl_engine.scenario.areas import outline_shape
@@ -191,4 +193,20 @@ def test_a_file_of_format_4_opens_whole(empty_cache):
     by_table = scenario.with_journeys(onward=Leg("table"))
     assert by_table.travel_costs("sites")[0] == pytest.approx([2 + 9 + 7, 36 + 8 + 3], abs=0.01)
     assert (scenario.site_ids(scenario.solve().sites), scenario.solved.ids) == (("L0",), ("L0",))
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
+
+
+def test_a_file_of_format_5_opens_whole():
+    """A chain with an applied fit to sales, which must stay in force. It is never written again either."""
+    scenario, fourth = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (5, 4))
+    assert (fourth.utility.own_brand, fourth.utility.traits, fourth.money.spending_factor) == (1, (), 1)
+    assert SalesFit.of(fourth) is None
+    assert scenario.utility.traits == (Trait("parking", 1.5, None, 100), Trait("format", 0.8, "full"))
+    assert (scenario.utility.own_brand, scenario.money.spending_factor) == (1.2, 444.413)
+    fit = SalesFit.of(scenario)
+    assert (fit.error, len(fit.stores()), fit.estimates[1].value) == (pytest.approx(0.0791834), 8, 1.534)
+    assert fit_notes(scenario, fit.record) == list(fit.notes) != []
+    today = Outcome.of(scenario, ()).own_stores().set_index("id")["revenue_before"]
+    assert today[fit.stores()["id"]].tolist() == pytest.approx(fit.stores()["predicted"].tolist(), rel=1e-5)
+    assert len(fit_cases(scenario, 1)[0].values) == 8
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

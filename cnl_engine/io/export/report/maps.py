@@ -1,6 +1,6 @@
 """The plan, and one site's catchment, as pictures. They have no tiles, whose servers refuse saved pages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,8 +71,8 @@ def plan_map(outcome: Outcome) -> Markup:
     return picture("Map of the plan", _WIDTH, _HEIGHT + _LEGEND, parts, "map")
 
 
-def catchment_map(outcome: Outcome, id_: str) -> Markup:
-    """Wide enough for nine in ten of the site's customers."""
+def catchment_map(outcome: Outcome, id_: str, ranked: Sequence[str]) -> Markup:
+    """Wide enough for nine in ten of the site's customers. `ranked` has the ids of all new sites."""
     scenario, shares = outcome.scenario, outcome.catchment(Facility("sites", id_))
     sites, row, drawn = scenario.sites, scenario.sites.position[id_], outcome.demand * shares
     x, y = _Window(sites.lon[row], sites.lat[row], 1.0, 0, 0).place(scenario.demand.lon, scenario.demand.lat)
@@ -80,8 +80,7 @@ def catchment_map(outcome: Outcome, id_: str) -> Markup:
     reach = max(reach, np.sort(np.hypot(x, y))[:_FEWEST_POINTS][-1]) if not scenario.demand.are_trips else reach
     window = _Window(sites.lon[row], sites.lat[row], _CARD / 2.3 / max(float(reach), 0.2), _CARD, _CARD)
     shapes, top = _demand(scenario.demand, window, shares)
-    ranks = outcome.additions()
-    rows = [sites.position[one] for one in ranks["id"]]
+    rows = [sites.position[one] for one in ranked]
     x, y = window.place(sites.lon[rows], sites.lat[rows])
     markers = [
         _site(x[at], y[at], str(at + 1), 9 if rows[at] == row else 6) for at in np.flatnonzero(window.holds(x, y))

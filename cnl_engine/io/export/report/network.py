@@ -21,12 +21,12 @@ def new_sites(outcome: Outcome, with_pictures: bool) -> Section:
         "plan and every rule."
     )
     footnote += " A range holds the sales 8 times in 10." * bool(sites[0].revenue_range)
-    cards = [_card(outcome, site) for site in sites] if with_pictures else []
+    cards = [_card(outcome, site, [one.id for one in sites]) for site in sites] if with_pictures else []
     table = Table.of("", [_row(outcome, site) for site in sites])
     return Section("The new sites, by what each adds", "New sites", tables=[table], cards=cards, footnote=footnote)
 
 
-def _card(outcome: Outcome, site: SiteExplanation) -> Card:
+def _card(outcome: Outcome, site: SiteExplanation, ranked: list[str]) -> Card:
     scenario, money, format_ = outcome.scenario, outcome.scenario.money, outcome.plan.formats.get(site.id)
     figures = {"Adds demand": amount(site.adds.demand)}
     in_money = {"Adds revenue": site.adds.revenue, "Adds profit": site.adds.profit}
@@ -34,7 +34,7 @@ def _card(outcome: Outcome, site: SiteExplanation) -> Card:
     figures |= {} if site.payback is None else {"Payback": years(site.payback)}
     sentences = [forecast_text(outcome, site), sources_text(scenario, site), replacement_text(scenario, site)]
     title = f"{site.rank}. {site.name}" + (f" ({format_})" if format_ else "")
-    return Card(title, figures, sentences, catchment_map(outcome, site.id))
+    return Card(title, figures, sentences, catchment_map(outcome, site.id, ranked))
 
 
 def _row(outcome: Outcome, site: SiteExplanation) -> dict[str, Cell]:
