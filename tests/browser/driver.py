@@ -248,7 +248,6 @@ class App:
 
     def type_in_table(self, row, column, text):
         grid = self.page.get_by_test_id("data-grid-canvas")
-        self.page.wait_for_timeout(600)  # while its expander opens, a click counts twice and edits the first cell
         self.page.locator(".dvn-scroller").click(position={"x": 60, "y": 50 + 30 * row})
         for _ in range(column):
             self.page.wait_for_timeout(60)
@@ -373,6 +372,7 @@ class Regular(App):
         address = f"{self.server.url}/{route_of(page)}?project={project.id}"
         if not self.page.url.startswith(self.server.url):
             return self.visit(address)
+        self.page.keyboard.up("Shift")
         self.page.keyboard.press("Escape")
         if self.page.locator("h1").first.inner_text() == page:  # so that its map and widgets start afresh
             self.goto("Formats" if page == "Money" else "Money")

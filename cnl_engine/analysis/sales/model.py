@@ -196,9 +196,9 @@ def _pairs(scenario: Scenario, points: Ints) -> tuple[Ints, Ints, Floats, Floats
         is_kept = _best(table, near)
         is_kept[:, :n_stores] |= _best(table[:, :n_stores], _NEAR_STORES)
         reaches_a_store = np.isfinite(table[:, :n_stores]).any(axis=1, keepdims=True)
-        row, column = np.nonzero(is_kept & np.isfinite(table) & reaches_a_store)
+        row, column = np.nonzero(is_kept & reaches_a_store)
         found.append((points[chunk][row], column, table[row, column]))
-        third_nearest.append(np.where(_best(table, 3) & np.isfinite(table), -table, 0.0).max(axis=1))
+        third_nearest.append(np.where(_best(np.where(is_kept, table, -np.inf), 3), -table, 0.0).max(axis=1))
     found += _without_a_store(scenario, np.unique(np.concatenate([part[0] for part in found])), width)
     point, facility, value = (np.concatenate(parts) for parts in zip(*found, strict=True))
     if not len(point):
@@ -224,9 +224,10 @@ def _without_a_store(scenario: Scenario, points: Ints, width: int) -> list[tuple
 
 
 def _best(table: Floats, count: int) -> NDArray[np.bool_]:
-    """The highest `count` of each row."""
-    if count >= table.shape[1]:
-        return np.ones(table.shape, dtype=bool)
-    is_best = np.zeros(table.shape, dtype=bool)
-    np.put_along_axis(is_best, np.argpartition(table, -count, axis=1)[:, -count:], True, axis=1)
+    """The highest `count` of each row that are finite."""
+    is_best = np.isfinite(table)
+    reached = np.flatnonzero(is_best.any(axis=0))  # a cut-off leaves few, and its ties would slow the partition
+    if count < len(reached):
+        rest = np.argpartition(-table[:, reached], count, axis=1)[:, count:]
+        np.put_along_axis(is_best, reached[rest], False, axis=1)
     return is_best

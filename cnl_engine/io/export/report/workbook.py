@@ -13,7 +13,8 @@ from cnl_engine.io.export.sheets import HEADER, write_text
 
 _FORMS = {"count": "#,##0", "amount": "#,##0", "money": "#,##0", "percent": "0.0%", "years": "0.0"}
 _FORMS |= {"share": "0.00%", "points": '0.00%" points"'}
-_NARROWEST, _WIDEST, _TEXT_WIDTH, _LINE = 12, 60, 110, 15  # in characters; a line in points
+_NARROWEST, _WIDEST, _TEXT_WIDTH = 12, 60, 110  # characters
+_LINE, _TALLEST = 15, 409  # points
 
 
 def add_sheets(book: Workbook, document: Document) -> None:
@@ -44,7 +45,7 @@ def _write_section(sheet: Worksheet, title: str, section: Section, style: Any) -
 
     def paragraph(text: str) -> None:
         nonlocal row
-        sheet.set_row(row, _LINE * math.ceil(1.1 * len(text) / sum(widths[: span + 1])) + 4)
+        sheet.set_row(row, min(_LINE * math.ceil(1.1 * len(text) / sum(widths[: span + 1])) + 4, _TALLEST))
         sheet.merge_range(row, 0, row, span, "", style(text_wrap=True))
         write_text(sheet, row, 0, text, style(text_wrap=True))
         row += 1
@@ -57,9 +58,18 @@ def _write_section(sheet: Worksheet, title: str, section: Section, style: Any) -
             write_text(sheet, row, 0, table.title, style(bold=True, font_size=12))
             row += 1
         for column, (header, cell) in enumerate(zip(table.headers, table.rows[0], strict=False)):
-            write_text(sheet, row, column, header, style(**HEADER, align="left" if isinstance(cell, str) else "right"))
+            write_text(
+                sheet,
+                row,
+                column,
+                header,
+                style(**HEADER, **({"indent": int(column > 0)} if isinstance(cell, str) else {"align": "right"})),
+            )
         row += bool(table.headers)
         for cells in table.rows:
+            lines = max(math.ceil(len(str(cell)) / (width - 2)) for cell, width in zip(cells, widths, strict=False))
+            if lines > 1:  # not every spreadsheet fits a row to its text
+                sheet.set_row(row, min(_LINE * (lines + 1), _TALLEST))
             for column, cell in enumerate(cells):
                 _write_cell(sheet, row, column, cell, style)
             row += 1
@@ -70,7 +80,7 @@ def _write_section(sheet: Worksheet, title: str, section: Section, style: Any) -
 
 def _write_cell(sheet: Worksheet, row: int, column: int, cell: Cell, style: Any) -> None:
     if isinstance(cell, str):
-        write_text(sheet, row, column, cell, style(text_wrap=True))
+        write_text(sheet, row, column, cell, style(text_wrap=True, indent=int(column > 0)))
     elif cell.is_number:
         sheet.write_number(row, column, cell.value, style(num_format=_form(cell)))
     else:
@@ -91,4 +101,4 @@ def _widths(section: Section) -> list[int]:
             for column, cell in enumerate(cells):
                 text = cell if isinstance(cell, str) else f"{cell.value or 0:+,.2f}"
                 longest[column] = max(longest[column], len(text))
-    return [min(max(longest[column] + 2, _NARROWEST), _WIDEST) for column in range(len(longest))] or [_WIDEST] * 2
+    return [min(max(longest[column] + 3, _NARROWEST), _WIDEST) for column in range(len(longest))] or [_WIDEST] * 2
