@@ -34,7 +34,7 @@ def defending(run: Run) -> None:
     data = run.folder("berlin").parent
     cases = {f"{name} {seed}": partial(_simulated, data, name, seed) for name in _CHAINS for seed in range(_SEEDS)}
     sums = run.records("fits", cases).groupby("chain", sort=False).sum(numeric_only=True)
-    table = sums[["error", "naive error", "parameters"]].div(_SEEDS)
+    table = sums[["model error", "naive error", "parameters"]].div(_SEEDS)
     table["within 2 standard errors"], table["in the range"] = (
         sums["near"] / sums["parameters"],
         sums["inside"] / _SEEDS,
@@ -77,7 +77,7 @@ def _simulated(data: Path, name: str, seed: int) -> Record:
     actual = _noisy(2800 * white_space(truth, places).captured, noise, random)
     misses = actual / white_space(applied, places).captured / parameter_value(applied, Parameter("spending"))
     low, high = fit.forecast_range(1.0)
-    figures = {"error": fit.error, "naive error": fit.naive_error, "parameters": len(found), "near": int(near)}
+    figures = {"model error": fit.error, "naive error": fit.naive_error, "parameters": len(found), "near": int(near)}
     return {"chain": name, **figures, "inside": float(((low <= misses) & (misses <= high)).mean())}
 
 
