@@ -77,8 +77,9 @@ _STYLE = """<style>
 .st-key-navigation [data-testid="stElementContainer"] { margin: 0; }
 .st-key-navigation a { margin: 0; }
 .st-key-navigation a * { line-height: 1.6; }
-.st-key-navigation a::after { margin-left: auto; font-size: 0.8rem; font-weight: 600; }
-.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.4rem 0 -1.2rem 0.5rem; font-size: 0.75rem; }
+.st-key-navigation a::after { margin-left: auto; font-size: 0.8rem; font-weight: 600; line-height: 1; }
+[data-testid="stSidebar"] [data-testid="stCaptionContainer"] p { line-height: 1.35; }
+.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.5rem 0 -1rem 0.5rem; font-size: 0.75rem; }
 :is(.st-key-earnings, .st-key-figures) [data-testid="stMetricValue"] { font-size: 1.45rem; }
 .st-key-explanation [data-testid="stMarkdownContainer"] p { font-size: 0.92rem; line-height: 1.4; }
 /* Room for the digits of a large amount. */

@@ -194,7 +194,9 @@ def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
                 edit_button(workspace, "Apply this fit", fit.applied, "Apply the fit", type="primary")
     for note in fit_notes(scenario, fit.record) if is_applied else fit.notes:
         st.warning(markdown_text(note), icon=":material/warning:")
-    show_table(pd.DataFrame(estimate_rows(scenario, fit.record)))
+    widths = {"Parameter": 270, "Value": 110, "Meaning": 300, "Result": 390}
+    columns = {name: st.column_config.TextColumn(width=width) for name, width in widths.items()}
+    show_table(pd.DataFrame(estimate_rows(scenario, fit.record)), column_config=columns)
     left, right = st.columns([2, 3], gap="medium")
     with left:
         show_chart(analyses.actual_and_predicted(fit), "Predicted against actual sales")

@@ -91,7 +91,7 @@ def figures(workspace: Workspace) -> None:
     plan, best, scenario = working_plan(workspace), solved(workspace, only_current=True), workspace.scenario
     differs, has_stores = best is not None and best.ids != plan.ids, bool(len(scenario.existing))
     points = f"{100 * (plan.share - best.share):+.2f} points" if best and differs else None
-    with st.container(horizontal=True):
+    with st.container(horizontal=True, key="figures"):
         st.metric("Captured share", f"{plan.share:.2%}", None if has_stores else points)
         change = (
             f"{plan.net_gain / best.net_gain - 1:+.2%}"

@@ -75,6 +75,8 @@ def places_hash(scenario: Scenario, sales_column: str) -> str:
     stores, utility, facilities = scenario.existing, scenario.utility, trips_of(scenario).facilities
     memberships = scenario.memberships[len(scenario.sites) :]
     arrays = [memberships[:, memberships.any(axis=0)]]
+    if (stores.attractiveness is None) != (scenario.competitors.attractiveness is None):
+        arrays += [scenario.attractiveness(role) for role in ("existing", "competitors")]
     if not trait_troubles(facilities, utility):
         arrays += [trait_levels(facilities, trait)[len(scenario.sites) :] for trait in utility.traits]
     return _hash(

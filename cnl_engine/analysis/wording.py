@@ -59,7 +59,7 @@ def sources_text(scenario: Scenario, site: SiteExplanation) -> str:
         if (share := rows["demand"].sum() / (site.demand or np.inf)) < 0.005:
             continue
         top = rows[rows["demand"] >= _LEAST_NAMED * site.demand].head(_MOST_RIVALS if role == "competitors" else 1)
-        names = ", ".join(f"{row.name} {row.demand / site.demand:.0%}" for row in top.itertuples())
+        names = ", ".join(f"{row.name}: {row.demand / site.demand:.0%}" for row in top.itertuples())
         parts.append(
             f"{share:.0%} from {title}{f' ({names})' * bool(names)}"
             if role

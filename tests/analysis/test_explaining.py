@@ -77,7 +77,7 @@ def test_the_sentences_of_a_site_hold_its_figures():
     summed = sources_by(outcome.scenario, site.sources, "brand").set_index("name")["demand"] / site.demand
     assert summed[by_brand.index].tolist() == pytest.approx(by_brand.tolist())
     assert wording.sources_text(outcome.scenario, site).startswith(
-        f"It takes {by_brand.sum():.0%} from competitors ({by_brand.idxmax()} {by_brand.max():.0%}"
+        f"It takes {by_brand.sum():.0%} from competitors ({by_brand.idxmax()}: {by_brand.max():.0%}"
     )
     far = km(chain.tables["demand"], chain.tables["sites"][1:2])[:, 0]
     drawn = (chain.tables["demand"]["population"].to_numpy() * chain.probabilities(["S1"])["S1"].to_numpy())[
@@ -138,6 +138,35 @@ def test_replacements_and_why_not_equal_enumeration_under_rules_formats_and_clos
                 True,
                 pytest.approx(network.profit(best) - network.profit(plan)),
             )
+
+
+def test_a_replacement_is_neither_too_close_to_the_rest_nor_forbidden():
+    chain = Chain.random(0, (40, 12, 5, 12))
+    sites, scenario = chain.tables["sites"].set_index("id"), chain.scenario()
+    first, second, third, *_ = sorted(sites.index[2:], key=lambda id_: -chain.gain(["S1", id_]))
+    apart = dict(zip(sites.index, km(sites.loc[["S1"]], sites)[0], strict=True))
+    allowed = [id_ for id_ in sites.index[2:] if apart[id_] > apart[first]]
+    for ruled, wanted in (
+        (scenario, first),
+        (scenario.with_status([first, second], "forbidden"), third),
+        (scenario.with_rules(min_distance=apart[first] + 0.01), max(allowed, key=lambda id_: chain.gain(["S1", id_]))),
+    ):
+        assert explain_sites(Outcome.of(ruled, ["S0", "S1"]), "S0")[0].replacement.id == wanted
+
+
+def test_under_profit_the_rank_is_by_profit():
+    chain = Chain.random(3)
+    first, second = Outcome.of(chain.scenario(), chain.best()[0]).additions()["id"]
+    dear = (
+        chain.scenario()
+        .set_cells("sites", "rent", {first: 1e9})
+        .with_money(spending=1, margin=0.5, yearly_cost=0, yearly_cost_column="rent")
+    )
+    ranks = [
+        Outcome.of(dear.with_money(maximise_profit=on), [first, second]).additions()["id"].tolist()
+        for on in (False, True)
+    ]
+    assert ranks == [[first, second], [second, first]]
 
 
 def test_each_rule_costs_what_enumeration_says():

@@ -136,6 +136,12 @@ def test_the_errors_are_those_of_forecasts_that_did_not_see_the_store():
     assert level["held_out"][fold].tolist() == pytest.approx(
         model[fold] * others["sales"].sum() / model.drop(fold).sum()
     )
+    doubled = scenario.set_cells("existing", "sales", {fold[0]: 2 * stores["sales"][fold[0]]})
+    before, after = (
+        fit_sales(one, "sales", hold=["own-brand", "sigmas"]).stores().set_index("id") for one in (scenario, doubled)
+    )
+    assert after["held_out"][fold].tolist() == pytest.approx(before["held_out"][fold].tolist(), rel=1e-3)
+    assert after["predicted"][fold[0]] > 1.02 * before["predicted"][fold[0]]
     factor = np.exp(np.sort(np.abs(np.log(table["actual"] / table["held_out"])))[19])  # 80% of 24 + 1
     assert fit.forecast_range(50) == pytest.approx((50 / factor, 50 * factor))
 
@@ -239,6 +245,8 @@ def test_a_fit_stays_in_force_until_the_model_changes():
     assert ("East", "W") in values(SalesFit.of(kept))
     rival = applied.add_facility("competitors", 13.35, 52.5)
     assert "edited since the fit" in fit_notes(rival, SalesFit.of(rival).record)[0]
+    unsized = fit.applied(scenario.replace(competitors=scenario.competitors.with_columns(attractiveness=None)))
+    assert [len(fit_notes(one, one.fitted)) for one in (unsized, unsized.with_usual_size(90))] == [0, 1]
     regrouped = applied.toggle_member("full", Facility("existing", "E0"))
     assert "edited since the fit" in fit_notes(regrouped, SalesFit.of(regrouped).record)[0]
     changes = (applied.with_halving(2), applied.with_money(spending=1), applied.update_nest("West", sigma=0.11))

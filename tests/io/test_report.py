@@ -102,6 +102,12 @@ def test_every_finding_has_its_section_on_the_page_and_its_sheet():
     assert len([name for name in rows_of(book["Own stores"]) if name.startswith("E")]) == 24
     assert rows_of(book["How many"])[2][1] == pytest.approx(outcome.net_gain)
     assert "How sure" not in text_of(outcome)
+    assert "above your best store's sales" not in text_of(
+        Outcome.of(outcome.scenario.set_column("sites", "size", 20), "S7")
+    )
+    huge = text_of(Outcome.of(outcome.scenario.set_column("sites", "size", 1e5), "S7"))
+    assert "For each new site the forecast is above your best store's sales" in huge
+    assert "more than any of your stores" in huge
     with pytest.raises(InputError, match="tested another plan"):
         export_plan(Outcome.of(outcome.scenario, "S7"), ".html", findings)
 
