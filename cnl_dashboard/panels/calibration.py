@@ -18,7 +18,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Calibration
 from cnl_engine.analysis.calibration import Estimate
 from cnl_engine.analysis.likelihood import only_layer_visited
-from cnl_engine.analysis.wording import model_title, parameter_title
+from cnl_engine.analysis.wording import ESTIMATES_HELP, model_title, parameter_title
 from cnl_engine.scenario import ROLE_NAMES, Scenario
 
 
@@ -67,7 +67,7 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
     fits = calibration.fits
     left, right = st.columns([3, 2], gap="medium")
     with left:
-        st.markdown("**Estimates ± standard errors**")
+        st.markdown("**Estimates**")
         table = pd.DataFrame(
             {
                 model_title(model): {_title(workspace.scenario, one): _shown(one) for one in fits[model].estimates}
@@ -75,6 +75,7 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
             }
         )
         st.dataframe(table.fillna("").rename_axis("Parameter").reset_index(), hide_index=True, row_height=28)
+        st.caption(ESTIMATES_HELP)
     with right:
         st.markdown("**Fit of each model**")
         models = calibration.models()

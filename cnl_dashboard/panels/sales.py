@@ -23,7 +23,7 @@ from cnl_engine.analysis import SalesFit
 from cnl_engine.analysis.parameters import places_hash
 from cnl_engine.analysis.sales.fit import store_sales
 from cnl_engine.analysis.tables import place_name
-from cnl_engine.analysis.wording import estimate_rows, fit_notes
+from cnl_engine.analysis.wording import ESTIMATES_HELP, estimate_rows, fit_notes
 from cnl_engine.errors import InputError
 from cnl_engine.io.export.sheets import csv_file
 from cnl_engine.io.reading.sales import names_sales, stores_table, with_sales
@@ -186,7 +186,7 @@ def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
         st.metric("A rule of thumb misses by", f"{fit.naive_error:.1%}", help=f"It takes {fit.record.naive_rule}.")
         hint = "8 in 10 of the left-out stores sold within this range of their forecast."
         st.metric("Range of a new site's forecast", f"−{1 - low:.0%} to +{high - 1:.0%}", help=hint)
-        with st.container(gap="xsmall"):
+        with st.container(gap="xsmall", width=310):
             if is_applied:
                 st.markdown(":green-badge[:material/check: This fit is applied]")
                 link_onward(workspace, after="Calibrate")
@@ -197,6 +197,7 @@ def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
     widths = {"Parameter": 270, "Value": 110, "Meaning": 300, "Result": 390}
     columns = {name: st.column_config.TextColumn(width=width) for name, width in widths.items()}
     show_table(pd.DataFrame(estimate_rows(scenario, fit.record)), column_config=columns)
+    st.caption(ESTIMATES_HELP)
     left, right = st.columns([2, 3], gap="medium")
     with left:
         show_chart(analyses.actual_and_predicted(fit), "Predicted against actual sales")

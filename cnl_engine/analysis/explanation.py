@@ -100,7 +100,7 @@ def sources_by(scenario: Scenario, sources: pd.DataFrame, column: str | None) ->
     if column is None:
         return sources
     labels, is_rival = scenario.competitors.labels(column), sources["role"] == "competitors"
-    names = [labels[scenario.competitors.position[id_]] or f"(no {column})" for id_ in sources["id"][is_rival]]
+    names = [labels[scenario.competitors.position[id_]] or f"no {column}" for id_ in sources["id"][is_rival]]
     summed = sources[is_rival].assign(name=names, id="").groupby(["role", "id", "name"], as_index=False).sum()
     return pd.concat([summed, sources[~is_rival]]).sort_values("demand", ascending=False, ignore_index=True)
 

@@ -18,8 +18,10 @@ from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
 
 MOST_NAMES = 8
+ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
 _MOST_RIVALS, _LEAST_NAMED = 3, 0.03  # a source is named from that part of a site's demand
-_LUMPY = 0.5
+_LUMPY = 0.5  # of a site's demand from one point
+FEW_NAMES = 3
 
 
 def joined(parts: Sequence[str]) -> str:
@@ -34,11 +36,13 @@ def change_text(change: Change, scenario: Scenario, is_short: bool = False) -> s
     return joined([f"−{part[1:]}" if part[0] == "-" else part for part in parts]) + " a year" * (len(parts) > 1)
 
 
-def plan_difference(scenario: Scenario, plan: Plan, best: Plan, otherwise: str = "agrees") -> str:
+def plan_difference(
+    scenario: Scenario, plan: Plan, best: Plan, otherwise: str = "agrees", most: int = MOST_NAMES
+) -> str:
     """What the plan does in place of the best, as the predicate of a sentence."""
     sides, clauses = (plan.beyond(best), best.beyond(plan)), []
     for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
-        extra, missed = (plan_parts(scenario, side, MOST_NAMES)[part] for side in sides)
+        extra, missed = (plan_parts(scenario, side, most)[part] for side in sides)
         clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
     return "; ".join(clauses) or otherwise
 
@@ -124,7 +128,7 @@ def rule_cost_text(outcome: Outcome, cost: RuleCost) -> str:
     caveat = " Not proven." * (not cost.proven)
     if not cost.binds:
         return f"no gain.{caveat}"
-    difference = plan_difference(outcome.scenario, cost.plan, outcome.plan)
+    difference = plan_difference(outcome.scenario, cost.plan, outcome.plan, most=FEW_NAMES)
     return f"{change_text(cost.change, outcome.scenario)}. The best plan then {difference}.{caveat}"
 
 

@@ -73,7 +73,7 @@ def test_the_sentences_of_a_site_hold_its_figures():
         explain_sites(outcome),
         (demands(chain, []) - demands(chain, ["S1"])) / demands(chain, ["S1"])["S1"],
     )
-    by_brand = taken[chain.tables["competitors"]["id"]].groupby(["Big", "Little", "(no brand)"] * 4).sum()
+    by_brand = taken[chain.tables["competitors"]["id"]].groupby(["Big", "Little", "no brand"] * 4).sum()
     summed = sources_by(outcome.scenario, site.sources, "brand").set_index("name")["demand"] / site.demand
     assert summed[by_brand.index].tolist() == pytest.approx(by_brand.tolist())
     assert wording.sources_text(outcome.scenario, site).startswith(

@@ -187,6 +187,7 @@ def test_sales_from_a_file_join_the_own_stores_by_id(content):
         ("id,sales\nE0,1\nE0,2\nE1,3\n", "rows 2, 3.*'E0' is repeated"),
         ("id,sales\nE0,1\nE1,closed\n", "row 3.*'closed' is no number"),
         ('id,sales\nE0,"1,200"\nE1,"3,400"\n', "1,200"),
+        ("id,sales\nE0,\nE1,\nZ,1\n", "empty for all your stores"),
         ("id,sales\nA,1\nB,2\n", "no id in common"),
         ("format,sales\ndiscounter,1\n", "Several stores share their 'format'"),
     ],

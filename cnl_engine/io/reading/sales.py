@@ -50,6 +50,8 @@ def with_sales(scenario: Scenario, table: Table, column: str, options: ReadOptio
         cell = cell_texts(table.cells[column][used[:1]])[0]
         raise InputError(f"{table.where(used, column)}: '{cell[:60]}' is no number. Mend it, or empty the cell.")
     sales = np.where(link.rows >= 0, amounts.to_numpy(dtype=float)[link.rows], np.nan)
+    if np.isnan(sales).all():
+        raise InputError(f"{table.name}: the column '{column}' is empty for all your stores.")
     name = column if column_for(stores, column)[1] is None and column not in place_columns(stores) else "sales"
     matched = f"{np.isfinite(sales).sum():,} of {counted(len(stores), 'store')}"
     notes = [f"Sales for {matched}, by '{link.table_key}': {np.nansum(sales):,.0f} in all."]

@@ -49,7 +49,9 @@ def _new_stores(outcome: Outcome) -> Table:
         row: dict[str, Cell] = {"Site": f"{site['rank']}. {site['name']}", "Id": site["id"]}
         row |= {"Size": "like all others" if are_all_equal else Figure(size), "Nests": ", ".join(nests) or "none"}
         row[header("Investment")] = Figure(accounts.investments[index], "money")
-        rows.append(row | {header("Yearly cost"): Figure(site.get("yearly_cost"), "money")})
+        row[header("Yearly cost")] = Figure(site.get("yearly_cost"), "money")
+        lat, lon = (axis[offers.rows[index]] for axis in (scenario.sites.lat, scenario.sites.lon))
+        rows.append(row | {"Latitude, longitude": f"{lat:.4f}, {lon:.4f}"})
     return Table.of("The new stores", rows)
 
 

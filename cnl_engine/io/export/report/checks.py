@@ -8,7 +8,15 @@ from cnl_engine.analysis import Change, Comparison, CurvePoint, Outcome, RuleCos
 from cnl_engine.analysis.alternatives import behind_the_best
 from cnl_engine.analysis.parameters import fit_in_force
 from cnl_engine.analysis.tables import place_name
-from cnl_engine.analysis.wording import estimate_rows, fit_notes, model_title, plan_difference, sweep_sentences
+from cnl_engine.analysis.wording import (
+    ESTIMATES_HELP,
+    FEW_NAMES,
+    estimate_rows,
+    fit_notes,
+    model_title,
+    plan_difference,
+    sweep_sentences,
+)
 from cnl_engine.io.export.report import charts
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.scenario import Facility, Role, Scenario
@@ -26,9 +34,10 @@ def fit(scenario: Scenario) -> Section | None:
     if (record := fit_in_force(scenario)) is None:
         return None
     estimates = Table.of("", [dict[str, Cell](row) for row in estimate_rows(scenario, record)])
-    footnote = "± is one standard error."
     if (by_sales := SalesFit.of(scenario)) is None:
-        return Section("Why believe the model", "Fit", fit_notes(scenario, record), [estimates], footnote=footnote)
+        return Section(
+            "Why believe the model", "Fit", fit_notes(scenario, record), [estimates], footnote=ESTIMATES_HELP
+        )
     stores, header = by_sales.stores(), scenario.money.header
     rows: list[dict[str, Cell]] = [
         {
@@ -43,14 +52,14 @@ def fit(scenario: Scenario) -> Section | None:
     picture = charts.against_each_other(stores["actual"], stores["predicted"], header("Actual sales"), "Predicted")
     tables = [estimates, Table.of("The stores that the model misses most", rows, _MOST_MISSES)]
     sentences = [by_sales.summary(), *fit_notes(scenario, record)]
-    return Section("Why believe the model", "Fit", sentences, tables, picture, footnote=footnote)
+    return Section("Why believe the model", "Fit", sentences, tables, picture, footnote=ESTIMATES_HELP)
 
 
 def rule_costs(outcome: Outcome, costs: Sequence[RuleCost]) -> Section:
     scenario, binding = outcome.scenario, [cost for cost in costs if cost.binds]
     rows = [
         {"Without the rule": cost.rule + " (not proven)" * (not cost.proven), **_change_cells(scenario, cost.change)}
-        | {"The best plan then": plan_difference(scenario, cost.plan, outcome.plan)}
+        | {"The best plan then": plan_difference(scenario, cost.plan, outcome.plan, most=FEW_NAMES)}
         for cost in binding
     ]
     sentences = [

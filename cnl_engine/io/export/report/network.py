@@ -77,7 +77,7 @@ def own_stores(outcome: Outcome) -> Section:
     )
     together = Figure(changes.iloc[printed:].sum(), signed=True)
     rest = f"The other {len(stores) - printed:,} change by {together} together; the Excel export lists each."
-    tables = [Table.of("", rows, printed), *_changed_stores(outcome)]
+    tables = [*_changed_stores(outcome), Table.of("Each store" * outcome.plan.changes_stores, rows, printed)]
     footnote = "Today's figures are the model's. " + rest * (0 < printed < len(stores))
     return Section("Your stores, before and after", "Own stores", [sentence], tables, footnote=footnote)
 
