@@ -6,6 +6,7 @@ from typing import Any
 
 from cnl_engine.analysis.explanation import Change
 from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Plan, Scenario, SiteRules
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import check_site_ids
@@ -37,6 +38,7 @@ class RuleCost:
     plan: Plan  # the best without it
     change: Change  # from the given plan to that one
     proven: bool
+    obstacle: str = ""  # why it cannot be lifted, as for forbidden sites whose cost is unknown
 
 
 def why_not(outcome: Outcome, id_: str, **options: Any) -> WhyNot:
@@ -65,6 +67,11 @@ def rule_costs(outcome: Outcome, on_rule: Callable[[str], None] | None = None, *
     for rule, without in [*lifted.items(), *([("All of these together", _free(scenario))] if len(lifted) > 1 else [])]:
         if on_rule:
             on_rule(rule)
+        try:
+            without.rules(), without.objective()
+        except InputError as error:
+            costs.append(RuleCost(rule, False, outcome.plan, Change.between(outcome, outcome), False, str(error)))
+            continue
         result = without.solve(start=scenario.site_indices(outcome.plan), **options)
         if result.status == Status.CANCELLED:
             break

@@ -126,6 +126,8 @@ def _catchment_text(outcome: Outcome, id_: str) -> str:
 
 def rule_cost_text(outcome: Outcome, cost: RuleCost) -> str:
     caveat = " Not proven." * (not cost.proven)
+    if cost.obstacle:
+        return f"unknown. {cost.obstacle}"
     if not cost.binds:
         return f"no gain.{caveat}"
     difference = plan_difference(outcome.scenario, cost.plan, outcome.plan, most=FEW_NAMES)

@@ -213,6 +213,17 @@ def test_a_poor_plan_is_no_cost_of_a_rule_and_a_forbidden_site_can_be_asked_abou
         why_not(outcome, "S9")
 
 
+def test_a_rule_that_cannot_be_lifted_for_lack_of_a_cost_is_named_and_the_others_are_costed():
+    chain = Chain.random(3)
+    scenario = chain.scenario().set_column("sites", "cost", 1, ["S1", "S2", "S3", "S4", "S5", "S6"])
+    outcome = solved(scenario.with_status("S0", "forbidden").with_rules(budget=1))
+    costs = {cost.rule: cost for cost in rule_costs(outcome)}
+    assert "unknown. A budget needs the cost" in wording.rule_cost_text(outcome, costs["S0 is forbidden"])
+    assert costs["The budget of 1.00"].change.demand == pytest.approx(
+        chain.best(lambda plan: "S0" not in plan)[1] - outcome.net_gain
+    )
+
+
 def test_own_stores_before_and_after():
     network, plan = Network.random(0), Plan(["S0"], {"S0": "Small"}, ["E1"], {"E0": "Large"})
     outcome = Outcome.of(network.scenario(), plan)

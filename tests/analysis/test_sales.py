@@ -9,6 +9,7 @@ from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, SalesFit, calibrate, fit_cases, fit_sales, sweep
 from cnl_engine.analysis.parameters import FACTORS, with_values
 from cnl_engine.analysis.sales import model as sales_model
+from cnl_engine.analysis.sales.fit import HOLDABLE
 from cnl_engine.analysis.sales.model import SalesModel, parameters_of, vector_of
 from cnl_engine.analysis.wording import fit_notes
 from cnl_engine.scenario import Facility, Segment, TravelTable
@@ -182,6 +183,13 @@ def test_a_column_of_spending_gets_a_factor_and_a_known_spending_can_be_held():
     held = fit_sales(far_from(with_sales(chain)).with_money(spending=SPENDING), "sales", hold="spending")
     assert (held.estimates[0].identified, values(held)["spending"]) == (False, SPENDING)
     assert values(held)["own_brand"] == pytest.approx(1.4, rel=0.01)
+
+
+def test_with_everything_held_the_fit_only_measures_the_error():
+    chain, scenario, _ = fitted()
+    fit = fit_sales(scenario.with_money(spending=SPENDING), "sales", hold=HOLDABLE)
+    assert not any(one.identified for one in fit.estimates)
+    assert fit.error == pytest.approx(np.abs(true_sales(chain) / chain.tables["existing"]["sales"] - 1).mean())
 
 
 def test_odd_figures_are_named_and_the_order_of_rows_has_no_say():

@@ -6,6 +6,7 @@ from functools import cache
 import openpyxl
 import pandas as pd
 import pytest
+import shapely
 
 from cnl_engine import InputError, analysis
 from cnl_engine.analysis import Outcome
@@ -151,7 +152,7 @@ def test_odd_plans_and_markets_have_a_report(town, tables, monkeypatch):
     assert "It draws no demand" in text_of(Outcome.of(town.with_utility(cutoff=0.3), list("AD")))
     assert "Close 1 store: E0." in text_of(Outcome.of(Network.random(0).scenario(), Plan(closed=["E0"])))
     areas = forms.as_points(tables["demand"].assign(lon=[179.99, -179.99, 179.98, -179.98]))
-    areas.geometry = areas.geometry.array.buffer(0.003, resolution=1)
+    areas.geometry = shapely.buffer(areas.geometry.array, 0.003, quad_segs=1)
     far_east = Scenario(
         demand=read_layer(areas, "demand"), sites=read_layer(tables["sites"].assign(lon=179.995), "sites")
     )

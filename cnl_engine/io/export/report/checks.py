@@ -15,6 +15,7 @@ from cnl_engine.analysis.wording import (
     fit_notes,
     model_title,
     plan_difference,
+    rule_cost_text,
     sweep_sentences,
 )
 from cnl_engine.io.export.report import charts
@@ -62,14 +63,12 @@ def rule_costs(outcome: Outcome, costs: Sequence[RuleCost]) -> Section:
         | {"The best plan then": plan_difference(scenario, cost.plan, outcome.plan, most=FEW_NAMES)}
         for cost in binding
     ]
-    sentences = [
-        "Each rule is lifted alone, and the plan is solved again." if binding else "No rule holds the plan back."
-    ]
-    if binding and (free := [cost.rule for cost in costs if not cost.binds]):
+    sentences = ["Each rule is lifted alone, and the plan is solved again."]
+    if free := [cost.rule for cost in costs if not (cost.binds or cost.obstacle)]:
         sentences.append(f"Lifting these gains nothing: {'; '.join(free)}.")
-    sentences += ["Where a plan is not proven best, a rule may cost more or less."] * any(
-        not one.proven for one in costs
-    )
+    sentences += [f"{cost.rule}: {rule_cost_text(outcome, cost)}" for cost in costs if cost.obstacle]
+    if not all(cost.proven or cost.obstacle for cost in costs):
+        sentences.append("Where a plan is not proven best, a rule may cost more or less.")
     return Section("What the rules cost", "Rules", sentences, [Table.of("", rows)])
 
 
