@@ -70,6 +70,10 @@ def fit_in_force(scenario: Scenario) -> Fitted | None:
     return record if record.source and record.parameters == _parameters_hash(scenario, record.source) else None
 
 
+def is_edited_since(scenario: Scenario, record: Fitted) -> bool:
+    return record.places != places_hash(scenario, record.column)
+
+
 def places_hash(scenario: Scenario, sales_column: str) -> str:
     """Of the data that a fit saw. Saved files hold it too."""
     stores, utility, facilities = scenario.existing, scenario.utility, trips_of(scenario).facilities

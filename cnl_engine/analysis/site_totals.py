@@ -7,7 +7,7 @@ import numpy as np
 
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
-from cnl_engine.model.market import view_of
+from cnl_engine.model.market import choices_of, view_of
 from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.model.view import Pulls, View
 
@@ -27,7 +27,7 @@ class Removal:
 def site_totals(market: Market, sites: Sequence[int], weights: Floats) -> Floats:
     """(rows of `weights`, the market's sites): Σ weight × probability, and 0 for those that are not open."""
     totals = np.zeros((len(weights), market.n_sites))
-    for choice in _choices(market, np.array(sorted(sites), dtype=np.intp)):
+    for choice in choices_of(market, np.array(sorted(sites), dtype=np.intp)):
         totals += _by_facility(choice, choice.sites, weights, market.n_sites)
     return totals
 
@@ -66,7 +66,7 @@ def removals(
 ) -> Iterator[Removal]:
     """For each area, those of the wanted sites that matter there."""
     view, opened = view_of(market), np.array(sorted(sites), dtype=np.intp)
-    for choice in _choices(market, opened) if len(wanted) else ():
+    for choice in choices_of(market, opened) if len(wanted) else ():
         matters = set(choice.sites.facility[choice.of_pairs(choice.sites).max(axis=0) > least_share].tolist())
         for place, site in enumerate(wanted):
             if site in matters:
@@ -79,13 +79,6 @@ def _without(view: View, choice: Choice, site: int) -> Choice:
     kept = choice.sites.facility != site
     pulls = Pulls(choice.sites.facility[kept], choice.sites.nest[kept], choice.sites.log_pull[:, kept])
     return Choice.of_pulls(view, choice.customers, pulls)
-
-
-def _choices(market: Market, opened: Ints) -> Iterator[Choice]:
-    view = view_of(market)
-    return (
-        Choice.of(view, area, opened) for area in view.areas(market.n_sites + market.n_competitors + market.n_nests)
-    )
 
 
 def _by_facility(choice: Choice, pulls: Pulls, weights: Floats, count: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cnl_engine.analysis.explanation import Change, SiteExplanation, sources_by
 from cnl_engine.analysis.outcome import Outcome
-from cnl_engine.analysis.parameters import places_hash
+from cnl_engine.analysis.parameters import is_edited_since
 from cnl_engine.analysis.sales.result import SalesFit
 from cnl_engine.analysis.sweep import Sweep
 from cnl_engine.analysis.tables import amount, measure_of, plan_parts
@@ -216,7 +216,7 @@ def parameter_meaning(scenario: Scenario, estimate: FittedValue) -> str:
 def fit_notes(scenario: Scenario, record: Fitted) -> list[str]:
     """Of the fit that is in force."""
     edited = "The demand, the stores, their nests or the sales have been edited since the fit."
-    return [*record.notes, *[edited] * (record.places != places_hash(scenario, record.column))]
+    return [*record.notes, *[edited] * is_edited_since(scenario, record)]
 
 
 def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, str]]:

@@ -281,8 +281,7 @@ class Market:
         return np.array(checks.checked_indices("sites", sites, self.n_sites), dtype=np.intp)
 
     def _choices(self, sites: Iterable[int]) -> Iterator[Choice]:
-        opened, width = self._checked_sites(sites), self.n_sites + self.n_competitors + self.n_nests
-        return (Choice.of(self._view, customers, opened) for customers in self._view.areas(width))
+        return choices_of(self, self._checked_sites(sites))
 
     def _all_pulls(self, choice: Choice) -> tuple[Pulls, Pulls]:
         """Of the open sites and of the competitors, numbered together."""
@@ -294,6 +293,12 @@ class Market:
 def view_of(market: Market) -> View:
     """All that the solvers know of a market."""
     return market._view
+
+
+def choices_of(market: Market, opened: Ints) -> Iterator[Choice]:
+    """The customers' choices, area by area. The sites are sorted and are not checked."""
+    view, width = market._view, market.n_sites + market.n_competitors + market.n_nests
+    return (Choice.of(view, customers, opened) for customers in view.areas(width))
 
 
 def reweighted(market: Market, demand: Floats) -> Market:

@@ -16,9 +16,8 @@ Rows = Iterator[tuple[str, str]]
 
 def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
     """For the data exports, whose titles programs may rely on."""
-    travel = [] if trips_of(scenario).are_utilities else travel_rows(scenario)
-    rows = [*data_rows(scenario), *travel, *_model_rows(scenario), *segment_rows(scenario), *rule_rows(scenario)]
-    return [*rows, *format_rows(scenario), *money_rows(scenario.money), *note_rows(scenario)]
+    rows = [*data_rows(scenario), *travel_rows(scenario), *_model_rows(scenario), *segment_rows(scenario)]
+    return [*rows, *rule_rows(scenario), *format_rows(scenario), *money_rows(scenario.money), *note_rows(scenario)]
 
 
 def data_rows(scenario: Scenario) -> Rows:
@@ -81,6 +80,8 @@ def note_rows(scenario: Scenario) -> Rows:
 
 
 def travel_rows(scenario: Scenario) -> Rows:
+    if trips_of(scenario).are_utilities:
+        return
     travel, roads, journeys = scenario.travel, scenario.roads, scenario.journeys
     by_road = f"Minutes {roads.describe()} ({CREDIT})" if roads else "Straight lines, in km"
     if not scenario.demand.are_trips:

@@ -21,9 +21,8 @@ _LONGEST_PRINTED = 1500  # characters of a list of ids
 
 def assumptions(outcome: Outcome) -> Section:
     scenario = outcome.scenario
-    travel = [] if trips_of(scenario).are_utilities else listed.travel_rows(scenario)
     groups = {
-        "Data": [*listed.data_rows(scenario), *travel, *_size_rows(scenario)],
+        "Data": [*listed.data_rows(scenario), *listed.travel_rows(scenario), *_size_rows(scenario)],
         "Money": [*listed.money_rows(scenario.money)],
         "Rules and formats": [*listed.rule_rows(scenario), *listed.format_rows(scenario)],
         "Notes and warnings": [*listed.note_rows(scenario)],

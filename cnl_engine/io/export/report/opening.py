@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from cnl_engine.analysis import Outcome, SalesFit, Sweep
-from cnl_engine.analysis.parameters import fit_in_force, places_hash
+from cnl_engine.analysis.parameters import fit_in_force, is_edited_since
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, plan_parts, years
 from cnl_engine.analysis.wording import MOST_NAMES, forecast_caveats, joined, sweep_sentences
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table, Unit
@@ -83,7 +83,7 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
         yield "The model is fitted to observed visits."
     else:
         yield "The model's parameters are assumptions: they are not fitted to sales or visits."
-    if (record := fit_in_force(scenario)) and record.places != places_hash(scenario, record.column):
+    if (record := fit_in_force(scenario)) and is_edited_since(scenario, record):
         yield "The data has been edited since that fit."
     if sweep:
         yield sweep_sentences(sweep, scenario.money)[0]
