@@ -63,6 +63,17 @@ def test_from_a_file_of_sales_to_a_report_that_prints(app, tmp_path):
     page.close()
 
 
+def test_a_fit_keeps_what_the_analyst_knows_and_ignores_a_store_that_is_left_out(app):
+    known = with_sales(large_chain(0, (90, 9, 28, 20)), 0.02).scenario()
+    odd = known.existing.ids[-1]
+    app.open("Calibrate", known.with_utility(decay=1.0).set_cells("existing", "sales", {odd: 1.0}))
+    app.pick("Keep as it is", "Distance")
+    app.pick("Leave out", odd)
+    saved = app.run("Fit to the sales", "The model misses by").click("Apply this fit").saved()
+    assert saved.utility.decay == 1.0
+    assert {store.id for store in saved.fitted.stores} == set(known.existing.ids) - {odd}
+
+
 def test_a_click_says_why_and_why_not_and_a_button_what_the_rules_cost(app):
     chain = Chain.random(3, (400, 7, 5, 12), decay=6, by_car=6)
     free, top = chain.best()
