@@ -8,6 +8,7 @@ from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import plan_view
 from cnl_dashboard.page import link_onward, open_page, show_blockers, show_warnings
 from cnl_dashboard.panels import explaining, results
+from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
 from cnl_engine.analysis.wording import forecast_caveats
 
@@ -31,7 +32,7 @@ with side:
                 for caveat in forecast_caveats(outcome):
                     st.caption(f":orange[:material/warning:] {caveat}")
                 view = plan_view(outcome)
-        results.downloads(workspace, outcome)
+        downloads(workspace, outcome)
         with st.container():
             explaining.rule_costs(workspace, outcome)
         link_onward(workspace, after="Results")

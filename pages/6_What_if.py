@@ -6,7 +6,8 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.page import build_market, needs_market, open_page, show_warnings
-from cnl_dashboard.panels import results, what_if
+from cnl_dashboard.panels import what_if
+from cnl_dashboard.panels.downloads import downloads
 from cnl_engine.scenario.scenario import lacks_market
 
 workspace = open_page("What if", "Click a site or one of your stores to open or close it, and see the share at once.")
@@ -22,7 +23,7 @@ if trying.open:
         adding = st.toggle("Click the ground to add a candidate")
         what_if.remove_candidate(workspace)
         what_if.keep_plan(workspace)
-        results.downloads(workspace, what_if.working_plan(workspace))
+        downloads(workspace, what_if.working_plan(workspace))
     with map_column:
         on_ground = partial(what_if.add_candidate, workspace) if adding else None
         on_marker = partial(what_if.toggle_site, workspace)

@@ -1,6 +1,5 @@
-"""A plan's sites, charts and downloads."""
+"""A plan's sites and charts."""
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -8,21 +7,14 @@ import streamlit as st
 
 from cnl_dashboard.charts import plans
 from cnl_dashboard.charts.style import show_chart
-from cnl_dashboard.findings import current_findings
 from cnl_dashboard.jobs.work import QUICK_PAIRS
-from cnl_dashboard.page import download_name
 from cnl_dashboard.tables import show_table
-from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome, trip_flows
+from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.change_tables import OPENS, change_tables, in_demand_and_in_money
 from cnl_engine.analysis.wording import brand_column
-from cnl_engine.io import EXPORT_FORMATS, export_plan
-from cnl_engine.io.export.limits import too_large_for
-from cnl_engine.io.export.places import export_places
 
-_DOWNLOADS = {"Report": ".html", "Excel": ".xlsx", "GeoJSON": ".geojson", "GeoPackage": ".gpkg", "CSV": ".zip"}
 _SHORT_HEADERS = {name: name for name in ("Format", "Demand", "Net gain")} | {
     "Name": "Store",
     "Demand today": "Today",
@@ -76,27 +68,6 @@ def show_figures(table: pd.DataFrame, name_width: int | None) -> None:
     if name_width:  # a long name must not push the last digits out of sight
         formats[table.columns[0]] = st.column_config.TextColumn(width=name_width)
     show_table(table, column_config=formats)
-
-
-def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False) -> None:
-    findings = current_findings(workspace, outcome)
-    obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}
-    with st.container(horizontal=True, gap="xsmall"):
-        for label, suffix in _DOWNLOADS.items():
-            st.download_button(
-                label,
-                partial(export_plan, outcome, suffix, findings),
-                download_name(outcome.scenario.name or "report", suffix) if suffix == ".html" else f"plan{suffix}",
-                on_click="ignore",
-                help=EXPORT_FORMATS[suffix],
-                disabled=bool(obstacles[suffix]),
-                type="primary" if report_first and suffix == ".html" else "secondary",
-            )
-        if outcome.scenario.demand.are_trips:
-            flows, hint = lambda: export_places(trip_flows(outcome), ".geojson"), "The captured trips as GeoJSON lines"
-            st.download_button("Flows", flows, "flows.geojson", on_click="ignore", help=hint)
-    for obstacle in filter(None, obstacles.values()):
-        st.caption(markdown_text(obstacle))
 
 
 def charts(workspace: Workspace, outcome: Outcome) -> None:

@@ -1,0 +1,37 @@
+"""A plan's downloads."""
+
+from functools import partial
+
+import streamlit as st
+
+from cnl_dashboard.findings import current_findings
+from cnl_dashboard.page import download_name
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import Outcome, trip_flows
+from cnl_engine.io import EXPORT_FORMATS, export_plan
+from cnl_engine.io.export.limits import too_large_for
+from cnl_engine.io.export.places import export_places
+
+_DOWNLOADS = {"Report": ".html", "Excel": ".xlsx", "GeoJSON": ".geojson", "GeoPackage": ".gpkg", "CSV": ".zip"}
+
+
+def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False) -> None:
+    findings = current_findings(workspace, outcome)
+    obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}
+    with st.container(horizontal=True, gap="xsmall"):
+        for label, suffix in _DOWNLOADS.items():
+            st.download_button(
+                label,
+                partial(export_plan, outcome, suffix, findings),
+                download_name(outcome.scenario.name or "report", suffix) if suffix == ".html" else f"plan{suffix}",
+                on_click="ignore",
+                help=EXPORT_FORMATS[suffix],
+                disabled=bool(obstacles[suffix]),
+                type="primary" if report_first and suffix == ".html" else "secondary",
+            )
+        if outcome.scenario.demand.are_trips:
+            flows, hint = lambda: export_places(trip_flows(outcome), ".geojson"), "The captured trips as GeoJSON lines"
+            st.download_button("Flows", flows, "flows.geojson", on_click="ignore", help=hint)
+    for obstacle in filter(None, obstacles.values()):
+        st.caption(markdown_text(obstacle))
