@@ -1,8 +1,9 @@
 """What a solve reports, while it runs and when it ends."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 BEST_GAP = 1e-4
 _ROUNDING = 1e-13  # of a sum of demand
@@ -115,6 +116,8 @@ class Result(_Bounded):
     baseline_profit: float = 0.0  # what they earn then
     closed: tuple[int, ...] = ()  # own stores
     least_change: float = 0.0  # where own stores may change: a smaller change counts as this large in `net_gap`
+    # What was solved, so that a proof holds for nothing else.
+    question: Any = field(default=None, compare=False, repr=False)
 
     @property
     def proven(self) -> bool:
