@@ -1,13 +1,15 @@
 """What a plan does to a market, as tables in the analyst's terms."""
 
+import copy
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
 from cnl_engine.analysis.earnings import Earnings, earnings_of, is_priced, money_columns
 from cnl_engine.analysis.flows import Flow, Standing, shares_in_order
 from cnl_engine.analysis.site_totals import losses_without, site_totals
@@ -16,36 +18,67 @@ from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.scenario import accounts_of, offers_of
 from cnl_engine.solvers import Result
+from cnl_engine.solvers.question import question_of
 
+OUT_OF_DATE = "Out of date, solved for earlier inputs"
 _TODAY: Cache[Floats] = Cache()
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A scenario under the plan `ids`. Each figure is computed when it is first asked for."""
+    """A scenario under the plan `ids`. Each figure is computed when it is first asked for.
+
+    A result keeps its proof only if it was solved for this market, these rules, this objective and this number of
+    sites. Any other is valued afresh.
+    """
 
     scenario: Scenario
     ids: tuple[str, ...]  # of the new sites; a Plan
     result: Result | None = None  # the solve that gave the plan, if one did
+    withdrawn: str = ""  # the verdict of a plan whose proof does not hold here
+
+    def __post_init__(self) -> None:
+        scenario, result = self.scenario, self.result
+        plan = vars(self)["ids"] = offers_of(scenario).in_full(self.plan)
+        if result is not None and (reason := why_unproven(scenario, plan, result)):
+            vars(self).update(result=without_proof(scenario, plan, result), withdrawn=reason)
 
     @classmethod
     def of(cls, scenario: Scenario, plan: Result | Iterable[str]) -> "Outcome":
         if isinstance(plan, Result):
-            return cls(scenario, scenario.site_ids(plan.sites), plan)
-        return cls(scenario, offers_of(scenario).in_full(Plan.of(plan)))
+            return cls(scenario, plan_in(scenario, plan), plan)
+        return cls(scenario, Plan.of(plan))
 
     @property
     def plan(self) -> Plan:
         return Plan.of(self.ids)
 
     def relabelled(self, scenario: Scenario) -> "Outcome":
-        """The same figures under the names and colours of a scenario with the same market."""
-        outcome = replace(self, scenario=scenario)
-        vars(outcome).update({name: value for name, value in vars(self).items() if name != "scenario"})
+        """The same plan in an edited scenario. What is computed is kept, unless the market has changed."""
+        if scenario is self.scenario or scenario.fingerprint == self.scenario.fingerprint:
+            return self._with(scenario=scenario)
+        result, is_same_market = self.result, scenario.market_fingerprint == self.scenario.market_fingerprint
+        if not is_same_market or (result and question_of(result) is None):
+            plan = whole_plan(scenario, self.plan)
+            withdrawn = self.withdrawn if result is None else OTHER_INPUTS
+            return Outcome(scenario, plan, result and without_proof(scenario, plan, result), withdrawn)
+        plan = offers_of(scenario).plan(self._sites, self.plan.closed)  # its formats may have new names
+        return self._with(**vars(Outcome(scenario, plan, result, self.withdrawn)))
+
+    def out_of_date(self) -> "Outcome":
+        """The same figures with no proof, for a plan whose inputs have been edited since."""
+        return self._with(result=None, withdrawn=OUT_OF_DATE)
+
+    def _with(self, **changes: object) -> "Outcome":
+        """With all that is computed, and without a check."""
+        outcome = copy.copy(self)
+        vars(outcome).update(changes)
         return outcome
 
     @property
     def verdict(self) -> str:
+        if self.withdrawn:
+            return self.withdrawn
         if self.result:
             return self.result.verdict
         solved = self.scenario.solved

@@ -20,6 +20,14 @@ CONVENTIONS = ("paper", "biogeme")
 _ALL = slice(None)
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The scenario that a market was built from. Results carry it on."""
+
+    fingerprint: str = ""  # of the scenario's market; "" for one that was changed since, or built from arrays
+    sites: tuple[tuple[str, str, str], ...] = ()  # the role, id and format of each
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
     """T customers choosing among m candidate sites and C competitors, grouped in N overlapping nests.
@@ -272,7 +280,8 @@ class Market:
     def _changed(self, **changes: Any) -> "Market":
         """As `dataclasses.replace`, which would compute all of `site_utility`."""
         kept = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "site_utility"}
-        return type(self)(site_utility=self._site_table, **kept | changes)
+        changed = type(self)(site_utility=self._site_table, **kept | changes)
+        return with_origin(changed, Origin(sites=origin_of(self).sites))
 
     def _check_facility(self, facility: int) -> None:
         checks.checked_indices("facility", [facility], self.n_sites + self.n_competitors)
@@ -295,6 +304,17 @@ def view_of(market: Market) -> View:
     return market._view
 
 
+def origin_of(market: Market) -> Origin:
+    """No field, so that `dataclasses.replace` drops it."""
+    return vars(market).get("_origin", Origin())
+
+
+def with_origin(market: Market, origin: Origin) -> Market:
+    """For a market that has just been made."""
+    vars(market)["_origin"] = origin
+    return market
+
+
 def choices_of(market: Market, opened: Ints) -> Iterator[Choice]:
     """The customers' choices, area by area. The sites are sorted and are not checked."""
     view, width = market._view, market.n_sites + market.n_competitors + market.n_nests
@@ -306,4 +326,4 @@ def reweighted(market: Market, demand: Floats) -> Market:
     other = copy.copy(market)
     vars(other).update(demand=checks.checked_demand(demand))
     vars(other).update(_view=market._view.with_demand(other.demand))
-    return other
+    return with_origin(other, Origin(sites=origin_of(market).sites))

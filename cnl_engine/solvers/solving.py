@@ -6,13 +6,16 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
 from types import ModuleType
 
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
+from cnl_engine.model.market import origin_of
 from cnl_engine.solvers.objective import Profit
 from cnl_engine.solvers.preparing import prepare, seal_trail
+from cnl_engine.solvers.question import Question
 from cnl_engine.solvers.result import Progress, Result, Status
 from cnl_engine.solvers.rules import Rules
 from cnl_engine.solvers.rules.feasibility import feasible_start
@@ -92,6 +95,7 @@ def solve(
     if status == Status.OPTIMAL and not search.proven:
         raise SolverError(f"The method {method} ended without proving its plan.")
     result = search.result(method, status)
+    result = replace(result, question=Question.of(origin_of(market), rules, objective, open_sites, result.sites))
     # No field, so that it stays out of comparisons, `asdict` and `replace`.
     vars(result)["_trail"] = search.trail if search.trail.question or gains else earlier
     return result

@@ -72,7 +72,7 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         *_money_rows(outcome),
         ("Verdict", outcome.verdict),
     ]
-    if result:
+    if result and not outcome.withdrawn:
         rows += [
             ("Bound on the best " + ("plan" if result.profit is None else "profit"), result.bound),
             ("Gap", result.gap),

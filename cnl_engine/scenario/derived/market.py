@@ -3,8 +3,10 @@
 import hashlib
 
 from cnl_engine.model import Market
+from cnl_engine.model.market import Origin, with_origin
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.nesting import Nesting
+from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.derived.utilities import BuildProgress, competitor_utility, site_utility, utility_key
@@ -31,7 +33,7 @@ def market_of(
 
     def build() -> Market:
         membership, ours = nesting.market_membership(), len(nesting.offers)
-        return Market(
+        market = Market(
             demand=trips.demand.weights,
             site_utility=site_utility(trips, utility, nesting.offers, progress),
             competitor_utility=competitor_utility(trips, utility),
@@ -41,5 +43,14 @@ def market_of(
             convention=nesting.convention,
             tie_breaks=nesting.tie_breaks,
         )
+        return with_origin(market, Origin(fingerprint, _site_names(nesting.offers)))
 
-    return _MARKETS.get(trips.demand, (fingerprint, *nesting.tie_breaks.items()), build)
+    inputs = (fingerprint, nesting.offers.formats.names, *nesting.tie_breaks.items())
+    return _MARKETS.get(trips.demand, inputs, build)
+
+
+def _site_names(offers: Offers) -> tuple[tuple[str, str, str], ...]:
+    places = offers.facilities.everyone
+    return tuple(
+        (places[row].role, places[row].id, format_.name if format_ else "") for row, format_ in offers.everyone
+    )

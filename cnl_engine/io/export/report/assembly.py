@@ -8,10 +8,14 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from cnl_engine.analysis import Comparison, CurvePoint, Outcome, RuleCost, Sweep
+from cnl_engine.analysis.binding import is_of_its_market
+from cnl_engine.analysis.outcome import OUT_OF_DATE
 from cnl_engine.errors import InputError
 from cnl_engine.io.export.report import basis, checks, network, opening
 from cnl_engine.io.export.report.document import Document
+from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Result
+from cnl_engine.solvers.question import question_of
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,9 @@ class Findings:
 
 def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Document:
     scenario, today = outcome.scenario, dt.date.today()
+    if outcome.withdrawn == OUT_OF_DATE:  # so are their proofs
+        findings = Findings()
+    _check_market(scenario, findings)
     sweep = findings.sweep if findings.sweep and findings.sweep.records else None
     if sweep and sweep.plan != outcome.plan:
         raise InputError("The sweep tested another plan than this one, or none. Give it this plan, or leave it out.")
@@ -43,6 +50,17 @@ def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Do
         basis.assumptions(outcome),
     ]
     return Document(scenario.name or "Plan", f"{today.day} {today:%B %Y}", [one for one in sections if one])
+
+
+def _check_market(scenario: Scenario, findings: Findings) -> None:
+    solved = {
+        "comparison": [findings.comparison.cnl] if findings.comparison else [],
+        "curve": [point.result for point in findings.curve or ()],
+        "list of next-best plans": findings.alternatives or (),
+    }
+    for name, results in solved.items():
+        if any(question_of(one) and not is_of_its_market(scenario, one) for one in results):
+            raise InputError(f"The {name} is of another scenario than the plan. Run it on this one, or leave it out.")
 
 
 def page_of(document: Document) -> bytes:

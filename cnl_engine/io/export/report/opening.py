@@ -71,7 +71,7 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
         yield f"{outcome.verdict}: a better plan may exist."
     if result and result.least_change:
         yield gap_meaning(result, scenario.money)
-    if result is None and (broken := broken_rules(scenario, outcome.plan)):
+    if (result is None or outcome.withdrawn) and (broken := broken_rules(scenario, outcome.plan)):
         yield f"It breaks a rule: {broken[0]}."
     if fit := SalesFit.of(scenario):
         yield (

@@ -1,0 +1,36 @@
+"""What a result answers, so that its proof is claimed for nothing else."""
+
+import hashlib
+from dataclasses import dataclass
+
+from cnl_engine.model.market import Origin
+from cnl_engine.solvers.objective import Profit
+from cnl_engine.solvers.result import Result
+from cnl_engine.solvers.rules import Rules
+
+
+@dataclass(frozen=True)
+class Question:
+    """Text and numbers only, so that a result stays small and holds no market."""
+
+    origin: Origin
+    terms: str  # a hash of the rules and the objective
+    open_sites: int
+    closable: tuple[int, ...]
+    answer: tuple[int, ...]  # the result's sites, which `dataclasses.replace` may change later
+
+    @classmethod
+    def of(
+        cls, origin: Origin, rules: Rules, objective: Profit | None, open_sites: int, answer: tuple[int, ...]
+    ) -> "Question":
+        return cls(origin, terms_of(rules, objective), int(open_sites), rules.closable, answer)
+
+
+def terms_of(rules: Rules, objective: Profit | None) -> str:
+    spending = objective.spending if objective else None
+    return hashlib.sha256(repr((rules, objective, spending)).encode()).hexdigest()
+
+
+def question_of(result: Result) -> Question | None:
+    """None for a result that was built by hand, or kept by an earlier version."""
+    return result.question if isinstance(result.question, Question) else None
