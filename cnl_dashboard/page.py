@@ -10,15 +10,17 @@ from streamlit.errors import StreamlitPageNotFoundError
 
 from cnl_dashboard import session
 from cnl_dashboard.colours import GREEN, RED
+from cnl_dashboard.inbox import inbox
 from cnl_dashboard.jobs import work
 from cnl_dashboard.progress import next_step, steps_of
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import action_button, edit_button, refusals_told, tell
+from cnl_dashboard.widgets import action_button, button, edit_button, refusals_told, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario import Remedy, Trap
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES
+from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import accounts_of, lacks_market, trips_of
 
 _GROUPS = {
@@ -49,13 +51,7 @@ _GROUPS = {
     "Share": {"Report": ("pages/16_Report.py", "description")},
 }
 PAGES = {name: page for pages in _GROUPS.values() for name, page in pages.items()}
-# A box that is being typed in keeps its own undo. The map passes its keys on to this.
-_SHORTCUTS = """window.plannerKeys ??= (document.addEventListener("keydown", (event) => {
-    const key = event.key?.toLowerCase(), isTyping = event.target.closest?.("input:read-write, textarea");
-    if (!(event.ctrlKey || event.metaKey) || event.altKey || isTyping || !["z", "y"].includes(key)) return;
-    event.preventDefault();
-    document.querySelector(`.st-key-${key === "y" || event.shiftKey ? "redo" : "undo"} button`)?.click();
-}, true), true);"""
+_SCRIPT = (Path(__file__).parent / "page.js").read_text("utf-8")
 # Streamlit would fetch a Material icon from Google.
 _ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
 <circle cx="11" cy="16" r="11" fill="#0072b2"/><circle cx="21" cy="16" r="11" fill="#e69f00"/></svg>"""
@@ -93,7 +89,7 @@ def open_page(title: str, intro: str = "") -> Workspace:
     """The first call of every page, since any page may be the first one opened."""
     st.set_page_config(f"{title} · CNL Planner", _ICON, "wide", initial_sidebar_state=220)
     st.html(_STYLE)
-    st.session_state["page run"] = title, st.session_state.get("page run", ("", 0))[1] + 1
+    inbox().open(title)
     if "go to" in st.session_state:
         id_, page = st.session_state.pop("go to")
         st.switch_page(PAGES[page][0], query_params={"project": id_})
@@ -109,7 +105,7 @@ def open_page(title: str, intro: str = "") -> Workspace:
         if workspace:
             _work_panel(workspace)
             _mark_progress(workspace)
-        st.html(f"<script>{session.cookie_script()}{_SHORTCUTS}</script>", unsafe_allow_javascript=True)
+        st.html(f"<script>{session.cookie_script()}{_SCRIPT}</script>", unsafe_allow_javascript=True)
     if greeting := st.session_state.pop("greeting", ""):
         tell(greeting)
     with st.container(gap="xsmall"):
@@ -139,8 +135,8 @@ def link_onward(workspace: Workspace, *, after: str) -> None:
 
 
 def key_form() -> None:
-    def unlock() -> None:
-        if not session.unlock(st.session_state["typed key"].strip().rpartition("=")[2]):
+    def unlock(typed: str) -> None:
+        if not session.unlock(typed.strip().rpartition("=")[2]):
             tell("That is not this computer's key.", ":material/error:")
 
     st.markdown(
@@ -148,7 +144,8 @@ def key_form() -> None:
         "printed in its terminal, or paste the key from the file `projects/key` in its folder, which is "
         "`.cnl-planner` in your home folder unless you chose another."
     )
-    st.text_input("Key", type="password", key="typed key", on_change=unlock, width=360, autocomplete="off")
+    typed = inbox().on_change("typed key", unlock)
+    st.text_input("Key", type="password", key="typed key", on_change=typed, width=360, autocomplete="off")
 
 
 def download_name(name: str, suffix: str = SUFFIX) -> str:
@@ -157,7 +154,13 @@ def download_name(name: str, suffix: str = SUFFIX) -> str:
 
 
 def _not_found() -> NoReturn:
-    st.info("This address names a project that does not exist, or that another browser made.", icon=":material/lock:")
+    if session.catalogue().is_damaged(st.query_params.get("project", "")):
+        why = (
+            "The file that says whose project this is, `project.json`, is damaged. The work is safe: the key opens it."
+        )
+    else:
+        why = "This address names a project that does not exist, or that another browser made."
+    st.info(why, icon=":material/lock:")
     key_form()
     link_to("Projects", "This browser's projects")
     st.stop()
@@ -169,7 +172,7 @@ def _in_the_bin(workspace: Workspace) -> NoReturn:
             workspace.catalogue.set_in_bin(workspace.project, False)
 
     st.info("This project is in the bin.", icon=":material/delete:")
-    st.button("Put back", on_click=put_back)
+    button("Put back", put_back)
     link_to("Projects", "Open another")
     st.stop()
 
@@ -250,12 +253,12 @@ def _mark_progress(workspace: Workspace) -> None:
 
 def _work_panel(workspace: Workspace) -> None:
     scenario, project = workspace.scenario, workspace.project
-    kind = "trip pairs" if scenario.demand.are_trips else "demand points"
+    kind = "trip pair" if scenario.demand.are_trips else "demand point"
     with st.container(gap="xsmall"):
         st.caption(
-            f"**{markdown_text(scenario.name or 'Untitled')}**  \n{len(scenario.demand):,} {kind}  \n"
-            f"{len(scenario.sites):,} sites, {len(scenario.competitors):,} competitors"
-            + (f"  \n{len(scenario.existing):,} own stores" if len(scenario.existing) else "")
+            f"**{markdown_text(scenario.name or 'Untitled')}**  \n{counted(len(scenario.demand), kind)}  \n"
+            f"{counted(len(scenario.sites), 'site')}, {counted(len(scenario.competitors), 'competitor')}"
+            + (f"  \n{counted(len(scenario.existing), 'own store')}" if len(scenario.existing) else "")
         )
         with st.container(horizontal=True, gap="xsmall"):
             for name, keys, edit, step in (
@@ -278,5 +281,5 @@ def _work_panel(workspace: Workspace) -> None:
             file_name=download_name(scenario.name),
             on_click="ignore",
             width="stretch",
-            help="One file with the data, nests, rules, settings and solved plan. `cnl-planner solve` opens it too.",
+            help="One file with the data, nests, rules, settings and solved plan.",
         )

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import streamlit as st
 
+from cnl_dashboard.inbox import INBOX, inbox
 from cnl_dashboard.projects import Catalogue, Home, Project, new_token
 from cnl_dashboard.projects.home import TOKEN
 from cnl_dashboard.workspace import Workspace
 
 COOKIE, KEY_COOKIE = "cnl_planner_workspace", "cnl_planner_key"
 _COOKIE_SECONDS = 400 * 24 * 3600  # the longest that browsers allow; every visit renews it
-_ACROSS_PROJECTS = ("secrets", "page run", "upload round", "greeting")
+_ACROSS_PROJECTS = ("secrets", INBOX, "upload round", "greeting")
 
 
 def catalogue() -> Catalogue:
@@ -47,6 +48,7 @@ def addressed_workspace(catalogue: Catalogue) -> Workspace | None:
         # No choice, selection or upload of one project may reach the next.
         for name in set(st.session_state) - set(_ACROSS_PROJECTS):
             del st.session_state[name]
+        inbox().boxes.clear()
         st.session_state["upload round"] = st.session_state.get("upload round", 0) + 1
         if project is None:
             return None

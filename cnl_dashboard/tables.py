@@ -1,13 +1,15 @@
 """Tables to read, and tables that edit the scenario."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.widgets import attempt
+from cnl_dashboard.inbox import inbox
+from cnl_dashboard.typed_numbers import Kind, number_text, typed_number
+from cnl_dashboard.widgets import attempt, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
@@ -39,13 +41,30 @@ def editable_table(
     build: Callable[[Scenario], pd.DataFrame],
     change: Callable[[Scenario, Cells], Scenario],
     change_rows: Callable[[Scenario, list[dict[str, Any]], list[int]], Scenario] | None = None,
+    numbers: Mapping[str, Kind] | None = None,
     **options: Any,
 ) -> None:
     """A table whose edits go to `change`. Given `change_rows(scenario, added, deleted)`, rows can come and go.
 
     Streamlit drops an edit in progress when a table's input changes. So the input stays as it is while the edits come
     from the table itself, and is built anew only when it no longer shows the scenario.
+
+    The columns `numbers` are edited as text, and read as a box of that kind reads them.
     """
+    kinds = numbers or {}
+
+    def as_text(scenario: Scenario) -> pd.DataFrame:
+        table = build(scenario)
+        return table.assign(**{name: table[name].map(number_text).astype(str) for name in kinds})
+
+    def read(column: str, cell: Any) -> Any:
+        if column not in kinds:
+            return cell
+        value, remark = typed_number("The table", cell, kinds[column])
+        if remark:
+            tell(remark)
+        return value
+
     editing: _Editing | None = st.session_state.get(name)
     if (
         editing is None
@@ -53,11 +72,10 @@ def editable_table(
         or f"{name} {editing.round}" not in st.session_state
     ):
         scenario = workspace.scenario
-        editing = st.session_state[name] = _Editing(build(scenario), scenario, editing.round + 1 if editing else 0)
+        editing = st.session_state[name] = _Editing(as_text(scenario), scenario, editing.round + 1 if editing else 0)
     key = f"{name} {editing.round}"
 
-    def take_edits() -> None:
-        state = st.session_state[key]
+    def take_edits(state: dict[str, Any]) -> None:
         cells = {(row, column): editing.table[column].iloc[row] for row, column in editing.applied}
         cells |= {
             (int(row), column): value
@@ -69,16 +87,19 @@ def editable_table(
         def edit(scenario: Scenario) -> Scenario:
             if scenario is not editing.scenario:  # its rows are numbered as in another scenario
                 raise InputError("The table was out of date, so this edit was not made. It is up to date now.")
-            scenario = change(scenario, new) if new else scenario
-            return change_rows(scenario, state["added_rows"], state["deleted_rows"]) if change_rows else scenario
+            if new:
+                scenario = change(scenario, {cell: read(cell[1], value) for cell, value in new.items()})
+            added = [{column: read(column, cell) for column, cell in row.items()} for row in state["added_rows"]]
+            return change_rows(scenario, added, state["deleted_rows"]) if change_rows else scenario
 
         is_in_step = attempt(workspace, f"Edit the {name}", edit)
         if is_in_step and change_rows:
-            is_in_step = _agrees(editing.table, cells, build(workspace.scenario))
+            is_in_step = _agrees(editing.table, cells, as_text(workspace.scenario))
         editing.applied, editing.scenario = cells, workspace.scenario if is_in_step else None
 
     rows: Any = "dynamic" if change_rows else "fixed"
-    st.data_editor(editing.table, key=key, on_change=take_edits, hide_index=True, num_rows=rows, **options)
+    on_change = inbox().on_change(key, take_edits)
+    st.data_editor(editing.table, key=key, on_change=on_change, hide_index=True, num_rows=rows, **options)
 
 
 def _agrees(table: pd.DataFrame, cells: Cells, fresh: pd.DataFrame) -> bool:

@@ -1,18 +1,21 @@
-"""Widgets that edit the scenario."""
+"""Widgets that edit the scenario, and buttons. All act through the `inbox`."""
 
+import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.inbox import inbox, to_the_end
+from cnl_dashboard.losses import losses_text
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text, plain_text
-from cnl_dashboard.workspace import Workspace
+from cnl_dashboard.typed_numbers import Kind, number_text, typed_number
+from cnl_dashboard.workspace import STALE, Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Role, Scenario
-
-_UNSET = object()
 
 
 @contextmanager
@@ -21,6 +24,8 @@ def refusals_told() -> Iterator[None]:
         yield
     except InputError as error:
         tell(str(error), ":material/error:")
+    except OSError as error:
+        tell(f"That could not be done: {error.strerror or error}.", ":material/error:")
 
 
 def act(workspace: Workspace, action: Callable[[Project], object]) -> bool:
@@ -33,46 +38,42 @@ def act(workspace: Workspace, action: Callable[[Project], object]) -> bool:
 
 def attempt(workspace: Workspace, label: str, change: Callable[[Scenario], Scenario]) -> bool:
     """`act` for an edit of the scenario, which names whatever went with it."""
-    before = workspace.scenario
-    is_done = act(workspace, lambda project: project.edit(change(before), label))
-    if is_done and (gone := _taken_along(before, workspace.scenario)):
-        more = f", and {len(gone) - 3:,} more" if len(gone) > 3 else ""
-        tell(f"Deleted with it: {'; '.join(gone[:3])}{more}. Undo brings all back.", ":material/warning:")
+    before = workspace.project.whole()
+    is_done = act(workspace, lambda project: project.edit(change(workspace.scenario), label))
+    if is_done and (gone := losses_text(before, workspace.project.whole())):
+        tell(f"Deleted with it: {gone}. Undo brings all back.", ":material/warning:")
     return is_done
 
 
-def _taken_along(before: Scenario, after: Scenario) -> list[str]:
-    gone, names = [], {nest.name for nest in after.nests}
-    if len(after.nests) < len(before.nests):
-        quotas = (one for one in before.site_rules.quotas if one.column is None and one.group not in (None, *names))
-        gone += [f"the quota “{quota.describe()}”" for quota in quotas]
-        for segment in before.utility.segments:
-            gone += [
-                f"the sigma of {nest} for the segment {segment.name}" for nest in segment.sigmas if nest not in names
-            ]
-    if after.facilities != before.facilities or after.formats != before.formats:
-        gone += [f"the plan {name}" for name in before.plans if name not in after.plans]
-    if after.facilities != before.facilities:
-        gone += [f"the emptied nest {nest.name}" for nest in before.nests if nest.name not in names]
-    return gone
+def warn_of_losses(workspace: Workspace, after: Scenario) -> None:
+    """Above the button of an edit that would lead there."""
+    project = workspace.project
+    if gone := losses_text(project.whole(), project.whole_after(after)):
+        st.warning(markdown_text(f"This deletes {gone}."), icon=":material/warning:")
+
+
+def button(label: str, action: Callable[[], object], *, submits: bool = False, **options: Any) -> None:
+    """`action` sees every value that was typed or chosen before the click. Give a `key` if the label can change."""
+    key, workspace = options.pop("key", f"button {label}"), st.session_state.get("workspace")
+    stamp, acts = workspace.stamp if workspace else None, inbox()
+    if (press := acts.take_press(key)) and not options.get("disabled"):
+        to_the_end(action if press.stamp == stamp else lambda: tell(STALE, ":material/error:"))
+        st.rerun()
+    widget: Callable[..., Any] = st.form_submit_button if submits else st.button
+    widget(label, key=key, on_click=acts.on_click(key, action, stamp), **options)
 
 
 def edit_button(
     workspace: Workspace, label: str, change: Callable[[Scenario], Scenario], undo: str = "", **options: Any
 ) -> None:
     """A button that edits the scenario. `undo` names the edit where the label alone would not."""
-
-    def edit() -> None:
-        attempt(workspace, undo or label, change)
-
-    st.button(label, on_click=edit, **options)
+    # A second click must not reach the next thing that gets this button's place.
+    options.setdefault("key", f"button {label} {undo}")
+    button(label, lambda: attempt(workspace, undo or label, change), **options)
 
 
 def action_button(workspace: Workspace, label: str, action: Callable[[Project], object], **options: Any) -> None:
-    def click() -> None:
-        act(workspace, action)
-
-    st.button(label, on_click=click, **options)
+    button(label, lambda: act(workspace, action), **options)
 
 
 def tell(message: str, icon: str = ":material/info:") -> None:
@@ -80,19 +81,88 @@ def tell(message: str, icon: str = ":material/info:") -> None:
     st.toast(markdown_text(message), icon=icon, duration="long")
 
 
+@dataclass(frozen=True)
+class NumberBox:
+    """In place of `st.number_input`. Without a `placeholder` it cannot be left empty."""
+
+    kind: Kind
+
+    def __call__(self, label: str, value: float | None = None, key: str | None = None, **options: Any) -> Any:
+        """For a number that is no part of the scenario."""
+        key, values = f"{key or label} from {value}", st.session_state.setdefault("typed numbers", {})
+        bound(
+            self, label, key=key, value=values.get(key, value), on_change=lambda x: values.update({key: x}), **options
+        )
+        return values.get(key, value)
+
+    def read(self, label: str, text: str, options: dict[str, Any]) -> float | None:
+        value, remark = typed_number(label, text, self.kind)
+        low, high = options.get("min_value"), options.get("max_value")
+        if value is None:
+            if "placeholder" not in options:
+                raise InputError(f"{label} needs a number.")
+        elif low is not None and value < low:
+            raise InputError(f"{label} must be {low:,g} or more, not {number_text(value)}.")
+        elif high is not None and value > high:
+            raise InputError(f"{label} must be {high:,g} or less, not {number_text(value)}.")
+        if remark:
+            tell(remark)
+        return value
+
+
+number_box, amount_box, count_box = NumberBox("number"), NumberBox("amount"), NumberBox("count")
+
+
+@dataclass
+class _Shown:
+    """What a widget holds in the browser."""
+
+    value: Any
+    choices: list[str] | None
+    key: str = field(default_factory=lambda: secrets.token_hex(4))
+
+
 def bound(
     widget: Callable[..., Any], label: str, *, key: str, value: Any, on_change: Callable[[Any], object], **options: Any
 ) -> None:
-    """A widget that always shows `value`, also after an undo, a refresh or a refused edit."""
-    state = st.session_state
-    page, run = state["page run"]
-    # A widget that is new on the screen shows its default unless told. Telling every time would cut off typing.
-    if state.get(key, _UNSET) != value or state.get(f"{key} drawn") != (page, run - 1):
-        state[key] = value
-    state[f"{key} drawn"] = page, run
-    if widget is st.number_input and "placeholder" in options:
-        options["value"] = None  # or the box could never be emptied again
-    widget(label, key=key, on_change=lambda: on_change(st.session_state[key]), **options)
+    """A widget that always shows `value`, also after an undo, a refresh or a refused edit.
+
+    `value` is the widget's default, and a value from elsewhere makes a new widget. So whichever messages the browser
+    has missed, it has nothing to send but that value, or the user's.
+    """
+    acts, name = inbox(), plain_text(label)
+    choices = list(map(options.get("format_func", str), options["options"])) if "options" in options else None
+    shown: _Shown = acts.boxes.get(key)  # type: ignore[assignment]
+    if shown is None or (shown.value, shown.choices) != (value, choices):
+        shown = acts.boxes[key] = _Shown(value, choices)
+
+    def receive(new: Any) -> None:
+        before, shown.value = shown.value, object()  # if it is refused, the widget is made anew
+        with refusals_told():
+            new = widget.read(name, new, options) if isinstance(widget, NumberBox) else new
+            shown.value = new
+            if new == before or on_change(new) is not False:
+                return
+        acts.note_refusal()
+
+    key = f"{key} {shown.key}"
+    draw, arguments = _with_default(widget, value, options)
+    draw(label, key=key, on_change=acts.on_change(key, receive), **arguments)
+
+
+def _with_default(
+    widget: Callable[..., Any], value: Any, options: dict[str, Any]
+) -> tuple[Callable[..., Any], dict[str, Any]]:
+    if isinstance(widget, NumberBox):
+        text = number_text(value, options.get("format", "%.12g"))
+        plain = {name: x for name, x in options.items() if name not in ("format", "min_value", "max_value")}
+        return st.text_input, plain | {"value": text, "autocomplete": "off"}
+    if widget is st.multiselect:
+        return widget, options | {"default": value}
+    if "options" in options:
+        listed = list(options["options"])
+        return widget, options | {"index": listed.index(value) if value in listed else None}
+    return widget, options | {"value": value}
 
 
 def setting(
@@ -106,8 +176,8 @@ def setting(
 ) -> None:
     """A widget for one value of the scenario. `change(scenario, new value)` gives the edited scenario."""
 
-    def edit(new: Any) -> None:
-        attempt(workspace, f"Change “{plain_text(label)}”", lambda scenario: change(scenario, new))
+    def edit(new: Any) -> bool:
+        return attempt(workspace, f"Change “{plain_text(label)}”", lambda scenario: change(scenario, new))
 
     bound(widget, label, key=key or f"setting {label}", value=value, on_change=edit, **options)
 
@@ -115,8 +185,8 @@ def setting(
 def amount_setting(
     workspace: Workspace, label: str, value: float | None, change: Callable[[Scenario, Any], Scenario], **options: Any
 ) -> None:
-    """For a number that may be left empty."""
-    setting(workspace, st.number_input, label, value, change, **{"format": "%.12g", "placeholder": "None"} | options)
+    """For an amount, such as money or a size, that may be left empty."""
+    setting(workspace, amount_box, label, value, change, **{"placeholder": "None"} | options)
 
 
 def column_setting(workspace: Workspace, label: str, role: Role, meaning: str, hint: str) -> None:

@@ -3,6 +3,7 @@
 import logging
 import pickle
 import threading
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,6 +17,7 @@ EARLIER_VERSION = "earlier version"  # in place of a fingerprint
 _lock = threading.RLock()
 _jobs: dict[Path, Job] = {}
 _unwritten: dict[Path, "_Kept"] = {}  # where the folder cannot be written
+_set_aside: weakref.WeakSet[Job] = weakref.WeakSet()
 
 
 class _Kept(NamedTuple):
@@ -38,10 +40,21 @@ class Task:
         salvage: Callable[[list[Any]], Any] | None = None,
         then: Callable[[Any], None] | None = None,
         is_kept: bool = True,
+        is_worse: Callable[[Any], bool] | None = None,
     ) -> None:
-        """Run `work(progress=..., cancel=...)` in place of any earlier run. `fingerprint` stands for its inputs."""
+        """Run `work(progress=..., cancel=...)` in place of any earlier run. `fingerprint` stands for its inputs.
+
+        A value that `is_worse` than what the project has is dropped. By default that is an unfinished answer to a
+        question that has a finished one.
+        """
+
+        def is_a_step_back(value: Any) -> bool:
+            return not _is_finished(value) and self.is_current(fingerprint) and _is_finished(self._kept.value)
 
         def keep(value: Any) -> None:
+            if (is_worse or is_a_step_back)(value):
+                _set_aside.add(job)
+                return
             with _lock:
                 if _jobs.get(self._path) is not job:
                     return
@@ -74,6 +87,11 @@ class Task:
     @property
     def running(self) -> bool:
         return (job := self.job) is not None and job.running
+
+    @property
+    def was_set_aside(self) -> bool:
+        """Whether the last run ended early with less than there was before, which therefore stayed."""
+        return self.job in _set_aside
 
     @property
     def updates(self) -> list[Any]:
@@ -118,6 +136,16 @@ def stop_all(folder: Path) -> None:
     with _lock:
         for job in [job for path, job in _jobs.items() if path.parent == folder]:
             job.stop()
+
+
+def write_unwritten(folder: Path) -> None:
+    with _lock:
+        for path, kept in [entry for entry in _unwritten.items() if entry[0].parent == folder and folder.is_dir()]:
+            Task(folder, path.stem).keep(kept.value, kept.fingerprint or "")
+
+
+def _is_finished(value: Any) -> bool:
+    return getattr(value, "is_finished", True)
 
 
 def _write(path: Path, kept: _Kept) -> None:

@@ -18,6 +18,7 @@ from folium.template import Template
 from streamlit.components.v1 import declare_component
 from streamlit_folium import st_folium
 
+from cnl_dashboard.inbox import inbox
 from cnl_dashboard.maps.base import SCRIPTS, STYLES, base_map
 from cnl_dashboard.maps.payload import payload
 from cnl_dashboard.maps.view import MapView
@@ -61,7 +62,7 @@ def show_map(
     on_area: Callable[[list[tuple[float, float]], bool], object] | None = None,
     height: int | None = None,
 ) -> None:
-    """Draw the map. Like a button's `on_click`, the callbacks run before the page does.
+    """Draw the map. The callbacks run before the page does.
 
     `on_ground` gets longitude and latitude; `on_lasso` gets the facilities inside, and whether to add or remove them.
     `on_area` gets a lasso's corners instead. `on_move` gets `view.movable` and its new place.
@@ -85,9 +86,8 @@ def show_map(
         elif event["kind"] == "area" and on_area:
             on_area(event["corners"], event["adding"])
 
-    def receive() -> None:
-        message = st.session_state.get(name) or {}
-        for event in message.get("events", ()):
+    def receive(message: dict[str, Any]) -> None:
+        for event in (message or {}).get("events", ()):
             if event["number"] > confirmed.get(message["sender"], 0):
                 try:
                     handle(event)
@@ -107,7 +107,7 @@ def show_map(
             feature_group_to_add=_Drawing(
                 payload(view, listens=listens, confirmed=confirmed, stamp=stamp, tiles=_tiles())
             ),
-            on_change=receive,
+            on_change=inbox().on_change(name, receive),
             render=False,
         )
 

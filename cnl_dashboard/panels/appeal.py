@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import edit_button, setting
+from cnl_dashboard.widgets import edit_button, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Trait
@@ -16,7 +16,7 @@ from cnl_engine.scenario.scenario import trips_of
 
 _AS_A_NUMBER = "(as a number)"
 _MOST_VALUES = 200
-_FACTOR: dict[str, Any] = {"format": "%.4g", "step": 0.05, "width": 260}
+_FACTOR: dict[str, Any] = {"format": "%.4g", "width": 260}
 
 
 def further_appeal(workspace: Workspace) -> None:
@@ -29,7 +29,7 @@ def further_appeal(workspace: Workspace) -> None:
         own_brand = scenario.utility.own_brand
         setting(
             workspace,
-            st.number_input,
+            number_box,
             "Your brand",
             own_brand,
             lambda s, x: s.with_utility(own_brand=x),
@@ -53,7 +53,7 @@ def _trait_row(workspace: Workspace, trait: Trait) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         setting(
             workspace,
-            st.number_input,
+            number_box,
             markdown_text(trait.label),
             trait.factor,
             change,
@@ -81,7 +81,14 @@ def _adder(workspace: Workspace, columns: list[str]) -> None:
             pass
         chosen = st.selectbox("Its value", options, width=260)
         value = None if chosen == _AS_A_NUMBER else chosen
-        edit_button(workspace, "Add", lambda s: s.with_trait(column, value), f"Let appeal rest on {column}")
+        is_there = any(one.key == Trait(column, value).key for one in workspace.scenario.utility.traits)
+
+        def add(scenario: Scenario) -> Scenario:
+            if is_there:
+                raise InputError("That one is in the list already, and keeps its factor.")
+            return scenario.with_trait(column, value)
+
+        edit_button(workspace, "Add", add, f"Let appeal rest on {column}", key="add a column")
 
 
 def _free_columns(scenario: Scenario) -> list[str]:

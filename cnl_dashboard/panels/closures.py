@@ -6,9 +6,10 @@ import streamlit as st
 
 from cnl_dashboard.colours import GREEN
 from cnl_dashboard.maps import Look
-from cnl_dashboard.widgets import attempt, edit_button, setting
+from cnl_dashboard.widgets import attempt, count_box, edit_button, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Closures, Facility, Scenario
+from cnl_engine.scenario.layer import counted
 
 MUST_STAY = Look(colour=GREEN, label="✓", radius=9)
 _KEEP, _CLOSE, _MOVE = "All stay", "Some may close", "Some may move"
@@ -39,11 +40,11 @@ def panel(workspace: Workspace) -> None:
         return
     verb = "Move" if mode == _MOVE else "Close"
     with st.container(horizontal=True):
-        setting(workspace, st.number_input, f"{verb} at least", closures.at_least, _with_least, min_value=0)
+        setting(workspace, count_box, f"{verb} at least", closures.at_least, _with_least, min_value=0)
         if mode == _CLOSE:
             setting(
                 workspace,
-                st.number_input,
+                count_box,
                 "Close at most",
                 closures.at_most,
                 lambda s, n: s.with_closures(at_most=n),
@@ -51,12 +52,12 @@ def panel(workspace: Workspace) -> None:
                 placeholder="Any number",
             )
     if mode == _MOVE:
-        st.caption(f"One store closes for each site that opens, so up to {scenario.open_sites:,} move.")
+        st.caption(f"One store closes for each site that opens, so up to {scenario.open_sites:,} can move.")
     elif not scenario.money.maximise_profit:
         st.caption("No closure wins demand by itself, so plans close as few as they must. Profit counts what it saves.")
     st.markdown(
-        f"**{len(closures.ids(stores)):,}** of your {len(stores):,} stores may close. Click a diamond, or lasso many, "
-        "to change that."
+        f"**{len(closures.ids(stores)):,}** of your {counted(len(stores), 'store')} may close. Click a diamond, "
+        "or lasso many, to change that. A green tick marks one that must stay."
     )
     with st.container(horizontal=True, gap="xsmall"):
         edit_button(

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
 from cnl_dashboard.charts.style import show_chart, styled
 from cnl_dashboard.colours import BLUE, GREY
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text, plotly_text
-from cnl_dashboard.widgets import amount_setting, column_setting, setting
+from cnl_dashboard.widgets import amount_box, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import fit_in_force
 from cnl_engine.scenario import BUSINESSES, Scenario, Segment
@@ -53,13 +56,13 @@ def starting_values(workspace: Workspace) -> None:
     if utility.form == "exponential":
         scale, shown_unit = (1000, "m") if unit == "km" else (1, markdown_text(unit))
         with right:
-            amount_setting(
+            setting(
                 workspace,
+                amount_box if unit == "km" else number_box,
                 f"Half as likely every ({shown_unit})",
                 float(f"{scale * _half_distance(scenario):.3g}") if utility.decay else None,
                 lambda s, x: s.with_utility(decay=0) if x is None else s.with_halving(x / scale),
                 key="setting halving",
-                step=100.0 if unit == "km" else 1.0,
                 placeholder="Distance does not matter",
                 help="A store that is this much further away has half the appeal.",
             )
@@ -74,8 +77,8 @@ def behaviour(workspace: Workspace) -> None:
     scenario = workspace.scenario
     utility, unit = scenario.utility, markdown_text(scenario.cost_unit)
 
-    def field(name: str, label: str, hint: str, widget: Callable[..., Any] = st.number_input, **options: Any) -> None:
-        options = {"format": "%.5g", "step": 0.1} | options if widget is st.number_input else options
+    def field(name: str, label: str, hint: str, widget: Callable[..., Any] = number_box, **options: Any) -> None:
+        options = {"format": "%.5g"} | options if widget is number_box else options
         change = _WITH_BUY_NOTHING.get(name) or (lambda s, x: s.with_utility(**{name: x}))
         setting(workspace, widget, label, getattr(utility, name), change, help=hint, **options)
 
@@ -94,7 +97,7 @@ def behaviour(workspace: Workspace) -> None:
             "Weight of size (exponent)",
             "At 1, twice the size draws twice the visits; at 0 size does not matter.",
         )
-        field("cutoff", f"Longest trip ({unit})", "Nobody goes further than this.", placeholder="No limit", step=1.0)
+        field("cutoff", f"Longest trip ({unit})", "Nobody goes further than this.", placeholder="No limit")
     with right:
         field(
             "decay",
@@ -113,8 +116,8 @@ def behaviour(workspace: Workspace) -> None:
             "default_attractiveness",
             "Size where none is given",
             "For a layer without a size column.",
+            amount_box,
             placeholder="The median",
-            step=100.0,
         )
 
     def switch(scenario: Scenario, on: bool) -> Scenario:
@@ -158,28 +161,50 @@ def segments(workspace: Workspace) -> None:
     with left:
         column_setting(workspace, "Segment column", "demand", "segment", hint)
         names = _SEGMENT_NAMES.get(demand, None, lambda: sorted(set(demand.segments or ()) - {""})[:_MOST_SEGMENTS])
-        if not names:
-            return
-        name = st.selectbox("Segment", names)
-    segment = next((one for one in scenario.utility.segments if label_key(one.name) == label_key(name)), Segment(name))
+        name = st.selectbox("Segment", names) if names else None
+    if name is not None:
+        with right, st.container(horizontal=True):
+            _segment_boxes(workspace, name)
+    if rows := [
+        _segment_row(scenario, one) for one in scenario.utility.segments if one.decay is not None or one.sigmas
+    ]:
+        st.markdown("**Segments with values of their own**")
+        show_table(pd.DataFrame(rows))
+
+
+def _segment_boxes(workspace: Workspace, name: str) -> None:
+    def segment_in(scenario: Scenario) -> Segment:
+        named = (one for one in scenario.utility.segments if label_key(one.name) == label_key(name))
+        return next(named, Segment(name))
 
     def changed(scenario: Scenario, **changes: Any) -> Scenario:
+        segment = segment_in(scenario)
         others = [one for one in scenario.utility.segments if one.name != segment.name]
         return scenario.with_utility(segments=(*others, replace(segment, **changes)))
 
-    with right, st.container(horizontal=True):
-        style: dict[str, Any] = {"format": "%g", "step": 0.1, "placeholder": "As everyone", "width": 190}
-        setting(
-            workspace, st.number_input, "Its distance decay", segment.decay, lambda s, x: changed(s, decay=x), **style
+    def set_sigma(nest: str, scenario: Scenario, sigma: float | None) -> Scenario:
+        sigmas = {other: value for other, value in segment_in(scenario).sigmas.items() if other != nest}
+        return changed(scenario, sigmas=sigmas if sigma is None else {**sigmas, nest: sigma})
+
+    def box(label: str, value: float | None, change: Callable[[Scenario, Any], Scenario]) -> None:
+        setting(workspace, number_box, label, value, change, f"{name} {label}", placeholder="As everyone", width=190)
+
+    segment = segment_in(workspace.scenario)
+    box("Its distance decay", segment.decay, lambda s, x: changed(s, decay=x))
+    for nest in workspace.scenario.nests:
+        label = f"Its difference within {markdown_text(nest.name)} (sigma)"
+        box(label, segment.sigmas.get(nest.name), partial(set_sigma, nest.name))
+
+
+def _segment_row(scenario: Scenario, segment: Segment) -> dict[str, str]:
+    points = sum(label_key(text) == label_key(segment.name) for text in scenario.demand.segments or ())
+    distance = "As everyone"
+    if segment.decay is not None:
+        distance = (
+            f"Decay {segment.decay:g}: {decay_in_words(scenario.utility.form, segment.decay, scenario.cost_unit)}"
         )
-        for nest in scenario.nests:
-
-            def set_sigma(scenario: Scenario, sigma: float | None, nest: str = nest.name) -> Scenario:
-                sigmas = {other: value for other, value in segment.sigmas.items() if other != nest}
-                return changed(scenario, sigmas=sigmas if sigma is None else {**sigmas, nest: sigma})
-
-            label = f"Its difference within {markdown_text(nest.name)} (sigma)"
-            setting(workspace, st.number_input, label, segment.sigmas.get(nest.name), set_sigma, **style)
+    sigmas = ", ".join(f"{nest} {sigma:g}" for nest, sigma in segment.sigmas.items()) or "As everyone"
+    return {"Segment": segment.name, "Demand points": f"{points:,}", "Distance": distance, "Sigmas": sigmas}
 
 
 def _first_buy_nothing(scenario: Scenario) -> float:

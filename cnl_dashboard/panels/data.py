@@ -11,12 +11,13 @@ from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, edit_button, setting, tell
+from cnl_dashboard.widgets import attempt, button, edit_button, setting, tell, warn_of_losses
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import ROLE_NAMES, ROLES, Layer, Scenario
 from cnl_engine.scenario.derived.problems import misplaced_layers
+from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
 
 _MAIN_FILES = {
@@ -75,18 +76,20 @@ def own_files(workspace: Workspace) -> None:
         st.error(markdown_text(objection), icon=":material/error:")
 
     def use() -> None:
-        named = scenario if scenario.name else scenario.replace(name=st.session_state["project name"].strip())
+        named = scenario if scenario.name else scenario.replace(name=title.strip())
         if is_new:
             start_project(workspace, named, "Data")
         elif attempt(workspace, "Load files", lambda _: named):
             clear_uploads()
             tell("Loaded. Undo brings back what you had.", ":material/check:")
 
+    if usable and not is_new:
+        warn_of_losses(workspace, scenario)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         if not scenario.name:
             stem = PurePath(next(iter(files.values()))[0].name).stem
-            st.text_input("Name of the project", stem, key="project name", width=300)
-        st.button("Use these files", type="primary", on_click=use, disabled=not usable or bool(objections))
+            title = st.text_input("Name of the project", stem, key="project name", width=300)
+        button("Use these files", use, type="primary", disabled=not usable or bool(objections))
 
 
 def _wants_new_project(current: Scenario, kinds: Set[str]) -> bool:
@@ -105,7 +108,7 @@ def _wants_to_add(current: Scenario, kind: str) -> bool:
     roles = [role for role in ROLES if role == kind or (kind == "facilities" and role != "demand")]
     if not (count := sum(len(current.layer(role)) for role in roles)):
         return False
-    label = f"The project has {count:,} {'facilities' if kind == 'facilities' else f'{ROLE_NAMES[kind]}s'}"
+    label = f"The project has {counted(count, 'place' if kind == 'facilities' else ROLE_NAMES[kind])}"
     return st.radio(label, ("Replace them", "Add to them"), horizontal=True, key=f"adding {kind}") == "Add to them"
 
 

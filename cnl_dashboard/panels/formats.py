@@ -9,9 +9,10 @@ import streamlit as st
 
 from cnl_dashboard.colours import BLUE, GREEN, RED
 from cnl_dashboard.maps import Look, MapView
-from cnl_dashboard.widgets import amount_setting, attempt, edit_button, setting, tell
+from cnl_dashboard.widgets import amount_box, amount_setting, attempt, button, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.tables import amount
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Format, Role, Scenario
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.edits.members import families, is_geographic
@@ -46,7 +47,6 @@ def usual_size_setting(workspace: Workspace) -> None:
         workspace.scenario.utility.default_attractiveness,
         lambda scenario, size: scenario.with_usual_size(size),
         help=hint,
-        step=100.0,
         width=220,
     )
 
@@ -65,15 +65,15 @@ def format_list(workspace: Workspace) -> None:
         first, *middle, in_nests, last = st.columns(widths, vertical_alignment="bottom", gap="xsmall")
         with first:
             setting(
-                workspace, st.text_input, "Name", one.name, partial(_changed, one, "name"), f"format {place}", **shown
+                workspace, st.text_input, "Name", one.name, partial(_changed, place, "name"), f"format {place}", **shown
             )
         for column, (name, (label, hint)) in zip(middle, amounts.items(), strict=True):
             with column:
-                change = partial(_changed, one, name)
+                change = partial(_changed, place, name)
                 amount_setting(workspace, label, getattr(one, name), change, key=f"{name} {place}", help=hint, **shown)
         with in_nests:
             shown |= {"options": list(dict.fromkeys([*nests, *one.nests])), "help": _NESTS_HINT, "select_all": False}
-            change = partial(_changed, one, "nests")
+            change = partial(_changed, place, "nests")
             setting(
                 workspace,
                 st.multiselect,
@@ -85,40 +85,50 @@ def format_list(workspace: Workspace) -> None:
                 **shown,
             )
         with last:
-            edit_button(workspace, "Remove", partial(_without, one), "Remove a format", key=f"remove {place}")
+            edit_button(workspace, "Remove", partial(_without, one), "Remove a format", key=f"remove {one.name}")
     _new_format(workspace, widths, amounts, nests)
 
 
 def _new_format(
     workspace: Workspace, widths: list[float], amounts: dict[str, tuple[str, str]], nests: list[str]
 ) -> None:
+    round_ = st.session_state.setdefault("new format round", 0)  # new keys empty the form
+
     def add() -> None:
-        given = {name: st.session_state[f"new {name}"] for name in ("name", *amounts, "nests")}
-        if attempt(workspace, "Add a format", lambda s: s.with_formats([*s.formats.listed, Format(**given)])):
-            st.session_state.update({f"new {name}": None for name in amounts} | {"new name": ""})
+        def change(scenario: Scenario) -> Scenario:
+            read = {name: amount_box.read(amounts[name][0], text, {"placeholder": ""}) for name, text in typed.items()}
+            given: dict[str, Any] = read | {"nests": in_nests}
+            return scenario.with_formats([*scenario.formats.listed, Format(name, **given)])
+
+        if attempt(workspace, "Add a format", change):
+            st.session_state["new format round"] += 1
 
     with st.form("new format", border=False):
-        first, *middle, in_nests, last = st.columns(widths, vertical_alignment="bottom", gap="xsmall")
-        first.text_input("New format", key="new name", placeholder="Its name")
-        for column, (name, (label, hint)) in zip(middle, amounts.items(), strict=True):
-            column.number_input(f"Its {label.lower()}", value=None, format="%.12g", key=f"new {name}", help=hint)
-        in_nests.multiselect(
+        first, *middle, fourth, last = st.columns(widths, vertical_alignment="bottom", gap="xsmall")
+        name = first.text_input("New format", key=f"new name {round_}", placeholder="Its name")
+        typed = {
+            field: column.text_input(f"Its {label.lower()}", key=f"new {field} {round_}", help=hint, autocomplete="off")
+            for column, (field, (label, hint)) in zip(middle, amounts.items(), strict=True)
+        }
+        in_nests = fourth.multiselect(
             "Its nests", nests, key="new nests", placeholder="The site's own", help=_NESTS_HINT, select_all=False
         )
-        last.form_submit_button("Add format", on_click=add, type="primary")
+        with last:
+            button("Add format", add, submits=True, type="primary")
     if len(stores := workspace.scenario.existing):
         sizes = workspace.scenario.attractiveness("existing")
         span = amount(sizes.min()) + f" to {amount(sizes.max())}" * bool(sizes.max() > sizes.min())
-        st.caption(f"Your {counted(len(stores), 'store')} count with a size of {span}.")
+        st.caption(f"The size of your {counted(len(stores), 'store')}: {span}.")
 
 
-def _changed(old: Format, name: str, scenario: Scenario, value: Any) -> Scenario:
+def _changed(place: int, name: str, scenario: Scenario, value: Any) -> Scenario:
+    old = scenario.formats.listed[place]
     new = replace(old, **{name: value})
     return scenario.with_formats((new if one == old else one for one in scenario.formats.listed), {old.name: new.name})
 
 
 def _without(gone: Format, scenario: Scenario) -> Scenario:
-    return scenario.with_formats(one for one in scenario.formats.listed if one != gone)
+    return scenario.with_formats(one for one in scenario.formats.listed if one.name != gone.name)
 
 
 def select(facilities: Iterable[Facility], adding: bool | None = None) -> None:
@@ -153,18 +163,29 @@ def offers(workspace: Workspace) -> None:
             tell("Done. The map shows it.", ":material/check:")
 
     st.markdown(
-        f"**Sites.** {len(formats.limits):,} of {len(scenario.sites):,} are limited. Click or lasso some to set theirs."
+        f"**Sites.** {len(formats.limits):,} of {len(scenario.sites):,} limited. Click or lasso some to set theirs."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         allowed = st.multiselect("They can take", formats.names, placeholder="Every format", select_all=False)
         limit = ("Limit formats", lambda s: s.limit_formats(sites, allowed or formats.names))
-        st.button(f"Set for {len(sites):,}", on_click=applied, args=limit, disabled=not sites)
+        button(f"Set for {len(sites):,}", partial(applied, *limit), key="limit formats", disabled=not sites)
     if not len(scenario.existing):
         return
     st.markdown(f"**Your stores.** {len(formats.enlargements):,} of {len(scenario.existing):,} may be enlarged.")
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        larger = st.multiselect("They may become", formats.names, placeholder="Nothing else", select_all=False)
-        offer = ("Offer an enlargement", lambda s: s.offer_enlargement(stores or s.existing.ids, larger))
-        st.button(f"Offer to {len(stores):,}" if stores else "Offer to all", on_click=applied, args=offer)
+        larger = st.multiselect("They may become", formats.names, placeholder="Choose formats", select_all=False)
+        offered = [id_ for id_ in stores or scenario.existing.ids if id_ in formats.enlargements]
+
+        def offer(scenario: Scenario) -> Scenario:
+            if not larger:
+                raise InputError("Choose the formats that they may become. The offers so far stay.")
+            return scenario.offer_enlargement(stores or scenario.existing.ids, larger)
+
+        label = f"Offer to {len(stores):,}" if stores else "Offer to all"
+        button(label, partial(applied, "Offer an enlargement", offer), key="offer formats")
+    if offered:
+        st.caption(f"A new offer replaces the one made to {counted(len(offered), 'store')}.")
+        take_back = partial(applied, "Take an offer back", lambda s: s.offer_enlargement(offered, ()))
+        button(f"Take back {counted(len(offered), 'offer')}", take_back, key="take back", type="tertiary")
     if formats.enlargements and scenario.site_rules.budget is None and not scenario.money.maximise_profit:
         st.caption("Without a budget or profit to hold it back, a plan takes every enlargement.")

@@ -6,7 +6,7 @@ import streamlit as st
 
 from cnl_dashboard.page import build_market, link_to
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import amount_setting, attempt, column_setting, setting, tell
+from cnl_dashboard.widgets import amount_setting, attempt, button, column_setting, number_box, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.scenario import Layer, Scenario
@@ -33,7 +33,7 @@ def settings(workspace: Workspace) -> None:
     first, second, third = st.columns(3)
     with first:
         hint = "What each unit of demand, such as one resident, spends in a year at all such stores."
-        number("Spending a year", "spending", hint, step=100.0, placeholder="From the column" if by_column else "None")
+        number("Spending a year", "spending", hint, placeholder="From the column" if by_column else "None")
     with second:
         column("Spending column", "spending", [scenario.demand], "For each unit of demand, and not the area's total.")
     with third:
@@ -52,22 +52,22 @@ def settings(workspace: Workspace) -> None:
             hint = "Each value of the column is multiplied by this. A fit to sales sets it."
             setting(
                 workspace,
-                st.number_input,
+                number_box,
                 "Factor on that column",
                 money.spending_factor,
                 lambda s, x: s.with_money(spending_factor=x),
                 help=hint,
                 format="%.6g",
-                step=0.05,
             )
     with first:
-        amount_setting(
+        setting(
             workspace,
+            number_box,
             "Margin (%)",
             money.margin and round(100 * money.margin, 10),
             lambda s, x: _changed(s, margin=None if x is None else x / 100),
             help="The part of revenue that is left to pay for the stores.",
-            step=1.0,
+            placeholder="None",
         )
     if money.margin is None:
         return
@@ -77,13 +77,11 @@ def settings(workspace: Workspace) -> None:
             "Yearly cost of a store",
             "yearly_cost",
             "Rent, staff and the like, for each store or site that has none from a column or a format.",
-            step=10_000.0,
         )
         number(
             "Investment in a site",
             "investment",
             "For each site that has no cost from a column or a format. A budget limits their sum.",
-            step=100_000.0,
         )
     with second:
         column(
@@ -95,7 +93,7 @@ def settings(workspace: Workspace) -> None:
         column_setting(workspace, "Investment column", "sites", "cost", "The candidates' cost column.")
     with third:
         hint = "Each year's profit then bears a part. Without it, any site that covers its yearly cost pays."
-        number("Spread investments over (years)", "years", hint, step=1.0, placeholder="Do not count")
+        number("Spread investments over (years)", "years", hint, placeholder="Do not count")
     setting(
         workspace,
         st.toggle,
@@ -119,7 +117,7 @@ def any_number_button(workspace: Workspace) -> None:
     if scenario.money.maximise_profit and scenario.open_sites >= len(scenario.sites):
         link_to("Results", "Profit decides how many sites open. Solve")
     else:
-        st.button("Let profit decide how many", on_click=ask, help="Maximises profit, with any number of new sites.")
+        button("Let profit decide how many", ask, help="Maximises profit, with any number of new sites.")
 
 
 def today(workspace: Workspace) -> None:

@@ -6,7 +6,7 @@ import streamlit as st
 
 from cnl_dashboard.panels.nest_editor import SIGMA_HELP, sigma_in_words
 from cnl_dashboard.panels.polygons import polygon_upload
-from cnl_dashboard.widgets import edit_button, tell
+from cnl_dashboard.widgets import edit_button, number_box, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Nest, Scenario, nest_columns, nests_by_proximity, nests_from_column, nests_from_polygons
 from cnl_engine.scenario.layer import SEPARATORS
@@ -52,5 +52,5 @@ def _from_polygons(_: Scenario) -> Builder | None:
 
 
 def _by_proximity(_: Scenario) -> Builder:
-    radius = st.number_input("Radius (km)", 0.01, None, 2.0, 0.5, "%g", help="Circles around the fullest places.")
+    radius = number_box("Radius (km)", 2.0, min_value=0.01, help="Circles around the fullest places.")
     return lambda scenario, sigma: nests_by_proximity(scenario, radius, sigma)

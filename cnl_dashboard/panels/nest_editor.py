@@ -9,11 +9,12 @@ import streamlit as st
 
 from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, bound, edit_button, setting, tell
+from cnl_dashboard.widgets import attempt, bound, button, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import LOWEST_SIGMA
 from cnl_engine.analysis.wording import likeness
 from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
+from cnl_engine.scenario.layer import counted
 
 SIGMA_HELP = "Near 0 customers see the members as interchangeable. At 1 they are no more alike than any two stores."
 _CONVENTIONS = {"paper": "The paper's", "biogeme": "Biogeme's"}
@@ -46,7 +47,7 @@ def nest_panel(workspace: Workspace) -> None:
         if name is not None:
             names = [nest.name for nest in scenario.nests]
             bound(st.selectbox, "Active nest", key="nest choice", value=name, on_change=_activate, options=names)
-        st.button("New nest", on_click=_create, args=(workspace,), type="secondary" if name else "primary")
+        button("New nest", lambda: _create(workspace), type="secondary" if name else "primary")
     if name is None:
         st.markdown(
             "A nest is a group of places that customers see as alike, such as the discounters or one part of town. "
@@ -124,7 +125,9 @@ def model_panel(workspace: Workspace) -> None:
     st.caption("Splitting a facility over several nests raises its pull. Biogeme's convention does not.")
     table = pd.DataFrame({"Facility": map(scenario.label, scenario.facilities), "Pull": scenario.pull_factors - 1})
     if (raised := table[table["Pull"] > 0.005].sort_values("Pull", ascending=False)).size:
-        st.markdown(f"{len(raised):,} facilities gain from their split, by up to **{raised['Pull'].max():.0%}**.")
+        st.markdown(
+            f"Their split raises the pull of {counted(len(raised), 'place')}, by up to **{raised['Pull'].max():.0%}**."
+        )
         pull = st.column_config.NumberColumn("Pull raised by", format="percent")
         st.dataframe(raised.round(2), hide_index=True, height=220, row_height=30, column_config={"Pull": pull})
 
@@ -140,7 +143,7 @@ def membership_table(workspace: Workspace) -> None:
             "Kind": [ROLE_NAMES[one.role] for one in facilities],
         }
         weights = {f"nest {nest.name}": [nest.members.get(one, 0.0) for one in facilities] for nest in scenario.nests}
-        return pd.DataFrame(fixed | weights)
+        return pd.DataFrame(fixed | weights).round(4)
 
     def change(scenario: Scenario, cells: dict[tuple[int, str], Any]) -> Scenario:
         for column in dict.fromkeys(column for _, column in cells):
@@ -149,12 +152,18 @@ def membership_table(workspace: Workspace) -> None:
         return scenario
 
     st.caption("Weights: 0 is outside the nest. Each facility's weights are scaled to sum to 1, which gives its pie.")
-    columns = {
-        f"nest {nest.name}": st.column_config.NumberColumn(nest.name, min_value=0.0, format="%.3g")
-        for nest in workspace.scenario.nests
-    }
+    columns = {f"nest {nest.name}": st.column_config.TextColumn(nest.name) for nest in workspace.scenario.nests}
     fixed = ["Facility", "Id", "Kind"]
-    editable_table(workspace, "membership table", build, change, disabled=fixed, column_config=columns, row_height=30)
+    editable_table(
+        workspace,
+        "membership table",
+        build,
+        change,
+        numbers=dict.fromkeys(columns, "number"),
+        disabled=fixed,
+        column_config=columns,
+        row_height=30,
+    )
 
 
 def _activate(name: str) -> None:

@@ -6,13 +6,15 @@ from functools import partial
 from pathlib import PurePath
 
 import streamlit as st
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from cnl_dashboard import session
+from cnl_dashboard.inbox import inbox
 from cnl_dashboard.page import PAGES, download_name, key_form
 from cnl_dashboard.panels.uploads import clear_uploads
 from cnl_dashboard.projects import Entry, Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import act, attempt, refusals_told, tell
+from cnl_dashboard.widgets import act, attempt, bound, button, refusals_told, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.io import SAMPLES, Upload, load_sample, open_scenario
@@ -32,9 +34,9 @@ def start_project(workspace: Workspace, scenario: Scenario, page: str) -> None:
 def ways_to_start(workspace: Workspace) -> None:
     key = f"upload-scenario-{st.session_state.get('upload round', 0)}"
 
-    def open_saved() -> None:
+    def open_saved(file: UploadedFile | None) -> None:
         with refusals_told():
-            if file := st.session_state[key]:
+            if file:
                 scenario = open_scenario(Upload(file.name, file.getvalue()))
                 start_project(workspace, scenario.replace(name=scenario.name or PurePath(file.name).stem), "Overview")
         clear_uploads()
@@ -47,10 +49,10 @@ def ways_to_start(workspace: Workspace) -> None:
     with samples:
         st.markdown("Start from nothing, or from a sample. Each opens as a new project.")
         with st.container(horizontal=True, gap="xsmall"):
-            st.button("New project", type="primary", on_click=start_project, args=(workspace, NEW_SCENARIO, "Data"))
+            button("New project", partial(start_project, workspace, NEW_SCENARIO, "Data"), type="primary")
             for name, title in SAMPLES.items():
-                st.button(title, on_click=open_sample, args=(name,))
-    saved.file_uploader("Open a saved scenario", key=key, on_change=open_saved)
+                button(title, partial(open_sample, name))
+    saved.file_uploader("Open a saved scenario", key=key, on_change=inbox().on_change(key, open_saved))
 
 
 def project_list(workspace: Workspace) -> None:
@@ -77,14 +79,14 @@ def earlier_versions(workspace: Workspace) -> None:
         return
 
     def restore() -> None:
-        if act(workspace, lambda project: project.restore(versions[st.session_state["version"]])):
+        if act(workspace, lambda project: project.restore(versions[chosen])):
             tell("Restored. The state before is a version too.", ":material/check:")
 
     st.subheader(f"Earlier versions of {markdown_text(workspace.scenario.name or 'Untitled')}", anchor=False)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         labels = {name: f"{one.time:%d %b %Y, %H:%M:%S}, after: {one.about['edit']}" for name, one in versions.items()}
-        st.selectbox("Version", list(labels), format_func=labels.__getitem__, key="version", width=520)
-        st.button("Restore this version", on_click=restore)
+        chosen = st.selectbox("Version", list(labels), format_func=labels.__getitem__, key="version", width=520)
+        button("Restore this version", restore)
 
 
 def _row(workspace: Workspace, entry: Entry, actions: Callable[[Workspace, Entry], None]) -> None:
@@ -112,16 +114,16 @@ def _button(workspace: Workspace, entry: Entry, label: str, action: Callable[[Pr
         with refusals_told():
             action(_opened(workspace, entry))
 
-    st.button(label, key=f"{label} {entry.id}", on_click=click)
+    button(label, click, key=f"{label} {entry.id}")
 
 
 def _actions(workspace: Workspace, entry: Entry) -> None:
-    catalogue, field = workspace.catalogue, f"name of {entry.id} {entry.name}"
+    catalogue = workspace.catalogue
 
-    def rename() -> None:
+    def rename(name: str) -> None:
         with refusals_told():
             view = workspace if entry.id == workspace.project.id else Workspace(catalogue, _opened(workspace, entry))
-            attempt(view, "Rename the project", lambda s: s.replace(name=st.session_state[field].strip()))
+            attempt(view, "Rename the project", lambda s: s.replace(name=name.strip()))
 
     def delete(project: Project) -> None:
         catalogue.set_in_bin(project, True)
@@ -130,7 +132,7 @@ def _actions(workspace: Workspace, entry: Entry) -> None:
     # A link and not a button, so that it can be opened in a second tab.
     st.page_link(PAGES["Overview"][0], label="Open", icon=":material/folder_open:", query_params={"project": entry.id})
     with st.popover("Rename"):
-        st.text_input("New name", entry.name, key=field, on_change=rename)
+        bound(st.text_input, "New name", key=f"name of {entry.id}", value=entry.name, on_change=rename)
     _button(workspace, entry, "Duplicate", catalogue.duplicate)
     st.download_button(
         "Download",

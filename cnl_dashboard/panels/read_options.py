@@ -6,6 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.widgets import amount_box
 from cnl_engine.io import ReadOptions
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.joining import joined_names
@@ -74,7 +75,7 @@ def chosen_options(kind: str, key: str, table: Table, joined: Table | None, opti
         if kind in (*LAYER_MEANINGS, "trips"):
             hint = "For a demand or size that is blank, or a code such as -1. Without it a blank size gets the median."
             label = _label("missing")
-            missing = st.number_input(label, 0.0, None, None, key=f"missing {key}", help=hint, width=_WIDTH)
+            missing = amount_box(label, key=f"missing {key}", min_value=0, placeholder="", help=hint, width=_WIDTH)
             return replace(options, missing=missing)
         roles = {ROLE_NAMES[role]: role for role in FACILITY_ROLES}
         role = select("layer", list(roles), "All", "Choose a layer if this table has the trips to that layer alone.")

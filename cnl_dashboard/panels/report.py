@@ -1,10 +1,12 @@
 """What the report will hold, its downloads, and its preview."""
 
 import datetime as dt
+from functools import partial
 
 import streamlit as st
 
 from cnl_dashboard.findings import current_findings
+from cnl_dashboard.inbox import awaited, in_the_background
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.widgets import setting
@@ -50,6 +52,7 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
 def preview(workspace: Workspace, outcome: Outcome) -> None:
     found = current_findings(workspace, outcome)
     inputs = (outcome, dt.date.today(), *map(id, vars(found).values()))
+    write = partial(export_plan, outcome, ".html", found)
     with st.spinner("Writing the report", show_time=True):
-        page = workspace.memo("report", inputs, lambda: (export_plan(outcome, ".html", found), found))[0]
+        page = awaited(workspace.memo("report", inputs, lambda: (in_the_background(write), found))[0])
     st.iframe(page.decode(), height=650)

@@ -10,7 +10,7 @@ from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.panels import closures
 from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, column_setting, edit_button, setting, tell
+from cnl_dashboard.widgets import amount_box, attempt, column_setting, count_box, edit_button, number_box, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
 
@@ -28,7 +28,8 @@ def rules_view(scenario: Scenario) -> MapView:
 
 
 def lasso_stores(workspace: Workspace, facilities: list[Facility], adding: bool) -> None:
-    closures.set_closable(workspace, (one.id for one in facilities if one.role == "existing"), adding)
+    """Adding gives them the map's mark, which says that a store must stay."""
+    closures.set_closable(workspace, (one.id for one in facilities if one.role == "existing"), may_close=not adding)
 
 
 def cycle_status(workspace: Workspace, facility: Facility) -> None:
@@ -53,8 +54,8 @@ def limits_panel(workspace: Workspace) -> None:
 
     left, right = st.columns(2)
     with left:
-        rule(st.number_input, "Budget", "budget", placeholder="No limit", format="%.12g", step=1000.0)
-        rule(st.number_input, "Minimum distance (km)", "min_distance", placeholder="None", format="%g", step=0.5)
+        rule(amount_box, "Budget", "budget", placeholder="No limit")
+        rule(number_box, "Minimum distance (km)", "min_distance", placeholder="None")
     with right:
         column_setting(workspace, "Cost column", "sites", "cost", "Costs can also be typed in the table below the map.")
         column_setting(
@@ -70,19 +71,21 @@ def quota_panel(workspace: Workspace) -> None:
     def without(quota: SiteQuota) -> Any:
         return lambda s: s.with_rules(quotas=tuple(other for other in s.site_rules.quotas if other != quota))
 
-    for place, quota in enumerate(scenario.site_rules.quotas):
+    for quota in dict.fromkeys(scenario.site_rules.quotas):
         with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
             text = quota.describe()
             st.markdown(markdown_text(text[0].upper() + text[1:]), width="stretch")
-            edit_button(workspace, "Remove", without(quota), "Remove a quota", key=f"quota {place}")
+            edit_button(workspace, "Remove", without(quota), "Remove a quota", key=f"remove {quota}")
     left, right = st.columns(2)
     column = (
         left.selectbox("Group sites by", ["", *scenario.sites.own_columns], format_func=lambda name: name or "Nest")
         or None
     )
     group = right.selectbox("Group", ["", *quota_groups(scenario, column)], format_func=lambda name: name or "Each")
-    least = left.number_input("At least", 0, None, 0)
-    most = right.number_input("At most", 0, None, None, placeholder="No limit")
+    with left:
+        least = count_box("At least", 0, min_value=0, placeholder="0") or 0
+    with right:
+        most = count_box("At most", min_value=0, placeholder="No limit")
 
     def add(scenario: Scenario) -> Scenario:
         quotas = (*scenario.site_rules.quotas, SiteQuota(column, group or None, least, most))
@@ -104,10 +107,14 @@ def site_table(workspace: Workspace) -> None:
             status=status, cost={id_: value for id_, value in cost.items() if not pd.isna(value)}
         )
 
-    columns = {
-        "Status": st.column_config.SelectboxColumn(options=STATUSES, required=True),
-        "Cost": st.column_config.NumberColumn(min_value=0.0, format="localized"),
-    }
+    columns = {"Status": st.column_config.SelectboxColumn(options=STATUSES, required=True)}
     editable_table(
-        workspace, "site table", build, change, disabled=["Site", "Id"], column_config=columns, row_height=30
+        workspace,
+        "site table",
+        build,
+        change,
+        numbers={"Cost": "amount"},
+        disabled=["Site", "Id"],
+        column_config=columns,
+        row_height=30,
     )

@@ -16,7 +16,17 @@ from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
 from cnl_dashboard.panels.polygons import polygon_upload
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import amount_setting, attempt, edit_button, setting, tell
+from cnl_dashboard.widgets import (
+    amount_setting,
+    attempt,
+    button,
+    count_box,
+    edit_button,
+    number_box,
+    setting,
+    tell,
+    warn_of_losses,
+)
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import WhiteSpace, scouting_for, white_space, with_candidate_at, with_candidates
 from cnl_engine.analysis.lattice import lattice
@@ -27,9 +37,18 @@ from cnl_engine.io.export.places import export_places
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.sizes import has_no_sizes
+from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
 
 _SOURCES = {"peaks": "The best peaks", "hexagons": "Hexagons", "grid": "A grid", "demand": "The demand points"}
+
+
+def _as_shown(scenario: Scenario) -> Scenario:
+    """Once formats are listed, the page offers just those. Nests that were chosen before then give way."""
+    chosen, names = scenario.scouting.format, scenario.formats.names
+    if names and chosen and not (len(chosen) == 1 and chosen[0] in names):
+        return scenario.replace(scouting=replace(scenario.scouting, format=()))
+    return scenario
 
 
 def computed(workspace: Workspace) -> WhiteSpace | InputError:
@@ -40,7 +59,7 @@ def computed(workspace: Workspace) -> WhiteSpace | InputError:
         finally:
             place.empty()
 
-    scenario, place = workspace.scenario, st.empty()
+    scenario, place = _as_shown(workspace.scenario), st.empty()
     try:
         return workspace.memo("white space", white_space_key(scenario), compute)
     except InputError as error:
@@ -75,7 +94,7 @@ def store_settings(workspace: Workspace, space: WhiteSpace | None) -> None:
 
     with st.container(horizontal=True, gap="xsmall"):
         if formats.listed:
-            name = next((name for name in scouting.format if name in formats.names), formats.names[0])
+            name = (_as_shown(scenario).scouting.format or formats.names)[0]
             setting(workspace, st.selectbox, "Format", name, change("format"), "listed format", options=formats.names)
             return
         if nests := list(dict.fromkeys([*kind_nests(scenario), *scouting.format])):
@@ -98,7 +117,6 @@ def store_settings(workspace: Workspace, space: WhiteSpace | None) -> None:
                 scouting.size,
                 change("size"),
                 placeholder=usual,
-                step=100.0,
                 width=170,
             )
 
@@ -127,23 +145,25 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
     scenario = workspace.scenario
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         source = st.selectbox("Make candidates from", list(_SOURCES), format_func=_SOURCES.__getitem__)
-        count = st.number_input("At most", 1, None, USUAL_PEAKS, 10, width=130) if source == "peaks" else USUAL_PEAKS
+        count = count_box("At most", USUAL_PEAKS, min_value=1, width=130) if source == "peaks" else USUAL_PEAKS
     is_replacing = False
     if len(scenario.sites):
-        label = f"The project has {len(scenario.sites):,} candidate sites"
+        label = f"The project has {counted(len(scenario.sites), 'candidate site')}"
         is_replacing = st.radio(label, ("Add to them", "Replace them"), horizontal=True) == "Replace them"
+    if is_replacing:
+        warn_of_losses(workspace, scenario.replace(sites=Layer.empty()))
 
     def generate() -> None:
         def change(scenario: Scenario) -> Scenario:
             scenario = scenario.replace(sites=Layer.empty()) if is_replacing else scenario
-            return with_candidates(scenario, source, count, space)
+            return with_candidates(_as_shown(scenario), source, count, space)
 
         if attempt(workspace, "Generate candidates", change):
             added = len(workspace.scenario.sites) - (0 if is_replacing else len(scenario.sites))
-            tell(f"Generated {added:,} candidate sites.", ":material/check:")
+            tell(f"Generated {counted(added, 'candidate site')}.", ":material/check:")
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.button("Generate candidates", type="primary", on_click=generate)
+        button("Generate candidates", generate, type="primary")
         st.download_button(
             "GeoJSON",
             lambda: export_places(space.table(), ".geojson"),
@@ -169,9 +189,7 @@ def land_settings(workspace: Workspace) -> None:
             ("near", "At most (km) from demand", "Land further from every demand point counts as empty."),
         ):
             change = partial(_scouting_value, name)
-            amount_setting(
-                workspace, label, getattr(scouting, name), change, placeholder=usual[name], help=hint, step=0.25
-            )
+            setting(workspace, number_box, label, getattr(scouting, name), change, placeholder=usual[name], help=hint)
     if scouting.area:
         edit_button(workspace, "Look everywhere again", lambda s: s.replace(scouting=replace(s.scouting, area="")))
     if (areas := polygon_upload("Look inside polygons", "Or draw areas with the buttons on the map.")) is not None:
@@ -183,7 +201,7 @@ def _scouting_value(name: str, scenario: Scenario, value: float | None) -> Scena
 
 
 def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
-    attempt(workspace, "Add a candidate", lambda scenario: with_candidate_at(scenario, round(lon, 6), round(lat, 6)))
+    attempt(workspace, "Add a candidate", lambda s: with_candidate_at(_as_shown(s), round(lon, 6), round(lat, 6)))
 
 
 def draw_area(workspace: Workspace, corners: list[tuple[float, float]], adding: bool) -> None:

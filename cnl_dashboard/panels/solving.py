@@ -1,5 +1,6 @@
 """Starting a solve, watching it, and saying what it found."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -11,20 +12,21 @@ from cnl_dashboard.charts.plans import closing_bound
 from cnl_dashboard.charts.style import CONFIG
 from cnl_dashboard.jobs import Task, warm_up, work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.jobs.stopping import is_a_step_back
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import site_looks
 from cnl_dashboard.page import build_market
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import action_button, choice, setting
+from cnl_dashboard.widgets import action_button, choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, in_its_unit
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import lacks_market
+from cnl_engine.scenario.scenario import accounts_of, lacks_market
 from cnl_engine.scenario.settings import LOOSEST_GAP
 from cnl_engine.solvers import METHODS, Progress, Result, Status
 from cnl_engine.solvers.result import BEST_GAP, percent_of
@@ -57,15 +59,16 @@ def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
         action_button(workspace, "Solve", start, type="primary", disabled=disabled or is_busy)
         _settings_menu(workspace)
     if asked := _also_asked(workspace.scenario):
-        st.caption(asked)
+        st.caption(markdown_text(asked))
     warm_up()
 
 
 def _also_asked(scenario: Scenario) -> str:
     """What other pages have added to the question."""
-    closures, formats = scenario.closures, scenario.formats
+    closures, formats, budget = scenario.closures, scenario.formats, scenario.site_rules.budget
     asked = {
         "maximise profit": scenario.money.maximise_profit,
+        f"spend at most {scenario.money.text(budget or 0)}": budget is not None,
         closures.describe(): closures.at_most != 0,
         f"choose among {len(formats.listed)} formats": len(formats.listed) > 1,
         f"enlarge up to {counted(len(formats.enlargements), 'store')}": formats.enlargements,
@@ -75,12 +78,19 @@ def _also_asked(scenario: Scenario) -> str:
 
 def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outcome]) -> None:
     scenario, options = workspace.scenario, _solver_options(workspace)
+    task = workspace.task("solve")
+
+    def is_worse(outcome: Outcome) -> bool:
+        current = task.value if task.is_current(scenario.fingerprint) else None
+        return is_a_step_back(outcome, current, project.whole().solved.ids)
+
     project.keep()
-    workspace.task("solve").start(
+    task.start(
         partial(job, **options),
         scenario.fingerprint,
         partial(work.last_plan, scenario, options["method"]),
         lambda outcome: project.note_solved(scenario, outcome.ids),
+        is_worse=is_worse,
     )
 
 
@@ -122,14 +132,14 @@ def _methods(workspace: Workspace) -> list[str]:
 
 def _settings_menu(workspace: Workspace) -> None:
     options = _solver_options(workspace)
-    method, number = options["method"], partial(choice, workspace, st.number_input, min_value=0.0, format="%g")
+    method, number = options["method"], partial(choice, workspace, number_box, min_value=0.0)
     with st.popover("Settings"):
         choice(workspace, st.selectbox, "Method", "method", value=method, options=_methods(workspace))
         st.caption(METHODS[method])
         hint = "Stop once no plan can gain more by over this much. With own stores it is a part of the net gain."
         number("Tolerance (gap, %)", "gap", percent=True, max_value=100 * LOOSEST_GAP, help=hint)
         hint = "For each solve. A plan that is not proven by then says how far from the best it can be."
-        number("Time limit (seconds)", "time_limit", step=10.0, placeholder=str(_USUAL_SECONDS), help=hint)
+        number("Time limit (seconds)", "time_limit", placeholder=str(_USUAL_SECONDS), help=hint)
         if method in _ON_PULP:
             choice(
                 workspace,
@@ -222,7 +232,11 @@ def follow_solve(workspace: Workspace) -> MapView | None:
         st.caption(markdown_text(some_site_names(scenario, live_plan(history))))
         st.plotly_chart(closing_bound(history, 200), config=CONFIG, key="live bound")
 
-    return MapView(scenario, site_looks(scenario, live_plan(task.updates))) if follow(task, show, live_plan) else None
+    if follow(task, show, live_plan):
+        return MapView(scenario, site_looks(scenario, live_plan(task.updates)))
+    if task.was_set_aside:
+        st.caption("The last search ended before it found a better plan, and changed nothing.")
+    return None
 
 
 def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
@@ -248,6 +262,19 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
         if len(outcome.scenario.existing):
             st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture today.")
     show_earnings(outcome)
+    show_spending(outcome)
+
+
+def show_spending(outcome: Outcome) -> None:
+    scenario = outcome.scenario
+    if (budget := scenario.site_rules.budget) is None:
+        return
+    spent, text = (
+        accounts_of(scenario).investments[list(scenario.site_indices(outcome.plan))].sum(),
+        scenario.money.text,
+    )
+    spends = "an unknown part" if math.isnan(spent) else text(spent)
+    st.caption(markdown_text(f"The plan spends {spends} of the budget of {text(budget)}."))
 
 
 def _show_unproven(workspace: Workspace, result: Result) -> None:

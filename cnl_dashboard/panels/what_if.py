@@ -9,14 +9,14 @@ import streamlit as st
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
-from cnl_dashboard.panels.solving import solved
+from cnl_dashboard.panels.solving import show_spending, solved
 from cnl_dashboard.panels.summaries import show_earnings
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, edit_button, tell
+from cnl_dashboard.widgets import attempt, button, edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, broken_rules, money_cells, on_measure, plan_text
+from cnl_engine.analysis.tables import amount, broken_rules, money_cells, on_measure, place_name, plan_text
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.layer import counted
@@ -83,8 +83,12 @@ def remove_candidate(workspace: Workspace) -> None:
 
     if added := [id_ for id_ in workspace.scenario.sites.ids if id_.startswith(ADDED_PREFIX)]:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            id_ = st.selectbox("Added candidate", added[::-1])
+            id_ = st.selectbox("Added candidate", added[::-1], format_func=partial(_site_name, workspace.scenario))
             edit_button(workspace, "Remove", remove, "Remove a candidate", help="Kept plans that hold it go too.")
+
+
+def _site_name(scenario: Scenario, id_: str) -> str:
+    return place_name(scenario, Facility("sites", id_))
 
 
 def figures(workspace: Workspace) -> None:
@@ -101,11 +105,12 @@ def figures(workspace: Workspace) -> None:
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
     show_earnings(plan)
+    show_spending(plan)
     if best:
         wins = f"has a net gain of {amount(best.net_gain)}" if has_stores else f"captures {best.share:.2%}"
         if best.earnings and best.earnings.added_profit is not None:
             wins += f" and adds {markdown_text(scenario.money.text(best.earnings.added_profit))} of profit"
-        st.caption(f"The solved plan {wins} with {len(best.ids)} sites ({best.verdict.lower()}).")
+        st.caption(f"The solved plan {wins} with {counted(len(best.ids), 'site')} ({best.verdict.lower()}).")
     else:
         link_to("Results", "Solve to compare with the best plan")
     if plan.plan.closed:
@@ -126,18 +131,19 @@ def _closed_customers(plan: Outcome) -> None:
 
 def keep_plan(workspace: Workspace) -> None:
     def keep() -> None:
-        name, ids = st.session_state["plan name"].strip(), _working_ids(workspace)
+        name, ids = typed.strip(), _working_ids(workspace)
         if name in workspace.scenario.plans or name in (WORKING_PLAN, _SOLVED):
             tell(f"There is already a plan named {name}. Choose another name.", ":material/error:")
-        else:
-            attempt(workspace, "Keep a plan", lambda scenario: scenario.with_plan(name, ids))
+        elif attempt(workspace, "Keep a plan", lambda scenario: scenario.with_plan(name, ids)):
+            tell(f"Kept as {name}. It is under Compare plans.", ":material/check:")
 
     with (
-        st.form("keep plan", clear_on_submit=True, border=False),
+        st.form("keep plan", border=False),
         st.container(horizontal=True, vertical_alignment="bottom"),
     ):
-        st.text_input("Name this plan", key="plan name")
-        st.form_submit_button("Keep plan", on_click=keep)
+        kept = [name for name in workspace.scenario.plans if name != WORKING_PLAN]
+        typed = st.text_input("Name this plan", key=f"plan name {len(kept)}")  # a new key empties it
+        button("Keep plan", keep, submits=True)
     afresh = "Back to today" if len(workspace.scenario.existing) else "Close all sites"
     label = "Back to the solved plan" if solved(workspace, only_current=True) else afresh
     is_edited = WORKING_PLAN in workspace.scenario.plans

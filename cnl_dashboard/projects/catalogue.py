@@ -7,6 +7,7 @@ import shutil
 import threading
 import weakref
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -16,7 +17,9 @@ from cnl_dashboard.projects.home import TOKEN, Home
 from cnl_dashboard.projects.project import Card, Project, about
 from cnl_dashboard.projects.released import take_over
 from cnl_dashboard.projects.versions import versions_in
+from cnl_engine.errors import InputError
 from cnl_engine.io import load_sample
+from cnl_engine.io.saved import write_atomically
 from cnl_engine.scenario import Scenario
 
 _ID = re.compile("[0-9a-f]{16}")
@@ -51,7 +54,7 @@ class Catalogue:
         self._take_over_workspaces()
         found = {}
         for folder in self.home.projects.glob("*/"):
-            if _ID.fullmatch(folder.name) and (card := Card.read(folder)) and self._may_see(card.owner):
+            if _ID.fullmatch(folder.name) and (card := self._card(folder.name)) and self._may_see(card.owner):
                 newest = next(iter(versions_in(folder)), None)
                 said = newest.about if newest else {"name": "(cannot be read)", "summary": ""}
                 changed = newest.time if newest else datetime.fromtimestamp(folder.stat().st_mtime)
@@ -70,7 +73,7 @@ class Catalogue:
             return None
         self._take_over_workspaces()
         with _lock:
-            project, card = _open.get(self.home.projects / id_), Card.read(self.home.projects / id_)
+            project, card = _open.get(self.home.projects / id_), self._card(id_)
             owner = project.owner if project else card.owner if card else None
             if owner is None and id_ == _first_id(self.token):
                 return self._held(id_, _owner(self.token), load_sample())
@@ -89,8 +92,14 @@ class Catalogue:
 
     def duplicate(self, project: Project) -> Project:
         copy = self.create(project.whole().replace(name=f"{project.scenario.name or 'Untitled'} (copy)"), "Duplicate")
-        for result in project.folder.glob("*.result") if copy.is_on_disk else ():
-            shutil.copyfile(result, copy.folder / result.name)
+        if copy.trouble:
+            copy.discard()
+            self._forget(copy)
+            shutil.rmtree(copy.folder, ignore_errors=True)
+            raise InputError(f"No copy was made, since it cannot be saved in {self.home.projects}. Is the disk full?")
+        for result in project.folder.glob("*.result"):
+            with suppress(InputError, OSError):  # a result can be computed again
+                write_atomically(copy.folder / result.name, result.read_bytes())
         return copy
 
     def set_in_bin(self, project: Project, in_bin: bool) -> None:
@@ -106,7 +115,21 @@ class Catalogue:
                 if _first_id(workspace.name) == project.id:
                     shutil.rmtree(workspace)
             shutil.rmtree(project.folder)
+            project.discard()
+            self._forget(project)
+
+    def is_damaged(self, id_: str) -> bool:
+        """Whether it is on disk, and nothing says whose it is."""
+        return bool(_ID.fullmatch(id_)) and Card.read(self.home.projects / id_) == Card("")
+
+    def _forget(self, project: Project) -> None:
+        with _lock:
             _open.pop(project.folder, None)
+
+    def _card(self, id_: str) -> Card | None:
+        """A browser's first project is known by its id, whatever became of its card."""
+        card = Card.read(self.home.projects / id_)
+        return Card(_owner(self.token)) if card == Card("") and id_ == _first_id(self.token) else card
 
     def _may_see(self, owner: str) -> bool:
         return self.has_key or owner == _owner(self.token)

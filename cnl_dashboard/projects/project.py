@@ -11,15 +11,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cnl_dashboard.jobs.task import stop_all
+from cnl_dashboard.jobs.task import stop_all, write_unwritten
 from cnl_dashboard.projects.home import Home
 from cnl_dashboard.projects.versions import Version, add_version, versions_in
 from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
 from cnl_engine.io.saved import scenario_bytes, write_atomically
 from cnl_engine.scenario import Scenario, SolvedPlan
+from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.part import Part
 
 _UNDO_STEPS = 200
+_RETRY_SECONDS = 5.0
+_PLAIN = (str, int, tuple, Part)
 _Value = TypeVar("_Value")
 _Steps = deque[tuple[Scenario, str]]
 
@@ -39,7 +43,8 @@ class Card:
         except OSError:
             return None
         except (ValueError, KeyError, TypeError):
-            return cls("")  # damaged: the key still opens it
+            # Damaged. Versions name the owner too, and the key opens those that do not.
+            return cls(next(filter(None, (one.about.get("owner") for one in versions_in(folder))), ""))
 
     def write(self, folder: Path) -> None:
         write_atomically(folder / "project.json", json.dumps(asdict(self)).encode())
@@ -55,9 +60,19 @@ def is_same_data(first: Scenario, second: Scenario) -> bool:
     return 2 * len(ours & theirs) >= len(ours)
 
 
+def is_unchanged(first: Scenario, second: Scenario) -> bool:
+    """Whether the two would be saved alike."""
+    pairs = zip(first.__getstate__().values(), second.__getstate__().values(), strict=True)
+    others = [(one, other) for one, other in pairs if one is not other]
+    if any(one != other for one, other in others if isinstance(one, _PLAIN)):
+        return False
+    return all(isinstance(one, _PLAIN) for one, _ in others) or scenario_bytes(first) == scenario_bytes(second)
+
+
 def about(scenario: Scenario, edit: str) -> dict[str, str]:
-    counts = f"{len(scenario.demand):,} demand points, {len(scenario.sites):,} sites"
-    return {"edit": edit, "name": scenario.name, "summary": f"{counts}, {len(scenario.competitors):,} competitors"}
+    layers = {"demand point": scenario.demand, "site": scenario.sites, "competitor": scenario.competitors}
+    summary = ", ".join(counted(len(layer), noun) for noun, layer in layers.items())
+    return {"edit": edit, "name": scenario.name, "summary": summary}
 
 
 class Project:
@@ -72,6 +87,8 @@ class Project:
         self._redo: _Steps = deque()
         self._memos: dict[str, tuple[tuple[object, ...], Any]] = {}
         self._unreadable = self._unsaved = ""
+        self._last_edit = ""
+        self._retry: threading.Timer | None = None
         self.refresh()
 
     @property
@@ -99,37 +116,48 @@ class Project:
         return versions_in(self.folder)
 
     def refresh(self) -> None:
-        """Take up the newest version that opens, which a second server may have written."""
+        """Take up what a second server has written, and write what could not be written before."""
         with self.lock:
-            for version in self.versions():
-                if version == self._version:
-                    return
-                try:
-                    self.scenario, self._version, self.newer_plan = open_scenario(version.path), version, None
-                except InputError as error:
-                    # Set aside and never overwritten: another release may still open it.
-                    aside = version.path.with_stem(f"unreadable-{version.path.stem}")
-                    with suppress(OSError):
-                        version.path.rename(aside)
-                    self.report_unreadable(error, aside)
-                    continue
-                self._undo.clear()
-                self._redo.clear()
+            self._read_newest()
+            if self._unsaved:
+                self.save(self._last_edit)
+            write_unwritten(self.folder)
+
+    def _read_newest(self) -> None:
+        for version in self.versions():
+            if version == self._version:
                 return
+            try:
+                found = open_scenario(version.path)
+            except InputError as error:
+                # Set aside and never overwritten: another release may still open it.
+                aside = version.path.with_stem(f"unreadable-{version.path.stem}")
+                with suppress(OSError):
+                    version.path.rename(aside)
+                self.report_unreadable(error, aside)
+                continue
+            self._version = version
+            if self._differs_in_plan_alone(found):  # a solve is no edit, on another server either
+                self.newer_plan = None if found.solved.ids is None else (self.scenario, found.solved.ids)
+                return
+            self.scenario, self.newer_plan = found, None
+            self._undo.clear()
+            self._redo.clear()
+            return
+
+    def _differs_in_plan_alone(self, other: Scenario) -> bool:
+        if not len(self.scenario.demand) or (other.solved.ids is None and self.scenario.solved.ids is not None):
+            return False
+        return is_unchanged(self.scenario.replace(solved=SolvedPlan()), other.replace(solved=SolvedPlan()))
 
     def report_unreadable(self, error: InputError, path: Path) -> None:
         self._unreadable = f"The latest save could not be opened: {error} It is kept as {path}."
 
     def edit(self, scenario: Scenario, label: str) -> None:
         with self.lock:
-            if scenario is self.scenario:
+            if is_unchanged(self.scenario, scenario):
                 return
-            if (
-                scenario.solved is self.scenario.solved
-                and scenario.solved.plan != ()
-                and not is_same_data(self.scenario, scenario)
-            ):
-                scenario = scenario.replace(solved=SolvedPlan())  # its ids may name other places now
+            scenario = self._without_foreign_plan(scenario)
             self._undo.append((self.scenario, label))
             self._redo.clear()
             self._become(scenario, label)
@@ -142,7 +170,7 @@ class Project:
 
     def restore(self, version: Version) -> None:
         with self.lock:
-            scenario = open_scenario(version.path)
+            scenario = open_scenario(version.path).replace(name=self.scenario.name)
             self.scenario, self.newer_plan = self.whole(), None  # so that undo brings the latest plan back too
             self.edit(scenario, f"Restore the version of {version.time:%d %b %H:%M:%S}")
 
@@ -156,7 +184,11 @@ class Project:
 
     def whole(self) -> Scenario:
         """With the latest solved plan, as it is saved and downloaded."""
-        scenario, (subject, ids) = self.scenario, self.newer_plan or (None, ())
+        return self.whole_after(self.scenario)
+
+    def whole_after(self, edited: Scenario) -> Scenario:
+        """What `whole` would give after this edit."""
+        scenario, (subject, ids) = self._without_foreign_plan(edited), self.newer_plan or (None, ())
         with suppress(InputError):  # one of its places or formats is gone
             return scenario.replace(solved=SolvedPlan(ids)) if subject and is_same_data(subject, scenario) else scenario
         return scenario
@@ -168,20 +200,40 @@ class Project:
                 self.save("Start")
 
     def save(self, label: str, nanoseconds: int | None = None) -> None:
+        self._last_edit = label
         try:
             if not self.folder.is_dir():
                 self.home.make_private()
                 self.folder.mkdir(mode=0o700, exist_ok=True)
             self._version = add_version(
-                self.folder, scenario_bytes(self.whole()), about(self.scenario, label), nanoseconds
+                self.folder,
+                scenario_bytes(self.whole()),
+                about(self.scenario, label) | {"owner": self.owner},
+                nanoseconds,
             )
             if Card.read(self.folder) is None:
                 Card(self.owner).write(self.folder)
             self._unsaved = ""
             _only_in_memory.discard(self)
         except (InputError, OSError) as error:
-            self._unsaved = f"Your work is not being saved: {error} Download the project to keep it."
+            cause = f"{error.strerror}." if isinstance(error, OSError) else error
+            self._unsaved = f"Your work is not being saved: {cause} Download the project to keep it."
             _only_in_memory.add(self)
+            self._retry_later()
+
+    def discard(self) -> None:
+        """Give up on saving it."""
+        with self.lock:
+            self._unsaved = ""
+            _only_in_memory.discard(self)
+
+    def _retry_later(self) -> None:
+        """Space may be freed after the last tab is closed."""
+        if self._retry:
+            self._retry.cancel()
+        self._retry = threading.Timer(_RETRY_SECONDS, self.refresh)
+        self._retry.daemon = True
+        self._retry.start()
 
     def memo(self, name: str, inputs: tuple[object, ...], compute: Callable[[], _Value]) -> _Value:
         """The last value under this name, for as long as its inputs stay the same."""
@@ -189,6 +241,12 @@ class Project:
         if kept is None or kept[0] != inputs:
             kept = self._memos[name] = inputs, compute()
         return kept[1]
+
+    def _without_foreign_plan(self, edited: Scenario) -> Scenario:
+        """With other data, the solved plan's ids may name other places."""
+        is_inherited = edited.solved is self.scenario.solved and edited.solved.plan != ()
+        is_foreign = is_inherited and not is_same_data(self.scenario, edited)
+        return edited.replace(solved=SolvedPlan()) if is_foreign else edited
 
     def _step(self, source: _Steps, other: _Steps, verb: str) -> None:
         with self.lock:

@@ -53,6 +53,8 @@ def chromium():
 class Server:
     """`streamlit run app.py` on a free port of this machine, keeping its projects in `home`."""
 
+    program = ("-m", "streamlit")
+
     def __init__(self, home):
         self.home = Path(home)
         with socket.socket() as probe:
@@ -67,7 +69,7 @@ class Server:
         options = [f"--server.port={self.port}", "--server.address=127.0.0.1", "--server.headless=true"]
         with self.log.open("a") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "streamlit", "run", "app.py", *options],
+                [sys.executable, *self.program, "run", "app.py", *options],
                 cwd=ROOT,
                 env={
                     **os.environ,

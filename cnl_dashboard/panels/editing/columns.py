@@ -6,12 +6,11 @@ import numpy as np
 import streamlit as st
 
 from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, layer_title, selected, usual_values
-from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, edit_button, tell
+from cnl_dashboard.widgets import amount_box, attempt, button, edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Role, Scenario, nest_columns
 from cnl_engine.scenario.edits.rows import blank_sizes, column_for
-from cnl_engine.scenario.layer import label_key
+from cnl_engine.scenario.layer import counted, label_key
 
 
 def panel(workspace: Workspace) -> None:
@@ -31,8 +30,13 @@ def panel(workspace: Workspace) -> None:
     if some:
         with st.container(horizontal=True, gap="xsmall"):
             gone = [one for one in chosen if one.role == role]
-            edit_button(workspace, f"Delete these {len(gone):,}", lambda s: s.remove_facilities(gone), "Delete places")
-            st.button("Select none", on_click=st.session_state.pop, args=("selection",))
+            edit_button(
+                workspace,
+                f"Delete these {len(gone):,}" if len(gone) > 1 else "Delete this one",
+                lambda s: s.remove_facilities(gone),
+                "Delete places",
+            )
+            button("Select none", lambda: st.session_state.pop("selection", None))
     else:
         _blank_sizes(workspace, role)
 
@@ -49,7 +53,7 @@ def _one_value(workspace: Workspace, role: Role, ids: list[str] | None) -> None:
         )
         value: Any
         if column and column.strip() and column_for(layer, column)[1] in AMOUNTS:
-            value = st.number_input("Value", 0.0, None, None, format="%.12g", key=f"amount {column}")
+            value = amount_box("Value", key=f"amount {column}", min_value=0, placeholder="")
         else:
             options: dict[str, Any] = {
                 "accept_new_options": True,
@@ -59,10 +63,12 @@ def _one_value(workspace: Workspace, role: Role, ids: list[str] | None) -> None:
             value = st.selectbox("Value", usual_values(scenario, column or ""), None, **options)
 
         def set_all() -> None:
-            if attempt(workspace, f"Set {column}", lambda s: s.set_column(role, str(column), value, ids)):
-                tell(f"{len(ids or layer):,} {ROLE_NAMES[role]}s now have that {column}.", ":material/check:")
+            if value is None:
+                tell("Give a value to set.")
+            elif attempt(workspace, f"Set {column}", lambda s: s.set_column(role, str(column), value, ids)):
+                tell(f"Set the {column} of {counted(len(ids or layer), ROLE_NAMES[role])}.", ":material/check:")
 
-        st.button("Set", type="primary", on_click=set_all, disabled=value is None)
+        button("Set", set_all, type="primary")
 
 
 def _blank_sizes(workspace: Workspace, role: Role) -> None:
@@ -70,10 +76,8 @@ def _blank_sizes(workspace: Workspace, role: Role) -> None:
     blank = blank_sizes(layer)
     if not blank.any() or all(scenario.layer(other).attractiveness is None for other in FACILITY_ROLES):
         return
-    counted = np.median(scenario.attractiveness(role)[blank])
-    st.markdown(
-        f"**{blank.sum():,}** of the {markdown_text(ROLE_NAMES[role])}s have no size, and count as {counted:,.6g}."
-    )
+    usual = np.median(scenario.attractiveness(role)[blank])
+    st.markdown(f"No size is given for **{counted(blank.sum(), ROLE_NAMES[role])}**. Each counts as {usual:,.6g}.")
     columns = list(dict.fromkeys(filter(None, map(layer.column_like, ("brand", "format", *nest_columns(scenario))))))
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         by = st.selectbox("Give each the median of its", columns)
@@ -82,7 +86,7 @@ def _blank_sizes(workspace: Workspace, role: Role) -> None:
             scenario = scenario.fill_sizes(role, str(by))
             left = int(blank_sizes(scenario.layer(role)).sum())
             rest = f" For {left:,}, no place with their {by} has a size." if left else ""
-            tell(f"Filled in {blank.sum() - left:,} sizes.{rest}", ":material/check:")
+            tell(f"Filled in {counted(blank.sum() - left, 'size')}.{rest}", ":material/check:")
             return scenario
 
         edit_button(workspace, "Fill in", fill, "Fill in sizes", disabled=by is None)

@@ -7,7 +7,7 @@ import streamlit as st
 
 from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, select, selected, usual_values
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, bound, edit_button, setting, tell
+from cnl_dashboard.widgets import amount_box, attempt, bound, edit_button, number_box, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Role, Scenario
 from cnl_engine.scenario.edits.members import families
@@ -71,20 +71,25 @@ def panel(workspace: Workspace) -> None:
             format_func=_kind,
         )
         edit_button(
-            workspace, "Delete", lambda s: s.remove_facilities([facility]), f"Delete {scenario.label(facility)}"
+            workspace,
+            "Delete",
+            lambda s: s.remove_facilities([facility]),
+            f"Delete {scenario.label(facility)}",
+            key=f"delete {facility}",
         )
     with st.expander("Coordinates and other columns"):
         layer, row = scenario.layer(role), scenario.layer(role).position[id_]
-        lon, lat = float(layer.lon[row]), float(layer.lat[row])
         with st.container(horizontal=True, gap="xsmall"):
-            for label, degrees, moved in (
-                ("Latitude", lat, lambda s, new: s.move_facility(facility, lon, new)),
-                ("Longitude", lon, lambda s, new: s.move_facility(facility, new, lat)),
-            ):
-                setting(
-                    workspace, st.number_input, label, degrees, moved, f"{label} {facility}", format="%.6f", step=0.001
-                )
+            for label, name, degrees in (("Latitude", "lat", layer.lat), ("Longitude", "lon", layer.lon)):
+                moved = partial(_with_coordinate, facility, name)
+                setting(workspace, number_box, label, float(degrees[row]), moved, f"{label} {facility}", format="%.6f")
         _cells(workspace, facility, others[:_MOST_COLUMNS])
+
+
+def _with_coordinate(facility: Facility, name: str, scenario: Scenario, degrees: float) -> Scenario:
+    layer = scenario.layer(facility.role)
+    row = layer.position[facility.id]
+    return scenario.move_facility(facility, **{"lon": layer.lon[row], "lat": layer.lat[row], name: degrees})
 
 
 def _cells(workspace: Workspace, facility: Facility, columns: list[str]) -> None:
@@ -106,18 +111,14 @@ def _cells(workspace: Workspace, facility: Facility, columns: list[str]) -> None
             is_size = meaning == "attractiveness"
             amount = float((scenario.attractiveness(role) if is_size else scenario.costs)[row])
             is_blank = blank_sizes(layer)[row] if is_size else amount != amount
-            widget, value = st.number_input, None if is_blank else amount
-            options = {
-                "format": "%.12g",
-                "step": 100.0,
-                "placeholder": f"Counts as {amount:,.6g}" if is_size else "Unknown",
-            }
+            widget, value = amount_box, None if is_blank else amount
+            options = {"placeholder": f"Counts as {amount:,.6g}" if is_size else "Unknown"}
         elif label_key(column) in sources:
-            choices = list(dict.fromkeys([*filter(None, [text]), *usual_values(scenario, column)]))
+            choices = list(dict.fromkeys([*filter(None, [text]), *usual_values(scenario, column), *[""] * bool(text)]))
             widget, value, options = (
                 st.selectbox,
                 text or None,
-                {"options": choices, "accept_new_options": True, "index": None},
+                {"options": choices, "accept_new_options": True, "format_func": lambda one: one or "(none)"},
             )
         with pair[place % 2]:
             label, key = markdown_text(column[:1].upper() + column[1:]), f"cell {facility} {column}"

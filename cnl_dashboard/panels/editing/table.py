@@ -7,6 +7,7 @@ import streamlit as st
 
 from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, layer_title
 from cnl_dashboard.tables import Cells, editable_table
+from cnl_dashboard.typed_numbers import Kind
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Scenario
 from cnl_engine.scenario.edits.rows import column_for, is_blank
@@ -23,7 +24,9 @@ def panel(workspace: Workspace) -> None:
 
     def build(scenario: Scenario) -> pd.DataFrame:
         layer = scenario.layer(role)
-        table = pd.DataFrame({"Id": pd.Series(layer.ids, dtype=str), "Latitude": layer.lat, "Longitude": layer.lon})
+        table = pd.DataFrame(
+            {"Id": pd.Series(layer.ids, dtype=str), "Latitude": layer.lat, "Longitude": layer.lon}
+        ).round(6)
         for name in columns:
             texts = pd.Series(layer.texts(name) if name in layer.table else [""] * len(layer), dtype=str)
             table[_OWN + name] = (
@@ -60,6 +63,10 @@ def panel(workspace: Workspace) -> None:
         "edge and press Delete."
     )
     config: dict[str, Any] = {_OWN + name: st.column_config.Column(name) for name in columns}
-    config |= {name: st.column_config.NumberColumn(format="%.6f") for name in _PLACE}
+    layer = workspace.scenario.layer(role)
+    numbers: dict[str, Kind] = dict.fromkeys(_PLACE, "number")
+    numbers |= {_OWN + name: "amount" for name in columns if column_for(layer, name)[1] in AMOUNTS}
     name = f"table of {layer_title(role).lower()}"
-    editable_table(workspace, name, build, change, change_rows, disabled=["Id"], column_config=config, row_height=30)
+    editable_table(
+        workspace, name, build, change, change_rows, numbers, disabled=["Id"], column_config=config, row_height=30
+    )

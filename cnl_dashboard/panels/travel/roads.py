@@ -11,7 +11,7 @@ from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.uploads import clear_uploads
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import bound, edit_button, refusals_told, setting
+from cnl_dashboard.widgets import bound, button, edit_button, number_box, refusals_told, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.roads import CREDIT
 from cnl_engine.roads.extract import Extract
@@ -71,7 +71,7 @@ def _upload(workspace: Workspace) -> None:
             _prepare(workspace, keep_extract(file.name, file.getvalue()), mode, carry_over)
             clear_uploads()
 
-    st.button("Use these roads", type="primary", on_click=use)
+    button("Use these roads", use, type="primary")
 
 
 def _prepare(workspace: Workspace, extract: Extract, mode: str, carry_over: bool = True) -> None:
@@ -116,7 +116,7 @@ def _settings(workspace: Workspace, roads: Roads) -> None:
     with st.container(horizontal=True, gap="xsmall"):
         setting(
             workspace,
-            st.number_input,
+            number_box,
             "Speed (% of usual)",
             round(100 * roads.speed_factor, 6),
             lambda s, percent: s.with_roads(speed_factor=percent / 100),
@@ -124,16 +124,14 @@ def _settings(workspace: Workspace, roads: Roads) -> None:
             min_value=5.0,
             max_value=500.0,
             format="%g",
-            step=5.0,
         )
         setting(
             workspace,
-            st.number_input,
+            number_box,
             "At most (km) to a road",
             roads.farthest,
             lambda s, km: s.with_roads(farthest=km),
             help="A place further from every road gets no times, and is marked on the map.",
             format="%g",
-            step=0.5,
         )
     edit_button(workspace, "Back to straight lines", Scenario.without_roads)

@@ -1,10 +1,11 @@
 """The extract's shops, clinics and stations as a layer."""
 
+import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.page import link_to
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, tell
+from cnl_dashboard.widgets import attempt, button, tell, warn_of_losses
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.roads import CREDIT, read_places
@@ -53,7 +54,7 @@ def panel(workspace: Workspace) -> None:
     new = chosen[~chosen["id"].isin(held)]
 
     def change(scenario: Scenario) -> Scenario:
-        layer = Layer.build(new, Columns("id", "name"), f"{roads.source} ({CREDIT})")
+        layer = _layer(new, roads.source)
         return scenario.add_rows(role, layer) if is_adding else scenario.replace(**{role: layer})
 
     def use() -> None:
@@ -61,6 +62,12 @@ def panel(workspace: Workspace) -> None:
             tell(f"Loaded {counted(len(new), ROLE_NAMES[role])}.", ":material/check:")
 
     if len(new) < len(chosen):
-        st.caption(f"{len(chosen) - len(new):,} of them are in the project already, and stay as they are.")
-    st.button(f"Use {counted(len(new), 'place')}", type="primary", on_click=use, disabled=new.empty)
+        st.caption(f"In the project already, and left unchanged: {len(chosen) - len(new):,} of them.")
+    if count and not is_adding and not new.empty:
+        warn_of_losses(workspace, scenario.replace(**{role: _layer(new, roads.source)}))
+    button(f"Use {counted(len(new), 'place')}", use, key="use places", type="primary", disabled=new.empty)
     link_to("Edit data", "Then pick your own stores among them")
+
+
+def _layer(places: pd.DataFrame, extract: str) -> Layer:
+    return Layer.build(places, Columns("id", "name"), f"{extract} ({CREDIT})")

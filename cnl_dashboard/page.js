@@ -1,0 +1,38 @@
+// Runs once in each tab. It must not hold a "less than" sign, which Streamlit's sanitiser takes for a tag.
+if (!window.plannerPage) {
+  window.plannerPage = true;
+
+  // Ctrl+Z and Ctrl+Y. A box that is being typed in keeps its own undo. The map passes its keys on to this.
+  document.addEventListener("keydown", (event) => {
+    const key = event.key?.toLowerCase(), isTyping = event.target.closest?.("input:read-write, textarea");
+    if (!(event.ctrlKey || event.metaKey) || event.altKey || isTyping || !["z", "y"].includes(key)) return;
+    event.preventDefault();
+    document.querySelector(`.st-key-${key === "y" || event.shiftKey ? "redo" : "undo"} button`)?.click();
+  }, true);
+
+  // A link or a download does not take a typed value or a click on the map along. So it waits for those.
+  const SENDING_MS = 150, LONGEST_FOR_A_LINK_MS = 3000, LONGEST_MS = 120000;
+  const LINK = "a[data-testid=stPageLink-NavLink]", DOWNLOAD = "[data-testid=stDownloadButton] button";
+  let typedAt = -Infinity, waiting = null;
+  const since = (time) => performance.now() - time;
+  const hasMapClicks = () => [...document.querySelectorAll("iframe[src*=st_folium]")].some((map) => map.contentWindow?.planner?.outbox.events.length);
+  const isAtRest = () => since(typedAt) > SENDING_MS && !hasMapClicks() && document.querySelector("[data-test-script-state=notRunning]");
+
+  document.addEventListener("change", () => (typedAt = performance.now()), true);
+  document.addEventListener("click", (event) => {
+    const link = event.target.closest?.(LINK), target = link || event.target.closest?.(DOWNLOAD);
+    if (!target || !event.isTrusted || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    clearInterval(waiting);
+    const longest = link ? LONGEST_FOR_A_LINK_MS : LONGEST_MS, from = link && !hasMapClicks() ? typedAt : performance.now();
+    if (isAtRest() || since(from) > longest) return;
+    event.preventDefault();
+    event.stopPropagation();
+    const label = target.innerText;
+    waiting = setInterval(() => {
+      if (!isAtRest() && longest > since(from)) return;
+      clearInterval(waiting);
+      const alike = [...document.querySelectorAll(link ? LINK : DOWNLOAD)].filter((one) => one.innerText === label);
+      (target.isConnected ? target : alike.length === 1 || link ? alike[0] : null)?.click();
+    }, 30);
+  }, true);
+}
