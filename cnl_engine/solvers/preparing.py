@@ -1,6 +1,7 @@
 """From a request to the gains, a first plan and a first bound; or to where an earlier solve stopped."""
 
 import hashlib
+import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, wait
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from cnl_engine.solvers.cuts.gains import Gains
 
 _FIRST_PLAN_GRACE = 0.7  # seconds by which a first plan is worth overrunning a very short time limit
+_WAIT_SECONDS, _TURNS_TO_LOAD = 0.05, 40  # kernels that are on disk load within that many waits
 _LARGE_MARKET = 1_000_000  # customers × sites, from which pairs are left out and passes are shared among threads
 _LEAST_SHARE = 1e-3  # times the gap
 _ALLOWANCE = 0.3  # the most of the gap that what is left out may use up
@@ -93,13 +95,18 @@ def _question(search: Search, gains: "Gains") -> bytes:
 
 
 def _wait_for_kernels(search: Search, start: list[int] | None) -> None:
-    loading, began = start_loading(), search.seconds
+    """The wait is no part of the time limit, but it can be cancelled."""
+    loading = start_loading()
     if not loading.done():
-        offer_rough_plan(search, start)
-    while not wait([loading], timeout=0.05).done:
-        if search.seconds > began + 2:
-            search.announce("compiling (first run only)")
-        search.checkpoint(_FIRST_PLAN_GRACE)
+        with search.before_the_clock():
+            offer_rough_plan(search, start)
+            for turn in itertools.count():
+                if wait([loading], timeout=_WAIT_SECONDS).done:
+                    break
+                if turn == _TURNS_TO_LOAD:
+                    search.announce("compiling (first run only)")
+                    search.report()
+                search.checkpoint()
     loading.result()
     search.announce("greedy")
 

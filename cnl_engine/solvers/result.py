@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 BEST_GAP = 1e-4
+_WIDE_GAP = 0.1
 _ROUNDING = 1e-13  # of a sum of demand
 
 
@@ -166,8 +167,9 @@ def measure_name(has_stores: bool, is_profit: bool, may_change: bool) -> str:
 
 
 def within(gap: float) -> str:
-    """Rounded up, so that a plan never sounds closer than it is."""
-    return f"Within {max(math.ceil(gap * 1e4), 1) / 100:g}% of the best"
+    """Rounded up, so that a plan never sounds closer than it is. "Within 99% of the best" would sound close too."""
+    percent = f"{max(math.ceil(gap * 1e4), 1) / 100:,.12g}%"
+    return f"Possibly {percent} short of the best" if gap > _WIDE_GAP else f"Within {percent} of the best"
 
 
 def relative_gap(value: float, bound: float) -> float:

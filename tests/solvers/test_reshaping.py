@@ -174,7 +174,7 @@ def test_a_gap_on_a_loss_or_on_no_change_is_a_part_of_its_size():
     assert replace(result, captured=69.93, bound=70).net_gap == pytest.approx(0.07 / 0.35)
     assert gap_meaning(result, Money()).startswith("It loses 20")
     assert "by next to nothing" in gap_meaning(replace(result, captured=69.93, bound=70), Money())
-    assert replace(result, bound=54).verdict == "Within 25% of the best change in demand"
+    assert replace(result, bound=54).verdict == "Possibly 25% short of the best change in demand"
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def test_a_time_out_gives_a_plan_and_a_valid_bound_and_is_not_called_optimal(har
     assert result.captured == pytest.approx(hard.captured(result.sites))
     assert result.captured < result.bound <= hard.total_demand
     assert result.gap > 1e-4
-    assert result.verdict.startswith("Within")
+    assert result.verdict == within(result.gap)
 
 
 @pytest.mark.parametrize("method", EXACT)
@@ -64,7 +64,7 @@ def test_a_loose_gap_is_not_called_the_best(hard):
     result = solve(hard, 15, gap=0.3)
     assert result.status == Status.OPTIMAL
     assert 1e-4 < result.gap <= 0.3
-    assert result.verdict.startswith("Within")
+    assert result.verdict == within(result.gap)
 
 
 def test_a_gap_is_rounded_up():

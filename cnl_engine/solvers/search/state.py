@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -79,13 +80,23 @@ class Search:
         self.nodes = 0
         self.discarded = -math.inf
         self.trail = Trail()
+        self._started: float | None = options.started
         self._stage = ""
         self._stages: list[str] = []
         self._history: list[Progress] = []
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.options.started
+        return 0.0 if self._started is None else time.perf_counter() - self._started
+
+    @contextmanager
+    def before_the_clock(self) -> Iterator[None]:
+        """The clock stands at 0 meanwhile, and starts afterwards."""
+        self._started = None
+        try:
+            yield
+        finally:
+            self._started = time.perf_counter()
 
     @property
     def seconds_left(self) -> float:
