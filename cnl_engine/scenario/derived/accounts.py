@@ -1,7 +1,8 @@
 """Money for each demand point and for each of the market's sites."""
 
 import hashlib
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,12 +14,13 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.offers import Offers
-from cnl_engine.scenario.layer import ROLE_NAMES, Layer, listed
+from cnl_engine.scenario.layer import Layer, listed
 from cnl_engine.scenario.money import Money
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.solvers import Profit
 
 _COLUMNS: Cache[Floats] = Cache()
+_MOST_NAMES = 5
 
 
 def site_statuses(sites: Layer, settings: SiteRules) -> tuple[str, ...]:
@@ -51,20 +53,31 @@ class Accounts:
                 f"The spending needs a column '{given}', but the demand points have {listed(demand.own_columns, 20)}."
             )
         amounts = _amounts(demand, column, "spending")
-        if blank := [demand.ids[row] for row in np.flatnonzero(np.isnan(amounts) & (demand.weights > 0))]:
+        if blank := [demand.names[row] for row in np.flatnonzero(np.isnan(amounts) & (demand.weights > 0))]:
             raise InputError(f"The column '{column}' has no spending for the demand point {listed(blank)}. Fill it in.")
         return np.nan_to_num(amounts) * self.money.spending_factor
 
     @cached_property
     def investments(self) -> Floats:
-        """NaN where unknown."""
-        facilities, offers = self.offers.facilities, self.offers
-        own = np.append(site_costs(facilities.sites, self.site_rules), np.full(len(facilities.existing), np.nan))
+        """A plot's cost and its format's. The usual investment stands in for what is lacking; else that gives NaN."""
+        plot, building = self._investment_parts
+        known = np.nan_to_num(plot) + np.nan_to_num(building)
+        usual = np.nan if self.money.investment is None else self.money.investment
+        return np.where(np.isnan(plot + building), known + usual, known)
+
+    @cached_property
+    def _investment_parts(self) -> tuple[Floats, Floats]:
+        """NaN where unknown. Where only plots have costs, or only formats, those are the whole investment."""
+        facilities, offers, is_new = self.offers.facilities, self.offers, ~self._is_store
+        plot = np.append(site_costs(facilities.sites, self.site_rules), np.zeros(len(facilities.existing)))[offers.rows]
         building = offers.amounts("cost")
-        building[self._is_store] = _or(offers.amounts("enlarging_cost"), building)[self._is_store]
-        investments = _or(_sum(own[offers.rows], building), self.money.investment)
-        investments[facilities.rows("existing")] = 0.0
-        return investments
+        if all(one.cost is None for one in offers.formats.listed):
+            building[is_new] = 0.0
+        elif np.isnan(plot[is_new]).all():
+            plot[is_new] = 0.0
+        building[~is_new] = _or(offers.amounts("enlarging_cost"), building)[~is_new]
+        building[facilities.rows("existing")] = 0.0
+        return plot, building
 
     @cached_property
     def yearly_costs(self) -> Floats:
@@ -84,8 +97,9 @@ class Accounts:
         """All that a year's profit bears."""
         if self.money.years is None:
             return self.yearly_costs
-        remedy = "Give one for all others, or leave the years empty."
-        investments = self.known(self.investments, "Spreading investments over years needs each site's", remedy)
+        investments = self.known_investments(
+            "Spreading investments over years needs each site's", "leave the years empty"
+        )
         return self.yearly_costs + investments / self.money.years
 
     @cached_property
@@ -125,13 +139,45 @@ class Accounts:
 
     def known(self, amounts: Floats, need: str, remedy: str) -> Floats:
         """Refuses an unknown amount, unless its site is forbidden."""
+        if unknown := self._lacking(amounts):
+            raise InputError(f"{need}, and there is none for {self._as_subject(unknown)}. {remedy}")
+        return np.nan_to_num(amounts)
+
+    def known_investments(self, need: str, otherwise: str) -> Floats:
+        """`known`, which names the formats where it is they that lack a cost."""
+        unknown, building = self._lacking(self.investments), self._investment_parts[1]
+        formats = (self.offers.everyone[site].format for site in unknown if np.isnan(building[site]))
+        if names := listed(dict.fromkeys(one.name for one in formats if one)):
+            raise InputError(f"{need}, and there is none for the format {names}. Give its cost, or 0, or {otherwise}.")
+        remedy = f"Give the costs or one investment for all that have none, forbid these sites, or {otherwise}."
+        return self.known(self.investments, need, remedy)
+
+    def place_name(self, site: int) -> str:
+        """Of one of the market's sites, for a message. It has the id only where the name is not enough."""
+        facilities = self.offers.facilities
+        facility = facilities.everyone[self.offers.rows[site]]
+        name, own = facilities.label(facility), "own store " * (facility.role == "existing")
+        is_shared = self._name_counts[facility.role][name] > 1
+        return f"{own}'{name}'" + f" [{facility.id}]" * is_shared
+
+    def place_names(self, sites: Iterable[int]) -> str:
+        rows = list(dict.fromkeys(self.offers.rows[list(sites)].tolist()))
+        more = f" and {len(rows) - _MOST_NAMES:,} more" * (len(rows) > _MOST_NAMES)
+        return ", ".join(map(self.place_name, rows[:_MOST_NAMES])) + more
+
+    def _as_subject(self, sites: list[int]) -> str:
+        return "the " * bool(self._is_store[sites[0]]) + self.place_names(sites)
+
+    def _lacking(self, amounts: Floats) -> list[int]:
         facilities = self.offers.facilities
         statuses = [*site_statuses(facilities.sites, self.site_rules), *[""] * len(facilities.existing)]
-        rows = dict.fromkeys(self.offers.rows[np.isnan(amounts)].tolist())
-        if unknown := [facilities.everyone[row] for row in rows if statuses[row] != "forbidden"]:
-            which = "" if unknown[0].role == "sites" else f"the {ROLE_NAMES['existing']} "
-            raise InputError(f"{need}, and there is none for {which}{listed(one.id for one in unknown)}. {remedy}")
-        return np.nan_to_num(amounts)
+        unknown = np.flatnonzero(np.isnan(amounts)).tolist()
+        return [site for site in unknown if statuses[self.offers.rows[site]] != "forbidden"]
+
+    @cached_property
+    def _name_counts(self) -> dict[str, Counter[str]]:
+        facilities = self.offers.facilities
+        return {"sites": Counter(facilities.sites.names), "existing": Counter(facilities.existing.names)}
 
     @property
     def _is_store(self) -> NDArray[np.bool_]:

@@ -1,0 +1,69 @@
+"""Sites and formats of which a rule knows too little."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from cnl_engine.scenario.derived.rules import Rulebook
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.edits import members, places
+from cnl_engine.scenario.layer import FACILITY_ROLES, Facility, Layer, counted, listed
+from cnl_engine.scenario.traps.trap import Remedy, Trap
+
+_OTHER = "Other"
+
+
+def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[Trap]:
+    for column, rows in rulebook.without_a_group().items():
+        yield from _unknown_groups(network, column, [network.facilities.sites.ids[row] for row in rows])
+    accounts, formats = rulebook.accounts, rulebook.nesting.offers.formats.listed
+    counts_investments = rulebook.settings.budget is not None or accounts.money.years is not None
+    if counts_investments and len(formats) > 1 and all(one.cost is None for one in formats):
+        yield Trap(
+            "No format has a cost, so a site counts as costing the same in each. Give each format its cost, or 0."
+        )
+
+
+def _unknown_groups(network: places.Network, column: str, ids: Sequence[str]) -> Iterator[Trap]:
+    """A file's empty cell often means "none of these", so only a generated site is offered its neighbour's value."""
+    facilities = network.facilities
+    of_facilities = [one for role in FACILITY_ROLES for one in _filled(facilities.layer(role), column)]
+    of_demand = _filled(network.trips.demand, column)
+    neighbours, what = (of_demand, "demand point") if of_demand else (of_facilities, "site or store")
+    generated = [id_ for id_ in ids if neighbours and members.is_generated(Facility("sites", id_))]
+    others = sorted(set(ids).difference(generated), key=facilities.sites.position.__getitem__)
+
+    def writing(cells: Mapping[str, str]) -> places.Changes:
+        return places.with_cells(network, "sites", column, cells).changes()
+
+    def like_the_nearest() -> places.Changes:
+        lon, lat, cells = zip(*neighbours, strict=True)
+        at = facilities.places[np.array([facilities.sites.position[id_] for id_ in generated])]
+        nearest = at.nearest(Places.of(np.array(lon), np.array(lat)))[1]
+        return writing({id_: cells[one] for id_, one in zip(generated, nearest, strict=True)})
+
+    def message(some: Sequence[str]) -> str:
+        names = listed((facilities.label(Facility("sites", id_)) for id_ in some), 3)
+        return f"A quota cannot count {counted(len(some), 'candidate site')} without a value for '{column}' ({names})."
+
+    if generated:
+        yield Trap(
+            f"{message(generated)} The nearest {what} can lend its own, which may be wrong near a border.",
+            Remedy(f"Give each the {column} of the nearest {what}", like_the_nearest),
+        )
+    if others:
+        yield Trap(
+            f"{message(others)} Fill that in, with a word such as '{_OTHER}' where no value applies.",
+            Remedy(f"Fill in '{_OTHER}'", partial(writing, dict.fromkeys(others, _OTHER))),
+        )
+
+
+def _filled(layer: Layer, column: str) -> list[tuple[float, float, str]]:
+    """The places that have a value, with it. Not generated sites, or one guess would rest on another."""
+    if (own := layer.column_like(column)) is None:
+        return []
+    cells = zip(layer.ids, layer.lon, layer.lat, layer.texts(own), strict=True)
+    return [
+        (lon, lat, text) for id_, lon, lat, text in cells if text and not members.is_generated(Facility("sites", id_))
+    ]
