@@ -31,8 +31,8 @@ if (!window.plannerPage) {
     waiting = setInterval(() => {
       if (!isAtRest() && longest > since(from)) return;
       clearInterval(waiting);
-      const alike = [...document.querySelectorAll(link ? LINK : DOWNLOAD)].filter((one) => one.innerText === label);
-      (target.isConnected ? target : alike.length === 1 || link ? alike[0] : null)?.click();
+      const visible = [...document.querySelectorAll(link ? LINK : DOWNLOAD)].filter((one) => one.offsetWidth);
+      (target.isConnected ? target : visible.find((one) => one.innerText === label))?.click();
     }, 30);
   }, true);
 }

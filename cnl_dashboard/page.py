@@ -247,7 +247,7 @@ def _mark_progress(workspace: Workspace) -> None:
         return f'.st-key-navigation a[href*="{path}?"]::after {{ content: "{text}"; color: {colour}; }}'
 
     steps = steps_of(workspace)
-    marks = [mark(step.page, "✓", GREEN) for step in steps if step.is_done]
+    marks = [mark(step.page, "✓", GREEN) for step in steps if step.is_ticked]
     st.html(f"<style>{''.join(marks)}{mark(next_step(steps).page, 'next', RED)}</style>")
 
 

@@ -1,16 +1,22 @@
 """What is done in a project, and the next useful step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import fit_in_force
 from cnl_engine.analysis.sweep import sweep_fingerprint
+from cnl_engine.errors import InputError
+from cnl_engine.io import open_scenario
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import Scenario, Utility
 from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
+from cnl_engine.solvers import Status
+
+UNSET_DECAY = "decay"  # a note, which goes when the decay is changed
 
 
 class Step(NamedTuple):
@@ -18,61 +24,82 @@ class Step(NamedTuple):
     to_do: str
     done: str  # "" while it is not
     is_needed: bool = False  # for a plan
+    came_with_sample: bool = False  # so it is done, but not by the user
 
     @property
     def is_done(self) -> bool:
         return bool(self.done)
 
+    @property
+    def is_ticked(self) -> bool:
+        return self.is_done and not self.came_with_sample
+
 
 def steps_of(workspace: Workspace) -> list[Step]:
     """In working order. A step that cannot apply is left out, as is one that a sample does without."""
-    scenario = workspace.scenario
-    utility, money, fit, stores = scenario.utility, scenario.money, fit_in_force(scenario), len(scenario.existing)
-
-    def is_current(task: str, fingerprint: Callable[[Scenario], str]) -> bool:
-        return workspace.task(task).value is not None and workspace.task(task).is_current(fingerprint(scenario))
-
-    is_given = trips_of(scenario).are_utilities
-    distance = "Ready-made utilities" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
-    is_set = is_given or (utility.form, utility.decay) != (Utility().form, Utility().decay)
-    has_choices = len(scenario.sites) or scenario.closures.at_most != 0 or scenario.formats.enlargements
-    loaded = f"{counted(len(scenario.demand), 'demand point')}, {counted(len(scenario.competitors), 'competitor')}"
-    steps = [
-        Step("Data", "Load demand and the stores of the market", loaded * bool(len(scenario.demand)), True),
-        Step("Edit data", "Pick your own stores, if you have any", counted(stores, "own store") * bool(stores)),
-        Step("Customers", "Say how far customers will go", f"{distance[0].upper()}{distance[1:]}" * is_set),
-        Step(
-            "Nests",
-            "Group stores that are alike",
-            f"{counted(len(scenario.nests), 'nest')} of similar stores" * bool(scenario.nests),
-        ),
-        Step(
-            "Calibrate",
-            f"Fit the model to {'your sales' if stores else 'visits'}",
-            f"Fitted to {fit.source}" if fit else "",
-        ),
-        Step(
-            "Money",
-            "Give a margin and costs, for profit",
-            "Spending and margin are given" * bool(money.spending and money.margin),
-        ),
-        Step(
-            "Where to look",
-            "Find candidate sites",
-            counted(len(scenario.sites), "candidate site") * bool(has_choices),
-            True,
-        ),
-        Step("Results", "Solve for the best sites", "Solved" * is_current("solve", lambda one: one.fingerprint), True),
-        Step(
-            "How sure",
-            "Check how sure the plan is",
-            "Checked against other cases" * is_current("sweep", sweep_fingerprint),
-        ),
+    scenario, stores = workspace.scenario, len(workspace.scenario.existing)
+    steps, skipped = _steps_to_a_question(scenario), set()
+    if not stores and scenario.visits is None:
+        skipped |= {"Calibrate"}
+    if not len(scenario.sites) and (scenario.closures.at_most != 0 or scenario.formats.enlargements):
+        skipped |= {"Where to look"}
+    if SAMPLE_NOTE in scenario.notes:
+        skipped |= {"Edit data", "Money", *["Calibrate"] * (not stores)}
+        given = _as_it_started(workspace)
+        steps = [step._replace(came_with_sample=step in given) for step in steps]
+    solve, sweep = workspace.task("solve"), workspace.task("sweep")
+    is_solved = solve.value and solve.is_current(scenario.fingerprint) and solve.value.result.status != Status.CANCELLED
+    is_checked = sweep.value is not None and sweep.has_answered(sweep_fingerprint(scenario))
+    steps += [
+        Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True),
+        Step("How sure", "Check how sure the plan is", "Checked against other cases" * is_checked),
         Step("Report", "Write the report", ""),
     ]
-    skipped = {"Calibrate"} if not stores and scenario.visits is None else set()
-    skipped |= {"Edit data", "Money", *["Calibrate"] * (not stores)} if SAMPLE_NOTE in scenario.notes else set()
     return [step for step in steps if step.is_done or step.page not in skipped]
+
+
+def _steps_to_a_question(scenario: Scenario) -> list[Step]:
+    utility, money, fit, stores = scenario.utility, scenario.money, fit_in_force(scenario), len(scenario.existing)
+    is_given = trips_of(scenario).are_utilities
+    distance = "Ready-made utilities" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
+    distance = f"{distance[0].upper()}{distance[1:]}" * (is_given or _is_decay_set(scenario))
+    loaded = f"{counted(len(scenario.demand), 'demand point')}, {counted(len(scenario.competitors), 'competitor')}"
+    nests, sites = sum(bool(nest.members) for nest in scenario.nests), len(scenario.sites)
+    priced = "Spending and margin are given" * bool(money.spending and money.margin)
+    fitted = f"Fitted to {fit.source}" if fit else ""
+    return [
+        Step("Data", "Load demand and the stores of the market", loaded * bool(len(scenario.demand)), True),
+        Step("Edit data", "Pick your own stores, if you have any", counted(stores, "own store") * bool(stores)),
+        Step("Customers", "Say how far customers will go", distance),
+        Step("Nests", "Group stores that are alike", f"{counted(nests, 'nest')} of similar stores" * bool(nests)),
+        Step("Calibrate", f"Fit the model to {'your sales' if stores else 'visits'}", fitted),
+        Step("Money", "Give a margin and costs, for profit", priced),
+        Step("Where to look", "Find candidate sites", counted(sites, "candidate site") * bool(sites), True),
+    ]
+
+
+def _as_it_started(workspace: Workspace) -> list[Step]:
+    project = workspace.project
+
+    def read() -> list[Step]:
+        with suppress(InputError, IndexError):
+            return _steps_to_a_question(open_scenario(project.versions()[-1].path))
+        return _steps_to_a_question(project.scenario)
+
+    return workspace.memo("first steps", (), read)
+
+
+def _is_decay_set(scenario: Scenario) -> bool:
+    is_default = (scenario.utility.form, scenario.utility.decay) == (Utility().form, Utility().decay)
+    return not is_default and UNSET_DECAY not in scenario.notes
+
+
+def converted(before: Scenario, after: Scenario) -> Scenario:
+    """For an edit that changes the unit of travel. That is no choice of a decay."""
+    if _is_decay_set(before) or not _is_decay_set(after):
+        return after
+    note = "The distance decay is still the default, converted from another unit. Set it under Customers."
+    return after.replace(notes={**after.notes, UNSET_DECAY: note})
 
 
 def next_step(steps: Sequence[Step]) -> Step:

@@ -24,6 +24,7 @@ with side:
     outcome = None if view else solved(workspace)
     if outcome:
         show_verdict(workspace, outcome)
+        downloads(workspace, outcome)
         with st.container():
             if selected := explaining.selected(outcome):
                 view = explaining.explanation(workspace, outcome, selected)
@@ -32,7 +33,6 @@ with side:
                 for caveat in forecast_caveats(outcome):
                     st.caption(f":orange[:material/warning:] {caveat}")
                 view = plan_view(outcome)
-        downloads(workspace, outcome)
         with st.container():
             explaining.rule_costs(workspace, outcome)
         link_onward(workspace, after="Results")

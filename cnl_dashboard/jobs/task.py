@@ -49,7 +49,7 @@ class Task:
         """
 
         def is_a_step_back(value: Any) -> bool:
-            return not _is_finished(value) and self.is_current(fingerprint) and _is_finished(self._kept.value)
+            return not _is_finished(value) and self.has_answered(fingerprint)
 
         def keep(value: Any) -> None:
             if (is_worse or is_a_step_back)(value):
@@ -115,6 +115,10 @@ class Task:
 
     def is_current(self, fingerprint: str) -> bool:
         return self._kept.fingerprint == fingerprint
+
+    def has_answered(self, fingerprint: str) -> bool:
+        """Whether a run for these inputs came to its end."""
+        return self.value is not None and self.is_current(fingerprint) and _is_finished(self.value)
 
     def dismiss_error(self) -> None:
         if job := self.job:

@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
+from cnl_dashboard.panels.read_options import without_options
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
@@ -137,4 +138,4 @@ def current_data(workspace: Workspace) -> None:
                 if getattr(scenario, part):
                     edit_button(workspace, label, methodcaller("replace", **{part: nothing}))
     for note in scenario.notes.values():
-        st.caption(markdown_text(note))
+        st.caption(markdown_text(without_options(note)))

@@ -17,6 +17,7 @@ from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.units import AREA_UNITS, TRAVEL_UNITS
 
 _AUTOMATIC, _NONE = "(automatic)", "(none)"
+_OPTIONS = re.compile(r"\(options?: ([a-z_, ]+)\)")
 _WIDTH = 150
 _MOST_COLUMNS = 500
 # The label of each option that a reader's message may name. The rest are columns.
@@ -43,7 +44,12 @@ def in_dashboard_words(message: object) -> str:
             return "(drop both files in the same box)"
         return f"(in the options: {', '.join(f'“{_label(name)}”' for name in found[1].split(', '))})"
 
-    return markdown_text(re.sub(r"\(options?: ([a-z_, ]+)\)", labels, str(message)))
+    return markdown_text(_OPTIONS.sub(labels, str(message)))
+
+
+def without_options(note: str) -> str:
+    """For a note on a file that is loaded already."""
+    return _OPTIONS.sub("", note).replace(" .", ".")
 
 
 def chosen_options(kind: str, key: str, table: Table, joined: Table | None, options: ReadOptions) -> ReadOptions:

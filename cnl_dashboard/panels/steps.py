@@ -12,7 +12,11 @@ def checklist(workspace: Workspace) -> None:
     steps = steps_of(workspace)
     with st.container(gap=None, key="steps"):
         for step in steps:
-            if step.is_done:
+            if step.came_with_sample and step.is_done:
+                link_to(
+                    step.page, f":gray[In the sample: {markdown_text(step.done[0].lower() + step.done[1:])}]", "remove"
+                )
+            elif step.is_done:
                 link_to(step.page, f":gray[{markdown_text(step.done)}]", "check")
             elif step is next_step(steps):
                 link_to(step.page, f"**Next: {step.to_do[0].lower()}{step.to_do[1:]}**", "arrow_forward")

@@ -10,13 +10,13 @@ from cnl_dashboard.jobs import warm_up, work
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.uploads import clear_uploads
+from cnl_dashboard.progress import converted
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import bound, button, edit_button, number_box, refusals_told, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.roads import CREDIT
 from cnl_engine.roads.extract import Extract
 from cnl_engine.roads.store import keep_extract, kept_extract
-from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.edits.travel_units import what_was_carried
 from cnl_engine.scenario.roads import Roads
 
@@ -86,7 +86,7 @@ def _prepare(workspace: Workspace, extract: Extract, mode: str, carry_over: bool
                 if now is before
                 else now.with_roads(changes["roads"].network, carry_over=carry_over)
             )
-            project.edit(changed, _EDIT)
+            project.edit(converted(now, changed), _EDIT)
 
     st.session_state["before the roads"] = before.utility, before.cost_unit
     job = partial(work.prepare_roads, before, extract=extract, mode=mode, carry_over=carry_over)
@@ -134,4 +134,4 @@ def _settings(workspace: Workspace, roads: Roads) -> None:
             help="A place further from every road gets no times, and is marked on the map.",
             format="%g",
         )
-    edit_button(workspace, "Back to straight lines", Scenario.without_roads)
+    edit_button(workspace, "Back to straight lines", lambda s: converted(s, s.without_roads()))
