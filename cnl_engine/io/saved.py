@@ -29,10 +29,13 @@ from cnl_engine.io.saved_roads import RoadsEntry, decoded_roads, encoded_roads
 from cnl_engine.scenario import ROLES, Columns, Facility, Layer, Nest, Plan, Scenario, SolvedPlan, TravelTable
 from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.edits.rebuilding import with_hand_set_marked
 from cnl_engine.scenario.layer import WGS84, Role
 from cnl_engine.scenario.part import Part
+from cnl_engine.scenario.scenario import trips_of
 
-FORMAT = 5
+FORMAT = 6
+_FIRST_WITH_BY_HAND = 6
 SUFFIX = ".cnlplan"
 PARTIAL_PREFIX = ".saving-"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -61,6 +64,7 @@ class _NestEntry(_Strict):
     members: list[tuple[Role, str, float]]
     areas: int | None = None  # a place in the document's list
     area: str = ""
+    by_hand: list[tuple[Role, str]] = []
 
 
 class _PlanDetails(_Strict):
@@ -99,6 +103,7 @@ class _Document(_Strict):
     solved_details: _PlanDetails = _PlanDetails()
     roads: RoadsEntry | None = None
     leg_tables: dict[str, _TravelEntry] = {}
+    zones: _LayerEntry | None = None
 
 
 # Each Part of a scenario is saved under its field's name. One that format 1 lacks has its defaults there.
@@ -119,7 +124,10 @@ def scenario_bytes(scenario: Scenario) -> bytes:
         layer = scenario.layer(role)
         encoded = _LAYERS.get(layer, None, partial(_encoded, layer))
         layers[role], files[f"{role}.parquet"], files[f"{role}.values.parquet"] = encoded
-    travel, legs, roads = None, {}, None
+    travel, legs, roads, zones = None, {}, None, None
+    if scenario.zones is not None:
+        encoded = _LAYERS.get(scenario.zones, None, partial(_encoded, scenario.zones))
+        zones, files["zones.parquet"], files["zones.values.parquet"] = encoded
     if scenario.travel is not None:
         travel, files["travel.parquet"] = _encoded_travel(scenario.travel)
     for leg, table in scenario.leg_tables.items():
@@ -133,14 +141,14 @@ def scenario_bytes(scenario: Scenario) -> bytes:
     nests = [
         vars(nest)
         | {"members": [(*member, weight) for member, weight in nest.members.items()]}
-        | {"areas": areas.index(nest.areas) if nest.areas else None}
+        | {"areas": areas.index(nest.areas) if nest.areas else None, "by_hand": sorted(nest.by_hand)}
         for nest in scenario.nests
     ]
     document = {"format": FORMAT, **{name: getattr(scenario, name) for name in _AS_THEY_ARE}}
     document |= {"nests": nests, "layers": layers, "travel": travel, "has_visits": scenario.visits is not None}
     details = {name: Plan.of(plan).details for name, plan in scenario.plans.items()}
     document |= {"areas": areas, "plan_details": details, "solved_details": scenario.solved.plan.details}
-    document |= {"roads": roads, "leg_tables": legs}
+    document |= {"roads": roads, "leg_tables": legs, "zones": zones}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in {"scenario.json": json.dumps(document, default=dataclasses.asdict).encode(), **files}.items():
@@ -183,6 +191,8 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
 
         fields: dict[str, Any] = {name: getattr(document, name) for name in _AS_THEY_ARE}
         fields.update((role, _decoded(role, entry, table)) for role, entry in document.layers.items())
+        if document.zones is not None:
+            fields["zones"] = _decoded("zones", document.zones, table)
         if document.travel is not None:
             fields["travel"] = _decoded_travel(document.travel, table("travel", MOST_CELLS))
         fields["leg_tables"] = {
@@ -197,7 +207,10 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
         fields["plans"] = {name: Plan(ids, **details.get(name, {})) for name, ids in document.plans.items()}
         if (solved := fields["solved"].ids) is not None:
             fields["solved"] = SolvedPlan(Plan(solved, **vars(document.solved_details)))
-        return Scenario(nests=tuple(_nest(entry, document.areas) for entry in document.nests), **fields)
+        scenario = Scenario(nests=tuple(_nest(entry, document.areas) for entry in document.nests), **fields)
+        if document.format >= _FIRST_WITH_BY_HAND:
+            return scenario
+        return dataclasses.replace(scenario, nests=with_hand_set_marked(trips_of(scenario).facilities, scenario.nests))
 
 
 def _encoded_travel(table: TravelTable) -> tuple[dict[str, Any], bytes]:
@@ -215,7 +228,8 @@ def _decoded_travel(entry: _TravelEntry, pairs: pa.Table) -> TravelTable:
 def _nest(entry: _NestEntry, areas: list[Areas]) -> Nest:
     members = {Facility(role, id_): weight for role, id_, weight in entry.members}
     built_on = None if entry.areas is None else areas[entry.areas]
-    return Nest(entry.name, entry.sigma, entry.colour, members, entry.source, built_on, entry.area)
+    by_hand = frozenset(Facility(*member) for member in entry.by_hand)
+    return Nest(entry.name, entry.sigma, entry.colour, members, entry.source, built_on, entry.area, by_hand)
 
 
 def _current_format(name: str, document: dict[str, Any]) -> _Document:
@@ -224,6 +238,7 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
     Format 2: the settings, the solved plan and a quota's separators. Format 3: closures, formats, money, scouting, the
     details of plans and the areas of nests. Format 4: roads, journeys, the legs' tables and the columns of trips.
     Format 5: the own-brand effect, traits, the factor on a column of spending, and the record of a fit.
+    Format 6: the ids made up so far, which weights were set by hand, the zones, and the other kind of stop's legs.
     """
     if document["format"] not in range(1, FORMAT + 1):
         raise InputError(
@@ -260,7 +275,7 @@ def _has_one_plain_type(column: pd.Series) -> bool:
     return kind in ("string", "bytes", "boolean") or (kind == "date" and column.dropna().map(type).nunique() == 1)
 
 
-def _decoded(role: Role, entry: _LayerEntry, table: _Reader) -> Layer:
+def _decoded(role: str, entry: _LayerEntry, table: _Reader) -> Layer:
     cells = table(role, MOST_LAYER_ROWS).to_pandas()
     for name in entry.json_columns:
         cells[name] = pd.Series([json.loads(text) for text in cells[name]], dtype=object)

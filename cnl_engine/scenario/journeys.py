@@ -1,7 +1,8 @@
 """How a trip from an origin to a destination is made through a site, and without one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
@@ -38,11 +39,15 @@ class Journeys(Part):
     direct_wait: float = 0.0  # such as the search for parking
     direct_fee: float = 0.0
     hour_worth: float | None = None  # the money that a traveller would pay to save an hour
+    # The three legs as they were under the other kind of stop. They cost nothing, so they stay out of every key.
+    other_legs: tuple[Leg, ...] = field(default=(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for name in LEGS:
             if not isinstance(getattr(self, name), Leg):
                 raise InputError(f"{name} must be a Leg, such as Leg('line', 25).")
+        if len(self.other_legs) not in (0, len(LEGS)):
+            raise InputError(f"The other kind of stop has {len(LEGS)} legs too, not {len(self.other_legs)}.")
         for name in ("wait", "fee", "direct_wait", "direct_fee"):
             vars(self)[name] = values.number(f"The {name.replace('_', ' ')}", getattr(self, name))
         vars(self).update(hour_worth=values.optional_number("The worth of an hour", self.hour_worth, above=True))
@@ -56,15 +61,33 @@ class Journeys(Part):
     def going(self, by: Means, *names: str) -> Self:
         return replace(self, **{name: replace(getattr(self, name), by=by) for name in names})
 
+    def of_kind(self, by_detour: bool) -> Self:
+        """Park and ride, or a stop on the way. Each kind keeps its own legs for when it is chosen again."""
+        if by_detour == self.by_detour:
+            return self
+        now = tuple(getattr(self, name) for name in LEGS)
+        has_one_vehicle = by_detour and self.to_site.by != "table"
+        at_first = (self.to_site if has_one_vehicle and leg.by != "table" else leg for leg in now)
+        legs: dict[str, Any] = dict(zip(LEGS, self.other_legs or at_first, strict=True))
+        return replace(self, by_detour=by_detour, other_legs=now, **legs)
+
     def on_the_roads(self) -> Self:
         """The legs by the traveller's own vehicle leave the straight lines, unless some leg is on the roads already."""
+        return self._for_both_kinds(lambda journeys: journeys._driven())
+
+    def leaving(self, by: Means) -> Self:
+        return self._for_both_kinds(lambda one: one.going("line", *(n for n in LEGS if getattr(one, n).by == by)))
+
+    def _for_both_kinds(self, change: Callable[[Self], Self]) -> Self:
+        if not self.other_legs:
+            return change(self)
+        return change(change(self.of_kind(not self.by_detour)).of_kind(self.by_detour))
+
+    def _driven(self) -> Self:
         if any(getattr(self, name).by == "roads" for name in LEGS):
             return self
         driven = LEGS if self.by_detour else ("to_site", "direct")
         return self.going("roads", *(name for name in driven if getattr(self, name).by == "line"))
-
-    def leaving(self, by: Means) -> Self:
-        return self.going("line", *(name for name in LEGS if getattr(self, name).by == by))
 
     def fingerprint(self) -> str:
         return ""  # the market's covers it

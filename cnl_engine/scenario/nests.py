@@ -3,14 +3,15 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
 from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, listed
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, label_key, listed
 from cnl_engine.scenario.palette import unused_colours
 
 DEFAULT_SIGMA = 0.5
@@ -31,7 +32,9 @@ class Nest:
     members: Mapping[Facility, float] = field(default_factory=dict)
     source: str = ""  # what it was built from, if it was
     areas: Areas | None = field(default=None, repr=False)  # all polygons or circles of that build
-    area: str = ""  # the name of its own among them
+    area: str = ""  # the name of its own among them; or its value in the column, once it has another name
+    # Those whose weight, or absence, was set by hand. Building again leaves them as they are.
+    by_hand: frozenset[Facility] = field(default=frozenset(), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         name = values.title("A nest", self.name)
@@ -51,6 +54,25 @@ class Nest:
     @property
     def is_from_column(self) -> bool:
         return self.source not in ("", POLYGONS, PROXIMITY)
+
+    @property
+    def built_as(self) -> str:
+        """What its source calls it. A name that another family had taken got the source added to it."""
+        return self.area or self.name.removesuffix(f" ({self.source})")
+
+    @property
+    def origin(self) -> tuple[str, str]:
+        """The same for a nest that is built again, whatever it has been named since."""
+        return self.source, label_key(self.built_as) if self.is_from_column else self.built_as
+
+    def edited(self, **changes: Any) -> "Nest":
+        """With a record of what building it again must know."""
+        new = replace(self, **changes)
+        if not self.source or new.source != self.source:
+            return new
+        touched = {one for one in {*self.members, *new.members} if self.members.get(one) != new.members.get(one)}
+        area = new.area or (self.built_as if new.built_as != self.built_as else "")
+        return replace(new, area=area, by_hand=new.by_hand | touched)
 
 
 def _weight(nest: str, id_: str, weight: object) -> float:
@@ -79,13 +101,22 @@ def coloured(nests: Iterable[Nest]) -> tuple[Nest, ...]:
 
 
 def combined(nests: Sequence[Nest], added: Iterable[Nest]) -> tuple[Nest, ...]:
-    """Both lists under distinct names. A nest built again from the same source keeps its place and colour."""
+    """Both lists under distinct names. A nest built again from the same source keeps its place, name and colour."""
     by_name = {nest.name: nest for nest in nests}
+    by_origin = {nest.origin: nest for nest in nests if nest.source}
     for nest in added:
-        name, attempt = nest.name, 1
-        while name in by_name and not (nest.source and by_name[name].source == nest.source):
-            attempt += 1
-            name = f"{nest.name} ({nest.source if nest.source and attempt == 2 else attempt})"
-        colour = by_name[name].colour if name in by_name else nest.colour
-        by_name[name] = replace(nest, name=name, colour=colour)
+        if old := by_origin.get(nest.origin):
+            new = replace(nest, name=old.name, colour=old.colour, area=nest.area or old.area)
+        else:
+            new = replace(nest, name=unused_name(nest, by_name))
+        by_name[new.name] = new
+        by_origin |= {new.origin: new} if new.source else {}
     return tuple(by_name.values())
+
+
+def unused_name(nest: Nest, taken: Container[str]) -> str:
+    name, attempt = nest.name, 1
+    while name in taken:
+        attempt += 1
+        name = f"{nest.name} ({nest.source if nest.source and attempt == 2 else attempt})"
+    return name

@@ -40,6 +40,10 @@ class Plan(tuple[str, ...]):
     def changes_stores(self) -> bool:
         return bool(self.closed or self.enlarged)
 
+    def places(self, role: str) -> tuple[str, ...]:
+        """The ids that it names in one layer."""
+        return {"sites": tuple(self), "existing": (*self.closed, *self.enlarged)}.get(role, ())
+
     def replace(self, **changes: Any) -> "Plan":
         return Plan(**{"ids": tuple(self), **vars(self), **changes})
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 import hashlib
+import sys
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -30,8 +32,8 @@ from cnl_engine.scenario.derived.rules import Rulebook, site_groups
 from cnl_engine.scenario.derived.traits import new_trait
 from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.edits import formats as format_edits
-from cnl_engine.scenario.edits import places, rows, travel_units
-from cnl_engine.scenario.edits.following import knock_on_changes
+from cnl_engine.scenario.edits import matching, places, rebuilding, reloading, rows, travel_units
+from cnl_engine.scenario.edits.following import ids_used_by, knock_on_changes
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.formats import Format, Formats
@@ -49,17 +51,21 @@ from cnl_engine.scenario.solved import SolvedPlan
 from cnl_engine.scenario.traps.closed import marked_closed
 from cnl_engine.scenario.traps.convention import uneven_pull
 from cnl_engine.scenario.traps.far_demand import far_demand
+from cnl_engine.scenario.traps.far_facilities import far_facilities
 from cnl_engine.scenario.traps.listed_twice import own_among_competitors, twice_in_a_layer
 from cnl_engine.scenario.traps.mixed_sizes import mixed_sizes
 from cnl_engine.scenario.traps.off_road import off_road
 from cnl_engine.scenario.traps.quota_commas import commas_in_quotas
+from cnl_engine.scenario.traps.shrinking import shrinking
 from cnl_engine.scenario.traps.trap import Trap
 from cnl_engine.scenario.traps.unnested import unnested
 from cnl_engine.scenario.travel import TravelTable
+from cnl_engine.scenario.used_ids import UsedIds
 from cnl_engine.scenario.utility import Utility
 from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, solve
 
 _ALL = slice(None)
+_NOT_GIVEN: Any = object()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,6 +97,8 @@ class Scenario:
     journeys: Journeys = field(default_factory=Journeys)  # these two count only where the demand is trips
     leg_tables: Mapping[str, TravelTable] = field(default_factory=dict)
     fitted: Fitted = field(default_factory=Fitted)
+    used_ids: UsedIds = field(default_factory=UsedIds)
+    zones: Layer | None = None  # of demand that is trips: all that a table of them may name
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -111,7 +119,7 @@ class Scenario:
             part.check(self._facilities, {nest.name for nest in self.nests})
         for name, ids in self.plans.items():
             check_plan(f"The plan '{name}'", Plan.of(ids), self._facilities)
-        for plan in (self.solved.plan, *map(Plan.of, self.plans.values())):
+        for plan in self._all_plans:
             if plan.formats or plan.enlarged:
                 self._offers.indices(plan)  # refuses a format that is not on offer
         if self.travel is not None and (self.roads is not None or self.demand.are_trips):
@@ -141,8 +149,38 @@ class Scenario:
     # Editing
 
     def replace(self, **changes: Any) -> "Scenario":
-        """Change fields. Memberships, rules and plans that speak of a facility or nest that is gone go with it."""
-        return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
+        """Change fields. Memberships, rules and plans that speak of a facility or nest that is gone go with it.
+
+        So does an enlargement that is no longer one. Facilities are known by their ids alone: see `with_layer`.
+        """
+        scenario = self._with_fields(knock_on_changes(self.__getstate__(), changes))
+        if moved := matching.moved_in_plans(self._facilities, scenario._facilities, scenario._all_plans):
+            warnings.warn(
+                f"A plan holds {listed(moved, 3)}, which the new layer has at another place. If the same id now stands "
+                "for another site, use with_layer, which tells them apart.",
+                stacklevel=2,
+            )
+        return scenario
+
+    def with_layer(self, role: Role, layer: Layer) -> "Scenario":
+        """Facilities from a new file. A place that is still there keeps its plans, rules and nests under any id."""
+        old = self._facilities.layer(role)
+        if not len(old) or not len(layer):
+            return self.replace(**{role: layer})
+        new_ids = matching.same_places(old, layer, self._trips.are_by_id)
+        return self._with_fields(reloading.with_layer(self._network, self.__getstate__(), role, layer, new_ids))
+
+    def _with_fields(self, fields: Mapping[str, Any]) -> "Scenario":
+        scenario = dataclasses.replace(self, **fields)
+        if outgrown := scenario._not_larger - self._not_larger:
+            return scenario.replace(formats=format_edits.without_offers(scenario.formats, outgrown))
+        return scenario
+
+    def keeping_ids_of(self, later: "Scenario") -> "Scenario":
+        """For going back to this one, as by undo: the ids that were made up since are not given again."""
+        used = self.used_ids.joined(ids_used_by(later.__getstate__()))
+        is_known = ids_used_by(self.__getstate__()).joined(used) == ids_used_by(self.__getstate__())
+        return self if is_known else self.replace(used_ids=used)
 
     def with_utility(self, **changes: Any) -> "Scenario":
         return self.replace(utility=dataclasses.replace(self.utility, **changes))
@@ -167,12 +205,17 @@ class Scenario:
         return self.with_halving(halving).with_size_exponent(business.exponent)
 
     def with_trait(
-        self, column: str, value: str | None = None, factor: float = 1.0, per: float | None = None
+        self, column: str, value: str | None = None, factor: float | None = None, per: float | None = None
     ) -> "Scenario":
-        """Let appeal rest on a further column of the facilities: on a number, or on having a value. See `Trait`."""
-        return self.with_utility(
-            traits=self.utility.traits_with(new_trait(self._facilities, column, value, factor, per))
-        )
+        """Let appeal rest on a further column of the facilities: on a number, or on having a value. See `Trait`.
+
+        Without a `factor` it starts at 1, and one that counts already keeps its effect.
+        """
+        trait = new_trait(self._facilities, column, value, 1.0 if factor is None else factor, per)
+        if factor is None and (held := self.utility.trait_like(trait)):
+            steps = 1.0 if per is None or value is not None else trait.per / held.per
+            trait = dataclasses.replace(held, factor=held.factor**steps, per=held.per if per is None else trait.per)
+        return self.with_utility(traits=self.utility.traits_with(trait))
 
     def with_roads(
         self,
@@ -201,6 +244,12 @@ class Scenario:
         utility = travel_units.in_km(self._trips, self.utility) if self.roads else self.utility
         return self.replace(roads=None, utility=utility, journeys=self.journeys.leaving("roads"))
 
+    def without_travel_table(self) -> "Scenario":
+        """Back to straight lines, with the decay and cut-off in km."""
+        if self.travel is None:
+            return self
+        return self.replace(travel=None, utility=travel_units.in_km(self._trips, self.utility))
+
     def with_journeys(self, **changes: Any) -> "Scenario":
         return self.replace(journeys=dataclasses.replace(self.journeys, **changes))
 
@@ -208,6 +257,7 @@ class Scenario:
         return self.replace(site_rules=dataclasses.replace(self.site_rules, **changes))
 
     def with_settings(self, **changes: Any) -> "Scenario":
+        """The dashboard's. `solve` takes its own from its arguments, and warns if it leaves one of these unused."""
         return self.replace(settings=dataclasses.replace(self.settings, **changes))
 
     def with_closures(self, **changes: Any) -> "Scenario":
@@ -264,7 +314,8 @@ class Scenario:
         return scenario
 
     def move_facility(self, facility: Facility, lon: float, lat: float) -> "Scenario":
-        return self.replace(**places.moved(self._network, Facility(*facility), lon, lat).changes())
+        changes = places.moved(self._network, Facility(*facility), lon, lat).changes()
+        return self._with_fields(knock_on_changes(self.__getstate__(), changes))
 
     def remove_facilities(self, facilities: Iterable[Facility]) -> "Scenario":
         return self.replace(**places.without(self._facilities, facilities))
@@ -302,12 +353,21 @@ class Scenario:
         return self.set_cells(role, column, places.group_sizes(self._network, role, by))
 
     def add_nests(self, nests: Iterable[Nest]) -> "Scenario":
+        """Each takes the place of the one that its source gave before, sigma and weights too. See `rebuild_nests`."""
         return self.replace(nests=combined(self.nests, nests))
+
+    def rebuild_nests(self, nests: Iterable[Nest], sigma: float | None = None) -> "Scenario":
+        """A builder's nests, in place of all that the same source gave before, such as another radius's circles.
+
+        A nest that comes again keeps its name, its colour and the weights set by hand. It keeps its sigma too, and a
+        further nest gets the usual one of the earlier build, unless `sigma` is given for them all.
+        """
+        return self.replace(nests=rebuilding.rebuilt(self._facilities, self.nests, nests, sigma))
 
     def update_nest(self, nest: str, /, **changes: Any) -> "Scenario":
         """Change a nest's name, sigma, colour or members. Quotas and segments follow a new name."""
         old = self.nest(nest)
-        new = dataclasses.replace(old, **changes)
+        new = old.edited(**changes)
         nests = tuple(new if other is old else other for other in self.nests)
         return dataclasses.replace(
             self, **knock_on_changes(self.__getstate__(), {"nests": nests}, {old.name: new.name})
@@ -445,20 +505,24 @@ class Scenario:
     def solve(
         self,
         open_sites: int | None = None,
-        method: str = "auto",
-        gap: float = 1e-4,
-        time_limit: float | None = None,
+        method: str = _NOT_GIVEN,
+        gap: float = _NOT_GIVEN,
+        time_limit: float | None = _NOT_GIVEN,
         *,
         building: utilities.BuildProgress | None = None,
         **options: Any,
     ) -> Result:
-        """`cnl_engine.solve` on this scenario. `site_ids(result.sites)` gives the plan in your ids."""
+        """`cnl_engine.solve` with its defaults. `site_ids(result.sites)` gives the plan in your ids."""
+        given = {"method": method, "gap": gap, "time_limit": time_limit}
+        options |= {name: value for name, value in given.items() if value is not _NOT_GIVEN}
+        if not _is_called_by_the_planner():
+            self.settings.warn_of_unused(options)
         open_sites = self.open_sites if open_sites is None else open_sites
         if self._has_nothing_to_decide:
             raise InputError(" ".join(dict.fromkeys([*self._blockers, NO_CANDIDATES])))
         rules, options = self.rules(), options if "objective" in options else options | {"objective": self.objective()}
         with self.explaining_conflicts(open_sites):
-            return solve(self.market(building), open_sites, method, gap, time_limit, rules, **options)
+            return solve(self.market(building), open_sites, rules=rules, **options)
 
     def check_rules(self) -> None:
         """Raise RulesConflict, naming the rules, if no plan can meet them all."""
@@ -503,11 +567,19 @@ class Scenario:
 
     @property
     def _network(self) -> places.Network:
-        return places.Network(self._trips, self.utility, self.nests)
+        return places.Network(self._trips, self.utility, self.nests, self.used_ids)
 
     @cached_property
     def _rulebook(self) -> Rulebook:
         return Rulebook(self.site_rules, self.closures, self._nesting, self._accounts)
+
+    @property
+    def _all_plans(self) -> list[Plan]:
+        return [self.solved.plan, *map(Plan.of, self.plans.values())]
+
+    @cached_property
+    def _not_larger(self) -> set[tuple[str, str]]:
+        return format_edits.not_larger(self._trips, self.utility, self.formats)
 
     @property
     def _parts(self) -> list[Part]:
@@ -535,6 +607,8 @@ class Scenario:
             *twice_in_a_layer(self._facilities, self.visits),
             *mixed_sizes(self._facilities),
             *(() if self._blockers else far_demand(self._trips, self.utility, self.visits)),
+            *(() if self._blockers else far_facilities(self._trips, self.utility)),
+            *shrinking(self._trips, self.utility, self.formats),
             *self._off_road,
         ]
 
@@ -555,6 +629,12 @@ class Scenario:
         warnings = [*(trap.message for trap in self._traps), *too_few_sites(self.statuses, self.open_sites)]
         warnings += market_warnings(self._trips, self.utility, bool(self.formats.listed))
         return [*problems, *map(Problem, warnings)]
+
+
+def _is_called_by_the_planner() -> bool:
+    """Its analyses, commands and pages choose their methods on purpose, so a warning would only puzzle."""
+    caller = sys._getframe(2).f_globals.get("__name__", "")
+    return bool(caller.startswith(("cnl_engine.", "cnl_dashboard.")))
 
 
 def quota_groups(scenario: Scenario, column: str | None) -> dict[str, tuple[int, ...]]:

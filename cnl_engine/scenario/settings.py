@@ -1,6 +1,9 @@
 """How the analyst wants a scenario solved and examined. None of it changes which plan is the best."""
 
+import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
@@ -12,6 +15,7 @@ from cnl_engine.solvers.result import BEST_GAP
 LOOSEST_GAP = 0.5
 FACTOR_LIMITS = (0.2, 2.0)
 MOST_PLANS = 100
+_FOR_SOLVING = ("method", "gap", "time_limit", "solver", "submodular_cuts")
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,23 @@ class Settings(Part):
         for name in ("sigma_factors", "decay_factors", "strength_factors"):
             ends = (values.number("A factor of the sweep", end, *FACTOR_LIMITS) for end in getattr(self, name))
             vars(self)[name] = tuple(sorted(ends))
+
+    @property
+    def for_solving(self) -> dict[str, Any]:
+        """For `scenario.solve(**scenario.settings.for_solving)`."""
+        return {name: getattr(self, name) for name in _FOR_SOLVING}
+
+    def warn_of_unused(self, given: Collection[str]) -> None:
+        """To the caller of `Scenario.solve`, whose arguments were these."""
+        usual = Settings().for_solving
+        unused = {name: value for name, value in self.for_solving.items() if name not in given and value != usual[name]}
+        if unused:
+            shown = ", ".join(f"{name}={value!r}" for name, value in unused.items())
+            warnings.warn(
+                f"solve() goes by its arguments, and does not use the scenario's settings ({shown}). "
+                f"To use them, call solve({shown}) or solve(**scenario.settings.for_solving).",
+                stacklevel=3,
+            )
 
     def fingerprint(self) -> str:
         return ""

@@ -131,6 +131,10 @@ class Utility(Part):
     def fingerprint(self) -> str:
         return ""  # the market's covers it, without the names of nests
 
+    def trait_like(self, trait: Trait) -> Trait | None:
+        """The one on the same column and value."""
+        return next((one for one in self.traits if one.key == trait.key), None)
+
     def traits_with(self, trait: Trait) -> tuple[Trait, ...]:
         """It takes the place of one on the same column and value."""
         return tuple({one.key: one for one in (*self.traits, trait)}.values())

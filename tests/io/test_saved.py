@@ -32,6 +32,7 @@ from cnl_engine.scenario import (
     SiteRules,
     Trait,
     Utility,
+    nests_from_column,
 )
 from cnl_engine.scenario.areas import outline_shape
 from tests.io import forms
@@ -209,4 +210,16 @@ def test_a_file_of_format_5_opens_whole():
     today = Outcome.of(scenario, ()).own_stores().set_index("id")["revenue_before"]
     assert today[fit.stores()["id"]].tolist() == pytest.approx(fit.stores()["predicted"].tolist(), rel=1e-5)
     assert len(fit_cases(scenario, 1)[0].values) == 8
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
+
+
+def test_a_file_of_format_6_opens_whole():
+    """Trips past a renamed nest, after a site was added and deleted. It is never written again either."""
+    scenario, fourth = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (6, 4))
+    assert (fourth.zones, fourth.journeys.other_legs, fourth.used_ids.highest) == (None, (), {})
+    assert (scenario.demand.ids, scenario.zones.ids) == (("Z0 → Z1", "Z1 → Z0"), ("Z0", "Z1", "Z2"))
+    assert (scenario.journeys.onward, scenario.journeys.of_kind(False).onward) == (Leg(), Leg(speed=45))
+    assert scenario.add_site(13.42, 52.5).sites.ids == ("L0", "L1", "L2", "new-2")
+    express = scenario.rebuild_nests(nests_from_column(scenario, "line")).nest("Express")
+    assert (express.sigma, express.members) == (0.4, {Facility("sites", "L0"): 0.5, Facility("sites", "L2"): 2})
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

@@ -40,10 +40,7 @@ def panel(workspace: Workspace) -> None:
 
 
 def _with_kind(scenario: Scenario, by_detour: bool) -> Scenario:
-    journeys = scenario.journeys
-    driven = by_detour and journeys.to_site.by != "table"
-    legs = {name: journeys.to_site for name in LEGS if driven and getattr(journeys, name).by != "table"}
-    return scenario.with_journeys(by_detour=by_detour, **legs)
+    return scenario.replace(journeys=scenario.journeys.of_kind(by_detour))
 
 
 def _value(workspace: Workspace, name: str, label: str, widget: Any = st.number_input, **options: Any) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario, TravelTable, Utility
+from cnl_engine.scenario.layer import counted, listed
 
 TRIP_DECAY = 0.1  # for each minute: seven more halve a site's appeal
 
@@ -37,4 +38,15 @@ def with_fitting_costs(scenario: Scenario, changes: dict[str, Any]) -> tuple[dic
     what = "the minutes of a whole trip" if are_trips else "the way from each demand point"
     rest = "" if utility.cutoff is None and utility.buy_nothing is None else ', with no longest trip or "buy nothing"'
     notes.append(f"A cost is now {what}, so the decay starts at {decay:g}{rest}.")
+    if own_decays := [one.name for one in utility.segments if one.decay is not None]:
+        notes.append(f"That decay also holds for {listed(own_decays)}, in place of the segment's own.")
+    if scenario.leg_tables:
+        notes.append(
+            f"The tables of the legs are taken out: {listed(one.source for one in scenario.leg_tables.values())}."
+        )
+    if are_trips and len(scenario.demand):
+        notes.append(
+            f"The trips take the place of the {counted(len(scenario.demand), 'demand point')}. Those keep their ids "
+            "and places as zones, also for a later table of trips, but not their demand, outlines or other columns."
+        )
     return changes | ({"travel": None} if are_trips else {}), notes

@@ -17,8 +17,9 @@ from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.layers import Reading, read_layers
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.pairs import read_pairs, travel_table, visit_table
+from cnl_engine.io.reading.replacing import what_replacing_does
 from cnl_engine.io.reading.source import Source, Table
-from cnl_engine.io.reading.trips import read_leg, read_trips
+from cnl_engine.io.reading.trips import all_zones, read_leg, read_trips
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.size_units import first_size_unit, in_size_unit
 from cnl_engine.scenario.journeys import LEGS
@@ -49,7 +50,8 @@ def load_file(
 ) -> Loaded:
     """The scenario with this file in it. A travel table for one layer (`options.role`) joins that of the others.
 
-    With `add`, a layer's rows or the visits join those that are there, in place of replacing them.
+    With `add`, a layer's rows or the visits join those that are there, in place of replacing them. Otherwise
+    facilities go through `Scenario.with_layer`, and `consequences` says what could not be kept.
     """
     options = options or ReadOptions()
     if kind not in KINDS:
@@ -66,8 +68,11 @@ def load_file(
     elif kind == "trips":
         if add:
             raise InputError("Give all trips in one file. Their zones are loaded as demand points.")
-        trips = read_trips(source, scenario.demand, options)
-        changes["demand"], interpretation, notes = trips.layers["demand"], trips.interpretation, trips.notes
+        zones = all_zones(scenario)
+        trips = read_trips(source, zones, options)
+        changes["demand"] = trips.layers["demand"]
+        changes["zones"] = zones if len(zones) else None
+        interpretation, notes = trips.interpretation, trips.notes
         totals = f"{counted(len(changes['demand']), 'pair')}, with {counted(changes['demand'].weights.sum(), 'trip')}"
     else:
         pairs = (
@@ -87,6 +92,11 @@ def load_file(
             changes |= with_leg_table(scenario, kind, travel) if kind in LEGS else {"travel": travel}
     parts = [kind] if kind in LEGS else list(changes)
     changes, consequences = with_fitting_costs(scenario, changes)
+    for role in FACILITY_ROLES:
+        if role in changes and len(scenario.layer(role)):
+            layer = changes.pop(role)
+            before, scenario = scenario, scenario.with_layer(role, layer)
+            consequences += what_replacing_does(before, scenario, role, layer)
     scenario = scenario.replace(**changes)
     kept = {part: note for part, note in scenario.notes.items() if part not in parts}
     added = {parts[0]: " ".join(notes)} if notes else {}

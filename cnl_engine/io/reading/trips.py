@@ -28,13 +28,13 @@ _AXES = {"origin": ("lon", "lat"), "destination": ("to_lon", "to_lat")}
 _NOUNS = {"to_site": ("zone", "site"), "onward": ("site", "zone"), "direct": ("zone", "zone")}
 
 
-def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> Reading:
-    """Ids of zones are looked up in `demand`. The layer's own columns for both ends replace those of the file."""
+def read_trips(source: Source | Table, known_zones: Layer, options: ReadOptions) -> Reading:
+    """Ids of zones are looked up in `known_zones`. The layer's own columns for both ends replace those of the file."""
     table = read_table(source, options.sheet, options.encoding)
     check_shape(table.name, len(table.cells), len(table.cells.columns), MOST_LAYER_ROWS)
     if options.join is not None:
         raise InputError(f"{table.name}: load the zones as demand points, and the trips on their own.")
-    zones = _zones(demand)
+    zones = _located(known_zones)
     known = Ids.of(zones.index)
     table = _unfolded(replace(table, notes=list(table.notes), shapes=None), known, options)
     chosen, numbers = chosen_columns(table, options.columns, TRIP_MEANINGS), NumberReader(table, options.decimal)
@@ -64,11 +64,13 @@ def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> R
     return Reading({"demand": layer}, interpretation, list(dict.fromkeys(notes)))
 
 
-def _zones(demand: Layer) -> pd.DataFrame:
-    """Longitude and latitude by id."""
-    layers = [zones_of(demand, end)[0] for end in _AXES if getattr(demand.columns, end)] if demand.are_trips else []
-    zones = pd.concat(map(_located, layers or [demand]))
-    return zones[~zones.index.duplicated()]
+def all_zones(scenario: Scenario) -> Layer:
+    """Those that the demand has, and those that it had before and no trip uses."""
+    demand = scenario.demand
+    named_ends = [zones_of(demand, end)[0] for end in _AXES if demand.are_trips and getattr(demand.columns, end)]
+    layers = named_ends if demand.are_trips else [demand]
+    layers += [] if scenario.zones is None else [scenario.zones]
+    return _points(pd.concat(map(_located, layers))) if layers else Layer.empty()
 
 
 def _unfolded(table: Table, zones: Ids, options: ReadOptions) -> Table:

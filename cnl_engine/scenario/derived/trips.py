@@ -51,6 +51,11 @@ class Trips:
         return self.travel is None and self.roads is None and not self.demand.are_trips
 
     @property
+    def are_by_id(self) -> bool:
+        """Whether a table gives the way to the facilities, whatever their coordinates."""
+        return self.travel is not None or (self.demand.are_trips and self.journeys.to_site.by == "table")
+
+    @property
     def unit(self) -> str:
         if self.travel is not None:
             return self.travel.unit or "units"

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from cnl_engine.scenario.edits.members import MADE_UP_PREFIXES
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.part import Part, is_whole_plan
 from cnl_engine.scenario.solved import SolvedPlan
+from cnl_engine.scenario.used_ids import UsedIds
 
 Fields = Mapping[str, Any]  # a scenario's values, by the names of its fields
 
@@ -27,6 +29,10 @@ def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str]
         gone = {nest.name for nest in before["nests"]} - {nest.name for nest in {**result, **changes}["nests"]}
         new_names = {name: (renamed or {}).get(name) for name in gone}
         result |= {name: old.following(facilities, new_names) for name, old in before.items() if isinstance(old, Part)}
+    if any(after[role] is not before[role] for role in FACILITY_ROLES):
+        result["used_ids"] = ids_used_by(before)
+    if not after["demand"].are_trips:
+        result["zones"] = None
     if "formats" in changes:
         plans, solved = ({**before, **result}[name] for name in ("plans", "solved"))
         result["plans"] = {name: plan for name, plan in plans.items() if after["formats"].allow(plan)}
@@ -34,10 +40,21 @@ def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str]
     return result | dict(changes)
 
 
+def ids_used_by(fields: Fields) -> UsedIds:
+    used: UsedIds = fields["used_ids"]
+    for role in FACILITY_ROLES:
+        used = used.with_layer(role, fields[role], MADE_UP_PREFIXES)
+    return used
+
+
 def _with_members_left(nests: Iterable[Nest], facilities: Facilities) -> tuple[Nest, ...]:
     """A nest that loses its last member goes too."""
     left = ((nest, {one: weight for one, weight in nest.members.items() if one in facilities}) for nest in nests)
-    return tuple(replace(nest, members=kept) for nest, kept in left if kept or not nest.members)
+    return tuple(
+        replace(nest, members=kept, by_hand=frozenset(one for one in nest.by_hand if one in facilities))
+        for nest, kept in left
+        if kept or not nest.members
+    )
 
 
 def _current_notes(before: Fields, after: Fields) -> dict[str, str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.derived.sizes import sizes, why_size_says_nothing
+from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.edits.following import Fields
 from cnl_engine.scenario.edits.places import Changes, Network
 from cnl_engine.scenario.formats import Format, Formats
@@ -12,6 +13,7 @@ from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import Plan, several
 from cnl_engine.scenario.solved import SolvedPlan
+from cnl_engine.scenario.utility import Utility
 
 
 def with_listed(network: Network, fields: Fields, listed_now: Iterable[Format], renamed: Mapping[str, str]) -> Changes:
@@ -37,7 +39,7 @@ def with_listed(network: Network, fields: Fields, listed_now: Iterable[Format], 
 
 
 def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], names: Iterable[str]) -> Formats:
-    """Each store is offered just those of the formats that are larger than it."""
+    """Each store is offered just those of the formats that are larger than it. If none is, its offers stay."""
     stores, wanted = network.facilities.existing, [formats.named(name) for name in several(names)]
     check_store_ids("An enlargement", ids := several(ids), network.facilities)
     size = dict(zip(stores.ids, sizes(network.trips, network.utility, "existing").tolist(), strict=True))
@@ -47,7 +49,22 @@ def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], na
             f"No own store among {listed(ids) or 'none'} is smaller than the format "
             f"{listed(one.name for one in wanted)}, so that would enlarge none."
         )
+    offered = {id_: larger for id_, larger in offered.items() if larger or not wanted}
     return replace(formats, enlargements={**formats.enlargements, **offered})
+
+
+def not_larger(trips: Trips, utility: Utility, formats: Formats) -> set[tuple[str, str]]:
+    """The store and the format of each enlargement on offer that would not make the store larger."""
+    if not formats.enlargements:
+        return set()
+    size, position = sizes(trips, utility, "existing"), trips.facilities.existing.position
+    offers = ((id_, name) for id_, names in formats.enlargements.items() for name in names)
+    return {(id_, name) for id_, name in offers if (formats.named(name).size or 0) <= size[position[id_]]}
+
+
+def without_offers(formats: Formats, offers: set[tuple[str, str]]) -> Formats:
+    left = {id_: tuple(name for name in to if (id_, name) not in offers) for id_, to in formats.enlargements.items()}
+    return replace(formats, enlargements=left)
 
 
 _NAMED = ("formats", "enlarged")

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.layer import Facility
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.travel import TravelTable
@@ -15,9 +17,18 @@ Successors = Mapping[Facility, Facility]
 
 def nests_with(nests: Iterable[Nest], successors: Successors) -> tuple[Nest, ...]:
     return tuple(
-        replace(nest, members={successors.get(one, one): weight for one, weight in nest.members.items()})
+        replace(
+            nest,
+            members={successors.get(one, one): weight for one, weight in nest.members.items()},
+            by_hand=frozenset(successors.get(one, one) for one in nest.by_hand),
+        )
         for nest in nests
     )
+
+
+def tables_and_visits_to(trips: Trips, visits: pd.DataFrame | None, successors: Successors) -> dict[str, Any]:
+    legs = {name: one if name == "direct" else travel_to(one, successors) for name, one in trips.leg_tables.items()}
+    return {"travel": travel_to(trips.travel, successors), "leg_tables": legs, "visits": visits_to(visits, successors)}
 
 
 def visits_to(visits: pd.DataFrame | None, successors: Successors) -> pd.DataFrame | None:

@@ -21,11 +21,12 @@ Placements = Mapping[Facility, Sequence[str]]  # the names of each facility's ne
 # Of the ids of facilities that came from no file.
 ADDED_PREFIX = "new-"
 GENERATED_PREFIXES = {"peaks": "peak-", "hexagons": "hex-", "grid": "grid-", "demand": "at-"}
+MADE_UP_PREFIXES = (ADDED_PREFIX, *GENERATED_PREFIXES.values())
 _KIND_WORDS = frozenset(("format", "brand", "chain", "retailer", "fascia", "banner"))  # however they cluster
 
 
 def is_generated(facility: Facility) -> bool:
-    return facility.role == "sites" and facility.id.startswith((ADDED_PREFIX, *GENERATED_PREFIXES.values()))
+    return facility.role == "sites" and facility.id.startswith(MADE_UP_PREFIXES)
 
 
 def families(nests: Iterable[Nest]) -> dict[str, list[Nest]]:
@@ -57,10 +58,16 @@ def placed(nests: Sequence[Nest], source: str, where: Placements) -> tuple[Nest,
             if member not in where:
                 members[nest.name][member] = weight
     usual = median(totals.values() or [1.0])
+    renamed = {nest.built_as: nest.name for nest in family} | {nest.name: nest.name for nest in family}
     for facility, names in where.items():
         for name in names:
-            members[name][facility] = usual / len(names)
-    kept = [replace(nest, members=members.pop(nest.name, {})) if nest.source == source else nest for nest in nests]
+            members[renamed.get(name, name)][facility] = usual / len(names)
+    kept = [
+        replace(nest, members=members.pop(nest.name, {}), by_hand=nest.by_hand.difference(where))
+        if nest.source == source
+        else nest
+        for nest in nests
+    ]
     sigma = median(nest.sigma for nest in family)
     if len(family) + len(members) > MOST_NESTS and members:
         raise InputError(f"That would make over {MOST_NESTS} nests from {source}. Choose broader groups.")
@@ -103,9 +110,10 @@ def like_our_stores(facilities: Facilities, family: Sequence[Nest]) -> list[str]
     return list(usual[0][0]) if usual and 2 * usual[0][1] > len(ids) else []
 
 
-def cell_of(names: Iterable[str], source: str) -> str:
+def cell_of(names: Iterable[str], family: Iterable[Nest]) -> str:
     """What a column says of a facility in these of its nests."""
-    return "; ".join(name.removesuffix(f" ({source})") for name in names)
+    cells = {nest.name: nest.built_as for nest in family}
+    return "; ".join(cells.get(name, name) for name in names)
 
 
 def _areas_of(family: Iterable[Nest]) -> list[Areas]:
@@ -117,8 +125,8 @@ def by_their_cells(facilities: Facilities, family: Sequence[Nest], role: Role) -
     layer, source = facilities.layer(role), family[0].source
     if not family[0].is_from_column or (column := layer.column_like(source)) is None:
         return {}
-    # A name that another family had taken got the source added to it.
-    names = {label_key(nest.name.removesuffix(f" ({source})")): nest.name for nest in family}
+    names = {label_key(nest.name): nest.name for nest in family}
+    names |= {label_key(nest.built_as): nest.name for nest in family}
     separators = "".join(mark for mark in SEPARATORS if not any(mark in name for name in names))
     found = defaultdict(list)
     for value, rows in layer.groups(column, separators).items():

@@ -50,8 +50,7 @@ def new_store(network: Network, formats: Formats, scouting: Scouting) -> NewStor
 
 def with_new_sites(network: Network, store: NewStore, places: Places, names: Sequence[str], prefix: str) -> Changes:
     before, utility = network.facilities, network.utility
-    first = 1 + max((_number(id_, prefix) for id_ in before.sites.ids), default=0)
-    new = [Facility("sites", f"{prefix}{first + row}") for row in range(len(places.lon))]
+    new = [Facility("sites", id_) for id_ in network.used_ids.fresh("sites", before.sites, prefix, len(places.lon))]
     cells: dict[str, object] = {"id": [one.id for one in new], "name": list(names)}
     axes = rows.place_columns(before.sites) if len(before.sites) else {"lat": "lat", "lon": "lon"}
     cells |= {column: getattr(places, axis) for column, axis in axes.items() if axis}
@@ -64,7 +63,7 @@ def with_new_sites(network: Network, store: NewStore, places: Places, names: Seq
             where |= members.by_their_places(before, family, new, places)
         nests = members.placed(nests, source, where)
         if family[0].is_from_column and source not in cells:  # so that quotas and later builds find them
-            cells[source] = [members.cell_of(where[one], source) for one in new]
+            cells[source] = [members.cell_of(where[one], family) for one in new]
     table = gpd.GeoDataFrame(cells, geometry=gpd.points_from_xy(places.lon, places.lat), crs=WGS84)
     columns = Columns("id", "name", attractiveness=None if store.size is None else "size")
     added = Layer.build(table, columns, "generated")
@@ -78,8 +77,3 @@ def with_new_sites(network: Network, store: NewStore, places: Places, names: Seq
 def _lacks_sizes(network: Network) -> bool:
     layers = map(network.facilities.layer, FACILITY_ROLES)
     return network.trips.may_go_directly or any(len(layer) and layer.attractiveness is None for layer in layers)
-
-
-def _number(id_: str, prefix: str) -> int:
-    digits = id_.removeprefix(prefix)
-    return int(digits) if digits != id_ and digits.isascii() and digits.isdigit() else 0

@@ -1,6 +1,5 @@
 """Edits of facilities and their cells. Nests that were built from a column or from the map follow."""
 
-import itertools
 import math
 import re
 from collections import defaultdict
@@ -19,10 +18,11 @@ from cnl_engine.scenario.derived.sizes import median_near, typical_size
 from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.distance import Places, distances_km
 from cnl_engine.scenario.edits import members, rows
-from cnl_engine.scenario.edits.identities import nests_with, travel_to, visits_to
+from cnl_engine.scenario.edits.identities import nests_with, tables_and_visits_to
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.nests import Nest
+from cnl_engine.scenario.used_ids import UsedIds
 from cnl_engine.scenario.utility import Utility
 
 Changes = dict[str, Any]  # for `Scenario.replace`
@@ -35,6 +35,7 @@ class Network:
     trips: Trips
     utility: Utility
     nests: tuple[Nest, ...]
+    used_ids: UsedIds
 
     @property
     def facilities(self) -> Facilities:
@@ -182,18 +183,27 @@ def with_role(network: Network, visits: pd.DataFrame | None, source: Role, ids: 
     if source == role or not leaving:
         return {}
     target, more = facilities.layer(role), layer.subset(np.array([layer.position[one.id] for one in leaving]))
+    more = _with_unused_ids(network, role, more)
     grown = rows.joined(target, more, network.usual_size(role if more.attractiveness is not None else source) or 1.0)
     successors = {one: Facility(role, id_) for one, id_ in zip(leaving, grown.ids[len(target) :], strict=True)}
     return without(facilities, leaving) | {
         role: grown,
         "nests": nests_with(network.nests, successors),
-        "travel": travel_to(network.trips.travel, successors),
-        "leg_tables": {
-            name: table if name == "direct" else travel_to(table, successors)
-            for name, table in network.trips.leg_tables.items()
-        },
-        "visits": visits_to(visits, successors),
+        **tables_and_visits_to(network.trips, visits, successors),
     }
+
+
+def _with_unused_ids(network: Network, role: Role, more: Layer) -> Layer:
+    """A made-up id that a deleted place of this layer had gives way to the next number."""
+    used, target = network.used_ids, network.facilities.layer(role)
+    if not (retired := [id_ for id_ in more.ids if used.was_given(role, id_) and id_ not in target.position]):
+        return more
+    used = used.with_layer(role, more, members.MADE_UP_PREFIXES)
+    new_ids: dict[str, str] = {}
+    for prefix in members.MADE_UP_PREFIXES:
+        old = [id_ for id_ in retired if id_.startswith(prefix)]
+        new_ids |= dict(zip(old, used.fresh(role, target, prefix, len(old)), strict=True))
+    return rows.with_ids(more, [new_ids.get(id_, id_) for id_ in more.ids])
 
 
 def ids_where(layer: Layer, role: Role, column: str, wanted: Iterable[str]) -> list[str]:
@@ -255,7 +265,7 @@ def checked_place(network: Network, lon: float, lat: float) -> tuple[float, floa
 
 def _with_point(network: Network, role: Role, lon: float, lat: float) -> tuple[Network, Facility]:
     layer = network.facilities.layer(role)
-    id_ = next(id_ for number in itertools.count(1) if (id_ := f"{members.ADDED_PREFIX}{number}") not in layer.position)
+    id_ = network.used_ids.fresh(role, layer, members.ADDED_PREFIX)[0]
     grown = rows.with_point(layer, id_, *checked_place(network, lon, lat), network.usual_size(role) or 1.0)
     return network.with_layer(role, grown), Facility(role, id_)
 
@@ -264,5 +274,5 @@ def _put(network: Network, family: Sequence[Nest], facility: Facility, names: Se
     """Through the cell where there is a column for it, so that the table and the nests agree."""
     source = family[0].source
     if family[0].is_from_column and (column := network.facilities.layer(facility.role).column_like(source)):
-        return with_cells(network, facility.role, column, {facility.id: members.cell_of(names, source)})
+        return with_cells(network, facility.role, column, {facility.id: members.cell_of(names, family)})
     return replace(network, nests=members.placed(network.nests, source, {facility: names}))

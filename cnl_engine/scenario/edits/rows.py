@@ -125,6 +125,14 @@ def moved(layer: Layer, row: int, lon: float, lat: float) -> Layer:
     return draft.layer(layer.source)
 
 
+def with_ids(layer: Layer, ids: list[str]) -> Layer:
+    draft = _Draft.of(layer)
+    draft.arrays["ids"] = ids
+    if layer.columns.id:
+        draft.write(layer.columns.id, dict(enumerate(ids)))
+    return draft.layer(layer.source)
+
+
 def with_point(layer: Layer, id_: str, lon: float, lat: float, usual_size: float) -> Layer:
     cells = {column: [{"lon": lon, "lat": lat}[axis]] for column, axis in place_columns(layer).items() if axis}
     point = Layer.build(gpd.GeoDataFrame(cells, geometry=[shapely.Point(lon, lat)], crs=WGS84), ids=[id_])

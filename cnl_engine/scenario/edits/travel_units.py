@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import entr, logsumexp, softmax
 
@@ -17,10 +18,12 @@ from cnl_engine.scenario.edits.places import Changes
 from cnl_engine.scenario.journeys import Journeys
 from cnl_engine.scenario.layer import FACILITY_ROLES
 from cnl_engine.scenario.roads import Roads
-from cnl_engine.scenario.units import MINUTES, travel_unit
+from cnl_engine.scenario.units import KM, MINUTES, travel_unit
 from cnl_engine.scenario.utility import Utility
 
 _SAMPLE, _FEWEST_PAIRS = 150, 30
+# Minutes for each km of straight line, where there is no trip to compare.
+_USUAL_PACE = {"car": 2.0, "bike": 5.0, "walk": 15.0}
 _LEEWAY = 3  # a factor between the decay that is found and the one that the usual pace implies
 
 
@@ -51,23 +54,32 @@ def in_minutes(trips: Trips, roads: Roads, utility: Utility) -> Utility:
     """The utility under which customers choose by road about as they did before."""
     if travel_unit(trips.unit) == MINUTES:
         return utility
-    (rows, columns), segments = _sample(trips), roads.network.segments
-    on_the_roads = Places.of(*(axis[:: len(axis) // _SAMPLE + 1, 0] for axis in (segments.lon, segments.lat)))
-    starts = places_of(trips.demand)[rows] if len(rows) else on_the_roads
-    ends = trips.facilities.places[columns] if len(columns) else starts
+    rows, columns = _sample(trips)
+    starts, ends = _sampled_places(trips, roads)
     has_table = trips.travel is not None and not trips.are_utilities and len(rows) and len(columns)
     old = trips.costs_to(*FACILITY_ROLES).cells(rows, columns) if has_table else starts.km_to(ends)
-    new = roads.network.minutes(starts.lon, starts.lat, ends.lon, ends.lat, roads.farthest) / roads.speed_factor
-    return _carried(utility, old, new)
+    return _carried(utility, old, _minutes(roads, starts, ends))
 
 
 def in_km(trips: Trips, utility: Utility) -> Utility:
-    """The way back, from the times that are held."""
-    if trips.itinerary or not len(trips.demand):
+    """The way back from the roads or a table. Trips stay in minutes, since their straight lines have a speed."""
+    if trips.itinerary or trips.are_utilities or travel_unit(trips.unit) == KM:
         return utility
-    rows, columns = _sample(trips)
-    km = places_of(trips.demand)[rows].km_to(trips.facilities.places[columns])
-    return _carried(utility, trips.costs_to(*FACILITY_ROLES).cells(rows, columns), km)
+    (rows, columns), roads = _sample(trips), trips.roads
+    if len(rows) and len(columns):
+        km = places_of(trips.demand)[rows].km_to(trips.facilities.places[columns])
+        held = trips.costs_to(*FACILITY_ROLES).cells(rows, columns)
+        if _are_comparable(held, km).any():
+            return _carried(utility, held, km)
+    if roads is not None and roads.is_at_hand:
+        starts, ends = _sampled_places(trips, roads)
+        minutes, km = _minutes(roads, starts, ends), starts.km_to(ends)
+        if _are_comparable(minutes, km).any():
+            return _carried(utility, minutes, km)
+    if travel_unit(trips.unit) != MINUTES:
+        return utility
+    pace = _USUAL_PACE[roads.mode] / roads.speed_factor if roads else _USUAL_PACE["car"]
+    return _carried(utility, np.array([[pace]]), np.array([[1.0]]))
 
 
 def what_was_carried(before: Utility, old_unit: str, after: Utility, new_unit: str) -> str:
@@ -88,9 +100,25 @@ def _sample(trips: Trips) -> tuple[Ints, Ints]:
     return rows, np.union1d(nearest, random.permutation(len(places.lon))[:_SAMPLE])
 
 
+def _sampled_places(trips: Trips, roads: Roads) -> tuple[Places, Places]:
+    """Those of `_sample`. Places on the roads stand in for a layer that is not there yet."""
+    (rows, columns), segments = _sample(trips), roads.network.segments
+    on_the_roads = Places.of(*(axis[:: len(axis) // _SAMPLE + 1, 0] for axis in (segments.lon, segments.lat)))
+    starts = places_of(trips.demand)[rows] if len(rows) else on_the_roads
+    return starts, trips.facilities.places[columns] if len(columns) else starts
+
+
+def _minutes(roads: Roads, starts: Places, ends: Places) -> Floats:
+    return roads.network.minutes(starts.lon, starts.lat, ends.lon, ends.lat, roads.farthest) / roads.speed_factor
+
+
+def _are_comparable(old: Floats, new: Floats) -> NDArray[np.bool_]:
+    return np.isfinite(old + new) & (old > 0) & (new > 0)
+
+
 def _carried(utility: Utility, old: Floats, new: Floats) -> Utility:
     """From the same trips, as (customers, places), in both units."""
-    is_known = np.isfinite(old + new) & (old > 0) & (new > 0)
+    is_known = _are_comparable(old, new)
     if not is_known.any():
         return utility
 

@@ -1,0 +1,133 @@
+"""A layer of facilities in place of the one before. What was decided about a place stays with that place."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.scenario.edits import members, rows
+from cnl_engine.scenario.edits.following import Fields, knock_on_changes
+from cnl_engine.scenario.edits.identities import nests_with, tables_and_visits_to
+from cnl_engine.scenario.edits.places import Changes, Network
+from cnl_engine.scenario.layer import Facility, Layer, Role
+from cnl_engine.scenario.nests import Nest
+from cnl_engine.scenario.plan import Plan
+from cnl_engine.scenario.solved import SolvedPlan
+
+NewIds = Mapping[str, str]  # by the old id, of the places that are still there
+_Value = TypeVar("_Value")
+
+
+def with_layer(network: Network, fields: Fields, role: Role, layer: Layer, new_ids: NewIds) -> Changes:
+    """All the fields that change, with those that follow from them."""
+    old = network.facilities.layer(role)
+    if role == "sites":
+        layer = _with_marks_and_costs(old, layer, new_ids)
+    renamed = {Facility(role, was): Facility(role, now) for was, now in new_ids.items() if was != now}
+    kept = _decisions(fields, role, new_ids)
+    if renamed:
+        kept |= tables_and_visits_to(network.trips, fields["visits"], renamed)
+    changes = {role: layer, "nests": _nests(network, role, layer, new_ids)}
+    return kept | knock_on_changes({**fields, **kept}, changes)
+
+
+def name_for_the_rest(name: str) -> str:
+    """Of a kept plan that has lost some of its places, and so is another plan."""
+    return f"{name} (in part)"
+
+
+def _with_marks_and_costs(old: Layer, layer: Layer, new_ids: NewIds) -> Layer:
+    """Those of the old columns, where the new layer has no such column. They may have been typed into the table."""
+    for meaning in ("status", "cost"):
+        column, held = getattr(old.columns, meaning), getattr(old, meaning)
+        if column is None or getattr(layer.columns, meaning) or layer.column_like(column):
+            continue
+        cells = {layer.position[now]: held[old.position[was]] for was, now in new_ids.items()}
+        if cells := {row: cell for row, cell in cells.items() if not rows.is_blank(cell) and cell != "candidate"}:
+            layer = rows.with_cells(layer, column, meaning, cells, None)
+    return layer
+
+
+def _decisions(fields: Fields, role: Role, new_ids: NewIds) -> Changes:
+    """Plans, marks, costs, limits, offers and the stores that may close, under the new ids."""
+    if role == "competitors":
+        return {}
+    rules, formats, closures, solved = (fields[name] for name in ("site_rules", "formats", "closures", "solved"))
+    changes: Changes = {"plans": _plans(fields["plans"], role, new_ids)}
+    if solved.ids is not None:
+        changes["solved"] = SolvedPlan(
+            _plan(solved.plan, role, new_ids) if _is_whole(solved.plan, role, new_ids) else None
+        )
+    if role == "sites":
+        changes["site_rules"] = replace(rules, status=_keyed(rules.status, new_ids), cost=_keyed(rules.cost, new_ids))
+        return changes | {"formats": replace(formats, limits=_keyed(formats.limits, new_ids))}
+    if closures.closable is not None:
+        changes["closures"] = replace(closures, closable=_listed(closures.closable, new_ids))
+    return changes | {"formats": replace(formats, enlargements=_keyed(formats.enlargements, new_ids))}
+
+
+def _plans(plans: Mapping[str, Plan], role: Role, new_ids: NewIds) -> dict[str, Plan]:
+    kept = {}
+    for name, plan in plans.items():
+        rest = _plan(plan, role, new_ids)
+        if _is_whole(plan, role, new_ids):
+            kept[name] = rest
+        elif (len(rest) or rest.changes_stores) and name_for_the_rest(name) not in plans:
+            kept[name_for_the_rest(name)] = rest
+    return kept
+
+
+def _is_whole(plan: Plan, role: Role, new_ids: NewIds) -> bool:
+    return all(id_ in new_ids for id_ in plan.places(role))
+
+
+def _plan(plan: Plan, role: Role, new_ids: NewIds) -> Plan:
+    if role == "sites":
+        return plan.replace(ids=_listed(plan, new_ids), formats=_keyed(plan.formats, new_ids))
+    return plan.replace(closed=_listed(plan.closed, new_ids), enlarged=_keyed(plan.enlarged, new_ids))
+
+
+def _listed(ids: tuple[str, ...], new_ids: NewIds) -> tuple[str, ...]:
+    return tuple(new_ids[id_] for id_ in ids if id_ in new_ids)
+
+
+def _keyed(by_id: Mapping[str, _Value], new_ids: NewIds) -> dict[str, _Value]:
+    return {new_ids[id_]: value for id_, value in by_id.items() if id_ in new_ids}
+
+
+def _nests(network: Network, role: Role, layer: Layer, new_ids: NewIds) -> tuple[Nest, ...]:
+    """A place keeps its nests, unless its cell or its area is another now. New places join as added rows do."""
+    before, after = network.facilities, network.with_layer(role, layer).facilities
+    were, are = ([Facility(role, id_) for id_ in one.ids] for one in (before.layer(role), layer))
+    successors = {one: Facility(role, new_ids[one.id]) for one in were if one.id in new_ids}
+    nests = nests_with(_without(network.nests, set(were) - successors.keys()), successors)
+    known = set(successors.values())
+    newcomers = np.flatnonzero([one not in known for one in are])
+    for source, family in members.families(network.nests).items():
+        if all(nest.areas for nest in family):
+            was = members.by_their_places(before, family, were, places_of(before.layer(role)))
+            now = members.by_their_places(before, family, are, places_of(layer))
+            where = {one: now.get(one, []) for one in are if one in now or one in known}
+        else:
+            was, now = (members.by_their_cells(side, family, role) for side in (before, after))
+            guessed = members.by_their_places(
+                before, family, [are[row] for row in newcomers], places_of(layer)[newcomers]
+            )
+            where = guessed | now
+        unchanged = {new for old, new in successors.items() if set(was.get(old, ())) == set(now.get(new, ()))}
+        nests = members.placed(nests, source, {one: names for one, names in where.items() if one not in unchanged})
+    were_empty = {nest.name for nest in network.nests if not nest.members}
+    return tuple(nest for nest in nests if nest.members or nest.name in were_empty)
+
+
+def _without(nests: tuple[Nest, ...], gone: set[Facility]) -> list[Nest]:
+    return [
+        replace(
+            nest,
+            members={one: weight for one, weight in nest.members.items() if one not in gone},
+            by_hand=nest.by_hand - gone,
+        )
+        for nest in nests
+    ]
