@@ -1,7 +1,6 @@
 """GeoJSON and GeoPackage."""
 
 import datetime as dt
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -10,10 +9,12 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.affinity import translate
 from shapely.geometry import mapping
 
 from cnl_engine.io.cells import as_text, json_text, plain, plain_rows, unused_name
+from cnl_engine.io.export.scratch import scratch_folder
 
 
 def geojson(table: gpd.GeoDataFrame, ids: Sequence[str]) -> bytes:
@@ -35,14 +36,23 @@ def geojson(table: gpd.GeoDataFrame, ids: Sequence[str]) -> bytes:
 
 def geopackage(tables: Mapping[str, pd.DataFrame]) -> bytes:
     """One layer a table; tables without a geometry become attribute tables."""
-    with tempfile.TemporaryDirectory(prefix="cnl-planner-export-") as folder:
-        path = Path(folder, "plan.gpkg")
+    with scratch_folder("The GeoPackage", DataSourceError, DataLayerError) as folder:
+        path = folder / "plan.gpkg"
         for name, table in tables.items():
             layer = _typed_layer(table)
             # The format's own two columns must not take over a user's column of the same name.
             options = {"FID": unused_name("fid", layer.columns), "GEOMETRY_NAME": unused_name("geom", layer.columns)}
             pyogrio.write_dataframe(layer, path, layer=name, driver="GPKG", layer_options=options)
+            _check_written(path, name, layer)
         return path.read_bytes()
+
+
+def _check_written(path: Path, name: str, layer: pd.DataFrame) -> None:
+    """GDAL says nothing if the disk fills while it closes the file, which is when it writes the index."""
+    found = pyogrio.read_info(path, layer=name)
+    needs_index = isinstance(layer, gpd.GeoDataFrame) and len(layer) > 0
+    if found["features"] != len(layer) or (needs_index and not found["capabilities"]["fast_spatial_filter"]):
+        raise OSError(f"The layer {name} is incomplete.")
 
 
 def wrapped(longitude: np.ndarray) -> np.ndarray:

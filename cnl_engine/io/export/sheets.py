@@ -4,25 +4,30 @@ import csv
 import datetime as dt
 import io
 import re
-import tempfile
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.worksheet import Worksheet
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.cells import as_text, plain_rows
+from cnl_engine.io.export.scratch import scratch_folder
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 CELL_CHARACTERS = 32_767
+_MOST_CELLS_IN_MEMORY = 500_000
 HEADER = {"bold": True, "bottom": 1, "bg_color": "#e8f0f6"}
 _SHARES = ("market_share", "captured_share", "Captured share")
 _AMOUNTS = (
     *("captured_demand", "from_competitors", "from_own_stores", "new_demand", "demand_today", "net_gain", "payback"),
     *("to_own_stores", "to_competitors", "to_nowhere", "revenue", "added_revenue", "added_yearly_cost", "added_profit"),
+    *("from_new_sites", "added_demand", "Added profit before the investment", "Overlap in added demand"),
+    *("Overlap in added revenue", "Overlap in added profit"),
     *("investment", "Total demand", "Captured demand", "Net gain over the own stores", "Unserved demand", "Revenue"),
     *(
         "Added revenue",
@@ -60,10 +65,7 @@ def csv_archive(tables: Mapping[str, pd.DataFrame]) -> bytes:
 def workbook(tables: Mapping[str, pd.DataFrame], then: Callable[[xlsxwriter.Workbook], None] | None = None) -> bytes:
     """One sheet a table, and `then` any further ones. A table too long for Excel continues on further sheets."""
     content = io.BytesIO()
-    with (
-        tempfile.TemporaryDirectory(prefix="cnl-planner-export-") as folder,
-        xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": folder}) as book,
-    ):
+    with _new_book(content, sum(table.size for table in tables.values())) as book:
         bold = book.add_format(HEADER)
         form_of = {name: book.add_format({"num_format": form}) for name, form in _FIGURE_FORMS.items()}.get
         dates = [book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss")]
@@ -86,6 +88,20 @@ def workbook(tables: Mapping[str, pd.DataFrame], then: Callable[[xlsxwriter.Work
         if then:
             then(book)
     return content.getvalue()
+
+
+@contextmanager
+def _new_book(content: io.BytesIO, cells: int) -> Iterator[xlsxwriter.Workbook]:
+    """Only a very large one needs the disk."""
+    if cells <= _MOST_CELLS_IN_MEMORY:
+        with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+            yield book
+        return
+    with (
+        scratch_folder("The Excel workbook", FileCreateError) as folder,
+        xlsxwriter.Workbook(content, {"constant_memory": True, "tmpdir": str(folder)}) as book,
+    ):
+        yield book
 
 
 def fits_a_cell(text: str) -> bool:

@@ -1,0 +1,23 @@
+"""A folder for the formats that cannot be built in memory."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cnl_engine.errors import InputError
+
+
+@contextmanager
+def scratch_folder(what: str, *failures: type[Exception]) -> Iterator[Path]:
+    """`failures` are what the library that writes there raises in place of OSError."""
+    failures = (OSError, *failures)
+    try:
+        with tempfile.TemporaryDirectory(prefix="cnl-planner-export-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+    except failures as error:
+        where = f" ({tempfile.tempdir})" if tempfile.tempdir else ""
+        raise InputError(
+            f"{what} cannot be written in the folder for temporary files{where}. "
+            "If that disk is full, free some space and try again."
+        ) from error
