@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -121,10 +123,7 @@ def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
 def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replacement | None]:
     scenario, plan = outcome.scenario, outcome.plan
     offers, accounts, sites = offers_of(scenario), accounts_of(scenario), scenario.site_indices(plan)
-    try:
-        rules = scenario.rules()
-    except InputError:  # a plan by hand, under rules that lack something
-        rules = Rules(existing=scenario.site_indices(()))
+    rules = _rules_for_replacing(scenario)
     taken = [scenario.sites.position[id_] for id_ in plan]
     is_free = (offers.rows < len(scenario.sites)) & ~np.isin(offers.rows, taken)
     is_free[list(rules.forbidden)] = False
@@ -140,16 +139,26 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
             continue
         facility, other = scenario.facilities[offers.rows[best]], offers.plan({*sites, best} - {site}, plan.closed)
         change = Change.between(outcome, Outcome(scenario, other))
-        yield Replacement(facility.id, scenario.label(facility), other.formats.get(facility.id), change)
+        yield Replacement(facility.id, place_name(scenario, facility), other.formats.get(facility.id), change)
+
+
+def _rules_for_replacing(scenario: Scenario) -> Rules:
+    """No site is required, so that such a site has a replacement too. Rules that lack something are left out."""
+    statuses = zip(scenario.sites.ids, scenario.statuses, strict=True)
+    if required := [id_ for id_, status in statuses if status == "required"]:
+        scenario = scenario.with_status(required, "candidate")
+    lifted: tuple[dict[str, Any], ...] = ({}, {"budget": None}, {"quotas": ()})
+    for changes in lifted:
+        with suppress(InputError):
+            return (scenario.with_rules(**changes) if changes else scenario).rules()
+    return scenario.with_rules(budget=None, quotas=()).rules()
 
 
 def _first_allowed(rules: Rules, sites: Sequence[int], gone: int, ranked: Iterable[int]) -> int | None:
-    """It may break no rule but those that the plan breaks already, or that require the site which is gone."""
+    """It may break no rule but those that the plan breaks already."""
     rest = set(sites) - {gone}
     too_close = {site for pair in rules.conflicts if not rest.isdisjoint(pair) for site in pair}
-    place = next((one for one in rules.variants if gone in one), (gone,))
-    quotas = [quota for quota in rules.quotas if not (quota.at_most is None and quota.sites == place)]
-    plain = replace(rules, conflicts=(), required=(), quotas=tuple(quotas))
+    plain = replace(rules, conflicts=())
     broken = set(plain.violations(sites))
     return next(
         (int(one) for one in ranked if one not in too_close and broken >= set(plain.violations(rest | {one}))), None
