@@ -2,29 +2,29 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
 import plotly.graph_objects as go
 
 from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, ORANGE, PINK
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.change_tables import in_its_terms, told_apart
+from cnl_engine.analysis.change_tables import in_its_terms, ranked_sites, told_apart
+from cnl_engine.analysis.tables import place_name
+from cnl_engine.scenario import Facility
 from cnl_engine.solvers import Progress
 
 _MOST_BARS = 12
-
-
-def ranked_sites(outcome: Outcome) -> pd.DataFrame:
-    """`Outcome.sites`, ordered and numbered as on the map."""
-    table = outcome.sites().set_index("id").loc[outcome.additions()["id"]].reset_index()
-    return table.assign(name=[f"{rank}. {name}" for rank, name in enumerate(table["name"], start=1)])
 
 
 def site_demand(outcome: Outcome) -> go.Figure:
     table = ranked_sites(outcome).head(2 * _MOST_BARS)
     series = {"From competitors": (table["from_competitors"], ORANGE)}
     fresh = in_its_terms(outcome.scenario, "New demand")
-    for name, column, colour in (("From own stores", "from_own_stores", PINK), (fresh, "new_demand", GREEN)):
+    others = (
+        (fresh, "new_demand", GREEN),
+        ("From own stores", "from_own_stores", PINK),
+        ("From other new sites", "from_new_sites", BLUE),
+    )
+    for name, column, colour in others:
         if table[column].sum() > 1e-9 * table["captured_demand"].sum():
             series[name] = table[column], colour
     largest = f" (the first {len(table)} of {len(outcome.ids):,} sites)" if len(table) < len(outcome.ids) else ""
@@ -46,7 +46,8 @@ def losses(outcome: Outcome, column: str | None) -> go.Figure:
     table = outcome.losses(column).head(_MOST_BARS).copy()
     is_own = table["role"] == "existing"
     if column is None:
-        table.loc[is_own, "name"] = told_apart(outcome.scenario, table[is_own])["name"]
+        places = map(Facility, table["role"], table["id"])
+        table["name"] = [place_name(outcome.scenario, place) for place in places]
     series = {"Competitors": (table["lost"].mask(is_own), GREY)}
     if is_own.any():
         series["Own stores"] = table["lost"].where(is_own), PINK

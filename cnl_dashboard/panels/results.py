@@ -4,26 +4,47 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
+from pandas.api.types import is_numeric_dtype
 
 from cnl_dashboard.charts import plans
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.work import QUICK_PAIRS
 from cnl_dashboard.tables import show_table
+from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.change_tables import OPENS, change_tables, in_demand_and_in_money
+from cnl_engine.analysis.change_tables import (
+    ADDED_MEANING,
+    CLOSES,
+    ENLARGES,
+    OPENS,
+    added_by_each,
+    change_tables,
+    overlap_text,
+    ranked_sites,
+    reconciliation,
+    with_headers,
+)
+from cnl_engine.analysis.earnings import payback_meaning
 from cnl_engine.analysis.wording import brand_column
 
-_SHORT_HEADERS = {name: name for name in ("Format", "Demand", "Net gain")} | {
-    "Name": "Store",
-    "Demand today": "Today",
-    "To own stores": "To ours",
-    "To competitors": "To rivals",
-    "To nowhere": "Nowhere",
-    "To going directly": "To direct",
+_SHORT_HEADERS = {
+    CLOSES: {
+        "Name": "Store",
+        "Demand today": "Today",
+        "To own stores": "To ours",
+        "To competitors": "To rivals",
+        "To nowhere": "Nowhere",
+        "To going directly": "To direct",
+    },
+    ENLARGES: {"Name": "Store", "Format": "Format", "Demand today": "Today", "Added demand": "Added demand"},
 }
-_HINTS = {"Adds": "The demand that the plan loses without this site: its own, less what it takes from your others."}
+_HINTS = {"Added demand": "What the plan loses without it: its own demand, less what it takes from your other stores."}
+_VERBS = {"open": "", "close": "Close ", "enlarge": "Enlarge "}
+# Pixels. The rooms are those of a screen 1366 wide, less a scroll bar.
+BESIDE_THE_MAP, FULL_WIDTH = 405, 1060
+_CHARACTER, _PADDING, _WIDEST_FORMAT = 7.5, 18, 80
 
 
 def site_list(outcome: Outcome) -> None:
@@ -34,40 +55,59 @@ def site_list(outcome: Outcome) -> None:
         if title == OPENS:
             table = _additions(outcome)
         else:
-            short = _SHORT_HEADERS | (
-                {"To nowhere": ""} if "To nowhere" in table and not table["To nowhere"].round(6).any() else {}
-            )
-            table = table[[name for name in table if short.get(name)]].rename(columns=short)
-        show_figures(table, 150 if len(table.columns) > 3 else None)
+            if "To nowhere" in table and not table["To nowhere"].round(6).any():
+                table = table.drop(columns="To nowhere")
+            short = _SHORT_HEADERS[title]
+            table = table[[name for name in short if name in table]].rename(columns=short)
+        show_figures(table, BESIDE_THE_MAP)
+    if not _has_table_of_changes(outcome) and (overlap := overlap_text(outcome)):
+        st.caption(markdown_text(overlap), help=ADDED_MEANING)
 
 
 def _additions(outcome: Outcome) -> pd.DataFrame:
-    table = outcome.additions()
-    headers = {"name": "Site", "format": "Format", "adds": "Adds", "demand": "Demand"}
-    headers |= {"adds_profit": "Adds profit"} if outcome.scenario.money.maximise_profit else {}
-    table = table.assign(name=[f"{rank}. {name}" for rank, name in zip(table["rank"], table["name"], strict=True)])
+    table = ranked_sites(outcome)
+    headers = {"name": "Site", "format": "Format", "added_demand": "Added demand"}
+    is_for_profit = outcome.scenario.money.maximise_profit and "added_profit" in table
+    headers |= {"added_profit": "Added profit"} if is_for_profit else {"captured_demand": "Demand"}
     return table[[name for name in headers if name in table]].rename(columns=headers)
 
 
+def _has_table_of_changes(outcome: Outcome) -> bool:
+    """Otherwise the list beside the map says it all."""
+    plan = outcome.plan
+    changes = len(plan) + len(plan.closed) + len(plan.enlarged)
+    return changes > 0 if outcome.earnings else plan.changes_stores and changes > 1
+
+
 def money_tables(outcome: Outcome) -> None:
-    for title, table in change_tables(outcome, plans.ranked_sites(outcome)).items() if outcome.earnings else ():
-        if (in_money := in_demand_and_in_money(table)[1]) is not None:
-            st.markdown(f"**{title}, in money a year**")
-            show_figures(in_money, None)
-            if title == OPENS and len(in_money) > 1:
-                st.caption(
-                    "What neighbouring sites win together is shared among them here, so the rows sum to the plan."
-                )
+    """What each change adds, and how that sums to the plan."""
+    if not _has_table_of_changes(outcome):
+        return
+    changes, money, earnings = added_by_each(outcome), outcome.scenario.money, outcome.earnings
+    changes = changes.assign(name=changes["action"].map(_VERBS) + changes["name"])
+    table = with_headers(pd.concat([changes, reconciliation(outcome)], ignore_index=True), money)
+    st.markdown(f"**What each change adds{' a year' if earnings else ''}**")
+    show_figures(table.rename(columns={"Name": "Change"}), FULL_WIDTH)
+    st.caption(f"{ADDED_MEANING} {payback_meaning(money)}" if "Payback" in table else ADDED_MEANING)
 
 
-def show_figures(table: pd.DataFrame, name_width: int | None) -> None:
-    formats: dict[str, Any] = {
-        name: st.column_config.NumberColumn(format="%,.0f", help=_HINTS.get(name))
-        for name in table.select_dtypes("number")
-    }
-    if name_width:  # a long name must not push the last digits out of sight
-        formats[table.columns[0]] = st.column_config.TextColumn(width=name_width)
-    show_table(table, column_config=formats)
+def show_figures(table: pd.DataFrame, room: int) -> None:
+    """The first column gets the room that the others leave, so that no long name pushes a figure out of sight."""
+    names, *others = table.columns
+    widths = {header: _width(table[header]) for header in others}
+    columns: dict[str, Any] = {names: st.column_config.TextColumn(width=max(room - sum(widths.values()), 50))}
+    for header, width in widths.items():
+        if is_numeric_dtype(table[header]):
+            columns[header] = st.column_config.NumberColumn(format="%,.0f", help=_HINTS.get(header), width=width)
+        else:
+            columns[header] = st.column_config.TextColumn(width=width)
+    show_table(table, column_config=columns, placeholder="")
+
+
+def _width(column: pd.Series) -> int:
+    texts = (f"{cell:,.0f}" if isinstance(cell, float) else str(cell) for cell in column.dropna())
+    width = round(_CHARACTER * max(map(len, [str(column.name), *texts])) + _PADDING)
+    return min(width, _WIDEST_FORMAT) if column.name == "Format" else width
 
 
 def charts(workspace: Workspace, outcome: Outcome) -> None:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.earnings import payback_meaning
 from cnl_engine.analysis.tables import plan_text, years
 from cnl_engine.analysis.wording import MOST_NAMES
 from cnl_engine.scenario import Scenario
@@ -25,7 +26,8 @@ def show_earnings(outcome: Outcome) -> None:
         if earnings.profit is not None and earnings.added_profit is not None:
             yearly("profit", earnings.added_profit, earnings.profit)
         if earnings.investment:
-            st.metric("Payback", years(earnings.payback), help=f"Of {markdown_text(money.text(earnings.investment))}.")
+            hint = f"Of {money.text(earnings.investment)}. {payback_meaning(money)}"
+            st.metric("Payback", years(earnings.payback), help=markdown_text(hint))
 
 
 def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:

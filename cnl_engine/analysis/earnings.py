@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from cnl_engine.model.utility import Floats
+from cnl_engine.scenario import Money
 from cnl_engine.scenario.derived.accounts import Accounts
 
 
@@ -49,6 +50,23 @@ def earnings_of(
         float(margin * added - charges),
         None if math.isnan(investment) else investment,
         None if math.isnan(years) else years,
+    )
+
+
+def profit_before_investment(earnings: Earnings, money: Money) -> float | None:
+    """The added profit that pays the investment back. None unless the profit bears a part of the investment."""
+    if money.years is None or not earnings.investment or earnings.added_profit is None:
+        return None
+    return earnings.added_profit + earnings.investment / money.years
+
+
+def payback_meaning(money: Money) -> str:
+    if money.years is None:
+        return "Payback is the investment divided by the added profit."
+    part = f"1/{money.years:g}"
+    return (
+        f"Each year's profit bears {part} of the investment. Payback is the investment divided by the added profit "
+        "before that charge."
     )
 
 

@@ -8,11 +8,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cnl_engine.analysis.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
 from cnl_engine.analysis.earnings import Earnings, earnings_of, is_priced, money_columns
 from cnl_engine.analysis.flows import Flow, Standing, shares_in_order
-from cnl_engine.analysis.site_totals import losses_without, site_totals
+from cnl_engine.analysis.newcomers import gains_in_place_of, lone_gains
+from cnl_engine.analysis.site_totals import losses_without, shifts_without, site_totals
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
@@ -139,8 +141,8 @@ class Outcome:
     def additions(self) -> pd.DataFrame:
         """The new sites, ranked by what the plan loses without each: in profit if that is maximised, else in demand.
 
-        Neighbouring sites stand in for each other, so the rows can sum to less than the plan's gain. `from_one_point`
-        is the largest part of a site's demand that one demand point gives.
+        The figures are those of `sites`. `from_one_point` is the largest part of a site's demand that one demand point
+        gives.
         """
         scenario, accounts = self.scenario, accounts_of(self.scenario)
         own, lost = self.weights @ self._new_shares, self._losses_without
@@ -175,55 +177,79 @@ class Outcome:
         return table.sort_values("change", kind="stable", ignore_index=True)
 
     def sites(self) -> pd.DataFrame:
-        """The new sites' demand, and where it comes from.
+        """The new sites' demand, who would have it otherwise, and what each adds.
 
-        What a demand point withdraws from each source is shared among the new sites in proportion to its use of them.
+        Each is taken out alone, and the rest of the plan stays. `overlap` is what the rows then lack of the plan's.
         """
-        demand, flow = self.demand, self._opening
-        captured = demand @ self._new_shares
-        fresh = np.clip(flow.nobody(demand), 0, captured)
-        from_own = np.clip(captured - flow.net(demand), 0, captured - fresh) if self._own_stores else 0 * captured
+        captured, added, (from_stores, fresh) = self.demand @ self._new_shares, self._losses_without, self._shifts
+        ours = np.maximum(captured - added[0], 0)
+        fresh, from_stores = np.minimum(fresh, added[0]), np.minimum(from_stores, ours)
         figures: dict[str, object] = {"format": list(self.plan.formats.values())} if self.plan.formats else {}
         figures |= {
             "captured_demand": captured,
-            "market_share": captured / demand.sum(),
-            "from_competitors": captured - from_own - fresh,
-            "from_own_stores": from_own,
+            "market_share": captured / self.demand.sum(),
+            "from_competitors": added[0] - fresh,
+            "from_own_stores": from_stores,
             "new_demand": fresh,
+            "from_new_sites": ours - from_stores if len(self.ids) > 1 else 0 * ours,
         }
-        return self._table("sites", self.ids, self._new_shares, flow, self._new, None, figures)
+        return self._table("sites", self.ids, self._new_shares, added, self._new, None, figures)
 
     def closed(self) -> pd.DataFrame:
-        """The stores that close, and where their customers go. `to_own_stores` includes the new sites."""
+        """The stores that close: where today's customers go, and what each closure adds, which in demand is a loss.
+
+        `to_own_stores` includes the new sites.
+        """
         demand, (today, flow) = self.demand, self._closing
         rivals, nowhere = (np.maximum(-part(demand), 0) for part in (flow.competitors, flow.nobody))
         figures = {"demand_today": demand @ today, "to_own_stores": np.maximum(demand @ today - rivals - nowhere, 0)}
         figures |= {"to_competitors": rivals, "to_nowhere": nowhere}
-        return self._table("existing", self.plan.closed, 0 * today, flow, None, self._closed, figures)
+        added = self._weighed("closures", self._added_by_closures)
+        return self._table("existing", self.plan.closed, 0 * today, added, None, self._closed, figures)
 
     def enlarged(self) -> pd.DataFrame:
-        """The stores that get another format. `net_gain` is what that alone adds to the firm's demand."""
-        demand, (today, then, flow), formats = self.demand, self._enlarging, self.plan.enlarged
+        """The stores that get another format, and what each enlargement adds. `net_gain` is `added_demand`."""
+        demand, (today, then), formats = self.demand, self._enlarged_shares, self.plan.enlarged
+        added = self._weighed("enlargements", self._added_by_enlargements)
         figures = {"format": list(formats.values()), "demand_today": demand @ today, "captured_demand": demand @ then}
-        figures |= {"net_gain": flow.net(demand)}
-        return self._table("existing", tuple(formats), then, flow, self._larger, self._rows(formats), figures)
+        figures |= {"net_gain": added[0]}
+        return self._table("existing", tuple(formats), then, added, self._larger, self._rows(formats), figures)
+
+    def overlap(self) -> dict[str, float]:
+        """What the plan adds beyond the sum of `sites`, `closed` and `enlarged`, by their columns.
+
+        Neighbouring sites stand in for each other, so what they win together is in no row. Empty for a single change.
+        """
+        plan, earnings = self.plan, self.earnings
+        changes = ((plan, self.sites), (plan.closed, self.closed), (plan.enlarged, self.enlarged))
+        if sum(len(ids) for ids, _ in changes) < 2:
+            return {}
+        tables = [table() for ids, table in changes if len(ids)]
+        totals: dict[str, float | None] = {"added_demand": self.net_gain}
+        if earnings:
+            totals |= {"added_revenue": earnings.added_revenue, "added_profit": earnings.added_profit}
+        return {
+            name: total - float(sum(table[name].sum() for table in tables))
+            for name, total in totals.items()
+            if total is not None
+        }
 
     def _table(
         self,
         role: Role,
         ids: tuple[str, ...],
         shares: Floats,
-        flow: Flow,
+        added: Floats,
         opening: list[int] | None,
         closing: list[int] | None,
         figures: Mapping[str, object],
     ) -> pd.DataFrame:
+        """`added` has a row for each of `weights`."""
         names = [self.scenario.label(Facility(role, id_)) for id_ in ids]
-        table = pd.DataFrame({"id": list(ids), "name": names, **figures})
+        table = pd.DataFrame({"id": list(ids), "name": names, **figures, "added_demand": added[0]})
         if not is_priced(accounts := accounts_of(self.scenario)):
             return table
-        spent = self.demand * accounts.spending
-        return table.assign(**money_columns(accounts, spent @ shares, flow.net(spent), opening, closing))
+        return table.assign(**money_columns(accounts, self.weights[1] @ shares, added[1], opening, closing))
 
     def losses(self, column: str | None = None) -> pd.DataFrame:
         """The demand of competitors and own stores before and after, summed by one of their columns if given."""
@@ -309,38 +335,47 @@ class Outcome:
             scenario.demand, scenario.market_fingerprint, lambda: scenario.market().customer_shares(stores)
         )
 
-    @property
-    def _steps(self) -> list[tuple[int, ...]]:
-        """The open sites today, after the enlargements, after the openings, and after the closures."""
-        plans = (Plan(), Plan(enlarged=self.plan.enlarged), self.plan.replace(closed=()), self.plan)
-        return [self.scenario.site_indices(plan) for plan in plans]
-
     @cached_property
-    def _standings(self) -> list[Standing]:
-        market, is_buying = self.scenario.market(), np.array(self.scenario.market_nests) != NOTHING
-        ours, found = {self._own_stores: self._own_stores_alone, self._sites: self.customer_shares}, {}
-        for sites in set(self._steps):
-            shares = ours[sites] if sites in ours else market.customer_shares(sites)
-            found[sites] = Standing(shares, market.nest_shares(sites) @ is_buying)
-        return [found[sites] for sites in self._steps]
-
-    @cached_property
-    def _enlarging(self) -> tuple[Floats, Floats, Flow]:
-        """With those stores' shares today and under the plan."""
-        market, (today, enlarged, _, last) = self.scenario.market(), self._steps
-        before = shares_in_order(market, today, self._rows(self.plan.enlarged))
-        after, then = (shares_in_order(market, sites, self._larger) for sites in (enlarged, last))
-        return before, then, Flow.between(self._standings[0], self._standings[1], np.abs(after - before))
+    def _shifts(self) -> Floats:
+        stores = self._sites[len(self.ids) :]
+        return shifts_without(self.scenario.market(), self._sites, self._new, stores, self._is_buying)
 
     @property
-    def _opening(self) -> Flow:
-        return Flow.between(self._standings[1], self._standings[2], self._new_shares)
+    def _is_buying(self) -> NDArray[np.bool_]:
+        return np.array(self.scenario.market_nests) != NOTHING
+
+    def _added_by_closures(self, weights: Floats) -> Floats:
+        """Less than nothing: what each of those stores would add if it alone stayed open."""
+        if not self.plan.closed:
+            return np.zeros((len(weights), 0))
+        opened = np.array(sorted(self._sites), dtype=np.intp)
+        return 0.0 - lone_gains(self.scenario.market(), np.array(self._closed), opened, weights)[0]
+
+    def _added_by_enlargements(self, weights: Floats) -> Floats:
+        """What the plan loses without the larger store, less what today's would win back."""
+        if not self.plan.enlarged:
+            return np.zeros((len(weights), 0))
+        market, as_today = self.scenario.market(), np.array(self._rows(self.plan.enlarged))
+        won_back = gains_in_place_of(market, as_today, self._sites, self._larger, weights)
+        return losses_without(market, self._sites, self._larger, weights) - won_back.diagonal(axis1=0, axis2=2)
+
+    @cached_property
+    def _enlarged_shares(self) -> tuple[Floats, Floats]:
+        """Today, and under the plan."""
+        market = self.scenario.market()
+        today = shares_in_order(market, self._own_stores, self._rows(self.plan.enlarged))
+        return today, shares_in_order(market, self._sites, self._larger)
 
     @cached_property
     def _closing(self) -> tuple[Floats, Flow]:
         """With those stores' shares today."""
-        today, last = (shares_in_order(self.scenario.market(), self._steps[step], self._closed) for step in (0, 2))
-        return today, Flow.between(self._standings[2], self._standings[3], last)
+        market, staying = self.scenario.market(), self.scenario.site_indices(self.plan.replace(closed=()))
+        today, last = (shares_in_order(market, sites, self._closed) for sites in (self._own_stores, staying))
+        before, after = (
+            Standing(market.customer_shares(sites), market.nest_shares(sites) @ self._is_buying)
+            for sites in (staying, self._sites)
+        )
+        return today, Flow.between(before, after, last)
 
     @cached_property
     def _facility_demand(self) -> tuple[Floats, Floats]:

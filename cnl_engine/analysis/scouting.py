@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +12,16 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from cnl_engine.analysis.earnings import is_priced, payback
+from cnl_engine.analysis.earnings import is_priced, money_columns
 from cnl_engine.analysis.lattice import in_area, lattice, points_within_reach
 from cnl_engine.analysis.newcomers import lone_gains
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.scenario import Formats, Layer, Scenario, values
+from cnl_engine.scenario import Facility, Formats, Layer, Plan, Scenario, values
 from cnl_engine.scenario.areas import outline_of
+from cnl_engine.scenario.derived.accounts import Accounts
+from cnl_engine.scenario.derived.offers import Offers
 from cnl_engine.scenario.derived.problems import MOST_SITE_PAIRS
 from cnl_engine.scenario.derived.sizes import usual_size
 from cnl_engine.scenario.derived.traits import further_appeal
@@ -105,12 +107,7 @@ def white_space(
     sites, stores = np.arange(len(scenario.sites), len(trial.sites)), np.array(trial.site_indices(()), dtype=np.intp)
     gain, captured = lone_gains(trial.market(), sites, stores, np.array(weights), progress)
     money = _money(scenario, store, gain[1]) if len(weights) > 1 else {}
-    notes = tuple(
-        f"The new store is in no nest by {source}. It then escapes the rivalry among similar stores, which can make "
-        "its gain look several times too large. Choose its format."
-        for source, names in store.nests.items()
-        if source and not names
-    )
+    notes = tuple(_notes(scenario, store, money))
     return WhiteSpace(
         places.lon, places.lat, gain[0], captured[0], cells.spacing if cells else 0.0, store, money, notes
     )
@@ -136,7 +133,7 @@ def white_space_key(scenario: Scenario) -> tuple[object, ...]:
         scenario.convention,
         scenario.separate_competitors,
     )
-    money = (scenario.money, accounts_of(scenario).spending.tobytes()) if is_priced(accounts_of(scenario)) else ()
+    money = _money_key(scenario)
     trips = trips_of(scenario)
     direct = trips.may_go_directly and usual_size(trips, scenario.utility)
     costs = dataclasses.replace(trips, facilities=dataclasses.replace(trips.facilities, sites=Layer.empty())).key
@@ -183,8 +180,13 @@ def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
 
 
 def store_of(scenario: Scenario) -> NewStore:
-    check_takes_new_places(network_to_edit(scenario))
-    return new_store(network_to_edit(scenario), scenario.formats, scenario.scouting)
+    """Once formats are listed it has one of them, as every site of a plan does."""
+    network, formats = network_to_edit(scenario), scenario.formats
+    check_takes_new_places(network)
+    store = new_store(network, formats, scenario.scouting)
+    if formats.listed and store.format is None:
+        return new_store(network, formats, dataclasses.replace(scenario.scouting, format=()))
+    return store
 
 
 def _near_roads(scenario: Scenario, places: Places) -> Places:
@@ -205,7 +207,11 @@ def _given_places(lon: ArrayLike, lat: ArrayLike) -> Places:
 
 
 def _with_sites(scenario: Scenario, store: NewStore, places: Places, names: list[str], prefix: str) -> Scenario:
-    return scenario.replace(**with_new_sites(network_to_edit(scenario), store, places, names, prefix))
+    """They are limited to a listed format that was chosen for the store. Otherwise a plan would open another."""
+    grown = scenario.replace(**with_new_sites(network_to_edit(scenario), store, places, names, prefix))
+    if store.format and store.format.name in set(scenario.scouting.format) & set(scenario.formats.names):
+        return grown.limit_formats(grown.sites.ids[len(scenario.sites) :], store.format.name)
+    return grown
 
 
 def _names(scenario: Scenario, places: Places) -> list[str]:
@@ -221,12 +227,47 @@ def _names(scenario: Scenario, places: Places) -> list[str]:
     return names
 
 
+def _costs(scenario: Scenario, store: NewStore) -> tuple[Accounts, int]:
+    """The accounts with a candidate for this store, and its place in them, so that it costs what it does in a plan."""
+    network = network_to_edit(scenario)
+    sites = with_new_sites(network, store, places_of(scenario.demand)[:1], [""], "place-")["sites"]
+    offers = Offers(dataclasses.replace(network.facilities, sites=sites), scenario.formats)
+    id_ = sites.ids[-1]
+    plan = Plan([id_], {id_: store.format.name} if store.format else {})
+    accounts = dataclasses.replace(accounts_of(scenario), offers=offers)
+    return accounts, offers.market_index(Facility("sites", id_), plan)
+
+
 def _money(scenario: Scenario, store: NewStore, revenue: Floats) -> dict[str, Floats]:
-    money, format_ = scenario.money, store.format
-    yearly = format_.yearly_cost if format_ and format_.yearly_cost is not None else money.yearly_cost
-    investment = format_.cost if format_ and format_.cost is not None else money.investment
-    if money.margin is None or yearly is None or (money.years and investment is None):
+    if scenario.money.margin is None or not len(scenario.demand):
         return {"added_revenue": revenue}
-    returned = money.margin * revenue - yearly
-    columns = {"added_revenue": revenue, "added_profit": returned - (investment or 0) / (money.years or np.inf)}
-    return columns | ({"payback": payback(np.full(len(revenue), investment), returned)} if investment else {})
+    accounts, site = _costs(scenario, store)
+    if not is_priced(accounts):
+        return {"added_revenue": revenue}
+    columns = money_columns(accounts, revenue, revenue, [site] * len(revenue), None)
+    known = ["added_revenue", "added_profit", *["payback"] * bool(accounts.investments[site] > 0)]
+    return {name: columns[name] for name in known}
+
+
+def _money_key(scenario: Scenario) -> tuple[object, ...]:
+    """The figures at two revenues stand for the store's costs, which can depend on whether the candidates have any."""
+    if not is_priced(accounts := accounts_of(scenario)):
+        return ()
+    figures = _money(scenario, store_of(scenario), np.array([0.0, 1e15]))
+    return scenario.money, accounts.spending.tobytes(), [one.tobytes() for one in figures.values()]
+
+
+def _notes(scenario: Scenario, store: NewStore, money: dict[str, Floats]) -> Iterator[str]:
+    for source, names in store.nests.items():
+        if source and not names:
+            yield (
+                f"The new store is in no nest by {source}. It then escapes the rivalry among similar stores, which can "
+                "make its gain look several times too large. Choose its format."
+            )
+    if store.format and scenario.scouting.format not in ((), (store.format.name,)):
+        yield (
+            f"New sites open in one of the listed formats, and {listed(scenario.scouting.format)} is none of them. "
+            f"So this is for the format '{store.format.name}'."
+        )
+    if money and scenario.money.margin is not None and "added_profit" not in money:
+        yield "The new store's investment or yearly cost is unknown, so it has no profit. Give one for all other sites."

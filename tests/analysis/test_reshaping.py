@@ -91,10 +91,11 @@ def test_the_changes_add_up_to_the_plan(network, scenario):
         new[["from_competitors", "new_demand"]].sum().sum(),
         closed[["to_competitors", "to_nowhere"]].sum().sum(),
     )
-    assert won - lost + enlarged["net_gain"].sum() == pytest.approx(network.captured(MIXED) - network.captured(Plan()))
+    overlap, gain = outcome.overlap(), network.captured(MIXED) - network.captured(Plan())
+    assert won - lost + enlarged["net_gain"].sum() + overlap["added_demand"] == pytest.approx(gain)
     for column in ("added_revenue", "added_profit", "investment"):
         assert sum(table[column].sum() for table in (new, closed, enlarged)) == pytest.approx(
-            getattr(outcome.earnings, column)
+            getattr(outcome.earnings, column) - overlap.get(column, 0)
         )
     demand = network.chain.tables["demand"]["population"].to_numpy() @ network.everything.probabilities(
         network.open_rows(MIXED)
@@ -104,9 +105,9 @@ def test_the_changes_add_up_to_the_plan(network, scenario):
     )
     assert outcome.losses().set_index("id").loc["E0", "after"] == pytest.approx(enlarged["captured_demand"][0])
     shown = change_tables(outcome)["Opens"]
-    assert shown[["From competitors", "From own stores", "New demand"]].sum(axis=1).tolist() == pytest.approx(
-        shown["Demand"].tolist()
-    )
+    assert shown[["From competitors", "From own stores", "From other new sites", "New demand"]].sum(
+        axis=1
+    ).tolist() == pytest.approx(shown["Demand"].tolist())
     assert closed["added_profit"][0] == pytest.approx(MARGIN * closed["added_revenue"][0] + 4e5)
 
 
@@ -185,8 +186,9 @@ def test_exports_speak_of_places_and_formats(scenario):
     ]
     assert features[2]["geometry"]["coordinates"] == [scenario.existing.lon[1], scenario.existing.lat[1]]
     rows = list(csv.DictReader(io.StringIO(export_plan(outcome, ".csv").decode("utf-8-sig"))))
-    assert sum(float(row["added_profit"]) for row in rows) == pytest.approx(outcome.earnings.added_profit)
     summary = dict(summary_table(outcome).to_numpy())
+    added = sum(float(row["added_profit"]) for row in rows) + summary["Overlap in added profit (€)"]
+    assert added == pytest.approx(outcome.earnings.added_profit)
     assert (summary["Added profit (€)"], summary["Closed stores"]) == (outcome.earnings.added_profit, 1)
     assert "size 3,000" in summary["Format Large"] and summary["Maximised"] == "Profit"
 

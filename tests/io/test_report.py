@@ -141,7 +141,7 @@ def test_users_text_stays_text_on_the_page_and_in_every_sheet(town, tables):
 def test_every_sample_has_a_report(name):
     outcome = Outcome.of(scenario := load_sample(name), scenario.solve())
     text = text_of(outcome)
-    assert f"1. {outcome.additions()['name'][0]} Adds demand" in text
+    assert f"1. {outcome.additions()['name'][0]} Added demand" in text
     assert ("OpenStreetMap contributors" in text) == (name == "helsinki")
 
 

@@ -1,9 +1,12 @@
 """A plan as the tables that every export shares: sites, demand points and a summary."""
 
+from collections.abc import Iterator
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.earnings import profit_before_investment
 from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.analysis.tables import gap_meaning
 from cnl_engine.io.cells import unused_name
@@ -70,6 +73,7 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         ("Net gain over the own stores", outcome.net_gain),
         ("Unserved demand", float(outcome.demand @ scenario.unserved())),
         *_money_rows(outcome),
+        *_overlap_rows(outcome),
         ("Verdict", outcome.verdict),
     ]
     if result and not outcome.withdrawn:
@@ -89,12 +93,21 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
 def _money_rows(outcome: Outcome) -> list[tuple[str, object]]:
     money, figures = outcome.scenario.money, vars(outcome.earnings).copy() if outcome.earnings else {}
     payback = figures.pop("payback", None)
+    if outcome.earnings:
+        figures["added_profit_before_the_investment"] = profit_before_investment(outcome.earnings, money)
     rows: list[tuple[str, object]] = [
         (money.header(name.replace("_", " ").capitalize()), value)
         for name, value in figures.items()
         if value is not None
     ]
     return rows if payback is None else [*rows, ("Payback (years)", "Never" if payback == np.inf else payback)]
+
+
+def _overlap_rows(outcome: Outcome) -> Iterator[tuple[str, object]]:
+    """With these, the columns of the sites sum to the plan's figures."""
+    for name, value in outcome.overlap().items():
+        title = f"Overlap in {name.replace('_', ' ')}"
+        yield title if name == "added_demand" else outcome.scenario.money.header(title), value
 
 
 def _with_figures(layer: Layer, rows: list[int], figures: pd.DataFrame) -> gpd.GeoDataFrame:

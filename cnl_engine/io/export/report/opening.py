@@ -6,6 +6,7 @@ import numpy as np
 from markupsafe import Markup
 
 from cnl_engine.analysis import Outcome, SalesFit, Sweep
+from cnl_engine.analysis.earnings import profit_before_investment
 from cnl_engine.analysis.parameters import fit_in_force, is_edited_since
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, plan_parts, years
 from cnl_engine.analysis.wording import MOST_NAMES, forecast_caveats, joined, sweep_sentences
@@ -43,7 +44,8 @@ def _what_it_brings(outcome: Outcome) -> Iterator[str]:
             f"{'gain' if gain >= 0 else 'loss'} of {amount(abs(gain))}."
         )
         if len(outcome.ids) and not outcome.plan.changes_stores:
-            taken = amount(outcome.sites()["from_own_stores"].sum())
+            stores = outcome.own_stores()
+            taken = amount((stores["demand_before"] - stores["demand_after"]).sum())
             yield f"That is after the {taken} that the new sites take from your stores."
     else:
         yield f"You win {outcome.share:.2%} of {demand}: {amount(outcome.captured)} of {amount(total)}."
@@ -58,7 +60,14 @@ def _what_it_brings(outcome: Outcome) -> Iterator[str]:
     yield f"Yearly {joined(parts)}."
     if earnings.investment:
         when = "never pays back" if earnings.payback == np.inf else f"pays back in {years(earnings.payback)}"
-        yield f"The investment of {money.text(earnings.investment)} {when}."
+        investment = f"investment of {money.text(earnings.investment)} {when}."
+        if (before := profit_before_investment(earnings, money)) is None:
+            yield f"The {investment}"
+            return
+        yield (
+            f"That profit bears 1/{money.years:g} of the investment each year. Before that charge it "
+            f"{'rises' if before >= 0 else 'falls'} by {money.text(abs(before))}, so the {investment}"
+        )
 
 
 def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
@@ -103,6 +112,9 @@ def _today_and_plan(outcome: Outcome) -> Table:
         pairs.append((money.header("Revenue a year"), "money", earned.revenue - earned.added_revenue, earned.revenue))
         if earned.profit is not None and earned.added_profit is not None:
             pairs.append((money.header("Profit a year"), "money", earned.profit - earned.added_profit, earned.profit))
+            if (before := profit_before_investment(earned, money)) is not None:
+                today = earned.profit - earned.added_profit
+                pairs.append((money.header("Profit a year before the investment"), "money", today, today + before))
     rows: list[list[Cell]] = [
         [
             title,
