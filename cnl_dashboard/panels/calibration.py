@@ -18,14 +18,16 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Calibration
 from cnl_engine.analysis.calibration import Estimate
 from cnl_engine.analysis.likelihood import only_layer_visited
+from cnl_engine.analysis.parameters import fit_in_force
 from cnl_engine.analysis.wording import ESTIMATES_HELP, model_title, parameter_title
 from cnl_engine.scenario import ROLE_NAMES, Scenario
+from cnl_engine.scenario.layer import counted
 
 
 def fit_fingerprint(scenario: Scenario) -> str:
-    """All that a fit depends on, which the fitted parameters themselves are not."""
+    """All that a fit depends on, which the fitted parameters are not; nor is "buy nothing", which moves with one."""
     traits = tuple(replace(trait, factor=2) for trait in scenario.utility.traits)
-    neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, traits=traits)
+    neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, traits=traits, buy_nothing=None)
     neutral = neutral.replace(nests=tuple(replace(nest, sigma=1) for nest in scenario.nests))
     visits = None if scenario.visits is None else int(pd.util.hash_pandas_object(scenario.visits, index=False).sum())
     return f"{neutral.market_fingerprint} {[nest.name for nest in scenario.nests]} {visits}"
@@ -44,7 +46,9 @@ def visits_panel(workspace: Workspace) -> None:
         label = f"Fit the choice among the {ROLE_NAMES[among]}s" if among else "Fit the models"
         run_button(workspace, task, label, work.calibrate, fit_fingerprint, among=among)
         origins = scenario.visits["origin"].nunique()
-        st.caption(f"{scenario.visits['count'].sum():,.0f} visits from {origins:,} demand points.")
+        st.caption(
+            f"{counted(round(scenario.visits['count'].sum()), 'visit')} from {counted(origins, 'demand point')}."
+        )
     if not follow(task, show_activity) and task.value:
         _show_fit(workspace, task.value.value, warn_if_outdated(task, fit_fingerprint(scenario)))
 
@@ -89,12 +93,13 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
             if attempt(workspace, "Apply the fit", calibration.applied):
                 tell("The scenario now has the fitted values.", ":material/check:")
 
-        st.button(
-            "Apply the fit with all nests",
-            on_click=apply,
-            disabled=outdated or bool(calibration.warning),
-            type="primary",
-        )
+        if not outdated and _is_applied(calibration, workspace.scenario):
+            st.markdown(":green-badge[:material/check: This fit is applied]")
+        else:
+            is_usable = not calibration.warning and any(one.identified for one in fits["CNL"].estimates)
+            st.button(
+                "Apply the fit with all nests", on_click=apply, disabled=outdated or not is_usable, type="primary"
+            )
         if not fits["CNL"].converged:
             st.warning("The fit did not converge. Treat its values as rough.")
     if doubts := [
@@ -110,11 +115,19 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
         show_chart(analyses.visits_by_facility(calibration), "The busiest facilities")
 
 
+def _is_applied(calibration: Calibration, scenario: Scenario) -> bool:
+    record = fit_in_force(scenario)
+    found = {one.recorded for one in calibration.fits["CNL"].estimates if one.identified}
+    return record is not None and record.source == "visits" and found <= set(record.estimates)
+
+
 def _title(scenario: Scenario, estimate: Estimate) -> str:
     return parameter_title(scenario, estimate.recorded)
 
 
 def _shown(estimate: Estimate) -> str:
+    if not estimate.identified:
+        return "not identified"
     if estimate.standard_error is None:
-        return f"{estimate.value:.3g} (at its limit)" if estimate.identified else "not identified"
+        return f"{estimate.value:.3g} (at its limit)"
     return f"{estimate.value:.3g} ± {estimate.standard_error:.2g}"

@@ -1,7 +1,9 @@
 """The own stores' sales, and the model that fits them."""
 
+import zlib
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import streamlit as st
 
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
-from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs import Task, work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.page import link_onward, link_to, show_blockers
 from cnl_dashboard.panels.read_options import in_dashboard_words
@@ -20,8 +22,8 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, edit_button
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import SalesFit
-from cnl_engine.analysis.parameters import places_hash
-from cnl_engine.analysis.sales.fit import store_sales
+from cnl_engine.analysis.fit_stamp import places_hash
+from cnl_engine.analysis.sales.fit import choices_of, store_sales
 from cnl_engine.analysis.tables import place_name
 from cnl_engine.analysis.wording import ESTIMATES_HELP, estimate_rows, fit_notes
 from cnl_engine.errors import InputError
@@ -29,7 +31,7 @@ from cnl_engine.io.export.sheets import csv_file
 from cnl_engine.io.reading.sales import names_sales, stores_table, with_sales
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
-from cnl_engine.scenario.scenario import accounts_of, lacks_market
+from cnl_engine.scenario.scenario import lacks_market
 
 _COLUMN = "sales column"
 _HOLDABLE = {
@@ -51,60 +53,99 @@ def sales_panel(workspace: Workspace) -> None:
     if lacks_market(scenario):
         show_blockers(workspace)
         return
-    columns = _columns(scenario)
-    likely = (st.session_state.get(_COLUMN), scenario.fitted.column, *filter(names_sales, columns))
+    latest: SalesFit | None = task.value and task.value.value
+    fits = _current_fits(scenario, latest, task)
+    last = next((fit for fit, _ in fits), latest)
+    choices = _ask(workspace, task, _Choices.of(last, scenario) if last else None)
+    if follow(task, show_activity, on_stop="Keeps nothing."):
+        st.session_state.pop(_COLUMN, None)
+        return
+    for fit, is_applied in fits:
+        if _Choices.of(fit, scenario) == choices:
+            _show_fit(workspace, fit, is_applied)
+            return
+    if fits:
+        stays = " The fit that you applied stays in force until you apply another." * bool(SalesFit.of(scenario))
+        st.warning(f"**Not fitted with these choices yet.** Fit again to see them.{stays}", icon=":material/history:")
+    elif latest and latest.record.stores != scenario.fitted.stores:  # of an applied one, the page says why it ended
+        warn_if_outdated(task, _fingerprint(scenario, latest.record.column))
+
+
+class _Choices(NamedTuple):
+    column: str | None
+    hold: frozenset[str] = frozenset()
+    leave_out: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, fit: SalesFit, scenario: Scenario) -> "_Choices":
+        hold, leave_out = map(frozenset, choices_of(fit, scenario))
+        return cls(fit.record.column, hold & set(_holdable(scenario)), leave_out & set(scenario.existing.ids))
+
+
+def _current_fits(scenario: Scenario, latest: SalesFit | None, task: Task) -> list[tuple[SalesFit, bool]]:
+    """Those that belong to the scenario as it is, the newer first, each with whether it is the applied one."""
+    applied = SalesFit.of(scenario)
+    if applied and latest and applied.record.stores == latest.record.stores:
+        return [(replace(latest, record=applied.record), True)]
+    fits = [(latest, False)] if latest and task.is_current(_fingerprint(scenario, latest.record.column)) else []
+    return [*fits, (applied, True)] if applied else fits
+
+
+def _ask(workspace: Workspace, task: Task, last: _Choices | None) -> _Choices:
+    """The widgets start from the choices of the last fit, so they still show those after a visit to another page."""
+    scenario = workspace.scenario
+    columns, last = _columns(scenario), last or _Choices(scenario.fitted.column)
+    likely = (st.session_state.get(_COLUMN), last.column, *filter(names_sales, columns))
     usual = next((name for name in likely if name in columns), None)
     with st.expander("Load the sales from a file", expanded=usual is None):
         _upload(workspace)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         place = None if usual is None else columns.index(usual)
         column = st.selectbox("Column with a year's sales", columns, place, placeholder="Choose one", width=240)
-        holdable = [name for name in _HOLDABLE if name != "spending" or scenario.money.spending is not None]
-        hint = (
-            "What you know already is better kept. With the spending kept, the level of sales tells your brand's pull."
-        )
         hold = st.multiselect(
-            "Keep as it is", holdable, format_func=_HOLDABLE.__getitem__, placeholder="Nothing", help=hint, width=300
+            "Keep as it is",
+            _holdable(scenario),
+            [name for name in _HOLDABLE if name in last.hold],
+            format_func=_HOLDABLE.__getitem__,
+            placeholder="Nothing",
+            help="What you know already is better kept. With the spending kept, the level of sales tells your brand's "
+            "pull.",
+            width=300,
         )
         leave_out = st.multiselect(
             "Leave out",
             scenario.existing.ids,
+            [id_ for id_ in scenario.existing.ids if id_ in last.leave_out],
             format_func=lambda id_: place_name(scenario, Facility("existing", id_)),
             placeholder="No store",
             help="Stores whose figure is not for a whole, ordinary year. They stay open in the model.",
             width=300,
         )
-        key = partial(_fingerprint, column=column or "")
         run_button(
             workspace,
             task,
             "Fit to the sales",
             work.fit_sales,
-            key,
+            partial(_fingerprint, column=column or ""),
             column is None,
             column=column,
             hold=hold,
             leave_out=leave_out,
         )
-    if follow(task, show_activity, on_stop="Keeps nothing."):
-        return
-    applied, latest = SalesFit.of(scenario), task.value and task.value.value
-    if latest and task.is_current(key(scenario)) and not (applied and applied.record.stores == latest.record.stores):
-        _show_fit(workspace, latest, is_applied=False)
-    elif applied:
-        _show_fit(workspace, applied, is_applied=True)
-    elif latest:
-        warn_if_outdated(task, key(scenario))
-    elif scenario.fitted.source == "sales":
-        st.info(
-            "The model has been changed since its fit, so forecasts have no range. Fit it again.",
-            icon=":material/history:",
-        )
+    return _Choices(column, frozenset(hold), frozenset(leave_out))
+
+
+def _holdable(scenario: Scenario) -> list[str]:
+    return [name for name in _HOLDABLE if name != "spending" or scenario.money.spending is not None]
 
 
 def _fingerprint(scenario: Scenario, column: str) -> str:
+    """Of money, only the spending counts: no margin or cost changes a fit."""
     names = [nest.name for nest in scenario.nests], [trait.names for trait in scenario.utility.traits]
-    money = scenario.money.spending, scenario.money.spending_factor, accounts_of(scenario).digest
+    spending = scenario.money.spending
+    own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
+    cells = zlib.crc32("\n".join(scenario.demand.texts(own_column)).encode()) if own_column else ""
+    money = spending, scenario.money.spending_factor, cells
     return f"{scenario.market_fingerprint} {names} {money} {column} {places_hash(scenario, column)}"
 
 

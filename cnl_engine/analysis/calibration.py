@@ -9,10 +9,11 @@ import pandas as pd
 
 from cnl_engine.analysis.compare import model_label
 from cnl_engine.analysis.likelihood import VisitModel, only_layer_visited
-from cnl_engine.analysis.parameters import LOWEST_SIGMA, with_fit
+from cnl_engine.analysis.parameters import LOWEST_SIGMA, Parameter, parameter_value, with_fit
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
+from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import nesting_of
 
 _NO_INFORMATION = 1e-10  # for each visit, on a relative change of the parameter
@@ -71,7 +72,7 @@ class Calibration:
     among: Role | None = None  # the layer within which the choice was fitted, if it was
 
     def applied(self, scenario: Scenario) -> Scenario:
-        """The scenario with the CNL fit's parameters. One that the data says nothing about keeps its value.
+        """The scenario with the CNL fit's parameters. One that is not `identified` keeps its value.
 
         "Buy nothing" moves with the size exponent, as in `Scenario.with_size_exponent`.
         """
@@ -81,9 +82,10 @@ class Calibration:
         covariance[0] /= estimates[0].value or np.inf  # the record has the decay as a logarithm too
         covariance[:, 0] /= estimates[0].value or np.inf
         within = f", as a choice among the {ROLE_NAMES[self.among]}s" if self.among else ""
-        note = f"Fitted to {self.observed.sum():,.0f} visits from {len(self.observed):,} demand points{within}."
+        visits, points = counted(round(self.observed.sum()), "visit"), counted(len(self.observed), "demand point")
+        note = f"Fitted to {visits} from {points}{within}."
         record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=(note,))
-        return with_fit(scenario, record, estimates)
+        return with_fit(scenario, record, (one for one in estimates if one.identified))
 
     def models(self) -> pd.DataFrame:
         """The models side by side. The lowest AIC fits best for its number of parameters."""
@@ -209,15 +211,18 @@ def _fit(scenario: Scenario, model: str, visits: VisitModel, best: Floats, free:
         if trait:
             value = float(np.exp(value))
             error = error and error * value
+        before = parameter_value(scenario, Parameter(parameter, (nest,) if nest else trait))
+        identified = False
         if place not in free:
             note = "The visits say nothing about it, so it keeps its value."
         elif error is None:
-            note = "The visits cannot tell it apart from other parameters: other values fit as well."
-        elif 2 * error > (0.5 if nest else max(value, 1e-9)):
-            note = "The visits hardly pin it down. More visits, or more varied ones, are needed."
+            note = "The visits cannot tell it apart from other parameters, so it keeps its value."
+        elif 2 * error <= (0.5 if nest else max(value, 1e-9)):
+            identified, note = True, ""
+        elif abs(best[place] - (np.log(before) if trait else before)) > 2 * errors[place]:
+            identified, note = True, "Rough, but the visits rule out the value that it had."
         else:
-            note = ""
-        identified = not note
+            note = "The visits hardly pin it down, so it keeps its value. More visits, or more varied ones, are needed."
         if place in at_limit and error is not None:
             error, note = None, f"It lies at its limit of {value:.2g}, so it has no standard error. {note}".strip()
         estimates.append(Estimate(parameter, nest, value, error, identified, note, trait))

@@ -54,8 +54,9 @@ class VisitModel:
             fixed[:, : len(scenario.existing)] += np.log(utility.own_brand)
         if (impossible := (counts > 0) & np.isinf(fixed)).any():
             origin, facility = np.argwhere(impossible)[0]
+            start, end = scenario.demand.names[origins[origin]], scenario.label(facilities[facility])
             raise InputError(
-                f"There are visits from '{scenario.demand.ids[origins[origin]]}' to '{facilities[facility].id}', which "
+                f"There are visits from '{start}' to '{end}', which "
                 "the scenario rules out. Add the trip to the travel table, raise the cut-off, or give the store a size."
             )
         nests = np.array(scenario.market_nests)

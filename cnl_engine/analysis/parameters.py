@@ -1,19 +1,18 @@
 """The parameters that a fit can set, by name, and whether a scenario still has those of its fit."""
 
-import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from cnl_engine.analysis.fit_stamp import changes_since, has_first_stamp, places_hash, stamp
 from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.derived.traits import trait_levels, trait_troubles
 from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
-from cnl_engine.scenario.scenario import trips_of
 
 LOWEST_SIGMA = 0.05
 FACTORS: tuple[Kind, ...] = ("spending", "decay", "own_brand", "trait")  # those that are fitted and drawn as logarithms
+_EARLIER = "Its value comes from an earlier fit to {}."  # saved files hold it
 
 
 class Parameter(NamedTuple):
@@ -57,55 +56,93 @@ def with_values(scenario: Scenario, values: Mapping[Parameter, float]) -> Scenar
 
 
 def with_fit(scenario: Scenario, record: Fitted, applied: Iterable[FittedValue]) -> Scenario:
-    scenario = with_values(scenario, {Parameter.of(one): one.value for one in applied})
-    record = replace(
-        record, parameters=_parameters_hash(scenario, record.source), places=places_hash(scenario, record.column)
-    )
+    before, scenario = scenario, with_values(scenario, {Parameter.of(one): one.value for one in applied})
+    record = _with_kept_values(record, before)
+    record = replace(record, parameters=stamp(scenario, record.source), places=places_hash(scenario, record.column))
     return scenario.replace(fitted=record)
 
 
 def fit_in_force(scenario: Scenario) -> Fitted | None:
     """The applied fit, until the model is changed. Candidates, rules, costs and edits of stores leave it."""
     record = scenario.fitted
-    return record if record.source and record.parameters == _parameters_hash(scenario, record.source) else None
+    return record if record.source and not changes_since(record, scenario) else None
+
+
+def why_fit_ended(scenario: Scenario) -> str:
+    """For a page that would use the applied fit; "" if that is in force, or there never was one."""
+    record = scenario.fitted
+    if not record.source or not (changes := changes_since(record, scenario)):
+        return ""
+    effect = ", so forecasts have no range" * (record.source == "sales")
+    return f"The fit to {record.source} ended with a change to {_joined(changes)}{effect}. Fit the model again."
+
+
+def fit_ended_by(before: Scenario, after: Scenario) -> str:
+    """What to tell the analyst if this edit ends the fit in force; else ""."""
+    record = after.fitted
+    if not record.source or record.parameters != before.fitted.parameters or not fit_in_force(before):
+        return ""
+    if fit_in_force(after):
+        return ""
+    changes = changes_since(replace(record, parameters=stamp(before, record.source)), after)
+    effect = ", so forecasts lose their range" * (record.source == "sales")
+    return f"This change to {_joined(changes)} ends the fit to {record.source}{effect}. Undo brings it back."
+
+
+def fitted_to(scenario: Scenario, parameter: Parameter) -> str:
+    """The source of the fit, in force or not, whose value the parameter still has; else an empty text."""
+    record = scenario.fitted
+    for one in record.estimates:
+        is_its = parameter.names[0] in one.names if parameter.kind == "sigma" else one.names == parameter.names
+        if one.parameter == parameter.kind and is_its and one.value == _held_value(scenario, parameter):
+            earlier = (source for source in ("sales", "visits") if one.note.endswith(_EARLIER.format(source)))
+            return record.source if was_set(record, one) else next(earlier, "")
+    return ""
+
+
+def was_set(record: Fitted, estimate: FittedValue) -> bool:
+    """A fit to visits with the first stamp also set what it had not identified."""
+    is_rough = record.source == "visits" and has_first_stamp(record) and "keeps its value" not in estimate.note
+    return estimate.identified or is_rough
 
 
 def is_edited_since(scenario: Scenario, record: Fitted) -> bool:
-    return record.places != places_hash(scenario, record.column)
+    return not places_hash(scenario, record.column).startswith(record.places)
 
 
-def places_hash(scenario: Scenario, sales_column: str) -> str:
-    """Of the data that a fit saw. Saved files hold it too."""
-    stores, utility, facilities = scenario.existing, scenario.utility, trips_of(scenario).facilities
-    memberships = scenario.memberships[len(scenario.sites) :]
-    arrays = [memberships[:, memberships.any(axis=0)]]
-    if (stores.attractiveness is None) != (scenario.competitors.attractiveness is None):
-        arrays += [scenario.attractiveness(role) for role in ("existing", "competitors")]
-    if not trait_troubles(facilities, utility):
-        arrays += [trait_levels(facilities, trait)[len(scenario.sites) :] for trait in utility.traits]
-    return _hash(
-        [
-            [layer.digest for layer in (scenario.demand, stores, scenario.competitors)],
-            [hashlib.sha256(np.ascontiguousarray(array.round(9), "<f8").tobytes()).hexdigest() for array in arrays],
-            stores.texts(sales_column) if sales_column in stores.own_columns else (),
-            scenario.travel.digest if scenario.travel is not None else scenario.roads and scenario.roads.source,
-        ]
-    )
+def _with_kept_values(record: Fitted, scenario: Scenario) -> Fitted:
+    """What the fit did not set has the scenario's value, and names the earlier fit that it may come from."""
+
+    def kept(one: FittedValue) -> FittedValue:
+        if (value := _held_value(scenario, Parameter.of(one))) is None:
+            return one
+        names = one.names
+        if one.parameter == "sigma":
+            names = tuple(name for name in names if _held_value(scenario, Parameter("sigma", (name,))) == value)
+        source = fitted_to(scenario, Parameter(one.parameter, names))
+        note = f"{one.note} {_EARLIER.format(source)}".strip() if source else one.note
+        return replace(one, names=names, value=value, standard_error=None, note=note)
+
+    estimates = [one if one.identified else kept(one) for one in record.estimates]
+    kinds = {one.parameter for one in estimates}
+    for one in scenario.fitted.estimates:  # such as the spending, of which visits say nothing
+        if one.parameter not in kinds and one.parameter != "sigma" and fitted_to(scenario, Parameter.of(one)):
+            estimates.append(kept(replace(one, identified=False, note="")))
+    count = len(record.estimates)
+    covariance = np.zeros((len(estimates),) * 2)
+    covariance[:count, :count] = record.covariance
+    return replace(record, estimates=tuple(estimates), covariance=tuple(map(tuple, covariance.tolist())))
 
 
-def _parameters_hash(scenario: Scenario, source: str) -> str:
-    """Saved files hold it, so what goes in must stay as it is."""
-    utility, roads, money = scenario.utility, scenario.roads, scenario.money
-    nests = {(nest.source, nest.sigma) for nest in scenario.nests if any(one.role != "sites" for one in nest.members)}
-    parts = [
-        (utility.form, utility.decay, utility.attractiveness_exponent, utility.competitor_strength, utility.cutoff),
-        (utility.own_brand, [(trait.names, trait.factor, trait.per) for trait in utility.traits]),
-        sorted((one.name, one.decay, sorted(one.sigmas.values())) for one in utility.segments),
-        (sorted(nests), scenario.convention, scenario.separate_competitors),
-        (scenario.cost_unit, roads and (roads.mode, roads.speed_factor)),
-    ]
-    return _hash([*parts, (utility.buy_nothing, money.spending, money.spending_factor) if source == "sales" else ()])
+def _held_value(scenario: Scenario, parameter: Parameter) -> float | None:
+    """None where the scenario lacks that nest or column."""
+    kind, names = parameter
+    if kind == "sigma" and names[:1] not in [(nest.name,) for nest in scenario.nests]:
+        return None
+    if kind == "trait" and names not in [trait.names for trait in scenario.utility.traits]:
+        return None
+    return parameter_value(scenario, parameter)
 
 
-def _hash(parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+def _joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

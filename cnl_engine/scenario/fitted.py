@@ -16,7 +16,7 @@ Kind = Literal["spending", "decay", "attractiveness_exponent", "own_brand", "tra
 
 @dataclass(frozen=True)
 class FittedValue:
-    """One that is not `identified` by sales keeps the value that it had."""
+    """One that is not `identified` keeps the value that it had."""
 
     parameter: Kind
     names: tuple[str, ...]  # the nests that share this sigma; or a trait's column, and its value if it has one

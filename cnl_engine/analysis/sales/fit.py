@@ -56,7 +56,7 @@ def fit_sales(
     own-brand, traits and sigmas. The stores in `leave_out` stay open, but their sales do not count. Raises
     CancelledError once `cancel()` is true.
     """
-    say, held = progress or (lambda _: None), _held_kinds(scenario, several(hold))
+    say, held = progress or (lambda _: None), _held_kinds(scenario, hold := several(hold))
     column, sales = store_sales(scenario, column)
     check_store_ids("The list of stores to leave out", leave_out := several(leave_out), trips_of(scenario).facilities)
 
@@ -98,7 +98,21 @@ def fit_sales(
         for id_, *figures in zip(ids, sales[rows], predicted, held_out, naive, strict=True)
     )
     record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
-    return SalesFit(replace(record, notes=(*notes, *_doubts(scenario, SalesFit(record)))))
+    return SalesFit(replace(record, notes=(*notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
+
+
+def choices_of(fit: SalesFit, scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The `hold` and the `leave_out` that give this fit."""
+    if fit.hold is not None and fit.leave_out is not None:
+        return fit.hold, fit.leave_out
+    held = {one.parameter for one in fit.estimates if one.note.startswith(_WHY_KEPT[chosen.HELD])}
+    seen = {store.id for store in fit.record.stores}
+    try:
+        with_sales = np.flatnonzero(store_sales(scenario, fit.record.column)[1] > 0).tolist()
+    except InputError:
+        with_sales = []
+    ids = (scenario.existing.ids[row] for row in with_sales)
+    return tuple(name for name, kind in HOLDABLE.items() if kind in held), tuple(id_ for id_ in ids if id_ not in seen)
 
 
 def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
@@ -108,7 +122,9 @@ def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
         raise InputError("A fit to sales needs your own stores. Load them, or pick them from the competitors.")
     if (name := stores.column_like(column)) is None:
         raise InputError(f"The own stores have no column '{column}'. Theirs are {listed(stores.own_columns, 20)}.")
-    return name, column_amounts(stores, name, "sales figure")
+    # The column may have come from any file, so a message names none; and it names the store as the pages do.
+    names = tuple(place_name(scenario, Facility("existing", id_)) for id_ in stores.ids)
+    return name, column_amounts(replace(stores, source="The own stores", ids=names), name, "sales figure")
 
 
 def _held_kinds(scenario: Scenario, hold: Iterable[str]) -> set[str]:

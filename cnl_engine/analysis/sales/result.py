@@ -1,7 +1,7 @@
 """What a fit to sales found, and the range that it gives a forecast."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ COVERED_IN_10 = 8
 @dataclass(frozen=True)
 class SalesFit:
     record: Fitted
+    # As they were asked for. None in a fit from a saved file, whose record alone tells them.
+    hold: tuple[str, ...] | None = field(default=None, compare=False)
+    leave_out: tuple[str, ...] | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "SalesFit | None":

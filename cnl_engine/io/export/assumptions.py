@@ -1,9 +1,11 @@
 """All that a reader needs to judge a plan, as rows of a title and a text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
+from cnl_engine.analysis.parameters import why_fit_ended
+from cnl_engine.analysis.tables import place_name
 from cnl_engine.roads import CREDIT
-from cnl_engine.scenario import FACILITY_ROLES, Money, Scenario
+from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
 from cnl_engine.scenario.derived.traits import trait_gaps
@@ -60,22 +62,24 @@ def segment_rows(scenario: Scenario) -> Rows:
         yield f"Segment {segment.name}", ", ".join(own) or "As everyone else"
 
 
-def rule_rows(scenario: Scenario) -> Rows:
+def rule_rows(scenario: Scenario, by_name: bool = False) -> Rows:
     rules = scenario.site_rules
     yield "Sites to open", f"At most {scenario.open_sites}"
     for status in ("required", "forbidden"):
         if ids := [id_ for id_, its in zip(scenario.sites.ids, scenario.statuses, strict=True) if its == status]:
-            yield f"{status.capitalize()} sites", ", ".join(ids)
+            yield f"{status.capitalize()} sites", ", ".join(_called(scenario, "sites", ids, by_name))
     if rules.budget is not None:
         yield "Budget", f"{rules.budget:,.12g}"
     if rules.min_distance:
         yield "Minimum distance", f"{rules.min_distance:g} km" + ", from own stores too" * rules.distance_from_existing
     yield from (("Quota", quota.describe()) for quota in rules.quotas)
-    yield from _closure_rows(scenario)
+    yield from _closure_rows(scenario, by_name)
 
 
 def note_rows(scenario: Scenario) -> Rows:
     yield from (("Note", note) for note in scenario.notes.values())
+    if ended := why_fit_ended(scenario):
+        yield "Note", ended
     yield from (("Warning", problem.message) for problem in scenario.problems())
 
 
@@ -110,23 +114,33 @@ def travel_rows(scenario: Scenario) -> Rows:
         yield "Worth of an hour", f"{journeys.hour_worth:g}"
 
 
-def _closure_rows(scenario: Scenario) -> Rows:
+def _called(scenario: Scenario, role: Role, ids: Iterable[str], by_name: bool) -> list[str]:
+    """Programs read the exports' ids, and people the report's names."""
+    return [place_name(scenario, Facility(role, id_)) if by_name else id_ for id_ in ids]
+
+
+def _closure_rows(scenario: Scenario, by_name: bool) -> Rows:
     closures = scenario.closures
     if closures.at_most != 0:
         yield "Own stores to change", closures.describe().capitalize()
         if closures.closable is not None:
-            yield "Stores that may close", ", ".join(closures.closable)
+            yield "Stores that may close", ", ".join(_called(scenario, "existing", closures.closable, by_name))
 
 
-def format_rows(scenario: Scenario) -> Rows:
+def format_rows(scenario: Scenario, by_name: bool = False) -> Rows:
     formats = scenario.formats
     for one in formats.listed:
         amounts = {name: getattr(one, name) for name in FORMAT_AMOUNTS}
         parts = [f"{name.replace('_', ' ')} {value:,.12g}" for name, value in amounts.items() if value is not None]
         yield f"Format {one.name}", "; ".join([*parts, *(f"in the nest {name}" for name in one.nests)])
-    for title, by_id in (("Sites limited to formats", formats.limits), ("Enlargements on offer", formats.enlargements)):
+    offers: dict[Role, tuple[str, Mapping[str, tuple[str, ...]]]] = {
+        "sites": ("Sites limited to formats", formats.limits),
+        "existing": ("Enlargements on offer", formats.enlargements),
+    }
+    for role, (title, by_id) in offers.items():
         if by_id:
-            yield title, "; ".join(f"{id_}: {', '.join(names)}" for id_, names in by_id.items())
+            places = zip(_called(scenario, role, by_id, by_name), by_id.values(), strict=True)
+            yield title, "; ".join(f"{place}: {', '.join(names)}" for place, names in places)
 
 
 def money_rows(money: Money) -> Rows:

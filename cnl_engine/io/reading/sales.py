@@ -49,6 +49,11 @@ def with_sales(scenario: Scenario, table: Table, column: str, options: ReadOptio
     if used := faults.index.intersection(table.cells.index[found]).tolist():
         cell = cell_texts(table.cells[column][used[:1]])[0]
         raise InputError(f"{table.where(used, column)}: '{cell[:60]}' is no number. Mend it, or empty the cell.")
+    if used := amounts.index[(amounts < 0) | np.isinf(amounts)].intersection(table.cells.index[found]).tolist():
+        cell = cell_texts(table.cells[column][used[:1]])[0]
+        raise InputError(
+            f"{table.where(used, column)}: a year's sales cannot be '{cell[:60]}'. Mend it, or empty the cell."
+        )
     sales = np.where(link.rows >= 0, amounts.to_numpy(dtype=float)[link.rows], np.nan)
     if np.isnan(sales).all():
         raise InputError(f"{table.name}: the column '{column}' is empty for all your stores.")

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.parameters import Parameter, fit_in_force, parameter_value
+from cnl_engine.analysis.parameters import Parameter, fit_in_force, fitted_to, parameter_value
 from cnl_engine.analysis.wording import joined, nests_title, parameter_meaning, parameter_title
 from cnl_engine.io.export import assumptions as listed
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table
@@ -24,7 +24,7 @@ def assumptions(outcome: Outcome) -> Section:
     groups = {
         "Data": [*listed.data_rows(scenario), *listed.travel_rows(scenario), *_size_rows(scenario)],
         "Money": [*listed.money_rows(scenario.money)],
-        "Rules and formats": [*listed.rule_rows(scenario), *listed.format_rows(scenario)],
+        "Rules and formats": [*listed.rule_rows(scenario, by_name=True), *listed.format_rows(scenario, by_name=True)],
         "Notes and warnings": [*listed.note_rows(scenario)],
     }
     data, *others = (Table(title, (), [(name, _short(text)) for name, text in rows]) for title, rows in groups.items())
@@ -67,21 +67,14 @@ def _size_rows(scenario: Scenario) -> listed.Rows:
 
 
 def _customers(scenario: Scenario) -> Table:
-    utility, record, trips = scenario.utility, fit_in_force(scenario), trips_of(scenario)
-    fitted = {
-        (one.parameter, names)
-        for one in (record.estimates if record else ())
-        if one.identified
-        for names in ([(name,) for name in one.names] if one.parameter == "sigma" else [one.names])
-    }
-    by_fit, rows = f"Fitted to {record.source}" if record else "", []
+    utility, trips, rows = scenario.utility, trips_of(scenario), []
     parameters = [Parameter("spending")] if scenario.money.spending is not None else []
     if not trips.are_utilities:
         parameters += [Parameter("decay"), Parameter("attractiveness_exponent"), Parameter("own_brand")]
         parameters += [Parameter("trait", trait.names) for trait in utility.traits]
     families = defaultdict(list)
     for nest in scenario.nests:
-        families[nest.source, nest.sigma, ("sigma", (nest.name,)) in fitted].append(nest.name)
+        families[nest.source, nest.sigma, fitted_to(scenario, Parameter("sigma", (nest.name,)))].append(nest.name)
     gaps = {trait.names: trait_gaps(trips.facilities, trait) for trait in utility.traits}
     business = business_of(utility, scenario.cost_unit, scenario.roads)
     for kind, names in [*parameters, *(Parameter("sigma", tuple(names)) for names in families.values())]:
@@ -91,13 +84,19 @@ def _customers(scenario: Scenario) -> Table:
         )
         text += f"; {gaps[names]}" if kind == "trait" and gaps[names] else ""
         text += f": {joined(names)}" if kind == "sigma" and nests_title(scenario, names) != joined(names) else ""
-        basis = by_fit if (kind, names[:1] if kind == "sigma" else names) in fitted else "Assumed"
+        basis = _basis(scenario, Parameter(kind, names))
         basis += (
             f": {BUSINESSES[business].title.lower()}" if business and kind == "decay" and basis == "Assumed" else ""
         )
         rows.append([parameter_title(scenario, one), _short(text), basis])
     rows += [[title, text, "Assumed"] for title, text in _further_choices(scenario)]
     return Table("How customers choose", (), rows)
+
+
+def _basis(scenario: Scenario, parameter: Parameter) -> str:
+    if not (source := fitted_to(scenario, parameter)):
+        return "Assumed"
+    return f"Fitted to {source}" + ", before the model was changed" * (fit_in_force(scenario) is None)
 
 
 def _further_choices(scenario: Scenario) -> listed.Rows:
