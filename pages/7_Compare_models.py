@@ -9,7 +9,7 @@ from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.colours import MODEL_COLOURS
 from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow
+from cnl_dashboard.jobs.panel import follow, show_caveats
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import difference_view
 from cnl_dashboard.page import needs_market, open_page, show_warnings
@@ -23,8 +23,9 @@ from cnl_dashboard.panels.solving import (
 )
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
+from cnl_engine.analysis.proof import percent_behind
 from cnl_engine.analysis.tables import in_its_unit, plan_money_cells
-from cnl_engine.analysis.wording import model_title, plan_difference
+from cnl_engine.analysis.wording import loss_sentence, model_title
 
 workspace = open_page(
     "Compare models",
@@ -32,7 +33,7 @@ workspace = open_page(
     "and your model (CNL) has them all.",
 )
 needs_market(workspace)
-task, view = workspace.task("compare"), MapView(workspace.scenario)
+task, view, in_money = workspace.task("compare"), MapView(workspace.scenario), pd.DataFrame()
 map_column, side = st.columns([3, 2], gap="medium")
 
 
@@ -47,14 +48,16 @@ def so_far(updates: list[Any]) -> None:
             change = in_its_unit(cnl.change, cnl, workspace.scenario.money)
             st.markdown(f"**{model_title(model)}** has a plan. Its {cnl.measure} is {markdown_text(change)}.")
         else:
-            st.markdown(
-                f"**{markdown_text(model_title(model))}** loses {cnl.shortfall(value):.2%} of the {cnl.measure} so far."
-            )
+            loses = f"loses {percent_behind(cnl, value).text()} of the {cnl.measure}"
+            finding = "has not proven its plan, so its loss is unknown" if model in now.unproven else loses
+            st.markdown(f"**{markdown_text(model_title(model))}** {finding}.")
     show_activity([now.step])
 
 
 def money_rows() -> pd.DataFrame:
-    results = {"CNL": comparison.cnl} | {loss.label: loss.result for loss in comparison.all_losses}
+    results = {"CNL": comparison.cnl} | {
+        loss.label: loss.result for loss in comparison.all_losses if loss.result.proven_best
+    }
     return pd.DataFrame(
         {"Plan": model_title(label), **plan_money_cells(scenario, result.sites)} for label, result in results.items()
     )
@@ -66,26 +69,32 @@ with side:
         run_button(workspace, task, "Compare", work.compare, fingerprint, **stopping_rule(workspace))
     if not follow(task, so_far) and task.value:
         scenario, comparison = as_of_now(workspace, task), task.value.value
-        cnl, losses, measure = comparison.cnl, comparison.all_losses, comparison.cnl.measure
+        losses, measure = comparison.all_losses, comparison.cnl.measure
+        caveats = ["The comparison was stopped."] * (not comparison.is_finished)
         if not all(loss.proven for loss in losses):
-            st.warning("A loss here rests on a plan that is not proven best. The true loss may differ.")
-        show_chart(analyses.model_losses(comparison), f"Part of the best plan's {measure} that is lost")
+            caveats.append("A plan here is not proven best, so a loss is a range or unknown. Give it more time.")
+        show_caveats(task, caveats)
+        if any(loss.proven or loss.loss_range for loss in losses):
+            show_chart(analyses.model_losses(comparison), f"Part of the best plan's {measure} that is lost")
         for loss in losses:
-            change = plan_difference(scenario, scenario.site_ids(loss.result.sites), scenario.site_ids(cnl.sites))
-            lost = f"{loss.loss_percent:.2f}% of the {measure} ({in_its_unit(loss.lost, cnl, scenario.money)})"
-            st.markdown(f"**{markdown_text(model_title(loss.label))}** {markdown_text(f'{change}, and loses {lost}')}.")
-        if (in_money := workspace.memo("models in money", (scenario, task.value), money_rows)).shape[1] > 1:
-            show_table(in_money)
+            finding = markdown_text(loss_sentence(scenario, comparison, loss))
+            st.markdown(f"**{markdown_text(model_title(loss.label))}** {finding}")
+        in_money = workspace.memo("models in money", (scenario, task.value), money_rows)
         if comparison.other_nl:
             st.caption(
                 "Places belong equally to several kinds of nest, and nested logit can keep only one. Each is tried."
             )
-        show_chart(analyses.promised_and_real(comparison), f"Each plan's {measure}")
-        plans = [("Best plan", MODEL_COLOURS["CNL"], scenario.site_ids(comparison.cnl.sites))]
+        if any(loss.result.proven_best for loss in losses):
+            show_chart(analyses.promised_and_real(comparison), f"Each plan's {measure}")
+        best = "Best plan" if comparison.cnl.proven_best else "Best plan found"
+        plans = [(best, MODEL_COLOURS["CNL"], scenario.site_ids(comparison.cnl.sites))]
         for loss, colour in zip(losses, analyses.loss_colours(comparison), strict=True):
-            plans.append((model_title(loss.label), colour, scenario.site_ids(loss.result.sites)))
+            if loss.result.proven_best:
+                plans.append((model_title(loss.label), colour, scenario.site_ids(loss.result.sites)))
         view = difference_view(scenario, plans)
     show_warnings(workspace, only_traps=True)
 
 with map_column:
     show_map(view, "compare")
+    if in_money.shape[1] > 1:
+        show_table(in_money)

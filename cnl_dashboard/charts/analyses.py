@@ -2,14 +2,18 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
 from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, MODEL_COLOURS, ORANGE, RED
 from cnl_dashboard.text import plotly_text
-from cnl_engine.analysis import Calibration, Comparison, CurvePoint, SalesFit
+from cnl_engine.analysis import Calibration, Comparison, CurvePoint, ModelLoss, SalesFit
+from cnl_engine.analysis.curve import step_ranges
+from cnl_engine.analysis.proof import room_above
 from cnl_engine.analysis.wording import model_title
 from cnl_engine.scenario import PALETTE
 
@@ -23,19 +27,34 @@ def loss_colours(comparison: Comparison) -> list[str]:
 
 
 def model_losses(comparison: Comparison) -> go.Figure:
+    """A bar is as long as the loss is proven to be."""
     losses = comparison.all_losses
-    figure = bars(
-        [model_title(loss.label) for loss in losses],
-        {"Loss": ([loss.loss_percent / 100 for loss in losses], BLUE)},
-        "",
-        ".2%",
+    least, most = zip(*map(_loss_ends, losses), strict=True)
+    figure = bars([model_title(loss.label) for loss in losses], {"Loss": (np.nan_to_num(least), BLUE)}, "", ".2%")
+    figure.update_traces(
+        marker_color=loss_colours(comparison),
+        text=[loss.loss_text for loss in losses],
+        hovertemplate="%{customdata}: %{text}<extra></extra>",
+        error_x=_whiskers(np.subtract(most, least)),
     )
-    figure.update_traces(marker_color=loss_colours(comparison), texttemplate="%{x:.2%}")
     return figure.update_layout(height=60 + 35 * len(losses))
 
 
+def _loss_ends(loss: ModelLoss) -> tuple[float, float]:
+    """As fractions; NaN where the loss is unknown."""
+    low, high = (loss.loss_percent, loss.loss_percent) if loss.proven else loss.loss_range or (np.nan, np.nan)
+    return low / 100, high / 100
+
+
+def _whiskers(room: ArrayLike) -> dict[str, Any]:
+    """From a proven figure up to the most that it may be."""
+    above = [float(one) if one > 0 else None for one in np.asarray(room)]
+    return {"array": above, "arrayminus": [one and 0 for one in above], "color": GREY, "visible": any(above)}
+
+
 def promised_and_real(comparison: Comparison) -> go.Figure:
-    cnl, losses = comparison.cnl, comparison.all_losses
+    """Of the simpler models whose plan is proven."""
+    cnl, losses = comparison.cnl, [loss for loss in comparison.all_losses if loss.result.proven_best]
     series = {
         "By its own model": ([cnl.change, *(loss.result.change for loss in losses)], GREY),
         "By your model": ([cnl.change, *(loss.value - cnl.value_today for loss in losses)], BLUE),
@@ -52,7 +71,9 @@ def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
     counts, results = [point.open_sites for point in points], [point.result for point in points]
     figure, is_net = go.Figure(), shows_change(points)
     symbols = ["circle" if result.proven_best else "circle-open" for result in results]
+    room = [room_above(result) * (1 if is_net else result.share / (result.captured or 1)) for result in results]
     figure.add_scatter(
+        error_y=_whiskers(room),
         x=counts,
         y=[result.change if is_net else result.share for result in results],
         mode="lines+markers",
@@ -69,8 +90,10 @@ def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
 
 def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
     first = points[0].result
-    steps = points[1:] if first.least_change else points  # the first is then mostly that of the closures
-    figure = go.Figure(go.Bar(x=[p.open_sites for p in steps], y=[p.step for p in steps], marker_color=ORANGE))
+    shown = slice(1 if first.least_change else 0, None)  # the first is then mostly that of the closures
+    counts, steps = [point.open_sites for point in points[shown]], step_ranges(points)[shown]
+    whiskers = _whiskers([step.high - step.low for step in steps])
+    figure = go.Figure(go.Bar(x=counts, y=[step.low for step in steps], error_y=whiskers, marker_color=ORANGE))
     return _by_count(figure, "Added demand" if first.profit is None else "Added profit", None)
 
 
@@ -78,9 +101,10 @@ def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
     figure, counts = go.Figure(), [point.open_sites for point in points]
     comparisons = [point.comparison for point in points if point.comparison]
     for place, colour in enumerate(loss_colours(comparisons[0])):
-        lost = [comparison.all_losses[place].loss_percent / 100 for comparison in comparisons]
+        least, most = zip(*(_loss_ends(comparison.all_losses[place]) for comparison in comparisons), strict=True)
+        whiskers = _whiskers(np.subtract(most, least))
         name = plotly_text(model_title(comparisons[0].all_losses[place].label))
-        figure.add_scatter(x=counts, y=lost, name=name, mode="lines+markers", marker_color=colour)
+        figure.add_scatter(x=counts, y=least, error_y=whiskers, name=name, mode="lines+markers", marker_color=colour)
     return _by_count(figure, f"Loss of {points[0].result.measure}", ".1%")
 
 

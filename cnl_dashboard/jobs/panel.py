@@ -1,6 +1,6 @@
 """A task on a page: live progress, Stop, and the notice that its result is out of date."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import streamlit as st
@@ -15,7 +15,7 @@ def follow(
     task: Task,
     show: Callable[[list[Any]], None],
     outside: Callable[[list[Any]], object] = bool,
-    on_stop: str = "Keeps the best answer so far.",
+    on_stop: str = "Keeps what is proven so far.",
 ) -> bool:
     """Call `show(updates)` while the task runs. Returns whether it is running.
 
@@ -53,6 +53,14 @@ def follow(
     return True
 
 
+def show_caveats(task: Task, caveats: Sequence[str]) -> None:
+    """Above an analysis: what it lacks, and whether a later run was dropped for it."""
+    if task.was_set_aside:
+        st.caption("The last run was stopped, so the finished one stays.")
+    if caveats:
+        st.warning(markdown_text(" ".join(caveats)), icon=":material/hourglass_top:")
+
+
 def warn_if_outdated(task: Task, fingerprint: str) -> bool:
     outdated = task.value is not None and not task.is_current(fingerprint)
     if outdated:
@@ -60,7 +68,7 @@ def warn_if_outdated(task: Task, fingerprint: str) -> bool:
         why = (
             "An earlier version computed this. Run it again."
             if is_old
-            else "The scenario has changed since this was computed."
+            else "Its inputs have changed since this was computed."
         )
         st.warning(f"**Out of date.** {why}", icon=":material/history:")
     return outdated

@@ -11,6 +11,8 @@ from cnl_engine import analysis
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.change_tables import change_tables
 from cnl_engine.analysis.compare import comparison_of, solve_each_model
+from cnl_engine.analysis.proof import is_finished
+from cnl_engine.analysis.sweep import noting_first_solve
 from cnl_engine.model import Market
 from cnl_engine.roads import load_roads
 from cnl_engine.roads.extract import Extract
@@ -30,15 +32,21 @@ class Answer(Generic[_Value]):
 
     scenario: Scenario
     value: _Value
+    is_finished: bool = True  # False if it was stopped
+
+    @classmethod
+    def of(cls, scenario: Scenario, value: _Value) -> "Answer[_Value]":
+        return cls(scenario, value, is_finished(value))
 
 
 @dataclass(frozen=True)
 class Comparing:
-    """An update of a comparison: each finished model's plan's value under CNL, and the solve in hand."""
+    """An update of a comparison: each solved model's plan's value under CNL, and the solve in hand."""
 
     values: dict[str, float]
     cnl: Result | None
     step: Progress
+    unproven: frozenset[str] = frozenset()  # the models whose plan is not proven best
 
 
 def solve(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Outcome:
@@ -94,46 +102,45 @@ def compare(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any
     values: dict[str, float] = {}
 
     def report(step: Progress) -> None:
-        progress(Comparing(dict(values), replace(results["CNL"], history=()) if results else None, step))
+        unproven = frozenset(model for model, result in results.items() if not result.proven_best)
+        progress(Comparing(dict(values), replace(results["CNL"], history=()) if results else None, step, unproven))
 
     for model, result in solve_each_model(market, scenario.open_sites, report, **options):
         results[model], values[model] = result, value_of(market, result.sites, objective)
-    return Answer(scenario, comparison_of(market, results, objective))
+    return Answer.of(scenario, comparison_of(market, results, objective))
 
 
 def curve(scenario: Scenario, progress: Report, cancel: Cancel, up_to: int, **options: Any) -> Answer[Any] | None:
-    with scenario.explaining_conflicts(up_to):
-        market = _market(scenario, progress)
-        points = analysis.share_curve(
-            market, up_to, scenario.rules(), progress=progress, cancel=cancel, objective=scenario.objective(), **options
-        )
-    return Answer(scenario, points) if points else None
+    _market(scenario, progress)
+    points = analysis.share_curve(scenario, up_to, progress=progress, cancel=cancel, **options)
+    return Answer.of(scenario, points) if points else None
 
 
 def target(scenario: Scenario, progress: Report, cancel: Cancel, share: float, **options: Any) -> Answer[Any]:
-    with scenario.explaining_conflicts(len(scenario.sites)):
-        market = _market(scenario, progress)
-        answer = analysis.fewest_sites(market, share, scenario.rules(), progress=progress, cancel=cancel, **options)
-    return Answer(scenario, answer)
+    _market(scenario, progress)
+    return Answer.of(scenario, analysis.fewest_sites(scenario, share, progress=progress, cancel=cancel, **options))
 
 
 def sweep(
-    scenario: Scenario, progress: Report, cancel: Cancel, cases: list[Any], plan: tuple[str, ...] | None, **options: Any
+    scenario: Scenario,
+    progress: Report,
+    cancel: Cancel,
+    cases: list[Any],
+    plan: tuple[str, ...] | Result | None,
+    **options: Any,
 ) -> Answer[analysis.Sweep] | None:
+    """`plan` is a kept one, or the solve that gave the best, or None to solve for that first."""
     if plan is None:
-        plan = scenario.site_ids(scenario.solve(progress=progress, cancel=cancel, **options).sites)
-    done = analysis.sweep(scenario, cases, plan, progress=progress, cancel=cancel, **options)
-    return Answer(scenario, done) if done.records or done.failures else None
+        plan = scenario.solve(progress=progress, cancel=cancel, **options)
+    tested = scenario.site_ids(plan.sites) if isinstance(plan, Result) else plan
+    done = analysis.sweep(scenario, cases, tested, progress=progress, cancel=cancel, **options)
+    done = noting_first_solve(done, plan) if isinstance(plan, Result) else done
+    return Answer.of(scenario, done) if done.records or done.failures else None
 
 
-def alternatives(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[list[Result]]:
-    market, options = (
-        _market(scenario, progress),
-        options | {"rules": scenario.rules(), "objective": scenario.objective()},
-    )
-    return Answer(
-        scenario, analysis.next_best_plans(market, scenario.open_sites, progress=progress, cancel=cancel, **options)
-    )
+def alternatives(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Answer[Any]:
+    _market(scenario, progress)
+    return Answer.of(scenario, analysis.next_best_plans(scenario, progress=progress, cancel=cancel, **options))
 
 
 def calibrate(
@@ -152,22 +159,22 @@ def fit_sales(
 
 
 def why_not(
-    scenario: Scenario, progress: Report, cancel: Cancel, plan: Plan, id_: str, **options: Any
+    scenario: Scenario, progress: Report, cancel: Cancel, plan: Plan | Result, id_: str, **options: Any
 ) -> Answer[analysis.WhyNot]:
     _market(scenario, progress)
-    return Answer(
+    return Answer.of(
         scenario, analysis.why_not(Outcome.of(scenario, plan), id_, progress=progress, cancel=cancel, **options)
     )
 
 
 def rule_costs(
     scenario: Scenario, progress: Report, cancel: Cancel, plan: Plan | Result, **options: Any
-) -> Answer[list[analysis.RuleCost]] | None:
+) -> Answer[Any] | None:
     _market(scenario, progress)
     costs = analysis.rule_costs(
         Outcome.of(scenario, plan), lambda rule: progress(f"Without: {rule}"), cancel=cancel, **options
     )
-    return None if cancel() else Answer(scenario, costs)
+    return Answer.of(scenario, costs) if costs else None
 
 
 def prepare_roads(

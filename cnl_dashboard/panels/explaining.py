@@ -8,14 +8,14 @@ import streamlit as st
 from cnl_dashboard.colours import BLUE, ORANGE
 from cnl_dashboard.findings import plan_fingerprint
 from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow
+from cnl_dashboard.jobs.panel import follow, show_caveats
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.panels.solving import run_button, show_activity, solved, stopping_rule
 from cnl_dashboard.projects import Project
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import act
+from cnl_dashboard.widgets import act, button
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, explain_sites, wording
 from cnl_engine.analysis.change_tables import told_apart
@@ -87,7 +87,8 @@ def _open_store(outcome: Outcome, facility: Facility) -> None:
 
 def _ask_why_not(workspace: Workspace, outcome: Outcome, id_: str) -> None:
     task, key = workspace.task("why-not"), f"{plan_fingerprint(outcome)} {id_}"
-    job = partial(work.why_not, outcome.scenario, plan=outcome.plan, id_=id_, **stopping_rule(workspace))
+    plan = outcome.result or outcome.plan
+    job = partial(work.why_not, outcome.scenario, plan=plan, id_=id_, **stopping_rule(workspace))
 
     def start(project: Project) -> None:
         project.keep()
@@ -107,11 +108,12 @@ def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None
         for sentence in wording.why_not_text(outcome, answer):
             st.markdown(markdown_text(sentence))
         if answer.plan is not None:
-            return difference_view(
-                outcome.scenario, [("This plan", ORANGE, outcome.plan), ("The best with it", BLUE, answer.plan)]
-            )
+            if not answer.proven:
+                button("Search again", partial(_ask_why_not, workspace, outcome, id_))
+            title = "The best with it" if answer.proven else "The best found with it"
+            return difference_view(outcome.scenario, [("This plan", ORANGE, outcome.plan), (title, BLUE, answer.plan)])
     else:
-        st.button("Find the best plan with it", on_click=_ask_why_not, args=(workspace, outcome, id_))
+        button("Find the best plan with it", partial(_ask_why_not, workspace, outcome, id_))
     return None
 
 
@@ -135,14 +137,16 @@ def rule_costs(workspace: Workspace, outcome: Outcome) -> None:
     if solved(workspace, only_current=True) is None or next(lifted_rules(outcome.scenario), None) is None:
         return
     task, key = workspace.task("rule-costs"), plan_fingerprint(outcome)
-    if follow(task, show_activity, on_stop="Keeps nothing."):
+    if follow(task, show_activity, on_stop="Keeps the rules that are done."):
         return
-    if not (task.value and task.is_current(key)):
+    costs = task.value.value if task.value and task.is_current(key) else None
+    if costs is not None:
+        lines = (
+            f"- **{markdown_text(cost.rule)}:** {markdown_text(wording.rule_cost_text(outcome, cost))}"
+            for cost in costs
+        )
+        st.markdown("\n".join(["**What you would gain without each rule**", *lines]))
+        show_caveats(task, wording.rule_cost_caveats(costs))
+    if costs is None or not task.value.is_finished or not all(cost.proven or cost.obstacle for cost in costs):
         options: dict[str, Any] = stopping_rule(workspace) | {"plan": outcome.result or outcome.plan}
         run_button(workspace, task, "What do the rules cost?", work.rule_costs, lambda _: key, is_main=False, **options)
-        return
-    lines = (
-        f"- **{markdown_text(cost.rule)}:** {markdown_text(wording.rule_cost_text(outcome, cost))}"
-        for cost in task.value.value
-    )
-    st.markdown("\n".join(["**What you would gain without each rule**", *lines]))

@@ -1,6 +1,7 @@
 """How the plan holds up under other parameters, and the plans next to it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,27 +11,35 @@ import streamlit as st
 
 from cnl_dashboard.charts.style import bars, show_chart
 from cnl_dashboard.colours import BLUE, ORANGE
-from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.findings import alternatives_fingerprint, cases_fingerprint, cases_of, draws_of
+from cnl_dashboard.jobs import Task, work
+from cnl_dashboard.jobs.panel import follow, show_caveats
 from cnl_dashboard.maps import Look, MapView, show_map
 from cnl_dashboard.maps.scenes import site_looks
 from cnl_dashboard.panels.solving import (
     as_of_now,
-    fingerprint,
     run_button,
     show_activity,
     solved,
     stopping_rule,
 )
 from cnl_dashboard.panels.summaries import some_site_names
-from cnl_dashboard.tables import show_table
+from cnl_dashboard.panels.wide_tables import show_wide_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, choice, tell
+from cnl_dashboard.widgets import attempt, bound, button, choice, count_box, tell
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Sweep, SweepCase, fit_cases, sweep_cases
-from cnl_engine.analysis.fit_cases import USUAL_DRAWS
-from cnl_engine.analysis.parameters import fit_in_force
-from cnl_engine.analysis.sweep import FACTOR_NAMES, MOST_CASES, idle_factors, plan_of, sweep_fingerprint
+from cnl_engine.analysis import Sweep
+from cnl_engine.analysis.alternatives import ranks_proven
+from cnl_engine.analysis.fit_cases import USUAL_DRAWS, can_draw
+from cnl_engine.analysis.sweep import (
+    FACTOR_NAMES,
+    MOST_CASES,
+    SweptChoice,
+    idle_factors,
+    loss_of,
+    plan_of,
+    swept_choices,
+)
 from cnl_engine.analysis.tables import (
     amount,
     measure_of,
@@ -39,10 +48,20 @@ from cnl_engine.analysis.tables import (
     plan_text,
     ranked_rows,
     recorded_money_cells,
+    whole_plan_text,
 )
-from cnl_engine.analysis.wording import sweep_sentences
-from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
+from cnl_engine.analysis.wording import (
+    FEW_NAMES,
+    MOST_NAMES,
+    plan_difference,
+    ranking_caveats,
+    sweep_caveats,
+    sweep_sentences,
+)
+from cnl_engine.scenario import Facility, Money, Plan, Scenario
 from cnl_engine.scenario.businesses import decay_in_words
+from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.scenario import offers_of
 from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
 from cnl_engine.solvers.result import Result
 
@@ -51,34 +70,43 @@ _FACTOR_LABELS = {
     "decay": "Distance decay ×",
     "strength": "Competitor distance ×",
 }
+_CHART_TITLES = {
+    "open": "How often each site is chosen",
+    "close": "How often each store closes",
+    "enlarge": "How often each store is enlarged",
+}
+_DRAWS = "cases to draw"
 _THE_BEST = "(the best plan)"
 _FROM_THE_FIT, _BY_HAND = "Drawn from the fit's uncertainty", "Ranges that I set"
 
 
 def sweep_panel(workspace: Workspace) -> None:
     task, scenario, best = workspace.task("sweep"), workspace.scenario, solved(workspace, only_current=True)
-    idle, fit = idle_factors(scenario), fit_in_force(scenario)
+    idle, draws = idle_factors(scenario), _last_draws(task)
     reasons = " ".join(f"{FACTOR_NAMES[name].capitalize()}: {reason}." for name, reason in idle.items())
-    can_draw = fit is not None and any(map(any, fit.covariance))
-    is_drawn = can_draw and st.radio("Cases", [_FROM_THE_FIT, _BY_HAND], horizontal=True) == _FROM_THE_FIT
+    sources = [_FROM_THE_FIT, _BY_HAND]
+    is_drawn = can_draw(scenario) and st.radio("Cases", sources, 0 if draws else 1, horizontal=True) == _FROM_THE_FIT
     if len(idle) == len(_FACTOR_LABELS) and not is_drawn:
         st.info(f"There is nothing to vary. {reasons}", icon=":material/info:")
         return
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         if is_drawn:
             hint = "Each is a set of parameters that fits your data about as well as the best. Each takes a solve."
-            cases = fit_cases(
-                scenario, st.number_input("Number of cases", 2, MOST_CASES, USUAL_DRAWS, 10, help=hint, width=170)
-            )
+            draws = st.session_state.get(_DRAWS, draws or USUAL_DRAWS)
+            box: dict[str, Any] = {"min_value": 2, "max_value": MOST_CASES, "help": hint, "width": 170}
+            bound(count_box, "Number of cases", key=_DRAWS, value=draws, on_change=_set_draws, **box)
         else:
-            cases = _cases_by_hand(workspace, idle)
+            _ranges(workspace, idle)
+        cases = cases_of(scenario, draws if is_drawn else 0)
         chosen = scenario.settings.swept_plan if scenario.settings.swept_plan in scenario.plans else None
         names: dict[str, Any] = {"options": [None, *scenario.plans], "format_func": lambda name: name or _THE_BEST}
         choice(workspace, st.selectbox, "Plan to test", "swept_plan", value=chosen, placeholder=_THE_BEST, **names)
         plan = scenario.plans.get(chosen or "", best.ids if best and best.result else None)
         broken = [] if plan is None else scenario.violations(plan)
-        options: dict[str, Any] = stopping_rule(workspace) | {"cases": cases, "plan": plan}
-        run_button(workspace, task, "Run the sweep", work.sweep, sweep_fingerprint, disabled=bool(broken), **options)
+        options: dict[str, Any] = stopping_rule(workspace) | {"cases": cases}
+        options["plan"] = best.result if best and chosen is None else plan
+        key = partial(cases_fingerprint, cases=cases)
+        run_button(workspace, task, "Run the sweep", work.sweep, key, disabled=bool(broken), **options)
     if broken:
         st.warning(
             f"This plan breaks a rule ({markdown_text(broken[0])}), so it cannot be compared with plans that keep "
@@ -90,57 +118,70 @@ def sweep_panel(workspace: Workspace) -> None:
 
     def so_far(updates: list[Any]) -> None:
         records = [update for update in updates if isinstance(update, dict) and "error" not in update]
-        st.progress(min(len(records) / len(cases), 1.0), f"{len(records)} of {len(cases)} cases solved")
+        total = len(_asked(task).get("cases", cases))
+        st.progress(min(len(records) / total, 1.0), f"{len(records)} of {counted(total, 'case')} solved")
         if records:
             _show_losses(done := Sweep(records, [], ()), scenario.money)
-            _show_cases(task.subject or scenario, done)
+            _show_cases(task.subject or scenario, done, None)
         else:
             show_activity(updates)
 
     if follow(task, so_far) or task.value is None:
         return
-    warn_if_outdated(task, sweep_fingerprint(scenario))
-    for failure in task.value.value.failures[:3]:
+    done: Sweep = task.value.value
+    is_of_the_plan = plan is None or offers_of(scenario).in_full(Plan.of(plan)) == done.plan
+    then = as_of_now(workspace, task, key if is_of_the_plan else lambda _: "of another plan")
+    show_caveats(task, [*sweep_caveats(done), *done.notes])
+    for failure in done.failures[:3]:
         st.error(markdown_text(f"A case failed: {failure['error']}"))
-    if task.value.value.records:
-        _show_sweep(task.value.scenario, task.value.value)
+    if done.records:
+        _show_sweep(then, done)
 
 
-def _cases_by_hand(workspace: Workspace, idle: dict[str, str]) -> list[SweepCase]:
-    factors: dict[str, Any] = dict.fromkeys(_FACTOR_LABELS, (1.0,))
+def _asked(task: Task) -> dict[str, Any]:
+    """The options of the run in progress."""
+    return getattr(task.job.work, "keywords", {}) if task.job else {}
+
+
+def _last_draws(task: Task) -> int:
+    """Of the kept sweep, so that the page opens with its inputs. 0 stands for ranges."""
+    if task.value is None or not can_draw(task.value.scenario):
+        return USUAL_DRAWS
+    return draws_of(task.value.value)
+
+
+def _set_draws(count: int) -> None:
+    st.session_state[_DRAWS] = count
+
+
+def _ranges(workspace: Workspace, idle: dict[str, str]) -> None:
+    hint, (low, high) = "The two ends and your own value are tried, in every combination.", FACTOR_LIMITS
     for name, label in _FACTOR_LABELS.items():
         if name not in idle:
-            hint, (low, high) = "The two ends and your own value are tried, in every combination.", FACTOR_LIMITS
             choice(workspace, st.slider, label, f"{name}_factors", min_value=low, max_value=high, step=0.05, help=hint)
-            factors[name] = sorted({1.0, *getattr(workspace.scenario.settings, f"{name}_factors")})
-    return sweep_cases(**factors)
 
 
 def _show_sweep(scenario: Scenario, done: Sweep) -> None:
-    plan = Plan.of(done.plan or ())
-    frequency, closing = (
-        dict.fromkeys(plan, 0.0) | done.frequency(),
-        dict.fromkeys(plan.closed, 0.0) | done.closing_frequency(),
-    )
+    kinds, plan = swept_choices(done), None if done.plan is None else Plan.of(done.plan)
     left, right = st.columns([3, 2], gap="medium")
     with left:
-        show_map(_frequency_view(scenario, frequency, closing, plan), "sweep", height=480)
+        show_map(_frequency_view(scenario, kinds), "sweep", height=480)
     with right:
-        _show_losses(done, scenario.money)
-        if frequency:
-            show_chart(_frequency_bars(scenario, "sites", frequency, plan), "How often each site is chosen")
-        if closing:
-            show_chart(_frequency_bars(scenario, "existing", closing, plan.closed), "How often each store closes")
-    _show_cases(scenario, done)
+        _show_losses(replace(done, planned=0, failures=[]), scenario.money)  # those are told above
+        if plan is not None:
+            st.caption(markdown_text(f"The tested plan: {plan_text(scenario, plan, MOST_NAMES) or 'no change'}."))
+        for kind in kinds:
+            show_chart(_frequency_bars(scenario, kind), _CHART_TITLES[kind.verb])
+    _show_cases(scenario, done, plan)
 
 
-def _frequency_bars(scenario: Scenario, role: Role, frequency: dict[str, float], planned: tuple[str, ...]) -> go.Figure:
-    top = sorted(frequency, key=frequency.__getitem__, reverse=True)[:12]
+def _frequency_bars(scenario: Scenario, kind: SweptChoice) -> go.Figure:
+    top = sorted(kind.parts, key=kind.parts.__getitem__, reverse=True)[:12]
     series = {
-        name: ([frequency[id_] if (id_ in planned) == inside else np.nan for id_ in top], colour)
+        name: ([kind.parts[id_] if (id_ in kind.planned) == inside else np.nan for id_ in top], colour)
         for name, inside, colour in (("In the plan", True, ORANGE), ("Not in it", False, BLUE))
     }
-    return bars((place_name(scenario, Facility(role, id_)) for id_ in top), series, "", ".0%")
+    return bars((place_name(scenario, Facility(kind.role, id_)) for id_ in top), series, "", ".0%")
 
 
 def _show_losses(done: Sweep, money: Money) -> None:
@@ -148,77 +189,81 @@ def _show_losses(done: Sweep, money: Money) -> None:
     st.markdown("  \n".join([f"**{first}**", *others]))
 
 
-def _show_cases(scenario: Scenario, done: Sweep) -> None:
-    table = done.table()
-    losses = table["plan_loss_percent"].astype(float)
-    shown = table[[name for name in _FACTOR_LABELS if table[name].nunique() > 1]].rename(columns=_FACTOR_LABELS)
-    for place, (kind, *_) in enumerate(done.records[0].get("values", ())):
-        if kind == "decay":
-            decays = (record["values"][place][2] for record in done.records)
-            shown["Distance"] = [decay_in_words(scenario.utility.form, decay, scenario.cost_unit) for decay in decays]
+def _show_cases(scenario: Scenario, done: Sweep, tested: Plan | None) -> None:
+    """The worst for the plan first."""
+    table, records = done.table(), done.records
+    shown = pd.DataFrame({"Case": table.index + 1})
+    if "draw" not in table:
+        varied = [name for name in FACTOR_NAMES if table[name].nunique() > 1]
+        shown = shown.join(table[varied].rename(columns=lambda name: f"{FACTOR_NAMES[name].capitalize()} ×"))
+    elif "drawn_decay" in table:
+        shown["Distance"] = [decay_in_words(scenario.utility.form, x, scenario.cost_unit) for x in table["drawn_decay"]]
+    losses = [loss.text() if loss else "Breaks a rule" for loss in map(loss_of, records)]
+    shown[on_measure("The plan loses", measure_of(records[0]))] = losses
     shown["Best share"] = table["share"].map("{:.2%}".format)
     if table["baseline"].max():
         shown["Best net gain"] = table["net_gain"].map(amount)
-    earned = pd.DataFrame([recorded_money_cells(record, scenario.money) for record in done.records])
-    shown = shown.join(earned.rename(columns=lambda name: f"Best plan's {name.lower()}"))
-    shown[on_measure("The plan loses, %", measure_of(done.records[0]))] = losses.round(2)
     shown["Verdict"] = table["verdict"]
-    shown["Best sites"] = [plan_text(scenario, plan_of(record)) for record in done.records]
-    show_table(shown.loc[losses.sort_values(ascending=False).index])
+    earned = pd.DataFrame([recorded_money_cells(record, scenario.money) for record in records])
+    shown = shown.join(earned.rename(columns=lambda name: f"Best plan's {name.lower()}"))
+    if tested is not None:
+        differences = (plan_difference(scenario, plan_of(one), tested, "is the same", FEW_NAMES) for one in records)
+        shown["The best plan there"] = list(differences)
+    show_wide_table(shown.loc[table["plan_loss_percent"].astype(float).sort_values(ascending=False).index])
 
 
-def _frequency_view(scenario: Scenario, frequency: dict[str, float], closing: dict[str, float], plan: Plan) -> MapView:
+def _frequency_view(scenario: Scenario, kinds: list[SweptChoice]) -> MapView:
     looks, legend = site_looks(scenario, ()), {"In the plan": Look(colour=ORANGE), "Not in it": Look(colour=BLUE)}
-
-    def mark(role: Role, parts: dict[str, float], planned: tuple[str, ...], verb: str) -> None:
-        for id_, part in parts.items():
-            look = legend["In the plan" if id_ in planned else "Not in it"]
-            notes = (f"{verb} in {part:.0%} of the cases",)
-            looks[Facility(role, id_)] = replace(look, radius=9 + 8 * part, label=f"{100 * part:.0f}", notes=notes)
-
-    mark("sites", frequency, plan, "Chosen")
-    mark("existing", closing, plan.closed, "Closed")
-    what = "% chosen or closed" if closing else "% chosen"
-    return MapView(scenario, looks, None, {f"{name}, {what}": look for name, look in legend.items()})
+    marks = [(part, Facility(kind.role, id_), kind) for kind in kinds for id_, part in kind.parts.items()]
+    notes: dict[Facility, tuple[str, ...]] = {}
+    # A store that closes in some cases and is enlarged in others is drawn with the more frequent, and tells of both.
+    for part, place, kind in sorted(marks, key=lambda mark: mark[0]):
+        notes[place] = (f"{kind.participle} in {part:.0%} of the cases", *notes.get(place, ()))
+        look = legend["In the plan" if place.id in kind.planned else "Not in it"]
+        looks[place] = replace(look, radius=9 + 8 * part, label=f"{100 * part:.0f}", notes=notes[place])
+    what = " or ".join(kind.participle.lower() for kind in kinds) or "chosen"
+    return MapView(scenario, looks, None, {f"{name}, % {what}": look for name, look in legend.items()})
 
 
 def alternatives_panel(workspace: Workspace) -> None:
     task = workspace.task("alternatives")
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        choice(
-            workspace, st.number_input, "Number of plans", "plan_count", min_value=2, max_value=MOST_PLANS, width=170
-        )
-        choice(workspace, st.number_input, "Sites that must differ", "differ_by", min_value=1, width=170)
+        choice(workspace, count_box, "Number of plans", "plan_count", min_value=2, max_value=MOST_PLANS, width=170)
+        choice(workspace, count_box, "Sites that must differ", "differ_by", min_value=1, width=170)
         settings = workspace.scenario.settings
         options: dict[str, Any] = stopping_rule(workspace) | {
             "count": settings.plan_count,
             "differ_by": settings.differ_by,
         }
-        run_button(workspace, task, "List the plans", work.alternatives, fingerprint, **options)
+        run_button(workspace, task, "List the plans", work.alternatives, alternatives_fingerprint, **options)
 
     def so_far(updates: list[Any]) -> None:
         results = [update for update in updates if isinstance(update, Result)]
         st.text(f"Looking for plan {len(results) + 1}")
         if results:
-            show_table(_ranked((task.subject or workspace.scenario).replace(money=Money()), results))
+            show_wide_table(_ranked((task.subject or workspace.scenario).replace(money=Money()), results))
 
     if follow(task, so_far) or task.value is None:
         return
-    scenario, results = as_of_now(workspace, task), task.value.value
+    scenario, results = as_of_now(workspace, task, alternatives_fingerprint), task.value.value
+    show_caveats(task, ranking_caveats(results))
     plans = [scenario.site_ids(result.sites) for result in results]
-    show_table(workspace.memo("ranked plans", (scenario, task.value), lambda: _ranked(scenario, results)))
+    show_wide_table(workspace.memo("ranked plans", (scenario, task.value), lambda: _ranked(scenario, results)))
 
     def keep() -> None:
-        named = {f"Rank {rank}: {some_site_names(scenario, ids)}": ids for rank, ids in enumerate(plans, start=1)}
+        titles = [
+            f"Rank {rank}" if is_proven else f"Found {rank}" for rank, is_proven in enumerate(ranks_proven(results), 1)
+        ]
+        named = {f"{title}: {some_site_names(scenario, ids)}": ids for title, ids in zip(titles, plans, strict=True)}
         if attempt(workspace, "Keep the plans", lambda current: current.replace(plans={**current.plans, **named})):
             tell("Kept. Compare them on the What if page.", ":material/check:")
 
-    st.button("Keep these plans", on_click=keep, disabled=scenario is not workspace.scenario)
+    button("Keep these plans", keep, disabled=scenario is not workspace.scenario)
 
 
 def _ranked(scenario: Scenario, results: list[Result]) -> pd.DataFrame:
     plans, rows = [scenario.site_ids(result.sites) for result in results], ranked_rows(scenario, results)
     for row, plan in zip(rows, plans, strict=True):
         row["Without"] = plan_text(scenario, plans[0].beyond(plan))
-        row["With"] = plan_text(scenario, plan if row is rows[0] else plan.beyond(plans[0]))
+        row["With"] = whole_plan_text(scenario, plan) if row is rows[0] else plan_text(scenario, plan.beyond(plans[0]))
     return pd.DataFrame(rows)

@@ -4,14 +4,19 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cnl_engine.analysis.proof import Range, percent_behind
+from cnl_engine.analysis.subject import Subject, sites_to_open
 from cnl_engine.model import Market
-from cnl_engine.solvers import Profit, Progress, Result, Rules, solve
+from cnl_engine.scenario import Scenario
+from cnl_engine.solvers import Profit, Progress, Result, Rules, Status, solve
 from cnl_engine.solvers.objective import value_of
 from cnl_engine.solvers.result import relative_gap
 
 
 @dataclass(frozen=True)
 class ModelLoss:
+    """Unless `proven`, the figures are those of the plans found so far, and only `loss_range` holds for the model."""
+
     model: str
     result: Result  # the best plan under the simpler model, and what that model predicts for it
     captured: float  # what the same plan captures under CNL
@@ -19,10 +24,19 @@ class ModelLoss:
     loss_percent: float  # of the CNL plan's `change`: its net gain, or under Profit its added profit
     extra_sites: tuple[int, ...]  # in this plan and not in the CNL plan
     missed_sites: tuple[int, ...]
-    proven: bool  # whether both plans are proven best; if not, the true loss may be larger or smaller
+    proven: bool  # whether both plans are proven best
     family: str = ""  # the nests that NL keeps, where it has a choice
     profit: float | None = None  # under CNL, if profit is the objective
     lost_profit: float | None = None
+    # Of the true `loss_percent`. None while the simpler model's plan is unproven: its best may be any other plan.
+    loss_range: Range | None = None
+
+    @property
+    def loss_text(self) -> str:
+        """Just what is proven."""
+        if self.proven:
+            return f"{self.loss_percent:.2f}%"
+        return self.loss_range.text() if self.loss_range else "unknown"
 
     @property
     def value(self) -> float:
@@ -54,22 +68,29 @@ class Comparison:
     def all_losses(self) -> tuple[ModelLoss, ...]:
         return self.mnl, self.nl, *self.other_nl
 
+    @property
+    def is_finished(self) -> bool:
+        results = (self.cnl, *(loss.result for loss in self.all_losses))
+        return all(result.status != Status.CANCELLED for result in results)
+
     def summary(self) -> str:
         lines = [f"CNL: {self.cnl.summary()}"]
         of_what = f" of the {self.cnl.measure}" if self.cnl.baseline else ""
         unit = "demand" if self.cnl.profit is None else "profit"
         for loss in self.all_losses:
-            caveat = "" if loss.proven else " This rests on a plan that is not proven best."
-            lines.append(
-                f"{loss.label}: sites {list(loss.result.sites)} lose {loss.loss_percent:.2f}%{of_what} "
-                f"({loss.lost:,.6g} of {unit}).{caveat}"
-            )
+            loses = f"{loss.label}: sites {list(loss.result.sites)} lose {loss.loss_text}{of_what}"
+            if loss.proven:
+                lines.append(f"{loses} ({loss.lost:,.6g} of {unit}).")
+            elif loss.loss_range:
+                lines.append(f"{loses}. The CNL plan is not proven best.")
+            else:
+                lines.append(f"{loss.label}: the loss is unknown, since its plan is not proven best.")
         return "\n".join(lines)
 
 
 def compare_models(
-    market: Market,
-    open_sites: int,
+    market: Market | Scenario,
+    open_sites: int | None = None,
     method: str = "auto",
     gap: float = 1e-4,
     time_limit: float | None = None,
@@ -79,9 +100,12 @@ def compare_models(
     **options: Any,
 ) -> Comparison:
     """Solve under all three models, each with the arguments of `solve`, and value the plans under CNL."""
-    options |= {"method": method, "gap": gap, "time_limit": time_limit, "rules": rules}
-    results = dict(solve_each_model(market, open_sites, progress, **options))
-    return comparison_of(market, results, options.get("objective"))
+    subject, count = Subject.of(market, rules, options.get("objective")), sites_to_open(market, open_sites)
+    options |= {"method": method, "gap": gap, "time_limit": time_limit}
+    options |= {"rules": subject.rules, "objective": subject.objective}
+    with subject.explaining_conflicts(count):
+        results = dict(solve_each_model(subject.market, count, progress, **options))
+    return comparison_of(subject.market, results, subject.objective)
 
 
 def solve_each_model(
@@ -118,7 +142,9 @@ def comparison_of(market: Market, results: Mapping[str, Result], objective: Prof
             tuple(site for site in cnl.sites if site not in result.sites),
             result.proven_best and cnl.proven_best,
             family,
-            *((value, max(cnl.value - value, 0.0)) if objective else ()),
+            profit=value if objective else None,
+            lost_profit=max(cnl.value - value, 0.0) if objective else None,
+            loss_range=percent_behind(cnl, value) if result.proven_best else None,
         )
 
     first, *others = (loss("NL", family) for family in _families(market))

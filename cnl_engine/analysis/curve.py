@@ -1,14 +1,18 @@
 """The best share against the number of sites."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 from cnl_engine.analysis.compare import Comparison, comparison_of, model_markets
 from cnl_engine.analysis.executors import run_cases, solve_options
+from cnl_engine.analysis.proof import Found, Range, room_above
+from cnl_engine.analysis.subject import Subject
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
+from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, Status, solve
 from cnl_engine.solvers.rules.declared import network_of
 from cnl_engine.solvers.rules.feasibility import feasible_start
@@ -29,7 +33,7 @@ class CurvePoint:
 
 
 def share_curve(
-    market: Market,
+    market: Market | Scenario,
     up_to: int,
     rules: Rules | None = None,
     *,
@@ -41,15 +45,16 @@ def share_curve(
     progress: Callable[[CurvePoint], None] | None = None,
     cancel: Callable[[], bool] | None = None,
     objective: Profit | None = None,
-) -> list[CurvePoint]:
+) -> Found[CurvePoint]:
     """A point for each number of new sites that the rules allow, from 1, or from 0 if own stores may change.
 
     Each solve starts from the plan with one site fewer, so the curve never falls. The models run side by side.
-    `time_limit` is for each solve.
+    `time_limit` is for each solve. After a cancel the list has the points that were done, and is not `is_finished`.
     """
     if not checks.is_whole(up_to) or up_to < 1:
         raise InputError(f"The curve must go up to a whole number of sites from 1, not {up_to!r}.")
-    rules = rules or Rules()
+    subject = Subject.of(market, rules, objective)
+    market, rules, objective = subject.market, subject.rules, subject.objective
     rules.check_against(market.n_sites)
     network = network_of(rules)
     up_to, first = min(up_to, network.most_new(market.n_sites)), 0 if network.may_change else 1
@@ -57,8 +62,10 @@ def share_curve(
     one_solve = partial(solve, method=method, gap=gap, time_limit=time_limit, rules=rules, objective=objective)
     one_solve = partial(one_solve, **solve_options(executor, cancel))
     plans: dict[str, tuple[int, ...] | None] = dict.fromkeys(markets)
-    points: list[CurvePoint] = []
-    for count in range(max(fewest_allowed(rules, market.n_sites, up_to), first), up_to + 1):
+    points: Found[CurvePoint] = Found()
+    with subject.explaining_conflicts(up_to):
+        first = max(fewest_allowed(rules, market.n_sites, up_to), first)
+    for count in range(first, up_to + 1):
         cases = {model: partial(one_solve, markets[model], count, start=plans[model]) for model in markets}
         results = {}
         for finished in run_cases(cases, executor, cancel):
@@ -68,6 +75,7 @@ def share_curve(
             if result and result.status != Status.CANCELLED:
                 results[model] = result
         if len(results) < len(markets):
+            points.is_finished = False
             break
         comparison = comparison_of(market, {model: results[model] for model in markets}, objective) if losses else None
         best = comparison.cnl if comparison else results["CNL"]
@@ -78,6 +86,15 @@ def share_curve(
         if progress:
             progress(points[-1])
     return points
+
+
+def step_ranges(points: Sequence[CurvePoint]) -> list[Range]:
+    """Each point's true `step`. Its own plan may be short of the best, and so may the one before."""
+    ranges = [Range(point.step, point.step + room_above(point.result)) for point in points[:1]]
+    for before, point in pairwise(points):
+        least = max(point.step - room_above(before.result), min(point.step, 0.0))
+        ranges.append(Range(least, point.step + room_above(point.result)))
+    return ranges
 
 
 def fewest_allowed(rules: Rules, n_sites: int, up_to: int) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cnl_engine.analysis.parameters import FACTORS, LOWEST_SIGMA, Parameter, fit_in_force, with_values
+from cnl_engine.analysis.parameters import FACTORS, LOWEST_SIGMA, Parameter, fit_in_force, parameter_value, with_values
 from cnl_engine.analysis.sweep import MOST_CASES, SweepCase
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
@@ -20,8 +20,24 @@ class FitCase(SweepCase):
     draw: int = 0  # its number, from 1
     values: tuple[tuple[Kind, tuple[str, ...], float], ...] = ()  # parameter, names and value, as in the fit
 
+    def factors(self, scenario: Scenario) -> dict[str, float | None]:
+        factors = super().factors(scenario)
+        for name in ("sigma", "decay"):
+            drawn = [(x, parameter_value(scenario, Parameter(kind, of))) for kind, of, x in self.values if kind == name]
+            if drawn:
+                (value, assumed), *others = drawn
+                factors[name] = None if others or not assumed else getattr(self, name) * value / assumed
+        return factors
+
     def applied(self, scenario: Scenario) -> Scenario:
         return super().applied(with_values(scenario, {Parameter(kind, names): x for kind, names, x in self.values}))
+
+
+def can_draw(scenario: Scenario) -> bool:
+    """Whether the fit in force leaves it uncertain where customers go. The spending alone does not."""
+    if (record := fit_in_force(scenario)) is None:
+        return False
+    return any(one.parameter != "spending" and record.covariance[at][at] > 0 for at, one in enumerate(record.estimates))
 
 
 def fit_cases(scenario: Scenario, count: int = USUAL_DRAWS, seed: int = 0) -> list[SweepCase]:

@@ -2,24 +2,26 @@
 
 import itertools
 import json
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from cnl_engine.analysis.executors import solve_options
 from cnl_engine.analysis.journal import Record, run_resumably
 from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.proof import Range, percent_behind
 from cnl_engine.errors import InputError
 from cnl_engine.model.checks import SMALLEST_DISSIMILARITY
-from cnl_engine.scenario import Plan, Scenario, Settings, values
+from cnl_engine.scenario import Plan, Role, Scenario, Settings, values
 from cnl_engine.scenario.scenario import accounts_of, offers_of, trips_of
-from cnl_engine.solvers import Status
+from cnl_engine.solvers import Result, Status
 from cnl_engine.solvers.objective import value_of
 
 FACTOR_NAMES = {"sigma": "sigmas", "decay": "decay", "strength": "competitor distance"}
@@ -27,6 +29,7 @@ DEFAULT_FACTORS = {name: tuple(sorted((1.0, *getattr(Settings(), f"{name}_factor
 MOST_CASES = 10_000
 _FIGURES = ("captured", "share", "bound", "gap", "status")
 _NET_FIGURES = ("baseline", "net_gain", "net_gap", "proven_best", "verdict")
+_WHERE_PRESENT = ("plan_loss_range", "formats", "closed", "enlarged", "draw")
 _COLUMNS = ["sigma", "decay", "strength", "open_sites", "sites", *_FIGURES]
 
 
@@ -44,6 +47,10 @@ class SweepCase:
             vars(self)[name] = values.number(f"The factor on {name}", getattr(self, name), above=True)
         if self.open_sites is not None:
             values.count("The number of sites to open", self.open_sites)
+
+    def factors(self, scenario: Scenario) -> dict[str, float | None]:
+        """By how much this case multiplies each of the scenario's values; None where that is no one number."""
+        return {name: getattr(self, name) for name in FACTOR_NAMES}
 
     def applied(self, scenario: Scenario) -> Scenario:
         def scaled(sigma: float) -> float:
@@ -71,17 +78,26 @@ class Sweep:
     """`records` has one entry for each solved case, in the order of the cases; `failures` those with an "error".
 
     "plan_loss_percent" is a part of the case's best change, which "measure" names. It is None where the plan breaks
-    rules ("plan_breaks"). A record also has the details of its Plan, and with money its "earnings".
+    rules ("plan_breaks"). Where the case's best plan is unproven, it is against the best found, and the true loss is in
+    "plan_loss_range". A record also has the details of its Plan, and with money its "earnings".
     """
 
     records: list[Record]
     failures: list[Record]
     plan: tuple[str, ...] | None  # the plan whose loss is measured
     notes: tuple[str, ...] = ()  # what this sweep does not show
+    planned: int = 0  # the number of cases that were to be solved
+
+    @property
+    def is_finished(self) -> bool:
+        return len(self.records) + len(self.failures) >= self.planned
 
     def table(self) -> pd.DataFrame:
-        extra = [] if self.plan is None else ["plan_captured", "plan_loss_percent"]
-        return pd.DataFrame(self.records, columns=[*_COLUMNS, *extra, *_NET_FIGURES])
+        """Cases drawn from a fit also have their `draw`, and a column `drawn_…` for each parameter's value."""
+        losses = [] if self.plan is None else ["plan_captured", "plan_loss_percent"]
+        further = [name for name in _WHERE_PRESENT if any(name in record for record in self.records)]
+        table = pd.DataFrame(self.records, columns=[*_COLUMNS, *losses, *_NET_FIGURES, *further])
+        return table.join(pd.DataFrame(map(_drawn_values, self.records)))
 
     def frequency(self) -> dict[str, float]:
         """The part of the cases in which each site is chosen, the most frequent first."""
@@ -91,9 +107,55 @@ class Sweep:
         """The same for the own stores that close."""
         return self._frequency("closed")
 
+    def enlarging_frequency(self) -> dict[str, float]:
+        """The same for the own stores that are enlarged, to any format."""
+        return self._frequency("enlarged")
+
     def _frequency(self, part: str) -> dict[str, float]:
         chosen = pd.Series([id_ for record in self.records for id_ in record.get(part, ())], dtype=object)
         return (chosen.value_counts() / len(self.records)).to_dict()
+
+
+class SweptChoice(NamedTuple):
+    """One kind of change, and how often the best plans make it."""
+
+    role: Role
+    verb: str  # as "open"
+    participle: str  # as "Chosen"
+    planned: tuple[str, ...]  # where the tested plan makes it
+    parts: dict[str, float]  # of the cases, by id
+
+
+def swept_choices(done: Sweep) -> list[SweptChoice]:
+    """Those kinds that the tested plan or any case's best plan has."""
+    plan = Plan() if done.plan is None else Plan.of(done.plan)
+    kinds = [
+        SweptChoice("sites", "open", "Chosen", tuple(plan), done.frequency()),
+        SweptChoice("existing", "close", "Closed", plan.closed, done.closing_frequency()),
+        SweptChoice("existing", "enlarge", "Enlarged", tuple(plan.enlarged), done.enlarging_frequency()),
+    ]
+    for kind in kinds:
+        kind.parts.update((id_, 0.0) for id_ in kind.planned if id_ not in kind.parts)
+    return [kind for kind in kinds if kind.parts]
+
+
+def _drawn_values(record: Record) -> dict[str, float]:
+    return {f"drawn_{kind} {', '.join(names)}".strip(): value for kind, names, value in record.get("values", ())}
+
+
+def loss_of(record: Record) -> Range | None:
+    """What the tested plan truly loses in a case, in %. An earlier version recorded no upper end."""
+    if (loss := record.get("plan_loss_percent")) is None:
+        return None
+    return Range(*record.get("plan_loss_range") or (loss, loss if record["proven_best"] else math.inf))
+
+
+def noting_first_solve(done: Sweep, result: Result) -> Sweep:
+    """For a sweep that was asked to test the best plan, and got this result for it."""
+    if result.proven_best:
+        return done
+    note = "The tested plan is the best that was found for your own values, and is not proven best."
+    return replace(done, notes=(note, *done.notes))
 
 
 def plan_of(record: Record) -> Plan:
@@ -170,12 +232,13 @@ def sweep(
     work = {key: partial(_solved, scenario, case, plan, options) for key, case in by_key.items()}
     records = {}
     for record in run_resumably(work, None if out is None else Path(out), executor, cancel):
-        records[record["key"]] = asdict(by_key[record["key"]]) | record
+        case = by_key[record["key"]]
+        records[record["key"]] = asdict(case) | record | case.factors(scenario)
         if progress:
             progress(records[record["key"]])
     ordered = [records[key] for key in by_key if key in records]
     solved, failures = [r for r in ordered if "error" not in r], [r for r in ordered if "error" in r]
-    return Sweep(solved, failures, plan, tuple(_notes(scenario, cases, solved)))
+    return Sweep(solved, failures, plan, tuple(_notes(scenario, cases, solved)), len(by_key))
 
 
 def _notes(scenario: Scenario, cases: Sequence[SweepCase], records: list[Record]) -> Iterator[str]:
@@ -207,5 +270,6 @@ def _solved(
         value = value_of(scenario.market(), scenario.site_indices(plan), objective)
         loss, captured = None if broken else 100 * result.shortfall(value), tested.captured if objective else value
         record |= {"plan_captured": captured, "plan_loss_percent": loss, "plan_breaks": broken}
+        record |= {"plan_loss_range": None if broken else list(percent_behind(result, value))}
         record |= {"plan_earnings": tested.earnings.record()} if tested.earnings else {}
     return record

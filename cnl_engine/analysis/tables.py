@@ -4,11 +4,12 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from cnl_engine.analysis.alternatives import behind_the_best
-from cnl_engine.analysis.curve import CurvePoint
+from cnl_engine.analysis.alternatives import behind_ranges, ranks_proven
+from cnl_engine.analysis.curve import CurvePoint, step_ranges
 from cnl_engine.analysis.earnings import Earnings
 from cnl_engine.analysis.journal import Record
 from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.proof import Range
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
@@ -28,6 +29,10 @@ def amount(demand: float) -> str:
 def in_its_unit(value: float, step: Result | Progress, money: Money) -> str:
     """An amount of what was maximised."""
     return amount(value) if step.profit is None else money.text(value)
+
+
+def range_in_its_unit(values: Range, result: Result, money: Money) -> str:
+    return values.text(lambda value: in_its_unit(value, result, money))
 
 
 def on_measure(header: str, measure: str) -> str:
@@ -106,6 +111,10 @@ def plan_text(scenario: Scenario | None, plan: Iterable[str], most: int | None =
     return "; ".join(verb + text for verb, text in parts if text)
 
 
+def whole_plan_text(scenario: Scenario, plan: Iterable[str]) -> str:
+    return plan_text(scenario, plan) or "No change"
+
+
 def plan_parts(scenario: Scenario | None, plan: Plan, most: int | None) -> tuple[str, str, str]:
     """Up to `most` of the places that open, that close and that are enlarged; by their ids without a scenario."""
 
@@ -142,32 +151,34 @@ def gap_meaning(result: Result, money: Money) -> str:
 
 
 def curve_rows(
-    scenario: Scenario, points: Sequence[CurvePoint], names: Callable[[Plan], str], title: Callable[[str], str] = str
+    scenario: Scenario, points: Sequence[CurvePoint], names: Callable[[Plan], str], with_measure: bool = True
 ) -> list[Row]:
+    """`with_measure` says in the headers what the losses are a part of."""
     rows = []
-    for point in points:
+    for point, step in zip(points, step_ranges(points), strict=True):
         result = point.result
         row: Row = {"Sites": point.open_sites, "Share": f"{result.share:.2%}"}
         row |= net_gain_cell(result.net_gain, result.baseline)
         is_a_step = point is not points[0] or not result.least_change  # or it is mostly that of the closures
-        row["Gain of this site"] = in_its_unit(point.step, result, scenario.money) if is_a_step else ""
+        row["Gain of this site"] = range_in_its_unit(step, result, scenario.money) if is_a_step else ""
         row |= plan_money_cells(scenario, result.sites)
         for loss in point.comparison.all_losses if point.comparison else ():
-            caveat = "" if loss.proven else " (unproven)"
-            row[on_measure(f"{title(loss.label)} loses", result.measure)] = f"{loss.loss_percent:.2f}%{caveat}"
+            header = f"{loss.label} loses"
+            row[on_measure(header, result.measure) if with_measure else header] = loss.loss_text
         rows.append(row | {"Verdict": result.verdict, "Plan": names(scenario.site_ids(result.sites))})
     return rows
 
 
 def ranked_rows(scenario: Scenario, plans: Sequence[Result]) -> list[Row]:
+    ranked = zip(plans, behind_ranges(plans), ranks_proven(plans), strict=True)
     return [
         {
             "Rank": rank,
             "Share": f"{plan.share:.2%}",
             **net_gain_cell(plan.net_gain, plan.baseline),
             **plan_money_cells(scenario, plan.sites),
-            on_measure("Behind the best", plan.measure): f"{behind:.2%}",
-            "Rank proven": "yes" if plan.proven_best else "no",
+            on_measure("Behind the best", plan.measure): behind.text(),
+            "Rank proven": "yes" if is_proven else "no",
         }
-        for rank, (plan, behind) in enumerate(zip(plans, behind_the_best(plans), strict=True), start=1)
+        for rank, (plan, behind, is_proven) in enumerate(ranked, start=1)
     ]

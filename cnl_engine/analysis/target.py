@@ -4,10 +4,14 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from cnl_engine.analysis.curve import fewest_allowed
+from cnl_engine.analysis.proof import Range
+from cnl_engine.analysis.subject import Subject
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
+from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Progress, Result, Rules, solve
 from cnl_engine.solvers.rules.declared import network_of
 
@@ -21,23 +25,39 @@ class TargetAnswer:
     open_sites: int | None  # None if no plan was found that reaches the target
     result: Result  # the best plan of that size, or else the best of any size
     proven: bool  # that fewer sites cannot reach the target, or that no plan can
+    at_least: int | None = None  # it is proven that fewer sites than this cannot
+    highest_share: Range | None = None  # of any plan, where none was found that reaches the target
+    is_finished: bool = True
 
     def summary(self) -> str:
-        share, target = f"{self.result.share:.2%}", f"{100 * self.target:.12g}%"
+        target = f"{100 * self.target:.12g}%"
         if self.open_sites is None:
-            # Enough digits that a near miss does not read as the target.
-            digits = next((n for n in range(2, 12) if round(100 * self.result.share, n) < 100 * self.target - 1e-12), 2)
-            share = f"{self.result.share:.{digits}%}"
-            if self.proven:
-                return f"No plan reaches {target}. The highest reachable share is {share}."
-            return f"No plan was found that reaches {target}, but one may exist. The best found captures {share}."
+            return self._out_of_reach(target)
         sites = "1 new site reaches" if self.open_sites == 1 else f"{self.open_sites} new sites reach"
-        verdict = "Fewer cannot." if self.proven else "It is not proven that fewer cannot."
-        return f"{sites} {target}, with {share}. {verdict if self.open_sites else ''}".strip()
+        found = "" if self.result.proven_best else " in the best plan found"
+        reached = f"{sites} {target}, with {self.result.share:.2%}{found}."
+        if not self.open_sites:
+            return reached
+        if self.proven:
+            return f"{reached} Fewer cannot."
+        between = "" if self.at_least is None else f" The fewest is from {self.at_least} to {self.open_sites}."
+        return f"{reached}{between} It is not proven that fewer cannot."
+
+    def _out_of_reach(self, target: str) -> str:
+        def written(share: float) -> str:
+            """With enough digits that a near miss does not read as the target."""
+            digits = next((n for n in range(2, 12) if round(100 * share, n) < 100 * self.target - 1e-12), 2)
+            return f"{share:.{digits}%}"
+
+        share = written(self.result.share)
+        if not self.proven:
+            return f"No plan was found that reaches {target}, but one may exist. The best found captures {share}."
+        highest = self.highest_share.text(written) if self.highest_share else share
+        return f"No plan reaches {target}. The highest reachable share is {highest}."
 
 
 def fewest_sites(
-    market: Market,
+    market: Market | Scenario,
     target_share: float,
     rules: Rules | None = None,
     *,
@@ -49,14 +69,25 @@ def fewest_sites(
     """`target_share` is a fraction, and counts the existing stores' demand. `time_limit` is for each solve."""
     if not 0 < target_share <= 1:
         raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
-    rules = rules or Rules()
+    subject = Subject.of(market.with_money(maximise_profit=False) if isinstance(market, Scenario) else market, rules)
+    market, rules = subject.market, subject.rules
     rules.check_against(market.n_sites)
     network = network_of(rules)
     wanted, most = target_share * market.total_demand * (1 - _ROUNDING), network.most_new(market.n_sites)
-    least = fewest_allowed(rules, market.n_sites, most)
+    with subject.explaining_conflicts(most):
+        least = fewest_allowed(rules, market.n_sites, most)
+    bounds: dict[int, float] = {}  # the lowest that any solve has proven, by the number of sites
+
+    def solved(count: int, *arguments: Any, **options: Any) -> Result:
+        result = solve(subject.market, count, *arguments, rules=rules, **options)
+        bounds[count] = min(result.bound, bounds.get(count, result.bound))
+        return result
 
     def best(count: int, start: Iterable[int] | None = None) -> Result:
-        return solve(market, count, "auto", gap, time_limit, rules, progress=progress, cancel=cancel, start=start)
+        return solved(count, "auto", gap, time_limit, progress=progress, cancel=cancel, start=start)
+
+    def is_finished(proven: bool, result: Result) -> bool:
+        return (proven and result.proven) or not (cancel and cancel())
 
     def decide(count: int) -> Result:
         """Search only until the plan reaches the target or the bound falls below it."""
@@ -70,27 +101,31 @@ def fewest_sites(
         def is_clear() -> bool:
             return bool(cancel and cancel()) or (bool(seen) and not seen[-1].captured < wanted <= seen[-1].bound)
 
-        return solve(market, count, "branch-and-cut", _FINE_GAP, time_limit, rules, progress=watch, cancel=is_clear)
+        return solved(count, "branch-and-cut", _FINE_GAP, time_limit, progress=watch, cancel=is_clear)
 
     @cache
     def greedy(count: int) -> Result:
-        return solve(market, count, "greedy", rules=rules, cancel=cancel)
+        return solved(count, "greedy", cancel=cancel)
 
     reaching = greedy(most)
     if reaching.captured < wanted and (reaching := decide(most)).captured < wanted:
-        highest = best(most, reaching.sites)
+        highest = max(best(most, reaching.sites), reaching, key=_captured)
         if highest.captured < wanted:
-            return TargetAnswer(target_share, None, highest, reaching.bound < wanted and highest.proven)
+            top = highest.share if highest.proven_best else max(bounds[most] / market.total_demand, highest.share)
+            proven, shares = bounds[most] < wanted, Range(highest.share, top)
+            return TargetAnswer(target_share, None, highest, proven, None, shares, is_finished(proven, highest))
         reaching = highest
     count = least + bisect_left(range(least, most), True, key=lambda count: greedy(count).captured >= wanted)
-    reaching, proven = greedy(count) if count < most else reaching, True
+    reaching = greedy(count) if count < most else reaching
     while (count := len(network.changes(reaching.sites).opened)) > least:
         fewer = decide(count - 1)
         if fewer.captured < wanted:
-            proven = fewer.bound < wanted
             break
         reaching = fewer
-    return TargetAnswer(target_share, count, max(best(count, reaching.sites), reaching, key=_captured), proven)
+    result = max(best(count, reaching.sites), reaching, key=_captured)
+    at_least = max([least, *(fewer + 1 for fewer, bound in bounds.items() if bound < wanted)])
+    proven = count <= at_least
+    return TargetAnswer(target_share, count, result, proven, at_least, is_finished=is_finished(proven, result))
 
 
 def _captured(result: Result) -> float:

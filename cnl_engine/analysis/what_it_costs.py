@@ -1,17 +1,20 @@
 """What it costs to insist on a site, and what each rule costs. Every answer is a solve."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from cnl_engine.analysis.explanation import Change
 from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.proof import Found, Range, room_above
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Plan, Scenario, SiteRules
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import check_site_ids
-from cnl_engine.scenario.scenario import trips_of
-from cnl_engine.solvers import RulesConflict, Status
+from cnl_engine.scenario.scenario import offers_of, trips_of
+from cnl_engine.solvers import Result, RulesConflict, Status
+from cnl_engine.solvers.rules import RuleRef
 
 _MOST_SITES_APART = 5  # more required or forbidden ones count as one rule
 _ROUNDING = 1e-9
@@ -19,7 +22,10 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class WhyNot:
-    """The best plan that has a candidate. It is None, and `conflict` says why, where the rules allow none."""
+    """The best plan that has a candidate. It is None, and `conflict` says why, where the rules allow none.
+
+    Unless `proven` it is the best plan found, and only `change_range` holds for the best.
+    """
 
     id: str
     plan: Plan | None
@@ -29,6 +35,9 @@ class WhyNot:
     proven: bool = False
     was_forbidden: bool = False  # that rule was lifted for the answer
     conflict: str = ""
+    change_range: Range | None = None  # of the true change, in what the scenario maximises
+    is_in_plan: bool = False  # the given one
+    is_finished: bool = True
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,7 @@ class RuleCost:
     change: Change  # from the given plan to that one
     proven: bool
     obstacle: str = ""  # why it cannot be lifted, as for forbidden sites whose cost is unknown
+    cost_range: Range | None = None  # of the true gain from lifting it, in what the scenario maximises
 
 
 def why_not(outcome: Outcome, id_: str, **options: Any) -> WhyNot:
@@ -47,42 +57,85 @@ def why_not(outcome: Outcome, id_: str, **options: Any) -> WhyNot:
     check_site_ids("The question", [id_], trips_of(scenario).facilities)
     was_forbidden = scenario.statuses[scenario.sites.position[id_]] == "forbidden"
     insisting = scenario.with_status([id_], "required")
+    known: dict[str, Any] = {"was_forbidden": was_forbidden, "is_in_plan": id_ in outcome.plan}
+    if was_forbidden and (obstacle := _obstacle(insisting)):
+        return WhyNot(id_, None, None, conflict=obstacle, **known)
     try:
         result = insisting.solve(start=scenario.site_indices(outcome.plan), **options)
     except RulesConflict as conflict:
-        return WhyNot(id_, None, None, was_forbidden=was_forbidden, conflict=str(conflict))
+        return WhyNot(id_, None, None, conflict=_in_the_way(insisting, id_, conflict), **known)
     other = Outcome.of(insisting, result)
-    row = other.additions().set_index("id").loc[id_]
-    figures = float(row["demand"]), float(row["adds"])
-    return WhyNot(id_, other.plan, Change.between(outcome, other), *figures, result.proven_best, was_forbidden)
+    row, change = other.additions().set_index("id").loc[id_], Change.between(outcome, other)
+    least = change.value(scenario)
+    most = least + room_above(result)
+    if outcome.result and not was_forbidden:  # insisting on a site cannot beat the best plan
+        most = max(min(most, room_above(outcome.result)), least)
+    known |= {"change_range": Range(least, most), "is_finished": result.status != Status.CANCELLED}
+    return WhyNot(id_, other.plan, change, float(row["demand"]), float(row["adds"]), result.proven_best, **known)
 
 
-def rule_costs(outcome: Outcome, on_rule: Callable[[str], None] | None = None, **options: Any) -> list[RuleCost]:
+def _in_the_way(insisting: Scenario, id_: str, conflict: RulesConflict) -> str:
+    """The analyst's own rules in a conflict. That the site is required is the question, and none of those."""
+    place, quotas = set(offers_of(insisting).at_row[insisting.sites.position[id_]]), insisting.rules().quotas
+
+    def is_the_question(rule: RuleRef) -> bool:
+        if rule.kind == "at_least":  # how a site with several formats is required
+            return quotas[rule.index].at_least == 1 and set(quotas[rule.index].sites) == place
+        return rule.kind == "required" and rule.index in place
+
+    try:
+        with insisting.explaining_conflicts():
+            raise RulesConflict("", [rule for rule in conflict.rules if not is_the_question(rule)] or conflict.rules)
+    except RulesConflict as reworded:
+        return f"With it the rules cannot all hold. In its way: {str(reworded).partition(': ')[2]}"
+
+
+def _obstacle(scenario: Scenario) -> str:
+    """Why it cannot be solved, as when a site of unknown cost is no longer forbidden."""
+    try:
+        scenario.rules(), scenario.objective()
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def rule_costs(outcome: Outcome, on_rule: Callable[[str], None] | None = None, **options: Any) -> Found[RuleCost]:
     """For each rule, the best plan without it alone; the dearest first. Last, if there are several, without all.
 
-    `options` go to `Scenario.solve`. After a cancel the list has the rules that were done.
+    `options` go to `Scenario.solve`. After a cancel the list has the rules that were done, and is not `is_finished`.
     """
-    scenario, costs = outcome.scenario, []
+    scenario, costs, is_finished = outcome.scenario, [], True
     lifted = dict(lifted_rules(scenario))
     for rule, without in [*lifted.items(), *([("All of these together", _free(scenario))] if len(lifted) > 1 else [])]:
         if on_rule:
             on_rule(rule)
-        try:
-            without.rules(), without.objective()
-        except InputError as error:
-            costs.append(RuleCost(rule, False, outcome.plan, Change.between(outcome, outcome), False, str(error)))
+        if obstacle := _obstacle(without):
+            costs.append(RuleCost(rule, False, outcome.plan, Change.between(outcome, outcome), False, obstacle))
             continue
         result = without.solve(start=scenario.site_indices(outcome.plan), **options)
         if result.status == Status.CANCELLED:
+            is_finished = False
             break
         other = Outcome.of(without, result)
         change = Change.between(outcome, other)
+        keeps_it = not scenario.violations(other.plan)
         # A better plan that keeps the rule is the luck of a longer search, and no cost of the rule.
-        binds = change.value(scenario) > _ROUNDING * abs(result.value) and bool(scenario.violations(other.plan))
+        binds = change.value(scenario) > _ROUNDING * abs(result.value) and not keeps_it
+        cost_range = _cost_range(outcome, result, change.value(scenario), keeps_it)
         proven = result.proven_best and outcome.result is not None and outcome.result.proven_best
         plan, change = (other.plan, change) if binds else (outcome.plan, Change.between(outcome, outcome))
-        costs.append(RuleCost(rule, binds, plan, change, proven))
-    return sorted(costs, key=lambda cost: (cost.rule not in lifted, -cost.change.value(scenario)))
+        costs.append(RuleCost(rule, binds, plan, change, proven, cost_range=cost_range))
+    return Found(sorted(costs, key=lambda cost: (cost.rule not in lifted, -cost.change.value(scenario))), is_finished)
+
+
+def _cost_range(outcome: Outcome, without: Result, gain: float, keeps_the_rule: bool) -> Range | None:
+    """The best plan without a rule, less the best with it. Either may be better than the one in hand."""
+    if outcome.scenario.violations(outcome.plan):
+        return Range(0.0, room_above(without)) if keeps_the_rule else None
+    if keeps_the_rule:
+        return Range(0.0, max(min(gain, 0.0) + room_above(without), 0.0))
+    least = max(gain - room_above(outcome.result), 0.0) if outcome.result else 0.0
+    return Range(least, max(gain + room_above(without), least))
 
 
 def lifted_rules(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
@@ -96,6 +149,7 @@ def lifted_rules(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
     for quota in rules.quotas:
         text = quota.describe()
         yield text[0].upper() + text[1:], scenario.with_rules(quotas=tuple(one for one in rules.quotas if one != quota))
+    namesakes = Counter(scenario.sites.names)
     for status in ("required", "forbidden"):
         ids = [id_ for id_, its in zip(scenario.sites.ids, scenario.statuses, strict=True) if its == status]
         if len(ids) > _MOST_SITES_APART:
@@ -103,7 +157,8 @@ def lifted_rules(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             continue
         for id_ in ids:
             name = scenario.label(Facility("sites", id_))
-            yield f"{name}{'' if name == id_ else f' [{id_}]'} is {status}", scenario.with_status([id_], "candidate")
+            name += f" [{id_}]" * (namesakes[name] > 1)
+            yield f"{name} is {status}", scenario.with_status([id_], "candidate")
     if closures.at_least:
         yield (
             f"Close at least {counted(closures.at_least, 'store')}",

@@ -4,24 +4,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cnl_engine.analysis.alternatives import ranks_proven
+from cnl_engine.analysis.compare import Comparison, ModelLoss
+from cnl_engine.analysis.curve import CurvePoint
 from cnl_engine.analysis.explanation import Change, SiteExplanation, sources_by
 from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.analysis.parameters import is_edited_since
+from cnl_engine.analysis.proof import Range, is_finished, percent_behind
 from cnl_engine.analysis.sales.result import SalesFit
-from cnl_engine.analysis.sweep import Sweep
-from cnl_engine.analysis.tables import amount, measure_of, plan_parts
+from cnl_engine.analysis.sweep import Sweep, loss_of
+from cnl_engine.analysis.tables import amount, in_its_unit, measure_of, plan_parts
 from cnl_engine.analysis.what_it_costs import RuleCost, WhyNot
 from cnl_engine.scenario import Facility, Layer, Money, Plan, Scenario, Settings
 from cnl_engine.scenario.businesses import cost_text, decay_in_words
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
+from cnl_engine.solvers import Result, Status
 
 MOST_NAMES = 8
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
 _MOST_RIVALS, _LEAST_NAMED = 3, 0.03  # a source is named from that part of a site's demand
 _LUMPY = 0.5  # of a site's demand from one point
 FEW_NAMES = 3
+_VERBS = (("opens", "does not open"), ("closes", "does not close"), ("enlarges", "does not enlarge"))
 
 
 def joined(parts: Sequence[str]) -> str:
@@ -41,9 +47,12 @@ def plan_difference(
 ) -> str:
     """What the plan does in place of the best, as the predicate of a sentence."""
     sides, clauses = (plan.beyond(best), best.beyond(plan)), []
-    for verb, part in (("opens", 0), ("closes", 1), ("enlarges", 2)):
+    for part, (does, does_not) in enumerate(_VERBS):
         extra, missed = (plan_parts(scenario, side, most)[part] for side in sides)
-        clauses += [f"{verb} {extra or 'nothing'} in place of {missed or 'nothing'}"] if extra or missed else []
+        if extra and missed:
+            clauses.append(f"{does} {extra} in place of {missed}")
+        elif extra or missed:
+            clauses.append(f"also {does} {extra}" if extra else f"{does_not} {missed}")
     return "; ".join(clauses) or otherwise
 
 
@@ -124,45 +133,115 @@ def _catchment_text(outcome: Outcome, id_: str) -> str:
     return f"80% of its customers {how} {cost_text(reach, scenario.cost_unit)}."
 
 
+def change_range_text(values: Range, scenario: Scenario) -> str:
+    """Of what the scenario maximises, as "−300 to +1,200 of demand"."""
+    if scenario.money.maximise_profit:
+        return f"{values.text(lambda x: scenario.money.text(x, signed=True))} of profit a year"
+    return values.text(lambda x: ("+" * (x > 0) + amount(x)).replace("-", "−", x < 0)) + " of demand"
+
+
 def rule_cost_text(outcome: Outcome, cost: RuleCost) -> str:
-    caveat = " Not proven." * (not cost.proven)
     if cost.obstacle:
         return f"unknown. {cost.obstacle}"
-    if not cost.binds:
-        return f"no gain.{caveat}"
-    difference = plan_difference(outcome.scenario, cost.plan, outcome.plan, most=FEW_NAMES)
-    return f"{change_text(cost.change, outcome.scenario)}. The best plan then {difference}.{caveat}"
+    if is_free(cost):
+        return "no gain."
+    scenario = outcome.scenario
+    difference = plan_difference(scenario, cost.plan, outcome.plan, most=FEW_NAMES)
+    if cost.proven:
+        return f"{change_text(cost.change, scenario)}. The best plan then {difference}."
+    gain = change_range_text(cost.cost_range, scenario) if cost.cost_range else "unknown"
+    return f"{gain}, since a plan is not proven best." + f" The best found then {difference}." * cost.binds
+
+
+def is_free(cost: RuleCost) -> bool:
+    """Whether it is proven that lifting the rule gains nothing."""
+    return not cost.binds and (cost.proven or cost.cost_range == (0, 0))
 
 
 def why_not_text(outcome: Outcome, answer: WhyNot) -> list[str]:
     scenario = outcome.scenario
-    lines = ["A rule forbids it. This is what lifting that would give."] * answer.was_forbidden
+    if answer.is_in_plan:
+        return ["It is in the plan already."]
+    lines = ["A rule forbids it. That rule is lifted for this answer."] * answer.was_forbidden
     if answer.plan is None or answer.change is None:
         return [*lines, f"No plan can include it. {answer.conflict}"]
-    lines.append(f"The best plan with it {plan_difference(scenario, answer.plan, outcome.plan)}.")
+    difference = plan_difference(scenario, answer.plan, outcome.plan)
+    if not answer.proven:
+        how = "ended without a proof" if answer.is_finished else "was stopped"
+        lines.append(f"The search {how}, so the best plan with it is not known.")
+        if answer.change_range:
+            lines.append(f"Against this plan it would bring {change_range_text(answer.change_range, scenario)}.")
+        return [*lines, f"The best found so far {difference}."]
+    lines.append(f"The best plan with it {difference}.")
     lines.append(f"Against this plan that is {change_text(answer.change, scenario)}.")
     shifted = f", of which {amount(answer.demand - answer.adds)} would come to you without it" * (
         answer.demand - answer.adds > 0.005 * answer.demand
     )
-    lines.append(f"It would draw a demand of {amount(answer.demand)}{shifted}.")
-    return lines + ["That plan is not proven best, so the site may cost less than this."] * (not answer.proven)
+    return [*lines, f"It would draw a demand of {amount(answer.demand)}{shifted}."]
+
+
+def loss_sentence(scenario: Scenario, found: Comparison, loss: ModelLoss) -> str:
+    """What follows a simpler model's name."""
+    cnl, measure = found.cnl, found.cnl.measure
+    if loss.proven:
+        difference = plan_difference(scenario, scenario.site_ids(loss.result.sites), scenario.site_ids(cnl.sites))
+        lost = in_its_unit(loss.lost, cnl, scenario.money)
+        return f"{difference}, and loses {loss.loss_text} of the {measure} ({lost})."
+    if loss.loss_range:
+        return f"loses {loss.loss_text} of the {measure}. Your model's plan is not proven best."
+    unknown = "has an unknown loss, since its plan is not proven best."
+    if loss.result.status == Status.CANCELLED:
+        return unknown
+    return f"{unknown} The plan that it has found so far loses {percent_behind(cnl, loss.value).text()}."
+
+
+def curve_caveats(points: Sequence[CurvePoint]) -> list[str]:
+    end = f"at {counted(points[-1].open_sites, 'site')}" if points else "before its first point"
+    caveats = [f"The curve was stopped {end}."] * (not is_finished(points))
+    if not all(point.result.proven_best for point in points):
+        caveats.append("Where a plan is not proven best, the best may bring more. A site's gain is then a range.")
+    if any(loss.loss_text == "unknown" for one in points if one.comparison for loss in one.comparison.all_losses):
+        caveats.append("A simpler model's loss is unknown where its own plan is not proven best.")
+    return caveats
+
+
+def ranking_caveats(plans: Sequence[Result]) -> list[str]:
+    cut_short = f"The search was cut short after {counted(len(plans), 'plan')}. There may be more."
+    caveats = [] if is_finished(plans) else [cut_short]
+    if not all(proven := ranks_proven(plans)):
+        caveats.append(f"From rank {proven.index(False) + 1} on the order is not proven: better plans may be missing.")
+    return caveats
+
+
+def rule_cost_caveats(costs: Sequence[RuleCost]) -> list[str]:
+    return [] if is_finished(costs) else ["The search was stopped, so some rules are missing."]
+
+
+def sweep_caveats(done: Sweep) -> list[str]:
+    """Why its cases are not all that were asked for."""
+    tried = len(done.records) + len(done.failures)
+    caveats = [f"The sweep was stopped after {tried:,} of {counted(done.planned, 'case')}."] * (not done.is_finished)
+    return caveats + [f"{counted(len(done.failures), 'case')} failed."] * bool(done.failures)
 
 
 def sweep_sentences(done: Sweep, money: Money) -> list[str]:
-    """Of a sweep that valued a plan."""
-    table, measure = done.table(), measure_of(done.records[0])
-    losses, cases = table["plan_loss_percent"].astype(float), counted(len(table), "case")
+    """Of a sweep that valued a plan. The first can stand alone."""
+    losses = [loss for loss in map(loss_of, done.records) if loss]
+    cases = counted(len(losses or done.records), "case")
     cases += " drawn from the fit" if "draw" in done.records[0] else " with other assumptions"
-    lines = [
-        f"Over {cases} the plan loses {losses.mean():.2f}% of the best {measure} on average, "
-        f"and {losses.max():.2f}% at worst."
-    ]
+    if losses:
+        mean, worst = (Range(*figure(losses, axis=0)).text() for figure in (np.mean, np.max))
+        measure = measure_of(done.records[0])
+        finding = f"Over {cases} the plan loses {mean} of the best {measure} on average, and {worst} at worst."
+    else:
+        finding = f"Over {cases} the plan always breaks a rule."
+    lines = [" ".join([*sweep_caveats(done), finding])]
     if earned := [record["plan_earnings"] for record in done.records if "plan_earnings" in record]:
         what = "revenue" if earned[0]["added_profit"] is None else "profit"
         low, high = (money.text(end(one[f"added_{what}"] for one in earned)) for end in (min, max))
         lines.append(f"It adds from {low} to {high} of {what} a year.")
-    if unproven := int((~table["proven_best"]).sum()):
-        lines.append(f"Not proven in {unproven} of them, so the plan may lose more there.")
+    if unproven := sum(not record["proven_best"] for record in done.records):
+        lines.append(f"In {unproven:,} of them the best plan is not proven, so the best one found is counted.")
     return lines
 
 

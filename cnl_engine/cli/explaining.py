@@ -9,10 +9,11 @@ import typer
 
 from cnl_engine import analysis
 from cnl_engine.analysis import Outcome, wording
-from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.fit_cases import can_draw
 from cnl_engine.cli.display import Display, print_json, records, showing_progress
-from cnl_engine.cli.inputs import build_scenario, check_output
-from cnl_engine.cli.options import AsJson, Gap, Many, MarketOptions, TimeLimit, with_market_options
+from cnl_engine.cli.inputs import build_scenario, check_output, opened_scenario
+from cnl_engine.cli.options import AsJson, Gap, Many, MarketOptions, SolveAnew, TimeLimit, with_market_options
+from cnl_engine.cli.saved_plan import plan_in_question
 from cnl_engine.errors import InputError
 from cnl_engine.io import Findings, write_plan
 from cnl_engine.scenario import Facility, Plan, Scenario
@@ -27,16 +28,19 @@ def explain(
     gap: Gap = 1e-4,
     time_limit: TimeLimit = None,
     as_json: AsJson = False,
+    solve_anew: SolveAnew = False,
 ) -> None:
-    """Solve, and say what each site adds, whom it takes from, what could replace it, and what each rule costs."""
+    """Say what each site of the saved or best plan adds, whom it takes from, its replacement, and each rule's cost."""
     limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit}
     with showing_progress() as display:
-        scenario = build_scenario(options, display)
+        opened = opened_scenario(options)
+        scenario = build_scenario(options, display, opened=opened)
         check_site_ids("--why-not", why_not or (), trips_of(scenario).facilities)
-        outcome, costs = _solved(scenario, display, limits)
+        outcome = plan_in_question(opened, scenario, display, limits, solve_anew)
+        costs = _rule_costs(outcome, display, limits)
         display.step("Taking each site out")
         sites = analysis.explain_sites(outcome)
-        answers = [analysis.why_not(outcome, id_, **limits) for id_ in why_not or () if id_ not in outcome.plan]
+        answers = [analysis.why_not(outcome, id_, **limits) for id_ in dict.fromkeys(why_not or ())]
     if as_json:
         found: dict[str, Any] = {
             "plan": _plan_record(outcome.plan),
@@ -51,7 +55,8 @@ def explain(
     for site in sites:
         lines = [f"It adds {wording.change_text(site.adds, scenario)}.", wording.forecast_text(outcome, site)]
         lines += [wording.sources_text(scenario, site), wording.replacement_text(scenario, site)]
-        print(f"\n{site.rank}. {site.name} [{site.id}]", *lines, sep="\n  ")
+        name = site.name if site.name == site.id else f"{site.name} [{site.id}]"
+        print(f"\n{site.rank}. {name}", *lines, sep="\n  ")
     for answer in answers:
         print(
             f"\nWhy not {scenario.label(Facility('sites', answer.id))}?",
@@ -80,44 +85,43 @@ def report(
     alternatives: Annotated[int | None, typer.Option(help="Include so many of the best plans.")] = None,
     gap: Gap = 1e-4,
     time_limit: TimeLimit = None,
+    solve_anew: SolveAnew = False,
 ) -> None:
-    """Solve, and write the report for the board."""
+    """Write the report for the board, on the plan saved in the file or else on the best."""
     if out.suffix.lower() not in (".html", ".xlsx"):
         raise InputError(f"A report is written as .html or .xlsx, not '{out.suffix}'. For a PDF, print the .html file.")
     check_output(out, options)
     limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit}
     with showing_progress() as display:
-        scenario = build_scenario(options, display)
-        outcome, costs = _solved(scenario, display, limits)
-        market, count = scenario.market(), scenario.open_sites
+        opened = opened_scenario(options)
+        scenario = build_scenario(options, display, opened=opened)
+        outcome = plan_in_question(opened, scenario, display, limits, solve_anew)
+        costs = _rule_costs(outcome, display, limits)
         found: dict[str, Any] = {}
-        question: dict[str, Any] = limits | {"rules": scenario.rules(), "objective": scenario.objective()}
         wanted = {
-            "comparison": (compare, lambda: analysis.compare_models(market, count, **question)),
-            "curve": (curve is not None, lambda: analysis.share_curve(market, curve or 0, losses=False, **question)),
+            "comparison": (compare, lambda: analysis.compare_models(scenario, **limits)),
+            "curve": (curve is not None, lambda: analysis.share_curve(scenario, curve or 0, losses=False, **limits)),
             "sweep": (sweep, lambda: analysis.sweep(scenario, _cases(scenario), outcome.plan, **limits)),
             "alternatives": (
                 alternatives is not None,
-                lambda: analysis.next_best_plans(market, count, alternatives or 0, **question),
+                lambda: analysis.next_best_plans(scenario, count=alternatives or 0, **limits),
             ),
         }
         for name, (is_wanted, work) in wanted.items():
             if is_wanted:
                 display.step(f"Solving for the {name}")
-                with scenario.explaining_conflicts(curve if name == "curve" else None):
-                    found[name] = work()
+                found[name] = work()
         display.step("Writing the report")
         write_plan(outcome, out, Findings(rule_costs=costs, **found))
     print(f"{outcome.verdict}. The report is in {out}.")
 
 
-def _solved(scenario: Scenario, display: Display, limits: dict[str, Any]) -> tuple[Outcome, list[analysis.RuleCost]]:
-    outcome = Outcome.of(scenario, scenario.solve(progress=display.solving, **limits))
-    return outcome, analysis.rule_costs(outcome, lambda rule: display.step(f"Solving without: {rule}"), **limits)
+def _rule_costs(outcome: Outcome, display: Display, limits: dict[str, Any]) -> list[analysis.RuleCost]:
+    return analysis.rule_costs(outcome, lambda rule: display.step(f"Solving without: {rule}"), **limits)
 
 
 def _cases(scenario: Scenario) -> list[analysis.SweepCase]:
-    return analysis.fit_cases(scenario) if fit_in_force(scenario) else analysis.sweep_cases()
+    return analysis.fit_cases(scenario) if can_draw(scenario) else analysis.sweep_cases()
 
 
 def _plan_record(plan: Plan | None) -> dict[str, Any] | None:

@@ -17,11 +17,8 @@ from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, ne
 from cnl_engine.scenario.nests import DEFAULT_SIGMA
 
 
-def build_scenario(
-    options: MarketOptions, display: Display, needs_count: bool = True, to_solve: bool = True
-) -> Scenario:
-    """Read the files, apply the options, and say what was assumed. Refuses a scenario that cannot be solved."""
-    check_output(options.save, options)
+def opened_scenario(options: MarketOptions, needs_count: bool = True) -> Scenario:
+    """The sample or the saved file as it is, or an empty scenario for the files."""
     if options.sample:
         scenario = load_sample(options.scenario or DEFAULT_SAMPLE)
     elif options.scenario:
@@ -32,6 +29,19 @@ def build_scenario(
             raise InputError("Say how many sites to open, for example --open 5.")
     else:
         raise InputError("Give a saved scenario, or --sample, or the files: --demand, --sites and --competitors.")
+    return scenario
+
+
+def build_scenario(
+    options: MarketOptions,
+    display: Display,
+    needs_count: bool = True,
+    to_solve: bool = True,
+    opened: Scenario | None = None,
+) -> Scenario:
+    """Read the files, apply the options, and say what was assumed. Refuses a scenario that cannot be solved."""
+    check_output(options.save, options)
+    scenario = opened or opened_scenario(options, needs_count)
     scenario = _with_edits(with_files(scenario, options, display), options, display)
     scenario = with_travel(scenario, options, display)
     scenario = _with_rules(with_decisions(_with_model(scenario, options), options, display), options)

@@ -28,6 +28,7 @@ Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
 Gap = Annotated[float, typer.Option(help="Stop once no plan can gain more by over this fraction.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+SolveAnew = Annotated[bool, typer.Option("--solve", help="Take the best plan, and not the one saved in the file.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler, in place of local processes.")]
 Many = list[str] | None

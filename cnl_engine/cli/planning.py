@@ -8,10 +8,19 @@ from typing import Annotated, Any
 import typer
 
 from cnl_engine import analysis
-from cnl_engine.analysis import tables
-from cnl_engine.analysis.alternatives import behind_the_best
+from cnl_engine.analysis import tables, wording
+from cnl_engine.analysis.alternatives import behind_ranges, behind_the_best, ranks_proven
+from cnl_engine.analysis.curve import step_ranges
 from cnl_engine.analysis.journal import Record
-from cnl_engine.analysis.sweep import DEFAULT_FACTORS, FACTOR_NAMES, cases_to_solve, plan_of
+from cnl_engine.analysis.sweep import (
+    DEFAULT_FACTORS,
+    FACTOR_NAMES,
+    cases_to_solve,
+    loss_of,
+    noting_first_solve,
+    plan_of,
+    swept_choices,
+)
 from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario
 from cnl_engine.cli.options import (
@@ -27,11 +36,11 @@ from cnl_engine.cli.options import (
 )
 from cnl_engine.cli.solving import loss_records, plan_record
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Money, Plan
+from cnl_engine.scenario import Facility, Plan, Scenario
+from cnl_engine.scenario.layer import counted
 
 Factors = Annotated[str, typer.Option(help="Factors on the scenario's value, parted by commas.")]
 _FACTORS = {name: ",".join(f"{factor:g}" for factor in factors) for name, factors in DEFAULT_FACTORS.items()}
-_IN_IDS = partial(tables.plan_text, None)
 
 
 @with_market_options
@@ -53,43 +62,44 @@ def curve(
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=False)
         pool = analysis.open_executor(workers if losses else 1, scheduler)
-        with pool as executor, display.stoppable(), scenario.explaining_conflicts(up_to):
+        with pool as executor, display.stoppable():
             points = analysis.share_curve(
-                scenario.market(),
+                scenario,
                 up_to,
-                scenario.rules(),
                 losses=losses,
-                objective=scenario.objective(),
                 gap=gap,
                 time_limit=time_limit,
                 executor=executor,
-                progress=lambda point: display.step(f"Solved for {point.open_sites} of {up_to} sites"),
+                progress=lambda point: display.step(f"Solved for {point.open_sites} of {counted(up_to, 'site')}"),
                 cancel=display.cancelled,
             )
     if as_json:
         records = [
-            {"open_sites": point.open_sites, "gain": point.gain, **plan_record(scenario, point.result)}
+            {"open_sites": point.open_sites, "gain": point.gain, "step_range": step}
+            | plan_record(scenario, point.result)
             | (loss_records(scenario, point.comparison) if point.comparison else {})
-            for point in points
+            for point, step in zip(points, step_ranges(points), strict=True)
         ]
-        print_json({"points": records})
+        print_json({"points": records, "is_finished": points.is_finished})
     else:
-        print_rows(tables.curve_rows(scenario, points, _IN_IDS))
+        print_rows(tables.curve_rows(scenario, points, partial(tables.whole_plan_text, scenario)))
+        _print_lines(wording.curve_caveats(points))
 
 
 def _fewest(options: MarketOptions, share: float, gap: float, time_limit: float | None, as_json: bool) -> None:
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=False)
         with display.stoppable():
-            market, rules = scenario.market(), scenario.rules()
             answer = analysis.fewest_sites(
-                market, share, rules, gap=gap, time_limit=time_limit, progress=display.solving, cancel=display.cancelled
+                scenario, share, gap=gap, time_limit=time_limit, progress=display.solving, cancel=display.cancelled
             )
     record = plan_record(scenario, answer.result)
     if as_json:
-        print_json({"open_sites": answer.open_sites, "proven": answer.proven, **record})
+        names = ("open_sites", "proven", "at_least", "highest_share", "is_finished")
+        print_json({name: getattr(answer, name) for name in names} | record)
     else:
-        print(f"{answer.summary()}\nSites: {_IN_IDS(record['sites'])}")
+        _print_lines([] if answer.is_finished else ["The search was stopped."])
+        print(f"{answer.summary()}\nSites: {tables.whole_plan_text(scenario, record['sites'])}")
         if earnings := analysis.Outcome.of(scenario, answer.result).earnings:
             print(tables.earnings_text(earnings, scenario.money))
 
@@ -108,23 +118,27 @@ def alternatives(
         scenario = build_scenario(options, display)
         with display.stoppable():
             plans = analysis.next_best_plans(
-                scenario.market(),
-                scenario.open_sites,
-                count,
-                scenario.rules(),
+                scenario,
+                count=count,
                 differ_by=differ_by,
-                objective=scenario.objective(),
                 gap=gap,
                 time_limit=time_limit,
                 progress=lambda plan: display.step(f"Found a plan with {plan.share:.2%}"),
                 cancel=display.cancelled,
             )
     if as_json:
-        behind = ({"behind_percent": 100 * part} for part in behind_the_best(plans))
-        print_json({"plans": [plan_record(scenario, plan) | more for plan, more in zip(plans, behind, strict=True)]})
+        ranked = zip(plans, behind_the_best(plans), behind_ranges(plans), ranks_proven(plans), strict=True)
+        records = [
+            plan_record(scenario, plan) | {"behind_percent": 100 * part, "behind_range": ends, "rank_proven": is_proven}
+            for plan, part, ends, is_proven in ranked
+        ]
+        print_json({"plans": records, "is_finished": plans.is_finished})
     else:
-        rows = zip(tables.ranked_rows(scenario, plans), plans, strict=True)
-        print_rows([row | {"Sites": _IN_IDS(scenario.site_ids(plan.sites))} for row, plan in rows])
+        texts = (tables.whole_plan_text(scenario, scenario.site_ids(plan.sites)) for plan in plans)
+        print_rows(
+            [row | {"Sites": text} for row, text in zip(tables.ranked_rows(scenario, plans), texts, strict=True)]
+        )
+        _print_lines(wording.ranking_caveats(plans))
 
 
 @with_market_options
@@ -160,15 +174,16 @@ def sweep(
         if from_fit is not None:
             cases = [replace(case, open_sites=n) for case in analysis.fit_cases(scenario, from_fit) for n in whole]
         count = len(cases_to_solve(scenario, cases))
-        tested = None if plan is None else tuple(plan)
+        tested, first = None if plan is None else tuple(plan), None
         if plan is None and open_counts is None:
-            tested = scenario.site_ids(scenario.solve(None, method, gap, time_limit, progress=display.solving).sites)
+            first = scenario.solve(None, method, gap, time_limit, progress=display.solving)
+            tested = scenario.site_ids(first.sites)
 
         reasons: set[str] = set()
 
         def arrive(record: Record) -> None:
             arrived.append(record)
-            display.step(f"{len(arrived)} of {count} cases")
+            display.step(f"{len(arrived)} of {counted(count, 'case')}")
             if "error" in record and record["error"] not in reasons:  # a lost cluster fails all cases alike
                 reasons.add(record["error"])
                 display.say(f"Failed: {_case_name(record)}. {record['error']}")
@@ -178,22 +193,46 @@ def sweep(
             done = analysis.sweep(
                 scenario, cases, tested, method=method, gap=gap, time_limit=time_limit, out=out, **settings
             )
-        display.say(f"{len(done.records)} of {count} cases solved.")
+        done = noting_first_solve(done, first) if first else done
+        display.say(f"{len(done.records)} of {counted(count, 'case')} solved.")
         for note in done.notes:
             display.say(f"Warning: {note}")
-    closing = done.closing_frequency()
     if as_json:
-        outcome = {"cases": done.records, "failures": done.failures, "notes": done.notes}
-        details = {f"plan_{name}": value for name, value in Plan.of(done.plan or ()).details.items()}
-        details |= {"closing_frequency": closing} if closing else {}
-        print_json({"plan": done.plan, "frequency": done.frequency(), **details, **outcome})
+        print_json(_sweep_record(done))
     else:
-        print_rows([_case_row(record, scenario.money) for record in done.records])
-        print_table(["Site", "Chosen in"], ([site, f"{part:.0%}"] for site, part in done.frequency().items()))
-        if closing:
-            print_table(["Own store", "Closed in"], ([store, f"{part:.0%}"] for store, part in closing.items()))
+        _print_sweep(scenario, done)
     if len(done.records) < count:
         raise typer.Exit(1)
+
+
+def _sweep_record(done: analysis.Sweep) -> dict[str, Any]:
+    details = {} if done.plan is None else Plan.of(done.plan).details
+    stores = {"closing_frequency": done.closing_frequency(), "enlarging_frequency": done.enlarging_frequency()}
+    return (
+        {"plan": done.plan, "frequency": done.frequency()}
+        | {f"plan_{name}": value for name, value in details.items()}
+        | {name: parts for name, parts in stores.items() if parts}
+        | {"cases": done.records, "failures": done.failures, "notes": done.notes}
+        | {"planned": done.planned, "is_finished": done.is_finished}
+    )
+
+
+def _print_sweep(scenario: Scenario, done: analysis.Sweep) -> None:
+    print_rows([_case_row(scenario, record) for record in done.records])
+    for kind in swept_choices(done):
+        names = {id_: tables.place_name(scenario, Facility(kind.role, id_)) for id_ in kind.parts}
+        headers = ["Id", "Site" if kind.role == "sites" else "Own store", f"{kind.participle} in"]
+        print_table(headers, ([id_, names[id_], f"{part:.0%}"] for id_, part in kind.parts.items()))
+    if done.plan is None or not done.records:
+        _print_lines(wording.sweep_caveats(done))
+    else:
+        print(f"The tested plan: {tables.whole_plan_text(scenario, done.plan)}.")
+        _print_lines(wording.sweep_sentences(done, scenario.money))
+
+
+def _print_lines(lines: list[str]) -> None:
+    for line in lines:
+        print(line)
 
 
 def _numbers(text: str) -> list[float]:
@@ -201,21 +240,23 @@ def _numbers(text: str) -> list[float]:
 
 
 def _case_name(record: Record) -> str:
-    sites = "" if record["open_sites"] is None else f", {record['open_sites']} sites"
+    sites = "" if record["open_sites"] is None else f", {counted(record['open_sites'], 'site')}"
     if "draw" in record:
         return f"Draw {record['draw']}{sites}"
     return ", ".join(f"{label} ×{record[name]:g}" for name, label in FACTOR_NAMES.items()) + sites
 
 
-def _case_row(record: Record, money: Money) -> dict[str, str]:
+def _case_row(scenario: Scenario, record: Record) -> dict[str, str]:
     figures = {"Share": f"{record['share']:.2%}"} | tables.net_gain_cell(record["net_gain"], record["baseline"])
-    figures |= tables.recorded_money_cells(record, money)
+    figures |= tables.recorded_money_cells(record, scenario.money)
     if "plan_loss_percent" in record:
-        loss = "breaks a rule" if record["plan_breaks"] else f"{record['plan_loss_percent']:.2f}%"
-        figures[tables.on_measure("The plan loses", tables.measure_of(record))] = loss
+        loss = loss_of(record)
+        figures[tables.on_measure("The plan loses", tables.measure_of(record))] = (
+            loss.text() if loss else "breaks a rule"
+        )
     return {
         "Case": _case_name(record),
         **figures,
         "Verdict": record["verdict"],
-        "Best sites": _IN_IDS(plan_of(record)),
+        "Best sites": tables.whole_plan_text(scenario, plan_of(record)),
     }

@@ -8,7 +8,7 @@ import typer
 
 from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
 from cnl_engine.analysis.change_tables import change_tables
-from cnl_engine.analysis.tables import earnings_text, gap_meaning, plan_money_cells, plan_text
+from cnl_engine.analysis.tables import earnings_text, gap_meaning, plan_money_cells, whole_plan_text
 from cnl_engine.cli.display import print_frame, print_json, print_rows, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, given, with_market_options
@@ -69,12 +69,12 @@ def compare(
     with showing_progress() as display:
         scenario = build_scenario(options, display)
         with display.stoppable():
-            request = (scenario.market(), scenario.open_sites, method, gap, time_limit, scenario.rules())
             comparison = compare_models(
-                *request, progress=display.solving, cancel=display.cancelled, objective=scenario.objective()
+                scenario, None, method, gap, time_limit, progress=display.solving, cancel=display.cancelled
             )
     if as_json:
-        print_json(plan_record(scenario, comparison.cnl) | loss_records(scenario, comparison))
+        found = plan_record(scenario, comparison.cnl) | loss_records(scenario, comparison)
+        print_json(found | {"is_finished": comparison.is_finished})
         return
     cnl = comparison.cnl
     rows = [
@@ -82,6 +82,8 @@ def compare(
         *(_model_row(scenario, cnl, one, one.result) for one in comparison.all_losses),
     ]
     print_rows(rows)
+    if not comparison.is_finished:
+        print("The comparison was stopped. It shows only what is proven.")
 
 
 def _print_plan(outcome: Outcome, result: Result) -> None:
@@ -100,19 +102,20 @@ def _print_plan(outcome: Outcome, result: Result) -> None:
 
 
 def _model_row(scenario: Scenario, cnl: Result, loss: ModelLoss | None, result: Result) -> dict[str, object]:
+    is_known = loss is None or result.proven_best
     return {
         "Model": loss.label if loss else "CNL",
-        f"Loss of {cnl.measure}" if cnl.baseline else "Loss": f"{loss.loss_percent:.2f}%" if loss else "",
-        "Lost demand" if cnl.profit is None else "Lost profit": f"{loss.lost:,.1f}" if loss else "",
-        **plan_money_cells(scenario, result.sites),
-        "Sites": plan_text(None, scenario.site_ids(result.sites)),
-        "": cnl.verdict if loss is None else "" if loss.proven else "Rests on an unproven plan",
+        f"Loss of {cnl.measure}" if cnl.baseline else "Loss": loss.loss_text if loss else "",
+        "Lost demand" if cnl.profit is None else "Lost profit": f"{loss.lost:,.1f}" if loss and loss.proven else "",
+        **{name: cell if is_known else "" for name, cell in plan_money_cells(scenario, result.sites).items()},
+        "Sites": whole_plan_text(scenario, scenario.site_ids(result.sites)),
+        "": cnl.verdict if loss is None else "" if is_known else "Not proven best in its own model",
     }
 
 
 def plan_record(scenario: Scenario, result: Result) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in ("captured", "share", "bound", "gap", "status", "stages")}
-    figures |= {"net_gain": result.net_gain, "net_gap": result.net_gap}
+    figures |= {"net_gain": result.net_gain, "net_gap": result.net_gap, "verdict": result.verdict}
     return _plan_fields(scenario, result.sites) | figures
 
 
@@ -129,6 +132,7 @@ def loss_records(scenario: Scenario, comparison: Comparison) -> dict[str, Any]:
 
 def _loss_record(scenario: Scenario, loss: ModelLoss, cnl: Result) -> dict[str, Any]:
     plan, best = scenario.site_ids(loss.result.sites), scenario.site_ids(cnl.sites)
-    figures = {name: getattr(loss, name) for name in ("captured", "lost_demand", "loss_percent", "proven", "family")}
+    names = ("captured", "lost_demand", "loss_percent", "loss_range", "proven", "family")
+    figures = {name: getattr(loss, name) for name in names}
     differences = {"extra_sites": plan.beyond(best), "missed_sites": best.beyond(plan)}
     return _plan_fields(scenario, loss.result.sites) | differences | figures | given(lost_profit=loss.lost_profit)

@@ -112,8 +112,8 @@ def test_an_unproven_first_plan_is_shown_as_behind_a_better_second():
     first = Result((0,), 104, 0.5, 120, 0.1, 0.1, Status.TIME_LIMIT, "auto", baseline=100)
     rows = ranked_rows(Scenario(), [first, replace(first, captured=105)])
     assert [(row["Behind the best (of net gain)"], row["Rank proven"]) for row in rows] == [
-        ("20.00%", "no"),
-        ("0.00%", "no"),
+        ("20.00% to 80.00%", "no"),
+        ("0.00% to 75.00%", "no"),
     ]
 
 

@@ -21,12 +21,18 @@ def against_each_other(x: ArrayLike, y: ArrayLike, x_title: str, y_title: str) -
     )
 
 
-def line(x: ArrayLike, y: ArrayLike, x_title: str, y_title: str) -> Markup:
-    """Over whole numbers."""
-    x_ticks, y_ticks = _ticks(np.asarray(x), least_step=1), _ticks(np.asarray(y))
+def line(x: ArrayLike, y: ArrayLike, x_title: str, y_title: str, highest: ArrayLike | None = None) -> Markup:
+    """Over whole numbers. A dashed line rises from each point whose true value may be as much as `highest`."""
+    highest = y if highest is None else highest
+    x_ticks, y_ticks = _ticks(np.asarray(x), least_step=1), _ticks(np.append(y, highest))
     across, up = _across(x, x_ticks), _up(y, y_ticks)
     corners = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(across, up, strict=True))
     parts = [
+        element("line", x1=a, y1=b, x2=a, y2=top, stroke=BLUE, stroke_dasharray="2 2")
+        for a, b, top in zip(across, up, _up(highest, y_ticks), strict=True)
+        if top != b
+    ]
+    parts += [
         element("polyline", points=corners, fill="none", stroke=BLUE, stroke_width=2),
         element("g", *_dots(across, up), fill=BLUE),
     ]

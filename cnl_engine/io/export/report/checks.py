@@ -5,22 +5,29 @@ from collections.abc import Sequence
 from markupsafe import Markup
 
 from cnl_engine.analysis import Change, Comparison, CurvePoint, Outcome, RuleCost, SalesFit, Sweep
-from cnl_engine.analysis.alternatives import behind_the_best
+from cnl_engine.analysis.alternatives import behind_ranges, ranks_proven
+from cnl_engine.analysis.curve import step_ranges
 from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.proof import Range, room_above
+from cnl_engine.analysis.sweep import swept_choices
 from cnl_engine.analysis.tables import place_name
 from cnl_engine.analysis.wording import (
     ESTIMATES_HELP,
     FEW_NAMES,
+    curve_caveats,
     estimate_rows,
     fit_notes,
+    is_free,
     model_title,
     plan_difference,
+    ranking_caveats,
+    rule_cost_caveats,
     rule_cost_text,
     sweep_sentences,
 )
 from cnl_engine.io.export.report import charts
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table, Unit
-from cnl_engine.scenario import Facility, Role, Scenario
+from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.solvers import Result
 
 _MOST_MISSES, _MOST_SITES = 5, 15
@@ -57,18 +64,17 @@ def fit(scenario: Scenario) -> Section | None:
 
 
 def rule_costs(outcome: Outcome, costs: Sequence[RuleCost]) -> Section:
-    scenario, binding = outcome.scenario, [cost for cost in costs if cost.binds]
+    scenario, binding = outcome.scenario, [cost for cost in costs if cost.binds and cost.proven]
     rows = [
-        {"Without the rule": cost.rule + " (not proven)" * (not cost.proven), **_change_cells(scenario, cost.change)}
+        {"Without the rule": cost.rule, **_change_cells(scenario, cost.change)}
         | {"The best plan then": plan_difference(scenario, cost.plan, outcome.plan, most=FEW_NAMES)}
         for cost in binding
     ]
-    sentences = ["Each rule is lifted alone, and the plan is solved again."]
-    if free := [cost.rule for cost in costs if not (cost.binds or cost.obstacle)]:
+    sentences = ["Each rule is lifted alone, and the plan is solved again.", *rule_cost_caveats(costs)]
+    if free := [cost.rule for cost in costs if is_free(cost)]:
         sentences.append(f"Lifting these gains nothing: {'; '.join(free)}.")
-    sentences += [f"{cost.rule}: {rule_cost_text(outcome, cost)}" for cost in costs if cost.obstacle]
-    if not all(cost.proven or cost.obstacle for cost in costs):
-        sentences.append("Where a plan is not proven best, a rule may cost more or less.")
+    uncertain = (cost for cost in costs if not (cost.proven or is_free(cost)))
+    sentences += [f"{cost.rule}: {rule_cost_text(outcome, cost)}" for cost in uncertain]
     return Section("What the rules cost", "Rules", sentences, [Table.of("", rows)])
 
 
@@ -79,21 +85,18 @@ def _change_cells(scenario: Scenario, change: Change) -> dict[str, Cell]:
 
 
 def sweep(outcome: Outcome, done: Sweep) -> Section:
-    scenario, plan = outcome.scenario, outcome.plan
-    kinds: list[tuple[Role, str, tuple[str, ...], dict[str, float]]] = [
-        ("sites", "open", plan, done.frequency()),
-        ("existing", "close", plan.closed, done.closing_frequency()),
-    ]
+    scenario, kinds = outcome.scenario, swept_choices(done)
     places = [
-        (id_ not in planned, -part, place_name(scenario, Facility(role, id_)), verb)
-        for role, verb, planned, parts in kinds
-        for id_, part in (dict.fromkeys(planned, 0.0) | parts).items()
+        (id_ not in kind.planned, -part, place_name(scenario, Facility(kind.role, id_)), kind.verb)
+        for kind in kinds
+        for id_, part in kind.parts.items()
     ]
     rows: list[dict[str, Cell]] = [
         {"Place": name, "Choice": verb, "In this plan": "no" if is_out else "yes", "Cases": Figure(-part, "percent")}
         for is_out, part, name, verb in sorted(places)
     ]
-    table = Table.of("How often each choice is in the best plan", rows, max(_MOST_SITES, len(plan) + len(plan.closed)))
+    planned = sum(len(kind.planned) for kind in kinds)
+    table = Table.of("How often each choice is in the best plan", rows, max(_MOST_SITES, planned))
     sentences = [" ".join(sweep_sentences(done, scenario.money)), *done.notes]
     if "draw" not in done.records[0]:
         ends = {name: done.table()[factor] for factor, name in _FACTORS.items()}
@@ -106,10 +109,16 @@ def comparison(scenario: Scenario, found: Comparison) -> Section:
     best = scenario.site_ids(found.cnl.sites)
     rows: list[dict[str, Cell]] = [
         {
-            "Planning with": model_title(loss.label) + " (not proven)" * (not loss.proven),
-            f"Part of the {found.cnl.measure} lost": Figure(loss.loss_percent / 100, "share"),
-            _in_its_unit(scenario, "Lost"): Figure(loss.lost, _unit(scenario)),
-            "Its plan": plan_difference(scenario, scenario.site_ids(loss.result.sites), best, "is the same"),
+            "Planning with": model_title(loss.label),
+            f"Part of the {found.cnl.measure} lost": (
+                Figure(loss.loss_percent / 100, "share") if loss.proven else loss.loss_text
+            ),
+            _in_its_unit(scenario, "Lost"): Figure(loss.lost if loss.proven else None, _unit(scenario)),
+            "Its plan": (
+                plan_difference(scenario, scenario.site_ids(loss.result.sites), best, "is the same")
+                if loss.result.proven_best
+                else "is not proven best"
+            ),
         }
         for loss in found.all_losses
     ]
@@ -117,7 +126,9 @@ def comparison(scenario: Scenario, found: Comparison) -> Section:
         "Stores that are alike take customers mostly from each other. Simpler models ignore that, or allow each store "
         "one group only. This is what their plans would lose, if customers choose as this model says."
     )
-    return Section("What simpler models would lose", "Simpler models", [sentence], [Table.of("", rows)])
+    caveats = ["The comparison was stopped."] * (not found.is_finished)
+    caveats += ["The best plan of this model is not proven."] * (not found.cnl.proven_best)
+    return Section("What simpler models would lose", "Simpler models", [sentence, *caveats], [Table.of("", rows)])
 
 
 def curve(scenario: Scenario, points: Sequence[CurvePoint]) -> Section:
@@ -128,34 +139,40 @@ def curve(scenario: Scenario, points: Sequence[CurvePoint]) -> Section:
             "New sites": Figure(point.open_sites, "count"),
             "Share": Figure(point.result.share, "share"),
             title: Figure(point.result.change, unit),
-            "Over one fewer": Figure(
-                None if point is points[0] and point.result.least_change else point.step, unit, True
+            "Over one fewer": (
+                Figure(None) if point is points[0] and point.result.least_change else _range_cell(step, unit, True)
             ),
             "Verdict": point.result.verdict,
         }
-        for point in points
+        for point, step in zip(points, step_ranges(points), strict=True)
     ]
-    picture = charts.line([one.open_sites for one in points], [one.result.change for one in points], "New sites", title)
-    sentence = "The best plan for each number of new sites, under the same rules."
-    return Section(
-        "How many sites", "How many", [sentence], [Table.of("", rows)], picture if len(points) > 1 else Markup()
-    )
+    counts, changes = [one.open_sites for one in points], [one.result.change for one in points]
+    highest = [one.result.change + room_above(one.result) for one in points]
+    picture = charts.line(counts, changes, "New sites", title, highest) if len(points) > 1 else Markup()
+    sentences = ["The best plan for each number of new sites, under the same rules.", *curve_caveats(points)]
+    return Section("How many sites", "How many", sentences, [Table.of("", rows)], picture)
 
 
 def alternatives(outcome: Outcome, plans: Sequence[Result]) -> Section:
-    scenario = outcome.scenario
+    scenario, ranked = outcome.scenario, zip(plans, behind_ranges(plans), ranks_proven(plans), strict=True)
     rows: list[dict[str, Cell]] = [
         {
             "Rank": Figure(rank, "count"),
-            f"Behind the best {plan.measure}": Figure(behind, "share"),
+            f"Behind the best {plan.measure}": _range_cell(Range(behind.low / 100, behind.high / 100), "share"),
             "Against the recommended plan it": plan_difference(
                 scenario, scenario.site_ids(plan.sites), outcome.plan, "is the same"
             ),
-            "Rank proven": "yes" if plan.proven_best else "no",
+            "Rank proven": "yes" if is_proven else "no",
         }
-        for rank, (plan, behind) in enumerate(zip(plans, behind_the_best(plans), strict=True), start=1)
+        for rank, (plan, behind, is_proven) in enumerate(ranked, start=1)
     ]
-    return Section("The next-best plans", "Next-best plans", tables=[Table.of("", rows)])
+    return Section("The next-best plans", "Next-best plans", ranking_caveats(plans), [Table.of("", rows)])
+
+
+def _range_cell(values: Range, unit: Unit, signed: bool = False) -> Cell:
+    if values.low == values.high:
+        return Figure(values.low, unit, signed)
+    return values.text(lambda end: str(Figure(end, unit, signed)))
 
 
 def _unit(scenario: Scenario) -> Unit:

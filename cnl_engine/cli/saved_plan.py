@@ -1,0 +1,39 @@
+"""The plan that `explain` and `report` are about: the one in a saved file, or else the best."""
+
+from typing import Any
+
+from cnl_engine.analysis import Change, Outcome, wording
+from cnl_engine.cli.display import Display
+from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario.scenario import lacks_market, offers_of
+
+
+def plan_in_question(
+    opened: Scenario, scenario: Scenario, display: Display, limits: dict[str, Any], solve_anew: bool
+) -> Outcome:
+    """`opened` is the scenario before the options were applied. A saved plan is proven only if a solve ends at it."""
+    saved = None if solve_anew else _saved_plan(opened, scenario, display)
+    start = None if saved is None else scenario.site_indices(saved)
+    best = Outcome.of(scenario, scenario.solve(progress=display.solving, start=start, **limits))
+    if saved is None:
+        return best
+    display.say("This is about the plan saved in the file.")
+    if best.plan == saved:
+        return best
+    outcome = Outcome.of(scenario, saved)
+    if (change := Change.between(outcome, best)).value(scenario) > 0:
+        difference, gain = wording.plan_difference(scenario, best.plan, saved), wording.change_text(change, scenario)
+        display.say(f"Warning: A better plan {difference}: {gain}. Add --solve to take that one.")
+    return outcome
+
+
+def _saved_plan(opened: Scenario, scenario: Scenario, display: Display) -> Plan | None:
+    if opened.solved.ids is None:
+        return None
+    if scenario.solved.ids is None or lacks_market(opened) or opened.fingerprint != scenario.fingerprint:
+        display.say("The options change the question, so the saved plan is set aside and a new one is solved for.")
+        return None
+    if broken := scenario.violations(scenario.solved.plan):
+        display.say(f"The saved plan breaks a rule ({broken[0]}), so a new one is solved for.")
+        return None
+    return offers_of(scenario).in_full(scenario.solved.plan)

@@ -1,0 +1,118 @@
+"""An analysis on a page belongs to all its inputs, and a stopped one says so."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from cnl_dashboard import findings
+from cnl_dashboard.jobs import work
+from cnl_dashboard.panels.wide_tables import PAGE_WIDTH, parts_that_fit
+from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.parameters import with_fit
+from cnl_engine.scenario import Plan
+from cnl_engine.scenario.fitted import Fitted, FittedValue
+from tests.chains import Chain
+from tests.networks import Network
+
+CHAIN = Chain.random(7, (20, 5, 3, 6))
+SCENARIO = CHAIN.scenario().with_settings(curve_up_to=2, plan_count=2, sigma_factors=(1, 1), strength_factors=(1, 1))
+
+
+def never():
+    return False
+
+
+def keep(app, name, answer, fingerprint):
+    """As the worker would."""
+    app.test.session_state["workspace"].task(name).keep(answer, fingerprint)
+    return app.settle()
+
+
+def keep_sweep(app, scenario, draws=0, stop_after=None):
+    cases, seen = findings.cases_of(scenario, draws), []
+    answer = work.sweep(
+        scenario, seen.append, lambda: sum(isinstance(x, dict) for x in seen) == stop_after, cases, None
+    )
+    keep(app, "sweep", answer, findings.cases_fingerprint(scenario, cases))
+    return answer
+
+
+def in_the_report(app, plan):
+    workspace = app.test.session_state["workspace"]
+    found = findings.current_findings(workspace, Outcome.of(workspace.scenario, plan))
+    return {name for name, value in vars(found).items() if value}
+
+
+def test_a_sweep_is_out_of_date_under_other_ranges_or_another_plan(app):
+    scenario = SCENARIO.with_plan("Other", list(CHAIN.ranking())[3])
+    plan = keep_sweep(app.open("How sure", scenario), scenario).value.plan
+    assert (app.see("Over 3 cases").has("Out of date"), in_the_report(app, plan)) == (False, {"sweep"})
+    assert (app.fill("Distance decay ×", (0.5, 1.25)).has("Out of date"), in_the_report(app, plan)) == (True, set())
+    assert not app.fill("Distance decay ×", (0.75, 1.25)).has("Out of date")
+    assert app.choose("Plan to test", "Other").has("Out of date")
+
+
+def test_drawn_cases_are_out_of_date_under_another_number_and_the_page_opens_with_theirs(app):
+    fit = Fitted("visits", estimates=(FittedValue("decay", (), 0.8, 0.1, True),), covariance=((0.01,),))
+    scenario = with_fit(SCENARIO, fit, ())
+    keep_sweep(app.open("How sure", scenario), scenario, draws=2)
+    assert not app.see("2 cases drawn").has("Out of date")
+    assert app.fill("Number of cases", 3).has("Out of date")
+    assert app.fill("Number of cases", 2).switch("Ranges that I set").has("Out of date")
+    other = with_fit(SCENARIO, replace(fit, covariance=((0.04,),)), ())
+    assert len({findings.cases_fingerprint(one, findings.cases_of(one, 2)) for one in (scenario, other)}) == 2
+
+
+def test_a_stopped_sweep_says_so_and_shows_closures_and_enlargements(app):
+    network = Network.random(0, closing=(1, 1), closable=("E1", "E2"))
+    scenario = replace(network, chain=replace(network.chain, open_sites=0)).scenario()
+    answer = keep_sweep(app.open("How sure", scenario), scenario, stop_after=1)
+    app.see("stopped after 1 of 27 cases", "each store closes", "each store is enlarged", "enlarging E0 (Large)")
+    assert (answer.is_finished, app.marker("existing", "E0")["notes"]) == (False, ["Enlarged in 100% of the cases"])
+    (closed,) = answer.value.plan.closed
+    assert app.marker("existing", closed)["colour"] == app.marker("existing", "E0")["colour"]  # both are in the plan
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "changes"),
+    [
+        ("curve", {"up_to": 2}, [{"curve_up_to": 3}, {"curve_losses": False}]),
+        ("target", {"share": 0.5}, [{"target_share": 0.4}]),
+        ("alternatives", {"count": 2}, [{"plan_count": 3}, {"differ_by": 2}]),
+    ],
+)
+def test_each_input_of_an_analysis_puts_it_out_of_date(app, name, options, changes):
+    fingerprint = getattr(findings, f"{name}_fingerprint")
+    assert all(fingerprint(SCENARIO.with_settings(**one)) != fingerprint(SCENARIO) for one in changes)
+    page, tab, box = {
+        "curve": ("How many", "Share by number of sites", "Up to how many sites"),
+        "target": ("How many", "Reach a target", "Target share (%)"),
+        "alternatives": ("How sure", "Next-best plans", "Number of plans"),
+    }[name]
+    answer = getattr(work, name)(SCENARIO, id, never, **options)
+    assert not keep(app.open(page, SCENARIO).switch(tab), name, answer, fingerprint(SCENARIO)).has("Out of date")
+    assert in_the_report(app, ()) == {name} - {"target"}
+    assert (app.fill(box, 3).has("Out of date"), in_the_report(app, ())) == (True, set())
+
+
+def test_a_stopped_comparison_shows_no_loss(app):
+    answer = work.compare(SCENARIO, id, lambda: True)
+    keep(app.open("Compare models", SCENARIO), "compare", answer, SCENARIO.fingerprint)
+    app.see("The comparison was stopped", "has an unknown loss")
+    assert (answer.is_finished, app.has("%"), app.charts) == (False, False, [])
+
+
+def test_stopped_work_is_not_finished():
+    larger, points = Chain.random(7, (20, 7, 3, 6), open_sites=3).scenario(), []
+    assert not work.why_not(larger, id, lambda: True, Plan(), "S3").is_finished
+    assert not work.alternatives(SCENARIO, id, lambda: True).is_finished
+    assert not work.target(SCENARIO, id, lambda: True, 0.6).is_finished
+    assert not work.curve(SCENARIO, points.append, lambda: bool(points), 3).is_finished
+
+
+def test_a_wide_table_is_split_into_parts_that_fit():
+    table = pd.DataFrame([{"Rank": 1, **{f"A long header, number {n}": n for n in range(9)}, "Plan": "x" * 400}])
+    parts = parts_that_fit(table)
+    assert all(sum(part.values()) <= PAGE_WIDTH and next(iter(part)) == "Rank" for part in parts)
+    assert [name for part in parts for name in list(part)[1:]] == list(table)[1:]
