@@ -11,6 +11,8 @@ _MOST_NAMED = 4
 def losses_text(before: Scenario, after: Scenario) -> str:
     """As "the plan Cheap; 2 required marks", or ""."""
     gone = [*_with_nests(before, after), *_with_places(before, after)]
+    if before.money.maximise_profit and None in (after.money.spending, after.money.margin):
+        gone.append("the choice to maximise profit")
     more = f", and {len(gone) - _MOST_NAMED:,} more" if len(gone) > _MOST_NAMED else ""
     return "; ".join(gone[:_MOST_NAMED]) + more
 

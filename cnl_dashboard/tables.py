@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -55,7 +56,9 @@ def editable_table(
 
     def as_text(scenario: Scenario) -> pd.DataFrame:
         table = build(scenario)
-        return table.assign(**{name: table[name].map(number_text).astype(str) for name in kinds})
+        return table.assign(
+            **{name: table[name].map(partial(number_text, kind=kind)).astype(str) for name, kind in kinds.items()}
+        )
 
     def read(column: str, cell: Any) -> Any:
         if column not in kinds:

@@ -42,6 +42,8 @@ def typed_number(label: str, text: str | None, kind: Kind = "number") -> Typed:
     return Typed(value, f"{label}: “{text}” was taken as {number_text(value)}. If you mean the other, type {way}.")
 
 
-def number_text(value: float | None, pattern: str = "%.12g") -> str:
+def number_text(value: float | None, pattern: str = "%.12g", kind: Kind = "number") -> str:
     """Without marks between thousands, which deleting a digit would turn into decimal marks."""
-    return "" if value is None or math.isnan(value) else pattern % value
+    text = "" if value is None or math.isnan(value) else pattern % value
+    looks_like_thousands = kind == "amount" and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text)
+    return f"{text}0" if looks_like_thousands else text

@@ -15,7 +15,7 @@ from cnl_dashboard.jobs.task import stop_all, write_unwritten
 from cnl_dashboard.projects.home import Home
 from cnl_dashboard.projects.versions import Version, add_version, versions_in
 from cnl_engine.errors import InputError
-from cnl_engine.io import open_scenario
+from cnl_engine.io import Upload, open_scenario
 from cnl_engine.io.saved import scenario_bytes, write_atomically
 from cnl_engine.scenario import Scenario, SolvedPlan
 from cnl_engine.scenario.layer import counted
@@ -148,7 +148,8 @@ class Project:
     def _differs_in_plan_alone(self, other: Scenario) -> bool:
         if not len(self.scenario.demand) or (other.solved.ids is None and self.scenario.solved.ids is not None):
             return False
-        return is_unchanged(self.scenario.replace(solved=SolvedPlan()), other.replace(solved=SolvedPlan()))
+        as_if_read = open_scenario(Upload(self.id, scenario_bytes(self.scenario)))  # saving may change a column's type
+        return is_unchanged(as_if_read.replace(solved=SolvedPlan()), other.replace(solved=SolvedPlan()))
 
     def report_unreadable(self, error: InputError, path: Path) -> None:
         self._unreadable = f"The latest save could not be opened: {error} It is kept as {path}."

@@ -78,7 +78,7 @@ def test_wandering_over_all_pages_saves_no_version(app):
     assert edits(app.settle()) == ["Start"]
     app.open("Overview", load_sample("park-and-ride"))
     assert wander(app, ["Travel", "Customers"] * 2, 1) > 4
-    assert edits(app) == ["Start"]
+    assert (edits(app), "Error" in app.server.log.read_text()) == (["Start"], False)
 
 
 def test_a_button_a_link_and_a_download_take_the_typed_value_along(app, town):
