@@ -11,6 +11,7 @@ from cnl_engine.cli.options import MarketOptions, given, number, number_or_text
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Format, Scenario
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
+from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.scenario import trips_of
 
@@ -87,7 +88,7 @@ def _with_candidates(scenario: Scenario, options: MarketOptions, display: Displa
         return scenario
     space = white_space_of(scenario, display) if options.generate == "peaks" else None
     grown = analysis.with_candidates(scenario, options.generate, options.peaks, space)
-    display.say(f"Generated {len(grown.sites) - len(scenario.sites):,} candidate sites.")
+    display.say(f"Generated {counted(len(grown.sites) - len(scenario.sites), 'candidate site')}.")
     return grown
 
 

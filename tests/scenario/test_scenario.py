@@ -208,7 +208,7 @@ def test_rules_in_the_analysts_terms(town, rules, allowed):
 
 def test_a_conflict_is_told_with_the_analysts_names(town):
     scenario = town.with_status(["A", "B"], "required").with_rules(min_distance=3, budget=100)
-    with pytest.raises(RulesConflict, match=r"'Mühle' \[A\] is required.*minimum distance of 3 km") as conflict:
+    with pytest.raises(RulesConflict, match=r"'Mühle' is required.*minimum distance of 3 km") as conflict:
         scenario.solve()
     assert "budget" not in str(conflict.value)
 

@@ -134,15 +134,15 @@ def _added(scenario: Scenario, reading: Reading) -> Loaded:
             < 1e-6
         )
         if is_same.any():
-            notes.append(
-                f"{layer.source}: {is_same.sum():,} {kind}s are there already, by id and place, and were left out."
-            )
+            are, were = ("is", "was") if is_same.sum() == 1 else ("are", "were")
+            same = counted(is_same.sum(), kind)
+            notes.append(f"{layer.source}: {same} {are} there already, by id and place, and {were} left out.")
         if not is_same.all():
             scenario = scenario.add_rows(role, layer.subset(np.flatnonzero(~is_same)))
         if renamed := [id_ for id_ in scenario.layer(role).ids[len(held) :] if id_ not in layer.position]:
-            notes.append(
-                f"{layer.source}: {len(renamed):,} ids were taken by other {kind}s, and became {listed(renamed, 3)}."
-            )
+            taken = f"{len(renamed):,} ids were taken by other {kind}s"
+            taken = f"1 id was taken by another {kind}" if len(renamed) == 1 else taken
+            notes.append(f"{layer.source}: {taken}, and became {listed(renamed, 3)}.")
     if scenario is before:
         raise InputError(f"{layer.source} adds nothing: all its rows are there already.")
     part = next(iter(reading.layers))

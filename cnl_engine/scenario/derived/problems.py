@@ -95,8 +95,10 @@ def market_warnings(trips: Trips, utility: Utility, has_formats: bool) -> Iterat
 def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
     allowed = len(statuses) - statuses.count("forbidden")
     if open_sites > allowed and statuses:
-        which = "exist" if allowed == len(statuses) else "are not forbidden"
-        yield f"{open_sites:,} sites are asked for, but only {allowed:,} {which}. No plan opens more."
+        exist, are = ("exists", "is") if allowed == 1 else ("exist", "are")
+        which = exist if allowed == len(statuses) else f"{are} not forbidden"
+        asked = "1 site is" if open_sites == 1 else f"{open_sites:,} sites are"
+        yield f"{asked} asked for, but only {allowed:,} {which}. No plan opens more."
 
 
 def misplaced_layers(trips: Trips) -> list[str]:
@@ -159,7 +161,7 @@ def _sizes(trips: Trips, utility: Utility, has_formats: bool) -> Iterator[str]:
                 "of the other facilities near the demand. Give them a size column or set the default attractiveness."
             )
         elif layer.attractiveness is not None and not layer.attractiveness.all():
-            empty = [layer.ids[row] for row in np.flatnonzero(layer.attractiveness == 0)]
+            empty = [layer.names[row] for row in np.flatnonzero(layer.attractiveness == 0)]
             yield f"Nobody chooses a {ROLE_NAMES[role]} of size 0: {listed(empty)}."
 
 
@@ -227,5 +229,5 @@ def _unserved(trips: Trips, utility: Utility) -> Iterator[str]:
         subject = "demand point" if rows.size == 1 else "demand points"
         yield (
             f"{rows.size:,} {subject}{amount} can reach no facility and will be unserved in every plan: "
-            f"{listed(demand.ids[row] for row in rows)}."
+            f"{listed(demand.names[row] for row in rows)}."
         )

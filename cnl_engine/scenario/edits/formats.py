@@ -45,8 +45,11 @@ def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], na
     size = dict(zip(stores.ids, sizes(network.trips, network.utility, "existing").tolist(), strict=True))
     offered = {id_: tuple(one.name for one in wanted if (one.size or 0) > size[id_]) for id_ in ids}
     if wanted and not any(offered.values()):
+        if not ids:
+            raise InputError("Choose the own stores that may be enlarged.")
+        chosen = listed(stores.names[stores.position[id_]] for id_ in ids)
         raise InputError(
-            f"No own store among {listed(ids) or 'none'} is smaller than the format "
+            f"No own store among {chosen} is smaller than the format "
             f"{listed(one.name for one in wanted)}, so that would enlarge none."
         )
     offered = {id_: larger for id_, larger in offered.items() if larger or not wanted}

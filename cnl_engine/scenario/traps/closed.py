@@ -42,7 +42,7 @@ def _in_layer(layer: Layer, role: Role) -> Iterator[Trap]:
         first = layer.texts(column)[int(is_closed.argmax())]
         yield Trap(
             f"{count:,} of the {len(layer):,} {ROLE_NAMES[role]}s {'is' if count == 1 else 'are'} marked closed "
-            f"('{column}' is '{first}'): {listed((layer.ids[row] for row in np.flatnonzero(is_closed)), 3)}. "
+            f"('{column}' is '{first}'): {listed((layer.names[row] for row in np.flatnonzero(is_closed)), 3)}. "
             "A closed store draws customers here like an open one. Remove it if it is gone.",
             Remedy(f"Remove the closed {ROLE_NAMES[role]}s", lambda: {role: layer.subset(np.flatnonzero(~is_closed))}),
         )

@@ -39,7 +39,7 @@ def far_demand(trips: Trips, utility: Utility, visits: pd.DataFrame | None) -> I
     effect = "still shop here and pull the plan their way" if utility.buy_nothing is None else "lower every share"
     yield Trap(
         f"A demand of {amount:,.10g} out of {total:,.10g} ({amount / total:.0%}) is far from every facility, about "
-        f"{np.median(km[is_far]):,.0f} km: {listed((demand.ids[row] for row in rows), 3)}. Those customers {effect}. "
+        f"{np.median(km[is_far]):,.0f} km: {listed((demand.names[row] for row in rows), 3)}. Those customers {effect}. "
         "Leave them out, set a cut-off, or add the stores near them.",
         Remedy(
             f"Leave out the demand beyond {limit:,.0f} km",

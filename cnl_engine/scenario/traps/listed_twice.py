@@ -41,8 +41,8 @@ def own_among_competitors(facilities: Facilities, visits: pd.DataFrame | None) -
 
     yield Trap(
         f"{len(twins):,} of your {len(own):,} own stores seem to be among the competitors too: "
-        f"{listed((competitors.ids[row] for row in sorted(twins)), 3)}. What a new site takes from them then counts as "
-        "a gain. Remove them from the competitors.",
+        f"{listed((competitors.names[row] for row in sorted(twins)), 3)}. What a new site takes from them then "
+        "counts as a gain. Remove them from the competitors.",
         Remedy("Remove them from the competitors", without_twins),
     )
 

@@ -43,7 +43,7 @@ def _message(trips: Trips, roads: Roads, utility: Utility, group: Strays) -> str
     }[group.cause]
     effect = "That demand is unserved in every plan." if is_demand else "Nobody goes there in any plan."
     advice = "" if group.cause == CUT_OFF and within else f" {advice}"
-    return f"{subject} {what}: {listed(layer.ids[row] for row in rows)}. {effect}{advice}"
+    return f"{subject} {what}: {listed(layer.names[row] for row in rows)}. {effect}{advice}"
 
 
 def _remedy(trips: Trips, roads: Roads, group: Strays, visits: pd.DataFrame | None) -> Remedy | None:

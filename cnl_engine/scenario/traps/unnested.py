@@ -102,7 +102,7 @@ def _trap(
     choices = (*(all_in(nest.name) for nest in largest), all_in("Ours", "Give them a nest of their own"))
 
     kind, by = f"{ROLE_NAMES[role]}s", f" by {source}" if source else ""
-    subject = f"The {kind} are" if is_everyone else f"Some {kind} ({listed((one.id for one in outside), 3)}) are"
+    subject = f"The {kind} are" if is_everyone else f"Some {kind} ({listed(map(facilities.label, outside), 3)}) are"
     place = f"no nest, while other stores are in nests{by}" if in_no_nest else f"no nest{by}, while other stores are"
     fix = (
         f"Give them a value in a column '{source}' and build the nests again, or put"
