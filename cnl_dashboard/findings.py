@@ -47,7 +47,8 @@ def cases_of(scenario: Scenario, draws: int) -> list[SweepCase]:
         return fit_cases(scenario, draws)
     ends = {name: getattr(scenario.settings, f"{name}_factors") for name in FACTOR_NAMES}
     ends |= dict.fromkeys(idle_factors(scenario), ())
-    return sweep_cases(**{name: sorted({1.0, *its}) for name, its in ends.items()})
+    factors: dict[str, Any] = {name: sorted({1.0, *its}) for name, its in ends.items()}
+    return sweep_cases(**factors)
 
 
 def draws_of(done: Sweep) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.jobs.task import EARLIER_VERSION, Task
+from cnl_dashboard.jobs.work import Answer
 from cnl_dashboard.text import markdown_text
 
 _REFRESH_SECONDS = 0.5
@@ -64,7 +65,7 @@ def show_caveats(task: Task, caveats: Sequence[str]) -> None:
 def warn_if_outdated(task: Task, fingerprint: str) -> bool:
     outdated = task.value is not None and not task.is_current(fingerprint)
     if outdated:
-        is_old = task.is_current(EARLIER_VERSION)
+        is_old = task.is_current(EARLIER_VERSION) or _lacks_its_ending(task.value)
         why = (
             "An earlier version computed this. Run it again."
             if is_old
@@ -72,3 +73,8 @@ def warn_if_outdated(task: Task, fingerprint: str) -> bool:
         )
         st.warning(f"**Out of date.** {why}", icon=":material/history:")
     return outdated
+
+
+def _lacks_its_ending(value: object) -> bool:
+    """An earlier version's answer does not say whether it was stopped, nor name all its inputs."""
+    return isinstance(value, Answer) and "is_finished" not in vars(value)

@@ -264,6 +264,7 @@ def alternatives_panel(workspace: Workspace) -> None:
 def _ranked(scenario: Scenario, results: list[Result]) -> pd.DataFrame:
     plans, rows = [scenario.site_ids(result.sites) for result in results], ranked_rows(scenario, results)
     for row, plan in zip(rows, plans, strict=True):
-        row["Without"] = plan_text(scenario, plans[0].beyond(plan))
-        row["With"] = whole_plan_text(scenario, plan) if row is rows[0] else plan_text(scenario, plan.beyond(plans[0]))
+        is_first = row is rows[0]
+        text = whole_plan_text(scenario, plan) if is_first else plan_difference(scenario, plan, plans[0])
+        row["The first plan, and how the others differ"] = text
     return pd.DataFrame(rows)

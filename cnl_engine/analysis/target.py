@@ -78,13 +78,13 @@ def fewest_sites(
         least = fewest_allowed(rules, market.n_sites, most)
     bounds: dict[int, float] = {}  # the lowest that any solve has proven, by the number of sites
 
-    def solved(count: int, *arguments: Any, **options: Any) -> Result:
-        result = solve(subject.market, count, *arguments, rules=rules, **options)
+    def solved(count: int, method: str, **options: Any) -> Result:
+        result = solve(subject.market, count, method, rules=rules, **options)
         bounds[count] = min(result.bound, bounds.get(count, result.bound))
         return result
 
     def best(count: int, start: Iterable[int] | None = None) -> Result:
-        return solved(count, "auto", gap, time_limit, progress=progress, cancel=cancel, start=start)
+        return solved(count, "auto", gap=gap, time_limit=time_limit, progress=progress, cancel=cancel, start=start)
 
     def is_finished(proven: bool, result: Result) -> bool:
         return (proven and result.proven) or not (cancel and cancel())
@@ -101,7 +101,7 @@ def fewest_sites(
         def is_clear() -> bool:
             return bool(cancel and cancel()) or (bool(seen) and not seen[-1].captured < wanted <= seen[-1].bound)
 
-        return solved(count, "branch-and-cut", _FINE_GAP, time_limit, progress=watch, cancel=is_clear)
+        return solved(count, "branch-and-cut", gap=_FINE_GAP, time_limit=time_limit, progress=watch, cancel=is_clear)
 
     @cache
     def greedy(count: int) -> Result:

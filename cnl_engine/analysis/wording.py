@@ -241,7 +241,7 @@ def sweep_sentences(done: Sweep, money: Money) -> list[str]:
         low, high = (money.text(end(one[f"added_{what}"] for one in earned)) for end in (min, max))
         lines.append(f"It adds from {low} to {high} of {what} a year.")
     if unproven := sum(not record["proven_best"] for record in done.records):
-        lines.append(f"In {unproven:,} of them the best plan is not proven, so the best one found is counted.")
+        lines.append(f"The best plan is not proven in {unproven:,} of them. There the best one found is listed.")
     return lines
 
 

@@ -9,6 +9,7 @@ import typer
 from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
 from cnl_engine.analysis.change_tables import change_tables
 from cnl_engine.analysis.tables import earnings_text, gap_meaning, plan_money_cells, whole_plan_text
+from cnl_engine.analysis.wording import loss_sentence
 from cnl_engine.cli.display import print_frame, print_json, print_rows, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, given, with_market_options
@@ -82,6 +83,9 @@ def compare(
         *(_model_row(scenario, cnl, one, one.result) for one in comparison.all_losses),
     ]
     print_rows(rows)
+    for loss in comparison.all_losses:
+        if not loss.proven:
+            print(loss.label, loss_sentence(scenario, comparison, loss))
     if not comparison.is_finished:
         print("The comparison was stopped. It shows only what is proven.")
 

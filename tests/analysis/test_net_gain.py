@@ -79,7 +79,7 @@ def test_a_gap_that_is_tight_only_on_the_total_is_not_called_the_best():
 def test_without_own_stores_the_net_figures_are_the_plain_ones():
     result = solve(branching_market(1), 3, "greedy")
     assert (result.net_gain, result.net_gap) == (result.captured, result.gap)
-    assert Progress(0, "", (), 1, 2, 0.5).nearness == "Within 50% of the best"
+    assert Progress(0, "", (), 1, 2, 0.5).nearness == "Possibly 50% short of the best"
 
 
 def test_a_plan_that_can_add_nothing_is_proven():

@@ -96,7 +96,7 @@ def test_a_plan_that_breaks_a_rule_has_no_loss(town):
     assert [record["plan_loss_percent"] for record in done.records] == [None, 0]
     assert "In 1 of 2 cases the plan breaks a rule (open at most 1 new site)" in done.notes[0]
     (record,) = sweep(town.with_status("B", "forbidden"), [SweepCase()], plan=["B", "C"]).records
-    assert (record["plan_loss_percent"], record["plan_breaks"]) == (None, ["'Bahnhof' [B] is forbidden"])
+    assert (record["plan_loss_percent"], record["plan_breaks"]) == (None, ["'Bahnhof' is forbidden"])
 
 
 def test_a_segments_own_sigmas_are_swept_too(town):
