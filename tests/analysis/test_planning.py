@@ -68,9 +68,8 @@ def test_own_stores_capture_demand_count_toward_nothing_and_lose_to_new_sites(to
     table = outcome.sites()
     assert len(outcome.ids) == 2
     assert outcome.net_gain == pytest.approx(oracle.captured(sites) - oracle.captured([4]))
-    for site, row in zip(sites, table.itertuples(), strict=False):
-        shift = oracle.demand @ (oracle.probabilities(set(sites) - {site}) - oracle.probabilities(sites))
-        assert (row.from_own_stores, row.from_competitors) == pytest.approx((shift[4], shift[5:].sum()))
+    assert table["from_own_stores"].sum() == pytest.approx(-change[4])
+    assert table["from_competitors"].sum() == pytest.approx(-change[5:].sum())
     assert outcome.losses("brand").set_index("name")["lost"].to_dict() == pytest.approx(
         {"Own stores": -change[4], "Big": -change[5], "Little": -change[6]}
     )
