@@ -68,10 +68,3 @@ def app(browser, server, regulars, request):
 def assert_clean(app):
     assert not app.errors
     assert not [url for url in app.blocked if not url.startswith("https://tile.openstreetmap.org/")]
-
-
-@pytest.fixture
-def files(tables, tmp_path):
-    for name, table in tables.items():
-        table.to_csv(tmp_path / f"{name}.csv", index=False)
-    return tmp_path

@@ -11,7 +11,7 @@ import tempfile
 import time
 import urllib.parse
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import psutil
@@ -97,10 +97,14 @@ class Server:
                     process.kill()
         self.process.wait()
 
-    def restart(self):
-        """Without warning, as a crash or a power cut would."""
+    @contextmanager
+    def crashed(self):
+        """Without warning, as in a power cut. It starts again afterwards."""
         self.__exit__()
-        self.__enter__()
+        try:
+            yield
+        finally:
+            self.__enter__()
 
 
 class App:
@@ -140,6 +144,14 @@ class App:
         self.page.goto(address)
         self.page.locator("h1").first.wait_for()
         return self.settle()
+
+    def turn_to(self, page, project):
+        """As the browser's history does, so that no script is loaded again."""
+        with self.acting():
+            self.page.evaluate(_TURN_TO, f"{self.server.url}/{route_of(page)}?project={project}")
+        self._arrive(page)
+        assert self.project == project
+        return self
 
     def second_tab(self):
         """At the same address."""
@@ -194,11 +206,12 @@ class App:
         return self.settle()
 
     def fill(self, label, text):
-        """Type in a text or number box, and press Enter."""
+        """Type in a text or number box, and leave it without Enter."""
         box = self.page.locator("input:visible").and_(self.page.get_by_label(label, exact=True))
-        with self.acting():
+        waits_for_a_button = box.evaluate("box => Boolean(box.closest('[data-testid=stForm]'))")
+        with nullcontext() if waits_for_a_button else self.acting():
             box.fill(str(text))
-            box.press("Enter")
+            box.blur()
 
     def choose(self, label, option):
         """Pick an option of a select box."""
@@ -371,18 +384,13 @@ class Regular(App):
 
     def open(self, page="Overview", scenario=None):
         project = Catalogue(Home(self.server.home), self.token).create(load_sample() if scenario is None else scenario)
-        address = f"{self.server.url}/{route_of(page)}?project={project.id}"
         if not self.page.url.startswith(self.server.url):
-            return self.visit(address)
+            return self.visit(f"{self.server.url}/{route_of(page)}?project={project.id}")
         self.page.keyboard.up("Shift")
         self.page.keyboard.press("Escape")
         if self.page.locator("h1").first.inner_text() == page:  # so that its map and widgets start afresh
             self.goto("Formats" if page == "Money" else "Money")
-        with self.acting():
-            self.page.evaluate(_TURN_TO, address)
-        self._arrive(page)
-        assert self.project == project.id
-        return self
+        return self.turn_to(page, project.id)
 
 
 def route_of(page):

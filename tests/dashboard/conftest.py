@@ -7,7 +7,7 @@ from tests.dashboard.driver import PATIENCE, App
 
 @pytest.fixture(autouse=True)
 def _main_module_put_back(monkeypatch):
-    """Streamlit makes each page the main module, which the processes of a later test would run."""
+    """A bare `AppTest` leaves its page as the main module, which the processes of a later test would run."""
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 

@@ -1,19 +1,20 @@
 """A user of the dashboard without a browser, with the verbs of `tests.browser.driver.App`.
 
-Pages run in this process, on Streamlit's `AppTest`; long work runs in the real worker. The user sees and reaches only what
-a browser would show, so a tab or an expander must be opened first. Every run ends before the next act begins.
+Pages run in this process, on Streamlit's `AppTest`; long work runs in the real worker. The user sees and reaches only
+what a browser would show, so a tab or an expander must be opened first. Every run ends before the next act begins.
 """
 
 import json
 import re
+import sys
 import tempfile
 import time
 import uuid
 from contextlib import contextmanager
-from os.path import commonprefix
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
+from urllib.parse import parse_qsl
 
 import shapely
 from streamlit.components.v2.component_manager import BidiComponentManager
@@ -34,7 +35,7 @@ from cnl_dashboard.projects.versions import versions_in
 from cnl_dashboard.session import COOKIE
 from cnl_engine.io import open_scenario
 from cnl_engine.scenario.layer import FACILITY_ROLES
-from tests.dashboard.screen import as_read, drawn_by, visible
+from tests.dashboard.screen import SIDEBAR, as_read, drawn_by, visible
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 120  # seconds; a wait ends as soon as its condition holds
@@ -104,7 +105,7 @@ class App:
         one = self.find((*_BUTTONS, "page_link"), name, near=near)
         assert not one.disabled, f"“{name}” is disabled."
         if one.kind == "page_link":
-            return self.goto(_page_at(one.proto.page))
+            return self._turn_to(_page_at(one.proto.page), dict(parse_qsl(one.proto.query_string)))
         if one.kind == "popover":
             self._popover = one.path
             return self
@@ -275,8 +276,8 @@ class App:
         assert len(found) > place, f"No {kinds[0]} “{label}” in:\n{self.words}"
         if near is None:
             return found[place]
-        anchors = [one.path for one in self.shown() if near in one.words and one.path[0] == 0]
-        return max(found, key=lambda one: max(len(commonprefix([one.path, path])) for path in anchors))
+        anchors = [one.path for one in self.shown() if near in one.words and one.path[0] != SIDEBAR]
+        return max(found, key=lambda one: max(_depth_shared(one.path, path) for path in anchors))
 
     def button(self, name):
         return self.find(_BUTTONS, name)
@@ -288,8 +289,12 @@ class App:
         return any(one.label == label for one in self.shown(*_BOXES, "selectbox", "multiselect"))
 
     def value(self, label):
-        """What a box, a toggle or a group of radio buttons holds."""
-        return self._value(self.find((*_BOXES, "selectbox", "multiselect", "radio", "checkbox"), label))
+        """What a box, a toggle or a group of radio buttons shows."""
+        box = self.find((*_BOXES, "selectbox", "multiselect", "radio", "checkbox"), label)
+        value = self._value(box)
+        if box.kind == "number_input":
+            return f"{value:g}"
+        return as_read(value) if box.kind == "radio" and value else value
 
     def options(self, label):
         return self.find(("selectbox", "multiselect", "radio"), label).options
@@ -298,6 +303,11 @@ class App:
     def words(self):
         """All visible text, toasts included, a line for each element. Tables and charts are not text."""
         return "\n".join([*(text for one in self.shown() for text in one.words), *self.toasts])
+
+    @property
+    def sent(self):
+        """Everything that the last run sent to the browser, hidden or not."""
+        return "".join(map(str, self.test._last_run_msgs))
 
     def text(self, text):
         """The first line that holds this text or matches this pattern, or None."""
@@ -356,8 +366,10 @@ class App:
     def settle(self):
         """Run the page with whatever the browser holds. Fails on a traceback."""
         states, self._events = WidgetStates(widgets=self._held.values()), []
+        main = sys.modules["__main__"]  # Streamlit puts the page there, and a later test's processes would run it
         with patch.object(app_test, "LocalScriptRunner", self._runner), patch.object(app_test, "MagicMock", _runtime):
             self.test._run(states)
+        sys.modules["__main__"] = main
         self._drawn = drawn_by(self.test._last_run_msgs)
         for one in self._drawn:
             assert one.kind != "exception", "\n".join(
@@ -475,6 +487,10 @@ class _Runner(LocalScriptRunner):
 def _runtime(spec):
     """A mock of the whole class takes as long as a page."""
     return SimpleNamespace(component_registry=SimpleNamespace(register_component=lambda component: None))
+
+
+def _depth_shared(path, other):
+    return sum(path[:depth] == other[:depth] for depth in range(1, len(path)))
 
 
 def _page_at(route):

@@ -10,6 +10,7 @@ from streamlit.dataframe_util import convert_arrow_bytes_to_pandas_df
 
 from cnl_dashboard.text import plain_text
 
+SIDEBAR = 1  # where the paths of its elements start
 _MARKUP = re.compile(r"(\\.)|:material/\w+:|\*+|`|^#+ |^- ", re.MULTILINE)
 _COLOURED = re.compile(r"(?<!\\):[a-z-]+\[((?:\\.|[^\]\\])*)\]")
 _WORDS = ("label", "title", "body", "delta", "delta_description", "text")
@@ -25,7 +26,7 @@ def as_read(markdown):
 class Shown:
     kind: str  # as Streamlit's messages name it: button, text_input, alert, tab, expandable, ...
     proto: Any
-    path: tuple[int, ...]  # the first number is 0 for the page and 1 for the sidebar
+    path: tuple[int, ...]
 
     @property
     def label(self):

@@ -1,21 +1,17 @@
-from pathlib import Path
-
 import pytest
-from streamlit.testing.v1 import AppTest
 
 from cnl_dashboard.page import PAGES
 from cnl_dashboard.panels import solving
 from cnl_dashboard.progress import Step, next_step
+from tests.dashboard.screen import SIDEBAR
 
-ROOT = Path(__file__).parents[2]
 
-
+@pytest.mark.quick
 @pytest.mark.parametrize("page", PAGES)
-def test_every_page_works_as_the_first(page, empty_cache, monkeypatch):
+def test_every_page_works_as_the_first(app, page, empty_cache, monkeypatch):
     monkeypatch.setattr(solving, "warm_up", lambda: None)
-    app = AppTest.from_file(ROOT / "app.py", default_timeout=120).switch_page(PAGES[page][0]).run()
-    assert (list(app.exception), app.title[0].value) == ([], page)
-    assert any("205 demand points" in caption.value for caption in app.sidebar.caption)
+    assert app.open(page).title == page
+    assert any("205 demand points" in one.proto.body for one in app.shown("markdown") if one.path[0] == SIDEBAR)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import json
 
 import pytest
-from playwright.sync_api import expect
 
 from cnl_engine.analysis import white_space
 from cnl_engine.scenario import Closures, Format, Layer, Money, Plan
@@ -15,22 +14,19 @@ def number(text):
 
 def test_the_white_space_gives_candidates_inside_a_drawn_area(app):
     scenario = Chain.random(0).scenario().replace(sites=Layer.empty())
-    app.open("Results", scenario).text("See where a new store would gain the most").click()
+    app.open("Results", scenario).click("See where a new store would gain the most")
     space = white_space(scenario)
     best = space.net_gain.argmax()
-    expect(app.text(f"one store adds {space.net_gain[best]:,.0f}")).to_be_visible()
-    app.settle().text("Spacing, area").click()
+    app.see(f"one store adds {space.net_gain[best]:,.0f}")
+    app.switch("Spacing, area")
     app.fill("Spacing (km)", 0.0001)
-    expect(app.text("more than the limit of 50,000 places")).to_be_visible()
+    app.see("more than the limit of 50,000 places")
     app.fill("Spacing (km)", 0.5)
     app.fill("Size of the new store", 2000)
-    app.map.get_by_text("Draw an area").click()
-    app.drag([(13.31, 52.46), (13.31, 52.51), (13.36, 52.51), (13.36, 52.46)])
+    app.lasso([(13.31, 52.46), (13.31, 52.51), (13.36, 52.51), (13.36, 52.46)])
     space = white_space(app.saved())
     assert space.lon.min() > 13.309 and space.lon.max() < 13.361 and space.store.size == 2000
-    app.page.mouse.move(*app.point_at(space.lon[5], space.lat[5]))
-    lines = app.map.locator(".planner-tooltip:visible").inner_text().splitlines()
-    assert number(lines[1].removeprefix("Net gain: ")) == pytest.approx(space.net_gain[5], abs=0.6)
+    assert dict(app.view["surface"]["figures"])["Net gain"][5] == pytest.approx(space.net_gain[5], abs=0.6)
     assert len(json.loads(app.download("GeoJSON").read_bytes())["features"]) == len(space.lon)
     app.click_ground(space.lon[5], space.lat[5]).click("Generate candidates")
     assert app.saved().sites.ids[:2] == ("new-1", "peak-1")
@@ -46,14 +42,14 @@ def test_stores_close_by_rule_and_by_click(app):
         for id_ in stores["id"]
     }
     least, second, *_ = sorted(left, key=left.get, reverse=True)
-    app.open("Rules", chain.scenario().replace(open_sites=0)).text("Close or move").click()
+    app.open("Rules", chain.scenario().replace(open_sites=0)).switch("Close or move")
     app.switch("Some may close")
     app.fill("Close at least", 9)
-    expect(app.text("No plan can close 9 of 5 own stores")).to_be_visible()
+    app.see("No plan can close 9 of 5 own stores")
     assert app.saved().closures == Closures(0, None)
     app.fill("Close at least", 1)
     app.click_marker("existing", least).goto("Results").run("Solve", "Proven best")
-    expect(app.text(f"It loses {-left[second]:,.0f} of today's demand")).to_be_visible()
+    app.see(f"It loses {-left[second]:,.0f} of today's demand")
     ((name, today, ours, rivals),) = app.table()
     assert (name, number(rivals), number(today) - number(ours)) == (
         second,
@@ -64,7 +60,7 @@ def test_stores_close_by_rule_and_by_click(app):
     ).read_text("utf-8")
     app.goto("What if").click_marker("existing", second).click_marker("existing", least)
     assert number(app.metric("Net gain")) == pytest.approx(left[least], abs=0.6)
-    expect(app.text(f"'{least}' must stay open")).to_be_visible()
+    app.see(f"'{least}' must stay open")
     assert (app.saved().plans["Working plan"], app.saved().solved.ids) == (Plan(closed=[least]), Plan(closed=[second]))
 
 
@@ -73,10 +69,10 @@ def test_formats_are_listed_limited_offered_and_chosen(app):
     scenario = network.scenario().with_money(maximise_profit=False)
     large = scenario.formats.named("Large")
     app.open("Formats", scenario.offer_enlargement("E0", ()).with_formats(()).with_formats([large]))
-    app.page.get_by_label("New format").fill("Small")
-    expect(app.click("Add format").text("'Small' has no size")).to_be_visible()
+    app.fill("New format", "Small")
+    app.click("Add format").see("'Small' has no size")
     for label, amount in (("Its size", "600"), ("Its cost", "200000")):
-        app.page.get_by_label(label, exact=True).fill(amount)
+        app.fill(label, amount)
     app.click("Add format").pick("Nests", "discounter", place=1)
     app.click_marker("sites", "S1").pick("They can take", "Small")
     app.click("Set for 1").click_marker("existing", "E0").pick("They may become", "Large")
@@ -94,17 +90,17 @@ def test_one_button_lets_profit_decide_how_many(app):
     scenario = Network.random(1, for_profit=True).scenario().with_money(maximise_profit=False).replace(open_sites=1)
     saved = app.open("Money", scenario).click("Let profit decide how many").saved()
     assert (saved.money.maximise_profit, saved.open_sites) == (True, len(scenario.sites))
-    expect(app.text("Profit decides how many sites open")).to_be_visible()
+    app.see("Profit decides how many sites open")
 
 
 def test_money_is_asked_for_step_by_step_and_then_shown_everywhere(app):
     network = Network.random(1, for_profit=True)
     app.open("Money", network.scenario().replace(money=Money()))
-    assert not app.page.get_by_label("Margin (%)").count()
+    assert not app.has_box("Margin (%)")
     app.choose("Spending column", "purse")
     app.fill("Currency", "$<b>")
     app.fill("Margin (%)", 100 * MARGIN)
-    expect(app.text("needs the yearly cost of every site and store")).to_be_visible()
+    app.see("needs the yearly cost of every site and store")
     app.choose("Yearly cost column", "rent")
     app.fill("Yearly cost of a store", 9e4)
     app.fill("Spread investments over (years)", 10)

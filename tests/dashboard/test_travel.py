@@ -7,10 +7,6 @@ from cnl_engine.io import read_scenario
 from tests.streets import degrees, places
 
 
-def drawn(app, what):
-    return app.map.evaluate(f"planner.view.{what}")
-
-
 def test_from_an_extract_to_a_plan_and_a_site_by_a_click(app, streets, tmp_path):
     """A river with one bridge: the site that is nearest in a straight line is far by road."""
     streets.way((0, 0), (3000, 0), (3000, 400), (0, 400), highway="primary")
@@ -24,8 +20,8 @@ def test_from_an_extract_to_a_plan_and_a_site_by_a_click(app, streets, tmp_path)
     app.run("Use these roads", "cut.osm.pbf is cut short or damaged")
     app.upload("OpenStreetMap extract", streets.write())
     app.run("Use these roads", "the decay of 1 per km became")
-    assert app.text("1 demand point, with a demand of 100 (10.0%), lies outside town.osm.pbf").is_visible()
-    assert [(mark["title"], len(mark["lon"])) for mark in drawn(app, "marks")] == [("Outside the extract (1)", 1)]
+    app.see("1 demand point, with a demand of 100 (10.0%), lies outside town.osm.pbf")
+    assert [(mark["title"], len(mark["lon"])) for mark in app.view["marks"]] == [("Outside the extract (1)", 1)]
 
     app.switch("Shops")
     app.pick("Kinds of place", "supermarket")
@@ -59,14 +55,14 @@ def test_from_a_table_of_trips_to_flows_on_the_map(app, tmp_path):
     }
     for label, table in files.items():
         table.to_csv(tmp_path / f"{label}.csv", index=False)
-    app.open("Data").text("More: own stores").click()
+    app.open("Data").switch("More: own stores")
     for label in list(files)[:3]:
         app.upload(label, tmp_path / f"{label}.csv")
     app.click("Use these files").goto("Travel")
     app.choose("From the site onward", "A table")
     app.upload(label := list(files)[3], tmp_path / f"{label}.csv")
     app.click("Use this table").goto("Results").run("Solve", "Proven best")
-    to_site, onward = drawn(app, "flows")
+    to_site, onward = app.view["flows"]
     # From Z0, 4 + 3 + 13 minutes through L0 against 20 directly. From Z1, 21.66 against 20.40.
     assert (to_site["amounts"], onward["amounts"]) == (
         pytest.approx([40, 9.37], abs=0.02),

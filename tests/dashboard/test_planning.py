@@ -3,7 +3,6 @@ import re
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect
 
 from cnl_engine.analysis import Outcome, sweep
 from cnl_engine.analysis.wording import model_title
@@ -22,13 +21,13 @@ def test_rules_from_the_map_and_the_form_and_their_conflict(app, town):
     app.open("Rules", town).click_marker("sites", "D").click_marker("sites", "C").click_marker("sites", "C")
     assert app.saved().statuses == ("candidate", "candidate", "forbidden", "required")
     app.fill("Budget", 1)
-    expect(app.text("'Dom' [D] is required; the budget of 1")).to_be_visible()
+    app.see("'Dom' is required; the budget of 1")
     app.fill("Budget", 6)
     app.fill("Minimum distance (km)", 0.5)
-    app.text("Quotas by district or nest").click()
+    app.switch("Quotas by district or nest")
     app.choose("Group sites by", "district")
     app.fill("At most", 1)
-    expect(app.click("Add quota").text("At most 1 new site in each district")).to_be_visible()
+    app.click("Add quota").see("At most 1 new site in each district")
     app.goto("Results").run("Solve", "Proven best")
     assert app.download_plan() == ["A", "D"]
 
@@ -44,19 +43,19 @@ def test_a_limit_can_be_cleared_again(app, town):
 
 def test_a_refused_value_is_explained_and_taken_back(app, town):
     app.open("Customers", town).fill("Distance decay", -1)
-    expect(app.text("must be a number of 0 or more")).to_be_visible()
-    expect(app.page.get_by_label("Distance decay", exact=True)).to_have_value("1")
+    app.see("must be a number of 0 or more")
+    assert app.value("Distance decay") == "1"
 
 
 def test_own_stores_show_the_net_gain_and_what_is_taken_from_them(app, town, tables, tmp_path):
     tables["competitors"].head(1).assign(id="Own", lon=13.412).to_csv(tmp_path / "own.csv", index=False)
-    app.open("Data", town).text("More: own stores").click()
+    app.open("Data", town).switch("More: own stores")
     app.upload("Your own stores", tmp_path / "own.csv")
     app.click("Use these files").goto("Results").run("Solve", "Proven best")
     expected = Outcome.of(scenario := app.saved(), scenario.solve())
     assert app.metric("Net gain") == f"{expected.net_gain:,.0f}"
     ((_, before, after, _),) = app.table(1)
-    assert float(before) - float(after) == pytest.approx(expected.sites()["from_own_stores"].sum())
+    assert float(before) - float(after) == pytest.approx(expected.sites()["captured_demand"].sum() - expected.net_gain)
 
 
 def test_segments_and_buying_nothing(app, town):
@@ -73,8 +72,8 @@ def test_what_if_with_named_plans_and_a_new_candidate(app, town, shares):
     app.open("Results", town).run("Solve", "Proven best")
     app.goto("What if").click_marker("sites", "B").click_marker("sites", "D")
     assert app.metric("Captured share") == f"{shares['CD']:.2%}"
-    expect(app.text(f"{100 * (shares['CD'] - shares['BC']):+.2f} points")).to_be_visible()
-    app.fill("Name this plan", "Cheap")
+    app.see(f"{100 * (shares['CD'] - shares['BC']):+.2f} points")
+    app.submit("Name this plan", "Cheap")
     app.switch("Compare plans")
     assert {row[0]: row[1] for row in app.table()}.items() >= {
         ("Solved plan", f"{shares['BC']:.2%}"),
@@ -93,7 +92,7 @@ def test_the_curve_and_the_target(app, town, shares):
     best = [max(share for plan, share in shares.items() if len(plan) == size) for size in range(1, 5)]
     app.open("How many", town).run("Draw the curve", "Gain of each further site")
     assert [row[1] for row in app.table()] == [f"{share:.2%}" for share in best]
-    app.text("Reach a target", exact=True).click()
+    app.switch("Reach a target")
     app.fill("Target share (%)", round(100 * best[1] + 0.1, 1))
     app.run("Find the fewest sites", "3 new sites reach")
     app.fill("Target share (%)", 99)
@@ -126,9 +125,7 @@ def test_a_chain_sees_every_percentage_on_its_net_gain(app):
     assert app.metric("Net gain") == f"{top:,.0f}"
     app.goto("Compare models").run("Compare", "can keep only one")
     for label, loss in chain.losses().items():
-        expect(
-            app.text(re.compile(f"^{re.escape(model_title(label))} .*loses {loss:.2f}% of the net gain"))
-        ).to_be_visible()
+        app.see(re.compile(f"^{re.escape(model_title(label))} .*loses {loss:.2f}% of the net gain"))
     app.goto("What if").switch("Compare plans")
     assert [row[3] for row in app.table()] == ["0.00%", f"{1 - next_best / top:.2%}", "Breaks a rule"]
     app.goto("How many").fill("Up to how many sites", 2)
@@ -137,8 +134,8 @@ def test_a_chain_sees_every_percentage_on_its_net_gain(app):
     worst = sweep(scenario, plan=best).table()["plan_loss_percent"].max()
     app.goto("How sure").run("Run the sweep", f"of the best net gain on average, and {worst:.2f}% at worst")
     app.choose("Plan to test", "Too many")
-    expect(app.text("This plan breaks a rule (open at most 2 new sites)")).to_be_visible()
-    expect(app.button("Run the sweep")).to_be_disabled()
+    app.see("This plan breaks a rule (open at most 2 new sites)")
+    assert app.button("Run the sweep").disabled
 
 
 def test_each_trap_is_mended_by_its_button(app):
@@ -148,7 +145,7 @@ def test_each_trap_is_mended_by_its_button(app):
     trapped = chain.with_tables(sites=chain.tables["sites"].drop(columns="format"), competitors=everyone)
     app.open("Results", trapped.scenario().replace(convention="paper")).click("Use Biogeme's convention")
     app.click("Remove them from the competitors").click("Put them in 'discounter', like your stores")
-    expect(app.page.get_by_test_id("stAlertContentWarning")).to_have_count(0)
+    assert not app.alerts("warning")
     assert app.run("Solve", "Proven best").metric("Net gain") == f"{chain.best()[1]:,.0f}"
 
 
@@ -156,7 +153,7 @@ def test_the_exponent_takes_buy_nothing_along_and_the_distance_factor_says_what_
     app.open("Customers", town.with_utility(buy_nothing=5)).fill("Weight of size (exponent)", 0.5)
     assert app.saved().utility.buy_nothing == pytest.approx(5 - 0.5 * math.log(950))
     app.fill("Competitors' distance factor", 2)
-    expect(app.text("which makes them weaker")).to_be_visible()
+    app.see("which makes them weaker")
 
 
 def test_visits_to_own_stores_alone_get_the_fit_that_suits_them(app):
@@ -164,7 +161,7 @@ def test_visits_to_own_stores_alone_get_the_fit_that_suits_them(app):
     app.open(
         "Calibrate", chain.scenario().with_utility(attractiveness_exponent=1).replace(visits=chain.visits(["existing"]))
     )
-    expect(app.text("The visits go to own stores only")).to_be_visible()
+    app.see("The visits go to own stores only")
     app.run("Fit the choice among the own stores", "lowest AIC").click("Apply the fit with all nests")
     assert app.saved().utility.attractiveness_exponent == pytest.approx(0.7, abs=0.01)
 
@@ -172,32 +169,20 @@ def test_visits_to_own_stores_alone_get_the_fit_that_suits_them(app):
 def test_ready_made_utilities_offer_no_decay_to_sweep(app, town):
     table = TravelTable.from_pairs(["001", "001", "001"], ["A", "B", "X"], [0, 1, 1], kind="utility")
     app.open("How sure", town.replace(travel=table)).run("Run the sweep", "Over 3 cases")
-    expect(app.text("Decay: ready-made utilities are used as given")).to_be_visible()
-    expect(app.page.get_by_test_id("stSlider").filter(has_text="Decay")).to_have_count(0)
+    app.see("Decay: ready-made utilities are used as given")
+    assert not [slider for slider in app.shown("slider") if "Decay" in slider.label]
 
 
-def test_a_plan_of_eight_shows_eight_rows_and_only_methods_that_apply_are_offered(app, sample):
-    def methods():
-        app.button("Settings").click()
-        app.page.get_by_role("combobox", name="Method").click()
-        app.page.get_by_role("option", name="greedy").wait_for()
-        return app.page.get_by_role("option").all_inner_texts()
-
+def test_only_methods_that_apply_are_offered(app, sample):
     app.open("Results", sample.replace(open_sites=8).with_settings(method="sorting")).run("Solve", "Proven best")
-    scroller = app.page.locator(".dvn-scroller").first
-    assert (len(app.table()), scroller.evaluate("box => box.scrollHeight - box.clientHeight")) == (8, 0)
-    assert methods() == ["auto", "branch-and-cut", "cutting-plane", "greedy", "paper", "direct-oa"]
+    assert len(app.table()) == 8
+    methods = app.click("Settings").options("Method")
+    assert methods == ["auto", "branch-and-cut", "cutting-plane", "greedy", "paper", "direct-oa"]
     app.open("Results", sample.replace(demand=sample.demand.subset([0]), nests=()))
-    assert methods()[-2:] == ["sorting", "bisection"]
+    assert app.click("Settings").options("Method")[-2:] == ["sorting", "bisection"]
 
 
 def test_an_export_that_cannot_hold_the_data_says_so(app, town):
     app.open("What if", town.set_column("sites", "memo", "x" * 40_000).with_plan("Working plan", "A"))
-    expect(app.text("characters of an Excel cell")).to_be_visible()
-    expect(app.button("Excel")).to_be_disabled()
-
-
-def test_a_shift_drag_is_no_click(app, town):
-    app.open("Rules", town).page.keyboard.down("Shift")
-    app.drag([(13.41, 52.503), (13.42, 52.508), (13.421, 52.512)]).page.keyboard.up("Shift")
-    assert app.click_marker("sites", "D").saved().statuses == ("candidate", "candidate", "candidate", "required")
+    app.see("characters of an Excel cell")
+    assert app.button("Excel").disabled

@@ -1,27 +1,22 @@
-import json
 import re
 
 import numpy as np
 import openpyxl
 import pytest
-from playwright.sync_api import expect
 
-from cnl_dashboard.text import markdown_text
-from cnl_engine.scenario import Facility, Nest
 from tests.analysis.test_sales import with_parking
 from tests.chains import Chain
 from tests.sales import SPENDING, far_from, large_chain, with_sales
 
 
 def marks(app):
-    """What follows each link of the sidebar."""
-    found = app.page.locator(".st-key-navigation a").evaluate_all(
-        "links => links.map(link => [link.innerText.split('\\n').pop(), getComputedStyle(link, '::after').content])"
-    )
-    return {page: json.loads(mark) for page, mark in found if mark != "none"}
+    """What the page's style puts after each link of the sidebar."""
+    styles = "".join(one.proto.body for one in app.shown("html"))
+    found = re.findall(r'a\[href\*="(\w+)\?"\]::after { content: "(.+?)"', styles)
+    return {route.replace("_", " "): mark for route, mark in found}
 
 
-def test_from_a_file_of_sales_to_a_report_that_prints(app, tmp_path):
+def test_from_a_file_of_sales_to_a_report(app, tmp_path):
     truth = large_chain(0, (90, 9, 28, 20), open_sites=5)
     sales = with_sales(truth, 0.02).tables["existing"][["id", "sales"]]
     sales.round().to_csv(tmp_path / "sales.csv", index=False, sep=";", decimal=",")
@@ -38,29 +33,18 @@ def test_from_a_file_of_sales_to_a_report_that_prints(app, tmp_path):
     assert (marks(app)["Calibrate"], marks(app)["Money"]) == ("✓", "next")
 
     app.goto("Results").run("Solve", "Proven best").click_marker("sites", app.saved().solved.plan[0])
-    expect(app.text(re.compile(r"\(range: [\d.M,]+ to [\d.M,]+\)"))).to_be_visible()
+    app.see(re.compile(r"\(range: [\d.M,]+ to [\d.M,]+\)"))
     app.goto("How sure").fill("Number of cases", 3)
     app.run("Run the sweep", "How often each site is chosen")
-    expect(app.text("Over 3 cases drawn from the fit")).to_be_visible()
+    app.see("Over 3 cases drawn from the fit")
     app.goto("Report")
     assert marks(app)["Report"] == "next"
     assert "How sure" in openpyxl.load_workbook(app.download("Excel")).sheetnames
-    report = app.download("Report")
+    assert "How sure is the plan" in app.download("Report").read_text("utf-8")
     app.fill("Title", "Renamed")
-    expect(app.page.frame_locator("iframe").locator("h1")).to_have_text("Renamed")
+    assert "<h1>Renamed</h1>" in app.find(("iframe",)).proto.srcdoc
     app.goto("Customers").fill("Half as likely every (m)", 900)
-    expect(app.goto("Report").text("There is no plan for the project as it is now")).to_be_visible()
-
-    page = app.context.new_page()
-    page.goto(report.as_uri())
-    page.emulate_media(media="print")
-    page.set_viewport_size({"width": 680, "height": 900})  # A4 less the margins
-    expect(page.locator("h2", has_text="How sure is the plan")).to_be_visible()
-    assert page.evaluate("document.documentElement.scrollWidth") == 680
-    page.evaluate("document.querySelectorAll('section:nth-of-type(n + 3)').forEach(one => one.remove())")
-    for paper in ("A4", "Letter"):
-        assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 2
-    page.close()
+    app.goto("Report").see("There is no plan for the project as it is now")
 
 
 def test_a_fit_keeps_what_the_analyst_knows_and_ignores_a_store_that_is_left_out(app):
@@ -90,21 +74,16 @@ def test_a_click_says_why_and_why_not_and_a_button_what_the_rules_cost(app):
     store, *figures, _ = app.table(1)[0]
     assert list(map(float, figures)) == pytest.approx([people @ chain.probabilities(ids)[store] for ids in ((), plan)])
 
-    zoom, card = app.map.evaluate("planner.map.getZoom()"), app.page.locator(".st-key-explanation")
-    app.click_marker("sites", first)
+    app.click_marker("sites", first).finish()
     swap = next(one for one in ranking if len(one) == 2 and second in one and first not in one)
-    expect(card).to_contain_text(f"Rank 1 of 2. It adds +{adds[first]:,.0f} of demand")
-    expect(card).to_contain_text(f"replacement is {min(set(swap) - {second})}: −{gain - ranking[swap]:,.0f} of demand")
-    assert (
-        app.map.evaluate("planner.map.getZoom()")
-        > zoom
-        == app.click("Back to the plan").map.evaluate("planner.map.getZoom()")
-    )
+    app.see(f"Rank 1 of 2. It adds +{adds[first]:,.0f} of demand")
+    app.see(f"replacement is {min(set(swap) - {second})}: −{gain - ranking[swap]:,.0f} of demand")
+    assert app.view["focus"] and not app.click("Back to the plan").view["focus"]
     other = next(id_ for id_ in chain.tables["sites"]["id"] if id_ not in (*plan, free[0]))
-    app.click_marker("sites", other)
+    app.click_marker("sites", other).finish()
     loss = gain - next(value for one, value in ranking.items() if other in one)
-    expect(card).to_contain_text(f"Against this plan that is −{loss:,.0f} of demand")
-    assert app.settle().marker("sites", other)["notes"] == ["In The best with it"]
+    app.see(f"Against this plan that is −{loss:,.0f} of demand")
+    assert app.marker("sites", other)["notes"] == ["In The best with it"]
     app.run("What do the rules cost?", f"{free[0]} is forbidden: +{top - gain:,.0f} of demand")
 
 
@@ -112,22 +91,12 @@ def test_starting_values_and_further_columns_are_set_in_the_analysts_words(app):
     app.open("Customers", with_parking(Chain.random(0)).scenario()).choose(
         "Start from a kind of business", "Supermarket in a city"
     )
-    expect(app.text("Assumption Half as likely every 700 m")).to_be_visible()
+    app.see("Assumption Half as likely every 700 m")
     app.fill("Your brand", 1.2)
     app.choose("A further column", "parking")
-    app.click("Add").fill(markdown_text("parking, each 100 more"), 1.5)
+    app.click("Add").fill("parking, each 100 more", 1.5)
     chain = with_parking(
         Chain.random(0, decay=np.log(2) / 0.7, exponent=0.8, own_brand=1.2), traits={("parking", None): 1.5}
     )
     assert app.saved().solve().net_gain == pytest.approx(chain.best()[1])
     assert app.click("Remove").saved().utility.traits == ()
-
-
-def test_many_nests_get_colours_of_their_own_and_the_legend_points_one_out(app, sample):
-    nests = tuple(Nest(id_, colour="#0072b2", members={Facility("sites", id_): 1}) for id_ in sample.sites.ids[:16])
-    app.open("Nests", sample.replace(nests=nests)).click("Give each nest a colour of its own")
-    assert len({app.marker("sites", nest.name)["slices"][0][0] for nest in nests}) == 16
-    inked = "planner.markerLayer._renderer._ctx.getImageData(0, 0, 1000, 1000).data.filter(Boolean).length"
-    before = app.map.evaluate(inked)
-    app.map.locator(".planner-legend-rows > div", has_text="C02").hover()
-    assert 0 < app.map.evaluate(inked) < before / 20
