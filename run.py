@@ -1,7 +1,8 @@
 """Set up .venv if it is missing or out of date, then open the dashboard or run the tests.
 
 python run.py [options of `cnl-planner app`]
-python run.py test [options of pytest]
+python run.py test [options of pytest]        all but the slow tests, on all cores
+python run.py test --all [options of pytest]  everything
 """
 
 import hashlib
@@ -54,12 +55,26 @@ def set_up(extras: str) -> None:
     receipt.write_text(wanted.hexdigest())
 
 
+def pytest_options(arguments: list[str]) -> list[str]:
+    """The user's options come last, so they win."""
+    quick = [] if "--all" in arguments else ["--quick"]
+    others = [argument for argument in arguments if argument != "--all"]
+    return [*quick, "--numprocesses=auto", "--dist=worksteal", *others]
+
+
+def prepare_for_tests() -> None:
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")  # the processes fill the cores already
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process that a test starts compiles its imports again
+
+
 def main(arguments: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("CNL Planner needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         set_up("[dev]")
-        command = [str(PYTHON), "-m", "pytest", *arguments[1:]]
+        prepare_for_tests()
+        command = [str(PYTHON), "-m", "pytest", *pytest_options(arguments[1:])]
     else:
         set_up("")
         command = [str(PYTHON), "-m", "cnl_engine.cli.main", "app", *arguments]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from cnl_engine.io import read_scenario
 from cnl_engine.scenario import Segment, nests_from_column
+from tests.reading import read_once
 
 LAYERS = ("sites", "existing", "competitors")
 
@@ -58,7 +58,7 @@ class Chain:
         return replace(self, tables=self.tables | tables)
 
     def scenario(self):
-        scenario = read_scenario(**self.tables).replace(open_sites=self.open_sites, convention="biogeme")
+        scenario = read_once(**self.tables).replace(open_sites=self.open_sites, convention="biogeme")
         for column, sigma in self.sigmas.items():
             scenario = scenario.add_nests(nests_from_column(scenario, column, sigma))
         for (column, value), factor in self.traits.items():

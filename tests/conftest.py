@@ -1,9 +1,12 @@
 import pandas as pd
 import pytest
 
-from cnl_engine.io import load_sample, read_scenario
+from cnl_engine.io import load_sample
 from cnl_engine.scenario import nests_from_column
+from tests.reading import read_once
 from tests.streets import Streets
+
+pytest_plugins = ["tests.running"]
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -39,8 +42,15 @@ def tables():
 
 
 @pytest.fixture
+def files(tables, tmp_path):
+    for name, table in tables.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    return tmp_path
+
+
+@pytest.fixture
 def town(tables):
-    scenario = read_scenario(**tables).replace(open_sites=2)
+    scenario = read_once(**tables).replace(open_sites=2)
     return scenario.add_nests([*nests_from_column(scenario, "district", 0.6), *nests_from_column(scenario, "format")])
 
 

@@ -13,13 +13,16 @@ from distributed import Client
 from cnl_engine import SolverError
 from cnl_engine.analysis import open_executor, share_curve, sweep, sweep_cases
 from cnl_engine.analysis.executors import _DaskCluster
+from cnl_engine.cli.main import main
 
 ROOT = Path(__file__).parents[2]
-SWEEP = [sys.executable, "-m", "cnl_engine.cli.main", "sweep", "--sample", "--json"]
+SWEEP = ["sweep", "--sample", "--json"]
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """One for both tests: the first kills a worker, and the second the scheduler."""
+    tmp_path = tmp_path_factory.mktemp("cluster")
     address_file = tmp_path / "scheduler.json"
     with ExitStack() as stack:
 
@@ -39,19 +42,22 @@ def cluster(tmp_path):
         )
 
 
-def test_dask_gives_the_same_results_with_a_worker_killed_mid_run(sample, cluster):
+def test_dask_gives_the_same_results_with_a_worker_killed_mid_run(sample, cluster, capsys):
     with open_executor(scheduler=cluster.address) as executor:
         done = sweep(sample, sweep_cases(), executor=executor, progress=lambda _: cluster.workers[0].kill())
     assert cluster.workers[0].poll() is not None
     assert done.records == sweep(sample).records
     assert len(done.records) == 27
-    printed = json.loads(subprocess.check_output([*SWEEP, "--scheduler", cluster.address], cwd=ROOT))
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main([*SWEEP, "--scheduler", cluster.address])
+    printed = json.loads(capsys.readouterr().out)
     assert [case["sites"] for case in printed["cases"]] == [record["sites"] for record in done.records]
 
 
 def test_losing_the_scheduler_keeps_the_finished_cases_and_names_the_cause(sample, cluster, tmp_path):
     out, factors = tmp_path / "cases.jsonl", ",".join(str(1 + step / 100) for step in range(20))
-    command = [*SWEEP, "--scheduler", cluster.address, "--decay-factors", factors, "--out", out]
+    command = [sys.executable, "-m", "cnl_engine.cli.main", *SWEEP]
+    command += ["--scheduler", cluster.address, "--decay-factors", factors, "--out", out]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with open_executor(scheduler=cluster.address) as executor, subprocess.Popen(command, cwd=ROOT, **pipes) as process:
         while process.poll() is None and not (out.exists() and out.stat().st_size):

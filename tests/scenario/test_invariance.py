@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -51,36 +52,43 @@ def figures(scenario):
     return found | {"share": outcome.share, "swept": swept["plan_loss_percent"], "fewest": fewest}
 
 
-def assert_same(changed, original):
-    assert figures(changed) == pytest.approx(figures(original), abs=1e-7)
+@cache
+def usual_figures(seed):
+    return figures(built(awkward_tables(seed)))
+
+
+def assert_same(changed, expected):
+    assert figures(changed) == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_order_of_rows(seed):
     tables = awkward_tables(seed)
-    assert_same(built({name: table.sample(frac=1, random_state=seed) for name, table in tables.items()}), built(tables))
-    assert_same(built({name: table[::-1] for name, table in tables.items()}), built(tables))
+    assert_same(
+        built({name: table.sample(frac=1, random_state=seed) for name, table in tables.items()}), usual_figures(seed)
+    )
+    assert_same(built({name: table[::-1] for name, table in tables.items()}), usual_figures(seed))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_order_of_nests(seed):
-    assert_same(built(awkward_tables(seed), nest_order=-1), built(awkward_tables(seed)))
+    assert_same(built(awkward_tables(seed), nest_order=-1), usual_figures(seed))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_units_of_size_and_demand(seed):
-    tables, other = awkward_tables(seed), awkward_tables(seed)
+    other = awkward_tables(seed)
     other["demand"]["population"] *= [1e-6, 365.25][seed % 2]
     for name in LAYERS[1:]:
         other[name]["size"] *= 10.7639
-    assert_same(built(other), built(tables))
+    assert_same(built(other), usual_figures(seed))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_ids(seed):
     tables = awkward_tables(seed)
     numbered = {name: table.assign(id=[str(n) for n in range(len(table), 0, -1)]) for name, table in tables.items()}
-    assert_same(built(numbered), built(tables))
+    assert_same(built(numbered), usual_figures(seed))
 
 
 @pytest.mark.parametrize(("seed", "cutoff", "degrees"), [(0, 4, 0.5), (1, 2.5, 0.125), (2, None, 1.5), (3, None, 2)])
@@ -92,7 +100,7 @@ def test_places_out_of_everyones_reach(seed, cutoff, degrees):
         more[name] = pd.concat([far, tables[name]])
     if degrees < 0.2:  # a blank size is filled in before any cut-off is known
         tables["competitors"], more["competitors"] = (one["competitors"].fillna(900) for one in (tables, more))
-    assert_same(built(more, cutoff=cutoff), built(tables, cutoff=cutoff))
+    assert_same(built(more, cutoff=cutoff), figures(built(tables, cutoff=cutoff)))
 
 
 def test_the_default_size_is_the_median_of_the_stores_that_the_travel_table_reaches():
