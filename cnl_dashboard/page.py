@@ -17,6 +17,7 @@ from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import action_button, button, edit_button, refusals_told, tell
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis.parameters import why_fit_ended
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario import Remedy, Trap
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES
@@ -212,6 +213,13 @@ def show_warnings(workspace: Workspace, only_traps: bool = False) -> None:
             _show_trap(workspace, traps[problem.message], f"trap {place}")
         elif not problem.blocking and not only_traps:
             st.warning(markdown_text(problem.message), icon=":material/warning:")
+    if not only_traps:
+        show_ended_fit(workspace)
+
+
+def show_ended_fit(workspace: Workspace) -> None:
+    if ended := why_fit_ended(workspace.scenario):
+        st.info(markdown_text(ended), icon=":material/history:")
 
 
 def _show_trap(workspace: Workspace, trap: Trap, key: str) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from cnl_dashboard.findings import current_sweep
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import fit_in_force
-from cnl_engine.analysis.sweep import sweep_fingerprint
 from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
 from cnl_engine.io.samples import SAMPLE_NOTE
@@ -49,7 +49,7 @@ def steps_of(workspace: Workspace) -> list[Step]:
         steps = [step._replace(came_with_sample=step in given) for step in steps]
     solve, sweep = workspace.task("solve"), workspace.task("sweep")
     is_solved = solve.value and solve.is_current(scenario.fingerprint) and solve.value.result.status != Status.CANCELLED
-    is_checked = sweep.value is not None and sweep.has_answered(sweep_fingerprint(scenario))
+    is_checked = current_sweep(workspace, scenario) is not None and sweep.value.is_finished
     steps += [
         Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True),
         Step("How sure", "Check how sure the plan is", "Checked against other cases" * is_checked),

@@ -14,6 +14,7 @@ from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text, plain_text
 from cnl_dashboard.typed_numbers import Kind, number_text, typed_number
 from cnl_dashboard.workspace import STALE, Workspace
+from cnl_engine.analysis.parameters import fit_ended_by
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Role, Scenario
 
@@ -42,7 +43,22 @@ def attempt(workspace: Workspace, label: str, change: Callable[[Scenario], Scena
     is_done = act(workspace, lambda project: project.edit(change(workspace.scenario), label))
     if is_done and (gone := losses_text(before, workspace.project.whole())):
         tell(f"Deleted with it: {gone}. Undo brings all back.", ":material/warning:")
+    if is_done:
+        _tell_if_a_fit_ended(before, workspace.scenario)
     return is_done
+
+
+def load(workspace: Workspace, label: str, loaded: Scenario) -> bool:
+    """For `workspace.whole()` with new data in it. The page has said what that does, knowing places under new ids."""
+    before = workspace.scenario
+    if is_done := act(workspace, lambda project: project.edit_whole(loaded, label)):
+        _tell_if_a_fit_ended(before, workspace.scenario)
+    return is_done
+
+
+def _tell_if_a_fit_ended(before: Scenario, after: Scenario) -> None:
+    if ended := fit_ended_by(before, after):
+        tell(ended, ":material/warning:")
 
 
 def warn_of_losses(workspace: Workspace, after: Scenario) -> None:

@@ -7,6 +7,7 @@ from cnl_dashboard.jobs import Task
 from cnl_dashboard.projects import Catalogue, Project, new_token
 from cnl_dashboard.projects.project import is_same_data
 from cnl_engine.errors import InputError
+from cnl_engine.scenario import Scenario
 
 STALE = "The project was changed in another window, so this was not done. The page now shows it as it is."
 
@@ -34,6 +35,10 @@ class Workspace:
                 raise InputError("The project was deleted in another window, so this was not done.")
             yield self.project
             self.scenario = self.project.scenario
+
+    def whole(self) -> Scenario:
+        """With the latest solved plan, and the same object from run to run."""
+        return self.memo("whole", (self.scenario, self.project.newer_plan), self.project.whole)
 
     def task(self, name: str) -> Task:
         """Its result is hidden while the project holds other data."""

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_to, needs_market, open_page
+from cnl_dashboard.page import link_to, needs_market, open_page, show_ended_fit
 from cnl_dashboard.panels import report
 from cnl_dashboard.panels.solving import solved
 
@@ -18,5 +18,6 @@ if (outcome := solved(workspace, only_current=True)) is None:
 page, side = st.columns([5, 2], gap="medium")
 with side:
     report.contents(workspace, outcome)
+    show_ended_fit(workspace)
 with page:
     report.preview(workspace, outcome)

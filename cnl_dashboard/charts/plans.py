@@ -17,16 +17,9 @@ _MOST_BARS = 12
 
 def site_demand(outcome: Outcome) -> go.Figure:
     table = ranked_sites(outcome).head(2 * _MOST_BARS)
-    series = {"From competitors": (table["from_competitors"], ORANGE)}
-    fresh = in_its_terms(outcome.scenario, "New demand")
-    others = (
-        (fresh, "new_demand", GREEN),
-        ("From own stores", "from_own_stores", PINK),
-        ("From other new sites", "from_new_sites", BLUE),
-    )
-    for name, column, colour in others:
-        if table[column].sum() > 1e-9 * table["captured_demand"].sum():
-            series[name] = table[column], colour
+    series = {"Added demand": (table["added_demand"], ORANGE)}
+    if (from_ours := table["captured_demand"] - table["added_demand"]).sum() > 1e-9 * table["captured_demand"].sum():
+        series["Yours without it too"] = from_ours.clip(lower=0), PINK
     largest = f" (the first {len(table)} of {len(outcome.ids):,} sites)" if len(table) < len(outcome.ids) else ""
     return bars(table["name"], series, f"Demand{largest}")
 

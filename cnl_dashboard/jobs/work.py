@@ -71,6 +71,7 @@ def _with_figures(scenario: Scenario, result: Result) -> Outcome:
     outcome = Outcome.of(scenario, result)
     (
         change_tables(outcome),
+        outcome.net_gain,
         outcome.nests(),
         outcome.additions(),
         outcome.own_stores(),

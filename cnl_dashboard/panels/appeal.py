@@ -81,7 +81,7 @@ def _adder(workspace: Workspace, columns: list[str]) -> None:
             pass
         chosen = st.selectbox("Its value", options, width=260)
         value = None if chosen == _AS_A_NUMBER else chosen
-        is_there = any(one.key == Trait(column, value).key for one in workspace.scenario.utility.traits)
+        is_there = any(one.key == Trait(column, value=value).key for one in workspace.scenario.utility.traits)
 
         def add(scenario: Scenario) -> Scenario:
             if is_there:

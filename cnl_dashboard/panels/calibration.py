@@ -13,7 +13,7 @@ from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, tell
+from cnl_dashboard.widgets import attempt, button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Calibration
 from cnl_engine.analysis.calibration import Estimate
@@ -59,12 +59,10 @@ def _visits_upload(workspace: Workspace) -> None:
     if files and are_usable:
 
         def use() -> None:
-            attempt(workspace, "Load visits", lambda scenario: scenario.replace(visits=loaded.visits))
-            clear_uploads()
+            if attempt(workspace, "Load visits", lambda scenario: scenario.replace(visits=loaded.visits)):
+                clear_uploads()
 
-        st.button(
-            "Use these visits" if workspace.scenario.visits is None else "Replace the visits with these", on_click=use
-        )
+        button("Use these visits" if workspace.scenario.visits is None else "Replace the visits with these", use)
 
 
 def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) -> None:
@@ -97,9 +95,7 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
             st.markdown(":green-badge[:material/check: This fit is applied]")
         else:
             is_usable = not calibration.warning and any(one.identified for one in fits["CNL"].estimates)
-            st.button(
-                "Apply the fit with all nests", on_click=apply, disabled=outdated or not is_usable, type="primary"
-            )
+            button("Apply the fit with all nests", apply, disabled=outdated or not is_usable, type="primary")
         if not fits["CNL"].converged:
             st.warning("The fit did not converge. Treat its values as rough.")
     if doubts := [

@@ -11,8 +11,9 @@ from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
 from cnl_dashboard.panels.read_options import without_options
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
+from cnl_dashboard.progress import converted
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, button, edit_button, setting, tell, warn_of_losses
+from cnl_dashboard.widgets import button, edit_button, load, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import SAMPLE_NOTE
@@ -66,7 +67,7 @@ def own_files(workspace: Workspace) -> None:
     if not files:
         return
     is_new = _wants_new_project(workspace.scenario, files.keys())
-    start = NEW_SCENARIO if is_new else workspace.scenario
+    start = NEW_SCENARIO if is_new else workspace.whole()
     scenario, usable = start, True
     for kind in (kind for kind in KINDS if kind in files):
         scenario, are_usable = review_all(scenario, kind, files[kind], _wants_to_add(start, kind))
@@ -80,12 +81,10 @@ def own_files(workspace: Workspace) -> None:
         named = scenario if scenario.name else scenario.replace(name=title.strip())
         if is_new:
             start_project(workspace, named, "Data")
-        elif attempt(workspace, "Load files", lambda _: named):
+        elif load(workspace, "Load files", named):
             clear_uploads()
             tell("Loaded. Undo brings back what you had.", ":material/check:")
 
-    if usable and not is_new:
-        warn_of_losses(workspace, scenario)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         if not scenario.name:
             stem = PurePath(next(iter(files.values()))[0].name).stem
@@ -130,12 +129,10 @@ def current_data(workspace: Workspace) -> None:
     with right:
         setting(workspace, st.text_input, "Name", scenario.name, lambda s, name: s.replace(name=name.strip()))
         with st.container(horizontal=True, gap="xsmall"):
-            for label, part, nothing in (
-                ("Remove the competitors", "competitors", Layer.empty()),
-                ("Remove the own stores", "existing", Layer.empty()),
-                ("Remove the travel table", "travel", None),
-            ):
-                if getattr(scenario, part):
-                    edit_button(workspace, label, methodcaller("replace", **{part: nothing}))
+            for label, role in (("Remove the competitors", "competitors"), ("Remove the own stores", "existing")):
+                if getattr(scenario, role):
+                    edit_button(workspace, label, methodcaller("replace", **{role: Layer.empty()}))
+            if scenario.travel:
+                edit_button(workspace, "Remove the travel table", lambda s: converted(s, s.without_travel_table()))
     for note in scenario.notes.values():
         st.caption(markdown_text(without_options(note)))

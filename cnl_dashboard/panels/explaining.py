@@ -51,7 +51,8 @@ def explanation(workspace: Workspace, outcome: Outcome, facility: Facility) -> M
         else:
             _open_store(outcome, facility)
         heading.markdown(f"**{name}**")
-        heading.button("Back to the plan", on_click=st.session_state.pop, args=(_SELECTED, None), type="tertiary")
+        with heading:
+            button("Back to the plan", lambda: st.session_state.pop(_SELECTED, None), type="tertiary")
     return view or plan_view(outcome, facility)
 
 

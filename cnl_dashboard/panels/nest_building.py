@@ -6,51 +6,64 @@ import streamlit as st
 
 from cnl_dashboard.panels.nest_editor import SIGMA_HELP, sigma_in_words
 from cnl_dashboard.panels.polygons import polygon_upload
-from cnl_dashboard.widgets import edit_button, number_box, tell
+from cnl_dashboard.widgets import attempt, button, edit_button, number_box, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Nest, Scenario, nest_columns, nests_by_proximity, nests_from_column, nests_from_polygons
-from cnl_engine.scenario.layer import SEPARATORS
-from cnl_engine.scenario.nests import DEFAULT_SIGMA
+from cnl_engine.scenario.layer import SEPARATORS, counted
+from cnl_engine.scenario.nests import DEFAULT_SIGMA, POLYGONS, PROXIMITY
 
 Builder = Callable[[Scenario, float], list[Nest]]
 
 
 def build_panel(workspace: Workspace) -> None:
     sources = {"A column": _from_column, "Polygons": _from_polygons, "Proximity": _by_proximity}
-    build = sources[st.radio("Build nests from", list(sources), horizontal=True)](workspace.scenario)
+    source, build = sources[st.radio("Build nests from", list(sources), horizontal=True)](workspace.scenario)
     sigma = st.slider("How different the members are (sigma)", 0.05, 1.0, DEFAULT_SIGMA, 0.01, help=SIGMA_HELP)
     st.caption(sigma_in_words(sigma))
+    if earlier := sum(nest.source == source for nest in workspace.scenario.nests if build):
+        sigmas = "and its sigma unless you move the slider" if sigma == DEFAULT_SIGMA else "but gets this sigma"
+        others = "Other polygons are added beside them" if source == POLYGONS else "One that does not is deleted"
+        st.info(
+            f"This builds {counted(earlier, 'nest')} again. One that comes again keeps its name and the weights that "
+            f"you set, {sigmas}. {others}.",
+            icon=":material/info:",
+        )
 
-    def add(scenario: Scenario) -> Scenario:
-        assert build
-        nests = build(scenario, sigma)
-        tell(f"Built {len(nests):,} nests. A facility that was in others too now belongs to both.", ":material/check:")
-        return scenario.add_nests(nests)
+    def add() -> None:
+        def change(scenario: Scenario) -> Scenario:
+            assert build
+            built.extend(build(scenario, sigma))
+            return scenario.rebuild_nests(built, None if sigma == DEFAULT_SIGMA else sigma)
+
+        built: list[Nest] = []
+        if attempt(workspace, "Build nests", change):
+            both = "A facility that was in others too now belongs to both."
+            tell(f"Built {counted(len(built), 'nest')}. {both}", ":material/check:")
 
     with st.container(horizontal=True, gap="xsmall"):
-        edit_button(workspace, "Build nests", add, type="primary", disabled=build is None)
+        button("Build nests", add, type="primary", disabled=build is None)
         edit_button(workspace, "Delete all nests", lambda s: s.replace(nests=()), disabled=not workspace.scenario.nests)
 
 
-def _from_column(scenario: Scenario) -> Builder | None:
+def _from_column(scenario: Scenario) -> tuple[str, Builder | None]:
     hint = "Each value becomes a nest. A cell may hold several values."
     column = st.selectbox("Column", nest_columns(scenario), help=hint)
     separators = st.text_input("Characters that part several values", SEPARATORS)
-    return (
-        (lambda scenario, sigma: nests_from_column(scenario, column, sigma, separators=separators)) if column else None
-    )
+    if not column:
+        return "", None
+    return column, lambda scenario, sigma: nests_from_column(scenario, column, sigma, separators=separators)
 
 
-def _from_polygons(_: Scenario) -> Builder | None:
+def _from_polygons(_: Scenario) -> tuple[str, Builder | None]:
     if (
         areas := polygon_upload("Polygons, such as districts", "Each polygon that holds a place becomes a nest.")
     ) is None:
-        return None
+        return POLYGONS, None
     wordy = sorted(areas.own_columns, key=lambda name: not any(text[:1].isalpha() for text in areas.texts(name)))
     column = st.selectbox("Name them by", wordy)
-    return lambda scenario, sigma: nests_from_polygons(scenario, areas.table, column, sigma)
+    return POLYGONS, lambda scenario, sigma: nests_from_polygons(scenario, areas.table, column, sigma)
 
 
-def _by_proximity(_: Scenario) -> Builder:
+def _by_proximity(_: Scenario) -> tuple[str, Builder]:
     radius = number_box("Radius (km)", 2.0, min_value=0.01, help="Circles around the fullest places.")
-    return lambda scenario, sigma: nests_by_proximity(scenario, radius, sigma)
+    return PROXIMITY, lambda scenario, sigma: nests_by_proximity(scenario, radius, sigma)

@@ -136,7 +136,7 @@ def _show_result(name: str, loaded: Loaded) -> None:
         else:
             st.warning(in_dashboard_words(note), icon=":material/warning:")
     for consequence in loaded.consequences:
-        st.caption(f":material/info: {markdown_text(consequence)}")
+        st.warning(markdown_text(consequence), icon=":material/warning:")
     if loaded.join and (loaded.join.places_without_row or loaded.join.rows_without_place):
         with st.expander("What did not match"):
             _show_unmatched(loaded.join)

@@ -19,7 +19,7 @@ from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, edit_button
+from cnl_dashboard.widgets import attempt, button, edit_button
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import SalesFit
 from cnl_engine.analysis.fit_stamp import places_hash
@@ -216,7 +216,7 @@ def _upload(workspace: Workspace) -> None:
             clear_uploads()
 
     st.markdown(markdown_text(" ".join(notes)))
-    st.button("Use these sales", on_click=use, type="primary")
+    button("Use these sales", use, type="primary")
 
 
 def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:

@@ -34,7 +34,7 @@ from cnl_engine.analysis.scouting import USUAL_PEAKS, white_space_key
 from cnl_engine.analysis.tables import amount, years
 from cnl_engine.errors import InputError
 from cnl_engine.io.export.places import export_places
-from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.scenario import Facility, Layer, Scenario
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.layer import counted
@@ -151,15 +151,17 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
         label = f"The project has {counted(len(scenario.sites), 'candidate site')}"
         is_replacing = st.radio(label, ("Add to them", "Replace them"), horizontal=True) == "Replace them"
     if is_replacing:
-        warn_of_losses(workspace, scenario.replace(sites=Layer.empty()))
+        cleared = workspace.memo("without candidates", (scenario,), partial(_without_candidates, scenario))
+        if staying := len(cleared.sites):
+            st.caption(f"Sites that are required, forbidden or in a kept plan stay: {staying:,} of them.")
+        warn_of_losses(workspace, cleared)
 
     def generate() -> None:
         def change(scenario: Scenario) -> Scenario:
-            scenario = scenario.replace(sites=Layer.empty()) if is_replacing else scenario
-            return with_candidates(_as_shown(scenario), source, count, space)
+            return with_candidates(_as_shown(cleared if is_replacing else scenario), source, count, space)
 
         if attempt(workspace, "Generate candidates", change):
-            added = len(workspace.scenario.sites) - (0 if is_replacing else len(scenario.sites))
+            added = len(workspace.scenario.sites) - len((cleared if is_replacing else scenario).sites)
             tell(f"Generated {counted(added, 'candidate site')}.", ":material/check:")
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
@@ -173,6 +175,16 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
         )
     if len(scenario.sites):
         link_to("Results", "Solve with these candidates")
+
+
+def _without_candidates(scenario: Scenario) -> Scenario:
+    """Those on which the analyst has decided something stay."""
+    planned = {id_ for plan in scenario.plans.values() for id_ in plan}
+    sites = zip(scenario.sites.ids, scenario.statuses, strict=True)
+    gone = [Facility("sites", id_) for id_, status in sites if status == "candidate" and id_ not in planned]
+    if len(gone) == len(scenario.sites):
+        return scenario.replace(sites=Layer.empty())
+    return scenario.remove_facilities(gone) if gone else scenario
 
 
 def land_settings(workspace: Workspace) -> None:

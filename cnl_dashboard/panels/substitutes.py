@@ -9,8 +9,11 @@ from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.substitution import substitutes
+from cnl_engine.analysis.tables import place_name
 from cnl_engine.scenario import Facility
 from cnl_engine.scenario.scenario import lacks_market
+
+_WHO = ["role", "id", "name"]
 
 
 def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
@@ -24,14 +27,17 @@ def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     plan = solved(workspace, only_current=True)
     ids = plan.ids if plan else ()
     table = workspace.memo("substitutes", (scenario, facility, ids), lambda: substitutes(scenario, facility, ids))
-    st.markdown(f"If **{markdown_text(scenario.label(facility))}** closed, its customers would go to:")
-    shown = table.head(50)[["name", "cnl", "mnl", "correlation", "id"]].round(3)
+    st.markdown(f"If **{markdown_text(place_name(scenario, facility))}** closed, its customers would go to:")
+    shown = table.head(50).round(3)
+    names = [place_name(scenario, Facility(role, id_)) if role else name for role, id_, name in shown[_WHO].to_numpy()]
+    shown = shown.assign(name=names)[["name", "cnl", "mnl", "correlation"]]
     columns: dict[str, Any] = {
-        "name": "Facility",
-        "id": "Id",
-        "cnl": st.column_config.NumberColumn("Would get", format="percent", help="With your nests (CNL)"),
-        "mnl": st.column_config.NumberColumn("If no nests", format="percent", help="Under plain logit (MNL)"),
-        "correlation": st.column_config.NumberColumn("Correlation", format="%.2f", help="0 is unrelated, 1 identical"),
+        "name": st.column_config.TextColumn("Facility", width=165),
+        "cnl": st.column_config.NumberColumn("Would get", width=75, format="percent", help="With your nests (CNL)"),
+        "mnl": st.column_config.NumberColumn("If no nests", width=80, format="percent", help="Under plain logit (MNL)"),
+        "correlation": st.column_config.NumberColumn(
+            "Correlation", width=82, format="%.2f", help="0 is unrelated, 1 identical"
+        ),
     }
     st.dataframe(shown, hide_index=True, column_config=columns, row_height=30, height=300)
     open_now = "the competitors, your own stores and the solved plan" if plan else "the competitors and your own stores"

@@ -116,7 +116,8 @@ def figures(workspace: Workspace) -> None:
     if plan.plan.closed:
         _closed_customers(plan)
     if broken := broken_rules(scenario, plan.ids):
-        st.warning(f"This plan breaks: {markdown_text('; '.join(broken[:4]))}", icon=":material/rule:")
+        listed = "; ".join(broken[:4]) + f"; and {len(broken) - 4:,} more" * (len(broken) > 4)
+        st.warning(f"This plan breaks: {markdown_text(listed)}", icon=":material/rule:")
 
 
 def _closed_customers(plan: Outcome) -> None:

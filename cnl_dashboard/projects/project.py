@@ -171,9 +171,14 @@ class Project:
 
     def restore(self, version: Version) -> None:
         with self.lock:
-            scenario = open_scenario(version.path).replace(name=self.scenario.name)
-            self.scenario, self.newer_plan = self.whole(), None  # so that undo brings the latest plan back too
-            self.edit(scenario, f"Restore the version of {version.time:%d %b %H:%M:%S}")
+            scenario = open_scenario(version.path).replace(name=self.scenario.name).keeping_ids_of(self.scenario)
+            self.edit_whole(scenario, f"Restore the version of {version.time:%d %b %H:%M:%S}")
+
+    def edit_whole(self, scenario: Scenario, label: str) -> None:
+        """For an edit of `whole()`, whose solved plan replaces the latest. Undo brings that back."""
+        with self.lock:
+            self.scenario, self.newer_plan = self.whole(), None
+            self.edit(scenario, label)
 
     def note_solved(self, scenario: Scenario, ids: tuple[str, ...]) -> None:
         """No edit: it is not undone, and makes no tab's view stale."""
@@ -254,7 +259,7 @@ class Project:
             if source:
                 scenario, label = source.pop()
                 other.append((self.scenario, label))
-                self._become(scenario, f"{verb}: {label}")
+                self._become(scenario.keeping_ids_of(self.scenario), f"{verb}: {label}")
 
     def _become(self, scenario: Scenario, label: str) -> None:
         self.keep()

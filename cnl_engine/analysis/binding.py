@@ -66,7 +66,8 @@ def why_unproven(scenario: Scenario, plan: Plan, result: Result) -> str:
         if not is_of_its_market(scenario, result) or question.terms != terms_of(rules, objective):
             return OTHER_INPUTS
         # The best of up to five sites is also the best of up to four, if it has no more than that.
-        if len(plan) > scenario.open_sites or min(scenario.open_sites, len(scenario.sites)) > question.open_sites:
+        most = min(scenario.open_sites, len(scenario.sites))
+        if not len(plan) <= most <= question.open_sites and question.usual_count != scenario.open_sites:
             asked = counted(question.open_sites, "new site")
             return f"Solved for up to {asked}, not proven for {scenario.open_sites:,}"
         if question.answer == result.sites:

@@ -20,7 +20,6 @@ _HEADERS = {
     "added_demand": "Added demand",
     "from_competitors": "From competitors",
     "from_own_stores": "From own stores",
-    "from_new_sites": "From other new sites",
     "new_demand": "New demand",
     "to_own_stores": "To own stores",
     "to_competitors": "To competitors",
@@ -43,7 +42,6 @@ def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[s
     sources = [] if is_split else ["from_competitors", "from_own_stores"]
     sources += ["new_demand"] if sources or not sites["new_demand"].any() else []
     sources += ["from_own_stores"] if is_split and not len(scenario.existing) else []
-    sources += ["from_new_sites"] if len(plan) < 2 or not is_split else []
     tables = {OPENS: sites.drop(columns=sources)} if len(plan) or not plan.changes_stores else {}
     if plan.closed:
         closed = told_apart(scenario, outcome.closed()).sort_values("demand_today", ascending=False)

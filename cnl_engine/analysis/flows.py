@@ -1,7 +1,8 @@
-"""Where the customers go whose store closes.
+"""Where the customers come from that a plan wins, and where those go whose store closes.
 
-The closures are taken as a plan's last step. A customer who turns to a competitor in that step can only have come from
-a store that closes, so its totals are exact.
+A plan is taken in three steps: stores are enlarged, new sites open, stores close. A customer who leaves a competitor
+when sites open can only have gone to one of them, and one who turns to a competitor when stores close can only have
+come from one of those. So each step's totals are exact, and together they make the net gain.
 """
 
 from collections.abc import Sequence
@@ -43,6 +44,9 @@ class Flow:
 
     def nobody(self, weights: Floats) -> Floats:
         return weights * self.with_nobody @ self.parts
+
+    def net(self, weights: Floats) -> Floats:
+        return self.competitors(weights) + self.nobody(weights)
 
 
 def shares_in_order(market: Market, sites: Sequence[int], wanted: Sequence[int]) -> Floats:

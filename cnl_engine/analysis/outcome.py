@@ -8,13 +8,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from cnl_engine.analysis.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
 from cnl_engine.analysis.earnings import Earnings, earnings_of, is_priced, money_columns
 from cnl_engine.analysis.flows import Flow, Standing, shares_in_order
 from cnl_engine.analysis.newcomers import gains_in_place_of, lone_gains
-from cnl_engine.analysis.site_totals import losses_without, shifts_without, site_totals
+from cnl_engine.analysis.site_totals import losses_without, site_totals
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
@@ -177,23 +176,24 @@ class Outcome:
         return table.sort_values("change", kind="stable", ignore_index=True)
 
     def sites(self) -> pd.DataFrame:
-        """The new sites' demand, who would have it otherwise, and what each adds.
+        """The new sites' demand, who has it today, and what each adds.
 
-        Each is taken out alone, and the rest of the plan stays. `overlap` is what the rows then lack of the plan's.
+        What a demand point withdraws from each source is shared among the new sites by its use of them, so those
+        columns sum to the plan. What a site adds is what the plan loses without it; see `overlap`.
         """
-        captured, added, (from_stores, fresh) = self.demand @ self._new_shares, self._losses_without, self._shifts
-        ours = np.maximum(captured - added[0], 0)
-        fresh, from_stores = np.minimum(fresh, added[0]), np.minimum(from_stores, ours)
+        demand, flow = self.demand, self._opening
+        captured = demand @ self._new_shares
+        fresh = np.clip(flow.nobody(demand), 0, captured)
+        from_own = np.clip(captured - flow.net(demand), 0, captured - fresh) if self._own_stores else 0 * captured
         figures: dict[str, object] = {"format": list(self.plan.formats.values())} if self.plan.formats else {}
         figures |= {
             "captured_demand": captured,
             "market_share": captured / self.demand.sum(),
-            "from_competitors": added[0] - fresh,
-            "from_own_stores": from_stores,
+            "from_competitors": captured - from_own - fresh,
+            "from_own_stores": from_own,
             "new_demand": fresh,
-            "from_new_sites": ours - from_stores if len(self.ids) > 1 else 0 * ours,
         }
-        return self._table("sites", self.ids, self._new_shares, added, self._new, None, figures)
+        return self._table("sites", self.ids, self._new_shares, self._losses_without, self._new, None, figures)
 
     def closed(self) -> pd.DataFrame:
         """The stores that close: where today's customers go, and what each closure adds, which in demand is a loss.
@@ -336,13 +336,20 @@ class Outcome:
         )
 
     @cached_property
-    def _shifts(self) -> Floats:
-        stores = self._sites[len(self.ids) :]
-        return shifts_without(self.scenario.market(), self._sites, self._new, stores, self._is_buying)
+    def _stages(self) -> list[Standing]:
+        """After the enlargements, after the openings, and after the closures."""
+        market, is_buying = self.scenario.market(), np.array(self.scenario.market_nests) != NOTHING
+        plans = (Plan(enlarged=self.plan.enlarged), self.plan.replace(closed=()), self.plan)
+        steps = [self.scenario.site_indices(plan) for plan in plans]
+        ours, found = {self._own_stores: self._own_stores_alone, self._sites: self.customer_shares}, {}
+        for sites in set(steps):
+            shares = ours[sites] if sites in ours else market.customer_shares(sites)
+            found[sites] = Standing(shares, market.nest_shares(sites) @ is_buying)
+        return [found[sites] for sites in steps]
 
     @property
-    def _is_buying(self) -> NDArray[np.bool_]:
-        return np.array(self.scenario.market_nests) != NOTHING
+    def _opening(self) -> Flow:
+        return Flow.between(self._stages[0], self._stages[1], self._new_shares)
 
     def _added_by_closures(self, weights: Floats) -> Floats:
         """Less than nothing: what each of those stores would add if it alone stayed open."""
@@ -371,11 +378,7 @@ class Outcome:
         """With those stores' shares today."""
         market, staying = self.scenario.market(), self.scenario.site_indices(self.plan.replace(closed=()))
         today, last = (shares_in_order(market, sites, self._closed) for sites in (self._own_stores, staying))
-        before, after = (
-            Standing(market.customer_shares(sites), market.nest_shares(sites) @ self._is_buying)
-            for sites in (staying, self._sites)
-        )
-        return today, Flow.between(before, after, last)
+        return today, Flow.between(self._stages[1], self._stages[2], last)
 
     @cached_property
     def _facility_demand(self) -> tuple[Floats, Floats]:

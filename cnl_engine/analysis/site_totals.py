@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
@@ -13,7 +12,6 @@ from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.model.view import Pulls, View
 
 _LEAST_SHARE = 1e-13  # of any customer of an area; a site with less changes nothing there
-_ROUNDING = 1e-14  # of probabilities that sum to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,27 +39,6 @@ def losses_without(market: Market, sites: Sequence[int], wanted: Sequence[int], 
         before, after = (choice.through_nests(choice.log_sites).sum(axis=1) for choice in (one.before, one.after))
         losses[:, one.place] += weights[:, one.before.customers] @ (before - after)
     return np.maximum(losses, 0.0)
-
-
-def shifts_without(
-    market: Market, sites: Sequence[int], wanted: Sequence[int], stores: Sequence[int], is_buying: NDArray[np.bool_]
-) -> Floats:
-    """(2, `wanted`): the demand that goes to `stores`, and that goes to no facility, if that site alone does not open.
-
-    `is_buying` marks the nests of facilities. Unlike `gains_without`, this need not look at each competitor.
-    """
-
-    def demands(choice: Choice) -> Floats:
-        at_stores = choice.of_pairs(choice.sites) @ np.isin(choice.sites.facility, stores)
-        at_none = 1 - choice.nest_probability @ is_buying[choice.nests]
-        return np.array([at_stores, at_none]) @ market.demand[choice.customers]
-
-    shifts, area = np.zeros((2, len(wanted))), None
-    for one in removals(market, sites, wanted):
-        if one.before is not area:
-            area, before = one.before, demands(one.before)
-        shifts[:, one.place] += demands(one.after) - before
-    return np.where(shifts > _ROUNDING * market.total_demand, shifts, 0.0)
 
 
 def gains_without(market: Market, sites: Sequence[int], wanted: Sequence[int]) -> Floats:

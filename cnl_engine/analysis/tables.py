@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from cnl_engine.analysis.alternatives import behind_ranges, ranks_proven
 from cnl_engine.analysis.curve import CurvePoint, step_ranges
-from cnl_engine.analysis.earnings import Earnings
+from cnl_engine.analysis.earnings import Earnings, payback_meaning
 from cnl_engine.analysis.journal import Record
 from cnl_engine.analysis.outcome import Outcome
 from cnl_engine.analysis.proof import Range
@@ -74,7 +74,7 @@ def earnings_text(earnings: Earnings, money: Money) -> str:
         parts.append(yearly("Profit", earnings.profit, earnings.added_profit))
     if earnings.investment:
         parts += [f"Investment {money.text(earnings.investment)}", f"Payback: {years(earnings.payback).lower()}"]
-    return ". ".join(parts) + "."
+    return ". ".join(parts) + "." + f" {payback_meaning(money)}" * bool(earnings.investment and money.years)
 
 
 def recorded_money_cells(record: Record, money: Money) -> dict[str, str]:
@@ -92,7 +92,7 @@ def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]
 
 def place_name(scenario: Scenario, facility: Facility) -> str:
     """A chain's stores often share one name. Those get the nearest demand point's too, or else their id."""
-    stores, demand = scenario.existing, scenario.demand
+    stores, demand = scenario.layer(facility.role), scenario.demand
 
     def names() -> list[str]:
         nearest, count = places_of(stores).nearest(places_of(demand))[1], Counter(stores.names)
@@ -101,7 +101,7 @@ def place_name(scenario: Scenario, facility: Facility) -> str:
         count = Counter(told)
         return [name if count[name] == 1 else f"{name} [{id_}]" for name, id_ in zip(told, stores.ids, strict=True)]
 
-    if facility.role != "existing":
+    if facility.role == "sites":
         return scenario.label(facility)
     return _STORE_NAMES.get(stores, demand, names)[stores.position[facility.id]]
 

@@ -9,7 +9,7 @@ from cnl_engine.analysis.compare import Comparison, ModelLoss
 from cnl_engine.analysis.curve import CurvePoint
 from cnl_engine.analysis.explanation import Change, SiteExplanation, sources_by
 from cnl_engine.analysis.outcome import Outcome
-from cnl_engine.analysis.parameters import is_edited_since
+from cnl_engine.analysis.parameters import is_edited_since, was_set
 from cnl_engine.analysis.proof import Range, is_finished, percent_behind
 from cnl_engine.analysis.sales.result import SalesFit
 from cnl_engine.analysis.sweep import Sweep, loss_of
@@ -302,13 +302,15 @@ def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, str]]:
     def number(value: float, digits: int) -> str:
         return f"{value:,.0f}" if value >= 1000 else f"{float(f'{value:.{digits}g}'):g}"
 
-    otherwise = "Left as it was" if record.source == "sales" else "Rough"
+    def fate(one: FittedValue) -> str:
+        return "Fitted" if one.identified else "Rough" if was_set(record, one) else "Left as it was"
+
     return [
         {
             "Parameter": parameter_title(scenario, one),
             "Value": number(one.value, 3) + (f" ± {number(one.standard_error, 2)}" if one.standard_error else ""),
             "Meaning": parameter_meaning(scenario, one),
-            "Result": f"{'Fitted' if one.identified else otherwise}. {one.note}".strip(),
+            "Result": f"{fate(one)}. {one.note}".strip(),
         }
         for one in record.estimates
     ]

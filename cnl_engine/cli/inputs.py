@@ -14,7 +14,6 @@ from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import DEFAULT_SAMPLE
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
-from cnl_engine.scenario.nests import DEFAULT_SIGMA
 
 
 def opened_scenario(options: MarketOptions, needs_count: bool = True) -> Scenario:
@@ -92,8 +91,9 @@ def _with_edits(scenario: Scenario, options: MarketOptions, display: Display) ->
 
 def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
     for text in options.nests or ():
-        column, _, sigma = text.rpartition("=") if "=" in text else (text, "", str(DEFAULT_SIGMA))
-        scenario = scenario.add_nests(nests_from_column(scenario, column, number("--nests", sigma)))
+        column, _, sigma = text.rpartition("=") if "=" in text else (text, "", None)
+        chosen = None if sigma is None else number("--nests", sigma)
+        scenario = scenario.rebuild_nests(nests_from_column(scenario, column), chosen)
     segments = {segment.name: segment for segment in scenario.utility.segments}
     for text in options.segment or ():
         subject, _, value = text.rpartition("=")
@@ -130,7 +130,7 @@ def _with_trait(scenario: Scenario, text: str) -> Scenario:
     if not (found := re.fullmatch(r"([^=]+?)(?:=(.+?)|/([\d.]+))?(?::([\d.]+))?", text)):
         raise InputError(f"--trait {text} must look like parking, parking/100:1.2 or brand=Aldi:1.3.")
     column, value, per, factor = found.groups()
-    return scenario.with_trait(column, value, number("--trait", factor or "1"), number("--trait", per) if per else None)
+    return scenario.with_trait(column, value, *(number("--trait", one) if one else None for one in (factor, per)))
 
 
 def _with_rules(scenario: Scenario, options: MarketOptions) -> Scenario:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
-from cnl_engine.analysis.change_tables import change_tables
+from cnl_engine.analysis.change_tables import change_tables, overlap_text
 from cnl_engine.analysis.tables import earnings_text, gap_meaning, plan_money_cells, whole_plan_text
 from cnl_engine.analysis.wording import loss_sentence
 from cnl_engine.cli.display import print_frame, print_json, print_rows, records, showing_progress
@@ -49,6 +49,7 @@ def solve(
         print_json(
             plan_record(scenario, result)
             | {name: records(table.drop(columns="name")) for name, table in tables.items()}
+            | given(overlap=outcome.overlap() or None)
         )
     else:
         _print_plan(outcome, result)
@@ -103,6 +104,8 @@ def _print_plan(outcome: Outcome, result: Result) -> None:
         if outcome.plan.changes_stores:
             print(f"{title}:")
         print_frame(table)
+    if overlap := overlap_text(outcome):
+        print(overlap)
 
 
 def _model_row(scenario: Scenario, cnl: Result, loss: ModelLoss | None, result: Result) -> dict[str, object]:

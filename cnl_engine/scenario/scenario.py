@@ -56,6 +56,7 @@ from cnl_engine.scenario.traps.listed_twice import own_among_competitors, twice_
 from cnl_engine.scenario.traps.mixed_sizes import mixed_sizes
 from cnl_engine.scenario.traps.off_road import off_road
 from cnl_engine.scenario.traps.quota_commas import commas_in_quotas
+from cnl_engine.scenario.traps.rule_gaps import rule_gaps
 from cnl_engine.scenario.traps.shrinking import shrinking
 from cnl_engine.scenario.traps.trap import Trap
 from cnl_engine.scenario.traps.unnested import unnested
@@ -63,6 +64,7 @@ from cnl_engine.scenario.travel import TravelTable
 from cnl_engine.scenario.used_ids import UsedIds
 from cnl_engine.scenario.utility import Utility
 from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, solve
+from cnl_engine.solvers.question import note_usual_count
 
 _ALL = slice(None)
 _NOT_GIVEN: Any = object()
@@ -522,7 +524,8 @@ class Scenario:
             raise InputError(" ".join(dict.fromkeys([*self._blockers, NO_CANDIDATES])))
         rules, options = self.rules(), options if "objective" in options else options | {"objective": self.objective()}
         with self.explaining_conflicts(open_sites):
-            return solve(self.market(building), open_sites, rules=rules, **options)
+            result = solve(self.market(building), open_sites, rules=rules, **options)
+        return note_usual_count(result, self.open_sites)
 
     def check_rules(self) -> None:
         """Raise RulesConflict, naming the rules, if no plan can meet them all."""
@@ -603,6 +606,7 @@ class Scenario:
             ),
             *uneven_pull(self._nesting),
             *commas_in_quotas(self.sites, self.site_rules),
+            *rule_gaps(self._rulebook, self._network),
             *marked_closed(self._facilities),
             *twice_in_a_layer(self._facilities, self.visits),
             *mixed_sizes(self._facilities),

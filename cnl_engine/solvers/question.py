@@ -1,7 +1,7 @@
 """What a result answers, so that its proof is claimed for nothing else."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cnl_engine.model.market import Origin
 from cnl_engine.solvers.objective import Profit
@@ -18,6 +18,7 @@ class Question:
     open_sites: int
     closable: tuple[int, ...]
     answer: tuple[int, ...]  # the result's sites, which `dataclasses.replace` may change later
+    usual_count: int | None = None  # that of the scenario whose `solve` was asked for `open_sites` instead
 
     @classmethod
     def of(
@@ -29,6 +30,12 @@ class Question:
 def terms_of(rules: Rules, objective: Profit | None) -> str:
     spending = objective.spending if objective else None
     return hashlib.sha256(repr((rules, objective, spending)).encode()).hexdigest()
+
+
+def note_usual_count(result: Result, count: int) -> Result:
+    if question := question_of(result):
+        vars(result)["question"] = replace(question, usual_count=count)  # `replace` would drop the result's search
+    return result
 
 
 def question_of(result: Result) -> Question | None:

@@ -19,6 +19,7 @@ from cnl_engine.solvers.question import Question
 from cnl_engine.solvers.result import Progress, Result, Status
 from cnl_engine.solvers.rules import Rules
 from cnl_engine.solvers.rules.feasibility import feasible_start
+from cnl_engine.solvers.rules.standing import standing_rules
 from cnl_engine.solvers.search.reshaping import undo_idle_changes
 from cnl_engine.solvers.search.state import SMALLEST_GAP, Options, Search, Stopped
 
@@ -61,7 +62,8 @@ def solve(
     the same question, the search goes on from there. `solver` names the PuLP solver that replaces CBC, and
     `submodular_cuts` switches SC1 and SC2 in the method "paper".
     """
-    rules = Rules() if rules is None else rules
+    if rules is None:
+        rules = standing_rules(market) if isinstance(market, Market) else Rules()
     _check_request(market, open_sites, method, gap, time_limit, rules, threads)
     if objective is not None and not isinstance(objective, Profit):
         raise InputError(f"objective must be a Profit, or None for captured demand, not {objective!r}.")

@@ -90,6 +90,7 @@ def test_every_export_and_the_command_have_the_figures_of_the_books(outcome, tru
         pd.read_excel(io.BytesIO(book), "Sites", engine="openpyxl"),
     ):
         assert agree(table.set_index("id").loc[rows.index, COLUMNS], rows)
+    assert agree(list(printed["overlap"].values()), overlap)
     summary = pd.read_excel(io.BytesIO(book), "Summary", engine="openpyxl")
     assert agree(summary["value"][summary["item"].str.startswith("Overlap")], overlap)
 
@@ -133,16 +134,17 @@ def test_two_closures_each_lose_what_that_store_would_add():
     assert agree(closed[COLUMNS], books(plan).loc[["E0", "E1"]])
 
 
-def test_a_sites_demand_is_split_as_on_its_card():
+def test_a_card_says_who_would_have_the_demand_and_the_table_who_has_it_today():
     chain, plan = Chain.random(0, buy_nothing=2.5), {"S0", "S2", "S3"}
     people, outcome = chain.tables["demand"]["population"].to_numpy(), Outcome.of(chain.scenario(), plan)
-    table = outcome.sites().set_index("id")[["from_competitors", "from_own_stores", "from_new_sites", "new_demand"]]
+    table = outcome.sites().set_index("id")
     for card in explain_sites(outcome):
         now, without = (people @ chain.probabilities(ids) for ids in (plan, plan - {card.id}))
         expected = [*((without - now).filter(like=kind).sum() for kind in "CES"), now.sum() - without.sum()]
-        assert agree(table.loc[card.id], expected)
+        assert agree([table.loc[card.id, "added_demand"]], [expected[0] + expected[3]])
         assert agree(card.sources.groupby("role")["demand"].sum()[["competitors", "existing", "sites", ""]], expected)
     stores = (people @ chain.probabilities() - people @ chain.probabilities(plan)).filter(like="E").sum()
+    assert table["from_own_stores"].sum() == pytest.approx(stores)
     assert f"after the {stores:,.0f} that the new sites take" in export_plan(outcome, ".html").decode()
 
 
@@ -183,3 +185,5 @@ def test_the_tables_name_their_places_and_fit_their_room(outcome, shown, for_pro
         widths = [options["column_config"][header]["width"] for header in table]
         assert sum(widths) <= room and widths[0] >= 90
         assert "Id" not in table and table.iloc[:, 0].is_unique
+    bars = results.plans.losses(named, None).data[0]  # own stores have a colour of their own
+    assert len(set(zip(bars.customdata, np.isnan(bars.x), strict=True))) == 11

@@ -92,7 +92,10 @@ def test_the_changes_add_up_to_the_plan(network, scenario):
         closed[["to_competitors", "to_nowhere"]].sum().sum(),
     )
     overlap, gain = outcome.overlap(), network.captured(MIXED) - network.captured(Plan())
-    assert won - lost + enlarged["net_gain"].sum() + overlap["added_demand"] == pytest.approx(gain)
+    larger = network.captured(Plan(enlarged=MIXED.enlarged)) - network.captured(Plan())
+    assert won - lost + larger == pytest.approx(gain)
+    added = sum(one["added_demand"].sum() for one in (new, closed, enlarged))
+    assert added + overlap["added_demand"] == pytest.approx(gain)
     for column in ("added_revenue", "added_profit", "investment"):
         assert sum(table[column].sum() for table in (new, closed, enlarged)) == pytest.approx(
             getattr(outcome.earnings, column) - overlap.get(column, 0)
@@ -105,9 +108,9 @@ def test_the_changes_add_up_to_the_plan(network, scenario):
     )
     assert outcome.losses().set_index("id").loc["E0", "after"] == pytest.approx(enlarged["captured_demand"][0])
     shown = change_tables(outcome)["Opens"]
-    assert shown[["From competitors", "From own stores", "From other new sites", "New demand"]].sum(
-        axis=1
-    ).tolist() == pytest.approx(shown["Demand"].tolist())
+    assert shown[["From competitors", "From own stores", "New demand"]].sum(axis=1).tolist() == pytest.approx(
+        shown["Demand"].tolist()
+    )
     assert closed["added_profit"][0] == pytest.approx(MARGIN * closed["added_revenue"][0] + 4e5)
 
 

@@ -125,8 +125,8 @@ def test_too_many_columns_are_refused(town, tmp_path, suffix, most):
         table = gpd.GeoDataFrame(np.ones((1, count)), geometry=[shapely.Point(13.4, 52.5)], crs=4326)
         return Outcome.of(town.replace(sites=Layer.build(table)), "1")
 
-    with pytest.raises(InputError, match=f"{most - 9:,} columns.*holds {most:,}"):
-        export_plan(with_columns(most - 9), suffix)
+    with pytest.raises(InputError, match=f"{most - 8:,} columns.*holds {most:,}"):
+        export_plan(with_columns(most - 8), suffix)
     if suffix == ".gpkg":
-        write_plan(with_columns(most - 10), path := tmp_path / "wide.gpkg")
+        write_plan(with_columns(most - 9), path := tmp_path / "wide.gpkg")
         assert gpd.read_file(path, layer="sites").shape == (1, most - 1)

@@ -8,7 +8,7 @@ import streamlit as st
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import amount_setting, attempt, setting
+from cnl_dashboard.widgets import amount_setting, attempt, button, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
@@ -43,8 +43,7 @@ def _with_kind(scenario: Scenario, by_detour: bool) -> Scenario:
     return scenario.replace(journeys=scenario.journeys.of_kind(by_detour))
 
 
-def _value(workspace: Workspace, name: str, label: str, widget: Any = st.number_input, **options: Any) -> None:
-    options = {"format": "%g", "step": 1.0} | options if widget is st.number_input else options
+def _value(workspace: Workspace, name: str, label: str, widget: Any = number_box, **options: Any) -> None:
     value = getattr(workspace.scenario.journeys, name)
     setting(workspace, widget, label, value, lambda s, new: s.with_journeys(**{name: new}), **options)
 
@@ -54,14 +53,14 @@ def _leg(workspace: Workspace, name: str) -> None:
     leg, table, title = getattr(scenario.journeys, name), scenario.leg_tables.get(name), LEGS[name].capitalize()
 
     def change(field: str) -> Any:
-        return lambda s, new: s.with_journeys(**{name: replace(leg, **{field: new})})
+        return lambda s, new: s.with_journeys(**{name: replace(getattr(s.journeys, name), **{field: new})})
 
     left, right = st.columns(2, gap="xsmall", vertical_alignment="bottom")
     with left:
         setting(workspace, st.selectbox, title, leg.by, change("by"), options=list(_MEANS), format_func=_MEANS.get)
     with right:
         if leg.by == "line":
-            setting(workspace, st.number_input, f"Km/h {LEGS[name]}", leg.speed, change("speed"), format="%g", step=5.0)
+            setting(workspace, number_box, f"Km/h {LEGS[name]}", leg.speed, change("speed"))
         elif leg.by == "table" and table:
             st.caption(markdown_text(table.source))
         elif leg.by == "roads" and scenario.roads:
@@ -77,7 +76,7 @@ def _leg(workspace: Workspace, name: str) -> None:
                 clear_uploads()
 
         if files:
-            st.button("Use this table", key=f"use {name}", type="primary", on_click=use, disabled=not are_usable)
+            button("Use this table", use, key=f"use {name}", type="primary", disabled=not are_usable)
 
 
 def _charges(workspace: Workspace) -> None:
@@ -108,5 +107,4 @@ def _charges(workspace: Workspace) -> None:
         scenario.journeys.hour_worth,
         lambda s, worth: s.with_journeys(hour_worth=worth),
         help="To a traveller, in the money of the fees. It turns them into minutes.",
-        step=1.0,
     )

@@ -1,18 +1,20 @@
 """The extract's shops, clinics and stations as a layer."""
 
-import pandas as pd
+from functools import partial
+
 import streamlit as st
 
 from cnl_dashboard.page import link_to
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, button, tell, warn_of_losses
+from cnl_dashboard.widgets import button, load, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.replacing import what_replacing_does
 from cnl_engine.roads import CREDIT, read_places
 from cnl_engine.roads.extract import Extract
 from cnl_engine.roads.places import of_kinds
 from cnl_engine.roads.store import kept_extract
-from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Columns, Layer, Scenario
+from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Columns, Layer
 from cnl_engine.scenario.layer import counted
 
 
@@ -53,21 +55,23 @@ def panel(workspace: Workspace) -> None:
     held = {one.id for one in scenario.facilities if is_adding or one.role != role}
     new = chosen[~chosen["id"].isin(held)]
 
-    def change(scenario: Scenario) -> Scenario:
-        layer = _layer(new, roads.source)
-        return scenario.add_rows(role, layer) if is_adding else scenario.replace(**{role: layer})
+    before = after = workspace.whole()
+    if not new.empty:
+        layer = Layer.build(new, Columns("id", "name"), f"{roads.source} ({CREDIT})")
+        change = partial(before.add_rows if is_adding else before.with_layer, role, layer)
+        try:
+            after = workspace.memo("with shops", (before, kinds, role, is_adding), change)
+        except InputError as error:
+            st.error(markdown_text(error), icon=":material/error:")
+            return
+        for consequence in what_replacing_does(before, after, role, layer) if count and not is_adding else ():
+            st.warning(markdown_text(consequence), icon=":material/warning:")
 
     def use() -> None:
-        if attempt(workspace, "Use the extract's places", change):
+        if load(workspace, "Use the extract's places", after):
             tell(f"Loaded {counted(len(new), ROLE_NAMES[role])}.", ":material/check:")
 
     if len(new) < len(chosen):
         st.caption(f"In the project already, and left unchanged: {len(chosen) - len(new):,} of them.")
-    if count and not is_adding and not new.empty:
-        warn_of_losses(workspace, scenario.replace(**{role: _layer(new, roads.source)}))
-    button(f"Use {counted(len(new), 'place')}", use, key="use places", type="primary", disabled=new.empty)
+    button(f"Use {counted(len(new), 'place')}", use, key="use places", type="primary", disabled=after is before)
     link_to("Edit data", "Then pick your own stores among them")
-
-
-def _layer(places: pd.DataFrame, extract: str) -> Layer:
-    return Layer.build(places, Columns("id", "name"), f"{extract} ({CREDIT})")

@@ -10,7 +10,7 @@ from cnl_engine.scenario.cache import Cache
 
 # An Excel sheet's limit, and SQLite's on a table.
 _MOST_COLUMNS = {".xlsx": ("an Excel sheet", 16_384), ".gpkg": ("a GeoPackage layer", 2_000)}
-_ADDED_COLUMNS = 10  # at most: an id, seven figures, and lon and lat or the row number and geometry
+_ADDED_COLUMNS = 9  # at most: an id, six figures, and lon and lat or the row number and geometry
 _FURTHER_COLUMNS = 13  # for formats, closures and money
 
 _LONG_CELLS: Cache[dict[str, str]] = Cache()

@@ -26,7 +26,7 @@ _SHARES = ("market_share", "captured_share", "Captured share")
 _AMOUNTS = (
     *("captured_demand", "from_competitors", "from_own_stores", "new_demand", "demand_today", "net_gain", "payback"),
     *("to_own_stores", "to_competitors", "to_nowhere", "revenue", "added_revenue", "added_yearly_cost", "added_profit"),
-    *("from_new_sites", "added_demand", "Added profit before the investment", "Overlap in added demand"),
+    *("added_demand", "Added profit before the investment", "Overlap in added demand"),
     *("Overlap in added revenue", "Overlap in added profit"),
     *("investment", "Total demand", "Captured demand", "Net gain over the own stores", "Unserved demand", "Revenue"),
     *(

@@ -28,13 +28,13 @@ _AXES = {"origin": ("lon", "lat"), "destination": ("to_lon", "to_lat")}
 _NOUNS = {"to_site": ("zone", "site"), "onward": ("site", "zone"), "direct": ("zone", "zone")}
 
 
-def read_trips(source: Source | Table, known_zones: Layer, options: ReadOptions) -> Reading:
-    """Ids of zones are looked up in `known_zones`. The layer's own columns for both ends replace those of the file."""
+def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> Reading:
+    """Ids of zones are looked up in `demand`. The layer's own columns for both ends replace those of the file."""
     table = read_table(source, options.sheet, options.encoding)
     check_shape(table.name, len(table.cells), len(table.cells.columns), MOST_LAYER_ROWS)
     if options.join is not None:
         raise InputError(f"{table.name}: load the zones as demand points, and the trips on their own.")
-    zones = _located(known_zones)
+    zones = _located(demand)
     known = Ids.of(zones.index)
     table = _unfolded(replace(table, notes=list(table.notes), shapes=None), known, options)
     chosen, numbers = chosen_columns(table, options.columns, TRIP_MEANINGS), NumberReader(table, options.decimal)

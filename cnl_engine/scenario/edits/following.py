@@ -61,5 +61,6 @@ def _current_notes(before: Fields, after: Fields) -> dict[str, str]:
     stale: set[str] = {role for role in ROLES if after[role].source != before[role].source}
     stale |= {part for part in ("travel", "visits") if after[part] is not before[part]}
     stale |= before["leg_tables"].keys() - after["leg_tables"].keys()
+    stale |= {"decay"} if getattr(after["utility"], "decay", None) != before["utility"].decay else set()
     stale |= {"sample"} if "demand" in stale else set()
     return {part: note for part, note in before["notes"].items() if part not in stale}

@@ -1,0 +1,76 @@
+"""The pages say what matters, in plain words."""
+
+import re
+
+import pytest
+
+from cnl_dashboard.page import PAGES
+from cnl_dashboard.progress import converted
+from cnl_engine.io import load_sample, read_scenario
+from cnl_engine.scenario import Segment, SolvedPlan
+from tests.networks import Network
+
+FAULTS = re.compile(r"(?<![\d.,])1 (new |own |candidate |demand )?(site|store|nest|point|competitor|case|plan)s\b"
+    r"|in place of nothing|(?<!\w)--[a-z]|cnl-planner |\(options?: ")  # fmt: skip
+
+
+def ticked(app):
+    styles = " ".join(one.proto.body for one in app.shown("html"))
+    return set(re.findall(r'href\*="(\w+)\?"\]::after \{ content: "✓"', styles))
+
+
+def test_no_page_of_a_market_with_one_of_everything_speaks_in_plurals_or_flags(app, tables):
+    one = {name: table[:1] for name, table in tables.items()}
+    one["sites"], stores = one["sites"].assign(size=None), tables["competitors"][1:]
+    scenario = read_scenario(**one, existing=stores).replace(open_sites=1)
+    app.open("Results", scenario.with_money(spending=100, margin=0.2)).run("Solve", "Proven best")
+    for page in PAGES:
+        assert not FAULTS.findall(app.goto(page).words), app.text(FAULTS)
+
+
+def test_the_budget_is_shown_with_what_the_plan_spends(app, town):
+    app.open("Results", town.with_rules(budget=8)).see("spend at most 8").run("Solve", "Proven best")
+    spent = sum(dict(zip("ABCD", (3, 4, 5, 2), strict=True))[id_] for id_ in app.saved().solved.ids)
+    app.see(f"The plan spends {spent}.00 of the budget of 8.00.").goto("What if").see(f"spends {spent}.00 of the budget")
+
+
+def test_segments_that_are_set_are_listed(app, town):
+    scenario = town.replace(demand=town.demand.with_columns(segment="id"))
+    app.open("Customers", scenario.with_utility(segments=(Segment("003", 2.0, {"West": 0.2}),)))
+    ((name, points, distance, sigmas),) = app.table()
+    assert (name, points, distance[:7], sigmas) == ("003", "1", "Decay 2", "West 0.2")
+
+
+def test_substitutes_of_one_name_are_told_apart(app, town):
+    app.open("Nests", town.set_column("competitors", "name", "Aldi")).switch("Substitutes").click_marker("sites", "A")
+    assert sorted(row[0] for row in app.table()) == ["Aldi X", "Aldi Y"]
+
+
+def test_a_samples_own_steps_are_not_ticked(app):
+    assert ticked(app.open().see("In the sample: ")) == set()
+    assert ticked(app.goto("Customers").fill("Distance decay", 0.7).refresh()) == {"Customers"}
+
+
+@pytest.mark.parametrize(
+    ("change", "page"),
+    [
+        (lambda s: converted(s, s.with_utility(decay=0.4)), "Customers"),
+        (lambda s: s.replace(sites=s.sites.subset([]), solved=SolvedPlan()).with_closures(at_most=1), "Where_to_look"),
+    ],
+)
+def test_a_step_is_not_ticked_for_what_another_did(app, change, page):
+    scenario = Network.random(1).scenario().with_utility(decay=1)
+    steps = ticked(app.open("Rules", change(scenario)))
+    assert "Data" in steps and page not in steps
+
+
+def test_roads_and_back_choose_no_decay_but_typing_one_does(app):
+    on_foot = load_sample("helsinki")
+    assert "decay" not in converted(on_foot, on_foot.without_roads()).notes
+    marked = converted(on_foot.with_utility(decay=1), on_foot)
+    assert ("decay" in marked.notes, "decay" in marked.with_utility(decay=0.2).notes) == (True, False)
+
+
+def test_the_downloads_come_before_the_list_of_sites(app, town):
+    kinds = [one.kind for one in app.open("Results", town).run("Solve", "Proven best").shown() if one.path[0] == 0]
+    assert kinds.index("download_button") < kinds.index("dataframe")
