@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import shutil
@@ -18,6 +19,7 @@ EXAMPLE = re.compile(r"```(sh|python)\n(.*?)```", re.DOTALL)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "cpu_count", lambda: 1)  # or each sweep and curve waits for its processes to start
     names = {}
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":

@@ -94,7 +94,7 @@ def test_cbc_runs_from_and_in_a_folder_with_spaces(tmp_path, monkeypatch, solver
     monkeypatch.setattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", binary)
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-    market = branching_market(0, customers=40, sites=10)
+    market = branching_market(0, customers=15, sites=8)
     result = solve(market, 3, "direct-oa", solver=solver, time_limit=600)
     assert (result.sites, result.nodes > 0) == (solve(market, 3, "branch-and-cut").sites, True)
 

@@ -24,7 +24,7 @@ def test_a_sample_opens_as_a_new_project_and_two_tabs_hold_two(app, town):
 def test_an_edit_on_a_stale_view_is_refused(app, town):
     other = app.open("Rules", town).second_tab()
     for count, edit in enumerate(
-        (lambda: app.click_marker("sites", "A"), lambda: app.fill("Budget", 5), lambda: app.click("Undo")), 3
+        (lambda: app.click_marker("sites", "A"), lambda: app.click("Undo"), lambda: app.fill("Budget", 5)), 3
     ):
         other.fill("Sites to open", count)
         edit()
