@@ -16,6 +16,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 
 Cells = dict[tuple[int, str], Any]  # by row and column
+BESIDE_THE_MAP, FULL_WIDTH = 405, 1060  # pixels, on a screen 1366 wide with a scroll bar
 _MOST_ROWS_SHOWN = 20
 _UNSET = object()
 
@@ -33,6 +34,7 @@ class _Editing:
     table: pd.DataFrame
     scenario: Scenario | None  # the one that the table, with the edits so far, shows
     round: int
+    kinds: Mapping[str, Kind]
     applied: Cells = field(default_factory=dict)
 
 
@@ -72,10 +74,13 @@ def editable_table(
     if (
         editing is None
         or editing.scenario is not workspace.scenario
+        or editing.kinds != kinds
         or f"{name} {editing.round}" not in st.session_state
     ):
         scenario = workspace.scenario
-        editing = st.session_state[name] = _Editing(as_text(scenario), scenario, editing.round + 1 if editing else 0)
+        editing = st.session_state[name] = _Editing(
+            as_text(scenario), scenario, editing.round + 1 if editing else 0, kinds
+        )
     key = f"{name} {editing.round}"
 
     def take_edits(state: dict[str, Any]) -> None:

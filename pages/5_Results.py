@@ -24,11 +24,12 @@ with side:
     outcome = None if view else solved(workspace)
     if outcome:
         show_verdict(workspace, outcome)
-        downloads(workspace, outcome)
         with st.container():
             if selected := explaining.selected(outcome):
                 view = explaining.explanation(workspace, outcome, selected)
+                downloads(workspace, outcome)
             else:
+                downloads(workspace, outcome)
                 results.site_list(outcome)
                 for caveat in forecast_caveats(outcome):
                     st.caption(f":orange[:material/warning:] {caveat}")

@@ -56,8 +56,8 @@ def panel(workspace: Workspace) -> None:
     elif not scenario.money.maximise_profit:
         st.caption("No closure wins demand by itself, so plans close as few as they must. Profit counts what it saves.")
     st.markdown(
-        f"**{len(closures.ids(stores)):,}** of your {counted(len(stores), 'store')} may close. Click a diamond, "
-        "or lasso many, to change that. A green tick marks one that must stay."
+        f"**{len(closures.ids(stores)):,}** of your {counted(len(stores), 'store')} may close. A green tick marks one "
+        "that must stay. Click a diamond to change that, or use the lasso to add or remove many ticks."
     )
     with st.container(horizontal=True, gap="xsmall"):
         edit_button(

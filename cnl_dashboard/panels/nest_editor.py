@@ -9,14 +9,18 @@ import streamlit as st
 
 from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.typed_numbers import Kind
 from cnl_dashboard.widgets import attempt, bound, button, edit_button, setting, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import LOWEST_SIGMA
+from cnl_engine.analysis.tables import place_name
 from cnl_engine.analysis.wording import likeness
 from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
 from cnl_engine.scenario.layer import counted
 
 SIGMA_HELP = "Near 0 customers see the members as interchangeable. At 1 they are no more alike than any two stores."
+_FIXED = {"Facility": 200, "Id": 100, "Kind": 100}  # pixels
+_MOST_COLUMNS = 7
 _CONVENTIONS = {"paper": "The paper's", "biogeme": "Biogeme's"}
 
 
@@ -123,7 +127,9 @@ def model_panel(workspace: Workspace) -> None:
         st.caption("Splitting a facility over several nests leaves its pull as it is.")
         return
     st.caption("Splitting a facility over several nests raises its pull. Biogeme's convention does not.")
-    table = pd.DataFrame({"Facility": map(scenario.label, scenario.facilities), "Pull": scenario.pull_factors - 1})
+    table = pd.DataFrame(
+        {"Facility": [place_name(scenario, one) for one in scenario.facilities], "Pull": scenario.pull_factors - 1}
+    )
     if (raised := table[table["Pull"] > 0.005].sort_values("Pull", ascending=False)).size:
         st.markdown(
             f"Their split raises the pull of {counted(len(raised), 'place')}, by up to **{raised['Pull'].max():.0%}**."
@@ -135,14 +141,23 @@ def model_panel(workspace: Workspace) -> None:
 def membership_table(workspace: Workspace) -> None:
     """Columns are keyed by the nest's name with a prefix, which no name can confuse with the fixed columns."""
 
+    names = [nest.name for nest in workspace.scenario.nests]
+    if len(names) > _MOST_COLUMNS:
+        names = st.multiselect(
+            "Nests to show", names, names[:_MOST_COLUMNS], max_selections=_MOST_COLUMNS, select_all=False
+        )
+
+    def shown(scenario: Scenario) -> list[Nest]:
+        return [scenario.nest(name) for name in names]
+
     def build(scenario: Scenario) -> pd.DataFrame:
         facilities = scenario.facilities
         fixed = {
-            "Facility": list(map(scenario.label, facilities)),
+            "Facility": [place_name(scenario, one) for one in facilities],
             "Id": [one.id for one in facilities],
             "Kind": [ROLE_NAMES[one.role] for one in facilities],
         }
-        weights = {f"nest {nest.name}": [nest.members.get(one, 0.0) for one in facilities] for nest in scenario.nests}
+        weights = {f"nest {nest.name}": [nest.members.get(one, 0.0) for one in facilities] for nest in shown(scenario)}
         return pd.DataFrame(fixed | weights).round(4)
 
     def change(scenario: Scenario, cells: dict[tuple[int, str], Any]) -> Scenario:
@@ -152,15 +167,18 @@ def membership_table(workspace: Workspace) -> None:
         return scenario
 
     st.caption("Weights: 0 is outside the nest. Each facility's weights are scaled to sum to 1, which gives its pie.")
-    columns = {f"nest {nest.name}": st.column_config.TextColumn(nest.name) for nest in workspace.scenario.nests}
-    fixed = ["Facility", "Id", "Kind"]
+    columns = {
+        f"nest {nest.name}": st.column_config.TextColumn(nest.name, width=90) for nest in shown(workspace.scenario)
+    }
+    numbers: dict[str, Kind] = dict.fromkeys(columns, "number")
+    columns |= {name: st.column_config.TextColumn(width=width) for name, width in _FIXED.items()}
     editable_table(
         workspace,
         "membership table",
         build,
         change,
-        numbers=dict.fromkeys(columns, "number"),
-        disabled=fixed,
+        numbers=numbers,
+        disabled=list(_FIXED),
         column_config=columns,
         row_height=30,
     )

@@ -9,7 +9,7 @@ from pandas.api.types import is_numeric_dtype
 from cnl_dashboard.charts import plans
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.work import QUICK_PAIRS
-from cnl_dashboard.tables import show_table
+from cnl_dashboard.tables import BESIDE_THE_MAP, FULL_WIDTH, show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
@@ -42,8 +42,6 @@ _SHORT_HEADERS = {
 }
 _HINTS = {"Added demand": "What the plan loses without it: its own demand, less what it takes from your other stores."}
 _VERBS = {"open": "", "close": "Close ", "enlarge": "Enlarge "}
-# Pixels. The rooms are those of a screen 1366 wide, less a scroll bar.
-BESIDE_THE_MAP, FULL_WIDTH = 405, 1060
 _CHARACTER, _PADDING, _WIDEST_FORMAT = 7.5, 18, 80
 
 

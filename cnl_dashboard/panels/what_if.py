@@ -10,13 +10,14 @@ from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.solving import show_spending, solved
-from cnl_dashboard.panels.summaries import show_earnings
-from cnl_dashboard.tables import show_table
+from cnl_dashboard.panels.summaries import show_earnings, some_site_names
+from cnl_dashboard.panels.wide_tables import show_wide_table
+from cnl_dashboard.tables import BESIDE_THE_MAP
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import attempt, button, edit_button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, broken_rules, money_cells, on_measure, place_name, plan_text
+from cnl_engine.analysis.tables import amount, broken_rules, money_cells, place_name
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.layer import counted
@@ -152,12 +153,18 @@ def keep_plan(workspace: Workspace) -> None:
 
 
 def compare_plans(workspace: Workspace) -> MapView:
-    """The plans in a table. Returns a map of where they differ."""
+    """The plans' figures, narrow enough for beside the map. Returns a map of where they differ."""
     scenario, best = workspace.scenario, solved(workspace, only_current=True)
     plans = ({_SOLVED: best.ids} if best else {}) | dict(scenario.plans)
     names = st.multiselect("Plans", list(plans), list(plans)[:4], max_selections=len(PALETTE))
-    for table in workspace.memo("plan tables", (scenario, names, plans), lambda: _plan_tables(scenario, names, plans)):
-        show_table(table)
+    tables, measure = workspace.memo(
+        "plan tables", (scenario, names, plans), partial(_plan_tables, scenario, names, plans)
+    )
+    for table in tables if names else ():
+        show_wide_table(table, BESIDE_THE_MAP)
+    st.caption(f"*Behind* is the part of the best plan's {measure} that a plan misses.")
+    for name in names:
+        st.caption(f"**{markdown_text(name)}:** {markdown_text(some_site_names(scenario, plans[name]) or 'No change')}")
     if kept := [name for name in scenario.plans if name != WORKING_PLAN]:
         with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
             name = st.selectbox("Kept plan", kept)
@@ -168,8 +175,10 @@ def compare_plans(workspace: Workspace) -> MapView:
     )
 
 
-def _plan_tables(scenario: Scenario, names: list[str], plans: Mapping[str, tuple[str, ...]]) -> list[pd.DataFrame]:
-    """Behind the best of those that keep the rules, in what a solve would maximise. Then their money."""
+def _plan_tables(
+    scenario: Scenario, names: list[str], plans: Mapping[str, tuple[str, ...]]
+) -> tuple[list[pd.DataFrame], str]:
+    """Behind the best of those that keep the rules, and then their money. With the name of what a solve maximises."""
     outcomes, rows = {name: Outcome.of(scenario, plans[name]) for name in names}, []
     today, market = scenario.site_indices(()), scenario.market()
     objective = None if accounts_of(scenario).trouble else scenario.objective()
@@ -177,7 +186,7 @@ def _plan_tables(scenario: Scenario, names: list[str], plans: Mapping[str, tuple
     allowed = [value for name, value in values.items() if not broken_rules(scenario, plans[name])]
     may_change = scenario.closures.ids(scenario.existing) or scenario.formats.enlargements
     baseline, least = value_of(market, today, objective), least_change(market, today, objective) if may_change else 0.0
-    header = on_measure("Behind", measure_name(bool(today), objective is not None, bool(may_change)))
+    measure = measure_name(bool(today), objective is not None, bool(may_change))
     for name, outcome in outcomes.items():
         behind = net_shortfall(values[name], max(allowed, default=0.0), baseline, least)
         row = {
@@ -185,12 +194,12 @@ def _plan_tables(scenario: Scenario, names: list[str], plans: Mapping[str, tuple
             "Share": f"{outcome.share:.2%}",
             "Net gain" if today else "Demand": amount(outcome.net_gain),
         }
-        row[header] = "Breaks a rule" if broken_rules(scenario, plans[name]) else f"{behind:.2%}"
-        rows.append(row | {"Sites": plan_text(scenario, outcome.plan)})
+        row["Behind"] = "Breaks a rule" if broken_rules(scenario, plans[name]) else f"{behind:.2%}"
+        rows.append(row)
     in_money = [
         {"Plan": name} | money_cells(one.earnings, scenario.money) for name, one in outcomes.items() if one.earnings
     ]
-    return [pd.DataFrame(rows), *([pd.DataFrame(in_money)] if in_money else [])]
+    return [pd.DataFrame(rows), *([pd.DataFrame(in_money)] if in_money else [])], measure
 
 
 def _working_ids(workspace: Workspace) -> Plan:

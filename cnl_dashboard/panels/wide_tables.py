@@ -3,26 +3,25 @@
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.tables import show_table
+from cnl_dashboard.tables import FULL_WIDTH, show_table
 
-PAGE_WIDTH = 1020  # pixels beside the sidebar of a screen 1366 wide, less a scroll bar
 _LETTER, _PADDING, _NARROWEST = 6.6, 22, 50
 
 
-def show_wide_table(table: pd.DataFrame) -> None:
+def show_wide_table(table: pd.DataFrame, room: int = FULL_WIDTH) -> None:
     """Each part repeats the first column."""
-    for widths in parts_that_fit(table):
+    for widths in parts_that_fit(table, room):
         columns = {name: st.column_config.Column(width=width) for name, width in widths.items()}
         show_table(table[list(widths)], column_config=columns)
 
 
-def parts_that_fit(table: pd.DataFrame) -> list[dict[str, int]]:
+def parts_that_fit(table: pd.DataFrame, room: int = FULL_WIDTH) -> list[dict[str, int]]:
     """The columns of each part, with their widths."""
     (first, first_width), *others = ((name, _width(table[name])) for name in table)
     parts = [{first: first_width}]
     for name, wanted in others:
-        width = min(wanted, PAGE_WIDTH - first_width)
-        if sum(parts[-1].values()) + width > PAGE_WIDTH:
+        width = min(wanted, room - first_width)
+        if sum(parts[-1].values()) + width > room:
             parts.append({first: first_width})
         parts[-1][name] = width
     return parts

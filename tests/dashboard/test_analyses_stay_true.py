@@ -7,7 +7,7 @@ import pytest
 
 from cnl_dashboard import findings
 from cnl_dashboard.jobs import work
-from cnl_dashboard.panels.wide_tables import PAGE_WIDTH, parts_that_fit
+from cnl_dashboard.panels.wide_tables import FULL_WIDTH, parts_that_fit
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.parameters import with_fit
 from cnl_engine.scenario import Plan
@@ -114,5 +114,5 @@ def test_stopped_work_is_not_finished():
 def test_a_wide_table_is_split_into_parts_that_fit():
     table = pd.DataFrame([{"Rank": 1, **{f"A long header, number {n}": n for n in range(9)}, "Plan": "x" * 400}])
     parts = parts_that_fit(table)
-    assert all(sum(part.values()) <= PAGE_WIDTH and next(iter(part)) == "Rank" for part in parts)
+    assert all(sum(part.values()) <= FULL_WIDTH and next(iter(part)) == "Rank" for part in parts)
     assert [name for part in parts for name in list(part)[1:]] == list(table)[1:]

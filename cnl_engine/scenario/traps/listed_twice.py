@@ -62,11 +62,13 @@ def _in_layer(layer: Layer, role: Role, visits: pd.DataFrame | None) -> Iterator
         return {role: layer.subset(kept), "visits": visits_to(visits, successors)}
 
     row, first = next(iter(doubles.items()))
-    called = "" if layer.names[first] == layer.ids[first] else f" ({layer.names[first]})"
+    example = f"'{layer.ids[first]}' and '{layer.ids[row]}'"
+    if layer.names[first] != layer.ids[first]:
+        example = f"'{layer.names[first]}' at {layer.lat[first]:.4f}, {layer.lon[first]:.4f}"
     yield Trap(
         f"{len(doubles):,} of the {len(layer):,} {ROLE_NAMES[role]}s {'seems' if len(doubles) == 1 else 'seem'} to be "
-        f"listed twice, with the same name and place as another, as '{layer.ids[first]}' and "
-        f"'{layer.ids[row]}'{called}. Each row draws customers as a store of its own.",
+        f"listed twice, with the same name and place as another, such as {example}. "
+        "Each row draws customers as a store of its own.",
         Remedy(f"Keep each {ROLE_NAMES[role]} once", once_each),
     )
 
