@@ -12,7 +12,6 @@ from cnl_dashboard.charts.plans import closing_bound
 from cnl_dashboard.charts.style import CONFIG
 from cnl_dashboard.jobs import Task, warm_up, work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
-from cnl_dashboard.jobs.stopping import is_a_step_back
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import site_looks
 from cnl_dashboard.page import build_market
@@ -22,6 +21,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import action_button, choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.stopping import is_a_step_back
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, in_its_unit
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario

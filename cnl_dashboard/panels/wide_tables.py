@@ -18,6 +18,7 @@ def show_wide_table(table: pd.DataFrame, room: int = FULL_WIDTH) -> None:
 def parts_that_fit(table: pd.DataFrame, room: int = FULL_WIDTH) -> list[dict[str, int]]:
     """The columns of each part, with their widths."""
     (first, first_width), *others = ((name, _width(table[name])) for name in table)
+    first_width = min(first_width, room // 4)
     parts = [{first: first_width}]
     for name, wanted in others:
         width = min(wanted, room - first_width)

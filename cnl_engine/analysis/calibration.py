@@ -1,13 +1,14 @@
 """Fit decay, the attractiveness exponent, the sigmas and the traits to observed visits, by maximum likelihood."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.compare import model_label
+from cnl_engine.analysis.fit_stamp import places_hash, stamp
 from cnl_engine.analysis.likelihood import VisitModel, only_layer_visited
 from cnl_engine.analysis.parameters import LOWEST_SIGMA, Parameter, parameter_value, with_fit
 from cnl_engine.model.utility import Floats, Ints
@@ -70,6 +71,7 @@ class Calibration:
     facility_names: tuple[str, ...]
     warning: str = ""  # why this fit should not be applied
     among: Role | None = None  # the layer within which the choice was fitted, if it was
+    basis: tuple[str, str] = field(default=("", ""), repr=False)  # the stamp and the places of the fitted scenario
 
     def applied(self, scenario: Scenario) -> Scenario:
         """The scenario with the CNL fit's parameters. One that is not `identified` keeps its value.
@@ -85,6 +87,7 @@ class Calibration:
         visits, points = counted(round(self.observed.sum()), "visit"), counted(len(self.observed), "demand point")
         note = f"Fitted to {visits} from {points}{within}."
         record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=(note,))
+        record = replace(record, parameters=self.basis[0], places=self.basis[1])
         return with_fit(scenario, record, (one for one in estimates if one.identified))
 
     def models(self) -> pd.DataFrame:
@@ -137,7 +140,8 @@ def calibrate(
     )
     fits = {"MNL": mnl, "NL": min(nested, key=lambda fit: fit.aic), "CNL": fitted("CNL", visits, starts)}
     names = tuple(map(scenario.label, visits.facilities))
-    return Calibration(fits, visits.counts, names, "" if layer else coverage_warning(scenario), layer)
+    basis = stamp(scenario, "visits"), places_hash(scenario, "")
+    return Calibration(fits, visits.counts, names, "" if layer else coverage_warning(scenario), layer, basis)
 
 
 def coverage_warning(scenario: Scenario) -> str:

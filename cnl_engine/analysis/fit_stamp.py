@@ -14,6 +14,7 @@ from cnl_engine.scenario.travel import TravelTable
 
 _VERSION = "2:"  # a stamp of the first version is one bare hash
 _OPEN: tuple[Role, ...] = ("existing", "competitors")
+_NEVER_FITTED = ("factor", "cutoff", "segments", "nesting", "travel", "trips", "tables", "times")
 _WORDS = {
     "spending": "the spending",
     "decay": "the distance decay",
@@ -37,6 +38,16 @@ def stamp(scenario: Scenario, source: str) -> str:
     return _VERSION + " ".join(f"{part}={value}" for part, value in hashes.items())
 
 
+def with_unfitted_parts(applied: str, at_the_fit: str) -> str:
+    """The stamp of a scenario that a fit is applied to, where all that no fit sets must be as it was at the fit."""
+    kept = {part: value for part, value in _parts(at_the_fit).items() if part in _NEVER_FITTED}
+    return _VERSION + " ".join(f"{part}={value}" for part, value in (_parts(applied) | kept).items())
+
+
+def _parts(text: str) -> dict[str, str]:
+    return dict(entry.partition("=")[::2] for entry in text.removeprefix(_VERSION).split())
+
+
 def has_first_stamp(record: Fitted) -> bool:
     return bool(record.parameters) and not record.parameters.startswith(_VERSION)
 
@@ -46,7 +57,7 @@ def changes_since(record: Fitted, scenario: Scenario) -> list[str]:
     changes = [_WORDS["sigmas"]] * _have_sigmas_changed(record, scenario)
     if has_first_stamp(record):
         return changes or ["the model"] * (record.parameters != _first_version(scenario, record.source))
-    then = dict(entry.partition("=")[::2] for entry in record.parameters.removeprefix(_VERSION).split())
+    then = _parts(record.parameters)
     changes += [_WORDS[part] for part, now in _model_hashes(scenario, record.source).items() if then.get(part) != now]
     # A table may gain candidates, and stores may leave it. Neither changes a trip that the fit saw.
     if then.get("tables") != _tables_hash(scenario) and then.get("times") != _times_hash(scenario):

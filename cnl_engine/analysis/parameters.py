@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cnl_engine.analysis.fit_stamp import changes_since, has_first_stamp, places_hash, stamp
+from cnl_engine.analysis.fit_stamp import changes_since, has_first_stamp, places_hash, stamp, with_unfitted_parts
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
 
@@ -56,10 +56,12 @@ def with_values(scenario: Scenario, values: Mapping[Parameter, float]) -> Scenar
 
 
 def with_fit(scenario: Scenario, record: Fitted, applied: Iterable[FittedValue]) -> Scenario:
+    """The record's stamp and places, if it has them, are those of the scenario that was fitted."""
     before, scenario = scenario, with_values(scenario, {Parameter.of(one): one.value for one in applied})
     record = _with_kept_values(record, before)
-    record = replace(record, parameters=stamp(scenario, record.source), places=places_hash(scenario, record.column))
-    return scenario.replace(fitted=record)
+    parameters = with_unfitted_parts(stamp(scenario, record.source), record.parameters)
+    places = record.places or places_hash(scenario, record.column)
+    return scenario.replace(fitted=replace(record, parameters=parameters, places=places))
 
 
 def fit_in_force(scenario: Scenario) -> Fitted | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
@@ -20,11 +20,15 @@ class Subject:
 
     @classmethod
     def of(cls, given: Market | Scenario, rules: Rules | None, objective: Profit | None = None) -> "Subject":
-        """Rules or an objective that are given go before a scenario's."""
+        """Rules or an objective that are given go before a scenario's, whose own stores stay open all the same."""
         if rules is not None and not isinstance(rules, Rules):
             raise InputError(f"rules must be a Rules, not a {type(rules).__name__}.")
         if isinstance(given, Scenario):
             objective = objective or given.objective()
+            if rules is not None:
+                standing = standing_rules(given.market())
+                existing, variants = rules.existing or standing.existing, rules.variants or standing.variants
+                rules = replace(rules, existing=existing, variants=variants)
             return cls(given.market(), rules or given.rules(), objective, None if rules else given)
         if not isinstance(given, Market):
             raise InputError(f"market must be a Market or a Scenario, not a {type(given).__name__}.")

@@ -8,9 +8,10 @@ import typer
 
 from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
 from cnl_engine.analysis.change_tables import change_tables, overlap_text
+from cnl_engine.analysis.stopping import is_a_step_back
 from cnl_engine.analysis.tables import earnings_text, gap_meaning, plan_money_cells, whole_plan_text
 from cnl_engine.analysis.wording import loss_sentence
-from cnl_engine.cli.display import print_frame, print_json, print_rows, records, showing_progress
+from cnl_engine.cli.display import Display, print_frame, print_json, print_rows, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, given, with_market_options
 from cnl_engine.io import save_scenario, write_plan
@@ -54,7 +55,7 @@ def solve(
     else:
         _print_plan(outcome, result)
     if options.save:
-        save_scenario(scenario.replace(solved=SolvedPlan(outcome.ids)), options.save)
+        save_scenario(_with_the_better_plan(outcome, display), options.save)
     if out is not None:
         write_plan(outcome, out)
 
@@ -89,6 +90,14 @@ def compare(
             print(loss.label, loss_sentence(scenario, comparison, loss))
     if not comparison.is_finished:
         print("The comparison was stopped. It shows only what is proven.")
+
+
+def _with_the_better_plan(outcome: Outcome, display: Display) -> Scenario:
+    scenario = outcome.scenario
+    if scenario.solved.ids is not None and is_a_step_back(outcome, None, scenario.solved.ids):
+        display.say("Warning: The search ended before it found a plan as good as the saved one, so that stays.")
+        return scenario
+    return scenario.replace(solved=SolvedPlan(outcome.ids))
 
 
 def _print_plan(outcome: Outcome, result: Result) -> None:

@@ -153,9 +153,9 @@ class Scenario:
     def replace(self, **changes: Any) -> "Scenario":
         """Change fields. Memberships, rules and plans that speak of a facility or nest that is gone go with it.
 
-        So does an enlargement that is no longer one. Facilities are known by their ids alone: see `with_layer`.
+        Facilities are known by their ids alone: see `with_layer`.
         """
-        scenario = self._with_fields(knock_on_changes(self.__getstate__(), changes))
+        scenario = dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
         if moved := matching.moved_in_plans(self._facilities, scenario._facilities, scenario._all_plans):
             warnings.warn(
                 f"A plan holds {listed(moved, 3)}, which the new layer has at another place. If the same id now stands "
@@ -170,13 +170,9 @@ class Scenario:
         if not len(old) or not len(layer):
             return self.replace(**{role: layer})
         new_ids = matching.same_places(old, layer, self._trips.are_by_id)
-        return self._with_fields(reloading.with_layer(self._network, self.__getstate__(), role, layer, new_ids))
-
-    def _with_fields(self, fields: Mapping[str, Any]) -> "Scenario":
-        scenario = dataclasses.replace(self, **fields)
-        if outgrown := scenario._not_larger - self._not_larger:
-            return scenario.replace(formats=format_edits.without_offers(scenario.formats, outgrown))
-        return scenario
+        return dataclasses.replace(
+            self, **reloading.with_layer(self._network, self.__getstate__(), role, layer, new_ids)
+        )
 
     def keeping_ids_of(self, later: "Scenario") -> "Scenario":
         """For going back to this one, as by undo: the ids that were made up since are not given again."""
@@ -317,7 +313,7 @@ class Scenario:
 
     def move_facility(self, facility: Facility, lon: float, lat: float) -> "Scenario":
         changes = places.moved(self._network, Facility(*facility), lon, lat).changes()
-        return self._with_fields(knock_on_changes(self.__getstate__(), changes))
+        return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
 
     def remove_facilities(self, facilities: Iterable[Facility]) -> "Scenario":
         return self.replace(**places.without(self._facilities, facilities))
@@ -574,15 +570,12 @@ class Scenario:
 
     @cached_property
     def _rulebook(self) -> Rulebook:
-        return Rulebook(self.site_rules, self.closures, self._nesting, self._accounts)
+        not_larger = format_edits.not_larger(self._trips, self.utility, self.formats)
+        return Rulebook(self.site_rules, self.closures, self._nesting, self._accounts, not_larger)
 
     @property
     def _all_plans(self) -> list[Plan]:
         return [self.solved.plan, *map(Plan.of, self.plans.values())]
-
-    @cached_property
-    def _not_larger(self) -> set[tuple[str, str]]:
-        return format_edits.not_larger(self._trips, self.utility, self.formats)
 
     @property
     def _parts(self) -> list[Part]:

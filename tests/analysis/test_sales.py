@@ -253,8 +253,10 @@ def test_a_fit_stays_in_force_until_the_model_changes():
     assert ("East", "W") in values(SalesFit.of(kept))
     rival = applied.add_facility("competitors", 13.35, 52.5)
     assert "edited since the fit" in fit_notes(rival, SalesFit.of(rival).record)[0]
-    unsized = fit.applied(scenario.replace(competitors=scenario.competitors.with_columns(attractiveness=None)))
-    assert [len(fit_notes(one, one.fitted)) for one in (unsized, unsized.with_usual_size(90))] == [0, 1]
+    unsized = scenario.replace(competitors=scenario.competitors.with_columns(attractiveness=None))
+    unsized = fit_sales(unsized, "sales").applied(unsized)
+    notes = [len(fit_notes(one, one.fitted)) for one in (unsized, unsized.with_usual_size(90))]
+    assert notes == [len(unsized.fitted.notes), len(unsized.fitted.notes) + 1]
     regrouped = applied.toggle_member("full", Facility("existing", "E0"))
     assert "edited since the fit" in fit_notes(regrouped, SalesFit.of(regrouped).record)[0]
     changes = (applied.with_halving(2), applied.with_money(spending=1), applied.update_nest("West", sigma=0.11))

@@ -32,10 +32,14 @@ def test_a_further_column_that_is_added_again_keeps_its_effect(town):
     assert scenario.with_trait("brand", "Big", 1.0).utility.traits[1].factor == 1
 
 
-def test_an_offer_goes_once_it_would_not_enlarge_the_store(owner):
-    planned = owner.with_plan("Both", Plan(enlarged={"P": "Large", "Q": "Large"}))
-    for edited in (planned.with_formats([Format("Large", 1400)]), planned.set_column("existing", "size", 2000, "Q")):
-        assert (edited.formats.enlargements, edited.plans) == ({"P": ("Large",)}, {})
+def test_an_offer_that_would_not_enlarge_the_store_is_not_taken_and_outlives_a_slip(owner):
+    planned = owner.with_plan("Both", both := Plan(enlarged={"P": "Large", "Q": "Large"})).replace(open_sites=0)
+    slipped = planned.set_column("existing", "size", 15000, "Q")
+    for edited in (planned.with_formats([Format("Large", 1400)]), slipped):
+        assert edited.site_ids(edited.solve().sites).enlarged == {"P": "Large"}
+        assert edited.violations(both) == ["own store 'Quay' may only take a format that is larger than it"]
+    corrected = slipped.set_column("existing", "size", 1500, "Q")
+    assert (corrected.plans, corrected.site_ids(corrected.solve().sites)) == ({"Both": both}, both)
 
 
 def test_a_format_that_is_too_small_for_a_store_leaves_its_offer_alone(owner):

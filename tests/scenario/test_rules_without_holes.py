@@ -118,7 +118,7 @@ def priced(*formats, plots=(1, 2, 3, 4, 5)):
 def test_an_unknown_cost_is_not_free(make, lacking):
     with pytest.raises(InputError, match=f"A budget needs .* none for {lacking}\\."):
         make().with_rules(budget=9).solve()
-    with pytest.raises(InputError, match=f"over years .* none for {lacking}\\."):
+    with pytest.raises(InputError, match=f"over years .* none for ({lacking}|the own store 'E0')\\."):
         make().with_money(spending=1, margin=0.1, years=5, maximise_profit=True).solve()
 
 
@@ -129,11 +129,25 @@ def test_what_an_investment_is_made_of():
     partly = priced(SMALL, plots=(1, None))
     assert investments(priced(SMALL, plots=())) == [2, 2]
     assert investments(priced(Format("Small", 800))) == [1, 2]
-    assert investments(partly.with_money(investment=10)) == [3, 12]
-    assert Outcome.of(partly.with_money(spending=1, margin=0.1), ["S1"]).earnings.investment is None
+    assert investments(partly.with_money(investment=10)) == [3, 2]
+    assert "no cost for 'S1', " in gaps(partly.with_money(spending=1, margin=0.1))[0].message
+    assert partly.with_status("S0", "forbidden").with_rules(budget=9).solve().proven
     assert partly.with_rules(budget=9).violations(["S1"]) == ["perhaps the budget of 9 (no cost is known for 'S1')"]
     costless = priced(Format("Small", 800), Format("Large", 3000))
     assert (gaps(costless), len(gaps(costless.with_rules(budget=9)))) == ([], 1)
+
+
+def test_a_format_is_not_free_to_run_for_lack_of_a_yearly_cost():
+    scenario = priced(replace(SMALL, yearly_cost=5), LARGE).set_column("sites", "rent", 1)
+    scenario = scenario.with_money(spending=1, margin=0.1, yearly_cost_column="rent", yearly_cost=4)
+    assert "no yearly cost for the format 'Large'" in gaps(scenario)[0].message
+    assert "none for 'Large'" in blockers(scenario.with_money(maximise_profit=True))
+
+
+def test_beside_a_yes_an_empty_cell_is_a_no():
+    scenario = plain().set_column("sites", "mall", "yes", ["S0", "S1", "S2"])
+    capped = scenario.with_rules(quotas=(SiteQuota("mall", "yes", 0, 1),))
+    assert len({"S0", "S1", "S2"} & set(capped.site_ids(capped.solve().sites))) == 1
 
 
 NAMES = {"S0": "Mill", "S1": "Dock", "S2": "Park", "S3": "Hill", "S4": "Gate", "E0": "Old", "E1": "Mid", "E2": "Far"}

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cnl_engine.analysis.fit_stamp import places_hash, stamp
 from cnl_engine.analysis.parameters import FACTORS, Parameter, parameter_value, with_values
 from cnl_engine.analysis.sales import regression as chosen
 from cnl_engine.analysis.sales.model import SPENDING, SalesModel, parameters_of
@@ -98,6 +99,7 @@ def fit_sales(
         for id_, *figures in zip(ids, sales[rows], predicted, held_out, naive, strict=True)
     )
     record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
+    record = replace(record, parameters=stamp(scenario, "sales"), places=places_hash(scenario, column))
     return SalesFit(replace(record, notes=(*notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
 
 

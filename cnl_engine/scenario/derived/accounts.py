@@ -59,25 +59,35 @@ class Accounts:
 
     @cached_property
     def investments(self) -> Floats:
-        """A plot's cost and its format's. The usual investment stands in for what is lacking; else that gives NaN."""
-        plot, building = self._investment_parts
-        known = np.nan_to_num(plot) + np.nan_to_num(building)
-        usual = np.nan if self.money.investment is None else self.money.investment
-        return np.where(np.isnan(plot + building), known + usual, known)
+        """A plot's cost and its format's, or the usual investment where neither is given. NaN where unknown."""
+        investments = _or(_sum(*self._investment_parts), self.money.investment)
+        investments[self.offers.facilities.rows("existing")] = 0.0
+        return investments
+
+    @cached_property
+    def whole_investments(self) -> Floats:
+        """Also NaN where the plot or the format has no cost, although other plots or formats have one."""
+        (plot, building), is_new = self._investment_parts, ~self._is_store
+        lacks_plot = np.isnan(plot) & np.isfinite(plot[is_new & self._is_allowed]).any()
+        lacks_building = np.isnan(building) & any(one.cost is not None for one in self.offers.formats.listed)
+        is_partial = is_new & (lacks_plot | lacks_building) & np.isfinite(_sum(plot, building))
+        return np.where(is_partial, np.nan, self.investments)
 
     @cached_property
     def _investment_parts(self) -> tuple[Floats, Floats]:
-        """NaN where unknown. Where only plots have costs, or only formats, those are the whole investment."""
-        facilities, offers, is_new = self.offers.facilities, self.offers, ~self._is_store
-        plot = np.append(site_costs(facilities.sites, self.site_rules), np.zeros(len(facilities.existing)))[offers.rows]
+        facilities, offers = self.offers.facilities, self.offers
+        plot = np.append(site_costs(facilities.sites, self.site_rules), np.full(len(facilities.existing), np.nan))
         building = offers.amounts("cost")
-        if all(one.cost is None for one in offers.formats.listed):
-            building[is_new] = 0.0
-        elif np.isnan(plot[is_new]).all():
-            plot[is_new] = 0.0
-        building[~is_new] = _or(offers.amounts("enlarging_cost"), building)[~is_new]
-        building[facilities.rows("existing")] = 0.0
-        return plot, building
+        building[self._is_store] = _or(offers.amounts("enlarging_cost"), building)[self._is_store]
+        return plot[offers.rows], building
+
+    @property
+    def formats_without_yearly_cost(self) -> list[str]:
+        """Those that would seem free to run beside a site's rent or a store's, although other formats have a cost."""
+        of_format, offers = self.offers.amounts("yearly_cost"), self.offers.everyone
+        has_own = self._is_store | np.isfinite(self._yearly_cells[self.offers.rows])
+        lacking = np.flatnonzero(np.isnan(of_format) & has_own & self._is_allowed & np.isfinite(of_format).any())
+        return list(dict.fromkeys(one.name for site in lacking if (one := offers[site].format)))
 
     @cached_property
     def yearly_costs(self) -> Floats:
@@ -97,9 +107,8 @@ class Accounts:
         """All that a year's profit bears."""
         if self.money.years is None:
             return self.yearly_costs
-        investments = self.known_investments(
-            "Spreading investments over years needs each site's", "leave the years empty"
-        )
+        remedy = "Give one for all others, or leave the years empty."
+        investments = self.known(self.investments, "Spreading investments over years needs each site's", remedy)
         return self.yearly_costs + investments / self.money.years
 
     @cached_property
@@ -143,14 +152,15 @@ class Accounts:
             raise InputError(f"{need}, and there is none for {self._as_subject(unknown)}. {remedy}")
         return np.nan_to_num(amounts)
 
-    def known_investments(self, need: str, otherwise: str) -> Floats:
-        """`known`, which names the formats where it is they that lack a cost."""
-        unknown, building = self._lacking(self.investments), self._investment_parts[1]
-        formats = (self.offers.everyone[site].format for site in unknown if np.isnan(building[site]))
-        if names := listed(dict.fromkeys(one.name for one in formats if one)):
-            raise InputError(f"{need}, and there is none for the format {names}. Give its cost, or 0, or {otherwise}.")
-        remedy = f"Give the costs or one investment for all that have none, forbid these sites, or {otherwise}."
-        return self.known(self.investments, need, remedy)
+    def lacking_investments(self) -> str:
+        """The formats, or else the sites, whose cost is not wholly known; "" if there are none."""
+        if not (unknown := self._lacking(self.whole_investments)):
+            return ""
+        offers, building = self.offers, self._investment_parts[1]
+        has_costs = any(one.cost is not None for one in offers.formats.listed)
+        unpriced = (site for site in unknown if np.isnan(building[site]) and (has_costs or self._is_store[site]))
+        names = listed(dict.fromkeys(one.name for site in unpriced if (one := offers.everyone[site].format)))
+        return f"the format {names}" if names else self._as_subject(unknown)
 
     def place_name(self, site: int) -> str:
         """Of one of the market's sites, for a message. It has the id only where the name is not enough."""
@@ -169,10 +179,13 @@ class Accounts:
         return "the " * bool(self._is_store[sites[0]]) + self.place_names(sites)
 
     def _lacking(self, amounts: Floats) -> list[int]:
+        return np.flatnonzero(np.isnan(amounts) & self._is_allowed).tolist()
+
+    @cached_property
+    def _is_allowed(self) -> NDArray[np.bool_]:
         facilities = self.offers.facilities
         statuses = [*site_statuses(facilities.sites, self.site_rules), *[""] * len(facilities.existing)]
-        unknown = np.flatnonzero(np.isnan(amounts)).tolist()
-        return [site for site in unknown if statuses[self.offers.rows[site]] != "forbidden"]
+        return (np.array(statuses, dtype=str) != "forbidden")[self.offers.rows]
 
     @cached_property
     def _name_counts(self) -> dict[str, Counter[str]]:

@@ -15,6 +15,7 @@ Names = Mapping[int, Sequence[str]]  # the groups of each row, or of each of the
 
 # Of the candidates with a value of their own, this part must agree with the demand area that they lie in.
 _LEAST_AGREEING = 0.8
+_YES = {"yes", "y", "true", "x", "1", "ja", "oui", "si", "sí", "sim"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Grouping:
         groups = site_groups(nesting, quota.column, separators, demand)
         if (wanted := quota.group) is not None:
             groups = {wanted if label_key(name) == label_key(wanted) else name: at for name, at in groups.items()}
+        if _is_a_flag(nesting.facilities.sites, quota.column):
+            return cls(groups, {})
         known = {site for members in groups.values() for site in members}
         return cls(groups, {quota.column: [site for site in _new_sites(nesting) if site not in known]})
 
@@ -62,6 +65,12 @@ def site_groups(
         for name in names:
             groups[spellings.setdefault(label_key(name), name) if column else name].append(site)
     return {group: tuple(groups[group]) for group in sorted(groups)}
+
+
+def _is_a_flag(sites: Layer, column: str) -> bool:
+    """Where the only value is a yes, an empty cell is a no."""
+    values = {label_key(name) for names in _values(sites, column, SEPARATORS).values() for name in names}
+    return len(values) == 1 and values <= _YES
 
 
 def _new_sites(nesting: Nesting) -> list[int]:
@@ -107,5 +116,6 @@ def _outside_the_nests(nesting: Nesting, names: Sequence[str]) -> dict[str, list
     for source in dict.fromkeys(nest.source for nest in nesting.nests if nest.name in names and nest.is_from_column):
         nested, filled = _nests_of_sites(nesting, source), _values(nesting.facilities.sites, source, SEPARATORS)
         outside = (site for site in _new_sites(nesting) if site not in nested)
-        unknown[source] = [site for site in outside if nesting.offers.rows[site] not in filled]
+        if not _is_a_flag(nesting.facilities.sites, source):
+            unknown[source] = [site for site in outside if nesting.offers.rows[site] not in filled]
     return unknown

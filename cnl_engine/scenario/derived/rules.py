@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,13 +32,13 @@ class Rulebook:
     closures: Closures
     nesting: Nesting
     accounts: Accounts
+    not_larger: Collection[tuple[str, str]] = ()  # the stores and formats of offers that would enlarge nothing
 
     @cached_property
     def rules(self) -> Rules:
-        """Refuses a site that could slip through the budget or under a quota's upper limit."""
+        """Refuses a site that could seem cheaper than it is, or slip under a quota's upper limit."""
         rules = self._as_far_as_known
-        if self.settings.budget is not None:
-            self.accounts.known_investments("A budget needs the cost of every candidate site", "remove the budget")
+        self._check_costs()
         for quota, column, unknown in self._unknown_groups:
             if quota.at_most is not None and (allowed := self._not_forbidden(unknown)):
                 raise InputError(
@@ -46,6 +46,22 @@ class Rulebook:
                     f"{self._names(allowed)}. Fill in the column '{column}', forbid these sites, or remove the rule."
                 )
         return rules
+
+    def _check_costs(self) -> None:
+        money, remedy = self.accounts.money, "Give the costs, with 0 for what is free, forbid these sites, or"
+        lacking = self.accounts.lacking_investments() if self.settings.budget is not None or money.years else ""
+        if lacking and self.settings.budget is not None:
+            need = "A budget needs the cost of every candidate site"
+            raise InputError(f"{need}, and there is none for {lacking}. {remedy} remove the budget.")
+        if not money.maximise_profit or self.accounts.trouble:
+            return
+        if lacking:
+            need = "Spreading investments over years needs each site's"
+            raise InputError(f"{need}, and there is none for {lacking}. {remedy} leave the years empty.")
+        if names := listed(self.accounts.formats_without_yearly_cost):
+            raise InputError(
+                f"Profit needs the yearly cost of every format, and there is none for {names}. Give it, or 0."
+            )
 
     def without_a_group(self) -> dict[str, list[int]]:
         """The rows of the candidates that some quota cannot count, by the column that should tell their group."""
@@ -65,7 +81,7 @@ class Rulebook:
                 *(Quota(tuple(one), 1, None) for one in self._in_any_format),
             ],
             required=[place[0] for place in self._places("required") if len(place) == 1],
-            forbidden=[site for place in self._places("forbidden") for site in place],
+            forbidden=[*(site for place in self._places("forbidden") for site in place), *self._shrinking],
             cost=None if self.settings.budget is None else np.nan_to_num(self.accounts.investments),
             budget=self.settings.budget,
             conflicts=(pair for a, b in close for pair in itertools.product(offers.at_row[a], offers.at_row[b])),
@@ -96,6 +112,11 @@ class Rulebook:
         ]
 
     @cached_property
+    def _shrinking(self) -> list[int]:
+        index = self.nesting.offers.market_index
+        return sorted(index(Facility("existing", id_), Plan(enlarged={id_: to})) for id_, to in self.not_larger)
+
+    @cached_property
     def _groupings(self) -> dict[SiteQuota, Grouping]:
         return {quota: Grouping.of(quota, self.nesting, self.accounts.demand) for quota in self.settings.quotas}
 
@@ -118,6 +139,8 @@ class Rulebook:
         match rule.kind:
             case "open_sites":
                 return f"open at most {counted(open_sites, 'new site')}"
+            case "forbidden" if rule.index in self._shrinking:
+                return f"{self._name(rule.index)} may only take a format that is larger than it"
             case "required" | "forbidden":
                 return f"{self._name(rule.index)} is {rule.kind}"
             case "budget":
@@ -162,7 +185,7 @@ class Rulebook:
         return [*texts, *self._unchecked(set(sites), RuleRef("budget") in broken)]
 
     def _unchecked(self, sites: set[int], is_over_budget: bool) -> Iterator[str]:
-        unpriced = [site for site in sorted(sites) if np.isnan(self.accounts.investments[site])]
+        unpriced = [site for site in sorted(sites) if np.isnan(self.accounts.whole_investments[site])]
         if self.settings.budget is not None and unpriced and not is_over_budget:
             yield f"perhaps {self.describe(RuleRef('budget'), 0)} (no cost is known for {self._names(unpriced)})"
         for quota, column, unknown in self._unknown_groups:

@@ -18,6 +18,14 @@ def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[Trap]:
     for column, rows in rulebook.without_a_group().items():
         yield from _unknown_groups(network, column, [network.facilities.sites.ids[row] for row in rows])
     accounts, formats = rulebook.accounts, rulebook.nesting.offers.formats.listed
+    money = accounts.money
+    is_for_profit = money.maximise_profit and money.years is not None
+    has_investments = np.isfinite(accounts.investments).all() and rulebook.settings.budget is None
+    if money.margin and has_investments and not is_for_profit and (lacking := accounts.lacking_investments()):
+        yield Trap(f"There is no cost for {lacking}, so the investment and the payback leave it out. Give it, or 0.")
+    if money.margin and not (money.maximise_profit or accounts.trouble) and accounts.formats_without_yearly_cost:
+        names = listed(accounts.formats_without_yearly_cost)
+        yield Trap(f"There is no yearly cost for the format {names}, so the profit leaves it out. Give it, or 0.")
     counts_investments = rulebook.settings.budget is not None or accounts.money.years is not None
     if counts_investments and len(formats) > 1 and all(one.cost is None for one in formats):
         yield Trap(

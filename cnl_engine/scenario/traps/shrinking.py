@@ -1,4 +1,4 @@
-"""An offer to enlarge a store that would not make it larger. No edit leaves one, but a saved file may hold it."""
+"""An offer to enlarge a store that would not make it larger. It stays, since the size may be a slip."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ def shrinking(trips: Trips, utility: Utility, formats: Formats) -> Iterator[Trap
     if offers := not_larger(trips, utility, formats):
         stores = sorted({trips.facilities.label(Facility("existing", id_)) for id_, _ in offers})
         yield Trap(
-            f"A format that is no larger is on offer as an enlargement of {listed(stores, 3)}, so a plan could shrink "
-            "a store. Take that offer back, or check the sizes.",
+            f"A format that is no larger is on offer as an enlargement of {listed(stores, 3)}, so no plan takes it. "
+            "Take that offer back, or check the sizes.",
             Remedy("Take the offer back", lambda: {"formats": without_offers(formats, offers)}),
         )

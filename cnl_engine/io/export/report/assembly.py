@@ -58,9 +58,18 @@ def _check_market(scenario: Scenario, findings: Findings) -> None:
         "curve": [point.result for point in findings.curve or ()],
         "list of next-best plans": findings.alternatives or (),
     }
-    for name, results in solved.items():
-        if any(question_of(one) and not is_of_its_market(scenario, one) for one in results):
-            raise InputError(f"The {name} is of another scenario than the plan. Run it on this one, or leave it out.")
+    foreign = [name for name, results in solved.items() if not all(_fits(scenario, one) for one in results)]
+    cases = findings.sweep.records if findings.sweep else ()
+    foreign += ["sweep"] * any(not one["key"].startswith(scenario.fingerprint[:16]) for one in cases if "key" in one)
+    if foreign:
+        raise InputError(f"The {foreign[0]} is of another scenario than the plan. Run it on this one, or leave it out.")
+
+
+def _fits(scenario: Scenario, result: Result) -> bool:
+    """It may have any number of sites, but must keep the scenario's other rules."""
+    if question_of(result) is None:
+        return True
+    return is_of_its_market(scenario, result) and not scenario.rules().violations(result.sites, len(result.sites))
 
 
 def page_of(document: Document) -> bytes:
