@@ -37,7 +37,7 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker("slow")
     items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in _FIRST])
     if config.option.quick:
-        kept = set(_quick_ones(items))
+        kept = set(quick_ones(items))
         config.hook.pytest_deselected(items=[item for item in items if item not in kept])
         items[:] = [item for item in items if item in kept]
 
@@ -47,7 +47,7 @@ def is_listed(node):
     return any(test == line or ("::" not in line and test.startswith(line)) for line in SLOW)
 
 
-def _quick_ones(items):
+def quick_ones(items):
     cases = Counter()
     for item in items:
         if not item.get_closest_marker("slow"):
@@ -58,6 +58,12 @@ def _quick_ones(items):
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection walks through all that was imported
+
+
+def pytest_runtest_teardown(item, nextitem):
+    """A test that turns warnings into errors must not be blamed for the garbage of another file."""
+    if nextitem and nextitem.path != item.path and nextitem.get_closest_marker("filterwarnings"):
+        gc.collect()
 
 
 def pytest_terminal_summary(terminalreporter, config):

@@ -44,7 +44,7 @@ def test_substitutes_and_the_model_switches(app, town):
     app.open("Nests", town).switch("Substitutes")
     app.click_marker("sites", "A")
     expected = substitutes(town, Facility("sites", "A")).iloc[0]
-    name, *figures, _ = app.table()[0]
+    name, *figures = app.table()[0]
     assert name == expected["name"]
     assert list(map(float, figures)) == pytest.approx(expected[["cnl", "mnl", "correlation"]].tolist(), abs=1e-3)
     app.switch("Model")
