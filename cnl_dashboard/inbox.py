@@ -17,7 +17,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import add_script_run_ctx
 
 INBOX = "inbox"
-_SAME_GESTURE = 1.0  # seconds from leaving a box to the click that left it
+_SAME_GESTURE = 0.5  # seconds from leaving a box to the click that left it
 _Value = TypeVar("_Value")
 
 
@@ -37,15 +37,22 @@ class Inbox:
     page: str = ""
     changes_seen: int = 0
     boxes: dict[str, Any] = field(default_factory=dict)  # what `widgets` knows of each box on the screen
+    # Acts that arrive together come in no order. What was typed came first, since a click on anything else sends it.
+    _typed: list[Callable[[], object]] = field(default_factory=list)
     _changes: list[Callable[[], object]] = field(default_factory=list)
     _presses: list[Press] = field(default_factory=list)
     _waiting: list[Press] = field(default_factory=list)
     _refused_at: float | None = None
 
-    def on_change(self, key: str, handle: Callable[[Any], object]) -> Callable[[], None]:
+    def on_change(self, key: str, handle: Callable[[Any], object], is_typed: bool = False) -> Callable[[], None]:
         """The callback for the widget of this key."""
-        # Unlike `st.session_state[key]`, this gives Streamlit no chance to abandon the callback.
-        return lambda: self._changes.append(partial(handle, st.session_state.to_dict()[key]))
+
+        def note() -> None:
+            # Unlike `st.session_state[key]`, this gives Streamlit no chance to abandon the callback.
+            value = st.session_state.to_dict()[key]
+            (self._typed if is_typed else self._changes).append(partial(handle, value))
+
+        return note
 
     def on_click(self, key: str, action: Callable[[], object], stamp: str | None) -> Callable[[], None]:
         drawn = (key, action, self.page, self.changes_seen, stamp)
@@ -55,7 +62,7 @@ class Inbox:
         """At the start of a run."""
         self.page = page
         self._waiting = [press for press in self._waiting if press.thread is threading.current_thread()]
-        if self._changes or self._presses or self._waiting:
+        if self._typed or self._changes or self._presses or self._waiting:
             to_the_end(self._work_off)
 
     def take_press(self, key: str) -> Press | None:
@@ -68,7 +75,8 @@ class Inbox:
         self._refused_at = time.monotonic()
 
     def _work_off(self) -> None:
-        changes, presses, self._changes, self._presses = self._changes, self._presses, [], []
+        changes, presses = [*self._typed, *self._changes], self._presses
+        self._typed, self._changes, self._presses = [], [], []
         if changes or presses:  # what was clicked before them comes first
             self._press_now(lambda press: press.changes_seen == self.changes_seen)
         if changes:
@@ -81,6 +89,7 @@ class Inbox:
             self._waiting += presses
         elif presses:
             self._refused_at = None
+            st.toast("So the button was not used. Check the value, and press it again.", icon=":material/error:")
         self._press_now(lambda press: press.page != self.page)
 
     def _press_now(self, is_due: Callable[[Press], bool]) -> None:

@@ -10,6 +10,19 @@ if (!window.plannerPage) {
     document.querySelector(`.st-key-${key === "y" || event.shiftKey ? "redo" : "undo"} button`)?.click();
   }, true);
 
+  // A double click is one click. Its second half would repeat the act, or hit the next row as that slides into place.
+  const DOUBLE_MS = 500, DOUBLE_PIXELS = 4;
+  let last = null;
+  document.addEventListener("click", (event) => {
+    const button = event.target.closest?.(":is([data-testid=stButton], [data-testid=stFormSubmitButton]) button");
+    if (!button || !event.isTrusted || button.closest(".st-key-undo, .st-key-redo")) return;
+    const key = button.closest("[class*=st-key-]")?.className.match(/st-key-\S+/)[0];
+    const hasSlid = last && key !== last.key && button.innerText === last.label && DOUBLE_MS > event.timeStamp - last.time
+      && DOUBLE_PIXELS > Math.hypot(event.x - last.x, event.y - last.y);
+    if (event.detail > 1 || hasSlid) return event.stopPropagation(), event.preventDefault();
+    last = { key, label: button.innerText, time: event.timeStamp, x: event.x, y: event.y };
+  }, true);
+
   // A link or a download does not take a typed value or a click on the map along. So it waits for those.
   const SENDING_MS = 150, LONGEST_FOR_A_LINK_MS = 3000, LONGEST_MS = 120000;
   const LINK = "a[data-testid=stPageLink-NavLink]", DOWNLOAD = "[data-testid=stDownloadButton] button";

@@ -15,7 +15,7 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.progress import next_step, steps_of
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import action_button, button, edit_button, refusals_told, tell
+from cnl_dashboard.widgets import action_button, button, edit_button, in_one_slot, refusals_told, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import why_fit_ended
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
@@ -184,6 +184,7 @@ def needs_market(workspace: Workspace) -> None:
         st.stop()
 
 
+@in_one_slot
 def show_blockers(workspace: Workspace) -> bool:
     scenario = workspace.scenario
     reasons = [problem.message for problem in scenario.problems() if problem.blocking]
@@ -206,6 +207,7 @@ def show_blockers(workspace: Workspace) -> bool:
     return bool(reasons)
 
 
+@in_one_slot
 def show_warnings(workspace: Workspace, only_traps: bool = False) -> None:
     traps = {trap.message: trap for trap in workspace.scenario.traps()}
     for place, problem in enumerate(workspace.scenario.problems()):

@@ -4,7 +4,8 @@ import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import streamlit as st
 
@@ -17,6 +18,9 @@ from cnl_dashboard.workspace import STALE, Workspace
 from cnl_engine.analysis.parameters import fit_ended_by
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Role, Scenario
+
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
 
 
 @contextmanager
@@ -92,6 +96,17 @@ def action_button(workspace: Workspace, label: str, action: Callable[[Project], 
     button(label, lambda: act(workspace, action), **options)
 
 
+def in_one_slot(draw: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """For notices that come and go. A box below them would otherwise be made anew, and lose what is being typed."""
+
+    @wraps(draw)
+    def in_a_container(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Value:
+        with st.container():
+            return draw(*arguments, **options)
+
+    return in_a_container
+
+
 def tell(message: str, icon: str = ":material/info:") -> None:
     """A passing message, in plain text. It moves nothing on the page, so the next click lands where it was aimed."""
     st.toast(markdown_text(message), icon=icon, duration="long")
@@ -163,7 +178,7 @@ def bound(
 
     key = f"{key} {shown.key}"
     draw, arguments = _with_default(widget, value, options)
-    draw(label, key=key, on_change=acts.on_change(key, receive), **arguments)
+    draw(label, key=key, on_change=acts.on_change(key, receive, is_typed=draw is st.text_input), **arguments)
 
 
 def _with_default(

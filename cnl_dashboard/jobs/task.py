@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cnl_dashboard.jobs.runner import Job
+from cnl_engine.analysis.proof import is_finished
 
 EARLIER_VERSION = "earlier version"  # in place of a fingerprint
 
@@ -49,7 +50,7 @@ class Task:
         """
 
         def is_a_step_back(value: Any) -> bool:
-            return not _is_finished(value) and self.has_answered(fingerprint)
+            return not is_finished(value) and self.has_answered(fingerprint)
 
         def keep(value: Any) -> None:
             if (is_worse or is_a_step_back)(value):
@@ -118,7 +119,7 @@ class Task:
 
     def has_answered(self, fingerprint: str) -> bool:
         """Whether a run for these inputs came to its end."""
-        return self.value is not None and self.is_current(fingerprint) and _is_finished(self.value)
+        return self.value is not None and self.is_current(fingerprint) and is_finished(self.value)
 
     def dismiss_error(self) -> None:
         if job := self.job:
@@ -146,10 +147,6 @@ def write_unwritten(folder: Path) -> None:
     with _lock:
         for path, kept in [entry for entry in _unwritten.items() if entry[0].parent == folder and folder.is_dir()]:
             Task(folder, path.stem).keep(kept.value, kept.fingerprint or "")
-
-
-def _is_finished(value: Any) -> bool:
-    return getattr(value, "is_finished", True)
 
 
 def _write(path: Path, kept: _Kept) -> None:

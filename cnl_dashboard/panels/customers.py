@@ -109,9 +109,10 @@ def behaviour(workspace: Workspace) -> None:
             "Competitors' distance factor",
             "Competitors feel this many times as far away: above 1 they are weaker, below 1 stronger.",
         )
+        meaning = st.container()
         if (factor := utility.competitor_strength) != 1:
             effect = "weaker" if factor > 1 else "stronger"
-            st.caption(f"Competitors feel {factor:g} times as far as they are, which makes them **{effect}**.")
+            meaning.caption(f"Competitors feel {factor:g} times as far as they are, which makes them **{effect}**.")
         field(
             "default_attractiveness",
             "Size where none is given",

@@ -18,7 +18,7 @@ _DOWNLOADS = {"Report": ".html", "Excel": ".xlsx", "GeoJSON": ".geojson", "GeoPa
 
 def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False) -> None:
     if outcome.result and not workspace.task("solve").is_current(workspace.scenario.fingerprint):
-        outcome = outcome.out_of_date()
+        outcome = outcome.relabelled(outcome.scenario.replace(name=workspace.scenario.name)).out_of_date()
     findings = current_findings(workspace, outcome)
     obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}
     with st.container(horizontal=True, gap="xsmall"):

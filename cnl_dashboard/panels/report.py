@@ -13,6 +13,7 @@ from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.proof import is_finished
 from cnl_engine.analysis.what_it_costs import lifted_rules
 from cnl_engine.io import export_plan
 from cnl_engine.scenario import values
@@ -20,15 +21,14 @@ from cnl_engine.scenario import values
 
 def contents(workspace: Workspace, outcome: Outcome) -> None:
     scenario, found = outcome.scenario, current_findings(workspace, outcome)
-    hint = "It is the project's name too."
     setting(
         workspace,
         st.text_input,
         "Title",
         scenario.name,
         lambda s, x: s.replace(name=values.title("The report", x)),
-        help=hint,
     )
+    st.caption("The title is the project's name too.")
     downloads(workspace, outcome, report_first=True)
     st.caption(
         "Open the report in your browser and print it, on paper or as a PDF. For a short version, stop after the cards."
@@ -41,6 +41,7 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
         ("How many", "How many sites", found.curve),
         ("Compare models", "What simpler models lose", found.comparison),
     ]
+    parts = [(page, label + " (stopped, so in part)" * (not is_finished(part)), part) for page, label, part in parts]
     for title, is_included, icon in (("Also included", True, "check"), ("Run these to include them", False, "add")):
         if listed := [(page, label) for page, label, part in parts if bool(part) == is_included]:
             st.markdown(f"**{title}**")

@@ -71,8 +71,9 @@ def quota_panel(workspace: Workspace) -> None:
     def without(quota: SiteQuota) -> Any:
         return lambda s: s.with_rules(quotas=tuple(other for other in s.site_rules.quotas if other != quota))
 
+    listed = st.container()
     for quota in dict.fromkeys(scenario.site_rules.quotas):
-        with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
+        with listed.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
             text = quota.describe()
             st.markdown(markdown_text(text[0].upper() + text[1:]), width="stretch")
             edit_button(workspace, "Remove", without(quota), "Remove a quota", key=f"remove {quota}")

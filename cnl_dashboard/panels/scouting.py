@@ -22,6 +22,7 @@ from cnl_dashboard.widgets import (
     button,
     count_box,
     edit_button,
+    in_one_slot,
     number_box,
     setting,
     tell,
@@ -121,6 +122,7 @@ def store_settings(workspace: Workspace, space: WhiteSpace | None) -> None:
             )
 
 
+@in_one_slot
 def summary(scenario: Scenario, space: WhiteSpace) -> None:
     for note in space.notes:
         st.warning(markdown_text(note), icon=":material/warning:")

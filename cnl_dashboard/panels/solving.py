@@ -65,10 +65,15 @@ def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
 
 def _also_asked(scenario: Scenario) -> str:
     """What other pages have added to the question."""
-    closures, formats, budget = scenario.closures, scenario.formats, scenario.site_rules.budget
+    closures, formats, rules = scenario.closures, scenario.formats, scenario.site_rules
+    required, forbidden = (scenario.statuses.count(status) for status in ("required", "forbidden"))
     asked = {
         "maximise profit": scenario.money.maximise_profit,
-        f"spend at most {scenario.money.text(budget or 0)}": budget is not None,
+        f"spend at most {scenario.money.text(rules.budget or 0)}": rules.budget is not None,
+        f"keep {rules.min_distance or 0:g} km apart": rules.min_distance,
+        rules.quotas[0].describe() if len(rules.quotas) == 1 else f"keep {len(rules.quotas)} quotas": rules.quotas,
+        counted(required, "required site"): required,
+        counted(forbidden, "forbidden site"): forbidden,
         closures.describe(): closures.at_most != 0,
         f"choose among {len(formats.listed)} formats": len(formats.listed) > 1,
         f"enlarge up to {counted(len(formats.enlargements), 'store')}": formats.enlargements,
@@ -263,6 +268,10 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
             st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture today.")
     show_earnings(outcome)
     show_spending(outcome)
+    scenario, opened = outcome.scenario, len(outcome.ids)
+    if result and result.proven_best and opened < scenario.open_sites < len(scenario.sites):
+        why = "the rules allow no more, or no further site would add anything"
+        st.caption(f"It opens {opened:,} of the {counted(scenario.open_sites, 'site')} that you allow: {why}.")
 
 
 def show_spending(outcome: Outcome) -> None:

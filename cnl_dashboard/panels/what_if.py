@@ -14,7 +14,7 @@ from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.panels.wide_tables import show_wide_table
 from cnl_dashboard.tables import BESIDE_THE_MAP
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, button, edit_button, tell
+from cnl_dashboard.widgets import attempt, button, edit_button, in_one_slot, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import amount, broken_rules, money_cells, place_name
@@ -77,6 +77,7 @@ def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
         tell(f"Added and opened, with {how}.", ":material/add_location:")
 
 
+@in_one_slot
 def remove_candidate(workspace: Workspace) -> None:
     def remove(scenario: Scenario) -> Scenario:
         plan = _working_ids(workspace)
@@ -92,6 +93,7 @@ def _site_name(scenario: Scenario, id_: str) -> str:
     return place_name(scenario, Facility("sites", id_))
 
 
+@in_one_slot
 def figures(workspace: Workspace) -> None:
     plan, best, scenario = working_plan(workspace), solved(workspace, only_current=True), workspace.scenario
     differs, has_stores = best is not None and best.ids != plan.ids, bool(len(scenario.existing))

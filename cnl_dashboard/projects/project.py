@@ -70,7 +70,8 @@ def is_unchanged(first: Scenario, second: Scenario) -> bool:
 
 
 def about(scenario: Scenario, edit: str) -> dict[str, str]:
-    layers = {"demand point": scenario.demand, "site": scenario.sites, "competitor": scenario.competitors}
+    kind = "trip pair" if scenario.demand.are_trips else "demand point"
+    layers = {kind: scenario.demand, "site": scenario.sites, "competitor": scenario.competitors}
     summary = ", ".join(counted(len(layer), noun) for noun, layer in layers.items())
     return {"edit": edit, "name": scenario.name, "summary": summary}
 

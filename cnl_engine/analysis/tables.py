@@ -1,5 +1,6 @@
 """Rows that the command line and the dashboard both show, so that their figures and labels cannot differ."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -91,15 +92,15 @@ def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]
 
 
 def place_name(scenario: Scenario, facility: Facility) -> str:
-    """A chain's stores often share one name. Those get the nearest demand point's too, or else their id."""
+    """A chain's stores often share one name. Those get the nearest demand point's too, and then a number."""
     stores, demand = scenario.layer(facility.role), scenario.demand
 
     def names() -> list[str]:
         nearest, count = places_of(stores).nearest(places_of(demand))[1], Counter(stores.names)
         where = [demand.names[row] for row in nearest] if demand.columns.name and len(demand) else stores.ids
         told = [name if count[name] == 1 else f"{name} {at}" for name, at in zip(stores.names, where, strict=True)]
-        count = Counter(told)
-        return [name if count[name] == 1 else f"{name} [{id_}]" for name, id_ in zip(told, stores.ids, strict=True)]
+        count, numbers = Counter(told), {name: itertools.count(1) for name in told}
+        return [name if count[name] == 1 else f"{name} ({next(numbers[name])})" for name in told]
 
     if facility.role == "sites":
         return scenario.label(facility)

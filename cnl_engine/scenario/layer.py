@@ -1,5 +1,6 @@
 """One layer of the map: the user's table, and the few checked values that the model takes from it."""
 
+import copy
 import hashlib
 import json
 import re
@@ -7,7 +8,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import geopandas as gpd
@@ -130,7 +131,7 @@ class Layer:
 
     @classmethod
     def empty(cls) -> "Layer":
-        return cls.build(gpd.GeoDataFrame(geometry=[], crs=WGS84))
+        return copy.copy(_empty_layer())  # caches know a layer by its identity
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -360,3 +361,8 @@ def _checked_status(cells: tuple[str, ...], ids: Sequence[str], where: str) -> t
         if cell.casefold() not in meaning:
             raise InputError(f"{where}: the status of '{id_}' is '{cell}'. Write required, forbidden or nothing.")
     return tuple(meaning[cell.casefold()] for cell in cells)
+
+
+@cache
+def _empty_layer() -> Layer:
+    return Layer.build(gpd.GeoDataFrame(geometry=[], crs=WGS84))

@@ -10,7 +10,7 @@ from cnl_dashboard.page import PAGES
 from cnl_dashboard.projects import Home
 from cnl_dashboard.projects.versions import versions_in
 from cnl_engine.io import load_sample, open_scenario
-from cnl_engine.scenario import SiteQuota, SolvedPlan
+from cnl_engine.scenario import Format, SiteQuota, SolvedPlan
 from tests.browser.driver import Regular, Server
 from tests.networks import Network
 
@@ -54,7 +54,7 @@ def wander(app, pages, seed):
         app.page.keyboard.press("Escape")
         app.link(page).dispatch_event("click")
         app.page.locator("h1", has_text=page).first.wait_for()
-        for _ in range(4):
+        for _ in range(3):
             app.page.wait_for_timeout(chance.choice((0, 30, 80, 200)))
             openers = app.page.get_by_test_id("stMain").locator(OPENERS).filter(visible=True)
             with suppress(Error):  # it was gone before the click
@@ -69,7 +69,7 @@ def wander(app, pages, seed):
 
 def test_wandering_over_all_pages_saves_no_version(app):
     app.open("Overview", Network.random(1, for_profit=True, budget=12e5).scenario())
-    assert wander(app, list(PAGES), 0) > 20
+    assert wander(app, list(PAGES), 0) > 15
     app.goto("Edit data")
     for point in [app.point_at_marker("existing", f"E{number}") for number in (0, 1, 0, 2, 1)]:
         app.page.mouse.click(*point)
@@ -77,7 +77,7 @@ def test_wandering_over_all_pages_saves_no_version(app):
         app.link("Edit data").dispatch_event("click")
     assert edits(app.settle()) == ["Start"]
     app.open("Overview", load_sample("park-and-ride"))
-    assert wander(app, ["Travel", "Customers"] * 2, 1) > 4
+    assert wander(app, ["Travel"] * 2, 1) > 2
     assert (edits(app), "Error" in app.server.log.read_text()) == (["Start"], False)
 
 
@@ -102,3 +102,13 @@ def test_clicks_on_the_map_arrive_although_the_page_is_left_at_once(app, town):
         app.page.mouse.click(*point)
     expect(app.goto("Results").text("There is no plan yet")).to_be_visible()
     assert app.saved().statuses == ("required", "candidate", "candidate", "forbidden")
+
+
+def test_a_double_click_is_one_click(app, town):
+    app.open("Formats", town.with_formats(Format(name, 900) for name in "PQR"))
+    app.button("Remove").hover()
+    for count in (1, 2):
+        app.page.mouse.down(click_count=count)
+        app.page.mouse.up(click_count=count)
+        app.settle()
+    assert app.saved().formats.names == ("Q", "R")

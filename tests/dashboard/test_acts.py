@@ -1,15 +1,18 @@
 """The project changes only when the user changes it, and then as they meant."""
 
 import threading
+from functools import cache
 
 import pytest
 
 from cnl_dashboard.inbox import Inbox
 from cnl_dashboard.projects import Catalogue, Home, new_token
+from cnl_engine.analysis import fit_sales
 from cnl_engine.io import load_sample, read_layer
 from cnl_engine.scenario import Facility, Layer, SiteQuota
 from tests.chains import Chain
 from tests.networks import Network
+from tests.sales import large_chain, with_sales
 
 
 def test_a_button_sees_the_value_that_was_typed_before_it(app, town):
@@ -30,7 +33,7 @@ def test_as_many_candidates_are_generated_as_were_typed(app):
 
 def test_a_button_does_nothing_with_a_value_that_is_refused(app, town):
     app.open("Rules", town).switch("Quotas by district or nest").fill("At least", 1)
-    app.type("At most", "two").click("Add quota").see("“two” is not a number")
+    app.type("At most", "two").click("Add quota").see("“two” is not a number", "the button was not used")
     assert (app.saved().site_rules.quotas, app.value("At most")) == ((), "")
     assert len(app.click("Add quota").saved().site_rules.quotas) == 1
 
@@ -42,6 +45,46 @@ def test_two_boxes_that_change_together_both_count(app):
     app.goto("Edit data").click_marker("existing", "E1").switch("Coordinates")
     stores = app.type("Latitude", "52,5").fill("Longitude", "13,4").saved().existing
     assert (stores.lat[1], stores.lon[1]) == (52.5, 13.4)
+
+
+def test_what_was_typed_comes_before_the_click_that_sent_it(app):
+    app.open("Travel", load_sample("park-and-ride"))
+    with app.at_once():
+        app.switch("A stop on the way").type("Km/h to the site", 18)
+    assert app.switch("Park and ride").saved().journeys.to_site.speed == 18
+
+
+@cache
+def fitted_network():
+    scenario = with_sales(large_chain(0, (90, 9, 28, 20)), 0.02).scenario().with_money(margin=0.1)
+    return fit_sales(scenario, "sales").applied(scenario)
+
+
+@pytest.mark.parametrize(
+    ("page", "label", "text"),
+    [
+        ("Customers", "Half as likely every (m)", 500),
+        ("Customers", "Competitors' distance factor", 2),
+        ("Customers", "Longest trip (km)", 0.1),
+        ("Rules", "Budget", 1),
+        ("Money", "Yearly cost of a store", 1),
+        ("Where to look", "Size of the new store", 10),
+    ],
+)
+def test_a_notice_moves_no_box_to_another_slot(app, page, label, text):
+    """The browser would make that box anew, and drop what is being typed in it."""
+
+    def slots():
+        return [(one.label, one.path) for one in app.shown("text_input", "number_input")]
+
+    app.open(page, fitted_network())
+    before = slots()
+    assert app.fill(label, text) and slots() == before
+
+
+def test_a_broken_rule_leaves_the_name_of_a_plan_in_its_slot(app, town):
+    before = app.open("What if", town.with_status("A", "forbidden")).find(("text_input",), "Name this plan").path
+    assert app.click_marker("sites", "A").see("This plan breaks").find(("text_input",), "Name this plan").path == before
 
 
 def test_a_box_starts_from_its_value_and_is_made_anew_when_that_changes_elsewhere(app, town):

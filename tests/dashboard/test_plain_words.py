@@ -7,7 +7,7 @@ import pytest
 from cnl_dashboard.page import PAGES
 from cnl_dashboard.progress import converted
 from cnl_engine.io import load_sample, read_scenario
-from cnl_engine.scenario import Segment, SolvedPlan
+from cnl_engine.scenario import Segment, SiteQuota, SolvedPlan
 from tests.networks import Network
 
 FAULTS = re.compile(r"(?<![\d.,])1 (new |own |candidate |demand )?(site|store|nest|point|competitor|case|plan)s\b"
@@ -31,7 +31,17 @@ def test_no_page_of_a_market_with_one_of_everything_speaks_in_plurals_or_flags(a
 def test_the_budget_is_shown_with_what_the_plan_spends(app, town):
     app.open("Results", town.with_rules(budget=8)).see("spend at most 8").run("Solve", "Proven best")
     spent = sum(dict(zip("ABCD", (3, 4, 5, 2), strict=True))[id_] for id_ in app.saved().solved.ids)
-    app.see(f"The plan spends {spent}.00 of the budget of 8.00.").goto("What if").see(f"spends {spent}.00 of the budget")
+    app.see(f"The plan spends {spent}.00 of the budget of 8.00.").goto("What if").see(
+        f"spends {spent}.00 of the budget"
+    )
+
+
+def test_the_rules_are_named_beside_a_plan_with_fewer_sites_than_were_allowed(app, town):
+    ruled = (
+        town.replace(open_sites=3).with_rules(quotas=(SiteQuota("district", at_most=1),)).with_status("A", "required")
+    )
+    app.open("Results", ruled).see("at most 1 new site in each district; 1 required site")
+    app.run("Solve", "It opens 2 of the 3 sites that you allow")
 
 
 def test_segments_that_are_set_are_listed(app, town):

@@ -135,7 +135,7 @@ def test_a_shop_listed_twice_is_named_and_can_be_kept_once(tables):
     expected = read_scenario(**tables | {"competitors": first})
     tables["visits"] = pd.DataFrame({"origin": "001", "facility": ["X", "X2"], "count": [3, 4]})
     scenario = read_scenario(**tables | {"competitors": pd.concat([first, again])})
-    after = mended(scenario, only_trap(scenario, "'X' and 'X2' (Main St)").remedy)
+    after = mended(scenario, only_trap(scenario, "such as 'Main St' at 52.5080, 13.4050").remedy)
     assert (after.fingerprint, set(after.visits["facility"])) == (expected.fingerprint, {"X"})
     for other in (again.assign(brand="Rival"), again.assign(name="Side St"), again.assign(lat=again["lat"] + 0.002)):
         assert not read_scenario(**tables | {"competitors": pd.concat([first, other])}).traps()

@@ -48,13 +48,15 @@ def panel(workspace: Workspace) -> None:
     hint = "" if scenario.travel else " Drag its ring to move it."
     st.caption(f"Id {markdown_text(id_)}. In {markdown_text(_nests_of(scenario, facility))}.{hint}")
     _cells(workspace, facility, first)
+    notices = st.container()
     if all(scenario.layer(other).attractiveness is None for other in FACILITY_ROLES):
-        st.caption(
+        notices.caption(
             "No place has a size, so all count alike. The first size that you give counts for all the others too."
         )
     for source, family in families(scenario.nests).items():
         if family[0].is_from_column and not any(facility in nest.members for nest in family):
-            st.caption(f":orange[:material/warning: It is in no nest by {markdown_text(source)}. Give it one above.]")
+            lacking = f"It is in no nest by {markdown_text(source)}. Give it one above."
+            notices.caption(f":orange[:material/warning: {lacking}]")
 
     def change_kind(new: Role) -> None:
         if attempt(workspace, "Change the kind of a place", lambda s: s.with_role(role, id_, new)):

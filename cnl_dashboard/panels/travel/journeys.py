@@ -30,8 +30,9 @@ def panel(workspace: Workspace) -> None:
     hint = "A stop for fuel or charging costs only its detour, and one vehicle makes all legs."
     options: dict[str, Any] = {"options": list(_KINDS), "format_func": _KINDS.get, "horizontal": True}
     setting(workspace, st.radio, "A site is", journeys.by_detour, _with_kind, help=hint, **options)
+    notices = st.container()
     for trouble in itinerary.troubles if itinerary else ():
-        st.warning(markdown_text(trouble), icon=":material/warning:")
+        notices.warning(markdown_text(trouble), icon=":material/warning:")
     for name in journeys.legs:
         _leg(workspace, name)
     _value(workspace, "may_go_directly", "Travellers may go directly", st.toggle, help="That is then a competitor.")

@@ -96,10 +96,11 @@ def _prepare(workspace: Workspace, extract: Extract, mode: str, carry_over: bool
 def _settings(workspace: Workspace, roads: Roads) -> None:
     scenario, kept = workspace.scenario, kept_extract(roads.extract)
     st.markdown(f"Trips are **minutes {markdown_text(roads.describe())}**. Map data {CREDIT}.")
+    notice = st.container()
     if workspace.project.next_undo == _EDIT and (before := st.session_state.get("before the roads")):
         carried = what_was_carried(before[0], before[1], scenario.utility, scenario.cost_unit)
         if carried:
-            st.success(markdown_text(carried), icon=":material/swap_horiz:")
+            notice.success(markdown_text(carried), icon=":material/swap_horiz:")
     if scenario.utility.form == "exponential" and scenario.utility.decay:
         link_to(
             "Customers", f"A store is half as likely for every {math.log(2) / scenario.utility.decay:.2g} minutes more"

@@ -3,6 +3,7 @@
 A whole column decides its decimal mark. Where it cannot (1,234), the other columns of the file do, or the user.
 """
 
+import re
 from functools import cached_property
 from numbers import Number
 
@@ -16,7 +17,9 @@ from cnl_engine.scenario.amounts import FORMS, as_floats, undecorated
 
 _EMPTY = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", r"\n")
 _PLAIN = r"-?(0|[1-9]\d{0,14})([.,]\d+)?"
+_WITH_POINT = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _SAMPLE = 2000
+_FEW_CELLS = 500  # pandas takes longer to start a search than Python takes for these
 _MOST_KEPT_COLUMNS = 200
 
 
@@ -53,7 +56,7 @@ class NumberReader:
         """Whether a good part of the first filled cells are numbers."""
         cells = self.table.cells[column].dropna().head(200)
         numbers, texts = _split(cells)
-        fits = np.any([texts.str.fullmatch(form).to_numpy(dtype=bool) for form in FORMS.values()], axis=0)
+        fits = np.any([_fit(texts, form).to_numpy(dtype=bool) for form in FORMS.values()], axis=0)
         count = int(numbers.notna().sum() + fits.sum())
         return count > 0 and 10 * count >= len(texts)
 
@@ -65,7 +68,7 @@ class NumberReader:
             cells, filled = cells.convert_dtypes(), filled.convert_dtypes()
         if not is_text or not isinstance(cells.dtype, pd.StringDtype) or filled.empty:
             return cells
-        if not filled.str.fullmatch(_PLAIN).all():
+        if not _fit(filled, _PLAIN).all():
             return cells
         try:
             numbers, unreadable = self.lenient(column)
@@ -86,10 +89,12 @@ class NumberReader:
         return values.reindex(rows).set_axis(rows.index), unreadable.reindex(rows).set_axis(rows.index).dropna()
 
     def _parsed(self, column: str, cells: pd.Series, degrees: bool, guess: bool = False) -> tuple[pd.Series, pd.Series]:
+        if (plain := _plain_numbers(cells)) is not None:
+            return plain, pd.Series([], dtype=object)
         numbers, texts = _split(cells)
         if texts.empty:
             return numbers, pd.Series([], dtype=object)
-        fits = {mark: texts.str.fullmatch(form) for mark, form in FORMS.items()}
+        fits = {mark: _fit(texts, form) for mark, form in FORMS.items()}
         counts = {mark: int(fit.sum()) for mark, fit in fits.items()}
         mark = max(counts, key=counts.__getitem__)
         if counts["."] == counts[","]:
@@ -133,10 +138,30 @@ class NumberReader:
         votes = set()
         for column in (name for name in self.table.cells.columns[:100] if self._home(name) is self.table):
             texts = _split(self.table.cells[column].head(_SAMPLE))[1]
-            marks = [mark for mark, form in FORMS.items() if texts.str.fullmatch(form).all()]
+            marks = [mark for mark, form in FORMS.items() if _fit(texts, form).all()]
             if len(marks) == 1:
                 votes.add(marks[0])
         return votes.pop() if len(votes) == 1 else None
+
+
+def _fit(texts: pd.Series, form: str) -> pd.Series:
+    if len(texts) > _FEW_CELLS:
+        return texts.str.fullmatch(form)
+    fits = re.compile(form, re.ASCII).fullmatch
+    return pd.Series([bool(fits(text)) for text in texts.tolist()], texts.index, dtype=bool)
+
+
+def _plain_numbers(cells: pd.Series) -> pd.Series | None:
+    """Of a short column of texts whose points, if any, cannot be between thousands."""
+    if len(cells) > _FEW_CELLS or not isinstance(cells.dtype, pd.StringDtype):
+        return None
+    texts = cells.tolist()
+    if not all(isinstance(text, str) and _WITH_POINT.fullmatch(text) for text in texts):
+        return None
+    marked = [text for text in texts if "." in text]
+    if marked and all(re.fullmatch(FORMS[","], text) for text in marked):
+        return None
+    return pd.Series(list(map(float, texts)), cells.index, dtype=float)
 
 
 def _mark_in(text: str) -> str:
@@ -160,7 +185,7 @@ def _split(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
         numbers.loc[cells.index[is_number]] = cells[is_number].astype(float)
         cells = cells[~is_number]
     texts = cells.astype(str)
-    odd = ~texts.str.fullmatch(r"-?\d[\d.,]*")
+    odd = ~_fit(texts, r"-?\d[\d.,]*")
     if odd.any():
         texts = texts.mask(odd, undecorated(texts[odd]))
         texts = texts[~texts.isin(_EMPTY)]

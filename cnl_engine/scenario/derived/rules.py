@@ -144,7 +144,8 @@ class Rulebook:
             case "required" | "forbidden":
                 return f"{self._name(rule.index)} is {rule.kind}"
             case "budget":
-                return f"the budget of {self.settings.budget:,.12g}"
+                budget, money = self.settings.budget or 0, self.accounts.money
+                return f"the budget of {money.text(budget) if money.currency else f'{budget:,.12g}'}"
             case "conflict":
                 first, second = sorted(self.nesting.offers.rows[list(self._as_far_as_known.conflicts[rule.index])])
                 places = self.nesting.facilities.places

@@ -130,4 +130,5 @@ def _tidy(column: pd.Series) -> pd.Series:
     column = column.str.strip(_PADDING)
     if column.str.startswith('="').any():  # how people keep leading zeros in Excel
         column = column.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
-    return column.mask(column == "")
+    is_empty = column == ""
+    return column.mask(is_empty) if is_empty.any() else column
