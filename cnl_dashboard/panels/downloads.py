@@ -12,6 +12,7 @@ from cnl_engine.analysis import Outcome, trip_flows
 from cnl_engine.io import EXPORT_FORMATS, export_plan
 from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.places import export_places
+from cnl_engine.io.export.scratch import why_no_scratch
 
 _DOWNLOADS = {"Report": ".html", "Excel": ".xlsx", "GeoJSON": ".geojson", "GeoPackage": ".gpkg", "CSV": ".zip"}
 
@@ -21,6 +22,7 @@ def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False
         outcome = outcome.relabelled(outcome.scenario.replace(name=workspace.scenario.name)).out_of_date()
     findings = current_findings(workspace, outcome)
     obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}
+    obstacles[".gpkg"] = obstacles[".gpkg"] or why_no_scratch("The GeoPackage")
     with st.container(horizontal=True, gap="xsmall"):
         for label, suffix in _DOWNLOADS.items():
             st.download_button(

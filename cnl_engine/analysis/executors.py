@@ -193,7 +193,7 @@ def _without_dask_tracebacks() -> Iterator[None]:
     def is_plain(record: logging.LogRecord) -> bool:
         return not record.exc_info
 
-    loggers = [logging.getLogger(name) for name in ("distributed.client", "tornado.application")]
+    loggers = [logging.getLogger(name) for name in ("distributed.client", "distributed.batched", "tornado.application")]
     for logger in loggers:
         logger.addFilter(is_plain)
     try:

@@ -257,7 +257,7 @@ def test_stores_of_one_name_are_told_apart(town, tables):
     demand = read_layer(tables["demand"].assign(name=["Süd", "Mitte", "Mitte", "Ost"]), "demand")
     scenario = town.replace(existing=stores, demand=demand)
     names = [place_name(scenario, Facility("existing", id_)) for id_ in "ABCD"]
-    assert names == ["Lidl Süd", "Lidl Mitte [B]", "Lidl Mitte [C]", "Other"]
+    assert names == ["Lidl Süd", "Lidl Mitte (1)", "Lidl Mitte (2)", "Other"]
 
 
 @pytest.mark.parametrize(
@@ -295,7 +295,7 @@ def with_purse(scenario, cells):
             lambda s: s.with_closures(at_least=2, only_moves=True).solve(1),
             "at most 1 new site; close at least 2 .*as many",
         ),
-        (lambda s: s.with_status("S0", "required").with_rules(budget=1).solve(), "budget of 1; 'S0' is required"),
+        (lambda s: s.with_status("S0", "required").with_rules(budget=1).solve(), "of 1.00 €; 'S0' is required"),
         (lambda s: s.with_formats([Format("Kiosk")]), "'Kiosk' has no size"),
         (lambda s: s.with_formats([Format("Small", 0)]), "size of the format 'Small' must be a number above 0"),
         (lambda s: s.with_formats([Format("Small", 1, nests="hyper")]), "names 'hyper', which is not a nest"),

@@ -40,6 +40,15 @@ def test_duplicate_on_a_full_disk_gets_one_line_and_leaves_no_half_project(app, 
     app.click("Duplicate").see("Town (copy)")
 
 
+def test_on_a_full_disk_the_workbook_downloads_and_the_geopackage_says_why_not(app, town):
+    app.open("What if", town)
+    with a_full_disk():
+        app.click_marker("sites", "A").see("The GeoPackage cannot be written", "not being saved")
+        workbook = app.settle().button("Excel")
+        assert (app.button("GeoPackage").disabled, workbook.disabled) == (True, False)
+    assert app.settle().download("GeoPackage").read_bytes().startswith(b"SQLite")
+
+
 def test_work_and_results_are_saved_at_the_next_look_once_there_is_space(mine, town):
     one = mine.create(town)
     with a_full_disk():

@@ -129,6 +129,7 @@ def test_an_edit_from_a_stale_view_is_refused_also_from_a_second_server(mine, to
         pytest.fail("The edit went ahead.")
 
 
+@pytest.mark.filterwarnings("ignore:A plan holds")
 def test_a_solved_plan_is_saved_without_an_undo_step_and_never_with_other_data(mine, town, tables):
     project = mine.create(town)
     project.note_solved(town, ("B", "C"))

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from cnl_engine.errors import InputError
 
+_SMALLEST_GEOPACKAGE = 100_000  # bytes
+
 
 @contextmanager
 def scratch_folder(what: str, *failures: type[Exception]) -> Iterator[Path]:
@@ -21,3 +23,13 @@ def scratch_folder(what: str, *failures: type[Exception]) -> Iterator[Path]:
             f"{what} cannot be written in the folder for temporary files{where}. "
             "If that disk is full, free some space and try again."
         ) from error
+
+
+def why_no_scratch(what: str) -> str | None:
+    """For a page to say beside a download, which could itself only fail without a reason."""
+    try:
+        with scratch_folder(what) as folder:
+            (folder / "trial").write_bytes(bytes(_SMALLEST_GEOPACKAGE))
+    except InputError as error:
+        return str(error)
+    return None
