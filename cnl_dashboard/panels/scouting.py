@@ -44,14 +44,6 @@ from cnl_engine.scenario.scenario import trips_of
 _SOURCES = {"peaks": "The best peaks", "hexagons": "Hexagons", "grid": "A grid", "demand": "The demand points"}
 
 
-def _as_shown(scenario: Scenario) -> Scenario:
-    """Once formats are listed, the page offers just those. Nests that were chosen before then give way."""
-    chosen, names = scenario.scouting.format, scenario.formats.names
-    if names and chosen and not (len(chosen) == 1 and chosen[0] in names):
-        return scenario.replace(scouting=replace(scenario.scouting, format=()))
-    return scenario
-
-
 def computed(workspace: Workspace) -> WhiteSpace | InputError:
     def compute() -> WhiteSpace:
         show = now_and_then(lambda stage, part: place.progress(part, stage))
@@ -60,7 +52,7 @@ def computed(workspace: Workspace) -> WhiteSpace | InputError:
         finally:
             place.empty()
 
-    scenario, place = _as_shown(workspace.scenario), st.empty()
+    scenario, place = workspace.scenario, st.empty()
     try:
         return workspace.memo("white space", white_space_key(scenario), compute)
     except InputError as error:
@@ -86,6 +78,10 @@ def view(scenario: Scenario, space: WhiteSpace | None) -> MapView:
     return MapView(scenario, looks, legend=legend, surface=surface, outline=outline_shape(area) if area else None)
 
 
+def _has_chosen_format(scenario: Scenario) -> bool:
+    return scenario.scouting.format in [(name,) for name in scenario.formats.names]
+
+
 def store_settings(workspace: Workspace, space: WhiteSpace | None) -> None:
     scenario = workspace.scenario
     scouting, formats, store = scenario.scouting, scenario.formats, space and space.store
@@ -95,7 +91,7 @@ def store_settings(workspace: Workspace, space: WhiteSpace | None) -> None:
 
     with st.container(horizontal=True, gap="xsmall"):
         if formats.listed:
-            name = (_as_shown(scenario).scouting.format or formats.names)[0]
+            name = scouting.format[0] if _has_chosen_format(scenario) else formats.names[0]
             setting(workspace, st.selectbox, "Format", name, change("format"), "listed format", options=formats.names)
             return
         if nests := list(dict.fromkeys([*kind_nests(scenario), *scouting.format])):
@@ -160,7 +156,7 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
 
     def generate() -> None:
         def change(scenario: Scenario) -> Scenario:
-            return with_candidates(_as_shown(cleared if is_replacing else scenario), source, count, space)
+            return with_candidates(cleared if is_replacing else scenario, source, count, space)
 
         if attempt(workspace, "Generate candidates", change):
             added = len(workspace.scenario.sites) - len((cleared if is_replacing else scenario).sites)
@@ -175,6 +171,9 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
             on_click="ignore",
             help="Every place, with its figures",
         )
+    if _has_chosen_format(scenario) and len(scenario.formats.listed) > 1:
+        st.caption(f"New candidates can take just the format {markdown_text(scenario.scouting.format[0])}.")
+        edit_button(workspace, "Let each take its best format", lambda s: scouting_for(s, format=()), type="tertiary")
     if len(scenario.sites):
         link_to("Results", "Solve with these candidates")
 
@@ -215,7 +214,7 @@ def _scouting_value(name: str, scenario: Scenario, value: float | None) -> Scena
 
 
 def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
-    attempt(workspace, "Add a candidate", lambda s: with_candidate_at(_as_shown(s), round(lon, 6), round(lat, 6)))
+    attempt(workspace, "Add a candidate", lambda s: with_candidate_at(s, round(lon, 6), round(lat, 6)))
 
 
 def draw_area(workspace: Workspace, corners: list[tuple[float, float]], adding: bool) -> None:

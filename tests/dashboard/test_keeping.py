@@ -103,6 +103,12 @@ def test_the_white_space_is_of_the_format_that_its_box_shows(app):
     assert generated.sites.lon.tolist() == with_candidates(small, "peaks").sites.lon.tolist()
 
 
+def test_candidates_of_a_chosen_format_are_said_to_be_limited_to_it(app):
+    app.open("Where to look", Network.random(1, limits={}).scenario()).choose("Format", "Large")
+    app.see("New candidates can take just the format Large").click("Let each take its best format")
+    assert not app.click("Generate candidates").saved().formats.limits
+
+
 def test_a_plan_that_is_out_of_date_is_exported_without_its_proof(app, town):
     def summary():
         with zipfile.ZipFile(io.BytesIO(app.download("CSV").read_bytes())) as archive:
