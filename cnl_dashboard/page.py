@@ -9,13 +9,13 @@ import streamlit as st
 from streamlit.errors import StreamlitPageNotFoundError
 
 from cnl_dashboard import session
+from cnl_dashboard.acts import action_button, button, edit_button, in_one_slot, refusals_told, tell
 from cnl_dashboard.colours import GREEN, RED
 from cnl_dashboard.inbox import inbox
 from cnl_dashboard.jobs import work
 from cnl_dashboard.progress import next_step, steps_of
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import action_button, button, edit_button, in_one_slot, refusals_told, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import why_fit_ended
 from cnl_engine.io.saved import SUFFIX, scenario_bytes

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, tell
 from cnl_dashboard.inbox import inbox
 from cnl_dashboard.typed_numbers import Kind, number_text, typed_number
-from cnl_dashboard.widgets import attempt, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario

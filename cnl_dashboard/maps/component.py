@@ -18,11 +18,11 @@ from folium.template import Template
 from streamlit.components.v1 import declare_component
 from streamlit_folium import st_folium
 
+from cnl_dashboard.acts import tell
 from cnl_dashboard.inbox import inbox
 from cnl_dashboard.maps.base import SCRIPTS, STYLES, base_map
 from cnl_dashboard.maps.payload import payload
 from cnl_dashboard.maps.view import MapView
-from cnl_dashboard.widgets import tell
 from cnl_dashboard.workspace import STALE
 from cnl_engine.scenario.layer import Facility
 

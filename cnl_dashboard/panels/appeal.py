@@ -5,8 +5,9 @@ from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.acts import edit_button
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import edit_button, number_box, setting
+from cnl_dashboard.widgets import number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Trait

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs import work
@@ -13,7 +14,6 @@ from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, button, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Calibration
 from cnl_engine.analysis.calibration import Estimate

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, edit_button
 from cnl_dashboard.colours import GREEN
 from cnl_dashboard.maps import Look
-from cnl_dashboard.widgets import attempt, count_box, edit_button, setting
+from cnl_dashboard.widgets import count_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Closures, Facility, Scenario
 from cnl_engine.scenario.layer import counted

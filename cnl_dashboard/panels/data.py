@@ -7,13 +7,14 @@ from pathlib import PurePath
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.acts import button, edit_button, load, tell
 from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
 from cnl_dashboard.panels.read_options import without_options
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
 from cnl_dashboard.progress import converted
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import button, edit_button, load, setting, tell
+from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import SAMPLE_NOTE

@@ -5,6 +5,7 @@ from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.acts import act, button
 from cnl_dashboard.colours import BLUE, ORANGE
 from cnl_dashboard.findings import plan_fingerprint
 from cnl_dashboard.jobs import work
@@ -15,7 +16,6 @@ from cnl_dashboard.panels.solving import run_button, show_activity, solved, stop
 from cnl_dashboard.projects import Project
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import act, button
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, explain_sites, wording
 from cnl_engine.analysis.change_tables import told_apart

@@ -7,9 +7,10 @@ from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, edit_button, tell
 from cnl_dashboard.colours import BLUE, GREEN, RED
 from cnl_dashboard.maps import Look, MapView
-from cnl_dashboard.widgets import amount_box, amount_setting, attempt, button, edit_button, setting, tell
+from cnl_dashboard.widgets import amount_box, amount_setting, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.tables import amount
 from cnl_engine.errors import InputError

@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.charts.style import bars, show_chart
 from cnl_dashboard.colours import BLUE, ORANGE
 from cnl_dashboard.findings import alternatives_fingerprint, cases_fingerprint, cases_of, draws_of
@@ -26,7 +27,7 @@ from cnl_dashboard.panels.solving import (
 from cnl_dashboard.panels.summaries import some_site_names
 from cnl_dashboard.panels.wide_tables import show_wide_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, bound, button, choice, count_box, tell
+from cnl_dashboard.widgets import bound, choice, count_box
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Sweep
 from cnl_engine.analysis.alternatives import ranks_proven

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, edit_button, tell
 from cnl_dashboard.panels.nest_editor import SIGMA_HELP, sigma_in_words
 from cnl_dashboard.panels.polygons import polygon_upload
-from cnl_dashboard.widgets import attempt, button, edit_button, number_box, tell
+from cnl_dashboard.widgets import number_box
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Nest, Scenario, nest_columns, nests_by_proximity, nests_from_column, nests_from_polygons
 from cnl_engine.scenario.layer import SEPARATORS, counted

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, edit_button, tell
 from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.typed_numbers import Kind
-from cnl_dashboard.widgets import attempt, bound, button, edit_button, setting, tell
+from cnl_dashboard.widgets import bound, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import LOWEST_SIGMA
 from cnl_engine.analysis.tables import place_name

@@ -9,12 +9,13 @@ import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from cnl_dashboard import session
+from cnl_dashboard.acts import act, attempt, button, refusals_told, tell
 from cnl_dashboard.inbox import inbox
 from cnl_dashboard.page import PAGES, download_name, key_form
 from cnl_dashboard.panels.uploads import clear_uploads
 from cnl_dashboard.projects import Entry, Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import act, attempt, bound, button, refusals_told, tell
+from cnl_dashboard.widgets import bound
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.io import SAMPLES, Upload, load_sample, open_scenario

@@ -5,12 +5,13 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, edit_button, tell
 from cnl_dashboard.colours import GREEN, RED
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.panels import closures
 from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import amount_box, attempt, column_setting, count_box, edit_button, number_box, setting, tell
+from cnl_dashboard.widgets import amount_box, column_setting, count_box, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
 

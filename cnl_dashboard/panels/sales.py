@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, edit_button
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs import Task, work
@@ -19,7 +20,6 @@ from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, button, edit_button
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import SalesFit
 from cnl_engine.analysis.fit_stamp import places_hash

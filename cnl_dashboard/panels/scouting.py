@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, edit_button, in_one_slot, tell, warn_of_losses
 from cnl_dashboard.colours import ORANGE
 from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.maps import Look, MapView, Surface
@@ -16,18 +17,7 @@ from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
 from cnl_dashboard.panels.polygons import polygon_upload
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import (
-    amount_setting,
-    attempt,
-    button,
-    count_box,
-    edit_button,
-    in_one_slot,
-    number_box,
-    setting,
-    tell,
-    warn_of_losses,
-)
+from cnl_dashboard.widgets import amount_setting, count_box, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import WhiteSpace, scouting_for, white_space, with_candidate_at, with_candidates
 from cnl_engine.analysis.lattice import lattice

@@ -8,6 +8,7 @@ from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.acts import action_button
 from cnl_dashboard.charts.plans import closing_bound
 from cnl_dashboard.charts.style import CONFIG
 from cnl_dashboard.jobs import Task, warm_up, work
@@ -18,7 +19,7 @@ from cnl_dashboard.page import build_market
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import action_button, choice, number_box, setting
+from cnl_dashboard.widgets import choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.stopping import is_a_step_back

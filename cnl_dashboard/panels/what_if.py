@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, edit_button, in_one_slot, tell
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
 from cnl_dashboard.page import link_to
@@ -14,7 +15,6 @@ from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.panels.wide_tables import show_wide_table
 from cnl_dashboard.tables import BESIDE_THE_MAP
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import attempt, button, edit_button, in_one_slot, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import amount, broken_rules, money_cells, place_name

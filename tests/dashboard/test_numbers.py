@@ -68,5 +68,5 @@ def test_no_page_has_a_number_box_of_the_browser_or_a_callback_that_can_be_cut_s
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Attribute) and node.attr in ("number_input", "button", "form_submit_button"):
                 found.add((path.name, node.attr))
-    allowed = {("widgets.py", "button"), ("widgets.py", "form_submit_button"), ("panel.py", "button")}
+    allowed = {("acts.py", "button"), ("acts.py", "form_submit_button"), ("panel.py", "button")}
     assert found == allowed | {("solving.py", "number_input")}

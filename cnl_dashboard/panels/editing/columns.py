@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button, edit_button, tell
 from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, layer_title, selected, usual_values
-from cnl_dashboard.widgets import amount_box, attempt, button, edit_button, tell
+from cnl_dashboard.widgets import amount_box
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Role, Scenario, nest_columns
 from cnl_engine.scenario.edits.rows import blank_sizes, column_for

@@ -5,9 +5,10 @@ from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, edit_button, tell
 from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, select, selected, usual_values
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import amount_box, attempt, bound, edit_button, number_box, setting, tell
+from cnl_dashboard.widgets import amount_box, bound, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Role, Scenario
 from cnl_engine.scenario.edits.members import families

@@ -5,10 +5,11 @@ from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.acts import attempt, button
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import amount_setting, attempt, button, number_box, setting
+from cnl_dashboard.widgets import amount_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column

@@ -6,13 +6,14 @@ from typing import Any
 
 import streamlit as st
 
+from cnl_dashboard.acts import button, edit_button, refusals_told
 from cnl_dashboard.jobs import warm_up, work
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.page import link_to
 from cnl_dashboard.panels.uploads import clear_uploads
 from cnl_dashboard.progress import converted
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import bound, button, edit_button, number_box, refusals_told, setting
+from cnl_dashboard.widgets import bound, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.roads import CREDIT
 from cnl_engine.roads.extract import Extract

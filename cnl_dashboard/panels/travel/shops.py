@@ -4,9 +4,9 @@ from functools import partial
 
 import streamlit as st
 
+from cnl_dashboard.acts import button, load, tell
 from cnl_dashboard.page import link_to
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.widgets import button, load, tell
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.replacing import what_replacing_does
