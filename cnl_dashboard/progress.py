@@ -12,6 +12,7 @@ from cnl_engine.io import open_scenario
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import Scenario, Utility
 from cnl_engine.scenario.businesses import decay_in_words
+from cnl_engine.scenario.edits.members import MADE_UP_PREFIXES
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
 from cnl_engine.solvers import Status
@@ -24,7 +25,7 @@ class Step(NamedTuple):
     to_do: str
     done: str  # "" while it is not
     is_needed: bool = False  # for a plan
-    came_with_sample: bool = False  # so it is done, but not by the user
+    given: str = ""  # where it came from, if it is done although the user never took it
 
     @property
     def is_done(self) -> bool:
@@ -32,7 +33,7 @@ class Step(NamedTuple):
 
     @property
     def is_ticked(self) -> bool:
-        return self.is_done and not self.came_with_sample
+        return self.is_done and not self.given
 
 
 def steps_of(workspace: Workspace) -> list[Step]:
@@ -46,7 +47,7 @@ def steps_of(workspace: Workspace) -> list[Step]:
     if SAMPLE_NOTE in scenario.notes:
         skipped |= {"Edit data", "Money", *["Calibrate"] * (not stores)}
         given = _as_it_started(workspace)
-        steps = [step._replace(came_with_sample=step in given) for step in steps]
+        steps = [step._replace(given="In the sample") if step in given else step for step in steps]
     solve, sweep = workspace.task("solve"), workspace.task("sweep")
     is_solved = solve.value and solve.is_current(scenario.fingerprint) and solve.value.result.status != Status.CANCELLED
     is_checked = current_sweep(workspace, scenario) is not None and sweep.value.is_finished
@@ -67,14 +68,18 @@ def _steps_to_a_question(scenario: Scenario) -> list[Step]:
     nests, sites = sum(bool(nest.members) for nest in scenario.nests), len(scenario.sites)
     priced = "Spending and margin are given" * bool(money.spending and money.margin)
     fitted = f"Fitted to {fit.source}" if fit else ""
+    own = "" if scenario.existing.source in ("", scenario.competitors.source) else "From your file"
+    found = "" if any(id_.startswith(MADE_UP_PREFIXES) for id_ in scenario.sites.ids) else "From your file"
     return [
         Step("Data", "Load demand and the stores of the market", loaded * bool(len(scenario.demand)), True),
-        Step("Edit data", "Pick your own stores, if you have any", counted(stores, "own store") * bool(stores)),
+        Step(
+            "Edit data", "Pick your own stores, if you have any", counted(stores, "own store") * bool(stores), given=own
+        ),
         Step("Customers", "Say how far customers will go", distance),
         Step("Nests", "Group stores that are alike", f"{counted(nests, 'nest')} of similar stores" * bool(nests)),
         Step("Calibrate", f"Fit the model to {'your sales' if stores else 'visits'}", fitted),
         Step("Money", "Give a margin and costs, for profit", priced),
-        Step("Where to look", "Find candidate sites", counted(sites, "candidate site") * bool(sites), True),
+        Step("Where to look", "Find candidate sites", counted(sites, "candidate site") * bool(sites), True, found),
     ]
 
 

@@ -26,6 +26,8 @@ def follow(
         if task.error:
             st.error(markdown_text(task.error), icon=":material/error:")
             st.button("Dismiss", key=f"dismiss-{task.name}", on_click=task.dismiss_error, type="tertiary")
+        elif task.was_stopped_for_nothing:
+            st.caption("The last run was stopped before it had anything to show.")
         return False
 
     drawn = outside(task.updates)

@@ -19,6 +19,7 @@ _lock = threading.RLock()
 _jobs: dict[Path, Job] = {}
 _unwritten: dict[Path, "_Kept"] = {}  # where the folder cannot be written
 _set_aside: weakref.WeakSet[Job] = weakref.WeakSet()
+_kept_from: weakref.WeakSet[Job] = weakref.WeakSet()
 
 
 class _Kept(NamedTuple):
@@ -59,6 +60,7 @@ class Task:
             with _lock:
                 if _jobs.get(self._path) is not job:
                     return
+                _kept_from.add(job)
                 if is_kept:
                     self.keep(value, fingerprint)
             if then:
@@ -93,6 +95,12 @@ class Task:
     def was_set_aside(self) -> bool:
         """Whether the last run ended early with less than there was before, which therefore stayed."""
         return self.job in _set_aside
+
+    @property
+    def was_stopped_for_nothing(self) -> bool:
+        """Whether the last run was stopped before it had a value."""
+        job = self.job
+        return bool(job and job.stopping and not job.running and job not in _set_aside and job not in _kept_from)
 
     @property
     def updates(self) -> list[Any]:

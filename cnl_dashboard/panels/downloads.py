@@ -18,8 +18,9 @@ _DOWNLOADS = {"Report": ".html", "Excel": ".xlsx", "GeoJSON": ".geojson", "GeoPa
 
 
 def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False) -> None:
+    mark = ""
     if outcome.result and not workspace.task("solve").is_current(workspace.scenario.fingerprint):
-        outcome = outcome.relabelled(outcome.scenario.replace(name=workspace.scenario.name)).out_of_date()
+        outcome, mark = outcome.out_of_date(), " (out of date)"  # a GeoJSON file has no verdict
     findings = current_findings(workspace, outcome)
     obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}
     obstacles[".gpkg"] = obstacles[".gpkg"] or why_no_scratch("The GeoPackage")
@@ -28,7 +29,7 @@ def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False
             st.download_button(
                 label,
                 partial(export_plan, outcome, suffix, findings),
-                download_name(outcome.scenario.name or "report", suffix) if suffix == ".html" else f"plan{suffix}",
+                download_name((outcome.scenario.name or "report") if suffix == ".html" else "plan", mark + suffix),
                 on_click="ignore",
                 help=EXPORT_FORMATS[suffix],
                 disabled=bool(obstacles[suffix]),
@@ -36,6 +37,6 @@ def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False
             )
         if outcome.scenario.demand.are_trips:
             flows, hint = lambda: export_places(trip_flows(outcome), ".geojson"), "The captured trips as GeoJSON lines"
-            st.download_button("Flows", flows, "flows.geojson", on_click="ignore", help=hint)
+            st.download_button("Flows", flows, f"flows{mark}.geojson", on_click="ignore", help=hint)
     for obstacle in filter(None, obstacles.values()):
         st.caption(markdown_text(obstacle))

@@ -141,7 +141,7 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
     if is_replacing:
         cleared = workspace.memo("without candidates", (scenario,), partial(_without_candidates, scenario))
         if staying := len(cleared.sites):
-            st.caption(f"Sites that are required, forbidden or in a kept plan stay: {staying:,} of them.")
+            st.caption(f"Sites that are required, forbidden or in a plan on What if stay: {staying:,} of them.")
         warn_of_losses(workspace, cleared)
 
     def generate() -> None:

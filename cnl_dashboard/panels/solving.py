@@ -34,6 +34,7 @@ from cnl_engine.solvers.result import BEST_GAP, percent_of
 from cnl_engine.solvers.solving import DEMAND_ONLY_METHODS, ONE_CUSTOMER_METHODS, methods_that_apply
 
 _USUAL_SECONDS = 30
+_LAST_ASKED = "last question"
 _ON_PULP = ("cutting-plane", "paper", "direct-oa")
 _WHY_UNPROVEN = {
     Status.TIME_LIMIT: "The time ran out before a proof.",
@@ -91,6 +92,7 @@ def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outc
         return is_a_step_back(outcome, current, project.whole().solved.ids)
 
     project.keep()
+    st.session_state[_LAST_ASKED] = scenario.fingerprint
     task.start(
         partial(job, **options),
         scenario.fingerprint,
@@ -209,11 +211,23 @@ def solved(workspace: Workspace, only_current: bool = False) -> Outcome | None:
         return workspace.memo("solved", (outcome, scenario), partial(outcome.relabelled, scenario))
     saved = scenario.solved.ids
     if saved is None or lacks_market(scenario) or (outcome and (workspace.project.newer_plan or saved == outcome.ids)):
-        return None if only_current else outcome
+        if only_current or outcome is None:
+            return None
+        return workspace.memo("solved", (outcome, scenario), partial(_in_todays_words, outcome, scenario))
     if only_current and broken_rules(scenario, saved):
         return None
     build_market(workspace)
     return workspace.memo("solved", (saved, scenario), partial(Outcome.of, scenario, saved))
+
+
+def _in_todays_words(outcome: Outcome, today: Scenario) -> Outcome:
+    """An out-of-date plan keeps the name and the money that it was last shown with, unless it was solved for profit."""
+    then = outcome.scenario.replace(name=today.name)
+    if not (then.money.maximise_profit or today.money.maximise_profit):
+        with suppress(InputError):
+            priced = then.replace(money=today.money)
+            then = priced if priced.fingerprint == then.fingerprint and not accounts_of(priced).trouble else then
+    return outcome.relabelled(then)
 
 
 def follow_solve(workspace: Workspace) -> MapView | None:
@@ -240,8 +254,9 @@ def follow_solve(workspace: Workspace) -> MapView | None:
 
     if follow(task, show, live_plan):
         return MapView(scenario, site_looks(scenario, live_plan(task.updates)))
-    if task.was_set_aside:
-        st.caption("The last search ended before it found a better plan, and changed nothing.")
+    if task.was_set_aside and st.session_state.get(_LAST_ASKED) == workspace.scenario.fingerprint:
+        found = "a better plan" if task.value or workspace.scenario.solved.ids is not None else "a plan"
+        st.caption(f"The last search ended before it found {found}, and changed nothing.")
     return None
 
 

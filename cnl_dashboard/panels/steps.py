@@ -12,9 +12,9 @@ def checklist(workspace: Workspace) -> None:
     steps = steps_of(workspace)
     with st.container(gap=None, key="steps"):
         for step in steps:
-            if step.came_with_sample and step.is_done:
+            if step.given and step.is_done:
                 link_to(
-                    step.page, f":gray[In the sample: {markdown_text(step.done[0].lower() + step.done[1:])}]", "remove"
+                    step.page, f":gray[{step.given}: {markdown_text(step.done[0].lower() + step.done[1:])}]", "remove"
                 )
             elif step.is_done:
                 link_to(step.page, f":gray[{markdown_text(step.done)}]", "check")

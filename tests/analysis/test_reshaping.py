@@ -187,6 +187,7 @@ def test_exports_speak_of_places_and_formats(scenario):
         ("E1", "close", None),
         ("E0", "enlarge", "Large"),
     ]
+    assert [one["properties"]["planned_size"] for one in features][2:] == [None, 3000]
     assert features[2]["geometry"]["coordinates"] == [scenario.existing.lon[1], scenario.existing.lat[1]]
     rows = list(csv.DictReader(io.StringIO(export_plan(outcome, ".csv").decode("utf-8-sig"))))
     summary = dict(summary_table(outcome).to_numpy())

@@ -112,3 +112,17 @@ def test_a_double_click_is_one_click(app, town):
         app.page.mouse.up(click_count=count)
         app.settle()
     assert app.saved().formats.names == ("Q", "R")
+
+
+def test_a_double_click_adds_one_place_and_a_drag_outlives_the_name_typed_before_it(app, town):
+    app.open("Edit data", town).switch("Competitor")
+    app.page.mouse.dblclick(*app.point_at(13.415, 52.503))
+    type_in(app.settle(), "Name", "Newcomer")
+    with app.acting():
+        app.page.mouse.move(*app.point_at(13.415, 52.503))
+        app.page.mouse.down()
+        app.page.mouse.move(*app.point_at(13.42, 52.505), steps=2)
+    app.page.mouse.move(*app.point_at(13.425, 52.506), steps=2)
+    app.page.mouse.up()
+    rivals = app.settle().saved().competitors
+    assert (rivals.names[2:], rivals.lon[-1]) == (("Newcomer",), pytest.approx(13.425, abs=3e-4))

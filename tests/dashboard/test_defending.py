@@ -21,9 +21,7 @@ def test_from_a_file_of_sales_to_a_report(app, tmp_path):
     sales = with_sales(truth, 0.02).tables["existing"][["id", "sales"]]
     sales.round().to_csv(tmp_path / "sales.csv", index=False, sep=";", decimal=",")
     app.open("Calibrate", far_from(truth).replace(name="Board"))
-    assert marks(app) == dict.fromkeys(("Data", "Edit data", "Customers", "Nests", "Where to look"), "✓") | {
-        "Calibrate": "next"
-    }
+    assert marks(app) == dict.fromkeys(("Data", "Edit data", "Customers", "Nests"), "✓") | {"Calibrate": "next"}
     app.upload("Sales of your stores", tmp_path / "sales.csv")
     app.click("Use these sales").run("Fit to the sales", "The model misses by")
     assert float(app.metric("The model misses by")[:-1]) < 4 < 20 < float(app.metric("A rule of thumb misses by")[:-1])

@@ -49,7 +49,7 @@ def test_a_new_file_of_sites_keeps_marks_and_plans_and_names_what_it_cannot(app,
 def test_generating_in_place_of_the_candidates_keeps_those_that_were_decided_on(app):
     scenario = Chain.random(0).scenario().with_status("S0", "forbidden").with_plan("Mine", ["S1"])
     app.open("Where to look", scenario.replace(solved=SolvedPlan(["S2"]))).switch("Replace them")
-    app.see("in a kept plan stay: 2 of them", "This deletes the solved plan.")
+    app.see("on What if stay: 2 of them", "This deletes the solved plan.")
     saved = app.type("At most", 1).click("Generate candidates").see("Generated 1 candidate site.").saved()
     assert (saved.sites.ids, saved.statuses[0], saved.plans) == (("S0", "S1", "peak-1"), "forbidden", {"Mine": ("S1",)})
 
@@ -117,5 +117,12 @@ def test_a_plan_that_is_out_of_date_is_exported_without_its_proof(app, town):
     app.open("Results", town).run("Solve", "Proven best")
     assert "Proven best" in summary()
     app.goto("Customers").fill("Distance decay", 2).goto("Results").see("Out of date")
+    assert app.download("GeoJSON").name == "plan (out of date).geojson"
     for text in (summary(), app.download("Report").read_text("utf-8")):
         assert "Proven best" not in text and "Out of date" in text
+
+
+def test_a_plan_that_goes_out_of_date_keeps_the_money_that_it_was_last_shown_with(app, town):
+    app.open("Results", town.with_money(spending=100, margin=0.2)).run("Solve", "Proven best")
+    shown = app.goto("Money").fill("Margin (%)", 10).goto("Results").metric("Profit")
+    assert app.goto("Customers").fill("Distance decay", 2).goto("Results").see("Out of date").metric("Profit") == shown

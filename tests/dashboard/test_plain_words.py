@@ -6,7 +6,7 @@ import pytest
 
 from cnl_dashboard.page import PAGES
 from cnl_dashboard.progress import converted
-from cnl_engine.io import load_sample, read_scenario
+from cnl_engine.io import load_sample, read_layer, read_scenario
 from cnl_engine.scenario import Segment, SiteQuota, SolvedPlan
 from tests.networks import Network
 
@@ -72,6 +72,14 @@ def test_a_step_is_not_ticked_for_what_another_did(app, change, page):
     scenario = Network.random(1).scenario().with_utility(decay=1)
     steps = ticked(app.open("Rules", change(scenario)))
     assert "Data" in steps and page not in steps
+
+
+def test_sites_and_stores_from_files_tick_no_step_but_generated_and_picked_ones_do(app, town, tables, tmp_path):
+    tables["competitors"][:1].assign(id="Own", lon=13.412).to_csv(tmp_path / "own.csv", index=False)
+    app.open("Overview", town.replace(existing=read_layer(tmp_path / "own.csv", "existing")))
+    assert ticked(app.see("From your file: 4 candidate sites")) == {"Data", "Nests"}
+    app.open("Overview", town.with_own_stores("brand", "Big").add_site(13.41, 52.51))
+    assert ticked(app) == {"Data", "Nests", "Edit_data", "Where_to_look"}
 
 
 def test_roads_and_back_choose_no_decay_but_typing_one_does(app):

@@ -1,5 +1,6 @@
 """A solve that ends early never takes a better plan away."""
 
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -48,6 +49,17 @@ def test_a_proven_plan_stays_when_solving_again_is_stopped_or_runs_out_of_time(a
         job.stop()
     app.finish().see("Proven best")
     assert (app.metric("Net gain"), app.saved().solved.ids) == (f"{gain:,.0f}", plan)
+
+
+def nothing(*, progress, cancel):
+    while not cancel():
+        time.sleep(0.01)
+
+
+def test_a_run_that_is_stopped_before_it_has_anything_is_known_as_such(tmp_path):
+    (task := Task(tmp_path, "sweep")).start(nothing, "inputs")
+    task.stop()
+    assert task.job.finished.wait(120) and task.was_stopped_for_nothing
 
 
 def answer(is_finished, *, progress, cancel):

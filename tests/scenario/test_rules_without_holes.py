@@ -12,7 +12,7 @@ import pytest
 from shapely import box
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, scouting_for, why_not, with_candidates
+from cnl_engine.analysis import Outcome, scouting_for, why_not, with_candidate_at, with_candidates
 from cnl_engine.scenario import Facility, Format, Layer, Plan, SiteQuota
 from cnl_engine.scenario.layer import Columns
 from cnl_engine.scenario.scenario import accounts_of, network_to_edit
@@ -142,6 +142,15 @@ def test_a_format_is_not_free_to_run_for_lack_of_a_yearly_cost():
     scenario = scenario.with_money(spending=1, margin=0.1, yearly_cost_column="rent", yearly_cost=4)
     assert "no yearly cost for the format 'Large'" in gaps(scenario)[0].message
     assert "none for 'Large'" in blockers(scenario.with_money(maximise_profit=True))
+
+
+def test_a_new_site_takes_its_neighbours_district_and_no_weight_that_was_set_by_hand():
+    scenario = Chain.random(3, (30, 12, 3, 20)).scenario()
+    district = scenario.sites.texts("district")[0]
+    weighted = scenario.set_members({"West": "East", "East": "West"}[district], {Facility("sites", "S0"): 0.5})
+    beside = scenario.sites.lon[0] + 1e-5, scenario.sites.lat[0]
+    for grown in (weighted.add_site(*beside), with_candidate_at(weighted, *beside)):
+        assert grown.sites.texts("district")[-1] == district
 
 
 def test_beside_a_yes_an_empty_cell_is_a_no():

@@ -224,8 +224,11 @@ class Planner {
     const { x, y } = event.originalEvent;
     // With Shift held Leaflet does not pan, and the browser ends the drag with a click.
     if (this.lasso.justDrawn || !this.view || this.pressedAt?.distanceTo([x, y]) > CLICK_PIXELS) return;
+    // The second half of a double click would add a second place, or hit the one that the first half added.
+    if (event.originalEvent.detail > 1 && this.hitTheGround) return;
     this.found?.remove();
     const marker = this.markerUnder(event);
+    this.hitTheGround = !marker;
     if (marker && this.listens.marker) {
       this.report({ kind: "marker", facilities: [[marker.role, marker.id]] }, marker.place);
     } else if (!marker && this.listens.ground) {
@@ -250,12 +253,18 @@ class Planner {
   }
 
   showHandle() {
+    if (this.isHandleHeld) return; // a new one would end the drag
     this.handle?.remove();
     const [role, id] = this.view.movable || [];
     const marker = this.markers.find((one) => one.role === role && one.id === id);
     if (!marker) return;
     const icon = L.divIcon({ className: "planner-handle", iconSize: [26, 26] });
     this.handle = L.marker(marker.place, { icon, draggable: true, keyboard: false }).addTo(this.map);
+    this.handle.getElement().addEventListener("pointerdown", () => {
+      this.isHandleHeld = true;
+      const release = () => setTimeout(() => (this.isHandleHeld = false));
+      for (const type of ["pointerup", "pointercancel"]) document.addEventListener(type, release, { once: true });
+    });
     this.handle.on("dragend", ({ target }) => {
       const place = target.getLatLng();
       this.report({ kind: "move", facilities: [[role, id]], lon: place.wrap().lng, lat: place.lat }, place);

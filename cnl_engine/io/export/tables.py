@@ -37,6 +37,9 @@ def site_table(outcome: Outcome) -> gpd.GeoDataFrame:
         figures = figures[["action", *figures.columns.drop("action")]]
         layer, rows = _sites_and_stores(outcome), list(range(len(figures)))
     figures = figures.drop(columns=["id", "name"]).replace(np.inf, np.nan)
+    if "format" in figures:  # a size among the user's columns is that of the place, without a format
+        sizes = {one.name: one.size for one in scenario.formats.listed}
+        figures = figures.assign(planned_size=figures["format"].map(sizes).astype(float))
     table = _with_figures(layer, rows, figures.rename(columns={"format": "planned_format"}))
     if plan.changes_stores:  # a site and a store may share an id, which a layer cannot hold twice
         table[layer.columns.id or table.columns[0]] = [place.id for place in changed_places(outcome)]

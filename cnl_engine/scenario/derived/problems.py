@@ -158,7 +158,7 @@ def _sizes(trips: Trips, utility: Utility, has_formats: bool) -> Iterator[str]:
         if layer.attractiveness is None and mixed and utility.default_attractiveness is None:
             yield (
                 f"The {ROLE_NAMES[role]}s have no size, so each gets {typical_size(trips, utility):,.6g}, the median "
-                "of the other facilities near the demand. Give them a size column or set the default attractiveness."
+                "of the other facilities near the demand. Give them a size column or set the size where none is given."
             )
         elif layer.attractiveness is not None and not layer.attractiveness.all():
             empty = [layer.names[row] for row in np.flatnonzero(layer.attractiveness == 0)]

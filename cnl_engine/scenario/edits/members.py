@@ -12,7 +12,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import SEPARATORS, Facility, Role, label_key
+from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Facility, Role, label_key
 from cnl_engine.scenario.nests import MOST_NESTS, Nest, combined
 from cnl_engine.scenario.units import header_words
 
@@ -99,6 +99,10 @@ def by_their_places(
     if not others or not is_geographic(facilities, family):
         return {}
     nearest = nearest_members(facilities, others, places)
+    if by_hand := {one for nest in family for one in nest.by_hand}.intersection(nearest):
+        # The newcomer gets a cell, which quotas read. So it takes its neighbour's cell, and no weight set by hand.
+        cells = (by_their_cells(facilities, family, role).items() for role in FACILITY_ROLES)
+        inside |= {one: names for found in cells for one, names in found if one in by_hand}
     return {one: inside[other] for one, other in zip(new, nearest, strict=True) if other in inside}
 
 
