@@ -89,6 +89,13 @@ class Accounts:
         lacking = np.flatnonzero(np.isnan(of_format) & has_own & self._is_allowed & np.isfinite(of_format).any())
         return list(dict.fromkeys(one.name for site in lacking if (one := offers[site].format)))
 
+    @property
+    def sites_without_yearly_cost(self) -> str:
+        """Those that would seem free of rent beside their format's cost, although other sites have one; or ""."""
+        own, is_new = self._yearly_cells[self.offers.rows], ~self._is_store & self._is_allowed
+        is_partial = is_new & np.isnan(own) & np.isfinite(self.offers.amounts("yearly_cost"))
+        return self.place_names(np.flatnonzero(is_partial)) if np.isfinite(own[is_new]).any() else ""
+
     @cached_property
     def yearly_costs(self) -> Floats:
         """All 0 if none is given. An enlarged store costs its format's, but no less than today."""

@@ -62,6 +62,9 @@ class Rulebook:
             raise InputError(
                 f"Profit needs the yearly cost of every format, and there is none for {names}. Give it, or 0."
             )
+        if names := self.accounts.sites_without_yearly_cost:
+            need = f"Profit needs the '{money.yearly_cost_column}' of every candidate site"
+            raise InputError(f"{need}, and there is none for {names}. Give it, or 0, or forbid these sites.")
 
     def without_a_group(self) -> dict[str, list[int]]:
         """The rows of the candidates that some quota cannot count, by the column that should tell their group."""

@@ -23,9 +23,12 @@ def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[Trap]:
     has_investments = np.isfinite(accounts.investments).all() and rulebook.settings.budget is None
     if money.margin and has_investments and not is_for_profit and (lacking := accounts.lacking_investments()):
         yield Trap(f"There is no cost for {lacking}, so the investment and the payback leave it out. Give it, or 0.")
-    if money.margin and not (money.maximise_profit or accounts.trouble) and accounts.formats_without_yearly_cost:
-        names = listed(accounts.formats_without_yearly_cost)
-        yield Trap(f"There is no yearly cost for the format {names}, so the profit leaves it out. Give it, or 0.")
+    if money.margin and not (money.maximise_profit or accounts.trouble):
+        remedy = "so the profit leaves it out. Give it, or 0."
+        if names := listed(accounts.formats_without_yearly_cost):
+            yield Trap(f"There is no yearly cost for the format {names}, {remedy}")
+        if names := accounts.sites_without_yearly_cost:
+            yield Trap(f"There is no '{money.yearly_cost_column}' for {names}, {remedy}")
     counts_investments = rulebook.settings.budget is not None or accounts.money.years is not None
     if counts_investments and len(formats) > 1 and all(one.cost is None for one in formats):
         yield Trap(
