@@ -22,7 +22,8 @@ from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario import Remedy, Trap
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import accounts_of, lacks_market, trips_of
+from cnl_engine.scenario.scenario import accounts_of, lacks_market, network_to_edit, rulebook_of, trips_of
+from cnl_engine.scenario.traps.rule_gaps import rule_gaps
 
 _GROUPS = {
     "": {"Projects": ("pages/0_Projects.py", "folder"), "Overview": ("app.py", "map")},
@@ -197,6 +198,9 @@ def show_blockers(workspace: Workspace) -> bool:
     elif reasons and (lacks_market(scenario) or NO_CANDIDATES in reasons):
         link_to("Data", "Load data or a sample")
     elif reasons:
+        for place, trap in enumerate(rule_gaps(rulebook_of(scenario), network_to_edit(scenario))):
+            if trap.remedy:
+                _offer(workspace, trap.remedy, f"blocker {place}")
         link_to(
             *(
                 ("Money", "Change the money")
@@ -224,22 +228,23 @@ def show_ended_fit(workspace: Workspace) -> None:
         st.info(markdown_text(ended), icon=":material/history:")
 
 
-def _show_trap(workspace: Workspace, trap: Trap, key: str) -> None:
-    def offer(remedy: Remedy, **options: Any) -> None:
-        label = markdown_text(remedy.label)
-        edit_button(
-            workspace, label, lambda s: s.replace(**remedy.changes()), remedy.label, key=f"{key} {label}", **options
-        )
+def _offer(workspace: Workspace, remedy: Remedy, key: str, **options: Any) -> None:
+    label = markdown_text(remedy.label)
+    edit_button(
+        workspace, label, lambda s: s.replace(**remedy.changes()), remedy.label, key=f"{key} {label}", **options
+    )
 
+
+def _show_trap(workspace: Workspace, trap: Trap, key: str) -> None:
     with st.container(gap="xsmall"):
         st.warning(markdown_text(trap.message), icon=":material/warning:")
         with st.container(horizontal=True, gap="xsmall"):
             if trap.remedy:
-                offer(trap.remedy)
+                _offer(workspace, trap.remedy, key)
             if trap.other_remedies:
                 with st.popover("Another nest" if trap.remedy else "Choose their nest"):
                     for remedy in trap.other_remedies:
-                        offer(remedy, type="tertiary")
+                        _offer(workspace, remedy, key, type="tertiary")
 
 
 def build_market(workspace: Workspace) -> None:

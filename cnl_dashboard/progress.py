@@ -12,7 +12,7 @@ from cnl_engine.io import open_scenario
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import Scenario, Utility
 from cnl_engine.scenario.businesses import decay_in_words
-from cnl_engine.scenario.edits.members import MADE_UP_PREFIXES
+from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
 from cnl_engine.solvers import Status
@@ -69,7 +69,9 @@ def _steps_to_a_question(scenario: Scenario) -> list[Step]:
     priced = "Spending and margin are given" * bool(money.spending and money.margin)
     fitted = f"Fitted to {fit.source}" if fit else ""
     own = "" if scenario.existing.source in ("", scenario.competitors.source) else "From your file"
-    found = "" if any(id_.startswith(MADE_UP_PREFIXES) for id_ in scenario.sites.ids) else "From your file"
+    ids, generated = scenario.sites.ids, tuple(GENERATED_PREFIXES.values())  # a click on What if adds one too
+    is_found = any(id_.startswith(generated) for id_ in ids) or all(id_.startswith(ADDED_PREFIX) for id_ in ids)
+    found = "" if is_found else "From your file"
     return [
         Step("Data", "Load demand and the stores of the market", loaded * bool(len(scenario.demand)), True),
         Step(

@@ -39,7 +39,8 @@ def typed_number(label: str, text: str | None, kind: Kind = "number") -> Typed:
     if value == other or (kind == "number") == ("." in text):  # as these pages write numbers themselves
         return Typed(value)
     way = f"{other:.4f}" if kind == "amount" else number_text(other)
-    return Typed(value, f"{label}: “{text}” was taken as {number_text(value)}. If you mean the other, type {way}.")
+    other_way = f"If you mean {number_text(other)}, type {way}." if kind == "amount" else f"Or type {way}."
+    return Typed(value, f"{label}: “{text}” was taken as {number_text(value)}. {other_way}")
 
 
 def number_text(value: float | None, pattern: str = "%.12g", kind: Kind = "number") -> str:

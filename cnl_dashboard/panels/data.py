@@ -9,7 +9,6 @@ import streamlit as st
 
 from cnl_dashboard.acts import button, edit_button, load, tell
 from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
-from cnl_dashboard.panels.read_options import without_options
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
 from cnl_dashboard.progress import converted
@@ -17,6 +16,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.reading.loading import KINDS
+from cnl_engine.io.reading.options import without_options
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import ROLE_NAMES, ROLES, Layer, Scenario
 from cnl_engine.scenario.derived.problems import misplaced_layers

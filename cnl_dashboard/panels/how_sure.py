@@ -76,6 +76,7 @@ _CHART_TITLES = {
     "close": "How often each store closes",
     "enlarge": "How often each store is enlarged",
 }
+_MOST_BARS = 12  # unless the plan has more
 _DRAWS = "cases to draw"
 _THE_BEST = "(the best plan)"
 _FROM_THE_FIT, _BY_HAND = "Drawn from the fit's uncertainty", "Ranges that I set"
@@ -177,7 +178,9 @@ def _show_sweep(scenario: Scenario, done: Sweep) -> None:
 
 
 def _frequency_bars(scenario: Scenario, kind: SweptChoice) -> go.Figure:
-    top = sorted(kind.parts, key=kind.parts.__getitem__, reverse=True)[:12]
+    planned_first = sorted(kind.parts, key=lambda id_: (id_ not in kind.planned, -kind.parts[id_]))
+    shown = planned_first[: max(_MOST_BARS, len(kind.planned) + _MOST_BARS // 3)]
+    top = sorted(shown, key=kind.parts.__getitem__, reverse=True)
     series = {
         name: ([kind.parts[id_] if (id_ in kind.planned) == inside else np.nan for id_ in top], colour)
         for name, inside, colour in (("In the plan", True, ORANGE), ("Not in it", False, BLUE))
@@ -195,7 +198,7 @@ def _show_cases(scenario: Scenario, done: Sweep, tested: Plan | None) -> None:
     table, records = done.table(), done.records
     shown = pd.DataFrame({"Case": table.index + 1})
     if "draw" not in table:
-        varied = [name for name in FACTOR_NAMES if table[name].nunique() > 1]
+        varied = [name for name in FACTOR_NAMES if (table[name] != 1).any()]
         shown = shown.join(table[varied].rename(columns=lambda name: f"{FACTOR_NAMES[name].capitalize()} ×"))
     elif "drawn_decay" in table:
         shown["Distance"] = [decay_in_words(scenario.utility.form, x, scenario.cost_unit) for x in table["drawn_decay"]]

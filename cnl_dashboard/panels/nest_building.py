@@ -38,8 +38,8 @@ def build_panel(workspace: Workspace) -> None:
 
         built: list[Nest] = []
         if attempt(workspace, "Build nests", change):
-            both = "A facility that was in others too now belongs to both."
-            tell(f"Built {counted(len(built), 'nest')}. {both}", ":material/check:")
+            both = " A store that was in other nests stays in those too." * (len(workspace.scenario.nests) > len(built))
+            tell(f"Built {counted(len(built), 'nest')}.{both}", ":material/check:")
 
     with st.container(horizontal=True, gap="xsmall"):
         button("Build nests", add, type="primary", disabled=build is None)

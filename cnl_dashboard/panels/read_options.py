@@ -11,13 +11,13 @@ from cnl_engine.io import ReadOptions
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.joining import joined_names
 from cnl_engine.io.reading.loading import MEANINGS
+from cnl_engine.io.reading.options import OPTION_HINT
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES
 from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.units import AREA_UNITS, TRAVEL_UNITS
 
 _AUTOMATIC, _NONE = "(automatic)", "(none)"
-_OPTIONS = re.compile(r"\(options?: ([a-z_, ]+)\)")
 _WIDTH = 150
 _MOST_COLUMNS = 500
 # The label of each option that a reader's message may name. The rest are columns.
@@ -44,12 +44,7 @@ def in_dashboard_words(message: object) -> str:
             return "(drop both files in the same box)"
         return f"(in the options: {', '.join(f'“{_label(name)}”' for name in found[1].split(', '))})"
 
-    return markdown_text(_OPTIONS.sub(labels, str(message)))
-
-
-def without_options(note: str) -> str:
-    """For a note on a file that is loaded already."""
-    return _OPTIONS.sub("", note).replace(" .", ".")
+    return markdown_text(OPTION_HINT.sub(labels, str(message)))
 
 
 def chosen_options(kind: str, key: str, table: Table, joined: Table | None, options: ReadOptions) -> ReadOptions:

@@ -28,6 +28,7 @@ from cnl_engine.analysis.tables import place_name
 from cnl_engine.analysis.wording import ESTIMATES_HELP, estimate_rows, fit_notes
 from cnl_engine.errors import InputError
 from cnl_engine.io.export.sheets import csv_file
+from cnl_engine.io.reading.options import without_options
 from cnl_engine.io.reading.sales import names_sales, stores_table, with_sales
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
@@ -215,7 +216,7 @@ def _upload(workspace: Workspace) -> None:
             st.session_state[_COLUMN] = name
             clear_uploads()
 
-    st.markdown(markdown_text(" ".join(notes)))
+    st.markdown(markdown_text(without_options(" ".join(notes))))
     button("Use these sales", use, type="primary")
 
 

@@ -117,7 +117,8 @@ def summary(scenario: Scenario, space: WhiteSpace) -> None:
         return
     best, money = peaks[0], space.money
     text = (
-        f"At the best place one store {'adds' if len(scenario.existing) else 'wins'} **{amount(space.net_gain[best])}**"
+        f"At the best place one store {'adds' if len(scenario.existing) else 'wins'} "
+        f"a demand of **{amount(space.net_gain[best])}**"
     )
     if what := next((name for name in ("profit", "revenue") if f"added_{name}" in money), None):
         text += f", for **{markdown_text(scenario.money.text(money[f'added_{what}'][best]))}** of {what} a year"

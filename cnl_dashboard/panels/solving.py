@@ -24,6 +24,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.stopping import is_a_step_back
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, in_its_unit
+from cnl_engine.analysis.wording import breaks_text
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
@@ -264,7 +265,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     result = outcome.result
     if result is None:
         broken = broken_rules(outcome.scenario, outcome.ids)
-        rule = f" It breaks a rule: {markdown_text(broken[0])}." if broken else ""
+        rule = f" {markdown_text(breaks_text(broken))}" if broken else ""
         st.info(
             f"**{outcome.verdict}.** Its figures are computed afresh.{rule} Solve for a proof.", icon=":material/save:"
         )
@@ -294,11 +295,9 @@ def show_spending(outcome: Outcome) -> None:
     scenario = outcome.scenario
     if (budget := scenario.site_rules.budget) is None:
         return
-    spent, text = (
-        accounts_of(scenario).investments[list(scenario.site_indices(outcome.plan))].sum(),
-        scenario.money.text,
-    )
-    spends = "an unknown part" if math.isnan(spent) else text(spent)
+    accounts, sites, text = accounts_of(scenario), list(scenario.site_indices(outcome.plan)), scenario.money.text
+    spent, is_partial = accounts.investments[sites].sum(), math.isnan(accounts.whole_investments[sites].sum())
+    spends = "an unknown part" if math.isnan(spent) else "at least " * is_partial + text(spent)
     st.caption(markdown_text(f"The plan spends {spends} of the budget of {text(budget)}."))
 
 

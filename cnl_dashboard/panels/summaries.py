@@ -8,26 +8,31 @@ from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.earnings import payback_meaning
 from cnl_engine.analysis.tables import plan_text, years
-from cnl_engine.analysis.wording import MOST_NAMES
+from cnl_engine.analysis.wording import MOST_NAMES, cost_caveats
 from cnl_engine.scenario import Scenario
 
 
-def show_earnings(outcome: Outcome) -> None:
+def show_earnings(outcome: Outcome, against: Outcome | None = None) -> None:
     if (earnings := outcome.earnings) is None:
         return
     money, added = outcome.scenario.money, "Added " if len(outcome.scenario.existing) else ""
 
-    def yearly(what: str, change: float, total: float) -> None:
+    def yearly(what: str, change: float, total: float, delta: str | None = None) -> None:
         hint = f"A year. In all it is then {markdown_text(money.text(total))}." if added else "A year."
-        st.metric(f"{added}{what}".capitalize(), markdown_text(money.text(change)), help=hint)
+        st.metric(f"{added}{what}".capitalize(), markdown_text(money.text(change)), delta, help=hint)
 
     with st.container(horizontal=True, key="earnings"):
         yearly("revenue", earnings.added_revenue, earnings.revenue)
         if earnings.profit is not None and earnings.added_profit is not None:
-            yearly("profit", earnings.added_profit, earnings.profit)
+            other = against.earnings.added_profit if against and against.earnings else None
+            ahead = 0.0 if other is None else earnings.added_profit - other
+            delta = f"{'-' if ahead < 0 else '+'}{markdown_text(money.text(abs(ahead)))}" if ahead else None
+            yearly("profit", earnings.added_profit, earnings.profit, delta)
         if earnings.investment:
             hint = f"Of {money.text(earnings.investment)}. {payback_meaning(money)}"
             st.metric("Payback", years(earnings.payback), help=markdown_text(hint))
+    for caveat in cost_caveats(outcome):
+        st.warning(markdown_text(caveat), icon=":material/warning:")
 
 
 def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:

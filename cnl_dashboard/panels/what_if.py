@@ -18,6 +18,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.tables import amount, broken_rules, money_cells, place_name
+from cnl_engine.analysis.wording import broken_rules_text
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.layer import counted
@@ -96,7 +97,8 @@ def _site_name(scenario: Scenario, id_: str) -> str:
 @in_one_slot
 def figures(workspace: Workspace) -> None:
     plan, best, scenario = working_plan(workspace), solved(workspace, only_current=True), workspace.scenario
-    differs, has_stores = best is not None and best.ids != plan.ids, bool(len(scenario.existing))
+    is_for_profit, has_stores = scenario.money.maximise_profit, bool(len(scenario.existing))
+    differs = best is not None and best.ids != plan.ids and not is_for_profit  # only the goal gets an arrow
     points = f"{100 * (plan.share - best.share):+.2f} points" if best and differs else None
     with st.container(horizontal=True, key="figures"):
         st.metric("Captured share", f"{plan.share:.2%}", None if has_stores else points)
@@ -107,7 +109,7 @@ def figures(workspace: Workspace) -> None:
         )
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
-    show_earnings(plan)
+    show_earnings(plan, best if is_for_profit else None)
     show_spending(plan)
     if best:
         wins = f"has a net gain of {amount(best.net_gain)}" if has_stores else f"captures {best.share:.2%}"
@@ -119,8 +121,7 @@ def figures(workspace: Workspace) -> None:
     if plan.plan.closed:
         _closed_customers(plan)
     if broken := broken_rules(scenario, plan.ids):
-        listed = "; ".join(broken[:4]) + f"; and {len(broken) - 4:,} more" * (len(broken) > 4)
-        st.warning(f"This plan breaks: {markdown_text(listed)}", icon=":material/rule:")
+        st.warning(f"This plan breaks: {markdown_text(broken_rules_text(broken))}", icon=":material/rule:")
 
 
 def _closed_customers(plan: Outcome) -> None:

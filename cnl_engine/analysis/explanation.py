@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +17,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.plan import several
-from cnl_engine.scenario.scenario import accounts_of, offers_of, trips_of
+from cnl_engine.scenario.scenario import accounts_of, offers_of, rulebook_of, trips_of
 from cnl_engine.solvers.rules import Rules
 
 
@@ -123,10 +121,12 @@ def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
 def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replacement | None]:
     scenario, plan = outcome.scenario, outcome.plan
     offers, accounts, sites = offers_of(scenario), accounts_of(scenario), scenario.site_indices(plan)
-    rules = _rules_for_replacing(scenario)
+    rules, in_doubt = _rules_for_replacing(scenario)
     taken = [scenario.sites.position[id_] for id_ in plan]
     is_free = (offers.rows < len(scenario.sites)) & ~np.isin(offers.rows, taken)
     is_free[list(rules.forbidden)] = False
+    if not in_doubt.issuperset(np.flatnonzero(is_free).tolist()):
+        is_free[list(in_doubt)] = False
     if not len(free := np.flatnonzero(is_free)):
         yield from [None] * len(wanted)
         return
@@ -142,16 +142,16 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
         yield Replacement(facility.id, place_name(scenario, facility), other.formats.get(facility.id), change)
 
 
-def _rules_for_replacing(scenario: Scenario) -> Rules:
-    """No site is required, so that such a site has a replacement too. Rules that lack something are left out."""
+def _rules_for_replacing(scenario: Scenario) -> tuple[Rules, set[int]]:
+    """With the sites that they know too little of. No site is required, so that such a site has a replacement too."""
     statuses = zip(scenario.sites.ids, scenario.statuses, strict=True)
     if required := [id_ for id_, status in statuses if status == "required"]:
         scenario = scenario.with_status(required, "candidate")
-    lifted: tuple[dict[str, Any], ...] = ({}, {"budget": None}, {"quotas": ()})
-    for changes in lifted:
-        with suppress(InputError):
-            return (scenario.with_rules(**changes) if changes else scenario).rules()
-    return scenario.with_rules(budget=None, quotas=()).rules()
+    try:
+        return rulebook_of(scenario).as_far_as_known, rulebook_of(scenario).in_doubt()
+    except InputError:  # a quota's column or group is gone
+        rulebook = rulebook_of(scenario.with_rules(quotas=()))
+        return rulebook.as_far_as_known, rulebook.in_doubt()
 
 
 def _first_allowed(rules: Rules, sites: Sequence[int], gone: int, ranked: Iterable[int]) -> int | None:

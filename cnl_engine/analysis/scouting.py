@@ -249,12 +249,20 @@ def _money(scenario: Scenario, store: NewStore, revenue: Floats) -> dict[str, Fl
     return {name: columns[name] for name in known}
 
 
+def _costs_left_out(scenario: Scenario, store: NewStore) -> str:
+    if scenario.money.margin is None or not len(scenario.demand):
+        return ""
+    accounts, site = _costs(scenario, store)
+    return " and ".join(accounts.left_out([site]))
+
+
 def _money_key(scenario: Scenario) -> tuple[object, ...]:
     """The figures at two revenues stand for the store's costs, which can depend on whether the candidates have any."""
     if not is_priced(accounts := accounts_of(scenario)):
         return ()
     figures = _money(scenario, store_of(scenario), np.array([0.0, 1e15]))
-    return scenario.money, accounts.spending.tobytes(), [one.tobytes() for one in figures.values()]
+    left_out = _costs_left_out(scenario, store_of(scenario))
+    return scenario.money, accounts.spending.tobytes(), [one.tobytes() for one in figures.values()], left_out
 
 
 def _notes(scenario: Scenario, store: NewStore, money: dict[str, Floats]) -> Iterator[str]:
@@ -271,3 +279,5 @@ def _notes(scenario: Scenario, store: NewStore, money: dict[str, Floats]) -> Ite
         )
     if money and scenario.money.margin is not None and "added_profit" not in money:
         yield "The new store's investment or yearly cost is unknown, so it has no profit. Give one for all other sites."
+    if "added_profit" in money and (left_out := _costs_left_out(scenario, store)):
+        yield f"Profit and payback look too good here: they leave out {left_out}, which other sites have."

@@ -19,7 +19,7 @@ from cnl_engine.scenario import Facility, Layer, Money, Plan, Scenario, Settings
 from cnl_engine.scenario.businesses import cost_text, decay_in_words
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import trips_of
+from cnl_engine.scenario.scenario import accounts_of, trips_of
 from cnl_engine.solvers import Result, Status
 
 MOST_NAMES = 8
@@ -27,6 +27,7 @@ ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores
 _MOST_RIVALS, _LEAST_NAMED = 3, 0.03  # a source is named from that part of a site's demand
 _LUMPY = 0.5  # of a site's demand from one point
 FEW_NAMES = 3
+_MOST_RULES = 6
 _VERBS = (("opens", "does not open"), ("closes", "does not close"), ("enlarges", "does not enlarge"))
 
 
@@ -112,6 +113,22 @@ def forecast_caveats(outcome: Outcome) -> list[str]:
         for text, some in caveats.items()
         if some
     ]
+
+
+def cost_caveats(outcome: Outcome) -> list[str]:
+    accounts = accounts_of(outcome.scenario)
+    left_out = accounts.left_out(outcome.scenario.site_indices(outcome.plan))
+    names = accounts.place_names(site for sites in left_out.values() for site in sites)
+    return [f"Profit and payback look too good: they leave out {joined(list(left_out))} for {names}."] * bool(left_out)
+
+
+def broken_rules_text(broken: Sequence[str]) -> str:
+    rest = len(broken) - _MOST_RULES
+    return "; ".join(broken[:_MOST_RULES]) + f"; and {rest:,} more" * (rest > 0)
+
+
+def breaks_text(broken: Sequence[str]) -> str:
+    return f"It breaks {'a rule' if len(broken) == 1 else 'these rules'}: {broken_rules_text(broken)}."
 
 
 def _best_sales(scenario: Scenario) -> float:

@@ -16,6 +16,7 @@ from cnl_engine.io import Answer, Question, ReadOptions, load_file
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.layers import read_layers
 from cnl_engine.io.reading.loading import KINDS
+from cnl_engine.io.reading.options import OPTION_HINT
 from cnl_engine.io.reading.source import Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
@@ -115,7 +116,7 @@ def _with_flags(message: str, kind: str) -> str:
         forms = (_FLAGS.get(name, f"--column {{kind}}.{name}=…") for name in found[1].split(", "))
         return f"({' '.join(form.format(kind=kind) for form in forms)})"
 
-    return re.sub(r"\(options?: ([a-z_, ]+)\)", flags, message)
+    return OPTION_HINT.sub(flags, message)
 
 
 def _settings(texts: list[str] | None, kind: str) -> list[str]:

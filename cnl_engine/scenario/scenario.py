@@ -658,6 +658,10 @@ def accounts_of(scenario: Scenario) -> Accounts:
     return scenario._accounts
 
 
+def rulebook_of(scenario: Scenario) -> Rulebook:
+    return scenario._rulebook
+
+
 def network_to_edit(scenario: Scenario) -> places.Network:
     return scenario._network
 

@@ -7,12 +7,16 @@ import pytest
 
 from cnl_dashboard import findings
 from cnl_dashboard.jobs import work
+from cnl_dashboard.panels import how_sure
 from cnl_dashboard.panels.wide_tables import FULL_WIDTH, parts_that_fit
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.parameters import with_fit
+from cnl_engine.analysis.sweep import SweptChoice
+from cnl_engine.io import Findings
 from cnl_engine.scenario import Plan
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from tests.chains import Chain
+from tests.io.test_report import text_of
 from tests.networks import Network
 
 CHAIN = Chain.random(7, (20, 5, 3, 6))
@@ -116,3 +120,17 @@ def test_a_wide_table_is_split_into_parts_that_fit():
     parts = parts_that_fit(table)
     assert all(sum(part.values()) <= FULL_WIDTH and next(iter(part)) == "Rank" for part in parts)
     assert [name for part in parts for name in list(part)[1:]] == list(table)[1:]
+
+
+def test_a_stopped_sweep_shows_a_factor_that_it_has_changed_but_not_yet_varied(app):
+    answer = keep_sweep(app.open("How sure", SCENARIO), SCENARIO, stop_after=1)
+    assert (app.frame()["Decay ×"].tolist(), "Sigmas ×" in app.frame()) == ([0.75], False)
+    text = text_of(Outcome.of(SCENARIO, answer.value.plan), Findings(sweep=answer.value))
+    assert "The cases multiply the distance decay by 0.75." in text
+
+
+def test_the_chart_of_a_sweep_has_a_planned_site_that_no_case_chose():
+    scenario = Chain.random(7, (20, 20, 3, 6)).scenario()
+    parts = {id_: 1 - place / 19 for place, id_ in enumerate(scenario.sites.ids)}
+    chart = how_sure._frequency_bars(scenario, SweptChoice("sites", "open", "Chosen", ("S19",), parts))
+    assert chart.data[0].x[-1] == 0

@@ -17,7 +17,7 @@ def test_the_white_space_gives_candidates_inside_a_drawn_area(app):
     app.open("Results", scenario).click("See where a new store would gain the most")
     space = white_space(scenario)
     best = space.net_gain.argmax()
-    app.see(f"one store adds {space.net_gain[best]:,.0f}")
+    app.see(f"one store adds a demand of {space.net_gain[best]:,.0f}")
     app.switch("Spacing, area")
     app.fill("Spacing (km)", 0.0001)
     app.see("more than the limit of 50,000 places")

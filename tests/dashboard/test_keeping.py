@@ -98,7 +98,7 @@ def test_the_white_space_is_of_the_format_that_its_box_shows(app):
     app.open("Where to look", scenario).pick("Format", "full").fill("Size of the new store", 5000).goto("Formats")
     app.type("New format", "Small").type("Its size", 400).click("Add format").goto("Where to look")
     space = white_space(small := scenario.with_formats([Format("Small", 400)]))
-    assert app.see(f"one store adds {space.net_gain.max():,.0f}").value("Format") == "Small"
+    assert app.see(f"one store adds a demand of {space.net_gain.max():,.0f}").value("Format") == "Small"
     generated = app.click("Generate candidates").saved()
     assert generated.sites.lon.tolist() == with_candidates(small, "peaks").sites.lon.tolist()
 

@@ -6,6 +6,7 @@ import pytest
 
 from cnl_dashboard.page import PAGES
 from cnl_dashboard.progress import converted
+from cnl_engine.analysis import with_candidates
 from cnl_engine.io import load_sample, read_layer, read_scenario
 from cnl_engine.scenario import Segment, SiteQuota, SolvedPlan
 from tests.networks import Network
@@ -78,7 +79,7 @@ def test_sites_and_stores_from_files_tick_no_step_but_generated_and_picked_ones_
     tables["competitors"][:1].assign(id="Own", lon=13.412).to_csv(tmp_path / "own.csv", index=False)
     app.open("Overview", town.replace(existing=read_layer(tmp_path / "own.csv", "existing")))
     assert ticked(app.see("From your file: 4 candidate sites")) == {"Data", "Nests"}
-    app.open("Overview", town.with_own_stores("brand", "Big").add_site(13.41, 52.51))
+    app.open("Overview", with_candidates(town.with_own_stores("brand", "Big"), "peaks", 1))
     assert ticked(app) == {"Data", "Nests", "Edit_data", "Where_to_look"}
 
 
@@ -92,3 +93,7 @@ def test_roads_and_back_choose_no_decay_but_typing_one_does(app):
 def test_the_downloads_come_before_the_list_of_sites(app, town):
     kinds = [one.kind for one in app.open("Results", town).run("Solve", "Proven best").shown() if one.path[0] == 0]
     assert kinds.index("download_button") < kinds.index("dataframe")
+
+
+def test_a_site_added_on_what_if_does_not_tick_where_to_look(app, town):
+    assert "Where to look" not in ticked(app.open("What if", town.add_site(town.sites.lon[0], town.sites.lat[0])))

@@ -198,3 +198,8 @@ def test_sales_that_cannot_be_joined_are_refused(content, message):
         with_sales(
             Network.random(0).scenario(), read_table(Upload("sales.csv", content.encode())), "sales", ReadOptions()
         )
+
+
+def test_a_note_on_a_file_names_no_option(town):
+    noted = town.replace(notes={"sites": "No size is used. If 'area' is one, choose it (option: size)."})
+    assert "is one, choose it." in text_of(Outcome.of(noted, ["A"]))

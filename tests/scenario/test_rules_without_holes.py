@@ -13,6 +13,7 @@ from shapely import box
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, scouting_for, why_not, with_candidate_at, with_candidates
+from cnl_engine.analysis.wording import cost_caveats
 from cnl_engine.scenario import Facility, Format, Layer, Plan, SiteQuota
 from cnl_engine.scenario.layer import Columns
 from cnl_engine.scenario.scenario import accounts_of, network_to_edit
@@ -144,17 +145,14 @@ def test_a_format_is_not_free_to_run_for_lack_of_a_yearly_cost():
     assert "none for 'Large'" in blockers(scenario.with_money(maximise_profit=True))
 
 
-def test_a_site_is_not_free_of_rent_for_lack_of_one():
+def test_a_rent_that_is_left_out_is_named():
     scenario = priced(replace(SMALL, yearly_cost=5)).set_column("existing", "rent", 1)
     scenario = scenario.with_money(spending=1, margin=0.1, yearly_cost_column="rent")
     assert (gaps(scenario), blockers(scenario.with_money(maximise_profit=True))) == ([], "")
     partly = scenario.set_column("sites", "rent", 1, ["S0", "S2", "S3", "S4"])
-    assert "no 'rent' for 'S1', so the profit leaves it out" in gaps(partly)[0].message
-    for_profit = partly.with_money(maximise_profit=True)
-    with pytest.raises(InputError, match=r"the 'rent' of every candidate site, and there is none for 'S1'\."):
-        for_profit.solve()
-    assert for_profit.with_status("S1", "forbidden").solve().proven
-    assert for_profit.set_cells("sites", "rent", {"S1": 0}).solve().proven
+    assert "no 'rent' for 'S1', although other sites have one" in gaps(partly)[0].message
+    assert "leave out the 'rent' for 'S1'." in cost_caveats(Outcome.of(partly, ["S0", "S1"]))[0]
+    assert cost_caveats(Outcome.of(partly, ["S0"])) == gaps(partly.with_status("S1", "forbidden")) == []
 
 
 def test_a_new_site_takes_its_neighbours_district_and_no_weight_that_was_set_by_hand():

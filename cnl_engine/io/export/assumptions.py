@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from cnl_engine.analysis.parameters import why_fit_ended
 from cnl_engine.analysis.tables import place_name
+from cnl_engine.io.reading.options import without_options
 from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
@@ -77,7 +78,7 @@ def rule_rows(scenario: Scenario, by_name: bool = False) -> Rows:
 
 
 def note_rows(scenario: Scenario) -> Rows:
-    yield from (("Note", note) for note in scenario.notes.values())
+    yield from (("Note", without_options(note)) for note in scenario.notes.values())
     if ended := why_fit_ended(scenario):
         yield "Note", ended
     yield from (("Warning", problem.message) for problem in scenario.problems())

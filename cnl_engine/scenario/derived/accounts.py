@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,11 +67,55 @@ class Accounts:
     @cached_property
     def whole_investments(self) -> Floats:
         """Also NaN where the plot or the format has no cost, although other plots or formats have one."""
-        (plot, building), is_new = self._investment_parts, ~self._is_store
-        lacks_plot = np.isnan(plot) & np.isfinite(plot[is_new & self._is_allowed]).any()
-        lacks_building = np.isnan(building) & any(one.cost is not None for one in self.offers.formats.listed)
-        is_partial = is_new & (lacks_plot | lacks_building) & np.isfinite(_sum(plot, building))
-        return np.where(is_partial, np.nan, self.investments)
+        is_given = np.isfinite(_sum(*self._investment_parts))
+        return np.where((self.lacks_plot_cost | self._lacks_building_cost) & is_given, np.nan, self.investments)
+
+    @cached_property
+    def lacks_plot_cost(self) -> NDArray[np.bool_]:
+        """Although other plots have one, and the usual investment does not stand in."""
+        plot, building = self._investment_parts
+        has_usual = np.isnan(building) & (self.money.investment is not None)
+        return self._lacks_what_others_have(plot) & ~has_usual
+
+    @cached_property
+    def lacks_rent(self) -> NDArray[np.bool_]:
+        """Its own yearly cost beside its format's, although other sites have one."""
+        own, of_format = self.yearly_cells[self.offers.rows], self.offers.amounts("yearly_cost")
+        return self._lacks_what_others_have(own) & np.isfinite(of_format)
+
+    def _lacks_what_others_have(self, amounts: Floats) -> NDArray[np.bool_]:
+        is_new = ~self._is_store
+        return is_new & np.isnan(amounts) & np.isfinite(amounts[is_new & self._is_allowed]).any()
+
+    @property
+    def _lacks_building_cost(self) -> NDArray[np.bool_]:
+        has_costs = any(one.cost is not None for one in self.offers.formats.listed)
+        return ~self._is_store & np.isnan(self._investment_parts[1]) & has_costs
+
+    @property
+    def lacks_running_cost(self) -> NDArray[np.bool_]:
+        """Its format's yearly cost beside its own, although other formats have one."""
+        of_format = self.offers.amounts("yearly_cost")
+        has_own = self._is_store | np.isfinite(self.yearly_cells[self.offers.rows])
+        has_format = np.array([one.format is not None for one in self.offers.everyone], dtype=bool)
+        return np.isnan(of_format) & has_own & has_format & np.isfinite(of_format).any()
+
+    def left_out(self, sites: Sequence[int]) -> dict[str, list[int]]:
+        """The costs that count as 0 in these sites' profit and payback for lack of a value, each with its sites."""
+        if self.money.spending is None or self.money.margin is None or self.trouble:
+            return {}
+        is_partial = np.isnan(self.whole_investments) & np.isfinite(self.investments)
+        lacking = {
+            "the plot's cost": self.lacks_plot_cost & is_partial,
+            "the format's cost": self._lacks_building_cost & is_partial,
+            f"the '{self.money.yearly_cost_column}'": self.lacks_rent,
+            "the format's yearly cost": self.lacks_running_cost,
+        }
+        return {what: found for what, lacks in lacking.items() if (found := [one for one in sites if lacks[one]])}
+
+    def allowed(self, is_wanted: NDArray[np.bool_]) -> list[int]:
+        """Those of the sites that are not forbidden."""
+        return np.flatnonzero(is_wanted & self._is_allowed).tolist()
 
     @cached_property
     def _investment_parts(self) -> tuple[Floats, Floats]:
@@ -84,23 +128,14 @@ class Accounts:
     @property
     def formats_without_yearly_cost(self) -> list[str]:
         """Those that would seem free to run beside a site's rent or a store's, although other formats have a cost."""
-        of_format, offers = self.offers.amounts("yearly_cost"), self.offers.everyone
-        has_own = self._is_store | np.isfinite(self._yearly_cells[self.offers.rows])
-        lacking = np.flatnonzero(np.isnan(of_format) & has_own & self._is_allowed & np.isfinite(of_format).any())
-        return list(dict.fromkeys(one.name for site in lacking if (one := offers[site].format)))
-
-    @property
-    def sites_without_yearly_cost(self) -> str:
-        """Those that would seem free of rent beside their format's cost, although other sites have one; or ""."""
-        own, is_new = self._yearly_cells[self.offers.rows], ~self._is_store & self._is_allowed
-        is_partial = is_new & np.isnan(own) & np.isfinite(self.offers.amounts("yearly_cost"))
-        return self.place_names(np.flatnonzero(is_partial)) if np.isfinite(own[is_new]).any() else ""
+        lacking = (self.offers.everyone[site].format for site in self.allowed(self.lacks_running_cost))
+        return list(dict.fromkeys(one.name for one in lacking if one))
 
     @cached_property
     def yearly_costs(self) -> Floats:
         """All 0 if none is given. An enlarged store costs its format's, but no less than today."""
         own, of_format, usual = (
-            self._yearly_cells[self.offers.rows],
+            self.yearly_cells[self.offers.rows],
             self.offers.amounts("yearly_cost"),
             self.money.yearly_cost,
         )
@@ -151,7 +186,7 @@ class Accounts:
         if "spending" in fields and isinstance(self.money.spending, str):
             _ = self.spending
         if "yearly_cost_column" in fields:
-            _ = self._yearly_cells
+            _ = self.yearly_cells
 
     def known(self, amounts: Floats, need: str, remedy: str) -> Floats:
         """Refuses an unknown amount, unless its site is forbidden."""
@@ -186,7 +221,7 @@ class Accounts:
         return "the " * bool(self._is_store[sites[0]]) + self.place_names(sites)
 
     def _lacking(self, amounts: Floats) -> list[int]:
-        return np.flatnonzero(np.isnan(amounts) & self._is_allowed).tolist()
+        return self.allowed(np.isnan(amounts))
 
     @cached_property
     def _is_allowed(self) -> NDArray[np.bool_]:
@@ -204,7 +239,8 @@ class Accounts:
         return self.offers.rows >= len(self.offers.facilities.sites)
 
     @cached_property
-    def _yearly_cells(self) -> Floats:
+    def yearly_cells(self) -> Floats:
+        """For each candidate and own store; NaN where the column has none."""
         name, facilities = self.money.yearly_cost_column, self.offers.facilities
         columns = {layer: name and layer.column_like(name) for layer in (facilities.sites, facilities.existing)}
         if name is not None and not any(columns.values()):

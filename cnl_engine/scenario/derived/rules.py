@@ -37,7 +37,7 @@ class Rulebook:
     @cached_property
     def rules(self) -> Rules:
         """Refuses a site that could seem cheaper than it is, or slip under a quota's upper limit."""
-        rules = self._as_far_as_known
+        rules = self.as_far_as_known
         self._check_costs()
         for quota, column, unknown in self._unknown_groups:
             if quota.at_most is not None and (allowed := self._not_forbidden(unknown)):
@@ -62,9 +62,15 @@ class Rulebook:
             raise InputError(
                 f"Profit needs the yearly cost of every format, and there is none for {names}. Give it, or 0."
             )
-        if names := self.accounts.sites_without_yearly_cost:
-            need = f"Profit needs the '{money.yearly_cost_column}' of every candidate site"
-            raise InputError(f"{need}, and there is none for {names}. Give it, or 0, or forbid these sites.")
+
+    def in_doubt(self) -> set[int]:
+        """The sites for whose lack of a cost or a group `rules` refuses."""
+        accounts, money, found = self.accounts, self.accounts.money, set[int]()
+        if self.settings.budget is not None or (money.maximise_profit and money.years):
+            found.update(accounts.allowed(np.isnan(accounts.whole_investments)))
+        if money.maximise_profit and not accounts.trouble:
+            found.update(accounts.allowed(accounts.lacks_running_cost))
+        return found.union(*(sites for quota, _, sites in self._unknown_groups if quota.at_most is not None))
 
     def without_a_group(self) -> dict[str, list[int]]:
         """The rows of the candidates that some quota cannot count, by the column that should tell their group."""
@@ -74,7 +80,7 @@ class Rulebook:
         return {column: sorted(rows) for column, rows in found.items() if rows}
 
     @cached_property
-    def _as_far_as_known(self) -> Rules:
+    def as_far_as_known(self) -> Rules:
         facilities, closures, offers = self.nesting.facilities, self.closures, self.nesting.offers
         closable = [facilities.index(Facility("existing", id_)) for id_ in closures.ids(facilities.existing)]
         close = _too_close(facilities, self.settings)
@@ -150,7 +156,7 @@ class Rulebook:
                 budget, money = self.settings.budget or 0, self.accounts.money
                 return f"the budget of {money.text(budget) if money.currency else f'{budget:,.12g}'}"
             case "conflict":
-                first, second = sorted(self.nesting.offers.rows[list(self._as_far_as_known.conflicts[rule.index])])
+                first, second = sorted(self.nesting.offers.rows[list(self.as_far_as_known.conflicts[rule.index])])
                 places = self.nesting.facilities.places
                 km = places[first : first + 1].km_to(places[second : second + 1]).item()
                 return (
@@ -158,14 +164,14 @@ class Rulebook:
                     f"({self._name(first)} and {self._name(second)} are {km:.3g} km apart)"
                 )
             case "close_at_least":
-                stores = counted(len(self._as_far_as_known.closable), "own store")
+                stores = counted(len(self.as_far_as_known.closable), "own store")
                 return f"close at least {self.closures.at_least} of the {stores} that may close"
             case "close_at_most":
                 return f"close at most {counted(self.closures.at_most or 0, 'own store')}"
             case "only_moves":
                 return "as many stores close as new sites open"
             case "variants":
-                return f"{self._name(self._as_far_as_known.variants[rule.index][0])} opens in one format"
+                return f"{self._name(self.as_far_as_known.variants[rule.index][0])} opens in one format"
             case "unlike":
                 return "differ from the plans found before"
         if rule.index >= len(self._quotas):
@@ -179,7 +185,7 @@ class Rulebook:
 
     def violations(self, plan: Plan, open_sites: int) -> list[str]:
         """In words, with any rule that cannot be checked for lack of a cost or a group of one of the plan's sites."""
-        sites, rules = self.nesting.offers.indices(plan), self._as_far_as_known
+        sites, rules = self.nesting.offers.indices(plan), self.as_far_as_known
         closed = (self.nesting.facilities.index(Facility("existing", id_)) for id_ in plan.closed)
         must_stay = [store for store in closed if store not in rules.closable]
         if must_stay:  # or the solvers' rules would take them to be open

@@ -1,10 +1,14 @@
 """Sites and formats of which a rule knows too little."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.derived.accounts import Accounts, site_costs
 from cnl_engine.scenario.derived.rules import Rulebook
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits import members, places
@@ -12,6 +16,7 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, Facility, Layer, counted, 
 from cnl_engine.scenario.traps.trap import Remedy, Trap
 
 _OTHER = "Other"
+T = TypeVar("T")
 
 
 def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[Trap]:
@@ -21,19 +26,52 @@ def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[Trap]:
     money = accounts.money
     is_for_profit = money.maximise_profit and money.years is not None
     has_investments = np.isfinite(accounts.investments).all() and rulebook.settings.budget is None
-    if money.margin and has_investments and not is_for_profit and (lacking := accounts.lacking_investments()):
-        yield Trap(f"There is no cost for {lacking}, so the investment and the payback leave it out. Give it, or 0.")
-    if money.margin and not (money.maximise_profit or accounts.trouble):
-        remedy = "so the profit leaves it out. Give it, or 0."
-        if names := listed(accounts.formats_without_yearly_cost):
-            yield Trap(f"There is no yearly cost for the format {names}, {remedy}")
-        if names := accounts.sites_without_yearly_cost:
-            yield Trap(f"There is no '{money.yearly_cost_column}' for {names}, {remedy}")
+    is_priced = bool(money.margin) and not accounts.trouble
+    needs_plots = rulebook.settings.budget is not None or (money.margin and has_investments) or is_for_profit
+    plots = accounts.allowed(accounts.lacks_plot_cost) if needs_plots else []
+    rents = accounts.allowed(accounts.lacks_rent) if is_priced else []
+    if plots or rents:
+        yield _unknown_costs(accounts, network, plots, rents)
+    if money.margin and has_investments and not (is_for_profit or plots) and (names := accounts.lacking_investments()):
+        yield Trap(f"There is no cost for {names}, so the investment and the payback leave it out. Give it, or 0.")
+    if is_priced and not money.maximise_profit and (names := listed(accounts.formats_without_yearly_cost)):
+        yield Trap(f"There is no yearly cost for the format {names}, so the profit leaves it out. Give it, or 0.")
     counts_investments = rulebook.settings.budget is not None or accounts.money.years is not None
     if counts_investments and len(formats) > 1 and all(one.cost is None for one in formats):
         yield Trap(
             "No format has a cost, so a site counts as costing the same in each. Give each format its cost, or 0."
         )
+
+
+def _unknown_costs(accounts: Accounts, network: places.Network, plots: list[int], rents: list[int]) -> Trap:
+    """The median is one site's own cell, so that it is written like the others."""
+    sites, money, rules = network.facilities.sites, accounts.money, accounts.site_rules
+    costs, yearly = site_costs(sites, rules), accounts.yearly_cells[: len(sites)]
+
+    def median_row(amounts: Floats) -> int:
+        return int(np.argsort(amounts)[np.isfinite(amounts).sum() // 2])  # NaN comes last
+
+    def for_each(lacking: list[int], cell: T) -> dict[str, T]:
+        return {sites.ids[row]: cell for row in accounts.offers.rows[lacking]}
+
+    def fill() -> places.Changes:
+        filled, changes = network, {}
+        if rents and (column := sites.column_like(money.yearly_cost_column or "")):
+            cell = sites.table[column].iloc[median_row(yearly)]
+            filled = places.with_cells(filled, "sites", column, for_each(rents, cell))
+        if plots and sites.columns.cost:
+            filled = places.with_cells(filled, "sites", sites.columns.cost, for_each(plots, costs[median_row(costs)]))
+        elif plots:
+            changes["site_rules"] = replace(rules, cost={**rules.cost, **for_each(plots, costs[median_row(costs)])})
+        return filled.changes() | changes
+
+    kinds = [("cost", plots, costs), (f"'{money.yearly_cost_column}'", rents, yearly)]
+    gaps = " and ".join(f"no {what} for {accounts.place_names(lacking)}" for what, lacking, _ in kinds if lacking)
+    medians = " and ".join(f"{what} ({money.text(x[median_row(x)])})" for what, lacking, x in kinds if lacking)
+    return Trap(
+        f"There is {gaps}, although other sites have one. Give it, or 0.",
+        Remedy(f"Fill in the other sites' median {medians}", fill),
+    )
 
 
 def _unknown_groups(network: places.Network, column: str, ids: Sequence[str]) -> Iterator[Trap]:

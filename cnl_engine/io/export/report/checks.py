@@ -100,7 +100,11 @@ def sweep(outcome: Outcome, done: Sweep) -> Section:
     sentences = [" ".join(sweep_sentences(done, scenario.money)), *done.notes]
     if "draw" not in done.records[0]:
         ends = {name: done.table()[factor] for factor, name in _FACTORS.items()}
-        varied = (f"{name} from {x.min():g} to {x.max():g}" for name, x in ends.items() if x.nunique() > 1)
+        varied = (
+            f"{name} from {x.min():g} to {x.max():g}" if x.nunique() > 1 else f"{name} by {x.min():g}"
+            for name, x in ends.items()
+            if (x != 1).any()
+        )
         sentences.append(f"The cases multiply {', '.join(varied) or 'nothing'}.")
     return Section("How sure is the plan", "How sure", sentences, [table])
 

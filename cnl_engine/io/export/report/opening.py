@@ -9,7 +9,7 @@ from cnl_engine.analysis import Outcome, SalesFit, Sweep
 from cnl_engine.analysis.earnings import profit_before_investment
 from cnl_engine.analysis.parameters import fit_in_force, is_edited_since
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, plan_parts, years
-from cnl_engine.analysis.wording import MOST_NAMES, forecast_caveats, joined, sweep_sentences
+from cnl_engine.analysis.wording import MOST_NAMES, breaks_text, cost_caveats, forecast_caveats, joined, sweep_sentences
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.io.export.report.maps import plan_map
 from cnl_engine.scenario.layer import counted
@@ -17,7 +17,7 @@ from cnl_engine.scenario.layer import counted
 
 def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -> Section:
     sentences = [_what_to_do(outcome), " ".join(_what_it_brings(outcome)), " ".join(_why_believe(outcome, sweep))]
-    sentences += [" ".join(caveats)] if (caveats := forecast_caveats(outcome)) else []
+    sentences += [" ".join(caveats)] if (caveats := cost_caveats(outcome) + forecast_caveats(outcome)) else []
     picture = plan_map(outcome) if with_pictures else Markup()
     return Section("Recommendation", "Recommendation", sentences, [_today_and_plan(outcome)], picture)
 
@@ -81,7 +81,7 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
     if result and result.least_change:
         yield gap_meaning(result, scenario.money)
     if (result is None or outcome.withdrawn) and (broken := broken_rules(scenario, outcome.plan)):
-        yield f"It breaks a rule: {broken[0]}."
+        yield breaks_text(broken)
     if fit := SalesFit.of(scenario):
         yield (
             f"The model is fitted to the sales of {len(fit.record.stores):,} of your stores. It misses a store that it "
