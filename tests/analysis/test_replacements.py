@@ -37,7 +37,7 @@ RULES = {
     "forbidden": (lambda s: s.with_status(["S1", "S4"], "forbidden"), lambda plan: not {"S1", "S4"} & set(plan)),
     "a quota beside a budget that lacks a cost": (
         lambda s: quota("North", at_least=1)(s.set_cells("sites", "cost", {"S5": None})).with_rules(budget=99),
-        lambda plan: count(plan, "North"),
+        lambda plan: count(plan, "North") and "S5" not in plan,
     ),
 }
 
