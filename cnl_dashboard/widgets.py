@@ -90,7 +90,7 @@ def _with_default(
 ) -> tuple[Callable[..., Any], dict[str, Any]]:
     if isinstance(widget, NumberBox):
         text = number_text(value, options.get("format", "%.12g"), widget.kind)
-        plain = {name: x for name, x in options.items() if name not in ("format", "step", "min_value", "max_value")}
+        plain = {name: x for name, x in options.items() if name not in ("format", "min_value", "max_value")}
         return st.text_input, plain | {"value": text, "autocomplete": "off"}
     if widget is st.multiselect:
         return widget, options | {"default": value}

@@ -2,10 +2,9 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import needs_market, open_page, show_warnings
+from cnl_dashboard.page import needs_market, open_page, show_ended_fit, show_warnings
 from cnl_dashboard.panels.calibration import visits_panel
 from cnl_dashboard.panels.sales import sales_panel
-from cnl_engine.analysis.parameters import why_fit_ended
 
 workspace = open_page(
     "Calibrate", "Why believe the model? Fit it to what your stores really sell, and see how far it misses."
@@ -13,8 +12,7 @@ workspace = open_page(
 scenario = workspace.scenario
 if not len(scenario.demand):
     needs_market(workspace)
-if ended := why_fit_ended(scenario):
-    st.info(ended, icon=":material/history:")
+show_ended_fit(workspace)
 
 panels = {"Your stores' sales": sales_panel, "Observed visits": visits_panel}
 has_sales_first = len(scenario.existing) and (scenario.visits is None or scenario.fitted.source == "sales")

@@ -1,6 +1,6 @@
 """The parameters that a fit can set, by name, and whether a scenario still has those of its fit."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from cnl_engine.analysis.fit_stamp import changes_since, has_first_stamp, places_hash, stamp, with_unfitted_parts
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
+from cnl_engine.scenario.layer import joined
 
 LOWEST_SIGMA = 0.05
 FACTORS: tuple[Kind, ...] = ("spending", "decay", "own_brand", "trait")  # those that are fitted and drawn as logarithms
@@ -76,7 +77,7 @@ def why_fit_ended(scenario: Scenario) -> str:
     if not record.source or not (changes := changes_since(record, scenario)):
         return ""
     effect = ", so forecasts have no range" * (record.source == "sales")
-    return f"The fit to {record.source} ended with a change to {_joined(changes)}{effect}. Fit the model again."
+    return f"The fit to {record.source} ended with a change to {joined(changes)}{effect}. Fit the model again."
 
 
 def fit_ended_by(before: Scenario, after: Scenario) -> str:
@@ -88,7 +89,7 @@ def fit_ended_by(before: Scenario, after: Scenario) -> str:
         return ""
     changes = changes_since(replace(record, parameters=stamp(before, record.source)), after)
     effect = ", so forecasts lose their range" * (record.source == "sales")
-    return f"This change to {_joined(changes)} ends the fit to {record.source}{effect}. Undo brings it back."
+    return f"This change to {joined(changes)} ends the fit to {record.source}{effect}. Undo brings it back."
 
 
 def fitted_to(scenario: Scenario, parameter: Parameter) -> str:
@@ -144,7 +145,3 @@ def _held_value(scenario: Scenario, parameter: Parameter) -> float | None:
     if kind == "trait" and names not in [trait.names for trait in scenario.utility.traits]:
         return None
     return parameter_value(scenario, parameter)
-
-
-def _joined(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -106,8 +106,8 @@ def white_space(
     weights += [weights[0] * accounts.spending] if is_priced(accounts) else []
     sites, stores = np.arange(len(scenario.sites), len(trial.sites)), np.array(trial.site_indices(()), dtype=np.intp)
     gain, captured = lone_gains(trial.market(), sites, stores, np.array(weights), progress)
-    money = _money(scenario, store, gain[1]) if len(weights) > 1 else {}
-    notes = tuple(_notes(scenario, store, money))
+    money, left_out = _money(scenario, store, gain[1]) if len(weights) > 1 else ({}, "")
+    notes = tuple(_notes(scenario, store, money, left_out))
     return WhiteSpace(
         places.lon, places.lat, gain[0], captured[0], cells.spacing if cells else 0.0, store, money, notes
     )
@@ -238,34 +238,27 @@ def _costs(scenario: Scenario, store: NewStore) -> tuple[Accounts, int]:
     return accounts, offers.market_index(Facility("sites", id_), plan)
 
 
-def _money(scenario: Scenario, store: NewStore, revenue: Floats) -> dict[str, Floats]:
+def _money(scenario: Scenario, store: NewStore, revenue: Floats) -> tuple[dict[str, Floats], str]:
+    """The figures that are known, and the costs that they leave out."""
     if scenario.money.margin is None or not len(scenario.demand):
-        return {"added_revenue": revenue}
+        return {"added_revenue": revenue}, ""
     accounts, site = _costs(scenario, store)
     if not is_priced(accounts):
-        return {"added_revenue": revenue}
+        return {"added_revenue": revenue}, ""
     columns = money_columns(accounts, revenue, revenue, [site] * len(revenue), None)
     known = ["added_revenue", "added_profit", *["payback"] * bool(accounts.investments[site] > 0)]
-    return {name: columns[name] for name in known}
-
-
-def _costs_left_out(scenario: Scenario, store: NewStore) -> str:
-    if scenario.money.margin is None or not len(scenario.demand):
-        return ""
-    accounts, site = _costs(scenario, store)
-    return " and ".join(accounts.left_out([site]))
+    return {name: columns[name] for name in known}, " and ".join(accounts.left_out([site]))
 
 
 def _money_key(scenario: Scenario) -> tuple[object, ...]:
     """The figures at two revenues stand for the store's costs, which can depend on whether the candidates have any."""
     if not is_priced(accounts := accounts_of(scenario)):
         return ()
-    figures = _money(scenario, store_of(scenario), np.array([0.0, 1e15]))
-    left_out = _costs_left_out(scenario, store_of(scenario))
+    figures, left_out = _money(scenario, store_of(scenario), np.array([0.0, 1e15]))
     return scenario.money, accounts.spending.tobytes(), [one.tobytes() for one in figures.values()], left_out
 
 
-def _notes(scenario: Scenario, store: NewStore, money: dict[str, Floats]) -> Iterator[str]:
+def _notes(scenario: Scenario, store: NewStore, money: dict[str, Floats], left_out: str) -> Iterator[str]:
     for source, names in store.nests.items():
         if source and not names:
             yield (
@@ -279,5 +272,5 @@ def _notes(scenario: Scenario, store: NewStore, money: dict[str, Floats]) -> Ite
         )
     if money and scenario.money.margin is not None and "added_profit" not in money:
         yield "The new store's investment or yearly cost is unknown, so it has no profit. Give one for all other sites."
-    if "added_profit" in money and (left_out := _costs_left_out(scenario, store)):
+    if left_out:
         yield f"Profit and payback look too good here: they leave out {left_out}, which other sites have."

@@ -12,7 +12,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Plan, Scenario, SiteRules
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import check_site_ids
-from cnl_engine.scenario.scenario import offers_of, trips_of
+from cnl_engine.scenario.scenario import offers_of, rulebook_of, trips_of
 from cnl_engine.solvers import Result, RulesConflict, Status
 from cnl_engine.solvers.rules import RuleRef
 
@@ -83,11 +83,9 @@ def _in_the_way(insisting: Scenario, id_: str, conflict: RulesConflict) -> str:
             return quotas[rule.index].at_least == 1 and set(quotas[rule.index].sites) == place
         return rule.kind == "required" and rule.index in place
 
-    try:
-        with insisting.explaining_conflicts():
-            raise RulesConflict("", [rule for rule in conflict.rules if not is_the_question(rule)] or conflict.rules)
-    except RulesConflict as reworded:
-        return f"With it the rules cannot all hold. In its way: {str(reworded).partition(': ')[2]}"
+    rules = [rule for rule in conflict.rules if not is_the_question(rule)] or conflict.rules
+    reworded = rulebook_of(insisting).reworded(RulesConflict("", rules), insisting.open_sites)
+    return f"With it the rules cannot all hold. In its way: {str(reworded).partition(': ')[2]}"
 
 
 def _obstacle(scenario: Scenario) -> str:

@@ -18,7 +18,7 @@ from cnl_engine.analysis.what_it_costs import RuleCost, WhyNot
 from cnl_engine.scenario import Facility, Layer, Money, Plan, Scenario, Settings
 from cnl_engine.scenario.businesses import cost_text, decay_in_words
 from cnl_engine.scenario.fitted import Fitted, FittedValue
-from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.layer import counted, joined
 from cnl_engine.scenario.scenario import accounts_of, trips_of
 from cnl_engine.solvers import Result, Status
 
@@ -29,10 +29,6 @@ _LUMPY = 0.5  # of a site's demand from one point
 FEW_NAMES = 3
 _MOST_RULES = 6
 _VERBS = (("opens", "does not open"), ("closes", "does not close"), ("enlarges", "does not enlarge"))
-
-
-def joined(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def change_text(change: Change, scenario: Scenario, is_short: bool = False) -> str:

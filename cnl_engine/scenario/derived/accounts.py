@@ -92,7 +92,7 @@ class Accounts:
         has_costs = any(one.cost is not None for one in self.offers.formats.listed)
         return ~self._is_store & np.isnan(self._investment_parts[1]) & has_costs
 
-    @property
+    @cached_property
     def lacks_running_cost(self) -> NDArray[np.bool_]:
         """Its format's yearly cost beside its own, although other formats have one."""
         of_format = self.offers.amounts("yearly_cost")

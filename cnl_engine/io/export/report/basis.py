@@ -6,7 +6,7 @@ import numpy as np
 
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.parameters import Parameter, fit_in_force, fitted_to, parameter_value
-from cnl_engine.analysis.wording import joined, nests_title, parameter_meaning, parameter_title
+from cnl_engine.analysis.wording import nests_title, parameter_meaning, parameter_title
 from cnl_engine.io.export import assumptions as listed
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table
 from cnl_engine.scenario import BUSINESSES, FACILITY_ROLES, ROLE_NAMES, Facility, Scenario
@@ -14,6 +14,7 @@ from cnl_engine.scenario.businesses import business_of
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.derived.traits import trait_gaps
 from cnl_engine.scenario.fitted import FittedValue
+from cnl_engine.scenario.layer import joined
 from cnl_engine.scenario.scenario import accounts_of, nesting_of, offers_of, trips_of
 
 _LONGEST_PRINTED = 1500  # characters of a list of ids

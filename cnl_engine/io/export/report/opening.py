@@ -9,10 +9,10 @@ from cnl_engine.analysis import Outcome, SalesFit, Sweep
 from cnl_engine.analysis.earnings import profit_before_investment
 from cnl_engine.analysis.parameters import fit_in_force, is_edited_since
 from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, plan_parts, years
-from cnl_engine.analysis.wording import MOST_NAMES, breaks_text, cost_caveats, forecast_caveats, joined, sweep_sentences
+from cnl_engine.analysis.wording import MOST_NAMES, breaks_text, cost_caveats, forecast_caveats, sweep_sentences
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.io.export.report.maps import plan_map
-from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.layer import counted, joined
 
 
 def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -> Section:
