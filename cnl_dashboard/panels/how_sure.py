@@ -54,6 +54,7 @@ from cnl_engine.analysis.tables import (
 from cnl_engine.analysis.wording import (
     FEW_NAMES,
     MOST_NAMES,
+    breaks_text,
     plan_difference,
     ranking_caveats,
     sweep_caveats,
@@ -111,8 +112,8 @@ def sweep_panel(workspace: Workspace) -> None:
         run_button(workspace, task, "Run the sweep", work.sweep, key, disabled=bool(broken), **options)
     if broken:
         st.warning(
-            f"This plan breaks a rule ({markdown_text(broken[0])}), so it cannot be compared with plans that keep "
-            "the rules. Change the rule or the plan.",
+            f"{markdown_text(breaks_text(broken, 'This plan'))} So it cannot be compared with plans that keep the "
+            "rules. Change the rules or the plan.",
             icon=":material/rule:",
         )
     if idle and not is_drawn:

@@ -123,8 +123,8 @@ def broken_rules_text(broken: Sequence[str]) -> str:
     return "; ".join(broken[:_MOST_RULES]) + f"; and {rest:,} more" * (rest > 0)
 
 
-def breaks_text(broken: Sequence[str]) -> str:
-    return f"It breaks {'a rule' if len(broken) == 1 else 'these rules'}: {broken_rules_text(broken)}."
+def breaks_text(broken: Sequence[str], subject: str = "It") -> str:
+    return f"{subject} breaks {'a rule' if len(broken) == 1 else 'these rules'}: {broken_rules_text(broken)}."
 
 
 def _best_sales(scenario: Scenario) -> float:

@@ -34,6 +34,6 @@ def _saved_plan(opened: Scenario, scenario: Scenario, display: Display) -> Plan 
         display.say("The options change the question, so the saved plan is set aside and a new one is solved for.")
         return None
     if broken := scenario.violations(scenario.solved.plan):
-        display.say(f"The saved plan breaks a rule ({broken[0]}), so a new one is solved for.")
+        display.say(f"{wording.breaks_text(broken, 'The saved plan')} A new one is solved for.")
         return None
     return offers_of(scenario).in_full(scenario.solved.plan)

@@ -134,8 +134,11 @@ def test_a_chain_sees_every_percentage_on_its_net_gain(app):
     worst = sweep(scenario, plan=best).table()["plan_loss_percent"].max()
     app.goto("How sure").run("Run the sweep", f"of the best net gain on average, and {worst:.2f}% at worst")
     app.choose("Plan to test", "Too many")
-    app.see("This plan breaks a rule (open at most 2 new sites)")
+    app.see("This plan breaks a rule: open at most 2 new sites.")
     assert app.button("Run the sweep").disabled
+    banned = app.saved().plans["Too many"][0]
+    app.open("How sure", app.saved().with_status(banned, "forbidden"))
+    app.see(re.compile(f"This plan breaks these rules: (?=.*at most 2 new sites)(?=.*{banned}.* is forbidden)"))
 
 
 def test_each_trap_is_mended_by_its_button(app):
