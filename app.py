@@ -8,10 +8,11 @@ from cnl_dashboard.page import link_onward, link_to, open_page, show_blockers, s
 from cnl_dashboard.panels.results import site_list
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
 from cnl_dashboard.panels.steps import checklist
+from cnl_dashboard.progress import steps_of
 from cnl_dashboard.text import markdown_text
 from cnl_engine.io.samples import SAMPLE_NOTE
 
-workspace = open_page("Overview", "Where should you open, to win the most demand from the competitors?")
+workspace = open_page("Overview", "Where should you open, to win the most from your competitors?")
 scenario = workspace.scenario
 map_column, side = st.columns([3, 2], gap="medium")
 
@@ -22,7 +23,8 @@ with side:
         show_verdict(workspace, outcome)
         site_list(outcome)
         link_to("Results", "Why these sites? Catchments, charts and downloads")
-        link_onward(workspace, after="Results")
+        if any(step.page == "Results" and step.is_done for step in steps_of(workspace)):
+            link_onward(workspace, after="Results")
         view = plan_view(outcome) if outcome.scenario is scenario else None
     elif view is None and not is_blocked:
         st.markdown("Press **Solve** for the best sites on this map.")

@@ -8,13 +8,14 @@ from typing import Any, ParamSpec, TypeVar
 import streamlit as st
 
 from cnl_dashboard.inbox import inbox, to_the_end
-from cnl_dashboard.losses import losses_text
+from cnl_dashboard.losses import losses_text, with_rest_of_plans
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import STALE, Workspace
 from cnl_engine.analysis.parameters import fit_ended_by
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario.layer import listed
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
@@ -41,7 +42,9 @@ def act(workspace: Workspace, action: Callable[[Project], object]) -> bool:
 def attempt(workspace: Workspace, label: str, change: Callable[[Scenario], Scenario]) -> bool:
     """`act` for an edit of the scenario, which names whatever went with it."""
     before = workspace.project.whole()
-    is_done = act(workspace, lambda project: project.edit(change(workspace.scenario), label))
+    is_done = act(
+        workspace, lambda project: project.edit(with_rest_of_plans(before, change(workspace.scenario)), label)
+    )
     if is_done and (gone := losses_text(before, workspace.project.whole())):
         tell(f"Deleted with it: {gone}. Undo brings all back.", ":material/warning:")
     if is_done:
@@ -67,6 +70,12 @@ def warn_of_losses(workspace: Workspace, after: Scenario) -> None:
     project = workspace.project
     if gone := losses_text(project.whole(), project.whole_after(after)):
         st.warning(markdown_text(f"This deletes {gone}."), icon=":material/warning:")
+
+
+def warn_of_plans(workspace: Workspace, doing: str, is_hit: Callable[[Plan], bool]) -> None:
+    """Beside a button that would take something out of kept plans."""
+    if names := [name for name, plan in workspace.scenario.plans.items() if is_hit(Plan.of(plan))]:
+        st.caption(markdown_text(f"{doing} takes it out of the kept plan{'s' * (len(names) > 1)} {listed(names, 3)}."))
 
 
 def button(label: str, action: Callable[[], object], *, submits: bool = False, **options: Any) -> None:

@@ -1,15 +1,35 @@
-"""What an edit takes with it, beside its subject."""
+"""What an edit takes with it, beside its subject, and what can be saved from that."""
 
 from collections.abc import Iterator
 
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario.edits.reloading import name_for_the_rest
 from cnl_engine.scenario.layer import counted
 
 _MOST_NAMED = 4
 
 
+def with_rest_of_plans(before: Scenario, after: Scenario) -> Scenario:
+    """A kept plan that loses a place or a format is another plan, so the rest of it gets another name."""
+    lost = [name for name in before.plans if name not in after.plans and _has_other_offers(before, after)]
+    rests = {name_for_the_rest(name): _still_possible(Plan.of(before.plans[name]), after) for name in lost}
+    rests = {name: plan for name, plan in rests.items() if plan != Plan() and name not in after.plans}
+    return after.replace(plans={**after.plans, **rests}) if rests else after
+
+
+def _still_possible(plan: Plan, scenario: Scenario) -> Plan:
+    sites, stores, formats = scenario.sites.position, scenario.existing.position, scenario.formats
+    plan = plan if formats.listed else plan.replace(formats={})
+    return Plan(
+        (id_ for id_ in plan if id_ in sites and formats.allow(Plan([id_], plan.formats))),
+        plan.formats,
+        (id_ for id_ in plan.closed if id_ in stores),
+        {id_: name for id_, name in plan.enlarged.items() if formats.allow(Plan(enlarged={id_: name}))},
+    )
+
+
 def losses_text(before: Scenario, after: Scenario) -> str:
-    """As "the plan Cheap; 2 required marks", or ""."""
+    """As "the plan “Cheap”; 2 required marks", or ""."""
     gone = [*_with_nests(before, after), *_with_places(before, after)]
     if before.money.maximise_profit and None in (after.money.spending, after.money.margin):
         gone.append("the choice to maximise profit")
@@ -36,14 +56,23 @@ def _is_deleted(nest: str | None, before: Scenario, after: Scenario) -> bool:
     return any(one.name == nest for one in before.nests) and all(one.name != nest for one in after.nests)
 
 
+def _has_other_places(before: Scenario, after: Scenario) -> bool:
+    return any(before.layer(role) is not after.layer(role) for role in ("sites", "existing", "competitors"))
+
+
+def _has_other_offers(before: Scenario, after: Scenario) -> bool:
+    return _has_other_places(before, after) or after.formats != before.formats
+
+
 def _with_places(before: Scenario, after: Scenario) -> Iterator[str]:
-    has_other_places = any(before.layer(role) is not after.layer(role) for role in ("sites", "existing", "competitors"))
-    if not has_other_places and after.formats == before.formats:
+    if not _has_other_offers(before, after):
         return
-    yield from (f"the plan {name}" for name in before.plans if name not in after.plans)
+    for name in (name for name in before.plans if name not in after.plans):
+        is_in_part = (rest := name_for_the_rest(name)) in after.plans and rest not in before.plans
+        yield f"part of the plan “{name}”, whose rest is kept as “{rest}”" if is_in_part else f"the plan “{name}”"
     if before.solved.ids is not None and after.solved.ids is None:
         yield "the solved plan"
-    if not has_other_places:
+    if not _has_other_places(before, after):
         return
     for status in ("required", "forbidden"):
         marked, left = ({id_ for id_, its in one.site_rules.status.items() if its == status} for one in (before, after))

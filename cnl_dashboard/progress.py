@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from cnl_dashboard.findings import current_sweep
+from cnl_dashboard.jobs.work import time_limit_of
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import fit_in_force
 from cnl_engine.errors import InputError
@@ -15,7 +16,7 @@ from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.scenario import trips_of
-from cnl_engine.solvers import Status
+from cnl_engine.solvers import Result, Status
 
 UNSET_DECAY = "decay"  # a note, which goes when the decay is changed
 
@@ -49,7 +50,7 @@ def steps_of(workspace: Workspace) -> list[Step]:
         given = _as_it_started(workspace)
         steps = [step._replace(given="In the sample") if step in given else step for step in steps]
     solve, sweep = workspace.task("solve"), workspace.task("sweep")
-    is_solved = solve.value and solve.is_current(scenario.fingerprint) and solve.value.result.status != Status.CANCELLED
+    is_solved = solve.value and solve.is_current(scenario.fingerprint) and _had_its_time(solve.value.result, scenario)
     is_checked = current_sweep(workspace, scenario) is not None and sweep.value.is_finished
     steps += [
         Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True),
@@ -57,6 +58,11 @@ def steps_of(workspace: Workspace) -> list[Step]:
         Step("Report", "Write the report", ""),
     ]
     return [step for step in steps if step.is_done or step.page not in skipped]
+
+
+def _had_its_time(result: Result, scenario: Scenario) -> bool:
+    """Also if it ran out of time, went on, and was stopped then."""
+    return result.status != Status.CANCELLED or result.seconds >= time_limit_of(scenario)
 
 
 def _steps_to_a_question(scenario: Scenario) -> list[Step]:

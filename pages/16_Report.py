@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from cnl_dashboard.better_plan import offer_better_plan
 from cnl_dashboard.page import link_to, needs_market, open_page, show_ended_fit
 from cnl_dashboard.panels import report
 from cnl_dashboard.panels.solving import solved
@@ -20,4 +21,5 @@ with side:
     report.contents(workspace, outcome)
     show_ended_fit(workspace)
 with page:
+    offer_better_plan(workspace)
     report.preview(workspace, outcome)

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.better_plan import best_known_sites, offer_better_plan
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.colours import MODEL_COLOURS
@@ -66,14 +67,17 @@ def money_rows() -> pd.DataFrame:
 with side:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         site_count(workspace, width=130)
-        run_button(workspace, task, "Compare", work.compare, fingerprint, **stopping_rule(workspace))
+        options: dict[str, Any] = stopping_rule(workspace) | {"start": best_known_sites(workspace)}
+        run_button(workspace, task, "Compare", work.compare, fingerprint, **options)
     if not follow(task, so_far) and task.value:
         scenario, comparison = as_of_now(workspace, task), task.value.value
         losses, measure = comparison.all_losses, comparison.cnl.measure
         caveats = ["The comparison was stopped."] * (not comparison.is_finished)
         if not all(loss.proven for loss in losses):
-            caveats.append("A plan here is not proven best, so a loss is a range or unknown. Give it more time.")
+            caveats.append("A plan here is not proven best, so a loss is a range or unknown.")
+            caveats += ["Raise the time limit under Settings on Results."] * comparison.is_finished
         show_caveats(task, caveats)
+        offer_better_plan(workspace)
         if any(loss.proven or loss.loss_range for loss in losses):
             show_chart(analyses.model_losses(comparison), f"Part of the best plan's {measure} that is lost")
         for loss in losses:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakSet
 
 import streamlit as st
 
@@ -10,6 +11,7 @@ from cnl_dashboard.jobs.work import Answer
 from cnl_dashboard.text import markdown_text
 
 _REFRESH_SECONDS = 0.5
+_told: WeakSet[Any] = WeakSet()  # jobs whose end was told; a lasting line would seem to be about later work
 
 
 def follow(
@@ -26,8 +28,9 @@ def follow(
         if task.error:
             st.error(markdown_text(task.error), icon=":material/error:")
             st.button("Dismiss", key=f"dismiss-{task.name}", on_click=task.dismiss_error, type="tertiary")
-        elif task.was_stopped_for_nothing:
-            st.caption("The last run was stopped before it had anything to show.")
+        elif task.was_stopped_for_nothing and task.job not in _told:
+            _told.add(task.job)
+            st.toast("It was stopped before it had anything to show.", icon=":material/stop:", duration="long")
         return False
 
     drawn = outside(task.updates)

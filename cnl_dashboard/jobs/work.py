@@ -23,6 +23,7 @@ from cnl_engine.solvers.objective import value_of
 Report = Callable[[Any], None]
 Cancel = Callable[[], bool]
 _Value = TypeVar("_Value")
+USUAL_SECONDS = 30
 QUICK_PAIRS = 5_000_000  # customers × competitors, up to which each competitor's loss takes about a second
 
 
@@ -47,6 +48,10 @@ class Comparing:
     cnl: Result | None
     step: Progress
     unproven: frozenset[str] = frozenset()  # the models whose plan is not proven best
+
+
+def time_limit_of(scenario: Scenario) -> float:
+    return USUAL_SECONDS if scenario.settings.time_limit is None else scenario.settings.time_limit
 
 
 def solve(scenario: Scenario, progress: Report, cancel: Cancel, **options: Any) -> Outcome:

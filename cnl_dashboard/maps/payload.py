@@ -6,8 +6,7 @@ is encoded once, and has a key by which the browser knows that it need not rebui
 
 import hashlib
 import json
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,17 +15,19 @@ from cnl_dashboard.maps.demand import demand_shapes, outlines, ramp, rounded
 from cnl_dashboard.maps.overlays import backdrop_lines, overlays
 from cnl_dashboard.maps.view import Look, MapView, Surface
 from cnl_dashboard.text import script_json
+from cnl_engine.analysis.tables import place_names
 from cnl_engine.roads.backdrop import Backdrop
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role
 
 _ENCODED: Cache[str] = Cache()
 
 
 def payload(view: MapView, **options: object) -> str:
     scenario = view.scenario
-    layers = {role: _once(getattr(scenario, role), role, partial(_places, role)) for role in FACILITY_ROLES}
-    layers["demand"] = _once(scenario.demand, "demand", lambda layer: demand_shapes(layer).drawing)
+    layers = {role: _facilities(scenario, role) for role in FACILITY_ROLES}
+    layers["demand"] = _ENCODED.get(scenario.demand, "demand", lambda: _keyed(demand_shapes(scenario.demand).drawing))
     distinct: dict[Look, int] = {}
     look_of: dict[str, dict[int, int]] = {role: {} for role in FACILITY_ROLES}
     for (role, id_), look in view.looks.items():
@@ -61,15 +62,17 @@ def _keyed(drawing: dict[str, Any]) -> str:
     return f'{{"key":"{hashlib.sha256(text.encode()).hexdigest()[:16]}",{text[1:]}'
 
 
-def _once(layer: Layer, role: Role, describe: Callable[[Layer], dict[str, Any]]) -> str:
-    return _ENCODED.get(layer, role, lambda: _keyed(describe(layer)))
+def _facilities(scenario: Scenario, role: Role) -> str:
+    """Stores of one name are told apart by the demand points beside them."""
+    return _ENCODED.get(scenario.layer(role), (role, scenario.demand), lambda: _keyed(_places(scenario, role)))
 
 
-def _places(role: Role, layer: Layer) -> dict[str, Any]:
+def _places(scenario: Scenario, role: Role) -> dict[str, Any]:
+    layer = scenario.layer(role)
     return {
         "title": ROLE_NAMES[role].capitalize(),
         "ids": layer.ids,
-        "names": layer.names,
+        "names": place_names(scenario, role),
         "lon": rounded(layer.lon),
         "lat": rounded(layer.lat),
     }

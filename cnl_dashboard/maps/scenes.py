@@ -58,8 +58,7 @@ def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> 
         id_: (ENLARGED, f"Enlarged to {to}") for id_, to in plan.enlarged.items()
     }
     for id_, (look, note) in stores.items():
-        name = place_name(scenario, store := Facility("existing", id_))  # as the tables call it
-        looks[store] = replace(look, notes=(note if name == scenario.label(store) else f"{note}: {name}",))
+        looks[Facility("existing", id_)] = replace(look, notes=(note,))
     return looks
 
 
@@ -78,7 +77,7 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
     if selected is not None:
         looks[selected] = replace(looks.get(selected, Look()), ring=BLUE, faded=False)
     if selected is not None and (selected.role != "sites" or selected.id in plan):
-        shares, title = outcome.catchment(selected), f"Share of {scenario.label(selected)}"
+        shares, title = outcome.catchment(selected), f"Share of {place_name(scenario, selected)}"
         title += " today" if selected.role == "existing" and selected.id in plan.closed else ""
         focus = _round_the_catchment(scenario, selected, outcome.demand * shares)
         looks[selected] = replace(looks[selected], radius=9)  # or it would hide its nearest demand

@@ -42,11 +42,11 @@ def panel(workspace: Workspace) -> None:
     verb = "Move" if mode == _MOVE else "Close"
     with st.container(horizontal=True):
         setting(workspace, count_box, f"{verb} at least", closures.at_least, _with_least, min_value=0)
-        if mode == _CLOSE:
+        if mode == _CLOSE or closures.at_most is not None:
             setting(
                 workspace,
                 count_box,
-                "Close at most",
+                f"{verb} at most",
                 closures.at_most,
                 lambda s, n: s.with_closures(at_most=n),
                 min_value=0,
@@ -74,5 +74,4 @@ def _with_mode(scenario: Scenario, mode: str) -> Scenario:
 
 
 def _with_least(scenario: Scenario, least: int) -> Scenario:
-    most = scenario.closures.at_most
-    return scenario.with_closures(at_least=least, at_most=None if most is None else max(most, least))
+    return scenario.with_closures(at_least=least)

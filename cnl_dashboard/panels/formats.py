@@ -7,14 +7,14 @@ from typing import Any
 
 import streamlit as st
 
-from cnl_dashboard.acts import attempt, button, edit_button, tell
+from cnl_dashboard.acts import attempt, button, edit_button, load, tell, warn_of_plans
 from cnl_dashboard.colours import BLUE, GREEN, RED
 from cnl_dashboard.maps import Look, MapView
-from cnl_dashboard.widgets import amount_box, amount_setting, setting
+from cnl_dashboard.widgets import amount_box, amount_setting, bound, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.tables import amount
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Facility, Format, Role, Scenario
+from cnl_engine.scenario import Facility, Format, Plan, Role, Scenario
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.edits.members import families, is_geographic
 from cnl_engine.scenario.layer import counted
@@ -65,9 +65,8 @@ def format_list(workspace: Workspace) -> None:
         shown: dict[str, Any] = {"label_visibility": "collapsed" if place else "visible"}
         first, *middle, in_nests, last = st.columns(widths, vertical_alignment="bottom", gap="xsmall")
         with first:
-            setting(
-                workspace, st.text_input, "Name", one.name, partial(_changed, place, "name"), f"format {place}", **shown
-            )
+            rename = partial(_rename, workspace, place)
+            bound(st.text_input, "Name", key=f"format {place}", value=one.name, on_change=rename, **shown)
         for column, (name, (label, hint)) in zip(middle, amounts.items(), strict=True):
             with column:
                 change = partial(_changed, place, name)
@@ -87,7 +86,19 @@ def format_list(workspace: Workspace) -> None:
             )
         with last:
             edit_button(workspace, "Remove", partial(_without, one), "Remove a format", key=f"remove {one.name}")
+    with st.container(gap=None):
+        for name in scenario.formats.names:
+            warn_of_plans(workspace, f"Removing {name}", partial(_has_format, name))
     _new_format(workspace, widths, amounts, nests)
+
+
+def _has_format(name: str, plan: Plan) -> bool:
+    return name in (*plan.formats.values(), *plan.enlarged.values())
+
+
+def _rename(workspace: Workspace, place: int, name: str) -> bool:
+    """With the latest solved plan, so that it follows."""
+    return load(workspace, "Rename a format", _changed(place, "name", workspace.whole(), name))
 
 
 def _new_format(
@@ -186,6 +197,7 @@ def offers(workspace: Workspace) -> None:
         button(label, partial(applied, "Offer an enlargement", offer), key="offer formats")
     if offered:
         st.caption(f"A new offer replaces the one made to {counted(len(offered), 'store')}.")
+        warn_of_plans(workspace, "Taking an offer back", lambda plan: not plan.enlarged.keys().isdisjoint(offered))
         take_back = partial(applied, "Take an offer back", lambda s: s.offer_enlargement(offered, ()))
         button(f"Take back {counted(len(offered), 'offer')}", take_back, key="take back", type="tertiary")
     if formats.enlargements and scenario.site_rules.budget is None and not scenario.money.maximise_profit:

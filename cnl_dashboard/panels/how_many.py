@@ -71,3 +71,5 @@ def target_panel(workspace: Workspace) -> None:
     st.caption(markdown_text(whole_plan_text(scenario, outcome.plan)))
     if outcome.earnings:
         st.markdown(markdown_text(earnings_text(outcome.earnings, scenario.money)))
+    if scenario.money.maximise_profit:
+        st.caption("This goes by the share alone. The most profitable plan with as many sites can be another.")

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from cnl_dashboard.acts import attempt, button, tell
+from cnl_dashboard.better_plan import best_known_sites, offer_better_plan
 from cnl_dashboard.charts.style import bars, show_chart
 from cnl_dashboard.colours import BLUE, ORANGE
 from cnl_dashboard.findings import alternatives_fingerprint, cases_fingerprint, cases_of, draws_of
@@ -239,6 +240,7 @@ def alternatives_panel(workspace: Workspace) -> None:
         options: dict[str, Any] = stopping_rule(workspace) | {
             "count": settings.plan_count,
             "differ_by": settings.differ_by,
+            "start": best_known_sites(workspace),
         }
         run_button(workspace, task, "List the plans", work.alternatives, alternatives_fingerprint, **options)
 
@@ -252,6 +254,7 @@ def alternatives_panel(workspace: Workspace) -> None:
         return
     scenario, results = as_of_now(workspace, task, alternatives_fingerprint), task.value.value
     show_caveats(task, ranking_caveats(results))
+    offer_better_plan(workspace)
     plans = [scenario.site_ids(result.sites) for result in results]
     show_wide_table(workspace.memo("ranked plans", (scenario, task.value), lambda: _ranked(scenario, results)))
 

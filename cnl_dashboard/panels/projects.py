@@ -39,7 +39,9 @@ def ways_to_start(workspace: Workspace) -> None:
         with refusals_told():
             if file:
                 scenario = open_scenario(Upload(file.name, file.getvalue()))
-                start_project(workspace, scenario.replace(name=scenario.name or PurePath(file.name).stem), "Overview")
+                name = scenario.name or PurePath(file.name).stem
+                is_taken = any(entry.name == name and not entry.in_bin for entry in workspace.catalogue.entries())
+                start_project(workspace, scenario.replace(name=name + " (from the file)" * is_taken), "Overview")
         clear_uploads()
 
     def open_sample(name: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.acts import action_button
+from cnl_dashboard.better_plan import better_plan, offer_better_plan
 from cnl_dashboard.charts.plans import closing_bound
 from cnl_dashboard.charts.style import CONFIG
 from cnl_dashboard.jobs import Task, warm_up, work
@@ -34,7 +35,6 @@ from cnl_engine.solvers import METHODS, Progress, Result, Status
 from cnl_engine.solvers.result import BEST_GAP, percent_of
 from cnl_engine.solvers.solving import DEMAND_ONLY_METHODS, ONE_CUSTOMER_METHODS, methods_that_apply
 
-_USUAL_SECONDS = 30
 _LAST_ASKED = "last question"
 _ON_PULP = ("cutting-plane", "paper", "direct-oa")
 _WHY_UNPROVEN = {
@@ -115,11 +115,7 @@ def _head_start(workspace: Workspace) -> Result | tuple[int, ...] | None:
 
 
 def stopping_rule(workspace: Workspace) -> dict[str, Any]:
-    return {"gap": workspace.scenario.settings.gap, "time_limit": _time_limit(workspace.scenario)}
-
-
-def _time_limit(scenario: Scenario) -> float:
-    return _USUAL_SECONDS if scenario.settings.time_limit is None else scenario.settings.time_limit
+    return {"gap": workspace.scenario.settings.gap, "time_limit": work.time_limit_of(workspace.scenario)}
 
 
 def _solver_options(workspace: Workspace) -> dict[str, Any]:
@@ -148,7 +144,7 @@ def _settings_menu(workspace: Workspace) -> None:
         hint = "Stop once no plan can gain more by over this much. With own stores it is a part of the net gain."
         number("Tolerance (gap, %)", "gap", percent=True, max_value=100 * LOOSEST_GAP, help=hint)
         hint = "For each solve. A plan that is not proven by then says how far from the best it can be."
-        number("Time limit (seconds)", "time_limit", placeholder=str(_USUAL_SECONDS), help=hint)
+        number("Time limit (seconds)", "time_limit", placeholder=str(work.USUAL_SECONDS), help=hint)
         if method in _ON_PULP:
             choice(
                 workspace,
@@ -235,7 +231,7 @@ def follow_solve(workspace: Workspace) -> MapView | None:
     """Live figures while the solver runs. Returns a map of its plan so far, or None when it is not running."""
     task = workspace.task("solve")
     scenario = task.subject or workspace.scenario
-    limit = _time_limit(scenario)
+    limit = work.time_limit_of(scenario)
 
     def live_plan(updates: list[Any]) -> tuple[str, ...]:
         return scenario.site_ids(updates[-1].sites) if updates and isinstance(updates[-1], Progress) else ()
@@ -307,10 +303,12 @@ def _show_unproven(workspace: Workspace, result: Result) -> None:
 
     more = markdown_text(in_its_unit(result.most_to_gain, result, workspace.scenario.money))
     what = "demand" if result.profit is None else "profit"
-    room = f"Another plan could win at most {more} more {what}, and there may be none."
+    room = f"Another plan could win at most {more} more {what}"
+    room += "." if better_plan(workspace) else ", and there may be none."
     st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]} {room}", icon=":material/hourglass_top:")
+    offer_better_plan(workspace)
     if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and result.method != "greedy":
-        hint = f"Goes on from where it stopped, for up to {_time_limit(workspace.scenario):g} s more."
+        hint = f"Goes on from where it stopped, for up to {work.time_limit_of(workspace.scenario):g} s more."
         action_button(workspace, "Keep searching", go_on, icon=":material/play_arrow:", help=hint)
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.tables import FULL_WIDTH, show_table
+from cnl_dashboard.text import markdown_text
 
 _LETTER, _PADDING, _NARROWEST = 6.6, 22, 50
 
@@ -11,6 +12,11 @@ _LETTER, _PADDING, _NARROWEST = 6.6, 22, 50
 def show_wide_table(table: pd.DataFrame, room: int = FULL_WIDTH) -> None:
     """Each part repeats the first column."""
     for widths in parts_that_fit(table, room):
+        first, last = next(iter(widths)), next(reversed(widths))
+        if last != first and _width(table[last]) > widths[last]:  # only a plain table breaks its lines
+            texts = table[list(widths)].astype(str).map(markdown_text).rename(columns=markdown_text)
+            st.table(texts.set_index(texts.columns[0]))
+            continue
         columns = {name: st.column_config.Column(width=width) for name, width in widths.items()}
         show_table(table[list(widths)], column_config=columns)
 

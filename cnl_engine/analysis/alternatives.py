@@ -44,6 +44,7 @@ def next_best_plans(
             if plans:
                 break
             raise
+        options.pop("start", None)  # later plans must differ from it
         changes = network_of(rules).changes(result.sites).total
         is_stopped = result.status == Status.CANCELLED
         if not plans or (changes and not is_stopped):

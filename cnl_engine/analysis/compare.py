@@ -111,9 +111,10 @@ def compare_models(
 def solve_each_model(
     market: Market, open_sites: int, progress: Callable[[Progress], None] | None, **options: Any
 ) -> Iterator[tuple[str, Result]]:
-    """By label, CNL first."""
+    """By label, CNL first. A `start` is for CNL alone: it must not sway a simpler model's choice among equal plans."""
     for model, version in model_markets(market).items():
         yield model, solve(version, open_sites, progress=_named(model, progress), **options)
+        options.pop("start", None)
 
 
 def model_markets(market: Market) -> dict[str, Market]:
@@ -127,7 +128,7 @@ def comparison_of(market: Market, results: Mapping[str, Result], objective: Prof
     values = {model: value_of(market, result.sites, objective) for model, result in results.items()}
     cnl, best = results["CNL"], max(values, key=values.__getitem__)
     if values[best] > values["CNL"]:
-        cnl = _with_plan(cnl, market, results[best], values[best])
+        cnl = with_plan(cnl, market, results[best], values[best])
 
     def loss(model: str, family: str = "") -> ModelLoss:
         result, value = results[model_label(model, family)], values[model_label(model, family)]
@@ -151,7 +152,7 @@ def comparison_of(market: Market, results: Mapping[str, Result], objective: Prof
     return Comparison(cnl, loss("MNL"), first, tuple(others))
 
 
-def _with_plan(cnl: Result, market: Market, other: Result, value: float) -> Result:
+def with_plan(cnl: Result, market: Market, other: Result, value: float) -> Result:
     captured, bound = market.captured(other.sites), max(cnl.bound, value)
     return replace(
         cnl,

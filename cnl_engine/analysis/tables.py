@@ -92,19 +92,22 @@ def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]
 
 
 def place_name(scenario: Scenario, facility: Facility) -> str:
+    return place_names(scenario, facility.role)[scenario.layer(facility.role).position[facility.id]]
+
+
+def place_names(scenario: Scenario, role: Role) -> Sequence[str]:
     """A chain's stores often share one name. Those get the nearest demand point's too, and then a number."""
-    stores, demand = scenario.layer(facility.role), scenario.demand
+    stores, demand = scenario.layer(role), scenario.demand
 
     def names() -> list[str]:
-        nearest, count = places_of(stores).nearest(places_of(demand))[1], Counter(stores.names)
-        where = [demand.names[row] for row in nearest] if demand.columns.name and len(demand) else stores.ids
+        where, count = list(stores.ids), Counter(stores.names)
+        if demand.columns.name and len(demand) and len(count) < len(stores):
+            where = [demand.names[row] for row in places_of(stores).nearest(places_of(demand))[1]]
         told = [name if count[name] == 1 else f"{name} {at}" for name, at in zip(stores.names, where, strict=True)]
         count, numbers = Counter(told), {name: itertools.count(1) for name in told}
         return [name if count[name] == 1 else f"{name} ({next(numbers[name])})" for name in told]
 
-    if facility.role == "sites":
-        return scenario.label(facility)
-    return _STORE_NAMES.get(stores, demand, names)[stores.position[facility.id]]
+    return stores.names if role == "sites" else _STORE_NAMES.get(stores, demand, names)
 
 
 def plan_text(scenario: Scenario | None, plan: Iterable[str], most: int | None = None) -> str:

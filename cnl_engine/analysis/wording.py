@@ -252,9 +252,9 @@ def sweep_sentences(done: Sweep, money: Money) -> list[str]:
     if earned := [record["plan_earnings"] for record in done.records if "plan_earnings" in record]:
         what = "revenue" if earned[0]["added_profit"] is None else "profit"
         low, high = (money.text(end(one[f"added_{what}"] for one in earned)) for end in (min, max))
-        lines.append(f"It adds from {low} to {high} of {what} a year.")
+        lines.append(f"It adds {low if low == high else f'from {low} to {high}'} of {what} a year.")
     if unproven := sum(not record["proven_best"] for record in done.records):
-        lines.append(f"The best plan is not proven in {unproven:,} of them. There the best one found is listed.")
+        lines.append(f"The best plan is not proven in {counted(unproven, 'case')}. There the best one found is listed.")
     return lines
 
 

@@ -62,9 +62,7 @@ class Formats(Part):
             raise InputError(f"There is already a format named {listed(repeated)}. Choose another name.")
         limits = {id_: self.in_order(names) for id_, names in self.limits.items()}
         if without := [id_ for id_, names in limits.items() if not names]:
-            raise InputError(
-                f"That leaves no format for the site {listed(without)}. Allow another, or forbid the site."
-            )
+            raise InputError(f"That leaves no format for the site {listed(without)}. Allow another.")
         vars(self).update(
             limits={id_: names for id_, names in limits.items() if names != self.names},
             enlargements={id_: self.in_order(names) for id_, names in self.enlargements.items() if names},

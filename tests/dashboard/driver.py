@@ -100,9 +100,9 @@ class App:
             self._is_hurried = False
         self._send()
 
-    def click(self, name, near=None):
+    def click(self, name, near=None, place=0):
         """A button, or a link on the page. `near` is a text beside it, where several have this label."""
-        one = self.find((*_BUTTONS, "page_link"), name, near=near)
+        one = self.find((*_BUTTONS, "page_link"), name, place, near)
         assert not one.disabled, f"“{name}” is disabled."
         if one.kind == "page_link":
             return self._turn_to(_page_at(one.proto.page), dict(parse_qsl(one.proto.query_string)))

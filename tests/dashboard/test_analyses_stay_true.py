@@ -6,14 +6,16 @@ import pandas as pd
 import pytest
 
 from cnl_dashboard import findings
-from cnl_dashboard.jobs import work
+from cnl_dashboard.jobs import Task, work
 from cnl_dashboard.panels import how_sure
 from cnl_dashboard.panels.wide_tables import FULL_WIDTH, parts_that_fit
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.parameters import with_fit
 from cnl_engine.analysis.sweep import SweptChoice
+from cnl_engine.analysis.tables import whole_plan_text
 from cnl_engine.io import Findings
-from cnl_engine.scenario import Plan
+from cnl_engine.io.export.tables import site_table
+from cnl_engine.scenario import Plan, SolvedPlan
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from tests.chains import Chain
 from tests.io.test_report import text_of
@@ -134,3 +136,22 @@ def test_the_chart_of_a_sweep_has_a_planned_site_that_no_case_chose():
     parts = {id_: 1 - place / 19 for place, id_ in enumerate(scenario.sites.ids)}
     chart = how_sure._frequency_bars(scenario, SweptChoice("sites", "open", "Chosen", ("S19",), parts))
     assert chart.data[0].x[-1] == 0
+
+
+def test_a_store_has_one_name_in_a_plan_on_the_map_and_in_an_export(app):
+    chain = CHAIN.with_tables(
+        existing=CHAIN.tables["existing"].assign(name="Ours"),
+        demand=CHAIN.tables["demand"].assign(name=[f"Area {row}" for row in range(20)]),
+    )
+    scenario = chain.scenario().with_closures(at_least=1).replace(solved=SolvedPlan(plan := Plan(["S0"], closed="E1")))
+    name = app.open("Results", scenario).view["layers"]["existing"]["names"][1]
+    assert (name.startswith("Ours Area "), whole_plan_text(scenario, plan)) == (True, f"S0; closing {name}")
+    assert site_table(Outcome.of(scenario, plan))[["name", "name_in_report"]].iloc[1].tolist() == ["Ours", name]
+
+
+def test_that_a_run_was_stopped_for_nothing_is_told_once(app, monkeypatch):
+    stopped = type("Job", (), {"stopping": True, "running": False, "error": None})()
+    app.open("How many", SCENARIO)
+    monkeypatch.setattr(Task, "job", property(lambda task: stopped if task.name == "curve" else None))
+    assert app.settle().has("stopped before it had anything to show")
+    assert not app.refresh().has("stopped before")

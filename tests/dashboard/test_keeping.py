@@ -7,8 +7,8 @@ import pytest
 
 from cnl_dashboard.projects import Catalogue, Home, new_token
 from cnl_engine.analysis import white_space, with_candidates
-from cnl_engine.io import load_sample
-from cnl_engine.scenario import Facility, Format, Layer, SolvedPlan, TravelTable
+from cnl_engine.io import load_sample, save_scenario
+from cnl_engine.scenario import Facility, Format, Layer, Plan, SolvedPlan, TravelTable
 from tests.analysis.test_sales import with_parking
 from tests.chains import Chain
 from tests.networks import Network
@@ -126,3 +126,36 @@ def test_a_plan_that_goes_out_of_date_keeps_the_money_that_it_was_last_shown_wit
     app.open("Results", town.with_money(spending=100, margin=0.2)).run("Solve", "Proven best")
     shown = app.goto("Money").fill("Margin (%)", 10).goto("Results").metric("Profit")
     assert app.goto("Customers").fill("Distance decay", 2).goto("Results").see("Out of date").metric("Profit") == shown
+
+
+def test_a_lower_limit_on_closures_does_not_move_the_upper(app):
+    app.open("Rules", Network.random(1, closing=(0, 1)).scenario()).switch("Close or move")
+    closures = app.fill("Close at least", 2).see("No plan can close at least 2 and at most 1").saved().closures
+    assert (closures.at_least, closures.at_most) == (0, 1)
+
+
+BOARD = Plan(["S0", "S1"], {"S0": "Large", "S1": "Small"}, ["E1"], {"E0": "Large"})
+
+
+def test_the_rest_of_a_kept_plan_outlives_an_offer_a_format_and_a_store(app):
+    scenario = Network.random(1).scenario().with_plan("Board", BOARD)
+    app.open("Formats", scenario).see("Taking an offer back takes it out of the kept plan 'Board'")
+    app.click("Take back 1 offer").see("whose rest is kept as “Board (in part)”")
+    assert app.saved().plans == {"Board (in part)": BOARD.replace(enlarged={})}
+    assert app.click("Undo").see("Removing Large takes it out").saved().plans == {"Board": BOARD}
+    assert app.click("Remove", place=1).saved().plans == {"Board (in part)": Plan(["S1"], {"S1": "Small"}, ["E1"])}
+    app.click("Undo").goto("Edit data").click_marker("existing", "E1").see("out of the kept plan 'Board'")
+    assert app.click("Delete").saved().plans == {"Board (in part)": BOARD.replace(closed=())}
+
+
+def test_the_solved_plan_follows_a_formats_new_name(app):
+    app.open("Results", Network.random(1, required=("S1",)).scenario()).run("Solve", "Proven best")
+    plan = app.saved().solved.plan
+    assert not app.goto("Formats").fill("Name", "Mini").has("Deleted with it")
+    assert (app.saved().solved.plan.formats["S1"], app.goto("Report").has("There is no plan")) == ("Mini", False)
+    assert app.click("Undo").goto("Results").see("Proven best").saved().solved.plan == plan
+
+
+def test_a_file_opened_beside_its_project_gets_another_name(app, town, tmp_path):
+    save_scenario(town := town.replace(name="Town"), path := tmp_path / "town.cnlplan")
+    assert app.open("Projects", town).upload("Open a saved scenario", path).saved().name == "Town (from the file)"

@@ -5,11 +5,12 @@ from typing import Any
 
 import streamlit as st
 
-from cnl_dashboard.acts import attempt, edit_button, tell
+from cnl_dashboard.acts import attempt, edit_button, tell, warn_of_plans
 from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, select, selected, usual_values
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box, bound, number_box, setting
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis.tables import place_name
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Role, Scenario
 from cnl_engine.scenario.edits.members import families
 from cnl_engine.scenario.edits.rows import blank_sizes, column_for
@@ -77,9 +78,11 @@ def panel(workspace: Workspace) -> None:
             workspace,
             "Delete",
             lambda s: s.remove_facilities([facility]),
-            f"Delete {scenario.label(facility)}",
+            f"Delete {place_name(scenario, facility)}",
             key=f"delete {facility}",
         )
+    with st.container():
+        warn_of_plans(workspace, "Deleting it, or changing its kind,", lambda plan: id_ in plan.places(role))
     with st.expander("Coordinates and other columns"):
         layer, row = scenario.layer(role), scenario.layer(role).position[id_]
         with st.container(horizontal=True, gap="xsmall"):

@@ -11,6 +11,7 @@ from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import time_areas
+from cnl_engine.analysis.tables import place_name
 from cnl_engine.analysis.time_areas import USUAL_MINUTES
 from cnl_engine.errors import InputError
 from cnl_engine.io.export.places import export_places
@@ -46,7 +47,7 @@ def panel(workspace: Workspace) -> MapView:
         return MapView(scenario)
     headers = [f"{limit:g} min" for limit in sorted(limits)]
     table = pd.DataFrame(areas["demand"].to_numpy().reshape(len(places), -1), columns=headers)
-    table.insert(0, "Demand within", [scenario.label(one) for one in places])
+    table.insert(0, "Demand within", [place_name(scenario, one) for one in places])
     show_table(table, column_config=dict.fromkeys(headers, st.column_config.NumberColumn(format="%,.0f")))
     if len(places) > 1:
         st.caption(f"The solved plan's {len(places)} largest sites. Where areas overlap, the demand counts in each.")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cnl_engine.analysis.earnings import profit_before_investment
 from cnl_engine.analysis.outcome import Outcome
-from cnl_engine.analysis.tables import gap_meaning
+from cnl_engine.analysis.tables import gap_meaning, place_name
 from cnl_engine.io.cells import unused_name
 from cnl_engine.io.export.assumptions import assumptions
 from cnl_engine.scenario import Facility, Layer
@@ -40,9 +40,12 @@ def site_table(outcome: Outcome) -> gpd.GeoDataFrame:
     if "format" in figures:  # a size among the user's columns is that of the place, without a format
         sizes = {one.name: one.size for one in scenario.formats.listed}
         figures = figures.assign(planned_size=figures["format"].map(sizes).astype(float))
+    places = changed_places(outcome)
+    if any(place_name(scenario, one) != scenario.label(one) for one in places):
+        figures = figures.assign(name_in_report=[place_name(scenario, one) for one in places])
     table = _with_figures(layer, rows, figures.rename(columns={"format": "planned_format"}))
     if plan.changes_stores:  # a site and a store may share an id, which a layer cannot hold twice
-        table[layer.columns.id or table.columns[0]] = [place.id for place in changed_places(outcome)]
+        table[layer.columns.id or table.columns[0]] = [place.id for place in places]
     return table
 
 

@@ -9,7 +9,7 @@ from cnl_engine.scenario.derived.trips import Trips
 from cnl_engine.scenario.edits.following import Fields
 from cnl_engine.scenario.edits.places import Changes, Network
 from cnl_engine.scenario.formats import Format, Formats
-from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.layer import Facility, listed
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import Plan, several
 from cnl_engine.scenario.solved import SolvedPlan
@@ -18,6 +18,14 @@ from cnl_engine.scenario.utility import Utility
 
 def with_listed(network: Network, fields: Fields, listed_now: Iterable[Format], renamed: Mapping[str, str]) -> Changes:
     old: Formats = fields["formats"]
+    listed_now = tuple(listed_now)
+    left = {one.name for one in listed_now}
+    without = [id_ for id_, names in old.limits.items() if left.isdisjoint(renamed.get(n, n) for n in names)]
+    if left and without:
+        sites = listed(network.facilities.label(Facility("sites", id_)) for id_ in without)
+        raise InputError(
+            f"That leaves no format for the site{'s' * (len(without) > 1)} {sites}. Allow another there first."
+        )
     formats = old.with_listed(listed_now, renamed)
     if formats.listed and (reason := why_size_says_nothing(network.trips, network.utility)):
         raise InputError(f"The formats' sizes cannot be used. {reason}")
@@ -47,7 +55,8 @@ def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], na
     if wanted and not any(offered.values()):
         if not ids:
             raise InputError("Choose the own stores that may be enlarged.")
-        chosen = listed(stores.names[stores.position[id_]] for id_ in ids)
+        names_chosen = {stores.names[stores.position[id_]]: None for id_ in ids}
+        chosen = listed(names_chosen) if len(names_chosen) == len(ids) else f"these {len(ids):,}"
         raise InputError(
             f"No own store among {chosen} is smaller than the format "
             f"{listed(one.name for one in wanted)}, so that would enlarge none."

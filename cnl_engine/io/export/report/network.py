@@ -23,7 +23,8 @@ _FELT, _MOST_STORES = 0.005, 30  # a smaller change of a store's demand is not p
 
 def new_sites(outcome: Outcome, with_pictures: bool) -> Section:
     sites = explain_sites(outcome)
-    footnote = f"{_meaning(outcome)} A replacement keeps the rest of the plan and every rule."
+    footnote = f"{_meaning(outcome)} A replacement keeps the rest of the plan and every rule"
+    footnote += ", except one that requires the site." if "required" in outcome.scenario.statuses else "."
     footnote += " A range holds the sales 8 times in 10." * bool(sites[0].revenue_range)
     table = outcome.sites().set_index("id")
     invested = table["investment"].to_dict() if "investment" in table else {}
