@@ -1,6 +1,7 @@
 """Until a plan is proven, another search of the same question can find a better one. The pages share what they find."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import streamlit as st
 
@@ -16,37 +17,41 @@ from cnl_engine.solvers import Result
 from cnl_engine.solvers.result import BEST_GAP
 
 
+class Find(NamedTuple):
+    finder: str
+    plan: Result
+    search: Result  # of the whole question. A next-best plan's own bound does not hold for all plans.
+
+
 def best_known_sites(workspace: Workspace) -> tuple[int, ...] | None:
     """For an analysis to start from, so that it never ends with less than Results shows."""
-    known = _solved(workspace)
-    results = [*filter(None, [known]), *(result for _, result in _found_elsewhere(workspace))]
+    results = [*filter(None, [_solved(workspace)]), *(found.plan for found in _found_elsewhere(workspace))]
     return max(results, key=lambda result: result.value).sites if results else None
 
 
-def better_plan(workspace: Workspace) -> tuple[str, Result] | None:
-    """What has found a plan that beats the solved one, and that plan."""
+def better_plan(workspace: Workspace) -> Find | None:
     known = _solved(workspace)
-    found = max(_found_elsewhere(workspace), key=lambda pair: pair[1].value, default=None)
-    is_better = known and found and not known.proven_best and found[1].shortfall(known.value) > BEST_GAP
-    return found if is_better else None
+    if known is None or known.proven_best:
+        return None
+    found = max(_found_elsewhere(workspace), key=lambda found: found.plan.value, default=None)
+    return found if found and found.plan.shortfall(known.value) > BEST_GAP else None
 
 
 def offer_better_plan(workspace: Workspace) -> None:
-    known, found = _solved(workspace), better_plan(workspace)
+    scenario, known, found = workspace.scenario, _solved(workspace), better_plan(workspace)
     if known is None or found is None or workspace.task("solve").running:
         return
-    (finder, better), scenario = found, workspace.scenario
 
     def take(project: Project) -> None:
-        # The solve's bound stays, since that of a next-best plan does not hold for all plans.
-        outcome = Outcome.of(scenario, with_plan(known, scenario.market(), better, better.value))
+        tighter = min(found.search, known, key=lambda result: result.bound)
+        outcome = Outcome.of(scenario, with_plan(tighter, scenario.market(), found.plan, found.plan.value))
         workspace.task("solve").keep(outcome, scenario.fingerprint)
         project.note_solved(scenario, outcome.ids)
 
-    more = in_its_unit(better.value - known.value, known, scenario.money)
+    more = in_its_unit(found.plan.value - known.value, known, scenario.money)
     what = "demand" if known.profit is None else "profit"
     st.warning(
-        markdown_text(f"{finder} found a plan with {more} more {what} than the one in Results and the report."),
+        markdown_text(f"{found.finder} found a plan with {more} more {what} than the one in Results and the report."),
         icon=":material/trending_up:",
     )
     action_button(workspace, "Take the better plan", take)
@@ -57,9 +62,9 @@ def _solved(workspace: Workspace) -> Result | None:
     return task.value.result if task.value and task.is_current(workspace.scenario.fingerprint) else None
 
 
-def _found_elsewhere(workspace: Workspace) -> Iterator[tuple[str, Result]]:
+def _found_elsewhere(workspace: Workspace) -> Iterator[Find]:
     scenario, compared, ranked = workspace.scenario, workspace.task("compare"), workspace.task("alternatives")
     if compared.value and compared.is_current(scenario.fingerprint):
-        yield "The comparison of models", compared.value.value.cnl
+        yield Find("The comparison of models", compared.value.value.cnl, compared.value.value.cnl)
     if ranked.value and ranked.is_current(alternatives_fingerprint(scenario)):
-        yield from (("The list of next-best plans", result) for result in ranked.value.value)
+        yield from (Find("The list of next-best plans", plan, ranked.value.value[0]) for plan in ranked.value.value)

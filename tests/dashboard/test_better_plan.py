@@ -24,15 +24,24 @@ def unproven(plan, status=Status.TIME_LIMIT, seconds=1.0):
 
 
 @pytest.mark.parametrize("name", ["compare", "alternatives"])
-def test_a_better_plan_of_an_analysis_is_offered_and_taken_without_a_proof(app, name):
+def test_a_better_plan_of_an_analysis_is_offered_and_taken_with_its_proof(app, name):
     keep(app.open("Results", SCENARIO), "solve", unproven(POOR), SCENARIO.fingerprint).see("there may be none")
     fingerprint = SCENARIO.fingerprint if name == "compare" else findings.alternatives_fingerprint(SCENARIO)
     keep(app, name, getattr(work, name)(SCENARIO, id, never), fingerprint)
     offer = f"found a plan with {RANKING[BEST] - RANKING[POOR]:,.0f} more demand"
     assert not app.see(offer).has("there may be none")
-    app.goto("Report").see(offer).click("Take the better plan").goto("Results").see("The time ran out")
+    app.goto("Report").see(offer).click("Take the better plan").goto("Results").see("Proven best")
     assert (app.saved().solved.plan, app.metric("Net gain")) == (BEST, f"{RANKING[BEST]:,.0f}")
     assert not app.has("found a plan with")
+
+
+def test_a_next_best_plans_own_proof_is_not_one_of_the_whole_question(app):
+    keep(app.open("Results", SCENARIO), "solve", unproven(POOR), SCENARIO.fingerprint)
+    second = work.alternatives(SCENARIO, id, never, count=2).value[1]
+    answer = work.Answer(SCENARIO, [unproven(POOR).result, second])
+    keep(app, "alternatives", answer, findings.alternatives_fingerprint(SCENARIO)).click("Take the better plan")
+    assert (second.proven_best, app.saved().solved.plan) == (True, list(RANKING)[1])
+    assert not app.see("The time ran out").has("Proven best")
 
 
 def test_a_plan_for_another_question_is_not_offered(app):
