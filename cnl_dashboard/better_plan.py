@@ -1,6 +1,7 @@
 """Until a plan is proven, another search of the same question can find a better one. The pages share what they find."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import streamlit as st
@@ -13,6 +14,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.compare import with_plan
 from cnl_engine.analysis.tables import in_its_unit
+from cnl_engine.errors import InputError
 from cnl_engine.solvers import Result
 from cnl_engine.solvers.result import BEST_GAP
 
@@ -26,7 +28,15 @@ class Find(NamedTuple):
 def best_known_sites(workspace: Workspace) -> tuple[int, ...] | None:
     """For an analysis to start from, so that it never ends with less than Results shows."""
     results = [*filter(None, [_solved(workspace)]), *(found.plan for found in _found_elsewhere(workspace))]
-    return max(results, key=lambda result: result.value).sites if results else None
+    return max(results, key=lambda result: result.value).sites if results else saved_sites(workspace)
+
+
+def saved_sites(workspace: Workspace) -> tuple[int, ...] | None:
+    """Of the project's plan, which may come from a file or answer an earlier question."""
+    saved = workspace.whole().solved.ids
+    with suppress(InputError):
+        return None if saved is None else workspace.scenario.site_indices(saved)
+    return None
 
 
 def better_plan(workspace: Workspace) -> Find | None:

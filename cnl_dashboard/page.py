@@ -15,6 +15,7 @@ from cnl_dashboard.inbox import inbox
 from cnl_dashboard.jobs import work
 from cnl_dashboard.progress import next_step, steps_of
 from cnl_dashboard.projects import Project
+from cnl_dashboard.renamed_formats import follow_renamed_formats
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import why_fit_ended
@@ -96,6 +97,8 @@ def open_page(title: str, intro: str = "") -> Workspace:
         id_, page = st.session_state.pop("go to")
         st.switch_page(PAGES[page][0], query_params={"project": id_})
     workspace = session.addressed_workspace(session.catalogue())
+    if workspace:
+        follow_renamed_formats(workspace)
     with st.sidebar:
         st.subheader("CNL Planner", anchor=False)
         with st.container(key="navigation", gap=None):

@@ -10,8 +10,8 @@ import streamlit as st
 from cnl_dashboard.acts import button, edit_button, load, tell
 from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
 from cnl_dashboard.panels.review import review_all
+from cnl_dashboard.panels.straight_lines import straight_lines_button
 from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
-from cnl_dashboard.progress import converted
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
@@ -134,6 +134,6 @@ def current_data(workspace: Workspace) -> None:
                 if getattr(scenario, role):
                     edit_button(workspace, label, methodcaller("replace", **{role: Layer.empty()}))
             if scenario.travel:
-                edit_button(workspace, "Remove the travel table", lambda s: converted(s, s.without_travel_table()))
+                straight_lines_button(workspace, "Remove the travel table", Scenario.without_travel_table)
     for note in scenario.notes.values():
         st.caption(markdown_text(without_options(note)))

@@ -25,7 +25,6 @@ from cnl_dashboard.panels.solving import (
     solved,
     stopping_rule,
 )
-from cnl_dashboard.panels.summaries import some_site_names
 from cnl_dashboard.panels.wide_tables import show_wide_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import bound, choice, count_box
@@ -61,6 +60,7 @@ from cnl_engine.analysis.wording import (
     sweep_caveats,
     sweep_sentences,
 )
+from cnl_engine.io.cells import unused_name
 from cnl_engine.scenario import Facility, Money, Plan, Scenario
 from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.layer import counted
@@ -79,8 +79,8 @@ _CHART_TITLES = {
     "enlarge": "How often each store is enlarged",
 }
 _MOST_BARS = 12  # unless the plan has more
+_NAMED_SITES = 2  # in a kept plan's name
 _DRAWS = "cases to draw"
-_THE_BEST = "(the best plan)"
 _FROM_THE_FIT, _BY_HAND = "Drawn from the fit's uncertainty", "Ranges that I set"
 
 
@@ -103,12 +103,13 @@ def sweep_panel(workspace: Workspace) -> None:
             _ranges(workspace, idle)
         cases = cases_of(scenario, draws if is_drawn else 0)
         chosen = scenario.settings.swept_plan if scenario.settings.swept_plan in scenario.plans else None
-        names: dict[str, Any] = {"options": [None, *scenario.plans], "format_func": lambda name: name or _THE_BEST}
-        choice(workspace, st.selectbox, "Plan to test", "swept_plan", value=chosen, placeholder=_THE_BEST, **names)
-        plan = scenario.plans.get(chosen or "", best.ids if best and best.result else None)
+        usual = "(the saved plan)" if best and not best.result else "(the best plan)"
+        names: dict[str, Any] = {"options": [None, *scenario.plans], "format_func": lambda name: name or usual}
+        choice(workspace, st.selectbox, "Plan to test", "swept_plan", value=chosen, placeholder=usual, **names)
+        plan = scenario.plans.get(chosen or "", best.ids if best else None)
         broken = [] if plan is None else scenario.violations(plan)
         options: dict[str, Any] = stopping_rule(workspace) | {"cases": cases}
-        options["plan"] = best.result if best and chosen is None else plan
+        options["plan"] = best.result if best and best.result and chosen is None else plan
         key = partial(cases_fingerprint, cases=cases)
         run_button(workspace, task, "Run the sweep", work.sweep, key, disabled=bool(broken), **options)
     if broken:
@@ -262,8 +263,11 @@ def alternatives_panel(workspace: Workspace) -> None:
         titles = [
             f"Rank {rank}" if is_proven else f"Found {rank}" for rank, is_proven in enumerate(ranks_proven(results), 1)
         ]
-        named = {f"{title}: {some_site_names(scenario, ids)}": ids for title, ids in zip(titles, plans, strict=True)}
-        if attempt(workspace, "Keep the plans", lambda current: current.replace(plans={**current.plans, **named})):
+        named = dict(workspace.scenario.plans)
+        for title, plan in zip(titles, plans, strict=True):
+            name = f"{title}: {plan_text(scenario, tuple(plan), _NAMED_SITES)}" if len(plan) else title
+            named[name if named.get(name, plan) == plan else unused_name(name, named)] = plan
+        if attempt(workspace, "Keep the plans", lambda current: current.replace(plans=named)):
             tell("Kept. Compare them on the What if page.", ":material/check:")
 
     button("Keep these plans", keep, disabled=scenario is not workspace.scenario)

@@ -9,7 +9,7 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.acts import action_button
-from cnl_dashboard.better_plan import better_plan, offer_better_plan
+from cnl_dashboard.better_plan import better_plan, offer_better_plan, saved_sites
 from cnl_dashboard.charts.plans import closing_bound
 from cnl_dashboard.charts.style import CONFIG
 from cnl_dashboard.jobs import Task, warm_up, work
@@ -104,11 +104,13 @@ def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outc
 
 
 def _head_start(workspace: Workspace) -> Result | tuple[int, ...] | None:
-    """The last plan, after an edit. Whoever names a method wants to see what it does by itself."""
+    """The last plan, after an edit or from a file. Whoever names a method wants to see what it does alone."""
     task, scenario = workspace.task("solve"), workspace.scenario
     last: Outcome | None = task.value
-    if last is None or task.is_current(scenario.fingerprint) or scenario.settings.method != "auto":
+    if scenario.settings.method != "auto" or (last and task.is_current(scenario.fingerprint)):
         return None
+    if last is None or workspace.whole().solved.ids not in (None, last.ids):
+        return saved_sites(workspace)
     if last.scenario.sites.ids == scenario.sites.ids:
         return last.result
     return scenario.site_indices(set(last.ids) & set(scenario.sites.ids))

@@ -1,6 +1,6 @@
 """The best share against the number of sites."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +14,7 @@ from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
 from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers.objective import value_of
 from cnl_engine.solvers.rules.declared import network_of
 from cnl_engine.solvers.rules.feasibility import feasible_start
 
@@ -45,11 +46,13 @@ def share_curve(
     progress: Callable[[CurvePoint], None] | None = None,
     cancel: Callable[[], bool] | None = None,
     objective: Profit | None = None,
+    start: Iterable[int] | None = None,
 ) -> Found[CurvePoint]:
     """A point for each number of new sites that the rules allow, from 1, or from 0 if own stores may change.
 
     Each solve starts from the plan with one site fewer, so the curve never falls. The models run side by side.
     `time_limit` is for each solve. After a cancel the list has the points that were done, and is not `is_finished`.
+    `start` is a known plan, which no point with as many sites falls below.
     """
     if not checks.is_whole(up_to) or up_to < 1:
         raise InputError(f"The curve must go up to a whole number of sites from 1, not {up_to!r}.")
@@ -65,7 +68,11 @@ def share_curve(
     points: Found[CurvePoint] = Found()
     with subject.explaining_conflicts(up_to):
         first = max(fewest_allowed(rules, market.n_sites, up_to), first)
+    known, known_count = allowed_start(start, rules, market.n_sites)
     for count in range(first, up_to + 1):
+        is_due = known is not None and count == max(known_count, first)
+        if is_due and (not points or value_of(market, known or (), objective) > points[-1].result.value):
+            plans["CNL"] = known
         cases = {model: partial(one_solve, markets[model], count, start=plans[model]) for model in markets}
         results = {}
         for finished in run_cases(cases, executor, cancel):
@@ -95,6 +102,13 @@ def step_ranges(points: Sequence[CurvePoint]) -> list[Range]:
         least = max(point.step - room_above(before.result), min(point.step, 0.0))
         ranges.append(Range(least, point.step + room_above(point.result)))
     return ranges
+
+
+def allowed_start(start: Iterable[int] | None, rules: Rules, n_sites: int) -> tuple[tuple[int, ...] | None, int]:
+    """The plan if it keeps the rules, and its number of new sites."""
+    if start is None or rules.violations(sites := tuple(checks.checked_indices("start", start, n_sites))):
+        return None, 0
+    return sites, len(network_of(rules).changes(sites).opened)
 
 
 def fewest_allowed(rules: Rules, n_sites: int, up_to: int) -> int:

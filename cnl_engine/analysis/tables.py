@@ -123,9 +123,10 @@ def plan_parts(scenario: Scenario | None, plan: Plan, most: int | None) -> tuple
     """Up to `most` of the places that open, that close and that are enlarged; by their ids without a scenario."""
 
     def listing(role: Role, ids: Sequence[str], formats: dict[str, str]) -> str:
-        names = (place_name(scenario, Facility(role, id_)) if scenario else id_ for id_ in ids[:most])
+        shown = ids[:most] if most and len(ids) > most + 1 else ids  # "and 1 more" is as long as a name
+        names = (place_name(scenario, Facility(role, id_)) if scenario else id_ for id_ in shown)
         texts = (f"{name} ({formats[id_]})" if id_ in formats else name for id_, name in zip(ids, names, strict=False))
-        return ", ".join(texts) + (f" and {len(ids) - most:,} more" if most and len(ids) > most else "")
+        return ", ".join(texts) + f" and {len(ids) - len(shown):,} more" * (len(ids) > len(shown))
 
     enlarged = listing("existing", tuple(plan.enlarged), dict(plan.enlarged))
     return listing("sites", plan, dict(plan.formats)), listing("existing", plan.closed, {}), enlarged

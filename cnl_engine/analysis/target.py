@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from cnl_engine.analysis.curve import fewest_allowed
+from cnl_engine.analysis.curve import allowed_start, fewest_allowed
 from cnl_engine.analysis.proof import Range
 from cnl_engine.analysis.subject import Subject
 from cnl_engine.errors import InputError
@@ -65,8 +65,12 @@ def fewest_sites(
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
     cancel: Callable[[], bool] | None = None,
+    start: Iterable[int] | None = None,
 ) -> TargetAnswer:
-    """`target_share` is a fraction, and counts the existing stores' demand. `time_limit` is for each solve."""
+    """`target_share` is a fraction, and counts the existing stores' demand. `time_limit` is for each solve.
+
+    `start` is a known plan, which even a stopped search takes into account.
+    """
     if not 0 < target_share <= 1:
         raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
     subject = Subject.of(market.with_money(maximise_profit=False) if isinstance(market, Scenario) else market, rules)
@@ -76,6 +80,7 @@ def fewest_sites(
     wanted, most = target_share * market.total_demand * (1 - _ROUNDING), network.most_new(market.n_sites)
     with subject.explaining_conflicts(most):
         least = fewest_allowed(rules, market.n_sites, most)
+    known, known_count = allowed_start(start, rules, market.n_sites)
     bounds: dict[int, float] = {}  # the lowest that any solve has proven, by the number of sites
 
     def solved(count: int, method: str, **options: Any) -> Result:
@@ -105,10 +110,10 @@ def fewest_sites(
 
     @cache
     def greedy(count: int) -> Result:
-        return solved(count, "greedy", cancel=cancel)
+        return solved(count, "greedy", cancel=cancel, start=known if count >= known_count else None)
 
     reaching = greedy(most)
-    if reaching.captured < wanted and (reaching := decide(most)).captured < wanted:
+    if reaching.captured < wanted and (reaching := max(decide(most), reaching, key=_captured)).captured < wanted:
         highest = max(best(most, reaching.sites), reaching, key=_captured)
         if highest.captured < wanted:
             top = highest.share if highest.proven_best else max(bounds[most] / market.total_demand, highest.share)

@@ -1,6 +1,7 @@
 """Findings in the analyst's words, which the dashboard, the command line and the report share."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -213,6 +214,8 @@ def curve_caveats(points: Sequence[CurvePoint]) -> list[str]:
     caveats = [f"The curve was stopped {end}."] * (not is_finished(points))
     if not all(point.result.proven_best for point in points):
         caveats.append("Where a plan is not proven best, the best may bring more. A site's gain is then a range.")
+    if any(one.result.sites == before.result.sites for before, one in pairwise(points)):
+        caveats.append("Where a further site gains nothing, the plan stays the same and opens fewer than it may.")
     if any(loss.loss_text == "unknown" for one in points if one.comparison for loss in one.comparison.all_losses):
         caveats.append("A simpler model's loss is unknown where its own plan is not proven best.")
     return caveats
@@ -222,7 +225,10 @@ def ranking_caveats(plans: Sequence[Result]) -> list[str]:
     cut_short = f"The search was cut short after {counted(len(plans), 'plan')}. There may be more."
     caveats = [] if is_finished(plans) else [cut_short]
     if not all(proven := ranks_proven(plans)):
-        caveats.append(f"From rank {proven.index(False) + 1} on the order is not proven: better plans may be missing.")
+        caveats.append(
+            f"From rank {proven.index(False) + 1} on the order is not proven: "
+            "the plans stand as they were found, and better ones may be missing."
+        )
     return caveats
 
 

@@ -6,9 +6,12 @@ import pytest
 
 from cnl_dashboard import findings
 from cnl_dashboard.jobs import Task, work
+from cnl_dashboard.panels import solving
 from cnl_dashboard.progress import steps_of
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import Outcome, fewest_sites, share_curve
+from cnl_engine.scenario import SolvedPlan
 from cnl_engine.solvers import Status
+from tests.chains import Chain
 from tests.dashboard.test_analyses_stay_true import CHAIN, SCENARIO, keep, never
 
 RANKING = CHAIN.ranking()
@@ -76,3 +79,28 @@ def test_a_stopped_search_is_ticked_once_it_has_had_its_time(app, seconds, is_ti
     keep(app.open("Overview", SCENARIO), "solve", unproven(POOR, Status.CANCELLED, seconds), SCENARIO.fingerprint)
     steps = {step.page: step for step in steps_of(app.test.session_state["workspace"])}
     assert (steps["Results"].is_ticked, app.has("Next: check how sure")) == (is_ticked, is_ticked)
+
+
+def test_a_solve_and_a_sweep_take_up_the_plan_of_a_file(app):
+    app.open("How sure", SCENARIO.replace(solved=SolvedPlan(POOR)))
+    app.run("Run the sweep", f"The tested plan: {', '.join(POOR)}").goto("Report")
+    assert app.words.index("How sure the plan is") < app.words.index("Run these to include them")
+    assert SCENARIO.site_ids(solving._head_start(app.test.session_state["workspace"])) == POOR
+
+
+def test_a_stopped_target_and_a_hasty_curve_know_the_solved_plan():
+    chain = Chain.random(15, (30, 9, 3, 6), open_sites=3)
+    scenario, best = chain.scenario(), chain.best()[0]
+    start = scenario.site_indices(best)
+    share = scenario.market().captured(start) / scenario.market().total_demand
+    found = [fewest_sites(scenario, share, cancel=lambda: True, start=one).open_sites for one in (None, start)]
+    assert found[1] == 3 != found[0]
+    curves = [share_curve(scenario, 3, losses=False, time_limit=0, start=one) for one in (None, start)]
+    assert [scenario.site_ids(curve[-1].result.sites) == best for curve in curves] == [False, True]
+
+
+def test_kept_next_best_plans_replace_no_other_plan(app):
+    name = f"Rank 1: {', '.join(BEST)}"
+    app.open("How sure", SCENARIO.with_plan(name, POOR)).switch("Next-best plans")
+    plans = app.run("List the plans", "Keep these plans").click("Keep these plans").saved().plans
+    assert (plans[name], plans[f"{name}_2"], len(plans)) == (POOR, BEST, 3)

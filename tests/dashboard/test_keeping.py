@@ -85,7 +85,7 @@ def test_without_its_table_of_minutes_the_decay_is_in_km_again(app, town):
     minutes = [3 * km for role in ("sites", "competitors") for km in town.travel_costs(role).T.ravel()]
     table = TravelTable.from_pairs(town.demand.ids * 6, sorted(ends * 4), minutes, unit="min")
     app.open("Data", town.replace(travel=table).with_utility(decay=0.5))
-    assert app.click("Remove the travel table").saved().utility.decay == pytest.approx(1.5, rel=0.01)
+    assert app.click("Remove the travel table").see("per km").saved().utility.decay == pytest.approx(1.5, rel=0.01)
 
 
 def test_a_store_that_is_moved_far_away_is_named(app, town):
@@ -148,12 +148,14 @@ def test_the_rest_of_a_kept_plan_outlives_an_offer_a_format_and_a_store(app):
     assert app.click("Delete").saved().plans == {"Board (in part)": BOARD.replace(closed=())}
 
 
-def test_the_solved_plan_follows_a_formats_new_name(app):
+def test_the_solved_plan_and_its_proof_follow_a_formats_new_name(app):
     app.open("Results", Network.random(1, required=("S1",)).scenario()).run("Solve", "Proven best")
     plan = app.saved().solved.plan
     assert not app.goto("Formats").fill("Name", "Mini").has("Deleted with it")
     assert (app.saved().solved.plan.formats["S1"], app.goto("Report").has("There is no plan")) == ("Mini", False)
-    assert app.click("Undo").goto("Results").see("Proven best").saved().solved.plan == plan
+    assert app.goto("Results").see("Proven best").click("Undo").see("Proven best").saved().solved.plan == plan
+    app.goto("Formats").fill("Name", "Mini").fill("Size", 900).goto("Results")
+    assert not app.alerts("success")
 
 
 def test_a_file_opened_beside_its_project_gets_another_name(app, town, tmp_path):

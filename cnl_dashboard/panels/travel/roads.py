@@ -6,10 +6,11 @@ from typing import Any
 
 import streamlit as st
 
-from cnl_dashboard.acts import button, edit_button, refusals_told
+from cnl_dashboard.acts import button, refusals_told
 from cnl_dashboard.jobs import warm_up, work
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.page import link_to
+from cnl_dashboard.panels.straight_lines import straight_lines_button
 from cnl_dashboard.panels.uploads import clear_uploads
 from cnl_dashboard.progress import converted
 from cnl_dashboard.text import markdown_text
@@ -18,6 +19,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.roads import CREDIT
 from cnl_engine.roads.extract import Extract
 from cnl_engine.roads.store import keep_extract, kept_extract
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.edits.travel_units import what_was_carried
 from cnl_engine.scenario.roads import Roads
 
@@ -136,4 +138,4 @@ def _settings(workspace: Workspace, roads: Roads) -> None:
             help="A place further from every road gets no times, and is marked on the map.",
             format="%g",
         )
-    edit_button(workspace, "Back to straight lines", lambda s: converted(s, s.without_roads()))
+    straight_lines_button(workspace, "Back to straight lines", Scenario.without_roads)

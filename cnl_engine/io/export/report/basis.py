@@ -9,8 +9,7 @@ from cnl_engine.analysis.parameters import Parameter, fit_in_force, fitted_to, p
 from cnl_engine.analysis.wording import nests_title, parameter_meaning, parameter_title
 from cnl_engine.io.export import assumptions as listed
 from cnl_engine.io.export.report.document import Cell, Figure, Section, Table
-from cnl_engine.scenario import BUSINESSES, FACILITY_ROLES, ROLE_NAMES, Facility, Scenario
-from cnl_engine.scenario.businesses import business_of
+from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Scenario
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.derived.traits import trait_gaps
 from cnl_engine.scenario.fitted import FittedValue
@@ -61,7 +60,9 @@ def _size_rows(scenario: Scenario) -> listed.Rows:
         yield "Sizes", "Not used: all stores count as equally large"
         return
     for role in FACILITY_ROLES:
-        if len(layer := scenario.layer(role)):
+        if role == "sites" and scenario.formats.listed and all(one.size for one in scenario.formats.listed):
+            yield "Size of candidate sites", "That of the format"
+        elif len(layer := scenario.layer(role)):
             size, column = np.median(scenario.attractiveness(role)), layer.columns.attractiveness
             text = f"From the column {column}; the median is {size:,.6g}" if column else f"{size:,.6g} for all"
             yield f"Size of {ROLE_NAMES[role]}s", text
@@ -77,7 +78,6 @@ def _customers(scenario: Scenario) -> Table:
     for nest in scenario.nests:
         families[nest.source, nest.sigma, fitted_to(scenario, Parameter("sigma", (nest.name,)))].append(nest.name)
     gaps = {trait.names: trait_gaps(trips.facilities, trait) for trait in utility.traits}
-    business = business_of(utility, scenario.cost_unit, scenario.roads)
     for kind, names in [*parameters, *(Parameter("sigma", tuple(names)) for names in families.values())]:
         one = FittedValue(kind, names, parameter_value(scenario, Parameter(kind, names)), None, False)
         text = parameter_meaning(scenario, one) + f" ({one.value:.3g})" * (
@@ -85,11 +85,7 @@ def _customers(scenario: Scenario) -> Table:
         )
         text += f"; {gaps[names]}" if kind == "trait" and gaps[names] else ""
         text += f": {joined(names)}" if kind == "sigma" and nests_title(scenario, names) != joined(names) else ""
-        basis = _basis(scenario, Parameter(kind, names))
-        basis += (
-            f": {BUSINESSES[business].title.lower()}" if business and kind == "decay" and basis == "Assumed" else ""
-        )
-        rows.append([parameter_title(scenario, one), _short(text), basis])
+        rows.append([parameter_title(scenario, one), _short(text), _basis(scenario, Parameter(kind, names))])
     rows += [[title, text, "Assumed"] for title, text in _further_choices(scenario)]
     return Table("How customers choose", (), rows)
 

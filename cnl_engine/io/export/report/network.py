@@ -105,9 +105,9 @@ def own_stores(outcome: Outcome) -> Section:
     printed, changes = min(felt, _MOST_STORES), stores["demand_after"] - stores["demand_before"]
     sentence = (
         f"The demand of today's {counted(len(stores), 'store')} changes by {Figure(changes.sum(), signed=True)} in all "
-        f"({Figure(changes.sum() / (stores['demand_before'].sum() or np.nan), 'percent', signed=True)}). "
-        f"For {felt:,} of them it changes by {_FELT:.1%} or more."
+        f"({Figure(changes.sum() / (stores['demand_before'].sum() or np.nan), 'percent', signed=True)})."
     )
+    sentence += f" For {felt:,} of them it changes by {_FELT:.1%} or more." * (len(stores) > 1)
     together = Figure(changes.iloc[printed:].sum(), signed=True)
     rest = f"The other {len(stores) - printed:,} change by {together} together; the Excel export lists each."
     tables = _changed_stores(outcome)
