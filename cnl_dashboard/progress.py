@@ -70,7 +70,8 @@ def _steps_to_a_question(scenario: Scenario) -> list[Step]:
     is_given = trips_of(scenario).are_utilities
     distance = "Ready-made utilities" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
     distance = f"{distance[0].upper()}{distance[1:]}" * (is_given or _is_decay_set(scenario))
-    loaded = f"{counted(len(scenario.demand), 'demand point')}, {counted(len(scenario.competitors), 'competitor')}"
+    kind = "trip pair" if scenario.demand.are_trips else "demand point"
+    loaded = f"{counted(len(scenario.demand), kind)}, {counted(len(scenario.competitors), 'competitor')}"
     nests, sites = sum(bool(nest.members) for nest in scenario.nests), len(scenario.sites)
     priced = "Spending and margin are given" * bool(money.spending and money.margin)
     fitted = f"Fitted to {fit.source}" if fit else ""

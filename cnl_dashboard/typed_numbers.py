@@ -38,7 +38,7 @@ def typed_number(label: str, text: str | None, kind: Kind = "number") -> Typed:
         return Typed(int(value))
     if value == other or (kind == "number") == ("." in text):  # as these pages write numbers themselves
         return Typed(value)
-    way = f"{other:.4f}" if kind == "amount" else number_text(other)
+    way = number_text(other, kind=kind)
     other_way = f"If you mean {number_text(other)}, type {way}." if kind == "amount" else f"Or type {way}."
     return Typed(value, f"{label}: “{text}” was taken as {number_text(value)}. {other_way}")
 

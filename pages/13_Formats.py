@@ -19,4 +19,5 @@ if workspace.scenario.formats.listed:
         show_map(view, "formats", on_marker=lambda one: formats.select([one]), on_lasso=formats.select, height=440)
     with side:
         formats.offers(workspace)
-        link_to("Rules", "Set a budget, or the largest format always wins")
+        if workspace.scenario.site_rules.budget is None and not workspace.scenario.money.maximise_profit:
+            link_to("Rules", "Set a budget, or the largest format always wins")

@@ -132,8 +132,8 @@ def difference_view(scenario: Scenario, plans: Sequence[tuple[str, str, Iterable
 def _changes(plan: Plan, name: str) -> dict[Facility, tuple[str, str]]:
     """Each place's sign and note."""
     formats = {id_: f" as {format_}" for id_, format_ in plan.formats.items()}
-    changes = {Facility("sites", id_): ("", f"In {name}{formats.get(id_, '')}") for id_ in plan}
-    changes |= {Facility("existing", id_): (CLOSED.label, f"Closed in {name}") for id_ in plan.closed}
+    changes = {Facility("sites", id_): ("", f"In “{name}”{formats.get(id_, '')}") for id_ in plan}
+    changes |= {Facility("existing", id_): (CLOSED.label, f"Closed in “{name}”") for id_ in plan.closed}
     return changes | {
-        Facility("existing", id_): (ENLARGED.label, f"{to} in {name}") for id_, to in plan.enlarged.items()
+        Facility("existing", id_): (ENLARGED.label, f"{to} in “{name}”") for id_, to in plan.enlarged.items()
     }

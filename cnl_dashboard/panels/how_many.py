@@ -45,7 +45,8 @@ def curve_panel(workspace: Workspace) -> None:
     show_caveats(task, curve_caveats(points))
     first = f"Best {points[0].result.measure}" if analyses.shows_change(points) else "Best share"
     charts = {first: analyses.share_curve, "Gain of each further site": analyses.further_gain}
-    charts |= {"What simpler models lose": analyses.losses_along} if points[0].comparison else {}
+    if any(loss.loss_text != "unknown" for one in points if one.comparison for loss in one.comparison.all_losses):
+        charts["What simpler models lose"] = analyses.losses_along
     for column, (title, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):
         with column:
             show_chart(chart(points), title)

@@ -14,6 +14,8 @@ from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.scenario import accounts_of, lacks_market
 
+_MANY = 10  # sites, beyond which nobody means to open them all
+
 
 def settings(workspace: Workspace) -> None:
     scenario = workspace.scenario
@@ -103,6 +105,8 @@ def settings(workspace: Workspace) -> None:
         lambda s, on: s.with_money(maximise_profit=on),
         help="Fewer sites than you allow may then be best.",
     )
+    if not money.maximise_profit and _MANY < len(scenario.sites) <= scenario.open_sites:
+        link_to("Results", f"Without profit to limit them, all {len(scenario.sites):,} sites may open. Lower that")
     any_number_button(workspace)
 
 

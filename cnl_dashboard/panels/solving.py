@@ -213,10 +213,16 @@ def solved(workspace: Workspace, only_current: bool = False) -> Outcome | None:
         if only_current or outcome is None:
             return None
         return workspace.memo("solved", (outcome, scenario), partial(_in_todays_words, outcome, scenario))
-    if only_current and broken_rules(scenario, saved):
+    if only_current and (broken_rules(scenario, saved) or _lacks_formats(scenario)):
         return None
     build_market(workspace)
     return workspace.memo("solved", (saved, scenario), partial(Outcome.of, scenario, saved))
+
+
+def _lacks_formats(scenario: Scenario) -> bool:
+    """Whether the saved plan is from before there were formats to choose among."""
+    plan = scenario.solved.plan
+    return any(id_ not in plan.formats and len(scenario.formats.of_site(id_)) > 1 for id_ in plan)
 
 
 def _in_todays_words(outcome: Outcome, today: Scenario) -> Outcome:
@@ -264,6 +270,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     if result is None:
         broken = broken_rules(outcome.scenario, outcome.ids)
         rule = f" {markdown_text(breaks_text(broken))}" if broken else ""
+        rule += " It names no formats, so each site has its first one here." * _lacks_formats(outcome.scenario)
         st.info(
             f"**{outcome.verdict}.** Its figures are computed afresh.{rule} Solve for a proof.", icon=":material/save:"
         )
@@ -287,6 +294,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     if result and result.proven_best and opened < scenario.open_sites < len(scenario.sites):
         why = "the rules allow no more, or no further site would add anything"
         st.caption(f"It opens {opened:,} of the {counted(scenario.open_sites, 'site')} that you allow: {why}.")
+    elif scenario.money.maximise_profit and 0 < opened == scenario.open_sites < len(scenario.sites):
+        st.caption(f"It opens as many sites as you allow ({opened:,}). More may pay.")
 
 
 def show_spending(outcome: Outcome) -> None:

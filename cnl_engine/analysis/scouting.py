@@ -32,6 +32,7 @@ from cnl_engine.scenario.edits.new_sites import NewStore, new_store, with_new_si
 from cnl_engine.scenario.edits.places import check_near_roads, check_takes_new_places, checked_place, road_access
 from cnl_engine.scenario.layer import WGS84, listed
 from cnl_engine.scenario.scenario import accounts_of, network_to_edit, trips_of
+from cnl_engine.scenario.traps.free_stops import unset_charges
 
 MOST_CANDIDATES = 50_000
 USUAL_PEAKS = 100
@@ -135,7 +136,7 @@ def white_space_key(scenario: Scenario) -> tuple[object, ...]:
     )
     money = _money_key(scenario)
     trips = trips_of(scenario)
-    direct = trips.may_go_directly and usual_size(trips, scenario.utility)
+    direct = trips.may_go_directly and usual_size(trips, scenario.utility), unset_charges(trips.itinerary)
     costs = dataclasses.replace(trips, facilities=dataclasses.replace(trips.facilities, sites=Layer.empty())).key
     return stores, sizes, nests, model, money, store_of(scenario), scenario.scouting, direct, costs
 
@@ -270,6 +271,8 @@ def _notes(scenario: Scenario, store: NewStore, money: dict[str, Floats], left_o
             f"New sites open in one of the listed formats, and {listed(scenario.scouting.format)} is none of them. "
             f"So this is for the format '{store.format.name}'."
         )
+    if unset := " and no ".join(unset_charges(trips_of(scenario).itinerary)):
+        yield f"The new site has no {unset}, unlike others, so it wins too much. Set a value for blanks on Travel."
     if money and scenario.money.margin is not None and "added_profit" not in money:
         yield "The new store's investment or yearly cost is unknown, so it has no profit. Give one for all other sites."
     if left_out:

@@ -154,7 +154,7 @@ def noting_first_solve(done: Sweep, result: Result) -> Sweep:
     """For a sweep that was asked to test the best plan, and got this result for it."""
     if result.proven_best:
         return done
-    note = "The tested plan is the best that was found for your own values, and is not proven best."
+    note = "The tested plan is the best found for your own values. It was not proven best when the sweep ran."
     return replace(done, notes=(note, *done.notes))
 
 

@@ -52,6 +52,7 @@ from cnl_engine.scenario.traps.closed import marked_closed
 from cnl_engine.scenario.traps.convention import uneven_pull
 from cnl_engine.scenario.traps.far_demand import far_demand
 from cnl_engine.scenario.traps.far_facilities import far_facilities
+from cnl_engine.scenario.traps.free_stops import free_stops
 from cnl_engine.scenario.traps.listed_twice import own_among_competitors, twice_in_a_layer
 from cnl_engine.scenario.traps.mixed_sizes import mixed_sizes
 from cnl_engine.scenario.traps.off_road import off_road
@@ -606,6 +607,7 @@ class Scenario:
             *(() if self._blockers else far_demand(self._trips, self.utility, self.visits)),
             *(() if self._blockers else far_facilities(self._trips, self.utility)),
             *shrinking(self._trips, self.utility, self.formats),
+            *free_stops(self._trips),
             *self._off_road,
         ]
 

@@ -81,7 +81,7 @@ def test_a_click_says_why_and_why_not_and_a_button_what_the_rules_cost(app):
     app.click_marker("sites", other).finish()
     loss = gain - next(value for one, value in ranking.items() if other in one)
     app.see(f"Against this plan that is −{loss:,.0f} of demand")
-    assert app.marker("sites", other)["notes"] == ["In The best with it"]
+    assert app.marker("sites", other)["notes"] == ["In “The best with it”"]
     app.run("What do the rules cost?", f"{free[0]} is forbidden: +{top - gain:,.0f} of demand")
 
 

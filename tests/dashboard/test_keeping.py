@@ -161,3 +161,30 @@ def test_the_solved_plan_and_its_proof_follow_a_formats_new_name(app):
 def test_a_file_opened_beside_its_project_gets_another_name(app, town, tmp_path):
     save_scenario(town := town.replace(name="Town"), path := tmp_path / "town.cnlplan")
     assert app.open("Projects", town).upload("Open a saved scenario", path).saved().name == "Town (from the file)"
+
+
+def test_a_plan_from_before_the_formats_is_not_recommended_with_formats_that_nobody_chose(app):
+    app.open("Results", Network.random(1).scenario().replace(solved=SolvedPlan(["S0"]))).see("It names no formats")
+    app.goto("Report").see("There is no plan")
+
+
+def test_new_lots_without_a_wait_or_a_fee_are_warned_of():
+    sample = load_sample("park-and-ride")
+    added = sample.add_site(sample.sites.lon[0] + 0.01, sample.sites.lat[0], "Mine")
+    scenarios = (sample, added, added.with_journeys(wait=5), added.with_journeys(wait=5, fee=3))
+    assert [sum("at 'Mine'" in trap.message for trap in one.traps()) for one in scenarios] == [0, 2, 1, 0]
+    assert any("no wait and no fee" in note for note in white_space(sample).notes)
+
+
+def test_the_median_of_two_costs_lies_between_them():
+    scenario = Chain.random(0).scenario().with_formats([Format("Big", 3000, cost=3e6)])
+    scenario = scenario.with_rules(cost={"S0": 1e6, "S1": 2e6}, budget=9e6).with_money(investment=5e5)
+    (trap,) = (one for one in scenario.traps() if "usual investment does not count" in one.message)
+    assert scenario.replace(**trap.remedy.changes()).costs[2] == 1.5e6
+
+
+def test_a_limit_on_sites_that_profit_no_longer_decides_is_pointed_out(app):
+    priced = Chain.random(0, (20, 12, 3, 6)).scenario().with_money(spending=900, margin=0.2, yearly_cost=1)
+    app.open("Money", priced).click("Let profit decide how many").switch("Maximise profit in place of demand")
+    app.see("all 12 sites may open").switch("Maximise profit in place of demand")
+    app.goto("Results").fill("Sites to open", 2).run("Solve", "More may pay")

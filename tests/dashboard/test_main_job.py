@@ -18,7 +18,7 @@ def test_the_sample_is_one_click_from_a_plan_and_from_the_comparison(app, sample
     app.see("parameters are illustrative")
     app.goto("Compare models").run("Compare", f"loses {comparison.mnl.loss_percent:.2f}%")
     assert not app.has_button("Stop")  # the running comparison names its losses too
-    assert app.marker("sites", sample.site_ids(comparison.nl.extra_sites)[0])["notes"] == ["In Only by area (NL)"]
+    assert app.marker("sites", sample.site_ids(comparison.nl.extra_sites)[0])["notes"] == ["In “Only by area (NL)”"]
 
 
 def test_a_bad_file_changes_nothing_until_its_sheet_and_columns_are_chosen(app, town, tmp_path):

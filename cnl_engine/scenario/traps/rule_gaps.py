@@ -6,8 +6,8 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from pandas.api.types import is_numeric_dtype
 
-from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.derived.accounts import Accounts, site_costs
 from cnl_engine.scenario.derived.rules import Rulebook
 from cnl_engine.scenario.distance import Places
@@ -44,32 +44,35 @@ def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[Trap]:
 
 
 def _unknown_costs(accounts: Accounts, network: places.Network, plots: list[int], rents: list[int]) -> Trap:
-    """The median is one site's own cell, so that it is written like the others."""
     sites, money, rules = network.facilities.sites, accounts.money, accounts.site_rules
     costs, yearly = site_costs(sites, rules), accounts.yearly_cells[: len(sites)]
 
-    def median_row(amounts: Floats) -> int:
-        return int(np.argsort(amounts)[np.isfinite(amounts).sum() // 2])  # NaN comes last
+    column = sites.column_like(money.yearly_cost_column or "")
+    cost, rent = (float(np.nanmedian(x)) if lacking else 0.0 for x, lacking in ((costs, plots), (yearly, rents)))
+    rent_cell: object = rent
+    if rents and column and not is_numeric_dtype(sites.table[column]):  # one site's own text, written like the others
+        middle = int(np.argsort(yearly)[np.isfinite(yearly).sum() // 2])  # NaN comes last
+        rent, rent_cell = yearly[middle], sites.table[column].iloc[middle]
 
     def for_each(lacking: list[int], cell: T) -> dict[str, T]:
         return {sites.ids[row]: cell for row in accounts.offers.rows[lacking]}
 
     def fill() -> places.Changes:
         filled, changes = network, {}
-        if rents and (column := sites.column_like(money.yearly_cost_column or "")):
-            cell = sites.table[column].iloc[median_row(yearly)]
-            filled = places.with_cells(filled, "sites", column, for_each(rents, cell))
+        if rents and column:
+            filled = places.with_cells(filled, "sites", column, for_each(rents, rent_cell))
         if plots and sites.columns.cost:
-            filled = places.with_cells(filled, "sites", sites.columns.cost, for_each(plots, costs[median_row(costs)]))
+            filled = places.with_cells(filled, "sites", sites.columns.cost, for_each(plots, cost))
         elif plots:
-            changes["site_rules"] = replace(rules, cost={**rules.cost, **for_each(plots, costs[median_row(costs)])})
+            changes["site_rules"] = replace(rules, cost={**rules.cost, **for_each(plots, cost)})
         return filled.changes() | changes
 
-    kinds = [("cost", plots, costs), (f"'{money.yearly_cost_column}'", rents, yearly)]
+    kinds = [("cost", plots, cost), (f"'{money.yearly_cost_column}'", rents, rent)]
     gaps = " and ".join(f"no {what} for {accounts.place_names(lacking)}" for what, lacking, _ in kinds if lacking)
-    medians = " and ".join(f"{what} ({money.text(x[median_row(x)])})" for what, lacking, x in kinds if lacking)
+    medians = " and ".join(f"{what} ({money.text(median)})" for what, lacking, median in kinds if lacking)
+    unused = " The usual investment does not count where the format has a cost." * bool(plots and money.investment)
     return Trap(
-        f"There is {gaps}, although other sites have one. Give it, or 0.",
+        f"There is {gaps}, although other sites have one. Give it, or 0.{unused}",
         Remedy(f"Fill in the other sites' median {medians}", fill),
     )
 

@@ -131,7 +131,7 @@ def comparison(scenario: Scenario, found: Comparison) -> Section:
         "one group only. This is what their plans would lose, if customers choose as this model says."
     )
     caveats = ["The comparison was stopped."] * (not found.is_finished)
-    caveats += ["The best plan of this model is not proven."] * (not found.cnl.proven_best)
+    caveats += ["This run did not prove the best plan, so it gives no exact loss."] * (not found.cnl.proven_best)
     return Section("What simpler models would lose", "Simpler models", [sentence, *caveats], [Table.of("", rows)])
 
 
