@@ -96,4 +96,4 @@ def test_the_downloads_come_before_the_list_of_sites(app, town):
 
 
 def test_a_site_added_on_what_if_does_not_tick_where_to_look(app, town):
-    assert "Where to look" not in ticked(app.open("What if", town.add_site(town.sites.lon[0], town.sites.lat[0])))
+    assert "Where_to_look" not in ticked(app.open("What if", town.add_site(town.sites.lon[0], town.sites.lat[0])))
