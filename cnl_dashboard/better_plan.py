@@ -68,13 +68,12 @@ def offer_better_plan(workspace: Workspace) -> None:
 
 
 def _solved(workspace: Workspace) -> Result | None:
-    task = workspace.task("solve")
-    return task.value.result if task.value and task.is_current(workspace.scenario.fingerprint) else None
+    outcome = workspace.task("solve").value_for(workspace.scenario.fingerprint)
+    return outcome.result if outcome else None
 
 
 def _found_elsewhere(workspace: Workspace) -> Iterator[Find]:
-    scenario, compared, ranked = workspace.scenario, workspace.task("compare"), workspace.task("alternatives")
-    if compared.value and compared.is_current(scenario.fingerprint):
-        yield Find("The comparison of models", compared.value.value.cnl, compared.value.value.cnl)
-    if ranked.value and ranked.is_current(alternatives_fingerprint(scenario)):
-        yield from (Find("The list of next-best plans", plan, ranked.value.value[0]) for plan in ranked.value.value)
+    if compared := workspace.task("compare").value_for(workspace.scenario.fingerprint):
+        yield Find("The comparison of models", compared.value.cnl, compared.value.cnl)
+    if ranked := workspace.task("alternatives").value_for(alternatives_fingerprint(workspace.scenario)):
+        yield from (Find("The list of next-best plans", plan, ranked.value[0]) for plan in ranked.value)

@@ -71,8 +71,8 @@ def current_findings(workspace: Workspace, outcome: Outcome) -> Findings:
     scenario = outcome.scenario
 
     def kept(name: str, fingerprint: str) -> Any:
-        task = workspace.task(name)
-        return task.value.value if task.value and task.is_current(fingerprint) else None
+        answer = workspace.task(name).value_for(fingerprint)
+        return answer.value if answer else None
 
     sweep = current_sweep(workspace, scenario)
     return Findings(

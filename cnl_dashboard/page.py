@@ -15,6 +15,7 @@ from cnl_dashboard.inbox import inbox
 from cnl_dashboard.jobs import work
 from cnl_dashboard.progress import next_step, steps_of
 from cnl_dashboard.projects import Project
+from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.renamed_formats import follow_renamed_formats
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
@@ -271,7 +272,7 @@ def _mark_progress(workspace: Workspace) -> None:
 
 def _work_panel(workspace: Workspace) -> None:
     scenario, project = workspace.scenario, workspace.project
-    kind = "trip pair" if scenario.demand.are_trips else "demand point"
+    kind = demand_noun(scenario)
     with st.container(gap="xsmall"):
         st.caption(
             f"**{markdown_text(scenario.name or 'Untitled')}**  \n{counted(len(scenario.demand), kind)}  \n"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cnl_dashboard.findings import current_sweep
 from cnl_dashboard.jobs.work import time_limit_of
+from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.parameters import fit_in_force
 from cnl_engine.errors import InputError
@@ -49,8 +50,8 @@ def steps_of(workspace: Workspace) -> list[Step]:
         skipped |= {"Edit data", "Money", *["Calibrate"] * (not stores)}
         given = _as_it_started(workspace)
         steps = [step._replace(given="In the sample") if step in given else step for step in steps]
-    solve, sweep = workspace.task("solve"), workspace.task("sweep")
-    is_solved = solve.value and solve.is_current(scenario.fingerprint) and _had_its_time(solve.value.result, scenario)
+    solved, sweep = workspace.task("solve").value_for(scenario.fingerprint), workspace.task("sweep")
+    is_solved = solved and _had_its_time(solved.result, scenario)
     is_checked = current_sweep(workspace, scenario) is not None and sweep.value.is_finished
     steps += [
         Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True),
@@ -70,7 +71,7 @@ def _steps_to_a_question(scenario: Scenario) -> list[Step]:
     is_given = trips_of(scenario).are_utilities
     distance = "Ready-made utilities" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
     distance = f"{distance[0].upper()}{distance[1:]}" * (is_given or _is_decay_set(scenario))
-    kind = "trip pair" if scenario.demand.are_trips else "demand point"
+    kind = demand_noun(scenario)
     loaded = f"{counted(len(scenario.demand), kind)}, {counted(len(scenario.competitors), 'competitor')}"
     nests, sites = sum(bool(nest.members) for nest in scenario.nests), len(scenario.sites)
     priced = "Spending and margin are given" * bool(money.spending and money.margin)

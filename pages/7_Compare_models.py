@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.better_plan import best_known_sites, offer_better_plan
+from cnl_dashboard.better_plan import offer_better_plan
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.colours import MODEL_COLOURS
@@ -67,8 +67,9 @@ def money_rows() -> pd.DataFrame:
 with side:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         site_count(workspace, width=130)
-        options: dict[str, Any] = stopping_rule(workspace) | {"start": best_known_sites(workspace)}
-        run_button(workspace, task, "Compare", work.compare, fingerprint, **options)
+        run_button(
+            workspace, task, "Compare", work.compare, fingerprint, from_best_known=True, **stopping_rule(workspace)
+        )
     if not follow(task, so_far) and task.value:
         scenario, comparison = as_of_now(workspace, task), task.value.value
         losses, measure = comparison.all_losses, comparison.cnl.measure

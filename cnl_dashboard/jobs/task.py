@@ -125,9 +125,13 @@ class Task:
     def is_current(self, fingerprint: str) -> bool:
         return self._kept.fingerprint == fingerprint
 
+    def value_for(self, fingerprint: str) -> Any:
+        """The value if it is for these inputs, or else None."""
+        return self.value if self.is_current(fingerprint) else None
+
     def has_answered(self, fingerprint: str) -> bool:
         """Whether a run for these inputs came to its end."""
-        return self.value is not None and self.is_current(fingerprint) and is_finished(self.value)
+        return (value := self.value_for(fingerprint)) is not None and is_finished(value)
 
     def dismiss_error(self) -> None:
         if job := self.job:

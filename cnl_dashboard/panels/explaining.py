@@ -104,7 +104,7 @@ def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None
         st.markdown("Solve again first: the plan is out of date.")
     elif follow(task, show_activity):
         pass
-    elif task.value and task.is_current(f"{plan_fingerprint(outcome)} {id_}"):
+    elif task.value_for(f"{plan_fingerprint(outcome)} {id_}"):
         answer = task.value.value
         for sentence in wording.why_not_text(outcome, answer):
             st.markdown(markdown_text(sentence))
@@ -140,7 +140,7 @@ def rule_costs(workspace: Workspace, outcome: Outcome) -> None:
     task, key = workspace.task("rule-costs"), plan_fingerprint(outcome)
     if follow(task, show_activity, on_stop="Keeps the rules that are done."):
         return
-    costs = task.value.value if task.value and task.is_current(key) else None
+    costs = answer.value if (answer := task.value_for(key)) else None
     if costs is not None:
         lines = (
             f"- **{markdown_text(cost.rule)}:** {markdown_text(wording.rule_cost_text(outcome, cost))}"

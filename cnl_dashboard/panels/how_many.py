@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.better_plan import best_known_sites
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.findings import curve_fingerprint, target_fingerprint
@@ -31,9 +30,8 @@ def curve_panel(workspace: Workspace) -> None:
         options: dict[str, Any] = stopping_rule(workspace) | {
             "up_to": settings.curve_up_to,
             "losses": settings.curve_losses,
-            "start": best_known_sites(workspace),
         }
-        run_button(workspace, task, "Draw the curve", work.curve, curve_fingerprint, **options)
+        run_button(workspace, task, "Draw the curve", work.curve, curve_fingerprint, from_best_known=True, **options)
 
     def so_far(updates: list[Any]) -> None:
         points = [update for update in updates if isinstance(update, CurvePoint)]
@@ -63,8 +61,16 @@ def target_panel(workspace: Workspace) -> None:
         hint = "Of all demand, with what your own stores capture."
         choice(workspace, number_box, "Target share (%)", "target_share", percent=True, help=hint, **limits)
         share, options = workspace.scenario.settings.target_share, stopping_rule(workspace)
-        options["start"] = best_known_sites(workspace)
-        run_button(workspace, task, "Find the fewest sites", work.target, target_fingerprint, share=share, **options)
+        run_button(
+            workspace,
+            task,
+            "Find the fewest sites",
+            work.target,
+            target_fingerprint,
+            share=share,
+            from_best_known=True,
+            **options,
+        )
     if follow(task, show_activity) or task.value is None:
         return
     scenario, answer = as_of_now(workspace, task, target_fingerprint), task.value.value

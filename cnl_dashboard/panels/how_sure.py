@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from cnl_dashboard.acts import attempt, button, tell
-from cnl_dashboard.better_plan import best_known_sites, offer_better_plan
+from cnl_dashboard.better_plan import offer_better_plan
 from cnl_dashboard.charts.style import bars, show_chart
 from cnl_dashboard.colours import BLUE, ORANGE
 from cnl_dashboard.findings import alternatives_fingerprint, cases_fingerprint, cases_of, draws_of
@@ -241,9 +241,16 @@ def alternatives_panel(workspace: Workspace) -> None:
         options: dict[str, Any] = stopping_rule(workspace) | {
             "count": settings.plan_count,
             "differ_by": settings.differ_by,
-            "start": best_known_sites(workspace),
         }
-        run_button(workspace, task, "List the plans", work.alternatives, alternatives_fingerprint, **options)
+        run_button(
+            workspace,
+            task,
+            "List the plans",
+            work.alternatives,
+            alternatives_fingerprint,
+            from_best_known=True,
+            **options,
+        )
 
     def so_far(updates: list[Any]) -> None:
         results = [update for update in updates if isinstance(update, Result)]

@@ -9,7 +9,7 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.acts import action_button
-from cnl_dashboard.better_plan import better_plan, offer_better_plan, saved_sites
+from cnl_dashboard.better_plan import best_known_sites, better_plan, offer_better_plan, saved_sites
 from cnl_dashboard.charts.plans import closing_bound
 from cnl_dashboard.charts.style import CONFIG
 from cnl_dashboard.jobs import Task, warm_up, work
@@ -89,8 +89,7 @@ def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outc
     task = workspace.task("solve")
 
     def is_worse(outcome: Outcome) -> bool:
-        current = task.value if task.is_current(scenario.fingerprint) else None
-        return is_a_step_back(outcome, current, project.whole().solved.ids)
+        return is_a_step_back(outcome, task.value_for(scenario.fingerprint), project.whole().solved.ids)
 
     project.keep()
     st.session_state[_LAST_ASKED] = scenario.fingerprint
@@ -175,13 +174,15 @@ def run_button(
     key: Callable[[Scenario], str],
     disabled: bool = False,
     is_main: bool = True,
+    from_best_known: bool = False,
     **options: Any,
 ) -> None:
     """Start `job` on the scenario. `key(scenario)` stands for all that its result depends on."""
 
     def start(project: Project) -> None:
         project.keep()
-        task.start(partial(job, workspace.scenario, **options), key(workspace.scenario))
+        head_start = {"start": best_known_sites(workspace)} if from_best_known else {}
+        task.start(partial(job, workspace.scenario, **options, **head_start), key(workspace.scenario))
 
     action_button(
         workspace, label, start, type="primary" if is_main else "secondary", disabled=disabled or task.running

@@ -69,9 +69,12 @@ def is_unchanged(first: Scenario, second: Scenario) -> bool:
     return all(isinstance(one, _PLAIN) for one, _ in others) or scenario_bytes(first) == scenario_bytes(second)
 
 
+def demand_noun(scenario: Scenario) -> str:
+    return "trip pair" if scenario.demand.are_trips else "demand point"
+
+
 def about(scenario: Scenario, edit: str) -> dict[str, str]:
-    kind = "trip pair" if scenario.demand.are_trips else "demand point"
-    layers = {kind: scenario.demand, "site": scenario.sites, "competitor": scenario.competitors}
+    layers = {demand_noun(scenario): scenario.demand, "site": scenario.sites, "competitor": scenario.competitors}
     summary = ", ".join(counted(len(layer), noun) for noun, layer in layers.items())
     return {"edit": edit, "name": scenario.name, "summary": summary}
 

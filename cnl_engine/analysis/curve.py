@@ -70,8 +70,12 @@ def share_curve(
         first = max(fewest_allowed(rules, market.n_sites, up_to), first)
     known, known_count = allowed_start(start, rules, market.n_sites)
     for count in range(first, up_to + 1):
-        is_due = known is not None and count == max(known_count, first)
-        if is_due and (not points or value_of(market, known or (), objective) > points[-1].result.value):
+        is_due = count == max(known_count, first)
+        if (
+            known is not None
+            and is_due
+            and (not points or value_of(market, known, objective) > points[-1].result.value)
+        ):
             plans["CNL"] = known
         cases = {model: partial(one_solve, markets[model], count, start=plans[model]) for model in markets}
         results = {}
