@@ -10,8 +10,8 @@ import pandas as pd
 from benchmarks.harness import Run, timed_solve
 from cnl_engine import Scenario
 from cnl_engine.analysis import share_curve
-from cnl_engine.analysis.journal import Record
 from cnl_engine.io import load_sample, read_scenario
+from cnl_engine.parallel.journal import Record
 from cnl_engine.scenario import nests_from_column
 from cnl_engine.solvers import warm_up
 

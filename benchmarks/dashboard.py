@@ -13,8 +13,8 @@ from benchmarks.harness import Run
 from benchmarks.scale import generated_layers
 from cnl_dashboard.page import PAGES
 from cnl_engine import Scenario
-from cnl_engine.analysis.journal import Record
 from cnl_engine.io import read_layer, read_scenario
+from cnl_engine.parallel.journal import Record
 
 _CLICKS, _ROUNDS = 9, 3
 _WATCH_THE_MAP = """() => {

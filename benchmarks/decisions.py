@@ -12,8 +12,8 @@ from benchmarks.england import lidl_in_berlin, lidl_in_england
 from benchmarks.harness import Run, in_own_process
 from cnl_engine import Scenario
 from cnl_engine.analysis import Outcome, white_space, with_candidate_at, with_candidates
-from cnl_engine.analysis.journal import Record
 from cnl_engine.io import ReadOptions, read_scenario
+from cnl_engine.parallel.journal import Record
 from cnl_engine.scenario import Format, Layer
 from cnl_engine.solvers import warm_up
 

@@ -12,10 +12,10 @@ from benchmarks.england import lidl_in_berlin, lidl_in_england
 from benchmarks.harness import Run, in_own_process
 from cnl_engine import Scenario
 from cnl_engine.analysis import Outcome, explain_sites, fit_sales, white_space
-from cnl_engine.analysis.journal import Record
-from cnl_engine.analysis.parameters import Parameter, parameter_value
+from cnl_engine.analysis.fitting.applying import Parameter, parameter_value
 from cnl_engine.io import export_plan
 from cnl_engine.model.utility import Floats
+from cnl_engine.parallel.journal import Record
 from cnl_engine.solvers import warm_up
 
 _SEEDS = 20

@@ -11,8 +11,8 @@ import pandas as pd
 from benchmarks.cities import nested
 from benchmarks.harness import Run, geometric_mean, in_own_process
 from cnl_engine import InputError, Progress, Result, Scenario
-from cnl_engine.analysis.journal import Record
 from cnl_engine.io import read_scenario
+from cnl_engine.parallel.journal import Record
 from cnl_engine.scenario import Facility
 from cnl_engine.solvers import warm_up
 

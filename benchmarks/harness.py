@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks.instances import Instance
 from benchmarks.releases import engine_process
 from cnl_engine import InputError, Market, solve
-from cnl_engine.analysis.journal import Record, run_resumably
+from cnl_engine.parallel.journal import Record, run_resumably
 from cnl_engine.solvers import warm_up
 
 Cases = Mapping[str, Callable[[], Record]]

@@ -21,10 +21,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.harness import Run, in_own_process
-from cnl_engine.analysis.journal import Record
 from cnl_engine.cli.main import main
 from cnl_engine.io import read_scenario
 from cnl_engine.io.saved import scenario_bytes
+from cnl_engine.parallel.journal import Record
 from cnl_engine.roads import RoadNetwork, load_roads
 from cnl_engine.roads.extract import Extract
 from cnl_engine.roads.graph import Lists, graph_of

@@ -13,8 +13,8 @@ from benchmarks.cities import nested
 from benchmarks.harness import Run, in_own_process, timed_solve
 from benchmarks.instances import city_market, planar_distances
 from cnl_engine import Progress
-from cnl_engine.analysis.journal import Record
 from cnl_engine.io import read_layer, read_scenario
+from cnl_engine.parallel.journal import Record
 
 _KM_A_DEGREE = (67.8, 111.3)  # east and north, at 52.5° N
 

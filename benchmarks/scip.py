@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 from benchmarks.harness import GAP
 from benchmarks.instances import Instance
 from cnl_engine import solve
-from cnl_engine.analysis.journal import Record
+from cnl_engine.parallel.journal import Record
 
 
 def solve_with_scip(instance: Instance, time_limit: float) -> Record:

@@ -12,7 +12,7 @@ from cnl_dashboard.losses import losses_text, with_rest_of_plans
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import STALE, Workspace
-from cnl_engine.analysis.parameters import fit_ended_by
+from cnl_engine.analysis.fitting.applying import fit_ended_by
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Plan, Scenario
 from cnl_engine.scenario.layer import listed

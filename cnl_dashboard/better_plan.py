@@ -12,8 +12,8 @@ from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.compare import with_plan
-from cnl_engine.analysis.tables import in_its_unit
+from cnl_engine.analysis.how_sure.compare import with_plan
+from cnl_engine.analysis.outcome.wording import in_its_unit
 from cnl_engine.errors import InputError
 from cnl_engine.solvers import Result
 from cnl_engine.solvers.result import BEST_GAP

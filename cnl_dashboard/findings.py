@@ -6,8 +6,8 @@ from typing import Any
 
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, Sweep, SweepCase, fit_cases, sweep_cases
-from cnl_engine.analysis.fit_cases import can_draw
-from cnl_engine.analysis.sweep import FACTOR_NAMES, idle_factors, sweep_fingerprint
+from cnl_engine.analysis.fitting.draws import can_draw
+from cnl_engine.analysis.how_sure.sweep import FACTOR_NAMES, idle_factors, sweep_fingerprint
 from cnl_engine.io import Findings
 from cnl_engine.scenario import Scenario
 

@@ -19,38 +19,37 @@ from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.renamed_formats import follow_renamed_formats
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.parameters import why_fit_ended
+from cnl_engine.analysis.fitting.applying import why_fit_ended
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
-from cnl_engine.scenario import Remedy, Trap
+from cnl_engine.scenario import MendableWarning, Remedy
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import accounts_of, lacks_market, network_to_edit, rulebook_of, trips_of
-from cnl_engine.scenario.traps.rule_gaps import rule_gaps
+from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 
 _GROUPS = {
     "": {"Projects": ("pages/0_Projects.py", "folder"), "Overview": ("app.py", "map")},
     "Data": {
         "Data": ("pages/1_Data.py", "upload_file"),
-        "Edit data": ("pages/11_Edit_data.py", "edit_location_alt"),
-        "Travel": ("pages/15_Travel.py", "directions_car"),
+        "Edit data": ("pages/2_Edit_data.py", "edit_location_alt"),
+        "Travel": ("pages/3_Travel.py", "directions_car"),
     },
     "Model": {
-        "Customers": ("pages/2_Customers.py", "group"),
-        "Nests": ("pages/3_Nests.py", "join_inner"),
-        "Calibrate": ("pages/10_Calibrate.py", "tune"),
-        "Money": ("pages/14_Money.py", "payments"),
+        "Customers": ("pages/4_Customers.py", "group"),
+        "Nests": ("pages/5_Nests.py", "join_inner"),
+        "Calibrate": ("pages/6_Calibrate.py", "tune"),
+        "Money": ("pages/7_Money.py", "payments"),
     },
     "Decide": {
-        "Where to look": ("pages/12_Where_to_look.py", "travel_explore"),
-        "Formats": ("pages/13_Formats.py", "storefront"),
-        "Rules": ("pages/4_Rules.py", "rule"),
-        "Results": ("pages/5_Results.py", "flag"),
-        "What if": ("pages/6_What_if.py", "touch_app"),
-        "How many": ("pages/8_How_many.py", "trending_up"),
+        "Where to look": ("pages/8_Where_to_look.py", "travel_explore"),
+        "Formats": ("pages/9_Formats.py", "storefront"),
+        "Rules": ("pages/10_Rules.py", "rule"),
+        "Results": ("pages/11_Results.py", "flag"),
+        "What if": ("pages/12_What_if.py", "touch_app"),
+        "How many": ("pages/13_How_many.py", "trending_up"),
     },
     "Check": {
-        "How sure": ("pages/9_How_sure.py", "verified"),
-        "Compare models": ("pages/7_Compare_models.py", "balance"),
+        "How sure": ("pages/14_How_sure.py", "verified"),
+        "Compare models": ("pages/15_Compare_models.py", "balance"),
     },
     "Share": {"Report": ("pages/16_Report.py", "description")},
 }
@@ -197,18 +196,18 @@ def show_blockers(workspace: Workspace) -> bool:
         st.info(markdown_text(reason), icon=":material/info:")
     if reasons == [NO_CANDIDATES]:
         link_to("Where to look", "See where a new store would gain the most")
-    if (itinerary := trips_of(scenario).itinerary) and itinerary.troubles:
+    if (itinerary := scenario.derived.travel_costs.itinerary) and itinerary.troubles:
         link_to("Travel", "Say how the trips are made")
-    elif reasons and (lacks_market(scenario) or NO_CANDIDATES in reasons):
+    elif reasons and (scenario.derived.lacks_market or NO_CANDIDATES in reasons):
         link_to("Data", "Load data or a sample")
     elif reasons:
-        for place, trap in enumerate(rule_gaps(rulebook_of(scenario), network_to_edit(scenario))):
-            if trap.remedy:
-                _offer(workspace, trap.remedy, f"blocker {place}")
+        for place, warning in enumerate(rule_gaps(scenario.derived.rulebook, scenario.derived.network)):
+            if warning.remedy:
+                _offer(workspace, warning.remedy, f"blocker {place}")
         link_to(
             *(
                 ("Money", "Change the money")
-                if accounts_of(scenario).trouble in reasons
+                if scenario.derived.accounts.trouble in reasons
                 else ("Rules", "Change the rules")
             )
         )
@@ -216,14 +215,14 @@ def show_blockers(workspace: Workspace) -> bool:
 
 
 @in_one_slot
-def show_warnings(workspace: Workspace, only_traps: bool = False) -> None:
-    traps = {trap.message: trap for trap in workspace.scenario.traps()}
+def show_warnings(workspace: Workspace, only_mendable: bool = False) -> None:
+    mendable = {warning.message: warning for warning in workspace.scenario.mendable_warnings()}
     for place, problem in enumerate(workspace.scenario.problems()):
-        if problem.message in traps:
-            _show_trap(workspace, traps[problem.message], f"trap {place}")
-        elif not problem.blocking and not only_traps:
+        if problem.message in mendable:
+            _show_mendable(workspace, mendable[problem.message], f"warning {place}")
+        elif not problem.blocking and not only_mendable:
             st.warning(markdown_text(problem.message), icon=":material/warning:")
-    if not only_traps:
+    if not only_mendable:
         show_ended_fit(workspace)
 
 
@@ -239,15 +238,15 @@ def _offer(workspace: Workspace, remedy: Remedy, key: str, **options: Any) -> No
     )
 
 
-def _show_trap(workspace: Workspace, trap: Trap, key: str) -> None:
+def _show_mendable(workspace: Workspace, warning: MendableWarning, key: str) -> None:
     with st.container(gap="xsmall"):
-        st.warning(markdown_text(trap.message), icon=":material/warning:")
+        st.warning(markdown_text(warning.message), icon=":material/warning:")
         with st.container(horizontal=True, gap="xsmall"):
-            if trap.remedy:
-                _offer(workspace, trap.remedy, key)
-            if trap.other_remedies:
-                with st.popover("Another nest" if trap.remedy else "Choose their nest"):
-                    for remedy in trap.other_remedies:
+            if warning.remedy:
+                _offer(workspace, warning.remedy, key)
+            if warning.other_remedies:
+                with st.popover("Another nest" if warning.remedy else "Choose their nest"):
+                    for remedy in warning.other_remedies:
                         _offer(workspace, remedy, key, type="tertiary")
 
 

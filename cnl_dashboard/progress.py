@@ -8,7 +8,7 @@ from cnl_dashboard.findings import current_sweep
 from cnl_dashboard.jobs.work import time_limit_of
 from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
 from cnl_engine.io.samples import SAMPLE_NOTE
@@ -16,7 +16,6 @@ from cnl_engine.scenario import Scenario, Utility
 from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import trips_of
 from cnl_engine.solvers import Result, Status
 
 UNSET_DECAY = "decay"  # a note, which goes when the decay is changed
@@ -68,7 +67,7 @@ def _had_its_time(result: Result, scenario: Scenario) -> bool:
 
 def _steps_to_a_question(scenario: Scenario) -> list[Step]:
     utility, money, fit, stores = scenario.utility, scenario.money, fit_in_force(scenario), len(scenario.existing)
-    is_given = trips_of(scenario).are_utilities
+    is_given = scenario.derived.travel_costs.are_utilities
     distance = "Ready-made utilities" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
     distance = f"{distance[0].upper()}{distance[1:]}" * (is_given or _is_decay_set(scenario))
     kind = demand_noun(scenario)

@@ -218,7 +218,7 @@ def chain(folder: Path) -> None:
     write(stores, folder / "stores.csv")
     truth = read_scenario(demand, None, folder / "stores.csv").with_own_stores("brand", next(iter(BRANDS)))
     truth = truth.add_nests(nests_from_column(truth, "format", 0.6)).replace(convention="biogeme")
-    truth = truth.with_halving(0.55).with_size_exponent(0.7).with_trait("parking", factor=1.4, per=100)
+    truth = truth.with_halving(0.55).with_size_exponent(0.7).with_attribute("parking", factor=1.4, per=100)
     sales = Outcome.of(truth.with_money(spending=3000), ()).own_stores().sort_values("id")
     noisy = (sales["revenue_before"] * random.lognormal(0, 0.08, len(sales))).round(-3).astype(int)
     write(pd.DataFrame({"id": sales["id"], "sales": noisy}), folder / "sales.csv")

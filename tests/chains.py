@@ -32,7 +32,7 @@ class Chain:
     buy_nothing: float | None = None
     open_sites: int = 2
     own_brand: float = 1.0
-    traits: dict = field(default_factory=dict)  # factors, by (column, value); for a value of None, for each 100
+    attributes: dict = field(default_factory=dict)  # factors, by (column, value); for a value of None, for each 100
 
     @classmethod
     def random(cls, seed, counts=(40, 7, 5, 12), **settings):
@@ -61,8 +61,8 @@ class Chain:
         scenario = read_once(**self.tables).replace(open_sites=self.open_sites, convention="biogeme")
         for column, sigma in self.sigmas.items():
             scenario = scenario.add_nests(nests_from_column(scenario, column, sigma))
-        for (column, value), factor in self.traits.items():
-            scenario = scenario.with_trait(column, value, factor, None if value else 100)
+        for (column, value), factor in self.attributes.items():
+            scenario = scenario.with_attribute(column, value, factor, None if value else 100)
         return scenario.with_utility(
             own_brand=self.own_brand,
             decay=self.decay,
@@ -80,7 +80,7 @@ class Chain:
         decay = np.where(demand["segment"] == "car", self.by_car, self.decay)[:, None]
         pull = stores["size"].to_numpy() ** self.exponent * np.exp(-decay * felt)
         pull = pull * np.where(stores["layer"] == "competitors", 1, self.own_brand)
-        for (column, value), factor in self.traits.items():
+        for (column, value), factor in self.attributes.items():
             usual = 0 if value else stores[column][stores["layer"] != "sites"].median()
             pull = pull * factor ** (stores[column] == value if value else (stores[column] - usual) / 100).to_numpy(
                 float

@@ -33,5 +33,5 @@ def with_sales(chain, noise=0.0, seed=0):
 
 def far_from(chain):
     return replace(
-        chain, decay=0.1, exponent=2, own_brand=1, traits={}, sigmas=dict.fromkeys(chain.sigmas, 1)
+        chain, decay=0.1, exponent=2, own_brand=1, attributes={}, sigmas=dict.fromkeys(chain.sigmas, 1)
     ).scenario()

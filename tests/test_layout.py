@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 # From the bottom up. The values that an analyst edits are all other modules of the package.
-SCENARIO_FLOORS = ("derived", "edits", "traps", "scenario", "nest_builders")
+SCENARIO_FLOORS = ("derived", "edits", "warnings", "derivation", "editing", "scenario", "nest_builders")
 
 
 def import_graph(root, folders):
@@ -48,7 +48,7 @@ def test_a_hidden_cycle_is_found(tmp_path, line):
 
 def test_no_floor_of_the_scenario_imports_from_above(source):
     def floor(name):
-        part = name.split(".")[2]
+        part = "derived" if name.endswith((".money.accounts", ".money.earnings")) else name.split(".")[2]
         return SCENARIO_FLOORS.index(part) if part in SCENARIO_FLOORS else -1
 
     inside = {name for name in source if name.startswith("cnl_engine.scenario.")}

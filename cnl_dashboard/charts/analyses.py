@@ -12,9 +12,9 @@ from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, MODEL_COLOURS, ORANGE, RED
 from cnl_dashboard.text import plotly_text
 from cnl_engine.analysis import Calibration, Comparison, CurvePoint, ModelLoss, SalesFit
-from cnl_engine.analysis.curve import step_ranges
+from cnl_engine.analysis.how_many.curve import step_ranges
+from cnl_engine.analysis.how_sure.compare import model_title
 from cnl_engine.analysis.proof import room_above
-from cnl_engine.analysis.wording import model_title
 from cnl_engine.scenario import PALETTE
 
 _MOST_DOTS = 3000

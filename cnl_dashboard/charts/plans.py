@@ -7,8 +7,8 @@ import plotly.graph_objects as go
 from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, ORANGE, PINK
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.change_tables import in_its_terms, ranked_sites, told_apart
-from cnl_engine.analysis.tables import place_name
+from cnl_engine.analysis.outcome.change_tables import in_its_terms, ranked_sites, told_apart
+from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.scenario import Facility
 from cnl_engine.solvers import Progress
 

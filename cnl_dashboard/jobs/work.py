@@ -9,10 +9,10 @@ from typing import Any, Generic, TypeVar
 
 from cnl_engine import analysis
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.change_tables import change_tables
-from cnl_engine.analysis.compare import comparison_of, solve_each_model
+from cnl_engine.analysis.how_sure.compare import comparison_of, solve_each_model
+from cnl_engine.analysis.how_sure.sweep import noting_first_solve
+from cnl_engine.analysis.outcome.change_tables import change_tables
 from cnl_engine.analysis.proof import is_finished
-from cnl_engine.analysis.sweep import noting_first_solve
 from cnl_engine.model import Market
 from cnl_engine.roads import load_roads
 from cnl_engine.roads.extract import Extract

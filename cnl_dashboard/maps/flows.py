@@ -6,7 +6,7 @@ import pandas as pd
 from cnl_dashboard.colours import BLUE, GREEN
 from cnl_dashboard.maps.view import Flows
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.trip_flows import flow_table
+from cnl_engine.analysis.outcome.trip_flows import flow_table
 from cnl_engine.scenario import Facility
 from cnl_engine.scenario.cache import Cache
 

@@ -11,9 +11,8 @@ from cnl_dashboard.maps.view import MapView
 from cnl_engine.roads.backdrop import Backdrop
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.areas import outline_shape
-from cnl_engine.scenario.derived.strays import CUT_OFF, FAR, OUTSIDE, strays
+from cnl_engine.scenario.derived.off_road import CUT_OFF, FAR, OUTSIDE, off_road_places
 from cnl_engine.scenario.roads import points_of
-from cnl_engine.scenario.scenario import has_costs, shows_openstreetmap, trips_of
 
 _CAUSES = {OUTSIDE: RED, FAR: ORANGE, CUT_OFF: PINK}
 _MOST_MARKS = 3000
@@ -44,12 +43,16 @@ def overlays(view: MapView) -> dict[str, Any]:
         "bands": bands,
         "flows": flows,
         "marks": _marks(view.scenario),
-        "credit": shows_openstreetmap(view.scenario),
+        "credit": view.scenario.derived.shows_openstreetmap,
     }
 
 
 def _marks(scenario: Scenario) -> list[dict[str, Any]]:
-    groups = strays(trips_of(scenario), scenario.utility) if scenario.roads and has_costs(scenario) else []
+    groups = (
+        off_road_places(scenario.derived.travel_costs, scenario.utility)
+        if scenario.roads and scenario.derived.has_costs
+        else []
+    )
     marks = []
     for cause, colour in _CAUSES.items():
         if points := [points_of(group.lon, group.lat) for group in groups if group.cause == cause]:

@@ -15,7 +15,7 @@ from cnl_dashboard.maps.demand import demand_shapes, outlines, ramp, rounded
 from cnl_dashboard.maps.overlays import backdrop_lines, overlays
 from cnl_dashboard.maps.view import Look, MapView, Surface
 from cnl_dashboard.text import script_json
-from cnl_engine.analysis.tables import place_names
+from cnl_engine.analysis.outcome.wording import place_names
 from cnl_engine.roads.backdrop import Backdrop
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.cache import Cache

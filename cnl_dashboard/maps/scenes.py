@@ -9,7 +9,7 @@ from cnl_dashboard.colours import BLUE, GREEN, ORANGE, RED
 from cnl_dashboard.maps.flows import captured_flows
 from cnl_dashboard.maps.view import Look, MapView, Shading
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import place_name
+from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Plan, Scenario
 from cnl_engine.scenario.distance import distances_km, near_longitude

@@ -10,10 +10,9 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import FACILITY_ROLES, Scenario, Trait
-from cnl_engine.scenario.derived.traits import trait_cells, trait_gaps, trait_troubles, trait_values
+from cnl_engine.scenario import FACILITY_ROLES, Attribute, Scenario
+from cnl_engine.scenario.derived.attributes import attribute_cells, attribute_gaps, attribute_troubles, attribute_values
 from cnl_engine.scenario.edits.rows import place_columns
-from cnl_engine.scenario.scenario import trips_of
 
 _AS_A_NUMBER = "(as a number)"
 _MOST_VALUES = 200
@@ -37,57 +36,59 @@ def further_appeal(workspace: Workspace) -> None:
             help=hint,
             **_FACTOR,
         )
-    for trait in scenario.utility.traits:
-        _trait_row(workspace, trait)
+    for attribute in scenario.utility.attributes:
+        _attribute_row(workspace, attribute)
     if columns := _free_columns(scenario):
         _adder(workspace, columns)
 
 
-def _trait_row(workspace: Workspace, trait: Trait) -> None:
+def _attribute_row(workspace: Workspace, attribute: Attribute) -> None:
     def change(scenario: Scenario, factor: float) -> Scenario:
-        return scenario.with_utility(traits=scenario.utility.traits_with(replace(trait, factor=factor)))
+        return scenario.with_utility(attributes=scenario.utility.attributes_with(replace(attribute, factor=factor)))
 
     def remove(scenario: Scenario) -> Scenario:
-        return scenario.with_utility(traits=tuple(one for one in scenario.utility.traits if one.key != trait.key))
+        return scenario.with_utility(
+            attributes=tuple(one for one in scenario.utility.attributes if one.key != attribute.key)
+        )
 
-    facilities = trips_of(workspace.scenario).facilities
+    facilities = workspace.scenario.derived.facilities
     with st.container(horizontal=True, vertical_alignment="bottom"):
         setting(
             workspace,
             number_box,
-            markdown_text(trait.label),
-            trait.factor,
+            markdown_text(attribute.label),
+            attribute.factor,
             change,
-            f"trait {trait.key}",
+            f"trait {attribute.key}",
             **_FACTOR,
         )
-        edit_button(workspace, "Remove", remove, f"Remove {trait.label}", key=f"remove {trait.key}")
-        if troubles := trait_troubles(facilities, replace(workspace.scenario.utility, traits=(trait,))):
+        edit_button(workspace, "Remove", remove, f"Remove {attribute.label}", key=f"remove {attribute.key}")
+        if troubles := attribute_troubles(facilities, replace(workspace.scenario.utility, attributes=(attribute,))):
             st.error(markdown_text(troubles[0]), icon=":material/error:")
-        elif gaps := trait_gaps(facilities, trait):
+        elif gaps := attribute_gaps(facilities, attribute):
             st.caption(markdown_text(f"{gaps}."))
 
 
 def _adder(workspace: Workspace, columns: list[str]) -> None:
-    facilities = trips_of(workspace.scenario).facilities
+    facilities = workspace.scenario.derived.facilities
     with st.container(horizontal=True, vertical_alignment="bottom"):
         column = st.selectbox("A further column", columns, None, placeholder="As parking or brand", width=260)
         if column is None:
             return
-        options = trait_values(facilities, column)[:_MOST_VALUES]
+        options = attribute_values(facilities, column)[:_MOST_VALUES]
         try:
-            trait_cells(facilities, Trait(column))
+            attribute_cells(facilities, Attribute(column))
             options.insert(0, _AS_A_NUMBER)
         except InputError:
             pass
         chosen = st.selectbox("Its value", options, width=260)
         value = None if chosen == _AS_A_NUMBER else chosen
-        is_there = any(one.key == Trait(column, value=value).key for one in workspace.scenario.utility.traits)
+        is_there = any(one.key == Attribute(column, value=value).key for one in workspace.scenario.utility.attributes)
 
         def add(scenario: Scenario) -> Scenario:
             if is_there:
                 raise InputError("That one is in the list already, and keeps its factor.")
-            return scenario.with_trait(column, value)
+            return scenario.with_attribute(column, value)
 
         edit_button(workspace, "Add", add, f"Let appeal rest on {column}", key="add a column")
 

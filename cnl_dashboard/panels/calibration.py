@@ -16,18 +16,19 @@ from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Calibration
-from cnl_engine.analysis.calibration import Estimate
-from cnl_engine.analysis.likelihood import only_layer_visited
-from cnl_engine.analysis.parameters import fit_in_force
-from cnl_engine.analysis.wording import ESTIMATES_HELP, model_title, parameter_title
+from cnl_engine.analysis.fitting.applying import fit_in_force
+from cnl_engine.analysis.fitting.likelihood import only_layer_visited
+from cnl_engine.analysis.fitting.visits import Estimate
+from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, parameter_title
+from cnl_engine.analysis.how_sure.compare import model_title
 from cnl_engine.scenario import ROLE_NAMES, Scenario
 from cnl_engine.scenario.layer import counted
 
 
 def fit_fingerprint(scenario: Scenario) -> str:
     """All that a fit depends on, which the fitted parameters are not; nor is "buy nothing", which moves with one."""
-    traits = tuple(replace(trait, factor=2) for trait in scenario.utility.traits)
-    neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, traits=traits, buy_nothing=None)
+    attributes = tuple(replace(attribute, factor=2) for attribute in scenario.utility.attributes)
+    neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, attributes=attributes, buy_nothing=None)
     neutral = neutral.replace(nests=tuple(replace(nest, sigma=1) for nest in scenario.nests))
     visits = None if scenario.visits is None else int(pd.util.hash_pandas_object(scenario.visits, index=False).sum())
     return f"{neutral.market_fingerprint} {[nest.name for nest in scenario.nests]} {visits}"

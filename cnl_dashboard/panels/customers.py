@@ -16,12 +16,11 @@ from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text, plotly_text
 from cnl_dashboard.widgets import amount_box, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.scenario import BUSINESSES, Scenario, Segment
 from cnl_engine.scenario.businesses import business_of, cost_text, decay_in_words, halving_of
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import label_key
-from cnl_engine.scenario.scenario import trips_of
 
 _FORMS = {"exponential": "Exponential", "power": "Power, as in Huff's model"}
 _MOST_SEGMENTS = 200
@@ -35,7 +34,7 @@ _SEGMENT_NAMES: Cache[list[str]] = Cache()
 def starting_values(workspace: Workspace) -> None:
     scenario = workspace.scenario
     utility, unit, roads = scenario.utility, scenario.cost_unit, scenario.roads
-    if trips_of(scenario).are_utilities:
+    if scenario.derived.travel_costs.are_utilities:
         st.caption("Your ready-made utilities are used as given, so distance, size and brand below have no effect.")
         return
     halvings = {name: halving for name, one in BUSINESSES.items() if (halving := halving_of(one, unit, roads))}
@@ -128,7 +127,7 @@ def behaviour(workspace: Workspace) -> None:
     setting(workspace, st.toggle, "Customers may buy nothing", utility.buy_nothing is not None, switch, help=hint)
     if utility.buy_nothing is not None:
         field("buy_nothing", "Utility of buying nothing", "The higher, the more people stay at home.")
-        if trips_of(scenario).are_utilities:
+        if scenario.derived.travel_costs.are_utilities:
             st.caption("On the scale of your ready-made utilities.")
         else:
             st.caption(

@@ -15,13 +15,12 @@ from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.errors import without_options
 from cnl_engine.io.reading.loading import KINDS
-from cnl_engine.io.reading.options import without_options
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import ROLE_NAMES, ROLES, Layer, Scenario
 from cnl_engine.scenario.derived.problems import misplaced_layers
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import trips_of
 
 _MAIN_FILES = {
     "demand": (
@@ -73,7 +72,7 @@ def own_files(workspace: Workspace) -> None:
     for kind in (kind for kind in KINDS if kind in files):
         scenario, are_usable = review_all(scenario, kind, files[kind], _wants_to_add(start, kind))
         usable = usable and are_usable
-    objections = list(misplaced_layers(trips_of(scenario))) if usable else []
+    objections = list(misplaced_layers(scenario.derived.travel_costs)) if usable else []
     objections += ["Give travel costs or utilities, not both."] if {"travel", "utilities"} <= files.keys() else []
     for objection in objections:
         st.error(markdown_text(objection), icon=":material/error:")

@@ -17,11 +17,15 @@ from cnl_dashboard.projects import Project
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome, explain_sites, wording
-from cnl_engine.analysis.change_tables import told_apart
-from cnl_engine.analysis.tables import amount, place_name, years
-from cnl_engine.analysis.what_it_costs import lifted_rules
+from cnl_engine.analysis import Outcome, explain_sites
+from cnl_engine.analysis.explaining.rule_costs import lifted_rules, rule_cost_caveats, rule_cost_text
+from cnl_engine.analysis.explaining.why_not import why_not_text
+from cnl_engine.analysis.explaining.wording import forecast_text, replacement_text, sources_text
+from cnl_engine.analysis.outcome.change import change_text
+from cnl_engine.analysis.outcome.change_tables import told_apart
+from cnl_engine.analysis.outcome.wording import amount, place_name
 from cnl_engine.scenario import Facility
+from cnl_engine.scenario.money.earnings import years
 
 _SELECTED = "explained place"
 
@@ -61,15 +65,15 @@ def _chosen_site(workspace: Workspace, outcome: Outcome, id_: str) -> None:
     with st.spinner("Taking it out of the plan", show_time=True):
         site = workspace.memo("explained site", (outcome, id_), lambda: explain_sites(outcome, id_)[0])
     payback = "" if site.payback is None else f" Payback: {years(site.payback).lower()}."
-    adds = markdown_text(wording.change_text(site.adds, scenario))
+    adds = markdown_text(change_text(site.adds, scenario))
     st.markdown(
         f"Rank {site.rank} of {len(outcome.plan)}. It adds **{adds}**, which the plan loses without it.{payback}"
     )
     ranged = " The range holds the sales 8 times in 10." * bool(site.revenue_range)
     for sentence in (
-        wording.forecast_text(outcome, site) + ranged,
-        wording.sources_text(scenario, site),
-        wording.replacement_text(scenario, site),
+        forecast_text(outcome, site) + ranged,
+        sources_text(scenario, site),
+        replacement_text(scenario, site),
     ):
         st.markdown(markdown_text(sentence))
 
@@ -106,7 +110,7 @@ def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None
         pass
     elif task.value_for(f"{plan_fingerprint(outcome)} {id_}"):
         answer = task.value.value
-        for sentence in wording.why_not_text(outcome, answer):
+        for sentence in why_not_text(outcome, answer):
             st.markdown(markdown_text(sentence))
         if answer.plan is not None:
             if not answer.proven:
@@ -142,12 +146,9 @@ def rule_costs(workspace: Workspace, outcome: Outcome) -> None:
         return
     costs = answer.value if (answer := task.value_for(key)) else None
     if costs is not None:
-        lines = (
-            f"- **{markdown_text(cost.rule)}:** {markdown_text(wording.rule_cost_text(outcome, cost))}"
-            for cost in costs
-        )
+        lines = (f"- **{markdown_text(cost.rule)}:** {markdown_text(rule_cost_text(outcome, cost))}" for cost in costs)
         st.markdown("\n".join(["**What you would gain without each rule**", *lines]))
-        show_caveats(task, wording.rule_cost_caveats(costs))
+        show_caveats(task, rule_cost_caveats(costs))
     if costs is None or not task.value.is_finished or not all(cost.proven or cost.obstacle for cost in costs):
         options: dict[str, Any] = stopping_rule(workspace) | {"plan": outcome.result or outcome.plan}
         run_button(workspace, task, "What do the rules cost?", work.rule_costs, lambda _: key, is_main=False, **options)

@@ -12,13 +12,12 @@ from cnl_dashboard.colours import BLUE, GREEN, RED
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.widgets import amount_box, amount_setting, bound, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.tables import amount
+from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Format, Plan, Role, Scenario
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.edits.members import families, is_geographic
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import trips_of
 
 _SELECTION = "format selection"
 _AMOUNTS = {
@@ -35,7 +34,7 @@ _NESTS_HINT = "They replace a site's other nests of the same kind. It keeps thos
 
 def kind_nests(scenario: Scenario) -> list[str]:
     """The nests that a format can name. Those that look like places come last, and areas not at all."""
-    facilities = trips_of(scenario).facilities
+    facilities = scenario.derived.facilities
     named = (one for one in families(scenario.nests).values() if one[0].is_from_column or not one[0].source)
     return [nest.name for one in sorted(named, key=partial(is_geographic, facilities)) for nest in one]
 
@@ -54,7 +53,7 @@ def usual_size_setting(workspace: Workspace) -> None:
 
 def format_list(workspace: Workspace) -> None:
     scenario = workspace.scenario
-    if has_no_sizes(trips_of(scenario), scenario.utility):
+    if has_no_sizes(scenario.derived.travel_costs, scenario.utility):
         st.markdown("A format's size needs something to be compared with.")
         usual_size_setting(workspace)
         return
@@ -165,7 +164,7 @@ def view(scenario: Scenario) -> MapView:
     return MapView(scenario, looks, None, legend | {"Selected": Look(ring=RED)})
 
 
-def offers(workspace: Workspace) -> None:
+def market_sites(workspace: Workspace) -> None:
     scenario = workspace.scenario
     formats, sites, stores = scenario.formats, _selected(scenario, "sites"), _selected(scenario, "existing")
 

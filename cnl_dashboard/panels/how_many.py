@@ -17,8 +17,9 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice, count_box, number_box
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import CurvePoint, Outcome
-from cnl_engine.analysis.tables import curve_rows, earnings_text, whole_plan_text
-from cnl_engine.analysis.wording import curve_caveats
+from cnl_engine.analysis.how_many.curve import curve_caveats, curve_rows
+from cnl_engine.analysis.outcome.wording import whole_plan_text
+from cnl_engine.scenario.money.earnings import earnings_text
 
 
 def curve_panel(workspace: Workspace) -> None:

@@ -30,41 +30,36 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import bound, choice, count_box
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Sweep
-from cnl_engine.analysis.alternatives import ranks_proven
-from cnl_engine.analysis.fit_cases import USUAL_DRAWS, can_draw
-from cnl_engine.analysis.sweep import (
+from cnl_engine.analysis.fitting.draws import USUAL_DRAWS, can_draw
+from cnl_engine.analysis.how_sure.next_best import ranked_rows, ranking_caveats, ranks_proven
+from cnl_engine.analysis.how_sure.sweep import (
     FACTOR_NAMES,
     MOST_CASES,
     SweptChoice,
     idle_factors,
     loss_of,
-    plan_of,
-    swept_choices,
-)
-from cnl_engine.analysis.tables import (
-    amount,
     measure_of,
-    on_measure,
-    place_name,
-    plan_text,
-    ranked_rows,
+    plan_of,
     recorded_money_cells,
-    whole_plan_text,
-)
-from cnl_engine.analysis.wording import (
-    FEW_NAMES,
-    MOST_NAMES,
-    breaks_text,
-    plan_difference,
-    ranking_caveats,
     sweep_caveats,
     sweep_sentences,
+    swept_choices,
+)
+from cnl_engine.analysis.outcome.wording import (
+    FEW_NAMES,
+    MOST_NAMES,
+    amount,
+    breaks_text,
+    on_measure,
+    place_name,
+    plan_difference,
+    plan_text,
+    whole_plan_text,
 )
 from cnl_engine.io.cells import unused_name
 from cnl_engine.scenario import Facility, Money, Plan, Scenario
 from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import offers_of
 from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
 from cnl_engine.solvers.result import Result
 
@@ -134,7 +129,7 @@ def sweep_panel(workspace: Workspace) -> None:
     if follow(task, so_far) or task.value is None:
         return
     done: Sweep = task.value.value
-    is_of_the_plan = plan is None or offers_of(scenario).in_full(Plan.of(plan)) == done.plan
+    is_of_the_plan = plan is None or scenario.derived.market_sites.in_full(Plan.of(plan)) == done.plan
     then = as_of_now(workspace, task, key if is_of_the_plan else lambda _: "of another plan")
     show_caveats(task, [*sweep_caveats(done), *done.notes])
     for failure in done.failures[:3]:

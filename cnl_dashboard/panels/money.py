@@ -12,7 +12,6 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
-from cnl_engine.scenario.scenario import accounts_of, lacks_market
 
 _MANY = 10  # sites, beyond which nobody means to open them all
 
@@ -128,7 +127,7 @@ def any_number_button(workspace: Workspace) -> None:
 def today(workspace: Workspace) -> None:
     """Figures that an analyst knows, to check the settings against."""
     scenario = workspace.scenario
-    money, accounts = scenario.money, accounts_of(scenario)
+    money, accounts = scenario.money, scenario.derived.accounts
     if money.spending is None:
         st.markdown(
             "Give the spending, and every plan shows its revenue. With a margin it shows profit and payback too."
@@ -137,7 +136,7 @@ def today(workspace: Workspace) -> None:
         st.warning(markdown_text(accounts.trouble), icon=":material/warning:")
     else:
         figures = {"Spending of the whole market": float(scenario.demand.weights @ accounts.spending)}
-        if len(scenario.existing) and not lacks_market(scenario):
+        if len(scenario.existing) and not scenario.derived.lacks_market:
             build_market(workspace)
             earnings = Outcome.of(scenario, ()).earnings
             assert earnings is not None

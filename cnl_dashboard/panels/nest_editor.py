@@ -13,9 +13,9 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.typed_numbers import Kind
 from cnl_dashboard.widgets import bound, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.parameters import LOWEST_SIGMA
-from cnl_engine.analysis.tables import place_name
-from cnl_engine.analysis.wording import likeness
+from cnl_engine.analysis.fitting.applying import LOWEST_SIGMA
+from cnl_engine.analysis.fitting.wording import likeness
+from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
 from cnl_engine.scenario.layer import counted
 

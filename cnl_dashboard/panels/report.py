@@ -12,9 +12,9 @@ from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.parameters import fit_in_force
+from cnl_engine.analysis.explaining.rule_costs import lifted_rules
+from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.analysis.proof import is_finished
-from cnl_engine.analysis.what_it_costs import lifted_rules
 from cnl_engine.io import export_plan
 from cnl_engine.scenario import values
 

@@ -14,7 +14,8 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.change_tables import (
+from cnl_engine.analysis.explaining.wording import brand_column
+from cnl_engine.analysis.outcome.change_tables import (
     ADDED_MEANING,
     CLOSES,
     ENLARGES,
@@ -26,8 +27,7 @@ from cnl_engine.analysis.change_tables import (
     reconciliation,
     with_headers,
 )
-from cnl_engine.analysis.earnings import payback_meaning
-from cnl_engine.analysis.wording import brand_column
+from cnl_engine.scenario.money.earnings import payback_meaning
 
 _SHORT_HEADERS = {
     CLOSES: {

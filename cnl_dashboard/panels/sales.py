@@ -22,17 +22,15 @@ from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import SalesFit
-from cnl_engine.analysis.fit_stamp import places_hash
-from cnl_engine.analysis.sales.fit import choices_of, store_sales
-from cnl_engine.analysis.tables import place_name
-from cnl_engine.analysis.wording import ESTIMATES_HELP, estimate_rows, fit_notes
-from cnl_engine.errors import InputError
+from cnl_engine.analysis.fitting.sales import choices_of, store_sales
+from cnl_engine.analysis.fitting.stamp import places_hash
+from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, estimate_rows, fit_notes
+from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.errors import InputError, without_options
 from cnl_engine.io.export.sheets import csv_file
-from cnl_engine.io.reading.options import without_options
 from cnl_engine.io.reading.sales import names_sales, stores_table, with_sales
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
-from cnl_engine.scenario.scenario import lacks_market
 
 _COLUMN = "sales column"
 _HOLDABLE = {
@@ -51,7 +49,7 @@ def sales_panel(workspace: Workspace) -> None:
         st.markdown("A fit to sales needs your own stores.")
         link_to("Edit data", "Pick them from the stores of the market")
         return
-    if lacks_market(scenario):
+    if scenario.derived.lacks_market:
         show_blockers(workspace)
         return
     latest: SalesFit | None = task.value and task.value.value
@@ -142,7 +140,7 @@ def _holdable(scenario: Scenario) -> list[str]:
 
 def _fingerprint(scenario: Scenario, column: str) -> str:
     """Of money, only the spending counts: no margin or cost changes a fit."""
-    names = [nest.name for nest in scenario.nests], [trait.names for trait in scenario.utility.traits]
+    names = [nest.name for nest in scenario.nests], [attribute.names for attribute in scenario.utility.attributes]
     spending = scenario.money.spending
     own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
     cells = zlib.crc32("\n".join(scenario.demand.texts(own_column)).encode()) if own_column else ""

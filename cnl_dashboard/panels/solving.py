@@ -23,13 +23,11 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.stopping import is_a_step_back
-from cnl_engine.analysis.tables import amount, broken_rules, gap_meaning, in_its_unit
-from cnl_engine.analysis.wording import breaks_text
+from cnl_engine.analysis.outcome.stopping import is_a_step_back
+from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rules, gap_meaning, in_its_unit
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import accounts_of, lacks_market
 from cnl_engine.scenario.settings import LOOSEST_GAP
 from cnl_engine.solvers import METHODS, Progress, Result, Status
 from cnl_engine.solvers.result import BEST_GAP, percent_of
@@ -210,7 +208,11 @@ def solved(workspace: Workspace, only_current: bool = False) -> Outcome | None:
     if outcome and task.is_current(scenario.fingerprint):
         return workspace.memo("solved", (outcome, scenario), partial(outcome.relabelled, scenario))
     saved = scenario.solved.ids
-    if saved is None or lacks_market(scenario) or (outcome and (workspace.project.newer_plan or saved == outcome.ids)):
+    if (
+        saved is None
+        or scenario.derived.lacks_market
+        or (outcome and (workspace.project.newer_plan or saved == outcome.ids))
+    ):
         if only_current or outcome is None:
             return None
         return workspace.memo("solved", (outcome, scenario), partial(_in_todays_words, outcome, scenario))
@@ -232,7 +234,7 @@ def _in_todays_words(outcome: Outcome, today: Scenario) -> Outcome:
     if not (then.money.maximise_profit or today.money.maximise_profit):
         with suppress(InputError):
             priced = then.replace(money=today.money)
-            then = priced if priced.fingerprint == then.fingerprint and not accounts_of(priced).trouble else then
+            then = priced if priced.fingerprint == then.fingerprint and not priced.derived.accounts.trouble else then
     return outcome.relabelled(then)
 
 
@@ -303,7 +305,7 @@ def show_spending(outcome: Outcome) -> None:
     scenario = outcome.scenario
     if (budget := scenario.site_rules.budget) is None:
         return
-    accounts, sites, text = accounts_of(scenario), list(scenario.site_indices(outcome.plan)), scenario.money.text
+    accounts, sites, text = scenario.derived.accounts, list(scenario.site_indices(outcome.plan)), scenario.money.text
     spent, is_partial = accounts.investments[sites].sum(), math.isnan(accounts.whole_investments[sites].sum())
     spends = "an unknown part" if math.isnan(spent) else "at least " * is_partial + text(spent)
     st.caption(markdown_text(f"The plan spends {spends} of the budget of {text(budget)}."))

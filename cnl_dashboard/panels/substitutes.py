@@ -8,17 +8,16 @@ from cnl_dashboard.page import show_blockers
 from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.substitution import substitutes
-from cnl_engine.analysis.tables import place_name
+from cnl_engine.analysis.explaining.substitutes import substitutes
+from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.scenario import Facility
-from cnl_engine.scenario.scenario import lacks_market
 
 _WHO = ["role", "id", "name"]
 
 
 def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     scenario = workspace.scenario
-    if lacks_market(scenario):
+    if scenario.derived.lacks_market:
         show_blockers(workspace)
         return
     if facility is None:

@@ -6,10 +6,10 @@ import streamlit as st
 
 from cnl_dashboard.text import markdown_text
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.earnings import payback_meaning
-from cnl_engine.analysis.tables import plan_text, years
-from cnl_engine.analysis.wording import MOST_NAMES, cost_caveats
+from cnl_engine.analysis.explaining.wording import cost_caveats
+from cnl_engine.analysis.outcome.wording import MOST_NAMES, plan_text
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.money.earnings import payback_meaning, years
 
 
 def show_earnings(outcome: Outcome, against: Outcome | None = None) -> None:

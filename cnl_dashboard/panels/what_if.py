@@ -17,12 +17,11 @@ from cnl_dashboard.tables import BESIDE_THE_MAP
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.tables import amount, broken_rules, money_cells, place_name
-from cnl_engine.analysis.wording import broken_rules_text
+from cnl_engine.analysis.outcome.wording import amount, broken_rules, broken_rules_text, place_name
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.scenario import accounts_of, offers_of, trips_of
+from cnl_engine.scenario.money.earnings import money_cells
 from cnl_engine.solvers.objective import least_change, value_of
 from cnl_engine.solvers.result import measure_name, net_shortfall
 
@@ -127,7 +126,7 @@ def figures(workspace: Workspace) -> None:
 def _closed_customers(plan: Outcome) -> None:
     sums = plan.closed()[["demand_today", "to_own_stores", "to_competitors", "to_nowhere"]].sum()
     today, ours, rivals, nowhere = map(amount, sums.round(6))
-    elsewhere = "directly" if trips_of(plan.scenario).may_go_directly else "nowhere"
+    elsewhere = "directly" if plan.scenario.derived.travel_costs.may_go_directly else "nowhere"
     st.markdown(
         f"Closing {counted(len(plan.plan.closed), 'store')} with a demand of {today}: **{ours}** go to your other "
         f"stores, **{rivals}** to competitors and **{nowhere}** {elsewhere}."
@@ -184,7 +183,7 @@ def _plan_tables(
     """Behind the best of those that keep the rules, and then their money. With the name of what a solve maximises."""
     outcomes, rows = {name: Outcome.of(scenario, plans[name]) for name in names}, []
     today, market = scenario.site_indices(()), scenario.market()
-    objective = None if accounts_of(scenario).trouble else scenario.objective()
+    objective = None if scenario.derived.accounts.trouble else scenario.objective()
     values = {name: value_of(market, scenario.site_indices(plans[name]), objective) for name in names}
     allowed = [value for name, value in values.items() if not broken_rules(scenario, plans[name])]
     may_change = scenario.closures.ids(scenario.existing) or scenario.formats.enlargements
@@ -207,4 +206,4 @@ def _plan_tables(
 
 def _working_ids(workspace: Workspace) -> Plan:
     best, scenario = solved(workspace, only_current=True), workspace.scenario
-    return offers_of(scenario).in_full(Plan.of(scenario.plans.get(WORKING_PLAN, best.ids if best else ())))
+    return scenario.derived.market_sites.in_full(Plan.of(scenario.plans.get(WORKING_PLAN, best.ids if best else ())))

@@ -1,22 +1,31 @@
 """Questions about a plan or a market that take more than one solve."""
 
-from cnl_engine.analysis.alternatives import next_best_plans
-from cnl_engine.analysis.calibration import Calibration, calibrate
-from cnl_engine.analysis.compare import Comparison, ModelLoss, compare_models
-from cnl_engine.analysis.curve import CurvePoint, share_curve
-from cnl_engine.analysis.earnings import Earnings
-from cnl_engine.analysis.executors import open_executor
-from cnl_engine.analysis.explanation import Change, Replacement, SiteExplanation, explain_sites
-from cnl_engine.analysis.fit_cases import fit_cases
-from cnl_engine.analysis.outcome import Outcome
-from cnl_engine.analysis.sales.fit import fit_sales
-from cnl_engine.analysis.sales.result import SalesFit
-from cnl_engine.analysis.scouting import WhiteSpace, scouting_for, white_space, with_candidate_at, with_candidates
-from cnl_engine.analysis.sweep import Sweep, SweepCase, sweep, sweep_cases
-from cnl_engine.analysis.target import TargetAnswer, fewest_sites
-from cnl_engine.analysis.time_areas import time_areas
-from cnl_engine.analysis.trip_flows import trip_flows
-from cnl_engine.analysis.what_it_costs import RuleCost, WhyNot, rule_costs, why_not
+from cnl_engine.analysis.explaining.rule_costs import RuleCost, rule_costs
+from cnl_engine.analysis.explaining.sites import Replacement, SiteExplanation, explain_sites
+from cnl_engine.analysis.explaining.time_areas import time_areas
+from cnl_engine.analysis.explaining.why_not import WhyNot, why_not
+from cnl_engine.analysis.fitting.draws import fit_cases
+from cnl_engine.analysis.fitting.sales import fit_sales
+from cnl_engine.analysis.fitting.sales_fit import SalesFit
+from cnl_engine.analysis.fitting.visits import Calibration, calibrate
+from cnl_engine.analysis.how_many.curve import CurvePoint, share_curve
+from cnl_engine.analysis.how_many.target import TargetAnswer, fewest_sites
+from cnl_engine.analysis.how_sure.compare import Comparison, ModelLoss, compare_models
+from cnl_engine.analysis.how_sure.next_best import next_best_plans
+from cnl_engine.analysis.how_sure.sweep import Sweep, SweepCase, sweep, sweep_cases
+from cnl_engine.analysis.outcome.change import Change
+from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.outcome.trip_flows import trip_flows
+from cnl_engine.analysis.where_to_look.white_space import (
+    WhiteSpace,
+    white_space,
+    with_candidate_at,
+    with_candidates,
+    with_white_space_settings,
+)
+from cnl_engine.parallel.executors import open_executor
+from cnl_engine.released import keep_released_names
+from cnl_engine.scenario.money.earnings import Earnings
 
 __all__ = [
     "Calibration",
@@ -44,7 +53,6 @@ __all__ = [
     "next_best_plans",
     "open_executor",
     "rule_costs",
-    "scouting_for",
     "share_curve",
     "sweep",
     "sweep_cases",
@@ -54,4 +62,7 @@ __all__ = [
     "why_not",
     "with_candidate_at",
     "with_candidates",
+    "with_white_space_settings",
 ]
+
+keep_released_names(__name__)

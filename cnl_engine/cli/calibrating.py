@@ -7,8 +7,8 @@ from typing import Annotated, Any, cast
 import typer
 
 from cnl_engine import analysis
-from cnl_engine.analysis.sales.fit import HOLDABLE
-from cnl_engine.analysis.wording import estimate_rows
+from cnl_engine.analysis.fitting.sales import HOLDABLE
+from cnl_engine.analysis.fitting.wording import estimate_rows
 from cnl_engine.cli.display import print_json, print_rows, print_table, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Many, MarketOptions, with_market_options
@@ -41,8 +41,8 @@ def calibrate(
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=False, to_solve=False)
         if sales is not None:
-            for trap in scenario.traps():
-                display.say(f"Warning: {trap.message}")
+            for warning in scenario.mendable_warnings():
+                display.say(f"Warning: {warning.message}")
             fit = analysis.fit_sales(scenario, sales, hold=hold or (), leave_out=leave_out or (), progress=display.step)
         elif scenario.visits is None and len(scenario.existing):
             raise InputError("There are no observed visits. Give --visits FILE, or fit to your sales: --sales COLUMN.")

@@ -13,7 +13,6 @@ from cnl_engine.scenario import Format, Scenario
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import check_store_ids
-from cnl_engine.scenario.scenario import trips_of
 
 
 def with_decisions(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
@@ -83,7 +82,7 @@ def _fraction(text: str) -> float:
 def _with_candidates(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
     changes = given(size=options.store_size, format=options.store_format, spacing=options.spacing, near=options.near)
     within = read_areas(options.within, options) if options.within else None
-    scenario = analysis.scouting_for(scenario, within, **changes)
+    scenario = analysis.with_white_space_settings(scenario, within, **changes)
     if options.generate is None:
         return scenario
     space = white_space_of(scenario, display) if options.generate == "peaks" else None
@@ -110,7 +109,7 @@ def _with_closures(scenario: Scenario, options: MarketOptions) -> Scenario:
     if options.closable or options.keep:
         if not changes and scenario.closures.at_most == 0:
             raise InputError("Say how many stores close too, for example --close 5, --close any or --move 3.")
-        check_store_ids("--keep", options.keep or (), trips_of(scenario).facilities)
+        check_store_ids("--keep", options.keep or (), scenario.derived.facilities)
         may_close = options.closable or scenario.closures.closable or scenario.existing.ids
         changes["closable"] = [id_ for id_ in may_close if id_ not in (options.keep or ())]
     return scenario.with_closures(**changes) if changes else scenario

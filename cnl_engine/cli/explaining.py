@@ -8,8 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from cnl_engine import analysis
-from cnl_engine.analysis import Outcome, wording
-from cnl_engine.analysis.fit_cases import can_draw
+from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.explaining.rule_costs import rule_cost_text
+from cnl_engine.analysis.explaining.why_not import why_not_text
+from cnl_engine.analysis.explaining.wording import forecast_text, replacement_text, sources_text
+from cnl_engine.analysis.fitting.draws import can_draw
+from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.cli.display import Display, print_json, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output, opened_scenario
 from cnl_engine.cli.options import AsJson, Gap, Many, MarketOptions, SolveAnew, TimeLimit, with_market_options
@@ -18,7 +22,6 @@ from cnl_engine.errors import InputError
 from cnl_engine.io import Findings, write_plan
 from cnl_engine.scenario import Facility, Plan, Scenario
 from cnl_engine.scenario.part import check_site_ids
-from cnl_engine.scenario.scenario import trips_of
 
 
 @with_market_options
@@ -35,7 +38,7 @@ def explain(
     with showing_progress() as display:
         opened = opened_scenario(options)
         scenario = build_scenario(options, display, opened=opened)
-        check_site_ids("--why-not", why_not or (), trips_of(scenario).facilities)
+        check_site_ids("--why-not", why_not or (), scenario.derived.facilities)
         outcome = plan_in_question(opened, scenario, display, limits, solve_anew)
         costs = _rule_costs(outcome, display, limits)
         display.step("Taking each site out")
@@ -53,20 +56,20 @@ def explain(
         return
     print(f"{outcome.verdict}.")
     for site in sites:
-        lines = [f"It adds {wording.change_text(site.adds, scenario)}.", wording.forecast_text(outcome, site)]
-        lines += [wording.sources_text(scenario, site), wording.replacement_text(scenario, site)]
+        lines = [f"It adds {change_text(site.adds, scenario)}.", forecast_text(outcome, site)]
+        lines += [sources_text(scenario, site), replacement_text(scenario, site)]
         name = site.name if site.name == site.id else f"{site.name} [{site.id}]"
         print(f"\n{site.rank}. {name}", *lines, sep="\n  ")
     for answer in answers:
         print(
             f"\nWhy not {scenario.label(Facility('sites', answer.id))}?",
-            *wording.why_not_text(outcome, answer),
+            *why_not_text(outcome, answer),
             sep="\n  ",
         )
     if costs:
         print(
             "\nWithout each rule:",
-            *(f"{cost.rule}: {wording.rule_cost_text(outcome, cost)}" for cost in costs),
+            *(f"{cost.rule}: {rule_cost_text(outcome, cost)}" for cost in costs),
             sep="\n  ",
         )
 

@@ -11,12 +11,11 @@ import geopandas as gpd
 
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.options import MarketOptions, file_of, number
-from cnl_engine.errors import InputError
+from cnl_engine.errors import OPTION_HINT, InputError
 from cnl_engine.io import Answer, Question, ReadOptions, load_file
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.layers import read_layers
 from cnl_engine.io.reading.loading import KINDS
-from cnl_engine.io.reading.options import OPTION_HINT
 from cnl_engine.io.reading.source import Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario import FACILITY_ROLES, Scenario

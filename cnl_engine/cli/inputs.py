@@ -119,18 +119,20 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
         if options.decay is not None or options.form == "power":
             raise InputError("--halves-every sets an exponential decay, so leave --decay and --form out.")
         scenario = scenario.with_halving(options.halves_every)
-    for text in options.trait or ():
-        scenario = _with_trait(scenario, text)
+    for text in options.attribute or ():
+        scenario = _with_attribute(scenario, text)
     if options.exponent is not None:
         scenario = scenario.with_size_exponent(options.exponent)
     return scenario.with_utility(segments=tuple(segments.values()), **utility).replace(**choices)
 
 
-def _with_trait(scenario: Scenario, text: str) -> Scenario:
+def _with_attribute(scenario: Scenario, text: str) -> Scenario:
     if not (found := re.fullmatch(r"([^=]+?)(?:=(.+?)|/([\d.]+))?(?::([\d.]+))?", text)):
-        raise InputError(f"--trait {text} must look like parking, parking/100:1.2 or brand=Aldi:1.3.")
+        raise InputError(f"--attribute {text} must look like parking, parking/100:1.2 or brand=Aldi:1.3.")
     column, value, per, factor = found.groups()
-    return scenario.with_trait(column, value, *(number("--trait", one) if one else None for one in (factor, per)))
+    return scenario.with_attribute(
+        column, value, *(number("--attribute", one) if one else None for one in (factor, per))
+    )
 
 
 def _with_rules(scenario: Scenario, options: MarketOptions) -> Scenario:

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from cnl_engine.cli import calibrating, dashboard, explaining, planning, roads, scouting, solving
+from cnl_engine.cli import calibrating, dashboard, explaining, planning, roads, solving, white_space
 from cnl_engine.errors import InputError, SolverError
 
 _ON_A_MARKET = (
@@ -12,7 +12,7 @@ _ON_A_MARKET = (
     explaining.explain,
     explaining.report,
     solving.compare,
-    scouting.white_space,
+    white_space.white_space,
     planning.curve,
     planning.alternatives,
     planning.sweep,

@@ -89,7 +89,10 @@ class MarketOptions:
         None
     )
     own_brand: Annotated[float | None, _model("A factor on the appeal of your stores and new sites.")] = None
-    trait: Annotated[Many, _model("A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3.")] = None
+    attribute: Annotated[
+        Many,
+        _model("A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3.", "--attribute", "--trait"),
+    ] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
     exponent: Annotated[float | None, _model("The attractiveness exponent.")] = None
     usual_size: Annotated[float | None, _model("The size of facilities whose layer has none.")] = None

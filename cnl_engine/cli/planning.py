@@ -8,19 +8,28 @@ from typing import Annotated, Any
 import typer
 
 from cnl_engine import analysis
-from cnl_engine.analysis import tables, wording
-from cnl_engine.analysis.alternatives import behind_ranges, behind_the_best, ranks_proven
-from cnl_engine.analysis.curve import step_ranges
-from cnl_engine.analysis.journal import Record
-from cnl_engine.analysis.sweep import (
+from cnl_engine.analysis.how_many.curve import curve_caveats, curve_rows, step_ranges
+from cnl_engine.analysis.how_sure.next_best import (
+    behind_ranges,
+    behind_the_best,
+    ranked_rows,
+    ranking_caveats,
+    ranks_proven,
+)
+from cnl_engine.analysis.how_sure.sweep import (
     DEFAULT_FACTORS,
     FACTOR_NAMES,
     cases_to_solve,
     loss_of,
+    measure_of,
     noting_first_solve,
     plan_of,
+    recorded_money_cells,
+    sweep_caveats,
+    sweep_sentences,
     swept_choices,
 )
+from cnl_engine.analysis.outcome.wording import net_gain_cell, on_measure, place_name, whole_plan_text
 from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario
 from cnl_engine.cli.options import (
@@ -36,8 +45,10 @@ from cnl_engine.cli.options import (
 )
 from cnl_engine.cli.solving import loss_records, plan_record
 from cnl_engine.errors import InputError
+from cnl_engine.parallel.journal import Record
 from cnl_engine.scenario import Facility, Plan, Scenario
 from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.money.earnings import earnings_text
 
 Factors = Annotated[str, typer.Option(help="Factors on the scenario's value, parted by commas.")]
 _FACTORS = {name: ",".join(f"{factor:g}" for factor in factors) for name, factors in DEFAULT_FACTORS.items()}
@@ -82,8 +93,8 @@ def curve(
         ]
         print_json({"points": records, "is_finished": points.is_finished})
     else:
-        print_rows(tables.curve_rows(scenario, points, partial(tables.whole_plan_text, scenario)))
-        _print_lines(wording.curve_caveats(points))
+        print_rows(curve_rows(scenario, points, partial(whole_plan_text, scenario)))
+        _print_lines(curve_caveats(points))
 
 
 def _fewest(options: MarketOptions, share: float, gap: float, time_limit: float | None, as_json: bool) -> None:
@@ -99,9 +110,9 @@ def _fewest(options: MarketOptions, share: float, gap: float, time_limit: float 
         print_json({name: getattr(answer, name) for name in names} | record)
     else:
         _print_lines([] if answer.is_finished else ["The search was stopped."])
-        print(f"{answer.summary()}\nSites: {tables.whole_plan_text(scenario, record['sites'])}")
+        print(f"{answer.summary()}\nSites: {whole_plan_text(scenario, record['sites'])}")
         if earnings := analysis.Outcome.of(scenario, answer.result).earnings:
-            print(tables.earnings_text(earnings, scenario.money))
+            print(earnings_text(earnings, scenario.money))
 
 
 @with_market_options
@@ -134,11 +145,9 @@ def alternatives(
         ]
         print_json({"plans": records, "is_finished": plans.is_finished})
     else:
-        texts = (tables.whole_plan_text(scenario, scenario.site_ids(plan.sites)) for plan in plans)
-        print_rows(
-            [row | {"Sites": text} for row, text in zip(tables.ranked_rows(scenario, plans), texts, strict=True)]
-        )
-        _print_lines(wording.ranking_caveats(plans))
+        texts = (whole_plan_text(scenario, scenario.site_ids(plan.sites)) for plan in plans)
+        print_rows([row | {"Sites": text} for row, text in zip(ranked_rows(scenario, plans), texts, strict=True)])
+        _print_lines(ranking_caveats(plans))
 
 
 @with_market_options
@@ -220,14 +229,14 @@ def _sweep_record(done: analysis.Sweep) -> dict[str, Any]:
 def _print_sweep(scenario: Scenario, done: analysis.Sweep) -> None:
     print_rows([_case_row(scenario, record) for record in done.records])
     for kind in swept_choices(done):
-        names = {id_: tables.place_name(scenario, Facility(kind.role, id_)) for id_ in kind.parts}
+        names = {id_: place_name(scenario, Facility(kind.role, id_)) for id_ in kind.parts}
         headers = ["Id", "Site" if kind.role == "sites" else "Own store", f"{kind.participle} in"]
         print_table(headers, ([id_, names[id_], f"{part:.0%}"] for id_, part in kind.parts.items()))
     if done.plan is None or not done.records:
-        _print_lines(wording.sweep_caveats(done))
+        _print_lines(sweep_caveats(done))
     else:
-        print(f"The tested plan: {tables.whole_plan_text(scenario, done.plan)}.")
-        _print_lines(wording.sweep_sentences(done, scenario.money))
+        print(f"The tested plan: {whole_plan_text(scenario, done.plan)}.")
+        _print_lines(sweep_sentences(done, scenario.money))
 
 
 def _print_lines(lines: list[str]) -> None:
@@ -247,16 +256,14 @@ def _case_name(record: Record) -> str:
 
 
 def _case_row(scenario: Scenario, record: Record) -> dict[str, str]:
-    figures = {"Share": f"{record['share']:.2%}"} | tables.net_gain_cell(record["net_gain"], record["baseline"])
-    figures |= tables.recorded_money_cells(record, scenario.money)
+    figures = {"Share": f"{record['share']:.2%}"} | net_gain_cell(record["net_gain"], record["baseline"])
+    figures |= recorded_money_cells(record, scenario.money)
     if "plan_loss_percent" in record:
         loss = loss_of(record)
-        figures[tables.on_measure("The plan loses", tables.measure_of(record))] = (
-            loss.text() if loss else "breaks a rule"
-        )
+        figures[on_measure("The plan loses", measure_of(record))] = loss.text() if loss else "breaks a rule"
     return {
         "Case": _case_name(record),
         **figures,
         "Verdict": record["verdict"],
-        "Best sites": tables.whole_plan_text(scenario, plan_of(record)),
+        "Best sites": whole_plan_text(scenario, plan_of(record)),
     }

@@ -17,7 +17,6 @@ from cnl_engine.io.saved import write_atomically
 from cnl_engine.roads import CREDIT, read_places
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.layer import listed
-from cnl_engine.scenario.scenario import strays_of
 
 
 @with_market_options
@@ -32,7 +31,7 @@ def travel(options: MarketOptions, out: Annotated[Path | None, typer.Option(help
             raise InputError("Give --roads: an OpenStreetMap extract (.osm.pbf) of the region.")
         if not (pairs := len(scenario.demand) * len(scenario.facilities)):
             raise InputError("Give --demand and --sites: the places to measure from and to.")
-        for warning in strays_of(scenario):
+        for warning in scenario.derived.road_warnings:
             display.say(f"Warning: {warning}")
 
         def pieces() -> Iterator[bytes | memoryview]:
@@ -63,7 +62,7 @@ def areas(
         scenario = build_scenario(options, display, needs_count=False, to_solve=False)
         if not (wanted := [_facility(scenario, id_) for id_ in site or scenario.solved.plan]):
             raise InputError("Say round which place, for example --site C01.")
-        for warning in strays_of(scenario):
+        for warning in scenario.derived.road_warnings:
             display.say(f"Warning: {warning}")
         display.step("Drawing the areas")
         table = time_areas(scenario, wanted, limits)

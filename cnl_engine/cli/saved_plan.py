@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from cnl_engine.analysis import Change, Outcome, wording
+from cnl_engine.analysis import Change, Outcome
+from cnl_engine.analysis.outcome.change import change_text
+from cnl_engine.analysis.outcome.wording import breaks_text, plan_difference
 from cnl_engine.cli.display import Display
 from cnl_engine.scenario import Plan, Scenario
-from cnl_engine.scenario.scenario import lacks_market, offers_of
 
 
 def plan_in_question(
@@ -22,7 +23,7 @@ def plan_in_question(
         return best
     outcome = Outcome.of(scenario, saved)
     if (change := Change.between(outcome, best)).value(scenario) > 0:
-        difference, gain = wording.plan_difference(scenario, best.plan, saved), wording.change_text(change, scenario)
+        difference, gain = plan_difference(scenario, best.plan, saved), change_text(change, scenario)
         display.say(f"Warning: A better plan {difference}: {gain}. Add --solve to take that one.")
     return outcome
 
@@ -30,10 +31,10 @@ def plan_in_question(
 def _saved_plan(opened: Scenario, scenario: Scenario, display: Display) -> Plan | None:
     if opened.solved.ids is None:
         return None
-    if scenario.solved.ids is None or lacks_market(opened) or opened.fingerprint != scenario.fingerprint:
+    if scenario.solved.ids is None or opened.derived.lacks_market or opened.fingerprint != scenario.fingerprint:
         display.say("The options change the question, so the saved plan is set aside and a new one is solved for.")
         return None
     if broken := scenario.violations(scenario.solved.plan):
-        display.say(f"{wording.breaks_text(broken, 'The saved plan')} A new one is solved for.")
+        display.say(f"{breaks_text(broken, 'The saved plan')} A new one is solved for.")
         return None
-    return offers_of(scenario).in_full(scenario.solved.plan)
+    return scenario.derived.market_sites.in_full(scenario.solved.plan)

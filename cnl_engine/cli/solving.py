@@ -7,16 +7,17 @@ from typing import Annotated, Any
 import typer
 
 from cnl_engine.analysis import Comparison, ModelLoss, Outcome, compare_models
-from cnl_engine.analysis.change_tables import change_tables, overlap_text
-from cnl_engine.analysis.stopping import is_a_step_back
-from cnl_engine.analysis.tables import earnings_text, gap_meaning, plan_money_cells, whole_plan_text
-from cnl_engine.analysis.wording import loss_sentence
+from cnl_engine.analysis.how_sure.compare import loss_sentence
+from cnl_engine.analysis.outcome.change_tables import change_tables, overlap_text
+from cnl_engine.analysis.outcome.stopping import is_a_step_back
+from cnl_engine.analysis.outcome.wording import gap_meaning, plan_money_cells, whole_plan_text
 from cnl_engine.cli.display import Display, print_frame, print_json, print_rows, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, given, with_market_options
 from cnl_engine.io import save_scenario, write_plan
 from cnl_engine.io.export import checked_suffix
 from cnl_engine.scenario import Scenario, SolvedPlan
+from cnl_engine.scenario.money.earnings import earnings_text
 from cnl_engine.solvers import Result
 
 

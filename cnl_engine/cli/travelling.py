@@ -14,7 +14,6 @@ from cnl_engine.scenario import FACILITY_ROLES, Leg, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.edits import travel_units
 from cnl_engine.scenario.journeys import LEGS
-from cnl_engine.scenario.scenario import trips_of
 
 
 def with_travel(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
@@ -27,19 +26,19 @@ def with_travel(scenario: Scenario, options: MarketOptions, display: Display) ->
     if options.travel or options.utilities:
         raise InputError("Give --roads or a table of your own, not both.")
     network = load_roads(extract, options.mode or (scenario.roads.mode if scenario.roads else "car"), display.step)
-    trips, before = trips_of(scenario), scenario.utility
-    roads = travel_units.onto_roads(trips, network, options.speed_factor, options.road_distance)
+    travel_costs, before = scenario.derived.travel_costs, scenario.utility
+    roads = travel_units.onto_roads(travel_costs, network, options.speed_factor, options.road_distance)
     # What the command line gives is in minutes already.
     in_minutes: dict[str, Any] = given(decay=options.decay, cutoff=options.cutoff)
     before = replace(before, **given(form=options.form))
-    utility = replace(travel_units.in_minutes(trips, roads, before), **in_minutes)
+    utility = replace(travel_units.in_minutes(travel_costs, roads, before), **in_minutes)
     journeys = scenario.journeys
-    if trips.itinerary and scenario.roads is None:
+    if travel_costs.itinerary and scenario.roads is None:
         journeys = replace(journeys.leaving("roads").on_the_roads(), **stated)
-    scenario = scenario.replace(**travel_units.with_roads(trips, roads, journeys, utility, display.step))
+    scenario = scenario.replace(**travel_units.with_roads(travel_costs, roads, journeys, utility, display.step))
     display.say(f"Trips are minutes {roads.describe()}. Map data {CREDIT}.")
     before = replace(before, **given(decay=options.decay), cutoff=None if "cutoff" in in_minutes else before.cutoff)
-    if carried := travel_units.what_was_carried(before, trips.unit, utility, scenario.cost_unit):
+    if carried := travel_units.what_was_carried(before, travel_costs.unit, utility, scenario.cost_unit):
         display.say(f"{carried} --decay and --cutoff count in minutes.")
     return scenario
 

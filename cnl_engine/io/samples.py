@@ -90,7 +90,7 @@ def _chain() -> tuple[Scenario, str]:
     scenario = with_sales(scenario, read_table(folder / "sales.csv"), "sales", ReadOptions())[0]
     for column, value in {"format": "Discounter", "size": 1000, "cost": 2e6}.items():
         scenario = scenario.set_column("sites", column, value)
-    scenario = scenario.add_nests(nests_from_column(scenario, "format")).with_trait("parking", per=100)
+    scenario = scenario.add_nests(nests_from_column(scenario, "format")).with_attribute("parking", per=100)
     scenario = scenario.with_money(spending=2500, margin=0.12, yearly_cost=8e5, currency="USD")
     return scenario, "The census tracts are real. The stores, their brands and sales, and the sites are generated."
 

@@ -32,7 +32,6 @@ from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.edits.rebuilding import with_hand_set_marked
 from cnl_engine.scenario.layer import WGS84, Role
 from cnl_engine.scenario.part import Part
-from cnl_engine.scenario.scenario import trips_of
 
 FORMAT = 6
 _FIRST_WITH_BY_HAND = 6
@@ -149,11 +148,16 @@ def scenario_bytes(scenario: Scenario) -> bytes:
     details = {name: Plan.of(plan).details for name, plan in scenario.plans.items()}
     document |= {"areas": areas, "plan_details": details, "solved_details": scenario.solved.plan.details}
     document |= {"roads": roads, "leg_tables": legs, "zones": zones}
+    document["scouting"] = document.pop("white_space")
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for name, data in {"scenario.json": json.dumps(document, default=dataclasses.asdict).encode(), **files}.items():
+        for name, data in {"scenario.json": json.dumps(document, default=_as_saved).encode(), **files}.items():
             archive.writestr(zipfile.ZipInfo(name), data)
     return content.getvalue()
+
+
+def _as_saved(values: Any) -> dict[str, Any]:
+    return {"traits" if name == "attributes" else name: value for name, value in dataclasses.asdict(values).items()}
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
@@ -210,7 +214,7 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
         scenario = Scenario(nests=tuple(_nest(entry, document.areas) for entry in document.nests), **fields)
         if document.format >= _FIRST_WITH_BY_HAND:
             return scenario
-        return dataclasses.replace(scenario, nests=with_hand_set_marked(trips_of(scenario).facilities, scenario.nests))
+        return dataclasses.replace(scenario, nests=with_hand_set_marked(scenario.derived.facilities, scenario.nests))
 
 
 def _encoded_travel(table: TravelTable) -> tuple[dict[str, Any], bytes]:
@@ -237,13 +241,18 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
 
     Format 2: the settings, the solved plan and a quota's separators. Format 3: closures, formats, money, scouting, the
     details of plans and the areas of nests. Format 4: roads, journeys, the legs' tables and the columns of trips.
-    Format 5: the own-brand effect, traits, the factor on a column of spending, and the record of a fit.
+    Format 5: the own-brand effect, attributes, the factor on a column of spending, and the record of a fit.
     Format 6: the ids made up so far, which weights were set by hand, the zones, and the other kind of stop's legs.
+    Files call the settings of the white space "scouting", and the attributes "traits".
     """
     if document["format"] not in range(1, FORMAT + 1):
         raise InputError(
             f"{name} has format {document['format']}, and this version reads up to {FORMAT}. Update CNL Planner."
         )
+    utility = document.get("utility")
+    for part, saved, name in ((document, "scouting", "white_space"), (utility, "traits", "attributes")):
+        if isinstance(part, dict) and saved in part:
+            part[name] = part.pop(saved)
     try:
         return _WholeDocument.model_validate(document)
     except ValidationError as error:

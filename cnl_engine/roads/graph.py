@@ -8,10 +8,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from cnl_engine.model.utility import Ints
+from cnl_engine.numerics.sparse import runs
 from cnl_engine.roads.links import CLOSED, Links
 from cnl_engine.roads.turns import Turns, turns_of
 from cnl_engine.roads.ways import Ways
-from cnl_engine.solvers.sparse import runs
 
 _REAL_PART = 1000  # directions of streets: a town on an island, and not some roads that the extract's edge cut off
 

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Ints
+from cnl_engine.numerics.sparse import first_of, runs
 from cnl_engine.roads.extract import Report
 from cnl_engine.roads.graph import Lists
 from cnl_engine.roads.links import NEVER
-from cnl_engine.solvers.sparse import first_of, runs
 from cnl_engine.threads import mapped_ahead
 
 Ticks = NDArray[np.int32]

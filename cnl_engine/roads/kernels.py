@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cnl_engine.numerics.jit import inlined, kernel, step
 from cnl_engine.roads.links import NEVER
-from cnl_engine.solvers.cuts.jit import inlined, kernel, step
 
 LANES = 32  # searches that share one sweep
 _LOW = 2**32 - 1  # a heap's key is its priority above these bits and a state in them

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.numerics.sparse import runs
 from cnl_engine.roads.backdrop import Backdrop, read_backdrop
 from cnl_engine.roads.extract import Extract, Report
 from cnl_engine.roads.graph import Lists, graph_of
@@ -20,7 +21,6 @@ from cnl_engine.roads.links import CLOSED, NEVER, TICKS_A_MINUTE, Segments, in_t
 from cnl_engine.roads.modes import MODES, OFF_ROAD_KMH
 from cnl_engine.roads.snapping import Snapper
 from cnl_engine.roads.ways import read_ways
-from cnl_engine.solvers.sparse import runs
 
 USUAL_FARTHEST_KM = 1.0
 _PAIRS_AT_ONCE = 512

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.numerics.sparse import runs
 from cnl_engine.roads.links import Segments
-from cnl_engine.solvers.sparse import runs
 
 _EARTH_METRES = 6_371_008.8
 _PIECE_METRES = 50.0

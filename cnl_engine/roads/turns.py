@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.numerics.sparse import runs
 from cnl_engine.roads.links import CLOSED, Links, in_ticks
 from cnl_engine.roads.ways import Restriction, Ways
-from cnl_engine.solvers.sparse import runs
 
 _SHARPEST_TURN_SECONDS, _U_TURN_SECONDS = 7.5, 20.0
 _KERB_SIDE_BIAS = 1.075  # a turn across the oncoming traffic takes longer

@@ -1,5 +1,6 @@
 """Everything that the analyst edits: layers, utility, nests and rules."""
 
+from cnl_engine.released import keep_released_names
 from cnl_engine.scenario.businesses import BUSINESSES
 from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived.nesting import ALONE, NOTHING
@@ -8,7 +9,7 @@ from cnl_engine.scenario.distance import distances_km
 from cnl_engine.scenario.formats import Format, Formats
 from cnl_engine.scenario.journeys import Journeys, Leg
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, STATUSES, Columns, Facility, Layer, Role
-from cnl_engine.scenario.money import Money
+from cnl_engine.scenario.money.terms import Money
 from cnl_engine.scenario.nest_builders import (
     nest_columns,
     nests_by_proximity,
@@ -19,13 +20,13 @@ from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.palette import PALETTE
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.scenario import Scenario, quota_groups
-from cnl_engine.scenario.scouting import Scouting
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
-from cnl_engine.scenario.traps.trap import Remedy, Trap
 from cnl_engine.scenario.travel import TravelTable
-from cnl_engine.scenario.utility import Segment, Trait, Utility
+from cnl_engine.scenario.utility import Attribute, Segment, Utility
+from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
+from cnl_engine.scenario.white_space import WhiteSpaceSettings
 
 __all__ = [
     "ALONE",
@@ -36,6 +37,7 @@ __all__ = [
     "ROLES",
     "ROLE_NAMES",
     "STATUSES",
+    "Attribute",
     "Closures",
     "Columns",
     "Facility",
@@ -44,6 +46,7 @@ __all__ = [
     "Journeys",
     "Layer",
     "Leg",
+    "MendableWarning",
     "Money",
     "Nest",
     "Plan",
@@ -51,16 +54,14 @@ __all__ = [
     "Remedy",
     "Role",
     "Scenario",
-    "Scouting",
     "Segment",
     "Settings",
     "SiteQuota",
     "SiteRules",
     "SolvedPlan",
-    "Trait",
-    "Trap",
     "TravelTable",
     "Utility",
+    "WhiteSpaceSettings",
     "distances_km",
     "nest_columns",
     "nests_by_proximity",
@@ -68,3 +69,5 @@ __all__ = [
     "nests_from_polygons",
     "quota_groups",
 ]
+
+keep_released_names(__name__)

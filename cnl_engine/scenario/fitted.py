@@ -19,7 +19,7 @@ class FittedValue:
     """One that is not `identified` keeps the value that it had."""
 
     parameter: Kind
-    names: tuple[str, ...]  # the nests that share this sigma; or a trait's column, and its value if it has one
+    names: tuple[str, ...]  # the nests that share this sigma; or an attribute's column, and its value if it has one
     value: float
     standard_error: float | None
     identified: bool

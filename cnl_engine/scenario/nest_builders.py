@@ -16,7 +16,7 @@ from cnl_engine.scenario import values
 from cnl_engine.scenario.areas import Areas, outline_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Columns, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.nests import DEFAULT_SIGMA, MOST_NESTS, POLYGONS, PROXIMITY, Nest
-from cnl_engine.scenario.scenario import Scenario, trips_of
+from cnl_engine.scenario.scenario import Scenario
 
 
 def nest_columns(scenario: Scenario) -> list[str]:
@@ -71,7 +71,7 @@ def nests_from_polygons(
     texts = layer.texts(name_column) if name_column else ("",) * len(layer)
     names = tuple(text or f"Area {id_}" for text, id_ in zip(texts, layer.ids, strict=True))
     areas = Areas(names, tuple(map(outline_of, layer.table.geometry)))
-    for name, rows in areas.holding(trips_of(scenario).facilities.places):
+    for name, rows in areas.holding(scenario.derived.facilities.places):
         groups[name] += (scenario.facilities[row] for row in rows)
     if not groups:
         raise InputError("No facility lies inside any of the polygons. Check that they cover the same region.")
@@ -83,7 +83,7 @@ def nests_by_proximity(
 ) -> list[Nest]:
     """Circles around facilities, the fullest first, until all with a neighbour are in one. Circles may overlap."""
     radius_km = values.number("The radius", radius_km, above=True)
-    places = trips_of(scenario).facilities.places
+    places = scenario.derived.facilities.places
     # Of equally full circles the westernmost goes first, whatever the order of the rows.
     order = np.lexsort(
         (np.array([scenario.label(facility) for facility in scenario.facilities]), places.lat, places.lon)

@@ -16,7 +16,7 @@ from cnl_engine.scenario.part import Part
 
 DecayForm = Literal["exponential", "power"]
 DECAY_FORMS: tuple[DecayForm, ...] = ("exponential", "power")
-MOST_TRAITS = 40
+MOST_ATTRIBUTES = 40
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Trait:
+class Attribute:
     """A column of the facilities that multiplies their appeal by `factor`.
 
     With a `value`, as a brand, that holds for those which have it. Without, it holds for each `per` of a number.
@@ -49,8 +49,8 @@ class Trait:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            column=values.title("A trait's column", self.column),
-            value=None if self.value is None else values.title("A trait's value", self.value),
+            column=values.title("An attribute's column", self.column),
+            value=None if self.value is None else values.title("An attribute's value", self.value),
             per=values.number(f"The step of '{self.column}'", self.per, above=True),
         )
         vars(self).update(factor=values.number(f"The factor for '{self.label}'", self.factor, above=True))
@@ -74,7 +74,7 @@ class Utility(Part):
 
     d is in km, or in the unit of the travel table. `competitor_strength` is the competitors' distance factor (the
     paper's alpha): they feel that many times as far as they are, so a value above 1 makes them weaker.
-    The logarithms of `own_brand` and of the traits' factors are added to v.
+    The logarithms of `own_brand` and of the attributes' factors are added to v.
     """
 
     form: DecayForm = "exponential"
@@ -88,7 +88,7 @@ class Utility(Part):
     segments: tuple[Segment, ...] = ()
     # Not in the repr, by which the kept results of earlier versions are matched.
     own_brand: float = field(default=1.0, repr=False)  # a factor on the appeal of own stores and new sites
-    traits: tuple[Trait, ...] = field(default=(), repr=False)
+    attributes: tuple[Attribute, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if self.form not in DECAY_FORMS:
@@ -105,14 +105,16 @@ class Utility(Part):
             ),
             segments=tuple(self.segments),
             own_brand=values.number("The own-brand effect", self.own_brand, above=True),
-            traits=tuple(self.traits),
+            attributes=tuple(self.attributes),
         )
-        if not all(isinstance(trait, Trait) for trait in self.traits):
-            raise InputError("Each trait must be a Trait, as Trait('brand', 1.2, 'Aldi').")
-        if len({trait.key for trait in self.traits}) < len(self.traits):
+        if not all(isinstance(attribute, Attribute) for attribute in self.attributes):
+            raise InputError("Each attribute must be an Attribute, as Attribute('brand', 1.2, 'Aldi').")
+        if len({attribute.key for attribute in self.attributes}) < len(self.attributes):
             raise InputError("That column, or that value of it, counts already. Give each once.")
-        if len(self.traits) > MOST_TRAITS:
-            raise InputError(f"Appeal can rest on up to {MOST_TRAITS} columns and values, not {len(self.traits):,}.")
+        if len(self.attributes) > MOST_ATTRIBUTES:
+            raise InputError(
+                f"Appeal can rest on up to {MOST_ATTRIBUTES} columns and values, not {len(self.attributes):,}."
+            )
         if len({segment.name for segment in self.segments}) < len(self.segments):
             raise InputError("Two segments have the same name. Give each segment once.")
 
@@ -131,13 +133,13 @@ class Utility(Part):
     def fingerprint(self) -> str:
         return ""  # the market's covers it, without the names of nests
 
-    def trait_like(self, trait: Trait) -> Trait | None:
+    def attribute_like(self, attribute: Attribute) -> Attribute | None:
         """The one on the same column and value."""
-        return next((one for one in self.traits if one.key == trait.key), None)
+        return next((one for one in self.attributes if one.key == attribute.key), None)
 
-    def traits_with(self, trait: Trait) -> tuple[Trait, ...]:
+    def attributes_with(self, attribute: Attribute) -> tuple[Attribute, ...]:
         """It takes the place of one on the same column and value."""
-        return tuple({one.key: one for one in (*self.traits, trait)}.values())
+        return tuple({one.key: one for one in (*self.attributes, attribute)}.values())
 
     def appeal(self, attractiveness: Floats) -> Floats:
         """The part of utility that comes from size. Nobody chooses a facility of size 0."""

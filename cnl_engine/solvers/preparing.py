@@ -12,9 +12,9 @@ from cnl_engine.model.market import view_of
 from cnl_engine.model.view import LOG_NEGLIGIBLE
 from cnl_engine.solvers.cuts.loading import start_loading
 from cnl_engine.solvers.search.heuristics import first_plan
+from cnl_engine.solvers.search.resuming import ResumePoint
 from cnl_engine.solvers.search.rough import offer_rough_plan
 from cnl_engine.solvers.search.state import Search, Stopped
-from cnl_engine.solvers.search.trail import Trail
 
 if TYPE_CHECKING:
     from cnl_engine.solvers.cuts.gains import Gains
@@ -28,7 +28,7 @@ _FEWEST_GROUPS, _USUAL_GROUPS, _LARGE_MARKET_GROUPS, _GROUPS_OF_FEW_CUSTOMERS = 
 _GROUPS_A_SITE, _MOST_GROUPS = 1.3, 1000
 
 
-def prepare(search: Search, start: list[int] | None, earlier: Trail | None, pool: Executor) -> "Gains":
+def prepare(search: Search, start: list[int] | None, earlier: ResumePoint | None, pool: Executor) -> "Gains":
     """Lay the tables out, and again more finely if what they leave out would use up too much of the gap."""
     seed, is_large = search.plan, search.market.n_customers * len(search.candidates) > _LARGE_MARKET
     _wait_for_kernels(search, start)
@@ -41,9 +41,9 @@ def prepare(search: Search, start: list[int] | None, earlier: Trail | None, pool
     finest = 0.0 if view_of(search.market).order is None else float(np.exp(LOG_NEGLIGIBLE))
     least_share = _LEAST_SHARE * search.options.gap if is_large else finest
     if earlier is not None:
-        search.trail.n_top = earlier.n_top
+        search.resume_point.n_top = earlier.n_top
         if earlier.point is not None and len(earlier.point) == search.market.n_sites:
-            search.trail.point = earlier.point
+            search.resume_point.point = earlier.point
         least_share = max(min(least_share, earlier.least_share), finest) if earlier.question else least_share
     while True:
         try:
@@ -52,7 +52,10 @@ def prepare(search: Search, start: list[int] | None, earlier: Trail | None, pool
             offer_rough_plan(search, start)
             raise
         search.bound, search.candidates = search.market.total_demand, search.constraints.everything
-        search.trail.least_share, search.allowance = least_share, _allowance(search, gains) * (least_share > finest)
+        search.resume_point.least_share, search.allowance = (
+            least_share,
+            _allowance(search, gains) * (least_share > finest),
+        )
         if (
             earlier is not None
             and start is not None
@@ -69,19 +72,23 @@ def prepare(search: Search, start: list[int] | None, earlier: Trail | None, pool
         del gains
 
 
-def seal_trail(search: Search, gains: "Gains") -> None:
+def seal_resume_point(search: Search, gains: "Gains") -> None:
     """Record what has been proven so far, and of which question."""
-    trail = search.trail
-    trail.question, trail.bound, trail.discarded = _question(search, gains), search.bound, search.discarded
-    trail.candidates, trail.nodes, trail.plan = search.candidates, search.nodes, search.plan
+    resume_point = search.resume_point
+    resume_point.question, resume_point.bound, resume_point.discarded = (
+        _question(search, gains),
+        search.bound,
+        search.discarded,
+    )
+    resume_point.candidates, resume_point.nodes, resume_point.plan = search.candidates, search.nodes, search.plan
 
 
-def _go_on(search: Search, gains: "Gains", start: list[int], earlier: Trail) -> None:
+def _go_on(search: Search, gains: "Gains", start: list[int], earlier: ResumePoint) -> None:
     search.plan, search.gain = earlier.plan, gains.value(earlier.plan)
     search.offer(start, gains.value(start))
     search.bound, search.discarded, search.candidates = earlier.bound, earlier.discarded, earlier.candidates
-    search.nodes, search.trail.frontier = earlier.nodes, earlier.frontier
-    search.trail.has_looked_further = earlier.has_looked_further
+    search.nodes, search.resume_point.frontier = earlier.nodes, earlier.frontier
+    search.resume_point.has_looked_further = earlier.has_looked_further
     search.report()
 
 

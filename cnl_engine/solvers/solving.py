@@ -14,7 +14,7 @@ from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
 from cnl_engine.model.market import origin_of
 from cnl_engine.solvers.objective import Profit
-from cnl_engine.solvers.preparing import prepare, seal_trail
+from cnl_engine.solvers.preparing import prepare, seal_resume_point
 from cnl_engine.solvers.question import Question
 from cnl_engine.solvers.result import Progress, Result, Status
 from cnl_engine.solvers.rules import Rules
@@ -69,7 +69,7 @@ def solve(
         raise InputError(f"objective must be a Profit, or None for captured demand, not {objective!r}.")
     earlier = None
     if isinstance(start, Result):
-        earlier, start = vars(start).get("_trail"), [site for site in start.sites if site < market.n_sites]
+        earlier, start = vars(start).get("_resume_point"), [site for site in start.sites if site < market.n_sites]
     earlier = None if method == "greedy" else earlier
     wanted = None if start is None else set(checks.checked_indices("start", start, market.n_sites))
     threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
@@ -93,13 +93,13 @@ def solve(
         if gains is None or not search.proven or method == "greedy":
             status = stop.status
             if gains is not None:
-                seal_trail(search, gains)
+                seal_resume_point(search, gains)
     if status == Status.OPTIMAL and not search.proven:
         raise SolverError(f"The method {method} ended without proving its plan.")
     result = search.result(method, status)
     result = replace(result, question=Question.of(origin_of(market), rules, objective, open_sites, result.sites))
     # No field, so that it stays out of comparisons, `asdict` and `replace`.
-    vars(result)["_trail"] = search.trail if search.trail.question or gains else earlier
+    vars(result)["_resume_point"] = search.resume_point if search.resume_point.question or gains else earlier
     return result
 
 

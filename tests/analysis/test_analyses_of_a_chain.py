@@ -5,11 +5,14 @@ from dataclasses import replace
 import pytest
 
 from cnl_engine import InputError, analysis
-from cnl_engine.analysis import Outcome, SweepCase, wording
-from cnl_engine.analysis.fit_cases import FitCase
-from cnl_engine.analysis.sweep import swept_choices
+from cnl_engine.analysis import Outcome, SweepCase
+from cnl_engine.analysis.explaining.rule_costs import lifted_rules
+from cnl_engine.analysis.explaining.why_not import why_not_text
+from cnl_engine.analysis.fitting.draws import FitCase
+from cnl_engine.analysis.how_sure.sweep import swept_choices
+from cnl_engine.analysis.outcome.wording import plan_difference
 from cnl_engine.io import Findings
-from cnl_engine.io.export.report.assembly import document_of
+from cnl_engine.report.assembly import document_of
 from cnl_engine.scenario import Plan
 from cnl_engine.solvers import RulesConflict
 from tests.chains import Chain
@@ -75,25 +78,25 @@ def test_the_table_of_drawn_cases_has_what_was_drawn():
 @pytest.mark.parametrize("id_", ["S1", "S2"], ids=["one format", "several"])
 def test_why_not_names_the_rules_in_the_way_and_not_the_question(id_):
     outcome = Outcome.of(Network.random(0, budget=1e5).scenario(), ())
-    (text,) = wording.why_not_text(outcome, analysis.why_not(outcome, id_))
+    (text,) = why_not_text(outcome, analysis.why_not(outcome, id_))
     assert "the budget of 100,000" in text and "required" not in text
 
 
 def test_why_not_a_forbidden_site_of_unknown_cost_is_an_answer():
     scenario = CHAIN.scenario().set_column("sites", "cost", 1, ["S1", "S2", "S3", "S4"])
     outcome = Outcome.of(scenario.with_status("S0", "forbidden").with_rules(budget=1), ["S1"])
-    assert "needs the cost" in wording.why_not_text(outcome, analysis.why_not(outcome, "S0"))[-1]
+    assert "needs the cost" in why_not_text(outcome, analysis.why_not(outcome, "S0"))[-1]
 
 
 def test_a_difference_is_never_in_place_of_nothing(town):
-    assert wording.plan_difference(town, Plan(["A", "B"]), Plan(["A"])) == "also opens Bahnhof"
-    assert wording.plan_difference(town, Plan(["A"]), Plan(["A", "B"])) == "does not open Bahnhof"
-    assert wording.plan_difference(town, Plan(["A"]), Plan(["B"])) == "opens Mühle in place of Bahnhof"
+    assert plan_difference(town, Plan(["A", "B"]), Plan(["A"])) == "also opens Bahnhof"
+    assert plan_difference(town, Plan(["A"]), Plan(["A", "B"])) == "does not open Bahnhof"
+    assert plan_difference(town, Plan(["A"]), Plan(["B"])) == "opens Mühle in place of Bahnhof"
 
 
 def test_a_rule_has_an_id_only_among_namesakes(town):
     def rules(scenario):
-        return [rule for rule, _ in analysis.what_it_costs.lifted_rules(scenario.with_status("B", "required"))]
+        return [rule for rule, _ in lifted_rules(scenario.with_status("B", "required"))]
 
     assert rules(town) == ["Bahnhof is required"]
     assert rules(town.set_column("sites", "name", "Plot")) == ["Plot [B] is required"]

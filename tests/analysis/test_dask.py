@@ -12,8 +12,8 @@ from distributed import Client
 
 from cnl_engine import SolverError
 from cnl_engine.analysis import open_executor, share_curve, sweep, sweep_cases
-from cnl_engine.analysis.executors import _DaskCluster
 from cnl_engine.cli.main import main
+from cnl_engine.parallel.executors import _DaskCluster
 
 ROOT = Path(__file__).parents[2]
 SWEEP = ["sweep", "--sample", "--json"]

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, explain_sites, rule_costs, why_not, wording
-from cnl_engine.analysis.explanation import sources_by
+from cnl_engine.analysis import Outcome, explain_sites, rule_costs, why_not
+from cnl_engine.analysis.explaining.rule_costs import rule_cost_text
+from cnl_engine.analysis.explaining.sites import sources_by
+from cnl_engine.analysis.explaining.why_not import why_not_text
+from cnl_engine.analysis.explaining.wording import forecast_caveats, forecast_text, sources_text
 from cnl_engine.scenario import Plan, SiteQuota
 from cnl_engine.scenario.derived import utilities
 from tests.chains import Chain, km
@@ -76,7 +79,7 @@ def test_the_sentences_of_a_site_hold_its_figures():
     by_brand = taken[chain.tables["competitors"]["id"]].groupby(["Big", "Little", "no brand"] * 4).sum()
     summed = sources_by(outcome.scenario, site.sources, "brand").set_index("name")["demand"] / site.demand
     assert summed[by_brand.index].tolist() == pytest.approx(by_brand.tolist())
-    assert wording.sources_text(outcome.scenario, site).startswith(
+    assert sources_text(outcome.scenario, site).startswith(
         f"It takes {by_brand.sum():.0%} from competitors ({by_brand.idxmax()}: {by_brand.max():.0%}"
     )
     far = km(chain.tables["demand"], chain.tables["sites"][1:2])[:, 0]
@@ -84,12 +87,12 @@ def test_the_sentences_of_a_site_hold_its_figures():
         np.argsort(far)
     ]
     reach = np.sort(far)[np.argmax(drawn.cumsum() >= 0.8 * drawn.sum())]
-    assert wording.forecast_text(outcome, site).endswith(f"80% of its customers come from within {reach:.2g} km.")
-    assert wording.forecast_caveats(outcome) == []
+    assert forecast_text(outcome, site).endswith(f"80% of its customers come from within {reach:.2g} km.")
+    assert forecast_caveats(outcome) == []
     lumpy = chain.tables["demand"].assign(population=np.where(far == far.min(), 1e7, 10))
     assert (
         "most demand comes from one"
-        in wording.forecast_caveats(Outcome.of(chain.with_tables(demand=lumpy).scenario(), "S1"))[0]
+        in forecast_caveats(Outcome.of(chain.with_tables(demand=lumpy).scenario(), "S1"))[0]
     )
 
 
@@ -132,7 +135,7 @@ def test_replacements_and_why_not_equal_enumeration_under_rules_formats_and_clos
         answer, best = why_not(outcome, id_, gap=0), next((one for one in ranking if id_ in one), None)
         assert answer.plan == best
         if best is None:
-            assert "cannot all hold" in wording.why_not_text(outcome, answer)[0]
+            assert "cannot all hold" in why_not_text(outcome, answer)[0]
         else:
             assert (answer.proven, answer.change.profit) == (
                 True,
@@ -218,7 +221,7 @@ def test_a_rule_that_cannot_be_lifted_for_lack_of_a_cost_is_named_and_the_others
     scenario = chain.scenario().set_column("sites", "cost", 1, ["S1", "S2", "S3", "S4", "S5", "S6"])
     outcome = solved(scenario.with_status("S0", "forbidden").with_rules(budget=1))
     costs = {cost.rule: cost for cost in rule_costs(outcome)}
-    assert "unknown. A budget needs the cost" in wording.rule_cost_text(outcome, costs["S0 is forbidden"])
+    assert "unknown. A budget needs the cost" in rule_cost_text(outcome, costs["S0 is forbidden"])
     assert costs["The budget of 1.00"].change.demand == pytest.approx(
         chain.best(lambda plan: "S0" not in plan)[1] - outcome.net_gain
     )

@@ -9,17 +9,11 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, calibrate, fit_sales
-from cnl_engine.analysis.parameters import (
-    fit_ended_by,
-    fit_in_force,
-    is_edited_since,
-    why_fit_ended,
-    with_fit,
-)
+from cnl_engine.analysis.fitting.applying import fit_ended_by, fit_in_force, is_edited_since, why_fit_ended, with_fit
 from cnl_engine.io import ReadOptions, open_scenario
-from cnl_engine.io.export.report import basis
 from cnl_engine.io.reading import sales as sales_file
 from cnl_engine.io.reading.source import Table
+from cnl_engine.report import basis
 from cnl_engine.scenario import Facility, Leg, Segment, TravelTable
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from tests.chains import Chain

@@ -3,7 +3,7 @@
 import pytest
 
 from cnl_engine import InputError, Rules, analysis
-from cnl_engine.analysis.parameters import fit_in_force, is_edited_since
+from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
 from cnl_engine.cli.main import main
 from cnl_engine.io import Findings, export_plan, open_scenario, save_scenario
 from cnl_engine.scenario import Facility, SolvedPlan

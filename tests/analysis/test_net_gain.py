@@ -7,8 +7,9 @@ import pytest
 
 from cnl_engine import Progress, Result, Rules, Scenario, Status, compare_models, solve
 from cnl_engine.analysis import Outcome, SweepCase, next_best_plans, share_curve, sweep
-from cnl_engine.analysis.compare import comparison_of, model_markets
-from cnl_engine.analysis.tables import curve_rows, ranked_rows
+from cnl_engine.analysis.how_many.curve import curve_rows
+from cnl_engine.analysis.how_sure.compare import comparison_of, model_markets
+from cnl_engine.analysis.how_sure.next_best import ranked_rows
 from cnl_engine.io.export.tables import summary_table
 from cnl_engine.scenario import SiteQuota
 from tests.chains import Chain

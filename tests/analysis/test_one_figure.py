@@ -15,7 +15,13 @@ import pytest
 
 from cnl_dashboard.panels import results
 from cnl_engine.analysis import Outcome, explain_sites
-from cnl_engine.analysis.scouting import scouting_for, white_space, white_space_key, with_candidate_at, with_candidates
+from cnl_engine.analysis.where_to_look.white_space import (
+    white_space,
+    white_space_key,
+    with_candidate_at,
+    with_candidates,
+    with_white_space_settings,
+)
 from cnl_engine.cli.main import main
 from cnl_engine.io import export_plan, save_scenario
 from cnl_engine.scenario import Plan
@@ -151,8 +157,8 @@ def test_a_card_says_who_would_have_the_demand_and_the_table_who_has_it_today():
 PLAIN = {"spending": 300, "margin": MARGIN}
 NEW_STORES = {
     "the first format": lambda s: s,
-    "another format": lambda s: scouting_for(s, format="Large"),
-    "a nest that was chosen before the formats": lambda s: scouting_for(s, format="full"),
+    "another format": lambda s: with_white_space_settings(s, format="Large"),
+    "a nest that was chosen before the formats": lambda s: with_white_space_settings(s, format="full"),
     "not spread over years": lambda s: s.with_money(years=None),
     "no yearly costs": lambda _: NETWORK.chain.scenario().with_money(**PLAIN, investment=1e5),
 }
@@ -160,7 +166,7 @@ NEW_STORES = {
 
 @pytest.mark.parametrize("name", NEW_STORES)
 def test_the_white_space_and_a_plan_of_one_site_there_agree_in_money(outcome, name):
-    scenario = scouting_for(NEW_STORES[name](outcome.scenario.with_money(investment=1e4)), spacing=3)
+    scenario = with_white_space_settings(NEW_STORES[name](outcome.scenario.with_money(investment=1e4)), spacing=3)
     space = white_space(scenario)
     best = space.peaks(1)[0]
     for grown in (with_candidate_at(scenario, space.lon[best], space.lat[best]), with_candidates(scenario, count=1)):

@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, milp
 
 from cnl_engine import Market, Rules, compare_models, solve
 from cnl_engine.analysis import Outcome, fewest_sites, next_best_plans, share_curve
-from cnl_engine.analysis.substitution import substitutes
+from cnl_engine.analysis.explaining.substitutes import substitutes
 from cnl_engine.io import read_layer
 from cnl_engine.scenario import Facility, Layer
 from tests.chains import Chain
@@ -134,7 +134,7 @@ def test_the_fewest_sites_may_be_fewer_than_greedy_needs():
 
 @pytest.mark.parametrize("most_pairs", [800_000, 12_000])
 def test_substitutes_are_weighted_by_demand_also_when_sampled(monkeypatch, most_pairs):
-    monkeypatch.setattr("cnl_engine.analysis.substitution._MOST_PAIRS", most_pairs)
+    monkeypatch.setattr("cnl_engine.analysis.explaining.substitutes._MOST_PAIRS", most_pairs)
     chain = Chain.random(0, (3000, 3, 2, 8))
     demand = chain.tables["demand"]
     demand["population"] = np.exp(40 * (demand["lon"] - 13.3))

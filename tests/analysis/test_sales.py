@@ -7,11 +7,11 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, SalesFit, calibrate, fit_cases, fit_sales, sweep
-from cnl_engine.analysis.parameters import FACTORS, with_values
-from cnl_engine.analysis.sales import model as sales_model
-from cnl_engine.analysis.sales.fit import HOLDABLE
-from cnl_engine.analysis.sales.model import SalesModel, parameters_of, vector_of
-from cnl_engine.analysis.wording import fit_notes
+from cnl_engine.analysis.fitting import sales_model
+from cnl_engine.analysis.fitting.applying import FACTORS, with_values
+from cnl_engine.analysis.fitting.sales import HOLDABLE
+from cnl_engine.analysis.fitting.sales_model import SalesModel, parameters_of, vector_of
+from cnl_engine.analysis.fitting.wording import fit_notes
 from cnl_engine.scenario import Facility, Segment, TravelTable
 from tests.chains import Chain
 from tests.sales import SPENDING, far_from, large_chain, noisy, true_sales, with_sales
@@ -40,7 +40,7 @@ def fitted():
 
 def models():
     chain = with_parking(
-        Chain.random(0, own_brand=1.3, buy_nothing=3), traits={("parking", None): 1.5, ("format", "full"): 0.8}
+        Chain.random(0, own_brand=1.3, buy_nothing=3), attributes={("parking", None): 1.5, ("format", "full"): 0.8}
     )
     scenario = chain.scenario().with_utility(segments=(Segment("car", 0.3, {"West": 0.9}),))
     yield scenario
@@ -76,9 +76,9 @@ def test_exact_sales_give_back_every_parameter_from_a_start_far_off(is_large, mo
         monkeypatch.setattr(sales_model, "_HELD_PAIRS", 0)
         monkeypatch.setattr(sales_model, "_FEWEST_NEAR", 45)
     truth = with_sales(
-        with_parking(large_chain(0, (80, 2, 40, 30), own_brand=1.4, buy_nothing=1), traits={("parking", None): 1.5})
+        with_parking(large_chain(0, (80, 2, 40, 30), own_brand=1.4, buy_nothing=1), attributes={("parking", None): 1.5})
     )
-    start = far_from(replace(truth, buy_nothing=None)).with_trait("parking", per=100)
+    start = far_from(replace(truth, buy_nothing=None)).with_attribute("parking", per=100)
     start = start.with_size_exponent(0.7).with_utility(buy_nothing=1).with_size_exponent(2)
     fit = fit_sales(start, "Sales")
     known = {"spending": SPENDING, "decay": 1.5, "attractiveness_exponent": 0.7, "own_brand": 1.4, ("parking",): 1.5}
@@ -260,7 +260,7 @@ def test_a_fit_stays_in_force_until_the_model_changes():
     regrouped = applied.toggle_member("full", Facility("existing", "E0"))
     assert "edited since the fit" in fit_notes(regrouped, SalesFit.of(regrouped).record)[0]
     changes = (applied.with_halving(2), applied.with_money(spending=1), applied.update_nest("West", sigma=0.11))
-    for changed in (*changes, applied.with_utility(own_brand=9), applied.with_trait("format", "full", 2)):
+    for changed in (*changes, applied.with_utility(own_brand=9), applied.with_attribute("format", "full", 2)):
         assert SalesFit.of(changed) is None
     with pytest.raises(InputError, match="changed since its fit"):
         fit_cases(changes[0])
@@ -291,11 +291,13 @@ def test_drawn_cases_have_the_fits_spread_and_still_fit_the_sales():
 
 
 def test_visits_fit_further_columns_and_give_cases_too():
-    truth = with_parking(Chain.random(0, own_brand=1.3), traits={("parking", None): 1.5, ("format", "full"): 0.8})
-    start = replace(truth, decay=2, traits=dict.fromkeys(truth.traits, 1)).scenario().replace(visits=truth.visits())
+    truth = with_parking(Chain.random(0, own_brand=1.3), attributes={("parking", None): 1.5, ("format", "full"): 0.8})
+    start = (
+        replace(truth, decay=2, attributes=dict.fromkeys(truth.attributes, 1)).scenario().replace(visits=truth.visits())
+    )
     calibration = calibrate(start)
     applied = calibration.applied(start)
-    assert [applied.utility.decay, *(one.factor for one in applied.utility.traits)] == pytest.approx(
+    assert [applied.utility.decay, *(one.factor for one in applied.utility.attributes)] == pytest.approx(
         [0.8, 1.5, 0.8], abs=3e-3
     )
     drawn = np.array([[value for *_, value in case.values] for case in fit_cases(applied, 2000)])

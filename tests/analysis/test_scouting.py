@@ -9,9 +9,9 @@ import pytest
 import shapely
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, scouting_for, white_space, with_candidate_at, with_candidates
-from cnl_engine.analysis.lattice import lattice
-from cnl_engine.analysis.scouting import white_space_key
+from cnl_engine.analysis import Outcome, white_space, with_candidate_at, with_candidates, with_white_space_settings
+from cnl_engine.analysis.where_to_look.lattice import lattice
+from cnl_engine.analysis.where_to_look.white_space import white_space_key
 from cnl_engine.io import Upload, open_scenario, read_layer, read_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import (
@@ -51,7 +51,7 @@ def test_the_value_at_a_place_is_the_gain_by_a_plain_evaluator():
     chain = Chain.random(4, buy_nothing=2)
     sites = chain.tables["sites"].assign(size=1800, format="full")
     sites = sites[(sites["lon"] - 13.36).abs() > 0.02]  # so that the nearest store is in the same district
-    scenario = scouting_for(chain.scenario().replace(sites=Layer.empty()), size=1800, format="Full")
+    scenario = with_white_space_settings(chain.scenario().replace(sites=Layer.empty()), size=1800, format="Full")
     space, plain = white_space(scenario, (sites["lon"], sites["lat"])), chain.with_tables(sites=sites)
     people = chain.tables["demand"]["population"].to_numpy()
     assert len(sites) > 3 and space.net_gain == pytest.approx([plain.gain([id_]) for id_ in sites["id"]], rel=1e-5)
@@ -64,9 +64,9 @@ VARIATIONS = {
     "polygons": lambda s: s.add_nests(nests_from_polygons(s, BOXES, "name", 0.2)),
     "proximity": lambda s: s.add_nests(nests_by_proximity(s, 1.5, 0.05)),
     "stranded customers": lambda s: s.with_utility(cutoff=0.8, buy_nothing=None, form="power"),
-    "no own stores": lambda s: scouting_for(s.replace(existing=Layer.empty()), format="full"),
+    "no own stores": lambda s: with_white_space_settings(s.replace(existing=Layer.empty()), format="full"),
     "a listed format": lambda s: s.with_formats([Format("Large", 4000, nests="full", cost=50, yearly_cost=7)]),
-    "stores without sizes": lambda s: scouting_for(
+    "stores without sizes": lambda s: with_white_space_settings(
         s.replace(competitors=s.competitors.with_columns(attractiveness=None)), size=9000
     ),
 }
@@ -78,7 +78,7 @@ def test_the_value_at_a_place_is_the_gain_from_adding_a_site_there(name, is_larg
     if is_large:
         monkeypatch.setattr("cnl_engine.scenario.derived.utilities._MOST_HELD", 0)
     scenario = VARIATIONS[name](without_sites(len(name), buy_nothing=2))
-    scenario = scouting_for(scenario, spacing=1.5).with_money(
+    scenario = with_white_space_settings(scenario, spacing=1.5).with_money(
         spending=3, margin=0.5, yearly_cost=20, investment=90, years=3
     )
     space, grown = white_space(scenario), with_candidates(scenario, "hexagons")
@@ -119,7 +119,7 @@ def test_a_new_place_joins_the_polygons_that_hold_it_also_after_saving_and_renam
 def test_a_new_place_joins_the_circles_that_hold_it():
     scenario = without_sites(sigmas={})
     scenario = scenario.add_nests(nests_by_proximity(scenario, 1.5))
-    grown = with_candidates(scouting_for(scenario, spacing=1), "grid")
+    grown = with_candidates(with_white_space_settings(scenario, spacing=1), "grid")
     for nest in grown.nests:
         centre = next(one for one in scenario.facilities if nest.name == f"Around {one.id}")
         layer = scenario.layer(centre.role)
@@ -147,13 +147,13 @@ def test_candidates_that_replace_others_are_for_the_store_that_was_mapped():
     scenario = (
         chain.with_tables(sites=chain.tables["sites"].assign(format="full")).scenario().replace(existing=Layer.empty())
     )
-    space = white_space(scenario := scouting_for(scenario, spacing=1))
+    space = white_space(scenario := with_white_space_settings(scenario, spacing=1))
     grown = with_candidates(scenario.replace(sites=Layer.empty()), space=space)
     assert (grown.sites.texts("format")[0], grown.sites.attractiveness[0]) == ("full", space.store.size)
 
 
 def test_peaks_are_the_places_that_no_neighbour_beats():
-    space = white_space(scouting_for(without_sites(), spacing=0.4))
+    space = white_space(with_white_space_settings(without_sites(), spacing=0.4))
     near = distances_km(space.lon, space.lat, space.lon, space.lat) < 0.5
     tops = [row for row in np.argsort(-space.net_gain) if space.net_gain[row] == space.net_gain[near[row]].max()]
     assert len(tops) > 2 and space.peaks(1000).tolist() == tops and space.peaks(2).tolist() == tops[:2]
@@ -163,7 +163,7 @@ def test_peaks_are_the_places_that_no_neighbour_beats():
 @pytest.mark.parametrize("lon", [13.4, 179.99])
 def test_a_lattice_has_its_spacing_and_covers_just_the_land_near_demand(shape, neighbours, cell, lon):
     demand = pd.DataFrame({"lon": [lon, lon - 3, lon - 1], "lat": [60.0, 60.0, 60.0], "population": [5, 5, 0]})
-    sites = with_candidates(scouting_for(read_scenario(demand), spacing=0.5, near=4), shape).sites
+    sites = with_candidates(with_white_space_settings(read_scenario(demand), spacing=0.5, near=4), shape).sites
     km = distances_km(sites.lon, sites.lat, sites.lon, sites.lat)
     assert (
         np.sort(km, axis=1)[:, 1] == pytest.approx(0.5, rel=1e-3)
@@ -176,18 +176,20 @@ def test_a_lattice_has_its_spacing_and_covers_just_the_land_near_demand(shape, n
 @pytest.mark.parametrize("source", ["peaks", "hexagons", "grid", "demand"])
 def test_candidates_stay_inside_the_area(source):
     area = gpd.GeoDataFrame(geometry=[shapely.box(13.3, 52.45, 13.35, 52.5)], crs=4326)
-    sites = with_candidates(scouting_for(without_sites(), area.to_crs(25833), spacing=0.3), source).sites
+    sites = with_candidates(with_white_space_settings(without_sites(), area.to_crs(25833), spacing=0.3), source).sites
     assert len(sites) > 1 and sites.table.within(area.geometry[0].buffer(1e-6)).all()
 
 
 def test_areas_without_people_are_empty_land():
     demand = read_layer(BOXES.assign(population=[10, 0, 0]), "demand")
-    sites = with_candidates(scouting_for(without_sites().replace(demand=demand), spacing=1, near=50), "grid").sites
+    sites = with_candidates(
+        with_white_space_settings(without_sites().replace(demand=demand), spacing=1, near=50), "grid"
+    ).sites
     assert sites.table.within(BOXES.geometry[0]).all() and len(sites) == pytest.approx(11.55 * 13.35, rel=0.1)
 
 
 def test_land_between_buildings_is_not_empty():
-    scenario = scouting_for(without_sites(), spacing=1)
+    scenario = with_white_space_settings(without_sites(), spacing=1)
     houses = scenario.demand.table.set_geometry(shapely.buffer(scenario.demand.table.geometry.array, 1e-4))
     counts = [
         len(with_candidates(one, "grid").sites)
@@ -203,7 +205,7 @@ def test_places_within_reach_of_very_many_points_are_spaced_wider_or_refused():
     counts = [len(lattice(one).places.lon) for one in (scenario, scenario.with_utility(cutoff=0.5))]
     assert counts[0] * 30_000 < 50e6 < counts[1] * 30_000 / 4
     with pytest.raises(InputError, match="each within reach of about 30,000 demand points"):
-        white_space(scouting_for(scenario, spacing=0.075))
+        white_space(with_white_space_settings(scenario, spacing=0.075))
 
 
 def test_a_store_in_no_format_is_warned_of():
@@ -217,13 +219,16 @@ def test_a_store_in_no_format_is_warned_of():
 @pytest.mark.parametrize(
     ("ask", "cause"),
     [
-        (lambda s: scouting_for(s, spacing=0.0002), "spacing of 0.0002 km gives more than the limit of 50,000"),
-        (lambda s: scouting_for(s, spacing=1e-30), "more than the limit"),
-        (lambda s: scouting_for(s, spacing=1, near=1e5), "more than the limit"),
-        (lambda s: scouting_for(s, spacing=0), "spacing must be a number above 0"),
-        (lambda s: scouting_for(s, shapely.box(0, 0, 1, 1)), "No place .* inside the area"),
-        (lambda s: scouting_for(s, s.demand.table), "has no polygon"),
-        (lambda s: scouting_for(s, format="kiosk"), "no format or nest 'kiosk'"),
+        (
+            lambda s: with_white_space_settings(s, spacing=0.0002),
+            "spacing of 0.0002 km gives more than the limit of 50,000",
+        ),
+        (lambda s: with_white_space_settings(s, spacing=1e-30), "more than the limit"),
+        (lambda s: with_white_space_settings(s, spacing=1, near=1e5), "more than the limit"),
+        (lambda s: with_white_space_settings(s, spacing=0), "spacing must be a number above 0"),
+        (lambda s: with_white_space_settings(s, shapely.box(0, 0, 1, 1)), "No place .* inside the area"),
+        (lambda s: with_white_space_settings(s, s.demand.table), "has no polygon"),
+        (lambda s: with_white_space_settings(s, format="kiosk"), "no format or nest 'kiosk'"),
         (lambda s: with_candidates(s, "peaks", -1), "number of peaks"),
         (lambda s: with_candidates(s, "everywhere"), "can be generated from"),
         (lambda s: with_candidates(with_candidates(s, "demand"), "demand"), "has a candidate already"),

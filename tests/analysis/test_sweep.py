@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from cnl_engine import InputError
-from cnl_engine.analysis import SweepCase, executors, open_executor, sweep, sweep_cases
-from cnl_engine.analysis.executors import run_cases
+from cnl_engine.analysis import SweepCase, open_executor, sweep, sweep_cases
+from cnl_engine.parallel import executors
+from cnl_engine.parallel.executors import run_cases
 from cnl_engine.scenario import Layer, Segment, TravelTable
 from tests.oracle import Oracle
 

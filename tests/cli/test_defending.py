@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from cnl_engine.io import open_scenario, save_scenario
-from cnl_engine.scenario import Trait
+from cnl_engine.scenario import Attribute
 from tests.chains import Chain
 from tests.sales import SPENDING, far_from, large_chain, with_sales
 
@@ -45,7 +45,7 @@ def test_the_flags_for_appeal(run):
     run(f"solve FILES --open 1 {flags} --save a.cnlplan")
     utility = open_scenario("a.cnlplan").utility
     assert (utility.decay, utility.own_brand) == (pytest.approx(math.log(2) / 0.5), 1.2)
-    assert utility.traits == (Trait("brand", 1.5, "Big"), Trait("cost", 0.9, None, 2))
+    assert utility.attributes == (Attribute("brand", 1.5, "Big"), Attribute("cost", 0.9, None, 2))
     run("solve a.cnlplan --halves-every 2 --save a.cnlplan")
     assert open_scenario("a.cnlplan").utility.decay == pytest.approx(math.log(2) / 2)
     assert "leave --decay" in run("solve a.cnlplan --halves-every 2 --decay 1", 2)

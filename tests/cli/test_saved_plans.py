@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from cnl_engine.analysis.parameters import with_fit
+from cnl_engine.analysis.fitting.applying import with_fit
 from cnl_engine.cli.display import Display
 from cnl_engine.io import save_scenario
 from cnl_engine.scenario import SolvedPlan

@@ -10,9 +10,9 @@ from cnl_dashboard.jobs import Task, work
 from cnl_dashboard.panels import how_sure
 from cnl_dashboard.panels.wide_tables import FULL_WIDTH, parts_that_fit
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.parameters import with_fit
-from cnl_engine.analysis.sweep import SweptChoice
-from cnl_engine.analysis.tables import whole_plan_text
+from cnl_engine.analysis.fitting.applying import with_fit
+from cnl_engine.analysis.how_sure.sweep import SweptChoice
+from cnl_engine.analysis.outcome.wording import whole_plan_text
 from cnl_engine.io import Findings
 from cnl_engine.io.export.tables import site_table
 from cnl_engine.scenario import Plan, SolvedPlan

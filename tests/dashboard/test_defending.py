@@ -94,7 +94,7 @@ def test_starting_values_and_further_columns_are_set_in_the_analysts_words(app):
     app.choose("A further column", "parking")
     app.click("Add").fill("parking, each 100 more", 1.5)
     chain = with_parking(
-        Chain.random(0, decay=np.log(2) / 0.7, exponent=0.8, own_brand=1.2), traits={("parking", None): 1.5}
+        Chain.random(0, decay=np.log(2) / 0.7, exponent=0.8, own_brand=1.2), attributes={("parking", None): 1.5}
     )
     assert app.saved().solve().net_gain == pytest.approx(chain.best()[1])
-    assert app.click("Remove").saved().utility.traits == ()
+    assert app.click("Remove").saved().utility.attributes == ()

@@ -64,9 +64,9 @@ def test_building_nests_again_keeps_names_sigmas_and_weights(app, town):
 
 
 def test_adding_a_column_twice_keeps_its_factor(app):
-    scenario = with_parking(Chain.random(0)).scenario().with_trait("parking", factor=1.5)
+    scenario = with_parking(Chain.random(0)).scenario().with_attribute("parking", factor=1.5)
     app.open("Customers", scenario).choose("A further column", "parking").click("Add").see("in the list already")
-    assert app.saved().utility.traits == scenario.utility.traits
+    assert app.saved().utility.attributes == scenario.utility.attributes
 
 
 def test_an_offer_of_nothing_takes_no_offer_back(app):
@@ -172,15 +172,20 @@ def test_new_lots_without_a_wait_or_a_fee_are_warned_of():
     sample = load_sample("park-and-ride")
     added = sample.add_site(sample.sites.lon[0] + 0.01, sample.sites.lat[0], "Mine")
     scenarios = (sample, added, added.with_journeys(wait=5), added.with_journeys(wait=5, fee=3))
-    assert [sum("at 'Mine'" in trap.message for trap in one.traps()) for one in scenarios] == [0, 2, 1, 0]
+    assert [sum("at 'Mine'" in warning.message for warning in one.mendable_warnings()) for one in scenarios] == [
+        0,
+        2,
+        1,
+        0,
+    ]
     assert any("no wait and no fee" in note for note in white_space(sample).notes)
 
 
 def test_the_median_of_two_costs_lies_between_them():
     scenario = Chain.random(0).scenario().with_formats([Format("Big", 3000, cost=3e6)])
     scenario = scenario.with_rules(cost={"S0": 1e6, "S1": 2e6}, budget=9e6).with_money(investment=5e5)
-    (trap,) = (one for one in scenario.traps() if "usual investment does not count" in one.message)
-    assert scenario.replace(**trap.remedy.changes()).costs[2] == 1.5e6
+    (warning,) = (one for one in scenario.mendable_warnings() if "usual investment does not count" in one.message)
+    assert scenario.replace(**warning.remedy.changes()).costs[2] == 1.5e6
 
 
 def test_a_limit_on_sites_that_profit_no_longer_decides_is_pointed_out(app):

@@ -2,7 +2,7 @@ import geopandas as gpd
 import pytest
 import shapely
 
-from cnl_engine.analysis.substitution import substitutes
+from cnl_engine.analysis.explaining.substitutes import substitutes
 from cnl_engine.scenario import Facility, SiteQuota
 
 WEST_END = [(13.396, 52.498), (13.396, 52.522), (13.414, 52.522), (13.414, 52.498)]

@@ -9,7 +9,7 @@ import pytest
 from cnl_dashboard.jobs import Task, work
 from cnl_engine import Status
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.stopping import is_a_step_back
+from cnl_engine.analysis.outcome.stopping import is_a_step_back
 from tests.chains import Chain
 
 

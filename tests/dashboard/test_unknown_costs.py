@@ -4,7 +4,6 @@ import pytest
 
 from cnl_engine.analysis import Outcome, explain_sites, white_space
 from cnl_engine.scenario import Format, Plan
-from cnl_engine.scenario.scenario import accounts_of
 from tests.chains import Chain
 from tests.io.test_report import text_of
 
@@ -46,8 +45,8 @@ def test_the_white_space_says_what_its_store_lacks():
 def test_one_click_gives_it_the_median_costs(app, costs_in_a_column):
     app.open("Results", with_a_place(priced(costs_in_a_column))).see("A budget needs the cost")
     filled = app.click(f"{FILL} cost (4.00) and 'rent' (3.50)").saved()
-    accounts, sites = accounts_of(filled), list(filled.site_indices(["S2", "new-1"]))
-    new = [site for site in sites if accounts.offers.rows[site] < len(filled.sites)]
+    accounts, sites = filled.derived.accounts, list(filled.site_indices(["S2", "new-1"]))
+    new = [site for site in sites if accounts.market_sites.rows[site] < len(filled.sites)]
     assert (accounts.investments[new].tolist(), accounts.yearly_costs[new].tolist()) == ([32, 6], [4.5, 4.5])
     assert (filled.solve().proven, app.has(FILL)) == (True, False)
 

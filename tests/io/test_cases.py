@@ -127,9 +127,9 @@ def test_each_flag_that_a_question_offers_settles_it(run, tmp_path, name, text, 
     (tmp_path / "own").mkdir()
     (tmp_path / "own" / name).write_text(text)
     more = more.replace("t.csv", "own/t.csv") or f"--{name[:-4]} own/{name}"
-    offers = re.findall(r"\n  (--.*?)    ", run("xls", more, code=2)[1])
-    assert len(offers) >= 2
-    for flags in offers:
+    market_sites = re.findall(r"\n  (--.*?)    ", run("xls", more, code=2)[1])
+    assert len(market_sites) >= 2
+    for flags in market_sites:
         assert run("xls", f"{more} {flags}")[0]["status"] == "optimal"
 
 

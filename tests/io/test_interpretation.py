@@ -257,11 +257,11 @@ def test_layers_in_square_feet_and_square_metres_give_the_plan_of_one_unit(table
     by_header = load_file(start, "competitors", tables["competitors"].assign(sqft=feet)).scenario
     told = load_file(start, "competitors", tables["competitors"].assign(size=feet), ReadOptions(from_unit="sqft"))
     by_hand = start.replace(competitors=read_layer(tables["competitors"].assign(sqft=feet), "competitors"))
-    (trap,) = by_hand.traps()
-    assert "the candidate sites in m², the competitors in ft²" in trap.message
+    (warning,) = by_hand.mendable_warnings()
+    assert "the candidate sites in m², the competitors in ft²" in warning.message
     reopened = open_scenario(Upload("a", scenario_bytes(by_header)))
-    for scenario in (by_header, reopened, told.scenario, by_hand.replace(**trap.remedy.changes())):
-        assert (scenario.solve(2).captured, scenario.traps()) == (pytest.approx(expected.captured), [])
+    for scenario in (by_header, reopened, told.scenario, by_hand.replace(**warning.remedy.changes())):
+        assert (scenario.solve(2).captured, scenario.mendable_warnings()) == (pytest.approx(expected.captured), [])
     assert_allclose(by_header.competitors.table["sqft"], feet)
     assert by_header.set_column("competitors", "size", 5).competitors.attractiveness.tolist() == [5, 5]
     assert_allclose(start.add_rows("sites", by_hand.competitors).sites.attractiveness[4:], [1500, 600])
@@ -269,7 +269,7 @@ def test_layers_in_square_feet_and_square_metres_give_the_plan_of_one_unit(table
 
 def test_sizes_without_a_unit_that_are_ten_times_the_others_are_named(tables):
     tables["competitors"]["sqft"] = tables["competitors"].pop("size") * 10.76
-    assert "square feet and square metres" in read_scenario(**tables).traps()[0].message
+    assert "square feet and square metres" in read_scenario(**tables).mendable_warnings()[0].message
     with pytest.raises(InputError, match="not in 'acres'"):
         read_layer(tables["sites"], "sites", ReadOptions(from_unit="acres"))
 
@@ -287,7 +287,7 @@ def test_a_broken_first_row_is_no_second_header(first):
 
 def test_places_may_all_be_fillers():
     scenario = load({"lat": [0, 0], "lon": [0, 0]}, "sites", {}).scenario
-    assert (len(scenario.sites), scenario.traps()) == (2, [])
+    assert (len(scenario.sites), scenario.mendable_warnings()) == (2, [])
 
 
 @pytest.mark.parametrize(
@@ -340,10 +340,10 @@ def test_sizes_take_the_unit_of_the_facilities_that_stay():
     assert "converted from ft² to m²" in added.notes[-1]
 
 
-@pytest.mark.parametrize(("sizes", "traps"), [([100, 100, 100], 0), ([1, 3, 2], 1)])
-def test_under_one_header_only_an_absurd_difference_of_size_is_named(sizes, traps):
+@pytest.mark.parametrize(("sizes", "mendable"), [([100, 100, 100], 0), ([1, 3, 2], 1)])
+def test_under_one_header_only_an_absurd_difference_of_size_is_named(sizes, mendable):
     sites = load({"size": [1000] * 3}, "sites").scenario
-    assert len(load({"size": sizes}, "competitors", into=sites).scenario.traps()) == traps
+    assert len(load({"size": sizes}, "competitors", into=sites).scenario.mendable_warnings()) == mendable
 
 
 def test_esris_default_weight_is_no_size():

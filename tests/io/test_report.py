@@ -11,9 +11,9 @@ import shapely
 from cnl_engine import InputError, analysis
 from cnl_engine.analysis import Outcome
 from cnl_engine.io import SAMPLES, Findings, ReadOptions, Upload, export_plan, load_sample, read_layer
-from cnl_engine.io.export.report import maps
 from cnl_engine.io.reading.sales import with_sales
 from cnl_engine.io.reading.tables import read_table
+from cnl_engine.report import maps
 from cnl_engine.scenario import Plan, Scenario
 from tests.analysis.test_sales import fitted
 from tests.io import forms

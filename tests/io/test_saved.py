@@ -13,10 +13,11 @@ import pytest
 
 from cnl_engine import InputError, Scenario
 from cnl_engine.analysis import Outcome, SalesFit, fit_cases
-from cnl_engine.analysis.wording import fit_notes
+from cnl_engine.analysis.fitting.wording import fit_notes
 from cnl_engine.io import SAMPLES, Upload, export_plan, load_sample, open_scenario, read_layer, save_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import (
+    Attribute,
     Closures,
     Facility,
     Format,
@@ -25,13 +26,12 @@ from cnl_engine.scenario import (
     Leg,
     Money,
     Plan,
-    Scouting,
     Segment,
     Settings,
     SiteQuota,
     SiteRules,
-    Trait,
     Utility,
+    WhiteSpaceSettings,
     nests_from_column,
 )
 from cnl_engine.scenario.areas import outline_shape
@@ -149,18 +149,18 @@ def test_a_file_of_format_2_opens_whole():
 def test_a_file_of_format_3_opens_whole():
     """It holds every value that format 3 added. It is never written again either."""
     scenario, second = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (3, 2))
-    assert (second.closures, second.formats, second.money, second.scouting) == (
+    assert (second.closures, second.formats, second.money, second.white_space) == (
         Closures(),
         Formats(),
         Money(),
-        Scouting(),
+        WhiteSpaceSettings(),
     )
     listed = (Format("Klein", 600, 1, ("small",), 2000), Format("Groß", 4000, 3, ("large",), 9000, 2))
     assert scenario.formats == Formats(listed, {"B": ("Klein",)}, {"Own": ("Groß",)})
     assert scenario.closures == Closures(1, 2, ("Two", "Three"), True)
     assert scenario.money == Money("purse", 0.2, 5000, "lease", 4, 12, "€", True)
-    assert replace(scenario.scouting, area="") == Scouting(800, ("Klein",), 0.5, 2)
-    assert outline_shape(scenario.scouting.area).bounds == (13.4, 52.5, 13.42, 52.52)
+    assert replace(scenario.white_space, area="") == WhiteSpaceSettings(800, ("Klein",), 0.5, 2)
+    assert outline_shape(scenario.white_space.area).bounds == (13.4, 52.5, 13.42, 52.52)
     plan = Plan(["A"], {"A": "Groß"}, ["Two"], {"Own": "Groß"})
     assert scenario.plans["Moved"] == scenario.solved.ids == plan
     assert (scenario.nest("Nord").areas.names, scenario.nest("Nord").area) == (("North", "Far"), "North")
@@ -200,9 +200,9 @@ def test_a_file_of_format_4_opens_whole(empty_cache):
 def test_a_file_of_format_5_opens_whole():
     """A chain with an applied fit to sales, which must stay in force. It is never written again either."""
     scenario, fourth = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (5, 4))
-    assert (fourth.utility.own_brand, fourth.utility.traits, fourth.money.spending_factor) == (1, (), 1)
+    assert (fourth.utility.own_brand, fourth.utility.attributes, fourth.money.spending_factor) == (1, (), 1)
     assert SalesFit.of(fourth) is None
-    assert scenario.utility.traits == (Trait("parking", 1.5, None, 100), Trait("format", 0.8, "full"))
+    assert scenario.utility.attributes == (Attribute("parking", 1.5, None, 100), Attribute("format", 0.8, "full"))
     assert (scenario.utility.own_brand, scenario.money.spending_factor) == (1.2, 444.413)
     fit = SalesFit.of(scenario)
     assert (fit.error, len(fit.stores()), fit.estimates[1].value) == (pytest.approx(0.0791834), 8, 1.534)

@@ -6,18 +6,18 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, white_space
-from cnl_engine.analysis.scouting import white_space_key
-from cnl_engine.scenario import PALETTE, Format, Nest, Scenario, Trait, TravelTable
+from cnl_engine.analysis.where_to_look.white_space import white_space_key
+from cnl_engine.scenario import PALETTE, Attribute, Format, Nest, Scenario, TravelTable
 from cnl_engine.scenario.businesses import business_of, decay_in_words
 from tests.analysis.test_sales import with_parking
 from tests.chains import Chain
 
-TRAITS = {("parking", None): 1.6, ("format", "full"): 0.7}
+ATTRIBUTES = {("parking", None): 1.6, ("format", "full"): 0.7}
 
 
 @pytest.fixture
 def chain():
-    return with_parking(Chain.random(0, own_brand=1.3, buy_nothing=3), traits=TRAITS)
+    return with_parking(Chain.random(0, own_brand=1.3, buy_nothing=3), attributes=ATTRIBUTES)
 
 
 def test_the_plan_under_further_columns_and_a_brand_equals_enumeration(chain):
@@ -45,7 +45,7 @@ def test_an_edited_cell_moves_the_market_and_the_white_space(chain):
 def test_a_candidate_without_a_value_is_like_the_usual_own_store(chain):
     stores, sites = chain.tables["existing"], chain.tables["sites"]
     usual = sites.assign(parking=stores["parking"].median(), size=stores["size"].median(), format="discounter")
-    wanted = with_parking(chain, traits={("parking", None): 1.6, ("format", "discounter"): 1.2}).with_tables(
+    wanted = with_parking(chain, attributes={("parking", None): 1.6, ("format", "discounter"): 1.2}).with_tables(
         sites=usual
     )
     scenario = wanted.scenario().set_column("sites", "parking", None)
@@ -54,11 +54,11 @@ def test_a_candidate_without_a_value_is_like_the_usual_own_store(chain):
     assert space.net_gain[0] == pytest.approx(wanted.gain(["S1"]), rel=1e-5)
 
 
-def test_a_trait_is_checked_and_a_spoiled_cell_blocks_with_its_cause(chain):
+def test_a_attribute_is_checked_and_a_spoiled_cell_blocks_with_its_cause(chain):
     scenario = chain.scenario()
-    assert scenario.with_trait("PARKING", factor=2).utility.traits == (
-        Trait("parking", 2, None, 100),
-        Trait("format", 0.7, "full"),
+    assert scenario.with_attribute("PARKING", factor=2).utility.attributes == (
+        Attribute("parking", 2, None, 100),
+        Attribute("format", 0.7, "full"),
     )
     for arguments, message in {
         ("rent",): "No store or site has a column 'rent'",
@@ -67,10 +67,10 @@ def test_a_trait_is_checked_and_a_spoiled_cell_blocks_with_its_cause(chain):
         ("parking", None, 0): "above 0",
     }.items():
         with pytest.raises(InputError, match=message):
-            scenario.with_trait(*arguments)
+            scenario.with_attribute(*arguments)
     with pytest.raises(InputError, match=r"'C3' is 'lots'.*take 'parking' out"):
         scenario.set_cells("competitors", "parking", {"C3": "lots"}).solve()
-    lost = scenario.with_utility(traits=(Trait("rent", 2), Trait("format", 2, "huge")))
+    lost = scenario.with_utility(attributes=(Attribute("rent", 2), Attribute("format", 2, "huge")))
     assert sum("It has no effect" in problem.message for problem in lost.problems()) == 2
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 from cnl_engine.io import SAMPLES, load_sample, read_layer, read_scenario
-from cnl_engine.scenario import Facility, Format, Journeys, Layer, Leg, Plan, Segment, Trait, TravelTable
-from cnl_engine.scenario.scenario import trips_of
-from cnl_engine.scenario.traps.far_facilities import far_facilities
+from cnl_engine.scenario import Attribute, Facility, Format, Journeys, Layer, Leg, Plan, Segment, TravelTable
+from cnl_engine.scenario.warnings.far_facilities import far_facilities
 from tests.chains import km
 from tests.io.test_saved import reopened
 from tests.streets import places
@@ -26,10 +25,10 @@ def owner(town):
 
 
 def test_a_further_column_that_is_added_again_keeps_its_effect(town):
-    scenario = town.with_trait("size", factor=1.2, per=50).with_trait("brand", "Big", 0.8)
-    assert scenario.with_trait("Size").with_trait("brand", "big").utility == scenario.utility
-    assert scenario.with_trait("size", per=100).utility.traits[0] == Trait("size", 1.2**2, None, 100)
-    assert scenario.with_trait("brand", "Big", 1.0).utility.traits[1].factor == 1
+    scenario = town.with_attribute("size", factor=1.2, per=50).with_attribute("brand", "Big", 0.8)
+    assert scenario.with_attribute("Size").with_attribute("brand", "big").utility == scenario.utility
+    assert scenario.with_attribute("size", per=100).utility.attributes[0] == Attribute("size", 1.2**2, None, 100)
+    assert scenario.with_attribute("brand", "Big", 1.0).utility.attributes[1].factor == 1
 
 
 def test_an_offer_that_would_not_enlarge_the_store_is_not_taken_and_outlives_a_slip(owner):
@@ -49,8 +48,8 @@ def test_a_format_that_is_too_small_for_a_store_leaves_its_offer_alone(owner):
 def test_a_saved_offer_that_shrinks_a_store_is_named(owner):
     formats = dataclasses.replace(owner.formats, enlargements={"Q": ("Medium", "Large")})
     saved = reopened(dataclasses.replace(owner, formats=formats))
-    (trap,) = (trap for trap in saved.traps() if "enlargement of 'Quay'" in trap.message)
-    assert saved.replace(**trap.remedy.changes()).formats.enlargements == {"Q": ("Large",)}
+    (warning,) = (warning for warning in saved.mendable_warnings() if "enlargement of 'Quay'" in warning.message)
+    assert saved.replace(**warning.remedy.changes()).formats.enlargements == {"Q": ("Large",)}
 
 
 @pytest.mark.parametrize("lacking", ["", "facilities", "demand"])
@@ -103,13 +102,15 @@ def test_a_place_far_from_all_demand_is_named(owner, facility, words):
     for lat, count in ((55.5, 1), (52.7, 0)):
         problems = owner.move_facility(facility, 13.41, lat).problems()
         assert sum(problem.message.startswith(words[:-2]) for problem in problems) == count
-    assert any(trap.message.startswith(words) for trap in owner.move_facility(facility, 13.41, 55.5).traps())
+    assert any(
+        warning.message.startswith(words) for warning in owner.move_facility(facility, 13.41, 55.5).mendable_warnings()
+    )
 
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_no_sample_has_a_far_place(name):
     scenario = load_sample(name)
-    assert not list(far_facilities(trips_of(scenario), scenario.utility))
+    assert not list(far_facilities(scenario.derived.travel_costs, scenario.utility))
 
 
 def test_solve_warns_of_the_settings_that_it_leaves_unused(town):

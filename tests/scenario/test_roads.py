@@ -12,8 +12,8 @@ import pytest
 import shapely
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, calibrate, scouting_for, time_areas, white_space, with_candidates
-from cnl_engine.analysis.scouting import white_space_key
+from cnl_engine.analysis import Outcome, calibrate, time_areas, white_space, with_candidates, with_white_space_settings
+from cnl_engine.analysis.where_to_look.white_space import white_space_key
 from cnl_engine.io import Upload, load_file, open_scenario, read_scenario
 from cnl_engine.io.export.tables import assumptions
 from cnl_engine.io.saved import scenario_bytes
@@ -212,7 +212,7 @@ def test_calibration_finds_the_decay_for_each_minute(network):
 
 def test_the_white_space_is_by_road_and_stays_near_the_roads(network):
     chain = Walkers.in_the_grid(1, sigmas={})
-    scenario = scouting_for(on_foot(chain, network), size=900, spacing=0.4, near=2)
+    scenario = with_white_space_settings(on_foot(chain, network), size=900, spacing=0.4, near=2)
     site = chain.tables["sites"].head(1).assign(size=900)
     assert white_space(scenario, (site.lon, site.lat)).net_gain == pytest.approx(
         [chain.with_tables(sites=site).gain(["S0"])], rel=1e-4
@@ -259,7 +259,7 @@ def test_places_without_times_are_named_with_their_count_and_demand(patchy):
 
 
 def test_their_remedies(patchy):
-    outside, far = (patchy.replace(**trap.remedy.changes()) for trap in patchy.traps()[:2])
+    outside, far = (patchy.replace(**warning.remedy.changes()) for warning in patchy.mendable_warnings()[:2])
     assert outside.demand.ids == ("D0", "D1", "D4")
     assert far.travel_costs("sites")[1, 0] == pytest.approx(4.5 + 1300 / 600, rel=0.003)
 

@@ -12,12 +12,11 @@ import pytest
 from shapely import box
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, scouting_for, why_not, with_candidate_at, with_candidates
-from cnl_engine.analysis.wording import cost_caveats
+from cnl_engine.analysis import Outcome, why_not, with_candidate_at, with_candidates, with_white_space_settings
+from cnl_engine.analysis.explaining.wording import cost_caveats
 from cnl_engine.scenario import Facility, Format, Layer, Plan, SiteQuota
 from cnl_engine.scenario.layer import Columns
-from cnl_engine.scenario.scenario import accounts_of, network_to_edit
-from cnl_engine.scenario.traps.rule_gaps import rule_gaps
+from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 from tests.chains import Chain, km
 
 CHAIN = Chain.random(3, (30, 5, 3, 8), open_sites=3)
@@ -31,7 +30,7 @@ def plain():
 
 
 def gaps(scenario):
-    return list(rule_gaps(scenario._rulebook, network_to_edit(scenario)))
+    return list(rule_gaps(scenario.derived.rulebook, scenario.derived.network))
 
 
 def blockers(scenario):
@@ -44,7 +43,7 @@ def most_in_a_district(scenario):
 
 
 def with_hexagons(scenario):
-    return with_candidates(scouting_for(scenario, spacing=2.5), "hexagons")
+    return with_candidates(with_white_space_settings(scenario, spacing=2.5), "hexagons")
 
 
 def with_areas(scenario, districts=("West", "East")):
@@ -75,8 +74,8 @@ def test_a_lower_limit_alone_is_kept_anyway_and_warns():
 def test_generated_sites_are_refused_until_one_click_gives_them_a_group():
     scenario = with_hexagons(plain()).with_rules(quotas=(CAP,))
     assert re.search(r"there is none for .* and \d+ more", blockers(scenario))
-    (trap,) = gaps(scenario)
-    nearest = scenario.replace(**trap.remedy.changes())
+    (warning,) = gaps(scenario)
+    nearest = scenario.replace(**warning.remedy.changes())
     assert (blockers(nearest), gaps(nearest)) == ("", [])
     told = CHAIN.tables["sites"], CHAIN.tables["existing"], CHAIN.tables["competitors"]
     distances = np.hstack([km(nearest.sites.table, table) for table in told])
@@ -125,7 +124,7 @@ def test_an_unknown_cost_is_not_free(make, lacking):
 
 def test_what_an_investment_is_made_of():
     def investments(scenario):
-        return accounts_of(scenario).investments[[0, 1]].tolist()
+        return scenario.derived.accounts.investments[[0, 1]].tolist()
 
     partly = priced(SMALL, plots=(1, None))
     assert investments(priced(SMALL, plots=())) == [2, 2]

@@ -7,7 +7,7 @@ import pytest
 from cnl_engine import InputError
 from cnl_engine.io import SAMPLES, load_sample, read_scenario
 from cnl_engine.scenario import TravelTable
-from tests.scenario.test_traps import mended, only_trap
+from tests.scenario.test_warnings import mended, only_trap
 
 
 def warnings(scenario):
@@ -92,14 +92,14 @@ def test_far_demand_is_named_and_can_be_left_out(tables):
     scenario = read_scenario(**tables)
     after = mended(scenario, only_trap(scenario, "2,100 out of 7,000 (30%) is far from every facility").remedy)
     assert (after.fingerprint, len(after.visits)) == (expected.fingerprint, 2)
-    assert not scenario.with_utility(cutoff=20).traps()
+    assert not scenario.with_utility(cutoff=20).mendable_warnings()
     tables["demand"].loc[4, "population"] = 10
-    assert not read_scenario(**tables).traps()
+    assert not read_scenario(**tables).mendable_warnings()
 
 
 def test_long_trips_are_normal_where_facilities_stand_far_apart(tables):
     wide = {name: table.assign(lat=52.5 + (table["lat"] - 52.5) * 150) for name, table in tables.items()}
-    assert not read_scenario(**wide).traps()
+    assert not read_scenario(**wide).mendable_warnings()
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_long_trips_are_normal_where_facilities_stand_far_apart(tables):
 def test_a_competitor_marked_closed_is_named_and_can_be_removed(tables, column, cells, is_closed):
     tables["competitors"][column] = cells
     scenario = read_scenario(**tables)
-    assert len(scenario.traps()) == is_closed
+    assert len(scenario.mendable_warnings()) == is_closed
     if is_closed:
         assert mended(scenario, only_trap(scenario, "marked closed").remedy).competitors.ids == ("X",)
 
@@ -138,18 +138,18 @@ def test_a_shop_listed_twice_is_named_and_can_be_kept_once(tables):
     after = mended(scenario, only_trap(scenario, "such as 'Main St' at 52.5080, 13.4050").remedy)
     assert (after.fingerprint, set(after.visits["facility"])) == (expected.fingerprint, {"X"})
     for other in (again.assign(brand="Rival"), again.assign(name="Side St"), again.assign(lat=again["lat"] + 0.002)):
-        assert not read_scenario(**tables | {"competitors": pd.concat([first, other])}).traps()
+        assert not read_scenario(**tables | {"competitors": pd.concat([first, other])}).mendable_warnings()
 
 
 def test_one_plot_may_be_offered_in_two_sizes(tables):
-    for size, traps in ((900, 1), (2000, 0)):
+    for size, mendable in ((900, 1), (2000, 0)):
         sites = pd.concat([tables["sites"], tables["sites"][:1].assign(id="A2", size=size)])
-        assert len(read_scenario(**tables | {"sites": sites}).traps()) == traps
+        assert len(read_scenario(**tables | {"sites": sites}).mendable_warnings()) == mendable
 
 
 def test_an_own_store_marked_closed_and_a_branch_name_beside_its_brand_are_named(tables):
     own = tables["competitors"].assign(id=["P", "Q"], lat=52.49, brand="Us", status=["open", "closed"])
-    assert "own stores is marked closed" in read_scenario(**tables, existing=own).traps()[0].message
+    assert "own stores is marked closed" in read_scenario(**tables, existing=own).mendable_warnings()[0].message
     tables["competitors"] = tables["competitors"].assign(lat=52.5, lon=13.4, brand="Big", name=["Big", "Big Mitte"])
     only_trap(read_scenario(**tables), "listed twice")
 

@@ -7,13 +7,12 @@ import pandas as pd
 import pytest
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, scouting_for, trip_flows, white_space, with_candidates
-from cnl_engine.analysis.change_tables import change_tables
+from cnl_engine.analysis import Outcome, trip_flows, white_space, with_candidates, with_white_space_settings
+from cnl_engine.analysis.outcome.change_tables import change_tables
 from cnl_engine.io import Upload, load_file, open_scenario, read_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Leg, Segment
 from cnl_engine.scenario.derived import utilities
-from cnl_engine.scenario.scenario import trips_of
 from tests.chains import km
 from tests.streets import degrees, places
 
@@ -79,30 +78,30 @@ def test_no_trip_likes_going_directly_more_than_its_area_is_said_to(monkeypatch)
     """Or a large market would pass it over there."""
     monkeypatch.setattr(utilities, "_MOST_HELD", 0)
     scenario, everyone, columns = Commute(0).scenario(), np.arange(24), np.arange(2)
-    table = utilities.competitor_utility(trips_of(scenario), scenario.utility)
+    table = utilities.competitor_utility(scenario.derived.travel_costs, scenario.utility)
     assert (table.ceiling(everyone, columns) >= table.cells(everyone, columns)).all()
 
 
 def test_the_flows_and_their_sources():
     commute = Commute(0)
-    outcome, trips = Outcome.of(commute.scenario(), ["L1", "L3"]), commute.trips
-    carried = pd.DataFrame(commute.shares(outcome.ids) * trips[["trips"]].to_numpy(), columns=commute.lots["id"])
+    outcome, travel_costs = Outcome.of(commute.scenario(), ["L1", "L3"]), commute.trips
+    carried = pd.DataFrame(commute.shares(outcome.ids) * travel_costs[["trips"]].to_numpy(), columns=commute.lots["id"])
     flows = trip_flows(outcome)
     for leg, end in (("to_site", "origin"), ("onward", "destination")):
         found = flows[flows["leg"] == leg].pivot(index="zone", columns="site", values="trips")
         assert found.to_numpy() == pytest.approx(
-            carried.groupby(trips[end]).sum()[["L1", "L3", "L5"]].to_numpy(), rel=1e-5
+            carried.groupby(travel_costs[end]).sum()[["L1", "L3", "L5"]].to_numpy(), rel=1e-5
         )
     line = flows.query("leg == 'onward' and zone == 'Z2' and site == 'L3'").geometry.item()
     assert list(line.coords) == [
         tuple(table.loc[row, ["lon", "lat"]]) for table, row in ((commute.lots, 3), (commute.zones, 2))
     ]
-    fewer_direct = trips["trips"] @ (commute.shares(outcome.ids) - commute.shares(())).sum(axis=1)
+    fewer_direct = travel_costs["trips"] @ (commute.shares(outcome.ids) - commute.shares(())).sum(axis=1)
     assert change_tables(outcome)["Opens"]["From going directly"].sum() == pytest.approx(fewer_direct, rel=1e-5)
 
 
 def test_new_candidates_leave_the_direct_trip_as_it_was():
-    scenario = scouting_for(Commute(0).scenario(), size=5000, spacing=2)
+    scenario = with_white_space_settings(Commute(0).scenario(), size=5000, spacing=2)
     space, grown = white_space(scenario), with_candidates(scenario, "hexagons")
     assert Outcome.of(grown, ()).captured == pytest.approx(Outcome.of(scenario, ()).captured)
     assert Outcome.of(grown, grown.sites.ids[5:6]).net_gain == pytest.approx(space.net_gain[0])

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from cnl_engine import InputError, Market, Profit, Rules, RulesConflict, compare_models, solve
 from cnl_engine.analysis import fewest_sites, next_best_plans, share_curve
-from cnl_engine.analysis.tables import gap_meaning
+from cnl_engine.analysis.outcome.wording import gap_meaning
 from cnl_engine.scenario import Money
 from cnl_engine.solvers.rules.constraints import Constraints
 from tests.markets import branching_market, random_market, random_rules

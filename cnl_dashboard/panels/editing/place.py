@@ -10,7 +10,7 @@ from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, se
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box, bound, number_box, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.tables import place_name
+from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Role, Scenario
 from cnl_engine.scenario.edits.members import families
 from cnl_engine.scenario.edits.rows import blank_sizes, column_for

@@ -11,12 +11,11 @@ from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import time_areas
-from cnl_engine.analysis.tables import place_name
-from cnl_engine.analysis.time_areas import USUAL_MINUTES
+from cnl_engine.analysis.explaining.time_areas import USUAL_MINUTES
+from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import InputError
 from cnl_engine.io.export.places import export_places
 from cnl_engine.scenario import Facility
-from cnl_engine.scenario.scenario import trips_of
 
 _COLOURS = (BLUE, GREEN, ORANGE, PINK)
 _OFFERED = (1.0, 2.0, 3.0, 5.0, 7.5, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0)
@@ -40,7 +39,7 @@ def panel(workspace: Workspace) -> MapView:
         return MapView(scenario)
     try:
         with st.spinner("Drawing the areas"):
-            inputs = (trips_of(scenario).key, [(one, scenario.label(one)) for one in places], sorted(limits))
+            inputs = (scenario.derived.travel_costs.key, [(one, scenario.label(one)) for one in places], sorted(limits))
             areas = workspace.memo("time areas", inputs, lambda: time_areas(scenario, places, limits))
     except InputError as error:
         st.warning(markdown_text(str(error)), icon=":material/warning:")

@@ -14,7 +14,6 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.journeys import LEGS
-from cnl_engine.scenario.scenario import trips_of
 
 _KINDS = {False: "Park and ride", True: "A stop on the way"}
 _MEANS = {"line": "Straight lines", "roads": "The roads", "table": "A table"}
@@ -27,7 +26,7 @@ _TABLES = {
 
 def panel(workspace: Workspace) -> None:
     scenario = workspace.scenario
-    journeys, itinerary = scenario.journeys, trips_of(scenario).itinerary
+    journeys, itinerary = scenario.journeys, scenario.derived.travel_costs.itinerary
     hint = "A stop for fuel or charging costs only its detour, and one vehicle makes all legs."
     options: dict[str, Any] = {"options": list(_KINDS), "format_func": _KINDS.get, "horizontal": True}
     setting(workspace, st.radio, "A site is", journeys.by_detour, _with_kind, help=hint, **options)

@@ -9,18 +9,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.errors import InputError
 from cnl_engine.io.cells import unused_name
 from cnl_engine.io.export import maps, sheets
 from cnl_engine.io.export.limits import too_large_for
-from cnl_engine.io.export.report.assembly import Findings, document_of, page_of
-from cnl_engine.io.export.report.workbook import add_sheets
+from cnl_engine.io.export.report_sheets import add_sheets
 from cnl_engine.io.export.tables import changed_places, demand_table, site_table, summary_table
 from cnl_engine.io.saved import write_atomically
-from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.report.assembly import Findings, document_of, page_of
+from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.scenario import trips_of
 
 EXPORT_FORMATS = {
     ".geojson": "The chosen sites as GeoJSON",
@@ -50,7 +49,7 @@ def export_plan(outcome: Outcome, suffix: str = ".geojson", findings: Findings |
         )
     flat_sites = _flat(
         sites,
-        trips_of(scenario).facilities.places[np.array([*map(scenario.index, places)], dtype=np.intp)],
+        scenario.derived.facilities.places[np.array([*map(scenario.index, places)], dtype=np.intp)],
         {*scenario.sites.own_columns, *scenario.existing.own_columns} & {*sites},
     )
     if suffix == ".csv":

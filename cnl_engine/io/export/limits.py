@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 
-from cnl_engine.analysis.outcome import Outcome
+from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.io.cells import as_text, plain
 from cnl_engine.io.export.sheets import CELL_CHARACTERS, fits_a_cell
 from cnl_engine.scenario import ROLE_NAMES, Layer, Role

@@ -6,14 +6,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from cnl_engine.analysis.earnings import profit_before_investment
-from cnl_engine.analysis.outcome import Outcome
-from cnl_engine.analysis.tables import gap_meaning, place_name
+from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.outcome.wording import gap_meaning, place_name
 from cnl_engine.io.cells import unused_name
-from cnl_engine.io.export.assumptions import assumptions
+from cnl_engine.report.assumptions import assumptions
 from cnl_engine.scenario import Facility, Layer
 from cnl_engine.scenario.edits.rows import joined
-from cnl_engine.scenario.scenario import accounts_of
+from cnl_engine.scenario.money.earnings import profit_before_investment
 
 _LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each takes two of its units
 
@@ -62,7 +61,7 @@ def demand_table(outcome: Outcome) -> gpd.GeoDataFrame:
     shares = outcome.customer_shares
     figures = pd.DataFrame({"captured_share": shares, "captured_demand": shares * outcome.demand})
     if outcome.earnings:
-        figures["revenue"] = figures["captured_demand"] * accounts_of(outcome.scenario).spending
+        figures["revenue"] = figures["captured_demand"] * outcome.scenario.derived.accounts.spending
     figures["unserved"] = outcome.scenario.unserved()
     return _with_figures(outcome.scenario.demand, list(range(len(shares))), figures)
 

@@ -8,7 +8,6 @@ import pyarrow as pa
 from cnl_engine.io.export.sheets import csv_text
 from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
-from cnl_engine.scenario.scenario import trips_of
 from cnl_engine.threads import mapped_ahead
 
 _PARTS = 1000  # of a minute
@@ -19,7 +18,7 @@ def travel_csv(scenario: Scenario) -> Iterator[tuple[bytes | memoryview, int]]:
 
     Where two layers share an id, a further column tells them apart.
     """
-    facilities, costs = scenario.facilities, trips_of(scenario).costs_to(*FACILITY_ROLES)
+    facilities, costs = scenario.facilities, scenario.derived.travel_costs.costs_to(*FACILITY_ROLES)
     has_roles = len({one.id for one in facilities}) < len(facilities)
     origins = _texts([f"{csv_text(id_)}," for id_ in scenario.demand.ids])
     destinations = _texts([f"{csv_text(one.id)},{f'{one.role},' * has_roles}" for one in facilities])

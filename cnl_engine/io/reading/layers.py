@@ -19,7 +19,7 @@ from cnl_engine.io.reading.source import Source, Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.io.reading.usable_rows import Rows, usable_rows
 from cnl_engine.scenario.derived.sizes import median_near
-from cnl_engine.scenario.derived.trips import near_demand
+from cnl_engine.scenario.derived.travel_costs import near_demand
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import Columns, Layer, Role, cell_texts, listed
 from cnl_engine.scenario.units import area_unit

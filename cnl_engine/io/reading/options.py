@@ -1,12 +1,9 @@
 """What the user can say about a file."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cnl_engine.io.reading.source import Source, Table
-
-OPTION_HINT = re.compile(r"\(options?: ([a-z_, ]+)\)")  # how a message names the options that would mend it
 
 
 @dataclass(frozen=True)
@@ -25,8 +22,3 @@ class ReadOptions:
     missing_codes: tuple[str, ...] | None = None  # cells that mean "no value"; () says that there are none
     skip_bad_rows: bool = False
     join: "Source | Table | tuple[Source, ReadOptions] | None" = None  # a table whose columns a layer gains, by id
-
-
-def without_options(note: str) -> str:
-    """For a note on a file that is loaded already."""
-    return OPTION_HINT.sub("", note).replace(" .", ".")

@@ -68,7 +68,7 @@ def in_wgs84(
             "such as EPSG:25833 (option: crs).",
         )
         refuse(np.abs(y) > 90, f"a latitude lies beyond ±90°, so latitude and longitude look swapped in {where}.")
-        swapped, mirrored = _strays(x, y, ~bad.mask)
+        swapped, mirrored = _off_road_places(x, y, ~bad.mask)
         bad.add(swapped, "latitude and longitude look swapped, as this lies far from the rest. Swap them.")
         if mirrored.any():
             rows = rows_text(index[mirrored])
@@ -115,7 +115,7 @@ def _as_place(shape: shapely.Geometry) -> shapely.Geometry:
     return points[0] if len(points) == 1 else shape
 
 
-def _strays(lon: np.ndarray, lat: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _off_road_places(lon: np.ndarray, lat: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows far from the layer's middle that would lie among the others if swapped, and if a sign were changed."""
     swapped, mirrored = np.zeros((2, len(good)), dtype=bool)
     if good.any():

@@ -9,12 +9,11 @@ from cnl_engine.scenario.edits.matching import SAME_PLOT_KM, km_moved, same_plac
 from cnl_engine.scenario.edits.reloading import name_for_the_rest
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.layer import ROLE_NAMES, Layer, Role, counted, listed
-from cnl_engine.scenario.scenario import trips_of
 
 
 def what_replacing_does(before: Scenario, after: Scenario, role: Role, loaded: Layer) -> list[str]:
     old = before.layer(role)
-    new_ids = same_places(old, loaded, trips_of(before).are_by_id)
+    new_ids = same_places(old, loaded, before.derived.travel_costs.are_by_id)
     return [
         *_places(old, loaded, role, new_ids),
         *_plans(before, after, role, new_ids),

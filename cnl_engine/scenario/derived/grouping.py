@@ -49,18 +49,18 @@ def site_groups(
 
     For an empty cell, a site's nest from that column stands in, or else the `demand` area that it lies in.
     """
-    sites, offers = nesting.facilities.sites, nesting.offers
+    sites, market_sites = nesting.facilities.sites, nesting.market_sites
     source = column and label_key(column)
     by_nest = _nests_of_sites(nesting, source)
     cells = _values(sites, column, separators) if column else {}
     by_area = _areas_of_sites(sites, cells, demand, column, separators) if column and demand is not None else {}
     # Where formats replace the nests that came from a column, they replace its cells too.
-    named = {name for one in offers.formats.listed for name in one.nests}
+    named = {name for one in market_sites.formats.listed for name in one.nests}
     nests_go_first = any(nest.source == source and nest.name in named for nest in nesting.nests)
     spellings = {label_key(name): name for names in cells.values() for name in names}
     groups: dict[str, list[int]] = defaultdict(list)
     for site in _new_sites(nesting):
-        row, nests = int(offers.rows[site]), by_nest.get(site)
+        row, nests = int(market_sites.rows[site]), by_nest.get(site)
         names = nests if nests and nests_go_first else cells.get(row) or nests or by_area.get(row, ())
         for name in names:
             groups[spellings.setdefault(label_key(name), name) if column else name].append(site)
@@ -74,7 +74,7 @@ def _is_a_flag(sites: Layer, column: str) -> bool:
 
 
 def _new_sites(nesting: Nesting) -> list[int]:
-    return [site for place in nesting.offers.at_row[: len(nesting.facilities.sites)] for site in place]
+    return [site for place in nesting.market_sites.at_row[: len(nesting.facilities.sites)] for site in place]
 
 
 def _nests_of_sites(nesting: Nesting, source: str | None) -> Names:
@@ -117,5 +117,5 @@ def _outside_the_nests(nesting: Nesting, names: Sequence[str]) -> dict[str, list
         nested, filled = _nests_of_sites(nesting, source), _values(nesting.facilities.sites, source, SEPARATORS)
         outside = (site for site in _new_sites(nesting) if site not in nested)
         if not _is_a_flag(nesting.facilities.sites, source):
-            unknown[source] = [site for site in outside if nesting.offers.rows[site] not in filled]
+            unknown[source] = [site for site in outside if nesting.market_sites.rows[site] not in filled]
     return unknown

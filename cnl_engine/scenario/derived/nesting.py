@@ -8,7 +8,7 @@ import numpy as np
 
 from cnl_engine.model.pairs import largest_nests
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario.derived.offers import Offers
+from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import label_key
 from cnl_engine.scenario.nests import Nest
@@ -25,7 +25,7 @@ class Nesting:
     convention: str
     separate_competitors: bool
     has_buy_nothing: bool
-    offers: Offers
+    market_sites: MarketSites
 
     @cached_property
     def memberships(self) -> Floats:
@@ -35,11 +35,11 @@ class Nesting:
     @cached_property
     def site_memberships(self) -> Floats:
         """The same for the market's sites, each in its format."""
-        formats = self.offers.formats.listed
+        formats = self.market_sites.formats.listed
         if not formats:
-            return self.memberships[: len(self.offers)]
+            return self.memberships[: len(self.market_sites)]
         given = self._weights()
-        weights, sources = given[self.offers.rows], np.array([nest.source for nest in self.nests], dtype=object)
+        weights, sources = given[self.market_sites.rows], np.array([nest.source for nest in self.nests], dtype=object)
         is_named = {one.name: np.array([nest.name in one.nests for nest in self.nests], dtype=bool) for one in formats}
         # Nests made by hand may be about anything, so only those that some format names give way.
         gives_way = (sources != "") | np.any(list(is_named.values()), axis=0)
@@ -48,7 +48,7 @@ class Nesting:
                 totals, its_own = given[:, sources == source].sum(axis=1), is_named[one.name] & (sources == source)
                 usual = np.median(totals[totals > 0]) if totals.any() else 1.0
                 columns = np.flatnonzero((sources == source) & gives_way)
-                weights[np.ix_(self.offers.in_format(one), columns)] = its_own[columns] * usual / its_own.sum()
+                weights[np.ix_(self.market_sites.in_format(one), columns)] = its_own[columns] * usual / its_own.sum()
         return _scaled(weights)
 
     def _weights(self) -> Floats:
@@ -75,7 +75,7 @@ class Nesting:
     def market_membership(self) -> Floats:
         """(the market's sites, the competitors and then "buy nothing"; the market's nests)"""
         own = np.concatenate([self.site_memberships, self.memberships[self.facilities.n_ours :]])
-        columns, ours = self.market_nests, len(self.offers)
+        columns, ours = self.market_nests, len(self.market_sites)
         facilities, nests = own.shape
         membership = np.zeros((facilities + self.has_buy_nothing, len(columns)))
         first = nests if self.separate_competitors else 0

@@ -9,13 +9,13 @@ import numpy as np
 from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived import utilities
-from cnl_engine.scenario.derived.offers import Offers
+from cnl_engine.scenario.derived.attributes import attribute_doubts, attribute_troubles
+from cnl_engine.scenario.derived.market_sites import MarketSites
+from cnl_engine.scenario.derived.off_road import off_road_places
 from cnl_engine.scenario.derived.segments import segment_places
 from cnl_engine.scenario.derived.sizes import typical_size, why_size_says_nothing
-from cnl_engine.scenario.derived.strays import strays
-from cnl_engine.scenario.derived.traits import trait_doubts, trait_troubles
 from cnl_engine.scenario.derived.travel_checks import cost_of_a_km, travel_doubts
-from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, counted, listed
@@ -38,29 +38,31 @@ class Problem(NamedTuple):
     blocking: bool = False
 
 
-def market_blockers(trips: Trips, utility: Utility, offers: Offers, n_nests: int) -> Iterator[str]:
-    demand, facilities = trips.demand, trips.facilities
+def market_blockers(
+    travel_costs: TravelCosts, utility: Utility, market_sites: MarketSites, n_nests: int
+) -> Iterator[str]:
+    demand, facilities = travel_costs.demand, travel_costs.facilities
     if not len(demand):
         yield "There are no demand points yet. Load a demand layer."
     elif demand.demand is not None and not demand.demand.any():
         yield "The demand is 0 everywhere, so there is nothing to capture. Check the demand column."
     if not facilities.n_ours:
         yield NO_CANDIDATES
-    if offers.formats.listed and (reason := why_size_says_nothing(trips, utility)):
+    if market_sites.formats.listed and (reason := why_size_says_nothing(travel_costs, utility)):
         yield f"The formats' sizes cannot be used. {reason}"
-    if trips.travel is not None and not len(trips.travel):
+    if travel_costs.travel is not None and not len(travel_costs.travel):
         yield "The travel table has no trip with a value, so nobody can reach anything. Load another, or remove it."
-    yield from trait_troubles(facilities, utility)
-    yield from misplaced_layers(trips)
-    if trips.itinerary and trips.itinerary.troubles:
-        yield from trips.itinerary.troubles
+    yield from attribute_troubles(facilities, utility)
+    yield from misplaced_layers(travel_costs)
+    if travel_costs.itinerary and travel_costs.itinerary.troubles:
+        yield from travel_costs.itinerary.troubles
     else:
-        yield from _too_large(trips, utility, len(offers), n_nests)
+        yield from _too_large(travel_costs, utility, len(market_sites), n_nests)
 
 
-def _too_large(trips: Trips, utility: Utility, ours: int, n_nests: int) -> Iterator[str]:
-    points, theirs = len(trips.demand), len(trips.facilities.competitors)
-    listed_pairs = 0 if trips.are_straight else ours + theirs  # other costs are searched point by point
+def _too_large(travel_costs: TravelCosts, utility: Utility, ours: int, n_nests: int) -> Iterator[str]:
+    points, theirs = len(travel_costs.demand), len(travel_costs.facilities.competitors)
+    listed_pairs = 0 if travel_costs.are_straight else ours + theirs  # other costs are searched point by point
     for count, what, most in ((n_nests, "nests", MOST_SITE_PAIRS), (listed_pairs, "facilities", MOST_COMPETITOR_PAIRS)):
         if points * count > most:
             yield (
@@ -69,8 +71,8 @@ def _too_large(trips: Trips, utility: Utility, ours: int, n_nests: int) -> Itera
             )
     if points * ours <= MOST_SITE_PAIRS and points * theirs <= MOST_COMPETITOR_PAIRS:
         return
-    to_places, to_competitors = utilities.pairs_within_reach(trips, utility)
-    within_reach = to_places * ours / max(trips.facilities.n_ours, 1), to_competitors
+    to_places, to_competitors = utilities.pairs_within_reach(travel_costs, utility)
+    within_reach = to_places * ours / max(travel_costs.facilities.n_ours, 1), to_competitors
     limits = {"sites": MOST_SITE_PAIRS, "competitors": MOST_COMPETITOR_PAIRS}
     for pairs, (what, most) in zip(within_reach, limits.items(), strict=True):
         if pairs > most:
@@ -81,15 +83,15 @@ def _too_large(trips: Trips, utility: Utility, ours: int, n_nests: int) -> Itera
             )
 
 
-def market_warnings(trips: Trips, utility: Utility, has_formats: bool) -> Iterator[str]:
-    if trips.demand.demand is None:
+def market_warnings(travel_costs: TravelCosts, utility: Utility, has_formats: bool) -> Iterator[str]:
+    if travel_costs.demand.demand is None:
         yield "The demand points have no demand column, so each counts as 1."
     for find in (_competition, partial(_sizes, has_formats=has_formats), _segments, _trips, _steepness, _unserved):
-        yield from find(trips, utility)
-    yield from trait_doubts(trips.facilities, utility)
-    yield from travel_doubts(trips)
-    yield from trips.roads.notes if trips.roads else ()
-    yield from _missing_legs(trips)
+        yield from find(travel_costs, utility)
+    yield from attribute_doubts(travel_costs.facilities, utility)
+    yield from travel_doubts(travel_costs)
+    yield from travel_costs.roads.notes if travel_costs.roads else ()
+    yield from _missing_legs(travel_costs)
 
 
 def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
@@ -101,20 +103,22 @@ def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
         yield f"{asked} asked for, but only {allowed:,} {which}. No plan opens more."
 
 
-def misplaced_layers(trips: Trips) -> list[str]:
+def misplaced_layers(travel_costs: TravelCosts) -> list[str]:
     """Layers so far from all demand that their coordinates must be wrong."""
-    if trips.travel is not None or not len(trips.demand):
+    if travel_costs.travel is not None or not len(travel_costs.demand):
         return []
-    sources = [trips.facilities.layer(role).source for role in FACILITY_ROLES]
-    return _MISPLACED.get(trips.demand, (trips.key, *sources), lambda: list(_misplaced_layers(trips)))
+    sources = [travel_costs.facilities.layer(role).source for role in FACILITY_ROLES]
+    return _MISPLACED.get(
+        travel_costs.demand, (travel_costs.key, *sources), lambda: list(_misplaced_layers(travel_costs))
+    )
 
 
-def _misplaced_layers(trips: Trips) -> Iterator[str]:
-    demand = trips.demand
+def _misplaced_layers(travel_costs: TravelCosts) -> Iterator[str]:
+    demand = travel_costs.demand
     origins = places_of(demand)[np.argsort(demand.lon)[:: len(demand) // 50 + 1]]
     too_far = max(_FAR_KM, 10 * float(np.median(origins.km_to(origins))))
     for role in FACILITY_ROLES:
-        layer = trips.facilities.layer(role)
+        layer = travel_costs.facilities.layer(role)
         if len(layer) and (km := origins.nearest(places_of(layer))[0].min()) > too_far:
             swapped = (
                 np.abs(layer.lon).max() <= 90 and origins.nearest(Places.of(layer.lat, layer.lon))[0].min() < km / 10
@@ -126,67 +130,74 @@ def _misplaced_layers(trips: Trips) -> Iterator[str]:
             )
 
 
-def _steepness(trips: Trips, utility: Utility) -> Iterator[str]:
-    travel = trips.travel
+def _steepness(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
+    travel = travel_costs.travel
     if travel is not None and travel.kind == "cost" and len(travel) and utility.form == "exponential":
         typical = float(np.median(travel.values[:: len(travel) // 10_000 + 1]))
-        is_unknown_and_small = not travel.unit and cost_of_a_km(trips) > _SECONDS_A_KM
+        is_unknown_and_small = not travel.unit and cost_of_a_km(travel_costs) > _SECONDS_A_KM
         if typical * utility.decay > (20 if is_unknown_and_small else 200):
             yield (
-                f"A typical trip is {typical:,.0f} {trips.unit} and the decay is {utility.decay:g} for each, "
+                f"A typical trip is {typical:,.0f} {travel_costs.unit} and the decay is {utility.decay:g} for each, "
                 "so everyone goes to the nearest facility. If the table is in metres or seconds, convert it or lower "
                 "the decay."
             )
 
 
-def _competition(trips: Trips, utility: Utility) -> Iterator[str]:
-    if not len(trips.facilities.competitors) and utility.buy_nothing is None and not trips.may_go_directly:
+def _competition(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
+    if (
+        not len(travel_costs.facilities.competitors)
+        and utility.buy_nothing is None
+        and not travel_costs.may_go_directly
+    ):
         yield (
             'There is no competitor and no "buy nothing", so any plan captures everything that it can reach, '
             'however far away. Add competitors, or switch on "buy nothing", to tell good sites from bad ones.'
         )
 
 
-def _sizes(trips: Trips, utility: Utility, has_formats: bool) -> Iterator[str]:
-    if utility.attractiveness_exponent == 0 or trips.are_utilities:
+def _sizes(travel_costs: TravelCosts, utility: Utility, has_formats: bool) -> Iterator[str]:
+    if utility.attractiveness_exponent == 0 or travel_costs.are_utilities:
         return
-    layers = {role: layer for role in FACILITY_ROLES if len(layer := trips.facilities.layer(role))}
+    layers = {role: layer for role in FACILITY_ROLES if len(layer := travel_costs.facilities.layer(role))}
     mixed = len({layer.attractiveness is None for layer in layers.values()}) == 2
     for role, layer in layers.items():
         if role == "sites" and has_formats:
             continue
         if layer.attractiveness is None and mixed and utility.default_attractiveness is None:
             yield (
-                f"The {ROLE_NAMES[role]}s have no size, so each gets {typical_size(trips, utility):,.6g}, the median "
-                "of the other facilities near the demand. Give them a size column or set the size where none is given."
+                f"The {ROLE_NAMES[role]}s have no size, so each gets {typical_size(travel_costs, utility):,.6g}, "
+                "the median of the other facilities near the demand. Give them a size column or set the size where "
+                "none is given."
             )
         elif layer.attractiveness is not None and not layer.attractiveness.all():
             empty = [layer.names[row] for row in np.flatnonzero(layer.attractiveness == 0)]
             yield f"Nobody chooses a {ROLE_NAMES[role]} of size 0: {listed(empty)}."
 
 
-def _segments(trips: Trips, utility: Utility) -> Iterator[str]:
-    present = set(np.unique(segment_places(trips.demand, utility.segments)).tolist()) if utility.segments else set()
+def _segments(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
+    present = (
+        set(np.unique(segment_places(travel_costs.demand, utility.segments)).tolist()) if utility.segments else set()
+    )
     if unused := [segment.name for place, segment in enumerate(utility.segments) if place not in present]:
         yield f"No demand point is in the segment {listed(unused)}. Check the demand layer's segment column."
 
 
-def _trips(trips: Trips, utility: Utility) -> Iterator[str]:
-    if trips.are_utilities and (
+def _trips(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
+    if travel_costs.are_utilities and (
         utility.competitor_strength != 1 or utility.cutoff or any(part.decay is not None for part in utility.segments)
     ):
         yield (
             "Ready-made utilities are used as given: decay, size, the competitors' distance factor and the cut-off "
             "do not apply."
         )
-    if trips.travel is not None:
-        yield from _MISSING_TRIPS.get(trips.demand, trips.key, lambda: list(_missing_trips(trips)))
+    if travel_costs.travel is not None:
+        yield from _MISSING_TRIPS.get(travel_costs.demand, travel_costs.key, lambda: list(_missing_trips(travel_costs)))
 
 
-def _missing_trips(trips: Trips) -> Iterator[str]:
+def _missing_trips(travel_costs: TravelCosts) -> Iterator[str]:
     for role in FACILITY_ROLES:
-        layer = trips.facilities.layer(role)
-        given, pairs = trips.matched(role).trips_to_each(), len(trips.demand) * len(layer)
+        layer = travel_costs.facilities.layer(role)
+        given, pairs = travel_costs.matched(role).trips_to_each(), len(travel_costs.demand) * len(layer)
         if missing := pairs - int(given.sum()):
             absent = [layer.ids[row] for row in np.flatnonzero(given == 0)]
             yield (
@@ -195,34 +206,38 @@ def _missing_trips(trips: Trips) -> Iterator[str]:
             )
 
 
-def _missing_legs(trips: Trips) -> list[str]:
-    return _MISSING_TRIPS.get(trips.demand, trips.key, lambda: list(_gaps_in_legs(trips))) if trips.itinerary else []
+def _missing_legs(travel_costs: TravelCosts) -> list[str]:
+    return (
+        _MISSING_TRIPS.get(travel_costs.demand, travel_costs.key, lambda: list(_gaps_in_legs(travel_costs)))
+        if travel_costs.itinerary
+        else []
+    )
 
 
-def _gaps_in_legs(trips: Trips) -> Iterator[str]:
-    itinerary, demand, everyone = trips.itinerary, trips.demand, np.arange(len(trips.facilities))
+def _gaps_in_legs(travel_costs: TravelCosts) -> Iterator[str]:
+    itinerary, demand, everyone = travel_costs.itinerary, travel_costs.demand, np.arange(len(travel_costs.facilities))
     assert itinerary is not None
-    for name in (name for name, leg in trips.journeys.legs.items() if leg.by == "table" and name != "direct"):
+    for name in (name for name, leg in travel_costs.journeys.legs.items() if leg.by == "table" and name != "direct"):
         leg, chunks = itinerary.leg(name, *FACILITY_ROLES), customer_chunks(len(demand), len(everyone))
         lacking = np.sum([np.isnan(leg.cells(chunk, everyone)).sum(axis=0) for chunk in chunks], axis=0)
         if lacking.any():
-            absent = [trips.facilities.everyone[at].id for at in np.flatnonzero(lacking == len(demand))]
+            absent = [travel_costs.facilities.everyone[at].id for at in np.flatnonzero(lacking == len(demand))]
             yield (
                 f"The table of minutes {LEGS[name]} lacks {lacking.sum():,} of the {len(demand) * len(everyone):,} "
                 "ways through a site. They count as impossible."
                 + (f" It has none at all for {listed(absent)}: check the ids." if absent else "")
             )
-    if "direct" in trips.journeys.legs and (rows := np.flatnonzero(np.isnan(itinerary.direct_minutes))).size:
-        effect = "has no detour and is unserved" if trips.journeys.by_detour else "takes any site, however bad"
+    if "direct" in travel_costs.journeys.legs and (rows := np.flatnonzero(np.isnan(itinerary.direct_minutes))).size:
+        effect = "has no detour and is unserved" if travel_costs.journeys.by_detour else "takes any site, however bad"
         yield (
             f"There is no direct trip for {counted(len(rows), 'pair')}, with a demand of "
             f"{demand.weights[rows].sum():,.10g}: {listed(demand.ids[row] for row in rows)}. That demand {effect}."
         )
 
 
-def _unserved(trips: Trips, utility: Utility) -> Iterator[str]:
-    demand, rows = trips.demand, np.flatnonzero(utilities.unserved(trips, utility))
-    for group in strays(trips, utility):  # those have warnings of their own
+def _unserved(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
+    demand, rows = travel_costs.demand, np.flatnonzero(utilities.unserved(travel_costs, utility))
+    for group in off_road_places(travel_costs, utility):  # those have warnings of their own
         rows = np.setdiff1d(rows, group.rows) if group.role == "demand" else rows
     if rows.size:
         amount = "" if demand.demand is None else f", with a demand of {demand.demand[rows].sum():,.10g},"

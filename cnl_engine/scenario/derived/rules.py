@@ -11,11 +11,11 @@ import numpy as np
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.closures import Closures
-from cnl_engine.scenario.derived.accounts import Accounts, site_statuses
 from cnl_engine.scenario.derived.grouping import Grouping, site_groups
 from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import Facility, Layer, counted, listed
+from cnl_engine.scenario.money.accounts import Accounts, site_statuses
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
@@ -76,12 +76,12 @@ class Rulebook:
         """The rows of the candidates that some quota cannot count, by the column that should tell their group."""
         found: dict[str, set[int]] = defaultdict(set)
         for _, column, unknown in self._unknown_groups:
-            found[column].update(self.nesting.offers.rows[self._not_forbidden(unknown)].tolist())
+            found[column].update(self.nesting.market_sites.rows[self._not_forbidden(unknown)].tolist())
         return {column: sorted(rows) for column, rows in found.items() if rows}
 
     @cached_property
     def as_far_as_known(self) -> Rules:
-        facilities, closures, offers = self.nesting.facilities, self.closures, self.nesting.offers
+        facilities, closures, market_sites = self.nesting.facilities, self.closures, self.nesting.market_sites
         closable = [facilities.index(Facility("existing", id_)) for id_ in closures.ids(facilities.existing)]
         close = _too_close(facilities, self.settings)
         return Rules(
@@ -93,18 +93,20 @@ class Rulebook:
             forbidden=[*(site for place in self._places("forbidden") for site in place), *self._shrinking],
             cost=None if self.settings.budget is None else np.nan_to_num(self.accounts.investments),
             budget=self.settings.budget,
-            conflicts=(pair for a, b in close for pair in itertools.product(offers.at_row[a], offers.at_row[b])),
+            conflicts=(
+                pair for a, b in close for pair in itertools.product(market_sites.at_row[a], market_sites.at_row[b])
+            ),
             existing=range(len(facilities.sites), facilities.n_ours),
             closable=closable,
             close_at_least=closures.at_least,
             close_at_most=closures.at_most or None,
             only_moves=closures.only_moves,
-            variants=[place for place in offers.at_row if len(place) > 1],
+            variants=[place for place in market_sites.at_row if len(place) > 1],
         )
 
     def _places(self, status: str) -> list[list[int]]:
         statuses = site_statuses(self.nesting.facilities.sites, self.settings)
-        return [place for place, its in zip(self.nesting.offers.at_row, statuses, strict=False) if its == status]
+        return [place for place, its in zip(self.nesting.market_sites.at_row, statuses, strict=False) if its == status]
 
     @cached_property
     def _in_any_format(self) -> list[list[int]]:
@@ -122,7 +124,7 @@ class Rulebook:
 
     @cached_property
     def _shrinking(self) -> list[int]:
-        index = self.nesting.offers.market_index
+        index = self.nesting.market_sites.market_index
         return sorted(index(Facility("existing", id_), Plan(enlarged={id_: to})) for id_, to in self.not_larger)
 
     @cached_property
@@ -136,11 +138,11 @@ class Rulebook:
 
     def _not_forbidden(self, sites: Iterable[int]) -> list[int]:
         statuses = site_statuses(self.nesting.facilities.sites, self.settings)
-        return [site for site in sites if statuses[self.nesting.offers.rows[site]] != "forbidden"]
+        return [site for site in sites if statuses[self.nesting.market_sites.rows[site]] != "forbidden"]
 
     def check(self, open_sites: int) -> None:
         try:
-            feasible_start(self.rules, len(self.nesting.offers), open_sites)
+            feasible_start(self.rules, len(self.nesting.market_sites), open_sites)
         except RulesConflict as conflict:
             raise self.reworded(conflict, open_sites) from None
 
@@ -156,7 +158,7 @@ class Rulebook:
                 budget, money = self.settings.budget or 0, self.accounts.money
                 return f"the budget of {money.text(budget) if money.currency else f'{budget:,.12g}'}"
             case "conflict":
-                first, second = sorted(self.nesting.offers.rows[list(self.as_far_as_known.conflicts[rule.index])])
+                first, second = sorted(self.nesting.market_sites.rows[list(self.as_far_as_known.conflicts[rule.index])])
                 places = self.nesting.facilities.places
                 km = places[first : first + 1].km_to(places[second : second + 1]).item()
                 return (
@@ -179,13 +181,13 @@ class Rulebook:
         place, quota = self._quotas[rule.index]
         if rule.kind == "at_most":
             return f"at most {counted(quota.at_most or 0, 'new site')} in {place}"
-        count = len(set(self.nesting.offers.rows[list(quota.sites)]))
+        count = len(set(self.nesting.market_sites.rows[list(quota.sites)]))
         too_few = f", which has only {count}" if count < quota.at_least else ""
         return f"at least {counted(quota.at_least, 'new site')} in {place}{too_few}"
 
     def violations(self, plan: Plan, open_sites: int) -> list[str]:
         """In words, with any rule that cannot be checked for lack of a cost or a group of one of the plan's sites."""
-        sites, rules = self.nesting.offers.indices(plan), self.as_far_as_known
+        sites, rules = self.nesting.market_sites.indices(plan), self.as_far_as_known
         closed = (self.nesting.facilities.index(Facility("existing", id_)) for id_ in plan.closed)
         must_stay = [store for store in closed if store not in rules.closable]
         if must_stay:  # or the solvers' rules would take them to be open

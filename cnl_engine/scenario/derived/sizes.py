@@ -7,28 +7,28 @@ from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.layer import FACILITY_ROLES, Role
 from cnl_engine.scenario.utility import Utility
 
 _NEAR: Cache[NDArray[np.bool_]] = Cache()
 
 
-def sizes(trips: Trips, utility: Utility, role: Role) -> Floats:
-    layer = trips.facilities.layer(role)
+def sizes(travel_costs: TravelCosts, utility: Utility, role: Role) -> Floats:
+    layer = travel_costs.facilities.layer(role)
     if layer.attractiveness is not None:
         return layer.attractiveness
-    return np.full(len(layer), usual_size(trips, utility) if len(layer) else 1.0)
+    return np.full(len(layer), usual_size(travel_costs, utility) if len(layer) else 1.0)
 
 
-def usual_size(trips: Trips, utility: Utility) -> float:
+def usual_size(travel_costs: TravelCosts, utility: Utility) -> float:
     """Of whatever has none."""
-    return utility.default_attractiveness or typical_size(trips, utility)
+    return utility.default_attractiveness or typical_size(travel_costs, utility)
 
 
-def typical_size(trips: Trips, utility: Utility, roles: tuple[Role, ...] = FACILITY_ROLES) -> float:
+def typical_size(travel_costs: TravelCosts, utility: Utility, roles: tuple[Role, ...] = FACILITY_ROLES) -> float:
     """The median of the sizes that these layers give near the demand."""
-    facilities = trips.facilities
+    facilities = travel_costs.facilities
     given = np.zeros(len(facilities))
     for role in roles:
         if (own := facilities.layer(role).attractiveness) is not None:
@@ -36,20 +36,22 @@ def typical_size(trips: Trips, utility: Utility, roles: tuple[Role, ...] = FACIL
     known = given > 0
     if not known.any():
         return utility.default_attractiveness or 1.0
-    near = _NEAR.get(trips.demand, (trips.key, utility.cutoff), lambda: trips.near_demand(utility.cutoff))
+    near = _NEAR.get(
+        travel_costs.demand, (travel_costs.key, utility.cutoff), lambda: travel_costs.near_demand(utility.cutoff)
+    )
     return median_near(given[known], near[known])
 
 
-def has_no_sizes(trips: Trips, utility: Utility) -> bool:
-    layers = (trips.facilities.layer(role) for role in FACILITY_ROLES)
+def has_no_sizes(travel_costs: TravelCosts, utility: Utility) -> bool:
+    layers = (travel_costs.facilities.layer(role) for role in FACILITY_ROLES)
     return utility.default_attractiveness is None and all(one.attractiveness is None or not len(one) for one in layers)
 
 
-def why_size_says_nothing(trips: Trips, utility: Utility) -> str:
+def why_size_says_nothing(travel_costs: TravelCosts, utility: Utility) -> str:
     """Of a new store's size; "" if it has a meaning."""
-    if trips.are_utilities:
+    if travel_costs.are_utilities:
         return "Ready-made utilities are used as given, whatever the size."
-    if has_no_sizes(trips, utility):
+    if has_no_sizes(travel_costs, utility):
         return (
             "No store has a size to compare with. Give the stores a size column, or set the size where none is given."
         )
@@ -61,27 +63,31 @@ def median_near(values: Floats, near: NDArray[np.bool_]) -> float:
     return float(np.median(values[near] if near.any() else values))
 
 
-def utility_at(trips: Trips, utility: Utility, cost: float) -> float:
+def utility_at(travel_costs: TravelCosts, utility: Utility, cost: float) -> float:
     """Of a store of typical size."""
     trip = replace(utility, cutoff=None).of_trips(np.array([cost]), utility.decay)
-    return float((trip + utility.appeal(np.array([typical_size(trips, utility)]))).item())
+    return float((trip + utility.appeal(np.array([typical_size(travel_costs, utility)]))).item())
 
 
-def with_exponent(trips: Trips, utility: Utility, exponent: float) -> Utility:
+def with_exponent(travel_costs: TravelCosts, utility: Utility, exponent: float) -> Utility:
     """Another size exponent moves every store's utility by an amount that depends on the unit of size.
 
     "Buy nothing" moves as a store of typical size does, so that the unit has no effect.
     """
     changed = replace(utility, attractiveness_exponent=exponent)
-    if utility.buy_nothing is None or trips.are_utilities:
+    if utility.buy_nothing is None or travel_costs.are_utilities:
         return changed
-    shift = (changed.attractiveness_exponent - utility.attractiveness_exponent) * np.log(typical_size(trips, utility))
+    shift = (changed.attractiveness_exponent - utility.attractiveness_exponent) * np.log(
+        typical_size(travel_costs, utility)
+    )
     return replace(changed, buy_nothing=utility.buy_nothing + float(shift))
 
 
-def with_default_size(trips: Trips, utility: Utility, size: float | None) -> Utility:
+def with_default_size(travel_costs: TravelCosts, utility: Utility, size: float | None) -> Utility:
     changed = replace(utility, default_attractiveness=size)
-    if utility.buy_nothing is None or trips.are_utilities:
+    if utility.buy_nothing is None or travel_costs.are_utilities:
         return changed
-    shift = utility.attractiveness_exponent * np.log(typical_size(trips, changed) / typical_size(trips, utility))
+    shift = utility.attractiveness_exponent * np.log(
+        typical_size(travel_costs, changed) / typical_size(travel_costs, utility)
+    )
     return replace(changed, buy_nothing=utility.buy_nothing + float(shift))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Layer, Role, counted, listed
 from cnl_engine.scenario.units import travel_unit
@@ -27,17 +27,17 @@ _FINDINGS: Cache[tuple[list[str], float]] = Cache()
 class _Sample:
     """Some of the table's trips."""
 
-    trips: Trips
+    travel_costs: TravelCosts
     origin: Ints  # rows of the demand
     facility: Ints  # in the market's order
     values: Floats
 
     def part(self, kept: np.ndarray) -> "_Sample":
-        return _Sample(self.trips, self.origin[kept], self.facility[kept], self.values[kept])
+        return _Sample(self.travel_costs, self.origin[kept], self.facility[kept], self.values[kept])
 
     @property
     def ends(self) -> tuple[Places, Places]:
-        return places_of(self.trips.demand)[self.origin], self.trips.facilities.places[self.facility]
+        return places_of(self.travel_costs.demand)[self.origin], self.travel_costs.facilities.places[self.facility]
 
     @property
     def km(self) -> Floats:
@@ -45,7 +45,7 @@ class _Sample:
         return np.linalg.norm(start.xyz - end.xyz, axis=1)
 
     def to_layer(self, role: Role) -> np.ndarray:
-        rows = self.trips.facilities.rows(role)
+        rows = self.travel_costs.facilities.rows(role)
         return (self.facility >= rows.start) & (self.facility < rows.stop)
 
     @property
@@ -57,49 +57,51 @@ class _Sample:
         return float(np.corrcoef(pd.Series(km).rank(), pd.Series(self.values).rank())[0, 1])
 
 
-def travel_doubts(trips: Trips) -> list[str]:
-    return _findings(trips)[0]
+def travel_doubts(travel_costs: TravelCosts) -> list[str]:
+    return _findings(travel_costs)[0]
 
 
-def cost_of_a_km(trips: Trips) -> float:
+def cost_of_a_km(travel_costs: TravelCosts) -> float:
     """The table's usual value for each km of straight line; NaN if unknown."""
-    return _findings(trips)[1]
+    return _findings(travel_costs)[1]
 
 
-def _findings(trips: Trips) -> tuple[list[str], float]:
-    if trips.travel is None or trips.are_utilities:
+def _findings(travel_costs: TravelCosts) -> tuple[list[str], float]:
+    if travel_costs.travel is None or travel_costs.are_utilities:
         return [], np.nan
 
     def find() -> tuple[list[str], float]:
-        assert trips.travel is not None
-        is_zero = trips.travel.values == 0
-        sample = _sampled(trips, np.flatnonzero(~is_zero))
-        return [*_zeros(trips, np.flatnonzero(is_zero), is_zero.all()), *_doubts(sample)], _per_km(sample)
+        assert travel_costs.travel is not None
+        is_zero = travel_costs.travel.values == 0
+        sample = _sampled(travel_costs, np.flatnonzero(~is_zero))
+        return [*_zeros(travel_costs, np.flatnonzero(is_zero), is_zero.all()), *_doubts(sample)], _per_km(sample)
 
-    return _FINDINGS.get(trips.demand, (trips.key, trips.unit), find)
+    return _FINDINGS.get(travel_costs.demand, (travel_costs.key, travel_costs.unit), find)
 
 
-def _sampled(trips: Trips, pairs: Ints) -> _Sample:
-    table = trips.travel
+def _sampled(travel_costs: TravelCosts, pairs: Ints) -> _Sample:
+    table = travel_costs.travel
     assert table is not None
     picked = np.random.default_rng(0).choice(pairs, min(len(pairs), _SAMPLE), replace=False)
     facility_of = np.full(len(table.destinations), -1)
     for role in FACILITY_ROLES:
-        rows = trips.matched(role).column
-        facility_of[rows >= 0] = rows[rows >= 0] + trips.facilities.rows(role).start
-    origin = np.array([trips.demand.position.get(table.origins[at], -1) for at in table.origin[picked]], dtype=np.intp)
-    sample = _Sample(trips, origin, facility_of[table.destination[picked]], table.values[picked])
+        rows = travel_costs.matched(role).column
+        facility_of[rows >= 0] = rows[rows >= 0] + travel_costs.facilities.rows(role).start
+    origin = np.array(
+        [travel_costs.demand.position.get(table.origins[at], -1) for at in table.origin[picked]], dtype=np.intp
+    )
+    sample = _Sample(travel_costs, origin, facility_of[table.destination[picked]], table.values[picked])
     return sample.part((sample.origin >= 0) & (sample.facility >= 0))
 
 
-def _zeros(trips: Trips, pairs: Ints, are_all: bool) -> Iterator[str]:
-    sample = _sampled(trips, pairs)
+def _zeros(travel_costs: TravelCosts, pairs: Ints, are_all: bool) -> Iterator[str]:
+    sample = _sampled(travel_costs, pairs)
     apart = sample.part(sample.km > (_APART_KM if are_all else _FAR_APART_KM))
     if len(apart.values) and are_all:
         yield "Every trip in the travel table is 0, though the places are km apart. Compute the table again."
     elif len(apart.values):
         count = round(len(apart.values) * max(1, len(pairs) / _SAMPLE))
-        start, end = trips.demand.ids[apart.origin[0]], trips.facilities.everyone[apart.facility[0]].id
+        start, end = travel_costs.demand.ids[apart.origin[0]], travel_costs.facilities.everyone[apart.facility[0]].id
         yield (
             f"The travel table has 0 for {'about ' if len(pairs) > _SAMPLE else ''}{counted(count, 'trip')} between "
             f"places over {_FAR_APART_KM:g} km apart, as from '{start}' to '{end}'. If 0 stands for no route, empty "
@@ -127,7 +129,7 @@ def _same_from_everywhere(sample: _Sample) -> Iterator[str]:
     is_flat = (by_facility.size() >= _FEWEST_PAIRS) & (low["value"] == high["value"])
     is_flat &= (high["km"] - low["km"] > _FAR_APART_KM) & (high["value"] <= np.median(sample.values))
     if is_flat.any():
-        ids = (sample.trips.facilities.everyone[place].id for place in low.index[is_flat])
+        ids = (sample.travel_costs.facilities.everyone[place].id for place in low.index[is_flat])
         yield f"The travel table has one value for all trips to {listed(ids, 3)}, from near and far. Check them."
 
 
@@ -137,7 +139,7 @@ def _per_km(sample: _Sample) -> float:
 
 
 def _wrong_scale(sample: _Sample) -> str | None:
-    per_km, unit = _per_km(sample), travel_unit(sample.trips.unit)
+    per_km, unit = _per_km(sample), travel_unit(sample.travel_costs.unit)
     if np.isnan(per_km):
         return None
     start, end = sample.ends
@@ -179,11 +181,13 @@ def _wrong_ids(sample: _Sample) -> str | None:
 
 
 def _other_readings(sample: _Sample) -> Iterator[tuple[str, _Sample]]:
-    trips = sample.trips
+    travel_costs = sample.travel_costs
     for cause, rows_of in _SLIPS.items():
-        origin = rows_of(trips.demand)[sample.origin]
-        moved = {role: rows_of(trips.facilities.layer(role)) for role in FACILITY_ROLES}
-        in_market = [np.where(rows < 0, -1, rows + trips.facilities.rows(role).start) for role, rows in moved.items()]
+        origin = rows_of(travel_costs.demand)[sample.origin]
+        moved = {role: rows_of(travel_costs.facilities.layer(role)) for role in FACILITY_ROLES}
+        in_market = [
+            np.where(rows < 0, -1, rows + travel_costs.facilities.rows(role).start) for role, rows in moved.items()
+        ]
         facility = np.concatenate(in_market)[sample.facility]
         readings = {"origins": (origin, sample.facility), "destinations": (sample.origin, facility)}
         readings["origins and destinations"] = origin, facility
@@ -192,7 +196,7 @@ def _other_readings(sample: _Sample) -> Iterator[tuple[str, _Sample]]:
         for what, (start, end) in readings.items():
             kept = (start >= 0) & (end >= 0)
             if kept.mean() >= 0.5 and ((start != sample.origin) | (end != sample.facility))[kept].any():
-                yield f"its {what} {cause}", _Sample(trips, start, end, sample.values).part(kept)
+                yield f"its {what} {cause}", _Sample(travel_costs, start, end, sample.values).part(kept)
 
 
 def _within(layer: Layer, rows: np.ndarray) -> Ints:

@@ -11,12 +11,12 @@ from cnl_engine.model.nearby import RUN, nearby_order
 from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
 from cnl_engine.model.view import AREA, LOG_NEGLIGIBLE
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.attributes import appeal_key, further_appeal
 from cnl_engine.scenario.derived.costs import Costs, least
-from cnl_engine.scenario.derived.offers import Offers
+from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.sizes import sizes, usual_size
-from cnl_engine.scenario.derived.traits import appeal_key, further_appeal
-from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, Role
 from cnl_engine.scenario.utility import Utility
 
@@ -33,77 +33,88 @@ _WITHIN_REACH: Cache[tuple[int, int]] = Cache()
 _UNSERVED: Cache[NDArray[np.bool_]] = Cache()
 
 
-def utility_key(trips: Trips, utility: Utility) -> tuple[Hashable, ...]:
+def utility_key(travel_costs: TravelCosts, utility: Utility) -> tuple[Hashable, ...]:
     """All that the facilities' utilities depend on."""
     decays = [(segment.name, segment.decay) for segment in utility.segments if segment.decay is not None]
     settings = repr(replace(utility, segments=(), buy_nothing=None))
-    return (*trips.key, settings, *sorted(decays), *appeal_key(trips.facilities, utility))
+    return (*travel_costs.key, settings, *sorted(decays), *appeal_key(travel_costs.facilities, utility))
 
 
 def site_utility(
-    trips: Trips, utility: Utility, offers: Offers, progress: BuildProgress | None
+    travel_costs: TravelCosts, utility: Utility, market_sites: MarketSites, progress: BuildProgress | None
 ) -> Floats | LocalUtility:
 
     def compute() -> Floats | LocalUtility:
-        return _table(trips, _Utilities.of_offers(trips, utility, offers), progress)
+        return _table(travel_costs, _Utilities.of_offers(travel_costs, utility, market_sites), progress)
 
-    return _OF_SITES.get(trips.demand, (utility_key(trips, utility), offers.key), compute)
+    return _OF_SITES.get(travel_costs.demand, (utility_key(travel_costs, utility), market_sites.key), compute)
 
 
-def competitor_utility(trips: Trips, utility: Utility) -> Floats | LocalUtility:
+def competitor_utility(travel_costs: TravelCosts, utility: Utility) -> Floats | LocalUtility:
     """Of the competitors, then of choosing no facility."""
 
     def compute() -> Floats | LocalUtility:
-        rivals = _Utilities.of(trips, utility, "competitors")
-        has_nothing = utility.buy_nothing is not None or trips.may_go_directly
-        return _table(trips, _WithNothing(rivals, _of_nothing(trips, rivals, utility)) if has_nothing else rivals, None)
+        rivals = _Utilities.of(travel_costs, utility, "competitors")
+        has_nothing = utility.buy_nothing is not None or travel_costs.may_go_directly
+        return _table(
+            travel_costs,
+            _WithNothing(rivals, _of_nothing(travel_costs, rivals, utility)) if has_nothing else rivals,
+            None,
+        )
 
-    return _OF_COMPETITORS.get(trips.demand, (utility_key(trips, utility), utility.buy_nothing), compute)
+    return _OF_COMPETITORS.get(travel_costs.demand, (utility_key(travel_costs, utility), utility.buy_nothing), compute)
 
 
-def _of_nothing(trips: Trips, rivals: "_Utilities", utility: Utility) -> Floats:
+def _of_nothing(travel_costs: TravelCosts, rivals: "_Utilities", utility: Utility) -> Floats:
     """For each demand point. Buying nothing and going directly each stand alone, so one column can hold their sum."""
-    nothing = np.full(len(trips.demand), -np.inf if utility.buy_nothing is None else utility.buy_nothing)
-    if trips.itinerary is None or not trips.may_go_directly:
+    nothing = np.full(len(travel_costs.demand), -np.inf if utility.buy_nothing is None else utility.buy_nothing)
+    if travel_costs.itinerary is None or not travel_costs.may_go_directly:
         return nothing
-    trip = utility.of_going_directly(trips.itinerary.direct_costs, rivals.decay[:, 0])
-    return np.logaddexp(nothing, trip + utility.appeal(np.array([usual_size(trips, utility)])))
+    trip = utility.of_going_directly(travel_costs.itinerary.direct_costs, rivals.decay[:, 0])
+    return np.logaddexp(nothing, trip + utility.appeal(np.array([usual_size(travel_costs, utility)])))
 
 
-def unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
+def unserved(travel_costs: TravelCosts, utility: Utility) -> NDArray[np.bool_]:
     """Which demand points reach no facility at all."""
-    return _UNSERVED.get(trips.demand, utility_key(trips, utility), lambda: _unserved(trips, utility))
+    return _UNSERVED.get(
+        travel_costs.demand, utility_key(travel_costs, utility), lambda: _unserved(travel_costs, utility)
+    )
 
 
-def _unserved(trips: Trips, utility: Utility) -> NDArray[np.bool_]:
-    mask = np.ones(len(trips.demand), dtype=bool)
+def _unserved(travel_costs: TravelCosts, utility: Utility) -> NDArray[np.bool_]:
+    mask = np.ones(len(travel_costs.demand), dtype=bool)
     for role in FACILITY_ROLES:
-        table = _Utilities.of(trips, utility, role)
-        if trips.are_straight and utility.cutoff is None:
+        table = _Utilities.of(travel_costs, utility, role)
+        if travel_costs.are_straight and utility.cutoff is None:
             mask &= not np.isfinite(table.appeal).any()
         elif table.width and mask.any():
-            if trips.roads:  # there a ceiling costs as much as the cells, and most points reach the first few
+            if travel_costs.roads:  # there a ceiling costs as much as the cells, and most points reach the first few
                 mask &= ~np.isfinite(table.cells(slice(None), np.arange(min(table.width, 4)))).any(axis=1)
-            for customers in _areas(trips.demand, mask):
+            for customers in _areas(travel_costs.demand, mask):
                 near = np.flatnonzero(table.ceiling(customers, np.arange(table.width)) > -np.inf)
                 mask[customers] = ~np.isfinite(table.cells(customers, near)).any(axis=1)
     mask.flags.writeable = False
     return mask
 
 
-def pairs_within_reach(trips: Trips, utility: Utility) -> tuple[int, int]:
+def pairs_within_reach(travel_costs: TravelCosts, utility: Utility) -> tuple[int, int]:
     """About how many pairs of a demand point with a site, and with a competitor, matter. From a sample."""
 
     def compute() -> tuple[int, int]:
-        count = len(trips.demand)
+        count = len(travel_costs.demand)
         sample = np.random.default_rng(0).choice(count, min(count, _REACH_SAMPLE), replace=False)
-        tables = _Utilities.of(trips, utility, "sites", "existing"), _Utilities.of(trips, utility, "competitors")
+        tables = (
+            _Utilities.of(travel_costs, utility, "sites", "existing"),
+            _Utilities.of(travel_costs, utility, "competitors"),
+        )
         ours, theirs = (table.cells(sample, np.arange(table.width)) for table in tables)
-        best = np.maximum(theirs.max(axis=1, initial=-np.inf), _of_nothing(trips, tables[1], utility)[sample])[:, None]
+        best = np.maximum(theirs.max(axis=1, initial=-np.inf), _of_nothing(travel_costs, tables[1], utility)[sample])[
+            :, None
+        ]
         sites, rivals = (ours > best + _LOG_SITE_REACH).sum(), (theirs > best + LOG_NEGLIGIBLE).sum()
         return int(sites) * count // len(sample), int(rivals) * count // len(sample)
 
-    return _WITHIN_REACH.get(trips.demand, (utility_key(trips, utility), utility.buy_nothing), compute)
+    return _WITHIN_REACH.get(travel_costs.demand, (utility_key(travel_costs, utility), utility.buy_nothing), compute)
 
 
 def _order(demand: Layer) -> Ints:
@@ -127,26 +138,30 @@ class _Utilities:
     place: Ints  # of each column, among those of `costs`
 
     @classmethod
-    def of(cls, trips: Trips, utility: Utility, *roles: Role) -> "_Utilities":
+    def of(cls, travel_costs: TravelCosts, utility: Utility, *roles: Role) -> "_Utilities":
         segments = utility.segments
-        decay = by_segment(trips.demand, segments, lambda one: [utility.decay if one.decay is None else one.decay])
-        further, rows = further_appeal(trips.facilities, utility), trips.facilities.rows
-        appeal = np.concatenate([utility.appeal(sizes(trips, utility, role)) + further[rows(role)] for role in roles])
+        decay = by_segment(
+            travel_costs.demand, segments, lambda one: [utility.decay if one.decay is None else one.decay]
+        )
+        further, rows = further_appeal(travel_costs.facilities, utility), travel_costs.facilities.rows
+        appeal = np.concatenate(
+            [utility.appeal(sizes(travel_costs, utility, role)) + further[rows(role)] for role in roles]
+        )
         return cls(
-            trips.costs_to(*roles),
-            None if trips.are_utilities else utility,
+            travel_costs.costs_to(*roles),
+            None if travel_costs.are_utilities else utility,
             appeal,
-            np.broadcast_to(decay, (len(trips.demand), 1)),
+            np.broadcast_to(decay, (len(travel_costs.demand), 1)),
             roles == ("competitors",),
             np.arange(len(appeal)),
         )
 
     @classmethod
-    def of_offers(cls, trips: Trips, utility: Utility, offers: Offers) -> "_Utilities":
-        places, size = cls.of(trips, utility, "sites", "existing"), offers.amounts("size")
-        in_format = utility.appeal(size) + further_appeal(trips.facilities, utility)[offers.rows]
-        appeal = np.where(np.isnan(size), places.appeal[offers.rows], in_format)
-        return replace(places, appeal=appeal, place=offers.rows)
+    def of_offers(cls, travel_costs: TravelCosts, utility: Utility, market_sites: MarketSites) -> "_Utilities":
+        places, size = cls.of(travel_costs, utility, "sites", "existing"), market_sites.amounts("size")
+        in_format = utility.appeal(size) + further_appeal(travel_costs.facilities, utility)[market_sites.rows]
+        appeal = np.where(np.isnan(size), places.appeal[market_sites.rows], in_format)
+        return replace(places, appeal=appeal, place=market_sites.rows)
 
     @property
     def width(self) -> int:
@@ -194,10 +209,12 @@ class _WithNothing:
         return values
 
 
-def _table(trips: Trips, source: _Utilities | _WithNothing, progress: BuildProgress | None) -> Floats | LocalUtility:
-    shape, rows = (len(trips.demand), source.width), partial(source.cells, columns=np.arange(source.width))
+def _table(
+    travel_costs: TravelCosts, source: _Utilities | _WithNothing, progress: BuildProgress | None
+) -> Floats | LocalUtility:
+    shape, rows = (len(travel_costs.demand), source.width), partial(source.cells, columns=np.arange(source.width))
     if shape[0] * shape[1] > _MOST_HELD:
-        return LocalUtility(shape, rows, _order(trips.demand), source.cells, source.ceiling)
+        return LocalUtility(shape, rows, _order(travel_costs.demand), source.cells, source.ceiling)
     table = np.empty(shape)
     for chunk in customer_chunks(*shape):
         table[chunk] = rows(chunk)

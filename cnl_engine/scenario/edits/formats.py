@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.derived.sizes import sizes, why_size_says_nothing
-from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits.following import Fields
 from cnl_engine.scenario.edits.places import Changes, Network
 from cnl_engine.scenario.formats import Format, Formats
@@ -27,7 +27,7 @@ def with_listed(network: Network, fields: Fields, listed_now: Iterable[Format], 
             f"That leaves no format for the site{'s' * (len(without) > 1)} {sites}. Allow another there first."
         )
     formats = old.with_listed(listed_now, renamed)
-    if formats.listed and (reason := why_size_says_nothing(network.trips, network.utility)):
+    if formats.listed and (reason := why_size_says_nothing(network.travel_costs, network.utility)):
         raise InputError(f"The formats' sizes cannot be used. {reason}")
 
     def following(plan: Plan) -> Plan:
@@ -35,13 +35,13 @@ def with_listed(network: Network, fields: Fields, listed_now: Iterable[Format], 
         return plan.replace(**named)
 
     plans, solved = {name: following(plan) for name, plan in fields["plans"].items()}, following(fields["solved"].plan)
-    sought = (renamed.get(name, name) for name in fields["scouting"].format)
+    sought = (renamed.get(name, name) for name in fields["white_space"].format)
     return {
         "formats": formats,
         "plans": {name: plan for name, plan in plans.items() if formats.allow(plan)},
         "solved": SolvedPlan(solved if fields["solved"].ids is not None and formats.allow(solved) else None),
-        "scouting": replace(
-            fields["scouting"], format=tuple(n for n in sought if n in formats.names or n not in old.names)
+        "white_space": replace(
+            fields["white_space"], format=tuple(n for n in sought if n in formats.names or n not in old.names)
         ),
     }
 
@@ -50,7 +50,7 @@ def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], na
     """Each store is offered just those of the formats that are larger than it. If none is, its offers stay."""
     stores, wanted = network.facilities.existing, [formats.named(name) for name in several(names)]
     check_store_ids("An enlargement", ids := several(ids), network.facilities)
-    size = dict(zip(stores.ids, sizes(network.trips, network.utility, "existing").tolist(), strict=True))
+    size = dict(zip(stores.ids, sizes(network.travel_costs, network.utility, "existing").tolist(), strict=True))
     offered = {id_: tuple(one.name for one in wanted if (one.size or 0) > size[id_]) for id_ in ids}
     if wanted and not any(offered.values()):
         if not ids:
@@ -65,17 +65,19 @@ def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], na
     return replace(formats, enlargements={**formats.enlargements, **offered})
 
 
-def not_larger(trips: Trips, utility: Utility, formats: Formats) -> set[tuple[str, str]]:
+def not_larger(travel_costs: TravelCosts, utility: Utility, formats: Formats) -> set[tuple[str, str]]:
     """The store and the format of each enlargement on offer that would not make the store larger."""
     if not formats.enlargements:
         return set()
-    size, position = sizes(trips, utility, "existing"), trips.facilities.existing.position
-    offers = ((id_, name) for id_, names in formats.enlargements.items() for name in names)
-    return {(id_, name) for id_, name in offers if (formats.named(name).size or 0) <= size[position[id_]]}
+    size, position = sizes(travel_costs, utility, "existing"), travel_costs.facilities.existing.position
+    market_sites = ((id_, name) for id_, names in formats.enlargements.items() for name in names)
+    return {(id_, name) for id_, name in market_sites if (formats.named(name).size or 0) <= size[position[id_]]}
 
 
-def without_offers(formats: Formats, offers: set[tuple[str, str]]) -> Formats:
-    left = {id_: tuple(name for name in to if (id_, name) not in offers) for id_, to in formats.enlargements.items()}
+def without_offers(formats: Formats, market_sites: set[tuple[str, str]]) -> Formats:
+    left = {
+        id_: tuple(name for name in to if (id_, name) not in market_sites) for id_, to in formats.enlargements.items()
+    }
     return replace(formats, enlargements=left)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.layer import Facility
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.travel import TravelTable
@@ -26,9 +26,17 @@ def nests_with(nests: Iterable[Nest], successors: Successors) -> tuple[Nest, ...
     )
 
 
-def tables_and_visits_to(trips: Trips, visits: pd.DataFrame | None, successors: Successors) -> dict[str, Any]:
-    legs = {name: one if name == "direct" else travel_to(one, successors) for name, one in trips.leg_tables.items()}
-    return {"travel": travel_to(trips.travel, successors), "leg_tables": legs, "visits": visits_to(visits, successors)}
+def tables_and_visits_to(
+    travel_costs: TravelCosts, visits: pd.DataFrame | None, successors: Successors
+) -> dict[str, Any]:
+    legs = {
+        name: one if name == "direct" else travel_to(one, successors) for name, one in travel_costs.leg_tables.items()
+    }
+    return {
+        "travel": travel_to(travel_costs.travel, successors),
+        "leg_tables": legs,
+        "visits": visits_to(visits, successors),
+    }
 
 
 def visits_to(visits: pd.DataFrame | None, successors: Successors) -> pd.DataFrame | None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, label_key
 from cnl_engine.scenario.plan import Plan

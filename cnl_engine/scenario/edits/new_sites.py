@@ -12,7 +12,7 @@ from cnl_engine.scenario.edits import members, rows
 from cnl_engine.scenario.edits.places import Changes, Network
 from cnl_engine.scenario.formats import Format, Formats
 from cnl_engine.scenario.layer import FACILITY_ROLES, WGS84, Columns, Facility, Layer, label_key, listed
-from cnl_engine.scenario.scouting import Scouting
+from cnl_engine.scenario.white_space import WhiteSpaceSettings
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class NewStore:
     format: Format | None = None
 
 
-def new_store(network: Network, formats: Formats, scouting: Scouting) -> NewStore:
+def new_store(network: Network, formats: Formats, white_space: WhiteSpaceSettings) -> NewStore:
     """A listed format, by default the first, decides the size too. What is left open is as the own stores."""
-    size, wanted, format_ = scouting.size, scouting.format or formats.names[:1], None
+    size, wanted, format_ = white_space.size, white_space.format or formats.names[:1], None
     if len(wanted) == 1 and wanted[0] in formats.names:
         format_ = formats.named(wanted[0])
         size, wanted = format_.size, format_.nests
@@ -35,9 +35,9 @@ def new_store(network: Network, formats: Formats, scouting: Scouting) -> NewStor
             f"There is no format or nest {listed(unknown)}. "
             + (f"There are {choices}." if choices else "Build nests first.")
         )
-    if size is not None and (reason := why_size_says_nothing(network.trips, network.utility)):
+    if size is not None and (reason := why_size_says_nothing(network.travel_costs, network.utility)):
         raise InputError(f"The new store's size cannot be used. {reason}")
-    if size is None and not has_no_sizes(network.trips, network.utility):
+    if size is None and not has_no_sizes(network.travel_costs, network.utility):
         size = network.usual_size("existing" if len(network.facilities.existing) else "sites")
     names, nests = {by_key[label_key(name)] for name in wanted}, {}
     for source, family in members.families(network.nests).items():
@@ -69,11 +69,11 @@ def with_new_sites(network: Network, store: NewStore, places: Places, names: Seq
     added = Layer.build(table, columns, "generated")
     if store.size is not None and utility.default_attractiveness is None and _lacks_sizes(network):
         # Or the new sites would move the median that those stores, or going directly, count as.
-        utility = replace(utility, default_attractiveness=typical_size(network.trips, utility))
+        utility = replace(utility, default_attractiveness=typical_size(network.travel_costs, utility))
     sites = rows.joined(before.sites, added, network.usual_size("sites") or 1.0)
     return {"sites": sites, "nests": nests, "utility": utility}
 
 
 def _lacks_sizes(network: Network) -> bool:
     layers = map(network.facilities.layer, FACILITY_ROLES)
-    return network.trips.may_go_directly or any(len(layer) and layer.attractiveness is None for layer in layers)
+    return network.travel_costs.may_go_directly or any(len(layer) and layer.attractiveness is None for layer in layers)

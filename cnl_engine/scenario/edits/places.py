@@ -15,7 +15,7 @@ from cnl_engine.model.utility import Ints
 from cnl_engine.roads.snapping import Access
 from cnl_engine.scenario import values
 from cnl_engine.scenario.derived.sizes import median_near, typical_size
-from cnl_engine.scenario.derived.trips import Trips
+from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.distance import Places, distances_km
 from cnl_engine.scenario.edits import members, rows
 from cnl_engine.scenario.edits.identities import nests_with, tables_and_visits_to
@@ -32,27 +32,31 @@ Changes = dict[str, Any]  # for `Scenario.replace`
 class Network:
     """What these edits read. Each returns the next one, so that they chain, and `changes` ends the chain."""
 
-    trips: Trips
+    travel_costs: TravelCosts
     utility: Utility
     nests: tuple[Nest, ...]
     used_ids: UsedIds
 
     @property
     def facilities(self) -> Facilities:
-        return self.trips.facilities
+        return self.travel_costs.facilities
 
     def changes(self) -> Changes:
         return {role: self.facilities.layer(role) for role in FACILITY_ROLES} | {"nests": self.nests}
 
     def with_layer(self, role: Role, layer: Layer) -> "Network":
-        return replace(self, trips=replace(self.trips, facilities=replace(self.facilities, **{role: layer})))
+        return replace(
+            self, travel_costs=replace(self.travel_costs, facilities=replace(self.facilities, **{role: layer}))
+        )
 
     def usual_size(self, role: Role) -> float | None:
         """What a facility of this layer counts as when it is given no size; None if no facility has one."""
         if self.facilities.layer(role).attractiveness is not None:
-            return typical_size(self.trips, self.utility, (role,))
+            return typical_size(self.travel_costs, self.utility, (role,))
         has_any = any(self.facilities.layer(other).attractiveness is not None for other in FACILITY_ROLES)
-        return self.utility.default_attractiveness or (typical_size(self.trips, self.utility) if has_any else None)
+        return self.utility.default_attractiveness or (
+            typical_size(self.travel_costs, self.utility) if has_any else None
+        )
 
 
 def with_cells(network: Network, role: Role, name: str, cells: Mapping[str, object]) -> Network:
@@ -72,7 +76,7 @@ def with_cells(network: Network, role: Role, name: str, cells: Mapping[str, obje
 
 def group_sizes(network: Network, role: Role, by: str) -> dict[str, float]:
     """For each id without a size, the median of the facilities of any layer that share its value in a column."""
-    facilities, near = network.facilities, network.trips.near_demand(network.utility.cutoff)
+    facilities, near = network.facilities, network.travel_costs.near_demand(network.utility.cutoff)
     layer, known = facilities.layer(role), defaultdict(list)
     column = _column_of(layer, role, by)
     for other_role in FACILITY_ROLES:
@@ -189,7 +193,7 @@ def with_role(network: Network, visits: pd.DataFrame | None, source: Role, ids: 
     return without(facilities, leaving) | {
         role: grown,
         "nests": nests_with(network.nests, successors),
-        **tables_and_visits_to(network.trips, visits, successors),
+        **tables_and_visits_to(network.travel_costs, visits, successors),
     }
 
 
@@ -223,28 +227,28 @@ def _column_of(layer: Layer, role: Role, name: str) -> str:
 
 
 def check_takes_new_places(network: Network) -> None:
-    if network.trips.travel is not None:
+    if network.travel_costs.travel is not None:
         raise InputError(
             "This scenario takes its trips from a travel table, which has none to a new place. "
             "Add the place to your files, or remove the travel table to use the roads or straight lines."
         )
-    journeys = network.trips.journeys
-    if network.trips.itinerary and "table" in (journeys.to_site.by, journeys.onward.by):
+    journeys = network.travel_costs.journeys
+    if network.travel_costs.itinerary and "table" in (journeys.to_site.by, journeys.onward.by):
         raise InputError(
             "A leg of these trips comes from a table, which has none through a new place. "
             "Add the place to your files, or take that leg from the roads or from straight lines."
         )
 
 
-def road_access(trips: Trips, places: Places) -> np.ndarray:
+def road_access(travel_costs: TravelCosts, places: Places) -> np.ndarray:
     """The `Access` of each place. Where no roads lead to the facilities, all are served."""
-    if (roads := trips.roads) is None or not (roads.inward or roads.onward):
+    if (roads := travel_costs.roads) is None or not (roads.inward or roads.onward):
         return np.zeros(len(places.lon), dtype=np.int8)
     return roads.network.stops(places.lon, places.lat, roads.farthest).access
 
 
-def check_near_roads(trips: Trips, places: Places) -> None:
-    access, roads = road_access(trips, places), trips.roads
+def check_near_roads(travel_costs: TravelCosts, places: Places) -> None:
+    access, roads = road_access(travel_costs, places), travel_costs.roads
     if roads is not None and access.any():
         row = np.flatnonzero(access)[0]
         where = (
@@ -259,7 +263,7 @@ def checked_place(network: Network, lon: float, lat: float) -> tuple[float, floa
     check_takes_new_places(network)
     lon = values.number("The longitude", lon, -math.inf)
     lon, lat = lon if abs(lon) <= 180 else (lon + 180) % 360 - 180, values.number("The latitude", lat, -90, 90)
-    check_near_roads(network.trips, Places.of(lon, lat))
+    check_near_roads(network.travel_costs, Places.of(lon, lat))
     return lon, lat
 
 

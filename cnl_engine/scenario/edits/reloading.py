@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cnl_engine.scenario.derived.trips import places_of
+from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.edits import members, rows
 from cnl_engine.scenario.edits.following import Fields, knock_on_changes
 from cnl_engine.scenario.edits.identities import nests_with, tables_and_visits_to
@@ -28,7 +28,7 @@ def with_layer(network: Network, fields: Fields, role: Role, layer: Layer, new_i
     renamed = {Facility(role, was): Facility(role, now) for was, now in new_ids.items() if was != now}
     kept = _decisions(fields, role, new_ids)
     if renamed:
-        kept |= tables_and_visits_to(network.trips, fields["visits"], renamed)
+        kept |= tables_and_visits_to(network.travel_costs, fields["visits"], renamed)
     changes = {role: layer, "nests": _nests(network, role, layer, new_ids)}
     return kept | knock_on_changes({**fields, **kept}, changes)
 

@@ -12,7 +12,7 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.roads.extract import Report
 from cnl_engine.roads.network import RoadNetwork
 from cnl_engine.scenario.derived.road_times import measured
-from cnl_engine.scenario.derived.trips import Trips, places_of
+from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.places import Changes
 from cnl_engine.scenario.journeys import Journeys
@@ -27,9 +27,11 @@ _USUAL_PACE = {"car": 2.0, "bike": 5.0, "walk": 15.0}
 _LEEWAY = 3  # a factor between the decay that is found and the one that the usual pace implies
 
 
-def onto_roads(trips: Trips, network: RoadNetwork, speed_factor: float | None, farthest: float | None) -> Roads:
+def onto_roads(
+    travel_costs: TravelCosts, network: RoadNetwork, speed_factor: float | None, farthest: float | None
+) -> Roads:
     """Settings that are not given stay as they were."""
-    before, demand = trips.roads, trips.demand
+    before, demand = travel_costs.roads, travel_costs.demand
     roads = Roads.on(network)
     if before is not None:
         roads = before if before.key == network.key else roads.with_settings(before.speed_factor, before.farthest)
@@ -45,38 +47,40 @@ def onto_roads(trips: Trips, network: RoadNetwork, speed_factor: float | None, f
     return roads
 
 
-def with_roads(trips: Trips, roads: Roads, journeys: Journeys, utility: Utility, report: Report | None) -> Changes:
-    roads = measured(roads, trips.demand, trips.facilities, journeys, utility.cutoff, report)
+def with_roads(
+    travel_costs: TravelCosts, roads: Roads, journeys: Journeys, utility: Utility, report: Report | None
+) -> Changes:
+    roads = measured(roads, travel_costs.demand, travel_costs.facilities, journeys, utility.cutoff, report)
     return {"roads": roads, "travel": None, "utility": utility, "journeys": journeys}
 
 
-def in_minutes(trips: Trips, roads: Roads, utility: Utility) -> Utility:
+def in_minutes(travel_costs: TravelCosts, roads: Roads, utility: Utility) -> Utility:
     """The utility under which customers choose by road about as they did before."""
-    if travel_unit(trips.unit) == MINUTES:
+    if travel_unit(travel_costs.unit) == MINUTES:
         return utility
-    rows, columns = _sample(trips)
-    starts, ends = _sampled_places(trips, roads)
-    has_table = trips.travel is not None and not trips.are_utilities and len(rows) and len(columns)
-    old = trips.costs_to(*FACILITY_ROLES).cells(rows, columns) if has_table else starts.km_to(ends)
+    rows, columns = _sample(travel_costs)
+    starts, ends = _sampled_places(travel_costs, roads)
+    has_table = travel_costs.travel is not None and not travel_costs.are_utilities and len(rows) and len(columns)
+    old = travel_costs.costs_to(*FACILITY_ROLES).cells(rows, columns) if has_table else starts.km_to(ends)
     return _carried(utility, old, _minutes(roads, starts, ends))
 
 
-def in_km(trips: Trips, utility: Utility) -> Utility:
+def in_km(travel_costs: TravelCosts, utility: Utility) -> Utility:
     """The way back from the roads or a table. Trips stay in minutes, since their straight lines have a speed."""
-    if trips.itinerary or trips.are_utilities or travel_unit(trips.unit) == KM:
+    if travel_costs.itinerary or travel_costs.are_utilities or travel_unit(travel_costs.unit) == KM:
         return utility
-    (rows, columns), roads = _sample(trips), trips.roads
+    (rows, columns), roads = _sample(travel_costs), travel_costs.roads
     if len(rows) and len(columns):
-        km = places_of(trips.demand)[rows].km_to(trips.facilities.places[columns])
-        held = trips.costs_to(*FACILITY_ROLES).cells(rows, columns)
+        km = places_of(travel_costs.demand)[rows].km_to(travel_costs.facilities.places[columns])
+        held = travel_costs.costs_to(*FACILITY_ROLES).cells(rows, columns)
         if _are_comparable(held, km).any():
             return _carried(utility, held, km)
     if roads is not None and roads.is_at_hand:
-        starts, ends = _sampled_places(trips, roads)
+        starts, ends = _sampled_places(travel_costs, roads)
         minutes, km = _minutes(roads, starts, ends), starts.km_to(ends)
         if _are_comparable(minutes, km).any():
             return _carried(utility, minutes, km)
-    if travel_unit(trips.unit) != MINUTES:
+    if travel_unit(travel_costs.unit) != MINUTES:
         return utility
     pace = _USUAL_PACE[roads.mode] / roads.speed_factor if roads else _USUAL_PACE["car"]
     return _carried(utility, np.array([[pace]]), np.array([[1.0]]))
@@ -91,21 +95,21 @@ def what_was_carried(before: Utility, old_unit: str, after: Utility, new_unit: s
     return f"So that customers choose about as before, {' and '.join(changes)}." if changes else ""
 
 
-def _sample(trips: Trips) -> tuple[Ints, Ints]:
+def _sample(travel_costs: TravelCosts) -> tuple[Ints, Ints]:
     """Some demand points, with the facility nearest to each and some others."""
-    random, weights, places = np.random.default_rng(0), trips.demand.weights, trips.facilities.places
+    random, weights, places = np.random.default_rng(0), travel_costs.demand.weights, travel_costs.facilities.places
     peopled = np.flatnonzero(weights > 0) if weights.any() else np.arange(len(weights))
     rows = np.sort(random.permutation(peopled)[:_SAMPLE])
-    nearest = places_of(trips.demand)[rows].nearest(places)[1][: len(rows) * bool(len(places.lon))]
+    nearest = places_of(travel_costs.demand)[rows].nearest(places)[1][: len(rows) * bool(len(places.lon))]
     return rows, np.union1d(nearest, random.permutation(len(places.lon))[:_SAMPLE])
 
 
-def _sampled_places(trips: Trips, roads: Roads) -> tuple[Places, Places]:
+def _sampled_places(travel_costs: TravelCosts, roads: Roads) -> tuple[Places, Places]:
     """Those of `_sample`. Places on the roads stand in for a layer that is not there yet."""
-    (rows, columns), segments = _sample(trips), roads.network.segments
+    (rows, columns), segments = _sample(travel_costs), roads.network.segments
     on_the_roads = Places.of(*(axis[:: len(axis) // _SAMPLE + 1, 0] for axis in (segments.lon, segments.lat)))
-    starts = places_of(trips.demand)[rows] if len(rows) else on_the_roads
-    return starts, trips.facilities.places[columns] if len(columns) else starts
+    starts = places_of(travel_costs.demand)[rows] if len(rows) else on_the_roads
+    return starts, travel_costs.facilities.places[columns] if len(columns) else starts
 
 
 def _minutes(roads: Roads, starts: Places, ends: Places) -> Floats:

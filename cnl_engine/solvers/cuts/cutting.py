@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats
+from cnl_engine.numerics.jit import inlined, kernel, step
 from cnl_engine.solvers.cuts.enumerated import enumerated_cut
-from cnl_engine.solvers.cuts.jit import inlined, kernel, step
 from cnl_engine.solvers.cuts.lanes import Lanes, add_to, at, put, spread, total, where
 from cnl_engine.solvers.cuts.lifted import lifted_cut
 from cnl_engine.solvers.cuts.open_sites import State, marginal_share

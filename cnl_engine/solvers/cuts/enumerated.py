@@ -4,7 +4,7 @@ Pulls are plain numbers here, relative to the largest in their nest. Where one u
 tangent is taken below `_LEAST_TOTAL`, and is merely weak.
 """
 
-from cnl_engine.solvers.cuts.jit import inlined, step
+from cnl_engine.numerics.jit import inlined, step
 from cnl_engine.solvers.cuts.lanes import (
     Lanes,
     add_to,

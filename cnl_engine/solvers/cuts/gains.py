@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints, sums_by
+from cnl_engine.numerics.sparse import Linear, Rows, first_of, runs
 from cnl_engine.solvers.cuts.cutting import cut_groups
 from cnl_engine.solvers.cuts.open_sites import State, marginal_gains, move_to
 from cnl_engine.solvers.cuts.scratch import Block, Enumeration, Lifting
 from cnl_engine.solvers.cuts.tables import Layout
-from cnl_engine.solvers.sparse import Linear, Rows, first_of, runs
 
 _LEAST_X = 1e-4  # a cut is valid at any point, and quicker at one with many zeros
 _WORTH_SHARING = 3000  # entries, about a third of a millisecond's work

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cnl_engine.solvers.cuts.jit import inlined, step
+from cnl_engine.numerics.jit import inlined, step
 from cnl_engine.solvers.cuts.lanes import (
     Lanes,
     any_lane,

@@ -4,7 +4,7 @@ It finds the mixture of scenarios with the most worth in which no top site is op
 that limit for top site j, and row K makes the weights sum to 1. The duals are the top sites' prices.
 """
 
-from cnl_engine.solvers.cuts.jit import inlined, step
+from cnl_engine.numerics.jit import inlined, step
 from cnl_engine.solvers.cuts.lanes import Lanes, add_to, any_lane, at, equal, larger, put, spread, where
 from cnl_engine.solvers.cuts.scratch import Enumeration
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.solvers.cuts.jit import inlined, kernel, step
+from cnl_engine.numerics.jit import inlined, kernel, step
 from cnl_engine.solvers.cuts.lanes import (
     Lanes,
     add_to,

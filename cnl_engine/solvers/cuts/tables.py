@@ -10,9 +10,9 @@ import numpy as np
 from cnl_engine.model.nearby import nearby_order, taste_map
 from cnl_engine.model.utility import Floats, Ints, customer_chunks
 from cnl_engine.model.view import AREA, View
+from cnl_engine.numerics.sparse import first_of, runs
 from cnl_engine.solvers.cuts.lanes import WIDTH
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
-from cnl_engine.solvers.sparse import first_of, runs
 
 
 class Tables(NamedTuple):

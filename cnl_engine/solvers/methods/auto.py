@@ -18,7 +18,7 @@ def run(search: Search, gains: Gains) -> None:
         if method.objection(search) is None:
             method.run(search, gains)
             return
-    if search.options.solver is not None and not search.trail.frontier:
+    if search.options.solver is not None and not search.resume_point.frontier:
         cutting_plane.at_the_root(search, gains, _LP_ROUNDS)
     if not search.proven:
         branch_and_cut.run(search, gains, root_stage="cutting-plane")

@@ -75,18 +75,18 @@ def check(search: Search) -> None:
 
 def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> None:
     typical_gain = max(abs(search.gain) + gains.cost[search.plan].sum(), 1e-4 * search.bound, 1e-290)
-    explorers, trail = [Explorer(search, gains, typical_gain)], search.trail
-    if trail.frontier:
-        frontier = _Frontier(Node.unpacked(waiting, gains.n_sites) for waiting in trail.frontier)
+    explorers, resume_point = [Explorer(search, gains, typical_gain)], search.resume_point
+    if resume_point.frontier:
+        frontier = _Frontier(Node.unpacked(waiting, gains.n_sites) for waiting in resume_point.frontier)
     else:
         search.begin(root_stage)
         frontier = _Frontier(explore_root(search, gains, explorers[0]))
         search.nodes += 1
     pairs, rng = len(gains.tables.pair_slot), np.random.default_rng(search.nodes)
     size, depth = (_BATCH, _DIVE) if pairs < _LARGE else (_LARGE_BATCH, _LARGE_DIVE)
-    if pairs > _TOO_LARGE_TO_COPY or trail.n_top:
+    if pairs > _TOO_LARGE_TO_COPY or resume_point.n_top:
         size, depth = _SLOW_BATCH, _SLOW_DIVE
-    effort = replace(AT_A_NODE, n_top=trail.n_top, looks_first=pairs >= _LARGE)
+    effort = replace(AT_A_NODE, n_top=resume_point.n_top, looks_first=pairs >= _LARGE)
     threads = min(search.options.threads, size) if _WORTH_THREADS <= pairs <= _TOO_LARGE_TO_COPY else 1
     batch: list[Node] = []
     try:
@@ -108,10 +108,10 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
                     gains, search, point, search.candidates, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng
                 )
     except Stopped:
-        trail.frontier = [node.packed() for node in (*batch, *(node for _, _, node in frontier.heap))]
+        resume_point.frontier = [node.packed() for node in (*batch, *(node for _, _, node in frontier.heap))]
         raise
     search.tighten(frontier.bound)
-    trail.frontier = []
+    resume_point.frontier = []
 
 
 def _dive_where_disputed(search: Search, explorer: Explorer, x: Floats) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cnl_engine.model.utility import Floats
+from cnl_engine.numerics.sparse import Linear, Rows
 from cnl_engine.solvers.cuts.bounds import LinearBound, valid_weights
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.programmes.master import SCALE, Programme, check_solver, solve_relaxed
@@ -11,7 +12,6 @@ from cnl_engine.solvers.search.heuristics import MANY_SITES, round_and_improve
 from cnl_engine.solvers.search.root import TOP_SITES, first_point
 from cnl_engine.solvers.search.state import Search
 from cnl_engine.solvers.search.tree import STEP
-from cnl_engine.solvers.sparse import Linear, Rows
 
 _CLIMBING_STEPS, _CLIMBING_CUTS_KEPT = 24, 4
 _LP_ROUNDS = 20

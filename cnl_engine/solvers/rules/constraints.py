@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.numerics.sparse import Rows, first_of, runs
 from cnl_engine.solvers.rules.counting import whole_number_rows
 from cnl_engine.solvers.rules.declared import BUDGET_ROUNDING, Rules, network_of
-from cnl_engine.solvers.sparse import Rows, first_of, runs
 
 _Row = tuple[Sequence[int], float | Floats, float]  # sites, their values, and the constant
 

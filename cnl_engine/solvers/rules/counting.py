@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats
-from cnl_engine.solvers.sparse import Rows
+from cnl_engine.numerics.sparse import Rows
 
 _MOST_PRICES, _MOST_COUNTS, _MOST_ROWS = 4, 200_000, 20
 

@@ -69,7 +69,7 @@ def first_plan(
     starts: list[tuple[Sequence[int], Floats | None]] = []
     if start is not None and constraints.allows(start):
         starts.append((start, None))
-    if not starts or search.trail.point is None:  # else an earlier solve's plan and point are the better guide
+    if not starts or search.resume_point.point is None:  # else an earlier solve's plan and point are the better guide
         starts += [(seed, None), (seed, constraints.strain + 1e-3)] if constraints.rows else [(seed, None)]
     plans = []
     for sites, price in starts:

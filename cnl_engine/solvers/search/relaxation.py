@@ -9,10 +9,10 @@ import highspy
 import numpy as np
 
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.numerics.sparse import Linear, Rows, first_of
 from cnl_engine.solvers.cuts.bounds import valid_weights
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.rules.constraints import Constraints
-from cnl_engine.solvers.sparse import Linear, Rows, first_of
 
 # Breaking a rule costs this many times the best gain. So no LP is infeasible, and a node that cannot meet the rules is
 # pruned by a bound like any other.

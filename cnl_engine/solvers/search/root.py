@@ -29,14 +29,14 @@ _FEWEST_TRIALS, _WORTH_REBUILDING = 30, 200  # the latter in candidates
 
 
 def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]:
-    """The root's children. `search.trail` learns its point, and which cut pays."""
+    """The root's children. `search.resume_point` learns its point, and which cut pays."""
     has_many = len(search.plan) >= MANY_SITES
 
     def on_round(node: Node) -> None:
         _collect(search, explorer)
         search.candidates = node.free
         search.tighten(node.bound)
-        search.trail.point = sums_by(search.constraints.sites, node.point, search.market.n_sites)
+        search.resume_point.point = sums_by(search.constraints.sites, node.point, search.market.n_sites)
         if has_many:
             search.offer(plan := rounded(search, node.point), gains.value(plan))
             explorer.take_best_plan()
@@ -49,14 +49,14 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
         return bounded
 
     node = Node([], search.candidates, search.bound, first_point(search), Cuts.none())
-    first_top = search.trail.n_top if len(search.candidates) < _WORTH_THINNING else 0
+    first_top = search.resume_point.n_top if len(search.candidates) < _WORTH_THINNING else 0
     ladder = [n_top for n_top in (0, *TOP_SITES) if n_top >= first_top] if has_many else [0]
-    effort = AT_THE_ROOT if search.trail.point is None else replace(AT_THE_ROOT, first_step=_WARM_STEP)
+    effort = AT_THE_ROOT if search.resume_point.point is None else replace(AT_THE_ROOT, first_step=_WARM_STEP)
     is_rebuilt = not has_many and len(search.candidates) < _WORTH_REBUILDING
     for n_top in ladder:
         before = search.bound
         if (bounded := bound(node, replace(effort, n_top=n_top))) is None:
-            search.trail.n_top = min(n_top, TOP_SITES[0])
+            search.resume_point.n_top = min(n_top, TOP_SITES[0])
             return []
         node, gain, effort = bounded[0], search.gain, AT_THE_ROOT
         liked = (
@@ -65,7 +65,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
             else search.candidates
         )
         if has_paid := n_top == ladder[0] or before - search.bound > _PAYS * (before - search.target):
-            search.trail.n_top = n_top
+            search.resume_point.n_top = n_top
             round_and_improve(gains, search, node.point, liked)
         if not is_rebuilt and (not has_paid or n_top == ladder[-1]):
             _look_further(search, gains, node.point, liked)
@@ -79,15 +79,15 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
 
 def first_point(search: Search) -> Floats:
     """The best plan, or the point at which an earlier solve ended."""
-    sites, earlier = search.constraints.sites, search.trail.point
+    sites, earlier = search.constraints.sites, search.resume_point.point
     return np.isin(np.arange(len(sites)), search.plan) * 1.0 if earlier is None else earlier[sites]
 
 
 def _look_further(search: Search, gains: Gains, x: Floats, liked: Ints) -> None:
     """Once only, or short searches that go on from one another would never get past it."""
-    if search.trail.has_looked_further:
+    if search.resume_point.has_looked_further:
         return
-    search.trail.has_looked_further, rng = True, np.random.default_rng(0)
+    search.resume_point.has_looked_further, rng = True, np.random.default_rng(0)
     if search.constraints.today:  # most own stores are beyond doubt, and cost as much to try as any site
         sure = [site for site in search.plan if x[site] > SURE]
         rebuild(gains, search, x, liked, min(len(search.plan) - len(sure), _FEWEST_TRIALS), rng)

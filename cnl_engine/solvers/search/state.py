@@ -16,7 +16,7 @@ from cnl_engine.solvers.result import Progress, Result, Status, relative_gap
 from cnl_engine.solvers.rules import Rules
 from cnl_engine.solvers.rules.constraints import Constraints
 from cnl_engine.solvers.rules.declared import network_of
-from cnl_engine.solvers.search.trail import Trail
+from cnl_engine.solvers.search.resuming import ResumePoint
 
 ROUNDING = 1e-10  # added to every bound, as a fraction of it, for floating-point error
 SMALLEST_GAP = 1e-9
@@ -79,7 +79,7 @@ class Search:
         self.candidates = constraints.everything  # those that a better plan may still hold
         self.nodes = 0
         self.discarded = -math.inf
-        self.trail = Trail()
+        self.resume_point = ResumePoint()
         self._started: float | None = options.started
         self._stage = ""
         self._stages: list[str] = []

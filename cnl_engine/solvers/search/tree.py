@@ -9,8 +9,8 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.solvers.cuts.bounds import LinearBound
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.search.relaxation import Cuts, Relaxation
+from cnl_engine.solvers.search.resuming import Waiting
 from cnl_engine.solvers.search.state import Search
-from cnl_engine.solvers.search.trail import Waiting
 
 # Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
 STEP, _INHERITED_STEP, _GROWTH = 0.4, 0.3, 1.3
@@ -180,7 +180,7 @@ class Explorer:
         # The largest x·ρ³, as a cube root because gains may be tiny. Under the enumerated cut, opening a site whose
         # x is near 1 changes little.
         x = node.point[undecided.sites].clip(0, 1)
-        pick = int((np.cbrt(x * (1 - x) if self._search.trail.n_top else x) * undecided.marginal).argmax())
+        pick = int((np.cbrt(x * (1 - x) if self._search.resume_point.n_top else x) * undecided.marginal).argmax())
         rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
         return [
             replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),

@@ -1,0 +1,199 @@
+"""What every analysis is: a question to a scenario, and a finding that knows both.
+
+The dashboard's jobs, the commands and the report use an analysis through these classes.
+"""
+
+import copy
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.brief import Brief, shortened
+from cnl_engine.digest import digest
+from cnl_engine.errors import InputError
+from cnl_engine.model import Market
+from cnl_engine.scenario import Scenario
+from cnl_engine.solvers import Result
+
+_Finding = TypeVar("_Finding", bound="Finding")
+_Item = TypeVar("_Item")
+Row = dict[str, object]
+
+
+class Step(NamedTuple):
+    """Progress that is no solver's: what is being done, and how much of it is."""
+
+    activity: str
+    fraction: float | None = None
+
+    def __str__(self) -> str:
+        return self.activity if self.fraction is None else f"{self.activity}: {self.fraction:.0%}"
+
+
+@dataclass(frozen=True)
+class Controls(Brief):
+    """How an analysis is run. None of it changes the question.
+
+    `progress` gets each update: a `Step`, a solver's `Progress`, or a part of the finding. Once `cancel()` is true the
+    analysis returns what it has. `method`, `gap` and `time_limit` are for each solve, and `start` is a known plan.
+    """
+
+    progress: Callable[[Any], object] | None = None
+    cancel: Callable[[], bool] | None = None
+    method: str = "auto"
+    gap: float = 1e-4
+    time_limit: float | None = None
+    start: Result | tuple[int, ...] | None = None
+    executor: Executor | None = None
+
+    def step(self, activity: str, fraction: float | None = None) -> None:
+        if self.progress:
+            self.progress(Step(activity, fraction))
+
+    @property
+    def is_cancelled(self) -> bool:
+        return bool(self.cancel and self.cancel())
+
+    @property
+    def for_solve(self) -> dict[str, Any]:
+        """The keywords for each call of `Scenario.solve`."""
+        return {name: getattr(self, name) for name in ("method", "gap", "time_limit", "progress", "cancel")}
+
+
+def option(default: Any, meaning: str) -> Any:
+    """A field of an analysis that its command takes as a flag, with this help."""
+    return dataclasses.field(default=default, metadata={"help": meaning})
+
+
+@dataclass(frozen=True)
+class Analysis(Brief, Generic[_Finding]):
+    """A question to a scenario. A subclass is a frozen dataclass of the question's options, with an `answer`."""
+
+    name: ClassVar[str] = ""  # of its command, and of its kept finding
+    title: ClassVar[str] = ""  # of its section in the report; "" if it has none
+    needs_count: ClassVar[bool] = True  # whether it asks about the scenario's number of sites
+
+    def run(self, scenario: Scenario, controls: Controls | None = None) -> _Finding:
+        """Raises InputError with the reason if the question does not apply to this scenario.
+
+        After a cancel the finding is not `is_finished`. An analysis with nothing to show by then raises CancelledError.
+        """
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"An analysis takes a Scenario, not a {type(scenario).__name__}.")
+        return self.bind(self.answer(scenario, controls or Controls()), scenario)
+
+    def answer(self, scenario: Scenario, controls: Controls) -> _Finding:
+        """The work itself. Callers use `run`."""
+        raise NotImplementedError
+
+    def inputs(self, scenario: Scenario) -> object:
+        """All of the scenario that the finding rests on. By default, all that changes the best plan."""
+        return scenario.fingerprint
+
+    def as_set(self, scenario: Scenario) -> Self:
+        """This question with those of its options that the scenario's settings hold."""
+        return self
+
+    def key(self, scenario: Scenario) -> str:
+        options = [getattr(self, one.name) for one in dataclasses.fields(self) if one.compare]
+        return digest(options, self.inputs(scenario))
+
+    def bind(self, finding: _Finding, subject: Scenario | Market) -> _Finding:
+        """Let the finding know what it answers. That of a bare market has no scenario, and names sites by index."""
+        vars(finding).update(analysis=self, **({"scenario": subject} if isinstance(subject, Scenario) else {}))
+        vars(finding).pop("key", None)
+        return finding
+
+
+class Finding(Brief):
+    """What an analysis found. It knows its `scenario`, the `analysis` that was asked, and whether that `is_finished`.
+
+    A subclass gives `table` and `summary`.
+    """
+
+    scenario: Scenario
+    analysis: Analysis[Any] = Analysis()
+
+    def table(self) -> pd.DataFrame:
+        """Its figures, as numbers."""
+        raise NotImplementedError
+
+    def summary(self) -> str:
+        """What it says, in a few sentences."""
+        raise NotImplementedError
+
+    def rows(self) -> Sequence[Row]:
+        """Its table as a page, a command and the report show it."""
+        return self.table().rename(columns=lambda name: name.replace("_", " ").capitalize()).to_dict("records")
+
+    def record(self) -> dict[str, Any]:
+        """What its command prints as JSON."""
+        return {"summary": self.summary(), "table": records(self.table()), "is_finished": self.is_finished}
+
+    def caveats(self) -> list[str]:
+        """What it lacks or has not proven. Whoever shows the finding shows these too."""
+        return ["The search was stopped."] * (not self.is_finished)
+
+    @property
+    def is_finished(self) -> bool:
+        """False if it was stopped."""
+        return True
+
+    @property
+    def is_empty(self) -> bool:
+        return False
+
+    @cached_property
+    def key(self) -> str:
+        return self.analysis.key(self.scenario)
+
+    def is_out_of_date(self, scenario: Scenario, asked: Analysis[Any] | None = None) -> bool:
+        """Whether an edit has changed what it rests on, or whether the question now `asked` is another."""
+        return not self.has_scenario or self.key != (asked or self.analysis).key(scenario)
+
+    def relabelled(self, scenario: Scenario) -> Self:
+        """With the names and the money of an edited scenario, for which it is not out of date."""
+        finding = copy.copy(self)
+        vars(finding)["scenario"] = scenario
+        return finding
+
+    @property
+    def has_scenario(self) -> bool:
+        return "scenario" in vars(self)
+
+    def plan_at(self, sites: Sequence[int]) -> Sequence[str] | Sequence[int]:
+        return self.scenario.site_ids(sites) if self.has_scenario else sites
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}: {shortened(self.summary())}"
+
+
+class Found(Finding, list[_Item]):
+    """A finding that is a list."""
+
+    is_finished: bool = True
+
+    def __init__(self, items: Iterable[_Item] = (), is_finished: bool = True) -> None:
+        super().__init__(items)
+        self.is_finished = is_finished
+
+    @classmethod
+    def of(cls, items: Iterable[_Item]) -> Self:
+        """A plain list counts as finished."""
+        return items if isinstance(items, cls) else cls(items)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self
+
+
+def records(table: pd.DataFrame) -> list[Row]:
+    """For JSON, which has neither NaN nor infinity."""
+    finite = table.replace(np.inf, np.nan)
+    return finite.astype(object).where(finite.notna(), None).to_dict("records")

@@ -1,0 +1,1 @@
+"""Why these sites? What each adds, why not another, and what the rules cost."""

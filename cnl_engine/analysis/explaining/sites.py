@@ -1,0 +1,153 @@
+"""Why each new site is in a plan: what it adds, whom it takes from, and what could stand in for it."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.analysis.fitting.sales_fit import SalesFit
+from cnl_engine.analysis.outcome.change import Change
+from cnl_engine.analysis.outcome.newcomers import gains_in_place_of
+from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.outcome.site_totals import gains_without
+from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.plan import several
+from cnl_engine.solvers.rules import Rules
+
+
+@dataclass(frozen=True)
+class Replacement:
+    id: str
+    name: str
+    format: str | None
+    change: Change  # from the plan to the one with this site instead; a loss is negative
+
+
+@dataclass(frozen=True, eq=False)
+class SiteExplanation:
+    id: str
+    name: str
+    rank: int
+    demand: float
+    revenue: float | None
+    revenue_range: tuple[float, float] | None  # given a fit to sales
+    adds: Change  # what the plan loses without it
+    payback: float | None  # years, on what it adds; inf for never
+    sources: pd.DataFrame  # role, id, name and demand: who would have its customers otherwise, the largest first
+    replacement: Replacement | None  # None where the rules allow no other site in its place
+
+
+def explain_sites(outcome: Outcome, ids: Iterable[str] | None = None) -> list[SiteExplanation]:
+    """Of the plan's new sites or some of them, by rank. Each is taken out alone, and the rest of the plan stays."""
+    scenario, table, fit = outcome.scenario, outcome.additions(), SalesFit.of(outcome.scenario)
+    if ids is not None:
+        ids = several(ids)
+        if strangers := [id_ for id_ in ids if id_ not in outcome.plan]:
+            raise InputError(f"The plan does not open {listed(strangers)}. Ask why_not about it.")
+        table = table[table["id"].isin(ids)]
+    market_sites, sites = scenario.derived.market_sites, scenario.site_indices(outcome.plan)
+    wanted = [market_sites.market_index(Facility("sites", id_), outcome.plan) for id_ in table["id"]]
+    gains, others = gains_without(scenario.market(), sites, wanted), _replacements(outcome, wanted)
+    explanations = []
+    for row, gained, other in zip(table.to_dict("records"), gains, others, strict=True):
+        adds, revenue = Change(row["adds"], row.get("adds_revenue"), row.get("adds_profit")), row.get("revenue")
+        explanations.append(
+            SiteExplanation(
+                row["id"],
+                row["name"],
+                row["rank"],
+                row["demand"],
+                revenue,
+                fit.forecast_range(revenue) if fit and revenue is not None else None,
+                adds,
+                None if math.isnan(row.get("payback", math.nan)) else row["payback"],
+                _sources(scenario, gained, row["demand"]),
+                other,
+            )
+        )
+    return explanations
+
+
+def sources_by(scenario: Scenario, sources: pd.DataFrame, column: str | None) -> pd.DataFrame:
+    """With the competitors summed by one of their columns, such as the brand."""
+    if column is None:
+        return sources
+    labels, is_rival = scenario.competitors.labels(column), sources["role"] == "competitors"
+    names = [labels[scenario.competitors.position[id_]] or f"no {column}" for id_ in sources["id"][is_rival]]
+    summed = sources[is_rival].assign(name=names, id="").groupby(["role", "id", "name"], as_index=False).sum()
+    return pd.concat([summed, sources[~is_rival]]).sort_values("demand", ascending=False, ignore_index=True)
+
+
+def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
+    """Those who would choose no facility have the role ""."""
+    market_sites, least = scenario.derived.market_sites, 1e-9 * demand
+    places = [*market_sites.rows, *range(market_sites.facilities.n_ours, len(scenario.facilities))]
+    gained = gained[: len(places)]
+    found = ((scenario.facilities[places[at]], gained[at]) for at in np.flatnonzero(gained > least))
+    rows: list[tuple[str, str, str, float]] = [(one.role, one.id, place_name(scenario, one), x) for one, x in found]
+    if (fresh := demand - gained.sum()) > 1e3 * least:
+        rows.append(
+            ("", "", "Going directly" if scenario.derived.travel_costs.may_go_directly else "Buying nothing", fresh)
+        )
+    table = pd.DataFrame(rows, columns=["role", "id", "name", "demand"]).astype({"demand": float})
+    return table.sort_values("demand", ascending=False, ignore_index=True)
+
+
+def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replacement | None]:
+    scenario, plan = outcome.scenario, outcome.plan
+    market_sites, accounts, sites = (
+        scenario.derived.market_sites,
+        scenario.derived.accounts,
+        scenario.site_indices(plan),
+    )
+    rules, in_doubt = _rules_for_replacing(scenario)
+    taken = [scenario.sites.position[id_] for id_ in plan]
+    is_free = (market_sites.rows < len(scenario.sites)) & ~np.isin(market_sites.rows, taken)
+    is_free[list(rules.forbidden)] = False
+    if not in_doubt.issuperset(np.flatnonzero(is_free).tolist()):
+        is_free[list(in_doubt)] = False
+    if not len(free := np.flatnonzero(is_free)):
+        yield from [None] * len(wanted)
+        return
+    all_gains = gains_in_place_of(scenario.market(), free, sites, wanted, outcome.weights)
+    margin = accounts.money.margin if accounts.money.maximise_profit and outcome.earnings else None
+    for site, gains in zip(wanted, all_gains, strict=True):
+        worth = gains[0] if margin is None else margin * gains[1] - accounts.charges[free]
+        if (best := _first_allowed(rules, sites, site, free[np.argsort(-worth, kind="stable")])) is None:
+            yield None
+            continue
+        facility, other = (
+            scenario.facilities[market_sites.rows[best]],
+            market_sites.plan({*sites, best} - {site}, plan.closed),
+        )
+        change = Change.between(outcome, Outcome(scenario, other))
+        yield Replacement(facility.id, place_name(scenario, facility), other.formats.get(facility.id), change)
+
+
+def _rules_for_replacing(scenario: Scenario) -> tuple[Rules, set[int]]:
+    """With the sites that they know too little of. No site is required, so that such a site has a replacement too."""
+    statuses = zip(scenario.sites.ids, scenario.statuses, strict=True)
+    if required := [id_ for id_, status in statuses if status == "required"]:
+        scenario = scenario.with_status(required, "candidate")
+    try:
+        return scenario.derived.rulebook.as_far_as_known, scenario.derived.rulebook.in_doubt()
+    except InputError:  # a quota's column or group is gone
+        rulebook = scenario.with_rules(quotas=()).derived.rulebook
+        return rulebook.as_far_as_known, rulebook.in_doubt()
+
+
+def _first_allowed(rules: Rules, sites: Sequence[int], gone: int, ranked: Iterable[int]) -> int | None:
+    """It may break no rule but those that the plan breaks already."""
+    rest = set(sites) - {gone}
+    too_close = {site for pair in rules.conflicts if not rest.isdisjoint(pair) for site in pair}
+    plain = replace(rules, conflicts=())
+    broken = set(plain.violations(sites))
+    return next(
+        (int(one) for one in ranked if one not in too_close and broken >= set(plain.violations(rest | {one}))), None
+    )

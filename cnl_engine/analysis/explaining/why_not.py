@@ -1,0 +1,93 @@
+"""Why not this site? The best plan that has it, and what that costs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cnl_engine.analysis.explaining.rule_costs import obstacle_to
+from cnl_engine.analysis.outcome.change import Change, change_range_text, change_text
+from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.outcome.wording import amount, plan_difference
+from cnl_engine.analysis.proof import Range, room_above
+from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario.part import check_site_ids
+from cnl_engine.solvers import RulesConflict, Status
+from cnl_engine.solvers.rules import RuleRef
+
+
+@dataclass(frozen=True)
+class WhyNot:
+    """The best plan that has a candidate. It is None, and `conflict` says why, where the rules allow none.
+
+    Unless `proven` it is the best plan found, and only `change_range` holds for the best.
+    """
+
+    id: str
+    plan: Plan | None
+    change: Change | None  # from the given plan to this one; a loss is negative
+    demand: float = 0.0  # of the candidate in this plan
+    adds: float = 0.0  # the demand that this plan would lose without it
+    proven: bool = False
+    was_forbidden: bool = False  # that rule was lifted for the answer
+    conflict: str = ""
+    change_range: Range | None = None  # of the true change, in what the scenario maximises
+    is_in_plan: bool = False  # the given one
+    is_finished: bool = True
+
+
+def why_not(outcome: Outcome, id_: str, **options: Any) -> WhyNot:
+    """`options` go to `Scenario.solve`."""
+    scenario = outcome.scenario
+    check_site_ids("The question", [id_], scenario.derived.facilities)
+    was_forbidden = scenario.statuses[scenario.sites.position[id_]] == "forbidden"
+    insisting = scenario.with_status([id_], "required")
+    known: dict[str, Any] = {"was_forbidden": was_forbidden, "is_in_plan": id_ in outcome.plan}
+    if was_forbidden and (obstacle := obstacle_to(insisting)):
+        return WhyNot(id_, None, None, conflict=obstacle, **known)
+    try:
+        result = insisting.solve(start=scenario.site_indices(outcome.plan), **options)
+    except RulesConflict as conflict:
+        return WhyNot(id_, None, None, conflict=_in_the_way(insisting, id_, conflict), **known)
+    other = Outcome.of(insisting, result)
+    row, change = other.additions().set_index("id").loc[id_], Change.between(outcome, other)
+    least = change.value(scenario)
+    most = least + room_above(result)
+    if outcome.result and not was_forbidden:  # insisting on a site cannot beat the best plan
+        most = max(min(most, room_above(outcome.result)), least)
+    known |= {"change_range": Range(least, most), "is_finished": result.status != Status.CANCELLED}
+    return WhyNot(id_, other.plan, change, float(row["demand"]), float(row["adds"]), result.proven_best, **known)
+
+
+def _in_the_way(insisting: Scenario, id_: str, conflict: RulesConflict) -> str:
+    """The analyst's own rules in a conflict. That the site is required is the question, and none of those."""
+    place, quotas = set(insisting.derived.market_sites.at_row[insisting.sites.position[id_]]), insisting.rules().quotas
+
+    def is_the_question(rule: RuleRef) -> bool:
+        if rule.kind == "at_least":  # how a site with several formats is required
+            return quotas[rule.index].at_least == 1 and set(quotas[rule.index].sites) == place
+        return rule.kind == "required" and rule.index in place
+
+    rules = [rule for rule in conflict.rules if not is_the_question(rule)] or conflict.rules
+    reworded = insisting.derived.rulebook.reworded(RulesConflict("", rules), insisting.open_sites)
+    return f"With it the rules cannot all hold. In its way: {str(reworded).partition(': ')[2]}"
+
+
+def why_not_text(outcome: Outcome, answer: WhyNot) -> list[str]:
+    scenario = outcome.scenario
+    if answer.is_in_plan:
+        return ["It is in the plan already."]
+    lines = ["A rule forbids it. That rule is lifted for this answer."] * answer.was_forbidden
+    if answer.plan is None or answer.change is None:
+        return [*lines, f"No plan can include it. {answer.conflict}"]
+    difference = plan_difference(scenario, answer.plan, outcome.plan)
+    if not answer.proven:
+        how = "ended without a proof" if answer.is_finished else "was stopped"
+        lines.append(f"The search {how}, so the best plan with it is not known.")
+        if answer.change_range:
+            lines.append(f"Against this plan it would bring {change_range_text(answer.change_range, scenario)}.")
+        return [*lines, f"The best found so far {difference}."]
+    lines.append(f"The best plan with it {difference}.")
+    lines.append(f"Against this plan that is {change_text(answer.change, scenario)}.")
+    shifted = f", of which {amount(answer.demand - answer.adds)} would come to you without it" * (
+        answer.demand - answer.adds > 0.005 * answer.demand
+    )
+    return [*lines, f"It would draw a demand of {amount(answer.demand)}{shifted}."]

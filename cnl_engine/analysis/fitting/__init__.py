@@ -1,0 +1,1 @@
+"""What do the sales or the visits say of the model's parameters?"""

@@ -1,0 +1,147 @@
+"""The parameters that a fit can set, by name, and whether a scenario still has those of its fit."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cnl_engine.analysis.fitting.stamp import changes_since, has_first_stamp, places_hash, stamp, with_unfitted_parts
+from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
+from cnl_engine.scenario.layer import joined
+
+LOWEST_SIGMA = 0.05
+FACTORS: tuple[Kind, ...] = ("spending", "decay", "own_brand", "trait")  # those that are fitted and drawn as logarithms
+_EARLIER = "Its value comes from an earlier fit to {}."  # saved files hold it
+
+
+class Parameter(NamedTuple):
+    kind: Kind
+    names: tuple[str, ...] = ()  # as in `FittedValue`
+
+    @classmethod
+    def of(cls, estimate: FittedValue) -> "Parameter":
+        return cls(estimate.parameter, estimate.names)
+
+
+def parameter_value(scenario: Scenario, parameter: Parameter) -> float:
+    """The spending is a factor where it comes from a column, and 1 where there is none."""
+    kind, names = parameter
+    if kind == "spending":
+        money = scenario.money
+        return money.spending_factor if isinstance(money.spending, str) else money.spending or 1.0
+    if kind == "sigma":
+        return scenario.nest(names[0]).sigma
+    if kind == "trait":
+        return next(attribute.factor for attribute in scenario.utility.attributes if attribute.names == names)
+    return getattr(scenario.utility, kind)
+
+
+def with_values(scenario: Scenario, values: Mapping[Parameter, float]) -> Scenario:
+    """ "Buy nothing" moves with the size exponent, as in `Scenario.with_size_exponent`."""
+    sigmas = {name: value for (kind, names), value in values.items() if kind == "sigma" for name in names}
+    nests = tuple(replace(nest, sigma=sigmas.get(nest.name, nest.sigma)) for nest in scenario.nests)
+    attributes = tuple(
+        replace(attribute, factor=values.get(Parameter("trait", attribute.names), attribute.factor))
+        for attribute in scenario.utility.attributes
+    )
+    plain = {kind: value for (kind, _), value in values.items() if kind in ("decay", "own_brand")}
+    scenario = scenario.replace(nests=nests).with_utility(attributes=attributes, **plain)
+    if (exponent := values.get(Parameter("attractiveness_exponent"))) is not None:
+        scenario = scenario.with_size_exponent(exponent)
+    if (spending := values.get(Parameter("spending"))) is not None:
+        field = "spending_factor" if isinstance(scenario.money.spending, str) else "spending"
+        scenario = scenario.with_money(**{field: spending})
+    return scenario
+
+
+def with_fit(scenario: Scenario, record: Fitted, applied: Iterable[FittedValue]) -> Scenario:
+    """The record's stamp and places, if it has them, are those of the scenario that was fitted."""
+    before, scenario = scenario, with_values(scenario, {Parameter.of(one): one.value for one in applied})
+    record = _with_kept_values(record, before)
+    parameters = with_unfitted_parts(stamp(scenario, record.source), record.parameters)
+    places = record.places or places_hash(scenario, record.column)
+    return scenario.replace(fitted=replace(record, parameters=parameters, places=places))
+
+
+def fit_in_force(scenario: Scenario) -> Fitted | None:
+    """The applied fit, until the model is changed. Candidates, rules, costs and edits of stores leave it."""
+    record = scenario.fitted
+    return record if record.source and not changes_since(record, scenario) else None
+
+
+def why_fit_ended(scenario: Scenario) -> str:
+    """For a page that would use the applied fit; "" if that is in force, or there never was one."""
+    record = scenario.fitted
+    if not record.source or not (changes := changes_since(record, scenario)):
+        return ""
+    effect = ", so forecasts have no range" * (record.source == "sales")
+    return f"The fit to {record.source} ended with a change to {joined(changes)}{effect}. Fit the model again."
+
+
+def fit_ended_by(before: Scenario, after: Scenario) -> str:
+    """What to tell the analyst if this edit ends the fit in force; else ""."""
+    record = after.fitted
+    if not record.source or record.parameters != before.fitted.parameters or not fit_in_force(before):
+        return ""
+    if fit_in_force(after):
+        return ""
+    changes = changes_since(replace(record, parameters=stamp(before, record.source)), after)
+    effect = ", so forecasts lose their range" * (record.source == "sales")
+    return f"This change to {joined(changes)} ends the fit to {record.source}{effect}. Undo brings it back."
+
+
+def fitted_to(scenario: Scenario, parameter: Parameter) -> str:
+    """The source of the fit, in force or not, whose value the parameter still has; else an empty text."""
+    record = scenario.fitted
+    for one in record.estimates:
+        is_its = parameter.names[0] in one.names if parameter.kind == "sigma" else one.names == parameter.names
+        if one.parameter == parameter.kind and is_its and one.value == _held_value(scenario, parameter):
+            earlier = (source for source in ("sales", "visits") if one.note.endswith(_EARLIER.format(source)))
+            return record.source if was_set(record, one) else next(earlier, "")
+    return ""
+
+
+def was_set(record: Fitted, estimate: FittedValue) -> bool:
+    """A fit to visits with the first stamp also set what it had not identified."""
+    is_rough = record.source == "visits" and has_first_stamp(record) and "keeps its value" not in estimate.note
+    return estimate.identified or is_rough
+
+
+def is_edited_since(scenario: Scenario, record: Fitted) -> bool:
+    return not places_hash(scenario, record.column).startswith(record.places)
+
+
+def _with_kept_values(record: Fitted, scenario: Scenario) -> Fitted:
+    """What the fit did not set has the scenario's value, and names the earlier fit that it may come from."""
+
+    def kept(one: FittedValue) -> FittedValue:
+        if (value := _held_value(scenario, Parameter.of(one))) is None:
+            return one
+        names = one.names
+        if one.parameter == "sigma":
+            names = tuple(name for name in names if _held_value(scenario, Parameter("sigma", (name,))) == value)
+        source = fitted_to(scenario, Parameter(one.parameter, names))
+        note = f"{one.note} {_EARLIER.format(source)}".strip() if source else one.note
+        return replace(one, names=names, value=value, standard_error=None, note=note)
+
+    estimates = [one if one.identified else kept(one) for one in record.estimates]
+    kinds = {one.parameter for one in estimates}
+    for one in scenario.fitted.estimates:  # such as the spending, of which visits say nothing
+        if one.parameter not in kinds and one.parameter != "sigma" and fitted_to(scenario, Parameter.of(one)):
+            estimates.append(kept(replace(one, identified=False, note="")))
+    count = len(record.estimates)
+    covariance = np.zeros((len(estimates),) * 2)
+    covariance[:count, :count] = record.covariance
+    return replace(record, estimates=tuple(estimates), covariance=tuple(map(tuple, covariance.tolist())))
+
+
+def _held_value(scenario: Scenario, parameter: Parameter) -> float | None:
+    """None where the scenario lacks that nest or column."""
+    kind, names = parameter
+    if kind == "sigma" and names[:1] not in [(nest.name,) for nest in scenario.nests]:
+        return None
+    if kind == "trait" and names not in [attribute.names for attribute in scenario.utility.attributes]:
+        return None
+    return parameter_value(scenario, parameter)

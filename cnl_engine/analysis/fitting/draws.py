@@ -1,0 +1,76 @@
+"""Cases for a sweep, drawn from the uncertainty of the fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnl_engine.analysis.fitting.applying import (
+    FACTORS,
+    LOWEST_SIGMA,
+    Parameter,
+    fit_in_force,
+    parameter_value,
+    with_values,
+)
+from cnl_engine.analysis.how_sure.sweep import MOST_CASES, SweepCase
+from cnl_engine.errors import InputError
+from cnl_engine.model import checks
+from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.fitted import Kind
+
+USUAL_DRAWS = 20
+_LARGEST_STEP = 5.0  # in a logarithm
+
+
+@dataclass(frozen=True)
+class FitCase(SweepCase):
+    draw: int = 0  # its number, from 1
+    values: tuple[tuple[Kind, tuple[str, ...], float], ...] = ()  # parameter, names and value, as in the fit
+
+    def factors(self, scenario: Scenario) -> dict[str, float | None]:
+        factors = super().factors(scenario)
+        for name in ("sigma", "decay"):
+            drawn = [(x, parameter_value(scenario, Parameter(kind, of))) for kind, of, x in self.values if kind == name]
+            if drawn:
+                (value, assumed), *others = drawn
+                factors[name] = None if others or not assumed else getattr(self, name) * value / assumed
+        return factors
+
+    def applied(self, scenario: Scenario) -> Scenario:
+        return super().applied(with_values(scenario, {Parameter(kind, names): x for kind, names, x in self.values}))
+
+
+def can_draw(scenario: Scenario) -> bool:
+    """Whether the fit in force leaves it uncertain where customers go. The spending alone does not."""
+    if (record := fit_in_force(scenario)) is None:
+        return False
+    return any(one.parameter != "spending" and record.covariance[at][at] > 0 for at, one in enumerate(record.estimates))
+
+
+def fit_cases(scenario: Scenario, count: int = USUAL_DRAWS, seed: int = 0) -> list[SweepCase]:
+    """Sets of parameters that the data of the applied fit allow. Those that move together there do so here."""
+    if (record := fit_in_force(scenario)) is None:
+        why = "The model has been changed since its fit." if scenario.fitted.source else "No fit has been applied."
+        raise InputError(f"{why} Fit it to sales or visits, and apply that.")
+    if not checks.is_whole(count) or not 1 <= count <= MOST_CASES:
+        raise InputError(f"The number of draws must be a whole number from 1 to {MOST_CASES:,}, not {count!r}.")
+    covariance = np.array(record.covariance)
+    if not (varied := np.flatnonzero(np.diag(covariance) > 0)).size:
+        raise InputError("The fit has no uncertainty to draw from: it set no parameter.")
+    spread, axes = np.linalg.eigh(covariance[np.ix_(varied, varied)])
+    root = axes * np.sqrt(spread.clip(0)) @ axes.T  # symmetric, so the signs of the axes have no say
+    cases: list[SweepCase] = []
+    for draw, steps in enumerate(np.random.default_rng(seed).standard_normal((count, len(varied))) @ root, start=1):
+        estimates = (record.estimates[place] for place in varied)
+        values = (
+            (one.parameter, one.names, _moved(one.parameter, one.value, step))
+            for one, step in zip(estimates, steps, strict=True)
+        )
+        cases.append(FitCase(draw=draw, values=tuple(values)))
+    return cases
+
+
+def _moved(kind: Kind, value: float, step: float) -> float:
+    if kind in FACTORS:
+        return float(value * np.exp(np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)))
+    return float(np.clip(value + step, *((min(LOWEST_SIGMA, value), 1.0) if kind == "sigma" else (0.0, None))))

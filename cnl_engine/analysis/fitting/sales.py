@@ -1,0 +1,254 @@
+"""`fit_sales`: from a column of the own stores to parameters, and an honest measure of the model's error."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from dataclasses import replace
+
+import numpy as np
+
+from cnl_engine.analysis.fitting import regression as chosen
+from cnl_engine.analysis.fitting.applying import FACTORS, Parameter, parameter_value, with_values
+from cnl_engine.analysis.fitting.regression import Group, Regression
+from cnl_engine.analysis.fitting.sales_fit import SalesFit
+from cnl_engine.analysis.fitting.sales_model import SPENDING, SalesModel, parameters_of
+from cnl_engine.analysis.fitting.stamp import places_hash, stamp
+from cnl_engine.analysis.outcome.site_totals import site_totals
+from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.amounts import column_amounts
+from cnl_engine.scenario.fitted import Fitted, FittedValue, StoreSales
+from cnl_engine.scenario.layer import counted, listed
+from cnl_engine.scenario.part import check_store_ids
+from cnl_engine.scenario.plan import several
+
+FEWEST_STORES = 4  # fewer give no range that holds 8 times in 10
+HOLDABLE = {
+    "spending": "spending",
+    "decay": "decay",
+    "exponent": "attractiveness_exponent",
+    "own-brand": "own_brand",
+    "traits": "trait",
+    "sigmas": "sigma",
+}
+_FOLDS = 10
+_WHY_KEPT = {
+    chosen.SILENT: "The sales say nothing about it.",
+    chosen.TOO_FEW: "Too few stores to fit it.",
+    chosen.VAGUE: "The sales cannot pin it down.",
+    chosen.HELD: "You asked to keep it.",
+}
+
+
+def fit_sales(
+    scenario: Scenario,
+    column: str,
+    *,
+    hold: Iterable[str] = (),
+    leave_out: Iterable[str] = (),
+    progress: Callable[[str], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+) -> SalesFit:
+    """Fit the model to a year's sales in a column of the own stores.
+
+    What the sales cannot identify keeps its value, as does what `hold` names: any of spending, decay, exponent,
+    own-brand, attributes and sigmas. The stores in `leave_out` stay open, but their sales do not count. Raises
+    CancelledError once `cancel()` is true.
+    """
+    say, held = progress or (lambda _: None), _held_kinds(scenario, hold := several(hold))
+    column, sales = store_sales(scenario, column)
+    check_store_ids("The list of stores to leave out", leave_out := several(leave_out), scenario.derived.facilities)
+
+    def on_step() -> None:
+        if cancel and cancel():
+            raise CancelledError
+
+    say("Measuring the trips")
+    scenario.market()  # says what it lacks
+    weights = _weights(scenario)
+    model, parameters = SalesModel.of(scenario, weights), parameters_of(scenario)
+    rows, notes = _usable(scenario, sales, np.bincount(model.facility, minlength=len(sales))[: len(sales)], leave_out)
+    regression = Regression.of(scenario, model, rows, sales[rows], on_step)
+
+    def in_the_market(vector: Floats) -> Floats:
+        moved = np.flatnonzero(vector != regression.assumed)
+        fitted = with_values(scenario, {parameters[at]: _natural(parameters[at], vector[at]) for at in moved})
+        return np.exp(vector[SPENDING]) * np.maximum(_market_sales(fitted, weights)[rows], 1e-200)
+
+    def correct(vector: Floats) -> None:
+        if not model.is_whole:
+            regression.offset += np.log(in_the_market(vector)) - regression.predicted(vector)
+
+    say("Fitting")
+    groups = chosen.candidates(scenario)
+    kept = {group: chosen.HELD for group in groups if parameters[group[0]].kind in held}
+    vector, free, left = chosen.identified(regression, [group for group in groups if group not in kept], correct)
+    held_out, naive, rule = _held_out(scenario, regression, vector, free, say)
+    doubted = [group for group, why in left.items() if why != chosen.SILENT]
+    covariance, predicted = regression.covariance(vector, free, doubted), in_the_market(vector)
+    if (SPENDING,) in free:  # a fit to logarithms aims at the median, and the books show the sum
+        factor = sales[rows].sum() / predicted.sum()
+        vector[SPENDING], predicted = vector[SPENDING] + np.log(factor), predicted * factor
+
+    estimates, covariance = _estimates(scenario, regression, vector, [*free, *doubted], covariance, kept | left)
+    ids = [scenario.existing.ids[row] for row in rows]
+    stores = tuple(
+        StoreSales(id_, place_name(scenario, Facility("existing", id_)), *map(float, figures))
+        for id_, *figures in zip(ids, sales[rows], predicted, held_out, naive, strict=True)
+    )
+    record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
+    record = replace(record, parameters=stamp(scenario, "sales"), places=places_hash(scenario, column))
+    return SalesFit(replace(record, notes=(*notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
+
+
+def choices_of(fit: SalesFit, scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The `hold` and the `leave_out` that give this fit."""
+    if fit.hold is not None and fit.leave_out is not None:
+        return fit.hold, fit.leave_out
+    held = {one.parameter for one in fit.estimates if one.note.startswith(_WHY_KEPT[chosen.HELD])}
+    seen = {store.id for store in fit.record.stores}
+    try:
+        with_sales = np.flatnonzero(store_sales(scenario, fit.record.column)[1] > 0).tolist()
+    except InputError:
+        with_sales = []
+    ids = (scenario.existing.ids[row] for row in with_sales)
+    return tuple(name for name, kind in HOLDABLE.items() if kind in held), tuple(id_ for id_ in ids if id_ not in seen)
+
+
+def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
+    """The column's own name, and its amounts: NaN where a cell is empty."""
+    stores = scenario.existing
+    if not len(stores):
+        raise InputError("A fit to sales needs your own stores. Load them, or pick them from the competitors.")
+    if (name := stores.column_like(column)) is None:
+        raise InputError(f"The own stores have no column '{column}'. Theirs are {listed(stores.own_columns, 20)}.")
+    # The column may have come from any file, so a message names none; and it names the store as the pages do.
+    names = tuple(place_name(scenario, Facility("existing", id_)) for id_ in stores.ids)
+    return name, column_amounts(replace(stores, source="The own stores", ids=names), name, "sales figure")
+
+
+def _held_kinds(scenario: Scenario, hold: Iterable[str]) -> set[str]:
+    if unknown := [name for name in hold if name not in HOLDABLE]:
+        raise InputError(f"A fit can hold {listed(HOLDABLE, 9)}, not {listed(unknown)}.")
+    if "spending" in hold and scenario.money.spending is None:
+        raise InputError("There is no spending to hold yet. Give it, or let the fit find it.")
+    return {HOLDABLE[name] for name in hold}
+
+
+def _weights(scenario: Scenario) -> Floats:
+    """Demand, times a column of spending but without the factor on it."""
+    money, demand = scenario.money, scenario.demand.weights
+    return (
+        demand * scenario.derived.accounts.spending / money.spending_factor
+        if isinstance(money.spending, str)
+        else demand
+    )
+
+
+def _market_sales(scenario: Scenario, weights: Floats) -> Floats:
+    stores = scenario.site_indices(())
+    return site_totals(scenario.market(), stores, weights[None])[0, list(stores)]
+
+
+def _usable(scenario: Scenario, sales: Floats, reach: Ints, leave_out: tuple[str, ...]) -> tuple[Ints, list[str]]:
+    """The stores to fit, from west to east so that the order of the rows has no say; and notes on the others."""
+    stores, notes = scenario.existing, []
+    reasons = {
+        "sales that you left out": np.isin(stores.ids, leave_out) & (sales > 0),
+        "no sales figure": np.isnan(sales),
+        "sales of 0": sales == 0,
+        "sales but no demand near it in the model": (sales > 0) & (reach <= 0),
+    }
+    for reason, is_out in reasons.items():
+        if is_out.any():
+            names = listed(
+                place_name(scenario, Facility("existing", stores.ids[row])) for row in np.flatnonzero(is_out)
+            )
+            count = counted(int(is_out.sum()), "store")
+            notes.append(f"Not fitted, but still open in the model: {count} with {reason} ({names}).")
+    rows = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
+    if len(rows) < FEWEST_STORES:
+        need = f"A fit needs the sales of at least {FEWEST_STORES} own stores, and there are those of {len(rows)}."
+        raise InputError(" ".join([need, *notes]))
+    return rows[np.lexsort((sales[rows], stores.lat[rows], stores.lon[rows]))], notes
+
+
+def _held_out(
+    scenario: Scenario, regression: Regression, vector: Floats, free: list[Group], say: Callable[[str], None]
+) -> tuple[Floats, Floats, str]:
+    """Each store's sales as the other stores forecast them: by the model, and by the better of two rules of thumb."""
+    sales, size = np.exp(regression.log_sales), scenario.attractiveness("existing")[regression.rows]
+    rules: dict[str, Floats] = {"the median of the other stores": np.ones(len(sales))}
+    if size.min() > 0 and np.ptp(size) > 0:
+        rules["the other stores' median sales for their size"] = size
+    count = min(_FOLDS, len(sales))
+    by_model, by_rule = np.empty(len(sales)), {rule: np.empty(len(sales)) for rule in rules}
+    for fold in range(count):
+        say(f"Forecasting stores that are left out: round {fold + 1} of {count}")
+        is_out = np.arange(len(sales)) % count == fold
+        forecast = np.exp(regression.predicted(regression.fitted(vector, free, np.flatnonzero(~is_out))))
+        level = sales[~is_out].sum() / forecast[~is_out].sum() if (SPENDING,) in free else 1.0
+        by_model[is_out] = level * forecast[is_out]
+        for rule, measure in rules.items():
+            by_rule[rule][is_out] = measure[is_out] * np.median((sales / measure)[~is_out])
+    best = min(rules, key=lambda rule: float(np.abs(by_rule[rule] / sales - 1).mean()))
+    return by_model, by_rule[best], best
+
+
+def _natural(parameter: Parameter, value: float) -> float:
+    """To as many digits as an analyst can read."""
+    digits = 6 if parameter.kind == "spending" else 4
+    return float(f"{np.exp(value) if parameter.kind in FACTORS else value:.{digits}g}")
+
+
+def _estimates(
+    scenario: Scenario,
+    regression: Regression,
+    vector: Floats,
+    uncertain: list[Group],
+    covariance: Floats,
+    kept: dict[Group, str],
+) -> tuple[tuple[FittedValue, ...], Floats]:
+    """In the order of the vector, and their covariance."""
+    parameters, groups, estimates = parameters_of(scenario), sorted({*uncertain, *kept}), []
+    whole, places = np.zeros((len(groups), len(groups))), [groups.index(group) for group in uncertain]
+    whole[np.ix_(places, places)] = covariance
+    for group, variance in zip(groups, np.diag(whole), strict=True):
+        at = group[0]
+        parameter = Parameter(parameters[at].kind, tuple(name for place in group for name in parameters[place].names))
+        if group in kept:
+            estimates.append(
+                FittedValue(*parameter, parameter_value(scenario, parameter), None, False, _WHY_KEPT[kept[group]])
+            )
+            continue
+        value, error = _natural(parameter, vector[at]), float(np.sqrt(variance))
+        if min(vector[at] - regression.low[at], regression.high[at] - vector[at]) < 1e-3:
+            note = "It lies at the limit of what is tried."
+        else:
+            note = "Rough, but the sales rule out the value that it had." * bool(error > 2 * regression.tolerance[at])
+        estimates.append(
+            FittedValue(*parameter, value, error * (value if parameter.kind in FACTORS else 1), True, note)
+        )
+    return tuple(estimates), whole
+
+
+def _doubts(scenario: Scenario, fit: SalesFit) -> Iterable[str]:
+    stores, spending = fit.stores(), fit.estimates[0]
+    if fit.error >= fit.naive_error:
+        yield (
+            "The model forecasts your stores no better than the rule of thumb, so do not trust its ranking of sites. "
+            "Check that the competitors and sizes are complete, or add what else draws customers."
+        )
+    misses = np.abs(np.log(stores["actual"] / stores["held_out"]))
+    if (is_odd := misses > max(6 * misses.median(), np.log(1.5))).any():
+        yield (
+            f"Far off, and pulling the fit: {listed(stores['name'][is_odd])}. If a figure is not for a whole, ordinary "
+            "year, leave that store out and fit again."
+        )
+    before = parameter_value(scenario, Parameter("spending"))
+    if scenario.money.spending is not None and not 0.2 < spending.value / before < 5:
+        yield (
+            f"The fitted spending is {spending.value / before:,.3g} times what you gave. Check that the sales are for "
+            "a year, and in the same unit as your costs rather than in thousands."
+        )

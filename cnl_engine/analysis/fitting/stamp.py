@@ -1,0 +1,179 @@
+"""What an applied fit rests on, as hashes. Saved files hold them, so what goes into one must stay as it is."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.scenario import Nest, Scenario
+from cnl_engine.scenario.derived.attributes import attribute_levels, attribute_troubles
+from cnl_engine.scenario.fitted import Fitted
+from cnl_engine.scenario.layer import Role
+from cnl_engine.scenario.travel import TravelTable
+
+_VERSION = "2:"  # a stamp of the first version is one bare hash
+_OPEN: tuple[Role, ...] = ("existing", "competitors")
+_NEVER_FITTED = ("factor", "cutoff", "segments", "nesting", "travel", "trips", "tables", "times")
+_WORDS = {
+    "spending": "the spending",
+    "decay": "the distance decay",
+    "size": "the weight of size",
+    "brand": "your brand's appeal",
+    "traits": "the further columns",
+    "factor": "the competitors' distance factor",
+    "cutoff": "the longest trip",
+    "segments": "the segments",
+    "sigmas": "how alike the nests are",
+    "nesting": "how nests work",
+    "nothing": "buying nothing",
+    "travel": "the way of travel",
+    "trips": "how trips are made",
+}
+
+
+def stamp(scenario: Scenario, source: str) -> str:
+    """A hash for each part of the model, so that the part which changed can be named."""
+    hashes = _model_hashes(scenario, source) | {"tables": _tables_hash(scenario), "times": _times_hash(scenario)}
+    return _VERSION + " ".join(f"{part}={value}" for part, value in hashes.items())
+
+
+def with_unfitted_parts(applied: str, at_the_fit: str) -> str:
+    """The stamp of a scenario that a fit is applied to, where all that no fit sets must be as it was at the fit."""
+    kept = {part: value for part, value in _parts(at_the_fit).items() if part in _NEVER_FITTED}
+    return _VERSION + " ".join(f"{part}={value}" for part, value in (_parts(applied) | kept).items())
+
+
+def _parts(text: str) -> dict[str, str]:
+    return dict(entry.partition("=")[::2] for entry in text.removeprefix(_VERSION).split())
+
+
+def has_first_stamp(record: Fitted) -> bool:
+    return bool(record.parameters) and not record.parameters.startswith(_VERSION)
+
+
+def changes_since(record: Fitted, scenario: Scenario) -> list[str]:
+    """In words, the parts of the model that differ from when the fit was applied."""
+    changes = [_WORDS["sigmas"]] * _have_sigmas_changed(record, scenario)
+    if has_first_stamp(record):
+        return changes or ["the model"] * (record.parameters != _first_version(scenario, record.source))
+    then = _parts(record.parameters)
+    changes += [_WORDS[part] for part, now in _model_hashes(scenario, record.source).items() if then.get(part) != now]
+    # A table may gain candidates, and stores may leave it. Neither changes a trip that the fit saw.
+    if then.get("tables") != _tables_hash(scenario) and then.get("times") != _times_hash(scenario):
+        changes.append("the table of travel costs")
+    return list(dict.fromkeys(changes))
+
+
+def places_hash(scenario: Scenario, sales_column: str) -> str:
+    """Of the data that a fit saw. That of the first version is its beginning."""
+    stores, utility, facilities = scenario.existing, scenario.utility, scenario.derived.facilities
+    memberships = scenario.memberships[len(scenario.sites) :]
+    arrays = [memberships[:, memberships.any(axis=0)]]
+    if (stores.attractiveness is None) != (scenario.competitors.attractiveness is None):
+        arrays += [scenario.attractiveness(role) for role in _OPEN]
+    if not attribute_troubles(facilities, utility):
+        arrays += [attribute_levels(facilities, attribute)[len(scenario.sites) :] for attribute in utility.attributes]
+    first = [
+        [layer.digest for layer in (scenario.demand, stores, scenario.competitors)],
+        [hashlib.sha256(np.ascontiguousarray(array.round(9), "<f8").tobytes()).hexdigest() for array in arrays],
+        stores.texts(sales_column) if sales_column in stores.own_columns else (),
+        scenario.travel.digest if scenario.travel is not None else scenario.roads and scenario.roads.source,
+    ]
+    further: list[object] = []
+    if (itinerary := scenario.derived.travel_costs.itinerary) and not itinerary.troubles:
+        further += [itinerary.charges(role, what).astype(float).tolist() for role in _OPEN for what in ("wait", "fee")]
+    if not sales_column and scenario.visits is not None:
+        further.append(_sums(scenario.visits["count"].groupby(scenario.visits["facility"].astype(str)).sum()))
+    return _hash(first) + _hash(further) * bool(further)
+
+
+def _model_hashes(scenario: Scenario, source: str) -> dict[str, str]:
+    utility, roads, money, nests = scenario.utility, scenario.roads, scenario.money, _open_nests(scenario)
+    parts: dict[str, object] = {
+        "decay": (utility.form, utility.decay, utility.form == "power" and utility.distance_floor),
+        "size": utility.attractiveness_exponent,
+        "brand": utility.own_brand,
+        "traits": [(attribute.names, attribute.factor, attribute.per) for attribute in utility.attributes],
+        "factor": utility.competitor_strength,
+        "cutoff": utility.cutoff,
+        "segments": sorted(
+            (
+                one.name,
+                one.decay,
+                [(at, one.sigmas[nest.name]) for at, nest in enumerate(nests) if nest.name in one.sigmas],
+            )
+            for one in utility.segments
+        ),
+        "sigmas": sorted({(nest.source, nest.sigma) for nest in nests}),
+        "nesting": (scenario.convention, scenario.separate_competitors),
+        "travel": (scenario.cost_unit, roads and (roads.mode, roads.speed_factor)),
+        "trips": _journeys(scenario) if scenario.demand.are_trips else (),
+    }
+    if source == "sales":
+        parts |= {"spending": (money.spending, money.spending_factor), "nothing": utility.buy_nothing}
+    return {part: _hash(value)[:8] for part, value in parts.items()}
+
+
+def _have_sigmas_changed(record: Fitted, scenario: Scenario) -> bool:
+    """By the fit's own record, which follows a nest through a new name as no hash could."""
+    then = {name: one.value for one in record.estimates if one.parameter == "sigma" for name in one.names}
+    return any(then.get(nest.name, nest.sigma) != nest.sigma for nest in _open_nests(scenario))
+
+
+def _open_nests(scenario: Scenario) -> list[Nest]:
+    return [nest for nest in scenario.nests if any(one.role != "sites" for one in nest.members)]
+
+
+def _journeys(scenario: Scenario) -> tuple[object, ...]:
+    one = scenario.journeys
+    return (
+        [(name, leg.by, leg.by == "line" and leg.speed) for name, leg in one.legs.items()],
+        (one.by_detour, one.wait_column, one.fee_column, one.wait, one.fee, one.hour_worth),
+        one.may_go_directly and (one.direct_wait, one.direct_fee),
+    )
+
+
+def _tables(scenario: Scenario) -> dict[str, TravelTable]:
+    if scenario.travel is not None:
+        return {"travel": scenario.travel}
+    legs = scenario.journeys.legs.items() if scenario.demand.are_trips else ()
+    return {name: scenario.leg_tables[name] for name, leg in legs if leg.by == "table" and name in scenario.leg_tables}
+
+
+def _tables_hash(scenario: Scenario) -> str:
+    return _hash([(name, table.digest) for name, table in _tables(scenario).items()])[:8]
+
+
+def _times_hash(scenario: Scenario) -> str:
+    """Of the tables' sums for each open store, which owe nothing to the order of a file's rows."""
+    found = []
+    for name, table in _tables(scenario).items():
+        finite = np.where(np.isfinite(table.values), table.values, 0.0)
+        sums = pd.Series(np.bincount(table.destination, finite, len(table.destinations)), table.destinations)
+        is_open = [
+            name == "direct" or any(role in ("", one) and id_ in scenario.layer(one).position for one in _OPEN)
+            for id_, role in zip(table.destinations, table.roles, strict=True)
+        ]
+        found.append((name, _sums(sums.loc[is_open])))
+    return _hash(found)[:8]
+
+
+def _sums(by_id: pd.Series) -> list[tuple[str, str]]:
+    return sorted((str(id_), f"{total:.9g}") for id_, total in by_id.items())
+
+
+def _first_version(scenario: Scenario, source: str) -> str:
+    utility, roads, money = scenario.utility, scenario.roads, scenario.money
+    nests = {(nest.source, nest.sigma) for nest in _open_nests(scenario)}
+    parts = [
+        (utility.form, utility.decay, utility.attractiveness_exponent, utility.competitor_strength, utility.cutoff),
+        (utility.own_brand, [(attribute.names, attribute.factor, attribute.per) for attribute in utility.attributes]),
+        sorted((one.name, one.decay, sorted(one.sigmas.values())) for one in utility.segments),
+        (sorted(nests), scenario.convention, scenario.separate_competitors),
+        (scenario.cost_unit, roads and (roads.mode, roads.speed_factor)),
+    ]
+    return _hash([*parts, (utility.buy_nothing, money.spending, money.spending_factor) if source == "sales" else ()])
+
+
+def _hash(parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]

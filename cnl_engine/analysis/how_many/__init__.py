@@ -1,0 +1,1 @@
+"""How many sites are worth opening?"""

@@ -1,0 +1,161 @@
+"""The best share against the number of sites."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+from cnl_engine.analysis.how_sure.compare import Comparison, comparison_of, model_markets
+from cnl_engine.analysis.outcome.wording import Row, net_gain_cell, on_measure, plan_money_cells, range_in_its_unit
+from cnl_engine.analysis.proof import Found, Range, is_finished, room_above
+from cnl_engine.analysis.subject import Subject
+from cnl_engine.errors import InputError, SolverError
+from cnl_engine.model import Market, checks
+from cnl_engine.parallel.executors import run_cases, solve_options
+from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario.layer import counted
+from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers.objective import value_of
+from cnl_engine.solvers.rules.declared import network_of
+from cnl_engine.solvers.rules.feasibility import feasible_start
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    open_sites: int
+    result: Result
+    gain: float  # demand over the point before, or over today for the first
+    comparison: Comparison | None  # with MNL and NL
+    added_profit: float | None = None  # as `gain`, if profit is the objective
+
+    @property
+    def step(self) -> float:
+        """In what was maximised."""
+        return self.gain if self.added_profit is None else self.added_profit
+
+
+def share_curve(
+    market: Market | Scenario,
+    up_to: int,
+    rules: Rules | None = None,
+    *,
+    losses: bool = True,
+    method: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[CurvePoint], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+    objective: Profit | None = None,
+    start: Iterable[int] | None = None,
+) -> Found[CurvePoint]:
+    """A point for each number of new sites that the rules allow, from 1, or from 0 if own stores may change.
+
+    Each solve starts from the plan with one site fewer, so the curve never falls. The models run side by side.
+    `time_limit` is for each solve. After a cancel the list has the points that were done, and is not `is_finished`.
+    `start` is a known plan, which no point with as many sites falls below.
+    """
+    if not checks.is_whole(up_to) or up_to < 1:
+        raise InputError(f"The curve must go up to a whole number of sites from 1, not {up_to!r}.")
+    subject = Subject.of(market, rules, objective)
+    market, rules, objective = subject.market, subject.rules, subject.objective
+    rules.check_against(market.n_sites)
+    network = network_of(rules)
+    up_to, first = min(up_to, network.most_new(market.n_sites)), 0 if network.may_change else 1
+    markets = model_markets(market) if losses else {"CNL": market}
+    one_solve = partial(solve, method=method, gap=gap, time_limit=time_limit, rules=rules, objective=objective)
+    one_solve = partial(one_solve, **solve_options(executor, cancel))
+    plans: dict[str, tuple[int, ...] | None] = dict.fromkeys(markets)
+    points: Found[CurvePoint] = Found()
+    with subject.explaining_conflicts(up_to):
+        first = max(fewest_allowed(rules, market.n_sites, up_to), first)
+    known, known_count = allowed_start(start, rules, market.n_sites)
+    for count in range(first, up_to + 1):
+        is_due = count == max(known_count, first)
+        if (
+            known is not None
+            and is_due
+            and (not points or value_of(market, known, objective) > points[-1].result.value)
+        ):
+            plans["CNL"] = known
+        cases = {model: partial(one_solve, markets[model], count, start=plans[model]) for model in markets}
+        results = {}
+        for finished in run_cases(cases, executor, cancel):
+            model, result, error = finished
+            if error:
+                raise SolverError(finished.reason) if isinstance(error, BrokenExecutor) else error
+            if result and result.status != Status.CANCELLED:
+                results[model] = result
+        if len(results) < len(markets):
+            points.is_finished = False
+            break
+        comparison = comparison_of(market, {model: results[model] for model in markets}, objective) if losses else None
+        best = comparison.cnl if comparison else results["CNL"]
+        plans.update({model: result.sites for model, result in results.items()}, CNL=best.sites)
+        captured, value = (points[-1].result.captured, points[-1].result.value) if points else (None, best.value_today)
+        gain = best.net_gain if captured is None else best.captured - captured
+        points.append(CurvePoint(count, best, gain, comparison, best.value - value if objective else None))
+        if progress:
+            progress(points[-1])
+    return points
+
+
+def step_ranges(points: Sequence[CurvePoint]) -> list[Range]:
+    """Each point's true `step`. Its own plan may be short of the best, and so may the one before."""
+    ranges = [Range(point.step, point.step + room_above(point.result)) for point in points[:1]]
+    for before, point in pairwise(points):
+        least = max(point.step - room_above(before.result), min(point.step, 0.0))
+        ranges.append(Range(least, point.step + room_above(point.result)))
+    return ranges
+
+
+def allowed_start(start: Iterable[int] | None, rules: Rules, n_sites: int) -> tuple[tuple[int, ...] | None, int]:
+    """The plan if it keeps the rules, and its number of new sites."""
+    if start is None or rules.violations(sites := tuple(checks.checked_indices("start", start, n_sites))):
+        return None, 0
+    return sites, len(network_of(rules).changes(sites).opened)
+
+
+def fewest_allowed(rules: Rules, n_sites: int, up_to: int) -> int:
+    """The fewest new sites with which the rules can hold. Raises RulesConflict if `up_to` are too few."""
+    constraints, plan = feasible_start(rules, n_sites, up_to)
+    count = len(network_of(rules).changes(constraints.market_sites(plan)).opened)
+    try:
+        while count:
+            feasible_start(rules, n_sites, count - 1)
+            count -= 1
+    except RulesConflict:
+        pass
+    return count
+
+
+def curve_caveats(points: Sequence[CurvePoint]) -> list[str]:
+    end = f"at {counted(points[-1].open_sites, 'site')}" if points else "before its first point"
+    caveats = [f"The curve was stopped {end}."] * (not is_finished(points))
+    if not all(point.result.proven_best for point in points):
+        caveats.append("Where a plan is not proven best, the best may bring more. A site's gain is then a range.")
+    if any(one.result.sites == before.result.sites for before, one in pairwise(points)):
+        caveats.append("Where a further site gains nothing, the plan stays the same and opens fewer than it may.")
+    if any(loss.loss_text == "unknown" for one in points if one.comparison for loss in one.comparison.all_losses):
+        caveats.append("A simpler model's loss is unknown where its own plan is not proven best.")
+    return caveats
+
+
+def curve_rows(
+    scenario: Scenario, points: Sequence[CurvePoint], names: Callable[[Plan], str], with_measure: bool = True
+) -> list[Row]:
+    """`with_measure` says in the headers what the losses are a part of."""
+    rows = []
+    for point, step in zip(points, step_ranges(points), strict=True):
+        result = point.result
+        row: Row = {"Sites": point.open_sites, "Share": f"{result.share:.2%}"}
+        row |= net_gain_cell(result.net_gain, result.baseline)
+        is_a_step = point is not points[0] or not result.least_change  # or it is mostly that of the closures
+        row["Gain of this site"] = range_in_its_unit(step, result, scenario.money) if is_a_step else ""
+        row |= plan_money_cells(scenario, result.sites)
+        for loss in point.comparison.all_losses if point.comparison else ():
+            header = f"{loss.label} loses"
+            row[on_measure(header, result.measure) if with_measure else header] = loss.loss_text
+        rows.append(row | {"Verdict": result.verdict, "Plan": names(scenario.site_ids(result.sites))})
+    return rows

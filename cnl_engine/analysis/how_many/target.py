@@ -1,0 +1,137 @@
+"""The fewest sites that reach a target share."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from cnl_engine.analysis.how_many.curve import allowed_start, fewest_allowed
+from cnl_engine.analysis.proof import Range
+from cnl_engine.analysis.subject import Subject
+from cnl_engine.errors import InputError
+from cnl_engine.model import Market
+from cnl_engine.scenario import Scenario
+from cnl_engine.solvers import Progress, Result, Rules, solve
+from cnl_engine.solvers.rules.declared import network_of
+
+_FINE_GAP = 1e-9
+_ROUNDING = 1e-12  # shares that add up to the whole can come to a hair less
+
+
+@dataclass(frozen=True)
+class TargetAnswer:
+    target: float
+    open_sites: int | None  # None if no plan was found that reaches the target
+    result: Result  # the best plan of that size, or else the best of any size
+    proven: bool  # that fewer sites cannot reach the target, or that no plan can
+    at_least: int | None = None  # it is proven that fewer sites than this cannot
+    highest_share: Range | None = None  # of any plan, where none was found that reaches the target
+    is_finished: bool = True
+
+    def summary(self) -> str:
+        target = f"{100 * self.target:.12g}%"
+        if self.open_sites is None:
+            return self._out_of_reach(target)
+        sites = "1 new site reaches" if self.open_sites == 1 else f"{self.open_sites} new sites reach"
+        found = "" if self.result.proven_best else " in the best plan found"
+        reached = f"{sites} {target}, with {self.result.share:.2%}{found}."
+        if not self.open_sites:
+            return reached
+        if self.proven:
+            return f"{reached} Fewer cannot."
+        between = "" if self.at_least is None else f" The fewest is from {self.at_least} to {self.open_sites}."
+        return f"{reached}{between} It is not proven that fewer cannot."
+
+    def _out_of_reach(self, target: str) -> str:
+        def written(share: float) -> str:
+            """With enough digits that a near miss does not read as the target."""
+            digits = next((n for n in range(2, 12) if round(100 * share, n) < 100 * self.target - 1e-12), 2)
+            return f"{share:.{digits}%}"
+
+        share = written(self.result.share)
+        if not self.proven:
+            return f"No plan was found that reaches {target}, but one may exist. The best found captures {share}."
+        highest = self.highest_share.text(written) if self.highest_share else share
+        return f"No plan reaches {target}. The highest reachable share is {highest}."
+
+
+def fewest_sites(
+    market: Market | Scenario,
+    target_share: float,
+    rules: Rules | None = None,
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+    start: Iterable[int] | None = None,
+) -> TargetAnswer:
+    """`target_share` is a fraction, and counts the existing stores' demand. `time_limit` is for each solve.
+
+    `start` is a known plan, which even a stopped search takes into account.
+    """
+    if not 0 < target_share <= 1:
+        raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
+    subject = Subject.of(market.with_money(maximise_profit=False) if isinstance(market, Scenario) else market, rules)
+    market, rules = subject.market, subject.rules
+    rules.check_against(market.n_sites)
+    network = network_of(rules)
+    wanted, most = target_share * market.total_demand * (1 - _ROUNDING), network.most_new(market.n_sites)
+    with subject.explaining_conflicts(most):
+        least = fewest_allowed(rules, market.n_sites, most)
+    known, known_count = allowed_start(start, rules, market.n_sites)
+    bounds: dict[int, float] = {}  # the lowest that any solve has proven, by the number of sites
+
+    def solved(count: int, method: str, **options: Any) -> Result:
+        result = solve(subject.market, count, method, rules=rules, **options)
+        bounds[count] = min(result.bound, bounds.get(count, result.bound))
+        return result
+
+    def best(count: int, start: Iterable[int] | None = None) -> Result:
+        return solved(count, "auto", gap=gap, time_limit=time_limit, progress=progress, cancel=cancel, start=start)
+
+    def is_finished(proven: bool, result: Result) -> bool:
+        return (proven and result.proven) or not (cancel and cancel())
+
+    def decide(count: int) -> Result:
+        """Search only until the plan reaches the target or the bound falls below it."""
+        seen: list[Progress] = []
+
+        def watch(update: Progress) -> None:
+            seen.append(update)
+            if progress:
+                progress(update)
+
+        def is_clear() -> bool:
+            return bool(cancel and cancel()) or (bool(seen) and not seen[-1].captured < wanted <= seen[-1].bound)
+
+        return solved(count, "branch-and-cut", gap=_FINE_GAP, time_limit=time_limit, progress=watch, cancel=is_clear)
+
+    @cache
+    def greedy(count: int) -> Result:
+        return solved(count, "greedy", cancel=cancel, start=known if count >= known_count else None)
+
+    reaching = greedy(most)
+    if reaching.captured < wanted and (reaching := max(decide(most), reaching, key=_captured)).captured < wanted:
+        highest = max(best(most, reaching.sites), reaching, key=_captured)
+        if highest.captured < wanted:
+            top = highest.share if highest.proven_best else max(bounds[most] / market.total_demand, highest.share)
+            proven, shares = bounds[most] < wanted, Range(highest.share, top)
+            return TargetAnswer(target_share, None, highest, proven, None, shares, is_finished(proven, highest))
+        reaching = highest
+    count = least + bisect_left(range(least, most), True, key=lambda count: greedy(count).captured >= wanted)
+    reaching = greedy(count) if count < most else reaching
+    while (count := len(network.changes(reaching.sites).opened)) > least:
+        fewer = decide(count - 1)
+        if fewer.captured < wanted:
+            break
+        reaching = fewer
+    result = max(best(count, reaching.sites), reaching, key=_captured)
+    at_least = max([least, *(fewer + 1 for fewer, bound in bounds.items() if bound < wanted)])
+    proven = count <= at_least
+    return TargetAnswer(target_share, count, result, proven, at_least, is_finished=is_finished(proven, result))
+
+
+def _captured(result: Result) -> float:
+    return result.captured

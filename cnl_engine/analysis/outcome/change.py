@@ -1,0 +1,45 @@
+"""The difference between two plans."""
+
+from dataclasses import dataclass
+
+from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.outcome.wording import amount
+from cnl_engine.analysis.proof import Range
+from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.layer import joined
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of the whole network, for a year. Revenue and profit are None where the scenario does not give them."""
+
+    demand: float
+    revenue: float | None = None
+    profit: float | None = None
+
+    @classmethod
+    def between(cls, before: Outcome, after: Outcome) -> "Change":
+        demand, (then, now) = after.captured - before.captured, (before.earnings, after.earnings)
+        if then is None or now is None:
+            return cls(demand)
+        profit = None if then.profit is None or now.profit is None else now.profit - then.profit
+        return cls(demand, now.revenue - then.revenue, profit)
+
+    def value(self, scenario: Scenario) -> float:
+        """In what the scenario maximises."""
+        return self.profit if scenario.money.maximise_profit and self.profit is not None else self.demand
+
+
+def change_text(change: Change, scenario: Scenario, is_short: bool = False) -> str:
+    """As "+1,200 of demand, +3.10M € of revenue and −20,000 € of profit a year". A short one has one sum of money."""
+    in_money = [(what, x) for what, x in (("revenue", change.revenue), ("profit", change.profit)) if x is not None]
+    parts = [f"{'+' * (change.demand >= 0)}{amount(change.demand)} of demand"]
+    parts += [f"{scenario.money.text(x, signed=True)} of {what}" for what, x in in_money[-1 if is_short else 0 :]]
+    return joined([f"−{part[1:]}" if part[0] == "-" else part for part in parts]) + " a year" * (len(parts) > 1)
+
+
+def change_range_text(values: Range, scenario: Scenario) -> str:
+    """Of what the scenario maximises, as "−300 to +1,200 of demand"."""
+    if scenario.money.maximise_profit:
+        return f"{values.text(lambda x: scenario.money.text(x, signed=True))} of profit a year"
+    return values.text(lambda x: ("+" * (x > 0) + amount(x)).replace("-", "−", x < 0)) + " of demand"

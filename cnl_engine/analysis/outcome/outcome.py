@@ -1,0 +1,389 @@
+"""What a plan does to a market, as tables in the analyst's terms."""
+
+import copy
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
+from cnl_engine.analysis.outcome.flows import Flow, Standing, shares_in_order
+from cnl_engine.analysis.outcome.newcomers import gains_in_place_of, lone_gains
+from cnl_engine.analysis.outcome.site_totals import losses_without, site_totals
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.money.earnings import Earnings, earnings_of, is_priced, money_columns
+from cnl_engine.solvers import Result
+from cnl_engine.solvers.question import question_of
+
+OUT_OF_DATE = "Out of date, solved for earlier inputs"
+_TODAY: Cache[Floats] = Cache()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A scenario under the plan `ids`. Each figure is computed when it is first asked for.
+
+    A result keeps its proof only if it was solved for this market, these rules, this objective and this number of
+    sites. Any other is valued afresh.
+    """
+
+    scenario: Scenario
+    ids: tuple[str, ...]  # of the new sites; a Plan
+    result: Result | None = None  # the solve that gave the plan, if one did
+    withdrawn: str = ""  # the verdict of a plan whose proof does not hold here
+
+    def __post_init__(self) -> None:
+        scenario, result = self.scenario, self.result
+        plan = vars(self)["ids"] = scenario.derived.market_sites.in_full(self.plan)
+        if result is not None and (reason := why_unproven(scenario, plan, result)):
+            vars(self).update(result=without_proof(scenario, plan, result), withdrawn=reason)
+
+    @classmethod
+    def of(cls, scenario: Scenario, plan: Result | Iterable[str]) -> "Outcome":
+        if isinstance(plan, Result):
+            return cls(scenario, plan_in(scenario, plan), plan)
+        return cls(scenario, Plan.of(plan))
+
+    @property
+    def plan(self) -> Plan:
+        return Plan.of(self.ids)
+
+    def relabelled(self, scenario: Scenario) -> "Outcome":
+        """The same plan in an edited scenario. What is computed is kept, unless the market has changed."""
+        if scenario is self.scenario or scenario.fingerprint == self.scenario.fingerprint:
+            return self._with(scenario=scenario)
+        result, is_same_market = self.result, scenario.market_fingerprint == self.scenario.market_fingerprint
+        if not is_same_market or (result and question_of(result) is None):
+            plan = whole_plan(scenario, self.plan)
+            withdrawn = self.withdrawn if result is None else OTHER_INPUTS
+            return Outcome(scenario, plan, result and without_proof(scenario, plan, result), withdrawn)
+        plan = scenario.derived.market_sites.plan(self._sites, self.plan.closed)  # its formats may have new names
+        return self._with(**vars(Outcome(scenario, plan, result, self.withdrawn)))
+
+    def out_of_date(self) -> "Outcome":
+        """The same figures with no proof, for a plan whose inputs have been edited since."""
+        return self._with(result=None, withdrawn=OUT_OF_DATE)
+
+    def _with(self, **changes: object) -> "Outcome":
+        """With all that is computed, and without a check."""
+        outcome = copy.copy(self)
+        vars(outcome).update(changes)
+        return outcome
+
+    @property
+    def verdict(self) -> str:
+        if self.withdrawn:
+            return self.withdrawn
+        if self.result:
+            return self.result.verdict
+        solved = self.scenario.solved
+        is_saved = solved.ids is not None and self.ids == self.scenario.derived.market_sites.in_full(solved.plan)
+        return "Saved plan, not proven here" if is_saved else "Chosen by hand"
+
+    @property
+    def demand(self) -> Floats:
+        return self.scenario.demand.weights
+
+    @property
+    def customer_shares(self) -> Floats:
+        """Each demand point's probability of choosing a new site or an own store."""
+        return self._with_own_stores if self._own_stores else self._new_shares.sum(axis=1)
+
+    @property
+    def captured(self) -> float:
+        return float(self.demand @ self.customer_shares)
+
+    @property
+    def share(self) -> float:
+        return self.captured / float(self.demand.sum())
+
+    @property
+    def captured_before(self) -> float:
+        """By the own stores today."""
+        return float(self.demand @ self._own_stores_alone)
+
+    @property
+    def net_gain(self) -> float:
+        return self.captured - self.captured_before
+
+    @property
+    def earnings(self) -> Earnings | None:
+        """None unless the scenario has money."""
+        if not is_priced(accounts := self.scenario.derived.accounts):
+            return None
+        return earnings_of(accounts, self._sites, self.customer_shares, self._own_stores, self._own_stores_alone)
+
+    def catchment(self, facility: Facility) -> Floats:
+        """Each demand point's probability of choosing this facility. That of a closed store is today's."""
+        index, sites = self.scenario.derived.market_sites.market_index(facility, self.plan), self._sites
+        if index in self._new:
+            return self._new_shares[:, sites.index(index)]
+        return self.scenario.market().facility_shares(self._own_stores if index in self._closed else sites, index)
+
+    def site_demand(self) -> dict[str, float]:
+        """By id, the largest first. Quicker than `sites`."""
+        amounts = (self.demand @ self._new_shares).tolist()
+        return dict(sorted(zip(self.ids, amounts, strict=True), key=lambda entry: -entry[1]))
+
+    @property
+    def weights(self) -> Floats:
+        """A row of each point's demand and, with money, one of its spending."""
+        accounts = self.scenario.derived.accounts
+        return np.array([self.demand, *([self.demand * accounts.spending] if is_priced(accounts) else [])])
+
+    def additions(self) -> pd.DataFrame:
+        """The new sites, ranked by what the plan loses without each: in profit if that is maximised, else in demand.
+
+        The figures are those of `sites`. `from_one_point` is the largest part of a site's demand that one demand point
+        gives.
+        """
+        scenario, accounts = self.scenario, self.scenario.derived.accounts
+        own, lost = self.weights @ self._new_shares, self._losses_without
+        largest = (self.demand[:, None] * self._new_shares).max(axis=0)
+        figures = {"demand": own[0], "adds": lost[0], "from_one_point": largest / np.where(own[0] > 0, own[0], 1)}
+        if is_priced(accounts):
+            in_money = money_columns(accounts, own[1], lost[1], self._new, None)
+            figures |= {
+                name.replace("added_yearly", "yearly").replace("added", "adds"): x for name, x in in_money.items()
+            }
+        table = pd.DataFrame(
+            {"id": list(self.ids), "name": [scenario.label(Facility("sites", id_)) for id_ in self.ids]}
+        )
+        table = table.assign(**({"format": list(self.plan.formats.values())} if self.plan.formats else {}), **figures)
+        worth = "adds_profit" if scenario.money.maximise_profit and "adds_profit" in table else "adds"
+        table = table.sort_values(worth, ascending=False, kind="stable", ignore_index=True)
+        return table.assign(rank=np.arange(1, len(table) + 1))
+
+    def own_stores(self) -> pd.DataFrame:
+        """Each own store's demand, and with money its revenue, today and under the plan. The worst hit comes first."""
+        scenario, plan, market_sites = self.scenario, self.plan, self.scenario.derived.market_sites
+        ids, (before, after) = scenario.existing.ids, self._site_totals
+        was, now = self._rows(ids), [market_sites.market_index(Facility("existing", id_), plan) for id_ in ids]
+        fate = dict.fromkeys(plan.closed, "close") | dict.fromkeys(plan.enlarged, "enlarge")
+        table = pd.DataFrame(
+            {"id": list(ids), "name": list(scenario.existing.names), "action": [fate.get(id_, "") for id_ in ids]}
+        )
+        for what, first, then in zip(("demand", "revenue"), before, after, strict=False):
+            table[f"{what}_before"], table[f"{what}_after"] = first[was], then[now]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            table["change"] = np.where(before[0, was] > 0, after[0, now] / before[0, was] - 1, np.nan)
+        return table.sort_values("change", kind="stable", ignore_index=True)
+
+    def sites(self) -> pd.DataFrame:
+        """The new sites' demand, who has it today, and what each adds.
+
+        What a demand point withdraws from each source is shared among the new sites by its use of them, so those
+        columns sum to the plan. What a site adds is what the plan loses without it; see `overlap`.
+        """
+        demand, flow = self.demand, self._opening
+        captured = demand @ self._new_shares
+        fresh = np.clip(flow.nobody(demand), 0, captured)
+        from_own = np.clip(captured - flow.net(demand), 0, captured - fresh) if self._own_stores else 0 * captured
+        figures: dict[str, object] = {"format": list(self.plan.formats.values())} if self.plan.formats else {}
+        figures |= {
+            "captured_demand": captured,
+            "market_share": captured / self.demand.sum(),
+            "from_competitors": captured - from_own - fresh,
+            "from_own_stores": from_own,
+            "new_demand": fresh,
+        }
+        return self._table("sites", self.ids, self._new_shares, self._losses_without, self._new, None, figures)
+
+    def closed(self) -> pd.DataFrame:
+        """The stores that close: where today's customers go, and what each closure adds, which in demand is a loss.
+
+        `to_own_stores` includes the new sites.
+        """
+        demand, (today, flow) = self.demand, self._closing
+        rivals, nowhere = (np.maximum(-part(demand), 0) for part in (flow.competitors, flow.nobody))
+        figures = {"demand_today": demand @ today, "to_own_stores": np.maximum(demand @ today - rivals - nowhere, 0)}
+        figures |= {"to_competitors": rivals, "to_nowhere": nowhere}
+        added = self._weighed("closures", self._added_by_closures)
+        return self._table("existing", self.plan.closed, 0 * today, added, None, self._closed, figures)
+
+    def enlarged(self) -> pd.DataFrame:
+        """The stores that get another format, and what each enlargement adds. `net_gain` is `added_demand`."""
+        demand, (today, then), formats = self.demand, self._enlarged_shares, self.plan.enlarged
+        added = self._weighed("enlargements", self._added_by_enlargements)
+        figures = {"format": list(formats.values()), "demand_today": demand @ today, "captured_demand": demand @ then}
+        figures |= {"net_gain": added[0]}
+        return self._table("existing", tuple(formats), then, added, self._larger, self._rows(formats), figures)
+
+    def overlap(self) -> dict[str, float]:
+        """What the plan adds beyond the sum of `sites`, `closed` and `enlarged`, by their columns.
+
+        Neighbouring sites stand in for each other, so what they win together is in no row. Empty for a single change.
+        """
+        plan, earnings = self.plan, self.earnings
+        changes = ((plan, self.sites), (plan.closed, self.closed), (plan.enlarged, self.enlarged))
+        if sum(len(ids) for ids, _ in changes) < 2:
+            return {}
+        tables = [table() for ids, table in changes if len(ids)]
+        totals: dict[str, float | None] = {"added_demand": self.net_gain}
+        if earnings:
+            totals |= {"added_revenue": earnings.added_revenue, "added_profit": earnings.added_profit}
+        return {
+            name: total - float(sum(table[name].sum() for table in tables))
+            for name, total in totals.items()
+            if total is not None
+        }
+
+    def _table(
+        self,
+        role: Role,
+        ids: tuple[str, ...],
+        shares: Floats,
+        added: Floats,
+        opening: list[int] | None,
+        closing: list[int] | None,
+        figures: Mapping[str, object],
+    ) -> pd.DataFrame:
+        """`added` has a row for each of `weights`."""
+        names = [self.scenario.label(Facility(role, id_)) for id_ in ids]
+        table = pd.DataFrame({"id": list(ids), "name": names, **figures, "added_demand": added[0]})
+        if not is_priced(accounts := self.scenario.derived.accounts):
+            return table
+        return table.assign(**money_columns(accounts, self.weights[1] @ shares, added[1], opening, closing))
+
+    def losses(self, column: str | None = None) -> pd.DataFrame:
+        """The demand of competitors and own stores before and after, summed by one of their columns if given."""
+        scenario, (before, after) = self.scenario, self._facility_demand
+        facilities, market_sites = scenario.facilities[len(scenario.sites) :], scenario.derived.market_sites
+        was, now = ([market_sites.market_index(one, plan) for one in facilities] for plan in (Plan(), self.plan))
+        table = pd.DataFrame(facilities, columns=["role", "id"]).assign(before=before[was], after=after[now])
+        table.insert(2, "name", [scenario.label(facility) for facility in facilities])
+        if column is not None:
+            table["name"] = ["Own stores"] * len(scenario.existing) + [
+                text or "(none)" for text in scenario.competitors.labels(column)
+            ]
+            table = table.groupby(["role", "name"], as_index=False)[["before", "after"]].sum()
+        table["lost"] = table["before"] - table["after"]
+        return table.sort_values("lost", ascending=False, ignore_index=True)
+
+    def nests(self) -> pd.DataFrame:
+        """The demand that reaches the firm and its competitors through each nest."""
+        ours, theirs = self._nest_demand
+        table = pd.DataFrame({"ours": ours, "competitors": theirs}).groupby(np.array(self.scenario.market_nests)).sum()
+        table = table.drop(index=[NOTHING, *([] if table.loc[ALONE].any() else [ALONE])], errors="ignore")
+        table.insert(0, "nest", [self.scenario.nests[at].name if at >= 0 else "(in no nest)" for at in table.index])
+        return table.reset_index(drop=True)
+
+    @property
+    def _sites(self) -> tuple[int, ...]:
+        return self.scenario.site_indices(self.ids)
+
+    @property
+    def _own_stores(self) -> tuple[int, ...]:
+        return self.scenario.site_indices(())
+
+    @property
+    def _new(self) -> list[int]:
+        return list(self._sites[: len(self.ids)])
+
+    @property
+    def _closed(self) -> list[int]:
+        return self._rows(self.plan.closed)
+
+    @property
+    def _larger(self) -> list[int]:
+        market_sites = self.scenario.derived.market_sites
+        return [market_sites.market_index(Facility("existing", id_), self.plan) for id_ in self.plan.enlarged]
+
+    def _rows(self, store_ids: Iterable[str]) -> list[int]:
+        return [self.scenario.index(Facility("existing", id_)) for id_ in store_ids]
+
+    @cached_property
+    def _new_shares(self) -> Floats:
+        return shares_in_order(self.scenario.market(), self._sites, self._new)
+
+    @property
+    def _losses_without(self) -> Floats:
+        return self._weighed(
+            "without", lambda weights: losses_without(self.scenario.market(), self._sites, self._new, weights)
+        )
+
+    @property
+    def _site_totals(self) -> Floats:
+        """Today, and under the plan."""
+        market, plans = self.scenario.market, (self._own_stores, self._sites)
+        return self._weighed("totals", lambda weights: np.array([site_totals(market(), one, weights) for one in plans]))
+
+    def _weighed(self, name: str, compute: Callable[[Floats], Floats]) -> Floats:
+        """Kept while the spending stays, which `relabelled` may change."""
+        weights = self.weights
+        key, found = vars(self).get(f"_{name}", (None, None))
+        if key != (digest := hashlib.sha256(weights.tobytes()).digest()):
+            _, found = vars(self)[f"_{name}"] = digest, compute(weights)
+        return found
+
+    @cached_property
+    def _with_own_stores(self) -> Floats:
+        return self.scenario.market().customer_shares(self._sites)
+
+    @cached_property
+    def _own_stores_alone(self) -> Floats:
+        scenario, stores = self.scenario, self._own_stores
+        if not stores:
+            return np.zeros(len(self.demand))
+        return _TODAY.get(
+            scenario.demand, scenario.market_fingerprint, lambda: scenario.market().customer_shares(stores)
+        )
+
+    @cached_property
+    def _stages(self) -> list[Standing]:
+        """After the enlargements, after the openings, and after the closures."""
+        market, is_buying = self.scenario.market(), np.array(self.scenario.market_nests) != NOTHING
+        plans = (Plan(enlarged=self.plan.enlarged), self.plan.replace(closed=()), self.plan)
+        steps = [self.scenario.site_indices(plan) for plan in plans]
+        ours, found = {self._own_stores: self._own_stores_alone, self._sites: self.customer_shares}, {}
+        for sites in set(steps):
+            shares = ours[sites] if sites in ours else market.customer_shares(sites)
+            found[sites] = Standing(shares, market.nest_shares(sites) @ is_buying)
+        return [found[sites] for sites in steps]
+
+    @property
+    def _opening(self) -> Flow:
+        return Flow.between(self._stages[0], self._stages[1], self._new_shares)
+
+    def _added_by_closures(self, weights: Floats) -> Floats:
+        """Less than nothing: what each of those stores would add if it alone stayed open."""
+        if not self.plan.closed:
+            return np.zeros((len(weights), 0))
+        opened = np.array(sorted(self._sites), dtype=np.intp)
+        return 0.0 - lone_gains(self.scenario.market(), np.array(self._closed), opened, weights)[0]
+
+    def _added_by_enlargements(self, weights: Floats) -> Floats:
+        """What the plan loses without the larger store, less what today's would win back."""
+        if not self.plan.enlarged:
+            return np.zeros((len(weights), 0))
+        market, as_today = self.scenario.market(), np.array(self._rows(self.plan.enlarged))
+        won_back = gains_in_place_of(market, as_today, self._sites, self._larger, weights)
+        return losses_without(market, self._sites, self._larger, weights) - won_back.diagonal(axis1=0, axis2=2)
+
+    @cached_property
+    def _enlarged_shares(self) -> tuple[Floats, Floats]:
+        """Today, and under the plan."""
+        market = self.scenario.market()
+        today = shares_in_order(market, self._own_stores, self._rows(self.plan.enlarged))
+        return today, shares_in_order(market, self._sites, self._larger)
+
+    @cached_property
+    def _closing(self) -> tuple[Floats, Flow]:
+        """With those stores' shares today."""
+        market, staying = self.scenario.market(), self.scenario.site_indices(self.plan.replace(closed=()))
+        today, last = (shares_in_order(market, sites, self._closed) for sites in (self._own_stores, staying))
+        return today, Flow.between(self._stages[1], self._stages[2], last)
+
+    @cached_property
+    def _facility_demand(self) -> tuple[Floats, Floats]:
+        market = self.scenario.market()
+        return market.facility_demand(self._own_stores), market.facility_demand(self._sites)
+
+    @cached_property
+    def _nest_demand(self) -> Floats:
+        return self.scenario.market().nest_demand(self._sites)

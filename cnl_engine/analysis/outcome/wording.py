@@ -1,0 +1,139 @@
+"""Plans, places and amounts in words, so that pages, commands and the report say the same."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.proof import Range
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.travel_costs import places_of
+from cnl_engine.scenario.money.earnings import money_cells
+from cnl_engine.solvers import Progress, Result
+from cnl_engine.solvers.result import percent_of
+
+Row = dict[str, object]
+_ROUNDING = 1e-11
+_STORE_NAMES: Cache[list[str]] = Cache()
+MOST_NAMES = 8
+FEW_NAMES = 3
+_MOST_RULES = 6
+_VERBS = (("opens", "does not open"), ("closes", "does not close"), ("enlarges", "does not enlarge"))
+
+
+def amount(demand: float) -> str:
+    return f"{demand:,.0f}" if abs(demand) >= 100 else f"{demand + 0.0:.3g}"
+
+
+def in_its_unit(value: float, step: Result | Progress, money: Money) -> str:
+    """An amount of what was maximised."""
+    return amount(value) if step.profit is None else money.text(value)
+
+
+def range_in_its_unit(values: Range, result: Result, money: Money) -> str:
+    return values.text(lambda value: in_its_unit(value, result, money))
+
+
+def on_measure(header: str, measure: str) -> str:
+    """The header of a column of `net_shortfall`s."""
+    return header if measure == percent_of(0) else f"{header} (of {measure})"
+
+
+def net_gain_cell(net_gain: float, baseline: float) -> dict[str, str]:
+    """Only where own stores make it differ from the captured demand."""
+    return {"Net gain": amount(net_gain)} if baseline else {}
+
+
+def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]:
+    if scenario.money.spending is None:
+        return {}
+    return money_cells(Outcome(scenario, scenario.site_ids(sites)).earnings, scenario.money)
+
+
+def place_name(scenario: Scenario, facility: Facility) -> str:
+    return place_names(scenario, facility.role)[scenario.layer(facility.role).position[facility.id]]
+
+
+def place_names(scenario: Scenario, role: Role) -> Sequence[str]:
+    """A chain's stores often share one name. Those get the nearest demand point's too, and then a number."""
+    stores, demand = scenario.layer(role), scenario.demand
+
+    def names() -> list[str]:
+        where, count = list(stores.ids), Counter(stores.names)
+        if demand.columns.name and len(demand) and len(count) < len(stores):
+            where = [demand.names[row] for row in places_of(stores).nearest(places_of(demand))[1]]
+        told = [name if count[name] == 1 else f"{name} {at}" for name, at in zip(stores.names, where, strict=True)]
+        count, numbers = Counter(told), {name: itertools.count(1) for name in told}
+        return [name if count[name] == 1 else f"{name} ({next(numbers[name])})" for name in told]
+
+    return stores.names if role == "sites" else _STORE_NAMES.get(stores, demand, names)
+
+
+def plan_text(scenario: Scenario | None, plan: Iterable[str], most: int | None = None) -> str:
+    parts = zip(("", "closing ", "enlarging "), plan_parts(scenario, Plan.of(plan), most), strict=True)
+    return "; ".join(verb + text for verb, text in parts if text)
+
+
+def whole_plan_text(scenario: Scenario, plan: Iterable[str]) -> str:
+    return plan_text(scenario, plan) or "No change"
+
+
+def plan_parts(scenario: Scenario | None, plan: Plan, most: int | None) -> tuple[str, str, str]:
+    """Up to `most` of the places that open, that close and that are enlarged; by their ids without a scenario."""
+
+    def listing(role: Role, ids: Sequence[str], formats: dict[str, str]) -> str:
+        shown = ids[:most] if most and len(ids) > most + 1 else ids  # "and 1 more" is as long as a name
+        names = (place_name(scenario, Facility(role, id_)) if scenario else id_ for id_ in shown)
+        texts = (f"{name} ({formats[id_]})" if id_ in formats else name for id_, name in zip(ids, names, strict=False))
+        return ", ".join(texts) + f" and {len(ids) - len(shown):,} more" * (len(ids) > len(shown))
+
+    enlarged = listing("existing", tuple(plan.enlarged), dict(plan.enlarged))
+    return listing("sites", plan, dict(plan.formats)), listing("existing", plan.closed, {}), enlarged
+
+
+def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
+    """Or why the rules cannot be checked."""
+    try:
+        return scenario.violations(ids)
+    except InputError as error:
+        return [str(error)]
+
+
+def gap_meaning(result: Result, money: Money) -> str:
+    """What the proof says where own stores may change; else ""."""
+    if not result.least_change:
+        return ""
+    change, room = (in_its_unit(abs(value), result, money) for value in (result.change, result.most_to_gain))
+    what = "demand" if result.profit is None else "profit"
+    if result.most_to_gain < _ROUNDING * abs(result.value_today):
+        room = "a rounding error"
+    if abs(result.change) < result.least_change:
+        return f"It changes today's {what} by next to nothing, and no allowed plan does better by more than {room}."
+    if result.change < 0:
+        return f"It loses {change} of today's {what}, and no allowed plan loses less by more than {room}."
+    return f"It adds {change} to today's {what}, and no allowed plan beats that by more than {room}."
+
+
+def plan_difference(
+    scenario: Scenario, plan: Plan, best: Plan, otherwise: str = "agrees", most: int = MOST_NAMES
+) -> str:
+    """What the plan does in place of the best, as the predicate of a sentence."""
+    sides, clauses = (plan.beyond(best), best.beyond(plan)), []
+    for part, (does, does_not) in enumerate(_VERBS):
+        extra, missed = (plan_parts(scenario, side, most)[part] for side in sides)
+        if extra and missed:
+            clauses.append(f"{does} {extra} in place of {missed}")
+        elif extra or missed:
+            clauses.append(f"also {does} {extra}" if extra else f"{does_not} {missed}")
+    return "; ".join(clauses) or otherwise
+
+
+def broken_rules_text(broken: Sequence[str]) -> str:
+    rest = len(broken) - _MOST_RULES
+    return "; ".join(broken[:_MOST_RULES]) + f"; and {rest:,} more" * (rest > 0)
+
+
+def breaks_text(broken: Sequence[str], subject: str = "It") -> str:
+    return f"{subject} breaks {'a rule' if len(broken) == 1 else 'these rules'}: {broken_rules_text(broken)}."

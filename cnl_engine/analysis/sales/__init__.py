@@ -1,1 +1,0 @@
-"""A fit to the sales of the firm's own stores."""

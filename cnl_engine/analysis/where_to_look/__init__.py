@@ -1,0 +1,1 @@
+"""Where would a new store gain the most?"""

@@ -1,0 +1,1 @@
+"""Array helpers and compiling, which the solvers and the roads share."""

@@ -1,0 +1,1 @@
+"""Many independent pieces of work: where they run, and how they resume."""

@@ -1,0 +1,79 @@
+"""From a plan and the findings about it to a document, and to its page."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from cnl_engine.analysis import Comparison, CurvePoint, Outcome, RuleCost, Sweep
+from cnl_engine.analysis.outcome.binding import is_of_its_market
+from cnl_engine.analysis.outcome.outcome import OUT_OF_DATE
+from cnl_engine.errors import InputError
+from cnl_engine.report import basis, checks, network, opening
+from cnl_engine.report.document import Document
+from cnl_engine.scenario import Scenario
+from cnl_engine.solvers import Result
+from cnl_engine.solvers.question import question_of
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Analyses of the plan's own scenario, for the report to include. An applied fit comes with the scenario."""
+
+    comparison: Comparison | None = None
+    curve: Sequence[CurvePoint] | None = None
+    sweep: Sweep | None = None
+    alternatives: Sequence[Result] | None = None
+    rule_costs: Sequence[RuleCost] | None = None
+
+
+def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Document:
+    scenario, today = outcome.scenario, dt.date.today()
+    if outcome.withdrawn == OUT_OF_DATE:  # so are their proofs
+        findings = Findings()
+    _check_market(scenario, findings)
+    sweep = findings.sweep if findings.sweep and findings.sweep.records else None
+    if sweep and sweep.plan != outcome.plan:
+        raise InputError("The sweep tested another plan than this one, or none. Give it this plan, or leave it out.")
+    sections = [
+        opening.recommendation(outcome, sweep, with_pictures),
+        network.new_sites(outcome, with_pictures) if len(outcome.ids) else None,
+        network.own_stores(outcome) if len(scenario.existing) else None,
+        checks.rule_costs(outcome, findings.rule_costs) if findings.rule_costs else None,
+        checks.fit(scenario),
+        checks.sweep(outcome, sweep) if sweep else None,
+        checks.alternatives(outcome, findings.alternatives) if findings.alternatives else None,
+        checks.curve(scenario, findings.curve) if findings.curve else None,
+        checks.comparison(scenario, findings.comparison) if findings.comparison else None,
+        basis.assumptions(outcome),
+    ]
+    return Document(scenario.name or "Plan", f"{today.day} {today:%B %Y}", [one for one in sections if one])
+
+
+def _check_market(scenario: Scenario, findings: Findings) -> None:
+    solved = {
+        "comparison": [findings.comparison.cnl] if findings.comparison else [],
+        "curve": [point.result for point in findings.curve or ()],
+        "list of next-best plans": findings.alternatives or (),
+    }
+    foreign = [name for name, results in solved.items() if not all(_fits(scenario, one) for one in results)]
+    cases = findings.sweep.records if findings.sweep else ()
+    foreign += ["sweep"] * any(not one["key"].startswith(scenario.fingerprint[:16]) for one in cases if "key" in one)
+    if foreign:
+        raise InputError(f"The {foreign[0]} is of another scenario than the plan. Run it on this one, or leave it out.")
+
+
+def _fits(scenario: Scenario, result: Result) -> bool:
+    """It may have any number of sites, but must keep the scenario's other rules."""
+    if question_of(result) is None:
+        return True
+    return is_of_its_market(scenario, result) and not scenario.rules().violations(result.sites, len(result.sites))
+
+
+def page_of(document: Document) -> bytes:
+    """One HTML file with no script, which loads nothing."""
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    return template.render(document=document).encode(errors="replace")

@@ -1,0 +1,163 @@
+"""All that a reader needs to judge a plan, as rows of a title and a text."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from cnl_engine.analysis.fitting.applying import why_fit_ended
+from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.errors import without_options
+from cnl_engine.roads import CREDIT
+from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
+from cnl_engine.scenario.derived.attributes import attribute_gaps
+from cnl_engine.scenario.derived.itinerary import charge_column
+from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
+from cnl_engine.scenario.formats import FORMAT_AMOUNTS
+from cnl_engine.scenario.journeys import LEGS
+
+Rows = Iterator[tuple[str, str]]
+
+
+def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
+    """For the data exports, whose titles programs may rely on."""
+    rows = [*data_rows(scenario), *travel_rows(scenario), *_model_rows(scenario), *segment_rows(scenario)]
+    return [*rows, *rule_rows(scenario), *format_rows(scenario), *money_rows(scenario.money), *note_rows(scenario)]
+
+
+def data_rows(scenario: Scenario) -> Rows:
+    first = "Origin–destination pairs" if scenario.demand.are_trips else "Demand points"
+    titles = {"demand": first, "sites": "Candidate sites", "competitors": "Competitors", "existing": "Own stores"}
+    for role, title in titles.items():
+        if len(layer := getattr(scenario, role)):
+            yield (
+                title,
+                f"{len(layer):,}"
+                + (", generated" if layer.source == "generated" else f" from {layer.source or 'the map'}"),
+            )
+    if scenario.travel is not None and scenario.travel.kind == "utility":
+        yield "Utilities", f"As given in {scenario.travel.source}"
+
+
+def _model_rows(scenario: Scenario) -> Rows:
+    utility = scenario.utility
+    if not scenario.derived.travel_costs.are_utilities:
+        yield "Distance decay", f"{utility.decay:g}, {utility.form}"
+        yield "Attractiveness exponent", f"{utility.attractiveness_exponent:g}"
+        yield "Competitors' distance factor", f"{utility.competitor_strength:g}"
+        yield "Longest trip", "No limit" if utility.cutoff is None else f"{utility.cutoff:g} {scenario.cost_unit}"
+        if utility.own_brand != 1:
+            yield "Own-brand effect", f"{utility.own_brand:g}"
+        for attribute in utility.attributes:
+            gaps = attribute_gaps(scenario.derived.facilities, attribute)
+            yield f"Factor for {attribute.label}", f"{attribute.factor:g}" + f"; {gaps}" * bool(gaps)
+    yield "Buy nothing", "Off" if utility.buy_nothing is None else f"Utility {utility.buy_nothing:g}"
+    yield "Membership convention", "The paper's" if scenario.convention == "paper" else "Biogeme's"
+    yield "Competitors' nests", "Separate" if scenario.separate_competitors else "Shared with the sites"
+    for nest in scenario.nests:
+        yield f"Nest {nest.name}", f"Sigma {nest.sigma:g}; members: {len(nest.members):,}"
+
+
+def segment_rows(scenario: Scenario) -> Rows:
+    for segment in scenario.utility.segments:
+        own = [] if segment.decay is None else [f"decay {segment.decay:g}"]
+        own += [f"sigma of {nest} {sigma:g}" for nest, sigma in segment.sigmas.items()]
+        yield f"Segment {segment.name}", ", ".join(own) or "As everyone else"
+
+
+def rule_rows(scenario: Scenario, by_name: bool = False) -> Rows:
+    rules = scenario.site_rules
+    yield "Sites to open", f"At most {scenario.open_sites}"
+    for status in ("required", "forbidden"):
+        if ids := [id_ for id_, its in zip(scenario.sites.ids, scenario.statuses, strict=True) if its == status]:
+            yield f"{status.capitalize()} sites", ", ".join(_called(scenario, "sites", ids, by_name))
+    if rules.budget is not None:
+        yield "Budget", f"{rules.budget:,.12g}"
+    if rules.min_distance:
+        yield "Minimum distance", f"{rules.min_distance:g} km" + ", from own stores too" * rules.distance_from_existing
+    yield from (("Quota", quota.describe()) for quota in rules.quotas)
+    yield from _closure_rows(scenario, by_name)
+
+
+def note_rows(scenario: Scenario) -> Rows:
+    yield from (("Note", without_options(note)) for note in scenario.notes.values())
+    if ended := why_fit_ended(scenario):
+        yield "Note", ended
+    yield from (("Warning", problem.message) for problem in scenario.problems())
+
+
+def travel_rows(scenario: Scenario) -> Rows:
+    if scenario.derived.travel_costs.are_utilities:
+        return
+    travel, roads, journeys = scenario.travel, scenario.roads, scenario.journeys
+    by_road = f"Minutes {roads.describe()} ({CREDIT})" if roads else "Straight lines, in km"
+    if not scenario.demand.are_trips:
+        yield "Distances", by_road if travel is None else f"From {travel.source}, in {scenario.cost_unit}"
+        return
+    yield (
+        "Cost of a site",
+        f"The minutes of the {'detour' if journeys.by_detour else 'whole trip'}, its wait and its fee",
+    )
+    for name, leg in journeys.legs.items():
+        table = scenario.leg_tables.get(name)
+        means = {"line": f"Straight lines at {leg.speed:g} km/h", "roads": by_road}
+        yield LEGS[name].capitalize(), means.get(leg.by) or f"Minutes from {table.source if table else 'a table'}"
+    for what, unit in (("wait", " min"), ("fee", "")):
+        wanted, usual = getattr(journeys, f"{what}_column"), f"{getattr(journeys, what):g}{unit}"
+        columns = dict.fromkeys(filter(None, (charge_column(scenario.layer(role), wanted) for role in FACILITY_ROLES)))
+        yield (
+            f"{what.capitalize()} at a site",
+            f"From the column {', '.join(columns)}, or else {usual}" if columns else usual,
+        )
+    direct = f"Competes, with a wait of {journeys.direct_wait:g} min and a fee of {journeys.direct_fee:g}"
+    if not has_no_sizes(travel_costs := scenario.derived.travel_costs, scenario.utility):
+        direct += f", as a site of size {usual_size(travel_costs, scenario.utility):,.6g}"
+    yield "The direct trip", direct if journeys.may_go_directly else "Is no choice"
+    if journeys.hour_worth is not None:
+        yield "Worth of an hour", f"{journeys.hour_worth:g}"
+
+
+def _called(scenario: Scenario, role: Role, ids: Iterable[str], by_name: bool) -> list[str]:
+    """Programs read the exports' ids, and people the report's names."""
+    return [place_name(scenario, Facility(role, id_)) if by_name else id_ for id_ in ids]
+
+
+def _closure_rows(scenario: Scenario, by_name: bool) -> Rows:
+    closures = scenario.closures
+    if closures.at_most != 0:
+        yield "Own stores to change", closures.describe().capitalize()
+        if closures.closable is not None:
+            yield "Stores that may close", ", ".join(_called(scenario, "existing", closures.closable, by_name))
+
+
+def format_rows(scenario: Scenario, by_name: bool = False) -> Rows:
+    formats = scenario.formats
+    for one in formats.listed:
+        amounts = {name: getattr(one, name) for name in FORMAT_AMOUNTS}
+        parts = [f"{name.replace('_', ' ')} {value:,.12g}" for name, value in amounts.items() if value is not None]
+        yield f"Format {one.name}", "; ".join([*parts, *(f"in the nest {name}" for name in one.nests)])
+    limited: dict[Role, tuple[str, Mapping[str, tuple[str, ...]]]] = {
+        "sites": ("Sites limited to formats", formats.limits),
+        "existing": ("Enlargements on offer", formats.enlargements),
+    }
+    for role, (title, by_id) in limited.items():
+        if by_id:
+            places = zip(_called(scenario, role, by_id, by_name), by_id.values(), strict=True)
+            yield title, "; ".join(f"{place}: {', '.join(names)}" for place, names in places)
+
+
+def money_rows(money: Money) -> Rows:
+    if money.spending is None:
+        return
+    given = {
+        money.header("Spending for each unit of demand"): money.spending,
+        "Factor on that column": money.spending_factor
+        if isinstance(money.spending, str) and money.spending_factor != 1
+        else None,
+        "Margin (%)": money.margin and 100 * money.margin,
+        money.header("Yearly cost of a site"): money.yearly_cost_column,
+        money.header("Yearly cost where none is given"): money.yearly_cost,
+        money.header("Investment where none is given"): money.investment,
+        "Years over which profit bears the investment": money.years,
+    }
+    for title, value in given.items():
+        if value is not None:
+            yield title, f"From the column {value}" if isinstance(value, str) else f"{value:,.12g}"
+    yield "Maximised", "Profit" if money.maximise_profit else "Captured demand"

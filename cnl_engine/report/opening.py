@@ -1,0 +1,128 @@
+"""The first page: what to do, what it brings, and why to believe it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from markupsafe import Markup
+
+from cnl_engine.analysis import Outcome, SalesFit, Sweep
+from cnl_engine.analysis.explaining.wording import cost_caveats, forecast_caveats
+from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
+from cnl_engine.analysis.how_sure.sweep import sweep_sentences
+from cnl_engine.analysis.outcome.wording import MOST_NAMES, amount, breaks_text, broken_rules, gap_meaning, plan_parts
+from cnl_engine.report.document import Cell, Figure, Section, Table, Unit
+from cnl_engine.report.maps import plan_map
+from cnl_engine.scenario.layer import counted, joined
+from cnl_engine.scenario.money.earnings import profit_before_investment, years
+
+
+def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -> Section:
+    sentences = [_what_to_do(outcome), " ".join(_what_it_brings(outcome)), " ".join(_why_believe(outcome, sweep))]
+    sentences += [" ".join(caveats)] if (caveats := cost_caveats(outcome) + forecast_caveats(outcome)) else []
+    picture = plan_map(outcome) if with_pictures else Markup()
+    return Section("Recommendation", "Recommendation", sentences, [_today_and_plan(outcome)], picture)
+
+
+def _what_to_do(outcome: Outcome) -> str:
+    plan = outcome.plan
+    names = plan_parts(outcome.scenario, plan.replace(ids=outcome.additions()["id"]), MOST_NAMES)
+    actions = (("Open", plan, "new site"), ("Close", plan.closed, "store"), ("Enlarge", plan.enlarged, "store"))
+    parts = [
+        f"{verb} {counted(len(ids), noun)}: {text}."
+        for (verb, ids, noun), text in zip(actions, names, strict=True)
+        if ids
+    ]
+    return " ".join(parts) or "Change nothing."
+
+
+def _what_it_brings(outcome: Outcome) -> Iterator[str]:
+    scenario, total, gain = outcome.scenario, float(outcome.demand.sum()), outcome.net_gain
+    column = scenario.demand.columns.demand
+    demand = f"the demand ({column})" if column else "the demand"
+    if len(scenario.existing):
+        yield (
+            f"Your share of {demand} goes from {outcome.captured_before / total:.2%} to {outcome.share:.2%}, a net "
+            f"{'gain' if gain >= 0 else 'loss'} of {amount(abs(gain))}."
+        )
+        if len(outcome.ids) and not outcome.plan.changes_stores:
+            stores = outcome.own_stores()
+            taken = amount((stores["demand_before"] - stores["demand_after"]).sum())
+            yield f"That is after the {taken} that the new sites take from your stores."
+    else:
+        yield f"You win {outcome.share:.2%} of {demand}: {amount(outcome.captured)} of {amount(total)}."
+    if (earnings := outcome.earnings) is None:
+        return
+    money, changes = scenario.money, {"revenue": earnings.added_revenue, "profit": earnings.added_profit}
+    parts = [
+        f"{what} {'rises' if x >= 0 else 'falls'} by {money.text(abs(x))}"
+        for what, x in changes.items()
+        if x is not None
+    ]
+    yield f"Yearly {joined(parts)}."
+    if earnings.investment:
+        when = "never pays back" if earnings.payback == np.inf else f"pays back in {years(earnings.payback)}"
+        investment = f"investment of {money.text(earnings.investment)} {when}."
+        if (before := profit_before_investment(earnings, money)) is None:
+            yield f"The {investment}"
+            return
+        yield (
+            f"That profit bears 1/{money.years:g} of the investment each year. Before that charge it "
+            f"{'rises' if before >= 0 else 'falls'} by {money.text(abs(before))}, so the {investment}"
+        )
+
+
+def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
+    scenario, result = outcome.scenario, outcome.result
+    if result and result.proven_best:
+        goal = "profit" if scenario.money.maximise_profit else "demand"
+        among = f" among the {counted(len(scenario.sites), 'candidate site')}" * bool(len(scenario.sites))
+        yield f"Proven best: in this model no allowed plan{among} brings more {goal}, to within 0.01%."
+    else:
+        yield f"{outcome.verdict}: a better plan may exist."
+    if result and result.least_change:
+        yield gap_meaning(result, scenario.money)
+    if (result is None or outcome.withdrawn) and (broken := broken_rules(scenario, outcome.plan)):
+        yield breaks_text(broken)
+    if fit := SalesFit.of(scenario):
+        yield (
+            f"The model is fitted to the sales of {len(fit.record.stores):,} of your stores. It misses a store that it "
+            f"has not seen by {fit.error:.0%} on average, where a rule of thumb misses by {fit.naive_error:.0%}."
+        )
+        yield from ["That is no better, so do not trust the ranking of the sites."] * (fit.error >= fit.naive_error)
+    elif fit_in_force(scenario):
+        yield "The model is fitted to observed visits."
+    else:
+        yield "The model's parameters are assumptions: they are not fitted to sales or visits."
+    if (record := fit_in_force(scenario)) and is_edited_since(scenario, record):
+        yield "The data has been edited since that fit."
+    if sweep:
+        yield sweep_sentences(sweep, scenario.money)[0]
+    if warnings := len(scenario.problems()):
+        yield f"Read the {counted(warnings, 'warning')} at the end.".replace("the 1 ", "the ")
+
+
+def _today_and_plan(outcome: Outcome) -> Table:
+    scenario, total, money = outcome.scenario, float(outcome.demand.sum()), outcome.scenario.money
+    stores = len(scenario.existing)
+    pairs: list[tuple[str, Unit, float, float]] = [
+        ("Stores", "count", stores, stores + len(outcome.ids) - len(outcome.plan.closed)),
+        ("Captured demand", "amount", outcome.captured_before, outcome.captured),
+        ("Share of the market", "share", outcome.captured_before / total, outcome.share),
+    ]
+    if earned := outcome.earnings:
+        pairs.append((money.header("Revenue a year"), "money", earned.revenue - earned.added_revenue, earned.revenue))
+        if earned.profit is not None and earned.added_profit is not None:
+            pairs.append((money.header("Profit a year"), "money", earned.profit - earned.added_profit, earned.profit))
+            if (before := profit_before_investment(earned, money)) is not None:
+                today = earned.profit - earned.added_profit
+                pairs.append((money.header("Profit a year before the investment"), "money", today, today + before))
+    rows: list[list[Cell]] = [
+        [
+            title,
+            Figure(today, unit),
+            Figure(then, unit),
+            Figure(then - today, "points" if unit == "share" else unit, signed=True),
+        ]
+        for title, unit, today, then in pairs
+    ]
+    return Table("", ["", "Today", "With the plan", "Change"], rows)

@@ -1,0 +1,146 @@
+"""What follows from a scenario's inputs. The project reaches it as `scenario.derived`; it is not public."""
+
+from functools import cached_property
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario.derived.market_sites import MarketSites
+from cnl_engine.scenario.derived.nesting import Nesting
+from cnl_engine.scenario.derived.problems import NO_CANDIDATES, Problem, market_blockers, market_warnings, too_few_sites
+from cnl_engine.scenario.derived.rules import Rulebook
+from cnl_engine.scenario.derived.travel_costs import TravelCosts
+from cnl_engine.scenario.edits import formats as format_edits
+from cnl_engine.scenario.edits import places
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.inputs import Inputs
+from cnl_engine.scenario.money.accounts import Accounts, site_statuses
+from cnl_engine.scenario.warnings.closed import marked_closed
+from cnl_engine.scenario.warnings.convention import uneven_pull
+from cnl_engine.scenario.warnings.far_demand import far_demand
+from cnl_engine.scenario.warnings.far_facilities import far_facilities
+from cnl_engine.scenario.warnings.free_stops import free_stops
+from cnl_engine.scenario.warnings.listed_twice import own_among_competitors, twice_in_a_layer
+from cnl_engine.scenario.warnings.mendable import MendableWarning
+from cnl_engine.scenario.warnings.mixed_sizes import mixed_sizes
+from cnl_engine.scenario.warnings.off_road import off_road
+from cnl_engine.scenario.warnings.quota_commas import commas_in_quotas
+from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
+from cnl_engine.scenario.warnings.shrinking import shrinking
+from cnl_engine.scenario.warnings.unnested import unnested
+
+
+class Derived(Inputs):
+    """Each value is computed once. It holds the inputs and not their scenario, which is so freed at once."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        vars(self).update(inputs.__getstate__())
+
+    @cached_property
+    def statuses(self) -> tuple[str, ...]:
+        return site_statuses(self.sites, self.site_rules)
+
+    @cached_property
+    def facilities(self) -> Facilities:
+        return Facilities(self.sites, self.existing, self.competitors)
+
+    @cached_property
+    def market_sites(self) -> MarketSites:
+        return MarketSites(self.facilities, self.formats)
+
+    @cached_property
+    def accounts(self) -> Accounts:
+        return Accounts(self.money, self.demand, self.market_sites, self.site_rules)
+
+    @cached_property
+    def travel_costs(self) -> TravelCosts:
+        return TravelCosts(self.demand, self.facilities, self.travel, self.roads, self.journeys, self.leg_tables)
+
+    @cached_property
+    def nesting(self) -> Nesting:
+        has_buy_nothing = self.utility.buy_nothing is not None or self.travel_costs.may_go_directly
+        return Nesting(
+            self.facilities, self.nests, self.convention, self.separate_competitors, has_buy_nothing, self.market_sites
+        )
+
+    @property
+    def network(self) -> places.Network:
+        return places.Network(self.travel_costs, self.utility, self.nests, self.used_ids)
+
+    @cached_property
+    def rulebook(self) -> Rulebook:
+        not_larger = format_edits.not_larger(self.travel_costs, self.utility, self.formats)
+        return Rulebook(self.site_rules, self.closures, self.nesting, self.accounts, not_larger)
+
+    @cached_property
+    def blockers(self) -> list[str]:
+        return list(market_blockers(self.travel_costs, self.utility, self.market_sites, len(self.nesting.market_nests)))
+
+    @property
+    def has_nothing_to_decide(self) -> bool:
+        return not (len(self.sites) or self.closures.ids(self.existing) or self.formats.enlargements)
+
+    @cached_property
+    def mendable_warnings(self) -> list[MendableWarning]:
+        statuses = zip(self.facilities.everyone, self.statuses, strict=False)
+        return [
+            *own_among_competitors(self.facilities, self.visits),
+            *unnested(
+                self.facilities, self.nests, {site for site, status in statuses if status == "forbidden"}, self.formats
+            ),
+            *uneven_pull(self.nesting),
+            *commas_in_quotas(self.sites, self.site_rules),
+            *rule_gaps(self.rulebook, self.network),
+            *marked_closed(self.facilities),
+            *twice_in_a_layer(self.facilities, self.visits),
+            *mixed_sizes(self.facilities),
+            *(() if self.blockers else far_demand(self.travel_costs, self.utility, self.visits)),
+            *(() if self.blockers else far_facilities(self.travel_costs, self.utility)),
+            *shrinking(self.travel_costs, self.utility, self.formats),
+            *free_stops(self.travel_costs),
+            *self._off_road,
+        ]
+
+    @cached_property
+    def _off_road(self) -> list[MendableWarning]:
+        return list(off_road(self.travel_costs, self.utility, self.visits)) if self.roads and self.has_costs else []
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        if blockers := dict.fromkeys([*self.blockers, *[NO_CANDIDATES] * self.has_nothing_to_decide]):
+            mendable = self._off_road if self.blockers else self.mendable_warnings
+            return [
+                *(Problem(message, True) for message in blockers),
+                *(Problem(warning.message) for warning in mendable),
+            ]
+        problems = [Problem(trouble, self.money.maximise_profit)] if (trouble := self.accounts.trouble) else []
+        try:
+            self.rulebook.check(self.open_sites)
+        except InputError as error:
+            problems.append(Problem(str(error), True))
+        warnings = [
+            *(warning.message for warning in self.mendable_warnings),
+            *too_few_sites(self.statuses, self.open_sites),
+        ]
+        warnings += market_warnings(self.travel_costs, self.utility, bool(self.formats.listed))
+        return [*problems, *map(Problem, warnings)]
+
+    @property
+    def lacks_market(self) -> bool:
+        """Whether data is missing or unusable, whatever the rules say."""
+        return bool(self.blockers)
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether the trips can be worked out, as they can before there is any candidate."""
+        return set(self.blockers) <= {NO_CANDIDATES}
+
+    @property
+    def road_warnings(self) -> list[str]:
+        """About the places that the roads do not serve."""
+        found = off_road(self.travel_costs, self.utility, self.visits)
+        return [*(warning.message for warning in found), *(self.roads.notes if self.roads else ())]
+
+    @property
+    def shows_openstreetmap(self) -> bool:
+        """Whether a map of it owes that credit."""
+        ids = (one.id for one in self.facilities.everyone)
+        return self.roads is not None or any(id_.startswith(("node/", "way/", "relation/")) for id_ in ids)

@@ -1,0 +1,106 @@
+"""The market's sites: every candidate and own store, in each format that is on offer for it."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.formats import Format, Formats
+from cnl_engine.scenario.layer import Facility, listed
+from cnl_engine.scenario.plan import Plan
+
+
+class MarketSite(NamedTuple):
+    row: int  # among the facilities
+    format: Format | None  # None: as its layer has it
+
+
+@dataclass(frozen=True, eq=False)
+class MarketSites:
+    """First the candidates, each in its first format; then the own stores as they are; then all further formats."""
+
+    facilities: Facilities
+    formats: Formats
+
+    def __len__(self) -> int:
+        return len(self.everyone)
+
+    @cached_property
+    def everyone(self) -> list[MarketSite]:
+        sites, stores, formats = self.facilities.sites, self.facilities.existing, self.formats
+        by_name = {one.name: one for one in formats.listed}
+        choices = [[*map(by_name.get, formats.of_site(id_))] or [None] for id_ in sites.ids]
+        choices += [[None, *map(by_name.get, formats.enlargements.get(id_, ()))] for id_ in stores.ids]
+        further = (MarketSite(row, one) for row, offered in enumerate(choices) for one in offered[1:])
+        return [*(MarketSite(row, offered[0]) for row, offered in enumerate(choices)), *further]
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.array([offer.row for offer in self.everyone], dtype=np.intp)
+
+    @cached_property
+    def at_row(self) -> list[list[int]]:
+        """The market's sites at each place."""
+        found = defaultdict(list)
+        for site, offer in enumerate(self.everyone):
+            found[offer.row].append(site)
+        return list(found.values())
+
+    @cached_property
+    def key(self) -> tuple[Hashable, ...]:
+        """What the formats add to the sites' utilities; nothing without formats."""
+        return (self.rows.tobytes(), self.amounts("size").tobytes()) if self.formats.listed else ()
+
+    def amounts(self, name: str) -> Floats:
+        """A value of each site's format; NaN where it has none."""
+        return np.array([offer.format and getattr(offer.format, name) for offer in self.everyone], dtype=np.float64)
+
+    def in_format(self, format_: Format) -> Ints:
+        return np.flatnonzero([offer.format is format_ for offer in self.everyone])
+
+    def market_index(self, facility: Facility, plan: Plan) -> int:
+        """Among the market's sites and competitors, in the plan's format."""
+        row = self.facilities.index(facility)
+        if facility.role == "competitors":
+            return row - self.facilities.n_ours + len(self)
+        name = (plan.formats if facility.role == "sites" else plan.enlarged).get(facility.id)
+        if name is None:
+            return row
+        offered = {one.name: site for site in self.at_row[row] if (one := self.everyone[site].format)}
+        if name not in offered:
+            label = self.facilities.label(facility)
+            raise InputError(
+                f"The format '{name}' is not offered for '{label}', which can take {listed(offered) or 'none'}."
+            )
+        return offered[name]
+
+    def indices(self, plan: Plan) -> tuple[int, ...]:
+        """The new sites, then the own stores that stay."""
+        closed = {self.facilities.index(Facility("existing", id_)) for id_ in plan.closed}
+        enlarged = {id_: self.market_index(Facility("existing", id_), plan) for id_ in plan.enlarged}
+        new = sorted((Facility("sites", id_) for id_ in plan), key=self.facilities.index)
+        stores = enumerate(self.facilities.existing.ids, start=len(self.facilities.sites))
+        return (
+            *(self.market_index(site, plan) for site in new),
+            *(enlarged.get(id_, row) for row, id_ in stores if row not in closed),
+        )
+
+    def in_full(self, plan: Plan) -> Plan:
+        """In the layers' order, and with a format for each site that can have one."""
+        return self.plan(self.indices(plan), plan.closed)
+
+    def plan(self, indices: Iterable[int], closable: Iterable[str]) -> Plan:
+        """Of the `closable` stores, those that are not listed are closed."""
+        found: dict[str, dict[str, Format | None]] = {"sites": {}, "existing": {}}
+        for offer in sorted((self.everyone[site] for site in indices if site < len(self)), key=lambda one: one.row):
+            role, id_ = self.facilities.everyone[offer.row]
+            found[role][id_] = offer.format
+        formats, enlarged = ({id_: one.name for id_, one in by_id.items() if one} for by_id in found.values())
+        closed = sorted(set(closable) - found["existing"].keys(), key=self.facilities.existing.position.__getitem__)
+        return Plan(found["sites"], formats, closed, enlarged)

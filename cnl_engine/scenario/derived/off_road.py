@@ -1,0 +1,76 @@
+"""The places that the roads do not serve, and why."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.roads.snapping import Access
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived import utilities
+from cnl_engine.scenario.derived.road_times import ByRoad
+from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
+from cnl_engine.scenario.layer import FACILITY_ROLES, Role
+from cnl_engine.scenario.roads import Points, points_of
+from cnl_engine.scenario.utility import Utility
+
+OUTSIDE, FAR, CUT_OFF = "Outside the extract", "Far from any road", "Reaches nothing"
+_MINUTES_A_KM = 15  # slower than anyone: a facility this near the demand is not merely past the cut-off
+
+_OFF_ROAD: "Cache[list[OffRoad]]" = Cache()
+
+
+@dataclass(frozen=True, eq=False)
+class OffRoad:
+    cause: str
+    role: Role
+    rows: Ints  # in its layer
+    lon: Floats  # of a trip, the end that is at fault
+    lat: Floats
+
+
+def off_road_places(travel_costs: TravelCosts, utility: Utility) -> list[OffRoad]:
+    """Each place under its first cause. The trips must have a market."""
+    if travel_costs.roads is None:
+        return []
+    return _OFF_ROAD.get(
+        travel_costs.demand,
+        utilities.utility_key(travel_costs, utility),
+        lambda: list(_off_road_places(travel_costs, utility)),
+    )
+
+
+def _off_road_places(travel_costs: TravelCosts, utility: Utility) -> Iterator[OffRoad]:
+    demand, roads = travel_costs.demand, travel_costs.roads
+    assert roads is not None
+    starts, places = (
+        points_of(demand.lon, demand.lat),
+        points_of(travel_costs.facilities.places.lon, travel_costs.facilities.places.lat),
+    )
+    ends = [(roads.inward, starts), *([(roads.onward, points_of(*demand.ends))] if roads.onward else [])]
+    legs = [(ByRoad.of(roads, times, points, places), points) for times, points in ends if times]
+    if not legs:
+        return
+    access, at_fault = np.zeros(len(demand), dtype=np.int8), starts
+    for leg, points in reversed(legs):
+        own = leg.times.access[leg.row]
+        access, at_fault = np.where(own, own, access), np.where(own, points, at_fault)
+    # Until there are candidates, demand with no store within the cut-off is an opening and no fault.
+    is_judged = len(travel_costs.facilities.sites) or (len(travel_costs.facilities) and utility.cutoff is None)
+    yield from _by_cause("demand", at_fault, access, utilities.unserved(travel_costs, utility) & bool(is_judged))
+
+    is_lonely = ~np.all([leg.of_each_place("is_reached") for leg, _ in legs], axis=0)
+    if (reach := legs[0][0].times.reach) is not None:
+        is_lonely &= travel_costs.facilities.places.nearest(places_of(demand))[0] * _MINUTES_A_KM < reach
+    access = legs[0][0].of_each_place("access")
+    for role in FACILITY_ROLES:
+        rows = travel_costs.facilities.rows(role)
+        yield from _by_cause(role, places[rows], access[rows], is_lonely[rows])
+
+
+def _by_cause(role: Role, points: Points, access: np.ndarray, is_lonely: np.ndarray) -> Iterator[OffRoad]:
+    masks = {OUTSIDE: access == Access.OUTSIDE, FAR: access == Access.FAR, CUT_OFF: is_lonely & (access == 0)}
+    for cause, mask in masks.items():
+        if mask.any():
+            yield OffRoad(cause, role, np.flatnonzero(mask), points[mask].real, points[mask].imag)

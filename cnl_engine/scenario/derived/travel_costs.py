@@ -1,0 +1,118 @@
+"""What it costs to get from each demand point to each facility."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.costs import Costs, Distances, Listed
+from cnl_engine.scenario.derived.itinerary import Itinerary
+from cnl_engine.scenario.derived.road_times import ByRoad
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.journeys import Journeys
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer, Role
+from cnl_engine.scenario.roads import Roads, points_of
+from cnl_engine.scenario.travel import MatchedTravel, TravelTable
+from cnl_engine.scenario.units import KM, MINUTES
+
+# A facility is near the demand within this cost (km or minutes) of some, or within so many usual trips if that is more.
+_NEAR_COST, _NEAR_TRIPS = 10.0, 5
+
+_PLACES: Cache[Places] = Cache()
+_MATCHED: dict[Role, Cache[MatchedTravel]] = {role: Cache() for role in FACILITY_ROLES}
+
+
+@dataclass(frozen=True, eq=False)
+class TravelCosts:
+    demand: Layer
+    facilities: Facilities
+    travel: TravelTable | None
+    roads: Roads | None = None
+    journeys: Journeys = field(default_factory=Journeys)
+    leg_tables: Mapping[str, TravelTable] = field(default_factory=dict)
+
+    @cached_property
+    def itinerary(self) -> Itinerary | None:
+        """None unless the demand is trips."""
+        parts = (self.demand, self.facilities, self.journeys, self.roads, self.leg_tables)
+        return Itinerary(*parts) if self.demand.are_trips else None
+
+    @property
+    def may_go_directly(self) -> bool:
+        return self.demand.are_trips and self.journeys.may_go_directly
+
+    @property
+    def are_straight(self) -> bool:
+        return self.travel is None and self.roads is None and not self.demand.are_trips
+
+    @property
+    def are_by_id(self) -> bool:
+        """Whether a table gives the way to the facilities, whatever their coordinates."""
+        return self.travel is not None or (self.demand.are_trips and self.journeys.to_site.by == "table")
+
+    @property
+    def unit(self) -> str:
+        if self.travel is not None:
+            return self.travel.unit or "units"
+        return (KM if self.are_straight else MINUTES).name
+
+    @property
+    def are_utilities(self) -> bool:
+        """Whether the table holds ready-made utilities, to which decay, size and the cut-off do not apply."""
+        return self.travel is not None and self.travel.kind == "utility"
+
+    @cached_property
+    def key(self) -> tuple[Hashable, ...]:
+        layers = (self.demand if role == "demand" else self.facilities.layer(role) for role in ROLES)
+        digests = (*(layer.digest for layer in layers), None if self.travel is None else self.travel.digest)
+        by_road = self.roads.times_key if self.roads else ()
+        return (*digests, *by_road, *(self.itinerary.key if self.itinerary else ()))
+
+    def costs_to(self, *roles: Role) -> Costs:
+        """Of these roles' facilities, numbered together."""
+        if self.travel is not None:
+            return Listed(tuple(self.matched(role) for role in roles))
+        if self.itinerary:
+            return self.itinerary.costs_to(*roles)
+        demand, places = self.demand, self.facilities.places_of(*roles)
+        if self.roads is None:
+            return Distances(places_of(demand), places)
+        ends = points_of(demand.lon, demand.lat), points_of(places.lon, places.lat)
+        return ByRoad.of(self.roads, self.roads.inward, *ends)
+
+    def matched(self, role: Role) -> MatchedTravel:
+        travel, layer = self.travel, self.facilities.layer(role)
+        assert travel is not None
+        inputs = (travel.digest, layer.digest)
+        return _MATCHED[role].get(self.demand, inputs, lambda: travel.matched(self.demand, layer, role))
+
+    def near_demand(self, cutoff: float | None) -> NDArray[np.bool_]:
+        """Which facilities are part of this market, and not merely in the same file."""
+        if self.travel is None or self.are_utilities:
+            is_in_km = self.are_straight or self.are_utilities
+            return near_demand(self.demand, self.facilities.places, cutoff if is_in_km else None)
+        ends = [self.matched(role).shortest(self.demand.weights > 0) for role in FACILITY_ROLES]
+        return _is_near(np.min([end[0] for end in ends], axis=0), np.concatenate([end[1] for end in ends]), cutoff)
+
+
+def places_of(layer: Layer) -> Places:
+    return _PLACES.get(layer, None, lambda: Places.of(layer.lon, layer.lat))
+
+
+def near_demand(demand: Layer, places: Places, cutoff: float | None = None) -> NDArray[np.bool_]:
+    """`TravelCosts.near_demand` along straight lines."""
+    origins = places_of(demand)[np.flatnonzero(demand.weights > 0)]
+    return _is_near(origins.nearest(places)[0], places.nearest(origins)[0], cutoff)
+
+
+def _is_near(from_each_customer: Floats, to_each_facility: Floats, cutoff: float | None) -> NDArray[np.bool_]:
+    """From the shortest trips. The decay has no say, or a sweep or a fit would move what depends on this."""
+    longest = np.finfo(np.float64).max if cutoff is None else cutoff
+    made = from_each_customer[from_each_customer <= longest]
+    usual = float(np.median(made)) if made.size else 0.0
+    return to_each_facility <= min(max(_NEAR_COST, _NEAR_TRIPS * usual), longest)

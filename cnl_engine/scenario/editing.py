@@ -1,0 +1,268 @@
+"""A scenario's edits. Each hands its fields to a function in `edits`, and returns a new scenario."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+from cnl_engine.errors import InputError
+from cnl_engine.roads import RoadNetwork
+from cnl_engine.scenario import businesses
+from cnl_engine.scenario.derivation import Derived
+from cnl_engine.scenario.derived import sizes, utilities
+from cnl_engine.scenario.derived.attributes import new_attribute
+from cnl_engine.scenario.edits import formats as format_edits
+from cnl_engine.scenario.edits import matching, places, rebuilding, reloading, rows, travel_units
+from cnl_engine.scenario.edits.following import ids_used_by, knock_on_changes
+from cnl_engine.scenario.formats import Format
+from cnl_engine.scenario.inputs import Inputs
+from cnl_engine.scenario.layer import Facility, Layer, Role, listed
+from cnl_engine.scenario.nests import Nest, combined
+from cnl_engine.scenario.plan import Plan, several
+
+
+class Editable(Inputs):
+    @cached_property
+    def derived(self) -> Derived:
+        return Derived(self)
+
+    def replace(self, **changes: Any) -> Self:
+        """Change fields. Memberships, rules and plans that speak of a facility or nest that is gone go with it.
+
+        Facilities are known by their ids alone: see `with_layer`.
+        """
+        scenario = dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
+        if moved := matching.moved_in_plans(self.derived.facilities, scenario.derived.facilities, scenario._all_plans):
+            warnings.warn(
+                f"A plan holds {listed(moved, 3)}, which the new layer has at another place. If the same id now stands "
+                "for another site, use with_layer, which tells them apart.",
+                stacklevel=2,
+            )
+        return scenario
+
+    def with_layer(self, role: Role, layer: Layer) -> Self:
+        """Facilities from a new file. A place that is still there keeps its plans, rules and nests under any id."""
+        old = self.derived.facilities.layer(role)
+        if not len(old) or not len(layer):
+            return self.replace(**{role: layer})
+        new_ids = matching.same_places(old, layer, self.derived.travel_costs.are_by_id)
+        return dataclasses.replace(
+            self, **reloading.with_layer(self.derived.network, self.__getstate__(), role, layer, new_ids)
+        )
+
+    def keeping_ids_of(self, later: Self) -> Self:
+        """For going back to this one, as by undo: the ids that were made up since are not given again."""
+        used = self.used_ids.joined(ids_used_by(later.__getstate__()))
+        is_known = ids_used_by(self.__getstate__()).joined(used) == ids_used_by(self.__getstate__())
+        return self if is_known else self.replace(used_ids=used)
+
+    def with_utility(self, **changes: Any) -> Self:
+        return self.replace(utility=dataclasses.replace(self.utility, **changes))
+
+    def with_size_exponent(self, exponent: float) -> Self:
+        """Unlike `with_utility`, this moves "buy nothing" along, so that the unit of size has no effect."""
+        return self.replace(utility=sizes.with_exponent(self.derived.travel_costs, self.utility, exponent))
+
+    def with_usual_size(self, size: float | None) -> Self:
+        """The size of facilities without one. Where none has any, "buy nothing" moves along and no share changes."""
+        return self.replace(utility=sizes.with_default_size(self.derived.travel_costs, self.utility, size))
+
+    def with_halving(self, cost: float) -> Self:
+        """Exponential decay by which a store is half as appealing for each `cost` further, in `cost_unit`."""
+        return self.with_utility(form="exponential", decay=businesses.decay_for(cost))
+
+    def with_business(self, kind: str) -> Self:
+        """Start from the assumed decay and size exponent of one of BUSINESSES."""
+        business = businesses.business_named(kind)
+        if self.derived.travel_costs.are_utilities or not (
+            halving := businesses.halving_of(business, self.derived.travel_costs.unit, self.roads)
+        ):
+            raise InputError("Starting values need travel costs in a known unit, such as minutes or km.")
+        return self.with_halving(halving).with_size_exponent(business.exponent)
+
+    def with_attribute(
+        self, column: str, value: str | None = None, factor: float | None = None, per: float | None = None
+    ) -> Self:
+        """Let appeal rest on a further column of the facilities: on a number, or on having a value. See `Attribute`.
+
+        Without a `factor` it starts at 1, and one that counts already keeps its effect.
+        """
+        attribute = new_attribute(self.derived.facilities, column, value, 1.0 if factor is None else factor, per)
+        if factor is None and (held := self.utility.attribute_like(attribute)):
+            steps = 1.0 if per is None or value is not None else attribute.per / held.per
+            attribute = dataclasses.replace(
+                held, factor=held.factor**steps, per=held.per if per is None else attribute.per
+            )
+        return self.with_utility(attributes=self.utility.attributes_with(attribute))
+
+    def with_roads(
+        self,
+        network: RoadNetwork | None = None,
+        *,
+        speed_factor: float | None = None,
+        farthest: float | None = None,
+        carry_over: bool = True,
+        progress: utilities.BuildProgress | None = None,
+    ) -> Self:
+        """Costs become minutes on `load_roads(...)`, and the decay and cut-off are carried over from km.
+
+        Without a network, this changes the settings of the roads in use. `farthest` is km from a place to its road.
+        """
+        if network is None:
+            if self.roads is None:
+                raise InputError("This scenario has no roads yet. Give it those of load_roads(extract).")
+            return self.replace(roads=self.roads.with_settings(speed_factor, farthest))
+        roads = travel_units.onto_roads(self.derived.travel_costs, network, speed_factor, farthest)
+        utility = (
+            travel_units.in_minutes(self.derived.travel_costs, roads, self.utility) if carry_over else self.utility
+        )
+        journeys = self.journeys.on_the_roads() if self.demand.are_trips else self.journeys
+        return self.replace(**travel_units.with_roads(self.derived.travel_costs, roads, journeys, utility, progress))
+
+    def without_roads(self) -> Self:
+        """Back to straight lines, with the decay and cut-off in km."""
+        utility = travel_units.in_km(self.derived.travel_costs, self.utility) if self.roads else self.utility
+        return self.replace(roads=None, utility=utility, journeys=self.journeys.leaving("roads"))
+
+    def without_travel_table(self) -> Self:
+        """Back to straight lines, with the decay and cut-off in km."""
+        if self.travel is None:
+            return self
+        return self.replace(travel=None, utility=travel_units.in_km(self.derived.travel_costs, self.utility))
+
+    def with_journeys(self, **changes: Any) -> Self:
+        return self.replace(journeys=dataclasses.replace(self.journeys, **changes))
+
+    def with_rules(self, **changes: Any) -> Self:
+        return self.replace(site_rules=dataclasses.replace(self.site_rules, **changes))
+
+    def with_settings(self, **changes: Any) -> Self:
+        """The dashboard's. `solve` takes its own from its arguments, and warns if it leaves one of these unused."""
+        return self.replace(settings=dataclasses.replace(self.settings, **changes))
+
+    def with_closures(self, **changes: Any) -> Self:
+        """Change `Closures`. If none could close so far, any number now can, unless `at_most` is given."""
+        opened: dict[str, Any] = {"at_most": None} if self.closures.at_most == 0 else {}
+        closures = dataclasses.replace(self.closures, **opened | changes)
+        closures.check_count(self.existing)
+        return self.replace(closures=closures)
+
+    def with_formats(self, formats: Iterable[Format], renamed: Mapping[str, str] | None = None) -> Self:
+        """Replace the list of formats. `renamed` gives new names by the old, for limits and plans to follow."""
+        return self.replace(
+            **format_edits.with_listed(self.derived.network, self.__getstate__(), formats, renamed or {})
+        )
+
+    def limit_formats(self, ids: Iterable[str], names: Iterable[str]) -> Self:
+        """These candidates can take just these formats."""
+        limits = {**self.formats.limits, **dict.fromkeys(several(ids), several(names))}
+        return self.replace(formats=dataclasses.replace(self.formats, limits=limits))
+
+    def offer_enlargement(self, ids: Iterable[str], names: Iterable[str]) -> Self:
+        """These own stores may become any of these formats that is larger. No names take the offer back."""
+        return self.replace(formats=format_edits.with_enlargements(self.derived.network, self.formats, ids, names))
+
+    def with_money(self, **changes: Any) -> Self:
+        if changes.get("spending", self.money.spending) != self.money.spending:
+            changes = {"spending_factor": 1.0, **changes}
+        scenario = self.replace(money=dataclasses.replace(self.money, **changes))
+        scenario.derived.accounts.check_columns(changes.keys())
+        return scenario
+
+    def with_status(self, ids: Iterable[str], status: str) -> Self:
+        """Make these sites "required", "forbidden" or "candidate"."""
+        return self.with_rules(status={**self.site_rules.status, **dict.fromkeys(several(ids), status)})
+
+    def with_plan(self, name: str, ids: Iterable[str]) -> Self:
+        return self.replace(plans={**self.plans, name: Plan.of(ids)})
+
+    def without_plan(self, name: str) -> Self:
+        return self.replace(plans={other: ids for other, ids in self.plans.items() if other != name})
+
+    def add_site(
+        self, lon: float, lat: float, name: str = "", attractiveness: float | None = None, cost: float | None = None
+    ) -> Self:
+        """Append a candidate, of median size unless told. It joins nests by its place, or like the nearest one."""
+        return self.replace(**places.with_site(self.derived.network, lon, lat, name, attractiveness, cost).changes())
+
+    def remove_site(self, id_: str) -> Self:
+        return self.remove_facilities([Facility("sites", id_)])
+
+    def add_facility(self, role: Role, lon: float, lat: float, cells: Mapping[str, object] | None = None) -> Self:
+        """Append a facility, with `cells` by column. It joins nests by those, by its neighbour or by its layer."""
+        scenario = self.replace(**places.with_facility(self.derived.network, role, lon, lat).changes())
+        for column, cell in (cells or {}).items():
+            scenario = scenario.set_column(role, column, cell, scenario.layer(role).ids[-1:])
+        return scenario
+
+    def move_facility(self, facility: Facility, lon: float, lat: float) -> Self:
+        changes = places.moved(self.derived.network, Facility(*facility), lon, lat).changes()
+        return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
+
+    def remove_facilities(self, facilities: Iterable[Facility]) -> Self:
+        return self.replace(**places.without(self.derived.facilities, facilities))
+
+    def add_rows(self, role: Role, layer: Layer) -> Self:
+        """Append another layer's rows. An id that is taken gets a number, as in "7-2"."""
+        if role == "demand":
+            return self.replace(demand=rows.joined(self.demand, layer, 1.0))
+        return self.replace(**places.with_rows(self.derived.network, role, layer).changes())
+
+    def with_role(self, source: Role, ids: Iterable[str], role: Role) -> Self:
+        """Move facilities to another layer, with their nests, trips and visits."""
+        return self.replace(**places.with_role(self.derived.network, self.visits, source, several(ids), role))
+
+    def with_own_stores(self, column: str, values: Iterable[str]) -> Self:
+        """The competitors with one of these values in a column, such as a brand, become own stores."""
+        ids = places.ids_where(self.competitors, "competitors", column, several(values))
+        return self.with_role("competitors", ids, "existing")
+
+    def set_column(self, role: Role, column: str, value: object, ids: Iterable[str] | None = None) -> Self:
+        """Give a layer's facilities, or some, a value. "size", "cost", "status" and "name" find their columns."""
+        return self.set_cells(role, column, dict.fromkeys(self.layer(role).ids if ids is None else several(ids), value))
+
+    def set_cells(self, role: Role, column: str, cells: Mapping[str, object]) -> Self:
+        """`set_column` with a value for each id. None empties a cell."""
+        changes = places.with_cells(self.derived.network, role, column, cells).changes()
+        meaning = rows.column_for(self.layer(role), column)[1]
+        if meaning == "attractiveness":
+            changes["notes"] = places.with_current_size_note(self.notes, role, changes[role])
+        return self.replace(**changes, site_rules=self.site_rules.without(meaning, cells if role == "sites" else ()))
+
+    def fill_sizes(self, role: Role, by: str) -> Self:
+        """Give each facility without a size the median of those, in any layer, with its value in the column `by`."""
+        column = rows.meaning_column(self.layer(role), "attractiveness")
+        return self.set_cells(role, column, places.group_sizes(self.derived.network, role, by))
+
+    def add_nests(self, nests: Iterable[Nest]) -> Self:
+        """Each takes the place of the one that its source gave before, sigma and weights too. See `rebuild_nests`."""
+        return self.replace(nests=combined(self.nests, nests))
+
+    def rebuild_nests(self, nests: Iterable[Nest], sigma: float | None = None) -> Self:
+        """A builder's nests, in place of all that the same source gave before, such as another radius's circles.
+
+        A nest that comes again keeps its name, its colour and the weights set by hand. It keeps its sigma too, and a
+        further nest gets the usual one of the earlier build, unless `sigma` is given for them all.
+        """
+        return self.replace(nests=rebuilding.rebuilt(self.derived.facilities, self.nests, nests, sigma))
+
+    def update_nest(self, nest: str, /, **changes: Any) -> Self:
+        """Change a nest's name, sigma, colour or members. Quotas and segments follow a new name."""
+        old = self.nest(nest)
+        new = old.edited(**changes)
+        nests = tuple(new if other is old else other for other in self.nests)
+        return dataclasses.replace(
+            self, **knock_on_changes(self.__getstate__(), {"nests": nests}, {old.name: new.name})
+        )
+
+    def remove_nest(self, name: str) -> Self:
+        gone = self.nest(name)
+        return self.replace(nests=tuple(nest for nest in self.nests if nest is not gone))
+
+    def set_members(self, nest: str, weights: Mapping[Facility, float]) -> Self:
+        """Set these facilities' weights in a nest, where 0 takes one out. The other members stay."""
+        return self.update_nest(nest, members={**self.nest(nest).members, **weights})
+
+    def toggle_member(self, nest: str, facility: Facility) -> Self:
+        return self.set_members(nest, {facility: 0.0 if facility in self.nest(nest).members else 1.0})

@@ -1,1 +1,0 @@
-"""Settings that solve without complaint and mislead. Each trap says what to do, and offers the edit that does it."""

@@ -1,0 +1,74 @@
+"""Stores that their own file calls closed. Directories and licence registers keep them."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import ROLE_NAMES, Layer, Role, listed
+from cnl_engine.scenario.units import header_words
+from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
+
+_CLOSED = re.compile(
+    r"((permanently|temporarily|dauerhaft) )?(closed|geschlossen|ferme|cerrado|gesloten)( (permanently|temporarily|"
+    r"down|for good|(in |since )?\d[\d ]*))?|inactive|out of business|vacant|disused|defunct|ceased( trading)?|revoked"
+)
+_IN_A_NAME = re.compile(r"(?i)(^|[(\[*–-] ?)(permanently )?(closed|geschlossen) ?([)\]*:–-]|$)")
+_CLOSED_HEADER = re.compile(
+    r"(is |permanently |date )?(closed|geschlossen|disused( \w+)?)( on| at| date)?|clos(e|ing|ure) date|date closed"
+)
+_OPEN_HEADER = re.compile(r"(is )?(open|active|trading|operational)")
+# Other columns say "closed" of a Sunday or a drive-through, and "vacant" of what was there before.
+_STATUS_HEADER = re.compile(r"status|\b(state|zustand|betrieb|operat\w*|shop|notes?|remarks?|comments?|bemerkung)\b")
+_A_DATE = re.compile(r"\b(19|20)\d\d[-/.]\d|\d[-/. ](19|20)\d\d\b|^(19|20)\d{6}$")
+_YES, _NO = ("1", "true", "t", "yes", "y", "x", "ja"), ("0", "false", "f", "no", "n", "nein")
+_MOST_COLUMNS = 300
+
+_FOUND: Cache[tuple[str, NDArray[np.bool_]]] = Cache()
+
+
+def marked_closed(facilities: Facilities) -> Iterator[MendableWarning]:
+    roles: tuple[Role, ...] = ("existing", "competitors")
+    for role in roles:
+        yield from _in_layer(facilities.layer(role), role)
+
+
+def _in_layer(layer: Layer, role: Role) -> Iterator[MendableWarning]:
+    column, is_closed = _FOUND.get(layer, None, lambda: _closed_rows(layer))
+    if count := int(is_closed.sum()):
+        first = layer.texts(column)[int(is_closed.argmax())]
+        yield MendableWarning(
+            f"{count:,} of the {len(layer):,} {ROLE_NAMES[role]}s {'is' if count == 1 else 'are'} marked closed "
+            f"('{column}' is '{first}'): {listed((layer.names[row] for row in np.flatnonzero(is_closed)), 3)}. "
+            "A closed store draws customers here like an open one. Remove it if it is gone.",
+            Remedy(f"Remove the closed {ROLE_NAMES[role]}s", lambda: {role: layer.subset(np.flatnonzero(~is_closed))}),
+        )
+
+
+def _closed_rows(layer: Layer) -> tuple[str, NDArray[np.bool_]]:
+    """The column that marks the first closed row, and all the rows that any column marks."""
+    marks = {}
+    for column in layer.own_columns[:_MOST_COLUMNS]:
+        header = " ".join(header_words(column))
+        is_flag = _CLOSED_HEADER.fullmatch(header) or _OPEN_HEADER.fullmatch(header)
+        if is_flag or _STATUS_HEADER.search(header) or "name" in header:
+            texts = layer.texts(column)
+            if closed := {text for text in set(texts) if text and _says_closed(header, text)}:
+                marks[column] = np.array([text in closed for text in texts])
+    if not marks:
+        return "", np.zeros(len(layer), dtype=bool)
+    return min(marks, key=lambda column: marks[column].argmax()), np.any(list(marks.values()), axis=0)
+
+
+def _says_closed(header: str, text: str) -> bool:
+    word = text.casefold()
+    if _CLOSED_HEADER.fullmatch(header):
+        return word in _YES or (header.startswith("disused") and word not in _NO) or bool(_A_DATE.search(word))
+    if word in _NO:
+        return bool(_OPEN_HEADER.fullmatch(header))
+    if len(word) > 80 or not re.search("clos|schlos|ferm|cerr|gesl|inact|out.of|vacan|disus|defun|ceas|revok", word):
+        return False
+    return bool(_CLOSED.fullmatch(" ".join(header_words(text))) or ("name" in header and _IN_A_NAME.search(text)))

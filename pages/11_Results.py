@@ -1,0 +1,51 @@
+"""The solved plan: map, reasons, charts and downloads."""
+
+from functools import partial
+
+import streamlit as st
+
+from cnl_dashboard.maps import MapView, show_map
+from cnl_dashboard.maps.scenes import plan_view
+from cnl_dashboard.page import link_onward, open_page, show_blockers, show_warnings
+from cnl_dashboard.panels import explaining, results
+from cnl_dashboard.panels.downloads import downloads
+from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
+from cnl_engine.analysis.explaining.wording import forecast_caveats
+
+workspace = open_page(
+    "Results",
+    "Click a chosen site to see why it is chosen, another candidate to see why not, or a store for its catchment.",
+)
+map_column, side = st.columns([3, 2], gap="medium")
+
+with side:
+    solve_controls(workspace, disabled=show_blockers(workspace))
+    view = follow_solve(workspace)
+    outcome = None if view else solved(workspace)
+    if outcome:
+        show_verdict(workspace, outcome)
+        with st.container():
+            if selected := explaining.selected(outcome):
+                view = explaining.explanation(workspace, outcome, selected)
+                downloads(workspace, outcome)
+            else:
+                downloads(workspace, outcome)
+                results.site_list(outcome)
+                for caveat in forecast_caveats(outcome):
+                    st.caption(f":orange[:material/warning:] {caveat}")
+                view = plan_view(outcome)
+        with st.container():
+            explaining.rule_costs(workspace, outcome)
+        link_onward(workspace, after="Results")
+    elif view is None:
+        st.markdown("There is no plan yet. Press **Solve**.")
+    show_warnings(workspace)
+
+with map_column:
+    show_map(view or MapView(workspace.scenario), "results", on_marker=partial(explaining.select, workspace))
+
+if outcome and outcome.plan != ():
+    results.money_tables(outcome)
+    if len(outcome.scenario.existing):
+        explaining.own_stores(outcome)
+    results.charts(workspace, outcome)

@@ -1,0 +1,36 @@
+"""Try plans by hand, and compare named ones."""
+
+from functools import partial
+
+import streamlit as st
+
+from cnl_dashboard.maps import show_map
+from cnl_dashboard.page import build_market, needs_market, open_page, show_warnings
+from cnl_dashboard.panels import what_if
+from cnl_dashboard.panels.downloads import downloads
+
+workspace = open_page("What if", "Click a site or one of your stores to open or close it, and see the share at once.")
+if workspace.scenario.derived.lacks_market:
+    needs_market(workspace)
+build_market(workspace)
+map_column, side = st.columns([3, 2], gap="medium")
+trying, comparing = side.tabs(["Try a plan", "Compare plans"], key="what if tab", on_change="rerun")
+
+if trying.open:
+    with trying:
+        what_if.figures(workspace)
+        adding = st.toggle("Click the ground to add a candidate")
+        what_if.remove_candidate(workspace)
+        what_if.keep_plan(workspace)
+        downloads(workspace, what_if.working_plan(workspace))
+    with map_column:
+        on_ground = partial(what_if.add_candidate, workspace) if adding else None
+        on_marker = partial(what_if.toggle_site, workspace)
+        show_map(what_if.working_view(workspace), "what-if", on_marker=on_marker, on_ground=on_ground)
+else:
+    with comparing:
+        view = what_if.compare_plans(workspace)
+    with map_column:
+        show_map(view, "what-if")
+with side:
+    show_warnings(workspace, only_mendable=True)

@@ -1,0 +1,21 @@
+"""How many sites are worth opening."""
+
+import streamlit as st
+
+from cnl_dashboard.findings import with_any_count
+from cnl_dashboard.page import needs_market, open_page, show_warnings
+from cnl_dashboard.panels.how_many import curve_panel, target_panel
+from cnl_dashboard.panels.money import any_number_button
+
+workspace = open_page("How many", "What each further site adds, and how many reach a target.")
+if any(problem.blocking for problem in with_any_count(workspace.scenario).problems()):
+    needs_market(workspace)
+
+curve, target = st.tabs(["Share by number of sites", "Reach a target"])
+with curve:
+    if workspace.scenario.money.margin:
+        any_number_button(workspace)
+    curve_panel(workspace)
+with target:
+    target_panel(workspace)
+show_warnings(workspace, only_mendable=True)

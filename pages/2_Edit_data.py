@@ -1,0 +1,38 @@
+"""Mend the stores, competitors and candidates without a spreadsheet."""
+
+from functools import partial
+
+import streamlit as st
+
+from cnl_dashboard.maps import show_map
+from cnl_dashboard.page import link_onward, open_page, show_warnings
+from cnl_dashboard.panels.editing import columns, own_stores, place, selection, table
+
+workspace = open_page("Edit data", "Click a place to edit, move or delete it. Lasso many to set a column for them.")
+scenario = workspace.scenario
+map_column, side = st.columns([3, 2], gap="medium")
+
+with side:
+    adding = place.kind_to_add(scenario)
+    panels = {selection.OURS: own_stores.panel, selection.MANY: columns.panel, selection.ONE: place.panel}
+    for tab, panel in zip(st.tabs(list(panels), key=selection.TAB, on_change="rerun"), panels.values(), strict=True):
+        if tab.open:
+            with tab:
+                panel(workspace)
+    show_warnings(workspace, only_mendable=True)
+    link_onward(workspace, after="Edit data")
+
+with map_column:
+    show_map(
+        selection.view(scenario),
+        "edit",
+        on_marker=selection.select,
+        on_lasso=selection.lasso,
+        on_ground=partial(place.add, workspace, adding) if adding else None,
+        on_move=partial(place.move, workspace),
+    )
+
+expander = st.expander("As a table", key="facility expander", on_change="rerun")
+if expander.open:
+    with expander:
+        table.panel(workspace)
