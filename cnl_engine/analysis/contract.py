@@ -132,7 +132,7 @@ class Finding(Brief):
         """Its table as a page, a command and the report show it."""
         return self.table().rename(columns=lambda name: name.replace("_", " ").capitalize()).to_dict("records")
 
-    def record(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """What its command prints as JSON."""
         return {"summary": self.summary(), "table": records(self.table()), "is_finished": self.is_finished}
 
