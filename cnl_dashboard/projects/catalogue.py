@@ -18,8 +18,8 @@ from cnl_dashboard.projects.project import Card, Project, about
 from cnl_dashboard.projects.released import take_over
 from cnl_dashboard.projects.versions import versions_in
 from cnl_engine.errors import InputError
+from cnl_engine.files import write_atomically
 from cnl_engine.io import load_sample
-from cnl_engine.io.saved import write_atomically
 from cnl_engine.scenario import Scenario
 
 _ID = re.compile("[0-9a-f]{16}")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cnl_engine.errors import InputError
+from cnl_engine.files import write_atomically
 from cnl_engine.home import home_folder
-from cnl_engine.io.saved import write_atomically
 
 TOKEN = re.compile("[0-9a-f]{32}")
 _lock = threading.Lock()

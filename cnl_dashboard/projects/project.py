@@ -15,8 +15,9 @@ from cnl_dashboard.jobs.task import stop_all, write_unwritten
 from cnl_dashboard.projects.home import Home
 from cnl_dashboard.projects.versions import Version, add_version, versions_in
 from cnl_engine.errors import InputError
+from cnl_engine.files import write_atomically
 from cnl_engine.io import Upload, open_scenario
-from cnl_engine.io.saved import scenario_bytes, write_atomically
+from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Scenario, SolvedPlan
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import Part

@@ -13,7 +13,8 @@ from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
-from cnl_engine.io.saved import PARTIAL_PREFIX, SUFFIX, write_atomically
+from cnl_engine.files import PARTIAL_PREFIX, write_atomically
+from cnl_engine.io.saved import SUFFIX
 
 _ALL_KEPT = 50  # the latest versions; of older ones the last of each hour stays, and the very first
 _MOST_BYTES, _FEWEST_KEPT = 1_000_000_000, 5

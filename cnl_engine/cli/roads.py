@@ -11,9 +11,9 @@ from cnl_engine.cli.display import print_frame, print_json, print_table, records
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, MarketOptions, number, with_market_options
 from cnl_engine.errors import InputError
+from cnl_engine.files import write_atomically
 from cnl_engine.io.export.places import checked_place_suffix, export_places
 from cnl_engine.io.export.travel import travel_csv
-from cnl_engine.io.saved import write_atomically
 from cnl_engine.roads import CREDIT, read_places
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.layer import listed

@@ -10,8 +10,8 @@ from cnl_engine.cli.decisions import white_space_of
 from cnl_engine.cli.display import print_frame, print_json, records, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, MarketOptions, with_market_options
+from cnl_engine.files import write_atomically
 from cnl_engine.io.export.places import checked_place_suffix, export_places
-from cnl_engine.io.saved import write_atomically
 
 
 @with_market_options

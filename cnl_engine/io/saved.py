@@ -4,10 +4,8 @@ import dataclasses
 import io
 import json
 import os
-import secrets
 import zipfile
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +19,7 @@ import shapely
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from cnl_engine.errors import InputError
+from cnl_engine.files import write_atomically
 from cnl_engine.io.cells import json_text, plain
 from cnl_engine.io.reading.formats.parquet import parquet_table
 from cnl_engine.io.reading.source import MOST_CELLS, MOST_LAYER_ROWS, Upload, open_zip, read_member
@@ -36,7 +35,6 @@ from cnl_engine.scenario.part import Part
 FORMAT = 6
 _FIRST_WITH_BY_HAND = 6
 SUFFIX = ".cnlplan"
-PARTIAL_PREFIX = ".saving-"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
 _Reader = Callable[[str, int], pa.Table]
 # So that saving after an edit of the nests encodes no table again.
@@ -162,24 +160,6 @@ def _as_saved(values: Any) -> dict[str, Any]:
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     write_atomically(Path(path), scenario_bytes(scenario))
-
-
-def write_atomically(path: Path, content: bytes | Iterable[bytes | memoryview]) -> None:
-    """After a crash or a full disk, the path holds the old file or the new one and never a part."""
-    # Not through `tempfile`. On Windows that gives the file an owner-only ACL, which a shared folder's other users
-    # cannot read, and it retries for hours in a folder that cannot be written.
-    unfinished = path.with_name(f"{PARTIAL_PREFIX}{secrets.token_hex(8)}")
-    try:
-        with unfinished.open("xb") as file:
-            file.writelines([content] if isinstance(content, bytes) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from error
-    finally:
-        with suppress(OSError):
-            unfinished.unlink()
 
 
 def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:

@@ -11,12 +11,12 @@ import pandas as pd
 
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.errors import InputError
+from cnl_engine.files import write_atomically
 from cnl_engine.io.cells import unused_name
 from cnl_engine.io.export import maps, sheets
 from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.report_sheets import add_sheets
 from cnl_engine.io.export.tables import changed_places, demand_table, site_table, summary_table
-from cnl_engine.io.saved import write_atomically
 from cnl_engine.report.assembly import Findings, document_of, page_of
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
