@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.cities import berlin, nested
 from benchmarks.harness import Run
 from benchmarks.scale import generated_layers
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_engine import Scenario
 from cnl_engine.io import read_layer, read_scenario
 from cnl_engine.parallel.journal import Record

@@ -1,59 +1,23 @@
 """The frame of every page: navigation, the project that the address names, undo and redo."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import streamlit as st
-from streamlit.errors import StreamlitPageNotFoundError
 
 from cnl_dashboard import session
-from cnl_dashboard.acts import action_button, button, edit_button, in_one_slot, refusals_told, tell
-from cnl_dashboard.colours import GREEN, RED
+from cnl_dashboard.acts import action_button, button, refusals_told, tell
 from cnl_dashboard.inbox import inbox
-from cnl_dashboard.jobs import work
-from cnl_dashboard.progress import next_step, steps_of
+from cnl_dashboard.navigation import PAGES, link_to, show_steps
 from cnl_dashboard.projects import Project
 from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.renamed_formats import follow_renamed_formats
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.fitting.applying import why_fit_ended
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
-from cnl_engine.scenario import MendableWarning, Remedy
-from cnl_engine.scenario.derived.problems import NO_CANDIDATES
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 
-_GROUPS = {
-    "": {"Projects": ("pages/0_Projects.py", "folder"), "Overview": ("app.py", "map")},
-    "Data": {
-        "Data": ("pages/1_Data.py", "upload_file"),
-        "Edit data": ("pages/2_Edit_data.py", "edit_location_alt"),
-        "Travel": ("pages/3_Travel.py", "directions_car"),
-    },
-    "Model": {
-        "Customers": ("pages/4_Customers.py", "group"),
-        "Nests": ("pages/5_Nests.py", "join_inner"),
-        "Calibrate": ("pages/6_Calibrate.py", "tune"),
-        "Money": ("pages/7_Money.py", "payments"),
-    },
-    "Decide": {
-        "Where to look": ("pages/8_Where_to_look.py", "travel_explore"),
-        "Formats": ("pages/9_Formats.py", "storefront"),
-        "Rules": ("pages/10_Rules.py", "rule"),
-        "Results": ("pages/11_Results.py", "flag"),
-        "What if": ("pages/12_What_if.py", "touch_app"),
-        "How many": ("pages/13_How_many.py", "trending_up"),
-    },
-    "Check": {
-        "How sure": ("pages/14_How_sure.py", "verified"),
-        "Compare models": ("pages/15_Compare_models.py", "balance"),
-    },
-    "Share": {"Report": ("pages/16_Report.py", "description")},
-}
-PAGES = {name: page for pages in _GROUPS.values() for name, page in pages.items()}
 _SCRIPT = (Path(__file__).parent / "page.js").read_text("utf-8")
 # Streamlit would fetch a Material icon from Google.
 _ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
@@ -101,15 +65,9 @@ def open_page(title: str, intro: str = "") -> Workspace:
         follow_renamed_formats(workspace)
     with st.sidebar:
         st.subheader("CNL Planner", anchor=False)
-        with st.container(key="navigation", gap=None):
-            for group, pages in _GROUPS.items():
-                if group:
-                    st.caption(group)
-                for name in pages:
-                    link_to(name)
+        show_steps(workspace)
         if workspace:
             _work_panel(workspace)
-            _mark_progress(workspace)
         st.html(f"<script>{session.cookie_script()}{_SCRIPT}</script>", unsafe_allow_javascript=True)
     if greeting := st.session_state.pop("greeting", ""):
         tell(greeting)
@@ -124,19 +82,6 @@ def open_page(title: str, intro: str = "") -> Workspace:
         if workspace.project.trouble:
             st.warning(markdown_text(workspace.project.trouble), icon=":material/warning:")
     return workspace
-
-
-def link_to(page: str, label: str | None = None, icon: str | None = None) -> None:
-    script, icon = PAGES[page][0], icon or PAGES[page][1]
-    with suppress(StreamlitPageNotFoundError):  # a page that is run on its own has no others
-        st.page_link(script, label=label or page, icon=f":material/{icon}:", query_params=session.address())
-
-
-def link_onward(workspace: Workspace, *, after: str) -> None:
-    """To the first step beyond this page that is still to do."""
-    later = list(PAGES)[list(PAGES).index(after) + 1 :]
-    step = next(step for step in steps_of(workspace) if step.page in later and not step.is_done)
-    link_to(step.page, f"Next: {step.to_do[0].lower()}{step.to_do[1:]}")
 
 
 def key_form() -> None:
@@ -180,93 +125,6 @@ def _in_the_bin(workspace: Workspace) -> NoReturn:
     button("Put back", put_back)
     link_to("Projects", "Open another")
     st.stop()
-
-
-def needs_market(workspace: Workspace) -> None:
-    """End the page here, with the reason, if the scenario cannot be solved yet."""
-    if show_blockers(workspace):
-        st.stop()
-
-
-@in_one_slot
-def show_blockers(workspace: Workspace) -> bool:
-    scenario = workspace.scenario
-    reasons = [problem.message for problem in scenario.problems() if problem.blocking]
-    for reason in reasons:
-        st.info(markdown_text(reason), icon=":material/info:")
-    if reasons == [NO_CANDIDATES]:
-        link_to("Where to look", "See where a new store would gain the most")
-    if (itinerary := scenario.derived.travel_costs.itinerary) and itinerary.troubles:
-        link_to("Travel", "Say how the trips are made")
-    elif reasons and (scenario.derived.lacks_market or NO_CANDIDATES in reasons):
-        link_to("Data", "Load data or a sample")
-    elif reasons:
-        for place, warning in enumerate(rule_gaps(scenario.derived.rulebook, scenario.derived.network)):
-            if warning.remedy:
-                _offer(workspace, warning.remedy, f"blocker {place}")
-        link_to(
-            *(
-                ("Money", "Change the money")
-                if scenario.derived.accounts.trouble in reasons
-                else ("Rules", "Change the rules")
-            )
-        )
-    return bool(reasons)
-
-
-@in_one_slot
-def show_warnings(workspace: Workspace, only_mendable: bool = False) -> None:
-    mendable = {warning.message: warning for warning in workspace.scenario.mendable_warnings()}
-    for place, problem in enumerate(workspace.scenario.problems()):
-        if problem.message in mendable:
-            _show_mendable(workspace, mendable[problem.message], f"warning {place}")
-        elif not problem.blocking and not only_mendable:
-            st.warning(markdown_text(problem.message), icon=":material/warning:")
-    if not only_mendable:
-        show_ended_fit(workspace)
-
-
-def show_ended_fit(workspace: Workspace) -> None:
-    if ended := why_fit_ended(workspace.scenario):
-        st.info(markdown_text(ended), icon=":material/history:")
-
-
-def _offer(workspace: Workspace, remedy: Remedy, key: str, **options: Any) -> None:
-    label = markdown_text(remedy.label)
-    edit_button(
-        workspace, label, lambda s: s.replace(**remedy.changes()), remedy.label, key=f"{key} {label}", **options
-    )
-
-
-def _show_mendable(workspace: Workspace, warning: MendableWarning, key: str) -> None:
-    with st.container(gap="xsmall"):
-        st.warning(markdown_text(warning.message), icon=":material/warning:")
-        with st.container(horizontal=True, gap="xsmall"):
-            if warning.remedy:
-                _offer(workspace, warning.remedy, key)
-            if warning.other_remedies:
-                with st.popover("Another nest" if warning.remedy else "Choose their nest"):
-                    for remedy in warning.other_remedies:
-                        _offer(workspace, remedy, key, type="tertiary")
-
-
-def build_market(workspace: Workspace) -> None:
-    """For a page that computes shares itself. A large market takes seconds, so it shows its progress."""
-    place = st.empty()
-    work.build_market(workspace.scenario, lambda stage, fraction: place.progress(fraction, stage))
-    place.empty()
-
-
-def _mark_progress(workspace: Workspace) -> None:
-    """By style, so that a link's text stays the page's name."""
-
-    def mark(page: str, text: str, colour: str) -> str:
-        path = Path(PAGES[page][0]).stem.partition("_")[2]
-        return f'.st-key-navigation a[href*="{path}?"]::after {{ content: "{text}"; color: {colour}; }}'
-
-    steps = steps_of(workspace)
-    marks = [mark(step.page, "✓", GREEN) for step in steps if step.is_ticked]
-    st.html(f"<style>{''.join(marks)}{mark(next_step(steps).page, 'next', RED)}</style>")
 
 
 def _work_panel(workspace: Workspace) -> None:

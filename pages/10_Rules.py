@@ -5,10 +5,12 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import link_onward, open_page, show_warnings
+from cnl_dashboard.navigation import link_onward
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import closures, rules
 from cnl_dashboard.panels.solving import site_count
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.warnings import show_warnings
 
 workspace = open_page("Rules", "Click a site once to require it, again to forbid it, and again to free it.")
 map_column, side = st.columns([3, 2], gap="medium")

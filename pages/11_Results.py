@@ -6,10 +6,12 @@ import streamlit as st
 
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import plan_view
-from cnl_dashboard.page import link_onward, open_page, show_blockers, show_warnings
+from cnl_dashboard.navigation import link_onward
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import explaining, results
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
+from cnl_dashboard.warnings import show_blockers, show_warnings
 from cnl_engine.analysis.explaining.wording import forecast_caveats
 
 workspace = open_page(

@@ -5,9 +5,10 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import build_market, needs_market, open_page, show_warnings
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import what_if
 from cnl_dashboard.panels.downloads import downloads
+from cnl_dashboard.warnings import build_market, needs_market, show_warnings
 
 workspace = open_page("What if", "Click a site or one of your stores to open or close it, and see the share at once.")
 if workspace.scenario.derived.lacks_market:

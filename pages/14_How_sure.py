@@ -2,8 +2,10 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_onward, needs_market, open_page, show_warnings
+from cnl_dashboard.navigation import link_onward
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.how_sure import alternatives_panel, sweep_panel
+from cnl_dashboard.warnings import needs_market, show_warnings
 
 workspace = open_page(
     "How sure", "Would you choose the same sites if the assumptions are off, or a lease falls through?"

@@ -13,7 +13,7 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.jobs.panel import follow, show_caveats
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import difference_view
-from cnl_dashboard.page import needs_market, open_page, show_warnings
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.solving import (
     as_of_now,
     fingerprint,
@@ -24,6 +24,7 @@ from cnl_dashboard.panels.solving import (
 )
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.warnings import needs_market, show_warnings
 from cnl_engine.analysis.how_sure.compare import loss_sentence, model_title
 from cnl_engine.analysis.outcome.wording import in_its_unit, plan_money_cells
 from cnl_engine.analysis.proof import percent_behind

@@ -3,9 +3,11 @@
 import streamlit as st
 
 from cnl_dashboard.better_plan import offer_better_plan
-from cnl_dashboard.page import link_to, needs_market, open_page, show_ended_fit
+from cnl_dashboard.navigation import link_to
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import report
 from cnl_dashboard.panels.solving import solved
+from cnl_dashboard.warnings import needs_market, show_ended_fit
 
 workspace = open_page(
     "Report", "The recommendation, a card for each site, the checks and every assumption, ready to print."

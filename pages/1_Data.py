@@ -2,9 +2,11 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_onward, link_to, open_page, show_warnings
+from cnl_dashboard.navigation import link_onward, link_to
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.data import current_data, own_files
 from cnl_dashboard.panels.projects import ways_to_start
+from cnl_dashboard.warnings import show_warnings
 
 workspace = open_page("Data")
 

@@ -5,8 +5,10 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import link_onward, open_page, show_warnings
+from cnl_dashboard.navigation import link_onward
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.editing import columns, own_stores, place, selection, table
+from cnl_dashboard.warnings import show_warnings
 
 workspace = open_page("Edit data", "Click a place to edit, move or delete it. Lasso many to set a column for them.")
 scenario = workspace.scenario

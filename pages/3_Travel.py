@@ -3,8 +3,10 @@
 import streamlit as st
 
 from cnl_dashboard.maps import MapView, show_map
-from cnl_dashboard.page import link_onward, open_page, show_warnings
+from cnl_dashboard.navigation import link_onward
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.travel import areas, journeys, roads, shops
+from cnl_dashboard.warnings import show_warnings
 
 workspace = open_page("Travel", "Plan on minutes by car, by bicycle or on foot, from an OpenStreetMap extract.")
 scenario = workspace.scenario

@@ -2,9 +2,11 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_onward, open_page, show_warnings
+from cnl_dashboard.navigation import link_onward
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.appeal import further_appeal
 from cnl_dashboard.panels.customers import behaviour, decay_chart, segments, starting_values
+from cnl_dashboard.warnings import show_warnings
 
 workspace = open_page("Customers", "How distance, size and brand make a store appealing.")
 

@@ -6,10 +6,12 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.maps.scenes import nest_view
-from cnl_dashboard.page import link_onward, open_page, show_warnings
+from cnl_dashboard.navigation import link_onward
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import nest_editor
 from cnl_dashboard.panels.nest_building import build_panel
 from cnl_dashboard.panels.substitutes import substitutes_panel
+from cnl_dashboard.warnings import show_warnings
 
 workspace = open_page(
     "Nests",

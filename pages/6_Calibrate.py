@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import needs_market, open_page, show_ended_fit, show_warnings
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.calibration import visits_panel
 from cnl_dashboard.panels.sales import sales_panel
+from cnl_dashboard.warnings import needs_market, show_ended_fit, show_warnings
 
 workspace = open_page(
     "Calibrate", "Why believe the model? Fit it to what your stores really sell, and see how far it misses."

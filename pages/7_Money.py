@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_onward, link_to, open_page
+from cnl_dashboard.navigation import link_onward, link_to
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import money
 
 workspace = open_page("Money", "Optional. See revenue, profit and payback beside demand, or plan for profit.")

@@ -5,9 +5,10 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import needs_market, open_page, show_warnings
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import where_to_look
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.warnings import needs_market, show_warnings
 from cnl_engine.analysis import WhiteSpace
 
 workspace = open_page("Where to look", "What one more store would add at each place. No list of sites is needed.")

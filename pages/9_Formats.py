@@ -3,7 +3,8 @@
 import streamlit as st
 
 from cnl_dashboard.maps import show_map
-from cnl_dashboard.page import link_to, open_page
+from cnl_dashboard.navigation import link_to
+from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import formats
 
 workspace = open_page(

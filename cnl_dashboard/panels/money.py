@@ -5,8 +5,9 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.acts import attempt, button, tell
-from cnl_dashboard.page import build_market, link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.warnings import build_market
 from cnl_dashboard.widgets import amount_setting, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit

@@ -11,7 +11,8 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 from cnl_dashboard import session
 from cnl_dashboard.acts import act, attempt, button, refusals_told, tell
 from cnl_dashboard.inbox import inbox
-from cnl_dashboard.page import PAGES, download_name, key_form
+from cnl_dashboard.navigation import PAGES
+from cnl_dashboard.page import download_name, key_form
 from cnl_dashboard.panels.uploads import clear_uploads
 from cnl_dashboard.projects import Entry, Project
 from cnl_dashboard.text import markdown_text

@@ -7,7 +7,7 @@ import streamlit as st
 
 from cnl_dashboard.findings import current_findings
 from cnl_dashboard.inbox import awaited, in_the_background
-from cnl_dashboard.page import link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace

@@ -14,12 +14,13 @@ from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs import Task, work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
-from cnl_dashboard.page import link_onward, link_to, show_blockers
+from cnl_dashboard.navigation import link_onward, link_to
 from cnl_dashboard.panels.read_options import in_dashboard_words
 from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.warnings import show_blockers
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import SalesFit
 from cnl_engine.analysis.fitting.sales import choices_of, store_sales

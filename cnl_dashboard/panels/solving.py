@@ -16,10 +16,10 @@ from cnl_dashboard.jobs import Task, warm_up, work
 from cnl_dashboard.jobs.panel import follow, warn_if_outdated
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import site_looks
-from cnl_dashboard.page import build_market
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.warnings import build_market
 from cnl_dashboard.widgets import choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome

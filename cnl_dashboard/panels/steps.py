@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cnl_dashboard.page import link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.progress import next_step, steps_of
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace

@@ -4,9 +4,9 @@ from typing import Any
 
 import streamlit as st
 
-from cnl_dashboard.page import show_blockers
 from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.text import markdown_text
+from cnl_dashboard.warnings import show_blockers
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.explaining.substitutes import substitutes
 from cnl_engine.analysis.outcome.wording import place_name

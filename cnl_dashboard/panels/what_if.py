@@ -9,7 +9,7 @@ import streamlit as st
 from cnl_dashboard.acts import attempt, button, edit_button, in_one_slot, tell
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
-from cnl_dashboard.page import link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.solving import show_spending, solved
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.panels.wide_tables import show_wide_table

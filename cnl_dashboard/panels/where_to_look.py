@@ -13,7 +13,7 @@ from cnl_dashboard.colours import ORANGE
 from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.maps import Look, MapView, Surface
 from cnl_dashboard.maps.scenes import is_crowded
-from cnl_dashboard.page import link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
 from cnl_dashboard.panels.polygons import polygon_upload
 from cnl_dashboard.text import markdown_text

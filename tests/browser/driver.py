@@ -20,7 +20,7 @@ from playwright.sync_api import expect, sync_playwright
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_dashboard.projects import Home, new_token
 from cnl_dashboard.projects.catalogue import Catalogue
 from cnl_dashboard.projects.versions import versions_in

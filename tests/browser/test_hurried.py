@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 from playwright.sync_api import Error, expect
 
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_dashboard.projects import Home
 from cnl_dashboard.projects.versions import versions_in
 from cnl_engine.io import load_sample, open_scenario

@@ -29,7 +29,7 @@ from streamlit.testing.v1 import AppTest, app_test
 from streamlit.testing.v1.local_script_runner import LocalScriptRunner
 
 from cnl_dashboard.jobs import task
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_dashboard.projects import Catalogue, Home, new_token
 from cnl_dashboard.projects.versions import versions_in
 from cnl_dashboard.session import COOKIE

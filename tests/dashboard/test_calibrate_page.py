@@ -7,7 +7,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from cnl_dashboard.jobs import work
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_dashboard.panels import sales, solving
 from cnl_dashboard.panels.calibration import fit_fingerprint
 from cnl_engine.analysis import calibrate, fit_sales

@@ -2,7 +2,7 @@ import geopandas as gpd
 import openpyxl
 import pytest
 
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_engine import Scenario, compare_models
 from tests.io import forms, test_joining
 from tests.oracle import Oracle

@@ -1,6 +1,6 @@
 import pytest
 
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_dashboard.panels import solving
 from cnl_dashboard.progress import Step, next_step
 from tests.dashboard.screen import SIDEBAR

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from cnl_dashboard.page import PAGES
+from cnl_dashboard.navigation import PAGES
 from cnl_dashboard.progress import converted
 from cnl_engine.analysis import with_candidates
 from cnl_engine.io import load_sample, read_layer, read_scenario

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from cnl_dashboard.acts import edit_button
-from cnl_dashboard.page import link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Scenario, nest_columns
 

@@ -9,7 +9,7 @@ import streamlit as st
 from cnl_dashboard.acts import button, refusals_told
 from cnl_dashboard.jobs import warm_up, work
 from cnl_dashboard.jobs.panel import follow
-from cnl_dashboard.page import link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.straight_lines import straight_lines_button
 from cnl_dashboard.panels.uploads import clear_uploads
 from cnl_dashboard.progress import converted

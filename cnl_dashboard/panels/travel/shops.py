@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from cnl_dashboard.acts import button, load, tell
-from cnl_dashboard.page import link_to
+from cnl_dashboard.navigation import link_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError

@@ -1,0 +1,90 @@
+"""What stands between a project and a plan, and what is doubtful in it, with the buttons that mend it."""
+
+from typing import Any
+
+import streamlit as st
+
+from cnl_dashboard.acts import edit_button, in_one_slot
+from cnl_dashboard.jobs import work
+from cnl_dashboard.navigation import link_to
+from cnl_dashboard.text import markdown_text
+from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis.fitting.applying import why_fit_ended
+from cnl_engine.scenario import MendableWarning, Remedy
+from cnl_engine.scenario.derived.problems import NO_CANDIDATES
+from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
+
+
+def needs_market(workspace: Workspace) -> None:
+    """End the page here, with the reason, if the scenario cannot be solved yet."""
+    if show_blockers(workspace):
+        st.stop()
+
+
+@in_one_slot
+def show_blockers(workspace: Workspace) -> bool:
+    scenario = workspace.scenario
+    reasons = [problem.message for problem in scenario.problems() if problem.blocking]
+    for reason in reasons:
+        st.info(markdown_text(reason), icon=":material/info:")
+    if reasons == [NO_CANDIDATES]:
+        link_to("Where to look", "See where a new store would gain the most")
+    if (itinerary := scenario.derived.travel_costs.itinerary) and itinerary.troubles:
+        link_to("Travel", "Say how the trips are made")
+    elif reasons and (scenario.derived.lacks_market or NO_CANDIDATES in reasons):
+        link_to("Data", "Load data or a sample")
+    elif reasons:
+        for place, warning in enumerate(rule_gaps(scenario.derived.rulebook, scenario.derived.network)):
+            if warning.remedy:
+                _offer(workspace, warning.remedy, f"blocker {place}")
+        link_to(
+            *(
+                ("Money", "Change the money")
+                if scenario.derived.accounts.trouble in reasons
+                else ("Rules", "Change the rules")
+            )
+        )
+    return bool(reasons)
+
+
+@in_one_slot
+def show_warnings(workspace: Workspace, only_mendable: bool = False) -> None:
+    mendable = {warning.message: warning for warning in workspace.scenario.mendable_warnings()}
+    for place, problem in enumerate(workspace.scenario.problems()):
+        if problem.message in mendable:
+            _show_mendable(workspace, mendable[problem.message], f"warning {place}")
+        elif not problem.blocking and not only_mendable:
+            st.warning(markdown_text(problem.message), icon=":material/warning:")
+    if not only_mendable:
+        show_ended_fit(workspace)
+
+
+def show_ended_fit(workspace: Workspace) -> None:
+    if ended := why_fit_ended(workspace.scenario):
+        st.info(markdown_text(ended), icon=":material/history:")
+
+
+def _offer(workspace: Workspace, remedy: Remedy, key: str, **options: Any) -> None:
+    label = markdown_text(remedy.label)
+    edit_button(
+        workspace, label, lambda s: s.replace(**remedy.changes()), remedy.label, key=f"{key} {label}", **options
+    )
+
+
+def _show_mendable(workspace: Workspace, warning: MendableWarning, key: str) -> None:
+    with st.container(gap="xsmall"):
+        st.warning(markdown_text(warning.message), icon=":material/warning:")
+        with st.container(horizontal=True, gap="xsmall"):
+            if warning.remedy:
+                _offer(workspace, warning.remedy, key)
+            if warning.other_remedies:
+                with st.popover("Another nest" if warning.remedy else "Choose their nest"):
+                    for remedy in warning.other_remedies:
+                        _offer(workspace, remedy, key, type="tertiary")
+
+
+def build_market(workspace: Workspace) -> None:
+    """For a page that computes shares itself. A large market takes seconds, so it shows its progress."""
+    place = st.empty()
+    work.build_market(workspace.scenario, lambda stage, fraction: place.progress(fraction, stage))
+    place.empty()
