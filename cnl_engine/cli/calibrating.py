@@ -1,6 +1,5 @@
 """`cnl-planner calibrate`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -9,7 +8,7 @@ import typer
 from cnl_engine import analysis
 from cnl_engine.analysis.fitting.sales import HOLDABLE
 from cnl_engine.analysis.fitting.wording import estimate_rows
-from cnl_engine.cli.display import print_json, print_rows, print_table, records, showing_progress
+from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Many, MarketOptions, with_market_options
 from cnl_engine.errors import InputError
@@ -52,20 +51,17 @@ def calibrate(
                 display.say(f"Warning: {fit.warning}")
             elif fit.among and not among:
                 display.say(f"The visits go to {ROLE_NAMES[fit.among]}s only, so the choice among those is fitted.")
-    if isinstance(fit, analysis.SalesFit):
-        _print_sales_fit(scenario, fit, as_json)
+    if as_json:
+        print_json(fit.as_json())
+    elif isinstance(fit, analysis.SalesFit):
+        _print_sales_fit(scenario, fit)
     else:
-        _print_visits_fit(fit, as_json)
+        _print_visits_fit(fit)
     if apply is not None:
         save_scenario(fit.applied(scenario), apply)
 
 
-def _print_sales_fit(scenario: Scenario, fit: analysis.SalesFit, as_json: bool) -> None:
-    if as_json:
-        errors = {"error": fit.error, "naive_error": fit.naive_error, "naive_rule": fit.record.naive_rule}
-        found = {"estimates": list(map(asdict, fit.estimates)), "stores": records(fit.stores()), "notes": fit.notes}
-        print_json(found | errors | {"range": fit.forecast_range(1.0)})
-        return
+def _print_sales_fit(scenario: Scenario, fit: analysis.SalesFit) -> None:
     print(fit.summary(), *fit.notes, sep="\n")
     print_rows(estimate_rows(scenario, fit.record))
     misses = fit.stores().head(_MOST_MISSES).itertuples()
@@ -73,13 +69,7 @@ def _print_sales_fit(scenario: Scenario, fit: analysis.SalesFit, as_json: bool) 
     print_table(["Missed most", "Actual", "Predicted", "Miss"], rows)
 
 
-def _print_visits_fit(calibration: analysis.Calibration, as_json: bool) -> None:
-    if as_json:
-        estimates = {model: list(map(asdict, fit.estimates)) for model, fit in calibration.fits.items()}
-        fits = {"models": calibration.models().to_dict("records"), "estimates": estimates}
-        fits |= {"nl_family": calibration.fits["NL"].family, "facilities": calibration.by_facility().to_dict("records")}
-        print_json(fits | {"warning": calibration.warning, "among": calibration.among})
-        return
+def _print_visits_fit(calibration: analysis.Calibration) -> None:
     rows = [
         [fit.label, f"{fit.log_likelihood:,.1f}", str(fit.n_parameters), f"{fit.aic:,.1f}", str(fit.converged)]
         for fit in calibration.fits.values()

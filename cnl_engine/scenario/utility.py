@@ -86,9 +86,8 @@ class Utility(Part):
     distance_floor: float = 0.05  # in the power form, shorter trips count as this long
     default_attractiveness: float | None = None  # for a layer without any; None takes the other layers' median
     segments: tuple[Segment, ...] = ()
-    # Not in the repr, by which the kept results of earlier versions are matched.
-    own_brand: float = field(default=1.0, repr=False)  # a factor on the appeal of own stores and new sites
-    attributes: tuple[Attribute, ...] = field(default=(), repr=False)
+    own_brand: float = 1.0  # a factor on the appeal of own stores and new sites
+    attributes: tuple[Attribute, ...] = ()
 
     def __post_init__(self) -> None:
         if self.form not in DECAY_FORMS:

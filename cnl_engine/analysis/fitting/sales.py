@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cnl_engine.analysis.contract import Analysis, Controls
 from cnl_engine.analysis.fitting import regression as chosen
 from cnl_engine.analysis.fitting.applying import FACTORS, Parameter, parameter_value, with_values
 from cnl_engine.analysis.fitting.regression import Group, Regression
@@ -39,6 +40,32 @@ _WHY_KEPT = {
     chosen.VAGUE: "The sales cannot pin it down.",
     chosen.HELD: "You asked to keep it.",
 }
+
+
+@dataclass(frozen=True)
+class FitSales(Analysis[SalesFit]):
+    """Which parameters fit a year's sales in a column of the own stores? `fit_sales` describes the options."""
+
+    column: str
+    hold: tuple[str, ...] = ()
+    leave_out: tuple[str, ...] = ()
+
+    name = "sales"
+    needs_count = False
+
+    def __post_init__(self) -> None:
+        vars(self).update(hold=several(self.hold), leave_out=several(self.leave_out))
+
+    def answer(self, scenario: Scenario, controls: Controls) -> SalesFit:
+        return fit_sales(scenario, **vars(self), progress=controls.step, cancel=controls.cancel)
+
+    def inputs(self, scenario: Scenario) -> object:
+        """Of money, only the spending counts: no margin or cost changes a fit."""
+        names = [nest.name for nest in scenario.nests], [attribute.names for attribute in scenario.utility.attributes]
+        spending = scenario.money.spending
+        own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
+        money = spending, scenario.money.spending_factor, own_column and scenario.demand.texts(own_column)
+        return scenario.market_fingerprint, names, money, places_hash(scenario, self.column)
 
 
 def fit_sales(
@@ -99,7 +126,8 @@ def fit_sales(
     )
     record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
     record = replace(record, parameters=stamp(scenario, "sales"), places=places_hash(scenario, column))
-    return SalesFit(replace(record, notes=(*notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
+    fit = SalesFit(replace(record, notes=(*notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
+    return FitSales(column, hold, leave_out).bind(fit, scenario)
 
 
 def choices_of(fit: SalesFit, scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -1,11 +1,13 @@
 """What a fit to sales found, and the range that it gives a forecast."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.contract import Finding, records
 from cnl_engine.analysis.fitting.applying import fit_in_force, with_fit
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue
@@ -14,7 +16,9 @@ COVERED_IN_10 = 8
 
 
 @dataclass(frozen=True)
-class SalesFit:
+class SalesFit(Finding):
+    """The parameters that fit the own stores' sales, and how far the model then misses a store."""
+
     record: Fitted
     # As they were asked for. None in a fit from a saved file, whose record alone tells them.
     hold: tuple[str, ...] | None = field(default=None, compare=False)
@@ -37,6 +41,18 @@ class SalesFit:
     def applied(self, scenario: Scenario) -> Scenario:
         """With the identified parameters, and this fit for the ranges, the sweep and the report."""
         return with_fit(scenario, self.record, (one for one in self.estimates if one.identified))
+
+    def table(self) -> pd.DataFrame:
+        """The estimates."""
+        return pd.DataFrame(map(vars, self.estimates))
+
+    def caveats(self) -> list[str]:
+        return list(self.notes)
+
+    def as_json(self) -> dict[str, Any]:
+        found = {"estimates": list(map(asdict, self.estimates)), "stores": records(self.stores()), "notes": self.notes}
+        errors = {"error": self.error, "naive_error": self.naive_error, "naive_rule": self.record.naive_rule}
+        return found | errors | {"range": self.forecast_range(1.0)}
 
     def stores(self) -> pd.DataFrame:
         """The largest miss first. `miss` is predicted / actual − 1; `held_out` and `naive` did not see the store."""

@@ -1,12 +1,14 @@
 """Fit decay, the attractiveness exponent, the sigmas and the attributes to observed visits, by maximum likelihood."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from concurrent.futures import CancelledError
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.contract import Analysis, Controls, Finding
 from cnl_engine.analysis.fitting.applying import LOWEST_SIGMA, Parameter, parameter_value, with_fit
 from cnl_engine.analysis.fitting.likelihood import VisitModel, only_layer_visited
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
@@ -64,7 +66,9 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Finding):
+    """The parameters that fit the observed visits, in each of the three models."""
+
     fits: dict[str, Fit]  # MNL, NL and CNL
     observed: Floats  # visits, by origin and facility
     facility_names: tuple[str, ...]
@@ -82,12 +86,37 @@ class Calibration:
         covariance = np.zeros((len(estimates),) * 2) if fit.covariance is None else fit.covariance.copy()
         covariance[0] /= estimates[0].value or np.inf  # the record has the decay as a logarithm too
         covariance[:, 0] /= estimates[0].value or np.inf
-        within = f", as a choice among the {ROLE_NAMES[self.among]}s" if self.among else ""
-        visits, points = counted(round(self.observed.sum()), "visit"), counted(len(self.observed), "demand point")
-        note = f"Fitted to {visits} from {points}{within}."
-        record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=(note,))
+        record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=(self._source,))
         record = replace(record, parameters=self.basis[0], places=self.basis[1])
         return with_fit(scenario, record, (one for one in estimates if one.identified))
+
+    def table(self) -> pd.DataFrame:
+        """The estimates of the CNL fit."""
+        return pd.DataFrame(vars(one.recorded) for one in self.fits["CNL"].estimates)
+
+    def summary(self) -> str:
+        best = min(self.fits.values(), key=lambda fit: fit.aic)
+        return f"{self._source} {best.label} fits best for its number of parameters: it has the lowest AIC."
+
+    def caveats(self) -> list[str]:
+        rough = "" if self.fits["CNL"].converged else "The fit did not converge. Treat its values as rough."
+        return [text for text in (self.warning, rough) if text]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "models": self.models().to_dict("records"),
+            "estimates": {model: list(map(asdict, fit.estimates)) for model, fit in self.fits.items()},
+            "nl_family": self.fits["NL"].family,
+            "facilities": self.by_facility().to_dict("records"),
+            "warning": self.warning,
+            "among": self.among,
+        }
+
+    @property
+    def _source(self) -> str:
+        within = f", as a choice among the {ROLE_NAMES[self.among]}s" if self.among else ""
+        visits, points = counted(round(self.observed.sum()), "visit"), counted(len(self.observed), "demand point")
+        return f"Fitted to {visits} from {points}{within}."
 
     def models(self) -> pd.DataFrame:
         """The models side by side. The lowest AIC fits best for its number of parameters."""
@@ -98,6 +127,31 @@ class Calibration:
         """Observed visits, and each model's prediction."""
         predicted = {model: fit.predicted.sum(axis=0) for model, fit in self.fits.items()}
         return pd.DataFrame({"facility": self.facility_names, "observed": self.observed.sum(axis=0), **predicted})
+
+
+@dataclass(frozen=True)
+class FitVisits(Analysis[Calibration]):
+    """Which parameters fit the observed visits? `calibrate` describes the option."""
+
+    among: Role | Literal["all"] | None = None
+
+    name = "calibration"
+    needs_count = False
+
+    def answer(self, scenario: Scenario, controls: Controls) -> Calibration:
+        calibration = calibrate(scenario, among=self.among, progress=controls.step, cancel=controls.cancel)
+        if controls.is_cancelled:
+            raise CancelledError
+        return calibration
+
+    def inputs(self, scenario: Scenario) -> object:
+        """The fitted parameters are none; nor is "buy nothing", which moves with one of them."""
+        attributes = tuple(replace(attribute, factor=2) for attribute in scenario.utility.attributes)
+        neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, attributes=attributes, buy_nothing=None)
+        neutral = neutral.replace(nests=tuple(replace(nest, sigma=1) for nest in scenario.nests))
+        visits = scenario.visits
+        rows = None if visits is None else int(pd.util.hash_pandas_object(visits, index=False).sum())
+        return neutral.market_fingerprint, [nest.name for nest in scenario.nests], rows
 
 
 def calibrate(
@@ -143,7 +197,8 @@ def calibrate(
     fits = {"MNL": mnl, "NL": min(nested, key=lambda fit: fit.aic), "CNL": fitted("CNL", visits, starts)}
     names = tuple(map(scenario.label, visits.facilities))
     basis = stamp(scenario, "visits"), places_hash(scenario, "")
-    return Calibration(fits, visits.counts, names, "" if layer else coverage_warning(scenario), layer, basis)
+    calibration = Calibration(fits, visits.counts, names, "" if layer else coverage_warning(scenario), layer, basis)
+    return FitVisits(among).bind(calibration, scenario)
 
 
 def coverage_warning(scenario: Scenario) -> str:

@@ -1,7 +1,6 @@
 """Travel costs, utility and nests as a Market."""
 
-import hashlib
-
+from cnl_engine.digest import digest
 from cnl_engine.model import Market
 from cnl_engine.model.market import Origin, with_origin
 from cnl_engine.scenario.cache import Cache
@@ -19,13 +18,9 @@ def market_fingerprint(travel_costs: TravelCosts, utility: Utility, nesting: Nes
     nests = nesting.nests
     segments = [(segment.name, [segment.sigmas.get(nest.name) for nest in nests]) for segment in utility.segments]
     choice = (nesting.convention, nesting.separate_competitors, utility.buy_nothing, segments)
-    text = repr((utility_key(travel_costs, utility), choice, [nest.sigma for nest in nests]))
-    formats = (
-        repr(nesting.market_sites.key).encode() + nesting.site_memberships.tobytes()
-        if nesting.market_sites.key
-        else b""
-    )
-    return hashlib.sha256(text.encode() + nesting.memberships.tobytes() + formats).hexdigest()
+    formats = (nesting.market_sites.key, nesting.site_memberships) if nesting.market_sites.key else ()
+    sigmas = [nest.sigma for nest in nests]
+    return digest(utility_key(travel_costs, utility), choice, sigmas, nesting.memberships, formats)
 
 
 def market_of(

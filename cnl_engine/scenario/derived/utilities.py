@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from cnl_engine.digest import digest
 from cnl_engine.model.nearby import RUN, nearby_order
 from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
 from cnl_engine.model.view import AREA, LOG_NEGLIGIBLE
@@ -36,7 +37,7 @@ _UNSERVED: Cache[NDArray[np.bool_]] = Cache()
 def utility_key(travel_costs: TravelCosts, utility: Utility) -> tuple[Hashable, ...]:
     """All that the facilities' utilities depend on."""
     decays = [(segment.name, segment.decay) for segment in utility.segments if segment.decay is not None]
-    settings = repr(replace(utility, segments=(), buy_nothing=None))
+    settings = digest(replace(utility, segments=(), buy_nothing=None, own_brand=1.0, attributes=()))
     return (*travel_costs.key, settings, *sorted(decays), *appeal_key(travel_costs.facilities, utility))
 
 
