@@ -9,9 +9,9 @@ from benchmarks import (
     cities,
     dashboard,
     decisions,
-    defending,
     england,
     experiments,
+    fits,
     grid,
     profit,
     published,
@@ -35,7 +35,7 @@ SUITES = {
     "england": england.england,
     "again": england.again,
     "decisions": decisions.decisions,
-    "defending": defending.defending,
+    "fits": fits.fits,
     "roads": roads.roads,
     "profit": profit.profit,
     "scale": scale.scale,
@@ -43,6 +43,7 @@ SUITES = {
     "dashboard": dashboard.dashboard,
     "experiments": experiments.experiments,
 }
+_EARLIER_NAMES = {"defending": "fits"}
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -57,6 +58,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--workers", type=int, default=1, help="more than one is quicker, but disturbs the timing")
     parser.add_argument("--scheduler", help="the address of a Dask scheduler")
     options = parser.parse_args(arguments)
+    options.suites = [_EARLIER_NAMES.get(name, name) for name in options.suites]
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"there is no suite {', '.join(unknown)}")
     if options.data and not Path(options.data).is_dir():

@@ -1,17 +1,15 @@
 """A short list of sites in Berlin, and the sample."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.harness import Run, timed_solve
+from benchmarks.harness import Record, Run, Stopwatch, timed_solve
 from cnl_engine import Scenario
 from cnl_engine.analysis import share_curve
 from cnl_engine.io import load_sample, read_scenario
-from cnl_engine.parallel.journal import Record
 from cnl_engine.scenario import nests_from_column
 from cnl_engine.solvers import warm_up
 
@@ -54,6 +52,6 @@ def _solved(make: Callable[[], Scenario], count: int, method: str) -> Record:
 
 def _curve(make: Callable[[], Scenario]) -> Record:
     warm_up()
-    scenario, started = make(), time.perf_counter()
+    scenario, watch = make(), Stopwatch()
     points = share_curve(scenario.market(), 10, losses=False)
-    return {"seconds": time.perf_counter() - started, "proven": all(point.result.proven for point in points)}
+    return {"seconds": watch.seconds, "proven": all(point.result.proven for point in points)}

@@ -1,20 +1,21 @@
 """The dashboard in Chromium, timed by the browser's own clock from the press of the mouse to the painted frame."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.cities import berlin, nested
-from benchmarks.harness import Run
+from benchmarks.harness import Record, Run
 from benchmarks.scale import generated_layers
 from cnl_dashboard.navigation import PAGES
 from cnl_engine import Scenario
 from cnl_engine.io import read_layer, read_scenario
-from cnl_engine.parallel.journal import Record
 
 _CLICKS, _ROUNDS = 9, 3
 _WATCH_THE_MAP = """() => {
@@ -25,7 +26,7 @@ _WATCH_THE_MAP = """() => {
         requestAnimationFrame(() => setTimeout(() => (window.took = performance.now() - pressed)));
     };
 }"""
-WATCH_THE_PAGE = """title => {
+_WATCH_THE_PAGE = """title => {
     window.took = new Promise(done => addEventListener("pointerdown", () => {
         const pressed = performance.now();
         const look = () => {
@@ -65,18 +66,29 @@ def _large() -> Scenario:
     return nested(read_scenario(**generated_layers(80_000, 100, 500)), 1.0, "district", "format")
 
 
-def _session(make: Callable[[], Scenario]) -> Record:
+@contextmanager
+def opened_in_chromium(page: str, scenario: Scenario) -> Iterator[Any]:
+    """The tests' driver, on a server of its own."""
     from tests.browser.driver import App, Server, chromium
 
+    with tempfile.TemporaryDirectory() as home, chromium() as browser, Server(home) as server:
+        yield App(browser, server).open(page, scenario)
+
+
+def seconds_to_switch(app: Any, page: str) -> float:
+    app.page.evaluate(_WATCH_THE_PAGE, page)
+    app.link(page).click()
+    return app.page.evaluate("took") / 1000
+
+
+def _session(make: Callable[[], Scenario]) -> Record:
     scenario = make()
     clicks: dict[str, list[float]] = {"Nests": [], "What if": []}
     switches: dict[str, list[float]] = {page: [] for page in PAGES if page != "Where to look"}  # `decisions` times it
-    with tempfile.TemporaryDirectory() as home, chromium() as browser, Server(home) as server:
-        app = App(browser, server).open("Results", scenario).run("Solve", "Proven best")
+    with opened_in_chromium("Results", scenario) as app:
+        app.run("Solve", "Proven best")
         for page in list(switches) * (_ROUNDS + 1):
-            app.page.evaluate(WATCH_THE_PAGE, page)
-            app.link(page).click()
-            switches[page].append(app.page.evaluate("took") / 1000)
+            switches[page].append(seconds_to_switch(app, page))
             app.settle()
         for page in reversed(clicks):
             app.goto(page).map.evaluate(_WATCH_THE_MAP)

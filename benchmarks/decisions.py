@@ -1,19 +1,16 @@
 """Where to look, what to close, which format and whether it pays, for Lidl."""
 
-import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from benchmarks.cities import nested
-from benchmarks.dashboard import WATCH_THE_PAGE
+from benchmarks.dashboard import opened_in_chromium, seconds_to_switch
 from benchmarks.england import lidl_in_berlin, lidl_in_england
-from benchmarks.harness import Run, in_own_process
+from benchmarks.harness import Record, Run, in_own_process, timed
 from cnl_engine import Scenario
 from cnl_engine.analysis import Outcome, white_space, with_candidate_at, with_candidates
 from cnl_engine.io import ReadOptions, read_scenario
-from cnl_engine.parallel.journal import Record
 from cnl_engine.scenario import Format, Layer
 from cnl_engine.solvers import warm_up
 
@@ -95,22 +92,17 @@ def decisions(run: Run) -> None:
 
 
 def _mapped(data: Path, name: str) -> Record:
-    scenario, started = _MAPS[name][0](data), time.perf_counter()
-    space = white_space(scenario)
-    seconds, best = time.perf_counter() - started, space.net_gain.argmax()
+    scenario = _MAPS[name][0](data)
+    space, seconds = timed(white_space, scenario)
+    best = space.net_gain.argmax()
     grown = with_candidate_at(scenario, space.lon[best], space.lat[best])
     agrees = abs(Outcome.of(grown, grown.sites.ids).net_gain / space.net_gain[best] - 1) < 1e-6
     return {"places": len(space.lon), "spacing km": space.spacing, "seconds": seconds, "agrees": bool(agrees)}
 
 
 def _shown(data: Path, name: str) -> Record:
-    from tests.browser.driver import App, Server, chromium
-
-    with tempfile.TemporaryDirectory() as home, chromium() as browser, Server(home) as server:
-        app = App(browser, server).open("Nests", _MAPS[name][0](data))
-        app.page.evaluate(WATCH_THE_PAGE, "Where to look")
-        app.link("Where to look").click()
-        return {"in the browser s": app.page.evaluate("took") / 1000}
+    with opened_in_chromium("Nests", _MAPS[name][0](data)) as app:
+        return {"in the browser s": seconds_to_switch(app, "Where to look")}
 
 
 def _solved(data: Path, name: str) -> Record:

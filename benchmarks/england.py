@@ -1,6 +1,5 @@
 """A whole country from its files, ten times that, and solving again after an edit."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cities import nested
-from benchmarks.harness import Run, geometric_mean, in_own_process
-from cnl_engine import InputError, Progress, Result, Scenario
+from benchmarks.harness import Record, Run, Stopwatch, geometric_mean, in_own_process, timed
+from cnl_engine import InputError, Scenario
 from cnl_engine.io import read_scenario
-from cnl_engine.parallel.journal import Record
 from cnl_engine.scenario import Facility
 from cnl_engine.solvers import warm_up
 
@@ -70,17 +68,16 @@ def england(run: Run) -> None:
 
 def _from_files(folder: Path, cutoff: float | None, copies: int) -> Record:
     warm_up()
-    seen: list[tuple[float, Progress]] = []
-    started = time.perf_counter()
+    watch = Stopwatch()
     try:
         scenario = lidl_in_england(folder, cutoff, copies)
-        result = scenario.solve(time_limit=60 * copies, progress=lambda now: seen.append((time.perf_counter(), now)))
+        result = scenario.solve(time_limit=60 * copies, progress=watch)
     except InputError as error:
         return {"refusal": str(error)}
     return {
-        "first plan s": next(at for at, now in seen if len(now.sites) == len(result.sites)) - started,
-        "gap of 0.5% s": next((at - started for at, now in seen if now.net_gap < _GOOD_GAP), 60.0 * copies),
-        "seconds": time.perf_counter() - started,
+        "first plan s": watch.first(lambda now: len(now.sites) == len(result.sites)),
+        "gap of 0.5% s": watch.first(lambda now: now.net_gap < _GOOD_GAP) or 60.0 * copies,
+        "seconds": watch.seconds,
         "proven": result.proven,
         "net gain": result.net_gain,
     }
@@ -124,12 +121,7 @@ def _again(make: Callable[[], Scenario], edit: str) -> Record:
     scenario = make()
     first = scenario.solve()
     chosen = Facility("sites", scenario.site_ids(first.sites)[0])
-    second, again_seconds = _timed(_EDITS[edit](scenario, chosen), first)
-    fresh, scratch_seconds = _timed(_EDITS[edit](make(), chosen), None)
+    second, again_seconds = timed(_EDITS[edit](scenario, chosen).solve, start=first)
+    fresh, scratch_seconds = timed(_EDITS[edit](make(), chosen).solve)
     agree = second.proven and fresh.proven and second.bound >= fresh.captured and fresh.bound >= second.captured
     return {"from scratch s": scratch_seconds, "again s": again_seconds, "agree": agree}
-
-
-def _timed(scenario: Scenario, start: Result | None) -> tuple[Result, float]:
-    started = time.perf_counter()
-    return scenario.solve(start=start), time.perf_counter() - started

@@ -7,10 +7,9 @@ import pandas as pd
 import plotly.express as px
 import plotly.graph_objects as go
 
-from benchmarks.harness import GAP, Run, geometric_mean
+from benchmarks.harness import GAP, Record, Run, geometric_mean
 from benchmarks.instances import SIZES, Instance, grid, sample
 from cnl_engine import compare_models
-from cnl_engine.parallel.journal import Record
 
 _SMALL = [name for name, (customers, _) in SIZES.items() if customers <= 100]
 _CUTS = {"paper, tangents only": "tangent", "paper": "tangent and submodular", "cutting-plane": "lifted"}

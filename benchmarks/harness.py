@@ -1,24 +1,29 @@
-"""What all benchmarks share: resumable cases, timed solves, and reports in Markdown."""
+"""What all benchmarks share: resumable cases, timed solves, and reports in Markdown.
+
+An earlier release's process imports this module too, so its imports at the top are public names only.
+"""
 
 import multiprocessing
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.instances import Instance
 from benchmarks.releases import engine_process
-from cnl_engine import InputError, Market, solve
-from cnl_engine.parallel.journal import Record, run_resumably
+from cnl_engine import InputError, Market, Progress, solve
 from cnl_engine.solvers import warm_up
 
+Record = dict[str, Any]
+Value = TypeVar("Value")
 Cases = Mapping[str, Callable[[], Record]]
 GAP = 1e-4
 _SHORT_SECONDS = 0.5
@@ -38,6 +43,8 @@ class Run:
 
     def records(self, journal: str, cases: Cases) -> pd.DataFrame:
         """A row for each case. Those already in the journal are not run again."""
+        from cnl_engine.parallel.journal import run_resumably
+
         rows = {}
         for record in run_resumably(cases, self.out / f"{journal}.jsonl", self.executor):
             if "error" in record:
@@ -83,6 +90,30 @@ class Run:
         """About being right and not about speed. One that fails makes the command exit with 1."""
         self.lines.append(f"- {claim}: {'yes' if holds else 'NO'}")
         self.wrong += [] if holds else [claim]
+
+
+class Stopwatch:
+    """It runs from its making. As a solve's `progress`, it notes when each step arrives."""
+
+    def __init__(self) -> None:
+        self._started = time.perf_counter()
+        self._steps: list[tuple[float, Progress]] = []
+
+    def __call__(self, step: Progress) -> None:
+        self._steps.append((self.seconds, step))
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def first(self, is_reached: Callable[[Progress], bool]) -> float | None:
+        return next((seconds for seconds, step in self._steps if is_reached(step)), None)
+
+
+def timed(work: Callable[..., Value], *arguments: Any, **options: Any) -> tuple[Value, float]:
+    """What `work` returns, and its seconds."""
+    watch = Stopwatch()
+    return work(*arguments, **options), watch.seconds
 
 
 def timed_solve(market: Market, open_sites: int, method: str, repeat: bool = False, **options: Any) -> Record:

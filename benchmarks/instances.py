@@ -7,10 +7,11 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cnl_engine.model import Market
-from cnl_engine.model.utility import Floats
+from cnl_engine import Market
 
+Floats = NDArray[np.floating]
 ORLIB = {f"cap10{n}": (50, 25) for n in range(1, 5)} | {f"cap13{n}": (50, 50) for n in range(1, 5)}
 ORLIB |= {f"cap{letter}": (1000, 100) for letter in "abc"}
 HM14 = {f"HM14_{t}_{m}": (t, m) for t in (50, 100, 200, 400, 800) for m in (25, 50, 100)}

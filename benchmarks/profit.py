@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from benchmarks.harness import Run, geometric_mean
-from benchmarks.instances import planar_distances
+from benchmarks.harness import Record, Run, geometric_mean
+from benchmarks.instances import Floats, planar_distances
 from cnl_engine import Market, Profit, solve
-from cnl_engine.model.utility import Floats
-from cnl_engine.parallel.journal import Record
 from cnl_engine.solvers import warm_up
 
 _GAP = 1e-5

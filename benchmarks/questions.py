@@ -7,11 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import GAP, Run, geometric_mean
-from benchmarks.instances import planar_distances
+from benchmarks.harness import GAP, Record, Run, geometric_mean
+from benchmarks.instances import Floats, planar_distances
 from cnl_engine import Market, Rules, solve
-from cnl_engine.model.utility import Floats
-from cnl_engine.parallel.journal import Record
 from cnl_engine.solvers import warm_up
 
 _EARLY, _LATE = 5, 60  # seconds

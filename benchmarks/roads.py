@@ -9,10 +9,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import osmium
@@ -20,11 +21,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from benchmarks.harness import Run, in_own_process
+from benchmarks.harness import Record, Run, Stopwatch, in_own_process, timed
 from cnl_engine.cli.main import main
 from cnl_engine.io import read_scenario
 from cnl_engine.io.saved import scenario_bytes
-from cnl_engine.parallel.journal import Record
 from cnl_engine.roads import RoadNetwork, load_roads
 from cnl_engine.roads.extract import Extract
 from cnl_engine.roads.graph import Lists, graph_of
@@ -51,15 +51,14 @@ def roads(run: Run) -> None:
     speed = run.records("roads speed", cases).set_index("key")
     run.table(f"{_DEMAND:,} × {_SITES:,} by car, in seconds", speed.reset_index().drop(columns="added_gb"))
     run.target("Porto, preparation and table (s)", speed.loc["Porto", ["prepare", "table"]].sum(), 30)
-    cases = {name: partial(_command, porto, is_first) for name, is_first in (("", False), (", compiling too", True))}
-    for row in run.records(
-        "roads command", {f"`travel` to a CSV{name}": one for name, one in cases.items()}
-    ).itertuples():
+    firsts = {"`travel` to a CSV": False, "`travel` to a CSV, compiling too": True}
+    cases = {name: partial(_command, porto, is_first) for name, is_first in firsts.items()}
+    for row in run.records("roads command", cases).itertuples():
         run.target(f"The same through {row.key} (s)", row.seconds, 30)
     if run.osrm is None:
         run.lines.append("- OSRM was not timed. Give --osrm, a Python that has osrm-bindings.")
-    elif len(timed := run.records("roads osrm", {"porto": partial(_osrm, porto, run.osrm)})):
-        osrm = timed.iloc[0]
+    elif len(by_osrm := run.records("roads osrm", {"porto": partial(_osrm, porto, run.osrm)})):
+        osrm = by_osrm.iloc[0]
         run.figure("OSRM's preparation (s)", osrm["prepare"])
         run.figure("OSRM's table, on one core (s)", osrm["table"])
         for figure, label in (("table", "elapsed"), ("table_processor", "processor")):
@@ -83,14 +82,8 @@ def _accuracy(run: Run, data: Path) -> None:
 @contextlib.contextmanager
 def _empty_cache() -> Iterator[Path]:
     """Gives the folder."""
-    before = os.environ.copy()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["CNL_PLANNER_HOME"] = folder
-        try:
-            yield Path(folder)
-        finally:
-            os.environ.clear()
-            os.environ.update(before)
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, CNL_PLANNER_HOME=folder):
+        yield Path(folder)
 
 
 def _against_others(folder: Path, mode: str, reference: str) -> Record:
@@ -134,13 +127,6 @@ def _places(extract: Path, *counts: int) -> list[pd.DataFrame]:
     return tables
 
 
-def _timed(work: Callable[[], object]) -> tuple[float, float]:
-    """Elapsed and processor seconds."""
-    start, used = time.perf_counter(), time.process_time()
-    work()
-    return time.perf_counter() - start, time.process_time() - used
-
-
 def _speed(extract: Path) -> Record:
     """With the kernels compiled already. The table includes finding each place's road."""
     scenario = read_scenario(*_places(extract, _DEMAND, _SITES))
@@ -148,12 +134,14 @@ def _speed(extract: Path) -> Record:
         load_roads(Path(__file__).parents[1] / "sample_data/helsinki/helsinki.osm.pbf").minutes(
             24.94, 60.17, 24.95, 60.17
         )
-        prepare, _ = _timed(lambda: load_roads(extract))
+        prepare = timed(load_roads, extract)[1]
         network, megabytes = load_roads(extract), max(path.stat().st_size for path in home.rglob("*.npz")) / 1e6
-        table, processor = _timed(lambda: scenario.with_roads(network, carry_over=False))
+        used = time.process_time()
+        table = timed(scenario.with_roads, network, carry_over=False)[1]
+        processor = time.process_time() - used
         near = scenario.with_utility(cutoff=_CUTOFF).with_roads(network, carry_over=False)
         assert near.roads and near.roads.inward
-        click, _ = _timed(lambda: near.add_site(scenario.demand.lon[0], scenario.demand.lat[0]))
+        click = timed(near.add_site, scenario.demand.lon[0], scenario.demand.lat[0])[1]
         return {
             "road_segments": len(network.segments.link),
             "prepare": prepare,
@@ -180,7 +168,7 @@ def _command(extract: Path, is_first: bool) -> Record:
         command = [sys.executable, "-m", "cnl_engine.cli.main", "travel", "--roads", str(extract), "--demand", demand]
         command += ["--sites", sites, "--out", str(folder / "minutes.csv")]
         variables = os.environ | ({"NUMBA_CACHE_DIR": str(folder / "kernels")} if is_first else {})
-        return {"seconds": _timed(lambda: subprocess.run(command, env=variables, check=True, capture_output=True))[0]}
+        return {"seconds": timed(subprocess.run, command, env=variables, check=True, capture_output=True)[1]}
 
 
 def _osrm(extract: Path, python: str) -> Record:
@@ -211,11 +199,11 @@ def _trips(extract: Path, more: tuple[str, ...]) -> Record:
         if more:
             load_roads(extract)
         line = "solve --zones zones.csv --trips trips.csv --sites sites.csv --nests line=0.5 --direct-wait 15 --open 10"
-        start = time.perf_counter()
+        watch = Stopwatch()
         with contextlib.suppress(SystemExit):
             main([*line.split(), "--json", *more])
     result = json.loads(printed.getvalue())
-    return {"seconds": time.perf_counter() - start, "share_percent": 100 * result["share"], "status": result["status"]}
+    return {"seconds": watch.seconds, "share_percent": 100 * result["share"], "status": result["status"]}
 
 
 def _tile(source: Path, out: Path) -> Path:

@@ -1,7 +1,6 @@
 """Large generated markets and large files: time and peak memory, each case in a process of its own."""
 
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cities import nested
-from benchmarks.harness import Run, in_own_process, timed_solve
+from benchmarks.harness import Record, Run, Stopwatch, in_own_process, timed, timed_solve
 from benchmarks.instances import city_market, planar_distances
-from cnl_engine import Progress
 from cnl_engine.io import read_layer, read_scenario
-from cnl_engine.parallel.journal import Record
 
 _KM_A_DEGREE = (67.8, 111.3)  # east and north, at 52.5° N
 
@@ -72,20 +69,19 @@ def _city(decay: float, count: int) -> Record:
 
 def _region(decay: float) -> Record:
     """Timed from the first read. The search gets two minutes."""
-    seen: list[tuple[float, Progress]] = []
     with tempfile.TemporaryDirectory() as folder:
         for name, table in generated_layers(100_000, 500, 2000).items():
             table.to_csv(Path(folder, name), index=False)
-        started = time.perf_counter()
+        watch = Stopwatch()
         scenario = read_scenario(*(Path(folder, name) for name in ("demand", "sites", "competitors")))
     scenario = nested(scenario, decay, "district", "format")
-    result = scenario.solve(20, time_limit=120, progress=lambda now: seen.append((time.perf_counter() - started, now)))
+    result = scenario.solve(20, time_limit=120, progress=watch)
     return {
         "decay": decay,
         "nests": len(scenario.nests),
-        "first_plan_s": next(seconds for seconds, now in seen if len(now.sites) == 20),
-        "gap_2_percent_s": next((seconds for seconds, now in seen if now.gap < 0.02), None),
-        "seconds": seen[-1][0],
+        "first_plan_s": watch.first(lambda now: len(now.sites) == 20),
+        "gap_2_percent_s": watch.first(lambda now: now.gap < 0.02),
+        "seconds": watch.seconds,
         "gap": result.gap,
     }
 
@@ -103,5 +99,5 @@ def _written_and_read(suffix: str, rows: int) -> Record:
 
 
 def _read(path: Path) -> Record:
-    started = time.perf_counter()
-    return {"rows": len(read_layer(path, "demand")), "seconds": time.perf_counter() - started}
+    layer, seconds = timed(read_layer, path, "demand")
+    return {"rows": len(layer), "seconds": seconds}

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from benchmarks.harness import GAP
+from benchmarks.harness import GAP, Record
 from benchmarks.instances import Instance
 from cnl_engine import solve
-from cnl_engine.parallel.journal import Record
 
 
 def solve_with_scip(instance: Instance, time_limit: float) -> Record:

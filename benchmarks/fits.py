@@ -1,6 +1,5 @@
 """Fits to sales, explanations and reports for Lidl. The sales are simulated, so that the truth is known."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.england import lidl_in_berlin, lidl_in_england
-from benchmarks.harness import Run, in_own_process
+from benchmarks.harness import Record, Run, in_own_process, timed
+from benchmarks.instances import Floats
 from cnl_engine import Scenario
 from cnl_engine.analysis import Outcome, explain_sites, fit_sales, white_space
 from cnl_engine.analysis.fitting.applying import Parameter, parameter_value
 from cnl_engine.io import export_plan
-from cnl_engine.model.utility import Floats
-from cnl_engine.parallel.journal import Record
 from cnl_engine.solvers import warm_up
 
 _SEEDS = 20
@@ -30,7 +28,7 @@ _MARKETS: dict[str, Callable[[Path], Scenario]] = {
 }
 
 
-def defending(run: Run) -> None:
+def fits(run: Run) -> None:
     data = run.folder("berlin").parent
     cases = {f"{name} {seed}": partial(_simulated, data, name, seed) for name in _CHAINS for seed in range(_SEEDS)}
     sums = run.records("fits", cases).groupby("chain", sort=False).sum(numeric_only=True)
@@ -41,7 +39,7 @@ def defending(run: Run) -> None:
     )
     run.table(f"Berlin, means of {_SEEDS} seeds", table.reset_index())
     run.check("The ranges hold about 8 times in 10", table["in the range"].between(0.72, 0.88).all())
-    times = run.records("defending", {name: partial(in_own_process, _timed, data, name) for name in _MARKETS})
+    times = run.records("fits timed", {name: partial(in_own_process, _timed, data, name) for name in _MARKETS})
     run.table(
         "Seconds", times[["key", "own stores", "fit", "decay found", "one card", "report", "workbook", "peak_gb"]]
     )
@@ -83,18 +81,16 @@ def _simulated(data: Path, name: str, seed: int) -> Record:
 
 def _timed(data: Path, name: str) -> Record:
     warm_up()
-    truth, seconds = _MARKETS[name](data).with_money(spending=2800), {}
+    truth = _MARKETS[name](data).with_money(spending=2800)
     start = _start(truth, 0.15, np.random.default_rng(0))
-
-    def timed(what: str, work: Callable[[], object]) -> None:
-        began = time.perf_counter()
-        work()
-        seconds[what] = time.perf_counter() - began
-
-    began, scenario = time.perf_counter(), fit_sales(start, "sales").applied(start)
-    seconds["fit"], outcome = time.perf_counter() - began, Outcome.of(scenario, scenario.solve(time_limit=60))
+    scenario, fit_seconds = timed(lambda: fit_sales(start, "sales").applied(start))
+    outcome = Outcome.of(scenario, scenario.solve(time_limit=60))
     outcome.additions()  # as the dashboard's solve does
-    timed("one card", lambda: explain_sites(outcome, outcome.ids[0]))
-    timed("report", lambda: export_plan(outcome, ".html"))
-    timed("workbook", lambda: export_plan(outcome, ".xlsx"))
-    return {"own stores": len(truth.existing), "decay found": scenario.utility.decay / truth.utility.decay, **seconds}
+    return {
+        "own stores": len(truth.existing),
+        "decay found": scenario.utility.decay / truth.utility.decay,
+        "fit": fit_seconds,
+        "one card": timed(explain_sites, outcome, outcome.ids[0])[1],
+        "report": timed(export_plan, outcome, ".html")[1],
+        "workbook": timed(export_plan, outcome, ".xlsx")[1],
+    }
