@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
 from cnl_engine.scenario.facilities import Facilities
@@ -117,7 +118,7 @@ class Formats(Part):
         )
 
     def fingerprint(self) -> str:
-        return repr(self.names) if self.listed else ""  # results name them; the market and the rules cover the rest
+        return digest(self.names)  # results name them; the market and the rules cover the rest
 
 
 def renamed_nests(names: Iterable[str], renamed: Mapping[str, str | None]) -> tuple[str, ...]:

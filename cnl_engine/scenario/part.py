@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Self
 
+from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
@@ -24,7 +25,7 @@ class Part:
 
     def fingerprint(self) -> str:
         """Text that changes whenever these values could change the best plan."""
-        return repr(self)
+        return digest(self)
 
 
 def check_site_ids(where: str, ids: Iterable[str], facilities: Facilities, role: Role = "sites") -> None:

@@ -1,7 +1,6 @@
 """The whole of an analyst's question. Its fields are in `inputs`, and its edits in `editing`."""
 
 import dataclasses
-import hashlib
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.model.market import CONVENTIONS
@@ -31,7 +31,7 @@ from cnl_engine.scenario.part import check_plan
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.warnings.mendable import MendableWarning
 from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, solve
-from cnl_engine.solvers.question import note_usual_count
+from cnl_engine.solvers.question import note_usual_count, terms_of
 
 _ALL = slice(None)
 _NOT_GIVEN: Any = object()
@@ -158,12 +158,10 @@ class Scenario(Editable):
     def fingerprint(self) -> str:
         """A hash of all that changes the best plan: the market, the rules, the objective and the number of sites."""
         try:
-            rules, goal = repr(self.rules()), self.objective()
-            rules += "" if goal is None else repr((goal, goal.spending))
+            terms = terms_of(self.rules(), self.objective())
         except InputError as error:
-            rules = str(error)
-        parts = filter(None, (part.fingerprint() for part in self._parts))
-        return hashlib.sha256(repr((self.market_fingerprint, rules, self.open_sites, *parts)).encode()).hexdigest()
+            terms = str(error)
+        return digest(self.market_fingerprint, terms, self.open_sites, *(part.fingerprint() for part in self._parts))
 
     def problems(self) -> list[Problem]:
         """Why the scenario cannot be solved yet (`blocking`), and warnings."""

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market, checks
 from cnl_engine.model.market import reweighted
@@ -15,7 +16,7 @@ from cnl_engine.model.utility import Floats
 
 
 @dataclass(frozen=True, init=False)
-class Profit:
+class Profit(Brief):
     """`margin` × the captured demand, less the `site_cost` of each open site: one number, or one for each site.
 
     Own stores are open sites too, so closing one saves its cost. With `spending`, one number for each customer, the
@@ -24,7 +25,7 @@ class Profit:
 
     margin: float
     site_cost: float | tuple[float, ...]
-    spending: tuple[float, ...] | None = field(default=None, repr=False)
+    spending: tuple[float, ...] | None = None
 
     def __init__(self, margin: float, site_cost: ArrayLike, spending: ArrayLike | None = None) -> None:
         if not isinstance(margin, Real) or isinstance(margin, bool) or not 0 < margin < math.inf:

@@ -1,6 +1,5 @@
 """From a request to the gains, a first plan and a first bound; or to where an earlier solve stopped."""
 
-import hashlib
 import itertools
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, wait
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cnl_engine.digest import digest
 from cnl_engine.model.market import view_of
 from cnl_engine.model.view import LOG_NEGLIGIBLE
 from cnl_engine.solvers.cuts.loading import start_loading
@@ -52,16 +52,9 @@ def prepare(search: Search, start: list[int] | None, earlier: ResumePoint | None
             offer_rough_plan(search, start)
             raise
         search.bound, search.candidates = search.market.total_demand, search.constraints.everything
-        search.resume_point.least_share, search.allowance = (
-            least_share,
-            _allowance(search, gains) * (least_share > finest),
-        )
-        if (
-            earlier is not None
-            and start is not None
-            and earlier.question
-            and earlier.question == _question(search, gains)
-        ):
+        search.resume_point.least_share = least_share
+        search.allowance = _allowance(search, gains) * (least_share > finest)
+        if earlier and start is not None and earlier.question and earlier.question == _question(search, gains):
             _go_on(search, gains, start, earlier)
             return gains
         first_plan(gains, search, seed, start, checkpoint)
@@ -74,13 +67,9 @@ def prepare(search: Search, start: list[int] | None, earlier: ResumePoint | None
 
 def seal_resume_point(search: Search, gains: "Gains") -> None:
     """Record what has been proven so far, and of which question."""
-    resume_point = search.resume_point
-    resume_point.question, resume_point.bound, resume_point.discarded = (
-        _question(search, gains),
-        search.bound,
-        search.discarded,
-    )
-    resume_point.candidates, resume_point.nodes, resume_point.plan = search.candidates, search.nodes, search.plan
+    left = search.resume_point
+    left.question, left.bound, left.discarded = _question(search, gains), search.bound, search.discarded
+    left.candidates, left.nodes, left.plan = search.candidates, search.nodes, search.plan
 
 
 def _go_on(search: Search, gains: "Gains", start: list[int], earlier: ResumePoint) -> None:
@@ -92,13 +81,10 @@ def _go_on(search: Search, gains: "Gains", start: list[int], earlier: ResumePoin
     search.report()
 
 
-def _question(search: Search, gains: "Gains") -> bytes:
-    constraints, digest = search.constraints, hashlib.sha1(usedforsecurity=False)
+def _question(search: Search, gains: "Gains") -> str:
+    constraints = search.constraints
     figures = np.array([constraints.limit, search.allowance, search.tolerance_for(0.0), search.tolerance_for(1e100)])
-    for array in (*gains.tables, *vars(constraints.rows).values(), constraints.sites, search.cost, figures):
-        digest.update(repr(array.shape).encode())
-        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
-    return digest.digest()
+    return digest(*gains.tables, constraints.rows, constraints.sites, search.cost, figures)
 
 
 def _wait_for_kernels(search: Search, start: list[int] | None) -> None:

@@ -1,8 +1,8 @@
 """What a result answers, so that its proof is claimed for nothing else."""
 
-import hashlib
 from dataclasses import dataclass, replace
 
+from cnl_engine.digest import digest
 from cnl_engine.model.market import Origin
 from cnl_engine.solvers.objective import Profit
 from cnl_engine.solvers.result import Result
@@ -28,8 +28,7 @@ class Question:
 
 
 def terms_of(rules: Rules, objective: Profit | None) -> str:
-    spending = objective.spending if objective else None
-    return hashlib.sha256(repr((rules, objective, spending)).encode()).hexdigest()
+    return digest(rules, objective)
 
 
 def note_usual_count(result: Result, count: int) -> Result:

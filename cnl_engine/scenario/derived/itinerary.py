@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
+from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Customers, Floats, Ints
 from cnl_engine.scenario.cache import Cache
@@ -56,7 +57,7 @@ class Itinerary:
     @property
     def key(self) -> tuple[Hashable, ...]:
         stops = () if self.troubles else (self._stop_minutes(role).tobytes() for role in FACILITY_ROLES)
-        return (repr(self.journeys), *sorted((name, table.digest) for name, table in self.tables.items()), *stops)
+        return (digest(self.journeys), *sorted((name, table.digest) for name, table in self.tables.items()), *stops)
 
     @cached_property
     def troubles(self) -> list[str]:

@@ -1,6 +1,5 @@
 """Money for each demand point and for each of the market's sites."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.amounts import column_amounts
@@ -178,8 +178,7 @@ class Accounts:
         if self.money.spending is None or self.trouble:
             return ""
         arrays = (self.spending, self.charges, self.investments) if self.money.margin else (self.spending,)
-        content = repr((self.money.margin, self.money.years)).encode() + b"".join(one.tobytes() for one in arrays)
-        return hashlib.sha256(content).hexdigest()[:16]
+        return digest(self.money.margin, self.money.years, *arrays)[:16]
 
     def check_columns(self, fields: Collection[str]) -> None:
         """Of these fields of `Money`."""

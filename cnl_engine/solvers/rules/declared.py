@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence, Set
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.solvers.rules.network import Network
@@ -48,8 +49,8 @@ class Unlike(NamedTuple):
     differ_by: int
 
 
-@dataclass(frozen=True, init=False, repr=False)
-class Rules:
+@dataclass(frozen=True, init=False)
+class Rules(Brief):
     """Limits on a plan, in site indices.
 
     A quota is (sites, at least, at most); either limit may be None. `existing` sites are the firm's own open stores:
@@ -112,11 +113,6 @@ class Rules:
             unlike=tuple(_checked_unlike(place, entry) for place, entry in enumerate(unlike)),
         )
         self._check_network()
-
-    def __repr__(self) -> str:
-        """Without the unused fields that have a default, since saved results are matched by this text."""
-        used = (entry.name for entry in fields(self) if getattr(self, entry.name) != entry.default)
-        return f"Rules({', '.join(f'{name}={getattr(self, name)!r}' for name in used)})"
 
     def _check_network(self) -> None:
         stores = set(self.existing)

@@ -25,7 +25,7 @@ class ResumePoint:
 
     point: Floats | None = None  # the root's, over all the market's sites
     n_top: int = 0  # of the enumerated cut, where it paid
-    question: bytes = b""  # a digest of all that the bounds below rest on
+    question: str = ""  # a digest of all that the bounds below rest on
     least_share: float = 0.0  # with which the tables were laid out
     bound: float = np.inf
     discarded: float = -np.inf
