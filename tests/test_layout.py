@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 # From the bottom up. The values that an analyst edits are all other modules of the package.
-SCENARIO_FLOORS = ("derived", "edits", "warnings", "derivation", "editing", "scenario", "nest_builders")
+SCENARIO_FLOORS = ("derived", "edits", "warnings", "derivation", "editing", "scenario", "nest_builders", "parameters")
 
 
 def import_graph(root, folders):

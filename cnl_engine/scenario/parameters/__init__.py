@@ -1,0 +1,1 @@
+"""The parameters of the model, each declared once."""
