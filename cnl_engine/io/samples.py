@@ -40,6 +40,7 @@ def template(kind: str) -> bytes:
 
 @cache
 def load_sample(name: str = DEFAULT_SAMPLE) -> Scenario:
+    """A small market to try things on, ready to solve. `name` is a key of SAMPLES."""
     if name not in SAMPLES:
         raise InputError(f"There is no sample '{name}'. Choose from {listed(SAMPLES)}.")
     builders = {

@@ -159,10 +159,12 @@ def _as_saved(values: Any) -> dict[str, Any]:
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Save a scenario with all its data as one .cnlplan file, for `open_scenario` or the dashboard."""
     write_atomically(Path(path), scenario_bytes(scenario))
 
 
 def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
+    """Open a scenario that `save_scenario` or the dashboard saved, in this release or an earlier one."""
     upload = source if isinstance(source, Upload) else Upload.of(source)
     with explaining_damage(upload.name):
         archive = open_zip(upload) if upload.content.startswith(b"PK") else None

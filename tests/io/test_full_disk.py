@@ -1,7 +1,10 @@
 """An export that cannot be written gives one clear line, and harms no file."""
 
 import io
+import shutil
 from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
 
 import openpyxl
 import pytest
@@ -10,6 +13,7 @@ from cnl_engine import InputError
 from cnl_engine.analysis import Outcome
 from cnl_engine.io import EXPORT_FORMATS, export_plan, write_plan
 from cnl_engine.io.export import sheets
+from cnl_engine.io.export.scratch import why_no_scratch
 
 resource = pytest.importorskip("resource")
 
@@ -54,3 +58,13 @@ def test_only_a_very_large_workbook_needs_the_disk(outcome, monkeypatch):
     assert cells(export_plan(outcome, ".xlsx")) == cells(small)
     with pytest.raises(InputError, match="Excel workbook cannot be written"), files_of_at_most(200):
         export_plan(outcome, ".xlsx")
+
+
+@pytest.mark.parametrize(("free", "written"), [(10**12, 1), (10**6, 100_000), (0, 100_000)])
+def test_the_trial_of_the_disk_writes_in_full_only_where_space_is_short(monkeypatch, free, written):
+    sizes, write = [], Path.write_bytes
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
+    monkeypatch.setattr(Path, "write_bytes", lambda path, content: sizes.append(write(path, content)))
+    assert (why_no_scratch("It"), sizes) == (None, [written])
+    with files_of_at_most(50_000):
+        assert "It cannot be written" in why_no_scratch("It")

@@ -1,5 +1,7 @@
 """A folder for the formats that cannot be built in memory."""
 
+import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +10,7 @@ from pathlib import Path
 from cnl_engine.errors import InputError
 
 _SMALLEST_GEOPACKAGE = 100_000  # bytes
+_AMPLE = 1000 * _SMALLEST_GEOPACKAGE
 
 
 @contextmanager
@@ -29,7 +32,9 @@ def why_no_scratch(what: str) -> str | None:
     """For a page to say beside a download, which could itself only fail without a reason."""
     try:
         with scratch_folder(what) as folder:
-            (folder / "trial").write_bytes(bytes(_SMALLEST_GEOPACKAGE))
+            is_roomy = shutil.disk_usage(folder).free > _AMPLE
+            (folder / "trial").write_bytes(bytes(1 if is_roomy else _SMALLEST_GEOPACKAGE))
+            os.truncate(folder / "trial", _SMALLEST_GEOPACKAGE)  # meets a limit on file size, and writes nothing
     except InputError as error:
         return str(error)
     return None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import Choice
@@ -18,7 +19,9 @@ from cnl_engine.scenario.layer import cell_texts, listed
 
 
 @dataclass(frozen=True)
-class JoinReport:
+class JoinReport(Brief):
+    """How well a table matched the places that it was joined to, with the ids that only one of the two has."""
+
     places: str  # the two files
     table: str
     key: str  # the id's column in each

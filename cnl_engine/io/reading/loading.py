@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cnl_engine.brief import shortened
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.fitting import with_fitting_costs, with_leg_table
 from cnl_engine.io.reading.interpreting.choices import Interpretation
@@ -31,11 +32,13 @@ MEANINGS = LAYER_MEANINGS | PAIR_MEANINGS | {"trips": TRIP_MEANINGS} | dict.from
 
 
 class ReadingWarning(UserWarning):
-    """Something in a file was assumed or left out."""
+    """The warning that something in a file was assumed or left out."""
 
 
 @dataclass(frozen=True)
 class Loaded:
+    """What `load_file` gives: the new scenario, and how the file was understood."""
+
     scenario: Scenario
     columns: dict[str, str]  # the column that was taken for each meaning
     notes: list[str]  # all that was assumed or left out
@@ -44,14 +47,20 @@ class Loaded:
     join: JoinReport | None = None
     consequences: tuple[str, ...] = ()  # what else changed in the scenario
 
+    def __repr__(self) -> str:
+        told = " ".join([f"{self.interpretation.source!r}: {self.totals}.", *self.notes, *self.consequences])
+        return f"Loaded({shortened(told)})"
+
 
 def load_file(
     scenario: Scenario, kind: str, source: Source | Table, options: ReadOptions | None = None, *, add: bool = False
 ) -> Loaded:
-    """The scenario with this file in it. A travel table for one layer (`options.role`) joins that of the others.
+    """Put one file into a scenario, and say how it was read. The new scenario is the result's `scenario`.
 
-    With `add`, a layer's rows or the visits join those that are there, in place of replacing them. Otherwise
-    facilities go through `Scenario.with_layer`, and `consequences` says what could not be kept.
+    `kind` is what the file holds: "demand", "sites", "competitors", or a further keyword of `read_scenario`.
+    The file replaces what the scenario has of that kind, and `consequences` says what could not be kept. With `add`, a
+    layer's rows or the visits join those that are there. A travel table for one layer (`options.role`) joins that of
+    the others. Raises Question if the file can be read in several ways, and InputError if it cannot be used.
     """
     options = options or ReadOptions()
     if kind not in KINDS:
@@ -157,10 +166,14 @@ def _added(scenario: Scenario, reading: Reading) -> Loaded:
 def read_scenario(
     demand: Source | None, sites: Source | None = None, competitors: Source | None = None, **more: Any
 ) -> Scenario:
-    """A scenario from files or data frames: also `existing`, `facilities`, `travel`, `utilities` and `visits`.
+    """Make a scenario from files or data frames: `read_scenario("people.csv", "sites.geojson", "rivals.xlsx")`.
 
-    With `trips`, the demand holds their zones or is None, and `to_site`, `onward` and `direct` are tables of minutes.
-    Each is a source, or a pair of a source and its ReadOptions. What was assumed is raised as a ReadingWarning.
+    Further keywords are `existing` (your own stores), `facilities` (all of them in one table, with a column of roles),
+    `travel` (times or distances), `utilities` and `visits`. With `trips`, the demand holds their zones or is None, and
+    `to_site`, `onward` and `direct` are tables of minutes.
+
+    Each is a path, an Upload or a data frame, or a pair of one and its ReadOptions. The format and the columns are
+    recognised, and what was assumed comes as a ReadingWarning. Raises Question if a file can be read in several ways.
     """
     given = {"demand": demand, "sites": sites, "competitors": competitors, **more}
     if unknown := given.keys() - set(KINDS):
@@ -175,7 +188,10 @@ def read_scenario(
 
 
 def read_layer(source: Source, role: str, options: ReadOptions | None = None) -> Layer:
-    """One layer: demand, sites, competitors or existing."""
+    """Read one file or data frame of places, to give to `Scenario.replace` or `Scenario.with_layer`.
+
+    `role` is "demand", "sites", "competitors" or "existing". What was assumed comes as a ReadingWarning.
+    """
     if role not in ROLES:
         raise InputError(f"The role must be one of {listed(ROLES)}, not {role!r}.")
     reading = read_layers(source, role, options)

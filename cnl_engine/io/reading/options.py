@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from cnl_engine.brief import Brief
 from cnl_engine.io.reading.source import Source, Table
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """What to say when a file does not say it."""
+class ReadOptions(Brief):
+    """How to read a file, where the file does not say it or the reader guessed wrong.
+
+    For example, `ReadOptions(columns={"demand": "Households"}, crs="EPSG:25833")`.
+    """
 
     columns: Mapping[str, str | None] = field(default_factory=dict)  # by meaning; None for "there is none"
     crs: str | None = None

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cnl_engine.brief import Brief, shortened
 from cnl_engine.errors import InputError
 
 MOST_BYTES = 500_000_000
@@ -20,9 +21,9 @@ MOST_PAIR_ROWS = MOST_CELLS // 3
 MOST_COLUMNS = 20_000
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Upload:
-    """A file in memory. Its name appears in messages and is never used as a path."""
+    """A file in memory, which can be given wherever a path can. Its name is for messages and is never opened."""
 
     name: str
     content: bytes
@@ -30,8 +31,12 @@ class Upload:
     def __post_init__(self) -> None:
         check_bytes(self.name, len(self.content))
 
+    def __repr__(self) -> str:
+        return f"Upload({shortened(repr(self.name))}, {len(self.content):,} bytes)"
+
     @classmethod
     def of(cls, path: str | os.PathLike[str]) -> "Upload":
+        """Read the file at this path into memory."""
         path = Path(path).expanduser()
         try:
             check_bytes(path.name, path.stat().st_size)
@@ -47,7 +52,7 @@ Source = str | os.PathLike[str] | Upload | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(Brief):
     """Cells as the file holds them. The index is the row number that a spreadsheet would show."""
 
     name: str

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from cnl_engine.brief import Brief, shortened
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.options import ReadOptions
 
@@ -12,8 +13,8 @@ _MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
-class Answer:
-    """One way to settle a choice."""
+class Answer(Brief):
+    """One way to read an unclear part of a file, with the options that select it."""
 
     label: str  # a column, a unit, a coordinate system, or what to do
     evidence: str  # what speaks for it or against it
@@ -21,13 +22,16 @@ class Answer:
 
     @classmethod
     def column(cls, meaning: str, name: str | None, evidence: str) -> "Answer":
+        """The answer that this column has this meaning; with None, that no column has it."""
         return cls(name or "none", evidence, {"columns": {meaning: name}})
 
     @property
     def columns(self) -> Mapping[str, str | None]:
+        """The column that this answer gives each meaning."""
         return self.options.get("columns", {})
 
     def applied(self, options: ReadOptions) -> ReadOptions:
+        """These options with the answer added, to read the file again with."""
         return replace(options, **{**self.options, "columns": {**options.columns, **self.columns}})
 
     def __str__(self) -> str:
@@ -35,7 +39,9 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Choice(Brief):
+    """One thing that the reader decided about a file: the answer that it took, and those that it passed over."""
+
     subject: str  # a column's meaning, "place", "join", "unit" or "coordinate system"
     taken: Answer
     runners_up: tuple[Answer, ...] = ()
@@ -45,7 +51,10 @@ class Choice:
 
 
 class Question(InputError):
-    """The file can be read in several ways. Read it again with `answer.applied(options)` for one of the `answers`."""
+    """The error for a file that can be read in several ways.
+
+    Pick one of its `answers`, such as the `best_guess`, and read the file again with `answer.applied(options)`.
+    """
 
     def __init__(
         self,
@@ -61,11 +70,19 @@ class Question(InputError):
         self.problem, self.subject, self.answers, self.best_guess = problem, subject, answers, best_guess
         self.rows = rows  # the first of those that it is about
 
+    def __repr__(self) -> str:
+        return f"Question({shortened(repr(str(self)))})"
+
 
 @dataclass(frozen=True)
 class Interpretation:
+    """How a file was understood: which column holds what, in which unit and coordinate system, and why."""
+
     source: str = ""
     choices: tuple[Choice, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Interpretation({shortened(f'{self.source!r}: {self.summary()}')})"
 
     @property
     def columns(self) -> dict[str, str]:
@@ -74,6 +91,7 @@ class Interpretation:
 
     @property
     def notes(self) -> list[str]:
+        """What was assumed, in sentences that name the file."""
         return [f"{self.source}: {choice.note}" for choice in self.choices if choice.note]
 
     def summary(self, form: str = "{} = {}") -> str:
@@ -88,6 +106,7 @@ class Interpretation:
         return ", ".join(taken) + (f". Passed over: {', '.join(passed[:_MOST_NAMED])}{more}" if passed else "")
 
     def choice(self, subject: str) -> Choice | None:
+        """The choice about a subject such as "demand", "place" or "unit"; None if there was none to make."""
         return next((choice for choice in self.choices if choice.subject == subject), None)
 
 
