@@ -31,17 +31,17 @@ class Estimate:
     standard_error: float | None  # None where the data cannot tell, or the value is at a limit
     identified: bool
     note: str = ""
-    attribute: tuple[str, ...] = ()  # its column, and its value if it has one
+    trait: tuple[str, ...] = ()  # an attribute's column, and its value if it has one
 
     @property
     def recorded(self) -> FittedValue:
-        names = (self.nest,) if self.nest else self.attribute
+        names = (self.nest,) if self.nest else self.trait
         return FittedValue(self.parameter, names, self.value, self.standard_error, self.identified, self.note)
 
     @property
     def label(self) -> str:
-        if self.attribute:
-            return f"Factor for {' '.join(self.attribute)}"
+        if self.trait:
+            return f"Factor for {' '.join(self.trait)}"
         return f"Sigma of {self.nest}" if self.nest else self.parameter.replace("_", " ").capitalize()
 
 

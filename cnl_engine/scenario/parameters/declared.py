@@ -113,7 +113,9 @@ class SizeExponent(Parameter):
     def levels(self, scenario: Scenario) -> Floats:
         """Sizes count from the typical one, with which "buy nothing" moves."""
         typical, usual = (one(scenario.derived.travel_costs, scenario.utility) for one in (typical_size, usual_size))
-        size = np.concatenate([*map(scenario.attractiveness, ("existing", "competitors")), [usual, typical]])
+        size = np.concatenate(
+            [scenario.attractiveness("existing"), scenario.attractiveness("competitors"), [usual, typical]]
+        )
         return np.log(np.where(size > 0, size / typical, 1.0))
 
     def tried(self, scenario: Scenario, usual_trip: float) -> tuple[float, float]:
