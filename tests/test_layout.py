@@ -48,7 +48,7 @@ def test_a_hidden_cycle_is_found(tmp_path, line):
 
 def test_no_floor_of_the_scenario_imports_from_above(source):
     def floor(name):
-        part = "derived" if name.endswith((".money.accounts", ".money.earnings")) else name.split(".")[2]
+        part = "derived" if ".money." in name and not name.endswith(".terms") else name.split(".")[2]
         return SCENARIO_FLOORS.index(part) if part in SCENARIO_FLOORS else -1
 
     inside = {name for name in source if name.startswith("cnl_engine.scenario.")}

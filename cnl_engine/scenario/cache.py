@@ -1,10 +1,12 @@
 """The one way in which derived values are kept between scenarios."""
 
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from functools import wraps
+from typing import Generic, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 _Value = TypeVar("_Value")
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 class Cache(Generic[_Value]):
@@ -23,3 +25,14 @@ class Cache(Generic[_Value]):
             self._entries.pop(subject, None)  # a large old value goes before the new one is made
             entry = self._entries[subject] = inputs, compute()
         return entry[1]
+
+
+def once_a_layer(compute: _Function) -> _Function:
+    """Keep the latest value of `compute(layer, *inputs)` for as long as that layer lives."""
+    cache: Cache[object] = Cache()
+
+    @wraps(compute)
+    def kept(layer: object, *inputs: Hashable) -> object:
+        return cache.get(layer, inputs, lambda: compute(layer, *inputs))
+
+    return cast(_Function, kept)

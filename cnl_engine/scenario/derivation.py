@@ -12,7 +12,7 @@ from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import places
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.inputs import Inputs
-from cnl_engine.scenario.money.accounts import Accounts, site_statuses
+from cnl_engine.scenario.money.accounts import Accounts
 from cnl_engine.scenario.warnings.closed import marked_closed
 from cnl_engine.scenario.warnings.convention import uneven_pull
 from cnl_engine.scenario.warnings.far_demand import far_demand
@@ -36,7 +36,7 @@ class Derived(Inputs):
 
     @cached_property
     def statuses(self) -> tuple[str, ...]:
-        return site_statuses(self.sites, self.site_rules)
+        return self.site_rules.statuses(self.sites)
 
     @cached_property
     def facilities(self) -> Facilities:

@@ -18,14 +18,13 @@ from cnl_engine.model.market import CONVENTIONS
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import values
 from cnl_engine.scenario.derived import sizes, utilities
+from cnl_engine.scenario.derived.grouping import site_groups
 from cnl_engine.scenario.derived.market import market_fingerprint, market_of
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES, Problem
 from cnl_engine.scenario.derived.road_times import measured
-from cnl_engine.scenario.derived.rules import site_groups
 from cnl_engine.scenario.editing import Editable
 from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, listed
-from cnl_engine.scenario.money.accounts import site_costs
 from cnl_engine.scenario.nests import check_nests, coloured
 from cnl_engine.scenario.part import check_plan
 from cnl_engine.scenario.plan import Plan
@@ -124,7 +123,7 @@ class Scenario(Editable):
     @cached_property
     def costs(self) -> Floats:
         """Each candidate's cost; NaN where unknown."""
-        return site_costs(self.sites, self.site_rules)
+        return self.site_rules.costs(self.sites)
 
     def attractiveness(self, role: Role) -> Floats:
         return sizes.sizes(self.derived.travel_costs, self.utility, role)
@@ -226,9 +225,8 @@ class Scenario(Editable):
         try:
             yield
         except RulesConflict as conflict:
-            raise self.derived.rulebook.reworded(
-                conflict, self.open_sites if open_sites is None else open_sites
-            ) from None
+            count = self.open_sites if open_sites is None else open_sites
+            raise self.derived.rulebook.reworded(conflict, count) from None
 
 
 def _is_called_by_the_planner() -> bool:

@@ -4,10 +4,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import values
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import SEPARATORS, STATUSES
+from cnl_engine.scenario.layer import SEPARATORS, STATUSES, Layer
 from cnl_engine.scenario.part import Part, check_site_ids
 
 
@@ -69,6 +72,15 @@ class SiteRules(Part):
             distance_from_existing=bool(self.distance_from_existing),
             quotas=tuple(self.quotas),
         )
+
+    def statuses(self, sites: Layer) -> tuple[str, ...]:
+        """Each candidate's, from here or else from its column."""
+        return tuple(map(self.status.get, sites.ids, sites.status or ("candidate",) * len(sites)))
+
+    def costs(self, sites: Layer) -> Floats:
+        """Each candidate's, from here or else from its column; NaN where unknown."""
+        from_column = np.full(len(sites), np.nan) if sites.cost is None else sites.cost
+        return np.array(list(map(self.cost.get, sites.ids, from_column)), dtype=np.float64)
 
     def without(self, meaning: str | None, ids: Collection[str]) -> Self:
         """Less these sites' "status" or "cost", so that their column decides again."""

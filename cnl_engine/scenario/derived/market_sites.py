@@ -1,19 +1,23 @@
-"""The market's sites: every candidate and own store, in each format that is on offer for it."""
+"""The market's sites: every candidate and own store, in each format that it can take."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.formats import Format, Formats
-from cnl_engine.scenario.layer import Facility, listed
+from cnl_engine.scenario.layer import Facility, Layer, listed
 from cnl_engine.scenario.plan import Plan
+
+_MOST_NAMES = 5
 
 
 class MarketSite(NamedTuple):
@@ -37,19 +41,24 @@ class MarketSites:
         by_name = {one.name: one for one in formats.listed}
         choices = [[*map(by_name.get, formats.of_site(id_))] or [None] for id_ in sites.ids]
         choices += [[None, *map(by_name.get, formats.enlargements.get(id_, ()))] for id_ in stores.ids]
-        further = (MarketSite(row, one) for row, offered in enumerate(choices) for one in offered[1:])
-        return [*(MarketSite(row, offered[0]) for row, offered in enumerate(choices)), *further]
+        further = (MarketSite(row, one) for row, its in enumerate(choices) for one in its[1:])
+        return [*(MarketSite(row, its[0]) for row, its in enumerate(choices)), *further]
 
     @cached_property
     def rows(self) -> Ints:
-        return np.array([offer.row for offer in self.everyone], dtype=np.intp)
+        return np.array([one.row for one in self.everyone], dtype=np.intp)
+
+    @cached_property
+    def is_store(self) -> NDArray[np.bool_]:
+        """Whether it is an own store, in any format."""
+        return self.rows >= len(self.facilities.sites)
 
     @cached_property
     def at_row(self) -> list[list[int]]:
         """The market's sites at each place."""
         found = defaultdict(list)
-        for site, offer in enumerate(self.everyone):
-            found[offer.row].append(site)
+        for site, one in enumerate(self.everyone):
+            found[one.row].append(site)
         return list(found.values())
 
     @cached_property
@@ -59,10 +68,23 @@ class MarketSites:
 
     def amounts(self, name: str) -> Floats:
         """A value of each site's format; NaN where it has none."""
-        return np.array([offer.format and getattr(offer.format, name) for offer in self.everyone], dtype=np.float64)
+        return np.array([one.format and getattr(one.format, name) for one in self.everyone], dtype=np.float64)
 
     def in_format(self, format_: Format) -> Ints:
-        return np.flatnonzero([offer.format is format_ for offer in self.everyone])
+        return np.flatnonzero([one.format is format_ for one in self.everyone])
+
+    def name(self, site: int) -> str:
+        """For a message. It has the id only where the name is not enough."""
+        facility = self.facilities.everyone[self.rows[site]]
+        name, own = self.facilities.label(facility), "own store " * (facility.role == "existing")
+        is_shared = _name_counts(self.facilities.layer(facility.role))[name] > 1
+        return f"{own}'{name}'" + f" [{facility.id}]" * is_shared
+
+    def names(self, sites: Iterable[int]) -> str:
+        """The first few places among these sites."""
+        rows = list(dict.fromkeys(self.rows[list(sites)].tolist()))
+        more = f" and {len(rows) - _MOST_NAMES:,} more" * (len(rows) > _MOST_NAMES)
+        return ", ".join(map(self.name, rows[:_MOST_NAMES])) + more
 
     def market_index(self, facility: Facility, plan: Plan) -> int:
         """Among the market's sites and competitors, in the plan's format."""
@@ -98,9 +120,14 @@ class MarketSites:
     def plan(self, indices: Iterable[int], closable: Iterable[str]) -> Plan:
         """Of the `closable` stores, those that are not listed are closed."""
         found: dict[str, dict[str, Format | None]] = {"sites": {}, "existing": {}}
-        for offer in sorted((self.everyone[site] for site in indices if site < len(self)), key=lambda one: one.row):
-            role, id_ = self.facilities.everyone[offer.row]
-            found[role][id_] = offer.format
+        for one in sorted((self.everyone[site] for site in indices if site < len(self)), key=lambda one: one.row):
+            role, id_ = self.facilities.everyone[one.row]
+            found[role][id_] = one.format
         formats, enlarged = ({id_: one.name for id_, one in by_id.items() if one} for by_id in found.values())
         closed = sorted(set(closable) - found["existing"].keys(), key=self.facilities.existing.position.__getitem__)
         return Plan(found["sites"], formats, closed, enlarged)
+
+
+@once_a_layer
+def _name_counts(layer: Layer) -> Counter[str]:
+    return Counter(layer.names)

@@ -11,102 +11,77 @@ import numpy as np
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.closures import Closures
-from cnl_engine.scenario.derived.grouping import Grouping, site_groups
+from cnl_engine.scenario.derived.grouping import Grouping
+from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import Facility, Layer, counted, listed
-from cnl_engine.scenario.money.accounts import Accounts, site_statuses
+from cnl_engine.scenario.money.accounts import Accounts
+from cnl_engine.scenario.money.unknown_costs import check_costs, sites_in_doubt
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
 from cnl_engine.solvers.rules.feasibility import feasible_start
-
-__all__ = ["Rulebook", "site_groups"]
 
 _MOST_LISTED, _MOST_PAIRS = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
 class Rulebook:
-    settings: SiteRules
+    site_rules: SiteRules
     closures: Closures
     nesting: Nesting
     accounts: Accounts
-    not_larger: Collection[tuple[str, str]] = ()  # the stores and formats of offers that would enlarge nothing
+    not_larger: Collection[tuple[str, str]] = ()  # each store and format that would enlarge nothing
 
     @cached_property
     def rules(self) -> Rules:
         """Refuses a site that could seem cheaper than it is, or slip under a quota's upper limit."""
         rules = self.as_far_as_known
-        self._check_costs()
-        for quota, column, unknown in self._unknown_groups:
-            if quota.at_most is not None and (allowed := self._not_forbidden(unknown)):
+        check_costs(self.accounts)
+        for quota, column, unknown in self._uncounted:
+            if allowed := self._not_forbidden(unknown):
                 raise InputError(
                     f'The rule "{quota.describe()}" needs the {column} of every candidate site, and there is none for '
-                    f"{self._names(allowed)}. Fill in the column '{column}', forbid these sites, or remove the rule."
+                    f"{self._sites.names(allowed)}. Fill in the column '{column}', forbid these sites, or remove the "
+                    "rule."
                 )
         return rules
 
-    def _check_costs(self) -> None:
-        money, remedy = self.accounts.money, "Give the costs, with 0 for what is free, forbid these sites, or"
-        lacking = self.accounts.lacking_investments() if self.settings.budget is not None or money.years else ""
-        if lacking and self.settings.budget is not None:
-            need = "A budget needs the cost of every candidate site"
-            raise InputError(f"{need}, and there is none for {lacking}. {remedy} remove the budget.")
-        if not money.maximise_profit or self.accounts.trouble:
-            return
-        if lacking:
-            need = "Spreading investments over years needs each site's"
-            raise InputError(f"{need}, and there is none for {lacking}. {remedy} leave the years empty.")
-        if names := listed(self.accounts.formats_without_yearly_cost):
-            raise InputError(
-                f"Profit needs the yearly cost of every format, and there is none for {names}. Give it, or 0."
-            )
-
     def in_doubt(self) -> set[int]:
         """The sites for whose lack of a cost or a group `rules` refuses."""
-        accounts, money, found = self.accounts, self.accounts.money, set[int]()
-        if self.settings.budget is not None or (money.maximise_profit and money.years):
-            found.update(accounts.allowed(np.isnan(accounts.whole_investments)))
-        if money.maximise_profit and not accounts.trouble:
-            found.update(accounts.allowed(accounts.lacks_running_cost))
-        return found.union(*(sites for quota, _, sites in self._unknown_groups if quota.at_most is not None))
+        return sites_in_doubt(self.accounts).union(*(sites for _, _, sites in self._uncounted))
 
     def without_a_group(self) -> dict[str, list[int]]:
         """The rows of the candidates that some quota cannot count, by the column that should tell their group."""
         found: dict[str, set[int]] = defaultdict(set)
         for _, column, unknown in self._unknown_groups:
-            found[column].update(self.nesting.market_sites.rows[self._not_forbidden(unknown)].tolist())
+            found[column].update(self._sites.rows[self._not_forbidden(unknown)].tolist())
         return {column: sorted(rows) for column, rows in found.items() if rows}
 
     @cached_property
     def as_far_as_known(self) -> Rules:
-        facilities, closures, market_sites = self.nesting.facilities, self.closures, self.nesting.market_sites
+        facilities, closures, at_row = self.nesting.facilities, self.closures, self._sites.at_row
         closable = [facilities.index(Facility("existing", id_)) for id_ in closures.ids(facilities.existing)]
-        close = _too_close(facilities, self.settings)
+        close = _too_close(facilities, self.site_rules)
         return Rules(
-            quotas=[
-                *(quota for _, quota in self._quotas),
-                *(Quota(tuple(one), 1, None) for one in self._in_any_format),
-            ],
+            quotas=[*(quota for _, quota in self._quotas), *((place, 1, None) for place in self._in_any_format)],
             required=[place[0] for place in self._places("required") if len(place) == 1],
             forbidden=[*(site for place in self._places("forbidden") for site in place), *self._shrinking],
-            cost=None if self.settings.budget is None else np.nan_to_num(self.accounts.investments),
-            budget=self.settings.budget,
-            conflicts=(
-                pair for a, b in close for pair in itertools.product(market_sites.at_row[a], market_sites.at_row[b])
-            ),
+            cost=None if self.site_rules.budget is None else np.nan_to_num(self.accounts.investments),
+            budget=self.site_rules.budget,
+            conflicts=(pair for a, b in close for pair in itertools.product(at_row[a], at_row[b])),
             existing=range(len(facilities.sites), facilities.n_ours),
             closable=closable,
             close_at_least=closures.at_least,
             close_at_most=closures.at_most or None,
             only_moves=closures.only_moves,
-            variants=[place for place in market_sites.at_row if len(place) > 1],
+            variants=[place for place in at_row if len(place) > 1],
         )
 
     def _places(self, status: str) -> list[list[int]]:
-        statuses = site_statuses(self.nesting.facilities.sites, self.settings)
-        return [place for place, its in zip(self.nesting.market_sites.at_row, statuses, strict=False) if its == status]
+        statuses = self.site_rules.statuses(self.nesting.facilities.sites)
+        return [place for place, its in zip(self._sites.at_row, statuses, strict=False) if its == status]
 
     @cached_property
     def _in_any_format(self) -> list[list[int]]:
@@ -124,25 +99,29 @@ class Rulebook:
 
     @cached_property
     def _shrinking(self) -> list[int]:
-        index = self.nesting.market_sites.market_index
+        index = self._sites.market_index
         return sorted(index(Facility("existing", id_), Plan(enlarged={id_: to})) for id_, to in self.not_larger)
 
     @cached_property
     def _groupings(self) -> dict[SiteQuota, Grouping]:
-        return {quota: Grouping.of(quota, self.nesting, self.accounts.demand) for quota in self.settings.quotas}
+        return {quota: Grouping.of(quota, self.nesting, self.accounts.demand) for quota in self.site_rules.quotas}
 
     @property
     def _unknown_groups(self) -> Iterator[tuple[SiteQuota, str, list[int]]]:
         for quota, grouping in self._groupings.items():
             yield from ((quota, column, sites) for column, sites in grouping.unknown.items())
 
+    @property
+    def _uncounted(self) -> list[tuple[SiteQuota, str, list[int]]]:
+        """The unknown groups that could let a site slip under an upper limit."""
+        return [entry for entry in self._unknown_groups if entry[0].at_most is not None]
+
     def _not_forbidden(self, sites: Iterable[int]) -> list[int]:
-        statuses = site_statuses(self.nesting.facilities.sites, self.settings)
-        return [site for site in sites if statuses[self.nesting.market_sites.rows[site]] != "forbidden"]
+        return [site for site in sites if self.accounts.is_allowed[site]]
 
     def check(self, open_sites: int) -> None:
         try:
-            feasible_start(self.rules, len(self.nesting.market_sites), open_sites)
+            feasible_start(self.rules, len(self._sites), open_sites)
         except RulesConflict as conflict:
             raise self.reworded(conflict, open_sites) from None
 
@@ -151,19 +130,19 @@ class Rulebook:
             case "open_sites":
                 return f"open at most {counted(open_sites, 'new site')}"
             case "forbidden" if rule.index in self._shrinking:
-                return f"{self._name(rule.index)} may only take a format that is larger than it"
+                return f"{self._sites.name(rule.index)} may only take a format that is larger than it"
             case "required" | "forbidden":
-                return f"{self._name(rule.index)} is {rule.kind}"
+                return f"{self._sites.name(rule.index)} is {rule.kind}"
             case "budget":
-                budget, money = self.settings.budget or 0, self.accounts.money
+                budget, money = self.site_rules.budget or 0, self.accounts.money
                 return f"the budget of {money.text(budget) if money.currency else f'{budget:,.12g}'}"
             case "conflict":
-                first, second = sorted(self.nesting.market_sites.rows[list(self.as_far_as_known.conflicts[rule.index])])
+                first, second = sorted(self._sites.rows[list(self.as_far_as_known.conflicts[rule.index])])
                 places = self.nesting.facilities.places
                 km = places[first : first + 1].km_to(places[second : second + 1]).item()
                 return (
-                    f"the minimum distance of {self.settings.min_distance:g} km "
-                    f"({self._name(first)} and {self._name(second)} are {km:.3g} km apart)"
+                    f"the minimum distance of {self.site_rules.min_distance:g} km "
+                    f"({self._sites.name(first)} and {self._sites.name(second)} are {km:.3g} km apart)"
                 )
             case "close_at_least":
                 stores = counted(len(self.as_far_as_known.closable), "own store")
@@ -173,36 +152,36 @@ class Rulebook:
             case "only_moves":
                 return "as many stores close as new sites open"
             case "variants":
-                return f"{self._name(self.as_far_as_known.variants[rule.index][0])} opens in one format"
+                return f"{self._sites.name(self.as_far_as_known.variants[rule.index][0])} opens in one format"
             case "unlike":
                 return "differ from the plans found before"
         if rule.index >= len(self._quotas):
-            return f"{self._name(self._in_any_format[rule.index - len(self._quotas)][0])} is required"
+            return f"{self._sites.name(self._in_any_format[rule.index - len(self._quotas)][0])} is required"
         place, quota = self._quotas[rule.index]
         if rule.kind == "at_most":
             return f"at most {counted(quota.at_most or 0, 'new site')} in {place}"
-        count = len(set(self.nesting.market_sites.rows[list(quota.sites)]))
+        count = len(set(self._sites.rows[list(quota.sites)]))
         too_few = f", which has only {count}" if count < quota.at_least else ""
         return f"at least {counted(quota.at_least, 'new site')} in {place}{too_few}"
 
     def violations(self, plan: Plan, open_sites: int) -> list[str]:
         """In words, with any rule that cannot be checked for lack of a cost or a group of one of the plan's sites."""
-        sites, rules = self.nesting.market_sites.indices(plan), self.as_far_as_known
+        sites, rules = self._sites.indices(plan), self.as_far_as_known
         closed = (self.nesting.facilities.index(Facility("existing", id_)) for id_ in plan.closed)
         must_stay = [store for store in closed if store not in rules.closable]
         if must_stay:  # or the solvers' rules would take them to be open
             rules = replace(rules, closable=(*rules.closable, *must_stay))
         broken = rules.violations(sites, open_sites)
-        texts = [*self._by_kind(broken, open_sites), *(f"{self._name(store)} must stay open" for store in must_stay)]
-        return [*texts, *self._unchecked(set(sites), RuleRef("budget") in broken)]
+        stays = (f"{self._sites.name(store)} must stay open" for store in must_stay)
+        return [*self._by_kind(broken, open_sites), *stays, *self._unchecked(set(sites), RuleRef("budget") in broken)]
 
     def _unchecked(self, sites: set[int], is_over_budget: bool) -> Iterator[str]:
         unpriced = [site for site in sorted(sites) if np.isnan(self.accounts.whole_investments[site])]
-        if self.settings.budget is not None and unpriced and not is_over_budget:
-            yield f"perhaps {self.describe(RuleRef('budget'), 0)} (no cost is known for {self._names(unpriced)})"
-        for quota, column, unknown in self._unknown_groups:
-            if quota.at_most is not None and (opened := sites.intersection(unknown)):
-                yield f"perhaps {quota.describe()} (no {column} is known for {self._names(sorted(opened))})"
+        if self.site_rules.budget is not None and unpriced and not is_over_budget:
+            yield f"perhaps {self.describe(RuleRef('budget'), 0)} (no cost is known for {self._sites.names(unpriced)})"
+        for quota, column, unknown in self._uncounted:
+            if opened := sites.intersection(unknown):
+                yield f"perhaps {quota.describe()} (no {column} is known for {self._sites.names(sorted(opened))})"
 
     def reworded(self, conflict: RulesConflict, open_sites: int) -> RulesConflict:
         parts = self._by_kind(conflict.rules, open_sites, _MOST_LISTED)
@@ -223,11 +202,9 @@ class Rulebook:
                 parts[-1] += f", and {len(texts) - shown:,} more like it"
         return parts
 
-    def _name(self, site: int) -> str:
-        return self.accounts.place_name(site)
-
-    def _names(self, sites: Iterable[int]) -> str:
-        return self.accounts.place_names(sites)
+    @property
+    def _sites(self) -> MarketSites:
+        return self.nesting.market_sites
 
 
 def _counted_groups(quota: SiteQuota, grouping: Grouping, sites: Layer) -> dict[str, tuple[int, ...]]:
@@ -243,12 +220,12 @@ def _counted_groups(quota: SiteQuota, grouping: Grouping, sites: Layer) -> dict[
     return groups if quota.group is None else {quota.group: groups[quota.group]}
 
 
-def _too_close(facilities: Facilities, settings: SiteRules) -> Iterable[tuple[int, int]]:
-    if settings.min_distance is None:
+def _too_close(facilities: Facilities, site_rules: SiteRules) -> Iterable[tuple[int, int]]:
+    if site_rules.min_distance is None:
         return
     candidates = len(facilities.sites)
-    places = facilities.places[: facilities.n_ours if settings.distance_from_existing else candidates]
+    places = facilities.places[: facilities.n_ours if site_rules.distance_from_existing else candidates]
     for rows in customer_chunks(candidates, len(places.lon)):
         # A millimetre of grace, for sites laid out at exactly the minimum distance.
-        close = np.argwhere(places[rows].km_to(places) < settings.min_distance - 1e-6) + np.array([rows.start, 0])
+        close = np.argwhere(places[rows].km_to(places) < site_rules.min_distance - 1e-6) + np.array([rows.start, 0])
         yield from close[close[:, 0] < close[:, 1]].tolist()

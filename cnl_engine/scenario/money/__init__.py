@@ -1,1 +1,1 @@
-"""Money: the analyst's `terms`, each site's `accounts`, and a plan's `earnings`."""
+"""Money: the analyst's `terms`, each site's `accounts`, what `unknown_costs` lead to, and a plan's `earnings`."""

@@ -1,14 +1,14 @@
 """A plan, and each of its changes, in money. All amounts but the investment are for one year."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import Money
 from cnl_engine.scenario.money.accounts import Accounts
+from cnl_engine.scenario.money.terms import Money
 
 
 @dataclass(frozen=True)
@@ -31,26 +31,51 @@ def is_priced(accounts: Accounts) -> bool:
     return accounts.money.spending is not None and not accounts.trouble
 
 
+def returns(accounts: Accounts, revenue: Floats, borne: Callable[[Floats], Floats]) -> dict[str, Floats]:
+    """What changes of the network earn. `borne` turns an amount for each site into the amount that each change adds.
+
+    Every profit and payback comes from here. Each year counts as alike, and none is discounted. `Accounts.objective`
+    must rank plans as this does.
+    """
+    assert accounts.money.margin is not None
+    margin = accounts.money.margin * revenue
+    investment, running = borne(accounts.investments), borne(accounts.yearly_costs)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        payback = np.where(margin > running, investment / (margin - running), np.inf)
+    return {
+        "added_yearly_cost": running,
+        "added_profit": margin - borne(accounts.charges),
+        "investment": investment,
+        "payback": np.where(investment > 0, payback, np.nan),
+    }
+
+
 def earnings_of(
     accounts: Accounts, sites: Sequence[int], shares: Floats, today: Sequence[int], shares_today: Floats
 ) -> Earnings:
-    spent, margin = accounts.demand.weights * accounts.spending, accounts.money.margin
-    revenue, added = float(spent @ shares), float(spent @ (shares - shares_today))
-    if margin is None:
-        return Earnings(revenue, added)
-    charges, running = (
-        costs[list(sites)].sum() - costs[list(today)].sum() for costs in (accounts.charges, accounts.yearly_costs)
-    )
-    investment = float(accounts.investments[list(sites)].sum())
-    years = float(payback(np.array(investment), margin * added - running))
-    return Earnings(
-        revenue,
-        added,
-        float(margin * revenue - accounts.charges[list(sites)].sum()),
-        float(margin * added - charges),
-        None if math.isnan(investment) else investment,
-        None if math.isnan(years) else years,
-    )
+    """For a whole plan, from each demand point's share under it and today."""
+    spent = accounts.demand.weights * accounts.spending
+    revenue, added_revenue = spent @ shares, spent @ (shares - shares_today)
+    if accounts.money.margin is None:
+        return Earnings(float(revenue), float(added_revenue))
+    whole = returns(accounts, revenue, lambda amounts: amounts[list(sites)].sum())
+    added = returns(accounts, added_revenue, lambda amounts: amounts[list(sites)].sum() - amounts[list(today)].sum())
+    profits = float(whole["added_profit"]), float(added["added_profit"])
+    investment, payback = (None if np.isnan(added[name]) else float(added[name]) for name in ("investment", "payback"))
+    return Earnings(float(revenue), float(added_revenue), *profits, investment, payback)
+
+
+def money_columns(
+    accounts: Accounts, revenue: Floats, added_revenue: Floats, opening: list[int] | None, closing: list[int] | None
+) -> dict[str, Floats]:
+    """For changes that each open a site, close one, or do both."""
+
+    def borne(amounts: Floats) -> Floats:
+        opened, closed = (np.zeros(len(revenue)) if sites is None else amounts[sites] for sites in (opening, closing))
+        return opened - closed
+
+    columns = {"revenue": revenue, "added_revenue": added_revenue}
+    return columns if accounts.money.margin is None else columns | returns(accounts, added_revenue, borne)
 
 
 def profit_before_investment(earnings: Earnings, money: Money) -> float | None:
@@ -68,33 +93,6 @@ def payback_meaning(money: Money) -> str:
         f"Each year's profit bears {part} of the investment. Payback is the investment divided by the added profit "
         "before that charge."
     )
-
-
-def money_columns(
-    accounts: Accounts, revenue: Floats, added_revenue: Floats, opening: list[int] | None, closing: list[int] | None
-) -> dict[str, Floats]:
-    """For changes that each open a site, close one, or do both."""
-    columns, margin = {"revenue": revenue, "added_revenue": added_revenue}, accounts.money.margin
-    if margin is None:
-        return columns
-
-    def added(amounts: Floats) -> Floats:
-        opened, closed = (np.zeros(len(revenue)) if sites is None else amounts[sites] for sites in (opening, closing))
-        return opened - closed
-
-    investment, running = added(accounts.investments), added(accounts.yearly_costs)
-    return columns | {
-        "added_yearly_cost": running,
-        "added_profit": margin * added_revenue - added(accounts.charges),
-        "investment": investment,
-        "payback": payback(investment, margin * added_revenue - running),
-    }
-
-
-def payback(investment: Floats, yearly_return: Floats) -> Floats:
-    """Years; inf for never, and NaN where no investment is known."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(investment > 0, np.where(yearly_return > 0, investment / yearly_return, np.inf), np.nan)
 
 
 def years(payback: float | None) -> str:

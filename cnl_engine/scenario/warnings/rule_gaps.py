@@ -12,7 +12,8 @@ from cnl_engine.scenario.derived.rules import Rulebook
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits import members, places
 from cnl_engine.scenario.layer import FACILITY_ROLES, Facility, Layer, counted, listed
-from cnl_engine.scenario.money.accounts import Accounts, site_costs
+from cnl_engine.scenario.money.accounts import Accounts
+from cnl_engine.scenario.money.unknown_costs import cost_warnings, plots_and_rents_to_fill
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 
 _OTHER = "Other"
@@ -22,35 +23,15 @@ T = TypeVar("T")
 def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[MendableWarning]:
     for column, rows in rulebook.without_a_group().items():
         yield from _unknown_groups(network, column, [network.facilities.sites.ids[row] for row in rows])
-    accounts, formats = rulebook.accounts, rulebook.nesting.market_sites.formats.listed
-    money = accounts.money
-    is_for_profit = money.maximise_profit and money.years is not None
-    has_investments = np.isfinite(accounts.investments).all() and rulebook.settings.budget is None
-    is_priced = bool(money.margin) and not accounts.trouble
-    needs_plots = rulebook.settings.budget is not None or (money.margin and has_investments) or is_for_profit
-    plots = accounts.allowed(accounts.lacks_plot_cost) if needs_plots else []
-    rents = accounts.allowed(accounts.lacks_rent) if is_priced else []
+    plots, rents = plots_and_rents_to_fill(rulebook.accounts)
     if plots or rents:
-        yield _unknown_costs(accounts, network, plots, rents)
-    if money.margin and has_investments and not (is_for_profit or plots) and (names := accounts.lacking_investments()):
-        yield MendableWarning(
-            f"There is no cost for {names}, so the investment and the payback leave it out. Give it, or 0."
-        )
-    if is_priced and not money.maximise_profit and (names := listed(accounts.formats_without_yearly_cost)):
-        yield MendableWarning(
-            f"There is no yearly cost for the format {names}, so the profit leaves it out. Give it, or 0."
-        )
-    counts_investments = rulebook.settings.budget is not None or accounts.money.years is not None
-    if counts_investments and len(formats) > 1 and all(one.cost is None for one in formats):
-        yield MendableWarning(
-            "No format has a cost, so a site counts as costing the same in each. Give each format its cost, or 0."
-        )
+        yield _unknown_costs(rulebook.accounts, network, plots, rents)
+    yield from map(MendableWarning, cost_warnings(rulebook.accounts))
 
 
 def _unknown_costs(accounts: Accounts, network: places.Network, plots: list[int], rents: list[int]) -> MendableWarning:
     sites, money, rules = network.facilities.sites, accounts.money, accounts.site_rules
-    costs, yearly = site_costs(sites, rules), accounts.yearly_cells[: len(sites)]
-
+    costs, yearly = rules.costs(sites), accounts.yearly_cells[: len(sites)]
     column = sites.column_like(money.yearly_cost_column or "")
     cost, rent = (float(np.nanmedian(x)) if lacking else 0.0 for x, lacking in ((costs, plots), (yearly, rents)))
     rent_cell: object = rent
