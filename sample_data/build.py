@@ -42,11 +42,8 @@ BRANDS = {
     "Harvest": ("Supermarket", 30),
     "Sprout": ("Organic", 20),
 }
-LINES = {
-    "West": ((37.755, -122.495), 6),
-    "Mission": ((37.675, -122.465), 4),
-    "Bay": ((37.712, -122.403), 8),
-}  # end, wait
+# Where each line ends, and its wait.
+LINES = {"West": ((37.755, -122.495), 6), "Mission": ((37.675, -122.465), 4), "Bay": ((37.712, -122.403), 8)}
 
 
 def san_francisco(wheel: zipfile.ZipFile, folder: Path) -> None:
@@ -186,19 +183,11 @@ def park_and_ride(tracts: pd.DataFrame, folder: Path) -> None:
     trips["trips"] = random.poisson(trips["population"] * TRIPS_A_RESIDENT)
     trips = trips.rename(columns={"id": "origin", "id_to": "destination"})
     write(trips.loc[trips["trips"] > 0, ["origin", "destination", "trips"]], folder / "trips.csv")
-    lots = [
-        (
-            f"{line[0]}{stop}",
-            f"{line} {stop}",
-            lat + (end[0] - lat) * part,
-            lon + (end[1] - lon) * part,
-            line,
-            wait,
-            fee,
-        )
-        for line, (end, wait) in LINES.items()
-        for stop, (part, fee) in enumerate(zip((0.4, 0.55, 0.7, 0.85, 1), (4, 3, 3, 2, 2), strict=True), start=1)
-    ]
+    lots = []
+    for line, (end, wait) in LINES.items():
+        for stop, (part, fee) in enumerate([(0.4, 4), (0.55, 3), (0.7, 3), (0.85, 2), (1, 2)], start=1):
+            place = lat + (end[0] - lat) * part, lon + (end[1] - lon) * part
+            lots.append((f"{line[0]}{stop}", f"{line} {stop}", *place, line, wait, fee))
     write(pd.DataFrame(lots, columns=["id", "name", "lat", "lon", "line", "wait", "fee"]), folder / "lots.csv")
 
 

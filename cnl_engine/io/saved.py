@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
-from pydantic import BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import BaseModel, ValidationError, create_model
 
 from cnl_engine.errors import InputError
 from cnl_engine.files import write_atomically
@@ -42,18 +42,14 @@ _LAYERS: Cache[tuple[dict[str, Any], bytes, bytes]] = Cache()
 _TRAVEL: Cache[bytes] = Cache()
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class _LayerEntry(_Strict):
+class _LayerEntry(BaseModel, extra="forbid"):
     columns: Columns
     source: str
     geometry: str
     json_columns: list[str]  # columns of mixed types, stored as JSON text
 
 
-class _NestEntry(_Strict):
+class _NestEntry(BaseModel, extra="forbid"):
     name: str
     sigma: float
     colour: str
@@ -64,7 +60,7 @@ class _NestEntry(_Strict):
     by_hand: list[tuple[Role, str]] = []
 
 
-class _PlanDetails(_Strict):
+class _PlanDetails(BaseModel, extra="forbid"):
     """What a Plan holds beside its ids."""
 
     formats: dict[str, str] = {}
@@ -72,7 +68,7 @@ class _PlanDetails(_Strict):
     enlarged: dict[str, str] = {}
 
 
-class _TravelEntry(_Strict):
+class _TravelEntry(BaseModel, extra="forbid"):
     origins: tuple[str, ...]
     destinations: tuple[str, ...]
     roles: tuple[str, ...]
@@ -81,7 +77,7 @@ class _TravelEntry(_Strict):
     source: str
 
 
-class _Document(_Strict):
+class _Document(BaseModel, extra="forbid"):
     """scenario.json, less the parts. `_current_format` converts older documents."""
 
     format: int
@@ -116,19 +112,22 @@ _AS_THEY_ARE = ("name", "open_sites", "convention", "separate_competitors", "pla
 
 def scenario_bytes(scenario: Scenario) -> bytes:
     files: dict[str, bytes] = {}
-    layers = {}
-    for role in ROLES:
-        layer = scenario.layer(role)
+
+    def stored_layer(name: str, layer: Layer) -> dict[str, Any]:
         encoded = _LAYERS.get(layer, None, partial(_encoded, layer))
-        layers[role], files[f"{role}.parquet"], files[f"{role}.values.parquet"] = encoded
-    travel, legs, roads, zones = None, {}, None, None
-    if scenario.zones is not None:
-        encoded = _LAYERS.get(scenario.zones, None, partial(_encoded, scenario.zones))
-        zones, files["zones.parquet"], files["zones.values.parquet"] = encoded
-    if scenario.travel is not None:
-        travel, files["travel.parquet"] = _encoded_travel(scenario.travel)
-    for leg, table in scenario.leg_tables.items():
-        legs[leg], files[f"travel.{leg}.parquet"] = _encoded_travel(table)
+        entry, files[f"{name}.parquet"], files[f"{name}.values.parquet"] = encoded
+        return entry
+
+    def stored_travel(name: str, table: TravelTable) -> dict[str, Any]:
+        pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
+        files[f"{name}.parquet"] = _TRAVEL.get(table, None, lambda: _parquet(pa.table(pairs)))
+        return {field: getattr(table, field) for field in _TravelEntry.model_fields}
+
+    layers = {role: stored_layer(role, scenario.layer(role)) for role in ROLES}
+    zones = None if scenario.zones is None else stored_layer("zones", scenario.zones)
+    travel = None if scenario.travel is None else stored_travel("travel", scenario.travel)
+    legs = {leg: stored_travel(f"travel.{leg}", table) for leg, table in scenario.leg_tables.items()}
+    roads = None
     if scenario.roads is not None:
         roads, times = encoded_roads(scenario.roads)
         files |= times
@@ -197,12 +196,6 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
         if document.format >= _FIRST_WITH_BY_HAND:
             return scenario
         return dataclasses.replace(scenario, nests=with_hand_set_marked(scenario.derived.facilities, scenario.nests))
-
-
-def _encoded_travel(table: TravelTable) -> tuple[dict[str, Any], bytes]:
-    pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
-    entry = {name: getattr(table, name) for name in _TravelEntry.model_fields}
-    return entry, _TRAVEL.get(table, None, lambda: _parquet(pa.table(pairs)))
 
 
 def _decoded_travel(entry: _TravelEntry, pairs: pa.Table) -> TravelTable:

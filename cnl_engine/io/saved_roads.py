@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 from scipy.sparse import csr_array
 
 from cnl_engine.errors import InputError
@@ -24,14 +24,12 @@ _BLOCKS: Cache[list[bytes]] = Cache()  # so that saving after an edit encodes no
 _POINTS: Cache[bytes] = Cache()
 
 
-class _TimesEntry(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+class _TimesEntry(BaseModel, extra="forbid"):
     reach: float | None
     blocks: int
 
 
-class RoadsEntry(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+class RoadsEntry(BaseModel, extra="forbid"):
     source: str
     mode: str
     key: str

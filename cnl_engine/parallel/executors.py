@@ -38,8 +38,9 @@ class Finished(NamedTuple, Generic[Key, Value]):
 
 @contextmanager
 def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """Local processes, one a core unless told, or the Dask cluster at `scheduler`. One worker means this process.
+    """Open workers on which an analysis can run its solves side by side: `with open_executor(4) as executor`.
 
+    They are local processes, one a core unless told, or the Dask cluster at `scheduler`. One worker means this process.
     A script that uses local processes needs Python's usual `if __name__ == "__main__":` guard.
     """
     if workers is not None and workers < 1:

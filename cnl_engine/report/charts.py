@@ -16,9 +16,7 @@ def against_each_other(x: ArrayLike, y: ArrayLike, x_title: str, y_title: str) -
     left, right, low, high = (*_across(ticks[[0, -1]], ticks), *_up(ticks[[0, -1]], ticks))
     equal = element("line", x1=left, y1=low, x2=right, y2=high, stroke=FAINT, stroke_dasharray="4 3")
     dots = element("g", *_dots(_across(x, ticks), _up(y, ticks)), fill=BLUE, fill_opacity="0.55")
-    return picture(
-        f"{y_title} against {x_title}", _WIDTH, _HEIGHT, [*_axes(ticks, ticks, x_title, y_title), equal, dots], "chart"
-    )
+    return _chart(f"{y_title} against {x_title}", *_axes(ticks, ticks, x_title, y_title), equal, dots)
 
 
 def line(x: ArrayLike, y: ArrayLike, x_title: str, y_title: str, highest: ArrayLike | None = None) -> Markup:
@@ -27,24 +25,24 @@ def line(x: ArrayLike, y: ArrayLike, x_title: str, y_title: str, highest: ArrayL
     x_ticks, y_ticks = _ticks(np.asarray(x), least_step=1), _ticks(np.append(y, highest))
     across, up = _across(x, x_ticks), _up(y, y_ticks)
     corners = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(across, up, strict=True))
-    parts = [
+    rises = [
         element("line", x1=a, y1=b, x2=a, y2=top, stroke=BLUE, stroke_dasharray="2 2")
         for a, b, top in zip(across, up, _up(highest, y_ticks), strict=True)
         if top != b
     ]
-    parts += [
-        element("polyline", points=corners, fill="none", stroke=BLUE, stroke_width=2),
-        element("g", *_dots(across, up), fill=BLUE),
-    ]
-    return picture(
-        f"{y_title} by {x_title}", _WIDTH, _HEIGHT, [*_axes(x_ticks, y_ticks, x_title, y_title), *parts], "chart"
-    )
+    curve = element("polyline", points=corners, fill="none", stroke=BLUE, stroke_width=2)
+    dots = element("g", *_dots(across, up), fill=BLUE)
+    return _chart(f"{y_title} by {x_title}", *_axes(x_ticks, y_ticks, x_title, y_title), *rises, curve, dots)
 
 
 def round_step(size: float) -> float:
     """The largest of 1, 2 or 5 times a power of ten that is no larger."""
     power = 10.0 ** np.floor(np.log10(size))
     return float(max(step * power for step in (1, 2, 5) if step * power <= size * (1 + 1e-9)))
+
+
+def _chart(title: str, *parts: Markup) -> Markup:
+    return picture(title, _WIDTH, _HEIGHT, parts, "chart")
 
 
 def _ticks(values: Floats, least_step: float = 0.0) -> Floats:

@@ -35,15 +35,13 @@ class _Window:
     height: int
 
     def place(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-        east = (near_longitude(lon, self.lon) - self.lon) * np.cos(np.radians(self.lat))
-        return self.width / 2 + east * KM_IN_A_DEGREE * self.scale, self.height / 2 - (
-            lat - self.lat
-        ) * KM_IN_A_DEGREE * self.scale
+        east = (near_longitude(lon, self.lon) - self.lon) * np.cos(np.radians(self.lat)) * KM_IN_A_DEGREE
+        north = (lat - self.lat) * KM_IN_A_DEGREE
+        return self.width / 2 + east * self.scale, self.height / 2 - north * self.scale
 
     def holds(self, x: Floats, y: Floats, margin: float = 0.0) -> np.ndarray:
-        return (np.abs(x - self.width / 2) <= self.width / 2 + margin) & (
-            np.abs(y - self.height / 2) <= self.height / 2 + margin
-        )
+        across, up = self.width / 2, self.height / 2
+        return (np.abs(x - across) <= across + margin) & (np.abs(y - up) <= up + margin)
 
     def path(self, shape: shapely.Geometry) -> str:
         drawn = shapely.transform(shape, lambda at: np.column_stack(self.place(at[:, 0], at[:, 1])))
@@ -122,22 +120,13 @@ def _demand(layer: Layer, window: _Window, shares: Floats) -> tuple[Markup, floa
         side = float(np.sqrt(window.width * window.height / most / 2))
         cells, cell = np.unique(x // side + 1j * (y // side), return_inverse=True)
         totals = sums_by(cell, weights, len(cells))
-        x, y, weights, shares = (
-            (cells.real + 0.5) * side,
-            (cells.imag + 0.5) * side,
-            totals,
-            sums_by(cell, weights * shares, len(cells)) / totals.clip(1e-300),
-        )
-        shapes = [
-            {"x": a - side / 2, "y": b - side / 2, "width": side, "height": side} for a, b in zip(x, y, strict=True)
-        ]
-        tag = "rect"
+        shares = sums_by(cell, weights * shares, len(cells)) / totals.clip(1e-300)
+        tag, shapes = "rect", [{"x": at.real, "y": at.imag, "width": side, "height": side} for at in cells * side]
     elif layer.has_areas and shapely.area(layer.table.geometry.array[rows]).all():
         tag, shapes = "path", [{"d": window.path(shape)} for shape in layer.table.geometry.array[rows]]
     else:
-        largest = np.clip(0.4 * np.sqrt(window.width * window.height / max(len(rows), 1)), 3, 16) * (
-            0.6 if window.width == _WIDTH else 1
-        )
+        spacing = np.sqrt(window.width * window.height / max(len(rows), 1))
+        largest = np.clip(0.4 * spacing, 3, 16) * (0.6 if window.width == _WIDTH else 1)
         radii = np.maximum(largest * np.sqrt(weights / (weights.max(initial=0) or 1)), 1.0)
         tag, shapes = "circle", [{"cx": a, "cy": b, "r": r} for a, b, r in zip(x, y, radii, strict=True)]
     top = float(shares.max(initial=0.0))
@@ -166,9 +155,8 @@ def _stores(outcome: Outcome, window: _Window, size: float) -> Iterator[Markup]:
 
 def _squares(x: Floats, y: Floats, side: float) -> Markup:
     corners = zip(x - side / 2, y - side / 2, strict=True)
-    return element(
-        "path", d="".join(f"M{a:.1f},{b:.1f}h{side:.1f}v{side:.1f}h-{side:.1f}z" for a, b in corners), fill="#8b929c"
-    )
+    shapes = "".join(f"M{a:.1f},{b:.1f}h{side:.1f}v{side:.1f}h-{side:.1f}z" for a, b in corners)
+    return element("path", d=shapes, fill="#8b929c")
 
 
 def _diamonds(x: Floats, y: Floats, reach: float, colour: str) -> Markup:
@@ -185,10 +173,8 @@ def _site(x: float, y: float, label: str, radius: int) -> Markup:
 
 def _names(names: list[str], x: Floats, y: Floats) -> Iterator[Markup]:
     """Each beside its site, where it covers no other site or name. One that fits nowhere is left out."""
-    taken, frame = (
-        [shapely.box(a - 9, b - 9, a + 9, b + 9) for a, b in zip(x, y, strict=True)],
-        shapely.box(0, 0, _WIDTH, _HEIGHT),
-    )
+    taken = [shapely.box(a - 9, b - 9, a + 9, b + 9) for a, b in zip(x, y, strict=True)]
+    frame = shapely.box(0, 0, _WIDTH, _HEIGHT)
     for name, a, b in zip(names, x, y, strict=True):
         name = name if len(name) <= 26 else f"{name[:25]}…"
         width = 6.2 * len(name)

@@ -1,6 +1,7 @@
 """What a format cannot hold, known before the export is built, so that a page can say so beside its button."""
 
 from collections.abc import Container
+from functools import partial
 
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.io.cells import as_text, plain
@@ -31,7 +32,8 @@ def too_large_for(suffix: str, outcome: Outcome) -> str | None:
                 f"The {ROLE_NAMES[role]}s have {len(layer.own_columns):,} columns, and {holder} holds {most:,} "
                 "including our figures. Export CSV, or leave columns out of the file."
             )
-        for id_, column in _long_cells(layer).items() if suffix == ".xlsx" else ():
+        long_cells = _LONG_CELLS.get(layer, None, partial(_long_cells, layer)) if suffix == ".xlsx" else {}
+        for id_, column in long_cells.items():
             if id_ in ids:
                 return (
                     f"The column '{column}' of the {ROLE_NAMES[role]} '{id_}' is longer than the {CELL_CHARACTERS:,} "
@@ -42,17 +44,11 @@ def too_large_for(suffix: str, outcome: Outcome) -> str | None:
 
 def _long_cells(layer: Layer) -> dict[str, str]:
     """For each row that has one, by id, a column whose text is too long."""
-
-    def find() -> dict[str, str]:
-        found: dict[str, str] = {}
-        for name in layer.own_columns:
-            column = layer.table[name]
-            if column.dtype.kind == "O":
-                texts = (
-                    column if column.dtype == "str" else column.astype(object).map(lambda cell: as_text(plain(cell)))
-                )
-                long = texts[texts.astype(str).str.len() * 2 > CELL_CHARACTERS]
-                found |= {layer.ids[row]: name for row, text in long.items() if not fits_a_cell(text)}
-        return found
-
-    return _LONG_CELLS.get(layer, None, find)
+    found: dict[str, str] = {}
+    for name in layer.own_columns:
+        column = layer.table[name]
+        if column.dtype.kind == "O":
+            texts = column if column.dtype == "str" else column.astype(object).map(lambda cell: as_text(plain(cell)))
+            long = texts[texts.astype(str).str.len() * 2 > CELL_CHARACTERS]
+            found |= {layer.ids[row]: name for row, text in long.items() if not fits_a_cell(text)}
+    return found

@@ -25,7 +25,7 @@ def geojson(table: gpd.GeoDataFrame, ids: Sequence[str]) -> bytes:
             {
                 "type": "Feature",
                 "id": id_,
-                "geometry": mapping(shapely.orient_polygons(within_the_world(shape))),
+                "geometry": mapping(shapely.orient_polygons(_within_the_world(shape))),
                 "properties": dict(zip(cells.columns, row, strict=True)),
             }
         )
@@ -55,17 +55,12 @@ def _check_written(path: Path, name: str, layer: pd.DataFrame) -> None:
         raise OSError(f"The layer {name} is incomplete.")
 
 
-def wrapped(longitude: np.ndarray) -> np.ndarray:
-    """Longitudes from −180 to 180. Those already there keep every digit."""
-    return np.where(np.abs(longitude) > 180, (longitude + 180) % 360 - 180, longitude)
-
-
-def within_the_world(shape: shapely.Geometry) -> shapely.Geometry:
+def _within_the_world(shape: shapely.Geometry) -> shapely.Geometry:
     """The shape with longitudes from −180 to 180, cut in two where it crosses the 180th meridian."""
     if not _leaves_the_world(shapely.bounds(shape)):
         return shape
     if isinstance(shape, shapely.Point):
-        return shapely.Point(wrapped(np.array(shape.x)), shape.y)
+        return shapely.Point((shape.x + 180) % 360 - 180, shape.y)
     pieces = []
     for part in shapely.get_parts(shape):
         whole = shapely.make_valid(shapely.transform(part, _unbroken))
@@ -93,7 +88,7 @@ def _typed_layer(table: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(columns)
     shapes = np.array(table.geometry.array, dtype=object)
     for row in np.flatnonzero(_leaves_the_world(shapely.bounds(shapes))):
-        shapes[row] = within_the_world(shapes[row])
+        shapes[row] = _within_the_world(shapes[row])
     geometry = unused_name("geometry", columns)
     return gpd.GeoDataFrame({**columns, geometry: shapes}, geometry=geometry, crs=table.crs)
 

@@ -58,13 +58,8 @@ def _write_section(sheet: Worksheet, title: str, section: Section, style: Any) -
             write_text(sheet, row, 0, table.title, style(bold=True, font_size=12))
             row += 1
         for column, (header, cell) in enumerate(zip(table.headers, table.rows[0], strict=False)):
-            write_text(
-                sheet,
-                row,
-                column,
-                header,
-                style(**HEADER, **({"indent": int(column > 0)} if isinstance(cell, str) else {"align": "right"})),
-            )
+            alignment = {"indent": int(column > 0)} if isinstance(cell, str) else {"align": "right"}
+            write_text(sheet, row, column, header, style(**HEADER, **alignment))
         row += bool(table.headers)
         for cells in table.rows:
             lines = max(math.ceil(len(str(cell)) / (width - 2)) for cell, width in zip(cells, widths, strict=False))

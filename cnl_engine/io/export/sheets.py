@@ -76,9 +76,8 @@ def workbook(tables: Mapping[str, pd.DataFrame], then: Callable[[xlsxwriter.Work
                 sheet = book.add_worksheet(title if part == 1 else f"{title} {part}")
                 sheet.freeze_panes(1, 0)
                 for column, header in enumerate(table.columns):
-                    longest = max(
-                        len(str(cell)) for cell in [header, *([] if forms[column] else table[header].head(50))]
-                    )
+                    sample = [] if forms[column] else table[header].head(50)
+                    longest = max(len(str(cell)) for cell in [header, *sample])
                     sheet.set_column(column, column, min(max(longest, 13 * bool(forms[column])), 50) + 2)
                     write_text(sheet, 0, column, header, bold)
                 for row, cells in enumerate(plain_rows(table.iloc[first : first + SHEET_ROWS]), start=1):

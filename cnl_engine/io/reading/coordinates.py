@@ -17,6 +17,7 @@ from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import WGS84, cell_texts
 
+PLACE_MEANINGS = ("lat", "lon", "geometry", "latlon", "lonlat")
 _Columns = Mapping[str, str | None]
 _DEGREES = r"([-+]?\d{1,3}(?:\.\d+)?)°?"
 _COMMA_DEGREES = r"([-+]?\d{1,3},\d+)°?"
@@ -33,7 +34,7 @@ _GEOJSON = re.compile(r'(?s)\s*\{.{,200}"coordinates"')
 _MARGIN_EAST, _MARGIN_NORTH = 6.0, 2.0
 
 
-def shapes_of(table: Table, columns: _Columns, numbers: NumberReader, crs: str | None) -> tuple[np.ndarray, pd.Series]:
+def shapes_of(table: Table, columns: _Columns, numbers: NumberReader, crs: str | None) -> tuple[np.ndarray, dict]:
     """Each row's shape in the file's own coordinates, or None; and why, for the rows whose cells cannot be read."""
     cells = table.cells
     faults: dict[int, str] = {}
@@ -58,8 +59,7 @@ def shapes_of(table: Table, columns: _Columns, numbers: NumberReader, crs: str |
         shapes = np.array(table.shapes, dtype=object)
         faults = {row: f"its geometry is not valid ({why}). Mend it" for row, why in table.shape_faults.items()}
     shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
-    why_not = pd.Series(faults, dtype=object)
-    return shapes, why_not[why_not.index.isin(cells.index)].sort_index()
+    return shapes, faults
 
 
 def centres(shapes: np.ndarray) -> np.ndarray:
@@ -118,9 +118,8 @@ def is_wgs84(system: pyproj.CRS) -> bool:
 
 
 def share_in_area(system: pyproj.CRS, east: np.ndarray, north: np.ndarray) -> float:
-    return float(
-        in_area(system, *pyproj.Transformer.from_crs(system, WGS84, always_xy=True).transform(east, north)).mean()
-    )
+    lon, lat = pyproj.Transformer.from_crs(system, WGS84, always_xy=True).transform(east, north)
+    return float(in_area(system, lon, lat).mean())
 
 
 def in_area(system: pyproj.CRS, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -156,8 +155,10 @@ def _geometries(cells: pd.Series) -> np.ndarray:
 
 
 def _geometry(cell: object) -> shapely.Geometry | None:
-    if isinstance(cell, shapely.Geometry) or not is_geometry(cell):
-        return cell if isinstance(cell, shapely.Geometry) else None
+    if not is_geometry(cell):
+        return None
+    if isinstance(cell, shapely.Geometry):
+        return cell
     if isinstance(cell, dict) and (pair := _named_pair(cell)):
         return shapely.Point(float(pair[0]), float(pair[1]))
     if isinstance(cell, dict) or (isinstance(cell, str) and cell.lstrip().startswith("{")):

@@ -54,14 +54,14 @@ def known_names(cells: Iterable[object]) -> int:
 
 def usual_columns(table: Table, meaning: str) -> dict[str, int]:
     """The columns with a usual name for this meaning, the likeliest first, and the rank of each name."""
-    names = {column: folded(as_written(table, column)) for column in table.cells.columns}
+    names = {column: folded(_as_written(table, column)) for column in table.cells.columns}
     ranks: dict[str, int] = {}
     for rank, pattern in enumerate(_PATTERNS[meaning]):
         ranks |= {column: rank for column, name in names.items() if column not in ranks and pattern.fullmatch(name)}
     return ranks
 
 
-def as_written(table: Table, column: str) -> str:
+def _as_written(table: Table, column: str) -> str:
     """A header without the number that tells it from its twin."""
     stem = column.rpartition(" #")[0]
     return stem if stem in table.repeated_headers else column
@@ -74,13 +74,19 @@ def chosen_columns(table: Table, choices: Mapping[str, str | None], allowed: Ite
     for meaning, wanted in choices.items():
         if meaning not in allowed:
             raise InputError(f"{table.name} cannot have a '{meaning}' column. Choose from {listed(allowed, 20)}.")
-        matches = [column for column in table.cells.columns if column == wanted]
-        matches = matches or [column for column in table.cells.columns if folded(column) == folded(wanted)]
-        matches = matches or [column for column, label in table.labels.items() if label == wanted]
-        if wanted and len(matches) != 1:
-            raise InputError(f"{table.name} has no column '{wanted}'. It has {listed(table.cells.columns, 20)}.")
-        columns[meaning] = matches[0] if wanted else None
+        columns[meaning] = chosen_column(table, wanted)
     return columns
+
+
+def chosen_column(table: Table, wanted: str | None) -> str | None:
+    if not wanted:
+        return None
+    matches = [column for column in table.cells.columns if column == wanted]
+    matches = matches or [column for column in table.cells.columns if folded(column) == folded(wanted)]
+    matches = matches or [column for column, label in table.labels.items() if label == wanted]
+    if len(matches) != 1:
+        raise InputError(f"{table.name} has no column '{wanted}'. It has {listed(table.cells.columns, 20)}.")
+    return matches[0]
 
 
 class ColumnNeeded(InputError):

@@ -7,10 +7,11 @@ import pandas as pd
 
 from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import Choice
 from cnl_engine.io.reading.interpreting.join_keys import JOIN_MEANINGS, Link, chosen_link, with_bare_ids, with_whole_ids
-from cnl_engine.io.reading.interpreting.place_columns import PLACE_MEANINGS, PlaceNeeded, choose_place
+from cnl_engine.io.reading.interpreting.place_columns import PlaceNeeded, choose_place
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, JoinedColumns, Table, check_shape
@@ -122,10 +123,9 @@ def join_report(whole: Table, choice: Choice, demand: str | None, options: ReadO
 
 
 def _check_once(places: Table, table: Table, link: Link, kind: str) -> None:
-    ids = pd.Series(cell_texts(table.cells[link.table_key]), table.cells.index)
-    if (repeats := ids.duplicated() & ids.isin(ids.iloc[link.rows[link.rows >= 0]])).any():
+    if len(repeats := link.repeated_id(table)):
         raise InputError(
-            f"{table.where(ids.index[ids == ids[repeats].iloc[0]], link.table_key)}: the id '{ids[repeats].iloc[0]}' "
+            f"{table.where(repeats.index, link.table_key)}: the id '{repeats.iloc[0]}' "
             "is repeated, so it is unclear which row to join. Keep one row for each area, such as one year's."
         )
     rows = pd.Series(link.rows, places.cells.index)

@@ -7,7 +7,6 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from cnl_engine.errors import InputError
 from cnl_engine.io.reading import amounts, totals
 from cnl_engine.io.reading.interpreting.choices import Interpretation
 from cnl_engine.io.reading.interpreting.join_keys import JOIN_MEANINGS
@@ -21,7 +20,7 @@ from cnl_engine.io.reading.usable_rows import Rows, usable_rows
 from cnl_engine.scenario.derived.sizes import median_near
 from cnl_engine.scenario.derived.travel_costs import near_demand
 from cnl_engine.scenario.distance import Places
-from cnl_engine.scenario.layer import Columns, Layer, Role, cell_texts, listed
+from cnl_engine.scenario.layer import Columns, Layer, Role, cell_texts
 from cnl_engine.scenario.units import area_unit
 
 
@@ -40,11 +39,9 @@ def read_layers(
 
     Given the `demand`, a blank size gets the median of the facilities near it.
     """
-    if kind not in LAYER_MEANINGS:
-        raise InputError(f"The kind of layer must be one of {listed(LAYER_MEANINGS, 9)}, not {kind!r}.")
     options = options or ReadOptions()
     table = read_table(source, options.sheet, options.encoding)
-    table, key, report = replace(table, notes=list(table.notes)), None, None
+    key, report = None, None
     if options.join is not None:
         table, key = joined(table, kind, options)
         options = replace(options, columns={k: v for k, v in options.columns.items() if k not in JOIN_MEANINGS})
@@ -55,12 +52,12 @@ def read_layers(
         interpretation = replace(interpretation, choices=(key, *interpretation.choices))
         table, report = join_report(table, key, columns.get("demand"), options)
     table = totals.without_totals(table, columns, numbers)
-    numbers = numbers if table is numbers.table else NumberReader(table, options.decimal)
+    numbers = numbers.on(table)
     parts = usable_rows(numbers, kind, columns, options)
     layers = {role: _layer(rows, numbers, role, columns, options, demand) for role, rows in parts.items()}
     if "demand" in layers:
         table.notes.extend(totals.counted_twice(layers["demand"]))
-    notes = [*interpretation.notes, *(f"{table.name}: {note}" for note in table.notes)]
+    notes = [*interpretation.notes, *table.named_notes]
     return Reading(layers, interpretation, notes, report)
 
 
@@ -96,7 +93,7 @@ def _cells(
 ) -> dict[str, pd.Series]:
     cells, index = {}, table.cells.index
     # Whether a column holds numbers is judged within each layer.
-    own = numbers if table is numbers.table else NumberReader(table, options.decimal)
+    own = numbers.on(table)
     meaning_of = {name: meaning for meaning, name in columns.items()}
     for name in table.cells.columns.drop(columns.get("geometry"), errors="ignore"):
         if name == columns.get("id") or meaning_of.get(name) in ("name", "segment"):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cnl_engine.brief import shortened
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.fitting import with_fitting_costs, with_leg_table
+from cnl_engine.io.reading.changing_costs import with_fitting_costs, with_leg_table
 from cnl_engine.io.reading.interpreting.choices import Interpretation
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS

@@ -22,6 +22,12 @@ def id_key(text: str) -> str:
     return key.rstrip("0") if _DECIMAL_ID.fullmatch(key) else key
 
 
+def are_ids(texts: Sequence[str]) -> bool:
+    """Whether each row has a text of its own."""
+    distinct = set(texts)
+    return "" not in distinct and len(distinct) == len(texts)
+
+
 def sample_of(cells: pd.Series) -> tuple[str, ...]:
     return cell_texts(cells.iloc[:: len(cells) // _SAMPLE + 1])
 
@@ -51,13 +57,13 @@ class Ids:
         found = self.find(sample_of(cells))
         return sum(id_ is not None for id_ in found) / len(found)
 
-    def respelled(self, texts: Sequence[str], found: Sequence[str | None]) -> str:
-        """A note on the texts that were found in another spelling; "" if there are none."""
-        pairs = {text: id_ for text, id_ in zip(texts, found, strict=True) if id_ and text not in self.spellings}
-        if not pairs:
-            return ""
-        text, id_ = next(iter(pairs.items()))
-        return f"Matched in another spelling: {counted(len(pairs), 'id')}, such as '{text}' to '{id_}'."
+    def find_and_note(self, texts: Sequence[str], notes: list[str]) -> list[str | None]:
+        """`find`, with a note on the texts that were found in another spelling."""
+        found = self.find(texts)
+        if pairs := {text: id_ for text, id_ in zip(texts, found, strict=True) if id_ and text not in self.spellings}:
+            text, id_ = next(iter(pairs.items()))
+            notes.append(f"Matched in another spelling: {counted(len(pairs), 'id')}, such as '{text}' to '{id_}'.")
+        return found
 
     @cached_property
     def _by_key(self) -> dict[str, str]:

@@ -30,6 +30,10 @@ class NumberReader:
         self.table, self._decimal = table, decimal
         self._columns: dict[tuple[str, bool], tuple[pd.Series, pd.Series]] = {}
 
+    def on(self, table: Table) -> "NumberReader":
+        """For some rows of the table. They decide their decimal mark anew."""
+        return self if table is self.table else NumberReader(table, self._decimal)
+
     def lenient(self, column: str, degrees: bool = False, guess: bool = False) -> tuple[pd.Series, pd.Series]:
         """Floats, with NaN for a cell that is empty or no number; and, by row, why each of the latter is none.
 

@@ -8,7 +8,7 @@ import pandas as pd
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading import reshaping
 from cnl_engine.io.reading.amounts import coded_cells
-from cnl_engine.io.reading.headers import chosen_columns, folded
+from cnl_engine.io.reading.headers import chosen_column, folded
 from cnl_engine.io.reading.interpreting.choices import Answer, Interpretation, Question
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS, interpret_pairs
 from cnl_engine.io.reading.interpreting.pair_ends import End
@@ -41,7 +41,6 @@ def read_pairs(
 ) -> PairReading:
     """`nouns` are what to call the origins and the destinations, if not demand points and facilities."""
     table = read_table(source, options.sheet, options.encoding, MOST_PAIR_ROWS)
-    table = replace(table, notes=list(table.notes))
     if options.join is not None:
         raise InputError(f"{table.name}: only a layer of places can have a table joined to it.")
     roles: tuple[Role, ...] = ("existing", "competitors") if kind == "visits" else FACILITY_ROLES
@@ -72,7 +71,7 @@ def read_pairs(
     pairs["role"] = _roles(table, scenario, roles, pairs["destination"], stated)
     pairs = _usable(numbers, _known(table, scenario, pairs, roles, kind, nouns), kind, columns.get(amount), options)
     pairs["value"] = _converted(pairs["value"], understood.conversion.factor)
-    notes = [*understood.interpretation.notes, *(f"{table.name}: {note}" for note in table.notes)]
+    notes = [*understood.interpretation.notes, *table.named_notes]
     unit = (options.unit or "") if kind == "utilities" else understood.conversion.unit
     return PairReading(table.name, pairs, unit, understood.interpretation, notes)
 
@@ -118,10 +117,8 @@ def _reshaped(table: Table, kind: str, ends: tuple[End, End], options: ReadOptio
     table = reshaping.with_trip_names_split(table, ends[0])
     if kind != "visits":
         return reshaping.with_durations_in_minutes(table), options
-    wanted = options.columns.get("origin") or options.columns.get("count")
-    if unfolded := reshaping.with_maps_unfolded(
-        table, *ends, chosen_columns(table, {"origin": wanted}, ["origin"])["origin"]
-    ):
+    chosen = chosen_column(table, options.columns.get("origin") or options.columns.get("count"))
+    if unfolded := reshaping.with_maps_unfolded(table, *ends, chosen):
         others = {meaning: name for meaning, name in options.columns.items() if meaning not in ("origin", "count")}
         return unfolded, replace(options, columns=others)
     return table if options.columns.get("count") else reshaping.with_only_the_chosen(table), options
@@ -147,8 +144,7 @@ def _ids(table: Table, cells: pd.Series, known: Ids) -> pd.Categorical:
         cells = pd.Series(cell_texts(cells))
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = cell_texts(pd.Series(distinct, dtype=object))
-    found = known.find(texts)
-    table.notes.extend(filter(None, [known.respelled(texts, found)]))
+    found = known.find_and_note(texts, table.notes)
     if known.by != "id":
         table.notes.append(f"The places were matched by their '{known.by}', since the table does not hold their ids.")
         texts = tuple(f"{text} " for text in texts)  # or one that was not found might pass for an id

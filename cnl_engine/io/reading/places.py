@@ -32,7 +32,7 @@ def own_shapes(
         closed_lines += [table.cells.index[place]] if was_line and shapes[place].area else []
     if closed_lines:
         table.notes.append(f"Closed lines were read as areas: {rows_text(closed_lines)}.")
-    return shapes, faults.to_dict()
+    return shapes, faults
 
 
 def in_wgs84(
@@ -40,9 +40,7 @@ def in_wgs84(
 ) -> gpd.GeoSeries:
     """A fault of a few rows goes to `bad`, and one of most rows is the file's."""
     table, index = bad.table, bad.table.cells.index
-    place = {
-        meaning: columns[meaning] for meaning in ("lat", "lon", "geometry", "latlon", "lonlat") if meaning in columns
-    }
+    place = {meaning: columns[meaning] for meaning in coordinates.PLACE_MEANINGS if meaning in columns}
     where = " and ".join(f"'{name}'" for name in place.values()) or "the geometry"
     stated = crs or coordinates.stated_crs(table, place)
     system = coordinates.parsed_crs(table.name, WGS84 if stated is None else stated)
@@ -81,7 +79,6 @@ def in_wgs84(
     series = gpd.GeoSeries(
         gpd.array.from_shapely(np.where(bad.mask, np.array(None), shapes), system), index=index
     ).to_crs(WGS84)
-    series = series.force_2d() if series.has_z.any() else series
     if not coordinates.is_wgs84(system):
         x, y = coordinates.centres(series.to_numpy())
         refuse(~np.isfinite(x + y), "the place lies outside its coordinate system. Name the right one (option: crs).")

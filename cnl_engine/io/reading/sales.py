@@ -34,33 +34,29 @@ def with_sales(scenario: Scenario, table: Table, column: str, options: ReadOptio
     stores = scenario.existing
     figures = Table(table.name, table.cells.drop(columns=column), notes=table.notes)
     link = chosen_link(stores_table(stores), figures, options)[0]
-    keys, found = pd.Series(cell_texts(table.cells[link.table_key]), table.cells.index), link.rows[link.rows >= 0]
-    if (repeats := keys.duplicated() & keys.isin(keys.iloc[found])).any():
-        rows = keys.index[keys == keys[repeats].iloc[0]]
+    found = table.cells.index[link.rows[link.rows >= 0]]
+    if len(repeats := link.repeated_id(table)):
         raise InputError(
-            f"{table.where(rows, link.table_key)}: '{keys[repeats].iloc[0]}' is repeated. Keep one row for each store, "
-            "with a whole year's sales."
+            f"{table.where(repeats.index, link.table_key)}: '{repeats.iloc[0]}' is repeated. Keep one row for each "
+            "store, with a whole year's sales."
         )
     if link.count < len(found):
         raise InputError(
             f"Several stores share their '{link.key}', so it cannot join the sales to them. Use their ids."
         )
     amounts, faults = NumberReader(table, options.decimal).lenient(column)
-    if used := faults.index.intersection(table.cells.index[found]).tolist():
-        cell = cell_texts(table.cells[column][used[:1]])[0]
-        raise InputError(f"{table.where(used, column)}: '{cell[:60]}' is no number. Mend it, or empty the cell.")
-    if used := amounts.index[(amounts < 0) | np.isinf(amounts)].intersection(table.cells.index[found]).tolist():
-        cell = cell_texts(table.cells[column][used[:1]])[0]
-        raise InputError(
-            f"{table.where(used, column)}: a year's sales cannot be '{cell[:60]}'. Mend it, or empty the cell."
-        )
+    impossible = amounts.index[(amounts < 0) | np.isinf(amounts)]
+    for rows, cause in ((faults.index, "'{}' is no number"), (impossible, "a year's sales cannot be '{}'")):
+        if used := rows.intersection(found).tolist():
+            cell = cell_texts(table.cells[column][used[:1]])[0]
+            raise InputError(f"{table.where(used, column)}: {cause.format(cell[:60])}. Mend it, or empty the cell.")
     sales = np.where(link.rows >= 0, amounts.to_numpy(dtype=float)[link.rows], np.nan)
     if np.isnan(sales).all():
         raise InputError(f"{table.name}: the column '{column}' is empty for all your stores.")
     name = column if column_for(stores, column)[1] is None and column not in place_columns(stores) else "sales"
     matched = f"{np.isfinite(sales).sum():,} of {counted(len(stores), 'store')}"
     notes = [f"Sales for {matched}, by '{link.table_key}': {np.nansum(sales):,.0f} in all."]
-    if len(unused := keys.drop(keys.index[found])):
+    if unused := cell_texts(table.cells[link.table_key].drop(found)):
         notes.append(f"No store has {listed(unused, 3)}.")
     cells = {id_: None if np.isnan(amount) else float(amount) for id_, amount in zip(stores.ids, sales, strict=True)}
     return scenario.set_cells("existing", name, cells), column_for(stores, name)[0], [*notes, *table.notes]

@@ -68,6 +68,10 @@ class Table(Brief):
     shape_faults: Mapping[int, str] = field(default_factory=dict)  # why these rows' geometry could not be read
     joined: "JoinedColumns | None" = None
 
+    @property
+    def named_notes(self) -> list[str]:
+        return [f"{self.name}: {note}" for note in self.notes]
+
     def rows(self, kept: np.ndarray) -> "Table":
         return replace(self, cells=self.cells[kept], shapes=None if self.shapes is None else self.shapes[kept])
 

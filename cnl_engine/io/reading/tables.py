@@ -32,7 +32,7 @@ def read_table(
 ) -> Table:
     """`sheet` names a workbook's sheet, a GeoPackage's layer, a KML's folder, or a file in a zip."""
     if isinstance(source, Table):
-        return source
+        return replace(source, notes=list(source.notes))  # reading adds to them, and a page reads it again
     if isinstance(source, pd.DataFrame):
         return from_frame("The table", source, most_rows)
     upload = source if isinstance(source, Upload) else Upload.of(source)
@@ -83,9 +83,9 @@ def _read_text(upload: Upload, sheet: str | None, encoding: str | None, most_row
     start = upload.content[:_FINGERPRINT_BYTES].translate(None, b"\0\x1e\xef\xbb\xbf\xff\xfe").lstrip()
     if re.match(rb'\{|\[\s*[{\["\]]', start) or b'"FeatureCollection"' in start[:400]:
         return read_json(upload, encoding, most_rows)
-    if start.startswith(b"<") and xml_files.is_kml(start):
+    if start.startswith(b"<") and re.search(rb"<(\w+:)?kml\b", start):
         return xml_files.read_kml(upload, sheet, encoding, most_rows)
-    if start.startswith(b"<") and xml_files.is_osm(start):
+    if start.startswith(b"<") and re.search(rb"<osm\b", start):
         return xml_files.read_osm(upload, encoding, most_rows)
     if re.match(rb"<[?!\w]|%PDF|\x89PNG", start):
         raise InputError(f"{upload.name} is in a format that is not read. Save it as {archives.FORMATS}.")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import folded
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.source import Table, rows_text
@@ -22,7 +23,7 @@ def without_totals(table: Table, columns: dict[str, str], numbers: NumberReader)
     cells = table.cells
     if len(cells) < 2:
         return table
-    place = next((columns[one] for one in ("lat", "geometry", "latlon", "lonlat") if one in columns), None)
+    place = next((columns[one] for one in PLACE_MEANINGS if one in columns), None)
     signs = np.array(cells[place].isna() if place else shapely.is_missing(np.array(table.shapes)), dtype=int)
     labels = {columns.get("id"), columns.get("name"), *cells.columns[:1]} - {None}
     signs += np.any([cells[name].astype(str).str.fullmatch(_TOTAL).fillna(False) for name in labels], axis=0)

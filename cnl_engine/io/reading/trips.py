@@ -13,7 +13,7 @@ from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import Interpretation
 from cnl_engine.io.reading.interpreting.trip_columns import TRIP_MEANINGS, has_named_ends, interpret_trips
 from cnl_engine.io.reading.layers import Reading, read_layers
-from cnl_engine.io.reading.matching import Ids
+from cnl_engine.io.reading.matching import Ids, are_ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.pairs import PairReading, read_pairs
@@ -36,7 +36,7 @@ def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> R
         raise InputError(f"{table.name}: load the zones as demand points, and the trips on their own.")
     zones = _located(demand)
     known = Ids.of(zones.index)
-    table = _unfolded(replace(table, notes=list(table.notes), shapes=None), known, options)
+    table = _unfolded(replace(table, shapes=None), known, options)
     chosen, numbers = chosen_columns(table, options.columns, TRIP_MEANINGS), NumberReader(table, options.decimal)
     interpretation = Interpretation(table.name, tuple(interpret_trips(numbers, chosen, known)))
     columns = interpretation.columns
@@ -60,7 +60,7 @@ def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> R
     layer = layer.with_columns(
         to_lon=own["destination_lon"], to_lat=own["destination_lat"], **{end: own.get(end) for end in _AXES}
     )
-    notes = [*interpretation.notes, *(f"{table.name}: {note}" for note in table.notes), *notes, *reading.notes]
+    notes = [*interpretation.notes, *table.named_notes, *notes, *reading.notes]
     return Reading({"demand": layer}, interpretation, list(dict.fromkeys(notes)))
 
 
@@ -119,8 +119,7 @@ def _by_zones(
     ends: dict[str, object] = {}
     for end in _AXES:
         texts = cell_texts(table.cells[columns[end]])
-        found = known.find(texts)
-        table.notes.extend(filter(None, [known.respelled(texts, found)]))
+        found = known.find_and_note(texts, table.notes)
         strangers = dict.fromkeys(text for text, id_ in zip(texts, found, strict=True) if id_ is None)
         cause = f"no zone has the id {listed(strangers, 3)}. The zones have ids such as {listed(zones.index[:2])}."
         bad.add(pd.isna(found), cause, columns[end])
@@ -132,9 +131,8 @@ def _by_zones(
 def _trip_ids(ends: pd.DataFrame, table: Table) -> pd.Series:
     """The file's own if it has any, or else "A → B", or else the row."""
     for column in usual_columns(table, "id"):
-        ids = pd.Series(cell_texts(table.cells.loc[ends.index, column]), ends.index)
-        if ids.is_unique and (ids != "").all():
-            return ids
+        if are_ids(ids := cell_texts(table.cells.loc[ends.index, column])):
+            return pd.Series(ids, ends.index)
     if not {*_AXES} <= {*ends}:
         return pd.Series(table.cells.index.get_indexer(ends.index) + 1, ends.index).astype(str)
     ids = ends["origin"] + " → " + ends["destination"]

@@ -13,6 +13,7 @@ from cnl_engine.io.reading.bad_rows import BadRows
 from cnl_engine.io.reading.interpreting.choices import Answer
 from cnl_engine.io.reading.interpreting.layer_columns import AMOUNTS
 from cnl_engine.io.reading.interpreting.role_columns import no_role, roles_in
+from cnl_engine.io.reading.matching import are_ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Table
@@ -30,7 +31,7 @@ class Rows:
 def usable_rows(numbers: NumberReader, kind: str, columns: dict[str, str], options: ReadOptions) -> dict[Role, Rows]:
     """By layer. Raises Question if some rows cannot be used and the options do not say what to do."""
     table, roles = _with_roles(numbers.table, kind, columns.get("role"))
-    numbers = numbers if table is numbers.table else NumberReader(table, options.decimal)
+    numbers = numbers.on(table)
     bad = BadRows(table)
     if column := columns.get("role"):
         bad.add(roles == "", lambda first: no_role(table.cells[column].iloc[first : first + 1]), column)
@@ -79,10 +80,10 @@ def _ids(table: Table, members: np.ndarray, columns: dict[str, str], bad: BadRow
     """Of one layer's rows. Another layer may have the same."""
     if "id" not in columns:
         names = cell_texts(table.cells[columns["name"]][members]) if "name" in columns else ("",)
-        return names if "" not in names and len(set(names)) == len(names) else None
+        return names if are_ids(names) else None
     column = columns["id"]
     ids = cell_texts(table.cells[column][members])
-    if "" in (distinct := set(ids)) or len(distinct) < len(ids):
+    if not are_ids(ids):
         texts = pd.Series(cell_texts(table.cells[column])).where(members)
         no_ids = (Answer.column("id", None, "keep every row, known by its name or number"),)
         bad.add(texts == "", "the id is empty. Give one.", column, no_ids)

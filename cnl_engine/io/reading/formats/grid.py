@@ -70,9 +70,8 @@ def _header_place(head: pd.DataFrame) -> int:
             return place
     # A matrix may leave its corner empty.
     corner = head.iloc[:, 0].isna().to_numpy()
-    is_caption = np.array(
-        [text.endswith(":") for text in cell_texts(head.iloc[:, 0].astype(object))]
-    )  # "Units:", "Persons"
+    first_cells = cell_texts(head.iloc[:, 0].astype(object))
+    is_caption = np.array([text.endswith(":") for text in first_cells])  # "Units:", "Persons"
     is_wide = widths + corner >= usual
     return int(np.argmax(is_wide & ~is_caption if (is_wide & ~is_caption).sum() > 1 else is_wide))
 

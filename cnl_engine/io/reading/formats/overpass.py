@@ -1,6 +1,5 @@
 """What the Overpass API returns, as JSON or as OpenStreetMap's XML: a row for each element that has tags."""
 
-from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -39,17 +38,8 @@ def read_overpass(name: str, elements: list[_Record], remark: object, most_rows:
     return with_shapes(from_rows(name, rows, most_rows, notes), tagged, shape)
 
 
-def read_osm_xml(name: str, elements: Iterable[Element], most_rows: int) -> Table:
-    records, remark = [], None
-    for element in elements:
-        if element.tag == "remark":
-            remark = element.text
-        else:
-            records.append(_record(element))
-    return read_overpass(name, records, remark, most_rows, [])
-
-
-def _record(element: Element) -> _Record:
+def as_in_json(element: Element) -> _Record:
+    """An element of OpenStreetMap's XML."""
     record: _Record = {"type": element.tag, **element.attrib}
     record["tags"] = {tag.get("k"): tag.get("v") for tag in element.iterfind("tag")}
     record["nodes"] = [node.get("ref") for node in element.iterfind("nd")]

@@ -14,24 +14,21 @@ from defusedxml.ElementTree import iterparse
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.formats.delimited import decoded
 from cnl_engine.io.reading.formats.frames import from_rows, with_shapes
-from cnl_engine.io.reading.formats.overpass import read_osm_xml
+from cnl_engine.io.reading.formats.overpass import as_in_json, read_overpass
 from cnl_engine.io.reading.source import Table, Upload, check_shape, chosen_part, rows_text
 from cnl_engine.scenario.layer import listed
 
 _OSM_ELEMENTS = ("node", "way", "relation", "remark")
 
 
-def is_kml(start: bytes) -> bool:
-    return bool(re.search(rb"<(\w+:)?kml\b", start))
-
-
-def is_osm(start: bytes) -> bool:
-    return bool(re.search(rb"<osm\b", start))
-
-
 def read_osm(upload: Upload, encoding: str | None, most_rows: int) -> Table:
-    elements = _elements(upload, encoding, _OSM_ELEMENTS, most_rows)
-    return read_osm_xml(upload.name, (element for element, _ in elements), most_rows)
+    records, remark = [], None
+    for element, _ in _elements(upload, encoding, _OSM_ELEMENTS, most_rows):
+        if element.tag == "remark":
+            remark = element.text
+        else:
+            records.append(as_in_json(element))
+    return read_overpass(upload.name, records, remark, most_rows, [])
 
 
 def read_kml(upload: Upload, wanted: str | None, encoding: str | None, most_rows: int) -> Table:

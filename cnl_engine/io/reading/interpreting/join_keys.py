@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
+from cnl_engine.io.reading.headers import chosen_column, folded, usual_columns
 from cnl_engine.io.reading.interpreting import evidence
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice, settled
 from cnl_engine.io.reading.matching import Ids, id_key, sample_of
@@ -38,6 +38,12 @@ class Link:
     @property
     def count(self) -> int:
         return len(np.unique(self.rows[self.rows >= 0]))
+
+    def repeated_id(self, table: Table) -> pd.Series:
+        """By row, the cells of the first id that joins a place and stands in the table more than once. Mostly none."""
+        ids = pd.Series(cell_texts(table.cells[self.table_key]), table.cells.index)
+        repeats = ids[ids.duplicated() & ids.isin(ids.iloc[self.rows[self.rows >= 0]])]
+        return ids[ids.isin(repeats.head(1))]
 
     def answer(self) -> Answer:
         columns = {"key": self.key, "table_key": self.table_key}
@@ -70,10 +76,8 @@ def with_bare_ids(table: Table) -> Table:
 
 
 def chosen_link(places: Table, table: Table, options: ReadOptions) -> tuple[Link, Choice]:
-    key, table_key = (
-        chosen_columns(one, {meaning: options.columns.get(meaning)}, JOIN_MEANINGS)[meaning]
-        for one, meaning in zip((places, table), JOIN_MEANINGS, strict=True)
-    )
+    key = chosen_column(places, options.columns.get("key"))
+    table_key = chosen_column(table, options.columns.get("table_key"))
     keys, table_keys = [key] if key else _key_columns(places), [table_key] if table_key else _key_columns(table)
     links = sorted(_links(places, table, keys, table_keys), key=lambda link: (link.is_chance, -link.count))
     if not links:

@@ -4,11 +4,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import ColumnNeeded, chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.amount_columns import AmountColumns
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice, Interpretation, settled
-from cnl_engine.io.reading.interpreting.place_columns import PLACE_MEANINGS, choose_crs, choose_place
+from cnl_engine.io.reading.interpreting.place_columns import choose_crs, choose_place
 from cnl_engine.io.reading.interpreting.role_columns import choose_role, choose_status, is_esri_type
+from cnl_engine.io.reading.matching import are_ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Table
@@ -98,8 +100,8 @@ def _choose_text(table: Table, meaning: str, taken: Collection[str | None], kind
         return None
     best, *others = ranks
     note = ""
-    if meaning == "id" and others and kind != "facilities" and not _are_ids(table, best):
-        better = next((name for name in others if _are_ids(table, name)), None)
+    if meaning == "id" and others and kind != "facilities" and not are_ids(cell_texts(table.cells[best])):
+        better = next((name for name in others if are_ids(cell_texts(table.cells[name]))), None)
         if better and table.cells[best].nunique() <= len(table.cells) / 2:  # a type code, and no id with a slip
             note = f"'{better}' was taken as the id, since '{best}' does not tell the rows apart."
             best, others = better, [name for name in ranks if name != better]
@@ -107,11 +109,6 @@ def _choose_text(table: Table, meaning: str, taken: Collection[str | None], kind
     answers = [Answer.column(meaning, name, _example(table, name)) for name in (best, *(twins or others))]
     question = f"it has more than one column named '{best}', and they differ." if twins else ""
     return Choice(meaning, answers[0], tuple(answers[1:]), question, note)
-
-
-def _are_ids(table: Table, column: str) -> bool:
-    texts = cell_texts(table.cells[column])
-    return "" not in texts and len(set(texts)) == len(texts)
 
 
 def _is_twin(table: Table, column: str, other: str) -> bool:

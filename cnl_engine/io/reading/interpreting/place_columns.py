@@ -9,6 +9,7 @@ import pyproj
 import shapely
 
 from cnl_engine.io.reading import coordinates
+from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import ColumnNeeded, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice
 from cnl_engine.io.reading.numbers import NumberReader
@@ -16,7 +17,6 @@ from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import cell_texts
 from cnl_engine.scenario.units import header_words
 
-PLACE_MEANINGS = ("lat", "lon", "geometry", "latlon", "lonlat")
 _Columns = Mapping[str, str | None]
 # Two headers are a pair if they are the same once these are taken out: INTPTLAT and INTPTLONG, x_mp and y_mp.
 _AXIS_WORDS = (
@@ -45,7 +45,7 @@ def choose_place(table: Table, numbers: NumberReader, chosen: _Columns, crs: str
     free = [name for name in table.cells.columns if name not in chosen.values()]
     wkt = [name for name in usual_columns(table, "geometry") if name in free and _form(table, name) == "geometry"]
     if wkt and not given and "geometry" not in chosen:
-        return _among(table, numbers, [_answer({"geometry": name}, "a usual name") for name in wkt[:1]], [])
+        return Choice("place", _answer({"geometry": wkt[0]}, "a usual name"))
     usual = {axis: _usual_axis(table, axis, chosen, free) for axis in ("lat", "lon")}
     loose = list(_pairs_by_name(table, numbers, free[:_MOST_JUDGED])) if not {"lat", "lon"} & chosen.keys() else []
     if usual["lat"] and usual["lon"]:
