@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from cnl_engine import InputError, Scenario
 from cnl_engine.io import ReadingWarning, ReadOptions, Upload, load_file, read_layer, read_scenario
+from cnl_engine.io.reading.tables import read_table
 from cnl_engine.io.samples import sample_folder
 from tests.io import forms
 
@@ -173,3 +174,9 @@ def test_layers_in_different_coordinate_systems_give_the_same_plan(tables):
 def test_the_templates_make_a_scenario_that_solves(kinds):
     scenario = read_scenario(**{kind: sample_folder() / "templates" / f"{kind}.csv" for kind in kinds})
     assert 0 < scenario.solve(2).share < 1
+
+
+def test_a_table_that_is_read_again_gives_each_note_once():
+    table = read_table(Upload("sites.csv", b"id,lat,lon,size\nA,52.5,13.4,900\nB,52.4,13.4,\n"))
+    first, second = (load_file(Scenario(), "sites", table).notes for _ in range(2))
+    assert (len(first), second, table.notes) == (1, first, [])
