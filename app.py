@@ -4,11 +4,10 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.maps.scenes import nest_view, plan_view
-from cnl_dashboard.navigation import link_onward, link_to
+from cnl_dashboard.navigation import checklist, link_onward, link_to
 from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.results import site_list
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
-from cnl_dashboard.panels.steps import checklist
 from cnl_dashboard.progress import steps_of
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import show_blockers, show_warnings

@@ -27,7 +27,9 @@ _WATCH_THE_MAP = """() => {
     };
 }"""
 _WATCH_THE_PAGE = """title => {
-    window.took = new Promise(done => addEventListener("pointerdown", () => {
+    window.took = new Promise(done => addEventListener("pointerdown", function start(event) {
+        if (!event.target.closest("a")) return;  // the link's step is opened first
+        removeEventListener("pointerdown", start, true);
         const pressed = performance.now();
         const look = () => {
             const maps = [...document.querySelectorAll("iframe[src*=st_folium]")];
@@ -38,7 +40,7 @@ _WATCH_THE_PAGE = """title => {
             requestAnimationFrame(isThere ? () => done(performance.now() - pressed) : look);
         };
         look();
-    }, {once: true, capture: true}));
+    }, true));
 }"""
 
 

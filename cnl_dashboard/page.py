@@ -1,4 +1,4 @@
-"""The frame of every page: navigation, the project that the address names, undo and redo."""
+"""The frame of every page: the project that the address names, the title, and the sidebar with undo and redo."""
 
 import re
 from pathlib import Path
@@ -9,53 +9,26 @@ import streamlit as st
 from cnl_dashboard import session
 from cnl_dashboard.acts import action_button, button, refusals_told, tell
 from cnl_dashboard.inbox import inbox
-from cnl_dashboard.navigation import PAGES, link_to, show_steps
+from cnl_dashboard.navigation import PAGES, link_to, links_ahead, show_steps
 from cnl_dashboard.projects import Project
 from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.renamed_formats import follow_renamed_formats
-from cnl_dashboard.text import markdown_text
+from cnl_dashboard.text import markdown_text, shortened
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario.layer import counted
 
-_SCRIPT = (Path(__file__).parent / "page.js").read_text("utf-8")
+_SCRIPT, _STYLE = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".js", ".css"))
+_LONGEST_NAME = 60  # letters; a longer one would push the buttons out of the sidebar
 # Streamlit would fetch a Material icon from Google.
 _ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
 <circle cx="11" cy="16" r="11" fill="#0072b2"/><circle cx="21" cy="16" r="11" fill="#e69f00"/></svg>"""
-_STYLE = """<style>
-[data-testid="stSidebarNav"], [data-testid="stSidebarHeader"] [data-testid="stLogoSpacer"] { display: none; }
-[data-testid="stSidebarHeader"] { height: 2rem; margin: 0.5rem 0 0; justify-content: flex-end; }
-[data-testid="stSidebarUserContent"] { padding-bottom: 1rem; margin-top: -1.6rem; }
-[data-testid="stHeader"] { background: none; pointer-events: none; }
-[data-testid="stHeader"] * { pointer-events: none; }
-[data-testid="stHeader"] button { pointer-events: auto; }
-[data-testid="stMainBlockContainer"] { padding: 1.4rem 2rem 3rem; }
-[data-testid="stMain"] h1 { font-size: 1.7rem; padding: 0 0 0.5rem; }
-[data-testid="stMain"] h2 { font-size: 1.35rem; }
-[data-testid="stMain"] h3 { font-size: 1.15rem; }
-[data-testid="stSidebar"][aria-expanded="false"] ~ div h1 { margin-left: 1.5rem; }
-[data-testid="stToastContainer"] { top: auto; bottom: 0; }
-/* A table's own CSV download would let a spreadsheet run a name like =1+1. The exports guard against that. */
-[data-testid="stElementToolbarButton"]:has([aria-label="Download as CSV"]) { display: none; }
-.st-key-navigation [data-testid="stElementContainer"] { margin: 0; }
-.st-key-navigation a { margin: 0; }
-.st-key-navigation a * { line-height: 1.6; }
-.st-key-navigation a::after { margin-left: auto; font-size: 0.8rem; font-weight: 600; line-height: 1; }
-[data-testid="stSidebar"] [data-testid="stCaptionContainer"] p { line-height: 1.35; }
-.st-key-navigation [data-testid="stCaptionContainer"] { margin: 0.5rem 0 -1rem 0.5rem; font-size: 0.75rem; }
-:is(.st-key-earnings, .st-key-figures) [data-testid="stMetricValue"] { font-size: 1.45rem; }
-.st-key-explanation [data-testid="stMarkdownContainer"] p { font-size: 0.92rem; line-height: 1.4; }
-/* Room for the digits of a large amount. */
-.st-key-amounts [data-testid="stNumberInputContainer"] :is(button, svg) { display: none; }
-[class*="st-key-fill-map"] iframe { height: max(400px, calc(100vh - 115px)); }
-[class*="st-key-fill-map"] [data-stale="true"] { opacity: 1; }
-</style>"""
 
 
 def open_page(title: str, intro: str = "") -> Workspace:
     """The first call of every page, since any page may be the first one opened."""
     st.set_page_config(f"{title} · CNL Planner", _ICON, "wide", initial_sidebar_state=220)
-    st.html(_STYLE)
+    st.html(f"<style>{_STYLE}</style>")
     inbox().open(title)
     if "go to" in st.session_state:
         id_, page = st.session_state.pop("go to")
@@ -65,14 +38,17 @@ def open_page(title: str, intro: str = "") -> Workspace:
         follow_renamed_formats(workspace)
     with st.sidebar:
         st.subheader("CNL Planner", anchor=False)
-        show_steps(workspace)
+        show_steps(workspace, title)
         if workspace:
             _work_panel(workspace)
         st.html(f"<script>{session.cookie_script()}{_SCRIPT}</script>", unsafe_allow_javascript=True)
     if greeting := st.session_state.pop("greeting", ""):
         tell(greeting)
     with st.container(gap="xsmall"):
-        st.title(title, anchor=False)
+        with st.container(key="title", horizontal=True, vertical_alignment="center", gap="xsmall"):
+            st.title(title, anchor=False)
+            if workspace:
+                links_ahead(title)
         if workspace is None:
             _not_found()
         if workspace.project.in_bin and title != "Projects":
@@ -129,28 +105,20 @@ def _in_the_bin(workspace: Workspace) -> NoReturn:
 
 def _work_panel(workspace: Workspace) -> None:
     scenario, project = workspace.scenario, workspace.project
-    kind = demand_noun(scenario)
+    name, kind = shortened(scenario.name or "Untitled", _LONGEST_NAME), demand_noun(scenario)
     with st.container(gap="xsmall"):
         st.caption(
-            f"**{markdown_text(scenario.name or 'Untitled')}**  \n{counted(len(scenario.demand), kind)}  \n"
+            f"**{markdown_text(name)}**  \n{counted(len(scenario.demand), kind)}  \n"
             f"{counted(len(scenario.sites), 'site')}, {counted(len(scenario.competitors), 'competitor')}"
             + (f"  \n{counted(len(scenario.existing), 'own store')}" if len(scenario.existing) else "")
         )
         with st.container(horizontal=True, gap="xsmall"):
-            for name, keys, edit, step in (
+            for label, keys, edit, step in (
                 ("Undo", "Ctrl+Z", project.next_undo, Project.undo),
                 ("Redo", "Ctrl+Y", project.next_redo, Project.redo),
             ):
-                hint = f"{name} ({keys}): {markdown_text(edit)}" if edit else f"Nothing to {name.lower()}"
-                action_button(
-                    workspace,
-                    name,
-                    step,
-                    key=name.lower(),
-                    help=hint,
-                    disabled=not edit,
-                    width="stretch",
-                )
+                hint = f"{label} ({keys}): {markdown_text(edit)}" if edit else f"Nothing to {label.lower()}"
+                action_button(workspace, label, step, key=label.lower(), help=hint, disabled=not edit, width="stretch")
         st.download_button(
             "Download project",
             lambda: scenario_bytes(project.whole()),

@@ -20,7 +20,7 @@ from playwright.sync_api import expect, sync_playwright
 from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
-from cnl_dashboard.navigation import PAGES
+from cnl_dashboard.navigation import PAGES, STEPS
 from cnl_dashboard.projects import Home, new_token
 from cnl_dashboard.projects.catalogue import Catalogue
 from cnl_dashboard.projects.versions import versions_in
@@ -164,8 +164,22 @@ class App:
         """The id in the address."""
         return urllib.parse.parse_qs(self.page.evaluate("location.search")[1:])["project"][0]
 
+    def step(self, name):
+        """Its heading in the sidebar."""
+        return self.page.locator(f".st-key-step-{name} summary")
+
+    @property
+    def open_steps(self):
+        return [step for step in STEPS if self.page.locator(f".st-key-step-{step} a:visible").count()]
+
     def link(self, page):
-        return self.page.locator(".st-key-navigation a").filter(has=self.page.get_by_text(page, exact=True))
+        """In the sidebar, after opening its step if that is closed."""
+        link = self.page.locator(".st-key-navigation a").filter(has=self.page.get_by_text(page, exact=True))
+        link.wait_for(state="attached")
+        for step in STEPS:
+            if page in STEPS[step] and not link.is_visible():
+                self.step(step).click()
+        return link
 
     def goto(self, page):
         self.link(page).click()

@@ -104,6 +104,16 @@ def test_clicks_on_the_map_arrive_although_the_page_is_left_at_once(app, town):
     assert app.saved().statuses == ("required", "candidate", "candidate", "forbidden")
 
 
+def test_a_link_whose_step_is_closed_at_once_is_followed_and_a_step_opened_early_stays_open(app, town):
+    type_in(app.open("Money", town), "Spending a year", "900")
+    heading = app.step("Data").bounding_box()
+    app.link("Nests").click()
+    app.page.mouse.click(heading["x"] + 40, heading["y"] + 10)
+    expect(app.page.locator("h1")).to_have_text("Nests")
+    app.step("Check").click()
+    assert (app.settle().open_steps, app.saved().money.spending) == (["Check"], 900)
+
+
 def test_a_double_click_is_one_click(app, town):
     app.open("Formats", town.with_formats(Format(name, 900) for name in "PQR"))
     app.button("Remove").hover()

@@ -40,6 +40,24 @@ def test_click_a_marker_into_a_nest_solve_and_download(app, sample):
         assert feature["geometry"]["coordinates"] == [feature["properties"]["lon"], feature["properties"]["lat"]]
 
 
+def test_the_main_job_takes_one_click_from_page_to_page_and_no_scrolling(app, files):
+    def follow(link, to):
+        expect(app.text(link)).to_be_in_viewport()
+        app.text(link).click()
+        expect(app.page.locator("h1")).to_have_text(to)
+        return app.settle()
+
+    app.open("Overview")
+    follow("On to Data", "Data")
+    for label, name in (("Demand points", "demand"), ("Candidate sites", "sites"), ("Competitors", "competitors")):
+        app.upload(label, files / f"{name}.csv")
+    app.click("Use these files")
+    follow("Skip to Nests", "Nests").click("New nest").click_marker("sites", "A").click_marker("competitors", "X")
+    follow("Skip to Results", "Results").run("Solve", "Captured share")
+    assert json.loads(app.download("GeoJSON").read_bytes())["features"]
+    follow("Skip to Compare models", "Compare models").run("Compare", "Each plan's")
+
+
 def test_results_draw_areas_and_charts_and_a_click_zooms_to_a_site(app):
     chain = Chain.random(3, (400, 7, 5, 12), decay=6, by_car=6)
     areas = forms.as_points(chain.tables["demand"])
