@@ -13,13 +13,12 @@ from cnl_dashboard.navigation import PAGES, link_to, links_ahead, show_steps
 from cnl_dashboard.projects import Project
 from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.renamed_formats import follow_renamed_formats
-from cnl_dashboard.text import markdown_text, shortened
+from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.io.saved import SUFFIX, scenario_bytes
 from cnl_engine.scenario.layer import counted
 
 _SCRIPT, _STYLE = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".js", ".css"))
-_LONGEST_NAME = 60  # letters; a longer one would push the buttons out of the sidebar
 # Streamlit would fetch a Material icon from Google.
 _ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
 <circle cx="11" cy="16" r="11" fill="#0072b2"/><circle cx="21" cy="16" r="11" fill="#e69f00"/></svg>"""
@@ -105,8 +104,8 @@ def _in_the_bin(workspace: Workspace) -> NoReturn:
 
 def _work_panel(workspace: Workspace) -> None:
     scenario, project = workspace.scenario, workspace.project
-    name, kind = shortened(scenario.name or "Untitled", _LONGEST_NAME), demand_noun(scenario)
-    with st.container(gap="xsmall"):
+    name, kind = scenario.name or "Untitled", demand_noun(scenario)
+    with st.container(gap="xsmall", key="summary"):
         st.caption(
             f"**{markdown_text(name)}**  \n{counted(len(scenario.demand), kind)}  \n"
             f"{counted(len(scenario.sites), 'site')}, {counted(len(scenario.competitors), 'competitor')}"

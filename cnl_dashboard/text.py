@@ -32,8 +32,3 @@ def plotly_text(text: object) -> str:
 def script_json(compact_json: str) -> str:
     """The same ASCII JSON, safe inside a script element and from the rewriting that folium applies to scripts."""
     return _MARKUP_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", compact_json)
-
-
-def shortened(text: str, letters: int) -> str:
-    """Cut to this length, with an ellipsis if anything went."""
-    return text if len(text) <= letters else f"{text[: letters - 1]}…"
