@@ -7,11 +7,15 @@ from typing import NamedTuple
 import streamlit as st
 
 from cnl_dashboard.acts import action_button
-from cnl_dashboard.findings import alternatives_fingerprint
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import (
+    BestPlan,
+    CompareModels,
+    NextBestPlans,
+    Outcome,
+)
 from cnl_engine.analysis.how_sure.compare import with_plan
 from cnl_engine.analysis.outcome.wording import in_its_unit
 from cnl_engine.errors import InputError
@@ -55,7 +59,7 @@ def offer_better_plan(workspace: Workspace) -> None:
     def take(project: Project) -> None:
         tighter = min(found.search, known, key=lambda result: result.bound)
         outcome = Outcome.of(scenario, with_plan(tighter, scenario.market(), found.plan, found.plan.value))
-        workspace.task("solve").keep(outcome, scenario.fingerprint)
+        workspace.task("solve").keep(outcome)
         project.note_solved(scenario, outcome.ids)
 
     more = in_its_unit(found.plan.value - known.value, known, scenario.money)
@@ -68,12 +72,12 @@ def offer_better_plan(workspace: Workspace) -> None:
 
 
 def _solved(workspace: Workspace) -> Result | None:
-    outcome = workspace.task("solve").value_for(workspace.scenario.fingerprint)
+    outcome = workspace.finding(BestPlan())
     return outcome.result if outcome else None
 
 
 def _found_elsewhere(workspace: Workspace) -> Iterator[Find]:
-    if compared := workspace.task("compare").value_for(workspace.scenario.fingerprint):
-        yield Find("The comparison of models", compared.value.cnl, compared.value.cnl)
-    if ranked := workspace.task("alternatives").value_for(alternatives_fingerprint(workspace.scenario)):
-        yield from (Find("The list of next-best plans", plan, ranked.value[0]) for plan in ranked.value)
+    if compared := workspace.finding(CompareModels()):
+        yield Find("The comparison of models", compared.cnl, compared.cnl)
+    if ranked := workspace.finding(NextBestPlans().as_set(workspace.scenario)):
+        yield from (Find("The list of next-best plans", plan, ranked[0]) for plan in ranked)

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from cnl_dashboard.findings import current_sweep
+from cnl_dashboard.findings import current
 from cnl_dashboard.jobs.work import time_limit_of
 from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import (
+    BestPlan,
+)
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
@@ -49,9 +52,9 @@ def steps_of(workspace: Workspace) -> list[Step]:
         skipped |= {"Edit data", "Money", *["Calibrate"] * (not stores)}
         given = _as_it_started(workspace)
         steps = [step._replace(given="In the sample") if step in given else step for step in steps]
-    solved, sweep = workspace.task("solve").value_for(scenario.fingerprint), workspace.task("sweep")
-    is_solved = solved and _had_its_time(solved.result, scenario)
-    is_checked = current_sweep(workspace, scenario) is not None and sweep.value.is_finished
+    solved, sweep = workspace.finding(BestPlan()), current(workspace, "sweep")
+    is_solved = solved and solved.result and _had_its_time(solved.result, scenario)
+    is_checked = bool(sweep and sweep.records and sweep.is_finished)
     steps += [
         Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True),
         Step("How sure", "Check how sure the plan is", "Checked against other cases" * is_checked),

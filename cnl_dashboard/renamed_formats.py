@@ -4,7 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import (
+    Outcome,
+)
 from cnl_engine.errors import InputError
 
 
@@ -21,8 +23,8 @@ def follow_renamed_formats(workspace: Workspace) -> None:
         with suppress(InputError):
             formats = (replace(one, name=name) for one, name in zip(then.formats.listed, names, strict=True))
             renamed = then.with_formats(formats, dict(zip(then.formats.names, names, strict=True)))
-            if task.is_current(then.fingerprint) and renamed.fingerprint == scenario.fingerprint:
-                task.keep(now := Outcome.of(scenario, outcome.result), scenario.fingerprint)
+            if renamed.fingerprint == scenario.fingerprint:
+                task.keep(now := Outcome.of(scenario, outcome.result))
                 workspace.project.note_solved(scenario, now.ids)
 
     workspace.memo("renamed formats", (outcome, scenario), follow)

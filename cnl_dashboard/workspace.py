@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from cnl_dashboard.jobs import Task
 from cnl_dashboard.projects import Catalogue, Project, new_token
 from cnl_dashboard.projects.project import is_same_data
+from cnl_engine.analysis import Analysis, Finding
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 
+_Finding = TypeVar("_Finding", bound=Finding)
 STALE = "The project was changed in another window, so this was not done. The page now shows it as it is."
 
 
@@ -43,3 +46,8 @@ class Workspace:
     def task(self, name: str) -> Task:
         """Its result is hidden while the project holds other data."""
         return Task(self.project.folder, name, lambda value: is_same_data(value.scenario, self.scenario))
+
+    def finding(self, asked: Analysis[_Finding]) -> _Finding | None:
+        """The kept answer to this question, unless it is out of date."""
+        found = self.task(asked.name).value
+        return None if found is None or found.is_out_of_date(self.scenario, asked) else found

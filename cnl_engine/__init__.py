@@ -12,8 +12,10 @@ from cnl_engine.model import Market
 from cnl_engine.solvers import METHODS, Profit, Progress, Result, Rules, RulesConflict, Status, solve
 
 if TYPE_CHECKING:
-    from cnl_engine.analysis import compare_models
+    from cnl_engine.analysis import best_plan, compare_models
     from cnl_engine.scenario import Scenario
+
+__version__ = "0.1.0"
 
 __all__ = [
     "METHODS",
@@ -27,12 +29,17 @@ __all__ = [
     "Scenario",
     "SolverError",
     "Status",
+    "best_plan",
     "compare_models",
     "solve",
 ]
 
 # These bring in geopandas, which a program that only has arrays should not wait for.
-_ON_DEMAND = {"Scenario": "cnl_engine.scenario", "compare_models": "cnl_engine.analysis"}
+_ON_DEMAND = {
+    "Scenario": "cnl_engine.scenario",
+    "best_plan": "cnl_engine.analysis",
+    "compare_models": "cnl_engine.analysis",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from cnl_dashboard.findings import with_any_count
 from cnl_dashboard.page import open_page
 from cnl_dashboard.panels.how_many import curve_panel, target_panel
 from cnl_dashboard.panels.money import any_number_button
 from cnl_dashboard.warnings import needs_market, show_warnings
+from cnl_engine.analysis.subject import with_any_count
 
 workspace = open_page("How many", "What each further site adds, and how many reach a target.")
 if any(problem.blocking for problem in with_any_count(workspace.scenario).problems()):

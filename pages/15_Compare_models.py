@@ -1,5 +1,6 @@
 """What planning with plain or nested logit would have lost."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,24 +10,26 @@ from cnl_dashboard.better_plan import offer_better_plan
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.colours import MODEL_COLOURS
-from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow, show_caveats
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import difference_view
 from cnl_dashboard.page import open_page
-from cnl_dashboard.panels.solving import (
-    as_of_now,
-    fingerprint,
+from cnl_dashboard.panels.analysis import (
+    latest_finding,
     run_button,
     show_activity,
-    site_count,
-    stopping_rule,
 )
+from cnl_dashboard.panels.solving import site_count
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import needs_market, show_warnings
-from cnl_engine.analysis.how_sure.compare import loss_sentence, model_title
-from cnl_engine.analysis.outcome.wording import in_its_unit, plan_money_cells
+from cnl_engine.analysis import (
+    CompareModels,
+    Comparison,
+)
+from cnl_engine.analysis.how_sure.compare import Comparing
+from cnl_engine.analysis.how_sure.comparison import model_title
+from cnl_engine.analysis.outcome.change_tables import plan_money_cells
+from cnl_engine.analysis.outcome.wording import in_its_unit
 from cnl_engine.analysis.proof import percent_behind
 
 workspace = open_page(
@@ -35,17 +38,19 @@ workspace = open_page(
     "and your model (CNL) has them all.",
 )
 needs_market(workspace)
-task, view, in_money = workspace.task("compare"), MapView(workspace.scenario), pd.DataFrame()
+view, in_money = MapView(workspace.scenario), pd.DataFrame()
 map_column, side = st.columns([3, 2], gap="medium")
 
 
 def so_far(updates: list[Any]) -> None:
-    if not updates or not isinstance(now := updates[-1], work.Comparing):
-        show_activity(updates)
-        return
+    if now := next((update for update in reversed(updates) if isinstance(update, Comparing)), None):
+        show_solved_models(now)
+    show_activity(updates)
+
+
+def show_solved_models(now: Comparing) -> None:
     cnl = now.cnl
     for model, value in now.values.items():
-        assert cnl is not None
         if model == "CNL":
             change = in_its_unit(cnl.change, cnl, workspace.scenario.money)
             st.markdown(f"**{model_title(model)}** has a plan. Its {cnl.measure} is {markdown_text(change)}.")
@@ -53,39 +58,33 @@ def so_far(updates: list[Any]) -> None:
             loses = f"loses {percent_behind(cnl, value).text()} of the {cnl.measure}"
             finding = "has not proven its plan, so its loss is unknown" if model in now.unproven else loses
             st.markdown(f"**{markdown_text(model_title(model))}** {finding}.")
-    show_activity([now.step])
 
 
-def money_rows() -> pd.DataFrame:
+def money_rows(comparison: Comparison) -> pd.DataFrame:
     results = {"CNL": comparison.cnl} | {
         loss.label: loss.result for loss in comparison.all_losses if loss.result.proven_best
     }
     return pd.DataFrame(
-        {"Plan": model_title(label), **plan_money_cells(scenario, result.sites)} for label, result in results.items()
+        {"Plan": model_title(label), **plan_money_cells(comparison.scenario, result.sites)}
+        for label, result in results.items()
     )
 
 
 with side:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         site_count(workspace, width=130)
-        run_button(
-            workspace, task, "Compare", work.compare, fingerprint, from_best_known=True, **stopping_rule(workspace)
-        )
-    if not follow(task, so_far) and task.value:
-        scenario, comparison = as_of_now(workspace, task), task.value.value
-        losses, measure = comparison.all_losses, comparison.cnl.measure
-        caveats = ["The comparison was stopped."] * (not comparison.is_finished)
-        if not all(loss.proven for loss in losses):
-            caveats.append("A plan here is not proven best, so a loss is a range or unknown.")
-            caveats += ["Raise the time limit under Settings on Results."] * comparison.is_finished
-        show_caveats(task, caveats)
+        run_button(workspace, CompareModels(), "Compare")
+    if comparison := latest_finding(workspace, CompareModels(), so_far):
+        scenario, losses, measure = comparison.scenario, comparison.all_losses, comparison.cnl.measure
+        if comparison.is_finished and comparison.caveats():
+            st.caption("Raise the time limit under Settings on Results.")
         offer_better_plan(workspace)
         if any(loss.proven or loss.loss_range for loss in losses):
             show_chart(analyses.model_losses(comparison), f"Part of the best plan's {measure} that is lost")
         for loss in losses:
-            finding = markdown_text(loss_sentence(scenario, comparison, loss))
+            finding = markdown_text(comparison.sentence(loss))
             st.markdown(f"**{markdown_text(model_title(loss.label))}** {finding}")
-        in_money = workspace.memo("models in money", (scenario, task.value), money_rows)
+        in_money = workspace.memo("models in money", (scenario, comparison), partial(money_rows, comparison))
         if comparison.other_nl:
             st.caption(
                 "Places belong equally to several kinds of nest, and nested logit can keep only one. Each is tried."

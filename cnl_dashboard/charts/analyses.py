@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from cnl_dashboard.charts.style import bars, styled
 from cnl_dashboard.colours import BLUE, GREEN, GREY, MODEL_COLOURS, ORANGE, RED
 from cnl_dashboard.text import plotly_text
-from cnl_engine.analysis import Calibration, Comparison, CurvePoint, ModelLoss, SalesFit
-from cnl_engine.analysis.how_many.curve import step_ranges
-from cnl_engine.analysis.how_sure.compare import model_title
+from cnl_engine.analysis import Calibration, Comparison, Curve, CurvePoint, ModelLoss, SalesFit
+from cnl_engine.analysis.how_sure.comparison import model_title
 from cnl_engine.analysis.proof import room_above
 from cnl_engine.scenario import PALETTE
 
@@ -91,7 +90,7 @@ def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
 def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
     first = points[0].result
     shown = slice(1 if first.least_change else 0, None)  # the first is then mostly that of the closures
-    counts, steps = [point.open_sites for point in points[shown]], step_ranges(points)[shown]
+    counts, steps = [point.open_sites for point in points[shown]], Curve.of(points).steps()[shown]
     whiskers = _whiskers([step.high - step.low for step in steps])
     figure = go.Figure(go.Bar(x=counts, y=[step.low for step in steps], error_y=whiskers, marker_color=ORANGE))
     return _by_count(figure, "Added demand" if first.profit is None else "Added profit", None)

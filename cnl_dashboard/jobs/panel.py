@@ -1,13 +1,12 @@
-"""A task on a page: live progress, Stop, and the notice that its result is out of date."""
+"""A task on a page: its live progress, and Stop."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 from weakref import WeakSet
 
 import streamlit as st
 
-from cnl_dashboard.jobs.task import EARLIER_VERSION, Task
-from cnl_dashboard.jobs.work import Answer
+from cnl_dashboard.jobs.task import Task
 from cnl_dashboard.text import markdown_text
 
 _REFRESH_SECONDS = 0.5
@@ -57,29 +56,3 @@ def follow(
 
     live()
     return True
-
-
-def show_caveats(task: Task, caveats: Sequence[str]) -> None:
-    """Above an analysis: what it lacks, and whether a later run was dropped for it."""
-    if task.was_set_aside:
-        st.caption("The last run was stopped, so the finished one stays.")
-    if caveats:
-        st.warning(markdown_text(" ".join(caveats)), icon=":material/hourglass_top:")
-
-
-def warn_if_outdated(task: Task, fingerprint: str) -> bool:
-    outdated = task.value is not None and not task.is_current(fingerprint)
-    if outdated:
-        is_old = task.is_current(EARLIER_VERSION) or _lacks_its_ending(task.value)
-        why = (
-            "An earlier version computed this. Run it again."
-            if is_old
-            else "Its inputs have changed since this was computed."
-        )
-        st.warning(f"**Out of date.** {why}", icon=":material/history:")
-    return outdated
-
-
-def _lacks_its_ending(value: object) -> bool:
-    """An earlier version's answer does not say whether it was stopped, nor name all its inputs."""
-    return isinstance(value, Answer) and "is_finished" not in vars(value)

@@ -1,30 +1,22 @@
 """A named piece of long work of one project: the run in progress, and the last value that a run produced."""
 
-import logging
-import pickle
 import threading
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from cnl_dashboard.jobs import cache
 from cnl_dashboard.jobs.runner import Job
-from cnl_engine.analysis.proof import is_finished
-
-EARLIER_VERSION = "earlier version"  # in place of a fingerprint
+from cnl_engine.analysis import Finding
+from cnl_engine.errors import InputError
 
 _lock = threading.RLock()
 _jobs: dict[Path, Job] = {}
-_unwritten: dict[Path, "_Kept"] = {}  # where the folder cannot be written
+_unwritten: dict[Path, Any] = {}  # where the folder cannot be written
 _set_aside: weakref.WeakSet[Job] = weakref.WeakSet()
 _kept_from: weakref.WeakSet[Job] = weakref.WeakSet()
-
-
-class _Kept(NamedTuple):
-    fingerprint: str | None
-    value: Any
 
 
 @dataclass(frozen=True)
@@ -38,23 +30,19 @@ class Task:
     def start(
         self,
         work: Callable[..., Any],
-        fingerprint: str,
         salvage: Callable[[list[Any]], Any] | None = None,
         then: Callable[[Any], None] | None = None,
         is_kept: bool = True,
         is_worse: Callable[[Any], bool] | None = None,
     ) -> None:
-        """Run `work(progress=..., cancel=...)` in place of any earlier run. `fingerprint` stands for its inputs.
+        """Run `work(progress=..., cancel=...)` in place of any earlier run.
 
-        A value that `is_worse` than what the project has is dropped. By default that is an unfinished answer to a
+        A value that `is_worse` than what the project has is dropped. By default that is an unfinished finding for a
         question that has a finished one.
         """
 
-        def is_a_step_back(value: Any) -> bool:
-            return not is_finished(value) and self.has_answered(fingerprint)
-
         def keep(value: Any) -> None:
-            if (is_worse or is_a_step_back)(value):
+            if (is_worse or self._is_a_step_back)(value):
                 _set_aside.add(job)
                 return
             with _lock:
@@ -62,7 +50,7 @@ class Task:
                     return
                 _kept_from.add(job)
                 if is_kept:
-                    self.keep(value, fingerprint)
+                    self.keep(value)
             if then:
                 then(value)
 
@@ -71,13 +59,13 @@ class Task:
             job = _jobs[self._path] = Job(work, keep, salvage)
             job.start()
 
-    def keep(self, value: Any, fingerprint: str) -> None:
+    def keep(self, value: Any) -> None:
         with _lock:
             try:
-                _write(self._path, _Kept(fingerprint, value))
+                cache.write(self._path, value)
                 _unwritten.pop(self._path, None)
-            except OSError:
-                _unwritten[self._path] = _Kept(fingerprint, value)
+            except (InputError, OSError):
+                _unwritten[self._path] = value
 
     def stop(self) -> None:
         if job := self.job:
@@ -107,10 +95,14 @@ class Task:
         return job.updates if (job := self.job) else []
 
     @property
+    def arguments(self) -> tuple[Any, ...]:
+        """Of the work in progress. Those of an analysis are its scenario, its question and its controls."""
+        return getattr(job.work, "args", ()) if (job := self.job) else ()
+
+    @property
     def subject(self) -> Any:
-        """The first argument of the work in progress: the scenario that its updates are about."""
-        arguments = getattr(job.work, "args", ()) if (job := self.job) else ()
-        return arguments[0] if arguments else None
+        """The scenario that the updates are about."""
+        return next(iter(self.arguments), None)
 
     @property
     def error(self) -> str | None:
@@ -119,19 +111,9 @@ class Task:
     @property
     def value(self) -> Any:
         """What the last run that produced anything returned, or None."""
-        value = self._kept.value
+        with _lock:
+            value = _unwritten[self._path] if self._path in _unwritten else cache.read(self._path)
         return value if value is not None and self.is_shown(value) else None
-
-    def is_current(self, fingerprint: str) -> bool:
-        return self._kept.fingerprint == fingerprint
-
-    def value_for(self, fingerprint: str) -> Any:
-        """The value if it is for these inputs, or else None."""
-        return self.value if self.is_current(fingerprint) else None
-
-    def has_answered(self, fingerprint: str) -> bool:
-        """Whether a run for these inputs came to its end."""
-        return (value := self.value_for(fingerprint)) is not None and is_finished(value)
 
     def dismiss_error(self) -> None:
         if job := self.job:
@@ -141,12 +123,10 @@ class Task:
     def _path(self) -> Path:
         return self.folder / f"{self.name}.result"
 
-    @property
-    def _kept(self) -> _Kept:
-        with _lock:
-            if self._path in _unwritten or not self._path.exists():
-                return _unwritten.get(self._path, _Kept(None, None))
-            return _read(self._path, self._path.stat().st_mtime_ns)
+    def _is_a_step_back(self, value: Any) -> bool:
+        if not isinstance(value, Finding) or value.is_finished or (kept := self.value) is None:
+            return False
+        return kept.is_finished and not kept.is_out_of_date(value.scenario, value.analysis)
 
 
 def stop_all(folder: Path) -> None:
@@ -158,25 +138,4 @@ def stop_all(folder: Path) -> None:
 def write_unwritten(folder: Path) -> None:
     with _lock:
         for path, kept in [entry for entry in _unwritten.items() if entry[0].parent == folder and folder.is_dir()]:
-            Task(folder, path.stem).keep(kept.value, kept.fingerprint or "")
-
-
-def _write(path: Path, kept: _Kept) -> None:
-    path.parent.mkdir(mode=0o700, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    try:
-        partial.write_bytes(pickle.dumps(tuple(kept)))
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    _read.cache_clear()
-
-
-@lru_cache(maxsize=32)
-def _read(path: Path, _changed: int) -> _Kept:
-    """Only `_write` makes these files, in the server's own folder. No upload is ever unpickled."""
-    try:
-        return _Kept(*pickle.loads(path.read_bytes()))
-    except Exception:  # damaged, or from another version: the work can be run again
-        logging.getLogger(__name__).warning("The kept result %s cannot be read", path)
-        return _Kept(None, None)
+            Task(folder, path.stem).keep(kept)

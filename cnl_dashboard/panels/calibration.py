@@ -1,37 +1,32 @@
 """Observed visits, and the parameters that fit them."""
 
-from dataclasses import replace
-
 import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
-from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.jobs.panel import follow
+from cnl_dashboard.panels.analysis import (
+    run_button,
+    show_activity,
+    warn_if_out_of_date,
+)
 from cnl_dashboard.panels.review import review_all
-from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Calibration
+from cnl_engine.analysis import (
+    Calibration,
+    FitVisits,
+)
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.analysis.fitting.likelihood import only_layer_visited
 from cnl_engine.analysis.fitting.visits import Estimate
 from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, parameter_title
-from cnl_engine.analysis.how_sure.compare import model_title
+from cnl_engine.analysis.how_sure.comparison import model_title
 from cnl_engine.scenario import ROLE_NAMES, Scenario
 from cnl_engine.scenario.layer import counted
-
-
-def fit_fingerprint(scenario: Scenario) -> str:
-    """All that a fit depends on, which the fitted parameters are not; nor is "buy nothing", which moves with one."""
-    attributes = tuple(replace(attribute, factor=2) for attribute in scenario.utility.attributes)
-    neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, attributes=attributes, buy_nothing=None)
-    neutral = neutral.replace(nests=tuple(replace(nest, sigma=1) for nest in scenario.nests))
-    visits = None if scenario.visits is None else int(pd.util.hash_pandas_object(scenario.visits, index=False).sum())
-    return f"{neutral.market_fingerprint} {[nest.name for nest in scenario.nests]} {visits}"
 
 
 def visits_panel(workspace: Workspace) -> None:
@@ -45,13 +40,13 @@ def visits_panel(workspace: Workspace) -> None:
         st.info(f"The visits go to {stores} only, so the fit is of the choice among those.", icon=":material/info:")
     with st.container(horizontal=True, vertical_alignment="center"):
         label = f"Fit the choice among the {ROLE_NAMES[among]}s" if among else "Fit the models"
-        run_button(workspace, task, label, work.calibrate, fit_fingerprint, among=among)
+        run_button(workspace, FitVisits(among), label)
         origins = scenario.visits["origin"].nunique()
         st.caption(
             f"{counted(round(scenario.visits['count'].sum()), 'visit')} from {counted(origins, 'demand point')}."
         )
     if not follow(task, show_activity) and task.value:
-        _show_fit(workspace, task.value.value, warn_if_outdated(task, fit_fingerprint(scenario)))
+        _show_fit(workspace, task.value, warn_if_out_of_date(workspace, task.value))
 
 
 def _visits_upload(workspace: Workspace) -> None:

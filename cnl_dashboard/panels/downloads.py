@@ -8,7 +8,10 @@ from cnl_dashboard.findings import current_findings
 from cnl_dashboard.page import download_name
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome, trip_flows
+from cnl_engine.analysis import (
+    Outcome,
+    trip_flows,
+)
 from cnl_engine.io import EXPORT_FORMATS, export_plan
 from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.places import export_places
@@ -19,7 +22,7 @@ _DOWNLOADS = {"Report": ".html", "Excel": ".xlsx", "GeoJSON": ".geojson", "GeoPa
 
 def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False) -> None:
     mark = ""
-    if outcome.result and not workspace.task("solve").is_current(workspace.scenario.fingerprint):
+    if outcome.result and outcome.is_out_of_date(workspace.scenario):
         outcome, mark = outcome.out_of_date(), " (out of date)"  # a GeoJSON file has no verdict
     findings = current_findings(workspace, outcome)
     obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}

@@ -1,25 +1,32 @@
 """Why a site is in the plan, why another is not, what the own stores feel, and what the rules cost."""
 
+from copy import copy
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
 from cnl_dashboard.acts import act, button
 from cnl_dashboard.colours import BLUE, ORANGE
-from cnl_dashboard.findings import plan_fingerprint
-from cnl_dashboard.jobs import work
-from cnl_dashboard.jobs.panel import follow, show_caveats
+from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import difference_view, plan_view
-from cnl_dashboard.panels.solving import run_button, show_activity, solved, stopping_rule
-from cnl_dashboard.projects import Project
+from cnl_dashboard.panels.analysis import (
+    run_button,
+    show_activity,
+    show_caveats,
+    start,
+)
+from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome, explain_sites
-from cnl_engine.analysis.explaining.rule_costs import lifted_rules, rule_cost_caveats, rule_cost_text
-from cnl_engine.analysis.explaining.why_not import why_not_text
+from cnl_engine.analysis import (
+    LiftRules,
+    Outcome,
+    WhyNotSite,
+    explain_sites,
+)
+from cnl_engine.analysis.explaining.rule_costs import lifted_rules
 from cnl_engine.analysis.explaining.wording import forecast_text, replacement_text, sources_text
 from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.analysis.outcome.change_tables import told_apart
@@ -91,26 +98,17 @@ def _open_store(outcome: Outcome, facility: Facility) -> None:
 
 
 def _ask_why_not(workspace: Workspace, outcome: Outcome, id_: str) -> None:
-    task, key = workspace.task("why-not"), f"{plan_fingerprint(outcome)} {id_}"
-    plan = outcome.result or outcome.plan
-    job = partial(work.why_not, outcome.scenario, plan=plan, id_=id_, **stopping_rule(workspace))
-
-    def start(project: Project) -> None:
-        project.keep()
-        task.start(job, key)
-
-    act(workspace, start)
+    act(workspace, partial(start, workspace, WhyNotSite(id_, outcome=outcome)))
 
 
 def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None:
-    task = workspace.task("why-not")
+    task, asked = workspace.task("why-not"), WhyNotSite(id_, outcome=outcome)
     if solved(workspace, only_current=True) is None:
         st.markdown("Solve again first: the plan is out of date.")
     elif follow(task, show_activity):
         pass
-    elif task.value_for(f"{plan_fingerprint(outcome)} {id_}"):
-        answer = task.value.value
-        for sentence in why_not_text(outcome, answer):
+    elif answer := workspace.finding(asked):
+        for sentence in asked.bind(copy(answer), outcome.scenario).sentences():
             st.markdown(markdown_text(sentence))
         if answer.plan is not None:
             if not answer.proven:
@@ -141,14 +139,12 @@ def rule_costs(workspace: Workspace, outcome: Outcome) -> None:
     """Nothing where there are no rules, or the plan is out of date."""
     if solved(workspace, only_current=True) is None or next(lifted_rules(outcome.scenario), None) is None:
         return
-    task, key = workspace.task("rule-costs"), plan_fingerprint(outcome)
-    if follow(task, show_activity, on_stop="Keeps the rules that are done."):
+    asked = LiftRules(outcome=outcome)
+    if follow(workspace.task(asked.name), show_activity, on_stop="Keeps the rules that are done."):
         return
-    costs = answer.value if (answer := task.value_for(key)) else None
-    if costs is not None:
-        lines = (f"- **{markdown_text(cost.rule)}:** {markdown_text(rule_cost_text(outcome, cost))}" for cost in costs)
+    if (costs := workspace.finding(asked)) is not None:
+        lines = (f"- **{markdown_text(cost.rule)}:** {markdown_text(cost.text(outcome))}" for cost in costs)
         st.markdown("\n".join(["**What you would gain without each rule**", *lines]))
-        show_caveats(task, rule_cost_caveats(costs))
-    if costs is None or not task.value.is_finished or not all(cost.proven or cost.obstacle for cost in costs):
-        options: dict[str, Any] = stopping_rule(workspace) | {"plan": outcome.result or outcome.plan}
-        run_button(workspace, task, "What do the rules cost?", work.rule_costs, lambda _: key, is_main=False, **options)
+        show_caveats(workspace, costs)
+    if costs is None or not costs.is_finished or not all(cost.proven or cost.obstacle for cost in costs):
+        run_button(workspace, asked, "What do the rules cost?", is_main=False)

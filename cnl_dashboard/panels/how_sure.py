@@ -1,7 +1,6 @@
 """How the plan holds up under other parameters, and the plans next to it."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,38 +12,29 @@ from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.better_plan import offer_better_plan
 from cnl_dashboard.charts.style import bars, show_chart
 from cnl_dashboard.colours import BLUE, ORANGE
-from cnl_dashboard.findings import alternatives_fingerprint, cases_fingerprint, cases_of, draws_of
-from cnl_dashboard.jobs import Task, work
-from cnl_dashboard.jobs.panel import follow, show_caveats
+from cnl_dashboard.jobs import Task
 from cnl_dashboard.maps import Look, MapView, show_map
 from cnl_dashboard.maps.scenes import site_looks
-from cnl_dashboard.panels.solving import (
-    as_of_now,
+from cnl_dashboard.panels.analysis import (
+    latest_finding,
+    rows_of,
     run_button,
     show_activity,
-    solved,
-    stopping_rule,
 )
+from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.panels.wide_tables import show_wide_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import bound, choice, count_box
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Sweep
-from cnl_engine.analysis.fitting.draws import USUAL_DRAWS, can_draw
-from cnl_engine.analysis.how_sure.next_best import ranked_rows, ranking_caveats, ranks_proven
-from cnl_engine.analysis.how_sure.sweep import (
-    FACTOR_NAMES,
-    MOST_CASES,
-    SweptChoice,
-    idle_factors,
-    loss_of,
-    measure_of,
-    plan_of,
-    recorded_money_cells,
-    sweep_caveats,
-    sweep_sentences,
-    swept_choices,
+from cnl_engine.analysis import (
+    NextBestPlans,
+    Ranking,
+    Sweep,
+    SweepAssumptions,
 )
+from cnl_engine.analysis.fitting.draws import USUAL_DRAWS, can_draw
+from cnl_engine.analysis.how_sure.cases import FACTOR_NAMES, MOST_CASES, idle_factors
+from cnl_engine.analysis.how_sure.swept import SweptChoice, loss_of, plan_of, recorded_money_cells, swept_choices
 from cnl_engine.analysis.outcome.wording import (
     FEW_NAMES,
     MOST_NAMES,
@@ -54,20 +44,15 @@ from cnl_engine.analysis.outcome.wording import (
     place_name,
     plan_difference,
     plan_text,
-    whole_plan_text,
 )
-from cnl_engine.io.cells import unused_name
 from cnl_engine.scenario import Facility, Money, Plan, Scenario
 from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.parameters.declared import SWEPT
 from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
 from cnl_engine.solvers.result import Result
+from cnl_engine.unused_names import unused_name
 
-_FACTOR_LABELS = {
-    "sigma": "Difference within nests (sigma) ×",
-    "decay": "Distance decay ×",
-    "strength": "Competitor distance ×",
-}
 _CHART_TITLES = {
     "open": "How often each site is chosen",
     "close": "How often each store closes",
@@ -85,7 +70,7 @@ def sweep_panel(workspace: Workspace) -> None:
     reasons = " ".join(f"{FACTOR_NAMES[name].capitalize()}: {reason}." for name, reason in idle.items())
     sources = [_FROM_THE_FIT, _BY_HAND]
     is_drawn = can_draw(scenario) and st.radio("Cases", sources, 0 if draws else 1, horizontal=True) == _FROM_THE_FIT
-    if len(idle) == len(_FACTOR_LABELS) and not is_drawn:
+    if len(idle) == len(SWEPT) and not is_drawn:
         st.info(f"There is nothing to vary. {reasons}", icon=":material/info:")
         return
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
@@ -96,17 +81,14 @@ def sweep_panel(workspace: Workspace) -> None:
             bound(count_box, "Number of cases", key=_DRAWS, value=draws, on_change=_set_draws, **box)
         else:
             _ranges(workspace, idle)
-        cases = cases_of(scenario, draws if is_drawn else 0)
         chosen = scenario.settings.swept_plan if scenario.settings.swept_plan in scenario.plans else None
         usual = "(the saved plan)" if best and not best.result else "(the best plan)"
         names: dict[str, Any] = {"options": [None, *scenario.plans], "format_func": lambda name: name or usual}
         choice(workspace, st.selectbox, "Plan to test", "swept_plan", value=chosen, placeholder=usual, **names)
+        asked = SweepAssumptions().as_set(scenario, draws if is_drawn else 0).about(best)
         plan = scenario.plans.get(chosen or "", best.ids if best else None)
         broken = [] if plan is None else scenario.violations(plan)
-        options: dict[str, Any] = stopping_rule(workspace) | {"cases": cases}
-        options["plan"] = best.result if best and best.result and chosen is None else plan
-        key = partial(cases_fingerprint, cases=cases)
-        run_button(workspace, task, "Run the sweep", work.sweep, key, disabled=bool(broken), **options)
+        run_button(workspace, asked, "Run the sweep", disabled=bool(broken))
     if broken:
         st.warning(
             f"{markdown_text(breaks_text(broken, 'This plan'))} So it cannot be compared with plans that keep the "
@@ -118,7 +100,7 @@ def sweep_panel(workspace: Workspace) -> None:
 
     def so_far(updates: list[Any]) -> None:
         records = [update for update in updates if isinstance(update, dict) and "error" not in update]
-        total = len(_asked(task).get("cases", cases))
+        total = len((task.arguments[1] if task.arguments else asked).cases or ())
         st.progress(min(len(records) / total, 1.0), f"{len(records)} of {counted(total, 'case')} solved")
         if records:
             _show_losses(done := Sweep(records, [], ()), scenario.money)
@@ -126,28 +108,19 @@ def sweep_panel(workspace: Workspace) -> None:
         else:
             show_activity(updates)
 
-    if follow(task, so_far) or task.value is None:
+    if (done := latest_finding(workspace, asked, so_far)) is None:
         return
-    done: Sweep = task.value.value
-    is_of_the_plan = plan is None or scenario.derived.market_sites.in_full(Plan.of(plan)) == done.plan
-    then = as_of_now(workspace, task, key if is_of_the_plan else lambda _: "of another plan")
-    show_caveats(task, [*sweep_caveats(done), *done.notes])
     for failure in done.failures[:3]:
         st.error(markdown_text(f"A case failed: {failure['error']}"))
     if done.records:
-        _show_sweep(then, done)
-
-
-def _asked(task: Task) -> dict[str, Any]:
-    """The options of the run in progress."""
-    return getattr(task.job.work, "keywords", {}) if task.job else {}
+        _show_sweep(done.scenario, done)
 
 
 def _last_draws(task: Task) -> int:
     """Of the kept sweep, so that the page opens with its inputs. 0 stands for ranges."""
     if task.value is None or not can_draw(task.value.scenario):
         return USUAL_DRAWS
-    return draws_of(task.value.value)
+    return int(task.value.analysis.draws)
 
 
 def _set_draws(count: int) -> None:
@@ -156,8 +129,9 @@ def _set_draws(count: int) -> None:
 
 def _ranges(workspace: Workspace, idle: dict[str, str]) -> None:
     hint, (low, high) = "The two ends and your own value are tried, in every combination.", FACTOR_LIMITS
-    for name, label in _FACTOR_LABELS.items():
+    for name, parameter in SWEPT.items():
         if name not in idle:
+            label = parameter.swept.label
             choice(workspace, st.slider, label, f"{name}_factors", min_value=low, max_value=high, step=0.05, help=hint)
 
 
@@ -187,7 +161,7 @@ def _frequency_bars(scenario: Scenario, kind: SweptChoice) -> go.Figure:
 
 
 def _show_losses(done: Sweep, money: Money) -> None:
-    first, *others = map(markdown_text, sweep_sentences(done, money))
+    first, *others = map(markdown_text, done.sentences(money))
     st.markdown("  \n".join([f"**{first}**", *others]))
 
 
@@ -201,7 +175,7 @@ def _show_cases(scenario: Scenario, done: Sweep, tested: Plan | None) -> None:
     elif "drawn_decay" in table:
         shown["Distance"] = [decay_in_words(scenario.utility.form, x, scenario.cost_unit) for x in table["drawn_decay"]]
     losses = [loss.text() if loss else "Breaks a rule" for loss in map(loss_of, records)]
-    shown[on_measure("The plan loses", measure_of(records[0]))] = losses
+    shown[on_measure("The plan loses", records[0]["measure"])] = losses
     shown["Best share"] = table["share"].map("{:.2%}".format)
     if table["baseline"].max():
         shown["Best net gain"] = table["net_gain"].map(amount)
@@ -228,42 +202,29 @@ def _frequency_view(scenario: Scenario, kinds: list[SweptChoice]) -> MapView:
 
 
 def alternatives_panel(workspace: Workspace) -> None:
-    task = workspace.task("alternatives")
+    task, asked = workspace.task("alternatives"), NextBestPlans().as_set(workspace.scenario)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         choice(workspace, count_box, "Number of plans", "plan_count", min_value=2, max_value=MOST_PLANS, width=170)
         choice(workspace, count_box, "Sites that must differ", "differ_by", min_value=1, width=170)
-        settings = workspace.scenario.settings
-        options: dict[str, Any] = stopping_rule(workspace) | {
-            "count": settings.plan_count,
-            "differ_by": settings.differ_by,
-        }
-        run_button(
-            workspace,
-            task,
-            "List the plans",
-            work.alternatives,
-            alternatives_fingerprint,
-            from_best_known=True,
-            **options,
-        )
+        run_button(workspace, asked, "List the plans")
 
     def so_far(updates: list[Any]) -> None:
-        results = [update for update in updates if isinstance(update, Result)]
+        results = Ranking(update for update in updates if isinstance(update, Result))
         st.text(f"Looking for plan {len(results) + 1}")
         if results:
-            show_wide_table(_ranked((task.subject or workspace.scenario).replace(money=Money()), results))
+            asked.bind(results, (task.subject or workspace.scenario).replace(money=Money()))
+            show_wide_table(_with_differences(pd.DataFrame(results.rows()), results))
 
-    if follow(task, so_far) or task.value is None:
+    if not (results := latest_finding(workspace, asked, so_far)):
         return
-    scenario, results = as_of_now(workspace, task, alternatives_fingerprint), task.value.value
-    show_caveats(task, ranking_caveats(results))
     offer_better_plan(workspace)
+    scenario = results.scenario
     plans = [scenario.site_ids(result.sites) for result in results]
-    show_wide_table(workspace.memo("ranked plans", (scenario, task.value), lambda: _ranked(scenario, results)))
+    show_wide_table(_with_differences(rows_of(workspace, results), results))
 
     def keep() -> None:
         titles = [
-            f"Rank {rank}" if is_proven else f"Found {rank}" for rank, is_proven in enumerate(ranks_proven(results), 1)
+            f"Rank {rank}" if is_proven else f"Found {rank}" for rank, is_proven in enumerate(results.ranks_proven(), 1)
         ]
         named = dict(workspace.scenario.plans)
         for title, plan in zip(titles, plans, strict=True):
@@ -275,10 +236,7 @@ def alternatives_panel(workspace: Workspace) -> None:
     button("Keep these plans", keep, disabled=scenario is not workspace.scenario)
 
 
-def _ranked(scenario: Scenario, results: list[Result]) -> pd.DataFrame:
-    plans, rows = [scenario.site_ids(result.sites) for result in results], ranked_rows(scenario, results)
-    for row, plan in zip(rows, plans, strict=True):
-        is_first = row is rows[0]
-        text = whole_plan_text(scenario, plan) if is_first else plan_difference(scenario, plan, plans[0])
-        row["The first plan, and how the others differ"] = text
-    return pd.DataFrame(rows)
+def _with_differences(table: pd.DataFrame, results: Ranking) -> pd.DataFrame:
+    first, *others = (results.scenario.site_ids(result.sites) for result in results)
+    texts = [table["Sites"][0], *(plan_difference(results.scenario, plan, first) for plan in others)]
+    return table.drop(columns="Sites").assign(**{"The first plan, and how the others differ": texts})

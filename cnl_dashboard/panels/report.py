@@ -5,22 +5,32 @@ from functools import partial
 
 import streamlit as st
 
-from cnl_dashboard.findings import current_findings
+from cnl_dashboard.findings import reported
 from cnl_dashboard.inbox import awaited, in_the_background
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import (
+    Outcome,
+)
 from cnl_engine.analysis.explaining.rule_costs import lifted_rules
 from cnl_engine.analysis.fitting.applying import fit_in_force
-from cnl_engine.analysis.proof import is_finished
-from cnl_engine.io import export_plan
+from cnl_engine.io import Findings, export_plan
 from cnl_engine.scenario import values
+
+# The analyses that the page suggests, with where they are run. The report includes any other that has been run, too.
+_PARTS = {
+    "rule-costs": ("Results", "What the rules cost"),
+    "sweep": ("How sure", "How sure the plan is"),
+    "alternatives": ("How sure", "The next-best plans"),
+    "curve": ("How many", "How many sites"),
+    "compare": ("Compare models", "What simpler models lose"),
+}
 
 
 def contents(workspace: Workspace, outcome: Outcome) -> None:
-    scenario, found = outcome.scenario, current_findings(workspace, outcome)
+    scenario, found = outcome.scenario, reported(workspace, outcome)
     setting(
         workspace,
         st.text_input,
@@ -33,15 +43,14 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
     st.caption(
         "Open the report in your browser and print it, on paper or as a PDF. For a short version, stop after the cards."
     )
-    parts = [
-        ("Calibrate", "The fit to sales or visits", fit_in_force(scenario)),
-        *([("Results", "What the rules cost", found.rule_costs)] if next(lifted_rules(scenario), None) else []),
-        ("How sure", "How sure the plan is", found.sweep),
-        ("How sure", "The next-best plans", found.alternatives),
-        ("How many", "How many sites", found.curve),
-        ("Compare models", "What simpler models lose", found.comparison),
-    ]
-    parts = [(page, label + " (stopped, so in part)" * (not is_finished(part)), part) for page, label, part in parts]
+    parts = [("Calibrate", "The fit to sales or visits", fit_in_force(scenario))]
+    offered = {
+        name: part for name, part in _PARTS.items() if name != "rule-costs" or next(lifted_rules(scenario), None)
+    }
+    for name, one in found.items():
+        if name in offered or one:
+            page, label = offered.get(name) or ("Report", one.analysis.title)
+            parts.append((page, label + " (stopped, so in part)" * bool(one and not one.is_finished), one))
     for title, is_included, icon in (("Also included", True, "check"), ("Run these to include them", False, "add")):
         if listed := [(page, label) for page, label, part in parts if bool(part) == is_included]:
             st.markdown(f"**{title}**")
@@ -51,9 +60,9 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
 
 
 def preview(workspace: Workspace, outcome: Outcome) -> None:
-    found = current_findings(workspace, outcome)
-    inputs = (outcome, dt.date.today(), *map(id, vars(found).values()))
-    write = partial(export_plan, outcome, ".html", found)
+    found = list(filter(None, reported(workspace, outcome).values()))
+    inputs = (outcome, dt.date.today(), *map(id, found))
+    write = partial(export_plan, outcome, ".html", Findings.of(found))
     with st.spinner("Writing the report", show_time=True):
         page = awaited(workspace.memo("report", inputs, lambda: (in_the_background(write), found))[0])
     st.iframe(page.decode(), height=650)

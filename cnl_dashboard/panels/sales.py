@@ -1,8 +1,6 @@
 """The own stores' sales, and the model that fits them."""
 
-import zlib
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +10,24 @@ import streamlit as st
 from cnl_dashboard.acts import attempt, button, edit_button
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
-from cnl_dashboard.jobs import Task, work
-from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.navigation import link_onward, link_to
+from cnl_dashboard.panels.analysis import (
+    run_button,
+    show_activity,
+    warn_if_out_of_date,
+)
 from cnl_dashboard.panels.read_options import in_dashboard_words
-from cnl_dashboard.panels.solving import run_button, show_activity
 from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import show_blockers
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import SalesFit
+from cnl_engine.analysis import (
+    FitSales,
+    SalesFit,
+)
 from cnl_engine.analysis.fitting.sales import choices_of, store_sales
-from cnl_engine.analysis.fitting.stamp import places_hash
 from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, estimate_rows, fit_notes
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import InputError, without_options
@@ -53,10 +56,10 @@ def sales_panel(workspace: Workspace) -> None:
     if scenario.derived.lacks_market:
         show_blockers(workspace)
         return
-    latest: SalesFit | None = task.value and task.value.value
-    fits = _current_fits(scenario, latest, task)
+    latest: SalesFit | None = task.value
+    fits = _current_fits(scenario, latest)
     last = next((fit for fit, _ in fits), latest)
-    choices = _ask(workspace, task, _Choices.of(last, scenario) if last else None)
+    choices = _ask(workspace, _Choices.of(last, scenario) if last else None)
     if follow(task, show_activity, on_stop="Keeps nothing."):
         st.session_state.pop(_COLUMN, None)
         return
@@ -68,7 +71,7 @@ def sales_panel(workspace: Workspace) -> None:
         stays = " The fit that you applied stays in force until you apply another." * bool(SalesFit.of(scenario))
         st.warning(f"**Not fitted with these choices yet.** Fit again to see them.{stays}", icon=":material/history:")
     elif latest and latest.record.stores != scenario.fitted.stores:  # of an applied one, the page says why it ended
-        warn_if_outdated(task, _fingerprint(scenario, latest.record.column))
+        warn_if_out_of_date(workspace, latest)
 
 
 class _Choices(NamedTuple):
@@ -82,16 +85,16 @@ class _Choices(NamedTuple):
         return cls(fit.record.column, hold & set(_holdable(scenario)), leave_out & set(scenario.existing.ids))
 
 
-def _current_fits(scenario: Scenario, latest: SalesFit | None, task: Task) -> list[tuple[SalesFit, bool]]:
+def _current_fits(scenario: Scenario, latest: SalesFit | None) -> list[tuple[SalesFit, bool]]:
     """Those that belong to the scenario as it is, the newer first, each with whether it is the applied one."""
     applied = SalesFit.of(scenario)
     if applied and latest and applied.record.stores == latest.record.stores:
         return [(replace(latest, record=applied.record), True)]
-    fits = [(latest, False)] if latest and task.is_current(_fingerprint(scenario, latest.record.column)) else []
+    fits = [(latest, False)] if latest and not latest.is_out_of_date(scenario) else []
     return [*fits, (applied, True)] if applied else fits
 
 
-def _ask(workspace: Workspace, task: Task, last: _Choices | None) -> _Choices:
+def _ask(workspace: Workspace, last: _Choices | None) -> _Choices:
     """The widgets start from the choices of the last fit, so they still show those after a visit to another page."""
     scenario = workspace.scenario
     columns, last = _columns(scenario), last or _Choices(scenario.fitted.column)
@@ -121,32 +124,13 @@ def _ask(workspace: Workspace, task: Task, last: _Choices | None) -> _Choices:
             help="Stores whose figure is not for a whole, ordinary year. They stay open in the model.",
             width=300,
         )
-        run_button(
-            workspace,
-            task,
-            "Fit to the sales",
-            work.fit_sales,
-            partial(_fingerprint, column=column or ""),
-            column is None,
-            column=column,
-            hold=hold,
-            leave_out=leave_out,
-        )
+        asked = FitSales(column or "", tuple(hold), tuple(leave_out))
+        run_button(workspace, asked, "Fit to the sales", column is None)
     return _Choices(column, frozenset(hold), frozenset(leave_out))
 
 
 def _holdable(scenario: Scenario) -> list[str]:
     return [name for name in _HOLDABLE if name != "spending" or scenario.money.spending is not None]
-
-
-def _fingerprint(scenario: Scenario, column: str) -> str:
-    """Of money, only the spending counts: no margin or cost changes a fit."""
-    names = [nest.name for nest in scenario.nests], [attribute.names for attribute in scenario.utility.attributes]
-    spending = scenario.money.spending
-    own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
-    cells = zlib.crc32("\n".join(scenario.demand.texts(own_column)).encode()) if own_column else ""
-    money = spending, scenario.money.spending_factor, cells
-    return f"{scenario.market_fingerprint} {names} {money} {column} {places_hash(scenario, column)}"
 
 
 def _columns(scenario: Scenario) -> list[str]:

@@ -1,7 +1,6 @@
 """Starting a solve, watching it, and saying what it found."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -9,20 +8,29 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.acts import action_button
-from cnl_dashboard.better_plan import best_known_sites, better_plan, offer_better_plan, saved_sites
+from cnl_dashboard.better_plan import better_plan, offer_better_plan, saved_sites
 from cnl_dashboard.charts.plans import closing_bound
 from cnl_dashboard.charts.style import CONFIG
-from cnl_dashboard.jobs import Task, warm_up, work
-from cnl_dashboard.jobs.panel import follow, warn_if_outdated
+from cnl_dashboard.jobs import warm_up, work
+from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import site_looks
+from cnl_dashboard.panels.analysis import (
+    show_activity,
+    stopping_rule,
+    warn_if_out_of_date,
+)
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import build_market
 from cnl_dashboard.widgets import choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import (
+    BestPlan,
+    Controls,
+    Outcome,
+)
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
 from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rules, gap_meaning, in_its_unit
 from cnl_engine.errors import InputError
@@ -52,7 +60,7 @@ def site_count(workspace: Workspace, **options: Any) -> None:
 
 def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
     def start(project: Project) -> None:
-        _start_solve(workspace, project, partial(work.solve, workspace.scenario, start=_head_start(workspace)))
+        _start_solve(workspace, project, _head_start(workspace))
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         site_count(workspace, width=130)
@@ -82,18 +90,21 @@ def _also_asked(scenario: Scenario) -> str:
     return f"Also asked: {'; '.join(parts)}." if (parts := [text for text, is_on in asked.items() if is_on]) else ""
 
 
-def _start_solve(workspace: Workspace, project: Project, job: Callable[..., Outcome]) -> None:
+def _start_solve(
+    workspace: Workspace, project: Project, start: Result | tuple[int, ...] | None, earlier: Result | None = None
+) -> None:
     scenario, options = workspace.scenario, _solver_options(workspace)
-    task = workspace.task("solve")
+    asked = BestPlan(options.pop("solver"), options.pop("submodular_cuts"), earlier)
 
     def is_worse(outcome: Outcome) -> bool:
-        return is_a_step_back(outcome, task.value_for(scenario.fingerprint), project.whole().solved.ids)
+        kept = workspace.task("solve").value
+        known = None if kept is None or kept.is_out_of_date(scenario) else kept
+        return is_a_step_back(outcome, known, project.whole().solved.ids)
 
     project.keep()
     st.session_state[_LAST_ASKED] = scenario.fingerprint
-    task.start(
-        partial(job, **options),
-        scenario.fingerprint,
+    workspace.task("solve").start(
+        partial(work.run, scenario, asked, Controls(start=start, **options)),
         partial(work.last_plan, scenario, options["method"]),
         lambda outcome: project.note_solved(scenario, outcome.ids),
         is_worse=is_worse,
@@ -104,17 +115,13 @@ def _head_start(workspace: Workspace) -> Result | tuple[int, ...] | None:
     """The last plan, after an edit or from a file. Whoever names a method wants to see what it does alone."""
     task, scenario = workspace.task("solve"), workspace.scenario
     last: Outcome | None = task.value
-    if scenario.settings.method != "auto" or (last and task.is_current(scenario.fingerprint)):
+    if scenario.settings.method != "auto" or workspace.finding(BestPlan()):
         return None
     if last is None or workspace.whole().solved.ids not in (None, last.ids):
         return saved_sites(workspace)
     if last.scenario.sites.ids == scenario.sites.ids:
         return last.result
     return scenario.site_indices(set(last.ids) & set(scenario.sites.ids))
-
-
-def stopping_rule(workspace: Workspace) -> dict[str, Any]:
-    return {"gap": workspace.scenario.settings.gap, "time_limit": work.time_limit_of(workspace.scenario)}
 
 
 def _solver_options(workspace: Workspace) -> dict[str, Any]:
@@ -164,48 +171,11 @@ def _installed_solvers() -> list[str]:
     return installed_solvers()
 
 
-def run_button(
-    workspace: Workspace,
-    task: Task,
-    label: str,
-    job: Callable[..., Any],
-    key: Callable[[Scenario], str],
-    disabled: bool = False,
-    is_main: bool = True,
-    from_best_known: bool = False,
-    **options: Any,
-) -> None:
-    """Start `job` on the scenario. `key(scenario)` stands for all that its result depends on."""
-
-    def start(project: Project) -> None:
-        project.keep()
-        head_start = {"start": best_known_sites(workspace)} if from_best_known else {}
-        task.start(partial(job, workspace.scenario, **options, **head_start), key(workspace.scenario))
-
-    action_button(
-        workspace, label, start, type="primary" if is_main else "secondary", disabled=disabled or task.running
-    )
-    warm_up()
-
-
-def fingerprint(scenario: Scenario) -> str:
-    return scenario.fingerprint
-
-
-def show_activity(updates: list[Any]) -> None:
-    """The latest message or solver step of any task."""
-    last = updates[-1] if updates else "Starting"
-    if isinstance(last, Progress):
-        st.text(f"{last.stage}: {last.nearness.lower()}")
-    elif isinstance(last, str):
-        st.text(last)
-
-
 def solved(workspace: Workspace, only_current: bool = False) -> Outcome | None:
     """The last plan, under today's names if its market is still today's. One from a file has no `result`."""
     task, scenario = workspace.task("solve"), workspace.scenario
     outcome: Outcome | None = task.value
-    if outcome and task.is_current(scenario.fingerprint):
+    if outcome and not outcome.is_out_of_date(scenario):
         return workspace.memo("solved", (outcome, scenario), partial(outcome.relabelled, scenario))
     saved = scenario.solved.ids
     if (
@@ -277,7 +247,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
         st.info(
             f"**{outcome.verdict}.** Its figures are computed afresh.{rule} Solve for a proof.", icon=":material/save:"
         )
-    elif warn_if_outdated(workspace.task("solve"), workspace.scenario.fingerprint):
+    elif warn_if_out_of_date(workspace, outcome):
         st.caption(f"For the earlier scenario: {result.verdict.lower()}.")
     elif result.proven_best:
         margin = f"{BEST_GAP:.2%}" + ("" if result.measure == percent_of(0) else f" of the {result.measure}")
@@ -313,7 +283,7 @@ def show_spending(outcome: Outcome) -> None:
 
 def _show_unproven(workspace: Workspace, result: Result) -> None:
     def go_on(project: Project) -> None:
-        _start_solve(workspace, project, partial(work.keep_searching, workspace.scenario, earlier=result))
+        _start_solve(workspace, project, None, result)
 
     more = markdown_text(in_its_unit(result.most_to_gain, result, workspace.scenario.money))
     what = "demand" if result.profit is None else "profit"
@@ -324,12 +294,3 @@ def _show_unproven(workspace: Workspace, result: Result) -> None:
     if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and result.method != "greedy":
         hint = f"Goes on from where it stopped, for up to {work.time_limit_of(workspace.scenario):g} s more."
         action_button(workspace, "Keep searching", go_on, icon=":material/play_arrow:", help=hint)
-
-
-def as_of_now(workspace: Workspace, task: Task, key: Callable[[Scenario], str] = fingerprint) -> Scenario:
-    """The scenario of a task's result, with today's money and names if the result still holds."""
-    scenario = workspace.scenario if task.is_current(key(workspace.scenario)) else task.value.scenario
-    warn_if_outdated(task, key(workspace.scenario))
-    if scenario is workspace.scenario and scenario.money.spending is not None:
-        build_market(workspace)
-    return scenario

@@ -19,10 +19,17 @@ from cnl_dashboard.panels.polygons import polygon_upload
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_setting, count_box, number_box, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import WhiteSpace, white_space, with_candidate_at, with_candidates, with_white_space_settings
+from cnl_engine.analysis import (
+    Controls,
+    FindWhiteSpace,
+    WhiteSpace,
+    with_candidate_at,
+    with_candidates,
+    with_white_space_settings,
+)
 from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.analysis.where_to_look.lattice import lattice
-from cnl_engine.analysis.where_to_look.white_space import USUAL_PEAKS, white_space_key
+from cnl_engine.analysis.where_to_look.white_space import USUAL_PEAKS
 from cnl_engine.errors import InputError
 from cnl_engine.io.export.places import export_places
 from cnl_engine.scenario import Facility, Layer, Scenario
@@ -38,13 +45,13 @@ def computed(workspace: Workspace) -> WhiteSpace | InputError:
     def compute() -> WhiteSpace:
         show = now_and_then(lambda stage, part: place.progress(part, stage))
         try:
-            return white_space(scenario, progress=partial(show, "Trying a store at each place"))
+            return asked.run(scenario, Controls(lambda step: show(*step)))
         finally:
             place.empty()
 
-    scenario, place = workspace.scenario, st.empty()
+    scenario, place, asked = workspace.scenario, st.empty(), FindWhiteSpace()
     try:
-        return workspace.memo("white space", white_space_key(scenario), compute)
+        return workspace.memo("white space", (asked.key(scenario),), compute)
     except InputError as error:
         return error
 

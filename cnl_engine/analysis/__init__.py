@@ -1,22 +1,30 @@
-"""Questions about a plan or a market that take more than one solve."""
+"""The questions that an analyst asks of a scenario. Each gives a `Finding`, with `table()` and `summary()`."""
 
-from cnl_engine.analysis.explaining.rule_costs import RuleCost, rule_costs
-from cnl_engine.analysis.explaining.sites import Replacement, SiteExplanation, explain_sites
+from typing import Any
+
+from cnl_engine.analysis.contract import Analysis, Controls, Finding, Step, option
+from cnl_engine.analysis.explaining.rule_costs import LiftRules, RuleCost, RuleCosts, rule_costs
+from cnl_engine.analysis.explaining.sites import ExplainSites, Explanations, Replacement, SiteExplanation, explain_sites
 from cnl_engine.analysis.explaining.time_areas import time_areas
-from cnl_engine.analysis.explaining.why_not import WhyNot, why_not
+from cnl_engine.analysis.explaining.why_not import WhyNot, WhyNotSite, why_not
 from cnl_engine.analysis.fitting.draws import fit_cases
-from cnl_engine.analysis.fitting.sales import fit_sales
+from cnl_engine.analysis.fitting.sales import FitSales, fit_sales
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
-from cnl_engine.analysis.fitting.visits import Calibration, calibrate
-from cnl_engine.analysis.how_many.curve import CurvePoint, share_curve
-from cnl_engine.analysis.how_many.target import TargetAnswer, fewest_sites
-from cnl_engine.analysis.how_sure.compare import Comparison, ModelLoss, compare_models
-from cnl_engine.analysis.how_sure.next_best import next_best_plans
-from cnl_engine.analysis.how_sure.sweep import Sweep, SweepCase, sweep, sweep_cases
+from cnl_engine.analysis.fitting.visits import Calibration, FitVisits, calibrate
+from cnl_engine.analysis.how_many.curve import Curve, CurvePoint, ShareCurve, share_curve
+from cnl_engine.analysis.how_many.target import FewestSites, TargetAnswer, fewest_sites
+from cnl_engine.analysis.how_sure.cases import SweepCase, sweep_cases
+from cnl_engine.analysis.how_sure.compare import CompareModels, compare_models
+from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss
+from cnl_engine.analysis.how_sure.next_best import NextBestPlans, Ranking, next_best_plans
+from cnl_engine.analysis.how_sure.sweep import SweepAssumptions, sweep
+from cnl_engine.analysis.how_sure.swept import Sweep
+from cnl_engine.analysis.outcome.best_plan import BestPlan, PlanAnalysis, PlanFinding, best_plan
 from cnl_engine.analysis.outcome.change import Change
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.trip_flows import trip_flows
 from cnl_engine.analysis.where_to_look.white_space import (
+    FindWhiteSpace,
     WhiteSpace,
     white_space,
     with_candidate_at,
@@ -27,23 +35,63 @@ from cnl_engine.parallel.executors import open_executor
 from cnl_engine.released import keep_released_names
 from cnl_engine.scenario.money.earnings import Earnings
 
+# The commands, the report and the tests go through this list.
+ANALYSES: tuple[type[Analysis[Any]], ...] = (
+    BestPlan,
+    ExplainSites,
+    WhyNotSite,
+    LiftRules,
+    FindWhiteSpace,
+    FitSales,
+    FitVisits,
+    SweepAssumptions,
+    NextBestPlans,
+    ShareCurve,
+    FewestSites,
+    CompareModels,
+)
+
 __all__ = [
+    "ANALYSES",
+    "Analysis",
+    "BestPlan",
     "Calibration",
     "Change",
+    "CompareModels",
     "Comparison",
+    "Controls",
+    "Curve",
     "CurvePoint",
     "Earnings",
+    "ExplainSites",
+    "Explanations",
+    "FewestSites",
+    "FindWhiteSpace",
+    "Finding",
+    "FitSales",
+    "FitVisits",
+    "LiftRules",
     "ModelLoss",
+    "NextBestPlans",
     "Outcome",
+    "PlanAnalysis",
+    "PlanFinding",
+    "Ranking",
     "Replacement",
     "RuleCost",
+    "RuleCosts",
     "SalesFit",
+    "ShareCurve",
     "SiteExplanation",
+    "Step",
     "Sweep",
+    "SweepAssumptions",
     "SweepCase",
     "TargetAnswer",
     "WhiteSpace",
     "WhyNot",
+    "WhyNotSite",
+    "best_plan",
     "calibrate",
     "compare_models",
     "explain_sites",
@@ -52,6 +100,7 @@ __all__ = [
     "fit_sales",
     "next_best_plans",
     "open_executor",
+    "option",
     "rule_costs",
     "share_curve",
     "sweep",

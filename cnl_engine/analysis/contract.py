@@ -6,13 +6,14 @@ The dashboard's jobs, the commands and the report use an analysis through these 
 import copy
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from geopandas.array import GeometryDtype
 
 from cnl_engine.brief import Brief, shortened
 from cnl_engine.digest import digest
@@ -52,18 +53,34 @@ class Controls(Brief):
     start: Result | tuple[int, ...] | None = None
     executor: Executor | None = None
 
-    def step(self, activity: str, fraction: float | None = None) -> None:
+    def report(self, update: object) -> None:
+        """Hand an update to `progress`, if there is one."""
         if self.progress:
-            self.progress(Step(activity, fraction))
+            self.progress(update)
+
+    def step(self, activity: str, fraction: float | None = None) -> None:
+        """Say what is being done."""
+        self.report(Step(activity, fraction))
+
+    def step_or_stop(self, activity: str, fraction: float | None = None) -> None:
+        """For work that has nothing to show before its end: after a cancel this raises CancelledError."""
+        if self.is_cancelled:
+            raise CancelledError
+        self.step(activity, fraction)
 
     @property
     def is_cancelled(self) -> bool:
+        """Whether the user has asked to stop."""
         return bool(self.cancel and self.cancel())
 
     @property
-    def for_solve(self) -> dict[str, Any]:
-        """The keywords for each call of `Scenario.solve`."""
-        return {name: getattr(self, name) for name in ("method", "gap", "time_limit", "progress", "cancel")}
+    def start_sites(self) -> tuple[int, ...] | None:
+        """The known plan, as the market's indices."""
+        return self.start.sites if isinstance(self.start, Result) else self.start
+
+    def for_solve(self, **others: Any) -> dict[str, Any]:
+        """The keywords for each call of `Scenario.solve`, with `others` added."""
+        return {name: getattr(self, name) for name in ("method", "gap", "time_limit", "progress", "cancel")} | others
 
 
 def option(default: Any, meaning: str) -> Any:
@@ -77,6 +94,7 @@ class Analysis(Brief, Generic[_Finding]):
 
     name: ClassVar[str] = ""  # of its command, and of its kept finding
     title: ClassVar[str] = ""  # of its section in the report; "" if it has none
+    solves: ClassVar[bool] = True  # whether it needs candidates, and rules that can hold
     needs_count: ClassVar[bool] = True  # whether it asks about the scenario's number of sites
 
     def run(self, scenario: Scenario, controls: Controls | None = None) -> _Finding:
@@ -100,7 +118,12 @@ class Analysis(Brief, Generic[_Finding]):
         """This question with those of its options that the scenario's settings hold."""
         return self
 
+    def about(self, outcome: "Finding | None") -> Self:
+        """This question about that plan, if it is about a plan at all."""
+        return dataclasses.replace(self, **{"outcome": outcome}) if hasattr(self, "outcome") else self
+
     def key(self, scenario: Scenario) -> str:
+        """Equal for two questions whose findings would be."""
         options = [getattr(self, one.name) for one in dataclasses.fields(self) if one.compare]
         return digest(options, self.inputs(scenario))
 
@@ -130,15 +153,21 @@ class Finding(Brief):
 
     def rows(self) -> Sequence[Row]:
         """Its table as a page, a command and the report show it."""
-        return self.table().rename(columns=lambda name: name.replace("_", " ").capitalize()).to_dict("records")
+        table = self._without_shapes()
+        return table.rename(columns=lambda name: name.replace("_", " ").capitalize()).to_dict("records")
 
     def as_json(self) -> dict[str, Any]:
         """What its command prints as JSON."""
-        return {"summary": self.summary(), "table": records(self.table()), "is_finished": self.is_finished}
+        return {"summary": self.summary(), "table": records(self._without_shapes()), "is_finished": self.is_finished}
 
     def caveats(self) -> list[str]:
         """What it lacks or has not proven. Whoever shows the finding shows these too."""
         return ["The search was stopped."] * (not self.is_finished)
+
+    def lines(self) -> list[str]:
+        """What is said beside the rows: the summary, and those caveats that it leaves out."""
+        summary = self.summary()
+        return [*summary.splitlines(), *(caveat for caveat in self.caveats() if caveat not in summary)]
 
     @property
     def is_finished(self) -> bool:
@@ -147,10 +176,12 @@ class Finding(Brief):
 
     @property
     def is_empty(self) -> bool:
+        """Whether there is nothing to show."""
         return False
 
     @cached_property
     def key(self) -> str:
+        """Stands for the question and all that its answer rests on."""
         return self.analysis.key(self.scenario)
 
     def is_out_of_date(self, scenario: Scenario, asked: Analysis[Any] | None = None) -> bool:
@@ -165,10 +196,15 @@ class Finding(Brief):
 
     @property
     def has_scenario(self) -> bool:
+        """False for the finding of a bare market."""
         return "scenario" in vars(self)
 
     def plan_at(self, sites: Sequence[int]) -> Sequence[str] | Sequence[int]:
+        """A solver's sites as a `Plan`, if there is a scenario to name them."""
         return self.scenario.site_ids(sites) if self.has_scenario else sites
+
+    def _without_shapes(self) -> pd.DataFrame:
+        return pd.DataFrame(self.table()).select_dtypes(exclude=GeometryDtype)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}: {shortened(self.summary())}"

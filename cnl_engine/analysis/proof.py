@@ -1,13 +1,11 @@
-"""What an analysis knows when it was stopped, or when a solve ended without a proof."""
+"""What is still known when a solve ended without a proof."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import NamedTuple
 
 from cnl_engine.solvers import Result
 from cnl_engine.solvers.result import net_shortfall
-
-_Item = TypeVar("_Item")
 
 
 class Range(NamedTuple):
@@ -21,19 +19,6 @@ class Range(NamedTuple):
             return f"at least {written(self.low)}"
         low, high = written(self.low), written(self.high)
         return low if low == high else f"{low} to {high}"
-
-
-class Found(list[_Item]):
-    """A list that knows whether its analysis ran to the end."""
-
-    def __init__(self, items: Iterable[_Item] = (), is_finished: bool = True) -> None:
-        super().__init__(items)
-        self.is_finished = is_finished
-
-
-def is_finished(found: object) -> bool:
-    """Of any analysis's result. A plain list counts as finished."""
-    return getattr(found, "is_finished", True)
 
 
 def percent_behind(best: Result, value: float, best_known: float = -math.inf) -> Range:

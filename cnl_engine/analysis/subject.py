@@ -47,3 +47,7 @@ def sites_to_open(given: Market | Scenario, open_sites: int | None) -> int:
     if not isinstance(given, Scenario):
         raise InputError("Say how many sites to open with open_sites, or give a Scenario in place of its market.")
     return given.open_sites
+
+
+def with_any_count(scenario: Scenario) -> Scenario:
+    return scenario.replace(open_sites=len(scenario.sites))

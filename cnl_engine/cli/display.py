@@ -6,16 +6,20 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
+from cnl_engine.analysis import Analysis, Controls, Finding, Step
+from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Progress
 
+_Finding = TypeVar("_Finding", bound=Finding)
 _LOG_SECONDS = 2.0
 
 
@@ -37,18 +41,15 @@ class Display:
             self._logged = time.monotonic()
             self.say(text)
 
-    def solving(self, update: Progress) -> None:
-        self.step(
-            f"{update.seconds:.1f} s, {update.stage}: {update.measure} "
-            f"{update.change:,.1f}, bound {update.bound - update.value_today:,.1f}, gap {update.net_gap:.2%}"
-        )
+    def show(self, update: object) -> None:
+        """An analysis's progress. The parts of its finding wait for the end."""
+        if isinstance(update, Step):
+            self.step(*update)
+        elif isinstance(update, Progress):
+            self._solving(update)
 
-    def cancelled(self) -> bool:
-        return self._interrupted.is_set()
-
-    @contextmanager
-    def stoppable(self) -> Iterator[None]:
-        """The first Ctrl+C asks the work to return what it has. The second ends the program."""
+    def run(self, analysis: Analysis[_Finding], scenario: Scenario, controls: Controls) -> _Finding:
+        """With its progress shown. The first Ctrl+C asks it to return what it has; the second ends the program."""
 
         def interrupt(*_: object) -> None:
             self._interrupted.set()
@@ -56,9 +57,20 @@ class Display:
 
         previous = signal.signal(signal.SIGINT, interrupt)
         try:
-            yield
+            return analysis.run(
+                scenario, replace(controls, progress=controls.progress or self.show, cancel=self.cancelled)
+            )
         finally:
             signal.signal(signal.SIGINT, previous)
+
+    def cancelled(self) -> bool:
+        return self._interrupted.is_set()
+
+    def _solving(self, update: Progress) -> None:
+        self.step(
+            f"{update.seconds:.1f} s, {update.stage}: {update.measure} "
+            f"{update.change:,.1f}, bound {update.bound - update.value_today:,.1f}, gap {update.net_gap:.2%}"
+        )
 
 
 @contextmanager
@@ -72,21 +84,24 @@ def print_json(content: object) -> None:
     print(json.dumps(content, allow_nan=False))
 
 
-def records(table: pd.DataFrame) -> list[dict[str, object]]:
-    """For JSON, which has neither NaN nor infinity."""
-    finite = table.replace(np.inf, np.nan)
-    return finite.astype(object).where(finite.notna(), None).to_dict("records")
+def print_finding(found: Finding, as_json: bool) -> None:
+    if as_json:
+        print_json(found.as_json())
+    else:
+        print_rows(found.rows())
+        print(*found.lines(), sep="\n")
 
 
 def print_frame(table: pd.DataFrame) -> None:
-    rows = table.itertuples(index=False)
-    print_table(
-        list(table), ([f"{cell:,.1f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)
-    )
+    print_table(list(table), (list(map(_text, row)) for row in table.itertuples(index=False)))
 
 
 def print_rows(rows: Sequence[Mapping[str, object]]) -> None:
-    print_table(list(rows[0]) if rows else [], ([str(cell) for cell in row.values()] for row in rows))
+    print_table(list(rows[0]) if rows else [], (list(map(_text, row.values())) for row in rows))
+
+
+def _text(cell: object) -> str:
+    return f"{cell:,.1f}" if isinstance(cell, float) else str(cell)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

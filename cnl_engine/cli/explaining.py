@@ -8,20 +8,31 @@ from typing import Annotated, Any
 import typer
 
 from cnl_engine import analysis
-from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.explaining.rule_costs import rule_cost_text
-from cnl_engine.analysis.explaining.why_not import why_not_text
+from cnl_engine.analysis import (
+    ANALYSES,
+    Analysis,
+    CompareModels,
+    Controls,
+    ExplainSites,
+    LiftRules,
+    NextBestPlans,
+    ShareCurve,
+    SweepAssumptions,
+    WhyNotSite,
+)
+from cnl_engine.analysis.contract import records
 from cnl_engine.analysis.explaining.wording import forecast_text, replacement_text, sources_text
-from cnl_engine.analysis.fitting.draws import can_draw
 from cnl_engine.analysis.outcome.change import change_text
-from cnl_engine.cli.display import Display, print_json, records, showing_progress
+from cnl_engine.cli.display import print_json, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output, opened_scenario
 from cnl_engine.cli.options import AsJson, Gap, Many, MarketOptions, SolveAnew, TimeLimit, with_market_options
 from cnl_engine.cli.saved_plan import plan_in_question
 from cnl_engine.errors import InputError
 from cnl_engine.io import Findings, write_plan
-from cnl_engine.scenario import Facility, Plan, Scenario
+from cnl_engine.scenario import Facility, Plan
 from cnl_engine.scenario.part import check_site_ids
+
+_REPORTED = {kind.name: kind for kind in ANALYSES if kind.title}
 
 
 @with_market_options
@@ -34,16 +45,14 @@ def explain(
     solve_anew: SolveAnew = False,
 ) -> None:
     """Say what each site of the saved or best plan adds, whom it takes from, its replacement, and each rule's cost."""
-    limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit}
     with showing_progress() as display:
-        opened = opened_scenario(options)
+        opened, controls = opened_scenario(options), Controls(display.show, gap=gap, time_limit=time_limit)
         scenario = build_scenario(options, display, opened=opened)
         check_site_ids("--why-not", why_not or (), scenario.derived.facilities)
-        outcome = plan_in_question(opened, scenario, display, limits, solve_anew)
-        costs = _rule_costs(outcome, display, limits)
-        display.step("Taking each site out")
-        sites = analysis.explain_sites(outcome)
-        answers = [analysis.why_not(outcome, id_, **limits) for id_ in dict.fromkeys(why_not or ())]
+        outcome = plan_in_question(opened, scenario, display, controls, solve_anew)
+        costs = LiftRules(outcome=outcome).run(scenario, controls)
+        sites = ExplainSites(outcome=outcome).run(scenario, controls)
+        answers = [WhyNotSite(id_, outcome=outcome).run(scenario, controls) for id_ in dict.fromkeys(why_not or ())]
     if as_json:
         found: dict[str, Any] = {
             "plan": _plan_record(outcome.plan),
@@ -63,15 +72,11 @@ def explain(
     for answer in answers:
         print(
             f"\nWhy not {scenario.label(Facility('sites', answer.id))}?",
-            *why_not_text(outcome, answer),
+            *answer.sentences(),
             sep="\n  ",
         )
     if costs:
-        print(
-            "\nWithout each rule:",
-            *(f"{cost.rule}: {rule_cost_text(outcome, cost)}" for cost in costs),
-            sep="\n  ",
-        )
+        print("\n" + costs.summary().replace("\n", "\n  "))
 
 
 @with_market_options
@@ -86,6 +91,9 @@ def report(
         bool, typer.Option("--sweep", help="Include other cases: drawn from the fit if there is one.")
     ] = False,
     alternatives: Annotated[int | None, typer.Option(help="Include so many of the best plans.")] = None,
+    include: Annotated[
+        Many, typer.Option(help=f"Include an analysis as it is by default: {', '.join(_REPORTED)}.")
+    ] = None,
     gap: Gap = 1e-4,
     time_limit: TimeLimit = None,
     solve_anew: SolveAnew = False,
@@ -94,37 +102,28 @@ def report(
     if out.suffix.lower() not in (".html", ".xlsx"):
         raise InputError(f"A report is written as .html or .xlsx, not '{out.suffix}'. For a PDF, print the .html file.")
     check_output(out, options)
-    limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit}
+    wanted = [
+        *map(_for_the_report, include or ()),
+        LiftRules(),
+        *[CompareModels()] * compare,
+        *[SweepAssumptions()] * sweep,
+    ]
+    wanted += [] if curve is None else [ShareCurve(curve, losses=False)]
+    wanted += [] if alternatives is None else [NextBestPlans(alternatives)]
     with showing_progress() as display:
-        opened = opened_scenario(options)
+        opened, controls = opened_scenario(options), Controls(display.show, gap=gap, time_limit=time_limit)
         scenario = build_scenario(options, display, opened=opened)
-        outcome = plan_in_question(opened, scenario, display, limits, solve_anew)
-        costs = _rule_costs(outcome, display, limits)
-        found: dict[str, Any] = {}
-        wanted = {
-            "comparison": (compare, lambda: analysis.compare_models(scenario, **limits)),
-            "curve": (curve is not None, lambda: analysis.share_curve(scenario, curve or 0, losses=False, **limits)),
-            "sweep": (sweep, lambda: analysis.sweep(scenario, _cases(scenario), outcome.plan, **limits)),
-            "alternatives": (
-                alternatives is not None,
-                lambda: analysis.next_best_plans(scenario, count=alternatives or 0, **limits),
-            ),
-        }
-        for name, (is_wanted, work) in wanted.items():
-            if is_wanted:
-                display.step(f"Solving for the {name}")
-                found[name] = work()
+        outcome = plan_in_question(opened, scenario, display, controls, solve_anew)
+        found = [one.about(outcome).run(scenario, controls) for one in {one.name: one for one in wanted}.values()]
         display.step("Writing the report")
-        write_plan(outcome, out, Findings(rule_costs=costs, **found))
+        write_plan(outcome, out, Findings.of(found))
     print(f"{outcome.verdict}. The report is in {out}.")
 
 
-def _rule_costs(outcome: Outcome, display: Display, limits: dict[str, Any]) -> list[analysis.RuleCost]:
-    return analysis.rule_costs(outcome, lambda rule: display.step(f"Solving without: {rule}"), **limits)
-
-
-def _cases(scenario: Scenario) -> list[analysis.SweepCase]:
-    return analysis.fit_cases(scenario) if can_draw(scenario) else analysis.sweep_cases()
+def _for_the_report(name: str) -> Analysis[Any]:
+    if name not in _REPORTED:
+        raise InputError(f"The report cannot include '{name}'. Choose from: {', '.join(_REPORTED)}.")
+    return _REPORTED[name]()
 
 
 def _plan_record(plan: Plan | None) -> dict[str, Any] | None:

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from cnl_engine.analysis import time_areas
-from cnl_engine.cli.display import print_frame, print_json, print_table, records, showing_progress
+from cnl_engine.analysis.contract import records
+from cnl_engine.cli.display import print_frame, print_json, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, MarketOptions, number, with_market_options
 from cnl_engine.errors import InputError

@@ -1,8 +1,13 @@
 """The plan that `explain` and `report` are about: the one in a saved file, or else the best."""
 
-from typing import Any
+from dataclasses import replace
 
-from cnl_engine.analysis import Change, Outcome
+from cnl_engine.analysis import (
+    BestPlan,
+    Change,
+    Controls,
+    Outcome,
+)
 from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.analysis.outcome.wording import breaks_text, plan_difference
 from cnl_engine.cli.display import Display
@@ -10,12 +15,12 @@ from cnl_engine.scenario import Plan, Scenario
 
 
 def plan_in_question(
-    opened: Scenario, scenario: Scenario, display: Display, limits: dict[str, Any], solve_anew: bool
+    opened: Scenario, scenario: Scenario, display: Display, controls: Controls, solve_anew: bool
 ) -> Outcome:
     """`opened` is the scenario before the options were applied. A saved plan is proven only if a solve ends at it."""
     saved = None if solve_anew else _saved_plan(opened, scenario, display)
     start = None if saved is None else scenario.site_indices(saved)
-    best = Outcome.of(scenario, scenario.solve(progress=display.solving, start=start, **limits))
+    best = BestPlan().run(scenario, replace(controls, start=start))
     if saved is None:
         return best
     display.say("This is about the plan saved in the file.")

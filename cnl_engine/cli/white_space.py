@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
-from cnl_engine.analysis.outcome.change_tables import with_headers
-from cnl_engine.cli.decisions import white_space_of
-from cnl_engine.cli.display import print_frame, print_json, records, showing_progress
-from cnl_engine.cli.inputs import build_scenario, check_output
+from cnl_engine.analysis import (
+    Controls,
+    FindWhiteSpace,
+)
+from cnl_engine.cli.asking import scenario_for
+from cnl_engine.cli.display import print_json, print_rows, showing_progress
+from cnl_engine.cli.inputs import check_output
 from cnl_engine.cli.options import AsJson, MarketOptions, with_market_options
 from cnl_engine.files import write_atomically
 from cnl_engine.io.export.places import checked_place_suffix, export_places
@@ -25,17 +28,14 @@ def white_space(
         checked_place_suffix(out.suffix)
         check_output(out, options)
     with showing_progress() as display:
-        scenario = build_scenario(options, display, needs_count=False, to_solve=False)
-        space = white_space_of(scenario, display)
+        scenario = scenario_for(FindWhiteSpace(), options, display)
+        space = display.run(FindWhiteSpace(), scenario, Controls())
         for warning in (*space.notes, *(warning.message for warning in scenario.mendable_warnings())):
             display.say(f"Warning: {warning}")
-    peaks = space.table().drop(columns="geometry").iloc[space.peaks(options.peaks)]
     if as_json:
-        print_json({"places": len(space.lon), "spacing": space.spacing, "peaks": records(peaks)})
+        print_json(space.as_json(options.peaks))
     else:
         print(f"The best peaks among {len(space.lon):,} places, {space.spacing:g} km apart:")
-        shown = with_headers(peaks, scenario.money)
-        shown.insert(0, "Lat, lon", [f"{lat:.5f}, {lon:.5f}" for lat, lon in zip(peaks.lat, peaks.lon, strict=True)])
-        print_frame(shown)
+        print_rows(space.rows(options.peaks))
     if out is not None:
         write_atomically(out, export_places(space.table(), out.suffix))

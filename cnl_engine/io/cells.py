@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -50,10 +50,3 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, list | dict):
         return json_text(cell)
     return "" if cell is None else str(cell)
-
-
-def unused_name(wanted: str, taken: Collection[str]) -> str:
-    """Letter case does not tell names apart, as in a GeoPackage."""
-    folded = {name.casefold() for name in taken}
-    names = [wanted, *(f"{wanted}_{number}" for number in range(2, len(folded) + 2))]
-    return next(name for name in names if name.casefold() not in folded)

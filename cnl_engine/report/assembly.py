@@ -1,15 +1,27 @@
 """From a plan and the findings about it to a document, and to its page."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from cnl_engine.analysis import Comparison, CurvePoint, Outcome, RuleCost, Sweep
+from cnl_engine.analysis import (
+    Comparison,
+    Curve,
+    CurvePoint,
+    Finding,
+    Outcome,
+    Ranking,
+    RuleCost,
+    RuleCosts,
+    Sweep,
+)
 from cnl_engine.analysis.outcome.binding import is_of_its_market
 from cnl_engine.analysis.outcome.outcome import OUT_OF_DATE
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.report import basis, checks, network, opening
 from cnl_engine.report.document import Document
@@ -17,9 +29,17 @@ from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Result
 from cnl_engine.solvers.question import question_of
 
+_FIELDS: dict[type, str] = {
+    Comparison: "comparison",
+    Curve: "curve",
+    Sweep: "sweep",
+    Ranking: "alternatives",
+    RuleCosts: "rule_costs",
+}
+
 
 @dataclass(frozen=True)
-class Findings:
+class Findings(Brief):
     """Analyses of the plan's own scenario, for the report to include. An applied fit comes with the scenario."""
 
     comparison: Comparison | None = None
@@ -27,6 +47,14 @@ class Findings:
     sweep: Sweep | None = None
     alternatives: Sequence[Result] | None = None
     rule_costs: Sequence[RuleCost] | None = None
+    others: Sequence[Finding] = ()  # each is shown as its summary and its table
+
+    @classmethod
+    def of(cls, findings: Iterable[Finding]) -> "Findings":
+        """Each in the place that its kind has."""
+        findings = list(findings)
+        placed: dict[str, Any] = {_FIELDS[type(one)]: one for one in findings if type(one) in _FIELDS}
+        return cls(**placed, others=tuple(one for one in findings if type(one) not in _FIELDS))
 
 
 def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Document:
@@ -41,12 +69,13 @@ def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Do
         opening.recommendation(outcome, sweep, with_pictures),
         network.new_sites(outcome, with_pictures) if len(outcome.ids) else None,
         network.own_stores(outcome) if len(scenario.existing) else None,
-        checks.rule_costs(outcome, findings.rule_costs) if findings.rule_costs else None,
+        checks.rule_costs(outcome, RuleCosts.of(findings.rule_costs)) if findings.rule_costs else None,
         checks.fit(scenario),
         checks.sweep(outcome, sweep) if sweep else None,
-        checks.alternatives(outcome, findings.alternatives) if findings.alternatives else None,
-        checks.curve(scenario, findings.curve) if findings.curve else None,
+        checks.alternatives(outcome, Ranking.of(findings.alternatives)) if findings.alternatives else None,
+        checks.curve(scenario, Curve.of(findings.curve)) if findings.curve else None,
         checks.comparison(scenario, findings.comparison) if findings.comparison else None,
+        *(checks.any_finding(one.relabelled(scenario)) for one in findings.others),
         basis.assumptions(outcome),
     ]
     return Document(scenario.name or "Plan", f"{today.day} {today:%B %Y}", [one for one in sections if one])
@@ -61,6 +90,7 @@ def _check_market(scenario: Scenario, findings: Findings) -> None:
     foreign = [name for name, results in solved.items() if not all(_fits(scenario, one) for one in results)]
     cases = findings.sweep.records if findings.sweep else ()
     foreign += ["sweep"] * any(not one["key"].startswith(scenario.fingerprint[:16]) for one in cases if "key" in one)
+    foreign += [f"finding of {one.analysis.name}" for one in findings.others if one.is_out_of_date(scenario)]
     if foreign:
         raise InputError(f"The {foreign[0]} is of another scenario than the plan. Run it on this one, or leave it out.")
 

@@ -1,30 +1,35 @@
 """The sections that show how far a plan can be trusted."""
 
-from collections.abc import Sequence
-
 from markupsafe import Markup
 
-from cnl_engine.analysis import Change, Comparison, CurvePoint, Outcome, RuleCost, SalesFit, Sweep
-from cnl_engine.analysis.explaining.rule_costs import is_free, rule_cost_caveats, rule_cost_text
+from cnl_engine.analysis import (
+    Change,
+    CompareModels,
+    Comparison,
+    Curve,
+    Finding,
+    LiftRules,
+    NextBestPlans,
+    Outcome,
+    Ranking,
+    RuleCosts,
+    SalesFit,
+    ShareCurve,
+    Sweep,
+    SweepAssumptions,
+)
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, estimate_rows, fit_notes
-from cnl_engine.analysis.how_many.curve import curve_caveats, step_ranges
-from cnl_engine.analysis.how_sure.compare import model_title
-from cnl_engine.analysis.how_sure.next_best import behind_ranges, ranking_caveats, ranks_proven
-from cnl_engine.analysis.how_sure.sweep import sweep_sentences, swept_choices
+from cnl_engine.analysis.how_sure.comparison import model_title
+from cnl_engine.analysis.how_sure.swept import swept_choices
 from cnl_engine.analysis.outcome.wording import FEW_NAMES, place_name, plan_difference
 from cnl_engine.analysis.proof import Range, room_above
 from cnl_engine.report import charts
 from cnl_engine.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.scenario import Facility, Scenario
-from cnl_engine.solvers import Result
+from cnl_engine.scenario.parameters.declared import SWEPT
 
 _MOST_MISSES, _MOST_SITES = 5, 15
-_FACTORS = {
-    "sigma": "the difference within nests (sigma)",
-    "decay": "the distance decay",
-    "strength": "the distance to competitors",
-}
 
 
 def fit(scenario: Scenario) -> Section | None:
@@ -52,19 +57,19 @@ def fit(scenario: Scenario) -> Section | None:
     return Section("Why believe the model", "Fit", sentences, tables, picture, footnote=ESTIMATES_HELP)
 
 
-def rule_costs(outcome: Outcome, costs: Sequence[RuleCost]) -> Section:
+def rule_costs(outcome: Outcome, costs: RuleCosts) -> Section:
     scenario, binding = outcome.scenario, [cost for cost in costs if cost.binds and cost.proven]
     rows = [
         {"Without the rule": cost.rule, **_change_cells(scenario, cost.change)}
         | {"The best plan then": plan_difference(scenario, cost.plan, outcome.plan, most=FEW_NAMES)}
         for cost in binding
     ]
-    sentences = ["Each rule is lifted alone, and the plan is solved again.", *rule_cost_caveats(costs)]
-    if free := [cost.rule for cost in costs if is_free(cost)]:
+    sentences = ["Each rule is lifted alone, and the plan is solved again.", *costs.caveats()]
+    if free := [cost.rule for cost in costs if cost.is_free]:
         sentences.append(f"Lifting these gains nothing: {'; '.join(free)}.")
-    uncertain = (cost for cost in costs if not (cost.proven or is_free(cost)))
-    sentences += [f"{cost.rule}: {rule_cost_text(outcome, cost)}" for cost in uncertain]
-    return Section("What the rules cost", "Rules", sentences, [Table.of("", rows)])
+    uncertain = (cost for cost in costs if not (cost.proven or cost.is_free))
+    sentences += [f"{cost.rule}: {cost.text(outcome)}" for cost in uncertain]
+    return Section(LiftRules.title, "Rules", sentences, [Table.of("", rows)])
 
 
 def _change_cells(scenario: Scenario, change: Change) -> dict[str, Cell]:
@@ -86,16 +91,16 @@ def sweep(outcome: Outcome, done: Sweep) -> Section:
     ]
     planned = sum(len(kind.planned) for kind in kinds)
     table = Table.of("How often each choice is in the best plan", rows, max(_MOST_SITES, planned))
-    sentences = [" ".join(sweep_sentences(done, scenario.money)), *done.notes]
+    sentences = [" ".join(done.sentences(scenario.money)), *done.notes]
     if "draw" not in done.records[0]:
-        ends = {name: done.table()[factor] for factor, name in _FACTORS.items()}
+        ends = {f"the {one.swept.label.rstrip(' ×').lower()}": done.table()[factor] for factor, one in SWEPT.items()}
         varied = (
             f"{name} from {x.min():g} to {x.max():g}" if x.nunique() > 1 else f"{name} by {x.min():g}"
             for name, x in ends.items()
             if (x != 1).any()
         )
         sentences.append(f"The cases multiply {', '.join(varied) or 'nothing'}.")
-    return Section("How sure is the plan", "How sure", sentences, [table])
+    return Section(SweepAssumptions.title, "How sure", sentences, [table])
 
 
 def comparison(scenario: Scenario, found: Comparison) -> Section:
@@ -121,10 +126,10 @@ def comparison(scenario: Scenario, found: Comparison) -> Section:
     )
     caveats = ["The comparison was stopped."] * (not found.is_finished)
     caveats += ["This run did not prove the best plan, so it gives no exact loss."] * (not found.cnl.proven_best)
-    return Section("What simpler models would lose", "Simpler models", [sentence, *caveats], [Table.of("", rows)])
+    return Section(CompareModels.title, "Simpler models", [sentence, *caveats], [Table.of("", rows)])
 
 
-def curve(scenario: Scenario, points: Sequence[CurvePoint]) -> Section:
+def curve(scenario: Scenario, points: Curve) -> Section:
     measure, unit = points[0].result.measure.capitalize(), _unit(scenario)
     title = scenario.money.header(measure) if unit == "money" else measure
     rows: list[dict[str, Cell]] = [
@@ -137,17 +142,17 @@ def curve(scenario: Scenario, points: Sequence[CurvePoint]) -> Section:
             ),
             "Verdict": point.result.verdict,
         }
-        for point, step in zip(points, step_ranges(points), strict=True)
+        for point, step in zip(points, points.steps(), strict=True)
     ]
     counts, changes = [one.open_sites for one in points], [one.result.change for one in points]
     highest = [one.result.change + room_above(one.result) for one in points]
     picture = charts.line(counts, changes, "New sites", title, highest) if len(points) > 1 else Markup()
-    sentences = ["The best plan for each number of new sites, under the same rules.", *curve_caveats(points)]
-    return Section("How many sites", "How many", sentences, [Table.of("", rows)], picture)
+    sentences = ["The best plan for each number of new sites, under the same rules.", *points.caveats()]
+    return Section(ShareCurve.title, "How many", sentences, [Table.of("", rows)], picture)
 
 
-def alternatives(outcome: Outcome, plans: Sequence[Result]) -> Section:
-    scenario, ranked = outcome.scenario, zip(plans, behind_ranges(plans), ranks_proven(plans), strict=True)
+def alternatives(outcome: Outcome, plans: Ranking) -> Section:
+    scenario, ranked = outcome.scenario, zip(plans, plans.behind(), plans.ranks_proven(), strict=True)
     rows: list[dict[str, Cell]] = [
         {
             "Rank": Figure(rank, "count"),
@@ -159,7 +164,17 @@ def alternatives(outcome: Outcome, plans: Sequence[Result]) -> Section:
         }
         for rank, (plan, behind, is_proven) in enumerate(ranked, start=1)
     ]
-    return Section("The next-best plans", "Next-best plans", ranking_caveats(plans), [Table.of("", rows)])
+    return Section(NextBestPlans.title, "Next-best plans", plans.caveats(), [Table.of("", rows)])
+
+
+def any_finding(found: Finding) -> Section:
+    """For an analysis without a section of its own."""
+    rows: list[dict[str, Cell]] = [
+        {header: Figure(float(cell)) if isinstance(cell, float) else str(cell) for header, cell in row.items()}
+        for row in found.rows()
+    ]
+    sheet = found.analysis.name.capitalize()
+    return Section(found.analysis.title or sheet, sheet, found.lines(), [Table.of("", rows)])
 
 
 def _range_cell(values: Range, unit: Unit, signed: bool = False) -> Cell:

@@ -8,7 +8,6 @@ from markupsafe import Markup
 from cnl_engine.analysis import Outcome, SalesFit, Sweep
 from cnl_engine.analysis.explaining.wording import cost_caveats, forecast_caveats
 from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
-from cnl_engine.analysis.how_sure.sweep import sweep_sentences
 from cnl_engine.analysis.outcome.wording import MOST_NAMES, amount, breaks_text, broken_rules, gap_meaning, plan_parts
 from cnl_engine.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.report.maps import plan_map
@@ -96,7 +95,7 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
     if (record := fit_in_force(scenario)) and is_edited_since(scenario, record):
         yield "The data has been edited since that fit."
     if sweep:
-        yield sweep_sentences(sweep, scenario.money)[0]
+        yield sweep.sentences(scenario.money)[0]
     if warnings := len(scenario.problems()):
         yield f"Read the {counted(warnings, 'warning')} at the end.".replace("the 1 ", "the ")
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from cnl_engine.brief import Brief, shortened
+
 BEST_GAP = 1e-4
 _WIDE_GAP = 0.1
 _ROUNDING = 1e-13  # of a sum of demand
@@ -19,7 +21,7 @@ class Status(StrEnum):
     HEURISTIC = "heuristic"
 
 
-class _Bounded:
+class _Bounded(Brief):
     """A plan and a bound, seen from what the own stores capture today."""
 
     captured: float
@@ -133,7 +135,11 @@ class Result(_Bounded):
     def verdict(self) -> str:
         return "Proven best" if self.proven_best else self.nearness
 
+    def __repr__(self) -> str:
+        return f"Result: {shortened(self.summary())}"
+
     def summary(self) -> str:
+        """One sentence. Sites are the market's indices; `Outcome.of(scenario, result)` names them."""
         net = f", a net gain of {self.net_gain:,.6g}" if self.baseline else ""
         net += f", closing {list(self.closed)}" if self.closed else ""
         net += "" if self.profit is None else f", for a profit of {self.profit:,.6g}"

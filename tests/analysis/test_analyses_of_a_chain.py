@@ -7,9 +7,8 @@ import pytest
 from cnl_engine import InputError, analysis
 from cnl_engine.analysis import Outcome, SweepCase
 from cnl_engine.analysis.explaining.rule_costs import lifted_rules
-from cnl_engine.analysis.explaining.why_not import why_not_text
 from cnl_engine.analysis.fitting.draws import FitCase
-from cnl_engine.analysis.how_sure.sweep import swept_choices
+from cnl_engine.analysis.how_sure.swept import swept_choices
 from cnl_engine.analysis.outcome.wording import plan_difference
 from cnl_engine.io import Findings
 from cnl_engine.report.assembly import document_of
@@ -78,14 +77,14 @@ def test_the_table_of_drawn_cases_has_what_was_drawn():
 @pytest.mark.parametrize("id_", ["S1", "S2"], ids=["one format", "several"])
 def test_why_not_names_the_rules_in_the_way_and_not_the_question(id_):
     outcome = Outcome.of(Network.random(0, budget=1e5).scenario(), ())
-    (text,) = why_not_text(outcome, analysis.why_not(outcome, id_))
+    (text,) = analysis.why_not(outcome, id_).sentences()
     assert "the budget of 100,000" in text and "required" not in text
 
 
 def test_why_not_a_forbidden_site_of_unknown_cost_is_an_answer():
     scenario = CHAIN.scenario().set_column("sites", "cost", 1, ["S1", "S2", "S3", "S4"])
     outcome = Outcome.of(scenario.with_status("S0", "forbidden").with_rules(budget=1), ["S1"])
-    assert "needs the cost" in why_not_text(outcome, analysis.why_not(outcome, "S0"))[-1]
+    assert "needs the cost" in analysis.why_not(outcome, "S0").sentences()[-1]
 
 
 def test_a_difference_is_never_in_place_of_nothing(town):

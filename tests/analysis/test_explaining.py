@@ -5,9 +5,7 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, explain_sites, rule_costs, why_not
-from cnl_engine.analysis.explaining.rule_costs import rule_cost_text
 from cnl_engine.analysis.explaining.sites import sources_by
-from cnl_engine.analysis.explaining.why_not import why_not_text
 from cnl_engine.analysis.explaining.wording import forecast_caveats, forecast_text, sources_text
 from cnl_engine.scenario import Plan, SiteQuota
 from cnl_engine.scenario.derived import utilities
@@ -135,7 +133,7 @@ def test_replacements_and_why_not_equal_enumeration_under_rules_formats_and_clos
         answer, best = why_not(outcome, id_, gap=0), next((one for one in ranking if id_ in one), None)
         assert answer.plan == best
         if best is None:
-            assert "cannot all hold" in why_not_text(outcome, answer)[0]
+            assert "cannot all hold" in answer.sentences()[0]
         else:
             assert (answer.proven, answer.change.profit) == (
                 True,
@@ -221,7 +219,7 @@ def test_a_rule_that_cannot_be_lifted_for_lack_of_a_cost_is_named_and_the_others
     scenario = chain.scenario().set_column("sites", "cost", 1, ["S1", "S2", "S3", "S4", "S5", "S6"])
     outcome = solved(scenario.with_status("S0", "forbidden").with_rules(budget=1))
     costs = {cost.rule: cost for cost in rule_costs(outcome)}
-    assert "unknown. A budget needs the cost" in rule_cost_text(outcome, costs["S0 is forbidden"])
+    assert "unknown. A budget needs the cost" in costs["S0 is forbidden"].text(outcome)
     assert costs["The budget of 1.00"].change.demand == pytest.approx(
         chain.best(lambda plan: "S0" not in plan)[1] - outcome.net_gain
     )

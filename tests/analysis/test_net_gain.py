@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from cnl_engine import Progress, Result, Rules, Scenario, Status, compare_models, solve
-from cnl_engine.analysis import Outcome, SweepCase, next_best_plans, share_curve, sweep
-from cnl_engine.analysis.how_many.curve import curve_rows
+from cnl_engine import Progress, Result, Rules, Status, compare_models, solve
+from cnl_engine.analysis import Outcome, Ranking, SweepCase, next_best_plans, share_curve, sweep
 from cnl_engine.analysis.how_sure.compare import comparison_of, model_markets
-from cnl_engine.analysis.how_sure.next_best import ranked_rows
 from cnl_engine.io.export.tables import summary_table
 from cnl_engine.scenario import SiteQuota
 from tests.chains import Chain
@@ -92,7 +90,7 @@ def test_a_plan_that_can_add_nothing_is_proven():
 def test_the_curve_equals_enumeration(seed):
     chain, scenario, allowed = ruled(seed)
     points = share_curve(scenario.market(), 2, scenario.rules(), gap=1e-9)
-    for count, row in enumerate(curve_rows(scenario, points, str), start=1):
+    for count, row in enumerate(points.relabelled(scenario).rows(), start=1):
         assert row["Net gain"] == f"{chain.best(allowed, count)[1]:,.0f}"
         for label, loss in chain.losses(allowed, count).items():
             assert row[f"{label} loses (of net gain)"] == f"{loss:.2f}%"
@@ -105,13 +103,13 @@ def test_next_best_plans_keep_the_rules_and_are_behind_by_net_gain(seed):
     ranked = list(chain.ranking(lambda plan: allowed(plan) and len(plan) == 2).items())[:3]
     plans = next_best_plans(scenario.market(), 2, 3, scenario.rules(), gap=1e-9)
     assert [scenario.site_ids(plan.sites) for plan in plans] == [plan for plan, _ in ranked]
-    behind = [row["Behind the best (of net gain)"] for row in ranked_rows(scenario, plans)]
+    behind = [row["Behind the best (of net gain)"] for row in plans.relabelled(scenario).rows()]
     assert behind == [f"{1 - gain / ranked[0][1]:.2%}" for _, gain in ranked]
 
 
 def test_an_unproven_first_plan_is_shown_as_behind_a_better_second():
     first = Result((0,), 104, 0.5, 120, 0.1, 0.1, Status.TIME_LIMIT, "auto", baseline=100)
-    rows = ranked_rows(Scenario(), [first, replace(first, captured=105)])
+    rows = Ranking([first, replace(first, captured=105)]).relabelled(Chain.random(0).scenario()).rows()
     assert [(row["Behind the best (of net gain)"], row["Rank proven"]) for row in rows] == [
         ("20.00% to 80.00%", "no"),
         ("0.00% to 75.00%", "no"),

@@ -14,10 +14,9 @@ import pandas as pd
 import pytest
 
 from cnl_dashboard.panels import results
-from cnl_engine.analysis import Outcome, explain_sites
+from cnl_engine.analysis import FindWhiteSpace, Outcome, explain_sites
 from cnl_engine.analysis.where_to_look.white_space import (
     white_space,
-    white_space_key,
     with_candidate_at,
     with_candidates,
     with_white_space_settings,
@@ -174,7 +173,7 @@ def test_the_white_space_and_a_plan_of_one_site_there_agree_in_money(outcome, na
         assert {name: figures[best] for name, figures in space.money.items()} == pytest.approx(
             {name: getattr(earnings, name) for name in ("added_revenue", "added_profit", "payback")}, rel=1e-5
         )
-        assert white_space_key(grown) == white_space_key(scenario)
+        assert FindWhiteSpace().key(grown) == FindWhiteSpace().key(scenario)
 
 
 @pytest.mark.parametrize("for_profit", [False, True])

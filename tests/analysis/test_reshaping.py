@@ -13,7 +13,7 @@ import pytest
 from cnl_engine import InputError, RulesConflict, compare_models
 from cnl_engine.analysis import Outcome, sweep, sweep_cases
 from cnl_engine.analysis.explaining.substitutes import substitutes
-from cnl_engine.analysis.how_sure.sweep import plan_of
+from cnl_engine.analysis.how_sure.swept import plan_of
 from cnl_engine.analysis.outcome.change_tables import change_tables
 from cnl_engine.analysis.outcome.wording import gap_meaning, place_name, plan_text
 from cnl_engine.io import EXPORT_FORMATS, Upload, export_plan, read_layer, read_scenario

@@ -9,9 +9,15 @@ import pytest
 import shapely
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, white_space, with_candidate_at, with_candidates, with_white_space_settings
+from cnl_engine.analysis import (
+    FindWhiteSpace,
+    Outcome,
+    white_space,
+    with_candidate_at,
+    with_candidates,
+    with_white_space_settings,
+)
 from cnl_engine.analysis.where_to_look.lattice import lattice
-from cnl_engine.analysis.where_to_look.white_space import white_space_key
 from cnl_engine.io import Upload, open_scenario, read_layer, read_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import (
@@ -136,10 +142,10 @@ def test_generated_candidates_are_like_the_own_stores_and_ready_to_solve():
     grown = with_candidates(scenario, count=5)
     assert set(grown.sites.texts("format")) == {"discounter"} and set(grown.sites.texts("district")) <= {"West", "East"}
     assert set(grown.attractiveness("sites")) == {np.median(scenario.existing.attractiveness)}
-    assert not grown.problems() and white_space_key(grown) == white_space_key(scenario)
+    assert not grown.problems() and FindWhiteSpace().key(grown) == FindWhiteSpace().key(scenario)
     assert grown.site_ids(grown.solve(1).sites) == Plan(["peak-1"])
     assert with_candidates(grown, count=6).sites.ids == (*grown.sites.ids, "peak-6")
-    assert white_space_key(grown.with_utility(decay=2)) != white_space_key(grown)
+    assert FindWhiteSpace().key(grown.with_utility(decay=2)) != FindWhiteSpace().key(grown)
 
 
 def test_candidates_that_replace_others_are_for_the_store_that_was_mapped():

@@ -8,12 +8,8 @@ import pytest
 
 from cnl_engine import analysis, solve
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.explaining.rule_costs import rule_cost_caveats, rule_cost_text
-from cnl_engine.analysis.explaining.why_not import why_not_text
-from cnl_engine.analysis.how_many.curve import curve_caveats, curve_rows, step_ranges
-from cnl_engine.analysis.how_sure.compare import comparison_of, loss_sentence, model_markets
-from cnl_engine.analysis.how_sure.next_best import behind_ranges, ranking_caveats, ranks_proven
-from cnl_engine.analysis.how_sure.sweep import loss_of, sweep_sentences
+from cnl_engine.analysis.how_sure.compare import comparison_of, model_markets
+from cnl_engine.analysis.how_sure.swept import loss_of
 from cnl_engine.analysis.proof import Range, percent_behind
 from cnl_engine.io import Findings, export_plan
 from cnl_engine.solvers import Result, Status
@@ -75,7 +71,7 @@ def test_a_stopped_comparison_names_no_loss_where_the_truth_is_0():
     )
     assert (found.is_finished, found.cnl.proven_best, found.nl.loss_percent > 0.1) == (False, True, True)
     page = export_plan(Outcome.of(scenario, found.cnl), ".html", Findings(found)).decode()
-    for text in (found.summary(), loss_sentence(scenario, found, found.nl), page):
+    for text in (found.summary(), found.sentence(found.nl), page):
         assert "unknown" in text and f"{found.nl.loss_percent:.2f}%" not in text
     assert "The comparison was stopped" in page
 
@@ -83,27 +79,27 @@ def test_a_stopped_comparison_names_no_loss_where_the_truth_is_0():
 def test_next_best_plans_claim_only_proven_ranks():
     gains = [gain for plan, gain in ranking().items() if len(plan) == 3]
     for plans in cut_off(lambda **limit: analysis.next_best_plans(SCENARIO, count=3, **limit)):
-        for plan, behind, is_proven, gain in zip(plans, behind_ranges(plans), ranks_proven(plans), gains, strict=False):
+        for plan, behind, is_proven, gain in zip(plans, plans.behind(), plans.ranks_proven(), gains, strict=False):
             assert holds(behind, 100 * (1 - plan.net_gain / gains[0]))
             assert not is_proven or plan.net_gain == pytest.approx(gain, rel=1e-4)
         assert plans.is_finished <= (len(plans) == 3)
-        assert ("cut short" in " ".join(ranking_caveats(plans))) == (not plans.is_finished)
+        assert ("cut short" in " ".join(plans.caveats())) == (not plans.is_finished)
 
 
 def test_a_proven_plan_after_an_unproven_one_has_no_proven_rank():
     first = Result((0,), 104, 0.5, 120, 0.1, 0.1, Status.TIME_LIMIT, "auto")
-    assert ranks_proven([first, replace(first, bound=104, status=Status.OPTIMAL)]) == [False, False]
+    assert analysis.Ranking([first, replace(first, bound=104, status=Status.OPTIMAL)]).ranks_proven() == [False, False]
 
 
 def test_a_curves_steps_are_ranges_and_a_stopped_one_says_so():
     best = [max(ranking(count).values()) for count in range(4)]
     for points in cut_off(lambda **limit: analysis.share_curve(SCENARIO, 3, losses=False, **limit)):
-        assert all(holds(step, best[at + 1] - best[at], 1) for at, step in enumerate(step_ranges(points)))
-        assert points.is_finished == (len(points) == 3) != ("stopped" in " ".join(curve_caveats(points)))
+        assert all(holds(step, best[at + 1] - best[at], 1) for at, step in enumerate(points.steps()))
+        assert points.is_finished == (len(points) == 3) != ("stopped" in " ".join(points.caveats()))
     poor = replace(points[0].result, captured=points[0].result.baseline, status=Status.TIME_LIMIT)
-    points = [replace(points[0], result=poor, gain=0), replace(points[1], gain=best[2])]
-    assert all(holds(step, best[at + 1] - best[at], 1) for at, step in enumerate(step_ranges(points)))
-    assert " to " in curve_rows(SCENARIO, points, str)[1]["Gain of this site"]
+    points = analysis.Curve([replace(points[0], result=poor, gain=0), replace(points[1], gain=best[2])])
+    assert all(holds(step, best[at + 1] - best[at], 1) for at, step in enumerate(points.steps()))
+    assert " to " in points.relabelled(SCENARIO).rows()[1]["Gain of this site"]
 
 
 def test_the_fewest_sites_are_bracketed():
@@ -123,7 +119,7 @@ def test_why_not_gives_a_range_and_no_best_plan():
     truth = max(gain for plan, gain in ranking().items() if id_ in plan) - max(ranking().values())
     for answer in cut_off(lambda **limit: analysis.why_not(outcome, id_, **limit)):
         assert holds(answer.change_range, truth) and answer.change_range.high <= 0
-        assert ("The best plan with it" in " ".join(why_not_text(outcome, answer))) == answer.proven
+        assert ("The best plan with it" in " ".join(answer.sentences())) == answer.proven
 
 
 @pytest.mark.parametrize("for_profit", [False, True])
@@ -139,8 +135,8 @@ def test_a_rules_cost_is_a_range_also_beside_a_poor_plan(for_profit):
         for cost in costs:
             true = truth[cost.rule[:5]]
             assert holds(cost.cost_range, true, 1e-3 * max(truth.values()))
-            assert true < 1e-6 or rule_cost_text(outcome, cost) != "no gain."
-    assert rule_cost_caveats(analysis.rule_costs(best, cancel=after(0)))
+            assert true < 1e-6 or cost.text(outcome) != "no gain."
+    assert analysis.rule_costs(best, cancel=after(0)).caveats()
 
 
 def test_a_sweep_gives_ranges_and_says_how_far_it_got():
@@ -155,7 +151,7 @@ def test_a_sweep_gives_ranges_and_says_how_far_it_got():
     page = export_plan(Outcome.of(SCENARIO, plan), ".html", Findings(sweep=done)).decode()
     assert page.count("The sweep was stopped after 1 of 2 cases") == 2  # on the first page too
     hurried = analysis.sweep(SCENARIO, cases, plan, method="greedy")
-    assert "% to " in sweep_sentences(hurried, SCENARIO.money)[0]
+    assert "% to " in hurried.sentences(SCENARIO.money)[0]
 
 
 def test_where_stores_may_close_a_range_holds_for_every_possible_best():

@@ -6,10 +6,8 @@ from pathlib import Path
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from cnl_dashboard.jobs import work
 from cnl_dashboard.navigation import PAGES
-from cnl_dashboard.panels import sales, solving
-from cnl_dashboard.panels.calibration import fit_fingerprint
+from cnl_dashboard.panels import solving
 from cnl_engine.analysis import calibrate, fit_sales
 from tests.chains import Chain
 from tests.sales import large_chain, with_sales
@@ -46,7 +44,7 @@ def has_a_fit(app):
 def test_a_fit_is_shown_with_its_own_choices_only_whatever_the_margin(app):
     scenario, fit = fitted()
     task = app.session_state["workspace"].task("sales")
-    task.keep(work.Answer(scenario, fit), sales._fingerprint(scenario, "sales"))
+    task.keep(fit)
     assert has_a_fit(showing(app, scenario.with_money(margin=0.1, yearly_cost=5)))
     assert choices(app) == {"Keep as it is": ["decay", "sigmas"], "Leave out": ["E2"]}
     assert not has_a_fit(app.multiselect[1].unselect("E2").run())
@@ -67,7 +65,7 @@ def test_a_fit_to_visits_is_current_once_it_is_applied(app):
     truth = Chain.random(0, (20, 2, 3, 6), buy_nothing=2, sigmas={"format": 0.5})
     start = truth.scenario().with_utility(attractiveness_exponent=1).replace(visits=truth.visits())
     calibration = calibrate(start)
-    app.session_state["workspace"].task("calibration").keep(work.Answer(start, calibration), fit_fingerprint(start))
+    app.session_state["workspace"].task("calibration").keep(calibration)
     showing(app, calibration.applied(start))
     assert not any("Out of date" in warning.value for warning in app.warning)
     assert any("This fit is applied" in text.value for text in app.markdown)

@@ -53,7 +53,7 @@ def test_work_and_results_are_saved_at_the_next_look_once_there_is_space(mine, t
     one = mine.create(town)
     with a_full_disk():
         one.edit(town.replace(open_sites=3), "More")
-        Task(one.folder, "solve").keep("A plan", "inputs")
+        Task(one.folder, "solve").keep("A plan")
         one.refresh()
         assert "not being saved" in one.trouble and "No space left" in one.trouble
     one.refresh()

@@ -114,11 +114,10 @@ def test_a_stranger_gets_nothing_until_they_type_the_key(new_app, town):
     stranger.see("Secret town")
 
 
-def test_a_released_workspace_opens_with_its_plan_and_its_analyses(app, empty_cache):
+def test_a_released_workspace_opens_with_its_plan_and_solving_proves_it_again(app, empty_cache):
     put_released_workspace(Home.of_this_user())
     app.take_token(RELEASED_TOKEN)
-    app.open("Results").see("to within 0.01% of the net gain")
+    app.open("Results").see("Saved plan, not proven here")
     assert app.download_plan() == ["A", "B"]
-    for page, words in (("Compare models", "of the captured demand"), ("How sure", "Over 2 cases")):
-        app.goto(page).see("An earlier version computed this")
-        app.see(words)
+    assert app.run("Solve", "to within 0.01% of the net gain").download_plan() == ["A", "B"]
+    assert not app.goto("Compare models").has("of the captured demand")

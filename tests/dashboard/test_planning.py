@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cnl_engine.analysis import Outcome, sweep
-from cnl_engine.analysis.how_sure.compare import model_title
+from cnl_engine.analysis.how_sure.comparison import model_title
 from cnl_engine.scenario import TravelTable
 from tests.chains import Chain
 from tests.oracle import Oracle

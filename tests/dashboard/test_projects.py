@@ -6,16 +6,14 @@ import sys
 import time
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from cnl_dashboard.jobs.task import EARLIER_VERSION, Task
+from cnl_dashboard.jobs.task import Task
 from cnl_dashboard.projects import Catalogue, Home, Project, new_token, versions
 from cnl_dashboard.workspace import Workspace
 from cnl_engine import InputError, Scenario
 from cnl_engine.analysis import Outcome
-from cnl_engine.io import open_scenario, read_layer, read_scenario, save_scenario
-from tests.oracle import Oracle
+from cnl_engine.io import open_scenario, read_layer
 
 HERE = Path(__file__).parent
 RELEASED_TOKEN = "0" * 32
@@ -85,11 +83,6 @@ def test_a_released_workspace_appears_whole_and_stays_as_it_was(home):
     assert (entry.id, entry.name, project.scenario.solved.ids) == (project.id, "Städtchen", ("A", "B"))
     for name in ("fingerprint", "nests", "plans", "notes", "utility", "site_rules"):
         assert getattr(project.scenario, name) == getattr(saved, name)
-    solve, compare = (Task(project.folder, name) for name in ("solve", "compare"))
-    oracle, result = Oracle(saved.market()), solve.value.result
-    assert (solve.is_current(saved.fingerprint), result.verdict) == (True, "Proven best")
-    assert result.net_gain == pytest.approx(oracle.captured(result.sites) - oracle.captured([4]))
-    assert compare.is_current(EARLIER_VERSION) and compare.value.value.cnl.sites == result.sites
     assert {path: path.read_bytes() for path in folder.iterdir()} == files
 
 
@@ -103,6 +96,14 @@ def test_a_project_folder_of_format_2_opens_whole(home):
         0.002,
     )
     assert [version.about["edit"] for version in project.versions()] == ["Change “Sites to open”", "Start"]
+
+
+def test_a_project_folder_of_format_5_opens_with_its_plan_and_without_its_kept_results(home):
+    """Its results are pickles of classes that have moved. It is never written again either."""
+    folder = shutil.copytree(HERE / "project_5", home.projects / ("a" * 16))
+    project = Catalogue(home, RELEASED_TOKEN).latest()
+    assert (project.whole().solved.ids, project.trouble, len(project.versions())) == (("A", "B"), "", 2)
+    assert [Task(folder, path.stem).value for path in folder.glob("*.result")] == [None, None]
 
 
 def test_a_deleted_workspace_does_not_come_back(home):
@@ -141,7 +142,7 @@ def test_a_solved_plan_is_saved_without_an_undo_step_and_never_with_other_data(m
     elsewhere = read_layer(tables["sites"].assign(lon=tables["sites"]["lon"] + 0.01), "sites")
     for one in (after_a_restart(project), project):
         view = Workspace(mine, one)
-        view.task("solve").keep(Outcome.of(town, "B"), town.fingerprint)
+        view.task("solve").keep(Outcome.of(town, "B"))
         one.edit(one.scenario.replace(sites=elsewhere), "Other sites of the same ids")
         view.scenario = one.scenario
         assert (one.whole().solved.ids, view.task("solve").value) == (None, None)
@@ -164,7 +165,7 @@ def test_work_that_cannot_be_saved_says_so_and_stays_in_memory_with_its_results(
     (tmp_path / "file").touch()
     catalogue = Catalogue(Home(tmp_path / "file"), new_token())
     project = catalogue.create(town)
-    Task(project.folder, "solve").keep("A plan", "")
+    Task(project.folder, "solve").keep("A plan")
     assert "not being saved" in project.trouble
     assert (catalogue.latest().scenario, Task(project.folder, "solve").value, catalogue.home.key()) == (
         town,
@@ -219,13 +220,3 @@ def test_a_restored_version_brings_its_plan_and_undo_the_later_one(mine, town):
     assert after_a_restart(project).scenario.solved.ids == ("A",)
     project.undo()
     assert after_a_restart(project).scenario.solved.ids == ("B", "C")
-
-
-@pytest.mark.parametrize(("latitude", "is_current"), [(52.51, True), (53.5, False)])
-def test_a_released_plan_is_out_of_date_if_far_stores_set_its_default_size(home, tables, latitude, is_current):
-    stores = pd.concat([tables["competitors"], tables["competitors"][:1].assign(id="Z", lat=latitude, size=9000)])
-    scenario = read_scenario(tables["demand"], tables["sites"].drop(columns="size"), stores)
-    (folder := home.workspaces / RELEASED_TOKEN).mkdir(parents=True)
-    save_scenario(scenario, folder / "scenario.cnlplan")
-    Task(folder, "solve").keep(Outcome.of(scenario, scenario.solve(2)), scenario.fingerprint)
-    assert Task(Catalogue(home, RELEASED_TOKEN).latest().folder, "solve").is_current(scenario.fingerprint) == is_current

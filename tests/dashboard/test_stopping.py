@@ -6,9 +6,13 @@ from functools import partial
 
 import pytest
 
-from cnl_dashboard.jobs import Task, work
+from cnl_dashboard.jobs import Task
 from cnl_engine import Status
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import (
+    Analysis,
+    Outcome,
+)
+from cnl_engine.analysis.contract import Found
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
 from tests.chains import Chain
 
@@ -57,21 +61,21 @@ def nothing(*, progress, cancel):
 
 
 def test_a_run_that_is_stopped_before_it_has_anything_is_known_as_such(tmp_path):
-    (task := Task(tmp_path, "sweep")).start(nothing, "inputs")
+    (task := Task(tmp_path, "sweep")).start(nothing)
     task.stop()
     assert task.job.finished.wait(120) and task.was_stopped_for_nothing
 
 
-def answer(is_finished, *, progress, cancel):
-    return work.Answer(None, "new", is_finished)
+def answer(scenario, text, is_finished, progress=None, cancel=None):
+    return Analysis().bind(Found([text], is_finished), scenario)
 
 
 @pytest.mark.parametrize(
     ("inputs", "is_finished", "kept"), [("same", False, "old"), ("same", True, "new"), ("other", False, "new")]
 )
-def test_a_stopped_analysis_leaves_the_finished_one_of_the_same_inputs(tmp_path, inputs, is_finished, kept):
+def test_a_stopped_analysis_leaves_the_finished_one_of_the_same_inputs(tmp_path, town, inputs, is_finished, kept):
     task = Task(tmp_path, "sweep")
-    task.keep(work.Answer(None, "old"), "same")
-    task.start(partial(answer, is_finished), inputs)
+    task.keep(answer(town, "old", True))
+    task.start(partial(answer, town if inputs == "same" else town.with_utility(decay=3), "new", is_finished))
     assert task.job.finished.wait(120)
-    assert (task.error, task.value.value, task.was_set_aside) == (None, kept, kept == "old")
+    assert (task.error, task.value[0], task.was_set_aside) == (None, kept, kept == "old")

@@ -4,7 +4,13 @@ from types import SimpleNamespace
 import pytest
 
 from cnl_dashboard.jobs import work
-from cnl_dashboard.panels.solving import stopping_rule
+from cnl_dashboard.panels.analysis import stopping_rule
+from cnl_engine.analysis import (
+    BestPlan,
+    CompareModels,
+    Controls,
+)
+from cnl_engine.analysis.how_sure.compare import Comparing
 from cnl_engine.roads.extract import Extract
 from tests.chains import Chain
 
@@ -21,9 +27,9 @@ def test_the_dashboard_stops_after_30_seconds_unless_told_otherwise(town):
 
 def test_searching_on_adds_up_the_time_and_never_loses_ground():
     scenario = Chain.random(0, (200, 40, 3, 6), open_sites=8, decay=2).scenario()
-    results = [work.solve(scenario, lambda _: None, after(25), gap=0).result]
+    results = [work.run(scenario, BestPlan(), Controls(gap=0), id, after(25)).result]
     for cancel in (after(0), after(3), lambda: False):
-        results.append(work.keep_searching(scenario, lambda _: None, cancel, results[-1], gap=0).result)
+        results.append(work.run(scenario, BestPlan(earlier=results[-1]), Controls(gap=0), id, cancel).result)
     assert [result.proven for result in results] == [False, False, False, True]
     assert results[-1].captured == pytest.approx(scenario.solve(gap=0).captured)
     for earlier, later in itertools.pairwise(results):
@@ -35,8 +41,8 @@ def test_searching_on_adds_up_the_time_and_never_loses_ground():
 
 def test_a_comparison_reports_each_loss_as_soon_as_it_is_known():
     chain, updates = Chain.random(1), []
-    work.compare(chain.scenario(), updates.append, lambda: False)
-    last = updates[-1]
+    work.run(chain.scenario(), CompareModels(), Controls(), updates.append, lambda: False)
+    *_, last = (update for update in updates if isinstance(update, Comparing))
     assert list(last.values) == ["CNL", "MNL", "NL by district"]
     assert last.cnl.baseline == pytest.approx(chain.captured())
     assert last.values["MNL"] == pytest.approx(chain.captured(chain.simpler_models()["MNL"].best()[0]))

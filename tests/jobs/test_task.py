@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from cnl_dashboard.jobs import Task, runner
+from cnl_dashboard.jobs import Task, cache, runner
 from tests.jobs import work
 
 
@@ -43,44 +43,41 @@ def gone(pid):
 
 
 def test_work_runs_in_a_reused_process_and_any_page_finds_its_value(task, tmp_path):
-    task.start(partial(work.count, 3), "a")
+    task.start(partial(work.count, 3))
     counted, pid = finish(task)
     assert (counted, task.updates) == (3, [0, 1, 2])
     assert pid != psutil.Process().pid
 
-    task.start(partial(work.count, 4), "b")
+    task.start(partial(work.count, 4))
     again = Task(tmp_path, "job")
     assert finish(again) == (4, pid)
-    assert again.is_current("b") and not again.is_current("a")
     assert Task(tmp_path / "other browser", "job").value is None
 
 
 def test_stop_keeps_what_the_work_returns(task):
-    task.start(work.until_stopped, "a")
+    task.start(work.until_stopped)
     wait_until(lambda: task.updates)
     task.stop()
     assert (finish(task), task.error) == ("best so far", None)
 
 
 def test_bad_input_is_reported_and_the_earlier_value_stays(task):
-    task.start(partial(work.count, 1), "a")
+    task.start(partial(work.count, 1))
     before = finish(task)
-    task.start(work.refuse, "b", salvage=len)
+    task.start(work.refuse, salvage=len)
     assert (finish(task), task.error) == (before, "The budget is too small.")
-    assert task.is_current("a")
 
 
 def test_a_replaced_run_does_not_overwrite_its_successor(task):
-    task.start(work.until_stopped, "old")
+    task.start(work.until_stopped)
     old = task.job
-    task.start(partial(work.count, 2), "new")
+    task.start(partial(work.count, 2))
     wait_until(lambda: not old.running)
     assert finish(task)[0] == 2
-    assert task.is_current("new")
 
 
 def test_work_that_ignores_stop_is_ended_with_its_children_and_files(task):
-    task.start(work.stubborn, "a", salvage=len)
+    task.start(work.stubborn, salvage=len)
     wait_until(lambda: task.updates)
     worker, child, file = task.updates[0]
     assert file.exists()
@@ -91,13 +88,21 @@ def test_work_that_ignores_stop_is_ended_with_its_children_and_files(task):
 
 
 def test_a_crash_is_reported_and_the_updates_are_salvaged(task):
-    task.start(work.crash, "a", salvage=list)
+    task.start(work.crash, salvage=list)
     assert finish(task) == ["last words"]
     assert "ended unexpectedly" in task.error
 
 
 def test_a_damaged_result_counts_as_none(task, tmp_path):
-    (tmp_path / "job.result").write_bytes(b"\x80half")
+    (tmp_path / "job.result").write_bytes(cache.version() + b"\x80half")
+    assert task.value is None
+
+
+def test_a_result_of_another_version_counts_as_none(task, monkeypatch):
+    task.keep("A plan")
+    assert task.value == "A plan"
+    monkeypatch.setattr(cache, "version", lambda: b"0" * 64)
+    cache._read.cache_clear()
     assert task.value is None
 
 

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, white_space
-from cnl_engine.analysis.where_to_look.white_space import white_space_key
+from cnl_engine.analysis import FindWhiteSpace, Outcome, white_space
 from cnl_engine.scenario import PALETTE, Attribute, Format, Nest, Scenario, TravelTable
 from cnl_engine.scenario.businesses import business_of, decay_in_words
 from tests.analysis.test_sales import with_parking
@@ -36,7 +35,10 @@ def test_an_edited_cell_moves_the_market_and_the_white_space(chain):
     assert (
         Outcome.of(scenario, "S0").net_gain != Outcome.of(edited, "S0").net_gain == pytest.approx(wanted.gain(["S0"]))
     )
-    assert (edited.fingerprint != scenario.fingerprint, white_space_key(edited) != white_space_key(scenario)) == (
+    assert (
+        edited.fingerprint != scenario.fingerprint,
+        FindWhiteSpace().key(edited) != FindWhiteSpace().key(scenario),
+    ) == (
         True,
         True,
     )

@@ -12,8 +12,15 @@ import pytest
 import shapely
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, calibrate, time_areas, white_space, with_candidates, with_white_space_settings
-from cnl_engine.analysis.where_to_look.white_space import white_space_key
+from cnl_engine.analysis import (
+    FindWhiteSpace,
+    Outcome,
+    calibrate,
+    time_areas,
+    white_space,
+    with_candidates,
+    with_white_space_settings,
+)
 from cnl_engine.io import Upload, load_file, open_scenario, read_scenario
 from cnl_engine.io.export.tables import assumptions
 from cnl_engine.io.saved import scenario_bytes
@@ -222,8 +229,8 @@ def test_the_white_space_is_by_road_and_stays_near_the_roads(network):
         ((grown := with_candidates(scenario, "grid").sites).lon, grown.lat),
     ):
         assert 700 < shapely.distance(shapely.box(0, 0, 2500, 2500), shapely.points(*FLAT(lon, lat))).max() < 1005
-    assert white_space_key(with_candidates(scenario)) == white_space_key(scenario)
-    assert white_space_key(scenario.with_roads(speed_factor=0.5)) != white_space_key(scenario)
+    assert FindWhiteSpace().key(with_candidates(scenario)) == FindWhiteSpace().key(scenario)
+    assert FindWhiteSpace().key(scenario.with_roads(speed_factor=0.5)) != FindWhiteSpace().key(scenario)
     with pytest.raises(InputError, match=r"outside town\.osm\.pbf"):
         white_space(scenario, degrees(9000, 0))
 

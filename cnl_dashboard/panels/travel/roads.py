@@ -93,7 +93,7 @@ def _prepare(workspace: Workspace, extract: Extract, mode: str, carry_over: bool
 
     st.session_state["before the roads"] = before.utility, before.cost_unit
     job = partial(work.prepare_roads, before, extract=extract, mode=mode, carry_over=carry_over)
-    workspace.task("roads").start(job, extract.digest, then=apply, is_kept=False)
+    workspace.task("roads").start(job, then=apply, is_kept=False)
 
 
 def _settings(workspace: Workspace, roads: Roads) -> None:

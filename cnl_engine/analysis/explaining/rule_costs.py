@@ -1,14 +1,22 @@
 """What does each rule cost? The best plan without it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
+from cnl_engine.analysis.contract import Controls, Found
+from cnl_engine.analysis.outcome.best_plan import PlanAnalysis, PlanFinding, outcome_of
 from cnl_engine.analysis.outcome.change import Change, change_range_text, change_text
 from cnl_engine.analysis.outcome.outcome import Outcome
-from cnl_engine.analysis.outcome.wording import FEW_NAMES, plan_difference
-from cnl_engine.analysis.proof import Found, Range, is_finished, room_above
+from cnl_engine.analysis.outcome.wording import (
+    FEW_NAMES,
+    plan_difference,
+)
+from cnl_engine.analysis.proof import Range, room_above
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Plan, Scenario, SiteRules
 from cnl_engine.scenario.layer import counted
@@ -19,7 +27,9 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class RuleCost:
+class RuleCost(Brief):
+    """What the best plan would gain if one rule were lifted."""
+
     rule: str
     binds: bool
     plan: Plan  # the best without it
@@ -27,6 +37,59 @@ class RuleCost:
     proven: bool
     obstacle: str = ""  # why it cannot be lifted, as for forbidden sites whose cost is unknown
     cost_range: Range | None = None  # of the true gain from lifting it, in what the scenario maximises
+
+    @property
+    def is_free(self) -> bool:
+        """Whether it is proven that lifting the rule gains nothing."""
+        return not self.binds and (self.proven or self.cost_range == (0, 0))
+
+    def text(self, outcome: Outcome) -> str:
+        """What follows the rule's name."""
+        if self.obstacle:
+            return f"unknown. {self.obstacle}"
+        if self.is_free:
+            return "no gain."
+        scenario = outcome.scenario
+        difference = plan_difference(scenario, self.plan, outcome.plan, most=FEW_NAMES)
+        if self.proven:
+            return f"{change_text(self.change, scenario)}. The best plan then {difference}."
+        gain = change_range_text(self.cost_range, scenario) if self.cost_range else "unknown"
+        return f"{gain}, since a plan is not proven best." + f" The best found then {difference}." * self.binds
+
+
+class RuleCosts(PlanFinding, Found[RuleCost]):
+    """What each rule costs, as a list with the dearest first."""
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                "rule": one.rule,
+                "binds": one.binds,
+                **one.change.figures("added"),
+                "proven": one.proven,
+                "sites": one.plan,
+            }
+            for one in self
+        )
+
+    def summary(self) -> str:
+        lines = [f"{cost.rule}: {cost.text(self.outcome)}" for cost in self]
+        return "\n".join([*["Without each rule:"] * bool(lines), *lines, *self.caveats()]) or "There are no rules."
+
+    def caveats(self) -> list[str]:
+        return [] if self.is_finished else ["The search was stopped, so some rules are missing."]
+
+
+@dataclass(frozen=True)
+class LiftRules(PlanAnalysis[RuleCosts]):
+    """Find what each rule costs."""
+
+    name = "rule-costs"
+    title = "What the rules cost"
+
+    def answer(self, scenario: Scenario, controls: Controls) -> RuleCosts:
+        options = controls.for_solve(progress=None)  # or it would hide which rule is in hand
+        return rule_costs(self.outcome_in(scenario), lambda rule: controls.step(f"Solving without: {rule}"), **options)
 
 
 def obstacle_to(scenario: Scenario) -> str:
@@ -38,11 +101,13 @@ def obstacle_to(scenario: Scenario) -> str:
     return ""
 
 
-def rule_costs(outcome: Outcome, on_rule: Callable[[str], None] | None = None, **options: Any) -> Found[RuleCost]:
-    """For each rule, the best plan without it alone; the dearest first. Last, if there are several, without all.
+def rule_costs(outcome: Outcome | Scenario, on_rule: Callable[[str], None] | None = None, **options: Any) -> RuleCosts:
+    """What does each rule cost? The best plan without it alone; last, if there are several, without them all.
 
+    A scenario stands for its best plan.
     `options` go to `Scenario.solve`. After a cancel the list has the rules that were done, and is not `is_finished`.
     """
+    outcome = outcome_of(outcome, **options)
     scenario, costs, is_finished = outcome.scenario, [], True
     lifted = dict(lifted_rules(scenario))
     for rule, without in [*lifted.items(), *([("All of these together", _free(scenario))] if len(lifted) > 1 else [])]:
@@ -64,7 +129,8 @@ def rule_costs(outcome: Outcome, on_rule: Callable[[str], None] | None = None, *
         proven = result.proven_best and outcome.result is not None and outcome.result.proven_best
         plan, change = (other.plan, change) if binds else (outcome.plan, Change.between(outcome, outcome))
         costs.append(RuleCost(rule, binds, plan, change, proven, cost_range=cost_range))
-    return Found(sorted(costs, key=lambda cost: (cost.rule not in lifted, -cost.change.value(scenario))), is_finished)
+    costs.sort(key=lambda cost: (cost.rule not in lifted, -cost.change.value(scenario)))
+    return LiftRules(outcome=outcome).bind(RuleCosts(costs, is_finished), scenario)
 
 
 def _cost_range(outcome: Outcome, without: Result, gain: float, keeps_the_rule: bool) -> Range | None:
@@ -118,25 +184,3 @@ def _free(scenario: Scenario) -> Scenario:
         closures = replace(closures, at_least=0, at_most=None, closable=None)
     rules = SiteRules(dict.fromkeys(scenario.sites.ids, "candidate"), scenario.site_rules.cost)
     return scenario.replace(site_rules=rules, closures=closures)
-
-
-def rule_cost_text(outcome: Outcome, cost: RuleCost) -> str:
-    if cost.obstacle:
-        return f"unknown. {cost.obstacle}"
-    if is_free(cost):
-        return "no gain."
-    scenario = outcome.scenario
-    difference = plan_difference(scenario, cost.plan, outcome.plan, most=FEW_NAMES)
-    if cost.proven:
-        return f"{change_text(cost.change, scenario)}. The best plan then {difference}."
-    gain = change_range_text(cost.cost_range, scenario) if cost.cost_range else "unknown"
-    return f"{gain}, since a plan is not proven best." + f" The best found then {difference}." * cost.binds
-
-
-def is_free(cost: RuleCost) -> bool:
-    """Whether it is proven that lifting the rule gains nothing."""
-    return not cost.binds and (cost.proven or cost.cost_range == (0, 0))
-
-
-def rule_cost_caveats(costs: Sequence[RuleCost]) -> list[str]:
-    return [] if is_finished(costs) else ["The search was stopped, so some rules are missing."]

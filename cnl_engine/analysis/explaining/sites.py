@@ -7,12 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.contract import Controls, Found
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
-from cnl_engine.analysis.outcome.change import Change
+from cnl_engine.analysis.outcome.best_plan import PlanAnalysis, PlanFinding, outcome_of
+from cnl_engine.analysis.outcome.change import Change, change_text
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.site_totals import gains_without
-from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.analysis.outcome.wording import (
+    place_name,
+)
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Scenario
@@ -22,7 +27,9 @@ from cnl_engine.solvers.rules import Rules
 
 
 @dataclass(frozen=True)
-class Replacement:
+class Replacement(Brief):
+    """The candidate that could best stand in for a site of the plan."""
+
     id: str
     name: str
     format: str | None
@@ -30,7 +37,9 @@ class Replacement:
 
 
 @dataclass(frozen=True, eq=False)
-class SiteExplanation:
+class SiteExplanation(Brief):
+    """Why one new site is in the plan."""
+
     id: str
     name: str
     rank: int
@@ -43,8 +52,40 @@ class SiteExplanation:
     replacement: Replacement | None  # None where the rules allow no other site in its place
 
 
-def explain_sites(outcome: Outcome, ids: Iterable[str] | None = None) -> list[SiteExplanation]:
-    """Of the plan's new sites or some of them, by rank. Each is taken out alone, and the rest of the plan stays."""
+class Explanations(PlanFinding, Found[SiteExplanation]):
+    """Why each new site is in the plan, as a list by rank."""
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"rank": site.rank, "id": site.id, "name": site.name, "demand": site.demand, **site.adds.figures("added")}
+            | {"replacement": site.replacement and site.replacement.id}
+            for site in self
+        )
+
+    def summary(self) -> str:
+        lines = [f"{site.rank}. {site.name} adds {change_text(site.adds, self.scenario)}." for site in self]
+        return "\n".join(lines) or "The plan opens no site."
+
+
+@dataclass(frozen=True)
+class ExplainSites(PlanAnalysis[Explanations]):
+    """Say what each site of a plan adds, whom it takes from, and what could replace it."""
+
+    name = "sites"
+
+    ids: tuple[str, ...] | None = None  # None: all
+
+    def answer(self, scenario: Scenario, controls: Controls) -> Explanations:
+        controls.step_or_stop("Taking each site out")
+        return explain_sites(self.outcome_in(scenario), self.ids)
+
+
+def explain_sites(outcome: Outcome | Scenario, ids: Iterable[str] | None = None) -> Explanations:
+    """Why these sites? Each new site, or each of `ids`, is taken out alone, and the rest of the plan stays.
+
+    A scenario stands for its best plan.
+    """
+    outcome = outcome_of(outcome)
     scenario, table, fit = outcome.scenario, outcome.additions(), SalesFit.of(outcome.scenario)
     if ids is not None:
         ids = several(ids)
@@ -54,7 +95,7 @@ def explain_sites(outcome: Outcome, ids: Iterable[str] | None = None) -> list[Si
     market_sites, sites = scenario.derived.market_sites, scenario.site_indices(outcome.plan)
     wanted = [market_sites.market_index(Facility("sites", id_), outcome.plan) for id_ in table["id"]]
     gains, others = gains_without(scenario.market(), sites, wanted), _replacements(outcome, wanted)
-    explanations = []
+    explanations = ExplainSites(None if ids is None else tuple(ids), outcome=outcome).bind(Explanations(), scenario)
     for row, gained, other in zip(table.to_dict("records"), gains, others, strict=True):
         adds, revenue = Change(row["adds"], row.get("adds_revenue"), row.get("adds_profit")), row.get("revenue")
         explanations.append(

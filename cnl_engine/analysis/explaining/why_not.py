@@ -3,10 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
+from cnl_engine.analysis.contract import Controls
 from cnl_engine.analysis.explaining.rule_costs import obstacle_to
+from cnl_engine.analysis.outcome.best_plan import PlanAnalysis, PlanFinding, outcome_of
 from cnl_engine.analysis.outcome.change import Change, change_range_text, change_text
 from cnl_engine.analysis.outcome.outcome import Outcome
-from cnl_engine.analysis.outcome.wording import amount, plan_difference
+from cnl_engine.analysis.outcome.wording import (
+    amount,
+    plan_difference,
+)
 from cnl_engine.analysis.proof import Range, room_above
 from cnl_engine.scenario import Plan, Scenario
 from cnl_engine.scenario.part import check_site_ids
@@ -15,7 +22,7 @@ from cnl_engine.solvers.rules import RuleRef
 
 
 @dataclass(frozen=True)
-class WhyNot:
+class WhyNot(PlanFinding):
     """The best plan that has a candidate. It is None, and `conflict` says why, where the rules allow none.
 
     Unless `proven` it is the best plan found, and only `change_range` holds for the best.
@@ -33,9 +40,55 @@ class WhyNot:
     is_in_plan: bool = False  # the given one
     is_finished: bool = True
 
+    def table(self) -> pd.DataFrame:
+        figures = {"demand": self.demand, "adds": self.adds, **self.change.figures("change_in")} if self.change else {}
+        return pd.DataFrame([{"id": self.id, "sites": self.plan, **figures, "proven": self.proven}])
 
-def why_not(outcome: Outcome, id_: str, **options: Any) -> WhyNot:
-    """`options` go to `Scenario.solve`."""
+    def summary(self) -> str:
+        return " ".join(self.sentences())
+
+    def sentences(self) -> list[str]:
+        """The summary, a sentence at a time."""
+        scenario, outcome = self.scenario, self.outcome
+        if self.is_in_plan:
+            return ["It is in the plan already."]
+        lines = ["A rule forbids it. That rule is lifted for this answer."] * self.was_forbidden
+        if self.plan is None or self.change is None:
+            return [*lines, f"No plan can include it. {self.conflict}"]
+        difference = plan_difference(scenario, self.plan, outcome.plan)
+        if not self.proven:
+            how = "ended without a proof" if self.is_finished else "was stopped"
+            lines.append(f"The search {how}, so the best plan with it is not known.")
+            if self.change_range:
+                lines.append(f"Against this plan it would bring {change_range_text(self.change_range, scenario)}.")
+            return [*lines, f"The best found so far {difference}."]
+        lines.append(f"The best plan with it {difference}.")
+        lines.append(f"Against this plan that is {change_text(self.change, scenario)}.")
+        shifted = f", of which {amount(self.demand - self.adds)} would come to you without it" * (
+            self.demand - self.adds > 0.005 * self.demand
+        )
+        return [*lines, f"It would draw a demand of {amount(self.demand)}{shifted}."]
+
+
+@dataclass(frozen=True)
+class WhyNotSite(PlanAnalysis[WhyNot]):
+    """Find the best plan that has a candidate, and what that costs."""
+
+    name = "why-not"
+
+    id: str
+
+    def answer(self, scenario: Scenario, controls: Controls) -> WhyNot:
+        return why_not(self.outcome_in(scenario), self.id, **controls.for_solve())
+
+
+def why_not(outcome: Outcome | Scenario, id_: str, **options: Any) -> WhyNot:
+    """Why is this candidate not in the plan? A scenario stands for its best plan. `options` go to `Scenario.solve`."""
+    outcome = outcome_of(outcome, **options)
+    return WhyNotSite(id_, outcome=outcome).bind(_insisting_on(outcome, id_, options), outcome.scenario)
+
+
+def _insisting_on(outcome: Outcome, id_: str, options: dict[str, Any]) -> WhyNot:
     scenario = outcome.scenario
     check_site_ids("The question", [id_], scenario.derived.facilities)
     was_forbidden = scenario.statuses[scenario.sites.position[id_]] == "forbidden"
@@ -69,25 +122,3 @@ def _in_the_way(insisting: Scenario, id_: str, conflict: RulesConflict) -> str:
     rules = [rule for rule in conflict.rules if not is_the_question(rule)] or conflict.rules
     reworded = insisting.derived.rulebook.reworded(RulesConflict("", rules), insisting.open_sites)
     return f"With it the rules cannot all hold. In its way: {str(reworded).partition(': ')[2]}"
-
-
-def why_not_text(outcome: Outcome, answer: WhyNot) -> list[str]:
-    scenario = outcome.scenario
-    if answer.is_in_plan:
-        return ["It is in the plan already."]
-    lines = ["A rule forbids it. That rule is lifted for this answer."] * answer.was_forbidden
-    if answer.plan is None or answer.change is None:
-        return [*lines, f"No plan can include it. {answer.conflict}"]
-    difference = plan_difference(scenario, answer.plan, outcome.plan)
-    if not answer.proven:
-        how = "ended without a proof" if answer.is_finished else "was stopped"
-        lines.append(f"The search {how}, so the best plan with it is not known.")
-        if answer.change_range:
-            lines.append(f"Against this plan it would bring {change_range_text(answer.change_range, scenario)}.")
-        return [*lines, f"The best found so far {difference}."]
-    lines.append(f"The best plan with it {difference}.")
-    lines.append(f"Against this plan that is {change_text(answer.change, scenario)}.")
-    shifted = f", of which {amount(answer.demand - answer.adds)} would come to you without it" * (
-        answer.demand - answer.adds > 0.005 * answer.demand
-    )
-    return [*lines, f"It would draw a demand of {amount(answer.demand)}{shifted}."]

@@ -12,7 +12,7 @@ from cnl_engine.analysis.fitting.applying import (
     parameter_value,
     with_values,
 )
-from cnl_engine.analysis.how_sure.sweep import MOST_CASES, SweepCase
+from cnl_engine.analysis.how_sure.cases import MOST_CASES, SweepCase
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.scenario import Scenario

@@ -51,7 +51,7 @@ class FitSales(Analysis[SalesFit]):
     leave_out: tuple[str, ...] = ()
 
     name = "sales"
-    needs_count = False
+    solves = needs_count = False
 
     def __post_init__(self) -> None:
         vars(self).update(hold=several(self.hold), leave_out=several(self.leave_out))

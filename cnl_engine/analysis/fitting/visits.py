@@ -12,7 +12,7 @@ from cnl_engine.analysis.contract import Analysis, Controls, Finding
 from cnl_engine.analysis.fitting.applying import LOWEST_SIGMA, Parameter, parameter_value, with_fit
 from cnl_engine.analysis.fitting.likelihood import VisitModel, only_layer_visited
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
-from cnl_engine.analysis.how_sure.compare import model_label
+from cnl_engine.analysis.how_sure.comparison import model_label
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
@@ -136,7 +136,7 @@ class FitVisits(Analysis[Calibration]):
     among: Role | Literal["all"] | None = None
 
     name = "calibration"
-    needs_count = False
+    solves = needs_count = False
 
     def answer(self, scenario: Scenario, controls: Controls) -> Calibration:
         calibration = calibrate(scenario, among=self.among, progress=controls.step, cancel=controls.cancel)

@@ -1,19 +1,33 @@
 """The best share against the number of sites."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import Any, Self
 
-from cnl_engine.analysis.how_sure.compare import Comparison, comparison_of, model_markets
-from cnl_engine.analysis.outcome.wording import Row, net_gain_cell, on_measure, plan_money_cells, range_in_its_unit
-from cnl_engine.analysis.proof import Found, Range, is_finished, room_above
-from cnl_engine.analysis.subject import Subject
+import pandas as pd
+
+from cnl_engine.analysis.contract import Analysis, Controls, Found, Row
+from cnl_engine.analysis.how_sure.compare import comparison_of, model_markets
+from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss
+from cnl_engine.analysis.outcome.change_tables import plan_money_cells, solved_json
+from cnl_engine.analysis.outcome.wording import (
+    net_gain_cell,
+    on_measure,
+    range_in_its_unit,
+    result_figures,
+    whole_plan_text,
+)
+from cnl_engine.analysis.proof import Range, room_above
+from cnl_engine.analysis.subject import Subject, with_any_count
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market, checks
 from cnl_engine.parallel.executors import run_cases, solve_options
-from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
 from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, Status, solve
 from cnl_engine.solvers.objective import value_of
@@ -22,7 +36,9 @@ from cnl_engine.solvers.rules.feasibility import feasible_start
 
 
 @dataclass(frozen=True)
-class CurvePoint:
+class CurvePoint(Brief):
+    """The best plan for one number of new sites."""
+
     open_sites: int
     result: Result
     gain: float  # demand over the point before, or over today for the first
@@ -34,10 +50,104 @@ class CurvePoint:
         """In what was maximised."""
         return self.gain if self.added_profit is None else self.added_profit
 
+    @property
+    def losses(self) -> tuple[ModelLoss, ...]:
+        """Of the simpler models, if they were asked for."""
+        return self.comparison.all_losses if self.comparison else ()
+
+
+class Curve(Found[CurvePoint]):
+    """The best plan for each number of new sites, as a list of points."""
+
+    def steps(self) -> list[Range]:
+        """Each point's true `step`. Its own plan may be short of the best, and so may the one before."""
+        ranges = [Range(point.step, point.step + room_above(point.result)) for point in self[:1]]
+        for before, point in pairwise(self):
+            least = max(point.step - room_above(before.result), min(point.step, 0.0))
+            ranges.append(Range(least, point.step + room_above(point.result)))
+        return ranges
+
+    def table(self) -> pd.DataFrame:
+        """A simpler model's loss is NaN unless it is proven."""
+        return pd.DataFrame(
+            {"open_sites": point.open_sites, **result_figures(point.result), "gain": point.gain}
+            | {f"{loss.label} loss_percent": loss.loss_percent if loss.proven else math.nan for loss in point.losses}
+            | {"sites": self.plan_at(point.result.sites)}
+            for point in self
+        )
+
+    def summary(self) -> str:
+        ends = {point.open_sites: point.result.share for point in (*self[:1], *self[-1:])}
+        shares = ", and ".join(f"{share:.2%} with {counted(count, 'new site')}" for count, share in ends.items())
+        return " ".join([f"The share is {shares}."] * bool(shares) + self.caveats())
+
+    def rows(self, with_measure: bool = True) -> list[Row]:
+        """`with_measure` says in the headers what the losses are a part of."""
+        scenario, rows = self.scenario, []
+        for point, step in zip(self, self.steps(), strict=True):
+            result = point.result
+            row: Row = {"Sites": point.open_sites, "Share": f"{result.share:.2%}"}
+            row |= net_gain_cell(result.net_gain, result.baseline)
+            is_a_step = point is not self[0] or not result.least_change  # or it is mostly that of the closures
+            row["Gain of this site"] = range_in_its_unit(step, result, scenario.money) if is_a_step else ""
+            row |= plan_money_cells(scenario, result.sites)
+            for loss in point.losses:
+                header = f"{loss.label} loses"
+                row[on_measure(header, result.measure) if with_measure else header] = loss.loss_text
+            plan = whole_plan_text(scenario, scenario.site_ids(result.sites))
+            rows.append(row | {"Verdict": result.verdict, "Plan": plan})
+        return rows
+
+    def caveats(self) -> list[str]:
+        end = f"at {counted(self[-1].open_sites, 'site')}" if self else "before its first point"
+        caveats = [f"The curve was stopped {end}."] * (not self.is_finished)
+        if not all(point.result.proven_best for point in self):
+            caveats.append("Where a plan is not proven best, the best may bring more. A site's gain is then a range.")
+        if any(one.result.sites == before.result.sites for before, one in pairwise(self)):
+            caveats.append("Where a further site gains nothing, the plan stays the same and opens fewer than it may.")
+        if any(loss.loss_text == "unknown" for point in self for loss in point.losses):
+            caveats.append("A simpler model's loss is unknown where its own plan is not proven best.")
+        return caveats
+
+    def as_json(self) -> dict[str, Any]:
+        points = [
+            {"open_sites": point.open_sites, "gain": point.gain, "step_range": step}
+            | solved_json(self.scenario, point.result)
+            | (point.comparison.losses_json(self.scenario) if point.comparison else {})
+            for point, step in zip(self, self.steps(), strict=True)
+        ]
+        return {"points": points, "is_finished": self.is_finished}
+
+
+@dataclass(frozen=True)
+class ShareCurve(Analysis[Curve]):
+    """Show the best share for each number of sites."""
+
+    name = "curve"
+    title = "How many sites"
+    needs_count = False
+
+    up_to: int = 10
+    losses: bool = True
+
+    def answer(self, scenario: Scenario, controls: Controls) -> Curve:
+        def solved(point: CurvePoint) -> None:
+            controls.report(point)
+            controls.step(f"Solved for {point.open_sites} of {counted(self.up_to, 'site')}")
+
+        options = controls.for_solve(progress=solved, start=controls.start_sites)
+        return share_curve(scenario, self.up_to, losses=self.losses, executor=controls.executor, **options)
+
+    def inputs(self, scenario: Scenario) -> object:
+        return with_any_count(scenario).fingerprint
+
+    def as_set(self, scenario: Scenario) -> Self:
+        return replace(self, up_to=scenario.settings.curve_up_to, losses=scenario.settings.curve_losses)
+
 
 def share_curve(
     market: Market | Scenario,
-    up_to: int,
+    up_to: int = 10,
     rules: Rules | None = None,
     *,
     losses: bool = True,
@@ -49,16 +159,17 @@ def share_curve(
     cancel: Callable[[], bool] | None = None,
     objective: Profit | None = None,
     start: Iterable[int] | None = None,
-) -> Found[CurvePoint]:
-    """A point for each number of new sites that the rules allow, from 1, or from 0 if own stores may change.
+) -> Curve:
+    """What does each further site add? The best plan for each number of new sites that the rules allow.
 
+    The curve starts at 1, or at 0 if own stores may change.
     Each solve starts from the plan with one site fewer, so the curve never falls. The models run side by side.
     `time_limit` is for each solve. After a cancel the list has the points that were done, and is not `is_finished`.
     `start` is a known plan, which no point with as many sites falls below.
     """
     if not checks.is_whole(up_to) or up_to < 1:
         raise InputError(f"The curve must go up to a whole number of sites from 1, not {up_to!r}.")
-    subject = Subject.of(market, rules, objective)
+    subject, points = Subject.of(market, rules, objective), ShareCurve(up_to, losses).bind(Curve(), market)
     market, rules, objective = subject.market, subject.rules, subject.objective
     rules.check_against(market.n_sites)
     network = network_of(rules)
@@ -67,7 +178,6 @@ def share_curve(
     one_solve = partial(solve, method=method, gap=gap, time_limit=time_limit, rules=rules, objective=objective)
     one_solve = partial(one_solve, **solve_options(executor, cancel))
     plans: dict[str, tuple[int, ...] | None] = dict.fromkeys(markets)
-    points: Found[CurvePoint] = Found()
     with subject.explaining_conflicts(up_to):
         first = max(fewest_allowed(rules, market.n_sites, up_to), first)
     known, known_count = allowed_start(start, rules, market.n_sites)
@@ -101,15 +211,6 @@ def share_curve(
     return points
 
 
-def step_ranges(points: Sequence[CurvePoint]) -> list[Range]:
-    """Each point's true `step`. Its own plan may be short of the best, and so may the one before."""
-    ranges = [Range(point.step, point.step + room_above(point.result)) for point in points[:1]]
-    for before, point in pairwise(points):
-        least = max(point.step - room_above(before.result), min(point.step, 0.0))
-        ranges.append(Range(least, point.step + room_above(point.result)))
-    return ranges
-
-
 def allowed_start(start: Iterable[int] | None, rules: Rules, n_sites: int) -> tuple[tuple[int, ...] | None, int]:
     """The plan if it keeps the rules, and its number of new sites."""
     if start is None or rules.violations(sites := tuple(checks.checked_indices("start", start, n_sites))):
@@ -128,34 +229,3 @@ def fewest_allowed(rules: Rules, n_sites: int, up_to: int) -> int:
     except RulesConflict:
         pass
     return count
-
-
-def curve_caveats(points: Sequence[CurvePoint]) -> list[str]:
-    end = f"at {counted(points[-1].open_sites, 'site')}" if points else "before its first point"
-    caveats = [f"The curve was stopped {end}."] * (not is_finished(points))
-    if not all(point.result.proven_best for point in points):
-        caveats.append("Where a plan is not proven best, the best may bring more. A site's gain is then a range.")
-    if any(one.result.sites == before.result.sites for before, one in pairwise(points)):
-        caveats.append("Where a further site gains nothing, the plan stays the same and opens fewer than it may.")
-    if any(loss.loss_text == "unknown" for one in points if one.comparison for loss in one.comparison.all_losses):
-        caveats.append("A simpler model's loss is unknown where its own plan is not proven best.")
-    return caveats
-
-
-def curve_rows(
-    scenario: Scenario, points: Sequence[CurvePoint], names: Callable[[Plan], str], with_measure: bool = True
-) -> list[Row]:
-    """`with_measure` says in the headers what the losses are a part of."""
-    rows = []
-    for point, step in zip(points, step_ranges(points), strict=True):
-        result = point.result
-        row: Row = {"Sites": point.open_sites, "Share": f"{result.share:.2%}"}
-        row |= net_gain_cell(result.net_gain, result.baseline)
-        is_a_step = point is not points[0] or not result.least_change  # or it is mostly that of the closures
-        row["Gain of this site"] = range_in_its_unit(step, result, scenario.money) if is_a_step else ""
-        row |= plan_money_cells(scenario, result.sites)
-        for loss in point.comparison.all_losses if point.comparison else ():
-            header = f"{loss.label} loses"
-            row[on_measure(header, result.measure) if with_measure else header] = loss.loss_text
-        rows.append(row | {"Verdict": result.verdict, "Plan": names(scenario.site_ids(result.sites))})
-    return rows

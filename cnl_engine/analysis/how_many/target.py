@@ -2,13 +2,22 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, Self
 
+import pandas as pd
+
+from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row
 from cnl_engine.analysis.how_many.curve import allowed_start, fewest_allowed
+from cnl_engine.analysis.outcome.change_tables import plan_money_cells, solved_json
+from cnl_engine.analysis.outcome.wording import (
+    net_gain_cell,
+    result_figures,
+    whole_plan_text,
+)
 from cnl_engine.analysis.proof import Range
-from cnl_engine.analysis.subject import Subject
+from cnl_engine.analysis.subject import Subject, with_any_count
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.scenario import Scenario
@@ -20,7 +29,9 @@ _ROUNDING = 1e-12  # shares that add up to the whole can come to a hair less
 
 
 @dataclass(frozen=True)
-class TargetAnswer:
+class TargetAnswer(Finding):
+    """The fewest new sites that reach a target share, with their plan."""
+
     target: float
     open_sites: int | None  # None if no plan was found that reaches the target
     result: Result  # the best plan of that size, or else the best of any size
@@ -28,6 +39,20 @@ class TargetAnswer:
     at_least: int | None = None  # it is proven that fewer sites than this cannot
     highest_share: Range | None = None  # of any plan, where none was found that reaches the target
     is_finished: bool = True
+
+    def table(self) -> pd.DataFrame:
+        asked = {"target": self.target, "open_sites": self.open_sites, "proven": self.proven}
+        return pd.DataFrame([asked | result_figures(self.result) | {"sites": self.plan_at(self.result.sites)}])
+
+    def rows(self) -> list[Row]:
+        scenario, result = self.scenario, self.result
+        figures = {"Share": f"{result.share:.2%}", **net_gain_cell(result.net_gain, result.baseline)}
+        plan = whole_plan_text(scenario, scenario.site_ids(result.sites))
+        return [{**figures, **plan_money_cells(scenario, result.sites), "Plan": plan}]
+
+    def as_json(self) -> dict[str, Any]:
+        names = ("open_sites", "proven", "at_least", "highest_share", "is_finished")
+        return {name: getattr(self, name) for name in names} | solved_json(self.scenario, self.result)
 
     def summary(self) -> str:
         target = f"{100 * self.target:.12g}%"
@@ -56,6 +81,27 @@ class TargetAnswer:
         return f"No plan reaches {target}. The highest reachable share is {highest}."
 
 
+@dataclass(frozen=True)
+class FewestSites(Analysis[TargetAnswer]):
+    """Find the fewest sites that reach a share, which is a fraction."""
+
+    name = "target"
+    title = "The fewest sites for a target"
+    needs_count = False
+
+    share: float = 0.5
+
+    def answer(self, scenario: Scenario, controls: Controls) -> TargetAnswer:
+        options = {name: value for name, value in controls.for_solve().items() if name != "method"}
+        return fewest_sites(scenario, self.share, start=controls.start_sites, **options)
+
+    def inputs(self, scenario: Scenario) -> object:
+        return with_any_count(scenario).fingerprint
+
+    def as_set(self, scenario: Scenario) -> Self:
+        return replace(self, share=scenario.settings.target_share)
+
+
 def fewest_sites(
     market: Market | Scenario,
     target_share: float,
@@ -67,13 +113,15 @@ def fewest_sites(
     cancel: Callable[[], bool] | None = None,
     start: Iterable[int] | None = None,
 ) -> TargetAnswer:
-    """`target_share` is a fraction, and counts the existing stores' demand. `time_limit` is for each solve.
+    """How few new sites reach a share of the demand?
 
+    `target_share` is a fraction, and counts the existing stores' demand. `time_limit` is for each solve.
     `start` is a known plan, which even a stopped search takes into account.
     """
     if not 0 < target_share <= 1:
         raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
     subject = Subject.of(market.with_money(maximise_profit=False) if isinstance(market, Scenario) else market, rules)
+    bound = partial(FewestSites(target_share).bind, subject=market)
     market, rules = subject.market, subject.rules
     rules.check_against(market.n_sites)
     network = network_of(rules)
@@ -118,7 +166,7 @@ def fewest_sites(
         if highest.captured < wanted:
             top = highest.share if highest.proven_best else max(bounds[most] / market.total_demand, highest.share)
             proven, shares = bounds[most] < wanted, Range(highest.share, top)
-            return TargetAnswer(target_share, None, highest, proven, None, shares, is_finished(proven, highest))
+            return bound(TargetAnswer(target_share, None, highest, proven, None, shares, is_finished(proven, highest)))
         reaching = highest
     count = least + bisect_left(range(least, most), True, key=lambda count: greedy(count).captured >= wanted)
     reaching = greedy(count) if count < most else reaching
@@ -128,9 +176,9 @@ def fewest_sites(
             break
         reaching = fewer
     result = max(best(count, reaching.sites), reaching, key=_captured)
-    at_least = max([least, *(fewer + 1 for fewer, bound in bounds.items() if bound < wanted)])
+    at_least = max([least, *(fewer + 1 for fewer, most in bounds.items() if most < wanted)])
     proven = count <= at_least
-    return TargetAnswer(target_share, count, result, proven, at_least, is_finished=is_finished(proven, result))
+    return bound(TargetAnswer(target_share, count, result, proven, at_least, is_finished=is_finished(proven, result)))
 
 
 def _captured(result: Result) -> float:

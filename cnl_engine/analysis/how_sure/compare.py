@@ -1,92 +1,39 @@
 """What planning with plain logit (MNL) or nested logit (NL) would lose, if customers follow the cross-nested model."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cnl_engine.analysis.outcome.wording import in_its_unit, plan_difference
-from cnl_engine.analysis.proof import Range, percent_behind
+from cnl_engine.analysis.contract import Analysis, Controls
+from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss, model_label
+from cnl_engine.analysis.proof import percent_behind
 from cnl_engine.analysis.subject import Subject, sites_to_open
 from cnl_engine.model import Market
 from cnl_engine.scenario import Scenario
-from cnl_engine.solvers import Profit, Progress, Result, Rules, Status, solve
+from cnl_engine.solvers import Profit, Progress, Result, Rules, solve
 from cnl_engine.solvers.objective import value_of
 from cnl_engine.solvers.result import relative_gap
 
 
 @dataclass(frozen=True)
-class ModelLoss:
-    """Unless `proven`, the figures are those of the plans found so far, and only `loss_range` holds for the model."""
+class Comparing:
+    """A comparison so far: the value under CNL of each solved model's plan."""
 
-    model: str
-    result: Result  # the best plan under the simpler model, and what that model predicts for it
-    captured: float  # what the same plan captures under CNL
-    lost_demand: float
-    loss_percent: float  # of the CNL plan's `change`: its net gain, or under Profit its added profit
-    extra_sites: tuple[int, ...]  # in this plan and not in the CNL plan
-    missed_sites: tuple[int, ...]
-    proven: bool  # whether both plans are proven best
-    family: str = ""  # the nests that NL keeps, where it has a choice
-    profit: float | None = None  # under CNL, if profit is the objective
-    lost_profit: float | None = None
-    # Of the true `loss_percent`. None while the simpler model's plan is unproven: its best may be any other plan.
-    loss_range: Range | None = None
-
-    @property
-    def loss_text(self) -> str:
-        """Just what is proven."""
-        if self.proven:
-            return f"{self.loss_percent:.2f}%"
-        return self.loss_range.text() if self.loss_range else "unknown"
-
-    @property
-    def value(self) -> float:
-        """As `Result.value`, under CNL."""
-        return self.captured if self.profit is None else self.profit
-
-    @property
-    def lost(self) -> float:
-        """What `loss_percent` is about."""
-        return self.lost_demand if self.lost_profit is None else self.lost_profit
-
-    @property
-    def label(self) -> str:
-        return model_label(self.model, self.family)
+    values: dict[str, float]
+    cnl: Result
+    unproven: frozenset[str]  # the models whose plan is not proven best
 
 
 @dataclass(frozen=True)
-class Comparison:
-    cnl: Result
-    mnl: ModelLoss
-    nl: ModelLoss
-    other_nl: tuple[ModelLoss, ...] = ()  # where memberships tie, NL with each further family of nests
+class CompareModels(Analysis[Comparison]):
+    """Show what planning with plain logit (MNL) or nested logit (NL) would lose."""
 
-    @property
-    def losses(self) -> tuple[ModelLoss, ModelLoss]:
-        return self.mnl, self.nl
+    name = "compare"
+    title = "What simpler models would lose"
 
-    @property
-    def all_losses(self) -> tuple[ModelLoss, ...]:
-        return self.mnl, self.nl, *self.other_nl
-
-    @property
-    def is_finished(self) -> bool:
-        results = (self.cnl, *(loss.result for loss in self.all_losses))
-        return all(result.status != Status.CANCELLED for result in results)
-
-    def summary(self) -> str:
-        lines = [f"CNL: {self.cnl.summary()}"]
-        of_what = f" of the {self.cnl.measure}" if self.cnl.baseline else ""
-        unit = "demand" if self.cnl.profit is None else "profit"
-        for loss in self.all_losses:
-            loses = f"{loss.label}: sites {list(loss.result.sites)} lose {loss.loss_text}{of_what}"
-            if loss.proven:
-                lines.append(f"{loses} ({loss.lost:,.6g} of {unit}).")
-            elif loss.loss_range:
-                lines.append(f"{loses}. The CNL plan is not proven best.")
-            else:
-                lines.append(f"{loss.label}: the loss is unknown, since its plan is not proven best.")
-        return "\n".join(lines)
+    def answer(self, scenario: Scenario, controls: Controls) -> Comparison:
+        subject = Subject.of(scenario, None)
+        return _compared(subject, scenario.open_sites, controls.progress, start=controls.start, **controls.for_solve())
 
 
 def compare_models(
@@ -100,33 +47,40 @@ def compare_models(
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> Comparison:
-    """Solve under all three models, each with the arguments of `solve`, and value the plans under CNL."""
-    subject, count = Subject.of(market, rules, options.get("objective")), sites_to_open(market, open_sites)
-    options |= {"method": method, "gap": gap, "time_limit": time_limit}
+    """What would planning with a simpler model lose? Each model is solved with the arguments of `solve`."""
+    subject, count = Subject.of(market, rules, options.pop("objective", None)), sites_to_open(market, open_sites)
+    options |= {"method": method, "gap": gap, "time_limit": time_limit, "progress": progress}
+    return CompareModels().bind(_compared(subject, count, None, **options), market)
+
+
+def _compared(subject: Subject, count: int, so_far: Callable[[Comparing], object] | None, **options: Any) -> Comparison:
     options |= {"rules": subject.rules, "objective": subject.objective}
-    with subject.explaining_conflicts(count):
-        results = dict(solve_each_model(subject.market, count, progress, **options))
-    return comparison_of(subject.market, results, subject.objective)
-
-
-def solve_each_model(
-    market: Market, open_sites: int, progress: Callable[[Progress], None] | None, **options: Any
-) -> Iterator[tuple[str, Result]]:
-    """By label, CNL first. A `start` is for CNL alone: it must not sway a simpler model's choice among equal plans."""
-    for model, version in model_markets(market).items():
-        yield model, solve(version, open_sites, progress=_named(model, progress), **options)
-        options.pop("start", None)
+    progress, results, values = options.pop("progress"), dict[str, Result](), dict[str, float]()
+    for model, version in model_markets(subject.market).items():
+        if so_far and results:
+            unproven = frozenset(name for name, result in results.items() if not result.proven_best)
+            so_far(Comparing(dict(values), replace(results["CNL"], history=()), unproven))
+        with subject.explaining_conflicts(count):
+            results[model] = solve(version, count, progress=_named(model, progress), **options)
+        values[model] = value_of(subject.market, results[model].sites, subject.objective)
+        options.pop("start", None)  # it must not sway a simpler model's choice among equal plans
+    return comparison_of(subject.market, results, subject.objective, values)
 
 
 def model_markets(market: Market) -> dict[str, Market]:
-    """By label."""
+    """By label, CNL first."""
     nested = {model_label("NL", family): market.as_nl(family or None) for family in _families(market)}
     return {"CNL": market, "MNL": market.as_mnl(), **nested}
 
 
-def comparison_of(market: Market, results: Mapping[str, Result], objective: Profit | None = None) -> Comparison:
+def comparison_of(
+    market: Market,
+    results: Mapping[str, Result],
+    objective: Profit | None = None,
+    values: Mapping[str, float] | None = None,
+) -> Comparison:
     """A simpler model's plan that beats the CNL solve, within its gap or after a time-out, becomes the CNL plan."""
-    values = {model: value_of(market, result.sites, objective) for model, result in results.items()}
+    values = values or {model: value_of(market, result.sites, objective) for model, result in results.items()}
     cnl, best = results["CNL"], max(values, key=values.__getitem__)
     if values[best] > values["CNL"]:
         cnl = with_plan(cnl, market, results[best], values[best])
@@ -171,30 +125,5 @@ def _families(market: Market) -> list[str]:
     return list(market.tie_breaks) or [""]
 
 
-def model_label(model: str, family: str) -> str:
-    return f"{model} by {family}" if family else model
-
-
 def _named(model: str, progress: Callable[[Progress], None] | None) -> Callable[[Progress], None] | None:
     return progress and (lambda update: progress(replace(update, stage=f"{model}: {update.stage}")))
-
-
-def loss_sentence(scenario: Scenario, found: Comparison, loss: ModelLoss) -> str:
-    """What follows a simpler model's name."""
-    cnl, measure = found.cnl, found.cnl.measure
-    if loss.proven:
-        difference = plan_difference(scenario, scenario.site_ids(loss.result.sites), scenario.site_ids(cnl.sites))
-        lost = in_its_unit(loss.lost, cnl, scenario.money)
-        return f"{difference}, and loses {loss.loss_text} of the {measure} ({lost})."
-    if loss.loss_range:
-        return f"loses {loss.loss_text} of the {measure}. Your model's plan is not proven best."
-    unknown = "has an unknown loss, since its plan is not proven best."
-    if loss.result.status == Status.CANCELLED:
-        return unknown
-    return f"{unknown} The plan that it has found so far loses {percent_behind(cnl, loss.value).text()}."
-
-
-def model_title(label: str) -> str:
-    """Of "CNL", "MNL", "NL" or "NL by format"."""
-    titles = {"CNL": "All nests (CNL)", "MNL": "No nests (MNL)", "NL": "One nest each (NL)"}
-    return titles.get(label) or f"Only by {label.removeprefix('NL by ')} (NL)"

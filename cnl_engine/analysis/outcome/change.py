@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.analysis.proof import Range
+from cnl_engine.brief import Brief
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import joined
 
 
 @dataclass(frozen=True)
-class Change:
-    """Of the whole network, for a year. Revenue and profit are None where the scenario does not give them."""
+class Change(Brief):
+    """What one plan brings more than another, in the whole network and for a year.
+
+    Revenue and profit are None where the scenario does not give them.
+    """
 
     demand: float
     revenue: float | None = None
@@ -24,6 +28,10 @@ class Change:
             return cls(demand)
         profit = None if then.profit is None or now.profit is None else now.profit - then.profit
         return cls(demand, now.revenue - then.revenue, profit)
+
+    def figures(self, prefix: str) -> dict[str, float]:
+        """Those that are known, as columns of a table."""
+        return {f"{prefix}_{what}": x for what, x in vars(self).items() if x is not None}
 
     def value(self, scenario: Scenario) -> float:
         """In what the scenario maximises."""

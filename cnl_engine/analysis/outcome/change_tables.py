@@ -1,13 +1,16 @@
 """What a plan opens, closes and enlarges, under the headers that the command line, the dashboard and reports share."""
 
+from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from cnl_engine.analysis.outcome.outcome import Outcome
-from cnl_engine.analysis.outcome.wording import amount, place_name
+from cnl_engine.analysis.outcome.wording import amount, place_name, result_json
 from cnl_engine.scenario import Facility, Money, Scenario
-from cnl_engine.scenario.money.earnings import years
+from cnl_engine.scenario.money.earnings import money_cells, years
+from cnl_engine.solvers import Result
 
 OPENS, CLOSES, ENLARGES = "Opens", "Closes", "Enlarges"
 _HEADERS = {
@@ -108,3 +111,13 @@ def with_headers(table: pd.DataFrame, money: Money) -> pd.DataFrame:
         table, headers = table.assign(payback=table["payback"].map(years)), headers | {"payback": "Payback"}
     known = [name for name in headers if name in table and (table.empty or table[name].notna().any())]
     return pd.DataFrame(table[known]).rename(columns=headers)
+
+
+def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]:
+    if scenario.money.spending is None:
+        return {}
+    return money_cells(Outcome.at(scenario, sites).earnings, scenario.money)
+
+
+def solved_json(scenario: Scenario, result: Result) -> dict[str, Any]:
+    return Outcome.at(scenario, result.sites).plan_json() | result_json(result)

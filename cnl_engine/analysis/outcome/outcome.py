@@ -5,31 +5,41 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.contract import Finding, records
 from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
 from cnl_engine.analysis.outcome.flows import Flow, Standing, shares_in_order
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of, lone_gains
+from cnl_engine.analysis.outcome.places import site_table
 from cnl_engine.analysis.outcome.site_totals import losses_without, site_totals
+from cnl_engine.analysis.outcome.wording import MOST_NAMES, gap_meaning, plan_text, result_json
+from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.money.earnings import Earnings, earnings_of, is_priced, money_columns
-from cnl_engine.solvers import Result
+from cnl_engine.scenario.money.earnings import Earnings, earnings_of, earnings_text, is_priced, money_columns
+from cnl_engine.solvers import Result, Status
 from cnl_engine.solvers.question import question_of
+
+if TYPE_CHECKING:
+    import folium
 
 OUT_OF_DATE = "Out of date, solved for earlier inputs"
 _TODAY: Cache[Floats] = Cache()
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """A scenario under the plan `ids`. Each figure is computed when it is first asked for.
+class Outcome(Finding):
+    """What a plan does in a scenario: its share, its sites' demand, its money, and whom it takes from.
 
-    A result keeps its proof only if it was solved for this market, these rules, this objective and this number of
-    sites. Any other is valued afresh.
+    `best_plan` gives one, and so does `Outcome.of`. Each figure is computed when it is first asked for. A result
+    keeps its proof only if it was solved for this market, these rules, this objective and this number of sites.
+    Any other is valued afresh.
     """
 
     scenario: Scenario
@@ -44,10 +54,65 @@ class Outcome:
             vars(self).update(result=without_proof(scenario, plan, result), withdrawn=reason)
 
     @classmethod
-    def of(cls, scenario: Scenario, plan: Result | Iterable[str]) -> "Outcome":
+    def of(cls, scenario: Scenario, plan: Result | Iterable[str] | None = None) -> "Outcome":
+        """For a result of `Scenario.solve`, a `Plan`, or the ids of new sites. By default, the saved plan."""
         if isinstance(plan, Result):
             return cls(scenario, plan_in(scenario, plan), plan)
-        return cls(scenario, Plan.of(plan))
+        if (ids := scenario.solved.ids if plan is None else plan) is None:
+            raise InputError("This scenario has no solved plan. Give one, or call best_plan(scenario).")
+        return cls(scenario, Plan.of(ids))
+
+    @classmethod
+    def at(cls, scenario: Scenario, sites: Iterable[int]) -> "Outcome":
+        """For the indices of open sites in the scenario's market."""
+        return cls(scenario, scenario.site_ids(sites))
+
+    def table(self) -> gpd.GeoDataFrame:
+        """The new sites with your columns and their figures; then the stores that close or are enlarged."""
+        changes = {"close": self.closed(), "enlarge": self.enlarged()} if self.plan.changes_stores else {}
+        return site_table(self.scenario, self.plan, {"open": self.sites(), **changes})
+
+    def map(self) -> "folium.Map":
+        """The plan, the other stores, and the share that you win at each demand point."""
+        from cnl_engine.analysis.outcome.folium_map import plan_map  # folium is slow to import
+
+        return plan_map(self.scenario, self.plan, self.customer_shares, self.site_demand())
+
+    def summary(self) -> str:
+        return "\n".join(
+            [*self.headlines(), f"The plan: {plan_text(self.scenario, self.plan, MOST_NAMES) or 'no change'}."]
+        )
+
+    def headlines(self) -> list[str]:
+        """The verdict and the share; then the net gain and the money, where the scenario has those."""
+        scenario, result = self.scenario, self.result
+        figures = result or self
+        lines = [f"{self.verdict}: {figures.share:.2%} of the demand ({figures.captured:,.1f})."]
+        if len(scenario.existing):
+            when = "today" if self.plan.changes_stores or (result and result.least_change) else "alone"
+            lines.append(f"Net gain over the own stores {when}: {self.net_gain:,.1f}.")
+        if result and not self.withdrawn and (meaning := gap_meaning(result, scenario.money)):
+            lines.append(meaning)
+        if earnings := self.earnings:
+            lines.append(earnings_text(earnings, scenario.money))
+        return lines
+
+    def as_json(self) -> dict[str, Any]:
+        tables = {"site_demand": self.sites()}
+        tables |= {"closed_stores": self.closed()} if self.plan.closed else {}
+        tables |= {"enlarged_stores": self.enlarged()} if self.plan.enlarged else {}
+        content = self.plan_json() | (result_json(self.result) if self.result else {})
+        content |= {name: records(table.drop(columns="name")) for name, table in tables.items()}
+        return content | ({"overlap": overlap} if (overlap := self.overlap()) else {})
+
+    def plan_json(self) -> dict[str, Any]:
+        """The plan and its money, as every command prints a plan."""
+        earnings = self.earnings
+        return {"sites": self.plan, **self.plan.details, **({"earnings": earnings.record()} if earnings else {})}
+
+    @property
+    def is_finished(self) -> bool:
+        return self.result is None or self.result.status != Status.CANCELLED
 
     @property
     def plan(self) -> Plan:
@@ -63,7 +128,7 @@ class Outcome:
             withdrawn = self.withdrawn if result is None else OTHER_INPUTS
             return Outcome(scenario, plan, result and without_proof(scenario, plan, result), withdrawn)
         plan = scenario.derived.market_sites.plan(self._sites, self.plan.closed)  # its formats may have new names
-        return self._with(**vars(Outcome(scenario, plan, result, self.withdrawn)))
+        return self.analysis.bind(self._with(**vars(Outcome(scenario, plan, result, self.withdrawn))), scenario)
 
     def out_of_date(self) -> "Outcome":
         """The same figures with no proof, for a plan whose inputs have been edited since."""

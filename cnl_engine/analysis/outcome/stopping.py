@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Plan
 from cnl_engine.solvers import Status

@@ -6,18 +6,23 @@ import pandas as pd
 import shapely
 from scipy.sparse import csr_array
 
+from cnl_engine.analysis.outcome.best_plan import outcome_of
 from cnl_engine.analysis.outcome.flows import shares_in_order
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.errors import InputError
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.derived.itinerary import zones_of
 from cnl_engine.scenario.layer import WGS84
 
 _NEGLIGIBLE = 1e-9  # of a zone's trips
 
 
-def trip_flows(outcome: Outcome) -> gpd.GeoDataFrame:
-    """A line for each zone and each new site or own store, on the leg "to_site" and on the leg "onward"."""
-    flows = flow_table(outcome)
+def trip_flows(outcome: Outcome | Scenario) -> gpd.GeoDataFrame:
+    """Which trips do the plan's sites carry? A scenario stands for its best plan.
+
+    There is a line for each zone and each new site or own store, on the leg "to_site" and on the leg "onward".
+    """
+    flows = flow_table(outcome_of(outcome))
     zone, site = (flows[[f"{end}_lon", f"{end}_lat"]].to_numpy() for end in ("zone", "site"))
     lines = np.where((flows["leg"] == "to_site").to_numpy()[:, None], np.hstack([zone, site]), np.hstack([site, zone]))
     cells = flows[["leg", "zone", "role", "site", "trips"]]

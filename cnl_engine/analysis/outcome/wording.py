@@ -4,17 +4,14 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.proof import Range
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.travel_costs import places_of
-from cnl_engine.scenario.money.earnings import money_cells
 from cnl_engine.solvers import Progress, Result
 from cnl_engine.solvers.result import percent_of
 
-Row = dict[str, object]
 _ROUNDING = 1e-11
 _STORE_NAMES: Cache[list[str]] = Cache()
 MOST_NAMES = 8
@@ -44,12 +41,6 @@ def on_measure(header: str, measure: str) -> str:
 def net_gain_cell(net_gain: float, baseline: float) -> dict[str, str]:
     """Only where own stores make it differ from the captured demand."""
     return {"Net gain": amount(net_gain)} if baseline else {}
-
-
-def plan_money_cells(scenario: Scenario, sites: Iterable[int]) -> dict[str, str]:
-    if scenario.money.spending is None:
-        return {}
-    return money_cells(Outcome(scenario, scenario.site_ids(sites)).earnings, scenario.money)
 
 
 def place_name(scenario: Scenario, facility: Facility) -> str:
@@ -137,3 +128,14 @@ def broken_rules_text(broken: Sequence[str]) -> str:
 
 def breaks_text(broken: Sequence[str], subject: str = "It") -> str:
     return f"{subject} breaks {'a rule' if len(broken) == 1 else 'these rules'}: {broken_rules_text(broken)}."
+
+
+def result_json(result: Result) -> dict[str, object]:
+    names = ("captured", "share", "bound", "gap", "status", "stages", "net_gain", "net_gap", "verdict")
+    return {name: getattr(result, name) for name in names}
+
+
+def result_figures(result: Result) -> dict[str, object]:
+    """For a finding's table."""
+    profit = {} if result.profit is None else {"added_profit": result.change}
+    return {"share": result.share, "net_gain": result.net_gain, **profit, "verdict": result.verdict}

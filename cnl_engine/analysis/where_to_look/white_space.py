@@ -4,6 +4,7 @@ import dataclasses
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -12,7 +13,12 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row, records
+from cnl_engine.analysis.outcome.change_tables import with_headers
 from cnl_engine.analysis.outcome.newcomers import lone_gains
+from cnl_engine.analysis.outcome.wording import (
+    amount,
+)
 from cnl_engine.analysis.where_to_look.lattice import in_area, lattice, points_within_reach
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
@@ -39,7 +45,7 @@ _SAME_PLACE_KM = 0.001
 
 
 @dataclass(frozen=True, eq=False)
-class WhiteSpace:
+class WhiteSpace(Finding):
     """What one new store would do at each place, beside today's stores."""
 
     lon: Floats
@@ -56,6 +62,26 @@ class WhiteSpace:
         figures |= {"from_own_stores": np.maximum(self.captured - self.net_gain, 0), **self.money}
         return gpd.GeoDataFrame(figures, geometry=gpd.points_from_xy(self.lon, self.lat), crs=WGS84)
 
+    def summary(self) -> str:
+        if not (best := self.peaks(1)).size:
+            return "A new store would gain nothing anywhere here."
+        where, gain = f"{self.lat[best[0]]:.5f}, {self.lon[best[0]]:.5f}", amount(self.net_gain[best[0]])
+        return f"At the best of {len(self.lon):,} places, {where}, one store adds a demand of {gain}."
+
+    def rows(self, count: int = USUAL_PEAKS) -> list[Row]:
+        """Of the best peaks."""
+        peaks = self._without_shapes().iloc[self.peaks(count)]
+        shown = with_headers(peaks, self.scenario.money)
+        shown.insert(0, "Lat, lon", [f"{lat:.5f}, {lon:.5f}" for lat, lon in zip(peaks.lat, peaks.lon, strict=True)])
+        return shown.to_dict("records")
+
+    def caveats(self) -> list[str]:
+        return list(self.notes)
+
+    def as_json(self, count: int = USUAL_PEAKS) -> dict[str, Any]:
+        peaks = self._without_shapes().iloc[self.peaks(count)]
+        return {"places": len(self.lon), "spacing": self.spacing, "peaks": records(peaks)}
+
     def peaks(self, count: int = USUAL_PEAKS) -> Ints:
         """The rows of the best places that no neighbour beats, the best first. With money, by added revenue."""
         worth, xyz = self.money.get("added_revenue", self.net_gain), Places.of(self.lon, self.lat).xyz
@@ -65,10 +91,55 @@ class WhiteSpace:
         return tops[worth[tops] > 0][: values.count("The number of peaks", count)]
 
 
+@dataclass(frozen=True)
+class FindWhiteSpace(Analysis[WhiteSpace]):
+    """Show where one new store would gain the most. It needs no candidate sites."""
+
+    name = "white-space"
+    solves = needs_count = False
+
+    def answer(self, scenario: Scenario, controls: Controls) -> WhiteSpace:
+        return white_space(scenario, progress=partial(controls.step_or_stop, "Trying a store at each place"))
+
+    def inputs(self, scenario: Scenario) -> object:
+        """Generating candidates changes none of these."""
+        stores = [scenario.layer(role).digest for role in ("demand", "existing", "competitors")]
+        sizes = [scenario.attractiveness(role).tobytes() for role in ("existing", "competitors")]
+        sizes += [further_appeal(scenario.derived.facilities, scenario.utility)[len(scenario.sites) :].tobytes()]
+        nests = [
+            (
+                nest.name,
+                nest.sigma,
+                nest.source,
+                nest.areas,
+                [(one, weight) for one, weight in nest.members.items() if not is_generated(one)],
+            )
+            for nest in scenario.nests
+        ]
+        model = (
+            dataclasses.replace(scenario.utility, default_attractiveness=None),
+            scenario.convention,
+            scenario.separate_competitors,
+        )
+        money = _money_key(scenario)
+        travel_costs = scenario.derived.travel_costs
+        direct = (
+            travel_costs.may_go_directly and usual_size(travel_costs, scenario.utility),
+            unset_charges(travel_costs.itinerary),
+        )
+        costs = dataclasses.replace(
+            travel_costs, facilities=dataclasses.replace(travel_costs.facilities, sites=Layer.empty())
+        ).key
+        return stores, sizes, nests, model, money, store_of(scenario), scenario.white_space, direct, costs
+
+
 def with_white_space_settings(
     scenario: Scenario, within: gpd.GeoDataFrame | shapely.Geometry | None = None, **changes: Any
 ) -> Scenario:
-    """Change `scenario.white_space`. `within` is polygons to stay inside: a table, or a shape in WGS84."""
+    """Say which store to find places for, and where: `changes` are fields of `WhiteSpaceSettings`.
+
+    `within` is polygons to stay inside: a table, or a shape in WGS84.
+    """
     if within is not None:
         shapes = (
             Layer.build(within, source="The area").table.geometry if isinstance(within, gpd.GeoDataFrame) else [within]
@@ -88,7 +159,10 @@ def with_white_space_settings(
 def white_space(
     scenario: Scenario, at: tuple[ArrayLike, ArrayLike] | None = None, progress: Callable[[float], object] | None = None
 ) -> WhiteSpace:
-    """For the store of `scenario.white_space`, over hexagons or `at` these longitudes and latitudes."""
+    """Where would one new store gain the most?
+
+    The store of `scenario.white_space` is tried on hexagons, or `at` these longitudes and latitudes.
+    """
     store = store_of(scenario)
     cells = lattice(scenario) if at is None else None
     places = _near_roads(scenario, cells.places) if cells else _given_places(*at or ())
@@ -108,41 +182,9 @@ def white_space(
     gain, captured = lone_gains(trial.market(), sites, stores, np.array(weights), progress)
     money, left_out = _money(scenario, store, gain[1]) if len(weights) > 1 else ({}, "")
     notes = tuple(_notes(scenario, store, money, left_out))
-    return WhiteSpace(
-        places.lon, places.lat, gain[0], captured[0], cells.spacing if cells else 0.0, store, money, notes
-    )
-
-
-def white_space_key(scenario: Scenario) -> tuple[object, ...]:
-    """All that `white_space` depends on. Generating candidates changes none of it."""
-    stores = [scenario.layer(role).digest for role in ("demand", "existing", "competitors")]
-    sizes = [scenario.attractiveness(role).tobytes() for role in ("existing", "competitors")]
-    sizes += [further_appeal(scenario.derived.facilities, scenario.utility)[len(scenario.sites) :].tobytes()]
-    nests = [
-        (
-            nest.name,
-            nest.sigma,
-            nest.source,
-            nest.areas,
-            [(one, weight) for one, weight in nest.members.items() if not is_generated(one)],
-        )
-        for nest in scenario.nests
-    ]
-    model = (
-        dataclasses.replace(scenario.utility, default_attractiveness=None),
-        scenario.convention,
-        scenario.separate_competitors,
-    )
-    money = _money_key(scenario)
-    travel_costs = scenario.derived.travel_costs
-    direct = (
-        travel_costs.may_go_directly and usual_size(travel_costs, scenario.utility),
-        unset_charges(travel_costs.itinerary),
-    )
-    costs = dataclasses.replace(
-        travel_costs, facilities=dataclasses.replace(travel_costs.facilities, sites=Layer.empty())
-    ).key
-    return stores, sizes, nests, model, money, store_of(scenario), scenario.white_space, direct, costs
+    spacing = cells.spacing if cells else 0.0
+    space = WhiteSpace(places.lon, places.lat, gain[0], captured[0], spacing, store, money, notes)
+    return FindWhiteSpace().bind(space, scenario)
 
 
 def with_candidates(
@@ -181,7 +223,7 @@ def with_candidates(
 
 
 def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
-    """One for the store of `scenario.white_space`."""
+    """Add one candidate there, for the store of `scenario.white_space`."""
     place = Places.of(*checked_place(scenario.derived.network, lon, lat))
     return _with_sites(scenario, store_of(scenario), place, _names(scenario, place), ADDED_PREFIX)
 

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.outcome.places import changed_places
 from cnl_engine.errors import InputError
 from cnl_engine.files import write_atomically
-from cnl_engine.io.cells import unused_name
 from cnl_engine.io.export import maps, sheets
 from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.report_sheets import add_sheets
-from cnl_engine.io.export.tables import changed_places, demand_table, site_table, summary_table
+from cnl_engine.io.export.tables import demand_table, summary_table
 from cnl_engine.report.assembly import Findings, document_of, page_of
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
+from cnl_engine.unused_names import unused_name
 
 EXPORT_FORMATS = {
     ".geojson": "The chosen sites as GeoJSON",
@@ -38,7 +39,7 @@ def export_plan(outcome: Outcome, suffix: str = ".geojson", findings: Findings |
         return page_of(document_of(outcome, findings, with_pictures=True))
     if reason := too_large_for(suffix, outcome):
         raise InputError(reason)
-    sites, places = site_table(outcome), changed_places(outcome)
+    sites, places = outcome.table(), changed_places(outcome.plan)
     if suffix == ".geojson":
         return maps.geojson(
             sites, [id_ if role == "sites" or id_ not in outcome.ids else f"store {id_}" for role, id_ in places]

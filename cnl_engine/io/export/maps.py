@@ -13,8 +13,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.affinity import translate
 from shapely.geometry import mapping
 
-from cnl_engine.io.cells import as_text, json_text, plain, plain_rows, unused_name
+from cnl_engine.io.cells import as_text, json_text, plain, plain_rows
 from cnl_engine.io.export.scratch import scratch_folder
+from cnl_engine.unused_names import unused_name
 
 
 def geojson(table: gpd.GeoDataFrame, ids: Sequence[str]) -> bytes:

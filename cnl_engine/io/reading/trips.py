@@ -6,7 +6,6 @@ import geopandas as gpd
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.cells import unused_name
 from cnl_engine.io.reading import totals
 from cnl_engine.io.reading.bad_rows import BadRows
 from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
@@ -23,6 +22,7 @@ from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.derived.itinerary import zones_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, WGS84, cell_texts, listed
 from cnl_engine.scenario.units import MINUTES, travel_unit
+from cnl_engine.unused_names import unused_name
 
 _AXES = {"origin": ("lon", "lat"), "destination": ("to_lon", "to_lat")}
 _NOUNS = {"to_site": ("zone", "site"), "onward": ("site", "zone"), "direct": ("zone", "zone")}
