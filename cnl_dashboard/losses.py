@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from cnl_engine.scenario import Plan, Scenario
-from cnl_engine.scenario.edits.reloading import name_for_the_rest
+from cnl_engine.scenario import FACILITY_ROLES, Plan, Scenario
+from cnl_engine.scenario.edits.reloading import kept_rest, name_for_the_rest
 from cnl_engine.scenario.layer import counted
 
 _MOST_NAMED = 4
@@ -11,9 +11,10 @@ _MOST_NAMED = 4
 
 def with_rest_of_plans(before: Scenario, after: Scenario) -> Scenario:
     """A kept plan that loses a place or a format is another plan, so the rest of it gets another name."""
-    lost = [name for name in before.plans if name not in after.plans and _has_other_offers(before, after)]
-    rests = {name_for_the_rest(name): _still_possible(Plan.of(before.plans[name]), after) for name in lost}
-    rests = {name: plan for name, plan in rests.items() if plan != Plan() and name not in after.plans}
+    rests: dict[str, Plan] = {}
+    for name, plan in before.plans.items():
+        if name not in after.plans and _has_other_market_sites(before, after):
+            rests |= kept_rest(name, _still_possible(Plan.of(plan), after), after.plans)
     return after.replace(plans={**after.plans, **rests}) if rests else after
 
 
@@ -38,8 +39,9 @@ def losses_text(before: Scenario, after: Scenario) -> str:
 
 
 def _with_nests(before: Scenario, after: Scenario) -> Iterator[str]:
-    for quota in before.site_rules.quotas:
-        if quota.column is None and _is_deleted(quota.group, before, after) and _has_fewer_quotas(before, after):
+    has_fewer_quotas = len(after.site_rules.quotas) < len(before.site_rules.quotas)
+    for quota in before.site_rules.quotas if has_fewer_quotas else ():
+        if quota.column is None and _is_deleted(quota.group, before, after):
             yield f"the quota “{quota.describe()}”"
     sigmas_left = {segment.name: len(segment.sigmas) for segment in after.utility.segments}
     for segment in before.utility.segments:
@@ -48,24 +50,20 @@ def _with_nests(before: Scenario, after: Scenario) -> Iterator[str]:
                 yield f"the sigma of {nest} for the segment {segment.name}"
 
 
-def _has_fewer_quotas(before: Scenario, after: Scenario) -> bool:
-    return len(after.site_rules.quotas) < len(before.site_rules.quotas)
-
-
 def _is_deleted(nest: str | None, before: Scenario, after: Scenario) -> bool:
     return any(one.name == nest for one in before.nests) and all(one.name != nest for one in after.nests)
 
 
 def _has_other_places(before: Scenario, after: Scenario) -> bool:
-    return any(before.layer(role) is not after.layer(role) for role in ("sites", "existing", "competitors"))
+    return any(before.layer(role) is not after.layer(role) for role in FACILITY_ROLES)
 
 
-def _has_other_offers(before: Scenario, after: Scenario) -> bool:
+def _has_other_market_sites(before: Scenario, after: Scenario) -> bool:
     return _has_other_places(before, after) or after.formats != before.formats
 
 
 def _with_places(before: Scenario, after: Scenario) -> Iterator[str]:
-    if not _has_other_offers(before, after):
+    if not _has_other_market_sites(before, after):
         return
     for name in (name for name in before.plans if name not in after.plans):
         is_in_part = (rest := name_for_the_rest(name)) in after.plans and rest not in before.plans

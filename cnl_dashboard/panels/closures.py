@@ -1,6 +1,7 @@
 """Which own stores may close or move."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import streamlit as st
 
@@ -40,18 +41,15 @@ def panel(workspace: Workspace) -> None:
     if mode == _KEEP:
         return
     verb = "Move" if mode == _MOVE else "Close"
+
+    def limit(label: str, name: str, **options: Any) -> None:
+        value = getattr(closures, name)
+        setting(workspace, count_box, label, value, lambda s, n: s.with_closures(**{name: n}), min_value=0, **options)
+
     with st.container(horizontal=True):
-        setting(workspace, count_box, f"{verb} at least", closures.at_least, _with_least, min_value=0)
+        limit(f"{verb} at least", "at_least")
         if mode == _CLOSE or closures.at_most is not None:
-            setting(
-                workspace,
-                count_box,
-                f"{verb} at most",
-                closures.at_most,
-                lambda s, n: s.with_closures(at_most=n),
-                min_value=0,
-                placeholder="Any number",
-            )
+            limit(f"{verb} at most", "at_most", placeholder="Any number")
     if mode == _MOVE:
         st.caption(f"One store closes for each site that opens, so up to {scenario.open_sites:,} can move.")
     elif not scenario.money.maximise_profit:
@@ -71,7 +69,3 @@ def _with_mode(scenario: Scenario, mode: str) -> Scenario:
     if mode == _KEEP:
         return scenario.replace(closures=Closures(closable=scenario.closures.closable))
     return scenario.with_closures(at_least=0, at_most=None, only_moves=mode == _MOVE)
-
-
-def _with_least(scenario: Scenario, least: int) -> Scenario:
-    return scenario.with_closures(at_least=least)

@@ -73,16 +73,8 @@ def format_list(workspace: Workspace) -> None:
         with in_nests:
             shown |= {"options": list(dict.fromkeys([*nests, *one.nests])), "help": _NESTS_HINT, "select_all": False}
             change = partial(_changed, place, "nests")
-            setting(
-                workspace,
-                st.multiselect,
-                "Nests",
-                list(one.nests),
-                change,
-                f"nests {place}",
-                placeholder="The site's own",
-                **shown,
-            )
+            shown["placeholder"] = "The site's own"
+            setting(workspace, st.multiselect, "Nests", list(one.nests), change, f"nests {place}", **shown)
         with last:
             edit_button(workspace, "Remove", partial(_without, one), "Remove a format", key=f"remove {one.name}")
     with st.container(gap=None):

@@ -8,7 +8,7 @@ from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import build_market
-from cnl_dashboard.widgets import amount_setting, column_setting, number_box, setting
+from cnl_dashboard.widgets import amount_box, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.scenario import Layer, Scenario
@@ -21,17 +21,18 @@ def settings(workspace: Workspace) -> None:
     scenario = workspace.scenario
     money, by_column = scenario.money, isinstance(scenario.money.spending, str)
 
-    def number(label: str, name: str, hint: str, **options: Any) -> None:
+    def term(widget: Any, label: str, name: str, value: Any, **options: Any) -> None:
+        setting(workspace, widget, label, value, lambda s, x: _changed(s, **{name: x}), **options)
+
+    def number(label: str, name: str, hint: str, placeholder: str = "None") -> None:
         value = None if name == "spending" and by_column else getattr(money, name)
-        amount_setting(workspace, label, value, lambda s, x: _changed(s, **{name: x}), help=hint, **options)
+        term(amount_box, label, name, value, help=hint, placeholder=placeholder)
 
     def column(label: str, name: str, layers: list[Layer], hint: str) -> None:
         value = getattr(money, name) if name != "spending" or by_column else None
         names = dict.fromkeys([None, value, *(one for layer in layers for one in _free_columns(layer))])
         options: dict[str, Any] = {"options": list(names), "format_func": lambda one: one or "None", "help": hint}
-        setting(
-            workspace, st.selectbox, label, value, lambda s, x: _changed(s, **{name: x}), placeholder="None", **options
-        )
+        term(st.selectbox, label, name, value, placeholder="None", **options)
 
     first, second, third = st.columns(3)
     with first:
@@ -40,71 +41,35 @@ def settings(workspace: Workspace) -> None:
     with second:
         column("Spending column", "spending", [scenario.demand], "For each unit of demand, and not the area's total.")
     with third:
-        setting(
-            workspace,
-            st.text_input,
-            "Currency",
-            money.currency,
-            lambda s, x: s.with_money(currency=x),
-            placeholder="As € or USD",
-        )
+        term(st.text_input, "Currency", "currency", money.currency, placeholder="As € or USD")
     if money.spending is None:
         return
     if by_column:
         with second:
             hint = "Each value of the column is multiplied by this. A fit to sales sets it."
-            setting(
-                workspace,
-                number_box,
-                "Factor on that column",
-                money.spending_factor,
-                lambda s, x: s.with_money(spending_factor=x),
-                help=hint,
-                format="%.6g",
-            )
+            factor = money.spending_factor
+            term(number_box, "Factor on that column", "spending_factor", factor, help=hint, format="%.6g")
     with first:
-        setting(
-            workspace,
-            number_box,
-            "Margin (%)",
-            money.margin and round(100 * money.margin, 10),
-            lambda s, x: _changed(s, margin=None if x is None else x / 100),
-            help="The part of revenue that is left to pay for the stores.",
-            placeholder="None",
-        )
+        hint = "The part of revenue that is left to pay for the stores."
+        percent = money.margin and round(100 * money.margin, 10)
+        setting(workspace, number_box, "Margin (%)", percent, _with_margin, help=hint, placeholder="None")
     if money.margin is None:
         return
     first, second, third = st.columns(3)
     with first:
-        number(
-            "Yearly cost of a store",
-            "yearly_cost",
-            "Rent, staff and the like, for each store or site that has none from a column or a format.",
-        )
-        number(
-            "Investment in a site",
-            "investment",
-            "For each site that has no cost from a column or a format. A budget limits their sum.",
-        )
+        hint = "Rent, staff and the like, for each store or site that has none from a column or a format."
+        number("Yearly cost of a store", "yearly_cost", hint)
+        hint = "For each site that has no cost from a column or a format. A budget limits their sum."
+        number("Investment in a site", "investment", hint)
     with second:
-        column(
-            "Yearly cost column",
-            "yearly_cost_column",
-            [scenario.sites, scenario.existing],
-            "Of the candidates and of your stores.",
-        )
+        hint = "Of the candidates and of your stores."
+        column("Yearly cost column", "yearly_cost_column", [scenario.sites, scenario.existing], hint)
         column_setting(workspace, "Investment column", "sites", "cost", "The candidates' cost column.")
     with third:
         hint = "Each year's profit then bears a part. Without it, any site that covers its yearly cost pays."
         number("Spread investments over (years)", "years", hint, placeholder="Do not count")
-    setting(
-        workspace,
-        st.toggle,
-        "Maximise profit in place of demand",
-        money.maximise_profit,
-        lambda s, on: s.with_money(maximise_profit=on),
-        help="Fewer sites than you allow may then be best.",
-    )
+    hint = "Fewer sites than you allow may then be best."
+    term(st.toggle, "Maximise profit in place of demand", "maximise_profit", money.maximise_profit, help=hint)
     if not money.maximise_profit and _MANY < len(scenario.sites) <= scenario.open_sites:
         link_to("Results", f"Without profit to limit them, all {len(scenario.sites):,} sites may open. Lower that")
     any_number_button(workspace)
@@ -159,6 +124,10 @@ def _changed(scenario: Scenario, **changes: Any) -> Scenario:
     """Emptying the spending or the margin ends the search for profit too."""
     is_gone = any(changes.get(name, True) is None for name in ("spending", "margin"))
     return scenario.with_money(**changes, **({"maximise_profit": False} if is_gone else {}))
+
+
+def _with_margin(scenario: Scenario, percent: float | None) -> Scenario:
+    return _changed(scenario, margin=None if percent is None else percent / 100)
 
 
 def _free_columns(layer: Layer) -> list[str]:

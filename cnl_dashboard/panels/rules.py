@@ -13,6 +13,7 @@ from cnl_dashboard.tables import editable_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box, column_setting, count_box, number_box, setting
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.digest import digest
 from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
 
 _LOOKS = {"required": Look(colour=GREEN, label="✓", radius=10), "forbidden": Look(colour=RED, label="×", radius=10)}
@@ -77,7 +78,7 @@ def quota_panel(workspace: Workspace) -> None:
         with listed.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
             text = quota.describe()
             st.markdown(markdown_text(text[0].upper() + text[1:]), width="stretch")
-            edit_button(workspace, "Remove", without(quota), "Remove a quota", key=f"remove {quota}")
+            edit_button(workspace, "Remove", without(quota), "Remove a quota", key=f"remove {digest(quota)}")
     left, right = st.columns(2)
     column = (
         left.selectbox("Group sites by", ["", *scenario.sites.own_columns], format_func=lambda name: name or "Nest")

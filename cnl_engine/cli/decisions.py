@@ -22,7 +22,7 @@ def with_decisions(scenario: Scenario, options: MarketOptions, display: Display)
     scenario = _with_candidates(_with_money(scenario, options), options, display)
     if options.profit and options.open_sites is None:
         scenario = scenario.replace(open_sites=len(scenario.sites))
-    return _with_closures(_with_offers(scenario, options), options)
+    return _with_closures(_with_choices_of_format(scenario, options), options)
 
 
 def _format(text: str) -> Format:
@@ -38,7 +38,7 @@ def _format(text: str) -> Format:
     return Format(name, **amounts)
 
 
-def _with_offers(scenario: Scenario, options: MarketOptions) -> Scenario:
+def _with_choices_of_format(scenario: Scenario, options: MarketOptions) -> Scenario:
     for text in options.site_formats or ():
         id_, equals, names = text.rpartition("=")
         if not equals:

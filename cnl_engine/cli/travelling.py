@@ -12,33 +12,31 @@ from cnl_engine.roads.extract import Extract
 from cnl_engine.roads.store import kept_extract
 from cnl_engine.scenario import FACILITY_ROLES, Leg, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
-from cnl_engine.scenario.edits import travel_units
-from cnl_engine.scenario.journeys import LEGS
+from cnl_engine.scenario.edits.travel_units import what_was_carried, with_roads
+from cnl_engine.scenario.journeys import LEGS, by_one_vehicle
 
 
 def with_travel(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
     scenario, stated = _with_journeys(scenario, options)
+    settings: dict[str, Any] = given(speed_factor=options.speed_factor, farthest=options.road_distance)
     if (extract := _extract(scenario, options)) is None:
-        settings: dict[str, Any] = given(speed_factor=options.speed_factor, farthest=options.road_distance)
         if settings and scenario.roads is None:
             raise InputError("--speed-factor and --road-distance need --roads: an OpenStreetMap extract.")
         return scenario.with_roads(**settings) if settings else scenario
     if options.travel or options.utilities:
         raise InputError("Give --roads or a table of your own, not both.")
     network = load_roads(extract, options.mode or (scenario.roads.mode if scenario.roads else "car"), display.step)
-    travel_costs, before = scenario.derived.travel_costs, scenario.utility
-    roads = travel_units.onto_roads(travel_costs, network, options.speed_factor, options.road_distance)
-    # What the command line gives is in minutes already.
-    in_minutes: dict[str, Any] = given(decay=options.decay, cutoff=options.cutoff)
-    before = replace(before, **given(form=options.form))
-    utility = replace(travel_units.in_minutes(travel_costs, roads, before), **in_minutes)
-    journeys = scenario.journeys
+    travel_costs, journeys = scenario.derived.travel_costs, scenario.journeys
     if travel_costs.itinerary and scenario.roads is None:
         journeys = replace(journeys.leaving("roads").on_the_roads(), **stated)
-    scenario = scenario.replace(**travel_units.with_roads(travel_costs, roads, journeys, utility, display.step))
-    display.say(f"Trips are minutes {roads.describe()}. Map data {CREDIT}.")
+    # What the command line gives is in minutes already.
+    before = replace(scenario.utility, **given(form=options.form))
+    in_minutes: dict[str, Any] = given(decay=options.decay, cutoff=options.cutoff)
+    changes = with_roads(travel_costs, before, journeys, network, display.step, **settings, **in_minutes)
+    scenario = scenario.replace(**changes)
+    display.say(f"Trips are minutes {changes['roads'].describe()}. Map data {CREDIT}.")
     before = replace(before, **given(decay=options.decay), cutoff=None if "cutoff" in in_minutes else before.cutoff)
-    if carried := travel_units.what_was_carried(before, travel_costs.unit, utility, scenario.cost_unit):
+    if carried := what_was_carried(before, travel_costs.unit, scenario.utility, scenario.cost_unit):
         display.say(f"{carried} --decay and --cutoff count in minutes.")
     return scenario
 
@@ -59,8 +57,8 @@ def _with_journeys(scenario: Scenario, options: MarketOptions) -> tuple[Scenario
         if (text := getattr(options, name)) is not None:
             speed, leg = number_or_text(text), getattr(scenario.journeys, name)
             legs[name] = Leg("line", speed) if isinstance(speed, float) else Leg("roads") if text == "roads" else leg
-    if options.detour and "to_site" in legs and legs["to_site"].by != "table":  # one vehicle makes all three
-        legs = dict.fromkeys(LEGS, legs["to_site"]) | legs
+    if options.detour and "to_site" in legs:
+        legs = by_one_vehicle(legs["to_site"]) | legs
     changes = given(may_go_directly=options.go_directly, by_detour=options.detour, hour_worth=options.hour_worth)
     changes |= legs | given(direct_wait=options.direct_wait, direct_fee=options.direct_fee)
     for what in ("wait", "fee"):

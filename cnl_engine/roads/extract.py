@@ -70,6 +70,13 @@ class Extract:
             ) from None
 
 
+def node_locations() -> osmium.NodeLocationsForWays:
+    """A filter that remembers the nodes that pass it, and gives later ways their places. It bears missing nodes."""
+    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+    locations.ignore_errors()
+    return locations
+
+
 def _format_of(name: str, start: bytes) -> str:
     if b"OSMHeader" in start[:20]:
         return "pbf"

@@ -14,7 +14,7 @@ import shapely
 from osmium.filter import IdFilter, KeyFilter
 
 from cnl_engine.errors import InputError
-from cnl_engine.roads.extract import CREDIT, Extract
+from cnl_engine.roads.extract import CREDIT, Extract, node_locations
 
 _AMENITIES = (
     "clinic doctors dentist hospital pharmacy veterinary fuel charging_station bus_station bank cafe restaurant"
@@ -60,8 +60,7 @@ def of_kinds(places: gpd.GeoDataFrame, kinds: list[str]) -> gpd.GeoDataFrame:
 def _mapped(extract: Extract) -> tuple[list[tuple[str, ...]], list[shapely.Geometry]]:
     """A building counts as the hull of its corners, which a clipped one has too."""
     tagged = KeyFilter("shop", "park_ride", *_KINDS)
-    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
-    locations.ignore_errors()
+    locations = node_locations()
     found: list[tuple[list[tuple[str, ...]], list[tuple[float, float]]]] = []
     for node in extract.objects(osmium.osm.NODE, locations, tagged):
         if node.location.valid() and (rows := _rows("node", node)):

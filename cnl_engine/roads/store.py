@@ -2,25 +2,27 @@
 
 import dataclasses
 import hashlib
+import io
 import json
 import os
 import re
-import secrets
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, get_type_hints
+from typing import Any, get_type_hints
 
 import numpy as np
 
 from cnl_engine.errors import InputError
+from cnl_engine.files import PARTIAL_PREFIX, write_atomically
 from cnl_engine.home import home_folder
 from cnl_engine.roads.extract import Extract, Report
 from cnl_engine.roads.modes import checked_mode
 from cnl_engine.roads.network import RoadNetwork
 
 _METHOD = 1  # raise it with any change to the times or to the file, so that networks are prepared again
+_KEY = "[0-9a-f]{32}"
 _MOST_BYTES, _IN_MEMORY = 4_000_000_000, 2
 
 _recent: dict[Path, RoadNetwork] = {}
@@ -34,8 +36,9 @@ def load_roads(
     key = hashlib.sha256(f"{extract.digest} {mode} {_METHOD}".encode()).hexdigest()[:32]
     if (network := cached_network(key)) is None:
         network = RoadNetwork.prepare(extract, mode, key, progress or (lambda *_: None))
-        with suppress(OSError):  # then it lasts as long as this process
-            _keep(_path(key, ".npz"), lambda file: np.savez(file, **dict(_flattened(network))))
+        np.savez(content := io.BytesIO(), **dict(_flattened(network)))
+        with suppress(InputError):  # then it lasts as long as this process
+            _keep(_path(key, ".npz"), content.getbuffer())
     return _remember(network if network.source == extract.name else dataclasses.replace(network, source=extract.name))
 
 
@@ -55,10 +58,7 @@ def cached_network(key: str) -> RoadNetwork | None:
 def keep_extract(name: str, content: bytes) -> Extract:
     """An upload as a file in the cache, for another mode and for its shops."""
     path = _path(hashlib.sha256(content).hexdigest()[:32], ".extract")
-    try:
-        _keep(path, lambda file: file.write(content))
-    except OSError as error:
-        raise InputError(f"{name} cannot be kept in {path.parent}: {error.strerror}.") from None
+    _keep(path, content)
     try:
         return Extract.of(path, name)
     except InputError:
@@ -71,7 +71,7 @@ def kept_extract(digest: str) -> Path | None:
 
 
 def _path(key: str, suffix: str) -> Path:
-    if not re.fullmatch("[0-9a-f]{32}", key):  # it may come from a saved file
+    if not re.fullmatch(_KEY, key):  # it may come from a saved file
         raise InputError(f"'{key[:40]}' is not the key of any roads.")
     return home_folder() / "roads" / f"{key}{suffix}"
 
@@ -84,19 +84,16 @@ def _remember(network: RoadNetwork) -> RoadNetwork:
     return network
 
 
-def _keep(path: Path, write: Callable[[BinaryIO], object]) -> None:
-    """Whole or not at all. The files that were used longest ago make room."""
-    home_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-    path.parent.mkdir(mode=0o700, exist_ok=True)
-    unfinished = path.with_suffix(f".{secrets.token_hex(8)}")
+def _keep(path: Path, content: bytes | memoryview) -> None:
+    """The files that were used longest ago make room."""
     try:
-        with unfinished.open("xb") as file:
-            write(file)
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+        home_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The roads cannot be kept in {path.parent}: {error.strerror}.") from None
+    write_atomically(path, [content])
     with suppress(OSError):
-        ours = (one for one in path.parent.iterdir() if re.fullmatch("[0-9a-f]{32}", one.stem))
+        ours = (one for one in path.parent.iterdir() if re.fullmatch(f"{_KEY}|{PARTIAL_PREFIX}.*", one.stem))
         held = 0
         for one in sorted(ours, key=lambda one: -one.stat().st_mtime_ns):
             if (held := held + one.stat().st_size) > _MOST_BYTES and one != path:

@@ -13,7 +13,7 @@ from osmium.filter import KeyFilter
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.roads import modes
-from cnl_engine.roads.extract import Extract, Report
+from cnl_engine.roads.extract import Extract, Report, node_locations
 
 MOST_NODES = 6_000_000
 DEGREE = 10_000_000  # in OpenStreetMap's whole numbers
@@ -49,8 +49,7 @@ class Ways:
 
 def read_ways(extract: Extract, mode: str, report: Report) -> Ways:
     """Nodes are read before ways, so the order of the file does not matter."""
-    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
-    locations.ignore_errors()
+    locations = node_locations()
     ids, passages, roundabouts, counts, points = [], [], [], [], array("q")
     passage_of = lru_cache(50_000)(lambda tags: modes.passage(dict(tags), mode))
     with extract.reading():

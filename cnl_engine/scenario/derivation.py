@@ -81,11 +81,10 @@ class Derived(Inputs):
     @cached_property
     def mendable_warnings(self) -> list[MendableWarning]:
         statuses = zip(self.facilities.everyone, self.statuses, strict=False)
+        forbidden = {site for site, status in statuses if status == "forbidden"}
         return [
             *own_among_competitors(self.facilities, self.visits),
-            *unnested(
-                self.facilities, self.nests, {site for site, status in statuses if status == "forbidden"}, self.formats
-            ),
+            *unnested(self.facilities, self.nests, forbidden, self.formats),
             *uneven_pull(self.nesting),
             *commas_in_quotas(self.sites, self.site_rules),
             *rule_gaps(self.rulebook, self.network),
@@ -96,32 +95,27 @@ class Derived(Inputs):
             *(() if self.blockers else far_facilities(self.travel_costs, self.utility)),
             *shrinking(self.travel_costs, self.utility, self.formats),
             *free_stops(self.travel_costs),
-            *self._off_road,
+            *(self._off_road if self.has_costs else ()),
         ]
 
     @cached_property
     def _off_road(self) -> list[MendableWarning]:
-        return list(off_road(self.travel_costs, self.utility, self.visits)) if self.roads and self.has_costs else []
+        return list(off_road(self.travel_costs, self.utility, self.visits))
 
     @cached_property
     def problems(self) -> list[Problem]:
         if blockers := dict.fromkeys([*self.blockers, *[NO_CANDIDATES] * self.has_nothing_to_decide]):
-            mendable = self._off_road if self.blockers else self.mendable_warnings
-            return [
-                *(Problem(message, True) for message in blockers),
-                *(Problem(warning.message) for warning in mendable),
-            ]
+            warnings = self.mendable_warnings if not self.blockers else self._off_road if self.has_costs else []
+            return [*(Problem(message, True) for message in blockers), *(Problem(one.message) for one in warnings)]
         problems = [Problem(trouble, self.money.maximise_profit)] if (trouble := self.accounts.trouble) else []
         try:
             self.rulebook.check(self.open_sites)
         except InputError as error:
             problems.append(Problem(str(error), True))
-        warnings = [
-            *(warning.message for warning in self.mendable_warnings),
-            *too_few_sites(self.statuses, self.open_sites),
-        ]
-        warnings += market_warnings(self.travel_costs, self.utility, bool(self.formats.listed))
-        return [*problems, *map(Problem, warnings)]
+        messages = [one.message for one in self.mendable_warnings]
+        messages += too_few_sites(self.statuses, self.open_sites)
+        messages += market_warnings(self.travel_costs, self.utility, bool(self.formats.listed))
+        return [*problems, *map(Problem, messages)]
 
     @property
     def lacks_market(self) -> bool:
@@ -130,14 +124,13 @@ class Derived(Inputs):
 
     @property
     def has_costs(self) -> bool:
-        """Whether the trips can be worked out, as they can before there is any candidate."""
+        """Whether the travel costs can be worked out, as they can before there is any candidate."""
         return set(self.blockers) <= {NO_CANDIDATES}
 
     @property
     def road_warnings(self) -> list[str]:
         """About the places that the roads do not serve."""
-        found = off_road(self.travel_costs, self.utility, self.visits)
-        return [*(warning.message for warning in found), *(self.roads.notes if self.roads else ())]
+        return [*(warning.message for warning in self._off_road), *(self.roads.notes if self.roads else ())]
 
     @property
     def shows_openstreetmap(self) -> bool:

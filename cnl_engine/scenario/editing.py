@@ -32,7 +32,7 @@ class Editable(Inputs):
 
         Facilities are known by their ids alone: see `with_layer`.
         """
-        scenario = dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
+        scenario = self._with(changes)
         if moved := matching.moved_in_plans(self.derived.facilities, scenario.derived.facilities, scenario._all_plans):
             warnings.warn(
                 f"A plan holds {listed(moved, 3)}, which the new layer has at another place. If the same id now stands "
@@ -41,21 +41,22 @@ class Editable(Inputs):
             )
         return scenario
 
+    def _with(self, changes: Mapping[str, Any], renamed_nests: Mapping[str, str] | None = None) -> Self:
+        return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes, renamed_nests))
+
     def with_layer(self, role: Role, layer: Layer) -> Self:
         """Facilities from a new file. A place that is still there keeps its plans, rules and nests under any id."""
         old = self.derived.facilities.layer(role)
         if not len(old) or not len(layer):
             return self.replace(**{role: layer})
         new_ids = matching.same_places(old, layer, self.derived.travel_costs.are_by_id)
-        return dataclasses.replace(
-            self, **reloading.with_layer(self.derived.network, self.__getstate__(), role, layer, new_ids)
-        )
+        changes = reloading.with_layer(self.derived.network, self.__getstate__(), role, layer, new_ids)
+        return dataclasses.replace(self, **changes)
 
     def keeping_ids_of(self, later: Self) -> Self:
         """For going back to this one, as by undo: the ids that were made up since are not given again."""
-        used = self.used_ids.joined(ids_used_by(later.__getstate__()))
-        is_known = ids_used_by(self.__getstate__()).joined(used) == ids_used_by(self.__getstate__())
-        return self if is_known else self.replace(used_ids=used)
+        known, used = ids_used_by(self.__getstate__()), self.used_ids.joined(ids_used_by(later.__getstate__()))
+        return self if known.joined(used) == known else self.replace(used_ids=used)
 
     def with_utility(self, **changes: Any) -> Self:
         return self.replace(utility=dataclasses.replace(self.utility, **changes))
@@ -74,10 +75,8 @@ class Editable(Inputs):
 
     def with_business(self, kind: str) -> Self:
         """Start from the assumed decay and size exponent of one of BUSINESSES."""
-        business = businesses.business_named(kind)
-        if self.derived.travel_costs.are_utilities or not (
-            halving := businesses.halving_of(business, self.derived.travel_costs.unit, self.roads)
-        ):
+        business, costs = businesses.business_named(kind), self.derived.travel_costs
+        if costs.are_utilities or not (halving := businesses.halving_of(business, costs.unit, self.roads)):
             raise InputError("Starting values need travel costs in a known unit, such as minutes or km.")
         return self.with_halving(halving).with_size_exponent(business.exponent)
 
@@ -113,12 +112,11 @@ class Editable(Inputs):
             if self.roads is None:
                 raise InputError("This scenario has no roads yet. Give it those of load_roads(extract).")
             return self.replace(roads=self.roads.with_settings(speed_factor, farthest))
-        roads = travel_units.onto_roads(self.derived.travel_costs, network, speed_factor, farthest)
-        utility = (
-            travel_units.in_minutes(self.derived.travel_costs, roads, self.utility) if carry_over else self.utility
-        )
         journeys = self.journeys.on_the_roads() if self.demand.are_trips else self.journeys
-        return self.replace(**travel_units.with_roads(self.derived.travel_costs, roads, journeys, utility, progress))
+        changes = travel_units.with_roads(
+            self.derived.travel_costs, self.utility, journeys, network, progress, speed_factor, farthest, carry_over
+        )
+        return self.replace(**changes)
 
     def without_roads(self) -> Self:
         """Back to straight lines, with the decay and cut-off in km."""
@@ -150,9 +148,8 @@ class Editable(Inputs):
 
     def with_formats(self, formats: Iterable[Format], renamed: Mapping[str, str] | None = None) -> Self:
         """Replace the list of formats. `renamed` gives new names by the old, for limits and plans to follow."""
-        return self.replace(
-            **format_edits.with_listed(self.derived.network, self.__getstate__(), formats, renamed or {})
-        )
+        changes = format_edits.with_listed(self.derived.network, self.__getstate__(), formats, renamed or {})
+        return self.replace(**changes)
 
     def limit_formats(self, ids: Iterable[str], names: Iterable[str]) -> Self:
         """These candidates can take just these formats."""
@@ -197,8 +194,7 @@ class Editable(Inputs):
         return scenario
 
     def move_facility(self, facility: Facility, lon: float, lat: float) -> Self:
-        changes = places.moved(self.derived.network, Facility(*facility), lon, lat).changes()
-        return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes))
+        return self._with(places.moved(self.derived.network, Facility(*facility), lon, lat).changes())
 
     def remove_facilities(self, facilities: Iterable[Facility]) -> Self:
         return self.replace(**places.without(self.derived.facilities, facilities))
@@ -210,7 +206,7 @@ class Editable(Inputs):
         return self.replace(**places.with_rows(self.derived.network, role, layer).changes())
 
     def with_role(self, source: Role, ids: Iterable[str], role: Role) -> Self:
-        """Move facilities to another layer, with their nests, trips and visits."""
+        """Move facilities to another layer, with their nests, travel costs and visits."""
         return self.replace(**places.with_role(self.derived.network, self.visits, source, several(ids), role))
 
     def with_own_stores(self, column: str, values: Iterable[str]) -> Self:
@@ -251,10 +247,7 @@ class Editable(Inputs):
         """Change a nest's name, sigma, colour or members. Quotas and segments follow a new name."""
         old = self.nest(nest)
         new = old.edited(**changes)
-        nests = tuple(new if other is old else other for other in self.nests)
-        return dataclasses.replace(
-            self, **knock_on_changes(self.__getstate__(), {"nests": nests}, {old.name: new.name})
-        )
+        return self._with({"nests": tuple(new if one is old else one for one in self.nests)}, {old.name: new.name})
 
     def remove_nest(self, name: str) -> Self:
         gone = self.nest(name)

@@ -40,6 +40,9 @@ class Facilities:
         layers = [self.layer(role) for role in roles]
         return Places.of(np.concatenate([one.lon for one in layers]), np.concatenate([one.lat for one in layers]))
 
+    def where(self, *facilities: Facility) -> Places:
+        return self.places[np.array([self.index(one) for one in facilities], dtype=np.intp)]
+
     def layer(self, role: Role) -> Layer:
         if role not in FACILITY_ROLES:
             raise InputError(f"The role must be one of {listed(FACILITY_ROLES)}, not {role!r}.")

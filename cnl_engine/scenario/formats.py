@@ -1,7 +1,7 @@
 """The formats in which a site can be built, and the stores that are offered a larger one."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -62,8 +62,7 @@ class Formats(Part):
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
             raise InputError(f"There is already a format named {listed(repeated)}. Choose another name.")
         limits = {id_: self.in_order(names) for id_, names in self.limits.items()}
-        if without := [id_ for id_, names in limits.items() if not names]:
-            raise InputError(f"That leaves no format for the site {listed(without)}. Allow another.")
+        _check_limits(limits, str)
         vars(self).update(
             limits={id_: names for id_, names in limits.items() if names != self.names},
             enlargements={id_: self.in_order(names) for id_, names in self.enlargements.items() if names},
@@ -91,15 +90,20 @@ class Formats(Part):
             name in self.enlargements.get(id_, ()) for id_, name in plan.enlarged.items()
         )
 
-    def with_listed(self, formats: Iterable[Format], renamed: Mapping[str, str]) -> "Formats":
-        """Limits and enlargements follow new names, and lose the formats that are gone."""
+    def with_listed(
+        self, formats: Iterable[Format], renamed: Mapping[str, str], label: Callable[[str], str] = str
+    ) -> "Formats":
+        """Limits and enlargements follow new names, and lose the formats that are gone. `label` names a site's id."""
         bare = Formats(tuple(formats))
+        if not bare.listed:
+            return bare
 
         def kept(by_id: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
             now = {id_: [renamed.get(name, name) for name in names] for id_, names in by_id.items()}
             return {id_: tuple(name for name in names if name in bare.names) for id_, names in now.items()}
 
-        return replace(bare, limits=kept(self.limits), enlargements=kept(self.enlargements)) if bare.listed else bare
+        _check_limits(limits := kept(self.limits), label)
+        return replace(bare, limits=limits, enlargements=kept(self.enlargements))
 
     def check(self, facilities: Facilities, nests: Collection[str]) -> None:
         check_site_ids("A limit on formats", self.limits, facilities)
@@ -119,6 +123,12 @@ class Formats(Part):
 
     def fingerprint(self) -> str:
         return digest(self.names)  # results name them; the market and the rules cover the rest
+
+
+def _check_limits(limits: Mapping[str, tuple[str, ...]], label: Callable[[str], str]) -> None:
+    if without := [label(id_) for id_, names in limits.items() if not names]:
+        sites = f"site{'s' * (len(without) > 1)} {listed(without)}"
+        raise InputError(f"That leaves no format for the {sites}. Allow another there first.")
 
 
 def renamed_nests(names: Iterable[str], renamed: Mapping[str, str | None]) -> tuple[str, ...]:

@@ -58,7 +58,8 @@ class Inputs:
     zones: Layer | None = None  # of demand that is trips: all that a table of them may name
 
     def __getstate__(self) -> dict[str, Any]:
-        return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}  # caches stay behind
+        """The fields by name. Caches stay behind."""
+        return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
 
     def layer(self, role: Role) -> Layer:
         if role not in ROLES:

@@ -23,6 +23,11 @@ class Leg:
         vars(self).update(speed=values.number("The speed of a leg", self.speed, above=True))
 
 
+def by_one_vehicle(to_site: Leg) -> dict[str, Leg]:
+    """The legs of a stop on the way, which all go like the first. A table serves one leg only."""
+    return {} if to_site.by == "table" else dict.fromkeys(LEGS, to_site)
+
+
 @dataclass(frozen=True)
 class Journeys(Part):
     """For demand that is trips. A site costs the minutes to it and onward, its wait, and its fee in minutes."""
@@ -66,8 +71,8 @@ class Journeys(Part):
         if by_detour == self.by_detour:
             return self
         now = tuple(getattr(self, name) for name in LEGS)
-        has_one_vehicle = by_detour and self.to_site.by != "table"
-        at_first = (self.to_site if has_one_vehicle and leg.by != "table" else leg for leg in now)
+        shared = by_one_vehicle(self.to_site) if by_detour else {}
+        at_first = (leg if leg.by == "table" else shared.get(name, leg) for name, leg in zip(LEGS, now, strict=True))
         legs: dict[str, Any] = dict(zip(LEGS, self.other_legs or at_first, strict=True))
         return replace(self, by_detour=by_detour, other_legs=now, **legs)
 

@@ -175,6 +175,11 @@ class Layer:
     def has_areas(self) -> bool:
         return bool((shapely.get_type_id(self.table.geometry.array) != shapely.GeometryType.POINT).any())
 
+    @property
+    def has_places(self) -> bool:
+        """False where the coordinates are mere fillers, as they may be beside a travel table."""
+        return bool(self.lon.any() or self.lat.any())
+
     @cached_property
     def digest(self) -> str:
         """A hash of all that the choice model reads from this layer."""
@@ -231,11 +236,14 @@ class Layer:
         return Layer.build(self.table, columns, self.source, ids=ids, lon=self.lon, lat=self.lat, **kept)
 
     def subset(self, rows: Ints) -> "Layer":
-        arrays = {name: getattr(self, name) for name in ("ids", "lon", "lat", *_AMOUNTS, "status")}
-        given: dict[str, Any] = {
-            name: [array[row] for row in rows] for name, array in arrays.items() if array is not None
-        }
+        """The layer of just these rows."""
+        given: dict[str, Any] = {name: [values[row] for row in rows] for name, values in self.row_values().items()}
         return Layer.build(self.table.iloc[rows], self.columns, self.source, **given)
+
+    def row_values(self) -> dict[str, Any]:
+        """The checked values that it has for each row, by the names under which `build` takes them."""
+        held = {name: getattr(self, name) for name in ("ids", "lon", "lat", *_AMOUNTS, "status")}
+        return {name: values for name, values in held.items() if values is not None}
 
     def cached(self, slot: Hashable, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """Keep one derived value in `slot` for as long as the layer lives and `key` stays the same."""

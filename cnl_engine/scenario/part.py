@@ -6,7 +6,7 @@ from typing import Self
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role, listed
 from cnl_engine.scenario.plan import Plan
 
 
@@ -43,12 +43,9 @@ def check_store_ids(where: str, ids: Iterable[str], facilities: Facilities) -> N
 
 def check_plan(where: str, plan: Plan, facilities: Facilities) -> None:
     check_site_ids(where, plan, facilities)
-    check_store_ids(where, [*plan.closed, *plan.enlarged], facilities)
+    check_store_ids(where, plan.places("existing"), facilities)
 
 
 def is_whole_plan(plan: Plan, facilities: Facilities) -> bool:
     """Whether all its places still exist."""
-    stores = (*plan.closed, *plan.enlarged)
-    return all(id_ in facilities.sites.position for id_ in plan) and all(
-        id_ in facilities.existing.position for id_ in stores
-    )
+    return all((role, id_) in facilities for role in FACILITY_ROLES for id_ in plan.places(role))

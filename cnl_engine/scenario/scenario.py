@@ -61,7 +61,7 @@ class Scenario(Editable):
             check_plan(f"The plan '{name}'", Plan.of(ids), self.derived.facilities)
         for plan in self._all_plans:
             if plan.formats or plan.enlarged:
-                self.derived.market_sites.indices(plan)  # refuses a format that is not on offer
+                self.derived.market_sites.indices(plan)  # refuses a format that the place cannot take
         if self.travel is not None and (self.roads is not None or self.demand.are_trips):
             raise InputError("A travel table cannot be used together with roads, or with trips, which take one a leg.")
         if unknown := listed(self.leg_tables.keys() - LEGS.keys()):

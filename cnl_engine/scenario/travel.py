@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.numerics.sparse import runs
 from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, Role
 
 TravelKind = Literal["cost", "utility"]
@@ -96,18 +97,18 @@ class TravelTable:
             raise InputError("Travel costs and ready-made utilities cannot be mixed. Give one kind for all facilities.")
         if len(self) and self.unit and other.unit and self.unit != other.unit:
             raise InputError(f"{other.source} is in {other.unit}, but {self.source} in {self.unit}. Use one unit.")
-        pairs = pd.concat([self.pairs(), other.pairs()])
-        source = f"{self.source} + {other.source}"
-        table = TravelTable.from_pairs(*(pairs[name] for name in pairs.columns), kind=self.kind, source=source)
+        table = self.with_pairs(pd.concat([self.pairs(), other.pairs()]), f"{self.source} + {other.source}")
         return replace(table, unit=self.unit or other.unit)
 
     def without(self, role: str) -> "TravelTable":
         """The table less its trips to one layer."""
         pairs = self.pairs()
-        pairs = pairs[pairs["role"] != role]
-        return TravelTable.from_pairs(
-            *(pairs[name] for name in pairs.columns), kind=self.kind, unit=self.unit, source=self.source
-        )
+        return self.with_pairs(pairs[pairs["role"] != role])
+
+    def with_pairs(self, pairs: pd.DataFrame, source: str = "") -> "TravelTable":
+        """A table of this kind and unit, from a long one with the columns of `pairs()`."""
+        columns = (pairs[name] for name in pairs.columns)
+        return self.from_pairs(*columns, kind=self.kind, unit=self.unit, source=source or self.source)
 
     def pairs(self) -> pd.DataFrame:
         """The long table: origin, destination, value, role."""
@@ -177,8 +178,7 @@ class MatchedTravel:
 
     def _pairs(self, customers: slice | Ints) -> tuple[Ints, Ints, Floats]:
         first, count = self.first[customers], self.count[customers]
-        pair = np.arange(count.sum()) + np.repeat(first - (np.cumsum(count) - count), count)
-        row = np.repeat(np.arange(len(count)), count)
+        pair, row = runs(first, count), np.repeat(np.arange(len(count)), count)
         return row, self.column[self.table.destination[pair]], self.table.values[pair]
 
     def trips_to_each(self) -> Ints:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from cnl_engine.scenario import values
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.layer import Layer, Role
 from cnl_engine.scenario.part import Part
 
@@ -51,11 +52,9 @@ class UsedIds(Part):
         return ""
 
 
+@once_a_layer
 def _highest_in(layer: Layer) -> dict[str, int]:
-    def compute() -> dict[str, int]:
-        highest: dict[str, int] = {}
-        for found in filter(None, map(_NUMBERED.fullmatch, layer.ids)):
-            highest[found[1]] = max(int(found[2]), highest.get(found[1], 0))
-        return highest
-
-    return layer.cached("highest numbers", None, compute)
+    highest: dict[str, int] = {}
+    for found in filter(None, map(_NUMBERED.fullmatch, layer.ids)):
+        highest[found[1]] = max(int(found[2]), highest.get(found[1], 0))
+    return highest

@@ -13,6 +13,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model import Market, checks
 from cnl_engine.model.market import reweighted
 from cnl_engine.model.utility import Floats
+from cnl_engine.solvers.rules.declared import checked_amounts
 
 
 @dataclass(frozen=True, init=False)
@@ -36,11 +37,7 @@ class Profit(Brief):
         checks.refuse("site_cost", cost, ~np.isfinite(cost) | (cost < 0), "a cost must be finite and not negative")
         vars(self).update(margin=float(margin), site_cost=tuple(cost.tolist()) if cost.ndim else float(cost))
         if spending is not None:
-            spent = checks.numbers("spending", spending)
-            if spent.ndim != 1:
-                raise InputError(f"spending must hold one number for each customer, but its shape is {spent.shape}.")
-            checks.refuse("spending", spent, ~np.isfinite(spent) | (spent < 0), "it must be finite and not negative")
-            vars(self).update(spending=tuple(spent.tolist()))
+            vars(self).update(spending=checked_amounts("spending", spending, "customer"))
 
     def costs(self, n_sites: int) -> Floats:
         if isinstance(self.site_cost, tuple) and len(self.site_cost) != n_sites:

@@ -1,4 +1,4 @@
-"""What follows from a scenario's values: trips, sizes, the market, the rules and the warnings.
+"""What follows from a scenario's values: travel costs, sizes, the market, the rules and the warnings.
 
 Each function takes the values that it needs. None of them knows `Scenario`.
 """

@@ -52,7 +52,7 @@ def site_groups(
     sites, market_sites = nesting.facilities.sites, nesting.market_sites
     source = column and label_key(column)
     by_nest = _nests_of_sites(nesting, source)
-    cells = _values(sites, column, separators) if column else {}
+    cells = cell_values(sites, column, separators) if column else {}
     by_area = _areas_of_sites(sites, cells, demand, column, separators) if column and demand is not None else {}
     # Where formats replace the nests that came from a column, they replace its cells too.
     named = {name for one in market_sites.formats.listed for name in one.nests}
@@ -69,7 +69,7 @@ def site_groups(
 
 def _is_a_flag(sites: Layer, column: str) -> bool:
     """Where the only value is a yes, an empty cell is a no."""
-    values = {label_key(name) for names in _values(sites, column, SEPARATORS).values() for name in names}
+    values = {label_key(name) for names in cell_values(sites, column, SEPARATORS).values() for name in names}
     return len(values) == 1 and values <= _YES
 
 
@@ -86,7 +86,8 @@ def _nests_of_sites(nesting: Nesting, source: str | None) -> Names:
     return dict(found)
 
 
-def _values(layer: Layer, column: str, separators: str) -> Names:
+def cell_values(layer: Layer, column: str, separators: str) -> Names:
+    """The values in each row's cell; none if the layer has no such column."""
     found = defaultdict(list)
     if (own := layer.column_like(column)) is not None:
         for name, rows in layer.groups(own, separators).items():
@@ -97,7 +98,7 @@ def _values(layer: Layer, column: str, separators: str) -> Names:
 
 def _areas_of_sites(sites: Layer, cells: Names, demand: Layer, column: str, separators: str) -> Names:
     """Nothing if the candidates' own cells show that the demand's column of that name means something else."""
-    if len(cells) == len(sites) or not (values := _values(demand, column, separators)):
+    if len(cells) == len(sites) or not (values := cell_values(demand, column, separators)):
         return {}
     tree = shapely.STRtree(np.asarray(demand.table.geometry.array))
     inside = tree.query(shapely.points(sites.lon, sites.lat), predicate="intersects").T.tolist()
@@ -114,7 +115,7 @@ def _outside_the_nests(nesting: Nesting, names: Sequence[str]) -> dict[str, list
     """The sites that an empty cell keeps out of the nests from a column. Other nests leave sites out on purpose."""
     unknown = {}
     for source in dict.fromkeys(nest.source for nest in nesting.nests if nest.name in names and nest.is_from_column):
-        nested, filled = _nests_of_sites(nesting, source), _values(nesting.facilities.sites, source, SEPARATORS)
+        nested, filled = _nests_of_sites(nesting, source), cell_values(nesting.facilities.sites, source, SEPARATORS)
         outside = (site for site in _new_sites(nesting) if site not in nested)
         if not _is_a_flag(nesting.facilities.sites, source):
             unknown[source] = [site for site in outside if nesting.market_sites.rows[site] not in filled]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from cnl_engine.scenario.derived import utilities
 from cnl_engine.scenario.derived.road_times import ByRoad
 from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, Role
-from cnl_engine.scenario.roads import Points, points_of
+from cnl_engine.scenario.roads import Points, Roads, points_of
 from cnl_engine.scenario.utility import Utility
 
 OUTSIDE, FAR, CUT_OFF = "Outside the extract", "Far from any road", "Reaches nothing"
@@ -31,23 +32,22 @@ class OffRoad:
 
 
 def off_road_places(travel_costs: TravelCosts, utility: Utility) -> list[OffRoad]:
-    """Each place under its first cause. The trips must have a market."""
-    if travel_costs.roads is None:
+    """Each place under its first cause. It must be possible to work the costs out."""
+    if (roads := travel_costs.roads) is None:
         return []
-    return _OFF_ROAD.get(
-        travel_costs.demand,
-        utilities.utility_key(travel_costs, utility),
-        lambda: list(_off_road_places(travel_costs, utility)),
-    )
+    key = utilities.utility_key(travel_costs, utility)
+    return _OFF_ROAD.get(travel_costs.demand, key, lambda: list(_groups(travel_costs, roads, utility)))
 
 
-def _off_road_places(travel_costs: TravelCosts, utility: Utility) -> Iterator[OffRoad]:
-    demand, roads = travel_costs.demand, travel_costs.roads
-    assert roads is not None
-    starts, places = (
-        points_of(demand.lon, demand.lat),
-        points_of(travel_costs.facilities.places.lon, travel_costs.facilities.places.lat),
-    )
+def on_the_roads(travel_costs: TravelCosts, utility: Utility, role: Role, rows: Ints) -> Ints:
+    """These rows of a layer, less those that the roads do not serve: they have warnings of their own."""
+    groups = (group.rows for group in off_road_places(travel_costs, utility) if group.role == role)
+    return reduce(np.setdiff1d, groups, rows)
+
+
+def _groups(travel_costs: TravelCosts, roads: Roads, utility: Utility) -> Iterator[OffRoad]:
+    demand, facilities = travel_costs.demand, travel_costs.facilities
+    starts, places = points_of(demand.lon, demand.lat), points_of(facilities.places.lon, facilities.places.lat)
     ends = [(roads.inward, starts), *([(roads.onward, points_of(*demand.ends))] if roads.onward else [])]
     legs = [(ByRoad.of(roads, times, points, places), points) for times, points in ends if times]
     if not legs:
@@ -57,15 +57,15 @@ def _off_road_places(travel_costs: TravelCosts, utility: Utility) -> Iterator[Of
         own = leg.times.access[leg.row]
         access, at_fault = np.where(own, own, access), np.where(own, points, at_fault)
     # Until there are candidates, demand with no store within the cut-off is an opening and no fault.
-    is_judged = len(travel_costs.facilities.sites) or (len(travel_costs.facilities) and utility.cutoff is None)
+    is_judged = len(facilities.sites) or (len(facilities) and utility.cutoff is None)
     yield from _by_cause("demand", at_fault, access, utilities.unserved(travel_costs, utility) & bool(is_judged))
 
     is_lonely = ~np.all([leg.of_each_place("is_reached") for leg, _ in legs], axis=0)
     if (reach := legs[0][0].times.reach) is not None:
-        is_lonely &= travel_costs.facilities.places.nearest(places_of(demand))[0] * _MINUTES_A_KM < reach
+        is_lonely &= facilities.places.nearest(places_of(demand))[0] * _MINUTES_A_KM < reach
     access = legs[0][0].of_each_place("access")
     for role in FACILITY_ROLES:
-        rows = travel_costs.facilities.rows(role)
+        rows = facilities.rows(role)
         yield from _by_cause(role, places[rows], access[rows], is_lonely[rows])
 
 

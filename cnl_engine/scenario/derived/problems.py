@@ -10,8 +10,9 @@ from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived import utilities
 from cnl_engine.scenario.derived.attributes import attribute_doubts, attribute_troubles
+from cnl_engine.scenario.derived.itinerary import Itinerary
 from cnl_engine.scenario.derived.market_sites import MarketSites
-from cnl_engine.scenario.derived.off_road import off_road_places
+from cnl_engine.scenario.derived.off_road import on_the_roads
 from cnl_engine.scenario.derived.segments import segment_places
 from cnl_engine.scenario.derived.sizes import typical_size, why_size_says_nothing
 from cnl_engine.scenario.derived.travel_checks import cost_of_a_km, travel_doubts
@@ -86,12 +87,20 @@ def _too_large(travel_costs: TravelCosts, utility: Utility, ours: int, n_nests: 
 def market_warnings(travel_costs: TravelCosts, utility: Utility, has_formats: bool) -> Iterator[str]:
     if travel_costs.demand.demand is None:
         yield "The demand points have no demand column, so each counts as 1."
-    for find in (_competition, partial(_sizes, has_formats=has_formats), _segments, _trips, _steepness, _unserved):
+    for find in (
+        _competition,
+        partial(_sizes, has_formats=has_formats),
+        _segments,
+        _table,
+        _steepness,
+        _unserved,
+    ):
         yield from find(travel_costs, utility)
     yield from attribute_doubts(travel_costs.facilities, utility)
     yield from travel_doubts(travel_costs)
     yield from travel_costs.roads.notes if travel_costs.roads else ()
-    yield from _missing_legs(travel_costs)
+    if itinerary := travel_costs.itinerary:
+        yield from _MISSING_TRIPS.get(itinerary.demand, travel_costs.key, lambda: list(_gaps_in_legs(itinerary)))
 
 
 def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
@@ -107,10 +116,8 @@ def misplaced_layers(travel_costs: TravelCosts) -> list[str]:
     """Layers so far from all demand that their coordinates must be wrong."""
     if travel_costs.travel is not None or not len(travel_costs.demand):
         return []
-    sources = [travel_costs.facilities.layer(role).source for role in FACILITY_ROLES]
-    return _MISPLACED.get(
-        travel_costs.demand, (travel_costs.key, *sources), lambda: list(_misplaced_layers(travel_costs))
-    )
+    inputs = (travel_costs.key, *(travel_costs.layer(role).source for role in FACILITY_ROLES))
+    return _MISPLACED.get(travel_costs.demand, inputs, lambda: list(_misplaced_layers(travel_costs)))
 
 
 def _misplaced_layers(travel_costs: TravelCosts) -> Iterator[str]:
@@ -120,9 +127,8 @@ def _misplaced_layers(travel_costs: TravelCosts) -> Iterator[str]:
     for role in FACILITY_ROLES:
         layer = travel_costs.facilities.layer(role)
         if len(layer) and (km := origins.nearest(places_of(layer))[0].min()) > too_far:
-            swapped = (
-                np.abs(layer.lon).max() <= 90 and origins.nearest(Places.of(layer.lat, layer.lon))[0].min() < km / 10
-            )
+            may_be_swapped = np.abs(layer.lon).max() <= 90
+            swapped = may_be_swapped and origins.nearest(Places.of(layer.lat, layer.lon))[0].min() < km / 10
             cause = "Latitude and longitude look swapped in one" if swapped else "Check the coordinate system of each"
             yield (
                 f"The {ROLE_NAMES[role]}s ({layer.source}) lie {km:,.0f} km from the demand points ({demand.source}). "
@@ -144,11 +150,8 @@ def _steepness(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
 
 
 def _competition(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
-    if (
-        not len(travel_costs.facilities.competitors)
-        and utility.buy_nothing is None
-        and not travel_costs.may_go_directly
-    ):
+    has_other_choice = utility.buy_nothing is not None or travel_costs.may_go_directly
+    if not len(travel_costs.facilities.competitors) and not has_other_choice:
         yield (
             'There is no competitor and no "buy nothing", so any plan captures everything that it can reach, '
             'however far away. Add competitors, or switch on "buy nothing", to tell good sites from bad ones.'
@@ -175,14 +178,12 @@ def _sizes(travel_costs: TravelCosts, utility: Utility, has_formats: bool) -> It
 
 
 def _segments(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
-    present = (
-        set(np.unique(segment_places(travel_costs.demand, utility.segments)).tolist()) if utility.segments else set()
-    )
+    present = np.unique(segment_places(travel_costs.demand, utility.segments)).tolist() if utility.segments else []
     if unused := [segment.name for place, segment in enumerate(utility.segments) if place not in present]:
         yield f"No demand point is in the segment {listed(unused)}. Check the demand layer's segment column."
 
 
-def _trips(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
+def _table(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
     if travel_costs.are_utilities and (
         utility.competitor_strength != 1 or utility.cutoff or any(part.decay is not None for part in utility.segments)
     ):
@@ -206,29 +207,20 @@ def _missing_trips(travel_costs: TravelCosts) -> Iterator[str]:
             )
 
 
-def _missing_legs(travel_costs: TravelCosts) -> list[str]:
-    return (
-        _MISSING_TRIPS.get(travel_costs.demand, travel_costs.key, lambda: list(_gaps_in_legs(travel_costs)))
-        if travel_costs.itinerary
-        else []
-    )
-
-
-def _gaps_in_legs(travel_costs: TravelCosts) -> Iterator[str]:
-    itinerary, demand, everyone = travel_costs.itinerary, travel_costs.demand, np.arange(len(travel_costs.facilities))
-    assert itinerary is not None
-    for name in (name for name, leg in travel_costs.journeys.legs.items() if leg.by == "table" and name != "direct"):
+def _gaps_in_legs(itinerary: Itinerary) -> Iterator[str]:
+    demand, journeys, everyone = itinerary.demand, itinerary.journeys, np.arange(len(itinerary.facilities))
+    for name in (name for name, leg in journeys.legs.items() if leg.by == "table" and name != "direct"):
         leg, chunks = itinerary.leg(name, *FACILITY_ROLES), customer_chunks(len(demand), len(everyone))
         lacking = np.sum([np.isnan(leg.cells(chunk, everyone)).sum(axis=0) for chunk in chunks], axis=0)
         if lacking.any():
-            absent = [travel_costs.facilities.everyone[at].id for at in np.flatnonzero(lacking == len(demand))]
+            absent = [itinerary.facilities.everyone[at].id for at in np.flatnonzero(lacking == len(demand))]
             yield (
                 f"The table of minutes {LEGS[name]} lacks {lacking.sum():,} of the {len(demand) * len(everyone):,} "
                 "ways through a site. They count as impossible."
                 + (f" It has none at all for {listed(absent)}: check the ids." if absent else "")
             )
-    if "direct" in travel_costs.journeys.legs and (rows := np.flatnonzero(np.isnan(itinerary.direct_minutes))).size:
-        effect = "has no detour and is unserved" if travel_costs.journeys.by_detour else "takes any site, however bad"
+    if "direct" in journeys.legs and (rows := np.flatnonzero(np.isnan(itinerary.direct_minutes))).size:
+        effect = "has no detour and is unserved" if journeys.by_detour else "takes any site, however bad"
         yield (
             f"There is no direct trip for {counted(len(rows), 'pair')}, with a demand of "
             f"{demand.weights[rows].sum():,.10g}: {listed(demand.ids[row] for row in rows)}. That demand {effect}."
@@ -236,13 +228,11 @@ def _gaps_in_legs(travel_costs: TravelCosts) -> Iterator[str]:
 
 
 def _unserved(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
-    demand, rows = travel_costs.demand, np.flatnonzero(utilities.unserved(travel_costs, utility))
-    for group in off_road_places(travel_costs, utility):  # those have warnings of their own
-        rows = np.setdiff1d(rows, group.rows) if group.role == "demand" else rows
+    demand, is_unserved = travel_costs.demand, utilities.unserved(travel_costs, utility)
+    rows = on_the_roads(travel_costs, utility, "demand", np.flatnonzero(is_unserved))
     if rows.size:
         amount = "" if demand.demand is None else f", with a demand of {demand.demand[rows].sum():,.10g},"
-        subject = "demand point" if rows.size == 1 else "demand points"
         yield (
-            f"{rows.size:,} {subject}{amount} can reach no facility and will be unserved in every plan: "
+            f"{counted(rows.size, 'demand point')}{amount} can reach no facility and will be unserved in every plan: "
             f"{listed(demand.names[row] for row in rows)}."
         )

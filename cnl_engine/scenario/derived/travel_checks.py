@@ -67,12 +67,11 @@ def cost_of_a_km(travel_costs: TravelCosts) -> float:
 
 
 def _findings(travel_costs: TravelCosts) -> tuple[list[str], float]:
-    if travel_costs.travel is None or travel_costs.are_utilities:
+    if (table := travel_costs.travel) is None or travel_costs.are_utilities:
         return [], np.nan
 
     def find() -> tuple[list[str], float]:
-        assert travel_costs.travel is not None
-        is_zero = travel_costs.travel.values == 0
+        is_zero = table.values == 0
         sample = _sampled(travel_costs, np.flatnonzero(~is_zero))
         return [*_zeros(travel_costs, np.flatnonzero(is_zero), is_zero.all()), *_doubts(sample)], _per_km(sample)
 
@@ -87,9 +86,8 @@ def _sampled(travel_costs: TravelCosts, pairs: Ints) -> _Sample:
     for role in FACILITY_ROLES:
         rows = travel_costs.matched(role).column
         facility_of[rows >= 0] = rows[rows >= 0] + travel_costs.facilities.rows(role).start
-    origin = np.array(
-        [travel_costs.demand.position.get(table.origins[at], -1) for at in table.origin[picked]], dtype=np.intp
-    )
+    row_of = travel_costs.demand.position
+    origin = np.array([row_of.get(table.origins[at], -1) for at in table.origin[picked]], dtype=np.intp)
     sample = _Sample(travel_costs, origin, facility_of[table.destination[picked]], table.values[picked])
     return sample.part((sample.origin >= 0) & (sample.facility >= 0))
 
@@ -181,13 +179,11 @@ def _wrong_ids(sample: _Sample) -> str | None:
 
 
 def _other_readings(sample: _Sample) -> Iterator[tuple[str, _Sample]]:
-    travel_costs = sample.travel_costs
+    travel_costs, facilities = sample.travel_costs, sample.travel_costs.facilities
     for cause, rows_of in _SLIPS.items():
         origin = rows_of(travel_costs.demand)[sample.origin]
-        moved = {role: rows_of(travel_costs.facilities.layer(role)) for role in FACILITY_ROLES}
-        in_market = [
-            np.where(rows < 0, -1, rows + travel_costs.facilities.rows(role).start) for role, rows in moved.items()
-        ]
+        moved = {role: rows_of(facilities.layer(role)) for role in FACILITY_ROLES}
+        in_market = [np.where(rows < 0, -1, rows + facilities.rows(role).start) for role, rows in moved.items()]
         facility = np.concatenate(in_market)[sample.facility]
         readings = {"origins": (origin, sample.facility), "destinations": (sample.origin, facility)}
         readings["origins and destinations"] = origin, facility

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.cache import Cache, once_a_layer
 from cnl_engine.scenario.derived.costs import Costs, Distances, Listed
 from cnl_engine.scenario.derived.itinerary import Itinerary
 from cnl_engine.scenario.derived.road_times import ByRoad
@@ -23,7 +23,6 @@ from cnl_engine.scenario.units import KM, MINUTES
 # A facility is near the demand within this cost (km or minutes) of some, or within so many usual trips if that is more.
 _NEAR_COST, _NEAR_TRIPS = 10.0, 5
 
-_PLACES: Cache[Places] = Cache()
 _MATCHED: dict[Role, Cache[MatchedTravel]] = {role: Cache() for role in FACILITY_ROLES}
 
 
@@ -68,10 +67,12 @@ class TravelCosts:
 
     @cached_property
     def key(self) -> tuple[Hashable, ...]:
-        layers = (self.demand if role == "demand" else self.facilities.layer(role) for role in ROLES)
-        digests = (*(layer.digest for layer in layers), None if self.travel is None else self.travel.digest)
+        digests = (*(self.layer(role).digest for role in ROLES), None if self.travel is None else self.travel.digest)
         by_road = self.roads.times_key if self.roads else ()
         return (*digests, *by_road, *(self.itinerary.key if self.itinerary else ()))
+
+    def layer(self, role: Role) -> Layer:
+        return self.demand if role == "demand" else self.facilities.layer(role)
 
     def costs_to(self, *roles: Role) -> Costs:
         """Of these roles' facilities, numbered together."""
@@ -100,8 +101,9 @@ class TravelCosts:
         return _is_near(np.min([end[0] for end in ends], axis=0), np.concatenate([end[1] for end in ends]), cutoff)
 
 
+@once_a_layer
 def places_of(layer: Layer) -> Places:
-    return _PLACES.get(layer, None, lambda: Places.of(layer.lon, layer.lat))
+    return Places.of(layer.lon, layer.lat)
 
 
 def near_demand(demand: Layer, places: Places, cutoff: float | None = None) -> NDArray[np.bool_]:

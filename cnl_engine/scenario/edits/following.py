@@ -1,14 +1,16 @@
 """What must follow an edit, so that nothing speaks of a facility or a nest that is gone."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cnl_engine.scenario.edits.identities import nests_with, without_emptied
 from cnl_engine.scenario.edits.members import MADE_UP_PREFIXES
 from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.formats import Formats
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.part import Part, is_whole_plan
+from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.solved import SolvedPlan
 from cnl_engine.scenario.used_ids import UsedIds
 
@@ -22,22 +24,26 @@ def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str]
         return dict(changes)  # the scenario's own check says what is wrong
     facilities = Facilities(*(after[role] for role in FACILITY_ROLES))
     result: dict[str, Any] = {"notes": _current_notes(before, after)}
-    if any(after[role] is not before[role] for role in FACILITY_ROLES):
+    has_other_facilities = any(after[role] is not before[role] for role in FACILITY_ROLES)
+    if has_other_facilities:
         result["nests"] = _with_members_left(before["nests"], facilities)
         result["plans"] = {name: plan for name, plan in before["plans"].items() if is_whole_plan(plan, facilities)}
     if "nests" in changes or "nests" in result:
         gone = {nest.name for nest in before["nests"]} - {nest.name for nest in {**result, **changes}["nests"]}
         new_names = {name: (renamed or {}).get(name) for name in gone}
         result |= {name: old.following(facilities, new_names) for name, old in before.items() if isinstance(old, Part)}
-    if any(after[role] is not before[role] for role in FACILITY_ROLES):
+    if has_other_facilities:
         result["used_ids"] = ids_used_by(before)
     if not after["demand"].are_trips:
         result["zones"] = None
     if "formats" in changes:
-        plans, solved = ({**before, **result}[name] for name in ("plans", "solved"))
-        result["plans"] = {name: plan for name, plan in plans.items() if after["formats"].allow(plan)}
-        result["solved"] = solved if after["formats"].allow(solved.plan) else SolvedPlan()
+        result |= plans_allowed_by(after["formats"], *({**before, **result}[name] for name in ("plans", "solved")))
     return result | dict(changes)
+
+
+def plans_allowed_by(formats: Formats, plans: Mapping[str, Plan], solved: SolvedPlan) -> dict[str, Any]:
+    kept = {name: plan for name, plan in plans.items() if formats.allow(plan)}
+    return {"plans": kept, "solved": solved if formats.allow(solved.plan) else SolvedPlan()}
 
 
 def ids_used_by(fields: Fields) -> UsedIds:
@@ -47,14 +53,9 @@ def ids_used_by(fields: Fields) -> UsedIds:
     return used
 
 
-def _with_members_left(nests: Iterable[Nest], facilities: Facilities) -> tuple[Nest, ...]:
-    """A nest that loses its last member goes too."""
-    left = ((nest, {one: weight for one, weight in nest.members.items() if one in facilities}) for nest in nests)
-    return tuple(
-        replace(nest, members=kept, by_hand=frozenset(one for one in nest.by_hand if one in facilities))
-        for nest, kept in left
-        if kept or not nest.members
-    )
+def _with_members_left(nests: Sequence[Nest], facilities: Facilities) -> tuple[Nest, ...]:
+    named = {one for nest in nests for one in (*nest.members, *nest.by_hand)}
+    return without_emptied(nests_with(nests, {}, {one for one in named if one not in facilities}), nests)
 
 
 def _current_notes(before: Fields, after: Fields) -> dict[str, str]:

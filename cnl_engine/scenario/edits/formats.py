@@ -6,7 +6,7 @@ from dataclasses import replace
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.derived.sizes import sizes, why_size_says_nothing
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
-from cnl_engine.scenario.edits.following import Fields
+from cnl_engine.scenario.edits.following import Fields, plans_allowed_by
 from cnl_engine.scenario.edits.places import Changes, Network
 from cnl_engine.scenario.formats import Format, Formats
 from cnl_engine.scenario.layer import Facility, listed
@@ -18,32 +18,21 @@ from cnl_engine.scenario.utility import Utility
 
 def with_listed(network: Network, fields: Fields, listed_now: Iterable[Format], renamed: Mapping[str, str]) -> Changes:
     old: Formats = fields["formats"]
-    listed_now = tuple(listed_now)
-    left = {one.name for one in listed_now}
-    without = [id_ for id_, names in old.limits.items() if left.isdisjoint(renamed.get(n, n) for n in names)]
-    if left and without:
-        sites = listed(network.facilities.label(Facility("sites", id_)) for id_ in without)
-        raise InputError(
-            f"That leaves no format for the site{'s' * (len(without) > 1)} {sites}. Allow another there first."
-        )
-    formats = old.with_listed(listed_now, renamed)
+    formats = old.with_listed(listed_now, renamed, lambda id_: network.facilities.label(Facility("sites", id_)))
     if formats.listed and (reason := why_size_says_nothing(network.travel_costs, network.utility)):
         raise InputError(f"The formats' sizes cannot be used. {reason}")
 
     def following(plan: Plan) -> Plan:
-        named = {part: {id_: renamed.get(name, name) for id_, name in getattr(plan, part).items()} for part in _NAMED}
-        return plan.replace(**named)
+        of_sites = {id_: renamed.get(name, name) for id_, name in plan.formats.items()}
+        of_stores = {id_: renamed.get(name, name) for id_, name in plan.enlarged.items()}
+        return plan.replace(formats=of_sites, enlarged=of_stores)
 
-    plans, solved = {name: following(plan) for name, plan in fields["plans"].items()}, following(fields["solved"].plan)
+    plans, solved = {name: following(plan) for name, plan in fields["plans"].items()}, fields["solved"]
+    solved = solved if solved.ids is None else SolvedPlan(following(solved.plan))
     sought = (renamed.get(name, name) for name in fields["white_space"].format)
-    return {
-        "formats": formats,
-        "plans": {name: plan for name, plan in plans.items() if formats.allow(plan)},
-        "solved": SolvedPlan(solved if fields["solved"].ids is not None and formats.allow(solved) else None),
-        "white_space": replace(
-            fields["white_space"], format=tuple(n for n in sought if n in formats.names or n not in old.names)
-        ),
-    }
+    still_listed = tuple(name for name in sought if name in formats.names or name not in old.names)
+    white_space = replace(fields["white_space"], format=still_listed)
+    return {"formats": formats, "white_space": white_space, **plans_allowed_by(formats, plans, solved)}
 
 
 def with_enlargements(network: Network, formats: Formats, ids: Iterable[str], names: Iterable[str]) -> Formats:
@@ -70,15 +59,10 @@ def not_larger(travel_costs: TravelCosts, utility: Utility, formats: Formats) ->
     if not formats.enlargements:
         return set()
     size, position = sizes(travel_costs, utility, "existing"), travel_costs.facilities.existing.position
-    market_sites = ((id_, name) for id_, names in formats.enlargements.items() for name in names)
-    return {(id_, name) for id_, name in market_sites if (formats.named(name).size or 0) <= size[position[id_]]}
+    enlargements = ((id_, name) for id_, names in formats.enlargements.items() for name in names)
+    return {(id_, name) for id_, name in enlargements if (formats.named(name).size or 0) <= size[position[id_]]}
 
 
-def without_offers(formats: Formats, market_sites: set[tuple[str, str]]) -> Formats:
-    left = {
-        id_: tuple(name for name in to if (id_, name) not in market_sites) for id_, to in formats.enlargements.items()
-    }
+def without_enlargements(formats: Formats, gone: set[tuple[str, str]]) -> Formats:
+    left = {id_: tuple(name for name in to if (id_, name) not in gone) for id_, to in formats.enlargements.items()}
     return replace(formats, enlargements=left)
-
-
-_NAMED = ("formats", "enlarged")

@@ -1,6 +1,6 @@
 """When facilities change their layer or id, what speaks of them follows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,28 +15,29 @@ from cnl_engine.scenario.travel import TravelTable
 Successors = Mapping[Facility, Facility]
 
 
-def nests_with(nests: Iterable[Nest], successors: Successors) -> tuple[Nest, ...]:
+def nests_with(nests: Iterable[Nest], successors: Successors, gone: Container[Facility] = ()) -> tuple[Nest, ...]:
     return tuple(
         replace(
             nest,
-            members={successors.get(one, one): weight for one, weight in nest.members.items()},
-            by_hand=frozenset(successors.get(one, one) for one in nest.by_hand),
+            members={successors.get(one, one): weight for one, weight in nest.members.items() if one not in gone},
+            by_hand=frozenset(successors.get(one, one) for one in nest.by_hand if one not in gone),
         )
         for nest in nests
     )
 
 
+def without_emptied(nests: Iterable[Nest], before: Iterable[Nest]) -> tuple[Nest, ...]:
+    """A nest that loses its last member goes too."""
+    were_empty = {nest.name for nest in before if not nest.members}
+    return tuple(nest for nest in nests if nest.members or nest.name in were_empty)
+
+
 def tables_and_visits_to(
     travel_costs: TravelCosts, visits: pd.DataFrame | None, successors: Successors
 ) -> dict[str, Any]:
-    legs = {
-        name: one if name == "direct" else travel_to(one, successors) for name, one in travel_costs.leg_tables.items()
-    }
-    return {
-        "travel": travel_to(travel_costs.travel, successors),
-        "leg_tables": legs,
-        "visits": visits_to(visits, successors),
-    }
+    travel, tables = travel_to(travel_costs.travel, successors), travel_costs.leg_tables
+    legs = {name: one if name == "direct" else travel_to(one, successors) for name, one in tables.items()}
+    return {"travel": travel, "leg_tables": legs, "visits": visits_to(visits, successors)}
 
 
 def visits_to(visits: pd.DataFrame | None, successors: Successors) -> pd.DataFrame | None:
@@ -61,6 +62,4 @@ def travel_to(travel: TravelTable | None, successors: Successors) -> TravelTable
     ends = [copies[at] for at in travel.destination[is_copied].tolist()]
     copied = pairs[is_copied].assign(destination=[end.id for end in ends], role=[end.role for end in ends])
     pairs = pd.concat([pairs[~np.isin(travel.destination, [place.get(new, -1) for new in copies.values()])], copied])
-    return TravelTable.from_pairs(
-        *(pairs[name] for name in pairs), kind=travel.kind, unit=travel.unit, source=travel.source
-    )
+    return travel.with_pairs(pairs)

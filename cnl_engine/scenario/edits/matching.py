@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, label_key
@@ -21,9 +22,10 @@ def same_places(old: Layer, new: Layer, by_id_alone: bool = False) -> dict[str, 
     Ids alone would not do: without an id column they are row numbers, which one more row shifts.
     """
     moves = km_moved(old, new, {id_: id_ for id_ in old.ids if id_ in new.position})
-    is_by_id = by_id_alone or not (_has_places(old) and _has_places(new))
+    has_places = old.has_places and new.has_places
+    is_by_id = by_id_alone or not has_places
     found = {id_: id_ for id_, km in moves.items() if is_by_id or (km <= _SAME_SPOT_KM and not _differ(old, new, id_))}
-    if _has_places(old) and _has_places(new):
+    if has_places:
         found |= _at_the_same_spot(old, new, found)
     taken = set(found.values())
     for id_, km in moves.items():
@@ -44,9 +46,8 @@ def moved_in_plans(before: Facilities, after: Facilities, plans: Sequence[Plan])
     names = []
     for role in FACILITY_ROLES:
         old, new = before.layer(role), after.layer(role)
-        if old is not new and (
-            held := {id_: id_ for plan in plans for id_ in plan.places(role) if id_ in old.position}
-        ):
+        held = {id_: id_ for plan in plans for id_ in plan.places(role) if id_ in old.position}
+        if held and old is not new:
             far = (id_ for id_, km in km_moved(old, new, held).items() if km > SAME_PLOT_KM)
             names += [old.names[old.position[id_]] for id_ in far]
     return names
@@ -86,10 +87,6 @@ def _name(layer: Layer, id_: str) -> str:
     return label_key(layer.texts(column)[layer.position[id_]]) if column else ""
 
 
+@once_a_layer
 def _name_counts(layer: Layer) -> Counter[str]:
-    return layer.cached("name counts", None, lambda: Counter(_name(layer, id_) for id_ in layer.ids))
-
-
-def _has_places(layer: Layer) -> bool:
-    """They may be mere fillers beside a travel table."""
-    return bool(layer.lon.any() or layer.lat.any())
+    return Counter(_name(layer, id_) for id_ in layer.ids)

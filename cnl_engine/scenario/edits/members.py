@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.areas import Areas
+from cnl_engine.scenario.derived.grouping import cell_values
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Facility, Role, label_key
@@ -101,8 +102,8 @@ def by_their_places(
     nearest = nearest_members(facilities, others, places)
     if by_hand := {one for nest in family for one in nest.by_hand}.intersection(nearest):
         # The newcomer gets a cell, which quotas read. So it takes its neighbour's cell, and no weight set by hand.
-        cells = (by_their_cells(facilities, family, role).items() for role in FACILITY_ROLES)
-        inside |= {one: names for found in cells for one, names in found if one in by_hand}
+        cells = by_their_cells(facilities, family, *FACILITY_ROLES)
+        inside |= {one: names for one, names in cells.items() if one in by_hand}
     return {one: inside[other] for one, other in zip(new, nearest, strict=True) if other in inside}
 
 
@@ -124,19 +125,18 @@ def _areas_of(family: Iterable[Nest]) -> list[Areas]:
     return list({id(nest.areas): nest.areas for nest in family if nest.areas}.values())
 
 
-def by_their_cells(facilities: Facilities, family: Sequence[Nest], role: Role) -> dict[Facility, list[str]]:
-    """Where the column that the family was built from puts a layer's facilities."""
-    layer, source = facilities.layer(role), family[0].source
-    if not family[0].is_from_column or (column := layer.column_like(source)) is None:
+def by_their_cells(facilities: Facilities, family: Sequence[Nest], *roles: Role) -> dict[Facility, list[str]]:
+    """Where the column that the family was built from puts these layers' facilities."""
+    if not family[0].is_from_column:
         return {}
     names = {label_key(nest.name): nest.name for nest in family}
     names |= {label_key(nest.built_as): nest.name for nest in family}
     separators = "".join(mark for mark in SEPARATORS if not any(mark in name for name in names))
-    found = defaultdict(list)
-    for value, rows in layer.groups(column, separators).items():
-        for row in rows:
-            found[Facility(role, layer.ids[row])].append(names.get(label_key(value), value))
-    return dict(found)
+    return {
+        Facility(role, facilities.layer(role).ids[row]): [names.get(label_key(value), value) for value in values]
+        for role in roles
+        for row, values in cell_values(facilities.layer(role), family[0].source, separators).items()
+    }
 
 
 def nearest_members(facilities: Facilities, members: Iterable[Facility], places: Places) -> list[Facility]:

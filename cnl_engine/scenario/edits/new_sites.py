@@ -38,7 +38,7 @@ def new_store(network: Network, formats: Formats, white_space: WhiteSpaceSetting
     if size is not None and (reason := why_size_says_nothing(network.travel_costs, network.utility)):
         raise InputError(f"The new store's size cannot be used. {reason}")
     if size is None and not has_no_sizes(network.travel_costs, network.utility):
-        size = network.usual_size("existing" if len(network.facilities.existing) else "sites")
+        size = network.size_for_blanks("existing" if len(network.facilities.existing) else "sites")
     names, nests = {by_key[label_key(name)] for name in wanted}, {}
     for source, family in members.families(network.nests).items():
         if chosen := [nest.name for nest in family if nest.name in names]:
@@ -70,7 +70,7 @@ def with_new_sites(network: Network, store: NewStore, places: Places, names: Seq
     if store.size is not None and utility.default_attractiveness is None and _lacks_sizes(network):
         # Or the new sites would move the median that those stores, or going directly, count as.
         utility = replace(utility, default_attractiveness=typical_size(network.travel_costs, utility))
-    sites = rows.joined(before.sites, added, network.usual_size("sites") or 1.0)
+    sites = rows.joined(before.sites, added, network.size_for_blanks("sites") or 1.0)
     return {"sites": sites, "nests": nests, "utility": utility}
 
 

@@ -14,7 +14,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Ints
 from cnl_engine.roads.snapping import Access
 from cnl_engine.scenario import values
-from cnl_engine.scenario.derived.sizes import median_near, typical_size
+from cnl_engine.scenario.derived.sizes import median_near, typical_size, usual_size
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.distance import Places, distances_km
 from cnl_engine.scenario.edits import members, rows
@@ -45,18 +45,15 @@ class Network:
         return {role: self.facilities.layer(role) for role in FACILITY_ROLES} | {"nests": self.nests}
 
     def with_layer(self, role: Role, layer: Layer) -> "Network":
-        return replace(
-            self, travel_costs=replace(self.travel_costs, facilities=replace(self.facilities, **{role: layer}))
-        )
+        facilities = replace(self.facilities, **{role: layer})
+        return replace(self, travel_costs=replace(self.travel_costs, facilities=facilities))
 
-    def usual_size(self, role: Role) -> float | None:
+    def size_for_blanks(self, role: Role) -> float | None:
         """What a facility of this layer counts as when it is given no size; None if no facility has one."""
-        if self.facilities.layer(role).attractiveness is not None:
+        with_sizes = [one for one in FACILITY_ROLES if self.facilities.layer(one).attractiveness is not None]
+        if role in with_sizes:
             return typical_size(self.travel_costs, self.utility, (role,))
-        has_any = any(self.facilities.layer(other).attractiveness is not None for other in FACILITY_ROLES)
-        return self.utility.default_attractiveness or (
-            typical_size(self.travel_costs, self.utility) if has_any else None
-        )
+        return usual_size(self.travel_costs, self.utility) if with_sizes else self.utility.default_attractiveness
 
 
 def with_cells(network: Network, role: Role, name: str, cells: Mapping[str, object]) -> Network:
@@ -65,7 +62,7 @@ def with_cells(network: Network, role: Role, name: str, cells: Mapping[str, obje
     by_row = {facilities.index(Facility(role, id_)) - facilities.rows(role).start: cell for id_, cell in cells.items()}
     column, meaning = rows.column_for(layer, name)
     meaning = None if role != "sites" and meaning in ("cost", "status") else meaning
-    network = network.with_layer(role, rows.with_cells(layer, column, meaning, by_row, network.usual_size(role)))
+    network = network.with_layer(role, rows.with_cells(layer, column, meaning, by_row, network.size_for_blanks(role)))
     family = members.families(network.nests).get(label_key(column))
     if not family or not family[0].is_from_column:
         return network
@@ -110,7 +107,7 @@ def with_rows(network: Network, role: Role, more: Layer) -> Network:
     """Each new row joins nests by its own cells, or else the geographic ones of its place."""
     before, count = network.facilities, len(network.facilities.layer(role))
     sizes = np.zeros(0) if more.attractiveness is None else more.attractiveness[more.attractiveness > 0]
-    usual = network.usual_size(role) or float(np.median(sizes) if len(sizes) else 1)
+    usual = network.size_for_blanks(role) or float(np.median(sizes) if len(sizes) else 1)
     network = network.with_layer(role, rows.joined(before.layer(role), more, usual))
     new, nests = [Facility(role, id_) for id_ in network.facilities.layer(role).ids[count:]], network.nests
     for source, family in members.families(nests).items():
@@ -124,7 +121,7 @@ def with_facility(network: Network, role: Role, lon: float, lat: float) -> Netwo
     """It takes the geographic nests of its place, and a format or brand that its whole layer shares."""
     before, layer = network.facilities, network.facilities.layer(role)
     network, new = _with_point(network, role, lon, lat)
-    place = network.facilities.places[np.array([network.facilities.index(new)])]
+    place = network.facilities.where(new)
     for family in members.families(network.nests).values():
         inside = members.placements(family)
         shared = {tuple(inside.get(Facility(role, id_), ())) for id_ in layer.ids}
@@ -136,7 +133,7 @@ def with_facility(network: Network, role: Role, lon: float, lat: float) -> Netwo
 
 def with_site(network: Network, lon: float, lat: float, name: str, size: float | None, cost: float | None) -> Network:
     """In the geographic nests of its place, and in the others of the nearest candidate, or else of the own stores."""
-    before, sites, usual = network.facilities, network.facilities.sites, network.usual_size("sites") or 1.0
+    before, sites, usual = network.facilities, network.facilities.sites, network.size_for_blanks("sites") or 1.0
     network, new = _with_point(network, "sites", lon, lat)
     layer, name = network.facilities.sites, name.strip() or (new.id if sites.columns.name else "")
     for meaning, cell in {"name": name or None, "attractiveness": size, "cost": cost}.items():
@@ -159,7 +156,7 @@ def with_site(network: Network, lon: float, lat: float, name: str, size: float |
 def moved(network: Network, facility: Facility, lon: float, lat: float) -> Network:
     """It changes its geographic nests where those of the two places differ."""
     before, (role, id_), (lon, lat) = network.facilities, facility, checked_place(network, lon, lat)
-    old = before.places[np.array([before.index(facility)])]
+    old = before.where(facility)
     network = network.with_layer(role, rows.moved(before.layer(role), before.layer(role).position[id_], lon, lat))
     for family in members.families(network.nests).values():
         was, now = (members.by_their_places(before, family, [facility], place) for place in (old, Places.of(lon, lat)))
@@ -181,14 +178,15 @@ def without_demand(demand: Layer, gone: Ints, visits: pd.DataFrame | None) -> Ch
 
 
 def with_role(network: Network, visits: pd.DataFrame | None, source: Role, ids: Collection[str], role: Role) -> Changes:
-    """Rows go to another layer, and their nests, trips and visits with them."""
+    """Rows go to another layer, and their nests, travel costs and visits with them."""
     facilities, layer = network.facilities, network.facilities.layer(source)
     leaving = sorted({Facility(source, id_) for id_ in ids}, key=facilities.index)
     if source == role or not leaving:
         return {}
     target, more = facilities.layer(role), layer.subset(np.array([layer.position[one.id] for one in leaving]))
     more = _with_unused_ids(network, role, more)
-    grown = rows.joined(target, more, network.usual_size(role if more.attractiveness is not None else source) or 1.0)
+    size = network.size_for_blanks(source if more.attractiveness is None else role)
+    grown = rows.joined(target, more, size or 1.0)
     successors = {one: Facility(role, id_) for one, id_ in zip(leaving, grown.ids[len(target) :], strict=True)}
     return without(facilities, leaving) | {
         role: grown,
@@ -251,12 +249,10 @@ def check_near_roads(travel_costs: TravelCosts, places: Places) -> None:
     access, roads = road_access(travel_costs, places), travel_costs.roads
     if roads is not None and access.any():
         row = np.flatnonzero(access)[0]
-        where = (
-            f"outside {roads.source}" if access[row] == Access.OUTSIDE else f"over {roads.farthest:g} km from any road"
-        )
-        raise InputError(
-            f"The place {places.lat[row]:.5f}, {places.lon[row]:.5f} lies {where}, so nobody could reach it."
-        )
+        place = f"{places.lat[row]:.5f}, {places.lon[row]:.5f}"
+        is_outside = access[row] == Access.OUTSIDE
+        where = f"outside {roads.source}" if is_outside else f"over {roads.farthest:g} km from any road"
+        raise InputError(f"The place {place} lies {where}, so nobody could reach it.")
 
 
 def checked_place(network: Network, lon: float, lat: float) -> tuple[float, float]:
@@ -270,7 +266,7 @@ def checked_place(network: Network, lon: float, lat: float) -> tuple[float, floa
 def _with_point(network: Network, role: Role, lon: float, lat: float) -> tuple[Network, Facility]:
     layer = network.facilities.layer(role)
     id_ = network.used_ids.fresh(role, layer, members.ADDED_PREFIX)[0]
-    grown = rows.with_point(layer, id_, *checked_place(network, lon, lat), network.usual_size(role) or 1.0)
+    grown = rows.with_point(layer, id_, *checked_place(network, lon, lat), network.size_for_blanks(role) or 1.0)
     return network.with_layer(role, grown), Facility(role, id_)
 
 

@@ -108,5 +108,4 @@ def _successors(earlier: Sequence[Nest], built: Sequence[Nest]) -> dict[str, int
 def _from_their_source(facilities: Facilities, family: Sequence[Nest]) -> dict[Facility, list[str]]:
     if family[0].source in (POLYGONS, PROXIMITY):
         return members.by_their_places(facilities, family, facilities.everyone, facilities.places)
-    by_layer = (members.by_their_cells(facilities, family, role) for role in FACILITY_ROLES)
-    return {one: names for found in by_layer for one, names in found.items()}
+    return members.by_their_cells(facilities, family, *FACILITY_ROLES)

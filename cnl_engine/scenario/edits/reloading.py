@@ -1,6 +1,6 @@
 """A layer of facilities in place of the one before. What was decided about a place stays with that place."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.edits import members, rows
 from cnl_engine.scenario.edits.following import Fields, knock_on_changes
-from cnl_engine.scenario.edits.identities import nests_with, tables_and_visits_to
+from cnl_engine.scenario.edits.identities import nests_with, tables_and_visits_to, without_emptied
 from cnl_engine.scenario.edits.places import Changes, Network
 from cnl_engine.scenario.layer import Facility, Layer, Role
 from cnl_engine.scenario.nests import Nest
@@ -38,6 +38,11 @@ def name_for_the_rest(name: str) -> str:
     return f"{name} (in part)"
 
 
+def kept_rest(name: str, rest: Plan, taken: Container[str]) -> dict[str, Plan]:
+    """What is left of such a plan, unless that is nothing or its name is taken."""
+    return {} if rest == Plan() or name_for_the_rest(name) in taken else {name_for_the_rest(name): rest}
+
+
 def _with_marks_and_costs(old: Layer, layer: Layer, new_ids: NewIds) -> Layer:
     """Those of the old columns, where the new layer has no such column. They may have been typed into the table."""
     for meaning in ("status", "cost"):
@@ -51,15 +56,14 @@ def _with_marks_and_costs(old: Layer, layer: Layer, new_ids: NewIds) -> Layer:
 
 
 def _decisions(fields: Fields, role: Role, new_ids: NewIds) -> Changes:
-    """Plans, marks, costs, limits, offers and the stores that may close, under the new ids."""
+    """Plans, marks, costs, limits, enlargements and the stores that may close, under the new ids."""
     if role == "competitors":
         return {}
     rules, formats, closures, solved = (fields[name] for name in ("site_rules", "formats", "closures", "solved"))
     changes: Changes = {"plans": _plans(fields["plans"], role, new_ids)}
     if solved.ids is not None:
-        changes["solved"] = SolvedPlan(
-            _plan(solved.plan, role, new_ids) if _is_whole(solved.plan, role, new_ids) else None
-        )
+        is_whole = _is_whole(solved.plan, role, new_ids)
+        changes["solved"] = SolvedPlan(_plan(solved.plan, role, new_ids) if is_whole else None)
     if role == "sites":
         changes["site_rules"] = replace(rules, status=_keyed(rules.status, new_ids), cost=_keyed(rules.cost, new_ids))
         return changes | {"formats": replace(formats, limits=_keyed(formats.limits, new_ids))}
@@ -69,13 +73,10 @@ def _decisions(fields: Fields, role: Role, new_ids: NewIds) -> Changes:
 
 
 def _plans(plans: Mapping[str, Plan], role: Role, new_ids: NewIds) -> dict[str, Plan]:
-    kept = {}
+    kept: dict[str, Plan] = {}
     for name, plan in plans.items():
         rest = _plan(plan, role, new_ids)
-        if _is_whole(plan, role, new_ids):
-            kept[name] = rest
-        elif (len(rest) or rest.changes_stores) and name_for_the_rest(name) not in plans:
-            kept[name_for_the_rest(name)] = rest
+        kept |= {name: rest} if _is_whole(plan, role, new_ids) else kept_rest(name, rest, plans)
     return kept
 
 
@@ -102,7 +103,7 @@ def _nests(network: Network, role: Role, layer: Layer, new_ids: NewIds) -> tuple
     before, after = network.facilities, network.with_layer(role, layer).facilities
     were, are = ([Facility(role, id_) for id_ in one.ids] for one in (before.layer(role), layer))
     successors = {one: Facility(role, new_ids[one.id]) for one in were if one.id in new_ids}
-    nests = nests_with(_without(network.nests, set(were) - successors.keys()), successors)
+    nests = nests_with(network.nests, successors, gone=set(were) - successors.keys())
     known = set(successors.values())
     newcomers = np.flatnonzero([one not in known for one in are])
     for source, family in members.families(network.nests).items():
@@ -112,22 +113,8 @@ def _nests(network: Network, role: Role, layer: Layer, new_ids: NewIds) -> tuple
             where = {one: now.get(one, []) for one in are if one in now or one in known}
         else:
             was, now = (members.by_their_cells(side, family, role) for side in (before, after))
-            guessed = members.by_their_places(
-                before, family, [are[row] for row in newcomers], places_of(layer)[newcomers]
-            )
-            where = guessed | now
+            new_places = [are[row] for row in newcomers], places_of(layer)[newcomers]
+            where = members.by_their_places(before, family, *new_places) | now
         unchanged = {new for old, new in successors.items() if set(was.get(old, ())) == set(now.get(new, ()))}
         nests = members.placed(nests, source, {one: names for one, names in where.items() if one not in unchanged})
-    were_empty = {nest.name for nest in network.nests if not nest.members}
-    return tuple(nest for nest in nests if nest.members or nest.name in were_empty)
-
-
-def _without(nests: tuple[Nest, ...], gone: set[Facility]) -> list[Nest]:
-    return [
-        replace(
-            nest,
-            members={one: weight for one, weight in nest.members.items() if one not in gone},
-            by_hand=nest.by_hand - gone,
-        )
-        for nest in nests
-    ]
+    return without_emptied(nests, network.nests)

@@ -20,7 +20,6 @@ from cnl_engine.scenario.layer import WGS84, Columns, Layer, cell_texts, label_k
 
 # The usual header of each meaning that an edit can give a layer.
 HEADERS = {"name": "name", "attractiveness": "size", "cost": "cost", "status": "status"}
-_ARRAYS = ("ids", "lon", "lat", "demand", "attractiveness", "cost", "status")
 _PROJECTED = ("x", "y", "easting", "northing")
 
 
@@ -34,8 +33,7 @@ class _Draft:
 
     @classmethod
     def of(cls, layer: Layer) -> "_Draft":
-        arrays = {name: list(array) for name in _ARRAYS if (array := getattr(layer, name)) is not None}
-        return cls(layer.table.copy(), layer.columns, arrays)
+        return cls(layer.table.copy(), layer.columns, {name: list(its) for name, its in layer.row_values().items()})
 
     def write(self, column: str, cells: Mapping[int, object]) -> None:
         held = self.table[column].tolist() if column in self.table else [None] * len(self.table)
@@ -148,7 +146,7 @@ def joined(layer: Layer, more: Layer, usual_size: float) -> Layer:
     if layer.are_trips != more.are_trips:
         raise InputError(f"Only one of {layer.source} and {more.source} holds trips, so they cannot be added together.")
     more = in_size_unit(more, size_unit(layer))
-    first, second = _Draft.of(layer), _Draft.of(more)
+    first, further = _Draft.of(layer), more.row_values()
     geometry = layer.table.geometry.name
     headers = {name: layer.column_like(name) or name for name in more.own_columns}
     for meaning, theirs in asdict(more.columns).items():
@@ -160,28 +158,19 @@ def joined(layer: Layer, more: Layer, usual_size: float) -> Layer:
     for name in sorted(headers, key=lambda name: name in asdict(more.columns).values()):
         while headers[name] == geometry or list(headers.values()).count(headers[name]) > 1:
             headers[name] += "_"
-    ids = _free_ids(more.ids, layer.position)
-    second.arrays["ids"] = ids
+    ids = further["ids"] = _free_ids(more.ids, layer.position)
     added = {header: more.table[name].tolist() for name, header in headers.items()}
     added |= {layer.columns.id: ids} if layer.columns.id else {}
+    held = {name: layer.table[name].tolist() for name in layer.own_columns}
     cells = {
-        name: _typed(
-            [
-                *(layer.table[name].tolist() if name in layer.table else [None] * len(layer)),
-                *added.get(name, [None] * len(more)),
-            ]
-        )
-        for name in dict.fromkeys([*layer.own_columns, *added])
+        name: _typed(held.get(name, [None] * len(layer)) + added.get(name, [None] * len(more))) for name in held | added
     }
     shapes = [*layer.table.geometry, *more.table.geometry]
     first.table = gpd.GeoDataFrame({**cells, geometry: shapes}, geometry=geometry, crs=WGS84)
     blanks = {"attractiveness": usual_size, "cost": math.nan, "status": ""}
-    for name in first.arrays.keys() | second.arrays.keys():
-        parts = (
-            draft.arrays.get(name) or [blanks[name]] * count
-            for draft, count in ((first, len(layer)), (second, len(more)))
-        )
-        first.arrays[name] = list(itertools.chain(*parts))
+    for name in first.arrays.keys() | further.keys():
+        blank = [blanks.get(name)]
+        first.arrays[name] = [*first.arrays.get(name, blank * len(layer)), *further.get(name, blank * len(more))]
     sources = dict.fromkeys(filter(None, [*layer.source.split(" + "), more.source]))
     return first.layer(" + ".join(sources))
 

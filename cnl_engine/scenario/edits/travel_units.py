@@ -1,6 +1,7 @@
 """Going over to the roads and back, with the decay and the cut-off in the new unit."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,25 @@ _USUAL_PACE = {"car": 2.0, "bike": 5.0, "walk": 15.0}
 _LEEWAY = 3  # a factor between the decay that is found and the one that the usual pace implies
 
 
-def onto_roads(
+def with_roads(
+    travel_costs: TravelCosts,
+    utility: Utility,
+    journeys: Journeys,
+    network: RoadNetwork,
+    report: Report | None,
+    speed_factor: float | None = None,
+    farthest: float | None = None,
+    carry_over: bool = True,
+    **in_minutes: Any,
+) -> Changes:
+    """`in_minutes` are fields of the utility that are given in minutes, and so are not carried over."""
+    roads = _onto_roads(travel_costs, network, speed_factor, farthest)
+    utility = replace(_in_minutes(travel_costs, roads, utility) if carry_over else utility, **in_minutes)
+    roads = measured(roads, travel_costs.demand, travel_costs.facilities, journeys, utility.cutoff, report)
+    return {"roads": roads, "travel": None, "utility": utility, "journeys": journeys}
+
+
+def _onto_roads(
     travel_costs: TravelCosts, network: RoadNetwork, speed_factor: float | None, farthest: float | None
 ) -> Roads:
     """Settings that are not given stay as they were."""
@@ -47,14 +66,7 @@ def onto_roads(
     return roads
 
 
-def with_roads(
-    travel_costs: TravelCosts, roads: Roads, journeys: Journeys, utility: Utility, report: Report | None
-) -> Changes:
-    roads = measured(roads, travel_costs.demand, travel_costs.facilities, journeys, utility.cutoff, report)
-    return {"roads": roads, "travel": None, "utility": utility, "journeys": journeys}
-
-
-def in_minutes(travel_costs: TravelCosts, roads: Roads, utility: Utility) -> Utility:
+def _in_minutes(travel_costs: TravelCosts, roads: Roads, utility: Utility) -> Utility:
     """The utility under which customers choose by road about as they did before."""
     if travel_unit(travel_costs.unit) == MINUTES:
         return utility

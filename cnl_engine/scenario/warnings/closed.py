@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import ROLE_NAMES, Layer, Role, listed
 from cnl_engine.scenario.units import header_words
@@ -27,17 +27,14 @@ _A_DATE = re.compile(r"\b(19|20)\d\d[-/.]\d|\d[-/. ](19|20)\d\d\b|^(19|20)\d{6}$
 _YES, _NO = ("1", "true", "t", "yes", "y", "x", "ja"), ("0", "false", "f", "no", "n", "nein")
 _MOST_COLUMNS = 300
 
-_FOUND: Cache[tuple[str, NDArray[np.bool_]]] = Cache()
-
 
 def marked_closed(facilities: Facilities) -> Iterator[MendableWarning]:
-    roles: tuple[Role, ...] = ("existing", "competitors")
-    for role in roles:
-        yield from _in_layer(facilities.layer(role), role)
+    yield from _in_layer(facilities.existing, "existing")
+    yield from _in_layer(facilities.competitors, "competitors")
 
 
 def _in_layer(layer: Layer, role: Role) -> Iterator[MendableWarning]:
-    column, is_closed = _FOUND.get(layer, None, lambda: _closed_rows(layer))
+    column, is_closed = _closed_rows(layer)
     if count := int(is_closed.sum()):
         first = layer.texts(column)[int(is_closed.argmax())]
         yield MendableWarning(
@@ -48,6 +45,7 @@ def _in_layer(layer: Layer, role: Role) -> Iterator[MendableWarning]:
         )
 
 
+@once_a_layer
 def _closed_rows(layer: Layer) -> tuple[str, NDArray[np.bool_]]:
     """The column that marks the first closed row, and all the rows that any column marks."""
     marks = {}

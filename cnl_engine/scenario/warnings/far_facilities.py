@@ -6,7 +6,7 @@ import numpy as np
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.derived.off_road import off_road_places
+from cnl_engine.scenario.derived.off_road import on_the_roads
 from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, counted, listed
@@ -26,9 +26,7 @@ def far_facilities(travel_costs: TravelCosts, utility: Utility) -> Iterator[Mend
     km, limit = _DISTANCES.get(travel_costs.demand, travel_costs.key, lambda: _to_the_demand(travel_costs))
     for role in FACILITY_ROLES:
         layer, own = travel_costs.facilities.layer(role), km[travel_costs.facilities.rows(role)]
-        rows = np.flatnonzero(own > limit)
-        for group in off_road_places(travel_costs, utility):  # those have warnings of their own
-            rows = np.setdiff1d(rows, group.rows) if group.role == role else rows
+        rows = on_the_roads(travel_costs, utility, role, np.flatnonzero(own > limit))
         if not len(rows):
             continue
         names, nearest = listed((layer.names[row] for row in rows), 3), f"{own[rows].min():,.0f} km"

@@ -1,15 +1,17 @@
 """One store that counts twice: in two layers, as from a file of all stores, or in one, as a point and a building."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.edits.identities import visits_to
+from cnl_engine.scenario.edits.places import without
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.units import header_words
@@ -24,58 +26,52 @@ _NEIGHBOURS = 8
 _OWNER_COLUMNS = {"brand", "brands", "retailer", "fascia", "banner", "chain"}
 _NAME_WORDS = {"name", "location", "place", "poi", "business", "dba", "shop", "trade", "company"}
 
-_DOUBLES: Cache[dict[int, int]] = Cache()
-
 
 def own_among_competitors(facilities: Facilities, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
     own, competitors = facilities.existing, facilities.competitors
     if not (twins := _twins(own, competitors)):
         return
-
-    def without_twins() -> dict[str, Any]:
-        successors = {
-            Facility("competitors", competitors.ids[a]): Facility("existing", own.ids[b]) for a, b in twins.items()
-        }
-        kept = np.delete(np.arange(len(competitors)), list(twins))
-        return {"competitors": competitors.subset(kept), "visits": visits_to(visits, successors)}
-
+    merged = partial(_merged, facilities, visits, "competitors", "existing", twins)
     yield MendableWarning(
         f"{len(twins):,} of your {len(own):,} own stores seem to be among the competitors too: "
         f"{listed((competitors.names[row] for row in sorted(twins)), 3)}. What a new site takes from them then "
         "counts as a gain. Remove them from the competitors.",
-        Remedy("Remove them from the competitors", without_twins),
+        Remedy("Remove them from the competitors", merged),
     )
 
 
 def twice_in_a_layer(facilities: Facilities, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
     for role in FACILITY_ROLES:
-        yield from _in_layer(facilities.layer(role), role, visits)
+        if doubles := _doubles(layer := facilities.layer(role), role):
+            merged = partial(_merged, facilities, visits, role, role, doubles)
+            yield MendableWarning(_message(layer, role, doubles), Remedy(f"Keep each {ROLE_NAMES[role]} once", merged))
 
 
-def _in_layer(layer: Layer, role: Role, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
-    if not (doubles := _DOUBLES.get(layer, role, lambda: _doubles(layer, role))):
-        return
+def _merged(
+    facilities: Facilities, visits: pd.DataFrame | None, role: Role, into: Role, rows: dict[int, int]
+) -> dict[str, Any]:
+    """Each of these rows goes, and its visits count for its row in the layer `into`."""
+    ids, kept_ids = facilities.layer(role).ids, facilities.layer(into).ids
+    successors = {Facility(role, ids[gone]): Facility(into, kept_ids[kept]) for gone, kept in rows.items()}
+    return without(facilities, successors) | {"visits": visits_to(visits, successors)}
 
-    def once_each() -> dict[str, Any]:
-        successors = {Facility(role, layer.ids[a]): Facility(role, layer.ids[b]) for a, b in doubles.items()}
-        kept = np.delete(np.arange(len(layer)), list(doubles))
-        return {role: layer.subset(kept), "visits": visits_to(visits, successors)}
 
+def _message(layer: Layer, role: Role, doubles: dict[int, int]) -> str:
     row, first = next(iter(doubles.items()))
     example = f"'{layer.ids[first]}' and '{layer.ids[row]}'"
     if layer.names[first] != layer.ids[first]:
         example = f"'{layer.names[first]}' at {layer.lat[first]:.4f}, {layer.lon[first]:.4f}"
-    yield MendableWarning(
+    return (
         f"{len(doubles):,} of the {len(layer):,} {ROLE_NAMES[role]}s {'seems' if len(doubles) == 1 else 'seem'} to be "
         f"listed twice, with the same name and place as another, such as {example}. "
-        "Each row draws customers as a store of its own.",
-        Remedy(f"Keep each {ROLE_NAMES[role]} once", once_each),
+        "Each row draws customers as a store of its own."
     )
 
 
+@once_a_layer
 def _doubles(layer: Layer, role: Role) -> dict[int, int]:
     """The first row of the same store, for each later one."""
-    if len(layer) < 2 or not (layer.lon.any() or layer.lat.any()):  # places may be mere fillers beside a travel table
+    if len(layer) < 2 or not layer.has_places:
         return {}
     xyz = places_of(layer).xyz
     km, others = KDTree(xyz).query(xyz, k=_NEIGHBOURS, distance_upper_bound=_SAME_SHOP_KM)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from cnl_engine.roads.modes import MODES
 from cnl_engine.scenario.derived.off_road import CUT_OFF, FAR, OUTSIDE, OffRoad, off_road_places
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits.places import without_demand
-from cnl_engine.scenario.layer import ROLE_NAMES, counted, listed, percent
+from cnl_engine.scenario.layer import ROLE_NAMES, Layer, counted, listed, percent
 from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.utility import Utility
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
@@ -20,17 +19,14 @@ _WIDER_KM = (2, 5, 10)
 
 
 def off_road(travel_costs: TravelCosts, utility: Utility, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
-    for group in off_road_places(travel_costs, utility):
-        assert travel_costs.roads is not None
-        yield MendableWarning(
-            _message(travel_costs, travel_costs.roads, utility, group),
-            _remedy(travel_costs, travel_costs.roads, group, visits),
-        )
+    if (roads := travel_costs.roads) is not None:
+        for group in off_road_places(travel_costs, utility):
+            remedy = _remedy(travel_costs.demand, roads, group, visits)
+            yield MendableWarning(_message(travel_costs.layer(group.role), roads, utility, group), remedy)
 
 
-def _message(travel_costs: TravelCosts, roads: Roads, utility: Utility, group: OffRoad) -> str:
-    is_demand = group.role == "demand"
-    layer, rows = travel_costs.demand if is_demand else travel_costs.facilities.layer(group.role), group.rows
+def _message(layer: Layer, roads: Roads, utility: Utility, group: OffRoad) -> str:
+    is_demand, rows = group.role == "demand", group.rows
     subject = counted(len(rows), "pair" if layer.are_trips else ROLE_NAMES[group.role])
     if is_demand:
         weights, rows = layer.weights, rows[np.argsort(-layer.weights[rows], kind="stable")]
@@ -49,12 +45,9 @@ def _message(travel_costs: TravelCosts, roads: Roads, utility: Utility, group: O
     return f"{subject} {what}: {listed(layer.names[row] for row in rows)}. {effect}{advice}"
 
 
-def _remedy(travel_costs: TravelCosts, roads: Roads, group: OffRoad, visits: pd.DataFrame | None) -> Remedy | None:
-    def widened() -> dict[str, Any]:
-        return {"roads": roads.with_settings(farthest=wider)}
-
+def _remedy(demand: Layer, roads: Roads, group: OffRoad, visits: pd.DataFrame | None) -> Remedy | None:
     if group.cause == FAR and (wider := next((km for km in _WIDER_KM if km > roads.farthest), None)):
-        return Remedy(f"Allow up to {wider} km to a road", widened)
-    if group.cause == OUTSIDE and group.role == "demand" and len(group.rows) < len(travel_costs.demand):
-        return Remedy("Leave that demand out", partial(without_demand, travel_costs.demand, group.rows, visits))
+        return Remedy(f"Allow up to {wider} km to a road", lambda: {"roads": roads.with_settings(farthest=wider)})
+    if group.cause == OUTSIDE and group.role == "demand" and len(group.rows) < len(demand):
+        return Remedy("Leave that demand out", partial(without_demand, demand, group.rows, visits))
     return None

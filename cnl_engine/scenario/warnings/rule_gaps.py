@@ -76,7 +76,7 @@ def _unknown_groups(network: places.Network, column: str, ids: Sequence[str]) ->
 
     def like_the_nearest() -> places.Changes:
         lon, lat, cells = zip(*neighbours, strict=True)
-        at = facilities.places[np.array([facilities.sites.position[id_] for id_ in generated])]
+        at = facilities.where(*(Facility("sites", id_) for id_ in generated))
         nearest = at.nearest(Places.of(np.array(lon), np.array(lat)))[1]
         return writing({id_: cells[one] for id_, one in zip(generated, nearest, strict=True)})
 

@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 
-import numpy as np
-
 from cnl_engine.scenario.edits import members
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.formats import Formats
@@ -22,25 +20,19 @@ def unnested(
     roles: tuple[Role, ...] = ("existing", "sites")
     for role in roles:
         rows = facilities.rows(role)
-        ours, others = (
-            [one for one in facilities.everyone[rows] if one not in forbidden],
-            facilities.everyone[rows.stop :],
-        )
+        ours = [one for one in facilities.everyone[rows] if one not in forbidden]
+        others = facilities.everyone[rows.stop :]
         for family in members.families(nests).values():
             names = {nest.name for nest in family}
             if role == "sites" and formats.listed and all(names.intersection(one.nests) for one in formats.listed):
                 continue
-            if any(nest.sigma < 1 for nest in family) and (
-                outside := _left_out(facilities, family, ours, others, nested)
-            ):
-                yield _warning(
-                    facilities, nests, family, outside, len(outside) == len(ours), nested.isdisjoint(outside)
-                )
-    rivals = facilities.everyone[facilities.rows("competitors")]
+            has_effect = any(nest.sigma < 1 for nest in family)
+            if has_effect and (outside := _left_out(facilities, family, ours, others, nested)):
+                yield _warning(facilities, nests, family, outside, len(ours), nested)
     for family in members.families(nests).values():  # as after loading other competitors
         is_left_out = not any(one.role == "competitors" for nest in family for one in nest.members)
         if is_left_out and (outside := list(members.by_their_cells(facilities, family, "competitors"))):
-            yield _warning(facilities, nests, family, outside, len(outside) == len(rivals), nested.isdisjoint(outside))
+            yield _warning(facilities, nests, family, outside, len(facilities.competitors), nested)
 
 
 def _left_out(
@@ -72,8 +64,8 @@ def _warning(
     nests: Sequence[Nest],
     family: Sequence[Nest],
     outside: Sequence[Facility],
-    is_everyone: bool,
-    in_no_nest: bool,
+    out_of: int,
+    nested: set[Facility],
 ) -> MendableWarning:
     source, role, inside = family[0].source, outside[0].role, members.placements(family)
 
@@ -83,7 +75,7 @@ def _warning(
     def all_in(name: str, label: str = "") -> Remedy:
         return remedy(label or f"Put them in '{name}'", lambda: dict.fromkeys(outside, (name,)))
 
-    places = facilities.places[np.array([facilities.index(one) for one in outside])]
+    places = facilities.where(*outside)
 
     def like_the_nearest() -> members.Placements:
         nearest = members.nearest_members(facilities, inside, places)
@@ -103,14 +95,12 @@ def _warning(
     largest = sorted(family, key=lambda nest: -len(nest.members))[:_MOST_CHOICES]
     choices = (*(all_in(nest.name) for nest in largest), all_in("Ours", "Give them a nest of their own"))
 
+    is_everyone, in_no_nest = len(outside) == out_of, nested.isdisjoint(outside)
     kind, by = f"{ROLE_NAMES[role]}s", f" by {source}" if source else ""
     subject = f"The {kind} are" if is_everyone else f"Some {kind} ({listed(map(facilities.label, outside), 3)}) are"
     place = f"no nest, while other stores are in nests{by}" if in_no_nest else f"no nest{by}, while other stores are"
-    fix = (
-        f"Give them a value in a column '{source}' and build the nests again, or put"
-        if family[0].is_from_column
-        else "Put"
-    )
+    by_column = f"Give them a value in a column '{source}' and build the nests again, or put"
+    fix = by_column if family[0].is_from_column else "Put"
     return MendableWarning(
         f"{subject} in {place}. They then escape the rivalry among similar stores, which can make their share look "
         f"several times too large. {fix} them in the nests where they belong.",

@@ -100,7 +100,7 @@ class Rules(Brief):
         vars(self).update(
             required=checks.checked_indices("required", required),
             forbidden=checks.checked_indices("forbidden", forbidden),
-            cost=None if cost is None else _checked_cost(cost),
+            cost=None if cost is None else checked_amounts("cost", cost, "site"),
             budget=None if budget is None or math.isinf(budget) else float(budget),
             conflicts=tuple(_checked_conflict(place, pair) for place, pair in enumerate(conflicts)),
             quotas=tuple(_checked_quota(place, quota) for place, quota in enumerate(quotas)),
@@ -120,9 +120,8 @@ class Rules(Brief):
             raise InputError(
                 f"closable holds {strangers[0]}, which is not among existing. Only an own store can close."
             )
-        if twice := [
-            site for site, count in Counter(site for one in self.variants for site in one).items() if count > 1
-        ]:
+        listings = Counter(site for place in self.variants for site in place)
+        if twice := [site for site, count in listings.items() if count > 1]:
             raise InputError(f"variants lists site {twice[0]} for two places.")
         for at, place in enumerate(self.variants):
             if len(stores.intersection(place)) > 1:
@@ -228,12 +227,12 @@ def _checked_unlike(place: int, entry: tuple[Iterable[int], int]) -> Unlike:
     return Unlike(checks.checked_indices(name, entry[0]), _checked_count(f"The count of {name}", entry[1]) or 0)
 
 
-def _checked_cost(values: ArrayLike) -> tuple[float, ...]:
-    cost = checks.numbers("cost", values)
-    if cost.ndim != 1:
-        raise InputError(f"cost must hold one number for each site, but its shape is {cost.shape}.")
-    checks.refuse("cost", cost, ~np.isfinite(cost) | (cost < 0), "a cost must be finite and not negative")
-    return tuple(cost.tolist())
+def checked_amounts(name: str, values: ArrayLike, each: str) -> tuple[float, ...]:
+    amounts = checks.numbers(name, values)
+    if amounts.ndim != 1:
+        raise InputError(f"{name} must hold one number for each {each}, but its shape is {amounts.shape}.")
+    checks.refuse(name, amounts, ~np.isfinite(amounts) | (amounts < 0), "it must be finite and not negative")
+    return tuple(amounts.tolist())
 
 
 def _checked_conflict(place: int, values: Iterable[int]) -> tuple[int, ...]:
@@ -247,8 +246,5 @@ def _checked_quota(place: int, quota: tuple[Iterable[int], int | None, int | Non
     name = f"quotas[{place}]"
     if not isinstance(quota, Sequence) or len(quota) != 3:
         raise InputError(f"{name} must be (sites, at least, at most), not {quota!r}.")
-    sites, at_least, at_most = quota
-    for limit in (at_least, at_most):
-        if limit is not None and (not checks.is_whole(limit) or limit < 0):
-            raise InputError(f"The limits of {name} must be whole numbers from 0, or None, not {limit!r}.")
-    return Quota(checks.checked_indices(name, sites), int(at_least or 0), None if at_most is None else int(at_most))
+    at_least, at_most = (_checked_count(f"Each limit of {name}", limit) for limit in quota[1:])
+    return Quota(checks.checked_indices(name, quota[0]), at_least or 0, at_most)
