@@ -24,6 +24,7 @@ FOLDER = Path(__file__).parent / "reference"
 PACKAGES = ("cnl_engine", *(f"cnl_engine.{name}" for name in ("scenario", "io", "analysis", "roads", "solvers")))
 _INTERNAL_MEMBERS = {"Scenario": {"derived", "fitted"}, "SalesFit": {"record"}}
 _ONLY_PUBLIC_MEMBERS = {"RoadNetwork": {"source", "mode", "notes", "minutes"}}
+_CONSTRUCTORS = ("__init__", "__new__")
 _LINE_WIDTH = 100
 
 _LIBRARY_OPENING = """\
@@ -32,8 +33,9 @@ _LIBRARY_OPENING = """\
 Look up a class or function of the Python library here. For a first example, read
 [Use the planner from Python](../how-to/use-python.md). The [glossary](../glossary.md) explains the terms.
 
-The names on this page keep working in later releases. So do `source`, `mode`, `notes`, `speed_factor` and `farthest`
-of `Scenario.roads`. Everything else may change, including all of `cnl_dashboard`."""
+This page lists the names in each package's `__all__`. They keep working in later releases. So do `source`, `mode`,
+`notes`, `speed_factor` and `farthest` of `Scenario.roads`. Everything else may change, including `Scenario.fitted`,
+`SalesFit.record` and all of `cnl_dashboard`."""
 
 _COMMANDS_OPENING = """\
 # Commands and flags
@@ -111,7 +113,7 @@ def _members(kind: type) -> dict[str, Definition]:
         owner = definition(base.__module__, base.__name__)
         assert isinstance(owner.node, ast.ClassDef)
         found |= {name: Definition(node, owner.module) for node in owner.node.body for name in _defined_names(node)}
-    public = {name for name in found if name == "__init__" or not name.startswith("_")}
+    public = {name for name in found if name in _CONSTRUCTORS or not name.startswith("_")}
     public = _ONLY_PUBLIC_MEMBERS.get(kind.__name__, public) - _INTERNAL_MEMBERS.get(kind.__name__, set())
     return {name: member for name, member in found.items() if name in public}
 
@@ -149,7 +151,7 @@ def _parameters(arguments: ast.arguments) -> Iterator[str]:
 
 def _signature(function: ast.FunctionDef, name: str, may_wrap: bool = False) -> str:
     parameters = list(_parameters(function.args))
-    returned = f" -> {ast.unparse(function.returns)}" if function.returns and function.name != "__init__" else ""
+    returned = f" -> {ast.unparse(function.returns)}" if function.returns and function.name not in _CONSTRUCTORS else ""
     line = f"{name}({', '.join(parameters)}){returned}"
     if may_wrap and len(line) > _LINE_WIDTH:
         return "\n".join([f"{name}(", *(f"    {parameter}," for parameter in parameters), f"){returned}"])
@@ -163,7 +165,7 @@ def _member_entry(owner: str, name: str, member: Definition) -> tuple[str, str]:
             marks = " ".join(map(ast.unparse, decorators))
             if "property" in marks and returns:
                 heading, code = "Properties", f"{name}: {ast.unparse(returns)}"
-            elif name == "__init__":
+            elif name in _CONSTRUCTORS:
                 heading, code = "Constructor", _signature(node, owner)
             else:
                 is_on_class = "classmethod" in marks or "staticmethod" in marks
