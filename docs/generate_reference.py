@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import typer
 
@@ -52,6 +52,12 @@ class Definition(NamedTuple):
 
     node: ast.stmt
     module: str
+    overridden: "Definition | None" = None
+
+    @property
+    def description(self) -> str:
+        """A method without a docstring takes that of the one it overrides."""
+        return self.docstring or (self.overridden.description if self.overridden else self.comment)
 
     @property
     def docstring(self) -> str:
@@ -112,7 +118,8 @@ def _members(kind: type) -> dict[str, Definition]:
     for base in (base for base in reversed(kind.__mro__) if base.__module__.startswith("cnl_engine")):
         owner = definition(base.__module__, base.__name__)
         assert isinstance(owner.node, ast.ClassDef)
-        found |= {name: Definition(node, owner.module) for node in owner.node.body for name in _defined_names(node)}
+        for node in owner.node.body:
+            found |= {name: Definition(node, owner.module, found.get(name)) for name in _defined_names(node)}
     public = {name for name in found if name in _CONSTRUCTORS or not name.startswith("_")}
     public = _ONLY_PUBLIC_MEMBERS.get(kind.__name__, public) - _INTERNAL_MEMBERS.get(kind.__name__, set())
     return {name: member for name, member in found.items() if name in public}
@@ -121,6 +128,11 @@ def _members(kind: type) -> dict[str, Definition]:
 def _parameter(argument: ast.arg, default: ast.expr | None = None) -> str:
     annotation = f": {ast.unparse(argument.annotation)}" if argument.annotation else ""
     return argument.arg + annotation + _default(default)
+
+
+def _is_option(value: ast.expr | None) -> TypeGuard[ast.Call]:
+    """An analysis declares a field as `option(default, meaning)`."""
+    return isinstance(value, ast.Call) and ast.unparse(value.func) == "option"
 
 
 def _default(value: ast.expr | None) -> str:
@@ -132,6 +144,8 @@ def _default(value: ast.expr | None) -> str:
         if factory := given.get("default_factory"):
             return _default(factory.body if isinstance(factory, ast.Lambda) else ast.Call(factory, [], []))
         return _default(given.get("default"))
+    if _is_option(value):
+        return _default(value.args[0])
     text = ast.unparse(value)
     return " = ..." if text.startswith("_") else f" = {text}"
 
@@ -158,32 +172,35 @@ def _signature(function: ast.FunctionDef, name: str, may_wrap: bool = False) -> 
     return line
 
 
-def _member_entry(owner: str, name: str, member: Definition) -> tuple[str, str]:
+def _member_entry(owner: type, name: str, member: Definition) -> tuple[str, str]:
     """The heading that it goes under, and its item in that list."""
+    text = member.description
     match node := member.node:
         case ast.FunctionDef(decorator_list=decorators, returns=returns):
             marks = " ".join(map(ast.unparse, decorators))
             if "property" in marks and returns:
                 heading, code = "Properties", f"{name}: {ast.unparse(returns)}"
             elif name in _CONSTRUCTORS:
-                heading, code = "Constructor", _signature(node, owner)
+                heading, code = "Constructor", _signature(node, owner.__name__)
             else:
                 is_on_class = "classmethod" in marks or "staticmethod" in marks
-                heading, code = "Methods", _signature(node, f"{owner}.{name}" if is_on_class else name)
+                heading, code = "Methods", _signature(node, f"{owner.__name__}.{name}" if is_on_class else name)
         case ast.AnnAssign(annotation=annotation, value=value):
-            heading, code = "Fields", f"{name}: {ast.unparse(annotation)}{_default(value)}"
+            heading = "Constants" if ast.unparse(annotation).startswith("ClassVar") else "Fields"
+            code = f"{name}: {ast.unparse(annotation)}{_default(value)}"
+            if _is_option(value):
+                text = next(field.metadata["help"] for field in dataclasses.fields(owner) if field.name == name)
         case _:
-            heading, code = "Fields", ast.unparse(node)
-    text = " ".join((member.docstring or member.comment).split())
-    return heading, f"- `{code}`" + (f"<br>{text}" if text else "")
+            heading, code = "Constants", ast.unparse(node)
+    return heading, f"- `{code}`" + (f"<br>{' '.join(text.split())}" if text else "")
 
 
 def _class_section(kind: type) -> Iterator[str]:
     if issubclass(kind, BaseException):
         yield f"A subclass of `{kind.__bases__[0].__name__}`."
     yield from (f"It is also a `{base.__name__}`." for base in (tuple, list) if issubclass(kind, base))
-    entries = [_member_entry(kind.__name__, name, member) for name, member in _members(kind).items()]
-    for heading in ("Constructor", "Fields", "Properties", "Methods"):
+    entries = [_member_entry(kind, name, member) for name, member in _members(kind).items()]
+    for heading in ("Constructor", "Fields", "Properties", "Methods", "Constants"):
         if items := [item for place, item in entries if place == heading]:
             yield f"**{heading}**"
             yield "\n".join(items if heading == "Fields" else sorted(items))
@@ -196,11 +213,13 @@ def _name_section(package: str, name: str) -> Iterator[str]:
         yield f"```py\n{_signature(defined.node, name, may_wrap=True)}\n```"
     elif isinstance(value, Mapping):
         yield f"A dictionary with the keys {', '.join(f'`{key}`' for key in value)}."
-    elif isinstance(value, str | int | tuple):
+    elif isinstance(value, tuple):
+        yield f"A tuple of {', '.join(f'`{one.__name__ if isinstance(one, type) else one}`' for one in value)}."
+    elif isinstance(value, str | int):
         yield f"`{name} = {value!r}`"
     elif not isinstance(value, type):
         yield f"`{ast.unparse(defined.node)}`"
-    if text := defined.docstring or defined.comment:
+    if text := defined.description:
         yield text
     if isinstance(value, type):
         yield from _class_section(value)
@@ -245,13 +264,14 @@ def _flag_tables(parameters: Iterable[Any]) -> Iterator[str]:
 
 
 def commands_page() -> str:
-    group: Any = typer.main.get_command(main._commands(""))
+    group: Any = typer.main.get_command(main._commands("", all_flags=True))
     shared = {field.name for field in dataclasses.fields(MarketOptions)}
     sections = []
     for name, command in group.commands.items():
         takes_scenario = shared <= {one.name for one in command.params}
         own = [one for one in command.params if not (takes_scenario and one.name in shared)]
-        sections += [f"## {name}", inspect.cleandoc(command.help), *_flag_tables(own)]
+        example = [f"    {command.epilog.removeprefix('Example: ')}"] if command.epilog else []
+        sections += [f"## {name}", inspect.cleandoc(command.help), *example, *_flag_tables(own)]
     sections += ["## Flags that describe the scenario", "Every command but `app` and `places` takes these."]
     sections += _flag_tables(one for one in group.commands["solve"].params if one.name in shared)
     return _page(_COMMANDS_OPENING, *sections)
