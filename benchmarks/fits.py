@@ -12,8 +12,8 @@ from benchmarks.harness import Record, Run, in_own_process, timed
 from benchmarks.instances import Floats
 from cnl_engine import Scenario
 from cnl_engine.analysis import Outcome, explain_sites, fit_sales, white_space
-from cnl_engine.analysis.fitting.applying import Parameter, parameter_value
 from cnl_engine.io import export_plan
+from cnl_engine.scenario.parameters.declared import Spending, parameter_of
 from cnl_engine.solvers import warm_up
 
 _SEEDS = 20
@@ -68,12 +68,10 @@ def _simulated(data: Path, name: str, seed: int) -> Record:
     start = _start(truth, noise, random)
     fit = fit_sales(start, "sales")
     found = [one for one in fit.estimates if one.identified]
-    near = sum(
-        abs(one.value - parameter_value(truth, Parameter.of(one))) <= 2 * (one.standard_error or 0) for one in found
-    )
+    near = sum(abs(one.value - parameter_of(one).value(truth)) <= 2 * (one.standard_error or 0) for one in found)
     places, applied = (truth.sites.lon, truth.sites.lat), fit.applied(start)
     actual = _noisy(2800 * white_space(truth, places).captured, noise, random)
-    misses = actual / white_space(applied, places).captured / parameter_value(applied, Parameter("spending"))
+    misses = actual / white_space(applied, places).captured / Spending().value(applied)
     low, high = fit.forecast_range(1.0)
     figures = {"model error": fit.error, "naive error": fit.naive_error, "parameters": len(found), "near": int(near)}
     return {"chain": name, **figures, "inside": float(((low <= misses) & (misses <= high)).mean())}

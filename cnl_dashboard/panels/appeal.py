@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from cnl_dashboard.acts import edit_button
+from cnl_dashboard.panels.customers import boxes_of, parameter_box
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import number_box, setting
 from cnl_dashboard.workspace import Workspace
@@ -13,6 +14,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario import FACILITY_ROLES, Attribute, Scenario
 from cnl_engine.scenario.derived.attributes import attribute_cells, attribute_gaps, attribute_troubles, attribute_values
 from cnl_engine.scenario.edits.rows import place_columns
+from cnl_engine.scenario.parameters.declared import AttributeFactor
 
 _AS_A_NUMBER = "(as a number)"
 _MOST_VALUES = 200
@@ -25,17 +27,8 @@ def further_appeal(workspace: Workspace) -> None:
         "Each factor multiplies a store's appeal, and 1 has no effect. Set them here, or let Calibrate fit them."
     )
     with st.container(horizontal=True):
-        hint = "Of your stores and new sites, against an equal competitor."
-        own_brand = scenario.utility.own_brand
-        setting(
-            workspace,
-            number_box,
-            "Your brand",
-            own_brand,
-            lambda s, x: s.with_utility(own_brand=x),
-            help=hint,
-            **_FACTOR,
-        )
+        for parameter in boxes_of(scenario, "appeal"):
+            parameter_box(workspace, parameter, **_FACTOR)
     for attribute in scenario.utility.attributes:
         _attribute_row(workspace, attribute)
     if columns := _free_columns(scenario):
@@ -43,9 +36,6 @@ def further_appeal(workspace: Workspace) -> None:
 
 
 def _attribute_row(workspace: Workspace, attribute: Attribute) -> None:
-    def change(scenario: Scenario, factor: float) -> Scenario:
-        return scenario.with_utility(attributes=scenario.utility.attributes_with(replace(attribute, factor=factor)))
-
     def remove(scenario: Scenario) -> Scenario:
         return scenario.with_utility(
             attributes=tuple(one for one in scenario.utility.attributes if one.key != attribute.key)
@@ -58,7 +48,7 @@ def _attribute_row(workspace: Workspace, attribute: Attribute) -> None:
             number_box,
             markdown_text(attribute.label),
             attribute.factor,
-            change,
+            AttributeFactor(attribute.names).changed,
             f"trait {attribute.key}",
             **_FACTOR,
         )

@@ -21,13 +21,11 @@ from cnl_engine.scenario import BUSINESSES, Scenario, Segment
 from cnl_engine.scenario.businesses import business_of, cost_text, decay_in_words, halving_of
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import label_key
+from cnl_engine.scenario.parameters.base import Parameter
+from cnl_engine.scenario.parameters.declared import PARAMETERS, CompetitorDistance, parameters_of
 
 _FORMS = {"exponential": "Exponential", "power": "Power, as in Huff's model"}
 _MOST_SEGMENTS = 200
-_WITH_BUY_NOTHING: dict[str, Callable[[Scenario, Any], Scenario]] = {
-    "attractiveness_exponent": Scenario.with_size_exponent,
-    "default_attractiveness": Scenario.with_usual_size,
-}
 _SEGMENT_NAMES: Cache[list[str]] = Cache()
 
 
@@ -35,7 +33,10 @@ def starting_values(workspace: Workspace) -> None:
     scenario = workspace.scenario
     utility, unit, roads = scenario.utility, scenario.cost_unit, scenario.roads
     if scenario.derived.travel_costs.are_utilities:
-        st.caption("Your ready-made utilities are used as given, so distance, size and brand below have no effect.")
+        st.caption(
+            "Your ready-made scores of appeal (utilities) are used as given, so distance, size and brand below have no "
+            "effect."
+        )
         return
     halvings = {name: halving for name, one in BUSINESSES.items() if (halving := halving_of(one, unit, roads))}
     left, right = st.columns(2)
@@ -75,50 +76,23 @@ def starting_values(workspace: Workspace) -> None:
 def behaviour(workspace: Workspace) -> None:
     scenario = workspace.scenario
     utility, unit = scenario.utility, markdown_text(scenario.cost_unit)
-
-    def field(name: str, label: str, hint: str, widget: Callable[..., Any] = number_box, **options: Any) -> None:
-        options = {"format": "%.5g"} | options if widget is number_box else options
-        change = _WITH_BUY_NOTHING.get(name) or (lambda s, x: s.with_utility(**{name: x}))
-        setting(workspace, widget, label, getattr(utility, name), change, help=hint, **options)
-
-    left, right = st.columns(2)
-    with left:
-        field(
-            "form",
-            "Form of decay",
-            "How appeal falls with distance.",
+    columns = st.columns(2)
+    with columns[0]:
+        setting(
+            workspace,
             st.selectbox,
+            "Form of decay",
+            utility.form,
+            lambda s, form: s.with_utility(form=form),
+            help="How appeal falls with distance.",
             options=list(_FORMS),
             format_func=_FORMS.get,
         )
-        field(
-            "attractiveness_exponent",
-            "Weight of size (exponent)",
-            "At 1, twice the size draws twice the visits; at 0 size does not matter.",
-        )
-        field("cutoff", f"Longest trip ({unit})", "Nobody goes further than this.", placeholder="No limit")
-    with right:
-        field(
-            "decay",
-            "Distance decay",
-            f"The same as a rate, for each {unit} if exponential. The higher, the more people stay near home.",
-        )
-        field(
-            "competitor_strength",
-            "Competitors' distance factor",
-            "Competitors feel this many times as far away: above 1 they are weaker, below 1 stronger.",
-        )
-        meaning = st.container()
-        if (factor := utility.competitor_strength) != 1:
-            effect = "weaker" if factor > 1 else "stronger"
-            meaning.caption(f"Competitors feel {factor:g} times as far as they are, which makes them **{effect}**.")
-        field(
-            "default_attractiveness",
-            "Size where none is given",
-            "For a layer without a size column.",
-            amount_box,
-            placeholder="The median",
-        )
+    for place, parameter in enumerate(boxes_of(scenario, "trips"), start=1):
+        with columns[place % 2]:
+            parameter_box(workspace, parameter)
+            if isinstance(parameter, CompetitorDistance):
+                _explain_distance_factor(utility.competitor_strength)
 
     def switch(scenario: Scenario, on: bool) -> Scenario:
         return scenario.with_utility(buy_nothing=_first_buy_nothing(scenario) if on else None)
@@ -126,14 +100,36 @@ def behaviour(workspace: Workspace) -> None:
     hint = "Without this, everyone goes somewhere, however far."
     setting(workspace, st.toggle, "Customers may buy nothing", utility.buy_nothing is not None, switch, help=hint)
     if utility.buy_nothing is not None:
-        field("buy_nothing", "Utility of buying nothing", "The higher, the more people stay at home.")
+        for parameter in boxes_of(scenario, "nothing"):
+            parameter_box(workspace, parameter)
         if scenario.derived.travel_costs.are_utilities:
-            st.caption("On the scale of your ready-made utilities.")
+            st.caption("On the scale of your ready-made scores of appeal (utilities).")
         else:
             st.caption(
-                f"For comparison, a store of median size 1 {unit} away has a utility of {scenario.utility_at(1):.2f}. "
+                f"For comparison, a store of median size 1 {unit} away has {scenario.utility_at(1):.2f} on this scale. "
                 "A new weight of size moves both alike."
             )
+
+
+def boxes_of(scenario: Scenario, panel: str) -> list[Parameter]:
+    return parameters_of(scenario, [kind for kind in PARAMETERS.values() if kind.box and kind.box.panel == panel])
+
+
+def parameter_box(workspace: Workspace, parameter: Parameter, **options: Any) -> None:
+    """As the parameter declares it."""
+    scenario, box = workspace.scenario, parameter.box
+    assert box
+    label, hint = (text.format(unit=markdown_text(scenario.cost_unit)) for text in (box.label, box.hint))
+    widget, usual = (amount_box, {}) if box.is_amount else (number_box, {"format": "%.5g"})
+    usual |= {"help": hint} | ({"placeholder": box.placeholder} if box.placeholder else {})
+    setting(workspace, widget, label, parameter.value(scenario), parameter.changed, **usual | options)
+
+
+def _explain_distance_factor(factor: float) -> None:
+    slot = st.container()  # always there, so that the boxes below keep their places
+    if factor != 1:
+        effect = "weaker" if factor > 1 else "stronger"
+        slot.caption(f"Competitors feel {factor:g} times as far as they are, which makes them **{effect}**.")
 
 
 def decay_chart(scenario: Scenario) -> None:
@@ -204,7 +200,12 @@ def _segment_row(scenario: Scenario, segment: Segment) -> dict[str, str]:
             f"Decay {segment.decay:g}: {decay_in_words(scenario.utility.form, segment.decay, scenario.cost_unit)}"
         )
     sigmas = ", ".join(f"{nest} {sigma:g}" for nest, sigma in segment.sigmas.items()) or "As everyone"
-    return {"Segment": segment.name, "Demand points": f"{points:,}", "Distance": distance, "Sigmas": sigmas}
+    return {
+        "Segment": segment.name,
+        "Demand points": f"{points:,}",
+        "Distance": distance,
+        "Difference within nests (sigma)": sigmas,
+    }
 
 
 def _first_buy_nothing(scenario: Scenario) -> float:

@@ -14,6 +14,7 @@ from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import DEFAULT_SAMPLE
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
+from cnl_engine.scenario.parameters.declared import PARAMETERS, with_values
 
 
 def opened_scenario(options: MarketOptions, needs_count: bool = True) -> Scenario:
@@ -102,17 +103,7 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
         segments[name] = (
             replace(segment, sigmas={**segment.sigmas, nest: amount}) if nest else replace(segment, decay=amount)
         )
-    utility = given(
-        decay=options.decay,
-        form=options.form,
-        competitor_strength=options.alpha,
-        buy_nothing=options.buy_nothing,
-        cutoff=options.cutoff,
-        own_brand=options.own_brand,
-    )
     choices = given(convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites)
-    if options.usual_size is not None:
-        scenario = scenario.with_usual_size(options.usual_size)
     if options.business is not None:
         scenario = scenario.with_business(options.business)
     if options.halves_every is not None:
@@ -121,9 +112,8 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
         scenario = scenario.with_halving(options.halves_every)
     for text in options.attribute or ():
         scenario = _with_attribute(scenario, text)
-    if options.exponent is not None:
-        scenario = scenario.with_size_exponent(options.exponent)
-    return scenario.with_utility(segments=tuple(segments.values()), **utility).replace(**choices)
+    scenario = with_values(scenario, {PARAMETERS[kind](): value for kind, value in options.parameters.items()})
+    return scenario.with_utility(segments=tuple(segments.values()), **given(form=options.form)).replace(**choices)
 
 
 def _with_attribute(scenario: Scenario, text: str) -> Scenario:

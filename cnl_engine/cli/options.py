@@ -3,8 +3,8 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +13,7 @@ import typer
 from cnl_engine.errors import InputError
 from cnl_engine.io import SAMPLES
 from cnl_engine.scenario import BUSINESSES
+from cnl_engine.scenario.parameters.declared import PARAMETERS
 from cnl_engine.solvers import METHODS
 
 
@@ -32,6 +33,7 @@ SolveAnew = Annotated[bool, typer.Option("--solve", help="Take the best plan, an
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask scheduler, in place of local processes.")]
 Many = list[str] | None
+_FLAGS = {name: kind.flag for name, kind in PARAMETERS.items() if kind.flag}
 
 
 @dataclass(frozen=True)
@@ -81,27 +83,17 @@ class MarketOptions:
         None
     )
 
-    decay: Annotated[
-        float | None, _model("Distance decay, for each km, minute by road, or unit of the travel table.")
-    ] = None
+    # By kind. Each declared parameter with a flag has an option here.
+    parameters: Mapping[str, float] = field(default_factory=dict)
     business: Annotated[str | None, _model(f"Assumed starting values for: {', '.join(BUSINESSES)}.")] = None
     halves_every: Annotated[float | None, _model("The km, or minutes, that halve a store's appeal; for --decay.")] = (
         None
     )
-    own_brand: Annotated[float | None, _model("A factor on the appeal of your stores and new sites.")] = None
     attribute: Annotated[
         Many,
         _model("A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3.", "--attribute", "--trait"),
     ] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
-    exponent: Annotated[float | None, _model("The attractiveness exponent.")] = None
-    usual_size: Annotated[float | None, _model("The size of facilities whose layer has none.")] = None
-    alpha: Annotated[
-        float | None,
-        _model("Competitors feel this many times as far: above 1 is weaker.", "--competitor-distance", "--alpha"),
-    ] = None
-    buy_nothing: Annotated[float | None, _model("The utility of buying nothing.")] = None
-    cutoff: Annotated[float | None, _model("The longest trip.")] = None
     nests: Annotated[Many, _model("COLUMN or COLUMN=SIGMA: a nest for each value. Repeat to overlap.")] = None
     segment: Annotated[Many, _model("NAME=DECAY for a customer segment, or NAME:NEST=SIGMA.")] = None
     convention: Annotated[str | None, _model("paper or biogeme.")] = None
@@ -142,6 +134,14 @@ class MarketOptions:
     currency: Annotated[str | None, _money("As EUR.")] = None
     profit: Annotated[bool | None, _money("Maximise profit; without --open, with any number of sites.")] = None
 
+    @property
+    def decay(self) -> float | None:
+        return self.parameters.get("decay")
+
+    @property
+    def cutoff(self) -> float | None:
+        return self.parameters.get("cutoff")
+
 
 def given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
@@ -166,16 +166,26 @@ def file_of(options: MarketOptions, kind: str) -> Path | list[str] | None:
     return value
 
 
+def _declared_options() -> Iterator[inspect.Parameter]:
+    for option in inspect.signature(MarketOptions).parameters.values():
+        if option.name != "parameters":
+            yield option
+            continue
+        for name, flag in _FLAGS.items():
+            annotation = Annotated[float | None, _model(flag.help, *flag.names.split())]
+            yield option.replace(name=name, default=None, annotation=annotation)
+
+
 def with_market_options(command: Callable[..., None]) -> Callable[..., None]:
     """Turn a command's first parameter, a MarketOptions, into one command-line option for each field."""
-    names = [entry.name for entry in fields(MarketOptions)]
+    names = [entry.name for entry in fields(MarketOptions) if entry.name != "parameters"]
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
-        command(MarketOptions(**{name: given.pop(name) for name in names}), **given)
+    def run(**typed: Any) -> None:
+        numbers = given(**{name: typed.pop(name) for name in _FLAGS})
+        command(MarketOptions(**{name: typed.pop(name) for name in names}, parameters=numbers), **typed)
 
-    own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [*inspect.signature(MarketOptions).parameters.values(), *own]
+    parameters = [*_declared_options(), *list(inspect.signature(command).parameters.values())[1:]]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

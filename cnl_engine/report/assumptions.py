@@ -7,11 +7,11 @@ from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import without_options
 from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
-from cnl_engine.scenario.derived.attributes import attribute_gaps
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
 from cnl_engine.scenario.journeys import LEGS
+from cnl_engine.scenario.parameters.declared import used_parameters
 
 Rows = Iterator[tuple[str, str]]
 
@@ -37,18 +37,7 @@ def data_rows(scenario: Scenario) -> Rows:
 
 
 def _model_rows(scenario: Scenario) -> Rows:
-    utility = scenario.utility
-    if not scenario.derived.travel_costs.are_utilities:
-        yield "Distance decay", f"{utility.decay:g}, {utility.form}"
-        yield "Attractiveness exponent", f"{utility.attractiveness_exponent:g}"
-        yield "Competitors' distance factor", f"{utility.competitor_strength:g}"
-        yield "Longest trip", "No limit" if utility.cutoff is None else f"{utility.cutoff:g} {scenario.cost_unit}"
-        if utility.own_brand != 1:
-            yield "Own-brand effect", f"{utility.own_brand:g}"
-        for attribute in utility.attributes:
-            gaps = attribute_gaps(scenario.derived.facilities, attribute)
-            yield f"Factor for {attribute.label}", f"{attribute.factor:g}" + f"; {gaps}" * bool(gaps)
-    yield "Buy nothing", "Off" if utility.buy_nothing is None else f"Utility {utility.buy_nothing:g}"
+    yield from filter(None, (one.exported(scenario) for one in used_parameters(scenario)))
     yield "Membership convention", "The paper's" if scenario.convention == "paper" else "Biogeme's"
     yield "Competitors' nests", "Separate" if scenario.separate_competitors else "Shared with the sites"
     for nest in scenario.nests:

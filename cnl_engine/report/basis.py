@@ -5,15 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.fitting.applying import Parameter, fit_in_force, fitted_to, parameter_value
-from cnl_engine.analysis.fitting.wording import nests_title, parameter_meaning, parameter_title
+from cnl_engine.analysis.fitting.applying import fit_in_force, fitted_to
 from cnl_engine.report import assumptions as listed
 from cnl_engine.report.document import Cell, Figure, Section, Table
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Scenario
-from cnl_engine.scenario.derived.attributes import attribute_gaps
 from cnl_engine.scenario.derived.sizes import has_no_sizes
-from cnl_engine.scenario.fitted import FittedValue
-from cnl_engine.scenario.layer import joined
+from cnl_engine.scenario.parameters.base import Parameter
+from cnl_engine.scenario.parameters.declared import FITTED, Sigma, used_parameters
 
 _LONGEST_PRINTED = 1500  # characters of a list of ids
 
@@ -76,23 +74,14 @@ def _size_rows(scenario: Scenario) -> listed.Rows:
 
 
 def _customers(scenario: Scenario) -> Table:
-    utility, travel_costs, rows = scenario.utility, scenario.derived.travel_costs, []
-    parameters = [Parameter("spending")] if scenario.money.spending is not None else []
-    if not travel_costs.are_utilities:
-        parameters += [Parameter("decay"), Parameter("attractiveness_exponent"), Parameter("own_brand")]
-        parameters += [Parameter("trait", attribute.names) for attribute in utility.attributes]
-    families = defaultdict(list)
+    used, families = used_parameters(scenario), defaultdict(list)
     for nest in scenario.nests:
-        families[nest.source, nest.sigma, fitted_to(scenario, Parameter("sigma", (nest.name,)))].append(nest.name)
-    gaps = {attribute.names: attribute_gaps(travel_costs.facilities, attribute) for attribute in utility.attributes}
-    for kind, names in [*parameters, *(Parameter("sigma", tuple(names)) for names in families.values())]:
-        one = FittedValue(kind, names, parameter_value(scenario, Parameter(kind, names)), None, False)
-        text = parameter_meaning(scenario, one) + f" ({one.value:.3g})" * (
-            kind in ("decay", "attractiveness_exponent", "sigma")
-        )
-        text += f"; {gaps[names]}" if kind == "trait" and gaps[names] else ""
-        text += f": {joined(names)}" if kind == "sigma" and nests_title(scenario, names) != joined(names) else ""
-        rows.append([parameter_title(scenario, one), _short(text), _basis(scenario, Parameter(kind, names))])
+        families[nest.source, nest.sigma, fitted_to(scenario, Sigma((nest.name,)))].append(nest.name)
+    parameters = [one for one in used if type(one) in FITTED and not isinstance(one, Sigma)]
+    parameters += [Sigma(tuple(names)) for names in families.values()]
+    parameters += [one for one in used if type(one) not in FITTED]
+    texts = {one: one.reported(scenario) for one in parameters}
+    rows = [[one.title(scenario), _short(text), _basis(scenario, one)] for one, text in texts.items() if text]
     rows += [[title, text, "Assumed"] for title, text in _further_choices(scenario)]
     return Table("How customers choose", (), rows)
 
@@ -104,15 +93,6 @@ def _basis(scenario: Scenario, parameter: Parameter) -> str:
 
 
 def _further_choices(scenario: Scenario) -> listed.Rows:
-    utility = scenario.utility
-    if not scenario.derived.travel_costs.are_utilities:
-        yield "Longest trip", "no limit" if utility.cutoff is None else f"{utility.cutoff:g} {scenario.cost_unit}"
-        if utility.competitor_strength != 1:
-            yield "Competitors' distance factor", f"they feel {utility.competitor_strength:g} times as far as they are"
-    yield (
-        "Buying nothing",
-        "no choice" if utility.buy_nothing is None else f"has a utility of {utility.buy_nothing:.3g}",
-    )
     yield from listed.segment_rows(scenario)
     if not scenario.nests:
         yield "Nests", "none: no stores are more alike than others"

@@ -5,29 +5,35 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.formats import renamed_nests
 from cnl_engine.scenario.part import Part
-
-Kind = Literal["spending", "decay", "attractiveness_exponent", "own_brand", "trait", "sigma"]
+from cnl_engine.scenario.utility import NUMBERS
 
 
 @dataclass(frozen=True)
-class FittedValue:
-    """One that is not `identified` keeps the value that it had."""
+class FittedValue(Brief):
+    """What a fit found for one parameter. One that is not `identified` keeps the value that it had."""
 
-    parameter: Kind
+    parameter: str  # its kind
     names: tuple[str, ...]  # the nests that share this sigma; or an attribute's column, and its value if it has one
     value: float
     standard_error: float | None
     identified: bool
     note: str = ""
 
+    def __post_init__(self) -> None:
+        if self.parameter not in ("spending", "trait", "sigma", *NUMBERS):
+            raise InputError(f"The model has no parameter {self.parameter!r}.")
+
 
 @dataclass(frozen=True)
-class StoreSales:
+class StoreSales(Brief):
+    """An own store's sales, and three forecasts of them."""
+
     id: str
     name: str
     actual: float
@@ -42,7 +48,7 @@ class StoreSales:
 
 @dataclass(frozen=True)
 class Fitted(Part):
-    """It may name stores that are gone since."""
+    """The record of an applied fit. It may name stores that are gone since."""
 
     source: Literal["", "sales", "visits"] = ""
     column: str = ""  # of the sales

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import values
@@ -20,7 +22,7 @@ MOST_ATTRIBUTES = 40
 
 
 @dataclass(frozen=True)
-class Segment:
+class Segment(Brief):
     """The demand points whose segment column says `name`. What is not set here follows the scenario."""
 
     name: str
@@ -36,7 +38,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Attribute:
+class Attribute(Brief):
     """A column of the facilities that multiplies their appeal by `factor`.
 
     With a `value`, as a brand, that holds for those which have it. Without, it holds for each `per` of a number.
@@ -68,9 +70,17 @@ class Attribute:
         return f"{self.column}, each {self.per:,.12g} more" if self.value is None else f"{self.column} {self.value}"
 
 
+def _number(default: float | None, what: str, low: float = 0, *, above: bool = False) -> Any:
+    """A field with the values that it may have. What else is known of a parameter is in `parameters/declared.py`."""
+    check = values.optional_number if default is None else values.number
+    return field(default=default, metadata={"check": partial(check, what, low=low, above=above)})
+
+
 @dataclass(frozen=True)
 class Utility(Part):
-    """v = exponent · ln(attractiveness) − decay · d, or − decay · ln(d) in the power form (Huff's model).
+    """How customers weigh distance, size and what else a store offers.
+
+    v = exponent · ln(attractiveness) − decay · d, or − decay · ln(d) in the power form (Huff's model).
 
     d is in km, or in the unit of the travel table. `competitor_strength` is the competitors' distance factor (the
     paper's alpha): they feel that many times as far as they are, so a value above 1 makes them weaker.
@@ -78,34 +88,24 @@ class Utility(Part):
     """
 
     form: DecayForm = "exponential"
-    decay: float = 1.0
-    attractiveness_exponent: float = 1.0
-    competitor_strength: float = 1.0
-    buy_nothing: float | None = None  # the utility of buying nowhere; None if everyone buys
-    cutoff: float | None = None  # longer trips are not made
-    distance_floor: float = 0.05  # in the power form, shorter trips count as this long
-    default_attractiveness: float | None = None  # for a layer without any; None takes the other layers' median
+    decay: float = _number(1.0, "The distance decay")
+    attractiveness_exponent: float = _number(1.0, "The attractiveness exponent")
+    competitor_strength: float = _number(1.0, "The competitors' distance factor", above=True)
+    buy_nothing: float | None = _number(None, "The utility of buying nothing", -math.inf)  # None if everyone buys
+    cutoff: float | None = _number(None, "The cut-off", above=True)  # longer trips are not made
+    # In the power form, shorter trips count as this long.
+    distance_floor: float = _number(0.05, "The distance floor", above=True)
+    # For a layer without any; None takes the other layers' median.
+    default_attractiveness: float | None = _number(None, "The default attractiveness", above=True)
     segments: tuple[Segment, ...] = ()
-    own_brand: float = 1.0  # a factor on the appeal of own stores and new sites
+    own_brand: float = _number(1.0, "The own-brand effect", above=True)  # on the appeal of own stores and new sites
     attributes: tuple[Attribute, ...] = ()
 
     def __post_init__(self) -> None:
         if self.form not in DECAY_FORMS:
             raise InputError(f"The form of decay must be 'exponential' or 'power', not {self.form!r}.")
-        vars(self).update(
-            decay=values.number("The distance decay", self.decay),
-            attractiveness_exponent=values.number("The attractiveness exponent", self.attractiveness_exponent),
-            competitor_strength=values.number("The competitors' distance factor", self.competitor_strength, above=True),
-            buy_nothing=values.optional_number("The utility of buying nothing", self.buy_nothing, -math.inf),
-            cutoff=values.optional_number("The cut-off", self.cutoff, above=True),
-            distance_floor=values.number("The distance floor", self.distance_floor, above=True),
-            default_attractiveness=values.optional_number(
-                "The default attractiveness", self.default_attractiveness, above=True
-            ),
-            segments=tuple(self.segments),
-            own_brand=values.number("The own-brand effect", self.own_brand, above=True),
-            attributes=tuple(self.attributes),
-        )
+        vars(self).update({name: check(getattr(self, name)) for name, check in NUMBERS.items()})
+        vars(self).update(segments=tuple(self.segments), attributes=tuple(self.attributes))
         if not all(isinstance(attribute, Attribute) for attribute in self.attributes):
             raise InputError("Each attribute must be an Attribute, as Attribute('brand', 1.2, 'Aldi').")
         if len({attribute.key for attribute in self.attributes}) < len(self.attributes):
@@ -151,9 +151,9 @@ class Utility(Part):
         """It is a competitor to which the cut-off does not apply."""
         return replace(self, cutoff=None).of_trips(costs, decay, competitors=True)
 
-    def of_trips(self, costs: Floats, decay: float | Floats, competitors: bool = False) -> Floats:
+    def of_trips(self, costs: Floats, decay: float | Floats, competitors: bool | np.ndarray = False) -> Floats:
         """The part of utility that comes from travel; -inf where the cost is unknown or past the cut-off."""
-        strength = self.competitor_strength if competitors else 1.0
+        strength = np.where(competitors, self.competitor_strength, 1.0)
         with np.errstate(invalid="ignore"):
             if self.form == "power":
                 utility = np.log(np.maximum(costs, self.distance_floor) * strength) * -decay
@@ -163,3 +163,6 @@ class Utility(Part):
         if not costs.max(initial=0.0) <= longest:
             np.copyto(utility, -np.inf, where=~(costs <= longest))
         return utility
+
+
+NUMBERS = {one.name: one.metadata["check"] for one in fields(Utility) if one.metadata}

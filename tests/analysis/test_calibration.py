@@ -1,3 +1,4 @@
+from concurrent.futures import CancelledError
 from dataclasses import replace
 
 import numpy as np
@@ -6,8 +7,14 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import calibrate
+from cnl_engine.analysis.contract import Controls
+from cnl_engine.analysis.fitting.fit_model import Vector
+from cnl_engine.analysis.fitting.likelihood import Likelihood, Visits
+from cnl_engine.analysis.fitting.visits import FitVisits
 from cnl_engine.io import read_layer
 from cnl_engine.scenario import Facility, Nest, Segment
+from cnl_engine.scenario.parameters.declared import with_values
+from tests.analysis.test_sales import models
 from tests.chains import Chain
 
 
@@ -96,3 +103,52 @@ def test_nl_is_fitted_with_the_family_that_fits_best_in_any_order_of_nests():
     for nests in (scenario.nests, scenario.nests[::-1]):
         fit = calibrate(scenario.replace(nests=nests)).fits["NL"]
         assert (fit.label, fit.estimates[0].value) == ("NL by format", pytest.approx(0.8, abs=2e-3))
+
+
+@pytest.mark.parametrize("model", ["MNL", "NL", "CNL"])
+@pytest.mark.parametrize(("place", "among"), [(0, None), (0, "existing"), (1, None), (2, None), (3, "competitors")])
+def test_the_likelihood_its_slopes_and_its_information_are_those_of_the_plain_market(place, among, model):
+    scenario = list(models())[place]
+    stores, vector = scenario.facilities[len(scenario.sites) :], Vector(scenario, "trips")
+    is_counted = np.array([among in (None, one.role) for one in stores])
+
+    def in_the_market(at):
+        market = with_values(scenario, dict(zip(vector.parameters, vector.values(at), strict=True))).market()
+        market = {"MNL": market.as_mnl, "NL": market.as_nl, "CNL": lambda: market}[model]()
+        chosen = market.probabilities(scenario.site_indices(()))[:, len(scenario.sites) :][:, : len(stores)]
+        return chosen * is_counted / (chosen @ is_counted).clip(1e-300)[:, None]
+
+    here = in_the_market(vector.assumed)
+    counts = np.random.default_rng(0).poisson(3, here.shape) * (here > 0)
+    rows = [(scenario.demand.ids[at], *stores[store], counts[at, store]) for at, store in np.argwhere(counts)]
+    scenario = scenario.replace(visits=pd.DataFrame(rows, columns=["origin", "role", "facility", "count"]))
+    rank = next(iter(scenario.derived.nesting.tie_breaks.values()))
+    likelihood = Likelihood(scenario, vector, Visits.of(scenario, among), model, rank)
+    steps, is_chosen = 1e-6 * np.eye(len(vector.assumed)), here > 0
+    ends = ([in_the_market(vector.assumed + sign * step)[is_chosen] for step in steps] for sign in (1, -1))
+    slopes = np.log(np.divide(*ends)) / 2e-6
+    expected = (counts.sum(axis=1, keepdims=True) * here)[is_chosen]
+    value, found = likelihood.with_slopes(vector.assumed)
+    assert value == pytest.approx(counts[is_chosen] @ np.log(here[is_chosen]))
+    assert found == pytest.approx(slopes @ counts[is_chosen], rel=1e-5, abs=1e-4)
+    assert likelihood.information(vector.assumed) == pytest.approx(slopes * expected @ slopes.T, rel=1e-5, abs=1e-4)
+
+
+def test_the_visits_of_one_origin_can_be_fitted():
+    truth = Chain.random(0)
+    fit = calibrate(far_from(truth).replace(visits=truth.visits().query("origin == 'D0'"))).fits["CNL"]
+    counts = truth.visits().query("origin == 'D0'")["count"]
+    assert fit.log_likelihood == pytest.approx(counts @ np.log(counts / 1000), abs=0.01)
+
+
+def test_a_fit_is_out_of_date_after_new_data_but_not_after_it_is_applied():
+    truth = Chain.random(0, buy_nothing=1)
+    scenario = far_from(truth).with_attribute("format", "full").replace(visits=truth.visits())
+    fit = FitVisits().run(scenario)
+    assert [one["parameter"] for one in fit.as_json()["estimates"]["CNL"]][-2:] == ["sigma", "trait"]
+    assert fit.as_json()["estimates"]["CNL"][-1]["trait"] == ("format", "full")
+    assert not fit.is_out_of_date(fit.applied(scenario))
+    assert fit.is_out_of_date(scenario.replace(visits=truth.visits()[1:]))
+    assert fit.is_out_of_date(scenario.with_utility(own_brand=2))
+    with pytest.raises(CancelledError):
+        FitVisits().run(scenario, Controls(cancel=lambda: True))

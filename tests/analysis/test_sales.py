@@ -8,11 +8,11 @@ import pytest
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, SalesFit, calibrate, fit_cases, fit_sales, sweep
 from cnl_engine.analysis.fitting import sales_model
-from cnl_engine.analysis.fitting.applying import FACTORS, with_values
 from cnl_engine.analysis.fitting.sales import HOLDABLE
-from cnl_engine.analysis.fitting.sales_model import SalesModel, parameters_of, vector_of
+from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.analysis.fitting.wording import fit_notes
 from cnl_engine.scenario import Facility, Segment, TravelTable
+from cnl_engine.scenario.parameters.declared import with_values
 from tests.chains import Chain
 from tests.sales import SPENDING, far_from, large_chain, noisy, true_sales, with_sales
 from tests.scenario.test_trips import Commute
@@ -54,20 +54,21 @@ def models():
 @pytest.mark.parametrize("place", range(4), ids=["segments", "power", "trips", "utilities"])
 def test_the_quick_model_has_the_markets_sales_and_their_slopes(place):
     scenario = list(models())[place]
-    parameters, vector = parameters_of(scenario), vector_of(scenario)
+    model = SalesModel(scenario, scenario.demand.weights)
+    parameters, vector = model.vector.parameters, model.vector.assumed
 
     def in_the_market(at):
-        moved = {one: np.exp(x) if one.kind in FACTORS else x for one, x in zip(parameters, at, strict=True)}
+        moved = {one: np.exp(x) if one.fitting.is_factor else x for one, x in zip(parameters, at, strict=True)}
         stores = list(scenario.site_indices(()))
         return at[0] + np.log(with_values(scenario, moved).market().facility_demand(stores)[stores])
 
-    log_sales, slopes = SalesModel.of(scenario, scenario.demand.weights).evaluated(vector)
+    log_sales, slopes = model.evaluated(vector)
     assert log_sales == pytest.approx(in_the_market(vector), abs=1e-9)
     steps = 1e-6 * np.eye(len(vector))
     by_differences = (
         np.transpose([in_the_market(vector + step) - in_the_market(vector - step) for step in steps]) / 2e-6
     )
-    assert slopes == pytest.approx(by_differences, abs=1e-6)
+    assert slopes() == pytest.approx(by_differences, abs=1e-6)
 
 
 @pytest.mark.parametrize("is_large", [False, True])

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from cnl_engine import InputError
 from cnl_engine.scenario import Segment
-from cnl_engine.scenario.parameters.declared import KINDS, SWEPT, parameters_of
+from cnl_engine.scenario.fitted import FittedValue
+from cnl_engine.scenario.parameters.declared import PARAMETERS, SWEPT, parameters_of
 from tests.chains import Chain
 
 CHAIN = Chain.random(0, (25, 3, 4, 8), own_brand=1.2, by_car=0.3)
@@ -13,8 +15,8 @@ CHAIN = Chain.random(0, (25, 3, 4, 8), own_brand=1.2, by_car=0.3)
 
 def test_each_parameter_writes_its_own_value_and_no_other():
     scenario = CHAIN.scenario().with_attribute("format", "full", 2)
-    everyone = parameters_of(scenario, list(KINDS.values()))
-    assert {one.kind for one in everyone} == set(KINDS)
+    everyone = parameters_of(scenario, list(PARAMETERS.values()))
+    assert {one.kind for one in everyone} == set(PARAMETERS)
     for parameter in everyone:
         changed = parameter.changed(scenario, 0.123)
         expected = [0.123 if one == parameter else one.value(scenario) for one in everyone]
@@ -43,3 +45,8 @@ def test_an_idle_factor_says_why():
     flat = CHAIN.scenario().with_utility(decay=0, segments=()).replace(nests=())
     assert not any(one.why_idle(CHAIN.scenario()) for one in SWEPT.values())
     assert [one.why_idle(flat) for one in SWEPT.values()] == ["there are no nests", "the decay is 0", "the decay is 0"]
+
+
+def test_a_saved_fit_of_an_unknown_parameter_is_refused():
+    with pytest.raises(InputError, match="no parameter 'charm'"):
+        FittedValue("charm", (), 1.0, None, True)

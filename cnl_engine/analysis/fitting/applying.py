@@ -1,64 +1,24 @@
-"""The parameters that a fit can set, by name, and whether a scenario still has those of its fit."""
+"""Applying a fit, and whether a scenario still has the parameters of its fit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cnl_engine.analysis.fitting.stamp import changes_since, has_first_stamp, places_hash, stamp, with_unfitted_parts
 from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
+from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.layer import joined
+from cnl_engine.scenario.parameters.base import Parameter
+from cnl_engine.scenario.parameters.declared import LOWEST_SIGMA as LOWEST_SIGMA
+from cnl_engine.scenario.parameters.declared import Sigma, parameter_of, with_values
 
-LOWEST_SIGMA = 0.05
-FACTORS: tuple[Kind, ...] = ("spending", "decay", "own_brand", "trait")  # those that are fitted and drawn as logarithms
 _EARLIER = "Its value comes from an earlier fit to {}."  # saved files hold it
-
-
-class Parameter(NamedTuple):
-    kind: Kind
-    names: tuple[str, ...] = ()  # as in `FittedValue`
-
-    @classmethod
-    def of(cls, estimate: FittedValue) -> "Parameter":
-        return cls(estimate.parameter, estimate.names)
-
-
-def parameter_value(scenario: Scenario, parameter: Parameter) -> float:
-    """The spending is a factor where it comes from a column, and 1 where there is none."""
-    kind, names = parameter
-    if kind == "spending":
-        money = scenario.money
-        return money.spending_factor if isinstance(money.spending, str) else money.spending or 1.0
-    if kind == "sigma":
-        return scenario.nest(names[0]).sigma
-    if kind == "trait":
-        return next(attribute.factor for attribute in scenario.utility.attributes if attribute.names == names)
-    return getattr(scenario.utility, kind)
-
-
-def with_values(scenario: Scenario, values: Mapping[Parameter, float]) -> Scenario:
-    """ "Buy nothing" moves with the size exponent, as in `Scenario.with_size_exponent`."""
-    sigmas = {name: value for (kind, names), value in values.items() if kind == "sigma" for name in names}
-    nests = tuple(replace(nest, sigma=sigmas.get(nest.name, nest.sigma)) for nest in scenario.nests)
-    attributes = tuple(
-        replace(attribute, factor=values.get(Parameter("trait", attribute.names), attribute.factor))
-        for attribute in scenario.utility.attributes
-    )
-    plain = {kind: value for (kind, _), value in values.items() if kind in ("decay", "own_brand")}
-    scenario = scenario.replace(nests=nests).with_utility(attributes=attributes, **plain)
-    if (exponent := values.get(Parameter("attractiveness_exponent"))) is not None:
-        scenario = scenario.with_size_exponent(exponent)
-    if (spending := values.get(Parameter("spending"))) is not None:
-        field = "spending_factor" if isinstance(scenario.money.spending, str) else "spending"
-        scenario = scenario.with_money(**{field: spending})
-    return scenario
 
 
 def with_fit(scenario: Scenario, record: Fitted, applied: Iterable[FittedValue]) -> Scenario:
     """The record's stamp and places, if it has them, are those of the scenario that was fitted."""
-    before, scenario = scenario, with_values(scenario, {Parameter.of(one): one.value for one in applied})
+    before, scenario = scenario, with_values(scenario, {parameter_of(one): one.value for one in applied})
     record = _with_kept_values(record, before)
     parameters = with_unfitted_parts(stamp(scenario, record.source), record.parameters)
     places = record.places or places_hash(scenario, record.column)
@@ -96,8 +56,8 @@ def fitted_to(scenario: Scenario, parameter: Parameter) -> str:
     """The source of the fit, in force or not, whose value the parameter still has; else an empty text."""
     record = scenario.fitted
     for one in record.estimates:
-        is_its = parameter.names[0] in one.names if parameter.kind == "sigma" else one.names == parameter.names
-        if one.parameter == parameter.kind and is_its and one.value == _held_value(scenario, parameter):
+        is_its = parameter.names[0] in one.names if isinstance(parameter, Sigma) else one.names == parameter.names
+        if one.parameter == parameter.kind and is_its and one.value == parameter.value(scenario):
             earlier = (source for source in ("sales", "visits") if one.note.endswith(_EARLIER.format(source)))
             return record.source if was_set(record, one) else next(earlier, "")
     return ""
@@ -117,31 +77,20 @@ def _with_kept_values(record: Fitted, scenario: Scenario) -> Fitted:
     """What the fit did not set has the scenario's value, and names the earlier fit that it may come from."""
 
     def kept(one: FittedValue) -> FittedValue:
-        if (value := _held_value(scenario, Parameter.of(one))) is None:
+        if (value := parameter_of(one).value(scenario)) is None:
             return one
-        names = one.names
-        if one.parameter == "sigma":
-            names = tuple(name for name in names if _held_value(scenario, Parameter("sigma", (name,))) == value)
-        source = fitted_to(scenario, Parameter(one.parameter, names))
+        if one.parameter == Sigma.kind:
+            one = replace(one, names=tuple(name for name in one.names if Sigma((name,)).value(scenario) == value))
+        source = fitted_to(scenario, parameter_of(one))
         note = f"{one.note} {_EARLIER.format(source)}".strip() if source else one.note
-        return replace(one, names=names, value=value, standard_error=None, note=note)
+        return replace(one, value=value, standard_error=None, note=note)
 
     estimates = [one if one.identified else kept(one) for one in record.estimates]
     kinds = {one.parameter for one in estimates}
     for one in scenario.fitted.estimates:  # such as the spending, of which visits say nothing
-        if one.parameter not in kinds and one.parameter != "sigma" and fitted_to(scenario, Parameter.of(one)):
+        if one.parameter not in kinds and one.parameter != Sigma.kind and fitted_to(scenario, parameter_of(one)):
             estimates.append(kept(replace(one, identified=False, note="")))
     count = len(record.estimates)
     covariance = np.zeros((len(estimates),) * 2)
     covariance[:count, :count] = record.covariance
     return replace(record, estimates=tuple(estimates), covariance=tuple(map(tuple, covariance.tolist())))
-
-
-def _held_value(scenario: Scenario, parameter: Parameter) -> float | None:
-    """None where the scenario lacks that nest or column."""
-    kind, names = parameter
-    if kind == "sigma" and names[:1] not in [(nest.name,) for nest in scenario.nests]:
-        return None
-    if kind == "trait" and names not in [attribute.names for attribute in scenario.utility.attributes]:
-        return None
-    return parameter_value(scenario, parameter)

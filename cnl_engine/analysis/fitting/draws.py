@@ -4,19 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cnl_engine.analysis.fitting.applying import (
-    FACTORS,
-    LOWEST_SIGMA,
-    Parameter,
-    fit_in_force,
-    parameter_value,
-    with_values,
-)
+from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.analysis.how_sure.cases import MOST_CASES, SweepCase
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.fitted import Kind
+from cnl_engine.scenario.parameters.declared import PARAMETERS, SWEPT, Spending, with_values
 
 USUAL_DRAWS = 20
 _LARGEST_STEP = 5.0  # in a logarithm
@@ -25,26 +18,30 @@ _LARGEST_STEP = 5.0  # in a logarithm
 @dataclass(frozen=True)
 class FitCase(SweepCase):
     draw: int = 0  # its number, from 1
-    values: tuple[tuple[Kind, tuple[str, ...], float], ...] = ()  # parameter, names and value, as in the fit
+    values: tuple[tuple[str, tuple[str, ...], float], ...] = ()  # parameter, names and value, as in the fit
 
     def factors(self, scenario: Scenario) -> dict[str, float | None]:
         factors = super().factors(scenario)
-        for name in ("sigma", "decay"):
-            drawn = [(x, parameter_value(scenario, Parameter(kind, of))) for kind, of, x in self.values if kind == name]
+        for name, swept in SWEPT.items():
+            drawn = [
+                (x, PARAMETERS[kind](names).value(scenario)) for kind, names, x in self.values if kind == swept.kind
+            ]
             if drawn:
                 (value, assumed), *others = drawn
                 factors[name] = None if others or not assumed else getattr(self, name) * value / assumed
         return factors
 
     def applied(self, scenario: Scenario) -> Scenario:
-        return super().applied(with_values(scenario, {Parameter(kind, names): x for kind, names, x in self.values}))
+        return super().applied(with_values(scenario, {PARAMETERS[kind](names): x for kind, names, x in self.values}))
 
 
 def can_draw(scenario: Scenario) -> bool:
     """Whether the fit in force leaves it uncertain where customers go. The spending alone does not."""
     if (record := fit_in_force(scenario)) is None:
         return False
-    return any(one.parameter != "spending" and record.covariance[at][at] > 0 for at, one in enumerate(record.estimates))
+    return any(
+        one.parameter != Spending.kind and record.covariance[at][at] > 0 for at, one in enumerate(record.estimates)
+    )
 
 
 def fit_cases(scenario: Scenario, count: int = USUAL_DRAWS, seed: int = 0) -> list[SweepCase]:
@@ -70,7 +67,9 @@ def fit_cases(scenario: Scenario, count: int = USUAL_DRAWS, seed: int = 0) -> li
     return cases
 
 
-def _moved(kind: Kind, value: float, step: float) -> float:
-    if kind in FACTORS:
+def _moved(kind: str, value: float, step: float) -> float:
+    fitting = PARAMETERS[kind].fitting
+    if fitting.is_factor:
         return float(value * np.exp(np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)))
-    return float(np.clip(value + step, *((min(LOWEST_SIGMA, value), 1.0) if kind == "sigma" else (0.0, None))))
+    low, high = fitting.limits
+    return float(np.clip(value + step, min(low, value), high))

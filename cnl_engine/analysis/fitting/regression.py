@@ -2,92 +2,51 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import fdtrc
 
-from cnl_engine.analysis.fitting.applying import LOWEST_SIGMA
-from cnl_engine.analysis.fitting.sales_model import (
-    DECAY,
-    EXPONENT,
-    OWN_BRAND,
-    SPENDING,
-    SalesModel,
-    parameters_of,
-    vector_of,
-)
+from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.parameters.base import Parameter
+from cnl_engine.scenario.parameters.declared import Decay, Sigma, SizeExponent
 
 Group = tuple[int, ...]  # places in the vector that share one value
 SILENT, TOO_FEW, VAGUE, HELD = "silent", "too few", "vague", "held"  # why a group keeps its value
 
 STORES_A_PARAMETER = 4
-# The largest standard error of a parameter that counts as identified, and how far off an assumed one may well be.
-_TOLERANCE = {
-    "spending": np.inf,
-    "decay": 0.35,
-    "attractiveness_exponent": 0.25,
-    "own_brand": 0.25,
-    "trait": 0.25,
-    "sigma": 0.15,
-}
-_DOUBT = {
-    "spending": np.inf,
-    "decay": 0.7,
-    "attractiveness_exponent": 0.4,
-    "own_brand": 0.4,
-    "trait": 0.4,
-    "sigma": 0.25,
-}
 _REJECTED = 2.0  # standard errors; an assumed value further off than this is replaced, however vague the estimate
 _SPLIT_LEVEL = 0.01  # of the F test that gives a family's nests sigmas of their own
 _ANCHOR = 0.02  # a pull toward the assumed values, which keeps a search from wandering along a flat direction
 _NO_SLOPE = 1e-7
 
 
-@dataclass(eq=False)
 class Regression:
-    model: SalesModel
-    rows: Ints  # the stores whose sales are known
-    log_sales: Floats
-    assumed: Floats
-    low: Floats
-    high: Floats
-    tolerance: Floats
-    doubt: Floats
-    on_step: Callable[[], None]
-    offset: Floats = field(init=False)  # what the whole market's log sales differ by from the model's
+    """Of the `sales` of the stores in `rows`. `on_step` is called often, and may raise to stop the fit."""
 
-    def __post_init__(self) -> None:
-        self.offset = np.zeros(len(self.rows))
-
-    @classmethod
-    def of(
-        cls, scenario: Scenario, model: SalesModel, rows: Ints, sales: Floats, on_step: Callable[[], None]
-    ) -> "Regression":
-        kinds, assumed = [one.kind for one in parameters_of(scenario)], vector_of(scenario)
-        # An attribute is judged by its effect across its usual range, whatever its step.
-        unit = np.ones(len(kinds))
-        for place, attribute in enumerate(scenario.utility.attributes, start=OWN_BRAND + 1):
-            unit[place] = 1.0 if attribute.value else 1 / (2 * model.levels[:-2, place - EXPONENT].std() or 1.0)
-        usual_decay = 2.0 if scenario.utility.form == "power" else 1 / model.usual_trip
-        low, high = -np.log(50) * unit, np.log(50) * unit
-        low[:OWN_BRAND] = -np.inf, np.log(usual_decay / 100), 0.0
-        high[:OWN_BRAND] = np.inf, np.log(usual_decay * 30), 3.0
-        is_sigma = np.array(kinds) == "sigma"
-        low[is_sigma], high[is_sigma] = LOWEST_SIGMA, 1.0
-        tolerance, doubt = (unit * [table[kind] for kind in kinds] for table in (_TOLERANCE, _DOUBT))
-        return cls(model, rows, np.log(sales), assumed, low, high, tolerance, doubt, on_step)
+    def __init__(self, scenario: Scenario, model: SalesModel, rows: Ints, sales: Floats, on_step: Callable[[], None]):
+        self.model, self.rows, self.log_sales, self.on_step = model, rows, np.log(sales), on_step
+        self.offset = np.zeros(len(rows))  # what the whole market's log sales differ by from the model's
+        # The sales and their slopes are asked for at one vector in turn.
+        self._evaluated = lru_cache(maxsize=1)(lambda *vector: model.evaluated(np.array(vector)))
+        vector, parameters = model.vector, model.vector.parameters
+        self.assumed, self.decay = vector.assumed, vector.place(Decay())
+        step = np.array([one.usual_step(scenario) for one in parameters])
+        self.low, self.high = (
+            vector.of(np.transpose([one.tried(scenario, model.usual_trip) for one in parameters])) / step
+        )
+        self.tolerance = np.array([one.fitting.tolerance for one in parameters]) / step
+        self.doubt = np.array([one.fitting.doubt for one in parameters]) / step
 
     def predicted(self, vector: Floats) -> Floats:
         """Log sales."""
-        return self.model.log_sales(vector)[self.rows] + self.offset
+        return self._evaluated(*vector)[0][self.rows] + self.offset
 
-    def slopes(self, vector: Floats, groups: Sequence[Group]) -> Floats:
-        return _summed(self.model.evaluated(vector)[1][self.rows], groups)
+    def slopes(self, vector: Floats) -> Floats:
+        return self._evaluated(*vector)[1]()[self.rows]
 
     def squares(self, vector: Floats) -> float:
         return float(((self.predicted(vector) - self.log_sales) ** 2).sum())
@@ -96,7 +55,7 @@ class Regression:
         self, start: Floats, free: Sequence[Group], among: Ints | slice = slice(None), anchor: float = 0.0
     ) -> Floats:
         """The best vector for the stores `among` those with sales. What is not free has its assumed value."""
-        firsts, last = [group[0] for group in free], {}
+        firsts = [group[0] for group in free]
         low, high, pull = self.low[firsts], self.high[firsts], anchor / self.doubt[firsts]
         centre = self.assumed[firsts].clip(low, high)
 
@@ -108,9 +67,10 @@ class Regression:
 
         def misses(values: Floats) -> Floats:
             self.on_step()
-            log_sales, slopes = self.model.evaluated(whole(values))
-            last["slopes"] = np.vstack([_summed(slopes[self.rows][among], free), np.diag(pull)])
-            return np.append((log_sales[self.rows] + self.offset - self.log_sales)[among], pull * (values - centre))
+            return np.append((self.predicted(whole(values)) - self.log_sales)[among], pull * (values - centre))
+
+        def slopes(values: Floats) -> Floats:
+            return np.vstack([_summed(self.slopes(whole(values))[among], free), np.diag(pull)])
 
         if not free:
             return self.assumed.copy()
@@ -119,7 +79,7 @@ class Regression:
         answer = least_squares(
             misses,
             start[firsts].clip(low + 1e-3 * scale, high - 1e-3 * scale),
-            lambda _: last["slopes"],  # always asked for where `misses` last was
+            slopes,
             (low, high),
             x_scale=scale,
             ftol=precision,
@@ -130,19 +90,19 @@ class Regression:
 
     def first_guess(self, free: Collection[Group]) -> Floats:
         """The best of a wide range of decays, so that the assumed one has no say."""
-        guess = self.assumed.copy()
-        if (EXPONENT,) in free:
-            guess[EXPONENT] = 0.8
+        guess, decay, spending = self.assumed.copy(), self.decay, self.model.spending
+        if (exponent := self.model.vector.place(SizeExponent()),) in free:
+            guess[exponent] = 0.8
 
         def spread_at(log_decay: float) -> float:
             self.on_step()
-            guess[DECAY] = log_decay
+            guess[decay] = log_decay
             return float(np.var(self.predicted(guess) - self.log_sales))
 
-        if (DECAY,) in free:
-            guess[DECAY] = min(np.linspace(self.low[DECAY] + 1.5, self.high[DECAY] - 1, 10), key=spread_at)
-        if (SPENDING,) in free:
-            guess[SPENDING] += np.mean(self.log_sales - self.predicted(guess))
+        if (decay,) in free:
+            guess[decay] = min(np.linspace(self.low[decay] + 1.5, self.high[decay] - 1, 10), key=spread_at)
+        if (spending,) in free:
+            guess[spending] += np.mean(self.log_sales - self.predicted(guess))
         return guess
 
     def covariance(self, vector: Floats, free: Sequence[Group], doubted: Sequence[Group] = ()) -> Floats:
@@ -150,7 +110,7 @@ class Regression:
         groups = [*free, *doubted]
         doubt = self.doubt[[group[0] for group in groups]]
         noise = max(self.squares(vector) / max(len(self.rows) - len(free), 1), 1e-10)
-        slopes = self.slopes(vector, groups)
+        slopes = _summed(self.slopes(vector), groups)
         prior = np.where(np.arange(len(groups)) < len(free), 1e-4, 1.0) / np.minimum(doubt, 10) ** 2
         covariance = np.linalg.inv(slopes.T @ slopes / noise + np.diag(prior))
         if not doubted:
@@ -164,14 +124,13 @@ def _summed(slopes: Floats, groups: Sequence[Group]) -> Floats:
     return np.array([slopes[:, list(group)].sum(axis=1) for group in groups]).reshape(len(groups), len(slopes)).T
 
 
-def candidates(scenario: Scenario) -> list[Group]:
+def candidates(scenario: Scenario, parameters: Sequence[Parameter]) -> list[Group]:
     """In the order in which scarce stores are spent on them. Nests of one source and sigma start out sharing it."""
-    first = OWN_BRAND + 1 + len(scenario.utility.attributes)
-    families = defaultdict(list)
-    for place, nest in enumerate(scenario.nests, start=first):
-        families[nest.source, nest.sigma].append(place)
-    singles = (SPENDING, DECAY, EXPONENT, *range(OWN_BRAND + 1, first), OWN_BRAND)
-    return [*((place,) for place in singles), *map(tuple, families.values())]
+    families: dict[Parameter, object] = {Sigma((nest.name,)): (nest.source, nest.sigma) for nest in scenario.nests}
+    groups: dict[object, list[int]] = defaultdict(list)
+    for place, one in sorted(enumerate(parameters), key=lambda entry: entry[1].fitting.turn):
+        groups[families.get(one, one)].append(place)
+    return list(map(tuple, groups.values()))
 
 
 def identified(
@@ -184,7 +143,7 @@ def identified(
     most = len(regression.rows) // STORES_A_PARAMETER + 1
     left: dict[Group, str] = {}
     vector = regression.first_guess(groups)
-    has_slope = np.abs(regression.model.evaluated(vector)[1][regression.rows]).max(axis=0) > _NO_SLOPE
+    has_slope = np.abs(regression.slopes(vector)).max(axis=0) > _NO_SLOPE
     free = []
     for group in groups:
         heard, silent = (tuple(place for place in group if has_slope[place] == wanted) for wanted in (True, False))
@@ -225,4 +184,4 @@ def _vaguest(regression: Regression, vector: Floats, free: list[Group]) -> Group
     vagueness = errors / regression.tolerance[firsts]
     is_rejected = np.abs(vector[firsts] - regression.assumed[firsts]) > _REJECTED * errors
     vague = [place for place in range(len(free)) if vagueness[place] > 1 and not is_rejected[place]]
-    return free[max(vague, key=lambda place: (firsts[place] != DECAY, vagueness[place]))] if vague else None
+    return free[max(vague, key=lambda place: (firsts[place] != regression.decay, vagueness[place]))] if vague else None

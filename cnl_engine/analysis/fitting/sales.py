@@ -8,10 +8,10 @@ import numpy as np
 
 from cnl_engine.analysis.contract import Analysis, Controls
 from cnl_engine.analysis.fitting import regression as chosen
-from cnl_engine.analysis.fitting.applying import FACTORS, Parameter, parameter_value, with_values
+from cnl_engine.analysis.fitting.fit_model import TINY
 from cnl_engine.analysis.fitting.regression import Group, Regression
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
-from cnl_engine.analysis.fitting.sales_model import SPENDING, SalesModel, parameters_of
+from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
 from cnl_engine.analysis.outcome.site_totals import site_totals
 from cnl_engine.analysis.outcome.wording import place_name
@@ -21,18 +21,13 @@ from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.fitted import Fitted, FittedValue, StoreSales
 from cnl_engine.scenario.layer import counted, listed
+from cnl_engine.scenario.parameters.base import Parameter
+from cnl_engine.scenario.parameters.declared import FITTED, Spending, with_values
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import several
 
 FEWEST_STORES = 4  # fewer give no range that holds 8 times in 10
-HOLDABLE = {
-    "spending": "spending",
-    "decay": "decay",
-    "exponent": "attractiveness_exponent",
-    "own-brand": "own_brand",
-    "traits": "trait",
-    "sigmas": "sigma",
-}
+HOLDABLE = {kind.fitting.hold: kind for kind in FITTED}
 _FOLDS = 10
 _WHY_KEPT = {
     chosen.SILENT: "The sales say nothing about it.",
@@ -80,10 +75,11 @@ def fit_sales(
     """Fit the model to a year's sales in a column of the own stores.
 
     What the sales cannot identify keeps its value, as does what `hold` names: any of spending, decay, exponent,
-    own-brand, attributes and sigmas. The stores in `leave_out` stay open, but their sales do not count. Raises
-    CancelledError once `cancel()` is true.
+    own-brand, traits (the attributes) and sigmas. The stores in `leave_out` stay open, but their sales do not count.
+    Raises CancelledError once `cancel()` is true.
     """
-    say, held = progress or (lambda _: None), _held_kinds(scenario, hold := several(hold))
+    say = progress or (lambda _: None)
+    _check_held(scenario, hold := several(hold))
     column, sales = store_sales(scenario, column)
     check_store_ids("The list of stores to leave out", leave_out := several(leave_out), scenario.derived.facilities)
 
@@ -94,29 +90,30 @@ def fit_sales(
     say("Measuring the trips")
     scenario.market()  # says what it lacks
     weights = _weights(scenario)
-    model, parameters = SalesModel.of(scenario, weights), parameters_of(scenario)
-    rows, notes = _usable(scenario, sales, np.bincount(model.facility, minlength=len(sales))[: len(sales)], leave_out)
-    regression = Regression.of(scenario, model, rows, sales[rows], on_step)
+    model = SalesModel(scenario, weights)
+    parameters, spending = model.vector.parameters, model.spending
+    rows, notes = _usable(scenario, sales, model.is_reached, leave_out)
+    regression = Regression(scenario, model, rows, sales[rows], on_step)
 
     def in_the_market(vector: Floats) -> Floats:
-        moved = np.flatnonzero(vector != regression.assumed)
-        fitted = with_values(scenario, {parameters[at]: _natural(parameters[at], vector[at]) for at in moved})
-        return np.exp(vector[SPENDING]) * np.maximum(_market_sales(fitted, weights)[rows], 1e-200)
+        values, moved = model.vector.values(vector), np.flatnonzero(vector != regression.assumed)
+        fitted = with_values(scenario, {parameters[at]: _rounded(parameters[at], values[at]) for at in moved})
+        return values[spending] * np.maximum(_market_sales(fitted, weights)[rows], TINY)
 
     def correct(vector: Floats) -> None:
         if not model.is_whole:
             regression.offset += np.log(in_the_market(vector)) - regression.predicted(vector)
 
     say("Fitting")
-    groups = chosen.candidates(scenario)
-    kept = {group: chosen.HELD for group in groups if parameters[group[0]].kind in held}
+    groups = chosen.candidates(scenario, parameters)
+    kept = {group: chosen.HELD for group in groups if parameters[group[0]].fitting.hold in hold}
     vector, free, left = chosen.identified(regression, [group for group in groups if group not in kept], correct)
     held_out, naive, rule = _held_out(scenario, regression, vector, free, say)
     doubted = [group for group, why in left.items() if why != chosen.SILENT]
     covariance, predicted = regression.covariance(vector, free, doubted), in_the_market(vector)
-    if (SPENDING,) in free:  # a fit to logarithms aims at the median, and the books show the sum
+    if (spending,) in free:  # a fit to logarithms aims at the median, and the books show the sum
         factor = sales[rows].sum() / predicted.sum()
-        vector[SPENDING], predicted = vector[SPENDING] + np.log(factor), predicted * factor
+        vector[spending], predicted = vector[spending] + np.log(factor), predicted * factor
 
     estimates, covariance = _estimates(scenario, regression, vector, [*free, *doubted], covariance, kept | left)
     ids = [scenario.existing.ids[row] for row in rows]
@@ -141,7 +138,9 @@ def choices_of(fit: SalesFit, scenario: Scenario) -> tuple[tuple[str, ...], tupl
     except InputError:
         with_sales = []
     ids = (scenario.existing.ids[row] for row in with_sales)
-    return tuple(name for name, kind in HOLDABLE.items() if kind in held), tuple(id_ for id_ in ids if id_ not in seen)
+    return tuple(name for name, kind in HOLDABLE.items() if kind.kind in held), tuple(
+        id_ for id_ in ids if id_ not in seen
+    )
 
 
 def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
@@ -156,12 +155,11 @@ def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
     return name, column_amounts(replace(stores, source="The own stores", ids=names), name, "sales figure")
 
 
-def _held_kinds(scenario: Scenario, hold: Iterable[str]) -> set[str]:
+def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
     if unknown := [name for name in hold if name not in HOLDABLE]:
         raise InputError(f"A fit can hold {listed(HOLDABLE, 9)}, not {listed(unknown)}.")
     if "spending" in hold and scenario.money.spending is None:
         raise InputError("There is no spending to hold yet. Give it, or let the fit find it.")
-    return {HOLDABLE[name] for name in hold}
 
 
 def _weights(scenario: Scenario) -> Floats:
@@ -179,14 +177,16 @@ def _market_sales(scenario: Scenario, weights: Floats) -> Floats:
     return site_totals(scenario.market(), stores, weights[None])[0, list(stores)]
 
 
-def _usable(scenario: Scenario, sales: Floats, reach: Ints, leave_out: tuple[str, ...]) -> tuple[Ints, list[str]]:
+def _usable(
+    scenario: Scenario, sales: Floats, is_reached: np.ndarray, leave_out: tuple[str, ...]
+) -> tuple[Ints, list[str]]:
     """The stores to fit, from west to east so that the order of the rows has no say; and notes on the others."""
     stores, notes = scenario.existing, []
     reasons = {
         "sales that you left out": np.isin(stores.ids, leave_out) & (sales > 0),
         "no sales figure": np.isnan(sales),
         "sales of 0": sales == 0,
-        "sales but no demand near it in the model": (sales > 0) & (reach <= 0),
+        "sales but no demand near it in the model": (sales > 0) & ~is_reached,
     }
     for reason, is_out in reasons.items():
         if is_out.any():
@@ -216,7 +216,7 @@ def _held_out(
         say(f"Forecasting stores that are left out: round {fold + 1} of {count}")
         is_out = np.arange(len(sales)) % count == fold
         forecast = np.exp(regression.predicted(regression.fitted(vector, free, np.flatnonzero(~is_out))))
-        level = sales[~is_out].sum() / forecast[~is_out].sum() if (SPENDING,) in free else 1.0
+        level = sales[~is_out].sum() / forecast[~is_out].sum() if (regression.model.spending,) in free else 1.0
         by_model[is_out] = level * forecast[is_out]
         for rule, measure in rules.items():
             by_rule[rule][is_out] = measure[is_out] * np.median((sales / measure)[~is_out])
@@ -224,10 +224,9 @@ def _held_out(
     return by_model, by_rule[best], best
 
 
-def _natural(parameter: Parameter, value: float) -> float:
+def _rounded(parameter: Parameter, value: float) -> float:
     """To as many digits as an analyst can read."""
-    digits = 6 if parameter.kind == "spending" else 4
-    return float(f"{np.exp(value) if parameter.kind in FACTORS else value:.{digits}g}")
+    return float(f"{value:.{6 if isinstance(parameter, Spending) else 4}g}")
 
 
 def _estimates(
@@ -239,25 +238,22 @@ def _estimates(
     kept: dict[Group, str],
 ) -> tuple[tuple[FittedValue, ...], Floats]:
     """In the order of the vector, and their covariance."""
-    parameters, groups, estimates = parameters_of(scenario), sorted({*uncertain, *kept}), []
+    parameters, values = regression.model.vector.parameters, regression.model.vector.values(vector)
+    groups, estimates = sorted({*uncertain, *kept}), []
     whole, places = np.zeros((len(groups), len(groups))), [groups.index(group) for group in uncertain]
     whole[np.ix_(places, places)] = covariance
     for group, variance in zip(groups, np.diag(whole), strict=True):
         at = group[0]
-        parameter = Parameter(parameters[at].kind, tuple(name for place in group for name in parameters[place].names))
+        parameter = replace(parameters[at], names=tuple(name for place in group for name in parameters[place].names))
         if group in kept:
-            estimates.append(
-                FittedValue(*parameter, parameter_value(scenario, parameter), None, False, _WHY_KEPT[kept[group]])
-            )
+            estimates.append(parameter.found(parameter.value(scenario), None, False, _WHY_KEPT[kept[group]]))
             continue
-        value, error = _natural(parameter, vector[at]), float(np.sqrt(variance))
+        value, error = _rounded(parameter, values[at]), float(np.sqrt(variance))
         if min(vector[at] - regression.low[at], regression.high[at] - vector[at]) < 1e-3:
             note = "It lies at the limit of what is tried."
         else:
             note = "Rough, but the sales rule out the value that it had." * bool(error > 2 * regression.tolerance[at])
-        estimates.append(
-            FittedValue(*parameter, value, error * (value if parameter.kind in FACTORS else 1), True, note)
-        )
+        estimates.append(parameter.found(value, error * (value if parameter.fitting.is_factor else 1), True, note))
     return tuple(estimates), whole
 
 
@@ -274,7 +270,7 @@ def _doubts(scenario: Scenario, fit: SalesFit) -> Iterable[str]:
             f"Far off, and pulling the fit: {listed(stores['name'][is_odd])}. If a figure is not for a whole, ordinary "
             "year, leave that store out and fit again."
         )
-    before = parameter_value(scenario, Parameter("spending"))
+    before = Spending().value(scenario)
     if scenario.money.spending is not None and not 0.2 < spending.value / before < 5:
         yield (
             f"The fitted spending is {spending.value / before:,.3g} times what you gave. Check that the sales are for "

@@ -5,30 +5,25 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from cnl_engine.scenario import Nest, Scenario
+from cnl_engine.analysis.fitting.fit_model import OPEN
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.derived.attributes import attribute_levels, attribute_troubles
 from cnl_engine.scenario.fitted import Fitted
-from cnl_engine.scenario.layer import Role
+from cnl_engine.scenario.parameters.declared import FITTED, PARAMETERS, BuyNothing, open_nests
 from cnl_engine.scenario.travel import TravelTable
 
 _VERSION = "2:"  # a stamp of the first version is one bare hash
-_OPEN: tuple[Role, ...] = ("existing", "competitors")
-_NEVER_FITTED = ("factor", "cutoff", "segments", "nesting", "travel", "trips", "tables", "times")
-_WORDS = {
-    "spending": "the spending",
-    "decay": "the distance decay",
-    "size": "the weight of size",
-    "brand": "your brand's appeal",
-    "traits": "the further columns",
-    "factor": "the competitors' distance factor",
-    "cutoff": "the longest trip",
-    "segments": "the segments",
-    "sigmas": "how alike the nests are",
-    "nesting": "how nests work",
-    "nothing": "buying nothing",
-    "travel": "the way of travel",
-    "trips": "how trips are made",
-}
+_STAMPED = {kind.stamp_part: kind() for kind in PARAMETERS.values() if kind.stamp_part}
+# Every stamp of this version has these parts, in this order. Any other is left out while it has its default, so that
+# a new parameter ends no saved fit.
+_FIRST_PARTS = (
+    *("decay", "size", "brand", "traits", "factor", "cutoff", "segments", "sigmas"),
+    *("nesting", "travel", "trips", "spending", "nothing"),
+)
+_WORDS = {part: parameter.words for part, parameter in _STAMPED.items()}
+_WORDS |= {"segments": "the segments", "nesting": "how nests work"}
+_WORDS |= {"travel": "the way of travel", "trips": "how trips are made"}
+_SET_BY_FITS = {kind.stamp_part for kind in FITTED} | {BuyNothing.stamp_part}  # which moves with the size exponent
 
 
 def stamp(scenario: Scenario, source: str) -> str:
@@ -39,8 +34,9 @@ def stamp(scenario: Scenario, source: str) -> str:
 
 def with_unfitted_parts(applied: str, at_the_fit: str) -> str:
     """The stamp of a scenario that a fit is applied to, where all that no fit sets must be as it was at the fit."""
-    kept = {part: value for part, value in _parts(at_the_fit).items() if part in _NEVER_FITTED}
-    return _VERSION + " ".join(f"{part}={value}" for part, value in (_parts(applied) | kept).items())
+    now, then = _parts(applied), _parts(at_the_fit if at_the_fit.startswith(_VERSION) else applied)
+    parts = {part: (now if part in _SET_BY_FITS else then).get(part) for part in now | then}
+    return _VERSION + " ".join(f"{part}={value}" for part, value in parts.items() if value)
 
 
 def _parts(text: str) -> dict[str, str]:
@@ -54,10 +50,11 @@ def has_first_stamp(record: Fitted) -> bool:
 def changes_since(record: Fitted, scenario: Scenario) -> list[str]:
     """In words, the parts of the model that differ from when the fit was applied."""
     changes = [_WORDS["sigmas"]] * _have_sigmas_changed(record, scenario)
+    then, now = _parts(record.parameters), _model_hashes(scenario, record.source)
     if has_first_stamp(record):
-        return changes or ["the model"] * (record.parameters != _first_version(scenario, record.source))
-    then = _parts(record.parameters)
-    changes += [_WORDS[part] for part, now in _model_hashes(scenario, record.source).items() if then.get(part) != now]
+        is_same = record.parameters == _first_version(scenario, record.source) and now.keys() <= set(_FIRST_PARTS)
+        return changes or ["the model"] * (not is_same)
+    changes += [_WORDS[part] for part in now | then if part in _WORDS and then.get(part) != now.get(part)]
     # A table may gain candidates, and stores may leave it. Neither changes a trip that the fit saw.
     if then.get("tables") != _tables_hash(scenario) and then.get("times") != _times_hash(scenario):
         changes.append("the table of travel costs")
@@ -70,7 +67,7 @@ def places_hash(scenario: Scenario, sales_column: str) -> str:
     memberships = scenario.memberships[len(scenario.sites) :]
     arrays = [memberships[:, memberships.any(axis=0)]]
     if (stores.attractiveness is None) != (scenario.competitors.attractiveness is None):
-        arrays += [scenario.attractiveness(role) for role in _OPEN]
+        arrays += [scenario.attractiveness(role) for role in OPEN]
     if not attribute_troubles(facilities, utility):
         arrays += [attribute_levels(facilities, attribute)[len(scenario.sites) :] for attribute in utility.attributes]
     first = [
@@ -81,21 +78,15 @@ def places_hash(scenario: Scenario, sales_column: str) -> str:
     ]
     further: list[object] = []
     if (itinerary := scenario.derived.travel_costs.itinerary) and not itinerary.troubles:
-        further += [itinerary.charges(role, what).astype(float).tolist() for role in _OPEN for what in ("wait", "fee")]
+        further += [itinerary.charges(role, what).astype(float).tolist() for role in OPEN for what in ("wait", "fee")]
     if not sales_column and scenario.visits is not None:
         further.append(_sums(scenario.visits["count"].groupby(scenario.visits["facility"].astype(str)).sum()))
     return _hash(first) + _hash(further) * bool(further)
 
 
 def _model_hashes(scenario: Scenario, source: str) -> dict[str, str]:
-    utility, roads, money, nests = scenario.utility, scenario.roads, scenario.money, _open_nests(scenario)
+    utility, roads, nests = scenario.utility, scenario.roads, open_nests(scenario)
     parts: dict[str, object] = {
-        "decay": (utility.form, utility.decay, utility.form == "power" and utility.distance_floor),
-        "size": utility.attractiveness_exponent,
-        "brand": utility.own_brand,
-        "traits": [(attribute.names, attribute.factor, attribute.per) for attribute in utility.attributes],
-        "factor": utility.competitor_strength,
-        "cutoff": utility.cutoff,
         "segments": sorted(
             (
                 one.name,
@@ -104,24 +95,20 @@ def _model_hashes(scenario: Scenario, source: str) -> dict[str, str]:
             )
             for one in utility.segments
         ),
-        "sigmas": sorted({(nest.source, nest.sigma) for nest in nests}),
         "nesting": (scenario.convention, scenario.separate_competitors),
         "travel": (scenario.cost_unit, roads and (roads.mode, roads.speed_factor)),
         "trips": _journeys(scenario) if scenario.demand.are_trips else (),
     }
-    if source == "sales":
-        parts |= {"spending": (money.spending, money.spending_factor), "nothing": utility.buy_nothing}
-    return {part: _hash(value)[:8] for part, value in parts.items()}
+    for part, one in _STAMPED.items():
+        if (one.moves_visits or source == "sales") and (part in _FIRST_PARTS or not one.is_default(scenario)):
+            parts[part] = one.stamped(scenario)
+    return {part: _hash(parts[part])[:8] for part in (*_FIRST_PARTS, *parts) if part in parts}
 
 
 def _have_sigmas_changed(record: Fitted, scenario: Scenario) -> bool:
     """By the fit's own record, which follows a nest through a new name as no hash could."""
     then = {name: one.value for one in record.estimates if one.parameter == "sigma" for name in one.names}
-    return any(then.get(nest.name, nest.sigma) != nest.sigma for nest in _open_nests(scenario))
-
-
-def _open_nests(scenario: Scenario) -> list[Nest]:
-    return [nest for nest in scenario.nests if any(one.role != "sites" for one in nest.members)]
+    return any(then.get(nest.name, nest.sigma) != nest.sigma for nest in open_nests(scenario))
 
 
 def _journeys(scenario: Scenario) -> tuple[object, ...]:
@@ -151,7 +138,7 @@ def _times_hash(scenario: Scenario) -> str:
         finite = np.where(np.isfinite(table.values), table.values, 0.0)
         sums = pd.Series(np.bincount(table.destination, finite, len(table.destinations)), table.destinations)
         is_open = [
-            name == "direct" or any(role in ("", one) and id_ in scenario.layer(one).position for one in _OPEN)
+            name == "direct" or any(role in ("", one) and id_ in scenario.layer(one).position for one in OPEN)
             for id_, role in zip(table.destinations, table.roles, strict=True)
         ]
         found.append((name, _sums(sums.loc[is_open])))
@@ -164,7 +151,7 @@ def _sums(by_id: pd.Series) -> list[tuple[str, str]]:
 
 def _first_version(scenario: Scenario, source: str) -> str:
     utility, roads, money = scenario.utility, scenario.roads, scenario.money
-    nests = {(nest.source, nest.sigma) for nest in _open_nests(scenario)}
+    nests = {(nest.source, nest.sigma) for nest in open_nests(scenario)}
     parts = [
         (utility.form, utility.decay, utility.attractiveness_exponent, utility.competitor_strength, utility.cutoff),
         (utility.own_brand, [(attribute.names, attribute.factor, attribute.per) for attribute in utility.attributes]),

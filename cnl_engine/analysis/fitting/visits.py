@@ -1,31 +1,44 @@
 """Fit decay, the attractiveness exponent, the sigmas and the attributes to observed visits, by maximum likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.contract import Analysis, Controls, Finding
-from cnl_engine.analysis.fitting.applying import LOWEST_SIGMA, Parameter, parameter_value, with_fit
-from cnl_engine.analysis.fitting.likelihood import VisitModel, only_layer_visited
+from cnl_engine.analysis.fitting.applying import with_fit
+from cnl_engine.analysis.fitting.fit_model import Vector
+from cnl_engine.analysis.fitting.likelihood import Likelihood, Visits, only_layer_visited
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
 from cnl_engine.analysis.how_sure.comparison import model_label
+from cnl_engine.brief import Brief
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
-from cnl_engine.scenario.fitted import Fitted, FittedValue, Kind
+from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.parameters.declared import (
+    FITTED,
+    AttributeFactor,
+    Sigma,
+    parameter_of,
+    parameters_of,
+    with_values,
+)
 
 _NO_INFORMATION = 1e-10  # for each visit, on a relative change of the parameter
 _COLLINEAR = 1e-7  # the smallest eigenvalue of the information's correlation matrix
 _LARGEST_LOG_FACTOR = 20.0
+_PLAIN = "trips"  # whose factors are not fitted as logarithms, so that a decay of 0 can be found
 
 
 @dataclass(frozen=True)
-class Estimate:
-    parameter: Kind  # "decay", "attractiveness_exponent", "sigma" or "trait"
+class Estimate(Brief):
+    """One parameter as the visits have it."""
+
+    parameter: str  # its kind, such as "decay", "attractiveness_exponent", "sigma" or "trait"
     nest: str | None
     value: float
     standard_error: float | None  # None where the data cannot tell, or the value is at a limit
@@ -46,7 +59,9 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Brief):
+    """One model's fit to the visits."""
+
     model: str
     estimates: tuple[Estimate, ...]
     log_likelihood: float
@@ -84,8 +99,10 @@ class Calibration(Finding):
         fit = self.fits["CNL"]
         estimates = tuple(one.recorded for one in fit.estimates)
         covariance = np.zeros((len(estimates),) * 2) if fit.covariance is None else fit.covariance.copy()
-        covariance[0] /= estimates[0].value or np.inf  # the record has the decay as a logarithm too
-        covariance[:, 0] /= estimates[0].value or np.inf
+        for place, one in enumerate(estimates):
+            if (fitting := parameter_of(one).fitting).is_factor and fitting.acts_on == _PLAIN:
+                covariance[place] /= one.value or np.inf  # the record has every factor as a logarithm
+                covariance[:, place] /= one.value or np.inf
         record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=(self._source,))
         record = replace(record, parameters=self.basis[0], places=self.basis[1])
         return with_fit(scenario, record, (one for one in estimates if one.identified))
@@ -146,9 +163,8 @@ class FitVisits(Analysis[Calibration]):
 
     def inputs(self, scenario: Scenario) -> object:
         """The fitted parameters are none; nor is "buy nothing", which moves with one of them."""
-        attributes = tuple(replace(attribute, factor=2) for attribute in scenario.utility.attributes)
-        neutral = scenario.with_utility(decay=1, attractiveness_exponent=1, attributes=attributes, buy_nothing=None)
-        neutral = neutral.replace(nests=tuple(replace(nest, sigma=1) for nest in scenario.nests))
+        fitted = parameters_of(scenario, [kind for kind in FITTED if kind.fitting.by_visits])
+        neutral = with_values(scenario.with_utility(buy_nothing=None), dict.fromkeys(fitted, 0.5))
         visits = scenario.visits
         rows = None if visits is None else int(pd.util.hash_pandas_object(visits, index=False).sum())
         return neutral.market_fingerprint, [nest.name for nest in scenario.nests], rows
@@ -167,34 +183,26 @@ def calibrate(
     fitted. `among` names such a layer, or "all" to count the others as never visited.
     """
     layer = None if among == "all" else among or only_layer_visited(scenario)
-    visits, utility = VisitModel.of(scenario, layer), scenario.utility
-    sigmas, attributes = (
-        [nest.sigma for nest in scenario.nests],
-        [np.log(attribute.factor) for attribute in utility.attributes],
-    )
-    current = np.array([utility.decay, utility.attractiveness_exponent, *sigmas, *attributes])
-    # A start at which a typical trip costs about one unit of utility, whatever the unit of distance.
-    neutral = np.array([1 / (float(np.abs(visits.trip).mean()) or 1.0), 1.0, *[0.7] * len(sigmas)])
-    neutral = np.append(neutral, 0.01 / np.abs(visits.attribute_levels).max(axis=0).clip(1e-9))
-    everything = np.arange(len(current))
+    visits, vector = Visits.of(scenario, layer), Vector(scenario, _PLAIN)
+    neutral, sigmas = _neutral(scenario, vector, visits), list(vector.acting_on("nests"))
 
-    def fitted(model: str, version: VisitModel, starts: list[Floats]) -> Fit:
+    def fitted(model: str, starts: list[Floats], rank: Sequence[int] | None = None) -> tuple[Fit, Floats]:
         if progress:
             progress(f"Fitting {model}")
-        free = everything[np.diag(version.information(neutral, everything)) * neutral**2 > _no_information(version)]
-        tried = [_maximised(version, np.where(np.isin(everything, free), s, current), free, cancel) for s in starts]
-        best, converged = max(tried, key=lambda attempt: version.log_likelihood(attempt[0]))
-        return _fit(scenario, model, version, best, free, converged)
+        likelihood = Likelihood(scenario, vector, visits, model, rank)
+        is_heard = np.diag(likelihood.information(neutral)) * neutral**2 > _NO_INFORMATION * likelihood.total
+        is_free = is_heard & [one.fitting.by_visits for one in vector.parameters]
+        free = np.flatnonzero(is_free)
+        tried = [_maximised(likelihood, np.where(is_free, start, vector.assumed), free, cancel) for start in starts]
+        best = max(tried, key=lambda peak: peak.log_likelihood)
+        return _fit(model, likelihood, best, free), best.vector
 
-    mnl = fitted("MNL", visits.simplified("MNL"), [neutral])
-    # The likelihood of a nested model can have several peaks.
-    found = [one.value for one in mnl.estimates]
-    starts = [np.array([*found[:2], *[sigma] * len(sigmas), *np.log(found[2:])]) for sigma in (1.0, 0.5)]
-    nested = (
-        replace(fitted("NL", visits.simplified("NL", rank), starts), family=family)
-        for family, rank in scenario.derived.nesting.tie_breaks.items()
-    )
-    fits = {"MNL": mnl, "NL": min(nested, key=lambda fit: fit.aic), "CNL": fitted("CNL", visits, starts)}
+    mnl, found = fitted("MNL", [neutral])
+    starts = [found.copy(), found.copy()]  # the likelihood of a nested model can have several peaks
+    starts[0][sigmas], starts[1][sigmas] = 1.0, 0.5
+    families = scenario.derived.nesting.tie_breaks.items()
+    nested = (replace(fitted("NL", starts, rank)[0], family=family) for family, rank in families)
+    fits = {"MNL": mnl, "NL": min(nested, key=lambda fit: fit.aic), "CNL": fitted("CNL", starts)[0]}
     names = tuple(map(scenario.label, visits.facilities))
     basis = stamp(scenario, "visits"), places_hash(scenario, "")
     calibration = Calibration(fits, visits.counts, names, "" if layer else coverage_warning(scenario), layer, basis)
@@ -212,98 +220,103 @@ def coverage_warning(scenario: Scenario) -> str:
     )
 
 
-def _no_information(visits: VisitModel) -> float:
-    return _NO_INFORMATION * float(visits.counts.sum())
+class _Peak(NamedTuple):
+    vector: Floats
+    log_likelihood: float
+    converged: bool
 
 
-def _limits(visits: VisitModel, count: int, free: Ints) -> tuple[Floats, Floats]:
-    kinds = [free < 2, free >= count - visits.attribute_levels.shape[1]]
-    return np.select(kinds, [0.0, -_LARGEST_LOG_FACTOR], LOWEST_SIGMA), np.select(
-        kinds, [np.inf, _LARGEST_LOG_FACTOR], 1.0
-    )
+def _neutral(scenario: Scenario, vector: Vector, visits: Visits) -> Floats:
+    """A start that owes nothing to the assumed values of what is fitted. A factor on appeal has a slight effect."""
+    neutral = vector.of([one.start(visits.usual_trip) for one in vector.parameters])
+    for place, one in vector.acting_on("appeal").items():
+        if vector.is_log[place]:
+            neutral[place] = 0.01 / np.abs(one.levels(scenario)).max().clip(1e-9)
+    return np.where([one.fitting.by_visits for one in vector.parameters], neutral, vector.assumed)
 
 
-def _maximised(visits: VisitModel, start: Floats, free: Ints, cancel: Callable[[], bool] | None) -> tuple[Floats, bool]:
+def _limits(vector: Vector, free: Ints) -> Floats:
+    """The lowest and the highest of each."""
+    limits = np.transpose([one.fitting.limits for one in vector.parameters])
+    return np.where(vector.is_log, vector.of(limits).clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR), limits)[:, free]
+
+
+def _maximised(likelihood: Likelihood, start: Floats, free: Ints, cancel: Callable[[], bool] | None) -> _Peak:
     from scipy.optimize import minimize  # a slow import
 
     if not free.size:
-        return start, True
-    total, (low, high) = float(visits.counts.sum()), _limits(visits, len(start), free)
-    scale = np.sqrt(np.diag(visits.information(start, free)) / total).clip(0.01)  # about equal curvature each way
+        return _Peak(start, likelihood.with_slopes(start)[0], True)
+    total, (low, high) = likelihood.total, _limits(likelihood.vector, free)
+    scale = np.sqrt(np.diag(likelihood.information(start))[free] / total).clip(0.01)  # about equal curvature each way
 
     def full(scaled: Floats) -> Floats:
-        parameters = start.copy()
-        parameters[free] = (scaled / scale).clip(low, high)
-        return parameters
+        vector = start.copy()
+        vector[free] = (scaled / scale).clip(low, high)
+        return vector
+
+    def loss(scaled: Floats) -> tuple[float, Floats]:
+        log_likelihood, slopes = likelihood.with_slopes(full(scaled))
+        return -log_likelihood / total, -slopes[free] / scale / total
 
     def stop_if_cancelled(_: Floats) -> None:
         if cancel and cancel():
             raise StopIteration
 
     answer = minimize(
-        lambda scaled: -visits.log_likelihood(full(scaled)) / total,
+        loss,
         start[free].clip(low, high) * scale,
         method="L-BFGS-B",
-        jac="3-point",
+        jac=True,
         bounds=list(zip(low * scale, high * scale, strict=True)),
         callback=stop_if_cancelled,
         options={"ftol": 1e-14, "gtol": 1e-7, "maxiter": 300, "maxcor": 30},
     )
     best = full(answer.x)
     inside = (best[free] > low + 1e-9) & (best[free] < high - 1e-9)
-    return best, bool(answer.success or np.abs(answer.jac[inside]).max(initial=0.0) < 1e-5)
+    converged = bool(answer.success or np.abs(answer.jac[inside]).max(initial=0.0) < 1e-5)
+    return _Peak(best, likelihood.with_slopes(best)[0], converged)
 
 
-def _fit(scenario: Scenario, model: str, visits: VisitModel, best: Floats, free: Ints, converged: bool) -> Fit:
-    low, high = _limits(visits, len(best), free)
+def _fit(model: str, likelihood: Likelihood, peak: _Peak, free: Ints) -> Fit:
+    vector, best = likelihood.vector, peak.vector
+    low, high = _limits(vector, free)
     at_limit = free[(best[free] <= low + 1e-6) | (best[free] >= high - 1e-6)]
-    errors, rank, covariance = _standard_errors(visits, best, free)
-    labels: list[tuple[Kind, str | None, tuple[str, ...]]] = [
-        ("decay", None, ()),
-        ("attractiveness_exponent", None, ()),
-    ]
-    labels += [("sigma", nest.name, ()) for nest in scenario.nests]
-    labels += [("trait", None, attribute.names) for attribute in scenario.utility.attributes]
-    estimates = []
-    for place, (parameter, nest, attribute) in enumerate(labels):
-        if nest and model == "MNL":
+    errors, rank, covariance = _standard_errors(likelihood.information(best), free)
+    values, stretch, estimates = vector.values(best).tolist(), vector.stretch(best).tolist(), {}
+    attributes_last = sorted(enumerate(vector.parameters), key=lambda entry: isinstance(entry[1], AttributeFactor))
+    for place, parameter in attributes_last:
+        is_sigma = isinstance(parameter, Sigma)
+        if not parameter.fitting.by_visits or (is_sigma and model == "MNL"):
             continue
-        error, value = errors.get(place), float(best[place])
-        if attribute:
-            value = float(np.exp(value))
-            error = error and error * value
-        before = parameter_value(scenario, Parameter(parameter, (nest,) if nest else attribute))
-        identified = False
+        value, error, identified = values[place], errors[place] * stretch[place] if place in errors else None, False
         if place not in free:
             note = "The visits say nothing about it, so it keeps its value."
         elif error is None:
             note = "The visits cannot tell it apart from other parameters, so it keeps its value."
-        elif 2 * error <= (0.5 if nest else max(value, 1e-9)):
+        elif 2 * error <= (0.5 if is_sigma else max(value, 1e-9)):
             identified, note = True, ""
-        elif abs(best[place] - (np.log(before) if attribute else before)) > 2 * errors[place]:
+        elif abs(best[place] - vector.assumed[place]) > 2 * errors[place]:
             identified, note = True, "Rough, but the visits rule out the value that it had."
         else:
             note = "The visits hardly pin it down, so it keeps its value. More visits, or more varied ones, are needed."
         if place in at_limit and error is not None:
             error, note = None, f"It lies at its limit of {value:.2g}, so it has no standard error. {note}".strip()
-        estimates.append(Estimate(parameter, nest, value, error, identified, note, attribute))
-    predicted = visits.counts.sum(axis=1, keepdims=True) * np.exp(visits.log_probabilities(best))
-    return Fit(model, tuple(estimates), visits.log_likelihood(best), rank, converged, predicted, "", covariance)
+        nest, names = (parameter.names[0], ()) if is_sigma else (None, parameter.names)
+        estimates[place] = Estimate(parameter.kind, nest, value, error, identified, note, names)
+    found, covariance = tuple(estimates.values()), covariance[np.ix_(list(estimates), list(estimates))]
+    return Fit(model, found, peak.log_likelihood, rank, peak.converged, likelihood.predicted(best), "", covariance)
 
 
-def _standard_errors(visits: VisitModel, best: Floats, free: Ints) -> tuple[dict[int, float], int, Floats]:
-    """From the inverse information, for the parameters that are no part of a flat direction.
+def _standard_errors(information: Floats, free: Ints) -> tuple[dict[int, float], int, Floats]:
+    """From the inverse information, for the free parameters that are no part of a flat direction.
 
     Then its rank, and the covariance of all parameters, with 0 for the others.
     """
-    information = visits.information(best, free)
+    covariance, information = np.zeros_like(information), information[np.ix_(free, free)]
     spread = np.sqrt(np.diag(information)).clip(1e-150)
     values, vectors = np.linalg.eigh(information / spread / spread[:, None])
     flat = values < _COLLINEAR
     known = (vectors[:, flat] ** 2).sum(axis=1) < 1e-4
-    root, covariance = (
-        vectors[known][:, ~flat] / np.sqrt(values[~flat]) / spread[known, None],
-        np.zeros((len(best),) * 2),
-    )
+    root = vectors[known][:, ~flat] / np.sqrt(values[~flat]) / spread[known, None]
     covariance[np.ix_(free[known], free[known])] = root @ root.T
     return {at: float(np.sqrt(covariance[at, at])) for at in free[known].tolist()}, int((~flat).sum()), covariance

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.fitted import FittedValue
 from cnl_engine.scenario.scenario import Scenario
 from cnl_engine.scenario.utility import Utility
 
@@ -83,6 +84,10 @@ class Parameter:
 
     def changed(self, scenario: Scenario, value: Any) -> Scenario:
         return scenario.with_utility(**{self.kind: value})
+
+    def found(self, value: float, error: float | None, identified: bool, note: str = "") -> FittedValue:
+        """Its entry in the record of a fit."""
+        return FittedValue(self.kind, self.names, value, error, identified, note)
 
     def is_default(self, scenario: Scenario) -> bool:
         return self.value(scenario) == getattr(Utility, self.kind, None)

@@ -293,8 +293,8 @@ class Sigma(Parameter):
         return "" if any(len(nest.members) for nest in scenario.nests) else "there are no nests"
 
 
-KINDS = {kind.kind: kind for kind in Parameter.__subclasses__()}
-FITTED = [kind for kind in KINDS.values() if hasattr(kind, "fitting")]
+PARAMETERS = {kind.kind: kind for kind in Parameter.__subclasses__()}
+FITTED = [kind for kind in PARAMETERS.values() if hasattr(kind, "fitting")]
 SWEPT = {kind.swept.name: kind() for kind in (Sigma, Decay, CompetitorDistance)}  # in the order of a sweep's case
 
 
@@ -303,8 +303,13 @@ def parameters_of(scenario: Scenario, kinds: Sequence[type[Parameter]] = FITTED)
     return [one for kind in kinds for one in kind.each(scenario)]
 
 
+def used_parameters(scenario: Scenario) -> list[Parameter]:
+    """Fitted or not."""
+    return [one for one in parameters_of(scenario, list(PARAMETERS.values())) if one.is_used(scenario)]
+
+
 def parameter_of(estimate: FittedValue) -> Parameter:
-    return KINDS[estimate.parameter](estimate.names)
+    return PARAMETERS[estimate.parameter](estimate.names)
 
 
 def with_values(scenario: Scenario, values: Mapping[Parameter, Any]) -> Scenario:
