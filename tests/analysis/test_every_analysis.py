@@ -1,0 +1,191 @@
+"""Every analysis against every feature: an answer or a clear refusal. A new feature adds a row to FEATURES."""
+
+import json
+import pickle
+from concurrent.futures import CancelledError
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from cnl_engine import InputError, analysis
+from cnl_engine.analysis import ANALYSES, BestPlan, Controls, Outcome
+from cnl_engine.brief import MOST_CHARACTERS
+from cnl_engine.io import Findings, Upload, load_file
+from cnl_engine.scenario import Format, Segment, Utility
+from tests.chains import LAYERS, Chain, km
+from tests.io.test_report import text_of
+from tests.sales import with_sales
+from tests.scenario.test_roads import Walkers, on_foot
+from tests.scenario.test_trips import Commute
+
+COUNTS = (25, 4, 9, 5)
+CHAIN = with_sales(Chain.random(2, COUNTS, sigmas={"format": 0.4}), 0.05)
+
+
+def with_own_stores(_=None, chain=CHAIN):
+    """Its customers are all alike."""
+    return chain.scenario().with_utility(segments=()).replace(visits=chain.visits())
+
+
+def without_own_stores(_):
+    scenario = CHAIN.scenario().replace(visits=CHAIN.visits(["competitors"]))
+    return scenario.remove_facilities(one for one in scenario.facilities if one.role == "existing")
+
+
+def with_money(_):
+    money = {"spending": 900, "margin": 0.2, "yearly_cost": 1e4, "investment": 1e5, "years": 10}
+    return with_own_stores().with_money(**money, maximise_profit=True)
+
+
+def on_roads(streets):
+    chain = with_sales(Walkers.in_the_grid(2, counts=COUNTS, sigmas={"format": 0.4}), 0.05)
+    return on_foot(chain, streets.grid(6, 6).network("walk")).replace(visits=chain.visits())
+
+
+def with_a_travel_table(_):
+    stores = pd.concat(CHAIN.tables[name] for name in LAYERS)
+    table = pd.DataFrame(km(CHAIN.tables["demand"], stores), CHAIN.tables["demand"]["id"], stores["id"])
+    pairs = table.rename_axis(index="origin", columns="destination").stack().rename("km")
+    return load_file(with_own_stores(), "travel", Upload("km.csv", pairs.to_csv().encode())).scenario
+
+
+FEATURES = {
+    "no own stores": without_own_stores,
+    "own stores": with_own_stores,
+    "closures": lambda _: with_own_stores().with_closures(at_least=1, closable=("E0", "E1")),
+    "formats": lambda _: with_own_stores().with_formats([Format("Small", 600), Format("Large", 3000, nests=("full",))]),
+    "money": with_money,
+    "segments": lambda _: with_own_stores().with_utility(segments=(Segment("car", 0.3, {"full": 0.9}),)),
+    "roads": on_roads,
+    "trips": lambda _: Commute(0).scenario(),
+    "a travel table": with_a_travel_table,
+}
+# The words with which an analysis must refuse a feature. Everything else must answer.
+REFUSALS = {
+    ("sales", "no own stores"): "own stores",
+    ("sales", "trips"): "sales",
+    ("calibration", "trips"): "visits",
+    ("white-space", "a travel table"): "travel table",
+}
+# For an analysis that needs options, or is slow without them. Any other is asked as it is by default.
+OPTIONS = {
+    "why-not": lambda scenario: {"id": scenario.sites.ids[0]},
+    "sales": lambda _: {"column": "sales"},
+    "sweep": lambda _: {"cases": (analysis.SweepCase(), analysis.SweepCase(decay=2))},
+    "curve": lambda _: {"up_to": 2},
+    "alternatives": lambda _: {"count": 2},
+}
+every_analysis = pytest.mark.parametrize("kind", ANALYSES, ids=lambda kind: kind.name)
+
+
+def asked(kind, scenario):
+    return kind(**OPTIONS.get(kind.name, lambda _: {})(scenario))
+
+
+def ruled(scenario):
+    """With a rule to lift, and a coarse white space."""
+    scenario = scenario.with_status(scenario.sites.ids[-1], "forbidden")
+    return scenario.replace(white_space=replace(scenario.white_space, spacing=1.0))
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+@every_analysis
+def test_it_answers_or_refuses_clearly(kind, feature, streets):
+    scenario = ruled(FEATURES[feature](streets))
+    question = asked(kind, scenario)
+    if reason := REFUSALS.get((kind.name, feature)):
+        with pytest.raises(InputError, match=reason):
+            question.run(scenario)
+        return
+    found = pickle.loads(pickle.dumps(question.run(scenario)))  # as from a worker
+    assert (found.is_finished, type(found.analysis), found.is_out_of_date(scenario)) == (True, kind, False)
+    assert len(found.table()) and found.rows() and found.summary().endswith(".")
+    assert len(repr(found)) < MOST_CHARACTERS + 30 and json.loads(json.dumps(found.as_json(), allow_nan=False))
+    assert found.is_out_of_date(scenario.with_utility(competitor_strength=3))
+    assert not found.is_out_of_date(scenario.replace(name="Another name"))
+    if kind.title:
+        assert kind.title in text_of(BestPlan().run(scenario), Findings.of([found]))
+
+
+@pytest.mark.parametrize("feature", ["own stores", "closures", "money"])
+@every_analysis
+def test_after_stop_it_says_so_or_has_the_whole_answer(kind, feature, streets):
+    scenario = ruled(FEATURES[feature](streets))
+    question = asked(kind, scenario).about(BestPlan().run(scenario))
+    try:
+        found = question.run(scenario, Controls(cancel=lambda: True))
+    except CancelledError:
+        return
+    if found.is_finished:
+        assert found.summary() == question.run(scenario).summary()
+    else:
+        assert found.caveats() and repr(found) and isinstance(found.table(), pd.DataFrame)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        analysis.best_plan,
+        analysis.explain_sites,
+        analysis.rule_costs,
+        analysis.compare_models,
+        analysis.next_best_plans,
+        analysis.share_curve,
+        analysis.white_space,
+        analysis.calibrate,
+        lambda scenario: analysis.sweep(scenario, [analysis.SweepCase()]),
+        lambda scenario: analysis.why_not(scenario, "S0"),
+        lambda scenario: analysis.fewest_sites(scenario, 0.5),
+        lambda scenario: analysis.fit_sales(scenario, "sales"),
+    ],
+)
+def test_each_function_takes_a_scenario_and_its_finding_knows_it(call):
+    found = call(scenario := ruled(with_own_stores()))
+    assert (found.scenario, found.is_out_of_date(scenario), len(found.table()) > 0) == (scenario, False, True)
+    assert found.summary()[:20] in repr(found) and found.is_out_of_date(scenario.with_utility(cutoff=3))
+
+
+def test_the_tables_hold_the_figures_of_an_enumeration():
+    scenario, ranking = CHAIN.scenario(), list(CHAIN.ranking().items())
+    (best, gain), (second, its_gain) = ranking[:2]
+    plans, curve = analysis.next_best_plans(scenario, count=2).table(), analysis.share_curve(scenario, 2).table()
+    assert (list(plans["sites"]), list(plans["net_gain"])) == ([best, second], pytest.approx([gain, its_gain]))
+    assert list(curve["net_gain"]) == pytest.approx([CHAIN.best(count=1)[1], gain])
+    models = analysis.compare_models(scenario).table().set_index("model")
+    assert models["loss_percent"]["MNL"] == pytest.approx(CHAIN.losses()["MNL"], abs=1e-6)
+    sites = analysis.explain_sites(scenario).table().set_index("id")
+    assert dict(sites["added_demand"]) == pytest.approx({id_: gain - CHAIN.gain(set(best) - {id_}) for id_ in best})
+    costs = analysis.rule_costs(scenario.with_status(best[0], "forbidden")).table()
+    assert list(costs["added_demand"]) == pytest.approx([gain - CHAIN.best(lambda plan: best[0] not in plan)[1]])
+
+
+@pytest.mark.parametrize("call", [analysis.compare_models, analysis.next_best_plans, analysis.share_curve])
+def test_the_finding_of_a_bare_market_names_sites_by_index_and_fits_no_scenario(call):
+    scenario = CHAIN.scenario()
+    found = call(scenario.market(), 2)
+    assert set(found.table()["sites"].iloc[0]) >= set(scenario.site_indices(()))
+    assert found.summary() and found.is_out_of_date(scenario)
+
+
+def test_a_finding_about_one_plan_is_out_of_date_for_another():
+    scenario = ruled(with_own_stores())
+    best, other = BestPlan().run(scenario), Outcome.of(scenario, list(CHAIN.ranking())[5])
+    for kind in (analysis.LiftRules, analysis.ExplainSites, analysis.SweepAssumptions):
+        question = asked(kind, scenario)
+        found = question.about(best).run(scenario)
+        assert [found.is_out_of_date(scenario, question.about(one)) for one in (best, other)] == [False, True]
+
+
+def test_a_relabelled_plan_forgets_what_it_was_current_for():
+    best = BestPlan().run(scenario := with_own_stores())
+    assert not best.is_out_of_date(scenario)
+    moved = best.relabelled(more := scenario.replace(open_sites=3))
+    assert (moved.is_out_of_date(scenario), moved.is_out_of_date(more)) == (True, False)
+    assert "not proven for 3" in moved.verdict
+
+
+def test_a_report_refuses_any_finding_of_another_scenario():
+    found = analysis.fewest_sites(with_own_stores().replace(utility=Utility(decay=3)), 0.5)
+    with pytest.raises(InputError, match="is of another scenario"):
+        text_of(BestPlan().run(with_own_stores()), Findings.of([found]))
