@@ -1,6 +1,5 @@
 """Why a site is in the plan, why another is not, what the own stores feel, and what the rules cost."""
 
-from copy import copy
 from functools import partial
 
 import streamlit as st
@@ -108,7 +107,7 @@ def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None
     elif follow(task, show_activity):
         pass
     elif answer := workspace.finding(asked):
-        for sentence in asked.bind(copy(answer), outcome.scenario).sentences():
+        for sentence in answer.relabelled(outcome.scenario).sentences():
             st.markdown(markdown_text(sentence))
         if answer.plan is not None:
             if not answer.proven:

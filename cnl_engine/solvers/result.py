@@ -136,7 +136,11 @@ class Result(_Bounded):
         return "Proven best" if self.proven_best else self.nearness
 
     def __repr__(self) -> str:
-        return f"Result: {shortened(self.summary())}"
+        """With the ids of the new sites, if a scenario gave it those."""
+        names = self.question.origin.sites if self.question else ()
+        new = ", ".join(names[site][1] for site in self.sites if names and names[site][0] == "sites")
+        named = f"{self.verdict}, with {self.share:.2%} of the demand. New sites: {new or 'none'}."
+        return f"Result: {shortened(named if names else self.summary())}"
 
     def summary(self) -> str:
         """One sentence. Sites are the market's indices; `Outcome.of(scenario, result)` names them."""

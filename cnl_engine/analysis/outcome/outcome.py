@@ -120,7 +120,7 @@ class Outcome(Finding):
 
     def relabelled(self, scenario: Scenario) -> "Outcome":
         """The same plan in an edited scenario. What is computed is kept, unless the market has changed."""
-        if scenario is self.scenario or scenario.fingerprint == self.scenario.fingerprint:
+        if scenario is self.scenario or not self.is_out_of_date(scenario):
             return self._with(scenario=scenario)
         result, is_same_market = self.result, scenario.market_fingerprint == self.scenario.market_fingerprint
         if not is_same_market or (result and question_of(result) is None):
