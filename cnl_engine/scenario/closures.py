@@ -14,7 +14,10 @@ from cnl_engine.scenario.plan import several
 
 @dataclass(frozen=True)
 class Closures(Part):
-    """By default none closes. With `only_moves`, as many stores close as new sites open."""
+    """Which own stores a plan may close, and how many.
+
+    By default none closes. With `only_moves`, as many stores close as new sites open.
+    """
 
     at_least: int = 0
     at_most: int | None = 0  # None: any number
@@ -36,16 +39,18 @@ class Closures(Part):
             )
 
     def ids(self, stores: Layer) -> tuple[str, ...]:
-        """Those that a plan may close."""
+        """The stores that a plan may close."""
         return () if self.at_most == 0 else stores.ids if self.closable is None else self.closable
 
     def describe(self) -> str:
+        """The limits in words."""
         limits = [f"at least {self.at_least}"] if self.at_least else []
         limits += [] if self.at_most is None else [f"at most {self.at_most}"]
         how_many = f"exactly {self.at_least}" if self.at_least == self.at_most else " and ".join(limits)
         return f"{'move' if self.only_moves else 'close'} {how_many or 'any'} of the own stores"
 
     def check_count(self, stores: Layer) -> None:
+        """Raise InputError if there are too few stores for these limits."""
         if self.at_most != 0 and not len(stores):
             raise InputError("There are no own stores to close. Load them, or pick them from the competitors.")
         if self.at_least > (count := len(self.ids(stores))):

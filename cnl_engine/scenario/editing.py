@@ -25,6 +25,7 @@ from cnl_engine.scenario.plan import Plan, several
 class Editable(Inputs):
     @cached_property
     def derived(self) -> Derived:
+        """What follows from the fields. It is not public."""
         return Derived(self)
 
     def replace(self, **changes: Any) -> Self:
@@ -45,7 +46,7 @@ class Editable(Inputs):
         return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes, renamed_nests))
 
     def with_layer(self, role: Role, layer: Layer) -> Self:
-        """Facilities from a new file. A place that is still there keeps its plans, rules and nests under any id."""
+        """Replace a layer of facilities. A place that is still there keeps its plans, rules and nests under any id."""
         old = self.derived.facilities.layer(role)
         if not len(old) or not len(layer):
             return self.replace(**{role: layer})
@@ -54,23 +55,24 @@ class Editable(Inputs):
         return dataclasses.replace(self, **changes)
 
     def keeping_ids_of(self, later: Self) -> Self:
-        """For going back to this one, as by undo: the ids that were made up since are not given again."""
+        """Prepare for going back to this one, as by undo: the ids that were made up since are not given again."""
         known, used = ids_used_by(self.__getstate__()), self.used_ids.joined(ids_used_by(later.__getstate__()))
         return self if known.joined(used) == known else self.replace(used_ids=used)
 
     def with_utility(self, **changes: Any) -> Self:
+        """Change how customers choose: any fields of `Utility`."""
         return self.replace(utility=dataclasses.replace(self.utility, **changes))
 
     def with_size_exponent(self, exponent: float) -> Self:
-        """Unlike `with_utility`, this moves "buy nothing" along, so that the unit of size has no effect."""
+        """Set how much size counts. Unlike `with_utility`, it moves "buy nothing" along, whatever the unit."""
         return self.replace(utility=sizes.with_exponent(self.derived.travel_costs, self.utility, exponent))
 
     def with_usual_size(self, size: float | None) -> Self:
-        """The size of facilities without one. Where none has any, "buy nothing" moves along and no share changes."""
+        """Set the size of facilities without one. Where none has any, "buy nothing" moves along too."""
         return self.replace(utility=sizes.with_default_size(self.derived.travel_costs, self.utility, size))
 
     def with_halving(self, cost: float) -> Self:
-        """Exponential decay by which a store is half as appealing for each `cost` further, in `cost_unit`."""
+        """Set an exponential decay: a store is half as appealing for each `cost` further, in `cost_unit`."""
         return self.with_utility(form="exponential", decay=businesses.decay_for(cost))
 
     def with_business(self, kind: str) -> Self:
@@ -119,24 +121,26 @@ class Editable(Inputs):
         return self.replace(**changes)
 
     def without_roads(self) -> Self:
-        """Back to straight lines, with the decay and cut-off in km."""
+        """Go back from the roads to straight lines, with the decay and cut-off in km."""
         utility = travel_units.in_km(self.derived.travel_costs, self.utility) if self.roads else self.utility
         return self.replace(roads=None, utility=utility, journeys=self.journeys.leaving("roads"))
 
     def without_travel_table(self) -> Self:
-        """Back to straight lines, with the decay and cut-off in km."""
+        """Go back from a travel table to straight lines, with the decay and cut-off in km."""
         if self.travel is None:
             return self
         return self.replace(travel=None, utility=travel_units.in_km(self.derived.travel_costs, self.utility))
 
     def with_journeys(self, **changes: Any) -> Self:
+        """Change how trips are made: any fields of `Journeys`."""
         return self.replace(journeys=dataclasses.replace(self.journeys, **changes))
 
     def with_rules(self, **changes: Any) -> Self:
+        """Change the rules of a plan: any fields of `SiteRules`."""
         return self.replace(site_rules=dataclasses.replace(self.site_rules, **changes))
 
     def with_settings(self, **changes: Any) -> Self:
-        """The dashboard's. `solve` takes its own from its arguments, and warns if it leaves one of these unused."""
+        """Change the dashboard's `Settings`. `solve` goes by its arguments, and warns of one that it ignores."""
         return self.replace(settings=dataclasses.replace(self.settings, **changes))
 
     def with_closures(self, **changes: Any) -> Self:
@@ -152,15 +156,16 @@ class Editable(Inputs):
         return self.replace(**changes)
 
     def limit_formats(self, ids: Iterable[str], names: Iterable[str]) -> Self:
-        """These candidates can take just these formats."""
+        """Let these candidates take just these formats."""
         limits = {**self.formats.limits, **dict.fromkeys(several(ids), several(names))}
         return self.replace(formats=dataclasses.replace(self.formats, limits=limits))
 
     def offer_enlargement(self, ids: Iterable[str], names: Iterable[str]) -> Self:
-        """These own stores may become any of these formats that is larger. No names take the offer back."""
+        """Let these own stores become any of these formats that is larger. No names take the offer back."""
         return self.replace(formats=format_edits.with_enlargements(self.derived.network, self.formats, ids, names))
 
     def with_money(self, **changes: Any) -> Self:
+        """Change what demand is worth and what stores cost: any fields of `Money`."""
         if changes.get("spending", self.money.spending) != self.money.spending:
             changes = {"spending_factor": 1.0, **changes}
         scenario = self.replace(money=dataclasses.replace(self.money, **changes))
@@ -172,9 +177,11 @@ class Editable(Inputs):
         return self.with_rules(status={**self.site_rules.status, **dict.fromkeys(several(ids), status)})
 
     def with_plan(self, name: str, ids: Iterable[str]) -> Self:
+        """Keep these sites, or this Plan, under a name."""
         return self.replace(plans={**self.plans, name: Plan.of(ids)})
 
     def without_plan(self, name: str) -> Self:
+        """Forget the kept plan of this name."""
         return self.replace(plans={other: ids for other, ids in self.plans.items() if other != name})
 
     def add_site(
@@ -184,6 +191,7 @@ class Editable(Inputs):
         return self.replace(**places.with_site(self.derived.network, lon, lat, name, attractiveness, cost).changes())
 
     def remove_site(self, id_: str) -> Self:
+        """Remove a candidate site, with the rules and plans that name it."""
         return self.remove_facilities([Facility("sites", id_)])
 
     def add_facility(self, role: Role, lon: float, lat: float, cells: Mapping[str, object] | None = None) -> Self:
@@ -194,9 +202,11 @@ class Editable(Inputs):
         return scenario
 
     def move_facility(self, facility: Facility, lon: float, lat: float) -> Self:
+        """Put a facility at another place. It joins the nests of that place."""
         return self._with(places.moved(self.derived.network, Facility(*facility), lon, lat).changes())
 
     def remove_facilities(self, facilities: Iterable[Facility]) -> Self:
+        """Remove facilities, with the rules and plans that name them."""
         return self.replace(**places.without(self.derived.facilities, facilities))
 
     def add_rows(self, role: Role, layer: Layer) -> Self:
@@ -210,7 +220,7 @@ class Editable(Inputs):
         return self.replace(**places.with_role(self.derived.network, self.visits, source, several(ids), role))
 
     def with_own_stores(self, column: str, values: Iterable[str]) -> Self:
-        """The competitors with one of these values in a column, such as a brand, become own stores."""
+        """Make own stores of the competitors that have one of these values in a column, such as a brand."""
         ids = places.ids_where(self.competitors, "competitors", column, several(values))
         return self.with_role("competitors", ids, "existing")
 
@@ -219,7 +229,7 @@ class Editable(Inputs):
         return self.set_cells(role, column, dict.fromkeys(self.layer(role).ids if ids is None else several(ids), value))
 
     def set_cells(self, role: Role, column: str, cells: Mapping[str, object]) -> Self:
-        """`set_column` with a value for each id. None empties a cell."""
+        """Give facilities a value each, by id, as `set_column` does. None empties a cell."""
         changes = places.with_cells(self.derived.network, role, column, cells).changes()
         meaning = rows.column_for(self.layer(role), column)[1]
         if meaning == "attractiveness":
@@ -232,7 +242,7 @@ class Editable(Inputs):
         return self.set_cells(role, column, places.group_sizes(self.derived.network, role, by))
 
     def add_nests(self, nests: Iterable[Nest]) -> Self:
-        """Each takes the place of the one that its source gave before, sigma and weights too. See `rebuild_nests`."""
+        """Add nests. Each replaces the one that its source gave before, sigma and weights too. See `rebuild_nests`."""
         return self.replace(nests=combined(self.nests, nests))
 
     def rebuild_nests(self, nests: Iterable[Nest], sigma: float | None = None) -> Self:
@@ -250,6 +260,7 @@ class Editable(Inputs):
         return self._with({"nests": tuple(new if one is old else one for one in self.nests)}, {old.name: new.name})
 
     def remove_nest(self, name: str) -> Self:
+        """Remove a nest, with its quotas. Its members stay."""
         gone = self.nest(name)
         return self.replace(nests=tuple(nest for nest in self.nests if nest is not gone))
 
@@ -258,4 +269,5 @@ class Editable(Inputs):
         return self.update_nest(nest, members={**self.nest(nest).members, **weights})
 
     def toggle_member(self, nest: str, facility: Facility) -> Self:
+        """Take a facility out of a nest, or put it in if it is not there."""
         return self.set_members(nest, {facility: 0.0 if facility in self.nest(nest).members else 1.0})

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from cnl_engine.brief import Brief
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
@@ -19,7 +20,7 @@ FORMAT_AMOUNTS = ("size", *_COSTS)
 
 
 @dataclass(frozen=True)
-class Format:
+class Format(Brief):
     """A kind of store. Its `cost` and `yearly_cost` are added to a site's own, such as those of the plot.
 
     Its `nests` replace a site's other nests from the same source. So a site keeps its district, and not its format.
@@ -47,7 +48,7 @@ class Format:
 
 @dataclass(frozen=True)
 class Formats(Part):
-    """Once any are listed, each new site opens in one of them."""
+    """The formats in which sites can be built. Once any are listed, each new site opens in one of them."""
 
     listed: tuple[Format, ...] = ()
     limits: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by id, of a site that cannot take all
@@ -70,22 +71,27 @@ class Formats(Part):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the listed formats."""
         return tuple(one.name for one in self.listed)
 
     def named(self, name: str) -> Format:
+        """The format of this name."""
         if name not in self.names:
             others = f"The formats are {listed(self.names, MOST_FORMATS)}." if self.listed else "None is listed yet."
             raise InputError(f"There is no format '{name}'. {others}")
         return self.listed[self.names.index(name)]
 
     def in_order(self, names: Iterable[str]) -> tuple[str, ...]:
+        """These names, checked, in the order of the list."""
         wanted = {self.named(name).name for name in several(names)}
         return tuple(name for name in self.names if name in wanted)
 
     def of_site(self, id_: str) -> tuple[str, ...]:
+        """The names of the formats that a candidate can take."""
         return self.limits.get(id_) or self.names
 
     def allow(self, plan: Plan) -> bool:
+        """Whether each place of a plan can take the format that the plan gives it."""
         return all(name in self.of_site(id_) for id_, name in plan.formats.items()) and all(
             name in self.enlargements.get(id_, ()) for id_, name in plan.enlarged.items()
         )

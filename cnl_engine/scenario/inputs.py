@@ -62,11 +62,13 @@ class Inputs:
         return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
 
     def layer(self, role: Role) -> Layer:
+        """The layer of "demand", "sites", "existing" (own stores) or "competitors"."""
         if role not in ROLES:
             raise InputError(f"The role must be one of {listed(ROLES)}, not {role!r}.")
         return getattr(self, role)
 
     def nest(self, name: str) -> Nest:
+        """The nest of this name."""
         for nest in self.nests:
             if nest.name == name:
                 return nest

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
 from cnl_engine.scenario.part import Part
@@ -13,7 +14,9 @@ Means = Literal["line", "roads", "table"]
 
 
 @dataclass(frozen=True)
-class Leg:
+class Leg(Brief):
+    """How one part of a trip is made: along the straight line at a speed, on the roads, or by a table of minutes."""
+
     by: Means = "line"
     speed: float = 30.0  # km/h along the straight line
 
@@ -30,7 +33,10 @@ def by_one_vehicle(to_site: Leg) -> dict[str, Leg]:
 
 @dataclass(frozen=True)
 class Journeys(Part):
-    """For demand that is trips. A site costs the minutes to it and onward, its wait, and its fee in minutes."""
+    """How trips are made, where the demand is trips.
+
+    A site costs the minutes to it and onward, its wait, and its fee in minutes.
+    """
 
     to_site: Leg = field(default_factory=Leg)
     onward: Leg = field(default_factory=Leg)
@@ -59,11 +65,12 @@ class Journeys(Part):
 
     @property
     def legs(self) -> dict[str, Leg]:
-        """Those that count."""
+        """The legs that count, by name."""
         needs_direct = self.may_go_directly or self.by_detour
         return {name: getattr(self, name) for name in LEGS if name != "direct" or needs_direct}
 
     def going(self, by: Means, *names: str) -> Self:
+        """With the named legs made by these means."""
         return replace(self, **{name: replace(getattr(self, name), by=by) for name in names})
 
     def of_kind(self, by_detour: bool) -> Self:
@@ -81,6 +88,7 @@ class Journeys(Part):
         return self._for_both_kinds(lambda journeys: journeys._driven())
 
     def leaving(self, by: Means) -> Self:
+        """With straight lines for every leg that goes by these means."""
         return self._for_both_kinds(lambda one: one.going("line", *(n for n in LEGS if getattr(one, n).by == by)))
 
     def _for_both_kinds(self, change: Callable[[Self], Self]) -> Self:

@@ -17,6 +17,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
+from cnl_engine.brief import Brief, shortened
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 
@@ -39,14 +40,14 @@ _Value = TypeVar("_Value")
 
 
 class Facility(NamedTuple):
-    """Ids may repeat between layers, so a facility is known by its role too."""
+    """A candidate site, own store or competitor. Ids may repeat between layers, so it is known by its role too."""
 
     role: Role
     id: str
 
 
 @dataclass(frozen=True)
-class Columns:
+class Columns(Brief):
     """Which of the user's columns holds what; None where there is none."""
 
     id: str | None = None
@@ -65,7 +66,10 @@ class Columns:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Layer:
-    """Make one with `Layer.build`, and treat `table` as read-only: scenarios share their layers."""
+    """The demand points, or the facilities of one role: the user's table, and the values that the model takes from it.
+
+    Make one with `Layer.build`, and treat `table` as read-only: scenarios share their layers.
+    """
 
     table: gpd.GeoDataFrame  # the user's columns, with points or polygons in WGS84; rows numbered from 0
     ids: tuple[str, ...]
@@ -131,13 +135,14 @@ class Layer:
 
     @classmethod
     def empty(cls) -> "Layer":
+        """A layer without rows."""
         return copy.copy(_empty_layer())  # caches know a layer by its identity
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __repr__(self) -> str:
-        return f"Layer({len(self)} rows from {self.source!r})"
+        return f"Layer({len(self)} rows from {shortened(repr(self.source))})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}  # caches stay behind
@@ -156,10 +161,12 @@ class Layer:
 
     @cached_property
     def segments(self) -> tuple[str, ...] | None:
+        """Each row's segment; None without a segment column."""
         return None if self.columns.segment is None else self.labels(self.columns.segment)
 
     @property
     def are_trips(self) -> bool:
+        """Whether each row is a trip, with a destination."""
         return self.columns.to_lon is not None and self.columns.to_lat is not None
 
     @cached_property
@@ -173,6 +180,7 @@ class Layer:
 
     @cached_property
     def has_areas(self) -> bool:
+        """Whether any row is a polygon."""
         return bool((shapely.get_type_id(self.table.geometry.array) != shapely.GeometryType.POINT).any())
 
     @property

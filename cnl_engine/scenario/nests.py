@@ -7,6 +7,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
 from cnl_engine.scenario.areas import Areas
@@ -20,9 +21,10 @@ POLYGONS, PROXIMITY = "polygons", "proximity"  # the sources that are no column
 
 
 @dataclass(frozen=True)
-class Nest:
-    """The lower `sigma`, the more the members take customers from each other; at 1 the nest has no effect.
+class Nest(Brief):
+    """A group of facilities that customers see as alike.
 
+    The lower `sigma`, the more the members take customers from each other; at 1 the nest has no effect.
     A facility's weights in all its nests are scaled to sum to 1, which gives its memberships.
     """
 
@@ -53,6 +55,7 @@ class Nest:
 
     @property
     def is_from_column(self) -> bool:
+        """Whether it was built from a column of the facilities."""
         return self.source not in ("", POLYGONS, PROXIMITY)
 
     @property

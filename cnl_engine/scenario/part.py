@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Self
 
+from cnl_engine.brief import Brief
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.facilities import Facilities
@@ -10,7 +11,7 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role, listed
 from cnl_engine.scenario.plan import Plan
 
 
-class Part:
+class Part(Brief):
     """The base of a frozen dataclass of plain values, each with a default.
 
     A field of `Scenario` that holds one is checked, follows edits, counts in the fingerprint and is saved.

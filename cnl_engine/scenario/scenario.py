@@ -1,6 +1,5 @@
 """The whole of an analyst's question. Its fields are in `inputs`, and its edits in `editing`."""
 
-import dataclasses
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cnl_engine.brief import shortened
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
@@ -38,7 +38,10 @@ _NOT_GIVEN: Any = object()
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario(Editable):
-    """Layers, utility, nests and rules. It never changes: each edit returns a new one that shares the layers."""
+    """The whole question: the layers, how customers choose, the nests and the rules.
+
+    It never changes: each edit returns a new one that shares the layers.
+    """
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -72,15 +75,7 @@ class Scenario(Editable):
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(self.layer(role))} {ROLE_NAMES[role]}s" for role in ROLES)
-        return f"Scenario({self.name!r}: {counts}, {len(self.nests)} nests)"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """One that an earlier version pickled gets the defaults of the fields added since."""
-        added = (entry for entry in dataclasses.fields(self) if entry.name not in state)
-        vars(self).update(
-            state, **{entry.name: entry.default_factory() for entry in added if callable(entry.default_factory)}
-        )
-        vars(self).update(plans={name: Plan.of(ids) for name, ids in self.plans.items()})
+        return f"Scenario({shortened(repr(self.name))}: {counts}, {len(self.nests)} nests)"
 
     @property
     def facilities(self) -> tuple[Facility, ...]:
@@ -88,9 +83,11 @@ class Scenario(Editable):
         return self.derived.facilities.everyone
 
     def index(self, facility: Facility) -> int:
+        """A facility's place in `facilities`."""
         return self.derived.facilities.index(facility)
 
     def label(self, facility: Facility) -> str:
+        """What to call a facility: its name, or else its id."""
         return self.derived.facilities.label(facility)
 
     def site_indices(self, ids: Iterable[str]) -> tuple[int, ...]:
@@ -103,7 +100,7 @@ class Scenario(Editable):
 
     @property
     def memberships(self) -> Floats:
-        """(facilities, nests). Each row sums to 1, or is all 0 for a facility that stands alone."""
+        """How far each facility belongs to each nest, as (facilities, nests). A row sums to 1, or to 0 for none."""
         return self.derived.nesting.memberships
 
     @property
@@ -118,6 +115,7 @@ class Scenario(Editable):
 
     @property
     def statuses(self) -> tuple[str, ...]:
+        """Whether each candidate site is a "candidate", "required" or "forbidden"."""
         return self.derived.statuses
 
     @cached_property
@@ -126,14 +124,16 @@ class Scenario(Editable):
         return self.site_rules.costs(self.sites)
 
     def attractiveness(self, role: Role) -> Floats:
+        """The size that each facility of a layer counts with, also where none is given."""
         return sizes.sizes(self.derived.travel_costs, self.utility, role)
 
     @property
     def cost_unit(self) -> str:
+        """The unit of the travel costs, such as "km" or "min"."""
         return self.derived.travel_costs.unit
 
     def travel_costs(self, role: Role, customers: slice | Ints = _ALL) -> Floats:
-        """(customers, facilities of this role), in `cost_unit`; NaN where there is no trip."""
+        """The cost of each trip as (customers, facilities of this role), in `cost_unit`; NaN where there is none."""
         return self.derived.travel_costs.costs_to(role).cells(
             customers, np.arange(len(self.derived.facilities.layer(role)))
         )
@@ -167,7 +167,7 @@ class Scenario(Editable):
         return list(self.derived.problems)
 
     def mendable_warnings(self) -> list[MendableWarning]:
-        """Those warnings that an edit can mend, each with its remedies."""
+        """The warnings that an edit can mend, each with its remedies."""
         return list(self.derived.mendable_warnings)
 
     def market(self, progress: utilities.BuildProgress | None = None) -> Market:
@@ -182,6 +182,7 @@ class Scenario(Editable):
         return market
 
     def rules(self) -> Rules:
+        """The rules in site indices, as `cnl_engine.solve` takes them."""
         return self.derived.rulebook.rules
 
     def objective(self) -> Profit | None:
@@ -198,7 +199,7 @@ class Scenario(Editable):
         building: utilities.BuildProgress | None = None,
         **options: Any,
     ) -> Result:
-        """`cnl_engine.solve` with its defaults. `site_ids(result.sites)` gives the plan in your ids."""
+        """Find the best plan, as `cnl_engine.solve` does. `site_ids(result.sites)` gives it in your ids."""
         given = {"method": method, "gap": gap, "time_limit": time_limit}
         options |= {name: value for name, value in given.items() if value is not _NOT_GIVEN}
         if not _is_called_by_the_planner():
@@ -236,5 +237,5 @@ def _is_called_by_the_planner() -> bool:
 
 
 def quota_groups(scenario: Scenario, column: str | None) -> dict[str, tuple[int, ...]]:
-    """The candidates' market indices for each value of a column, or for each nest that has any when it is None."""
+    """The groups that a quota can count in: market indices for each value of a column, or for each nest if None."""
     return site_groups(scenario.derived.nesting, column)

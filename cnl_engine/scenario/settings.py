@@ -20,7 +20,7 @@ _FOR_SOLVING = ("method", "gap", "time_limit", "solver", "submodular_cuts")
 
 @dataclass(frozen=True)
 class Settings(Part):
-    """The dashboard's choices. The library and the command line take theirs from their arguments."""
+    """The dashboard's choices of how to solve and examine. The library and the commands go by their arguments."""
 
     method: str = "auto"
     gap: float = BEST_GAP

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import values
@@ -15,7 +16,7 @@ from cnl_engine.scenario.part import Part, check_site_ids
 
 
 @dataclass(frozen=True)
-class SiteQuota:
+class SiteQuota(Brief):
     """Limits on the new sites in one group, or in each group when `group` is None.
 
     The groups are the values in `column` of the candidate sites, or the nests when `column` is None. A cell may hold
@@ -38,11 +39,13 @@ class SiteQuota:
             raise InputError(f"No plan has {self.describe()}. Lower the first limit or raise the second.")
 
     def place(self, group: str | None) -> str:
+        """One of its groups in words, or all of them for None."""
         if group is None:
             return f"each {self.column or 'nest'}"
         return f"{self.column or 'the nest'} '{group}'"
 
     def describe(self) -> str:
+        """The quota in words."""
         limits = [f"at least {self.at_least}"] if self.at_least else []
         limits += [] if self.at_most is None else [f"at most {self.at_most}"]
         last = self.at_least if self.at_most is None else self.at_most
@@ -51,7 +54,10 @@ class SiteQuota:
 
 @dataclass(frozen=True)
 class SiteRules(Part):
-    """`status` and `cost` are by site id, and go before the columns of the sites' layer."""
+    """The rules of a plan: required and forbidden sites, a budget, a minimum distance and quotas.
+
+    `status` and `cost` are by site id, and go before the columns of the sites' layer.
+    """
 
     status: Mapping[str, str] = field(default_factory=dict)
     cost: Mapping[str, float] = field(default_factory=dict)
@@ -74,11 +80,11 @@ class SiteRules(Part):
         )
 
     def statuses(self, sites: Layer) -> tuple[str, ...]:
-        """Each candidate's, from here or else from its column."""
+        """Each candidate's status, from here or else from its column."""
         return tuple(map(self.status.get, sites.ids, sites.status or ("candidate",) * len(sites)))
 
     def costs(self, sites: Layer) -> Floats:
-        """Each candidate's, from here or else from its column; NaN where unknown."""
+        """Each candidate's cost, from here or else from its column; NaN where unknown."""
         from_column = np.full(len(sites), np.nan) if sites.cost is None else sites.cost
         return np.array(list(map(self.cost.get, sites.ids, from_column)), dtype=np.float64)
 

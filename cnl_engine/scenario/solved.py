@@ -11,7 +11,10 @@ from cnl_engine.scenario.plan import Plan
 
 @dataclass(frozen=True)
 class SolvedPlan(Part):
-    """The sites alone, with no figure and no verdict: a file's word proves nothing. `Outcome.of` values them."""
+    """The plan that was last solved for. `Outcome.of` values it.
+
+    It has no figure and no verdict: a file's word proves nothing.
+    """
 
     ids: tuple[str, ...] | None = None  # a Plan; None: never solved
 
@@ -20,6 +23,7 @@ class SolvedPlan(Part):
 
     @property
     def plan(self) -> Plan:
+        """The Plan, which is empty if none was solved for."""
         return Plan() if self.ids is None else Plan.of(self.ids)
 
     def check(self, facilities: Facilities, nests: Collection[str]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from cnl_engine.brief import shortened
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import runs
@@ -20,7 +21,10 @@ TravelKind = Literal["cost", "utility"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TravelTable:
-    """Only the pairs that were given are held, sorted by origin. A pair that is absent is unreachable."""
+    """Your own travel costs, or ready-made utilities, from demand points to facilities by id.
+
+    Only the pairs that were given are held, sorted by origin. A pair that is absent is unreachable.
+    """
 
     origins: tuple[str, ...]
     destinations: tuple[str, ...]
@@ -89,7 +93,7 @@ class TravelTable:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return f"TravelTable({len(self)} pairs of {self.kind} from {self.source!r})"
+        return f"TravelTable({len(self)} pairs of {self.kind} from {shortened(repr(self.source))})"
 
     def joined(self, other: "TravelTable") -> "TravelTable":
         """Both tables as one, for example the trips to the sites and the trips to the competitors."""
@@ -123,12 +127,14 @@ class TravelTable:
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the pairs and their values."""
         digest = hashlib.sha256(json.dumps([self.kind, self.origins, self.destinations, self.roles]).encode())
         for array in (self.origin, self.destination, self.values):
             digest.update(array.tobytes())
         return digest.hexdigest()
 
     def matched(self, demand: Layer, facilities: Layer, role: Role) -> "MatchedTravel":
+        """The table lined up with the demand points and one layer of facilities."""
         origin = pd.Index(self.origins, dtype=object).get_indexer(pd.Index(demand.ids, dtype=object))
         first, stop = (np.searchsorted(self.origin, origin, side) for side in ("left", "right"))
         own = {id_ for id_, its_role in zip(self.destinations, self.roles, strict=True) if its_role == role}

@@ -14,7 +14,7 @@ from cnl_engine.scenario.plan import several
 
 @dataclass(frozen=True)
 class WhiteSpaceSettings(Part):
-    """What is left out is like the own stores, or follows from the demand."""
+    """The new store for which places are sought, and where. What is left out follows the own stores or the demand."""
 
     size: float | None = None
     format: tuple[str, ...] = ()  # the name of one listed format, or of the nests that the store is in

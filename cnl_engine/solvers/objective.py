@@ -18,10 +18,10 @@ from cnl_engine.solvers.rules.declared import checked_amounts
 
 @dataclass(frozen=True, init=False)
 class Profit(Brief):
-    """`margin` × the captured demand, less the `site_cost` of each open site: one number, or one for each site.
+    """An objective for `solve`: `margin` × the captured demand, less the `site_cost` of each open site.
 
-    Own stores are open sites too, so closing one saves its cost. With `spending`, one number for each customer, the
-    margin is on revenue: each unit of a customer's demand counts that many times.
+    That cost is one number, or one for each site. Own stores are open sites too, so closing one saves its cost. With
+    `spending`, one number for each customer, the margin is on revenue: each unit of demand counts that many times.
     """
 
     margin: float
@@ -40,6 +40,7 @@ class Profit(Brief):
             vars(self).update(spending=checked_amounts("spending", spending, "customer"))
 
     def costs(self, n_sites: int) -> Floats:
+        """Each site's cost."""
         if isinstance(self.site_cost, tuple) and len(self.site_cost) != n_sites:
             raise InputError(f"site_cost has {len(self.site_cost)} entries, but the market has {n_sites} sites.")
         return np.full(n_sites, self.site_cost, dtype=np.float64)

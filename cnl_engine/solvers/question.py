@@ -38,5 +38,5 @@ def note_usual_count(result: Result, count: int) -> Result:
 
 
 def question_of(result: Result) -> Question | None:
-    """None for a result that was built by hand, or kept by an earlier version."""
+    """None for a result that was built by hand."""
     return result.question if isinstance(result.question, Question) else None

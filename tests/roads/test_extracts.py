@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 from cnl_engine import InputError
+from cnl_engine.files import PARTIAL_PREFIX
 from cnl_engine.io import read_layer
 from cnl_engine.io.samples import sample_folder
 from cnl_engine.roads import RoadNetwork, extract, load_roads, read_places, store, ways
@@ -125,6 +126,7 @@ def test_the_cache_drops_what_was_used_longest_ago(streets, empty_cache, monkeyp
     monkeypatch.setattr(store, "_MOST_BYTES", 1)
     streets.grid(2, 2).network()
     (empty_cache / "roads" / "notes.txt").write_text("not ours")
+    (empty_cache / "roads" / f"{PARTIAL_PREFIX}left-by-a-crash").write_text("ours")
     newest = streets.network("walk")
     assert {path.stem for path in empty_cache.glob("roads/*")} == {newest.key, "notes"}
 

@@ -35,6 +35,8 @@ _MISSING_TRIPS: Cache[list[str]] = Cache()
 
 
 class Problem(NamedTuple):
+    """Why a scenario cannot be solved yet, if `blocking`; or else a warning."""
+
     message: str
     blocking: bool = False
 

@@ -11,8 +11,9 @@ _LONGEST_CURRENCY = 12
 
 @dataclass(frozen=True)
 class Money(Part):
-    """With `spending` every plan has a revenue, and with `margin` too a profit and a payback. All are for one year.
+    """What demand is worth and what stores cost.
 
+    With `spending` every plan has a revenue, and with `margin` too a profit and a payback. All are for one year.
     A site's investment is its cost, the one that a budget limits. `yearly_cost` and `investment` are for the sites that
     have none from a column or a format.
     """
@@ -47,12 +48,13 @@ class Money(Part):
             raise InputError("Maximising profit needs the spending for each unit of demand, and a margin.")
 
     def text(self, amount: float, signed: bool = False) -> str:
-        """Short enough for a headline: 12.3M €."""
+        """An amount, short enough for a headline: 12.3M €."""
         size, suffix = next(((size, s) for size, s in ((1e9, "bn"), (1e6, "M")) if abs(amount) >= size), (1, ""))
         digits = 2 if suffix or 0 < abs(amount) < 100 else 0
         return f"{amount / size + 0.0:{'+' * signed},.{digits}f}{suffix} {self.currency}".strip()
 
     def header(self, title: str) -> str:
+        """A title with the currency."""
         return f"{title} ({self.currency})" if self.currency else title
 
     def fingerprint(self) -> str:
