@@ -7,26 +7,20 @@ from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.panel import follow
-from cnl_dashboard.panels.analysis import (
-    run_button,
-    show_activity,
-    warn_if_out_of_date,
-)
+from cnl_dashboard.panels.analysis import run_button, show_activity, warn_if_out_of_date
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.uploads import clear_uploads, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import (
-    Calibration,
-    FitVisits,
-)
+from cnl_engine.analysis import Calibration, FitVisits
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.analysis.fitting.likelihood import only_layer_visited
 from cnl_engine.analysis.fitting.visits import Estimate
-from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, parameter_title
+from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP
 from cnl_engine.analysis.how_sure.comparison import model_title
 from cnl_engine.scenario import ROLE_NAMES, Scenario
 from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.parameters.declared import parameter_of
 
 
 def visits_panel(workspace: Workspace) -> None:
@@ -92,8 +86,8 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
         else:
             is_usable = not calibration.warning and any(one.identified for one in fits["CNL"].estimates)
             button("Apply the fit with all nests", apply, disabled=outdated or not is_usable, type="primary")
-        if not fits["CNL"].converged:
-            st.warning("The fit did not converge. Treat its values as rough.")
+        for caveat in calibration.caveats():
+            st.warning(caveat)
     if doubts := [
         f"- **{markdown_text(_title(workspace.scenario, one))}**: {one.note}"
         for one in fits["CNL"].estimates
@@ -114,7 +108,7 @@ def _is_applied(calibration: Calibration, scenario: Scenario) -> bool:
 
 
 def _title(scenario: Scenario, estimate: Estimate) -> str:
-    return parameter_title(scenario, estimate.recorded)
+    return parameter_of(estimate.recorded).title(scenario)
 
 
 def _shown(estimate: Estimate) -> str:

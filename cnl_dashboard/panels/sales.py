@@ -1,7 +1,6 @@
 """The own stores' sales, and the model that fits them."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,22 +11,15 @@ from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.navigation import link_onward, link_to
-from cnl_dashboard.panels.analysis import (
-    run_button,
-    show_activity,
-    warn_if_out_of_date,
-)
+from cnl_dashboard.panels.analysis import run_button, show_activity, warn_if_out_of_date
 from cnl_dashboard.panels.read_options import in_dashboard_words
 from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import show_blockers
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import (
-    FitSales,
-    SalesFit,
-)
-from cnl_engine.analysis.fitting.sales import choices_of, store_sales
+from cnl_engine.analysis import FitSales, SalesFit
+from cnl_engine.analysis.fitting.sales import HOLDABLE, holdable, store_sales
 from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, estimate_rows, fit_notes
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import InputError, without_options
@@ -37,14 +29,6 @@ from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
 
 _COLUMN = "sales column"
-_HOLDABLE = {
-    "spending": "Spending",
-    "decay": "Distance",
-    "exponent": "Size",
-    "own-brand": "Your brand",
-    "traits": "Further columns",
-    "sigmas": "How alike the nests are",
-}
 
 
 def sales_panel(workspace: Workspace) -> None:
@@ -59,12 +43,12 @@ def sales_panel(workspace: Workspace) -> None:
     latest: SalesFit | None = task.value
     fits = _current_fits(scenario, latest)
     last = next((fit for fit, _ in fits), latest)
-    choices = _ask(workspace, _Choices.of(last, scenario) if last else None)
+    asked = _ask(workspace, FitSales.giving(last, scenario) if last else FitSales(scenario.fitted.column))
     if follow(task, show_activity, on_stop="Keeps nothing."):
         st.session_state.pop(_COLUMN, None)
         return
     for fit, is_applied in fits:
-        if _Choices.of(fit, scenario) == choices:
+        if FitSales.giving(fit, scenario) == asked:
             _show_fit(workspace, fit, is_applied)
             return
     if fits:
@@ -72,17 +56,6 @@ def sales_panel(workspace: Workspace) -> None:
         st.warning(f"**Not fitted with these choices yet.** Fit again to see them.{stays}", icon=":material/history:")
     elif latest and latest.record.stores != scenario.fitted.stores:  # of an applied one, the page says why it ended
         warn_if_out_of_date(workspace, latest)
-
-
-class _Choices(NamedTuple):
-    column: str | None
-    hold: frozenset[str] = frozenset()
-    leave_out: frozenset[str] = frozenset()
-
-    @classmethod
-    def of(cls, fit: SalesFit, scenario: Scenario) -> "_Choices":
-        hold, leave_out = map(frozenset, choices_of(fit, scenario))
-        return cls(fit.record.column, hold & set(_holdable(scenario)), leave_out & set(scenario.existing.ids))
 
 
 def _current_fits(scenario: Scenario, latest: SalesFit | None) -> list[tuple[SalesFit, bool]]:
@@ -94,10 +67,10 @@ def _current_fits(scenario: Scenario, latest: SalesFit | None) -> list[tuple[Sal
     return [*fits, (applied, True)] if applied else fits
 
 
-def _ask(workspace: Workspace, last: _Choices | None) -> _Choices:
+def _ask(workspace: Workspace, last: FitSales) -> FitSales:
     """The widgets start from the choices of the last fit, so they still show those after a visit to another page."""
     scenario = workspace.scenario
-    columns, last = _columns(scenario), last or _Choices(scenario.fitted.column)
+    columns = _columns(scenario)
     likely = (st.session_state.get(_COLUMN), last.column, *filter(names_sales, columns))
     usual = next((name for name in likely if name in columns), None)
     with st.expander("Load the sales from a file", expanded=usual is None):
@@ -107,9 +80,9 @@ def _ask(workspace: Workspace, last: _Choices | None) -> _Choices:
         column = st.selectbox("Column with a year's sales", columns, place, placeholder="Choose one", width=240)
         hold = st.multiselect(
             "Keep as it is",
-            _holdable(scenario),
-            [name for name in _HOLDABLE if name in last.hold],
-            format_func=_HOLDABLE.__getitem__,
+            holdable(scenario),
+            last.hold,
+            format_func=lambda name: HOLDABLE[name].fitting.hold_label,
             placeholder="Nothing",
             help="What you know already is better kept. With the spending kept, the level of sales tells your brand's "
             "pull.",
@@ -118,19 +91,15 @@ def _ask(workspace: Workspace, last: _Choices | None) -> _Choices:
         leave_out = st.multiselect(
             "Leave out",
             scenario.existing.ids,
-            [id_ for id_ in scenario.existing.ids if id_ in last.leave_out],
+            last.leave_out,
             format_func=lambda id_: place_name(scenario, Facility("existing", id_)),
             placeholder="No store",
             help="Stores whose figure is not for a whole, ordinary year. They stay open in the model.",
             width=300,
         )
-        asked = FitSales(column or "", tuple(hold), tuple(leave_out))
+        asked = FitSales(column or "", tuple(hold), tuple(leave_out)).within(scenario)
         run_button(workspace, asked, "Fit to the sales", column is None)
-    return _Choices(column, frozenset(hold), frozenset(leave_out))
-
-
-def _holdable(scenario: Scenario) -> list[str]:
-    return [name for name in _HOLDABLE if name != "spending" or scenario.money.spending is not None]
+    return asked
 
 
 def _columns(scenario: Scenario) -> list[str]:

@@ -7,13 +7,12 @@ import typer
 
 from cnl_engine import analysis
 from cnl_engine.analysis.fitting.sales import HOLDABLE
-from cnl_engine.analysis.fitting.wording import estimate_rows
 from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Many, MarketOptions, with_market_options
 from cnl_engine.errors import InputError
 from cnl_engine.io import save_scenario
-from cnl_engine.scenario import ROLE_NAMES, Scenario
+from cnl_engine.scenario import ROLE_NAMES
 
 _MOST_MISSES = 10
 
@@ -54,16 +53,16 @@ def calibrate(
     if as_json:
         print_json(fit.as_json())
     elif isinstance(fit, analysis.SalesFit):
-        _print_sales_fit(scenario, fit)
+        _print_sales_fit(fit)
     else:
         _print_visits_fit(fit)
     if apply is not None:
         save_scenario(fit.applied(scenario), apply)
 
 
-def _print_sales_fit(scenario: Scenario, fit: analysis.SalesFit) -> None:
-    print(fit.summary(), *fit.notes, sep="\n")
-    print_rows(estimate_rows(scenario, fit.record))
+def _print_sales_fit(fit: analysis.SalesFit) -> None:
+    print(*fit.lines(), sep="\n")
+    print_rows(fit.rows())
     misses = fit.stores().head(_MOST_MISSES).itertuples()
     rows = ([one.name, f"{one.actual:,.0f}", f"{one.predicted:,.0f}", f"{one.miss:+.0%}"] for one in misses)
     print_table(["Missed most", "Actual", "Predicted", "Miss"], rows)

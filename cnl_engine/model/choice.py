@@ -46,6 +46,11 @@ class Choice:
         column = np.searchsorted(self.nests, pulls.nest).clip(max=len(self.nests) - 1)
         return self.nest_probability[:, column] * np.exp(pulls.log_pull - self.log_total[:, column])
 
+    def totals(self, pulls: Pulls, weights: Floats, count: int) -> Floats:
+        """(rows of `weights`, `count` facilities): Σ weight · probability. `weights` covers the whole market."""
+        by_pair = weights[:, self.customers] @ self.of_pairs(pulls)
+        return np.array([sums_by(pulls.facility, row, count) for row in by_pair])
+
     def of_facilities(self, pulls: Pulls, facilities: Ints) -> Floats:
         """A column for each of `facilities`, which are in rising order."""
         wanted = np.isin(pulls.facility, facilities)

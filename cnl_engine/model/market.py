@@ -161,8 +161,7 @@ class Market:
         totals = np.zeros(self.n_sites + self.n_competitors)
         for choice in self._choices(sites):
             for pulls in self._all_pulls(choice):
-                by_pair = self.demand[choice.customers] @ choice.of_pairs(pulls)
-                totals += np.bincount(pulls.facility, by_pair, len(totals))
+                totals += choice.totals(pulls, self.demand[None], len(totals))[0]
         return totals
 
     def facility_shares(self, sites: Iterable[int], facility: int) -> Floats:

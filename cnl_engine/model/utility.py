@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from cnl_engine.brief import Brief
+
 Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
 Customers = slice | Ints
@@ -16,7 +18,7 @@ _CHUNK_ENTRIES = 250_000
 
 
 @dataclass(frozen=True, eq=False)
-class LazyUtility:
+class LazyUtility(Brief):
     """A customers × facilities table too large to hold. `rows(slice)` returns the rows of those customers."""
 
     shape: tuple[int, int]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
 from cnl_engine.scenario.layer import listed
@@ -12,8 +13,8 @@ from cnl_engine.scenario.utility import Utility
 
 
 @dataclass(frozen=True)
-class Business:
-    """Round figures of our own, from no survey: a place to start, until a fit replaces them."""
+class Business(Brief):
+    """A kind of business's starting values: round figures of our own, from no survey, until a fit replaces them."""
 
     title: str
     km: float  # in a straight line, which halves a store's appeal

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Self
 
 import numpy as np
 
@@ -22,7 +24,7 @@ from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.fitted import Fitted, FittedValue, StoreSales
 from cnl_engine.scenario.layer import counted, listed
 from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import FITTED, Spending, with_values
+from cnl_engine.scenario.parameters.declared import FITTED, Spending, parameter_of, with_values
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import several
 
@@ -50,6 +52,25 @@ class FitSales(Analysis[SalesFit]):
 
     def __post_init__(self) -> None:
         vars(self).update(hold=several(self.hold), leave_out=several(self.leave_out))
+
+    @classmethod
+    def giving(cls, fit: SalesFit, scenario: Scenario) -> Self:
+        """The question that this fit answers. For one from a saved file, its record has to tell."""
+        column, seen = fit.record.column, {store.id for store in fit.record.stores}
+        if fit.hold is not None and fit.leave_out is not None:
+            return cls(column, fit.hold, fit.leave_out).within(scenario)
+        held = (parameter_of(one) for one in fit.estimates if one.note.startswith(_WHY_KEPT[chosen.HELD]))
+        try:
+            with_sales = compress(scenario.existing.ids, store_sales(scenario, column)[1] > 0)
+            left_out = tuple(id_ for id_ in with_sales if id_ not in seen)
+        except InputError:
+            left_out = ()
+        return cls(column, tuple(one.fitting.hold for one in held), left_out).within(scenario)
+
+    def within(self, scenario: Scenario) -> Self:
+        """With just the choices that this scenario offers, in its order."""
+        hold = tuple(name for name in holdable(scenario) if name in self.hold)
+        return replace(self, hold=hold, leave_out=tuple(id_ for id_ in scenario.existing.ids if id_ in self.leave_out))
 
     def answer(self, scenario: Scenario, controls: Controls) -> SalesFit:
         return fit_sales(scenario, **vars(self), progress=controls.step, cancel=controls.cancel)
@@ -127,20 +148,9 @@ def fit_sales(
     return FitSales(column, hold, leave_out).bind(fit, scenario)
 
 
-def choices_of(fit: SalesFit, scenario: Scenario) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The `hold` and the `leave_out` that give this fit."""
-    if fit.hold is not None and fit.leave_out is not None:
-        return fit.hold, fit.leave_out
-    held = {one.parameter for one in fit.estimates if one.note.startswith(_WHY_KEPT[chosen.HELD])}
-    seen = {store.id for store in fit.record.stores}
-    try:
-        with_sales = np.flatnonzero(store_sales(scenario, fit.record.column)[1] > 0).tolist()
-    except InputError:
-        with_sales = []
-    ids = (scenario.existing.ids[row] for row in with_sales)
-    return tuple(name for name, kind in HOLDABLE.items() if kind.kind in held), tuple(
-        id_ for id_ in ids if id_ not in seen
-    )
+def holdable(scenario: Scenario) -> list[str]:
+    """What a fit can keep as it is. A spending must be there first."""
+    return [name for name, kind in HOLDABLE.items() if kind is not Spending or Spending().is_used(scenario)]
 
 
 def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
@@ -158,7 +168,7 @@ def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
 def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
     if unknown := [name for name in hold if name not in HOLDABLE]:
         raise InputError(f"A fit can hold {listed(HOLDABLE, 9)}, not {listed(unknown)}.")
-    if "spending" in hold and scenario.money.spending is None:
+    if not set(hold) <= set(holdable(scenario)):
         raise InputError("There is no spending to hold yet. Give it, or let the fit find it.")
 
 

@@ -1,14 +1,16 @@
 """What a fit to sales found, and the range that it gives a forecast."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cnl_engine.analysis.contract import Finding, records
+from cnl_engine.analysis.contract import Finding, Row, records
 from cnl_engine.analysis.fitting.applying import fit_in_force, with_fit
+from cnl_engine.analysis.fitting.wording import estimate_rows
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 
@@ -28,7 +30,7 @@ class SalesFit(Finding):
     def of(cls, scenario: Scenario) -> "SalesFit | None":
         """The one that was applied, unless the model has been changed since."""
         record = fit_in_force(scenario)
-        return cls(record) if record and record.stores else None
+        return cls(record).relabelled(scenario) if record and record.stores else None
 
     @property
     def estimates(self) -> tuple[FittedValue, ...]:
@@ -45,6 +47,10 @@ class SalesFit(Finding):
     def table(self) -> pd.DataFrame:
         """The estimates."""
         return pd.DataFrame(map(vars, self.estimates))
+
+    def rows(self) -> Sequence[Row]:
+        """The estimates in the analyst's words."""
+        return estimate_rows(self.scenario, self.record)
 
     def caveats(self) -> list[str]:
         return list(self.notes)

@@ -1,5 +1,7 @@
 """A fit in the analyst's words."""
 
+from typing import Any
+
 from cnl_engine.analysis.fitting.applying import is_edited_since, was_set
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue
@@ -9,17 +11,13 @@ from cnl_engine.scenario.parameters.declared import parameter_of
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
 
 
-def parameter_title(scenario: Scenario, estimate: FittedValue) -> str:
-    return parameter_of(estimate).title(scenario)
-
-
 def fit_notes(scenario: Scenario, record: Fitted) -> list[str]:
     """Of the fit that is in force."""
     edited = "The demand, the stores, their nests or the sales have been edited since the fit."
     return [*record.notes, *[edited] * is_edited_since(scenario, record)]
 
 
-def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, str]]:
+def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, Any]]:
     def number(value: float, digits: int) -> str:
         return f"{value:,.0f}" if value >= 1000 else f"{float(f'{value:.{digits}g}'):g}"
 

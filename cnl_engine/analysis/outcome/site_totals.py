@@ -8,7 +8,7 @@ import numpy as np
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import choices_of, view_of
-from cnl_engine.model.utility import Floats, Ints, sums_by
+from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.model.view import Pulls, View
 
 _LEAST_SHARE = 1e-13  # of any customer of an area; a site with less changes nothing there
@@ -28,7 +28,7 @@ def site_totals(market: Market, sites: Sequence[int], weights: Floats) -> Floats
     """(rows of `weights`, the market's sites): Σ weight × probability, and 0 for those that are not open."""
     totals = np.zeros((len(weights), market.n_sites))
     for choice in choices_of(market, np.array(sorted(sites), dtype=np.intp)):
-        totals += _by_facility(choice, choice.sites, weights, market.n_sites)
+        totals += choice.totals(choice.sites, weights, market.n_sites)
     return totals
 
 
@@ -47,16 +47,14 @@ def gains_without(market: Market, sites: Sequence[int], wanted: Sequence[int]) -
     gains, area = np.zeros((len(wanted), market.n_sites + market.n_competitors)), None
 
     def demands(choice: Choice, rivals: Pulls) -> Floats:
-        ours = _by_facility(choice, choice.sites, demand, market.n_sites)
-        return np.append(ours, _by_facility(choice, rivals, demand, market.n_competitors))
+        ours = choice.totals(choice.sites, demand, market.n_sites)
+        return np.append(ours, choice.totals(rivals, demand, market.n_competitors))
 
     for one in removals(market, sites, wanted):
         if one.before is not area:
-            area, rivals = (
-                one.before,
-                view.near_pulls(view.competitors, one.before.customers, view.competitors.everyone),
-            )
-            before = demands(one.before, rivals)
+            area = one.before
+            rivals = view.near_pulls(view.competitors, area.customers, view.competitors.everyone)
+            before = demands(area, rivals)
         gains[one.place] += demands(one.after, rivals) - before
     return np.maximum(gains, 0.0)
 
@@ -79,8 +77,3 @@ def _without(view: View, choice: Choice, site: int) -> Choice:
     kept = choice.sites.facility != site
     pulls = Pulls(choice.sites.facility[kept], choice.sites.nest[kept], choice.sites.log_pull[:, kept])
     return Choice.of_pulls(view, choice.customers, pulls)
-
-
-def _by_facility(choice: Choice, pulls: Pulls, weights: Floats, count: int) -> Floats:
-    by_pair = weights[:, choice.customers] @ choice.of_pairs(pulls)
-    return np.array([sums_by(pulls.facility, row, count) for row in by_pair])
