@@ -90,6 +90,9 @@ def _memo(workspace: Workspace, what: str, found: Finding, compute: Callable[[],
 
 def show_finding(workspace: Workspace, asked: Analysis[Any]) -> None:
     """For an analysis that needs no more than its summary and its table."""
-    if (found := latest_finding(workspace, asked)) is not None:
-        st.info(markdown_text(found.summary()))
-        show_wide_table(rows_of(workspace, found))
+    if (found := latest_finding(workspace, asked)) is None:
+        return
+    first, *others = (markdown_text(line) for line in found.lines() if line not in found.caveats())
+    st.markdown("  \n".join([f"**{first}**", *others]))
+    if len(rows := rows_of(workspace, found)):
+        show_wide_table(rows)

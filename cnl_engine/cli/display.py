@@ -87,9 +87,11 @@ def print_json(content: object) -> None:
 def print_finding(found: Finding, as_json: bool) -> None:
     if as_json:
         print_json(found.as_json())
-    else:
-        print_rows(found.rows())
-        print(*found.lines(), sep="\n")
+        return
+    if rows := found.rows():
+        print_rows(rows)
+    for line in found.lines():
+        print(line)
 
 
 def print_frame(table: pd.DataFrame) -> None:

@@ -100,7 +100,7 @@ def test_it_answers_or_refuses_clearly(kind, feature, streets):
         return
     found = pickle.loads(pickle.dumps(question.run(scenario)))  # as from a worker
     assert (found.is_finished, type(found.analysis), found.is_out_of_date(scenario)) == (True, kind, False)
-    assert len(found.table()) and found.rows() and found.summary().endswith(".")
+    assert len(found.table()) and (found.rows() or found.lines()[1:]) and found.summary().endswith(".")
     assert len(repr(found)) < MOST_CHARACTERS + 30 and json.loads(json.dumps(found.as_json(), allow_nan=False))
     assert found.is_out_of_date(scenario.with_utility(competitor_strength=3))
     assert not found.is_out_of_date(scenario.replace(name="Another name"))

@@ -10,9 +10,9 @@ import pandas as pd
 
 from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row
 from cnl_engine.analysis.how_many.curve import allowed_start, fewest_allowed
-from cnl_engine.analysis.outcome.change_tables import plan_money_cells, solved_json
+from cnl_engine.analysis.outcome.change_tables import solved_json
+from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.wording import (
-    net_gain_cell,
     result_figures,
     whole_plan_text,
 )
@@ -21,6 +21,7 @@ from cnl_engine.analysis.subject import Subject, with_any_count
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.money.earnings import earnings_text
 from cnl_engine.solvers import Progress, Result, Rules, solve
 from cnl_engine.solvers.rules.declared import network_of
 
@@ -45,10 +46,12 @@ class TargetAnswer(Finding):
         return pd.DataFrame([asked | result_figures(self.result) | {"sites": self.plan_at(self.result.sites)}])
 
     def rows(self) -> list[Row]:
-        scenario, result = self.scenario, self.result
-        figures = {"Share": f"{result.share:.2%}", **net_gain_cell(result.net_gain, result.baseline)}
-        plan = whole_plan_text(scenario, scenario.site_ids(result.sites))
-        return [{**figures, **plan_money_cells(scenario, result.sites), "Plan": plan}]
+        return []  # its lines say all
+
+    def lines(self) -> list[str]:
+        scenario, outcome = self.scenario, Outcome.at(self.scenario, self.result.sites)
+        money = [earnings_text(earnings, scenario.money)] if (earnings := outcome.earnings) else []
+        return [self.summary(), f"Sites: {whole_plan_text(scenario, outcome.plan)}", *money, *self.caveats()]
 
     def as_json(self) -> dict[str, Any]:
         names = ("open_sites", "proven", "at_least", "highest_share", "is_finished")
