@@ -8,6 +8,7 @@ import streamlit as st
 
 from cnl_dashboard import session
 from cnl_dashboard.acts import action_button, button, refusals_told, tell
+from cnl_dashboard.colours import BLUE, ORANGE
 from cnl_dashboard.inbox import inbox
 from cnl_dashboard.navigation import PAGES, link_to, links_ahead, show_steps
 from cnl_dashboard.projects import Project
@@ -20,8 +21,8 @@ from cnl_engine.scenario.layer import counted
 
 _SCRIPT, _STYLE = (Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".js", ".css"))
 # Streamlit would fetch a Material icon from Google.
-_ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
-<circle cx="11" cy="16" r="11" fill="#0072b2"/><circle cx="21" cy="16" r="11" fill="#e69f00"/></svg>"""
+_ICON = f"""<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32" fill-opacity="0.8">
+<circle cx="11" cy="16" r="11" fill="{BLUE}"/><circle cx="21" cy="16" r="11" fill="{ORANGE}"/></svg>"""
 
 
 def open_page(title: str, intro: str = "") -> Workspace:

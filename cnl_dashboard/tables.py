@@ -18,6 +18,7 @@ from cnl_engine.scenario import Scenario
 Cells = dict[tuple[int, str], Any]  # by row and column
 BESIDE_THE_MAP, FULL_WIDTH = 405, 1060  # pixels, on a screen 1366 wide with a scroll bar
 _MOST_ROWS_SHOWN = 20
+_LETTER, _PADDING, _NARROWEST = 7, 20, 50  # pixels
 _UNSET = object()
 
 
@@ -27,6 +28,12 @@ def show_table(table: pd.DataFrame, **options: Any) -> None:
     st.dataframe(table, hide_index=True, row_height=30, height=380 if is_long else "content", **options)
     if is_long:
         st.caption(f"Scroll in the table for all {len(table):,} rows.")
+
+
+def column_width(column: pd.Series) -> int:
+    """The pixels that a column needs for its header and its longest cell, with numbers shown whole."""
+    texts = (f"{cell:,.0f}" if isinstance(cell, float) else str(cell) for cell in (column.name, *column))
+    return max(_LETTER * max(map(len, texts)) + _PADDING, _NARROWEST)
 
 
 @dataclass

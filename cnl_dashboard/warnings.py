@@ -37,13 +37,10 @@ def show_blockers(workspace: Workspace) -> bool:
         for place, warning in enumerate(rule_gaps(scenario.derived.rulebook, scenario.derived.network)):
             if warning.remedy:
                 _offer(workspace, warning.remedy, f"blocker {place}")
-        link_to(
-            *(
-                ("Money", "Change the money")
-                if scenario.derived.accounts.trouble in reasons
-                else ("Rules", "Change the rules")
-            )
-        )
+        if scenario.derived.accounts.trouble in reasons:
+            link_to("Money", "Change the money")
+        else:
+            link_to("Rules", "Change the rules")
     return bool(reasons)
 
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import streamlit as st
 
+from cnl_dashboard.layout import on_demand
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
@@ -38,7 +39,4 @@ with side:
     show_warnings(workspace, only_mendable=True)
     link_onward(workspace, after="Rules")
 
-table = st.expander("Status and cost of each site", key="site expander", on_change="rerun")
-if table.open:
-    with table:
-        rules.site_table(workspace)
+on_demand("Status and cost of each site", partial(rules.site_table, workspace))

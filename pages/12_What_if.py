@@ -4,7 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from cnl_dashboard.maps import show_map
+from cnl_dashboard.maps import Look, show_map
+from cnl_dashboard.maps.scenes import plan_view
 from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import what_if
 from cnl_dashboard.panels.downloads import downloads
@@ -18,16 +19,17 @@ map_column, side = st.columns([3, 2], gap="medium")
 trying, comparing = side.tabs(["Try a plan", "Compare plans"], key="what if tab", on_change="rerun")
 
 if trying.open:
+    plan = what_if.working_plan(workspace)
     with trying:
         what_if.figures(workspace)
         adding = st.toggle("Click the ground to add a candidate")
         what_if.remove_candidate(workspace)
         what_if.keep_plan(workspace)
-        downloads(workspace, what_if.working_plan(workspace))
+        downloads(workspace, plan)
     with map_column:
         on_ground = partial(what_if.add_candidate, workspace) if adding else None
         on_marker = partial(what_if.toggle_site, workspace)
-        show_map(what_if.working_view(workspace), "what-if", on_marker=on_marker, on_ground=on_ground)
+        show_map(plan_view(plan, others=Look()), "what-if", on_marker=on_marker, on_ground=on_ground)
 else:
     with comparing:
         view = what_if.compare_plans(workspace)

@@ -4,6 +4,7 @@ from functools import partial
 
 import streamlit as st
 
+from cnl_dashboard.layout import on_demand, open_tab
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
@@ -17,10 +18,9 @@ map_column, side = st.columns([3, 2], gap="medium")
 with side:
     adding = place.kind_to_add(scenario)
     panels = {selection.OURS: own_stores.panel, selection.MANY: columns.panel, selection.ONE: place.panel}
-    for tab, panel in zip(st.tabs(list(panels), key=selection.TAB, on_change="rerun"), panels.values(), strict=True):
-        if tab.open:
-            with tab:
-                panel(workspace)
+    name, tab = open_tab(side, panels, selection.TAB)
+    with tab:
+        panels[name](workspace)
     show_warnings(workspace, only_mendable=True)
     link_onward(workspace, after="Edit data")
 
@@ -34,7 +34,4 @@ with map_column:
         on_move=partial(place.move, workspace),
     )
 
-expander = st.expander("As a table", key="facility expander", on_change="rerun")
-if expander.open:
-    with expander:
-        table.panel(workspace)
+on_demand("As a table", partial(table.panel, workspace))

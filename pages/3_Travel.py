@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from cnl_dashboard.layout import open_tab
 from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
@@ -12,10 +13,10 @@ workspace = open_page("Travel", "Plan on minutes by car, by bicycle or on foot, 
 scenario = workspace.scenario
 map_column, side = st.columns([3, 2], gap="medium")
 names = [*["Trips"] * scenario.demand.are_trips, "Roads", *(["Areas", "Shops"] if scenario.roads else [])]
-tabs = dict(zip(names, side.tabs(names, key="travel tab", on_change="rerun"), strict=True))
-shown, view = next((name for name, tab in tabs.items() if tab.open), names[0]), MapView(scenario)
+shown, tab = open_tab(side, names, "travel tab")
+view = MapView(scenario)
 
-with tabs[shown]:
+with tab:
     if shown == "Trips":
         journeys.panel(workspace)
     elif shown == "Areas":

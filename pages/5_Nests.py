@@ -1,9 +1,11 @@
 """Group facilities into overlapping nests."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
 
+from cnl_dashboard.layout import on_demand, open_tab
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.maps.scenes import nest_view
 from cnl_dashboard.navigation import link_onward
@@ -19,33 +21,29 @@ workspace = open_page(
 )
 scenario = workspace.scenario
 map_column, side = st.columns([3, 2], gap="medium")
-edit, build, compare, model = side.tabs(["Edit", "Build", "Substitutes", "Model"], key="nest tab", on_change="rerun")
 selected = st.session_state.get("selected facility")
-selected = selected if compare.open and selected in scenario.facilities else None
+selected = selected if selected in scenario.facilities else None
+panels: dict[str, Callable[..., None]] = {
+    "Edit": nest_editor.nest_panel,
+    "Build": build_panel,
+    "Substitutes": partial(substitutes_panel, facility=selected),
+    "Model": nest_editor.model_panel,
+}
+shown, tab = open_tab(side, panels, "nest tab")
 
 with map_column:
-    if edit.open:
+    if shown == "Edit":
         view = nest_view(scenario, nest_editor.active_nest(scenario))
         toggle, lasso = partial(nest_editor.toggle_member, workspace), partial(nest_editor.lasso_members, workspace)
         show_map(view, "nests", on_marker=toggle, on_lasso=lasso)
-    else:
-        select = partial(st.session_state.__setitem__, "selected facility") if compare.open else None
+    elif shown == "Substitutes":
+        select = partial(st.session_state.__setitem__, "selected facility")
         show_map(nest_view(scenario, selected=selected), "nests", on_marker=select)
-
-for tab, panel in (
-    (edit, nest_editor.nest_panel),
-    (build, build_panel),
-    (compare, partial(substitutes_panel, facility=selected)),
-    (model, nest_editor.model_panel),
-):
-    if tab.open:
-        with tab:
-            panel(workspace)
+    else:
+        show_map(nest_view(scenario), "nests")
+with tab:
+    panels[shown](workspace)
 with side:
     show_warnings(workspace, only_mendable=True)
     link_onward(workspace, after="Nests")
-
-table = st.expander("Membership table", key="membership expander", on_change="rerun")
-if table.open:
-    with table:
-        nest_editor.membership_table(workspace)
+on_demand("Membership table", partial(nest_editor.membership_table, workspace))

@@ -10,8 +10,7 @@ from cnl_dashboard.panels import formats
 workspace = open_page(
     "Formats", "Optional. List the kinds of store that you build, and each new site gets the best one."
 )
-with st.container(key="amounts"):
-    formats.format_list(workspace)
+formats.format_list(workspace)
 
 if workspace.scenario.formats.listed:
     map_column, side = st.columns([3, 2], gap="medium")

@@ -80,11 +80,8 @@ def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
         text=[result.verdict for result in results],
         hovertemplate=f"%{{x}} sites: %{{y:{',.6~r' if is_net else '.2%'}}}<br>%{{text}}<extra></extra>",
     )
-    return (
-        _by_count(figure, results[0].measure.capitalize(), None)
-        if is_net
-        else _by_count(figure, "Captured share", "~%")
-    )
+    title, form = (results[0].measure.capitalize(), None) if is_net else ("Captured share", "~%")
+    return _by_count(figure, title, form)
 
 
 def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
@@ -110,28 +107,28 @@ def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
 def observed_and_predicted(calibration: Calibration) -> go.Figure:
     observed, predicted = calibration.observed.ravel(), calibration.fits["CNL"].predicted.ravel()
     shown = np.argsort(-np.maximum(observed, predicted))[:_MOST_DOTS]
-    top = float(max(observed.max(), predicted.max()))
-    figure = go.Figure(
-        go.Scatter(x=[0, top], y=[0, top], mode="lines", line={"color": GREY, "dash": "dot"}, hoverinfo="skip")
-    )
+    ends = [0, float(max(observed.max(), predicted.max()))]
     dots = {"color": BLUE, "size": 5, "opacity": 0.4}
-    figure.add_scatter(x=observed[shown], y=predicted[shown], mode="markers", marker=dots, name="")
-    return styled(figure.update_layout(showlegend=False), 330, "Observed visits", "Predicted")
+    return _on_the_diagonal(go.Scatter(x=observed[shown], y=predicted[shown], marker=dots), ends, "Observed visits")
 
 
 def actual_and_predicted(fit: SalesFit) -> go.Figure:
     stores = fit.stores()
     ends = [end(stores[["actual", "predicted"]].to_numpy()) for end in (np.min, np.max)]
-    figure = go.Figure(go.Scatter(x=ends, y=ends, mode="lines", line={"color": GREY, "dash": "dot"}, hoverinfo="skip"))
-    figure.add_scatter(
+    dots = go.Scatter(
         x=stores["actual"],
         y=stores["predicted"],
         text=list(map(plotly_text, stores["name"])),
-        mode="markers",
         marker={"color": BLUE, "size": 7, "opacity": 0.6},
         hovertemplate="%{text}<br>Actual %{x:,.0f}, predicted %{y:,.0f}<extra></extra>",
     )
-    return styled(figure.update_layout(showlegend=False), 330, "Actual sales", "Predicted")
+    return _on_the_diagonal(dots, ends, "Actual sales")
+
+
+def _on_the_diagonal(dots: go.Scatter, ends: list[float], observed: str) -> go.Figure:
+    diagonal = go.Scatter(x=ends, y=ends, mode="lines", line={"color": GREY, "dash": "dot"}, hoverinfo="skip")
+    figure = go.Figure([diagonal, dots.update(mode="markers", name="")], {"showlegend": False})
+    return styled(figure, 330, observed, "Predicted")
 
 
 def visits_by_facility(calibration: Calibration) -> go.Figure:

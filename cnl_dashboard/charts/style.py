@@ -32,11 +32,10 @@ def bars(
 ) -> go.Figure:
     """Horizontal bars, the first on top. `series` gives values and a colour by name. Labels may repeat."""
     labels = list(labels)
-    places = list(range(len(labels)))
+    places, texts = list(range(len(labels))), list(map(plotly_text, labels))
     figure = go.Figure()
     for name, (values, colour) in series.items():
         hover = f"%{{customdata}}: %{{x:{form}}}<extra>{name}</extra>"
-        texts = [plotly_text(label) for label in labels]
         figure.add_bar(
             y=places, x=values, name=name, orientation="h", marker_color=colour, customdata=texts, hovertemplate=hover
         )

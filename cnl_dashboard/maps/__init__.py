@@ -1,7 +1,6 @@
-"""The map: describe it with a `MapView`, then show it in a page or save it as HTML."""
+"""The map: describe it with a `MapView`, then show it in a page."""
 
-from cnl_dashboard.maps.base import map_html
 from cnl_dashboard.maps.component import show_map
 from cnl_dashboard.maps.view import Look, MapView, Shading, Surface
 
-__all__ = ["Look", "MapView", "Shading", "Surface", "map_html", "show_map"]
+__all__ = ["Look", "MapView", "Shading", "Surface", "show_map"]

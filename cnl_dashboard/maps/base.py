@@ -1,17 +1,63 @@
 """The folium map under every view. It loads nothing from the internet but background tiles, and works without them."""
 
-from collections.abc import Sequence
+import base64
+import html
+import os
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 import folium
-from branca.element import Element, MacroElement
 from folium.template import Template
+from streamlit.components.v1 import declare_component
 
-from cnl_dashboard.maps.payload import payload
-from cnl_dashboard.maps.view import MapView
+from cnl_dashboard.colours import BLUE, RED
+from cnl_dashboard.maps.overlays import OSM_CREDIT
+
+_STATIC = Path(__file__).parent / "static"
+_SCRIPTS = ("shared", "markers", "demand", "surface", "overlays", "search", "legend", "lasso", "planner")
 
 
+class Drawing(folium.FeatureGroup):
+    """Hands new data to the map that is already in the browser, which streamlit-folium calls `map_div`."""
+
+    _template = Template("""
+        {% macro script(this, kwargs) %}
+            var {{ this.get_name() }} = L.featureGroup();
+            window.planner ??= new Planner(map_div);
+            window.planner.show({{ this.data }});
+        {% endmacro %}
+    """)
+
+    def __init__(self, data: str) -> None:
+        super().__init__()
+        self.data = data
+
+    def render(self, **kwargs: object) -> str:
+        """Nothing to do: streamlit-folium calls the macro itself, and folium would compile the data as a template."""
+        return ""
+
+
+def base_map() -> folium.Map:
+    """An empty map with our scripts. It is the same for every scenario, so the browser never has to reload it."""
+    base = folium.Map(tiles=None, control_scale=True, prefer_canvas=True, zoom_snap=0.25, box_zoom=False)
+    base.options.update(max_zoom=19, track_resize=False)  # planner.js follows the size itself
+    script, style = _bundles()
+    base.default_js = [("leaflet", _served(_leaflet_folder() / "leaflet.js")), ("planner", script)]
+    base.default_css = [("planner", style)]
+    return base
+
+
+def tiles() -> dict[str, str] | None:
+    """The background's address and credit, or None where the user has switched it off."""
+    address = os.environ.get("CNL_PLANNER_TILES")
+    if not address:
+        return {"url": "https://tile.openstreetmap.org/{z}/{x}/{y}.png", "attribution": OSM_CREDIT}
+    credit = html.escape(os.environ.get("CNL_PLANNER_TILES_ATTRIBUTION", ""))  # Leaflet reads it as HTML
+    return None if address.lower() == "none" else {"url": address, "attribution": credit}
+
+
+@cache
 def _leaflet_folder() -> Path:
     package = find_spec("js_lib_leaflet")
     if package is None or package.origin is None:
@@ -19,53 +65,20 @@ def _leaflet_folder() -> Path:
     return Path(package.origin).parent / "static" / "js_lib_leaflet"
 
 
-_STATIC = Path(__file__).parent / "static"
-SCRIPTS = (
-    _leaflet_folder() / "leaflet.js",
-    *(
-        _STATIC / f"{name}.js"
-        for name in ("markers", "demand", "surface", "overlays", "search", "legend", "lasso", "planner")
-    ),
-)
-STYLES = (_leaflet_folder() / "leaflet.css", _STATIC / "planner.css")
+def _served(file: Path) -> str:
+    """Serve the file's folder from this server. The time in the address keeps browsers from using an old copy."""
+    folder = declare_component(file.parent.name, path=file.parent)
+    return f"../{folder.name}/{file.name}?v={int(file.stat().st_mtime)}"
 
 
-class _Planner(MacroElement):
-    _template = Template("""
-        {% macro script(this, kwargs) %}
-            window.planner = new Planner({{ this._parent.get_name() }});
-        {% endmacro %}
-    """)
+@cache
+def _bundles() -> tuple[str, str]:
+    """Addresses that hold the scripts and the styles. Fetched file by file, they add 0.3 s to every page switch."""
 
+    def address(kind: str, *parts: bytes) -> str:
+        return f"data:text/{kind};charset=utf-8;base64," + base64.b64encode(b"\n".join(parts)).decode()
 
-class _Verbatim(Element):
-    """Text that is not read as a template, which would be slow for data and wrong for libraries."""
-
-    def __init__(self, text: str) -> None:
-        super().__init__()
-        self.text = text
-
-    def render(self, **kwargs: object) -> str:
-        return self.text
-
-
-def base_map(script_links: Sequence[str] = (), style_links: Sequence[str] = ()) -> folium.Map:
-    """The same for every scenario, so that the browser never has to reload it."""
-    base = folium.Map(tiles=None, control_scale=True, prefer_canvas=True, zoom_snap=0.25, box_zoom=False)
-    base.options.update(max_zoom=19, track_resize=False)  # planner.js follows the size itself
-    base.default_js = [(link, link) for link in script_links]
-    base.default_css = [(link, link) for link in style_links]
-    base.add_child(_Planner())
-    return base
-
-
-def map_html(view: MapView) -> str:
-    """A complete page that draws the view with no network. It has no tiles: their server refuses saved pages."""
-    figure = folium.Figure()
-    figure.add_child(base_map())
-    figure.render()  # puts the map's own script first
-    for tag, files in (("style", STYLES), ("script", SCRIPTS)):
-        for file in files:
-            figure.header.add_child(_Verbatim(f"<{tag}>{file.read_text(encoding='utf-8')}</{tag}>"))
-    figure.script.add_child(_Verbatim(f"planner.show({payload(view)});"))
-    return figure.render()
+    scripts = [(_STATIC / f"{name}.js").read_bytes() for name in _SCRIPTS]
+    styles = [file.read_bytes() for file in (_leaflet_folder() / "leaflet.css", _STATIC / "planner.css")]
+    colours = f":root {{ --blue: {BLUE}; --red: {RED}; }}".encode()
+    return address("javascript", *scripts), address("css", *styles, colours)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from cnl_dashboard.colours import ORANGE, PINK, RED
+from cnl_dashboard.colours import BLUE, ORANGE, PINK, RED
 from cnl_dashboard.maps.demand import outlines, rounded, steps
 from cnl_dashboard.maps.view import MapView
 from cnl_engine.roads.backdrop import Backdrop
@@ -14,6 +14,7 @@ from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.off_road import CUT_OFF, FAR, OUTSIDE, off_road_places
 from cnl_engine.scenario.roads import points_of
 
+OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright" target="_blank">OpenStreetMap</a> contributors'
 _CAUSES = {OUTSIDE: RED, FAR: ORANGE, CUT_OFF: PINK}
 _MOST_MARKS = 3000
 
@@ -26,33 +27,26 @@ def backdrop_lines(backdrop: Backdrop) -> dict[str, Any]:
 
 
 def overlays(view: MapView) -> dict[str, Any]:
-    bands = [
-        {"title": title, "colour": colour, "rings": outlines(np.array([shape], dtype=object))[0]}
-        for title, (colour, shape) in view.bands.items()
-    ]
-    flows = [
-        {
-            "title": one.title,
-            "colour": one.colour,
-            "ends": rounded(one.ends),
-            "amounts": np.round(one.amounts, 4).tolist(),
-        }
-        for one in view.flows
-    ]
+    """All that lies between the demand and the markers, and the credit that its data asks for."""
+    bands = [{"title": title, **_area(*band)} for title, band in view.bands.items()]
+    flows = [vars(one) | {"ends": rounded(one.ends), "amounts": one.amounts.round(4).tolist()} for one in view.flows]
     return {
+        "outline": None if view.outline is None else _area(BLUE, view.outline),
         "bands": bands,
         "flows": flows,
         "marks": _marks(view.scenario),
-        "credit": view.scenario.derived.shows_openstreetmap,
+        "credit": OSM_CREDIT if view.scenario.derived.shows_openstreetmap else None,
     }
 
 
+def _area(colour: str, shape: shapely.Geometry) -> dict[str, Any]:
+    return {"colour": colour, "rings": outlines(np.array([shape], dtype=object))[0]}
+
+
 def _marks(scenario: Scenario) -> list[dict[str, Any]]:
-    groups = (
-        off_road_places(scenario.derived.travel_costs, scenario.utility)
-        if scenario.roads and scenario.derived.has_costs
-        else []
-    )
+    if not (scenario.roads and scenario.derived.has_costs):
+        return []
+    groups = off_road_places(scenario.derived.travel_costs, scenario.utility)
     marks = []
     for cause, colour in _CAUSES.items():
         if points := [points_of(group.lon, group.lat) for group in groups if group.cause == cause]:

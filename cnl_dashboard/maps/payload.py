@@ -9,9 +9,7 @@ import json
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
-from cnl_dashboard.maps.demand import demand_shapes, outlines, ramp, rounded
+from cnl_dashboard.maps.demand import demand_shapes, ramp, rounded
 from cnl_dashboard.maps.overlays import backdrop_lines, overlays
 from cnl_dashboard.maps.view import Look, MapView, Surface
 from cnl_dashboard.text import script_json
@@ -43,7 +41,6 @@ def payload(view: MapView, **options: object) -> str:
         "movable": view.movable,
         "focus": view.focus,
         "surface": view.surface and _surface(view.surface),
-        "outline": None if view.outline is None else outlines(np.array([view.outline], dtype=object))[0],
         **overlays(view),
         **options,
     }

@@ -9,7 +9,7 @@ from pandas.api.types import is_numeric_dtype
 from cnl_dashboard.charts import plans
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.work import QUICK_PAIRS
-from cnl_dashboard.tables import BESIDE_THE_MAP, FULL_WIDTH, show_table
+from cnl_dashboard.tables import BESIDE_THE_MAP, FULL_WIDTH, column_width, show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import choice
 from cnl_dashboard.workspace import Workspace
@@ -42,7 +42,7 @@ _SHORT_HEADERS = {
 }
 _HINTS = {"Added demand": "What the plan loses without it: its own demand, less what it takes from your other stores."}
 _VERBS = {"open": "", "close": "Close ", "enlarge": "Enlarge "}
-_CHARACTER, _PADDING, _WIDEST_FORMAT = 7.5, 18, 80
+_WIDEST = {"Format": 80}  # pixels
 
 
 def site_list(outcome: Outcome) -> None:
@@ -57,7 +57,7 @@ def site_list(outcome: Outcome) -> None:
                 table = table.drop(columns="To nowhere")
             short = _SHORT_HEADERS[title]
             table = table[[name for name in short if name in table]].rename(columns=short)
-        show_figures(table, BESIDE_THE_MAP)
+        _show_figures(table, BESIDE_THE_MAP)
     if not _has_table_of_changes(outcome) and (overlap := overlap_text(outcome)):
         st.caption(markdown_text(overlap), help=ADDED_MEANING)
 
@@ -85,14 +85,14 @@ def money_tables(outcome: Outcome) -> None:
     changes = changes.assign(name=changes["action"].map(_VERBS) + changes["name"])
     table = with_headers(pd.concat([changes, reconciliation(outcome)], ignore_index=True), money)
     st.markdown(f"**What each change adds{' a year' if earnings else ''}**")
-    show_figures(table.rename(columns={"Name": "Change"}), FULL_WIDTH)
+    _show_figures(table.rename(columns={"Name": "Change"}), FULL_WIDTH)
     st.caption(f"{ADDED_MEANING} {payback_meaning(money)}" if "Payback" in table else ADDED_MEANING)
 
 
-def show_figures(table: pd.DataFrame, room: int) -> None:
+def _show_figures(table: pd.DataFrame, room: int) -> None:
     """The first column gets the room that the others leave, so that no long name pushes a figure out of sight."""
     names, *others = table.columns
-    widths = {header: _width(table[header]) for header in others}
+    widths = {header: min(column_width(table[header]), _WIDEST.get(header, room)) for header in others}
     columns: dict[str, Any] = {names: st.column_config.TextColumn(width=max(room - sum(widths.values()), 50))}
     for header, width in widths.items():
         if is_numeric_dtype(table[header]):
@@ -100,12 +100,6 @@ def show_figures(table: pd.DataFrame, room: int) -> None:
         else:
             columns[header] = st.column_config.TextColumn(width=width)
     show_table(table, column_config=columns, placeholder="")
-
-
-def _width(column: pd.Series) -> int:
-    texts = (f"{cell:,.0f}" if isinstance(cell, float) else str(cell) for cell in column.dropna())
-    width = round(_CHARACTER * max(map(len, [str(column.name), *texts])) + _PADDING)
-    return min(width, _WIDEST_FORMAT) if column.name == "Format" else width
 
 
 def charts(workspace: Workspace, outcome: Outcome) -> None:

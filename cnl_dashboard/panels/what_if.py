@@ -7,9 +7,10 @@ import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.acts import attempt, button, edit_button, in_one_slot, tell
-from cnl_dashboard.maps import Look, MapView
-from cnl_dashboard.maps.scenes import difference_view, plan_view
+from cnl_dashboard.maps import MapView
+from cnl_dashboard.maps.scenes import difference_view
 from cnl_dashboard.navigation import link_to
+from cnl_dashboard.panels.editing.selection import nests_of
 from cnl_dashboard.panels.solving import show_spending, solved
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.panels.wide_tables import show_wide_table
@@ -32,10 +33,6 @@ _SOLVED = "Solved plan"
 def working_plan(workspace: Workspace) -> Outcome:
     scenario, ids = workspace.scenario, _working_ids(workspace)
     return workspace.memo("working plan", (scenario, ids), partial(Outcome.of, scenario, ids))
-
-
-def working_view(workspace: Workspace) -> MapView:
-    return plan_view(working_plan(workspace), others=Look())
 
 
 def toggle_site(workspace: Workspace, facility: Facility) -> None:
@@ -70,10 +67,8 @@ def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
 
     if attempt(workspace, "Add a candidate", change):
         scenario = workspace.scenario
-        nests = ", ".join(
-            nest.name for nest in scenario.nests if Facility("sites", scenario.sites.ids[-1]) in nest.members
-        )
-        how = "its first format" if scenario.formats.listed else f"the median size, in {nests or 'no nest'}"
+        nests = nests_of(scenario, Facility("sites", scenario.sites.ids[-1]))
+        how = "its first format" if scenario.formats.listed else f"the median size, in {nests}"
         tell(f"Added and opened, with {how}.", ":material/add_location:")
 
 
@@ -85,12 +80,9 @@ def remove_candidate(workspace: Workspace) -> None:
 
     if added := [id_ for id_ in workspace.scenario.sites.ids if id_.startswith(ADDED_PREFIX)]:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            id_ = st.selectbox("Added candidate", added[::-1], format_func=partial(_site_name, workspace.scenario))
+            names = {id_: place_name(workspace.scenario, Facility("sites", id_)) for id_ in reversed(added)}
+            id_ = st.selectbox("Added candidate", list(names), format_func=names.__getitem__)
             edit_button(workspace, "Remove", remove, "Remove a candidate", help="Kept plans that hold it go too.")
-
-
-def _site_name(scenario: Scenario, id_: str) -> str:
-    return place_name(scenario, Facility("sites", id_))
 
 
 @in_one_slot
@@ -98,14 +90,13 @@ def figures(workspace: Workspace) -> None:
     plan, best, scenario = working_plan(workspace), solved(workspace, only_current=True), workspace.scenario
     is_for_profit, has_stores = scenario.money.maximise_profit, bool(len(scenario.existing))
     differs = best is not None and best.ids != plan.ids and not is_for_profit  # only the goal gets an arrow
-    points = f"{100 * (plan.share - best.share):+.2f} points" if best and differs else None
+    points = change = None
+    if best and differs and not has_stores:
+        points = f"{100 * (plan.share - best.share):+.2f} points"
+    elif best and differs and best.net_gain > 0:
+        change = f"{plan.net_gain / best.net_gain - 1:+.2%}"
     with st.container(horizontal=True, key="figures"):
-        st.metric("Captured share", f"{plan.share:.2%}", None if has_stores else points)
-        change = (
-            f"{plan.net_gain / best.net_gain - 1:+.2%}"
-            if best and differs and has_stores and best.net_gain > 0
-            else None
-        )
+        st.metric("Captured share", f"{plan.share:.2%}", points)
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
     show_earnings(plan, best if is_for_profit else None)
@@ -141,10 +132,7 @@ def keep_plan(workspace: Workspace) -> None:
         elif attempt(workspace, "Keep a plan", lambda scenario: scenario.with_plan(name, ids)):
             tell(f"Kept as {name}. It is under Compare plans.", ":material/check:")
 
-    with (
-        st.form("keep plan", border=False),
-        st.container(horizontal=True, vertical_alignment="bottom"),
-    ):
+    with st.form("keep plan", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
         kept = [name for name in workspace.scenario.plans if name != WORKING_PLAN]
         typed = st.text_input("Name this plan", key=f"plan name {len(kept)}")  # a new key empties it
         button("Keep plan", keep, submits=True)
@@ -185,19 +173,20 @@ def _plan_tables(
     today, market = scenario.site_indices(()), scenario.market()
     objective = None if scenario.derived.accounts.trouble else scenario.objective()
     values = {name: value_of(market, scenario.site_indices(plans[name]), objective) for name in names}
-    allowed = [value for name, value in values.items() if not broken_rules(scenario, plans[name])]
+    allowed = {name: value for name, value in values.items() if not broken_rules(scenario, plans[name])}
     may_change = scenario.closures.ids(scenario.existing) or scenario.formats.enlargements
     baseline, least = value_of(market, today, objective), least_change(market, today, objective) if may_change else 0.0
     measure = measure_name(bool(today), objective is not None, bool(may_change))
     for name, outcome in outcomes.items():
-        behind = net_shortfall(values[name], max(allowed, default=0.0), baseline, least)
-        row = {
-            "Plan": name,
-            "Share": f"{outcome.share:.2%}",
-            "Net gain" if today else "Demand": amount(outcome.net_gain),
-        }
-        row["Behind"] = "Breaks a rule" if broken_rules(scenario, plans[name]) else f"{behind:.2%}"
-        rows.append(row)
+        behind = net_shortfall(values[name], max(allowed.values(), default=0.0), baseline, least)
+        rows.append(
+            {
+                "Plan": name,
+                "Share": f"{outcome.share:.2%}",
+                "Net gain" if today else "Demand": amount(outcome.net_gain),
+                "Behind": f"{behind:.2%}" if name in allowed else "Breaks a rule",
+            }
+        )
     in_money = [
         {"Plan": name} | money_cells(one.earnings, scenario.money) for name, one in outcomes.items() if one.earnings
     ]

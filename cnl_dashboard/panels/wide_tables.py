@@ -3,17 +3,15 @@
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.tables import FULL_WIDTH, show_table
+from cnl_dashboard.tables import FULL_WIDTH, column_width, show_table
 from cnl_dashboard.text import markdown_text
-
-_LETTER, _PADDING, _NARROWEST = 6.6, 22, 50
 
 
 def show_wide_table(table: pd.DataFrame, room: int = FULL_WIDTH) -> None:
     """Each part repeats the first column."""
     for widths in parts_that_fit(table, room):
         first, last = next(iter(widths)), next(reversed(widths))
-        if last != first and _width(table[last]) > widths[last]:  # only a plain table breaks its lines
+        if last != first and column_width(table[last]) > widths[last]:  # only a plain table breaks its lines
             texts = table[list(widths)].astype(str).map(markdown_text).rename(columns=markdown_text)
             st.table(texts.set_index(texts.columns[0]))
             continue
@@ -23,7 +21,7 @@ def show_wide_table(table: pd.DataFrame, room: int = FULL_WIDTH) -> None:
 
 def parts_that_fit(table: pd.DataFrame, room: int = FULL_WIDTH) -> list[dict[str, int]]:
     """The columns of each part, with their widths."""
-    (first, first_width), *others = ((name, _width(table[name])) for name in table)
+    (first, first_width), *others = ((name, column_width(table[name])) for name in table)
     first_width = min(first_width, room // 4)
     parts = [{first: first_width}]
     for name, wanted in others:
@@ -32,8 +30,3 @@ def parts_that_fit(table: pd.DataFrame, room: int = FULL_WIDTH) -> list[dict[str
             parts.append({first: first_width})
         parts[-1][name] = width
     return parts
-
-
-def _width(column: pd.Series) -> int:
-    letters = max(len(str(cell)) for cell in (column.name, *column))
-    return max(round(_LETTER * letters + _PADDING), _NARROWEST)

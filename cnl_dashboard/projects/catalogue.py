@@ -93,7 +93,6 @@ class Catalogue:
     def duplicate(self, project: Project) -> Project:
         copy = self.create(project.whole().replace(name=f"{project.scenario.name or 'Untitled'} (copy)"), "Duplicate")
         if copy.trouble:
-            copy.discard()
             self._forget(copy)
             shutil.rmtree(copy.folder, ignore_errors=True)
             raise InputError(f"No copy was made, since it cannot be saved in {self.home.projects}. Is the disk full?")
@@ -115,7 +114,6 @@ class Catalogue:
                 if _first_id(workspace.name) == project.id:
                     shutil.rmtree(workspace)
             shutil.rmtree(project.folder)
-            project.discard()
             self._forget(project)
 
     def is_damaged(self, id_: str) -> bool:
@@ -123,6 +121,7 @@ class Catalogue:
         return bool(_ID.fullmatch(id_)) and Card.read(self.home.projects / id_) == Card("")
 
     def _forget(self, project: Project) -> None:
+        project.discard()
         with _lock:
             _open.pop(project.folder, None)
 

@@ -271,6 +271,10 @@ class App:
     def shown(self, *kinds):
         return [one for one in visible(self._drawn, self._is_open) if not kinds or one.kind in kinds]
 
+    def drawn(self, but_under):
+        """Also what closed tabs, expanders and popovers hold, except those whose label starts like this."""
+        return visible(self._drawn, lambda one: not one.label.startswith(but_under))
+
     def find(self, kinds, label=None, place=0, near=None):
         found = [one for one in self.shown(*kinds) if label in (None, one.label)]
         assert len(found) > place, f"No {kinds[0]} “{label}” in:\n{self.words}"

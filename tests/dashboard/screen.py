@@ -51,6 +51,22 @@ class Shown:
         return [as_read(text) for text in words if text and isinstance(text, str)]
 
     @property
+    def all_words(self):
+        """With its hints and choices, and the words of a table, a chart or a map."""
+        words = [*self.words, *self.options, *(getattr(self.proto, name, "") for name in ("help", "placeholder"))]
+        if self.kind == "dataframe":
+            columns, frame = json.loads(self.proto.columns or "{}"), self.frame
+            words += [columns.get(name, {}).get("label") or name for name in frame]
+            words += _strings([[column.get("help") for column in columns.values()], frame.to_numpy().tolist()])
+        elif self.kind == "table":
+            words += [convert_arrow_bytes_to_pandas_df(self.proto.arrow_data.data).to_csv()]
+        elif self.kind == "plotly_chart":
+            words += _strings(json.loads(self.proto.spec))
+        elif self.kind == "component_instance":
+            words += _strings([self.view[part] for part in ("looks", "legend", "shading", "surface", "flows", "marks")])
+        return [as_read(text) for text in dict.fromkeys(words) if text and isinstance(text, str)]
+
+    @property
     def frame(self):
         """Of a table: the columns that are shown."""
         frame = convert_arrow_bytes_to_pandas_df(self.proto.arrow_data.data)
@@ -66,6 +82,12 @@ class Shown:
         """Of a map: what `maps.payload` sent."""
         script = json.loads(self.proto.json_args)["feature_group"]
         return json.JSONDecoder().raw_decode(script.partition(_SHOW)[2])[0]
+
+
+def _strings(value):
+    if isinstance(value, dict | list):
+        return [text for part in (value.values() if isinstance(value, dict) else value) for text in _strings(part)]
+    return [value] if isinstance(value, str) else []
 
 
 def _cell_text(cell):

@@ -6,6 +6,7 @@ import pytest
 
 from cnl_dashboard.maps import Shading
 from cnl_dashboard.maps.demand import MOST_SHAPES, demand_shapes
+from cnl_dashboard.maps.overlays import OSM_CREDIT
 from cnl_dashboard.maps.payload import payload
 from cnl_dashboard.maps.scenes import plan_view
 from cnl_engine.analysis import Outcome
@@ -30,7 +31,7 @@ def test_trips_from_many_places_are_drawn_as_few_flows_that_say_what_they_hold()
     to_site, onward = drawn["flows"]
     assert (len(to_site["ends"]), drawn["credit"], drawn["layers"]["demand"]["destinations"][0]) == (
         250,
-        True,
+        OSM_CREDIT,
         [13.6, 52.4],
     )
     assert f"({sum(to_site['amounts']) / outcome.captured:.0%} drawn)" in to_site["title"]

@@ -7,12 +7,61 @@ import pytest
 from cnl_dashboard.navigation import PAGES
 from cnl_dashboard.progress import converted
 from cnl_engine.analysis import with_candidates
-from cnl_engine.io import load_sample, read_layer, read_scenario
+from cnl_engine.io import SAMPLES, load_sample, read_layer, read_scenario
 from cnl_engine.scenario import Segment, SiteQuota, SolvedPlan
 from tests.networks import Network
 
 FAULTS = re.compile(r"(?<![\d.,])1 (new |own |candidate |demand )?(site|store|nest|point|competitor|case|plan)s\b"
     r"|in place of nothing|(?<!\w)--[a-z]|cnl-planner |\(options?: ")  # fmt: skip
+# Each term of art, and the plain words that count as its meaning.
+MEANINGS = {
+    r"sigmas?|σ": "how different|difference within|how alike",
+    r"gaps?": "tolerance|no plan can",
+    r"conventions?|Biogeme": "several nests|more than one nest",
+    r"utility|utilities": "appeal",
+    r"decays?": "as likely|fades|falls with|puts? .*off|how far",
+    r"exponents?": "weight of",
+    r"MNL": "no nests|without nests|all stores alike",
+    r"NL": "one (nest )?for each store|only by|one nest each",
+    r"CNL(?! Planner)": "your model|your nests|all nests",
+    r"logit": "no nests|one (nest )?for each store|keep only one|overlap",
+    r"AIC|likelihood": "fits best|better fit",
+    r"PuLP|submodular": "$^",  # only under Advanced
+}
+RUNS = ("Solve", "Compare", "Draw the curve", "Run the sweep", "Fit")
+
+
+def unexplained(app):
+    """The passages with a term whose meaning is neither in them, nor in their hint, nor right before or after them."""
+    passages = [words for one in app.drawn(but_under="Advanced") if (words := one.all_words)]
+    found = set()
+    for place, words in enumerate(passages):
+        beside = " ".join(text for near in passages[max(place - 1, 0) : place + 2] for text in near)
+        for term, meaning in MEANINGS.items():
+            if not re.search(meaning, beside, re.IGNORECASE):
+                found |= {text for text in words if re.search(rf"\b({term})\b", text, re.IGNORECASE)}
+    return found
+
+
+def unexplained_in_all_parts(app, runs=()):
+    """Opens every tab and expander of the page, and does the long work that it offers."""
+    found, seen = unexplained(app), set()
+    while parts := [one for one in app.shown("tab", "expandable", "button") if (one.kind, one.label) not in seen]:
+        part = min(parts, key=lambda one: one.kind == "tab")  # finish this tab first
+        seen.add((part.kind, part.label))
+        if part.kind != "button":
+            found |= unexplained(app.switch(part.label))
+        elif part.label.startswith(runs) and not part.disabled:
+            found |= unexplained(app.click(part.label).finish())
+    return found
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_terms_of_art_stand_only_beside_their_meaning_or_under_advanced(app, name):
+    app.open("Overview", load_sample(name).replace(open_sites=2))
+    runs = RUNS if name in ("haslach", "chain") else ("Solve",)
+    found = {f"{page}: {text}" for page in PAGES for text in unexplained_in_all_parts(app.goto(page), runs)}
+    assert not found, "\n".join(sorted(found))
 
 
 def ticked(app):

@@ -19,12 +19,15 @@ function formatValue(value, percent) {
   return value.toLocaleString("en", Math.abs(value) < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
 }
 
-function decodeRing(steps, place) {
-  const corners = [];
-  for (let index = 0, lon = 0, lat = 0; index < steps.length; index += 2) {
-    corners.push(place((lon += steps[index]) / 1e5, (lat += steps[index + 1]) / 1e5));
-  }
-  return corners;
+// Takes `steps` of maps/demand.py back.
+function decodeRings(rings, place) {
+  return rings.map((steps) => {
+    const corners = [];
+    for (let index = 0, lon = 0, lat = 0; index < steps.length; index += 2) {
+      corners.push(place((lon += steps[index]) / 1e5, (lat += steps[index + 1]) / 1e5));
+    }
+    return corners;
+  });
 }
 
 class DemandLayer {
@@ -38,7 +41,7 @@ class DemandLayer {
         const [east, north] = data.cell.map((side) => side / 2);
         return L.rectangle([[centre.lat - north, centre.lng - east], [centre.lat + north, centre.lng + east]], { row });
       }
-      if (data.areas?.[row].length) return L.polygon(data.areas[row].map((ring) => decodeRing(ring, place)), { row });
+      if (data.areas?.[row].length) return L.polygon(decodeRings(data.areas[row], place), { row });
       return L.circleMarker(centre, { row, radius: Math.max(2, largest * Math.sqrt(demand / this.most)) });
     });
     this.group = L.featureGroup(this.shapes);

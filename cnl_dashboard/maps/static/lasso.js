@@ -11,7 +11,7 @@ function isInside(point, outline) {
 }
 
 const Lasso = L.Control.extend({
-  options: { position: "topright", onDrawn: null },
+  options: { position: "topright" },
 
   onAdd(map) {
     const bar = L.DomUtil.create("div", "planner-tools");
@@ -29,7 +29,7 @@ const Lasso = L.Control.extend({
     listen(document, "pointerup", () => this.finish());
     listen(document, "pointercancel", () => this.arm(null));
     listen(document, "keydown", (event) => event.key === "Escape" && this.arm(null));
-    this.renderer = L.svg({ pane: "planner-top" });
+    this.renderer ??= L.svg({ pane: "markerPane" });
     this.arm(null);
     return bar;
   },
@@ -53,7 +53,7 @@ const Lasso = L.Control.extend({
     const mode = event.altKey ? "remove" : event.shiftKey ? "add" : this.mode;
     if (!mode || event.button !== 0 || event.target.closest(".leaflet-control")) return;
     this.arm(mode);
-    const style = { color: mode === "add" ? "#0072B2" : "#D55E00", weight: 2, dashArray: "5 4", fill: true, noClip: true };
+    const style = { color: mode === "add" ? "var(--blue)" : "var(--red)", weight: 2, dashArray: "5 4", fill: true, noClip: true };
     this.line = L.polyline([this._map.mouseEventToLatLng(event)], { ...style, renderer: this.renderer, interactive: false });
     this.line.addTo(this._map);
   },

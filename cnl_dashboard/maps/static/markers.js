@@ -78,28 +78,20 @@ function paintMarker(context, role, look, x, y, radius, theme) {
   context.globalAlpha = 1;
 }
 
-// One Leaflet path that paints every marker, so that a new look costs a single repaint.
-const MarkerLayer = L.Path.extend({
-  options: { interactive: false },
-
-  initialize(options) {
-    L.setOptions(this, options);
-    this.markers = [];
-  },
+const MarkerLayer = PaintedLayer.extend({
+  markers: [],
 
   show(markers, theme) {
     const rank = ({ look }) => (look.ring ? 3 : look.radius ? 2 : look.faded ? 0 : 1);
     this.markers = [...markers].sort((a, b) => rank(a) - rank(b) || (b.look.radius || 0) - (a.look.radius || 0));
     this.theme = theme;
-    this.only = null;
-    this._project();
-    this._renderer?._redraw();
+    this.showOnly(null);
   },
 
   // Just the markers that have a colour, or with null all again.
   showOnly(colour) {
     this.only = colour;
-    this._renderer?._redraw();
+    this.repaint();
   },
 
   // The marker under a point, or else the nearest within a few pixels.
@@ -119,10 +111,8 @@ const MarkerLayer = L.Path.extend({
   },
 
   _project() {
-    if (this._map) for (const marker of this.markers) marker.point = this._map.latLngToLayerPoint(marker.place);
+    for (const marker of this.markers) marker.point = this._map.latLngToLayerPoint(marker.place);
   },
-
-  _update() {},
 
   _updatePath() {
     const renderer = this._renderer;

@@ -1,7 +1,5 @@
 // Roads and water in place of tiles; and areas, flows and the places that the roads do not serve. See maps/overlays.py.
 
-// Spelled as the tiles' credit is, so that Leaflet shows it once.
-const OSM_CREDIT = '© <a href="https://www.openstreetmap.org/copyright" target="_blank">OpenStreetMap</a> contributors';
 const BACKDROP_STYLES = {
   water: { light: "#c3dcec", dark: "#1d3446", weight: 0 },
   shores: { light: "#a5cbe3", dark: "#2b4d66", weight: 1.5 },
@@ -14,10 +12,8 @@ const WIDEST_FLOW = 9;
 class Overlays {
   constructor(map) {
     this.map = map;
-    Object.assign(map.createPane("planner-backdrop").style, { zIndex: 150, pointerEvents: "none" });
-    Object.assign(map.createPane("planner-overlays").style, { zIndex: 430, pointerEvents: "none" });
-    this.behind = { renderer: L.canvas({ pane: "planner-backdrop" }), interactive: false };
-    this.above = { renderer: L.canvas({ pane: "planner-overlays" }), interactive: false };
+    this.behind = { renderer: canvasPane(map, "planner-backdrop", 150), interactive: false };
+    this.above = { renderer: canvasPane(map, "planner-overlays", 430), interactive: false };
   }
 
   // Tiles that arrive say it better.
@@ -26,11 +22,13 @@ class Overlays {
     tiles.on("tileload", () => (pane.style.display = "none")).on("tileerror", () => (pane.style.display = ""));
   }
 
-  show({ backdrop, bands, flows, marks, credit }, place, theme) {
-    if (credit !== Boolean(this.hasCredit)) this.map.attributionControl[credit ? "addAttribution" : "removeAttribution"](OSM_CREDIT);
-    this.hasCredit = credit;
+  show({ backdrop, outline, bands, flows, marks, credit }, place, theme) {
+    // Leaflet shows a credit once, also if the tiles have the same.
+    this.map.attributionControl.removeAttribution(this.credit).addAttribution(credit);
+    this.credit = credit;
     this.redraw("backdrop", [backdrop?.key, theme, place(0, 0)], () => this.backdropShapes(backdrop, place, theme));
-    this.redraw("shapes", [bands, flows, marks, place(0, 0)], () => [
+    this.redraw("shapes", [outline, bands, flows, marks, place(0, 0)], () => [
+      ...(outline ? [L.polygon(decodeRings(outline.rings, place), { ...this.above, color: outline.colour, weight: 2, fill: false })] : []),
       ...this.bandShapes(bands, place),
       ...this.flowShapes(flows, place),
       ...marks.flatMap(({ colour, lon, lat }) =>
@@ -49,14 +47,13 @@ class Overlays {
   backdropShapes(backdrop, place, theme) {
     return Object.entries(backdrop?.parts || {}).map(([part, lines]) => {
       const { weight, [theme]: color } = BACKDROP_STYLES[part];
-      const corners = lines.map((line) => decodeRing(line, place));
-      return (weight ? L.polyline : L.polygon)(corners, { ...this.behind, color, weight, stroke: weight > 0, fillOpacity: 1 });
+      return (weight ? L.polyline : L.polygon)(decodeRings(lines, place), { ...this.behind, color, weight, stroke: weight > 0, fillOpacity: 1 });
     });
   }
 
   // Each is drawn less the one inside it.
   bandShapes(bands, place) {
-    const rings = bands.map((band) => band.rings.map((ring) => decodeRing(ring, place)));
+    const rings = bands.map((band) => decodeRings(band.rings, place));
     return bands.flatMap(({ colour }, at) => [
       L.polygon([...rings[at], ...(rings[at - 1] || [])], { ...this.above, color: colour, stroke: false, fillOpacity: 0.25 }),
       L.polygon(rings[at], { ...this.above, color: colour, weight: 1, fill: false }),

@@ -26,7 +26,7 @@ class Outbox {
     this.timer = null;
     if (!this.events.length) return;
     this.lastSent = this.count;
-    window.Streamlit.setComponentValue({ sender: this.sender, events: this.events, sentAt: Date.now() });
+    Streamlit.setComponentValue({ sender: this.sender, events: this.events, sentAt: Date.now() });
     this.timer = setTimeout(() => this.send(), RESEND_MS);
   }
 }
@@ -35,23 +35,19 @@ class Planner {
   constructor(map) {
     this.map = map;
     this.outbox = new Outbox();
-    this.listens = {};
     map.attributionControl.setPrefix("Leaflet");
     // Leaflet takes the focus on each press. That would scroll a half-hidden map away from under the click.
     map.getContainer().focus = HTMLElement.prototype.focus.bind(map.getContainer(), { preventScroll: true });
-    for (const [name, zIndex] of [["planner-surface", 420], ["planner-markers", 450], ["planner-top", 460]]) {
-      Object.assign(map.createPane(name).style, { zIndex, pointerEvents: "none" });
-    }
-    map.getPane("planner-surface").style.opacity = 0.75;
     this.overlays = new Overlays(map);
-    this.surfaceLayer = new SurfaceLayer({ renderer: L.canvas({ pane: "planner-surface" }) });
-    this.markerLayer = new MarkerLayer({ renderer: L.canvas({ pane: "planner-markers" }) }).addTo(map);
+    this.surfaceLayer = new SurfaceLayer(canvasPane(map, "planner-surface", 420));
+    map.getPane("planner-surface").style.opacity = 0.75;
+    this.markerLayer = new MarkerLayer(canvasPane(map, "planner-markers", 450)).addTo(map);
+    this.waiting = L.layerGroup().addTo(map);
     this.hidden = new Set(JSON.parse(keptViews()?.getItem("cnl-planner-hidden") || "[]"));
     const search = new Search(() => this.searchable(), (found) => this.flyTo(found));
     this.legend = new Legend(search.element, this.hidden, (layer, isOn) => this.switchLayer(layer, isOn), (colour) => this.markerLayer.showOnly(colour));
     this.lasso = new Lasso({ onDrawn: (...drawn) => this.lassoed(...drawn) });
     this.tooltip = L.DomUtil.create("div", "planner-tooltip", map.getContainer());
-    this.tooltip.hidden = true;
     this.addHomeButton();
     map.getContainer().addEventListener("pointerdown", (event) => (this.pressedAt = L.point(event.x, event.y)), true);
     document.addEventListener("keydown", passShortcutOn);
@@ -60,14 +56,12 @@ class Planner {
     map.on("mouseout movestart", () => this.hover(null));
     map.on("moveend", () => this.beforeFocus || this.rememberView());
     new ResizeObserver(() => this.resized()).observe(map.getContainer());
-    window.Streamlit?.events.addEventListener(window.Streamlit.RENDER_EVENT, () => {
-      if (this.view && this.theme !== pageTheme()) this.paint();
-    });
+    Streamlit.events.addEventListener(Streamlit.RENDER_EVENT, () => this.theme === pageTheme() || this.paint());
   }
 
   show(view) {
     this.view = view;
-    this.listens = view.listens || {};
+    this.listens = view.listens;
     this.placeLayers(view.layers);
     for (const marker of this.markers) marker.look = view.looks[view.lookOf[marker.role][marker.row]] || {};
     this.paint();
@@ -76,15 +70,14 @@ class Planner {
       this.tiles = L.tileLayer(view.tiles.url, { ...view.tiles, maxZoom: 19 }).addTo(this.map);
       this.overlays.giveWayTo(this.tiles);
     }
-    this.showOutline();
     this.showFocus();
     const hasLasso = Boolean(this.listens.lasso || this.listens.area);
     this.lasso.drawsAreas = this.listens.area;
     if (hasLasso !== Boolean(this.lasso._map)) hasLasso ? this.lasso.addTo(this.map) : this.lasso.remove();
     // Two quick clicks on a marker are two clicks, not a zoom.
     this.map.doubleClickZoom[this.listens.marker || this.listens.ground ? "disable" : "enable"]();
-    if (view.confirmed) this.outbox.confirm(view.confirmed);
-    if (!this.outbox.events.length) this.waiting?.clearLayers();
+    this.outbox.confirm(view.confirmed);
+    if (!this.outbox.events.length) this.waiting.clearLayers();
   }
 
   paint() {
@@ -149,8 +142,7 @@ class Planner {
   flyTo({ role, place }) {
     if (this.hidden.has(role)) this.switchLayer(role, true);
     this.found?.remove();
-    const icon = L.divIcon({ className: "planner-found", iconSize: [36, 36] });
-    this.found = L.marker(place, { icon, interactive: false, keyboard: false }).addTo(this.map);
+    this.found = ring(place, "planner-found", 36).addTo(this.map);
     const animate = !matchMedia("(prefers-reduced-motion)").matches;
     this.map.flyTo(place, Math.max(this.map.getZoom(), 14), { animate, duration: 0.6 });
   }
@@ -172,7 +164,7 @@ class Planner {
   }
 
   rememberView() {
-    if (this.adjusting || !this.view) return;
+    if (this.adjusting) return;
     this.moved = true;
     const view = { market: this.market, centre: this.map.getCenter(), zoom: this.map.getZoom() };
     keptViews()?.setItem("cnl-planner-view", JSON.stringify(view));
@@ -186,7 +178,7 @@ class Planner {
 
   resized() {
     this.withoutRemembering(() => this.map.invalidateSize({ animate: false }));
-    if (this.view && !this.moved && !this.beforeFocus) this.fit();
+    if (!this.moved && !this.beforeFocus) this.fit();
   }
 
   // A catchment that is too small to see is zoomed to, and the view before it comes back afterwards.
@@ -223,7 +215,7 @@ class Planner {
   clicked(event) {
     const { x, y } = event.originalEvent;
     // With Shift held Leaflet does not pan, and the browser ends the drag with a click.
-    if (this.lasso.justDrawn || !this.view || this.pressedAt?.distanceTo([x, y]) > CLICK_PIXELS) return;
+    if (this.lasso.justDrawn || this.pressedAt?.distanceTo([x, y]) > CLICK_PIXELS) return;
     // The second half of a double click would add a second place, or hit the one that the first half added.
     if (event.originalEvent.detail > 1 && this.hitTheGround) return;
     this.found?.remove();
@@ -239,17 +231,10 @@ class Planner {
 
   lassoed(contains, adding, corners) {
     if (this.listens.area) {
-      return this.outbox.add({ kind: "area", corners: corners.map(({ lng, lat }) => [lng, lat]), adding, stamp: this.view.stamp });
+      return this.report({ kind: "area", corners: corners.map(({ lng, lat }) => [lng, lat]), adding });
     }
     const facilities = this.markerLayer.markers.filter((marker) => contains(marker.point)).map(({ role, id }) => [role, id]);
-    if (facilities.length) this.outbox.add({ kind: "lasso", facilities, adding, stamp: this.view.stamp });
-  }
-
-  showOutline() {
-    this.outline?.remove();
-    if (!this.view.outline) return;
-    const style = { color: "#0072B2", weight: 2, fill: false, interactive: false, renderer: (this.topRenderer ??= L.svg({ pane: "planner-top" })) };
-    this.outline = L.polygon(this.view.outline.map((ring) => decodeRing(ring, this.place)), style).addTo(this.map);
+    if (facilities.length) this.report({ kind: "lasso", facilities, adding });
   }
 
   showHandle() {
@@ -258,8 +243,7 @@ class Planner {
     const [role, id] = this.view.movable || [];
     const marker = this.markers.find((one) => one.role === role && one.id === id);
     if (!marker) return;
-    const icon = L.divIcon({ className: "planner-handle", iconSize: [26, 26] });
-    this.handle = L.marker(marker.place, { icon, draggable: true, keyboard: false }).addTo(this.map);
+    this.handle = ring(marker.place, "planner-handle", 26, { interactive: true, draggable: true }).addTo(this.map);
     this.handle.getElement().addEventListener("pointerdown", () => {
       this.isHandleHeld = true;
       const release = () => setTimeout(() => (this.isHandleHeld = false));
@@ -273,14 +257,12 @@ class Planner {
 
   report(event, place) {
     this.outbox.add({ ...event, stamp: this.view.stamp });
-    this.waiting ??= L.layerGroup().addTo(this.map);
-    const icon = L.divIcon({ className: "planner-waiting", iconSize: [26, 26] });
-    this.waiting.addLayer(L.marker(place, { icon, interactive: false, keyboard: false }));
+    if (place) ring(place, "planner-waiting", 26).addTo(this.waiting);
   }
 
   hover(event) {
     this.pointer = event;
-    const onMap = event && this.view && !this.lasso.mode && !event.originalEvent.target.closest?.(".leaflet-control");
+    const onMap = event && !this.lasso.mode && !event.originalEvent.target.closest?.(".leaflet-control");
     const marker = onMap && this.markerUnder(event);
     this.map.getContainer().classList.toggle("planner-pointing", Boolean(marker && this.listens.marker));
     const lines = marker ? this.describe(marker) : onMap && this.describeGround(event);
@@ -305,15 +287,20 @@ class Planner {
   }
 }
 
+function ring(place, className, pixels, options) {
+  const icon = L.divIcon({ className, iconSize: [pixels, pixels] });
+  return L.marker(place, { icon, interactive: false, keyboard: false, ...options });
+}
+
 // Ctrl+Z belongs to the page, which cannot hear keys that are pressed in this frame.
 function passShortcutOn(event) {
   const { key, ctrlKey, metaKey, shiftKey, altKey, target } = event;
-  if (!window.Streamlit || !(ctrlKey || metaKey) || target.closest("input:read-write")) return;
+  if (!(ctrlKey || metaKey) || target.closest("input:read-write")) return;
   const passed = new KeyboardEvent("keydown", { key, ctrlKey, metaKey, shiftKey, altKey, cancelable: true });
   if (!parent.document.body.dispatchEvent(passed)) event.preventDefault();
 }
 
-// Streamlit sets this variable in a component's frame. A saved page has none, and is light.
+// Streamlit sets this variable in a component's frame.
 function pageTheme() {
   const background = getComputedStyle(document.documentElement).getPropertyValue("--background-color").trim();
   return background.startsWith("#") && isDark(background) ? "dark" : "light";
@@ -321,7 +308,7 @@ function pageTheme() {
 
 function keptViews() {
   try {
-    return window.Streamlit ? window.sessionStorage : null;
+    return sessionStorage;
   } catch {
     return null; // storage is switched off in this browser
   }

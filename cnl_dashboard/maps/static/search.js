@@ -1,12 +1,6 @@
-// Find a place by its name or id. Text always goes in as textContent, never as HTML.
+// Find a place by its name or id.
 
 const MOST_MATCHES = 8;
-
-function textElement(tag, text, parent, className = "") {
-  const element = L.DomUtil.create(tag, className, parent);
-  element.textContent = text;
-  return element;
-}
 
 // "muhlenstrasse" finds "Mühlenstraße".
 function folded(text) {

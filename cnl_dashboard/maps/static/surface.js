@@ -3,19 +3,13 @@
 const KM_IN_A_DEGREE = 111.2;
 const SHADES = 24;
 
-const SurfaceLayer = L.Path.extend({
-  options: { interactive: false },
-
-  initialize(options) {
-    L.setOptions(this, options);
-    this.cells = [];
-  },
+const SurfaceLayer = PaintedLayer.extend({
+  cells: [],
 
   show(data, place, theme) {
     Object.assign(this, { data, theme });
     this.cells = (data?.lon || []).map((lon, row) => ({ row, place: place(lon, data.lat[row]) }));
-    this._project();
-    this._renderer?._redraw();
+    this.repaint();
   },
 
   // The lines of the tooltip for the hexagon under a point.
@@ -30,7 +24,6 @@ const SurfaceLayer = L.Path.extend({
   },
 
   _project() {
-    if (!this._map) return;
     const origin = this._map.getPixelOrigin();
     for (const cell of this.cells) {
       const corner = L.latLng(cell.place.lat + this.data.spacing / Math.sqrt(3) / KM_IN_A_DEGREE, cell.place.lng);
@@ -39,8 +32,6 @@ const SurfaceLayer = L.Path.extend({
       cell.radius = centre.y - this._map.project(corner).y;
     }
   },
-
-  _update() {},
 
   _updatePath() {
     const { _ctx: context, _bounds: bounds } = this._renderer;

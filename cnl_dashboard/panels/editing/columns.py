@@ -56,12 +56,8 @@ def _one_value(workspace: Workspace, role: Role, ids: list[str] | None) -> None:
         if column and column.strip() and column_for(layer, column)[1] in AMOUNTS:
             value = amount_box("Value", key=f"amount {column}", min_value=0, placeholder="")
         else:
-            options: dict[str, Any] = {
-                "accept_new_options": True,
-                "placeholder": "Choose or type",
-                "key": f"value {column}",
-            }
-            value = st.selectbox("Value", usual_values(scenario, column or ""), None, **options)
+            usual, hint = usual_values(scenario, column or ""), "Choose or type"
+            value = st.selectbox("Value", usual, None, key=f"value {column}", placeholder=hint, accept_new_options=True)
 
         def set_all() -> None:
             if value is None:

@@ -6,6 +6,7 @@ from cnl_dashboard.acts import edit_button
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Scenario, nest_columns
+from cnl_engine.scenario.layer import counted
 
 _BRAND_WORDS = ("brand", "chain", "retailer", "fascia", "operator", "name")
 
@@ -15,7 +16,7 @@ def panel(workspace: Workspace) -> None:
     competitors, own = scenario.competitors, len(scenario.existing)
     if own:
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"You have **{own:,}** own {'store' if own == 1 else 'stores'}.")
+            st.markdown(f"You have **{counted(own, 'own store')}**.")
             edit_button(workspace, "Make them competitors", _give_back, type="tertiary")
     columns = list(filter(None, map(competitors.column_like, (*_BRAND_WORDS, *nest_columns(scenario)))))
     if not columns:

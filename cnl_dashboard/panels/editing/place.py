@@ -1,12 +1,14 @@
 """Adding, moving, editing and deleting one facility."""
 
+import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from cnl_dashboard.acts import attempt, edit_button, tell, warn_of_plans
-from cnl_dashboard.panels.editing.selection import AMOUNTS, editable_columns, select, selected, usual_values
+from cnl_dashboard.panels.editing.selection import editable_columns, nests_of, select, selected, usual_values
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box, bound, number_box, setting
 from cnl_dashboard.workspace import Workspace
@@ -34,9 +36,9 @@ def add(workspace: Workspace, role: Role, lon: float, lat: float) -> None:
 
 
 def move(workspace: Workspace, facility: Facility, lon: float, lat: float) -> None:
-    before = _nests_of(workspace.scenario, facility)
+    before = nests_of(workspace.scenario, facility)
     is_moved = attempt(workspace, "Move a place", lambda s: s.move_facility(facility, round(lon, 6), round(lat, 6)))
-    if is_moved and (now := _nests_of(workspace.scenario, facility)) != before:
+    if is_moved and (now := nests_of(workspace.scenario, facility)) != before:
         tell(f"At its new place, it is in: {now}.")
 
 
@@ -48,7 +50,7 @@ def panel(workspace: Workspace) -> None:
     facility = role, id_ = chosen[0]
     first, others = editable_columns(scenario, role)
     hint = "" if scenario.travel else " Drag its ring to move it."
-    st.caption(f"Id {markdown_text(id_)}. In {markdown_text(_nests_of(scenario, facility))}.{hint}")
+    st.caption(f"Id {markdown_text(id_)}. In {markdown_text(nests_of(scenario, facility))}.{hint}")
     _cells(workspace, facility, first)
     notices = st.container()
     if all(scenario.layer(other).attractiveness is None for other in FACILITY_ROLES):
@@ -99,41 +101,33 @@ def _with_coordinate(facility: Facility, name: str, scenario: Scenario, degrees:
 
 
 def _cells(workspace: Workspace, facility: Facility, columns: list[str]) -> None:
-    scenario, (role, id_) = workspace.scenario, facility
-    layer, sources = scenario.layer(role), families(scenario.nests)
-    row = layer.position[id_]
-
-    def change(column: str, scenario: Scenario, value: object) -> Scenario:
-        return scenario.set_column(role, column, value, id_)
-
     for place, column in enumerate(columns):
         if place % 2 == 0:
             pair = st.columns(2, gap="xsmall")
-        text, meaning = layer.texts(column)[row] if column in layer.table else "", column_for(layer, column)[1]
-        widget: Any = st.text_input
-        value: Any = text
-        options: dict[str, Any] = {}
-        if meaning in AMOUNTS:
-            is_size = meaning == "attractiveness"
-            amount = float((scenario.attractiveness(role) if is_size else scenario.costs)[row])
-            is_blank = blank_sizes(layer)[row] if is_size else amount != amount
-            widget, value = amount_box, None if is_blank else amount
-            options = {"placeholder": f"Counts as {amount:,.6g}" if is_size else "Unknown"}
-        elif label_key(column) in sources:
-            choices = list(dict.fromkeys([*filter(None, [text]), *usual_values(scenario, column), *[""] * bool(text)]))
-            widget, value, options = (
-                st.selectbox,
-                text or None,
-                {"options": choices, "accept_new_options": True, "format_func": lambda one: one or "(none)"},
-            )
         with pair[place % 2]:
-            label, key = markdown_text(column[:1].upper() + column[1:]), f"cell {facility} {column}"
-            setting(workspace, widget, label, value, partial(change, column), key, **options)
+            _cell(workspace, facility, column)
+
+
+def _cell(workspace: Workspace, facility: Facility, column: str) -> None:
+    def box(widget: Callable[..., Any], value: object, **options: Any) -> None:
+        label, key = markdown_text(column[:1].upper() + column[1:]), f"cell {facility} {column}"
+        setting(workspace, widget, label, value, lambda s, new: s.set_column(role, column, new, id_), key, **options)
+
+    scenario, (role, id_) = workspace.scenario, facility
+    layer, row = scenario.layer(role), scenario.layer(role).position[id_]
+    text, meaning = layer.texts(column)[row] if column in layer.table else "", column_for(layer, column)[1]
+    if meaning == "attractiveness":
+        size = float(scenario.attractiveness(role)[row])
+        box(amount_box, None if blank_sizes(layer)[row] else size, placeholder=f"Counts as {size:,.6g}")
+    elif meaning == "cost":
+        cost = float(scenario.costs[row])
+        box(amount_box, None if math.isnan(cost) else cost, placeholder="Unknown")
+    elif label_key(column) in families(scenario.nests):
+        choices = list(dict.fromkeys([*filter(None, [text]), *usual_values(scenario, column), *[""] * bool(text)]))
+        box(st.selectbox, text or None, options=choices, accept_new_options=True, format_func=lambda x: x or "(none)")
+    else:
+        box(st.text_input, text)
 
 
 def _kind(role: Role) -> str:
     return ROLE_NAMES[role].capitalize()
-
-
-def _nests_of(scenario: Scenario, facility: Facility) -> str:
-    return ", ".join(nest.name for nest in scenario.nests if facility in nest.members) or "no nest"

@@ -45,6 +45,11 @@ def layer_title(role: Role) -> str:
     return f"{ROLE_NAMES[role].capitalize()}s"
 
 
+def nests_of(scenario: Scenario, facility: Facility) -> str:
+    """The names of a facility's nests, for a sentence."""
+    return ", ".join(nest.name for nest in scenario.nests if facility in nest.members) or "no nest"
+
+
 def editable_columns(scenario: Scenario, role: Role) -> tuple[list[str], list[str]]:
     """Those that the model reads, whether the layer has them yet or not, and then its others."""
     layer = scenario.layer(role)

@@ -6,6 +6,7 @@ import streamlit as st
 
 from cnl_dashboard.acts import button, load, tell
 from cnl_dashboard.navigation import link_to
+from cnl_dashboard.panels.editing.selection import layer_title
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import InputError
@@ -45,9 +46,7 @@ def panel(workspace: Workspace) -> None:
     chosen = of_kinds(places, kinds)
     shown = chosen[["name", "brand", "kind"]].rename(columns=str.capitalize)
     st.dataframe(shown, hide_index=True, row_height=30, height=min(185, 30 * len(shown) + 38))
-    role = st.radio(
-        "Use them as", FACILITY_ROLES[::-1], format_func=lambda one: f"{ROLE_NAMES[one].capitalize()}s", horizontal=True
-    )
+    role = st.radio("Use them as", FACILITY_ROLES[::-1], format_func=layer_title, horizontal=True)
     is_adding = False
     if count := len(scenario.layer(role)):
         label = f"The project has {counted(count, ROLE_NAMES[role])}"
