@@ -22,11 +22,11 @@ def build_panel(workspace: Workspace) -> None:
     sigma = st.slider("How different the members are (sigma)", 0.05, 1.0, DEFAULT_SIGMA, 0.01, help=SIGMA_HELP)
     st.caption(sigma_in_words(sigma))
     if earlier := sum(nest.source == source for nest in workspace.scenario.nests if build):
-        sigmas = "and its sigma unless you move the slider" if sigma == DEFAULT_SIGMA else "but gets this sigma"
+        difference = "is as the slider says" if sigma != DEFAULT_SIGMA else "stays too, unless you move the slider"
         others = "Other polygons are added beside them" if source == POLYGONS else "One that does not is deleted"
         st.info(
             f"This builds {counted(earlier, 'nest')} again. One that comes again keeps its name and the weights that "
-            f"you set, {sigmas}. {others}.",
+            f"you set. How different its members are {difference}. {others}.",
             icon=":material/info:",
         )
 

@@ -115,28 +115,23 @@ def model_panel(workspace: Workspace) -> None:
         if scenario.separate_competitors
         else "Shared: a new site takes most from the competitors in its own nests."
     )
-    choices: dict[str, Any] = {"options": list(_CONVENTIONS), "format_func": _CONVENTIONS.get, "horizontal": True}
     setting(
         workspace,
         st.radio,
-        "Membership convention",
+        "The pull of a place in several nests (convention)",
         scenario.convention,
-        lambda s, c: s.replace(convention=c),
-        **choices,
+        lambda scenario, convention: scenario.replace(convention=convention),
+        options=list(_CONVENTIONS),
+        format_func=_CONVENTIONS.get,
+        captions=["Its split over the nests raises its pull.", "Its pull stays as it is."],
     )
-    if scenario.convention != "paper":
-        st.caption("Splitting a facility over several nests leaves its pull as it is.")
-        return
-    st.caption("Splitting a facility over several nests raises its pull. Biogeme's convention does not.")
-    table = pd.DataFrame(
-        {"Facility": [place_name(scenario, one) for one in scenario.facilities], "Pull": scenario.pull_factors - 1}
-    )
-    if (raised := table[table["Pull"] > 0.005].sort_values("Pull", ascending=False)).size:
-        st.markdown(
-            f"Their split raises the pull of {counted(len(raised), 'place')}, by up to **{raised['Pull'].max():.0%}**."
-        )
+    pulls = zip(scenario.facilities, scenario.pull_factors - 1, strict=True)
+    if raised := [(place_name(scenario, one), more) for one, more in pulls if more > 0.005]:
+        table = pd.DataFrame(raised, columns=["Facility", "Pull"]).sort_values("Pull", ascending=False)
+        most = table["Pull"].max()
+        st.markdown(f"Their split raises the pull of {counted(len(table), 'place')}, by up to **{most:.0%}**.")
         pull = st.column_config.NumberColumn("Pull raised by", format="percent")
-        st.dataframe(raised.round(2), hide_index=True, height=220, row_height=30, column_config={"Pull": pull})
+        st.dataframe(table.round(2), hide_index=True, height=220, row_height=30, column_config={"Pull": pull})
 
 
 def membership_table(workspace: Workspace) -> None:

@@ -33,7 +33,7 @@ def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     columns: dict[str, Any] = {
         "name": st.column_config.TextColumn("Facility", width=165),
         "cnl": st.column_config.NumberColumn("Would get", width=75, format="percent", help="With your nests (CNL)"),
-        "mnl": st.column_config.NumberColumn("If no nests", width=80, format="percent", help="Under plain logit (MNL)"),
+        "mnl": st.column_config.NumberColumn("If no nests", width=80, format="percent", help="With no nests (MNL)"),
         "correlation": st.column_config.NumberColumn(
             "Correlation", width=82, format="%.2f", help="0 is unrelated, 1 identical"
         ),
@@ -43,4 +43,4 @@ def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
     sampled = " Estimated from a sample of the demand points." if table.attrs["sampled"] else ""
     st.caption(f"With {open_now} open.{sampled}")
     if (pull := scenario.pull_factors[scenario.index(facility)]) > 1.005:
-        st.caption(f"Under the paper's convention, its split over nests raises its pull by {pull - 1:.0%}.")
+        st.caption(f"Being in several nests raises its pull by {pull - 1:.0%}. That is a choice under **Model**.")
