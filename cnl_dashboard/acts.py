@@ -23,6 +23,7 @@ _Value = TypeVar("_Value")
 
 @contextmanager
 def refusals_told() -> Iterator[None]:
+    """Shows the engine's refusal, or a failure of the disk, as a passing message."""
     try:
         yield
     except InputError as error:
@@ -53,7 +54,10 @@ def attempt(workspace: Workspace, label: str, change: Callable[[Scenario], Scena
 
 
 def load(workspace: Workspace, label: str, loaded: Scenario) -> bool:
-    """For `workspace.whole()` with new data in it. The page has said what that does, knowing places under new ids."""
+    """Puts new data in the project.
+
+    For `workspace.whole()` with new data in it. The page has said what that does, knowing places under new ids.
+    """
     before = workspace.scenario
     if is_done := act(workspace, lambda project: project.edit_whole(loaded, label)):
         _tell_if_a_fit_ended(before, workspace.scenario)
@@ -66,20 +70,23 @@ def _tell_if_a_fit_ended(before: Scenario, after: Scenario) -> None:
 
 
 def warn_of_losses(workspace: Workspace, after: Scenario) -> None:
-    """Above the button of an edit that would lead there."""
+    """Names what an edit would delete, above its button."""
     project = workspace.project
     if gone := losses_text(project.whole(), project.whole_after(after)):
         st.warning(markdown_text(f"This deletes {gone}."), icon=":material/warning:")
 
 
 def warn_of_plans(workspace: Workspace, doing: str, is_hit: Callable[[Plan], bool]) -> None:
-    """Beside a button that would take something out of kept plans."""
+    """Names the kept plans that would lose something, beside the button that does it."""
     if names := [name for name, plan in workspace.scenario.plans.items() if is_hit(Plan.of(plan))]:
         st.caption(markdown_text(f"{doing} takes it out of the kept plan{'s' * (len(names) > 1)} {listed(names, 3)}."))
 
 
 def button(label: str, action: Callable[[], object], *, submits: bool = False, **options: Any) -> None:
-    """`action` sees every value that was typed or chosen before the click. Give a `key` if the label can change."""
+    """A button that loses no click.
+
+    `action` sees every value that was typed or chosen before the click. Give a `key` if the label can change.
+    """
     key, workspace = options.pop("key", f"button {label}"), st.session_state.get("workspace")
     stamp, acts = workspace.stamp if workspace else None, inbox()
     if (press := acts.take_press(key)) and not options.get("disabled"):
@@ -99,11 +106,12 @@ def edit_button(
 
 
 def action_button(workspace: Workspace, label: str, action: Callable[[Project], object], **options: Any) -> None:
+    """A button that changes the project in another way than by an edit."""
     button(label, lambda: act(workspace, action), **options)
 
 
 def in_one_slot(draw: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
-    """For notices that come and go. A box below them would otherwise be made anew, and lose what is being typed."""
+    """Gives notices that come and go a container. A box below would otherwise be made anew, and lose what is typed."""
 
     @wraps(draw)
     def in_a_container(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Value:

@@ -23,6 +23,8 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True)
 class Press:
+    """A click on a button, with what the page showed at that moment."""
+
     key: str
     action: Callable[[], object]  # as it was when the button was drawn
     page: str
@@ -34,6 +36,8 @@ class Press:
 
 @dataclass
 class Inbox:
+    """One tab's acts that no run has carried out yet."""
+
     page: str = ""
     changes_seen: int = 0
     boxes: dict[str, Any] = field(default_factory=dict)  # what `widgets` knows of each box on the screen
@@ -99,17 +103,19 @@ class Inbox:
 
 
 def inbox() -> Inbox:
+    """This tab's inbox."""
     return st.session_state.setdefault(INBOX, Inbox())
 
 
 def to_the_end(action: Callable[[], _Value]) -> _Value:
-    """Streamlit interrupts only the thread of the page, so the action gets one of its own."""
+    """Carries an action out whole. Streamlit interrupts only the page's thread, so it gets one of its own."""
     future: Future[_Value] = Future()
     add_script_run_ctx(_thread_for(partial(contextvars.copy_context().run, action), future)).start()
     return future.result()
 
 
 def in_the_background(compute: Callable[[], _Value]) -> Future[_Value]:
+    """Starts work that goes on when the user leaves the page."""
     future: Future[_Value] = Future()
     _thread_for(compute, future).start()
     return future

@@ -61,6 +61,8 @@ def open_page(title: str, intro: str = "") -> Workspace:
 
 
 def key_form() -> None:
+    """A box for the key that opens all projects on this computer."""
+
     def unlock(typed: str) -> None:
         if not session.unlock(typed.strip().rpartition("=")[2]):
             tell("That is not this computer's key.", ":material/error:")
@@ -75,6 +77,7 @@ def key_form() -> None:
 
 
 def download_name(name: str, suffix: str = SUFFIX) -> str:
+    """A file name that every system accepts."""
     stem = re.sub(r"[^\w -]+", " ", name).strip()[:60]
     return f"{stem or 'project'}{suffix}"
 

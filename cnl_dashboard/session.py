@@ -15,7 +15,7 @@ _ACROSS_PROJECTS = ("secrets", INBOX, "upload round", "greeting")
 
 
 def catalogue() -> Catalogue:
-    """Its secrets are cookies, so that a link passed on gives no one the work."""
+    """This browser's projects. Its secrets are cookies, so that a link passed on gives no one the work."""
     home = Home.of_this_user()
     _announce(home)
     if "secrets" not in st.session_state:
@@ -28,19 +28,21 @@ def catalogue() -> Catalogue:
 
 
 def unlock(key: str) -> bool:
+    """Lets this browser see all projects, if that is the key."""
     if is_right := Home.of_this_user().is_key(key):
         st.session_state["secrets"][KEY_COOKIE] = key
     return is_right
 
 
 def cookie_script() -> str:
+    """JavaScript that stores this browser's secrets, or renews them."""
     secrets: Mapping[str, str] = st.session_state["secrets"]
     rest = f"path=/; max-age={_COOKIE_SECONDS}; samesite=lax"
     return "".join(f'document.cookie = "{name}={secret}; {rest}";' for name, secret in secrets.items())
 
 
 def addressed_workspace(catalogue: Catalogue) -> Workspace | None:
-    """None if the address names a project that this browser cannot open."""
+    """This tab's view of the project in its address, or None if this browser cannot open that."""
     workspace: Workspace | None = st.session_state.get("workspace")
     id_ = st.query_params.get("project") or (workspace.project.id if workspace else "")
     project = catalogue.open(id_) if id_ else catalogue.latest()

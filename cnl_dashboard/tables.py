@@ -23,7 +23,10 @@ _UNSET = object()
 
 
 def show_table(table: pd.DataFrame, **options: Any) -> None:
-    """Whole up to a screenful. A longer one says so, since its scroll bar shows only under the mouse."""
+    """A table to read, whole up to a screenful.
+
+    A longer one says so, since its scroll bar shows only under the mouse.
+    """
     is_long = len(table) > _MOST_ROWS_SHOWN
     st.dataframe(table, hide_index=True, row_height=30, height=380 if is_long else "content", **options)
     if is_long:

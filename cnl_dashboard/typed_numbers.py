@@ -18,12 +18,14 @@ _UNIT = re.compile(r"\s*%\s*$")
 
 
 class Typed(NamedTuple):
+    """A number as it was read."""
+
     value: float | None
     remark: str = ""  # how it was read, if there are two ways
 
 
 def typed_number(label: str, text: str | None, kind: Kind = "number") -> Typed:
-    """Nothing typed gives None."""
+    """Reads a number in any of the usual notations. Nothing typed gives None."""
     if not (text := (text or "").strip()):
         return Typed(None)
     tidy = undecorated(pd.Series([_UNIT.sub("", text)], dtype=str))
@@ -44,7 +46,7 @@ def typed_number(label: str, text: str | None, kind: Kind = "number") -> Typed:
 
 
 def number_text(value: float | None, pattern: str = "%.12g", kind: Kind = "number") -> str:
-    """Without marks between thousands, which deleting a digit would turn into decimal marks."""
+    """A number for a box, without marks between thousands, which deleting a digit would turn into decimal marks."""
     text = "" if value is None or math.isnan(value) else pattern % value
     looks_like_thousands = kind == "amount" and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text)
     return f"{text}0" if looks_like_thousands else text

@@ -23,6 +23,7 @@ def needs_market(workspace: Workspace) -> None:
 
 @in_one_slot
 def show_blockers(workspace: Workspace) -> bool:
+    """Says why the scenario cannot be solved, and where to mend that. Returns whether it cannot."""
     scenario = workspace.scenario
     reasons = [problem.message for problem in scenario.problems() if problem.blocking]
     for reason in reasons:
@@ -46,6 +47,7 @@ def show_blockers(workspace: Workspace) -> bool:
 
 @in_one_slot
 def show_warnings(workspace: Workspace, only_mendable: bool = False) -> None:
+    """What is doubtful in the scenario, or just what a button can mend."""
     mendable = {warning.message: warning for warning in workspace.scenario.mendable_warnings()}
     for place, problem in enumerate(workspace.scenario.problems()):
         if problem.message in mendable:
@@ -57,6 +59,7 @@ def show_warnings(workspace: Workspace, only_mendable: bool = False) -> None:
 
 
 def show_ended_fit(workspace: Workspace) -> None:
+    """Says which change has ended the fit, if one has."""
     if ended := why_fit_ended(workspace.scenario):
         st.info(markdown_text(ended), icon=":material/history:")
 

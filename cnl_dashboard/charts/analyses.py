@@ -20,13 +20,13 @@ _MOST_DOTS = 3000
 
 
 def loss_colours(comparison: Comparison) -> list[str]:
-    """One for each of `all_losses`."""
+    """A colour for each of `all_losses`."""
     further = itertools.cycle((GREEN, RED, *PALETTE[7:]))
     return [MODEL_COLOURS["MNL"], MODEL_COLOURS["NL"], *(next(further) for _ in comparison.other_nl)]
 
 
 def model_losses(comparison: Comparison) -> go.Figure:
-    """A bar is as long as the loss is proven to be."""
+    """What each simpler model's plan loses. A bar is as long as the loss is proven to be."""
     losses = comparison.all_losses
     least, most = zip(*map(_loss_ends, losses), strict=True)
     figure = bars([model_title(loss.label) for loss in losses], {"Loss": (np.nan_to_num(least), BLUE)}, "", ".2%")
@@ -52,7 +52,7 @@ def _whiskers(room: ArrayLike) -> dict[str, Any]:
 
 
 def promised_and_real(comparison: Comparison) -> go.Figure:
-    """Of the simpler models whose plan is proven."""
+    """What each proven plan gains by its own model, and by the user's."""
     cnl, losses = comparison.cnl, [loss for loss in comparison.all_losses if loss.result.proven_best]
     series = {
         "By its own model": ([cnl.change, *(loss.result.change for loss in losses)], GREY),
@@ -62,11 +62,12 @@ def promised_and_real(comparison: Comparison) -> go.Figure:
 
 
 def shows_change(points: Sequence[CurvePoint]) -> bool:
+    """Whether the curve shows the change from today, in place of the share."""
     return bool(points[0].result.baseline) or points[0].result.profit is not None
 
 
 def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
-    """With own stores, or under profit, it shows the change. Beside the stores' share, the sites' is a flat line."""
+    """The share by number of sites, or the change where it is for profit or own stores would flatten the line."""
     counts, results = [point.open_sites for point in points], [point.result for point in points]
     figure, is_net = go.Figure(), shows_change(points)
     symbols = ["circle" if result.proven_best else "circle-open" for result in results]
@@ -85,6 +86,7 @@ def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
 
 
 def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
+    """What each further site adds."""
     first = points[0].result
     shown = slice(1 if first.least_change else 0, None)  # the first is then mostly that of the closures
     counts, steps = [point.open_sites for point in points[shown]], Curve.of(points).steps()[shown]
@@ -94,6 +96,7 @@ def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
 
 
 def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
+    """What the simpler models lose, by number of sites."""
     figure, counts = go.Figure(), [point.open_sites for point in points]
     comparisons = [point.comparison for point in points if point.comparison]
     for place, colour in enumerate(loss_colours(comparisons[0])):
@@ -105,6 +108,7 @@ def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
 
 
 def observed_and_predicted(calibration: Calibration) -> go.Figure:
+    """The fit's visits against the observed ones."""
     observed, predicted = calibration.observed.ravel(), calibration.fits["CNL"].predicted.ravel()
     shown = np.argsort(-np.maximum(observed, predicted))[:_MOST_DOTS]
     ends = [0, float(max(observed.max(), predicted.max()))]
@@ -113,6 +117,7 @@ def observed_and_predicted(calibration: Calibration) -> go.Figure:
 
 
 def actual_and_predicted(fit: SalesFit) -> go.Figure:
+    """The fit's sales against each store's own."""
     stores = fit.stores()
     ends = [end(stores[["actual", "predicted"]].to_numpy()) for end in (np.min, np.max)]
     dots = go.Scatter(
@@ -132,6 +137,7 @@ def _on_the_diagonal(dots: go.Scatter, ends: list[float], observed: str) -> go.F
 
 
 def visits_by_facility(calibration: Calibration) -> go.Figure:
+    """The most visited places, as observed and by each model."""
     table = calibration.by_facility().nlargest(6, "observed")
     series = {"Observed": (table["observed"], GREY)} | {
         model_title(m): (table[m], colour) for m, colour in MODEL_COLOURS.items()

@@ -16,6 +16,7 @@ _MOST_BARS = 12
 
 
 def site_demand(outcome: Outcome) -> go.Figure:
+    """Each new site's demand, and how much of that it adds."""
     table = ranked_sites(outcome).head(2 * _MOST_BARS)
     series = {"Added demand": (table["added_demand"], ORANGE)}
     if (from_ours := table["captured_demand"] - table["added_demand"]).sum() > 1e-9 * table["captured_demand"].sum():
@@ -25,6 +26,7 @@ def site_demand(outcome: Outcome) -> go.Figure:
 
 
 def closed_customers(outcome: Outcome) -> go.Figure:
+    """Where each closed store's customers go."""
     table = told_apart(outcome.scenario, outcome.closed()).nlargest(2 * _MOST_BARS, "demand_today")
     series = {"Your other stores": (table["to_own_stores"], PINK), "Competitors": (table["to_competitors"], GREY)}
     if table["to_nowhere"].sum() > 1e-9 * table["demand_today"].sum():
@@ -36,6 +38,7 @@ def closed_customers(outcome: Outcome) -> go.Figure:
 
 
 def losses(outcome: Outcome, column: str | None) -> go.Figure:
+    """Who loses the most demand, by facility or summed by a column."""
     table = outcome.losses(column).head(_MOST_BARS).copy()
     is_own = table["role"] == "existing"
     if column is None:
@@ -50,11 +53,13 @@ def losses(outcome: Outcome, column: str | None) -> go.Figure:
 
 
 def nest_demand(outcome: Outcome) -> go.Figure:
+    """Our demand and the competitors' in each nest."""
     table = outcome.nests().sort_values("ours", ascending=False).head(2 * _MOST_BARS)
     return bars(table["nest"], {"Ours": (table["ours"], ORANGE), "Competitors": (table["competitors"], GREY)}, "Demand")
 
 
 def closing_bound(history: Sequence[Progress], height: int = 260) -> go.Figure:
+    """The best plan and the bound, as they meet during a search."""
     seconds = [step.seconds for step in history]
     gains, bounds = [step.change for step in history], [step.bound - step.value_today for step in history]
     figure, best = go.Figure(), gains[-1]

@@ -13,6 +13,7 @@ _LONGEST_LABEL = 28
 
 
 def styled(figure: go.Figure, height: int = 280, x: str | None = None, y: str | None = None) -> go.Figure:
+    """Gives a figure the margins, legend and axis titles of all others."""
     return figure.update_layout(
         height=height,
         margin={"l": 8, "r": 8, "t": 8, "b": 8},
@@ -49,5 +50,6 @@ def bars(
 
 
 def show_chart(figure: go.Figure, title: str) -> None:
+    """A figure under its title."""
     st.markdown(f"**{title}**")
     st.plotly_chart(figure, key=f"chart {title}", config=CONFIG)

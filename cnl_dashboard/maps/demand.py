@@ -22,6 +22,8 @@ _DIGITS = 5  # about a metre
 
 @dataclass(frozen=True, eq=False)
 class DemandShapes:
+    """The shapes that stand for a layer's demand, and which of them holds each point."""
+
     drawing: dict[str, Any]  # for static/demand.js
     shape_of_point: Ints
     demand: Floats  # of each point
@@ -47,17 +49,22 @@ _SHAPES: Cache[DemandShapes] = Cache()
 
 
 def demand_shapes(layer: Layer) -> DemandShapes:
+    """A layer's shapes, which are made only once."""
     return _SHAPES.get(layer, None, lambda: _shapes(layer))
 
 
 def ramp(title: str, values: Floats) -> dict[str, Any]:
-    """A few outliers would leave all other shapes the same pale colour, so the ramp may end below them."""
+    """The range of a colour ramp.
+
+    It may end below a few outliers, which would leave all other shapes alike and pale.
+    """
     highest, usual = np.quantile(values, [1, 0.98])
     top = max(usual, highest / 4) if highest > 2 * usual else highest
     return {"title": title, "top": float(top), "capped": bool(top < highest)}
 
 
 def rounded(degrees: Floats) -> list[float]:
+    """Coordinates as short as the map can do with."""
     return np.round(degrees, _DIGITS).tolist()
 
 
@@ -91,7 +98,7 @@ def _origins(layer: Layer) -> DemandShapes:
 
 
 def steps(line: shapely.Geometry) -> list[int]:
-    """East and north in turn, in 1e-5 degrees."""
+    """A line as its steps east and north in turn, in 1e-5 degrees."""
     corners = np.round(shapely.get_coordinates(line) * 10**_DIGITS).astype(np.int64)
     return np.diff(corners, axis=0, prepend=0).ravel().tolist()
 

@@ -18,7 +18,7 @@ _TABLES: Cache[pd.DataFrame] = Cache()
 
 
 def captured_flows(outcome: Outcome, selected: Facility | None) -> list[Flows]:
-    """Of all the firm's open sites, or of the selected one."""
+    """The lines of the trips through all the firm's open sites, or through the selected one."""
     if not outcome.scenario.demand.are_trips:
         return []
     table = _TABLES.get(outcome, None, lambda: flow_table(outcome))

@@ -20,6 +20,7 @@ _MOST_MARKS = 3000
 
 
 def backdrop_lines(backdrop: Backdrop) -> dict[str, Any]:
+    """The extract's roads and water, to draw where there are no tiles."""
     shapes = {part: outline_shape(text) for part, text in vars(backdrop).items() if text}
     lines = {part: shapely.get_parts(shape) for part, shape in shapes.items()}
     lines |= {"water": shapely.get_rings(lines["water"])} if "water" in lines else {}

@@ -23,6 +23,7 @@ _ENCODED: Cache[str] = Cache()
 
 
 def payload(view: MapView, **options: object) -> str:
+    """The view as JSON, with `options` as further fields."""
     scenario = view.scenario
     layers = {role: _facilities(scenario, role) for role in FACILITY_ROLES}
     layers["demand"] = _ENCODED.get(scenario.demand, "demand", lambda: _keyed(demand_shapes(scenario.demand).drawing))

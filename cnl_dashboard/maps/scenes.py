@@ -49,6 +49,7 @@ def nest_view(scenario: Scenario, active: str | None = None, selected: Facility 
 
 
 def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> dict[Facility, Look]:
+    """The markers of a plan: its sites stand out, and its closed and enlarged stores have a sign."""
     plan = Plan.of(ids)
     chosen = set(plan)
     crowd = scenario.competitors.ids if is_crowded(scenario) else ()

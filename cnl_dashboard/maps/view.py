@@ -54,6 +54,8 @@ class Flows:
 
 @dataclass(frozen=True, eq=False)
 class MapView:
+    """All that one map shows of a scenario."""
+
     scenario: Scenario
     looks: Mapping[Facility, Look] = field(default_factory=dict)
     shading: Shading | None = None  # None: demand in grey

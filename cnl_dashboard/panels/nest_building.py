@@ -17,6 +17,7 @@ Builder = Callable[[Scenario, float], list[Nest]]
 
 
 def build_panel(workspace: Workspace) -> None:
+    """Builds nests from a column, from polygons or by proximity."""
     sources = {"A column": _from_column, "Polygons": _from_polygons, "Proximity": _by_proximity}
     source, build = sources[st.radio("Build nests from", list(sources), horizontal=True)](workspace.scenario)
     sigma = st.slider("How different the members are (sigma)", 0.05, 1.0, DEFAULT_SIGMA, 0.01, help=SIGMA_HELP)

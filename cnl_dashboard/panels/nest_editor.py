@@ -26,17 +26,21 @@ _CONVENTIONS = {"paper": "The paper's", "biogeme": "Biogeme's"}
 
 
 def active_nest(scenario: Scenario) -> str | None:
+    """The name of the nest that clicks on the map edit."""
     names = [nest.name for nest in scenario.nests]
     chosen = st.session_state.get("active nest")
     return chosen if chosen in names else next(iter(names), None)
 
 
 def toggle_member(workspace: Workspace, facility: Facility) -> None:
+    """Puts a place in the active nest, or takes it out."""
     if name := _nest_to_edit(workspace):
         attempt(workspace, f"Change the members of {name}", lambda scenario: scenario.toggle_member(name, facility))
 
 
 def lasso_members(workspace: Workspace, facilities: list[Facility], adding: bool) -> None:
+    """Puts many places in the active nest, or takes them out."""
+
     def change(scenario: Scenario) -> Scenario:
         members = scenario.nest(str(name)).members
         return scenario.set_members(str(name), {one: members.get(one, 1.0) if adding else 0.0 for one in facilities})
@@ -46,6 +50,7 @@ def lasso_members(workspace: Workspace, facilities: list[Facility], adding: bool
 
 
 def nest_panel(workspace: Workspace) -> None:
+    """The form of the active nest."""
     scenario = workspace.scenario
     name = active_nest(scenario)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
@@ -92,6 +97,7 @@ def _recoloured(scenario: Scenario) -> Scenario:
 
 
 def sigma_in_words(sigma: float) -> str:
+    """What a sigma means for two stores side by side."""
     if sigma > 0.995:
         return "**No effect.** The members compete with each other no more than with anyone else."
     kind = likeness(sigma).capitalize()
@@ -102,6 +108,7 @@ def sigma_in_words(sigma: float) -> str:
 
 
 def model_panel(workspace: Workspace) -> None:
+    """The choices that hold for all nests."""
     scenario = workspace.scenario
     setting(
         workspace,
@@ -135,7 +142,7 @@ def model_panel(workspace: Workspace) -> None:
 
 
 def membership_table(workspace: Workspace) -> None:
-    """Columns are keyed by the nest's name with a prefix, which no name can confuse with the fixed columns."""
+    """Each place's weight in each nest. A nest's column has a prefix, so no name can be taken for a fixed column."""
 
     names = [nest.name for nest in workspace.scenario.nests]
     if len(names) > _MOST_COLUMNS:

@@ -28,12 +28,14 @@ _MOST_LISTED = 20
 
 
 def start_project(workspace: Workspace, scenario: Scenario, page: str) -> None:
+    """Makes a project of the scenario, and goes to this page of it."""
     before = workspace.project.scenario.name or "Untitled"
     kept = f" {before} is under Projects." if workspace.project.is_on_disk and not workspace.project.in_bin else ""
     session.go_to(workspace.catalogue.create(scenario), page, f"This is a new project.{kept}")
 
 
 def ways_to_start(workspace: Workspace) -> None:
+    """A new project: empty, from a sample or from a saved file."""
     key = f"upload-scenario-{st.session_state.get('upload round', 0)}"
 
     def open_saved(file: UploadedFile | None) -> None:
@@ -60,6 +62,7 @@ def ways_to_start(workspace: Workspace) -> None:
 
 
 def project_list(workspace: Workspace) -> None:
+    """This browser's projects, and its bin."""
     entries = workspace.catalogue.entries()
     active, binned = [one for one in entries if not one.in_bin], [one for one in entries if one.in_bin]
     if len(active) > _MOST_LISTED:
@@ -78,6 +81,7 @@ def project_list(workspace: Workspace) -> None:
 
 
 def earlier_versions(workspace: Workspace) -> None:
+    """Lets the user restore a version of the open project."""
     versions = {version.path.name: version for version in workspace.project.versions()[1:]}
     if not versions or workspace.project.in_bin:
         return

@@ -46,7 +46,7 @@ _WIDEST = {"Format": 80}  # pixels
 
 
 def site_list(outcome: Outcome) -> None:
-    """Narrow enough for beside the map."""
+    """What the plan opens, closes and enlarges, narrow enough for beside the map."""
     for title, table in change_tables(outcome).items():
         if outcome.plan.changes_stores:
             st.markdown(f"**{title} {len(table):,}**")
@@ -103,6 +103,7 @@ def _show_figures(table: pd.DataFrame, room: int) -> None:
 
 
 def charts(workspace: Workspace, outcome: Outcome) -> None:
+    """The charts under the map."""
     scenario = outcome.scenario
     left, right = st.columns(2, gap="medium")
     with left:

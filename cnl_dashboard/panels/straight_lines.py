@@ -10,6 +10,8 @@ from cnl_engine.scenario.edits.travel_units import what_was_carried
 
 
 def straight_lines_button(workspace: Workspace, label: str, change: Callable[[Scenario], Scenario]) -> None:
+    """A button that makes this change, and says how distances were converted."""
+
     def go_back() -> None:
         before = workspace.scenario
         if attempt(workspace, label, lambda scenario: converted(scenario, change(scenario))):

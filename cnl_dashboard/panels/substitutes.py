@@ -16,6 +16,7 @@ _WHO = ["role", "id", "name"]
 
 
 def substitutes_panel(workspace: Workspace, facility: Facility | None) -> None:
+    """Where the facility's customers would go if it closed."""
     scenario = workspace.scenario
     if scenario.derived.lacks_market:
         show_blockers(workspace)

@@ -13,6 +13,7 @@ from cnl_engine.scenario.money.earnings import payback_meaning, years
 
 
 def show_earnings(outcome: Outcome, against: Outcome | None = None) -> None:
+    """A plan's revenue, profit and payback, if money is given."""
     if (earnings := outcome.earnings) is None:
         return
     money, added = outcome.scenario.money, "Added " if len(outcome.scenario.existing) else ""
@@ -36,5 +37,5 @@ def show_earnings(outcome: Outcome, against: Outcome | None = None) -> None:
 
 
 def some_site_names(scenario: Scenario, plan: Iterable[str]) -> str:
-    """For a sentence, beside a map that shows them all."""
+    """A plan's first few names, for a sentence beside a map that shows them all."""
     return plan_text(scenario, plan, MOST_NAMES)

@@ -31,6 +31,7 @@ _SOLVED = "Solved plan"
 
 
 def working_plan(workspace: Workspace) -> Outcome:
+    """The outcome of the plan that is being tried."""
     scenario, ids = workspace.scenario, _working_ids(workspace)
     return workspace.memo("working plan", (scenario, ids), partial(Outcome.of, scenario, ids))
 
@@ -61,6 +62,8 @@ def _after(state: str | None, states: list[str | None]) -> str | None:
 
 
 def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
+    """Adds a site, and opens it in the working plan."""
+
     def change(scenario: Scenario) -> Scenario:
         plan, scenario = _working_ids(workspace), scenario.add_site(lon, lat)
         return scenario.with_plan(WORKING_PLAN, plan.replace(ids=[*plan, scenario.sites.ids[-1]]))
@@ -74,6 +77,8 @@ def add_candidate(workspace: Workspace, lon: float, lat: float) -> None:
 
 @in_one_slot
 def remove_candidate(workspace: Workspace) -> None:
+    """Lets the user remove a site that a click added."""
+
     def remove(scenario: Scenario) -> Scenario:
         plan = _working_ids(workspace)
         return scenario.remove_site(id_).with_plan(WORKING_PLAN, plan.replace(ids=(one for one in plan if one != id_)))
@@ -87,6 +92,7 @@ def remove_candidate(workspace: Workspace) -> None:
 
 @in_one_slot
 def figures(workspace: Workspace) -> None:
+    """The working plan's figures, against the solved plan's."""
     plan, best, scenario = working_plan(workspace), solved(workspace, only_current=True), workspace.scenario
     is_for_profit, has_stores = scenario.money.maximise_profit, bool(len(scenario.existing))
     differs = best is not None and best.ids != plan.ids and not is_for_profit  # only the goal gets an arrow
@@ -125,6 +131,8 @@ def _closed_customers(plan: Outcome) -> None:
 
 
 def keep_plan(workspace: Workspace) -> None:
+    """Lets the user keep the working plan under a name, or drop it."""
+
     def keep() -> None:
         name, ids = typed.strip(), _working_ids(workspace)
         if name in workspace.scenario.plans or name in (WORKING_PLAN, _SOLVED):

@@ -8,7 +8,7 @@ from cnl_dashboard.text import markdown_text
 
 
 def show_wide_table(table: pd.DataFrame, room: int = FULL_WIDTH) -> None:
-    """Each part repeats the first column."""
+    """A table in as many parts as its room asks for. Each repeats the first column."""
     for widths in parts_that_fit(table, room):
         first, last = next(iter(widths)), next(reversed(widths))
         if last != first and column_width(table[last]) > widths[last]:  # only a plain table breaks its lines

@@ -32,6 +32,8 @@ _recent: deque[Project] = deque(maxlen=8)  # their undo steps outlive a refresh
 
 @dataclass(frozen=True)
 class Entry:
+    """A project as the list shows it."""
+
     id: str
     name: str
     summary: str
@@ -41,6 +43,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Catalogue:
+    """Lists, opens, makes and deletes the projects of one browser."""
+
     home: Home
     token: str  # the browser's secret
     has_key: bool = False

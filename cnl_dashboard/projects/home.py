@@ -17,11 +17,14 @@ _lock = threading.Lock()
 
 
 def new_token() -> str:
+    """A secret that cannot be guessed."""
     return secrets.token_hex(16)
 
 
 @dataclass(frozen=True)
 class Home:
+    """The folder of all projects."""
+
     folder: Path
 
     @classmethod

@@ -71,16 +71,20 @@ def is_unchanged(first: Scenario, second: Scenario) -> bool:
 
 
 def demand_noun(scenario: Scenario) -> str:
+    """What one row of the demand is called."""
     return "trip pair" if scenario.demand.are_trips else "demand point"
 
 
 def about(scenario: Scenario, edit: str) -> dict[str, str]:
+    """What the lists of projects and versions say of a scenario."""
     layers = {demand_noun(scenario): scenario.demand, "site": scenario.sites, "competitor": scenario.competitors}
     summary = ", ".join(counted(len(layer), noun) for noun, layer in layers.items())
     return {"edit": edit, "name": scenario.name, "summary": summary}
 
 
 class Project:
+    """A scenario with its folder, its versions and its undo steps."""
+
     def __init__(self, home: Home, id_: str, owner: str, scenario: Scenario) -> None:
         """`scenario` stands in until one is on disk."""
         self.home, self.id, self.owner, self.scenario = home, id_, owner, scenario

@@ -23,6 +23,8 @@ _HOUR = 3600 * 10**9
 
 @dataclass(frozen=True)
 class Version:
+    """One saved state of a project."""
+
     path: Path
 
     @property
@@ -42,12 +44,13 @@ class Version:
 
 
 def versions_in(folder: Path) -> list[Version]:
-    """The newest first."""
+    """A project's versions, the newest first."""
     found = (Version(path) for path in folder.glob(f"*{SUFFIX}") if path.stem.isdigit())
     return sorted(found, key=lambda version: -version.nanoseconds)
 
 
 def add_version(folder: Path, content: bytes, about: dict[str, str], nanoseconds: int | None = None) -> Version:
+    """Saves a new version, and thins out the old ones."""
     earlier, file = versions_in(folder), io.BytesIO(content)
     with zipfile.ZipFile(file, "a") as archive:
         archive.comment = json.dumps({name: text[:300] for name, text in about.items()}).encode()

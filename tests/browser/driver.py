@@ -153,12 +153,6 @@ class App:
         assert self.project == project
         return self
 
-    def second_tab(self):
-        """At the same address."""
-        tab = App(None, self.server, context=self.context)
-        tab.errors = self.errors
-        return tab.visit(self.page.url)
-
     @property
     def project(self):
         """The id in the address."""
@@ -239,16 +233,6 @@ class App:
                 with suppress(*[PlaywrightTimeout] * bool(attempts_left)):
                     item.click(timeout=1000)
                     break
-
-    def pick(self, label, option, place=None):
-        """`choose` for a box that takes several options, or new ones. `place` says which of several boxes."""
-        box = self.page.get_by_role("combobox", name=label)
-        box = box if place is None else box.nth(place).element_handle()  # an open list hides the others
-        with self.acting():
-            box.click()
-            box.fill(option)
-            self.page.get_by_role("option", name=option).first.click()
-            self.page.locator("h1").click()
 
     def switch(self, label):
         """Click a tab, a toggle, a radio button or an expander whose change the server hears of."""

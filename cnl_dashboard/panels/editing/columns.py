@@ -15,6 +15,7 @@ from cnl_engine.scenario.layer import counted, label_key
 
 
 def panel(workspace: Workspace) -> None:
+    """Sets a column for the selected places, or for a whole layer."""
     scenario, chosen = workspace.scenario, selected(workspace.scenario)
     targets: dict[str, tuple[Role, list[str] | None]] = {}
     for role in FACILITY_ROLES:

@@ -12,6 +12,7 @@ _BRAND_WORDS = ("brand", "chain", "retailer", "fascia", "operator", "name")
 
 
 def panel(workspace: Workspace) -> None:
+    """Lets the user pick their stores from among the competitors."""
     scenario = workspace.scenario
     competitors, own = scenario.competitors, len(scenario.existing)
     if own:

@@ -22,6 +22,7 @@ _MOST_COLUMNS = 30
 
 
 def kind_to_add(scenario: Scenario) -> Role | None:
+    """Lets the user choose what a click on the ground adds."""
     has_table = scenario.travel is not None
     hint = "A travel table has no trips to a new place." if has_table else None
     label = "Click the ground to add"
@@ -29,6 +30,7 @@ def kind_to_add(scenario: Scenario) -> Role | None:
 
 
 def add(workspace: Workspace, role: Role, lon: float, lat: float) -> None:
+    """Adds a place, and selects it."""
     if attempt(
         workspace, f"Add a new {ROLE_NAMES[role]}", lambda s: s.add_facility(role, round(lon, 6), round(lat, 6))
     ):
@@ -36,6 +38,7 @@ def add(workspace: Workspace, role: Role, lon: float, lat: float) -> None:
 
 
 def move(workspace: Workspace, facility: Facility, lon: float, lat: float) -> None:
+    """Moves a place, and says so if that changes its nests."""
     before = nests_of(workspace.scenario, facility)
     is_moved = attempt(workspace, "Move a place", lambda s: s.move_facility(facility, round(lon, 6), round(lat, 6)))
     if is_moved and (now := nests_of(workspace.scenario, facility)) != before:
@@ -43,6 +46,7 @@ def move(workspace: Workspace, facility: Facility, lon: float, lat: float) -> No
 
 
 def panel(workspace: Workspace) -> None:
+    """The form of the selected place."""
     scenario, chosen = workspace.scenario, selected(workspace.scenario)
     if len(chosen) != 1:
         st.markdown("Click a place on the map. To find one, search for it below the map.")

@@ -15,14 +15,17 @@ AMOUNTS = ("attractiveness", "cost")
 
 
 def selected(scenario: Scenario) -> list[Facility]:
+    """The selected places that still exist."""
     return [one for one in st.session_state.get("selection", ()) if one.id in scenario.layer(one.role).position]
 
 
 def select(facility: Facility) -> None:
+    """Selects one place, and turns to its form."""
     st.session_state.update({"selection": (facility,), TAB: ONE})
 
 
 def lasso(facilities: Iterable[Facility], adding: bool) -> None:
+    """Adds places to the selection or takes them out, and turns to the form for many."""
     now, drawn = st.session_state.get("selection", ()), dict.fromkeys(facilities)
     now = () if st.session_state.get(TAB) == ONE and adding else now  # the place that was last clicked is not meant
     st.session_state["selection"] = tuple(
@@ -32,6 +35,7 @@ def lasso(facilities: Iterable[Facility], adding: bool) -> None:
 
 
 def view(scenario: Scenario) -> MapView:
+    """The map, with a ring round each selected place."""
     chosen = selected(scenario)
     looks = {Facility("existing", id_): Look(colour=BLUE) for id_ in scenario.existing.ids}
     looks |= {one: Look(colour=BLUE if one.role == "existing" else None, ring=RED) for one in chosen}
@@ -42,6 +46,7 @@ def view(scenario: Scenario) -> MapView:
 
 
 def layer_title(role: Role) -> str:
+    """A layer's name, such as "Competitors"."""
     return f"{ROLE_NAMES[role].capitalize()}s"
 
 
@@ -51,7 +56,7 @@ def nests_of(scenario: Scenario, facility: Facility) -> str:
 
 
 def editable_columns(scenario: Scenario, role: Role) -> tuple[list[str], list[str]]:
-    """Those that the model reads, whether the layer has them yet or not, and then its others."""
+    """A layer's columns: those that the model reads, whether it has them yet or not, and then its others."""
     layer = scenario.layer(role)
     sources = dict.fromkeys(nest.source for nest in scenario.nests if nest.is_from_column)
     wanted = ["name", "size", *(["cost"] if role == "sites" else []), *sources]
@@ -63,7 +68,7 @@ def editable_columns(scenario: Scenario, role: Role) -> tuple[list[str], list[st
 
 
 def usual_values(scenario: Scenario, column: str) -> list[str]:
-    """Those of all layers, the most common first."""
+    """A column's values in all layers, the most common first."""
     counts: dict[str, tuple[str, int]] = {}
     for layer in map(scenario.layer, FACILITY_ROLES):
         for value, rows in layer.groups(own, separators="").items() if (own := layer.column_like(column)) else ():

@@ -18,6 +18,7 @@ _MOST_COLUMNS = 40
 
 
 def panel(workspace: Workspace) -> None:
+    """The chosen layer as a table to edit."""
     role = st.radio("Layer", FACILITY_ROLES, format_func=layer_title, horizontal=True, label_visibility="collapsed")
     first, others = editable_columns(workspace.scenario, role)
     columns = [*first, *others][:_MOST_COLUMNS]

@@ -23,10 +23,12 @@ _MOST_PLACES = 10
 
 
 def select(facility: Facility) -> None:
+    """Shows the areas of this place, or the plan's again."""
     st.session_state["area of"] = None if st.session_state.get("area of") == facility else facility
 
 
 def panel(workspace: Workspace) -> MapView:
+    """The demand within each time of the places. Returns a map of the areas."""
     scenario, plan = workspace.scenario, solved(workspace, only_current=True)
     clicked = st.session_state.get("area of")
     places = [Facility("sites", id_) for id_ in list(plan.site_demand())[:_MOST_PLACES]] if plan else []

@@ -25,6 +25,7 @@ _TABLES = {
 
 
 def panel(workspace: Workspace) -> None:
+    """The form for how trips are made."""
     scenario = workspace.scenario
     journeys, itinerary = scenario.journeys, scenario.derived.travel_costs.itinerary
     hint = "A stop for fuel or charging costs only its detour, and one vehicle makes all legs."

@@ -20,6 +20,7 @@ from cnl_engine.scenario.layer import counted
 
 
 def panel(workspace: Workspace) -> None:
+    """Lets the user choose kinds of place from the extract, and load them as a layer."""
     scenario, roads = workspace.scenario, workspace.scenario.roads
     if roads is None or (path := kept_extract(roads.extract)) is None:
         st.markdown("This needs the extract itself. Load it again under **Roads**.")
