@@ -27,12 +27,17 @@ if (!window.plannerPage) {
   }, true);
 
   // A link or a download does not take a typed value or a click on the map along. So it waits for those.
-  const SENDING_MS = 150, LONGEST_FOR_A_LINK_MS = 3000, LONGEST_MS = 120000;
-  let typedAt = -Infinity, waiting = null;
+  const SENDING_MS = 150, ANSWERING_MS = 1500, LONGEST_FOR_A_LINK_MS = 3000, LONGEST_MS = 120000;
+  let typedAt = -Infinity, ranAt = -Infinity, waiting = null;
   const since = (time) => performance.now() - time;
   const hasMapClicks = () => [...document.querySelectorAll("iframe[src*=st_folium]")].some((map) => map.contentWindow?.planner?.outbox.events.length);
-  const isAtRest = () => since(typedAt) > SENDING_MS && !hasMapClicks() && document.querySelector("[data-test-script-state=notRunning]");
+  const isRunning = () => !document.querySelector("[data-test-script-state=notRunning]");
+  // The page looks idle until the server answers. A value in a form gets no answer at all.
+  const hasArrived = () => since(typedAt) > (ranAt > typedAt ? SENDING_MS : ANSWERING_MS);
+  const isAtRest = () => hasArrived() && !hasMapClicks() && !isRunning();
 
+  const runs = new MutationObserver(() => isRunning() && (ranAt = performance.now()));
+  runs.observe(document.body, { subtree: true, attributeFilter: ["data-test-script-state"] });
   document.addEventListener("change", () => (typedAt = performance.now()), true);
   document.addEventListener("click", (event) => {
     const link = event.target.closest?.(LINK), target = link || event.target.closest?.(DOWNLOAD);

@@ -22,6 +22,13 @@ enqueue = DeltaGenerator._enqueue
 DeltaGenerator._enqueue = lambda *arguments, **options: (time.sleep(0.004), enqueue(*arguments, **options))[1]
 main(prog_name="streamlit")
 """
+DELAY_MESSAGES = """() => {
+    const send = WebSocket.prototype.send;
+    WebSocket.prototype.send = function (message) {
+        const copy = message.slice();
+        setTimeout(() => send.call(this, copy), 400);
+    };
+}"""
 OPENERS = "[role=tab], summary, [data-testid=stPopoverButton], [data-testid=stTextInput] input, [type=number]"
 
 
@@ -94,6 +101,14 @@ def test_a_button_a_link_and_a_download_take_the_typed_value_along(app, town):
     type_in(app.goto("Report"), "Title", "For the board")
     report = app.download("Report")
     assert (report.name, "<h1>For the board</h1>" in report.read_text("utf-8")) == ("For the board.html", True)
+
+
+def test_a_download_waits_for_the_typed_value_also_on_a_slow_line(app, town):
+    type_in(app.open("Report", town.replace(solved=SolvedPlan(("B", "C")))), "Title", "For the board")
+    app.page.evaluate(DELAY_MESSAGES)
+    name = app.download("Report").name
+    app.refresh()
+    assert name == "For the board.html"
 
 
 def test_clicks_on_the_map_arrive_although_the_page_is_left_at_once(app, town):
