@@ -9,6 +9,7 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, calibrate, fit_sales
+from cnl_engine.analysis.fitting import stamp
 from cnl_engine.analysis.fitting.applying import fit_ended_by, fit_in_force, is_edited_since, why_fit_ended, with_fit
 from cnl_engine.io import ReadOptions, open_scenario
 from cnl_engine.io.reading import sales as sales_file
@@ -16,6 +17,7 @@ from cnl_engine.io.reading.source import Table
 from cnl_engine.report import basis
 from cnl_engine.scenario import Facility, Leg, Segment, TravelTable
 from cnl_engine.scenario.fitted import Fitted, FittedValue
+from cnl_engine.scenario.parameters.declared import UsualSize
 from tests.chains import Chain
 from tests.sales import large_chain, with_sales
 from tests.scenario.test_trips import Commute
@@ -135,3 +137,13 @@ def test_a_negative_sale_is_blamed_on_the_file_that_holds_it():
         sales_file.with_sales(scenario, table, "sales", ReadOptions())
     with pytest.raises(InputError, match=r"^The own stores, column 'sales': the sales figure of 'Dock' is '-7'"):
         fit_sales(scenario.set_cells("existing", "sales", {"E1": -7}), "sales")
+
+
+def test_a_later_parameter_ends_no_saved_fit_while_it_has_its_default(monkeypatch):
+    fits = applied(), open_scenario(Path(__file__).parents[1] / "io" / "format_5.cnlplan")
+    monkeypatch.setitem(stamp._STAMPED, "later", UsualSize())
+    monkeypatch.setitem(stamp._WORDS, "later", "a later one")
+    assert all(fit_in_force(one) and not fit_in_force(one.with_usual_size(7)) for one in fits)
+    refitted = as_if_fitted(applied().with_usual_size(7))
+    assert fit_in_force(refitted)
+    assert "a change to a later one" in why_fit_ended(refitted.with_usual_size(None))
