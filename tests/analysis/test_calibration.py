@@ -12,6 +12,7 @@ from cnl_engine.analysis.fitting.fit_model import Vector
 from cnl_engine.analysis.fitting.likelihood import Likelihood, Visits
 from cnl_engine.analysis.fitting.visits import FitVisits
 from cnl_engine.io import read_layer
+from cnl_engine.model import utility
 from cnl_engine.scenario import Facility, Nest, Segment
 from cnl_engine.scenario.parameters.declared import with_values
 from tests.analysis.test_sales import models
@@ -107,7 +108,8 @@ def test_nl_is_fitted_with_the_family_that_fits_best_in_any_order_of_nests():
 
 @pytest.mark.parametrize("model", ["MNL", "NL", "CNL"])
 @pytest.mark.parametrize(("place", "among"), [(0, None), (0, "existing"), (1, None), (2, None), (3, "competitors")])
-def test_the_likelihood_its_slopes_and_its_information_are_those_of_the_plain_market(place, among, model):
+def test_the_likelihood_its_slopes_and_its_information_are_those_of_the_plain_market(place, among, model, monkeypatch):
+    monkeypatch.setattr(utility, "_CHUNK_ENTRIES", 200)
     scenario = list(models())[place]
     stores, vector = scenario.facilities[len(scenario.sites) :], Vector(scenario, "trips")
     is_counted = np.array([among in (None, one.role) for one in stores])

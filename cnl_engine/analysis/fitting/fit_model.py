@@ -58,7 +58,7 @@ class FitModel:
     """`membership` is (facilities, nests), and `nests` is as `Scenario.market_nests`."""
 
     def __init__(self, scenario: Scenario, vector: Vector, reach: Reach, membership: Floats, nests: Sequence[int]):
-        self.vector, self.reach = vector, reach
+        self.vector, self._facility = vector, reach.facility
         self.entries = Entries.of(reach.point, reach.facility, membership, scenario.convention)
         utility, are_given = scenario.utility, scenario.derived.travel_costs.are_utilities
         self._of_trips, self._utility = vector.acting_on("trips"), replace(utility, cutoff=None, attributes=())
@@ -82,7 +82,7 @@ class FitModel:
         self._sigma_place = np.where(self._own_sigma > 0, -1, min(vector.acting_on("nests"), default=0) + nest)
 
     def choice(self, vector: Floats) -> SlopedChoice:
-        values, facility = self.vector.values(vector), self.reach.facility
+        values, facility = self.vector.values(vector), self._facility
         utility = replace(self._utility, **{one.kind: values[place] for place, one in self._of_trips.items()})
         trips = self._trip_utility(utility)
         appeal = sum((vector[place] * levels for place, levels in self._levels.items()), self._no_appeal)

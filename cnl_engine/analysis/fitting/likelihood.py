@@ -1,7 +1,8 @@
 """The likelihood of observed visits, given that each went to one of the own stores or competitors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from cnl_engine.analysis.fitting.fit_model import (
 from cnl_engine.errors import InputError
 from cnl_engine.model.pairs import finite_or_zero, in_one_nest
 from cnl_engine.model.slopes import SlopedChoice, log_sums
-from cnl_engine.model.utility import Floats, Ints, sums_by
+from cnl_engine.model.utility import Floats, Ints, customer_chunks, sums_by
 from cnl_engine.scenario import ALONE, Facility, Scenario
 from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
 
@@ -32,8 +33,8 @@ class Visits:
     counts: Floats  # (origins, facilities)
     facilities: tuple[Facility, ...]
     is_counted: np.ndarray  # the facilities whose visits were recorded
-    reach: Reach
-    origin: Ints  # of each pair of `reach`: its row of `counts`
+    origins: Ints  # the demand points
+    costs: Floats  # NaN where nobody goes
     usual_trip: float
 
     @classmethod
@@ -49,10 +50,9 @@ class Visits:
                 f"There are visits from '{start}' to '{end}', which "
                 "the scenario rules out. Add the trip to the travel table, raise the cut-off, or give the store a size."
             )
-        row, column = np.nonzero(is_possible)
         is_counted = np.array([among in (None, facility.role) for facility in facilities])
-        reach, usual_trip = Reach(origins[row], column, costs[row, column]), np.abs(finite_or_zero(trips)).mean()
-        return cls(counts, facilities, is_counted, reach, row, float(usual_trip) or 1.0)
+        usual_trip = float(np.abs(finite_or_zero(trips)).mean()) or 1.0
+        return cls(counts, facilities, is_counted, origins, np.where(is_possible, costs, np.nan), usual_trip)
 
 
 class Likelihood:
@@ -65,42 +65,62 @@ class Likelihood:
         elif model == "NL":
             membership = in_one_nest(membership, rank)
         self.vector, self.total = vector, float(visits.counts.sum())
-        self._visits, self._model = visits, FitModel(scenario, vector, visits.reach, membership, nests)
-        facility, pair = visits.reach.facility, self._model.entries.pair
-        self._counted = slice(None) if visits.is_counted.all() else np.flatnonzero(visits.is_counted[facility[pair]])
-        self._pair = pair[self._counted]
-        # For each pair: its visits, and all those from its origin
-        self._seen, self._sent = visits.counts[visits.origin, facility], visits.counts.sum(axis=1)[visits.origin]
+        model_of = partial(FitModel, scenario, vector, membership=membership, nests=nests)
+        self._parts = [_SomeOrigins(visits, rows, model_of) for rows in customer_chunks(*visits.counts.shape)]
 
     def with_slopes(self, vector: Floats) -> tuple[float, Floats]:
         """The log likelihood, and its slope for each parameter."""
-        choice, log_probability, part = self._evaluated(vector)
-        surplus = self._seen - self._sent * np.exp(log_probability)
-        weight, group = surplus[self._pair] * part, np.zeros_like(self._pair)
-        slopes = choice.slopes(self._counted, weight, group, 1)[0]
-        return float((self._seen * finite_or_zero(log_probability)).sum()), slopes
+        values, slopes = zip(*(part.with_slopes(vector) for part in self._parts), strict=True)
+        return sum(values), np.sum(slopes, axis=0)
 
     def predicted(self, vector: Floats) -> Floats:
         """The visits, by origin and facility."""
-        visits, table = self._visits, np.zeros_like(self._visits.counts)
-        table[visits.origin, visits.reach.facility] = self._sent * np.exp(self._evaluated(vector)[1])
-        return table
+        return np.vstack([part.predicted(vector) for part in self._parts])
 
     def information(self, vector: Floats) -> Floats:
         """Fisher's expected information on the parameters: Σ visits · p · ∇log p ∇log pᵀ."""
+        return np.sum([part.information(vector) for part in self._parts], axis=0)
+
+
+class _SomeOrigins:
+    """Their part of a `Likelihood`. All at once would take twice the memory."""
+
+    def __init__(self, visits: Visits, rows: slice, model_of: Callable[[Reach], FitModel]) -> None:
+        counts, costs = visits.counts[rows], visits.costs[rows]
+        self._shape, self._pairs = counts.shape, np.nonzero(~np.isnan(costs))
+        self._origin, facility = self._pairs
+        self._model = model_of(Reach(visits.origins[rows][self._origin], facility, costs[self._pairs]))
+        pair = self._model.entries.pair
+        self._counted = slice(None) if visits.is_counted.all() else np.flatnonzero(visits.is_counted[facility[pair]])
+        self._pair = pair[self._counted]
+        # For each pair: its visits, and all those from its origin
+        self._seen, self._sent = counts[self._pairs], counts.sum(axis=1)[self._origin]
+
+    def with_slopes(self, vector: Floats) -> tuple[float, Floats]:
         choice, log_probability, part = self._evaluated(vector)
-        origin, probability = self._visits.origin, np.exp(log_probability)
+        surplus = self._seen - self._sent * np.exp(log_probability)
+        slopes = choice.slopes(self._counted, surplus[self._pair] * part, np.zeros_like(self._pair), 1)[0]
+        return float((self._seen * finite_or_zero(log_probability)).sum()), slopes
+
+    def predicted(self, vector: Floats) -> Floats:
+        table = np.zeros(self._shape)
+        table[self._pairs] = self._sent * np.exp(self._evaluated(vector)[1])
+        return table
+
+    def information(self, vector: Floats) -> Floats:
+        choice, log_probability, part = self._evaluated(vector)
+        origin, probability = self._origin, np.exp(log_probability)
         slopes = choice.slopes(self._counted, part, self._pair, len(origin))
         for column in slopes.T:  # the choice is among the counted facilities
-            column -= sums_by(origin, probability * column, len(self._visits.counts))[origin]
+            column -= sums_by(origin, probability * column, self._shape[0])[origin]
         slopes *= np.sqrt(self._sent * probability)[:, None]
         return slopes.T @ slopes
 
     def _evaluated(self, vector: Floats) -> tuple[SlopedChoice, Floats, Floats]:
         """The choice; each pair's log probability among the counted facilities; each entry's part of its pair."""
-        choice, origin = self._model.choice(vector), self._visits.origin
+        choice, origin = self._model.choice(vector), self._origin
         logs, part = log_sums(choice.log_probabilities(self._counted), self._pair, len(origin))
-        return choice, logs - log_sums(logs, origin, len(self._visits.counts))[0][origin], part
+        return choice, logs - log_sums(logs, origin, self._shape[0])[0][origin], part
 
 
 def only_layer_visited(scenario: Scenario) -> Role | None:
