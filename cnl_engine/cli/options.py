@@ -166,7 +166,8 @@ def file_of(options: MarketOptions, kind: str) -> Path | list[str] | None:
     return value
 
 
-def _declared_options() -> Iterator[inspect.Parameter]:
+def market_flags() -> Iterator[inspect.Parameter]:
+    """One for each field of MarketOptions, and for each declared parameter with a flag."""
     for option in inspect.signature(MarketOptions).parameters.values():
         if option.name != "parameters":
             yield option
@@ -185,7 +186,7 @@ def with_market_options(command: Callable[..., None]) -> Callable[..., None]:
         numbers = given(**{name: typed.pop(name) for name in _FLAGS})
         command(MarketOptions(**{name: typed.pop(name) for name in names}, parameters=numbers), **typed)
 
-    parameters = [*_declared_options(), *list(inspect.signature(command).parameters.values())[1:]]
+    parameters = [*market_flags(), *list(inspect.signature(command).parameters.values())[1:]]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
