@@ -17,7 +17,6 @@ import typer
 
 from cnl_engine import released
 from cnl_engine.cli import main
-from cnl_engine.cli.options import MarketOptions
 
 COMMAND = "python -m docs.generate_reference"
 FOLDER = Path(__file__).parent / "reference"
@@ -25,6 +24,7 @@ PACKAGES = ("cnl_engine", *(f"cnl_engine.{name}" for name in ("scenario", "io", 
 _INTERNAL_MEMBERS = {"Scenario": {"derived", "fitted"}, "SalesFit": {"record"}}
 _ONLY_PUBLIC_MEMBERS = {"RoadNetwork": {"source", "mode", "notes", "minutes"}}
 _CONSTRUCTORS = ("__init__", "__new__")
+_WITHOUT_A_SCENARIO = ("app", "places")
 _LINE_WIDTH = 100
 
 _LIBRARY_OPENING = """\
@@ -265,14 +265,15 @@ def _flag_tables(parameters: Iterable[Any]) -> Iterator[str]:
 
 def commands_page() -> str:
     group: Any = typer.main.get_command(main._commands("", all_flags=True))
-    shared = {field.name for field in dataclasses.fields(MarketOptions)}
+    on_a_scenario = [command for name, command in group.commands.items() if name not in _WITHOUT_A_SCENARIO]
+    shared = set.intersection(*({one.name for one in command.params} for command in on_a_scenario))
     sections = []
     for name, command in group.commands.items():
-        takes_scenario = shared <= {one.name for one in command.params}
-        own = [one for one in command.params if not (takes_scenario and one.name in shared)]
+        own = [one for one in command.params if name in _WITHOUT_A_SCENARIO or one.name not in shared]
         example = [f"    {command.epilog.removeprefix('Example: ')}"] if command.epilog else []
         sections += [f"## {name}", inspect.cleandoc(command.help), *example, *_flag_tables(own)]
-    sections += ["## Flags that describe the scenario", "Every command but `app` and `places` takes these."]
+    exceptions = " and ".join(f"`{name}`" for name in _WITHOUT_A_SCENARIO)
+    sections += ["## Flags that describe the scenario", f"Every command but {exceptions} takes these."]
     sections += _flag_tables(one for one in group.commands["solve"].params if one.name in shared)
     return _page(_COMMANDS_OPENING, *sections)
 

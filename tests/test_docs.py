@@ -98,3 +98,9 @@ def test_the_library_page_has_inherited_members_and_old_names_only_in_their_tabl
     for name in ("Trait", "scouting_for", "Scenario.with_trait"):
         assert f"| `{name}` |" in old
         assert not re.search(rf"(### |- `){name.rpartition('.')[2]}\b", current)
+
+
+def test_the_commands_page_has_a_shared_flag_once_and_a_commands_own_flag_under_it():
+    page = reference.commands_page()
+    assert page.count("| `--budget` |") == 1
+    assert "| `--why-not` |" in page.split("## explain\n")[1].split("\n## ")[0]
