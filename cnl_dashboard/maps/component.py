@@ -57,12 +57,8 @@ def show_map(
     def receive(message: dict[str, Any]) -> None:
         for event in (message or {}).get("events", ()):
             if event["number"] > confirmed.get(message["sender"], 0):
-                try:
-                    handle(event)
-                except Exception:
-                    confirmed[message["sender"]] = event["number"]  # or the browser would send it for ever
-                    raise
-                confirmed[message["sender"]] = event["number"]
+                confirmed[message["sender"]] = event["number"]  # first, or one that fails would be sent for ever
+                handle(event)
 
     listens = {"marker": bool(on_marker), "ground": bool(on_ground), "lasso": bool(on_lasso), "area": bool(on_area)}
     drawn = payload(view, listens=listens, confirmed=confirmed, stamp=stamp, tiles=tiles())

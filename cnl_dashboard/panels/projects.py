@@ -129,9 +129,8 @@ def _actions(workspace: Workspace, entry: Entry) -> None:
     catalogue = workspace.catalogue
 
     def rename(name: str) -> None:
-        with refusals_told():
-            view = workspace if entry.id == workspace.project.id else Workspace(catalogue, _opened(workspace, entry))
-            attempt(view, "Rename the project", lambda s: s.replace(name=name.strip()))
+        view = workspace if entry.id == workspace.project.id else Workspace(catalogue, _opened(workspace, entry))
+        attempt(view, "Rename the project", lambda s: s.replace(name=name.strip()))
 
     def delete(project: Project) -> None:
         catalogue.set_in_bin(project, True)
