@@ -36,7 +36,7 @@ NOT_YET_EXPLAINED = (
     "NL loses",
     "NL by ",
     "ecay ×",
-    "Sigmas",
+    "Sigmas ×",
     "close the gap",
     "unless your sigmas",
     "Its distance decay",
