@@ -18,6 +18,6 @@ if workspace.scenario.formats.listed:
         view = formats.view(workspace.scenario)
         show_map(view, "formats", on_marker=lambda one: formats.select([one]), on_lasso=formats.select, height=440)
     with side:
-        formats.market_sites(workspace)
+        formats.limits_and_enlargements(workspace)
         if workspace.scenario.site_rules.budget is None and not workspace.scenario.money.maximise_profit:
             link_to("Rules", "Set a budget, or the largest format always wins")

@@ -156,7 +156,7 @@ def view(scenario: Scenario) -> MapView:
     return MapView(scenario, looks, None, legend | {"Selected": Look(ring=RED)})
 
 
-def market_sites(workspace: Workspace) -> None:
+def limits_and_enlargements(workspace: Workspace) -> None:
     scenario = workspace.scenario
     formats, sites, stores = scenario.formats, _selected(scenario, "sites"), _selected(scenario, "existing")
 
