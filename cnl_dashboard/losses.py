@@ -47,7 +47,7 @@ def _with_nests(before: Scenario, after: Scenario) -> Iterator[str]:
     for segment in before.utility.segments:
         for nest in segment.sigmas if sigmas_left.get(segment.name, 0) < len(segment.sigmas) else ():
             if _is_deleted(nest, before, after):
-                yield f"the sigma of {nest} for the segment {segment.name}"
+                yield f"the difference within {nest} (sigma) for the segment {segment.name}"
 
 
 def _is_deleted(nest: str | None, before: Scenario, after: Scenario) -> bool:

@@ -71,7 +71,9 @@ def _had_its_time(result: Result, scenario: Scenario) -> bool:
 def _steps_to_a_question(scenario: Scenario) -> list[Step]:
     utility, money, fit, stores = scenario.utility, scenario.money, fit_in_force(scenario), len(scenario.existing)
     is_given = scenario.derived.travel_costs.are_utilities
-    distance = "Ready-made utilities" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
+    distance = (
+        "Ready-made appeal (utilities)" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
+    )
     distance = f"{distance[0].upper()}{distance[1:]}" * (is_given or _is_decay_set(scenario))
     kind = demand_noun(scenario)
     loaded = f"{counted(len(scenario.demand), kind)}, {counted(len(scenario.competitors), 'competitor')}"
@@ -115,7 +117,7 @@ def converted(before: Scenario, after: Scenario) -> Scenario:
     """For an edit that changes the unit of travel. That is no choice of a decay."""
     if _is_decay_set(before) or not _is_decay_set(after):
         return after
-    note = "The distance decay is still the default, converted from another unit. Set it under Customers."
+    note = "How far customers go is still the default, converted from another unit. Set it under Customers."
     return after.replace(notes={**after.notes, UNSET_DECAY: note})
 
 

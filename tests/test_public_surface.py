@@ -148,3 +148,8 @@ def test_the_notebook_runs_from_files_to_a_map(tmp_path, monkeypatch):
 
 def test_the_version_is_a_release_number():
     assert re.fullmatch(r"\d+\.\d+\.\d+", cnl_engine.__version__)
+
+
+def test_a_plan_is_true_if_it_changes_anything():
+    plans = [Plan(), Plan(["S0"]), Plan(closed=["E0"]), Plan(enlarged={"E0": "Large"})]
+    assert list(map(bool, plans)) == [False, True, True, True]

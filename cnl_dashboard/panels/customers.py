@@ -186,7 +186,7 @@ def _segment_boxes(workspace: Workspace, name: str) -> None:
         setting(workspace, number_box, label, value, change, f"{name} {label}", placeholder="As everyone", width=190)
 
     segment = segment_in(workspace.scenario)
-    box("Its distance decay", segment.decay, lambda s, x: changed(s, decay=x))
+    box("How its appeal falls with distance (decay)", segment.decay, lambda s, x: changed(s, decay=x))
     for nest in workspace.scenario.nests:
         label = f"Its difference within {markdown_text(nest.name)} (sigma)"
         box(label, segment.sigmas.get(nest.name), partial(set_sigma, nest.name))

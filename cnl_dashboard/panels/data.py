@@ -43,7 +43,7 @@ _MORE_FILES = {
         "Travel times or distances",
         "Long or wide, matched by id. Without it, Travel offers straight lines or roads.",
     ),
-    "utilities": ("Ready-made utilities", "As a travel table, in place of decay and size."),
+    "utilities": ("Ready-made appeal (utilities)", "As a travel table, in place of distance and size."),
     "trips": (
         "Trips",
         "For park-and-ride or fuel stops: origin, destination and number of trips. Give coordinates, or the ids of "

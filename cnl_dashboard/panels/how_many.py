@@ -28,7 +28,7 @@ def curve_panel(workspace: Workspace) -> None:
     asked = ShareCurve().as_set(workspace.scenario)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         choice(workspace, count_box, "Up to how many sites", "curve_up_to", min_value=1, width=170)
-        choice(workspace, st.checkbox, "With what simpler models lose (MNL, NL)", "curve_losses")
+        choice(workspace, st.checkbox, "With the losses of no nests (MNL) and one nest each (NL)", "curve_losses")
         run_button(workspace, asked, "Draw the curve")
 
     def so_far(updates: list[Any]) -> None:
@@ -44,9 +44,9 @@ def curve_panel(workspace: Workspace) -> None:
     for column, (title, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):
         with column:
             show_chart(chart(points), title)
-    show_wide_table(rows_of(workspace, points, with_measure=False))
+    show_wide_table(rows_of(workspace, points, in_words=True))
     if points[0].comparison:
-        st.caption(f"MNL has no nests, and NL one for each store. A loss is a part of the {points[0].result.measure}.")
+        st.caption(f"A loss is a part of the {points[0].result.measure}.")
 
 
 def target_panel(workspace: Workspace) -> None:

@@ -171,7 +171,7 @@ def _show_cases(scenario: Scenario, done: Sweep, tested: Plan | None) -> None:
     shown = pd.DataFrame({"Case": table.index + 1})
     if "draw" not in table:
         varied = [name for name in FACTOR_NAMES if (table[name] != 1).any()]
-        shown = shown.join(table[varied].rename(columns=lambda name: f"{FACTOR_NAMES[name].capitalize()} ×"))
+        shown = shown.join(table[varied].rename(columns=lambda name: SWEPT[name].swept.label))
     elif "drawn_decay" in table:
         shown["Distance"] = [decay_in_words(scenario.utility.form, x, scenario.cost_unit) for x in table["drawn_decay"]]
     losses = [loss.text() if loss else "Breaks a rule" for loss in map(loss_of, records)]

@@ -13,11 +13,10 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.typed_numbers import Kind
 from cnl_dashboard.widgets import bound, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.fitting.applying import LOWEST_SIGMA
-from cnl_engine.analysis.fitting.wording import likeness
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.scenario import ROLE_NAMES, Facility, Nest, Scenario
 from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.parameters.declared import LOWEST_SIGMA, likeness
 
 SIGMA_HELP = "Near 0 customers see the members as interchangeable. At 1 they are no more alike than any two stores."
 _FIXED = {"Facility": 200, "Id": 100, "Kind": 100}  # pixels

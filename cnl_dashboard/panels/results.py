@@ -107,7 +107,7 @@ def charts(workspace: Workspace, outcome: Outcome) -> None:
     scenario = outcome.scenario
     left, right = st.columns(2, gap="medium")
     with left:
-        if outcome.ids:
+        if len(outcome.ids):
             show_chart(plans.site_demand(outcome), "Demand of each site")
         show_chart(plans.nest_demand(outcome), "Demand of each nest")
         if outcome.result and outcome.result.history:

@@ -145,23 +145,24 @@ def _settings_menu(workspace: Workspace) -> None:
     options = _solver_options(workspace)
     method, number = options["method"], partial(choice, workspace, number_box, min_value=0.0)
     with st.popover("Settings"):
-        choice(workspace, st.selectbox, "Method", "method", value=method, options=_methods(workspace))
-        st.caption(METHODS[method])
         hint = "Stop once no plan can gain more by over this much. With own stores it is a part of the net gain."
         number("Tolerance (gap, %)", "gap", percent=True, max_value=100 * LOOSEST_GAP, help=hint)
         hint = "For each solve. A plan that is not proven by then says how far from the best it can be."
         number("Time limit (seconds)", "time_limit", placeholder=str(work.USUAL_SECONDS), help=hint)
-        if method in _ON_PULP:
-            choice(
-                workspace,
-                st.selectbox,
-                "PuLP solver",
-                "solver",
-                value=options["solver"] or "CBC",
-                options=_installed_solvers(),
-            )
-        if method == "paper":
-            choice(workspace, st.toggle, "Submodular cuts", "submodular_cuts")
+        with st.expander("Advanced", expanded=True):
+            choice(workspace, st.selectbox, "Method", "method", value=method, options=_methods(workspace))
+            st.caption(METHODS[method])
+            if method in _ON_PULP:
+                choice(
+                    workspace,
+                    st.selectbox,
+                    "PuLP solver",
+                    "solver",
+                    value=options["solver"] or "CBC",
+                    options=_installed_solvers(),
+                )
+            if method == "paper":
+                choice(workspace, st.toggle, "Submodular cuts", "submodular_cuts")
 
 
 @st.cache_resource(show_spinner=False)

@@ -10,6 +10,7 @@ from cnl_dashboard.projects.project import Project, is_same_data
 from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
 from cnl_engine.io.saved import SUFFIX
+from cnl_engine.scenario import SolvedPlan
 
 
 def take_over(workspace: Path, project: Project) -> None:
@@ -23,7 +24,7 @@ def take_over(workspace: Path, project: Project) -> None:
         with suppress(FileNotFoundError), solved.open("rb") as file:  # only this holds its plan
             _, outcome = _FieldsOnly(file).load()
             if is_same_data(outcome.scenario, project.scenario):
-                project.newer_plan = project.scenario, tuple(outcome.ids)
+                project.scenario = project.scenario.replace(solved=SolvedPlan(tuple(outcome.ids)))
     except Exception:  # a plan can be solved for again, and must not keep the scenario from opening
         logging.getLogger(__name__).exception("The plan in %s was not taken over", solved)
     project.save("Saved by an earlier version", (path if path.exists() else workspace).stat().st_mtime_ns)

@@ -40,9 +40,11 @@ _FLAGS = {name: kind.flag for name, kind in PARAMETERS.items() if kind.flag}
 class MarketOptions:
     scenario: Annotated[str | None, typer.Argument(help="A saved scenario, or a sample's name after --sample.")] = None
     sample: Annotated[bool, _file(f"Use a sample: {', '.join(SAMPLES)}.", "--sample")] = False
-    demand: Annotated[Path | None, _file("Demand points, or the zones of --trips.", "--demand", "--zones")] = None
+    demand: Annotated[
+        Path | None, _file("Where people live, and how many. With --trips, its zones.", "--demand", "--zones")
+    ] = None
     sites: Annotated[Path | None, _file("Candidate sites.")] = None
-    competitors: Annotated[Path | None, _file("Competitors.")] = None
+    competitors: Annotated[Path | None, _file("The stores that are open today.")] = None
     existing: Annotated[Path | None, _file("Your own open stores.")] = None
     own: Annotated[Many, _file("COLUMN=VALUE, as brand=Lidl: those competitors are your own stores.")] = None
     facilities: Annotated[Path | None, _file("All facilities in one table, with a role column.")] = None
@@ -52,7 +54,7 @@ class MarketOptions:
     join: Annotated[Many, _file("A table to join to the demand by id, or LAYER=FILE for another layer.")] = None
     save: Annotated[Path | None, _file("Save the scenario here, for the dashboard too.")] = None
 
-    roads: Annotated[Path | None, _roads("An OpenStreetMap extract (.osm.pbf). Costs become minutes on it.")] = None
+    roads: Annotated[Path | None, _roads("An OpenStreetMap extract (.osm.pbf), for drive times in place of km.")] = None
     mode: Annotated[str | None, _roads("car, bike or walk; by default car.")] = None
     speed_factor: Annotated[float | None, _roads("On every speed, as 0.7 for traffic.")] = None
     road_distance: Annotated[float | None, _roads("The most km from a place to its road; by default 1.")] = None
@@ -86,15 +88,16 @@ class MarketOptions:
     # By kind. Each declared parameter with a flag has an option here.
     parameters: Mapping[str, float] = field(default_factory=dict)
     business: Annotated[str | None, _model(f"Assumed starting values for: {', '.join(BUSINESSES)}.")] = None
-    halves_every: Annotated[float | None, _model("The km, or minutes, that halve a store's appeal; for --decay.")] = (
-        None
-    )
+    halves_every: Annotated[float | None, _model("How many km, or minutes by road, halve a store's appeal.")] = None
     attribute: Annotated[
         Many,
         _model("A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3.", "--attribute", "--trait"),
     ] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
-    nests: Annotated[Many, _model("COLUMN or COLUMN=SIGMA: a nest for each value. Repeat to overlap.")] = None
+    nests: Annotated[
+        Many,
+        _model("Group similar stores by a column, as format. In format=0.4, a lower number (sigma) means more alike."),
+    ] = None
     segment: Annotated[Many, _model("NAME=DECAY for a customer segment, or NAME:NEST=SIGMA.")] = None
     convention: Annotated[str | None, _model("paper or biogeme.")] = None
     separate: Annotated[bool | None, _model("Competitors in nests of their own.", "--separate/--shared")] = None

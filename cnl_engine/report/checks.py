@@ -93,7 +93,7 @@ def sweep(outcome: Outcome, done: Sweep) -> Section:
     table = Table.of("How often each choice is in the best plan", rows, max(_MOST_SITES, planned))
     sentences = [" ".join(done.sentences(scenario.money)), *done.notes]
     if "draw" not in done.records[0]:
-        ends = {f"the {one.swept.label.rstrip(' ×').lower()}": done.table()[factor] for factor, one in SWEPT.items()}
+        ends = {one.swept.reported: done.table()[factor] for factor, one in SWEPT.items()}
         varied = (
             f"{name} from {x.min():g} to {x.max():g}" if x.nunique() > 1 else f"{name} by {x.min():g}"
             for name, x in ends.items()

@@ -29,7 +29,7 @@ def _what_to_do(outcome: Outcome) -> str:
     parts = [
         f"{verb} {counted(len(ids), noun)}: {text}."
         for (verb, ids, noun), text in zip(actions, names, strict=True)
-        if ids
+        if len(ids)
     ]
     return " ".join(parts) or "Change nothing."
 

@@ -53,6 +53,10 @@ class Plan(tuple[str, ...]):
         enlarged = {id_: name for id_, name in self.enlarged.items() if other.enlarged.get(id_) != name}
         return Plan(new, self.formats, (id_ for id_ in self.closed if id_ not in other.closed), enlarged)
 
+    def __bool__(self) -> bool:
+        """Whether it changes anything, if only by closing a store."""
+        return len(self) > 0 or self.changes_stores
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, tuple) and tuple(self) == tuple(other) and self.details == getattr(other, "details", {})

@@ -104,10 +104,13 @@ def bases(scenario):
 def test_the_report_calls_no_fitted_value_assumed():
     ended = bases(applied().with_money(spending=11))
     assert ended["Distance (decay)"] == "Fitted to sales, before the model was changed"
-    assert (ended["Size (exponent)"], bases(applied().with_halving(9))["Distance (decay)"]) == ("Assumed", "Assumed")
+    assert (ended["Weight of size (exponent)"], bases(applied().with_halving(9))["Distance (decay)"]) == (
+        "Assumed",
+        "Assumed",
+    )
     size = FittedValue("attractiveness_exponent", (), 0.5, 0.1, True)
     again = bases(with_fit(applied(), Fitted("visits", "", (size,), ((0.0,),)), [size]))
-    assert (again["Distance (decay)"], again["Size (exponent)"]) == ("Fitted to sales", "Fitted to visits")
+    assert (again["Distance (decay)"], again["Weight of size (exponent)"]) == ("Fitted to sales", "Fitted to visits")
 
 
 def test_visits_set_only_what_they_identify():
@@ -121,7 +124,7 @@ def test_visits_set_only_what_they_identify():
     after = calibration.applied(start)
     assert (after.utility.attractiveness_exponent, after.nest("West").sigma) == (0.75, 0.55)
     assert fit_in_force(after).estimates[1].value == 0.75
-    assert bases(after)["Size (exponent)"] == "Assumed"
+    assert bases(after)["Weight of size (exponent)"] == "Assumed"
 
 
 def test_visits_which_show_that_size_does_not_matter_are_believed():

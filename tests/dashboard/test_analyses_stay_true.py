@@ -63,8 +63,11 @@ def test_a_sweep_is_out_of_date_under_other_ranges_or_another_plan(app):
     scenario = SCENARIO.with_plan("Other", list(CHAIN.ranking())[3])
     plan = keep_sweep(app.open("How sure", scenario), scenario).plan
     assert (app.see("Over 3 cases").has("Out of date"), in_the_report(app, plan)) == (False, {"sweep"})
-    assert (app.fill("Distance decay ×", (0.5, 1.25)).has("Out of date"), in_the_report(app, plan)) == (True, set())
-    assert not app.fill("Distance decay ×", (0.75, 1.25)).has("Out of date")
+    assert (
+        app.fill("How appeal falls with distance (decay) ×", (0.5, 1.25)).has("Out of date"),
+        in_the_report(app, plan),
+    ) == (True, set())
+    assert not app.fill("How appeal falls with distance (decay) ×", (0.75, 1.25)).has("Out of date")
     assert app.choose("Plan to test", "Other").has("Out of date")
 
 
@@ -134,7 +137,10 @@ def test_a_wide_table_is_split_into_parts_that_fit():
 
 def test_a_stopped_sweep_shows_a_factor_that_it_has_changed_but_not_yet_varied(app):
     answer = keep_sweep(app.open("How sure", SCENARIO), SCENARIO, stop_after=1)
-    assert (app.frame()["Decay ×"].tolist(), "Sigmas ×" in app.frame()) == ([0.75], False)
+    assert (
+        app.frame()["How appeal falls with distance (decay) ×"].tolist(),
+        "Difference within nests (sigma) ×" in app.frame(),
+    ) == ([0.75], False)
     text = text_of(Outcome.of(SCENARIO, answer.plan), Findings(sweep=answer))
     assert "The cases multiply the distance decay by 0.75." in text
 

@@ -28,21 +28,6 @@ MEANINGS = {
     r"AIC|likelihood": "fits best|better fit",
     r"PuLP|submodular": "$^",  # only under Advanced
 }
-NOT_YET_EXPLAINED = (
-    "Size (exponent)",
-    "Ready-made utilities",
-    "in place of decay and size",
-    "(MNL, NL)",
-    "NL loses",
-    "NL by ",
-    "ecay ×",
-    "Sigmas ×",
-    "close the gap",
-    "unless your sigmas",
-    "Its distance decay",
-    "PuLP solver",
-    "Submodular cuts",
-)
 RUNS = ("Solve", "Compare", "Draw the curve", "Run the sweep", "Fit")
 
 
@@ -55,7 +40,7 @@ def unexplained(app):
         for term, meaning in MEANINGS.items():
             if not re.search(meaning, beside, re.IGNORECASE):
                 found |= {text for text in one.all_words if re.search(rf"\b({term})\b", text, re.IGNORECASE)}
-    return {text for text in found if not any(known in text for known in NOT_YET_EXPLAINED)}
+    return found
 
 
 def unexplained_in_all_parts(app, runs=()):

@@ -66,7 +66,9 @@ def _upload(workspace: Workspace) -> None:
     if scenario.roads is None:
         mode = st.radio("Customers come by", list(_MODES), format_func=_MODES.__getitem__, horizontal=True)
     if scenario.cost_unit != "min":
-        label = f"Convert the decay and the longest trip from {markdown_text(scenario.cost_unit)} to minutes"
+        label = (
+            f"Convert how far customers go, and the longest trip, from {markdown_text(scenario.cost_unit)} to minutes"
+        )
         carry_over = st.checkbox(label, True, help="So that customers choose about as they did.")
 
     def use() -> None:

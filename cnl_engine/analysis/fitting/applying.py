@@ -10,7 +10,6 @@ from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.layer import joined
 from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import LOWEST_SIGMA as LOWEST_SIGMA
 from cnl_engine.scenario.parameters.declared import Sigma, parameter_of, with_values
 
 _EARLIER = "Its value comes from an earlier fit to {}."  # saved files hold it

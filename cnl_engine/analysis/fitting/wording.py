@@ -5,7 +5,6 @@ from typing import Any
 from cnl_engine.analysis.fitting.applying import is_edited_since, was_set
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue
-from cnl_engine.scenario.parameters.declared import likeness as likeness
 from cnl_engine.scenario.parameters.declared import parameter_of
 
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."

@@ -12,7 +12,7 @@ import pandas as pd
 
 from cnl_engine.analysis.contract import Analysis, Controls, Found, Row
 from cnl_engine.analysis.how_sure.compare import comparison_of, model_markets
-from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss
+from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss, model_title
 from cnl_engine.analysis.outcome.change_tables import plan_money_cells, solved_json
 from cnl_engine.analysis.outcome.wording import (
     net_gain_cell,
@@ -81,8 +81,8 @@ class Curve(Found[CurvePoint]):
         shares = ", and ".join(f"{share:.2%} with {counted(count, 'new site')}" for count, share in ends.items())
         return " ".join([f"The share is {shares}."] * bool(shares) + self.caveats())
 
-    def rows(self, with_measure: bool = True) -> list[Row]:
-        """`with_measure` says in the headers what the losses are a part of."""
+    def rows(self, in_words: bool = False) -> list[Row]:
+        """The header of a loss says what it is a part of; or, `in_words`, what its model is."""
         scenario, rows = self.scenario, []
         for point, step in zip(self, self.steps(), strict=True):
             result = point.result
@@ -92,8 +92,12 @@ class Curve(Found[CurvePoint]):
             row["Gain of this site"] = range_in_its_unit(step, result, scenario.money) if is_a_step else ""
             row |= plan_money_cells(scenario, result.sites)
             for loss in point.losses:
-                header = f"{loss.label} loses"
-                row[on_measure(header, result.measure) if with_measure else header] = loss.loss_text
+                header = (
+                    f"{model_title(loss.label)} loses"
+                    if in_words
+                    else on_measure(f"{loss.label} loses", result.measure)
+                )
+                row[header] = loss.loss_text
             plan = whole_plan_text(scenario, scenario.site_ids(result.sites))
             rows.append(row | {"Verdict": result.verdict, "Plan": plan})
         return rows

@@ -49,7 +49,8 @@ class Swept(NamedTuple):
 
     name: str
     words: str
-    label: str  # of its slider
+    label: str  # of its slider, and of its column on the page
+    reported: str  # within a sentence of the report
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class Decay(Parameter):
         "The same as a rate, for each {unit} if exponential. The higher, the more people stay near home.",
     )
     fitting = Fitting("trips", "decay", "Distance", tolerance=0.35, doubt=0.7, is_factor=True, turn=1)
-    swept = Swept("decay", "decay", "Distance decay ×")
+    swept = Swept("decay", "decay", "How appeal falls with distance (decay) ×", words)
 
     def meaning(self, scenario: Scenario, value: float) -> str:
         return decay_in_words(scenario.utility.form, value, scenario.cost_unit)
@@ -95,7 +95,7 @@ class Decay(Parameter):
 
 class SizeExponent(Parameter):
     kind, stamp_part, words = "attractiveness_exponent", "size", "the weight of size"
-    heading, export_heading = "Size (exponent)", "Attractiveness exponent"
+    heading, export_heading = "Weight of size (exponent)", "Attractiveness exponent"
     has_number_in_meaning = False
     flag = Flag("--exponent", "The attractiveness exponent.")
     box = Box("Weight of size (exponent)", "At 1, twice the size draws twice the visits; at 0 size does not matter.")
@@ -127,7 +127,7 @@ class CompetitorDistance(Parameter):
     heading = export_heading = "Competitors' distance factor"
     flag = Flag("--competitor-distance --alpha", "Competitors feel this many times as far: above 1 is weaker.")
     box = Box(heading, "Competitors feel this many times as far away: above 1 they are weaker, below 1 stronger.")
-    swept = Swept("strength", "competitor distance", "Competitor distance ×")
+    swept = Swept("strength", "competitor distance", "Competitor distance ×", "the distance to competitors")
 
     def meaning(self, scenario: Scenario, value: float) -> str:
         return "" if value == 1 else f"they feel {value:g} times as far as they are"
@@ -245,7 +245,7 @@ class Sigma(Parameter):
     kind, stamp_part, words = "sigma", "sigmas", "how alike the nests are"
     has_number_in_meaning = False
     fitting = Fitting("nests", "sigmas", words.capitalize(), 0.15, 0.25, turn=4, limits=(LOWEST_SIGMA, 1.0))
-    swept = Swept("sigma", "sigmas", "Difference within nests (sigma) ×")
+    swept = Swept("sigma", "sigmas", "Difference within nests (sigma) ×", "the difference within nests (sigma)")
 
     @classmethod
     def each(cls, scenario: Scenario) -> list[Self]:

@@ -17,7 +17,7 @@ def uneven_pull(nesting: Nesting) -> Iterator[MendableWarning]:
         yield MendableWarning(
             f"Under the paper's convention, being in several nests raises the pull of some candidate sites by "
             f"{sites.max() - 1:.0%} and of others by {sites.min() - 1:.0%}. The plan then favours a site for being in "
-            "many nests. Use Biogeme's convention, unless your sigmas were estimated in the paper's.",
+            "many nests. Use Biogeme's convention, unless your nests were fitted in the paper's.",
             _BIOGEME,
         )
     elif competitors.size and max(ratio := sites.mean() / competitors.mean(), 1 / ratio) > _UNEVEN:
