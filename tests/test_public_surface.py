@@ -11,7 +11,7 @@ import geopandas as gpd
 import pytest
 
 import cnl_engine
-from cnl_engine import InputError, Rules, analysis, released
+from cnl_engine import InputError, Rules, analysis
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.outcome import folium_map
 from cnl_engine.io import Findings, load_sample
@@ -30,8 +30,6 @@ def test_every_released_name_takes_its_arguments():
     assert not RELEASED["names"].keys() - today.keys()
     for name, text in RELEASED["names"].items():
         then, now = [NEW_KEYWORDS.get(one, one) for one in text.split()], today[name].split()
-        if not now and name.rpartition(".")[2] in {old for members in released._MEMBERS.values() for old in members}:
-            continue  # it hands out the method of the new name
         by_place = [one.rstrip("=") for one in then if not one.startswith("*")]
         assert [one.rstrip("=") for one in now[: len(by_place)]] == by_place, name
         assert {one.strip("*=") for one in then} <= {one.strip("*=") for one in now}, name
@@ -54,7 +52,7 @@ def test_old_names_do_what_the_new_ones_do(town):
     assert [(one.traits, one.attributes) for one in held] == [((trait,), (trait,))] * 4
     scenarios = [Scenario(scouting=wanted), town.replace(scouting=wanted), dataclasses.replace(town, scouting=wanted)]
     assert [one.white_space for one in scenarios] == [wanted] * 3
-    assert town.traps() == town.mendable_warnings()
+    assert Scenario.traps(town) == town.mendable_warnings()
 
 
 def test_a_public_name_is_still_found_in_the_module_that_it_was_in():

@@ -38,7 +38,7 @@ class Editable(Inputs):
             warnings.warn(
                 f"A plan holds {listed(moved, 3)}, which the new layer has at another place. If the same id now stands "
                 "for another site, use with_layer, which tells them apart.",
-                stacklevel=2,
+                stacklevel=3,  # past the wrapper that takes released keywords
             )
         return scenario
 
