@@ -94,5 +94,5 @@ def show_finding(workspace: Workspace, asked: Analysis[Any]) -> None:
         return
     first, *others = (markdown_text(line) for line in found.lines() if line not in found.caveats())
     st.markdown("  \n".join([f"**{first}**", *others]))
-    if len(rows := rows_of(workspace, found)):
-        show_wide_table(rows)
+    if rows := _memo(workspace, "texts", found, found.texts):
+        show_wide_table(pd.DataFrame(rows))

@@ -15,11 +15,12 @@ import numpy as np
 import pandas as pd
 from geopandas.array import GeometryDtype
 
+from cnl_engine.analysis.outcome.wording import amount, whole_plan_text
 from cnl_engine.brief import Brief, shortened
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Plan, Scenario
 from cnl_engine.solvers import Result
 
 _Finding = TypeVar("_Finding", bound="Finding")
@@ -122,8 +123,12 @@ class Analysis(Brief, Generic[_Finding]):
         """This question about that plan, if it is about a plan at all."""
         return dataclasses.replace(self, **{"outcome": outcome}) if hasattr(self, "outcome") else self
 
+    def has_the_plan_of(self, other: "Analysis[Any]") -> bool:
+        """Whether this question, once it has been run, was about the plan that the other is about."""
+        return True
+
     def key(self, scenario: Scenario) -> str:
-        """Equal for two questions whose findings would be."""
+        """A hash of its options and its inputs."""
         options = [getattr(self, one.name) for one in dataclasses.fields(self) if one.compare]
         return digest(options, self.inputs(scenario))
 
@@ -153,8 +158,18 @@ class Finding(Brief):
 
     def rows(self) -> Sequence[Row]:
         """Its table as a page, a command and the report show it."""
-        table = self._without_shapes()
-        return table.rename(columns=lambda name: name.replace("_", " ").capitalize()).to_dict("records")
+
+        def shown(cell: object) -> object:
+            if isinstance(cell, Plan):
+                return whole_plan_text(self.scenario, cell)
+            return ("yes" if cell else "no") if isinstance(cell, bool) else cell
+
+        rows = self._without_shapes().to_dict("records")
+        return [{name.replace("_", " ").capitalize(): shown(cell) for name, cell in row.items()} for row in rows]
+
+    def texts(self) -> list[dict[str, str]]:
+        """`rows` with each number rounded as the report rounds it."""
+        return [{name: amount(x) if isinstance(x, float) else str(x) for name, x in row.items()} for row in self.rows()]
 
     def as_json(self) -> dict[str, Any]:
         """What its command prints as JSON."""
@@ -186,12 +201,13 @@ class Finding(Brief):
 
     def is_out_of_date(self, scenario: Scenario, asked: Analysis[Any] | None = None) -> bool:
         """Whether an edit has changed what it rests on, or whether the question now `asked` is another."""
-        return not self.has_scenario or self.key != (asked or self.analysis).key(scenario)
+        asked = asked or self.analysis
+        return not (self.has_scenario and self.key == asked.key(scenario) and self.analysis.has_the_plan_of(asked))
 
     def relabelled(self, scenario: Scenario) -> Self:
         """With the names and the money of an edited scenario, for which it is not out of date."""
         finding = copy.copy(self)
-        vars(finding)["scenario"] = scenario
+        vars(finding).update(scenario=scenario, key=self.key if self.has_scenario else "")
         return finding
 
     @property

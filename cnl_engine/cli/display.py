@@ -88,7 +88,7 @@ def print_finding(found: Finding, as_json: bool) -> None:
     if as_json:
         print_json(found.as_json())
         return
-    if rows := found.rows():
+    if rows := found.texts():
         print_rows(rows)
     for line in found.lines():
         print(line)

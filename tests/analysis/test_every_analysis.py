@@ -5,6 +5,7 @@ import pickle
 from concurrent.futures import CancelledError
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,7 +13,7 @@ from cnl_engine import InputError, analysis
 from cnl_engine.analysis import ANALYSES, BestPlan, Controls, Outcome
 from cnl_engine.brief import MOST_CHARACTERS
 from cnl_engine.io import Findings, Upload, load_file
-from cnl_engine.scenario import Format, Segment, Utility
+from cnl_engine.scenario import Format, Plan, Segment, Utility
 from tests.chains import LAYERS, Chain, km
 from tests.io.test_report import text_of
 from tests.sales import with_sales
@@ -102,7 +103,8 @@ def test_it_answers_or_refuses_clearly(kind, feature, streets):
     assert (found.is_finished, type(found.analysis), found.is_out_of_date(scenario)) == (True, kind, False)
     assert len(found.table()) and (found.rows() or found.lines()[1:]) and found.summary().endswith(".")
     assert len(repr(found)) < MOST_CHARACTERS + 30 and json.loads(json.dumps(found.as_json(), allow_nan=False))
-    assert found.is_out_of_date(scenario.with_utility(competitor_strength=3))
+    assert found.is_out_of_date(scenario.replace(demand=scenario.demand.subset(np.arange(1, len(scenario.demand)))))
+    assert found.is_out_of_date(scenario.with_utility(competitor_strength=3)) or not kind.solves
     assert not found.is_out_of_date(scenario.replace(name="Another name"))
     if kind.title:
         assert kind.title in text_of(BestPlan().run(scenario), Findings.of([found]))
@@ -189,3 +191,37 @@ def test_a_report_refuses_any_finding_of_another_scenario():
     found = analysis.fewest_sites(with_own_stores().replace(utility=Utility(decay=3)), 0.5)
     with pytest.raises(InputError, match="is of another scenario"):
         text_of(BestPlan().run(with_own_stores()), Findings.of([found]))
+
+
+def test_a_question_without_a_plan_is_answered_by_a_solved_plan_only():
+    scenario, question = ruled(with_own_stores()), analysis.ExplainSites()
+    found = [question.about(one).run(scenario) for one in (None, Outcome.of(scenario, "S0"))]
+    assert [one.is_out_of_date(scenario, question) for one in found] == [False, True]
+
+
+def test_a_finding_that_holds_a_name_is_out_of_date_under_a_new_one():
+    costs = analysis.rule_costs(scenario := ruled(with_own_stores()))
+    assert "S3 is forbidden" in costs.summary()
+    assert costs.is_out_of_date(scenario.set_column("sites", "name", "Quay", ["S3"]))
+
+
+def test_relabelling_makes_no_finding_current():
+    found, other = analysis.explain_sites(with_own_stores()), with_own_stores().with_utility(decay=3)
+    assert found.relabelled(other).is_out_of_date(other)
+
+
+def test_an_explanation_says_that_its_plan_is_unproven():
+    scenario = Chain.random(0, (60, 12, 3, 6), open_sites=3).scenario()
+    summaries = [analysis.ExplainSites().run(scenario, Controls(method=one)).summary() for one in ("greedy", "auto")]
+    assert ["not proven best" in summary for summary in summaries] == [True, False]
+
+
+def test_plain_rows_name_a_plan_and_keep_the_digits_of_a_small_number():
+    class Plain(analysis.Finding):
+        def table(self):
+            return pd.DataFrame(
+                [{"best_plan": Plan(["S0"], closed=["E1"]), "part": 0.0119, "people": 1234.5, "sure": True}]
+            )
+
+    found = analysis.Analysis().bind(Plain(), with_own_stores().set_column("sites", "name", "Quay", ["S0"]))
+    assert found.texts() == [{"Best plan": "Quay; closing E1", "Part": "0.0119", "People": "1,234", "Sure": "yes"}]

@@ -64,7 +64,7 @@ class Explanations(PlanFinding, Found[SiteExplanation]):
 
     def summary(self) -> str:
         lines = [f"{site.rank}. {site.name} adds {change_text(site.adds, self.scenario)}." for site in self]
-        return "\n".join(lines) or "The plan opens no site."
+        return "\n".join([*(lines or ["The plan opens no site."]), *self.caveats()])
 
 
 @dataclass(frozen=True)

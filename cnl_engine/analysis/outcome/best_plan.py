@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from cnl_engine.analysis.contract import Analysis, Controls, Finding
 from cnl_engine.analysis.outcome.outcome import Outcome
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import FACILITY_ROLES, Scenario
 from cnl_engine.solvers import Result
 
 _Finding = TypeVar("_Finding", bound=Finding)
@@ -62,8 +62,16 @@ class PlanAnalysis(Analysis[_Finding]):
         return self.outcome.relabelled(scenario)
 
     def inputs(self, scenario: Scenario) -> object:
-        plan = self.outcome and (self.outcome.plan, self.outcome.verdict)
-        return scenario.fingerprint, scenario.derived.accounts.digest, scenario.money.currency, plan
+        """Its finding may hold money and the names of places."""
+        names = [scenario.layer(role).names for role in FACILITY_ROLES]
+        return scenario.fingerprint, scenario.derived.accounts.digest, scenario.money.currency, names
+
+    def has_the_plan_of(self, other: Analysis[Any]) -> bool:
+        """A question without a plan is about whichever a solve gives."""
+        assert self.outcome is not None
+        if (theirs := getattr(other, "outcome", None)) is None:
+            return self.outcome.result is not None
+        return (theirs.plan, theirs.verdict) == (self.outcome.plan, self.outcome.verdict)
 
 
 class PlanFinding(Finding):
@@ -75,3 +83,9 @@ class PlanFinding(Finding):
     def outcome(self) -> Outcome:
         """The plan that it is about."""
         return self.analysis.outcome_in(self.scenario)
+
+    def caveats(self) -> list[str]:
+        result = self.outcome.result
+        if result is None or result.proven_best:
+            return super().caveats()
+        return [*super().caveats(), f"This is about a plan that is not proven best. {result.verdict}."]
