@@ -24,7 +24,7 @@ def build_panel(workspace: Workspace) -> None:
     st.caption(sigma_in_words(sigma))
     if earlier := sum(nest.source == source for nest in workspace.scenario.nests if build):
         difference = "is as the slider says" if sigma != DEFAULT_SIGMA else "stays too, unless you move the slider"
-        others = "Other polygons are added beside them" if source == POLYGONS else "One that does not is deleted"
+        others = "Other polygons are added beside them" if source == POLYGONS else "Any other of them is deleted"
         st.info(
             f"This builds {counted(earlier, 'nest')} again. One that comes again keeps its name and the weights that "
             f"you set. How different its members are {difference}. {others}.",

@@ -14,7 +14,10 @@ from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import DEFAULT_SAMPLE
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
+from cnl_engine.scenario.derived.problems import NO_CANDIDATES
 from cnl_engine.scenario.parameters.declared import PARAMETERS, with_values
+
+_LIKELY_METRES = 100
 
 
 def opened_scenario(options: MarketOptions, needs_count: bool = True) -> Scenario:
@@ -47,12 +50,16 @@ def build_scenario(
     scenario = _with_rules(with_decisions(_with_model(scenario, options), options, display), options)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
+    if scenario.cost_unit == "km" and (options.halves_every or 0) >= _LIKELY_METRES:
+        display.say(f"Warning: --halves-every counts in km. For metres, write {(options.halves_every or 0) / 1000:g}.")
     if options.save:
         save_scenario(scenario, options.save)
     if to_solve:
         problems = (scenario if needs_count else scenario.replace(open_sites=len(scenario.sites))).problems()
         if blocking := [problem.message for problem in problems if problem.blocking]:
-            raise InputError(" ".join(blocking))
+            raise InputError(
+                " ".join(blocking) + " Add --sites FILE, or --generate peaks." * (NO_CANDIDATES in blocking)
+            )
         for problem in problems:
             display.say(f"Warning: {problem.message}")
         scenario.market(display.step)

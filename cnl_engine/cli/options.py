@@ -88,7 +88,9 @@ class MarketOptions:
     # By kind. Each declared parameter with a flag has an option here.
     parameters: Mapping[str, float] = field(default_factory=dict)
     business: Annotated[str | None, _model(f"Assumed starting values for: {', '.join(BUSINESSES)}.")] = None
-    halves_every: Annotated[float | None, _model("How many km, or minutes by road, halve a store's appeal.")] = None
+    halves_every: Annotated[
+        float | None, _model("How many km halve a store's appeal, as 0.7 for 700 m. By road, minutes.")
+    ] = None
     attribute: Annotated[
         Many,
         _model("A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3.", "--attribute", "--trait"),
@@ -96,7 +98,10 @@ class MarketOptions:
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
     nests: Annotated[
         Many,
-        _model("Group similar stores by a column, as format. In format=0.4, a lower number (sigma) means more alike."),
+        _model(
+            "Group similar stores by a column, which the sites need too (--set sites.format=discounter). "
+            "In format=0.4, a lower number (sigma) means more alike."
+        ),
     ] = None
     segment: Annotated[Many, _model("NAME=DECAY for a customer segment, or NAME:NEST=SIGMA.")] = None
     convention: Annotated[str | None, _model("paper or biogeme.")] = None

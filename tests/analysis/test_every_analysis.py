@@ -225,3 +225,9 @@ def test_plain_rows_name_a_plan_and_keep_the_digits_of_a_small_number():
 
     found = analysis.Analysis().bind(Plain(), with_own_stores().set_column("sites", "name", "Quay", ["S0"]))
     assert found.texts() == [{"Best plan": "Quay; closing E1", "Part": "0.0119", "People": "1,234", "Sure": "yes"}]
+
+
+def test_a_sweep_of_an_outcome_tests_its_plan():
+    best, cases = analysis.best_plan(scenario := CHAIN.scenario()), [analysis.SweepCase()]
+    assert analysis.sweep(best, cases).plan == analysis.sweep(scenario, cases, best).plan == CHAIN.best()[0]
+    assert f"{best.ids[0]} in 100%" in analysis.sweep(scenario, cases).summary()

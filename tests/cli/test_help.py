@@ -6,7 +6,7 @@ import typer
 
 import cnl_engine
 from cnl_engine.cli.help import example_of
-from cnl_engine.cli.main import COMMANDS, _commands
+from cnl_engine.cli.main import COMMANDS, _commands, main
 from tests import surface
 
 
@@ -42,3 +42,11 @@ def test_a_report_includes_an_analysis_by_its_name(run, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "The fewest sites for a target" in page and "What simpler models would lose" in page
     assert "Choose from: rule-costs" in run("report FILES --open 2 --include nothing", 2)
+
+
+def test_metres_taken_for_km_and_missing_sites_name_their_flag(run, capsys):
+    assert "--generate peaks" in run("solve --demand demand.csv --competitors competitors.csv --open 1", 2)
+    for given, is_warned in (("700", True), ("0.7", False)):
+        with pytest.raises(SystemExit):
+            main(["solve", "--sample", "haslach", "--halves-every", given])
+        assert ("For metres, write 0.7." in capsys.readouterr().err) == is_warned

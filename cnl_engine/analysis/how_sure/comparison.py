@@ -37,6 +37,9 @@ class ModelLoss(Brief):
     # Of the true `loss_percent`. None while the simpler model's plan is unproven: its best may be any other plan.
     loss_range: Range | None = None
 
+    def __repr__(self) -> str:
+        return f"ModelLoss({self.label}: {self.loss_text})"
+
     @property
     def loss_text(self) -> str:
         """Just what is proven."""

@@ -82,9 +82,9 @@ class SweepAssumptions(Analysis[Sweep]):
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | Outcome,
     cases: Sequence[SweepCase] | None = None,
-    plan: Iterable[str] | None = None,
+    plan: Iterable[str] | Outcome | None = None,
     *,
     method: str = "auto",
     gap: float = 1e-4,
@@ -96,8 +96,12 @@ def sweep(
 ) -> Sweep:
     """Would other assumptions give other sites? Every case is solved, and `plan` (ids or a Plan) is valued in each.
 
-    Results go to the file `out`, and a later call resumes from it.
+    Given an outcome in place of the scenario, its plan is the one that is valued. Results go to the file `out`, and a
+    later call resumes from it.
     """
+    if isinstance(scenario, Outcome):
+        scenario, plan = scenario.scenario, scenario if plan is None else plan
+    plan = plan.plan if isinstance(plan, Outcome) else plan
     tested = None if plan is None else scenario.derived.market_sites.in_full(Plan.of(plan))
     settings = {"method": method, "gap": gap, "time_limit": time_limit}
     # Results of another scenario or other settings in the same file are never taken for these.

@@ -10,6 +10,7 @@ import pandas as pd
 from cnl_engine.analysis.contract import Analysis, Finding, Row
 from cnl_engine.analysis.how_sure.cases import FACTOR_NAMES
 from cnl_engine.analysis.outcome.wording import (
+    MOST_NAMES,
     net_gain_cell,
     on_measure,
     whole_plan_text,
@@ -56,7 +57,9 @@ class Sweep(Finding):
 
     def summary(self) -> str:
         if self.plan is None or not self.records:
-            return " ".join([f"{counted(len(self.records), 'case')} solved.", *self.gaps()])
+            often = ", ".join(f"{id_} in {part:.0%}" for id_, part in list(self.frequency().items())[:MOST_NAMES])
+            chosen = [f"The sites that are chosen most often: {often}."] * bool(often)
+            return " ".join([f"{counted(len(self.records), 'case')} solved.", *chosen, *self.gaps()])
         return "\n".join(self.sentences(self.scenario.money if self.has_scenario else Money()))
 
     def sentences(self, money: Money) -> list[str]:
