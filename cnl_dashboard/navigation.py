@@ -59,13 +59,17 @@ def link_onward(workspace: Workspace, *, after: str) -> None:
     link_to(to_do.page, f"Next: {_uncapitalised(to_do.to_do)}")
 
 
-def links_ahead(page: str) -> None:
-    """Links to the following page, and past the optional ones to the next page of the main job."""
+def links_ahead(workspace: Workspace | None, page: str) -> None:
+    """A link past the optional pages to the next one that a plan needs, and one to the following page.
+
+    That one comes last, at the right edge, so that it is in the same place on every page.
+    """
     if not (later := _pages_after(page)):
         return
-    link_to(later[0], f"On to {later[0]}", "arrow_forward")
-    if (main := next((one for one in later if one in _MAIN_JOB), later[0])) != later[0]:
+    lacking = [one.page for one in steps_of(workspace) if one.is_needed and not one.is_done] if workspace else []
+    if (main := next((one for one in later if one in (*_MAIN_JOB, *lacking)), later[0])) != later[0]:
         link_to(main, f"Skip to {main}", "keyboard_double_arrow_right")
+    link_to(later[0], f"On to {later[0]}", "arrow_forward")
 
 
 def checklist(workspace: Workspace) -> None:

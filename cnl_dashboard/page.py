@@ -48,7 +48,7 @@ def open_page(title: str, intro: str = "") -> Workspace:
         with st.container(key="title", horizontal=True, vertical_alignment="center", gap="xsmall"):
             st.title(title, anchor=False)
             if workspace:
-                links_ahead(title)
+                links_ahead(workspace, title)
         if workspace is None:
             _not_found()
         if workspace.project.in_bin and title != "Projects":

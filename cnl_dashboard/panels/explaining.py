@@ -38,15 +38,17 @@ _SELECTED = "explained place"
 
 def select(workspace: Workspace, facility: Facility) -> None:
     """A second click goes back to the plan."""
-    st.session_state[_SELECTED] = chosen = None if st.session_state.get(_SELECTED) == facility else facility
-    outcome = solved(workspace, only_current=True)
+    shown, outcome = solved(workspace), solved(workspace, only_current=True)
+    chosen = None if shown is None or selected(shown) == facility else facility
+    st.session_state[_SELECTED] = chosen, shown and shown.plan
     if chosen and outcome and chosen.role == "sites" and chosen.id not in outcome.plan:
         _ask_why_not(workspace, outcome, chosen.id)
 
 
 def selected(outcome: Outcome) -> Facility | None:
-    facility = st.session_state.get(_SELECTED)
-    return facility if facility in outcome.scenario.facilities else None
+    """A new plan starts with its list of sites."""
+    facility, plan = st.session_state.get(_SELECTED, (None, None))
+    return facility if plan == outcome.plan and facility in outcome.scenario.facilities else None
 
 
 def explanation(workspace: Workspace, outcome: Outcome, facility: Facility) -> MapView:

@@ -25,6 +25,7 @@ _PARTS = {
     "sweep": ("How sure", "How sure the plan is"),
     "alternatives": ("How sure", "The next-best plans"),
     "curve": ("How many", "How many sites"),
+    "target": ("How many", "The fewest sites for a target"),
     "compare": ("Compare models", "What simpler models lose"),
 }
 

@@ -67,12 +67,11 @@ def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
         is_busy = workspace.task("solve").running
         action_button(workspace, "Solve", start, type="primary", disabled=disabled or is_busy)
         _settings_menu(workspace)
-    if asked := _also_asked(workspace.scenario):
-        st.caption(markdown_text(asked))
+    show_what_else_is_asked(workspace.scenario)
     warm_up()
 
 
-def _also_asked(scenario: Scenario) -> str:
+def show_what_else_is_asked(scenario: Scenario) -> None:
     """What other pages have added to the question."""
     closures, formats, rules = scenario.closures, scenario.formats, scenario.site_rules
     required, forbidden = (scenario.statuses.count(status) for status in ("required", "forbidden"))
@@ -87,7 +86,8 @@ def _also_asked(scenario: Scenario) -> str:
         f"choose among {len(formats.listed)} formats": len(formats.listed) > 1,
         f"enlarge up to {counted(len(formats.enlargements), 'store')}": formats.enlargements,
     }
-    return f"Also asked: {'; '.join(parts)}." if (parts := [text for text, is_on in asked.items() if is_on]) else ""
+    if parts := [text for text, is_on in asked.items() if is_on]:
+        st.caption(markdown_text(f"Also asked: {'; '.join(parts)}."))
 
 
 def _start_solve(

@@ -98,3 +98,15 @@ def test_starting_values_and_further_columns_are_set_in_the_analysts_words(app):
     )
     assert app.saved().solve().net_gain == pytest.approx(chain.best()[1])
     assert app.click("Remove").saved().utility.attributes == ()
+
+
+def test_a_new_plan_closes_the_card_of_the_old_one(app, town):
+    app.open("Results", town).run("Solve", "Proven best").click_marker("sites", "B").see("Back to the plan")
+    assert not app.fill("Sites to open", 3).run("Solve", "Proven best").has("Back to the plan")
+
+
+def test_how_many_names_the_rules_and_no_link_skips_the_missing_candidates(app, town):
+    app.open("How many", town.with_rules(min_distance=6)).see("keep 6 km apart")
+    assert app.goto("Nests").has("Skip to Results")
+    empty = town.remove_facilities(one for one in town.facilities if one.role == "sites")
+    assert app.open("Nests", empty).has("Skip to Where to look")

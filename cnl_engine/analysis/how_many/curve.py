@@ -108,7 +108,7 @@ class Curve(Found[CurvePoint]):
         if not all(point.result.proven_best for point in self):
             caveats.append("Where a plan is not proven best, the best may bring more. A site's gain is then a range.")
         if any(one.result.sites == before.result.sites for before, one in pairwise(self)):
-            caveats.append("Where a further site gains nothing, the plan stays the same and opens fewer than it may.")
+            caveats.append("Where the rules allow no further site, or none gains anything, the plan stays the same.")
         if any(loss.loss_text == "unknown" for point in self for loss in point.losses):
             caveats.append("A simpler model's loss is unknown where its own plan is not proven best.")
         return caveats

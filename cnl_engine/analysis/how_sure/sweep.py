@@ -100,7 +100,8 @@ def sweep(
     later call resumes from it.
     """
     if isinstance(scenario, Outcome):
-        scenario, plan = scenario.scenario, scenario if plan is None else plan
+        plan = scenario.plan if plan is None else plan
+        scenario = scenario.scenario
     plan = plan.plan if isinstance(plan, Outcome) else plan
     tested = None if plan is None else scenario.derived.market_sites.in_full(Plan.of(plan))
     settings = {"method": method, "gap": gap, "time_limit": time_limit}
