@@ -15,7 +15,7 @@ import numpy as np
 import pulp
 import pytest
 
-from cnl_dashboard.maps import component
+from cnl_dashboard.maps import base
 from cnl_engine import Status, solve
 from cnl_engine.solvers import warm_up
 from tests.markets import branching_market
@@ -115,4 +115,4 @@ def test_run_py_mends_an_environment_that_has_no_pip(tmp_path, monkeypatch):
 def test_custom_tiles_carry_their_attribution_as_text(monkeypatch):
     monkeypatch.setenv("CNL_PLANNER_TILES", "/tiles/{z}/{x}/{y}.png")
     monkeypatch.setenv("CNL_PLANNER_TILES_ATTRIBUTION", "© <City> & County")
-    assert component._tiles() == {"url": "/tiles/{z}/{x}/{y}.png", "attribution": "© &lt;City&gt; &amp; County"}
+    assert base.tiles() == {"url": "/tiles/{z}/{x}/{y}.png", "attribution": "© &lt;City&gt; &amp; County"}
