@@ -121,7 +121,8 @@ def test_one_call_gives_the_ids_one_the_table_and_one_the_map():
 
 
 def layers_of(picture):
-    return {one.layer_name: one.data["features"] for one in picture._children.values() if hasattr(one, "data")}
+    layers = (one for one in picture._children.values() if hasattr(one, "data"))
+    return {one.layer_name.rpartition("</span> ")[2]: one.data["features"] for one in layers}
 
 
 def test_the_map_keeps_a_name_as_text_and_shows_closures_and_a_sample_of_many_points(monkeypatch):

@@ -28,7 +28,8 @@ def plan_map(scenario: Scenario, plan: Plan, shares: Floats, site_demand: dict[s
         layer, names = scenario.layer(role), place_names(scenario, role)
         if rows := _thinned([layer.position[id_] for id_ in notes]):
             texts = [names[row] + notes[layer.ids[row]] for row in rows]
-            _dots(_title(title, len(notes)), layer, rows, texts, [colour] * len(rows), radius).add_to(picture)
+            key = f'<span style="color: {colour}">●</span> {_title(title, len(notes))}'
+            _dots(key, layer, rows, texts, [colour] * len(rows), radius).add_to(picture)
 
     staying = {id_: "" for id_ in scenario.existing.ids if id_ not in plan.closed}
     formats = {id_: f" ({name})" for id_, name in plan.formats.items()}
