@@ -179,6 +179,31 @@ def test_a_finding_about_one_plan_is_out_of_date_for_another():
         assert [found.is_out_of_date(scenario, question.about(one)) for one in (best, other)] == [False, True]
 
 
+def test_another_plan_or_another_verdict_alone_makes_a_finding_out_of_date():
+    scenario, question = with_own_stores(), analysis.ExplainSites()
+    best = BestPlan().run(scenario)
+    by_hand, other = Outcome.of(scenario, best.plan), Outcome.of(scenario, list(CHAIN.ranking())[5])
+    found = question.about(by_hand).run(scenario)
+    assert by_hand.verdict == other.verdict != best.verdict and other.plan != best.plan
+    assert [found.is_out_of_date(scenario, question.about(one)) for one in (by_hand, other, best)] == [
+        False,
+        True,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("change", [{"margin": 0.3}, {"currency": "£"}])
+def test_money_that_is_only_reported_outdates_an_explanation_but_not_the_plan(change):
+    best = BestPlan().run(scenario := with_own_stores().with_money(spending=900, margin=0.2))
+    found, edited = analysis.ExplainSites().about(best).run(scenario), scenario.with_money(**change)
+    assert (best.is_out_of_date(edited), found.is_out_of_date(edited)) == (False, True)
+
+
+def test_a_stopped_white_space_does_not_go_on_to_its_end():
+    with pytest.raises(CancelledError):
+        analysis.FindWhiteSpace().run(ruled(with_own_stores()), Controls(cancel=lambda: True))
+
+
 def test_a_relabelled_plan_forgets_what_it_was_current_for():
     best = BestPlan().run(scenario := with_own_stores())
     assert not best.is_out_of_date(scenario)
