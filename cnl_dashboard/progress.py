@@ -8,9 +8,7 @@ from cnl_dashboard.findings import current
 from cnl_dashboard.jobs.work import time_limit_of
 from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import (
-    BestPlan,
-)
+from cnl_engine.analysis import BestPlan
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
@@ -30,6 +28,7 @@ class Step(NamedTuple):
     done: str  # "" while it is not
     is_needed: bool = False  # for a plan
     given: str = ""  # where it came from, if it is done although the user never took it
+    was_done: bool = False  # for earlier inputs
 
     @property
     def is_done(self) -> bool:
@@ -54,9 +53,10 @@ def steps_of(workspace: Workspace) -> list[Step]:
         steps = [step._replace(given="In the sample") if step in given else step for step in steps]
     solved, sweep = workspace.finding(BestPlan()), current(workspace, "sweep")
     is_solved = solved and solved.result and _had_its_time(solved.result, scenario)
+    was_solved = workspace.project.whole().solved.ids is not None
     is_checked = bool(sweep and sweep.records and sweep.is_finished)
     steps += [
-        Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True),
+        Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True, was_done=was_solved),
         Step("How sure", "Check how sure the plan is", "Checked against other cases" * is_checked),
         Step("Report", "Write the report", ""),
     ]
@@ -123,5 +123,6 @@ def converted(before: Scenario, after: Scenario) -> Scenario:
 
 def next_step(steps: Sequence[Step]) -> Step:
     """An optional step that the analyst has gone past is not pressed on them. Candidates may come with the data."""
-    reached = max((at for at, step in enumerate(steps) if step.is_done and step.page != "Where to look"), default=0)
+    taken = (at for at, step in enumerate(steps) if (step.is_done or step.was_done) and step.page != "Where to look")
+    reached = max(taken, default=0)
     return next(step for at, step in enumerate(steps) if not step.is_done and (step.is_needed or at > reached))

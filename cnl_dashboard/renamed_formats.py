@@ -4,9 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import (
-    Outcome,
-)
+from cnl_engine.analysis import Outcome
 from cnl_engine.errors import InputError
 
 

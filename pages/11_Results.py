@@ -29,8 +29,10 @@ with side:
         with st.container():
             if selected := explaining.selected(outcome):
                 view = explaining.explanation(workspace, outcome, selected)
+                show_warnings(workspace)
                 downloads(workspace, outcome)
             else:
+                show_warnings(workspace)  # beside the figures that they put in doubt, and before those are shared
                 downloads(workspace, outcome)
                 results.site_list(outcome)
                 for caveat in forecast_caveats(outcome):
@@ -39,9 +41,10 @@ with side:
         with st.container():
             explaining.rule_costs(workspace, outcome)
         link_onward(workspace, after="Results")
-    elif view is None:
-        st.markdown("There is no plan yet. Press **Solve**.")
-    show_warnings(workspace)
+    else:
+        if view is None:
+            st.markdown("There is no plan yet. Press **Solve**.")
+        show_warnings(workspace)
 
 with map_column:
     show_map(view or MapView(workspace.scenario), "results", on_marker=partial(explaining.select, workspace))

@@ -22,14 +22,6 @@ def build_panel(workspace: Workspace) -> None:
     source, build = sources[st.radio("Build nests from", list(sources), horizontal=True)](workspace.scenario)
     sigma = st.slider("How different the members are (sigma)", 0.05, 1.0, DEFAULT_SIGMA, 0.01, help=SIGMA_HELP)
     st.caption(sigma_in_words(sigma))
-    if earlier := sum(nest.source == source for nest in workspace.scenario.nests if build):
-        difference = "is as the slider says" if sigma != DEFAULT_SIGMA else "stays too, unless you move the slider"
-        others = "Other polygons are added beside them" if source == POLYGONS else "Any other of them is deleted"
-        st.info(
-            f"This builds {counted(earlier, 'nest')} again. One that comes again keeps its name and the weights that "
-            f"you set. How different its members are {difference}. {others}.",
-            icon=":material/info:",
-        )
 
     def add() -> None:
         def change(scenario: Scenario) -> Scenario:
@@ -40,11 +32,16 @@ def build_panel(workspace: Workspace) -> None:
         built: list[Nest] = []
         if attempt(workspace, "Build nests", change):
             both = " A store that was in other nests stays in those too." * (len(workspace.scenario.nests) > len(built))
-            tell(f"Built {counted(len(built), 'nest')}.{both}", ":material/check:")
+            doubt = " Read the warning before you go on." * bool(workspace.scenario.mendable_warnings())
+            tell(f"Built {counted(len(built), 'nest')}.{both}{doubt}", ":material/check:")
 
     with st.container(horizontal=True, gap="xsmall"):
         button("Build nests", add, type="primary", disabled=build is None)
         edit_button(workspace, "Delete all nests", lambda s: s.replace(nests=()), disabled=not workspace.scenario.nests)
+    if earlier := sum(nest.source == source for nest in workspace.scenario.nests if build):
+        kept = "names and your weights" if sigma != DEFAULT_SIGMA else "names, your weights and their slider values"
+        others = "Other polygons are added" if source == POLYGONS else "A nest that is not built again is deleted"
+        st.caption(f"This builds {counted(earlier, 'nest')} again, and keeps their {kept}. {others}.")
 
 
 def _from_column(scenario: Scenario) -> tuple[str, Builder | None]:

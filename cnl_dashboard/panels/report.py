@@ -11,9 +11,7 @@ from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import (
-    Outcome,
-)
+from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.explaining.rule_costs import lifted_rules
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.io import Findings, export_plan

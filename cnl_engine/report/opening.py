@@ -11,13 +11,17 @@ from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
 from cnl_engine.analysis.outcome.wording import MOST_NAMES, amount, breaks_text, broken_rules, gap_meaning, plan_parts
 from cnl_engine.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.report.maps import plan_map
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted, joined
 from cnl_engine.scenario.money.earnings import profit_before_investment, years
+
+_MOST_WARNINGS = 2  # leaves room for the map; the last section has them all
 
 
 def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -> Section:
     sentences = [_what_to_do(outcome), " ".join(_what_it_brings(outcome)), " ".join(_why_believe(outcome, sweep))]
     sentences += [" ".join(caveats)] if (caveats := cost_caveats(outcome) + forecast_caveats(outcome)) else []
+    sentences += [warnings] if (warnings := " ".join(_warnings(outcome.scenario))) else []
     picture = plan_map(outcome) if with_pictures else Markup()
     return Section("Recommendation", "Recommendation", sentences, [_today_and_plan(outcome)], picture)
 
@@ -96,8 +100,13 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
         yield "The data has been edited since that fit."
     if sweep:
         yield sweep.sentences(scenario.money)[0]
-    if warnings := len(scenario.problems()):
-        yield f"Read the {counted(warnings, 'warning')} at the end.".replace("the 1 ", "the ")
+
+
+def _warnings(scenario: Scenario) -> Iterator[str]:
+    shown = scenario.mendable_warnings()[:_MOST_WARNINGS]
+    yield from (f"Warning: {warning.message}" for warning in shown)
+    if (count := len(scenario.problems())) > len(shown):
+        yield f"Read the {counted(count, 'warning')} at the end.".replace("the 1 ", "the ")
 
 
 def _today_and_plan(outcome: Outcome) -> Table:

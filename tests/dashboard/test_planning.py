@@ -152,6 +152,20 @@ def test_each_trap_is_mended_by_its_button(app):
     assert app.run("Solve", "Proven best").metric("Net gain") == f"{chain.best()[1]:,.0f}"
 
 
+def test_a_warning_stands_between_the_figures_and_their_downloads(app):
+    chain = Chain.random(0, (40, 7, 5, 40), sigmas={"format": 0.3})
+    app.open("Results", chain.with_tables(sites=chain.tables["sites"].drop(columns="format")).scenario())
+    app.see("are in no nest").run("Solve", "Proven best")
+    words = " ".join(word for one in app.shown("metric", "alert", "download_button") for word in one.words)
+    assert words.index("Net gain") < words.index("are in no nest") < words.index("GeoJSON")
+
+
+def test_after_an_edit_the_next_step_is_to_solve_again(app):
+    app.open("Results", Chain.random(0, (40, 7, 5, 40)).scenario()).run("Solve", "Proven best")
+    app.fill("Sites to open", 3)
+    app.goto("Overview").see("Next: solve for the best sites")
+
+
 def test_the_exponent_takes_buy_nothing_along_and_the_distance_factor_says_what_it_does(app, town):
     app.open("Customers", town.with_utility(buy_nothing=5)).fill("Weight of size (exponent)", 0.5)
     assert app.saved().utility.buy_nothing == pytest.approx(5 - 0.5 * math.log(950))

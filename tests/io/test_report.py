@@ -14,8 +14,10 @@ from cnl_engine.io import SAMPLES, Findings, ReadOptions, Upload, export_plan, l
 from cnl_engine.io.reading.sales import with_sales
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.report import maps
+from cnl_engine.report.opening import recommendation
 from cnl_engine.scenario import Plan, Scenario
 from tests.analysis.test_sales import fitted
+from tests.chains import Chain
 from tests.io import forms
 from tests.io.test_export import AWKWARD
 from tests.networks import Network
@@ -74,6 +76,13 @@ def test_the_first_page_has_the_figures_of_a_plain_evaluator():
     row = network.rows[f"S0 {plan.formats['S0']}"]
     stated = next(cells for cells in rows_of(book["Assumptions"]).values() if cells[0] == "S0")
     assert stated[1:5] == (row["size"], f"{row['district']}, {row['format']}", row["investment"], row["yearly"])
+
+
+def test_the_first_page_says_what_puts_its_figures_in_doubt():
+    chain = Chain.random(0, (40, 7, 5, 40), sigmas={"format": 0.3})
+    scenario = chain.with_tables(sites=chain.tables["sites"].drop(columns="format")).scenario()
+    first_page = " ".join(recommendation(analysis.best_plan(scenario), None, False).sentences)
+    assert "Warning: The candidate sites are in no nest" in first_page
 
 
 def test_every_finding_has_its_section_on_the_page_and_its_sheet():

@@ -16,9 +16,7 @@ from scipy.spatial import KDTree
 from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row, records
 from cnl_engine.analysis.outcome.change_tables import with_headers
 from cnl_engine.analysis.outcome.newcomers import lone_gains
-from cnl_engine.analysis.outcome.wording import (
-    amount,
-)
+from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.analysis.where_to_look.lattice import in_area, lattice, points_within_reach
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
