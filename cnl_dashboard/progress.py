@@ -53,7 +53,7 @@ def steps_of(workspace: Workspace) -> list[Step]:
         steps = [step._replace(given="In the sample") if step in given else step for step in steps]
     solved, sweep = workspace.finding(BestPlan()), current(workspace, "sweep")
     is_solved = solved and solved.result and _had_its_time(solved.result, scenario)
-    was_solved = workspace.project.whole().solved.ids is not None
+    was_solved = workspace.whole().solved.ids is not None
     is_checked = bool(sweep and sweep.records and sweep.is_finished)
     steps += [
         Step("Results", "Solve for the best sites", "Solved" * bool(is_solved), True, was_done=was_solved),

@@ -185,11 +185,8 @@ def test_another_plan_or_another_verdict_alone_makes_a_finding_out_of_date():
     by_hand, other = Outcome.of(scenario, best.plan), Outcome.of(scenario, list(CHAIN.ranking())[5])
     found = question.about(by_hand).run(scenario)
     assert by_hand.verdict == other.verdict != best.verdict and other.plan != best.plan
-    assert [found.is_out_of_date(scenario, question.about(one)) for one in (by_hand, other, best)] == [
-        False,
-        True,
-        True,
-    ]
+    are_out_of_date = [found.is_out_of_date(scenario, question.about(one)) for one in (by_hand, other, best)]
+    assert are_out_of_date == [False, True, True]
 
 
 @pytest.mark.parametrize("change", [{"margin": 0.3}, {"currency": "£"}])
