@@ -28,6 +28,7 @@ _FLAGS = {
     "layer": "--{kind} sites=FILE --{kind} competitors=FILE",
     "join": "--join {kind}=FILE",
     "from_unit": "--from-unit {kind}=…",
+    "count_from": "--count-from {kind}=…",
     **{name: f"--{name} {{kind}}=…" for name in ("crs", "sheet", "encoding", "missing")},
 }
 
@@ -67,7 +68,7 @@ def _joins(options: MarketOptions) -> dict[str, str]:
     for text in options.join or ():
         kind, _, path = text.partition("=")
         kind, path = (kind, path) if kind in KINDS and path else ("demand", text)
-        if kind not in LAYER_MEANINGS or not getattr(options, kind) or kind in joins:
+        if kind not in (*LAYER_MEANINGS, "visits") or not getattr(options, kind) or kind in joins:
             raise InputError(f"--join {text} must name a layer that is given, and only once, like demand=people.csv.")
         joins[kind] = path
     return joins
@@ -138,6 +139,8 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
     missing, codes = _setting(options.missing, kind), _settings(options.missing_code, kind)
     # A bare unit is the travel table's: no other file could share it.
     units = [text for text in options.from_unit or () if "=" in text or kind in ("travel", *LEGS)]
+    if (first := _setting(options.count_from, kind)) not in (None, "0", "1"):
+        raise InputError(f"--count-from must be 0 or 1, not '{first}'.")
     return ReadOptions(
         columns={meaning: column or None for meaning, column in pairs},
         crs=_setting(options.crs, kind),
@@ -149,4 +152,5 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
         from_unit=_setting(units, kind),
         missing_codes=tuple(filter(None, codes)) if codes else None,
         skip_bad_rows=options.skip_bad_rows,
+        count_from=None if first is None else int(first),
     )

@@ -51,7 +51,7 @@ class MarketOptions:
     travel: Annotated[Many, _file("A table of travel costs: FILE, or LAYER=FILE once for each layer.")] = None
     utilities: Annotated[Many, _file("A table of ready-made utilities, as --travel.")] = None
     visits: Annotated[Path | None, _file("Observed visits, for calibrate.")] = None
-    join: Annotated[Many, _file("A table to join to the demand by id, or LAYER=FILE for another layer.")] = None
+    join: Annotated[Many, _file("A table to join to the demand by id, or LAYER=FILE for another, or for visits.")] = None
     save: Annotated[Path | None, _file("Save the scenario here, for the dashboard too.")] = None
 
     roads: Annotated[Path | None, _roads("An OpenStreetMap extract (.osm.pbf), for drive times in place of km.")] = None
@@ -81,6 +81,7 @@ class MarketOptions:
     skip_bad_rows: Annotated[bool, _read("Leave out rows without a usable place or value.", "--skip-bad-rows")] = False
     unit: Annotated[str | None, _read("The unit that trips and decay count in; m is converted to km.")] = None
     from_unit: Annotated[Many, _read("What a file's values are in, as travel=seconds or sites=sqft.")] = None
+    count_from: Annotated[Many, _read("Where a table's row numbers start, as travel=0.")] = None
     set_column: Annotated[Many, _read("LAYER.COLUMN=VALUE for a whole layer, as sites.format=discounter.", "--set")] = (
         None
     )

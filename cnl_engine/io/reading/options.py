@@ -25,4 +25,5 @@ class ReadOptions(Brief):
     from_unit: str | None = None  # that the trips or sizes are in, whatever their header says
     missing_codes: tuple[str, ...] | None = None  # cells that mean "no value"; () says that there are none
     skip_bad_rows: bool = False
-    join: "Source | Table | tuple[Source, ReadOptions] | None" = None  # a table whose columns a layer gains, by id
+    join: "Source | Table | tuple[Source, ReadOptions] | None" = None  # a table whose columns a layer or visits gain
+    count_from: int | None = None  # 0 or 1: where a table of pairs starts counting, if it gives positions for ids

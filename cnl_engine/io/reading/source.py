@@ -67,6 +67,7 @@ class Table(Brief):
     is_text: bool = False  # the format has no numbers, so a column of digits may be meant as one
     shape_faults: Mapping[int, str] = field(default_factory=dict)  # why these rows' geometry could not be read
     joined: "JoinedColumns | None" = None
+    title: str = ""  # the text above the header
 
     @property
     def named_notes(self) -> list[str]:

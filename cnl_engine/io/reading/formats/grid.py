@@ -47,7 +47,9 @@ def table_from_grid(
     names, repeated = unique_headers(header[column] or labels[column] or f"column {column + 1}" for column in kept)
     described = {name: labels[column] for name, column in zip(names, kept, strict=True) if labels[column]}
     cells = body.iloc[:, kept].set_axis(names, axis=1)
-    return Table(name, cells, None, None, notes, delimiter, repeated, labels=described, is_text=delimiter is not None)
+    title = " ".join(text for row in grid.iloc[:place].to_numpy(object) for text in cell_texts(pd.Series(row)) if text)
+    is_text = delimiter is not None
+    return Table(name, cells, None, None, notes, delimiter, repeated, labels=described, is_text=is_text, title=title)
 
 
 def unique_headers(headers: Iterable[object]) -> tuple[list[str], frozenset[str]]:
