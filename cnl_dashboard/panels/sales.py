@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from cnl_dashboard.acts import attempt, button, edit_button
+from cnl_dashboard.acts import edit_button
 from cnl_dashboard.charts import analyses
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.navigation import link_onward, link_to
 from cnl_dashboard.panels.analysis import run_button, show_activity, warn_if_out_of_date
-from cnl_dashboard.panels.read_options import in_dashboard_words
-from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
+from cnl_dashboard.panels.sales_file import LOADED, sales_upload
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import show_blockers
@@ -22,13 +21,12 @@ from cnl_engine.analysis import FitSales, SalesFit
 from cnl_engine.analysis.fitting.sales import HOLDABLE, holdable, store_sales
 from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, estimate_rows, fit_notes
 from cnl_engine.analysis.outcome.wording import place_name
-from cnl_engine.errors import InputError, without_options
-from cnl_engine.io.export.sheets import csv_file
-from cnl_engine.io.reading.sales import names_sales, stores_table, with_sales
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
-
-_COLUMN = "sales column"
+from cnl_engine.scenario.sales.choosing import sales_choices
+from cnl_engine.scenario.sales.headers import names_sales
+from cnl_engine.scenario.sales.year import usual_sales
 
 
 def sales_panel(workspace: Workspace) -> None:
@@ -45,7 +43,7 @@ def sales_panel(workspace: Workspace) -> None:
     last = next((fit for fit, _ in fits), latest)
     asked = _ask(workspace, FitSales.giving(last, scenario) if last else FitSales(scenario.fitted.column))
     if follow(task, show_activity, on_stop="Keeps nothing."):
-        st.session_state.pop(_COLUMN, None)
+        st.session_state.pop(LOADED, None)
         return
     for fit, is_applied in fits:
         if FitSales.giving(fit, scenario) == asked:
@@ -71,13 +69,13 @@ def _ask(workspace: Workspace, last: FitSales) -> FitSales:
     """The widgets start from the choices of the last fit, so they still show those after a visit to another page."""
     scenario = workspace.scenario
     columns = _columns(scenario)
-    likely = (st.session_state.get(_COLUMN), last.column, *filter(names_sales, columns))
+    likely = (st.session_state.get(LOADED), last.column, usual_sales(pd.DataFrame(scenario.existing.table)))
     usual = next((name for name in likely if name in columns), None)
     with st.expander("Load the sales from a file", expanded=usual is None):
-        _upload(workspace)
+        sales_upload(workspace)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         place = None if usual is None else columns.index(usual)
-        column = st.selectbox("Column with a year's sales", columns, place, placeholder="Choose one", width=240)
+        column = st.selectbox("A year's sales", columns, place, placeholder="Choose one", width=260)
         hold = st.multiselect(
             "Keep as it is",
             holdable(scenario),
@@ -94,82 +92,37 @@ def _ask(workspace: Workspace, last: FitSales) -> FitSales:
             last.leave_out,
             format_func=lambda id_: place_name(scenario, Facility("existing", id_)),
             placeholder="No store",
-            help="Stores whose figure is not for a whole, ordinary year. They stay open in the model.",
+            help="Stores whose year was not an ordinary one. They stay open in the model.",
             width=300,
         )
         asked = FitSales(column or "", tuple(hold), tuple(leave_out)).within(scenario)
         run_button(workspace, asked, "Fit to the sales", column is None)
+    if told := _how_they_are_read(scenario, asked):
+        st.caption(markdown_text(" ".join(told)))
     return asked
+
+
+def _how_they_are_read(scenario: Scenario, asked: FitSales) -> tuple[str, ...]:
+    try:
+        return store_sales(scenario, asked.column, asked.leave_out).notes if asked.column else ()
+    except InputError:  # the fit says why
+        return ()
 
 
 def _columns(scenario: Scenario) -> list[str]:
     """Those that hold amounts, or are named like sales."""
 
     def has_amounts(name: str) -> bool:
+        if names_sales(name):
+            return True
         try:
-            return bool(np.isfinite(store_sales(scenario, name)[1]).any())
+            return bool(np.isfinite(store_sales(scenario, name).amounts).any())
         except InputError:
-            return names_sales(name)
+            return False
 
     stores = scenario.existing
     taken = {*vars(stores.columns).values(), *place_columns(stores)}
-    return [name for name in stores.own_columns if name not in taken and has_amounts(name)]
-
-
-def _upload(workspace: Workspace) -> None:
-    scenario = workspace.scenario
-    files = uploader("Sales of your stores", "sales", "A row for each store, with its id and a year's sales.")
-
-    def blank_list() -> bytes:
-        names = [place_name(scenario, Facility("existing", id_)) for id_ in scenario.existing.ids]
-        return csv_file(pd.DataFrame({"id": scenario.existing.ids, "name": names, "sales": ""}))
-
-    st.download_button(
-        "A list of your stores to fill in",
-        blank_list,
-        "sales.csv",
-        on_click="ignore",
-        type="tertiary",
-        icon=":material/download:",
-    )
-    if not files:
-        return
-    file = files[0] if len(files) == 1 else st.selectbox("File", files, format_func=lambda one: one.name)
-    table, options = opened("sales", file, has_crs=False)
-    if isinstance(table, InputError):
-        st.error(in_dashboard_words(table), icon=":material/error:")
-        return
-    names = list(table.cells.columns)
-    likely = [place for place, name in enumerate(names) if names_sales(name)]
-    with st.container(horizontal=True):
-        column = st.selectbox(
-            "Its column of sales", names, likely[0] if len(likely) == 1 else None, placeholder="Choose one"
-        )
-        keys = {
-            "table_key": st.selectbox(
-                "Its id", [name for name in names if name != column], None, placeholder="Automatic"
-            ),
-            "key": st.selectbox(
-                "Your stores' id", list(stores_table(scenario.existing).cells), None, placeholder="Automatic"
-            ),
-        }
-        decimal = st.selectbox("Decimal mark", [".", ","], None, placeholder="Automatic")
-    if column is None:
-        return
-    try:
-        options = replace(options, columns={name: key for name, key in keys.items() if key}, decimal=decimal)
-        changed, name, notes = with_sales(scenario, table, column, options)
-    except InputError as error:
-        st.error(in_dashboard_words(error), icon=":material/error:")
-        return
-
-    def use() -> None:
-        if attempt(workspace, "Load sales", lambda _: changed):
-            st.session_state[_COLUMN] = name
-            clear_uploads()
-
-    st.markdown(markdown_text(without_options(" ".join(notes))))
-    button("Use these sales", use, type="primary")
+    return [name for name in sales_choices(tuple(stores.own_columns)) if name not in taken and has_amounts(name)]
 
 
 def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
@@ -186,8 +139,10 @@ def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
                 link_onward(workspace, after="Calibrate")
             else:
                 edit_button(workspace, "Apply this fit", fit.applied, "Apply the fit", type="primary")
+    told = _how_they_are_read(scenario, FitSales.giving(fit, scenario))
     for note in fit_notes(scenario, fit.record) if is_applied else fit.notes:
-        st.warning(markdown_text(note), icon=":material/warning:")
+        if note not in told:
+            st.warning(markdown_text(note), icon=":material/warning:")
     widths = {"Parameter": 270, "Value": 110, "Meaning": 300, "Result": 390}
     columns = {name: st.column_config.TextColumn(width=width) for name, width in widths.items()}
     show_table(pd.DataFrame(estimate_rows(scenario, fit.record)), column_config=columns)

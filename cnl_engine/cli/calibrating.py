@@ -20,7 +20,9 @@ _MOST_MISSES = 10
 @with_market_options
 def calibrate(
     options: MarketOptions,
-    sales: Annotated[str | None, typer.Option(help="Fit to this column of the own stores: a year's sales.")] = None,
+    sales: Annotated[
+        str | None, typer.Option(help="Fit to these sales of the own stores: a column, or a history's name.")
+    ] = None,
     hold: Annotated[Many, typer.Option(help=f"With --sales, leave as it is: {', '.join(HOLDABLE)}.")] = None,
     leave_out: Annotated[
         Many, typer.Option(help="With --sales, the id of a store whose figure does not count.")

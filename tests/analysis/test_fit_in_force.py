@@ -4,16 +4,12 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
-from cnl_engine import InputError
-from cnl_engine.analysis import Outcome, calibrate, fit_sales
+from cnl_engine.analysis import FitSales, Outcome, SalesFit, calibrate, fit_sales
 from cnl_engine.analysis.fitting import stamp
 from cnl_engine.analysis.fitting.applying import fit_ended_by, fit_in_force, is_edited_since, why_fit_ended, with_fit
-from cnl_engine.io import ReadOptions, open_scenario
-from cnl_engine.io.reading import sales as sales_file
-from cnl_engine.io.reading.source import Table
+from cnl_engine.io import open_scenario
 from cnl_engine.report import basis
 from cnl_engine.scenario import Facility, Leg, Segment, TravelTable
 from cnl_engine.scenario.fitted import Fitted, FittedValue
@@ -133,13 +129,17 @@ def test_visits_which_show_that_size_does_not_matter_are_believed():
     assert calibrate(start).applied(start).utility.attractiveness_exponent == pytest.approx(0, abs=1e-3)
 
 
-def test_a_negative_sale_is_blamed_on_the_file_that_holds_it():
-    scenario = with_sales(large_chain(3, (20, 2, 5, 4))).scenario().set_cells("existing", "name", {"E1": "Dock"})
-    table = Table("takings.csv", pd.DataFrame({"id": ["E0", "E1"], "sales": ["5", "-7"]}, dtype=str))
-    with pytest.raises(InputError, match=r"^takings.csv.*cannot be '-7'"):
-        sales_file.with_sales(scenario, table, "sales", ReadOptions())
-    with pytest.raises(InputError, match=r"^The own stores, column 'sales': the sales figure of 'Dock' is '-7'"):
-        fit_sales(scenario.set_cells("existing", "sales", {"E1": -7}), "sales")
+def test_an_edit_of_the_history_outdates_a_fit_and_a_saved_one_keeps_its_choices():
+    chain = with_sales(large_chain(3, (20, 2, 8, 4)))
+    stores = chain.tables["existing"]
+    quarters = stores.assign(**{f"Q{n}": stores["sales"] / 4 for n in (1, 2, 3, 4)}).drop(columns="sales")
+    quarters.loc[1, "Q1"] = 0
+    scenario = chain.with_tables(existing=quarters).scenario()
+    fit = fit_sales(scenario, "sales", leave_out="E2")
+    assert fit.is_out_of_date(scenario.set_cells("existing", "Q2", {"E0": 5}))
+    assert not fit.is_out_of_date(scenario.set_cells("existing", "remark", {"E0": "new roof"}))
+    applied = fit.applied(scenario)
+    assert FitSales.giving(SalesFit.of(applied), applied) == FitSales("sales, latest 4 quarters", (), ("E2",))
 
 
 def test_a_later_parameter_ends_no_saved_fit_while_it_has_its_default(monkeypatch):

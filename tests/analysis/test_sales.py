@@ -220,7 +220,6 @@ def test_odd_figures_are_named_and_the_order_of_rows_has_no_say():
         (lambda s: s.with_role("existing", s.existing.ids, "competitors"), {}, "needs your own stores"),
         (lambda s: s, {"column": "turnover"}, "no column 'turnover'. Theirs are 'id'"),
         (lambda s: s.set_cells("existing", "sales", {"E4": "closed"}), {}, "'E4' is 'closed'"),
-        (lambda s: s.set_cells("existing", "sales", {"E4": -3}), {}, "0 or more"),
         (
             lambda s: s.set_column("existing", "sales", None, s.existing.ids[3:]),
             {},

@@ -130,3 +130,104 @@ def test_a_weak_key_does_not_stand_in_for_ids_that_disagree(places, table, messa
 )
 def test_canadian_tracts_and_census_blocks_are_joined(id_, table):
     assert demand(join(f"GEOID,lat,lon\n{id_},52,13\n", table, columns={"key": "GEOID"})) == {id_: 5}
+
+
+LOOKUP = "id,postcode,latitude,longitude\n1,AB1 0AA,52.1,13\n2,01067,52.2,13\n3,10001,52.3,13\n4,ZE3 9JZ,52.4,13\n"
+
+
+def places(loaded, role="competitors"):
+    layer = loaded.scenario.layer(role)
+    return dict(zip(layer.ids, layer.lat, strict=True))
+
+
+@pytest.mark.parametrize("kind", ["competitors", "sites", "existing"])
+@pytest.mark.parametrize("is_lookup_first", [False, True])
+def test_a_lookup_places_stores_and_adds_none(kind, is_lookup_first):
+    stores = "id,name,Post code\n1,a,10001-2345\n2,b,ab10aa\n3,c,1067\n4,d,10001\n"
+    loaded = join(*(stores, LOOKUP)[:: -1 if is_lookup_first else 1], kind)
+    assert places(loaded, kind) == {"1": 52.3, "2": 52.1, "3": 52.2, "4": 52.3}
+    assert loaded.scenario.layer(kind).names == tuple("abcd")
+    assert "4 rows got the place of their 'Post code'" in loaded.notes[0]
+
+
+@pytest.mark.parametrize(
+    "lookup",
+    [
+        "GEOID\tALAND\tINTPTLAT\tINTPTLONG\n10002\t5\t52.4\t13\n10001\t5\t52.3\t13\n",
+        "zip,name,population,lat,lng\n10001,North,5,52.29,13\n10001,Town,5,52.3,13\n10001,South,5,52.32,13\n9,x,1,1,1\n",
+        '{"type":"FeatureCollection","features":['
+        + ",".join(
+            f'{{"type":"Feature","properties":{{"plz":"{code}"}},"geometry":{{"type":"Point","coordinates":[13,{lat}]}}}}'
+            for code, lat in (("10002", 52.4), ("10001", 52.3))
+        )
+        + "]}",
+    ],
+)
+def test_lookups_as_they_are_published(lookup):
+    assert places(join("name,zip\nCorner,10001\n", lookup, "competitors")) == {"Corner": 52.3}
+
+
+def test_a_lookup_by_town_or_by_the_stores_own_id():
+    towns = "town,lat,lon\nAue,52.1,13\nBonn,52.2,13\nCelle,52.3,13\n"
+    assert places(join("id,town\nA,Bonn\nB,Celle\nC,Bonn\n", towns, "competitors")) == {"A": 52.2, "B": 52.3, "C": 52.2}
+    assert places(join("id,size\nBonn,5\nAue,6\n", towns.replace("town", "id"), "competitors")).keys() == {
+        "Aue",
+        "Bonn",
+    }
+    geocoded = "id,postcode,lat,lon\nA,10001,52.1,13\nB,10001,52.2,13\n"
+    assert places(join("id,postcode\nA,10001\nB,10001\n", geocoded, "competitors")) == {"A": 52.1, "B": 52.2}
+
+
+def test_a_lookup_fills_in_only_the_coordinates_that_are_missing():
+    stores = "id,zip,lat,lon\nA,10001,52.31,13\nB,01067,,\n"
+    assert places(join(stores, LOOKUP, "competitors")) == {"A": 52.31, "B": 52.2}
+    assert places(join(stores.replace("52.31,13", ","), LOOKUP, "competitors")) == {"A": 52.3, "B": 52.2}
+
+
+def test_a_postcode_that_the_lookup_lacks_or_has_twice():
+    stores = "zip,brand\n10001,a\n99999,b\n01067,c\n"
+    with pytest.raises(Question, match=r"first.csv, row 3, column 'zip': second.csv has no place for '99999'"):
+        join(stores, LOOKUP, "competitors")
+    assert places(join(stores, LOOKUP, "competitors", skip_bad_rows=True)) == {"1": 52.3, "3": 52.2}
+    with pytest.raises(InputError, match=r"rows 4, 6.*'10001' stands for places far apart"):
+        join(stores, f"{LOOKUP}5,10001,40.7,-74\n", "competitors")
+
+
+def test_figures_by_postcode_do_not_replace_the_stores():
+    stores = "id,postcode,lat,lon\nA,10001,52.1,13\nB,10002,52.2,13\n"
+    assert places(join(stores, "postcode,income\n10001,5\n10002,6\n10003,7\n", "existing"), "existing").keys() == {
+        "A",
+        "B",
+    }
+
+
+def test_customers_by_postcode_are_the_demand_and_the_lookup_is_not():
+    assert places(join("zip,card\n10001,a\n10001,b\n1067,c\n", LOOKUP), "demand") == {"1": 52.3, "2": 52.3, "3": 52.2}
+
+
+BLOCKS = (
+    "w_geocode,C000,share_young,createdate\n060010001001001,5,0.5,20250101\n060010001002004,7,0.25,20250101\n"
+    "060010002001001,30,0.1,20250101\n060010009001001,2,0.1,20250101\n"
+)
+
+
+@pytest.mark.parametrize("blocks", [BLOCKS, BLOCKS.replace("\n06", "\n6"), BLOCKS.replace("\n06", "\n1000000US06")])
+def test_blocks_are_added_up_to_their_tracts_and_block_groups(blocks):
+    loaded = join(TRACTS, blocks, columns={"demand": "C000"})
+    assert (demand(loaded), loaded.join.demand_without_place) == ({"06001000100": 12, "06001000200": 30}, 2)
+    assert "cannot be added up: 'share_young', 'createdate'" in loaded.notes[0]
+    groups = TRACTS.replace("00,", "001,")
+    assert demand(join(blocks, groups, columns={"demand": "C000"})) == {"060010001001": 5, "060010002001": 30}
+
+
+def test_blocks_are_not_added_up_blindly():
+    with pytest.raises(InputError, match="'060010001001001' is repeated, so adding up would count it twice"):
+        join(TRACTS, f"{BLOCKS}060010001001001,6,0.5,20240101\n")
+    coded = BLOCKS.replace(",7,", ",-666666666,")
+    with pytest.raises(Question, match=r"-6.66667e"):
+        join(TRACTS, coded, columns={"demand": "C000"})
+    assert list(demand(join(TRACTS, coded, columns={"demand": "C000"}, missing=0)).values()) == [5, 30, 0]
+    flows = "w_geocode,h_geocode,S000\n060010001001001,060010002001001,5\n060010001001001,060010003001001,7\n"
+    with pytest.raises(Question, match="several columns hold areas"):
+        join(TRACTS, flows)
+    assert demand(join(TRACTS, flows, columns={"table_key": "w_geocode", "demand": "S000"})) == {"06001000100": 12}

@@ -1,6 +1,6 @@
 """`fit_sales`: from a column of the own stores to parameters, and an honest measure of the model's error."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -16,17 +16,17 @@ from cnl_engine.analysis.fitting.sales_fit import SalesFit
 from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
 from cnl_engine.analysis.outcome.site_totals import site_totals
-from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.analysis.outcome.wording import place_name, place_names
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Facility, Scenario
-from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.fitted import Fitted, FittedValue, StoreSales
 from cnl_engine.scenario.layer import counted, listed
 from cnl_engine.scenario.parameters.base import Parameter
 from cnl_engine.scenario.parameters.declared import FITTED, Spending, parameter_of, with_values
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import several
+from cnl_engine.scenario.sales.year import YearOfSales, with_reasons, year_of_sales
 
 FEWEST_STORES = 4  # fewer give no range that holds 8 times in 10
 HOLDABLE = {kind.fitting.hold: kind for kind in FITTED}
@@ -60,9 +60,10 @@ class FitSales(Analysis[SalesFit]):
         if fit.hold is not None and fit.leave_out is not None:
             return cls(column, fit.hold, fit.leave_out).within(scenario)
         held = (parameter_of(one) for one in fit.estimates if one.note.startswith(_WHY_KEPT[chosen.HELD]))
+        unseen = set(scenario.existing.ids) - seen
         try:
-            with_sales = compress(scenario.existing.ids, store_sales(scenario, column)[1] > 0)
-            left_out = tuple(id_ for id_ in with_sales if id_ not in seen)
+            with_sales = compress(scenario.existing.ids, store_sales(scenario, column, unseen).amounts > 0)
+            left_out = tuple(id_ for id_ in with_sales if id_ in unseen)
         except InputError:
             left_out = ()
         return cls(column, tuple(one.fitting.hold for one in held), left_out).within(scenario)
@@ -95,14 +96,16 @@ def fit_sales(
 ) -> SalesFit:
     """Fit the model to a year's sales in a column of the own stores.
 
+    `column` may also name a history, as "sales" does for "Sales Jan" to "Sales Dec". Its latest year then counts.
     What the sales cannot identify keeps its value, as does what `hold` names: any of spending, decay, exponent,
     own-brand, traits (the attributes) and sigmas. The stores in `leave_out` stay open, but their sales do not count.
     Raises CancelledError once `cancel()` is true.
     """
     say = progress or (lambda _: None)
     _check_held(scenario, hold := several(hold))
-    column, sales = store_sales(scenario, column)
-    check_store_ids("The list of stores to leave out", leave_out := several(leave_out), scenario.derived.facilities)
+    year = store_sales(scenario, column, leave_out := several(leave_out))
+    check_store_ids("The list of stores to leave out", leave_out, scenario.derived.facilities)
+    column, sales = year.name, year.amounts
 
     def on_step() -> None:
         if cancel and cancel():
@@ -113,7 +116,7 @@ def fit_sales(
     weights = _weights(scenario)
     model = SalesModel(scenario, weights)
     parameters, spending = model.vector.parameters, model.spending
-    rows, notes = _usable(scenario, sales, model.is_reached, leave_out)
+    rows, notes = _usable(scenario, year, model.is_reached, leave_out)
     regression = Regression(scenario, model, rows, sales[rows], on_step)
 
     def in_the_market(vector: Floats) -> Floats:
@@ -144,7 +147,7 @@ def fit_sales(
     )
     record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
     record = replace(record, parameters=stamp(scenario, "sales"), places=places_hash(scenario, column))
-    fit = SalesFit(replace(record, notes=(*notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
+    fit = SalesFit(replace(record, notes=(*year.notes, *notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
     return FitSales(column, hold, leave_out).bind(fit, scenario)
 
 
@@ -153,16 +156,10 @@ def holdable(scenario: Scenario) -> list[str]:
     return [name for name, kind in HOLDABLE.items() if kind is not Spending or Spending().is_used(scenario)]
 
 
-def store_sales(scenario: Scenario, column: str) -> tuple[str, Floats]:
-    """The column's own name, and its amounts: NaN where a cell is empty."""
-    stores = scenario.existing
-    if not len(stores):
+def store_sales(scenario: Scenario, column: str, leave_out: Collection[str] = ()) -> YearOfSales:
+    if not len(scenario.existing):
         raise InputError("A fit to sales needs your own stores. Load them, or pick them from the competitors.")
-    if (name := stores.column_like(column)) is None:
-        raise InputError(f"The own stores have no column '{column}'. Theirs are {listed(stores.own_columns, 20)}.")
-    # The column may have come from any file, so a message names none; and it names the store as the pages do.
-    names = tuple(place_name(scenario, Facility("existing", id_)) for id_ in stores.ids)
-    return name, column_amounts(replace(stores, source="The own stores", ids=names), name, "sales figure")
+    return year_of_sales(scenario.existing, column, place_names(scenario, "existing"), leave_out)
 
 
 def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
@@ -188,23 +185,24 @@ def _market_sales(scenario: Scenario, weights: Floats) -> Floats:
 
 
 def _usable(
-    scenario: Scenario, sales: Floats, is_reached: np.ndarray, leave_out: tuple[str, ...]
+    scenario: Scenario, year: YearOfSales, is_reached: np.ndarray, leave_out: tuple[str, ...]
 ) -> tuple[Ints, list[str]]:
     """The stores to fit, from west to east so that the order of the rows has no say; and notes on the others."""
-    stores, notes = scenario.existing, []
+    stores, sales, notes = scenario.existing, year.amounts, []
+    is_part, names = np.isin(np.arange(len(stores)), list(year.part_year)), place_names(scenario, "existing")
     reasons = {
         "sales that you left out": np.isin(stores.ids, leave_out) & (sales > 0),
-        "no sales figure": np.isnan(sales),
+        "no sales figure": np.isnan(sales) & ~is_part,
+        "sales for only a part of the year": is_part,
         "sales of 0": sales == 0,
+        "negative sales": sales < 0,
         "sales but no demand near it in the model": (sales > 0) & ~is_reached,
     }
     for reason, is_out in reasons.items():
         if is_out.any():
-            names = listed(
-                place_name(scenario, Facility("existing", stores.ids[row])) for row in np.flatnonzero(is_out)
-            )
+            which = with_reasons(names, year.part_year) if is_out is is_part else listed(compress(names, is_out))
             count = counted(int(is_out.sum()), "store")
-            notes.append(f"Not fitted, but still open in the model: {count} with {reason} ({names}).")
+            notes.append(f"Not fitted, but still open in the model: {count} with {reason} ({which}).")
     rows = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
     if len(rows) < FEWEST_STORES:
         need = f"A fit needs the sales of at least {FEWEST_STORES} own stores, and there are those of {len(rows)}."

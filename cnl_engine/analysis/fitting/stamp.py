@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.fitting.fit_model import OPEN
-from cnl_engine.scenario import Scenario
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.derived.attributes import attribute_levels, attribute_troubles
 from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.parameters.declared import FITTED, PARAMETERS, BuyNothing, open_nests
+from cnl_engine.scenario.sales.choosing import columns_behind
 from cnl_engine.scenario.travel import TravelTable
 
 _VERSION = "2:"  # a stamp of the first version is one bare hash
@@ -81,7 +83,17 @@ def places_hash(scenario: Scenario, sales_column: str) -> str:
         further += [itinerary.charges(role, what).astype(float).tolist() for role in OPEN for what in ("wait", "fee")]
     if not sales_column and scenario.visits is not None:
         further.append(_sums(scenario.visits["count"].groupby(scenario.visits["facility"].astype(str)).sum()))
+    if behind := _other_sales_columns(stores, sales_column):
+        further.append([stores.texts(name) for name in behind])
     return _hash(first) + _hash(further) * bool(further)
+
+
+def _other_sales_columns(stores: Layer, name: str) -> list[str]:
+    """The history that sales are summed from, and what tells when the stores traded."""
+    try:
+        return [other for other in columns_behind(tuple(stores.own_columns), name) if other != name] if name else []
+    except InputError:  # they are gone
+        return []
 
 
 def _model_hashes(scenario: Scenario, source: str) -> dict[str, str]:

@@ -10,10 +10,21 @@ from cnl_engine.errors import InputError
 from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import Choice
-from cnl_engine.io.reading.interpreting.join_keys import JOIN_MEANINGS, Link, chosen_link, with_bare_ids, with_whole_ids
+from cnl_engine.io.reading.interpreting.join_keys import (
+    JOIN_MEANINGS,
+    Link,
+    NoIdInCommon,
+    linked,
+    reversed_link,
+    with_whole_ids,
+)
 from cnl_engine.io.reading.interpreting.place_columns import PlaceNeeded, choose_place
+from cnl_engine.io.reading.lookup import has_rows_without_place, is_lookup, link_by_postcode, looked_up
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.sales import STORE_KINDS, linked_sales
+from cnl_engine.io.reading.sales_rows import row_times
+from cnl_engine.io.reading.smaller_areas import summed_to
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, JoinedColumns, Table, check_shape
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario.layer import cell_texts, listed
@@ -56,13 +67,25 @@ def has_places(table: Table, options: ReadOptions) -> bool:
     return True
 
 
-def joined(first: Table, kind: str, options: ReadOptions) -> tuple[Table, Choice]:
-    """The places with the table's columns beside theirs. Either file may be the one that has the places."""
+def joined(first: Table, kind: str, options: ReadOptions) -> tuple[Table, Choice, bool]:
+    """The places with the table's columns beside theirs. Either file may be the one that has the places.
+
+    Also how they were joined, and whether the file with the places was only a lookup.
+    """
     assert options.join is not None
     source, its_options = options.join if isinstance(options.join, tuple) else (options.join, ReadOptions())
     second = read_table(source, its_options.sheet, its_options.encoding)
-    is_turned = not has_places(first, options) and has_places(second, options)
+    is_placed, is_second_placed = has_places(first, options), has_places(second, options)
+    is_turned = is_second_placed and not is_placed
     places, table = (second, first) if is_turned else (first, second)
+    is_gappy = is_placed and is_second_placed and has_rows_without_place(first)
+    if is_gappy and (link := link_by_postcode(first, second, options)):
+        return *looked_up(first, second, link, options), True
+    if is_placed != is_second_placed and (link := _lookup_link(table, places, kind, options, is_turned)):
+        return *looked_up(table, places, link, options), True
+    places, table = with_whole_ids(places), with_whole_ids(table)
+    table, link, choice = (linked_sales if kind in STORE_KINDS else _linked_areas)(places, table, options)
+    _check_once(places, table, link, kind)
     notes = [
         *places.notes,
         *(
@@ -72,10 +95,6 @@ def joined(first: Table, kind: str, options: ReadOptions) -> tuple[Table, Choice
             for note in table.notes
         ),
     ]
-    places, table = with_whole_ids(places), with_whole_ids(table)
-    link, choice = chosen_link(places, with_bare_ids(table), options)
-    table = table if link.table_key in table.cells else with_bare_ids(table)
-    _check_once(places, table, link, kind)
     names = joined_names(places, table)
     del names[link.table_key]
     check_shape(places.name, len(places.cells), len(places.cells.columns) + len(names), MOST_LAYER_ROWS)
@@ -88,7 +107,28 @@ def joined(first: Table, kind: str, options: ReadOptions) -> tuple[Table, Choice
         labels={**places.labels, **{new: table.labels[name] for name, new in names.items() if name in table.labels}},
         joined=JoinedColumns(table, {new: name for name, new in names.items()}, rows),
     )
-    return whole, choice
+    return whole, choice, False
+
+
+def _lookup_link(table: Table, places: Table, kind: str, options: ReadOptions, is_given_first: bool) -> Link | None:
+    """From the rows of `table` to `places`, if that is a lookup."""
+    link = link_by_postcode(table, places, options)
+    if link is None and is_given_first and kind in STORE_KINDS and not row_times(table):
+        link = reversed_link(table, places, options)
+    if link is None or not is_lookup(table, places, link, is_given_first):
+        return None
+    # Figures for each postcode are an ordinary join, which reports the demand that found no place.
+    is_by_area = link.count == (link.rows >= 0).sum() and bool(usual_columns(table, "demand") or not is_given_first)
+    return None if kind not in STORE_KINDS and (is_by_area or row_times(table)) else link
+
+
+def _linked_areas(places: Table, table: Table, options: ReadOptions) -> tuple[Table, Link, Choice]:
+    try:
+        return linked(places, table, options)
+    except NoIdInCommon:
+        if not (summed := summed_to(places, table, options)):
+            raise
+        return linked(places, *summed)
 
 
 def joined_names(places: Table, table: Table) -> dict[str, str]:

@@ -14,6 +14,7 @@ from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, int
 from cnl_engine.io.reading.joining import JoinReport, join_report, joined
 from cnl_engine.io.reading.numbers import NumberReader, whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.sales import STORE_KINDS, with_own_history
 from cnl_engine.io.reading.source import Source, Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.io.reading.usable_rows import Rows, usable_rows
@@ -41,15 +42,17 @@ def read_layers(
     """
     options = options or ReadOptions()
     table = read_table(source, options.sheet, options.encoding)
-    key, report = None, None
+    table = with_own_history(table, options) if kind in STORE_KINDS else table
+    key, report, is_looked_up = None, None, False
     if options.join is not None:
-        table, key = joined(table, kind, options)
+        table, key, is_looked_up = joined(table, kind, options)
         options = replace(options, columns={k: v for k, v in options.columns.items() if k not in JOIN_MEANINGS})
     numbers = NumberReader(table, options.decimal)
     interpretation = interpret_layer(table, numbers, kind, options)
     columns = interpretation.columns
     if key:
         interpretation = replace(interpretation, choices=(key, *interpretation.choices))
+    if key and not is_looked_up:
         table, report = join_report(table, key, columns.get("demand"), options)
     table = totals.without_totals(table, columns, numbers)
     numbers = numbers.on(table)

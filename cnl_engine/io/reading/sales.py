@@ -1,25 +1,53 @@
-"""Sales from a table of their own, joined to the own stores by an id."""
+"""Sales from an export, given to the stores: a row for each store, and a column for each period of its history."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.interpreting.join_keys import chosen_link
-from cnl_engine.io.reading.numbers import NumberReader
+from cnl_engine.io.reading.headers import usual_columns
+from cnl_engine.io.reading.interpreting.choices import Choice
+from cnl_engine.io.reading.interpreting.join_keys import Link, key_columns, linked
+from cnl_engine.io.reading.matching import Ids
+from cnl_engine.io.reading.numbers import whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.sales_columns import sales_figures, with_full_headers, with_plain_sales
+from cnl_engine.io.reading.sales_rows import by_period, row_times, with_stores_down
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import column_for, place_columns
 from cnl_engine.scenario.layer import cell_texts, counted, listed
-from cnl_engine.scenario.units import header_words
+from cnl_engine.scenario.sales.choosing import chosen_sales, columns_behind, holds_sales, tells_of_trading
+from cnl_engine.scenario.sales.headers import sales_columns
+from cnl_engine.scenario.sales.year import latest_name, year_of_sales
 
-_SALES_WORDS = {"sales", "revenue", "revenues", "turnover", "takings", "umsatz", "ventas", "omzet"}
-_AREA_WORDS = {"area", "floor", "space", "m", "sqm", "sqft"}
+STORE_KINDS = ("existing", "competitors", "facilities", "sites")
 
 
-def names_sales(header: str) -> bool:
-    words = set(header_words(header))
-    return bool(words & _SALES_WORDS) and not words & _AREA_WORDS
+def with_own_history(table: Table, options: ReadOptions) -> Table:
+    """A list of stores that holds their sales too, perhaps with a row for each month."""
+    if not any(map(holds_sales, sales_columns(tuple(table.cells.columns)).values())):
+        return table
+    table = with_full_headers(table)
+    chosen = options.columns.get("id")
+    keys = [chosen] if chosen in table.cells else [*usual_columns(table, "id"), *usual_columns(table, "name")]
+    is_repeating = keys and "id" not in {name for name, column in options.columns.items() if not column}
+    if is_repeating and not table.cells[keys[0]].is_unique and (times := row_times(table)):
+        table = by_period(table, str(keys[0]), times, options.decimal, only_sales=True) or table
+    return with_plain_sales(table, options.decimal)
+
+
+def linked_sales(stores: Table, table: Table, options: ReadOptions) -> tuple[Table, Link, Choice]:
+    """The table with a row for each store, and how its rows belong to the stores."""
+    known_as = [Ids.of(cell_texts(stores.cells[name])) for name in key_columns(stores)[:3]]
+    table = with_full_headers(with_stores_down(table, known_as) if known_as else table)
+    times = row_times(table)
+    table, link, choice = linked(stores, table, options, times.columns if times else ())
+    if times and (history := by_period(table, link.table_key, times, options.decimal)):
+        keys = {"key": link.key, "table_key": link.table_key}
+        table, link, _ = linked(stores, history, replace(options, columns=keys))
+    return with_plain_sales(table, options.decimal), link, choice
 
 
 def stores_table(stores: Layer) -> Table:
@@ -29,34 +57,62 @@ def stores_table(stores: Layer) -> Table:
     )
 
 
-def with_sales(scenario: Scenario, table: Table, column: str, options: ReadOptions) -> tuple[Scenario, str, list[str]]:
-    """The scenario with that column on its own stores, the column's name there, and what was found and not."""
-    stores = scenario.existing
-    figures = Table(table.name, table.cells.drop(columns=column), notes=table.notes)
-    link = chosen_link(stores_table(stores), figures, options)[0]
+def with_sales(scenario: Scenario, table: Table, name: str, options: ReadOptions) -> tuple[Scenario, str, list[str]]:
+    """The scenario with those sales and their history on its own stores, their name there, and what was found."""
+    return with_linked_sales(
+        scenario, *linked_sales(stores_table(scenario.existing), table, options)[:2], name, options
+    )
+
+
+def with_linked_sales(
+    scenario: Scenario, table: Table, link: Link, name: str, options: ReadOptions
+) -> tuple[Scenario, str, list[str]]:
+    stores, headers = scenario.existing, tuple(table.cells.columns.drop(link.table_key))
     found = table.cells.index[link.rows[link.rows >= 0]]
+    _check_once(table, link, len(found))
+    choice, columns = chosen_sales(headers, name), {}
+    behind, name = columns_behind(headers, name), latest_name(table.cells, choice)
+    for header in behind:
+        cells = table.cells[header]
+        if not tells_of_trading(sales_columns(headers)[header]):
+            cells = _figures(
+                table, header, found, options, len(choice.columns) > 1, header in [one.name for one in choice.columns]
+            )
+        is_free = column_for(stores, header)[1] is None and header not in place_columns(stores)
+        own = column_for(stores, header if is_free else "sales")[0]
+        name = own if header == name else name
+        columns[own] = cells.reset_index(drop=True).reindex(link.rows).reset_index(drop=True)
+    if all(cells.isna().all() for cells in columns.values()):
+        raise InputError(f"{table.name}: the column '{name}' is empty for all your stores.")
+    kept = stores.table.drop(columns=[name for name in columns if name in stores.table])
+    order = list(dict.fromkeys([*stores.table.columns, *columns]))
+    stores = replace(stores, table=pd.concat([kept, pd.DataFrame(columns)], axis=1)[order])
+    year = year_of_sales(stores, name, stores.names)
+    matched = f"{np.isfinite(year.amounts).sum() + len(year.part_year):,} of {counted(len(stores), 'store')}"
+    total = "" if year.notes else f": {np.nansum(year.amounts.clip(0)):,.0f} in all"
+    notes = [f"Sales for {matched}, by '{link.table_key}'{total}.", *year.notes]
+    if unused := cell_texts(table.cells[link.table_key].drop(found)):
+        notes.append(f"No store has {listed(unused, 3)}.")
+    return scenario.replace(existing=stores), year.name, [*notes, *table.notes]
+
+
+def _check_once(table: Table, link: Link, stores: int) -> None:
     if len(repeats := link.repeated_id(table)):
         raise InputError(
             f"{table.where(repeats.index, link.table_key)}: '{repeats.iloc[0]}' is repeated. Keep one row for each "
-            "store, with a whole year's sales."
+            "store, or add a column with each row's month or year."
         )
-    if link.count < len(found):
+    if link.count < stores:
         raise InputError(
             f"Several stores share their '{link.key}', so it cannot join the sales to them. Use their ids."
         )
-    amounts, faults = NumberReader(table, options.decimal).lenient(column)
-    impossible = amounts.index[(amounts < 0) | np.isinf(amounts)]
-    for rows, cause in ((faults.index, "'{}' is no number"), (impossible, "a year's sales cannot be '{}'")):
-        if used := rows.intersection(found).tolist():
-            cell = cell_texts(table.cells[column][used[:1]])[0]
-            raise InputError(f"{table.where(used, column)}: {cause.format(cell[:60])}. Mend it, or empty the cell.")
-    sales = np.where(link.rows >= 0, amounts.to_numpy(dtype=float)[link.rows], np.nan)
-    if np.isnan(sales).all():
-        raise InputError(f"{table.name}: the column '{column}' is empty for all your stores.")
-    name = column if column_for(stores, column)[1] is None and column not in place_columns(stores) else "sales"
-    matched = f"{np.isfinite(sales).sum():,} of {counted(len(stores), 'store')}"
-    notes = [f"Sales for {matched}, by '{link.table_key}': {np.nansum(sales):,.0f} in all."]
-    if unused := cell_texts(table.cells[link.table_key].drop(found)):
-        notes.append(f"No store has {listed(unused, 3)}.")
-    cells = {id_: None if np.isnan(amount) else float(amount) for id_, amount in zip(stores.ids, sales, strict=True)}
-    return scenario.set_cells("existing", name, cells), column_for(stores, name)[0], [*notes, *table.notes]
+
+
+def _figures(
+    table: Table, header: str, rows: pd.Index, options: ReadOptions, is_history: bool, is_needed: bool
+) -> pd.Series:
+    figures, faults = sales_figures(table, header, options.decimal, is_history)
+    if is_needed and (used := faults.index.union(figures.index[np.isinf(figures)]).intersection(rows).tolist()):
+        cell = cell_texts(table.cells[header][used[:1]])[0]
+        raise InputError(f"{table.where(used, header)}: '{cell[:60]}' is no number. Mend it, or empty the cell.")
+    return whole_if_possible(figures.where(np.isfinite(figures)))

@@ -13,7 +13,7 @@ from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.source import Table, rows_text
 from cnl_engine.scenario.layer import Layer, listed
 
-_TOTAL = r"(?i)\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|合計|合计|итого)\b.{0,30}"
+TOTAL = r"(?i)\W*(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|合計|合计|итого)\b.{0,30}"
 _A_DATE = r".*(year|jahr|annee|period|date|datum)|time"
 _FEWEST_PARTS = 3  # one of three numbers is the sum of the others by chance
 
@@ -26,7 +26,7 @@ def without_totals(table: Table, columns: dict[str, str], numbers: NumberReader)
     place = next((columns[one] for one in PLACE_MEANINGS if one in columns), None)
     signs = np.array(cells[place].isna() if place else shapely.is_missing(np.array(table.shapes)), dtype=int)
     labels = {columns.get("id"), columns.get("name"), *cells.columns[:1]} - {None}
-    signs += np.any([cells[name].astype(str).str.fullmatch(_TOTAL).fillna(False) for name in labels], axis=0)
+    signs += np.any([cells[name].astype(str).str.fullmatch(TOTAL).fillna(False) for name in labels], axis=0)
     if signs.any() and (amount := columns.get("demand") or columns.get("size")):
         values = numbers.lenient(amount)[0][cells.index].to_numpy()
         signs += np.isclose(2 * values, np.nansum(values), rtol=1e-6) & (len(cells) > 2) & (values != 0)
@@ -48,7 +48,7 @@ def counted_twice(layer: Layer) -> Iterator[str]:
     if shares_a_place.mean() > 0.5:
         for column in layer.own_columns[:50]:
             values = list(dict.fromkeys(layer.texts(column)))
-            has_total = any(re.fullmatch(f"{_TOTAL}|all( .*)?|t", text) for text in map(str.lower, values[:200]))
+            has_total = any(re.fullmatch(f"{TOTAL}|all( .*)?|t", text) for text in map(str.lower, values[:200]))
             if 1 < len(values) <= len(layer) / 2 and (has_total or re.fullmatch(_A_DATE, folded(column))):
                 yield (
                     f"Each place has several rows, by '{column}' ({listed(values, 3)}), and all are added up. "

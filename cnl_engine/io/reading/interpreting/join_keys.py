@@ -1,7 +1,7 @@
 """Which columns hold the id that a table shares with its boundaries."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,8 @@ from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import cell_texts, listed
+from cnl_engine.scenario.sales.choosing import holds_sales
+from cnl_engine.scenario.sales.headers import sales_columns
 
 JOIN_MEANINGS = ("key", "table_key")  # the id's column among the places, and in the table
 # The US Census Bureau often gives an area's id in pieces.
@@ -26,6 +28,10 @@ _WITHIN_A_CELL = (r"^.*,([^,\s]+)$", r"^(\S+) [:-] ", r"^[A-Za-z]+_?(\d+)$")
 _ROW_KEYS = ("objectid", "fid", "oid", "ogcfid", "index")  # a program numbers each file's rows anew
 _MOST_KEYS = 40
 _CLOSE = 0.9
+
+
+class NoIdInCommon(InputError):
+    """No column of the one file has the ids of the other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +81,37 @@ def with_bare_ids(table: Table) -> Table:
     return replace(table, cells=table.cells.assign(**bare))
 
 
-def chosen_link(places: Table, table: Table, options: ReadOptions) -> tuple[Link, Choice]:
+def linked(
+    places: Table, table: Table, options: ReadOptions, times: Collection[str] = ()
+) -> tuple[Table, Link, Choice]:
+    """As `chosen_link`, with the table that has the linking column. That may be an id within a cell."""
+    bare = with_bare_ids(table)
+    link, choice = chosen_link(places, bare, options, times)
+    return table if link.table_key in table.cells else bare, link, choice
+
+
+def reversed_link(table: Table, places: Table, options: ReadOptions) -> Link | None:
+    """Each row's place, where several rows may share one. None if that is not clear."""
+    keys = {"key": options.columns.get("table_key"), "table_key": options.columns.get("key")}
+    try:
+        return chosen_link(table, places, replace(options, columns=keys))[0]
+    except InputError:
+        return None
+
+
+def chosen_link(places: Table, table: Table, options: ReadOptions, times: Collection[str] = ()) -> tuple[Link, Choice]:
+    """`times` are the columns that give the table's rows a period, so that its ids may repeat."""
     key = chosen_column(places, options.columns.get("key"))
     table_key = chosen_column(table, options.columns.get("table_key"))
-    keys, table_keys = [key] if key else _key_columns(places), [table_key] if table_key else _key_columns(table)
-    links = sorted(_links(places, table, keys, table_keys), key=lambda link: (link.is_chance, -link.count))
+    keys = [key] if key else key_columns(places)
+    table_keys = [table_key] if table_key else [name for name in key_columns(table) if name not in times]
+    links = sorted(_links(places, table, keys, table_keys, bool(times)), key=lambda link: (link.is_chance, -link.count))
     if not links:
         examples = (
             listed(cell_texts(one.cells[names[0]].head(2))) + f" in '{names[0]}'" if names else "no ids"
             for one, names in ((places, keys), (table, table_keys))
         )
-        raise InputError(
+        raise NoIdInCommon(
             f"{places.name} and {table.name} have no id in common: the first has {next(examples)}, and the second "
             f"{next(examples)}. Check that both are of the same kind of area, or choose the columns "
             "(options: key, table_key)."
@@ -111,20 +137,21 @@ def _own_ids(table: Table) -> list[str]:
     return [name for name in names if folded(name) not in _ROW_KEYS]
 
 
-def _key_columns(table: Table) -> list[str]:
+def key_columns(table: Table) -> list[str]:
     """Those that could hold ids, the likeliest first. Amounts and coordinates do not."""
     amounts = {name for one in ("demand", "size", "cost", "lat", "lon") for name in usual_columns(table, one)}
+    amounts |= {name for name, column in sales_columns(tuple(table.cells.columns)).items() if holds_sales(column)}
     ids = usual_columns(table, "id")
     others = [name for name in table.cells.columns if name not in amounts and name not in ids]
     return [*ids, *sorted(others, key=lambda name: not folded(name).endswith(("id", "code", "key")))][:_MOST_KEYS]
 
 
-def _links(places: Table, table: Table, keys: list[str], table_keys: list[str]) -> Iterator[Link]:
+def _links(places: Table, table: Table, keys: list[str], table_keys: list[str], may_repeat: bool) -> Iterator[Link]:
     is_free = len(keys) > 1 or len(table_keys) > 1
     samples = {key: set(map(id_key, sample_of(places.cells[key]))) - {""} for key in keys}
     for table_key in table_keys:
         head = cell_texts(table.cells[table_key].head(2000))
-        if is_free and table_key != table_keys[0] and len(set(head)) < len(head) / 2:
+        if is_free and not may_repeat and table_key != table_keys[0] and len(set(head)) < len(head) / 2:
             continue
         texts = cell_texts(table.cells[table_key])
         first = {text: str(row) for row, text in reversed(list(enumerate(texts))) if text}
