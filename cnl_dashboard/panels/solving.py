@@ -257,6 +257,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
             st.caption(markdown_text(meaning))
     else:
         _show_unproven(workspace, result)
+    if result and result.note:
+        st.caption(markdown_text(result.note))
     with st.container(horizontal=True, key="figures"):
         st.metric("Captured share", f"{(result or outcome).share:.2%}")
         st.metric("Captured demand", amount((result or outcome).captured))

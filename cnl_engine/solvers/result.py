@@ -121,6 +121,7 @@ class Result(_Bounded):
     least_change: float = 0.0  # where own stores may change: a smaller change counts as this large in `net_gap`
     # What was solved, so that a proof holds for nothing else.
     question: Any = field(default=None, compare=False, repr=False)
+    note: str = field(default="", compare=False)  # why another solver ran than the one that was asked for
 
     @property
     def proven(self) -> bool:

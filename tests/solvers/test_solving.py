@@ -81,9 +81,8 @@ def test_auto_works_where_cbc_does_not(monkeypatch, tmp_path):
     market = branching_market(0)
     expected = solve(market, 4).sites
     monkeypatch.setattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", str(tmp_path / "missing"))
-    assert solve(market, 4).sites == expected
-    with pytest.raises(SolverError, match="CBC could not be started"):
-        solve(market, 4, "cutting-plane")
+    result = solve(market, 4)
+    assert (result.sites, result.note) == (expected, "")
 
 
 def test_a_plan_that_breaks_a_rule_is_withheld(monkeypatch):

@@ -17,6 +17,7 @@ import pulp
 
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.solvers.programmes.cbc_check import NO_WINDOW, note_on_cbc
 from cnl_engine.solvers.search.state import Search
 
 SCALE = 1e4  # objectives are scaled to about this, far above the solvers' absolute tolerances
@@ -76,6 +77,8 @@ def _solve(programme: Programme, search: Search, integer: bool, cutoff: float = 
     search.checkpoint()
     problem, variables, rows = _in_pulp(programme, integer)
     name, slack, log = search.options.solver, _TOLERANCE, ""
+    if _is_cbc(name) and (note := note_on_cbc(pulp.PULP_CBC_CMD.pulp_cbc_path)):
+        name, search.note = "HiGHS", note
     with tempfile.TemporaryDirectory(prefix="cnl-planner-", ignore_cleanup_errors=True) as folder:
         if binary := _cbc_binary(name):
             log = _run_cbc(binary, problem, Path(folder), search, integer, cutoff)
@@ -132,10 +135,10 @@ def _run_cbc(binary: str, problem: pulp.LpProblem, folder: Path, search: Search,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            creationflags=NO_WINDOW,
         )
     except OSError as error:
-        raise SolverError(f"CBC could not be started ({error}). The method branch-and-cut does not need it.") from error
+        raise SolverError(f"CBC could not be started ({error}). Choose the solver HiGHS in its place.") from error
     with cbc:
         try:
             while (log := _output_if_ended(cbc)) is None:
@@ -166,7 +169,8 @@ def _run_other(problem: pulp.LpProblem, folder: str, search: Search, name: str) 
     known = inspect.signature(type(pulp.getSolver(name)).__init__).parameters
     seconds = None if math.isinf(search.seconds_left) else max(math.ceil(search.seconds_left), 1)
     given_up = threading.Event()
-    wanted = {"msg": False, "gapRel": 0.0, "timeLimit": seconds} | (_interrupting(given_up) if name == "HiGHS" else {})
+    wanted = {"msg": False, "gapRel": 0.0, "timeLimit": seconds}
+    wanted |= _interrupting(given_up, problem.isMIP()) if name == "HiGHS" else {}
     solver = pulp.getSolver(name, **{option: value for option, value in wanted.items() if option in known})
     solver.tmpDir = folder
     outcome: Future[None] = Future()
@@ -186,17 +190,22 @@ def _run_other(problem: pulp.LpProblem, folder: str, search: Search, name: str) 
     finally:
         given_up.set()
     outcome.result()
+    # PuLP reports "unbounded or infeasible" as infeasible, which would count as a proof.
+    if name == "HiGHS" and problem.solverModel.getModelStatus().name == "kUnboundedOrInfeasible":
+        raise SolverError("HiGHS could not tell whether a better plan exists. Choose the method branch-and-cut.")
     return 0.0 if "gapRel" in known else _DEFAULT_GAP
 
 
-def _interrupting(given_up: threading.Event) -> dict[str, Any]:
+def _interrupting(given_up: threading.Event, integer: bool) -> dict[str, Any]:
     """PuLP's options that make HiGHS stop once the event is set."""
     import highspy
 
     def poll(_kind: Any, _message: str, _state: Any, reply: Any, _own: Any) -> None:
         reply.user_interrupt = given_up.is_set()
 
-    return {"callbackTuple": (poll, None), "callbacksToActivate": [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]}
+    kinds = highspy.cb.HighsCallbackType
+    kind = kinds.kCallbackMipInterrupt if integer else kinds.kCallbackSimplexInterrupt
+    return {"callbackTuple": (poll, None), "callbacksToActivate": [kind]}
 
 
 def _cbc_binary(name: str | None) -> str | None:

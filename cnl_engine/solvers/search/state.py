@@ -78,6 +78,7 @@ class Search:
         self.allowance = 0.0  # the most that any plan gains from the pairs which the tables leave out
         self.candidates = constraints.everything  # those that a better plan may still hold
         self.nodes = 0
+        self.note = ""
         self.discarded = -math.inf
         self.resume_point = ResumePoint()
         self._started: float | None = options.started
@@ -238,4 +239,5 @@ class Search:
             baseline_profit=last.baseline_profit,
             closed=network_of(self._rules).changes(last.sites).closed,
             least_change=last.least_change,
+            note=self.note,
         )
