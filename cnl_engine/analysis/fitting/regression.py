@@ -1,7 +1,7 @@
 """Least squares on the logarithms of sales, and the choice of the parameters that they can identify."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from scipy.special import fdtrc
 
 from cnl_engine.analysis.fitting.sales_model import SalesModel
+from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.parameters.base import Parameter
@@ -22,6 +23,7 @@ _REJECTED = 2.0  # standard errors; an assumed value further off than this is re
 _SPLIT_LEVEL = 0.01  # of the F test that gives a family's nests sigmas of their own
 _ANCHOR = 0.02  # a pull toward the assumed values, which keeps a search from wandering along a flat direction
 _NO_SLOPE = 1e-7
+_TRIAL_EVALUATIONS, _MOST_EVALUATIONS = 60, 300  # for an anchored fit, which only prepares, and for one that counts
 
 
 class Regression:
@@ -30,6 +32,8 @@ class Regression:
     def __init__(self, scenario: Scenario, model: SalesModel, rows: Ints, sales: Floats, on_step: Callable[[], None]):
         self.model, self.rows, self.log_sales, self.on_step = model, rows, np.log(sales), on_step
         self.offset = np.zeros(len(rows))  # what the whole market's log sales differ by from the model's
+        self.converged = True  # of the latest fit to all stores
+        self.refits_converged: list[bool] = []  # of each fit to some of them
         # The sales and their slopes are asked for at one vector in turn.
         self._evaluated = lru_cache(maxsize=1)(lambda *vector: model.evaluated(np.array(vector)))
         vector, parameters = model.vector, model.vector.parameters
@@ -73,20 +77,44 @@ class Regression:
             return np.vstack([_summed(self.slopes(whole(values))[among], free), np.diag(pull)])
 
         if not free:
+            self._record(among, True)
             return self.assumed.copy()
         scale = np.minimum(self.doubt[firsts], 0.5)
         precision = 1e-4 if anchor else 1e-6
+        first = start[firsts].clip(low + 1e-3 * scale, high - 1e-3 * scale)
+        if not np.isfinite(misses(first)).all():
+            raise InputError("The fit failed: the model's sales cannot be computed. Look for extreme sizes or trips.")
         answer = least_squares(
             misses,
-            start[firsts].clip(low + 1e-3 * scale, high - 1e-3 * scale),
+            first,
             slopes,
             (low, high),
             x_scale=scale,
             ftol=precision,
             xtol=precision,
-            max_nfev=60,
+            max_nfev=_TRIAL_EVALUATIONS if anchor else _MOST_EVALUATIONS,
         )
+        self._record(among, bool(answer.success))
         return whole(answer.x)
+
+    def _record(self, among: Ints | slice, converged: bool) -> None:
+        if isinstance(among, slice):
+            self.converged = converged
+        else:
+            self.refits_converged.append(converged)
+
+    def caveats(self) -> Iterator[str]:
+        """On the fits that ended before they had found their best values."""
+        if not self.converged:
+            yield (
+                "The fit did not converge, so its values and their errors are not to be trusted. Keep some parameters "
+                "as they are, and fit again."
+            )
+        if failed := self.refits_converged.count(False):
+            yield (
+                f"{failed} of the {len(self.refits_converged)} fits without some stores did not converge, so the "
+                "forecasts may miss by more than is stated."
+            )
 
     def first_guess(self, free: Collection[Group]) -> Floats:
         """The best of a wide range of decays, so that the assumed one has no say."""

@@ -103,7 +103,8 @@ class Calibration(Finding):
             if (fitting := parameter_of(one).fitting).is_factor and fitting.acts_on == _PLAIN:
                 covariance[place] /= one.value or np.inf  # the record has every factor as a logarithm
                 covariance[:, place] /= one.value or np.inf
-        record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=(self._source,))
+        notes = self._source, *self._rough
+        record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=notes)
         record = replace(record, parameters=self.basis[0], places=self.basis[1])
         return with_fit(scenario, record, (one for one in estimates if one.identified))
 
@@ -116,8 +117,13 @@ class Calibration(Finding):
         return f"{self._source} {best.label} fits best for its number of parameters: it has the lowest AIC."
 
     def caveats(self) -> list[str]:
-        rough = "" if self.fits["CNL"].converged else "The fit did not converge. Treat its values as rough."
-        return [text for text in (self.warning, rough) if text]
+        simpler = " and ".join(fit.model for fit in self.fits.values() if fit.model != "CNL" and not fit.converged)
+        unfair = simpler and f"The fit of {simpler} did not converge, so the comparison of the models may be wrong."
+        return [text for text in (self.warning, *self._rough, unfair) if text]
+
+    @property
+    def _rough(self) -> tuple[str, ...]:
+        return () if self.fits["CNL"].converged else ("The fit did not converge. Treat its values as rough.",)
 
     def as_json(self) -> dict[str, Any]:
         return {
