@@ -22,6 +22,7 @@ from cnl_engine.scenario.warnings.listed_twice import own_among_competitors, twi
 from cnl_engine.scenario.warnings.mendable import MendableWarning
 from cnl_engine.scenario.warnings.mixed_sizes import mixed_sizes
 from cnl_engine.scenario.warnings.off_road import off_road
+from cnl_engine.scenario.warnings.piled_up import piled_up
 from cnl_engine.scenario.warnings.quota_commas import commas_in_quotas
 from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 from cnl_engine.scenario.warnings.shrinking import shrinking
@@ -83,6 +84,7 @@ class Derived(Inputs):
         statuses = zip(self.facilities.everyone, self.statuses, strict=False)
         forbidden = {site for site, status in statuses if status == "forbidden"}
         return [
+            *piled_up(self.travel_costs, self.visits),
             *own_among_competitors(self.facilities, self.visits),
             *unnested(self.facilities, self.nests, forbidden, self.formats),
             *uneven_pull(self.nesting),
@@ -105,7 +107,8 @@ class Derived(Inputs):
     @cached_property
     def problems(self) -> list[Problem]:
         if blockers := dict.fromkeys([*self.blockers, *[NO_CANDIDATES] * self.has_nothing_to_decide]):
-            warnings = self.mendable_warnings if not self.blockers else self._off_road if self.has_costs else []
+            of_places = [*piled_up(self.travel_costs, self.visits), *self._off_road] if self.has_costs else []
+            warnings = of_places if self.blockers else self.mendable_warnings
             return [*(Problem(message, True) for message in blockers), *(Problem(one.message) for one in warnings)]
         problems = [Problem(trouble, self.money.maximise_profit)] if (trouble := self.accounts.trouble) else []
         try:

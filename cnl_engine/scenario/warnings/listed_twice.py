@@ -16,6 +16,7 @@ from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.units import header_words
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
+from cnl_engine.scenario.warnings.piled_up import piles
 
 _SAME_PLACE_KM = 0.02
 _SAME_NAME_KM = 0.15  # two sources may put one store at its door and at its car park
@@ -82,7 +83,10 @@ def _doubles(layer: Layer, role: Role) -> dict[int, int]:
     owners = [column for column, words in headers.items() if len(words) == 1 and words <= _OWNER_COLUMNS]
     labels = [layer.texts(column) for column in (name, *owners) if column]
     doubles: dict[int, int] = {}
-    for row, place in np.argwhere(others < np.arange(len(layer))[:, None]).tolist():
+    is_earlier = others < np.arange(len(layer))[:, None]
+    for pile, _ in piles(layer, role):  # stores that a geocoder put on one point are not one store
+        is_earlier[pile] = False
+    for row, place in np.argwhere(is_earlier).tolist():
         other, apart = int(others[row, place]), km[row, place]
         alike = [_are_alike(texts[row], texts[other], apart) for texts in labels if texts[row] and texts[other]]
         if role == "sites":  # one plot may be offered twice on purpose, in two sizes
