@@ -44,12 +44,21 @@ def visits_panel(workspace: Workspace) -> None:
 
 
 def _visits_upload(workspace: Workspace) -> None:
-    files = uploader("Observed visits", "visits", "Origin, facility and count, by the ids of your layers.")
+    hint = (
+        "The store, and the customer's area, coordinates or postcode. Without a count, each row is one visit. "
+        "Drop a table of postcodes with their coordinates in the same box."
+    )
+    files = uploader("Observed visits", "visits", hint)
     loaded, are_usable = review_all(workspace.scenario, "visits", files)
     if files and are_usable:
 
+        def with_visits(scenario: Scenario) -> Scenario:
+            scenario = scenario.replace(visits=loaded.visits)
+            note = {part: text for part, text in loaded.notes.items() if part == "visits"}
+            return scenario.replace(notes={**scenario.notes, **note})
+
         def use() -> None:
-            if attempt(workspace, "Load visits", lambda scenario: scenario.replace(visits=loaded.visits)):
+            if attempt(workspace, "Load visits", with_visits):
                 clear_uploads()
 
         button("Use these visits" if workspace.scenario.visits is None else "Replace the visits with these", use)

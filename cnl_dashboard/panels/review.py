@@ -1,6 +1,7 @@
 """How an uploaded file was understood, and the questions that it raises. Nothing here changes the project."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -13,19 +14,22 @@ from cnl_dashboard.text import markdown_text
 from cnl_engine.errors import InputError
 from cnl_engine.io import Answer, JoinReport, Loaded, Question, ReadOptions, load_file
 from cnl_engine.io.reading.headers import usual_columns
+from cnl_engine.io.reading.homes import is_a_lookup
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.joining import has_places
+from cnl_engine.io.reading.pairs import ends_of
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import Scenario
 
 _Value = TypeVar("_Value")
 _MOST_QUESTIONS = 12
 _ADD, _JOIN = "Add their rows together", "Join them by id"
+_LOOK_UP = "Look up the postcodes"
 
 
 def review_all(scenario: Scenario, kind: str, datasets: Sequence[Dataset], add: bool = False) -> tuple[Scenario, bool]:
     """The scenario with those files in it that can be used, and whether all can."""
-    pair = _places_and_table(kind, datasets)
+    pair = _visits_and_lookup(scenario, datasets) if kind == "visits" else _places_and_table(kind, datasets)
     are_usable = True
     for place, (dataset, to_join) in enumerate([pair] if pair else [(one, None) for one in datasets]):
         with st.container(border=True, key=f"review-{kind}-{place}", gap="xsmall"):
@@ -57,12 +61,23 @@ def _places_and_table(kind: str, datasets: Sequence[Dataset]) -> tuple[Dataset, 
         return None
     tables = [table_of(kind, dataset) for dataset in datasets]
     lacking = [isinstance(table, Table) and not has_places(table, ReadOptions()) for table in tables]
+    return _to_join(datasets, lacking, _JOIN)
+
+
+def _visits_and_lookup(scenario: Scenario, datasets: Sequence[Dataset]) -> tuple[Dataset, Dataset] | None:
+    """Of two files, one that names no store most likely says where the other's postcodes are."""
+    if len(datasets) != 2:
+        return None
+    tables, ends = [table_of("visits", dataset) for dataset in datasets], ends_of("", scenario, "visits")
+    return _to_join(datasets, [isinstance(table, Table) and is_a_lookup(table, ends) for table in tables], _LOOK_UP)
+
+
+def _to_join(datasets: Sequence[Dataset], lacking: list[bool], join: str) -> tuple[Dataset, Dataset] | None:
+    """The main file first, if the user wants the two joined. `lacking` marks one that cannot stand alone."""
     first, second = reversed(datasets) if lacking[0] and not lacking[1] else datasets
     label = markdown_text(f"{first.name} and {second.name}")
-    wanted = st.radio(
-        label, (_ADD, _JOIN), int(sum(lacking) == 1), key=f"two {first.key} {second.key}", horizontal=True
-    )
-    return (first, second) if wanted == _JOIN else None
+    wanted = st.radio(label, (_ADD, join), int(sum(lacking) == 1), key=f"two {first.key} {second.key}", horizontal=True)
+    return (first, second) if wanted == join else None
 
 
 def _review(
@@ -88,6 +103,12 @@ def _review(
             else:
                 tables.append(table)
                 st.dataframe(_preview(table, table.cells.columns[:30]), row_height=28)
+        if kind == "visits":
+            hint = "Of the customers' coordinates, if they are not degrees."
+            crs = st.text_input(
+                "Coordinate system", key=f"homes' crs {dataset.key}", placeholder="EPSG:4326", help=hint
+            )
+            options = replace(options, crs=crs.strip() or None)
         if not errors:
             options = chosen_options(kind, dataset.key, tables[0], tables[1] if to_join else None, options)
     with message:

@@ -20,6 +20,7 @@ _ESRI_JOINT = " - "
 _MOST_JUDGED = 200
 # 0:04:00, Google's 240s and "1 hour 4 mins", and how pandas prints a duration. 4:00 could be either of two.
 _DURATION = r"(?i)(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?|(\d+(\.\d+)? ?(hours?|hr?|min(ute)?s?|sec(ond)?s?|s) ?)+"
+_CLOCKS, _EARLIEST = ("time", "zeit", "hour"), 4 * 60
 _YES, _NO = ("true", "yes", "1"), ("false", "no", "0")
 
 
@@ -48,6 +49,8 @@ def with_durations_in_minutes(table: Table) -> Table:
             texts = cells[column].astype(str)
             minutes = pd.to_timedelta(texts.str.replace(r"(?i)(min|sec)s", r"\1", regex=True), errors="coerce")
             minutes = (minutes.dt.total_seconds() / 60).where(texts.str.fullmatch(_DURATION))
+            if folded(column) in _CLOCKS and minutes.min() >= _EARLIEST and len(cells.columns) > 3:
+                continue  # the time of day, beside the trips
             cells = cells.assign(
                 **{column: minutes.astype(object).where(minutes.notna(), cells[column].astype(object))}
             )

@@ -10,22 +10,22 @@ from cnl_engine.io.reading import totals
 from cnl_engine.io.reading.bad_rows import BadRows
 from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import Interpretation
+from cnl_engine.io.reading.interpreting.pair_ends import End
 from cnl_engine.io.reading.interpreting.trip_columns import TRIP_MEANINGS, has_named_ends, interpret_trips
 from cnl_engine.io.reading.layers import Reading, read_layers
 from cnl_engine.io.reading.matching import Ids, are_ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.pairs import PairReading, read_pairs
+from cnl_engine.io.reading.pairs import PairReading, ends_of, read_pairs
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, MOST_PAIR_ROWS, Source, Table, check_shape
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.derived.itinerary import zones_of
-from cnl_engine.scenario.layer import FACILITY_ROLES, WGS84, cell_texts, listed
+from cnl_engine.scenario.layer import WGS84, cell_texts, listed
 from cnl_engine.scenario.units import MINUTES, travel_unit
 from cnl_engine.unused_names import unused_name
 
 _AXES = {"origin": ("lon", "lat"), "destination": ("to_lon", "to_lat")}
-_NOUNS = {"to_site": ("zone", "site"), "onward": ("site", "zone"), "direct": ("zone", "zone")}
 
 
 def read_trips(source: Source | Table, demand: Layer, options: ReadOptions) -> Reading:
@@ -145,20 +145,22 @@ def read_leg(source: Source | Table, scenario: Scenario, leg: str, options: Read
     table = read_table(source, options.sheet, options.encoding, MOST_PAIR_ROWS)
     if not scenario.demand.are_trips:
         raise InputError("A table for one leg needs trips. Load the origin–destination table first.")
-    zones = _points(pd.concat(_located(zones_of(scenario.demand, end)[0]) for end in _AXES))
-    layers: dict[str, Layer] = {role: scenario.layer(role) for role in FACILITY_ROLES}
+    # All zones, in the order of their file, since the table may give them by position.
+    used = [zones_of(scenario.demand, end)[0] for end in _AXES]
+    zones = _points(pd.concat(map(_located, used if scenario.zones is None else [scenario.zones, *used])))
+    origins, destinations = End("origin", [zones], noun="zone"), End("destination", [zones], ["sites"], "zone")
     if leg == "onward":
-        sites = pd.concat(map(_located, layers.values()))
-        if not sites.index.is_unique:
-            shared = listed(sites.index[sites.index.duplicated()], 1)
-            raise InputError(f"The id {shared} is in two layers of facilities. Use distinct ids.")
-        ends = Scenario(demand=_points(sites), sites=zones)
-    else:
-        ends = Scenario(demand=zones, sites=zones)
-        ends = ends if leg == "direct" else ends.replace(**layers)
-    columns = {**_ends_by_their_ids(table, ends), **options.columns}
+        origins = replace(ends_of(table.name, scenario, "travel")[1], name="origin", noun="site")
+        ids = pd.Index([id_ for layer in origins.layers for id_ in layer.ids])
+        if not ids.is_unique:
+            raise InputError(
+                f"The id {listed(ids[ids.duplicated()], 1)} is in two layers of facilities. Use distinct ids."
+            )
+    elif leg == "to_site":
+        destinations = replace(ends_of(table.name, scenario, "travel", options.role)[1], noun="site")
+    columns = {**_ends_by_their_ids(table, (origins, destinations)), **options.columns}
     options = replace(options, columns=columns, unit=options.unit or MINUTES.name)
-    reading = read_pairs(table, ends, "travel", options, _NOUNS[leg])
+    reading = read_pairs(table, Scenario(), "travel", options, (origins, destinations))
     if travel_unit(reading.unit) != MINUTES:
         raise InputError(f"{reading.name} is in {reading.unit}, but the legs of a trip are added up in minutes.")
     if leg != "onward":
@@ -167,13 +169,13 @@ def read_leg(source: Source | Table, scenario: Scenario, leg: str, options: Read
     return replace(reading, pairs=pairs.assign(origin=pairs["destination"], destination=pairs["origin"], role=""))
 
 
-def _ends_by_their_ids(table: Table, ends: Scenario) -> dict[str, str]:
+def _ends_by_their_ids(table: Table, ends: tuple[End, End]) -> dict[str, str]:
     """Where the ids leave no doubt. A header such as "zone" would pass for the origin, also on the way onward."""
     others = usual_columns(table, "value")
     names = [name for name in table.cells.columns[:10] if name not in others]
     if any(folded(name).startswith(("origin", "from", "dest", "to")) for name in names):
         return {}
-    known = {"origin": Ids.of(ends.demand.ids), "destination": Ids.of(one.id for one in ends.facilities)}
+    known = {end.name: end.ids for end in ends}
     fit = {end: [name for name in names if ids.share(table.cells[name])] for end, ids in known.items()}
     is_plain = all(len(found) == 1 for found in fit.values()) and fit["origin"] != fit["destination"]
     return {end: found[0] for end, found in fit.items()} if is_plain else {}

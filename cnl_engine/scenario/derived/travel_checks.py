@@ -16,7 +16,7 @@ from cnl_engine.scenario.units import travel_unit
 _SAMPLE = 5000
 _FEWEST_PAIRS, _FEWEST_OF_A_LAYER = 6, 30
 _APART_KM, _FAR_APART_KM = 0.5, 2.0  # closer places may share a road's end, and so a trip of 0
-_UNRELATED = 0.5  # rank correlation; trips by road have 0.8 or more
+UNRELATED = 0.5  # rank correlation; trips by road have 0.8 or more
 _SLOWEST_KMH, _FASTEST_KMH = 1, 200
 _LEAST_DETOUR, _MOST_DETOUR = 0.85, 30
 
@@ -50,11 +50,19 @@ class _Sample:
 
     @property
     def agreement(self) -> float:
-        """The rank correlation with the straight lines; NaN if either side does not vary."""
-        km = self.km
-        if len(km) < _FEWEST_PAIRS or np.ptp(km) < _APART_KM or not np.ptp(self.values):
-            return np.nan
-        return float(np.corrcoef(pd.Series(km).rank(), pd.Series(self.values).rank())[0, 1])
+        return rank_agreement(self.km, self.values)
+
+
+def rank_agreement(km: Floats, values: Floats) -> float:
+    """The rank correlation of trips with their straight lines; NaN if either side does not vary."""
+    if len(km) < _FEWEST_PAIRS or np.ptp(km) < _APART_KM or not np.ptp(values):
+        return np.nan
+    return float(np.corrcoef(pd.Series(km).rank(), pd.Series(values).rank())[0, 1])
+
+
+def is_clearly_better(agreement: float, other: float, trips: int) -> bool:
+    """Whether one reading of a table fits the map well, and over halfway closer to perfectly than another."""
+    return agreement > 0.8 and 1 - agreement < (1 - other) / 2 - 1 / trips
 
 
 def travel_doubts(travel_costs: TravelCosts) -> list[str]:
@@ -162,7 +170,7 @@ def _wrong_ids(sample: _Sample) -> str | None:
     better = {
         cause: fit
         for cause, other in _other_readings(sample)
-        if (fit := other.agreement) > 0.8 and 1 - fit < (1 - agreement) / 2 - 1 / len(other.values)
+        if is_clearly_better(fit := other.agreement, agreement, len(other.values))
     }
     if better:
         cause = max(better, key=better.__getitem__)
@@ -170,7 +178,7 @@ def _wrong_ids(sample: _Sample) -> str | None:
             f"fit the straight lines better if {cause} (a rank correlation of {better[cause]:.2f} against "
             f"{agreement:.2f}). Check its ids."
         )
-    if agreement < _UNRELATED:
+    if agreement < UNRELATED:
         return (
             f"are unrelated to the straight lines between their places (a rank correlation of {agreement:.2f}). Check "
             "that it holds your ids and no row numbers, that they are not shifted, and that the right column was read."

@@ -18,6 +18,12 @@ from cnl_engine.scenario.units import KM, METRES, TIME_WORDS, TRAVEL_UNITS, head
 
 _PLAIN_WORDS = {"total", "travel", "drive", "driving", "road", "network", "trip", "in", "dist", "distance", *TIME_WORDS}
 _NO_TRIP = re.compile(r"\b(depart\w*|arriv\w*|stamp|speed|shape|lat(itude)?|lon(g|gitude)?|lng|x|y)\b|^(start|end) ")
+_A_DEPARTURE = re.compile(
+    r"\b(depart\w*|dep|leave|abfahrt\w*|abf|start ?(time|zeit)|uhrzeit|salida|partida|saida|partenza|vertrek\w*"
+    r"|avgang\w*|afgang\w*|odjazd\w*|odjezd\w*|lahto\w*|draws?|iteration|iter|replicat\w*|simulation|ziehung|tirage"
+    r"|seed)\b|^(run|sample|rep)( (id|no|number))?$"
+)
+_OF_A_PERCENTILE = re.compile(r"(.*?) ?\b(?:(?:p|q|pct|percentile) (\d+)|(\d+) (?:th )?percentile|(median))\b(.*)")
 _MOST_OFFERED = 9
 _ROUNDING = 0.02
 _TO_KM = ("m", "metres", "meters")  # as `unit`, these name what the table holds
@@ -52,6 +58,11 @@ def choose_value(
         return Choice("value", Answer.column("value", empty[0], "a usual name"))  # reading it names the fault
     if not fit:
         raise ColumnNeeded.of(table, "the value beyond doubt", "Choose it (option: value).")
+    if median := _median_among([one.column for one in fit], [one.column for one in fit if one.is_plain]):
+        others = [one.column for one in fit if one.column != median]
+        answers = [Answer.column("value", name, evidence.median_of(numbers, name)) for name in (median, *others)]
+        note = f"'{median}' is the median, and was taken as the value in place of {listed(others)} (option: value)."
+        return Choice("value", answers[0], tuple(answers[1:_MOST_OFFERED]), note=note)
     best = fit[0]
     rivals = [one for one in fit[1:] if not _give_the_same(numbers, best.column, one.column)]
     is_open = any(one.is_plain or not best.is_plain for one in rivals)
@@ -65,6 +76,18 @@ def choose_value(
 def names_trips(header: str) -> bool:
     """As the corner of a wide table may: "duration (s)"."""
     return _contender(header, False).is_plain
+
+
+def names_a_departure(header: str) -> bool:
+    """Or one of a router's random draws."""
+    return bool(_A_DEPARTURE.search(" ".join(header_words(header))))
+
+
+def _median_among(columns: list[str], plain: list[str]) -> str | None:
+    """Of one measure that has a column for each percentile, as r5's travel_time_p25 and travel_time_p50."""
+    found = {name: one for name in columns if (one := _OF_A_PERCENTILE.fullmatch(" ".join(header_words(name))))}
+    medians = [name for name, one in found.items() if one[4] or int(one[2] or one[3]) == 50]
+    return medians[0] if len(found) > 1 and len(medians) == 1 and set(plain) <= set(found) else None
 
 
 def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str = "") -> Conversion:
@@ -102,6 +125,8 @@ def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str
 
 def _could_be_trips(table: Table, numbers: NumberReader, column: str) -> bool:
     if evidence.doubt_of_name(table, column, "value") or _NO_TRIP.search(" ".join(header_words(column))):
+        return False
+    if names_a_departure(column) or folded(column) in ("percentile", "quantile"):
         return False
     doubt = evidence.doubt_of_values(table, numbers, column)
     is_counter = doubt == evidence.RUNNING_NUMBER and len(table.cells) >= evidence.BEYOND_CHANCE
