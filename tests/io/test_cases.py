@@ -34,6 +34,7 @@ SOLVED = {
     "households-over-persons": ("S1", BY_LINE, "'TOTPOP_CY' was taken as the demand, and not 'Households'"),
     "kml": ("S1", BY_LINE, "2 candidate sites"),
     "latlon-one-column": ("S1", BY_LINE, "latitude, then longitude"),
+    "lodes-blocks-on-tracts": ("S1", BY_LINE, "6 rows were added up to 3 larger areas"),
     "ods": ("S1", BY_LINE, "a demand of 8,000"),
     "osm-shop-as-line": ("S1", 2752.48, "Closed lines were read as areas: row 2"),
     "osm-shop-twice": ("S1", 2740.34, "Warning: .* listed twice, with the same name and place"),
@@ -43,6 +44,8 @@ SOLVED = {
     "shp-utf8-no-cpg": ("Süd Café", BY_LINE, "2 candidate sites"),
     "size-name-unknown": ("S2", BY_SIZE, r"size = Store Size \(sq ft\)"),
     "sqft-and-sqm": ("S1", 3917.38, "converted from m² to ft²"),
+    "stores-postcode-lookup": ("S1", 3514.37, "That is 2 competitors"),
+    "stores-share-postcode": ("S1", 2553.51, "That is 3 competitors"),
     "time-and-distance-columns": ("S1", BY_ROAD, "value = duration_min.*Passed over: 'distance_km'"),
     "xls": ("S1", BY_LINE, "a demand of 8,000"),
     "zensus-columns": ("S1", 31.58, "a demand of 70"),
@@ -60,6 +63,17 @@ REFUSED = {
     "qneat-all-null": "no value for any trip",
 }
 CALIBRATED = ("safegraph-home-cbgs", "survey-id-as-count")
+# The stores that are fitted, the spending and the decay, and what the user must be told.
+WHOLE_YEAR, WITHOUT_E5 = (8, 400.6, 0.803), (7, 402.3, 0.79)
+FITTED_TO_SALES = {
+    "sales-brackets": (*WITHOUT_E5, "negative sales ('E5')"),
+    "sales-in-thousands": (*WHOLE_YEAR, "in thousands: 14,748,000 in all"),
+    "sales-monthly-columns": (*WHOLE_YEAR, "the 12 months from 'Sales Jan' to 'Sales Dec': 14,748,000 in all"),
+    "sales-monthly-rows": (*WHOLE_YEAR, "from 'sales Jan 2025' to 'sales Dec 2025': 14,748,000 in all"),
+    "sales-n-a": (*WITHOUT_E5, "no sales figure ('E5')"),
+    "sales-old-year": (*WHOLE_YEAR, "'sales_2025', the latest year"),
+    "sales-part-year": (7, 399.5, 0.809, "only a part of the year ('E3': 'months_open' is 8)"),
+}
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -67,7 +81,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     def command(case, more="", code=0):
-        for folder in ("common", case):
+        for folder in ("chain" if case in FITTED_TO_SALES else "common", case):
             shutil.copytree(CASES / folder, tmp_path, dirs_exist_ok=True)
         monkeypatch.chdir(tmp_path)
         with pytest.raises(SystemExit) as ending:
@@ -80,7 +94,8 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def test_every_case_has_an_outcome():
-    assert {folder.name for folder in CASES.iterdir()} == {"common", *SOLVED, *ASKED, *REFUSED, *CALIBRATED}
+    known = {"common", "chain", *SOLVED, *ASKED, *REFUSED, *CALIBRATED, *FITTED_TO_SALES}
+    assert {folder.name for folder in CASES.iterdir()} == known
 
 
 @pytest.mark.parametrize("case", SOLVED)
@@ -110,6 +125,14 @@ def test_calibrated(run, case):
     decay = fit["estimates"]["MNL"][0]
     assert (decay["value"], decay["standard_error"]) == pytest.approx((0.6979, 0.27), abs=0.005)
     assert fit["models"][0]["log_likelihood"] == pytest.approx(-10.3, abs=0.05)
+
+
+@pytest.mark.parametrize("case", FITTED_TO_SALES)
+def test_fitted_to_sales(run, case):
+    *expected, told = FITTED_TO_SALES[case]
+    fit, _ = run(case)
+    assert [len(fit["stores"]), *(one["value"] for one in fit["estimates"][:2])] == pytest.approx(expected, rel=1e-3)
+    assert told in " ".join(fit["notes"])
 
 
 @pytest.mark.parametrize(

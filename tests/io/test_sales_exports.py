@@ -125,7 +125,7 @@ def test_months_in_columns_are_added_up(headers):
 @pytest.mark.parametrize(
     ("form", "count"),
     [
-        ("Q{}", 4), ("Sales Q{} 2025", 4), ("2025Q{}", 4), ("{}. Quartal 2025", 4), ("CA T{}", 4), ("Sales H{} 2025", 2),
+        ("Q{}", 4), ("Sales Q{} 2025", 4), ("2025Q{}", 4), ("{}. Quartal 2025", 4), ("CA T{}", 4), ("H{} 2025", 2),
         ("W{}", 52), ("2025-W{:02}", 52), ("KW {}", 53), ("Week {} 2025", 53), ("2025{:02}", 52), ("P{}", 13),
     ],
 )  # fmt: skip
@@ -255,7 +255,7 @@ def test_less_than_a_year_is_never_taken_for_a_whole_one():
     assert december.amounts == pytest.approx(12 * MONTHS[:, -1])
     assert half.amounts == pytest.approx(2 * MONTHS[:, :6].sum(axis=1))
     assert "ignores the seasons" in half.notes[1]
-    assert "also have 'sales, latest 12 months'" in december.notes[-1]
+    assert "also have 'Sales, latest 12 months'" in december.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -314,7 +314,8 @@ def test_a_column_of_totals_is_judged_by_its_months():
         ("days open", 305, 200), ("Öffnungstage", 305, 200), ("months closed", 0, 4), ("mois d'ouverture", 12, 8),
         ("months 2025", 12, 8), ("opened", "2009-03-01", "2025-05-01"), ("Opening date", "13/03/2009", "01/05/2025"),
         ("Eröffnung", "Mar 2009", "May 2025"), ("year opened", 2024, 2025), ("close_date", None, "2025-09-30"),
-        ("sales 2024", 1_000_000, None), ("sales 2026", 2_000_000, 0),
+        ("sales 2024", 1_000_000, None), ("sales 2026", 2_000_000, 0), ("part_year", "", "yes"),
+        ("Full year", True, False),
     ],
 )  # fmt: skip
 def test_a_part_of_a_year_is_noticed_by_another_column(column, usual, short):
@@ -353,3 +354,14 @@ def test_a_loaded_history_does_not_hide_behind_an_older_column():
 def test_an_amount_by_another_name_has_a_history_too():
     rows = long(np.column_stack([YEAR - 5, YEAR]), "deposits", year=[2024, 2025])
     assert year(joined=rows, name="deposits").amounts == pytest.approx(YEAR)
+    assert year(STORES.assign(deposits=YEAR), rows, "deposits 2024").amounts == pytest.approx(YEAR - 5)
+    even = long(np.outer(YEAR, [0.25] * 4), "amount", quarter=range(1, 5))
+    assert year(joined=even, name="amount").amounts == pytest.approx(YEAR)
+
+
+@pytest.mark.parametrize("headers", [["2024", "2025"], named("2025{n:02}"), named("{n}"), named("2025-{n:02}-01")])
+def test_a_header_of_periods_alone_is_still_a_header(headers):
+    figures = MONTHS if len(headers) == 12 else np.column_stack([YEAR - 5, YEAR])
+    for corner in ("Filiale", ""):
+        table = wide(headers, figures).drop(columns=["lat", "lon"]).rename(columns={"id": corner})
+        assert year(joined=table).amounts == pytest.approx(YEAR)

@@ -18,7 +18,7 @@ from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import column_for, place_columns
 from cnl_engine.scenario.layer import cell_texts, counted, listed
-from cnl_engine.scenario.sales.choosing import chosen_sales, columns_behind, holds_sales, tells_of_trading
+from cnl_engine.scenario.sales.choosing import chosen_sales, columns_behind, holds_sales
 from cnl_engine.scenario.sales.headers import sales_columns
 from cnl_engine.scenario.sales.year import latest_name, year_of_sales
 
@@ -73,11 +73,9 @@ def with_linked_sales(
     choice, columns = chosen_sales(headers, name), {}
     behind, name = columns_behind(headers, name), latest_name(table.cells, choice)
     for header in behind:
-        cells = table.cells[header]
-        if not tells_of_trading(sales_columns(headers)[header]):
-            cells = _figures(
-                table, header, found, options, len(choice.columns) > 1, header in [one.name for one in choice.columns]
-            )
+        cells, is_needed = table.cells[header], any(header == one.name for one in choice.columns)
+        if is_needed or holds_sales(sales_columns(headers)[header]):
+            cells = _figures(table, header, found if is_needed else found[:0], options, len(choice.columns) > 1)
         is_free = column_for(stores, header)[1] is None and header not in place_columns(stores)
         own = column_for(stores, header if is_free else "sales")[0]
         name = own if header == name else name
@@ -108,11 +106,9 @@ def _check_once(table: Table, link: Link, stores: int) -> None:
         )
 
 
-def _figures(
-    table: Table, header: str, rows: pd.Index, options: ReadOptions, is_history: bool, is_needed: bool
-) -> pd.Series:
+def _figures(table: Table, header: str, needed: pd.Index, options: ReadOptions, is_history: bool) -> pd.Series:
     figures, faults = sales_figures(table, header, options.decimal, is_history)
-    if is_needed and (used := faults.index.union(figures.index[np.isinf(figures)]).intersection(rows).tolist()):
-        cell = cell_texts(table.cells[header][used[:1]])[0]
-        raise InputError(f"{table.where(used, header)}: '{cell[:60]}' is no number. Mend it, or empty the cell.")
+    if bad := faults.index.union(figures.index[np.isinf(figures)]).intersection(needed).tolist():
+        cell = cell_texts(table.cells[header][bad[:1]])[0]
+        raise InputError(f"{table.where(bad, header)}: '{cell[:60]}' is no number. Mend it, or empty the cell.")
     return whole_if_possible(figures.where(np.isfinite(figures)))

@@ -180,16 +180,16 @@ def _measures(table: Table, key: str, times: RowTimes, only_sales: bool) -> list
     counts = [column for column in free if is_yearly and span_counted(column.measure)]
     sales = [column for column in free if holds_sales(column) and (is_yearly or not column.period)]
     if not sales and not only_sales:
-        numbers, ids = NumberReader(table), table.cells[key].astype(str)
-        sales = [
+        numbers, stores = NumberReader(table), table.cells[key].nunique()
+        amounts = [
             column
             for column in free[:_MOST_JUDGED]
             if column not in counts
             and not _has_a_meaning(table, column.name)
             and not evidence.doubt_of_name(table, column.name, "cost")
             and numbers.holds_numbers(column.name)
-            and table.cells[column.name].nunique() > ids.nunique()
-        ][:_MOST_MEASURES]
+        ]
+        sales = ([one for one in amounts if table.cells[one.name].nunique() > stores] or amounts)[:_MOST_MEASURES]
     return [*sales, *counts] if sales else []
 
 

@@ -1,5 +1,6 @@
 """Which columns a name such as "sales" or "sales 2024" stands for, and the names that some columns offer."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -8,7 +9,8 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario.layer import label_key, listed
 from cnl_engine.scenario.sales.headers import SalesColumn, histories, is_real, names_sales, sales_columns
 from cnl_engine.scenario.sales.periods import NOUNS, YEAR
-from cnl_engine.scenario.sales.trading import is_a_date_of_trading, span_counted
+from cnl_engine.scenario.sales.trading import is_a_date_of_trading, is_a_flag_of_trading, span_counted
+from cnl_engine.scenario.units import header_words
 
 _Columns = tuple[SalesColumn, ...]
 
@@ -57,7 +59,11 @@ def columns_behind(headers: tuple[str, ...], name: str) -> list[str]:
     choice = chosen_sales(headers, name)
     parts = (column for run in choice.possible_parts for column in run if holds_sales(column))
     own = {column.name for column in (*choice.columns, *choice.relatives, *parts)}
-    return [header for header, column in sales_columns(headers).items() if header in own or tells_of_trading(column)]
+    return [
+        header
+        for header, column in sales_columns(headers).items()
+        if header in own or tells_of_trading(column) or is_a_flag_of_trading(header)
+    ]
 
 
 def holds_sales(column: SalesColumn) -> bool:
@@ -80,13 +86,19 @@ def _summed(headers: tuple[str, ...]) -> dict[str, _Columns]:
         finest = max(column.kind for column in history)
         if finest == YEAR or span_counted(measure):
             continue
-        title = measure or "sales"
+        title = _as_spelled(measure, history[-1].name) or "sales"
         found[f"{title}, latest {finest} {NOUNS[finest]}s"] = tuple(history)
         for run in reversed(_runs(history)):
             period = run[0].period
             if period and period.year and run[0].kind == finest <= len(run) < len(history):
                 found[f"{title}, {NOUNS[finest]}s of {period.year}"] = run
     return found
+
+
+def _as_spelled(measure: str, header: str) -> str:
+    """With the capitals and accents of a header, as far as its words stand apart there."""
+    spelled = {" ".join(header_words(word)): word for word in re.findall(r"[^\W\d_]+", header)}
+    return " ".join(spelled.get(word, word) for word in measure.split())
 
 
 def _runs(history: Sequence[SalesColumn]) -> list[_Columns]:

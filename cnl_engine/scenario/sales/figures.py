@@ -68,7 +68,7 @@ def figures_in(table: pd.DataFrame, stores: Sequence[str], is_needed: np.ndarray
     if fits[best].equals(fits[other]):
         refuse(
             read != as_floats(texts[fits[other]], other),
-            "That may have decimals or thousands. Write it without a separator.",
+            "That may have decimals or thousands. Write it without a separator, or give the decimal mark with the file.",
         )
     figures[read.index] = read
     refuse(pd.Series(np.isinf(figures)), "It must be a finite number.")

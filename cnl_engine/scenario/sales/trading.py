@@ -34,6 +34,8 @@ _OPENED = re.compile(
 _CLOSED = re.compile(
     rf"({_ON} )*(clos(ed?|es|ing|ure)(date)?|geschlossen|schliessung\w*|fermeture|cierre|chiusura|gesloten)( {_ON})*"
 )
+_A_FLAG = re.compile(r"(is |open |traded )?(?:(?P<part>part(ial)? ?year|rumpfjahr|teiljahr)|(full|whole|all) ?year)")
+_YES, _NO = ("1", "true", "t", "yes", "y", "x", "ja"), ("0", "false", "f", "no", "n", "nein")
 _A_FORTNIGHT = 0.04  # of a year
 
 
@@ -110,6 +112,22 @@ def by_dates(table: pd.DataFrame, last: Period | None) -> dict[int, str]:
             if latest > start + _A_FORTNIGHT and earliest < end - _A_FORTNIGHT * (not _OPENED.fullmatch(_text(name))):
                 reasons[row] = f"'{name}' is {texts[row].removesuffix(' 00:00:00')}"
     return reasons
+
+
+def by_flags(table: pd.DataFrame) -> dict[int, str]:
+    """By row, the stores that a column such as `part_year` or `full_year` marks."""
+    return {
+        row: f"'{name}' is {text}"
+        for name in table.columns
+        if (flag := _A_FLAG.fullmatch(_text(name)))
+        and {*map(str.casefold, cell_texts(table[name]))} <= {"", *_YES, *_NO}
+        for row, text in enumerate(cell_texts(table[name]))
+        if text.casefold() in (_YES if flag["part"] else _NO)
+    }
+
+
+def is_a_flag_of_trading(header: str) -> bool:
+    return bool(_A_FLAG.fullmatch(_text(header)))
 
 
 def left_out(stores: int, reasons: dict[int, str]) -> Trading:

@@ -171,7 +171,7 @@ class _Reader:
         if is_latest and (by_count := trading.by_count(self.table, year)):
             return by_count
         reasons = dict(self._without_neighbouring_year(column, choice)) | trading.by_dates(self.table, column.period)
-        return trading.left_out(len(figures), reasons)
+        return trading.left_out(len(figures), reasons | trading.by_flags(self.table))
 
     def _parts_of(self, totals: Floats, choice: Choice) -> list[SalesColumn]:
         """The months that a column of totals is the sum of."""

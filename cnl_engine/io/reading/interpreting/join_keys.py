@@ -120,9 +120,11 @@ def chosen_link(places: Table, table: Table, options: ReadOptions, times: Collec
     if key and table_key:
         return best, Choice("join", replace(best.answer(), evidence=CHOSEN))
     rivals = [link for link in links[1:] if _disagree(best, link) and link.count >= _CLOSE * best.count]
+    ids = _own_ids(places), _own_ids(table)
+    if times and best.key in ids[0] and best.table_key in ids[1]:
+        rivals = []  # in a history, one year's amounts match the stores' own column of them too
     question = "several pairs of columns could join the two files, and they pair the rows differently."
     question = question if any(link.is_chance == best.is_chance for link in rivals) else ""
-    ids = _own_ids(places), _own_ids(table)
     if best.is_chance and (folded(best.key) != folded(best.table_key) or folded(best.key) in _ROW_KEYS):
         question = "the two files share only running numbers, which may pair the rows by chance."
     elif all(ids) and best.key not in ids[0] and best.table_key.removeprefix("id in ") not in ids[1]:
