@@ -4,6 +4,7 @@ import itertools
 
 import osmium
 import pandas as pd
+import pytest
 from osmium.osm import mutable
 from pyproj import Proj
 
@@ -12,6 +13,18 @@ from cnl_engine.roads import load_roads
 FLAT = Proj(proj="aeqd", lon_0=13.4, lat_0=52.5, ellps="WGS84")
 TEN_A_SECOND = {"highway": "residential", "maxspeed": "45"}  # cars drive at 80% of the limit
 RIGHT, LEFT, U_TURN = 2.105, 5.395, 27.5  # seconds
+A, B, GATE = (0, 0), (1000, 0), (500, 0)
+SHORT = {"car": 100, "bike": 240, "walk": 720}  # from A to B
+LONG = {mode: 7 * seconds for mode, seconds in SHORT.items()}  # by the ring
+
+
+def about(seconds):
+    return pytest.approx(seconds, abs=0.08, nan_ok=True)
+
+
+def tagged(text):
+    """From "key=value, key=value"."""
+    return dict(pair.split("=", 1) for pair in text.split(", ") if pair)
 
 
 def degrees(x, y):
@@ -43,6 +56,9 @@ class Streets:
         middle = [("w", way, "via") for way in via] if isinstance(via, list) else [("n", self.nodes[via], "via")]
         tags = {"type": "restriction", **({"restriction": kind} if kind else {}), **more}
         self.relations.append(([("w", start, "from"), *middle, ("w", end, "to")], tags))
+
+    def relate(self, ways, tags, role=""):
+        self.relations.append(([("w", way, role) for way in ways], tags))
 
     def grid(self, columns, rows, step=500, **more):
         for x, y in itertools.product(range(columns), range(rows)):

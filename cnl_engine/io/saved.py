@@ -32,7 +32,7 @@ from cnl_engine.scenario.edits.rebuilding import with_hand_set_marked
 from cnl_engine.scenario.layer import WGS84, Role
 from cnl_engine.scenario.part import Part
 
-FORMAT = 6
+FORMAT = 7
 _FIRST_WITH_BY_HAND = 6
 SUFFIX = ".cnlplan"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -218,6 +218,7 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
     details of plans and the areas of nests. Format 4: roads, journeys, the legs' tables and the columns of trips.
     Format 5: the own-brand effect, attributes, the factor on a column of spending, and the record of a fit.
     Format 6: the ids made up so far, which weights were set by hand, the zones, and the other kind of stop's legs.
+    Format 7: how far each place is from its road.
     Files call the settings of the white space "scouting", and the attributes "traits".
     """
     if document["format"] not in range(1, FORMAT + 1):

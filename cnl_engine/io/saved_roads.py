@@ -67,7 +67,7 @@ def decoded_roads(entry: RoadsEntry, read: _Read) -> Roads:
 
 
 def _files_of(name: str, times: Times) -> Iterator[tuple[str, bytes]]:
-    columns = _axes(times.points) | {"access": times.access}
+    columns = _axes(times.points) | _joining(times)
     yield f"roads.{name}.parquet", _POINTS.get(times, None, partial(_parquet, columns))
     for number, block in enumerate(times.blocks):
         places, held = _BLOCKS.get(block, None, partial(_encoded, block))
@@ -82,7 +82,7 @@ def _encoded(block: Block) -> list[bytes]:
     else:
         row = np.repeat(np.arange(block.held.shape[0], dtype=np.int32), np.diff(block.held.indptr))
         cells = {"row": row, "column": block.held.indices.astype(np.int32), "held": block.held.data}
-    return [_parquet(_axes(block.places) | {"access": block.access}), _parquet(cells)]
+    return [_parquet(_axes(block.places) | _joining(block)), _parquet(cells)]
 
 
 def _times(name: str, entry: _TimesEntry, read: _Read) -> Times:
@@ -94,12 +94,16 @@ def _times(name: str, entry: _TimesEntry, read: _Read) -> Times:
             held = _held(cells).reshape(shape)
         else:
             held = csr_array((_held(cells), (cells["row"].to_numpy(), cells["column"].to_numpy())), shape)
-        blocks.append(Block(_points(places), _access(places), held))
-    return Times(_points(points), _access(points), entry.reach, tuple(blocks))
+        blocks.append(Block(_points(places), _access(places), _metres(places), held))
+    return Times(_points(points), _access(points), _metres(points), entry.reach, tuple(blocks))
 
 
 def _axes(points: Points, prefix: str = "") -> dict[str, np.ndarray]:
     return {f"{prefix}lon": points.real.copy(), f"{prefix}lat": points.imag.copy()}
+
+
+def _joining(places: Times | Block) -> dict[str, np.ndarray]:
+    return {"access": places.access, "metres": places.metres}
 
 
 def _points(table: pa.Table, prefix: str = "") -> Points:
@@ -108,6 +112,12 @@ def _points(table: pa.Table, prefix: str = "") -> Points:
 
 def _access(table: pa.Table) -> np.ndarray:
     return table["access"].to_numpy().astype(np.int8).clip(0, max(Access))
+
+
+def _metres(table: pa.Table) -> np.ndarray:
+    """Formats before 7 do not say how far a place is from its road."""
+    is_known = "metres" in table.column_names
+    return table["metres"].to_numpy().astype(np.int32) if is_known else np.zeros(len(table), dtype=np.int32)
 
 
 def _held(table: pa.Table) -> np.ndarray:

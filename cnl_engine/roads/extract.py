@@ -1,22 +1,32 @@
 """An OpenStreetMap file: whether it is one, and its objects with their places."""
 
+import bz2
+import gzip
 import hashlib
 import os
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import osmium
 
 from cnl_engine.errors import InputError
+from cnl_engine.roads.pbf import Blocks
+from cnl_engine.roads.tidying import Versions, is_tidy_xml
 
 CREDIT = "© OpenStreetMap contributors"
 MOST_BYTES = 500_000_000
 Report = Callable[[str, float], object]  # a stage and the part of it that is done. Raising in it stops the work
 _PACKED = {b"BZh": "osm.bz2", b"\x1f\x8b\x08": "osm.gz"}
+_OPENERS: dict[str, Any] = {"osm": open, "osm.bz2": bz2.open, "osm.gz": gzip.open}
+_MOST_UNPACKED = 2_000_000_000  # bytes of XML that osmium takes from memory
+_DAMAGE = (RuntimeError, ValueError, IndexError, TypeError, OverflowError, EOFError, OSError, zlib.error)
 _HINT = "Download an .osm.pbf extract of your region, for example from Geofabrik or BBBike."
 
 
@@ -49,25 +59,78 @@ class Extract:
         except OSError as error:
             raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
 
-    def objects(self, kinds: Any, *filters: Any) -> Any:
-        """Use it inside `reading`. An object is valid only until the next one comes."""
-        objects = osmium.FileProcessor(osmium.io.File(str(self.path.resolve()), self.format), kinds)
-        for one in filters:
-            objects.with_filter(one)
-        return objects
+    def objects(self, kinds: Any, *filters: Any) -> Iterator[Any]:
+        """The newest version of each. Use it inside `reading`. An object is valid only until the next one comes."""
+        if self._tidied is None:
+            return self._as_stored(kinds, *filters)
+        return _objects(self._tidied[0], "opl", kinds, filters)
+
+    @property
+    def outdated(self) -> int:
+        """How many objects the file also holds in older versions."""
+        return self._tidied[1] if self._tidied else 0
 
     @contextmanager
     def reading(self) -> Iterator[None]:
         try:
-            if self.objects(osmium.osm.NOTHING).header.has_multiple_object_versions:
-                raise InputError(f"{self.name} holds the history of the map, and not one state of it. {_HINT}")
             yield
         except InputError:
             raise
-        except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+        except (*_DAMAGE, osmium.InvalidLocationError) as error:
             raise InputError(
                 f"{self.name} is cut short or damaged ({str(error)[:150]}). Download it again, and wait for the end."
             ) from None
+
+    def _as_stored(self, kinds: Any, *filters: Any) -> Iterator[Any]:
+        if self.format == "pbf":
+            for piece in self._blocks.pieces(kinds):
+                yield from _objects(piece, "pbf", kinds, filters)
+        elif self._in_memory is not None:
+            yield from _objects(self._in_memory, "osm", kinds, filters)
+        else:
+            yield from _objects(self.path.resolve(), self.format, kinds, filters)
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks.of(self.path)
+
+    @cached_property
+    def _in_memory(self) -> bytes | None:
+        """The XML, if its path has letters beyond ASCII: on Windows osmium cannot open such a path."""
+        if str(self.path.resolve()).isascii():
+            return None
+        with self._xml() as file:
+            content = b"".join(islice(iter(lambda: file.read(1_000_000), b""), _MOST_UNPACKED // 1_000_000))
+            return None if file.read(1) else content
+
+    @cached_property
+    def _tidied(self) -> tuple[bytes, int] | None:
+        versions = Versions(self.name)
+        if self.format == "pbf":
+            if self._blocks.is_tidy:
+                return None
+            versions.add_objects(self._as_stored(osmium.osm.NODE | osmium.osm.WAY | osmium.osm.RELATION))
+        else:
+            with self._xml() as file:
+                if is_tidy_xml(file):
+                    return None
+                file.seek(0)
+                versions.add_xml(file)
+        return versions.newest()
+
+    def _xml(self) -> IO[bytes]:
+        return _OPENERS[self.format](self.path, "rb")
+
+
+def _objects(source: bytes | Path, format_: str, kinds: Any, filters: tuple[Any, ...]) -> Iterator[Any]:
+    if isinstance(source, bytes):
+        file: Any = osmium.io.FileBuffer(source, format_)
+    else:
+        file = osmium.io.File(str(source), format_)
+    objects = osmium.FileProcessor(file, kinds)
+    for one in filters:
+        objects.with_filter(one)
+    yield from objects
 
 
 def node_locations() -> osmium.NodeLocationsForWays:

@@ -62,8 +62,19 @@ def _add_arc(lists: Array, pool: Array, owner: int, other: int, ticks: int, hops
 
 
 @inlined
+def _longest_in_doubt(lists: Array, pool: Array, state: int, so_far: int, ticks: Array) -> int:
+    """Of the paths on through a state, the longest for which another as short may yet be found; -1 for none."""
+    longest = -1
+    for out in range(lists[2 * state, 0], lists[2 * state, 0] + lists[2 * state, 1]):
+        end, through = pool[out, 0], so_far + pool[out, 1]
+        if through < ticks[end] and lists[2 * end + 1, 1] > 1:
+            longest = max(longest, through)
+    return longest
+
+
+@inlined
 def _search_around(
-    lists: Array, pool: Array, start: int, avoided: int, longest: int, ticks: Array, heap: Array, touched: Array
+    lists: Array, pool: Array, start: int, avoided: int, to_avoided: int, ticks: Array, heap: Array, touched: Array
 ) -> int:
     """A short Dijkstra. Returns how many states it has touched."""
     ticks[start], touched[0], count, heap[0] = 0, start, 1, 0
@@ -75,6 +86,9 @@ def _search_around(
         state, so_far = key & _LOW, key >> 32
         if so_far > ticks[state]:
             continue
+        longest = _longest_in_doubt(lists, pool, avoided, to_avoided, ticks)
+        if so_far > longest:
+            break
         for arc in range(lists[2 * state, 0], lists[2 * state, 0] + lists[2 * state, 1]):
             other, then = np.int64(pool[arc, 0]), so_far + pool[arc, 1]
             if other != avoided and then <= longest and then < ticks[other] and heap[0] + 1 < len(heap):
@@ -92,12 +106,10 @@ def _find_shortcuts(
 ) -> int:
     """The paths through a state for which no other is known to be as short."""
     outs = range(lists[2 * state, 0], lists[2 * state, 0] + lists[2 * state, 1])
-    found, longest = 0, 0
-    for out in outs:
-        longest = max(longest, pool[out, 1])
+    found = 0
     for into in range(lists[2 * state + 1, 0], lists[2 * state + 1, 0] + lists[2 * state + 1, 1]):
         start = np.int64(pool[into, 0])
-        count = _search_around(lists, pool, start, state, longest + pool[into, 1], ticks, heap, touched)
+        count = _search_around(lists, pool, start, state, pool[into, 1], ticks, heap, touched)
         for out in outs:
             through = pool[into, 1] + pool[out, 1]
             if through < ticks[pool[out, 0]]:

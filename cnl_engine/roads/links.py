@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyproj import Geod
 
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.roads.modes import Barrier
 from cnl_engine.roads.ways import Ways
 
 TICKS_A_SECOND = 100
@@ -44,7 +45,7 @@ class Links:
     bearing: Floats  # in which it sets out
     # Of each junction:
     node: Ints  # its id
-    is_blocked: NDArray[np.bool_]
+    right: Ints  # that it takes to pass it
 
     @property
     def tail(self) -> Ints:
@@ -58,10 +59,10 @@ def links_of(ways: Ways) -> Links:
     ends, way = np.column_stack([start, start + 1]), ways.way[start]
     node, ids = pd.factorize(ways.node[ends].ravel())
     node, degree = node.reshape(-1, 2), np.bincount(node)
-    delay = pd.Series(ways.delays, dtype=float).reindex(ids, fill_value=0.0).to_numpy()
-    is_blocked = np.isinf(delay)
+    barriers = np.array([*ways.barriers.values(), Barrier()], dtype=float)
+    delay, right, _ = barriers[pd.Index(list(ways.barriers), dtype=np.int64).get_indexer(ids)].T
 
-    goes_on = (way[1:] == way[:-1]) & (node[1:, 0] == node[:-1, 1]) & ((degree == 2) & ~is_blocked)[node[1:, 0]]
+    goes_on = (way[1:] == way[:-1]) & (node[1:, 0] == node[:-1, 1]) & ((degree == 2) & (right == 0))[node[1:, 0]]
     is_first = np.append(True, ~goes_on)[: len(way)]
     link, first = np.cumsum(is_first) - 1, np.flatnonzero(is_first)
     last = np.append(first[1:], len(link))[: len(first)] - 1
@@ -72,7 +73,7 @@ def links_of(ways: Ways) -> Links:
     seconds = 3.6 * metres[:, None] / np.where(kmh > 0, kmh, np.inf)
     timetable = ways.of_each("seconds")[way] * metres / np.maximum(np.bincount(way, metres)[way], 1e-9)
     along = in_ticks(np.where(timetable[:, None] > 0, timetable[:, None], seconds))
-    with_delay = along + in_ticks(np.where(is_blocked, 0, delay)[node[:, ::-1]])
+    with_delay = along + in_ticks(delay[node[:, ::-1]])
 
     total = np.cumsum(with_delay, axis=0)
     earlier = total - with_delay
@@ -88,7 +89,7 @@ def links_of(ways: Ways) -> Links:
         head,
         bearing,
         ids[junctions],
-        is_blocked[junctions],
+        right[junctions].astype(np.intp),
     )
 
 

@@ -19,6 +19,7 @@ from cnl_engine.roads.graph import Lists, graph_of
 from cnl_engine.roads.hierarchy import Hierarchy, Ticks
 from cnl_engine.roads.links import CLOSED, NEVER, TICKS_A_MINUTE, Segments, in_ticks, links_of
 from cnl_engine.roads.modes import MODES, OFF_ROAD_KMH
+from cnl_engine.roads.notes import notes_on
 from cnl_engine.roads.snapping import Snapper
 from cnl_engine.roads.ways import read_ways
 
@@ -31,6 +32,7 @@ class Stops:
     """Places as the directions of the links that they lie on."""
 
     access: NDArray[np.int8]  # of each place
+    metres: NDArray[np.int32]  # from each place to its road; 0 if it has none
     # By place:
     place: Ints
     direction: Ints
@@ -43,7 +45,8 @@ class Stops:
     def __getitem__(self, places: Ints) -> "Stops":
         first, stop = (np.searchsorted(self.place, places, side) for side in ("left", "right"))
         kept, place = runs(first, stop - first), np.repeat(np.arange(len(places)), stop - first)
-        return Stops(self.access[places], place, self.direction[kept], self.ticks[kept], self.off_road[kept])
+        of_places = self.access[places], self.metres[places]
+        return Stops(*of_places, place, self.direction[kept], self.ticks[kept], self.off_road[kept])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +61,7 @@ class RoadNetwork:
     backdrop: Backdrop
     segments: Segments  # those on which a trip can start or end
     is_main: NDArray[np.bool_]  # of each of them
+    depth: NDArray[np.int8]
     ticks: Ints  # of each direction
     exits: Lists
     entries: Lists
@@ -72,6 +76,7 @@ class RoadNetwork:
         if not is_startable.any():
             raise InputError(f"{extract.name} has no road on which a trip {MODES[mode]} can start or end.")
         graph, segments = graph_of(ways, links, mode), links.segments[is_startable]
+        notes = tuple(notes_on(extract, ways, links, graph.is_main))
         with ThreadPoolExecutor(1) as beside:  # the contraction leaves Python free
             is_stopped = threading.Event()
             backdrop = beside.submit(read_backdrop, extract, len(ways.ids), is_stopped.is_set)
@@ -81,8 +86,9 @@ class RoadNetwork:
                     report("Drawing the main roads and the water", 1.0)
             finally:
                 is_stopped.set()
-        about = (extract.name, mode, ways.notes, key, extract.digest, backdrop.result())
-        return cls(*about, segments, graph.is_main[segments.link], links.ticks, graph.exits, graph.entries, hierarchy)
+        about = (extract.name, mode, notes, key, extract.digest, backdrop.result())
+        of_segments = graph.is_main[segments.link], graph.depth[segments.link].astype(np.int8)
+        return cls(*about, segments, *of_segments, links.ticks, graph.exits, graph.entries, hierarchy)
 
     def __repr__(self) -> str:
         return f"RoadNetwork({self.source!r}, {self.mode!r})"
@@ -107,7 +113,9 @@ class RoadNetwork:
         direction = 2 * segments.link[spots.segment, None] + np.arange(2)
         spot, side = np.nonzero(self.ticks[direction] != CLOSED)
         off_road = in_ticks(3.6 * spots.metres[spot] / OFF_ROAD_KMH[self.mode])
-        return Stops(spots.access, spots.place[spot], direction[spot, side], ticks[spot, side], off_road)
+        metres = np.zeros(len(lon), dtype=np.int32)
+        metres[spots.place] = np.rint(spots.metres)
+        return Stops(spots.access, metres, spots.place[spot], direction[spot, side], ticks[spot, side], off_road)
 
     def table(self, starts: Stops, ends: Stops) -> Iterator[tuple[slice, slice, Ticks]]:
         """The ticks from starts (rows) to ends (columns), piece by piece. The searches set out from the fewer."""
@@ -151,7 +159,7 @@ class RoadNetwork:
 
     @cached_property
     def _snapper(self) -> Snapper:
-        return Snapper(self.segments, self.is_main)
+        return Snapper(self.segments, self.is_main, self.depth)
 
 
 def _checked(lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:

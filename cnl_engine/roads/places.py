@@ -15,6 +15,7 @@ from osmium.filter import IdFilter, KeyFilter
 
 from cnl_engine.errors import InputError
 from cnl_engine.roads.extract import CREDIT, Extract, node_locations
+from cnl_engine.roads.tidying import CENTRE, own_id
 
 _AMENITIES = (
     "clinic doctors dentist hospital pharmacy veterinary fuel charging_station bus_station bank cafe restaurant"
@@ -29,6 +30,7 @@ _SAME_KIND = {"doctor": "doctors", "centre": "clinic", "halt": "station"}
 _NO_SHOP = {"no", "vacant", "disused", "yes"}
 _NEAR_METRES, _LARGE_METRES = 50, 250  # within which one name is one place
 _LARGE = {"station", "tram_stop", "bus_station", "hospital", "mall", "school"}
+_DOORS_METRES = 150  # between two entrances of one name
 _COLUMNS = ("id", "name", "brand", "kind")
 
 
@@ -37,10 +39,13 @@ def read_places(path: str | os.PathLike[str] | Extract, kinds: Iterable[str] | N
     extract = Extract.of(path)
     with extract.reading():
         rows, shapes = _mapped(extract)
-    table = gpd.GeoDataFrame(pd.DataFrame(rows, columns=_COLUMNS, dtype=str), geometry=shapes, crs="EPSG:4326")
+    table = gpd.GeoDataFrame(
+        pd.DataFrame(rows, columns=[*_COLUMNS, "door"], dtype=str), geometry=shapes, crs="EPSG:4326"
+    )
     table = _with_brands(_without_doubles(table) if len(table) else table)
     points = shapely.point_on_surface(table.geometry.array)
     lat, lon = (np.round(axis(points), 7) for axis in (shapely.get_y, shapely.get_x))
+    lon = np.where(np.abs(lon) > 180, np.round(lon - 360 * np.sign(lon), 7), lon)
     cells = table[list(_COLUMNS)].assign(lat=lat, lon=lon, credit=CREDIT).reset_index(drop=True)
     places = gpd.GeoDataFrame(cells, geometry=gpd.points_from_xy(lon, lat), crs=table.crs)
     return places if kinds is None else of_kinds(places, [kinds] if isinstance(kinds, str) else list(kinds))
@@ -67,16 +72,17 @@ def _mapped(extract: Extract) -> tuple[list[tuple[str, ...]], list[shapely.Geome
             found.append((rows, [(node.lon, node.lat)]))
     for way in extract.objects(osmium.osm.WAY, tagged, locations):
         if rows := _rows("way", way):
-            found.append((rows, _corners(way)))
+            found.append((rows, _corners(way) or _centre(way)))
     relations = [
-        (rows, [member.ref for member in relation.members if member.type == "w"])
+        (rows, [member.ref for member in relation.members if member.type == "w"], _centre(relation))
         for relation in extract.objects(osmium.osm.RELATION, tagged)
         if relation.tags.get("type") == "multipolygon" and (rows := _rows("relation", relation))
     ]
-    members = IdFilter([ref for _, refs in relations for ref in refs if ref > 0])
+    members = IdFilter([ref for _, refs, _ in relations for ref in refs if ref > 0])
     outlines = {way.id: _corners(way) for way in extract.objects(osmium.osm.WAY, members, locations)}
-    found += [(rows, [corner for ref in refs for corner in outlines.get(ref, ())]) for rows, refs in relations]
-    placed = [(row, shapely.multipoints(corners).convex_hull) for rows, corners in found if corners for row in rows]
+    for rows, refs, centre in relations:
+        found.append((rows, [corner for ref in refs for corner in outlines.get(ref, ())] or centre))
+    placed = [(row, _hull(corners)) for rows, corners in found if corners for row in rows]
     return [row for row, _ in placed], [shape for _, shape in placed]
 
 
@@ -84,11 +90,23 @@ def _corners(way: Any) -> list[tuple[float, float]]:
     return [(node.lon, node.lat) for node in way.nodes if node.location.valid()]
 
 
+def _centre(thing: Any) -> list[tuple[float, float]]:
+    lon, _, lat = thing.tags.get(CENTRE, "").partition(" ")
+    return [(float(lon), float(lat))] if lat else []
+
+
+def _hull(corners: list[tuple[float, float]]) -> shapely.Geometry:
+    """One across the antimeridian reaches past 180°."""
+    first = corners[0][0]
+    return shapely.multipoints([(lon + 360 * round((first - lon) / 360), lat) for lon, lat in corners]).convex_hull
+
+
 def _rows(type_: str, thing: Any) -> list[tuple[str, ...]]:
     """One for each kind: a filling station may be a shop too."""
     tags = dict(thing.tags)
     kinds = dict.fromkeys(_SAME_KIND.get(kind, kind) for kind in _kinds(tags))
-    return [(f"{type_}/{thing.id}", tags.get("name", ""), tags.get("brand", ""), kind) for kind in kinds]
+    door = tags.get("entrance", tags.get("door", "no")) if type_ == "node" else "no"
+    return [(f"{type_}/{own_id(thing.id)}", tags.get("name", ""), tags.get("brand", ""), kind, door) for kind in kinds]
 
 
 def _kinds(tags: Mapping[str, str]) -> Iterator[str]:
@@ -104,22 +122,33 @@ def _words(text: str) -> frozenset[str]:
 
 
 def _without_doubles(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Two near places of one kind are one if a name is part of the other, or if they overlap and one has none."""
-    fullness = (table["name"] != "") * 1 + (table["brand"] != "")
+    """Two near places of one kind are one if a name is part of the other, or if they overlap and one has none.
+
+    An entrance belongs to the place of its kind that it touches, whatever it is called, unless their brands differ.
+    """
+    fullness = (table["name"] != "") * 1 + (table["brand"] != "") + 3 * (table["door"] == "no")
     table = table.iloc[np.argsort(-fullness.to_numpy(), kind="stable")]
-    shapes = np.array(table.to_crs(table.estimate_utm_crs()).geometry.array, dtype=object)
+    lon, lat = shapely.get_coordinates(table.geometry.iloc[0])[0]
+    shapes = np.array(table.to_crs(f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84").geometry.array, dtype=object)
     kind, names = table["kind"].to_numpy(), list(map(_words, table["name"].where(table["name"] != "", table["brand"])))
-    reach = np.where(table["kind"].isin(_LARGE), _LARGE_METRES, _NEAR_METRES)
+    name, brand, is_door = table["name"].tolist(), table["brand"].tolist(), (table["door"] != "no").to_numpy()
+    reach = np.where(table["kind"].isin(_LARGE), _LARGE_METRES, np.where(is_door, _DOORS_METRES, _NEAR_METRES))
     first, second = shapely.STRtree(shapes).query(shapes, "dwithin", reach)
     alike = (first < second) & (kind[first] == kind[second])
     is_kept = np.ones(len(table), dtype=bool)
     for one, other in sorted(zip(first[alike].tolist(), second[alike].tolist(), strict=True)):
-        if names[one] and names[other]:
+        is_touching = shapes[one].distance(shapes[other]) < _NEAR_METRES / 10
+        if is_door[other] and not is_door[one] and (is_touching or not names[other]):
+            is_same = not (brand[one] and brand[other]) or _words(brand[one]) == _words(brand[other])
+        elif names[one] and names[other]:
             is_same = names[one] <= names[other] or names[other] <= names[one]
         else:
-            is_same = shapes[one].distance(shapes[other]) < _NEAR_METRES / 10
-        is_kept[other] &= not (is_same and is_kept[one])
-    return table[is_kept].sort_index()
+            is_same = is_touching
+        if is_same and is_kept[one] and is_kept[other]:
+            is_kept[other] = False
+            if is_door[other]:
+                name[one], brand[one] = name[one] or name[other], brand[one] or brand[other]
+    return table.assign(name=name, brand=brand)[is_kept].sort_index()
 
 
 def _with_brands(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

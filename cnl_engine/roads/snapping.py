@@ -38,8 +38,8 @@ class Spots:
 class Snapper:
     """A place goes to the main parts of the network. Only if none is near does it take a road that is cut off."""
 
-    def __init__(self, segments: Segments, is_main: NDArray[np.bool_]) -> None:
-        self._segments = segments
+    def __init__(self, segments: Segments, is_main: NDArray[np.bool_], depth: NDArray[np.int8]) -> None:
+        self._segments, self._depth = segments, depth
         self._indexes = [_Index(segments, np.flatnonzero(mask)) for mask in (is_main, ~is_main) if mask.any()]
 
     def spots(self, lon: Floats, lat: Floats, farthest: float) -> Spots:
@@ -52,14 +52,22 @@ class Snapper:
         place, segment, fraction, metres = (np.concatenate(parts) for parts in zip(*found, strict=True))
         access = np.zeros(len(lon), dtype=np.int8)
         if left.size:
-            is_inside = shapely.intersects_xy(self._extent, (lon[left] + 180) % 360 - 180, lat[left])
+            is_inside = shapely.intersects_xy(self._extent, self._east(lon[left]), lat[left])
             access[left] = np.where(is_inside, Access.FAR, Access.OUTSIDE)
-        kept = np.argsort(place, kind="stable")
+        # A place where a private road leaves a public one is on the public one.
+        depth, least = self._depth[segment], np.full(len(lon), np.iinfo(np.int8).max, dtype=np.int8)
+        np.minimum.at(least, place, depth)
+        kept = np.flatnonzero(depth == least[place])
+        kept = kept[np.argsort(place[kept], kind="stable")]
         return Spots(access, place[kept], segment[kept], fraction[kept], metres[kept])
 
     @cached_property
     def _extent(self) -> shapely.Geometry:
-        return shapely.linestrings(self._segments.lon.ravel(), self._segments.lat.ravel()).convex_hull
+        return shapely.linestrings(self._east(self._segments.lon.ravel()), self._segments.lat.ravel()).convex_hull
+
+    def _east(self, lon: Floats) -> Floats:
+        """Degrees from one of the roads, so that an extract across the antimeridian is in one piece."""
+        return (lon - self._segments.lon[0, 0] + 180) % 360 - 180
 
 
 class _Index:

@@ -21,7 +21,7 @@ from cnl_engine.roads.extract import Extract, Report
 from cnl_engine.roads.modes import checked_mode
 from cnl_engine.roads.network import RoadNetwork
 
-_METHOD = 1  # raise it with any change to the times or to the file, so that networks are prepared again
+_METHOD = 2  # raise it with any change to the times or to the file, so that networks are prepared again
 _KEY = "[0-9a-f]{32}"
 _MOST_BYTES, _IN_MEMORY = 4_000_000_000, 2
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import runs
+from cnl_engine.roads.access import Right
 from cnl_engine.roads.links import CLOSED, Links, in_ticks
-from cnl_engine.roads.ways import Restriction, Ways
+from cnl_engine.roads.relations import Restriction
+from cnl_engine.roads.ways import Ways
 
 _SHARPEST_TURN_SECONDS, _U_TURN_SECONDS = 7.5, 20.0
 _KERB_SIDE_BIAS = 1.075  # a turn across the oncoming traffic takes longer
@@ -30,15 +32,15 @@ class Turns:
 def turns_of(ways: Ways, links: Links, mode: str) -> Turns:
     source, target = _meeting(links)
     is_u_turn = target == source ^ 1
-    kept = is_u_turn | ~links.is_blocked[links.head[source]]
+    kept = is_u_turn | (links.right[links.head[source]] < Right.NONE)
     source, target = source[kept], target[kept]
     banned = _Bans(ways, links, source, target).paths()
     pairs = [first * len(links.head) + second for first, second, *rest in banned if not rest]
     kept = ~np.isin(source * len(links.head) + target, pairs)
 
     # One turns round only where the way on is closed, or is not for through traffic.
-    is_u_turn, is_local = target == source ^ 1, ways.of_each("is_local")[links.way].repeat(2) > 0
-    leads_on = kept & ~is_u_turn & (is_local[source] | ~is_local[target])
+    is_u_turn, right = target == source ^ 1, ways.of_each("right")[links.way].repeat(2)
+    leads_on = kept & ~is_u_turn & (np.maximum(right[target], links.right[links.head[source]]) <= right[source])
     kept &= ~is_u_turn | (np.bincount(source[leads_on], minlength=len(links.head)) == 0)[source]
     source, target = source[kept], target[kept]
     seconds = _turn_seconds(ways, links, source, target)
@@ -67,7 +69,10 @@ def _turn_seconds(ways: Ways, links: Links, source: Ints, target: Ints) -> Float
     is_to_the_kerb = (angle >= 0) != _drives_on_the_left(ways, links, source, target)
     bias = np.where(is_to_the_kerb, _KERB_SIDE_BIAS, 1 / _KERB_SIDE_BIAS)
     seconds = _SHARPEST_TURN_SECONDS / (1 + np.exp(6.5 * bias - 13 / bias * np.abs(angle) / 180))
-    return seconds * (is_u_turn | (np.bincount(links.head)[links.head[source]] > 2))
+    # A private drive does not make a junction of a bend in the road.
+    is_private, at = ways.of_each("right")[links.way].repeat(2) == Right.PRIVATE, links.head[source]
+    all_roads, public_roads = np.bincount(links.head)[at], np.bincount(links.head, ~is_private)[at]
+    return seconds * (is_u_turn | (np.where(is_private[source] | is_private[target], all_roads, public_roads) > 2))
 
 
 def _drives_on_the_left(ways: Ways, links: Links, source: Ints, target: Ints) -> bool:

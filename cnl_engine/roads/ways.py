@@ -1,32 +1,33 @@
-"""The ways that one mode can use, with their nodes' places, the delays at nodes, and the turn restrictions."""
+"""The ways that one mode can use, with their nodes' places, the barriers on them, and the turn restrictions."""
 
 from array import array
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import osmium
-from osmium.filter import KeyFilter
+import pandas as pd
+from numpy.typing import NDArray
+from osmium.filter import IdFilter, KeyFilter, TagFilter
+from pyproj import Geod
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.roads import modes
+from cnl_engine.roads import ferries, modes
 from cnl_engine.roads.extract import Extract, Report, node_locations
+from cnl_engine.roads.relations import Relations, Restriction, is_afloat, read_relations
 
 MOST_NODES = 6_000_000
 DEGREE = 10_000_000  # in OpenStreetMap's whole numbers
 _NOWHERE = 2**31 - 1  # the coordinate of a node that the file lacks
-_MANY_WAYS = 5000
+_ONE_PLACE = 1e-5  # degrees, about a metre
 
-
-class Restriction(NamedTuple):
-    is_only: bool
-    start: int  # a way
-    via_node: int | None
-    via_ways: tuple[int, ...]
-    end: int
+_Tags = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,8 @@ class Ways:
     node: Ints
     lon: Floats  # NaN where the extract was clipped
     lat: Floats
-    delays: dict[int, float]  # by node
+    barriers: dict[int, modes.Barrier]  # by node
     restrictions: list[Restriction]
-    notes: tuple[str, ...]
 
     def of_each(self, field: str) -> Floats:
         return self.passages[:, modes.Passage._fields.index(field)]
@@ -51,44 +51,64 @@ def read_ways(extract: Extract, mode: str, report: Report) -> Ways:
     """Nodes are read before ways, so the order of the file does not matter."""
     locations = node_locations()
     ids, passages, roundabouts, counts, points = [], [], [], [], array("q")
+    ashore: set[int] = set()
     passage_of = lru_cache(50_000)(lambda tags: modes.passage(dict(tags), mode))
+    barrier_of = lru_cache(50_000)(lambda tags: modes.barrier(dict(tags), mode))
     with extract.reading():
         report("Reading the map", 0.0)
+        relations = read_relations(extract, mode)
         marked = extract.objects(osmium.osm.NODE, locations, KeyFilter("barrier", "highway"))
-        delays = {node.id: delay for node in marked if (delay := modes.delay(dict(node.tags), mode))}
-        for way in extract.objects(osmium.osm.WAY, KeyFilter("highway", "route"), locations):
-            if passage := passage_of(tags := _tags(way)):
-                ids.append(way.id)
+        barriers = {node.id: found for node in marked if _may_hinder(node) and (found := barrier_of(_tags(node)))}
+        members = relations.ferries.keys() | relations.areas.keys()
+        for id_, way in _candidates(extract, mode, members, locations):
+            tags = _tags(way)
+            if id_ in relations.ferries and not is_afloat(dict(tags)):
+                ashore.add(id_)
+            if passage := relations.passage(id_, dict(tags), mode) if id_ in members else passage_of(tags):
+                ids.append(id_)
                 passages.append(passage)
                 roundabouts.append(("junction", "roundabout") in tags)
                 counts.append(len(nodes := way.nodes))
-                for at in range(counts[-1]):
-                    place = (node := nodes[at]).location
-                    points.extend((node.ref, place.x, place.y))
+                for node in map(nodes.__getitem__, range(counts[-1])):
+                    points.fromlist([node.ref, (place := node.location).x, place.y])
                 if len(ids) % 2000 == 0:
                     _check_size(extract, mode, len(points) // 3)
                     report(f"Reading the map ({len(ids):,} roads)", len(ids) / (len(ids) + 100_000))
-        restrictions, has_relations = _restrictions(extract, mode)
-        node, x, y = np.array(points, dtype=np.int64).reshape(-1, 3).T
-        if (node < 0).any():
-            _place_drawn_nodes(extract, node, x, y)
+    node, x, y = np.array(points, dtype=np.int64).reshape(-1, 3).T
     _check_size(extract, mode, len(node))
     is_placed = (x != _NOWHERE) & (y != _NOWHERE)
     if not is_placed.any():
         lack = "the places of its roads" if ids else f"any road that can be used {modes.MODES[mode]}"
         raise InputError(f"{extract.name} does not hold {lack}. It may be cut short, or filtered to other things.")
-    notes: tuple[str, ...] = ()
-    if len(ids) > _MANY_WAYS and not has_relations:
-        notes = (f"{extract.name} has no relations, so no turn restriction is known. It may be filtered or cut short.",)
     lon, lat = (np.where(is_placed, whole / DEGREE, np.nan) for whole in (x, y))
-    way_of = np.repeat(np.arange(len(ids)), counts)
-    figures = np.array(passages, dtype=np.float64)
-    return Ways(np.array(ids), figures, np.array(roundabouts), way_of, node, lon, lat, delays, restrictions, notes)
+    way_of, figures = np.repeat(np.arange(len(ids)), counts), np.array(passages, dtype=np.float64)
+    node = _joined_at_the_antimeridian(node, lon, lat)
+    ways = Ways(np.array(ids), figures, np.array(roundabouts), way_of, node, lon, lat, barriers, relations.restrictions)
+    _time_the_ferries(ways, relations, ashore)
+    kept = _without_stray_ground(ways, mode)[ways.way]
+    return replace(ways, way=way_of[kept], node=node[kept], lon=lon[kept], lat=lat[kept])
 
 
-def _tags(way: Any) -> tuple[tuple[str, str], ...]:
+def _candidates(extract: Extract, mode: str, members: set[int], locations: Any) -> Iterator[tuple[int, Any]]:
+    """Each once, with its id. osmium's filters cannot be joined by "or", so each has a pass of its own."""
+    grounds = [(key, kind) for key, kinds in modes.GROUNDS.items() for kind in kinds if mode != "car" or kind == "pier"]
+    for way in extract.objects(osmium.osm.WAY, KeyFilter("highway", "route"), locations):
+        yield way.id, way
+    seen: set[int] = set()
+    for wanted in (TagFilter(*grounds), *[IdFilter(members)] * bool(members)):
+        for way in extract.objects(osmium.osm.WAY, wanted, locations):
+            if not (way.id in seen or "highway" in way.tags or "route" in way.tags):
+                seen.add(way.id)
+                yield way.id, way
+
+
+def _may_hinder(node: Any) -> bool:
+    return "barrier" in node.tags or node.tags.get("highway") == "traffic_signals"
+
+
+def _tags(thing: Any) -> _Tags:
     # By their count, since the end of osmium's iterator is a slow C++ exception.
-    return tuple(tag for tag in islice(way.tags, len(way.tags)) if modes.matters(tag.k))
+    return tuple([tag for tag in islice(thing.tags, len(thing.tags)) if modes.matters(tag.k)])
 
 
 def _check_size(extract: Extract, mode: str, nodes: int) -> None:
@@ -99,29 +119,47 @@ def _check_size(extract: Extract, mode: str, nodes: int) -> None:
         )
 
 
-def _place_drawn_nodes(extract: Extract, node: Ints, x: Ints, y: Ints) -> None:
-    """An editor gives a planned road's nodes ids below 0, which osmium's index does not hold."""
-    drawn = {one.id: (one.location.x, one.location.y) for one in extract.objects(osmium.osm.NODE) if one.id < 0}
-    for at in np.flatnonzero(node < 0):
-        x[at], y[at] = drawn.get(node[at], (_NOWHERE, _NOWHERE))
+def _joined_at_the_antimeridian(node: Ints, lon: Floats, lat: Floats) -> Ints:
+    """The map splits a road there, into a node at 180° and one at -180°. They get one id."""
+    east, joined = np.flatnonzero(lon > 180 - _ONE_PLACE), node.copy()
+    for at in np.flatnonzero(lon < _ONE_PLACE - 180) if east.size else ():
+        apart = np.abs(lat[east] - lat[at])
+        if apart.min() < _ONE_PLACE:
+            joined[at] = node[east[apart.argmin()]]
+    return joined
 
 
-def _restrictions(extract: Extract, mode: str) -> tuple[list[Restriction], bool]:
-    """And whether the file has any relation. Those come last in it."""
-    found: list[Restriction] = []
-    has_any = False
-    for relation in extract.objects(osmium.osm.RELATION):
-        has_any = True
-        is_one = relation.tags.get("type", "").startswith("restriction")
-        if is_one and (kind := modes.restriction(dict(relation.tags), mode)):
-            via_node, via_ways = next(iter(_members(relation, "via", "n")), None), _members(relation, "via", "w")
-            found += [
-                Restriction(kind.startswith("only_"), start, via_node, via_ways, end)
-                for start in _members(relation, "from", "w")
-                for end in _members(relation, "to", "w")
-            ]
-    return found, has_any
+def _time_the_ferries(ways: Ways, relations: Relations, ashore: set[int]) -> None:
+    """Each gets its seconds, from its own duration or its route's. One that keeps 0 gets a guessed speed."""
+    seconds, geod = ways.of_each("seconds"), Geod(ellps="WGS84")
+    rows = {int(ways.ids[row]): row for row in np.flatnonzero(ways.of_each("is_ferry"))}
+    held, whole = {}, {}
+    for id_, row in rows.items():
+        nodes = slice(*np.searchsorted(ways.way, [row, row + 1]))
+        lengths = geod.line_lengths(ways.lon[nodes], ways.lat[nodes]) if nodes.stop - nodes.start > 1 else [0.0]
+        held[id_] = float(np.nansum(lengths))
+        if not np.isnan(lengths).any():
+            whole[id_] = held[id_]
+    stated = {id_: seconds[rows[id_]] for id_ in whole if seconds[rows[id_]]}
+    routes = [one._replace(ways=tuple(way for way in one.ways if way not in ashore)) for one in relations.routes]
+    # A car does not get the time of a passenger boat that shares its ferry's way.
+    own = (route for route in routes if route.is_open)
+    timed = ferries.from_routes(whole, stated, routes) | ferries.from_routes(whole, stated, own) | stated
+    for id_, row in rows.items():
+        seconds[row] = timed.get(id_, 0.0)
+        for side in (ways.of_each("forward"), ways.of_each("backward")):
+            side[row] = ferries.guessed_kmh(held[id_]) * (side[row] > 0)
 
 
-def _members(relation: Any, role: str, kind: str) -> tuple[int, ...]:
-    return tuple(member.ref for member in relation.members if (member.role, member.type) == (role, kind))
+def _without_stray_ground(ways: Ways, mode: str) -> NDArray[np.bool_]:
+    """Which ways stay. Ground must lead to another way, and for a car to a ferry."""
+    is_ground = ways.of_each("is_ground") > 0
+    if not is_ground.any():
+        return ~is_ground
+    is_goal = ways.of_each("is_ferry") > 0 if mode == "car" else ~is_ground
+    on_ground = is_ground[ways.way]
+    node, ids = pd.factorize(ways.node[on_ground])
+    count = len(ways.ids) + len(ids)
+    touches = csr_array((np.ones(len(node)), (ways.way[on_ground], len(ways.ids) + node)), shape=(count, count))
+    of_way, of_node = np.split(connected_components(touches, directed=False)[1], [len(ways.ids)])
+    return ~is_ground | np.isin(of_way, of_node[pd.Index(ids).isin(ways.node[is_goal[ways.way]])])

@@ -29,6 +29,7 @@ class Block:
 
     places: Points
     access: NDArray[np.int8]  # of each place
+    metres: NDArray[np.int32]  # from each place to its road; 0 where that is not known
     held: Held | csr_array  # (demand's points, places)
 
     @cached_property
@@ -49,6 +50,7 @@ class Times:
 
     points: Points
     access: NDArray[np.int8]  # of each point
+    metres: NDArray[np.int32]
     reach: float | None  # minutes at the usual speeds; longer trips are not held
     blocks: tuple[Block, ...] = ()
 

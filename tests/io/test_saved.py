@@ -223,3 +223,13 @@ def test_a_file_of_format_6_opens_whole():
     express = scenario.rebuild_nests(nests_from_column(scenario, "line")).nest("Express")
     assert (express.sigma, express.members) == (0.4, {Facility("sites", "L0"): 0.5, Facility("sites", "L2"): 2})
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
+
+
+def test_a_file_of_format_7_opens_whole(empty_cache):
+    """A street of 6 km at 600 m a minute, with a home and a site far from it. It is never written again either."""
+    scenario, fourth = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (7, 4))
+    assert not any("moved" in problem.message for problem in fourth.problems())
+    assert not scenario.roads.is_at_hand
+    assert scenario.travel_costs("sites") == pytest.approx(np.array([[1, 9 + 0.9], [1 + 2.4, 7 + 3.3]]), abs=0.02)
+    assert "'D1' (799 m), 'S1' (300 m)" in scenario.mendable_warnings()[0].message
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

@@ -11,7 +11,7 @@ from cnl_engine import InputError
 from cnl_engine.files import PARTIAL_PREFIX
 from cnl_engine.io import read_layer
 from cnl_engine.io.samples import sample_folder
-from cnl_engine.roads import RoadNetwork, extract, load_roads, read_places, store, ways
+from cnl_engine.roads import RoadNetwork, extract, load_roads, notes, read_places, store, ways
 from tests.streets import degrees
 
 HELSINKI = sample_folder() / "helsinki" / "helsinki.osm.pbf"
@@ -56,7 +56,6 @@ def test_other_slips_are_named(streets, tmp_path):
         lambda: load_roads(tmp_path / "none.pbf"): "There is no file",
         lambda: load_roads(tmp_path): "cannot be opened",
         lambda: load_roads(path, "bus"): "car, bike or walk",
-        lambda: load_roads(streets.write("history.osh.pbf")): "history of the map",
         lambda: read_layer(path, "sites"): "Load it as roads",
         lambda: load_roads(path).minutes(1, 95, 1, 1): "latitude",
         lambda: store.cached_network("../../other"): "not the key",
@@ -73,7 +72,7 @@ def test_an_extract_past_a_limit_is_refused(streets, monkeypatch, empty_cache, m
 
 
 def test_a_large_extract_without_relations_gets_a_note(streets, monkeypatch, empty_cache):
-    monkeypatch.setattr(ways, "_MANY_WAYS", 3)
+    monkeypatch.setattr(notes, "_MANY_WAYS", 3)
     assert "no turn restriction is known" in streets.grid(2, 2).network().notes[0]
     streets.restrict("no_left_turn", 1, (0, 0), 2)
     assert streets.network().notes == ()

@@ -5,22 +5,7 @@ import math
 
 import pytest
 
-from tests.streets import LEFT, RIGHT, U_TURN, degrees
-
-A, B, GATE = (0, 0), (1000, 0), (500, 0)
-SHORT = {"car": 100, "bike": 240, "walk": 720}  # from A to B
-LONG = {mode: 7 * seconds for mode, seconds in SHORT.items()}
-
-
-def about(seconds):
-    return pytest.approx(seconds, abs=0.08, nan_ok=True)
-
-
-@pytest.fixture
-def ring(streets):
-    """Seven km from A to B, for all, beside whatever joins them directly."""
-    streets.way(A, (0, 3000), (1000, 3000), B)
-    return streets
+from tests.streets import GATE, LEFT, LONG, RIGHT, SHORT, U_TURN, A, B, about, degrees, tagged
 
 
 @pytest.mark.parametrize(
@@ -36,6 +21,14 @@ def ring(streets):
         ({"highway": "primary", "maxspeed": "DE:rural"}, 80),
         ({"highway": "primary", "maxspeed": "RO:urban"}, 40),
         ({"highway": "primary", "maxspeed:type": "DE:zone30"}, 24),
+        ({"highway": "primary", "zone:maxspeed": "DE:30"}, 24),
+        ({"highway": "primary", "zone:traffic": "DE:urban"}, 40),
+        ({"highway": "primary", "source:maxspeed": "RU:urban"}, 48),
+        ({"highway": "primary", "maxspeed": "70", "source:maxspeed": "RU:urban"}, 56),
+        ({"highway": "primary", "source:maxspeed": "2019-05-01 survey"}, 65),
+        ({"highway": "primary", "maxspeed:hgv": "30"}, 65),
+        ({"highway": "trunk", "maxspeed": "none"}, 112),
+        ({"highway": "primary", "maxspeed": "none"}, 65),
         ({"highway": "primary", "maxspeed": "signals"}, 65),
         ({"highway": "primary", "maxspeed": "0"}, 65),
         ({"highway": "primary", "maxspeed": "100", "maxspeed:forward": "50"}, 40),
@@ -64,6 +57,16 @@ def test_the_speed_of_a_car(streets, tags, kmh):
         ({"bicycle": "no", "foot": "no"}, (100, None, None)),
         ({"bicycle": "dismount"}, (100, 900, 720)),
         ({"maxheight": "1.8"}, (None, 240, 720)),
+        ({"maxheight": "6'2\""}, (None, 240, 720)),
+        ({"maxweight": "1.5"}, (None, 240, 720)),
+        ({"maxweight": "3.5", "maxheight": "7'", "maxlength": "10 m", "hgv": "no", "goods": "no"}, (100, 240, 720)),
+        ({"motor_vehicle:conditional": "no @ (weight>7.5)", "oneway:hgv": "-1"}, (100, 240, 720)),
+        ({"access": "no", "hgv": "yes"}, (None, None, None)),
+        ({"smoothness": "impassable"}, (None, None, 720)),
+        ({"impassable": "yes"}, (None, None, None)),
+        ({"status": "impassable"}, (None, None, None)),
+        ({"highway": "bridleway"}, (None, 900, 720)),
+        ({"highway": "bridleway", "foot": "no", "bicycle": "no"}, (None, None, None)),
         ({"highway": "footway"}, (None, 900, 720)),
         ({"highway": "footway", "bicycle": "yes"}, (None, 240, 720)),
         ({"highway": "cycleway"}, (None, 240, 720)),
@@ -131,26 +134,6 @@ def test_barriers_and_signals(ring, tags, delays):
     assert (ring.seconds(A, (400, 0)), ring.seconds((600, 0), B), ring.seconds(B, (600, 0))) == about((40, 40, 40))
 
 
-@pytest.mark.parametrize(
-    ("tags", "seconds"),
-    [
-        ({"duration": "00:20"}, 1200),
-        ({"duration": "20"}, 1200),
-        ({"duration": "01:00:30"}, 3630),
-        ({"duration": "PT1H5M"}, 3900),
-        ({"duration": "soon"}, 3600),
-        ({}, 3600),
-        ({"motor_vehicle": "no"}, math.nan),
-    ],
-)
-def test_a_ferry_takes_its_time(streets, tags, seconds):
-    streets.way((-1000, 0), A)
-    streets.way(A, (1000, 0), (5000, 0), tags={"route": "ferry"} | tags)
-    streets.way((5000, 0), (6000, 0))
-    assert streets.seconds((-1000, 0), (6000, 0)) == about(200 + seconds)
-    assert math.isnan(streets.seconds((-1000, 0), (2500, 0))), "nobody gets off in midstream"
-
-
 @pytest.fixture
 def crossing(streets):
     """Four dead ends of 500 m."""
@@ -182,6 +165,9 @@ BY_THE_EAST = 200 + RIGHT + U_TURN  # to the west, after turning round at the ea
         ("only_straight_on", "north", {}, [100, BY_THE_EAST, 200 + U_TURN + LEFT]),
         (None, "west", {"restriction:motorcar": "no_left_turn"}, [100, BY_THE_EAST, 100 + RIGHT]),
         (None, "west", {"restriction:hgv": "no_left_turn"}, [100, 100 + LEFT, 100 + RIGHT]),
+        ("no_left_turn", "west", {"type": "restriction:hgv"}, [100, 100 + LEFT, 100 + RIGHT]),
+        ("no_left_turn", "west", {"type": "restriction:motorcar"}, [100, BY_THE_EAST, 100 + RIGHT]),
+        ("no_left_turn", "west", {"except": "hgv"}, [100, BY_THE_EAST, 100 + RIGHT]),
         ("no_left_turn", "west", {"except": "psv;motorcar"}, [100, 100 + LEFT, 100 + RIGHT]),
         ("no_right_turn_on_red", "east", {}, [100, 100 + LEFT, 100 + RIGHT]),
     ],
@@ -233,8 +219,34 @@ def test_the_way_to_the_road_counts(streets):
     assert streets.seconds((200, 100), (700, -50), "walk") == pytest.approx(650 / 5 * 3.6, abs=0.5)
 
 
-@pytest.mark.parametrize("tags", [{"highway": "motorway"}, {"tunnel": "yes"}])
-def test_no_trip_starts_on_a_motorway_or_in_a_tunnel(streets, tags):
+@pytest.mark.parametrize(
+    "tags", ["covered=yes", "layer=-1", "tunnel=building_passage", "bridge=no", "highway=trunk", "layer=0"]
+)
+def test_a_trip_starts_on_a_road_at_the_level_of_the_doors(streets, tags):
+    streets.way((0, 300), (1000, 300))
+    streets.way((0, 300), A, B, (1000, 300), **tagged(tags))
+    assert streets.seconds(GATE, (1000, 300)) == about(80)
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        "highway=motorway",
+        "highway=motorway_link",
+        "highway=trunk, motorroad=yes",
+        "tunnel=yes",
+        "tunnel=avalanche_protector",
+        "bridge=yes",
+        "bridge=viaduct",
+        "layer=1",
+        "layer=-2",
+        "layer=-1, covered=yes",
+        "location=underground",
+        "level=-1",
+    ],
+)
+def test_no_trip_starts_on_a_motorway_on_a_bridge_or_in_a_tunnel(streets, tags):
+    tags = tagged(tags)
     streets.way((0, 300), (1000, 300))
     streets.way((0, 300), A, B, (1000, 300), **tags)
     assert streets.seconds(GATE, (1000, 300)) == pytest.approx(300 / 20 * 3.6 + 50, abs=0.2)

@@ -1,4 +1,4 @@
-"""The places that the roads do not serve, and why."""
+"""The places that the roads do not serve, and why; and how far the others are from their roads."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -45,12 +45,27 @@ def on_the_roads(travel_costs: TravelCosts, utility: Utility, role: Role, rows: 
     return reduce(np.setdiff1d, groups, rows)
 
 
+def metres_to_roads(travel_costs: TravelCosts, roads: Roads) -> dict[Role, Ints]:
+    """For each row of each layer; 0 for one without a road. Of a trip, the end that is further."""
+    if not (legs := [leg for leg, _ in _legs(travel_costs, roads)]):
+        return {}
+    of_demand, of_facilities = np.max([leg.times.metres[leg.row] for leg in legs], 0), legs[0].of_each_place("metres")
+    found: dict[Role, Ints] = {"demand": of_demand}
+    return found | {role: of_facilities[travel_costs.facilities.rows(role)] for role in FACILITY_ROLES}
+
+
+def _legs(travel_costs: TravelCosts, roads: Roads) -> list[tuple[ByRoad, Points]]:
+    """Those that go by road, each with its end of the demand."""
+    demand, places = travel_costs.demand, travel_costs.facilities.places
+    ends = [(roads.inward, (demand.lon, demand.lat)), *([(roads.onward, demand.ends)] if roads.onward else [])]
+    legs = ((times, points_of(*end)) for times, end in ends if times)
+    return [(ByRoad.of(roads, times, points, points_of(places.lon, places.lat)), points) for times, points in legs]
+
+
 def _groups(travel_costs: TravelCosts, roads: Roads, utility: Utility) -> Iterator[OffRoad]:
     demand, facilities = travel_costs.demand, travel_costs.facilities
     starts, places = points_of(demand.lon, demand.lat), points_of(facilities.places.lon, facilities.places.lat)
-    ends = [(roads.inward, starts), *([(roads.onward, points_of(*demand.ends))] if roads.onward else [])]
-    legs = [(ByRoad.of(roads, times, points, places), points) for times, points in ends if times]
-    if not legs:
+    if not (legs := _legs(travel_costs, roads)):
         return
     access, at_fault = np.zeros(len(demand), dtype=np.int8), starts
     for leg, points in reversed(legs):

@@ -62,7 +62,7 @@ def _covering(
     stops = None
     if times is None or (times.rows(points) < 0).any() or not _serves(times.reach, reach, roads):
         stops = _stops(roads, distinct := np.unique(points))
-        times = Times(distinct, stops.access, reach)
+        times = Times(distinct, stops.access, stops.metres, reach)
     places = np.unique(places)
     block = times.columns(places)[0]
     used = np.bincount(block[block >= 0], minlength=len(times.blocks))
@@ -107,9 +107,10 @@ def _block(
             if (room := room - pieces[-1].size) < 0:
                 raise too_many
         report("Measuring the trips by road", (done := done + ticks.size) / max(shape[0] * shape[1], 1))
+    about = places, ends.access, ends.metres
     if not pieces:
-        return Block(places, ends.access, whole if reach is None else csr_array(shape, dtype=np.int32))
-    return Block(places, ends.access, (hstack if pieces[0].shape[0] == shape[0] else vstack)(pieces, format="csr"))
+        return Block(*about, whole if reach is None else csr_array(shape, dtype=np.int32))
+    return Block(*about, (hstack if pieces[0].shape[0] == shape[0] else vstack)(pieces, format="csr"))
 
 
 def _direct(roads: Roads, starts: Points, ends: Points, report: Report) -> DirectTimes:
@@ -145,7 +146,7 @@ class ByRoad:
 
     def of_each_place(self, name: str) -> np.ndarray:
         """A value that the blocks have for each of their places."""
-        found = np.zeros(len(self.block), dtype=np.int8)
+        found = np.zeros(len(self.block), dtype=np.int32)
         for number, block in enumerate(self.times.blocks):
             found[self.block == number] = getattr(block, name)[self.column[self.block == number]]
         return found

@@ -1,4 +1,4 @@
-"""Places that get no times by road."""
+"""Places that get no times by road, or get them from a road far away."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,16 +6,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from cnl_engine.roads.modes import MODES
-from cnl_engine.scenario.derived.off_road import CUT_OFF, FAR, OUTSIDE, OffRoad, off_road_places
+from cnl_engine.roads.modes import MODES, OFF_ROAD_KMH
+from cnl_engine.scenario.derived.off_road import CUT_OFF, FAR, OUTSIDE, OffRoad, metres_to_roads, off_road_places
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits.places import without_demand
-from cnl_engine.scenario.layer import ROLE_NAMES, Layer, counted, listed, percent
+from cnl_engine.scenario.layer import ROLE_NAMES, Layer, counted, joined, listed, percent
 from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.utility import Utility
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 
 _WIDER_KM = (2, 5, 10)
+_FAR_METRES = 200  # more than a yard or a car park
+_MOST_NAMED = 5  # of each layer
 
 
 def off_road(travel_costs: TravelCosts, utility: Utility, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
@@ -23,6 +25,28 @@ def off_road(travel_costs: TravelCosts, utility: Utility, visits: pd.DataFrame |
         for group in off_road_places(travel_costs, utility):
             remedy = _remedy(travel_costs.demand, roads, group, visits)
             yield MendableWarning(_message(travel_costs.layer(group.role), roads, utility, group), remedy)
+        yield from _moved_far(travel_costs, roads)
+
+
+def _moved_far(travel_costs: TravelCosts, roads: Roads) -> Iterator[MendableWarning]:
+    """One warning for all layers, since in the country many places are."""
+    subjects, names, count = [], [], 0
+    for role, metres in metres_to_roads(travel_costs, roads).items():
+        if (rows := np.flatnonzero(metres > _FAR_METRES)).size:
+            layer, count = travel_costs.layer(role), count + len(rows)
+            subjects.append(counted(len(rows), "pair" if layer.are_trips else ROLE_NAMES[role]))
+            if role == "demand" and layer.weights.any():
+                subjects[-1] += f" ({percent(layer.weights[rows].sum() / layer.weights.sum())} of the demand)"
+            furthest = rows[np.argsort(-metres[rows], kind="stable")[:_MOST_NAMED]]
+            names += [f"'{layer.names[row]}' ({metres[row]:,} m)" for row in furthest]
+    if count:
+        more = f" and {count - len(names):,} more" * (count > len(names))
+        yield MendableWarning(
+            f"{joined(subjects)} {'is' if count == 1 else 'are'} moved over {_FAR_METRES} m to reach the roads "
+            f"{MODES[roads.mode]}: {', '.join(names)}{more}. That stretch counts as a straight line at "
+            f"{OFF_ROAD_KMH[roads.mode] * roads.speed_factor:.3g} km/h, whatever lies between. "
+            "Check the coordinates, and whether the map lacks a road there."
+        )
 
 
 def _message(layer: Layer, roads: Roads, utility: Utility, group: OffRoad) -> str:
