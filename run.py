@@ -49,7 +49,7 @@ def set_up(extras: str) -> None:
     print(f"Installing into {ENVIRONMENT}. This takes a minute or two, once.", flush=True)
     if not has_pip():
         create()
-    options = ["--quiet", "--disable-pip-version-check", "--editable", f".{extras}"]
+    options = ["--quiet", "--disable-pip-version-check", "--prefer-binary", "--editable", f".{extras}"]
     if subprocess.call([str(PYTHON), "-m", "pip", "install", *options], cwd=ROOT):
         sys.exit("The installation failed, for the reason that pip gives above.")
     receipt.write_text(wanted.hexdigest())

@@ -11,12 +11,13 @@ from cnl_dashboard.acts import button, edit_button, load, tell
 from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.straight_lines import straight_lines_button
-from cnl_dashboard.panels.uploads import Dataset, clear_uploads, uploader
+from cnl_dashboard.panels.uploads import Dataset, clear_uploads, table_of, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.errors import without_options
-from cnl_engine.io.reading.loading import KINDS
+from cnl_engine.io.reading.loading import loading_order
+from cnl_engine.io.reading.source import Table
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import ROLE_NAMES, ROLES, Layer, Scenario
 from cnl_engine.scenario.derived.problems import misplaced_layers
@@ -60,7 +61,7 @@ def own_files(workspace: Workspace) -> None:
                     files[kind] = chosen
 
     files: dict[str, list[Dataset]] = {}
-    st.caption("CSV, Excel, GeoJSON, GeoPackage, Shapefile, KML, GTFS and more. Nothing changes until you use them.")
+    st.caption("CSV, Excel, GeoJSON, GeoPackage, Shapefile, KML, GeoTIFF and more. Nothing changes until you use them.")
     row(_MAIN_FILES)
     with st.expander("More: own stores, one table of facilities, travel times, trips"):
         row(_MORE_FILES)
@@ -69,7 +70,8 @@ def own_files(workspace: Workspace) -> None:
     is_new = _wants_new_project(workspace.scenario, files.keys())
     start = NEW_SCENARIO if is_new else workspace.whole()
     scenario, usable = start, True
-    for kind in (kind for kind in KINDS if kind in files):
+    demand = table_of("demand", files["demand"][0]) if "demand" in files else None
+    for kind in (kind for kind in loading_order(demand if isinstance(demand, Table) else None) if kind in files):
         scenario, are_usable = review_all(scenario, kind, files[kind], _wants_to_add(start, kind))
         usable = usable and are_usable
     objections = list(misplaced_layers(scenario.derived.travel_costs)) if usable else []

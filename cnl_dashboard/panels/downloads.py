@@ -1,7 +1,9 @@
 """A plan's downloads."""
 
+from collections.abc import Callable
 from functools import partial
 
+import geopandas as gpd
 import streamlit as st
 
 from cnl_dashboard.findings import current_findings
@@ -17,7 +19,15 @@ from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.places import export_places
 from cnl_engine.io.export.scratch import why_no_scratch
 
-_DOWNLOADS = {"Report": ".html", "Excel": ".xlsx", "GeoJSON": ".geojson", "GeoPackage": ".gpkg", "CSV": ".zip"}
+_DOWNLOADS = {
+    "Report": ".html",
+    "Excel": ".xlsx",
+    "GeoJSON": ".geojson",
+    "KML": ".kml",
+    "GeoPackage": ".gpkg",
+    "CSV": ".zip",
+}
+_FLOWS = ("Flows", "Flows as KML")
 
 
 def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False) -> None:
@@ -39,7 +49,21 @@ def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False
                 type="primary" if report_first and suffix == ".html" else "secondary",
             )
         if outcome.scenario.demand.are_trips:
-            flows, hint = lambda: export_places(trip_flows(outcome), ".geojson"), "The captured trips as GeoJSON lines"
-            st.download_button("Flows", flows, f"flows{mark}.geojson", on_click="ignore", help=hint)
+            place_downloads(partial(trip_flows, outcome), f"flows{mark}", "The captured trips as lines", _FLOWS)
     for obstacle in filter(None, obstacles.values()):
         st.caption(markdown_text(obstacle))
+
+
+def place_downloads(
+    table: Callable[[], gpd.GeoDataFrame],
+    stem: str,
+    hint: str | None = None,
+    labels: tuple[str, str] = ("GeoJSON", "KML"),
+) -> None:
+    """A button for each format that maps open. The table is made only on a click."""
+
+    def content(suffix: str) -> bytes:
+        return export_places(table(), suffix)
+
+    for label, suffix in zip(labels, (".geojson", ".kml"), strict=True):
+        st.download_button(label, partial(content, suffix), stem + suffix, on_click="ignore", help=hint)

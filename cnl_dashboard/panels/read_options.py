@@ -9,9 +9,11 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box
 from cnl_engine.errors import OPTION_HINT
 from cnl_engine.io import ReadOptions
+from cnl_engine.io.reading.cell_centres import may_need_a_size
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.joining import joined_names
 from cnl_engine.io.reading.loading import MEANINGS
+from cnl_engine.io.reading.raster_demand import MARGIN_KM, RASTER_UNITS
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES
 from cnl_engine.scenario.journeys import LEGS
@@ -31,6 +33,9 @@ _LABELS = {
     "from_unit": "Unit",
     "latlon": "Latitude first",
     "lonlat": "Longitude first",
+    "cell": "Id of a grid cell",
+    "cell_size": "Cell size (m)",
+    "around": "Km around the stores",
     "key": "Id of the places",
     "table_key": "Id in the table",
 }
@@ -52,6 +57,20 @@ def chosen_options(kind: str, key: str, table: Table, joined: Table | None, opti
         label = _label(name)
         return st.selectbox(label, choices, None, key=f"{name} {key}", placeholder=placeholder, help=hint, width=_WIDTH)
 
+    def amount(name: str, placeholder: str, hint: str) -> float | None:
+        return amount_box(
+            _label(name), key=f"{name} {key}", min_value=0, placeholder=placeholder, help=hint, width=_WIDTH
+        )
+
+    if table.raster is not None:
+        with st.container(horizontal=True):
+            return replace(
+                options,
+                columns={"demand": band} if (band := select("demand", list(table.cells.columns))) else {},
+                from_unit=select("from_unit", list(RASTER_UNITS), hint="Whether its values are counts or densities."),
+                around=amount("around", f"{MARGIN_KM:g}", "Cells that are farther from every store are left out."),
+                join=joined,
+            )
     own = list(table.cells.columns[:_MOST_COLUMNS])
     others = [] if joined is None else list(joined.cells.columns[:_MOST_COLUMNS])
     offered = dict.fromkeys(MEANINGS[kind], own)
@@ -75,9 +94,11 @@ def chosen_options(kind: str, key: str, table: Table, joined: Table | None, opti
             return options
         if kind in (*LAYER_MEANINGS, "trips"):
             hint = "For a demand or size that is blank, or a code such as -1. Without it a blank size gets the median."
-            label = _label("missing")
-            missing = amount_box(label, key=f"missing {key}", min_value=0, placeholder="", help=hint, width=_WIDTH)
-            return replace(options, missing=missing)
+            options = replace(options, missing=amount("missing", "", hint))
+            if any(may_need_a_size(one) for one in (table, joined) if one is not None):
+                hint = "Places are moved from a cell's corner to its centre. With 0 they stay at the corner."
+                options = replace(options, cell_size=amount("cell_size", "Automatic", hint))
+            return options
         roles = {ROLE_NAMES[role]: role for role in FACILITY_ROLES}
         role = select("layer", list(roles), "All", "Choose a layer if this table has the trips to that layer alone.")
         return replace(options, role=roles.get(role or ""))

@@ -1,6 +1,7 @@
 """Uploaded files, and opening them as tables."""
 
 import io
+import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,10 +14,11 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from cnl_engine.errors import InputError
 from cnl_engine.io import ReadOptions, Upload
+from cnl_engine.io.reading.formats.mapinfo import MIF_PARTS, TAB_PARTS
 from cnl_engine.io.reading.formats.shapefile import SHAPEFILE_PARTS
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, MOST_PAIR_ROWS, ChoiceNeeded, Table
-from cnl_engine.io.reading.tables import read_table
+from cnl_engine.io.reading.tables import open_table, read_table
 from cnl_engine.io.samples import TEMPLATES, template
 
 _Value = TypeVar("_Value")
@@ -24,18 +26,22 @@ _Value = TypeVar("_Value")
 _COMPANIONS = {
     ".shp": (*SHAPEFILE_PARTS, ".qix", ".sbn", ".sbx", ".qmd"),
     ".gpkg": (".gpkg", ".gpkg-wal", ".gpkg-shm"),
+    ".tab": (*TAB_PARTS, ".ind"),
+    ".mif": MIF_PARTS,
 }
+_OF_A_GEODATABASE = re.compile(r"a[0-9a-f]{8}\.(gdb\w+|spx|freelist|horizon|.+\.atx)|gdb|timestamps|.+\.lock")
+_GEODATABASE = "File Geodatabase"
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """An uploaded file, or the loose parts of one Shapefile or GeoPackage."""
+    """An uploaded file, or the loose parts of one, such as a Shapefile or a MapInfo table."""
 
     files: tuple[UploadedFile, ...]  # the main one first
 
     @property
     def name(self) -> str:
-        return self.files[0].name
+        return _GEODATABASE if _is_of_a_geodatabase(self.files[0]) else self.files[0].name
 
     @property
     def key(self) -> str:
@@ -46,8 +52,8 @@ class Dataset:
             return Upload(self.name, self.files[0].getvalue())
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as archive:
-            for ending, file in {PurePath(file.name).suffix.lower(): file for file in self.files}.items():
-                archive.writestr(f"upload{ending}", file.getvalue())
+            for name, file in {_name_in_a_zip(file): file for file in self.files}.items():
+                archive.writestr(name, file.getvalue())
         return Upload(self.name, content.getvalue())
 
 
@@ -59,10 +65,14 @@ def uploader(label: str, kind: str, hint: str) -> list[Dataset]:
         options: dict[str, Any] = {"type": "tertiary", "icon": ":material/download:", "on_click": "ignore"}
         st.download_button("Template", template(kind), f"{kind}.csv", key=f"template-{kind}", **options)
     datasets = defaultdict(list)
+    names = {file.name.lower() for file in files}
     for file in files:
         path = PurePath(file.name.lower())
-        main = next((main for main, endings in _COMPANIONS.items() if path.suffix in endings), None)
-        datasets[(path.stem, main) if main else file.file_id].append(file)
+        mains = [main for main, endings in _COMPANIONS.items() if path.suffix in endings]
+        main = next((main for main in mains if path.stem + main in names), next(iter(mains), None))
+        datasets[_GEODATABASE if _is_of_a_geodatabase(file) else (path.stem, main) if main else file.file_id].append(
+            file
+        )
     return [Dataset(tuple(sorted(parts, key=_is_companion))) for parts in datasets.values()]
 
 
@@ -72,9 +82,10 @@ def clear_uploads() -> None:
 
 
 def table_of(kind: str, dataset: Dataset, sheet: str | None = None, encoding: str | None = None) -> Table | InputError:
-    most_rows = MOST_LAYER_ROWS if kind in LAYER_MEANINGS else MOST_PAIR_ROWS
+    most_rows = MOST_LAYER_ROWS if kind in (*LAYER_MEANINGS, "trips") else MOST_PAIR_ROWS
+    read = open_table if kind == "demand" else read_table
     slot = f"{kind} {dataset.name} {'plain' if sheet is None else 'sheet'} {'plain' if encoding is None else 'encoded'}"
-    return once(slot, (dataset.key, sheet, encoding), lambda: read_table(dataset.upload(), sheet, encoding, most_rows))
+    return once(slot, (dataset.key, sheet, encoding), lambda: read(dataset.upload(), sheet, encoding, most_rows))
 
 
 def opened(kind: str, dataset: Dataset, has_crs: bool = True) -> tuple[Table | InputError, ReadOptions]:
@@ -100,6 +111,14 @@ def once(slot: str, inputs: tuple[object, ...], compute: Callable[[], _Value]) -
         except InputError as error:
             kept[slot] = inputs, error.with_traceback(None)
     return kept[slot][1]
+
+
+def _is_of_a_geodatabase(file: UploadedFile) -> bool:
+    return bool(_OF_A_GEODATABASE.fullmatch(file.name.lower()))
+
+
+def _name_in_a_zip(file: UploadedFile) -> str:
+    return f"upload.gdb/{file.name}" if _is_of_a_geodatabase(file) else f"upload{PurePath(file.name).suffix.lower()}"
 
 
 def _is_companion(file: UploadedFile) -> bool:

@@ -15,9 +15,9 @@ from cnl_engine.errors import OPTION_HINT, InputError
 from cnl_engine.io import Answer, Question, ReadOptions, load_file
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.layers import read_layers
-from cnl_engine.io.reading.loading import KINDS
+from cnl_engine.io.reading.loading import KINDS, loading_order
 from cnl_engine.io.reading.source import Table
-from cnl_engine.io.reading.tables import read_table
+from cnl_engine.io.reading.tables import open_table, read_table
 from cnl_engine.scenario import FACILITY_ROLES, Scenario
 from cnl_engine.scenario.journeys import LEGS
 
@@ -28,6 +28,8 @@ _FLAGS = {
     "layer": "--{kind} sites=FILE --{kind} competitors=FILE",
     "join": "--join {kind}=FILE",
     "from_unit": "--from-unit {kind}=…",
+    "cell_size": "--cell-size {kind}=…",
+    "around": "--around …",
     "count_from": "--count-from {kind}=…",
     **{name: f"--{name} {{kind}}=…" for name in ("crs", "sheet", "encoding", "missing")},
 }
@@ -38,7 +40,8 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
         if not (found := re.fullmatch(r"(\w+)\.\w+=.*", text)) or not getattr(options, found[1], None):
             raise InputError(f"--column {text} must name a file that is given, like demand.lat=Breite.")
     joins = _joins(options)
-    for kind in KINDS:
+    demand = _opened_demand(options, display)
+    for kind in loading_order(demand):
         given = file_of(options, kind)
         for entry in given if isinstance(given, list) else [str(given)] * (given is not None):
             layer, _, rest = str(entry).partition("=")
@@ -48,7 +51,8 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
             display.step(f"Reading {path}")
             join = _joined_table(joins[kind], options) if kind in joins else None
             with _errors_with_flags(kind):
-                loaded = load_file(scenario, kind, path, replace(_read_options(options, kind), role=role, join=join))
+                source = demand if kind == "demand" and demand else path
+                loaded = load_file(scenario, kind, source, replace(_read_options(options, kind), role=role, join=join))
             scenario = loaded.scenario
             scenario = replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
             summary = loaded.interpretation.summary()
@@ -56,6 +60,15 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
             for consequence in loaded.consequences:
                 display.say(consequence)
     return scenario
+
+
+def _opened_demand(options: MarketOptions, display: Display) -> Table | None:
+    """Before the other files, whose order depends on what it is."""
+    if options.demand is None:
+        return None
+    display.step(f"Reading {options.demand}")
+    with _errors_with_flags("demand"):
+        return open_table(options.demand, _setting(options.sheet, "demand"), _setting(options.encoding, "demand"))
 
 
 def read_areas(path: Path, options: MarketOptions) -> gpd.GeoDataFrame:
@@ -141,6 +154,7 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
     units = [text for text in options.from_unit or () if "=" in text or kind in ("travel", *LEGS)]
     if (first := _setting(options.count_from, kind)) not in (None, "0", "1"):
         raise InputError(f"--count-from must be 0 or 1, not '{first}'.")
+    cell_size = _setting(options.cell_size, kind)
     return ReadOptions(
         columns={meaning: column or None for meaning, column in pairs},
         crs=_setting(options.crs, kind),
@@ -153,4 +167,6 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
         missing_codes=tuple(filter(None, codes)) if codes else None,
         skip_bad_rows=options.skip_bad_rows,
         count_from=None if first is None else int(first),
+        cell_size=None if cell_size is None else number("--cell-size", cell_size),
+        around=options.around,
     )

@@ -51,7 +51,9 @@ class MarketOptions:
     travel: Annotated[Many, _file("A table of travel costs: FILE, or LAYER=FILE once for each layer.")] = None
     utilities: Annotated[Many, _file("A table of ready-made utilities, as --travel.")] = None
     visits: Annotated[Path | None, _file("Observed visits, for calibrate.")] = None
-    join: Annotated[Many, _file("A table to join to the demand by id, or LAYER=FILE for another, or for visits.")] = None
+    join: Annotated[Many, _file("A table to join to the demand by id, or LAYER=FILE for another, or for visits.")] = (
+        None
+    )
     save: Annotated[Path | None, _file("Save the scenario here, for the dashboard too.")] = None
 
     roads: Annotated[Path | None, _roads("An OpenStreetMap extract (.osm.pbf), for drive times in place of km.")] = None
@@ -73,15 +75,19 @@ class MarketOptions:
 
     column: Annotated[Many, _read("FILE.MEANING=COLUMN, as demand.lat=Breite; no COLUMN for none.")] = None
     crs: Annotated[Many, _read("The coordinate system, as EPSG:25833 or sites=EPSG:25833.")] = None
-    sheet: Annotated[Many, _read("The sheet, GeoPackage layer or file in a zip, as demand=Zones.")] = None
+    sheet: Annotated[Many, _read("The sheet, layer, KML folder or file in a zip, as demand=Zones.")] = None
     encoding: Annotated[Many, _read("The text encoding, as cp1250 or sites=cp1250.")] = None
     decimal: Annotated[Many, _read("The decimal mark, where 1,234 is ambiguous.")] = None
     missing: Annotated[Many, _read("The value of a demand or size that is blank or -1, as demand=0.")] = None
     missing_code: Annotated[Many, _read("A cell that means no value, as demand=-5; repeat for more.")] = None
     skip_bad_rows: Annotated[bool, _read("Leave out rows without a usable place or value.", "--skip-bad-rows")] = False
     unit: Annotated[str | None, _read("The unit that trips and decay count in; m is converted to km.")] = None
-    from_unit: Annotated[Many, _read("What a file's values are in, as travel=seconds or sites=sqft.")] = None
+    from_unit: Annotated[Many, _read("What a file's values are in, as travel=seconds, sites=sqft or demand=km2.")] = (
+        None
+    )
     count_from: Annotated[Many, _read("Where a table's row numbers start, as travel=0.")] = None
+    cell_size: Annotated[Many, _read("Metres, of a grid that gives its cells' corners, as demand=100.")] = None
+    around: Annotated[float | None, _read("Km around the stores that a raster is cut to; by default 25.")] = None
     set_column: Annotated[Many, _read("LAYER.COLUMN=VALUE for a whole layer, as sites.format=discounter.", "--set")] = (
         None
     )

@@ -20,7 +20,7 @@ from cnl_engine.io.export.places import checked_place_suffix, export_places
 @with_market_options
 def white_space(
     options: MarketOptions,
-    out: Annotated[Path | None, typer.Option(help="Write every place: .geojson, .gpkg, .xlsx or .csv.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write every place: .geojson, .kml, .gpkg, .xlsx or .csv.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show where one new store would gain the most. It needs no candidate sites."""

@@ -11,9 +11,11 @@ import pandas as pd
 
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.places import changed_places
+from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import InputError
 from cnl_engine.files import write_atomically
 from cnl_engine.io.export import maps, sheets
+from cnl_engine.io.export.kml import kml
 from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.report_sheets import add_sheets
 from cnl_engine.io.export.tables import demand_table, summary_table
@@ -24,6 +26,7 @@ from cnl_engine.unused_names import unused_name
 
 EXPORT_FORMATS = {
     ".geojson": "The chosen sites as GeoJSON",
+    ".kml": "The chosen sites as KML, for Google Earth and My Maps",
     ".gpkg": "Sites, demand points and summary as a GeoPackage",
     ".xlsx": "Sites, demand points, summary and the report's tables as an Excel workbook",
     ".csv": "The chosen sites as CSV",
@@ -44,6 +47,8 @@ def export_plan(outcome: Outcome, suffix: str = ".geojson", findings: Findings |
         return maps.geojson(
             sites, [id_ if role == "sites" or id_ not in outcome.ids else f"store {id_}" for role, id_ in places]
         )
+    if suffix == ".kml":
+        return kml(sites, [place_name(scenario, place) for place in places], scenario.name or "Plan")
     if suffix == ".gpkg":
         return maps.geopackage(
             {"sites": sites, "demand_points": demand_table(outcome), "summary": summary_table(outcome)}

@@ -26,7 +26,7 @@ def geojson(table: gpd.GeoDataFrame, ids: Sequence[str]) -> bytes:
             {
                 "type": "Feature",
                 "id": id_,
-                "geometry": mapping(shapely.orient_polygons(_within_the_world(shape))),
+                "geometry": mapping(shapely.orient_polygons(within_the_world(shape))),
                 "properties": dict(zip(cells.columns, row, strict=True)),
             }
         )
@@ -56,7 +56,7 @@ def _check_written(path: Path, name: str, layer: pd.DataFrame) -> None:
         raise OSError(f"The layer {name} is incomplete.")
 
 
-def _within_the_world(shape: shapely.Geometry) -> shapely.Geometry:
+def within_the_world(shape: shapely.Geometry) -> shapely.Geometry:
     """The shape with longitudes from −180 to 180, cut in two where it crosses the 180th meridian."""
     if not _leaves_the_world(shapely.bounds(shape)):
         return shape
@@ -89,7 +89,7 @@ def _typed_layer(table: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(columns)
     shapes = np.array(table.geometry.array, dtype=object)
     for row in np.flatnonzero(_leaves_the_world(shapely.bounds(shapes))):
-        shapes[row] = _within_the_world(shapes[row])
+        shapes[row] = within_the_world(shapes[row])
     geometry = unused_name("geometry", columns)
     return gpd.GeoDataFrame({**columns, geometry: shapes}, geometry=geometry, crs=table.crs)
 

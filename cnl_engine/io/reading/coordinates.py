@@ -13,11 +13,13 @@ import pyproj
 import shapely
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading import cell_centres, cell_ids
+from cnl_engine.io.reading.crs_names import short_name
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import WGS84, cell_texts
 
-PLACE_MEANINGS = ("lat", "lon", "geometry", "latlon", "lonlat")
+PLACE_MEANINGS = ("lat", "lon", "geometry", "latlon", "lonlat", "cell")
 _Columns = Mapping[str, str | None]
 _DEGREES = r"([-+]?\d{1,3}(?:\.\d+)?)°?"
 _COMMA_DEGREES = r"([-+]?\d{1,3},\d+)°?"
@@ -30,25 +32,35 @@ _WKT = re.compile(
 _HEX_WKB = re.compile(r"(?i)(010[1-7]0000[028a]0|00[028a]000000[1-7])[0-9a-f]{32,}")
 _AXIS_KEYS = ("longitude", "lng", "lon"), ("latitude", "lat")
 _GEOJSON = re.compile(r'(?s)\s*\{.{,200}"coordinates"')
+_CELL_FORM = "the id of a cell, such as 1kmN2689E4337 or 881f1d4895fffff. Mind that spreadsheets round long numbers"
 # A national survey stretches one zone over its whole country, so a little outside is normal.
 _MARGIN_EAST, _MARGIN_NORTH = 6.0, 2.0
 
 
-def shapes_of(table: Table, columns: _Columns, numbers: NumberReader, crs: str | None) -> tuple[np.ndarray, dict]:
+def shapes_of(
+    table: Table, columns: _Columns, numbers: NumberReader, crs: str | None, cell_size: float | None = None
+) -> tuple[np.ndarray, dict]:
     """Each row's shape in the file's own coordinates, or None; and why, for the rows whose cells cannot be read."""
     cells = table.cells
     faults: dict[int, str] = {}
     if lat := columns.get("lat"):
-        in_degrees = crs is None or parsed_crs(table.name, crs).is_geographic
+        system = None if crs is None else parsed_crs(table.name, crs)
+        in_degrees = system is None or system.is_geographic
         axes = []
         for column in (str(columns["lon"]), lat):
             values, unreadable = numbers.lenient(column, in_degrees)
             faults |= {row: f"in the column '{column}', {why}" for row, why in unreadable.items()}
             axes.append(values.to_numpy())
+        metres = system.axis_info[0].unit_conversion_factor if system and not in_degrees else None
+        if not in_degrees or not (np.abs(axes[0][:100]) > 360).any():  # or the lack of a system is the first fault
+            axes = cell_centres.from_corners(numbers, (str(columns["lon"]), lat), axes, metres, cell_size)
         shapes = shapely.points(*axes)
-    elif column := columns.get("geometry") or columns.get("latlon") or columns.get("lonlat") or "":
+    elif column := next(filter(None, map(columns.get, ("geometry", "latlon", "lonlat", "cell"))), ""):
         if columns.get("geometry"):
             shapes, form = _geometries(cells[column]), "WKT. Write it like POINT (13.4 52.5), longitude first"
+        elif not (columns.get("latlon") or columns.get("lonlat")):
+            shapes, form = cell_centres.from_ids(table, column, cell_size), _CELL_FORM
+            shapes[~np.isfinite(shapely.bounds(shapes)).all(axis=1)] = None
         else:
             pairs = number_pairs(cells[column])
             shapes = shapely.points(pairs[:, ::-1] if columns.get("latlon") else pairs)
@@ -86,7 +98,14 @@ def is_geometry(cell: object) -> bool:
     )
 
 
-def stated_crs(table: Table, columns: _Columns) -> object:
+def crs_of(table: Table, columns: _Columns, crs: str | None) -> object:
+    """The coordinate system of these columns, if any is named. The user's comes first, unless cells' ids fix it."""
+    if column := columns.get("cell"):
+        return cell_ids.stated_crs(table, column) or crs or cell_ids.usual_crs(table.cells[column])
+    return crs or _stated_crs(table, columns)
+
+
+def _stated_crs(table: Table, columns: _Columns) -> object:
     """What the file says of the coordinate system of these columns, if anything."""
     if not (column := columns.get("geometry")):
         return None if any(columns.values()) else table.crs
@@ -102,7 +121,7 @@ def stated_crs(table: Table, columns: _Columns) -> object:
 
 def parsed_crs(name: str, crs: object) -> pyproj.CRS:
     try:
-        parsed = pyproj.CRS.from_user_input(crs.strip() if isinstance(crs, str) else crs)
+        parsed = pyproj.CRS.from_user_input(short_name(crs) if isinstance(crs, str) else crs)
     except pyproj.exceptions.CRSError:
         parsed = None
     if parsed is None or not (parsed.is_geographic or parsed.is_projected):

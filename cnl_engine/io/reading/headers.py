@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.source import Table
@@ -12,8 +13,8 @@ _AREA = "(sqm|m2|qm|sqft|ft2|sf|sq(uare)?(feet|met(er|re)s))"
 # Patterns for headers in lower case, without spaces, punctuation or a unit in brackets. The likeliest come first, and
 # two columns that fit one pattern are equally likely.
 _LAYER_NAMES = {
-    "id": r"id (site|store|facility|candidate|competitor|demand|zone|point|tract)id geoid\d* code lfdnr nr objectid"
-    r" stopid gitterid\w*|grdid",
+    "id": r"id stopid (site|store|facility|candidate|competitor|demand|zone|point|tract)id geoid\d*"
+    r" code lfdnr nr objectid gitterid\w*|grdid",
     "name": r"name (site|store|facility|zone)name label title bezeichn(ung)? stopname",
     "lat": r"lat latitude breite(ngrad)? y (point|coord)y ycoord(inate)? northing",
     "lon": r"lon lng long longitude (lange|laenge)(ngrad)? x (point|coord)x xcoord(inate)? easting",
@@ -41,6 +42,36 @@ _PATTERNS = {
     for meaning, names in (_LAYER_NAMES | _PAIR_NAMES).items()
 }
 _ANY_NAME = re.compile("|".join(pattern.pattern for patterns in _PATTERNS.values() for pattern in patterns))
+_AXES = {"lon": "x|lon(?:g|gitude)?|lng|easting", "lat": "y|lat(?:itude)?|northing"}
+_LOWER_LEFT, _UPPER_RIGHT = "llc?|sw|(?:lower|bottom)left|southwest|min", "urc?|ne|(?:upper|top)right|northeast|max"
+_UPPER_LEFT, _LOWER_RIGHT = "ulc?|nw|(?:upper|top)left|northwest", "lrc?|se|(?:lower|bottom)right|southeast"
+
+
+class Side(NamedTuple):
+    """One side of a grid's cell."""
+
+    axis: str  # "lon" or "lat"
+    inward: int  # 1 if the centre's coordinate is the larger, and else -1
+
+
+_SIDES = {
+    side: re.compile(
+        rf"(?:{_AXES[side.axis]})(?:{corners}|{alone})|(?:{corners}|{alone})(?:{_AXES[side.axis]})|{alone}"
+    )
+    for side, corners, alone in (
+        (Side("lon", 1), f"{_LOWER_LEFT}|{_UPPER_LEFT}|corner", "left|west"),
+        (Side("lat", 1), f"{_LOWER_LEFT}|{_LOWER_RIGHT}|corner", "bottom|south"),
+        (Side("lon", -1), f"{_UPPER_RIGHT}|{_LOWER_RIGHT}", "right|east"),
+        (Side("lat", -1), f"{_UPPER_RIGHT}|{_UPPER_LEFT}", "top|north"),
+    )
+}
+
+
+def cell_side(header: str) -> Side | None:
+    """For a header such as X_LLC, y_sw_100m, xmax or bottom."""
+    name = re.sub(r"\d+(k?m)?|coord(inate)?|cell|grid|bbox", "", folded(header))
+    spellings = (name, name.replace("corner", ""))
+    return next((side for text in spellings for side, form in _SIDES.items() if form.fullmatch(text)), None)
 
 
 def folded(header: object) -> str:

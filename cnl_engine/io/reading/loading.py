@@ -1,8 +1,10 @@
 """Put a file into a scenario."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -18,10 +20,13 @@ from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.layers import Reading, read_layers
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.pairs import read_pairs, travel_table, visit_table
+from cnl_engine.io.reading.raster_demand import LOAD_AGAIN, read_raster_demand
 from cnl_engine.io.reading.replacing import what_replacing_does
 from cnl_engine.io.reading.source import Source, Table
+from cnl_engine.io.reading.tables import open_table
 from cnl_engine.io.reading.trips import all_zones, read_leg, read_trips
 from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.size_units import first_size_unit, in_size_unit
 from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, counted, listed
@@ -29,6 +34,9 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, c
 # In the order in which they must be loaded: tables of pairs are matched to the layers.
 KINDS = ("demand", "trips", "facilities", "sites", "competitors", "existing", "travel", "utilities", *LEGS, "visits")
 MEANINGS = LAYER_MEANINGS | PAIR_MEANINGS | {"trips": TRIP_MEANINGS} | dict.fromkeys(LEGS, PAIR_MEANINGS["travel"])
+_STORE_KINDS = ("facilities", *FACILITY_ROLES)
+# The raster behind a layer of demand, so that stores which are loaded later get their cells too.
+_RASTERS: WeakKeyDictionary[Layer, tuple[Table, ReadOptions]] = WeakKeyDictionary()
 
 
 class ReadingWarning(UserWarning):
@@ -61,14 +69,28 @@ def load_file(
     The file replaces what the scenario has of that kind, and `consequences` says what could not be kept. With `add`, a
     layer's rows or the visits join those that are there. A travel table for one layer (`options.role`) joins that of
     the others. Raises Question if the file can be read in several ways, and InputError if it cannot be used.
+
+    A raster of demand is cut to the area of the stores, and cut anew when stores are loaded after it.
     """
     options = options or ReadOptions()
     if kind not in KINDS:
         raise InputError(f"The kind of file must be one of {listed(KINDS, 20)}, not {kind!r}.")
+    loaded = _loaded(scenario, kind, source, options, add)
+    return _with_raster_cut_anew(loaded) if kind in _STORE_KINDS else loaded
+
+
+def loading_order(demand: Source | Table | None) -> tuple[str, ...]:
+    """KINDS, but a raster comes after the stores that it is cut to. It is known as one once `open_table` has it."""
+    if isinstance(demand, Table) and demand.raster is not None:
+        return (*_STORE_KINDS, *(kind for kind in KINDS if kind not in _STORE_KINDS))
+    return KINDS
+
+
+def _loaded(scenario: Scenario, kind: str, source: Source | Table, options: ReadOptions, add: bool) -> Loaded:
     changes: dict[str, Any] = {}
     join = None
     if kind in LAYER_MEANINGS:
-        layers = _in_one_size_unit(read_layers(source, kind, options, scenario.demand), scenario, add)
+        layers = _in_one_size_unit(_read_places(scenario, kind, source, options), scenario, add)
         if add:
             return _added(scenario, layers)
         changes.update(layers.layers.items())
@@ -111,6 +133,30 @@ def load_file(
     added = {parts[0]: " ".join(notes)} if notes else {}
     scenario = replace(scenario, notes=kept | added)
     return Loaded(scenario, interpretation.columns, notes, interpretation, totals, join, tuple(consequences))
+
+
+def _read_places(scenario: Scenario, kind: str, source: Source | Table, options: ReadOptions) -> Reading:
+    if kind == "demand" and (source := open_table(source, options.sheet, options.encoding)).raster is not None:
+        layers = [layer for role in FACILITY_ROLES if (layer := scenario.layer(role)).has_places]
+        lon, lat = (np.concatenate([[], *(getattr(layer, axis) for layer in layers)]) for axis in ("lon", "lat"))
+        reading = read_raster_demand(source, options, Places.of(lon, lat))
+        _RASTERS[reading.layers["demand"]] = source, options
+        return reading
+    return read_layers(source, kind, options, scenario.demand)
+
+
+def _with_raster_cut_anew(loaded: Loaded) -> Loaded:
+    """After stores were loaded. A table of pairs goes by the demand's ids, which then must stay as they are."""
+    scenario = loaded.scenario
+    if LOAD_AGAIN not in scenario.notes.get("demand", ""):
+        return loaded
+    name = scenario.demand.source
+    told = f"The demand was read from {name} before these places. If they lie elsewhere, load that raster again."
+    if scenario.demand in _RASTERS and scenario.travel is None and scenario.visits is None:
+        with suppress(InputError):  # the file is gone, or does not cover them
+            again = _loaded(scenario, "demand", *_RASTERS[scenario.demand], add=False)
+            scenario, told = again.scenario, f"{name} was cut to the stores again: {again.totals}."
+    return replace(loaded, scenario=scenario, consequences=(*loaded.consequences, told))
 
 
 def _totals(layers: dict[Role, Layer]) -> str:
@@ -178,10 +224,14 @@ def read_scenario(
     given = {"demand": demand, "sites": sites, "competitors": competitors, **more}
     if unknown := given.keys() - set(KINDS):
         raise InputError(f"There is no kind of file {listed(unknown)}. Choose from {listed(KINDS, 20)}.")
+    files = {kind: one if isinstance(one, tuple) else (one,) for kind, one in given.items() if one is not None}
+    if "demand" in files:
+        source, options = files["demand"][0], next(filter(None, files["demand"][1:]), ReadOptions())
+        files["demand"] = open_table(source, options.sheet, options.encoding), options
     scenario = Scenario()
-    for kind in KINDS:
-        if (entry := given.get(kind)) is not None:
-            loaded = load_file(scenario, kind, *(entry if isinstance(entry, tuple) else (entry,)))
+    for kind in loading_order(files.get("demand", (None,))[0]):
+        if kind in files:
+            loaded = load_file(scenario, kind, *files[kind])
             scenario = loaded.scenario
             _warn(loaded.notes)
     return scenario
@@ -194,7 +244,7 @@ def read_layer(source: Source, role: str, options: ReadOptions | None = None) ->
     """
     if role not in ROLES:
         raise InputError(f"The role must be one of {listed(ROLES)}, not {role!r}.")
-    reading = read_layers(source, role, options)
+    reading = _read_places(Scenario(), role, source, options or ReadOptions())
     _warn(reading.notes)
     return next(iter(reading.layers.values()))
 

@@ -22,8 +22,10 @@ class ReadOptions(Brief):
     missing: float | None = None  # for a demand (else refused) or size (else the median) that is blank or a code
     unit: str | None = None  # that a travel table's decay counts in; "m" says that it holds metres, and makes them km
     role: str | None = None  # the layer that a travel table's or visit table's facilities belong to
-    from_unit: str | None = None  # that the trips or sizes are in, whatever their header says
+    from_unit: str | None = None  # that the trips, sizes or a raster's values are in, whatever the file says
     missing_codes: tuple[str, ...] | None = None  # cells that mean "no value"; () says that there are none
     skip_bad_rows: bool = False
     join: "Source | Table | tuple[Source, ReadOptions] | None" = None  # a table whose columns a layer or visits gain
     count_from: int | None = None  # 0 or 1: where a table of pairs starts counting, if it gives positions for ids
+    cell_size: float | None = None  # in metres, of a grid that gives its cells' corners; 0 measures from the corners
+    around: float | None = None  # the km around the stores that a raster is cut to; 25 by default, and inf for all

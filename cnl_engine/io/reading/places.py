@@ -21,10 +21,10 @@ _USABLE = (GeometryType.POINT, *_AREAS)
 
 
 def own_shapes(
-    table: Table, columns: Mapping[str, str], numbers: NumberReader, crs: str | None
+    table: Table, columns: Mapping[str, str], numbers: NumberReader, crs: str | None, cell_size: float | None = None
 ) -> tuple[np.ndarray, dict]:
     """In the file's own coordinates, with None for a row without a place; and why, by row, where it is broken."""
-    shapes, faults = coordinates.shapes_of(table, columns, numbers, crs)
+    shapes, faults = coordinates.shapes_of(table, columns, numbers, crs, cell_size)
     odd = np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (*_USABLE, -1)))
     closed_lines = []
     for place in odd:
@@ -42,7 +42,7 @@ def in_wgs84(
     table, index = bad.table, bad.table.cells.index
     place = {meaning: columns[meaning] for meaning in coordinates.PLACE_MEANINGS if meaning in columns}
     where = " and ".join(f"'{name}'" for name in place.values()) or "the geometry"
-    stated = crs or coordinates.stated_crs(table, place)
+    stated = coordinates.crs_of(table, place, crs)
     system = coordinates.parsed_crs(table.name, WGS84 if stated is None else stated)
 
     def refuse(rows: np.ndarray, message: str) -> None:

@@ -68,6 +68,9 @@ class Table(Brief):
     shape_faults: Mapping[int, str] = field(default_factory=dict)  # why these rows' geometry could not be read
     joined: "JoinedColumns | None" = None
     title: str = ""  # the text above the header
+    has_header: bool = True  # or else its columns are called "column 1" and so on
+    axes: Mapping[str, str] = field(default_factory=dict)  # "lat", "lon" or "latlon", where N, S, E and W showed it
+    raster: "Upload | Path | None" = None  # a GeoTIFF that is yet to be read; the columns are its bands
 
     @property
     def named_notes(self) -> list[str]:
@@ -100,19 +103,27 @@ def rows_text(numbers: Iterable[object], most: int = 5) -> str:
     return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(map(str, rows[:most]))}{more}"
 
 
+class TooLarge(InputError):
+    """A file is over a limit. What helps depends on what it holds, so the advice can be replaced."""
+
+    def __init__(self, problem: str, advice: str = "") -> None:
+        super().__init__(f"{problem} {advice}".strip())
+        self.problem = problem
+
+
 def check_bytes(name: str, size: int) -> None:
     if size > MOST_BYTES:
-        raise InputError(
-            f"{name} has {size / 1e6:,.0f} MB, over the limit of {MOST_BYTES / 1e6:,.0f} MB. "
-            "Remove columns that you do not need, or save it as GeoParquet."
+        raise TooLarge(
+            f"{name} has {size / 1e6:,.0f} MB, over the limit of {MOST_BYTES / 1e6:,.0f} MB.",
+            "Remove columns that you do not need, or save it as GeoParquet.",
         )
 
 
 def check_unpacked(name: str, size: int) -> None:
     if size > MOST_UNPACKED_BYTES:
-        raise InputError(
-            f"{name} unpacks to {size / 1e6:,.0f} MB, over the limit of {MOST_UNPACKED_BYTES / 1e6:,.0f} MB. "
-            "Keep only the rows and columns that you need."
+        raise TooLarge(
+            f"{name} unpacks to {size / 1e6:,.0f} MB, over the limit of {MOST_UNPACKED_BYTES / 1e6:,.0f} MB.",
+            "Keep only the rows and columns that you need.",
         )
 
 
@@ -123,7 +134,7 @@ def check_shape(name: str, rows: int, columns: int, most_rows: int) -> None:
         (rows * columns, MOST_CELLS, "cells", "Remove the rows and columns that you do not need."),
     ):
         if count > most:
-            raise InputError(f"{name} has more than the limit of {most:,} {what}. {fix}")
+            raise TooLarge(f"{name} has more than the limit of {most:,} {what}.", fix)
 
 
 def open_zip(upload: Upload) -> zipfile.ZipFile:
@@ -155,8 +166,8 @@ def chosen_part(name: str, what: str, parts: list[str], wanted: str | None) -> s
     if not parts:
         raise InputError(f"{name} has no {what} with any data.")
     matches = parts if wanted is None else [part for part in parts if part.strip().lower() == wanted.strip().lower()]
-    if len(matches) == 1:
-        return matches[0]
+    if len(matches) == 1 or wanted in matches:
+        return matches[0] if len(matches) == 1 else str(wanted)
     problem = f"has several {what}s" if wanted is None else f"has no {what} '{wanted}'"
     choices = ", ".join(f"'{part}'" for part in parts)
     raise ChoiceNeeded(f"{name} {problem}. Choose one of {choices} (option: sheet).", tuple(parts))

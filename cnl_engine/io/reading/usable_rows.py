@@ -35,7 +35,7 @@ def usable_rows(numbers: NumberReader, kind: str, columns: dict[str, str], optio
     bad = BadRows(table)
     if column := columns.get("role"):
         bad.add(roles == "", lambda first: no_role(table.cells[column].iloc[first : first + 1]), column)
-    own_shapes, faults = places.own_shapes(table, columns, numbers, options.crs)
+    own_shapes, faults = places.own_shapes(table, columns, numbers, options.crs, options.cell_size)
     read = {one: amounts.read_amounts(table, numbers, one, columns[one], options) for one in AMOUNTS if one in columns}
     values = {meaning: found for meaning, (found, _) in read.items()}
     if "demand" in values:

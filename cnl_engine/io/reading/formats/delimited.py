@@ -8,11 +8,13 @@ import re
 import unicodedata
 from collections import Counter
 from functools import partial
+from statistics import median_low
 
 import charset_normalizer
 import pandas as pd
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading import source
 from cnl_engine.io.reading.formats.grid import HEAD_ROWS, table_from_grid
 from cnl_engine.io.reading.headers import known_names
 from cnl_engine.io.reading.source import Table, Upload, check_shape
@@ -31,6 +33,7 @@ _PADDING = " \t\u00a0\u202f\u3000\u200b\ufeff"
 
 
 def read_delimited(upload: Upload, encoding: str | None, most_rows: int) -> Table:
+    _check_length(upload, encoding, most_rows)
     notes: list[str] = []
     text = decoded(upload, encoding, notes).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
@@ -48,6 +51,30 @@ def read_delimited(upload: Upload, encoding: str | None, most_rows: int) -> Tabl
     del text
     grid = _parsed(upload.name, content, delimiter, width)
     return table_from_grid(upload.name, grid.apply(_tidy), most_rows, notes, delimiter)
+
+
+def _check_length(upload: Upload, encoding: str | None, most_rows: int) -> None:
+    """Refuse a large file by its lines, before any of the work. Its two ends show how many lines are not data."""
+    content = upload.content
+    if len(content) <= min(most_rows, source.MOST_CELLS):
+        return
+    if b"\0" in content[:_SAMPLE]:  # UTF-16 or UTF-32
+        content = decoded(upload, encoding, []).encode(errors="replace")
+    end = b"\n" if content.find(b"\n", 0, 10 * _SAMPLE) >= 0 else b"\r"
+    head, tail = 0, len(content)
+    for _ in range(HEAD_ROWS):
+        head, tail = content.find(end, head) + 1 or len(content), max(content.rfind(end, 0, tail), 0)
+    if head >= tail:
+        return
+    lines = [re.sub(rb'"[^"]*"', b"0", line) for line in (content[:head] + content[tail + 1 :]).split(end)]
+    widths = max(([line.count(mark) + 1 for line in lines] for mark in _DELIMITERS.encode()), key=median_low)
+    width = median_low(widths)
+    rows = [line for line, own in zip(lines, widths, strict=True) if 2 * own > width and line.strip(b",;\t|\r ")]
+    headers = max(sum(not re.search(rb"\d", line) for line in rows), 1)
+    is_short = len(content) <= source.MOST_CELLS  # its cells are counted once the delimiter is certain
+    check_shape(
+        upload.name, len(rows) - headers + content.count(end, head, tail + 1), 1 if is_short else width, most_rows
+    )
 
 
 def decoded(upload: Upload, encoding: str | None, notes: list[str]) -> str:

@@ -1,7 +1,8 @@
-"""The one way into GDAL.
+"""The way into GDAL for layers of places.
 
 GDAL picks a driver by content, and some drivers open other paths or URLs. So it sees only private copies of files
-whose first bytes are those of a GeoPackage or a Shapefile. Every other format is read without it.
+that are known to be a GeoPackage, a Shapefile, a File Geodatabase's tables or MapInfo's. A GeoTIFF goes to rasterio's
+own GDAL, in `geotiff.py`. Every other format is read without it.
 """
 
 import tempfile
@@ -21,7 +22,9 @@ def private_copies(files: Mapping[str, bytes]) -> Iterator[Path]:
     """The path of the first. `files` are by their endings."""
     with tempfile.TemporaryDirectory(prefix="cnl-planner-read-") as folder:
         for ending, content in files.items():
-            Path(folder, f"upload{ending}").write_bytes(content)
+            path = Path(folder, f"upload{ending}")
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(content)
         yield Path(folder, f"upload{next(iter(files))}")
 
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.formats.header_row import NO_VALUE, NUMBER, first_row_is, geocoder_header, pattern_of
 from cnl_engine.io.reading.headers import known_names
 from cnl_engine.io.reading.source import Table, check_shape, rows_text
 from cnl_engine.scenario.layer import cell_texts
 from cnl_engine.scenario.units import area_unit, travel_unit
 
 HEAD_ROWS = 60
-_NUMBER = re.compile(r"[-+−$€£(]?\s?\d[\d.,'’\s]*([eE][-+]?\d+)?[)%°€]?")
-_NO_VALUE = re.compile(r"(?i)\W*(x|n/?a|nan|null|none|unknown|tbd|missing|suppressed|value|error|not found)?\W*")
+_MOST_JUDGED = 200  # columns
 
 
 def table_from_grid(
@@ -26,6 +26,12 @@ def table_from_grid(
     if grid.empty:
         raise InputError(f"{name} is empty.")
     place = _header_place(grid.head(HEAD_ROWS))
+    rows = _texts(grid.iloc[: place + HEAD_ROWS, :_MOST_JUDGED])
+    verdict = first_row_is(rows[place:])
+    if verdict == "data":
+        return _without_header(name, grid, rows, most_rows, notes, delimiter)
+    if verdict == "unclear":
+        notes.append(f"Row {grid.index[place]} was taken as the header. If it is data, add a row of names above it.")
     header, body = cell_texts(grid.iloc[place].astype(object)), grid.iloc[place + 1 :]
     body = _without_remarks(_without_repeated_header(body, header), notes)
     labels = _second_header(body)
@@ -47,9 +53,39 @@ def table_from_grid(
     names, repeated = unique_headers(header[column] or labels[column] or f"column {column + 1}" for column in kept)
     described = {name: labels[column] for name, column in zip(names, kept, strict=True) if labels[column]}
     cells = body.iloc[:, kept].set_axis(names, axis=1)
-    title = " ".join(text for row in grid.iloc[:place].to_numpy(object) for text in cell_texts(pd.Series(row)) if text)
+    title = _title(rows[:place])
     is_text = delimiter is not None
     return Table(name, cells, None, None, notes, delimiter, repeated, labels=described, is_text=is_text, title=title)
+
+
+def _without_header(
+    name: str, grid: pd.DataFrame, rows: list[tuple[str, ...]], most_rows: int, notes: list[str], delimiter: str | None
+) -> Table:
+    """Only lone cells at the top are a title. A row that is merely short is data."""
+    start = next((place for place, row in enumerate(rows) if sum(map(bool, row)) > 1), 0)
+    body = _without_remarks(grid.iloc[start:], notes)
+    check_shape(name, len(body), 1, most_rows)
+    kept = np.flatnonzero(body.notna().any().to_numpy())
+    known = geocoder_header(rows[start:], int(kept[-1]) + 1)
+    names = [known[column] if known else f"column {column + 1}" for column in kept]
+    notes.append(
+        "It has no header, and was read as the output of the US Census Bureau's batch geocoder."
+        if known
+        else f"It has no header, so row {body.index[0]} was read as data. To name its columns, add a row above that."
+    )
+    cells, title = body.iloc[:, kept].set_axis(names, axis=1), _title(rows[:start])
+    return Table(
+        name, cells, notes=notes, delimiter=delimiter, is_text=bool(delimiter), title=title, has_header=bool(known)
+    )
+
+
+def _texts(cells: pd.DataFrame) -> list[tuple[str, ...]]:
+    texts, width = cell_texts(pd.Series(cells.to_numpy(object).ravel(), dtype=object)), cells.shape[1]
+    return [texts[at : at + width] for at in range(0, len(texts), width)]
+
+
+def _title(rows: list[tuple[str, ...]]) -> str:
+    return " ".join(text for row in rows for text in row if text)
 
 
 def unique_headers(headers: Iterable[object]) -> tuple[list[str], frozenset[str]]:
@@ -84,20 +120,16 @@ def _second_header(body: pd.DataFrame) -> tuple[str, ...]:
     if len(body) < 2:
         return nothing
     first = cell_texts(body.iloc[0].astype(object))
-    if any(_NUMBER.fullmatch(text) or re.search(r"\d\.\d{3}", text) for text in first):
+    if any(NUMBER.fullmatch(text) or re.search(r"\d\.\d{3}", text) for text in first):
         return nothing
     above_numbers = not any(letter.isalnum() for text in first for letter in text)  # only signs such as $ and %
     for column in [column for column, text in enumerate(first) if text][:100]:
         below = [text for text in cell_texts(body.iloc[1:HEAD_ROWS, column].astype(object)) if text]
-        if below and _shape(first[column]) == _shape(below[0]) and re.search(r"\d", below[0]):
+        if below and pattern_of(first[column]) == pattern_of(below[0]) and re.search(r"\d", below[0]):
             return nothing  # an id like the others: this is data, however broken
-        is_numeric = 2 * sum(bool(_NUMBER.fullmatch(text)) for text in below) > len(below)
-        above_numbers |= is_numeric and not _NO_VALUE.fullmatch(first[column])
+        is_numeric = 2 * sum(bool(NUMBER.fullmatch(text)) for text in below) > len(below)
+        above_numbers |= is_numeric and not NO_VALUE.fullmatch(first[column])
     return first if above_numbers else nothing
-
-
-def _shape(text: str) -> str:
-    return re.sub(r"\d+", "0", text)
 
 
 def _with_unit(header: str, label: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any, TypeGuard
 
@@ -9,15 +10,18 @@ import pandas as pd
 import shapely
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.crs_names import short_name
 from cnl_engine.io.reading.formats.delimited import decoded
 from cnl_engine.io.reading.formats.esri_json import read_esri
 from cnl_engine.io.reading.formats.frames import from_rows, with_shapes
 from cnl_engine.io.reading.formats.grid import table_from_grid
+from cnl_engine.io.reading.formats.osm_parts import Tags, without_parts
 from cnl_engine.io.reading.formats.overpass import read_overpass
-from cnl_engine.io.reading.source import Table, Upload, check_shape, rows_text
+from cnl_engine.io.reading.source import Table, Upload, check_shape
 
 _MATRIX_KEYS = {"durations", "distances", "times", "sources_to_targets", "origin_addresses"}
 _BETWEEN_LINES = re.compile(r"[\s\x1e]*")
+_OSM_ID = re.compile(r"(node|way|relation)/\d+")
 _TRAVEL_FORM = "A travel table needs origin, destination and value columns"
 
 
@@ -31,7 +35,7 @@ def read_json(upload: Upload, encoding: str | None, most_rows: int) -> Table:
     if not isinstance(content, dict):
         raise _unknown(name)
     if content.get("type") == "Feature":
-        return _from_features(name, [content], None, most_rows, notes)
+        return _from_features(name, [content], _named_crs(name, content), most_rows, notes)
     if _are_objects(features := content.get("features")):
         if content.get("exceededTransferLimit") or (content.get("properties") or {}).get("exceededTransferLimit"):
             notes.append(f"The server cut this download short after {len(features):,} features. Fetch the rest too.")
@@ -83,21 +87,46 @@ def _from_features(name: str, features: list[Any], crs: str | None, most_rows: i
         ids = pd.Series([feature.get("id") for feature in features], index=table.cells.index, dtype=object)
         table.cells.insert(0, "id", ids)
     table = with_shapes(table, [feature.get("geometry") for feature in features], shapely.geometry.shape, crs)
-    if "@relations" in table.cells:  # overpass turbo lists a relation's entrances and labels beside the relation
-        is_member = table.cells.notna().drop(columns=["@id", "id"], errors="ignore").sum(axis=1) == 1
-        is_member &= table.cells["@relations"].notna()
-        if is_member.any() and not is_member.all():
-            notes.append(f"Left out as parts of other features: {rows_text(table.cells.index[is_member])}.")
-            return table.rows(~is_member.to_numpy())
+    if "@relations" in table.cells or _OSM_ID.fullmatch(_id_of(features[0])):
+        tags = [row["tags"] if isinstance(row.get("tags"), dict) else row for row in rows]
+        return without_parts(table, list(map(_id_of, features)), tags, _wholes(table, tags))
     return table
 
 
+def _id_of(feature: dict[str, Any]) -> str:
+    properties = feature.get("properties") or {}
+    return str(properties.get("@id") or feature.get("id") or properties.get("id"))
+
+
+def _wholes(table: Table, tags: list[Tags]) -> dict[int, list[Tags]]:
+    """overpass turbo names an element's relations but not its ways, so a node is known by being one of the corners."""
+    assert table.shapes is not None
+    shapes, wholes = table.shapes.to_numpy(), defaultdict(list)
+    is_node = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
+    corners, owners = shapely.get_coordinates(shapes, return_index=True)
+    nodes = {(x, y): int(owner) for (x, y), owner in zip(corners, owners, strict=True) if is_node[owner]}
+    for (x, y), owner in zip(corners.tolist(), owners.tolist(), strict=True):
+        if (x, y) in nodes and not is_node[owner]:
+            wholes[nodes[x, y]].append(tags[owner])
+    for place, own in enumerate(tags):
+        if own.get("@relations"):
+            relations = own["@relations"] if _are_objects(own["@relations"]) else [{}]
+            wholes[place] += [relation.get("reltags") or {} for relation in relations]
+    return dict(wholes)
+
+
 def _named_crs(name: str, content: dict[str, Any]) -> str | None:
-    """Older files name their coordinate system. One given as a link is not followed."""
-    crs = ((content.get("crs") or {}).get("properties") or {}).get("name")
-    if crs is not None and not re.fullmatch(r"[\w:.]+", str(crs)):
+    """Older files name their coordinate system. A link counts only if the address itself gives the code."""
+    about = content.get("crs") or {}
+    properties = {"name": about} if isinstance(about, str) else about.get("properties") or {}
+    if str(properties.get("code", "")).isdigit():
+        return f"EPSG:{properties['code']}"
+    crs = short_name(str(properties.get("name") or properties.get("href") or ""))
+    if re.fullmatch(r"[\w:.]+", crs) and (properties.get("name") or ":" in crs):
+        return crs
+    if properties.get("name"):
         raise InputError(f"{name} names an unknown coordinate system. Export it in WGS84.")
-    return crs
+    return None
 
 
 def _are_objects(value: Any) -> TypeGuard[list[Any]]:

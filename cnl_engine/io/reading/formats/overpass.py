@@ -1,11 +1,13 @@
 """What the Overpass API returns, as JSON or as OpenStreetMap's XML: a row for each element that has tags."""
 
+from collections import defaultdict
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import shapely
 
 from cnl_engine.io.reading.formats.frames import from_rows, with_shapes
+from cnl_engine.io.reading.formats.osm_parts import Tags, without_parts
 from cnl_engine.io.reading.source import Table
 
 _Record = dict[str, Any]
@@ -15,7 +17,7 @@ def read_overpass(name: str, elements: list[_Record], remark: object, most_rows:
     if remark:
         notes.append(f"The download may be incomplete. The server remarked: {' '.join(str(remark).split())[:200]}")
     known = {(one.get("type"), one.get("id")): one for one in elements}
-    # A way's corners come as elements too, and so do its entrances; the recursion that fetches them drops their tags.
+    # An element may come twice, once without its tags.
     tagged = list({(one.get("type"), one.get("id")): one for one in elements if one.get("tags")}.values())
     rows = [{"@id": f"{one.get('type')}/{one.get('id')}", **one["tags"]} for one in tagged]
 
@@ -35,7 +37,21 @@ def read_overpass(name: str, elements: list[_Record], remark: object, most_rows:
             return shapely.box(*(float(box[side]) for side in ("minlon", "minlat", "maxlon", "maxlat"))).centroid
         return None
 
-    return with_shapes(from_rows(name, rows, most_rows, notes), tagged, shape)
+    table = with_shapes(from_rows(name, rows, most_rows, notes), tagged, shape)
+    return without_parts(table, [row["@id"] for row in rows], [one["tags"] for one in tagged], _wholes(tagged, known))
+
+
+def _wholes(tagged: list[_Record], known: dict[Any, _Record]) -> dict[int, list[Tags]]:
+    """The tags of the ways and relations that each element belongs to, also through a way without tags."""
+    places = {(one.get("type"), one.get("id")): place for place, one in enumerate(tagged)}
+    wholes = defaultdict(list)
+    for whole in tagged:
+        members = [(one.get("type"), one.get("ref")) for one in whole.get("members", ())]
+        ways = [whole, *(known.get(member, {}) for member in members)]
+        for part in {*members, *(("node", id_) for way in ways for id_ in way.get("nodes", ()))}:
+            if part in places:
+                wholes[places[part]].append(whole["tags"])
+    return dict(wholes)
 
 
 def as_in_json(element: Element) -> _Record:

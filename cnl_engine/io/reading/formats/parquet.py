@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import shapely
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.crs_names import short_name
 from cnl_engine.io.reading.formats.frames import from_frame, with_shapes
 from cnl_engine.io.reading.source import Table, Upload, check_shape, check_unpacked
 
@@ -62,7 +63,7 @@ def _checked_crs(name: str, crs: Any, metadata: dict[bytes, bytes]) -> str | Non
     """A code, WKT or PROJJSON. PROJ would open a file that any other kind of definition names."""
     if not crs:
         return None
-    text = crs if isinstance(crs, str) else json.dumps(crs)
+    text = short_name(crs) if isinstance(crs, str) else json.dumps(crs)
     if text.startswith("projjson:"):
         text = metadata.get(text.removeprefix("projjson:").encode(), b"").decode()
     if re.fullmatch(r"(?i)(EPSG|ESRI|OGC|srid):\w+", text):

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from cnl_engine.io.reading.headers import cell_side
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import cell_texts
@@ -52,7 +53,7 @@ def doubt_of_name(table: Table, column: str, meaning: str) -> str:
         for doubt, pattern in _BY_NAME.items():
             if re.search(pattern, words) and not (meaning == "value" and re.search(_OF_A_TRIP, words)):
                 return doubt
-        if meaning != "value" and re.search(_COORDINATE, words):
+        if meaning != "value" and (re.search(_COORDINATE, words) or cell_side(text)):
             return COORDINATE
         if meaning == "demand" and re.search(_LAND, words):
             return "an area"

@@ -8,6 +8,7 @@ from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import ColumnNeeded, chosen_columns, folded, usual_columns
 from cnl_engine.io.reading.interpreting.amount_columns import AmountColumns
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice, Interpretation, settled
+from cnl_engine.io.reading.interpreting.id_columns import id_columns
 from cnl_engine.io.reading.interpreting.place_columns import choose_crs, choose_place
 from cnl_engine.io.reading.interpreting.role_columns import choose_role, choose_status, is_esri_type
 from cnl_engine.io.reading.matching import are_ids
@@ -49,7 +50,9 @@ def interpret_layer(table: Table, numbers: NumberReader, kind: str, options: Rea
         elif meaning == "status":
             choice = choose_status(table, taken)
         else:
-            choice = _choose_text(table, meaning, taken, kind)
+            cell = place.taken.columns.get("cell")  # it is an id as well as a place
+            choice = _choose_text(table, meaning, taken - {cell} if meaning == "id" else taken, kind)
+            choice = choice or (_unnamed_id(table, place, taken) if meaning == "id" else None)
         choices[meaning] = choice and settled(table.name, choice)
     if kind == "facilities" and not _column(choices, "role"):
         raise ColumnNeeded.of(table, "the role", "Add a column 'role', or choose it (option: role).")
@@ -95,8 +98,8 @@ def _choose_amount(
 
 
 def _choose_text(table: Table, meaning: str, taken: Collection[str | None], kind: str) -> Choice | None:
-    ranks = {name: rank for name, rank in usual_columns(table, meaning).items() if name not in taken}
-    if not ranks:
+    named = id_columns(table, kind, taken) if meaning == "id" else usual_columns(table, meaning)
+    if not (ranks := [name for name in named if name not in taken]):
         return None
     best, *others = ranks
     note = ""
@@ -109,6 +112,14 @@ def _choose_text(table: Table, meaning: str, taken: Collection[str | None], kind
     answers = [Answer.column(meaning, name, _example(table, name)) for name in (best, *(twins or others))]
     question = f"it has more than one column named '{best}', and they differ." if twins else ""
     return Choice(meaning, answers[0], tuple(answers[1:]), question, note)
+
+
+def _unnamed_id(table: Table, place: Choice, taken: Collection[str | None]) -> Choice | None:
+    """A grid cell's id, or the first column of a table without a header."""
+    column = place.taken.columns.get("cell")
+    if column is None and not table.has_header and (first := table.cells.columns[0]) not in taken:
+        column = first if are_ids(cell_texts(table.cells[first])) else None
+    return Choice("id", Answer.column("id", column, _example(table, column))) if column else None
 
 
 def _is_twin(table: Table, column: str, other: str) -> bool:

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyproj
 import shapely
 
-from cnl_engine.io.reading import coordinates
+from cnl_engine.io.reading import cell_ids, coordinates
 from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
-from cnl_engine.io.reading.headers import ColumnNeeded, folded, usual_columns
+from cnl_engine.io.reading.headers import ColumnNeeded, Side, cell_side, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.source import Table
@@ -24,6 +25,7 @@ _AXIS_WORDS = (
     (r"northing|north|hochwert|\by\b|\bn\b|^y(?=co|cent)", r"easting|east|rechtswert|\bx\b|\be\b|^x(?=co|cent)"),
 )
 _LONGITUDE_FIRST = r"(lon|lng).*lat|^x ?y\b"
+_H3_HEADER = r"h3(id|index|cell|(res|r)?\d+)?"
 _SAME_DEGREES = 1e-4
 _MOST_JUDGED = 300
 
@@ -47,19 +49,21 @@ def choose_place(table: Table, numbers: NumberReader, chosen: _Columns, crs: str
     if wkt and not given and "geometry" not in chosen:
         return Choice("place", _answer({"geometry": wkt[0]}, "a usual name"))
     usual = {axis: _usual_axis(table, axis, chosen, free) for axis in ("lat", "lon")}
-    loose = list(_pairs_by_name(table, numbers, free[:_MOST_JUDGED])) if not {"lat", "lon"} & chosen.keys() else []
-    if usual["lat"] and usual["lon"]:
-        pairs = [(usual["lat"][0], lon) for lon in usual["lon"]] + [(lat, usual["lon"][0]) for lat in usual["lat"][1:]]
-        best = [_answer({"lat": lat, "lon": lon}, "usual names") for lat, lon in pairs]
-        return _among(table, numbers, best, [one for one in loose if one.columns != best[0].columns])
-    if loose:
-        wants_degrees = crs is None or coordinates.parsed_crs(table.name, crs).is_geographic
-        fitting = [one for one in loose if _in_degrees(numbers, one) == wants_degrees] or loose
-        return _among(table, numbers, fitting, [one for one in loose if one not in fitting])
+    is_open = not {"lat", "lon"} & chosen.keys()
+    in_two = _in_two_columns(table, numbers, usual, free[:_MOST_JUDGED] if is_open else [], crs)
+    cells = [name for name in cell_ids.columns_of_cells(table) if "cell" not in chosen and not given]
+    if cells and (in_two is None or _only_repeats(numbers, in_two.taken, cells[0], crs)):
+        return Choice("place", _answer({"cell": cells[0]}, "its cells are a grid's ids"))
+    if in_two:
+        return in_two
     if in_one := [choice for name in free[:_MOST_JUDGED] if (choice := _in_one_column(table, name, chosen))]:
         if len(in_one) > 1:
             return _among(table, numbers, [choice.taken for choice in in_one], [])
         return in_one[0]
+    if not table.has_header and is_open and (unnamed := _by_their_values(table, numbers, free, crs)):
+        return unnamed
+    if lost := next((name for name in free if re.fullmatch(_H3_HEADER, folded(name)) and "cell" not in chosen), None):
+        return Choice("place", _answer({"cell": lost}, "a usual name"))  # reading it will name the fault
     if usual["lat"] or usual["lon"]:
         lacking = "the longitude" if usual["lat"] else "the latitude"
         raise ColumnNeeded.of(table, lacking, "Name them lat and lon, or choose them (options: lat, lon, geometry).")
@@ -70,15 +74,86 @@ def choose_place(table: Table, numbers: NumberReader, chosen: _Columns, crs: str
 def choose_crs(table: Table, numbers: NumberReader, place: Choice, crs: str | None) -> tuple[Choice, Choice | None]:
     """The choice of place once the order of its axes is checked, and the coordinate system unless it is WGS84."""
     columns = place.taken.columns
-    stated = crs or coordinates.stated_crs(table, columns)
+    stated = coordinates.crs_of(table, columns, crs)
     if stated is None:
         return place, None
     system = coordinates.parsed_crs(table.name, stated)
-    answer = Answer(system.name, CHOSEN if crs else "the file names it", {"crs": crs} if crs else {})
-    choice = None if coordinates.is_wgs84(system) else Choice("coordinate system", answer)
+    answer = Answer(system.name, CHOSEN, {"crs": crs}) if stated is crs else Answer(system.name, "the file names it")
+    note = ""
+    if (cell := columns.get("cell")) and not crs and not cell_ids.stated_crs(table, cell):
+        answer = Answer(system.name, "usual for such ids")
+        note = f"The ids in '{cell}' name no coordinate system, and were read in the usual {stated} (option: crs)."
+    choice = None if coordinates.is_wgs84(system) else Choice("coordinate system", answer, note=note)
     if system.is_projected and (lat := columns.get("lat")) and (lon := columns.get("lon")):
         place = _with_axes_checked(place, system, numbers.sample(lon).to_numpy(), numbers.sample(lat).to_numpy())
     return place, choice
+
+
+def _in_two_columns(
+    table: Table, numbers: NumberReader, usual: dict[str, list[str]], free: list[str], crs: str | None
+) -> Choice | None:
+    loose = list(_pairs_by_name(table, numbers, free))
+    lettered = {axis: name for name, axis in reversed(list(table.axes.items())) if name in free and axis != "latlon"}
+    is_against_names = any(table.axes.get(name, axis) != axis for axis, names in usual.items() for name in names)
+    if len(lettered) == 2 and (is_against_names or not (all(usual.values()) or len(loose) > 1)):
+        note = f"By its N or S, '{lettered['lat']}' was taken as the latitude." * is_against_names
+        return Choice("place", _answer({"lat": lettered["lat"], "lon": lettered["lon"]}, "by N, S, E and W"), note=note)
+    if usual["lat"] and usual["lon"]:
+        pairs = [(usual["lat"][0], lon) for lon in usual["lon"]] + [(lat, usual["lon"][0]) for lat in usual["lat"][1:]]
+        best = [_answer({"lat": lat, "lon": lon}, "usual names") for lat, lon in pairs]
+        return _among(table, numbers, best, [one for one in loose if one.columns != best[0].columns])
+    corner = _corner(numbers, free)
+    loose = [one for one in loose if not (corner and all(cell_side(str(name)) for name in one.columns.values()))]
+    if loose:
+        wants_degrees = crs is None or coordinates.parsed_crs(table.name, crs).is_geographic
+        fitting = [one for one in loose if _in_degrees(numbers, one) == wants_degrees] or loose
+        return _among(table, numbers, fitting, [one for one in loose if one not in fitting])
+    return Choice("place", corner) if corner else None
+
+
+def _corner(numbers: NumberReader, free: list[str]) -> Answer | None:
+    """The lower left one, if there are several."""
+    sides = {side: name for name in reversed(free) if (side := cell_side(name)) and numbers.holds_numbers(name)}
+    lat, lon = (sides.get(Side(axis, 1)) or sides.get(Side(axis, -1)) for axis in ("lat", "lon"))
+    if not (lat and lon) or (folded(lat).startswith("north") and folded(lon).startswith("east")):
+        return None
+    return _answer({"lat": lat, "lon": lon}, "a corner of each cell")
+
+
+def _only_repeats(numbers: NumberReader, pair: Answer, column: str, crs: str | None) -> bool:
+    """Whether two columns just give the corners of the cells that the ids name, or their centres in no known system."""
+    lat, lon = (str(pair.columns[axis]) for axis in ("lat", "lon"))
+    if cell_ids.are_hexagons(ids := numbers.table.cells[column].head(50)):
+        return False
+    found, given = cell_ids.squares(ids), [numbers.sample(name).head(50) for name in (lon, lat)]
+
+    def are_at(part: float) -> bool:
+        offset = part * np.nan_to_num(found.side)
+        return bool(np.isclose(given, [found.east + offset, found.north + offset], rtol=0, atol=0.01).mean() > 0.5)
+
+    return are_at(0) or (crs is None and are_at(0.5)) or bool(pair.evidence.startswith("a corner") and not crs)
+
+
+def _by_their_values(table: Table, numbers: NumberReader, free: list[str], crs: str | None) -> Choice | None:
+    """Without a header, two neighbouring columns of numbers that could be coordinates."""
+    is_in_metres = crs is not None and coordinates.parsed_crs(table.name, crs).is_projected
+    sizes = {}
+    for name in filter(numbers.holds_numbers, free[:_MOST_JUDGED]):
+        values = numbers.sample(name, degrees=True).dropna().abs()
+        if values.median() > 10_000 if is_in_metres else values.median() <= 180 and (values % 1).any():
+            sizes[name] = values.median()
+    answers = [
+        _answer({"lat": lat, "lon": lon}, f"the first at latitude {first[lat]}, longitude {first[lon]}")
+        for first in [table.cells.iloc[0]]
+        for pair in pairwise(free)
+        if sizes.keys() >= set(pair)
+        for lat, lon in (pair, pair[::-1])
+        if is_in_metres or sizes[lat] <= 90
+    ]
+    if len(answers) == 1:
+        return Choice("place", replace(answers[0], evidence="a latitude cannot pass 90"))
+    question = "it has no header, so it does not say which column is the latitude and which the longitude."
+    return Choice("place", answers[0], tuple(answers[1:]), question) if answers else None
 
 
 def _with_axes_checked(place: Choice, system: pyproj.CRS, east: np.ndarray, north: np.ndarray) -> Choice:
@@ -181,11 +256,17 @@ def _in_one_column(table: Table, column: str, chosen: _Columns) -> Choice | None
         label = f"{column}, {'latitude' if meaning == 'latlon' else 'longitude'} first"
         return Answer(label, evidence, {"columns": {meaning: column}})
 
+    if table.axes.get(column) == "latlon":
+        return Choice("place", order("latlon", "by N, S, E and W"))
     if max(first, second) > 90:
         return Choice("place", order("lonlat" if first > 90 else "latlon", "a latitude cannot pass 90"))
     if re.search(_LONGITUDE_FIRST, header) or re.search(r"lat.*(lon|lng)", folded(column) + header):
         return Choice("place", order("lonlat" if re.search(_LONGITUDE_FIRST, header) else "latlon", "by its header"))
     maps, geojson = order("latlon", "as map sites write it"), order("lonlat", "as GeoJSON writes it")
+    if not table.has_header:
+        return Choice(
+            "place", maps, (geojson,), "it has no header, so it does not say whether the latitude comes first."
+        )
     if cell_texts(cells.head(1))[0].startswith(("[", "c(")) or not isinstance(cells.iloc[0], str):
         return Choice("place", geojson, (maps,), f"'{column}' does not say whether the latitude comes first.")
     return Choice("place", maps, (geojson,), note=f"'{column}' was read as latitude, then longitude (option: lonlat).")
