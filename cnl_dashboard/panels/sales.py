@@ -26,7 +26,7 @@ from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.sales.choosing import sales_choices
 from cnl_engine.scenario.sales.headers import names_sales
-from cnl_engine.scenario.sales.year import usual_sales
+from cnl_engine.scenario.sales.latest import usual_sales
 
 
 def sales_panel(workspace: Workspace) -> None:

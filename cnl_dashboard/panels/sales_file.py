@@ -21,7 +21,7 @@ from cnl_engine.io.reading.sales import linked_sales, stores_table, with_linked_
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.sales.choosing import sales_choices
-from cnl_engine.scenario.sales.year import usual_sales
+from cnl_engine.scenario.sales.latest import usual_sales
 
 LOADED = "sales column"  # the session's key for the name of the sales that were just loaded
 

@@ -13,7 +13,7 @@ from cnl_engine.io import ReadOptions, Upload, load_file, open_scenario, save_sc
 from cnl_engine.io.reading.sales import with_sales
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario.sales.choosing import sales_choices
-from cnl_engine.scenario.sales.year import usual_sales
+from cnl_engine.scenario.sales.latest import usual_sales
 
 IDS = [f"E{n}" for n in range(1, 7)]
 STORES = pd.DataFrame({"id": IDS, "lat": np.linspace(52.51, 52.56, 6).round(4), "lon": 13.4125})

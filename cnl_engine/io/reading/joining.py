@@ -22,8 +22,8 @@ from cnl_engine.io.reading.interpreting.place_columns import PlaceNeeded, choose
 from cnl_engine.io.reading.lookup import has_rows_without_place, is_lookup, link_by_postcode, looked_up
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.row_times import row_times
 from cnl_engine.io.reading.sales import STORE_KINDS, linked_sales
-from cnl_engine.io.reading.sales_rows import row_times
 from cnl_engine.io.reading.smaller_areas import summed_to
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, JoinedColumns, Table, check_shape
 from cnl_engine.io.reading.tables import read_table

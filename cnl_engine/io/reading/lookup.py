@@ -76,7 +76,7 @@ def looked_up(stores: Table, lookup: Table, link: Link, options: ReadOptions) ->
     used = lookup.rows(lookup.cells.index.isin(rows))
     note = (
         f"{counted(found.sum(), 'row')} got the place of {'its' if found.sum() == 1 else 'their'} '{link.key}' in "
-        f"{lookup.name}, which may be some way from the real one."
+        f"{lookup.name}, which may be some way from the real one. The other rows of that file are not used."
     )
     whole = replace(stores, notes=[*stores.notes, note])
     if lacks.all():

@@ -12,15 +12,17 @@ from cnl_engine.io.reading.interpreting.join_keys import Link, key_columns, link
 from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
+from cnl_engine.io.reading.row_times import row_times
 from cnl_engine.io.reading.sales_columns import sales_figures, with_full_headers, with_plain_sales
-from cnl_engine.io.reading.sales_rows import by_period, row_times, with_stores_down
+from cnl_engine.io.reading.sales_rows import by_period, with_stores_down
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import column_for, place_columns
 from cnl_engine.scenario.layer import cell_texts, counted, listed
 from cnl_engine.scenario.sales.choosing import chosen_sales, columns_behind, holds_sales
 from cnl_engine.scenario.sales.headers import sales_columns
-from cnl_engine.scenario.sales.year import latest_name, year_of_sales
+from cnl_engine.scenario.sales.latest import latest_name
+from cnl_engine.scenario.sales.year import year_of_sales
 
 STORE_KINDS = ("existing", "competitors", "facilities", "sites")
 

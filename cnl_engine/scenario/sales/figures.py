@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.amounts import FORMS, as_floats, undecorated
 from cnl_engine.scenario.layer import cell_texts
-from cnl_engine.scenario.sales.headers import CURRENCIES
+from cnl_engine.scenario.sales.headers import CURRENCIES, SalesColumn
 
 _NO_FIGURE = re.compile(
     r"\W*(n\W*[adcv]|k\W*a|s\W*[do]|b\W*d|nan|null|nil|none|x|tb[acd]|unknown|missing|no data|not available|nv)?\W*"
@@ -43,36 +45,46 @@ def tidied(cells: pd.Series, is_a_period: bool) -> tuple[pd.Series, Floats]:
     return cells, factors
 
 
-def figures_in(table: pd.DataFrame, stores: Sequence[str], is_needed: np.ndarray, is_a_period: bool) -> Floats:
-    """A row for each store, with NaN for no figure. All the columns together decide their decimal mark."""
-    cells = pd.Series(table.to_numpy(dtype=object).ravel(), dtype=object)
-    tidy, factors = tidied(cells, is_a_period)
-    is_text = np.array([isinstance(cell, str) for cell in tidy], dtype=bool)
-    figures = pd.to_numeric(tidy.mask(is_text), errors="coerce").to_numpy(dtype=float, na_value=np.nan, copy=True)
-    texts = undecorated(tidy[is_text].astype(str))
-    fits = {mark: texts.str.fullmatch(form) for mark, form in FORMS.items()}
-    matters = pd.Series(np.repeat(is_needed, table.shape[1]))
+@dataclass(frozen=True, eq=False)
+class Books:
+    """The stores' table, to read sales from."""
 
-    def refuse(is_wrong: pd.Series, cause: str) -> None:
-        if (is_wrong := is_wrong & matters[is_wrong.index]).any():
-            row, column = divmod(int(is_wrong.idxmax()), table.shape[1])
-            cell = cell_texts(table.iloc[row : row + 1, column])[0]
-            raise InputError(
-                f"The own stores, column '{table.columns[column]}': the sales figure of '{stores[row]}' is "
-                f"'{cell[:60]}'. {cause}"
-            )
+    table: pd.DataFrame
+    stores: Sequence[str] = ()  # what to call the rows
 
-    best, other = sorted(fits, key=lambda mark: -fits[mark].sum())
-    refuse(~fits[best], "It must be a number, written like the others. Or leave that store out.")
-    read = as_floats(texts[fits[best]], best)
-    if fits[best].equals(fits[other]):
-        refuse(
-            read != as_floats(texts[fits[other]], other),
-            "That may have decimals or thousands. Write it without a separator, or give the decimal mark with the file.",
-        )
-    figures[read.index] = read
-    refuse(pd.Series(np.isinf(figures)), "It must be a finite number.")
-    return np.where(np.isinf(figures), np.nan, figures * factors).reshape(table.shape)
+    def figures(self, columns: Sequence[SalesColumn], is_checked: np.ndarray | None = None) -> Floats:
+        """A row for each store, with NaN for no figure. All the columns together decide their decimal mark.
+
+        A cell that is no number is refused in the rows that are checked.
+        """
+        cells = self.table[[column.name for column in columns]]
+        tidy, factors = tidied(pd.Series(cells.to_numpy(dtype=object).ravel(), dtype=object), len(columns) > 1)
+        is_text = np.array([isinstance(cell, str) for cell in tidy], dtype=bool)
+        numbers = pd.to_numeric(tidy.mask(is_text), errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+        texts = undecorated(tidy[is_text].astype(str))
+        fits = {mark: texts.str.fullmatch(form) for mark, form in FORMS.items()}
+        best, other = sorted(fits, key=lambda mark: -fits[mark].sum())
+        read = as_floats(texts[fits[best]], best)
+        numbers[read.index] = read
+        if is_checked is not None:
+            refuse = partial(self._refuse, cells, is_checked)
+            refuse(~fits[best], "It must be a number, written like the others. Or leave that store out.")
+            if fits[best].equals(fits[other]):
+                is_unclear = read != as_floats(texts[fits[other]], other)
+                refuse(is_unclear, "That may have decimals or thousands. Load the file with its decimal mark.")
+            refuse(pd.Series(np.isinf(numbers)), "It must be a finite number.")
+        figures = np.where(np.isinf(numbers), np.nan, numbers * factors).reshape(cells.shape)
+        return figures * [column.scale for column in columns]
+
+    def _refuse(self, cells: pd.DataFrame, is_checked: np.ndarray, is_wrong: pd.Series, cause: str) -> None:
+        """`is_wrong` numbers the cells row by row."""
+        for row, column in (divmod(int(place), cells.shape[1]) for place in is_wrong.index[is_wrong]):
+            if is_checked[row]:
+                cell = cell_texts(cells.iloc[row : row + 1, column])[0]
+                raise InputError(
+                    f"The own stores, column '{cells.columns[column]}': the sales figure of '{self.stores[row]}' is "
+                    f"'{cell[:60]}'. {cause}"
+                )
 
 
 def _tidied(cell: str, is_a_period: bool) -> tuple[str | None, float]:

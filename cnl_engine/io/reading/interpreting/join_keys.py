@@ -121,7 +121,7 @@ def chosen_link(places: Table, table: Table, options: ReadOptions, times: Collec
         return best, Choice("join", replace(best.answer(), evidence=CHOSEN))
     rivals = [link for link in links[1:] if _disagree(best, link) and link.count >= _CLOSE * best.count]
     ids = _own_ids(places), _own_ids(table)
-    if times and best.key in ids[0] and best.table_key in ids[1]:
+    if times and best.key in ids[0] and not table.cells[best.table_key].is_unique:
         rivals = []  # in a history, one year's amounts match the stores' own column of them too
     question = "several pairs of columns could join the two files, and they pair the rows differently."
     question = question if any(link.is_chance == best.is_chance for link in rivals) else ""

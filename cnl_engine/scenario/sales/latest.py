@@ -1,0 +1,91 @@
+"""The latest year of a history of sales."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.errors import InputError
+from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.sales import trading
+from cnl_engine.scenario.sales.choosing import Choice, chosen_sales, likeliest_sales
+from cnl_engine.scenario.sales.figures import Books
+from cnl_engine.scenario.sales.headers import SalesColumn
+from cnl_engine.scenario.sales.periods import YEAR
+
+_UNFINISHED = 0.85  # of a year before: a typical store's sales fall so far only if the period is not over
+
+
+@dataclass(frozen=True)
+class LatestYear:
+    columns: list[SalesColumn]  # of one kind, the earliest first
+    unfinished: SalesColumn | None = None  # a later one, which was passed over
+
+    @property
+    def merit(self) -> tuple[bool, float, int]:
+        """A whole year before a part, then the newest, then the finest."""
+        last = self.columns[-1].period
+        assert last
+        return len(self.columns) >= last.kind, last.end if last.year else np.inf, last.kind
+
+
+def latest_year(books: Books, history: Sequence[SalesColumn]) -> LatestYear:
+    """A history may hold months beside their quarters and years."""
+    kinds = dict.fromkeys(column.kind for column in history)
+    years = [_latest_of(books, [column for column in history if column.kind == kind]) for kind in kinds]
+    if not (filled := [year for year in years if year.columns]):
+        raise InputError(f"The columns {listed(column.name for column in history)} hold no sales.")
+    return max(filled, key=lambda year: year.merit)
+
+
+def usual_sales(table: pd.DataFrame) -> str | None:
+    """The likeliest sales, and of several years the newest that is over."""
+    if (name := likeliest_sales(tuple(table.columns))) is None:
+        return None
+    choice = chosen_sales(tuple(table.columns), name)
+    is_a_year = not choice.is_history and choice.columns[0].period and choice.relatives
+    return latest_name(table, replace(choice, columns=choice.relatives)) if is_a_year else name
+
+
+def latest_name(table: pd.DataFrame, choice: Choice) -> str:
+    """Of a history of years, the column that counts. Any other choice keeps its name."""
+    are_years = len(choice.columns) > 1 and all(column.kind == YEAR for column in choice.columns)
+    try:
+        return latest_year(Books(table), choice.columns).columns[-1].name if are_years else choice.name
+    except InputError:
+        return choice.name
+
+
+def is_unfinished(books: Books, column: SalesColumn, history: Sequence[SalesColumn]) -> bool:
+    """By the same period of the year before, or by a count of months that is short for every store."""
+    period = column.period
+    before = next((other for other in history if period and other.period == period.years_later(-1)), None)
+    if period is None or before is None:
+        return False
+    now, then = books.figures([column, before]).T
+    has_count = column.kind == YEAR and trading.has_count_of(books.table, period.year)
+    traded = trading.by_count(books.table, period.year) if has_count else None
+    if traded and set(traded.reasons) >= set(np.flatnonzero(now > 0)):
+        return True
+    both = (now > 0) & (then > 0)
+    is_thin = 2 * both.sum() < (then > 0).sum()
+    return bool(is_thin or (both.any() and np.median(now[both] / then[both]) < _UNFINISHED))
+
+
+def _latest_of(books: Books, columns: list[SalesColumn]) -> LatestYear:
+    figures = dict(zip(columns, books.figures(columns).T, strict=True))
+    columns = [column for column in columns if not np.isnan(figures[column]).all()]
+    while columns and not (figures[columns[-1]] > 0).any():  # the months that are still to come
+        columns.pop()
+    for period, count in Counter(column.period for column in columns).most_common(1):
+        if count > 1:
+            twins = listed(column.name for column in columns if column.period == period)
+            raise InputError(f"The columns {twins} are for the same period. Add the year to each header.")
+    unfinished = columns.pop() if columns and is_unfinished(books, columns[-1], columns) else None
+    if not columns or (last := columns[-1].period) is None or not last.year:
+        return LatestYear(columns)
+    within = [column for column in columns if column.period and column.period > last.years_later(-1)]
+    is_one_year = all(column.period and column.period.year == last.year for column in within)  # it may have 53 weeks
+    return LatestYear(within if is_one_year else within[-last.kind :], unfinished)
