@@ -10,23 +10,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 import osmium
 
 from cnl_engine.errors import InputError
+from cnl_engine.roads.osm_xml import Sections
 from cnl_engine.roads.pbf import Blocks
-from cnl_engine.roads.tidying import Versions, is_tidy_xml
+from cnl_engine.roads.tidying import Versions
 
 CREDIT = "© OpenStreetMap contributors"
 MOST_BYTES = 500_000_000
 Report = Callable[[str, float], object]  # a stage and the part of it that is done. Raising in it stops the work
 _PACKED = {b"BZh": "osm.bz2", b"\x1f\x8b\x08": "osm.gz"}
 _OPENERS: dict[str, Any] = {"osm": open, "osm.bz2": bz2.open, "osm.gz": gzip.open}
-_MOST_UNPACKED = 2_000_000_000  # bytes of XML that osmium takes from memory
-_DAMAGE = (RuntimeError, ValueError, IndexError, TypeError, OverflowError, EOFError, OSError, zlib.error)
+_DAMAGE = (RuntimeError, ValueError, LookupError, TypeError, OverflowError, EOFError, OSError, zlib.error)
 _HINT = "Download an .osm.pbf extract of your region, for example from Geofabrik or BBBike."
 
 
@@ -82,39 +81,25 @@ class Extract:
             ) from None
 
     def _as_stored(self, kinds: Any, *filters: Any) -> Iterator[Any]:
+        for piece in self._stored.pieces(kinds):
+            yield from _objects(piece, "pbf" if self.format == "pbf" else "osm", kinds, filters)
+
+    @cached_property
+    def _stored(self) -> Blocks | Sections:
         if self.format == "pbf":
-            for piece in self._blocks.pieces(kinds):
-                yield from _objects(piece, "pbf", kinds, filters)
-        elif self._in_memory is not None:
-            yield from _objects(self._in_memory, "osm", kinds, filters)
-        else:
-            yield from _objects(self.path.resolve(), self.format, kinds, filters)
-
-    @cached_property
-    def _blocks(self) -> Blocks:
-        return Blocks.of(self.path)
-
-    @cached_property
-    def _in_memory(self) -> bytes | None:
-        """The XML, if its path has letters beyond ASCII: on Windows osmium cannot open such a path."""
-        if str(self.path.resolve()).isascii():
-            return None
+            return Blocks.of(self.path)
         with self._xml() as file:
-            content = b"".join(islice(iter(lambda: file.read(1_000_000), b""), _MOST_UNPACKED // 1_000_000))
-            return None if file.read(1) else content
+            return Sections.of(file)
 
     @cached_property
     def _tidied(self) -> tuple[bytes, int] | None:
+        if self._stored.is_tidy:
+            return None
         versions = Versions(self.name)
         if self.format == "pbf":
-            if self._blocks.is_tidy:
-                return None
             versions.add_objects(self._as_stored(osmium.osm.NODE | osmium.osm.WAY | osmium.osm.RELATION))
         else:
             with self._xml() as file:
-                if is_tidy_xml(file):
-                    return None
-                file.seek(0)
                 versions.add_xml(file)
         return versions.newest()
 
@@ -122,12 +107,9 @@ class Extract:
         return _OPENERS[self.format](self.path, "rb")
 
 
-def _objects(source: bytes | Path, format_: str, kinds: Any, filters: tuple[Any, ...]) -> Iterator[Any]:
-    if isinstance(source, bytes):
-        file: Any = osmium.io.FileBuffer(source, format_)
-    else:
-        file = osmium.io.File(str(source), format_)
-    objects = osmium.FileProcessor(file, kinds)
+def _objects(content: bytes, format_: str, kinds: Any, filters: tuple[Any, ...]) -> Iterator[Any]:
+    """osmium is never given a path: on Windows it cannot open one with letters beyond ASCII."""
+    objects = osmium.FileProcessor(osmium.io.FileBuffer(content, format_), kinds)
     for one in filters:
         objects.with_filter(one)
     yield from objects

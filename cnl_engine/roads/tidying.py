@@ -19,11 +19,6 @@ MOST_OBJECTS = 20_000_000
 CENTRE = "overpass:center"  # a tag of ours for "lon lat", where Overpass gives that in place of an outline
 _DRAWN, _UNNAMED = 2**40, 2**41  # osmium's indexes hold no ids below 0, so those and ids of our own lie above these
 _KINDS = "nwr"
-_CHUNK_BYTES = 2**23
-_QUOTE = rb"""\s*=\s*["']"""
-# One pattern each, since a search is fast only for a fixed start.
-_UNTIDY = (b"action" + _QUOTE + b"delete", b"visible" + _QUOTE + b"false", rb"<nd\s[^>]*lat", b"<center", b"<remark")
-_ID = rb"\s(?:[^>]*?\s)??id" + _QUOTE + rb"(-?\d{1,18})"
 _SPECIAL = re.compile(r"[^\w:.-]")
 
 Tags = Iterable[tuple[str, str]]
@@ -43,20 +38,6 @@ def is_each_once(ids: list[Ints]) -> bool:
     whole = np.concatenate([np.zeros(1, dtype=np.int64), *ids])
     whole[1:].sort(kind="stable")  # which is quick where they are in order
     return bool((whole[1:] > whole[:-1]).all())
-
-
-def is_tidy_xml(file: IO[bytes]) -> bool:
-    ids: dict[bytes, list[Ints]] = {b"<node": [], b"<way": [], b"<relation": []}
-    rest = b""
-    while chunk := file.read(_CHUNK_BYTES):
-        text, rest = rest + chunk, b""
-        if (cut := text.rfind(b"<")) >= 0:
-            text, rest = text[:cut], text[cut:]
-        if any(re.search(pattern, text) for pattern in _UNTIDY):
-            return False
-        for kind, found in ids.items():
-            found.append(np.fromiter(map(int, re.findall(kind + _ID, text)), dtype=np.int64))
-    return all(map(is_each_once, ids.values()))
 
 
 class Versions:

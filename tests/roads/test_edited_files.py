@@ -9,7 +9,7 @@ import shapely
 
 from cnl_engine import InputError
 from cnl_engine.io.samples import sample_folder
-from cnl_engine.roads import load_roads, pbf, read_places, tidying
+from cnl_engine.roads import load_roads, osm_xml, pbf, read_places, tidying
 from cnl_engine.roads.snapping import Access
 from tests.streets import GATE, TEN_A_SECOND, A, B, about, degrees, tagged
 
@@ -164,6 +164,12 @@ def test_an_edited_file_that_cannot_be_used(write, monkeypatch, parts, message):
         load_roads(write(*parts))
 
 
+def test_an_osm_file_with_no_place_to_cut_it(write, monkeypatch):
+    monkeypatch.setattr(osm_xml, "_PIECE_BYTES", 50)
+    monkeypatch.setattr(osm_xml, "_UNCUT_BYTES", 100)
+    assert seconds(write(RING.replace(" id=", "\tid="))) == about(700)
+
+
 def test_an_edited_file_may_not_declare_entities(write):
     path = write(RING, RING)
     path.write_text('<!DOCTYPE osm [<!ENTITY a "b">]>' + path.read_text())
@@ -171,12 +177,16 @@ def test_an_edited_file_may_not_declare_entities(write):
         load_roads(path)
 
 
-def test_a_deletion_is_seen_wherever_the_file_is_cut_into_chunks(write, monkeypatch):
-    path = write(RING, MIDDLE, way(2, [1, 5, 4], 'action="delete"'))
-    for size in (7, 60, 61):
-        monkeypatch.setattr(tidying, "_CHUNK_BYTES", size)
-        with path.open("rb") as file:
-            assert not tidying.is_tidy_xml(file)
+@pytest.mark.parametrize("size", [7, 60, 200])
+def test_an_osm_file_may_be_cut_into_pieces_anywhere(write, monkeypatch, empty_cache, size):
+    monkeypatch.setattr(osm_xml, "_PIECE_BYTES", size)
+    assert seconds(write(RING, MIDDLE, way(2, [1, 5, 4], 'action="delete"'))) == about(700)
+    assert seconds(write(RING, MIDDLE, f"<!-- {SHORT_CUT} -->")) == about(700)
+    path = write(SHORT_CUT, RING, MIDDLE)
+    assert seconds(path) == about(100)
+    path.write_bytes(path.read_bytes().removesuffix(b"</osm>"))
+    with pytest.raises(InputError, match="cut short"):
+        load_roads(path)
 
 
 @pytest.mark.parametrize("ending", ["osm", "osm.bz2", "osm.pbf"])

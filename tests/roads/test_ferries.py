@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from cnl_engine import InputError
 from cnl_engine.roads.ferries import duration_seconds
 from tests.streets import GATE, LONG, SHORT, A, B, about, tagged
 
@@ -121,6 +122,12 @@ def test_an_area_is_walked_along_its_edge(ring, form, tags, is_walked):
         ring.relate([ring.way(*half, tags={}) for half in halves], {"type": "multipolygon"} | tagged(tags), "outer")
     wanted = [LONG["car"], 990, 792] if is_walked else list(LONG.values())
     assert [ring.seconds(A, B, mode) for mode in LONG] == about(wanted)
+
+
+def test_a_car_park_alone_is_no_network(streets):
+    streets.way(A, B, (0, 900), A, tags={"amenity": "parking"})
+    with pytest.raises(InputError, match="no road on which a trip on foot can start"):
+        streets.network("walk")
 
 
 def test_a_car_park_that_joins_no_way_is_left_out(streets):
