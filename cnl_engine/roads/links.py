@@ -29,6 +29,7 @@ class Segments:
     link: Ints
     before: Ints  # ticks from the link's start to the segment's
     along: Ints  # ticks from one end to the other
+    depth: NDArray[np.int8]  # see `through_traffic`; 0 until the graph is known
 
     def __getitem__(self, kept: NDArray[np.bool_]) -> "Segments":
         return Segments(*(values[kept] for values in vars(self).values()))
@@ -82,7 +83,7 @@ def links_of(ways: Ways) -> Links:
     junctions, head = np.unique(np.column_stack([node[last, 1], node[first, 0]]).ravel(), return_inverse=True)
     bearing = np.column_stack([onward[first], back[last]]).ravel()
     return Links(
-        Segments(lon, lat, link, before, along),
+        Segments(lon, lat, link, before, along, np.zeros(len(link), dtype=np.int8)),
         way[first],
         np.bincount(link, metres).astype(float),
         ticks.ravel(),

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -61,7 +61,6 @@ class RoadNetwork:
     backdrop: Backdrop
     segments: Segments  # those on which a trip can start or end
     is_main: NDArray[np.bool_]  # of each of them
-    depth: NDArray[np.int8]
     ticks: Ints  # of each direction
     exits: Lists
     entries: Lists
@@ -76,6 +75,7 @@ class RoadNetwork:
         if not is_startable.any():
             raise InputError(f"{extract.name} has no road on which a trip {MODES[mode]} can start or end.")
         graph, segments = graph_of(ways, links, mode), links.segments[is_startable]
+        segments = replace(segments, depth=graph.depth[segments.link].astype(np.int8))
         notes = tuple(notes_on(extract, ways, links, graph.is_main))
         with ThreadPoolExecutor(1) as beside:  # the contraction leaves Python free
             is_stopped = threading.Event()
@@ -87,8 +87,7 @@ class RoadNetwork:
             finally:
                 is_stopped.set()
         about = (extract.name, mode, notes, key, extract.digest, backdrop.result())
-        of_segments = graph.is_main[segments.link], graph.depth[segments.link].astype(np.int8)
-        return cls(*about, segments, *of_segments, links.ticks, graph.exits, graph.entries, hierarchy)
+        return cls(*about, segments, graph.is_main[segments.link], links.ticks, graph.exits, graph.entries, hierarchy)
 
     def __repr__(self) -> str:
         return f"RoadNetwork({self.source!r}, {self.mode!r})"
@@ -159,7 +158,7 @@ class RoadNetwork:
 
     @cached_property
     def _snapper(self) -> Snapper:
-        return Snapper(self.segments, self.is_main, self.depth)
+        return Snapper(self.segments, self.is_main)
 
 
 def _checked(lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:

@@ -38,8 +38,8 @@ class Spots:
 class Snapper:
     """A place goes to the main parts of the network. Only if none is near does it take a road that is cut off."""
 
-    def __init__(self, segments: Segments, is_main: NDArray[np.bool_], depth: NDArray[np.int8]) -> None:
-        self._segments, self._depth = segments, depth
+    def __init__(self, segments: Segments, is_main: NDArray[np.bool_]) -> None:
+        self._segments = segments
         self._indexes = [_Index(segments, np.flatnonzero(mask)) for mask in (is_main, ~is_main) if mask.any()]
 
     def spots(self, lon: Floats, lat: Floats, farthest: float) -> Spots:
@@ -55,7 +55,7 @@ class Snapper:
             is_inside = shapely.intersects_xy(self._extent, self._east(lon[left]), lat[left])
             access[left] = np.where(is_inside, Access.FAR, Access.OUTSIDE)
         # A place where a private road leaves a public one is on the public one.
-        depth, least = self._depth[segment], np.full(len(lon), np.iinfo(np.int8).max, dtype=np.int8)
+        depth, least = self._segments.depth[segment], np.full(len(lon), np.iinfo(np.int8).max, dtype=np.int8)
         np.minimum.at(least, place, depth)
         kept = np.flatnonzero(depth == least[place])
         kept = kept[np.argsort(place[kept], kind="stable")]

@@ -222,10 +222,12 @@ def test_an_extract_across_the_antimeridian(write):
         fiji(8, -179.9998, -16.81, SHOP),
         way(1, [1, 2]),
         way(2, [3, 4, 5]),
+        way(4, [1, 5], tags={"waterway": "canal"}),
         way(3, [6, 7, 6], tags=SHOP | {"name": "Date Line"}),
     )
     network = load_roads(path)
     assert network.minutes(179.9, -16.8, -179.9, -16.8).item() == pytest.approx(21_320 / 600, abs=0.05)
+    assert not network.backdrop.shores, "it would be drawn round the world"
     stops = network.stops(*shapely.get_coordinates(shapely.points([-179.95, 10], [-16.77, -16.79])).T, 1)
     assert stops.access.tolist() == [Access.FAR, Access.OUTSIDE]
     (shop,) = read_places(path).itertuples()

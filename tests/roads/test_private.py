@@ -99,8 +99,14 @@ def test_those_on_a_road_for_residents_do_not_cut_through_a_private_one(ring):
     ring.way(A, GATE, access="destination")
     ring.way(GATE, B, access="private")
     ring.way(B, EAST)
-    assert ring.seconds((400, 0), EAST) == about(40 + 700 + 20)
+    assert (ring.seconds((400, 0), EAST), ring.seconds(EAST, (400, 0))) == about((760, 760))
     assert ring.seconds((600, 0), (0, 100)) == about(70)
+
+
+def test_a_private_wall_has_no_key(ring):
+    ring.way(A, GATE, (900, 0))
+    ring.node(GATE, tagged("barrier=wall, access=private"))
+    assert ring.seconds((900, 0), (1000, 100)) == pytest.approx(18 + 10, abs=0.1), "it joins the nearest other road"
 
 
 def test_a_large_estate_is_not_taken_for_the_outside(streets):
