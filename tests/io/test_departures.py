@@ -92,7 +92,8 @@ def test_other_repeats_are_refused_with_the_column_that_tells_them_apart(town, t
     modes = rows_of(times[:, :, :2], "mode", ["WALK", "TRANSIT"])
     own_times = [f"{6 + row // 60}:{row % 60:02}" for row in range(32)]
     by_both = pd.concat([rows_of(times).assign(mode="BUS"), rows_of(times + 1).assign(mode="RAIL")])
-    for table in (modes, modes.assign(departure_time=own_times), modes.assign(walk_time=own_times), by_both):
+    by_mode = modes.assign(departure_time=modes["mode"].map({"WALK": "08:00", "TRANSIT": "08:05"}))
+    for table in (modes, by_mode, modes.assign(departure_time=own_times), modes.assign(walk_time=own_times), by_both):
         with pytest.raises(InputError, match=r"already has another value\. The column 'mode' tells"):
             costs(town, table)
     with pytest.raises(InputError, match=r"'segment' .* Add up each journey's legs"):

@@ -103,6 +103,20 @@ def test_neither_a_cards_number_nor_the_stores_place_passes_for_a_home():
     assert visits(loaded(town(), table.assign(Gebiet=HOME + 1), "visits")) == expected()
 
 
+def test_small_numbers_that_match_by_chance_do_not_count_before_postcodes():
+    table = CARDS.assign(zip=[ZIPS[row] for row in HOME], items=HOME[::-1] + 1)
+    scenario = town(DEMAND.assign(zip=ZIPS))
+    assert visits(loaded(scenario, table, "visits", columns={"count": None})) == expected()
+    assert "(option: join)" in asked(town(), table, "visits").problem
+    coarse = CARDS.assign(zip=HOME // 3 + 10115, tract=HOME + 1)
+    assert visits(loaded(town(DEMAND.assign(zip=np.arange(9) // 3 + 10115)), coarse, "visits")) == expected()
+
+
+def test_a_list_of_stores_is_no_list_of_customers():
+    with pytest.raises(InputError, match="no column holds the ids of the demand points"):
+        loaded(town(), STORES.assign(visits=[500, 900]), "visits")
+
+
 def test_ids_count_before_coordinates():
     table = CARDS.assign(origin=HOME + 1, lat=LAT[::-1], lon=LON[::-1])
     assert visits(loaded(town(), table, "visits")) == expected()

@@ -63,6 +63,8 @@ FORMS = {
     "list of floats": lambda values: listed(values).astype(float),
     "list with other names": lambda values: listed(values, names=("i", "j", "minutes")),
     "stacked": lambda values: pd.DataFrame(values).stack().reset_index().to_csv(index=False),
+    "melted": lambda values: pd.DataFrame(values).reset_index().melt("index"),
+    "Valhalla": lambda values: listed(values, names=("from_index", "to_index", "time")),
     "matrix": lambda values: pd.DataFrame(values).to_csv(),
     "turned": lambda values: pd.DataFrame(values.T).to_csv(),
     "no index": lambda values: pd.DataFrame(values).to_csv(index=False),

@@ -16,6 +16,7 @@ _MOMENT = re.compile(r"(?i)(.*[ t])?\d\d?[:h]\d\d(\D.*)?|\d{4}-\d\d-\d\d|\d\d?[.
 _PERIOD = re.compile(r"(time|hour|minute|day|date|zeit|stunde|heure|hora|ora)( of day)?|time (slot|step|window)")
 _PERCENTILE = re.compile(r"p[eo]r[cz]entil|quantil|^(pctl?|p|q)$")
 _MEDIAN = re.compile(r"(?i)[pq]?0?50(\.0*)?(%|th)?|0?[.,]50*|median")
+_MODE = re.compile(r"\b(mod[eo]|modus|profile?|verkehrsmittel|scenario)\b")
 _LEG = re.compile(r"(segment|leg)( (id|index|no|number))?")
 _MOST_JUDGED = 50
 _FIRST_HOUR = 3600  # a smaller number is hardly the seconds since midnight
@@ -49,8 +50,10 @@ def one_for_each_trip(table: Table, pairs: pd.DataFrame, used: set[str], may_com
     if times and not legs and explains(*times):
         moment = _joint(*(codes[name] for name in times))
         # Each mode may leave at a time of its own. Then the times only seem to explain the repeats.
-        others = (name for name in codes if name not in times and _is_a_kind(table, name, trip, codes[name]))
-        if _are_shared(trip, moment) or not any(map(explains, others)):
+        others = [name for name in codes if name not in times and _is_a_kind(table, name, trip, codes[name])]
+        if _are_shared(trip, moment):
+            others = [name for name in others if _MODE.search(_words(name))]
+        if not any(map(explains, others)):
             is_first = ~pd.Series(_joint(trip, moment)).duplicated().to_numpy()
             pairs = pairs.assign(value=values, trip=trip, moment=moment)[is_first]
             return _medians(table, pairs, times)

@@ -234,13 +234,13 @@ def _check_count(name: str, numbers: _Numbers) -> None:
 def _unsettled(counting: _Counting, fit: _MapFit) -> list[_Numbers]:
     from_zero = [one for one, first in counting.items() if first == 0 and one.verdict >= _LIKELY_POSITIONS]
 
-    holds_a_zero = any(one.span[0] == first == 0 for one, first in counting.items())
+    may_hold_a_zero = any(one.span[0] == first == 0 or one.verdict == _UNCLEAR for one, first in counting.items())
     sparse = [one for one in counting if one.verdict == _LIKELY_IDS]
     shifted = max(_ways(counting, sparse), key=fit) if sparse else counting
 
     def is_open(one: _Numbers) -> bool:
         if one.verdict == _LIKELY_IDS:  # a sparse table may lack just its 0
-            return holds_a_zero or (shifted[one] == 0 and fit.prefers(shifted, counting))
+            return may_hold_a_zero or (shifted[one] == 0 and fit.prefers(shifted, counting))
         if one.verdict == _LIKELY_POSITIONS:  # a lone 0 may stand for "unknown"
             return len(from_zero) < 2
         if one.verdict == _POSITIONS:  # the rows may have been sorted since

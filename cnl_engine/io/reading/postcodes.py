@@ -17,7 +17,8 @@ def names_a_postcode(header: str) -> bool:
 
 
 def keys_of(cells: pd.Series) -> pd.Series:
-    return postcode_keys(cells).str.replace(_CENSUS_PREFIX, "", regex=True)
+    keys = postcode_keys(cells).str.replace(_CENSUS_PREFIX, "", regex=True)
+    return keys.mask(cells.astype(str) == "0", "0")  # a card's number may be the key
 
 
 def found_among(cells: pd.Series, known: pd.Index, are_postcodes: bool) -> Ints:

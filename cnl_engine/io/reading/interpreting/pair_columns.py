@@ -157,7 +157,7 @@ def _count(numbers: NumberReader, origin: str, destination: str, taken: set, by_
     choice = counts.choose({*taken, *customers, *money})
     if not money or (choice and (choice.question or any(choice.taken.columns.values()))):
         return choice
-    note = f"Each row is one visit. {listed(money, 3)} seems to be money, and is no count (option: count)."
+    note = f"Each row is one visit. Money is no count, so it was passed over: {listed(money, 3)} (option: count)."
     passed = tuple(Answer.column("count", name, "money") for name in money)
     return Choice("count", Answer.column("count", None, "each row is one visit"), passed, note=note)
 

@@ -19,6 +19,10 @@ from cnl_engine.scenario.layer import ROLE_NAMES, Layer, Role, cell_texts, joine
 from cnl_engine.scenario.units import header_words
 
 _ANOTHER_ID = re.compile(r".*(id|key|code|ref|nr|no|number)")
+_AN_INDEX = {
+    "origin": re.compile(r"(origin|from|source|demand|zone)(index|idx|pos(ition)?)"),
+    "destination": re.compile(r"(dest(ination)?|to|target|site|store|facility)(index|idx|pos(ition)?)"),
+}
 _A_CUSTOMER = re.compile(
     r"((loyalty|club) ?)?(card(holder)?|cust(omer)?|member(ship)?|loyalty|client|shopper|user|person|patient|account"
     r"|household|hh|respondent|visitor|guest|transaction|receipt|order|basket|kunden?(karten?)?|karten?|bon|carte|cliente"
@@ -136,7 +140,8 @@ def choose_end(table: Table, end: End, chosen: str | None, taken: str | None) ->
     if chosen:
         return Choice(end.name, Answer.column(end.name, chosen, CHOSEN)), end.reading(table.cells[chosen])[0]
     halves = [name for name in table.cells.columns if name.endswith(f": {end.name}")]
-    named = [name for name in (*usual_columns(table, end.name), *halves) if name != taken]
+    indices = [name for name in table.cells.columns[:_MOST_JUDGED] if _AN_INDEX[end.name].fullmatch(folded(name))]
+    named = [name for name in (*usual_columns(table, end.name), *halves) if name != taken] or indices
     readings = {name: reading for name in named if (reading := end.reading(table.cells[name]))[1]}
     is_by_name = bool(readings)
     if not is_by_name:
@@ -187,7 +192,7 @@ def _unnamed(table: Table, taken: str | None) -> list[str]:
         if name != taken
         and name not in others
         and folded(name) not in ("objectid", "fid", "oid")
-        and evidence.doubt_of_name(table, name, "value") in ("", evidence.CODE)
+        and (name == "index" or evidence.doubt_of_name(table, name, "value") in ("", evidence.CODE))
     ]
 
 

@@ -79,4 +79,4 @@ def _is_the_stores(table: Table, names: list[str], values: list, store: str | No
     if store is None:
         return False
     rows = pd.DataFrame(dict(enumerate([cell_texts(_head(table).cells[store]), *values]))).replace("", np.nan).dropna()
-    return len(rows) > rows[0].nunique() == len(rows.drop_duplicates())
+    return len(rows) > 1 and rows[0].nunique() == len(rows.drop_duplicates())
