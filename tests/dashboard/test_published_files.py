@@ -16,8 +16,14 @@ def test_a_raster_is_cut_to_the_stores_that_come_with_it(app, tmp_path):
     app.open("Data").upload("Demand points", write(tmp_path / "people.tif", values))
     app.see("it has 2 bands").switch("band 2").see("3 demand points, with a demand of 642")
     app.upload("Candidate sites", CASES / "population-geotiff" / "sites.csv").see("1 demand point, with a demand of 2")
-    app.switch("Preview, columns and options")
     assert not app.has("cut to the stores again")
+    assert app.click("Use these files").saved().demand.demand.tolist() == [2]
+
+
+def test_stores_that_come_later_have_it_cut_anew(app, tmp_path):
+    app.open("Data").upload("Demand points", write(tmp_path / "people.tif", np.ones((1, 200)))).click("Use these files")
+    app.upload("Candidate sites", CASES / "population-geotiff" / "sites.csv").see("cut to the stores again")
+    assert 20 < len(app.click("Use these files").saved().demand) < 35
 
 
 def test_the_margin_can_be_set(app, town, tmp_path):

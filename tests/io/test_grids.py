@@ -66,6 +66,11 @@ def test_dutch_squares_get_their_size_from_the_header_or_the_user(header, side):
     assert_allclose(metres(layer, 28992)[0], (121000 + half, 487000 + half), rtol=0, atol=0.05)
 
 
+def test_the_finer_of_two_grids_is_taken():
+    layer, _ = loaded("km,fine,TOT_P\n1kmN2689E4337,100mN26891E43372,4\n")
+    assert (layer.ids, layer.demand.tolist()) == (("100mN26891E43372",), [4])
+
+
 def test_a_row_that_is_no_cell_is_asked_about():
     text = "GRD_ID,T\nCRS3035RES1000mN2689000E4337000,4\nCRS3035RES1000mN2690000E4337000,6\nDE_unallocated,90\n"
     with pytest.raises(Question, match=r"row 4.*'DE_unallocated' is not the id of a cell.*demand of 90"):

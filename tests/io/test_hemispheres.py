@@ -17,6 +17,7 @@ FORMS = [
     ("{}33°52,5", "{}70°39,75"),
     ("33 52 30 {}", "70 39 45 {}"),
     ("33-52-30.00{}", "070-39-45.00{}"),
+    ("33d52m30s{}", "70d39m45s{}"),
     ("33:52:30{}", "70:39:45{}"),
 ]
 
@@ -40,6 +41,7 @@ def test_in_two_columns_and_in_one(lat, lon):
     [
         ("lat|lon", "-33°52'30\"", "-70°39'45\""),
         ("where", "-33°52'30\", -70°39'45\""),
+        ("lat|lon", "-33d52m30s", "-70.6625"),
         ("a|b", "70.6625W", "33.875S"),
         ("lat|NS|lon|EW", "33.875", "S", "70.6625", "W"),
         ("Latitude (°S)|Longitude (W)", "33.875", "70.6625"),
@@ -53,9 +55,15 @@ def test_other_ways_to_say_south_and_west(row):
 
 def test_one_such_cell_among_plain_ones_and_no_other_column_is_touched():
     rows = "".join(f"{row};52,5{row};13,4;4E;S\n" for row in range(30))
-    layer, _ = loaded(f"id;lat;lon;flat;class\n{rows}x;52,6 N;13°30' O;5W;S\n", "sites")
+    layer, _ = loaded(f"id;lat;lon;location;class\n{rows}x;52,6 N;13°30' O;5W;S\n", "sites")
     assert (layer.lat[-1], layer.lon[-1], layer.lat[1], layer.table["lon"].iloc[-1]) == (52.6, 13.5, 52.51, 13.5)
-    assert layer.texts("flat")[-2:] == ("4E", "5W")
+    assert layer.texts("location")[-2:] == ("4E", "5W")
+
+
+@pytest.mark.parametrize(("east", "o", "lon"), [(2.35, 1.55, -1.55), (13.4, 13.5, 13.5)])
+def test_o_beside_e_is_west_only_near_greenwich(east, o, lon):
+    layer, notes = loaded(f"id,lat,lon\nA,48N,{east}E\nB,48N,{o}O\n", "sites")
+    assert (layer.lon.tolist(), "O was read as" in notes) == ([east, lon], True)
 
 
 @pytest.mark.parametrize("cell", ["52.5E", "52°75'N", "N52.5S"])

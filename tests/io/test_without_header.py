@@ -20,8 +20,11 @@ from tests.io.loaded import loaded
         "D1,S1,12\nD1,S2,7",
         "D1,S1\nD2,S1",
         "1,1,12\n1,2,7",
+        "1,1,Inf\n1,2,7",
+        "D1,S1,unreachable\nD1,S2,7",
         "Mitte,Aldi,3\nMitte,Lidl,4",
         "Mitte,4000\nWedding,3000",
+        "Mill,391000,5819000\nGate,392000,5818000",
         "06001000100,4000\n06001000200,3000",
         "1kmN2689E4337,5\n1kmN2690E4337,6",
         "881f1d4895fffff,4000\n881f1d4d63fffff,3000",
@@ -49,6 +52,7 @@ def test_every_row_is_kept_and_a_note_says_so(text):
         ("V1,V2\nD1,S1\nD2,S1", False),
         ("Gebiet,101,102\nMitte,3,4\nWedding,5,6", True),
         ("Filiale,2023\nMitte,2100", True),
+        ("Rest,500\nD1,2100\nD2,900", True),
     ],
 )
 def test_an_odd_header_stays_one_with_a_note_if_it_could_be_data(text, is_noted):

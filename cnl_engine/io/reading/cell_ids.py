@@ -49,7 +49,10 @@ def columns_of_cells(table: Table) -> list[str]:
             found[name] = form
     if len(found) < 2:
         return list(found)
-    return sorted(found, key=lambda name: -table.cells[name].nunique())
+    sides = {
+        name: 0 if form is _FORMS[0] else np.nan_to_num(squares(head[name]).side).max() for name, form in found.items()
+    }
+    return sorted(found, key=lambda name: (-table.cells[name].nunique(), sides[name]))
 
 
 def are_hexagons(cells: pd.Series) -> bool:

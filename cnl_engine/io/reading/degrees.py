@@ -15,19 +15,23 @@ from cnl_engine.scenario.units import header_words
 
 _SIGNS = str.maketrans("º˚′’‘´″”“−\u00a0", "°°''''\"\"\"- ")
 _AMOUNT = r"\d+(?:[.,]\d+)?"
+_SIXTIETHS = r"\d\d?(?:[.,]\d+)?"
 _LETTER = r"[NSEWO]|north|south|east|west|nord|süd|ost"
 _ANGLE = (
-    rf"([-+]?)({_AMOUNT})(?:(?:\s*[°:]\s*|\s+|[-d]\s*)({_AMOUNT})(?:(?:\s*[':]\s*|\s+|[-m]\s*)({_AMOUNT}))?)?"
-    r"""\s*(?:''|[°'"]|deg|m)?"""
+    rf"([-+]?)({_AMOUNT})(?:(?:\s*[°:]\s*|\s+|-)({_SIXTIETHS})(?:(?:\s*[':]\s*|\s+|-)({_SIXTIETHS}))?)?"
+    r"""\s*(?:''|[°'"]|m)?"""
 )
+_IN_LETTERS = re.compile(r"(?<=\d)\s?d(?:eg)?(?:\s*(\d+)m(?:\s*([\d.,]+)s)?)?")  # 52d31m05s, whose s is not south
 _ONE = re.compile(rf"(?i)({_LETTER})?\s*{_ANGLE}\s*({_LETTER})?\.?")
 _BETWEEN = re.compile(r"\s*[,;/]\s*|\s+|(?<=[NSEWO])(?=\d)|(?<=[\d'\"°])(?=[NSEWO]\s*\d)")
 # Not flat 4E, 240s or 18 °C.
-_BEYOND_DOUBT = re.compile(r"°\s*(\d|[NSEWO])|^[NSEWO].*°|\d[.,]\d{2,}\s*[NSEWO]\b|^[NSEWO]\s*\d+[.,]\d{2}")
+_BEYOND_DOUBT = re.compile(r"[°º˚]\s*[\dNSEWO]|^[NSEWO].*[°º˚]|\d[.,]\d{2,}\s*[NSEWO]\b|^[NSEWO]\s*\d+[.,]\d{2}")
 _AXIS_HEADER = re.compile(r"\b(lat|lon|long|lng|[xy])\b|latitud|longitud|breite|\bla?e?nge|northing|easting")
 _PAIR_HEADER = re.compile(r"[ck]oord|\b(gps|position|location|latlo?ng?)\b")
-_IN_THE_HEADER = re.compile(r"(?i)(?:[(\[]\s*(?:°|deg\w*)?|°)\s*(S|W|south|west)\s*[)\]]?$")
+_IN_THE_HEADER = re.compile(r"(?:[(\[]\s*(?:°|[Dd]eg\w*)?|°)\s*(S|W|[Ss]outh|[Ww]est)\s*[)\]]?$")
+_PLAIN = re.compile(r"[-+−(\[]?\d[-\d.,;°\s]*[)\]]?")
 _MOST_JUDGED = 100
+_WEST_OF_GERMANY = 5.8
 
 
 class _Angle(NamedTuple):
@@ -48,15 +52,10 @@ def with_plain_degrees(table: Table) -> Table:
         return table
     changed, axes = {}, dict[str, str]()
     for name, texts in _written_as_angles(table):
+        if not (found := {row: angles for row, text in texts.items() if (angles := _angles(text))}):
+            continue
         cells = table.cells[name].astype(object)
-        found = {row: angles for row, text in texts.items() if (angles := _angles(text))}
-        letters = {angle.letter for angles in found.values() for angle in angles}
-        # O is Ost in German, but oeste and ouest in Spanish and French.
-        west = "WO" if "W" not in letters and ("E" in letters or "longitud" in header_words(name)) else "W"
-        if "O" in letters:
-            table.notes.append(
-                f"In '{name}', O was read as {'west' if 'O' in west else 'east'}. If not so, use E and W."
-            )
+        west = _letters_for_west(table, name, [angle for angles in found.values() for angle in angles])
         if 2 * sum(len(angles) == 2 for angles in found.values()) > len(found):
             plain, axis = _plain_pairs(found, west)
             axis = axis if 2 * len(plain) > cells.count() else ""
@@ -67,6 +66,19 @@ def with_plain_degrees(table: Table) -> Table:
             changed[name] = cells
             axes |= {name: axis} if axis else {}
     return replace(table, cells=table.cells.assign(**changed), axes=axes) if changed else table
+
+
+def _letters_for_west(table: Table, column: str, angles: list[_Angle]) -> str:
+    """O is Ost in German, but oeste and ouest in Spain and France, which lie on both sides of Greenwich."""
+    letters = {angle.letter for angle in angles}
+    if "O" not in letters:
+        return "W"
+    straddles = "E" in letters and min(angle.degrees for angle in angles if angle.letter == "O") < _WEST_OF_GERMANY
+    is_west = "W" not in letters and (straddles or "longitud" in header_words(column))
+    table.notes.append(
+        f"In '{column}', O was read as {'west' if is_west else 'east'}. If that is wrong, write E and W."
+    )
+    return "WO" if is_west else "W"
 
 
 def _written_as_angles(table: Table) -> Iterator[tuple[str, pd.Series]]:
@@ -80,14 +92,23 @@ def _written_as_angles(table: Table) -> Iterator[tuple[str, pd.Series]]:
             continue
         if is_axis and (letters := _hemispheres(table, place, firsts)) is not None:
             yield name, (pd.Series(cell_texts(cells), cells.index) + " " + letters)[cells.notna()]
-        elif cells.dtype.kind == "O" and (is_axis or _PAIR_HEADER.search(words) or _are_angles(first)):
-            texts = cells.dropna().astype(str)
-            yield name, texts[texts.str.contains(r"[NSEWOnsewo°º˚:]|^-?\d+[ -]\d\d?[ .,-]")]
+        elif cells.dtype.kind == "O" and _are_coordinates(first, is_axis, bool(_PAIR_HEADER.search(words))):
+            texts = cells.astype(str)
+            if (is_odd := texts.str.contains(r"[NSEWOnsewod°º˚:]|^-?\d+[ -]\d\d?[ .,-]")).any():
+                yield name, texts[is_odd]
 
 
-def _are_angles(texts: list[str]) -> bool:
-    plain = (text.translate(_SIGNS) for text in texts if len(text) < 60)
-    return 2 * sum(bool(_BEYOND_DOUBT.search(text) and _angles(text)) for text in plain) > len(texts)
+def _are_coordinates(texts: list[str], is_axis: bool, is_position: bool) -> bool:
+    """The less its header says, the more a column's cells must."""
+
+    def fits(text: str) -> bool:
+        if is_axis:
+            return bool(_PLAIN.fullmatch(text) or _angles(text))
+        if is_position and (len(_angles(text)) == 2 or ("." in text and _PLAIN.fullmatch(text))):
+            return True
+        return bool(_BEYOND_DOUBT.search(text) and _angles(text))
+
+    return 2 * sum(map(fits, texts)) >= max(len(texts), not is_axis)
 
 
 def _hemispheres(table: Table, place: int, firsts: list[list[str]]) -> pd.Series | str | None:
@@ -108,11 +129,12 @@ def _angles(text: str) -> tuple[_Angle, ...]:
     text = text.translate(_SIGNS).strip(" ()")
     if len(text) > 80:
         return ()
+    text = _IN_LETTERS.sub(lambda found: f"°{found[1] or 0}'{found[2] or 0}\"" if found[1] else "°", text)
     if one := _angle(text):
         return (one,)
     for gap in _BETWEEN.finditer(text):
         first, second = _angle(text[: gap.start()]), _angle(text[gap.end() :])
-        if first and second:
+        if first and second and max(abs(first.degrees), abs(second.degrees)) <= 180:
             is_in_minutes = not (first.letter or second.letter) and text[: gap.start()].endswith(("'", '"'))
             if {first.axis, second.axis} == {"lat", "lon"} or is_in_minutes:
                 return first, second

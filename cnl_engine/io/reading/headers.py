@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from cnl_engine.errors import InputError
@@ -21,7 +22,8 @@ _LAYER_NAMES = {
     "geometry": r"geometry wkt geom thegeom geometrywkt wktgeom(etry)?",
     "demand": r"demand population pop weight (total|tot)?pop(ulation)?(total|tot|est|estimate)?\d*(cy)?"
     r" (total)?(einwohner(zahl)?|inhabitants|residents|persons|people|bevolkerung|habitants|inwoners|poblacion)\d*"
-    r" b01003001e|b01001001e|p1001n|p0010001|p001001 (total)?(households|haushalte)\d*|tothh(cy)?",
+    r" b01003001e|b01001001e|p1001n|p0010001|p001001|totp\d*|aantalinwoners"
+    r" (total)?(households|haushalte)\d*|tothh(cy)?",
     "size": rf"attractiveness size (sales|floor|selling)(area|space){_AREA}? size{_AREA} sqft|sqm gla vkfqm"
     rf" (store|shop|retail|facility|gross|net|total)+(size|(sales|floor|selling)(area|space)){_AREA}?"
     rf"|(store|shop|retail|gla){_AREA}|{_AREA}|squarefootage|(verkaufsfla?e?che|vkf){_AREA}?",
@@ -75,7 +77,12 @@ def cell_side(header: str) -> Side | None:
 
 
 def folded(header: object) -> str:
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=\w)\s*[(\[].*[)\]]", "", str(header)[:200])).casefold()
+    return _folded(str(header)[:200])
+
+
+@lru_cache(maxsize=4096)
+def _folded(header: str) -> str:
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=\w)\s*[(\[].*[)\]]", "", header)).casefold()
     return "".join(letter for letter in text if letter.isalnum())
 
 

@@ -38,7 +38,7 @@ def opened_raster(name: str, file: Upload | Path) -> Iterator[Any]:
     except ImportError:
         raise InputError(
             f"{name} is a GeoTIFF raster, and reading one needs the package rasterio. Install it with this command, "
-            f"and load the file again: {_install_command()}"
+            f"and then load the file anew: {_install_command()}"
         ) from None
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(**_SETTINGS))

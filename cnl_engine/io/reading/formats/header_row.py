@@ -29,18 +29,22 @@ def first_row_is(rows: _Rows) -> Literal["header", "data", "unclear"]:
     if may_be_data and any(_is_coordinate(*column) for column in columns):
         return "data"
     is_matrix = not first[0] and all(row[0] for row in others)
-    if names or is_matrix or not others or any(_is_heading(*column) for column in columns):
+    if names > 1 or is_matrix or not others:
         return "header"
     if list(first) == [str(place) for place in range(len(first))]:  # as pandas numbers its columns
-        return "unclear"
-    if any(_is_like(text, below) for text, below in columns if text not in numbers):
+        return "header" if any(_is_heading(*column) for column in columns) else "unclear"
+    headings = [text for text, below in columns if _is_heading(text, below) or (names and known_names([text]))]
+    # Past the first column, numbers may be years or the ids of a wide table.
+    alike = [text for text, below in columns if (text not in numbers or text == first[0]) and _is_like(text, below)]
+    if len(alike) >= max(len(headings), 1):
         return "data"
-    if not numbers or (are_periods and len(set(numbers)) > 1):
+    if names or not numbers or headings not in ([], [first[0]]) or (are_periods and len(set(numbers)) > 1):
         return "header"
-    # A word, and then what may be years or the ids of a wide table.
-    are_whole = all(text.removesuffix(".0").isdigit() for text in numbers)
-    are_labels = are_whole and first[0] not in numbers and len(set(numbers)) == len(columns) - 1
-    return "unclear" if are_labels and (len(numbers) > 1 or are_periods) else "data"
+    are_labels = all(text.removesuffix(".0").isdigit() for text in numbers) and len(set(numbers)) == len(columns) - 1
+    if headings:
+        return "header" if are_periods or (are_labels and len(numbers) > 1) else "unclear"
+    are_amounts = all(_is_of_their_size(text, below) for text, below in columns if text in numbers)
+    return "unclear" if are_labels and (are_periods or (len(numbers) > 1 and not are_amounts)) else "data"
 
 
 def geocoder_header(rows: _Rows, width: int) -> tuple[str, ...] | None:
@@ -71,6 +75,11 @@ def _is_heading(text: str, below: list[str]) -> bool:
         return False
     patterns = set(map(pattern_of, below))
     return 2 * numbers > len(below) or (len(patterns) == 1 and "0" in patterns.pop() and "0" not in pattern_of(text))
+
+
+def _is_of_their_size(text: str, below: list[str]) -> bool:
+    """Of a whole number. Small ones are as likely ids above minutes."""
+    return len(text) > 3 and text.isdigit() and any(other.isdigit() and len(other) == len(text) for other in below)
 
 
 def _is_like(text: str, below: list[str]) -> bool:
