@@ -146,6 +146,7 @@ def test_visits_by_position_and_a_zero_that_stands_for_unknown():
     table = pd.DataFrame({"origin": [0, 1, 2, 2], "store": [0, 1, "C20", 0], "count": [5, 6, 7, 8]})
     expected = [["1", "existing", "1", 5], ["2", "existing", "2", 6], ["3", "competitors", "C20", 7]]
     assert loaded(scenario, table, "visits").scenario.visits.to_numpy().tolist()[:3] == expected
+    assert asked(scenario, table.assign(origin=[0, 1, 1, 1], store="C20"), "visits").subject == "positions"
     table = pd.DataFrame({"origin": [0, 1, 3], "store": [1, 2, 2], "count": [5, 6, 7]})
     assert asked(scenario, table, "visits").subject == "positions"
     assert loaded(scenario, table, "visits", count_from=1).scenario.visits["origin"].tolist() == ["1", "3"]

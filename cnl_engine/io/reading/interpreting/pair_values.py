@@ -19,9 +19,9 @@ from cnl_engine.scenario.units import KM, METRES, TIME_WORDS, TRAVEL_UNITS, head
 _PLAIN_WORDS = {"total", "travel", "drive", "driving", "road", "network", "trip", "in", "dist", "distance", *TIME_WORDS}
 _NO_TRIP = re.compile(r"\b(depart\w*|arriv\w*|stamp|speed|shape|lat(itude)?|lon(g|gitude)?|lng|x|y)\b|^(start|end) ")
 _A_DEPARTURE = re.compile(
-    r"\b(depart(?![ae]?ment)\w*|dep|leave|abfahrt\w*|abf|start ?(time|zeit)|uhrzeit|salida|partida|saida|partenza|vertrek\w*"
-    r"|avgang\w*|afgang\w*|odjazd\w*|odjezd\w*|lahto\w*|draws?|iteration|iter|replicat\w*|simulation|ziehung|tirage"
-    r"|seed)\b|^(run|sample|rep)( (id|no|number))?$"
+    r"\b(depart(?![ae]?ment)\w*|dep|leave|abfahrt\w*|abf|start ?(time|zeit)|uhrzeit|salida|partida|saida"
+    r"|partenza|vertrek\w*|avgang\w*|afgang\w*|odjazd\w*|odjezd\w*|lahto\w*|draws?|iteration|iter|replicat\w*"
+    r"|simulation|ziehung|tirage|seed)\b|^(run|sample|rep)( (id|no|number))?$"
 )
 _OF_A_PERCENTILE = re.compile(r"(.*?) ?\b(?:(?:p|q|pct|percentile) (\d+)|(\d+) (?:th )?percentile|(median))\b(.*)")
 _MOST_OFFERED = 9
