@@ -72,3 +72,10 @@ def test_from_a_table_of_trips_to_flows_on_the_map(app, tmp_path):
         "to_site",
         "onward",
     }
+
+
+def test_a_place_far_from_its_road_is_named(app, streets):
+    streets.way((0, 0), (3000, 0))
+    scenario = read_scenario(places("D", [(0, 0), (900, 300)], population=100), places("S", [(2000, 0)]))
+    app.open("Travel", scenario.with_roads(streets.network()).replace(open_sites=1))
+    app.see("is moved over 200 m to reach the roads by car")
