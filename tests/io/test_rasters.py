@@ -181,6 +181,9 @@ def test_what_cannot_be_read_is_named(tmp_path, monkeypatch):
 
 def test_no_file_beside_it_is_read(tmp_path):
     path = write(tmp_path / "a.tif")
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open(path, "r+") as file:
+        file.write_mask(PEOPLE != 60)
+    assert (tmp_path / "a.tif.msk").exists()
     pam = '<PAMDataset><PAMRasterBand band="1"><NoDataValue>50</NoDataValue></PAMRasterBand></PAMDataset>'
     (tmp_path / "a.tif.aux.xml").write_text(pam)
     with rasterio.open(path) as file:

@@ -35,7 +35,9 @@ _PADDING = " \t\u00a0\u202f\u3000\u200b\ufeff"
 def read_delimited(upload: Upload, encoding: str | None, most_rows: int) -> Table:
     _check_length(upload, encoding, most_rows)
     notes: list[str] = []
-    text = decoded(upload, encoding, notes).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = decoded(upload, encoding, notes)
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n") if "\r" in text else text
     if "\0" in text:
         raise InputError(f"{upload.name} is not a text file. Save it as CSV, Excel, GeoJSON or GeoPackage.")
     if not text.strip():
