@@ -9,11 +9,11 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box
 from cnl_engine.errors import OPTION_HINT
 from cnl_engine.io import ReadOptions
-from cnl_engine.io.reading.cell_centres import may_need_a_size
+from cnl_engine.io.reading.grids.cell_centres import may_need_a_size
+from cnl_engine.io.reading.grids.raster_demand import MARGIN_KM, RASTER_UNITS
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.joining import joined_names
 from cnl_engine.io.reading.loading import MEANINGS
-from cnl_engine.io.reading.raster_demand import MARGIN_KM, RASTER_UNITS
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES
 from cnl_engine.scenario.journeys import LEGS

@@ -14,9 +14,10 @@ from cnl_dashboard.text import markdown_text
 from cnl_engine.errors import InputError
 from cnl_engine.io import Answer, JoinReport, Loaded, Question, ReadOptions, load_file
 from cnl_engine.io.reading.headers import usual_columns
-from cnl_engine.io.reading.homes import is_a_lookup
-from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
+from cnl_engine.io.reading.homes.customers import is_a_lookup
+from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, STORE_KINDS
 from cnl_engine.io.reading.joining import has_places
+from cnl_engine.io.reading.joins.lookup import has_rows_without_place, looks_up
 from cnl_engine.io.reading.pairs import ends_of
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import Scenario
@@ -60,7 +61,15 @@ def _places_and_table(kind: str, datasets: Sequence[Dataset]) -> tuple[Dataset, 
     if len(datasets) != 2 or kind not in LAYER_MEANINGS:
         return None
     tables = [table_of(kind, dataset) for dataset in datasets]
-    lacking = [isinstance(table, Table) and not has_places(table, ReadOptions()) for table in tables]
+    files = [table if isinstance(table, Table) else None for table in tables]
+    lacking = [bool(one and not has_places(one, ReadOptions(), other)) for one, other in (files, files[::-1])]
+    for own, other in ((0, 1), (1, 0)):
+        stores, lookup = files[own], files[other]
+        if not stores or not lookup or lacking[other]:
+            continue
+        is_wanted = kind in STORE_KINDS and (lacking[own] or has_rows_without_place(stores))
+        if is_wanted and once(f"{kind} lookup {own}", (stores, lookup), partial(looks_up, stores, lookup)) is True:
+            return _to_join(datasets, [place == other for place in (0, 1)], _LOOK_UP)
     return _to_join(datasets, lacking, _JOIN)
 
 

@@ -14,6 +14,7 @@ from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.maps import Look, MapView, Surface
 from cnl_dashboard.maps.scenes import is_crowded
 from cnl_dashboard.navigation import link_to
+from cnl_dashboard.panels.downloads import place_downloads
 from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
 from cnl_dashboard.panels.polygons import polygon_upload
 from cnl_dashboard.text import markdown_text
@@ -31,7 +32,6 @@ from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.analysis.where_to_look.lattice import lattice
 from cnl_engine.analysis.where_to_look.white_space import USUAL_PEAKS
 from cnl_engine.errors import InputError
-from cnl_engine.io.export.places import export_places
 from cnl_engine.scenario import Facility, Layer, Scenario
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.sizes import has_no_sizes
@@ -162,13 +162,7 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         button("Generate candidates", generate, type="primary")
-        st.download_button(
-            "GeoJSON",
-            lambda: export_places(space.table(), ".geojson"),
-            "white-space.geojson",
-            on_click="ignore",
-            help="Every place, with its figures",
-        )
+        place_downloads(space.table, "white-space", "Every place, with its figures")
     if _has_chosen_format(scenario) and len(scenario.formats.listed) > 1:
         st.caption(f"New candidates can take just the format {markdown_text(scenario.white_space.format[0])}.")
         edit_button(

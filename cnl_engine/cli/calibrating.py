@@ -40,17 +40,17 @@ def calibrate(
     fit: analysis.SalesFit | analysis.Calibration
     with showing_progress() as display:
         scenario = build_scenario(options, display, needs_count=False, to_solve=False)
+        for warning in scenario.mendable_warnings():
+            display.say(f"Warning: {warning.message}")
         if sales is not None:
-            for warning in scenario.mendable_warnings():
-                display.say(f"Warning: {warning.message}")
             fit = analysis.fit_sales(scenario, sales, hold=hold or (), leave_out=leave_out or (), progress=display.step)
         elif scenario.visits is None and len(scenario.existing):
             raise InputError("There are no observed visits. Give --visits FILE, or fit to your sales: --sales COLUMN.")
         else:
             fit = analysis.calibrate(scenario, among=cast(Any, among), progress=display.step)
-            if fit.warning:
-                display.say(f"Warning: {fit.warning}")
-            elif fit.among and not among:
+            for caveat in fit.caveats():
+                display.say(f"Warning: {caveat}")
+            if fit.among and not among:
                 display.say(f"The visits go to {ROLE_NAMES[fit.among]}s only, so the choice among those is fitted.")
     if as_json:
         print_json(fit.as_json())

@@ -51,7 +51,7 @@ def areas(
     options: MarketOptions,
     site: Annotated[list[str] | None, typer.Option(help="A facility's id; by default the saved plan's sites.")] = None,
     minutes: Annotated[str, typer.Option(help="Parted by commas.")] = "5,10,15",
-    out: Annotated[Path | None, typer.Option(help="Write the areas: .geojson, .gpkg, .xlsx or .csv.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the areas: .geojson, .kml, .gpkg, .xlsx or .csv.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show the demand within so many minutes of a site, and write those areas."""
@@ -86,7 +86,7 @@ def _facility(scenario: Scenario, id_: str) -> Facility:
 def places(
     roads: Annotated[Path, typer.Option(help="An OpenStreetMap extract (.osm.pbf).")],
     kind: Annotated[list[str] | None, typer.Option(help="As supermarket; repeat for more. None lists them.")] = None,
-    out: Annotated[Path | None, typer.Option(help="Write the places: .geojson, .gpkg, .xlsx or .csv.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the places: .geojson, .kml, .gpkg, .xlsx or .csv.")] = None,
 ) -> None:
     """List or write the shops, clinics and stations of an extract."""
     if out is not None:

@@ -30,7 +30,9 @@ def solve(
     time_limit: TimeLimit = None,
     solver: Annotated[str | None, typer.Option(help="An installed PuLP solver, in place of CBC.")] = None,
     submodular_cuts: Annotated[bool, typer.Option(help="SC1 and SC2 in the method paper.")] = True,
-    out: Annotated[Path | None, typer.Option(help="Write the plan: .geojson, .gpkg, .xlsx, .csv, .zip, .html.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the plan: .geojson, .kml, .gpkg, .xlsx, .csv, .zip or .html.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best sites. Ctrl+C stops with the best plan so far."""

@@ -7,6 +7,7 @@ import json
 import os
 import re
 import zipfile
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -47,7 +48,9 @@ def cached_network(key: str) -> RoadNetwork | None:
         return _recent[path]
     try:
         with path.open("rb") as file, np.load(file) as arrays:
-            network = _rebuilt(RoadNetwork, arrays)
+            # The first method knew no private roads. Its networks still serve the projects that were measured on them.
+            public = {"segments.depth": np.zeros(len(arrays["is_main"]), dtype=np.int8)}
+            network = _rebuilt(RoadNetwork, ChainMap(arrays, public))
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):  # gone or damaged
         return None
     with suppress(OSError):

@@ -112,5 +112,5 @@ def test_no_export_of_an_out_of_date_plan_claims_a_proof(scenario, best, suffix)
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             content = b"".join(map(archive.read, archive.namelist()))
     assert b"proven best" not in content.lower() and b"optimal" not in content.lower()
-    assert b"Out of date" in content or suffix in (".geojson", ".csv")
+    assert b"Out of date" in content or suffix in (".geojson", ".kml", ".csv")
     assert (stale.captured, best.verdict) == (best.captured, "Proven best")

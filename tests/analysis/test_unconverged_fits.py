@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from cnl_engine import InputError
-from cnl_engine.analysis import calibrate
+from cnl_engine.analysis import calibrate, fit_sales
 from cnl_engine.analysis.fitting import regression as module
 from cnl_engine.analysis.fitting.sales_model import SalesModel
 from tests.chains import Chain
-from tests.sales import far_from, large_chain, true_sales
+from tests.sales import far_from, large_chain, true_sales, with_sales
 
 
 @pytest.fixture
@@ -31,6 +31,12 @@ def test_running_out_of_evaluations_is_told_for_the_fit_and_for_its_refits(regre
     assert [text[:15] for text in regression.caveats()] == ["1 of the 2 fits"]
     assert regression.squares(regression.fitted(start, free)) > 2 * regression.squares(best)
     assert next(regression.caveats()).startswith("The fit did not converge")
+
+
+def test_a_fit_to_sales_says_first_that_it_did_not_converge(monkeypatch):
+    monkeypatch.setattr(module, "_MOST_EVALUATIONS", 1)
+    fit = fit_sales(far_from(with_sales(large_chain(3, (30, 3, 10, 8)), 0.05)), "sales")
+    assert fit.notes[0].startswith("The fit did not converge")
 
 
 def test_sales_that_cannot_be_computed_are_no_fit(regression):

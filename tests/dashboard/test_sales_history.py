@@ -33,3 +33,15 @@ def test_monthly_rows_in_thousands_are_fitted_as_a_year_without_the_new_store(ap
     app.choose("A year's sales", "Umsatz, months of 2024").see("Not fitted with these choices yet", "Dec 2024")
     app.click("Undo").click("Undo")
     assert not any("Umsatz" in name for name in app.saved().existing.own_columns)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(
+    "stores", ["name,zip\nA,10001\nB,10003\n", "name,zip,lat,lon\nA,10001,,\nB,10009,52.53,13.4\n"]
+)
+def test_stores_and_a_lookup_in_one_box(app, tmp_path, stores, way):
+    (tmp_path / "stores.csv").write_text(stores)
+    (tmp_path / "zips.csv").write_text("zip,lat,lon\n10001,52.51,13.4\n10002,52.52,13.4\n10003,52.53,13.4\n")
+    app.open("Data", TRUTH.scenario()).upload("Competitors", [tmp_path / "stores.csv", tmp_path / "zips.csv"][::way])
+    rivals = app.see("2 competitors").click("Use these files").saved().competitors
+    assert dict(zip(rivals.names, rivals.lat, strict=True)) == {"A": 52.51, "B": 52.53}

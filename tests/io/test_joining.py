@@ -231,3 +231,15 @@ def test_blocks_are_not_added_up_blindly():
     with pytest.raises(Question, match="several columns hold areas"):
         join(TRACTS, flows)
     assert demand(join(TRACTS, flows, columns={"table_key": "w_geocode", "demand": "S000"})) == {"06001000100": 12}
+
+
+def test_a_grids_table_joins_its_polygons_in_either_order():
+    cell = '{"type":"Polygon","coordinates":[[[13,52],[13,52.01],[13.01,52.01],[13,52]]]}'
+    polygons = f'{{"type":"Feature","properties":{{"GRD_ID":"1kmN2689E4337"}},"geometry":{cell}}}'
+    for files in ((polygons, "GRD_ID,pop\n1kmN2689E4337,5\n")[::way] for way in (1, -1)):
+        loaded = join(*files)
+        assert (demand(loaded), loaded.scenario.demand.has_areas) == ({"1kmN2689E4337": 5}, True)
+
+
+def test_jobs_are_the_demand_without_being_named():
+    assert demand(join(TRACTS, BLOCKS.replace("share_young", "CA01"))) == {"06001000100": 12, "06001000200": 30}

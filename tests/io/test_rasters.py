@@ -14,8 +14,9 @@ from numpy.testing import assert_allclose
 
 from cnl_engine import InputError, Scenario
 from cnl_engine.io import Question, ReadOptions, load_file, open_scenario, read_scenario, save_scenario
-from cnl_engine.io.reading import raster_cells, raster_demand, source
-from cnl_engine.io.reading.raster_cells import read_cells
+from cnl_engine.io.reading import source
+from cnl_engine.io.reading.grids import raster_cells, raster_demand
+from cnl_engine.io.reading.grids.raster_cells import read_cells
 from cnl_engine.scenario.distance import Places
 from tests.io import forms
 from tests.io.loaded import loaded

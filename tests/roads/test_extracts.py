@@ -106,6 +106,16 @@ def test_a_network_is_prepared_once_and_again_if_its_file_is_damaged(streets, em
     assert stages("walk")
 
 
+def test_a_network_of_the_first_method_still_measures_new_places(streets, empty_cache):
+    network = load_roads(streets.grid(3, 3).write())
+    (kept,) = empty_cache.glob("roads/*")
+    with np.load(kept) as arrays:
+        older = {name: array for name, array in arrays.items() if name != "segments.depth"}
+    np.savez(kept, **older)
+    store._recent.clear()
+    assert store.cached_network(network.key).minutes(*TRIP) == network.minutes(*TRIP)
+
+
 def test_stopping_leaves_nothing_in_the_cache(streets, empty_cache):
     def stop(stage, _):
         if stage == "Preparing the roads":

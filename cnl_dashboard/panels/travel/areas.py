@@ -6,6 +6,7 @@ import streamlit as st
 from cnl_dashboard.colours import BLUE, GREEN, ORANGE, PINK
 from cnl_dashboard.maps import Look, MapView
 from cnl_dashboard.maps.scenes import site_looks
+from cnl_dashboard.panels.downloads import place_downloads
 from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
@@ -14,7 +15,6 @@ from cnl_engine.analysis import time_areas
 from cnl_engine.analysis.explaining.time_areas import USUAL_MINUTES
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import InputError
-from cnl_engine.io.export.places import export_places
 from cnl_engine.scenario import Facility
 
 _COLOURS = (BLUE, GREEN, ORANGE, PINK)
@@ -52,7 +52,8 @@ def panel(workspace: Workspace) -> MapView:
     show_table(table, column_config=dict.fromkeys(headers, st.column_config.NumberColumn(format="%,.0f")))
     if len(places) > 1:
         st.caption(f"The solved plan's {len(places)} largest sites. Where areas overlap, the demand counts in each.")
-    st.download_button("GeoJSON", lambda: export_places(areas, ".geojson"), "areas.geojson", on_click="ignore")
+    with st.container(horizontal=True, gap="xsmall"):
+        place_downloads(lambda: areas, "areas")
     shapes = [shape.union_all() for _, shape in areas.groupby("minutes").geometry]
     bands = {
         f"Within {header}": band for header, band in zip(headers, zip(_COLOURS, shapes, strict=False), strict=True)

@@ -147,7 +147,11 @@ def fit_sales(
     )
     record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
     record = replace(record, parameters=stamp(scenario, "sales"), places=places_hash(scenario, column))
-    fit = SalesFit(replace(record, notes=(*year.notes, *notes, *_doubts(scenario, SalesFit(record)))), hold, leave_out)
+    fit = SalesFit(
+        replace(record, notes=(*regression.caveats(), *year.notes, *notes, *_doubts(scenario, SalesFit(record)))),
+        hold,
+        leave_out,
+    )
     return FitSales(column, hold, leave_out).bind(fit, scenario)
 
 

@@ -13,8 +13,8 @@ import pyproj
 import shapely
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading import cell_centres, cell_ids
 from cnl_engine.io.reading.crs_names import short_name
+from cnl_engine.io.reading.grids import cell_centres, cell_ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import WGS84, cell_texts

@@ -23,7 +23,7 @@ _LAYER_NAMES = {
     "demand": r"demand population pop weight (total|tot)?pop(ulation)?(total|tot|est|estimate)?\d*(cy)?"
     r" (total)?(einwohner(zahl)?|inhabitants|residents|persons|people|bevolkerung|habitants|inwoners|poblacion)\d*"
     r" b01003001e|b01001001e|p1001n|p0010001|p001001|totp\d*|aantalinwoners"
-    r" (total)?(households|haushalte)\d*|tothh(cy)?",
+    r" (total)?(households|haushalte)\d*|tothh(cy)? [cs]000",  # the last is all jobs in the US Census Bureau's LODES
     "size": rf"attractiveness size (sales|floor|selling)(area|space){_AREA}? size{_AREA} sqft|sqm gla vkfqm"
     rf" (store|shop|retail|facility|gross|net|total)+(size|(sales|floor|selling)(area|space)){_AREA}?"
     rf"|(store|shop|retail|gla){_AREA}|{_AREA}|squarefootage|(verkaufsfla?e?che|vkf){_AREA}?",

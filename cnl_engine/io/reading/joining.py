@@ -9,6 +9,7 @@ from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
+from cnl_engine.io.reading.history.row_times import row_times
 from cnl_engine.io.reading.interpreting.choices import Choice
 from cnl_engine.io.reading.interpreting.join_keys import (
     JOIN_MEANINGS,
@@ -18,13 +19,13 @@ from cnl_engine.io.reading.interpreting.join_keys import (
     reversed_link,
     with_whole_ids,
 )
+from cnl_engine.io.reading.interpreting.layer_columns import STORE_KINDS
 from cnl_engine.io.reading.interpreting.place_columns import PlaceNeeded, choose_place
-from cnl_engine.io.reading.lookup import has_rows_without_place, is_lookup, link_by_postcode, looked_up
+from cnl_engine.io.reading.joins.lookup import has_rows_without_place, is_lookup, link_by_postcode, looked_up
+from cnl_engine.io.reading.joins.smaller_areas import summed_to
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.row_times import row_times
-from cnl_engine.io.reading.sales import STORE_KINDS, linked_sales
-from cnl_engine.io.reading.smaller_areas import summed_to
+from cnl_engine.io.reading.sales import linked_sales
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, JoinedColumns, Table, check_shape
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.scenario.layer import cell_texts, listed
@@ -58,10 +59,12 @@ class JoinReport(Brief):
         return text
 
 
-def has_places(table: Table, options: ReadOptions) -> bool:
+def has_places(table: Table, options: ReadOptions, beside: Table | None = None) -> bool:
+    """`beside` a file with geometry, a grid's ids are only ids."""
     named = {meaning: name for meaning, name in options.columns.items() if meaning in PLACE_MEANINGS}
+    ids_only: dict[str, None] = {"cell": None} if beside and beside.shapes is not None else {}
     try:
-        choose_place(table, NumberReader(table), chosen_columns(table, named, PLACE_MEANINGS), options.crs)
+        choose_place(table, NumberReader(table), ids_only | chosen_columns(table, named, PLACE_MEANINGS), options.crs)
     except InputError as error:
         return not isinstance(error, PlaceNeeded) and not named
     return True
@@ -75,7 +78,7 @@ def joined(first: Table, kind: str, options: ReadOptions) -> tuple[Table, Choice
     assert options.join is not None
     source, its_options = options.join if isinstance(options.join, tuple) else (options.join, ReadOptions())
     second = read_table(source, its_options.sheet, its_options.encoding)
-    is_placed, is_second_placed = has_places(first, options), has_places(second, options)
+    is_placed, is_second_placed = has_places(first, options, second), has_places(second, options, first)
     is_turned = is_second_placed and not is_placed
     places, table = (second, first) if is_turned else (first, second)
     is_gappy = is_placed and is_second_placed and has_rows_without_place(first)

@@ -10,11 +10,11 @@ import shapely
 from cnl_engine.io.reading import amounts, totals
 from cnl_engine.io.reading.interpreting.choices import Interpretation
 from cnl_engine.io.reading.interpreting.join_keys import JOIN_MEANINGS
-from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, interpret_layer
+from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, STORE_KINDS, interpret_layer
 from cnl_engine.io.reading.joining import JoinReport, join_report, joined
 from cnl_engine.io.reading.numbers import NumberReader, whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.sales import STORE_KINDS, with_own_history
+from cnl_engine.io.reading.sales import with_own_history
 from cnl_engine.io.reading.source import Source, Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.io.reading.usable_rows import Rows, usable_rows

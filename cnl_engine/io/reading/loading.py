@@ -12,15 +12,15 @@ import pandas as pd
 from cnl_engine.brief import shortened
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.changing_costs import with_fitting_costs, with_leg_table
+from cnl_engine.io.reading.grids.raster_demand import LOAD_AGAIN, read_raster_demand
 from cnl_engine.io.reading.interpreting.choices import Interpretation
-from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
+from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, STORE_KINDS
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS
 from cnl_engine.io.reading.interpreting.trip_columns import TRIP_MEANINGS
 from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.layers import Reading, read_layers
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.pairs import read_pairs, travel_table, visit_table
-from cnl_engine.io.reading.raster_demand import LOAD_AGAIN, read_raster_demand
 from cnl_engine.io.reading.replacing import what_replacing_does
 from cnl_engine.io.reading.source import Source, Table
 from cnl_engine.io.reading.tables import open_table
@@ -34,7 +34,6 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, c
 # In the order in which they must be loaded: tables of pairs are matched to the layers.
 KINDS = ("demand", "trips", "facilities", "sites", "competitors", "existing", "travel", "utilities", *LEGS, "visits")
 MEANINGS = LAYER_MEANINGS | PAIR_MEANINGS | {"trips": TRIP_MEANINGS} | dict.fromkeys(LEGS, PAIR_MEANINGS["travel"])
-_STORE_KINDS = ("facilities", *FACILITY_ROLES)
 # The raster behind a layer of demand, so that stores which are loaded later get their cells too.
 _RASTERS: WeakKeyDictionary[Layer, tuple[Table, ReadOptions]] = WeakKeyDictionary()
 
@@ -76,13 +75,13 @@ def load_file(
     if kind not in KINDS:
         raise InputError(f"The kind of file must be one of {listed(KINDS, 20)}, not {kind!r}.")
     loaded = _loaded(scenario, kind, source, options, add)
-    return _with_raster_cut_anew(loaded) if kind in _STORE_KINDS else loaded
+    return _with_raster_cut_anew(loaded) if kind in STORE_KINDS else loaded
 
 
 def loading_order(demand: Source | Table | None) -> tuple[str, ...]:
     """KINDS, but a raster comes after the stores that it is cut to. It is known as one once `open_table` has it."""
     if isinstance(demand, Table) and demand.raster is not None:
-        return (*_STORE_KINDS, *(kind for kind in KINDS if kind not in _STORE_KINDS))
+        return (*STORE_KINDS, *(kind for kind in KINDS if kind not in STORE_KINDS))
     return KINDS
 
 

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading import matrices, reshaping
-from cnl_engine.io.reading.departures import one_for_each_trip
+from cnl_engine.io.reading import reshaping
 from cnl_engine.io.reading.headers import chosen_column
-from cnl_engine.io.reading.homes import with_homes
+from cnl_engine.io.reading.homes.customers import with_homes
 from cnl_engine.io.reading.interpreting.choices import Choice, Interpretation
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS, PairInterpretation, interpret_pairs
 from cnl_engine.io.reading.interpreting.pair_ends import End
@@ -17,8 +16,10 @@ from cnl_engine.io.reading.interpreting.role_columns import no_role, roles_in
 from cnl_engine.io.reading.matching import Labels
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.pair_amounts import converted, usable, values_of
-from cnl_engine.io.reading.positions import Sample, by_position
+from cnl_engine.io.reading.pair_tables import matrices
+from cnl_engine.io.reading.pair_tables.departures import one_for_each_trip
+from cnl_engine.io.reading.pair_tables.pair_amounts import converted, usable, values_of
+from cnl_engine.io.reading.pair_tables.positions import Sample, by_position
 from cnl_engine.io.reading.source import MOST_PAIR_ROWS, Source, Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.model.utility import Ints

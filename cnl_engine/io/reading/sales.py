@@ -7,14 +7,14 @@ import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.headers import usual_columns
+from cnl_engine.io.reading.history.columns import sales_figures, with_full_headers, with_plain_sales
+from cnl_engine.io.reading.history.row_times import row_times
+from cnl_engine.io.reading.history.rows import by_period, with_stores_down
 from cnl_engine.io.reading.interpreting.choices import Choice
 from cnl_engine.io.reading.interpreting.join_keys import Link, key_columns, linked
 from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.row_times import row_times
-from cnl_engine.io.reading.sales_columns import sales_figures, with_full_headers, with_plain_sales
-from cnl_engine.io.reading.sales_rows import by_period, with_stores_down
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import column_for, place_columns
@@ -23,8 +23,6 @@ from cnl_engine.scenario.sales.choosing import chosen_sales, columns_behind, hol
 from cnl_engine.scenario.sales.headers import sales_columns
 from cnl_engine.scenario.sales.latest import latest_name
 from cnl_engine.scenario.sales.year import year_of_sales
-
-STORE_KINDS = ("existing", "competitors", "facilities", "sites")
 
 
 def with_own_history(table: Table, options: ReadOptions) -> Table:

@@ -15,7 +15,7 @@ from cnl_engine.io.reading.matching import are_ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Table
-from cnl_engine.scenario.layer import cell_texts
+from cnl_engine.scenario.layer import FACILITY_ROLES, cell_texts
 from cnl_engine.scenario.units import AREA_UNITS, area_unit
 
 _PLACE = ("id", "name", *PLACE_MEANINGS)
@@ -29,6 +29,7 @@ LAYER_MEANINGS = {
     "facilities": _SITE,
     "areas": _PLACE,
 }
+STORE_KINDS = ("facilities", *FACILITY_ROLES)
 AMOUNTS = ("demand", "size", "cost")
 
 

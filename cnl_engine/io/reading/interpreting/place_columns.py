@@ -9,8 +9,9 @@ import numpy as np
 import pyproj
 import shapely
 
-from cnl_engine.io.reading import cell_ids, coordinates
+from cnl_engine.io.reading import coordinates
 from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
+from cnl_engine.io.reading.grids import cell_ids
 from cnl_engine.io.reading.headers import ColumnNeeded, Side, cell_side, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice
 from cnl_engine.io.reading.numbers import NumberReader

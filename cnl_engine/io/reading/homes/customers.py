@@ -9,8 +9,8 @@ import pandas as pd
 from cnl_engine.io.reading.bad_rows import BadRows
 from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import chosen_columns, usual_columns
-from cnl_engine.io.reading.home_places import Found, by_coordinates
-from cnl_engine.io.reading.home_postcodes import by_postcode, check_postcodes_are_spare, looked_up
+from cnl_engine.io.reading.homes.by_place import Found, by_coordinates
+from cnl_engine.io.reading.homes.by_postcode import by_postcode, check_postcodes_are_spare, looked_up
 from cnl_engine.io.reading.interpreting.choices import Choice
 from cnl_engine.io.reading.interpreting.join_keys import JOIN_MEANINGS
 from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS

@@ -13,7 +13,7 @@ from cnl_engine.io.reading.interpreting.choices import Answer, Question
 from cnl_engine.io.reading.interpreting.pair_ends import End, fit_the_shape
 from cnl_engine.io.reading.matching import Labels, are_ids, counting_headers, position_in
 from cnl_engine.io.reading.numbers import NumberReader
-from cnl_engine.io.reading.positions import Sample, agreement, at_first_sight
+from cnl_engine.io.reading.pair_tables.positions import Sample, agreement, at_first_sight
 from cnl_engine.io.reading.source import MOST_PAIR_ROWS, Table, check_shape
 from cnl_engine.scenario.derived.travel_checks import is_clearly_better
 from cnl_engine.scenario.layer import cell_texts, listed

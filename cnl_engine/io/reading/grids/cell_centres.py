@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading import cell_ids
+from cnl_engine.io.reading.grids import cell_ids
 from cnl_engine.io.reading.headers import Side, cell_side, folded, usual_columns
 from cnl_engine.io.reading.interpreting.choices import Answer, Question
 from cnl_engine.io.reading.numbers import NumberReader

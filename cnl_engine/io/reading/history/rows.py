@@ -8,11 +8,11 @@ import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.headers import folded, usual_columns
+from cnl_engine.io.reading.history.columns import sales_figures
+from cnl_engine.io.reading.history.row_times import RowTimes, filled_down, row_times
 from cnl_engine.io.reading.interpreting import evidence
 from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import NumberReader, whole_if_possible
-from cnl_engine.io.reading.row_times import RowTimes, filled_down, row_times
-from cnl_engine.io.reading.sales_columns import sales_figures
 from cnl_engine.io.reading.source import MOST_LAYER_ROWS, Table, check_shape, rows_text
 from cnl_engine.io.reading.totals import TOTAL
 from cnl_engine.scenario.layer import cell_texts, counted, listed

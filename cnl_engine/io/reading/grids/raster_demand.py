@@ -7,12 +7,12 @@ import geopandas as gpd
 import numpy as np
 
 from cnl_engine.errors import InputError
+from cnl_engine.io.reading.grids.raster_cells import RasterCells, read_cells
 from cnl_engine.io.reading.headers import chosen_column, chosen_columns
 from cnl_engine.io.reading.interpreting.choices import CHOSEN, Answer, Choice, Interpretation, Question
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.layers import Reading
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.raster_cells import RasterCells, read_cells
 from cnl_engine.io.reading.source import Table
 from cnl_engine.io.reading.tables import explaining_damage
 from cnl_engine.scenario.distance import Places

@@ -8,9 +8,9 @@ import pandas as pd
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading import coordinates, places
 from cnl_engine.io.reading.bad_rows import BadRows
+from cnl_engine.io.reading.homes.nearest_demand import Placed, placed, spots_of
 from cnl_engine.io.reading.interpreting.choices import Answer, Choice, settled
 from cnl_engine.io.reading.interpreting.place_columns import choose_crs
-from cnl_engine.io.reading.nearest_demand import Placed, placed, spots_of
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.model.utility import Floats, Ints

@@ -15,7 +15,7 @@ from cnl_engine.io.reading.interpreting.place_columns import choose_place
 from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.postcode_spelling import is_postcode_header, postcode_keys
+from cnl_engine.io.reading.postcodes import found_among, names_a_postcode, postcode_keys
 from cnl_engine.io.reading.source import JoinedColumns, Table
 from cnl_engine.scenario.layer import cell_texts, counted, listed
 from cnl_engine.scenario.sales.headers import names_sales
@@ -34,10 +34,10 @@ def link_by_postcode(stores: Table, lookup: Table, options: ReadOptions) -> Link
     if chosen and not (key or table_key):
         return None
     links = []
-    for own in filter(is_postcode_header, [key] if key else stores.cells.columns):
-        named = [name for name in lookup.cells.columns if is_postcode_header(name)]
+    for own in filter(names_a_postcode, [key] if key else stores.cells.columns):
+        named = [name for name in lookup.cells.columns if names_a_postcode(name)]
         for other in [table_key] if table_key else named or key_columns(lookup)[:_MOST_KEYS]:
-            rows = _rows_of(postcode_keys(stores.cells[own]), postcode_keys(lookup.cells[other]))
+            rows = _rows_of(stores.cells[own], postcode_keys(lookup.cells[other]))
             if (rows >= 0).mean() >= (0.01 if named else 0.5):
                 links.append(Link(own, other, rows, False))
     best = max(links, key=lambda link: (link.rows >= 0).sum(), default=None)
@@ -49,7 +49,7 @@ def is_lookup(stores: Table, places: Table, link: Link, is_given_first: bool) ->
 
     `is_given_first` says that the user gave the table without places as the layer.
     """
-    is_area = any(is_postcode_header(name) or _AN_AREA.fullmatch(folded(name)) for name in (link.key, link.table_key))
+    is_area = any(names_a_postcode(name) or _AN_AREA.fullmatch(folded(name)) for name in (link.key, link.table_key))
     has_own_ids = any(name != link.key for one in ("id", "name") for name in usual_columns(stores, one))
     has_repeats = link.count < (link.rows >= 0).sum()
     if is_given_first:
@@ -60,8 +60,14 @@ def is_lookup(stores: Table, places: Table, link: Link, is_given_first: bool) ->
     )
     is_mostly_found, has_more = (link.rows >= 0).mean() >= 0.5, link.count < len(places.cells)
     is_unnamed = not usual_columns(places, "name") and not usual_columns(places, "id")
-    is_plain = is_unnamed or (has_more and is_postcode_header(link.table_key))
+    is_plain = is_unnamed or (has_more and names_a_postcode(link.table_key))
     return is_area and is_mostly_found and is_plain and not describes_stores and (has_own_ids or has_repeats)
+
+
+def looks_up(stores: Table, other: Table) -> bool:
+    """Whether a file with places is a lookup for the postcodes of one that lacks some, by their content alone."""
+    link = link_by_postcode(stores, other, ReadOptions())
+    return link is not None and is_lookup(stores, other, link, False)
 
 
 def looked_up(stores: Table, lookup: Table, link: Link, options: ReadOptions) -> tuple[Table, Choice]:
@@ -109,10 +115,11 @@ def has_rows_without_place(table: Table) -> bool:
     return table.shapes is None and len(names) == 2 and bool(table.cells[names].isna().any(axis=None))
 
 
-def _rows_of(codes: pd.Series, known: pd.Series) -> np.ndarray:
-    first = pd.Series(np.arange(len(known)), known.to_numpy())
-    first = first[~first.index.duplicated() & (first.index != "")]
-    return first.reindex(codes.to_numpy()).fillna(-1).to_numpy(dtype=int)
+def _rows_of(cells: pd.Series, keys: pd.Series) -> np.ndarray:
+    """The first position of each cell's postcode, or -1."""
+    firsts = np.flatnonzero(~keys.duplicated())
+    found = found_among(cells, pd.Index(keys.iloc[firsts]), True)
+    return np.where(found >= 0, firsts[found], -1)
 
 
 def _are_the_same_stores(stores: Table, places: Table, link: Link) -> bool:

@@ -10,14 +10,14 @@ from cnl_engine.errors import InputError
 from cnl_engine.io.reading.bad_rows import BadRows
 from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import chosen_columns, folded
-from cnl_engine.io.reading.home_places import Found, at_the_demand, points_of
+from cnl_engine.io.reading.homes.by_place import Found, at_the_demand, points_of
 from cnl_engine.io.reading.interpreting.choices import Answer, Choice, Question
 from cnl_engine.io.reading.interpreting.join_keys import JOIN_MEANINGS
 from cnl_engine.io.reading.interpreting.pair_ends import End, names_a_customer
 from cnl_engine.io.reading.interpreting.pair_homes import home_place
 from cnl_engine.io.reading.matching import sample_of
 from cnl_engine.io.reading.options import ReadOptions
-from cnl_engine.io.reading.postcodes import found_among, keys_of, names_a_postcode
+from cnl_engine.io.reading.postcodes import found_among, names_a_postcode, postcode_keys
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import cell_texts, listed
 
@@ -32,7 +32,7 @@ def by_postcode(bad: BadRows, homes: End, own: list[str], named: list[str], as_i
     labelled = [name for name in own if names_a_postcode(name)]
     # Row numbers are no postcodes, though short ones may match them.
     cells = {"": pd.Series(demand.ids, dtype=str)} if not homes.is_numbered else {}
-    keys = {name: keys_of(one) for name, one in (cells | {name: demand.table[name] for name in theirs}).items()}
+    keys = {name: postcode_keys(one) for name, one in (cells | {name: demand.table[name] for name in theirs}).items()}
     shares = {
         (name, column): _share(table.cells[name], pd.Index(known.unique()), name in labelled or bool(column))
         for name in own
@@ -80,7 +80,7 @@ def looked_up(
     """In a table that has each postcode's coordinates, or the id of its demand point."""
     table, demand = bad.table, homes.layers[0]
     key, table_key = _link(table, lookup, named, store, options.columns)
-    codes, distinct = pd.factorize(keys_of(lookup.cells[table_key]))
+    codes, distinct = pd.factorize(postcode_keys(lookup.cells[table_key]))
     home = found_among(table.cells[key], pd.Index(distinct), True)
     link = Answer(f"{key} = {table_key} of {lookup.name}", "their cells match", {"columns": {"postcode": key}})
     choices = [Choice("join", link, note=f"'{key}' was looked up in {lookup.name}.")]
@@ -124,7 +124,7 @@ def _link(table: Table, lookup: Table, named: list[str], store: str | None, chos
     theirs = [table_key] if table_key else list(filter(names_a_postcode, every))[:3] or every
     shares = {}
     for column in theirs:
-        known = pd.Index(keys_of(lookup.cells[column]).unique())
+        known = pd.Index(postcode_keys(lookup.cells[column]).unique())
         for name in ours:
             if key or not names_a_customer(name) or folded(name) == folded(column):
                 shares[name, column] = _share(table.cells[name], known, True)

@@ -1,0 +1,1 @@
+"""Population in cells: by their ids, by their corners, or as a raster."""

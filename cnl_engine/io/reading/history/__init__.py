@@ -1,0 +1,1 @@
+"""Sales over several periods, in rows or in columns. `sales` is the front."""

@@ -1,0 +1,1 @@
+"""The forms that a table of pairs comes in. `pairs` is the front."""
