@@ -243,3 +243,8 @@ def test_a_grids_table_joins_its_polygons_in_either_order():
 
 def test_jobs_are_the_demand_without_being_named():
     assert demand(join(TRACTS, BLOCKS.replace("share_young", "CA01"))) == {"06001000100": 12, "06001000200": 30}
+
+
+def test_stores_known_by_their_postcode_are_no_lookup():
+    stores = "postcode,size,lat,lon\n10001,500,52.1,13\n10002,800,52.2,13\n"
+    assert len(join(stores, "postcode,name\n10001,Corner\n", "existing").scenario.existing) == 2

@@ -365,3 +365,37 @@ def test_a_header_of_periods_alone_is_still_a_header(headers):
     for corner in ("Filiale", ""):
         table = wide(headers, figures).drop(columns=["lat", "lon"]).rename(columns={"id": corner})
         assert year(joined=table).amounts == pytest.approx(YEAR)
+
+
+def test_weeks_across_a_year_of_53_and_a_week_in_which_all_are_shut():
+    weeks = [f"2020-W{n:02}" for n in range(1, 54)] + [f"2021-W{n:02}" for n in range(1, 11)]
+    figures = np.outer(YEAR, [0 if week == "2020-W52" else 1 / 51 for week in weeks])
+    found = year(wide(weeks, figures))
+    assert (found.amounts, len(found.notes)) == (pytest.approx(YEAR), 1)
+
+
+def test_the_months_of_a_retail_calendar_end_on_a_weekday():
+    ends = pd.Timestamp("2025-02-01") + pd.to_timedelta(7 * np.cumsum([4, 5, 4] * 4), "D")
+    found = year(joined=long(period_end=ends.strftime("%Y-%m-%d")))
+    assert found.amounts == pytest.approx(YEAR)
+    assert "from 'sales Feb 2025' to 'sales Jan 2026'" in found.notes[0]
+
+
+def test_a_newer_year_goes_before_older_months_and_running_totals_are_not_added_up():
+    assert year(wide(named("sales {name} 2023"), MONTHS // 2).assign(sales_2025=YEAR)).name == "sales_2025"
+    running = wide(named("Sales YTD {name}"), MONTHS.cumsum(axis=1))
+    with pytest.raises(InputError, match="no column 'sales'"):
+        year(running)
+    assert year(running, name="Sales YTD Dec").amounts == pytest.approx(YEAR)
+
+
+def test_a_count_of_months_without_a_year_is_that_of_the_latest():
+    table = STORES.assign(sales_2019=YEAR, sales_2025=YEAR, months_open=[12, 12, 8, 12, 12, 12])
+    assert (year(table).part_year.keys(), year(table, name="sales_2019").part_year) == ({2}, {})
+
+
+def test_other_columns_keep_their_latest_value_and_a_column_may_give_the_unit():
+    rows = long(MONTHS / 1000, month=named("2025-{n:02}"), size=[500] * 11 + [800], unit=["EUR thousand"] * 12)
+    scenario = loaded(joined=rows[::-1].assign(**{"sales district": "007"})).scenario
+    assert store_sales(scenario, "sales").amounts == pytest.approx(YEAR)
+    assert (scenario.existing.attractiveness[0], scenario.existing.texts("sales district")[0]) == (800, "007")

@@ -33,7 +33,7 @@ _SALES = re.compile(
 )
 _OF_ANOTHER_THING = re.compile(
     r"\b(area|floor|space|sqm|sqft|sq|m 2|qm|ft|surface|superficie|sala|flache|rep|manager|region|tax|rank|growth|share"
-    r"|change|index|staff|date|id|channel)\b|%"
+    r"|change|index|staff|date|id|channel|district|territory|office|person|type|category|code|currency)\b|%"
 )
 _NOT_REAL = re.compile(r"\b(budget|plan(ned)?|target|forecast|soll|prognose|ly|py|previous|prior|vorjahr|last year)\b")
 _TO_DATE = re.compile(r"\b(ytd|year to date|cum(ulative)?|kum(uliert)?)\b")
@@ -88,8 +88,9 @@ def names_sales(header: str) -> bool:
 
 
 def is_real(header: str) -> bool:
-    """Whether it is neither a budget nor a comparison with an earlier year."""
-    return not _NOT_REAL.search(" ".join(header_words(header)))
+    """Whether it is no budget, no running total, and no comparison with an earlier year."""
+    words = " ".join(header_words(header))
+    return not _NOT_REAL.search(words) and not _TO_DATE.search(words)
 
 
 def scale_in(text: str) -> float:
@@ -151,7 +152,7 @@ def _read(header: str, has_period: bool = True) -> tuple[SalesColumn, Mention | 
     text = _A_WHOLE_YEAR.sub(lambda found: found[0].replace(" ", "_"), text)
     scale, text = _without_scale(text)
     mention, words = mention_in(text.split()) if has_period else (None, text.split())
-    if mention and is_a_year and mention.kind != YEAR:  # "year ending March 2025"
+    if mention and (is_a_year or _TO_DATE.search(text)) and mention.kind != YEAR:  # "year ending March 2025"
         year = mention.year or max((day.year for day in mention.days), default=0)
         mention = Mention(YEAR, year) if year else None
     if scale == 1:  # "Sales (m) 2025" ends in its unit only now

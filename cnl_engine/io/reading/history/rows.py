@@ -96,6 +96,7 @@ def _measures(table: Table, key: str, times: RowTimes, only_sales: bool) -> list
     is_yearly = all(period.kind == YEAR for period in set(times.periods.dropna()))
     counts = [column for column in free if is_yearly and span_counted(column.measure)]
     sales = [column for column in free if holds_sales(column) and (is_yearly or not column.period)]
+    sales = [column for column in sales if table.cells[column.name].dropna().astype(str).str.contains(r"\d").any()]
     if not sales and not only_sales:
         numbers, stores = NumberReader(table), table.cells[key].nunique()
         amounts = [
