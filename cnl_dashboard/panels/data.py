@@ -76,6 +76,8 @@ def own_files(workspace: Workspace) -> None:
         usable = usable and are_usable
     objections = list(misplaced_layers(scenario.derived.travel_costs)) if usable else []
     objections += ["Give travel costs or utilities, not both."] if {"travel", "utilities"} <= files.keys() else []
+    if objections and not is_new and len(start.demand) and "demand" in files:
+        objections[-1] += " If these files are of another market, choose “A new project” above."
     for objection in objections:
         st.error(markdown_text(objection), icon=":material/error:")
 

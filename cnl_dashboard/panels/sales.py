@@ -43,7 +43,8 @@ def sales_panel(workspace: Workspace) -> None:
     last = next((fit for fit, _ in fits), latest)
     asked = _ask(workspace, FitSales.giving(last, scenario) if last else FitSales(scenario.fitted.column))
     if follow(task, show_activity, on_stop="Keeps nothing."):
-        st.session_state.pop(LOADED, None)
+        if st.session_state.get(LOADED, (None, None))[1] is not task.job:
+            st.session_state.pop(LOADED, None)
         return
     for fit, is_applied in fits:
         if FitSales.giving(fit, scenario) == asked:
@@ -69,10 +70,10 @@ def _ask(workspace: Workspace, last: FitSales) -> FitSales:
     """The widgets start from the choices of the last fit, so they still show those after a visit to another page."""
     scenario = workspace.scenario
     columns = _columns(scenario)
-    likely = (st.session_state.get(LOADED), last.column, usual_sales(pd.DataFrame(scenario.existing.table)))
+    likely = (st.session_state.get(LOADED, [None])[0], last.column, usual_sales(pd.DataFrame(scenario.existing.table)))
     usual = next((name for name in likely if name in columns), None)
     with st.expander("Load the sales from a file", expanded=usual is None):
-        sales_upload(workspace)
+        is_waiting = sales_upload(workspace)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         place = None if usual is None else columns.index(usual)
         column = st.selectbox("A year's sales", columns, place, placeholder="Choose one", width=260)
@@ -96,8 +97,10 @@ def _ask(workspace: Workspace, last: FitSales) -> FitSales:
             width=300,
         )
         asked = FitSales(column or "", tuple(hold), tuple(leave_out)).within(scenario)
-        run_button(workspace, asked, "Fit to the sales", column is None)
-    if told := _how_they_are_read(scenario, asked):
+        run_button(workspace, asked, "Fit to the sales", column is None or is_waiting)
+    if is_waiting:
+        st.caption("To fit, first use the file of sales above, or remove it.")
+    elif told := _how_they_are_read(scenario, asked):
         st.caption(markdown_text(" ".join(told)))
     return asked
 

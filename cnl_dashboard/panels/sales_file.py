@@ -9,7 +9,7 @@ import streamlit as st
 from cnl_dashboard.acts import attempt, button
 from cnl_dashboard.panels.read_options import in_dashboard_words
 from cnl_dashboard.panels.review import answered
-from cnl_dashboard.panels.uploads import clear_uploads, opened, uploader
+from cnl_dashboard.panels.uploads import Dataset, clear_uploads, opened, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.outcome.wording import place_names
@@ -23,17 +23,28 @@ from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.sales.choosing import sales_choices
 from cnl_engine.scenario.sales.latest import usual_sales
 
-LOADED = "sales column"  # the session's key for the name of the sales that were just loaded
+LOADED = "sales column"  # the session's key for the sales that were just loaded, and the fit that came before them
 
 
-def sales_upload(workspace: Workspace) -> None:
-    scenario = workspace.scenario
+def sales_upload(workspace: Workspace) -> bool:
+    """Whether a file is waiting to be used."""
     hint = "Each store's id, and its sales by year, quarter, month, week or day, in rows or in columns."
     files = uploader("Sales of your stores", "sales", hint)
-    options = {"on_click": "ignore", "type": "tertiary", "icon": ":material/download:"}
-    st.download_button("A list of your stores to fill in", partial(_blank_list, scenario), "sales.csv", **options)  # type: ignore[arg-type]
-    if not files:
-        return
+    st.download_button(
+        "A list of your stores to fill in",
+        partial(_blank_list, workspace.scenario),
+        "sales.csv",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+    if files:
+        _review(workspace, files)
+    return bool(files)
+
+
+def _review(workspace: Workspace, files: list[Dataset]) -> None:
+    scenario = workspace.scenario
     file = files[0] if len(files) == 1 else st.selectbox("File", files, format_func=lambda one: one.name)
     table, read_options = opened("sales", file, has_crs=False)
     if isinstance(table, InputError):
@@ -46,7 +57,7 @@ def sales_upload(workspace: Workspace) -> None:
 
     def use() -> None:
         if attempt(workspace, "Load sales", lambda _: changed):
-            st.session_state[LOADED] = name
+            st.session_state[LOADED] = name, workspace.task("sales").job
             clear_uploads()
 
     st.markdown(markdown_text(without_options(" ".join(notes))))

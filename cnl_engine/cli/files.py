@@ -154,7 +154,7 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
     units = [text for text in options.from_unit or () if "=" in text or kind in ("travel", *LEGS)]
     if (first := _setting(options.count_from, kind)) not in (None, "0", "1"):
         raise InputError(f"--count-from must be 0 or 1, not '{first}'.")
-    cell_size = _setting(options.cell_size, kind)
+    cell_size = _setting([text for text in options.cell_size or () if "=" in text or kind == "demand"], kind)
     return ReadOptions(
         columns={meaning: column or None for meaning, column in pairs},
         crs=_setting(options.crs, kind),

@@ -52,7 +52,8 @@ def is_invited(tags: Tags, mode: str) -> bool:
 
 def is_seasonal(tags: Tags, mode: str) -> bool:
     """Whether it is closed to this mode for some months of every year."""
-    if any(tags.get(key, "no") != "no" for key in ("seasonal", "winter_road", "ice_road")):
+    is_all_year = {"spring", "summer", "autumn", "winter"} <= set(map(str.strip, tags.get("seasonal", "").split(";")))
+    if not is_all_year and any(tags.get(key, "no") != "no" for key in ("seasonal", "winter_road", "ice_road")):
         return True
     if tags.get("seasonal:winter") == "no" or tags.get("seasonal:summer") == "no":
         return True

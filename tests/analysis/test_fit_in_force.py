@@ -137,7 +137,7 @@ def test_an_edit_of_the_history_outdates_a_fit_and_a_saved_one_keeps_its_choices
     scenario = chain.with_tables(existing=quarters).scenario()
     fit = fit_sales(scenario, "sales", leave_out="E2")
     assert fit.is_out_of_date(scenario.set_cells("existing", "Q2", {"E0": 5}))
-    assert not fit.is_out_of_date(scenario.set_cells("existing", "remark", {"E0": "new roof"}))
+    assert not fit.is_out_of_date(scenario.set_cells("existing", "roof", {"E0": "new"}))
     applied = fit.applied(scenario)
     assert FitSales.giving(SalesFit.of(applied), applied) == FitSales("sales, latest 4 quarters", (), ("E2",))
 

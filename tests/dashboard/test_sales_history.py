@@ -45,3 +45,13 @@ def test_stores_and_a_lookup_in_one_box(app, tmp_path, stores, way):
     app.open("Data", TRUTH.scenario()).upload("Competitors", [tmp_path / "stores.csv", tmp_path / "zips.csv"][::way])
     rivals = app.see("2 competitors").click("Use these files").saved().competitors
     assert dict(zip(rivals.names, rivals.lat, strict=True)) == {"A": 52.51, "B": 52.53}
+
+
+def test_no_fit_starts_beside_a_file_that_is_waiting_and_its_sales_stay_chosen(app, tmp_path):
+    stores = TRUTH.tables["existing"]
+    stores[["id"]].assign(revenue=SALES).to_csv(tmp_path / "new.csv", index=False)
+    app.open("Calibrate", far_from(TRUTH.with_tables(existing=stores.assign(sales=SALES / 2))))
+    app.switch("Load the sales from a file").upload("Sales of your stores", tmp_path / "new.csv")
+    assert app.see("first use the file").button("Fit to the sales").disabled
+    app.click("Use these sales").run("Fit to the sales", "The model misses by")
+    assert app.value("A year's sales") == "revenue"

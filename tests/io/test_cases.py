@@ -72,7 +72,7 @@ FITTED_TO_SALES = {
     "sales-monthly-rows": (*WHOLE_YEAR, "from 'sales Jan 2025' to 'sales Dec 2025': 14,748,000 in all"),
     "sales-n-a": (*WITHOUT_E5, "no sales figure ('E5')"),
     "sales-old-year": (*WHOLE_YEAR, "'sales_2025', the latest year"),
-    "sales-part-year": (7, 399.5, 0.809, "only a part of the year ('E3': 'months_open' is 8)"),
+    "sales-part-year": (7, 399.5, 0.809, "too little of the year ('E3': 'months_open' is 8)"),
 }
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -98,6 +98,8 @@ def test_other_repeats_are_refused_with_the_column_that_tells_them_apart(town, t
             costs(town, table)
     with pytest.raises(InputError, match=r"'segment' .* Add up each journey's legs"):
         costs(town, rows_of(times[:, :, :2], "segment", [0, 1]).assign(departure_time=own_times))
+    with pytest.raises(InputError, match="Add up each journey's legs"):
+        costs(town, rows_of(times[:, :, [0, 0]], "segment", [0, 1]))
     with pytest.raises(InputError, match=r"another value\. Keep one\.$"):
         costs(town, modes.drop(columns="mode").assign(departure_time="08:00"))
 

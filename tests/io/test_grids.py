@@ -99,6 +99,7 @@ def test_h3_ids_that_a_spreadsheet_rounded_are_named():
         ("x_sw,y_sw", (0, 0)),
         ("xllcorner,yllcorner", (0, 0)),
         ("xmin,ymin", (0, 0)),
+        ("Easting (SW corner),Northing (SW corner)", (0, 0)),
         ("MinX,MinY", (0, 0)),
         ("left,bottom", (0, 0)),
         ("left,top", (0, 200)),
@@ -151,3 +152,9 @@ def test_a_few_corners_are_asked_about():
     for answer in asked.value.answers:
         half, layer = answer.options["cell_size"] / 2, loaded(text, crs="EPSG:3035", **answer.options)[0]
         assert_allclose(metres(layer, 3035)[0], (4550000 + half, 3273000 + half), rtol=0, atol=0.05)
+
+
+def test_a_stated_size_makes_plain_coordinates_lower_left_corners():
+    layer, notes = loaded("x,y,pop\n4550000,3273000,5\n", crs="EPSG:3035", cell_size=1000)
+    assert_allclose(metres(layer, 3035), [(4550500, 3273500)], rtol=0, atol=0.05)
+    assert "as you said" in notes

@@ -70,3 +70,16 @@ def test_o_beside_e_is_west_only_near_greenwich(east, o, lon):
 def test_a_slip_is_a_bad_row(cell):
     with pytest.raises(Question, match=f"row 4.*{cell}"):
         loaded(f"id,lat,lon\nA,52.5N,13.4E\nB,52.6N,13.4E\nC,{cell},13.4E\n", "sites")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lat,lon,dir\n52.5,13.4,W\n",
+        "lon,lat,direction\n13.4,52.5,S\n",
+        "wkt\n<http://www.opengis.net/def/crs/OGC/1.3/CRS84> POINT(13.4 52.5)\n",
+    ],
+)
+def test_what_only_looks_like_a_hemisphere_or_an_order_of_axes(text):
+    layer, _ = loaded(text, "competitors")
+    assert (layer.lat[0], layer.lon[0]) == (52.5, 13.4)

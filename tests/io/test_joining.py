@@ -248,3 +248,37 @@ def test_jobs_are_the_demand_without_being_named():
 def test_stores_known_by_their_postcode_are_no_lookup():
     stores = "postcode,size,lat,lon\n10001,500,52.1,13\n10002,800,52.2,13\n"
     assert len(join(stores, "postcode,name\n10001,Corner\n", "existing").scenario.existing) == 2
+
+
+@pytest.mark.parametrize("is_lookup_first", [False, True])
+@pytest.mark.parametrize(
+    ("ours", "theirs", "cell", "known"),
+    [
+        ("town", "town", "Eton", "Eton"), ("Índice", "alue", "10005", "10005"), ("postcode", "outcode", "EC1A 1BB", "EC1A"),
+        ("postcode", "PC4", "1015 CD", "1015"), ("PLZ Ort", "plz", "10005 Berlin", "10005"), ("〒", "zip", "100-0005", "1000005"),
+        ("address", "zip", '"2 High St, 10005 Berlin"', "10005"),
+    ],
+)  # fmt: skip
+def test_running_ids_in_both_files_never_stand_in_for_the_lookup(ours, theirs, cell, known, is_lookup_first):
+    stores = f"id,name,{ours}\n1,a,{cell}\n2,b,{cell}\n"
+    lookup = f"id,{theirs},lat,lon\n1,A,52.1,13\n2,B,52.2,13\n3,{known},52.3,13\n"
+    assert places(join(*(stores, lookup)[:: -1 if is_lookup_first else 1], "competitors")) == {"1": 52.3, "2": 52.3}
+
+
+def test_a_lookup_of_another_area_is_refused():
+    with pytest.raises(InputError, match="has no place for '20001', '20005'.*Use a lookup of their area"):
+        join("id,postcode\n1,20001\n2,20005\n", LOOKUP, "competitors")
+
+
+def test_stores_that_share_a_postcode_are_no_duplicates():
+    rows = "".join(f"S{n},{'ab'[n % 2]},{('10001', '01067')[n > 9]}\n" for n in range(14))
+    loaded = join(f"id,brand,zip\n{rows}", LOOKUP, "competitors").scenario.with_own_stores("brand", "a")
+    market = load_file(loaded, "demand", Upload("d.csv", b"lat,lon\n52.25,13\n")).scenario
+    assert not market.mendable_warnings()
+
+
+def test_blocks_with_their_tracts_id_beside_them_and_blocks_that_a_spreadsheet_rounded():
+    blocks = "block,tract,jobs\n060010001001001,06001000100,5\n060010001001002,06001000100,7\n"
+    assert demand(join(TRACTS, blocks)) == {"06001000100": 12}
+    with pytest.raises(InputError, match="a spreadsheet has dropped"):
+        join(TRACTS, "w_geocode,C000\n6.001E+13,5\n")

@@ -188,7 +188,7 @@ def test_sales_from_a_file_join_the_own_stores_by_id(content):
     table = read_table(Upload("sales.csv", content.encode()))
     changed, column, notes = with_sales(scenario, table, "sales", ReadOptions())
     assert changed.existing.texts(column) == ("3000000", "1200.5", "")
-    assert ("2 of 3 stores" in notes[0], notes[1]) == (True, "No store has 'Z'.")
+    assert ("2 of 3 stores" in notes[0], notes[-1]) == (True, "Not used, as they are not your stores: 'Z'.")
 
 
 @pytest.mark.parametrize(

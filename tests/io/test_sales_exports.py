@@ -4,6 +4,7 @@ import io
 from datetime import date, timedelta
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -65,6 +66,14 @@ def named(form, names=ENGLISH):
             "Revenue MEUR", "Sales (EURm)", "Omzet (mln)", "Sales $MM",
             "Sales (m) 2025", "売上高(百万円)", "Sales FY25 £m",
         )),
+        *((header, 1e3) for header in ("Árbevétel (eFt)", "Ciro (bin TL)", "매출액(천원)", "Sales (10^3 EUR)")),
+        *((header, 1e6) for header in ("Myynti milj. €", "매출 (백만원)", "Doanh thu (triệu đồng)")),
+        *((header, 4 / 3) for header in ("Sales 9M 2025", "Sales YTD Sep 2025", "Sales Q1-Q3", "Sales Jan-Sep")),
+        *((header, 1) for header in (
+            "YTD Dec 2025", "Umsatz kum. Dez 2025", "Sales FY Dec 2025", "Sales as of Dec 2025", "Sales Q1-Q4 2025",
+            "Sales P1-P13", "Sales Wk 1-52", "Sales (rounded to nearest thousand)", "Circle K sales",
+        )),
+        ("Sales Jan-Jun 2025", 2), ("4Q25", 4), ("Sales (Rs. Cr)", 1e7),
         ("销售额(万元)", 1e4), ("Sales (lakh)", 1e5), ("Weekly sales", 52), ("Avg sales per month (k)", 12_000),
         *((header, 1) for header in (
             "sales", "Sales 2025", "Sales (EUR)", "Sales YE Mar 2025", "Sales 12m",
@@ -315,7 +324,9 @@ def test_a_column_of_totals_is_judged_by_its_months():
         ("months 2025", 12, 8), ("opened", "2009-03-01", "2025-05-01"), ("Opening date", "13/03/2009", "01/05/2025"),
         ("Eröffnung", "Mar 2009", "May 2025"), ("year opened", 2024, 2025), ("close_date", None, "2025-09-30"),
         ("sales 2024", 1_000_000, None), ("sales 2026", 2_000_000, 0), ("part_year", "", "yes"),
-        ("Full year", True, False),
+        ("Full year", True, False), ("LFL", "Y", "N"), ("Trading period", "12 months", "8 months"),
+        ("Share of year open", "100%", "67%"), ("Open date", 40238, 45778), ("Go-live", "2011-05-01", "2025-05-01"),
+        ("Comment", "Opened Mar 2009", "Opened May 2025"), ("Store status", "Open", "Closed Aug 2025"),
     ],
 )  # fmt: skip
 def test_a_part_of_a_year_is_noticed_by_another_column(column, usual, short):
@@ -348,7 +359,7 @@ def test_a_loaded_history_does_not_hide_behind_an_older_column():
     scenario, name, notes = with_sales(before, read_table(csv(long(month=range(1, 13)))), "sales", ReadOptions())
     assert store_sales(scenario, name).amounts == pytest.approx(YEAR)
     assert "11,100,000 in all" in " ".join(notes)
-    assert "also have 'sales, latest 12 months'" in store_sales(scenario, "sales").notes[0]
+    assert "also have 'sales, latest 12 months'" in store_sales(scenario, "sales").notes[-1]
 
 
 def test_an_amount_by_another_name_has_a_history_too():
@@ -370,8 +381,9 @@ def test_a_header_of_periods_alone_is_still_a_header(headers):
 def test_weeks_across_a_year_of_53_and_a_week_in_which_all_are_shut():
     weeks = [f"2020-W{n:02}" for n in range(1, 54)] + [f"2021-W{n:02}" for n in range(1, 11)]
     figures = np.outer(YEAR, [0 if week == "2020-W52" else 1 / 51 for week in weeks])
+    figures[0, 51] = 500  # all but one
     found = year(wide(weeks, figures))
-    assert (found.amounts, len(found.notes)) == (pytest.approx(YEAR), 1)
+    assert (found.amounts, len(found.notes)) == (pytest.approx(YEAR, rel=1e-3), 1)
 
 
 def test_the_months_of_a_retail_calendar_end_on_a_weekday():
@@ -384,9 +396,9 @@ def test_the_months_of_a_retail_calendar_end_on_a_weekday():
 def test_a_newer_year_goes_before_older_months_and_running_totals_are_not_added_up():
     assert year(wide(named("sales {name} 2023"), MONTHS // 2).assign(sales_2025=YEAR)).name == "sales_2025"
     running = wide(named("Sales YTD {name}"), MONTHS.cumsum(axis=1))
-    with pytest.raises(InputError, match="no column 'sales'"):
-        year(running)
-    assert year(running, name="Sales YTD Dec").amounts == pytest.approx(YEAR)
+    from_april = long(MONTHS.cumsum(axis=1), "Sales YTD", month=pd.period_range("2024-04", periods=12, freq="M"))
+    for found in (year(running), year(running, name="Sales YTD Dec"), year(joined=from_april)):
+        assert found.amounts == pytest.approx(YEAR)
 
 
 def test_a_count_of_months_without_a_year_is_that_of_the_latest():
@@ -399,3 +411,106 @@ def test_other_columns_keep_their_latest_value_and_a_column_may_give_the_unit():
     scenario = loaded(joined=rows[::-1].assign(**{"sales district": "007"})).scenario
     assert store_sales(scenario, "sales").amounts == pytest.approx(YEAR)
     assert (scenario.existing.attractiveness[0], scenario.existing.texts("sales district")[0]) == (800, "007")
+
+
+def workbook(rows, sheet="Sheet", shown_as=None):
+    book = openpyxl.Workbook()
+    book.active.title = sheet
+    for row in rows:
+        book.active.append(row)
+    for cell in book.active["B"] if shown_as else ():
+        cell.number_format = shown_as
+    book.save(content := io.BytesIO())
+    return Upload("sales.xlsx", content.getvalue())
+
+
+def test_a_multiple_may_stand_anywhere_around_the_table():
+    rows = [[id_, amount // 1000] for id_, amount in zip(IDS, YEAR.tolist(), strict=True)]
+    months = [[id_, *(figures / 1000).tolist(), figures.sum() / 1000] for id_, figures in zip(IDS, MONTHS, strict=True)]
+    for upload in (
+        workbook([["Sales (in thousands, except per square foot data)"], ["Store", "Sales"], *rows]),
+        workbook([["Store", "Sales"], *rows, [], ["All figures in TEUR"]]),
+        workbook([["Store", "Sales"], *rows], "Sales kEUR"),
+        workbook([["Store (sales in kEUR)", "Sales"], *rows]),
+        workbook([["Store", "Sales", "Unit"], *([*row, "EUR '000"] for row in rows)]),
+    ):
+        assert year(joined=upload).amounts == pytest.approx(YEAR)
+    for name in ("sales", "Total"):
+        assert year(
+            joined=workbook([["£'000", *ENGLISH.split(), "Total"], *months]), name=name
+        ).amounts == pytest.approx(YEAR)
+
+
+def test_full_amounts_are_not_multiplied():
+    rows = [[id_, amount] for id_, amount in zip(IDS, YEAR.tolist(), strict=True)]
+    for upload in (
+        workbook([["Store", "Sales (£m)"], *rows], shown_as="0.0,,"),
+        workbook([["£'000"], ["Store", "Sales"], *rows], shown_as="#,##0,"),
+        workbook([["Stores (population in thousands)"], ["Store", "Sales"], *rows], shown_as="#,##0"),
+        workbook([["Million Dollar Club"], ["Store", "Sales"], *rows]),
+        workbook([["Store", "Sales (£k)"], *([id_, f"{amount // 1000}k"] for id_, amount in rows)]),
+    ):
+        assert year(joined=upload).amounts == pytest.approx(YEAR)
+
+
+def test_an_unlikely_size_or_span_is_told():
+    assert "add that word" in year(STORES.assign(sales=YEAR / 1000)).notes[0]
+    assert "hold full amounts" in year(STORES.assign(sales_k=YEAR)).notes[1]
+    half = STORES.assign(sales=YEAR // 2)
+    assert year(csv(half, title="6 months to 30 June 2025\n")).amounts == pytest.approx(YEAR)
+    assert "title names a month" in loaded(csv(half, title="December 2025\n")).notes[0]
+    assert year(joined=long(YEAR[:, None] / 12, month=["2025-12"])).amounts == pytest.approx(YEAR)
+
+
+@pytest.mark.parametrize(("name", "part"), [("Average weekly sales", 52), ("Monthly sales", 12), ("Sales LTM", 1)])
+def test_averages_and_rolling_years_by_month_are_not_added_up(name, part):
+    growth = np.linspace(0.9, 1, 12) if part == 1 else np.linspace(0.9, 1.1, 12)
+    rows = long(np.outer(YEAR / part, growth), name, month=named("2025-{n:02}"))
+    assert year(joined=rows, name=name).amounts == pytest.approx(YEAR)
+
+
+def test_further_spellings_of_periods():
+    for headers in (["1Q25", "2Q25", "3Q25", "4Q25"], ["Jan-Mar 2025", "Apr-Jun 2025", "Jul-Sep 2025", "Oct-Dec 2025"]):
+        assert year(wide(headers, np.outer(YEAR, [0.25] * 4))).amounts == pytest.approx(YEAR)
+    weeks = pd.date_range("2025-01-04", periods=52, freq="7D").strftime("W/E %d/%m/%Y")
+    corrections = long(np.hstack([MONTHS, np.zeros((6, 1))]), year=[2025] * 13, period=range(1, 14))
+    for found in (
+        year(wide(named("{n:03}.2025"))),
+        year(wide(weeks, np.outer(YEAR, [1 / 52] * 52))),
+        year(joined=corrections),
+    ):
+        assert found.amounts == pytest.approx(YEAR)
+
+
+def test_quarters_too_are_judged_by_dates_and_counts():
+    quarters, short = np.outer(YEAR, [0.25] * 4), np.arange(6) == 2
+    table = wide([f"Q{n} 2025" for n in (1, 2, 3, 4)], quarters)
+    rows = long(quarters, quarter=[f"2025-Q{n}" for n in (1, 2, 3, 4)]).assign(
+        **{"Trading days": np.where(short, 60, 90).repeat(4)}
+    )
+    for found in (
+        year(table.assign(opened=np.where(short, "2025-02-15", "2010-01-01"))),
+        year(table.assign(months_open=np.where(short, 8, 12))),
+        year(joined=rows),
+    ):
+        assert found.part_year.keys() == {2}
+    assert year(STORES.assign(annualised_sales=YEAR, months_open=11), name="annualised_sales").amounts == pytest.approx(
+        YEAR
+    )
+
+
+def test_a_budget_is_not_added_as_a_category():
+    rows = long(month=range(1, 13))
+    with pytest.raises(InputError, match="They differ in 'category'"):
+        year(joined=pd.concat([rows.assign(category="Actual"), rows.assign(category="Budget")]))
+
+
+def test_an_earlier_year_brings_its_whole_history_and_a_second_file_replaces_only_its_periods():
+    rows = long(np.hstack([MONTHS // 2, MONTHS]), month=pd.period_range("2024-01", "2025-12", freq="M"))
+    first = with_sales(loaded().scenario, read_table(csv(rows)), "sales 2024", ReadOptions())[0]
+    assert store_sales(first, "sales").amounts == pytest.approx(YEAR)
+    restated = wide(named("{name}-24"), MONTHS * 0.8).drop(columns=["lat", "lon"])
+    second, name, notes = with_sales(first, read_table(csv(restated)), "sales", ReadOptions())
+    assert (name, "replace the earlier 'sales Jan 2024'" in notes[-1]) == ("sales, months of 2024", True)
+    assert store_sales(second, name).amounts == pytest.approx(0.8 * YEAR)
+    assert store_sales(second, "sales").amounts == pytest.approx(YEAR)

@@ -38,6 +38,7 @@ def roughly(metres, mode, seconds=0):
         ("access=private, foot=yes", "car bike"),
         ("highway=service, service=driveway, access=private", "car bike walk"),
         ("seasonal=summer", "car bike walk"),
+        ("seasonal=spring;summer;autumn;winter", ""),
         ("winter_road=yes", "car bike walk"),
         ("motor_vehicle:conditional=no @ (Oct-Jun)", "car"),
         ("access:conditional=no @ Nov 15 - Apr 1, foot=yes", "car bike"),

@@ -26,7 +26,7 @@ from cnl_engine.scenario.parameters.base import Parameter
 from cnl_engine.scenario.parameters.declared import FITTED, Spending, parameter_of, with_values
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import several
-from cnl_engine.scenario.sales.year import YearOfSales, with_reasons, year_of_sales
+from cnl_engine.scenario.sales.year import YearOfSales, year_of_sales
 
 FEWEST_STORES = 4  # fewer give no range that holds 8 times in 10
 HOLDABLE = {kind.fitting.hold: kind for kind in FITTED}
@@ -197,20 +197,18 @@ def _usable(
     reasons = {
         "sales that you left out": np.isin(stores.ids, leave_out) & (sales > 0),
         "no sales figure": np.isnan(sales) & ~is_part,
-        "sales for only a part of the year": is_part,
         "sales of 0": sales == 0,
         "negative sales": sales < 0,
         "sales but no demand near it in the model": (sales > 0) & ~is_reached,
     }
     for reason, is_out in reasons.items():
         if is_out.any():
-            which = with_reasons(names, year.part_year) if is_out is is_part else listed(compress(names, is_out))
-            count = counted(int(is_out.sum()), "store")
+            count, which = counted(int(is_out.sum()), "store"), listed(compress(names, is_out))
             notes.append(f"Not fitted, but still open in the model: {count} with {reason} ({which}).")
-    rows = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
+    rows = np.flatnonzero(~np.any([is_part, *reasons.values()], axis=0))
     if len(rows) < FEWEST_STORES:
         need = f"A fit needs the sales of at least {FEWEST_STORES} own stores, and there are those of {len(rows)}."
-        raise InputError(" ".join([need, *notes]))
+        raise InputError(" ".join([need, *year.notes, *notes]))
     return rows[np.lexsort((sales[rows], stores.lat[rows], stores.lon[rows]))], notes
 
 

@@ -27,7 +27,7 @@ _COMMA_DEGREES = r"([-+]?\d{1,3},\d+)°?"
 _PAIR = rf"(?s)^(?:.*\(|\[)?\s*{_DEGREES}(?:\s*[,;]\s*|\s+){_DEGREES}\s*[)\]]?$"
 _COMMA_PAIR = rf"^[(\[]?\s*{_COMMA_DEGREES}(?:\s*;\s*|,?\s+){_COMMA_DEGREES}\s*[)\]]?$"
 _WKT = re.compile(
-    r"(?i)\s*(SRID=\d+;)?\s*(MULTI)?(POINT|POLYGON|LINESTRING|GEOMETRYCOLLECTION)\s*[ZM]{,2}\s*(\(|EMPTY)"
+    r"(?i)\s*(SRID=\d+;|<\S*CRS84>)?\s*(MULTI)?(POINT|POLYGON|LINESTRING|GEOMETRYCOLLECTION)\s*[ZM]{,2}\s*(\(|EMPTY)"
 )
 _HEX_WKB = re.compile(r"(?i)(010[1-7]0000[028a]0|00[028a]000000[1-7])[0-9a-f]{32,}")
 _AXIS_KEYS = ("longitude", "lng", "lon"), ("latitude", "lat")
@@ -163,7 +163,7 @@ def area_of_use(system: pyproj.CRS) -> Any:
 def _geometries(cells: pd.Series) -> np.ndarray:
     filled = cells.dropna()
     if len(filled) and isinstance(filled.iloc[0], str) and _WKT.match(filled.iloc[0]):
-        texts = cells.astype(str).str.replace(r"(?i)^SRID=\d+;", "", regex=True)
+        texts = cells.astype(str).str.replace(r"(?i)^(SRID=\d+;|<\S*CRS84>)", "", regex=True)
         with np.errstate(all="ignore"):
             return shapely.from_wkt(texts.astype(object).where(cells.notna(), None).to_numpy(), on_invalid="ignore")
     shapes = np.full(len(cells), None)
@@ -183,7 +183,7 @@ def _geometry(cell: object) -> shapely.Geometry | None:
     if isinstance(cell, dict) or (isinstance(cell, str) and cell.lstrip().startswith("{")):
         return shapely.from_geojson(cell if isinstance(cell, str) else json.dumps(cell))
     if isinstance(cell, str) and _WKT.match(cell):
-        return shapely.from_wkt(cell.rpartition(";")[2])
+        return shapely.from_wkt(re.split("[;>]", cell)[-1])
     return shapely.from_wkb(cell)
 
 

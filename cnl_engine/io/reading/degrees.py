@@ -120,7 +120,9 @@ def _hemispheres(table: Table, place: int, firsts: list[list[str]]) -> pd.Series
         return None
     # S is also a size, and W a district.
     header = "".join(header_words(table.cells.columns[place + 1]))
-    is_named = re.search(r"hem|dir|ref|lat|lon|^(ns|ew|ow|we)$", header)
+    # One direction is that of a road or a shop front. Each coordinate has its own.
+    is_twin = "dir" in header and sum("dir" in name.casefold() for name in table.cells.columns) > 1
+    is_named = is_twin or re.search(r"hem|ref|lat|lon|^(ns|ew|ow|we)$", header)
     return table.cells.iloc[:, place + 1].fillna("").astype(str) if is_named else None
 
 

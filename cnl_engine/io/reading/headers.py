@@ -23,7 +23,7 @@ _LAYER_NAMES = {
     "demand": r"demand population pop weight (total|tot)?pop(ulation)?(total|tot|est|estimate)?\d*(cy)?"
     r" (total)?(einwohner(zahl)?|inhabitants|residents|persons|people|bevolkerung|habitants|inwoners|poblacion)\d*"
     r" b01003001e|b01001001e|p1001n|p0010001|p001001|totp\d*|aantalinwoners"
-    r" (total)?(households|haushalte)\d*|tothh(cy)? [cs]000",  # the last is all jobs in the US Census Bureau's LODES
+    r" (total)?(households|haushalte)\d*|tothh(cy)? [cs]000|jobs",  # C000 is all jobs in the US Census Bureau's LODES
     "size": rf"attractiveness size (sales|floor|selling)(area|space){_AREA}? size{_AREA} sqft|sqm gla vkfqm"
     rf" (store|shop|retail|facility|gross|net|total)+(size|(sales|floor|selling)(area|space)){_AREA}?"
     rf"|(store|shop|retail|gla){_AREA}|{_AREA}|squarefootage|(verkaufsfla?e?che|vkf){_AREA}?",
@@ -71,7 +71,7 @@ _SIDES = {
 
 def cell_side(header: str) -> Side | None:
     """For a header such as X_LLC, y_sw_100m, xmax or bottom."""
-    name = re.sub(r"\d+(k?m)?|coord(inate)?|cell|grid|bbox", "", folded(header))
+    name = re.sub(r"\d+(k?m)?|coord(inate)?|cell|grid|bbox", "", folded(re.sub(r"[()]", "", header)))
     spellings = (name, name.replace("corner", ""))
     return next((side for text in spellings for side, form in _SIDES.items() if form.fullmatch(text)), None)
 

@@ -22,7 +22,7 @@ from cnl_engine.io.reading.interpreting.join_keys import (
 from cnl_engine.io.reading.interpreting.layer_columns import STORE_KINDS
 from cnl_engine.io.reading.interpreting.place_columns import PlaceNeeded, choose_place
 from cnl_engine.io.reading.joins.lookup import has_rows_without_place, is_lookup, link_by_postcode, looked_up
-from cnl_engine.io.reading.joins.smaller_areas import summed_to
+from cnl_engine.io.reading.joins.smaller_areas import summed_by, summed_to
 from cnl_engine.io.reading.numbers import NumberReader
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.sales import linked_sales
@@ -115,7 +115,7 @@ def joined(first: Table, kind: str, options: ReadOptions) -> tuple[Table, Choice
 
 def _lookup_link(table: Table, places: Table, kind: str, options: ReadOptions, is_given_first: bool) -> Link | None:
     """From the rows of `table` to `places`, if that is a lookup."""
-    link = link_by_postcode(table, places, options)
+    link = link_by_postcode(table, places, options, is_given_first and kind in STORE_KINDS)
     if link is None and is_given_first and kind in STORE_KINDS and not row_times(table):
         link = reversed_link(table, places, options)
     if link is None or not is_lookup(table, places, link, is_given_first):
@@ -127,11 +127,14 @@ def _lookup_link(table: Table, places: Table, kind: str, options: ReadOptions, i
 
 def _linked_areas(places: Table, table: Table, options: ReadOptions) -> tuple[Table, Link, Choice]:
     try:
-        return linked(places, table, options)
+        found = linked(places, table, options)
     except NoIdInCommon:
         if not (summed := summed_to(places, table, options)):
             raise
         return linked(places, *summed)
+    if len(found[1].repeated_id(found[0])) and (summed := summed_by(found[0], found[1], options)):
+        return linked(places, *summed)
+    return found
 
 
 def joined_names(places: Table, table: Table) -> dict[str, str]:

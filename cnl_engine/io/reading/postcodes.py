@@ -12,7 +12,7 @@ from cnl_engine.scenario.units import header_words
 
 _HEADER = re.compile(
     r"\w*(post(al)?code|zip(code)?5?|zcta\w*|plz|postleitzahl|cod(e|igo)postal|postn(r|ummer)|kodpocztowy)"
-    r"|cap|cep|cp|pc[46]?|pcds?|npa|postal|pincode"
+    r"|cap|cep|cp|pc[46]?|pcds?|npa|postal|pin(code)?|psc|eircode|outcode|postinumero|индекс|郵便番号"
 )
 _CENSUS_PREFIX = r"^(ZCTA5?|\d{3}[0-9A-Z]{2,4}US)"
 
@@ -29,10 +29,10 @@ def postcode_keys(cells: pd.Series) -> pd.Series:
         .str.replace(_CENSUS_PREFIX, "", regex=True)
         .str.strip()
     )
-    texts = texts.str.replace(r"^(\d{3,5})(?:-\d{4}|\.0+)$", r"\1", regex=True)
+    texts = texts.str.replace(r"^(\d{5})-\d{4}$|^(\d+)\.0+$", r"\1\2", regex=True)
     return (
         texts.str.replace(r"^[A-Z]{1,2}-(\d{4,5})$", r"\1", regex=True)
-        .str.replace(r"[\s-]", "", regex=True)
+        .str.replace(r"[\s〒-]", "", regex=True)
         .str.lstrip("0")
     )
 

@@ -1,5 +1,6 @@
 """Sales from an export, given to the stores: a row for each store, and a column for each period of its history."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,12 +17,14 @@ from cnl_engine.io.reading.matching import Ids
 from cnl_engine.io.reading.numbers import whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Table
+from cnl_engine.io.reading.totals import TOTAL
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import column_for, place_columns
 from cnl_engine.scenario.layer import cell_texts, counted, listed
-from cnl_engine.scenario.sales.choosing import chosen_sales, columns_behind, holds_sales
-from cnl_engine.scenario.sales.headers import sales_columns
-from cnl_engine.scenario.sales.latest import latest_name
+from cnl_engine.scenario.sales.choosing import ChosenSales, chosen_sales, columns_behind, holds_sales, sales_choices
+from cnl_engine.scenario.sales.figures import Books
+from cnl_engine.scenario.sales.headers import SalesColumn, sales_columns
+from cnl_engine.scenario.sales.latest import latest_year
 from cnl_engine.scenario.sales.year import year_of_sales
 
 
@@ -32,8 +35,8 @@ def with_own_history(table: Table, options: ReadOptions) -> Table:
     table = with_full_headers(table)
     chosen = options.columns.get("id")
     keys = [chosen] if chosen in table.cells else [*usual_columns(table, "id"), *usual_columns(table, "name")]
-    is_repeating = keys and "id" not in {name for name, column in options.columns.items() if not column}
-    if is_repeating and not table.cells[keys[0]].is_unique and (times := row_times(table)):
+    has_ids = keys and "id" not in {name for name, column in options.columns.items() if not column}
+    if has_ids and (times := row_times(table)):
         table = by_period(table, str(keys[0]), times, options.decimal, only_sales=True) or table
     return with_plain_sales(table, options.decimal)
 
@@ -67,31 +70,56 @@ def with_sales(scenario: Scenario, table: Table, name: str, options: ReadOptions
 def with_linked_sales(
     scenario: Scenario, table: Table, link: Link, name: str, options: ReadOptions
 ) -> tuple[Scenario, str, list[str]]:
-    stores, headers = scenario.existing, tuple(table.cells.columns.drop(link.table_key))
     found = table.cells.index[link.rows[link.rows >= 0]]
     _check_once(table, link, len(found))
-    choice, columns = chosen_sales(headers, name), {}
-    behind, name = columns_behind(headers, name), latest_name(table.cells, choice)
-    for header in behind:
-        cells, is_needed = table.cells[header], any(header == one.name for one in choice.columns)
-        if is_needed or holds_sales(sales_columns(headers)[header]):
-            cells = _figures(table, header, found if is_needed else found[:0], options, len(choice.columns) > 1)
-        is_free = column_for(stores, header)[1] is None and header not in place_columns(stores)
-        own = column_for(stores, header if is_free else "sales")[0]
-        name = own if header == name else name
-        columns[own] = cells.reset_index(drop=True).reindex(link.rows).reset_index(drop=True)
-    if all(cells.isna().all() for cells in columns.values()):
+    headers = tuple(table.cells.columns.drop(link.table_key))
+    choice, stores = chosen_sales(headers, name), scenario.existing
+    own = {header: _header_among(stores, sales_columns(headers)[header]) for header in columns_behind(headers, name)}
+    columns = pd.DataFrame({own[header]: _cells(table, header, choice, found, options) for header in own})
+    columns = columns.reset_index(drop=True).reindex(link.rows).reset_index(drop=True)
+    if columns[[own[column.name] for column in choice.columns]].isna().all(axis=None):
         raise InputError(f"{table.name}: the column '{name}' is empty for all your stores.")
-    kept = stores.table.drop(columns=[name for name in columns if name in stores.table])
-    order = list(dict.fromkeys([*stores.table.columns, *columns]))
-    stores = replace(stores, table=pd.concat([kept, pd.DataFrame(columns)], axis=1)[order])
-    year = year_of_sales(stores, name, stores.names)
+    replaced = _replaced(stores, tuple(columns))
+    kept = stores.table.drop(columns=[*replaced, *columns], errors="ignore")
+    order = [header for header in dict.fromkeys([*stores.table, *columns]) if header in kept or header in columns]
+    stores = replace(stores, table=pd.concat([kept, columns], axis=1)[order])
+    year = year_of_sales(stores, _name_among(stores, columns, [own[one.name] for one in choice.columns]), stores.names)
+
     matched = f"{np.isfinite(year.amounts).sum() + len(year.part_year):,} of {counted(len(stores), 'store')}"
-    total = "" if year.notes else f": {np.nansum(year.amounts.clip(0)):,.0f} in all"
+    total = "" if any(f"{year.total:,.0f}" in note for note in year.notes) else f": {year.total:,.0f} in all"
     notes = [f"Sales for {matched}, by '{link.table_key}'{total}.", *year.notes]
-    if unused := cell_texts(table.cells[link.table_key].drop(found)):
-        notes.append(f"No store has {listed(unused, 3)}.")
+    if replaced:
+        notes.append(f"These sales replace the earlier {listed(replaced, 3)}.")
+    others = table.cells.drop(found).dropna(thresh=2)[link.table_key]
+    if unused := [text for text in cell_texts(others) if not re.fullmatch(TOTAL, text)]:
+        notes.append(f"Not used, as they are not your stores: {listed(unused, 3)}.")
     return scenario.replace(existing=stores), year.name, [*notes, *table.notes]
+
+
+def _header_among(stores: Layer, column: SalesColumn) -> str:
+    """A bare month says that it is one of sales, so that it joins the stores' history."""
+    header = column.name if column.measure or not column.period else f"sales {column.name}"
+    is_free = column_for(stores, header)[1] is None and header not in place_columns(stores)
+    return column_for(stores, header if is_free else "sales")[0]
+
+
+def _name_among(stores: Layer, loaded: pd.DataFrame, chosen: list[str]) -> str:
+    """What selects the chosen sales' latest year among the stores' columns, which may hold later ones too."""
+    if len(chosen) == 1:
+        return chosen[0]
+    headers = tuple(stores.own_columns)
+    books, history = Books(loaded), [sales_columns(headers)[header] for header in chosen]
+    taken = latest_year(books, history).columns
+    names = [name for name in sales_choices(headers) if set(taken) <= set(chosen_sales(headers, name).columns)]
+    is_latest = names and latest_year(Books(stores.table), chosen_sales(headers, names[0]).columns).columns == taken
+    return names[0 if is_latest else -1] if names else taken[-1].name
+
+
+def _replaced(stores: Layer, headers: tuple[str, ...]) -> list[str]:
+    """The stores' columns of sales that a new one is for too, however it spells its period."""
+    new = {(one.measure, one.period) for one in sales_columns(headers).values() if holds_sales(one)}
+    held = sales_columns(tuple(stores.own_columns)).values()
+    return [one.name for one in held if (one.measure, one.period) in new and column_for(stores, one.name)[1] is None]
 
 
 def _check_once(table: Table, link: Link, stores: int) -> None:
@@ -106,9 +134,13 @@ def _check_once(table: Table, link: Link, stores: int) -> None:
         )
 
 
-def _figures(table: Table, header: str, needed: pd.Index, options: ReadOptions, is_history: bool) -> pd.Series:
-    figures, faults = sales_figures(table, header, options.decimal, is_history)
-    if bad := faults.index.union(figures.index[np.isinf(figures)]).intersection(needed).tolist():
+def _cells(table: Table, header: str, choice: ChosenSales, rows: pd.Index, options: ReadOptions) -> pd.Series:
+    """As numbers if they are sales. Those that were chosen must be numbers in these rows."""
+    is_chosen = any(header == column.name for column in choice.columns)
+    if not is_chosen and not holds_sales(sales_columns(tuple(table.cells.columns))[header]):
+        return table.cells[header]
+    figures, faults = sales_figures(table, header, options.decimal, len(choice.columns) > 1)
+    if is_chosen and (bad := faults.index.union(figures.index[np.isinf(figures)]).intersection(rows).tolist()):
         cell = cell_texts(table.cells[header][bad[:1]])[0]
         raise InputError(f"{table.where(bad, header)}: '{cell[:60]}' is no number. Mend it, or empty the cell.")
     return whole_if_possible(figures.where(np.isfinite(figures)))

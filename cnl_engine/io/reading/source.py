@@ -68,6 +68,8 @@ class Table(Brief):
     shape_faults: Mapping[int, str] = field(default_factory=dict)  # why these rows' geometry could not be read
     joined: "JoinedColumns | None" = None
     title: str = ""  # the text above the header
+    remarks: str = ""  # the text below the data, and the name of a workbook's sheet
+    shows_multiples: bool = False  # a workbook shows some numbers in thousands or millions, and holds them in full
     has_header: bool = True  # or else its columns are called "column 1" and so on
     axes: Mapping[str, str] = field(default_factory=dict)  # "lat", "lon" or "latlon", where N, S, E and W showed it
     raster: "Upload | Path | None" = None  # a GeoTIFF that is yet to be read; the columns are its bands

@@ -8,15 +8,16 @@ from itertools import groupby
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.layer import label_key, listed
 from cnl_engine.scenario.sales.headers import SalesColumn, histories, is_real, names_sales, sales_columns
+from cnl_engine.scenario.sales.marks import is_a_date_of_trading, may_mark
 from cnl_engine.scenario.sales.periods import NOUNS, YEAR
-from cnl_engine.scenario.sales.trading import is_a_date_of_trading, is_a_flag_of_trading, span_counted
+from cnl_engine.scenario.sales.trading import span_counted
 from cnl_engine.scenario.units import header_words
 
 _Columns = tuple[SalesColumn, ...]
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenSales:
     name: str
     asked: str
     columns: _Columns  # one column, or a history whose latest year counts
@@ -29,8 +30,8 @@ class Choice:
 def sales_choices(headers: tuple[str, ...]) -> list[str]:
     """A history stands as its years. The likeliest come first, and of those the newest."""
     columns, summed = sales_columns(headers), _summed(headers)
-    parts = {column.name for own in summed.values() for column in own if column.kind != YEAR}
-    years = {name: column.period.year if column.period else 0 for name, column in columns.items() if name not in parts}
+    parts = {column.name for own in summed.values() for column in own if column.kind != YEAR or column.is_to_date}
+    years = {name: column.period.end if column.period else 0 for name, column in columns.items() if name not in parts}
     singles = sorted((name for name in years if not tells_of_trading(columns[name])), key=lambda name: -years[name])
     return sorted([*summed, *singles], key=lambda name: (not _are_sales(name, columns), not is_real(name)))
 
@@ -41,17 +42,18 @@ def likeliest_sales(headers: tuple[str, ...]) -> str | None:
     return first if first and _are_sales(first, sales_columns(headers)) and is_real(first) else None
 
 
-def chosen_sales(headers: tuple[str, ...], name: str) -> Choice:
+def chosen_sales(headers: tuple[str, ...], name: str) -> ChosenSales:
     columns, summed = sales_columns(headers), _summed(headers)
     by_measure = histories(columns.values())
     alike = [header for header in (*headers, *summed) if label_key(header) == label_key(name)]
     own = min(alike, key=name.__ne__) if alike else _meant(headers, name)
     if own in summed or own not in columns:
-        return Choice(own, name, summed.get(own) or tuple(by_measure[own]), True, tuple(by_measure.get(own, ())))
+        taken = summed.get(own) or tuple(by_measure[own])
+        return ChosenSales(own, name, taken, True, tuple(by_measure[taken[0].measure]))
     column = columns[own]
     relatives = tuple(by_measure.get(column.measure, ()))
     runs = tuple(run for history in by_measure.values() for run in _runs(history))
-    return Choice(own, name, (column,), False, relatives, runs, _newer(column, relatives, summed))
+    return ChosenSales(own, name, (column,), False, relatives, runs, _newer(column, relatives, summed))
 
 
 def columns_behind(headers: tuple[str, ...], name: str) -> list[str]:
@@ -62,7 +64,7 @@ def columns_behind(headers: tuple[str, ...], name: str) -> list[str]:
     return [
         header
         for header, column in sales_columns(headers).items()
-        if header in own or tells_of_trading(column) or is_a_flag_of_trading(header)
+        if header in own or tells_of_trading(column) or may_mark(header)
     ]
 
 
@@ -82,11 +84,14 @@ def _are_sales(name: str, columns: dict[str, SalesColumn]) -> bool:
 def _summed(headers: tuple[str, ...]) -> dict[str, _Columns]:
     """The years that must be added up, by the name that selects each."""
     found = {}
-    for measure, history in histories(sales_columns(headers).values()).items():
+    by_measure = histories(sales_columns(headers).values())
+    for measure, history in by_measure.items():
         finest = max(column.kind for column in history)
+        title = _as_spelled(measure, history[-1].name) or ("figures" if "sales" in by_measure else "sales")
+        if history[-1].is_to_date and history[-1].period and history[-1].period.kind != YEAR:
+            found[f"{title}, latest year"] = tuple(history)
         if finest == YEAR or span_counted(measure):
             continue
-        title = _as_spelled(measure, history[-1].name) or "sales"
         found[f"{title}, latest {finest} {NOUNS[finest]}s"] = tuple(history)
         for run in reversed(_runs(history)):
             period = run[0].period
@@ -121,7 +126,9 @@ def _meant(headers: tuple[str, ...], name: str) -> str:
     by_measure = histories(columns.values())
     measures = {column.measure for column in columns.values()} & {wanted.measure}
     if not measures and holds_sales(wanted) and len(wanted.measure.split()) < 2:
-        sold = (column for column in columns.values() if holds_sales(column) and is_real(column.name))
+        sold = (
+            column for column in columns.values() if holds_sales(column) and (is_real(column.name) or column.is_to_date)
+        )
         measures = {column.measure for column in sold if column.measure in by_measure}
     own = [column for column in columns.values() if column.measure in measures and len(measures) == 1]
     if wanted.period and wanted.period.kind == YEAR:

@@ -12,7 +12,8 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.amounts import FORMS, as_floats, undecorated
 from cnl_engine.scenario.layer import cell_texts
-from cnl_engine.scenario.sales.headers import CURRENCIES, SalesColumn
+from cnl_engine.scenario.sales.headers import SalesColumn
+from cnl_engine.scenario.sales.multiples import CURRENCIES
 
 _NO_FIGURE = re.compile(
     r"\W*(n\W*[adcv]|k\W*a|s\W*[do]|b\W*d|nan|null|nil|none|x|tb[acd]|unknown|missing|no data|not available|nv)?\W*"
@@ -73,8 +74,9 @@ class Books:
                 is_unclear = read != as_floats(texts[fits[other]], other)
                 refuse(is_unclear, "That may have decimals or thousands. Load the file with its decimal mark.")
             refuse(pd.Series(np.isinf(numbers)), "It must be a finite number.")
-        figures = np.where(np.isinf(numbers), np.nan, numbers * factors).reshape(cells.shape)
-        return figures * [column.scale for column in columns]
+        # A cell's own k or M takes the place of its header's.
+        scales = np.where(factors == 1, np.tile([column.scale for column in columns], len(cells)), factors)
+        return np.where(np.isinf(numbers), np.nan, numbers * scales).reshape(cells.shape)
 
     def _refuse(self, cells: pd.DataFrame, is_checked: np.ndarray, is_wrong: pd.Series, cause: str) -> None:
         """`is_wrong` numbers the cells row by row."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from cnl_engine.errors import InputError
+from cnl_engine.scenario.sales.multiples import MONEY, money_words, scale_in, without_scale
 from cnl_engine.scenario.sales.periods import (
     KIND_OF_WORD,
     MONTH,
@@ -17,41 +18,30 @@ from cnl_engine.scenario.sales.periods import (
     Period,
     mention_in,
     periods_of,
+    span_in,
 )
 from cnl_engine.scenario.units import header_words
 
-SCALE_NAMES = {1e3: "thousands", 1e4: "万", 1e5: "lakh", 1e6: "millions", 1e7: "crore", 1e8: "亿", 1e9: "billions"}
-CURRENCIES = (
-    "eur|euros?|usd|dollars?|gbp|pounds?|chf|sek|nok|dkk|kr|pln|zl|zł|czk|kc|huf|ron|brl|reais|mxn|pesos|cad|aud|nzd"
-    "|inr|rs|jpy|yen|cny|rmb|rub|руб|zar"
-)
 _SALES = re.compile(
     r"\b((net|gross|total|annual)?sales|revenues?|turnover|takings|\w*(umsatz|umsaetze|erlos|erloes|omzet)\w*|ventas?"
     r"|ventes?|^ca(?! (n[or]|num|code|name))"
     r"|chiffre d affaires?|vendite|fatturato|ricavi|vendas|faturamento|facturacion|ingresos|receita"
-    r"|sprzedaz|obrot|przychody|omsa?ttning|oms(æ|e)tning|forsaljning|trzby|myynti|ciro|выручка|продажи)\b|売上|销售|매출"
+    r"|sprzedaz|obrot|przychody|omsa?ttning|oms(æ|e)tning|forsaljning|trzby|myynti|ciro"
+    r"|arbevetel|vanzari|penjualan|doanh thu|выручка|виручка|продажи|πωλησεισ|المبيعات)\b"
+    rf"|売上|销售|{money_words('매출')}"
 )
 _OF_ANOTHER_THING = re.compile(
     r"\b(area|floor|space|sqm|sqft|sq|m 2|qm|ft|surface|superficie|sala|flache|rep|manager|region|tax|rank|growth|share"
     r"|change|index|staff|date|id|channel|district|territory|office|person|type|category|code|currency)\b|%"
 )
 _NOT_REAL = re.compile(r"\b(budget|plan(ned)?|target|forecast|soll|prognose|ly|py|previous|prior|vorjahr|last year)\b")
-_TO_DATE = re.compile(r"\b(ytd|year to date|cum(ulative)?|kum(uliert)?)\b")
-_MONEY = rf"(?:¤|{CURRENCIES})"
-# The larger first, since 1 000 000 holds 1 000.
-_SCALES = {
-    1e9: r"billions?|bn|mrd|mld|milliard(s|en)?|miliardi|млрд|十億",
-    1e8: r"\w*[亿億]\w*",
-    1e7: r"crores?|\w*千万\w*",
-    1e6: rf"million(s|en|er)?|millones|milhoes|milion[iy]?|miljoen(en)?|miljoner|mio|mll?n|mill|mn|mm|млн"
-    rf"|\w*(百万|백만)\w*|(x )?(1 ?)?000 ?000( s)?|m ?{_MONEY}|{_MONEY} ?m|m$",
-    1e5: r"lakhs?|lacs?",
-    1e4: r"\w*万\w*",
-    1e3: r"thousands?|thous|ths|thsd|tausend(e|en)?|tsd|milliers?|(?<!\d )miles|milhares|migliaia|mila"
-    r"|duizend(en|tallen)?|dzd"
-    rf"|tys|tysiacach|tis|tusen(tal)?|tusinde?|тыс|\w*[千천]\w*|(x )?(1 ?)?000( s)?|[kt] ?{_MONEY}|{_MONEY} ?k"
-    r"|(?<!circle )k(?= \d|$)|r ¤ mil|mil (reais|euros|pesos)",
-}
+_TO_DATE = re.compile(r"\b(ytd|year to date|a?[ck]um(ul\w*)?|thru|through|until|bis)\b")
+_ANNUALISED = re.compile(r"\b(annuali[sz]\w+|anualizad\w+|hochgerechnet|run ?rate|pro ?forma)\b")
+# What a title may say is in thousands.
+_FIGURES = re.compile(
+    rf"{_SALES.pattern}|{MONEY}|\b(figures|amounts|values|numbers|data|angaben|werte|betrage|zahlen|montants|chiffres"
+    r"|cifras|importes|valori|valores|bedragen)\b"
+)
 _RATES = {
     MONTH: r"monthly|monatlich\w*|monats\w+|mensuel(le)?s?|mensual(es)?|mensil[ei]|mensa(l|is)|maand\w+",
     WEEK: r"weekly|wochentlich\w*|wochen\w+|hebdo\w*|semanal(es)?|settimanal[ei]|week(omzet)",
@@ -60,9 +50,10 @@ _RATES = {
 }
 _A_WHOLE_YEAR = re.compile(
     r"\b(annual\w*|yearly|jahres\w+|annuel\w*|anual\w*|ye|fye|year end\w*|ltm|ttm|mat|rolling|[lrt] 12( m)?"
-    r"|12 (m|months?|monate|mois|meses)|5[23] (w|wks?|weeks?))\b"
+    r"|12 (m|months?|monate|mois|meses)|5[23] (w|wks?|weeks?)|as (of|at)|stand|fy(?= [a-z]{3,9} \d))\b"
 )
-_FILLERS = re.compile(rf"{_MONEY}|in|of|en|em|de|di|x|w|us|r|for|ending|ended|to|sum|summe|von|fy|cy|#")
+_FILLERS = re.compile(rf"{MONEY}|in|of|en|em|de|di|x|w|us|r|for|ending|ended|to|sum|summe|von|fy|cy|#")
+_AFTER_WEEK = ("e", "c", "we", "wc", "commencing")  # W/E 4 Jan
 
 
 @dataclass(frozen=True)
@@ -71,15 +62,25 @@ class SalesColumn:
     measure: str  # the header without its period and its unit: the same for all columns of one history
     scale: float = 1
     period: Period | None = None
-    rate: int = YEAR  # for an average such as "weekly sales": how many of those make a year
+    # How many such figures make a year, where that is not the period's own count: 52 for an average week.
+    rate: float | None = None
 
     @property
     def kind(self) -> int:
-        return self.period.kind if self.period else self.rate
+        """How many columns a year takes. A rolling or a running total stands alone."""
+        return self.period.kind if self.period and self.rate != 1 and not self.is_to_date else YEAR
+
+    @property
+    def in_a_year(self) -> float:
+        return self.rate or self.kind
 
     @property
     def is_to_date(self) -> bool:
         return bool(_TO_DATE.search(self.measure))
+
+    @property
+    def is_annualised(self) -> bool:
+        return bool(_ANNUALISED.search(self.measure))
 
 
 def names_sales(header: str) -> bool:
@@ -93,16 +94,9 @@ def is_real(header: str) -> bool:
     return not _NOT_REAL.search(words) and not _TO_DATE.search(words)
 
 
-def scale_in(text: str) -> float:
-    """What a title or a line of units multiplies the figures by. "Top 1000 stores" names no unit."""
-    for part in re.split(r"(?i)[()\[\]:;]|, |\b(?:in|en|em)\b|(?=[$€£¥]|\b(?:[kmt](?:eur|usd|chf)|tsd|mio)\b)", text):
-        words = _words(part).split()
-        for count in range(min(len(words), 4), 0, -1):
-            scale, rest = _without_scale(" ".join(words[:count]))
-            is_clear = count == len(words) or re.search(rf"\b[kmt]?{_MONEY}|¤|\b(of|de)$", " ".join(words[:count]))
-            if scale != 1 and is_clear and all(map(_FILLERS.fullmatch, rest.split())):
-                return scale
-    return 1
+def scale_of_sales(text: str) -> float:
+    """What a title, a footnote or a line of units multiplies sales by."""
+    return scale_in(text, _FIGURES)
 
 
 def check_scale(column: SalesColumn) -> None:
@@ -123,7 +117,7 @@ def sales_columns(headers: tuple[str, ...]) -> dict[str, SalesColumn]:
             series[column.measure].append((header, mention))
     for members in series.values():
         for (header, _), period in zip(members, periods_of([mention for _, mention in members]), strict=True):
-            columns[header] = replace(columns[header], period=period) if period else _read(header, False)[0]
+            columns[header] = _in_period(columns[header], period) if period else _read(header, False)[0]
     return columns
 
 
@@ -131,7 +125,7 @@ def histories(columns: Iterable[SalesColumn]) -> dict[str, list[SalesColumn]]:
     """By measure, the columns that hold it for several periods, the earliest first."""
     found = defaultdict(list)
     for column in columns:
-        if column.period and not column.is_to_date:
+        if column.period:
             found[column.measure].append(column)
     return {measure: sorted(own, key=_order) for measure, own in found.items() if len(own) > 1}
 
@@ -142,39 +136,33 @@ def _order(column: SalesColumn) -> tuple[int, int, int]:
     return column.period.kind, column.period.year, column.period.number if column.period.year else 0
 
 
-def _words(text: str) -> str:
-    return " ¤ ".join(" ".join(header_words(part)) for part in re.split(r"[$€£¥₹]", text)).strip()
+def _in_period(column: SalesColumn, period: Period) -> SalesColumn:
+    """A running total is taken to start with the calendar year."""
+    rate = period.kind / max(period.number, 1) if column.is_to_date and column.rate is None else column.rate
+    return replace(column, period=period, rate=None if rate == period.kind and not column.is_to_date else rate)
 
 
 def _read(header: str, has_period: bool = True) -> tuple[SalesColumn, Mention | None]:
-    text = " ".join(_words(re.sub(r" #\d+$", "", header)).split())
+    plain = re.sub(r" #\d+$", "", header)
+    outside = re.sub(r"[(\[].*?[)\]]", "", plain)
+    if re.fullmatch(r"(?i)(store|shop|branch|filiale|site)\W*", outside) and names_sales(plain):
+        plain = outside  # "Store (sales in kEUR)" heads the ids
+    text = money_words(plain)
     is_a_year = bool(_A_WHOLE_YEAR.search(text))
     text = _A_WHOLE_YEAR.sub(lambda found: found[0].replace(" ", "_"), text)
-    scale, text = _without_scale(text)
-    mention, words = mention_in(text.split()) if has_period else (None, text.split())
-    if mention and (is_a_year or _TO_DATE.search(text)) and mention.kind != YEAR:  # "year ending March 2025"
-        year = mention.year or max((day.year for day in mention.days), default=0)
-        mention = Mention(YEAR, year) if year else None
+    scale, text = without_scale(text)
+    span, words = span_in(text.split())
+    mention, words = mention_in(words) if has_period else (None, words)
     if scale == 1:  # "Sales (m) 2025" ends in its unit only now
-        scale, text = _without_scale(" ".join(words))
+        scale, text = without_scale(" ".join(words))
         words = text.split()
-    rate = YEAR if is_a_year else _rate(" ".join(words))
-    measure = " ".join(
-        word for word in words if not _FILLERS.fullmatch(word) and not (mention and word in KIND_OF_WORD)
-    )
+    rate = _rate(" ".join(words)) or span or (1 if is_a_year else None)
+    words = [word for word in words if not (mention and (word in KIND_OF_WORD or word in _AFTER_WEEK))]
+    measure = " ".join(word for word in words if not _FILLERS.fullmatch(word))
     return SalesColumn(header, measure, scale, None, rate), mention
 
 
-def _without_scale(text: str) -> tuple[float, str]:
-    for scale, pattern in _SCALES.items():
-        if found := re.search(rf"(?<!\w)(?:{pattern})(?!\w)", text):
-            # Chinese and Japanese put no space between the measure and its unit.
-            left = re.sub(r"[十百千万亿億천백만].*", "", found[0]) if not found[0].isascii() else ""
-            return scale, f"{text[: found.start()]}{left if _SALES.search(left) else ''}{text[found.end() :]}".strip()
-    return 1, text
-
-
-def _rate(text: str) -> int:
+def _rate(text: str) -> int | None:
     per = re.search(r"\b(?:per|pro|par|por|je|a|al) (\w{3,})\b", text)
     named = (rate for rate, pattern in _RATES.items() if re.search(rf"\b({pattern})\b", text))
-    return next(named, KIND_OF_WORD.get(per[1], YEAR) if per else YEAR) or YEAR
+    return next(named, KIND_OF_WORD.get(per[1]) if per else None) or None

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ import pandas as pd
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.sales import trading
-from cnl_engine.scenario.sales.choosing import Choice, chosen_sales, likeliest_sales
+from cnl_engine.scenario.sales.choosing import chosen_sales, likeliest_sales
 from cnl_engine.scenario.sales.figures import Books
 from cnl_engine.scenario.sales.headers import SalesColumn
-from cnl_engine.scenario.sales.periods import YEAR
+from cnl_engine.scenario.sales.periods import WEEK, YEAR
 
 _UNFINISHED = 0.85  # of a year before: a typical store's sales fall so far only if the period is not over
 
@@ -28,7 +29,7 @@ class LatestYear:
         """A whole year before a part, then the newest, then the finest."""
         last = self.columns[-1].period
         assert last
-        return len(self.columns) >= last.kind, last.end if last.year else np.inf, last.kind
+        return len(self.columns) >= self.columns[-1].kind, last.end if last.year else np.inf, last.kind
 
 
 def latest_year(books: Books, history: Sequence[SalesColumn]) -> LatestYear:
@@ -45,17 +46,12 @@ def usual_sales(table: pd.DataFrame) -> str | None:
     if (name := likeliest_sales(tuple(table.columns))) is None:
         return None
     choice = chosen_sales(tuple(table.columns), name)
-    is_a_year = not choice.is_history and choice.columns[0].period and choice.relatives
-    return latest_name(table, replace(choice, columns=choice.relatives)) if is_a_year else name
-
-
-def latest_name(table: pd.DataFrame, choice: Choice) -> str:
-    """Of a history of years, the column that counts. Any other choice keeps its name."""
-    are_years = len(choice.columns) > 1 and all(column.kind == YEAR for column in choice.columns)
+    if choice.is_history or not choice.columns[0].period or not choice.relatives or choice.columns[0].is_to_date:
+        return name
     try:
-        return latest_year(Books(table), choice.columns).columns[-1].name if are_years else choice.name
+        return latest_year(Books(table), choice.relatives).columns[-1].name
     except InputError:
-        return choice.name
+        return name
 
 
 def is_unfinished(books: Books, column: SalesColumn, history: Sequence[SalesColumn]) -> bool:
@@ -82,10 +78,22 @@ def _latest_of(books: Books, columns: list[SalesColumn]) -> LatestYear:
     for period, count in Counter(column.period for column in columns).most_common(1):
         if count > 1:
             twins = listed(column.name for column in columns if column.period == period)
-            raise InputError(f"The columns {twins} are for the same period. Add the year to each header.")
+            raise InputError(
+                f"The columns {twins} are for the same period. Add their year to each header, or what else tells them apart."
+            )
+    if columns and columns[0].is_to_date:
+        return LatestYear([_latest_whole_run(columns, [float(np.nansum(figures[column])) for column in columns])])
     unfinished = columns.pop() if columns and is_unfinished(books, columns[-1], columns) else None
     if not columns or (last := columns[-1].period) is None or not last.year:
-        return LatestYear(columns)
+        return LatestYear(columns[-1:] if columns and columns[0].kind == YEAR else columns)
     within = [column for column in columns if column.period and column.period > last.years_later(-1)]
     is_one_year = all(column.period and column.period.year == last.year for column in within)  # it may have 53 weeks
-    return LatestYear(within if is_one_year else within[-last.kind :], unfinished)
+    return LatestYear(within if is_one_year and columns[0].kind == WEEK else within[-columns[0].kind :], unfinished)
+
+
+def _latest_whole_run(columns: list[SalesColumn], totals: list[float]) -> SalesColumn:
+    """Of running totals, which fall back where a year ends."""
+    ends = [place for place, (total, after) in enumerate(pairwise([*totals, 0])) if after < total / 2]
+    runs = zip((columns[end] for end in ends), np.diff([-1, *ends]), strict=True)
+    whole = [last for last, length in runs if last.period and length >= last.period.kind]
+    return replace(whole[-1], rate=1) if whole else columns[-1]

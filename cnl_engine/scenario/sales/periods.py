@@ -77,6 +77,28 @@ class Mention:
     is_sure: bool = True  # "Sales out" is October only beside the other Portuguese months
 
 
+def span_in(words: Sequence[str]) -> tuple[float | None, list[str]]:
+    """How many make a year of a span such as Jan-Jun, Q1-Q3 or 9M, and the other words.
+
+    A span that is a quarter or a half of the calendar year becomes that period instead.
+    """
+    text = " ".join(f"@{month}" if (month := _month(word)) else word for word in words)
+    to = "(?: to| bis| a)?"
+    if found := re.search(rf"@(\d+)(?: ({_A_YEAR}))?{to} @(\d+)", text):
+        kind, first, count = MONTH, int(found[1]), (int(found[3]) - int(found[1])) % 12 + 1
+    elif found := re.search(rf"\b({_MARK}) (0?1){to} (?:\1 (\d\d?)|(5[23]))\b", text):
+        first, count = 0, int(found[3] or found[4])
+        kind = KIND_OF_WORD[found[1]] or max(count, MONTH)
+    elif found := re.search(r"(?<!\d )\b(\d\d?) (m(?= \d|$)|months|monate|mois|meses|weeks|wks|wochen)\b", text):
+        kind, first, count = WEEK if found[2].startswith("w") else MONTH, 0, int(found[1])
+    if not found or not count:
+        return None, list(words)
+    before, inside = len(text[: found.start()].split()), len(found[0].split())
+    is_aligned = count in (3, 6) and first % count == 1
+    period = ["q" if count == 3 else "h", str(first // count + 1)] * is_aligned
+    return None if is_aligned else kind / min(count, kind), [*words[:before], *period, *words[before + inside :]]
+
+
 def mention_in(words: Sequence[str], kind: int = 0) -> tuple[Mention | None, list[str]]:
     """The time that some words name, and the other words. `kind` is what their column's header calls them."""
     named = [(place, month) for place, word in enumerate(words) if (month := _month(word))]
@@ -200,13 +222,15 @@ def _period_in(text: str, kind: int) -> tuple[Mention | None, str]:
     elif found := take(rf"(?:(?:fy|cy|gj) )?({_A_YEAR})(?: 年)?|(?:fy|cy|gj) (\d\d)"):
         year = _full_year(int(found[1] or found[2]))
         take(str(year + 1))
-    if found := take(r"@(\d+)"):
+    if found := take(r"([1-4]) ([qth]) (\d\d)"):  # 1Q25
+        kind, number, year = KIND_OF_WORD[found[2]], int(found[1]), _full_year(int(found[3]))
+    elif found := take(r"@(\d+)"):
         kind, number = MONTH, int(found[1])
     elif found := take(rf"({_MARK}) (\d\d?)(?! {_MARK}\b)" if kind else rf"({_MARK}) (\d\d?)"):
         kind, number = KIND_OF_WORD[found[1]] or kind, int(found[2])
     elif found := take(r"(\d\d?) (?:(?:st|nd|rd|th|er|e|o) )?(q|qtr|quarter|quartal|t|trimestre|h|halbjahr|kw|月)"):
         kind, number = KIND_OF_WORD[found[2]], int(found[1])
-    elif number is None and (found := take(r"\d\d?")):
+    elif number is None and (found := take(r"0?\d\d?")):
         number = int(found[0])
     if number is not None and not year and (found := take(r"\d\d")):
         is_year_first = not kind and number > 12 >= int(found[0])

@@ -14,6 +14,7 @@ from cnl_engine.scenario.edits.identities import visits_to
 from cnl_engine.scenario.edits.places import without
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
+from cnl_engine.scenario.looked_up import are_looked_up
 from cnl_engine.scenario.units import header_words
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 from cnl_engine.scenario.warnings.piled_up import piles
@@ -86,6 +87,7 @@ def _doubles(layer: Layer, role: Role) -> dict[int, int]:
     is_earlier = others < np.arange(len(layer))[:, None]
     for pile, _ in piles(layer, role):  # stores that a geocoder put on one point are not one store
         is_earlier[pile] = False
+    is_earlier[are_looked_up(layer)] = False
     for row, place in np.argwhere(is_earlier).tolist():
         other, apart = int(others[row, place]), km[row, place]
         alike = [_are_alike(texts[row], texts[other], apart) for texts in labels if texts[row] and texts[other]]
@@ -114,6 +116,7 @@ def _twins(own: Layer, competitors: Layer) -> dict[int, int]:
     pairs = [(not _words(own, ours) & _words(competitors, theirs), km, ours, theirs) for ours, theirs, km in close]
     # Rivals share shopping centres, so the place alone tells only when it holds for most stores.
     most_coincide = 2 * len({ours for _, km, ours, _ in pairs if km <= _SAME_PLACE_KM}) > len(own)
+    most_coincide &= not are_looked_up(own).any()
     twins: dict[int, int] = {}
     matched = set()
     for unlike, km, ours, theirs in sorted(pairs):

@@ -12,6 +12,7 @@ from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits.places import without, without_demand
 from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, joined, listed
+from cnl_engine.scenario.looked_up import are_looked_up
 from cnl_engine.scenario.units import header_words
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 
@@ -77,7 +78,7 @@ def _piles_at(layer: Layer, role: Role, lon: Floats, lat: Floats, zones: str | N
     for column in filter(None, [] if zones else [layer.columns.segment, *variants]):
         places = np.minimum(places, _most_alike(spot, table[column]))
     fewest = _fewest_that_stand_out(places)
-    rows = np.flatnonzero(places[spot] >= fewest)
+    rows = np.flatnonzero((places[spot] >= fewest) & ~are_looked_up(layer))
     if not len(rows):
         return []
     # Shops in a mall share an address, and the rows of one area or plot a name. A chain's stores share a name anywhere.

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from cnl_engine.scenario.layer import cell_texts
 from cnl_engine.scenario.units import area_unit, travel_unit
 
 HEAD_ROWS = 60
+_MOST_REMARKS = 8  # rows
 _MOST_JUDGED = 200  # columns
 
 
@@ -33,6 +35,7 @@ def table_from_grid(
     if verdict == "unclear":
         notes.append(f"Row {grid.index[place]} was taken as the header. If it is data, add a row of names above it.")
     header, body = cell_texts(grid.iloc[place].astype(object)), grid.iloc[place + 1 :]
+    remarks = _title([row for row in _texts(body.iloc[-_MOST_REMARKS:, :3]) if row[0] and not any(row[1:])])
     body = _without_remarks(_without_repeated_header(body, header), notes)
     labels = _second_header(body)
     if any(labels):
@@ -53,9 +56,8 @@ def table_from_grid(
     names, repeated = unique_headers(header[column] or labels[column] or f"column {column + 1}" for column in kept)
     described = {name: labels[column] for name, column in zip(names, kept, strict=True) if labels[column]}
     cells = body.iloc[:, kept].set_axis(names, axis=1)
-    title = _title(rows[:place])
-    is_text = delimiter is not None
-    return Table(name, cells, None, None, notes, delimiter, repeated, labels=described, is_text=is_text, title=title)
+    table = Table(name, cells, None, None, notes, delimiter, repeated, labels=described, is_text=delimiter is not None)
+    return replace(table, title=_title(rows[:place]), remarks=remarks)
 
 
 def _without_header(
@@ -85,7 +87,7 @@ def _texts(cells: pd.DataFrame) -> list[tuple[str, ...]]:
 
 
 def _title(rows: list[tuple[str, ...]]) -> str:
-    return " ".join(text for row in rows for text in row if text)
+    return "; ".join(text for row in rows for text in row if text)
 
 
 def unique_headers(headers: Iterable[object]) -> tuple[list[str], frozenset[str]]:

@@ -27,6 +27,7 @@ from cnl_engine.io.reading.headers import known_names
 from cnl_engine.io.reading.source import Table, Upload, check_shape, check_unpacked, chosen_part
 
 XLS_START = b"\xd0\xcf\x11\xe0"
+_IN_THOUSANDS = re.compile(r"[0#],+(?![0#?,])")  # a number format that ends in a comma divides by 1,000
 
 
 def read_xlsx(upload: Upload, sheet: str | None, most_rows: int) -> Table:
@@ -42,16 +43,20 @@ def read_xlsx(upload: Upload, sheet: str | None, most_rows: int) -> Table:
             if one.sheet_state == "visible" or sheet is not None
         }
         name, notes = _sheet_to_read(upload.name, heads, sheet)
-        rows, width = [], 0
+        rows: list[list[Any]] = []
+        width, shows_multiples = 0, False
         for cells in book[name].iter_rows():
             row = [_shown_value(cell) for cell in cells]
+            if len(rows) < HEAD_ROWS:
+                shows_multiples |= any(_IN_THOUSANDS.search(cell.number_format or "") for cell in cells)
             while row and row[-1] is None:
                 row.pop()
             rows.append(row)
             width = max(width, len(row))
             check_shape(upload.name, len(rows) - HEAD_ROWS, width, most_rows)
     grid = pd.DataFrame([row + [None] * (width - len(row)) for row in rows], dtype=object)
-    return replace(table_from_grid(upload.name, grid, most_rows, notes), parts=tuple(book.sheetnames))
+    table = _of_sheet(table_from_grid(upload.name, grid, most_rows, notes), name, book.sheetnames)
+    return replace(table, shows_multiples=shows_multiples)
 
 
 def read_other_workbook(upload: Upload, sheet: str | None, most_rows: int) -> Table:
@@ -63,7 +68,11 @@ def read_other_workbook(upload: Upload, sheet: str | None, most_rows: int) -> Ta
     heads = {name: [list(map(_value, row)) for row in rows[:HEAD_ROWS]] for name, rows in shown.items()}
     name, notes = _sheet_to_read(upload.name, heads, sheet)
     grid = pd.DataFrame([list(map(_value, row)) for row in shown[name]], dtype=object)
-    return replace(table_from_grid(upload.name, grid, most_rows, notes), parts=tuple(sheets))
+    return _of_sheet(table_from_grid(upload.name, grid, most_rows, notes), name, list(sheets))
+
+
+def _of_sheet(table: Table, name: str, sheets: Sequence[str]) -> Table:
+    return replace(table, parts=tuple(sheets), remarks=f"{table.remarks}; {name}")
 
 
 def _sheets_by_calamine(upload: Upload) -> dict[str, Any]:

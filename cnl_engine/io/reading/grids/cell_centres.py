@@ -42,6 +42,8 @@ def from_corners(
     """`axes` as they are, unless `columns` are a corner's. `metres` is the length of their unit; None for degrees."""
     table = numbers.table
     first, second = (_side(table, column) for column in columns)
+    if size and first is None and second is None:  # the user says that they are cells
+        first, second = Side("lon", 1), Side("lat", 1)
     if first is None or second is None or size == 0:
         return axes
     named = f"'{columns[0]}' and '{columns[1]}'"

@@ -11,6 +11,7 @@ from cnl_engine.io.reading.totals import TOTAL
 from cnl_engine.scenario.layer import cell_texts
 from cnl_engine.scenario.sales.choosing import holds_sales
 from cnl_engine.scenario.sales.headers import sales_columns
+from cnl_engine.scenario.sales.marks import is_a_date_of_trading
 from cnl_engine.scenario.sales.periods import (
     KIND_OF_WORD,
     MONTH,
@@ -22,7 +23,7 @@ from cnl_engine.scenario.sales.periods import (
     mention_in,
     periods_of,
 )
-from cnl_engine.scenario.sales.trading import is_a_date_of_trading, span_counted
+from cnl_engine.scenario.sales.trading import span_counted
 from cnl_engine.scenario.units import header_words
 
 _A_TIME = re.compile(r".*(date|datum|fecha|zeitraum|year ?month|yyyy ?mm|period[eo]?)\b.*|data|day|time|ym|dt")

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pandas as pd
 
 from cnl_engine.errors import InputError
-from cnl_engine.io.reading.headers import folded, usual_columns
-from cnl_engine.io.reading.history.columns import sales_figures
+from cnl_engine.io.reading.headers import usual_columns
+from cnl_engine.io.reading.history.columns import sales_figures, scale_of_table, unit_columns
 from cnl_engine.io.reading.history.row_times import RowTimes, filled_down, row_times
 from cnl_engine.io.reading.interpreting import evidence
 from cnl_engine.io.reading.matching import Ids
@@ -17,7 +17,8 @@ from cnl_engine.io.reading.source import MOST_LAYER_ROWS, Table, check_shape, ro
 from cnl_engine.io.reading.totals import TOTAL
 from cnl_engine.scenario.layer import cell_texts, counted, listed
 from cnl_engine.scenario.sales.choosing import holds_sales
-from cnl_engine.scenario.sales.headers import SCALE_NAMES, SalesColumn, sales_columns, scale_in
+from cnl_engine.scenario.sales.headers import SalesColumn, is_real, sales_columns, scale_of_sales
+from cnl_engine.scenario.sales.multiples import SCALE_NAMES
 from cnl_engine.scenario.sales.periods import (
     NOUNS,
     YEAR,
@@ -31,7 +32,9 @@ _A_PART = re.compile(
     r"|invoice|receipt|transaction|till|register|division|abteilung|rayon|famil\w+|day|tag|hour|payment|tender)\b"
 )
 _A_TOTAL = r"(?i)\b(?:(?:sub)?total\w?|totaal|sum|summe|(?:ins)?gesamt|ergebnis)\b"
-_A_UNIT = re.compile(r"units?|einheit|unite|unidad|scale")
+_NO_PART = re.compile(
+    r"(?i)\b(actuals?|ist|margin|marge|profit|ebit\w*|costs?|transactions|customers|units|net sales)\b"
+)
 _MOST_JUDGED, _MOST_MEASURES = 40, 5
 
 
@@ -39,8 +42,11 @@ def by_period(table: Table, key: str, times: RowTimes, decimal: str | None, only
     """With one row for each `key`; None if the rows are no history. Other columns keep each store's latest value."""
     ids = pd.Series(cell_texts(filled_down(table.cells[key])), table.cells.index)
     rows = pd.DataFrame({"id": ids, "period": times.periods.map(str, na_action="ignore")})
-    if not rows[ids != ""].dropna().drop_duplicates()["id"].duplicated().any():
+    known = set(times.periods.dropna())
+    is_one_part = len(known) == 1 and known.pop().kind != YEAR and not times.are_days and len(rows) > 1
+    if not is_one_part and not rows[ids != ""].dropna().drop_duplicates()["id"].duplicated().any():
         return None
+    only_sales |= is_one_part
     if not (measures := _measures(table, key, times, only_sales)):
         return None
     rows = rows[_are_used(table, ids, times, measures)]
@@ -68,7 +74,7 @@ def by_period(table: Table, key: str, times: RowTimes, decimal: str | None, only
         shapes=None if table.shapes is None else table.shapes[last_rows].set_axis(first_rows.index),
         notes=[
             *table.notes,
-            f"Its rows became a column of {listed(m.name for m in measures)} for each of {span}{added}.",
+            f"Its history of {listed(m.name for m in measures)} has {span}{added}.",
         ],
     )
 
@@ -81,7 +87,7 @@ def with_stores_down(table: Table, stores: Sequence[Ids]) -> Table:
     if max(ids.share(table.cells.iloc[:, 0]) for ids in stores) >= 0.5 and table.cells.columns[0] not in times.columns:
         return table
     when = [name for name in table.cells.columns[:3] if name in times.columns]
-    scale = max(scale_in(table.title), scale_in(table.cells.columns[0]))
+    scale = scale_of_table(table)
     sales = "sales" + (f" ({SCALE_NAMES[scale]})" if scale != 1 else "")
     names = [name for name in table.cells.columns if name not in when and not re.fullmatch(TOTAL, name)]
     cells = table.cells.astype(object).melt(when, names, "store id", sales)
@@ -94,7 +100,7 @@ def _measures(table: Table, key: str, times: RowTimes, only_sales: bool) -> list
     columns = sales_columns(tuple(table.cells.columns))
     free = [column for name, column in columns.items() if name != key and name not in times.columns]
     is_yearly = all(period.kind == YEAR for period in set(times.periods.dropna()))
-    counts = [column for column in free if is_yearly and span_counted(column.measure)]
+    counts = [column for column in free if (span := span_counted(column.measure)) and (is_yearly or span == 365)]
     sales = [column for column in free if holds_sales(column) and (is_yearly or not column.period)]
     sales = [column for column in sales if table.cells[column.name].dropna().astype(str).str.contains(r"\d").any()]
     if not sales and not only_sales:
@@ -146,6 +152,7 @@ def _without_repeats(
     texts = {name: pd.Series(cell_texts(cells[name]), cells.index) for name in others[:_MOST_JUDGED]}
     differing = [name for name in texts if (texts[name].groupby(groups).nunique() > 1).any()]
     parts = [name for name in differing if _A_PART.search(" ".join(header_words(name)))]
+    parts = [name for name in parts if all(is_real(one) and not _NO_PART.search(one) for one in set(texts[name]))]
     for name in parts:
         is_total = texts[name].str.fullmatch(f"{TOTAL}|all( .*)?", case=False)
         beside_a_total = is_total.groupby(groups).transform("any") & ~is_total
@@ -177,10 +184,10 @@ def _describes_the_store(table: Table, name: str, ids: pd.Series) -> bool:
 def _summed(table: Table, measure: SalesColumn, rows: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     """A cell that is no number stands in place of its sum, so that a fit names it."""
     figures, faults = sales_figures(table, measure.name, decimal, True)
-    unit = next((name for name in table.cells.columns if _A_UNIT.fullmatch(folded(name))), None)
+    unit = next(iter(unit_columns(table)), None)
     if unit and measure.scale == 1 and holds_sales(measure):
         units = pd.Series(cell_texts(table.cells[unit]), figures.index)
-        figures = figures * units.map({text: scale_in(text) for text in units.unique()})
+        figures = figures * units.map({text: scale_of_sales(text) for text in units.unique()})
     groups = [rows["id"], rows["period"]]
     sums = figures[rows.index].groupby(groups).sum(min_count=1)
     if len(bad := rows.index.intersection(faults.index)):

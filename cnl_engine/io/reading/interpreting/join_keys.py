@@ -111,6 +111,12 @@ def chosen_link(places: Table, table: Table, options: ReadOptions, times: Collec
             listed(cell_texts(one.cells[names[0]].head(2))) + f" in '{names[0]}'" if names else "no ids"
             for one, names in ((places, keys), (table, table_keys))
         )
+        firsts = (text for name in table_keys[:3] for text in cell_texts(table.cells[name].head(2)))
+        if rounded := next((text for text in firsts if re.fullmatch(r"\d[.,]\d+E\+\d\d", text)), None):
+            raise InputError(
+                f"{table.name} has ids such as '{rounded}', whose last digits a spreadsheet has dropped. Use the file "
+                "as it was downloaded."
+            )
         raise NoIdInCommon(
             f"{places.name} and {table.name} have no id in common: the first has {next(examples)}, and the second "
             f"{next(examples)}. Check that both are of the same kind of area, or choose the columns "

@@ -126,7 +126,7 @@ def choose_unit(name: str, header: str | None, options: ReadOptions, beside: str
 def _could_be_trips(table: Table, numbers: NumberReader, column: str) -> bool:
     if evidence.doubt_of_name(table, column, "value") or _NO_TRIP.search(" ".join(header_words(column))):
         return False
-    if names_a_departure(column) or folded(column) in ("percentile", "quantile"):
+    if names_a_departure(column) or folded(column) in ("percentile", "quantile", "hour"):
         return False
     doubt = evidence.doubt_of_values(table, numbers, column)
     is_counter = doubt == evidence.RUNNING_NUMBER and len(table.cells) >= evidence.BEYOND_CHANCE

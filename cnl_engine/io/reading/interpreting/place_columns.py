@@ -68,7 +68,10 @@ def choose_place(table: Table, numbers: NumberReader, chosen: _Columns, crs: str
     if usual["lat"] or usual["lon"]:
         lacking = "the longitude" if usual["lat"] else "the latitude"
         raise ColumnNeeded.of(table, lacking, "Name them lat and lon, or choose them (options: lat, lon, geometry).")
-    fix = "Name them lat and lon, choose them (options: lat, lon, geometry), or join it to boundaries (option: join)."
+    fix = (
+        "Name them lat and lon, choose them (options: lat, lon, geometry), or join it to boundaries or to a "
+        "table of postcodes (option: join)."
+    )
     raise PlaceNeeded.of(table, "the coordinates", fix)
 
 

@@ -18,29 +18,45 @@ from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.postcodes import found_among, names_a_postcode, postcode_keys
 from cnl_engine.io.reading.source import JoinedColumns, Table
 from cnl_engine.scenario.layer import cell_texts, counted, listed
+from cnl_engine.scenario.looked_up import PLACED_BY
 from cnl_engine.scenario.sales.headers import names_sales
 
 _AN_AREA = re.compile(r"city|town|ort|stadt|gemeinde|municipality|commune|ville|address|adresse|tract|[lm]soa\w*")
+# A British postcode's district, the digits of a Dutch one, and a code within an address.
+_WITHIN_A_CELL = (
+    r"^([A-Za-z]{1,2}\d[A-Za-z\d]?) ?\d[A-Za-z]{2}$",
+    r"^(\d{4}) ?[A-Za-z]{2}$",
+    r".*\b(\d{4,6})\b(?: |-\d{4}|$)",
+)
 _MOST_KEYS = 8
 _ONE_POSTCODE = {True: 0.25, False: 25_000}  # how far its rows may lie apart: in degrees, and in metres
 
 
-def link_by_postcode(stores: Table, lookup: Table, options: ReadOptions) -> Link | None:
-    """Each store's row in the lookup. None unless the stores have postcodes, and the lookup most of them."""
+def link_by_postcode(stores: Table, lookup: Table, options: ReadOptions, by_any_column: bool = False) -> Link | None:
+    """Each store's row in the lookup. None unless the stores have postcodes, and the lookup most of them.
+
+    `by_any_column` also tries those that no header calls postcodes, but never the stores' own ids.
+    """
     # The user may have named the two columns either way round.
     chosen = [name for meaning in JOIN_MEANINGS if (name := options.columns.get(meaning))]
     key = next((name for name in chosen if name in stores.cells), None)
     table_key = next((name for name in reversed(chosen) if name in lookup.cells), None)
     if chosen and not (key or table_key):
         return None
+    ours, named = ([name for name in table.cells.columns if names_a_postcode(name)] for table in (stores, lookup))
+    tried = ours or _other_keys(stores) if by_any_column or _is_bare(lookup) else ours
     links = []
-    for own in filter(names_a_postcode, [key] if key else stores.cells.columns):
-        named = [name for name in lookup.cells.columns if names_a_postcode(name)]
-        for other in [table_key] if table_key else named or key_columns(lookup)[:_MOST_KEYS]:
-            rows = _rows_of(stores.cells[own], postcode_keys(lookup.cells[other]))
-            if (rows >= 0).mean() >= (0.01 if named else 0.5):
+    for other in (
+        [table_key] if table_key else named or (key_columns(lookup)[:_MOST_KEYS] if ours else _other_keys(lookup))
+    ):
+        known = postcode_keys(lookup.cells[other]) if tried else None
+        for own in tried if not key else [key] * (key in tried):
+            rows = _rows_of(stores.cells[own], known)
+            if (rows >= 0).mean() >= (0.01 if named and ours else 0.5):
                 links.append(Link(own, other, rows, False))
     best = max(links, key=lambda link: (link.rows >= 0).sum(), default=None)
+    if best is None and ours and named and not chosen and _is_bare(lookup):
+        best = Link(ours[0], named[0], np.full(len(stores.cells), -1), False)  # its row numbers are no stores' ids
     return None if best is None or _are_the_same_stores(stores, lookup, best) else best
 
 
@@ -53,14 +69,15 @@ def is_lookup(stores: Table, places: Table, link: Link, is_given_first: bool) ->
     has_own_ids = any(name != link.key for one in ("id", "name") for name in usual_columns(stores, one))
     has_repeats = link.count < (link.rows >= 0).sum()
     if is_given_first:
-        is_bare = len(places.cells.columns) <= 1 + len(_place_columns(places, ReadOptions()))
-        return is_area or is_bare or (has_own_ids and link.key not in usual_columns(stores, "id"))
+        return is_area or _is_bare(places, 1) or (has_own_ids and link.key not in usual_columns(stores, "id"))
     describes_stores = usual_columns(places, "size") or any(
         names_sales(name) or folded(name) in ("brand", "format", "storeid", "storename") for name in places.cells
     )
-    is_mostly_found, has_more = (link.rows >= 0).mean() >= 0.5, link.count < len(places.cells)
+    is_mostly_found, has_more = (link.rows >= 0).mean() >= 0.5 or _is_bare(places), link.count < len(places.cells)
     is_unnamed = not usual_columns(places, "name") and not usual_columns(places, "id")
     is_plain = is_unnamed or (has_more and names_a_postcode(link.table_key))
+    is_area |= _is_bare(places) and link.key not in usual_columns(stores, "id")
+    is_plain |= _is_bare(places) and has_more
     return is_area and is_mostly_found and is_plain and not describes_stores and (has_own_ids or has_repeats)
 
 
@@ -107,6 +124,8 @@ def looked_up(stores: Table, lookup: Table, link: Link, options: ReadOptions) ->
             f"{stores.name} has coordinates in some rows only. To fill in the others, {lookup.name} needs the columns "
             "lat and lon too."
         )
+    placed_by = pd.Series(link.key, stores.cells.index, dtype=str).where(found)
+    whole = replace(whole, cells=whole.cells.assign(**{PLACED_BY: placed_by}))
     return whole, Choice("join", replace(link.answer(), evidence=f"{found.sum():,} places were looked up"))
 
 
@@ -115,10 +134,23 @@ def has_rows_without_place(table: Table) -> bool:
     return table.shapes is None and len(names) == 2 and bool(table.cells[names].isna().any(axis=None))
 
 
+def _other_keys(table: Table) -> list[str]:
+    own = {name for meaning in ("id", "name") for name in usual_columns(table, meaning)}
+    return [name for name in key_columns(table) if name not in own][:_MOST_KEYS]
+
+
+def _is_bare(places: Table, keys: int = 2) -> bool:
+    """Whether it has nothing but its places and so many further columns."""
+    return len(places.cells.columns) <= keys + len(_place_columns(places, ReadOptions()))
+
+
 def _rows_of(cells: pd.Series, keys: pd.Series) -> np.ndarray:
-    """The first position of each cell's postcode, or -1."""
+    """The first position of each cell's postcode, or -1. Where most are not found, a part of each may be."""
     firsts = np.flatnonzero(~keys.duplicated())
-    found = found_among(cells, pd.Index(keys.iloc[firsts]), True)
+    known, texts = pd.Index(keys.iloc[firsts]), pd.Series(cell_texts(cells), dtype=str)
+    found = found_among(cells, known, True)
+    for form in _WITHIN_A_CELL if 2 * (found >= 0).sum() < len(found) else ():
+        found = np.where(found >= 0, found, found_among(texts.str.extract(form)[0].fillna(""), known, True))
     return np.where(found >= 0, firsts[found], -1)
 
 
@@ -170,6 +202,9 @@ def _ask_about(stores: Table, lookup: Table, link: Link, is_lost: np.ndarray, op
         return
     rows, codes = stores.cells.index[is_lost], dict.fromkeys(cell_texts(stores.cells[link.key][is_lost]))
     problem = f"{lookup.name} has no place for {listed(code or 'an empty cell' for code in codes)}"
+    if is_lost.all():
+        example = listed(cell_texts(lookup.cells[link.table_key].head(2)))
+        raise InputError(f"{stores.name}: {problem}. Its '{link.table_key}' has {example}. Use a lookup of their area.")
     if options.skip_bad_rows:
         stores.notes.append(f"{problem}.")
         return

@@ -10,7 +10,7 @@ from cnl_engine.io.reading.amounts import coded_cells
 from cnl_engine.io.reading.headers import chosen_column
 from cnl_engine.io.reading.interpreting import evidence
 from cnl_engine.io.reading.interpreting.choices import Answer, Question
-from cnl_engine.io.reading.interpreting.join_keys import key_columns
+from cnl_engine.io.reading.interpreting.join_keys import Link, key_columns
 from cnl_engine.io.reading.matching import Ids, id_key, sample_of
 from cnl_engine.io.reading.numbers import NumberReader, whole_if_possible
 from cnl_engine.io.reading.options import ReadOptions
@@ -48,7 +48,26 @@ def summed_to(places: Table, table: Table, options: ReadOptions) -> tuple[Table,
             f"{table.where(ids.index[ids == ids[repeats].iloc[0]], table_key)}: the id '{ids[repeats].iloc[0]}' is "
             "repeated, so adding up would count it twice. Keep one row for each area, such as one year's."
         )
-    larger, numbers = ids.str[:-cut], NumberReader(table, options.decimal)
+    return _summed(table, ids, ids.str[:-cut], (key, table_key), options)
+
+
+def summed_by(table: Table, link: Link, options: ReadOptions) -> tuple[Table, ReadOptions] | None:
+    """As `summed_to`, for a table that has the larger area's id beside that of each small one."""
+    larger = pd.Series(cell_texts(table.cells[link.table_key]), table.cells.index)
+    for name in key_columns(table)[:_MOST_KEYS]:
+        ids = pd.Series(cell_texts(table.cells[name]), table.cells.index)
+        # Codes of areas are long and alike. A row's number or a group's name is neither.
+        if ids.is_unique and ids.str.fullmatch(r"[A-Za-z]{0,2}\d{8,}").all():
+            return _summed(
+                replace(table, cells=table.cells.drop(columns=name)), ids, larger, (link.key, link.table_key), options
+            )
+    return None
+
+
+def _summed(
+    table: Table, ids: pd.Series, larger: pd.Series, keys: tuple[str, str], options: ReadOptions
+) -> tuple[Table, ReadOptions]:
+    (key, table_key), numbers = keys, NumberReader(table, options.decimal)
     names = [name for name in table.cells.columns if name != table_key and numbers.holds_numbers(name)]
     amounts = [name for name in names if _adds_up(table, name)]
     first_rows = larger.drop_duplicates()
@@ -56,7 +75,7 @@ def summed_to(places: Table, table: Table, options: ReadOptions) -> tuple[Table,
         name: _sums(numbers, name, larger, options).reindex(first_rows).set_axis(first_rows.index) for name in amounts
     }
     note = (
-        f"Its {len(ids):,} rows were added up to {len(first_rows):,} larger areas, whose ids theirs begin with: "
+        f"Its {len(ids):,} rows were added up to {len(first_rows):,} larger areas. For example, "
         f"'{ids.iloc[0]}' is in '{larger.iloc[0]}'."
     )
     if passed := [name for name in names if name not in amounts]:

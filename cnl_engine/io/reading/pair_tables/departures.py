@@ -58,7 +58,8 @@ def one_for_each_trip(table: Table, pairs: pd.DataFrame, used: set[str], may_com
             pairs = pairs.assign(value=values, trip=trip, moment=moment)[is_first]
             return _medians(table, pairs, times)
     has_route = np.isfinite(values)
-    is_kept = has_route & ~pd.Series(_joint(trip, outcome)).duplicated().to_numpy()
+    # Two legs may take equally long.
+    is_kept = has_route & ~pd.Series(_joint(trip, outcome, *(codes[name] for name in legs))).duplicated().to_numpy()
     if not (repeats := pd.Series(trip[is_kept]).duplicated().to_numpy()).any():
         return pairs[is_kept]
     first, kinds = pairs[is_kept][repeats].iloc[0], [name for name in codes if name not in times]
