@@ -254,8 +254,10 @@ def test_stores_known_by_their_postcode_are_no_lookup():
 @pytest.mark.parametrize(
     ("ours", "theirs", "cell", "known"),
     [
-        ("town", "town", "Eton", "Eton"), ("Índice", "alue", "10005", "10005"), ("postcode", "outcode", "EC1A 1BB", "EC1A"),
-        ("postcode", "PC4", "1015 CD", "1015"), ("PLZ Ort", "plz", "10005 Berlin", "10005"), ("〒", "zip", "100-0005", "1000005"),
+        ("town", "town", "Eton", "Eton"), ("Índice", "alue", "10005", "10005"),
+        ("postcode", "outcode", "EC1A 1BB", "EC1A"),
+        ("postcode", "PC4", "1015 CD", "1015"), ("PLZ Ort", "plz", "10005 Berlin", "10005"),
+        ("〒", "zip", "100-0005", "1000005"),
         ("address", "zip", '"2 High St, 10005 Berlin"', "10005"),
     ],
 )  # fmt: skip
@@ -266,7 +268,7 @@ def test_running_ids_in_both_files_never_stand_in_for_the_lookup(ours, theirs, c
 
 
 def test_a_lookup_of_another_area_is_refused():
-    with pytest.raises(InputError, match="has no place for '20001', '20005'.*Use a lookup of their area"):
+    with pytest.raises(InputError, match=r"has no place for '20001', '20005'.*Use a lookup of their area"):
         join("id,postcode\n1,20001\n2,20005\n", LOOKUP, "competitors")
 
 
@@ -282,3 +284,12 @@ def test_blocks_with_their_tracts_id_beside_them_and_blocks_that_a_spreadsheet_r
     assert demand(join(TRACTS, blocks)) == {"06001000100": 12}
     with pytest.raises(InputError, match="a spreadsheet has dropped"):
         join(TRACTS, "w_geocode,C000\n6.001E+13,5\n")
+
+
+def test_a_lookup_without_a_header():
+    rows = "DE\t10001\tTown\t52.518\t{0}.421\t4\nDE\t10005\tCity\t52.531\t{0}.452\t4\n"
+    assert places(join("name,zip\na,10005\n", rows.format(113), "competitors")) == {"a": 52.531}
+    with pytest.raises(Question, match="which column is the latitude") as raised:
+        join("name,zip\na,10005\n", rows.format(13), "competitors")
+    chosen = raised.value.best_guess.columns
+    assert places(join("name,zip\na,10005\n", rows.format(13), "competitors", columns=chosen)) == {"a": 52.531}

@@ -190,6 +190,16 @@ def test_weeks_and_days_by_their_dates(step, form):
     assert year(joined=rows).amounts == pytest.approx(YEAR)
 
 
+def test_a_closure_within_months_shows_in_daily_sales_and_sundays_do_not():
+    days = pd.date_range("2025-01-01", "2025-12-31")
+    daily = np.outer(YEAR, np.full(365, 1 / 365))
+    daily[2, (days.month <= 3) & (days.day <= 15)] = 0
+    daily[4, days.day_of_week == 6] = 0
+    found = year(joined=long(daily, date=days).query("sales > 0"))
+    assert found.amounts == pytest.approx(np.where(np.arange(6) == 4, daily[4].sum(), YEAR))
+    assert "'E3': its trading days are 320" in found.notes[1]
+
+
 def test_a_month_that_the_days_cover_in_part_is_left_out():
     days = pd.date_range("2024-12-20", "2026-01-09")
     reading = loaded(joined=long(np.outer(YEAR, np.full(len(days), 1 / 365)), date=days))
@@ -447,6 +457,7 @@ def test_full_amounts_are_not_multiplied():
         workbook([["Store", "Sales (£m)"], *rows], shown_as="0.0,,"),
         workbook([["£'000"], ["Store", "Sales"], *rows], shown_as="#,##0,"),
         workbook([["Stores (population in thousands)"], ["Store", "Sales"], *rows], shown_as="#,##0"),
+        workbook([["Buchungskreis 1000 EUR"], ["Store", "Sales"], *rows]),
         workbook([["Million Dollar Club"], ["Store", "Sales"], *rows]),
         workbook([["Store", "Sales (£k)"], *([id_, f"{amount // 1000}k"] for id_, amount in rows)]),
     ):
@@ -514,3 +525,9 @@ def test_an_earlier_year_brings_its_whole_history_and_a_second_file_replaces_onl
     assert (name, "replace the earlier 'sales Jan 2024'" in notes[-1]) == ("sales, months of 2024", True)
     assert store_sales(second, name).amounts == pytest.approx(0.8 * YEAR)
     assert store_sales(second, "sales").amounts == pytest.approx(YEAR)
+
+
+def test_a_fiscal_year_may_have_begun_in_the_year_before():
+    opened = ["2010-01-01", "2010-01-01", "2024-08-01", "2010-01-01", "2010-01-01", "2023-12-01"]
+    for name, short in (("Sales FY25", {2}), ("Sales 2025", set())):
+        assert year(STORES.assign(opened=opened, **{name: YEAR}), name=name).part_year.keys() == short

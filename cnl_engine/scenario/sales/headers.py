@@ -39,7 +39,7 @@ _TO_DATE = re.compile(r"\b(ytd|year to date|a?[ck]um(ul\w*)?|thru|through|until|
 _ANNUALISED = re.compile(r"\b(annuali[sz]\w+|anualizad\w+|hochgerechnet|run ?rate|pro ?forma)\b")
 # What a title may say is in thousands.
 _FIGURES = re.compile(
-    rf"{_SALES.pattern}|{MONEY}|\b(figures|amounts|values|numbers|data|angaben|werte|betrage|zahlen|montants|chiffres"
+    rf"{_SALES.pattern}|(?<!\w){MONEY}(?!\w)|\b(figures|amounts|values|numbers|data|angaben|werte|betrage|zahlen|montants|chiffres"
     r"|cifras|importes|valori|valores|bedragen)\b"
 )
 _RATES = {
@@ -77,6 +77,13 @@ class SalesColumn:
     @property
     def is_to_date(self) -> bool:
         return bool(_TO_DATE.search(self.measure))
+
+    @property
+    def is_fiscal(self) -> bool:
+        """Whether its year may start in any month."""
+        return self.kind == YEAR and bool(
+            re.search(r"(?i)(?<![a-z])(fy|gj)(?![a-z])|fiscal|20\d\d/(20)?\d\d", self.name)
+        )
 
     @property
     def is_annualised(self) -> bool:

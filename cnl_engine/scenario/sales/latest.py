@@ -79,7 +79,7 @@ def _latest_of(books: Books, columns: list[SalesColumn]) -> LatestYear:
         if count > 1:
             twins = listed(column.name for column in columns if column.period == period)
             raise InputError(
-                f"The columns {twins} are for the same period. Add their year to each header, or what else tells them apart."
+                f"The columns {twins} are for the same period. Let their headers tell them apart, as by the year."
             )
     if columns and columns[0].is_to_date:
         return LatestYear([_latest_whole_run(columns, [float(np.nansum(figures[column])) for column in columns])])
@@ -87,8 +87,11 @@ def _latest_of(books: Books, columns: list[SalesColumn]) -> LatestYear:
     if not columns or (last := columns[-1].period) is None or not last.year:
         return LatestYear(columns[-1:] if columns and columns[0].kind == YEAR else columns)
     within = [column for column in columns if column.period and column.period > last.years_later(-1)]
-    is_one_year = all(column.period and column.period.year == last.year for column in within)  # it may have 53 weeks
-    return LatestYear(within if is_one_year and columns[0].kind == WEEK else within[-columns[0].kind :], unfinished)
+    # A calendar year may have 53 weeks.
+    is_one_year = columns[0].kind == WEEK and all(
+        column.period and column.period.year == last.year for column in within
+    )
+    return LatestYear(within if is_one_year else within[-columns[0].kind :], unfinished)
 
 
 def _latest_whole_run(columns: list[SalesColumn], totals: list[float]) -> SalesColumn:

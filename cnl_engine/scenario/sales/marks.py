@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from cnl_engine.scenario.layer import cell_texts
-from cnl_engine.scenario.sales.periods import Period, days_of, mention_in, periods_of
+from cnl_engine.scenario.sales.periods import YEAR, Period, days_of, mention_in, periods_of
 from cnl_engine.scenario.units import header_words
 
 _ON = r"(store|shop|date|datum|fecha|data|dt|on|at|am|de|di|d|year|jahr|month|day|in|seit|since|grand)"
@@ -24,13 +24,16 @@ _A_REMARK = re.compile(r"(store )?(status|notes?|remarks?|comments?|bemerkung(en
 _YES = ("1", "true", "t", "yes", "y", "x", "ja", "comp", "lfl")
 _NO = ("0", "false", "f", "no", "n", "nein", "non-comp", "non comp", "non-lfl", "new")
 _A_FORTNIGHT = 0.04  # of a year
+_FISCAL_SHIFT = 0.75  # years, by which a fiscal year may lie before or after the calendar year of its name
 _EXCELS_DAY_0 = date(1899, 12, 30)
 
 
-def by_dates(table: pd.DataFrame, last: Period | None) -> dict[int, str]:
+def by_dates(table: pd.DataFrame, last: Period | None, is_fiscal: bool) -> dict[int, str]:
     """By row, the stores that opened or closed in the year that ends with `last`. An unnamed year is a recent one."""
     now = _in_years(date.today())
     start, end = (last.end - 1, last.end) if last and last.year else (now - 2, now)
+    if is_fiscal and last and last.kind == YEAR:
+        start, end = start - _FISCAL_SHIFT, end + _FISCAL_SHIFT
     reasons = {}
     for name in table.columns:
         of_column = _AN_EVENT.fullmatch(_text(name))

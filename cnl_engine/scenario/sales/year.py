@@ -122,7 +122,7 @@ def _trading(books: Books, choice: ChosenSales, columns: list[SalesColumn]) -> T
         return by_periods.before(by_count)
     reasons = dict(_without_neighbouring_year(books, last, choice.relatives)) if len(columns) == 1 else {}
     reasons |= marks.by_flags(table) if is_latest else {}
-    return by_periods.before(trading.left_out(len(table), reasons | marks.by_dates(table, last.period)))
+    return by_periods.before(trading.left_out(len(table), reasons | marks.by_dates(table, last.period, last.is_fiscal)))
 
 
 def _without_neighbouring_year(

@@ -37,8 +37,12 @@ class RowTimes:
 
     columns: tuple[str, ...]  # all that say so
     periods: pd.Series  # None where a cell names no period
-    are_days: bool = False  # which have become their months
+    days: "pd.Series | None" = None  # if the rows are days, whose periods are then their months
     partial: frozenset[Period] = frozenset()  # the months that those days cover only in part
+
+    @property
+    def are_days(self) -> bool:
+        return self.days is not None
 
 
 def row_times(table: Table) -> RowTimes | None:
@@ -65,13 +69,15 @@ def row_times(table: Table) -> RowTimes | None:
     periods = np.array([settled.get(place) for place in range(len(pairs))], dtype=object)
     if not any(periods):
         return None
-    days = days_of([mention.days for mention in known.values() if mention.days])
-    times = RowTimes(tuple(found), pd.Series(periods[codes], table.cells.index), are_days(days))
-    if not times.are_days:
+    dated = {place: mention.days for place, mention in known.items() if mention.days}
+    days = days_of(list(dated.values()))
+    times = RowTimes(tuple(found), pd.Series(periods[codes], table.cells.index))
+    if not are_days(days):
         return times
+    of_rows = pd.Series(pd.to_datetime(days), list(dated)).reindex(codes).set_axis(table.cells.index)
     first, last = pd.Timestamp(min(days)), pd.Timestamp(max(days))
     short = [first] * (first.day - 1 > _WHOLE_MONTH_DAYS) + [last] * (last.days_in_month - last.day > _WHOLE_MONTH_DAYS)
-    return replace(times, partial=frozenset(Period(MONTH, day.year, day.month) for day in short))
+    return replace(times, days=of_rows, partial=frozenset(Period(MONTH, day.year, day.month) for day in short))
 
 
 def filled_down(cells: pd.Series) -> pd.Series:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.headers import usual_columns
+from cnl_engine.io.reading.history.closures import trading_days
 from cnl_engine.io.reading.history.columns import sales_figures, scale_of_table, unit_columns
 from cnl_engine.io.reading.history.row_times import RowTimes, filled_down, row_times
 from cnl_engine.io.reading.interpreting import evidence
@@ -65,6 +66,10 @@ def by_period(table: Table, key: str, times: RowTimes, decimal: str | None, only
     for measure in measures:
         sums = _summed(table, measure, rows, decimal).reindex(latest.index)
         columns |= {f"{measure.name} {period}": _typed(sums[str(period)]) for period in periods}
+    if times.days is not None and not any(span_counted(measure.measure) for measure in measures):
+        sales = sales_figures(table, measures[0].name, decimal, True)[0]
+        if (days := trading_days(rows["id"], times.days[rows.index], sales[rows.index])) is not None:
+            columns |= {f"trading days {one}": days[f"{one.year}-{one.number:02}"][latest.index] for one in periods}
     last_rows = pd.Series(in_time, rows["id"][in_time]).groupby(level=0).last().reindex(first_rows)
     span = f"{counted(len(periods), NOUNS[periods[0].kind])} from {periods[0]} to {periods[-1]}"
     added = f", added up over {listed(parts)}" * bool(parts) + ", added up from the days" * times.are_days

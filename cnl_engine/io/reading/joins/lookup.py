@@ -9,7 +9,7 @@ import pandas as pd
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.coordinates import PLACE_MEANINGS
 from cnl_engine.io.reading.headers import chosen_columns, folded, usual_columns
-from cnl_engine.io.reading.interpreting.choices import Answer, Choice, Question
+from cnl_engine.io.reading.interpreting.choices import Answer, Choice, Question, settled
 from cnl_engine.io.reading.interpreting.join_keys import JOIN_MEANINGS, Link, key_columns
 from cnl_engine.io.reading.interpreting.place_columns import choose_place
 from cnl_engine.io.reading.matching import Ids
@@ -89,7 +89,10 @@ def looks_up(stores: Table, other: Table) -> bool:
 
 def looked_up(stores: Table, lookup: Table, link: Link, options: ReadOptions) -> tuple[Table, Choice]:
     """The stores, with the lookup's place for each that has none."""
-    columns = _place_columns(lookup, options)
+    columns = _place_columns(lookup, options, is_settled=True)
+    if not lookup.has_header and not any(meaning in options.columns for meaning in columns):
+        lookup = replace(lookup, cells=lookup.cells.rename(columns={name: one for one, name in columns.items()}))
+        columns = {meaning: meaning for meaning in columns}
     own = {one: usual[0] for one in ("lat", "lon") if (usual := list(usual_columns(stores, one)))}
     lacks = stores.cells[list(own.values())].isna().any(axis=1).to_numpy() if own else np.ones(len(link.rows), bool)
     positions = np.where(lacks, _central_rows(lookup, link, columns), -1)
@@ -170,9 +173,10 @@ def _are_the_same_stores(stores: Table, places: Table, link: Link) -> bool:
     return False
 
 
-def _place_columns(lookup: Table, options: ReadOptions) -> dict[str, str]:
+def _place_columns(lookup: Table, options: ReadOptions, is_settled: bool = False) -> dict[str, str]:
     named = {meaning: name for meaning, name in options.columns.items() if meaning in PLACE_MEANINGS}
     place = choose_place(lookup, NumberReader(lookup), chosen_columns(lookup, named, PLACE_MEANINGS), options.crs)
+    place = settled(lookup.name, place) if is_settled else place
     return {meaning: name for meaning, name in place.taken.columns.items() if name}
 
 
