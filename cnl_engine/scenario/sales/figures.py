@@ -16,7 +16,8 @@ from cnl_engine.scenario.sales.headers import SalesColumn
 from cnl_engine.scenario.sales.multiples import CURRENCIES
 
 _NO_FIGURE = re.compile(
-    r"\W*(n\W*([adcv]|v\W*t)|k\W*a|s\W*[do]|b\W*d|nan|null|nil|none|x|tb[acd]|unknown|missing|no data|not available|nv)?\W*"
+    r"\W*(n\W*([adcv]|v\W*t)|k\W*a|s\W*[do]|b\W*d|nan|null|nil|none|x|tb[acd]"
+    r"|unknown|missing|no data|not available|nv)?\W*"
     r"|#(div/0!|value!|ref!|wert!)|\\n"
 )
 _CURRENCY = re.compile(rf"(?:us|r|[acs])?[$€£¥₹]|(?<![^\W\d])(?:{CURRENCIES})\b\.?")
