@@ -6,6 +6,7 @@ import os
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import folium
 from folium.template import Template
@@ -33,7 +34,7 @@ class Drawing(folium.FeatureGroup):
         super().__init__()
         self.data = data
 
-    def render(self, **kwargs: object) -> str:
+    def render(self, **kwargs: object) -> Any:  # folium's versions disagree on the type
         """Nothing to do: streamlit-folium calls the macro itself, and folium would compile the data as a template."""
         return ""
 
