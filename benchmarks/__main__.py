@@ -18,6 +18,7 @@ from benchmarks import (
     questions,
     roads,
     scale,
+    spread,
 )
 from benchmarks.harness import Run
 from benchmarks.releases import unpack_engine
@@ -37,6 +38,7 @@ SUITES = {
     "decisions": decisions.decisions,
     "fits": fits.fits,
     "roads": roads.roads,
+    "spread": spread.spread,
     "profit": profit.profit,
     "scale": scale.scale,
     "reading": scale.reading,

@@ -9,9 +9,10 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.fitting.applying import why_fit_ended
 from cnl_engine.scenario import MendableWarning, Remedy
-from cnl_engine.scenario.derived.problems import NO_CANDIDATES
+from cnl_engine.scenario.derived.problems import NO_CANDIDATES, NO_CANDIDATES_INSIDE, NO_STUDIED_DEMAND
 from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 
 
@@ -28,11 +29,11 @@ def show_blockers(workspace: Workspace) -> bool:
     reasons = [problem.message for problem in scenario.problems() if problem.blocking]
     for reason in reasons:
         st.info(markdown_text(reason), icon=":material/info:")
-    if reasons == [NO_CANDIDATES]:
+    if reasons in ([NO_CANDIDATES], [NO_CANDIDATES_INSIDE]):
         link_to("Where to look", "See where a new store would gain the most")
     if (itinerary := scenario.derived.travel_costs.itinerary) and itinerary.troubles:
         link_to("Travel", "Say how the trips are made")
-    elif reasons and (scenario.derived.lacks_market or NO_CANDIDATES in reasons):
+    elif reasons and NO_STUDIED_DEMAND not in reasons and (scenario.derived.lacks_market or NO_CANDIDATES in reasons):
         link_to("Data", "Load data or a sample")
     elif reasons:
         for place, warning in enumerate(rule_gaps(scenario.derived.rulebook, scenario.derived.network)):
@@ -56,6 +57,14 @@ def show_warnings(workspace: Workspace, only_mendable: bool = False) -> None:
             st.warning(markdown_text(problem.message), icon=":material/warning:")
     if not only_mendable:
         show_ended_fit(workspace)
+
+
+@in_one_slot
+def show_doubts(workspace: Workspace, outcome: Outcome) -> None:
+    """Where the data may have misled this plan. Of one that is out of date, they may be mended already."""
+    if not outcome.is_out_of_date(workspace.scenario):
+        for place, doubt in enumerate(outcome.doubts()):
+            _show_mendable(workspace, doubt, f"doubt {place}")
 
 
 def show_ended_fit(workspace: Workspace) -> None:

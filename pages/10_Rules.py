@@ -8,7 +8,7 @@ from cnl_dashboard.layout import on_demand
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
-from cnl_dashboard.panels import closures, rules
+from cnl_dashboard.panels import closures, rules, study_area
 from cnl_dashboard.panels.solving import site_count
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import show_warnings
@@ -24,9 +24,11 @@ with map_column:
 with side:
     site_count(workspace)
     for_stores = ["Close or move"] if len(workspace.scenario.existing) else []
-    limits, quotas, *closing = st.tabs(["Limits", "Quotas by district or nest", *for_stores])
+    limits, area, quotas, *closing = st.tabs(["Limits", "Study area", "Quotas by district or nest", *for_stores])
     with limits:
         rules.limits_panel(workspace)
+    with area:
+        study_area.panel(workspace)
     for tab in closing:
         with tab:
             closures.panel(workspace)

@@ -4,6 +4,7 @@ import streamlit as st
 
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
+from cnl_dashboard.panels import spread
 from cnl_dashboard.panels.appeal import further_appeal
 from cnl_dashboard.panels.customers import behaviour, decay_chart, segments, starting_values
 from cnl_dashboard.warnings import show_warnings
@@ -16,6 +17,7 @@ with left:
     behaviour(workspace)
 with right:
     decay_chart(workspace.scenario)
+    spread.panel(workspace)
     link_onward(workspace, after="Customers")
 show_warnings(workspace)
 

@@ -66,7 +66,7 @@ def shows_change(points: Sequence[CurvePoint]) -> bool:
     return bool(points[0].result.baseline) or points[0].result.profit is not None
 
 
-def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
+def share_curve(points: Sequence[CurvePoint], share_title: str = "Captured share") -> go.Figure:
     """The share by number of sites, or the change where it is for profit or own stores would flatten the line."""
     counts, results = [point.open_sites for point in points], [point.result for point in points]
     figure, is_net = go.Figure(), shows_change(points)
@@ -81,7 +81,7 @@ def share_curve(points: Sequence[CurvePoint]) -> go.Figure:
         text=[result.verdict for result in results],
         hovertemplate=f"%{{x}} sites: %{{y:{',.6~r' if is_net else '.2%'}}}<br>%{{text}}<extra></extra>",
     )
-    title, form = (results[0].measure.capitalize(), None) if is_net else ("Captured share", "~%")
+    title, form = (results[0].measure.capitalize(), None) if is_net else (share_title, "~%")
     return _by_count(figure, title, form)
 
 

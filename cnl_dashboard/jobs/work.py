@@ -43,6 +43,7 @@ def _compute_figures(found: Finding) -> None:
     _ = found.key
     if isinstance(found, Outcome):
         _ = change_tables(found), found.net_gain, found.nests(), found.additions(), found.own_stores()
+        _ = found.doubts()
         if len(found.scenario.demand) * len(found.scenario.competitors) <= QUICK_PAIRS:
             found.losses()
 
@@ -56,7 +57,13 @@ def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | 
     captured, baseline, by_hand = last.captured, last.baseline, Outcome.at(scenario, last.sites)
     if (objective := scenario.objective()) and objective.spending:  # those are revenues then
         captured, baseline = by_hand.captured, by_hand.captured_before
-    figures = (captured, captured / float(scenario.demand.weights.sum()), last.bound, last.gap, last.seconds)
+    figures = (
+        captured,
+        by_hand.share if scenario.study_area else captured / float(scenario.demand.weights.sum()),
+        last.bound,
+        last.gap,
+        last.seconds,
+    )
     kept = {name: getattr(last, name) for name in ("profit", "baseline_profit", "least_change")}
     result = Result(last.sites, *figures, Status.CANCELLED, method, history=history, baseline=baseline, **kept)
     return Outcome.of(scenario, result)

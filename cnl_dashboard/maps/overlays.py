@@ -31,8 +31,11 @@ def overlays(view: MapView) -> dict[str, Any]:
     """All that lies between the demand and the markers, and the credit that its data asks for."""
     bands = [{"title": title, **_area(*band)} for title, band in view.bands.items()]
     flows = [vars(one) | {"ends": rounded(one.ends), "amounts": one.amounts.round(4).tolist()} for one in view.flows]
+    outline, studied = view.outline, view.scenario.study_area.outline
+    if studied:
+        outline = outline_shape(studied) if outline is None else outline & outline_shape(studied)
     return {
-        "outline": None if view.outline is None else _area(BLUE, view.outline),
+        "outline": _area(BLUE, outline) if outline is not None and outline.area else None,
         "bands": bands,
         "flows": flows,
         "marks": _marks(view.scenario),

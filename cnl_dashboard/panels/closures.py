@@ -10,6 +10,7 @@ from cnl_dashboard.colours import GREEN
 from cnl_dashboard.maps import Look
 from cnl_dashboard.widgets import count_box, setting
 from cnl_dashboard.workspace import Workspace
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Closures, Facility, Scenario
 from cnl_engine.scenario.layer import counted
 
@@ -19,7 +20,7 @@ _KEEP, _CLOSE, _MOVE = "All stay", "Some may close", "Some may move"
 
 def must_stay(scenario: Scenario) -> list[Facility]:
     """Empty unless any may close at all."""
-    closable = set(scenario.closures.ids(scenario.existing))
+    closable = set(scenario.derived.closable)
     ids = scenario.existing.ids if scenario.closures.at_most != 0 else ()
     return [Facility("existing", id_) for id_ in ids if id_ not in closable]
 
@@ -27,6 +28,8 @@ def must_stay(scenario: Scenario) -> list[Facility]:
 def set_closable(workspace: Workspace, ids: Iterable[str], may_close: bool) -> None:
     def change(scenario: Scenario) -> Scenario:
         stores, now, given = scenario.existing, set(scenario.closures.ids(scenario.existing)), set(ids)
+        if given and not any(scenario.study_area.holds(stores)[stores.position[id_]] for id_ in given):
+            raise InputError("A store outside the study area stays as it is.")
         closable = [id_ for id_ in stores.ids if (may_close if id_ in given else id_ in now)]
         return scenario.with_closures(closable=None if len(closable) == len(stores) else closable)
 
@@ -55,8 +58,8 @@ def panel(workspace: Workspace) -> None:
     elif not scenario.money.maximise_profit:
         st.caption("No closure wins demand by itself, so plans close as few as they must. Profit counts what it saves.")
     st.markdown(
-        f"**{len(closures.ids(stores)):,}** of your {counted(len(stores), 'store')} may close. A green tick marks one "
-        "that must stay. Click a diamond to change that, or use the lasso to add or remove many ticks."
+        f"**{len(scenario.derived.closable):,}** of your {counted(len(stores), 'store')} may close. A green tick "
+        "marks one that must stay. Click a diamond to change that, or use the lasso to add or remove many ticks."
     )
     with st.container(horizontal=True, gap="xsmall"):
         edit_button(

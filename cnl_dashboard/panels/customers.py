@@ -83,7 +83,7 @@ def behaviour(workspace: Workspace) -> None:
             st.selectbox,
             "Form of decay",
             utility.form,
-            lambda s, form: s.with_utility(form=form),
+            lambda s, form: s.with_utility(form=form).with_auto_width(),
             help="How appeal falls with distance.",
             options=list(_FORMS),
             format_func=_FORMS.get,
@@ -122,7 +122,12 @@ def parameter_box(workspace: Workspace, parameter: Parameter, **options: Any) ->
     label, hint = (text.format(unit=markdown_text(scenario.cost_unit)) for text in (box.label, box.hint))
     widget, usual = (amount_box, {}) if box.is_amount else (number_box, {"format": "%.5g"})
     usual |= {"help": hint} | ({"placeholder": box.placeholder} if box.placeholder else {})
-    setting(workspace, widget, label, parameter.value(scenario), parameter.changed, **usual | options)
+
+    def change(scenario: Scenario, value: Any) -> Scenario:
+        changed = parameter.changed(scenario, value)
+        return changed if changed.utility.decay == scenario.utility.decay else changed.with_auto_width()
+
+    setting(workspace, widget, label, parameter.value(scenario), change, **usual | options)
 
 
 def _explain_distance_factor(factor: float) -> None:
@@ -176,7 +181,7 @@ def _segment_boxes(workspace: Workspace, name: str) -> None:
     def changed(scenario: Scenario, **changes: Any) -> Scenario:
         segment = segment_in(scenario)
         others = [one for one in scenario.utility.segments if one.name != segment.name]
-        return scenario.with_utility(segments=(*others, replace(segment, **changes)))
+        return scenario.with_utility(segments=(*others, replace(segment, **changes))).with_auto_width()
 
     def set_sigma(nest: str, scenario: Scenario, sigma: float | None) -> Scenario:
         sigmas = {other: value for other, value in segment_in(scenario).sigmas.items() if other != nest}

@@ -1,7 +1,10 @@
 """The share against the number of sites, and the fewest sites for a target."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import plotly.graph_objects as go
 import streamlit as st
 
 from cnl_dashboard.charts import analyses
@@ -31,14 +34,19 @@ def curve_panel(workspace: Workspace) -> None:
         choice(workspace, st.checkbox, "With the losses of no nests (MNL) and one nest each (NL)", "curve_losses")
         run_button(workspace, asked, "Draw the curve")
 
+    share_curve = partial(analyses.share_curve, share_title=workspace.scenario.study_area.share_title)
+
     def so_far(updates: list[Any]) -> None:
         points = Curve(update for update in updates if isinstance(update, CurvePoint))
-        show_chart(analyses.share_curve(points), "So far") if points else show_activity(updates)
+        show_chart(share_curve(points), "So far") if points else show_activity(updates)
 
     if not (points := latest_finding(workspace, asked, so_far)):
         return
     first = f"Best {points[0].result.measure}" if analyses.shows_change(points) else "Best share"
-    charts = {first: analyses.share_curve, "Gain of each further site": analyses.further_gain}
+    charts: dict[str, Callable[[Curve], go.Figure]] = {
+        first: share_curve,
+        "Gain of each further site": analyses.further_gain,
+    }
     if any(loss.loss_text != "unknown" for point in points for loss in point.losses):
         charts["What simpler models lose"] = analyses.losses_along
     for column, (title, chart) in zip(st.columns(len(charts)), charts.items(), strict=True):

@@ -23,7 +23,8 @@ from cnl_engine.io import SAMPLES, Upload, load_sample, open_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Scenario
 
-NEW_SCENARIO = Scenario(convention="biogeme")  # in which being in many nests earns a site nothing
+# In Biogeme's convention, being in many nests earns a site nothing.
+NEW_SCENARIO = Scenario(convention="biogeme").with_spread()
 _MOST_LISTED = 20
 
 

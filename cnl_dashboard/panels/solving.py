@@ -76,6 +76,7 @@ def show_what_else_is_asked(scenario: Scenario) -> None:
     closures, formats, rules = scenario.closures, scenario.formats, scenario.site_rules
     required, forbidden = (scenario.statuses.count(status) for status in ("required", "forbidden"))
     asked = {
+        f"stay inside {scenario.study_area.name or 'the study area'}": scenario.study_area,
         "maximise profit": scenario.money.maximise_profit,
         f"spend at most {scenario.money.text(rules.budget or 0)}": rules.budget is not None,
         f"keep {rules.min_distance or 0:g} km apart": rules.min_distance,
@@ -260,7 +261,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     if result and result.note:
         st.caption(markdown_text(result.note))
     with st.container(horizontal=True, key="figures"):
-        st.metric("Captured share", f"{(result or outcome).share:.2%}")
+        st.metric(outcome.scenario.study_area.share_title, f"{(result or outcome).share:.2%}")
         st.metric("Captured demand", amount((result or outcome).captured))
         if len(outcome.scenario.existing):
             st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture today.")

@@ -102,7 +102,7 @@ def figures(workspace: Workspace) -> None:
     elif best and differs and best.net_gain > 0:
         change = f"{plan.net_gain / best.net_gain - 1:+.2%}"
     with st.container(horizontal=True, key="figures"):
-        st.metric("Captured share", f"{plan.share:.2%}", points)
+        st.metric(plan.scenario.study_area.share_title, f"{plan.share:.2%}", points)
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
     show_earnings(plan, best if is_for_profit else None)
@@ -182,7 +182,7 @@ def _plan_tables(
     objective = None if scenario.derived.accounts.trouble else scenario.objective()
     values = {name: value_of(market, scenario.site_indices(plans[name]), objective) for name in names}
     allowed = {name: value for name, value in values.items() if not broken_rules(scenario, plans[name])}
-    may_change = scenario.closures.ids(scenario.existing) or scenario.formats.enlargements
+    may_change = scenario.derived.closable or scenario.formats.enlargements
     baseline, least = value_of(market, today, objective), least_change(market, today, objective) if may_change else 0.0
     measure = measure_name(bool(today), objective is not None, bool(may_change))
     for name, outcome in outcomes.items():

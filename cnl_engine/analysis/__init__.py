@@ -19,7 +19,7 @@ from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss
 from cnl_engine.analysis.how_sure.next_best import NextBestPlans, Ranking, next_best_plans
 from cnl_engine.analysis.how_sure.sweep import SweepAssumptions, sweep
 from cnl_engine.analysis.how_sure.swept import Sweep
-from cnl_engine.analysis.outcome.best_plan import BestPlan, PlanAnalysis, PlanFinding, best_plan
+from cnl_engine.analysis.outcome.best_plan import BestPlan, PlanAnalysis, PlanFinding, PlanWarning, best_plan
 from cnl_engine.analysis.outcome.change import Change
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.trip_flows import trip_flows
@@ -76,6 +76,7 @@ __all__ = [
     "Outcome",
     "PlanAnalysis",
     "PlanFinding",
+    "PlanWarning",
     "Ranking",
     "Replacement",
     "RuleCost",

@@ -215,6 +215,11 @@ class Finding(Brief):
         """False for the finding of a bare market."""
         return "scenario" in vars(self)
 
+    @property
+    def demand_words(self) -> str:
+        """What its shares are a part of."""
+        return self.scenario.study_area.demand_words if self.has_scenario else "the demand"
+
     def plan_at(self, sites: Sequence[int]) -> Sequence[str] | Sequence[int]:
         """A solver's sites as a `Plan`, if there is a scenario to name them."""
         return self.scenario.site_ids(sites) if self.has_scenario else sites

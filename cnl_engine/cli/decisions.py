@@ -81,7 +81,7 @@ def _fraction(text: str) -> float:
 
 def _with_candidates(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
     changes = given(size=options.store_size, format=options.store_format, spacing=options.spacing, near=options.near)
-    within = read_areas(options.within, options) if options.within else None
+    within = read_areas(options.within, options, "within").table if options.within else None
     scenario = analysis.with_white_space_settings(scenario, within, **changes)
     if options.generate is None:
         return scenario

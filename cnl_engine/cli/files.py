@@ -7,22 +7,22 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import geopandas as gpd
-
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.options import MarketOptions, file_of, number
 from cnl_engine.errors import OPTION_HINT, InputError
 from cnl_engine.io import Answer, Question, ReadOptions, load_file
+from cnl_engine.io.reading.finer_layer import read_finer_layer
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.layers import read_layers
 from cnl_engine.io.reading.loading import KINDS, loading_order
 from cnl_engine.io.reading.source import Table
 from cnl_engine.io.reading.tables import open_table, read_table
-from cnl_engine.scenario import FACILITY_ROLES, Scenario
+from cnl_engine.scenario import FACILITY_ROLES, Layer, Scenario
 from cnl_engine.scenario.journeys import LEGS
 
 _JOIN = "join"  # stands for the joined table in --sheet and --encoding
-_WITHIN = "within"
+_FINER = "spread_by"
+_OTHER_FILES = (_JOIN, _FINER, "within", "study_area")
 # How to give, here, each option that a reader's message may ask for.
 _FLAGS = {
     "layer": "--{kind} sites=FILE --{kind} competitors=FILE",
@@ -71,9 +71,19 @@ def _opened_demand(options: MarketOptions, display: Display) -> Table | None:
         return open_table(options.demand, _setting(options.sheet, "demand"), _setting(options.encoding, "demand"))
 
 
-def read_areas(path: Path, options: MarketOptions) -> gpd.GeoDataFrame:
-    with _errors_with_flags(_WITHIN):
-        return read_layers(path, "areas", _read_options(options, _WITHIN)).layers["demand"].table
+def read_areas(path: Path, options: MarketOptions, flag: str) -> Layer:
+    with _errors_with_flags(flag):
+        return read_layers(path, "areas", _read_options(options, flag)).layers["demand"]
+
+
+def read_finer(path: Path, demand: Layer, options: MarketOptions, display: Display) -> Layer:
+    display.step(f"Reading {path}")
+    with _errors_with_flags(_FINER):
+        reading = read_finer_layer(path, demand, _read_options(options, _FINER))
+    display.say(f"Read the finer layer from {path}: {reading.interpretation.summary() or 'its places'}.")
+    for note in reading.notes:
+        display.say(f"Note: {_with_flags(note, _FINER)}")
+    return reading.layers["demand"]
 
 
 def _joins(options: MarketOptions) -> dict[str, str]:
@@ -135,9 +145,7 @@ def _with_flags(message: str, kind: str) -> str:
 def _settings(texts: list[str] | None, kind: str) -> list[str]:
     """Bare VALUEs, which are for every file, and then those given as KIND=VALUE."""
     own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
-    general = [
-        text for text in texts or () if text.partition("=")[0] not in (*KINDS, _JOIN, _WITHIN) or "=" not in text
-    ]
+    general = [text for text in texts or () if text.partition("=")[0] not in (*KINDS, *_OTHER_FILES) or "=" not in text]
     return general + own
 
 

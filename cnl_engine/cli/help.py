@@ -17,7 +17,19 @@ EXAMPLES = {
     "places": "--roads region.osm.pbf --kind supermarket --out stores.geojson",
 }
 # Of the flags that describe the market, these are shown. A command's own are too, unless they are for experts.
-_COMMON = {"sample", "demand", "sites", "competitors", "own", "roads", "halves_every", "nests", "open_sites", "save"}
+_COMMON = {
+    "sample",
+    "demand",
+    "sites",
+    "competitors",
+    "own",
+    "roads",
+    "spread",
+    "halves_every",
+    "nests",
+    "open_sites",
+    "save",
+}
 _FOR_EXPERTS = {"method", "gap", "solver", "submodular_cuts", "workers", "scheduler", "time_limit"}
 
 

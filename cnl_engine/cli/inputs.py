@@ -8,6 +8,7 @@ from cnl_engine.cli.decisions import with_decisions
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import with_files
 from cnl_engine.cli.options import MarketOptions, file_of, given, number
+from cnl_engine.cli.people import with_spread, with_study_area
 from cnl_engine.cli.travelling import with_travel
 from cnl_engine.errors import InputError
 from cnl_engine.io import load_sample, open_scenario, save_scenario
@@ -47,7 +48,8 @@ def build_scenario(
     scenario = opened or opened_scenario(options, needs_count)
     scenario = _with_edits(with_files(scenario, options, display), options, display)
     scenario = with_travel(scenario, options, display)
-    scenario = _with_rules(with_decisions(_with_model(scenario, options), options, display), options)
+    scenario = with_spread(with_study_area(_with_model(scenario, options), options, display), options, display)
+    scenario = _with_rules(with_decisions(scenario, options, display), options)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
     if scenario.cost_unit == "km" and (options.halves_every or 0) >= _LIKELY_METRES:
@@ -72,8 +74,12 @@ def check_output(out: Path | None, options: MarketOptions) -> None:
         return
     if not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
-    inputs = [path for kind in (*KINDS, "within", "roads") if isinstance(path := file_of(options, kind), Path)]
-    named = (text for texts in (options.travel, options.utilities, options.join) for text in texts or ())
+    inputs = [
+        path for kind in (*KINDS, "within", "roads", "spread_by") if isinstance(path := file_of(options, kind), Path)
+    ]
+    named = (
+        text for texts in (options.travel, options.utilities, options.join, options.study_area) for text in texts or ()
+    )
     inputs += [Path(text.rpartition("=")[2]) for text in named]
     if out.resolve() in {path.resolve() for path in inputs}:
         raise InputError(f"Writing {out} would overwrite an input file. Choose another name.")

@@ -22,7 +22,7 @@ def _in(panel: str) -> Callable[..., Any]:
 
 
 _file, _read, _model, _rule = map(_in, ("Files", "Reading files", "Model", "Rules"))
-_roads, _trips = map(_in, ("Roads", "Trips"))
+_roads, _trips, _people = map(_in, ("Roads", "Trips", "Where the people are"))
 _look, _close, _format, _money = map(_in, ("Where to look", "Close or move", "Formats", "Money"))
 
 Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
@@ -55,6 +55,10 @@ class MarketOptions:
         None
     )
     save: Annotated[Path | None, _file("Save the scenario here, for the dashboard too.")] = None
+
+    spread: Annotated[str | None, _people("Spread each area's people over it: auto, a width in km, or none.")] = None
+    spread_by: Annotated[Path | None, _people("A finer layer to follow: blocks, a grid, a raster or buildings.")] = None
+    study_area: Annotated[Many, _people("Polygons, or COLUMN=VALUE as district=Mitte, to plan inside; or none.")] = None
 
     roads: Annotated[Path | None, _roads("An OpenStreetMap extract (.osm.pbf), for drive times in place of km.")] = None
     mode: Annotated[str | None, _roads("car, bike or walk; by default car.")] = None
@@ -122,7 +126,7 @@ class MarketOptions:
     apart_from_existing: Annotated[bool | None, _rule("Keep that distance from own stores too.")] = None
     quota: Annotated[Many, _rule("COLUMN:MIN:MAX or COLUMN=GROUP:MIN:MAX; 'nest' as COLUMN means nests.")] = None
 
-    generate: Annotated[str | None, _look("Add candidates: peaks, hexagons, grid or demand.")] = None
+    generate: Annotated[str | None, _look("Add candidates: anywhere, peaks, hexagons, grid or demand.")] = None
     peaks: Annotated[int, _look("The most peaks; by default 100.")] = 100
     store_size: Annotated[float | None, _look("Of the new store; by default that of your stores.")] = None
     store_format: Annotated[Many, _look("A listed format, or a nest; by default those of your stores.")] = None

@@ -40,6 +40,8 @@ def solve(
         checked_suffix(out.suffix)
         check_output(out, options)
     outcome = ask(BestPlan(solver, submodular_cuts), options, Controls(method=method, gap=gap, time_limit=time_limit))
+    for doubt in outcome.doubts() if outcome.is_finished else ():
+        print(f"Warning: {doubt.message}", file=sys.stderr)
     if as_json:
         print_json(outcome.as_json())
     else:

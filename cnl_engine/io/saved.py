@@ -31,15 +31,19 @@ from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.edits.rebuilding import with_hand_set_marked
 from cnl_engine.scenario.layer import WGS84, Role
 from cnl_engine.scenario.part import Part
+from cnl_engine.scenario.roads import Roads
+from cnl_engine.scenario.spread import PART_COLUMNS, Parts, Spread
+from cnl_engine.scenario.spreading.making import made_for
 
-FORMAT = 7
+FORMAT = 8
 _FIRST_WITH_BY_HAND = 6
 SUFFIX = ".cnlplan"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
+_SPREAD_SETTINGS = ("width", "is_auto", "segment_widths", "notes")
 _Reader = Callable[[str, int], pa.Table]
 # So that saving after an edit of the nests encodes no table again.
 _LAYERS: Cache[tuple[dict[str, Any], bytes, bytes]] = Cache()
-_TRAVEL: Cache[bytes] = Cache()
+_TABLES: Cache[bytes] = Cache()
 
 
 class _LayerEntry(BaseModel, extra="forbid"):
@@ -77,6 +81,15 @@ class _TravelEntry(BaseModel, extra="forbid"):
     source: str
 
 
+class _SpreadEntry(BaseModel, extra="forbid"):
+    width: float
+    is_auto: bool
+    segment_widths: dict[str, float]
+    notes: tuple[str, ...]
+    by: _LayerEntry | None
+    has_parts: bool
+
+
 class _Document(BaseModel, extra="forbid"):
     """scenario.json, less the parts. `_current_format` converts older documents."""
 
@@ -97,6 +110,7 @@ class _Document(BaseModel, extra="forbid"):
     roads: RoadsEntry | None = None
     leg_tables: dict[str, _TravelEntry] = {}
     zones: _LayerEntry | None = None
+    spread: _SpreadEntry | None = None
 
 
 # Each Part of a scenario is saved under its field's name. One that format 1 lacks has its defaults there.
@@ -120,7 +134,7 @@ def scenario_bytes(scenario: Scenario) -> bytes:
 
     def stored_travel(name: str, table: TravelTable) -> dict[str, Any]:
         pairs = {"origin": table.origin, "destination": table.destination, "values": table.values}
-        files[f"{name}.parquet"] = _TRAVEL.get(table, None, lambda: _parquet(pa.table(pairs)))
+        files[f"{name}.parquet"] = _TABLES.get(table, None, lambda: _parquet(pa.table(pairs)))
         return {field: getattr(table, field) for field in _TravelEntry.model_fields}
 
     layers = {role: stored_layer(role, scenario.layer(role)) for role in ROLES}
@@ -140,11 +154,18 @@ def scenario_bytes(scenario: Scenario) -> bytes:
         | {"areas": areas.index(nest.areas) if nest.areas else None, "by_hand": sorted(nest.by_hand)}
         for nest in scenario.nests
     ]
-    document = {"format": FORMAT, **{name: getattr(scenario, name) for name in _AS_THEY_ARE}}
+    document: dict[str, Any] = {"format": FORMAT, **{name: getattr(scenario, name) for name in _AS_THEY_ARE}}
     document |= {"nests": nests, "layers": layers, "travel": travel, "has_visits": scenario.visits is not None}
     details = {name: Plan.of(plan).details for name, plan in scenario.plans.items()}
     document |= {"areas": areas, "plan_details": details, "solved_details": scenario.solved.plan.details}
     document |= {"roads": roads, "leg_tables": legs, "zones": zones}
+    if spread := scenario.spread:
+        document["spread"] = {name: getattr(spread, name) for name in _SPREAD_SETTINGS}
+        document["spread"] |= {"by": None if spread.by is None else stored_layer("finer", spread.by)}
+        document["spread"] |= {"has_parts": spread.parts is not None}
+        if parts := spread.parts:
+            columns = {name: getattr(parts, name) for name in PART_COLUMNS}
+            files["parts.parquet"] = _TABLES.get(parts, None, lambda: _parquet(pa.table(columns)))
     document["scouting"] = document.pop("white_space")
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
@@ -186,6 +207,8 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
         }
         if document.roads is not None:
             fields["roads"] = decoded_roads(document.roads, partial(read_member, archive))
+        if document.spread is not None:
+            fields["spread"] = _decoded_spread(document.spread, table, fields["demand"], fields.get("roads"))
         if document.has_visits:
             fields["visits"] = table("visits", MOST_CELLS).to_pandas()
         details = {name: vars(entry) for name, entry in document.plan_details.items()}
@@ -204,6 +227,18 @@ def _decoded_travel(entry: _TravelEntry, pairs: pa.Table) -> TravelTable:
     return TravelTable(**vars(entry), **arrays)
 
 
+def _decoded_spread(entry: _SpreadEntry, table: _Reader, demand: Layer, roads: Roads | None) -> Spread:
+    """With the parts as they were saved, however this release would make them."""
+    parts = None
+    if entry.has_parts:
+        saved = table("parts", MOST_CELLS)
+        parts = Parts(*(saved[name].to_numpy().astype(np.intp if name == "area" else float) for name in PART_COLUMNS))
+        parts.check(len(demand))
+    by = None if entry.by is None else _decoded("finer", entry.by, table)
+    settings = {name: getattr(entry, name) for name in _SPREAD_SETTINGS}
+    return Spread(**settings, by=by, parts=parts, made_for=made_for(demand, roads))
+
+
 def _nest(entry: _NestEntry, areas: list[Areas]) -> Nest:
     members = {Facility(role, id_): weight for role, id_, weight in entry.members}
     built_on = None if entry.areas is None else areas[entry.areas]
@@ -219,6 +254,7 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
     Format 5: the own-brand effect, attributes, the factor on a column of spending, and the record of a fit.
     Format 6: the ids made up so far, which weights were set by hand, the zones, and the other kind of stop's legs.
     Format 7: how far each place is from its road.
+    Format 8: the spread, the study area, the kinds of customer, the search anywhere, and the map's names.
     Files call the settings of the white space "scouting", and the attributes "traits".
     """
     if document["format"] not in range(1, FORMAT + 1):

@@ -280,7 +280,7 @@ class Market:
         """As `dataclasses.replace`, which would compute all of `site_utility`."""
         kept = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "site_utility"}
         changed = type(self)(site_utility=self._site_table, **kept | changes)
-        return with_origin(changed, Origin(sites=origin_of(self).sites))
+        return with_origin(with_studied(changed, studied_of(self)), Origin(sites=origin_of(self).sites))
 
     def _check_facility(self, facility: int) -> None:
         checks.checked_indices("facility", [facility], self.n_sites + self.n_competitors)
@@ -312,6 +312,24 @@ def with_origin(market: Market, origin: Origin) -> Market:
     """For a market that has just been made."""
     vars(market)["_origin"] = origin
     return market
+
+
+def studied_of(market: Market) -> Floats | None:
+    """Each customer's demand, and 0 outside the study area that shares are given for. None if they are for all."""
+    return vars(market).get("_studied")
+
+
+def with_studied(market: Market, studied: Floats | None) -> Market:
+    """For a market that has just been made."""
+    vars(market)["_studied"] = studied
+    return market
+
+
+def share_of(market: Market, sites: Iterable[int], captured: float) -> float:
+    """The share of open sites that capture so much in all."""
+    if (studied := studied_of(market)) is None:
+        return captured / (market.total_demand or 1.0)
+    return float(studied @ market.customer_shares(sites) / studied.sum())
 
 
 def choices_of(market: Market, opened: Ints) -> Iterator[Choice]:

@@ -9,6 +9,8 @@ from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
+from cnl_engine.scenario.edits.spread import spread_text
+from cnl_engine.scenario.edits.study_area import study_area_text
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
 from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.parameters.declared import used_parameters
@@ -32,6 +34,8 @@ def data_rows(scenario: Scenario) -> Rows:
                 f"{len(layer):,}"
                 + (", generated" if layer.source == "generated" else f" from {layer.source or 'the map'}"),
             )
+    if scenario.spread is not None:
+        yield "Where people stand", spread_text(scenario.derived.travel_costs)
     if scenario.travel is not None and scenario.travel.kind == "utility":
         yield "Utilities", f"As given in {scenario.travel.source}"
 
@@ -54,6 +58,8 @@ def segment_rows(scenario: Scenario) -> Rows:
 def rule_rows(scenario: Scenario, by_name: bool = False) -> Rows:
     rules = scenario.site_rules
     yield "Sites to open", f"At most {scenario.open_sites}"
+    if scenario.study_area:
+        yield "Study area", study_area_text(scenario.study_area, scenario.demand, scenario.sites)
     for status in ("required", "forbidden"):
         if ids := [id_ for id_, its in zip(scenario.sites.ids, scenario.statuses, strict=True) if its == status]:
             yield f"{status.capitalize()} sites", ", ".join(_called(scenario, "sites", ids, by_name))

@@ -19,8 +19,9 @@ _MOST_WARNINGS = 2  # leaves room for the map; the last section has them all
 
 
 def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -> Section:
+    doubts = [doubt.message for doubt in outcome.doubts()]
     sentences = [_what_to_do(outcome), " ".join(_what_it_brings(outcome)), " ".join(_why_believe(outcome, sweep))]
-    sentences += [" ".join(caveats)] if (caveats := cost_caveats(outcome) + forecast_caveats(outcome)) else []
+    sentences += [" ".join(caveats)] if (caveats := cost_caveats(outcome) + forecast_caveats(outcome) + doubts) else []
     sentences += [warnings] if (warnings := " ".join(_warnings(outcome.scenario))) else []
     picture = plan_map(outcome) if with_pictures else Markup()
     return Section("Recommendation", "Recommendation", sentences, [_today_and_plan(outcome)], picture)
@@ -39,20 +40,22 @@ def _what_to_do(outcome: Outcome) -> str:
 
 
 def _what_it_brings(outcome: Outcome) -> Iterator[str]:
-    scenario, total, gain = outcome.scenario, float(outcome.demand.sum()), outcome.net_gain
+    scenario, total, gain = outcome.scenario, outcome.studied_demand, outcome.net_gain
     column = scenario.demand.columns.demand
-    demand = f"the demand ({column})" if column else "the demand"
+    demand = scenario.study_area.demand_words + f" ({column})" * bool(column)
+    outside = f", counting customers from outside {scenario.study_area.name or 'it'} too" * bool(scenario.study_area)
     if len(scenario.existing):
         yield (
-            f"Your share of {demand} goes from {outcome.captured_before / total:.2%} to {outcome.share:.2%}, a net "
-            f"{'gain' if gain >= 0 else 'loss'} of {amount(abs(gain))}."
+            f"Your share of {demand} goes from {outcome.share_before:.2%} to {outcome.share:.2%}, a net "
+            f"{'gain' if gain >= 0 else 'loss'} of {amount(abs(gain))}{outside}."
         )
         if len(outcome.ids) and not outcome.plan.changes_stores:
             stores = outcome.own_stores()
             taken = amount((stores["demand_before"] - stores["demand_after"]).sum())
             yield f"That is after the {taken} that the new sites take from your stores."
     else:
-        yield f"You win {outcome.share:.2%} of {demand}: {amount(outcome.captured)} of {amount(total)}."
+        yield f"You win {outcome.share:.2%} of {demand}: {amount(outcome.share * total)} of {amount(total)}."
+        yield from [f"You win {amount(outcome.captured)} in all{outside}."] * bool(outside)
     if (earnings := outcome.earnings) is None:
         return
     money, changes = scenario.money, {"revenue": earnings.added_revenue, "profit": earnings.added_profit}
@@ -78,7 +81,11 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
     scenario, result = outcome.scenario, outcome.result
     if result and result.proven_best:
         goal = "profit" if scenario.money.maximise_profit else "demand"
-        among = f" among the {counted(len(scenario.sites), 'candidate site')}" * bool(len(scenario.sites))
+        count = int(scenario.study_area.holds(scenario.sites).sum())
+        among = (
+            f" among the {counted(count, 'candidate site')}{' in the study area' * bool(scenario.study_area)}"
+            * bool(count)
+        )
         yield f"Proven best: in this model no allowed plan{among} brings more {goal}, to within 0.01%."
     else:
         yield f"{outcome.verdict}: a better plan may exist."
@@ -110,12 +117,17 @@ def _warnings(scenario: Scenario) -> Iterator[str]:
 
 
 def _today_and_plan(outcome: Outcome) -> Table:
-    scenario, total, money = outcome.scenario, float(outcome.demand.sum()), outcome.scenario.money
+    scenario, money = outcome.scenario, outcome.scenario.money
     stores = len(scenario.existing)
     pairs: list[tuple[str, Unit, float, float]] = [
         ("Stores", "count", stores, stores + len(outcome.ids) - len(outcome.plan.closed)),
         ("Captured demand", "amount", outcome.captured_before, outcome.captured),
-        ("Share of the market", "share", outcome.captured_before / total, outcome.share),
+        (
+            f"Share of the {'study area' if scenario.study_area else 'market'}",
+            "share",
+            outcome.share_before,
+            outcome.share,
+        ),
     ]
     if earned := outcome.earnings:
         pairs.append((money.header("Revenue a year"), "money", earned.revenue - earned.added_revenue, earned.revenue))

@@ -23,6 +23,8 @@ from cnl_engine.scenario.scenario import Scenario, quota_groups
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
+from cnl_engine.scenario.spread import Spread
+from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.scenario.travel import TravelTable
 from cnl_engine.scenario.utility import Attribute, Segment, Utility
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
@@ -59,6 +61,8 @@ __all__ = [
     "SiteQuota",
     "SiteRules",
     "SolvedPlan",
+    "Spread",
+    "StudyArea",
     "TravelTable",
     "Utility",
     "WhiteSpaceSettings",

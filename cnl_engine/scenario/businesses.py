@@ -43,8 +43,12 @@ def halving_of(business: Business, unit_name: str, roads: Roads | None) -> float
     """In the unit of the costs; None if that is neither a distance nor a time. Minutes without roads are by car."""
     if (unit := travel_unit(unit_name)) is None:
         return None
-    pace = _MINUTES_A_KM[roads.mode if roads else "car"] if unit.dimension == "time" else 1.0
+    pace = minutes_a_km(roads) if unit.dimension == "time" else 1.0
     return float(f"{business.km * pace / unit.size:.2g}")
+
+
+def minutes_a_km(roads: Roads | None) -> float:
+    return _MINUTES_A_KM[roads.mode if roads else "car"]
 
 
 def decay_for(halving: float) -> float:

@@ -10,6 +10,7 @@ from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import Layer, counted
 from cnl_engine.scenario.part import Part, check_store_ids
 from cnl_engine.scenario.plan import several
+from cnl_engine.scenario.study_area import StudyArea
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,10 @@ class Closures(Part):
                 "Moving a store closes it, but at most 0 may close. Raise that limit, or do not only move."
             )
 
-    def ids(self, stores: Layer) -> tuple[str, ...]:
+    def ids(self, stores: Layer, study_area: StudyArea | None = None) -> tuple[str, ...]:
         """The stores that a plan may close."""
-        return () if self.at_most == 0 else stores.ids if self.closable is None else self.closable
+        ids = () if self.at_most == 0 else stores.ids if self.closable is None else self.closable
+        return tuple(id_ for id_ in ids if study_area.holds(stores)[stores.position[id_]]) if study_area else ids
 
     def describe(self) -> str:
         """The limits in words."""

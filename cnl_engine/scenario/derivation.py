@@ -3,9 +3,19 @@
 from functools import cached_property
 
 from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.nesting import Nesting
-from cnl_engine.scenario.derived.problems import NO_CANDIDATES, Problem, market_blockers, market_warnings, too_few_sites
+from cnl_engine.scenario.derived.problems import (
+    NO_CANDIDATES,
+    NO_CANDIDATES_INSIDE,
+    NO_STUDIED_DEMAND,
+    Problem,
+    market_blockers,
+    market_warnings,
+    too_few_sites,
+)
 from cnl_engine.scenario.derived.rules import Rulebook
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits import formats as format_edits
@@ -15,6 +25,7 @@ from cnl_engine.scenario.inputs import Inputs
 from cnl_engine.scenario.money.accounts import Accounts
 from cnl_engine.scenario.warnings.closed import marked_closed
 from cnl_engine.scenario.warnings.convention import uneven_pull
+from cnl_engine.scenario.warnings.different_ground import different_ground
 from cnl_engine.scenario.warnings.far_demand import far_demand
 from cnl_engine.scenario.warnings.far_facilities import far_facilities
 from cnl_engine.scenario.warnings.free_stops import free_stops
@@ -40,6 +51,21 @@ class Derived(Inputs):
         return self.site_rules.statuses(self.sites)
 
     @cached_property
+    def open_statuses(self) -> tuple[str, ...]:
+        """As `statuses`, but a site outside the study area is as good as forbidden."""
+        inside = zip(self.statuses, self.study_area.holds(self.sites), strict=True)
+        return tuple(status if is_inside else "forbidden" for status, is_inside in inside)
+
+    @cached_property
+    def closable(self) -> tuple[str, ...]:
+        return self.closures.ids(self.existing, self.study_area)
+
+    @cached_property
+    def studied(self) -> Floats:
+        """The demand of each of the market's customers, and 0 outside the study area."""
+        return self.customers.layer.weights * self.customers.of_areas(self.study_area.holds(self.demand))
+
+    @cached_property
     def facilities(self) -> Facilities:
         return Facilities(self.sites, self.existing, self.competitors)
 
@@ -49,11 +75,16 @@ class Derived(Inputs):
 
     @cached_property
     def accounts(self) -> Accounts:
-        return Accounts(self.money, self.demand, self.market_sites, self.site_rules)
+        return Accounts(self.money, self.demand, self.market_sites, self.site_rules, self.customers, self.study_area)
 
     @cached_property
     def travel_costs(self) -> TravelCosts:
-        return TravelCosts(self.demand, self.facilities, self.travel, self.roads, self.journeys, self.leg_tables)
+        ways = self.travel, self.roads, self.journeys, self.leg_tables
+        return TravelCosts(self.demand, self.facilities, *ways, self.spread)
+
+    @cached_property
+    def customers(self) -> MarketCustomers:
+        return MarketCustomers.of(self.demand, self.spread)
 
     @cached_property
     def nesting(self) -> Nesting:
@@ -73,15 +104,16 @@ class Derived(Inputs):
 
     @cached_property
     def blockers(self) -> list[str]:
-        return list(market_blockers(self.travel_costs, self.utility, self.market_sites, len(self.nesting.market_nests)))
+        found = market_blockers(self.travel_costs, self.utility, self.market_sites, len(self.nesting.market_nests))
+        return [*found, *[NO_STUDIED_DEMAND] * bool(self.demand.weights.any() and not self.studied.any())]
 
     @property
     def has_nothing_to_decide(self) -> bool:
-        return not (len(self.sites) or self.closures.ids(self.existing) or self.formats.enlargements)
+        return not (self.study_area.holds(self.sites).any() or self.closable or self.formats.enlargements)
 
     @cached_property
     def mendable_warnings(self) -> list[MendableWarning]:
-        statuses = zip(self.facilities.everyone, self.statuses, strict=False)
+        statuses = zip(self.facilities.everyone, self.open_statuses, strict=False)
         forbidden = {site for site, status in statuses if status == "forbidden"}
         return [
             *piled_up(self.travel_costs, self.visits),
@@ -93,12 +125,22 @@ class Derived(Inputs):
             *marked_closed(self.facilities),
             *twice_in_a_layer(self.facilities, self.visits),
             *mixed_sizes(self.facilities),
-            *(() if self.blockers else far_demand(self.travel_costs, self.utility, self.visits)),
+            *(() if self.blockers else self._out_of_step),
             *(() if self.blockers else far_facilities(self.travel_costs, self.utility)),
             *shrinking(self.travel_costs, self.utility, self.formats),
             *free_stops(self.travel_costs),
             *(self._off_road if self.has_costs else ()),
         ]
+
+    @property
+    def _out_of_step(self) -> list[MendableWarning]:
+        """Demand far from every store is the worst case of different ground, and has a remedy."""
+        far = list(far_demand(self.travel_costs, self.utility, self.visits, self.study_area))
+        return far or list(different_ground(self.travel_costs, self.study_area))
+
+    @property
+    def no_candidates(self) -> str:
+        return NO_CANDIDATES_INSIDE if len(self.sites) else NO_CANDIDATES
 
     @cached_property
     def _off_road(self) -> list[MendableWarning]:
@@ -106,7 +148,7 @@ class Derived(Inputs):
 
     @cached_property
     def problems(self) -> list[Problem]:
-        if blockers := dict.fromkeys([*self.blockers, *[NO_CANDIDATES] * self.has_nothing_to_decide]):
+        if blockers := dict.fromkeys([*self.blockers, *[self.no_candidates] * self.has_nothing_to_decide]):
             of_places = [*piled_up(self.travel_costs, self.visits), *self._off_road] if self.has_costs else []
             warnings = of_places if self.blockers else self.mendable_warnings
             return [*(Problem(message, True) for message in blockers), *(Problem(one.message) for one in warnings)]
@@ -116,7 +158,7 @@ class Derived(Inputs):
         except InputError as error:
             problems.append(Problem(str(error), True))
         messages = [one.message for one in self.mendable_warnings]
-        messages += too_few_sites(self.statuses, self.open_sites)
+        messages += too_few_sites(self.open_statuses, self.open_sites, bool(self.study_area))
         messages += market_warnings(self.travel_costs, self.utility, bool(self.formats.listed))
         return [*problems, *map(Problem, messages)]
 

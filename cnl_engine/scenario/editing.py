@@ -15,6 +15,8 @@ from cnl_engine.scenario.derived.attributes import new_attribute
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import matching, places, rebuilding, reloading, rows, travel_units
 from cnl_engine.scenario.edits.following import ids_used_by, knock_on_changes
+from cnl_engine.scenario.edits.spread import following_the_decay, spread_for
+from cnl_engine.scenario.edits.study_area import Polygons, study_area_of
 from cnl_engine.scenario.formats import Format
 from cnl_engine.scenario.inputs import Inputs
 from cnl_engine.scenario.layer import Facility, Layer, Role, listed
@@ -73,7 +75,30 @@ class Editable(Inputs):
 
     def with_halving(self, cost: float) -> Self:
         """Set an exponential decay: a store is half as appealing for each `cost` further, in `cost_unit`."""
-        return self.with_utility(form="exponential", decay=businesses.decay_for(cost))
+        return self.with_utility(form="exponential", decay=businesses.decay_for(cost)).with_auto_width()
+
+    def with_spread(self, width: float | str | None = "auto", by: Layer | None = None) -> Self:
+        """Spread each area's people over parts of about `width` km. None makes each area one point again.
+
+        "auto" takes the width from the halving distance. `by` is a finer layer, such as blocks or a grid, that says
+        where the people are.
+        """
+        return self.replace(spread=spread_for(self.derived.travel_costs, self.utility, width, by))
+
+    def with_auto_width(self) -> Self:
+        """After a change of the decay: parts whose width is "auto" are made anew, if it calls for another."""
+        spread = following_the_decay(self.derived.travel_costs, self.utility)
+        return self if spread is self.spread else self.replace(spread=spread)
+
+    def with_study_area(
+        self, polygons: Polygons | None = None, column: str | None = None, values: Iterable[str] = ()
+    ) -> Self:
+        """Keep the plan inside these polygons, or where a column has these values, and give shares for that area.
+
+        With both, the column picks among the polygons. With neither, the study is of the whole map again.
+        """
+        area = study_area_of(self.demand, self.derived.facilities, polygons, column, several(values))
+        return self.replace(study_area=area)
 
     def with_business(self, kind: str) -> Self:
         """Start from the assumed decay and size exponent of one of BUSINESSES."""
@@ -129,7 +154,8 @@ class Editable(Inputs):
         """Go back from a travel table to straight lines, with the decay and cut-off in km."""
         if self.travel is None:
             return self
-        return self.replace(travel=None, utility=travel_units.in_km(self.derived.travel_costs, self.utility))
+        utility = travel_units.in_km(self.derived.travel_costs, self.utility)
+        return self.replace(travel=None, utility=utility).with_auto_width()
 
     def with_journeys(self, **changes: Any) -> Self:
         """Change how trips are made: any fields of `Journeys`."""

@@ -21,6 +21,8 @@ from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
+from cnl_engine.scenario.spread import Spread
+from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.scenario.travel import TravelTable
 from cnl_engine.scenario.used_ids import UsedIds
 from cnl_engine.scenario.utility import Utility
@@ -56,6 +58,8 @@ class Inputs:
     fitted: Fitted = field(default_factory=Fitted)
     used_ids: UsedIds = field(default_factory=UsedIds)
     zones: Layer | None = None  # of demand that is trips: all that a table of them may name
+    spread: Spread | None = None  # None: each area is one point
+    study_area: StudyArea = field(default_factory=StudyArea)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields by name. Caches stay behind."""

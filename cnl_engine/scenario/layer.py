@@ -62,6 +62,7 @@ class Columns(Brief):
     to_lat: str | None = None
     origin: str | None = None
     destination: str | None = None
+    kind: str | None = None  # of demand from several files: the kind of customer, as residents or workers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,6 +164,17 @@ class Layer:
     def segments(self) -> tuple[str, ...] | None:
         """Each row's segment; None without a segment column."""
         return None if self.columns.segment is None else self.labels(self.columns.segment)
+
+    @cached_property
+    def kinds(self) -> tuple[str, ...] | None:
+        """Each row's kind of customer; None where there is just one."""
+        return None if self.columns.kind is None else self.labels(self.columns.kind)
+
+    @cached_property
+    def rows_by_kind(self) -> dict[str, Ints]:
+        """In the order in which the kinds were added. Without kinds, all rows are under ""."""
+        kinds = np.array(self.kinds or ("",) * len(self), dtype=object)
+        return {kind: np.flatnonzero(kinds == kind) for kind in dict.fromkeys(kinds)}
 
     @property
     def are_trips(self) -> bool:

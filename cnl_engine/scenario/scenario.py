@@ -20,7 +20,7 @@ from cnl_engine.scenario import values
 from cnl_engine.scenario.derived import sizes, utilities
 from cnl_engine.scenario.derived.grouping import site_groups
 from cnl_engine.scenario.derived.market import market_fingerprint, market_of
-from cnl_engine.scenario.derived.problems import NO_CANDIDATES, Problem
+from cnl_engine.scenario.derived.problems import Problem
 from cnl_engine.scenario.derived.road_times import measured
 from cnl_engine.scenario.editing import Editable
 from cnl_engine.scenario.journeys import LEGS
@@ -28,6 +28,8 @@ from cnl_engine.scenario.layer import ROLE_NAMES, ROLES, Facility, Layer, Role, 
 from cnl_engine.scenario.nests import check_nests, coloured
 from cnl_engine.scenario.part import check_plan
 from cnl_engine.scenario.plan import Plan
+from cnl_engine.scenario.spread import Spread
+from cnl_engine.scenario.spreading.making import with_parts
 from cnl_engine.scenario.warnings.mendable import MendableWarning
 from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, solve
 from cnl_engine.solvers.question import note_usual_count, terms_of
@@ -69,8 +71,14 @@ class Scenario(Editable):
             raise InputError("A travel table cannot be used together with roads, or with trips, which take one a leg.")
         if unknown := listed(self.leg_tables.keys() - LEGS.keys()):
             raise InputError(f"There is no leg {unknown}. The legs are {listed(LEGS)}.")
+        if self.spread is not None:
+            if not isinstance(self.spread, Spread):
+                raise InputError(f"spread must be a Spread, not {self.spread!r}. with_spread makes one.")
+            spread = with_parts(self.spread, self.demand, self.travel, self.roads)
+            vars(self)["spread"] = vars(self.derived)["spread"] = spread
         if self.roads is not None:
-            roads = measured(self.roads, self.demand, self.derived.facilities, self.journeys, self.utility.cutoff)
+            customers = self.derived.customers.layer
+            roads = measured(self.roads, customers, self.derived.facilities, self.journeys, self.utility.cutoff)
             vars(self)["roads"] = vars(self.derived)["roads"] = roads
 
     def __repr__(self) -> str:
@@ -96,7 +104,7 @@ class Scenario(Editable):
 
     def site_ids(self, indices: Iterable[int]) -> Plan:
         """The ids of the new sites in a result, with their formats and the own stores that close or are enlarged."""
-        return self.derived.market_sites.plan(indices, self.closures.ids(self.existing))
+        return self.derived.market_sites.plan(indices, self.derived.closable)
 
     @property
     def memberships(self) -> Floats:
@@ -133,7 +141,10 @@ class Scenario(Editable):
         return self.derived.travel_costs.unit
 
     def travel_costs(self, role: Role, customers: slice | Ints = _ALL) -> Floats:
-        """The cost of each trip as (customers, facilities of this role), in `cost_unit`; NaN where there is none."""
+        """The cost of each trip as (customers, facilities of this role), in `cost_unit`; NaN where there is none.
+
+        Of an area that is spread, it is the mean over its people.
+        """
         return self.derived.travel_costs.costs_to(role).cells(
             customers, np.arange(len(self.derived.facilities.layer(role)))
         )
@@ -151,7 +162,12 @@ class Scenario(Editable):
     @cached_property
     def market_fingerprint(self) -> str:
         """A hash of all that changes the market. Names and colours do not."""
-        return market_fingerprint(self.derived.travel_costs, self.utility, self.derived.nesting)
+        derived = self.derived
+        return market_fingerprint(derived.travel_costs, self.utility, derived.nesting, self._studied)
+
+    @property
+    def _studied(self) -> Floats | None:
+        return self.derived.studied if self.study_area else None
 
     @cached_property
     def fingerprint(self) -> str:
@@ -171,11 +187,19 @@ class Scenario(Editable):
         return list(self.derived.mendable_warnings)
 
     def market(self, progress: utilities.BuildProgress | None = None) -> Market:
-        """The choice model. Given `progress(stage, fraction)`, the competitors are summed up at once."""
+        """The choice model. Given `progress(stage, fraction)`, the competitors are summed up at once.
+
+        Where the demand is spread, its customers are `spread.parts`.
+        """
         if self.derived.blockers:
             raise InputError(" ".join(self.derived.blockers))
         market = market_of(
-            self.derived.travel_costs, self.utility, self.derived.nesting, self.market_fingerprint, progress
+            self.derived.travel_costs.of_customers,
+            self.utility,
+            self.derived.nesting,
+            self.market_fingerprint,
+            progress,
+            self._studied,
         )
         if progress:
             market.fold_competitors(partial(progress, "Summing up the competitors"))
@@ -206,7 +230,7 @@ class Scenario(Editable):
             self.settings.warn_of_unused(options)
         open_sites = self.open_sites if open_sites is None else open_sites
         if self.derived.has_nothing_to_decide:
-            raise InputError(" ".join(dict.fromkeys([*self.derived.blockers, NO_CANDIDATES])))
+            raise InputError(" ".join(dict.fromkeys([*self.derived.blockers, self.derived.no_candidates])))
         rules, options = self.rules(), options if "objective" in options else options | {"objective": self.objective()}
         with self.explaining_conflicts(open_sites):
             result = solve(self.market(building), open_sites, rules=rules, **options)

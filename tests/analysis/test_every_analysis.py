@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from cnl_engine import InputError, analysis
 from cnl_engine.analysis import ANALYSES, BestPlan, Controls, Outcome
@@ -59,6 +60,9 @@ FEATURES = {
     "money": with_money,
     "segments": lambda _: with_own_stores().with_utility(segments=(Segment("car", 0.3, {"full": 0.9}),)),
     "roads": on_roads,
+    "spread": lambda _: with_own_stores().with_spread(1.2),
+    "spread on roads": lambda streets: on_roads(streets).with_spread(0.4),
+    "a study area": lambda _: with_own_stores().with_study_area(shapely.box(13, 52, 13.39, 53)),
     "trips": lambda _: Commute(0).scenario(),
     "a travel table": with_a_travel_table,
 }

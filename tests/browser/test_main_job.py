@@ -20,7 +20,7 @@ def test_from_three_files_to_a_plan(app, files, tables):
     app.click("Use these files").goto("Customers").fill("Distance decay", 2)
     app.goto("Results").fill("Sites to open", 2)
     app.run("Solve", "Proven best")
-    best = Oracle(read_scenario(**tables).with_utility(decay=2).market()).best(2)
+    best = Oracle(read_scenario(**tables).with_utility(decay=2).with_spread().market()).best(2)
     assert app.metric("Captured demand") == f"{best:,.0f}"
 
 

@@ -21,7 +21,7 @@ def wide(monkeypatch):
 
 def test_help_shows_a_dozen_flags_and_help_all_every_one_in_groups(run):
     short, whole = run("solve --help"), run("solve --help-all")
-    assert len(flags_in(short)) == 13 and all(text in short for text in ("--demand", "Example:", "--help-all"))
+    assert len(flags_in(short)) == 14 and all(text in short for text in ("--demand", "Example:", "--help-all"))
     assert not [flag for flag in surface.flags()["solve"] if flag not in whole]
     assert all(group in whole and group not in short for group in ("Reading files", "Money", "Close or move"))
 

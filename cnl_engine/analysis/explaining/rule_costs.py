@@ -174,7 +174,9 @@ def lifted_rules(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             f"Close at most {counted(closures.at_most, 'store')}",
             scenario.replace(closures=replace(closures, at_most=None)),
         )
-    if closures.at_most != 0 and (staying := len(scenario.existing) - len(closures.ids(scenario.existing))):
+    if closures.at_most != 0 and (
+        staying := int(scenario.study_area.holds(scenario.existing).sum()) - len(scenario.derived.closable)
+    ):
         yield f"{counted(staying, 'store')} must stay", scenario.replace(closures=replace(closures, closable=None))
 
 

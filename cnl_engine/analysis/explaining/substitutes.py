@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.model import Market
-from cnl_engine.scenario import NOTHING, Facility, Plan, Scenario, distances_km
+from cnl_engine.scenario import NOTHING, Facility, Plan, Scenario, StudyArea, distances_km
 
 _MOST_PAIRS = 800_000  # customers × facilities; a larger market is sampled, to answer within a click
 
@@ -52,9 +52,9 @@ def substitutes(scenario: Scenario, facility: Facility, open_ids: tuple[str, ...
 def _around(scenario: Scenario, facility: Facility) -> tuple[Market, bool]:
     """The market, or an even sample of its customers that favours those near the facility and weighs them back."""
     most = max(_MOST_PAIRS // len(scenario.facilities), 200)
-    if len(scenario.demand) <= most:
+    demand, own = scenario.derived.customers.layer, scenario.layer(facility.role)
+    if len(demand) <= most:
         return scenario.market(), False
-    demand, own = scenario.demand, scenario.layer(facility.role)
     row = own.position[facility.id]
     order = np.argsort(distances_km(demand.lon, demand.lat, own.lon[row], own.lat[row])[:, 0])
     chance = 1 / (np.arange(len(order)) + most / 10)
@@ -62,4 +62,4 @@ def _around(scenario: Scenario, facility: Facility) -> tuple[Market, bool]:
     taken = np.diff(np.floor(np.cumsum(chance) + 1e-9), prepend=0) > 0
     layer = demand.subset(order[taken])
     weights = layer.weights / chance[taken]
-    return scenario.replace(demand=replace(layer, demand=weights)).market(), True
+    return scenario.replace(demand=replace(layer, demand=weights), spread=None, study_area=StudyArea()).market(), True

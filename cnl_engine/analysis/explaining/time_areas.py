@@ -32,15 +32,14 @@ def time_areas(
     limits = sorted({values.number("The minutes of an area", limit, above=True) for limit in minutes})
     if not 0 < len(limits) <= _MOST_LIMITS:
         raise InputError(f"Give from 1 to {_MOST_LIMITS} numbers of minutes.")
-    demand, rows, shapes = scenario.demand, [], []
+    customers, rows, shapes = scenario.derived.customers, [], []
     for facility in (Facility("sites", one) if isinstance(one, str) else Facility(*one) for one in facilities):
         place = scenario.derived.facilities.places[np.array([scenario.index(facility)])]
         check_near_roads(scenario.derived.travel_costs, place)
-        trips = _minutes_to(roads, place, demand.lon, demand.lat)
-        rows += [
-            (*facility, scenario.label(facility), limit, demand.weights[trips <= limit].sum(), (trips <= limit).sum())
-            for limit in limits
-        ]
+        trips = _minutes_to(roads, place, customers.layer.lon, customers.layer.lat)
+        for limit in limits:
+            within = customers.layer.weights[trips <= limit].sum(), len(set(customers.area[trips <= limit]))
+            rows.append((*facility, scenario.label(facility), limit, *within))
         shapes += _areas(roads, place, limits)
     columns = ["role", "id", "name", "minutes", "demand", "demand_points"]
     table = gpd.GeoDataFrame(rows, columns=columns, geometry=shapes, crs=WGS84)

@@ -87,13 +87,13 @@ def _best_sales(scenario: Scenario) -> float:
 
 
 def _catchment_text(outcome: Outcome, id_: str) -> str:
-    scenario, drawn = outcome.scenario, outcome.demand * outcome.catchment(Facility("sites", id_))
+    scenario, drawn = outcome.scenario, outcome.weights[0] * outcome.catchment_by_customer(Facility("sites", id_))
     if drawn.max() > _LUMPY * drawn.sum():
         return f"{drawn.max() / drawn.sum():.0%} of its demand comes from one demand point."
     if scenario.derived.travel_costs.are_utilities or not drawn.any():
         return ""
     rows, column = np.flatnonzero(drawn), np.array([scenario.sites.position[id_]])
-    costs = scenario.derived.travel_costs.costs_to("sites").cells(rows, column)[:, 0]
+    costs = scenario.derived.travel_costs.of_customers.costs_to("sites").cells(rows, column)[:, 0]
     reach = float(np.quantile(costs, 0.8, weights=drawn[rows], method="inverted_cdf"))
     how = "take up to" if scenario.demand.are_trips else "come from within"
     return f"80% of its customers {how} {cost_text(reach, scenario.cost_unit)}."

@@ -47,7 +47,7 @@ class Vector:
 
 
 class Reach(NamedTuple):
-    """The pairs of a demand point with what it can choose."""
+    """The pairs of a customer of the market with what it can choose."""
 
     point: Ints
     facility: Ints  # own stores, competitors, then going directly and buying nothing
@@ -68,11 +68,11 @@ class FitModel:
         # A segment's own values are not fitted. Each row has its decay and its sigmas, and -1 where it has none.
         names = [scenario.nests[nest].name if nest >= 0 else "" for nest in nests]
         own = by_segment(
-            scenario.demand,
+            scenario.derived.customers.layer,
             utility.segments,
             lambda one: [-1.0 if one.decay is None else one.decay, *(one.sigmas.get(name, -1.0) for name in names)],
         )
-        own = np.broadcast_to(own, (len(scenario.demand), len(names) + 1))
+        own = np.broadcast_to(own, (len(scenario.derived.customers.layer), len(names) + 1))
         is_given = are_given | (reach.facility > len(scenario.existing) + len(scenario.competitors))
         self._given, self._cost = np.where(is_given, reach.cost, 0.0), np.where(is_given, 1.0, reach.cost)
         self._own_decay = np.where(is_given, 0.0, own[reach.point, 0])
@@ -112,8 +112,9 @@ def open_membership(scenario: Scenario) -> Floats:
 
 
 def trips_to_stores(scenario: Scenario, points: Ints) -> tuple[Floats, Floats]:
-    """(points, open stores): the costs, and the utility at a decay of 1, which is -inf where nobody goes."""
-    ours, theirs = (scenario.travel_costs(role, points) for role in OPEN)
+    """(customers, open stores): the costs, and the utility at a decay of 1, which is -inf where nobody goes."""
+    costs_to = scenario.derived.travel_costs.of_customers.costs_to
+    ours, theirs = (costs_to(role).cells(points, np.arange(len(scenario.layer(role)))) for role in OPEN)
     costs, utility = np.hstack([ours, theirs]), scenario.utility
     if scenario.derived.travel_costs.are_utilities:
         return costs, np.where(np.isnan(costs), -np.inf, costs)

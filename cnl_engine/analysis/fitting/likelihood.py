@@ -33,17 +33,21 @@ class Visits:
     counts: Floats  # (origins, facilities)
     facilities: tuple[Facility, ...]
     is_counted: np.ndarray  # the facilities whose visits were recorded
-    origins: Ints  # the demand points
-    costs: Floats  # NaN where nobody goes
+    customers: Ints  # of the market: the origins, or their parts
+    starts: Ints  # where each origin's begin among those, and where the last one's end
+    fraction: Floats  # of each in its origin
+    costs: Floats  # (customers, facilities); NaN where nobody goes
     usual_trip: float
 
     @classmethod
     def of(cls, scenario: Scenario, among: Role | None = None) -> "Visits":
         facilities = scenario.facilities[len(scenario.sites) :]
         origins, counts = _counts(scenario, facilities, among)
-        costs, trips = trips_to_stores(scenario, origins)
+        customers, starts = scenario.derived.customers.in_areas(origins)
+        _check_size(len(origins), len(customers), len(facilities))
+        costs, trips = trips_to_stores(scenario, customers)
         is_possible = np.isfinite(trips) & ~has_no_size(scenario)
-        if (impossible := (counts > 0) & ~is_possible).any():
+        if (impossible := (counts > 0) & ~np.logical_or.reduceat(is_possible, starts)).any():
             origin, facility = np.argwhere(impossible)[0]
             start, end = scenario.demand.names[origins[origin]], scenario.label(facilities[facility])
             raise InputError(
@@ -52,7 +56,8 @@ class Visits:
             )
         is_counted = np.array([among in (None, facility.role) for facility in facilities])
         usual_trip = float(np.abs(finite_or_zero(trips)).mean()) or 1.0
-        return cls(counts, facilities, is_counted, origins, np.where(is_possible, costs, np.nan), usual_trip)
+        who = customers, np.append(starts, len(customers)), scenario.derived.customers.fraction[customers]
+        return cls(counts, facilities, is_counted, *who, np.where(is_possible, costs, np.nan), usual_trip)
 
 
 class Likelihood:
@@ -66,7 +71,8 @@ class Likelihood:
             membership = in_one_nest(membership, rank)
         self.vector, self.total = vector, float(visits.counts.sum())
         model_of = partial(FitModel, scenario, vector, membership=membership, nests=nests)
-        self._parts = [_SomeOrigins(visits, rows, model_of) for rows in customer_chunks(*visits.counts.shape)]
+        chunks = customer_chunks(len(visits.counts), visits.costs.size // len(visits.counts))
+        self._parts = [_SomeOrigins(visits, rows, model_of) for rows in chunks]
 
     def with_slopes(self, vector: Floats) -> tuple[float, Floats]:
         """The log likelihood, and its slope for each parameter."""
@@ -86,13 +92,18 @@ class _SomeOrigins:
     """Their part of a `Likelihood`. All at once would take twice the memory."""
 
     def __init__(self, visits: Visits, rows: slice, model_of: Callable[[Reach], FitModel]) -> None:
-        counts, costs = visits.counts[rows], visits.costs[rows]
-        self._shape, self._pairs = counts.shape, np.nonzero(~np.isnan(costs))
-        self._origin, facility = self._pairs
-        self._model = model_of(Reach(visits.origins[rows][self._origin], facility, costs[self._pairs]))
-        pair = self._model.entries.pair
-        self._counted = slice(None) if visits.is_counted.all() else np.flatnonzero(visits.is_counted[facility[pair]])
-        self._pair = pair[self._counted]
+        counts, starts = visits.counts[rows], visits.starts[rows.start : rows.stop + 1]
+        theirs = slice(starts[0], starts[-1])
+        customer, facility = np.nonzero(~np.isnan(costs := visits.costs[theirs]))
+        self._model = model_of(Reach(visits.customers[theirs][customer], facility, costs[customer, facility]))
+        # An origin's probability of a facility is the mean over its parts, so their trips count to one pair.
+        origin = np.repeat(np.arange(len(counts)), np.diff(starts))[customer]
+        pairs, pair_of_trip = np.unique(origin * counts.shape[1] + facility, return_inverse=True)
+        self._shape, self._pairs = counts.shape, np.divmod(pairs, counts.shape[1])
+        self._origin, trip = self._pairs[0], self._model.entries.pair
+        self._counted = slice(None) if visits.is_counted.all() else np.flatnonzero(visits.is_counted[facility[trip]])
+        self._pair = pair_of_trip[trip[self._counted]]
+        self._log_fraction = np.log(visits.fraction[theirs])[customer[trip[self._counted]]]
         # For each pair: its visits, and all those from its origin
         self._seen, self._sent = counts[self._pairs], counts.sum(axis=1)[self._origin]
 
@@ -119,7 +130,7 @@ class _SomeOrigins:
     def _evaluated(self, vector: Floats) -> tuple[SlopedChoice, Floats, Floats]:
         """The choice; each pair's log probability among the counted facilities; each entry's part of its pair."""
         choice, origin = self._model.choice(vector), self._origin
-        logs, part = log_sums(choice.log_probabilities(self._counted), self._pair, len(origin))
+        logs, part = log_sums(choice.log_probabilities(self._counted) + self._log_fraction, self._pair, len(origin))
         return choice, logs - log_sums(logs, origin, self._shape[0])[0][origin], part
 
 
@@ -130,6 +141,15 @@ def only_layer_visited(scenario: Scenario) -> Role | None:
         return None
     visited = [role for role in OPEN if visits["count"][visits["role"] == role].sum() > 0]
     return visited[0] if len(visited) == 1 else None
+
+
+def _check_size(origins: int, customers: int, facilities: int) -> None:
+    if customers * facilities > MOST_PAIRS:
+        is_spread = customers > origins
+        raise InputError(
+            f"{customers:,} {'parts of ' * is_spread}origins × {facilities:,} facilities is over calibration's limit "
+            f"of {MOST_PAIRS:,} pairs. Use the visits of a sample of the origins{', or wider parts' * is_spread}."
+        )
 
 
 def _counts(scenario: Scenario, facilities: tuple[Facility, ...], among: Role | None) -> tuple[Ints, Floats]:
@@ -155,11 +175,7 @@ def _counts(scenario: Scenario, facilities: tuple[Facility, ...], among: Role | 
             unknown = listed(pd.unique(visits[end][places < 0]))
             raise InputError(f"The visits name the {end} {unknown}, which the scenario lacks. Load the visits again.")
     origins, rows = np.unique(rows, return_inverse=True)
-    if len(origins) * len(facilities) > MOST_PAIRS:
-        raise InputError(
-            f"{len(origins):,} origins × {len(facilities):,} facilities is over calibration's limit of {MOST_PAIRS:,} "
-            "pairs. Use the visits of a sample of the origins."
-        )
+    _check_size(len(origins), len(origins), len(facilities))
     counts = np.zeros((len(origins), len(facilities)))
     np.add.at(counts, (rows, columns), visits["count"].to_numpy(dtype=float))
     return origins, counts

@@ -175,12 +175,10 @@ def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
 
 def _weights(scenario: Scenario) -> Floats:
     """Demand, times a column of spending but without the factor on it."""
-    money, demand = scenario.money, scenario.demand.weights
-    return (
-        demand * scenario.derived.accounts.spending / money.spending_factor
-        if isinstance(money.spending, str)
-        else demand
-    )
+    money, customers = scenario.money, scenario.derived.customers
+    if not isinstance(money.spending, str):
+        return customers.layer.weights
+    return customers.layer.weights * customers.of_areas(scenario.derived.accounts.spending) / money.spending_factor
 
 
 def _market_sales(scenario: Scenario, weights: Floats) -> Floats:

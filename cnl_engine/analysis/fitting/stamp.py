@@ -24,7 +24,7 @@ _FIRST_PARTS = (
 )
 _WORDS = {part: parameter.words for part, parameter in _STAMPED.items()}
 _WORDS |= {"segments": "the segments", "nesting": "how nests work"}
-_WORDS |= {"travel": "the way of travel", "trips": "how trips are made"}
+_WORDS |= {"travel": "the way of travel", "trips": "how trips are made", "spread": "how people are spread"}
 _SET_BY_FITS = {kind.stamp_part for kind in FITTED} | {BuyNothing.stamp_part}  # which moves with the size exponent
 
 
@@ -111,6 +111,8 @@ def _model_hashes(scenario: Scenario, source: str) -> dict[str, str]:
         "travel": (scenario.cost_unit, roads and (roads.mode, roads.speed_factor)),
         "trips": _journeys(scenario) if scenario.demand.are_trips else (),
     }
+    if spread := scenario.derived.customers.parts:
+        parts["spread"] = spread.digest
     for part, one in _STAMPED.items():
         if (one.moves_visits or source == "sales") and (part in _FIRST_PARTS or not one.is_default(scenario)):
             parts[part] = one.stamped(scenario)

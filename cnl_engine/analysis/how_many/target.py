@@ -3,13 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any, Self
 
 import pandas as pd
 
 from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row
 from cnl_engine.analysis.how_many.curve import allowed_start, fewest_allowed
+from cnl_engine.analysis.how_sure.compare import with_plan
 from cnl_engine.analysis.outcome.change_tables import solved_json
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.wording import (
@@ -20,6 +21,7 @@ from cnl_engine.analysis.proof import Range
 from cnl_engine.analysis.subject import Subject, with_any_count
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
+from cnl_engine.model.market import reweighted, studied_of
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.money.earnings import earnings_text
 from cnl_engine.solvers import Progress, Result, Rules, solve
@@ -124,7 +126,34 @@ def fewest_sites(
     if not 0 < target_share <= 1:
         raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
     subject = Subject.of(market.with_money(maximise_profit=False) if isinstance(market, Scenario) else market, rules)
-    bound = partial(FewestSites(target_share).bind, subject=market)
+    options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": progress, "cancel": cancel}
+    if (studied := studied_of(whole := subject.market)) is None:
+        answer = _fewest(subject, target_share, start, **options)
+    else:  # only the study area's demand brings the target nearer
+        answer = _fewest(replace(subject, market=reweighted(whole, studied)), target_share, start, **options)
+        answer = replace(answer, result=_in_the_whole_market(subject, answer, options))
+    return FewestSites(target_share).bind(answer, market)
+
+
+def _in_the_whole_market(subject: Subject, answer: TargetAnswer, options: dict[str, Any]) -> Result:
+    """The best plan of that size if it has the share too, and else the plan that has it."""
+    found, market = answer.result, subject.market
+    count = len(network_of(subject.rules).changes(found.sites).opened)
+    best = solve(market, count, rules=subject.rules, start=found.sites, **options)
+    if best.share >= min(answer.target, found.share) * (1 - _ROUNDING):
+        return best
+    return with_plan(best, market, found, market.captured(found.sites))
+
+
+def _fewest(
+    subject: Subject,
+    target_share: float,
+    start: Iterable[int] | None,
+    gap: float,
+    time_limit: float | None,
+    progress: Callable[[Progress], None] | None,
+    cancel: Callable[[], bool] | None,
+) -> TargetAnswer:
     market, rules = subject.market, subject.rules
     rules.check_against(market.n_sites)
     network = network_of(rules)
@@ -169,7 +198,7 @@ def fewest_sites(
         if highest.captured < wanted:
             top = highest.share if highest.proven_best else max(bounds[most] / market.total_demand, highest.share)
             proven, shares = bounds[most] < wanted, Range(highest.share, top)
-            return bound(TargetAnswer(target_share, None, highest, proven, None, shares, is_finished(proven, highest)))
+            return TargetAnswer(target_share, None, highest, proven, None, shares, is_finished(proven, highest))
         reaching = highest
     count = least + bisect_left(range(least, most), True, key=lambda count: greedy(count).captured >= wanted)
     reaching = greedy(count) if count < most else reaching
@@ -181,7 +210,7 @@ def fewest_sites(
     result = max(best(count, reaching.sites), reaching, key=_captured)
     at_least = max([least, *(fewer + 1 for fewer, most in bounds.items() if most < wanted)])
     proven = count <= at_least
-    return bound(TargetAnswer(target_share, count, result, proven, at_least, is_finished=is_finished(proven, result)))
+    return TargetAnswer(target_share, count, result, proven, at_least, is_finished=is_finished(proven, result))
 
 
 def _captured(result: Result) -> float:

@@ -9,6 +9,7 @@ from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss, model
 from cnl_engine.analysis.proof import percent_behind
 from cnl_engine.analysis.subject import Subject, sites_to_open
 from cnl_engine.model import Market
+from cnl_engine.model.market import share_of
 from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Profit, Progress, Result, Rules, solve
 from cnl_engine.solvers.objective import value_of
@@ -114,7 +115,7 @@ def with_plan(cnl: Result, market: Market, other: Result, value: float) -> Resul
         sites=other.sites,
         closed=other.closed,
         captured=captured,
-        share=captured / market.total_demand,
+        share=share_of(market, other.sites, captured),
         profit=None if cnl.profit is None else value,
         bound=bound,
         gap=relative_gap(value, bound),

@@ -99,7 +99,7 @@ class Comparison(Finding):
         if not self.has_scenario:
             return self._summary_by_index()
         best = plan_text(self.scenario, self.scenario.site_ids(self.cnl.sites), FEW_NAMES) or "no change"
-        lines = [f"{model_title('CNL')}: {best}. {self.cnl.verdict}, with {self.cnl.share:.2%} of the demand."]
+        lines = [f"{model_title('CNL')}: {best}. {self.cnl.verdict}, with {self.cnl.share:.2%} of {self.demand_words}."]
         return "\n".join(lines + [f"{model_title(loss.label)} {self.sentence(loss)}" for loss in self.all_losses])
 
     def sentence(self, loss: ModelLoss) -> str:

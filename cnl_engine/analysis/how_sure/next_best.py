@@ -47,7 +47,7 @@ class Ranking(Found[Result]):
 
     def summary(self) -> str:
         second = f" The second is {self.behind()[1].text()} behind." if len(self) > 1 else ""
-        found = f"{counted(len(self), 'plan')}. The first captures {self[0].share:.2%} of the demand.{second}"
+        found = f"{counted(len(self), 'plan')}. The first captures {self[0].share:.2%} of {self.demand_words}.{second}"
         return " ".join([found, *self.caveats()])
 
     def rows(self) -> list[Row]:

@@ -1,5 +1,6 @@
 """Which sites are best? And the base of the questions about that plan."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -9,6 +10,10 @@ from cnl_engine.scenario import FACILITY_ROLES, Scenario
 from cnl_engine.solvers import Result
 
 _Finding = TypeVar("_Finding", bound=Finding)
+
+
+class PlanWarning(UserWarning):
+    """The warning that the data may have misled a plan, which is the best for that data all the same."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +33,14 @@ class BestPlan(Analysis[Outcome]):
 
 
 def best_plan(scenario: Scenario, **options: Any) -> Outcome:
-    """The best sites of a scenario, with their ids, their table and their map. `options` are those of `Controls`."""
-    return BestPlan().run(scenario, Controls(**options))
+    """The best sites of a scenario, with their ids, their table and their map. `options` are those of `Controls`.
+
+    Each of the plan's `doubts` comes as a PlanWarning.
+    """
+    outcome = BestPlan().run(scenario, Controls(**options))
+    for doubt in outcome.doubts() if outcome.is_finished else ():
+        warnings.warn(doubt.message, PlanWarning, stacklevel=2)
+    return outcome
 
 
 def _after(earlier: Result, result: Result) -> Result:

@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 
 from cnl_engine.errors import InputError
-from cnl_engine.model.market import origin_of
+from cnl_engine.model.market import origin_of, share_of
 from cnl_engine.scenario import Plan, Role, Scenario
 from cnl_engine.scenario.layer import ROLE_NAMES, counted, listed
 from cnl_engine.solvers import Result, Status
@@ -80,7 +80,7 @@ def _holds_by_value(scenario: Scenario, plan: Plan, result: Result) -> bool:
     if scenario.violations(plan) or (objective is None) != (result.profit is None):
         return False
     tolerance, captured = _SAME if result.proven else _ROUGHLY_SAME, market.captured(sites)
-    claims = [(result.captured, captured), (result.share * market.total_demand, captured)]
+    claims = [(result.captured, captured), (result.share, share_of(market, sites, captured))]
     if result.baseline:  # the first release recorded none
         claims.append((result.baseline, market.captured(scenario.site_indices(()))))
     if objective is not None:  # before the costs, since a profit may be next to nothing
@@ -115,7 +115,7 @@ def without_proof(scenario: Scenario, plan: Plan, result: Result) -> Result | No
         result,
         sites=sites,
         captured=captured,
-        share=captured / (market.total_demand or 1.0),
+        share=share_of(market, sites, captured),
         bound=bound,
         gap=relative_gap(value, bound),
         status=Status.HEURISTIC,

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.contract import Finding, records
+from cnl_engine.analysis.outcome.at_the_edge import AtTheEdge, at_the_edge
 from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
+from cnl_engine.analysis.outcome.finer_parts import coarse_areas, gain_on_finer_parts
 from cnl_engine.analysis.outcome.flows import Flow, Standing, shares_in_order
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of, lone_gains
 from cnl_engine.analysis.outcome.places import site_table
@@ -20,7 +22,7 @@ from cnl_engine.analysis.outcome.site_totals import losses_without, site_totals
 from cnl_engine.analysis.outcome.wording import MOST_NAMES, gap_meaning, plan_text, result_json
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import ALONE, NOTHING, Facility, Plan, Role, Scenario
+from cnl_engine.scenario import ALONE, NOTHING, Facility, MendableWarning, Plan, Role, Scenario
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.money.earnings import Earnings, earnings_of, earnings_text, is_priced, money_columns
 from cnl_engine.solvers import Result, Status
@@ -88,6 +90,9 @@ class Outcome(Finding):
         scenario, result = self.scenario, self.result
         figures = result or self
         lines = [f"{self.verdict}: {figures.share:.2%} of the demand ({figures.captured:,.1f})."]
+        if scenario.study_area:
+            inside = f"{figures.share:.2%} of the study area's demand ({figures.share * self.studied_demand:,.1f})"
+            lines = [f"{self.verdict}: {inside}. With those from outside it, you capture {figures.captured:,.1f}."]
         if len(scenario.existing):
             when = "today" if self.plan.changes_stores or (result and result.least_change) else "alone"
             lines.append(f"Net gain over the own stores {when}: {self.net_gain:,.1f}.")
@@ -97,12 +102,32 @@ class Outcome(Finding):
             lines.append(earnings_text(earnings, scenario.money))
         return lines
 
+    def caveats(self) -> list[str]:
+        return [*super().caveats(), *(doubt.message for doubt in self.doubts())]
+
+    def doubts(self) -> list[MendableWarning]:
+        """Where the data may have misled this plan: areas that stand on one point, and the edge of the market."""
+        coarse = coarse_areas(self.scenario, self._change, self.net_gain_on_finer_parts)
+        return [*coarse, *self._edges.warnings(self.scenario)]
+
+    @cached_property
+    def _edges(self) -> AtTheEdge:
+        return at_the_edge(self.scenario, self.plan, self._new_shares)
+
+    @cached_property
+    def net_gain_on_finer_parts(self) -> float | None:
+        """With the people near its sites spread more finely. None if they cannot be, or need not be."""
+        return gain_on_finer_parts(self.scenario, self.plan, self._change)
+
     def as_json(self) -> dict[str, Any]:
         tables = {"site_demand": self.sites()}
         tables |= {"closed_stores": self.closed()} if self.plan.closed else {}
         tables |= {"enlarged_stores": self.enlarged()} if self.plan.enlarged else {}
         content = self.plan_json() | (result_json(self.result) if self.result else {})
         content |= {name: records(table.drop(columns="name")) for name, table in tables.items()}
+        if area := self.scenario.study_area:
+            inside = {"demand": self.studied_demand, "captured": self.share * self.studied_demand}
+            content["study_area"] = {"name": area.name, **inside}
         return content | ({"overlap": overlap} if (overlap := self.overlap()) else {})
 
     def plan_json(self) -> dict[str, Any]:
@@ -157,20 +182,31 @@ class Outcome(Finding):
     @property
     def customer_shares(self) -> Floats:
         """Each demand point's probability of choosing a new site or an own store."""
-        return self._with_own_stores if self._own_stores else self._new_shares.sum(axis=1)
+        return self._by_area(self._shares)
 
     @property
     def captured(self) -> float:
-        return float(self.demand @ self.customer_shares)
+        return float(self._people @ self._shares)
 
     @property
     def share(self) -> float:
-        return self.captured / float(self.demand.sum())
+        """Of the study area's demand, if there is a study area."""
+        return float(self.scenario.derived.studied @ self._shares) / self.studied_demand
+
+    @property
+    def share_before(self) -> float:
+        """That of the own stores today."""
+        return float(self.scenario.derived.studied @ self._own_stores_alone) / self.studied_demand
+
+    @property
+    def studied_demand(self) -> float:
+        """What a share is a part of: the demand of the study area, or else all."""
+        return float(self.demand[self.scenario.study_area.holds(self.scenario.demand)].sum())
 
     @property
     def captured_before(self) -> float:
         """By the own stores today."""
-        return float(self.demand @ self._own_stores_alone)
+        return float(self._people @ self._own_stores_alone)
 
     @property
     def net_gain(self) -> float:
@@ -181,10 +217,14 @@ class Outcome(Finding):
         """None unless the scenario has money."""
         if not is_priced(accounts := self.scenario.derived.accounts):
             return None
-        return earnings_of(accounts, self._sites, self.customer_shares, self._own_stores, self._own_stores_alone)
+        return earnings_of(accounts, self._sites, self._shares, self._own_stores, self._own_stores_alone)
 
     def catchment(self, facility: Facility) -> Floats:
         """Each demand point's probability of choosing this facility. That of a closed store is today's."""
+        return self._by_area(self.catchment_by_customer(facility))
+
+    def catchment_by_customer(self, facility: Facility) -> Floats:
+        """The same for each customer of the market. Those are the areas' parts, where the demand is spread."""
         index, sites = self.scenario.derived.market_sites.market_index(facility, self.plan), self._sites
         if index in self._new:
             return self._new_shares[:, sites.index(index)]
@@ -192,14 +232,13 @@ class Outcome(Finding):
 
     def site_demand(self) -> dict[str, float]:
         """By id, the largest first. Quicker than `sites`."""
-        amounts = (self.demand @ self._new_shares).tolist()
+        amounts = (self._people @ self._new_shares).tolist()
         return dict(sorted(zip(self.ids, amounts, strict=True), key=lambda entry: -entry[1]))
 
     @property
     def weights(self) -> Floats:
-        """A row of each point's demand and, with money, one of its spending."""
-        accounts = self.scenario.derived.accounts
-        return np.array([self.demand, *([self.demand * accounts.spending] if is_priced(accounts) else [])])
+        """For the market's customers: a row of their demand and, with money, one of their spending."""
+        return self.scenario.derived.accounts.weights
 
     def additions(self) -> pd.DataFrame:
         """The new sites, ranked by what the plan loses without each: in profit if that is maximised, else in demand.
@@ -209,7 +248,7 @@ class Outcome(Finding):
         """
         scenario, accounts = self.scenario, self.scenario.derived.accounts
         own, lost = self.weights @ self._new_shares, self._losses_without
-        largest = (self.demand[:, None] * self._new_shares).max(axis=0)
+        largest = (self._people[:, None] * self._new_shares).max(axis=0)
         figures = {"demand": own[0], "adds": lost[0], "from_one_point": largest / np.where(own[0] > 0, own[0], 1)}
         if is_priced(accounts):
             in_money = money_columns(accounts, own[1], lost[1], self._new, None)
@@ -245,14 +284,14 @@ class Outcome(Finding):
         What a demand point withdraws from each source is shared among the new sites by its use of them, so those
         columns sum to the plan. What a site adds is what the plan loses without it; see `overlap`.
         """
-        demand, flow = self.demand, self._opening
+        demand, flow = self._people, self._opening
         captured = demand @ self._new_shares
         fresh = np.clip(flow.nobody(demand), 0, captured)
         from_own = np.clip(captured - flow.net(demand), 0, captured - fresh) if self._own_stores else 0 * captured
         figures: dict[str, object] = {"format": list(self.plan.formats.values())} if self.plan.formats else {}
         figures |= {
             "captured_demand": captured,
-            "market_share": captured / self.demand.sum(),
+            "market_share": self.scenario.derived.studied @ self._new_shares / self.studied_demand,
             "from_competitors": captured - from_own - fresh,
             "from_own_stores": from_own,
             "new_demand": fresh,
@@ -264,7 +303,7 @@ class Outcome(Finding):
 
         `to_own_stores` includes the new sites.
         """
-        demand, (today, flow) = self.demand, self._closing
+        demand, (today, flow) = self._people, self._closing
         rivals, nowhere = (np.maximum(-part(demand), 0) for part in (flow.competitors, flow.nobody))
         figures = {"demand_today": demand @ today, "to_own_stores": np.maximum(demand @ today - rivals - nowhere, 0)}
         figures |= {"to_competitors": rivals, "to_nowhere": nowhere}
@@ -273,7 +312,7 @@ class Outcome(Finding):
 
     def enlarged(self) -> pd.DataFrame:
         """The stores that get another format, and what each enlargement adds. `net_gain` is `added_demand`."""
-        demand, (today, then), formats = self.demand, self._enlarged_shares, self.plan.enlarged
+        demand, (today, then), formats = self._people, self._enlarged_shares, self.plan.enlarged
         added = self._weighed("enlargements", self._added_by_enlargements)
         figures = {"format": list(formats.values()), "demand_today": demand @ today, "captured_demand": demand @ then}
         figures |= {"net_gain": added[0]}
@@ -339,6 +378,22 @@ class Outcome(Finding):
         return table.reset_index(drop=True)
 
     @property
+    def _people(self) -> Floats:
+        """The demand of the market's customers, which all that follows is about."""
+        return self.scenario.derived.customers.layer.weights
+
+    @property
+    def _change(self) -> Floats:
+        return self._people * (self._shares - self._own_stores_alone)
+
+    def _by_area(self, shares: Floats) -> Floats:
+        return self.scenario.derived.customers.mean_by_area(shares)
+
+    @property
+    def _shares(self) -> Floats:
+        return self._with_own_stores if self._own_stores else self._new_shares.sum(axis=1)
+
+    @property
     def _sites(self) -> tuple[int, ...]:
         return self.scenario.site_indices(self.ids)
 
@@ -394,7 +449,7 @@ class Outcome(Finding):
     def _own_stores_alone(self) -> Floats:
         scenario, stores = self.scenario, self._own_stores
         if not stores:
-            return np.zeros(len(self.demand))
+            return np.zeros(len(self._people))
         return _TODAY.get(
             scenario.demand, scenario.market_fingerprint, lambda: scenario.market().customer_shares(stores)
         )
@@ -405,7 +460,7 @@ class Outcome(Finding):
         market, is_buying = self.scenario.market(), np.array(self.scenario.market_nests) != NOTHING
         plans = (Plan(enlarged=self.plan.enlarged), self.plan.replace(closed=()), self.plan)
         steps = [self.scenario.site_indices(plan) for plan in plans]
-        ours, found = {self._own_stores: self._own_stores_alone, self._sites: self.customer_shares}, {}
+        ours, found = {self._own_stores: self._own_stores_alone, self._sites: self._shares}, {}
         for sites in set(steps):
             shares = ours[sites] if sites in ours else market.customer_shares(sites)
             found[sites] = Standing(shares, market.nest_shares(sites) @ is_buying)

@@ -17,7 +17,7 @@ from cnl_engine.analysis.outcome.newcomers import LOG_LEAST_SHARE
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Ints
 from cnl_engine.scenario import Layer, Scenario, WhiteSpaceSettings
-from cnl_engine.scenario.areas import is_within, outline_shape
+from cnl_engine.scenario.areas import is_within, outline_of, outline_shape
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places
@@ -26,7 +26,7 @@ MOST_PLACES = 50_000
 _TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to be empty land
 _USUAL_PLACES = (5000, 25_000)  # for a few demand points, and for many
 _USUAL_PAIRS, _FEWEST_PLACES, _SAMPLE = 50_000_000, 300, 400  # pairs of a place and a demand point within its reach
-_SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
+SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
 _STRAIGHT_KMH = {"car": 50, "bike": 12, "walk": 4}  # as the crow flies, on good roads
 _ROW_HEIGHT = {"hexagons": math.sqrt(3) / 2, "grid": 1.0}  # in spacings
 
@@ -43,7 +43,7 @@ class Lattice:
 
 def lattice(scenario: Scenario, shape: str = "hexagons") -> Lattice:
     """Without a spacing, the finest round one that gives some thousand places, and that takes seconds to value."""
-    demand, wanted = scenario.demand, scenario.white_space
+    demand, wanted = scenario.demand, where_to_look(scenario)
     most = MOST_PLACES
     if wanted.spacing is None:
         affordable = max(_USUAL_PAIRS / max(points_within_reach(scenario), 1), _FEWEST_PLACES)
@@ -52,9 +52,19 @@ def lattice(scenario: Scenario, shape: str = "hexagons") -> Lattice:
     return _LATTICES.get(demand, inputs, lambda: _lattice(demand, wanted, shape, most))
 
 
+def where_to_look(scenario: Scenario) -> WhiteSpaceSettings:
+    """With an area that stays inside the study area."""
+    wanted, studied = scenario.white_space, scenario.study_area.outline
+    if not (studied and wanted.area):
+        return replace(wanted, area=wanted.area or studied)
+    if not (both := outline_shape(wanted.area) & outline_shape(studied)).area > 0:
+        raise InputError("The area to look in lies outside the study area. Change one of them.")
+    return replace(wanted, area=outline_of(both))
+
+
 def points_within_reach(scenario: Scenario) -> float:
     """About how many demand points a new store matters to. From a sample, and by distance alone."""
-    demand, utility = places_of(scenario.demand), scenario.utility
+    demand, utility = places_of(scenario.derived.customers.layer), scenario.utility
     if not (count := len(demand.lon)):
         return 0.0
     sample = demand[np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)]
@@ -75,17 +85,17 @@ def _lattice(demand: Layer, wanted: WhiteSpaceSettings, shape: str, most: int) -
 
     @cache
     def spaced(spacing: float) -> Lattice | None:
-        found = _Land.of(demand, peopled, wanted, spacing).lattice(shape, _TRIED_FOR_EACH * most)
+        found = Land.of(demand, peopled, wanted, spacing).lattice(shape, _TRIED_FOR_EACH * most)
         return found if found and len(found.places.lon) <= most else None
 
     if (spacing := wanted.spacing) is None:
-        spacing = _SPACINGS[bisect_left(_SPACINGS[:-1], True, key=lambda km: bool(spaced(km)))]
+        spacing = SPACINGS[bisect_left(SPACINGS[:-1], True, key=lambda km: bool(spaced(km)))]
     if (found := spaced(spacing)) is None:
         raise InputError(
             f"A spacing of {spacing:g} km gives more than the limit of {most:,} places. "
             "Choose a wider spacing or a smaller area."
         )
-    land = _Land.of(demand, peopled, wanted, spacing)
+    land = Land.of(demand, peopled, wanted, spacing)
     found = replace(found, places=found.places[land.on_peopled_land(found.places)])
     if not len(found.places.lon):
         raise InputError(
@@ -101,7 +111,7 @@ def in_area(wanted: WhiteSpaceSettings, places: Places) -> NDArray[np.bool_]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Land:
+class Land:
     demand: Layer
     peopled: Places
     wanted: WhiteSpaceSettings
@@ -109,7 +119,7 @@ class _Land:
     near: float
 
     @classmethod
-    def of(cls, demand: Layer, peopled: Places, wanted: WhiteSpaceSettings, spacing: float) -> "_Land":
+    def of(cls, demand: Layer, peopled: Places, wanted: WhiteSpaceSettings, spacing: float) -> "Land":
         apart = _usual_km_apart(demand, peopled)
         return cls(demand, peopled, wanted, spacing, wanted.near or max(round(2 * apart, 1), spacing))
 

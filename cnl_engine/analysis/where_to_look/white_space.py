@@ -1,7 +1,6 @@
 """Where a new store would gain the most, and candidates made from that."""
 
 import dataclasses
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -17,12 +16,13 @@ from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row, recor
 from cnl_engine.analysis.outcome.change_tables import with_headers
 from cnl_engine.analysis.outcome.newcomers import lone_gains
 from cnl_engine.analysis.outcome.wording import amount
-from cnl_engine.analysis.where_to_look.lattice import in_area, lattice, points_within_reach
+from cnl_engine.analysis.where_to_look.lattice import in_area, lattice, points_within_reach, where_to_look
+from cnl_engine.analysis.where_to_look.naming import site_names
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Facility, Formats, Layer, Plan, Scenario, values
-from cnl_engine.scenario.areas import outline_of
+from cnl_engine.scenario.areas import is_within, outline_of, outline_shape
 from cnl_engine.scenario.derived.attributes import further_appeal
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.problems import MOST_SITE_PAIRS
@@ -128,7 +128,8 @@ class FindWhiteSpace(Analysis[WhiteSpace]):
         costs = dataclasses.replace(
             travel_costs, facilities=dataclasses.replace(travel_costs.facilities, sites=Layer.empty())
         ).key
-        return stores, sizes, nests, model, money, store_of(scenario), scenario.white_space, direct, costs
+        where = scenario.white_space, scenario.study_area
+        return stores, sizes, nests, model, money, store_of(scenario), where, direct, costs
 
 
 def with_white_space_settings(
@@ -174,10 +175,9 @@ def white_space(
     # Its own demand layer keeps this market from taking the place of the scenario's in the caches.
     plain = scenario.replace(formats=Formats(), demand=dataclasses.replace(scenario.demand))
     trial = _with_sites(plain, store, places, [""] * len(places.lon), "place-")
-    accounts, weights = scenario.derived.accounts, [scenario.demand.weights]
-    weights += [weights[0] * accounts.spending] if is_priced(accounts) else []
+    weights = scenario.derived.accounts.weights
     sites, stores = np.arange(len(scenario.sites), len(trial.sites)), np.array(trial.site_indices(()), dtype=np.intp)
-    gain, captured = lone_gains(trial.market(), sites, stores, np.array(weights), progress)
+    gain, captured = lone_gains(trial.market(), sites, stores, weights, progress)
     money, left_out = _money(scenario, store, gain[1]) if len(weights) > 1 else ({}, "")
     notes = tuple(_notes(scenario, store, money, left_out))
     spacing = cells.spacing if cells else 0.0
@@ -202,7 +202,7 @@ def with_candidates(
         places = Places.of(space.lon, space.lat)[space.peaks(count)]
     elif source == "demand":
         places = places_of(demand)[
-            np.flatnonzero((demand.weights > 0) & in_area(scenario.white_space, places_of(demand)))
+            np.flatnonzero((demand.weights > 0) & in_area(where_to_look(scenario), places_of(demand)))
         ]
         places = places[np.sort(np.unique(places.xyz, axis=0, return_index=True)[1])]
     else:
@@ -217,13 +217,15 @@ def with_candidates(
         raise InputError(
             f"That gives {len(places.lon):,} candidates, over the limit of {MOST_CANDIDATES:,}. Use peaks."
         )
-    return _with_sites(scenario, store, places, _names(scenario, places), GENERATED_PREFIXES[source])
+    return _with_sites(scenario, store, places, site_names(scenario, places), GENERATED_PREFIXES[source])
 
 
 def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
     """Add one candidate there, for the store of `scenario.white_space`."""
     place = Places.of(*checked_place(scenario.derived.network, lon, lat))
-    return _with_sites(scenario, store_of(scenario), place, _names(scenario, place), ADDED_PREFIX)
+    if (area := scenario.study_area) and not is_within(outline_shape(area.outline), place.lon, place.lat).all():
+        raise InputError("That place is outside the study area, where no new site may open.")
+    return _with_sites(scenario, store_of(scenario), place, site_names(scenario, place), ADDED_PREFIX)
 
 
 def store_of(scenario: Scenario) -> NewStore:
@@ -259,19 +261,6 @@ def _with_sites(scenario: Scenario, store: NewStore, places: Places, names: list
     if store.format and store.format.name in set(scenario.white_space.format) & set(scenario.formats.names):
         return grown.limit_formats(grown.sites.ids[len(scenario.sites) :], store.format.name)
     return grown
-
-
-def _names(scenario: Scenario, places: Places) -> list[str]:
-    """After the nearest demand point, if those have names."""
-    demand, used, names = scenario.demand, Counter(scenario.sites.names), []
-    for row in places.nearest(places_of(demand))[1].tolist():
-        name = stem = demand.names[row] if demand.columns.name else ""
-        while name and used[name]:
-            used[stem] += 1
-            name = f"{stem} {used[stem]}"
-        used[name] += 1
-        names.append(name)
-    return names
 
 
 def _costs(scenario: Scenario, store: NewStore) -> tuple[Accounts, int]:

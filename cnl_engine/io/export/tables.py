@@ -10,6 +10,7 @@ from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.places import with_figures
 from cnl_engine.analysis.outcome.wording import gap_meaning
 from cnl_engine.report.assumptions import assumptions
+from cnl_engine.scenario.derived.utilities import unserved
 from cnl_engine.scenario.money.earnings import profit_before_investment
 
 _LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each takes two of its units
@@ -20,6 +21,8 @@ def demand_table(outcome: Outcome) -> gpd.GeoDataFrame:
     figures = pd.DataFrame({"captured_share": shares, "captured_demand": shares * outcome.demand})
     if outcome.earnings:
         figures["revenue"] = figures["captured_demand"] * outcome.scenario.derived.accounts.spending
+    if area := outcome.scenario.study_area:
+        figures["in_study_area"] = area.holds(outcome.scenario.demand)
     figures["unserved"] = outcome.scenario.unserved()
     return with_figures(outcome.scenario.demand, list(range(len(shares))), figures)
 
@@ -32,9 +35,13 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         *((f"{part.capitalize()} stores", len(ids)) for part, ids in outcome.plan.details.items() if part != "formats"),
         ("Total demand", float(outcome.demand.sum())),
         ("Captured demand", outcome.captured),
-        ("Captured share", outcome.share),
+        *[("Demand of the study area", outcome.studied_demand)] * bool(scenario.study_area),
+        (scenario.study_area.share_title, outcome.share),
         ("Net gain over the own stores", outcome.net_gain),
-        ("Unserved demand", float(outcome.demand @ scenario.unserved())),
+        (
+            "Unserved demand",
+            float(outcome.weights[0] @ unserved(scenario.derived.travel_costs.of_customers, scenario.utility)),
+        ),
         *_money_rows(outcome),
         *_overlap_rows(outcome),
         ("Verdict", outcome.verdict),
@@ -47,7 +54,7 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         rows += [(f"Gap on the {result.measure}", result.net_gap)] if result.baseline else []
         rows += [("Meaning of the gap", meaning)] if (meaning := gap_meaning(result, scenario.money)) else []
         rows += [("Method", result.method)]
-    for item, text in assumptions(scenario):
+    for item, text in [*assumptions(scenario), *(("Warning", doubt.message) for doubt in outcome.doubts())]:
         first, *rest = [text[at : at + _LONGEST_VALUE] for at in range(0, len(text) or 1, _LONGEST_VALUE)]
         rows += [(item, first), *((f"{item} (continued)", part) for part in rest)]
     return pd.DataFrame(rows, columns=["item", "value"], dtype=object)

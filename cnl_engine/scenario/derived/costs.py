@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from cnl_engine.model.utility import Customers, Floats, Ints
+from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.travel import MatchedTravel
 
@@ -30,6 +31,21 @@ class Listed:
 
     def cells(self, customers: Customers, columns: Ints) -> Floats:
         return np.concatenate([layer(customers) for layer in self.layers], axis=1)[:, columns]
+
+
+@dataclass(frozen=True, eq=False)
+class Averaged:
+    """For each area, the mean over those of its people who can make the trip."""
+
+    of_parts: Costs
+    customers: MarketCustomers
+
+    def cells(self, customers: Customers, columns: Ints) -> Floats:
+        parts, starts = self.customers.in_areas(customers)
+        costs = self.of_parts.cells(parts, columns)
+        weights = self.customers.fraction[parts, None] * ~np.isnan(costs)
+        with np.errstate(invalid="ignore"):
+            return np.add.reduceat(np.nan_to_num(costs) * weights, starts) / np.add.reduceat(weights, starts)
 
 
 def least(costs: Costs, customers: Customers, columns: Ints) -> Floats:

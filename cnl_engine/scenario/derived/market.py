@@ -2,7 +2,8 @@
 
 from cnl_engine.digest import digest
 from cnl_engine.model import Market
-from cnl_engine.model.market import Origin, with_origin
+from cnl_engine.model.market import Origin, with_origin, with_studied
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.nesting import Nesting
@@ -14,17 +15,22 @@ from cnl_engine.scenario.utility import Segment, Utility
 _MARKETS: Cache[Market] = Cache()
 
 
-def market_fingerprint(travel_costs: TravelCosts, utility: Utility, nesting: Nesting) -> str:
+def market_fingerprint(travel_costs: TravelCosts, utility: Utility, nesting: Nesting, studied: Floats | None) -> str:
     nests = nesting.nests
     segments = [(segment.name, [segment.sigmas.get(nest.name) for nest in nests]) for segment in utility.segments]
     choice = (nesting.convention, nesting.separate_competitors, utility.buy_nothing, segments)
     formats = (nesting.market_sites.key, nesting.site_memberships) if nesting.market_sites.key else ()
     sigmas = [nest.sigma for nest in nests]
-    return digest(utility_key(travel_costs, utility), choice, sigmas, nesting.memberships, formats)
+    return digest(utility_key(travel_costs, utility), choice, sigmas, nesting.memberships, formats, studied)
 
 
 def market_of(
-    travel_costs: TravelCosts, utility: Utility, nesting: Nesting, fingerprint: str, progress: BuildProgress | None
+    travel_costs: TravelCosts,
+    utility: Utility,
+    nesting: Nesting,
+    fingerprint: str,
+    progress: BuildProgress | None,
+    studied: Floats | None,
 ) -> Market:
     def sigmas(segment: Segment) -> list[float]:
         nests = (nesting.nests[column] if column >= 0 else None for column in nesting.market_nests)
@@ -42,7 +48,7 @@ def market_of(
             convention=nesting.convention,
             tie_breaks=nesting.tie_breaks,
         )
-        return with_origin(market, Origin(fingerprint, _site_names(nesting.market_sites)))
+        return with_origin(with_studied(market, studied), Origin(fingerprint, _site_names(nesting.market_sites)))
 
     inputs = (fingerprint, nesting.market_sites.formats.names, *nesting.tie_breaks.items())
     return _MARKETS.get(travel_costs.demand, inputs, build)

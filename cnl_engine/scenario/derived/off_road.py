@@ -57,7 +57,9 @@ def metres_to_roads(travel_costs: TravelCosts, roads: Roads) -> dict[Role, Ints]
 def _legs(travel_costs: TravelCosts, roads: Roads) -> list[tuple[ByRoad, Points]]:
     """Those that go by road, each with its end of the demand."""
     demand, places = travel_costs.demand, travel_costs.facilities.places
-    ends = [(roads.inward, (demand.lon, demand.lat)), *([(roads.onward, demand.ends)] if roads.onward else [])]
+    # An area that is spread has all its parts on the roads, so the first stands for them.
+    starts = places_of(travel_costs.customers.layer)[travel_costs.customers.starts[:-1]]
+    ends = [(roads.inward, (starts.lon, starts.lat)), *([(roads.onward, demand.ends)] if roads.onward else [])]
     legs = ((times, points_of(*end)) for times, end in ends if times)
     return [(ByRoad.of(roads, times, points, points_of(places.lon, places.lat)), points) for times, points in legs]
 

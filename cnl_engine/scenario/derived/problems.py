@@ -27,6 +27,8 @@ from cnl_engine.scenario.utility import Utility
 MOST_SITE_PAIRS = 200_000_000
 MOST_COMPETITOR_PAIRS = 5_000_000_000
 NO_CANDIDATES = "There are no candidate sites yet. Generate some, or load a layer of candidate sites."
+NO_CANDIDATES_INSIDE = "No candidate site lies in the study area. Generate some there, or change the study area."
+NO_STUDIED_DEMAND = "No demand lies in the study area. Change or remove the study area."
 _FAR_KM = 300.0
 _SECONDS_A_KM = 30  # more for each km of straight line is no table of minutes or km
 
@@ -60,7 +62,7 @@ def market_blockers(
     if travel_costs.itinerary and travel_costs.itinerary.troubles:
         yield from travel_costs.itinerary.troubles
     else:
-        yield from _too_large(travel_costs, utility, len(market_sites), n_nests)
+        yield from _too_large(travel_costs.of_customers, utility, len(market_sites), n_nests)
 
 
 def _too_large(travel_costs: TravelCosts, utility: Utility, ours: int, n_nests: int) -> Iterator[str]:
@@ -105,11 +107,11 @@ def market_warnings(travel_costs: TravelCosts, utility: Utility, has_formats: bo
         yield from _MISSING_TRIPS.get(itinerary.demand, travel_costs.key, lambda: list(_gaps_in_legs(itinerary)))
 
 
-def too_few_sites(statuses: Sequence[str], open_sites: int) -> Iterator[str]:
+def too_few_sites(statuses: Sequence[str], open_sites: int, has_study_area: bool) -> Iterator[str]:
     allowed = len(statuses) - statuses.count("forbidden")
     if open_sites > allowed and statuses:
         exist, are = ("exists", "is") if allowed == 1 else ("exist", "are")
-        which = exist if allowed == len(statuses) else f"{are} not forbidden"
+        which = exist if allowed == len(statuses) else f"{are} {'in the study area and ' * has_study_area}not forbidden"
         asked = "1 site is" if open_sites == 1 else f"{open_sites:,} sites are"
         yield f"{asked} asked for, but only {allowed:,} {which}. No plan opens more."
 

@@ -62,12 +62,16 @@ class Rulebook:
     @cached_property
     def as_far_as_known(self) -> Rules:
         facilities, closures, at_row = self.nesting.facilities, self.closures, self._sites.at_row
-        closable = [facilities.index(Facility("existing", id_)) for id_ in closures.ids(facilities.existing)]
+        closable_ids = closures.ids(facilities.existing, self.accounts.study_area)
+        closable = [facilities.index(Facility("existing", id_)) for id_ in closable_ids]
         close = _too_close(facilities, self.site_rules)
+        forbidden = (site for place in self._places("forbidden") for site in place)
         return Rules(
             quotas=[*(quota for _, quota in self._quotas), *((place, 1, None) for place in self._in_any_format)],
             required=[place[0] for place in self._places("required") if len(place) == 1],
-            forbidden=[*(site for place in self._places("forbidden") for site in place), *self._shrinking],
+            forbidden=dict.fromkeys(
+                [*forbidden, *self._shrinking, *np.flatnonzero(self.accounts.is_kept_out).tolist()]
+            ),
             cost=None if self.site_rules.budget is None else np.nan_to_num(self.accounts.investments),
             budget=self.site_rules.budget,
             conflicts=(pair for a, b in close for pair in itertools.product(at_row[a], at_row[b])),
@@ -95,6 +99,8 @@ class Rulebook:
             (quota.place(group), Quota(members, quota.at_least, quota.at_most))
             for quota, grouping in self._groupings.items()
             for group, members in _counted_groups(quota, grouping, self.nesting.facilities.sites).items()
+            # A rule for each group is about those of the study area.
+            if quota.group is not None or not members or not self.accounts.is_kept_out[list(members)].all()
         ]
 
     @cached_property
@@ -129,6 +135,8 @@ class Rulebook:
         match rule.kind:
             case "open_sites":
                 return f"open at most {counted(open_sites, 'new site')}"
+            case "forbidden" if self.accounts.is_kept_out[rule.index]:
+                return f"{self._sites.name(rule.index)} is outside the study area"
             case "forbidden" if rule.index in self._shrinking:
                 return f"{self._sites.name(rule.index)} may only take a format that is larger than it"
             case "required" | "forbidden":
@@ -145,8 +153,9 @@ class Rulebook:
                     f"({self._sites.name(first)} and {self._sites.name(second)} are {km:.3g} km apart)"
                 )
             case "close_at_least":
+                where = " in the study area" * bool(self.accounts.study_area)
                 stores = counted(len(self.as_far_as_known.closable), "own store")
-                return f"close at least {self.closures.at_least} of the {stores} that may close"
+                return f"close at least {self.closures.at_least} of the {stores} that may close{where}"
             case "close_at_most":
                 return f"close at most {counted(self.closures.at_most or 0, 'own store')}"
             case "only_moves":

@@ -1,7 +1,7 @@
 """What it costs to get from each demand point to each facility."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache, once_a_layer
-from cnl_engine.scenario.derived.costs import Costs, Distances, Listed
+from cnl_engine.scenario.derived.costs import Averaged, Costs, Distances, Listed
+from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.itinerary import Itinerary
 from cnl_engine.scenario.derived.road_times import ByRoad
 from cnl_engine.scenario.distance import Places
@@ -17,6 +18,7 @@ from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.journeys import Journeys
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer, Role
 from cnl_engine.scenario.roads import Roads, points_of
+from cnl_engine.scenario.spread import Spread
 from cnl_engine.scenario.travel import MatchedTravel, TravelTable
 from cnl_engine.scenario.units import KM, MINUTES
 
@@ -34,6 +36,21 @@ class TravelCosts:
     roads: Roads | None = None
     journeys: Journeys = field(default_factory=Journeys)
     leg_tables: Mapping[str, TravelTable] = field(default_factory=dict)
+    spread: Spread | None = None
+    areas: Layer | None = None  # where `demand` is their parts
+
+    @cached_property
+    def customers(self) -> MarketCustomers:
+        return MarketCustomers.of(self.demand, self.spread)
+
+    @property
+    def of_customers(self) -> "TravelCosts":
+        """With the market's customers for the demand."""
+        return self if self.customers.parts is None else self._of_parts
+
+    @cached_property
+    def _of_parts(self) -> "TravelCosts":
+        return replace(self, demand=self.customers.layer, spread=None, areas=self.demand)
 
     @cached_property
     def itinerary(self) -> Itinerary | None:
@@ -69,7 +86,8 @@ class TravelCosts:
     def key(self) -> tuple[Hashable, ...]:
         digests = (*(self.layer(role).digest for role in ROLES), None if self.travel is None else self.travel.digest)
         by_road = self.roads.times_key if self.roads else ()
-        return (*digests, *by_road, *(self.itinerary.key if self.itinerary else ()))
+        parts = (self.customers.parts.digest,) if self.customers.parts else ()
+        return (*digests, *by_road, *parts, *(self.itinerary.key if self.itinerary else ()))
 
     def layer(self, role: Role) -> Layer:
         return self.demand if role == "demand" else self.facilities.layer(role)
@@ -80,6 +98,8 @@ class TravelCosts:
             return Listed(tuple(self.matched(role) for role in roles))
         if self.itinerary:
             return self.itinerary.costs_to(*roles)
+        if self.customers.parts is not None:
+            return Averaged(self.of_customers.costs_to(*roles), self.customers)
         demand, places = self.demand, self.facilities.places_of(*roles)
         if self.roads is None:
             return Distances(places_of(demand), places)
@@ -96,7 +116,9 @@ class TravelCosts:
         """Which facilities are part of this market, and not merely in the same file."""
         if self.travel is None or self.are_utilities:
             is_in_km = self.are_straight or self.are_utilities
-            return near_demand(self.demand, self.facilities.places, cutoff if is_in_km else None)
+            return near_demand(
+                self.demand if self.areas is None else self.areas, self.facilities.places, cutoff if is_in_km else None
+            )
         ends = [self.matched(role).shortest(self.demand.weights > 0) for role in FACILITY_ROLES]
         return _is_near(np.min([end[0] for end in ends], axis=0), np.concatenate([end[1] for end in ends]), cutoff)
 

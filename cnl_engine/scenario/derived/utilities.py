@@ -76,7 +76,9 @@ def _of_nothing(travel_costs: TravelCosts, rivals: "_Utilities", utility: Utilit
 
 
 def unserved(travel_costs: TravelCosts, utility: Utility) -> NDArray[np.bool_]:
-    """Which demand points reach no facility at all."""
+    """Which demand points reach no facility at all, from any of their parts."""
+    if travel_costs.customers.parts is not None:
+        return travel_costs.customers.mean_by_area(1.0 - unserved(travel_costs.of_customers, utility)) == 0
     return _UNSERVED.get(
         travel_costs.demand, utility_key(travel_costs, utility), lambda: _unserved(travel_costs, utility)
     )

@@ -12,6 +12,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.roads.extract import Report
 from cnl_engine.roads.network import RoadNetwork
+from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.road_times import measured
 from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.distance import Places
@@ -19,6 +20,7 @@ from cnl_engine.scenario.edits.places import Changes
 from cnl_engine.scenario.journeys import Journeys
 from cnl_engine.scenario.layer import FACILITY_ROLES
 from cnl_engine.scenario.roads import Roads
+from cnl_engine.scenario.spreading.making import with_parts
 from cnl_engine.scenario.units import KM, MINUTES, travel_unit
 from cnl_engine.scenario.utility import Utility
 
@@ -42,8 +44,10 @@ def with_roads(
     """`in_minutes` are fields of the utility that are given in minutes, and so are not carried over."""
     roads = _onto_roads(travel_costs, network, speed_factor, farthest)
     utility = replace(_in_minutes(travel_costs, roads, utility) if carry_over else utility, **in_minutes)
-    roads = measured(roads, travel_costs.demand, travel_costs.facilities, journeys, utility.cutoff, report)
-    return {"roads": roads, "travel": None, "utility": utility, "journeys": journeys}
+    spread = travel_costs.spread and with_parts(travel_costs.spread, travel_costs.demand, None, roads)
+    customers = MarketCustomers.of(travel_costs.demand, spread).layer
+    roads = measured(roads, customers, travel_costs.facilities, journeys, utility.cutoff, report)
+    return {"roads": roads, "travel": None, "utility": utility, "journeys": journeys, "spread": spread}
 
 
 def _onto_roads(
@@ -81,6 +85,7 @@ def in_km(travel_costs: TravelCosts, utility: Utility) -> Utility:
     """The way back from the roads or a table. Trips stay in minutes, since their straight lines have a speed."""
     if travel_costs.itinerary or travel_costs.are_utilities or travel_unit(travel_costs.unit) == KM:
         return utility
+    travel_costs = travel_costs.of_customers
     (rows, columns), roads = _sample(travel_costs), travel_costs.roads
     if len(rows) and len(columns):
         km = places_of(travel_costs.demand)[rows].km_to(travel_costs.facilities.places[columns])

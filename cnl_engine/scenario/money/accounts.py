@@ -12,10 +12,12 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.cache import once_a_layer
+from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.layer import Layer, listed
 from cnl_engine.scenario.money.terms import Money
 from cnl_engine.scenario.site_rules import SiteRules
+from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.solvers import Profit
 
 Mask = NDArray[np.bool_]
@@ -30,6 +32,8 @@ class Accounts:
     demand: Layer
     market_sites: MarketSites
     site_rules: SiteRules
+    customers: MarketCustomers
+    study_area: StudyArea
 
     @cached_property
     def spending(self) -> Floats:
@@ -45,6 +49,14 @@ class Accounts:
         if blank := [demand.names[row] for row in np.flatnonzero(np.isnan(amounts) & (demand.weights > 0))]:
             raise InputError(f"The column '{column}' has no spending for the demand point {listed(blank)}. Fill it in.")
         return np.nan_to_num(amounts) * self.money.spending_factor
+
+    @property
+    def weights(self) -> Floats:
+        """For the market's customers: a row of their demand and, with money, one of all that they spend."""
+        demand = self.customers.layer.weights
+        if self.money.spending is None or self.trouble:
+            return demand[None]
+        return np.array([demand, demand * self.customers.of_areas(self.spending)])
 
     @cached_property
     def investments(self) -> Floats:
@@ -79,7 +91,7 @@ class Accounts:
         if not money.maximise_profit or money.margin is None or money.spending is None:
             return None
         if isinstance(money.spending, str):
-            return Profit(money.margin, self.charges, self.spending)
+            return Profit(money.margin, self.charges, self.customers.of_areas(self.spending))
         return Profit(money.margin * money.spending, self.charges)
 
     @cached_property
@@ -203,10 +215,20 @@ class Accounts:
 
     @cached_property
     def is_allowed(self) -> Mask:
-        """Not forbidden."""
+        """Neither forbidden, nor kept out by the study area."""
         facilities = self.market_sites.facilities
         statuses = [*self.site_rules.statuses(facilities.sites), *[""] * len(facilities.existing)]
-        return (np.array(statuses, dtype=str) != "forbidden")[self.market_sites.rows]
+        return (np.array(statuses, dtype=str) != "forbidden")[self.market_sites.rows] & ~self.is_kept_out
+
+    @cached_property
+    def is_kept_out(self) -> Mask:
+        """The new sites and the enlargements that lie outside the study area."""
+        facilities, rows = self.market_sites.facilities, self.market_sites.rows
+        is_outside = ~np.concatenate([self.study_area.holds(one) for one in (facilities.sites, facilities.existing)])[
+            rows
+        ]
+        is_outside[facilities.rows("existing")] = False
+        return is_outside
 
     def allowed(self, is_wanted: Mask) -> list[int]:
         return np.flatnonzero(is_wanted & self.is_allowed).tolist()

@@ -53,8 +53,8 @@ def returns(accounts: Accounts, revenue: Floats, borne: Callable[[Floats], Float
 def earnings_of(
     accounts: Accounts, sites: Sequence[int], shares: Floats, today: Sequence[int], shares_today: Floats
 ) -> Earnings:
-    """For a whole plan, from each demand point's share under it and today."""
-    spent = accounts.demand.weights * accounts.spending
+    """For a whole plan, from each customer's share under it and today."""
+    spent = accounts.weights[1]
     revenue, added_revenue = spent @ shares, spent @ (shares - shares_today)
     if accounts.money.margin is None:
         return Earnings(float(revenue), float(added_revenue))

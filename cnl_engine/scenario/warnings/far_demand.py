@@ -13,6 +13,7 @@ from cnl_engine.scenario.derived import utilities
 from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.edits.places import without_demand
 from cnl_engine.scenario.layer import listed
+from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.scenario.utility import Utility
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 
@@ -23,12 +24,15 @@ _MUCH = 0.02
 _DISTANCES: Cache[tuple[Floats, float]] = Cache()
 
 
-def far_demand(travel_costs: TravelCosts, utility: Utility, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
+def far_demand(
+    travel_costs: TravelCosts, utility: Utility, visits: pd.DataFrame | None, study_area: StudyArea
+) -> Iterator[MendableWarning]:
     demand = travel_costs.demand
     if not len(demand) or not len(travel_costs.facilities) or travel_costs.are_utilities or travel_costs.itinerary:
         return
     km, limit = _DISTANCES.get(demand, travel_costs.key, lambda: _to_the_nearest(travel_costs))
-    is_far, total = (km > limit) & (demand.weights > 0), demand.weights.sum()
+    is_studied = study_area.holds(demand)
+    is_far, total = (km > limit) & (demand.weights > 0) & is_studied, demand.weights[is_studied].sum()
     if is_far.any():
         is_far &= ~utilities.unserved(travel_costs, utility)  # those have their own warning
     amount = demand.weights[is_far].sum()

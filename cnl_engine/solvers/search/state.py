@@ -10,7 +10,7 @@ import numpy as np
 
 from cnl_engine.errors import SolverError
 from cnl_engine.model import Market
-from cnl_engine.model.market import view_of
+from cnl_engine.model.market import share_of, view_of
 from cnl_engine.solvers.objective import Profit, least_change, paying
 from cnl_engine.solvers.result import Progress, Result, Status, relative_gap
 from cnl_engine.solvers.rules import Rules
@@ -214,7 +214,7 @@ class Search:
         return captured
 
     def result(self, method: str, status: Status) -> Result:
-        last, total = self._record(self._checked_value()), self._asked.total_demand
+        last = self._record(self._checked_value())
         most_captured = math.inf if self.options.objective else last.captured
         history = (
             replace(p, captured=min(p.captured, most_captured), bound=max(p.bound, last.bound)) for p in self._history
@@ -225,7 +225,7 @@ class Search:
         return Result(
             sites=last.sites,
             captured=captured,
-            share=captured / total if total else 0.0,
+            share=share_of(self._asked, last.sites, captured),
             bound=last.bound,
             gap=last.gap,
             seconds=self.seconds,
