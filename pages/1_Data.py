@@ -19,5 +19,6 @@ with others:
 st.subheader("In the project now", anchor=False)
 current_data(workspace)
 show_warnings(workspace)
+link_to("Customers", "Add workers or visitors, from a second file of demand")
 link_to("Travel", "Plan on drive or walk times, from OpenStreetMap")
 link_onward(workspace, after="Data")

@@ -4,7 +4,7 @@ import streamlit as st
 
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
-from cnl_dashboard.panels import spread
+from cnl_dashboard.panels import kinds, spread
 from cnl_dashboard.panels.appeal import further_appeal
 from cnl_dashboard.panels.customers import behaviour, decay_chart, segments, starting_values
 from cnl_dashboard.warnings import show_warnings
@@ -21,6 +21,8 @@ with right:
     link_onward(workspace, after="Customers")
 show_warnings(workspace)
 
+st.subheader("Workers and visitors", anchor=False)
+kinds.panel(workspace)
 st.subheader("What else draws customers", anchor=False)
 further_appeal(workspace)
 st.subheader("Segments", anchor=False)

@@ -74,6 +74,10 @@ def _shapes(layer: Layer) -> DemandShapes:
         return _origins(layer)
     if len(layer) > MOST_SHAPES:
         return _grid(layer, demand)
+    # Further kinds of customer lie on top of the residents, so they are circles even where they have areas.
+    shapes = np.array(layer.table.geometry.array, dtype=object)
+    further = np.setdiff1d(np.arange(len(layer)), layer.resident_rows)
+    shapes[further] = shapely.Point()
     drawing = {
         "kind": "places",
         "ids": layer.ids,
@@ -81,8 +85,10 @@ def _shapes(layer: Layer) -> DemandShapes:
         "lon": rounded(layer.lon),
         "lat": rounded(layer.lat),
         "demand": demand.tolist(),
-        "areas": outlines(np.array(layer.table.geometry.array, dtype=object)) if layer.has_areas else None,
+        "areas": outlines(shapes) if shapely.get_dimensions(shapes).any() else None,
     }
+    if len(further):
+        drawing["customers"] = layer.kinds
     return DemandShapes(drawing, np.arange(len(layer)), demand)
 
 

@@ -110,7 +110,7 @@ def _wants_new_project(current: Scenario, kinds: Set[str]) -> bool:
 def _wants_to_add(current: Scenario, kind: str) -> bool:
     """Asked only where the project has such rows already."""
     roles = [role for role in ROLES if role == kind or (kind == "facilities" and role != "demand")]
-    if not (count := sum(len(current.layer(role)) for role in roles)):
+    if not (count := sum(len(current.layer(role).resident_rows) for role in roles)):
         return False
     label = f"The project has {counted(count, 'place' if kind == 'facilities' else ROLE_NAMES[kind])}"
     return st.radio(label, ("Replace them", "Add to them"), horizontal=True, key=f"adding {kind}") == "Add to them"
@@ -121,12 +121,13 @@ def current_data(workspace: Workspace) -> None:
     rows = [
         (
             "Origin–destination pairs" if layer.are_trips else f"{ROLE_NAMES[role].capitalize()}s",
-            len(layer),
+            len(layer.resident_rows),
             layer.source,
         )
         for role in ROLES
         if len(layer := scenario.layer(role))
     ]
+    rows += [(one.name, len(scenario.demand.rows_by_kind[one.name]), one.source) for one in scenario.kinds.listed]
     rows += [("Trips", len(scenario.travel), scenario.travel.source)] if scenario.travel else []
     left, right = st.columns(2, gap="medium")
     left.dataframe(pd.DataFrame(rows, columns=["Data", "Rows", "From"]), hide_index=True, row_height=30)

@@ -13,6 +13,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
+from cnl_engine.scenario.layer import joined
 
 _MANY = 10  # sites, beyond which nobody means to open them all
 
@@ -42,6 +43,10 @@ def settings(workspace: Workspace) -> None:
         column("Spending column", "spending", [scenario.demand], "For each unit of demand, and not the area's total.")
     with third:
         term(st.text_input, "Currency", "currency", money.currency, placeholder="As € or USD")
+    with st.container():
+        if scenario.kinds:
+            names = markdown_text(joined(scenario.kinds.names))
+            link_to("Customers", f"That is the residents' spending. Set that of the {names}")
     if money.spending is None:
         return
     if by_column:
@@ -131,5 +136,5 @@ def _with_margin(scenario: Scenario, percent: float | None) -> Scenario:
 
 
 def _free_columns(layer: Layer) -> list[str]:
-    taken = {layer.columns.id, layer.columns.name, layer.columns.demand, *place_columns(layer)}
+    taken = {layer.columns.id, layer.columns.name, layer.columns.demand, layer.columns.kind, *place_columns(layer)}
     return [name for name in layer.own_columns if name not in taken]

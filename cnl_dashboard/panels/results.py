@@ -17,16 +17,19 @@ from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.explaining.wording import brand_column
 from cnl_engine.analysis.outcome.change_tables import (
     ADDED_MEANING,
+    BY_KIND,
     CLOSES,
     ENLARGES,
     OPENS,
     added_by_each,
     change_tables,
+    kind_table,
     overlap_text,
     ranked_sites,
     reconciliation,
     with_headers,
 )
+from cnl_engine.scenario.edits.kind_wording import aim_text
 from cnl_engine.scenario.money.earnings import payback_meaning
 
 _SHORT_HEADERS = {
@@ -48,6 +51,8 @@ _WIDEST = {"Format": 80}  # pixels
 def site_list(outcome: Outcome) -> None:
     """What the plan opens, closes and enlarges, narrow enough for beside the map."""
     for title, table in change_tables(outcome).items():
+        if title == BY_KIND:  # it is too wide for here
+            continue
         if outcome.plan.changes_stores:
             st.markdown(f"**{title} {len(table):,}**")
         if title == OPENS:
@@ -78,7 +83,11 @@ def _has_table_of_changes(outcome: Outcome) -> bool:
 
 
 def money_tables(outcome: Outcome) -> None:
-    """What each change adds, and how that sums to the plan."""
+    """Who the new sites' customers are, what each change adds, and how that sums to the plan."""
+    if not (split := kind_table(outcome)).empty:
+        st.markdown(f"**{BY_KIND}**")
+        _show_figures(split, FULL_WIDTH)
+        st.caption(markdown_text(aim_text(outcome.scenario, outcome.scenario.derived.accounts)))
     if not _has_table_of_changes(outcome):
         return
     changes, money, earnings = added_by_each(outcome), outcome.scenario.money, outcome.earnings

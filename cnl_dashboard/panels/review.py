@@ -12,7 +12,7 @@ from cnl_dashboard.panels.read_options import chosen_options, in_dashboard_words
 from cnl_dashboard.panels.uploads import Dataset, once, opened, table_of
 from cnl_dashboard.text import markdown_text
 from cnl_engine.errors import InputError
-from cnl_engine.io import Answer, JoinReport, Loaded, Question, ReadOptions, load_file
+from cnl_engine.io import Answer, JoinReport, Loaded, Question, ReadOptions, load_customers, load_file
 from cnl_engine.io.reading.headers import usual_columns
 from cnl_engine.io.reading.homes.customers import is_a_lookup
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, STORE_KINDS
@@ -37,6 +37,20 @@ def review_all(scenario: Scenario, kind: str, datasets: Sequence[Dataset], add: 
             loaded = _review(scenario, kind, dataset, to_join, f"{kind} {place}", add or place > 0)
         scenario, are_usable = loaded.scenario if loaded else scenario, are_usable and loaded is not None
     return scenario, are_usable
+
+
+def review_customers(scenario: Scenario, name: str, datasets: Sequence[Dataset]) -> Scenario | None:
+    """The scenario with a further kind of customer, from one file or from boundaries and their table."""
+    pair = _places_and_table("demand", datasets)
+    if pair is None and len(datasets) > 1:
+        st.error(
+            "Add one kind of customer at a time, from one file or from two that are joined.", icon=":material/error:"
+        )
+        return None
+    with st.container(border=True, key="review-customers", gap="xsmall"):
+        dataset, to_join = pair or (datasets[0], None)
+        loaded = _review(scenario, "demand", dataset, to_join, "customers", False, name)
+    return loaded.scenario if loaded else None
 
 
 def answered(
@@ -90,9 +104,19 @@ def _to_join(datasets: Sequence[Dataset], lacking: list[bool], join: str) -> tup
 
 
 def _review(
-    scenario: Scenario, kind: str, dataset: Dataset, to_join: Dataset | None, slot: str, add: bool
+    scenario: Scenario,
+    kind: str,
+    dataset: Dataset,
+    to_join: Dataset | None,
+    slot: str,
+    add: bool,
+    who: str | None = None,
 ) -> Loaded | None:
+    """`who` names a further kind of customer that the file holds."""
+
     def load(options: ReadOptions) -> Loaded:
+        if who is not None:
+            return load_customers(scenario, who, tables[0], options)
         if add and kind in ("onward", "direct"):
             raise InputError("Give one table for this leg.")
         if add and kind in ("travel", "utilities", "to_site") and options.role is None:
@@ -123,7 +147,7 @@ def _review(
     with message:
         for error in errors:
             st.error(in_dashboard_words(error), icon=":material/error:")
-        if errors or (loaded := answered(load, options, tables, slot, scenario, add)) is None:
+        if errors or (loaded := answered(load, options, tables, slot, scenario, add, who)) is None:
             return None
         _show_result(dataset.name, loaded)
     with details:

@@ -8,9 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from cnl_engine.cli.display import Display
+from cnl_engine.cli.more_demand import REMOVE, more_demand
 from cnl_engine.cli.options import MarketOptions, file_of, number
 from cnl_engine.errors import OPTION_HINT, InputError
-from cnl_engine.io import Answer, Question, ReadOptions, load_file
+from cnl_engine.io import Answer, Question, ReadOptions, load_customers, load_file
 from cnl_engine.io.reading.finer_layer import read_finer_layer
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.layers import read_layers
@@ -37,11 +38,16 @@ _FLAGS = {
 
 def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
     for text in options.column or ():
-        if not (found := re.fullmatch(r"(\w+)\.\w+=.*", text)) or not getattr(options, found[1], None):
+        found = re.fullmatch(r"([\w -]+)\.\w+=.*", text)
+        if not found or not (found[1] in _further_files(options) or getattr(options, found[1], None)):
             raise InputError(f"--column {text} must name a file that is given, like demand.lat=Breite.")
     joins = _joins(options)
     demand = _opened_demand(options, display)
+    for one in more_demand(options):
+        scenario = scenario.without_customers(one.name) if one.path == REMOVE else scenario
     for kind in loading_order(demand):
+        if kind == "travel":  # after the stores, which a raster is cut to, and before the tables that go by id
+            scenario = _with_further_files(scenario, options, joins, display)
         given = file_of(options, kind)
         for entry in given if isinstance(given, list) else [str(given)] * (given is not None):
             layer, _, rest = str(entry).partition("=")
@@ -62,13 +68,38 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
     return scenario
 
 
+def _further_files(options: MarketOptions) -> dict[str, str]:
+    """Those of `--more-demand`, by the name that the reading flags know each by."""
+    files = {one.name: one.path for one in more_demand(options) if one.path not in ("", REMOVE)}
+    if taken := files.keys() & {*KINDS, *_OTHER_FILES}:
+        raise InputError(f"--more-demand needs a name of its own, such as workers, and not '{min(taken)}'.")
+    return files
+
+
+def _with_further_files(
+    scenario: Scenario, options: MarketOptions, joins: dict[str, str], display: Display
+) -> Scenario:
+    for name, path in _further_files(options).items():
+        display.step(f"Reading {path}")
+        join = _joined_table(joins[name], options) if name in joins else None
+        with _errors_with_flags(name):
+            loaded = load_customers(scenario, name, path, replace(_read_options(options, name), join=join))
+        scenario = loaded.scenario
+        display.say(f"Read {name} from {path}: {loaded.interpretation.summary() or 'its places'}.")
+        for line in (*loaded.consequences, *(f"Note: {_with_flags(note, name)}" for note in loaded.notes)):
+            display.say(line)
+    return scenario
+
+
 def _opened_demand(options: MarketOptions, display: Display) -> Table | None:
     """Before the other files, whose order depends on what it is."""
     if options.demand is None:
         return None
     display.step(f"Reading {options.demand}")
     with _errors_with_flags("demand"):
-        return open_table(options.demand, _setting(options.sheet, "demand"), _setting(options.encoding, "demand"))
+        return open_table(
+            options.demand, _setting(options, options.sheet, "demand"), _setting(options, options.encoding, "demand")
+        )
 
 
 def read_areas(path: Path, options: MarketOptions, flag: str) -> Layer:
@@ -87,11 +118,12 @@ def read_finer(path: Path, demand: Layer, options: MarketOptions, display: Displ
 
 
 def _joins(options: MarketOptions) -> dict[str, str]:
-    joins = {}
+    joins, further = {}, _further_files(options)
     for text in options.join or ():
         kind, _, path = text.partition("=")
-        kind, path = (kind, path) if kind in KINDS and path else ("demand", text)
-        if kind not in (*LAYER_MEANINGS, "visits") or not getattr(options, kind) or kind in joins:
+        kind, path = (kind, path) if kind in (*KINDS, *further) and path else ("demand", text)
+        is_given = kind in further or (kind in (*LAYER_MEANINGS, "visits") and getattr(options, kind))
+        if not is_given or kind in joins:
             raise InputError(f"--join {text} must name a layer that is given, and only once, like demand=people.csv.")
         joins[kind] = path
     return joins
@@ -99,7 +131,7 @@ def _joins(options: MarketOptions) -> dict[str, str]:
 
 def _joined_table(path: str, options: MarketOptions) -> Table:
     with _errors_with_flags(_JOIN):
-        return read_table(path, _setting(options.sheet, _JOIN), _setting(options.encoding, _JOIN))
+        return read_table(path, _setting(options, options.sheet, _JOIN), _setting(options, options.encoding, _JOIN))
 
 
 @contextmanager
@@ -142,36 +174,37 @@ def _with_flags(message: str, kind: str) -> str:
     return OPTION_HINT.sub(flags, message)
 
 
-def _settings(texts: list[str] | None, kind: str) -> list[str]:
+def _settings(options: MarketOptions, texts: list[str] | None, kind: str) -> list[str]:
     """Bare VALUEs, which are for every file, and then those given as KIND=VALUE."""
     own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
-    general = [text for text in texts or () if text.partition("=")[0] not in (*KINDS, *_OTHER_FILES) or "=" not in text]
+    files = (*KINDS, *_OTHER_FILES, *_further_files(options))
+    general = [text for text in texts or () if text.partition("=")[0] not in files or "=" not in text]
     return general + own
 
 
-def _setting(texts: list[str] | None, kind: str) -> str | None:
-    return next(reversed(_settings(texts, kind)), None)
+def _setting(options: MarketOptions, texts: list[str] | None, kind: str) -> str | None:
+    return next(reversed(_settings(options, texts, kind)), None)
 
 
 def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
     pairs = (
         text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}.")
     )
-    missing, codes = _setting(options.missing, kind), _settings(options.missing_code, kind)
+    missing, codes = _setting(options, options.missing, kind), _settings(options, options.missing_code, kind)
     # A bare unit is the travel table's: no other file could share it.
     units = [text for text in options.from_unit or () if "=" in text or kind in ("travel", *LEGS)]
-    if (first := _setting(options.count_from, kind)) not in (None, "0", "1"):
+    if (first := _setting(options, options.count_from, kind)) not in (None, "0", "1"):
         raise InputError(f"--count-from must be 0 or 1, not '{first}'.")
-    cell_size = _setting([text for text in options.cell_size or () if "=" in text or kind == "demand"], kind)
+    cell_size = _setting(options, [text for text in options.cell_size or () if "=" in text or kind == "demand"], kind)
     return ReadOptions(
         columns={meaning: column or None for meaning, column in pairs},
-        crs=_setting(options.crs, kind),
-        sheet=_setting(options.sheet, kind),
-        encoding=_setting(options.encoding, kind),
-        decimal=_setting(options.decimal, kind),
+        crs=_setting(options, options.crs, kind),
+        sheet=_setting(options, options.sheet, kind),
+        encoding=_setting(options, options.encoding, kind),
+        decimal=_setting(options, options.decimal, kind),
         missing=None if missing is None else number("--missing", missing),
         unit=options.unit,
-        from_unit=_setting(units, kind),
+        from_unit=_setting(options, units, kind),
         missing_codes=tuple(filter(None, codes)) if codes else None,
         skip_bad_rows=options.skip_bad_rows,
         count_from=None if first is None else int(first),

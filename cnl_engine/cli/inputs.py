@@ -7,6 +7,7 @@ from pathlib import Path
 from cnl_engine.cli.decisions import with_decisions
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import with_files
+from cnl_engine.cli.more_demand import more_demand, say_kinds, with_terms
 from cnl_engine.cli.options import MarketOptions, file_of, given, number
 from cnl_engine.cli.people import with_spread, with_study_area
 from cnl_engine.cli.travelling import with_travel
@@ -47,9 +48,10 @@ def build_scenario(
     check_output(options.save, options)
     scenario = opened or opened_scenario(options, needs_count)
     scenario = _with_edits(with_files(scenario, options, display), options, display)
-    scenario = with_travel(scenario, options, display)
-    scenario = with_spread(with_study_area(_with_model(scenario, options), options, display), options, display)
+    scenario = with_terms(_with_model(with_travel(scenario, options, display), options), options, display)
+    scenario = with_spread(with_study_area(scenario, options, display), options, display)
     scenario = _with_rules(with_decisions(scenario, options, display), options)
+    say_kinds(scenario, display)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
     if scenario.cost_unit == "km" and (options.halves_every or 0) >= _LIKELY_METRES:
@@ -81,6 +83,7 @@ def check_output(out: Path | None, options: MarketOptions) -> None:
         text for texts in (options.travel, options.utilities, options.join, options.study_area) for text in texts or ()
     )
     inputs += [Path(text.rpartition("=")[2]) for text in named]
+    inputs += [Path(one.path) for one in more_demand(options)]
     if out.resolve() in {path.resolve() for path in inputs}:
         raise InputError(f"Writing {out} would overwrite an input file. Choose another name.")
 

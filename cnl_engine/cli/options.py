@@ -43,6 +43,13 @@ class MarketOptions:
     demand: Annotated[
         Path | None, _file("Where people live, and how many. With --trips, its zones.", "--demand", "--zones")
     ] = None
+    more_demand: Annotated[
+        Many,
+        _file(
+            "Workers or visitors, as workers=FILE. Add any of ,spending=600,halves-every=0.3,weight=0.25 for one of "
+            "them. The reading flags know the file by that name. workers=none removes them."
+        ),
+    ] = None
     sites: Annotated[Path | None, _file("Candidate sites.")] = None
     competitors: Annotated[Path | None, _file("The stores that are open today.")] = None
     existing: Annotated[Path | None, _file("Your own open stores.")] = None

@@ -4,6 +4,7 @@ from cnl_engine.io.export import EXPORT_FORMATS, export_plan, write_plan
 from cnl_engine.io.reading.interpreting.choices import Answer, Choice, Interpretation, Question
 from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.loading import Loaded, ReadingWarning, load_file, read_layer, read_scenario
+from cnl_engine.io.reading.more_demand import load_customers
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.source import Upload
 from cnl_engine.io.samples import SAMPLES, load_sample
@@ -25,6 +26,7 @@ __all__ = [
     "ReadingWarning",
     "Upload",
     "export_plan",
+    "load_customers",
     "load_file",
     "load_sample",
     "open_scenario",

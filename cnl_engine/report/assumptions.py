@@ -9,6 +9,7 @@ from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
+from cnl_engine.scenario.edits.kind_wording import aim_text, kind_text
 from cnl_engine.scenario.edits.spread import spread_text
 from cnl_engine.scenario.edits.study_area import study_area_text
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
@@ -31,9 +32,13 @@ def data_rows(scenario: Scenario) -> Rows:
         if len(layer := getattr(scenario, role)):
             yield (
                 title,
-                f"{len(layer):,}"
+                f"{len(layer.resident_rows if role == 'demand' and scenario.kinds else layer):,}"
                 + (", generated" if layer.source == "generated" else f" from {layer.source or 'the map'}"),
             )
+    for kind in scenario.kinds.listed:
+        yield f"Further customers: {kind.name}", kind_text(scenario, kind, scenario.cost_unit)
+    if scenario.kinds:
+        yield "Kinds of customer", aim_text(scenario, scenario.derived.accounts)
     if scenario.spread is not None:
         yield "Where people stand", spread_text(scenario.derived.travel_costs)
     if scenario.travel is not None and scenario.travel.kind == "utility":

@@ -6,9 +6,10 @@ from cnl_engine.analysis import Outcome, SiteExplanation, explain_sites
 from cnl_engine.analysis.explaining.wording import forecast_text, replacement_text, sources_text
 from cnl_engine.analysis.outcome.change_tables import (
     ADDED_MEANING,
-    OPENS,
+    BY_KIND,
     added_by_each,
     change_tables,
+    kind_table,
     reconciliation,
     told_apart,
 )
@@ -31,7 +32,21 @@ def new_sites(outcome: Outcome, with_pictures: bool) -> Section:
     ranked = [site.id for site in sites]
     cards = [_card(outcome, site, invested.get(site.id), ranked) for site in sites] if with_pictures else []
     tables = [Table.of("", [_row(outcome, site, invested.get(site.id)) for site in sites]), *_adding_up(outcome)]
+    tables += _by_kind(outcome)
     return Section("The new sites, by what each adds", "New sites", tables=tables, cards=cards, footnote=footnote)
+
+
+def _by_kind(outcome: Outcome) -> list[Table]:
+    rows: list[dict[str, Cell]] = [
+        {
+            header: cell
+            if isinstance(cell, str)
+            else Figure(cell, "money" if header.startswith("Revenue") else "amount")
+            for header, cell in row.items()
+        }
+        for row in kind_table(outcome).to_dict("records")
+    ]
+    return [Table.of(BY_KIND, rows)] * bool(rows)
 
 
 def _meaning(outcome: Outcome) -> str:
@@ -136,5 +151,5 @@ def _changed_stores(outcome: Outcome) -> list[Table]:
             ],
         )
         for title, table in change_tables(outcome).items()
-        if title != OPENS
+        if title in titles
     ]

@@ -8,6 +8,7 @@ from cnl_engine.scenario.derived.problems import Problem
 from cnl_engine.scenario.distance import distances_km
 from cnl_engine.scenario.formats import Format, Formats
 from cnl_engine.scenario.journeys import Journeys, Leg
+from cnl_engine.scenario.kinds import Kind, Kinds
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, STATUSES, Columns, Facility, Layer, Role
 from cnl_engine.scenario.money.terms import Money
 from cnl_engine.scenario.nest_builders import (
@@ -46,6 +47,8 @@ __all__ = [
     "Format",
     "Formats",
     "Journeys",
+    "Kind",
+    "Kinds",
     "Layer",
     "Leg",
     "MendableWarning",

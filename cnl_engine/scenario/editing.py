@@ -13,8 +13,10 @@ from cnl_engine.scenario.derivation import Derived
 from cnl_engine.scenario.derived import sizes, utilities
 from cnl_engine.scenario.derived.attributes import new_attribute
 from cnl_engine.scenario.edits import formats as format_edits
-from cnl_engine.scenario.edits import matching, places, rebuilding, reloading, rows, travel_units
+from cnl_engine.scenario.edits import kind_rows, matching, places, rebuilding, reloading, rows, travel_units
+from cnl_engine.scenario.edits import kinds as kind_edits
 from cnl_engine.scenario.edits.following import ids_used_by, knock_on_changes
+from cnl_engine.scenario.edits.kinds import Term
 from cnl_engine.scenario.edits.spread import following_the_decay, spread_for
 from cnl_engine.scenario.edits.study_area import Polygons, study_area_of
 from cnl_engine.scenario.formats import Format
@@ -42,13 +44,25 @@ class Editable(Inputs):
                 "for another site, use with_layer, which tells them apart.",
                 stacklevel=3,  # past the wrapper that takes released keywords
             )
+        is_plain_demand = self.kinds and len(scenario.demand) and scenario.demand.kinds is None
+        if is_plain_demand and set(self.kinds.names).isdisjoint(scenario.demand.segments or ()):
+            warnings.warn(
+                f"The new demand takes the place of {listed(self.kinds.names)} too. To replace the residents alone, "
+                "use with_layer('demand', layer).",
+                stacklevel=3,
+            )
         return scenario
 
     def _with(self, changes: Mapping[str, Any], renamed_nests: Mapping[str, str] | None = None) -> Self:
         return dataclasses.replace(self, **knock_on_changes(self.__getstate__(), changes, renamed_nests))
 
     def with_layer(self, role: Role, layer: Layer) -> Self:
-        """Replace a layer of facilities. A place that is still there keeps its plans, rules and nests under any id."""
+        """Replace a layer. A facility that is still there keeps its plans, rules and nests under any id.
+
+        A layer of demand replaces the residents, and the further kinds of customer stay.
+        """
+        if role == "demand":
+            return self.replace(demand=kind_rows.with_residents(self.demand, self.kinds, layer))
         old = self.derived.facilities.layer(role)
         if not len(old) or not len(layer):
             return self.replace(**{role: layer})
@@ -99,6 +113,22 @@ class Editable(Inputs):
         """
         area = study_area_of(self.demand, self.derived.facilities, polygons, column, several(values))
         return self.replace(study_area=area)
+
+    def with_customers(
+        self, name: str, people: Layer | None = None, *, spending: Term = ..., halving: Term = ..., weight: Term = ...
+    ) -> Self:
+        """Add a kind of customer, such as "Workers", from a layer of demand. Or change one, or replace its places.
+
+        One of them spends `spending` a year, and counts as `weight` residents in the demand. A store is half as
+        appealing to them for each `halving` further, in `cost_unit`. What is not given stays as it is, and None makes
+        it as for the residents. Without a spending of their own, they spend `weight` times what a resident does.
+        """
+        costs = self.derived.travel_costs
+        return self._with(kind_edits.with_customers(self, costs, name, people, spending, halving, weight))
+
+    def without_customers(self, name: str) -> Self:
+        """Remove a kind of customer that `with_customers` added."""
+        return self._with(kind_edits.without_customers(self, name)).with_auto_width()
 
     def with_business(self, kind: str) -> Self:
         """Start from the assumed decay and size exponent of one of BUSINESSES."""
@@ -236,9 +266,10 @@ class Editable(Inputs):
         return self.replace(**places.without(self.derived.facilities, facilities))
 
     def add_rows(self, role: Role, layer: Layer) -> Self:
-        """Append another layer's rows. An id that is taken gets a number, as in "7-2"."""
+        """Append another layer's rows. An id that is taken gets a number, as in "7-2". Demand joins the residents."""
         if role == "demand":
-            return self.replace(demand=rows.joined(self.demand, layer, 1.0))
+            residents = kind_rows.residents_of(self.demand) if self.kinds else self.demand
+            return self.with_layer(role, rows.joined(residents, layer, 1.0))
         return self.replace(**places.with_rows(self.derived.network, role, layer).changes())
 
     def with_role(self, source: Role, ids: Iterable[str], role: Role) -> Self:

@@ -12,6 +12,7 @@ from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.formats import Formats
 from cnl_engine.scenario.journeys import Journeys
+from cnl_engine.scenario.kinds import Kinds
 from cnl_engine.scenario.layer import ROLES, Layer, Role, listed
 from cnl_engine.scenario.money.terms import Money
 from cnl_engine.scenario.nests import Nest
@@ -60,6 +61,7 @@ class Inputs:
     zones: Layer | None = None  # of demand that is trips: all that a table of them may name
     spread: Spread | None = None  # None: each area is one point
     study_area: StudyArea = field(default_factory=StudyArea)
+    kinds: Kinds = field(default_factory=Kinds)  # of customer, beside the residents
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields by name. Caches stay behind."""

@@ -162,8 +162,11 @@ class Layer:
 
     @cached_property
     def segments(self) -> tuple[str, ...] | None:
-        """Each row's segment; None without a segment column."""
-        return None if self.columns.segment is None else self.labels(self.columns.segment)
+        """Each row's segment; None without a segment column. Each further kind of customer is a segment of its own."""
+        own = None if self.columns.segment is None else self.labels(self.columns.segment)
+        if own is None or not (kinds := self.kinds):
+            return own if own is not None else self.kinds
+        return tuple(label if label and kind == kinds[0] else kind for label, kind in zip(own, kinds, strict=True))
 
     @cached_property
     def kinds(self) -> tuple[str, ...] | None:
@@ -175,6 +178,11 @@ class Layer:
         """In the order in which the kinds were added. Without kinds, all rows are under ""."""
         kinds = np.array(self.kinds or ("",) * len(self), dtype=object)
         return {kind: np.flatnonzero(kinds == kind) for kind in dict.fromkeys(kinds)}
+
+    @property
+    def resident_rows(self) -> Ints:
+        """Those of the first kind of customer."""
+        return next(iter(self.rows_by_kind.values()), np.arange(0))
 
     @property
     def are_trips(self) -> bool:

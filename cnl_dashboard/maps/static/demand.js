@@ -34,6 +34,7 @@ class DemandLayer {
   constructor(data, place) {
     this.data = data;
     this.most = Math.max(...data.demand) || 1;
+    this.mostResidents = Math.max(...data.demand.filter((_, row) => !this.isFurther(row))) || 1;
     const largest = Math.max(4, Math.min(14, 200 / Math.sqrt(data.demand.length)));
     this.shapes = data.demand.map((demand, row) => {
       const centre = place(data.lon[row], data.lat[row]);
@@ -42,12 +43,19 @@ class DemandLayer {
         return L.rectangle([[centre.lat - north, centre.lng - east], [centre.lat + north, centre.lng + east]], { row });
       }
       if (data.areas?.[row].length) return L.polygon(decodeRings(data.areas[row], place), { row });
-      return L.circleMarker(centre, { row, radius: Math.max(2, largest * Math.sqrt(demand / this.most)) });
+      const radius = largest * Math.sqrt(demand / this.most);
+      return L.circleMarker(centre, { row, radius: this.isFurther(row) ? radius : Math.max(2, radius) });
     });
     this.group = L.featureGroup(this.shapes);
   }
 
+  // Workers and visitors, whose circles lie on top of the residents.
+  isFurther(row) {
+    return this.data.customers?.[row] !== this.data.customers?.[0];
+  }
+
   get title() {
+    if (this.data.customers) return `Demand; strong rims: ${[...new Set(this.data.customers)].slice(1).join(", ")}`;
     if (this.data.destinations) return "Origin of trips";
     if (this.data.kind === "cells") return "Demand, summed in cells";
     return this.data.areas ? "Demand area" : "Demand point";
@@ -59,13 +67,14 @@ class DemandLayer {
     [this.state, this.shading] = [state, shading];
     this.shapes.forEach((shape, row) => {
       const outline = { color: GREYS[theme], weight: 0.6, opacity: 0.4, stroke: this.data.kind !== "cells" };
-      shape.setStyle({ ...outline, ...this.fill(shape, row, theme) });
+      const rim = this.isFurther(row) ? { weight: 1.2, opacity: 0.95 } : {};
+      shape.setStyle({ ...outline, ...rim, ...this.fill(shape, row, theme) });
     });
   }
 
   fill(shape, row, theme) {
     if (!this.shading) {
-      const strength = shape instanceof L.CircleMarker ? 0.5 : this.data.demand[row] / this.most;
+      const strength = shape instanceof L.CircleMarker ? 0.5 : this.data.demand[row] / this.mostResidents;
       return { fillColor: GREYS[theme], fillOpacity: 0.04 + 0.3 * strength };
     }
     const value = this.shading.values[row];
@@ -73,8 +82,9 @@ class DemandLayer {
   }
 
   describe(row) {
-    const { names, counts, demand } = this.data;
-    const lines = [names ? names[row] : `${formatValue(counts[row])} demand points`, `Demand: ${formatValue(demand[row])}`];
+    const { names, counts, demand, customers } = this.data;
+    const whose = customers ? `Demand of ${customers[row]}` : "Demand";
+    const lines = [names ? names[row] : `${formatValue(counts[row])} demand points`, `${whose}: ${formatValue(demand[row])}`];
     if (!this.shading) return lines;
     const value = this.shading.values[row];
     return [...lines, `${this.shading.title}: ${value === null ? "none" : formatValue(value, true)}`];

@@ -4,6 +4,7 @@ import numpy as np
 
 from cnl_engine.analysis.explaining.sites import SiteExplanation, sources_by
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
+from cnl_engine.analysis.outcome.by_kind import figures_by_kind, kind_names
 from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.wording import amount
@@ -54,7 +55,7 @@ def forecast_text(outcome: Outcome, site: SiteExplanation) -> str:
     text += "" if site.revenue is None else f" and sells {money.text(site.revenue)} a year"
     text += " (range: {} to {})".format(*map(money.text, site.revenue_range)) if site.revenue_range else ""
     text += ", more than any of your stores" * ((site.revenue or 0) > _best_sales(outcome.scenario))
-    return f"{text}. {_catchment_text(outcome, site.id)}".strip()
+    return " ".join(filter(None, [f"{text}.", _kinds_text(outcome, site.id), _catchment_text(outcome, site.id)]))
 
 
 def forecast_caveats(outcome: Outcome) -> list[str]:
@@ -84,6 +85,17 @@ def _best_sales(scenario: Scenario) -> float:
     """Of an own store, as far as a fit knows."""
     fit = SalesFit.of(scenario)
     return max(store.actual for store in fit.record.stores) if fit else np.inf
+
+
+def _kinds_text(outcome: Outcome, id_: str) -> str:
+    if (scenario := outcome.scenario).demand.kinds is None:
+        return ""
+    figures = figures_by_kind(scenario, outcome.plan, [Facility("sites", id_)])
+    what, parts = (
+        ("sales", figures["revenue"][0]) if "revenue" in figures else ("demand", figures["captured_demand"][0])
+    )
+    shares = [f"{kind} {part / (parts.sum() or 1):.0%}" for kind, part in zip(kind_names(scenario), parts, strict=True)]
+    return f"Its {what} by kind of customer: {', '.join(shares)}." * bool(parts.any())
 
 
 def _catchment_text(outcome: Outcome, id_: str) -> str:

@@ -20,8 +20,9 @@ from cnl_engine.analysis.outcome.wording import place_name, place_names
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario.edits.kinds import decay_of, spending_of
 from cnl_engine.scenario.fitted import Fitted, FittedValue, StoreSales
-from cnl_engine.scenario.layer import counted, listed
+from cnl_engine.scenario.layer import counted, joined, listed
 from cnl_engine.scenario.parameters.base import Parameter
 from cnl_engine.scenario.parameters.declared import FITTED, Spending, parameter_of, with_values
 from cnl_engine.scenario.part import check_store_ids
@@ -81,7 +82,7 @@ class FitSales(Analysis[SalesFit]):
         names = [nest.name for nest in scenario.nests], [attribute.names for attribute in scenario.utility.attributes]
         spending = scenario.money.spending
         own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
-        money = spending, scenario.money.spending_factor, own_column and scenario.demand.texts(own_column)
+        money = Spending().stamped(scenario), own_column and scenario.demand.texts(own_column)
         return scenario.market_fingerprint, names, money, places_hash(scenario, self.column)
 
 
@@ -145,6 +146,7 @@ def fit_sales(
         StoreSales(id_, place_name(scenario, Facility("existing", id_)), *map(float, figures))
         for id_, *figures in zip(ids, sales[rows], predicted, held_out, naive, strict=True)
     )
+    notes += _on_kinds(scenario, estimates[0])
     record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
     record = replace(record, parameters=stamp(scenario, "sales"), places=places_hash(scenario, column))
     fit = SalesFit(
@@ -174,11 +176,17 @@ def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
 
 
 def _weights(scenario: Scenario) -> Floats:
-    """Demand, times a column of spending but without the factor on it."""
+    """What the fitted spending multiplies: demand, times whatever the spending varies by."""
     money, customers = scenario.money, scenario.derived.customers
-    if not isinstance(money.spending, str):
+    if not money.spending_varies:
         return customers.layer.weights
-    return customers.layer.weights * customers.of_areas(scenario.derived.accounts.spending) / money.spending_factor
+    if money.spending is None:
+        raise InputError(
+            f"The {joined(list(money.kind_spending))} have a spending, and the residents have none. Give the "
+            "residents' too, even a rough one: the fit keeps the proportion between them, and finds the level."
+        )
+    spending = customers.of_areas(scenario.derived.accounts.spending)
+    return customers.layer.weights * spending / Spending().value(scenario)
 
 
 def _market_sales(scenario: Scenario, weights: Floats) -> Floats:
@@ -263,6 +271,21 @@ def _estimates(
             note = "Rough, but the sales rule out the value that it had." * bool(error > 2 * regression.tolerance[at])
         estimates.append(parameter.found(value, error * (value if parameter.fitting.is_factor else 1), True, note))
     return tuple(estimates), whole
+
+
+def _on_kinds(scenario: Scenario, spending: FittedValue) -> Iterable[str]:
+    """What the fit does to workers and visitors."""
+    kinds, money, factor = scenario.kinds, scenario.money, spending.value / Spending().value(scenario)
+    if kinds and spending.identified:
+        own = ((kind.name, spending_of(money, kind)) for kind in kinds.listed)
+        yield (
+            f"The fit finds the level of all spending, and keeps the {joined(kinds.names)} in your proportion to the "
+            "residents."
+        ) + "".join(
+            f" The {name} then spend {money.text(x * factor)} each, not {money.text(x)}." for name, x in own if x
+        )
+    if names := [kind.name for kind in kinds.listed if decay_of(scenario.utility, kind) is not None]:
+        yield f"The {joined(names)} keep the distance that you gave them. It is not fitted."
 
 
 def _doubts(scenario: Scenario, fit: SalesFit) -> Iterable[str]:

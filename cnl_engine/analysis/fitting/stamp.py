@@ -23,7 +23,7 @@ _FIRST_PARTS = (
     *("nesting", "travel", "trips", "spending", "nothing"),
 )
 _WORDS = {part: parameter.words for part, parameter in _STAMPED.items()}
-_WORDS |= {"segments": "the segments", "nesting": "how nests work"}
+_WORDS |= {"segments": "the segments", "nesting": "how nests work", "kinds": "the kinds of customer"}
 _WORDS |= {"travel": "the way of travel", "trips": "how trips are made", "spread": "how people are spread"}
 _SET_BY_FITS = {kind.stamp_part for kind in FITTED} | {BuyNothing.stamp_part}  # which moves with the size exponent
 
@@ -113,6 +113,8 @@ def _model_hashes(scenario: Scenario, source: str) -> dict[str, str]:
     }
     if spread := scenario.derived.customers.parts:
         parts["spread"] = spread.digest
+    if scenario.kinds and source == "sales":  # the spending was fitted to just these customers
+        parts["kinds"] = sorted((kind.name, kind.weight) for kind in scenario.kinds.listed)
     for part, one in _STAMPED.items():
         if (one.moves_visits or source == "sales") and (part in _FIRST_PARTS or not one.is_default(scenario)):
             parts[part] = one.stamped(scenario)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cnl_engine.analysis.outcome.by_kind import figures_by_kind, kind_names
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.wording import amount, place_name, result_json
 from cnl_engine.scenario import Facility, Money, Scenario
@@ -13,6 +14,7 @@ from cnl_engine.scenario.money.earnings import money_cells, years
 from cnl_engine.solvers import Result
 
 OPENS, CLOSES, ENLARGES = "Opens", "Closes", "Enlarges"
+BY_KIND = "New sites by kind of customer"
 _HEADERS = {
     "id": "Id",
     "name": "Name",
@@ -38,7 +40,10 @@ ADDED_MEANING = (
 
 
 def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
-    """A table for each kind of change that the plan makes. `sites` stands in for `outcome.sites()`."""
+    """A table for each kind of change that the plan makes. `sites` stands in for `outcome.sites()`.
+
+    Where customers are of several kinds, a last table splits the new sites by those.
+    """
     plan, sites = outcome.plan, outcome.sites() if sites is None else sites
     scenario = outcome.scenario
     is_split = len(scenario.existing) or (len(scenario.competitors) and scenario.derived.travel_costs.may_go_directly)
@@ -52,7 +57,23 @@ def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[s
     if plan.enlarged:
         tables[ENLARGES] = told_apart(scenario, outcome.enlarged()).drop(columns="net_gain")
     headed = {title: with_headers(table, scenario.money) for title, table in tables.items()}
+    headed |= {} if (split := kind_table(outcome)).empty else {BY_KIND: split}
     return {title: table.rename(columns=partial(in_its_terms, scenario)) for title, table in headed.items()}
+
+
+def kind_table(outcome: Outcome) -> pd.DataFrame:
+    """The new sites, ranked as on the map, with their demand and sales by kind of customer. Empty for one kind."""
+    scenario = outcome.scenario
+    if scenario.demand.kinds is None or not len(outcome.plan):
+        return pd.DataFrame()
+    ranked = outcome.additions()
+    figures = figures_by_kind(scenario, outcome.plan, [Facility("sites", id_) for id_ in ranked["id"]])
+    columns: dict[str, Any] = {"Site": [f"{site.rank}. {site.name}" for site in ranked.itertuples()]}
+    for title, amounts in zip(("Demand", "Revenue"), figures.values(), strict=False):
+        header = scenario.money.header if title == "Revenue" else str
+        columns[header(title)] = amounts.sum(axis=1)
+        columns |= {f"{title}: {kind}": part for kind, part in zip(kind_names(scenario), amounts.T, strict=True)}
+    return pd.DataFrame(columns)
 
 
 def added_by_each(outcome: Outcome) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.outcome.by_kind import kind_columns
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.scenario import Facility, Layer, Plan, Scenario
 from cnl_engine.scenario.edits.rows import joined
@@ -30,6 +31,7 @@ def site_table(scenario: Scenario, plan: Plan, actions: dict[str, pd.DataFrame])
         sizes = {one.name: one.size for one in scenario.formats.listed}
         figures = figures.assign(planned_size=figures["format"].map(sizes).astype(float))
     places = changed_places(plan)
+    figures = figures.assign(**kind_columns(scenario, plan, places))
     if any(place_name(scenario, one) != scenario.label(one) for one in places):
         figures = figures.assign(name_in_report=[place_name(scenario, one) for one in places])
     table = with_figures(layer, rows, figures.rename(columns={"format": "planned_format"}))

@@ -41,6 +41,7 @@ _AMOUNTS = (
 )
 # By column, or by item of the summary.
 _FIGURE_FORMS = dict.fromkeys(_AMOUNTS, "#,##0.0") | dict.fromkeys(_SHARES, "0.00%")
+_BY_KIND = re.compile(r"^(captured_demand|revenue)_\w+")
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _SIGNED_NUMBER = re.compile(r"[+-]\d*[.,]?\d*")
 
@@ -71,7 +72,7 @@ def workbook(tables: Mapping[str, pd.DataFrame], then: Callable[[xlsxwriter.Work
         dates = [book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss")]
         for name, table in tables.items():
             title = name.replace("_", " ").capitalize()
-            forms = [form_of(header) for header in table.columns]
+            forms = [form_of(_BY_KIND.sub(r"\1", header)) for header in table.columns]
             for part, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
                 sheet = book.add_worksheet(title if part == 1 else f"{title} {part}")
                 sheet.freeze_panes(1, 0)

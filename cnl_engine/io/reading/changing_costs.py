@@ -19,6 +19,8 @@ def with_fitting_costs(scenario: Scenario, changes: dict[str, Any]) -> tuple[dic
     were_trips, are_trips = scenario.demand.are_trips, changes.get("demand", scenario.demand).are_trips
     if "travel" in changes and are_trips:
         raise InputError("The demand is trips, so give a table for each leg: to the site, onward, or directly.")
+    if "travel" in changes:
+        _check_times_for_each_kind(scenario, changes["travel"])
     if "travel" in changes and scenario.roads:
         unit = changes["travel"].unit or "its unit"
         note = f"The table takes the place of the roads. The decay and the longest trip now count in {unit}."
@@ -50,3 +52,13 @@ def with_fitting_costs(scenario: Scenario, changes: dict[str, Any]) -> tuple[dic
             "and places as zones, also for a later table of trips, but not their demand, outlines or other columns."
         )
     return changes | ({"travel": None} if are_trips else {}), notes
+
+
+def _check_times_for_each_kind(scenario: Scenario, travel: TravelTable) -> None:
+    origins, demand = set(travel.origins), scenario.demand
+    for name in scenario.kinds.names:
+        if origins.isdisjoint(ids := [demand.ids[row] for row in demand.rows_by_kind[name]]):
+            raise InputError(
+                f"{travel.source} has no trip of the {name}, who would then reach no store. Add rows for their ids, "
+                f"such as '{ids[0]}', or remove the {name}."
+            )

@@ -27,13 +27,18 @@ from cnl_engine.io.reading.tables import open_table
 from cnl_engine.io.reading.trips import all_zones, read_leg, read_trips
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.edits.kind_rows import with_residents
 from cnl_engine.scenario.edits.size_units import first_size_unit, in_size_unit
 from cnl_engine.scenario.journeys import LEGS
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, counted, listed
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, counted, joined, listed
 
 # In the order in which they must be loaded: tables of pairs are matched to the layers.
 KINDS = ("demand", "trips", "facilities", "sites", "competitors", "existing", "travel", "utilities", *LEGS, "visits")
 MEANINGS = LAYER_MEANINGS | PAIR_MEANINGS | {"trips": TRIP_MEANINGS} | dict.fromkeys(LEGS, PAIR_MEANINGS["travel"])
+_BESIDE_OTHER_KINDS = {
+    "demand": "The file replaces the residents. The {} stay.",
+    "visits": "These count as the residents' visits. The {} have no part in a fit to them.",
+}
 # The raster behind a layer of demand, so that stores which are loaded later get their cells too.
 _RASTERS: WeakKeyDictionary[Layer, tuple[Table, ReadOptions]] = WeakKeyDictionary()
 
@@ -89,7 +94,7 @@ def _loaded(scenario: Scenario, kind: str, source: Source | Table, options: Read
     changes: dict[str, Any] = {}
     join = None
     if kind in LAYER_MEANINGS:
-        layers = _in_one_size_unit(_read_places(scenario, kind, source, options), scenario, add)
+        layers = _in_one_size_unit(read_places(scenario, kind, source, options), scenario, add)
         if add:
             return _added(scenario, layers)
         changes.update(layers.layers.items())
@@ -121,7 +126,11 @@ def _loaded(scenario: Scenario, kind: str, source: Source | Table, options: Read
                 travel = held.without(options.role).joined(travel)
             changes |= with_leg_table(scenario, kind, travel) if kind in LEGS else {"travel": travel}
     parts = [kind] if kind in LEGS else list(changes)
+    if "demand" in changes:
+        changes["demand"] = with_residents(scenario.demand, scenario.kinds, changes["demand"])
     changes, consequences = with_fitting_costs(scenario, changes)
+    if scenario.kinds and (effect := _BESIDE_OTHER_KINDS.get(kind)):
+        consequences.append(effect.format(joined(scenario.kinds.names)))
     for role in FACILITY_ROLES:
         if role in changes and len(scenario.layer(role)):
             layer = changes.pop(role)
@@ -134,7 +143,7 @@ def _loaded(scenario: Scenario, kind: str, source: Source | Table, options: Read
     return Loaded(scenario, interpretation.columns, notes, interpretation, totals, join, tuple(consequences))
 
 
-def _read_places(scenario: Scenario, kind: str, source: Source | Table, options: ReadOptions) -> Reading:
+def read_places(scenario: Scenario, kind: str, source: Source | Table, options: ReadOptions) -> Reading:
     if kind == "demand" and (source := open_table(source, options.sheet, options.encoding)).raster is not None:
         layers = [layer for role in FACILITY_ROLES if (layer := scenario.layer(role)).has_places]
         lon, lat = (np.concatenate([[], *(getattr(layer, axis) for layer in layers)]) for axis in ("lon", "lat"))
@@ -193,7 +202,9 @@ def _added(scenario: Scenario, reading: Reading) -> Loaded:
             notes.append(f"{layer.source}: {same} {are} there already, by id and place, and {were} left out.")
         if not is_same.all():
             scenario = scenario.add_rows(role, layer.subset(np.flatnonzero(~is_same)))
-        if renamed := [id_ for id_ in scenario.layer(role).ids[len(held) :] if id_ not in layer.position]:
+        if renamed := [
+            id_ for id_ in scenario.layer(role).ids if id_ not in held.position and id_ not in layer.position
+        ]:
             taken = f"{len(renamed):,} ids were taken by other {kind}s"
             taken = f"1 id was taken by another {kind}" if len(renamed) == 1 else taken
             notes.append(f"{layer.source}: {taken}, and became {listed(renamed, 3)}.")
@@ -243,7 +254,7 @@ def read_layer(source: Source, role: str, options: ReadOptions | None = None) ->
     """
     if role not in ROLES:
         raise InputError(f"The role must be one of {listed(ROLES)}, not {role!r}.")
-    reading = _read_places(Scenario(), role, source, options or ReadOptions())
+    reading = read_places(Scenario(), role, source, options or ReadOptions())
     _warn(reading.notes)
     return next(iter(reading.layers.values()))
 

@@ -24,6 +24,7 @@ from cnl_engine.io.reading.source import MOST_PAIR_ROWS, Source, Table
 from cnl_engine.io.reading.tables import read_table
 from cnl_engine.model.utility import Ints
 from cnl_engine.scenario import Scenario, TravelTable
+from cnl_engine.scenario.edits.kind_rows import residents_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role, listed
 from cnl_engine.scenario.travel import TravelKind
 
@@ -88,7 +89,8 @@ def ends_of(name: str, scenario: Scenario, kind: str, only: str | None = None) -
             raise InputError(f"{name}: the layer must be one of {listed(roles)}, not {only!r}.")
         roles = tuple(role for role in roles if role == only)
     facilities = [scenario.layer(role) for role in roles]
-    return End("origin", [scenario.demand], ["demand"]), End("destination", facilities, roles)
+    origins = residents_of(scenario.demand) if kind == "visits" else scenario.demand  # visits start at home
+    return End("origin", [origins], ["demand"]), End("destination", facilities, roles)
 
 
 def travel_table(reading: PairReading, kind: TravelKind) -> TravelTable:

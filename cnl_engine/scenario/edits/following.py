@@ -1,13 +1,15 @@
 """What must follow an edit, so that nothing speaks of a facility or a nest that is gone."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from cnl_engine.scenario.edits.identities import nests_with, without_emptied
 from cnl_engine.scenario.edits.members import MADE_UP_PREFIXES
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.formats import Formats
-from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer
+from cnl_engine.scenario.kinds import Kinds
+from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer, label_key
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.part import Part, is_whole_plan
 from cnl_engine.scenario.plan import Plan
@@ -38,7 +40,21 @@ def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str]
         result["zones"] = None
     if "formats" in changes:
         result |= plans_allowed_by(after["formats"], *({**before, **result}[name] for name in ("plans", "solved")))
-    return result | dict(changes)
+    result |= changes
+    return result | _without_lost_kinds({**before, **result})
+
+
+def _without_lost_kinds(fields: Fields) -> dict[str, Any]:
+    """A kind of customer whose rows are gone leaves no spending, and no segment that nobody is in."""
+    demand, kinds, money, utility = (fields[name] for name in ("demand", "kinds", "money", "utility"))
+    if not (lost := {name for name in kinds.names if name not in demand.rows_by_kind}):
+        return {}
+    unused = set(map(label_key, lost - set(demand.segments or ())))
+    return {
+        "kinds": Kinds(tuple(one for one in kinds.listed if one.name not in lost)),
+        "money": replace(money, kind_spending={name: x for name, x in money.kind_spending.items() if name not in lost}),
+        "utility": replace(utility, segments=tuple(x for x in utility.segments if label_key(x.name) not in unused)),
+    }
 
 
 def plans_allowed_by(formats: Formats, plans: Mapping[str, Plan], solved: SolvedPlan) -> dict[str, Any]:

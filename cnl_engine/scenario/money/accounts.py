@@ -37,16 +37,32 @@ class Accounts:
 
     @cached_property
     def spending(self) -> Floats:
-        """For each unit of each point's demand."""
-        demand, given = self.demand, self.money.spending
+        """For each unit of each point's demand. A kind of customer without its own has the residents' mean."""
+        amounts = np.full(len(self.demand), self.residents_spending)
+        amounts[self.demand.resident_rows] = self._of_each_resident
+        for kind, amount in self.money.kind_spending.items():
+            amounts[self.demand.rows_by_kind.get(kind, [])] = amount
+        return amounts
+
+    @cached_property
+    def residents_spending(self) -> float:
+        """Of the average one."""
+        amounts, people = self._of_each_resident, self.demand.weights[self.demand.resident_rows]
+        if not isinstance(self.money.spending, str):
+            return np.nan if self.money.spending is None else self.money.spending
+        return float(people @ amounts / (people.sum() or 1))
+
+    @cached_property
+    def _of_each_resident(self) -> Floats:
+        demand, given, rows = self.demand, self.money.spending, self.demand.resident_rows
         if not isinstance(given, str):
-            return np.full(len(demand), given, dtype=np.float64)
+            return np.full(len(rows), given, dtype=np.float64)
         if (column := demand.column_like(given)) is None:
             raise InputError(
                 f"The spending needs a column '{given}', but the demand points have {listed(demand.own_columns, 20)}."
             )
-        amounts = _amounts(demand, column, "spending")
-        if blank := [demand.names[row] for row in np.flatnonzero(np.isnan(amounts) & (demand.weights > 0))]:
+        amounts = _amounts(demand, column, "spending")[rows]
+        if blank := [demand.names[row] for row in rows[np.isnan(amounts) & (demand.weights[rows] > 0)]]:
             raise InputError(f"The column '{column}' has no spending for the demand point {listed(blank)}. Fill it in.")
         return np.nan_to_num(amounts) * self.money.spending_factor
 
@@ -90,7 +106,7 @@ class Accounts:
         money = self.money
         if not money.maximise_profit or money.margin is None or money.spending is None:
             return None
-        if isinstance(money.spending, str):
+        if isinstance(money.spending, str) or money.kind_spending:
             return Profit(money.margin, self.charges, self.customers.of_areas(self.spending))
         return Profit(money.margin * money.spending, self.charges)
 

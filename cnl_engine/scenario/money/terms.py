@@ -1,6 +1,7 @@
 """What demand is worth and what stores cost."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
@@ -27,6 +28,8 @@ class Money(Part):
     currency: str = ""
     maximise_profit: bool = False
     spending_factor: float = 1.0  # on a column of spending
+    # For each unit of the demand of those kinds of customer that have their own. `with_customers` sets it.
+    kind_spending: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.spending, str):
@@ -38,6 +41,10 @@ class Money(Part):
             years=values.optional_number("The number of years", self.years, above=True),
             maximise_profit=bool(self.maximise_profit),
             spending_factor=values.number("The factor on the spending", self.spending_factor, above=True),
+            kind_spending={
+                kind: values.number(f"The spending of the {kind}", amount, above=True)
+                for kind, amount in self.kind_spending.items()
+            },
         )
         if self.margin is not None and self.margin > 1:
             raise InputError(f"The margin is a part of revenue, so it is at most 100%, not {100 * self.margin:g}%.")
@@ -46,6 +53,11 @@ class Money(Part):
         vars(self).update(currency=self.currency.strip())
         if self.maximise_profit and (self.spending is None or self.margin is None):
             raise InputError("Maximising profit needs the spending for each unit of demand, and a margin.")
+
+    @property
+    def spending_varies(self) -> bool:
+        """Whether one unit of demand may be worth more than another."""
+        return isinstance(self.spending, str) or bool(self.kind_spending)
 
     def text(self, amount: float, signed: bool = False) -> str:
         """An amount, short enough for a headline: 12.3M €."""

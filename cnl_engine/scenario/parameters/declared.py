@@ -23,7 +23,7 @@ LOWEST_SIGMA = 0.05
 
 
 class Spending(Parameter):
-    """A factor where it comes from a column, and 1 where there is none."""
+    """A factor where it comes from a column, and 1 where there is none. Other kinds of customer keep in proportion."""
 
     kind, stamp_part, words = "spending", "spending", "the spending"
     moves_visits = False
@@ -33,7 +33,9 @@ class Spending(Parameter):
         return scenario.money.spending_factor if self._is_column(scenario) else float(scenario.money.spending or 1)
 
     def changed(self, scenario: Scenario, value: float) -> Scenario:
-        return scenario.with_money(**{"spending_factor" if self._is_column(scenario) else "spending": value})
+        factor, field = value / self.value(scenario), "spending_factor" if self._is_column(scenario) else "spending"
+        of_kinds = {kind: amount * factor for kind, amount in scenario.money.kind_spending.items()}
+        return scenario.with_money(**{field: value}, kind_spending=of_kinds)
 
     def is_used(self, scenario: Scenario) -> bool:
         return scenario.money.spending is not None
@@ -45,7 +47,8 @@ class Spending(Parameter):
         return f"{value:.3g} times the column" if self._is_column(scenario) else f"{scenario.money.text(value)} a year"
 
     def stamped(self, scenario: Scenario) -> object:
-        return scenario.money.spending, scenario.money.spending_factor
+        money = scenario.money
+        return money.spending, money.spending_factor, *sorted(money.kind_spending.items())
 
     def tried(self, scenario: Scenario, usual_trip: float) -> tuple[float, float]:
         return self.fitting.limits

@@ -75,8 +75,10 @@ def _piles_at(layer: Layer, role: Role, lon: Floats, lat: Floats, zones: str | N
     headers = {column: " ".join(header_words(column)) for column in layer.own_columns}
     places = np.bincount(spot) if zones is None else _distinct(spot, table[zones])
     variants = [column for column, words in headers.items() if role == "sites" and _VARIANT.search(words)]
-    for column in filter(None, [] if zones else [layer.columns.segment, *variants]):
+    for column in [] if zones else variants:
         places = np.minimum(places, _most_alike(spot, table[column]))
+    if layer.segments and not zones:  # an area has a row for each segment, and for each kind of customer
+        places = np.minimum(places, _most_alike(spot, pd.Series(layer.segments)))
     fewest = _fewest_that_stand_out(places)
     rows = np.flatnonzero((places[spot] >= fewest) & ~are_looked_up(layer))
     if not len(rows):
