@@ -17,7 +17,7 @@ from cnl_engine.scenario.edits.kind_wording import aim_text, kind_text
 from cnl_engine.scenario.edits.kinds import decay_of, spending_of, why_no_more_kinds
 from cnl_engine.scenario.kinds import Kind
 
-_WIDTH = 190
+_WIDTH = 230
 _USUAL_NAMES = ("Workers", "Visitors", "Students")
 
 
@@ -63,14 +63,20 @@ def _adding(workspace: Workspace) -> None:
     if not (files := uploader("A file of workers or visitors", "customers", hint)):
         return
     with st.container(horizontal=True):
-        usual = next((one for one in _USUAL_NAMES if not scenario.kinds.named(one)), "")
+        usual = _likely_name(scenario, files[0].name)
         hint = "A column of this name is taken as their number. A name that is in use replaces that kind's places."
-        name = st.text_input("Who they are", usual, key=f"kind's name {turn}", help=hint, width=_WIDTH).strip()
+        name = st.text_input("Who they are", usual, key=f"kind's name {usual} {turn}", help=hint, width=_WIDTH).strip()
         boxes = _boxes(scenario).items()
         typed = {term: box(label, key=f"kind's {term} {turn}", **options) for term, (box, label, options) in boxes}
     typed = {term: value for term, value in typed.items() if value is not None}
     loaded = review_customers(scenario, name, files)
     button("Add these customers", add, type="primary", disabled=loaded is None)
+
+
+def _likely_name(scenario: Scenario, file_name: str) -> str:
+    """A newer file of workers must not come in as visitors."""
+    in_file = (one for one in (*scenario.kinds.names, *_USUAL_NAMES) if one.casefold() in file_name.casefold())
+    return next(in_file, "") or next((one for one in _USUAL_NAMES if not scenario.kinds.named(one)), "")
 
 
 def _boxes(scenario: Scenario) -> dict[str, tuple[Any, str, dict[str, Any]]]:
@@ -83,7 +89,7 @@ def _boxes(scenario: Scenario) -> dict[str, tuple[Any, str, dict[str, Any]]]:
     boxes = {
         "weight": (
             number_box,
-            "Counts as (residents)",
+            "Weight, in residents",
             options("1", "The weight of one of them in the demand. At 0.25, four count as much as one resident."),
         ),
         "spending": (

@@ -59,8 +59,7 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
             with _errors_with_flags(kind):
                 source = demand if kind == "demand" and demand else path
                 loaded = load_file(scenario, kind, source, replace(_read_options(options, kind), role=role, join=join))
-            scenario = loaded.scenario
-            scenario = replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
+            scenario = _with_flags_in_notes(loaded.scenario, kind)
             summary = loaded.interpretation.summary()
             display.say(f"Read {kind} from {path}: {f'{summary}. ' if summary else ''}That is {loaded.totals}.")
             for consequence in loaded.consequences:
@@ -84,11 +83,15 @@ def _with_further_files(
         join = _joined_table(joins[name], options) if name in joins else None
         with _errors_with_flags(name):
             loaded = load_customers(scenario, name, path, replace(_read_options(options, name), join=join))
-        scenario = loaded.scenario
+        scenario = _with_flags_in_notes(loaded.scenario, name)
         display.say(f"Read {name} from {path}: {loaded.interpretation.summary() or 'its places'}.")
-        for line in (*loaded.consequences, *(f"Note: {_with_flags(note, name)}" for note in loaded.notes)):
-            display.say(line)
+        for consequence in loaded.consequences:
+            display.say(consequence)
     return scenario
+
+
+def _with_flags_in_notes(scenario: Scenario, kind: str) -> Scenario:
+    return replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
 
 
 def _opened_demand(options: MarketOptions, display: Display) -> Table | None:

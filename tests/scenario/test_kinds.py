@@ -137,7 +137,10 @@ def test_one_file_serves_for_several_kinds_without_a_false_warning(city):
         scenario = loaded.scenario
     totals = [scenario.demand.weights[rows].sum() for rows in scenario.demand.rows_by_kind.values()]
     assert (totals[1:], scenario.problems()) == ([1200, 800, 780], [])
-    assert "the residents' own numbers" in " ".join(load_customers(scenario, "Tourists", table).notes)
+    twice = load_customers(scenario, "Tourists", table).scenario
+    assert "the residents' own numbers" in twice.notes["Tourists"]
+    assert twice.with_customers("Tourists", weight=2).notes == twice.notes
+    assert twice.without_customers("Tourists").notes == scenario.notes
 
 
 def test_a_pile_among_the_workers_is_still_found(city):
@@ -175,6 +178,14 @@ def test_what_cannot_work_is_refused(city):
     for message, attempt in refused.items():
         with pytest.raises(InputError, match=message):
             attempt()
+
+
+def test_a_travel_table_that_has_their_ids_is_taken(city):
+    tables = city.chain.tables
+    stores = pd.concat([tables[role] for role in ("sites", "existing", "competitors")])
+    origins = pd.concat([tables["demand"], city.jobs.assign(id="Workers:" + city.jobs["id"])])
+    times = pd.DataFrame(km(origins, stores), origins["id"], stores["id"]).reset_index()
+    assert agrees(load_file(city.scenario(), "travel", times, ReadOptions(unit="km")).scenario, city)
 
 
 def test_the_parts_sum_to_each_site_with_spread_formats_closures_and_a_study_area(city):

@@ -35,7 +35,7 @@ class DemandLayer {
     this.data = data;
     this.most = Math.max(...data.demand) || 1;
     this.mostResidents = Math.max(...data.demand.filter((_, row) => !this.isFurther(row))) || 1;
-    const largest = Math.max(4, Math.min(14, 200 / Math.sqrt(data.demand.length)));
+    const largest = Math.max(data.customers && data.areas ? 10 : 4, Math.min(14, 200 / Math.sqrt(data.demand.length)));
     this.shapes = data.demand.map((demand, row) => {
       const centre = place(data.lon[row], data.lat[row]);
       if (data.kind === "cells") {
@@ -67,7 +67,8 @@ class DemandLayer {
     [this.state, this.shading] = [state, shading];
     this.shapes.forEach((shape, row) => {
       const outline = { color: GREYS[theme], weight: 0.6, opacity: 0.4, stroke: this.data.kind !== "cells" };
-      const rim = this.isFurther(row) ? { weight: 1.2, opacity: 0.95 } : {};
+      // Small ones fade, or a dot in every area would hide the shading.
+      const rim = this.isFurther(row) ? { weight: 1.2, opacity: Math.min(0.95, shape.getRadius() ** 2 / 8) } : {};
       shape.setStyle({ ...outline, ...rim, ...this.fill(shape, row, theme) });
     });
   }

@@ -1,8 +1,7 @@
 """A further file of demand, such as workers or visitors."""
 
+import math
 from dataclasses import replace
-
-import numpy as np
 
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.loading import Loaded, read_places
@@ -30,6 +29,7 @@ def load_customers(scenario: Scenario, name: str, source: Source | Table, option
     totals = f"{people.weights.sum():,.0f} {name} at {counted(len(people), 'place')}"
     understood = reading.interpretation
     added = scenario.with_customers(name, people)
+    added = replace(added, notes={**added.notes, added.kinds.names[-1]: " ".join(notes)}) if notes else added
     return Loaded(added, understood.columns, notes, understood, totals, reading.join, tuple(replaced))
 
 
@@ -39,7 +39,7 @@ def _doubts(demand: Layer, name: str, people: Layer) -> list[str]:
             people.demand is None
         ),
         f"These are the residents' own numbers. Choose the column that counts the {name} (option: demand).": (
-            people.demand is not None and np.array_equal(people.demand, demand.weights[demand.resident_rows])
+            people.demand is not None and math.isclose(people.demand.sum(), demand.weights[demand.resident_rows].sum())
         ),
         f"The column '{people.columns.segment}' is not used, since all {name} are one segment.": (
             people.columns.segment is not None

@@ -45,13 +45,14 @@ def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str]
 
 
 def _without_lost_kinds(fields: Fields) -> dict[str, Any]:
-    """A kind of customer whose rows are gone leaves no spending, and no segment that nobody is in."""
+    """A kind of customer whose rows are gone leaves no spending, no note, and no segment that nobody is in."""
     demand, kinds, money, utility = (fields[name] for name in ("demand", "kinds", "money", "utility"))
     if not (lost := {name for name in kinds.names if name not in demand.rows_by_kind}):
         return {}
     unused = set(map(label_key, lost - set(demand.segments or ())))
     return {
         "kinds": Kinds(tuple(one for one in kinds.listed if one.name not in lost)),
+        "notes": {part: note for part, note in fields["notes"].items() if part not in lost},
         "money": replace(money, kind_spending={name: x for name, x in money.kind_spending.items() if name not in lost}),
         "utility": replace(utility, segments=tuple(x for x in utility.segments if label_key(x.name) not in unused)),
     }

@@ -40,6 +40,7 @@ def with_customers(
     return _with_demand(inputs, demand) | {
         "kinds": Kinds(tuple(by_name[one] for one in demand.rows_by_kind if one in by_name)),
         "money": _with_spending(inputs.money, kind, held if spending is ... else spending),
+        "notes": {part: note for part, note in inputs.notes.items() if part != kind.name or people is None},
         "utility": utility,
         "spread": following_the_decay(replace(costs, demand=demand), utility),
     }
