@@ -9,12 +9,14 @@ from cnl_dashboard.findings import reported
 from cnl_dashboard.inbox import awaited, in_the_background
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.downloads import downloads
+from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.explaining.rule_costs import lifted_rules
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.io import Findings, export_plan
+from cnl_engine.report.title import title_of
 from cnl_engine.scenario import values
 
 # The analyses that the page suggests, with where they are run. The report includes any other that has been run, too.
@@ -37,7 +39,10 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
         scenario.name,
         lambda s, x: s.replace(name=values.title("The report", x)),
     )
-    st.caption("The title is the project's name too.")
+    if (title := title_of(scenario, outcome.plan)) == scenario.name:
+        st.caption("The title is the project's name too.")
+    else:
+        st.caption(f"Until you give a title of your own, the report is called “{markdown_text(title)}”.")
     downloads(workspace, outcome, report_first=True)
     st.caption(
         "Open the report in your browser and print it, on paper or as a PDF. For a short version, stop after the cards."
@@ -50,9 +55,9 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
         if name in offered or one:
             page, label = offered.get(name) or ("Report", one.analysis.title)
             parts.append((page, label + " (stopped, so in part)" * bool(one and not one.is_finished), one))
-    for title, is_included, icon in (("Also included", True, "check"), ("Run these to include them", False, "add")):
+    for heading, is_included, icon in (("Also included", True, "check"), ("Run these to include them", False, "add")):
         if listed := [(page, label) for page, label, part in parts if bool(part) == is_included]:
-            st.markdown(f"**{title}**")
+            st.markdown(f"**{heading}**")
             with st.container(gap=None, key=f"report {icon}"):
                 for page, label in listed:
                     link_to(page, label, icon)

@@ -1,4 +1,4 @@
-"""A scenario's roads in a saved file: the settings and the backdrop in its document, and the times as tables."""
+"""A scenario's roads in a saved file: the settings, backdrop and names in its document, and the times as tables."""
 
 import io
 from collections.abc import Callable, Iterator
@@ -13,12 +13,13 @@ from scipy.sparse import csr_array
 
 from cnl_engine.errors import InputError
 from cnl_engine.roads.backdrop import Backdrop
+from cnl_engine.roads.names import Settlements
 from cnl_engine.roads.snapping import Access
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.roads import MOST_PAIRS, Block, DirectTimes, Points, Roads, Times, points_of
 
-_SETTINGS = ("source", "mode", "key", "extract", "backdrop", "notes", "speed_factor", "farthest")
+_SETTINGS = ("source", "mode", "key", "extract", "backdrop", "settlements", "notes", "speed_factor", "farthest")
 _Read = Callable[[str], bytes]
 _BLOCKS: Cache[list[bytes]] = Cache()  # so that saving after an edit encodes no times again
 _POINTS: Cache[bytes] = Cache()
@@ -35,6 +36,7 @@ class RoadsEntry(BaseModel, extra="forbid"):
     key: str
     extract: str
     backdrop: Backdrop
+    settlements: Settlements = Settlements()
     notes: tuple[str, ...]
     speed_factor: float
     farthest: float

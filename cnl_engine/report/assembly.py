@@ -25,6 +25,7 @@ from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.report import basis, checks, network, opening
 from cnl_engine.report.document import Document
+from cnl_engine.report.title import title_of
 from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Result
 from cnl_engine.solvers.question import question_of
@@ -78,7 +79,7 @@ def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Do
         *(checks.any_finding(one.relabelled(scenario)) for one in findings.others),
         basis.assumptions(outcome),
     ]
-    return Document(scenario.name or "Plan", f"{today.day} {today:%B %Y}", [one for one in sections if one])
+    return Document(title_of(scenario, outcome.plan), f"{today.day} {today:%B %Y}", [one for one in sections if one])
 
 
 def _check_market(scenario: Scenario, findings: Findings) -> None:

@@ -19,6 +19,7 @@ from cnl_engine.roads.graph import Lists, graph_of
 from cnl_engine.roads.hierarchy import Hierarchy, Ticks
 from cnl_engine.roads.links import CLOSED, NEVER, TICKS_A_MINUTE, Segments, in_ticks, links_of
 from cnl_engine.roads.modes import MODES, OFF_ROAD_KMH
+from cnl_engine.roads.names import Settlements, Streets
 from cnl_engine.roads.notes import notes_on
 from cnl_engine.roads.snapping import Snapper
 from cnl_engine.roads.ways import read_ways
@@ -65,6 +66,9 @@ class RoadNetwork:
     exits: Lists
     entries: Lists
     hierarchy: Hierarchy
+    settlements: Settlements
+    streets: Streets
+    has_names: bool = True  # False if it was prepared by a release that read none
 
     @classmethod
     def prepare(cls, extract: Extract, mode: str, key: str, report: Report) -> "RoadNetwork":
@@ -87,7 +91,8 @@ class RoadNetwork:
             finally:
                 is_stopped.set()
         about = (extract.name, mode, notes, key, extract.digest, backdrop.result())
-        return cls(*about, segments, graph.is_main[segments.link], links.ticks, graph.exits, graph.entries, hierarchy)
+        roads = (segments, graph.is_main[segments.link], links.ticks, graph.exits, graph.entries, hierarchy)
+        return cls(*about, *roads, ways.settlements, Streets.along(ways.names, ways.way, ways.lon, ways.lat))
 
     def __repr__(self) -> str:
         return f"RoadNetwork({self.source!r}, {self.mode!r})"

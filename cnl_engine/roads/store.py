@@ -20,9 +20,10 @@ from cnl_engine.files import PARTIAL_PREFIX, write_atomically
 from cnl_engine.home import home_folder
 from cnl_engine.roads.extract import Extract, Report
 from cnl_engine.roads.modes import checked_mode
+from cnl_engine.roads.names import Settlements, Streets
 from cnl_engine.roads.network import RoadNetwork
 
-_METHOD = 2  # raise it with any change to the times or to the file, so that networks are prepared again
+_METHOD = 2  # raise it with any change to the times, so that networks are prepared again
 _KEY = "[0-9a-f]{32}"
 _MOST_BYTES, _IN_MEMORY = 4_000_000_000, 2
 
@@ -35,7 +36,7 @@ def load_roads(
     """The roads of an OpenStreetMap extract for "car", "bike" or "walk". It calls `progress(stage, fraction)`."""
     mode, extract = checked_mode(mode), Extract.of(path)
     key = hashlib.sha256(f"{extract.digest} {mode} {_METHOD}".encode()).hexdigest()[:32]
-    if (network := cached_network(key)) is None:
+    if (network := cached_network(key)) is None or not network.has_names:
         network = RoadNetwork.prepare(extract, mode, key, progress or (lambda *_: None))
         np.savez(content := io.BytesIO(), **dict(_flattened(network)))
         with suppress(InputError):  # then it lasts as long as this process
@@ -50,7 +51,8 @@ def cached_network(key: str) -> RoadNetwork | None:
         with path.open("rb") as file, np.load(file) as arrays:
             # The first method knew no private roads. Its networks still serve the projects that were measured on them.
             public = {"segments.depth": np.zeros(len(arrays["is_main"]), dtype=np.int8)}
-            network = _rebuilt(RoadNetwork, ChainMap(arrays, public))
+            nameless = dict(_flattened(Settlements(), "settlements.")) | dict(_flattened(Streets(), "streets."))
+            network = _rebuilt(RoadNetwork, ChainMap(arrays, public, nameless, {"has_names": np.array(b"false")}))
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):  # gone or damaged
         return None
     with suppress(OSError):

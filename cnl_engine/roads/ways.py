@@ -1,4 +1,4 @@
-"""The ways that one mode can use, with their nodes' places, the barriers on them, and the turn restrictions."""
+"""The ways that one mode can use, with their nodes' places, their names and barriers, and the turn restrictions."""
 
 from array import array
 from collections.abc import Iterator
@@ -20,6 +20,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.roads import ferries, modes
 from cnl_engine.roads.extract import Extract, Report, node_locations
+from cnl_engine.roads.names import Settlements, settlement
 from cnl_engine.roads.relations import Relations, Restriction, is_afloat, read_relations
 
 MOST_NODES = 6_000_000
@@ -42,6 +43,8 @@ class Ways:
     lat: Floats
     barriers: dict[int, modes.Barrier]  # by node
     restrictions: list[Restriction]
+    names: list[str | None]  # of each way at which a store could stand
+    settlements: Settlements
 
     def of_each(self, field: str) -> Floats:
         return self.passages[:, modes.Passage._fields.index(field)]
@@ -52,13 +55,17 @@ def read_ways(extract: Extract, mode: str, report: Report) -> Ways:
     locations = node_locations()
     ids, passages, roundabouts, counts, points = [], [], [], [], array("q")
     ashore: set[int] = set()
+    names, settlements, barriers = [], [], {}
     passage_of = lru_cache(50_000)(lambda tags: modes.passage(dict(tags), mode))
     barrier_of = lru_cache(50_000)(lambda tags: modes.barrier(dict(tags), mode))
     with extract.reading():
         report("Reading the map", 0.0)
         relations = read_relations(extract, mode)
-        marked = extract.objects(osmium.osm.NODE, locations, KeyFilter("barrier", "highway"))
-        barriers = {node.id: found for node in marked if _may_hinder(node) and (found := barrier_of(_tags(node)))}
+        for marked in extract.objects(osmium.osm.NODE, locations, KeyFilter("barrier", "highway", "place")):
+            if _may_hinder(marked) and (barrier := barrier_of(_tags(marked))):
+                barriers[marked.id] = barrier
+            elif place := settlement(marked):
+                settlements.append(place)
         members = relations.ferries.keys() | relations.areas.keys()
         for id_, way in _candidates(extract, mode, members, locations):
             tags = _tags(way)
@@ -67,10 +74,11 @@ def read_ways(extract: Extract, mode: str, report: Report) -> Ways:
             if passage := relations.passage(id_, dict(tags), mode) if id_ in members else passage_of(tags):
                 ids.append(id_)
                 passages.append(passage)
+                names.append(way.tags.get("name") if passage.is_startable and not passage.is_ground else None)
                 roundabouts.append(("junction", "roundabout") in tags)
                 counts.append(len(nodes := way.nodes))
                 for node in map(nodes.__getitem__, range(counts[-1])):
-                    points.fromlist([node.ref, (place := node.location).x, place.y])
+                    points.fromlist([node.ref, (at := node.location).x, at.y])
                 if len(ids) % 2000 == 0:
                     _check_size(extract, mode, len(points) // 3)
                     report(f"Reading the map ({len(ids):,} roads)", len(ids) / (len(ids) + 100_000))
@@ -83,7 +91,8 @@ def read_ways(extract: Extract, mode: str, report: Report) -> Ways:
     lon, lat = (np.where(is_placed, whole / DEGREE, np.nan) for whole in (x, y))
     way_of, figures = np.repeat(np.arange(len(ids)), counts), np.array(passages, dtype=np.float64)
     node = _joined_at_the_antimeridian(node, lon, lat)
-    ways = Ways(np.array(ids), figures, np.array(roundabouts), way_of, node, lon, lat, barriers, relations.restrictions)
+    marks = barriers, relations.restrictions, names, Settlements.of(settlements)
+    ways = Ways(np.array(ids), figures, np.array(roundabouts), way_of, node, lon, lat, *marks)
     _time_the_ferries(ways, relations, ashore)
     kept = _without_stray_ground(ways, mode)[ways.way]
     return replace(ways, way=way_of[kept], node=node[kept], lon=lon[kept], lat=lat[kept])

@@ -13,6 +13,7 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.roads.backdrop import Backdrop
 from cnl_engine.roads.links import TICKS_A_MINUTE
 from cnl_engine.roads.modes import MODES, checked_mode
+from cnl_engine.roads.names import Settlements
 from cnl_engine.roads.network import USUAL_FARTHEST_KM, RoadNetwork
 from cnl_engine.roads.store import cached_network
 from cnl_engine.scenario import values
@@ -93,6 +94,7 @@ class Roads:
     onward: Times | None = None  # from the facilities to the trips' destinations
     direct: DirectTimes | None = None
     measured_for: object = field(default=None, compare=False)  # spares the next scenario the check
+    settlements: Settlements = field(default_factory=Settlements)  # for the report's maps
 
     def __post_init__(self) -> None:
         checked_mode(self.mode)
@@ -103,7 +105,8 @@ class Roads:
 
     @classmethod
     def on(cls, network: RoadNetwork) -> "Roads":
-        return cls(network.source, network.mode, network.key, network.extract, network.backdrop, network.notes)
+        about = network.source, network.mode, network.key, network.extract, network.backdrop, network.notes
+        return cls(*about, settlements=network.settlements)
 
     def __repr__(self) -> str:
         return f"Roads({self.describe()})"

@@ -13,7 +13,7 @@ from cnl_engine.analysis import Outcome
 from cnl_engine.io import SAMPLES, Findings, ReadOptions, Upload, export_plan, load_sample, read_layer
 from cnl_engine.io.reading.sales import with_sales
 from cnl_engine.io.reading.tables import read_table
-from cnl_engine.report import maps
+from cnl_engine.report import map_areas
 from cnl_engine.report.opening import recommendation
 from cnl_engine.scenario import Plan, Scenario
 from tests.analysis.test_sales import fitted
@@ -172,8 +172,8 @@ def test_odd_plans_and_markets_have_a_report(town, tables, monkeypatch):
         for x in re.findall(r"([-\d.]+),", path)
     ]
     assert 0 < min(corners) < 250 < 450 < max(corners) < 700
-    monkeypatch.setattr(maps, "_MOST_SHAPES", 100)
-    assert "<rect fill=" in export_plan(Outcome.of(load_sample(), "C01"), ".html").decode()
+    monkeypatch.setattr(map_areas, "_MOST_SHAPES", 100)
+    assert "Outlines are approximate" in export_plan(Outcome.of(load_sample(), "C01"), ".html").decode()
 
 
 @pytest.mark.parametrize(

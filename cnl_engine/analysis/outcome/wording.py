@@ -62,6 +62,11 @@ def place_names(scenario: Scenario, role: Role) -> Sequence[str]:
     return stores.names if role == "sites" else _STORE_NAMES.get(stores, demand, names)
 
 
+def names_text(names: Sequence[str]) -> str:
+    """Semicolons part names that hold commas, as "Mitte, north" does."""
+    return ("; " if any(", " in name for name in names) else ", ").join(names)
+
+
 def plan_text(scenario: Scenario | None, plan: Iterable[str], most: int | None = None) -> str:
     parts = zip(("", "closing ", "enlarging "), plan_parts(scenario, Plan.of(plan), most), strict=True)
     return "; ".join(verb + text for verb, text in parts if text)
@@ -77,8 +82,8 @@ def plan_parts(scenario: Scenario | None, plan: Plan, most: int | None) -> tuple
     def listing(role: Role, ids: Sequence[str], formats: dict[str, str]) -> str:
         shown = ids[:most] if most and len(ids) > most + 1 else ids  # "and 1 more" is as long as a name
         names = (place_name(scenario, Facility(role, id_)) if scenario else id_ for id_ in shown)
-        texts = (f"{name} ({formats[id_]})" if id_ in formats else name for id_, name in zip(ids, names, strict=False))
-        return ", ".join(texts) + f" and {len(ids) - len(shown):,} more" * (len(ids) > len(shown))
+        texts = [f"{name} ({formats[id_]})" if id_ in formats else name for id_, name in zip(ids, names, strict=False)]
+        return names_text(texts) + f" and {len(ids) - len(shown):,} more" * (len(ids) > len(shown))
 
     enlarged = listing("existing", tuple(plan.enlarged), dict(plan.enlarged))
     return listing("sites", plan, dict(plan.formats)), listing("existing", plan.closed, {}), enlarged
