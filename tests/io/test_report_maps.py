@@ -109,6 +109,9 @@ def test_many_points_are_merged_and_a_map_without_names_has_degrees(monkeypatch)
     monkeypatch.setattr(map_areas, "_MOST_SHAPES", 50)
     svg = drawn(market(layer("1", [(200 * x, 200 * y) for x in range(30) for y in range(20)])))
     assert 20 < len(part(svg, "areas")) <= 50
+    site = svg.find(".//circle")
+    darkest = shape(max(part(svg, "areas"), key=darkness))
+    assert darkest.distance(shapely.Point(float(site.get("cx")), float(site.get("cy")))) < 0.5 * pixels_a_km(svg)
     assert {"52.52°N", "13.44°E"} <= {*texts(svg)}
 
 
