@@ -54,7 +54,8 @@ def _added(workspace: Workspace, kind: Kind) -> None:
 def _adding(workspace: Workspace) -> None:
     def add() -> None:
         assert loaded is not None
-        if attempt(workspace, f"Add the {name}", lambda s: loaded.with_customers(name, **_terms(s, typed))):
+        with_terms = loaded.with_customers
+        if attempt(workspace, f"Add the {name}", lambda s: with_terms(name, **_terms(s, typed))):
             clear_uploads()
             tell(f"The {name} are added. Results shows each site's sales by kind of customer.", ":material/check:")
 

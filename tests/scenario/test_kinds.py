@@ -143,6 +143,13 @@ def test_one_file_serves_for_several_kinds_without_a_false_warning(city):
     assert twice.without_customers("Tourists").notes == scenario.notes
 
 
+def test_several_kinds_at_the_same_few_places_are_no_pile(city):
+    scenario, centre = city.chain.scenario(), read_layer(city.jobs[:2], "demand")
+    for name in ("Workers", "Visitors", "Students", "Tourists"):
+        scenario = scenario.with_customers(name, centre)
+    assert scenario.problems() == []
+
+
 def test_a_pile_among_the_workers_is_still_found(city):
     jobs = city.jobs.copy()
     jobs.loc[:5, ["lon", "lat"]] = 13.35, 52.48

@@ -55,7 +55,7 @@ class DemandLayer {
   }
 
   get title() {
-    if (this.data.customers) return `Demand; strong rims: ${[...new Set(this.data.customers)].slice(1).join(", ")}`;
+    if (this.data.customers) return `Demand; dotted: ${[...new Set(this.data.customers)].slice(1).join(", ")}`;
     if (this.data.destinations) return "Origin of trips";
     if (this.data.kind === "cells") return "Demand, summed in cells";
     return this.data.areas ? "Demand area" : "Demand point";
@@ -67,8 +67,8 @@ class DemandLayer {
     [this.state, this.shading] = [state, shading];
     this.shapes.forEach((shape, row) => {
       const outline = { color: GREYS[theme], weight: 0.6, opacity: 0.4, stroke: this.data.kind !== "cells" };
-      // Small ones fade, or a dot in every area would hide the shading.
-      const rim = this.isFurther(row) ? { weight: 1.2, opacity: Math.min(0.95, shape.getRadius() ** 2 / 8) } : {};
+      // Dotted, unlike a candidate's. Small ones fade, or a dot in every area would hide the shading.
+      const rim = this.isFurther(row) ? { weight: 1.5, dashArray: "1 3", opacity: Math.min(0.95, shape.getRadius() ** 2 / 8) } : {};
       shape.setStyle({ ...outline, ...rim, ...this.fill(shape, row, theme) });
     });
   }
