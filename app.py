@@ -18,7 +18,7 @@ scenario = workspace.scenario
 map_column, side = st.columns([3, 2], gap="medium")
 
 with side:
-    solve_controls(workspace, disabled=(is_blocked := show_blockers(workspace)))
+    solve_controls(workspace, disabled=(is_blocked := show_blockers(workspace, may_search=True)))
     view = follow_solve(workspace)
     if view is None and (outcome := solved(workspace)):
         show_verdict(workspace, outcome)

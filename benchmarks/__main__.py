@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from benchmarks import (
+    anywhere,
     cities,
     dashboard,
     decisions,
@@ -39,6 +40,7 @@ SUITES = {
     "fits": fits.fits,
     "roads": roads.roads,
     "spread": spread.spread,
+    "anywhere": anywhere.anywhere,
     "profit": profit.profit,
     "scale": scale.scale,
     "reading": scale.reading,

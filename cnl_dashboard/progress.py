@@ -10,6 +10,7 @@ from cnl_dashboard.projects.project import demand_noun
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import BestPlan
 from cnl_engine.analysis.fitting.applying import fit_in_force
+from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
 from cnl_engine.io.samples import SAMPLE_NOTE
@@ -45,7 +46,8 @@ def steps_of(workspace: Workspace) -> list[Step]:
     steps, skipped = _steps_to_a_question(scenario), set()
     if not stores and scenario.visits is None:
         skipped |= {"Calibrate"}
-    if not len(scenario.sites) and (scenario.closures.at_most != 0 or scenario.formats.enlargements):
+    changes_stores = scenario.closures.at_most != 0 or scenario.formats.enlargements
+    if not len(scenario.sites) and (changes_stores or needs_search(scenario)):
         skipped |= {"Where to look"}
     if SAMPLE_NOTE in scenario.notes:
         skipped |= {"Edit data", "Money", *["Calibrate"] * (not stores)}

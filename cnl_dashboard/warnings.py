@@ -11,6 +11,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.fitting.applying import why_fit_ended
+from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.scenario import MendableWarning, Remedy
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES, NO_CANDIDATES_INSIDE, NO_STUDIED_DEMAND
 from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
@@ -23,13 +24,20 @@ def needs_market(workspace: Workspace) -> None:
 
 
 @in_one_slot
-def show_blockers(workspace: Workspace) -> bool:
-    """Says why the scenario cannot be solved, and where to mend that. Returns whether it cannot."""
+def show_blockers(workspace: Workspace, may_search: bool = False) -> bool:
+    """Says why the scenario cannot be solved, and where to mend that. Returns whether it cannot.
+
+    On a page that `may_search` anywhere, candidates are not needed.
+    """
     scenario = workspace.scenario
     reasons = [problem.message for problem in scenario.problems() if problem.blocking]
+    if may_search and needs_search(scenario):
+        reasons = [reason for reason in reasons if reason not in (NO_CANDIDATES, NO_CANDIDATES_INSIDE)]
     for reason in reasons:
         st.info(markdown_text(reason), icon=":material/info:")
     if reasons in ([NO_CANDIDATES], [NO_CANDIDATES_INSIDE]):
+        if needs_search(scenario):
+            link_to("Results", "Solve for the best places anywhere")
         link_to("Where to look", "See where a new store would gain the most")
     if (itinerary := scenario.derived.travel_costs.itinerary) and itinerary.troubles:
         link_to("Travel", "Say how the trips are made")

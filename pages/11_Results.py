@@ -21,7 +21,7 @@ workspace = open_page(
 map_column, side = st.columns([3, 2], gap="medium")
 
 with side:
-    solve_controls(workspace, disabled=show_blockers(workspace))
+    solve_controls(workspace, disabled=show_blockers(workspace, may_search=True))
     view = follow_solve(workspace)
     outcome = None if view else solved(workspace)
     if outcome:

@@ -6,7 +6,7 @@ import streamlit as st
 
 from cnl_dashboard.maps import show_map
 from cnl_dashboard.page import open_page
-from cnl_dashboard.panels import where_to_look
+from cnl_dashboard.panels import study_area, where_to_look
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import needs_market, show_warnings
 from cnl_engine.analysis import WhiteSpace
@@ -27,6 +27,8 @@ with side.container():  # so that what follows keeps its place, and stays open
     else:
         st.info(markdown_text(found), icon=":material/info:")
 with side:
+    with st.expander("Study area"):
+        study_area.panel(workspace)
     with st.expander("Spacing, area and empty land"):
         where_to_look.land_settings(workspace)
     show_warnings(workspace, only_mendable=True)

@@ -20,6 +20,7 @@ from cnl_dashboard.panels.analysis import (
     stopping_rule,
     warn_if_out_of_date,
 )
+from cnl_dashboard.panels.anywhere import say_that_solve_searches, start_search, was_overtaken
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
@@ -28,11 +29,13 @@ from cnl_dashboard.widgets import choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import (
     BestPlan,
+    BestPlanAnywhere,
     Controls,
     Outcome,
 )
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
 from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rules, gap_meaning, in_its_unit
+from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
@@ -59,15 +62,14 @@ def site_count(workspace: Workspace, **options: Any) -> None:
 
 
 def solve_controls(workspace: Workspace, disabled: bool = False) -> None:
-    def start(project: Project) -> None:
-        _start_solve(workspace, project, _head_start(workspace))
-
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         site_count(workspace, width=130)
         is_busy = workspace.task("solve").running
-        action_button(workspace, "Solve", start, type="primary", disabled=disabled or is_busy)
+        action_button(workspace, "Solve", partial(start_solve, workspace), type="primary", disabled=disabled or is_busy)
         _settings_menu(workspace)
     show_what_else_is_asked(workspace.scenario)
+    if not (disabled or is_busy):
+        say_that_solve_searches(workspace.scenario)
     warm_up()
 
 
@@ -91,9 +93,8 @@ def show_what_else_is_asked(scenario: Scenario) -> None:
         st.caption(markdown_text(f"Also asked: {'; '.join(parts)}."))
 
 
-def _start_solve(
-    workspace: Workspace, project: Project, start: Result | tuple[int, ...] | None, earlier: Result | None = None
-) -> None:
+def start_solve(workspace: Workspace, project: Project, earlier: Result | None = None, anywhere: bool = False) -> None:
+    """`earlier` is a stopped result to go on from."""
     scenario, options = workspace.scenario, _solver_options(workspace)
     asked = BestPlan(options.pop("solver"), options.pop("submodular_cuts"), earlier)
 
@@ -104,6 +105,11 @@ def _start_solve(
 
     project.keep()
     st.session_state[_LAST_ASKED] = scenario.fingerprint
+    if anywhere or needs_search(scenario):
+        search = BestPlanAnywhere(asked.solver, asked.submodular_cuts)
+        start_search(workspace, project, search, Controls(**options), is_worse)
+        return
+    start = None if earlier else _head_start(workspace)
     workspace.task("solve").start(
         partial(work.run, scenario, asked, Controls(start=start, **options)),
         partial(work.last_plan, scenario, options["method"]),
@@ -135,7 +141,7 @@ def _solver_options(workspace: Workspace) -> dict[str, Any]:
 
 def _methods(workspace: Workspace) -> list[str]:
     scenario = workspace.scenario
-    if len(scenario.demand) == 1:
+    if len(scenario.demand) == 1 and not needs_search(scenario):
         with suppress(InputError):
             return methods_that_apply(scenario.market(), scenario.open_sites, scenario.rules(), scenario.objective())
     refusing = (*ONE_CUSTOMER_METHODS, *(DEMAND_ONLY_METHODS if scenario.money.maximise_profit else ()))
@@ -237,6 +243,8 @@ def follow_solve(workspace: Workspace) -> MapView | None:
     if task.was_set_aside and st.session_state.get(_LAST_ASKED) == workspace.scenario.fingerprint:
         found = "a better plan" if task.value or workspace.scenario.solved.ids is not None else "a plan"
         st.caption(f"The last search ended before it found {found}, and changed nothing.")
+    elif was_overtaken(workspace):
+        st.caption("The project was edited after the last search began, so that changed nothing. Solve again.")
     return None
 
 
@@ -258,6 +266,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
             st.caption(markdown_text(meaning))
     else:
         _show_unproven(workspace, result)
+    if outcome.among and not outcome.is_out_of_date(workspace.scenario):
+        st.caption(markdown_text(outcome.among))
     if result and result.note:
         st.caption(markdown_text(result.note))
     with st.container(horizontal=True, key="figures"):
@@ -287,7 +297,7 @@ def show_spending(outcome: Outcome) -> None:
 
 def _show_unproven(workspace: Workspace, result: Result) -> None:
     def go_on(project: Project) -> None:
-        _start_solve(workspace, project, None, result)
+        start_solve(workspace, project, result)
 
     more = markdown_text(in_its_unit(result.most_to_gain, result, workspace.scenario.money))
     what = "demand" if result.profit is None else "profit"
@@ -295,6 +305,9 @@ def _show_unproven(workspace: Workspace, result: Result) -> None:
     room += "." if better_plan(workspace) else ", and there may be none."
     st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]} {room}", icon=":material/hourglass_top:")
     offer_better_plan(workspace)
-    if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and result.method != "greedy":
+    if result.status in (Status.TIME_LIMIT, Status.CANCELLED) and (
+        result.method != "greedy" or needs_search(workspace.scenario)
+    ):
         hint = f"Goes on from where it stopped, for up to {work.time_limit_of(workspace.scenario):g} s more."
+        hint = "Searches again, from this plan." if needs_search(workspace.scenario) else hint
         action_button(workspace, "Keep searching", go_on, icon=":material/play_arrow:", help=hint)

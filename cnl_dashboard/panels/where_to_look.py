@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 import streamlit as st
 
-from cnl_dashboard.acts import attempt, button, edit_button, in_one_slot, tell, warn_of_losses
+from cnl_dashboard.acts import action_button, attempt, button, edit_button, in_one_slot, tell, warn_of_losses
 from cnl_dashboard.colours import ORANGE
+from cnl_dashboard.jobs import warm_up
 from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.maps import Look, MapView, Surface
 from cnl_dashboard.maps.scenes import is_crowded
@@ -17,6 +18,9 @@ from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.downloads import place_downloads
 from cnl_dashboard.panels.formats import kind_nests, usual_size_setting
 from cnl_dashboard.panels.polygons import polygon_upload
+from cnl_dashboard.panels.solving import site_count, start_solve
+from cnl_dashboard.projects import Project
+from cnl_dashboard.session import go_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_setting, count_box, number_box, setting
 from cnl_dashboard.workspace import Workspace
@@ -37,8 +41,15 @@ from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.money.earnings import years
+from cnl_engine.scenario.white_space import FOUND_PREFIX
 
-_SOURCES = {"peaks": "The best peaks", "hexagons": "Hexagons", "grid": "A grid", "demand": "The demand points"}
+_SOURCES = {
+    "anywhere": "Anywhere in the area",
+    "peaks": "The best peaks",
+    "hexagons": "Hexagons",
+    "grid": "A grid",
+    "demand": "The demand points",
+}
 
 
 def computed(workspace: Workspace) -> WhiteSpace | InputError:
@@ -142,7 +153,48 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         source = st.selectbox("Make candidates from", list(_SOURCES), format_func=_SOURCES.__getitem__)
         count = count_box("At most", USUAL_PEAKS, min_value=1, width=130) if source == "peaks" else USUAL_PEAKS
-    is_replacing = False
+        if source == "anywhere":
+            site_count(workspace, width=130)
+    if source == "anywhere":
+        _search_anywhere(workspace, space)
+    else:
+        _generate(workspace, space, source, count)
+    if _has_chosen_format(scenario) and len(scenario.formats.listed) > 1:
+        st.caption(f"New candidates can take just the format {markdown_text(scenario.white_space.format[0])}.")
+        edit_button(
+            workspace,
+            "Let each take its best format",
+            lambda s: with_white_space_settings(s, format=()),
+            type="tertiary",
+        )
+    if len(scenario.sites):
+        link_to("Results", "Solve with these candidates")
+
+
+def _search_anywhere(workspace: Workspace, space: WhiteSpace) -> None:
+    def start(project: Project) -> None:
+        start_solve(workspace, project, anywhere=True)
+        go_to(project, "Results")
+
+    scenario = workspace.scenario
+    others = sum(not id_.startswith(FOUND_PREFIX) for id_ in scenario.sites.ids)
+    beside = f" They compete with the project's {counted(others, 'other candidate site')}." * bool(others)
+    st.caption(f"Searches a fine grid for the places that make the best plan under your rules.{beside}")
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        action_button(workspace, "Solve anywhere", start, type="primary", disabled=workspace.task("solve").running)
+        place_downloads(space.table, "white-space", "Every place, with its figures")
+    if scenario.white_space.anywhere:
+        hint = "Solve then chooses among these candidates, and no longer searches when the question changes."
+        edit_button(workspace, "Keep to the places found", _without_searching, type="tertiary", help=hint)
+    warm_up()
+
+
+def _without_searching(scenario: Scenario) -> Scenario:
+    return scenario.replace(white_space=scenario.white_space.as_asked())
+
+
+def _generate(workspace: Workspace, space: WhiteSpace, source: str, count: int) -> None:
+    scenario, is_replacing = workspace.scenario, False
     if len(scenario.sites):
         label = f"The project has {counted(len(scenario.sites), 'candidate site')}"
         is_replacing = st.radio(label, ("Add to them", "Replace them"), horizontal=True) == "Replace them"
@@ -163,20 +215,11 @@ def generator(workspace: Workspace, space: WhiteSpace) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         button("Generate candidates", generate, type="primary")
         place_downloads(space.table, "white-space", "Every place, with its figures")
-    if _has_chosen_format(scenario) and len(scenario.formats.listed) > 1:
-        st.caption(f"New candidates can take just the format {markdown_text(scenario.white_space.format[0])}.")
-        edit_button(
-            workspace,
-            "Let each take its best format",
-            lambda s: with_white_space_settings(s, format=()),
-            type="tertiary",
-        )
-    if len(scenario.sites):
-        link_to("Results", "Solve with these candidates")
 
 
 def _without_candidates(scenario: Scenario) -> Scenario:
     """Those on which the analyst has decided something stay."""
+    scenario = _without_searching(scenario)
     planned = {id_ for plan in scenario.plans.values() for id_ in plan}
     sites = zip(scenario.sites.ids, scenario.statuses, strict=True)
     gone = [Facility("sites", id_) for id_, status in sites if status == "candidate" and id_ not in planned]
@@ -195,7 +238,7 @@ def land_settings(workspace: Workspace) -> None:
         usual = {"spacing": "", "near": ""}
     with st.container(horizontal=True, gap="xsmall"):
         for name, label, hint in (
-            ("spacing", "Spacing (km)", "Of the map, and of generated hexagons or a grid."),
+            ("spacing", "Spacing (km)", "Of the map and of generated candidates. Empty: a search anywhere goes finer."),
             ("near", "At most (km) from demand", "Land further from every demand point counts as empty."),
         ):
             change = partial(_with_setting, name)

@@ -21,6 +21,7 @@ from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Scenario, SolvedPlan
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import Part
+from cnl_engine.scenario.white_space import FOUND_PREFIX
 
 _UNDO_STEPS = 200
 _RETRY_SECONDS = 5.0
@@ -58,6 +59,8 @@ def is_same_data(first: Scenario, second: Scenario) -> bool:
     ):
         return False
     ours, theirs = (set(zip(one.sites.ids, one.sites.lon.tolist(), strict=True)) for one in (first, second))
+    if second.white_space.anywhere:  # each search replaces its places
+        ours = {site for site in ours if not site[0].startswith(FOUND_PREFIX)}
     return 2 * len(ours & theirs) >= len(ours)
 
 

@@ -23,6 +23,7 @@ from cnl_engine.analysis.outcome.best_plan import BestPlan, PlanAnalysis, PlanFi
 from cnl_engine.analysis.outcome.change import Change
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.trip_flows import trip_flows
+from cnl_engine.analysis.where_to_look.anywhere import BestPlanAnywhere, best_plan_anywhere
 from cnl_engine.analysis.where_to_look.white_space import (
     FindWhiteSpace,
     WhiteSpace,
@@ -55,6 +56,7 @@ __all__ = [
     "ANALYSES",
     "Analysis",
     "BestPlan",
+    "BestPlanAnywhere",
     "Calibration",
     "Change",
     "CompareModels",
@@ -93,6 +95,7 @@ __all__ = [
     "WhyNot",
     "WhyNotSite",
     "best_plan",
+    "best_plan_anywhere",
     "calibrate",
     "compare_models",
     "explain_sites",

@@ -8,21 +8,36 @@ from typing import Annotated, Any, TypeVar, get_type_hints
 import typer
 
 from cnl_engine.analysis import Analysis, Controls, Finding
+from cnl_engine.analysis.outcome.among import among_text
 from cnl_engine.cli.display import Display, print_finding, showing_progress
 from cnl_engine.cli.inputs import build_scenario
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
+from cnl_engine.cli.preparing import checked, search
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 
 _Finding = TypeVar("_Finding", bound=Finding)
 
 
-def scenario_for(analysis: Analysis[Any], options: MarketOptions, display: Display) -> Scenario:
-    return build_scenario(options, display, needs_count=analysis.needs_count, to_solve=analysis.solves)
+def scenario_for(
+    analysis: Analysis[Any], options: MarketOptions, display: Display, controls: Controls, count: int | None = None
+) -> Scenario:
+    """`count` is the number of sites to find places for, where the analysis does not go by the scenario's."""
+    if not analysis.solves and options.generate == "anywhere":
+        raise InputError("--generate anywhere solves for a plan, so it goes with a command such as solve.")
+    needs_count = analysis.needs_count and count is None
+    scenario = build_scenario(options, display, needs_count=needs_count, to_solve=False)
+    if not analysis.solves:
+        return scenario
+    found = search(scenario, options, display, controls, count=count)
+    ready = checked(found.scenario if found else scenario, display, needs_count)
+    display.say(among_text(ready))
+    return ready if count is None else ready.replace(open_sites=scenario.open_sites)
 
 
 def ask(analysis: Analysis[_Finding], options: MarketOptions, controls: Controls) -> _Finding:
     with showing_progress() as display:
-        return display.run(analysis, scenario_for(analysis, options, display), controls)
+        return display.run(analysis, scenario_for(analysis, options, display, controls), controls)
 
 
 def command_for(kind: type[Analysis[Any]]) -> Callable[..., None]:

@@ -83,7 +83,7 @@ def _with_candidates(scenario: Scenario, options: MarketOptions, display: Displa
     changes = given(size=options.store_size, format=options.store_format, spacing=options.spacing, near=options.near)
     within = read_areas(options.within, options, "within").table if options.within else None
     scenario = analysis.with_white_space_settings(scenario, within, **changes)
-    if options.generate is None:
+    if options.generate in (None, "anywhere"):  # that search needs the rules, so it comes later
         return scenario
     space = white_space_of(scenario, display) if options.generate == "peaks" else None
     grown = analysis.with_candidates(scenario, options.generate, options.peaks, space)

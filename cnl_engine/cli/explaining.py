@@ -22,15 +22,15 @@ from cnl_engine.analysis import (
 )
 from cnl_engine.analysis.contract import records
 from cnl_engine.analysis.explaining.wording import forecast_text, replacement_text, sources_text
+from cnl_engine.analysis.outcome.among import among_json
 from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.cli.display import print_json, showing_progress
-from cnl_engine.cli.inputs import build_scenario, check_output, opened_scenario
+from cnl_engine.cli.inputs import check_output
 from cnl_engine.cli.options import AsJson, Gap, Many, MarketOptions, SolveAnew, TimeLimit, with_market_options
 from cnl_engine.cli.saved_plan import plan_in_question
 from cnl_engine.errors import InputError
 from cnl_engine.io import Findings, write_plan
 from cnl_engine.scenario import Facility, Plan
-from cnl_engine.scenario.part import check_site_ids
 
 _REPORTED = {kind.name: kind for kind in ANALYSES if kind.title}
 
@@ -46,10 +46,9 @@ def explain(
 ) -> None:
     """Say what each site of the saved or best plan adds, whom it takes from, its replacement, and each rule's cost."""
     with showing_progress() as display:
-        opened, controls = opened_scenario(options), Controls(display.show, gap=gap, time_limit=time_limit)
-        scenario = build_scenario(options, display, opened=opened)
-        check_site_ids("--why-not", why_not or (), scenario.derived.facilities)
-        outcome = plan_in_question(opened, scenario, display, controls, solve_anew)
+        controls = Controls(display.show, gap=gap, time_limit=time_limit)
+        outcome = plan_in_question(options, display, controls, solve_anew, why_not or ())
+        scenario = outcome.scenario
         costs = LiftRules(outcome=outcome).run(scenario, controls)
         sites = ExplainSites(outcome=outcome).run(scenario, controls)
         answers = [WhyNotSite(id_, outcome=outcome).run(scenario, controls) for id_ in dict.fromkeys(why_not or ())]
@@ -59,11 +58,12 @@ def explain(
             "verdict": outcome.verdict,
             "sites": list(map(_site_record, sites)),
         }
+        found |= {"among": among_json(scenario)} if outcome.among else {}
         others: dict[str, list[Any]] = {"why_not": answers, "rule_costs": costs}
         found |= {name: [asdict(one) | {"plan": _plan_record(one.plan)} for one in its] for name, its in others.items()}
         print_json(found | {"own_stores": records(outcome.own_stores())})
         return
-    print(f"{outcome.verdict}.")
+    print(f"{outcome.verdict}. {outcome.among}".strip())
     for site in sites:
         lines = [f"It adds {change_text(site.adds, scenario)}.", forecast_text(outcome, site)]
         lines += [sources_text(scenario, site), replacement_text(scenario, site)]
@@ -111,13 +111,13 @@ def report(
     wanted += [] if curve is None else [ShareCurve(curve, losses=False)]
     wanted += [] if alternatives is None else [NextBestPlans(alternatives)]
     with showing_progress() as display:
-        opened, controls = opened_scenario(options), Controls(display.show, gap=gap, time_limit=time_limit)
-        scenario = build_scenario(options, display, opened=opened)
-        outcome = plan_in_question(opened, scenario, display, controls, solve_anew)
+        controls = Controls(display.show, gap=gap, time_limit=time_limit)
+        outcome = plan_in_question(options, display, controls, solve_anew)
+        scenario = outcome.scenario
         found = [one.about(outcome).run(scenario, controls) for one in {one.name: one for one in wanted}.values()]
         display.step("Writing the report")
         write_plan(outcome, out, Findings.of(found))
-    print(f"{outcome.verdict}. The report is in {out}.")
+    print(f"{outcome.verdict}. The report is in {out}.", *filter(None, [outcome.among]), sep="\n")
 
 
 def _for_the_report(name: str) -> Analysis[Any]:

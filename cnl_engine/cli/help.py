@@ -7,7 +7,7 @@ from typer.core import TyperCommand
 
 _FILES = "--demand demand.csv --competitors stores.csv --own brand=Ours"
 EXAMPLES = {
-    "solve": f"{_FILES} --sites sites.csv --halves-every 0.7 --open 5 --out plan.geojson",
+    "solve": f"{_FILES} --halves-every 0.7 --open 5 --out plan.geojson",
     "white-space": f"{_FILES} --halves-every 1 --out places.geojson",
     "calibrate": f"{_FILES} --sales sales --apply fitted.cnlplan",
     "curve": "--sample --up-to 6",

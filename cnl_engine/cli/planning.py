@@ -20,7 +20,6 @@ from cnl_engine.analysis.how_sure.swept import case_name, swept_choices
 from cnl_engine.analysis.outcome.wording import place_name, whole_plan_text
 from cnl_engine.cli.asking import scenario_for
 from cnl_engine.cli.display import print_finding, print_json, print_rows, print_table, showing_progress
-from cnl_engine.cli.inputs import build_scenario
 from cnl_engine.cli.options import (
     AsJson,
     Gap,
@@ -37,6 +36,7 @@ from cnl_engine.scenario import Facility, Plan
 from cnl_engine.scenario.layer import counted
 
 Factors = Annotated[str, typer.Option(help="Factors on the scenario's value, parted by commas.")]
+_SITES_FOR_A_TARGET = 20  # that a search anywhere finds places for
 _FACTORS = {name: ",".join(f"{factor:g}" for factor in factors) for name, factors in DEFAULT_FACTORS.items()}
 
 
@@ -55,7 +55,8 @@ def curve(
     """Show the best share for each number of sites, or the fewest sites that reach a share."""
     asked: Analysis[Any] = ShareCurve(up_to, losses) if target is None else FewestSites(target / 100)
     with showing_progress() as display:
-        scenario = scenario_for(asked, options, display)
+        count = up_to if target is None else options.open_sites or _SITES_FOR_A_TARGET
+        scenario = scenario_for(asked, options, display, Controls(gap=gap, time_limit=time_limit), count)
         pool = analysis.open_executor(workers if losses else 1, scheduler) if target is None else nullcontext()
         with pool as executor:
             found = display.run(asked, scenario, Controls(gap=gap, time_limit=time_limit, executor=executor))
@@ -91,7 +92,10 @@ def sweep(
     whole = [None if count is None else int(count) for count in counts]
     cases, reasons = analysis.sweep_cases(factors[0], factors[1], factors[2], whole), set()
     with showing_progress() as display:
-        scenario = build_scenario(options, display, needs_count=open_counts is None)
+        most = None if open_counts is None else max(count or 0 for count in whole)
+        scenario = scenario_for(
+            SweepAssumptions(), options, display, Controls(None, None, method, gap, time_limit), most
+        )
         if from_fit is not None:
             cases = [replace(case, open_sites=n) for case in analysis.fit_cases(scenario, from_fit) for n in whole]
 

@@ -1,5 +1,6 @@
 """The plan that `explain` and `report` are about: the one in a saved file, or else the best."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from cnl_engine.analysis import (
@@ -11,14 +12,26 @@ from cnl_engine.analysis import (
 from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.analysis.outcome.wording import breaks_text, plan_difference
 from cnl_engine.cli.display import Display
+from cnl_engine.cli.inputs import build_scenario, opened_scenario
+from cnl_engine.cli.options import MarketOptions
+from cnl_engine.cli.preparing import checked, search
 from cnl_engine.scenario import Plan, Scenario
+from cnl_engine.scenario.part import check_site_ids
 
 
 def plan_in_question(
-    opened: Scenario, scenario: Scenario, display: Display, controls: Controls, solve_anew: bool
+    options: MarketOptions, display: Display, controls: Controls, solve_anew: bool, ids: Iterable[str] = ()
 ) -> Outcome:
-    """`opened` is the scenario before the options were applied. A saved plan is proven only if a solve ends at it."""
-    saved = None if solve_anew else _saved_plan(opened, scenario, display)
+    """A saved plan is proven only if a solve ends at it. `ids` are the candidates that --why-not names."""
+    opened = opened_scenario(options)
+    scenario = build_scenario(options, display, to_solve=False, opened=opened)
+    is_anew = solve_anew or options.generate == "anywhere" or scenario.derived.lacks_market
+    saved = None if is_anew else _saved_plan(opened, scenario, display)
+    found = search(scenario, options, display, controls) if saved is None else None
+    scenario = checked(found.scenario if found else scenario, display)
+    check_site_ids("--why-not", ids, scenario.derived.facilities)
+    if found:
+        return found
     start = None if saved is None else scenario.site_indices(saved)
     best = BestPlan().run(scenario, replace(controls, start=start))
     if saved is None:

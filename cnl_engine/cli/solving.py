@@ -8,15 +8,16 @@ import typer
 
 from cnl_engine.analysis import (
     BestPlan,
+    BestPlanAnywhere,
     Controls,
     Outcome,
 )
 from cnl_engine.analysis.outcome.change_tables import change_tables, overlap_text
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
-from cnl_engine.cli.asking import ask
-from cnl_engine.cli.display import print_frame, print_json
-from cnl_engine.cli.inputs import check_output
+from cnl_engine.cli.display import print_frame, print_json, showing_progress
+from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
+from cnl_engine.cli.preparing import checked, search
 from cnl_engine.io import save_scenario, write_plan
 from cnl_engine.io.export import checked_suffix
 from cnl_engine.scenario import Scenario, SolvedPlan
@@ -39,7 +40,12 @@ def solve(
     if out is not None:
         checked_suffix(out.suffix)
         check_output(out, options)
-    outcome = ask(BestPlan(solver, submodular_cuts), options, Controls(method=method, gap=gap, time_limit=time_limit))
+    controls = Controls(method=method, gap=gap, time_limit=time_limit)
+    with showing_progress() as display:
+        scenario = build_scenario(options, display, to_solve=False)
+        found = search(scenario, options, display, controls, BestPlanAnywhere(solver, submodular_cuts))
+        scenario = checked(found.scenario if found else scenario, display)
+        outcome = found or display.run(BestPlan(solver, submodular_cuts), scenario, controls)
     for doubt in outcome.doubts() if outcome.is_finished else ():
         print(f"Warning: {doubt.message}", file=sys.stderr)
     if as_json:

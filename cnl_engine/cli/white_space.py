@@ -28,7 +28,7 @@ def white_space(
         checked_place_suffix(out.suffix)
         check_output(out, options)
     with showing_progress() as display:
-        scenario = scenario_for(FindWhiteSpace(), options, display)
+        scenario = scenario_for(FindWhiteSpace(), options, display, Controls())
         space = display.run(FindWhiteSpace(), scenario, Controls())
         for warning in (*space.notes, *(warning.message for warning in scenario.mendable_warnings())):
             display.say(f"Warning: {warning}")

@@ -81,14 +81,11 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
     scenario, result = outcome.scenario, outcome.result
     if result and result.proven_best:
         goal = "profit" if scenario.money.maximise_profit else "demand"
-        count = int(scenario.study_area.holds(scenario.sites).sum())
-        among = (
-            f" among the {counted(count, 'candidate site')}{' in the study area' * bool(scenario.study_area)}"
-            * bool(count)
-        )
-        yield f"Proven best: in this model no allowed plan{among} brings more {goal}, to within 0.01%."
+        yield f"Proven best: in this model no allowed plan brings more {goal}, to within 0.01%."
     else:
         yield f"{outcome.verdict}: a better plan may exist."
+    if outcome.among:
+        yield outcome.among
     if result and result.least_change:
         yield gap_meaning(result, scenario.money)
     if (result is None or outcome.withdrawn) and (broken := broken_rules(scenario, outcome.plan)):

@@ -44,8 +44,7 @@ def test_a_report_includes_an_analysis_by_its_name(run, tmp_path):
     assert "Choose from: rule-costs" in run("report FILES --open 2 --include nothing", 2)
 
 
-def test_metres_taken_for_km_and_missing_sites_name_their_flag(run, capsys):
-    assert "--generate peaks" in run("solve --demand demand.csv --competitors competitors.csv --open 1", 2)
+def test_metres_taken_for_km_name_their_flag(capsys):
     for given, is_warned in (("700", True), ("0.7", False)):
         with pytest.raises(SystemExit):
             main(["solve", "--sample", "haslach", "--halves-every", given])

@@ -28,6 +28,7 @@ def test_a_button_sees_the_value_that_was_typed_before_it(app, town):
 
 def test_as_many_candidates_are_generated_as_were_typed(app):
     app.open("Where to look", Chain.random(0).scenario().replace(sites=Layer.empty()))
+    app.choose("Make candidates from", "The best peaks")
     assert len(app.type("At most", 2).click("Generate candidates").saved().sites) == 2
 
 

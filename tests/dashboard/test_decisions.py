@@ -14,7 +14,7 @@ def number(text):
 
 def test_the_white_space_gives_candidates_inside_a_drawn_area(app):
     scenario = Chain.random(0).scenario().replace(sites=Layer.empty())
-    app.open("Results", scenario).click("See where a new store would gain the most")
+    app.open("Report", scenario).click("See where a new store would gain the most")
     space = white_space(scenario)
     best = space.net_gain.argmax()
     app.see(f"one store adds a demand of {space.net_gain[best]:,.0f}")
@@ -28,7 +28,8 @@ def test_the_white_space_gives_candidates_inside_a_drawn_area(app):
     assert space.lon.min() > 13.309 and space.lon.max() < 13.361 and space.store.size == 2000
     assert dict(app.view["surface"]["figures"])["Net gain"][5] == pytest.approx(space.net_gain[5], abs=0.6)
     assert len(json.loads(app.download("GeoJSON").read_bytes())["features"]) == len(space.lon)
-    app.click_ground(space.lon[5], space.lat[5]).click("Generate candidates")
+    app.click_ground(space.lon[5], space.lat[5])
+    app.choose("Make candidates from", "The best peaks").click("Generate candidates")
     assert app.saved().sites.ids[:2] == ("new-1", "peak-1")
     app.goto("What if").click_marker("sites", "peak-1")
     assert number(app.metric("Net gain")) == pytest.approx(space.net_gain.max(), abs=0.6)

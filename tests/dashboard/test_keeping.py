@@ -48,7 +48,8 @@ def test_a_new_file_of_sites_keeps_marks_and_plans_and_names_what_it_cannot(app,
 
 def test_generating_in_place_of_the_candidates_keeps_those_that_were_decided_on(app):
     scenario = Chain.random(0).scenario().with_status("S0", "forbidden").with_plan("Mine", ["S1"])
-    app.open("Where to look", scenario.replace(solved=SolvedPlan(["S2"]))).switch("Replace them")
+    app.open("Where to look", scenario.replace(solved=SolvedPlan(["S2"])))
+    app.choose("Make candidates from", "The best peaks").switch("Replace them")
     app.see("on What if stay: 2 of them", "This deletes the solved plan.")
     saved = app.type("At most", 1).click("Generate candidates").see("Generated 1 candidate site.").saved()
     assert (saved.sites.ids, saved.statuses[0], saved.plans) == (("S0", "S1", "peak-1"), "forbidden", {"Mine": ("S1",)})
@@ -99,13 +100,14 @@ def test_the_white_space_is_of_the_format_that_its_box_shows(app):
     app.type("New format", "Small").type("Its size", 400).click("Add format").goto("Where to look")
     space = white_space(small := scenario.with_formats([Format("Small", 400)]))
     assert app.see(f"one store adds a demand of {space.net_gain.max():,.0f}").value("Format") == "Small"
-    generated = app.click("Generate candidates").saved()
+    generated = app.choose("Make candidates from", "The best peaks").click("Generate candidates").saved()
     assert generated.sites.lon.tolist() == with_candidates(small, "peaks").sites.lon.tolist()
 
 
 def test_candidates_of_a_chosen_format_are_said_to_be_limited_to_it(app):
     app.open("Where to look", Network.random(1, limits={}).scenario()).choose("Format", "Large")
     app.see("New candidates can take just the format Large").click("Let each take its best format")
+    app.choose("Make candidates from", "The best peaks")
     assert not app.click("Generate candidates").saved().formats.limits
 
 

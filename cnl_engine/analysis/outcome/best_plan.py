@@ -37,9 +37,12 @@ def best_plan(scenario: Scenario, **options: Any) -> Outcome:
 
     Each of the plan's `doubts` comes as a PlanWarning.
     """
-    outcome = BestPlan().run(scenario, Controls(**options))
+    return warned(BestPlan().run(scenario, Controls(**options)))
+
+
+def warned(outcome: Outcome) -> Outcome:
     for doubt in outcome.doubts() if outcome.is_finished else ():
-        warnings.warn(doubt.message, PlanWarning, stacklevel=2)
+        warnings.warn(doubt.message, PlanWarning, stacklevel=3)
     return outcome
 
 

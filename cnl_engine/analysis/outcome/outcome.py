@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.contract import Finding, records
+from cnl_engine.analysis.outcome.among import among_json, among_text
 from cnl_engine.analysis.outcome.at_the_edge import AtTheEdge, at_the_edge
 from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
 from cnl_engine.analysis.outcome.finer_parts import coarse_areas, gain_on_finer_parts
@@ -86,7 +87,7 @@ class Outcome(Finding):
         )
 
     def headlines(self) -> list[str]:
-        """The verdict and the share; then the net gain and the money, where the scenario has those."""
+        """The verdict and the share; then the net gain and the money, where the scenario has those; then `among`."""
         scenario, result = self.scenario, self.result
         figures = result or self
         lines = [f"{self.verdict}: {figures.share:.2%} of the demand ({figures.captured:,.1f})."]
@@ -100,7 +101,12 @@ class Outcome(Finding):
             lines.append(meaning)
         if earnings := self.earnings:
             lines.append(earnings_text(earnings, scenario.money))
-        return lines
+        return [*lines, among] if (among := self.among) else lines
+
+    @property
+    def among(self) -> str:
+        """Among which places the verdict holds, in a sentence or two; "" for a plan that no solve vouches for."""
+        return among_text(self.scenario) if self.result and not self.withdrawn else ""
 
     def caveats(self) -> list[str]:
         return [*super().caveats(), *(doubt.message for doubt in self.doubts())]
@@ -124,6 +130,7 @@ class Outcome(Finding):
         tables |= {"closed_stores": self.closed()} if self.plan.closed else {}
         tables |= {"enlarged_stores": self.enlarged()} if self.plan.enlarged else {}
         content = self.plan_json() | (result_json(self.result) if self.result else {})
+        content |= {"among": among_json(self.scenario)} if self.among else {}
         content |= {name: records(table.drop(columns="name")) for name, table in tables.items()}
         if area := self.scenario.study_area:
             inside = {"demand": self.studied_demand, "captured": self.share * self.studied_demand}

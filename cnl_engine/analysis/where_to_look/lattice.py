@@ -4,7 +4,7 @@ import itertools
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -44,12 +44,15 @@ class Lattice:
 def lattice(scenario: Scenario, shape: str = "hexagons") -> Lattice:
     """Without a spacing, the finest round one that gives some thousand places, and that takes seconds to value."""
     demand, wanted = scenario.demand, where_to_look(scenario)
-    most = MOST_PLACES
-    if wanted.spacing is None:
-        affordable = max(_USUAL_PAIRS / max(points_within_reach(scenario), 1), _FEWEST_PLACES)
-        most = int(min(np.clip(len(demand), *_USUAL_PLACES), affordable))
+    most = affordable_places(scenario) if wanted.spacing is None else MOST_PLACES
     inputs = (wanted.spacing, wanted.near, wanted.area, shape, most)
     return _LATTICES.get(demand, inputs, lambda: _lattice(demand, wanted, shape, most))
+
+
+def affordable_places(scenario: Scenario) -> int:
+    """So many take seconds to value."""
+    affordable = max(_USUAL_PAIRS / max(points_within_reach(scenario), 1), _FEWEST_PLACES)
+    return int(min(np.clip(len(scenario.demand), *_USUAL_PLACES), affordable))
 
 
 def where_to_look(scenario: Scenario) -> WhiteSpaceSettings:
@@ -123,12 +126,16 @@ class Land:
         apart = _usual_km_apart(demand, peopled)
         return cls(demand, peopled, wanted, spacing, wanted.near or max(round(2 * apart, 1), spacing))
 
-    def lattice(self, shape: str, most_tried: int) -> Lattice | None:
-        """None if there are too many places to try. Only blocks near demand are tried, so oceans cost nothing."""
+    @cached_property
+    def flat(self) -> Proj:
+        """To km east and north of the demand's middle."""
         middle = self.peopled.xyz.mean(axis=0)
         lon, lat = np.degrees([np.arctan2(middle[1], middle[0]), np.arctan2(middle[2], np.hypot(*middle[:2]))])
-        flat = Proj(proj="aeqd", lon_0=round(lon, 2), lat_0=round(lat, 2), ellps="WGS84", units="km")
-        steps = np.array([self.spacing, self.spacing * _ROW_HEIGHT[shape]])
+        return Proj(proj="aeqd", lon_0=round(lon, 2), lat_0=round(lat, 2), ellps="WGS84", units="km")
+
+    def lattice(self, shape: str, most_tried: int) -> Lattice | None:
+        """None if there are too many places to try. Only blocks near demand are tried, so oceans cost nothing."""
+        flat, steps = self.flat, np.array([self.spacing, self.spacing * _ROW_HEIGHT[shape]])
         if self.near / steps.min() > 1e6:
             return None
         reach, cells = self.near / steps, np.column_stack(flat(self.peopled.lon, self.peopled.lat)) / steps

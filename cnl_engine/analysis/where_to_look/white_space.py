@@ -16,8 +16,10 @@ from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row, recor
 from cnl_engine.analysis.outcome.change_tables import with_headers
 from cnl_engine.analysis.outcome.newcomers import lone_gains
 from cnl_engine.analysis.outcome.wording import amount
+from cnl_engine.analysis.where_to_look.anywhere import BestPlanAnywhere
 from cnl_engine.analysis.where_to_look.lattice import in_area, lattice, points_within_reach, where_to_look
 from cnl_engine.analysis.where_to_look.naming import site_names
+from cnl_engine.analysis.where_to_look.new_store import SAME_PLACE_KM, near_roads, store_of, with_sites
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.model.utility import Floats, Ints
@@ -30,8 +32,8 @@ from cnl_engine.scenario.derived.sizes import usual_size
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES, is_generated
-from cnl_engine.scenario.edits.new_sites import NewStore, new_store, with_new_sites
-from cnl_engine.scenario.edits.places import check_near_roads, check_takes_new_places, checked_place, road_access
+from cnl_engine.scenario.edits.new_sites import NewStore, with_new_sites
+from cnl_engine.scenario.edits.places import check_near_roads, check_takes_new_places, checked_place
 from cnl_engine.scenario.layer import WGS84, listed
 from cnl_engine.scenario.money.accounts import Accounts
 from cnl_engine.scenario.money.earnings import is_priced, money_columns
@@ -39,7 +41,6 @@ from cnl_engine.scenario.warnings.free_stops import unset_charges
 
 MOST_CANDIDATES = 50_000
 USUAL_PEAKS = 100
-_SAME_PLACE_KM = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ class FindWhiteSpace(Analysis[WhiteSpace]):
         costs = dataclasses.replace(
             travel_costs, facilities=dataclasses.replace(travel_costs.facilities, sites=Layer.empty())
         ).key
-        where = scenario.white_space, scenario.study_area
+        where = scenario.white_space.as_asked(), scenario.study_area
         return stores, sizes, nests, model, money, store_of(scenario), where, direct, costs
 
 
@@ -164,7 +165,7 @@ def white_space(
     """
     store = store_of(scenario)
     cells = lattice(scenario) if at is None else None
-    places = _near_roads(scenario, cells.places) if cells else _given_places(*at or ())
+    places = near_roads(scenario, cells.places) if cells else _given_places(*at or ())
     if not cells:
         check_near_roads(scenario.derived.travel_costs, places)
     if len(places.lon) * (reach := points_within_reach(scenario)) > MOST_SITE_PAIRS:
@@ -174,7 +175,7 @@ def white_space(
         )
     # Its own demand layer keeps this market from taking the place of the scenario's in the caches.
     plain = scenario.replace(formats=Formats(), demand=dataclasses.replace(scenario.demand))
-    trial = _with_sites(plain, store, places, [""] * len(places.lon), "place-")
+    trial = with_sites(plain, store, places, [""] * len(places.lon), "place-")
     weights = scenario.derived.accounts.weights
     sites, stores = np.arange(len(scenario.sites), len(trial.sites)), np.array(trial.site_indices(()), dtype=np.intp)
     gain, captured = lone_gains(trial.market(), sites, stores, weights, progress)
@@ -191,10 +192,13 @@ def with_candidates(
     """Add candidates for the store of `scenario.white_space`, except where there is one already.
 
     `source` is "hexagons", "grid", "demand" for the demand points, or "peaks" for the best `count` of the white space.
-    Given that `space`, they are for its store.
+    Given that `space`, they are for its store. "anywhere" gives the places of `best_plan_anywhere`, which depend on
+    the rules and the number of sites, in place of those that it gave before.
     """
     if source not in GENERATED_PREFIXES:
         raise InputError(f"Candidates can be generated from {listed(GENERATED_PREFIXES)}, not {source!r}.")
+    if source == "anywhere":
+        return BestPlanAnywhere().run(scenario).scenario
     check_takes_new_places(scenario.derived.network)
     store, demand = space.store if space else store_of(scenario), scenario.demand
     if source == "peaks":
@@ -209,15 +213,15 @@ def with_candidates(
         places = lattice(scenario, source).places
     if not len(places.lon):
         raise InputError("That gives no candidate. Ask for more, or choose a larger area.")
-    places = _near_roads(scenario, places)
-    places = places[np.flatnonzero(places.nearest(places_of(scenario.sites))[0] > _SAME_PLACE_KM)]
+    places = near_roads(scenario, places)
+    places = places[np.flatnonzero(places.nearest(places_of(scenario.sites))[0] > SAME_PLACE_KM)]
     if not len(places.lon):
         raise InputError("Each of those places has a candidate already.")
     if len(places.lon) > MOST_CANDIDATES:
         raise InputError(
             f"That gives {len(places.lon):,} candidates, over the limit of {MOST_CANDIDATES:,}. Use peaks."
         )
-    return _with_sites(scenario, store, places, site_names(scenario, places), GENERATED_PREFIXES[source])
+    return with_sites(scenario, store, places, site_names(scenario, places), GENERATED_PREFIXES[source])
 
 
 def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
@@ -225,25 +229,7 @@ def with_candidate_at(scenario: Scenario, lon: float, lat: float) -> Scenario:
     place = Places.of(*checked_place(scenario.derived.network, lon, lat))
     if (area := scenario.study_area) and not is_within(outline_shape(area.outline), place.lon, place.lat).all():
         raise InputError("That place is outside the study area, where no new site may open.")
-    return _with_sites(scenario, store_of(scenario), place, site_names(scenario, place), ADDED_PREFIX)
-
-
-def store_of(scenario: Scenario) -> NewStore:
-    """Once formats are listed it has one of them, as every site of a plan does."""
-    network, formats = scenario.derived.network, scenario.formats
-    check_takes_new_places(network)
-    store = new_store(network, formats, scenario.white_space)
-    if formats.listed and store.format is None:
-        return new_store(network, formats, dataclasses.replace(scenario.white_space, format=()))
-    return store
-
-
-def _near_roads(scenario: Scenario, places: Places) -> Places:
-    if (access := road_access(scenario.derived.travel_costs, places)).all():
-        raise InputError(
-            "None of those places is near a road of the extract. Choose another area, or a larger extract."
-        )
-    return places[np.flatnonzero(access == 0)]
+    return with_sites(scenario, store_of(scenario), place, site_names(scenario, place), ADDED_PREFIX)
 
 
 def _given_places(lon: ArrayLike, lat: ArrayLike) -> Places:
@@ -253,14 +239,6 @@ def _given_places(lon: ArrayLike, lat: ArrayLike) -> Places:
     checks.refuse("longitude", lon, ~(np.abs(lon) <= 360), "it must lie between -360 and 360")
     checks.refuse("latitude", lat, ~(np.abs(lat) <= 90), "it must lie between -90 and 90")
     return Places.of(lon, lat)
-
-
-def _with_sites(scenario: Scenario, store: NewStore, places: Places, names: list[str], prefix: str) -> Scenario:
-    """They are limited to a listed format that was chosen for the store. Otherwise a plan would open another."""
-    grown = scenario.replace(**with_new_sites(scenario.derived.network, store, places, names, prefix))
-    if store.format and store.format.name in set(scenario.white_space.format) & set(scenario.formats.names):
-        return grown.limit_formats(grown.sites.ids[len(scenario.sites) :], store.format.name)
-    return grown
 
 
 def _costs(scenario: Scenario, store: NewStore) -> tuple[Accounts, int]:

@@ -6,23 +6,27 @@ from dataclasses import replace
 from statistics import median
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.areas import Areas
 from cnl_engine.scenario.derived.grouping import cell_values
+from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Facility, Role, label_key
+from cnl_engine.scenario.layer import FACILITY_ROLES, SEPARATORS, Facility, Layer, Role, label_key
 from cnl_engine.scenario.nests import MOST_NESTS, Nest, combined
 from cnl_engine.scenario.units import header_words
+from cnl_engine.scenario.white_space import FOUND_PREFIX
 
 Placements = Mapping[Facility, Sequence[str]]  # the names of each facility's nests in one family
 
 # Of the ids of facilities that came from no file.
 ADDED_PREFIX = "new-"
-GENERATED_PREFIXES = {"peaks": "peak-", "hexagons": "hex-", "grid": "grid-", "demand": "at-"}
+GENERATED_PREFIXES = {"anywhere": FOUND_PREFIX, "peaks": "peak-", "hexagons": "hex-", "grid": "grid-", "demand": "at-"}
 MADE_UP_PREFIXES = (ADDED_PREFIX, *GENERATED_PREFIXES.values())
+_LEAST_AGREEING = 0.6  # of the facilities, with the demand where they stand. Near a border, points mislead
 _KIND_WORDS = frozenset(("format", "brand", "chain", "retailer", "fascia", "banner"))  # however they cluster
 
 
@@ -105,6 +109,47 @@ def by_their_places(
         cells = by_their_cells(facilities, family, *FACILITY_ROLES)
         inside |= {one: names for one, names in cells.items() if one in by_hand}
     return {one: inside[other] for one, other in zip(new, nearest, strict=True) if other in inside}
+
+
+def by_the_demand(demand: Layer, facilities: Facilities, column: str, places: Places) -> list[Sequence[str]] | None:
+    """Each place's values in a column of the demand, such as its district.
+
+    None if the demand lacks it, or if the facilities' own cells show that it means something else there.
+    """
+    if demand.are_trips or not (values := cell_values(demand, column, SEPARATORS)):
+        return None
+    rows = np.array(sorted(values), dtype=np.intp)
+
+    def at(where: Places) -> list[Sequence[str]]:
+        """Of the area that holds the place, or else of the nearest point."""
+        found = where.nearest(places_of(demand)[rows])[1]
+        if demand.has_areas:
+            shapes = np.asarray(demand.table.geometry.array)[rows]
+            area, place = shapely.STRtree(shapely.points(where.lon, where.lat)).query(shapes, "intersects")
+            found[place] = area
+        return [values[row] for row in rows[found].tolist()]
+
+    # Stores beyond the demand lie in districts that it does not have.
+    known = {label_key(name) for names in values.values() for name in names}
+    cells = {
+        Facility(role, facilities.layer(role).ids[row]): names
+        for role in FACILITY_ROLES
+        for row, names in cell_values(facilities.layer(role), column, SEPARATORS).items()
+    }
+    told = {one: set(map(label_key, names)) for one, names in cells.items() if not is_generated(one)}
+    shared = {one: keys for one, keys in told.items() if keys & known}
+    if told and not shared:
+        return None
+    theirs = at(facilities.where(*shared)) if shared else []
+    agreeing = sum(not keys.isdisjoint(map(label_key, its)) for keys, its in zip(shared.values(), theirs, strict=True))
+    return at(places) if agreeing >= _LEAST_AGREEING * len(shared) else None
+
+
+def nest_names(family: Sequence[Nest], values: Iterable[Sequence[str]]) -> list[list[str]]:
+    """The nests that these values of the family's column stand for."""
+    names = {label_key(nest.name): nest.name for nest in family}
+    names |= {label_key(nest.built_as): nest.name for nest in family}
+    return [[names.get(label_key(value), value) for value in its] for its in values]
 
 
 def like_our_stores(facilities: Facilities, family: Sequence[Nest]) -> list[str]:

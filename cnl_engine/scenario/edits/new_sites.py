@@ -48,8 +48,11 @@ def new_store(network: Network, formats: Formats, white_space: WhiteSpaceSetting
     return NewStore(size, nests, format_)
 
 
-def with_new_sites(network: Network, store: NewStore, places: Places, names: Sequence[str], prefix: str) -> Changes:
-    before, utility = network.facilities, network.utility
+def with_new_sites(
+    network: Network, store: NewStore, places: Places, names: Sequence[str], prefix: str, columns: Sequence[str] = ()
+) -> Changes:
+    """They get those of the `columns` that the demand can tell."""
+    before, utility, demand = network.facilities, network.utility, network.travel_costs.demand
     new = [Facility("sites", id_) for id_ in network.used_ids.fresh("sites", before.sites, prefix, len(places.lon))]
     cells: dict[str, object] = {"id": [one.id for one in new], "name": list(names)}
     axes = rows.place_columns(before.sites) if len(before.sites) else {"lat": "lat", "lon": "lon"}
@@ -60,13 +63,20 @@ def with_new_sites(network: Network, store: NewStore, places: Places, names: Seq
     for source, family in members.families(nests).items():
         where = dict.fromkeys(new, store.nests.get(source, []))
         if source not in store.nests:
-            where |= members.by_their_places(before, family, new, places)
+            told = members.by_the_demand(demand, before, source, places) if family[0].is_from_column else None
+            if told is None:
+                where |= members.by_their_places(before, family, new, places)
+            else:
+                where |= dict(zip(new, members.nest_names(family, told), strict=True))
         nests = members.placed(nests, source, where)
         if family[0].is_from_column and source not in cells:  # so that quotas and later builds find them
             cells[source] = [members.cell_of(where[one], family) for one in new]
+    for column in columns:
+        if label_key(column) not in cells and (told := members.by_the_demand(demand, before, column, places)):
+            cells[label_key(column)] = ["; ".join(values) for values in told]
     table = gpd.GeoDataFrame(cells, geometry=gpd.points_from_xy(places.lon, places.lat), crs=WGS84)
-    columns = Columns("id", "name", attractiveness=None if store.size is None else "size")
-    added = Layer.build(table, columns, "generated")
+    meanings = Columns("id", "name", attractiveness=None if store.size is None else "size")
+    added = Layer.build(table, meanings, "generated")
     if store.size is not None and utility.default_attractiveness is None and _lacks_sizes(network):
         # Or the new sites would move the median that those stores, or going directly, count as.
         utility = replace(utility, default_attractiveness=typical_size(network.travel_costs, utility))

@@ -1,0 +1,128 @@
+"""A fine grid over the land where the demand is. Only the cells that are asked for are ever made."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from cnl_engine.analysis.where_to_look.lattice import SPACINGS, Land, affordable_places, in_area, where_to_look
+from cnl_engine.analysis.where_to_look.new_store import SAME_PLACE_KM
+from cnl_engine.errors import InputError
+from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.areas import outline_shape
+from cnl_engine.scenario.derived.travel_costs import places_of
+from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.edits.places import road_access
+from cnl_engine.scenario.spreading.widths import HALVINGS, auto_widths
+
+Cells = NDArray[np.complex128]  # column + row · i
+
+FEW_PLACES = 300  # a grid of no more is solved whole
+_SPACING, _FIRST_STEP = 2 / 7, 1.25  # in halving distances
+_FEWEST_ACROSS, _FINEST_KM = 25, 0.025
+_TRIED_FOR_EACH = 20
+_AROUND = np.array([complex(*step) for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Its places are those that `with_candidates(scenario, "grid")` makes at the same spacing."""
+
+    scenario: Scenario
+    land: Land
+    halving: float  # km
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        demand, wanted = scenario.demand, where_to_look(scenario)
+        peopled = places_of(demand)[np.flatnonzero(demand.weights > 0)]
+        if not len(peopled.lon):
+            raise InputError("There is no demand to place stores near. Load demand points first.")
+        width, by_segment = auto_widths(demand, scenario.derived.facilities, scenario.utility, scenario.roads)
+        halving = min([width, *by_segment.values()]) / HALVINGS
+        spacing = wanted.spacing or _usual_spacing(halving, peopled, wanted.area)
+        return cls(scenario, Land.of(demand, peopled, wanted, spacing), halving)
+
+    @property
+    def spacing(self) -> float:
+        return self.land.spacing
+
+    def places(self, cells: Cells) -> Places:
+        km = cells * self.spacing
+        return Places.of(*np.round(self.land.flat(km.real, km.imag, inverse=True), 6))
+
+    def cells_at(self, places: Places) -> Cells:
+        east, north = np.round(np.array(self.land.flat(places.lon, places.lat)) / self.spacing)
+        return np.asarray(east + 1j * north)
+
+    def usable(self, cells: Cells) -> Cells:
+        """Those where a new site could open, and where there is no candidate yet."""
+        if not len(cells):
+            return cells
+        scenario, land, places = self.scenario, self.land, self.places(cells)
+        is_fit = (places.nearest(land.peopled)[0] <= land.near) & in_area(land.wanted, places)
+        is_fit &= places.nearest(places_of(scenario.sites))[0] > SAME_PLACE_KM
+        is_fit &= road_access(scenario.derived.travel_costs, places) == 0
+        if (apart := scenario.site_rules.min_distance) and scenario.site_rules.distance_from_existing:
+            staying = np.flatnonzero(~np.isin(scenario.existing.ids, scenario.derived.closable))
+            is_fit &= places.nearest(places_of(scenario.existing)[staying])[0] >= apart
+        rows = np.flatnonzero(is_fit)
+        return cells[rows[land.on_peopled_land(places[rows])]] if len(rows) else cells[:0]
+
+    def coarse(self) -> tuple[Cells, int]:
+        """A cell in each block of so many cells across. Where people live it is theirs, since gains peak there."""
+        customers, most = self.scenario.derived.customers.layer, affordable_places(self.scenario)
+        lived_in = self.usable(self.cells_at(places_of(customers)[np.argsort(-customers.weights, kind="stable")]))
+
+        def one_a_block(step: int) -> Cells | None:
+            regular = replace(self.land, spacing=step * self.spacing).lattice("grid", _TRIED_FOR_EACH * most)
+            if regular is None:
+                return None
+            cells = np.append(lived_in, self.usable(self.cells_at(regular.places)))
+            return cells if len(cells := cells[first_in_each_block(cells, step)]) <= most else None
+
+        step = 2 ** max(math.floor(math.log2(_FIRST_STEP * self.halving / self.spacing)), 0)
+        while (cells := one_a_block(step)) is None:
+            step *= 2
+        while step > 1 and len(cells) < FEW_PLACES and (finer := one_a_block(step // 2)) is not None:
+            cells, step = finer, step // 2
+        if not len(cells):
+            raise InputError(
+                f"No place on a grid of {self.spacing:g} km is near demand, inside the area and open to a new site. "
+                "Make the spacing finer, or the area larger."
+            )
+        return cells, step
+
+
+def around(cells: Cells, step: int) -> Cells:
+    return np.unique(cells[:, None] + step * _AROUND)
+
+
+def thinned(cells: Cells, staying: int, apart: float) -> Cells:
+    """The first so many, and each further one that is `apart` cells from all that were kept before it."""
+    points = np.column_stack([cells.real, cells.imag])
+    is_kept = np.ones(len(cells), dtype=bool)
+    for row, near in enumerate(KDTree(points).query_ball_point(points, apart - 1e-6)):
+        if is_kept[row]:
+            is_kept[[other for other in near if other > row and other >= staying]] = False
+    return np.unique(cells[is_kept])
+
+
+def first_in_each_block(cells: Cells, step: int) -> NDArray[np.intp]:
+    """Their rows, in rising order."""
+    blocks = np.floor(cells.real / step + 0.5) + 1j * np.floor(cells.imag / step + 0.5)
+    return np.sort(np.unique(blocks, return_index=True)[1])
+
+
+def _usual_spacing(halving: float, peopled: Places, area: str) -> float:
+    """A round one. It is finer where the area is small, however far customers go."""
+    across = float(np.linalg.norm(np.ptp(peopled.xyz, axis=0))) or halving
+    if area:
+        west, south, east, north = outline_shape(area).bounds
+        across = min(across, Places.of(west, south).km_to(Places.of(east, north)).item())
+    wanted = max(min(_SPACING * halving, across / _FEWEST_ACROSS), _FINEST_KM)
+    return round(min(SPACINGS, key=lambda km: abs(math.log(km / wanted))), 3)
