@@ -32,9 +32,9 @@ def anywhere(run: Run) -> None:
     for title, market in markets.items():
         rows = run.records("anywhere", {f"{title} {way}": partial(_planned, market, way) for way in _WAYS})
         found, whole = (rows.set_index("way").loc[way] for way in ("anywhere", "grid"))
-        rows["behind_percent"] = 100 * (1 - rows["net_gain"] / whole["most"])
-        run.table(title, rows[["way", "candidates", "net_gain", "behind_percent", "seconds", "cpu_seconds"]])
-        run.target(f"{title}: behind the whole grid's bound, %", 100 * (1 - found["net_gain"] / whole["most"]), 0.5)
+        run.table(title, rows.drop(columns="key"))
+        run.target(f"{title}: behind the whole grid's plan, %", 100 * (1 - found["net_gain"] / whole["net_gain"]), 0.5)
+        run.figure(f"{title}: behind the whole grid's bound, %", 100 * (1 - found["net_gain"] / whole["bound"]))
         run.target(f"{title}: the part of the whole grid's time", found["seconds"] / whole["seconds"], 0.2)
     claims = run.records("anywhere", {f"claim {km}": partial(_claim, berlin, km) for km in _CLAIMS})
     for (km, most), claim in zip(_CLAIMS.items(), claims["claims_percent"], strict=True):
@@ -69,9 +69,9 @@ def _planned(market: _Market, way: str) -> Record:
     scenario, started = market(), time.process_time()
     plan, seconds = timed(_WAYS[way], scenario)
     assert plan.result is not None
-    gains = {"net_gain": plan.result.net_gain, "most": plan.result.bound - plan.result.baseline}
+    gains = {"net_gain": plan.result.net_gain, "bound": plan.result.bound - plan.result.baseline}
     times = {"seconds": seconds, "cpu_seconds": time.process_time() - started}
-    return {"way": way, "candidates": len(plan.scenario.sites)} | gains | times
+    return {"way": way, "candidates": len(plan.scenario.sites), "verdict": plan.verdict} | gains | times
 
 
 def _claim(folder: Path, halving: float) -> Record:

@@ -31,7 +31,7 @@ def show_blockers(workspace: Workspace, may_search: bool = False) -> bool:
     """
     scenario = workspace.scenario
     reasons = [problem.message for problem in scenario.problems() if problem.blocking]
-    if may_search and needs_search(scenario):
+    if will_search := may_search and needs_search(scenario):
         reasons = [reason for reason in reasons if reason not in (NO_CANDIDATES, NO_CANDIDATES_INSIDE)]
     for reason in reasons:
         st.info(markdown_text(reason), icon=":material/info:")
@@ -51,7 +51,8 @@ def show_blockers(workspace: Workspace, may_search: bool = False) -> bool:
             link_to("Money", "Change the money")
         else:
             link_to("Rules", "Change the rules")
-    return bool(reasons)
+    # A rule that the last search's places cannot keep may hold among the next one's.
+    return not scenario.derived.has_costs if will_search else bool(reasons)
 
 
 @in_one_slot

@@ -82,9 +82,12 @@ def _fraction(text: str) -> float:
 def _with_candidates(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
     changes = given(size=options.store_size, format=options.store_format, spacing=options.spacing, near=options.near)
     within = read_areas(options.within, options, "within").table if options.within else None
+    if options.generate in (None, "anywhere"):
+        # That search needs the rules, so it comes later. Its grid may be finer than a map of every place could be.
+        spacing = changes.pop("spacing", scenario.white_space.spacing)
+        scenario = analysis.with_white_space_settings(scenario, within, **changes)
+        return scenario.replace(white_space=replace(scenario.white_space, spacing=spacing))
     scenario = analysis.with_white_space_settings(scenario, within, **changes)
-    if options.generate in (None, "anywhere"):  # that search needs the rules, so it comes later
-        return scenario
     space = white_space_of(scenario, display) if options.generate == "peaks" else None
     grown = analysis.with_candidates(scenario, options.generate, options.peaks, space)
     display.say(f"Generated {counted(len(grown.sites) - len(scenario.sites), 'candidate site')}.")

@@ -47,3 +47,8 @@ def test_other_commands_search_first_or_refuse(run):
     save_scenario(bare(), "bare.cnlplan")
     assert run("curve bare.cnlplan --up-to 2 --no-losses --json") and run("alternatives bare.cnlplan --count 2 --json")
     assert "such as solve" in run("white-space bare.cnlplan --generate anywhere", 2)
+
+
+def test_its_grid_may_be_finer_than_the_white_space_can_be(run):
+    assert run(f"solve {FILES} --open 1 --spacing 0.02 --json")["among"]["search"]["spacing"] == 0.02
+    assert "more than the limit" in run(f"white-space {FILES} --spacing 0.02", 2)

@@ -1,5 +1,7 @@
-from cnl_engine.analysis import BestPlanAnywhere
-from tests.analysis.test_anywhere import bare, chain
+from cnl_engine.analysis import BestPlanAnywhere, with_candidates
+from cnl_engine.scenario import Layer, SiteQuota
+from tests.analysis.test_anywhere import WEST, bare, chain, looking
+from tests.analysis.test_every_analysis import FEATURES
 
 
 def test_one_solve_finds_places_and_another_question_searches_again(app):
@@ -35,3 +37,16 @@ def test_an_edit_during_the_search_is_not_undone_by_it(app):
 def test_a_search_that_is_cut_short_goes_on(app):
     app.open("Results", bare().with_settings(time_limit=0)).run("Solve", "cut short")
     app.click("Settings").fill("Time limit (seconds)", 60).run("Keep searching", "was screened").see("Proven best")
+
+
+def test_a_rule_that_the_last_places_cannot_keep_does_not_bar_a_new_search(app):
+    in_the_west = with_candidates(looking(bare(), WEST.buffer(-0.02)), "anywhere")
+    ruled = looking(in_the_west, area="").with_rules(quotas=[SiteQuota("district", "East", 2)])
+    app.open("Results", ruled).see("applies to no candidate site").run("Solve", "Proven best")
+
+
+def test_a_newcomer_solves_on_the_front_page_by_road_and_searches_again(app, streets):
+    scenario = FEATURES["roads"](streets).replace(sites=Layer.empty(), existing=Layer.empty(), visits=None)
+    app.open("Overview", scenario).run("Solve", "that a search picked")
+    app.fill("Sites to open", 1).run("Solve", "was screened").goto("Report")
+    assert "that a search picked" in app.download("Report").read_text("utf-8") and len(app.saved().solved.plan) == 1
