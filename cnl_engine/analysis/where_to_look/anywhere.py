@@ -18,6 +18,7 @@ from cnl_engine.analysis.where_to_look.naming import site_names
 from cnl_engine.analysis.where_to_look.new_store import store_of, with_sites
 from cnl_engine.analysis.where_to_look.prospects import Prospects
 from cnl_engine.errors import InputError
+from cnl_engine.model import Market
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Layer, Plan, Scenario, SolvedPlan
 from cnl_engine.scenario.businesses import cost_text
@@ -131,13 +132,14 @@ class _Search:
         others = np.union1d(*(coarse.best(ceilings, _OTHERS + _OTHERS_A_SITE * count, at) for at in (step, far_apart)))
         leads = coarse.best(ceilings, _leads(count), step)
         added = self.grid.usable(around(leads, max(step // 2, 1)))
-        self._refine(others, np.union1d(added, self.earlier), step)
+        self._refine(others, np.union1d(added, self.earlier), step, coarse.scenario.market())
 
-    def _refine(self, others: Cells, cells: Cells, first_step: int) -> None:
+    def _refine(self, others: Cells, cells: Cells, first_step: int, first_market: Market) -> None:
         tried, step = others[:0], max(first_step // 2, 1)
         for round_ in itertools.count(1):
             self.activity = f"Round {round_}, with places {cost_text(step * self.grid.spacing, 'km')} apart"
             pool = self._prospects(np.union1d(others, cells))
+            pool.take_sums_of(first_market)
             if (quick := self._solve(pool, "greedy")).status in _CUT_SHORT:
                 return
             chosen, gains = pool.cells_of(quick.sites), pool.gains_beside(quick.sites)
