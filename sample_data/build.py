@@ -28,6 +28,33 @@ AREAS = {
     "Mission and Bayview": (37.742, -122.415),
     "Peninsula": (37.675, -122.460),
 }
+# Rough middles again. Each tract is given the nearest, so that generated sites have names.
+DISTRICTS = {
+    "Marina": (37.801, -122.437),
+    "North Beach": (37.801, -122.409),
+    "Nob Hill": (37.790, -122.418),
+    "South of Market": (37.778, -122.404),
+    "Western Addition": (37.782, -122.436),
+    "Inner Richmond": (37.781, -122.464),
+    "Outer Richmond": (37.778, -122.494),
+    "Haight": (37.769, -122.445),
+    "Inner Sunset": (37.759, -122.469),
+    "Outer Sunset": (37.753, -122.495),
+    "Parkside": (37.739, -122.486),
+    "Mission": (37.759, -122.415),
+    "Noe Valley": (37.750, -122.433),
+    "Potrero Hill": (37.758, -122.398),
+    "Bernal Heights": (37.740, -122.416),
+    "Bayview": (37.731, -122.388),
+    "West Portal": (37.740, -122.460),
+    "Ingleside": (37.721, -122.460),
+    "Excelsior": (37.722, -122.430),
+    "Visitacion Valley": (37.714, -122.407),
+    "Daly City": (37.692, -122.468),
+    "Serramonte": (37.667, -122.474),
+    "Pacifica": (37.640, -122.487),
+    "South San Francisco": (37.656, -122.425),
+}
 # Sales area in m², and opening cost.
 FORMATS = {"Discounter": (1000, 2.0e6), "Supermarket": (1700, 3.4e6), "Organic": (800, 2.2e6)}
 # The visits are drawn with these, which differ from the sample's own so that calibration has something to find.
@@ -55,6 +82,7 @@ def san_francisco(wheel: zipfile.ZipFile, folder: Path) -> None:
     tracts, stores = source("demand_205_centroid_uniform_weight"), source("store_site_16_longlat")
     demand = pd.DataFrame({"id": tracts["ID"], "lat": tracts["lat"], "lon": tracts["long"]})
     demand["population"] = tracts["POP2000"]
+    demand["district"] = nearest_of(DISTRICTS, demand)
     write(demand, folder / "demand.csv")
     competitors = described(stores["NAME"], stores["NAME"].str.replace("_", " "), stores["lat"], stores["long"], rng)
     write(competitors.drop(columns="cost"), folder / "competitors.csv")
@@ -89,11 +117,14 @@ def between_tracts(
     return chosen[:, 0], chosen[:, 1]
 
 
+def nearest_of(middles: dict[str, tuple[float, float]], table: pd.DataFrame) -> np.ndarray:
+    lat, lon = np.array(list(middles.values())).T
+    return np.array(list(middles))[distances_km(table["lon"], table["lat"], lon, lat).argmin(axis=1)]
+
+
 def described(ids: object, names: object, lat: object, lon: object, rng: np.random.Generator) -> pd.DataFrame:
     table = pd.DataFrame({"id": ids, "name": names, "lat": lat, "lon": lon})
-    middles = np.array(list(AREAS.values()))
-    nearest = distances_km(table["lon"], table["lat"], middles[:, 1], middles[:, 0]).argmin(axis=1)
-    table["area"] = np.array(list(AREAS))[nearest]
+    table["area"] = nearest_of(AREAS, table)
     table["format"] = rng.choice(list(FORMATS), len(table), p=[0.4, 0.35, 0.25])
     size, cost = np.array([FORMATS[name] for name in table["format"]]).T * rng.uniform(0.8, 1.2, len(table))
     return table.assign(sales_area=size.round(-1).astype(int), cost=cost.round(-4).astype(int))

@@ -11,6 +11,7 @@ from cnl_dashboard.warnings import build_market
 from cnl_dashboard.widgets import amount_box, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit
+from cnl_engine.analysis.where_to_look.anywhere import ANY_NUMBER
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.layer import joined
@@ -83,13 +84,13 @@ def settings(workspace: Workspace) -> None:
 def any_number_button(workspace: Workspace) -> None:
     def ask() -> None:
         def change(scenario: Scenario) -> Scenario:
-            return scenario.with_money(maximise_profit=True).replace(open_sites=len(scenario.sites))
+            return scenario.with_money(maximise_profit=True).replace(open_sites=len(scenario.sites) or ANY_NUMBER)
 
         if attempt(workspace, "Let profit decide how many", change):
             tell("Solve now opens as many sites as pay.", ":material/check:")
 
     scenario = workspace.scenario
-    if scenario.money.maximise_profit and scenario.open_sites >= len(scenario.sites):
+    if scenario.money.maximise_profit and scenario.open_sites >= (len(scenario.sites) or ANY_NUMBER):
         link_to("Results", "Profit decides how many sites open. Solve")
     else:
         button("Let profit decide how many", ask, help="Maximises profit, with any number of new sites.")

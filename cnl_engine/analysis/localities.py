@@ -136,7 +136,9 @@ def brands(layer: Layer) -> Sequence[str]:
 @once_a_layer
 def _of_areas(layer: Layer) -> list[Localities]:
     """Other kinds of customer have geographies of their own, which count after the residents'."""
-    columns = [*[(Level.AREA, layer.names)] * (not layer.are_trips), *_named_columns(layer)]
+    kinds = layer.kinds or ("",) * len(layer)
+    own_names = [name.removeprefix(f"{kind}:") for name, kind in zip(layer.names, kinds, strict=True)]
+    columns = [*[(Level.AREA, own_names)] * (not layer.are_trips), *_named_columns(layer)]
     found = []
     for rows in layer.rows_by_kind.values():
         named = [(level, names) for level, texts in columns if any(names := _cleaned(level, texts, rows))]

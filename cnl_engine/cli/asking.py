@@ -26,7 +26,7 @@ def scenario_for(
     if not analysis.solves and options.generate == "anywhere":
         raise InputError("--generate anywhere solves for a plan, so it goes with a command such as solve.")
     needs_count = analysis.needs_count and count is None
-    scenario = build_scenario(options, display, needs_count=needs_count, to_solve=False)
+    scenario = build_scenario(options, display, needs_count=needs_count)
     if not analysis.solves:
         return scenario
     found = search(scenario, options, display, controls, count=count)

@@ -39,7 +39,7 @@ def calibrate(
         raise InputError("--hold and --leave-out go with --sales, and --among with visits.")
     fit: analysis.SalesFit | analysis.Calibration
     with showing_progress() as display:
-        scenario = build_scenario(options, display, needs_count=False, to_solve=False)
+        scenario = build_scenario(options, display, needs_count=False)
         for warning in scenario.mendable_warnings():
             display.say(f"Warning: {warning.message}")
         if sales is not None:

@@ -16,7 +16,6 @@ from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import DEFAULT_SAMPLE
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
-from cnl_engine.scenario.derived.problems import NO_CANDIDATES
 from cnl_engine.scenario.parameters.declared import PARAMETERS, with_values
 
 _LIKELY_METRES = 100
@@ -41,10 +40,9 @@ def build_scenario(
     options: MarketOptions,
     display: Display,
     needs_count: bool = True,
-    to_solve: bool = True,
     opened: Scenario | None = None,
 ) -> Scenario:
-    """Read the files, apply the options, and say what was assumed. Refuses a scenario that cannot be solved."""
+    """Read the files, apply the options, and say what was assumed."""
     check_output(options.save, options)
     scenario = opened or opened_scenario(options, needs_count)
     scenario = _with_edits(with_files(scenario, options, display), options, display)
@@ -58,15 +56,6 @@ def build_scenario(
         display.say(f"Warning: --halves-every counts in km. For metres, write {(options.halves_every or 0) / 1000:g}.")
     if options.save:
         save_scenario(scenario, options.save)
-    if to_solve:
-        problems = (scenario if needs_count else scenario.replace(open_sites=len(scenario.sites))).problems()
-        if blocking := [problem.message for problem in problems if problem.blocking]:
-            raise InputError(
-                " ".join(blocking) + " Add --sites FILE, or --generate peaks." * (NO_CANDIDATES in blocking)
-            )
-        for problem in problems:
-            display.say(f"Warning: {problem.message}")
-        scenario.market(display.step)
     return scenario
 
 

@@ -37,11 +37,7 @@ def search(
 
 
 def _is_anywhere(scenario: Scenario, options: MarketOptions) -> bool:
-    if options.generate:
-        return options.generate == "anywhere"
-    # Beside closures, new sites are wanted only if their number is typed.
-    wants_sites = bool(options.open_sites) and not len(scenario.sites) and not scenario.derived.travel_costs.are_by_id
-    return wants_sites or needs_search(scenario)
+    return options.generate == "anywhere" if options.generate else needs_search(scenario)
 
 
 def checked(scenario: Scenario, display: Display, needs_count: bool = True) -> Scenario:

@@ -27,7 +27,7 @@ def travel(options: MarketOptions, out: Annotated[Path | None, typer.Option(help
         raise InputError("Say where to write the table, for example --out minutes.csv.")
     check_output(out, options)
     with showing_progress() as display:
-        scenario, count = build_scenario(options, display, needs_count=False, to_solve=False), 0
+        scenario, count = build_scenario(options, display, needs_count=False), 0
         if scenario.cost_unit != "min" or scenario.travel is not None:
             raise InputError("Give --roads: an OpenStreetMap extract (.osm.pbf) of the region.")
         if not (pairs := len(scenario.demand) * len(scenario.facilities)):
@@ -60,7 +60,7 @@ def areas(
         checked_place_suffix(out.suffix)
         check_output(out, options)
     with showing_progress() as display:
-        scenario = build_scenario(options, display, needs_count=False, to_solve=False)
+        scenario = build_scenario(options, display, needs_count=False)
         if not (wanted := [_facility(scenario, id_) for id_ in site or scenario.solved.plan]):
             raise InputError("Say round which place, for example --site C01.")
         for warning in scenario.derived.road_warnings:

@@ -24,7 +24,7 @@ def plan_in_question(
 ) -> Outcome:
     """A saved plan is proven only if a solve ends at it. `ids` are the candidates that --why-not names."""
     opened = opened_scenario(options)
-    scenario = build_scenario(options, display, to_solve=False, opened=opened)
+    scenario = build_scenario(options, display, opened=opened)
     is_anew = solve_anew or options.generate == "anywhere" or scenario.derived.lacks_market
     saved = None if is_anew else _saved_plan(opened, scenario, display)
     found = search(scenario, options, display, controls) if saved is None else None

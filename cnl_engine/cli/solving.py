@@ -42,7 +42,7 @@ def solve(
         check_output(out, options)
     controls = Controls(method=method, gap=gap, time_limit=time_limit)
     with showing_progress() as display:
-        scenario = build_scenario(options, display, to_solve=False)
+        scenario = build_scenario(options, display)
         found = search(scenario, options, display, controls, BestPlanAnywhere(solver, submodular_cuts))
         scenario = checked(found.scenario if found else scenario, display)
         outcome = found or display.run(BestPlan(solver, submodular_cuts), scenario, controls)

@@ -27,7 +27,7 @@ class Choice:
 
     @classmethod
     def of_pulls(cls, view: View, customers: Customers, sites: Pulls) -> "Choice":
-        folded = view.folded()[customers]
+        folded = view.folded_at(customers)
         is_reached = folded.max(axis=0) > -np.inf
         is_reached[[0]] = is_reached[sites.nest] = True  # never none, so that every sum has a term
         nests = np.flatnonzero(is_reached)

@@ -139,8 +139,8 @@ class Market:
 
     def customer_shares(self, sites: Iterable[int]) -> Floats:
         """(T,): each customer's probability of choosing one of these open sites."""
-        shares = np.empty(self.n_customers)
-        for choice in self._choices(sites):
+        shares = np.zeros(self.n_customers)
+        for choice in choices_near(self, self._checked_sites(sites)):
             shares[choice.customers] = choice.through_nests(choice.log_sites).sum(axis=1)
         return shares
 
@@ -179,8 +179,8 @@ class Market:
         """(T, open sites or `only` these, in rising order): their columns of `probabilities`, at less cost."""
         opened = self._checked_sites(sites)
         wanted = opened if only is None else self._checked_sites(only)
-        shares = np.empty((self.n_customers, len(wanted)))
-        for choice in self._choices(opened):
+        shares = np.zeros((self.n_customers, len(wanted)))
+        for choice in choices_near(self, opened, wanted):
             shares[choice.customers] = choice.of_facilities(choice.sites, wanted)
         return shares
 
@@ -336,6 +336,12 @@ def choices_of(market: Market, opened: Ints) -> Iterator[Choice]:
     """The customers' choices, area by area. The sites are sorted and are not checked."""
     view, width = market._view, market.n_sites + market.n_competitors + market.n_nests
     return (Choice.of(view, customers, opened) for customers in view.areas(width))
+
+
+def choices_near(market: Market, opened: Ints, wanted: Ints | None = None) -> Iterator[Choice]:
+    """`choices_of`, less the areas where nobody may choose one of the `wanted` sites, by default the open ones."""
+    view, width = market._view, market.n_sites + market.n_competitors + market.n_nests
+    return (Choice.of(view, area, opened) for area in view.areas_near(opened if wanted is None else wanted, width))
 
 
 def reweighted(market: Market, demand: Floats) -> Market:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cnl_engine.errors import InputError
 from cnl_engine.model.pairs import Pairs, log_nest_sums
@@ -81,10 +82,14 @@ class View:
         return next((table.order for table in tables if isinstance(table, LocalUtility)), None)
 
     def with_demand(self, demand: Floats) -> "View":
-        self.folded()
+        self.before_threads()
         other = copy.copy(self)
         vars(other).update(demand=demand)
         return other
+
+    def before_threads(self) -> None:
+        """Work out what threads, or copies, must share."""
+        _ = (self._folding, self._log_floor) if self.competitors.is_local else self.folded()
 
     def areas(self, width: int) -> Iterator[Customers]:
         """All customers, in parts that stay small with `width` entries a customer."""
@@ -92,6 +97,10 @@ class View:
             yield from customer_chunks(len(self.demand), width)
         else:
             yield from (order[first : first + AREA] for first in range(0, len(order), AREA))
+
+    def areas_near(self, sites: Ints, width: int) -> Iterator[Customers]:
+        """Those of `areas` where anyone may choose one of these sites. Nothing need be worked out for the others."""
+        return (area for area in self.areas(width) if self.near(self.sites, area, sites).size)
 
     def near(self, side: Side, customers: Customers, facilities: Ints) -> Ints:
         """Those of the facilities that any of these customers may choose."""
@@ -105,20 +114,30 @@ class View:
     def folded(self, progress: Callable[[float], object] | None = None, each: Callable[..., Any] = map) -> Floats:
         """(T, N): log U. Computed once; `progress` gets the part done, and `each` acts as `map`."""
         if "_folded" not in vars(self):
-            folded, done, rivals = np.empty_like(self.sigma, order="C"), 0, self.competitors
-
-            def fold(customers: Customers) -> int:
-                pulls = self.near_pulls(rivals, customers, rivals.everyone)
-                folded[customers] = log_nest_sums(pulls.log_pull, pulls.nest, folded.shape[1])
-                return len(pulls.log_pull)
-
-            for count in each(fold, self.areas(len(rivals.pairs.nest))):
-                done += count
+            folded, done = self._folding[0], 0
+            for sums in each(self._fold, self.areas(len(self.competitors.pairs.nest))):
+                done += len(sums)
                 if progress:
                     progress(done / len(folded))
-            folded.flags.writeable = False
-            vars(self)["_folded"] = folded
+            vars(self)["_folded"] = folded.view()
+            vars(self)["_folded"].flags.writeable = False
         return vars(self)["_folded"]
+
+    def _fold(self, customers: Customers) -> Floats:
+        (folded, is_done), rivals = self._folding, self.competitors
+        if not is_done[customers].all():
+            pulls = self.near_pulls(rivals, customers, rivals.everyone)
+            folded[customers] = log_nest_sums(pulls.log_pull, pulls.nest, folded.shape[1])
+            is_done[customers] = True
+        return folded[customers]
+
+    @cached_property
+    def _folding(self) -> tuple[Floats, NDArray[np.bool_]]:
+        return np.empty_like(self.sigma, order="C"), np.zeros(len(self.demand), dtype=bool)
+
+    def folded_at(self, customers: Customers) -> Floats:
+        """Rows of `folded`. On a map, people whom nobody asks about cost nothing, as those far from a study area."""
+        return self._fold(customers) if self.competitors.is_local else self.folded()[customers]
 
     @cached_property
     def _log_floor(self) -> Floats:

@@ -41,7 +41,7 @@ def _what_to_do(outcome: Outcome) -> str:
 
 def _what_it_brings(outcome: Outcome) -> Iterator[str]:
     scenario, total, gain = outcome.scenario, outcome.studied_demand, outcome.net_gain
-    column = scenario.demand.columns.demand
+    column = None if scenario.demand.kinds else scenario.demand.columns.demand
     demand = scenario.study_area.demand_words + f" ({column})" * bool(column)
     outside = f", counting customers from outside {scenario.study_area.name or 'it'} too" * bool(scenario.study_area)
     if len(scenario.existing):

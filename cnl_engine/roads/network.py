@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -66,8 +66,8 @@ class RoadNetwork:
     exits: Lists
     entries: Lists
     hierarchy: Hierarchy
-    settlements: Settlements
-    streets: Streets
+    settlements: Settlements = field(default_factory=Settlements)
+    streets: Streets = field(default_factory=Streets)
     has_names: bool = True  # False if it was prepared by a release that read none
 
     @classmethod

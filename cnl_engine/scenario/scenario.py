@@ -201,7 +201,7 @@ class Scenario(Editable):
             progress,
             self._studied,
         )
-        if progress:
+        if progress and not self.study_area:  # then most are out of reach, and are never summed
             market.fold_competitors(partial(progress, "Summing up the competitors"))
         return market
 

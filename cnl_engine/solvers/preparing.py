@@ -116,7 +116,7 @@ def _gains(
             yield from (pool.map if is_large else map)(work, areas[first : first + batch])
 
     view, constraints = view_of(search.market), search.constraints
-    view.folded()
+    view.before_threads()
     fixed, groups = np.array(constraints.fixed, dtype=np.intp), _customer_groups(search, is_large)
     layout = lay_out(view, constraints.sites, fixed, groups, least_share, each)
     return Gains(layout, search.cost, pool, search.options.threads)

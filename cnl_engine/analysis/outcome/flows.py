@@ -5,13 +5,14 @@ when sites open can only have gone to one of them, and one who turns to a compet
 come from one of those. So each step's totals are exact, and together they make the net gain.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cnl_engine.model import Market
+from cnl_engine.model.market import choices_near
 from cnl_engine.model.utility import Floats
 
 _ROUNDING = 1e-14  # of probabilities that sum to 1
@@ -47,6 +48,14 @@ class Flow:
 
     def net(self, weights: Floats) -> Floats:
         return self.competitors(weights) + self.nobody(weights)
+
+
+def buying_near(market: Market, sites: Sequence[int], changing: Collection[int], is_buying: np.ndarray) -> Floats:
+    """`Standing.buying`, of which only changes count. So it is left 0 beyond the reach of the sites that change."""
+    buying = np.zeros(market.n_customers)
+    for choice in choices_near(market, *(np.array(sorted(some), dtype=np.intp) for some in (sites, changing))):
+        buying[choice.customers] = choice.nest_probability @ is_buying[choice.nests]
+    return buying
 
 
 def shares_in_order(market: Market, sites: Sequence[int], wanted: Sequence[int]) -> Floats:

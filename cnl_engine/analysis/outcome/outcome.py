@@ -15,8 +15,9 @@ from cnl_engine.analysis.contract import Finding, records
 from cnl_engine.analysis.outcome.among import among_json, among_text
 from cnl_engine.analysis.outcome.at_the_edge import AtTheEdge, at_the_edge
 from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
+from cnl_engine.analysis.outcome.by_kind import sites_by_kind
 from cnl_engine.analysis.outcome.finer_parts import coarse_areas, gain_on_finer_parts
-from cnl_engine.analysis.outcome.flows import Flow, Standing, shares_in_order
+from cnl_engine.analysis.outcome.flows import Flow, Standing, buying_near, shares_in_order
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of, lone_gains
 from cnl_engine.analysis.outcome.places import site_table
 from cnl_engine.analysis.outcome.site_totals import losses_without, site_totals
@@ -129,12 +130,16 @@ class Outcome(Finding):
         tables = {"site_demand": self.sites()}
         tables |= {"closed_stores": self.closed()} if self.plan.closed else {}
         tables |= {"enlarged_stores": self.enlarged()} if self.plan.enlarged else {}
+        tables |= {"by_kind": sites_by_kind(self.scenario, self.plan)} if self.scenario.demand.kinds else {}
         content = self.plan_json() | (result_json(self.result) if self.result else {})
         content |= {"among": among_json(self.scenario)} if self.among else {}
         content |= {name: records(table.drop(columns="name")) for name, table in tables.items()}
         if area := self.scenario.study_area:
             inside = {"demand": self.studied_demand, "captured": self.share * self.studied_demand}
             content["study_area"] = {"name": area.name, **inside}
+        content |= {"warnings": [doubt.message for doubt in self.doubts()]} if self.is_finished else {}
+        if self.is_finished and (finer := self.net_gain_on_finer_parts) is not None:
+            content["net_gain_on_finer_parts"] = finer
         return content | ({"overlap": overlap} if (overlap := self.overlap()) else {})
 
     def plan_json(self) -> dict[str, Any]:
@@ -468,9 +473,10 @@ class Outcome(Finding):
         plans = (Plan(enlarged=self.plan.enlarged), self.plan.replace(closed=()), self.plan)
         steps = [self.scenario.site_indices(plan) for plan in plans]
         ours, found = {self._own_stores: self._own_stores_alone, self._sites: self._shares}, {}
+        changing = set().union(*steps) - set(steps[0]).intersection(*steps)
         for sites in set(steps):
             shares = ours[sites] if sites in ours else market.customer_shares(sites)
-            found[sites] = Standing(shares, market.nest_shares(sites) @ is_buying)
+            found[sites] = Standing(shares, buying_near(market, sites, changing, is_buying))
         return [found[sites] for sites in steps]
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
-from cnl_engine.model.market import choices_of, view_of
+from cnl_engine.model.market import choices_near, view_of
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.model.view import Pulls, View
 
@@ -27,7 +27,7 @@ class Removal:
 def site_totals(market: Market, sites: Sequence[int], weights: Floats) -> Floats:
     """(rows of `weights`, the market's sites): Σ weight × probability, and 0 for those that are not open."""
     totals = np.zeros((len(weights), market.n_sites))
-    for choice in choices_of(market, np.array(sorted(sites), dtype=np.intp)):
+    for choice in choices_near(market, np.array(sorted(sites), dtype=np.intp)):
         totals += choice.totals(choice.sites, weights, market.n_sites)
     return totals
 
@@ -64,7 +64,7 @@ def removals(
 ) -> Iterator[Removal]:
     """For each area, those of the wanted sites that matter there."""
     view, opened = view_of(market), np.array(sorted(sites), dtype=np.intp)
-    for choice in choices_of(market, opened) if len(wanted) else ():
+    for choice in choices_near(market, opened, np.array(sorted(wanted), dtype=np.intp)) if len(wanted) else ():
         matters = set(choice.sites.facility[choice.of_pairs(choice.sites).max(axis=0) > least_share].tolist())
         for place, site in enumerate(wanted):
             if site in matters:

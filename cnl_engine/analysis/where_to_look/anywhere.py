@@ -109,10 +109,16 @@ class _Search:
         pool, result = self.best
         if result.status == Status.HEURISTIC and not self.is_finished:
             result = replace(result, status=Status.CANCELLED)
-        found = self._scenario_with(pool.cells, site_names(self.base, self.grid.places(pool.cells)))
+        found = self._scenario_with(pool.cells, self._names(pool, result))
         stamp = search_stamp(found) if self.is_finished else ""
         settings = replace(found.white_space, anywhere=True, searched=stamp, searched_spacing=self.grid.spacing)
         return Outcome.of(found.replace(white_space=settings), result)
+
+    def _names(self, pool: Prospects, result: Result) -> list[str]:
+        """The chosen sites are named first, and so get the plainest names."""
+        order = np.argsort(~np.isin(pool.cells, pool.cells_of(result.sites)), kind="stable")
+        names = site_names(self.base, self.grid.places(pool.cells[order]))
+        return [names[at] for at in np.argsort(order)]
 
     def _search(self) -> None:
         self.controls.step_or_stop(self.activity)

@@ -45,6 +45,7 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         *_money_rows(outcome),
         *_overlap_rows(outcome),
         ("Verdict", outcome.verdict),
+        *[("Among which places", outcome.among)] * bool(outcome.among),
     ]
     if result and not outcome.withdrawn:
         rows += [

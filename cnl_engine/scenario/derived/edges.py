@@ -13,7 +13,8 @@ from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import Layer
 
 _FEWEST = 8  # places; fewer outline nothing
-_BAYS = 0.25  # shapely's ratio: an outline follows wide bays, and passes over parks and lakes
+# Shapely's ratio, for an outline that follows wide bays and passes over parks and lakes. Stores leave wider gaps.
+_BAYS_OF_DEMAND, _BAYS_OF_STORES = 0.25, 0.6
 _MOST_CELLS = 3000  # along the longer side; one place in each is enough for an outline
 
 _OF_STORES: "Cache[Extent | None]" = Cache()
@@ -27,7 +28,7 @@ class Extent:
     gap: float  # the usual km between neighbouring places
 
     @classmethod
-    def around(cls, lon: Floats, lat: Floats, is_outline: bool = False) -> "Extent | None":
+    def around(cls, lon: Floats, lat: Floats, bays: float, is_outline: bool = False) -> "Extent | None":
         """Points each stand for some land round them, unless they are the corners of an outline."""
         if len(np.unique(lon + 1j * lat)) < _FEWEST:
             return None
@@ -36,7 +37,7 @@ class Extent:
         gap = float(np.median(KDTree(points).query(points[:: len(points) // 2000 + 1], 4)[0][:, -1]))
         cell = max(np.ptp(points, axis=0).max() / _MOST_CELLS, gap / 4)
         points = points[np.unique((points // cell) @ np.array([1, 1j]), return_index=True)[1]]
-        shape = shapely.concave_hull(shapely.multipoints(points), _BAYS).buffer(cell if is_outline else gap / 2)
+        shape = shapely.concave_hull(shapely.multipoints(points), bays).buffer(cell if is_outline else gap / 2)
         shapely.prepare(shape)
         return cls(shape, middle, squeeze, gap * KM_IN_A_DEGREE)
 
@@ -58,14 +59,16 @@ class Extent:
 @once_a_layer
 def demand_extent(demand: Layer) -> Extent | None:
     if not demand.has_areas:
-        return Extent.around(demand.lon, demand.lat)
+        return Extent.around(demand.lon, demand.lat, _BAYS_OF_DEMAND)
     hulls = shapely.convex_hull(np.array(demand.table.geometry.array, dtype=object))
     corners = shapely.get_coordinates(shapely.segmentize(hulls, np.maximum(shapely.length(hulls) / 12, 1e-6)))
-    return Extent.around(corners[:, 0], corners[:, 1], is_outline=True)
+    return Extent.around(corners[:, 0], corners[:, 1], _BAYS_OF_DEMAND, is_outline=True)
 
 
 def stores_extent(facilities: Facilities) -> Extent | None:
     """Of the open stores."""
     stores = facilities.places_of("existing", "competitors")
     inputs = facilities.existing.digest
-    return _OF_STORES.get(facilities.competitors, inputs, lambda: Extent.around(stores.lon, stores.lat))
+    return _OF_STORES.get(
+        facilities.competitors, inputs, lambda: Extent.around(stores.lon, stores.lat, _BAYS_OF_STORES)
+    )

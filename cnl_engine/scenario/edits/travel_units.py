@@ -57,7 +57,8 @@ def _onto_roads(
     before, demand = travel_costs.roads, travel_costs.demand
     roads = Roads.on(network)
     if before is not None:
-        roads = before if before.key == network.key else roads.with_settings(before.speed_factor, before.farthest)
+        same = replace(before, settlements=network.settlements)  # an earlier release saved no names
+        roads = same if before.key == network.key else roads.with_settings(before.speed_factor, before.farthest)
     roads = roads.with_settings(speed_factor, farthest)
     if len(demand) and network.stops(demand.lon, demand.lat, roads.farthest).access.all():
         lon, lat = np.median(network.segments.lon), np.median(network.segments.lat)

@@ -25,7 +25,7 @@ class ScaledNests:
 
     @classmethod
     def of(cls, view: View, customers: Ints, fixed: Ints) -> "ScaledNests":
-        sigma, log_competitors = view.sigma[customers], view.folded()[customers]
+        sigma, log_competitors = view.sigma[customers], view.folded_at(customers)
         log_base = log_competitors.copy()
         if fixed.size:
             pulls = view.near_pulls(view.sites, customers, fixed)

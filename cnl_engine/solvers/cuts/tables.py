@@ -71,7 +71,7 @@ def lay_out(
     each: Callable[[Callable[[Ints], _Part], list[Ints]], Iterable[_Part]] = map,
 ) -> Layout:
     """Leave a site out of a block if it can win no more than `least_share` of anyone there. `each` acts as `map`."""
-    customer, first_block = _blocks(view, groups)
+    customer, first_block = _blocks(view, candidates, groups)
     if view.order is None:
         chunks = customer_chunks(len(customer), WIDTH * (len(candidates) + view.sigma.shape[1]))
         areas = [customer[chunk] for chunk in chunks]
@@ -87,12 +87,17 @@ def lay_out(
     return Layout(_indexed(whole, demand, first_block, len(candidates)), left_out)
 
 
-def _blocks(view: View, groups: int) -> tuple[Ints, Ints]:
-    """(blocks, 16) customer indices, -1 for none; and each group's first block."""
-    count = len(view.demand)
+def _blocks(view: View, candidates: Ints, groups: int) -> tuple[Ints, Ints]:
+    """(blocks, 16) customer indices, -1 for none; and each group's first block.
+
+    On a map, those beyond the reach of every candidate are dropped.
+    """
+    if (order := view.order) is not None:
+        order = np.concatenate([*view.areas_near(candidates, 0)] or [order[:1]])
+    count = len(view.demand if order is None else order)
     groups = min(groups, count)
     size = -(-count // max(groups, -(-count // WIDTH)))
-    if (order := view.order) is None:
+    if order is None:
         assert isinstance(view.sites.table, np.ndarray)
         order = nearby_order(taste_map(view.sites.table), size)
     customer = np.full((-(-count // size), WIDTH), -1)
