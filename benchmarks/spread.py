@@ -21,7 +21,7 @@ from cnl_engine.solvers import warm_up
 
 _SITES = 10
 _TARGETS = {0.7: (5, 1.5), 0.35: (10, 3)}  # by the halving distance: the % of the claim, and of the loss
-_CONTROLS = Controls(time_limit=120)
+_CONTROLS = Controls(gap=0.002, time_limit=20)  # neighbouring hexagons nearly tie, and a closer proof takes minutes
 _Market = Callable[[], tuple[Scenario, Layer]]  # with coarse demand and candidates; and the people as they are
 _SHOWN = ["halving", "demand", "points", "claims_percent", "loses_percent", "warned_percent"]
 
@@ -78,7 +78,7 @@ def _planned(market: _Market, name: str, way: str | Path | None) -> Record:
 def _best(market: _Market) -> Record:
     """Its bound, so that no loss is understated."""
     coarse, people = market()
-    return {"bound": coarse.replace(demand=people).solve(time_limit=300).bound}
+    return {"bound": coarse.replace(demand=people).solve(gap=0.001, time_limit=120).bound}
 
 
 def _with_hexagons(scenario: Scenario, spacing: float) -> Scenario:

@@ -8,7 +8,17 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 # From the bottom up. The values that an analyst edits are all other modules of the package.
-SCENARIO_FLOORS = ("derived", "edits", "warnings", "derivation", "editing", "scenario", "nest_builders", "parameters")
+SCENARIO_FLOORS = (
+    "spreading",
+    "derived",
+    "edits",
+    "warnings",
+    "derivation",
+    "editing",
+    "scenario",
+    "nest_builders",
+    "parameters",
+)
 
 
 def import_graph(root, folders):

@@ -1,12 +1,12 @@
 """Each area's people as several parts, so that no site can stand at the door of a whole area."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import values
@@ -30,9 +30,7 @@ class Parts:
 
     @cached_property
     def digest(self) -> str:
-        """A saved fit holds it, so it must keep its value."""
-        columns = np.array([self.area, self.lon, self.lat, self.fraction], dtype="<f8")
-        return hashlib.sha256(columns.tobytes()).hexdigest()
+        return digest(self.area, self.lon, self.lat, self.fraction)
 
     def check(self, areas: int) -> None:
         """For parts that come from a file."""

@@ -310,4 +310,5 @@ def test_a_fit_to_sales_rests_on_the_parts_and_ends_with_them():
     fitted = fit_sales(scenario, "sales").applied(scenario)
     assert (fitted.utility.decay, fitted.money.spending) == pytest.approx((1.5, SPENDING), rel=0.02)
     assert fitted.spread is scenario.spread and not why_fit_ended(reopened(fitted))
+    assert not why_fit_ended(fitted.replace(demand=fitted.demand.subset(np.arange(20))))
     assert "how people are spread" in why_fit_ended(fitted.with_spread(None))

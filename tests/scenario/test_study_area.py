@@ -4,11 +4,13 @@ import itertools
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
 from cnl_engine import InputError
 from cnl_engine.analysis import (
+    BestPlan,
     Outcome,
     compare_models,
     fewest_sites,
@@ -22,7 +24,9 @@ from cnl_engine.analysis import (
 )
 from cnl_engine.io import read_scenario
 from cnl_engine.io.export.tables import summary_table
-from cnl_engine.scenario import Format, SiteQuota
+from cnl_engine.model.market import view_of
+from cnl_engine.scenario import Format, Layer, SiteQuota
+from cnl_engine.scenario.derived import utilities
 from tests.chains import Chain
 from tests.io.test_report import text_of
 from tests.scenario.test_roads import reopened
@@ -170,3 +174,19 @@ def test_demand_and_stores_on_different_ground_are_warned_of_unless_the_study_ar
     assert "where it has no people" in found(region(stores=(0, 24)))[0]
     middle = squares([(4000, 4000)], 4000)
     assert found(region(people=(0, 24)).with_study_area(middle)) == []
+
+
+@pytest.mark.parametrize("has_stores", [False, True])
+def test_people_out_of_reach_are_never_worked_out_and_no_figure_changes(has_stores, monkeypatch):
+    near, far = Chain.random(1, (200, 6, 3, 12)), Chain.random(2, (400, 4, 2, 12))
+    moved = {name: one.assign(id=one["id"] + "far", lon=one["lon"] + 4) for name, one in far.tables.items()}
+    chain = near.with_tables(**{name: pd.concat([near.tables[name], moved[name]], ignore_index=True) for name in moved})
+    monkeypatch.setattr(utilities, "_MOST_HELD", 0)
+    scenario = chain.scenario().with_study_area(WEST)
+    if not has_stores:
+        chain = chain.with_tables(existing=chain.tables["existing"][:0])
+        scenario = scenario.replace(existing=Layer.empty())
+    plan, (best, gain) = BestPlan().run(scenario), chain.best(lambda plan: west_of(chain, "sites") >= set(plan))
+    assert (plan.ids, plan.net_gain, plan.captured) == (best, pytest.approx(gain), pytest.approx(chain.captured(best)))
+    assert plan.sites()[["from_competitors", "new_demand"]].to_numpy().sum() == pytest.approx(gain)
+    assert view_of(scenario.market())._folding[1].sum() == (600 if has_stores else 256)

@@ -111,8 +111,8 @@ def _model_hashes(scenario: Scenario, source: str) -> dict[str, str]:
         "travel": (scenario.cost_unit, roads and (roads.mode, roads.speed_factor)),
         "trips": _journeys(scenario) if scenario.demand.are_trips else (),
     }
-    if spread := scenario.derived.customers.parts:
-        parts["spread"] = spread.digest
+    if (spread := scenario.spread) and scenario.derived.customers.parts:
+        parts["spread"] = spread.width, None if spread.by is None else spread.by.digest
     if scenario.kinds and source == "sales":  # the spending was fitted to just these customers
         parts["kinds"] = sorted((kind.name, kind.weight) for kind in scenario.kinds.listed)
     for part, one in _STAMPED.items():

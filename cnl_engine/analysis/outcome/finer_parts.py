@@ -17,12 +17,14 @@ from cnl_engine.scenario.edits.spread import spread_for
 from cnl_engine.scenario.spread import PART_COLUMNS, Parts
 from cnl_engine.scenario.spreading.dots import Ground
 from cnl_engine.scenario.spreading.making import parts_of, why_not_spread
+from cnl_engine.scenario.spreading.widths import count_of_parts
 
 MATTERS = 0.05  # of the demand that the plan moves
 _FINER = 0.6  # of the width that the parts have, or that "auto" would give them
 _LEFT_AS_IT_IS = 0.001  # of the demand that the plan moves
 _NEAR_WIDTHS = 4  # round a site, an area counts however little its point gives
 _MOST_PARTS, _MOST_PAIRS_BY_ROAD = 12_000, 10_000_000
+_MOST_OFFERED = 100_000  # parts; more would slow every click
 
 
 def gain_on_finer_parts(scenario: Scenario, plan: Plan, change: Floats) -> float | None:
@@ -64,7 +66,10 @@ def coarse_areas(scenario: Scenario, change: Floats, finer_gain: float | None) -
         return
     better = auto if auto.width < _FINER * spread.width else Spread(_finer(scenario).width, by=spread.by)
     message = f"The areas' parts are wide for these customers. On finer parts, {found}"
-    yield MendableWarning(message, _remedy("Use finer parts", better))
+    if count_of_parts(Ground.of(scenario.demand).km2, np.array(better.width)) > _MOST_OFFERED and not better.is_auto:
+        yield MendableWarning(f"{message} Load a smaller region, whose parts can be finer.")
+    else:
+        yield MendableWarning(message, _remedy("Use finer parts", better))
 
 
 def _remedy(label: str, spread: Spread) -> Remedy:

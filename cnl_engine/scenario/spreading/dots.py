@@ -13,7 +13,8 @@ from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places, near_longitude
 from cnl_engine.scenario.layer import Layer
 
 _ACROSS_A_PART = 4  # dots
-# A centre's people fill a disc, whose radius is this part of the way to its nearest neighbours. See `method.md`.
+# A centre's people fill a disc, whose radius is this part of the way to its nearest neighbours.
+# Of the shapes tried on real fine data, none did better everywhere. `docs/benchmarks.md` has the figures.
 _DISC, _NEIGHBOURS = 0.7, 3
 _WIDEST_DISC = 5  # times the median, so that a stray point does not cover a province
 _EMPTIEST_BOX = 50  # a thin polygon gets fewer dots, or its box would take millions
