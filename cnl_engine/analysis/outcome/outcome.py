@@ -1,8 +1,7 @@
 """What a plan does to a market, as tables in the analyst's terms."""
 
 import copy
-import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,21 +10,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from cnl_engine.analysis.contract import Finding, records
+from cnl_engine.analysis.contract import records
 from cnl_engine.analysis.outcome.among import among_json, among_text
 from cnl_engine.analysis.outcome.at_the_edge import AtTheEdge, at_the_edge
 from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
 from cnl_engine.analysis.outcome.by_kind import sites_by_kind
 from cnl_engine.analysis.outcome.finer_parts import coarse_areas, gain_on_finer_parts
-from cnl_engine.analysis.outcome.flows import Flow, Standing, buying_near, shares_in_order
-from cnl_engine.analysis.outcome.newcomers import gains_in_place_of, lone_gains
 from cnl_engine.analysis.outcome.places import site_table
-from cnl_engine.analysis.outcome.site_totals import losses_without, site_totals
+from cnl_engine.analysis.outcome.valuation import Valuation
 from cnl_engine.analysis.outcome.wording import MOST_NAMES, gap_meaning, plan_text, result_json
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, MendableWarning, Plan, Role, Scenario
-from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.money.earnings import Earnings, earnings_of, earnings_text, is_priced, money_columns
 from cnl_engine.solvers import Result, Status
 from cnl_engine.solvers.question import question_of
@@ -34,11 +30,10 @@ if TYPE_CHECKING:
     import folium
 
 OUT_OF_DATE = "Out of date, solved for earlier inputs"
-_TODAY: Cache[Floats] = Cache()
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome(Finding):
+class Outcome(Valuation):
     """What a plan does in a scenario: its share, its sites' demand, its money, and whom it takes from.
 
     `best_plan` gives one, and so does `Outcome.of`. Each figure is computed when it is first asked for. A result
@@ -151,10 +146,6 @@ class Outcome(Finding):
     def is_finished(self) -> bool:
         return self.result is None or self.result.status != Status.CANCELLED
 
-    @property
-    def plan(self) -> Plan:
-        return Plan.of(self.ids)
-
     def relabelled(self, scenario: Scenario) -> "Outcome":
         """The same plan in an edited scenario. What is computed is kept, unless the market has changed."""
         if scenario is self.scenario or not self.is_out_of_date(scenario):
@@ -246,11 +237,6 @@ class Outcome(Finding):
         """By id, the largest first. Quicker than `sites`."""
         amounts = (self._people @ self._new_shares).tolist()
         return dict(sorted(zip(self.ids, amounts, strict=True), key=lambda entry: -entry[1]))
-
-    @property
-    def weights(self) -> Floats:
-        """For the market's customers: a row of their demand and, with money, one of their spending."""
-        return self.scenario.derived.accounts.weights
 
     def additions(self) -> pd.DataFrame:
         """The new sites, ranked by what the plan loses without each: in profit if that is maximised, else in demand.
@@ -388,135 +374,3 @@ class Outcome(Finding):
         table = table.drop(index=[NOTHING, *([] if table.loc[ALONE].any() else [ALONE])], errors="ignore")
         table.insert(0, "nest", [self.scenario.nests[at].name if at >= 0 else "(in no nest)" for at in table.index])
         return table.reset_index(drop=True)
-
-    @property
-    def _people(self) -> Floats:
-        """The demand of the market's customers, which all that follows is about."""
-        return self.scenario.derived.customers.layer.weights
-
-    @property
-    def _change(self) -> Floats:
-        return self._people * (self._shares - self._own_stores_alone)
-
-    def _by_area(self, shares: Floats) -> Floats:
-        return self.scenario.derived.customers.mean_by_area(shares)
-
-    @property
-    def _shares(self) -> Floats:
-        return self._with_own_stores if self._own_stores else self._new_shares.sum(axis=1)
-
-    @property
-    def _sites(self) -> tuple[int, ...]:
-        return self.scenario.site_indices(self.ids)
-
-    @property
-    def _own_stores(self) -> tuple[int, ...]:
-        return self.scenario.site_indices(())
-
-    @property
-    def _new(self) -> list[int]:
-        return list(self._sites[: len(self.ids)])
-
-    @property
-    def _closed(self) -> list[int]:
-        return self._rows(self.plan.closed)
-
-    @property
-    def _larger(self) -> list[int]:
-        market_sites = self.scenario.derived.market_sites
-        return [market_sites.market_index(Facility("existing", id_), self.plan) for id_ in self.plan.enlarged]
-
-    def _rows(self, store_ids: Iterable[str]) -> list[int]:
-        return [self.scenario.index(Facility("existing", id_)) for id_ in store_ids]
-
-    @cached_property
-    def _new_shares(self) -> Floats:
-        return shares_in_order(self.scenario.market(), self._sites, self._new)
-
-    @property
-    def _losses_without(self) -> Floats:
-        return self._weighed(
-            "without", lambda weights: losses_without(self.scenario.market(), self._sites, self._new, weights)
-        )
-
-    @property
-    def _site_totals(self) -> Floats:
-        """Today, and under the plan."""
-        market, plans = self.scenario.market, (self._own_stores, self._sites)
-        return self._weighed("totals", lambda weights: np.array([site_totals(market(), one, weights) for one in plans]))
-
-    def _weighed(self, name: str, compute: Callable[[Floats], Floats]) -> Floats:
-        """Kept while the spending stays, which `relabelled` may change."""
-        weights = self.weights
-        key, found = vars(self).get(f"_{name}", (None, None))
-        if key != (digest := hashlib.sha256(weights.tobytes()).digest()):
-            _, found = vars(self)[f"_{name}"] = digest, compute(weights)
-        return found
-
-    @cached_property
-    def _with_own_stores(self) -> Floats:
-        return self.scenario.market().customer_shares(self._sites)
-
-    @cached_property
-    def _own_stores_alone(self) -> Floats:
-        scenario, stores = self.scenario, self._own_stores
-        if not stores:
-            return np.zeros(len(self._people))
-        return _TODAY.get(
-            scenario.demand, scenario.market_fingerprint, lambda: scenario.market().customer_shares(stores)
-        )
-
-    @cached_property
-    def _stages(self) -> list[Standing]:
-        """After the enlargements, after the openings, and after the closures."""
-        market, is_buying = self.scenario.market(), np.array(self.scenario.market_nests) != NOTHING
-        plans = (Plan(enlarged=self.plan.enlarged), self.plan.replace(closed=()), self.plan)
-        steps = [self.scenario.site_indices(plan) for plan in plans]
-        ours, found = {self._own_stores: self._own_stores_alone, self._sites: self._shares}, {}
-        changing = set().union(*steps) - set(steps[0]).intersection(*steps)
-        for sites in set(steps):
-            shares = ours[sites] if sites in ours else market.customer_shares(sites)
-            found[sites] = Standing(shares, buying_near(market, sites, changing, is_buying))
-        return [found[sites] for sites in steps]
-
-    @property
-    def _opening(self) -> Flow:
-        return Flow.between(self._stages[0], self._stages[1], self._new_shares)
-
-    def _added_by_closures(self, weights: Floats) -> Floats:
-        """Less than nothing: what each of those stores would add if it alone stayed open."""
-        if not self.plan.closed:
-            return np.zeros((len(weights), 0))
-        opened = np.array(sorted(self._sites), dtype=np.intp)
-        return 0.0 - lone_gains(self.scenario.market(), np.array(self._closed), opened, weights)[0]
-
-    def _added_by_enlargements(self, weights: Floats) -> Floats:
-        """What the plan loses without the larger store, less what today's would win back."""
-        if not self.plan.enlarged:
-            return np.zeros((len(weights), 0))
-        market, as_today = self.scenario.market(), np.array(self._rows(self.plan.enlarged))
-        won_back = gains_in_place_of(market, as_today, self._sites, self._larger, weights)
-        return losses_without(market, self._sites, self._larger, weights) - won_back.diagonal(axis1=0, axis2=2)
-
-    @cached_property
-    def _enlarged_shares(self) -> tuple[Floats, Floats]:
-        """Today, and under the plan."""
-        market = self.scenario.market()
-        today = shares_in_order(market, self._own_stores, self._rows(self.plan.enlarged))
-        return today, shares_in_order(market, self._sites, self._larger)
-
-    @cached_property
-    def _closing(self) -> tuple[Floats, Flow]:
-        """With those stores' shares today."""
-        market, staying = self.scenario.market(), self.scenario.site_indices(self.plan.replace(closed=()))
-        today, last = (shares_in_order(market, sites, self._closed) for sites in (self._own_stores, staying))
-        return today, Flow.between(self._stages[1], self._stages[2], last)
-
-    @cached_property
-    def _facility_demand(self) -> tuple[Floats, Floats]:
-        market = self.scenario.market()
-        return market.facility_demand(self._own_stores), market.facility_demand(self._sites)
-
-    @cached_property
-    def _nest_demand(self) -> Floats:
-        return self.scenario.market().nest_demand(self._sites)
