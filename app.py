@@ -10,7 +10,7 @@ from cnl_dashboard.panels.results import site_list
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
 from cnl_dashboard.progress import steps_of
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.warnings import show_blockers, show_warnings
+from cnl_dashboard.warnings import show_blockers, show_doubts, show_warnings
 from cnl_engine.io.samples import SAMPLE_NOTE
 
 workspace = open_page("Overview", "Where should you open, to win the most from your competitors?")
@@ -23,6 +23,7 @@ with side:
     if view is None and (outcome := solved(workspace)):
         show_verdict(workspace, outcome)
         site_list(outcome)
+        show_doubts(workspace, outcome)
         link_to("Results", "Why these sites? Catchments, charts and downloads")
         if any(step.page == "Results" and step.is_done for step in steps_of(workspace)):
             link_onward(workspace, after="Results")

@@ -9,12 +9,15 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.analysis.fitting.applying import why_fit_ended
 from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.scenario import MendableWarning, Remedy
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES, NO_CANDIDATES_INSIDE, NO_STUDIED_DEMAND
 from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
+
+_MOST_SHOWN = 2
+_POOR_FIT = "The model forecasts your stores no better than a rule of thumb, so do not trust its ranking of sites."
 
 
 def needs_market(workspace: Workspace) -> None:
@@ -76,6 +79,27 @@ def show_doubts(workspace: Workspace, outcome: Outcome) -> None:
             _show_mendable(workspace, doubt, f"doubt {place}")
 
 
+@in_one_slot
+def show_with_a_plan(workspace: Workspace, outcome: Outcome) -> None:
+    """The scenario's warnings and the plan's. All but the first few are folded away, to leave the plan in view."""
+    scenario = workspace.scenario
+    mendable = {warning.message: warning for warning in scenario.mendable_warnings()}
+    doubts = [] if outcome.is_out_of_date(scenario) else outcome.doubts()
+    messages = (problem.message for problem in scenario.problems() if not problem.blocking)
+    warnings = [mendable.get(message) or MendableWarning(message) for message in messages]
+    warnings = [*(one for one in doubts if one.remedy), *warnings, *(one for one in doubts if not one.remedy)]
+    if (fit := SalesFit.of(scenario)) and fit.error >= fit.naive_error:
+        warnings.insert(0, MendableWarning(_POOR_FIT))
+    folded = warnings[_MOST_SHOWN:] if len(warnings) > _MOST_SHOWN + 1 else []
+    for place, warning in enumerate(warnings[: len(warnings) - len(folded)]):
+        _show_mendable(workspace, warning, f"warning {place}")
+    if folded:
+        with st.expander(f"{len(folded)} more warnings", icon=":material/warning:"):
+            for place, warning in enumerate(folded, _MOST_SHOWN):
+                _show_mendable(workspace, warning, f"warning {place}")
+    show_ended_fit(workspace)
+
+
 def show_ended_fit(workspace: Workspace) -> None:
     """Says which change has ended the fit, if one has."""
     if ended := why_fit_ended(workspace.scenario):
@@ -92,6 +116,8 @@ def _offer(workspace: Workspace, remedy: Remedy, key: str, **options: Any) -> No
 def _show_mendable(workspace: Workspace, warning: MendableWarning, key: str) -> None:
     with st.container(gap="xsmall"):
         st.warning(markdown_text(warning.message), icon=":material/warning:")
+        if not (warning.remedy or warning.other_remedies):
+            return
         with st.container(horizontal=True, gap="xsmall"):
             if warning.remedy:
                 _offer(workspace, warning.remedy, key)

@@ -11,7 +11,7 @@ from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import explaining, results
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
-from cnl_dashboard.warnings import show_blockers, show_doubts, show_warnings
+from cnl_dashboard.warnings import show_blockers, show_warnings, show_with_a_plan
 from cnl_engine.analysis.explaining.wording import forecast_caveats
 
 workspace = open_page(
@@ -32,10 +32,10 @@ with side:
                 show_warnings(workspace)
                 downloads(workspace, outcome)
             else:
-                show_warnings(workspace)  # beside the figures that they put in doubt, and before those are shared
-                show_doubts(workspace, outcome)
+                show_with_a_plan(workspace, outcome)  # beside the figures, and before those are shared
                 downloads(workspace, outcome)
-                results.site_list(outcome)
+                with st.container(key="site-list"):
+                    results.site_list(outcome)
                 for caveat in forecast_caveats(outcome):
                     st.caption(f":orange[:material/warning:] {caveat}")
                 view = plan_view(outcome)

@@ -9,6 +9,9 @@ import json
 from functools import lru_cache
 from typing import Any
 
+import shapely
+from shapely.affinity import scale
+
 from cnl_dashboard.maps.demand import demand_shapes, ramp, rounded
 from cnl_dashboard.maps.overlays import backdrop_lines, overlays
 from cnl_dashboard.maps.view import Look, MapView, Surface
@@ -16,6 +19,7 @@ from cnl_dashboard.text import script_json
 from cnl_engine.analysis.outcome.wording import place_names
 from cnl_engine.roads.backdrop import Backdrop
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role
 
@@ -41,6 +45,7 @@ def payload(view: MapView, **options: object) -> str:
         "legend": [[text, _look(look)] for text, look in view.legend.items()],
         "movable": view.movable,
         "focus": view.focus,
+        "home": _home(scenario),
         "surface": view.surface and _surface(view.surface),
         **overlays(view),
         **options,
@@ -48,6 +53,20 @@ def payload(view: MapView, **options: object) -> str:
     fixed = ",".join(f'"{role}":{text}' for role, text in layers.items())
     backdrop = _backdrop(scenario.roads.backdrop) if scenario.roads else "null"
     return f'{{"layers":{{{fixed}}},"backdrop":{backdrop},{_encoded(changing)[1:]}'
+
+
+def _home(scenario: Scenario) -> tuple[float, ...] | None:
+    """What the map opens on, where that is not all its places: west, south, east and north."""
+    if scenario.study_area:
+        shape = outline_shape(scenario.study_area.outline)
+    elif not scenario.demand.has_places or scenario.demand.are_trips or not len(scenario.facilities):
+        return None
+    else:  # a whole country's stores would leave the town a dot
+        shape, places = shapely.box(*scenario.demand.table.total_bounds), scenario.derived.facilities.places
+        if not shape.area or shapely.contains_xy(scale(shape, 3, 3), places.lon, places.lat).mean() > 0.5:
+            return None
+    west, _, east, _ = bounds = scale(shape.envelope, 1.2, 1.2).bounds
+    return bounds if east - west < 180 else None
 
 
 @lru_cache(maxsize=4)

@@ -112,10 +112,11 @@ def today(workspace: Workspace) -> None:
             build_market(workspace)
             earnings = Outcome.of(scenario, ()).earnings
             assert earnings is not None
-            figures |= {
-                "Your revenue today": earnings.revenue,
-                "For an average store": earnings.revenue / len(scenario.existing),
-            }
+            costs = scenario.derived.travel_costs
+            near = int(costs.near_demand(scenario.utility.cutoff)[costs.facilities.rows("existing")].sum())
+            count = near or len(scenario.existing)
+            average = "For an average store" + f" of the {count:,} near the demand" * (count < len(scenario.existing))
+            figures |= {"Your revenue today": earnings.revenue, average: earnings.revenue / count}
             figures |= {} if earnings.profit is None else {"Your profit today": earnings.profit}
         for label, value in figures.items():
             st.metric(label, markdown_text(money.text(value)))

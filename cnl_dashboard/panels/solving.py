@@ -77,8 +77,9 @@ def show_what_else_is_asked(scenario: Scenario) -> None:
     """What other pages have added to the question."""
     closures, formats, rules = scenario.closures, scenario.formats, scenario.site_rules
     required, forbidden = (scenario.statuses.count(status) for status in ("required", "forbidden"))
+    border = ", whose border is estimated" * scenario.study_area.is_estimated
     asked = {
-        f"stay inside {scenario.study_area.name or 'the study area'}": scenario.study_area,
+        f"stay inside {scenario.study_area.name or 'the study area'}{border}": scenario.study_area,
         "maximise profit": scenario.money.maximise_profit,
         f"spend at most {scenario.money.text(rules.budget or 0)}": rules.budget is not None,
         f"keep {rules.min_distance or 0:g} km apart": rules.min_distance,
@@ -272,9 +273,13 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
         st.caption(markdown_text(result.note))
     with st.container(horizontal=True, key="figures"):
         st.metric(outcome.scenario.study_area.share_title, f"{(result or outcome).share:.2%}")
-        st.metric("Captured demand", amount((result or outcome).captured))
+        if has_area := bool(outcome.scenario.study_area):
+            st.metric("Captured there", amount((result or outcome).share * outcome.studied_demand))
+        outside = " It includes customers from outside the study area." * has_area
+        if not (has_area and len(outcome.scenario.existing)):
+            st.metric("Captured demand", amount((result or outcome).captured), help=outside.strip() or None)
         if len(outcome.scenario.existing):
-            st.metric("Net gain", amount(outcome.net_gain), help="Over what your own stores capture today.")
+            st.metric("Net gain", amount(outcome.net_gain), help=f"Over what your own stores capture today.{outside}")
     show_earnings(outcome)
     show_spending(outcome)
     scenario, opened = outcome.scenario, len(outcome.ids)

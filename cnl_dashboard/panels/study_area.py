@@ -57,10 +57,12 @@ def _by_polygons(workspace: Workspace) -> None:
     hint = "A file of boundaries. If it has several, you can pick among them."
     if (polygons := layer_upload("Or take polygons from a file", "study area", hint, read_polygons)) is None:
         return
-    column, values = polygons.columns.name or next(iter(_groups(polygons, 1)), None), []
-    if column and len(polygons) > 1:
-        options = sorted(set(polygons.texts(column)) - {""})
-        values = st.multiselect("Just these polygons", options, placeholder="All of them", select_all=False)
+    column, values, groups = None, [], _groups(polygons, 1)
+    if groups:  # names before codes
+        names = sorted(groups, key=lambda name: (any(map(str.isdigit, groups[name][0])), name != polygons.columns.name))
+        with st.container(horizontal=True, gap="xsmall"):
+            column = st.selectbox("Pick by", names, width=150)
+            values = st.multiselect("Just these polygons", groups[column], placeholder="All of them", select_all=False)
 
     def use() -> None:
         picked = column if values else None
@@ -86,6 +88,6 @@ def _groups(layer: Layer, least_rows: int = 2) -> dict[str, list[str]]:
     for column in layer.own_columns[:_MOST_COLUMNS]:
         if layer.table[column].dtype.kind != "f" and column != layer.columns.demand:
             count = layer.table[column].astype(str).nunique()
-            if 1 < count <= min(_MOST_VALUES, len(layer) / least_rows):
+            if 1 < count <= min(_MOST_VALUES, len(layer) / least_rows) and any(layer.texts(column)):
                 found[column] = sorted(set(layer.labels(column)) - {""})
     return found

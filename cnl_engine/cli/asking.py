@@ -10,6 +10,7 @@ import typer
 from cnl_engine.analysis import Analysis, Controls, Finding
 from cnl_engine.analysis.outcome.among import among_text
 from cnl_engine.cli.display import Display, print_finding, showing_progress
+from cnl_engine.cli.doubts import warn_of_doubts
 from cnl_engine.cli.inputs import build_scenario
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
 from cnl_engine.cli.preparing import checked, search
@@ -37,7 +38,9 @@ def scenario_for(
 
 def ask(analysis: Analysis[_Finding], options: MarketOptions, controls: Controls) -> _Finding:
     with showing_progress() as display:
-        return display.run(analysis, scenario_for(analysis, options, display, controls), controls)
+        found = display.run(analysis, scenario_for(analysis, options, display, controls), controls)
+    warn_of_doubts(found)
+    return found
 
 
 def command_for(kind: type[Analysis[Any]]) -> Callable[..., None]:

@@ -11,7 +11,7 @@ from cnl_engine.cli.options import MarketOptions, given, number, number_or_text
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Format, Scenario
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
-from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.layer import counted, label_key
 from cnl_engine.scenario.part import check_store_ids
 
 
@@ -80,7 +80,12 @@ def _fraction(text: str) -> float:
 
 
 def _with_candidates(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
-    changes = given(size=options.store_size, format=options.store_format, spacing=options.spacing, near=options.near)
+    changes = given(
+        size=options.store_size,
+        format=options.store_format or _set_format(scenario, options),
+        spacing=options.spacing,
+        near=options.near,
+    )
     within = read_areas(options.within, options, "within").table if options.within else None
     if options.generate in (None, "anywhere"):
         # That search needs the rules, so it comes later. Its grid may be finer than a map of every place could be.
@@ -92,6 +97,14 @@ def _with_candidates(scenario: Scenario, options: MarketOptions, display: Displa
     grown = analysis.with_candidates(scenario, options.generate, options.peaks, space)
     display.say(f"Generated {counted(len(grown.sites) - len(scenario.sites), 'candidate site')}.")
     return grown
+
+
+def _set_format(scenario: Scenario, options: MarketOptions) -> list[str] | None:
+    """Without any site to give it to, --set sites.format=… can only mean those that a search will find."""
+    if len(scenario.sites) or options.generate not in (None, "anywhere"):
+        return None
+    cells = {label_key(text) for text in options.set_column or ()}
+    return [one.name for one in scenario.nests if label_key(f"sites.{one.source}={one.name}") in cells] or None
 
 
 def white_space_of(scenario: Scenario, display: Display) -> analysis.WhiteSpace:

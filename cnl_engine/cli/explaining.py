@@ -25,6 +25,7 @@ from cnl_engine.analysis.explaining.wording import forecast_text, replacement_te
 from cnl_engine.analysis.outcome.among import among_json
 from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.cli.display import print_json, showing_progress
+from cnl_engine.cli.doubts import warn_of_doubts
 from cnl_engine.cli.inputs import check_output
 from cnl_engine.cli.options import AsJson, Gap, Many, MarketOptions, SolveAnew, TimeLimit, with_market_options
 from cnl_engine.cli.saved_plan import plan_in_question
@@ -52,6 +53,7 @@ def explain(
         costs = LiftRules(outcome=outcome).run(scenario, controls)
         sites = ExplainSites(outcome=outcome).run(scenario, controls)
         answers = [WhyNotSite(id_, outcome=outcome).run(scenario, controls) for id_ in dict.fromkeys(why_not or ())]
+    warn_of_doubts(outcome)
     if as_json:
         found: dict[str, Any] = {
             "plan": _plan_record(outcome.plan),
@@ -117,6 +119,7 @@ def report(
         found = [one.about(outcome).run(scenario, controls) for one in {one.name: one for one in wanted}.values()]
         display.step("Writing the report")
         write_plan(outcome, out, Findings.of(found))
+    warn_of_doubts(outcome)
     print(f"{outcome.verdict}. The report is in {out}.", *filter(None, [outcome.among]), sep="\n")
 
 

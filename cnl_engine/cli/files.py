@@ -179,7 +179,8 @@ def _with_flags(message: str, kind: str) -> str:
 
 def _settings(options: MarketOptions, texts: list[str] | None, kind: str) -> list[str]:
     """Bare VALUEs, which are for every file, and then those given as KIND=VALUE."""
-    own = [text.partition("=")[2] for text in texts or () if text.startswith(f"{kind}=")]
+    texts = [re.sub(r"^(study|spread)-(?=(area|by)=)", r"\1_", text) for text in texts or ()]
+    own = [text.partition("=")[2] for text in texts if text.startswith(f"{kind}=")]
     files = (*KINDS, *_OTHER_FILES, *_further_files(options))
     general = [text for text in texts or () if text.partition("=")[0] not in files or "=" not in text]
     return general + own

@@ -35,7 +35,8 @@ def with_spread(scenario: Scenario, options: MarketOptions, display: Display) ->
         if options.spread_by:
             raise InputError("--spread-by says where to spread people, so leave --spread none out.")
         return scenario.with_spread(None)
-    if options.spread or options.spread_by:
+    is_as_asked = options.spread == "auto" and before and before.is_auto  # made anew, the parts would end a fit
+    if (options.spread and not is_as_asked) or options.spread_by:
         held = before.width if before and not before.is_auto else "auto"
         width = number_or_text(options.spread) if options.spread else held
         if width != "auto" and (isinstance(width, str) or width >= _LIKELY_METRES):

@@ -20,6 +20,7 @@ from cnl_engine.analysis.how_sure.swept import case_name, swept_choices
 from cnl_engine.analysis.outcome.wording import place_name, whole_plan_text
 from cnl_engine.cli.asking import scenario_for
 from cnl_engine.cli.display import print_finding, print_json, print_rows, print_table, showing_progress
+from cnl_engine.cli.doubts import warn_of_doubts
 from cnl_engine.cli.options import (
     AsJson,
     Gap,
@@ -60,6 +61,7 @@ def curve(
         pool = analysis.open_executor(workers if losses else 1, scheduler) if target is None else nullcontext()
         with pool as executor:
             found = display.run(asked, scenario, Controls(gap=gap, time_limit=time_limit, executor=executor))
+    warn_of_doubts(found)
     print_finding(found, as_json)
 
 
@@ -111,6 +113,8 @@ def sweep(
         display.say(f"{len(done.records)} of {counted(done.planned, 'case')} solved.")
         for note in done.notes:
             display.say(f"Warning: {note}")
+    if done.plan is not None and done.is_finished:
+        warn_of_doubts(analysis.Outcome.of(scenario, done.plan))
     if as_json:
         print_json(done.as_json())
     else:

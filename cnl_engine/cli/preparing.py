@@ -27,11 +27,13 @@ def search(
     elif is_unlimited and (options.generate or not len(scenario.sites)):
         scenario = scenario.replace(open_sites=ANY_NUMBER)
     if not _is_anywhere(scenario, options):
+        if scenario.open_sites and not len(scenario.sites) and not scenario.derived.has_nothing_to_decide:
+            display.say("Warning: There are no candidate sites, so none opens. To find some, add --generate anywhere.")
         return None
     found = display.run(asked or BestPlanAnywhere(), scenario, controls)
     spacing = cost_text(found.scenario.white_space.searched_spacing or 0, "km")
     display.say(f"Searched a {spacing} grid, and kept {counted(len(found.scenario.sites), 'candidate site')}.")
-    if options.save:
+    if options.save and count is None:
         save_scenario(found.scenario, options.save)
     return found
 

@@ -15,6 +15,7 @@ from cnl_engine.analysis import (
 from cnl_engine.analysis.outcome.change_tables import change_tables, overlap_text
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
 from cnl_engine.cli.display import print_frame, print_json, showing_progress
+from cnl_engine.cli.doubts import warn_of_doubts
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Gap, MarketOptions, Method, TimeLimit, with_market_options
 from cnl_engine.cli.preparing import checked, search
@@ -46,8 +47,7 @@ def solve(
         found = search(scenario, options, display, controls, BestPlanAnywhere(solver, submodular_cuts))
         scenario = checked(found.scenario if found else scenario, display)
         outcome = found or display.run(BestPlan(solver, submodular_cuts), scenario, controls)
-    for doubt in outcome.doubts() if outcome.is_finished else ():
-        print(f"Warning: {doubt.message}", file=sys.stderr)
+    warn_of_doubts(outcome)
     if as_json:
         print_json(outcome.as_json())
     else:

@@ -118,7 +118,12 @@ def _today_and_plan(outcome: Outcome) -> Table:
     stores = len(scenario.existing)
     pairs: list[tuple[str, Unit, float, float]] = [
         ("Stores", "count", stores, stores + len(outcome.ids) - len(outcome.plan.closed)),
-        ("Captured demand", "amount", outcome.captured_before, outcome.captured),
+        (
+            "Captured demand" + ", on the whole map" * bool(scenario.study_area),
+            "amount",
+            outcome.captured_before,
+            outcome.captured,
+        ),
         (
             f"Share of the {'study area' if scenario.study_area else 'market'}",
             "share",

@@ -29,6 +29,7 @@ from cnl_engine.scenario.warnings.different_ground import different_ground
 from cnl_engine.scenario.warnings.far_demand import far_demand
 from cnl_engine.scenario.warnings.far_facilities import far_facilities
 from cnl_engine.scenario.warnings.free_stops import free_stops
+from cnl_engine.scenario.warnings.kind_weights import kind_weights
 from cnl_engine.scenario.warnings.listed_twice import own_among_competitors, twice_in_a_layer
 from cnl_engine.scenario.warnings.mendable import MendableWarning
 from cnl_engine.scenario.warnings.mixed_sizes import mixed_sizes
@@ -125,6 +126,7 @@ class Derived(Inputs):
             *marked_closed(self.facilities),
             *twice_in_a_layer(self.facilities, self.visits),
             *mixed_sizes(self.facilities),
+            *kind_weights(self, self.travel_costs, self.accounts),
             *(() if self.blockers else self._out_of_step),
             *(() if self.blockers else far_facilities(self.travel_costs, self.utility)),
             *shrinking(self.travel_costs, self.utility, self.formats),

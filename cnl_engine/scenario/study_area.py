@@ -23,6 +23,7 @@ class StudyArea(Part):
     # What the outline was drawn from, if it was from the scenario's own places.
     column: str | None = field(default=None, compare=False)
     values: tuple[str, ...] = field(default=(), compare=False)
+    is_estimated: bool = field(default=False, compare=False)  # no polygon had that column
 
     def __post_init__(self) -> None:
         if self.outline:

@@ -176,3 +176,16 @@ def test_a_generated_site_has_the_district_of_the_demand_where_it_stands(as_poly
 def test_a_quota_counts_by_the_demands_column_without_any_nest():
     scenario = bare().replace(nests=()).with_rules(quotas=[SiteQuota("district", None, 0, 1)])
     assert sorted(best_plan_anywhere(scenario).table()["district"]) == ["East", "West"]
+
+
+def test_where_a_minimum_distance_leaves_little_room_it_fits_as_many_sites_as_an_even_grid():
+    crowded = bare().with_rules(min_distance=7).replace(open_sites=4)
+    plan, even = best_plan_anywhere(crowded), BestPlan().run(with_candidates(looking(crowded, spacing=0.75), "grid"))
+    assert len(plan.ids) == len(even.ids) == 4 and plan.net_gain >= 0.995 * even.net_gain
+
+
+def test_each_small_plot_is_tried():
+    plots = [shapely.Point(13.311 + 0.0213 * step, 52.4613 + 0.0111 * step).buffer(0.0005) for step in range(5)]
+    scenario = looking(bare(), shapely.union_all(plots), spacing=None).with_rules(min_distance=0.5)
+    places = chosen(best_plan_anywhere(scenario.replace(open_sites=5)))
+    assert [shapely.contains_xy(plot, places["lon"], places["lat"]).sum() for plot in plots] == [1] * 5

@@ -1,5 +1,6 @@
 import pytest
 
+from cnl_engine.cli.main import main
 from cnl_engine.io import open_scenario, save_scenario
 from tests.analysis.test_anywhere import bare, chain
 
@@ -52,3 +53,22 @@ def test_other_commands_search_first_or_refuse(run):
 def test_its_grid_may_be_finer_than_the_white_space_can_be(run):
     assert run(f"solve {FILES} --open 1 --spacing 0.02 --json")["among"]["search"]["spacing"] == 0.02
     assert "more than the limit" in run(f"white-space {FILES} --spacing 0.02", 2)
+
+
+def test_a_curve_saves_the_question_as_it_was(run):
+    plan = run(f"solve {FILES} --open 2 --save plan.cnlplan --json")
+    run("curve plan.cnlplan --up-to 3 --no-losses --save curve.cnlplan")
+    saved = open_scenario("curve.cnlplan")
+    assert (saved.open_sites, list(saved.solved.ids)) == (2, plan["sites"])
+
+
+def test_sites_that_are_asked_for_beside_closures_are_not_dropped_silently(run, capsys):
+    with pytest.raises(SystemExit):
+        main(f"solve {FILES} --close 1 --open 2".split())
+    assert "To find some, add --generate anywhere" in " ".join(capsys.readouterr().err.split())
+
+
+def test_a_format_that_is_set_for_the_sites_is_that_of_the_places_found(run):
+    flags = ("--set sites.format=full", "--store-format full", "")
+    by_set, by_flag, usual = (run(f"solve {FILES} --nests format --open 1 {one} --json")["net_gain"] for one in flags)
+    assert by_set == by_flag != usual

@@ -2,7 +2,8 @@
 
 import pytest
 
-from cnl_engine.io import open_scenario, read_scenario
+from cnl_engine.cli.main import main
+from cnl_engine.io import open_scenario, read_scenario, save_scenario
 from tests.scenario.test_spread import squares
 from tests.streets import places
 
@@ -25,6 +26,20 @@ def test_without_the_flag_the_result_stays_and_its_error_is_given(run):
     assert "too high" in plain["warnings"][0] and spread["warnings"] == []
     assert run("solve spread.cnlplan --json")["captured"] == spread["captured"]
     assert run("solve spread.cnlplan --spread none --json")["captured"] == plain["captured"]
+
+
+@pytest.mark.parametrize("command", ["solve", "compare", "curve --workers 1", "explain", "report --out r.html"])
+def test_each_command_that_gives_a_plan_warns(command, capsys):
+    with pytest.raises(SystemExit):
+        main(TOWN.replace("solve", command).split())
+    assert "too high" in capsys.readouterr().err
+
+
+def test_asking_for_auto_again_moves_nobody(run):
+    fitted = read_scenario("areas.geojson", "plots.csv", "rivals.csv").with_spread().with_utility(decay=2)
+    save_scenario(fitted, "fitted.cnlplan")
+    run("solve fitted.cnlplan --spread auto --save again.cnlplan")
+    assert open_scenario("again.cnlplan").market_fingerprint == fitted.market_fingerprint
 
 
 def test_a_width_and_a_finer_layer_are_kept(run):

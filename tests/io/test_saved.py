@@ -233,3 +233,17 @@ def test_a_file_of_format_7_opens_whole(empty_cache):
     assert scenario.travel_costs("sites") == pytest.approx(np.array([[1, 9 + 0.9], [1 + 2.4, 7 + 3.3]]), abs=0.02)
     assert "'D1' (799 m), 'S1' (300 m)" in scenario.mendable_warnings()[0].message
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
+
+
+def test_a_file_of_format_8_opens_whole(empty_cache):
+    """A search on roads, in one of two areas that follow a finer layer, with workers. It is never written again."""
+    scenario, seventh = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (8, 7))
+    assert (seventh.spread, bool(seventh.study_area), bool(seventh.kinds)) == (None, False, False)
+    spread, plan = scenario.spread, Outcome.of(scenario, scenario.solve())
+    assert (spread.width, spread.is_auto, len(spread.by), scenario.roads.is_at_hand) == (0.56, True, 3, False)
+    assert (list(spread.parts.area), list(spread.parts.fraction)) == ([0, 0, 1, 2], [0.75, 0.25, 1, 1])
+    assert (scenario.study_area.values, plan.studied_demand, scenario.kinds.names) == (("West",), 3200, ["Workers"])
+    assert (plan.ids, plan.captured, plan.share) == (("any-1",), pytest.approx(1711.0216), pytest.approx(0.448764))
+    assert plan.earnings.revenue == pytest.approx(171_102.16) and "500 m grid was screened" in plan.among
+    assert scenario.roads.settlements.names == ("Ashby",) and scenario.solved.ids == plan.ids
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

@@ -22,8 +22,9 @@ from cnl_engine.analysis import (
     white_space,
 )
 from cnl_engine.analysis.fitting.applying import why_fit_ended
-from cnl_engine.io import Upload, load_file, open_scenario, read_layer, read_scenario
+from cnl_engine.io import ReadOptions, Upload, load_file, open_scenario, read_layer, read_scenario
 from cnl_engine.io.export.tables import demand_table
+from cnl_engine.io.reading.finer_layer import read_finer_layer
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Facility, Segment
 from cnl_engine.scenario.edits.spread import spread_text
@@ -186,6 +187,33 @@ def test_people_go_where_a_finer_layer_has_them_and_each_area_keeps_its_total(as
     found = sorted(zip(parts.fraction[parts.area < 2], *in_metres(parts)[parts.area < 2].T, strict=True))
     assert np.ravel(found) == pytest.approx([0.25, 2400, 2400, 0.75, 500, 500, 1, 4050, 1050], rel=0.002)
     assert (parts.area == 2).sum() > 20 and "nobody in 2 of the 4 areas ('A2', 'A3')" in spread.notes[0]
+
+
+def test_a_finer_layer_of_another_town_is_refused():
+    with pytest.raises(InputError, match="nobody in any of the demand's areas"):
+        town().with_spread("auto", read_layer(squares([(90_000, 0)], 100), "demand"))
+
+
+def test_offices_stay_where_they_are_and_workers_at_the_residents_centres_spread_as_those():
+    homes = places("A", [(0, 0), (2000, 0), (0, 2000), (2000, 2000)], population=100)
+    jobs = places("W", [(0, 0), (500, 500), (9000, 0)], population=50)
+    scenario = read_scenario(homes).with_spread(0.5).with_customers("Workers", read_layer(jobs, "demand"))
+    counts = np.bincount(scenario.spread.parts.area)
+    assert list(counts[4:]) == [counts[0], 1, 1] and counts[0] > 9
+    assert scenario.with_customers("Workers", weight=0.5).spread.parts is scenario.spread.parts
+
+
+def test_a_raster_serves_as_the_finer_layer(tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    cells, (west, north) = np.zeros((1, 80, 120), dtype="float32"), degrees(-500, 7000)
+    cells[0, 55, 20] = 7
+    grid = {"transform": rasterio.Affine(0.001, 0, west, 0, -0.001, north), "crs": "EPSG:4326", "dtype": "float32"}
+    with rasterio.open(tmp_path / "people.tif", "w", "GTiff", 120, 80, 1, **grid) as raster:
+        raster.write(cells)
+    reading = read_finer_layer(tmp_path / "people.tif", town().demand, ReadOptions())
+    parts = town().with_spread("auto", reading.layers["demand"]).spread.parts
+    assert (parts.lon[0], parts.lat[0], parts.fraction[0]) == pytest.approx((west + 0.0205, north - 0.0555, 1))
+    assert "store" not in " ".join(reading.notes)
 
 
 def test_buildings_count_by_their_footprint():

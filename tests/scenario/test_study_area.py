@@ -27,6 +27,7 @@ from cnl_engine.io.export.tables import summary_table
 from cnl_engine.model.market import view_of
 from cnl_engine.scenario import Format, Layer, SiteQuota
 from cnl_engine.scenario.derived import utilities
+from cnl_engine.scenario.edits.study_area import study_area_text
 from tests.chains import Chain
 from tests.io.test_report import text_of
 from tests.scenario.test_roads import reopened
@@ -113,6 +114,14 @@ def test_a_columns_value_takes_the_demands_polygons_or_picks_among_a_files():
     scenario = read_scenario(areas, places("S", [(1990, 500), (2010, 500), (500, -10), (1000, 500)]))
     for area in (scenario.with_study_area(given, "district", "Mitte").study_area for given in (None, areas)):
         assert list(area.holds(scenario.sites)) == [True, False, False, True] and area.name == "Mitte"
+
+
+def test_polygons_without_the_column_go_by_their_stores_and_the_border_is_called_estimated():
+    stores = places("R", [(100, 500), (950, 500), (900, 100), (1900, 500), (3900, 500)], district=list("MMNNM"))
+    scenario = read_scenario(squares([(0, 0), (1000, 0), (2000, 0)], 1000), places("S", [(1050, 500)]), stores)
+    area = scenario.with_study_area(None, "district", "M").study_area
+    assert list(area.holds(scenario.demand)) == [True, False, False] and not area.holds(scenario.sites)[0]
+    assert "border is estimated" in study_area_text(area, scenario.demand, scenario.sites)
 
 
 @pytest.mark.parametrize(

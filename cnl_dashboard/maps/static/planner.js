@@ -60,9 +60,11 @@ class Planner {
   }
 
   show(view) {
+    const hasNewHome = this.view && String(view.home) !== String(this.view.home);
     this.view = view;
     this.listens = view.listens;
     this.placeLayers(view.layers);
+    if (hasNewHome && !this.moved) this.fit();
     for (const marker of this.markers) marker.look = view.looks[view.lookOf[marker.role][marker.row]] || {};
     this.paint();
     this.showHandle();
@@ -151,7 +153,9 @@ class Planner {
 
   fit() {
     this.withoutRemembering(() => {
-      if (this.bounds.isValid()) this.map.fitBounds(this.bounds, { padding: [12, 12], maxZoom: 16, animate: false });
+      const { home } = this.view;
+      const bounds = home ? L.latLngBounds(this.place(home[0], home[1]), this.place(home[2], home[3])) : this.bounds;
+      if (bounds.isValid()) this.map.fitBounds(bounds, { padding: [12, 12], maxZoom: 16, animate: false });
       else this.map.setView([20, 0], 2, { animate: false });
     });
   }

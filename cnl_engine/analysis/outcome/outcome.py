@@ -17,6 +17,7 @@ from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_pla
 from cnl_engine.analysis.outcome.by_kind import sites_by_kind
 from cnl_engine.analysis.outcome.finer_parts import coarse_areas, gain_on_finer_parts
 from cnl_engine.analysis.outcome.places import site_table
+from cnl_engine.analysis.outcome.side_by_side import side_by_side
 from cnl_engine.analysis.outcome.valuation import Valuation
 from cnl_engine.analysis.outcome.wording import MOST_NAMES, gap_meaning, plan_text, result_json
 from cnl_engine.errors import InputError
@@ -108,9 +109,9 @@ class Outcome(Valuation):
         return [*super().caveats(), *(doubt.message for doubt in self.doubts())]
 
     def doubts(self) -> list[MendableWarning]:
-        """Where the data may have misled this plan: areas that stand on one point, and the edge of the market."""
+        """What may be amiss with this plan: areas on one point, sites side by side, and the edge of the data."""
         coarse = coarse_areas(self.scenario, self._change, self.net_gain_on_finer_parts)
-        return [*coarse, *self._edges.warnings(self.scenario)]
+        return [*coarse, *side_by_side(self.scenario, self.plan), *self._edges.warnings(self.scenario)]
 
     @cached_property
     def _edges(self) -> AtTheEdge:
@@ -132,7 +133,8 @@ class Outcome(Valuation):
         if area := self.scenario.study_area:
             inside = {"demand": self.studied_demand, "captured": self.share * self.studied_demand}
             content["study_area"] = {"name": area.name, **inside}
-        content |= {"warnings": [doubt.message for doubt in self.doubts()]} if self.is_finished else {}
+        if self.is_finished:
+            content["warnings"] = [one.message for one in (*self.doubts(), *self.scenario.problems())]
         if self.is_finished and (finer := self.net_gain_on_finer_parts) is not None:
             content["net_gain_on_finer_parts"] = finer
         return content | ({"overlap": overlap} if (overlap := self.overlap()) else {})

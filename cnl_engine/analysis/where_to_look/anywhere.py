@@ -65,7 +65,8 @@ def needs_search(scenario: Scenario) -> bool:
     except InputError:
         return False
     if len(scenario.sites):
-        return scenario.white_space.anywhere and not is_searched(scenario)
+        can_measure = scenario.roads is None or scenario.roads.is_at_hand
+        return scenario.white_space.anywhere and can_measure and not is_searched(scenario)
     return bool(len(scenario.demand)) and (scenario.derived.has_nothing_to_decide or scenario.closures.only_moves)
 
 
@@ -138,9 +139,11 @@ class _Search:
         others = np.union1d(*(coarse.best(ceilings, _OTHERS + _OTHERS_A_SITE * count, at) for at in (step, far_apart)))
         leads = coarse.best(ceilings, _leads(count), step)
         added = self.grid.usable(around(leads, max(step // 2, 1)))
-        self._refine(others, np.union1d(added, self.earlier), step, coarse.scenario.market())
+        spare = self.grid.for_packing(count, len(cells) * (step * self.grid.spacing) ** 2)
+        self._refine(others, np.union1d(added, self.earlier), spare, step, coarse.scenario.market())
 
-    def _refine(self, others: Cells, cells: Cells, first_step: int, first_market: Market) -> None:
+    def _refine(self, others: Cells, cells: Cells, spare: Cells, first_step: int, first_market: Market) -> None:
+        """`spare` cells are of use to the exact solve alone."""
         tried, step = others[:0], max(first_step // 2, 1)
         for round_ in itertools.count(1):
             self.activity = f"Round {round_}, with places {cost_text(step * self.grid.spacing, 'km')} apart"
@@ -157,7 +160,8 @@ class _Search:
                 self.activity = "Proving the plan"
                 # Next-door places are near ties, which the swaps have settled and a proof would take minutes over.
                 apart = min(first_step, self.grid.halving / self.grid.spacing)
-                distinct = self._prospects(thinned(np.append(chosen, pool.ranked(gains)), len(chosen), apart))
+                kept = thinned(np.append(chosen, pool.ranked(gains)), len(chosen), apart)
+                distinct = self._prospects(np.union1d(kept, spare))
                 best = self._solve(distinct, self.controls.method)
                 if best.status == Status.CANCELLED:
                     return

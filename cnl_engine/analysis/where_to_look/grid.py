@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from cnl_engine.analysis.where_to_look.lattice import SPACINGS, Land, affordable_places, in_area, where_to_look
 from cnl_engine.analysis.where_to_look.new_store import SAME_PLACE_KM
 from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.travel_costs import places_of
-from cnl_engine.scenario.distance import Places
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places
 from cnl_engine.scenario.edits.places import road_access
 from cnl_engine.scenario.spreading.widths import HALVINGS, auto_widths
 
@@ -25,6 +27,8 @@ FEW_PLACES = 300  # a grid of no more is solved whole
 _SPACING, _FIRST_STEP = 2 / 7, 1.25  # in halving distances
 _FEWEST_ACROSS, _FINEST_KM = 25, 0.025
 _TRIED_FOR_EACH = 20
+_CROWDED = 0.4  # of the land, taken by a square of the minimum distance for each site
+_IN_A_DISTANCE, _MOST_PACKED = 8, 300  # cells
 _AROUND = np.array([complex(*step) for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
 
 
@@ -44,7 +48,10 @@ class Grid:
             raise InputError("There is no demand to place stores near. Load demand points first.")
         width, by_segment = auto_widths(demand, scenario.derived.facilities, scenario.utility, scenario.roads)
         halving = min([width, *by_segment.values()]) / HALVINGS
-        spacing = wanted.spacing or _usual_spacing(halving, peopled, wanted.area)
+        spacing = _usual_spacing(halving, peopled, wanted.area)
+        if len(widths := _pieces(scenario)[1]):  # so that each plot has a cell
+            spacing = min(spacing, max(km for km in SPACINGS if km <= max(widths.min() / 2, _FINEST_KM)))
+        spacing = wanted.spacing or spacing
         return cls(scenario, Land.of(demand, peopled, wanted, spacing), halving)
 
     @property
@@ -90,12 +97,22 @@ class Grid:
             step *= 2
         while step > 1 and len(cells) < FEW_PLACES and (finer := one_a_block(step // 2)) is not None:
             cells, step = finer, step // 2
-        if not len(cells):
+        in_pieces = self.cells_at(_pieces(self.scenario)[0])
+        if not len(cells := np.union1d(cells, self.usable(in_pieces))):
             raise InputError(
                 f"No place on a grid of {self.spacing:g} km is near demand, inside the area and open to a new site. "
                 "Make the spacing finer, or the area larger."
             )
         return cells, step
+
+    def for_packing(self, count: int, km2: float) -> Cells:
+        """Cells all over the land, where a minimum distance leaves little room. Poor places may then let a site in."""
+        apart = self.scenario.site_rules.min_distance or 0.0
+        if count * apart**2 < _CROWDED * km2:
+            return np.zeros(0, dtype=np.complex128)
+        step = max(round(max(apart / _IN_A_DISTANCE, math.sqrt(km2 / _MOST_PACKED)) / self.spacing), 1)
+        regular = replace(self.land, spacing=step * self.spacing).lattice("grid", _TRIED_FOR_EACH * 10 * _MOST_PACKED)
+        return self.usable(self.cells_at(regular.places)) if regular else np.zeros(0, dtype=np.complex128)
 
 
 def around(cells: Cells, step: int) -> Cells:
@@ -116,6 +133,16 @@ def first_in_each_block(cells: Cells, step: int) -> NDArray[np.intp]:
     """Their rows, in rising order."""
     blocks = np.floor(cells.real / step + 0.5) + 1j * np.floor(cells.imag / step + 0.5)
     return np.sort(np.unique(blocks, return_index=True)[1])
+
+
+def _pieces(scenario: Scenario) -> tuple[Places, Floats]:
+    """A place in each polygon of the area to look in, and about how many km wide that is."""
+    area = scenario.white_space.area
+    pieces = shapely.get_parts(outline_shape(area) if area else [])
+    pieces = pieces[shapely.area(pieces) > 0]
+    places = Places.of(*shapely.get_coordinates(shapely.point_on_surface(pieces)).T)
+    degrees = 4 * shapely.area(pieces) / shapely.length(pieces)
+    return places, degrees * KM_IN_A_DEGREE * np.sqrt(np.cos(np.radians(places.lat)))
 
 
 def _usual_spacing(halving: float, peopled: Places, area: str) -> float:

@@ -85,7 +85,9 @@ class WhiteSpace(Finding):
         """The rows of the best places that no neighbour beats, the best first. With money, by added revenue."""
         worth, xyz = self.money.get("added_revenue", self.net_gain), Places.of(self.lon, self.lat).xyz
         order = np.argsort(-worth, kind="stable")
-        pairs = KDTree(xyz[order]).query_pairs(1.2 * self.spacing, output_type="ndarray")
+        # A border cuts off every second row, whose hexagons would join those on either side.
+        reach = 1.8 if self.has_scenario and self.scenario.study_area else 1.2
+        pairs = KDTree(xyz[order]).query_pairs(reach * self.spacing, output_type="ndarray")
         tops = np.delete(order, pairs.max(axis=1))
         return tops[worth[tops] > 0][: values.count("The number of peaks", count)]
 

@@ -1,5 +1,7 @@
 """What each kind of customer counts for, in words."""
 
+from collections.abc import Iterator
+
 from cnl_engine.scenario.businesses import decay_in_words
 from cnl_engine.scenario.edits.kind_rows import head_counts
 from cnl_engine.scenario.edits.kinds import decay_of, spending_of
@@ -7,6 +9,7 @@ from cnl_engine.scenario.inputs import Inputs
 from cnl_engine.scenario.kinds import Kind
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.money.accounts import Accounts
+from cnl_engine.scenario.money.earnings import is_priced
 
 _NOTABLE = 1.25  # between a kind's weight and the one that its spending implies
 
@@ -35,11 +38,17 @@ def aim_text(inputs: Inputs, accounts: Accounts) -> str:
     text = "The plan maximises demand, in which each kind of customer counts by its weight."
     if money.spending is None or accounts.trouble:
         return text + " Sales are shown once the residents have a spending too." * bool(money.kind_spending)
-    for kind in inputs.kinds.listed:
+    return text + "".join(
+        f" To plan for sales, give the {kind.name} the weight {weight:g}, as their spending implies, and not "
+        f"{kind.weight:g}."
+        for kind, weight in implied_weights(inputs, accounts)
+    )
+
+
+def implied_weights(inputs: Inputs, accounts: Accounts) -> Iterator[tuple[Kind, float]]:
+    """By their spending, for the kinds whose weight steers the plan and is far from that."""
+    money = inputs.money
+    for kind in inputs.kinds.listed if is_priced(accounts) and not money.maximise_profit else ():
         times = money.kind_spending.get(kind.name, accounts.residents_spending) / (accounts.residents_spending or 1)
         if times and not 1 / _NOTABLE < times < _NOTABLE:
-            text += (
-                f" To plan for sales, give the {kind.name} the weight {times * kind.weight:.2g}, as their spending "
-                f"implies, and not {kind.weight:g}."
-            )
-    return text
+            yield kind, float(f"{times * kind.weight:.2g}")

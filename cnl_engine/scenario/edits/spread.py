@@ -7,7 +7,7 @@ from cnl_engine.scenario.businesses import cost_text
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.layer import Layer, counted
 from cnl_engine.scenario.spread import Spread
-from cnl_engine.scenario.spreading.making import why_not_spread
+from cnl_engine.scenario.spreading.making import check_covers, why_not_spread
 from cnl_engine.scenario.spreading.widths import auto_widths
 from cnl_engine.scenario.utility import Utility
 
@@ -21,6 +21,8 @@ def spread_for(
         return None
     if reason := why_not_spread(travel_costs.demand, travel_costs.travel):
         raise InputError(f"The demand cannot be spread. {reason}")
+    if isinstance(by, Layer) and not (travel_costs.spread and by is travel_costs.spread.by):
+        check_covers(by, travel_costs.demand)
     if not isinstance(width, str):
         return Spread(width, by=by)
     if width != "auto":
@@ -55,5 +57,6 @@ def spread_text(travel_costs: TravelCosts) -> str:
     else:
         how = "evenly" if demand.has_areas else "round each centre"
         how += ", near streets and off water" * (travel_costs.roads is not None)
-    made = f"The people of {counted(len(demand), 'area')} are spread over {counted(len(spread.parts), 'part')}"
+    noun = "place" if demand.kinds else "area"
+    made = f"The people of {counted(len(demand), noun)} are spread over {counted(len(spread.parts), 'part')}"
     return " ".join([f"{made} of about {width}, {how}.", *spread.notes])

@@ -37,8 +37,8 @@ def study_area_of(
         area = StudyArea(outline_of(shape), joined(list(values)) or layer.source)
     else:
         assert column is not None
-        shape = _by_column(demand, facilities, column, values)
-        area = StudyArea(outline_of(shape), joined(list(values)), column, tuple(values))
+        shape, is_estimated = _by_column(demand, facilities, column, values)
+        area = StudyArea(outline_of(shape), joined(list(values)), column, tuple(values), is_estimated)
     if len(demand) and not demand.weights[area.holds(demand)].any():
         raise InputError(
             f"No demand point with any demand lies in {area.name or 'that area'}. Choose a larger study area."
@@ -51,7 +51,9 @@ def study_area_text(area: StudyArea, demand: Layer, sites: Layer) -> str:
     held = f"{inside.sum():,} of the {counted(len(demand), 'demand point')}"
     held += f", with a demand of {demand.weights[inside].sum():,.0f}"
     held += f", and {area.holds(sites).sum():,} of the {counted(len(sites), 'candidate site')}" * bool(len(sites))
-    return f"{area.name or 'The study area'} holds {held}. People and stores outside it still count."
+    border = f" Its border is estimated from the places that have a {area.column}: polygons would be exact."
+    border *= area.is_estimated
+    return f"{area.name or 'The study area'} holds {held}. People and stores outside it still count.{border}"
 
 
 def _as_layer(polygons: Polygons) -> Layer:
@@ -86,12 +88,14 @@ def _cells(layer: Layer, column: str) -> np.ndarray:
     return np.array(layer.texts(own) if own else [""] * len(layer), dtype=str)
 
 
-def _by_column(demand: Layer, facilities: Facilities, column: str, values: Sequence[str]) -> shapely.Geometry:
-    """The demand's own polygons. Failing those, the land that is nearest to a place with that value."""
+def _by_column(
+    demand: Layer, facilities: Facilities, column: str, values: Sequence[str]
+) -> tuple[shapely.Geometry, bool]:
+    """The demand's polygons, or else the land nearest to a place with that value; and whether it is estimated."""
     layers = [demand, *map(facilities.layer, FACILITY_ROLES)]
     chosen = _rows_with(layers, column, values)
     if chosen[0].any() and shapely.area(demand.table.geometry.array[chosen[0]]).all():
-        return _union(demand, chosen[0])
+        return _union(demand, chosen[0]), False
     # A generated site has only copied its value from a neighbour.
     told = [_cells(layer, column) != "" for layer in layers]
     told[1] &= np.array([not is_generated(Facility("sites", id_)) for id_ in facilities.sites.ids], dtype=bool)
@@ -101,9 +105,23 @@ def _by_column(demand: Layer, facilities: Facilities, column: str, values: Seque
     )
     if not is_chosen.any():
         raise InputError(f"Only generated sites have the {column} {listed(values)}. Give the study area as polygons.")
+    residents = np.array(demand.table.geometry.array[demand.resident_rows], dtype=object)
+    if len(residents) and shapely.area(residents).all():  # borders of districts follow those of smaller areas
+        is_inside = np.zeros(len(demand), dtype=bool)
+        is_inside[demand.resident_rows] = _by_the_places_inside(residents, shapely.points(lon, lat), is_chosen)
+        if is_inside.any():
+            return _union(demand, is_inside), True
     squeeze = max(float(np.cos(np.radians(lat[is_chosen].mean()))), 0.01)
     flat = np.column_stack([near_longitude(lon, float(lon[is_chosen][0])) * squeeze, lat])
-    return shapely.transform(_nearest_land(flat, is_chosen), lambda at: at / [squeeze, 1])
+    return shapely.transform(_nearest_land(flat, is_chosen), lambda at: at / [squeeze, 1]), True
+
+
+def _by_the_places_inside(areas: np.ndarray, places: np.ndarray, is_chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Each area goes with most of the places in it, or else with the nearest."""
+    tree = shapely.STRtree(places)
+    area, place = tree.query(areas, "intersects")
+    votes = np.bincount(area, np.where(is_chosen[place], 1, -1), len(areas))
+    return np.where(votes, votes > 0, is_chosen[tree.nearest(shapely.point_on_surface(areas))])
 
 
 def _nearest_land(points: np.ndarray, is_chosen: NDArray[np.bool_]) -> shapely.Geometry:

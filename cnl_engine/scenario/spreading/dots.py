@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -51,9 +52,12 @@ class Ground:
             shapes[row] = _in_one_piece(shapes[row], layer.lon[row])
         is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
         radius, places = np.zeros(len(layer)), Places.of(layer.lon, layer.lat)
-        for rows in layer.rows_by_kind.values():  # each kind of customer has a geography of its own
-            if is_point[rows].any():
-                radius[rows] = _DISC * _km_to_neighbours(places.xyz[rows]) * is_point[rows]
+        homes, points = layer.resident_rows, layer.lon + 1j * layer.lat
+        if is_point[homes].any():
+            radius[homes] = _DISC * _km_to_neighbours(places.xyz[homes]) * is_point[homes]
+            # A point of workers or visitors is a real place, unless it is the centre of an area of residents.
+            distinct, first = np.unique(points[homes], return_index=True)
+            radius = np.append(radius[homes][first], 0.0)[pd.Index(distinct).get_indexer(points)] * is_point
         return cls(layer, shapes, radius, np.maximum(np.cos(np.radians(layer.lat)), 0.01))
 
     @property

@@ -22,7 +22,7 @@ from cnl_engine.scenario.spreading.widths import count_of_parts, within_budget
 from cnl_engine.scenario.travel import TravelTable
 
 USUAL_PARTS, USUAL_PARTS_BY_ROAD = 20_000, 8_000  # the most that "auto" adds; by road each holds a time to every place
-_NEAR_A_STREET_KM = 0.15
+_NEAR_A_STREET_KM, _ANY_WIDTH = 0.15, 0.5
 
 
 def why_not_spread(demand: Layer, travel: TravelTable | None) -> str:
@@ -39,7 +39,8 @@ def made_for(demand: Layer, roads: Roads | None) -> str:
 @once_a_layer
 def _areas_key(demand: Layer) -> str:
     shapes = demand.table.geometry.array
-    return digest(demand.digest, shapely.bounds(shapes), shapely.get_num_coordinates(shapes), demand.kinds)
+    outlines = shapely.bounds(shapes), shapely.get_num_coordinates(shapes)
+    return digest(demand.lon, demand.lat, demand.weights > 0, outlines, demand.segments, demand.kinds)
 
 
 def with_parts(spread: Spread, demand: Layer, travel: TravelTable | None, roads: Roads | None) -> Spread:
@@ -77,6 +78,16 @@ def parts_of(
     return _with_points(demand, gathered(dots, ground, widths, on_a_dot=roads is not None), is_placed), notes
 
 
+def check_covers(finer: Layer, demand: Layer) -> None:
+    """A finer layer that is new. One that was there before the demand gets a note instead."""
+    rows = demand.resident_rows
+    if len(rows) and not len(_by_the_finer_layer(Spread(_ANY_WIDTH, by=finer), Ground.of(demand), rows).row):
+        raise InputError(
+            f"{finer.source or 'The finer layer'} has nobody in any of the demand's areas. Check that it is of the "
+            "same region, and check its coordinate system."
+        )
+
+
 def _none() -> Dots:
     return Dots(np.zeros(0, dtype=np.intp), *np.zeros((3, 0)))
 
@@ -112,7 +123,7 @@ def _missed_by_the_finer_layer(finer: Layer, demand: Layer, rows: Ints, dots: Do
     if not (missed := np.setdiff1d(rows, dots.row)).size:
         return []
     names = listed((demand.names[row] for row in missed), 3)
-    which = "any area" if len(missed) == len(rows) else f"{len(missed):,} of the {len(rows):,} areas ({names})"
+    which = f"{len(missed):,} of the {len(rows):,} areas ({names})"
     return [f"{finer.source or 'The finer layer'} has nobody in {which}, so people are spread evenly there."]
 
 

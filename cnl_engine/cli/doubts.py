@@ -1,0 +1,28 @@
+"""Warnings about the plan that a command has found."""
+
+import sys
+
+from cnl_engine.analysis import Comparison, Curve, Finding, Outcome, PlanFinding, Ranking, TargetAnswer
+
+
+def warn_of_doubts(found: Finding) -> None:
+    outcome = _main_plan(found) if found.is_finished and not found.is_empty else None
+    for doubt in outcome.doubts() if outcome else ():
+        print(f"Warning: {doubt.message}", file=sys.stderr)
+
+
+def _main_plan(found: Finding) -> Outcome | None:
+    match found:
+        case Outcome():
+            return found
+        case PlanFinding():
+            return found.outcome
+        case Comparison():
+            return Outcome.at(found.scenario, found.cnl.sites)
+        case Curve():
+            return Outcome.at(found.scenario, found[-1].result.sites)
+        case TargetAnswer():
+            return Outcome.at(found.scenario, found.result.sites)
+        case Ranking():
+            return Outcome.at(found.scenario, found[0].sites)
+    return None
