@@ -134,7 +134,7 @@ class Outcome(Valuation):
             inside = {"demand": self.studied_demand, "captured": self.share * self.studied_demand}
             content["study_area"] = {"name": area.name, **inside}
         if self.is_finished:
-            content["warnings"] = [one.message for one in (*self.doubts(), *self.scenario.problems())]
+            content["warnings"] = [*self.caveats(), *(one.message for one in self.scenario.problems())]
         if self.is_finished and (finer := self.net_gain_on_finer_parts) is not None:
             content["net_gain_on_finer_parts"] = finer
         return content | ({"overlap": overlap} if (overlap := self.overlap()) else {})
