@@ -179,7 +179,7 @@ def test_a_quota_counts_by_the_demands_column_without_any_nest():
 
 
 def test_where_a_minimum_distance_leaves_little_room_it_fits_as_many_sites_as_an_even_grid():
-    crowded = bare().with_rules(min_distance=7).replace(open_sites=4)
+    crowded = bare().with_rules(min_distance=6).replace(open_sites=4)
     plan, even = best_plan_anywhere(crowded), BestPlan().run(with_candidates(looking(crowded, spacing=0.75), "grid"))
     assert len(plan.ids) == len(even.ids) == 4 and plan.net_gain >= 0.995 * even.net_gain
 

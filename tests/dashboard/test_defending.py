@@ -105,8 +105,8 @@ def test_a_new_plan_closes_the_card_of_the_old_one(app, town):
     assert not app.fill("Sites to open", 3).run("Solve", "Proven best").has("Back to the plan")
 
 
-def test_how_many_names_the_rules_and_no_link_skips_the_missing_candidates(app, town):
+def test_how_many_names_the_rules_and_a_solve_needs_no_candidates(app, town):
     app.open("How many", town.with_rules(min_distance=6)).see("keep 6 km apart")
     assert app.goto("Nests").has("Skip to Results")
     empty = town.remove_facilities(one for one in town.facilities if one.role == "sites")
-    assert app.open("Nests", empty).has("Skip to Where to look")
+    assert app.open("Nests", empty).has("Skip to Results")

@@ -43,7 +43,7 @@ def test_from_an_extract_to_a_plan_and_a_site_by_a_click(app, streets, tmp_path)
     assert app.saved().travel_costs("sites")[0] == pytest.approx([6400 / 600, 1.5, 4000 / 600], abs=0.08)
 
     assert "© OpenStreetMap contributors</text>" in report.read_text("utf-8")
-    assert 'stroke="#bdbdbd"' in report.read_text("utf-8")  # the main roads
+    assert 'stroke="#756d5e"' in report.read_text("utf-8")  # the main roads
 
 
 def test_from_a_table_of_trips_to_flows_on_the_map(app, tmp_path):

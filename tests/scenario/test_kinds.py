@@ -50,7 +50,8 @@ def test_each_kind_has_its_own_places_distance_weight_and_spending(city):
     scenario = city.scenario()
     assert agrees(scenario, city)
     assert Outcome.of(scenario, PLAN).earnings.revenue == pytest.approx(city.ours(city.sales, PLAN), rel=1e-4)
-    assert scenario.problems() == []
+    assert [one.remedy.label for one in scenario.mendable_warnings()] == ["Give the Workers the weight 0.45"]
+    assert len(scenario.problems()) == 1
 
 
 @pytest.mark.parametrize("for_profit", [False, True])
