@@ -23,7 +23,7 @@ from cnl_engine.analysis import (
 )
 from cnl_engine.analysis.fitting.applying import why_fit_ended
 from cnl_engine.io import ReadOptions, Upload, load_file, open_scenario, read_layer, read_scenario
-from cnl_engine.io.export.tables import demand_table
+from cnl_engine.io.export.tables import demand_table, summary_table
 from cnl_engine.io.reading.finer_layer import read_finer_layer
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Facility, Segment
@@ -340,3 +340,41 @@ def test_a_fit_to_sales_rests_on_the_parts_and_ends_with_them():
     assert fitted.spread is scenario.spread and not why_fit_ended(reopened(fitted))
     assert not why_fit_ended(fitted.replace(demand=fitted.demand.subset(np.arange(20))))
     assert "how people are spread" in why_fit_ended(fitted.with_spread(None))
+
+
+def test_an_area_that_only_touches_the_extract_is_not_crowded_onto_its_rim(streets):
+    areas = squares([(0, 0), (900, 0)], 1000).assign(
+        geometry=[*squares([(0, 0)], 1000).geometry, *squares([(900, 0)], 6000).geometry]
+    )
+    scenario = (
+        read_scenario(areas, places("S", [(200, 200)])).with_spread(0.3).with_roads(streets.grid(6, 6, 200).network())
+    )
+    assert (scenario.spread.parts.area == 1).sum() == 1 and list(scenario.unserved()) == [False, True]
+
+
+def test_the_check_finds_people_at_the_door_whose_areas_point_is_far_away():
+    areas = squares([(0, 0), (-8000, -3500)], 1000, [1000, 64_000])
+    areas.loc[1, "geometry"] = squares([(-8000, -3500)], 8000).geometry[0]
+    rivals = places("R", [(900, 500), (-4000, 500), (-1000, 500)])
+    scenario = read_scenario(areas, places("S", [(100, 500)]), rivals).with_halving(0.2)
+    plan = Outcome.of(scenario, ["S0"])
+    assert plan.net_gain_on_finer_parts == pytest.approx(
+        Outcome.of(scenario.with_spread(0.1), ["S0"]).captured, rel=0.02
+    )
+    assert "too low" in plan.doubts()[0].message
+
+
+def test_an_area_is_unserved_only_if_all_its_parts_are_and_the_summary_counts_the_people():
+    scenario = read_scenario(squares([(0, 0), (9000, 0)], 3000), places("S", [(0, 0)])).with_spread(0.2)
+    scenario = scenario.with_utility(cutoff=1.5)
+    summary = summary_table(Outcome.of(scenario, ["S0"])).set_index("item")["value"]
+    assert list(scenario.unserved()) == [False, True]
+    assert summary["Unserved demand"] == pytest.approx(2000 - 1000 * np.pi / 16, rel=0.01)
+
+
+def test_a_site_without_a_size_has_the_one_that_is_shown():
+    rivals = places("R", [(0, 0), (23_000, 0), (23_000, 500)], size=[100, 900, 900])
+    plain = read_scenario(squares([(-15_000, -15_000)], 30_000), places("S", [(500, 0)]), rivals)
+    scenario = plain.with_spread(3)
+    sized = scenario.set_column("sites", "size", scenario.attractiveness("sites")[0])
+    assert Outcome.of(scenario, ["S0"]).captured == pytest.approx(Outcome.of(sized, ["S0"]).captured)

@@ -1,6 +1,7 @@
 """A study area, against an enumeration of the whole market; and the warnings about the edge of the data."""
 
 import itertools
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from cnl_engine import InputError
+from cnl_engine import InputError, solve
 from cnl_engine.analysis import (
     BestPlan,
     Outcome,
@@ -199,3 +200,15 @@ def test_people_out_of_reach_are_never_worked_out_and_no_figure_changes(has_stor
     assert (plan.ids, plan.net_gain, plan.captured) == (best, pytest.approx(gain), pytest.approx(chain.captured(best)))
     assert plan.sites()[["from_competitors", "new_demand"]].to_numpy().sum() == pytest.approx(gain)
     assert view_of(scenario.market())._folding[1].sum() == (600 if has_stores else 256)
+
+
+def test_a_simpler_model_gives_its_share_for_the_study_area_too():
+    scenario = CHAIN.scenario().with_study_area(WEST)
+    result = solve(scenario.market().as_mnl(), 2, rules=scenario.rules())
+    assert result.share == pytest.approx(share_in_the_west(replace(CHAIN, sigmas={}), scenario.site_ids(result.sites)))
+
+
+def test_a_slope_that_a_border_cuts_off_has_one_peak():
+    people, rivals = places("D", [(0, 0), (3000, 0)], population=[1, 9000]), places("R", [(3000, 500)])
+    scenario = read_scenario(people, None, rivals).with_study_area(squares([(-2000, -1500)], 3000))
+    assert len(white_space(with_white_space_settings(scenario, spacing=0.3)).peaks()) == 1
