@@ -18,9 +18,9 @@ from cnl_dashboard.maps.view import Look, MapView, Surface
 from cnl_dashboard.text import script_json
 from cnl_engine.analysis.outcome.wording import place_names
 from cnl_engine.roads.backdrop import Backdrop
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.areas import outline_shape
-from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.cache import Cache, once_a_layer
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Role
 
 _ENCODED: Cache[str] = Cache()
@@ -62,11 +62,16 @@ def _home(scenario: Scenario) -> tuple[float, ...] | None:
     elif not scenario.demand.has_places or scenario.demand.are_trips or not len(scenario.facilities):
         return None
     else:  # a whole country's stores would leave the town a dot
-        shape, places = shapely.box(*scenario.demand.table.total_bounds), scenario.derived.facilities.places
+        shape, places = _box_round(scenario.demand), scenario.derived.facilities.places
         if not shape.area or shapely.contains_xy(scale(shape, 3, 3), places.lon, places.lat).mean() > 0.5:
             return None
     west, _, east, _ = bounds = scale(shape.envelope, 1.2, 1.2).bounds
     return bounds if east - west < 180 else None
+
+
+@once_a_layer
+def _box_round(demand: Layer) -> shapely.Geometry:
+    return shapely.box(*demand.table.total_bounds)
 
 
 @lru_cache(maxsize=4)

@@ -13,6 +13,7 @@ from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.analysis.where_to_look.anywhere import ANY_NUMBER
 from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.scenario.derived.sizes import are_near_demand
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.layer import joined
 
@@ -113,7 +114,7 @@ def today(workspace: Workspace) -> None:
             earnings = Outcome.of(scenario, ()).earnings
             assert earnings is not None
             costs = scenario.derived.travel_costs
-            near = int(costs.near_demand(scenario.utility.cutoff)[costs.facilities.rows("existing")].sum())
+            near = int(are_near_demand(costs, scenario.utility)[costs.facilities.rows("existing")].sum())
             count = near or len(scenario.existing)
             average = "For an average store" + f" of the {count:,} near the demand" * (count < len(scenario.existing))
             figures |= {"Your revenue today": earnings.revenue, average: earnings.revenue / count}

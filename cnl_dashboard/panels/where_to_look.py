@@ -34,9 +34,10 @@ from cnl_engine.analysis import (
 )
 from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.analysis.where_to_look.lattice import lattice
+from cnl_engine.analysis.where_to_look.new_store import without_sites
 from cnl_engine.analysis.where_to_look.white_space import USUAL_PEAKS
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Facility, Layer, Scenario
+from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.areas import outline_shape
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.layer import counted
@@ -218,14 +219,7 @@ def _generate(workspace: Workspace, space: WhiteSpace, source: str, count: int) 
 
 
 def _without_candidates(scenario: Scenario) -> Scenario:
-    """Those on which the analyst has decided something stay."""
-    scenario = _without_searching(scenario)
-    planned = {id_ for plan in scenario.plans.values() for id_ in plan}
-    sites = zip(scenario.sites.ids, scenario.statuses, strict=True)
-    gone = [Facility("sites", id_) for id_, status in sites if status == "candidate" and id_ not in planned]
-    if len(gone) == len(scenario.sites):
-        return scenario.replace(sites=Layer.empty())
-    return scenario.remove_facilities(gone) if gone else scenario
+    return without_sites(_without_searching(scenario), scenario.sites.position)
 
 
 def land_settings(workspace: Workspace) -> None:

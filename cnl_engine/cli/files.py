@@ -182,7 +182,7 @@ def _settings(options: MarketOptions, texts: list[str] | None, kind: str) -> lis
     texts = [re.sub(r"^(study|spread)-(?=(area|by)=)", r"\1_", text) for text in texts or ()]
     own = [text.partition("=")[2] for text in texts if text.startswith(f"{kind}=")]
     files = (*KINDS, *_OTHER_FILES, *_further_files(options))
-    general = [text for text in texts or () if text.partition("=")[0] not in files or "=" not in text]
+    general = [text for text in texts if text.partition("=")[0] not in files or "=" not in text]
     return general + own
 
 

@@ -8,7 +8,7 @@ from cnl_engine.cli.decisions import with_decisions
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import with_files
 from cnl_engine.cli.more_demand import more_demand, say_kinds, with_terms
-from cnl_engine.cli.options import MarketOptions, file_of, given, number
+from cnl_engine.cli.options import LIKELY_METRES, MarketOptions, file_of, given, number
 from cnl_engine.cli.people import with_spread, with_study_area
 from cnl_engine.cli.travelling import with_travel
 from cnl_engine.errors import InputError
@@ -17,8 +17,6 @@ from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import DEFAULT_SAMPLE
 from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
 from cnl_engine.scenario.parameters.declared import PARAMETERS, with_values
-
-_LIKELY_METRES = 100
 
 
 def opened_scenario(options: MarketOptions, needs_count: bool = True) -> Scenario:
@@ -52,7 +50,7 @@ def build_scenario(
     say_kinds(scenario, display)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
-    if scenario.cost_unit == "km" and (options.halves_every or 0) >= _LIKELY_METRES:
+    if scenario.cost_unit == "km" and (options.halves_every or 0) >= LIKELY_METRES:
         display.say(f"Warning: --halves-every counts in km. For metres, write {(options.halves_every or 0) / 1000:g}.")
     if options.save:
         save_scenario(scenario, options.save)

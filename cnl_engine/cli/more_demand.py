@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from cnl_engine.cli.display import Display
-from cnl_engine.cli.options import MarketOptions, number
+from cnl_engine.cli.options import LIKELY_METRES, MarketOptions, number
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.edits.kind_wording import aim_text, kind_text
@@ -12,7 +12,6 @@ from cnl_engine.scenario.layer import label_key
 
 REMOVE = "none"
 _TERMS = {"spending": "spending", "halves-every": "halving", "weight": "weight"}  # as `with_customers` calls them
-_LIKELY_METRES = 100
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def with_terms(scenario: Scenario, options: MarketOptions, display: Display) -> 
     for one in more_demand(options):
         if one.path != REMOVE:
             scenario = scenario.with_customers(one.name, None, **one.terms)
-        if scenario.cost_unit == "km" and (halving := one.terms.get("halving") or 0) >= _LIKELY_METRES:
+        if scenario.cost_unit == "km" and (halving := one.terms.get("halving") or 0) >= LIKELY_METRES:
             display.say(f"Warning: halves-every counts in km. For metres, write {halving / 1000:g}.")
     return scenario
 

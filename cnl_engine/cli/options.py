@@ -25,6 +25,8 @@ _file, _read, _model, _rule = map(_in, ("Files", "Reading files", "Model", "Rule
 _roads, _trips, _people = map(_in, ("Roads", "Trips", "Where the people are"))
 _look, _close, _format, _money = map(_in, ("Where to look", "Close or move", "Formats", "Money"))
 
+LIKELY_METRES = 100  # a halving distance of so many km
+
 Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
 Gap = Annotated[float, typer.Option(help="Stop once no plan can gain more by over this fraction.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds for each solve.")]

@@ -137,7 +137,8 @@ class View:
 
     def folded_at(self, customers: Customers) -> Floats:
         """Rows of `folded`. On a map, people whom nobody asks about cost nothing, as those far from a study area."""
-        return self._fold(customers) if self.competitors.is_local else self.folded()[customers]
+        is_on_demand = self.competitors.is_local and "_folded" not in vars(self)
+        return self._fold(customers) if is_on_demand else self.folded()[customers]
 
     @cached_property
     def _log_floor(self) -> Floats:

@@ -28,18 +28,14 @@ class DrawnAreas:
         return np.array([shapely.union_all(grown[groups == one]) for one in np.unique(groups[groups >= 0])])
 
 
-def residents(demand: Layer) -> Ints:
-    """Other kinds of customer lie on the same land, so a map cannot show them too."""
-    return next(iter(demand.rows_by_kind.values()))
-
-
 @once_a_layer
 def area_bounds(demand: Layer) -> Floats:
     return shapely.bounds(demand.table.geometry.array)
 
 
 def drawn_areas(demand: Layer, window: Window, shares: Floats, is_card: bool) -> DrawnAreas:
-    rows, most = residents(demand), _MOST_ON_A_CARD if is_card else _MOST_SHAPES
+    """Of the residents. Other kinds of customer lie on the same land, so a map cannot show them too."""
+    rows, most = demand.resident_rows, _MOST_ON_A_CARD if is_card else _MOST_SHAPES
     if demand.has_areas and not demand.are_trips:
         shown = rows[window.meets(area_bounds(demand)[rows])]
         shapes = np.array(demand.table.geometry.array[shown], dtype=object) if len(shown) <= most else None

@@ -12,7 +12,7 @@ from cnl_engine.analysis.localities import Level, localities, of_demand
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.report.charts import round_step
-from cnl_engine.report.map_areas import DrawnAreas, area_bounds, drawn_areas, residents
+from cnl_engine.report.map_areas import DrawnAreas, area_bounds, drawn_areas
 from cnl_engine.report.map_labels import Labels, haloed, shortened
 from cnl_engine.report.map_window import Window
 from cnl_engine.report.svg import FAINT, GREEN, INK, ORANGE, RED, element, picture, text
@@ -69,7 +69,7 @@ def catchment_map(outcome: Outcome, id_: str, ranked: Sequence[str]) -> Markup:
     sites, row, drawn = scenario.sites, scenario.sites.position[id_], outcome.demand * shares
     km = np.hypot(*Window(sites.lon[row], sites.lat[row], 1.0, 0, 0).place(demand.lon, demand.lat))
     reach = np.quantile(km, 0.9, weights=drawn, method="inverted_cdf") if drawn.any() else 1.0
-    reach = reach if demand.are_trips else max(reach, np.sort(km[residents(demand)])[:_FEWEST_POINTS][-1])
+    reach = reach if demand.are_trips else max(reach, np.sort(km[demand.resident_rows])[:_FEWEST_POINTS][-1])
     window = Window(sites.lon[row], sites.lat[row], _CARD / 2.3 / max(float(reach), 0.2), _CARD, _CARD)
     areas = drawn_areas(demand, window, shares, is_card=True)
     rows = [sites.position[one] for one in ranked]

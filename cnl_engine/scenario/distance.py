@@ -78,6 +78,16 @@ def distances_km(lon: ArrayLike, lat: ArrayLike, other_lon: ArrayLike, other_lat
     return Places.of(lon, lat).km_to(Places.of(other_lon, other_lat))
 
 
+def squeeze_at(lat: ArrayLike) -> Floats:
+    """The length of a degree of longitude, as a part of one of latitude. Never 0, since it is divided by."""
+    return np.maximum(np.cos(np.radians(lat)), 0.01)
+
+
+def in_a_disc(radius: float | Floats, number: Ints, count: int | Ints) -> np.ndarray:
+    """Points that fill a disc evenly, as a sunflower's seeds do: east + north · i of each `number` below `count`."""
+    return radius * np.sqrt((number + 0.5) / count) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * number)
+
+
 def near_longitude(lon: Floats, reference: float) -> Floats:
     """Within 180° of `reference`, so that a market across the 180th meridian stays in one piece."""
     return reference + (lon - reference + 180) % 360 - 180

@@ -11,7 +11,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import Facility, Scenario, values
-from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places, squeeze_at
 from cnl_engine.scenario.edits.places import check_near_roads
 from cnl_engine.scenario.layer import WGS84
 from cnl_engine.scenario.roads import Roads
@@ -55,7 +55,7 @@ def _areas(roads: Roads, place: Places, limits: list[float]) -> list[shapely.Geo
     segments = roads.network.segments
     lon, lat = (axis[:: len(axis) // _ROAD_SAMPLE + 1, 0] for axis in (segments.lon, segments.lat))
     is_near = _minutes_to(roads, place, lon, lat) <= limits[-1]
-    squeeze = max(float(np.cos(np.radians(place.lat[0]))), 0.01)
+    squeeze = float(squeeze_at(place.lat[0]))
     east = np.append((lon[is_near] - place.lon[0] + 180) % 360 - 180, 0) * squeeze
     corners = np.column_stack([east, np.append(lat[is_near] - place.lat[0], 0)])
     margin = 0.1 * np.ptp(corners, axis=0).max() + 0.2 / KM_IN_A_DEGREE

@@ -10,7 +10,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, MendableWarning, Plan, Scenario
 from cnl_engine.scenario.derived.edges import Extent, demand_extent, stores_extent
 from cnl_engine.scenario.derived.travel_costs import places_of
-from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places, in_a_disc, squeeze_at
 
 _CATCHMENT = 0.8  # of a site's demand, the nearest first
 _EXPOSED = 1 / 3  # of a site's customers, to whom a store just over the edge would be nearer than the site
@@ -69,7 +69,6 @@ def at_the_edge(scenario: Scenario, plan: Plan, shares: Floats) -> AtTheEdge:
 
 def _part_beyond(extent: Extent, site: Places, km: float) -> float:
     """Of the disc round a site."""
-    seed = np.arange(_PROBES)
-    at = km / KM_IN_A_DEGREE * np.sqrt((seed + 0.5) / _PROBES) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * seed)
-    lon = site.lon + at.real / max(float(np.cos(np.radians(site.lat[0]))), 0.01)
+    at = in_a_disc(km / KM_IN_A_DEGREE, np.arange(_PROBES), _PROBES)
+    lon = site.lon + at.real / squeeze_at(site.lat)
     return float((extent.km_beyond(lon, site.lat + at.imag) > 0).mean())

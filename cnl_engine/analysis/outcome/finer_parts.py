@@ -19,7 +19,7 @@ from cnl_engine.scenario.spreading.dots import Ground
 from cnl_engine.scenario.spreading.making import parts_of, why_not_spread
 from cnl_engine.scenario.spreading.widths import count_of_parts
 
-MATTERS = 0.05  # of the demand that the plan moves
+_MATTERS = 0.05  # of the demand that the plan moves
 _FINER = 0.6  # of the width that the parts have, or that "auto" would give them
 _LEFT_AS_IT_IS = 0.001  # of the demand that the plan moves
 _NEAR_WIDTHS = 4  # round a site, an area counts however little its point gives
@@ -51,7 +51,7 @@ def gain_on_finer_parts(scenario: Scenario, plan: Plan, change: Floats) -> float
 
 def coarse_areas(scenario: Scenario, change: Floats, finer_gain: float | None) -> Iterator[MendableWarning]:
     gain = float(change.sum())
-    if finer_gain is None or abs(gain - finer_gain) <= MATTERS * np.abs(change).sum():
+    if finer_gain is None or abs(gain - finer_gain) <= _MATTERS * np.abs(change).sum():
         return
     verb, size = "adds" if len(scenario.existing) else "wins", ""
     if min(gain, finer_gain) > 0:

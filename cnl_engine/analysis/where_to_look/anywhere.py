@@ -15,12 +15,12 @@ from cnl_engine.analysis.outcome.best_plan import BestPlan, warned
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.where_to_look.grid import FEW_PLACES, Cells, Grid, around, thinned
 from cnl_engine.analysis.where_to_look.naming import site_names
-from cnl_engine.analysis.where_to_look.new_store import store_of, with_sites
+from cnl_engine.analysis.where_to_look.new_store import store_of, with_sites, without_sites
 from cnl_engine.analysis.where_to_look.prospects import Prospects
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import Facility, Layer, Plan, Scenario, SolvedPlan
+from cnl_engine.scenario import Plan, Scenario, SolvedPlan
 from cnl_engine.scenario.businesses import cost_text
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.edits.places import check_takes_new_places
@@ -71,16 +71,9 @@ def needs_search(scenario: Scenario) -> bool:
 
 
 def _without_found_places(scenario: Scenario) -> Scenario:
-    """Those on which the analyst has decided something stay."""
-    rules = scenario.site_rules
-    decided = {id_ for plan in scenario.plans.values() for id_ in plan} | rules.cost.keys()
-    sites = zip(scenario.sites.ids, scenario.statuses, strict=True)
-    gone = [id_ for id_, its in sites if id_.startswith(FOUND_PREFIX) and its == "candidate" and id_ not in decided]
-    if not gone:
-        return scenario
-    if len(gone) == len(scenario.sites):
-        return scenario.replace(sites=Layer.empty())
-    return scenario.remove_facilities(Facility("sites", id_) for id_ in gone)
+    """One to which the analyst has given a cost stays too."""
+    found = {id_ for id_ in scenario.sites.ids if id_.startswith(FOUND_PREFIX)}
+    return without_sites(scenario, found - scenario.site_rules.cost.keys())
 
 
 class _Search:
@@ -129,9 +122,7 @@ class _Search:
             self.is_finished = self._solve(coarse, self.controls.method).status != Status.CANCELLED
             return
         today = coarse.scenario.site_indices(())
-        ceilings = coarse.gains_beside(today)
-        if coarse.scenario.derived.closable:
-            ceilings = coarse.gains_beside(coarse.without_weak_stores(today))
+        ceilings = coarse.gains_beside(coarse.without_weak_stores(today) if coarse.scenario.derived.closable else today)
         # Without a limit, every place that pays by itself may open.
         count = len(coarse.best(ceilings, len(cells), 2 * step, 0.0)) if self.is_unlimited else self.base.open_sites
         count = min(count, len(cells))

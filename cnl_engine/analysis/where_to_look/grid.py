@@ -10,7 +10,15 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from cnl_engine.analysis.where_to_look.lattice import SPACINGS, Land, affordable_places, in_area, where_to_look
+from cnl_engine.analysis.where_to_look.lattice import (
+    SPACINGS,
+    TRIED_FOR_EACH,
+    Land,
+    affordable_places,
+    in_area,
+    peopled_places,
+    where_to_look,
+)
 from cnl_engine.analysis.where_to_look.new_store import SAME_PLACE_KM
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
@@ -26,7 +34,6 @@ Cells = NDArray[np.complex128]  # column + row · i
 FEW_PLACES = 300  # a grid of no more is solved whole
 _SPACING, _FIRST_STEP = 2 / 7, 1.25  # in halving distances
 _FEWEST_ACROSS, _FINEST_KM = 25, 0.025
-_TRIED_FOR_EACH = 20
 _CROWDED = 0.4  # of the land, taken by a square of the minimum distance for each site
 _IN_A_DISTANCE, _MOST_PACKED = 8, 300  # cells
 _AROUND = np.array([complex(*step) for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
@@ -43,9 +50,7 @@ class Grid:
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         demand, wanted = scenario.demand, where_to_look(scenario)
-        peopled = places_of(demand)[np.flatnonzero(demand.weights > 0)]
-        if not len(peopled.lon):
-            raise InputError("There is no demand to place stores near. Load demand points first.")
+        peopled = peopled_places(demand)
         width, by_segment = auto_widths(demand, scenario.derived.facilities, scenario.utility, scenario.roads)
         halving = min([width, *by_segment.values()]) / HALVINGS
         spacing = _usual_spacing(halving, peopled, wanted.area)
@@ -86,7 +91,7 @@ class Grid:
         lived_in = self.usable(self.cells_at(places_of(customers)[np.argsort(-customers.weights, kind="stable")]))
 
         def one_a_block(step: int) -> Cells | None:
-            regular = replace(self.land, spacing=step * self.spacing).lattice("grid", _TRIED_FOR_EACH * most)
+            regular = replace(self.land, spacing=step * self.spacing).lattice("grid", TRIED_FOR_EACH * most)
             if regular is None:
                 return None
             cells = np.append(lived_in, self.usable(self.cells_at(regular.places)))
@@ -111,7 +116,7 @@ class Grid:
         if count * apart**2 < _CROWDED * km2:
             return np.zeros(0, dtype=np.complex128)
         step = max(round(max(apart / _IN_A_DISTANCE, math.sqrt(km2 / _MOST_PACKED)) / self.spacing), 1)
-        regular = replace(self.land, spacing=step * self.spacing).lattice("grid", _TRIED_FOR_EACH * 10 * _MOST_PACKED)
+        regular = replace(self.land, spacing=step * self.spacing).lattice("grid", TRIED_FOR_EACH * 10 * _MOST_PACKED)
         return self.usable(self.cells_at(regular.places)) if regular else np.zeros(0, dtype=np.complex128)
 
 

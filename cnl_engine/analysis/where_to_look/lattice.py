@@ -23,7 +23,7 @@ from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places
 
 MOST_PLACES = 50_000
-_TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to be empty land
+TRIED_FOR_EACH = 20  # place of the limit; most of those tried may turn out to be empty land
 _USUAL_PLACES = (5000, 25_000)  # for a few demand points, and for many
 _USUAL_PAIRS, _FEWEST_PLACES, _SAMPLE = 50_000_000, 300, 400  # pairs of a place and a demand point within its reach
 SPACINGS = [step * 10.0**power for power in range(-2, 3) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)]
@@ -81,14 +81,19 @@ def points_within_reach(scenario: Scenario) -> float:
     return count * float((appeal > rival + LOG_LEAST_SHARE).mean())
 
 
-def _lattice(demand: Layer, wanted: WhiteSpaceSettings, shape: str, most: int) -> Lattice:
+def peopled_places(demand: Layer) -> Places:
     peopled = places_of(demand)[np.flatnonzero(demand.weights > 0)]
     if not len(peopled.lon):
         raise InputError("There is no demand to place stores near. Load demand points first.")
+    return peopled
+
+
+def _lattice(demand: Layer, wanted: WhiteSpaceSettings, shape: str, most: int) -> Lattice:
+    peopled = peopled_places(demand)
 
     @cache
     def spaced(spacing: float) -> Lattice | None:
-        found = Land.of(demand, peopled, wanted, spacing).lattice(shape, _TRIED_FOR_EACH * most)
+        found = Land.of(demand, peopled, wanted, spacing).lattice(shape, TRIED_FOR_EACH * most)
         return found if found and len(found.places.lon) <= most else None
 
     if (spacing := wanted.spacing) is None:

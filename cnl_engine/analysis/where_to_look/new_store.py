@@ -1,11 +1,12 @@
 """The store for which places are sought, and candidates for it."""
 
 import dataclasses
+from collections.abc import Container
 
 import numpy as np
 
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Facility, Layer, Scenario
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.new_sites import NewStore, new_store, with_new_sites
 from cnl_engine.scenario.edits.places import check_takes_new_places, road_access
@@ -38,3 +39,14 @@ def with_sites(scenario: Scenario, store: NewStore, places: Places, names: list[
     if store.format and store.format.name in set(scenario.white_space.format) & set(scenario.formats.names):
         return grown.limit_formats(grown.sites.ids[len(scenario.sites) :], store.format.name)
     return grown
+
+
+def without_sites(scenario: Scenario, ids: Container[str]) -> Scenario:
+    """Those that are required, forbidden or in a saved plan stay."""
+    planned = {id_ for plan in scenario.plans.values() for id_ in plan}
+    sites = zip(scenario.sites.ids, scenario.statuses, strict=True)
+    if not (gone := [id_ for id_, status in sites if id_ in ids and status == "candidate" and id_ not in planned]):
+        return scenario
+    if len(gone) == len(scenario.sites):
+        return scenario.replace(sites=Layer.empty())
+    return scenario.remove_facilities(Facility("sites", id_) for id_ in gone)

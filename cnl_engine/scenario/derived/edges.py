@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache, once_a_layer
-from cnl_engine.scenario.distance import KM_IN_A_DEGREE, near_longitude
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, near_longitude, squeeze_at
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import Layer
 
@@ -32,7 +32,7 @@ class Extent:
         """Points each stand for some land round them, unless they are the corners of an outline."""
         if len(np.unique(lon + 1j * lat)) < _FEWEST:
             return None
-        middle, squeeze = float(lon[0]), max(float(np.cos(np.radians(np.median(lat)))), 0.01)
+        middle, squeeze = float(lon[0]), float(squeeze_at(np.median(lat)))
         points = np.unique(np.column_stack([near_longitude(lon, middle) * squeeze, lat]), axis=0)
         gap = float(np.median(KDTree(points).query(points[:: len(points) // 2000 + 1], 4)[0][:, -1]))
         cell = max(np.ptp(points, axis=0).max() / _MOST_CELLS, gap / 4)

@@ -36,10 +36,13 @@ def typical_size(travel_costs: TravelCosts, utility: Utility, roles: tuple[Role,
     known = given > 0
     if not known.any():
         return utility.default_attractiveness or 1.0
-    near = _NEAR.get(
+    return median_near(given[known], are_near_demand(travel_costs, utility)[known])
+
+
+def are_near_demand(travel_costs: TravelCosts, utility: Utility) -> NDArray[np.bool_]:
+    return _NEAR.get(
         travel_costs.demand, (travel_costs.key, utility.cutoff), lambda: travel_costs.near_demand(utility.cutoff)
     )
-    return median_near(given[known], near[known])
 
 
 def has_no_sizes(travel_costs: TravelCosts, utility: Utility) -> bool:

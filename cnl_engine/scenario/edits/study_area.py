@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario.areas import outline_of
-from cnl_engine.scenario.distance import near_longitude
+from cnl_engine.scenario.distance import near_longitude, squeeze_at
 from cnl_engine.scenario.edits.members import is_generated
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, WGS84, Facility, Layer, counted, joined, label_key, listed
@@ -111,7 +111,7 @@ def _by_column(
         is_inside[demand.resident_rows] = _by_the_places_inside(residents, shapely.points(lon, lat), is_chosen)
         if is_inside.any():
             return _union(demand, is_inside), True
-    squeeze = max(float(np.cos(np.radians(lat[is_chosen].mean()))), 0.01)
+    squeeze = float(squeeze_at(lat[is_chosen].mean()))
     flat = np.column_stack([near_longitude(lon, float(lon[is_chosen][0])) * squeeze, lat])
     return shapely.transform(_nearest_land(flat, is_chosen), lambda at: at / [squeeze, 1]), True
 

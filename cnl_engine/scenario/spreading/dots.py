@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import runs
-from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places, near_longitude
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places, in_a_disc, near_longitude, squeeze_at
 from cnl_engine.scenario.layer import Layer
 
 _ACROSS_A_PART = 4  # dots
@@ -49,7 +49,7 @@ class Ground:
         shapes = np.array(layer.table.geometry.array, dtype=object)
         west, _, east, _ = shapely.bounds(shapes).T
         for row in np.flatnonzero(east - west > 180):
-            shapes[row] = _in_one_piece(shapes[row], layer.lon[row])
+            shapes[row] = in_one_piece(shapes[row], layer.lon[row])
         is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
         radius, places = np.zeros(len(layer)), Places.of(layer.lon, layer.lat)
         homes, points = layer.resident_rows, layer.lon + 1j * layer.lat
@@ -58,7 +58,7 @@ class Ground:
             # A point of workers or visitors is a real place, unless it is the centre of an area of residents.
             distinct, first = np.unique(points[homes], return_index=True)
             radius = np.append(radius[homes][first], 0.0)[pd.Index(distinct).get_indexer(points)] * is_point
-        return cls(layer, shapes, radius, np.maximum(np.cos(np.radians(layer.lat)), 0.01))
+        return cls(layer, shapes, radius, squeeze_at(layer.lat))
 
     @property
     def km2(self) -> Floats:
@@ -93,18 +93,17 @@ class Ground:
         return Dots(row[piece], lon, lat, km2[piece])[shapely.contains_xy(pieces[piece], lon, lat)]
 
     def _in_discs(self, rows: Ints, steps: Floats) -> Dots:
-        """As the seeds of a sunflower."""
         degrees = self.radius[rows] / KM_IN_A_DEGREE
         counts = np.ceil(np.pi * (degrees / steps[rows]) ** 2).astype(np.intp)
         disc, seed = np.repeat(np.arange(len(rows)), counts), runs(0 * counts, counts)
-        at = degrees[disc] * np.sqrt((seed + 0.5) / counts[disc]) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * seed)
+        at = in_a_disc(degrees[disc], seed, counts[disc])
         row = rows[disc]
         lon, lat = self.layer.lon[row] + at.real / self.squeeze[row], np.clip(self.layer.lat[row] + at.imag, -90, 90)
         return Dots(row, lon, lat, (np.pi * self.radius[rows] ** 2 / counts)[disc])
 
 
-def _in_one_piece(shape: shapely.Geometry, lon: float) -> shapely.Geometry:
-    return shapely.transform(shape, lambda at: np.column_stack([near_longitude(at[:, 0], lon), at[:, 1]]))
+def in_one_piece(shapes: shapely.Geometry | np.ndarray, lon: float) -> shapely.Geometry | np.ndarray:
+    return shapely.transform(shapes, lambda at: np.column_stack([near_longitude(at[:, 0], lon), at[:, 1]]))
 
 
 def _km_to_neighbours(xyz: Floats) -> Floats:

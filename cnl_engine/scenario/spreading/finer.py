@@ -9,7 +9,7 @@ from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import runs
 from cnl_engine.scenario.distance import Places, near_longitude
 from cnl_engine.scenario.layer import Layer
-from cnl_engine.scenario.spreading.dots import Dots, Ground
+from cnl_engine.scenario.spreading.dots import Dots, Ground, in_one_piece
 
 _BEYOND_THE_DISC = 2  # radii; further from every centre, a place is in none of the areas
 _MOST_COLUMNS = 50
@@ -37,7 +37,7 @@ def _in_polygons(dots: Dots, areas: Ground, rows: Ints) -> Dots:
     if not len(rows):
         return dots[:0]
     middle = float(areas.layer.lon[rows[0]])  # so that a market across the 180th meridian is in one piece
-    shapes = shapely.transform(areas.shapes[rows], lambda at: np.c_[near_longitude(at[:, 0], middle), at[:, 1]])
+    shapes = in_one_piece(areas.shapes[rows], middle)
     points = shapely.points(near_longitude(dots.lon, middle), dots.lat)
     polygon, dot = shapely.STRtree(points).query(shapes, "intersects")
     return replace(dots[dot], row=rows[polygon])

@@ -67,7 +67,7 @@ def parts_of(
 
     dots = _none()
     if spread.by is not None:
-        residents = next(iter(demand.rows_by_kind.values()))
+        residents = demand.resident_rows
         dots = _on_land(_by_the_finer_layer(spread, ground, residents), roads, only_reached=True)
         dots = dots[is_wanted[dots.row]]
         notes += _missed_by_the_finer_layer(spread.by, demand, residents[is_wanted[residents]], dots)
