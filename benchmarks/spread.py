@@ -23,7 +23,7 @@ _SITES = 10
 _TARGETS = {0.7: (5, 1.5), 0.35: (10, 3)}  # by the halving distance: the % of the claim, and of the loss
 _CONTROLS = Controls(gap=0.002, time_limit=20)  # neighbouring hexagons nearly tie, and a closer proof takes minutes
 _Market = Callable[[], tuple[Scenario, Layer]]  # with coarse demand and candidates; and the people as they are
-_SHOWN = ["halving", "demand", "points", "claims_percent", "loses_percent", "warned_percent"]
+_SHOWN = ["demand", "points", "claims_percent", "loses_percent", "warned_percent"]
 
 
 def spread(run: Run) -> None:
@@ -51,6 +51,7 @@ def spread(run: Run) -> None:
     )
     times = run.records("spread", {name: partial(_command, berlin, *words) for name, words in _COMMANDS.items()})
     seconds = times.set_index("key")["seconds"]
+    run.target("Berlin's ten sites anywhere, from the files, s", seconds["anywhere"], 15)
     run.target("Berlin's ten sites among the peaks, from the files, s", seconds["peaks"], 15)
     run.target("Berlin's white space from the files, s", seconds["white space"], 5)
     run.figure("The white space alone, s", run.records("spread", {"alone": partial(_alone, berlin)})["seconds"][0])
@@ -61,7 +62,7 @@ def _compared(run: Run, title: str, market: _Market, ways: dict[str, str | Path 
     rows = run.records("spread", cases)
     best = run.records("spread", {f"{title} best": partial(_best, market)}).iloc[0]
     rows["loses_percent"] = 100 * (1 - rows["true"] / best["bound"])
-    run.table(title, rows[_SHOWN[1:]])
+    run.table(title, rows[_SHOWN])
     return rows.set_index("demand")
 
 
@@ -128,7 +129,11 @@ def _porto_alegre(folder: Path) -> tuple[Scenario, Layer]:
     return _with_hexagons(scenario, 0.3).replace(demand=areas), scenario.demand
 
 
-_COMMANDS = {"peaks": ("solve", "--generate", "peaks", "--open", str(_SITES)), "white space": ("white-space",)}
+_COMMANDS = {
+    "anywhere": ("solve", "--open", str(_SITES)),
+    "peaks": ("solve", "--generate", "peaks", "--open", str(_SITES)),
+    "white space": ("white-space",),
+}
 
 
 def _command(folder: Path, *words: str) -> Record:
