@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+# In a field's metadata: it counts only once it leaves its default. A saved search holds its scenario's fingerprint,
+# which a new field must not change.
+ADDED = "is_added"
 _SETS = {set, frozenset}
 
 
@@ -34,9 +37,13 @@ class _ByValue(pickle.Pickler):
         if isinstance(value, np.ndarray):
             return tuple, ((value.shape, value.dtype.str, _cells(value)),)
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
-            fields = (getattr(value, one.name) for one in dataclasses.fields(value) if one.compare)
+            fields = (getattr(value, one.name) for one in dataclasses.fields(value) if _counts(one, value))
             return tuple, ((type(value).__name__, *fields),)
         return NotImplemented
+
+
+def _counts(field: dataclasses.Field[Any], holder: object) -> bool:
+    return field.compare and not (field.metadata.get(ADDED) and getattr(holder, field.name) == field.default)
 
 
 def _cells(array: np.ndarray) -> object:

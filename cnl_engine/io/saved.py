@@ -35,7 +35,7 @@ from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.spread import PART_COLUMNS, Parts, Spread
 from cnl_engine.scenario.spreading.making import made_for
 
-FORMAT = 8
+FORMAT = 9
 _FIRST_WITH_BY_HAND = 6
 SUFFIX = ".cnlplan"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -255,6 +255,7 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
     Format 6: the ids made up so far, which weights were set by hand, the zones, and the other kind of stop's legs.
     Format 7: how far each place is from its road.
     Format 8: the spread, the study area, the kinds of customer, the search anywhere, and the map's names.
+    Format 9: the decay's offset, the pattern of spending, and more in the record of a fit.
     Files call the settings of the white space "scouting", and the attributes "traits".
     """
     if document["format"] not in range(1, FORMAT + 1):

@@ -24,6 +24,7 @@ from cnl_engine.scenario.scenario import Scenario, quota_groups
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
+from cnl_engine.scenario.spending_pattern import SpendingColumn, SpendingPatch, SpendingPattern
 from cnl_engine.scenario.spread import Spread
 from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.scenario.travel import TravelTable
@@ -64,6 +65,9 @@ __all__ = [
     "SiteQuota",
     "SiteRules",
     "SolvedPlan",
+    "SpendingColumn",
+    "SpendingPatch",
+    "SpendingPattern",
     "Spread",
     "StudyArea",
     "TravelTable",

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.derived.customers import MarketCustomers
@@ -17,6 +19,7 @@ from cnl_engine.scenario.derived.problems import (
     too_few_sites,
 )
 from cnl_engine.scenario.derived.rules import Rulebook
+from cnl_engine.scenario.derived.spending_factors import spending_factors
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import places
@@ -64,7 +67,25 @@ class Derived(Inputs):
     @cached_property
     def studied(self) -> Floats:
         """The demand of each of the market's customers, and 0 outside the study area."""
-        return self.customers.layer.weights * self.customers.of_areas(self.study_area.holds(self.demand))
+        return self.market_demand * self.customers.of_areas(self.study_area.holds(self.demand))
+
+    @cached_property
+    def spending_factors(self) -> Floats:
+        """On each demand point's demand. All 1 without a pattern of spending, and if that has a blocker."""
+        return self._spending_factors[0]
+
+    @cached_property
+    def _spending_factors(self) -> tuple[Floats, str]:
+        try:
+            return spending_factors(self.demand, self.spending_pattern), ""
+        except InputError as error:
+            return np.ones(len(self.demand)), f"{error} Mend it, or take it out of what spending rests on."
+
+    @cached_property
+    def market_demand(self) -> Floats:
+        """Of each of the market's customers: their people, counted by what they spend."""
+        people = self.customers.layer.weights
+        return people * self.customers.of_areas(self.spending_factors) if self.spending_pattern else people
 
     @cached_property
     def facilities(self) -> Facilities:
@@ -76,7 +97,15 @@ class Derived(Inputs):
 
     @cached_property
     def accounts(self) -> Accounts:
-        return Accounts(self.money, self.demand, self.market_sites, self.site_rules, self.customers, self.study_area)
+        return Accounts(
+            self.money,
+            self.demand,
+            self.market_sites,
+            self.site_rules,
+            self.customers,
+            self.study_area,
+            self.market_demand,
+        )
 
     @cached_property
     def travel_costs(self) -> TravelCosts:
@@ -106,7 +135,8 @@ class Derived(Inputs):
     @cached_property
     def blockers(self) -> list[str]:
         found = market_blockers(self.travel_costs, self.utility, self.market_sites, len(self.nesting.market_nests))
-        return [*found, *[NO_STUDIED_DEMAND] * bool(self.demand.weights.any() and not self.studied.any())]
+        of_spending = [trouble] if len(self.demand) and (trouble := self._spending_factors[1]) else []
+        return [*found, *of_spending, *[NO_STUDIED_DEMAND] * bool(self.demand.weights.any() and not self.studied.any())]
 
     @property
     def has_nothing_to_decide(self) -> bool:

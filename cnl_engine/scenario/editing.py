@@ -12,6 +12,7 @@ from cnl_engine.scenario import businesses
 from cnl_engine.scenario.derivation import Derived
 from cnl_engine.scenario.derived import sizes, utilities
 from cnl_engine.scenario.derived.attributes import new_attribute
+from cnl_engine.scenario.derived.spending_factors import new_spending_column, with_the_total_kept
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import kind_rows, matching, places, rebuilding, reloading, rows, travel_units
 from cnl_engine.scenario.edits import kinds as kind_edits
@@ -89,7 +90,9 @@ class Editable(Inputs):
 
     def with_halving(self, cost: float) -> Self:
         """Set an exponential decay: a store is half as appealing for each `cost` further, in `cost_unit`."""
-        return self.with_utility(form="exponential", decay=businesses.decay_for(cost)).with_auto_width()
+        return self.with_utility(
+            form="exponential", decay=businesses.decay_for(cost), decay_offset=None
+        ).with_auto_width()
 
     def with_spread(self, width: float | str | None = "auto", by: Layer | None = None) -> Self:
         """Spread each area's people over parts of about `width` km. None makes each area one point again.
@@ -151,6 +154,24 @@ class Editable(Inputs):
                 held, factor=held.factor**steps, per=held.per if per is None else attribute.per
             )
         return self.with_utility(attributes=self.utility.attributes_with(attribute))
+
+    def with_spending_pattern(self, **changes: Any) -> Self:
+        """Change the `columns` or the `patches` of `SpendingPattern`. The total demand stays that of the file."""
+        pattern = dataclasses.replace(self.spending_pattern, **changes)
+        return self.replace(spending_pattern=with_the_total_kept(self.demand, pattern))
+
+    def with_spending_column(self, column: str, power: float | None = 0.0) -> Self:
+        """Let people spend more or less by a column of the demand, such as income. None takes the column out.
+
+        At twice the value, they spend 2 ^ `power` times as much.
+        """
+        columns, held = list(self.spending_pattern.columns), self.spending_pattern.column_like(column)
+        if power is None:
+            return self.with_spending_pattern(columns=[one for one in columns if one is not held])
+        if held is None:
+            return self.with_spending_pattern(columns=[*columns, new_spending_column(self.demand, column, power)])
+        columns[columns.index(held)] = dataclasses.replace(held, power=power)
+        return self.with_spending_pattern(columns=columns)
 
     def with_roads(
         self,

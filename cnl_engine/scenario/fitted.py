@@ -26,7 +26,7 @@ class FittedValue(Brief):
     note: str = ""
 
     def __post_init__(self) -> None:
-        if self.parameter not in ("spending", "trait", "sigma", *NUMBERS):
+        if self.parameter not in ("spending", "spending_column", "local_spending", "trait", "sigma", *NUMBERS):
             raise InputError(f"The model has no parameter {self.parameter!r}.")
 
 

@@ -22,6 +22,7 @@ from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
+from cnl_engine.scenario.spending_pattern import SpendingPattern
 from cnl_engine.scenario.spread import Spread
 from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.scenario.travel import TravelTable
@@ -62,6 +63,7 @@ class Inputs:
     spread: Spread | None = None  # None: each area is one point
     study_area: StudyArea = field(default_factory=StudyArea)
     kinds: Kinds = field(default_factory=Kinds)  # of customer, beside the residents
+    spending_pattern: SpendingPattern = field(default_factory=SpendingPattern)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields by name. Caches stay behind."""

@@ -1,7 +1,7 @@
 """What a scenario asks of a group of values, so that a new group is one new file and one field of `Scenario`."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Self
+from typing import ClassVar, Self
 
 from cnl_engine.brief import Brief
 from cnl_engine.digest import digest
@@ -16,6 +16,8 @@ class Part(Brief):
 
     A field of `Scenario` that holds one is checked, follows edits, counts in the fingerprint and is saved.
     """
+
+    is_added: ClassVar[bool] = False  # since format 8. See `digest.ADDED`: an empty fingerprint is then left out
 
     def check(self, facilities: Facilities, nests: Collection[str]) -> None:
         """Raise InputError if this speaks of a facility or a nest that does not exist."""

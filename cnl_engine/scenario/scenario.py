@@ -163,7 +163,8 @@ class Scenario(Editable):
     def market_fingerprint(self) -> str:
         """A hash of all that changes the market. Names and colours do not."""
         derived = self.derived
-        return market_fingerprint(derived.travel_costs, self.utility, derived.nesting, self._studied)
+        demand = derived.market_demand if self.spending_pattern else None
+        return market_fingerprint(derived.travel_costs, self.utility, derived.nesting, demand, self._studied)
 
     @property
     def _studied(self) -> Floats | None:
@@ -176,7 +177,9 @@ class Scenario(Editable):
             terms = terms_of(self.rules(), self.objective())
         except InputError as error:
             terms = str(error)
-        return digest(self.market_fingerprint, terms, self.open_sites, *(part.fingerprint() for part in self._parts))
+        parts = (part.fingerprint() for part in self._parts if not part.is_added)
+        added = (part.fingerprint() for part in self._parts if part.is_added)
+        return digest(self.market_fingerprint, terms, self.open_sites, *parts, *filter(None, added))
 
     def problems(self) -> list[Problem]:
         """Why the scenario cannot be solved yet (`blocking`), and warnings."""
@@ -197,6 +200,7 @@ class Scenario(Editable):
             self.derived.travel_costs.of_customers,
             self.utility,
             self.derived.nesting,
+            self.derived.market_demand,
             self.market_fingerprint,
             progress,
             self._studied,

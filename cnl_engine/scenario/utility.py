@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from cnl_engine.brief import Brief
+from cnl_engine.digest import ADDED
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import values
@@ -70,10 +71,10 @@ class Attribute(Brief):
         return f"{self.column}, each {self.per:,.12g} more" if self.value is None else f"{self.column} {self.value}"
 
 
-def _number(default: float | None, what: str, low: float = 0, *, above: bool = False) -> Any:
+def _number(default: float | None, what: str, low: float = 0, *, above: bool = False, is_added: bool = False) -> Any:
     """A field with the values that it may have. What else is known of a parameter is in `parameters/declared.py`."""
     check = values.optional_number if default is None else values.number
-    return field(default=default, metadata={"check": partial(check, what, low=low, above=above)})
+    return field(default=default, metadata={"check": partial(check, what, low=low, above=above), ADDED: is_added})
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Utility(Part):
 
     d is in km, or in the unit of the travel table. `competitor_strength` is the competitors' distance factor (the
     paper's alpha): they feel that many times as far as they are, so a value above 1 makes them weaker.
+    With a `decay_offset` d₀, appeal falls as −β · ln(d + d₀): quickly near home, and ever more slowly further off. In
+    the power form β is the decay. In the exponential form the decay stays the rate at the door, so β = decay · d₀.
     The logarithms of `own_brand` and of the attributes' factors are added to v.
     """
 
@@ -100,6 +103,7 @@ class Utility(Part):
     segments: tuple[Segment, ...] = ()
     own_brand: float = _number(1.0, "The own-brand effect", above=True)  # on the appeal of own stores and new sites
     attributes: tuple[Attribute, ...] = ()
+    decay_offset: float | None = _number(None, "The decay's offset", above=True, is_added=True)
 
     def __post_init__(self) -> None:
         if self.form not in DECAY_FORMS:
@@ -155,7 +159,9 @@ class Utility(Part):
         """The part of utility that comes from travel; -inf where the cost is unknown or past the cut-off."""
         strength = np.where(competitors, self.competitor_strength, 1.0)
         with np.errstate(invalid="ignore"):
-            if self.form == "power":
+            if offset := self.decay_offset:  # 0 at the door, so that "buy nothing" keeps its scale
+                utility = np.log1p(costs * (strength / offset)) * (-decay * (1 if self.form == "power" else offset))
+            elif self.form == "power":
                 utility = np.log(np.maximum(costs, self.distance_floor) * strength) * -decay
             else:
                 utility = costs * (-decay * strength)

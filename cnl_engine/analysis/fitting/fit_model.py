@@ -22,8 +22,10 @@ _STEP = 1e-6  # of a parameter, for the slope of `Utility.of_trips`
 class Vector:
     """The parameters that can be fitted, in a row. Factors are logarithms there, unless they act on what is `plain`."""
 
-    def __init__(self, scenario: Scenario, plain: str = "") -> None:
+    def __init__(self, scenario: Scenario, plain: str = "", further: Sequence[type[Parameter]] = ()) -> None:
+        """Of the `further` kinds it has those that are switched on."""
         self.parameters = parameters_of(scenario)
+        self.parameters += [one for one in parameters_of(scenario, further) if one.value(scenario) is not None]
         self.is_log = np.array([one.fitting.is_factor and one.fitting.acts_on != plain for one in self.parameters])
         self.assumed = self.of(np.maximum([one.value(scenario) for one in self.parameters], TINY * self.is_log))
 

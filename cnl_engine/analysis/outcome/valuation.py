@@ -31,7 +31,7 @@ class Valuation(Finding):
 
     @property
     def _people(self) -> Floats:
-        return self.scenario.derived.customers.layer.weights
+        return self.scenario.derived.market_demand
 
     @property
     def _change(self) -> Floats:

@@ -15,19 +15,24 @@ from cnl_engine.scenario.utility import Segment, Utility
 _MARKETS: Cache[Market] = Cache()
 
 
-def market_fingerprint(travel_costs: TravelCosts, utility: Utility, nesting: Nesting, studied: Floats | None) -> str:
+def market_fingerprint(
+    travel_costs: TravelCosts, utility: Utility, nesting: Nesting, demand: Floats | None, studied: Floats | None
+) -> str:
+    """`demand` is None where it is that of the layer."""
     nests = nesting.nests
     segments = [(segment.name, [segment.sigmas.get(nest.name) for nest in nests]) for segment in utility.segments]
     choice = (nesting.convention, nesting.separate_competitors, utility.buy_nothing, segments)
     formats = (nesting.market_sites.key, nesting.site_memberships) if nesting.market_sites.key else ()
     sigmas = [nest.sigma for nest in nests]
-    return digest(utility_key(travel_costs, utility), choice, sigmas, nesting.memberships, formats, studied)
+    added = () if demand is None else (demand,)
+    return digest(utility_key(travel_costs, utility), choice, sigmas, nesting.memberships, formats, studied, *added)
 
 
 def market_of(
     travel_costs: TravelCosts,
     utility: Utility,
     nesting: Nesting,
+    demand: Floats,
     fingerprint: str,
     progress: BuildProgress | None,
     studied: Floats | None,
@@ -39,7 +44,7 @@ def market_of(
     def build() -> Market:
         membership, ours = nesting.market_membership(), len(nesting.market_sites)
         market = Market(
-            demand=travel_costs.demand.weights,
+            demand=demand,
             site_utility=site_utility(travel_costs, utility, nesting.market_sites, progress),
             competitor_utility=competitor_utility(travel_costs, utility),
             site_membership=membership[:ours],

@@ -34,6 +34,7 @@ class Accounts:
     site_rules: SiteRules
     customers: MarketCustomers
     study_area: StudyArea
+    market_demand: Floats
 
     @cached_property
     def spending(self) -> Floats:
@@ -69,7 +70,7 @@ class Accounts:
     @property
     def weights(self) -> Floats:
         """For the market's customers: a row of their demand and, with money, one of all that they spend."""
-        demand = self.customers.layer.weights
+        demand = self.market_demand
         if self.money.spending is None or self.trouble:
             return demand[None]
         return np.array([demand, demand * self.customers.of_areas(self.spending)])

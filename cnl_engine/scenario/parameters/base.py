@@ -33,7 +33,7 @@ class Fitting(NamedTuple):
     One that acts on "trips" takes its slope from `Utility.of_trips`, and one on "appeal" from its `levels`.
     """
 
-    acts_on: Literal["spending", "trips", "appeal", "nests"]
+    acts_on: Literal["spending", "demand", "trips", "appeal", "nests"]
     hold: str  # its name among what a fit to sales can keep as it is
     hold_label: str
     tolerance: float  # the largest standard error at which sales have identified it
@@ -42,6 +42,7 @@ class Fitting(NamedTuple):
     by_visits: bool = True  # whether visits fit it too
     turn: int = 2  # scarce stores are spent on the lowest first
     limits: tuple[float, float] = (0.0, math.inf)  # of any fit or draw
+    is_chosen: bool = False  # fitted only where the model is chosen too
 
 
 class Swept(NamedTuple):

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any, Self
 
 import numpy as np
 
 from cnl_engine.model.checks import SMALLEST_DISSIMILARITY
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario.businesses import decay_in_words
+from cnl_engine.scenario.businesses import cost_text, decay_in_words
 from cnl_engine.scenario.derived.attributes import attribute_gaps, attribute_levels
 from cnl_engine.scenario.derived.sizes import typical_size, usual_size
+from cnl_engine.scenario.derived.spending_factors import log_local
 from cnl_engine.scenario.fitted import FittedValue
 from cnl_engine.scenario.layer import counted, joined
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.parameters.base import Box, Fitting, Flag, Parameter, Swept
 from cnl_engine.scenario.scenario import Scenario
+from cnl_engine.scenario.spending_pattern import MOST_POWER, SpendingPatch
 from cnl_engine.scenario.utility import Attribute
 
 LOWEST_SIGMA = 0.05
@@ -94,6 +96,27 @@ class Decay(Parameter):
     def why_idle(self, scenario: Scenario) -> str:
         has_decay = scenario.utility.decay or any(segment.decay for segment in scenario.utility.segments)
         return super().why_idle(scenario) or ("" if has_decay else "the decay is 0")
+
+
+class DecayOffset(Parameter):
+    kind, stamp_part, words = "decay_offset", "offset", "the decay's offset"
+    heading, export_heading = "Distance (offset)", "Decay offset"
+    flag = Flag("--offset", "Let appeal fall as a power of the distance plus this: slowly for long trips.")
+    box = Box("Offset ({unit})", "Appeal falls as a power of the distance plus this.", "None")
+    fitting = Fitting("trips", "offset", "Offset of the distance", 0.5, 1.0, is_factor=True, is_chosen=True)
+
+    def meaning(self, scenario: Scenario, value: float | None) -> str:
+        return (
+            ""
+            if value is None
+            else f"appeal falls as a power of the distance plus {cost_text(value, scenario.cost_unit)}"
+        )
+
+    def start(self, usual_trip: float) -> float:
+        return usual_trip
+
+    def tried(self, scenario: Scenario, usual_trip: float) -> tuple[float, float]:
+        return usual_trip / 100, usual_trip * 100
 
 
 class SizeExponent(Parameter):
@@ -233,6 +256,16 @@ class BuyNothing(Parameter):
     moves_visits = False
     flag = Flag("--buy-nothing", "The utility of buying nothing.")
     box = Box("Appeal of buying nothing (utility)", "The higher, the more people stay at home.", panel="nothing")
+    fitting = Fitting(
+        "appeal",
+        "elsewhere",
+        "Buying elsewhere",
+        1.0,
+        1.5,
+        by_visits=False,
+        limits=(-math.inf, math.inf),
+        is_chosen=True,
+    )
 
     def is_used(self, scenario: Scenario) -> bool:
         return True
@@ -242,6 +275,82 @@ class BuyNothing(Parameter):
 
     def export_text(self, scenario: Scenario, value: float | None) -> str:
         return "Off" if value is None else f"Utility {value:g}"
+
+    def levels(self, scenario: Scenario) -> Floats:
+        return np.repeat([0.0, 1.0], [len(scenario.existing) + len(scenario.competitors) + 1, 1])
+
+
+class SpendingPower(Parameter):
+    kind, stamp_part, words = "spending_column", "spending_columns", "what spending rests on"
+    moves_visits = False
+    fitting = Fitting(
+        "demand",
+        "spending-columns",
+        "What spending rests on",
+        0.3,
+        0.7,
+        by_visits=False,
+        limits=(-MOST_POWER, MOST_POWER),
+        is_chosen=True,
+    )
+
+    @classmethod
+    def each(cls, scenario: Scenario) -> list[Self]:
+        return [cls((one.column,)) for one in scenario.spending_pattern.columns]
+
+    def value(self, scenario: Scenario) -> float | None:
+        column = scenario.spending_pattern.column_like(self.names[0])
+        return None if column is None else column.power
+
+    def changed(self, scenario: Scenario, value: float | None) -> Scenario:
+        return scenario.with_spending_column(self.names[0], value)
+
+    def is_default(self, scenario: Scenario) -> bool:
+        return not scenario.spending_pattern.columns
+
+    def is_used(self, scenario: Scenario) -> bool:
+        return True
+
+    def title(self, scenario: Scenario) -> str:
+        return f"Spending: {self.names[0]} (power)"
+
+    def meaning(self, scenario: Scenario, value: float) -> str:
+        return f"twice the {self.names[0]}, {2**value:.2f} times the spending"
+
+    def exported(self, scenario: Scenario) -> tuple[str, str]:
+        return f"Power of {self.names[0]} in the spending", f"{self.value(scenario):g}"
+
+    def stamped(self, scenario: Scenario) -> object:
+        return [astuple(one) for one in scenario.spending_pattern.columns]
+
+
+class LocalSpending(Parameter):
+    """Its value is the patches."""
+
+    kind, stamp_part, words = "local_spending", "local", "the local factor on spending"
+    heading = export_heading = "Local factor on spending"
+    moves_visits = False
+
+    def value(self, scenario: Scenario) -> tuple[SpendingPatch, ...] | None:
+        return scenario.spending_pattern.patches or None
+
+    def changed(self, scenario: Scenario, value: Sequence[SpendingPatch] | None) -> Scenario:
+        return scenario.with_spending_pattern(patches=value or ())
+
+    def is_used(self, scenario: Scenario) -> bool:
+        return bool(scenario.spending_pattern.patches)
+
+    def meaning(self, scenario: Scenario, value: Sequence[SpendingPatch] | None) -> str:
+        if not value or not len(scenario.demand):
+            return ""
+        low, high = np.exp(np.quantile(log_local(scenario.demand, tuple(value)), [0.05, 0.95]))
+        return f"from {low:.2f} to {high:.2f} times the spending, in 9 of 10 areas"
+
+    def export_text(self, scenario: Scenario, value: Sequence[SpendingPatch] | None) -> str:
+        return self.meaning(scenario, value)
+
+    def stamped(self, scenario: Scenario) -> object:
+        return [astuple(one) for one in scenario.spending_pattern.patches]
 
 
 class Sigma(Parameter):
@@ -297,7 +406,8 @@ class Sigma(Parameter):
 
 
 PARAMETERS = {kind.kind: kind for kind in Parameter.__subclasses__()}
-FITTED = [kind for kind in PARAMETERS.values() if hasattr(kind, "fitting")]
+FITTED = [kind for kind in PARAMETERS.values() if hasattr(kind, "fitting") and not kind.fitting.is_chosen]
+CHOSEN = [kind for kind in PARAMETERS.values() if hasattr(kind, "fitting") and kind.fitting.is_chosen]
 SWEPT = {kind.swept.name: kind() for kind in (Sigma, Decay, CompetitorDistance)}  # in the order of a sweep's case
 
 
