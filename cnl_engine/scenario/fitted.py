@@ -47,6 +47,15 @@ class StoreSales(Brief):
 
 
 @dataclass(frozen=True)
+class TermTrial(Brief):
+    """A model that was tried: the kept terms before it, and this one. The first is the plain model."""
+
+    term: str
+    error: float  # on stores or origins that were left out
+    is_kept: bool
+
+
+@dataclass(frozen=True)
 class Fitted(Part):
     """The record of an applied fit. It may name stores that are gone since."""
 
@@ -60,6 +69,8 @@ class Fitted(Part):
     # Hashes, as they were when it was applied.
     parameters: str = ""
     places: str = ""
+    terms: tuple[TermTrial, ...] = ()  # none unless the model was chosen
+    years: tuple[int, ...] = ()  # whose changes of sales were fitted too
 
     def __post_init__(self) -> None:
         if {len(self.covariance), *map(len, self.covariance)} != {len(self.estimates)}:
