@@ -94,6 +94,15 @@ def has_count_of(table: pd.DataFrame, year: int) -> bool:
     return any(its_year == year for *_, its_year in _count_columns(table))
 
 
+def part_counted(table: pd.DataFrame, year: int) -> Floats:
+    """The part of this year in which each store traded, by a count that names the year. NaN without one."""
+    for name, span, is_shut, its_year in _count_columns(table):
+        if its_year == year:
+            parts = np.minimum(_counts(table[name], span) / span, 1)
+            return 1 - parts if is_shut else parts
+    return np.full(len(table), np.nan)
+
+
 def left_out(stores: int, reasons: dict[int, str]) -> Trading:
     return Trading(np.where(np.isin(np.arange(stores), list(reasons)), np.nan, 1), reasons)
 

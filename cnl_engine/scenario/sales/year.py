@@ -55,7 +55,7 @@ def _year(books: Books, choice: ChosenSales, is_checked: np.ndarray) -> YearOfSa
     check_scale(taken[0])
     figures = books.figures(taken, is_checked)
     sums = np.where(np.isnan(figures).all(axis=1), np.nan, np.nansum(figures, axis=1))
-    amounts = sums * _to_a_year(taken)
+    amounts = sums * to_a_year(taken)
     parts = _parts_of(books, sums, choice) if len(taken) == 1 else []
     traded = _trading(books, choice, parts or taken)
     missed = {row: why for row, why in traded.reasons.items() if amounts[row] > 0}
@@ -93,7 +93,7 @@ def _parts_of(books: Books, totals: Floats, choice: ChosenSales) -> list[SalesCo
     return []
 
 
-def _to_a_year(taken: list[SalesColumn]) -> float:
+def to_a_year(taken: list[SalesColumn]) -> float:
     """The factor on the columns' sum."""
     first, last = taken[0], taken[-1].period
     if first.rate:
@@ -112,7 +112,7 @@ def _trading(books: Books, choice: ChosenSales, columns: list[SalesColumn]) -> T
         return by_periods  # an average week is as large in a short year
     if len(columns) > 1 and (by_count := trading.by_counts_in(table, [column.period for column in columns])):
         return by_periods.before(by_count)
-    if _to_a_year(columns) != 1:
+    if to_a_year(columns) != 1:
         return by_periods
     year = last.period.year if last.period else 0
     # A count that names no year is that of the latest.
@@ -138,7 +138,7 @@ def _without_neighbouring_year(
 
 def _what_was_taken(choice: ChosenSales, taken: list[SalesColumn], total: float) -> Iterator[str]:
     """Nothing for a plain column of a year's sales."""
-    first, last, factor = taken[0], taken[-1], _to_a_year(taken)
+    first, last, factor = taken[0], taken[-1], to_a_year(taken)
     steps = [f"in {SCALE_NAMES[last.scale]}"] if last.scale != 1 else []
     steps += [f"multiplied by {factor:.3g} to make a year"] * (factor != 1)
     if len(taken) > 1:
@@ -157,7 +157,7 @@ def _doubts(books: Books, choice: ChosenSales, latest: LatestYear) -> Iterator[s
     if first.is_to_date and first.rate != 1:
         effect = "It was taken to start in January." if first.rate else "Until that is over, the spending is too low."
         yield f"'{first.name}' seems to count the year to date. {effect}"
-    elif first.period and first.rate is None and _to_a_year(latest.columns) != 1:
+    elif first.period and first.rate is None and to_a_year(latest.columns) != 1:
         yield "Less than a year ignores the seasons, so the spending may be off. A whole year's sales are better."
     if not choice.is_history and is_unfinished(books, first, choice.relatives):
         yield f"'{first.name}' seems to be for an unfinished {noun}. A whole one is better."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import ROLE_NAMES, Layer, Role, listed
+from cnl_engine.scenario.sales.date_columns import date_columns, in_years
+from cnl_engine.scenario.sales.dates import dates_of
 from cnl_engine.scenario.units import header_words
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 
@@ -26,6 +29,10 @@ _STATUS_HEADER = re.compile(r"status|\b(state|zustand|betrieb|operat\w*|shop|not
 _A_DATE = re.compile(r"\b(19|20)\d\d[-/.]\d|\d[-/. ](19|20)\d\d\b|^(19|20)\d{6}$")
 _YES, _NO = ("1", "true", "t", "yes", "y", "x", "ja"), ("0", "false", "f", "no", "n", "nein")
 _MOST_COLUMNS = 300
+_KEEP_FOR_A_FIT = (
+    "A fit to past openings and closures needs those with a closing date. Remove them once the fit is applied, or now "
+    "if you fit none."
+)
 
 
 def marked_closed(facilities: Facilities) -> Iterator[MendableWarning]:
@@ -34,19 +41,21 @@ def marked_closed(facilities: Facilities) -> Iterator[MendableWarning]:
 
 
 def _in_layer(layer: Layer, role: Role) -> Iterator[MendableWarning]:
-    column, is_closed = _closed_rows(layer)
+    now = in_years(date.today())
+    column, is_closed = _closed_rows(layer, now)
     if count := int(is_closed.sum()):
-        first = layer.texts(column)[int(is_closed.argmax())]
+        first = layer.texts(column)[int(is_closed.argmax())].removesuffix(" 00:00:00")
+        advice = _KEEP_FOR_A_FIT if (dates_of(layer).closed <= now).any() else "Remove it if it is gone."
         yield MendableWarning(
             f"{count:,} of the {len(layer):,} {ROLE_NAMES[role]}s {'is' if count == 1 else 'are'} marked closed "
             f"('{column}' is '{first}'): {listed((layer.names[row] for row in np.flatnonzero(is_closed)), 3)}. "
-            "A closed store draws customers here like an open one. Remove it if it is gone.",
+            f"A closed store draws customers here like an open one. {advice}",
             Remedy(f"Remove the closed {ROLE_NAMES[role]}s", lambda: {role: layer.subset(np.flatnonzero(~is_closed))}),
         )
 
 
 @once_a_layer
-def _closed_rows(layer: Layer) -> tuple[str, NDArray[np.bool_]]:
+def _closed_rows(layer: Layer, now: float) -> tuple[str, NDArray[np.bool_]]:
     """The column that marks the first closed row, and all the rows that any column marks."""
     marks = {}
     for column in layer.own_columns[:_MOST_COLUMNS]:
@@ -56,6 +65,12 @@ def _closed_rows(layer: Layer) -> tuple[str, NDArray[np.bool_]]:
             texts = layer.texts(column)
             if closed := {text for text in set(texts) if text and _says_closed(header, text)}:
                 marks[column] = np.array([text in closed for text in texts])
+    has_closed = dates_of(layer).closed <= now
+    for dated in date_columns(layer.table):
+        if dated.is_closing:  # a date that is still to come marks nothing
+            rows = list(dated.times)
+            marks.setdefault(dated.name, np.zeros(len(layer), dtype=bool))[rows] = has_closed[rows]
+    marks = {column: is_marked for column, is_marked in marks.items() if is_marked.any()}
     if not marks:
         return "", np.zeros(len(layer), dtype=bool)
     return min(marks, key=lambda column: marks[column].argmax()), np.any(list(marks.values()), axis=0)
