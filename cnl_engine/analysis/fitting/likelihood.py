@@ -95,7 +95,9 @@ class _SomeOrigins:
         counts, starts = visits.counts[rows], visits.starts[rows.start : rows.stop + 1]
         theirs = slice(starts[0], starts[-1])
         customer, facility = np.nonzero(~np.isnan(costs := visits.costs[theirs]))
-        self._model = model_of(Reach(visits.customers[theirs][customer], facility, costs[customer, facility]))
+        self._model = model_of(
+            Reach(visits.customers[theirs][customer], facility, costs[customer, facility], np.ones(len(customer)))
+        )
         # An origin's probability of a facility is the mean over its parts, so their trips count to one pair.
         origin = np.repeat(np.arange(len(counts)), np.diff(starts))[customer]
         pairs, pair_of_trip = np.unique(origin * counts.shape[1] + facility, return_inverse=True)

@@ -1,0 +1,146 @@
+"""The pairs of a customer and a facility that a fit holds.
+
+In a large market each customer keeps its nearest facilities. The others are ranked, cut into ever wider bands, and one
+of each band stands for all in it. So a decay with a long tail loses nothing, as it would if the far ones were dropped.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cnl_engine.analysis.fitting.fit_model import OPEN, Reach, has_no_size
+from cnl_engine.errors import InputError
+from cnl_engine.model.nearby import nearby_order
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario import Role, Scenario
+from cnl_engine.scenario.derived.costs import Costs, Distances
+from cnl_engine.scenario.derived.sizes import typical_size
+from cnl_engine.scenario.derived.travel_costs import places_of
+
+MOST_POINTS, MOST_PAIRS = 200_000, 2_000_000_000  # demand points; and those × open facilities
+_HELD_PAIRS, _FEWEST_A_POINT = 220_000, 32
+_OWN_PART = 0.4  # of a point's pairs, though own stores are usually far fewer than that
+_WIDENING = 1.5  # a band's width grows as this power of its rank
+_NEIGHBOURS = 64  # customers who share their ranking of the far facilities
+_RANKED_APART = 4  # each of them ranks for itself at least this many times as many as it keeps
+_GOLDEN, _SILVER = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1  # their multiples spread evenly between 0 and 1
+
+
+def sales_reach(scenario: Scenario, points: Ints) -> tuple[Reach, bool, float]:
+    """The pairs of those `points` that reach an own store, whether none is left out, and a usual trip."""
+    n_stores, n_rivals = len(scenario.existing), len(scenario.competitors)
+    width = n_stores + n_rivals
+    if len(points) > MOST_POINTS or len(points) * width > MOST_PAIRS:
+        raise InputError(
+            f"A fit to sales takes up to {MOST_POINTS:,} demand points, and {MOST_PAIRS:,} pairs of one with an open "
+            f"store. There are {len(points):,} points and {width:,} stores. Merge the points into larger areas."
+        )
+    held = max(_HELD_PAIRS // len(points), _FEWEST_A_POINT)
+    ours = min(n_stores, max(round(_OWN_PART * held), held - n_rivals))
+    is_open = ~(has_no_size(scenario) & bool(scenario.utility.attractiveness_exponent))
+    facility, costs, count = thinned(scenario, points, is_open, (ours, held - ours))
+    trips = trip_utilities(scenario, facility, costs)
+    is_kept = np.isfinite(trips)
+    is_kept &= (reaches_a_store := (is_kept & (facility < n_stores)).any(axis=1))[:, None]
+    if not is_kept.any():
+        raise InputError("No demand can reach any own store. Check the longest trip, the sizes and the travel table.")
+    row, band = np.nonzero(is_kept)
+    to_stores = Reach(points[row], facility[is_kept], costs[is_kept], count[band])
+    found = to_stores, *_without_a_store(scenario, points[reaches_a_store], width)
+    nearest = np.sort(-trips[reaches_a_store], axis=1)[:, :3]
+    lengths = np.where(np.isfinite(nearest), nearest, 0.0).max(axis=1)
+    usual_trip = float(np.median(lengths[lengths > 0])) if (lengths > 0).any() else 1.0
+    return Reach(*map(np.concatenate, zip(*found, strict=True))), held >= width, usual_trip
+
+
+def thinned(
+    scenario: Scenario, points: Ints, is_open: np.ndarray, held: tuple[int, int]
+) -> tuple[Ints, Floats, Floats]:
+    """For each point, up to `held` of the own stores and of the competitors, among those that are open.
+
+    It gives (points, bands) tables of the facilities and their costs, and how many facilities each band has.
+    """
+    order, first, found = _neighbours_together(scenario, points), 0, []
+    for role, most in zip(OPEN, held, strict=True):
+        columns = _in_own_order(scenario, role)
+        if (columns := columns[is_open[first + columns]]).size:
+            costs, edges = scenario.derived.travel_costs.of_customers.costs_to(role), _band_edges(len(columns), most)
+            sign = -1.0 if scenario.derived.travel_costs.are_utilities else 1.0
+            facility, cost = (np.empty((len(points), len(edges) - 1), kind) for kind in (np.intp, np.float64))
+            for start in range(0, len(points), _NEIGHBOURS):
+                rows = order[start : start + _NEIGHBOURS]
+                ranks = _picked_ranks(edges, np.arange(start, start + len(rows)))
+                facility[rows], cost[rows] = _at_ranks(costs, points[rows], columns, edges, ranks, sign)
+            found.append((first + facility, cost, np.diff(edges).astype(np.float64)))
+        first += len(scenario.layer(role))
+    none = np.zeros((len(points), 0), np.intp), np.zeros((len(points), 0)), np.zeros(0)
+    facility, cost, count = map(np.hstack, zip(none, *found, strict=True))
+    return facility, cost, count
+
+
+def trip_utilities(scenario: Scenario, facility: Ints, costs: Floats) -> Floats:
+    """At a decay of 1, and -inf where nobody goes."""
+    if scenario.derived.travel_costs.are_utilities:
+        return np.where(np.isnan(costs), -np.inf, costs)
+    return scenario.utility.of_trips(costs, 1.0, facility >= len(scenario.existing))
+
+
+def _band_edges(total: int, most: int) -> Ints:
+    """The rank at which each of at most `most` bands starts, and then the `total`. The first hold one facility each."""
+    if total <= most:
+        return np.arange(total + 1)
+    low, high, ranks = 0.01, float(total), np.arange(1, total + 1)
+    for _ in range(40):  # for the rank up to which all are kept
+        whole = (low + high) / 2
+        kept = np.minimum((whole / ranks) ** _WIDENING, 1.0).cumsum()
+        low, high = (whole, high) if kept[-1] < most else (low, whole)
+    return np.unique([0, *(np.searchsorted(kept, np.arange(1, most) - 1e-9) + 1), total])
+
+
+def _picked_ranks(edges: Ints, numbers: Ints) -> Ints:
+    """(customers, bands). Neighbours have numbers in a row, and so between them they pick a whole band evenly."""
+    phase = (_GOLDEN * numbers[:, None] + _SILVER * np.arange(len(edges) - 1)) % 1
+    return edges[:-1] + (phase * np.diff(edges)).astype(np.intp)
+
+
+def _at_ranks(costs: Costs, points: Ints, columns: Ints, edges: Ints, ranks: Ints, sign: float) -> tuple[Ints, Floats]:
+    """The facilities of these ranks for some neighbouring points, and their costs. Unknown trips rank last."""
+    rows, n_near = np.arange(len(points))[:, None], len(edges) - 1
+    if isinstance(costs, Distances):  # far facilities are ranked once, from the middle, which saves most distances
+        places = costs.origins.xyz[points]
+        middle = places.mean(axis=0)
+        away = np.linalg.norm(costs.destinations.xyz[columns] - middle, axis=1)
+        columns, away = columns[order := np.argsort(away)], away[order]
+        enough = away[min(_RANKED_APART * n_near, len(away)) - 1] + 2 * np.linalg.norm(places - middle, axis=1).max()
+        n_near = int(np.searchsorted(edges, np.searchsorted(away, enough, "right")))
+    near = costs.cells(points, columns[: edges[n_near]])
+    nearest = np.argsort(np.where(np.isnan(near), np.inf, sign * near), axis=1)[rows, ranks[:, :n_near]]
+    far, place = np.unique(ranks[:, n_near:], return_inverse=True)
+    further = costs.cells(points, columns[far])[rows, place.reshape(len(points), -1)] if far.size else near[:, :0]
+    return columns[np.hstack([nearest, ranks[:, n_near:]])], np.hstack([near[rows, nearest], further])
+
+
+def _neighbours_together(scenario: Scenario, points: Ints) -> Ints:
+    """An order of the points that owes nothing to that of the file's rows."""
+    customers = scenario.derived.customers
+    layer, ids = customers.layer, np.array(scenario.demand.ids)[customers.area[points]]
+    order = np.lexsort((ids, layer.weights[points], layer.lat[points], layer.lon[points]))
+    return order[nearby_order(places_of(layer).xyz[points[order]], 4)]
+
+
+def _in_own_order(scenario: Scenario, role: Role) -> Ints:
+    """Likewise of a layer's facilities, so that equal trips are ranked alike."""
+    layer = scenario.layer(role)
+    return np.lexsort((np.array(layer.ids, dtype=str), scenario.attractiveness(role), layer.lat, layer.lon))
+
+
+def _without_a_store(scenario: Scenario, points: Ints, width: int) -> Iterator[Reach]:
+    travel_costs, utility = scenario.derived.travel_costs, scenario.utility
+    if travel_costs.itinerary and travel_costs.may_go_directly:
+        direct = travel_costs.itinerary.direct_costs[points]
+        known = np.isfinite(direct)
+        yield Reach(points[known], np.full(known.sum(), width), direct[known], np.ones(known.sum()))
+    if (nothing := utility.buy_nothing) is not None:
+        if not travel_costs.are_utilities:  # sizes count from the typical one here
+            nothing -= utility.attractiveness_exponent * np.log(typical_size(travel_costs, utility))
+        yield Reach(points, np.full(len(points), width + 1), np.full(len(points), nothing), np.ones(len(points)))
