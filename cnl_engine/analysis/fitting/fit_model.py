@@ -13,7 +13,7 @@ from cnl_engine.scenario import NOTHING, Plan, Role, Scenario
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.sizes import typical_size
 from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import BuyNothing, Decay, SizeExponent, parameters_of
+from cnl_engine.scenario.parameters.declared import BuyNothing, Decay, Sigma, SizeExponent, parameters_of
 
 OPEN: tuple[Role, ...] = ("existing", "competitors")
 TINY = 1e-200  # stands for 0 under a logarithm
@@ -23,9 +23,12 @@ _STEP = 1e-6  # of a parameter, for the slope of `Utility.of_trips`
 class Vector:
     """The parameters that can be fitted, in a row. Factors are logarithms there, unless they act on what is `plain`."""
 
-    def __init__(self, scenario: Scenario, plain: str = "", further: Sequence[type[Parameter]] = ()) -> None:
-        """Of the `further` kinds it has those that are switched on."""
-        self.parameters = parameters_of(scenario)
+    def __init__(
+        self, scenario: Scenario, plain: str = "", further: Sequence[type[Parameter]] = (), shared: Sequence[Sigma] = ()
+    ) -> None:
+        """Of the `further` kinds it has those that are switched on. The nests of each of `shared` have one sigma."""
+        in_common: dict[Parameter, Parameter] = {Sigma((name,)): one for one in shared for name in one.names}
+        self.parameters = list(dict.fromkeys(in_common.get(one, one) for one in parameters_of(scenario)))
         self.parameters += [one for one in parameters_of(scenario, further) if one.value(scenario) is not None]
         self.is_log = np.array([one.fitting.is_factor and one.fitting.acts_on != plain for one in self.parameters])
         values = np.array([one.value(scenario) for one in self.parameters], dtype=np.float64)
@@ -106,7 +109,9 @@ class FitModel:
         self._is_competitor = utility.competitor_strength != 1 and reach.facility >= len(scenario.existing)
         nest, point = np.array(nests)[self.entries.nest], reach.point[self.entries.pair[self.entries.first_entry[:-1]]]
         self._own_sigma = np.where(nest < 0, 1.0, own[point, 1 + self.entries.nest])
-        self._sigma_place = np.where(self._own_sigma > 0, -1, min(vector.acting_on("nests"), default=0) + nest)
+        place_of = {name: place for place, one in vector.acting_on("nests").items() for name in one.names}
+        places = np.array([place_of.get(name, -1) for name in names], dtype=np.intp)
+        self._sigma_place = np.where(self._own_sigma > 0, -1, places[self.entries.nest])
 
     def choice(self, vector: Floats, count: Floats | None = None) -> SlopedChoice:
         """`count` has a factor on each pair's count, where 0 shuts it. Several threads may call this at once."""

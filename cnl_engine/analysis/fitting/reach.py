@@ -4,9 +4,12 @@ In a large market each customer keeps its nearest facilities. The others are ran
 of each band stands for all in it. So a decay with a long tail loses nothing, as it would if the far ones were dropped.
 """
 
+import functools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from cnl_engine.analysis.fitting.fit_model import OPEN, Reach, has_no_size
 from cnl_engine.errors import InputError
@@ -19,10 +22,11 @@ from cnl_engine.scenario.derived.travel_costs import places_of
 
 MOST_POINTS, MOST_PAIRS = 200_000, 2_000_000_000  # demand points; and those × open facilities
 _HELD_PAIRS, _FEWEST_A_POINT = 220_000, 32
-_OWN_PART = 0.4  # of a point's pairs, though own stores are usually far fewer than that
-_WIDENING = 1.5  # a band's width grows as this power of its rank
+_OWN_PART = 0.3  # of a point's pairs, though own stores are usually far fewer than that
+_WIDENING = 2.0  # a band's width grows as this power of its rank
 _NEIGHBOURS = 64  # customers who share their ranking of the far facilities
 _RANKED_APART = 4  # each of them ranks for itself at least this many times as many as it keeps
+_MOST_NESTS, _ALONE, _NO_MORE = 4, -2, -3  # of a facility, for its rank; and two marks among them
 _GOLDEN, _SILVER = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1  # their multiples spread evenly between 0 and 1
 
 
@@ -64,13 +68,14 @@ def thinned(
     for role, most in zip(OPEN, held, strict=True):
         columns = _in_own_order(scenario, role)
         if (columns := columns[is_open[first + columns]]).size:
-            costs, edges = scenario.derived.travel_costs.of_customers.costs_to(role), _band_edges(len(columns), most)
-            sign = -1.0 if scenario.derived.travel_costs.are_utilities else 1.0
-            facility, cost = (np.empty((len(points), len(edges) - 1), kind) for kind in (np.intp, np.float64))
+            travel_costs, edges = scenario.derived.travel_costs.of_customers, _band_edges(len(columns), most)
+            nests = _nests_of(scenario, role)
+            ranking = _Ranking(travel_costs.costs_to(role), columns, edges, travel_costs.are_utilities, nests)
+            shape = len(points), len(edges) - 1
+            facility, cost = np.empty(shape, np.intp), np.empty(shape)
             for start in range(0, len(points), _NEIGHBOURS):
                 rows = order[start : start + _NEIGHBOURS]
-                ranks = _picked_ranks(edges, np.arange(start, start + len(rows)))
-                facility[rows], cost[rows] = _at_ranks(costs, points[rows], columns, edges, ranks, sign)
+                facility[rows], cost[rows] = ranking.picked(points[rows], start + np.arange(len(rows)))
             found.append((first + facility, cost, np.diff(edges).astype(np.float64)))
         first += len(scenario.layer(role))
     none = np.zeros((len(points), 0), np.intp), np.zeros((len(points), 0)), np.zeros(0)
@@ -97,27 +102,77 @@ def _band_edges(total: int, most: int) -> Ints:
     return np.unique([0, *(np.searchsorted(kept, np.arange(1, most) - 1e-9) + 1), total])
 
 
-def _picked_ranks(edges: Ints, numbers: Ints) -> Ints:
-    """(customers, bands). Neighbours have numbers in a row, and so between them they pick a whole band evenly."""
-    phase = (_GOLDEN * numbers[:, None] + _SILVER * np.arange(len(edges) - 1)) % 1
-    return edges[:-1] + (phase * np.diff(edges)).astype(np.intp)
+@dataclass(frozen=True, eq=False)
+class _Ranking:
+    """Of the facilities of one layer."""
+
+    costs: Costs
+    columns: Ints
+    edges: Ints
+    are_utilities: bool
+    nests: np.ndarray | None  # (the layer's facilities, the most nests that one is in)
+
+    def picked(self, points: Ints, numbers: Ints) -> tuple[Ints, Floats]:
+        """(points, bands): a facility of each band, and its cost. The points are neighbours, and numbered in a row.
+
+        So between them they pick a whole band evenly.
+        """
+        phase = (_GOLDEN * numbers[:, None] + _SILVER * np.arange(len(self.edges) - 1)) % 1
+        ranks = self.edges[:-1] + (phase * np.diff(self.edges)).astype(np.intp)
+        columns, n_near = self._from_the_middle(points)
+        near, costs = self.costs.cells(points, columns[:n_near]), np.empty(ranks.shape)
+        row, band = np.nonzero(is_near := ranks < n_near)
+        ranks[row, band] = self._order(near, columns)[row, ranks[row, band]]
+        costs[row, band] = near[row, ranks[row, band]]
+        row, band = np.nonzero(~is_near)
+        if row.size:
+            far, place = np.unique(ranks[row, band], return_inverse=True)
+            costs[row, band] = self.costs.cells(points, columns[far])[row, place]
+        return columns[ranks], costs
+
+    def _from_the_middle(self, points: Ints) -> tuple[Ints, int]:
+        """The facilities, and how many of the first each point ranks for itself. That saves most straight lines."""
+        if not isinstance(self.costs, Distances):
+            return self.columns, len(self.columns)
+        places = self.costs.origins.xyz[points]
+        middle = places.mean(axis=0, keepdims=True)
+        away = cdist(middle, self.costs.destinations.xyz)[0, self.columns]
+        order = np.argsort(away)
+        enough = away[order[min(_RANKED_APART * len(self.edges), len(away)) - 1]] + cdist(middle, places).max()
+        return self.columns[order], int((away <= enough).sum())
+
+    def _order(self, costs: Floats, columns: Ints) -> Ints:
+        """Unknown trips come last. A nest's nearest members come early, since little else in it counts."""
+        is_unknown = np.isnan(costs)
+        order = np.argsort(np.where(is_unknown, np.inf, -costs if self.are_utilities else costs), axis=1)
+        if self.nests is None or self.edges[-1] == len(self.edges) - 1:
+            return order
+        lateness = np.arange(1.0, order.shape[1] + 1) * _place_in_nest(self.nests[columns[order]])
+        lateness[np.take_along_axis(is_unknown, order, axis=1)] = np.inf
+        return np.take_along_axis(order, np.argsort(lateness, axis=1), axis=1)
 
 
-def _at_ranks(costs: Costs, points: Ints, columns: Ints, edges: Ints, ranks: Ints, sign: float) -> tuple[Ints, Floats]:
-    """The facilities of these ranks for some neighbouring points, and their costs. Unknown trips rank last."""
-    rows, n_near = np.arange(len(points))[:, None], len(edges) - 1
-    if isinstance(costs, Distances):  # far facilities are ranked once, from the middle, which saves most distances
-        places = costs.origins.xyz[points]
-        middle = places.mean(axis=0)
-        away = np.linalg.norm(costs.destinations.xyz[columns] - middle, axis=1)
-        columns, away = columns[order := np.argsort(away)], away[order]
-        enough = away[min(_RANKED_APART * n_near, len(away)) - 1] + 2 * np.linalg.norm(places - middle, axis=1).max()
-        n_near = int(np.searchsorted(edges, np.searchsorted(away, enough, "right")))
-    near = costs.cells(points, columns[: edges[n_near]])
-    nearest = np.argsort(np.where(np.isnan(near), np.inf, sign * near), axis=1)[rows, ranks[:, :n_near]]
-    far, place = np.unique(ranks[:, n_near:], return_inverse=True)
-    further = costs.cells(points, columns[far])[rows, place.reshape(len(points), -1)] if far.size else near[:, :0]
-    return columns[np.hstack([nearest, ranks[:, n_near:]])], np.hstack([near[rows, nearest], further])
+def _place_in_nest(nests: np.ndarray) -> Ints:
+    """From (points, ranked facilities, their nests): each one's best place among the members of a nest, from 1."""
+    flat = nests.reshape(len(nests), -1)
+    order, at = np.argsort(flat, axis=1, kind="stable"), np.arange(flat.shape[1])
+    by_nest = np.take_along_axis(flat, order, axis=1)
+    is_first = (np.diff(by_nest, axis=1, prepend=-1) != 0) | (by_nest == _ALONE)
+    place = np.empty_like(order)
+    np.put_along_axis(place, order, at + 1 - np.maximum.accumulate(at * is_first, axis=1), axis=1)
+    place[flat == _NO_MORE] = flat.shape[1]
+    return functools.reduce(np.minimum, place.reshape(nests.shape).transpose(2, 0, 1))
+
+
+def _nests_of(scenario: Scenario, role: Role) -> np.ndarray | None:
+    """A row for each facility of the layer, with the numbers of its largest nests. None if it has no nests."""
+    memberships = scenario.memberships[scenario.derived.facilities.rows(role)]
+    if not (most := min(np.count_nonzero(memberships, axis=1).max(), _MOST_NESTS)):
+        return None
+    largest = np.argsort(-memberships, axis=1, kind="stable")[:, :most]
+    nests = np.where(np.take_along_axis(memberships, largest, axis=1) > 0, largest, _NO_MORE)
+    nests[~memberships.any(axis=1), 0] = _ALONE
+    return nests.astype(np.int16 if memberships.shape[1] < 2**15 else np.intp)  # the short type sorts much faster
 
 
 def _neighbours_together(scenario: Scenario, points: Ints) -> Ints:
