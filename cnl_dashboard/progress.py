@@ -15,7 +15,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.io import open_scenario
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import Scenario, Utility
-from cnl_engine.scenario.businesses import decay_in_words
+from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.edits.members import ADDED_PREFIX, GENERATED_PREFIXES
 from cnl_engine.scenario.layer import counted
 from cnl_engine.solvers import Result, Status
@@ -73,9 +73,7 @@ def _had_its_time(result: Result, scenario: Scenario) -> bool:
 def _steps_to_a_question(scenario: Scenario) -> list[Step]:
     utility, money, fit, stores = scenario.utility, scenario.money, fit_in_force(scenario), len(scenario.existing)
     is_given = scenario.derived.travel_costs.are_utilities
-    distance = (
-        "Ready-made appeal (utilities)" if is_given else decay_in_words(utility.form, utility.decay, scenario.cost_unit)
-    )
+    distance = "Ready-made appeal (utilities)" if is_given else decay_in_words(utility, scenario.cost_unit)
     distance = f"{distance[0].upper()}{distance[1:]}" * (is_given or _is_decay_set(scenario))
     kind = demand_noun(scenario)
     loaded = f"{counted(len(scenario.demand), kind)}, {counted(len(scenario.competitors), 'competitor')}"
@@ -111,7 +109,8 @@ def _as_it_started(workspace: Workspace) -> list[Step]:
 
 
 def _is_decay_set(scenario: Scenario) -> bool:
-    is_default = (scenario.utility.form, scenario.utility.decay) == (Utility().form, Utility().decay)
+    utility = scenario.utility
+    is_default = Utility(utility.form, utility.decay, decay_offset=utility.decay_offset) == Utility()
     return not is_default and UNSET_DECAY not in scenario.notes
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from cnl_engine.scenario import Segment, nests_from_column
+from cnl_engine.scenario import Segment, SpendingPatch, nests_from_column
 from tests.reading import read_once
 
 LAYERS = ("sites", "existing", "competitors")
@@ -33,6 +33,9 @@ class Chain:
     open_sites: int = 2
     own_brand: float = 1.0
     attributes: dict = field(default_factory=dict)  # factors, by (column, value); for a value of None, for each 100
+    offset: float | None = None
+    powers: dict = field(default_factory=dict)  # of the demand's columns in the spending
+    patches: tuple = ()  # lon, lat, km and factor
 
     @classmethod
     def random(cls, seed, counts=(40, 7, 5, 12), **settings):
@@ -57,13 +60,42 @@ class Chain:
     def with_tables(self, **tables):
         return replace(self, tables=self.tables | tables)
 
+    def richer(self, offset=1.5):
+        """With an offset, a column of income that has a gap and an odd value, and a local factor."""
+        demand = self.tables["demand"]
+        income = np.append([np.nan, 9e6], np.random.default_rng(5).lognormal(10, 0.6, len(demand) - 2).round())
+        patches = tuple((*demand.loc[row, ["lon", "lat"]], 2.0, factor) for row, factor in ((2, 3.0), (3, 0.4)))
+        chain = self.with_tables(demand=demand.assign(income=income))
+        return replace(chain, offset=offset, powers={"income": 0.8}, patches=patches)
+
+    @cached_property
+    def factors(self):
+        """On each point's people. They keep the total."""
+        demand = self.tables["demand"]
+        factors = np.ones(len(demand))
+        for column, power in self.powers.items():
+            values = demand[column]
+            factors *= values.clip(values.quantile(0.01), values.quantile(0.99)).fillna(values.median()) ** power
+        for lon, lat, width, factor in self.patches:
+            factors *= factor ** np.exp(-((km(demand, {"lon": lon, "lat": lat})[:, 0] / width) ** 2) / 2)
+        return np.asarray(factors / np.average(factors, weights=demand["population"]))
+
+    @property
+    def demand(self):
+        return self.tables["demand"]["population"].to_numpy() * self.factors
+
     def scenario(self):
         scenario = read_once(**self.tables).replace(open_sites=self.open_sites, convention="biogeme")
         for column, sigma in self.sigmas.items():
             scenario = scenario.add_nests(nests_from_column(scenario, column, sigma))
         for (column, value), factor in self.attributes.items():
             scenario = scenario.with_attribute(column, value, factor, None if value else 100)
+        for column, power in self.powers.items():
+            scenario = scenario.with_spending_column(column, power)
+        if self.patches:
+            scenario = scenario.with_spending_pattern(patches=[SpendingPatch(*one) for one in self.patches])
         return scenario.with_utility(
+            decay_offset=self.offset,
             own_brand=self.own_brand,
             decay=self.decay,
             attractiveness_exponent=self.exponent,
@@ -78,7 +110,9 @@ class Chain:
         stores = pd.concat([self.tables[name].assign(layer=name) for name in LAYERS])
         felt = self.costs(demand, stores) * np.where(stores["layer"] == "competitors", self.factor, 1)
         decay = np.where(demand["segment"] == "car", self.by_car, self.decay)[:, None]
-        pull = stores["size"].to_numpy() ** self.exponent * np.exp(-decay * felt)
+        offset = self.offset
+        near = np.exp(-decay * felt) if offset is None else (offset / (felt + offset)) ** (decay * offset)
+        pull = stores["size"].to_numpy() ** self.exponent * near
         pull = pull * np.where(stores["layer"] == "competitors", 1, self.own_brand)
         for (column, value), factor in self.attributes.items():
             usual = 0 if value else stores[column][stores["layer"] != "sites"].median()
@@ -102,9 +136,9 @@ class Chain:
         is_open, chosen = self._choice(ids)
         return pd.DataFrame(chosen[:, is_open], self.tables["demand"]["id"], self._stores[0][is_open])
 
-    def captured(self, ids=()):
+    def captured(self, ids=(), each=1):
         ours = self._choice(ids)[1] @ (self._stores[1] != "competitors")
-        return float(self.tables["demand"]["population"].to_numpy() @ ours)
+        return float(self.demand * each @ ours)
 
     def gain(self, ids):
         return self.captured(ids) - self.captured()

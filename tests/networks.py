@@ -1,7 +1,7 @@
 """A seeded chain with formats, closures and money, valued and enumerated from its tables without the engine."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -114,7 +114,8 @@ class Network:
     @cached_property
     def _spending(self):
         demand = self.chain.tables["demand"]
-        return self.everything.with_tables(demand=demand.assign(population=demand["population"] * demand["purse"]))
+        spent = self.everything.with_tables(demand=demand.assign(population=self.chain.demand * demand["purse"]))
+        return replace(spent, powers={}, patches=())
 
     @cached_property
     def _km(self):

@@ -30,7 +30,7 @@ def closed_customers(outcome: Outcome) -> go.Figure:
     table = told_apart(outcome.scenario, outcome.closed()).nlargest(2 * _MOST_BARS, "demand_today")
     series = {"Your other stores": (table["to_own_stores"], PINK), "Competitors": (table["to_competitors"], GREY)}
     if table["to_nowhere"].sum() > 1e-9 * table["demand_today"].sum():
-        series[in_its_terms(outcome.scenario, "To nowhere")] = table["to_nowhere"], GREEN
+        series[in_its_terms(outcome.scenario, "To elsewhere")] = table["to_nowhere"], GREEN
     count = len(outcome.plan.closed)
     return bars(
         table["name"], series, "Demand" + f" (the {len(table)} largest of {count:,} stores)" * (len(table) < count)

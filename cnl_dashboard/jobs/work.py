@@ -59,7 +59,7 @@ def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | 
         captured, baseline = by_hand.captured, by_hand.captured_before
     figures = (
         captured,
-        by_hand.share if scenario.study_area else captured / float(scenario.demand.weights.sum()),
+        by_hand.share if scenario.study_area else captured / by_hand.studied_demand,
         last.bound,
         last.gap,
         last.seconds,

@@ -34,7 +34,8 @@ class DemandShapes:
             raise ValueError(f"The shading has {values.size} values for {self.demand.size} demand points.")
         known = np.isfinite(values)
         # A shape without any demand still shows its plain mean.
-        weight = known * (self.demand + 1e-12 * (self.demand.max() or 1))
+        demand = self.demand if shading.demand is None else np.asarray(shading.demand, dtype=np.float64)
+        weight = known * (demand + 1e-12 * (demand.max() or 1))
         with np.errstate(invalid="ignore"):
             sums = np.bincount(self.shape_of_point, weight * np.where(known, values, 0))
             means = sums / np.bincount(self.shape_of_point, weight)

@@ -84,7 +84,7 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
         looks[selected] = replace(looks[selected], radius=9)  # or it would hide its nearest demand
     unserved = scenario.unserved()
     title += " (hollow: unserved)" if unserved.any() else ""
-    shading = Shading(np.where(unserved, np.nan, shares), title)
+    shading = Shading(np.where(unserved, np.nan, shares), title, outcome.demand)
     legend = {"Chosen, ranked by what it adds": Look(colour=ORANGE)}
     legend |= {
         text: look

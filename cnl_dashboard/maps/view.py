@@ -30,6 +30,7 @@ class Shading:
 
     values: ArrayLike
     title: str
+    demand: ArrayLike | None = None  # of each point, where that is not the layer's
 
 
 @dataclass(frozen=True, eq=False)

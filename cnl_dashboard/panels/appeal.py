@@ -16,7 +16,7 @@ from cnl_engine.scenario.derived.attributes import attribute_cells, attribute_ga
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.parameters.declared import AttributeFactor
 
-_AS_A_NUMBER = "(as a number)"
+_AS_A_NUMBER, _EACH_VALUE = "(as a number)", "(each value)"
 _MOST_VALUES = 200
 _FACTOR: dict[str, Any] = {"format": "%.4g", "width": 260}
 
@@ -55,7 +55,7 @@ def _attribute_row(workspace: Workspace, attribute: Attribute) -> None:
         edit_button(workspace, "Remove", remove, f"Remove {attribute.label}", key=f"remove {attribute.key}")
         if troubles := attribute_troubles(facilities, replace(workspace.scenario.utility, attributes=(attribute,))):
             st.error(markdown_text(troubles[0]), icon=":material/error:")
-        elif gaps := attribute_gaps(facilities, attribute):
+        elif gaps := attribute_gaps(workspace.scenario.derived.market_sites, attribute):
             st.caption(markdown_text(f"{gaps}."))
 
 
@@ -66,6 +66,7 @@ def _adder(workspace: Workspace, columns: list[str]) -> None:
         if column is None:
             return
         options = attribute_values(facilities, column)[:_MOST_VALUES]
+        options = [_EACH_VALUE, *options] if options else options
         try:
             attribute_cells(facilities, Attribute(column))
             options.insert(0, _AS_A_NUMBER)
@@ -76,11 +77,19 @@ def _adder(workspace: Workspace, columns: list[str]) -> None:
         is_there = any(one.key == Attribute(column, value=value).key for one in workspace.scenario.utility.attributes)
 
         def add(scenario: Scenario) -> Scenario:
+            if chosen == _EACH_VALUE:
+                return _with_each_value(scenario, column)
             if is_there:
                 raise InputError("That one is in the list already, and keeps its factor.")
             return scenario.with_attribute(column, value)
 
         edit_button(workspace, "Add", add, f"Let appeal rest on {column}", key="add a column")
+
+
+def _with_each_value(scenario: Scenario, column: str) -> Scenario:
+    if (changed := scenario.with_each_value(column)).utility == scenario.utility:
+        raise InputError("Each of its values is in the list already, and keeps its factor.")
+    return changed
 
 
 def _free_columns(scenario: Scenario) -> list[str]:

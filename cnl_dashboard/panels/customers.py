@@ -17,14 +17,17 @@ from cnl_dashboard.text import markdown_text, plotly_text
 from cnl_dashboard.widgets import amount_box, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis.fitting.applying import fit_in_force
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import BUSINESSES, Scenario, Segment
-from cnl_engine.scenario.businesses import business_of, cost_text, decay_in_words, halving_of
+from cnl_engine.scenario.businesses import business_of, cost_text, halving_of
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.decay import cost_leaving, decay_in_words, has_halving, power_of
 from cnl_engine.scenario.layer import label_key
 from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import PARAMETERS, CompetitorDistance, parameters_of
+from cnl_engine.scenario.parameters.declared import PARAMETERS, CompetitorDistance, Decay, DecayOffset, parameters_of
 
-_FORMS = {"exponential": "Exponential", "power": "Power, as in Huff's model"}
+_FORMS = {"exponential": "Exponential", "offset": "Slower for long trips", "power": "Power, as in Huff's model"}
+_FIRST_TENTH, _FIRST_ELSEWHERE = 5, 0.2  # halving distances; and a part of the spending
 _MOST_SEGMENTS = 200
 _SEGMENT_NAMES: Cache[list[str]] = Cache()
 
@@ -53,62 +56,126 @@ def starting_values(workspace: Workspace) -> None:
             placeholder="Choose one" if halvings else "Needs minutes or km",
             help="Sets the distance that halves a store's appeal, and the weight of size. From no survey.",
         )
-    if utility.form == "exponential":
-        scale, shown_unit = (1000, "m") if unit == "km" else (1, markdown_text(unit))
+    if has_halving(utility):
         with right:
-            setting(
-                workspace,
-                amount_box if unit == "km" else number_box,
-                f"Half as likely every ({shown_unit})",
-                float(f"{scale * _half_distance(scenario):.3g}") if utility.decay else None,
-                lambda s, x: s.with_utility(decay=0) if x is None else s.with_halving(x / scale),
-                key="setting halving",
-                placeholder="Distance does not matter",
-                help="A store that is this much further away has half the appeal.",
-            )
+            _distance_box(workspace, 0.5)
     fit = fit_in_force(scenario)
     is_fitted = fit and any(one.parameter == "decay" and one.identified for one in fit.estimates)
-    words = markdown_text(decay_in_words(utility.form, utility.decay, unit))
+    words = markdown_text(decay_in_words(utility, unit))
     basis = f":green-badge[Fitted to {fit.source}]" if fit and is_fitted else ":orange-badge[Assumption]"
     st.markdown(f"{basis} {words[0].upper()}{words[1:]}." + " Calibrate fits it to your sales." * (not is_fitted))
 
 
+def _distance_box(workspace: Workspace, part: float) -> None:
+    """For the half or the tenth. The other distance stays."""
+    scenario = workspace.scenario
+    utility, is_km = scenario.utility, scenario.cost_unit == "km"
+    scale, unit = (1000, "m") if is_km else (1, markdown_text(scenario.cost_unit))
+
+    def with_half(scenario: Scenario, typed: float | None) -> Scenario:
+        utility = scenario.utility
+        if typed is None:
+            return scenario.with_utility(decay=0)
+        if utility.decay_offset is None:
+            return scenario.with_halving(typed / scale)
+        tenth = cost_leaving(0.1, utility) if utility.decay else _FIRST_TENTH * typed / scale
+        return scenario.with_halving(typed / scale, tenth)
+
+    def with_tenth(scenario: Scenario, typed: float | None) -> Scenario:
+        return scenario.with_halving(_half_distance(scenario), None if typed is None else typed / scale)
+
+    if part != 0.5:
+        label, change, empty = "A tenth as likely at", with_tenth, "Exponential"
+        hint = "A store this far away has a tenth of the appeal of one at the door."
+    elif utility.decay_offset is None:
+        label, change, empty = "Half as likely every", with_half, "Distance does not matter"
+        hint = "A store that is this much further away has half the appeal."
+    else:
+        label, change, empty = "Half as likely at", with_half, "Distance does not matter"
+        hint = "A store this far away has half the appeal of one at the door."
+    value = float(f"{scale * cost_leaving(part, utility):.3g}") if utility.decay else None
+    box = amount_box if is_km else number_box
+    setting(workspace, box, f"{label} ({unit})", value, change, f"setting {label}", placeholder=empty, help=hint)
+
+
+def _with_form(scenario: Scenario, form: str) -> Scenario:
+    utility = scenario.utility
+    if form == "offset":
+        if not utility.decay:
+            raise InputError("Distance does not matter so far. Give a distance or a decay first.")
+        return scenario.with_halving(half := _half_distance(scenario), _FIRST_TENTH * half)
+    if utility.decay_offset is None or not utility.decay:
+        return scenario.with_utility(form=form, decay_offset=None).with_auto_width()
+    if form == "exponential":
+        return scenario.with_halving(_half_distance(scenario))
+    as_powers = Decay().scaled(scenario, power_of(utility, 1.0))
+    return as_powers.with_utility(form=form, decay_offset=None).with_auto_width()
+
+
 def behaviour(workspace: Workspace) -> None:
     scenario = workspace.scenario
-    utility, unit = scenario.utility, markdown_text(scenario.cost_unit)
+    utility, has_offset = scenario.utility, scenario.utility.decay_offset is not None
     columns = st.columns(2)
     with columns[0]:
         setting(
             workspace,
             st.selectbox,
             "Form of decay",
-            utility.form,
-            lambda s, form: s.with_utility(form=form).with_auto_width(),
+            "offset" if has_offset else utility.form,
+            _with_form,
             help="How appeal falls with distance.",
             options=list(_FORMS),
             format_func=_FORMS.get,
         )
-    for place, parameter in enumerate(boxes_of(scenario, "trips"), start=1):
+    if has_offset:
+        with columns[1]:
+            _distance_box(workspace, 0.1)
+    parameters = [one for one in boxes_of(scenario, "trips") if has_offset or not isinstance(one, DecayOffset)]
+    for place, parameter in enumerate(parameters, start=1 + has_offset):
         with columns[place % 2]:
             parameter_box(workspace, parameter)
             if isinstance(parameter, CompetitorDistance):
                 _explain_distance_factor(utility.competitor_strength)
 
-    def switch(scenario: Scenario, on: bool) -> Scenario:
-        return scenario.with_utility(buy_nothing=_first_buy_nothing(scenario) if on else None)
 
-    hint = "Without this, everyone goes somewhere, however far."
-    setting(workspace, st.toggle, "Customers may buy nothing", utility.buy_nothing is not None, switch, help=hint)
-    if utility.buy_nothing is not None:
+def buying_elsewhere(workspace: Workspace) -> None:
+    scenario = workspace.scenario
+    is_on = scenario.utility.buy_nothing is not None
+    hint = "Online, at shops that your data lacks, or not at all. Without this everyone goes to a store, however far."
+    setting(workspace, st.toggle, "Customers may buy elsewhere", is_on, _with_buying_elsewhere, help=hint)
+    if not is_on:
+        return
+    left, right = st.columns(2)
+    if has_part := scenario.derived.has_costs and len(scenario.facilities) > len(scenario.sites):
+        with left:
+            setting(
+                workspace,
+                number_box,
+                "Spending that goes elsewhere today (%)",
+                float(f"{100 * scenario.elsewhere:.3g}"),
+                lambda s, percent: s.with_elsewhere(percent / 100),
+                min_value=0,
+                help="It moves when you change the stores or the model, since the appeal beside it stays.",
+            )
+    with right if has_part else left:
         for parameter in boxes_of(scenario, "nothing"):
             parameter_box(workspace, parameter)
-        if scenario.derived.travel_costs.are_utilities:
-            st.caption("On the scale of your ready-made scores of appeal (utilities).")
-        else:
-            st.caption(
-                f"For comparison, a store of median size 1 {unit} away has {scenario.utility_at(1):.2f} on this scale. "
-                "A new weight of size moves both alike."
-            )
+    if has_part:
+        st.caption("People far from every store buy elsewhere the most, and a new store wins some of that.")
+    elif scenario.derived.travel_costs.are_utilities:
+        st.caption("On the scale of your ready-made scores of appeal (utilities).")
+    else:
+        st.caption(
+            f"For comparison, a store of median size 1 {markdown_text(scenario.cost_unit)} away has "
+            f"{scenario.utility_at(1):.2f} on this scale. A new weight of size moves both alike."
+        )
+
+
+def _with_buying_elsewhere(scenario: Scenario, is_on: bool) -> Scenario:
+    try:
+        return scenario.with_elsewhere(_FIRST_ELSEWHERE if is_on else None)
+    except InputError:  # no stores are open, or too few are within reach
+        return scenario.with_utility(buy_nothing=_first_buy_nothing(scenario))
 
 
 def boxes_of(scenario: Scenario, panel: str) -> list[Parameter]:
@@ -125,7 +192,7 @@ def parameter_box(workspace: Workspace, parameter: Parameter, **options: Any) ->
 
     def change(scenario: Scenario, value: Any) -> Scenario:
         changed = parameter.changed(scenario, value)
-        return changed if changed.utility.decay == scenario.utility.decay else changed.with_auto_width()
+        return changed.with_auto_width() if isinstance(parameter, Decay | DecayOffset) else changed
 
     setting(workspace, widget, label, parameter.value(scenario), change, **usual | options)
 
@@ -139,8 +206,10 @@ def _explain_distance_factor(factor: float) -> None:
 
 def decay_chart(scenario: Scenario) -> None:
     utility = scenario.utility
-    costs = np.linspace(0, 6 * _half_distance(scenario), 120)[1:]
-    nearest = costs[0] if utility.form == "exponential" else 1.0
+    half, has_offset = _half_distance(scenario), bool(utility.decay_offset and utility.decay)
+    tenth = cost_leaving(0.1, utility) if has_offset else 0.0
+    costs = np.linspace(0, np.clip(1.5 * tenth, 6 * half, 40 * half), 120)[not has_offset :]
+    nearest = costs[0] if has_halving(utility) else 1.0
     costs = costs[costs >= nearest]
     reference = replace(utility, cutoff=None).of_trips(np.array([nearest]), utility.decay)
     figure = go.Figure()
@@ -149,6 +218,11 @@ def decay_chart(scenario: Scenario) -> None:
         figure.add_scatter(
             x=costs, y=appeal * (1 if competitors else utility.own_brand), name=name, mode="lines", line_color=colour
         )
+    if has_offset:
+        marks = {"Half": (half, 0.5)} | ({"A tenth": (tenth, 0.1)} if tenth <= costs[-1] else {})
+        x, y = np.array(list(marks.values())).T
+        style = {"mode": "markers+text", "textposition": "top right", "marker_color": BLUE, "showlegend": False}
+        figure.add_scatter(x=x, y=y * utility.own_brand, text=list(marks), name="Your site", **style)
     figure.update_yaxes(tickformat="~%", rangemode="tozero")
     show_chart(styled(figure, 300, plotly_text(scenario.cost_unit), "Appeal"), "How appeal falls with distance")
 
@@ -201,9 +275,7 @@ def _segment_row(scenario: Scenario, segment: Segment) -> dict[str, str]:
     points = sum(label_key(text) == label_key(segment.name) for text in scenario.demand.segments or ())
     distance = "As everyone"
     if segment.decay is not None:
-        distance = (
-            f"Decay {segment.decay:g}: {decay_in_words(scenario.utility.form, segment.decay, scenario.cost_unit)}"
-        )
+        distance = f"Decay {segment.decay:g}: {decay_in_words(scenario.utility, scenario.cost_unit, segment.decay)}"
     sigmas = ", ".join(f"{nest} {sigma:g}" for nest, sigma in segment.sigmas.items()) or "As everyone"
     return {
         "Segment": segment.name,
@@ -224,4 +296,4 @@ def _first_buy_nothing(scenario: Scenario) -> float:
 def _half_distance(scenario: Scenario) -> float:
     """About how much further halves a facility's appeal."""
     utility = scenario.utility
-    return 2.0 if utility.form == "power" else float(np.log(2)) / max(utility.decay, 1e-6)
+    return min(cost_leaving(0.5, utility), 1e6) if has_halving(utility) else 2.0

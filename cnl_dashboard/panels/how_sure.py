@@ -46,7 +46,7 @@ from cnl_engine.analysis.outcome.wording import (
     plan_text,
 )
 from cnl_engine.scenario import Facility, Money, Plan, Scenario
-from cnl_engine.scenario.businesses import decay_in_words
+from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.parameters.declared import SWEPT
 from cnl_engine.scenario.settings import FACTOR_LIMITS, MOST_PLANS
@@ -173,7 +173,12 @@ def _show_cases(scenario: Scenario, done: Sweep, tested: Plan | None) -> None:
         varied = [name for name in FACTOR_NAMES if (table[name] != 1).any()]
         shown = shown.join(table[varied].rename(columns=lambda name: SWEPT[name].swept.label))
     elif "drawn_decay" in table:
-        shown["Distance"] = [decay_in_words(scenario.utility.form, x, scenario.cost_unit) for x in table["drawn_decay"]]
+        utility, offsets = (
+            scenario.utility,
+            table.get("drawn_decay_offset", [scenario.utility.decay_offset] * len(table)),
+        )
+        drawn = (replace(utility, decay=x, decay_offset=y) for x, y in zip(table["drawn_decay"], offsets, strict=True))
+        shown["Distance"] = [decay_in_words(one, scenario.cost_unit) for one in drawn]
     losses = [loss.text() if loss else "Breaks a rule" for loss in map(loss_of, records)]
     shown[on_measure("The plan loses", records[0]["measure"])] = losses
     shown["Best share"] = table["share"].map("{:.2%}".format)

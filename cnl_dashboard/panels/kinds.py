@@ -1,6 +1,5 @@
 """Workers and visitors: adding a kind of customer from a file, and changing or removing one."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -13,6 +12,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.decay import cost_leaving, has_halving
 from cnl_engine.scenario.edits.kind_wording import aim_text, kind_text
 from cnl_engine.scenario.edits.kinds import decay_of, spending_of, why_no_more_kinds
 from cnl_engine.scenario.kinds import Kind
@@ -40,7 +40,7 @@ def _added(workspace: Workspace, kind: Kind) -> None:
 
     scenario, name = workspace.scenario, markdown_text(kind.name)
     decay = decay_of(scenario.utility, kind)
-    halving = float(f"{_scale(scenario) * math.log(2) / decay:.3g}") if decay else None
+    halving = float(f"{_scale(scenario) * cost_leaving(0.5, scenario.utility, decay):.3g}") if decay else None
     held = {"spending": spending_of(scenario.money, kind), "halving": halving, "weight": kind.weight}
     st.markdown(f"**{name}**: {markdown_text(kind_text(scenario, kind, scenario.cost_unit))}")
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -100,11 +100,11 @@ def _boxes(scenario: Scenario) -> dict[str, tuple[Any, str, dict[str, Any]]]:
         ),
         "halving": (
             amount_box if is_km else number_box,
-            f"Appeal halves every ({'m' if is_km else unit})",
+            f"Appeal halves {'at' if scenario.utility.decay_offset else 'every'} ({'m' if is_km else unit})",
             options("As residents", "People at work seldom go as far as people at home."),
         ),
     }
-    if scenario.utility.form != "exponential":  # their decay is then under Segments
+    if not has_halving(scenario.utility):  # their decay is then under Segments
         del boxes["halving"]
     return boxes
 

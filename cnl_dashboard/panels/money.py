@@ -108,7 +108,7 @@ def today(workspace: Workspace) -> None:
     elif accounts.trouble:
         st.warning(markdown_text(accounts.trouble), icon=":material/warning:")
     else:
-        figures = {"Spending of the whole market": float(scenario.demand.weights @ accounts.spending)}
+        figures = {"Spending of the whole market": float(scenario.derived.point_demand @ accounts.spending)}
         if len(scenario.existing) and not scenario.derived.lacks_market:
             build_market(workspace)
             earnings = Outcome.of(scenario, ()).earnings

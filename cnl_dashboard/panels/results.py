@@ -38,7 +38,7 @@ _SHORT_HEADERS = {
         "Demand today": "Today",
         "To own stores": "To ours",
         "To competitors": "To rivals",
-        "To nowhere": "Nowhere",
+        "To elsewhere": "Elsewhere",
         "To going directly": "To direct",
     },
     ENLARGES: {"Name": "Store", "Format": "Format", "Demand today": "Today", "Added demand": "Added demand"},
@@ -58,8 +58,8 @@ def site_list(outcome: Outcome) -> None:
         if title == OPENS:
             table = _additions(outcome)
         else:
-            if "To nowhere" in table and not table["To nowhere"].round(6).any():
-                table = table.drop(columns="To nowhere")
+            if "To elsewhere" in table and not table["To elsewhere"].round(6).any():
+                table = table.drop(columns="To elsewhere")
             short = _SHORT_HEADERS[title]
             table = table[[name for name in short if name in table]].rename(columns=short)
         _show_figures(table, BESIDE_THE_MAP)

@@ -38,6 +38,7 @@ from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rule
 from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.edits.spending_wording import counted_by_spending
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.settings import LOOSEST_GAP
 from cnl_engine.solvers import METHODS, Progress, Result, Status
@@ -280,6 +281,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
             st.metric("Captured demand", amount((result or outcome).captured), help=outside.strip() or None)
         if len(outcome.scenario.existing):
             st.metric("Net gain", amount(outcome.net_gain), help=f"Over what your own stores capture today.{outside}")
+    if counting := counted_by_spending(outcome.scenario.spending_pattern):
+        st.caption(markdown_text(counting))
     show_earnings(outcome)
     show_spending(outcome)
     scenario, opened = outcome.scenario, len(outcome.ids)

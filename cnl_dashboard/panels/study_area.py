@@ -20,7 +20,7 @@ _PLACE_WORDS = ("district", "region", "county", "city", "borough", "state", "bez
 def panel(workspace: Workspace) -> None:
     scenario = workspace.scenario
     if area := scenario.study_area:
-        st.caption(markdown_text(study_area_text(area, scenario.demand, scenario.sites)))
+        st.caption(markdown_text(study_area_text(area, scenario.demand, scenario.sites, scenario.derived.point_demand)))
         edit_button(workspace, "Remove the study area", Scenario.with_study_area)
     else:
         st.caption("New sites stay inside it, and shares are given for it. People and stores outside still count.")

@@ -123,7 +123,7 @@ def figures(workspace: Workspace) -> None:
 def _closed_customers(plan: Outcome) -> None:
     sums = plan.closed()[["demand_today", "to_own_stores", "to_competitors", "to_nowhere"]].sum()
     today, ours, rivals, nowhere = map(amount, sums.round(6))
-    elsewhere = "directly" if plan.scenario.derived.travel_costs.may_go_directly else "nowhere"
+    elsewhere = "directly" if plan.scenario.derived.travel_costs.may_go_directly else "elsewhere"
     st.markdown(
         f"Closing {counted(len(plan.plan.closed), 'store')} with a demand of {today}: **{ours}** go to your other "
         f"stores, **{rivals}** to competitors and **{nowhere}** {elsewhere}."

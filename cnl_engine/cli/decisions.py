@@ -7,7 +7,8 @@ from typing import Any
 from cnl_engine import analysis
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import read_areas
-from cnl_engine.cli.options import MarketOptions, given, number, number_or_text
+from cnl_engine.cli.options import MarketOptions, fraction, given, number, number_or_text
+from cnl_engine.cli.spending import with_elsewhere
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Format, Scenario
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
@@ -19,7 +20,8 @@ def with_decisions(scenario: Scenario, options: MarketOptions, display: Display)
     if options.formats:
         listed = {one.name: one for one in (*scenario.formats.listed, *map(_format, options.formats))}
         scenario = scenario.with_formats(listed.values())
-    scenario = _with_candidates(_with_money(scenario, options), options, display)
+    scenario = with_elsewhere(_with_money(scenario, options), options, display)
+    scenario = _with_candidates(scenario, options, display)
     if options.profit and options.open_sites is None:
         scenario = scenario.replace(open_sites=len(scenario.sites))
     return _with_closures(_with_choices_of_format(scenario, options), options)
@@ -58,7 +60,7 @@ def _with_choices_of_format(scenario: Scenario, options: MarketOptions) -> Scena
 def _with_money(scenario: Scenario, options: MarketOptions) -> Scenario:
     changes = given(
         spending=options.spending and number_or_text(options.spending),
-        margin=options.margin and _fraction(options.margin),
+        margin=options.margin and fraction("--margin", options.margin, "leave all of the revenue"),
         investment=options.investment,
         years=options.years,
         currency=options.currency,
@@ -70,13 +72,6 @@ def _with_money(scenario: Scenario, options: MarketOptions) -> Scenario:
     if changes.keys() & {"margin", "yearly_cost", "yearly_cost_column", "years"} and scenario.money.spending is None:
         raise InputError("Money needs --spending: what each unit of demand spends in a year.")
     return scenario
-
-
-def _fraction(text: str) -> float:
-    value = number("--margin", text.removesuffix("%"))
-    if value >= 1 and not text.endswith("%"):
-        raise InputError(f"--margin {text} would leave all of the revenue or more. For a percentage write {text}%.")
-    return value / 100 if text.endswith("%") else value
 
 
 def _with_candidates(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:

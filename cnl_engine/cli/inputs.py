@@ -6,16 +6,21 @@ from pathlib import Path
 
 from cnl_engine.cli.decisions import with_decisions
 from cnl_engine.cli.display import Display
+from cnl_engine.cli.distances import with_distances
 from cnl_engine.cli.files import with_files
 from cnl_engine.cli.more_demand import more_demand, say_kinds, with_terms
-from cnl_engine.cli.options import LIKELY_METRES, MarketOptions, file_of, given, number
+from cnl_engine.cli.options import MarketOptions, file_of, given, number
 from cnl_engine.cli.people import with_spread, with_study_area
+from cnl_engine.cli.spending import with_spending_pattern
 from cnl_engine.cli.travelling import with_travel
 from cnl_engine.errors import InputError
 from cnl_engine.io import load_sample, open_scenario, save_scenario
 from cnl_engine.io.reading.loading import KINDS
 from cnl_engine.io.samples import DEFAULT_SAMPLE
-from cnl_engine.scenario import FACILITY_ROLES, Scenario, Segment, SiteQuota, nests_from_column
+from cnl_engine.scenario import FACILITY_ROLES, Attribute, Scenario, Segment, SiteQuota, nests_from_column
+from cnl_engine.scenario.decay import decay_in_words
+from cnl_engine.scenario.derived.attributes import attribute_values, holds_text
+from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.parameters.declared import PARAMETERS, with_values
 
 
@@ -44,14 +49,16 @@ def build_scenario(
     check_output(options.save, options)
     scenario = opened or opened_scenario(options, needs_count)
     scenario = _with_edits(with_files(scenario, options, display), options, display)
-    scenario = with_terms(_with_model(with_travel(scenario, options, display), options), options, display)
+    scenario = with_distances(with_travel(scenario, options, display), options, display)
+    scenario = with_terms(_with_model(scenario, options, display), options, display)
+    scenario = with_spending_pattern(scenario, options, display)
     scenario = with_spread(with_study_area(scenario, options, display), options, display)
     scenario = _with_rules(with_decisions(scenario, options, display), options)
     say_kinds(scenario, display)
     for note in scenario.notes.values():
         display.say(f"Note: {note}")
-    if scenario.cost_unit == "km" and (options.halves_every or 0) >= LIKELY_METRES:
-        display.say(f"Warning: --halves-every counts in km. For metres, write {(options.halves_every or 0) / 1000:g}.")
+    if scenario.utility.decay_offset is not None and not scenario.derived.travel_costs.are_utilities:
+        display.say(f"Distance: {decay_in_words(scenario.utility, scenario.cost_unit)}.")
     if options.save:
         save_scenario(scenario, options.save)
     return scenario
@@ -93,7 +100,7 @@ def _with_edits(scenario: Scenario, options: MarketOptions, display: Display) ->
     return scenario
 
 
-def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
+def _with_model(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
     for text in options.nests or ():
         column, _, sigma = text.rpartition("=") if "=" in text else (text, "", None)
         chosen = None if sigma is None else number("--nests", sigma)
@@ -107,25 +114,25 @@ def _with_model(scenario: Scenario, options: MarketOptions) -> Scenario:
             replace(segment, sigmas={**segment.sigmas, nest: amount}) if nest else replace(segment, decay=amount)
         )
     choices = given(convention=options.convention, separate_competitors=options.separate, open_sites=options.open_sites)
-    if options.business is not None:
-        scenario = scenario.with_business(options.business)
-    if options.halves_every is not None:
-        if options.decay is not None or options.form == "power":
-            raise InputError("--halves-every sets an exponential decay, so leave --decay and --form out.")
-        scenario = scenario.with_halving(options.halves_every)
     for text in options.attribute or ():
-        scenario = _with_attribute(scenario, text)
+        scenario = _with_attribute(scenario, text, display)
     scenario = with_values(scenario, {PARAMETERS[kind](): value for kind, value in options.parameters.items()})
     return scenario.with_utility(segments=tuple(segments.values()), **given(form=options.form)).replace(**choices)
 
 
-def _with_attribute(scenario: Scenario, text: str) -> Scenario:
+def _with_attribute(scenario: Scenario, text: str, display: Display) -> Scenario:
     if not (found := re.fullmatch(r"([^=]+?)(?:=(.+?)|/([\d.]+))?(?::([\d.]+))?", text)):
         raise InputError(f"--attribute {text} must look like parking, parking/100:1.2 or brand=Aldi:1.3.")
     column, value, per, factor = found.groups()
-    return scenario.with_attribute(
+    scenario = scenario.with_attribute(
         column, value, *(number("--attribute", one) if one else None for one in (factor, per))
     )
+    if value is None and holds_text(facilities := scenario.derived.facilities, column):
+        values = attribute_values(facilities, column)
+        held = [one for one in values if scenario.utility.attribute_like(Attribute(column, value=one))]
+        rest = f" The {len(values) - len(held):,} rarest have none." * (len(held) < len(values))
+        display.say(f"Each {column} has a factor on its appeal: {listed(held, 8)}.{rest}")
+    return scenario
 
 
 def _with_rules(scenario: Scenario, options: MarketOptions) -> Scenario:

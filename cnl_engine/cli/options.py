@@ -111,9 +111,27 @@ class MarketOptions:
     halves_every: Annotated[
         float | None, _model("How many km halve a store's appeal, as 0.7 for 700 m. By road, minutes.")
     ] = None
+    tenth_at: Annotated[
+        float | None, _model("How many km leave a tenth of it, for a fall that slows down. By road, minutes.")
+    ] = None
+    elsewhere: Annotated[
+        str | None, _model("The part of today's spending that goes to none of the stores, as 30%; or none.")
+    ] = None
+    spending_by: Annotated[
+        Many,
+        _model("COLUMN:POWER of the demand that spending rises with, as income:0.5. income:none or none takes out."),
+    ] = None
+    local_factor: Annotated[
+        bool, _model("Whether to keep a fit's local factor on spending.", "--local-factor/--no-local-factor")
+    ] = True
     attribute: Annotated[
         Many,
-        _model("A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3.", "--attribute", "--trait"),
+        _model(
+            "A further column of appeal: parking, parking/100:1.2 or brand=Aldi:1.3. A column of text, as format, "
+            "gives each value a factor.",
+            "--attribute",
+            "--trait",
+        ),
     ] = None
     form: Annotated[str | None, _model("exponential, or power as in Huff's model.")] = None
     nests: Annotated[
@@ -167,6 +185,10 @@ class MarketOptions:
         return self.parameters.get("decay")
 
     @property
+    def offset(self) -> float | None:
+        return self.parameters.get("decay_offset")
+
+    @property
     def cutoff(self) -> float | None:
         return self.parameters.get("cutoff")
 
@@ -180,6 +202,14 @@ def number(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{flag} needs a number, not '{text}'.") from None
+
+
+def fraction(flag: str, text: str, if_all: str) -> float:
+    """Of "25%" or "0.25". `if_all` says what a plain 1 or more would do."""
+    value = number(flag, text.removesuffix("%"))
+    if value >= 1 and not text.endswith("%"):
+        raise InputError(f"{flag} {text} would {if_all} or more. For a percentage write {text}%.")
+    return value / 100 if text.endswith("%") else value
 
 
 def number_or_text(text: str) -> float | str:

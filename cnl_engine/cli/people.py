@@ -24,7 +24,9 @@ def with_study_area(scenario: Scenario, options: MarketOptions, display: Display
         polygons = read_areas(Path(files[0]), options, "study_area") if files else None
         scenario = scenario.with_study_area(polygons, pairs[0][0] if pairs else None, [value for _, value in pairs])
     if scenario.study_area:
-        display.say(study_area_text(scenario.study_area, scenario.demand, scenario.sites))
+        display.say(
+            study_area_text(scenario.study_area, scenario.demand, scenario.sites, scenario.derived.point_demand)
+        )
     return scenario
 
 
@@ -44,7 +46,7 @@ def with_spread(scenario: Scenario, options: MarketOptions, display: Display) ->
         by = read_finer(options.spread_by, scenario.demand, options, display) if options.spread_by else None
         display.step("Spreading the people over their areas")
         scenario = scenario.with_spread(width, before.by if by is None and before else by)
-    elif options.decay is not None or options.form or options.segment:
+    elif options.decay is not None or options.offset or options.form or options.segment:
         scenario = scenario.with_auto_width()
     if scenario.spread is not None:
         display.say(spread_text(scenario.derived.travel_costs))

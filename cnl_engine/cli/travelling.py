@@ -31,11 +31,11 @@ def with_travel(scenario: Scenario, options: MarketOptions, display: Display) ->
         journeys = replace(journeys.leaving("roads").on_the_roads(), **stated)
     # What the command line gives is in minutes already.
     before = replace(scenario.utility, **given(form=options.form))
-    in_minutes: dict[str, Any] = given(decay=options.decay, cutoff=options.cutoff)
+    in_minutes: dict[str, Any] = given(decay=options.decay, decay_offset=options.offset, cutoff=options.cutoff)
     changes = with_roads(travel_costs, before, journeys, network, display.step, **settings, **in_minutes)
     scenario = scenario.replace(**changes)
     display.say(f"Trips are minutes {changes['roads'].describe()}. Map data {CREDIT}.")
-    before = replace(before, **given(decay=options.decay), cutoff=None if "cutoff" in in_minutes else before.cutoff)
+    before = replace(replace(before, **in_minutes), cutoff=None if "cutoff" in in_minutes else before.cutoff)
     if carried := what_was_carried(before, travel_costs.unit, scenario.utility, scenario.cost_unit):
         display.say(f"{carried} --decay and --cutoff count in minutes.")
     return scenario

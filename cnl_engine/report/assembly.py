@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from cnl_engine.report import basis, checks, network, opening
 from cnl_engine.report.document import Document
 from cnl_engine.report.title import title_of
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.edits.spending_wording import counted_by_spending
 from cnl_engine.solvers import Result
 from cnl_engine.solvers.question import question_of
 
@@ -66,8 +67,11 @@ def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Do
     sweep = findings.sweep if findings.sweep and findings.sweep.records else None
     if sweep and sweep.plan != outcome.plan:
         raise InputError("The sweep tested another plan than this one, or none. Give it this plan, or leave it out.")
+    first = opening.recommendation(outcome, sweep, with_pictures)
+    if counting := counted_by_spending(scenario.spending_pattern):
+        first = replace(first, sentences=[*first.sentences, counting])
     sections = [
-        opening.recommendation(outcome, sweep, with_pictures),
+        first,
         network.new_sites(outcome, with_pictures) if len(outcome.ids) else None,
         network.own_stores(outcome) if len(scenario.existing) else None,
         checks.rule_costs(outcome, RuleCosts.of(findings.rule_costs)) if findings.rule_costs else None,

@@ -7,14 +7,16 @@ from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import without_options
 from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
+from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
 from cnl_engine.scenario.edits.kind_wording import aim_text, kind_text
+from cnl_engine.scenario.edits.spending_wording import counted_by_spending
 from cnl_engine.scenario.edits.spread import spread_text
 from cnl_engine.scenario.edits.study_area import study_area_text
 from cnl_engine.scenario.formats import FORMAT_AMOUNTS
 from cnl_engine.scenario.journeys import LEGS
-from cnl_engine.scenario.parameters.declared import used_parameters
+from cnl_engine.scenario.parameters.declared import BuyNothing, used_parameters
 
 Rows = Iterator[tuple[str, str]]
 
@@ -47,6 +49,10 @@ def data_rows(scenario: Scenario) -> Rows:
 
 def _model_rows(scenario: Scenario) -> Rows:
     yield from filter(None, (one.exported(scenario) for one in used_parameters(scenario)))
+    if scenario.utility.buy_nothing is not None:
+        yield BuyNothing.heading, BuyNothing().reported(scenario)
+    if scenario.spending_pattern:
+        yield "How demand is counted", counted_by_spending(scenario.spending_pattern)
     yield "Membership convention", "The paper's" if scenario.convention == "paper" else "Biogeme's"
     yield "Competitors' nests", "Separate" if scenario.separate_competitors else "Shared with the sites"
     for nest in scenario.nests:
@@ -56,6 +62,8 @@ def _model_rows(scenario: Scenario) -> Rows:
 def segment_rows(scenario: Scenario) -> Rows:
     for segment in scenario.utility.segments:
         own = [] if segment.decay is None else [f"decay {segment.decay:g}"]
+        if own and scenario.utility.decay_offset is not None:
+            own[0] += f" ({decay_in_words(scenario.utility, scenario.cost_unit, segment.decay)})"
         own += [f"sigma of {nest} {sigma:g}" for nest, sigma in segment.sigmas.items()]
         yield f"Segment {segment.name}", ", ".join(own) or "As everyone else"
 
@@ -64,7 +72,10 @@ def rule_rows(scenario: Scenario, by_name: bool = False) -> Rows:
     rules = scenario.site_rules
     yield "Sites to open", f"At most {scenario.open_sites}"
     if scenario.study_area:
-        yield "Study area", study_area_text(scenario.study_area, scenario.demand, scenario.sites)
+        yield (
+            "Study area",
+            study_area_text(scenario.study_area, scenario.demand, scenario.sites, scenario.derived.point_demand),
+        )
     for status in ("required", "forbidden"):
         if ids := [id_ for id_, its in zip(scenario.sites.ids, scenario.statuses, strict=True) if its == status]:
             yield f"{status.capitalize()} sites", ", ".join(_called(scenario, "sites", ids, by_name))

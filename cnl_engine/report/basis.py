@@ -11,7 +11,7 @@ from cnl_engine.report.document import Cell, Figure, Section, Table
 from cnl_engine.scenario import FACILITY_ROLES, ROLE_NAMES, Facility, Scenario
 from cnl_engine.scenario.derived.sizes import has_no_sizes
 from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import FITTED, Sigma, used_parameters
+from cnl_engine.scenario.parameters.declared import FITTED, DecayOffset, Sigma, used_parameters
 
 _LONGEST_PRINTED = 1500  # characters of a list of ids
 
@@ -77,9 +77,10 @@ def _customers(scenario: Scenario) -> Table:
     used, families = used_parameters(scenario), defaultdict(list)
     for nest in scenario.nests:
         families[nest.source, nest.sigma, fitted_to(scenario, Sigma((nest.name,)))].append(nest.name)
-    parameters = [one for one in used if type(one) in FITTED and not isinstance(one, Sigma)]
+    first = {*FITTED, DecayOffset}
+    parameters = [one for one in used if type(one) in first and not isinstance(one, Sigma)]
     parameters += [Sigma(tuple(names)) for names in families.values()]
-    parameters += [one for one in used if type(one) not in FITTED]
+    parameters += [one for one in used if type(one) not in first]
     texts = {one: one.reported(scenario) for one in parameters}
     rows = [[one.title(scenario), _short(text), _basis(scenario, one)] for one, text in texts.items() if text]
     rows += [[title, text, "Assumed"] for title, text in _further_choices(scenario)]

@@ -33,7 +33,7 @@ def area_bounds(demand: Layer) -> Floats:
     return shapely.bounds(demand.table.geometry.array)
 
 
-def drawn_areas(demand: Layer, window: Window, shares: Floats, is_card: bool) -> DrawnAreas:
+def drawn_areas(demand: Layer, amounts: Floats, window: Window, shares: Floats, is_card: bool) -> DrawnAreas:
     """Of the residents. Other kinds of customer lie on the same land, so a map cannot show them too."""
     rows, most = demand.resident_rows, _MOST_ON_A_CARD if is_card else _MOST_SHAPES
     if demand.has_areas and not demand.are_trips:
@@ -48,8 +48,8 @@ def drawn_areas(demand: Layer, window: Window, shares: Floats, is_card: bool) ->
         return DrawnAreas(np.zeros(0, dtype=object), np.zeros(0), rows[:0], False)
     rows, x, y = rows[is_near], x[is_near], y[is_near]
     first, area = _merged(x, y, window.holds(x, y), most)
-    counts, people = np.bincount(area), sums_by(area, demand.weights[rows], len(first))
-    won = sums_by(area, (demand.weights * shares)[rows], len(first))
+    counts, people = np.bincount(area), sums_by(area, amounts[rows], len(first))
+    won = sums_by(area, (amounts * shares)[rows], len(first))
     shapes = _land_round(np.column_stack([np.bincount(area, x), np.bincount(area, y)]) / counts[:, None], window)
     is_seen = shapely.area(shapes) > 0
     return DrawnAreas(

@@ -41,7 +41,7 @@ def plan_map(outcome: Outcome) -> Markup:
     changed += [Facility("existing", id_) for id_ in (*plan.closed, *plan.enlarged)]
     places = scenario.derived.facilities.where(*changed)
     window = _round_the_market(scenario, places)
-    areas = drawn_areas(scenario.demand, window, outcome.customer_shares, is_card=False)
+    areas = drawn_areas(scenario.demand, outcome.demand, window, outcome.customer_shares, is_card=False)
     x, y = window.place(places.lon, places.lat)
     radius = 9 if len(ranked) <= _MOST_APART else 7
     x[: len(ranked)], y[: len(ranked)], pointers = _apart(x[: len(ranked)], y[: len(ranked)], radius, window)
@@ -71,7 +71,7 @@ def catchment_map(outcome: Outcome, id_: str, ranked: Sequence[str]) -> Markup:
     reach = np.quantile(km, 0.9, weights=drawn, method="inverted_cdf") if drawn.any() else 1.0
     reach = reach if demand.are_trips else max(reach, np.sort(km[demand.resident_rows])[:_FEWEST_POINTS][-1])
     window = Window(sites.lon[row], sites.lat[row], _CARD / 2.3 / max(float(reach), 0.2), _CARD, _CARD)
-    areas = drawn_areas(demand, window, shares, is_card=True)
+    areas = drawn_areas(demand, outcome.demand, window, shares, is_card=True)
     rows = [sites.position[one] for one in ranked]
     x, y = window.place(sites.lon[rows], sites.lat[rows])
     shown = np.flatnonzero(window.holds(x, y))

@@ -1,11 +1,10 @@
-"""The decay as a distance that people understand, and starting values by kind of business."""
+"""Starting values by kind of business, and distances as people write them."""
 
 import math
 from dataclasses import dataclass
 
 from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
-from cnl_engine.scenario import values
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.units import travel_unit
@@ -51,24 +50,12 @@ def minutes_a_km(roads: Roads | None) -> float:
     return _MINUTES_A_KM[roads.mode if roads else "car"]
 
 
-def decay_for(halving: float) -> float:
-    return math.log(2) / values.number("The distance that halves a store's appeal", halving, above=True)
-
-
 def business_of(utility: Utility, unit: str, roads: Roads | None) -> str | None:
     """The kind whose starting value the decay still is."""
-    for name, business in BUSINESSES.items() if utility.form == "exponential" else ():
-        if (halving := halving_of(business, unit, roads)) and math.isclose(utility.decay, decay_for(halving)):
+    for name, business in BUSINESSES.items() if utility.form == "exponential" and utility.decay_offset is None else ():
+        if (halving := halving_of(business, unit, roads)) and math.isclose(utility.decay, math.log(2) / halving):
             return name
     return None
-
-
-def decay_in_words(form: str, decay: float, unit: str) -> str:
-    if not decay:
-        return "distance does not matter"
-    if form == "power":
-        return f"{2**-decay:.0%} as likely at twice the distance"
-    return f"half as likely every {cost_text(math.log(2) / decay, unit)}"
 
 
 def cost_text(cost: float, unit: str) -> str:

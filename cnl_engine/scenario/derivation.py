@@ -7,6 +7,7 @@ import numpy as np
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.derived.customers import MarketCustomers
+from cnl_engine.scenario.derived.elsewhere import Elsewhere, elsewhere_of
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.derived.problems import (
@@ -19,7 +20,7 @@ from cnl_engine.scenario.derived.problems import (
     too_few_sites,
 )
 from cnl_engine.scenario.derived.rules import Rulebook
-from cnl_engine.scenario.derived.spending_factors import spending_factors
+from cnl_engine.scenario.derived.spending_factors import column_troubles, spending_factors
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import places
@@ -41,6 +42,7 @@ from cnl_engine.scenario.warnings.piled_up import piled_up
 from cnl_engine.scenario.warnings.quota_commas import commas_in_quotas
 from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 from cnl_engine.scenario.warnings.shrinking import shrinking
+from cnl_engine.scenario.warnings.unfit_spending import unfit_spending
 from cnl_engine.scenario.warnings.unnested import unnested
 
 
@@ -72,14 +74,18 @@ class Derived(Inputs):
     @cached_property
     def spending_factors(self) -> Floats:
         """On each demand point's demand. All 1 without a pattern of spending, and if that has a blocker."""
-        return self._spending_factors[0]
+        if self._spending_troubles or not len(self.demand):
+            return np.ones(len(self.demand))
+        return spending_factors(self.demand, self.spending_pattern)
 
     @cached_property
-    def _spending_factors(self) -> tuple[Floats, str]:
-        try:
-            return spending_factors(self.demand, self.spending_pattern), ""
-        except InputError as error:
-            return np.ones(len(self.demand)), f"{error} Mend it, or take it out of what spending rests on."
+    def _spending_troubles(self) -> list[str]:
+        return list(column_troubles(self.demand, self.spending_pattern).values())
+
+    @cached_property
+    def point_demand(self) -> Floats:
+        """Of each demand point, as the market counts it. The layer's `weights` are its people."""
+        return self.demand.weights * self.spending_factors if self.spending_pattern else self.demand.weights
 
     @cached_property
     def market_demand(self) -> Floats:
@@ -135,8 +141,17 @@ class Derived(Inputs):
     @cached_property
     def blockers(self) -> list[str]:
         found = market_blockers(self.travel_costs, self.utility, self.market_sites, len(self.nesting.market_nests))
-        of_spending = [trouble] if len(self.demand) and (trouble := self._spending_factors[1]) else []
-        return [*found, *of_spending, *[NO_STUDIED_DEMAND] * bool(self.demand.weights.any() and not self.studied.any())]
+        is_none_studied = bool(self.demand.weights.any() and not self.studied.any())
+        return [*found, *self._spending_troubles, *[NO_STUDIED_DEMAND] * is_none_studied]
+
+    @cached_property
+    def elsewhere(self) -> Elsewhere:
+        """Of the spending in the study area, or else of all. Raises InputError while data is missing."""
+        if not self.has_costs:
+            raise InputError(" ".join(one for one in self.blockers if one != NO_CANDIDATES))
+        spending = self.accounts.weights[-1] * (self.studied > 0)
+        spending = spending if spending.any() else self.studied
+        return elsewhere_of(self.travel_costs.of_customers, self.utility, self.nesting, spending)
 
     @property
     def has_nothing_to_decide(self) -> bool:
@@ -157,6 +172,7 @@ class Derived(Inputs):
             *twice_in_a_layer(self.facilities, self.visits),
             *mixed_sizes(self.facilities),
             *kind_weights(self, self.travel_costs, self.accounts),
+            *unfit_spending(self.demand, self.spending_pattern, self.money),
             *(() if self.blockers else self._out_of_step),
             *(() if self.blockers else far_facilities(self.travel_costs, self.utility)),
             *shrinking(self.travel_costs, self.utility, self.formats),

@@ -9,10 +9,11 @@ from typing import Any, Self
 from cnl_engine.errors import InputError
 from cnl_engine.roads import RoadNetwork
 from cnl_engine.scenario import businesses
+from cnl_engine.scenario.decay import with_distances
 from cnl_engine.scenario.derivation import Derived
 from cnl_engine.scenario.derived import sizes, utilities
-from cnl_engine.scenario.derived.attributes import new_attribute
-from cnl_engine.scenario.derived.spending_factors import new_spending_column, with_the_total_kept
+from cnl_engine.scenario.derived.attributes import attributes_for_each_value, holds_text, new_attribute
+from cnl_engine.scenario.derived.spending_factors import column_troubles, new_spending_column, with_the_total_kept
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import kind_rows, matching, places, rebuilding, reloading, rows, travel_units
 from cnl_engine.scenario.edits import kinds as kind_edits
@@ -81,18 +82,28 @@ class Editable(Inputs):
         return self.replace(utility=dataclasses.replace(self.utility, **changes))
 
     def with_size_exponent(self, exponent: float) -> Self:
-        """Set how much size counts. Unlike `with_utility`, it moves "buy nothing" along, whatever the unit."""
+        """Set how much size counts. Unlike `with_utility`, it moves `buy_nothing` along, whatever the unit."""
         return self.replace(utility=sizes.with_exponent(self.derived.travel_costs, self.utility, exponent))
 
     def with_usual_size(self, size: float | None) -> Self:
-        """Set the size of facilities without one. Where none has any, "buy nothing" moves along too."""
+        """Set the size of facilities without one. Where none has any, `buy_nothing` moves along too."""
         return self.replace(utility=sizes.with_default_size(self.derived.travel_costs, self.utility, size))
 
-    def with_halving(self, cost: float) -> Self:
-        """Set an exponential decay: a store is half as appealing for each `cost` further, in `cost_unit`."""
-        return self.with_utility(
-            form="exponential", decay=businesses.decay_for(cost), decay_offset=None
-        ).with_auto_width()
+    def with_halving(self, cost: float, tenth: float | None = None) -> Self:
+        """Set an exponential decay: a store is half as appealing for each `cost` further, in `cost_unit`.
+
+        With `tenth` the decay gets an offset: appeal is halved at `cost`, and falls so slowly that a tenth of it is
+        left at `tenth`. Segments with a decay of their own keep their halving distances.
+        """
+        utility = with_distances(self.utility, cost, tenth, self.derived.travel_costs.unit)
+        return self.replace(utility=utility).with_auto_width()
+
+    def with_elsewhere(self, part: float | None) -> Self:
+        """Let this part of today's spending go to none of the stores, as 0.3 for 30%. At None or 0, nothing does.
+
+        It sets `buy_nothing`, which then stays. So the part moves with later changes of the stores or the model.
+        """
+        return self.with_utility(buy_nothing=self.derived.elsewhere.utility_for(part) if part else None)
 
     def with_spread(self, width: float | str | None = "auto", by: Layer | None = None) -> Self:
         """Spread each area's people over parts of about `width` km. None makes each area one point again.
@@ -145,8 +156,11 @@ class Editable(Inputs):
     ) -> Self:
         """Let appeal rest on a further column of the facilities: on a number, or on having a value. See `Attribute`.
 
-        Without a `factor` it starts at 1, and one that counts already keeps its effect.
+        Without a `factor` it starts at 1, and one that counts already keeps its effect. A column of text, given
+        alone, stands for `with_each_value`.
         """
+        if (value, factor, per) == (None, None, None) and holds_text(self.derived.facilities, column):
+            return self.with_each_value(column)
         attribute = new_attribute(self.derived.facilities, column, value, 1.0 if factor is None else factor, per)
         if factor is None and (held := self.utility.attribute_like(attribute)):
             steps = 1.0 if per is None or value is not None else attribute.per / held.per
@@ -155,9 +169,16 @@ class Editable(Inputs):
             )
         return self.with_utility(attributes=self.utility.attributes_with(attribute))
 
+    def with_each_value(self, column: str) -> Self:
+        """Give each format or brand in a column an `Attribute`, at 1. Of too many, the commonest get one."""
+        return self.with_utility(attributes=attributes_for_each_value(self.derived.facilities, self.utility, column))
+
     def with_spending_pattern(self, **changes: Any) -> Self:
         """Change the `columns` or the `patches` of `SpendingPattern`. The total demand stays that of the file."""
         pattern = dataclasses.replace(self.spending_pattern, **changes)
+        for column, trouble in column_troubles(self.demand, pattern).items():
+            if not self.spending_pattern.column_like(column.column):
+                raise InputError(trouble)
         return self.replace(spending_pattern=with_the_total_kept(self.demand, pattern))
 
     def with_spending_column(self, column: str, power: float | None = 0.0) -> Self:

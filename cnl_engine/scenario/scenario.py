@@ -150,8 +150,13 @@ class Scenario(Editable):
         )
 
     def utility_at(self, cost: float) -> float:
-        """The utility of a store of median size this far away, as a yardstick for "buy nothing"."""
+        """The utility of a store of median size this far away, as a yardstick for `buy_nothing`."""
         return sizes.utility_at(self.derived.travel_costs, self.utility, values.number("The distance", cost))
+
+    @property
+    def elsewhere(self) -> float:
+        """The part of today's spending that goes elsewhere; of the study area's, if there is one."""
+        return 0.0 if self.utility.buy_nothing is None else self.derived.elsewhere.part(self.utility.buy_nothing)
 
     def unserved(self) -> NDArray[np.bool_]:
         """Which demand points can reach no facility, even with every site open."""

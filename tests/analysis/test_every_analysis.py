@@ -59,6 +59,16 @@ FEATURES = {
     "formats": lambda _: with_own_stores().with_formats([Format("Small", 600), Format("Large", 3000, nests=("full",))]),
     "money": with_money,
     "segments": lambda _: with_own_stores().with_utility(segments=(Segment("car", 0.3, {"full": 0.9}),)),
+    "an offset": lambda _: with_own_stores().with_halving(0.8, tenth=5),
+    "a pattern of spending": lambda _: with_own_stores(chain=CHAIN.richer(None)),
+    "a pattern, spread": lambda _: with_own_stores(chain=CHAIN.richer()).with_spread(1.2),
+    "buying elsewhere": lambda _: with_own_stores().with_elsewhere(0.3),
+    "a weight for each format": lambda _: (
+        with_own_stores()
+        .with_attribute("format", "full", 1.5)
+        .with_attribute("format")
+        .with_formats([Format("Full", 900)])
+    ),
     "roads": on_roads,
     "spread": lambda _: with_own_stores().with_spread(1.2),
     "spread on roads": lambda streets: on_roads(streets).with_spread(0.4),

@@ -59,7 +59,7 @@ def test_own_stores_show_the_net_gain_and_what_is_taken_from_them(app, town, tab
 
 
 def test_segments_and_buying_nothing(app, town):
-    app.open("Customers", town).switch("Customers may buy nothing")
+    app.open("Customers", town).switch("Customers may buy elsewhere")
     app.choose("Segment column", "id")
     app.fill("How its appeal falls with distance (decay)", 3)
     app.fill("Its difference within West (sigma)", 0.2)

@@ -6,8 +6,9 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import FindWhiteSpace, Outcome, white_space
-from cnl_engine.scenario import PALETTE, Attribute, Format, Nest, Scenario, TravelTable
-from cnl_engine.scenario.businesses import business_of, decay_in_words
+from cnl_engine.scenario import PALETTE, Attribute, Format, Nest, Scenario, TravelTable, Utility
+from cnl_engine.scenario.businesses import business_of
+from cnl_engine.scenario.decay import decay_in_words
 from tests.analysis.test_sales import with_parking
 from tests.chains import Chain
 
@@ -64,7 +65,7 @@ def test_a_attribute_is_checked_and_a_spoiled_cell_blocks_with_its_cause(chain):
     )
     for arguments, message in {
         ("rent",): "No store or site has a column 'rent'",
-        ("format",): "must be a number",
+        ("format", None, 2): "holds text",
         ("format", "huge"): "There are 'discounter', 'full'",
         ("parking", None, 0): "above 0",
     }.items():
@@ -83,8 +84,8 @@ def test_a_kind_of_business_halves_the_appeal_at_its_distance_in_any_unit(town):
     grocer = town.with_utility(form="power").with_business("supermarket")
     assert (appeal(grocer, 0.7), appeal(town.with_halving(3), 6)) == pytest.approx((0.5, 0.25))
     assert (business_of(grocer.utility, "km", None), business_of(town.utility, "km", None)) == ("supermarket", None)
-    assert decay_in_words("exponential", grocer.utility.decay, "km") == "half as likely every 700 m"
-    assert decay_in_words("power", 2, "min") == "25% as likely at twice the distance"
+    assert decay_in_words(grocer.utility, "km") == "half as likely every 700 m"
+    assert decay_in_words(Utility("power", 2), "min") == "25% as likely at twice the distance"
     by_car = town.replace(travel=TravelTable.from_pairs(["001"], ["A"], [3], unit="min"))
     assert appeal(by_car.with_business("out-of-town"), 5) == pytest.approx(0.5)
     with pytest.raises(InputError, match="known unit"):

@@ -122,7 +122,9 @@ def test_polygons_without_the_column_go_by_their_stores_and_the_border_is_called
     scenario = read_scenario(squares([(0, 0), (1000, 0), (2000, 0)], 1000), places("S", [(1050, 500)]), stores)
     area = scenario.with_study_area(None, "district", "M").study_area
     assert list(area.holds(scenario.demand)) == [True, False, False] and not area.holds(scenario.sites)[0]
-    assert "border is estimated" in study_area_text(area, scenario.demand, scenario.sites)
+    assert "border is estimated" in study_area_text(
+        area, scenario.demand, scenario.sites, scenario.derived.point_demand
+    )
 
 
 @pytest.mark.parametrize(

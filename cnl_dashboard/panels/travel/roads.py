@@ -20,6 +20,7 @@ from cnl_engine.roads import CREDIT
 from cnl_engine.roads.extract import Extract
 from cnl_engine.roads.store import keep_extract, kept_extract
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.edits.travel_units import what_was_carried
 from cnl_engine.scenario.roads import Roads
 
@@ -106,7 +107,9 @@ def _settings(workspace: Workspace, roads: Roads) -> None:
         carried = what_was_carried(before[0], before[1], scenario.utility, scenario.cost_unit)
         if carried:
             notice.success(markdown_text(carried), icon=":material/swap_horiz:")
-    if scenario.utility.form == "exponential" and scenario.utility.decay:
+    if scenario.utility.decay_offset is not None:
+        link_to("Customers", f"Distance: {decay_in_words(scenario.utility, scenario.cost_unit)}")
+    elif scenario.utility.form == "exponential" and scenario.utility.decay:
         link_to(
             "Customers", f"A store is half as likely for every {math.log(2) / scenario.utility.decay:.2g} minutes more"
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.model import Market
-from cnl_engine.scenario import NOTHING, Facility, Plan, Scenario, StudyArea, distances_km
+from cnl_engine.scenario import NOTHING, Facility, Plan, Scenario, SpendingPattern, StudyArea, distances_km
 
 _MOST_PAIRS = 800_000  # customers × facilities; a larger market is sampled, to answer within a click
 
@@ -33,7 +33,7 @@ def substitutes(scenario: Scenario, facility: Facility, open_ids: tuple[str, ...
         table.loc[len(table)] = [
             "",
             "",
-            "Going directly" if scenario.derived.travel_costs.may_go_directly else "Buy nothing",
+            "Going directly" if scenario.derived.travel_costs.may_go_directly else "Buying elsewhere",
         ]
     table["correlation"] = market.correlations(index)
     for model, version in (("cnl", market), ("mnl", market.as_mnl())):
@@ -60,6 +60,6 @@ def _around(scenario: Scenario, facility: Facility) -> tuple[Market, bool]:
     chance = 1 / (np.arange(len(order)) + most / 10)
     chance = np.minimum(chance * most / chance.sum(), 1.0)
     taken = np.diff(np.floor(np.cumsum(chance) + 1e-9), prepend=0) > 0
-    layer = demand.subset(order[taken])
-    weights = layer.weights / chance[taken]
-    return scenario.replace(demand=replace(layer, demand=weights), spread=None, study_area=StudyArea()).market(), True
+    layer = replace(demand.subset(order[taken]), demand=scenario.derived.market_demand[order[taken]] / chance[taken])
+    sample = scenario.replace(demand=layer, spread=None, study_area=StudyArea(), spending_pattern=SpendingPattern())
+    return sample.market(), True

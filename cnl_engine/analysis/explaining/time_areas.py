@@ -38,7 +38,7 @@ def time_areas(
         check_near_roads(scenario.derived.travel_costs, place)
         trips = _minutes_to(roads, place, customers.layer.lon, customers.layer.lat)
         for limit in limits:
-            within = customers.layer.weights[trips <= limit].sum(), len(set(customers.area[trips <= limit]))
+            within = scenario.derived.market_demand[trips <= limit].sum(), len(set(customers.area[trips <= limit]))
             rows.append((*facility, scenario.label(facility), limit, *within))
         shapes += _areas(roads, place, limits)
     columns = ["role", "id", "name", "minutes", "demand", "demand_points"]

@@ -51,7 +51,7 @@ def at_the_edge(scenario: Scenario, plan: Plan, shares: Floats) -> AtTheEdge:
         return AtTheEdge()
     of_stores, of_demand = stores_extent(scenario.derived.facilities), demand_extent(demand)
     lack_rivals, lack_people = [], []
-    for id_, drawn in zip(plan, (customers.weights * column for column in shares.T), strict=True):
+    for id_, drawn in zip(plan, (scenario.derived.market_demand * column for column in shares.T), strict=True):
         if not drawn.any():
             continue
         # An even sample of its customers.

@@ -28,9 +28,9 @@ _HEADERS = {
     "new_demand": "New demand",
     "to_own_stores": "To own stores",
     "to_competitors": "To competitors",
-    "to_nowhere": "To nowhere",
+    "to_nowhere": "To elsewhere",
 }
-_FOR_TRIPS = {"New demand": "From going directly", "To nowhere": "To going directly"}
+_FOR_TRIPS = {"New demand": "From going directly", "To elsewhere": "To going directly"}
 _IN_MONEY = ("revenue", "added_revenue", "added_profit", "investment")
 _ADDED = ("added_demand", "added_revenue", "added_profit", "investment", "payback")
 ADDED_MEANING = (

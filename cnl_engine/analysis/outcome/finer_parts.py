@@ -9,7 +9,17 @@ from numpy.typing import NDArray
 
 from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import FACILITY_ROLES, Facility, MendableWarning, Plan, Remedy, Scenario, Spread, StudyArea
+from cnl_engine.scenario import (
+    FACILITY_ROLES,
+    Facility,
+    MendableWarning,
+    Plan,
+    Remedy,
+    Scenario,
+    SpendingPattern,
+    Spread,
+    StudyArea,
+)
 from cnl_engine.scenario.derived.customers import layer_of_parts
 from cnl_engine.scenario.derived.sizes import usual_size
 from cnl_engine.scenario.derived.travel_costs import places_of
@@ -43,8 +53,9 @@ def gain_on_finer_parts(scenario: Scenario, plan: Plan, change: Floats) -> float
     # With fewer people, other stores would be near them, and would set the size of those that have none.
     size = usual_size(scenario.derived.travel_costs, scenario.utility)
     utility = replace(scenario.utility, default_attractiveness=size)
-    whole: dict[str, Any] = {"spread": None, "study_area": StudyArea()}
-    market = replace(scenario, demand=layer_of_parts(demand, parts), **whole, utility=utility).market()
+    whole: dict[str, Any] = {"spread": None, "study_area": StudyArea(), "spending_pattern": SpendingPattern()}
+    counted = replace(demand, demand=scenario.derived.point_demand) if scenario.spending_pattern else demand
+    market = replace(scenario, demand=layer_of_parts(counted, parts), **whole, utility=utility).market()
     gain = market.captured(scenario.site_indices(plan)) - market.captured(scenario.site_indices(()))
     return gain + float(by_area[~is_affected].sum())
 

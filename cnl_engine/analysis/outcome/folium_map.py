@@ -20,7 +20,7 @@ def plan_map(scenario: Scenario, plan: Plan, shares: Floats, site_demand: dict[s
     scale = LinearColormap(["#deebf7", "#08519c"], vmin=0, vmax=100, caption="Your share (%)")
     scale.add_to(picture)
     rows = _thinned(range(len(demand)))
-    texts = [f"{demand.names[row]}: {shares[row]:.0%} of {amount(demand.weights[row])}" for row in rows]
+    texts = [f"{demand.names[row]}: {shares[row]:.0%} of {amount(scenario.derived.point_demand[row])}" for row in rows]
     colours = [scale.rgb_hex_str(100 * shares[row]) for row in rows]
     _dots(_title("Demand", len(demand)), demand, rows, texts, colours, 4).add_to(picture)
 

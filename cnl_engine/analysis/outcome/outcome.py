@@ -23,6 +23,7 @@ from cnl_engine.analysis.outcome.wording import MOST_NAMES, gap_meaning, plan_te
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, MendableWarning, Plan, Role, Scenario
+from cnl_engine.scenario.edits.spending_wording import counted_by_spending
 from cnl_engine.scenario.money.earnings import Earnings, earnings_of, earnings_text, is_priced, money_columns
 from cnl_engine.solvers import Result, Status
 from cnl_engine.solvers.question import question_of
@@ -79,9 +80,8 @@ class Outcome(Valuation):
         return plan_map(self.scenario, self.plan, self.customer_shares, self.site_demand())
 
     def summary(self) -> str:
-        return "\n".join(
-            [*self.headlines(), f"The plan: {plan_text(self.scenario, self.plan, MOST_NAMES) or 'no change'}."]
-        )
+        plan = f"The plan: {plan_text(self.scenario, self.plan, MOST_NAMES) or 'no change'}."
+        return "\n".join(filter(None, [*self.headlines(), counted_by_spending(self.scenario.spending_pattern), plan]))
 
     def headlines(self) -> list[str]:
         """The verdict and the share; then the net gain and the money, where the scenario has those; then `among`."""
@@ -130,6 +130,7 @@ class Outcome(Valuation):
         content = self.plan_json() | (result_json(self.result) if self.result else {})
         content |= {"among": among_json(self.scenario)} if self.among else {}
         content |= {name: records(table.drop(columns="name")) for name, table in tables.items()}
+        content |= {"counted_by_spending": True} if self.scenario.spending_pattern else {}
         if area := self.scenario.study_area:
             inside = {"demand": self.studied_demand, "captured": self.share * self.studied_demand}
             content["study_area"] = {"name": area.name, **inside}
@@ -182,7 +183,8 @@ class Outcome(Valuation):
 
     @property
     def demand(self) -> Floats:
-        return self.scenario.demand.weights
+        """Of each demand point. Under a pattern of spending it is counted by that, as every figure here is."""
+        return self.scenario.derived.point_demand
 
     @property
     def customer_shares(self) -> Floats:

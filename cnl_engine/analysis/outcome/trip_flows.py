@@ -37,10 +37,10 @@ def flow_table(outcome: Outcome) -> pd.DataFrame:
     sites, facilities = scenario.site_indices(outcome.ids), scenario.derived.facilities
     shares, rows = shares_in_order(scenario.market(), sites, sites), scenario.derived.market_sites.rows[list(sites)]
     roles, ids = np.array([facilities.everyone[row] for row in rows], dtype=object).reshape(-1, 2).T
-    parts = []
+    parts, amounts = [], scenario.derived.point_demand
     for leg, end in (("to_site", "origin"), ("onward", "destination")):
         zones, zone_of = zones_of(demand, end)
-        by_zone = csr_array((demand.weights, (zone_of, np.arange(len(demand)))), shape=(len(zones), len(demand)))
+        by_zone = csr_array((amounts, (zone_of, np.arange(len(demand)))), shape=(len(zones), len(demand)))
         trips = by_zone @ shares
         zone, site = np.nonzero(trips > _NEGLIGIBLE * by_zone.sum(axis=1)[:, None])
         cells = {"leg": leg, "zone": np.array(zones.ids, dtype=object)[zone], "role": roles[site], "site": ids[site]}

@@ -88,7 +88,8 @@ class Grid:
     def coarse(self) -> tuple[Cells, int]:
         """A cell in each block of so many cells across. Where people live it is theirs, since gains peak there."""
         customers, most = self.scenario.derived.customers.layer, affordable_places(self.scenario)
-        lived_in = self.usable(self.cells_at(places_of(customers)[np.argsort(-customers.weights, kind="stable")]))
+        largest_first = np.argsort(-self.scenario.derived.market_demand, kind="stable")
+        lived_in = self.usable(self.cells_at(places_of(customers)[largest_first]))
 
         def one_a_block(step: int) -> Cells | None:
             regular = replace(self.land, spacing=step * self.spacing).lattice("grid", TRIED_FOR_EACH * most)

@@ -122,7 +122,7 @@ class FindWhiteSpace(Analysis[WhiteSpace]):
             scenario.convention,
             scenario.separate_competitors,
         )
-        money = _money_key(scenario)
+        money = _money_key(scenario), scenario.derived.spending_factors
         travel_costs = scenario.derived.travel_costs
         direct = (
             travel_costs.may_go_directly and usual_size(travel_costs, scenario.utility),
@@ -175,8 +175,9 @@ def white_space(
             f"{len(places.lon):,} places, each within reach of about {reach:,.0f} demand points, are over the limit of "
             f"{MOST_SITE_PAIRS:,} pairs. Choose a wider spacing or a smaller area, or set a longest trip."
         )
+    formats = Formats((store.format,) if store.format else ())  # which may give the store an attribute
     # Its own demand layer keeps this market from taking the place of the scenario's in the caches.
-    plain = scenario.replace(formats=Formats(), demand=dataclasses.replace(scenario.demand))
+    plain = scenario.replace(formats=formats, demand=dataclasses.replace(scenario.demand))
     trial = with_sites(plain, store, places, [""] * len(places.lon), "place-")
     weights = scenario.derived.accounts.weights
     sites, stores = np.arange(len(scenario.sites), len(trial.sites)), np.array(trial.site_indices(()), dtype=np.intp)

@@ -25,6 +25,7 @@ def too_large_for(suffix: str, outcome: Outcome) -> str | None:
     exported |= {"existing": {*plan.closed, *plan.enlarged}} if plan.changes_stores else {}
     added = _ADDED_COLUMNS + _FURTHER_COLUMNS * bool(plan.details or outcome.scenario.money.spending)
     added += 2 * len(outcome.scenario.demand.rows_by_kind) * bool(outcome.scenario.kinds)  # demand and revenue
+    added += bool(outcome.scenario.spending_pattern)
     holder, most = _MOST_COLUMNS[suffix]
     for role, ids in exported.items():
         layer = outcome.scenario.layer(role)

@@ -19,6 +19,8 @@ _LONGEST_VALUE = 16_000  # characters, which fit an Excel cell even if each take
 def demand_table(outcome: Outcome) -> gpd.GeoDataFrame:
     shares = outcome.customer_shares
     figures = pd.DataFrame({"captured_share": shares, "captured_demand": shares * outcome.demand})
+    if outcome.scenario.spending_pattern:
+        figures["spending_factor"] = outcome.scenario.derived.spending_factors
     if outcome.earnings:
         figures["revenue"] = figures["captured_demand"] * outcome.scenario.derived.accounts.spending
     if area := outcome.scenario.study_area:

@@ -23,7 +23,8 @@ def with_fitting_costs(scenario: Scenario, changes: dict[str, Any]) -> tuple[dic
         _check_times_for_each_kind(scenario, changes["travel"])
     if "travel" in changes and scenario.roads:
         unit = changes["travel"].unit or "its unit"
-        note = f"The table takes the place of the roads. The decay and the longest trip now count in {unit}."
+        what = "The decay" + ", its offset" * (scenario.utility.decay_offset is not None)
+        note = f"The table takes the place of the roads. {what} and the longest trip now count in {unit}."
         return changes | {"roads": None}, [note]
     if were_trips == are_trips:
         return changes, []
@@ -32,13 +33,15 @@ def with_fitting_costs(scenario: Scenario, changes: dict[str, Any]) -> tuple[dic
     segments = tuple(replace(one, decay=None) for one in utility.segments)
     journeys = scenario.journeys.leaving("table")
     changes = changes | {
-        "utility": replace(utility, decay=decay, cutoff=None, buy_nothing=None, segments=segments),
+        "utility": replace(utility, decay=decay, decay_offset=None, cutoff=None, buy_nothing=None, segments=segments),
         "journeys": journeys.on_the_roads() if scenario.roads else journeys,
         "leg_tables": {},
     }
     notes = ["The travel table was taken out: trips take one for each leg."] if are_trips and scenario.travel else []
     what = "the minutes of a whole trip" if are_trips else "the way from each demand point"
-    rest = "" if utility.cutoff is None and utility.buy_nothing is None else ', with no longest trip or "buy nothing"'
+    ended = {"offset": utility.decay_offset, "longest trip": utility.cutoff, "buying elsewhere": utility.buy_nothing}
+    rest = " or ".join(name for name, value in ended.items() if value is not None)
+    rest = rest and f", with no {rest}"
     notes.append(f"A cost is now {what}, so the decay starts at {decay:g}{rest}.")
     if own_decays := [one.name for one in utility.segments if one.decay is not None]:
         notes.append(f"That decay also holds for {listed(own_decays)}, in place of the segment's own.")

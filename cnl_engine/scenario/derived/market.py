@@ -5,6 +5,7 @@ from cnl_engine.model import Market
 from cnl_engine.model.market import Origin, with_origin, with_studied
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.attributes import format_key
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.derived.segments import by_segment
@@ -22,7 +23,10 @@ def market_fingerprint(
     nests = nesting.nests
     segments = [(segment.name, [segment.sigmas.get(nest.name) for nest in nests]) for segment in utility.segments]
     choice = (nesting.convention, nesting.separate_competitors, utility.buy_nothing, segments)
-    formats = (nesting.market_sites.key, nesting.site_memberships) if nesting.market_sites.key else ()
+    formats: tuple[object, ...] = (
+        (nesting.market_sites.key, nesting.site_memberships) if nesting.market_sites.key else ()
+    )
+    formats += format_key(nesting.market_sites, utility)
     sigmas = [nest.sigma for nest in nests]
     added = () if demand is None else (demand,)
     return digest(utility_key(travel_costs, utility), choice, sigmas, nesting.memberships, formats, studied, *added)
@@ -37,10 +41,6 @@ def market_of(
     progress: BuildProgress | None,
     studied: Floats | None,
 ) -> Market:
-    def sigmas(segment: Segment) -> list[float]:
-        nests = (nesting.nests[column] if column >= 0 else None for column in nesting.market_nests)
-        return [segment.sigmas.get(nest.name, nest.sigma) if nest else 1.0 for nest in nests]
-
     def build() -> Market:
         membership, ours = nesting.market_membership(), len(nesting.market_sites)
         market = Market(
@@ -49,7 +49,7 @@ def market_of(
             competitor_utility=competitor_utility(travel_costs, utility),
             site_membership=membership[:ours],
             competitor_membership=membership[ours:],
-            dissimilarity=by_segment(travel_costs.demand, utility.segments, sigmas),
+            dissimilarity=market_sigmas(travel_costs, utility, nesting),
             convention=nesting.convention,
             tie_breaks=nesting.tie_breaks,
         )
@@ -57,6 +57,16 @@ def market_of(
 
     inputs = (fingerprint, nesting.market_sites.formats.names, *nesting.tie_breaks.items())
     return _MARKETS.get(travel_costs.demand, inputs, build)
+
+
+def market_sigmas(travel_costs: TravelCosts, utility: Utility, nesting: Nesting) -> Floats:
+    """Of the market's nests: a row for each customer, or a single one."""
+
+    def sigmas(segment: Segment) -> list[float]:
+        nests = (nesting.nests[column] if column >= 0 else None for column in nesting.market_nests)
+        return [segment.sigmas.get(nest.name, nest.sigma) if nest else 1.0 for nest in nests]
+
+    return by_segment(travel_costs.demand, utility.segments, sigmas)
 
 
 def _site_names(market_sites: MarketSites) -> tuple[tuple[str, str, str], ...]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.derived import utilities
 from cnl_engine.scenario.derived.attributes import attribute_doubts, attribute_troubles
 from cnl_engine.scenario.derived.itinerary import Itinerary
@@ -145,7 +146,14 @@ def _steepness(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
     if travel is not None and travel.kind == "cost" and len(travel) and utility.form == "exponential":
         typical = float(np.median(travel.values[:: len(travel) // 10_000 + 1]))
         is_unknown_and_small = not travel.unit and cost_of_a_km(travel_costs) > _SECONDS_A_KM
-        if typical * utility.decay > (20 if is_unknown_and_small else 200):
+        is_steep = typical * utility.decay > (20 if is_unknown_and_small else 200)
+        if is_steep and utility.decay_offset is not None:
+            yield (
+                f"A typical trip is {typical:,.0f} {travel_costs.unit}, but a store is "
+                f"{decay_in_words(utility, travel_costs.unit)}. If the table is in metres or seconds, convert it or "
+                "give those distances in its unit."
+            )
+        elif is_steep:
             yield (
                 f"A typical trip is {typical:,.0f} {travel_costs.unit} and the decay is {utility.decay:g} for each, "
                 "so everyone goes to the nearest facility. If the table is in metres or seconds, convert it or lower "
@@ -157,8 +165,8 @@ def _competition(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
     has_other_choice = utility.buy_nothing is not None or travel_costs.may_go_directly
     if not len(travel_costs.facilities.competitors) and not has_other_choice:
         yield (
-            'There is no competitor and no "buy nothing", so any plan captures everything that it can reach, '
-            'however far away. Add competitors, or switch on "buy nothing", to tell good sites from bad ones.'
+            "There is no competitor and nobody buys elsewhere, so any plan captures everything that it can reach, "
+            "however far away. Add competitors, or let customers buy elsewhere, to tell good sites from bad ones."
         )
 
 

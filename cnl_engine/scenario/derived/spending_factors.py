@@ -23,14 +23,34 @@ def spending_factors(demand: Layer, pattern: SpendingPattern) -> Floats:
     return pattern.scale * np.exp(logs)
 
 
+def column_troubles(demand: Layer, pattern: SpendingPattern) -> dict[SpendingColumn, str]:
+    """The columns that cannot be read, each with the reason."""
+    troubles = {}
+    for column in pattern.columns if len(demand) else ():
+        try:
+            _amounts(demand, column.column)
+        except InputError as error:
+            troubles[column] = f"{error} Mend the demand, or take '{column.column}' out of what spending rests on."
+    return troubles
+
+
 def with_the_total_kept(demand: Layer, pattern: SpendingPattern) -> SpendingPattern:
-    total = float(demand.weights @ spending_factors(demand, replace(pattern, scale=1.0)))
+    """A column that cannot be read has no say, so that the others can still be changed or taken out."""
+    troubles = column_troubles(demand, pattern)
+    usable = replace(pattern, columns=tuple(one for one in pattern.columns if one not in troubles), scale=1.0)
+    total = float(demand.weights @ spending_factors(demand, usable)) if len(demand) else 0.0
     return replace(pattern, scale=float(demand.weights.sum()) / total if pattern and total else 1.0)
 
 
 def column_levels(demand: Layer, column: SpendingColumn) -> Floats:
     """What its power multiplies in the logarithm of each point's factor."""
     return np.nan_to_num(np.log(_amounts(demand, column.column).clip(column.low, column.high) / column.typical))
+
+
+def part_out_of_range(demand: Layer, column: SpendingColumn) -> float:
+    """Of the residents' demand, where the column is empty or is held at one of its ends."""
+    amounts, people = (one[demand.resident_rows] for one in (_amounts(demand, column.column), demand.weights))
+    return float(people[~((column.low <= amounts) & (amounts <= column.high))].sum() / (people.sum() or 1))
 
 
 def new_spending_column(demand: Layer, name: str, power: float) -> SpendingColumn:

@@ -12,7 +12,7 @@ from cnl_engine.model.nearby import RUN, nearby_order
 from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
 from cnl_engine.model.view import AREA, LOG_NEGLIGIBLE
 from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.derived.attributes import appeal_key, further_appeal
+from cnl_engine.scenario.derived.attributes import appeal_key, format_appeal, format_key, further_appeal
 from cnl_engine.scenario.derived.costs import Costs, least
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.segments import by_segment
@@ -48,7 +48,8 @@ def site_utility(
     def compute() -> Floats | LocalUtility:
         return _table(travel_costs, _Utilities.of_offers(travel_costs, utility, market_sites), progress)
 
-    return _OF_SITES.get(travel_costs.demand, (utility_key(travel_costs, utility), market_sites.key), compute)
+    inputs = utility_key(travel_costs, utility), market_sites.key, format_key(market_sites, utility)
+    return _OF_SITES.get(travel_costs.demand, inputs, compute)
 
 
 def competitor_utility(travel_costs: TravelCosts, utility: Utility) -> Floats | LocalUtility:
@@ -73,6 +74,13 @@ def _of_nothing(travel_costs: TravelCosts, rivals: "_Utilities", utility: Utilit
         return nothing
     trip = utility.of_going_directly(travel_costs.itinerary.direct_costs, rivals.decay[:, 0])
     return np.logaddexp(nothing, trip + utility.appeal(np.array([usual_size(travel_costs, utility)])))
+
+
+def open_utilities(travel_costs: TravelCosts, utility: Utility, customers: Ints) -> Floats:
+    """Of today's choices for these customers: the own stores, the competitors, and then going directly."""
+    stores, rivals = (_Utilities.of(travel_costs, utility, role) for role in ("existing", "competitors"))
+    directly = _of_nothing(travel_costs, rivals, replace(utility, buy_nothing=None))[customers, None]
+    return np.hstack([*(one.cells(customers, np.arange(one.width)) for one in (stores, rivals) if one.width), directly])
 
 
 def unserved(travel_costs: TravelCosts, utility: Utility) -> NDArray[np.bool_]:
@@ -163,6 +171,7 @@ class _Utilities:
     def of_offers(cls, travel_costs: TravelCosts, utility: Utility, market_sites: MarketSites) -> "_Utilities":
         places, size = cls.of(travel_costs, utility, "sites", "existing"), market_sites.amounts("size")
         in_format = utility.appeal(size) + further_appeal(travel_costs.facilities, utility)[market_sites.rows]
+        in_format += format_appeal(market_sites, utility)
         appeal = np.where(np.isnan(size), places.appeal[market_sites.rows], in_format)
         return replace(places, appeal=appeal, place=market_sites.rows)
 

@@ -17,6 +17,7 @@ from cnl_engine.scenario.solved import SolvedPlan
 from cnl_engine.scenario.used_ids import UsedIds
 
 Fields = Mapping[str, Any]  # a scenario's values, by the names of its fields
+_OF_THE_DECAY = ("decay", "decay_offset")
 
 
 def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str] | None = None) -> dict[str, Any]:
@@ -79,6 +80,7 @@ def _current_notes(before: Fields, after: Fields) -> dict[str, str]:
     stale: set[str] = {role for role in ROLES if after[role].source != before[role].source}
     stale |= {part for part in ("travel", "visits") if after[part] is not before[part]}
     stale |= before["leg_tables"].keys() - after["leg_tables"].keys()
-    stale |= {"decay"} if getattr(after["utility"], "decay", None) != before["utility"].decay else set()
+    if any(getattr(after["utility"], name, None) != getattr(before["utility"], name) for name in _OF_THE_DECAY):
+        stale.add("decay")
     stale |= {"sample"} if "demand" in stale else set()
     return {part: note for part, note in before["notes"].items() if part not in stale}

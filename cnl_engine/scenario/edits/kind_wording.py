@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cnl_engine.scenario.businesses import decay_in_words
+from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.edits.kind_rows import head_counts
 from cnl_engine.scenario.edits.kinds import decay_of, spending_of
 from cnl_engine.scenario.inputs import Inputs
@@ -21,7 +21,7 @@ def kind_text(inputs: Inputs, kind: Kind, unit: str) -> str:
     spends = f", and spends {inputs.money.text(spending)} a year" if spending else ""
     if spending is None and inputs.money.spending is not None:
         spends = ", in spending too"
-    distance = "as for the residents" if decay is None else decay_in_words(inputs.utility.form, decay, unit)
+    distance = "as for the residents" if decay is None else decay_in_words(inputs.utility, unit, decay)
     return (
         f"{counts.sum():,.0f} at {counted(len(counts), 'place')}{source}. "
         f"Each counts as {counted(kind.weight, 'resident')}{spends}. Distance: {distance}."

@@ -6,7 +6,7 @@ from typing import Any
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
-from cnl_engine.scenario.businesses import decay_for
+from cnl_engine.scenario.decay import decay_for, has_halving
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits import kind_rows
 from cnl_engine.scenario.edits.spread import following_the_decay
@@ -112,10 +112,10 @@ def _with_spending(money: Money, kind: Kind, spending: float | None) -> Money:
 
 
 def _with_halving(utility: Utility, name: str, halving: float | None) -> Utility:
-    if halving is not None and utility.form != "exponential":
+    if halving is not None and not has_halving(utility):
         raise InputError(f"A halving distance needs the exponential form. Give the segment '{name}' a decay instead.")
     before = _segment_of(utility, name)
-    segment = replace(before, decay=None if halving is None else decay_for(halving))
+    segment = replace(before, decay=None if halving is None else decay_for(halving, utility))
     by_name = {one.name: one for one in (*utility.segments, segment)}
     return replace(utility, segments=tuple(one for one in by_name.values() if one != Segment(before.name)))
 

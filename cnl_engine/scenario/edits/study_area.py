@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.areas import outline_of
 from cnl_engine.scenario.distance import near_longitude, squeeze_at
 from cnl_engine.scenario.edits.members import is_generated
@@ -46,10 +47,11 @@ def study_area_of(
     return area
 
 
-def study_area_text(area: StudyArea, demand: Layer, sites: Layer) -> str:
+def study_area_text(area: StudyArea, demand: Layer, sites: Layer, amounts: Floats) -> str:
+    """`amounts` is each point's demand, as the market counts it."""
     inside = area.holds(demand)
     held = f"{inside.sum():,} of the {counted(len(demand), 'demand point')}"
-    held += f", with a demand of {demand.weights[inside].sum():,.0f}"
+    held += f", with a demand of {amounts[inside].sum():,.0f}"
     held += f", and {area.holds(sites).sum():,} of the {counted(len(sites), 'candidate site')}" * bool(len(sites))
     border = f" Its border is estimated from the places that have a {area.column}: polygons would be exact."
     border *= area.is_estimated

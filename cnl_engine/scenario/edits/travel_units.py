@@ -12,6 +12,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.roads.extract import Report
 from cnl_engine.roads.network import RoadNetwork
+from cnl_engine.scenario.decay import decay_in_words, has_halving
 from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.road_times import measured
 from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
@@ -106,7 +107,10 @@ def in_km(travel_costs: TravelCosts, utility: Utility) -> Utility:
 
 def what_was_carried(before: Utility, old_unit: str, after: Utility, new_unit: str) -> str:
     changes = []
-    if before.decay != after.decay:
+    if after.decay_offset is not None:
+        if (before.decay, before.decay_offset) != (after.decay, after.decay_offset):
+            changes.append(f"a store is now {decay_in_words(after, new_unit)}")
+    elif before.decay != after.decay:
         changes.append(f"the decay of {before.decay:g} per {old_unit} became {after.decay:g} per {new_unit}")
     if before.cutoff is not None and after.cutoff is not None and old_unit != new_unit:
         changes.append(f"the longest trip of {before.cutoff:g} {old_unit} became {after.cutoff:g} {new_unit}")
@@ -150,18 +154,29 @@ def _carried(utility: Utility, old: Floats, new: Floats) -> Utility:
 
     cutoff, nothing = utility.cutoff and _rounded(utility.cutoff * ratio_at(utility.cutoff)), utility.buy_nothing
     ratio = ratio_at(float(np.quantile(old[is_known], 0.1)))
-    if utility.form == "power":
+    if not has_halving(utility):
         nothing = None if nothing is None else nothing - utility.decay * float(np.log(ratio))
         floor = _rounded(utility.distance_floor * ratio)
         return replace(utility, cutoff=cutoff, buy_nothing=nothing, distance_floor=floor)
     before, after = (np.where(is_known, costs, np.inf)[is_known.any(axis=1)] for costs in (old, new))
+    offset = None
+    if utility.decay_offset is not None:
+        ratio = ratio_at(utility.decay_offset)
+        offset = _rounded(utility.decay_offset * ratio)
+        before, after = _felt(utility, before), _felt(replace(utility, decay_offset=offset), after)
+        ratio = 1.0 if utility.form == "power" else ratio
     decay = _same_spread(before, after, utility.decay, ratio)
     if nothing is not None and decay:
         nothing += float(np.median(logsumexp(-decay * after, axis=1) - logsumexp(-utility.decay * before, axis=1)))
     segments = tuple(
         replace(one, decay=one.decay and _same_spread(before, after, one.decay, ratio)) for one in utility.segments
     )
-    return replace(utility, decay=decay, cutoff=cutoff, buy_nothing=nothing, segments=segments)
+    return replace(utility, decay=decay, cutoff=cutoff, buy_nothing=nothing, segments=segments, decay_offset=offset)
+
+
+def _felt(utility: Utility, costs: Floats) -> Floats:
+    """What the decay multiplies."""
+    return -replace(utility, cutoff=None).of_trips(costs, 1.0)
 
 
 def _same_spread(before: Floats, after: Floats, decay: float, ratio: float) -> float:

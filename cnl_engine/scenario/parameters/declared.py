@@ -9,10 +9,11 @@ import numpy as np
 
 from cnl_engine.model.checks import SMALLEST_DISSIMILARITY
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario.businesses import cost_text, decay_in_words
+from cnl_engine.scenario.businesses import cost_text
+from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.derived.attributes import attribute_gaps, attribute_levels
 from cnl_engine.scenario.derived.sizes import typical_size, usual_size
-from cnl_engine.scenario.derived.spending_factors import log_local
+from cnl_engine.scenario.edits.spending_wording import local_in_words, power_in_words
 from cnl_engine.scenario.fitted import FittedValue
 from cnl_engine.scenario.layer import counted, joined
 from cnl_engine.scenario.nests import Nest
@@ -72,10 +73,15 @@ class Decay(Parameter):
     swept = Swept("decay", "decay", "How appeal falls with distance (decay) ×", words)
 
     def meaning(self, scenario: Scenario, value: float) -> str:
-        return decay_in_words(scenario.utility.form, value, scenario.cost_unit)
+        return decay_in_words(scenario.utility, scenario.cost_unit, value)
 
     def export_text(self, scenario: Scenario, value: float) -> str:
-        return f"{value:g}, {scenario.utility.form}"
+        if scenario.utility.decay_offset is None:
+            return f"{value:g}, {scenario.utility.form}"
+        kind = (
+            "power of the distance plus an offset" if scenario.utility.form == "power" else "at first, with an offset"
+        )
+        return f"{value:g}, {kind}: {self.meaning(scenario, value)}"
 
     def stamped(self, scenario: Scenario) -> object:
         utility = scenario.utility
@@ -101,15 +107,15 @@ class Decay(Parameter):
 class DecayOffset(Parameter):
     kind, stamp_part, words = "decay_offset", "offset", "the decay's offset"
     heading, export_heading = "Distance (offset)", "Decay offset"
-    flag = Flag("--offset", "Let appeal fall as a power of the distance plus this: slowly for long trips.")
-    box = Box("Offset ({unit})", "Appeal falls as a power of the distance plus this.", "None")
+    flag = Flag("--offset", "Let appeal fall as a power of the distance plus this. --tenth-at is easier.")
+    box = Box("Offset ({unit})", "Appeal falls as a power of the distance plus this: slowly for long trips.", "None")
     fitting = Fitting("trips", "offset", "Offset of the distance", 0.5, 1.0, is_factor=True, is_chosen=True)
 
     def meaning(self, scenario: Scenario, value: float | None) -> str:
         return (
             ""
             if value is None
-            else f"appeal falls as a power of the distance plus {cost_text(value, scenario.cost_unit)}"
+            else f"appeal falls ever more slowly beyond about {cost_text(value, scenario.cost_unit)}"
         )
 
     def start(self, usual_trip: float) -> float:
@@ -246,16 +252,16 @@ class AttributeFactor(Parameter):
         return next(one for one in scenario.utility.attributes if one.names == self.names)
 
     def _with_gaps(self, scenario: Scenario, text: str) -> str:
-        gaps = attribute_gaps(scenario.derived.facilities, self._attribute(scenario))
+        gaps = attribute_gaps(scenario.derived.market_sites, self._attribute(scenario))
         return f"{text}; {gaps}" if gaps else text
 
 
 class BuyNothing(Parameter):
-    kind, stamp_part, words = "buy_nothing", "nothing", "buying nothing"
-    heading, export_heading = "Buying nothing", "Buy nothing"
+    kind, stamp_part, words = "buy_nothing", "nothing", "buying elsewhere"
+    heading, export_heading = "Buying elsewhere", "Buy nothing"
     moves_visits = False
-    flag = Flag("--buy-nothing", "The utility of buying nothing.")
-    box = Box("Appeal of buying nothing (utility)", "The higher, the more people stay at home.", panel="nothing")
+    flag = Flag("--buy-nothing", "The utility of buying elsewhere. --elsewhere is easier.")
+    box = Box("Appeal of buying elsewhere (utility)", "The same on the scale of a store's appeal.", panel="nothing")
     fitting = Fitting(
         "appeal",
         "elsewhere",
@@ -271,7 +277,13 @@ class BuyNothing(Parameter):
         return True
 
     def meaning(self, scenario: Scenario, value: float | None) -> str:
-        return "no choice" if value is None else f"has a utility of {value:.3g}"
+        if value is None:
+            return "no spending goes elsewhere"
+        if not scenario.derived.has_costs:
+            return f"has a utility of {value:.3g}"
+        part = scenario.derived.elsewhere.part(value)
+        percent = "under 0.1%" if part < 0.001 else f"{part:.0%}" if 0.095 < part < 0.99 else f"{part:.1%}"
+        return f"{percent} of spending goes elsewhere"
 
     def export_text(self, scenario: Scenario, value: float | None) -> str:
         return "Off" if value is None else f"Utility {value:g}"
@@ -282,7 +294,7 @@ class BuyNothing(Parameter):
 
 class SpendingPower(Parameter):
     kind, stamp_part, words = "spending_column", "spending_columns", "what spending rests on"
-    moves_visits = False
+    has_number_in_meaning = moves_visits = False
     fitting = Fitting(
         "demand",
         "spending-columns",
@@ -315,7 +327,7 @@ class SpendingPower(Parameter):
         return f"Spending: {self.names[0]} (power)"
 
     def meaning(self, scenario: Scenario, value: float) -> str:
-        return f"twice the {self.names[0]}, {2**value:.2f} times the spending"
+        return power_in_words(self.names[0], value)
 
     def exported(self, scenario: Scenario) -> tuple[str, str]:
         return f"Power of {self.names[0]} in the spending", f"{self.value(scenario):g}"
@@ -341,10 +353,7 @@ class LocalSpending(Parameter):
         return bool(scenario.spending_pattern.patches)
 
     def meaning(self, scenario: Scenario, value: Sequence[SpendingPatch] | None) -> str:
-        if not value or not len(scenario.demand):
-            return ""
-        low, high = np.exp(np.quantile(log_local(scenario.demand, tuple(value)), [0.05, 0.95]))
-        return f"from {low:.2f} to {high:.2f} times the spending, in 9 of 10 areas"
+        return local_in_words(scenario.demand, tuple(value or ()))
 
     def export_text(self, scenario: Scenario, value: Sequence[SpendingPatch] | None) -> str:
         return self.meaning(scenario, value)

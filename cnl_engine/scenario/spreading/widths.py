@@ -1,11 +1,10 @@
 """How wide the parts should be."""
 
-import math
-
 import numpy as np
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.businesses import minutes_a_km
+from cnl_engine.scenario.decay import cost_leaving, has_halving
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import Layer
@@ -21,14 +20,17 @@ def auto_widths(
     demand: Layer, facilities: Facilities, utility: Utility, roads: Roads | None
 ) -> tuple[float, dict[str, float]]:
     """In km: that for everyone, and those of the segments with a decay of their own."""
+    pace = minutes_a_km(roads) / roads.speed_factor if roads else 1.0
 
     def width(decay: float) -> float:
         if decay < 1 / _WIDEST:
             return _WIDEST
-        if utility.form == "power":  # there it depends on the trip, and the short ones decide
+        if has_halving(utility):
+            halving = cost_leaving(0.5, utility, decay) / pace
+            if utility.decay_offset:  # one that is shorter than the usual trip makes it nearly the power form
+                halving *= max(_usual_trip(demand, facilities) * pace / utility.decay_offset, 1.0)
+        else:  # there it depends on the trip, and the short ones decide
             halving = _usual_trip(demand, facilities) * (2 ** (1 / decay) - 1)
-        else:
-            halving = math.log(2) / decay / (minutes_a_km(roads) / roads.speed_factor if roads else 1.0)
         return float(f"{min(max(HALVINGS * halving, _NARROWEST), _WIDEST):.2g}")
 
     return width(utility.decay), {one.name: width(one.decay) for one in utility.segments if one.decay is not None}
