@@ -109,11 +109,10 @@ def losses_along(points: Sequence[CurvePoint]) -> go.Figure:
 
 def observed_and_predicted(calibration: Calibration) -> go.Figure:
     """The fit's visits against the observed ones."""
-    observed, predicted = calibration.observed.ravel(), calibration.fits["CNL"].predicted.ravel()
-    shown = np.argsort(-np.maximum(observed, predicted))[:_MOST_DOTS]
+    observed, predicted = calibration.fits["CNL"].largest_flows[:, :_MOST_DOTS]
     ends = [0, float(max(observed.max(), predicted.max()))]
     dots = {"color": BLUE, "size": 5, "opacity": 0.4}
-    return _on_the_diagonal(go.Scatter(x=observed[shown], y=predicted[shown], marker=dots), ends, "Observed visits")
+    return _on_the_diagonal(go.Scatter(x=observed, y=predicted, marker=dots), ends, "Observed visits")
 
 
 def actual_and_predicted(fit: SalesFit) -> go.Figure:

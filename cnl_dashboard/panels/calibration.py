@@ -14,8 +14,9 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Calibration, FitVisits
 from cnl_engine.analysis.fitting.applying import fit_in_force
-from cnl_engine.analysis.fitting.likelihood import only_layer_visited
-from cnl_engine.analysis.fitting.visits import Estimate
+from cnl_engine.analysis.fitting.observed_visits import only_layer_visited
+from cnl_engine.analysis.fitting.visit_estimates import Estimate
+from cnl_engine.analysis.fitting.visit_terms import ModelChoice
 from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP
 from cnl_engine.analysis.how_sure.comparison import model_title
 from cnl_engine.scenario import ROLE_NAMES, Scenario
@@ -34,11 +35,16 @@ def visits_panel(workspace: Workspace) -> None:
         st.info(f"The visits go to {stores} only, so the fit is of the choice among those.", icon=":material/info:")
     with st.container(horizontal=True, vertical_alignment="center"):
         label = f"Fit the choice among the {ROLE_NAMES[among]}s" if among else "Fit the models"
-        run_button(workspace, FitVisits(among), label)
+        run_button(workspace, FitVisits(among, choose_model=True), "Choose the best model")
+        run_button(workspace, FitVisits(among), label, is_main=False)
         origins = scenario.visits["origin"].nunique()
         st.caption(
             f"{counted(round(scenario.visits['count'].sum()), 'visit')} from {counted(origins, 'demand point')}."
         )
+    st.caption(
+        "**Choose the best model** tries a slower decay for long trips, a weight for each format or brand, and your "
+        "nests, and keeps what forecasts other areas better. The other button fits your model as it is."
+    )
     if not follow(task, show_activity) and task.value:
         _show_fit(workspace, task.value, warn_if_out_of_date(workspace, task.value))
 
@@ -65,26 +71,26 @@ def _visits_upload(workspace: Workspace) -> None:
 
 
 def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) -> None:
-    fits = calibration.fits
+    fits, choice = calibration.fits, calibration.choice
+    if choice:
+        st.markdown("  \n".join(map(markdown_text, calibration.choice_lines())))
     left, right = st.columns([3, 2], gap="medium")
     with left:
         st.markdown("**Estimates**")
+        shown = {"Chosen model": "CNL"} if choice else {model_title(model): model for model in ("CNL", "NL", "MNL")}
         table = pd.DataFrame(
             {
-                model_title(model): {_title(workspace.scenario, one): _shown(one) for one in fits[model].estimates}
-                for model in ("CNL", "NL", "MNL")
+                heading: {_title(workspace.scenario, one): _shown(one) for one in fits[model].estimates}
+                for heading, model in shown.items()
             }
         )
         st.dataframe(table.fillna("").rename_axis("Parameter").reset_index(), hide_index=True, row_height=28)
         st.caption(ESTIMATES_HELP)
     with right:
-        st.markdown("**Fit of each model**")
-        models = calibration.models()
-        best = models["model"][models["aic"].idxmin()]
-        models["model"] = [model_title(fit.label) for fit in fits.values()]
-        columns = {"model": "Model", "log_likelihood": "Log likelihood", "parameters": "Parameters", "aic": "AIC"}
-        st.dataframe(models[list(columns)].round(1).rename(columns=columns), hide_index=True, row_height=28)
-        st.caption(f"{model_title(best)} fits best for its number of parameters: it has the lowest AIC.")
+        if choice:
+            _show_terms(choice)
+        else:
+            _show_models(calibration)
 
         def apply() -> None:
             if attempt(workspace, "Apply the fit", calibration.applied):
@@ -94,9 +100,12 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
             st.markdown(":green-badge[:material/check: This fit is applied]")
         else:
             is_usable = not calibration.warning and any(one.identified for one in fits["CNL"].estimates)
-            button("Apply the fit with all nests", apply, disabled=outdated or not is_usable, type="primary")
+            label = "Apply the chosen model" if choice else "Apply the fit with all nests"
+            button(label, apply, disabled=outdated or not is_usable, type="primary")
         for caveat in calibration.caveats():
             st.warning(caveat)
+        for note in calibration.notes:
+            st.caption(note)
     if doubts := [
         f"- **{markdown_text(_title(workspace.scenario, one))}**: {one.note}"
         for one in fits["CNL"].estimates
@@ -108,6 +117,25 @@ def _show_fit(workspace: Workspace, calibration: Calibration, outdated: bool) ->
         show_chart(analyses.observed_and_predicted(calibration), "Observed against predicted, by origin and facility")
     with right:
         show_chart(analyses.visits_by_facility(calibration), "The busiest facilities")
+
+
+def _show_terms(choice: ModelChoice) -> None:
+    st.markdown("**What each term bought**")
+    st.dataframe(pd.DataFrame(choice.rows()), hide_index=True, row_height=28)
+    st.caption(
+        "The divergence says how far the forecasts are from the visits, in areas that the fit did not see. At 0 they "
+        "are perfect. Each row adds its term to the kept ones above it."
+    )
+
+
+def _show_models(calibration: Calibration) -> None:
+    st.markdown("**Fit of each model**")
+    models = calibration.models()
+    best = models["model"][models["aic"].idxmin()]
+    models["model"] = [model_title(fit.label) for fit in calibration.fits.values()]
+    columns = {"model": "Model", "log_likelihood": "Log likelihood", "parameters": "Parameters", "aic": "AIC"}
+    st.dataframe(models[list(columns)].round(1).rename(columns=columns), hide_index=True, row_height=28)
+    st.caption(f"{model_title(best)} fits best for its number of parameters: it has the lowest AIC.")
 
 
 def _is_applied(calibration: Calibration, scenario: Scenario) -> bool:

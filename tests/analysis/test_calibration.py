@@ -9,10 +9,10 @@ from cnl_engine import InputError
 from cnl_engine.analysis import calibrate
 from cnl_engine.analysis.contract import Controls
 from cnl_engine.analysis.fitting.fit_model import Vector
-from cnl_engine.analysis.fitting.likelihood import Likelihood, Visits
+from cnl_engine.analysis.fitting.likelihood import Likelihood
+from cnl_engine.analysis.fitting.observed_visits import VisitPairs, Visits
 from cnl_engine.analysis.fitting.visits import FitVisits
 from cnl_engine.io import read_layer
-from cnl_engine.model import utility
 from cnl_engine.scenario import Facility, Nest, Segment
 from cnl_engine.scenario.parameters.declared import with_values
 from tests.analysis.test_sales import models
@@ -109,7 +109,7 @@ def test_nl_is_fitted_with_the_family_that_fits_best_in_any_order_of_nests():
 @pytest.mark.parametrize("model", ["MNL", "NL", "CNL"])
 @pytest.mark.parametrize(("place", "among"), [(0, None), (0, "existing"), (1, None), (2, None), (3, "competitors")])
 def test_the_likelihood_its_slopes_and_its_information_are_those_of_the_plain_market(place, among, model, monkeypatch):
-    monkeypatch.setattr(utility, "_CHUNK_ENTRIES", 200)
+    monkeypatch.setattr("cnl_engine.analysis.fitting.likelihood._PAIRS_AT_ONCE", 200)
     scenario = list(models())[place]
     stores, vector = scenario.facilities[len(scenario.sites) :], Vector(scenario, "trips")
     is_counted = np.array([among in (None, one.role) for one in stores])
@@ -125,7 +125,7 @@ def test_the_likelihood_its_slopes_and_its_information_are_those_of_the_plain_ma
     rows = [(scenario.demand.ids[at], *stores[store], counts[at, store]) for at, store in np.argwhere(counts)]
     scenario = scenario.replace(visits=pd.DataFrame(rows, columns=["origin", "role", "facility", "count"]))
     rank = next(iter(scenario.derived.nesting.tie_breaks.values()))
-    likelihood = Likelihood(scenario, vector, Visits.of(scenario, among), model, rank)
+    likelihood = Likelihood(scenario, vector, VisitPairs.of(scenario, Visits.of(scenario, among)), model, rank)
     steps, is_chosen = 1e-6 * np.eye(len(vector.assumed)), here > 0
     ends = ([in_the_market(vector.assumed + sign * step)[is_chosen] for step in steps] for sign in (1, -1))
     slopes = np.log(np.divide(*ends)) / 2e-6

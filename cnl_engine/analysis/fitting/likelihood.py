@@ -1,183 +1,137 @@
 """The likelihood of observed visits, given that each went to one of the own stores or competitors."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
-from cnl_engine.analysis.fitting.fit_model import (
-    OPEN,
-    FitModel,
-    Reach,
-    Vector,
-    has_no_size,
-    open_membership,
-    trips_to_stores,
-)
-from cnl_engine.errors import InputError
-from cnl_engine.model.pairs import finite_or_zero, in_one_nest
+from cnl_engine.analysis.fitting.fit_model import FitModel, Reach, Vector, open_membership
+from cnl_engine.analysis.fitting.observed_visits import VisitPairs
+from cnl_engine.model.pairs import in_one_nest
 from cnl_engine.model.slopes import SlopedChoice, log_sums
-from cnl_engine.model.utility import Floats, Ints, customer_chunks, sums_by
-from cnl_engine.scenario import ALONE, Facility, Scenario
-from cnl_engine.scenario.layer import ROLE_NAMES, Role, listed
+from cnl_engine.model.utility import Floats, sums_by
+from cnl_engine.scenario import ALONE, Scenario
 
-MOST_PAIRS = 2_000_000  # origins with visits × open facilities
-
-
-@dataclass(frozen=True, eq=False)
-class Visits:
-    """The observed visits, and what their origins could have chosen."""
-
-    counts: Floats  # (origins, facilities)
-    facilities: tuple[Facility, ...]
-    is_counted: np.ndarray  # the facilities whose visits were recorded
-    customers: Ints  # of the market: the origins, or their parts
-    starts: Ints  # where each origin's begin among those, and where the last one's end
-    fraction: Floats  # of each in its origin
-    costs: Floats  # (customers, facilities); NaN where nobody goes
-    usual_trip: float
-
-    @classmethod
-    def of(cls, scenario: Scenario, among: Role | None = None) -> "Visits":
-        facilities = scenario.facilities[len(scenario.sites) :]
-        origins, counts = _counts(scenario, facilities, among)
-        customers, starts = scenario.derived.customers.in_areas(origins)
-        _check_size(len(origins), len(customers), len(facilities))
-        costs, trips = trips_to_stores(scenario, customers)
-        is_possible = np.isfinite(trips) & ~has_no_size(scenario)
-        if (impossible := (counts > 0) & ~np.logical_or.reduceat(is_possible, starts)).any():
-            origin, facility = np.argwhere(impossible)[0]
-            start, end = scenario.demand.names[origins[origin]], scenario.label(facilities[facility])
-            raise InputError(
-                f"There are visits from '{start}' to '{end}', which "
-                "the scenario rules out. Add the trip to the travel table, raise the cut-off, or give the store a size."
-            )
-        is_counted = np.array([among in (None, facility.role) for facility in facilities])
-        usual_trip = float(np.abs(finite_or_zero(trips)).mean()) or 1.0
-        who = customers, np.append(starts, len(customers)), scenario.derived.customers.fraction[customers]
-        return cls(counts, facilities, is_counted, *who, np.where(is_possible, costs, np.nan), usual_trip)
+_PAIRS_AT_ONCE, _SLOPES_AT_ONCE = 100_000, 8_000_000
 
 
 class Likelihood:
-    """Of the visits in MNL, NL or CNL. The first two are as `Market.as_mnl` and `Market.as_nl` make them."""
+    """Of the visits in MNL, NL or CNL. The first two are as `Market.as_mnl` and `Market.as_nl` make them.
 
-    def __init__(self, scenario: Scenario, vector: Vector, visits: Visits, model: str, rank: Sequence[int] | None):
-        membership, nests = open_membership(scenario), scenario.market_nests
+    `weights` has a factor on each origin's visits, where 0 leaves it out.
+    """
+
+    def __init__(
+        self, scenario: Scenario, vector: Vector, pairs: VisitPairs, model: str, rank: Sequence[int] | None = None
+    ):
         if model == "MNL":
-            membership, nests = np.ones((len(membership), 1)), (ALONE,)
-        elif model == "NL":
-            membership = in_one_nest(membership, rank)
-        self.vector, self.total = vector, float(visits.counts.sum())
-        model_of = partial(FitModel, scenario, vector, membership=membership, nests=nests)
-        chunks = customer_chunks(len(visits.counts), visits.costs.size // len(visits.counts))
-        self._parts = [_SomeOrigins(visits, rows, model_of) for rows in chunks]
+            membership, nests = np.ones((len(pairs.visits.facilities) + 2, 1)), [ALONE]
+        else:
+            membership, nests = open_membership(scenario), list(scenario.market_nests)
+            membership = in_one_nest(membership, rank) if model == "NL" else membership
+        self.vector, self.pairs = vector, pairs
+        self.sent: Floats = pairs.visits.counts.sum(axis=1)  # from each origin
+        self.total = float(self.sent.sum())
+        model_of = partial(FitModel, scenario, vector, membership=sparse.csr_array(membership), nests=nests)
+        origin = pairs.origin[pairs.flow]
+        step = min(_PAIRS_AT_ONCE, _SLOPES_AT_ONCE // len(vector.parameters))
+        edges = [*np.unique(origin[::step]).tolist(), len(self.sent)]
+        ends = pairwise(np.searchsorted(origin, edges))
+        self._parts = [
+            _SomeOrigins(pairs, slice(*rows), slice(*theirs), model_of)
+            for rows, theirs in zip(pairwise(edges), ends, strict=True)
+        ]
 
-    def with_slopes(self, vector: Floats) -> tuple[float, Floats]:
+    def with_slopes(self, vector: Floats, weights: Floats | None = None) -> tuple[float, Floats]:
         """The log likelihood, and its slope for each parameter."""
-        values, slopes = zip(*(part.with_slopes(vector) for part in self._parts), strict=True)
-        return sum(values), np.sum(slopes, axis=0)
+        value, slopes = 0.0, np.zeros(len(vector))
+        for part, its in self._weighted(weights):
+            by_origin, slopes_of = part.evaluated(vector)
+            value, slopes = value + float(its @ by_origin), slopes + slopes_of(its, False)[0]
+        return value, slopes
+
+    def by_origin(self, vector: Floats) -> Floats:
+        """The log likelihood of each origin's visits."""
+        return np.concatenate([part.evaluated(vector)[0] for part in self._parts])
+
+    def slopes_by_origin(self, vector: Floats) -> Floats:
+        """(origins, parameters)"""
+        return np.vstack([part.evaluated(vector)[1](its, True) for part, its in self._weighted(None)])
 
     def predicted(self, vector: Floats) -> Floats:
-        """The visits, by origin and facility."""
-        return np.vstack([part.predicted(vector) for part in self._parts])
+        """The visits of each flow."""
+        return np.concatenate([part.predicted(vector) for part in self._parts])
 
-    def information(self, vector: Floats) -> Floats:
+    def information(self, vector: Floats, weights: Floats | None = None) -> Floats:
         """Fisher's expected information on the parameters: Σ visits · p · ∇log p ∇log pᵀ."""
-        return np.sum([part.information(vector) for part in self._parts], axis=0)
+        total = np.zeros((len(vector),) * 2)
+        for part, its in self._weighted(weights):
+            total += part.information(vector, its)
+        return total
+
+    def _weighted(self, weights: Floats | None) -> Iterator[tuple["_SomeOrigins", Floats]]:
+        weights = np.ones(len(self.sent)) if weights is None else weights
+        return ((part, weights[part.rows]) for part in self._parts)
 
 
 class _SomeOrigins:
-    """Their part of a `Likelihood`. All at once would take twice the memory."""
+    """Their part of a `Likelihood`. It is small enough for the processor's cache, and its slopes for the memory."""
 
-    def __init__(self, visits: Visits, rows: slice, model_of: Callable[[Reach], FitModel]) -> None:
-        counts, starts = visits.counts[rows], visits.starts[rows.start : rows.stop + 1]
-        theirs = slice(starts[0], starts[-1])
-        customer, facility = np.nonzero(~np.isnan(costs := visits.costs[theirs]))
-        self._model = model_of(
-            Reach(visits.customers[theirs][customer], facility, costs[customer, facility], np.ones(len(customer)))
-        )
-        # An origin's probability of a facility is the mean over its parts, so their trips count to one pair.
-        origin = np.repeat(np.arange(len(counts)), np.diff(starts))[customer]
-        pairs, pair_of_trip = np.unique(origin * counts.shape[1] + facility, return_inverse=True)
-        self._shape, self._pairs = counts.shape, np.divmod(pairs, counts.shape[1])
-        self._origin, trip = self._pairs[0], self._model.entries.pair
-        self._counted = slice(None) if visits.is_counted.all() else np.flatnonzero(visits.is_counted[facility[trip]])
-        self._pair = pair_of_trip[trip[self._counted]]
-        self._log_fraction = np.log(visits.fraction[theirs])[customer[trip[self._counted]]]
-        # For each pair: its visits, and all those from its origin
-        self._seen, self._sent = counts[self._pairs], counts.sum(axis=1)[self._origin]
+    def __init__(self, pairs: VisitPairs, rows: slice, theirs: slice, model_of: Callable[[Reach], FitModel]) -> None:
+        reach, flows = Reach(*(values[theirs] for values in pairs.reach)), pairs.flow[theirs]
+        own = slice(flows.min(), flows.max() + 1)
+        self.rows, self._model = rows, model_of(reach)
+        # For each flow; and then for each origin
+        self._origin, self._seen = pairs.origin[own] - rows.start, pairs.seen[own]
+        self._sent = sums_by(self._origin, self._seen, rows.stop - rows.start)
+        # For each entry. An origin's probability of a facility is the mean over its parts.
+        entries = self._model.entries
+        self._flow, self._log_fraction = flows[entries.pair] - own.start, np.log(pairs.fraction[theirs])[entries.pair]
+        self._visited = np.flatnonzero(self._seen[self._flow])
+        self._seen_flows, self._seen_flow = np.unique(self._flow[self._visited], return_inverse=True)
+        is_counted = pairs.visits.is_counted
+        self._counted = slice(None) if is_counted.all() else np.flatnonzero(is_counted[entries.facility])
+        # Where all facilities count, an origin's probabilities sum to its part that can reach any, whatever the vector.
+        first = entries.first_entry[entries.first_cell[:-1]]
+        reaching = sums_by(self._origin[self._flow[first]], np.exp(self._log_fraction[first]), len(self._sent))
+        self._log_reaching = np.log(reaching) if is_counted.all() else None
 
-    def with_slopes(self, vector: Floats) -> tuple[float, Floats]:
-        choice, log_probability, part = self._evaluated(vector)
-        surplus = self._seen - self._sent * np.exp(log_probability)
-        slopes = choice.slopes(self._counted, surplus[self._pair] * part, np.zeros_like(self._pair), 1)[0]
-        return float((self._seen * finite_or_zero(log_probability)).sum()), slopes
+    def evaluated(self, vector: Floats) -> tuple[Floats, Callable[[Floats, bool], Floats]]:
+        """Each origin's log likelihood; and for weights, a function that gives the slopes, by origin or in one row."""
+        choice, visited, n_origins = self._model.choice(vector), self._visited, len(self._sent)
+        seen, origin = self._seen[self._seen_flows], self._origin[self._seen_flows]
+        logs, part = log_sums(self._logs(choice, visited), self._seen_flow, len(seen))
+        terms = [(visited, seen[self._seen_flow] * part, origin[self._seen_flow])]
+        if (log_counted := self._log_reaching) is None:
+            whose = self._origin[self._flow[self._counted]]
+            log_counted, part = log_sums(self._logs(choice, self._counted), whose, n_origins)
+            terms.append((self._counted, -self._sent[whose] * part, whose))
+
+        def slopes(weights: Floats, by_origin: bool) -> Floats:
+            count = n_origins if by_origin else 1
+            return np.sum([choice.slopes(at, n * weights[of], of * by_origin, count) for at, n, of in terms], axis=0)
+
+        return sums_by(origin, seen * (logs - log_counted[origin]), n_origins), slopes
 
     def predicted(self, vector: Floats) -> Floats:
-        table = np.zeros(self._shape)
-        table[self._pairs] = self._sent * np.exp(self._evaluated(vector)[1])
-        return table
+        return self._sent[self._origin] * self._probabilities(self._model.choice(vector))[0]
 
-    def information(self, vector: Floats) -> Floats:
-        choice, log_probability, part = self._evaluated(vector)
-        origin, probability = self._origin, np.exp(log_probability)
-        slopes = choice.slopes(self._counted, part, self._pair, len(origin))
-        for column in slopes.T:  # the choice is among the counted facilities
-            column -= sums_by(origin, probability * column, self._shape[0])[origin]
-        slopes *= np.sqrt(self._sent * probability)[:, None]
+    def information(self, vector: Floats, weights: Floats) -> Floats:
+        choice, origin = self._model.choice(vector), self._origin
+        probability, part = self._probabilities(choice)
+        slopes = choice.slopes(self._counted, part, self._flow[self._counted], len(origin))
+        if self._log_reaching is None:  # the choice is among the counted facilities
+            mean = sparse.csr_array((probability, (origin, np.arange(len(origin)))), (len(weights), len(origin)))
+            slopes -= (mean @ slopes)[origin]
+        slopes *= np.sqrt((weights * self._sent)[origin] * probability)[:, None]
         return slopes.T @ slopes
 
-    def _evaluated(self, vector: Floats) -> tuple[SlopedChoice, Floats, Floats]:
-        """The choice; each pair's log probability among the counted facilities; each entry's part of its pair."""
-        choice, origin = self._model.choice(vector), self._origin
-        logs, part = log_sums(choice.log_probabilities(self._counted) + self._log_fraction, self._pair, len(origin))
-        return choice, logs - log_sums(logs, origin, self._shape[0])[0][origin], part
+    def _probabilities(self, choice: SlopedChoice) -> tuple[Floats, Floats]:
+        """Each flow's among the counted facilities, and each counted entry's part of its flow."""
+        logs, part = log_sums(self._logs(choice, self._counted), self._flow[self._counted], len(self._origin))
+        return log_sums(logs, self._origin, len(self._sent))[1], part
 
-
-def only_layer_visited(scenario: Scenario) -> Role | None:
-    """Own stores or competitors, if both are open and the visits go to those alone."""
-    visits = scenario.visits
-    if visits is None or not all(len(scenario.layer(role)) for role in OPEN):
-        return None
-    visited = [role for role in OPEN if visits["count"][visits["role"] == role].sum() > 0]
-    return visited[0] if len(visited) == 1 else None
-
-
-def _check_size(origins: int, customers: int, facilities: int) -> None:
-    if customers * facilities > MOST_PAIRS:
-        is_spread = customers > origins
-        raise InputError(
-            f"{customers:,} {'parts of ' * is_spread}origins × {facilities:,} facilities is over calibration's limit "
-            f"of {MOST_PAIRS:,} pairs. Use the visits of a sample of the origins{', or wider parts' * is_spread}."
-        )
-
-
-def _counts(scenario: Scenario, facilities: tuple[Facility, ...], among: Role | None) -> tuple[Ints, Floats]:
-    visits = scenario.visits
-    if visits is None or not visits["count"].sum() > 0:
-        raise InputError("There are no observed visits yet. Load a table with origin, facility and count.")
-    if len(facilities) < 2:
-        raise InputError("Calibration needs at least two open facilities, own stores or competitors, to choose from.")
-    visits = visits[visits["count"] > 0]
-    if among is not None:
-        if among not in OPEN:
-            raise InputError(f"A fit can be among {listed([*OPEN, 'all'])}, not {among!r}.")
-        visits = visits[visits["role"] == among]
-        if len(scenario.layer(among)) < 2 or visits.empty:
-            raise InputError(f"A fit among the {ROLE_NAMES[among]}s needs at least two of them, and visits to them.")
-    column_of = {facility: column for column, facility in enumerate(facilities)}
-    rows = np.array([scenario.demand.position.get(id_, -1) for id_ in visits["origin"]])
-    columns = np.array(
-        [column_of.get(Facility(*key), -1) for key in zip(visits["role"], visits["facility"], strict=True)]
-    )
-    for places, end in ((rows, "origin"), (columns, "facility")):
-        if (places < 0).any():
-            unknown = listed(pd.unique(visits[end][places < 0]))
-            raise InputError(f"The visits name the {end} {unknown}, which the scenario lacks. Load the visits again.")
-    origins, rows = np.unique(rows, return_inverse=True)
-    _check_size(len(origins), len(origins), len(facilities))
-    counts = np.zeros((len(origins), len(facilities)))
-    np.add.at(counts, (rows, columns), visits["count"].to_numpy(dtype=float))
-    return origins, counts
+    def _logs(self, choice: SlopedChoice, entries: np.ndarray | slice) -> Floats:
+        return choice.log_probabilities(entries) + self._log_fraction[entries]

@@ -1,83 +1,46 @@
 """Fit decay, the attractiveness exponent, the sigmas and the attributes to observed visits, by maximum likelihood."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from cnl_engine.analysis.contract import Analysis, Controls, Finding
 from cnl_engine.analysis.fitting.applying import with_fit
 from cnl_engine.analysis.fitting.fit_model import Vector
-from cnl_engine.analysis.fitting.likelihood import Likelihood, Visits, only_layer_visited
+from cnl_engine.analysis.fitting.observed_visits import VisitPairs, Visits, only_layer_visited
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
-from cnl_engine.analysis.how_sure.comparison import model_label
-from cnl_engine.brief import Brief
-from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.analysis.fitting.visit_estimates import Estimate
+from cnl_engine.analysis.fitting.visit_fits import Fit, VisitsModel
+from cnl_engine.analysis.fitting.visit_terms import FEWEST_ORIGINS, ModelChoice, chosen_model, with_kinds, without_terms
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
-from cnl_engine.scenario.fitted import Fitted, FittedValue
+from cnl_engine.scenario.derived.attributes import attribute_levels
+from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.parameters.declared import (
-    FITTED,
-    AttributeFactor,
-    Sigma,
-    parameter_of,
-    parameters_of,
-    with_values,
-)
+from cnl_engine.scenario.parameters.declared import FITTED, DecayOffset, parameter_of, parameters_of, with_values
 
-_NO_INFORMATION = 1e-10  # for each visit, on a relative change of the parameter
-_COLLINEAR = 1e-7  # the smallest eigenvalue of the information's correlation matrix
-_LARGEST_LOG_FACTOR = 20.0
+__all__ = ["Calibration", "Estimate", "Fit", "FitVisits", "calibrate", "coverage_warning"]
+
 _PLAIN = "trips"  # whose factors are not fitted as logarithms, so that a decay of 0 can be found
 
 
-@dataclass(frozen=True)
-class Estimate(Brief):
-    """One parameter as the visits have it."""
+class _Table:
+    """A field that reads as an array. It may be given as a sparse one, since a whole country's takes gigabytes."""
 
-    parameter: str  # its kind, such as "decay", "attractiveness_exponent", "sigma" or "trait"
-    nest: str | None
-    value: float
-    standard_error: float | None  # None where the data cannot tell, or the value is at a limit
-    identified: bool
-    note: str = ""
-    trait: tuple[str, ...] = ()  # an attribute's column, and its value if it has one
+    def __get__(self, calibration: object, owner: type | None = None) -> Floats:
+        if calibration is None:
+            raise AttributeError("observed")  # so the field has no default
+        if sparse.issparse(held := vars(calibration)["observed"]):
+            held = vars(calibration)["observed"] = held.toarray()
+        return held
 
-    @property
-    def recorded(self) -> FittedValue:
-        names = (self.nest,) if self.nest else self.trait
-        return FittedValue(self.parameter, names, self.value, self.standard_error, self.identified, self.note)
-
-    @property
-    def label(self) -> str:
-        if self.trait:
-            return f"Factor for {' '.join(self.trait)}"
-        return f"Sigma of {self.nest}" if self.nest else self.parameter.replace("_", " ").capitalize()
-
-
-@dataclass(frozen=True, eq=False)
-class Fit(Brief):
-    """One model's fit to the visits."""
-
-    model: str
-    estimates: tuple[Estimate, ...]
-    log_likelihood: float
-    n_parameters: int
-    converged: bool
-    predicted: Floats  # visits, by origin and facility
-    family: str = ""  # the nests that NL keeps, where it has a choice: those that fit best
-    covariance: Floats | None = None  # of the estimates, where the attributes' are logarithms
-
-    @property
-    def label(self) -> str:
-        return model_label(self.model, self.family)
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.n_parameters - 2 * self.log_likelihood
+    def __set__(self, calibration: object, table: Floats | sparse.csr_array) -> None:
+        vars(calibration)["observed"] = table
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,16 +48,19 @@ class Calibration(Finding):
     """The parameters that fit the observed visits, in each of the three models."""
 
     fits: dict[str, Fit]  # MNL, NL and CNL
-    observed: Floats  # visits, by origin and facility
-    facility_names: tuple[str, ...]
+    observed: _Table = _Table()  # visits, by origin and facility
+    facility_names: tuple[str, ...]  # type: ignore[misc]  # `observed` has no default either
     warning: str = ""  # why this fit should not be applied
     among: Role | None = None  # the layer within which the choice was fitted, if it was
     basis: tuple[str, str] = field(default=("", ""), repr=False)  # the stamp and the places of the fitted scenario
+    choice: ModelChoice | None = None  # if the model was chosen. Each fit then has just the terms that were kept
+    notes: tuple[str, ...] = ()  # on how it was fitted
 
     def applied(self, scenario: Scenario) -> Scenario:
         """The scenario with the CNL fit's parameters. One that is not `identified` keeps its value.
 
-        "Buy nothing" moves with the size exponent, as in `Scenario.with_size_exponent`.
+        "Buy nothing" moves with the size exponent, as in `Scenario.with_size_exponent`. A chosen model brings its
+        terms, and takes out those that were tried and not kept.
         """
         fit = self.fits["CNL"]
         estimates = tuple(one.recorded for one in fit.estimates)
@@ -103,9 +69,12 @@ class Calibration(Finding):
             if (fitting := parameter_of(one).fitting).is_factor and fitting.acts_on == _PLAIN:
                 covariance[place] /= one.value or np.inf  # the record has every factor as a logarithm
                 covariance[:, place] /= one.value or np.inf
-        notes = self._source, *self._rough
+        notes = self._source, *self.choice_lines(), *self._rough
         record = Fitted("visits", "", estimates, tuple(map(tuple, covariance.tolist())), notes=notes)
         record = replace(record, parameters=self.basis[0], places=self.basis[1])
+        if self.choice:
+            scenario = with_kinds(without_terms(scenario)[0], self.choice.kinds)
+            record = replace(record, terms=self.choice.terms)
         return with_fit(scenario, record, (one for one in estimates if one.identified))
 
     def table(self) -> pd.DataFrame:
@@ -113,8 +82,14 @@ class Calibration(Finding):
         return pd.DataFrame(vars(one.recorded) for one in self.fits["CNL"].estimates)
 
     def summary(self) -> str:
+        if self.choice:
+            return " ".join([self._source, *self.choice_lines()])
         best = min(self.fits.values(), key=lambda fit: fit.aic)
         return f"{self._source} {best.label} fits best for its number of parameters: it has the lowest AIC."
+
+    def choice_lines(self) -> list[str]:
+        """What the choice of the model found; nothing if it was not chosen."""
+        return [text for text in (self.choice.summary(), self.choice.nests_sentence) if text] if self.choice else []
 
     def caveats(self) -> list[str]:
         simpler = " and ".join(fit.model for fit in self.fits.values() if fit.model != "CNL" and not fit.converged)
@@ -133,12 +108,15 @@ class Calibration(Finding):
             "facilities": self.by_facility().to_dict("records"),
             "warning": self.warning,
             "among": self.among,
+            "notes": list(self.notes),
+            "choice": self.choice and self.choice.as_json(),
         }
 
     @property
     def _source(self) -> str:
         within = f", as a choice among the {ROLE_NAMES[self.among]}s" if self.among else ""
-        visits, points = counted(round(self.observed.sum()), "visit"), counted(len(self.observed), "demand point")
+        counts = vars(self)["observed"]
+        visits, points = counted(round(counts.sum()), "visit"), counted(counts.shape[0], "demand point")
         return f"Fitted to {visits} from {points}{within}."
 
     def models(self) -> pd.DataFrame:
@@ -148,38 +126,48 @@ class Calibration(Finding):
 
     def by_facility(self) -> pd.DataFrame:
         """Observed visits, and each model's prediction."""
-        predicted = {model: fit.predicted.sum(axis=0) for model, fit in self.fits.items()}
-        return pd.DataFrame({"facility": self.facility_names, "observed": self.observed.sum(axis=0), **predicted})
+        predicted = {model: fit.by_facility for model, fit in self.fits.items()}
+        observed = vars(self)["observed"].sum(axis=0)
+        return pd.DataFrame({"facility": self.facility_names, "observed": observed, **predicted})
 
 
 @dataclass(frozen=True)
 class FitVisits(Analysis[Calibration]):
-    """Which parameters fit the observed visits? `calibrate` describes the option."""
+    """Which parameters fit the observed visits? `calibrate` describes the options."""
 
     among: Role | Literal["all"] | None = None
+    choose_model: bool = False
 
     name = "calibration"
     solves = needs_count = False
 
     def answer(self, scenario: Scenario, controls: Controls) -> Calibration:
-        calibration = calibrate(scenario, among=self.among, progress=controls.step, cancel=controls.cancel)
+        progress, cancel = controls.step_or_stop, controls.cancel
+        calibration = calibrate(
+            scenario, among=self.among, choose_model=self.choose_model, progress=progress, cancel=cancel
+        )
         if controls.is_cancelled:
             raise CancelledError
         return calibration
 
     def inputs(self, scenario: Scenario) -> object:
-        """The fitted parameters are none; nor is "buy nothing", which moves with one of them."""
+        """The fitted parameters are none; nor is "buy nothing", which moves with one of them; nor a chosen term."""
+        kinds = []
+        if self.choose_model:
+            scenario, offered = without_terms(scenario)
+            kinds = [(one.names, attribute_levels(scenario.derived.facilities, one)) for one in offered]
         fitted = parameters_of(scenario, [kind for kind in FITTED if kind.fitting.by_visits])
         neutral = with_values(scenario.with_utility(buy_nothing=None), dict.fromkeys(fitted, 0.5))
         visits = scenario.visits
         rows = None if visits is None else int(pd.util.hash_pandas_object(visits, index=False).sum())
-        return neutral.market_fingerprint, [nest.name for nest in scenario.nests], rows
+        return neutral.market_fingerprint, [(nest.name, nest.source) for nest in scenario.nests], rows, kinds
 
 
 def calibrate(
     scenario: Scenario,
     *,
     among: Role | Literal["all"] | None = None,
+    choose_model: bool = False,
     progress: Callable[[str], None] | None = None,
     cancel: Callable[[], bool] | None = None,
 ) -> Calibration:
@@ -187,32 +175,37 @@ def calibrate(
 
     Where the visits go to own stores alone, as loyalty cards do, or to competitors alone, the choice among those is
     fitted. `among` names such a layer, or "all" to count the others as never visited.
+
+    With `choose_model` it tries an offset to the distance, a weight for each format or brand, and each family of nests.
+    It keeps those that forecast other origins better. A cancel during that choice raises CancelledError.
     """
     layer = None if among == "all" else among or only_layer_visited(scenario)
-    visits, vector = Visits.of(scenario, layer), Vector(scenario, _PLAIN)
-    neutral, sigmas = _neutral(scenario, vector, visits), list(vector.acting_on("nests"))
+    visits, step, choice = Visits.of(scenario, layer), progress or (lambda activity: None), None
+    if choose_model and len(visits.origins) >= FEWEST_ORIGINS:
+        choice, model = chosen_model(scenario, visits, step, cancel)
+    else:
+        model = VisitsModel(scenario, Vector(scenario, _PLAIN), VisitPairs.of(scenario, visits))
+    fits, names = model.fits(step, cancel), tuple(map(scenario.label, visits.facilities))
+    offset = {DecayOffset(): one.value for one in fits["CNL"].estimates if one.parameter == DecayOffset.kind}
+    fitted = with_values(model.scenario, {**offset})
+    basis, warning = (stamp(fitted, "visits"), places_hash(fitted, "")), "" if layer else coverage_warning(scenario)
+    notes = tuple(_notes(model, fits, choose_model, choice))
+    calibration = Calibration(fits, visits.counts, names, warning, layer, basis, choice, notes)
+    return FitVisits(among, choose_model).bind(calibration, scenario)
 
-    def fitted(model: str, starts: list[Floats], rank: Sequence[int] | None = None) -> tuple[Fit, Floats]:
-        if progress:
-            progress(f"Fitting {model}")
-        likelihood = Likelihood(scenario, vector, visits, model, rank)
-        is_heard = np.diag(likelihood.information(neutral)) * neutral**2 > _NO_INFORMATION * likelihood.total
-        is_free = is_heard & [one.fitting.by_visits for one in vector.parameters]
-        free = np.flatnonzero(is_free)
-        tried = [_maximised(likelihood, np.where(is_free, start, vector.assumed), free, cancel) for start in starts]
-        best = max(tried, key=lambda peak: peak.log_likelihood)
-        return _fit(model, likelihood, best, free), best.vector
 
-    mnl, found = fitted("MNL", [neutral])
-    starts = [found.copy(), found.copy()]  # the likelihood of a nested model can have several peaks
-    starts[0][sigmas], starts[1][sigmas] = 1.0, 0.5
-    families = scenario.derived.nesting.tie_breaks.items()
-    nested = (replace(fitted("NL", starts, rank)[0], family=family) for family, rank in families)
-    fits = {"MNL": mnl, "NL": min(nested, key=lambda fit: fit.aic), "CNL": fitted("CNL", starts)[0]}
-    names = tuple(map(scenario.label, visits.facilities))
-    basis = stamp(scenario, "visits"), places_hash(scenario, "")
-    calibration = Calibration(fits, visits.counts, names, "" if layer else coverage_warning(scenario), layer, basis)
-    return FitVisits(among).bind(calibration, scenario)
+def _notes(model: VisitsModel, fits: dict[str, Fit], choose_model: bool, choice: ModelChoice | None) -> Iterator[str]:
+    n_origins = len(model.pairs.visits.origins)
+    if choose_model and not choice:
+        yield f"To choose a model takes visits from {FEWEST_ORIGINS} demand points, so yours was fitted as it is."
+    if choice and choice.n_origins < n_origins:
+        yield f"The terms were tried on {choice.n_origins:,} of the {n_origins:,} demand points, then fitted to all."
+    if not model.pairs.is_whole:
+        error = max(abs(fit.thinning_error) for fit in fits.values())
+        yield (
+            "The market is large, so some of the far facilities that an origin has not visited stood for the others. "
+            f"On a sample of the origins, that changed the log likelihoods by up to {100 * error:.2g}%."
+        )
 
 
 def coverage_warning(scenario: Scenario) -> str:
@@ -224,105 +217,3 @@ def coverage_warning(scenario: Scenario) -> str:
         f"{others}s, which distorts every parameter. Fit the choice among the {visited}s alone, or add visits to the "
         f"{others}s."
     )
-
-
-class _Peak(NamedTuple):
-    vector: Floats
-    log_likelihood: float
-    converged: bool
-
-
-def _neutral(scenario: Scenario, vector: Vector, visits: Visits) -> Floats:
-    """A start that owes nothing to the assumed values of what is fitted. A factor on appeal has a slight effect."""
-    neutral = vector.of([one.start(visits.usual_trip) for one in vector.parameters])
-    for place, one in vector.acting_on("appeal").items():
-        if vector.is_log[place]:
-            neutral[place] = 0.01 / np.abs(one.levels(scenario)).max().clip(1e-9)
-    return np.where([one.fitting.by_visits for one in vector.parameters], neutral, vector.assumed)
-
-
-def _limits(vector: Vector, free: Ints) -> Floats:
-    """The lowest and the highest of each."""
-    limits = np.transpose([one.fitting.limits for one in vector.parameters])
-    return np.where(vector.is_log, vector.of(limits).clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR), limits)[:, free]
-
-
-def _maximised(likelihood: Likelihood, start: Floats, free: Ints, cancel: Callable[[], bool] | None) -> _Peak:
-    from scipy.optimize import minimize  # a slow import
-
-    if not free.size:
-        return _Peak(start, likelihood.with_slopes(start)[0], True)
-    total, (low, high) = likelihood.total, _limits(likelihood.vector, free)
-    scale = np.sqrt(np.diag(likelihood.information(start))[free] / total).clip(0.01)  # about equal curvature each way
-
-    def full(scaled: Floats) -> Floats:
-        vector = start.copy()
-        vector[free] = (scaled / scale).clip(low, high)
-        return vector
-
-    def loss(scaled: Floats) -> tuple[float, Floats]:
-        log_likelihood, slopes = likelihood.with_slopes(full(scaled))
-        return -log_likelihood / total, -slopes[free] / scale / total
-
-    def stop_if_cancelled(_: Floats) -> None:
-        if cancel and cancel():
-            raise StopIteration
-
-    answer = minimize(
-        loss,
-        start[free].clip(low, high) * scale,
-        method="L-BFGS-B",
-        jac=True,
-        bounds=list(zip(low * scale, high * scale, strict=True)),
-        callback=stop_if_cancelled,
-        options={"ftol": 1e-14, "gtol": 1e-7, "maxiter": 300, "maxcor": 30},
-    )
-    best = full(answer.x)
-    inside = (best[free] > low + 1e-9) & (best[free] < high - 1e-9)
-    converged = bool(answer.success or np.abs(answer.jac[inside]).max(initial=0.0) < 1e-5)
-    return _Peak(best, likelihood.with_slopes(best)[0], converged)
-
-
-def _fit(model: str, likelihood: Likelihood, peak: _Peak, free: Ints) -> Fit:
-    vector, best = likelihood.vector, peak.vector
-    low, high = _limits(vector, free)
-    at_limit = free[(best[free] <= low + 1e-6) | (best[free] >= high - 1e-6)]
-    errors, rank, covariance = _standard_errors(likelihood.information(best), free)
-    values, stretch, estimates = vector.values(best).tolist(), vector.stretch(best).tolist(), {}
-    attributes_last = sorted(enumerate(vector.parameters), key=lambda entry: isinstance(entry[1], AttributeFactor))
-    for place, parameter in attributes_last:
-        is_sigma = isinstance(parameter, Sigma)
-        if not parameter.fitting.by_visits or (is_sigma and model == "MNL"):
-            continue
-        value, error, identified = values[place], errors[place] * stretch[place] if place in errors else None, False
-        if place not in free:
-            note = "The visits say nothing about it, so it keeps its value."
-        elif error is None:
-            note = "The visits cannot tell it apart from other parameters, so it keeps its value."
-        elif 2 * error <= (0.5 if is_sigma else max(value, 1e-9)):
-            identified, note = True, ""
-        elif abs(best[place] - vector.assumed[place]) > 2 * errors[place]:
-            identified, note = True, "Rough, but the visits rule out the value that it had."
-        else:
-            note = "The visits hardly pin it down, so it keeps its value. More visits, or more varied ones, are needed."
-        if place in at_limit and error is not None:
-            error, note = None, f"It lies at its limit of {value:.2g}, so it has no standard error. {note}".strip()
-        nest, names = (parameter.names[0], ()) if is_sigma else (None, parameter.names)
-        estimates[place] = Estimate(parameter.kind, nest, value, error, identified, note, names)
-    found, covariance = tuple(estimates.values()), covariance[np.ix_(list(estimates), list(estimates))]
-    return Fit(model, found, peak.log_likelihood, rank, peak.converged, likelihood.predicted(best), "", covariance)
-
-
-def _standard_errors(information: Floats, free: Ints) -> tuple[dict[int, float], int, Floats]:
-    """From the inverse information, for the free parameters that are no part of a flat direction.
-
-    Then its rank, and the covariance of all parameters, with 0 for the others.
-    """
-    covariance, information = np.zeros_like(information), information[np.ix_(free, free)]
-    spread = np.sqrt(np.diag(information)).clip(1e-150)
-    values, vectors = np.linalg.eigh(information / spread / spread[:, None])
-    flat = values < _COLLINEAR
-    known = (vectors[:, flat] ** 2).sum(axis=1) < 1e-4
-    root = vectors[known][:, ~flat] / np.sqrt(values[~flat]) / spread[known, None]
-    covariance[np.ix_(free[known], free[known])] = root @ root.T
-    return {at: float(np.sqrt(covariance[at, at])) for at in free[known].tolist()}, int((~flat).sum()), covariance
