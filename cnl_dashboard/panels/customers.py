@@ -262,7 +262,8 @@ def _segment_boxes(workspace: Workspace, name: str) -> None:
         return changed(scenario, sigmas=sigmas if sigma is None else {**sigmas, nest: sigma})
 
     def box(label: str, value: float | None, change: Callable[[Scenario, Any], Scenario]) -> None:
-        setting(workspace, number_box, label, value, change, f"{name} {label}", placeholder="As everyone", width=190)
+        options: dict[str, Any] = {"placeholder": "As everyone", "width": 190, "format": "%.5g"}
+        setting(workspace, number_box, label, value, change, f"{name} {label}", **options)
 
     segment = segment_in(workspace.scenario)
     box("How its appeal falls with distance (decay)", segment.decay, lambda s, x: changed(s, decay=x))

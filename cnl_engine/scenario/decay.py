@@ -49,7 +49,7 @@ def with_distances(utility: Utility, halving: float, tenth: float | None, unit: 
     offset = None if tenth is None else _offset_for(_checked(halving), tenth, unit)
     changed = replace(utility, form="exponential", decay_offset=offset)
     segments = utility.segments
-    if has_halving(utility) and offset != utility.decay_offset:
+    if has_halving(utility) and (changed.form, offset) != (utility.form, utility.decay_offset):
         segments = tuple(
             replace(one, decay=one.decay and decay_for(cost_leaving(0.5, utility, one.decay), changed))
             for one in segments

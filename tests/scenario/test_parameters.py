@@ -14,12 +14,13 @@ CHAIN = Chain.random(0, (25, 3, 4, 8), own_brand=1.2, by_car=0.3)
 
 
 def test_each_parameter_writes_its_own_value_and_no_other():
-    scenario = CHAIN.scenario().with_attribute("format", "full", 2)
+    scenario = CHAIN.richer().scenario().with_attribute("format", "full", 2)
     everyone = parameters_of(scenario, list(PARAMETERS.values()))
     assert {one.kind for one in everyone} == set(PARAMETERS)
     for parameter in everyone:
-        changed = parameter.changed(scenario, 0.123)
-        expected = [0.123 if one == parameter else one.value(scenario) for one in everyone]
+        value = scenario.spending_pattern.patches[:1] if parameter.kind == "local_spending" else 0.123
+        changed = parameter.changed(scenario, value)
+        expected = [value if one == parameter else one.value(scenario) for one in everyone]
         assert [one.value(changed) for one in everyone] == expected
 
 

@@ -86,6 +86,8 @@ def _too_large(travel_costs: TravelCosts, utility: Utility, ours: int, n_nests: 
                 f"Each of the {points:,} demand points has about {pairs / points:,.0f} {what} within reach, which is "
                 f"over the limit of {most:,} pairs. Set a shorter cut-off, merge the demand points into larger areas, "
                 f"or use fewer {what}."
+                + " With the decay's offset, distant stores stay within reach."
+                * (utility.decay_offset is not None)
             )
 
 
