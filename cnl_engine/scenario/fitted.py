@@ -11,6 +11,7 @@ from cnl_engine.scenario import values
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.formats import renamed_nests
 from cnl_engine.scenario.part import Part
+from cnl_engine.scenario.spending_pattern import SpendingPatch
 from cnl_engine.scenario.utility import NUMBERS
 
 
@@ -24,6 +25,8 @@ class FittedValue(Brief):
     standard_error: float | None
     identified: bool
     note: str = ""
+    start: float | None = None  # the value that it had before a fit to sales
+    is_added: bool = False  # the model lacked it before that fit
 
     def __post_init__(self) -> None:
         if self.parameter not in ("spending", "spending_column", "local_spending", "trait", "sigma", *NUMBERS):
@@ -71,6 +74,8 @@ class Fitted(Part):
     places: str = ""
     terms: tuple[TermTrial, ...] = ()  # none unless the model was chosen
     years: tuple[int, ...] = ()  # whose changes of sales were fitted too
+    on_the_nests: str = ""  # whether the data support them
+    patches: tuple[SpendingPatch, ...] = ()  # the local factor that was learnt
 
     def __post_init__(self) -> None:
         if {len(self.covariance), *map(len, self.covariance)} != {len(self.estimates)}:

@@ -16,8 +16,11 @@ _EARLIER = "Its value comes from an earlier fit to {}."  # saved files hold it
 
 
 def with_fit(scenario: Scenario, record: Fitted, applied: Iterable[FittedValue]) -> Scenario:
-    """The record's stamp and places, if it has them, are those of the scenario that was fitted."""
-    before, scenario = scenario, with_values(scenario, {parameter_of(one): one.value for one in applied})
+    return with_record(scenario, with_values(scenario, {parameter_of(one): one.value for one in applied}), record)
+
+
+def with_record(before: Scenario, scenario: Scenario, record: Fitted) -> Scenario:
+    """`scenario` has the fit's values. The record's stamp and places, if it has them, are those at the fit."""
     record = _with_kept_values(record, before)
     parameters = with_unfitted_parts(stamp(scenario, record.source), record.parameters)
     places = record.places or places_hash(scenario, record.column)
@@ -55,11 +58,16 @@ def fitted_to(scenario: Scenario, parameter: Parameter) -> str:
     """The source of the fit, in force or not, whose value the parameter still has; else an empty text."""
     record = scenario.fitted
     for one in record.estimates:
-        is_its = parameter.names[0] in one.names if isinstance(parameter, Sigma) else one.names == parameter.names
-        if one.parameter == parameter.kind and is_its and one.value == parameter.value(scenario):
+        if _is_of(one, parameter) and one.value == parameter.value(scenario):
             earlier = (source for source in ("sales", "visits") if one.note.endswith(_EARLIER.format(source)))
             return record.source if was_set(record, one) else next(earlier, "")
     return ""
+
+
+def _is_of(estimate: FittedValue, parameter: Parameter) -> bool:
+    names = parameter.names
+    is_its = bool(names) and names[0] in estimate.names if isinstance(parameter, Sigma) else estimate.names == names
+    return estimate.parameter == parameter.kind and is_its
 
 
 def was_set(record: Fitted, estimate: FittedValue) -> bool:
@@ -82,7 +90,15 @@ def _with_kept_values(record: Fitted, scenario: Scenario) -> Fitted:
             one = replace(one, names=tuple(name for name in one.names if Sigma((name,)).value(scenario) == value))
         source = fitted_to(scenario, parameter_of(one))
         note = f"{one.note} {_EARLIER.format(source)}".strip() if source else one.note
-        return replace(one, value=value, standard_error=None, note=note)
+        start, is_added = next(
+            (
+                (old.start, old.is_added)
+                for old in scenario.fitted.estimates
+                if source and _is_of(old, parameter_of(one))
+            ),
+            (None, False),
+        )
+        return replace(one, value=value, standard_error=None, note=note, start=start, is_added=is_added)
 
     estimates = [one if one.identified else kept(one) for one in record.estimates]
     kinds = {one.parameter for one in estimates}
@@ -92,4 +108,8 @@ def _with_kept_values(record: Fitted, scenario: Scenario) -> Fitted:
     count = len(record.estimates)
     covariance = np.zeros((len(estimates),) * 2)
     covariance[:count, :count] = record.covariance
-    return replace(record, estimates=tuple(estimates), covariance=tuple(map(tuple, covariance.tolist())))
+    learnt = set(scenario.spending_pattern.patches).intersection(scenario.fitted.patches)
+    patches = record.patches or tuple(one for one in scenario.fitted.patches if one in learnt)
+    return replace(
+        record, estimates=tuple(estimates), covariance=tuple(map(tuple, covariance.tolist())), patches=patches
+    )

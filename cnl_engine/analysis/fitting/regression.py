@@ -1,215 +1,227 @@
-"""Least squares on the logarithms of sales, and the choice of the parameters that they can identify."""
+"""The most likely parameters, given the logarithms of some stores' sales and a prior for each parameter.
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import lru_cache
+The misses follow Student's distribution, so that an odd store counts for little. Their scale is found along the way:
+the less noise the sales have, the less the priors matter.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.special import fdtrc
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import lsq_linear
 
+from cnl_engine.analysis.fitting.priors import Prior
 from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import Decay, Sigma, SizeExponent
 
-Group = tuple[int, ...]  # places in the vector that share one value
-SILENT, TOO_FEW, VAGUE, HELD = "silent", "too few", "vague", "held"  # why a group keeps its value
-
-STORES_A_PARAMETER = 4
-_REJECTED = 2.0  # standard errors; an assumed value further off than this is replaced, however vague the estimate
-_SPLIT_LEVEL = 0.01  # of the F test that gives a family's nests sigmas of their own
-_ANCHOR = 0.02  # a pull toward the assumed values, which keeps a search from wandering along a flat direction
-_NO_SLOPE = 1e-7
-_TRIAL_EVALUATIONS, _MOST_EVALUATIONS = 60, 300  # for an anchored fit, which only prepares, and for one that counts
+FREEDOM = 4.0  # of Student's distribution
+_LEAST_NOISE, _FLAT = 1e-4, 1e-8
+_MOST_EVALUATIONS = 120
+_SETTLED = 0.03  # of a step's square, in standard errors
+_LONGEST_STEP = 1.0
 
 
+class Years(NamedTuple):
+    """Earlier years, whose changes of sales are fitted too."""
+
+    trading: Floats  # (years, own stores and competitors)
+    log_sales: Floats  # (years, own stores); NaN where a year was not whole
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    state: Floats
+    priors: tuple[Prior, ...]
+    forecast: Floats  # of the log sales of every own store
+    slopes: Floats  # of those: (own stores, the state)
+    misses: Floats  # of the stores that were fitted
+    left_out: Floats  # the same, had each been left out; by the slopes, without fitting again
+    weights: Floats  # 1 / the variance of each miss
+    covariance: Floats  # of the unknowns
+    converged: bool
+
+
+class _Rows(NamedTuple):
+    """What is fitted, at one point: the stores' sales, and then their changes."""
+
+    forecast: Floats
+    misses: Floats
+    slopes: Callable[[], tuple[Floats, Floats]]  # of the forecast by the state, and of the rows by the unknowns
+
+
+class _Linear(NamedTuple):
+    """The best step, were the slopes to hold."""
+
+    step: Floats
+    weights: Floats
+    pull: Floats  # of each prior
+    noise: Floats  # of each row
+    covariance: Floats
+    leverage: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Regression:
-    """Of the `sales` of the stores in `rows`. `on_step` is called often, and may raise to stop the fit."""
+    """Of the `log_sales` of the own stores in `rows`. `on_step` is called often, and may raise to stop the fit."""
 
-    def __init__(self, scenario: Scenario, model: SalesModel, rows: Ints, sales: Floats, on_step: Callable[[], None]):
-        self.model, self.rows, self.log_sales, self.on_step = model, rows, np.log(sales), on_step
-        self.offset = np.zeros(len(rows))  # what the whole market's log sales differ by from the model's
-        self.converged = True  # of the latest fit to all stores
-        self.refits_converged: list[bool] = []  # of each fit to some of them
-        # The sales and their slopes are asked for at one vector in turn.
-        self._evaluated = lru_cache(maxsize=1)(lambda *vector: model.evaluated(np.array(vector)))
-        vector, parameters = model.vector, model.vector.parameters
-        self.assumed, self.decay = vector.assumed, vector.place(Decay())
-        step = np.array([one.usual_step(scenario) for one in parameters])
-        self.low, self.high = (
-            vector.of(np.transpose([one.tried(scenario, model.usual_trip) for one in parameters])) / step
-        )
-        self.tolerance = np.array([one.fitting.tolerance for one in parameters]) / step
-        self.doubt = np.array([one.fitting.doubt for one in parameters]) / step
+    model: SalesModel
+    log_sales: Floats  # of every own store
+    rows: Ints
+    trading: Floats | None  # in the year of the sales
+    on_step: Callable[[], None]
 
-    def predicted(self, vector: Floats) -> Floats:
-        """Log sales."""
-        return self._evaluated(*vector)[0][self.rows] + self.offset
-
-    def slopes(self, vector: Floats) -> Floats:
-        return self._evaluated(*vector)[1]()[self.rows]
-
-    def squares(self, vector: Floats) -> float:
-        return float(((self.predicted(vector) - self.log_sales) ** 2).sum())
-
-    def fitted(
-        self, start: Floats, free: Sequence[Group], among: Ints | slice = slice(None), anchor: float = 0.0
-    ) -> Floats:
-        """The best vector for the stores `among` those with sales. What is not free has its assumed value."""
-        firsts = [group[0] for group in free]
-        low, high, pull = self.low[firsts], self.high[firsts], anchor / self.doubt[firsts]
-        centre = self.assumed[firsts].clip(low, high)
-
-        def whole(values: Floats) -> Floats:
-            vector = self.assumed.copy()
-            for group, value in zip(free, values, strict=True):
-                vector[list(group)] = value
-            return vector
-
-        def misses(values: Floats) -> Floats:
-            self.on_step()
-            return np.append((self.predicted(whole(values)) - self.log_sales)[among], pull * (values - centre))
-
-        def slopes(values: Floats) -> Floats:
-            return np.vstack([_summed(self.slopes(whole(values))[among], free), np.diag(pull)])
-
-        if not free:
-            self._record(among, True)
-            return self.assumed.copy()
-        scale = np.minimum(self.doubt[firsts], 0.5)
-        precision = 1e-4 if anchor else 1e-6
-        first = start[firsts].clip(low + 1e-3 * scale, high - 1e-3 * scale)
-        if not np.isfinite(misses(first)).all():
+    def fitted(self, start: Floats, priors: Sequence[Prior], years: Years | None = None) -> Solution:
+        """What has no prior stays as in `start`."""
+        problem = _Problem(self, start, priors, years)
+        values = problem.first_values
+        rows = problem.at(values)
+        if not np.isfinite(rows.misses).all():
             raise InputError("The fit failed: the model's sales cannot be computed. Look for extreme sizes or trips.")
-        answer = least_squares(
-            misses,
-            first,
-            slopes,
-            (low, high),
-            x_scale=scale,
-            ftol=precision,
-            xtol=precision,
-            max_nfev=_TRIAL_EVALUATIONS if anchor else _MOST_EVALUATIONS,
+        (by_state, slopes), radius, converged = rows.slopes(), _LONGEST_STEP, False
+        linear = problem.linear(values, rows.misses, slopes, radius, None)
+        for _ in range(_MOST_EVALUATIONS):
+            before = problem.loss(values, rows.misses, linear)
+            hoped = before - problem.loss(values + linear.step, rows.misses - slopes @ linear.step, linear)
+            if converged := bool(hoped < _SETTLED):
+                break
+            tried = problem.at(values + linear.step)
+            gained = before - problem.loss(values + linear.step, tried.misses, linear)
+            if gained > 0:
+                values, rows = values + linear.step, tried
+                by_state, slopes = rows.slopes()
+            length = float(np.abs(linear.step / problem.reach).max())
+            radius = (
+                min(2 * radius, _LONGEST_STEP) if gained > hoped / 2 else radius if gained > hoped / 4 else length / 3
+            )
+            linear = problem.linear(values, rows.misses, slopes, radius, linear)
+        count, unknowns = len(self.rows), slice(len(priors))
+        left_out = rows.misses[:count] / (1 - linear.leverage[:count]).clip(1e-3)
+        covariance = problem.covariance(rows.misses, slopes, linear)[unknowns, unknowns]
+        found = rows.forecast, by_state, rows.misses[:count], left_out, linear.weights[:count], covariance
+        return Solution(problem.state(values), tuple(priors), *found, converged)
+
+
+def by_unknown(slopes: Floats, priors: Sequence[Prior]) -> Floats:
+    """From the slopes by each place of the state."""
+    found = slopes[:, [one.first for one in priors]]
+    for column, one in enumerate(priors):
+        if len(one.places) > 1:
+            found[:, column] = slopes[:, list(one.places)].sum(axis=1)
+    return found
+
+
+class _Problem:
+    """Its values are the unknowns, and then the chain's own growth in each year whose changes are fitted."""
+
+    def __init__(self, regression: Regression, start: Floats, priors: Sequence[Prior], years: Years | None) -> None:
+        self._regression, self._start, self._priors, self._years = regression, start, priors, years
+        rows = regression.rows
+        changes = np.zeros((0, len(rows))) if years is None else np.diff(years.log_sales[:, rows], axis=0)
+        self._year, store = np.nonzero(np.isfinite(changes))
+        self._store, self._changes = rows[store], changes[self._year, store]
+        self._growth = np.eye(len(changes))[self._year]
+        self._is_change = np.arange(len(rows) + len(store)) >= len(rows)
+        every = [*priors, *[Prior((), 0.0, np.inf)] * len(changes)]
+        table = np.array([one[1:] for one in every], dtype=np.float64).reshape(len(every), 5)
+        self._centre, self._spread, self._low, self._high, self._is_firm = table.T
+        self.reach = np.where(np.isinf(self._spread), np.inf, 1.5 * self._spread)  # of one step
+        growth = [np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else 0.0 for row in changes]
+        self.first_values = np.append(start[[one.first for one in priors]], growth).clip(self._low, self._high)
+
+    def state(self, values: Floats) -> Floats:
+        state = self._start.copy()
+        for one, value in zip(self._priors, values, strict=False):
+            state[list(one.places)] = value
+        return state
+
+    def at(self, values: Floats) -> _Rows:
+        regression, state, year, store = self._regression, self.state(values), self._year, self._store
+        regression.on_step()
+        forecast, now = regression.model.evaluated(state, regression.trading)
+        misses = (regression.log_sales - forecast)[regression.rows]
+        past = [regression.model.evaluated(state, row) for row in self._years.trading] if self._years else []
+        if past:
+            changes = np.diff([logs for logs, _ in past], axis=0)[year, store]
+            misses = np.append(misses, self._changes - changes - self._growth @ values[len(self._priors) :])
+
+        def slopes() -> tuple[Floats, Floats]:
+            by_state = now()
+            found = by_unknown(by_state[regression.rows], self._priors)
+            if not past:
+                return by_state, found
+            changes = np.diff([by_unknown(its(), self._priors) for _, its in past], axis=0)[year, store]
+            return by_state, np.block([[found, np.zeros((len(found), self._growth.shape[1]))], [changes, self._growth]])
+
+        return _Rows(forecast, misses, slopes)
+
+    def loss(self, values: Floats, misses: Floats, linear: _Linear) -> float:
+        return float(linear.weights @ misses**2 + linear.pull @ (values - self._centre) ** 2)
+
+    def linear(self, values: Floats, misses: Floats, slopes: Floats, radius: float, last: _Linear | None) -> _Linear:
+        """The step, the weights and the noise depend on each other, so they are found in turn."""
+        noise = last.noise if last else self._by_kind(lambda rows: 1.2 * np.median(np.abs(misses[rows])))
+        weights = last.weights if last else _students_weight((misses / noise) ** 2) / noise**2
+        pull = last.pull if last else self._pull((values - self._centre) ** 2)
+        low, high = (
+            np.maximum(self._low - values, -radius * self.reach),
+            np.minimum(self._high - values, radius * self.reach),
         )
-        self._record(among, bool(answer.success))
-        return whole(answer.x)
-
-    def _record(self, among: Ints | slice, converged: bool) -> None:
-        if isinstance(among, slice):
-            self.converged = converged
-        else:
-            self.refits_converged.append(converged)
-
-    def caveats(self) -> Iterator[str]:
-        """On the fits that ended before they had found their best values."""
-        if not self.converged:
-            yield (
-                "The fit did not converge, so its values and their errors are not to be trusted. Keep some parameters "
-                "as they are, and fit again."
+        for turn in range(6):
+            curvature = slopes.T @ (weights[:, None] * slopes) + np.diag(pull + _FLAT)
+            step, covariance = _best_step(
+                curvature, slopes.T @ (weights * misses) - pull * (values - self._centre), low, high
             )
-        if failed := self.refits_converged.count(False):
-            yield (
-                f"{failed} of the {len(self.refits_converged)} fits without some stores did not converge, so the "
-                "forecasts may miss by more than is stated."
-            )
+            doubt = ((slopes @ covariance) * slopes).sum(axis=1)
+            found = _Linear(step, weights, pull, noise, covariance, doubt * weights)
+            squares = (misses - slopes @ step) ** 2 + doubt
+            parts = _students_weight(squares / noise**2)
+            noise = self._by_kind(lambda rows: np.sqrt(parts[rows] @ squares[rows] / parts[rows].sum()))  # noqa: B023
+            weights = _students_weight(squares / noise**2) / noise**2
+            pull = self._pull((values + step - self._centre) ** 2 + np.diag(covariance))
+            if turn and np.abs(np.log(weights / found.weights)).max() < 0.05:
+                break
+        return found
 
-    def first_guess(self, free: Collection[Group]) -> Floats:
-        """The best of a wide range of decays, so that the assumed one has no say."""
-        guess, decay, spending = self.assumed.copy(), self.decay, self.model.spending
-        if (exponent := self.model.vector.place(SizeExponent()),) in free:
-            guess[exponent] = 0.8
+    def covariance(self, misses: Floats, slopes: Floats, linear: _Linear) -> Floats:
+        """By Huber's formula, which holds for any distribution of the misses. Few stores leave the noise in doubt."""
+        squares = (misses / linear.noise) ** 2
+        influence = _students_weight(squares) * misses
+        bend = (FREEDOM + 1) * (FREEDOM - squares) / (FREEDOM + squares) ** 2
 
-        def spread_at(log_decay: float) -> float:
-            self.on_step()
-            guess[decay] = log_decay
-            return float(np.var(self.predicted(guess) - self.log_sales))
+        def noise(rows: np.ndarray) -> float:
+            spare = max(float((1 - linear.leverage[rows]).sum()) - 2, 0.5)
+            return float(np.sqrt(influence[rows] @ influence[rows] / spare) / max(bend[rows].mean(), 0.3))
 
-        if (decay,) in free:
-            guess[decay] = min(np.linspace(self.low[decay] + 1.5, self.high[decay] - 1, 10), key=spread_at)
-        if (spending,) in free:
-            guess[spending] += np.mean(self.log_sales - self.predicted(guess))
-        return guess
+        scaled = slopes / self._by_kind(noise)[:, None]
+        return np.linalg.inv(scaled.T @ scaled + np.diag(linear.pull + _FLAT))
 
-    def covariance(self, vector: Floats, free: Sequence[Group], doubted: Sequence[Group] = ()) -> Floats:
-        """Of `free` and then `doubted`, which are not fitted but may be off by as much as the sales allow."""
-        groups = [*free, *doubted]
-        doubt = self.doubt[[group[0] for group in groups]]
-        noise = max(self.squares(vector) / max(len(self.rows) - len(free), 1), 1e-10)
-        slopes = _summed(self.slopes(vector), groups)
-        prior = np.where(np.arange(len(groups)) < len(free), 1e-4, 1.0) / np.minimum(doubt, 10) ** 2
-        covariance = np.linalg.inv(slopes.T @ slopes / noise + np.diag(prior))
-        if not doubted:
-            return covariance
-        # Keeping a value that the sales lean away from biases the others, by about what freeing it would move them.
-        shift = covariance @ slopes.T @ (self.log_sales - self.predicted(vector)) / noise
-        return covariance + np.outer(shift, shift)
+    def _pull(self, squares: Floats) -> Floats:
+        return np.where(self._is_firm, 1.0, _students_weight(squares / self._spread**2)) / self._spread**2
+
+    def _by_kind(self, noise_of: Callable[[np.ndarray], float]) -> Floats:
+        """Sales and their changes each have a noise of their own."""
+        noise = np.empty(len(self._is_change))
+        for rows in (~self._is_change, self._is_change):
+            noise[rows] = max(noise_of(rows), _LEAST_NOISE) if rows.any() else 0.0
+        return noise
 
 
-def _summed(slopes: Floats, groups: Sequence[Group]) -> Floats:
-    return np.array([slopes[:, list(group)].sum(axis=1) for group in groups]).reshape(len(groups), len(slopes)).T
+def _students_weight(squares: Floats) -> Floats:
+    return (FREEDOM + 1) / (FREEDOM + squares)
 
 
-def candidates(scenario: Scenario, parameters: Sequence[Parameter]) -> list[Group]:
-    """In the order in which scarce stores are spent on them. Nests of one source and sigma start out sharing it."""
-    families: dict[Parameter, object] = {Sigma((nest.name,)): (nest.source, nest.sigma) for nest in scenario.nests}
-    groups: dict[object, list[int]] = defaultdict(list)
-    for place, one in sorted(enumerate(parameters), key=lambda entry: entry[1].fitting.turn):
-        groups[families.get(one, one)].append(place)
-    return list(map(tuple, groups.values()))
-
-
-def identified(
-    regression: Regression, groups: Sequence[Group], correct: Callable[[Floats], None]
-) -> tuple[Floats, list[Group], dict[Group, str]]:
-    """The best vector, the groups that were fitted, and why each other one was not.
-
-    `correct(vector)` renews the regression's offset.
-    """
-    most = len(regression.rows) // STORES_A_PARAMETER + 1
-    left: dict[Group, str] = {}
-    vector = regression.first_guess(groups)
-    has_slope = np.abs(regression.slopes(vector)).max(axis=0) > _NO_SLOPE
-    free = []
-    for group in groups:
-        heard, silent = (tuple(place for place in group if has_slope[place] == wanted) for wanted in (True, False))
-        left |= {silent: SILENT} if silent else {}
-        free += [heard] if heard else []
-    left |= dict.fromkeys(free[most:], TOO_FEW)
-    free = free[:most]
-    vector = regression.fitted(vector, free, anchor=_ANCHOR)
-    correct(vector)
-    vector = regression.fitted(vector, free, anchor=_ANCHOR)
-    for family in [group for group in free if len(group) > 1]:
-        vector, free = _split_if_it_pays(regression, vector, free, family, most)
-    while vaguest := _vaguest(regression, vector, free):
-        left[vaguest], free = VAGUE, [group for group in free if group != vaguest]
-        vector = regression.fitted(vector, free, anchor=_ANCHOR)
-    for _ in range(1 if regression.model.is_whole else 2):
-        correct(vector)
-        vector = regression.fitted(vector, free)
-    return vector, free, left
-
-
-def _split_if_it_pays(
-    regression: Regression, vector: Floats, free: list[Group], family: Group, most: int
-) -> tuple[Floats, list[Group]]:
-    apart = [*(group for group in free if group != family), *((place,) for place in family)]
-    if len(apart) > most:
-        return vector, free
-    split = regression.fitted(vector, apart, anchor=_ANCHOR)
-    before, after, spare = regression.squares(vector), regression.squares(split), len(regression.rows) - len(apart)
-    ratio = (before - after) / (len(family) - 1) / max(after / spare, 1e-6)
-    return (split, apart) if fdtrc(len(family) - 1, spare, max(ratio, 0.0)) < _SPLIT_LEVEL else (vector, free)
-
-
-def _vaguest(regression: Regression, vector: Floats, free: list[Group]) -> Group | None:
-    """The decay goes last, since giving up another parameter may pin it down."""
-    firsts = [group[0] for group in free]
-    errors = np.sqrt(np.diag(regression.covariance(vector, free)))
-    vagueness = errors / regression.tolerance[firsts]
-    is_rejected = np.abs(vector[firsts] - regression.assumed[firsts]) > _REJECTED * errors
-    vague = [place for place in range(len(free)) if vagueness[place] > 1 and not is_rejected[place]]
-    return free[max(vague, key=lambda place: (firsts[place] != regression.decay, vagueness[place]))] if vague else None
+def _best_step(curvature: Floats, slope: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Of a quadratic loss, within limits; and the inverse of its curvature."""
+    if not len(slope):
+        return slope, curvature
+    scale = np.sqrt(np.diag(curvature))
+    factor = cho_factor(curvature / scale / scale[:, None] + 1e-12 * np.eye(len(scale)), check_finite=False)
+    inverse = cho_solve(factor, np.eye(len(scale)), check_finite=False) / scale / scale[:, None]
+    step = inverse @ slope
+    if (step < low).any() or (step > high).any():
+        root, limits = np.triu(factor[0]), (low * scale, np.maximum(high, low + 1e-12) * scale)
+        step = (lsq_linear(root, root @ (step * scale), limits, method="bvls").x / scale).clip(low, high)
+    return step, inverse

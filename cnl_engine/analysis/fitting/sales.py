@@ -9,35 +9,36 @@ from typing import Self
 import numpy as np
 
 from cnl_engine.analysis.contract import Analysis, Controls
-from cnl_engine.analysis.fitting import regression as chosen
+from cnl_engine.analysis.fitting.choosing import NESTS, Procedure, heard
+from cnl_engine.analysis.fitting.estimates import HELD, SILENT, VAGUE, estimates_of, rounded, untouched
 from cnl_engine.analysis.fitting.fit_model import TINY
-from cnl_engine.analysis.fitting.regression import Group, Regression
+from cnl_engine.analysis.fitting.held_out import HeldOut, shift_to_the_total
+from cnl_engine.analysis.fitting.priors import assumed_priors
+from cnl_engine.analysis.fitting.regression import Regression, Years
+from cnl_engine.analysis.fitting.richer import Richer, years_to_fit
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
-from cnl_engine.analysis.fitting.sales_model import SalesModel
+from cnl_engine.analysis.fitting.sales_model import SalesModel, spent_by_customer
+from cnl_engine.analysis.fitting.sales_notes import doubts, on_age, on_convergence, on_kinds
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
+from cnl_engine.analysis.fitting.starting import before_the_fit, with_estimates
 from cnl_engine.analysis.outcome.site_totals import site_totals
 from cnl_engine.analysis.outcome.wording import place_name, place_names
+from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.scenario import Facility, Scenario
-from cnl_engine.scenario.edits.kinds import decay_of, spending_of
-from cnl_engine.scenario.fitted import Fitted, FittedValue, StoreSales
-from cnl_engine.scenario.layer import counted, joined, listed
-from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import FITTED, Spending, parameter_of, with_values
+from cnl_engine.scenario import Facility, Layer, Scenario
+from cnl_engine.scenario.cache import once_a_layer
+from cnl_engine.scenario.fitted import Fitted, StoreSales
+from cnl_engine.scenario.layer import counted, listed
+from cnl_engine.scenario.parameters.declared import CHOSEN, FITTED, Sigma, Spending, parameter_of
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import several
+from cnl_engine.scenario.sales.past import notes_on_dates, past_of, trading_during
 from cnl_engine.scenario.sales.year import YearOfSales, year_of_sales
 
 FEWEST_STORES = 4  # fewer give no range that holds 8 times in 10
-HOLDABLE = {kind.fitting.hold: kind for kind in FITTED}
-_FOLDS = 10
-_WHY_KEPT = {
-    chosen.SILENT: "The sales say nothing about it.",
-    chosen.TOO_FEW: "Too few stores to fit it.",
-    chosen.VAGUE: "The sales cannot pin it down.",
-    chosen.HELD: "You asked to keep it.",
-}
+HOLDABLE = {kind.fitting.hold: kind for kind in (*FITTED, *CHOSEN)}
+_MOST_COLUMNS = 200
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class FitSales(Analysis[SalesFit]):
     column: str
     hold: tuple[str, ...] = ()
     leave_out: tuple[str, ...] = ()
+    choose_model: bool = False
 
     name = "sales"
     solves = needs_count = False
@@ -58,16 +60,17 @@ class FitSales(Analysis[SalesFit]):
     def giving(cls, fit: SalesFit, scenario: Scenario) -> Self:
         """The question that this fit answers. For one from a saved file, its record has to tell."""
         column, seen = fit.record.column, {store.id for store in fit.record.stores}
+        is_chosen = bool(fit.record.terms)
         if fit.hold is not None and fit.leave_out is not None:
-            return cls(column, fit.hold, fit.leave_out).within(scenario)
-        held = (parameter_of(one) for one in fit.estimates if one.note.startswith(_WHY_KEPT[chosen.HELD]))
+            return cls(column, fit.hold, fit.leave_out, is_chosen).within(scenario)
+        held = (parameter_of(one) for one in fit.estimates if one.note.startswith(HELD))
         unseen = set(scenario.existing.ids) - seen
         try:
             with_sales = compress(scenario.existing.ids, store_sales(scenario, column, unseen).amounts > 0)
             left_out = tuple(id_ for id_ in with_sales if id_ in unseen)
         except InputError:
             left_out = ()
-        return cls(column, tuple(one.fitting.hold for one in held), left_out).within(scenario)
+        return cls(column, tuple(one.fitting.hold for one in held), left_out, is_chosen).within(scenario)
 
     def within(self, scenario: Scenario) -> Self:
         """With just the choices that this scenario offers, in its order."""
@@ -83,7 +86,16 @@ class FitSales(Analysis[SalesFit]):
         spending = scenario.money.spending
         own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
         money = Spending().stamped(scenario), own_column and scenario.demand.texts(own_column)
-        return scenario.market_fingerprint, names, money, places_hash(scenario, self.column)
+        layers = [scenario.demand] * self.choose_model + [scenario.existing, scenario.competitors] * self.choose_model
+        trading = trading_during(scenario, self.column)
+        return (
+            scenario.market_fingerprint,
+            names,
+            money,
+            places_hash(scenario, self.column),
+            trading,
+            [*map(_cells, layers)],
+        )
 
 
 def fit_sales(
@@ -92,69 +104,123 @@ def fit_sales(
     *,
     hold: Iterable[str] = (),
     leave_out: Iterable[str] = (),
+    choose_model: bool = False,
     progress: Callable[[str], None] | None = None,
     cancel: Callable[[], bool] | None = None,
 ) -> SalesFit:
     """Fit the model to a year's sales in a column of the own stores.
 
     `column` may also name a history, as "sales" does for "Sales Jan" to "Sales Dec". Its latest year then counts.
-    What the sales cannot identify keeps its value, as does what `hold` names: any of spending, decay, exponent,
-    own-brand, traits (the attributes) and sigmas. The stores in `leave_out` stay open, but their sales do not count.
+    `choose_model` also tries further terms from the columns at hand, and learns from past openings in such a history.
+    The scenario's values are the priors, and after an applied fit those that it started from. What `hold` names keeps
+    its value: any of spending, decay, exponent, own-brand, traits (the attributes), sigmas, offset, elsewhere and
+    spending-columns. The stores in `leave_out` stay open, but their sales do not count.
     Raises CancelledError once `cancel()` is true.
     """
     say = progress or (lambda _: None)
     _check_held(scenario, hold := several(hold))
     year = store_sales(scenario, column, leave_out := several(leave_out))
     check_store_ids("The list of stores to leave out", leave_out, scenario.derived.facilities)
-    column, sales = year.name, year.amounts
 
     def on_step() -> None:
         if cancel and cancel():
             raise CancelledError
 
     say("Measuring the trips")
-    scenario.market()  # says what it lacks
-    weights = _weights(scenario)
-    model = SalesModel(scenario, weights)
-    parameters, spending = model.vector.parameters, model.spending
-    rows, notes = _usable(scenario, year, model.is_reached, leave_out)
-    regression = Regression(scenario, model, rows, sales[rows], on_step)
+    start = before_the_fit(scenario, hold)
+    if start.derived.blockers:
+        raise InputError(" ".join(start.derived.blockers))
+    richer = Richer.of(start, hold) if choose_model else Richer(start)
+    model = SalesModel(
+        richer.scenario, [one for one in CHOSEN if choose_model and one.fitting.hold not in hold], richer.patches
+    )
+    trading = trading_during(start, year.name)
+    rows, notes = _usable(start, year, model.is_reached & (trading[: len(start.existing)] > 0), leave_out)
+    trading[rows] = 1.0  # their sales are for a whole year
+    with np.errstate(divide="ignore", invalid="ignore"):
+        regression = Regression(model, np.log(year.amounts), rows, None if trading.min() == 1 else trading, on_step)
+    past = past_of(start, year.name) if choose_model else None
+    years, fitted_years = years_to_fit(past, np.isin(start.existing.ids, leave_out))
+    on_step()
+    procedure, kept = _procedure(richer, regression, hold, choose_model, years)
 
-    def in_the_market(vector: Floats) -> Floats:
-        values, moved = model.vector.values(vector), np.flatnonzero(vector != regression.assumed)
-        fitted = with_values(scenario, {parameters[at]: _rounded(parameters[at], values[at]) for at in moved})
-        return values[spending] * np.maximum(_market_sales(fitted, weights)[rows], TINY)
+    say("Choosing the model" if choose_model else "Fitting")
+    held_out = HeldOut.of(procedure, regression, say)
+    say("Forecasting every store")
+    record = _record(start, richer, held_out, kept, years)
+    record = replace(record, column=year.name, years=fitted_years, parameters=stamp(start, "sales"))
+    to_the_total = not choose_model and record.estimates[0].identified
+    record, forecasts = _in_the_market(start, record, held_out, year.amounts, to_the_total)
+    fitted = SalesFit(record, hold).applied(start)
+    notes += [*notes_on_dates(start), *on_kinds(start, record.estimates[0]), *on_age(fitted)]
+    notes += [*doubts(start, SalesFit(record))]
+    record = replace(record, notes=(*on_convergence(held_out), *year.notes, *notes), places=fitted.fitted.places)
+    fit = SalesFit(record, hold, leave_out, dict(zip(start.existing.ids, forecasts.tolist(), strict=True)))
+    return FitSales(year.name, hold, leave_out, choose_model).bind(fit, scenario)
 
-    def correct(vector: Floats) -> None:
-        if not model.is_whole:
-            regression.offset += np.log(in_the_market(vector)) - regression.predicted(vector)
 
-    say("Fitting")
-    groups = chosen.candidates(scenario, parameters)
-    kept = {group: chosen.HELD for group in groups if parameters[group[0]].fitting.hold in hold}
-    vector, free, left = chosen.identified(regression, [group for group in groups if group not in kept], correct)
-    held_out, naive, rule = _held_out(scenario, regression, vector, free, say)
-    doubted = [group for group, why in left.items() if why != chosen.SILENT]
-    covariance, predicted = regression.covariance(vector, free, doubted), in_the_market(vector)
-    if (spending,) in free:  # a fit to logarithms aims at the median, and the books show the sum
-        factor = sales[rows].sum() / predicted.sum()
-        vector[spending], predicted = vector[spending] + np.log(factor), predicted * factor
+def _procedure(
+    richer: Richer, regression: Regression, hold: tuple[str, ...], choose_model: bool, years: Years | None
+) -> tuple[Procedure, dict[tuple[int, ...], str]]:
+    """And why some places of the state are not fitted."""
+    model, parameters = regression.model, regression.model.vector.parameters
+    state = richer.switched_off(model)
+    priors, silent = heard(model, state, assumed_priors(richer.scenario, model, richer.added), regression.rows)
+    sigmas = tuple(place for one in priors for place in one.places if isinstance(parameters[place], Sigma))
+    held = [one for one in (*priors, *silent) if parameters[one.first].fitting.hold in hold]
+    kept = {one.places: SILENT for one in silent} | {one.places: HELD for one in held}
+    terms = tuple(richer.terms(model)) if choose_model else None
+    free = tuple(one for one in priors if one not in held)
+    return Procedure(model, state, free, regression.trading, terms, years, sigmas), kept
 
-    estimates, covariance = _estimates(scenario, regression, vector, [*free, *doubted], covariance, kept | left)
-    ids = [scenario.existing.ids[row] for row in rows]
+
+def _record(
+    start: Scenario, richer: Richer, held_out: HeldOut, kept: dict[tuple[int, ...], str], years: Years | None
+) -> Fitted:
+    """Of the parameters and the terms."""
+    regression, (solution, trials) = held_out.regression, held_out.whole
+    model, state = regression.model, solution.state.copy()
+    if vague := untouched(model, solution, richer.added):
+        places = [place for one in vague for place in one.places]
+        state[places] = model.assumed[places]
+        state = regression.fitted(state, [one for one in solution.priors if one not in vague], years).state
+    kept = kept | {one.places: VAGUE for one in vague}
+    if trials and trials[-1].title == NESTS and trials[-1].is_kept:
+        nested = next(one for one in reversed(trials[:-1]) if one.is_kept).solution.priors
+        kept |= {
+            one.places: "The forecasts are better without these nests." for one in nested if one not in solution.priors
+        }
+    estimates, covariance = estimates_of(richer.scenario, model, solution, state, kept, richer.added)
+    patches = richer.patches.with_factors(state[len(model.assumed) :]) if richer.patches else ()
+    record = Fitted("sales", "", estimates, tuple(map(tuple, covariance.tolist())), patches=patches)
+    return replace(record, terms=held_out.terms(), on_the_nests=held_out.on_the_nests(bool(start.nests)))
+
+
+def _in_the_market(
+    start: Scenario, record: Fitted, held_out: HeldOut, sales: Floats, to_the_total: bool
+) -> tuple[Fitted, Floats]:
+    """With the stores' figures; and each own store's sales today. Both come from the real market."""
+    regression, spending = held_out.regression, record.estimates[0]
+    rows, state = regression.rows, held_out.whole.solution.state
+    fitted = with_estimates(start, record)
+    today = np.maximum(_market_sales(fitted, Spending().value(fitted) * spent_by_customer(fitted)), TINY)
+    predicted = today[rows]
+    if regression.trading is not None:  # other stores traded in the year of the sales
+        predicted = predicted * np.exp(held_out.whole.solution.forecast - regression.model.evaluated(state)[0])[rows]
+    if to_the_total:
+        value = rounded(Spending(), spending.value * np.exp(shift_to_the_total(held_out.actual, np.log(predicted))))
+        factor = value / spending.value
+        spending = replace(spending, value=value, standard_error=factor * (spending.standard_error or 0.0))
+        today, predicted = today * factor, predicted * factor
+    naive, rule = held_out.by_rule_of_thumb(start.attractiveness("existing")[rows])
+    figures = zip(
+        sales[rows], predicted, np.exp(held_out.forecasts(to_the_total)).clip(TINY), np.exp(naive), strict=True
+    )
     stores = tuple(
-        StoreSales(id_, place_name(scenario, Facility("existing", id_)), *map(float, figures))
-        for id_, *figures in zip(ids, sales[rows], predicted, held_out, naive, strict=True)
+        StoreSales(id_ := start.existing.ids[row], place_name(start, Facility("existing", id_)), *map(float, its))
+        for row, its in zip(rows, figures, strict=True)
     )
-    notes += _on_kinds(scenario, estimates[0])
-    record = Fitted("sales", column, estimates, tuple(map(tuple, covariance.tolist())), stores, rule)
-    record = replace(record, parameters=stamp(scenario, "sales"), places=places_hash(scenario, column))
-    fit = SalesFit(
-        replace(record, notes=(*regression.caveats(), *year.notes, *notes, *_doubts(scenario, SalesFit(record)))),
-        hold,
-        leave_out,
-    )
-    return FitSales(column, hold, leave_out).bind(fit, scenario)
+    return replace(record, estimates=(spending, *record.estimates[1:]), stores=stores, naive_rule=rule), today
 
 
 def holdable(scenario: Scenario) -> list[str]:
@@ -173,20 +239,6 @@ def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
         raise InputError(f"A fit can hold {listed(HOLDABLE, 9)}, not {listed(unknown)}.")
     if not set(hold) <= set(holdable(scenario)):
         raise InputError("There is no spending to hold yet. Give it, or let the fit find it.")
-
-
-def _weights(scenario: Scenario) -> Floats:
-    """What the fitted spending multiplies: demand, times whatever the spending varies by."""
-    money, customers = scenario.money, scenario.derived.customers
-    if not money.spending_varies:
-        return customers.layer.weights
-    if money.spending is None:
-        raise InputError(
-            f"The {joined(list(money.kind_spending))} have a spending, and the residents have none. Give the "
-            "residents' too, even a rough one: the fit keeps the proportion between them, and finds the level."
-        )
-    spending = customers.of_areas(scenario.derived.accounts.spending)
-    return customers.layer.weights * spending / Spending().value(scenario)
 
 
 def _market_sales(scenario: Scenario, weights: Floats) -> Floats:
@@ -218,92 +270,6 @@ def _usable(
     return rows[np.lexsort((sales[rows], stores.lat[rows], stores.lon[rows]))], notes
 
 
-def _held_out(
-    scenario: Scenario, regression: Regression, vector: Floats, free: list[Group], say: Callable[[str], None]
-) -> tuple[Floats, Floats, str]:
-    """Each store's sales as the other stores forecast them: by the model, and by the better of two rules of thumb."""
-    sales, size = np.exp(regression.log_sales), scenario.attractiveness("existing")[regression.rows]
-    rules: dict[str, Floats] = {"the median of the other stores": np.ones(len(sales))}
-    if size.min() > 0 and np.ptp(size) > 0:
-        rules["the other stores' median sales for their size"] = size
-    count = min(_FOLDS, len(sales))
-    by_model, by_rule = np.empty(len(sales)), {rule: np.empty(len(sales)) for rule in rules}
-    for fold in range(count):
-        say(f"Forecasting stores that are left out: round {fold + 1} of {count}")
-        is_out = np.arange(len(sales)) % count == fold
-        forecast = np.exp(regression.predicted(regression.fitted(vector, free, np.flatnonzero(~is_out))))
-        level = sales[~is_out].sum() / forecast[~is_out].sum() if (regression.model.spending,) in free else 1.0
-        by_model[is_out] = level * forecast[is_out]
-        for rule, measure in rules.items():
-            by_rule[rule][is_out] = measure[is_out] * np.median((sales / measure)[~is_out])
-    best = min(rules, key=lambda rule: float(np.abs(by_rule[rule] / sales - 1).mean()))
-    return by_model, by_rule[best], best
-
-
-def _rounded(parameter: Parameter, value: float) -> float:
-    """To as many digits as an analyst can read."""
-    return float(f"{value:.{6 if isinstance(parameter, Spending) else 4}g}")
-
-
-def _estimates(
-    scenario: Scenario,
-    regression: Regression,
-    vector: Floats,
-    uncertain: list[Group],
-    covariance: Floats,
-    kept: dict[Group, str],
-) -> tuple[tuple[FittedValue, ...], Floats]:
-    """In the order of the vector, and their covariance."""
-    parameters, values = regression.model.vector.parameters, regression.model.vector.values(vector)
-    groups, estimates = sorted({*uncertain, *kept}), []
-    whole, places = np.zeros((len(groups), len(groups))), [groups.index(group) for group in uncertain]
-    whole[np.ix_(places, places)] = covariance
-    for group, variance in zip(groups, np.diag(whole), strict=True):
-        at = group[0]
-        parameter = replace(parameters[at], names=tuple(name for place in group for name in parameters[place].names))
-        if group in kept:
-            estimates.append(parameter.found(parameter.value(scenario), None, False, _WHY_KEPT[kept[group]]))
-            continue
-        value, error = _rounded(parameter, values[at]), float(np.sqrt(variance))
-        if min(vector[at] - regression.low[at], regression.high[at] - vector[at]) < 1e-3:
-            note = "It lies at the limit of what is tried."
-        else:
-            note = "Rough, but the sales rule out the value that it had." * bool(error > 2 * regression.tolerance[at])
-        estimates.append(parameter.found(value, error * (value if parameter.fitting.is_factor else 1), True, note))
-    return tuple(estimates), whole
-
-
-def _on_kinds(scenario: Scenario, spending: FittedValue) -> Iterable[str]:
-    """What the fit does to workers and visitors."""
-    kinds, money, factor = scenario.kinds, scenario.money, spending.value / Spending().value(scenario)
-    if kinds and spending.identified:
-        own = ((kind.name, spending_of(money, kind)) for kind in kinds.listed)
-        yield (
-            f"The fit finds the level of all spending, and keeps the {joined(kinds.names)} in your proportion to the "
-            "residents."
-        ) + "".join(
-            f" The {name} then spend {money.text(x * factor)} each, not {money.text(x)}." for name, x in own if x
-        )
-    if names := [kind.name for kind in kinds.listed if decay_of(scenario.utility, kind) is not None]:
-        yield f"The {joined(names)} keep the distance that you gave them. It is not fitted."
-
-
-def _doubts(scenario: Scenario, fit: SalesFit) -> Iterable[str]:
-    stores, spending = fit.stores(), fit.estimates[0]
-    if fit.error >= fit.naive_error:
-        yield (
-            "The model forecasts your stores no better than the rule of thumb, so do not trust its ranking of sites. "
-            "Check that the competitors and sizes are complete, or add what else draws customers."
-        )
-    misses = np.abs(np.log(stores["actual"] / stores["held_out"]))
-    if (is_odd := misses > max(6 * misses.median(), np.log(1.5))).any():
-        yield (
-            f"Far off, and pulling the fit: {listed(stores['name'][is_odd])}. If a figure is not for a whole, ordinary "
-            "year, leave that store out and fit again."
-        )
-    before = Spending().value(scenario)
-    if scenario.money.spending is not None and not 0.2 < spending.value / before < 5:
-        yield (
-            f"The fitted spending is {spending.value / before:,.3g} times what you gave. Check that the sales are for "
-            "a year, and in the same unit as your costs rather than in thousands."
-        )
+@once_a_layer
+def _cells(layer: Layer) -> str:
+    return digest([(name, layer.texts(name)) for name in layer.own_columns[:_MOST_COLUMNS]])

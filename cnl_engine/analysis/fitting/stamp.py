@@ -10,7 +10,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.derived.attributes import attribute_levels, attribute_troubles
 from cnl_engine.scenario.fitted import Fitted
-from cnl_engine.scenario.parameters.declared import FITTED, PARAMETERS, BuyNothing, open_nests
+from cnl_engine.scenario.parameters.declared import CHOSEN, FITTED, PARAMETERS, LocalSpending, open_nests
 from cnl_engine.scenario.sales.choosing import columns_behind
 from cnl_engine.scenario.travel import TravelTable
 
@@ -25,7 +25,7 @@ _FIRST_PARTS = (
 _WORDS = {part: parameter.words for part, parameter in _STAMPED.items()}
 _WORDS |= {"segments": "the segments", "nesting": "how nests work", "kinds": "the kinds of customer"}
 _WORDS |= {"travel": "the way of travel", "trips": "how trips are made", "spread": "how people are spread"}
-_SET_BY_FITS = {kind.stamp_part for kind in FITTED} | {BuyNothing.stamp_part}  # which moves with the size exponent
+_SET_BY_FITS = {kind.stamp_part for kind in FITTED + CHOSEN} | {LocalSpending.stamp_part}
 
 
 def stamp(scenario: Scenario, source: str) -> str:

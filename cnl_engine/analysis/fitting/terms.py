@@ -30,7 +30,7 @@ _TWINS = 0.9  # the correlation at which a column says no more than another
 
 
 def store_kinds(scenario: Scenario, but: Collection[str] = ()) -> list[Attribute]:
-    """A weight of 1 for each of the commonest formats and brands that has none yet. `but` names columns to pass over."""
+    """A weight of 1 for each common format and brand that has none yet. The columns in `but` are passed over."""
     layers, passed_over = (scenario.existing, scenario.competitors), set(map(label_key, but))
     names = {label_key(name): name for layer in reversed(layers) for name in layer.own_columns}
     found, seen = [], set()
@@ -60,10 +60,10 @@ def _rows_by_value(scenario: Scenario, name: str) -> tuple[dict[str, tuple[int, 
     return rows, spelling
 
 
-def spending_columns(scenario: Scenario) -> list[str]:
+def spending_columns(scenario: Scenario, but: Collection[str] = ()) -> list[str]:
     """The demand's columns of amounts that spending does not rest on yet, and that say something new."""
     demand, pattern = scenario.demand, scenario.spending_pattern
-    taken = [*vars(demand.columns).values(), *place_columns(demand), scenario.money.spending]
+    taken = [*vars(demand.columns).values(), *place_columns(demand), scenario.money.spending, *but]
     keys = {label_key(name) for name in taken if isinstance(name, str)}
     rows = demand.resident_rows[demand.weights[demand.resident_rows] > 0]
     known = [np.log(demand.weights[rows]), *(column_levels(demand, one)[rows] for one in pattern.columns)]

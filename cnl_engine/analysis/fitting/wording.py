@@ -1,13 +1,18 @@
 """A fit in the analyst's words."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from cnl_engine.analysis.fitting.applying import is_edited_since, was_set
 from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.fitted import Fitted, FittedValue
+from cnl_engine.scenario.fitted import Fitted, FittedValue, TermTrial
 from cnl_engine.scenario.parameters.declared import parameter_of
 
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
+TERMS_HELP = (
+    "Each row adds a term to the kept ones above it, and is judged on stores that neither the fit nor the choice has "
+    "seen. A term is kept unless it clearly does harm, since its prior holds it small where the sales say little."
+)
 
 
 def fit_notes(scenario: Scenario, record: Fitted) -> list[str]:
@@ -32,3 +37,24 @@ def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, Any]]:
         }
         for one in record.estimates
     ]
+
+
+def term_rows(terms: Sequence[TermTrial], error: float, naive_error: float) -> list[dict[str, str]]:
+    """Of a fit to sales: the rule of thumb, each model that was tried, and the chosen one."""
+    rows = []
+    before = naive_error
+    for place, one in enumerate(terms):
+        bought = f"{100 * (before - one.error):+.1f} points".replace("-0.0", "+0.0").replace("-", "−")
+        title = one.term if not place else f"+ {one.term}"
+        rows.append(
+            {
+                "Model": title,
+                "Typical miss": f"{one.error:.1%}",
+                "Bought": bought,
+                "Kept": "yes" if one.is_kept else "no",
+            }
+        )
+        before = one.error if one.is_kept else before
+    ends = (("A rule of thumb", naive_error), ("The chosen model", error))
+    first, last = ({"Model": title, "Typical miss": f"{x:.1%}", "Bought": "", "Kept": ""} for title, x in ends)
+    return [first, *rows, last] if rows else []

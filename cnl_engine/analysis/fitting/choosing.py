@@ -1,0 +1,165 @@
+"""All that is done to the sales of some stores to get a model: the plain fit, and then each further term in turn.
+
+Stores are forecast by going through all of it without them, so no choice here has seen a store that it is judged on.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from cnl_engine.analysis.fitting.priors import Prior
+from cnl_engine.analysis.fitting.regression import FREEDOM, Regression, Solution, Years, by_unknown
+from cnl_engine.analysis.fitting.sales_model import SalesModel
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.parameters.declared import Decay, SizeExponent
+
+NESTS, OPENINGS = "No nests", "Past openings and closures"
+_STORES_A_SIGMA, _SPLIT_LEVEL = 4, 0.01  # for the F test that gives a family's nests sigmas of their own
+_NO_SLOPE = 1e-7
+_DECAYS_TRIED, _USUAL_EXPONENT = 8, 0.8
+_HARM = 1.0  # standard errors. Dropping every term that does not help forecasts worse: the verdicts are mostly noise
+
+
+class Term(NamedTuple):
+    title: str
+    priors: Callable[[Floats], Sequence[Prior]]  # at the state that it is added to
+    tells_of_openings: bool = False  # then it is kept wherever past openings are fitted
+
+
+class Trial(NamedTuple):
+    title: str
+    solution: Solution
+    is_kept: bool
+
+
+class Chosen(NamedTuple):
+    solution: Solution
+    trials: tuple[Trial, ...]  # the plain model first; none unless the model is chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    model: SalesModel
+    start: Floats  # with every further term switched off
+    priors: tuple[Prior, ...]
+    trading: Floats | None
+    terms: tuple[Term, ...] | None = None  # None for a plain fit
+    years: Years | None = None
+    sigmas: tuple[int, ...] = ()  # the places of those that are tried at 1
+
+    def run(self, regression: Regression) -> Chosen:
+        best = self._plain(regression)
+        if self.terms is None:
+            return Chosen(best, ())
+        trials = [Trial("Distance, size, brand and nests" if self.sigmas else "Distance, size and brand", best, True)]
+        for term in self.terms:
+            added = term.priors(best.state)
+            state = np.pad(best.state, (0, max(max(one.first for one in added) + 1 - len(best.state), 0)))
+            state[[one.first for one in added]] = [one.centre for one in added]
+            tried = regression.fitted(state, [*best.priors, *added])
+            is_kept = gain(best.left_out, tried.left_out) > -_HARM or bool(term.tells_of_openings and self.years)
+            trials.append(Trial(term.title, tried, is_kept))
+            best = tried if is_kept else best
+        if self.years:
+            best = regression.fitted(best.state, best.priors, self.years)
+            trials.append(Trial(OPENINGS, best, True))
+        if self.sigmas:
+            state, priors = best.state.copy(), [one for one in best.priors if one.first not in self.sigmas]
+            state[list(self.sigmas)] = 1.0
+            tried = regression.fitted(state, priors, self.years)
+            # The nests are the analyst's, so they too go only if they do clear harm, and never if they are to be kept.
+            is_kept = gain(best.left_out, tried.left_out) > 2 * _HARM and len(priors) < len(best.priors)
+            trials.append(Trial(NESTS, tried, is_kept))
+            best = tried if is_kept else best
+        return Chosen(best, tuple(trials))
+
+    def _plain(self, regression: Regression) -> Solution:
+        best = regression.fitted(self._first_guess(regression), self.priors)
+        for family in (one for one in self.priors if len(one.places) > 1):
+            apart = [family._replace(places=(place,)) for place in family.places]
+            priors = [*(one for one in best.priors if one != family), *apart]
+            if len(priors) <= len(regression.rows) // _STORES_A_SIGMA + 1 and _pays(regression, best, priors):
+                best = regression.fitted(best.state, priors)
+        return best
+
+    def _first_guess(self, regression: Regression) -> Floats:
+        """The likeliest of a wide range of decays, so that a wrong assumption cannot trap the search."""
+        rows, decay = regression.rows, self._prior_of(self.model.vector.place(Decay()))
+
+        def loss(guess: tuple[Floats, Floats]) -> float:
+            misses = (regression.log_sales - guess[1])[rows]
+            off = (guess[0][decay.first] - decay.centre) / decay.spread if decay else 0.0
+            spread = np.abs(misses - np.median(misses)).mean() + 1e-9
+            return float(len(rows) * np.log(spread) + (FREEDOM + 1) / 2 * np.log1p(off**2 / FREEDOM))
+
+        state, forecast = min(self.guesses, key=loss)
+        state = state.copy()
+        if self._prior_of(self.model.spending):
+            state[self.model.spending] += np.median((regression.log_sales - forecast)[rows])
+        return state
+
+    @cached_property
+    def guesses(self) -> list[tuple[Floats, Floats]]:
+        """States, each with its forecasts. They owe nothing to the sales, so all rounds share them."""
+        place, states = self.model.vector.place, [self.start.copy()]
+        if decay := self._prior_of(place(Decay())):
+            values = [
+                np.clip(decay.centre, decay.low, decay.high),
+                *np.linspace(decay.low + 2.5, decay.high - 1, _DECAYS_TRIED),
+            ]
+            states = [self.start.copy() for _ in values]
+            for state, value in zip(states, values, strict=True):
+                state[decay.first] = value
+            if exponent := self._prior_of(place(SizeExponent())):
+                for state in states[1:]:
+                    state[exponent.first] = _USUAL_EXPONENT
+        return [(state, self.model.evaluated(state, self.trading)[0]) for state in states]
+
+    def _prior_of(self, place: int) -> Prior | None:
+        return next((one for one in self.priors if one.first == place), None)
+
+
+def heard(
+    model: SalesModel, state: Floats, priors: Collection[Prior], rows: np.ndarray
+) -> tuple[list[Prior], list[Prior]]:
+    """The unknowns on which these stores' sales depend, and those on which they do not."""
+    state = state.copy()
+    for one in priors:
+        if isinstance(model.vector.parameters[one.first], Decay):
+            state[one.first] = np.clip(-np.log(model.usual_trip), one.low, one.high)
+    has_slope = np.abs(model.evaluated(state)[1]()[rows]).max(axis=0) > _NO_SLOPE
+    parts = [
+        [
+            one._replace(places=places)
+            for one in priors
+            if (places := tuple(at for at in one.places if has_slope[at] == wanted))
+        ]
+        for wanted in (True, False)
+    ]
+    return parts[0], parts[1]
+
+
+def gain(before: Floats, after: Floats) -> float:
+    """By how many standard errors the second misses are smaller than the first, of the same stores."""
+    gains = np.abs(before) - np.abs(after)
+    return float(gains.mean() / (gains.std(ddof=1) / np.sqrt(len(gains)) + 1e-4))
+
+
+def _pays(regression: Regression, fitted: Solution, priors: Sequence[Prior]) -> bool:
+    """Whether these unknowns, which are more, would fit better than by chance. It goes by the slopes."""
+    root = np.sqrt(fitted.weights)
+
+    def squares(unknowns: Sequence[Prior]) -> float:
+        slopes = root[:, None] * by_unknown(fitted.slopes[regression.rows], unknowns)
+        step = np.linalg.lstsq(slopes, root * fitted.misses, rcond=None)[0]
+        return float(((root * fitted.misses - slopes @ step) ** 2).sum())
+
+    before, after = squares(fitted.priors), squares(priors)
+    more, spare = len(priors) - len(fitted.priors), len(root) - len(priors)
+    return (
+        before > 1 and fdtrc(more, spare, max((before - after) / more / max(after / spare, 1e-9), 0.0)) < _SPLIT_LEVEL
+    )
