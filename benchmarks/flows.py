@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +27,7 @@ def flows(run: Run) -> None:
     gp, south = observed / "england_gp", observed / "london_schools" / "south"
     markets = {f"GPs, {region.title()}": partial(_region, gp / region) for region in _REGIONS}
     markets |= {"Schools, south London": partial(_schools, south), "GPs, England": partial(_england, areas, gp)}
+    markets["Schools, south London, a sigma for each nest"] = partial(_schools_apart, south)
     chosen = run.records("flows", {name: partial(in_own_process, _chosen, market) for name, market in markets.items()})
     chosen["less, %"] = 100 * (1 - chosen["chosen"] / chosen["exponential"])
     columns = ["key", "exponential", "chosen", "less, %", "kept", "seconds", "peak_gb"]
@@ -65,6 +67,12 @@ def _england(areas: Path, folder: Path) -> Scenario:
 def _schools(folder: Path) -> Scenario:
     demand = folder / "demand.csv", ReadOptions(columns={"demand": "pupils"})
     return _read(demand, folder / "schools.csv", "size", folder / "visits.csv", "faith", "gender")
+
+
+def _schools_apart(folder: Path) -> Scenario:
+    """Nests that come from no column share no sigma."""
+    scenario = _schools(folder)
+    return scenario.replace(nests=tuple(replace(nest, source="") for nest in scenario.nests))
 
 
 def _timed_fit(market: partial[Scenario], choose_model: bool) -> tuple[Calibration, Record]:

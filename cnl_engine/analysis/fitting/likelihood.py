@@ -11,7 +11,7 @@ from cnl_engine.analysis.fitting.fit_model import FitModel, Reach, Vector, open_
 from cnl_engine.analysis.fitting.observed_visits import VisitPairs
 from cnl_engine.model.pairs import in_one_nest
 from cnl_engine.model.slopes import SlopedChoice, log_sums
-from cnl_engine.model.utility import Floats, sums_by
+from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.scenario import ALONE, Scenario
 
 _PAIRS_AT_ONCE, _SLOPES_AT_ONCE = 100_000, 8_000_000
@@ -26,6 +26,7 @@ class Likelihood:
     def __init__(
         self, scenario: Scenario, vector: Vector, pairs: VisitPairs, model: str, rank: Sequence[int] | None = None
     ):
+        membership: Floats
         if model == "MNL":
             membership, nests = np.ones((len(pairs.visits.facilities) + 2, 1)), [ALONE]
         else:
@@ -80,7 +81,7 @@ class _SomeOrigins:
     """Their part of a `Likelihood`. It is small enough for the processor's cache, and its slopes for the memory."""
 
     def __init__(self, pairs: VisitPairs, rows: slice, theirs: slice, model_of: Callable[[Reach], FitModel]) -> None:
-        reach, flows = Reach(*(values[theirs] for values in pairs.reach)), pairs.flow[theirs]
+        reach, flows = Reach._make(values[theirs] for values in pairs.reach), pairs.flow[theirs]
         own = slice(flows.min(), flows.max() + 1)
         self.rows, self._model = rows, model_of(reach)
         # For each flow; and then for each origin
@@ -103,7 +104,9 @@ class _SomeOrigins:
         choice, visited, n_origins = self._model.choice(vector), self._visited, len(self._sent)
         seen, origin = self._seen[self._seen_flows], self._origin[self._seen_flows]
         logs, part = log_sums(self._logs(choice, visited), self._seen_flow, len(seen))
-        terms = [(visited, seen[self._seen_flow] * part, origin[self._seen_flow])]
+        terms: list[tuple[Ints | slice, Floats, Ints]] = [
+            (visited, seen[self._seen_flow] * part, origin[self._seen_flow])
+        ]
         if (log_counted := self._log_reaching) is None:
             whose = self._origin[self._flow[self._counted]]
             log_counted, part = log_sums(self._logs(choice, self._counted), whose, n_origins)
@@ -133,5 +136,5 @@ class _SomeOrigins:
         logs, part = log_sums(self._logs(choice, self._counted), self._flow[self._counted], len(self._origin))
         return log_sums(logs, self._origin, len(self._sent))[1], part
 
-    def _logs(self, choice: SlopedChoice, entries: np.ndarray | slice) -> Floats:
+    def _logs(self, choice: SlopedChoice, entries: Ints | slice) -> Floats:
         return choice.log_probabilities(entries) + self._log_fraction[entries]

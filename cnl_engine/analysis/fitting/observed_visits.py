@@ -82,7 +82,9 @@ class VisitPairs:
         is_seen = np.isin(origin_of[:, None] * width + facility, seen_keys)
         row, band = np.nonzero(~is_seen)
         others = row, facility[row, band], costs[row, band], count[band]
-        pairs = [np.concatenate(both) for both in zip(others, _observed(scenario, visits, customers), strict=True)]
+        pairs: list[np.ndarray] = [
+            np.concatenate(both) for both in zip(others, _observed(scenario, visits, customers), strict=True)
+        ]
         trips = np.abs(trip_utilities(scenario, pairs[1], pairs[2]))
         kept = np.flatnonzero(np.isfinite(trips) & is_open[pairs[1]])
         kept = kept[np.argsort(pairs[0][kept], kind="stable")]

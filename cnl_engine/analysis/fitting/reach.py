@@ -45,7 +45,8 @@ def sales_reach(scenario: Scenario, points: Ints) -> tuple[Reach, bool, float]:
     facility, costs, count = thinned(scenario, points, is_open, (ours, held - ours))
     trips = trip_utilities(scenario, facility, costs)
     is_kept = np.isfinite(trips)
-    is_kept &= (reaches_a_store := (is_kept & (facility < n_stores)).any(axis=1))[:, None]
+    reaches_a_store = np.flatnonzero((is_kept & (facility < n_stores)).any(axis=1))
+    is_kept[np.setdiff1d(np.arange(len(points)), reaches_a_store)] = False
     if not is_kept.any():
         raise InputError("No demand can reach any own store. Check the longest trip, the sizes and the travel table.")
     row, band = np.nonzero(is_kept)

@@ -15,7 +15,7 @@ from cnl_engine.analysis.fitting.visit_estimates import Estimate, estimates_at
 from cnl_engine.analysis.how_sure.comparison import model_label
 from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
-from cnl_engine.model.utility import Floats
+from cnl_engine.model.utility import Floats, sums_by
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.parameters.declared import DecayOffset
 
@@ -134,7 +134,7 @@ class VisitsModel:
             rows = self._sample()
             exact = whole(pairs.visits.only(rows)).by_origin(best).sum()
             error = float(likelihood.by_origin(best)[rows].sum() / exact - 1) if exact else 0.0
-        by_facility = np.bincount(pairs.facility, predicted, width)
+        by_facility = sums_by(pairs.facility, predicted, width)
         found = estimates, peak.log_likelihood, count, peak.converged
         return Fit(model, *found, by_facility, flows, table, "", covariance, error), best
 

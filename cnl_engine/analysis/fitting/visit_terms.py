@@ -121,6 +121,7 @@ def chosen_model(
     choice = ModelChoice(terms, float(of_choice.sum()) / total, plain.error, len(sample), sentence, kept_kinds)
     model = _model(with_kinds(bare, kept_kinds), pairs, any(term.kind == "offset" for term in kept))
     dropped = [one for term in trials.terms if term.kind == "nests" and term not in kept for one in term.parameters]
+    dropped = [one for one in dropped if one in trials.heard]
     pull = _pull(model.vector, kept_kinds) * trials.dispersion(frozenset())
     return choice, replace(model, dropped=tuple(map(model.vector.place, dropped)), pull=pull)
 
@@ -142,13 +143,13 @@ class _Trials:
         self._likelihood, self._peak = cache(self._new_likelihood), cache(self._new_peak)
         self.divergences, self.dispersion = cache(self._divergences), cache(self._dispersion)
         model, likelihood = self._likelihood(False, bool(scenario.nests))
-        self._heard = {
+        self.heard = {
             one for one, is_heard in zip(model.vector.parameters, model.is_heard(likelihood), strict=True) if is_heard
         }
         self.terms = [
-            term for term in _terms(scenario, kinds) if term.kind == "offset" or self._heard & {*term.parameters}
+            term for term in _terms(scenario, kinds) if term.kind == "offset" or self.heard & {*term.parameters}
         ]
-        self._heard.add(DecayOffset())
+        self.heard.add(DecayOffset())
 
     def choice(
         self, unseen: frozenset[int], progress: Callable[[str], object] | None = None
@@ -156,10 +157,16 @@ class _Trials:
         """The terms that are kept by a choice which does not see these folds, and all that it tried."""
         kept: tuple[Term, ...] = ()
         sent, before, tried = self.sent[~np.isin(self.fold, list(unseen))], self._left_out(kept, unseen), []
-        for term in self.terms:
-            if progress:
-                progress(f"Trying: {term.name}")
-            after = self._left_out((*kept, term), unseen)
+        waiting = list(self.terms)
+        while waiting:
+            found = {}
+            for term in waiting:  # the best of a kind goes first, or a poorer one would get its credit
+                if term.kind == waiting[0].kind:
+                    if progress:
+                        progress(f"Trying: {term.name}")
+                    found[term] = self._left_out((*kept, term), unseen)
+            term, after = min(found.items(), key=lambda entry: entry[1].sum())
+            waiting.remove(term)
             tried.append(_Tried(term, float(after.sum() / sent.sum()), float(before.sum() / sent.sum())))
             if helps(before, after, sent):
                 kept, before = (*kept, term), after
@@ -205,7 +212,7 @@ class _Trials:
     def _search(self, terms: tuple[Term, ...], without: frozenset[int]) -> Search:
         model, likelihood = self._of(terms)
         left = {one for term in self.terms if term not in terms for one in term.parameters}
-        free = np.flatnonzero([one in self._heard and one not in left for one in model.vector.parameters])
+        free = np.flatnonzero([one in self.heard and one not in left for one in model.vector.parameters])
         has_kinds = any(term.kind == "kinds" for term in terms)
         pull = _pull(model.vector, self._kinds) * self.dispersion(without) if has_kinds else 0.0
         return Search(likelihood, free, model.limits, pull, 1.0 - np.isin(self.fold, list(without)))

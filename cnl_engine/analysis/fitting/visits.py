@@ -22,7 +22,7 @@ from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
 from cnl_engine.scenario.derived.attributes import attribute_levels
 from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.parameters.declared import FITTED, DecayOffset, parameter_of, parameters_of, with_values
+from cnl_engine.scenario.parameters.declared import FITTED, parameter_of, parameters_of, with_values
 
 __all__ = ["Calibration", "Estimate", "Fit", "FitVisits", "calibrate", "coverage_warning"]
 
@@ -79,7 +79,8 @@ class Calibration(Finding):
 
     def table(self) -> pd.DataFrame:
         """The estimates of the CNL fit."""
-        return pd.DataFrame(vars(one.recorded) for one in self.fits["CNL"].estimates)
+        columns = ["parameter", "names", "value", "standard_error", "identified", "note"]
+        return pd.DataFrame((vars(one.recorded) for one in self.fits["CNL"].estimates), columns=columns)
 
     def summary(self) -> str:
         if self.choice:
@@ -186,9 +187,8 @@ def calibrate(
     else:
         model = VisitsModel(scenario, Vector(scenario, _PLAIN), VisitPairs.of(scenario, visits))
     fits, names = model.fits(step, cancel), tuple(map(scenario.label, visits.facilities))
-    offset = {DecayOffset(): one.value for one in fits["CNL"].estimates if one.parameter == DecayOffset.kind}
-    fitted = with_values(model.scenario, {**offset})
-    basis, warning = (stamp(fitted, "visits"), places_hash(fitted, "")), "" if layer else coverage_warning(scenario)
+    basis = stamp(model.scenario, "visits"), places_hash(model.scenario, "")
+    warning = "" if layer else coverage_warning(scenario)
     notes = tuple(_notes(model, fits, choose_model, choice))
     calibration = Calibration(fits, visits.counts, names, warning, layer, basis, choice, notes)
     return FitVisits(among, choose_model).bind(calibration, scenario)
