@@ -7,7 +7,9 @@ from cnl_engine.analysis.explaining.rule_costs import LiftRules, RuleCost, RuleC
 from cnl_engine.analysis.explaining.sites import ExplainSites, Explanations, Replacement, SiteExplanation, explain_sites
 from cnl_engine.analysis.explaining.time_areas import time_areas
 from cnl_engine.analysis.explaining.why_not import WhyNot, WhyNotSite, why_not
+from cnl_engine.analysis.fitting.competitor_sales import CompetitorSales, ImpliedSales, absurd_competitors
 from cnl_engine.analysis.fitting.draws import fit_cases
+from cnl_engine.analysis.fitting.openings import Openings, PastOpenings
 from cnl_engine.analysis.fitting.sales import FitSales, fit_sales
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
 from cnl_engine.analysis.fitting.visits import Calibration, FitVisits, calibrate
@@ -45,6 +47,8 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     FindWhiteSpace,
     FitSales,
     FitVisits,
+    PastOpenings,
+    CompetitorSales,
     SweepAssumptions,
     NextBestPlans,
     ShareCurve,
@@ -61,6 +65,7 @@ __all__ = [
     "Change",
     "CompareModels",
     "Comparison",
+    "CompetitorSales",
     "Controls",
     "Curve",
     "CurvePoint",
@@ -72,10 +77,13 @@ __all__ = [
     "Finding",
     "FitSales",
     "FitVisits",
+    "ImpliedSales",
     "LiftRules",
     "ModelLoss",
     "NextBestPlans",
+    "Openings",
     "Outcome",
+    "PastOpenings",
     "PlanAnalysis",
     "PlanFinding",
     "PlanWarning",
@@ -94,6 +102,7 @@ __all__ = [
     "WhiteSpace",
     "WhyNot",
     "WhyNotSite",
+    "absurd_competitors",
     "best_plan",
     "best_plan_anywhere",
     "calibrate",

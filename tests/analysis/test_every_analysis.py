@@ -81,12 +81,15 @@ REFUSALS = {
     ("sales", "no own stores"): "own stores",
     ("sales", "trips"): "sales",
     ("calibration", "trips"): "visits",
+    ("past-openings", "no own stores"): "own stores",
+    ("past-openings", "trips"): "at least 4 own stores",
     ("white-space", "a travel table"): "travel table",
 }
 # For an analysis that needs options, or is slow without them. Any other is asked as it is by default.
 OPTIONS = {
     "why-not": lambda scenario: {"id": scenario.sites.ids[0]},
     "sales": lambda _: {"column": "sales"},
+    "past-openings": lambda _: {"sales": "takings"},
     "sweep": lambda _: {"cases": (analysis.SweepCase(), analysis.SweepCase(decay=2))},
     "curve": lambda _: {"up_to": 2},
     "alternatives": lambda _: {"count": 2},
@@ -104,10 +107,25 @@ def ruled(scenario):
     return scenario.replace(white_space=replace(scenario.white_space, spacing=1.0))
 
 
+def with_a_past(scenario):
+    """Any sales for three years, and competitors that opened in the second."""
+    for year in (2019, 2020, 2021) if len(scenario.existing) else ():
+        amounts = np.random.default_rng(year).uniform(1e6, 1.1e6, len(scenario.existing)).tolist()
+        scenario = scenario.set_cells(
+            "existing", f"takings {year}", dict(zip(scenario.existing.ids, amounts, strict=True))
+        )
+    return scenario.set_column("competitors", "opened", "2020-05-01", scenario.competitors.ids[:2])
+
+
+def ready(kind, feature, streets):
+    scenario = ruled(FEATURES[feature](streets))
+    return with_a_past(scenario) if kind is analysis.PastOpenings else scenario
+
+
 @pytest.mark.parametrize("feature", FEATURES)
 @every_analysis
 def test_it_answers_or_refuses_clearly(kind, feature, streets):
-    scenario = ruled(FEATURES[feature](streets))
+    scenario = ready(kind, feature, streets)
     question = asked(kind, scenario)
     if reason := REFUSALS.get((kind.name, feature)):
         with pytest.raises(InputError, match=reason):
@@ -127,7 +145,7 @@ def test_it_answers_or_refuses_clearly(kind, feature, streets):
 @pytest.mark.parametrize("feature", ["own stores", "closures", "money"])
 @every_analysis
 def test_after_stop_it_says_so_or_has_the_whole_answer(kind, feature, streets):
-    scenario = ruled(FEATURES[feature](streets))
+    scenario = ready(kind, feature, streets)
     question = asked(kind, scenario).about(BestPlan().run(scenario))
     try:
         found = question.run(scenario, Controls(cancel=lambda: True))

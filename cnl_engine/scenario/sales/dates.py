@@ -49,10 +49,14 @@ class Dates:
                 heirs.add(heir)
         return successor
 
+    @property
+    def until(self) -> Floats:
+        """As `closed`, but a store that was taken over counts until its successor opens."""
+        return np.where(self.successor < 0, self.closed, self.opened[self.successor])
+
     def part(self, start: float, end: float) -> Floats:
-        """The part of this span in which each traded. One that was taken over counts until its successor opens."""
-        until = np.where(self.successor < 0, self.closed, self.opened[self.successor])
-        return (np.minimum(until, end) - np.maximum(self.opened, start)).clip(0) / (end - start)
+        """The part of this span in which each traded."""
+        return (np.minimum(self.until, end) - np.maximum(self.opened, start)).clip(0) / (end - start)
 
     def followed_by(self, other: "Dates") -> "Dates":
         """The rows of both, so that a store of the one may take over from a store of the other."""
