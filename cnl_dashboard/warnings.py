@@ -9,15 +9,15 @@ from cnl_dashboard.jobs import work
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome, SalesFit
+from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.fitting.applying import why_fit_ended
+from cnl_engine.analysis.fitting.sales_fit import distrust
 from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.scenario import MendableWarning, Remedy
 from cnl_engine.scenario.derived.problems import NO_CANDIDATES, NO_CANDIDATES_INSIDE, NO_STUDIED_DEMAND
 from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 
 _MOST_SHOWN = 2
-_POOR_FIT = "The model forecasts your stores no better than a rule of thumb, so do not trust its ranking of sites."
 
 
 def needs_market(workspace: Workspace) -> None:
@@ -88,8 +88,6 @@ def show_with_a_plan(workspace: Workspace, outcome: Outcome) -> None:
     messages = (problem.message for problem in scenario.problems() if not problem.blocking)
     warnings = [mendable.get(message) or MendableWarning(message) for message in messages]
     warnings = [*(one for one in doubts if one.remedy), *warnings, *(one for one in doubts if not one.remedy)]
-    if (fit := SalesFit.of(scenario)) and fit.error >= fit.naive_error:
-        warnings.insert(0, MendableWarning(_POOR_FIT))
     folded = warnings[_MOST_SHOWN:] if len(warnings) > _MOST_SHOWN + 1 else []
     for place, warning in enumerate(warnings[: len(warnings) - len(folded)]):
         _show_mendable(workspace, warning, f"warning {place}")
@@ -98,6 +96,13 @@ def show_with_a_plan(workspace: Workspace, outcome: Outcome) -> None:
             for place, warning in enumerate(folded, _MOST_SHOWN):
                 _show_mendable(workspace, warning, f"warning {place}")
     show_ended_fit(workspace)
+
+
+@in_one_slot
+def show_distrust(workspace: Workspace) -> None:
+    """Above a recommendation, if the fit does not beat the rule of thumb."""
+    if warning := distrust(workspace.scenario):
+        st.warning(warning, icon=":material/warning:")
 
 
 def show_ended_fit(workspace: Workspace) -> None:

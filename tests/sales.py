@@ -17,7 +17,7 @@ def large_chain(seed, counts=(150, 8, 80, 60), **settings):
 
 
 def true_sales(chain, role="existing", opened=()):
-    people = chain.tables["demand"]["population"].to_numpy()
+    people = chain.demand
     ids = list(opened) if role == "sites" else chain.tables[role]["id"]
     return SPENDING * people @ chain.probabilities(opened)[ids].to_numpy()
 

@@ -77,7 +77,9 @@ def _chosen_site(workspace: Workspace, outcome: Outcome, id_: str) -> None:
     st.markdown(
         f"Rank {site.rank} of {len(outcome.plan)}. It adds **{adds}**, which the plan loses without it.{payback}"
     )
-    ranged = " The range holds the sales 8 times in 10." * bool(site.revenue_range)
+    ranged = " The range holds the sales 8 times in 10, and allows for the site having been picked as the best." * bool(
+        site.revenue_range
+    )
     for sentence in (
         forecast_text(outcome, site) + ranged,
         sources_text(scenario, site),

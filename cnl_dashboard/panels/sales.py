@@ -12,14 +12,17 @@ from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.navigation import link_onward, link_to
 from cnl_dashboard.panels.analysis import run_button, show_activity, warn_if_out_of_date
+from cnl_dashboard.panels.competitor_sales import competitor_sales_panel
+from cnl_dashboard.panels.past_openings import past_openings_panel
 from cnl_dashboard.panels.sales_file import LOADED, sales_upload
 from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import show_blockers
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import FitSales, SalesFit
+from cnl_engine.analysis.fitting.made_columns import AGE
 from cnl_engine.analysis.fitting.sales import HOLDABLE, holdable, store_sales
-from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, estimate_rows, fit_notes
+from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, TERMS_HELP, estimate_rows, fit_notes
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Scenario
@@ -46,8 +49,17 @@ def sales_panel(workspace: Workspace) -> None:
         if st.session_state.get(LOADED, (None, None))[1] is not task.job:
             st.session_state.pop(LOADED, None)
         return
+    with st.container():
+        _show_the_asked_fit(workspace, asked, fits, latest)
+    past_openings_panel(workspace, asked.column)
+
+
+def _show_the_asked_fit(
+    workspace: Workspace, asked: FitSales, fits: list[tuple[SalesFit, bool]], latest: SalesFit | None
+) -> None:
+    scenario = workspace.scenario
     for fit, is_applied in fits:
-        if FitSales.giving(fit, scenario) == asked:
+        if replace(FitSales.giving(fit, scenario), choose_model=False) == asked:
             _show_fit(workspace, fit, is_applied)
             return
     if fits:
@@ -97,7 +109,11 @@ def _ask(workspace: Workspace, last: FitSales) -> FitSales:
             width=300,
         )
         asked = FitSales(column or "", tuple(hold), tuple(leave_out)).within(scenario)
-        run_button(workspace, asked, "Fit to the sales", column is None or is_waiting)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        is_blocked = column is None or is_waiting
+        run_button(workspace, replace(asked, choose_model=True), "Choose the best model", is_blocked)
+        run_button(workspace, asked, "Fit to the sales", is_blocked, is_main=False)
+        st.caption("The first also tries formats, income and more. The second fits only the terms that you have.")
     if is_waiting:
         st.caption("To fit, first use the file of sales above, or remove it.")
     elif told := _how_they_are_read(scenario, asked):
@@ -124,17 +140,22 @@ def _columns(scenario: Scenario) -> list[str]:
             return False
 
     stores = scenario.existing
-    taken = {*vars(stores.columns).values(), *place_columns(stores)}
+    taken = {*vars(stores.columns).values(), *place_columns(stores), AGE}
     return [name for name in sales_choices(tuple(stores.own_columns)) if name not in taken and has_amounts(name)]
 
 
 def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
     scenario, (low, high) = workspace.scenario, fit.forecast_range(1.0)
     with st.container(horizontal=True, vertical_alignment="center", key="figures"):
-        hint = "On average, for stores that were left out of the fit. A new site is such a store."
-        st.metric("The model misses by", f"{fit.error:.1%}", help=hint)
-        st.metric("A rule of thumb misses by", f"{fit.naive_error:.1%}", help=f"It takes {fit.record.naive_rule}.")
-        hint = "8 in 10 of the left-out stores sold within this range of their forecast."
+        hint = "Typically, for stores that were left out of the fit. A new site is such a store."
+        st.metric("The model misses by", f"{fit.typical_error:.1%}", help=hint)
+        st.metric(
+            "A rule of thumb misses by", f"{fit.naive_typical_error:.1%}", help=f"It takes {fit.record.naive_rule}."
+        )
+        hint = (
+            "8 in 10 of the left-out stores sold within this range of their forecast. A site that is picked for its "
+            "high forecast gets a lower range."
+        )
         st.metric("Range of a new site's forecast", f"−{1 - low:.0%} to +{high - 1:.0%}", help=hint)
         with st.container(gap="xsmall", width=310):
             if is_applied:
@@ -146,9 +167,15 @@ def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
     for note in fit_notes(scenario, fit.record) if is_applied else fit.notes:
         if note not in told:
             st.warning(markdown_text(note), icon=":material/warning:")
-    widths = {"Parameter": 270, "Value": 110, "Meaning": 300, "Result": 390}
+    fitted = scenario if is_applied else workspace.memo("fitted", (scenario, fit.record), lambda: fit.applied(scenario))
+    if terms := fit.terms():
+        left, right = st.columns([3, 2], gap="medium")
+        with left:
+            show_table(pd.DataFrame(terms))
+        right.markdown(f"**What each term bought.** {TERMS_HELP}\n\n{fit.record.on_the_nests}")
+    widths = {"Parameter": 280, "Value": 110, "Meaning": 360, "Result": 310}
     columns = {name: st.column_config.TextColumn(width=width) for name, width in widths.items()}
-    show_table(pd.DataFrame(estimate_rows(scenario, fit.record)), column_config=columns)
+    show_table(pd.DataFrame(estimate_rows(fitted, fit.record)), column_config=columns)
     st.caption(ESTIMATES_HELP)
     left, right = st.columns([2, 3], gap="medium")
     with left:
@@ -168,3 +195,4 @@ def _show_fit(workspace: Workspace, fit: SalesFit, is_applied: bool) -> None:
             for name in stores.columns[1:]
         }
         show_table(stores, column_config=formats)
+    competitor_sales_panel(workspace, fitted)

@@ -7,9 +7,11 @@ import typer
 
 from cnl_engine import analysis
 from cnl_engine.analysis.fitting.sales import HOLDABLE
+from cnl_engine.analysis.fitting.wording import TERMS_HELP
 from cnl_engine.cli.display import print_json, print_rows, print_table, showing_progress
 from cnl_engine.cli.inputs import build_scenario, check_output
 from cnl_engine.cli.options import AsJson, Many, MarketOptions, with_market_options
+from cnl_engine.cli.visits_output import print_visits_fit
 from cnl_engine.errors import InputError
 from cnl_engine.io import save_scenario
 from cnl_engine.scenario import ROLE_NAMES
@@ -32,6 +34,9 @@ def calibrate(
         str | None, typer.Option(help="existing, competitors or all; by default those with visits.")
     ] = None,
     as_json: AsJson = False,
+    choose_model: Annotated[
+        bool, typer.Option("--choose-model", help="Also try further terms, and keep what does not harm the forecasts.")
+    ] = False,
 ) -> None:
     """Fit the model to your own stores' sales, or to observed visits."""
     check_output(apply, options)
@@ -43,11 +48,18 @@ def calibrate(
         for warning in scenario.mendable_warnings():
             display.say(f"Warning: {warning.message}")
         if sales is not None:
-            fit = analysis.fit_sales(scenario, sales, hold=hold or (), leave_out=leave_out or (), progress=display.step)
+            fit = analysis.fit_sales(
+                scenario,
+                sales,
+                hold=hold or (),
+                leave_out=leave_out or (),
+                choose_model=choose_model,
+                progress=display.step,
+            )
         elif scenario.visits is None and len(scenario.existing):
             raise InputError("There are no observed visits. Give --visits FILE, or fit to your sales: --sales COLUMN.")
         else:
-            fit = analysis.calibrate(scenario, among=cast(Any, among), progress=display.step)
+            fit = analysis.calibrate(scenario, among=cast(Any, among), choose_model=choose_model, progress=display.step)
             for caveat in fit.caveats():
                 display.say(f"Warning: {caveat}")
             if fit.among and not among:
@@ -57,27 +69,17 @@ def calibrate(
     elif isinstance(fit, analysis.SalesFit):
         _print_sales_fit(fit)
     else:
-        _print_visits_fit(fit)
+        print_visits_fit(fit)
     if apply is not None:
         save_scenario(fit.applied(scenario), apply)
 
 
 def _print_sales_fit(fit: analysis.SalesFit) -> None:
     print(*fit.lines(), sep="\n")
+    if terms := fit.terms():
+        print_rows(terms)
+        print(TERMS_HELP)
     print_rows(fit.rows())
     misses = fit.stores().head(_MOST_MISSES).itertuples()
     rows = ([one.name, f"{one.actual:,.0f}", f"{one.predicted:,.0f}", f"{one.miss:+.0%}"] for one in misses)
     print_table(["Missed most", "Actual", "Predicted", "Miss"], rows)
-
-
-def _print_visits_fit(calibration: analysis.Calibration) -> None:
-    rows = [
-        [fit.label, f"{fit.log_likelihood:,.1f}", str(fit.n_parameters), f"{fit.aic:,.1f}", str(fit.converged)]
-        for fit in calibration.fits.values()
-    ]
-    print_table(["Model", "Log likelihood", "Parameters", "AIC", "Converged"], rows)
-    rows = [
-        [one.label, f"{one.value:.4g}", "" if one.standard_error is None else f"{one.standard_error:.2g}", one.note]
-        for one in calibration.fits["CNL"].estimates
-    ]
-    print_table(["CNL parameter", "Estimate", "Standard error", ""], rows)

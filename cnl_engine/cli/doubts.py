@@ -3,9 +3,12 @@
 import sys
 
 from cnl_engine.analysis import Comparison, Curve, Finding, Outcome, PlanFinding, Ranking, TargetAnswer
+from cnl_engine.analysis.fitting.sales_fit import distrust
 
 
 def warn_of_doubts(found: Finding) -> None:
+    if found.has_scenario and (warning := distrust(found.scenario)):
+        print(f"Warning: {warning}", file=sys.stderr)
     outcome = _main_plan(found) if found.is_finished and not found.is_empty else None
     for doubt in outcome.doubts() if outcome else ():
         print(f"Warning: {doubt.message}", file=sys.stderr)

@@ -19,7 +19,7 @@ from cnl_engine.analysis import (
     SweepAssumptions,
 )
 from cnl_engine.analysis.fitting.applying import fit_in_force
-from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, estimate_rows, fit_notes
+from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, TERMS_HELP, estimate_rows, fit_notes
 from cnl_engine.analysis.how_sure.comparison import model_title
 from cnl_engine.analysis.how_sure.swept import swept_choices
 from cnl_engine.analysis.outcome.wording import FEW_NAMES, place_name, plan_difference
@@ -53,8 +53,10 @@ def fit(scenario: Scenario) -> Section | None:
     ]
     picture = charts.against_each_other(stores["actual"], stores["predicted"], header("Actual sales"), "Predicted")
     tables = [estimates, Table.of("The stores that the model misses most", rows, _MOST_MISSES)]
-    sentences = [by_sales.summary(), *fit_notes(scenario, record)]
-    return Section("Why believe the model", "Fit", sentences, tables, picture, footnote=ESTIMATES_HELP)
+    if terms := by_sales.terms():
+        tables.insert(0, Table.of("What each term bought", [dict[str, Cell](row) for row in terms]))
+    sentences, footnote = [by_sales.summary(), *fit_notes(scenario, record)], f"{TERMS_HELP} " * bool(terms)
+    return Section("Why believe the model", "Fit", sentences, tables, picture, footnote=footnote + ESTIMATES_HELP)
 
 
 def rule_costs(outcome: Outcome, costs: RuleCosts) -> Section:

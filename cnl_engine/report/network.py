@@ -26,7 +26,10 @@ def new_sites(outcome: Outcome, with_pictures: bool) -> Section:
     sites = explain_sites(outcome)
     footnote = f"{_meaning(outcome)} A replacement keeps the rest of the plan and every rule"
     footnote += ", except one that requires the site." if "required" in outcome.scenario.statuses else "."
-    footnote += " A range holds the sales 8 times in 10." * bool(sites[0].revenue_range)
+    footnote += (
+        " A range holds the sales 8 times in 10, and allows for the site having been picked as the best."
+        * bool(sites[0].revenue_range)
+    )
     table = outcome.sites().set_index("id")
     invested = table["investment"].to_dict() if "investment" in table else {}
     ranked = [site.id for site in sites]

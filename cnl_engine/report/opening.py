@@ -8,6 +8,7 @@ from markupsafe import Markup
 from cnl_engine.analysis import Outcome, SalesFit, Sweep
 from cnl_engine.analysis.explaining.wording import cost_caveats, forecast_caveats
 from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
+from cnl_engine.analysis.fitting.sales_fit import distrust
 from cnl_engine.analysis.outcome.wording import MOST_NAMES, amount, breaks_text, broken_rules, gap_meaning, plan_parts
 from cnl_engine.report.document import Cell, Figure, Section, Table, Unit
 from cnl_engine.report.maps import plan_map
@@ -23,6 +24,7 @@ def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -
     sentences = [_what_to_do(outcome), " ".join(_what_it_brings(outcome)), " ".join(_why_believe(outcome, sweep))]
     sentences += [" ".join(caveats)] if (caveats := cost_caveats(outcome) + forecast_caveats(outcome) + doubts) else []
     sentences += [warnings] if (warnings := " ".join(_warnings(outcome.scenario))) else []
+    sentences = [*filter(None, [distrust(outcome.scenario)]), *sentences]
     picture = plan_map(outcome) if with_pictures else Markup()
     return Section("Recommendation", "Recommendation", sentences, [_today_and_plan(outcome)], picture)
 
@@ -41,7 +43,7 @@ def _what_to_do(outcome: Outcome) -> str:
 
 def _what_it_brings(outcome: Outcome) -> Iterator[str]:
     scenario, total, gain = outcome.scenario, outcome.studied_demand, outcome.net_gain
-    column = None if scenario.demand.kinds else scenario.demand.columns.demand
+    column = None if scenario.demand.kinds or scenario.spending_pattern else scenario.demand.columns.demand
     demand = scenario.study_area.demand_words + f" ({column})" * bool(column)
     outside = f", counting customers from outside {scenario.study_area.name or 'it'} too" * bool(scenario.study_area)
     if len(scenario.existing):
@@ -92,10 +94,10 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
         yield breaks_text(broken)
     if fit := SalesFit.of(scenario):
         yield (
-            f"The model is fitted to the sales of {len(fit.record.stores):,} of your stores. It misses a store that it "
-            f"has not seen by {fit.error:.0%} on average, where a rule of thumb misses by {fit.naive_error:.0%}."
+            f"The model is fitted to the sales of {len(fit.record.stores):,} of your stores. It typically misses a "
+            f"store that it has not seen by {fit.typical_error:.1%}, where a rule of thumb misses by "
+            f"{fit.naive_typical_error:.1%}."
         )
-        yield from ["That is no better, so do not trust the ranking of the sites."] * (fit.error >= fit.naive_error)
     elif fit_in_force(scenario):
         yield "The model is fitted to observed visits."
     else:

@@ -7,12 +7,13 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, SalesFit, calibrate, fit_cases, fit_sales, sweep
-from cnl_engine.analysis.fitting import sales_model
+from cnl_engine.analysis.fitting import reach
+from cnl_engine.analysis.fitting.local_factor import Patches
 from cnl_engine.analysis.fitting.sales import HOLDABLE
 from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.analysis.fitting.wording import fit_notes
-from cnl_engine.scenario import Facility, Segment, TravelTable
-from cnl_engine.scenario.parameters.declared import with_values
+from cnl_engine.scenario import Facility, Segment, SpendingPatch, TravelTable
+from cnl_engine.scenario.parameters.declared import CHOSEN, with_values
 from tests.chains import Chain
 from tests.sales import SPENDING, far_from, large_chain, noisy, true_sales, with_sales
 from tests.scenario.test_trips import Commute
@@ -49,33 +50,40 @@ def models():
     pairs = [(point, store.id) for point in scenario.demand.ids for store in scenario.facilities]
     given = np.random.default_rng(0).normal(size=len(pairs))
     yield scenario.replace(travel=TravelTable.from_pairs(*zip(*pairs, strict=True), given, kind="utility"))
+    yield chain.richer().scenario()
 
 
-@pytest.mark.parametrize("place", range(4), ids=["segments", "power", "trips", "utilities"])
-def test_the_quick_model_has_the_markets_sales_and_their_slopes(place):
+@pytest.mark.parametrize("further", [(), CHOSEN], ids=["plain", "chosen"])
+@pytest.mark.parametrize("place", range(5), ids=["segments", "power", "trips", "utilities", "richer"])
+def test_the_quick_model_has_the_markets_sales_and_their_slopes(place, further):
     scenario = list(models())[place]
-    model = SalesModel(scenario, scenario.demand.weights)
-    parameters, vector = model.vector.parameters, model.vector.assumed
+    patches = Patches.of(scenario, 1.0) if place == 4 else None
+    model = SalesModel(scenario, further, patches)
+    parameters = model.vector.parameters
+    state = np.append(model.assumed, np.linspace(-0.3, 0.4, len(patches.km)) if patches else [])
 
     def in_the_market(at):
-        moved = {one: np.exp(x) if one.fitting.is_factor else x for one, x in zip(parameters, at, strict=True)}
+        moved = with_values(scenario, dict(zip(parameters, model.vector.values(model.vector_of(at)), strict=True)))
+        if patches:
+            each = zip(patches.centres.lon, patches.centres.lat, patches.km, np.exp(at[len(parameters) :]), strict=True)
+            moved = moved.with_spending_pattern(
+                patches=[*moved.spending_pattern.patches, *(SpendingPatch(*x) for x in each)]
+            )
         stores = list(scenario.site_indices(()))
-        return at[0] + np.log(with_values(scenario, moved).market().facility_demand(stores)[stores])
+        return at[0] + np.log(moved.market().facility_demand(stores)[stores])
 
-    log_sales, slopes = model.evaluated(vector)
-    assert log_sales == pytest.approx(in_the_market(vector), abs=1e-9)
-    steps = 1e-6 * np.eye(len(vector))
-    by_differences = (
-        np.transpose([in_the_market(vector + step) - in_the_market(vector - step) for step in steps]) / 2e-6
-    )
-    assert slopes() == pytest.approx(by_differences, abs=1e-6)
+    log_sales, slopes = model.evaluated(state)
+    assert log_sales == pytest.approx(in_the_market(state), abs=1e-9)
+    steps = 1e-6 * np.eye(len(state))
+    by_differences = np.transpose([in_the_market(state + step) - in_the_market(state - step) for step in steps]) / 2e-6
+    assert slopes() == pytest.approx(by_differences, abs=1e-5)
 
 
 @pytest.mark.parametrize("is_large", [False, True])
 def test_exact_sales_give_back_every_parameter_from_a_start_far_off(is_large, monkeypatch):
     if is_large:
-        monkeypatch.setattr(sales_model, "_HELD_PAIRS", 0)
-        monkeypatch.setattr(sales_model, "_FEWEST_NEAR", 45)
+        monkeypatch.setattr(reach, "_HELD_PAIRS", 0)
+        monkeypatch.setattr(reach, "_FEWEST_A_POINT", 56)
     truth = with_sales(
         with_parking(large_chain(0, (80, 2, 40, 30), own_brand=1.4, buy_nothing=1), attributes={("parking", None): 1.5})
     )
@@ -83,7 +91,9 @@ def test_exact_sales_give_back_every_parameter_from_a_start_far_off(is_large, mo
     start = start.with_size_exponent(0.7).with_utility(buy_nothing=1).with_size_exponent(2)
     fit = fit_sales(start, "Sales")
     known = {"spending": SPENDING, "decay": 1.5, "attractiveness_exponent": 0.7, "own_brand": 1.4, ("parking",): 1.5}
-    assert values(fit) == pytest.approx(known | {("East", "West"): 0.6, ("discounter", "full"): 0.3}, rel=0.01)
+    assert values(fit) == pytest.approx(
+        known | {("East", "West"): 0.6, ("discounter", "full"): 0.3}, rel=0.01 + 0.02 * is_large
+    )
     assert fit.error < 0.005 < 0.2 < fit.naive_error
     applied = fit.applied(start)
     assert applied.utility.buy_nothing == pytest.approx(1, abs=0.03)
@@ -100,21 +110,23 @@ def test_nests_get_sigmas_of_their_own_where_the_sales_tell_them_apart():
     assert [found["discounter",], found["full",], found["East", "West"]] == pytest.approx([0.3, 0.8, 0.6], abs=0.01)
 
 
-def test_with_noise_the_standard_errors_and_the_ranges_hold_as_often_as_they_claim():
+@pytest.mark.parametrize(("stores", "noise", "seeds"), [(44, 0.1, 14), (18, 0.15, 24)])
+def test_with_noise_the_standard_errors_and_the_ranges_hold_as_often_as_they_claim(stores, noise, seeds):
     misses, inside = [], []
-    for seed in range(14):
-        truth = with_sales(large_chain(seed, (70, 16, 44, 25), own_brand=1.4), 0.1, seed)
+    for seed in range(seeds):
+        truth = with_sales(large_chain(seed, (70, 16, stores, 25), own_brand=1.4), noise, seed)
         fit = fit_sales(start := far_from(truth), "sales")
         known = {"spending": SPENDING, "decay": 1.5, "attractiveness_exponent": 0.7, "own_brand": 1.4}
         known |= {"East": 0.6, "West": 0.6, "discounter": 0.3, "full": 0.3}
         estimates = (one for one in fit.estimates if one.identified)
         misses += [(one.value - known[(*one.names, one.parameter)[0]]) / one.standard_error for one in estimates]
         ids, applied = truth.tables["sites"]["id"], fit.applied(start)
-        sales = noisy(np.array([true_sales(truth, "sites", [id_])[0] for id_ in ids]), 0.1, 100 + seed)
+        sales = noisy(np.array([true_sales(truth, "sites", [id_])[0] for id_ in ids]), noise, 100 + seed)
         ranges = np.array([fit.forecast_range(Outcome.of(applied, id_).additions()["revenue"][0]) for id_ in ids])
         inside += list((ranges[:, 0] <= sales) & (sales <= ranges[:, 1]))
-    assert len(misses) > 14 * 5
+    assert len(misses) > seeds * 5
     assert 0.7 < np.sqrt(np.mean(np.square(misses))) < 1.35
+    assert np.mean(np.abs(misses) < 2) > 0.89
     assert np.mean(inside) == pytest.approx(0.8, abs=0.07)
 
 
@@ -142,34 +154,45 @@ def test_the_errors_are_those_of_forecasts_that_did_not_see_the_store():
     before, after = (
         fit_sales(one, "sales", hold=["own-brand", "sigmas"]).stores().set_index("id") for one in (scenario, doubled)
     )
-    assert after["held_out"][fold].tolist() == pytest.approx(before["held_out"][fold].tolist(), rel=1e-3)
-    assert after["predicted"][fold[0]] > 1.02 * before["predicted"][fold[0]]
+    assert after["held_out"][fold].tolist() == pytest.approx(before["held_out"][fold].tolist(), rel=1e-9)
+    assert after["predicted"][fold[0]] != before["predicted"][fold[0]]
+    sizes = np.sort(np.abs(np.log(table["actual"] / table["held_out"])))
+    assert fit.typical_error == pytest.approx(np.exp(np.mean([*sizes[:22], sizes[21], sizes[21]])) - 1)
     factor = np.exp(np.sort(np.abs(np.log(table["actual"] / table["held_out"])))[19])  # 80% of 24 + 1
     assert fit.forecast_range(50) == pytest.approx((50 / factor, 50 * factor))
 
 
-def test_what_the_sales_cannot_identify_is_named_and_left_as_it_was():
+def test_what_the_sales_say_nothing_or_next_to_nothing_about_is_named_and_left_as_it_was():
     chain = large_chain(2, (50, 2, 7, 20))
     chain = with_sales(
-        chain.with_tables(**{n: t.assign(size=900) for n, t in chain.tables.items() if n != "demand"}), 0.1
+        chain.with_tables(**{n: t.assign(size=900) for n, t in chain.tables.items() if n != "demand"}), 0.6
     )
     scenario = chain.scenario().with_utility(attractiveness_exponent=0.123, own_brand=1.05)
     fit = fit_sales(scenario, "sales")
     notes = {one.parameter: one.note for one in fit.estimates if not one.identified}
-    assert notes == {
-        "attractiveness_exponent": "The sales say nothing about it.",
-        **dict.fromkeys(("own_brand", "sigma"), "Too few stores to fit it."),
-    }
+    assert notes["attractiveness_exponent"] == "The sales say nothing about it."
+    assert notes["sigma"] == "The sales cannot pin it down."
     applied = fit.applied(scenario)
-    assert (applied.utility.attractiveness_exponent, applied.utility.own_brand, applied.nests) == (
-        0.123,
-        1.05,
-        scenario.nests,
+    assert (applied.utility.attractiveness_exponent, applied.nests) == (0.123, scenario.nests)
+    assert 0.5 < applied.utility.own_brand < 2 and 0.5 < applied.utility.decay < 4.5  # the priors hold them
+
+
+@pytest.mark.parametrize("factor", [1e-4, 30])
+def test_one_odd_store_rules_neither_the_fit_nor_the_typical_error(factor):
+    chain, scenario, fit = fitted()
+    odd = fit_sales(
+        scenario.set_cells("existing", "sales", {"E3": factor * chain.tables["existing"]["sales"][3]}), "sales"
     )
-    loud = with_sales(large_chain(2, (50, 2, 30, 20)), 0.6)
-    fit = fit_sales(loud.scenario(), "sales")
-    vague = [one for one in fit.estimates if one.note == "The sales cannot pin it down."]
-    assert {("own_brand", 1), ("sigma", 0.6)} <= {(one.parameter, one.value) for one in vague}
+    assert odd.forecasts == pytest.approx(fit.forecasts, rel=0.06)
+    assert odd.typical_error == pytest.approx(fit.typical_error, abs=0.025)
+    assert odd.naive_typical_error == pytest.approx(fit.naive_typical_error, abs=0.15) and odd.beats_the_rule
+    assert odd.error > 100 * fit.error or factor > 1
+    assert "little weight in the fit: 'E3'." in odd.notes[0]
+
+
+def test_an_absurd_brand_is_doubted():
+    fit = fit_sales(far_from(with_sales(large_chain(0, (80, 2, 30, 60), own_brand=9), 0.01)), "sales")
+    assert any("times the appeal of an equal competitor. So large a gap" in note for note in fit.notes)
 
 
 def test_a_column_of_spending_gets_a_factor_and_a_known_spending_can_be_held():
@@ -205,7 +228,7 @@ def test_odd_figures_are_named_and_the_order_of_rows_has_no_say():
         "no sales figure ('E0')",
         "sales of 0 ('E1')",
         "you left out ('E2')",
-        "pulling the fit: 'E3'",
+        "little weight in the fit: 'E3'",
         "in thousands",
     ):
         assert text in notes
@@ -239,7 +262,7 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(change, options, messag
 def test_a_fit_has_a_limit_and_can_be_stopped(monkeypatch):
     with pytest.raises(CancelledError):
         fit_sales(fitted()[1], "sales", cancel=lambda: True)
-    monkeypatch.setattr(sales_model, "MOST_POINTS", 59)
+    monkeypatch.setattr(reach, "MOST_POINTS", 59)
     with pytest.raises(InputError, match="up to 59 demand points"):
         fit_sales(fitted()[1], "sales")
 

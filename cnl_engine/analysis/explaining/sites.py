@@ -43,7 +43,7 @@ class SiteExplanation(Brief):
     rank: int
     demand: float
     revenue: float | None
-    revenue_range: tuple[float, float] | None  # given a fit to sales
+    revenue_range: tuple[float, float] | None  # given a fit to sales; it allows for the site having been picked
     adds: Change  # what the plan loses without it
     payback: float | None  # years, on what it adds; inf for never
     sources: pd.DataFrame  # role, id, name and demand: who would have its customers otherwise, the largest first
@@ -103,7 +103,7 @@ def explain_sites(outcome: Outcome | Scenario, ids: Iterable[str] | None = None)
                 row["rank"],
                 row["demand"],
                 revenue,
-                fit.forecast_range(revenue) if fit and revenue is not None else None,
+                fit.picked_range(revenue) if fit and revenue is not None else None,
                 adds,
                 None if math.isnan(row.get("payback", math.nan)) else row["payback"],
                 _sources(scenario, gained, row["demand"]),
@@ -132,7 +132,7 @@ def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
     rows: list[tuple[str, str, str, float]] = [(one.role, one.id, place_name(scenario, one), x) for one, x in found]
     if (fresh := demand - gained.sum()) > 1e3 * least:
         rows.append(
-            ("", "", "Going directly" if scenario.derived.travel_costs.may_go_directly else "Buying nothing", fresh)
+            ("", "", "Going directly" if scenario.derived.travel_costs.may_go_directly else "Buying elsewhere", fresh)
         )
     table = pd.DataFrame(rows, columns=["role", "id", "name", "demand"]).astype({"demand": float})
     return table.sort_values("demand", ascending=False, ignore_index=True)

@@ -5,23 +5,22 @@ Stores are forecast by going through all of it without them, so no choice here h
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
 
+from cnl_engine.analysis.fitting.guesses import Guesses
 from cnl_engine.analysis.fitting.priors import Prior
-from cnl_engine.analysis.fitting.regression import FREEDOM, Regression, Solution, Years, by_unknown
+from cnl_engine.analysis.fitting.regression import Regression, Solution, Years, by_unknown
 from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario.parameters.declared import Decay, SizeExponent
+from cnl_engine.scenario.parameters.declared import Decay
 
-NESTS, OPENINGS = "No nests", "Past openings and closures"
+NESTS, OPENINGS = "Without the nests", "Past openings and closures"
 _STORES_A_SIGMA, _SPLIT_LEVEL = 4, 0.01  # for the F test that gives a family's nests sigmas of their own
 _NO_SLOPE = 1e-7
-_DECAYS_TRIED, _USUAL_EXPONENT = 8, 0.8
-_HARM = 1.0  # standard errors. Dropping every term that does not help forecasts worse: the verdicts are mostly noise
+CLEAR = 2.0  # standard errors. Dropping every term that does not help forecasts worse: the verdicts are mostly noise
 
 
 class Term(NamedTuple):
@@ -43,10 +42,7 @@ class Chosen(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Procedure:
-    model: SalesModel
-    start: Floats  # with every further term switched off
-    priors: tuple[Prior, ...]
-    trading: Floats | None
+    guesses: Guesses  # of the plain model, with every further term switched off
     terms: tuple[Term, ...] | None = None  # None for a plain fit
     years: Years | None = None
     sigmas: tuple[int, ...] = ()  # the places of those that are tried at 1
@@ -61,7 +57,7 @@ class Procedure:
             state = np.pad(best.state, (0, max(max(one.first for one in added) + 1 - len(best.state), 0)))
             state[[one.first for one in added]] = [one.centre for one in added]
             tried = regression.fitted(state, [*best.priors, *added])
-            is_kept = gain(best.left_out, tried.left_out) > -_HARM or bool(term.tells_of_openings and self.years)
+            is_kept = gain(best.left_out, tried.left_out) > -CLEAR or bool(term.tells_of_openings and self.years)
             trials.append(Trial(term.title, tried, is_kept))
             best = tried if is_kept else best
         if self.years:
@@ -71,56 +67,20 @@ class Procedure:
             state, priors = best.state.copy(), [one for one in best.priors if one.first not in self.sigmas]
             state[list(self.sigmas)] = 1.0
             tried = regression.fitted(state, priors, self.years)
-            # The nests are the analyst's, so they too go only if they do clear harm, and never if they are to be kept.
-            is_kept = gain(best.left_out, tried.left_out) > 2 * _HARM and len(priors) < len(best.priors)
+            # The nests too go only if they do clear harm, and never if they are to be kept as they are.
+            is_kept = gain(best.left_out, tried.left_out) > CLEAR and len(priors) < len(best.priors)
             trials.append(Trial(NESTS, tried, is_kept))
             best = tried if is_kept else best
         return Chosen(best, tuple(trials))
 
     def _plain(self, regression: Regression) -> Solution:
-        best = regression.fitted(self._first_guess(regression), self.priors)
-        for family in (one for one in self.priors if len(one.places) > 1):
+        best = self.guesses.best_fit(regression)
+        for family in (one for one in best.priors if len(one.places) > 1):
             apart = [family._replace(places=(place,)) for place in family.places]
             priors = [*(one for one in best.priors if one != family), *apart]
             if len(priors) <= len(regression.rows) // _STORES_A_SIGMA + 1 and _pays(regression, best, priors):
                 best = regression.fitted(best.state, priors)
         return best
-
-    def _first_guess(self, regression: Regression) -> Floats:
-        """The likeliest of a wide range of decays, so that a wrong assumption cannot trap the search."""
-        rows, decay = regression.rows, self._prior_of(self.model.vector.place(Decay()))
-
-        def loss(guess: tuple[Floats, Floats]) -> float:
-            misses = (regression.log_sales - guess[1])[rows]
-            off = (guess[0][decay.first] - decay.centre) / decay.spread if decay else 0.0
-            spread = np.abs(misses - np.median(misses)).mean() + 1e-9
-            return float(len(rows) * np.log(spread) + (FREEDOM + 1) / 2 * np.log1p(off**2 / FREEDOM))
-
-        state, forecast = min(self.guesses, key=loss)
-        state = state.copy()
-        if self._prior_of(self.model.spending):
-            state[self.model.spending] += np.median((regression.log_sales - forecast)[rows])
-        return state
-
-    @cached_property
-    def guesses(self) -> list[tuple[Floats, Floats]]:
-        """States, each with its forecasts. They owe nothing to the sales, so all rounds share them."""
-        place, states = self.model.vector.place, [self.start.copy()]
-        if decay := self._prior_of(place(Decay())):
-            values = [
-                np.clip(decay.centre, decay.low, decay.high),
-                *np.linspace(decay.low + 2.5, decay.high - 1, _DECAYS_TRIED),
-            ]
-            states = [self.start.copy() for _ in values]
-            for state, value in zip(states, values, strict=True):
-                state[decay.first] = value
-            if exponent := self._prior_of(place(SizeExponent())):
-                for state in states[1:]:
-                    state[exponent.first] = _USUAL_EXPONENT
-        return [(state, self.model.evaluated(state, self.trading)[0]) for state in states]
-
-    def _prior_of(self, place: int) -> Prior | None:
-        return next((one for one in self.priors if one.first == place), None)
 
 
 def heard(

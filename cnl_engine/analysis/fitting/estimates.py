@@ -76,4 +76,4 @@ def _note(scenario: Scenario, parameter: Parameter, prior: Prior, value: float, 
     if min(value - prior.low, prior.high - value) < 1e-3:
         return "It lies at the limit of what is tried."
     is_rough = error > parameter.fitting.tolerance / parameter.usual_step(scenario)
-    return "Rough: it rests partly on its starting value." * is_rough
+    return "Rough: partly its starting value." * is_rough

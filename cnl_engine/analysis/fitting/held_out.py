@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cnl_engine.analysis.fitting.accuracy import are_odd, typical_error
-from cnl_engine.analysis.fitting.choosing import NESTS, Chosen, Procedure, gain
+from cnl_engine.analysis.fitting.choosing import CLEAR, NESTS, Chosen, Procedure, gain
 from cnl_engine.analysis.fitting.regression import Regression, Solution
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.fitted import TermTrial
 
 _FOLDS, _MOST_THREADS = 10, 4
-_CLEAR = 2.0  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,6 @@ class HeldOut:
     def of(cls, procedure: Procedure, regression: Regression, say: Callable[[str], None]) -> "HeldOut":
         fold = _folds(len(regression.rows))
         parts = [replace(regression, rows=regression.rows[fold != one]) for one in range(fold.max() + 1)]
-        _ = procedure.guesses  # once, before the threads want them
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
             runs = [threads.submit(procedure.run, one) for one in (regression, *parts)]
             try:
@@ -55,6 +53,20 @@ class HeldOut:
                 self.actual[~is_out], forecast[~is_out]
             )
         return found
+
+    def solution(self) -> Solution:
+        """Of all stores. No standard error is less than the jackknife's, from how far the rounds' values differ.
+
+        The slopes alone understate them where the stores are few.
+        """
+        whole, rounds = self.whole.solution, [one.solution for one in self.rounds]
+        fitted = [{place for one in its.priors for place in one.places} for its in rounds]
+        widths = []
+        for one, variance in zip(whole.priors, np.diag(whole.covariance), strict=True):
+            values = [its.state[one.first] for its, places in zip(rounds, fitted, strict=True) if one.first in places]
+            jackknife = (len(rounds) - 1) * np.var(values) if values else 0.0
+            widths.append(np.sqrt(max(min(jackknife, 2 * one.spread**2) / variance, 1.0)))
+        return replace(whole, covariance=whole.covariance * np.outer(widths, widths))
 
     def by_rule_of_thumb(self, size: Floats) -> tuple[Floats, str]:
         """By the better of two, and its name."""
@@ -90,9 +102,9 @@ class HeldOut:
         errors = f"the typical miss is {typical_error(nested):.1%} with them and {typical_error(without):.1%} without"
         if trials[-1].is_kept:
             return f"The sales speak against the nests: {errors}. So each sigma is set to 1."
-        if (lead := gain(without, nested)) > _CLEAR:
+        if (lead := gain(without, nested)) > CLEAR:
             return f"The sales support the nests: {errors}."
-        if lead < -_CLEAR:
+        if lead < -CLEAR:
             return f"The sales do not support the nests: {errors}."
         return f"The sales neither support the nests nor rule them out: {errors}, which may be chance."
 

@@ -12,7 +12,7 @@ from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
 
 # For districts and for regions: a patch's spread in usual trips, and how far the logarithm of spending may well differ
-_SCALES = ((2.0, 0.15), (7.0, 0.25))
+_SCALES = ((2.0, 0.1), (7.0, 0.2))
 _MOST_PATCHES, _MOST_CELLS = 120, 15_000_000  # of each scale; and those × demand points
 _NO_EFFECT = 0.002
 

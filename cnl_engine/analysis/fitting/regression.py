@@ -196,7 +196,8 @@ class _Problem:
             return float(np.sqrt(influence[rows] @ influence[rows] / spare) / max(bend[rows].mean(), 0.3))
 
         scaled = slopes / self._by_kind(noise)[:, None]
-        return np.linalg.inv(scaled.T @ scaled + np.diag(linear.pull + _FLAT))
+        pull = linear.pull * np.where(self._is_firm, 1.0, 1 - 2 / FREEDOM)  # Student's variance exceeds its scale
+        return np.linalg.inv(scaled.T @ scaled + np.diag(pull + _FLAT))
 
     def _pull(self, squares: Floats) -> Floats:
         return np.where(self._is_firm, 1.0, _students_weight(squares / self._spread**2)) / self._spread**2

@@ -28,6 +28,11 @@ _USUAL_POWER, _DOUBT_OF_THE_POWER = 3.0, 0.7
 _USUAL_ELSEWHERE = 0.2  # of all spending
 _EXPONENTIAL = math.log(1e12)  # the power at which an offset decay is exponential
 _MOST_YEARS = 5
+_MOST_PAIRS = 50_000_000  # of a customer and a facility. Under an offset decay all of them matter to a solve
+_NO_OFFSET = (
+    "An offset decay was not tried: in so large a market its long trips would make solving slow. Set a longest trip to "
+    "have it tried."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,7 @@ class Richer:
     scenario: Scenario
     added: tuple[Parameter, ...] = ()
     patches: Patches | None = None
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, scenario: Scenario, hold: Collection[str]) -> "Richer":
@@ -53,11 +59,20 @@ class Richer:
             added += [SpendingPower((name,)) for name in names][: MOST_COLUMNS - len(scenario.spending_pattern.columns)]
         added = [one for one in added if one.value(scenario) is None]
         scenario = with_terms(scenario, added)
-        switches = [DecayOffset()] * (has_distances and utility.form == "exponential") + [BuyNothing()]
+        is_too_large = (
+            utility.cutoff is None and len(scenario.derived.market_demand) * len(scenario.facilities) > _MOST_PAIRS
+        )
+        may_have_offset = has_distances and utility.form == "exponential" and utility.decay_offset is None
+        switches = [DecayOffset()] * (may_have_offset and not is_too_large) + [BuyNothing()]
         for one in switches:
             if one.fitting.hold not in hold and one.value(scenario) is None:
                 scenario, added = one.changed(scenario, 1.0), [*added, one]
-        return cls(scenario, tuple(added), Patches.of(scenario, km) if km else None)
+        return cls(
+            scenario,
+            tuple(added),
+            Patches.of(scenario, km) if km else None,
+            (_NO_OFFSET,) * (may_have_offset and is_too_large),
+        )
 
     def switched_off(self, model: SalesModel) -> Floats:
         """The state that is the analyst's own model."""

@@ -10,8 +10,10 @@ import numpy as np
 
 from cnl_engine.analysis.contract import Analysis, Controls
 from cnl_engine.analysis.fitting.choosing import NESTS, Procedure, heard
+from cnl_engine.analysis.fitting.competitor_sales import absurd_competitors
 from cnl_engine.analysis.fitting.estimates import HELD, SILENT, VAGUE, estimates_of, rounded, untouched
 from cnl_engine.analysis.fitting.fit_model import TINY
+from cnl_engine.analysis.fitting.guesses import Guesses
 from cnl_engine.analysis.fitting.held_out import HeldOut, shift_to_the_total
 from cnl_engine.analysis.fitting.priors import assumed_priors
 from cnl_engine.analysis.fitting.regression import Regression, Years
@@ -152,9 +154,15 @@ def fit_sales(
     to_the_total = not choose_model and record.estimates[0].identified
     record, forecasts = _in_the_market(start, record, held_out, year.amounts, to_the_total)
     fitted = SalesFit(record, hold).applied(start)
-    notes += [*notes_on_dates(start), *on_kinds(start, record.estimates[0]), *on_age(fitted)]
-    notes += [*doubts(start, SalesFit(record))]
-    record = replace(record, notes=(*on_convergence(held_out), *year.notes, *notes), places=fitted.fitted.places)
+    notes = [
+        *doubts(start, SalesFit(record)),
+        *notes,
+        *notes_on_dates(start),
+        *on_kinds(start, record.estimates[0]),
+        *on_age(fitted),
+    ]
+    notes += [*absurd_competitors(fitted), *richer.notes]
+    record = replace(record, notes=(*on_convergence(held_out), *notes, *year.notes), places=fitted.fitted.places)
     fit = SalesFit(record, hold, leave_out, dict(zip(start.existing.ids, forecasts.tolist(), strict=True)))
     return FitSales(year.name, hold, leave_out, choose_model).bind(fit, scenario)
 
@@ -171,7 +179,7 @@ def _procedure(
     kept = {one.places: SILENT for one in silent} | {one.places: HELD for one in held}
     terms = tuple(richer.terms(model)) if choose_model else None
     free = tuple(one for one in priors if one not in held)
-    return Procedure(model, state, free, regression.trading, terms, years, sigmas), kept
+    return Procedure(Guesses.of(regression, state, free), terms, years, sigmas), kept
 
 
 def _record(
@@ -190,7 +198,7 @@ def _record(
         kept |= {
             one.places: "The forecasts are better without these nests." for one in nested if one not in solution.priors
         }
-    estimates, covariance = estimates_of(richer.scenario, model, solution, state, kept, richer.added)
+    estimates, covariance = estimates_of(richer.scenario, model, held_out.solution(), state, kept, richer.added)
     patches = richer.patches.with_factors(state[len(model.assumed) :]) if richer.patches else ()
     record = Fitted("sales", "", estimates, tuple(map(tuple, covariance.tolist())), patches=patches)
     return replace(record, terms=held_out.terms(), on_the_nests=held_out.on_the_nests(bool(start.nests)))

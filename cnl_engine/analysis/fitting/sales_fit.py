@@ -16,10 +16,12 @@ from cnl_engine.analysis.fitting.starting import before_the_fit, with_estimates
 from cnl_engine.analysis.fitting.wording import estimate_rows, term_rows
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.parameters.declared import parameter_of
 
 _NORMAL_8_IN_10 = 1.28  # standard errors
+_APPLIED: Cache[Scenario] = Cache()
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,18 @@ class SalesFit(Finding):
         start = before_the_fit(scenario, held)
         return with_record(start, with_estimates(start, self.record), self.record)
 
+    @property
+    def fitted_scenario(self) -> Scenario:
+        """Its own scenario, with this fit applied."""
+        return _APPLIED.get(self.scenario, self.record, lambda: self.applied(self.scenario))
+
     def table(self) -> pd.DataFrame:
         """The estimates."""
         return pd.DataFrame(map(vars, self.estimates))
 
     def rows(self) -> Sequence[Row]:
         """The estimates in the analyst's words."""
-        return estimate_rows(self.scenario, self.record)
+        return estimate_rows(self.fitted_scenario, self.record)
 
     def caveats(self) -> list[str]:
         return list(self.notes)

@@ -14,8 +14,9 @@ from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.edits.kinds import decay_of, spending_of
 from cnl_engine.scenario.fitted import FittedValue
 from cnl_engine.scenario.layer import joined, listed
-from cnl_engine.scenario.parameters.declared import AttributeFactor, Spending
+from cnl_engine.scenario.parameters.declared import AttributeFactor, OwnBrand, Spending
 
+_ABSURD_BRAND = 4.0
 _NOTABLE = 0.05  # of the chain's total
 
 
@@ -75,6 +76,13 @@ def doubts(start: Scenario, fit: SalesFit) -> Iterator[str]:
         yield (
             f"The model's total for these stores is {abs(gap):.0%} {'above' if gap > 0 else 'below'} your books. It "
             "forecasts the usual store at such a place, and a few exceptional ones move the total."
+        )
+    brand = next(one for one in fit.estimates if one.parameter == OwnBrand.kind)
+    if brand.identified and not 1 / _ABSURD_BRAND < brand.value < _ABSURD_BRAND:
+        yield (
+            f"Your stores have {brand.value:.2g} times the appeal of an equal competitor. So large a gap is seldom the "
+            "brand: it stands in for what the model lacks, such as sizes or formats. It also decides how much a new "
+            "store takes from your others, so do not trust that figure."
         )
     before = Spending().value(start)
     if start.money.spending is not None and not 0.2 < spending.value / before < 5:

@@ -6,7 +6,7 @@ from typing import Any
 from cnl_engine.analysis.fitting.applying import is_edited_since, was_set
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue, TermTrial
-from cnl_engine.scenario.parameters.declared import parameter_of
+from cnl_engine.scenario.parameters.declared import LocalSpending, parameter_of
 
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
 TERMS_HELP = (
@@ -22,13 +22,15 @@ def fit_notes(scenario: Scenario, record: Fitted) -> list[str]:
 
 
 def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, Any]]:
+    """`scenario` has the fit applied."""
+
     def number(value: float, digits: int) -> str:
-        return f"{value:,.0f}" if value >= 1000 else f"{float(f'{value:.{digits}g}'):g}"
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{float(f'{value:.{digits}g}'):g}"
 
     def fate(one: FittedValue) -> str:
         return "Fitted" if one.identified else "Rough" if was_set(record, one) else "Left as it was"
 
-    return [
+    rows: list[dict[str, Any]] = [
         {
             "Parameter": parameter_of(one).title(scenario),
             "Value": number(one.value, 3) + (f" ± {number(one.standard_error, 2)}" if one.standard_error else ""),
@@ -37,18 +39,21 @@ def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, Any]]:
         }
         for one in record.estimates
     ]
+    if record.patches and record.source == "sales":
+        meaning = LocalSpending().meaning(scenario, record.patches)
+        rows.append({"Parameter": LocalSpending.heading, "Value": "", "Meaning": meaning, "Result": "Fitted."})
+    return rows
 
 
 def term_rows(terms: Sequence[TermTrial], error: float, naive_error: float) -> list[dict[str, str]]:
     """Of a fit to sales: the rule of thumb, each model that was tried, and the chosen one."""
     rows = []
     before = naive_error
-    for place, one in enumerate(terms):
+    for one in terms:
         bought = f"{100 * (before - one.error):+.1f} points".replace("-0.0", "+0.0").replace("-", "−")
-        title = one.term if not place else f"+ {one.term}"
         rows.append(
             {
-                "Model": title,
+                "Model": one.term,
                 "Typical miss": f"{one.error:.1%}",
                 "Bought": bought,
                 "Kept": "yes" if one.is_kept else "no",

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.contract import records
+from cnl_engine.analysis.fitting.sales_fit import distrust
 from cnl_engine.analysis.outcome.among import among_json, among_text
 from cnl_engine.analysis.outcome.at_the_edge import AtTheEdge, at_the_edge
 from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
@@ -81,7 +82,8 @@ class Outcome(Valuation):
 
     def summary(self) -> str:
         plan = f"The plan: {plan_text(self.scenario, self.plan, MOST_NAMES) or 'no change'}."
-        return "\n".join(filter(None, [*self.headlines(), counted_by_spending(self.scenario.spending_pattern), plan]))
+        counting = counted_by_spending(self.scenario.spending_pattern)
+        return "\n".join(filter(None, [distrust(self.scenario), *self.headlines(), counting, plan]))
 
     def headlines(self) -> list[str]:
         """The verdict and the share; then the net gain and the money, where the scenario has those; then `among`."""
@@ -130,6 +132,7 @@ class Outcome(Valuation):
         content = self.plan_json() | (result_json(self.result) if self.result else {})
         content |= {"among": among_json(self.scenario)} if self.among else {}
         content |= {name: records(table.drop(columns="name")) for name, table in tables.items()}
+        content |= {"distrust": warning} if (warning := distrust(self.scenario)) else {}
         content |= {"counted_by_spending": True} if self.scenario.spending_pattern else {}
         if area := self.scenario.study_area:
             inside = {"demand": self.studied_demand, "captured": self.share * self.studied_demand}

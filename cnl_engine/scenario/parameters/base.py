@@ -36,11 +36,10 @@ class Fitting(NamedTuple):
     acts_on: Literal["spending", "demand", "trips", "appeal", "nests"]
     hold: str  # its name among what a fit to sales can keep as it is
     hold_label: str
-    tolerance: float  # the largest standard error at which sales have identified it
+    tolerance: float  # the standard error beyond which a fit to sales calls it rough
     doubt: float  # the prior: how far off an assumed value may well be
     is_factor: bool = False
     by_visits: bool = True  # whether visits fit it too
-    turn: int = 2  # scarce stores are spent on the lowest first
     limits: tuple[float, float] = (0.0, math.inf)  # of any fit or draw
     is_chosen: bool = False  # fitted only where the model is chosen too
 

@@ -30,7 +30,7 @@ class Spending(Parameter):
 
     kind, stamp_part, words = "spending", "spending", "the spending"
     moves_visits = False
-    fitting = Fitting("spending", "spending", "Spending", math.inf, math.inf, is_factor=True, by_visits=False, turn=0)
+    fitting = Fitting("spending", "spending", "Spending", math.inf, math.inf, is_factor=True, by_visits=False)
 
     def value(self, scenario: Scenario) -> float:
         return scenario.money.spending_factor if self._is_column(scenario) else float(scenario.money.spending or 1)
@@ -69,7 +69,7 @@ class Decay(Parameter):
         "Distance decay",
         "The same as a rate, for each {unit} if exponential. The higher, the more people stay near home.",
     )
-    fitting = Fitting("trips", "decay", "Distance", tolerance=0.35, doubt=0.7, is_factor=True, turn=1)
+    fitting = Fitting("trips", "decay", "Distance", tolerance=0.35, doubt=0.7, is_factor=True)
     swept = Swept("decay", "decay", "How appeal falls with distance (decay) ×", words)
 
     def meaning(self, scenario: Scenario, value: float) -> str:
@@ -201,7 +201,7 @@ class OwnBrand(Parameter):
     heading, export_heading = "Your brand", "Own-brand effect"
     flag = Flag("--own-brand", "A factor on the appeal of your stores and new sites.")
     box = Box(heading, "Of your stores and new sites, against an equal competitor.", panel="appeal")
-    fitting = Fitting("appeal", "own-brand", heading, 0.25, 0.4, is_factor=True, by_visits=False, turn=3)
+    fitting = Fitting("appeal", "own-brand", heading, 0.25, 0.4, is_factor=True, by_visits=False)
 
     def meaning(self, scenario: Scenario, value: float) -> str:
         return f"{value:.2f} times the appeal of an equal competitor"
@@ -365,7 +365,7 @@ class LocalSpending(Parameter):
 class Sigma(Parameter):
     kind, stamp_part, words = "sigma", "sigmas", "how alike the nests are"
     has_number_in_meaning = False
-    fitting = Fitting("nests", "sigmas", words.capitalize(), 0.15, 0.25, turn=4, limits=(LOWEST_SIGMA, 1.0))
+    fitting = Fitting("nests", "sigmas", words.capitalize(), 0.15, 0.3, limits=(LOWEST_SIGMA, 1.0))
     swept = Swept("sigma", "sigmas", "Difference within nests (sigma) ×", "the difference within nests (sigma)")
 
     @classmethod
