@@ -20,6 +20,7 @@ from cnl_engine.analysis.fitting.observed_visits import Visits
 from cnl_engine.cli.visits_output import print_visits_fit
 from cnl_engine.io import open_scenario, save_scenario
 from cnl_engine.scenario import Facility, Nest
+from tests.analysis.test_every_analysis import FEATURES, REFUSALS
 from tests.chains import Chain, km
 
 PLAIN = {"sigmas": {}, "factor": 1.0}
@@ -66,6 +67,9 @@ def test_the_true_terms_are_chosen_and_applied(rich):
     # A true model is left with the noise of the draws: half a chi-square with one degree for each free cell.
     assert calibration.choice.error == pytest.approx(18 / 2 / 3000, rel=0.2)
     assert applied.fitted.terms == calibration.choice.terms
+    for one, variance in zip(applied.fitted.estimates, np.diag(applied.fitted.covariance), strict=True):
+        if one.parameter in ("decay", "decay_offset", "trait"):  # whose logarithms the record has
+            assert np.sqrt(variance) == pytest.approx(one.standard_error / one.value)
 
 
 def test_fitting_again_after_apply_gives_the_same_figures(rich, tmp_path):
@@ -145,6 +149,22 @@ def test_no_choice_sees_the_origins_on_which_it_is_judged(monkeypatch):
     assert choice.terms[1].error < choice.error == choice.plain_error
 
 
+def test_the_visits_of_a_hidden_fold_have_no_say_in_the_choice_without_it(monkeypatch):
+    truth, judged = Chain.random(1, offset=1.0, decay=2.5, **PLAIN), []
+    scenario = truth.scenario().replace(visits=truth.visits())
+    hidden = np.array(scenario.demand.ids)[Visits.of(scenario).shuffled(scenario)[::5]]
+    odd = truth.visits()["count"].where(
+        ~truth.visits()["origin"].isin(hidden), replace(truth, decay=1).visits()["count"]
+    )
+    monkeypatch.setattr(visit_terms, "helps", lambda before, after, sent: judged.append(before))
+    firsts = []
+    for visits in (truth.visits(), truth.visits().assign(count=odd)):
+        judged.clear()
+        calibrate(scenario.replace(visits=visits), choose_model=True)
+        firsts.append(next(before for before in judged if len(before) == 32))
+    assert firsts[0] == pytest.approx(firsts[1], rel=0.01)
+
+
 def test_a_kind_that_few_can_reach_is_pulled_toward_1():
     truth = Chain.random(0, (60, 2, 5, 14), attributes={("format", "full"): 3.0}, **PLAIN)
     rivals = truth.tables["competitors"]
@@ -215,7 +235,12 @@ def test_spread_demand_is_thinned_too(large, among, monkeypatch):
     assert len(scenario.derived.customers.layer) > 200
     thinned = calibrate(scenario, among=among).fits["CNL"]
     monkeypatch.setattr(observed_visits, "MOST_WHOLE", 10**7)
-    whole = calibrate(scenario, among=among).fits["CNL"]
+    calibration = calibrate(scenario, among=among)
+    whole, applied = calibration.fits["CNL"], calibration.applied(scenario)
+    if among is None:
+        of_parts = applied.market().probabilities(applied.site_indices(()))[:, 1:]
+        exact = np.transpose([applied.derived.customers.mean_by_area(column) for column in of_parts.T])
+        assert whole.log_likelihood == pytest.approx(xlogy(large[2], exact).sum())
     assert thinned.log_likelihood == pytest.approx(whole.log_likelihood, rel=2e-3)
     assert thinned.estimates[0].value == pytest.approx(whole.estimates[0].value, rel=0.02)
 
@@ -239,3 +264,13 @@ def test_the_limits_are_told(large, monkeypatch, module, limit, value, message):
     monkeypatch.setattr(module, limit, value)
     with pytest.raises(InputError, match=message):
         calibrate(large[1])
+
+
+@pytest.mark.parametrize("feature", [one for one in FEATURES if (FitVisits.name, one) not in REFUSALS])
+def test_a_model_is_chosen_and_applied_with_every_feature(feature, streets):
+    scenario = FEATURES[feature](streets)
+    calibration = calibrate(scenario, choose_model=True)
+    assert calibration.choice.error <= 1.05 * calibration.choice.plain_error + 1e-6
+    assert fit_in_force(applied := calibration.applied(scenario))
+    assert not calibration.is_out_of_date(applied)
+    assert not calibration.caveats()

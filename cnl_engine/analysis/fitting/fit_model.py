@@ -152,16 +152,6 @@ def open_membership(scenario: Scenario) -> Floats:
     return np.vstack([membership, *[np.array(scenario.market_nests) == NOTHING] * 2])
 
 
-def trips_to_stores(scenario: Scenario, points: Ints) -> tuple[Floats, Floats]:
-    """(customers, open stores): the costs, and the utility at a decay of 1, which is -inf where nobody goes."""
-    costs_to = scenario.derived.travel_costs.of_customers.costs_to
-    ours, theirs = (costs_to(role).cells(points, np.arange(len(scenario.layer(role)))) for role in OPEN)
-    costs, utility = np.hstack([ours, theirs]), scenario.utility
-    if scenario.derived.travel_costs.are_utilities:
-        return costs, np.where(np.isnan(costs), -np.inf, costs)
-    return costs, np.hstack([utility.of_trips(ours, 1.0), utility.of_trips(theirs, 1.0, competitors=True)])
-
-
 def has_no_size(scenario: Scenario) -> np.ndarray:
     """For each open store, where sizes count."""
     sizes = np.concatenate([scenario.attractiveness(role) for role in OPEN])

@@ -15,6 +15,7 @@ from cnl_engine.model.utility import Floats, Ints, sums_by
 from cnl_engine.scenario import ALONE, Scenario
 
 _PAIRS_AT_ONCE, _SLOPES_AT_ONCE = 100_000, 8_000_000
+_NEGLIGIBLE = 1e-20  # information, for each visit
 
 
 class Likelihood:
@@ -128,8 +129,13 @@ class _SomeOrigins:
         if self._log_reaching is None:  # the choice is among the counted facilities
             mean = sparse.csr_array((probability, (origin, np.arange(len(origin)))), (len(weights), len(origin)))
             slopes -= (mean @ slopes)[origin]
-        slopes *= np.sqrt((weights * self._sent)[origin] * probability)[:, None]
-        return slopes.T @ slopes
+        expected = (weights * self._sent)[origin] * probability
+        information = np.diag(np.einsum("f,fp,fp->p", expected, slopes, slopes))
+        # Of hundreds of sigmas, few matter to these origins.
+        heard = np.flatnonzero(information.diagonal() > _NEGLIGIBLE * expected.sum())
+        slopes = slopes[:, heard] * np.sqrt(expected)[:, None]
+        information[np.ix_(heard, heard)] = slopes.T @ slopes
+        return information
 
     def _probabilities(self, choice: SlopedChoice) -> tuple[Floats, Floats]:
         """Each flow's among the counted facilities, and each counted entry's part of its flow."""

@@ -107,7 +107,7 @@ class VisitsModel:
         neutral = vector.of([one.start(trip) for one in vector.parameters])
         for place, one in vector.acting_on("appeal").items():
             if vector.is_log[place]:
-                neutral[place] = 0.01 / np.abs(one.levels(self.scenario)).max().clip(1e-9)
+                neutral[place] = 0.01 / (np.abs(one.levels(self.scenario)).max() or 1.0)
         return np.where([one.fitting.by_visits for one in vector.parameters], neutral, vector.assumed)
 
     def _fitted(
