@@ -8,6 +8,8 @@ import pytest
 
 from cnl_engine import InputError
 from cnl_engine.analysis import CompetitorSales, absurd_competitors
+from cnl_engine.analysis.fitting.competitor_doubts import floor_areas
+from cnl_engine.io import read_layer
 from cnl_engine.scenario import Format
 from cnl_engine.scenario.fitted import StoreSales
 from tests.chains import LAYERS, Chain
@@ -120,3 +122,12 @@ def test_it_needs_competitors():
     assert absurd_competitors(alone) == []
     with pytest.raises(InputError, match="no competitors"):
         CompetitorSales().run(alone)
+
+
+def test_floor_areas_are_compared_in_the_competitors_unit():
+    own, rivals = (
+        read_layer(CHAIN.tables[role].rename(columns={"size": f"sales area {unit}"}), role)
+        for role, unit in (("existing", "sq ft"), ("competitors", "m2"))
+    )
+    ours, _, unit = floor_areas(own, rivals)
+    assert (unit, list(ours)) == ("m²", pytest.approx(list(0.3048**2 * CHAIN.tables["existing"]["size"])))

@@ -243,3 +243,22 @@ def test_the_command_reads_a_history_with_a_row_for_each_year(tmp_path, capsys):
         main(["past-openings", *files, f"--join=competitors={tmp_path}/sales.csv", "--first-year=2019", "--json"])
     answer = json.loads(capsys.readouterr().out)
     assert answer["years"] == [2019, 2020, 2021] and answer["multiple"] > 0 and answer["table"] and answer["changes"]
+
+
+def test_an_event_touches_stores_only_in_the_years_that_feel_it():
+    found = ASKED.run(with_history(dated(plain(), {"C3": "2018-05-01", "C4": "2021-01-01"})).scenario())
+    touched = found.changes[found.changes["is_touched"]]
+    events = {year: set(rows["main_event"]) for year, rows in touched.groupby("year")}
+    first, second = {"opening: competitors C3"}, {"opening: competitors C4"}
+    assert events == {2018: first, 2019: first, 2021: second}
+
+
+def test_a_remote_village_goes_far_once_its_only_store_has_closed():
+    chain = plain(sigmas={})
+    rivals, demand = chain.tables["competitors"], chain.tables["demand"]
+    chain = chain.with_tables(
+        demand=pd.concat([demand, demand[:1].assign(id="Village", lat=52.9)], ignore_index=True),
+        competitors=pd.concat([rivals, rivals[:1].assign(id="Shop", lat=52.9)], ignore_index=True),
+    )
+    expected = yearly_sales(chain := dated(chain, closed={"Shop": "2019-01-01"}))
+    np.testing.assert_allclose(SPENDING * modelled(with_history(chain, expected).scenario()), expected, 1e-5)

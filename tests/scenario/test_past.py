@@ -56,6 +56,8 @@ def test_the_part_of_a_span_follows_from_the_dates(opening, closing):
         {"name": ["a", "b", "c"]},
         {"opens": ["08:00", "09:00", "7:30"], "closes": ["10:00", "12:00", "20:00"]},
         {"opens": ["0800", "0900", "0730"], "closes": ["2000", "2000", "1900"]},
+        {"open": ["Mo-Fr 8-20", "8.30-20.00", "0900-2030"], "closed": ["12:00-13:00", "12-14", "1 pm to 2 pm"]},
+        {"closing date": [None, None, None]},
         {"closed": ["9999-12-31", "1900-01-01", "01/01/1970"]},
         {"open": ["yes", "no", "yes"]},
         {"reopened": ["2020-06-01", None, None]},
@@ -72,6 +74,17 @@ def test_cells_that_are_no_dates_are_named_and_passed_over():
     assert dates.part(2021, 2022) == pytest.approx([1, 1, 1])
     assert "In 'opened', 1 cell cannot be read as a date, such as 'soon' for 'C0'" in dates.notes[0]
     assert dates.notes[1:] == ("A closing date before the opening date was passed over: 'C2'.",)
+
+
+def test_a_column_of_dates_without_any_is_named_too():
+    assert "2 cells cannot be read" in dates_of(layer(opening_date=["spring", "tbc"])).notes[0]
+
+
+@pytest.mark.parametrize(
+    "cell", ["2020-07", "07-2020", "15-07-2020", "15.07.20", "Jul-20", "7/20", "20200715", "44027"]
+)
+def test_a_date_may_be_written_in_many_ways(cell):
+    assert dates_of(layer(opened=[cell, None, None])).opened[0] == pytest.approx(2020.54, abs=0.01)
 
 
 def test_orders_at_the_ends_of_the_data_are_no_events():
@@ -205,3 +218,19 @@ def test_a_closing_date_warns_once_it_has_passed():
 def test_an_old_last_order_warns_too():
     scenario = market(competitors={"last_order": ["2021-12-30", "2020-03-01", "2021-12-01"]})
     assert any("('last_order' is '2020-03-01'): 'C1'." in one.message for one in scenario.mendable_warnings())
+
+
+def test_one_new_store_takes_over_from_just_one():
+    three = layer(lat=[52.6] * 3, opened=[None, None, "2020-09-01"], closed=["2020-06-01", "2020-08-01", None])
+    assert list(dates_of(three).successor) == [-1, 2, -1]
+
+
+def test_a_missing_figure_closes_no_store_where_closures_are_listed():
+    own = by_year([10, 10, 10], [10, 10, 10], [10, 10, 10], [10, 10, NAN], [10, 5, NAN])
+    past = past_of(market(own | {"closed": [*[None] * 4, "2019-07-01"]}), "sales 2020")
+    assert list(past.trading[3:5, -1]) == [1, 0]
+
+
+def test_the_chains_growth_is_no_part_of_a_first_year():
+    own = by_year([100, 100, 200], [100, 100, 200], [100, 100, 200], [NAN, 50, 200])
+    assert past_of(market(own), "sales").trading[3] == pytest.approx([0, 0.5, 1])

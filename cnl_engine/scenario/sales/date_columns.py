@@ -28,10 +28,13 @@ _CLOSED = (
 )
 AN_EVENT = re.compile(rf"({_ON} )*({_OPENED}|(?P<closed>{_CLOSED}))( {_ON})*")
 _A_CLOCK = re.compile(r"(?i)[0-2]?\d([:.h][0-5]\d(:\d\d)?)? ?([ap]m|h|uhr)?")
+_HOUR = r"[0-2]?\d([:.h][0-5]\d)? ?([ap]m|h)?"
+_HOURS = re.compile(rf"(?i)\D*({_HOUR} ?(-|–|to|bis) ?{_HOUR}|[0-2]\d[03]0 ?[-–] ?[0-2]\d[03]0)(?![-/.\d]).*")
 _A_BARE_CLOCK = re.compile(r"[0-2]?\d[03]0")  # 2000 may be eight in the evening
 _NO_DATE = re.compile(r"(?i)\W*(n\W*a|nat|null|none|no|false|open|active|trading|0+)?\W*")
 # What databases write in place of an empty date.
 _A_FILLER = re.compile(r".*\b(9999|2999|1899|1753|0001|0000)\b.*|(19(00|70)\W01\W01|0?1\W0?1\W19(00|70))\b.*")
+_OF_DATES = re.compile(r"dat(e|um)|fecha|year|jahr|since")  # other headers may be those of hours or of flags
 _EXCELS_DAY_0 = date(1899, 12, 30)
 _BETWEEN_ORDERS = 0.25  # years, for which a store that trades may order nothing
 
@@ -55,7 +58,7 @@ class DateColumn:
 
 def date_columns(table: pd.DataFrame) -> list[DateColumn]:
     """Without the first and last orders that only show where the data begin and end."""
-    found = [(column, event) for column, event in _read(table) if column.times]
+    found = [(column, event) for column, event in _read(table) if column.times or _OF_DATES.search(event[0])]
     of_orders = [one for one, event in found if (event["first"] or event["last"]) and 2 * len(one.times) > len(table)]
     if not of_orders:
         return [column for column, _ in found]
@@ -89,7 +92,7 @@ def times_in(texts: tuple[str, ...]) -> dict[int, Time]:
     found = {
         row: mention_in(header_words(text))
         for row, text in enumerate(plain)
-        if text and not _A_CLOCK.fullmatch(text) and not _A_FILLER.fullmatch(text)
+        if text and not any(form.fullmatch(text) for form in (_A_CLOCK, _HOURS, _A_FILLER))
     }
     dated = {row: mention.days for row, (mention, _) in found.items() if mention and mention.days}
     times = {row: (in_years(day),) * 2 for row, day in zip(dated, days_of(list(dated.values())), strict=True)}

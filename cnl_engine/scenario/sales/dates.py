@@ -90,7 +90,7 @@ def dates_of(layer: Layer) -> Dates:
         notes.append(f"A closing date before the opening date was passed over: {names}.")
     closed[is_reversed | (closed <= reopened)] = np.nan
     xyz = Places.of(layer.lon, layer.lat).xyz if layer.has_places else np.full((len(layer), 3), np.nan)
-    lists_closures = any(column.is_closing for column in columns)
+    lists_closures = any(column.is_closing and column.times for column in columns)
     opened[np.isnan(opened)], closed[np.isnan(closed)] = -np.inf, np.inf
     return Dates(opened, closed, xyz, lists_closures, tuple(notes))
 
