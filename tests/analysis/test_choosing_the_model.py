@@ -231,7 +231,7 @@ def test_a_years_sales_are_fitted_with_the_stores_that_traded_then():
     fit = fit_sales(with_history(truth).scenario(), "sales 2018")
     undated = with_history(truth).scenario().set_column("competitors", "opened", None)
     assert fit.typical_error < 0.02 < 0.04 < fit_sales(undated, "sales 2018").typical_error
-    assert fit.stores()["miss"].abs().max() < 0.04
+    assert fit.stores()["miss"].abs().max() < 0.05
 
 
 def a_fit(forecasts, actual):

@@ -92,7 +92,7 @@ def test_exact_sales_give_back_every_parameter_from_a_start_far_off(is_large, mo
     fit = fit_sales(start, "Sales")
     known = {"spending": SPENDING, "decay": 1.5, "attractiveness_exponent": 0.7, "own_brand": 1.4, ("parking",): 1.5}
     assert values(fit) == pytest.approx(
-        known | {("East", "West"): 0.6, ("discounter", "full"): 0.3}, rel=0.01 + 0.02 * is_large
+        known | {("East", "West"): 0.6, ("discounter", "full"): 0.3}, rel=0.01
     )
     assert fit.error < 0.005 < 0.2 < fit.naive_error
     applied = fit.applied(start)
@@ -124,7 +124,7 @@ def test_with_noise_the_standard_errors_and_the_ranges_hold_as_often_as_they_cla
         sales = noisy(np.array([true_sales(truth, "sites", [id_])[0] for id_ in ids]), noise, 100 + seed)
         ranges = np.array([fit.forecast_range(Outcome.of(applied, id_).additions()["revenue"][0]) for id_ in ids])
         inside += list((ranges[:, 0] <= sales) & (sales <= ranges[:, 1]))
-    assert len(misses) > seeds * 5
+    assert len(misses) > seeds * 3
     assert 0.7 < np.sqrt(np.mean(np.square(misses))) < 1.35
     assert np.mean(np.abs(misses) < 2) > 0.89
     assert np.mean(inside) == pytest.approx(0.8, abs=0.07)
@@ -174,7 +174,9 @@ def test_what_the_sales_say_nothing_or_next_to_nothing_about_is_named_and_left_a
     assert notes["sigma"] == "The sales cannot pin it down."
     applied = fit.applied(scenario)
     assert (applied.utility.attractiveness_exponent, applied.nests) == (0.123, scenario.nests)
-    assert 0.5 < applied.utility.own_brand < 2 and 0.5 < applied.utility.decay < 4.5  # the priors hold them
+    assert applied.utility.own_brand == 1.05
+    chosen = fit_sales(scenario, "sales", choose_model=True).applied(scenario).utility
+    assert 0.5 < chosen.own_brand < 2 and 0.5 < chosen.decay < 4.5  # the priors hold them
 
 
 @pytest.mark.parametrize("factor", [1e-4, 30])

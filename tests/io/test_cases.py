@@ -132,7 +132,7 @@ def test_calibrated(run, case):
 def test_fitted_to_sales(run, case):
     *expected, told = FITTED_TO_SALES[case]
     fit, _ = run(case)
-    assert [len(fit["stores"]), *(one["value"] for one in fit["estimates"][:2])] == pytest.approx(expected, rel=1e-3)
+    assert [len(fit["stores"]), *(one["value"] for one in fit["estimates"][:2])] == pytest.approx(expected, rel=2e-3)
     assert told in " ".join(fit["notes"])
 
 

@@ -3,7 +3,7 @@
 Stores are forecast by going through all of it without them, so no choice here has seen a store that it is judged on.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from cnl_engine.scenario.parameters.declared import Decay
 
 NESTS, OPENINGS = "Without the nests", "Past openings and closures"
 _STORES_A_SIGMA, _SPLIT_LEVEL = 4, 0.01  # for the F test that gives a family's nests sigmas of their own
+_UNLEARNT, _UNMOVED = 0.9, 0.25  # of a prior's spread: a standard error and a move that show that nothing was learnt
 _NO_SLOPE = 1e-7
 CLEAR = 2.0  # standard errors. Dropping every term that does not help forecasts worse: the verdicts are mostly noise
 
@@ -37,7 +38,8 @@ class Trial(NamedTuple):
 
 class Chosen(NamedTuple):
     solution: Solution
-    trials: tuple[Trial, ...]  # the plain model first; none unless the model is chosen
+    with_the_vague: Solution  # before the unknowns that the sales cannot pin down went back to their values
+    trials: tuple[Trial, ...] = ()  # the plain model first; none unless the model is chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Procedure:
     def run(self, regression: Regression) -> Chosen:
         best = self._plain(regression)
         if self.terms is None:
-            return Chosen(best, ())
+            return Chosen(_without_the_rough(regression, best), best)
         trials = [Trial("Distance, size, brand and nests" if self.sigmas else "Distance, size and brand", best, True)]
         for term in self.terms:
             added = term.priors(best.state)
@@ -71,7 +73,12 @@ class Procedure:
             is_kept = gain(best.left_out, tried.left_out) > CLEAR and len(priors) < len(best.priors)
             trials.append(Trial(NESTS, tried, is_kept))
             best = tried if is_kept else best
-        return Chosen(best, tuple(trials))
+        untouched = [
+            one
+            for one, error, move in _learnt(regression, best)
+            if error > _UNLEARNT * one.spread and move < _UNMOVED * one.spread
+        ]
+        return Chosen(_leaving(regression, best, untouched, self.years), best, tuple(trials))
 
     def _plain(self, regression: Regression) -> Solution:
         best = self.guesses.best_fit(regression)
@@ -81,6 +88,38 @@ class Procedure:
             if len(priors) <= len(regression.rows) // _STORES_A_SIGMA + 1 and _pays(regression, best, priors):
                 best = regression.fitted(best.state, priors)
         return best
+
+
+def _without_the_rough(regression: Regression, fitted: Solution) -> Solution:
+    """A plain fit changes a value only if the sales pin it down, or rule out the one that it had.
+
+    The decay goes last, since giving up another parameter may pin it down.
+    """
+    decay = regression.model.vector.place(Decay())
+    while rough := [
+        (one.first != decay, error / one.tolerance, one)
+        for one, error, move in _learnt(regression, fitted)
+        if error > one.tolerance and move < CLEAR * error
+    ]:
+        fitted = _leaving(regression, fitted, [max(rough)[-1]], None)
+    return fitted
+
+
+def _learnt(regression: Regression, fitted: Solution) -> Iterator[tuple[Prior, float, float]]:
+    """Each parameter's unknown, its standard error, and how far it is from the value that it had."""
+    assumed = regression.model.assumed
+    for one, variance in zip(fitted.priors, np.diag(fitted.covariance), strict=True):
+        if one.first < len(assumed) and not one.is_switched_on:
+            yield one, float(np.sqrt(variance)), abs(fitted.state[one.first] - assumed[one.first])
+
+
+def _leaving(regression: Regression, fitted: Solution, left: Sequence[Prior], years: Years | None) -> Solution:
+    """With these unknowns at the values that they had."""
+    if not left:
+        return fitted
+    state, places = fitted.state.copy(), [place for one in left for place in one.places]
+    state[places] = regression.model.assumed[places]
+    return regression.fitted(state, [one for one in fitted.priors if one not in left], years)
 
 
 def heard(

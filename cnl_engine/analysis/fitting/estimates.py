@@ -15,20 +15,6 @@ from cnl_engine.scenario.parameters.base import Parameter
 from cnl_engine.scenario.parameters.declared import Spending
 
 SILENT, VAGUE, HELD = "The sales say nothing about it.", "The sales cannot pin it down.", "You asked to keep it."
-_UNLEARNT, _UNMOVED = 0.9, 0.25  # its standard error and its move, as parts of the prior's spread
-
-
-def untouched(model: SalesModel, solution: Solution, added: Collection[Parameter]) -> list[Prior]:
-    """The unknowns that the sales have hardly moved or narrowed. They may as well keep the value that they had."""
-    found = []
-    for one, variance in zip(solution.priors, np.diag(solution.covariance), strict=True):
-        if one.first < len(model.assumed) and model.vector.parameters[one.first].fitting.acts_on != "spending":
-            parameter = model.vector.parameters[one.first]
-            moved = abs(solution.state[one.first] - model.assumed[one.first])
-            is_switched_on = parameter in added and not parameter.names
-            if variance > (_UNLEARNT * one.spread) ** 2 and moved < _UNMOVED * one.spread and not is_switched_on:
-                found.append(one)
-    return found
 
 
 def estimates_of(

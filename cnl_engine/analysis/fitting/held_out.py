@@ -54,19 +54,21 @@ class HeldOut:
             )
         return found
 
-    def solution(self) -> Solution:
-        """Of all stores. No standard error is less than the jackknife's, from how far the rounds' values differ.
+    def uncertainty(self) -> Solution:
+        """Of the vague too. No standard error is less than the jackknife's, from how far the rounds' values differ.
 
         The slopes alone understate them where the stores are few.
         """
-        whole, rounds = self.whole.solution, [one.solution for one in self.rounds]
+        whole, rounds = self.whole.with_the_vague, [one.with_the_vague for one in self.rounds]
         fitted = [{place for one in its.priors for place in one.places} for its in rounds]
         widths = []
         for one, variance in zip(whole.priors, np.diag(whole.covariance), strict=True):
             values = [its.state[one.first] for its, places in zip(rounds, fitted, strict=True) if one.first in places]
             jackknife = (len(rounds) - 1) * np.var(values) if values else 0.0
             widths.append(np.sqrt(max(min(jackknife, 2 * one.spread**2) / variance, 1.0)))
-        return replace(whole, covariance=whole.covariance * np.outer(widths, widths))
+        # Keeping a value that the sales lean away from biases the others, by what freeing it would move them.
+        shift = (whole.state - self.whole.solution.state)[[one.first for one in whole.priors]]
+        return replace(whole, covariance=whole.covariance * np.outer(widths, widths) + np.outer(shift, shift))
 
     def by_rule_of_thumb(self, size: Floats) -> tuple[Floats, str]:
         """By the better of two, and its name."""

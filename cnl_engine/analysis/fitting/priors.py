@@ -25,6 +25,8 @@ class Prior(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     is_firm: bool = True  # a bell curve; otherwise Student's, which lets the sales overrule a wrong assumption
+    tolerance: float = math.inf  # the standard error beyond which it is rough
+    is_switched_on: bool = False  # by the fit, so that it has no value to go back to
 
     @property
     def first(self) -> int:
@@ -56,4 +58,12 @@ def _prior(scenario: Scenario, model: SalesModel, places: tuple[int, ...]) -> Pr
     # A strong brand and a low spending give the same sales, so a loose prior would let the brand run away.
     is_brand = isinstance(one, OwnBrand)
     spread = _DOUBT_OF_THE_BRAND if is_brand else spread
-    return Prior(places, float(centre), spread, float(low), float(high), is_brand or math.isinf(spread))
+    return Prior(
+        places,
+        float(centre),
+        spread,
+        float(low),
+        float(high),
+        is_brand or math.isinf(spread),
+        one.fitting.tolerance / step,
+    )

@@ -72,6 +72,7 @@ class Regression:
     rows: Ints
     trading: Floats | None  # in the year of the sales
     on_step: Callable[[], None]
+    correction: Floats | float = 0.0  # added to the model's log sales
 
     def fitted(self, start: Floats, priors: Sequence[Prior], years: Years | None = None) -> Solution:
         """What has no prior stays as in `start`."""
@@ -125,7 +126,7 @@ class _Problem:
         self._growth = np.eye(len(changes))[self._year]
         self._is_change = np.arange(len(rows) + len(store)) >= len(rows)
         every = [*priors, *[Prior((), 0.0, np.inf)] * len(changes)]
-        table = np.array([one[1:] for one in every], dtype=np.float64).reshape(len(every), 5)
+        table = np.array([one[1:6] for one in every], dtype=np.float64).reshape(len(every), 5)
         self._centre, self._spread, self._low, self._high, self._is_firm = table.T
         self.reach = np.where(np.isinf(self._spread), np.inf, 1.5 * self._spread)  # of one step
         growth = [np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else 0.0 for row in changes]
@@ -141,6 +142,7 @@ class _Problem:
         regression, state, year, store = self._regression, self.state(values), self._year, self._store
         regression.on_step()
         forecast, now = regression.model.evaluated(state, regression.trading)
+        forecast = forecast + regression.correction
         misses = (regression.log_sales - forecast)[regression.rows]
         past = [regression.model.evaluated(state, row) for row in self._years.trading] if self._years else []
         if past:

@@ -100,12 +100,16 @@ class Richer:
         crowds = [one for one in powers if one not in given]
         yield from around_no_effect("Spending by how densely people live", crowds, _DOUBT_OF_SPENDING)
         if DecayOffset() in self.added:
-            place = (model.vector.place(DecayOffset()),)
-            power = Prior(place, math.log(_USUAL_POWER), _DOUBT_OF_THE_POWER, *np.log(POWERS))
+            place, (low, high) = (model.vector.place(DecayOffset()),), map(math.log, POWERS)
+            power = Prior(place, math.log(_USUAL_POWER), _DOUBT_OF_THE_POWER, low, high, is_switched_on=True)
             yield Term("An offset decay", lambda _: [power], True)
         if BuyNothing() in self.added:
             at, doubt = (model.vector.place(BuyNothing()),), BuyNothing.fitting.doubt
-            yield Term("Buying elsewhere", lambda x: [Prior(at, model.elsewhere_at(x, _USUAL_ELSEWHERE), doubt)], True)
+            yield Term(
+                "Buying elsewhere",
+                lambda x: [Prior(at, model.elsewhere_at(x, _USUAL_ELSEWHERE), doubt, is_switched_on=True)],
+                True,
+            )
         if self.patches:
             each = enumerate(self.patches.doubt.tolist(), start=len(model.vector.parameters))
             local = [Prior((place,), 0.0, doubt, -2.0, 2.0) for place, doubt in each]

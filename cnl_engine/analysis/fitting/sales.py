@@ -11,19 +11,19 @@ import numpy as np
 from cnl_engine.analysis.contract import Analysis, Controls
 from cnl_engine.analysis.fitting.choosing import NESTS, Procedure, heard
 from cnl_engine.analysis.fitting.competitor_sales import absurd_competitors
-from cnl_engine.analysis.fitting.estimates import HELD, SILENT, VAGUE, estimates_of, rounded, untouched
+from cnl_engine.analysis.fitting.estimates import HELD, SILENT, VAGUE, estimates_of, rounded
 from cnl_engine.analysis.fitting.fit_model import TINY
 from cnl_engine.analysis.fitting.guesses import Guesses
 from cnl_engine.analysis.fitting.held_out import HeldOut, shift_to_the_total
 from cnl_engine.analysis.fitting.priors import assumed_priors
+from cnl_engine.analysis.fitting.real_market import correction, market_sales
 from cnl_engine.analysis.fitting.regression import Regression, Years
 from cnl_engine.analysis.fitting.richer import Richer, years_to_fit
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
-from cnl_engine.analysis.fitting.sales_model import SalesModel, spent_by_customer
+from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.analysis.fitting.sales_notes import doubts, on_age, on_convergence, on_kinds
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
 from cnl_engine.analysis.fitting.starting import before_the_fit, with_estimates
-from cnl_engine.analysis.outcome.site_totals import site_totals
 from cnl_engine.analysis.outcome.wording import place_name, place_names
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
@@ -147,9 +147,10 @@ def fit_sales(
     procedure, kept = _procedure(richer, regression, hold, choose_model, years)
 
     say("Choosing the model" if choose_model else "Fitting")
+    regression = replace(regression, correction=correction(start, regression, procedure.guesses, richer.added))
     held_out = HeldOut.of(procedure, regression, say)
     say("Forecasting every store")
-    record = _record(start, richer, held_out, kept, years)
+    record = _record(start, richer, held_out, kept)
     record = replace(record, column=year.name, years=fitted_years, parameters=stamp(start, "sales"))
     to_the_total = not choose_model and record.estimates[0].identified
     record, forecasts = _in_the_market(start, record, held_out, year.amounts, to_the_total)
@@ -182,23 +183,16 @@ def _procedure(
     return Procedure(Guesses.of(regression, state, free), terms, years, sigmas), kept
 
 
-def _record(
-    start: Scenario, richer: Richer, held_out: HeldOut, kept: dict[tuple[int, ...], str], years: Years | None
-) -> Fitted:
+def _record(start: Scenario, richer: Richer, held_out: HeldOut, kept: dict[tuple[int, ...], str]) -> Fitted:
     """Of the parameters and the terms."""
-    regression, (solution, trials) = held_out.regression, held_out.whole
-    model, state = regression.model, solution.state.copy()
-    if vague := untouched(model, solution, richer.added):
-        places = [place for one in vague for place in one.places]
-        state[places] = model.assumed[places]
-        state = regression.fitted(state, [one for one in solution.priors if one not in vague], years).state
-    kept = kept | {one.places: VAGUE for one in vague}
+    model, (final, solution, trials) = held_out.regression.model, held_out.whole
+    state, kept = final.state, kept | {one.places: VAGUE for one in solution.priors if one not in final.priors}
     if trials and trials[-1].title == NESTS and trials[-1].is_kept:
         nested = next(one for one in reversed(trials[:-1]) if one.is_kept).solution.priors
         kept |= {
             one.places: "The forecasts are better without these nests." for one in nested if one not in solution.priors
         }
-    estimates, covariance = estimates_of(richer.scenario, model, held_out.solution(), state, kept, richer.added)
+    estimates, covariance = estimates_of(richer.scenario, model, held_out.uncertainty(), state, kept, richer.added)
     patches = richer.patches.with_factors(state[len(model.assumed) :]) if richer.patches else ()
     record = Fitted("sales", "", estimates, tuple(map(tuple, covariance.tolist())), patches=patches)
     return replace(record, terms=held_out.terms(), on_the_nests=held_out.on_the_nests(bool(start.nests)))
@@ -210,11 +204,11 @@ def _in_the_market(
     """With the stores' figures; and each own store's sales today. Both come from the real market."""
     regression, spending = held_out.regression, record.estimates[0]
     rows, state = regression.rows, held_out.whole.solution.state
-    fitted = with_estimates(start, record)
-    today = np.maximum(_market_sales(fitted, Spending().value(fitted) * spent_by_customer(fitted)), TINY)
+    today = market_sales(with_estimates(start, record))
     predicted = today[rows]
     if regression.trading is not None:  # other stores traded in the year of the sales
-        predicted = predicted * np.exp(held_out.whole.solution.forecast - regression.model.evaluated(state)[0])[rows]
+        then, now = (regression.model.evaluated(state, trading)[0] for trading in (regression.trading, None))
+        predicted = predicted * np.exp(then - now)[rows]
     if to_the_total:
         value = rounded(Spending(), spending.value * np.exp(shift_to_the_total(held_out.actual, np.log(predicted))))
         factor = value / spending.value
@@ -247,11 +241,6 @@ def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
         raise InputError(f"A fit can hold {listed(HOLDABLE, 9)}, not {listed(unknown)}.")
     if not set(hold) <= set(holdable(scenario)):
         raise InputError("There is no spending to hold yet. Give it, or let the fit find it.")
-
-
-def _market_sales(scenario: Scenario, weights: Floats) -> Floats:
-    stores = scenario.site_indices(())
-    return site_totals(scenario.market(), stores, weights[None])[0, list(stores)]
 
 
 def _usable(
