@@ -35,7 +35,7 @@ def calibrate(
     ] = None,
     as_json: AsJson = False,
     choose_model: Annotated[
-        bool, typer.Option("--choose-model", help="Also try further terms, and keep what does not harm the forecasts.")
+        bool, typer.Option("--choose-model", help="Also try further terms, and choose among them on data left out.")
     ] = False,
 ) -> None:
     """Fit the model to your own stores' sales, or to observed visits."""

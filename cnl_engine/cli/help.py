@@ -9,7 +9,8 @@ _FILES = "--demand demand.csv --competitors stores.csv --own brand=Ours"
 EXAMPLES = {
     "solve": f"{_FILES} --halves-every 0.7 --open 5 --out plan.geojson",
     "white-space": f"{_FILES} --halves-every 1 --out places.geojson",
-    "calibrate": f"{_FILES} --sales sales --apply fitted.cnlplan",
+    "calibrate": f"{_FILES} --sales sales --choose-model --apply fitted.cnlplan",
+    "past-openings": "fitted.cnlplan",
     "curve": "--sample --up-to 6",
     "report": "--sample --compare --out report.html",
     "travel": "--demand demand.csv --sites sites.csv --roads region.osm.pbf --out minutes.csv",

@@ -56,6 +56,7 @@ class TermTrial(Brief):
     term: str
     error: float  # on stores or origins that were left out
     is_kept: bool
+    before: float | None = None  # in a fit to sales, the error of the model that it was tried on
 
 
 @dataclass(frozen=True)

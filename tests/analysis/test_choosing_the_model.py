@@ -25,7 +25,7 @@ from cnl_engine.analysis.fitting.sales import HOLDABLE
 from cnl_engine.analysis.fitting.starting import before_the_fit
 from cnl_engine.analysis.fitting.terms import spending_columns, store_kinds
 from cnl_engine.analysis.fitting.wording import fit_notes
-from cnl_engine.io import Upload, export_plan, open_scenario
+from cnl_engine.io import Upload, export_plan, load_sample, open_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario.fitted import Fitted, StoreSales
 from tests.chains import km
@@ -79,6 +79,14 @@ def test_nests_that_the_sales_speak_against_are_switched_off_unless_they_are_to_
     assert (
         "no nests" in fit_sales(start.replace(nests=()), "sales", choose_model=True, hold=list(HOLDABLE)[1:]).summary()
     )
+
+
+def test_terms_that_together_buy_nothing_leave_the_plain_model():
+    scenario = load_sample("chain")  # whose sales the plain model made
+    fit = fit_sales(scenario, "sales", choose_model=True)
+    assert [one.term for one in fit.record.terms if one.is_kept][1:] == ["Without all those further terms"]
+    applied = fit.applied(scenario)
+    assert not applied.spending_pattern and len(applied.utility.attributes) == 1 and applied.utility.buy_nothing is None
 
 
 def test_a_local_factor_learns_what_no_column_tells():
@@ -156,8 +164,9 @@ def test_the_forecasts_are_those_of_the_market_whose_best_plan_is_proven():
     assert FitSales.giving(SalesFit.of(applied), applied).choose_model
     assert SalesFit.of(applied).applied(applied).market_fingerprint == applied.market_fingerprint
     assert "What each term bought" in export_plan(Outcome.of(applied, "S0"), ".html").decode()
-    drawn = [Outcome.of(case.applied(applied), ()).earnings.revenue for case in fit_cases(applied, 12)]
-    assert np.median(drawn) == pytest.approx(today.sum(), rel=0.25) and len(set(drawn)) == 12
+    drawn = [Outcome.of(case.applied(applied), "S0").earnings for case in fit_cases(applied, 6)]
+    assert [one.revenue - one.added_revenue for one in drawn] == pytest.approx([today.sum()] * 6)
+    assert len({one.added_revenue for one in drawn}) == 6
     for changed in (applied.with_spending_column("income", 0.1), applied.with_elsewhere(None)):
         assert SalesFit.of(changed) is None
 

@@ -91,9 +91,7 @@ def test_exact_sales_give_back_every_parameter_from_a_start_far_off(is_large, mo
     start = start.with_size_exponent(0.7).with_utility(buy_nothing=1).with_size_exponent(2)
     fit = fit_sales(start, "Sales")
     known = {"spending": SPENDING, "decay": 1.5, "attractiveness_exponent": 0.7, "own_brand": 1.4, ("parking",): 1.5}
-    assert values(fit) == pytest.approx(
-        known | {("East", "West"): 0.6, ("discounter", "full"): 0.3}, rel=0.01
-    )
+    assert values(fit) == pytest.approx(known | {("East", "West"): 0.6, ("discounter", "full"): 0.3}, rel=0.01)
     assert fit.error < 0.005 < 0.2 < fit.naive_error
     applied = fit.applied(start)
     assert applied.utility.buy_nothing == pytest.approx(1, abs=0.03)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from cnl_engine.analysis.fitting.guesses import Guesses
+from cnl_engine.analysis.fitting.guesses import Guesses, from_either_decay
 from cnl_engine.analysis.fitting.priors import Prior
 from cnl_engine.analysis.fitting.regression import Regression, Solution, Years, by_unknown
 from cnl_engine.analysis.fitting.sales_model import SalesModel
@@ -18,6 +18,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.parameters.declared import Decay
 
 NESTS, OPENINGS = "Without the nests", "Past openings and closures"
+PLAIN_AGAIN = "Without all those further terms"
 _STORES_A_SIGMA, _SPLIT_LEVEL = 4, 0.01  # for the F test that gives a family's nests sigmas of their own
 _UNLEARNT, _UNMOVED = 0.9, 0.25  # of a prior's spread: a standard error and a move that show that nothing was learnt
 _NO_SLOPE = 1e-7
@@ -58,13 +59,17 @@ class Procedure:
             added = term.priors(best.state)
             state = np.pad(best.state, (0, max(max(one.first for one in added) + 1 - len(best.state), 0)))
             state[[one.first for one in added]] = [one.centre for one in added]
-            tried = regression.fitted(state, [*best.priors, *added])
+            tried = from_either_decay(regression, state, [*best.priors, *added])
             is_kept = gain(best.left_out, tried.left_out) > -CLEAR or bool(term.tells_of_openings and self.years)
             trials.append(Trial(term.title, tried, is_kept))
             best = tried if is_kept else best
         if self.years:
             best = regression.fitted(best.state, best.priors, self.years)
             trials.append(Trial(OPENINGS, best, True))
+        elif self.terms:  # terms that do no clear harm alone may do some together
+            plain = trials[0].solution
+            trials.append(Trial(PLAIN_AGAIN, plain, is_kept := gain(best.left_out, plain.left_out) > 0))
+            best = plain if is_kept else best
         if self.sigmas:
             state, priors = best.state.copy(), [one for one in best.priors if one.first not in self.sigmas]
             state[list(self.sigmas)] = 1.0

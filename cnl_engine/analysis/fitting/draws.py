@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnl_engine.analysis.fitting.applying import fit_in_force
+from cnl_engine.analysis.fitting.real_market import market_sales
 from cnl_engine.analysis.how_sure.cases import MOST_CASES, SweepCase
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
@@ -19,6 +20,7 @@ _LARGEST_STEP = 5.0  # in a logarithm
 class FitCase(SweepCase):
     draw: int = 0  # its number, from 1
     values: tuple[tuple[str, tuple[str, ...], float], ...] = ()  # parameter, names and value, as in the fit
+    keeps_sales: bool = False  # whether the spending is set so that the own stores sell today what they did
 
     def factors(self, scenario: Scenario) -> dict[str, float | None]:
         factors = super().factors(scenario)
@@ -32,7 +34,11 @@ class FitCase(SweepCase):
         return factors
 
     def applied(self, scenario: Scenario) -> Scenario:
-        return super().applied(with_values(scenario, {PARAMETERS[kind](names): x for kind, names, x in self.values}))
+        drawn = with_values(scenario, {PARAMETERS[kind](names): x for kind, names, x in self.values})
+        if self.keeps_sales and len(scenario.existing):
+            factor = market_sales(scenario).sum() / market_sales(drawn).sum()
+            drawn = Spending().changed(drawn, float(factor) * Spending().value(drawn))
+        return super().applied(drawn)
 
 
 def can_draw(scenario: Scenario) -> bool:
@@ -56,6 +62,8 @@ def fit_cases(scenario: Scenario, count: int = USUAL_DRAWS, seed: int = 0) -> li
         raise InputError("The fit has no uncertainty to draw from: it set no parameter.")
     spread, axes = np.linalg.eigh(covariance[np.ix_(varied, varied)])
     root = axes * np.sqrt(spread.clip(0)) @ axes.T  # symmetric, so the signs of the axes have no say
+    # A chosen model's spending trades off against its other terms along a curve, which a straight draw would leave.
+    keeps_sales = record.source == "sales" and bool(record.terms) and record.estimates[0].identified
     cases: list[SweepCase] = []
     for draw, steps in enumerate(np.random.default_rng(seed).standard_normal((count, len(varied))) @ root, start=1):
         estimates = (record.estimates[place] for place in varied)
@@ -63,7 +71,7 @@ def fit_cases(scenario: Scenario, count: int = USUAL_DRAWS, seed: int = 0) -> li
             (one.parameter, one.names, _moved(one.parameter, one.value, step))
             for one, step in zip(estimates, steps, strict=True)
         )
-        cases.append(FitCase(draw=draw, values=tuple(values)))
+        cases.append(FitCase(draw=draw, values=tuple(values), keeps_sales=keeps_sales))
     return cases
 
 

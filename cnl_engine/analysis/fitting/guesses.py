@@ -47,15 +47,11 @@ class Guesses:
         return cls(tuple(priors), tuple(each))
 
     def best_fit(self, regression: Regression) -> Solution:
-        model, assumed = regression.model, self.each[0]
-        likeliest, decay = min(self.each, key=lambda one: self._promise(regression, one)), model.vector.place(Decay())
-        fits = []
-        for guess in [likeliest, *[assumed] * bool(abs(likeliest.state[decay] - assumed.state[decay]) > _APART)]:
-            state = guess.state.copy()
-            if any(one.first == model.spending for one in self.priors):
-                state[model.spending] += np.median((regression.log_sales - guess.forecast)[regression.rows])
-            fits.append(regression.fitted(state, self.priors))
-        return min(fits, key=lambda one: self._badness(one.misses, one.state[[its.first for its in self.priors]]))
+        likeliest = min(self.each, key=lambda one: self._promise(regression, one))
+        state, spending = likeliest.state.copy(), regression.model.spending
+        if any(one.first == spending for one in self.priors):
+            state[spending] += np.median((regression.log_sales - likeliest.forecast)[regression.rows])
+        return from_either_decay(regression, state, self.priors)
 
     def _promise(self, regression: Regression, guess: _Guess) -> float:
         """The badness after one cautious step from there."""
@@ -64,10 +60,25 @@ class Guesses:
         misses = misses.clip(np.median(misses) - 3 * noise, np.median(misses) + 3 * noise)
         caution = np.diag([noise / one.spread for one in self.priors])
         step = np.linalg.lstsq(np.vstack([slopes, caution]), np.pad(misses, (0, len(caution))), rcond=None)[0]
-        return self._badness(misses - slopes @ step, guess.state[[one.first for one in self.priors]] + step)
+        return _badness(self.priors, misses - slopes @ step, guess.state[[one.first for one in self.priors]] + step)
 
-    def _badness(self, misses: Floats, values: Floats) -> float:
-        """About minus the logarithm of how likely these values are."""
-        off = np.array([(value - one.centre) / one.spread for one, value in zip(self.priors, values, strict=True)])
-        of_priors = (FREEDOM + 1) / 2 * np.log1p(off**2 / FREEDOM).sum()
-        return float(len(misses) * np.log(np.abs(misses).mean() + 1e-9) + of_priors)
+
+def from_either_decay(regression: Regression, start: Floats, priors: Sequence[Prior]) -> Solution:
+    """The better of the fits from `start` and, if its decay is far from the assumed one, from that.
+
+    A model that lacks a term may do best by ignoring distance, and would go on doing so once it has the term.
+    """
+    fits, place = [regression.fitted(start, priors)], regression.model.vector.place(Decay())
+    decay = next((one for one in priors if one.first == place), None)
+    if decay and abs(start[place] - decay.centre) > _APART:
+        other = start.copy()
+        other[place] = decay.centre
+        fits.append(regression.fitted(other, priors))
+    return min(fits, key=lambda one: _badness(priors, one.misses, one.state[[its.first for its in priors]]))
+
+
+def _badness(priors: Sequence[Prior], misses: Floats, values: Floats) -> float:
+    """About minus the logarithm of how likely these values are."""
+    off = np.array([(value - one.centre) / one.spread for one, value in zip(priors, values, strict=True)])
+    of_priors = (FREEDOM + 1) / 2 * np.log1p(off**2 / FREEDOM).sum()
+    return float(len(misses) * np.log(np.abs(misses).mean() + 1e-9) + of_priors)

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cnl_engine.analysis.fitting.accuracy import are_odd, typical_error
-from cnl_engine.analysis.fitting.choosing import CLEAR, NESTS, Chosen, Procedure, gain
+from cnl_engine.analysis.fitting.choosing import CLEAR, NESTS, PLAIN_AGAIN, Chosen, Procedure, gain
 from cnl_engine.analysis.fitting.regression import Regression, Solution
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.fitted import TermTrial
 
 _FOLDS, _MOST_THREADS = 10, 4
+_MOST_WIDENING = 4.0  # of a variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +56,21 @@ class HeldOut:
         return found
 
     def uncertainty(self) -> Solution:
-        """Of the vague too. No standard error is less than the jackknife's, from how far the rounds' values differ.
+        """Of the vague too. The slopes alone understate it where the stores are few.
 
-        The slopes alone understate them where the stores are few.
+        So it is widened to the jackknife's: by how far the values differ among the rounds that chose the same model.
         """
-        whole, rounds = self.whole.with_the_vague, [one.with_the_vague for one in self.rounds]
-        fitted = [{place for one in its.priors for place in one.places} for its in rounds]
-        widths = []
-        for one, variance in zip(whole.priors, np.diag(whole.covariance), strict=True):
-            values = [its.state[one.first] for its, places in zip(rounds, fitted, strict=True) if one.first in places]
-            jackknife = (len(rounds) - 1) * np.var(values) if values else 0.0
-            widths.append(np.sqrt(max(min(jackknife, 2 * one.spread**2) / variance, 1.0)))
+        whole = self.whole.with_the_vague
+        firsts, unknowns = [one.first for one in whole.priors], [one.places for one in whole.priors]
+        rounds = (one.with_the_vague for one in self.rounds)
+        values = np.array([one.state[firsts] for one in rounds if [its.places for its in one.priors] == unknowns])
+        widening = 1.0
+        if firsts and len(values) > 2:
+            jackknife = (len(self.rounds) - 1) * values.var(axis=0)
+            widening = float(np.clip(np.mean(jackknife / np.diag(whole.covariance)), 1, _MOST_WIDENING))
         # Keeping a value that the sales lean away from biases the others, by what freeing it would move them.
-        shift = (whole.state - self.whole.solution.state)[[one.first for one in whole.priors]]
-        return replace(whole, covariance=whole.covariance * np.outer(widths, widths) + np.outer(shift, shift))
+        shift = (whole.state - self.whole.solution.state)[firsts]
+        return replace(whole, covariance=widening * whole.covariance + np.outer(shift, shift))
 
     def by_rule_of_thumb(self, size: Floats) -> tuple[Floats, str]:
         """By the better of two, and its name."""
@@ -85,10 +87,14 @@ class HeldOut:
         return found[best], best
 
     def terms(self) -> tuple[TermTrial, ...]:
-        return tuple(
-            TermTrial(trial.title, typical_error(self._misses_of(place)), trial.is_kept)
-            for place, trial in enumerate(self.whole.trials)
-        )
+        trials, found, before = self.whole.trials, [], None
+        undone = next((at for at, one in enumerate(trials) if one.title == PLAIN_AGAIN and one.is_kept), 0)
+        for place, trial in enumerate(trials):
+            error = typical_error(self._misses_of(place))
+            if trial.title != PLAIN_AGAIN or trial.is_kept:
+                found.append(TermTrial(trial.title, error, trial.is_kept and not 0 < place < undone, before))
+            before = error if trial.is_kept else before
+        return tuple(found)
 
     def on_the_nests(self, has_nests: bool) -> str:
         """Whether the sales support them; "" for a plain fit."""

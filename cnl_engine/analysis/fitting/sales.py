@@ -21,7 +21,7 @@ from cnl_engine.analysis.fitting.regression import Regression, Years
 from cnl_engine.analysis.fitting.richer import Richer, years_to_fit
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
 from cnl_engine.analysis.fitting.sales_model import SalesModel
-from cnl_engine.analysis.fitting.sales_notes import doubts, on_age, on_convergence, on_kinds
+from cnl_engine.analysis.fitting.sales_notes import doubts, on_age, on_buying_elsewhere, on_convergence, on_kinds
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
 from cnl_engine.analysis.fitting.starting import before_the_fit, with_estimates
 from cnl_engine.analysis.outcome.wording import place_name, place_names
@@ -162,7 +162,7 @@ def fit_sales(
         *on_kinds(start, record.estimates[0]),
         *on_age(fitted),
     ]
-    notes += [*absurd_competitors(fitted), *richer.notes]
+    notes += [*on_buying_elsewhere(fitted), *absurd_competitors(fitted), *richer.notes]
     record = replace(record, notes=(*on_convergence(held_out), *notes, *year.notes), places=fitted.fitted.places)
     fit = SalesFit(record, hold, leave_out, dict(zip(start.existing.ids, forecasts.tolist(), strict=True)))
     return FitSales(year.name, hold, leave_out, choose_model).bind(fit, scenario)

@@ -14,9 +14,9 @@ from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.edits.kinds import decay_of, spending_of
 from cnl_engine.scenario.fitted import FittedValue
 from cnl_engine.scenario.layer import joined, listed
-from cnl_engine.scenario.parameters.declared import AttributeFactor, OwnBrand, Spending
+from cnl_engine.scenario.parameters.declared import AttributeFactor, BuyNothing, OwnBrand, Spending
 
-_ABSURD_BRAND = 4.0
+_ABSURD_BRAND, _MUCH_ELSEWHERE = 4.0, 0.6
 _NOTABLE = 0.05  # of the chain's total
 
 
@@ -55,6 +55,16 @@ def on_age(fitted: Scenario) -> Iterator[str]:
         yield (
             f"A store's age counts, so a new site is forecast at your usual store's age, {2**doublings:.0f} years. "
             f"At 2 years it has {factor ** (1 - doublings):.0%} of that appeal."
+        )
+
+
+def on_buying_elsewhere(fitted: Scenario) -> Iterator[str]:
+    record = fitted.fitted
+    is_fitted = any(one.parameter == BuyNothing.kind and one.identified for one in record.estimates)
+    if is_fitted and not record.years and (part := fitted.elsewhere or 0.0) > _MUCH_ELSEWHERE:
+        yield (
+            f"The fit lets {part:.0%} of spending go elsewhere, so in this model a new store takes little from your "
+            "others. One year's sales can hardly tell that. Several years, with the stores' opening dates, can."
         )
 
 

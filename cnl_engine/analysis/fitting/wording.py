@@ -10,8 +10,9 @@ from cnl_engine.scenario.parameters.declared import LocalSpending, parameter_of
 
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
 TERMS_HELP = (
-    "Each row adds a term to the kept ones above it, and is judged on stores that neither the fit nor the choice has "
-    "seen. A term is kept unless it clearly does harm, since its prior holds it small where the sales say little."
+    "Each row is judged on stores that neither the fit nor the choice has seen. A term is kept unless it clearly does "
+    "harm, and all go if together they do not help. That choice has a test of its own, so it can disagree with a "
+    "small gain or loss here."
 )
 
 
@@ -48,8 +49,8 @@ def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, Any]]:
 def term_rows(terms: Sequence[TermTrial], error: float, naive_error: float) -> list[dict[str, str]]:
     """Of a fit to sales: the rule of thumb, each model that was tried, and the chosen one."""
     rows = []
-    before = naive_error
     for one in terms:
+        before = naive_error if one.before is None else one.before
         bought = f"{100 * (before - one.error):+.1f} points".replace("-0.0", "+0.0").replace("-", "−")
         rows.append(
             {
@@ -59,7 +60,6 @@ def term_rows(terms: Sequence[TermTrial], error: float, naive_error: float) -> l
                 "Kept": "yes" if one.is_kept else "no",
             }
         )
-        before = one.error if one.is_kept else before
     ends = (("A rule of thumb", naive_error), ("The chosen model", error))
     first, last = ({"Model": title, "Typical miss": f"{x:.1%}", "Bought": "", "Kept": ""} for title, x in ends)
     return [first, *rows, last] if rows else []
