@@ -13,7 +13,8 @@ import shapely
 from cnl_engine import InputError, analysis
 from cnl_engine.analysis import ANALYSES, BestPlan, Controls, Outcome
 from cnl_engine.brief import MOST_CHARACTERS
-from cnl_engine.io import Findings, Upload, load_file
+from cnl_engine.io import Findings, Upload, load_file, open_scenario
+from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.scenario import Format, Plan, Segment, Utility
 from tests.chains import LAYERS, Chain, km
 from tests.io.test_report import text_of
@@ -140,6 +141,25 @@ def test_it_answers_or_refuses_clearly(kind, feature, streets):
     assert not found.is_out_of_date(scenario.replace(name="Another name"))
     if kind.title:
         assert kind.title in text_of(BestPlan().run(scenario), Findings.of([found]))
+
+
+@pytest.mark.parametrize("feature", [*(name for name in FEATURES if name != "no own stores"), "workers"])
+def test_a_chosen_model_forecasts_what_its_plan_is_proven_for(feature, streets):
+    if feature == "workers":
+        scenario = with_money(streets)
+        scenario = scenario.with_customers("Workers", scenario.demand.subset(np.arange(5)), spending=3, halving=0.3)
+    else:
+        scenario = FEATURES[feature](streets)
+    for number, (lon, lat) in enumerate(zip(scenario.sites.lon, scenario.sites.lat, strict=True)):
+        if len(scenario.existing) < 4:
+            scenario = scenario.add_facility("existing", lon, lat + 1e-4 * number)
+    sales = np.random.default_rng(0).lognormal(13, 0.4, len(scenario.existing)).tolist()
+    scenario = scenario.set_cells("existing", "sales", dict(zip(scenario.existing.ids, sales, strict=True)))
+    fit = analysis.fit_sales(scenario, "sales", choose_model=True)
+    applied = open_scenario(Upload("fitted.cnlplan", scenario_bytes(fit.applied(scenario))))
+    today = analysis.Outcome.of(applied, ()).own_stores().set_index("id")["revenue_before"]
+    assert fit.forecasts == pytest.approx(today.to_dict(), rel=1e-6) and analysis.SalesFit.of(applied).record.terms
+    assert applied.solve().proven_best and json.dumps(fit.as_json(), allow_nan=False) and fit.rows()
 
 
 @pytest.mark.parametrize("feature", ["own stores", "closures", "money"])

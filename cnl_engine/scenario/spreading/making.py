@@ -63,7 +63,7 @@ def parts_of(
         is_wanted = is_wanted & (roads.network.stops(demand.lon, demand.lat, roads.farthest).access != Access.OUTSIDE)
     widths, notes = _widths(ground, np.where(is_wanted, asked, np.inf), demand.weights, most), []
     if (wider := widths > 1.5 * asked + np.where(is_wanted, 0, np.inf)).any():
-        notes.append(f"To keep it quick, {counted(wider.sum(), 'thinly peopled area')} have wider parts.")
+        notes.append(f"To keep it quick, wider parts are used in {counted(wider.sum(), 'thinly peopled area')}.")
 
     dots = _none()
     if spread.by is not None:
