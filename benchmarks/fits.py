@@ -39,10 +39,12 @@ def fits(run: Run) -> None:
     )
     run.table(f"Berlin, means of {_SEEDS} seeds", table.reset_index())
     run.check("The ranges hold about 8 times in 10", table["in the range"].between(0.72, 0.88).all())
+    run.check("The truth is within 2 standard errors 9 times in 10", (table["within 2 standard errors"] > 0.9).all())
     times = run.records("fits timed", {name: partial(in_own_process, _timed, data, name) for name in _MARKETS})
     run.table(
         "Seconds", times[["key", "own stores", "fit", "decay found", "one card", "report", "workbook", "peak_gb"]]
     )
+    run.target("England's fit to sales, s", times["fit"].iloc[-1], 20)
 
 
 def _noisy(amounts: Floats, noise: float, random: np.random.Generator) -> Floats:
@@ -73,7 +75,12 @@ def _simulated(data: Path, name: str, seed: int) -> Record:
     actual = _noisy(2800 * white_space(truth, places).captured, noise, random)
     misses = actual / white_space(applied, places).captured / Spending().value(applied)
     low, high = fit.forecast_range(1.0)
-    figures = {"model error": fit.error, "naive error": fit.naive_error, "parameters": len(found), "near": int(near)}
+    figures = {
+        "model error": fit.typical_error,
+        "naive error": fit.naive_typical_error,
+        "parameters": len(found),
+        "near": int(near),
+    }
     return {"chain": name, **figures, "inside": float(((low <= misses) & (misses <= high)).mean())}
 
 

@@ -1,5 +1,6 @@
 """Forecasts of real chains' sales, at stores that neither the fit nor the choice of the model has seen."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -39,7 +40,8 @@ class RealChain:
         """With the settings of the data's own notes. Only the chain's own sales are in it."""
         demand, stores = _tables(self.folder, self.market)
         is_ours = stores["brand"] == self.brand
-        scenario = read_scenario(demand, None, stores[~is_ours].drop(columns="sales"), existing=stores[is_ours])
+        with warnings.catch_warnings(action="ignore"):  # that the population is taken, and not the households
+            scenario = read_scenario(demand, None, stores[~is_ours].drop(columns="sales"), existing=stores[is_ours])
         if self.market == "Iowa":
             return scenario.with_halving(3).add_nests(nests_from_column(scenario, "format"))
         return scenario.with_halving(1)

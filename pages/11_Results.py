@@ -11,7 +11,7 @@ from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import explaining, results
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
-from cnl_dashboard.warnings import show_blockers, show_distrust, show_warnings, show_with_a_plan
+from cnl_dashboard.warnings import show_blockers, show_warnings, show_with_a_plan
 from cnl_engine.analysis.explaining.wording import forecast_caveats
 
 workspace = open_page(
@@ -25,7 +25,6 @@ with side:
     view = follow_solve(workspace)
     outcome = None if view else solved(workspace)
     if outcome:
-        show_distrust(workspace)
         show_verdict(workspace, outcome)
         with st.container():
             if selected := explaining.selected(outcome):

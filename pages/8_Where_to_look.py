@@ -8,7 +8,7 @@ from cnl_dashboard.maps import show_map
 from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import study_area, where_to_look
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.warnings import needs_market, show_warnings
+from cnl_dashboard.warnings import needs_market, show_distrust, show_warnings
 from cnl_engine.analysis import WhiteSpace
 
 workspace = open_page("Where to look", "What one more store would add at each place. No list of sites is needed.")
@@ -21,6 +21,7 @@ with side.container():  # so that what follows keeps its place, and stays open
     found = where_to_look.computed(workspace)
     space = found if isinstance(found, WhiteSpace) else None
     where_to_look.store_settings(workspace, space)
+    show_distrust(workspace)
     if space:
         where_to_look.summary(scenario, space)
         where_to_look.generator(workspace, space)

@@ -1,5 +1,6 @@
 """How customers weigh distance and size, for everyone and for each segment."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -67,7 +68,7 @@ def starting_values(workspace: Workspace) -> None:
 
 
 def _distance_box(workspace: Workspace, part: float) -> None:
-    """For the half or the tenth. The other distance stays."""
+    """For the half or the tenth. The other distance stays where it can."""
     scenario = workspace.scenario
     utility, is_km = scenario.utility, scenario.cost_unit == "km"
     scale, unit = (1000, "m") if is_km else (1, markdown_text(scenario.cost_unit))
@@ -79,6 +80,8 @@ def _distance_box(workspace: Workspace, part: float) -> None:
         if utility.decay_offset is None:
             return scenario.with_halving(typed / scale)
         tenth = cost_leaving(0.1, utility) if utility.decay else _FIRST_TENTH * typed / scale
+        if utility.decay and tenth <= math.log2(10) * typed / scale:  # no curve has both, so the tenth moves along
+            tenth *= typed / scale / cost_leaving(0.5, utility)
         return scenario.with_halving(typed / scale, tenth)
 
     def with_tenth(scenario: Scenario, typed: float | None) -> Scenario:

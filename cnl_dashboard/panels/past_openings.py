@@ -6,7 +6,7 @@ import streamlit as st
 from cnl_dashboard.charts.past_openings import real_and_forecast
 from cnl_dashboard.charts.style import show_chart
 from cnl_dashboard.panels.analysis import latest_finding, run_button
-from cnl_dashboard.panels.wide_tables import show_wide_table
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import PastOpenings
@@ -34,4 +34,8 @@ def past_openings_panel(workspace: Workspace, column: str) -> None:
     show_chart(real_and_forecast(found), "Each touched store's change of sales in a year")
     if rows := found.rows(_MOST_EVENTS):
         st.markdown("**What your neighbouring stores lost or gained in a year, from the largest forecast**")
-        show_wide_table(pd.DataFrame(rows))
+        show_table(pd.DataFrame(rows))
+        st.caption(
+            "**Their books** is the whole change of those stores' sales. **Put down to it** is that change less your "
+            "chain's trend, and less the part of other events. The model shares those out, so it moves with the model."
+        )

@@ -113,7 +113,7 @@ def _ask(workspace: Workspace, last: FitSales) -> FitSales:
         is_blocked = column is None or is_waiting
         run_button(workspace, replace(asked, choose_model=True), "Choose the best model", is_blocked)
         run_button(workspace, asked, "Fit to the sales", is_blocked, is_main=False)
-        st.caption("The first also tries formats, income and more. The second fits only the terms that you have.")
+        st.caption("The first also tries formats, income and more. The second is a plain fit, without those.")
     if is_waiting:
         st.caption("To fit, first use the file of sales above, or remove it.")
     elif told := _how_they_are_read(scenario, asked):

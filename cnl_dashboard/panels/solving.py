@@ -24,7 +24,7 @@ from cnl_dashboard.panels.anywhere import say_that_solve_searches, start_search,
 from cnl_dashboard.panels.summaries import show_earnings, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
-from cnl_dashboard.warnings import build_market
+from cnl_dashboard.warnings import build_market, show_distrust
 from cnl_dashboard.widgets import choice, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import (
@@ -32,6 +32,7 @@ from cnl_engine.analysis import (
     BestPlanAnywhere,
     Controls,
     Outcome,
+    SalesFit,
 )
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
 from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rules, gap_meaning, in_its_unit
@@ -252,6 +253,7 @@ def follow_solve(workspace: Workspace) -> MapView | None:
 
 def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     result = outcome.result
+    show_distrust(workspace)
     if result is None:
         broken = broken_rules(outcome.scenario, outcome.ids)
         rule = f" {markdown_text(breaks_text(broken))}" if broken else ""
@@ -284,6 +286,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     if counting := counted_by_spending(outcome.scenario.spending_pattern):
         st.caption(markdown_text(counting))
     show_earnings(outcome)
+    if (fit := SalesFit.of(workspace.scenario)) and fit.beats_the_rule:
+        st.caption(f"These are the model's figures. It typically misses a store's sales by {fit.typical_error:.1%}.")
     show_spending(outcome)
     scenario, opened = outcome.scenario, len(outcome.ids)
     if result and result.proven_best and opened < scenario.open_sites < len(scenario.sites):

@@ -57,6 +57,7 @@ class TermTrial(Brief):
     error: float  # on stores or origins that were left out
     is_kept: bool
     before: float | None = None  # in a fit to sales, the error of the model that it was tried on
+    standard_error: float | None = None  # of the difference from that
 
 
 @dataclass(frozen=True)

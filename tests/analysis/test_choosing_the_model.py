@@ -19,15 +19,20 @@ from cnl_engine.analysis import (
     fit_cases,
     fit_sales,
 )
+from cnl_engine.analysis.explaining.wording import forecast_caveats, forecast_text
 from cnl_engine.analysis.fitting import richer
 from cnl_engine.analysis.fitting.made_columns import AGE, usual_km, with_made_column
+from cnl_engine.analysis.fitting.priors import assumed_priors
 from cnl_engine.analysis.fitting.sales import HOLDABLE
+from cnl_engine.analysis.fitting.sales_model import SalesModel
 from cnl_engine.analysis.fitting.starting import before_the_fit
 from cnl_engine.analysis.fitting.terms import spending_columns, store_kinds
 from cnl_engine.analysis.fitting.wording import fit_notes
 from cnl_engine.io import Upload, export_plan, load_sample, open_scenario
 from cnl_engine.io.saved import scenario_bytes
+from cnl_engine.scenario import Utility
 from cnl_engine.scenario.fitted import Fitted, StoreSales
+from cnl_engine.scenario.parameters.declared import Decay, Sigma
 from tests.chains import km
 from tests.past import randomly_dated, with_history, yearly_sales
 from tests.sales import SPENDING, large_chain, noisy, true_sales, with_sales
@@ -81,6 +86,43 @@ def test_nests_that_the_sales_speak_against_are_switched_off_unless_they_are_to_
     )
 
 
+def test_a_term_or_nests_that_do_clear_harm_are_not_kept(monkeypatch):
+    truth = with_sales(large_chain(1, (120, 2, 50, 40), sigmas={"format": 1.0}), 0.02)
+    start = replace(truth, sigmas={"format": 0.3}).scenario()
+    hold = ["traits", "elsewhere", "spending-columns"]
+    with monkeypatch.context() as patch:
+        patch.setattr(richer, "POWERS", (1.0, 1.1))  # so the offset cannot come near the exponential
+        patch.setattr(richer, "_USUAL_POWER", 1.05)
+        fit = fit_sales(start, "sales", choose_model=True, hold=hold)
+    assert [(one.term, one.is_kept) for one in fit.record.terms[1:2]] == [("An offset decay", False)]
+    assert "Without all those further terms" not in [one.term for one in fit.record.terms]
+    assert fit.applied(start).utility.decay_offset is None
+    monkeypatch.setattr(Sigma, "fitting", Sigma.fitting._replace(limits=(0.05, 0.3)))
+    fit = fit_sales(start, "sales", choose_model=True, hold=[*hold, "offset"])
+    applied = fit.applied(start)
+    assert {nest.sigma for nest in applied.nests} == {1} and "speak against the nests" in fit.summary()
+    assert SalesFit.of(applied) and before_the_fit(applied).nests == start.nests
+
+
+def test_a_fit_warns_of_much_buying_elsewhere_and_of_absurd_competitors():
+    chain = large_chain(1, (120, 2, 40, 30), sigmas={}, buy_nothing=9)
+    rivals = chain.tables["competitors"].copy()
+    rivals.loc[0, ["size", "format"]] = 250, "odd"
+    truth = with_sales(replace(chain.with_tables(competitors=rivals), attributes={("format", "odd"): 300}), 0.01)
+    start = replace(truth, buy_nothing=8).scenario()
+    notes = " ".join(fit_sales(start, "sales", choose_model=True, hold=["traits", "spending-columns"]).notes)
+    assert "of spending go elsewhere, so in this model a new store takes little" in notes and "'C0' sells" in notes
+
+
+def test_a_decay_that_nobody_chose_gives_way_to_the_distances_between_the_stores():
+    scenario = large_chain(0, (30, 2, 8, 8)).scenario()
+    centres = []
+    for one in (scenario, scenario.with_utility(decay=Utility().decay)):
+        model = SalesModel(one)
+        centres.append(np.exp(assumed_priors(one, model)[model.vector.place(Decay())].centre))
+    assert centres == pytest.approx([1.5, np.log(2) / model.usual_trip])
+
+
 def test_terms_that_together_buy_nothing_leave_the_plain_model():
     scenario = load_sample("chain")  # whose sales the plain model made
     fit = fit_sales(scenario, "sales", choose_model=True)
@@ -111,6 +153,7 @@ def test_a_stores_age_counts_and_a_new_site_has_the_usual_one():
     fit = fit_sales(start := replace(truth, attributes={}).scenario(), "sales", choose_model=True)
     assert {one.names: one.value for one in fit.estimates}[AGE,] == pytest.approx(1.3, abs=0.03)
     assert f"usual store's age, {2 ** np.median(ages[:40]):.0f} years" in " ".join(fit.notes)
+    assert "usual store's age" in forecast_caveats(Outcome.of(fit.applied(start), "S0"))[-1]
     assert AGE in fit.applied(start).competitors.own_columns
 
 
@@ -130,7 +173,9 @@ def test_fitting_again_after_apply_learns_nothing(choose_model):
     applied = open_scenario(Upload("fit.cnlplan", scenario_bytes(first.applied(fit.applied(scenario)))))
     again = fit_sales(applied, "sales", choose_model=choose_model)
     assert held_out(again) == pytest.approx(held_out(fit), rel=1e-6)
-    assert again.forecasts == pytest.approx(fit.forecasts, rel=1e-4) and again.notes == fit.notes
+    assert again.forecasts == pytest.approx(fit.forecasts, rel=1e-4)
+    assert again.notes[not choose_model :] == fit.notes
+    assert choose_model or again.notes[0].startswith("This plain fit replaces the chosen model, and drops")
     assert again.applied(applied).market_fingerprint == fit.applied(scenario).market_fingerprint
 
 
@@ -271,6 +316,25 @@ def test_a_recommendation_says_first_that_the_model_does_not_beat_the_rule_of_th
     assert poor.summary().startswith(poor.as_json()["distrust"]) and poor.summary().startswith("Do not trust")
     report = export_plan(poor, ".html").decode()
     assert 0 < report.index("Do not trust this ranking") < report.index("Open 1 new site")
+
+
+def test_a_site_beside_a_store_that_sells_far_less_than_its_forecast_says_so():
+    truth, scenario, _ = chosen()
+    scenario = scenario.set_cells("existing", "sales", {"E3": true_sales(truth)[3] / 4})
+    for row in (3, 4):
+        scenario = scenario.add_site(scenario.existing.lon[row] + 1e-4, scenario.existing.lat[row])
+    outcome = Outcome.of(fit_sales(scenario, "sales").applied(scenario), scenario.sites.ids[-2:])
+    texts = {site.id: forecast_text(outcome, site) for site in explain_sites(outcome)}
+    assert ["really sells only 2" in texts[id_] for id_ in scenario.sites.ids[-2:]] == [True, False]
+    assert "For 1 of the 2 new sites your nearest store sells far less" in " ".join(forecast_caveats(outcome))
+
+
+def test_a_fit_that_ignores_distance_says_so():
+    truth = with_sales(large_chain(0, (80, 2, 30, 30), decay=0.02, by_car=0.02, sigmas={}), 0.005)
+    assert "Distance hardly counts in this fit" in " ".join(
+        fit_sales(replace(truth, decay=0.9).scenario(), "sales").notes
+    )
+    assert "Distance hardly" not in " ".join(chosen()[2].notes)
 
 
 def test_it_stops_in_any_round():

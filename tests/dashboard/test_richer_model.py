@@ -16,13 +16,14 @@ def test_two_distances_set_the_offset_and_a_new_half_keeps_the_tenth(app, town):
     assert not app.has_box("A tenth as likely at (m)") and not app.has_box("Offset (km)")
     app.choose("Form of decay", "Slower for long trips").fill("A tenth as likely at (m)", 6500)
     app.see("Half as likely at 1.2 km, a tenth at 6.5 km").fill("Half as likely at (m)", 900)
-    app.see("Half as likely at 900 m, a tenth at 6.5 km").fill("Half as likely at (m)", 3000)
-    app.see("a tenth cannot come before 10 km", "Half as likely at 900 m")
+    app.see("Half as likely at 900 m, a tenth at 6.5 km").fill("Half as likely at (m)", 1800)
+    app.fill("Half as likely at (m)", 3600).see("Half as likely at 3.6 km, a tenth at 13 km")
+    app.fill("A tenth as likely at (m)", 5000).see("a tenth cannot come before 12 km", "Half as likely at 3.6 km")
     assert not unexplained(app)
     offset = app.saved().utility
     power = app.choose("Form of decay", "Power, as in Huff's model").saved().utility
     assert (power.decay_offset, power.decay) == (None, pytest.approx(offset.decay * offset.decay_offset))
-    app.click("Undo").fill("A tenth as likely at (m)", "").see("Half as likely every 900 m")
+    app.click("Undo").fill("A tenth as likely at (m)", "").see("Half as likely every 3.6 km")
 
 
 def test_buying_elsewhere_is_typed_as_a_part_of_spending(app):

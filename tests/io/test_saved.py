@@ -13,6 +13,7 @@ import pytest
 
 from cnl_engine import InputError, Scenario
 from cnl_engine.analysis import Outcome, SalesFit, fit_cases
+from cnl_engine.analysis.fitting.starting import before_the_fit
 from cnl_engine.analysis.fitting.wording import fit_notes
 from cnl_engine.io import SAMPLES, Upload, export_plan, load_sample, open_scenario, read_layer, save_scenario
 from cnl_engine.io.saved import scenario_bytes
@@ -246,4 +247,19 @@ def test_a_file_of_format_8_opens_whole(empty_cache):
     assert (plan.ids, plan.captured, plan.share) == (("any-1",), pytest.approx(1711.0216), pytest.approx(0.448764))
     assert plan.earnings.revenue == pytest.approx(171_102.16) and "500 m grid was screened" in plan.among
     assert scenario.roads.settlements.names == ("Ashby",) and scenario.solved.ids == plan.ids
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
+
+
+def test_a_file_of_format_9_opens_whole():
+    """A chosen model that has learnt from past openings. It is never written again."""
+    scenario, eighth = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (9, 8))
+    assert (eighth.utility.decay_offset, bool(eighth.spending_pattern), eighth.fitted.terms) == (None, False, ())
+    pattern, fit = scenario.spending_pattern, SalesFit.of(scenario)
+    assert (scenario.utility.decay_offset, len(pattern.patches)) == (1.775, 6)
+    assert [(one.column, one.power) for one in pattern.columns] == [("income", 0.7577), ("people nearby", -1.089)]
+    assert (fit.record.years, fit.record.terms[1].term) == ((2018, 2019, 2020, 2021), "A weight for each format")
+    assert fit.typical_error == pytest.approx(0.256323, abs=1e-6) and fit_notes(scenario, fit.record) == list(fit.notes)
+    plan, start = Outcome.of(scenario, scenario.solve()), before_the_fit(scenario)
+    assert (plan.ids, plan.earnings.revenue) == (("S0", "S2"), pytest.approx(17_953_346.2))
+    assert (start.utility.decay, start.utility.attributes, bool(start.spending_pattern)) == (1.1, (), False)
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

@@ -1,18 +1,25 @@
 """A site's forecast, its sources and its replacement in the analyst's words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cnl_engine.analysis.explaining.sites import SiteExplanation, sources_by
+from cnl_engine.analysis.fitting.made_columns import usual_km
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
+from cnl_engine.analysis.fitting.sales_notes import on_age
 from cnl_engine.analysis.outcome.by_kind import figures_by_kind, kind_names
 from cnl_engine.analysis.outcome.change import change_text
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.scenario import Facility, Layer, Scenario, Settings
 from cnl_engine.scenario.businesses import cost_text
+from cnl_engine.scenario.derived.travel_costs import places_of
+from cnl_engine.scenario.fitted import StoreSales
 from cnl_engine.scenario.layer import joined
 
 _MOST_RIVALS, _LEAST_NAMED = 3, 0.03  # a source is named from that part of a site's demand
+_NEARBY, _WEAK = 3.0, 0.75  # usual trips; and the part of its forecast under which a store is weak
 _LUMPY = 0.5  # of a site's demand from one point
 
 
@@ -55,6 +62,10 @@ def forecast_text(outcome: Outcome, site: SiteExplanation) -> str:
     text += "" if site.revenue is None else f" and sells {money.text(site.revenue)} a year"
     text += " (range: {} to {})".format(*map(money.text, site.revenue_range)) if site.revenue_range else ""
     text += ", more than any of your stores" * ((site.revenue or 0) > _best_sales(outcome.scenario))
+    if weak := _weak_neighbours(outcome.scenario, [site.id]).get(site.id):
+        text += (
+            f". Your store nearby, {weak.name}, really sells only {weak.actual / weak.predicted:.0%} of its forecast"
+        )
     return " ".join(filter(None, [f"{text}.", _kinds_text(outcome, site.id), _catchment_text(outcome, site.id)]))
 
 
@@ -63,15 +74,33 @@ def forecast_caveats(outcome: Outcome) -> list[str]:
     table = outcome.additions()
     count, lumpy = len(table), int((table["from_one_point"] > _LUMPY).sum())
     above = int((table["revenue"] > _best_sales(outcome.scenario)).sum()) if "revenue" in table else 0
+    weak = _weak_neighbours(outcome.scenario, list(table["id"]))
     caveats = {
         "the forecast is above your best store's sales, where the model is untested.": above,
+        "your nearest store sells far less than the model says, and the new one may too.": len(weak),
         "most demand comes from one demand point, as if all its people lived there. Smaller areas are safer.": lumpy,
     }
     return [
         f"For {'each new site' if some == count else f'{some:,} of the {count:,} new sites'} {text}"
         for text, some in caveats.items()
         if some
-    ]
+    ] + [*on_age(outcome.scenario)] * bool(count)
+
+
+def _weak_neighbours(scenario: Scenario, ids: Sequence[str]) -> dict[str, StoreSales]:
+    """For each of these sites that has one, its nearest own store if that is close, and sells below its range."""
+    fit, stores = SalesFit.of(scenario), scenario.existing
+    if fit is None or not len(stores) or (reach := usual_km(scenario)) is None:
+        return {}
+    low = min(fit.forecast_range(1.0)[0], _WEAK)
+    weak = {store.id: store for store in fit.record.stores if store.actual < low * store.predicted}
+    km, rows = places_of(scenario.sites)[np.array([scenario.sites.position[id_] for id_ in ids], np.intp)].nearest(
+        places_of(stores)
+    )
+    nearest = zip(ids, km, rows, strict=True)
+    return {
+        id_: weak[stores.ids[row]] for id_, away, row in nearest if away < _NEARBY * reach and stores.ids[row] in weak
+    }
 
 
 def cost_caveats(outcome: Outcome) -> list[str]:

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from cnl_engine.analysis.fitting.accuracy import are_odd, typical_error
 from cnl_engine.analysis.fitting.choosing import CLEAR, NESTS, PLAIN_AGAIN, Chosen, Procedure, gain
@@ -29,7 +30,8 @@ class HeldOut:
     def of(cls, procedure: Procedure, regression: Regression, say: Callable[[str], None]) -> "HeldOut":
         fold = _folds(len(regression.rows))
         parts = [replace(regression, rows=regression.rows[fold != one]) for one in range(fold.max() + 1)]
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        # The matrices are small, so BLAS's own threads would only fight with these.
+        with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
             runs = [threads.submit(procedure.run, one) for one in (regression, *parts)]
             try:
                 whole, rounds = runs[0].result(), []
@@ -86,14 +88,21 @@ class HeldOut:
         best = min(rules, key=lambda rule: typical_error(self.actual - found[rule]))
         return found[best], best
 
-    def terms(self) -> tuple[TermTrial, ...]:
-        trials, found, before = self.whole.trials, [], None
+    def terms(self, naive: Floats) -> tuple[TermTrial, ...]:
+        """`naive` has the rule of thumb's forecasts, which the first model is compared with."""
+        trials, found = self.whole.trials, []
+        before: Floats = self.actual - naive
         undone = next((at for at, one in enumerate(trials) if one.title == PLAIN_AGAIN and one.is_kept), 0)
         for place, trial in enumerate(trials):
-            error = typical_error(self._misses_of(place))
+            error = typical_error(misses := self._misses_of(place))
+            doubt = (1 + error) * float(np.std(np.abs(misses) - np.abs(before), ddof=1)) / len(misses) ** 0.5
             if trial.title != PLAIN_AGAIN or trial.is_kept:
-                found.append(TermTrial(trial.title, error, trial.is_kept and not 0 < place < undone, before))
-            before = error if trial.is_kept else before
+                found.append(
+                    TermTrial(
+                        trial.title, error, trial.is_kept and not 0 < place < undone, typical_error(before), doubt
+                    )
+                )
+            before = misses if trial.is_kept else before
         return tuple(found)
 
     def on_the_nests(self, has_nests: bool) -> str:
@@ -107,7 +116,8 @@ class HeldOut:
             )
         without = self._misses_of(-1)
         nested = self.actual - self.forecasts(of=lambda one: [x for x in one.trials[:-1] if x.is_kept][-1].solution)
-        errors = f"the typical miss is {typical_error(nested):.1%} with them and {typical_error(without):.1%} without"
+        rise = 100 * (typical_error(without) - typical_error(nested))
+        errors = f"without them the typical miss is {abs(rise):.1f} points {'higher' if rise >= 0 else 'lower'}"
         if trials[-1].is_kept:
             return f"The sales speak against the nests: {errors}. So each sigma is set to 1."
         if (lead := gain(without, nested)) > CLEAR:

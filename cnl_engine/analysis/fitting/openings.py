@@ -70,9 +70,10 @@ class Openings(Finding):
                 "Store": one["name"],
                 "Event": f"{'Own store' if one['role'] == 'existing' else 'Competitor'} {_EVENT_WORDS[one['event']]}",
                 "Compared": f"{one['year_before']} with {one['year_after']}",
-                "Own stores touched": one["neighbours"],
+                "Stores touched": one["neighbours"],
+                "Their books": change(one["whole_change"], one["sales_before"]),
                 "The model says": change(one["forecast_change"], one["sales_before"]),
-                "Really": change(one["real_change"], one["sales_before"]),
+                "Put down to it": change(one["real_change"], one["sales_before"]),
                 "Shared with": counted(one["other_events"], "other event") if one["other_events"] else "",
             }
             for one in self.events.iloc[:most].to_dict("records")

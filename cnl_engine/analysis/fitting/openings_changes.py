@@ -19,7 +19,7 @@ TOUCHED = 0.01  # the least change of a store's sales that counts as an effect
 FEWEST_FOR_A_TREND = 3
 _CHANGE_COLUMNS = ("id", "name", "year", "sales_before", "forecast", "real", "is_touched", "main_event")
 _EVENT_COLUMNS = ("role", "id", "name", "event", "time", "year_before", "year_after", "neighbours", "sales_before")
-_EVENT_FIGURES = ("forecast_change", "real_change", "other_events")
+_EVENT_FIGURES = ("forecast_change", "real_change", "other_events", "whole_change")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,9 @@ def event_changes(scenario: Scenario, past: Past, model: Replay, years: Sequence
         real = effect + (span.real - span.forecast)[is_near] * sizes[place] / sizes.sum(axis=0)
         sales, others = past.sales[span.rows[is_near], before], int((sizes >= TOUCHED).any(axis=1).sum()) - 1
         what = *_who(scenario, event), event.kind, event.time, past.years[before], past.years[after]
-        found.append((*what, len(sales), sales.sum(), sales @ np.expm1(effect), sales @ np.expm1(real), others))
+        changes = sales @ np.expm1(effect), sales @ np.expm1(real)
+        whole = past.sales[span.rows[is_near], after].sum() - sales.sum()
+        found.append((*what, len(sales), sales.sum(), *changes, others, whole))
     table = pd.DataFrame(found, columns=[*_EVENT_COLUMNS, *_EVENT_FIGURES])
     return table.sort_values("forecast_change", key=lambda change: -change.abs(), kind="stable", ignore_index=True)
 

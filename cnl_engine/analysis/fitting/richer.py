@@ -116,11 +116,11 @@ class Richer:
             yield Term("A local factor on spending", lambda _: local)
 
 
-def years_to_fit(past: Past | None, is_left_out: np.ndarray) -> tuple[Years | None, tuple[int, ...]]:
+def years_to_fit(past: Past | None) -> tuple[Years | None, tuple[int, ...]]:
     """The latest years, if a store opened or closed in them; and the years into which their changes lead."""
     if past is None:
         return None, ()
-    logs = np.where(is_left_out, np.nan, np.log(past.sales.T[-_MOST_YEARS:]))
+    logs = np.log(past.sales.T[-_MOST_YEARS:])
     trading = past.trading.T[-_MOST_YEARS:]
     is_telling = np.diff(trading, axis=0).any(axis=1) & (np.isfinite(np.diff(logs, axis=0)).sum(axis=1) > 2)
     if not is_telling.any():

@@ -21,7 +21,15 @@ from cnl_engine.analysis.fitting.regression import Regression, Years
 from cnl_engine.analysis.fitting.richer import Richer, years_to_fit
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
 from cnl_engine.analysis.fitting.sales_model import SalesModel
-from cnl_engine.analysis.fitting.sales_notes import doubts, on_age, on_buying_elsewhere, on_convergence, on_kinds
+from cnl_engine.analysis.fitting.sales_notes import (
+    doubts,
+    on_a_flat_decay,
+    on_age,
+    on_buying_elsewhere,
+    on_convergence,
+    on_kinds,
+    on_lost_terms,
+)
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
 from cnl_engine.analysis.fitting.starting import before_the_fit, with_estimates
 from cnl_engine.analysis.outcome.wording import place_name, place_names
@@ -141,8 +149,7 @@ def fit_sales(
     trading[rows] = 1.0  # their sales are for a whole year
     with np.errstate(divide="ignore", invalid="ignore"):
         regression = Regression(model, np.log(year.amounts), rows, None if trading.min() == 1 else trading, on_step)
-    past = past_of(start, year.name) if choose_model else None
-    years, fitted_years = years_to_fit(past, np.isin(start.existing.ids, leave_out))
+    years, fitted_years = years_to_fit(past_of(start, year.name) if choose_model else None)
     on_step()
     procedure, kept = _procedure(richer, regression, hold, choose_model, years)
 
@@ -162,7 +169,13 @@ def fit_sales(
         *on_kinds(start, record.estimates[0]),
         *on_age(fitted),
     ]
-    notes += [*on_buying_elsewhere(fitted), *absurd_competitors(fitted), *richer.notes]
+    notes += [
+        *on_a_flat_decay(fitted, model.usual_trip),
+        *on_buying_elsewhere(fitted),
+        *absurd_competitors(fitted),
+        *richer.notes,
+    ]
+    notes[:0] = on_lost_terms(scenario, record)
     record = replace(record, notes=(*on_convergence(held_out), *notes, *year.notes), places=fitted.fitted.places)
     fit = SalesFit(record, hold, leave_out, dict(zip(start.existing.ids, forecasts.tolist(), strict=True)))
     return FitSales(year.name, hold, leave_out, choose_model).bind(fit, scenario)
@@ -195,7 +208,7 @@ def _record(start: Scenario, richer: Richer, held_out: HeldOut, kept: dict[tuple
     estimates, covariance = estimates_of(richer.scenario, model, held_out.uncertainty(), state, kept, richer.added)
     patches = richer.patches.with_factors(state[len(model.assumed) :]) if richer.patches else ()
     record = Fitted("sales", "", estimates, tuple(map(tuple, covariance.tolist())), patches=patches)
-    return replace(record, terms=held_out.terms(), on_the_nests=held_out.on_the_nests(bool(start.nests)))
+    return replace(record, on_the_nests=held_out.on_the_nests(bool(start.nests)))
 
 
 def _in_the_market(
@@ -222,7 +235,9 @@ def _in_the_market(
         StoreSales(id_ := start.existing.ids[row], place_name(start, Facility("existing", id_)), *map(float, its))
         for row, its in zip(rows, figures, strict=True)
     )
-    return replace(record, estimates=(spending, *record.estimates[1:]), stores=stores, naive_rule=rule), today
+    return replace(
+        record, estimates=(spending, *record.estimates[1:]), stores=stores, naive_rule=rule, terms=held_out.terms(naive)
+    ), today
 
 
 def holdable(scenario: Scenario) -> list[str]:

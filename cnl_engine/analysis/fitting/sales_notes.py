@@ -11,12 +11,14 @@ from cnl_engine.analysis.fitting.sales_fit import SalesFit
 from cnl_engine.analysis.fitting.starting import from_sales
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.amounts import column_amounts
+from cnl_engine.scenario.decay import cost_leaving, decay_in_words
 from cnl_engine.scenario.edits.kinds import decay_of, spending_of
-from cnl_engine.scenario.fitted import FittedValue
+from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.layer import joined, listed
-from cnl_engine.scenario.parameters.declared import AttributeFactor, BuyNothing, OwnBrand, Spending
+from cnl_engine.scenario.parameters.declared import AttributeFactor, BuyNothing, Decay, OwnBrand, Spending, parameter_of
 
 _ABSURD_BRAND, _MUCH_ELSEWHERE = 4.0, 0.6
+_FLAT_TRIPS = 6.0  # usual trips that halve a store's appeal
 _NOTABLE = 0.05  # of the chain's total
 
 
@@ -55,6 +57,24 @@ def on_age(fitted: Scenario) -> Iterator[str]:
         yield (
             f"A store's age counts, so a new site is forecast at your usual store's age, {2**doublings:.0f} years. "
             f"At 2 years it has {factor ** (1 - doublings):.0%} of that appeal."
+        )
+
+
+def on_lost_terms(scenario: Scenario, record: Fitted) -> Iterator[str]:
+    """A plain fit starts from before a chosen model, and so replaces it."""
+    added = [parameter for one, parameter in from_sales(scenario) if one.is_added]
+    kept = {parameter_of(one) for one in record.estimates}
+    if not record.terms and (lost := list(dict.fromkeys(one.words for one in added if one not in kept))):
+        yield f"This plain fit replaces the chosen model, and drops what that added: {joined(lost)}."
+
+
+def on_a_flat_decay(fitted: Scenario, usual_trip: float) -> Iterator[str]:
+    utility = fitted.utility
+    is_fitted = any(one.parameter == Decay.kind and one.identified for one in fitted.fitted.estimates)
+    if is_fitted and utility.form == "exponential" and cost_leaving(0.5, utility) > _FLAT_TRIPS * usual_trip:
+        yield (
+            f"Distance hardly counts in this fit: {decay_in_words(utility, fitted.cost_unit)}. That evens out the "
+            "forecasts, and usually means that the model lacks something. Do not use it to choose between nearby sites."
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cnl_engine.analysis.fitting.applying import is_edited_since, was_set
+from cnl_engine.analysis.fitting.made_columns import AGE
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import Fitted, FittedValue, TermTrial
 from cnl_engine.scenario.parameters.declared import LocalSpending, parameter_of
@@ -11,8 +12,7 @@ from cnl_engine.scenario.parameters.declared import LocalSpending, parameter_of
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
 TERMS_HELP = (
     "Each row is judged on stores that neither the fit nor the choice has seen. A term is kept unless it clearly does "
-    "harm, and all go if together they do not help. That choice has a test of its own, so it can disagree with a "
-    "small gain or loss here."
+    "harm: a gain or loss of under twice its ± may be chance. The last row also pays for the choices that went wrong."
 )
 
 
@@ -33,7 +33,7 @@ def estimate_rows(scenario: Scenario, record: Fitted) -> list[dict[str, Any]]:
 
     rows: list[dict[str, Any]] = [
         {
-            "Parameter": parameter_of(one).title(scenario),
+            "Parameter": "Appeal: twice as old" if one.names == (AGE,) else parameter_of(one).title(scenario),
             "Value": number(one.value, 3) + (f" ± {number(one.standard_error, 2)}" if one.standard_error else ""),
             "Meaning": parameter_of(one).meaning(scenario, one.value),
             "Result": f"{fate(one)}. {one.note}".strip(),
@@ -51,7 +51,8 @@ def term_rows(terms: Sequence[TermTrial], error: float, naive_error: float) -> l
     rows = []
     for one in terms:
         before = naive_error if one.before is None else one.before
-        bought = f"{100 * (before - one.error):+.1f} points".replace("-0.0", "+0.0").replace("-", "−")
+        doubt = "" if one.standard_error is None else f" ± {100 * one.standard_error:.1f}"
+        bought = f"{100 * (before - one.error):+.1f}{doubt} points".replace("-0.0", "+0.0").replace("-", "−")
         rows.append(
             {
                 "Model": one.term,
