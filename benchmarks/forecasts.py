@@ -94,6 +94,7 @@ def forecasts(run: Run) -> None:
         "The longest choice of a model in Iowa, s", table[table["key"].str.endswith("Iowa")]["seconds"].max(), 60
     )
     hidden = run.records("forecasts hidden", {one.brand: partial(_hidden, one) for one in chains if one.group == _MAIN})
+    run.check("Left-out forecasts are those of a fit that never had those sales", hidden["differs"].max() < 0.05)
     run.figure(
         "With a tenth of the sales really deleted, forecasts differ from those left out by at most",
         hidden["differs"].max(),

@@ -20,7 +20,7 @@ from cnl_engine.analysis import (
     fit_sales,
 )
 from cnl_engine.analysis.explaining.wording import forecast_caveats, forecast_text
-from cnl_engine.analysis.fitting import richer
+from cnl_engine.analysis.fitting import reach, richer
 from cnl_engine.analysis.fitting.made_columns import AGE, usual_km, with_made_column
 from cnl_engine.analysis.fitting.priors import assumed_priors
 from cnl_engine.analysis.fitting.sales import HOLDABLE
@@ -335,6 +335,19 @@ def test_a_fit_that_ignores_distance_says_so():
         fit_sales(replace(truth, decay=0.9).scenario(), "sales").notes
     )
     assert "Distance hardly" not in " ".join(chosen()[2].notes)
+
+
+def test_a_thinned_market_is_corrected_at_the_chosen_model_and_not_at_the_plain_one(monkeypatch):
+    monkeypatch.setattr(reach, "_HELD_PAIRS", 0)
+    monkeypatch.setattr(reach, "_FEWEST_A_POINT", 30)
+    truth = with_sales(large_chain(1, (120, 2, 40, 50), sigmas={}, decay=3, by_car=3).richer(None), 0.01)
+    start = replace(truth, powers={}, patches=()).scenario()
+    fit = fit_sales(start.with_utility(segments=()), "sales", choose_model=True)
+    fold = [store.id for store in fit.record.stores[::10]]
+    blind = fit_sales(
+        start.with_utility(segments=()).set_column("existing", "sales", None, fold), "sales", choose_model=True
+    )
+    assert [blind.forecasts[id_] for id_ in fold] == pytest.approx([held_out(fit)[id_] for id_ in fold], rel=0.02)
 
 
 def test_it_stops_in_any_round():

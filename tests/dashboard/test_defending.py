@@ -115,7 +115,8 @@ def test_how_many_names_the_rules_and_a_solve_needs_no_candidates(app, town):
 def test_the_main_button_chooses_a_model_and_a_poor_one_is_distrusted_above_every_plan(app):
     chain = with_sales(large_chain(0, (40, 4, 12, 10)), 0.1)
     app.open("Calibrate", chain.scenario().set_column("existing", "sales", 7e5))
-    app.run("Choose the best model", "What each term bought").see("Buying elsewhere", "the nests")
+    app.run("Choose the best model", "What each term bought").see("the nests")
+    assert "Buying elsewhere" in [row[0] for row in app.table(0)]
     assert app.click("Apply this fit").saved().fitted.terms
     app.goto("Results").run("Solve", "Proven best").see("Do not trust this ranking")
     app.goto("Overview").see("Do not trust this ranking")

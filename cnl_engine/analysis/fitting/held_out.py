@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cnl_engine.analysis.fitting.accuracy import are_odd, typical_error
 from cnl_engine.analysis.fitting.choosing import CLEAR, NESTS, PLAIN_AGAIN, Chosen, Procedure, gain
@@ -30,8 +29,7 @@ class HeldOut:
     def of(cls, procedure: Procedure, regression: Regression, say: Callable[[str], None]) -> "HeldOut":
         fold = _folds(len(regression.rows))
         parts = [replace(regression, rows=regression.rows[fold != one]) for one in range(fold.max() + 1)]
-        # The matrices are small, so BLAS's own threads would only fight with these.
-        with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
             runs = [threads.submit(procedure.run, one) for one in (regression, *parts)]
             try:
                 whole, rounds = runs[0].result(), []

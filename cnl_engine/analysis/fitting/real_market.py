@@ -1,18 +1,17 @@
 """The own stores' sales in the real `Market`, against which the quick model of a large market is corrected."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
+from cnl_engine.analysis.fitting.choosing import Procedure
 from cnl_engine.analysis.fitting.fit_model import TINY
-from cnl_engine.analysis.fitting.guesses import Guesses
 from cnl_engine.analysis.fitting.regression import Regression
+from cnl_engine.analysis.fitting.richer import Richer
 from cnl_engine.analysis.fitting.sales_model import spent_by_customer
 from cnl_engine.analysis.outcome.site_totals import site_totals
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.parameters.base import Parameter
 from cnl_engine.scenario.parameters.declared import Spending, with_values
 
 _NEGLIGIBLE, _MOST_ROUNDS = 0.01, 2  # the mean miss of the quick model
@@ -24,18 +23,24 @@ def market_sales(scenario: Scenario) -> Floats:
     return np.maximum(site_totals(scenario.market(), stores, spent[None])[0, list(stores)], TINY)
 
 
-def correction(start: Scenario, regression: Regression, guesses: Guesses, added: Collection[Parameter]) -> Floats:
-    """What each store's log sales lack in the quick model, at the plain fit. It is 0 where that is next to nothing."""
-    model, found = regression.model, np.zeros(len(start.existing))
+def correction(richer: Richer, regression: Regression, procedure: Procedure) -> Floats:
+    """What each store's log sales lack in the quick model. It is 0 where that is next to nothing.
+
+    It depends on the decay, so it is taken at the model that all the stores choose.
+    """
+    model, found = regression.model, np.zeros(len(richer.scenario.existing))
     if model.is_whole:
         return found
-    solution = guesses.best_fit(regression)
+    solution = procedure.run(regression).solution
     for _ in range(_MOST_ROUNDS):
-        values = zip(model.vector.parameters, model.vector.values(model.vector_of(solution.state)), strict=True)
-        fitted = with_values(start, {one: float(value) for one, value in values if one not in added})
-        lacking = np.where(model.is_reached, np.log(market_sales(fitted)) - model.evaluated(solution.state)[0], 0.0)
+        state = solution.state[: len(model.assumed)]  # the local factor hardly changes what is lacking
+        values = dict(zip(model.vector.parameters, model.vector.values(model.vector_of(state)).tolist(), strict=True))
+        fitted = {model.vector.parameters[one.first] for one in solution.priors if one.is_switched_on}
+        values |= dict.fromkeys(one for one in richer.added if not one.names and one not in fitted)
+        real = market_sales(with_values(richer.scenario, values))
+        lacking = np.where(model.is_reached, np.log(real) - model.evaluated(state)[0], 0.0)
         if np.abs(lacking - found)[regression.rows].mean() < _NEGLIGIBLE:
             break
         found = lacking
-        solution = replace(regression, correction=found).fitted(solution.state, solution.priors)
+        solution = replace(regression, correction=found).fitted(solution.state, solution.priors, procedure.years)
     return found

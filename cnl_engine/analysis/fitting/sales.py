@@ -7,6 +7,7 @@ from itertools import compress
 from typing import Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from cnl_engine.analysis.contract import Analysis, Controls
 from cnl_engine.analysis.fitting.choosing import NESTS, Procedure, heard
@@ -154,8 +155,9 @@ def fit_sales(
     procedure, kept = _procedure(richer, regression, hold, choose_model, years)
 
     say("Choosing the model" if choose_model else "Fitting")
-    regression = replace(regression, correction=correction(start, regression, procedure.guesses, richer.added))
-    held_out = HeldOut.of(procedure, regression, say)
+    with threadpool_limits(1):  # the matrices are small, so BLAS's own threads would only slow the folds' down
+        regression = replace(regression, correction=correction(richer, regression, procedure))
+        held_out = HeldOut.of(procedure, regression, say)
     say("Forecasting every store")
     record = _record(start, richer, held_out, kept)
     record = replace(record, column=year.name, years=fitted_years, parameters=stamp(start, "sales"))
