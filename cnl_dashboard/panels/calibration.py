@@ -42,7 +42,7 @@ def visits_panel(workspace: Workspace) -> None:
             f"{counted(round(scenario.visits['count'].sum()), 'visit')} from {counted(origins, 'demand point')}."
         )
     st.caption(
-        "**Choose the best model** tries a slower decay for long trips, a weight for each format or brand, and your "
+        "**Choose the best model** tries a longer reach for the stores, a weight for each format or brand, and your "
         "nests, and keeps what forecasts other areas better. The other button fits your model as it is."
     )
     if not follow(task, show_activity) and task.value:
