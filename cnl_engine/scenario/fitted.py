@@ -29,7 +29,7 @@ class FittedValue(Brief):
     is_added: bool = False  # the model lacked it before that fit
 
     def __post_init__(self) -> None:
-        if self.parameter not in ("spending", "spending_column", "local_spending", "trait", "sigma", *NUMBERS):
+        if self.parameter not in ("spending", "spending_column", "trait", "sigma", *NUMBERS):
             raise InputError(f"The model has no parameter {self.parameter!r}.")
 
 

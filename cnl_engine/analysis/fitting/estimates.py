@@ -1,6 +1,6 @@
 """A solution as the record of a fit: each parameter's value, its standard error, and what the sales said of it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.fitted import FittedValue
 from cnl_engine.scenario.parameters.base import Parameter
-from cnl_engine.scenario.parameters.declared import Spending
+from cnl_engine.scenario.parameters.declared import Spending, parameter_of
 
 SILENT, VAGUE, HELD = "The sales say nothing about it.", "The sales cannot pin it down.", "You asked to keep it."
 
@@ -51,6 +51,11 @@ def estimates_of(
         found = parameter.found(value, error * (value if first.fitting.is_factor else 1) or None, True, note)
         estimates.append(replace(found, start=start, is_added=first in added))
     return tuple(estimates), covariance
+
+
+def held_in(estimates: Iterable[FittedValue]) -> tuple[str, ...]:
+    """What a fit was asked to keep as it is, as far as its record tells."""
+    return tuple(parameter_of(one).fitting.hold for one in estimates if one.note.startswith(HELD))
 
 
 def rounded(parameter: Parameter, value: float) -> float:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from cnl_engine.analysis.contract import Analysis, Controls
 from cnl_engine.analysis.fitting.choosing import NESTS, Procedure, heard
 from cnl_engine.analysis.fitting.competitor_sales import absurd_competitors
-from cnl_engine.analysis.fitting.estimates import HELD, SILENT, VAGUE, estimates_of, rounded
+from cnl_engine.analysis.fitting.estimates import HELD, SILENT, VAGUE, estimates_of, held_in, rounded
 from cnl_engine.analysis.fitting.fit_model import TINY
 from cnl_engine.analysis.fitting.guesses import Guesses
 from cnl_engine.analysis.fitting.held_out import HeldOut, shift_to_the_total
@@ -41,7 +41,7 @@ from cnl_engine.scenario import Facility, Layer, Scenario
 from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.fitted import Fitted, StoreSales
 from cnl_engine.scenario.layer import counted, listed
-from cnl_engine.scenario.parameters.declared import CHOSEN, FITTED, Sigma, Spending, parameter_of
+from cnl_engine.scenario.parameters.declared import CHOSEN, FITTED, Sigma, Spending
 from cnl_engine.scenario.part import check_store_ids
 from cnl_engine.scenario.plan import several
 from cnl_engine.scenario.sales.past import notes_on_dates, past_of, trading_during
@@ -74,14 +74,13 @@ class FitSales(Analysis[SalesFit]):
         is_chosen = bool(fit.record.terms)
         if fit.hold is not None and fit.leave_out is not None:
             return cls(column, fit.hold, fit.leave_out, is_chosen).within(scenario)
-        held = (parameter_of(one) for one in fit.estimates if one.note.startswith(HELD))
         unseen = set(scenario.existing.ids) - seen
         try:
             with_sales = compress(scenario.existing.ids, store_sales(scenario, column, unseen).amounts > 0)
             left_out = tuple(id_ for id_ in with_sales if id_ in unseen)
         except InputError:
             left_out = ()
-        return cls(column, tuple(one.fitting.hold for one in held), left_out, is_chosen).within(scenario)
+        return cls(column, held_in(fit.estimates), left_out, is_chosen).within(scenario)
 
     def within(self, scenario: Scenario) -> Self:
         """With just the choices that this scenario offers, in its order."""
@@ -97,7 +96,7 @@ class FitSales(Analysis[SalesFit]):
         spending = scenario.money.spending
         own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
         money = Spending().stamped(scenario), own_column and scenario.demand.texts(own_column)
-        layers = [scenario.demand] * self.choose_model + [scenario.existing, scenario.competitors] * self.choose_model
+        layers = (scenario.demand, scenario.existing, scenario.competitors) if self.choose_model else ()
         trading = trading_during(scenario, self.column)
         return (
             scenario.market_fingerprint,
@@ -146,7 +145,7 @@ def fit_sales(
         richer.scenario, [one for one in CHOSEN if choose_model and one.fitting.hold not in hold], richer.patches
     )
     trading = trading_during(start, year.name)
-    rows, notes = _usable(start, year, model.is_reached & (trading[: len(start.existing)] > 0), leave_out)
+    rows, on_unused = _usable(start, year, model.is_reached & (trading[: len(start.existing)] > 0), leave_out)
     trading[rows] = 1.0  # their sales are for a whole year
     with np.errstate(divide="ignore", invalid="ignore"):
         regression = Regression(model, np.log(year.amounts), rows, None if trading.min() == 1 else trading, on_step)
@@ -155,7 +154,7 @@ def fit_sales(
     procedure, kept = _procedure(richer, regression, hold, choose_model, years)
 
     say("Choosing the model" if choose_model else "Fitting")
-    with threadpool_limits(1):  # the matrices are small, so BLAS's own threads would only slow the folds' down
+    with threadpool_limits(1):  # the matrices are small, so BLAS's own threads would only slow the folds down
         regression = replace(regression, correction=correction(richer, regression, procedure))
         held_out = HeldOut.of(procedure, regression, say)
     say("Forecasting every store")
@@ -164,21 +163,21 @@ def fit_sales(
     to_the_total = not choose_model and record.estimates[0].identified
     record, forecasts = _in_the_market(start, record, held_out, year.amounts, to_the_total)
     fitted = SalesFit(record, hold).applied(start)
-    notes = [
+    notes = (
+        *on_convergence(held_out),
+        *on_lost_terms(scenario, record),
         *doubts(start, SalesFit(record)),
-        *notes,
+        *on_unused,
         *notes_on_dates(start),
         *on_kinds(start, record.estimates[0]),
         *on_age(fitted),
-    ]
-    notes += [
         *on_a_flat_decay(fitted, model.usual_trip),
         *on_buying_elsewhere(fitted),
         *absurd_competitors(fitted),
         *richer.notes,
-    ]
-    notes[:0] = on_lost_terms(scenario, record)
-    record = replace(record, notes=(*on_convergence(held_out), *notes, *year.notes), places=fitted.fitted.places)
+        *year.notes,
+    )
+    record = replace(record, notes=notes, places=fitted.fitted.places)
     fit = SalesFit(record, hold, leave_out, dict(zip(start.existing.ids, forecasts.tolist(), strict=True)))
     return FitSales(year.name, hold, leave_out, choose_model).bind(fit, scenario)
 

@@ -11,17 +11,14 @@ import pandas as pd
 from cnl_engine.analysis.contract import Finding, Row, records
 from cnl_engine.analysis.fitting.accuracy import COVERED_IN_10, covering, lead_that_holds, typical_error
 from cnl_engine.analysis.fitting.applying import fit_in_force, with_record
-from cnl_engine.analysis.fitting.estimates import HELD
+from cnl_engine.analysis.fitting.estimates import held_in
 from cnl_engine.analysis.fitting.starting import before_the_fit, with_estimates
 from cnl_engine.analysis.fitting.wording import estimate_rows, term_rows
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.fitted import Fitted, FittedValue
-from cnl_engine.scenario.parameters.declared import parameter_of
 
 _NORMAL_8_IN_10 = 1.28  # standard errors
-_APPLIED: Cache[Scenario] = Cache()
 
 
 @dataclass(frozen=True)
@@ -51,14 +48,8 @@ class SalesFit(Finding):
 
     def applied(self, scenario: Scenario) -> Scenario:
         """With the chosen terms, the identified parameters, and this fit for ranges, sweeps and the report."""
-        held = self.hold or [parameter_of(one).fitting.hold for one in self.estimates if one.note.startswith(HELD)]
-        start = before_the_fit(scenario, held)
+        start = before_the_fit(scenario, self.hold or held_in(self.estimates))
         return with_record(start, with_estimates(start, self.record), self.record)
-
-    @property
-    def fitted_scenario(self) -> Scenario:
-        """Its own scenario, with this fit applied."""
-        return _APPLIED.get(self.scenario, self.record, lambda: self.applied(self.scenario))
 
     def table(self) -> pd.DataFrame:
         """The estimates."""
@@ -66,7 +57,7 @@ class SalesFit(Finding):
 
     def rows(self) -> Sequence[Row]:
         """The estimates in the analyst's words."""
-        return estimate_rows(self.fitted_scenario, self.record)
+        return estimate_rows(self.applied(self.scenario), self.record)
 
     def caveats(self) -> list[str]:
         return list(self.notes)

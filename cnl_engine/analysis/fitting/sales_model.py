@@ -49,7 +49,7 @@ class SalesModel:
 
         self._powers, pattern = list(self.vector.acting_on("demand")), scenario.spending_pattern
         columns = [column_levels(scenario.demand, one) for one in pattern.columns] if self._powers else []
-        self._demand = scenario.demand.weights * scenario.derived.spending_factors
+        self._demand = scenario.derived.point_demand
         self._of_columns = np.array(columns).reshape(len(columns), len(self._demand)).T.copy()
         self._of_patches = patches.levels(scenario) if patches else self._of_columns[:, :0]
 
