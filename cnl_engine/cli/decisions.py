@@ -8,6 +8,7 @@ from cnl_engine import analysis
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import read_areas
 from cnl_engine.cli.options import MarketOptions, fraction, given, number, number_or_text
+from cnl_engine.cli.over_years import discounting, with_roll_out
 from cnl_engine.cli.spending import with_elsewhere
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Format, Scenario
@@ -24,7 +25,7 @@ def with_decisions(scenario: Scenario, options: MarketOptions, display: Display)
     scenario = _with_candidates(scenario, options, display)
     if options.profit and options.open_sites is None:
         scenario = scenario.replace(open_sites=len(scenario.sites))
-    return _with_closures(_with_choices_of_format(scenario, options), options)
+    return _with_closures(with_roll_out(_with_choices_of_format(scenario, options), options), options)
 
 
 def _format(text: str) -> Format:
@@ -65,12 +66,16 @@ def _with_money(scenario: Scenario, options: MarketOptions) -> Scenario:
         years=options.years,
         currency=options.currency,
         maximise_profit=options.profit,
-    )
+    ) | discounting(options)
     for value in map(number_or_text, options.yearly_cost or ()):
         changes["yearly_cost_column" if isinstance(value, str) else "yearly_cost"] = value
+    if changes.get("discount") is not None and not (options.years or scenario.money.years):
+        raise InputError("--discount needs --years: for how many the profit counts, as --years 10.")
     scenario = scenario.with_money(**changes)
     if changes.keys() & {"margin", "yearly_cost", "yearly_cost_column", "years"} and scenario.money.spending is None:
         raise InputError("Money needs --spending: what each unit of demand spends in a year.")
+    if options.discount and scenario.money.discount is not None and not scenario.money.has_npv:
+        raise InputError("A net present value is that of the profit, so --discount needs --spending and --margin.")
     return scenario
 
 

@@ -10,6 +10,7 @@ from cnl_engine.cli.distances import with_distances
 from cnl_engine.cli.files import with_files
 from cnl_engine.cli.more_demand import more_demand, say_kinds, with_terms
 from cnl_engine.cli.options import MarketOptions, file_of, given, number
+from cnl_engine.cli.over_years import has_roll_out
 from cnl_engine.cli.people import with_spread, with_study_area
 from cnl_engine.cli.spending import with_spending_pattern
 from cnl_engine.cli.travelling import with_travel
@@ -32,7 +33,12 @@ def opened_scenario(options: MarketOptions, needs_count: bool = True) -> Scenari
         scenario = open_scenario(options.scenario)
     elif first := options.trips or options.demand:
         scenario = Scenario(name=first.stem)
-        if needs_count and options.open_sites is None and options.move is None and not options.profit:
+        if (
+            needs_count
+            and options.open_sites is None
+            and options.move is None
+            and not (options.profit or has_roll_out(options))
+        ):
             raise InputError("Say how many sites to open, for example --open 5.")
     else:
         raise InputError("Give a saved scenario, or --sample, or the files: --demand, --sites and --competitors.")

@@ -24,6 +24,7 @@ def _in(panel: str) -> Callable[..., Any]:
 _file, _read, _model, _rule = map(_in, ("Files", "Reading files", "Model", "Rules"))
 _roads, _trips, _people = map(_in, ("Roads", "Trips", "Where the people are"))
 _look, _close, _format, _money = map(_in, ("Where to look", "Close or move", "Formats", "Money"))
+_years = _in("Over the years")
 
 LIKELY_METRES = 100  # a halving distance of so many km
 
@@ -151,6 +152,9 @@ class MarketOptions:
     budget: Annotated[float | None, _rule("The most that the new sites may cost.")] = None
     min_distance: Annotated[float | None, _rule("Km between new sites.")] = None
     apart_from_existing: Annotated[bool | None, _rule("Keep that distance from own stores too.")] = None
+    max_impact: Annotated[
+        Many, _rule("The most of its demand that an own store may lose, as 10%; a column of the stores; both; or none.")
+    ] = None
     quota: Annotated[Many, _rule("COLUMN:MIN:MAX or COLUMN=GROUP:MIN:MAX; 'nest' as COLUMN means nests.")] = None
 
     generate: Annotated[str | None, _look("Add candidates: anywhere, peaks, hexagons, grid or demand.")] = None
@@ -176,9 +180,19 @@ class MarketOptions:
     margin: Annotated[str | None, _money("The part of revenue that is left, as 25% or 0.25.")] = None
     yearly_cost: Annotated[Many, _money("Of a site or store: a column, a number for those without, or both.")] = None
     investment: Annotated[float | None, _money("For a site without a cost.")] = None
-    years: Annotated[float | None, _money("Let profit bear each investment, spread over these years.")] = None
+    years: Annotated[
+        float | None,
+        _money("Let profit bear each investment, spread over these years. With --discount, those that count."),
+    ] = None
     currency: Annotated[str | None, _money("As EUR.")] = None
     profit: Annotated[bool | None, _money("Maximise profit; without --open, with any number of sites.")] = None
+
+    discount: Annotated[str | None, _years("A year, as 8%, for the net present value over --years; or none.")] = None
+    ramp_up: Annotated[str | None, _years("The part of its sales that a new store makes at first, as 60%,85%.")] = None
+    closing_cost: Annotated[float | None, _years("Paid once for each store that a plan closes.")] = None
+    end_value: Annotated[str | None, _years("The part of an investment that is left at the end, as 30%.")] = None
+    roll_out: Annotated[str | None, _years("The most new sites in each year, as 2028=2,2029=3; or none.")] = None
+    yearly_budget: Annotated[str | None, _years("A roll-out's investment in each year, as 2028=4e6,2029=6e6.")] = None
 
     @property
     def decay(self) -> float | None:

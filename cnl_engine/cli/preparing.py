@@ -21,7 +21,8 @@ def search(
     count: int | None = None,
 ) -> Outcome | None:
     """The best plan anywhere, if that is what the options ask. `count` replaces the number of sites."""
-    is_unlimited = options.profit and options.open_sites is None and options.move is None
+    has_no_count = scenario.roll_out.most_sites is None if scenario.roll_out else options.profit
+    is_unlimited = has_no_count and options.open_sites is None and options.move is None
     if count is not None:
         scenario = scenario.replace(open_sites=count)
     elif is_unlimited and (options.generate or not len(scenario.sites)):

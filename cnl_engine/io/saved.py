@@ -35,7 +35,7 @@ from cnl_engine.scenario.roads import Roads
 from cnl_engine.scenario.spread import PART_COLUMNS, Parts, Spread
 from cnl_engine.scenario.spreading.making import made_for
 
-FORMAT = 9
+FORMAT = 10
 _FIRST_WITH_BY_HAND = 6
 SUFFIX = ".cnlplan"
 _VALUES = ("lon", "lat", "demand", "attractiveness", "cost", "status")
@@ -70,6 +70,7 @@ class _PlanDetails(BaseModel, extra="forbid"):
     formats: dict[str, str] = {}
     closed: tuple[str, ...] = ()
     enlarged: dict[str, str] = {}
+    schedule: dict[str, int] = {}
 
 
 class _TravelEntry(BaseModel, extra="forbid"):
@@ -256,6 +257,7 @@ def _current_format(name: str, document: dict[str, Any]) -> _Document:
     Format 7: how far each place is from its road.
     Format 8: the spread, the study area, the kinds of customer, the search anywhere, and the map's names.
     Format 9: the decay's offset, the pattern of spending, and more in the record of a fit.
+    Format 10: discounting, the outlook, the roll-out and its schedules, the cap on impact, and plots.
     Files call the settings of the white space "scouting", and the attributes "traits".
     """
     if document["format"] not in range(1, FORMAT + 1):

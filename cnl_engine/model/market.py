@@ -2,9 +2,9 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.pairs import Pairs, in_one_nest
-from cnl_engine.model.utility import Floats, Ints, LazyUtility, LocalUtility, customer_chunks, without_column
+from cnl_engine.model.utility import Floats, Ints, LazyUtility, LocalUtility, customer_chunks, without_columns
 from cnl_engine.model.view import Pulls, Side, View
 
 CONVENTIONS = ("paper", "biogeme")
@@ -26,6 +26,15 @@ class Origin:
 
     fingerprint: str = ""  # of the scenario's market; "" for one that was changed since, or built from arrays
     sites: tuple[tuple[str, str, str], ...] = ()  # the role, id and format of each
+    years: tuple[int | None, ...] = ()  # under a roll-out, in which each would open
+
+
+class Absence(NamedTuple):
+    """The facilities that `periods.with_absent` has taken out of a market, and the utilities with them in."""
+
+    absent: tuple[int, ...]
+    sites: Floats | LazyUtility
+    competitors: Floats | LazyUtility
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -250,8 +259,11 @@ class Market:
     def without_competitor(self, competitor: int) -> "Market":
         """The market after one competitor closes. It keeps its number and becomes unreachable."""
         checks.checked_indices("competitor", [competitor], self.n_competitors)
-        utility = without_column(self.competitor_utility, competitor)
-        return self._changed(competitor_utility=utility, tie_breaks=self.tie_breaks)
+        utility = without_columns(self.competitor_utility, [competitor])
+        changed = self._changed(competitor_utility=utility, tie_breaks=self.tie_breaks)
+        if full := vars(changed).get("_absence"):
+            vars(changed)["_absence"] = full._replace(competitors=without_columns(full.competitors, [competitor]))
+        return changed
 
     def fold_competitors(self, progress: Callable[[float], None] | None = None) -> Floats:
         """(T, N): log U, all that the sites' share depends on. Computed once; `progress` gets the part done."""
@@ -280,7 +292,8 @@ class Market:
         """As `dataclasses.replace`, which would compute all of `site_utility`."""
         kept = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "site_utility"}
         changed = type(self)(site_utility=self._site_table, **kept | changes)
-        return with_origin(with_studied(changed, studied_of(self)), Origin(sites=origin_of(self).sites))
+        vars(changed)["_absence"] = vars(self).get("_absence")
+        return with_origin(with_studied(changed, studied_of(self)), sites_named_in(self))
 
     def _check_facility(self, facility: int) -> None:
         checks.checked_indices("facility", [facility], self.n_sites + self.n_competitors)
@@ -306,6 +319,11 @@ def view_of(market: Market) -> View:
 def origin_of(market: Market) -> Origin:
     """No field, so that `dataclasses.replace` drops it."""
     return vars(market).get("_origin", Origin())
+
+
+def sites_named_in(market: Market) -> Origin:
+    """The origin of a market that is made from this one."""
+    return replace(origin_of(market), fingerprint="")
 
 
 def with_origin(market: Market, origin: Origin) -> Market:
@@ -349,4 +367,4 @@ def reweighted(market: Market, demand: Floats) -> Market:
     other = copy.copy(market)
     vars(other).update(demand=checks.checked_demand(demand))
     vars(other).update(_view=market._view.with_demand(other.demand))
-    return with_origin(other, Origin(sites=origin_of(market).sites))
+    return with_origin(other, sites_named_in(market))

@@ -1,6 +1,6 @@
 """Utilities that are computed a few customers at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -37,23 +37,26 @@ class LocalUtility(LazyUtility):
     ceiling: Callable[[Customers, Ints], Floats]  # for each of these facilities, at least its highest such cell
 
 
-def without_column(table: Floats | LazyUtility, column: int) -> LazyUtility:
-    """The table with one facility unreachable."""
-    rows = partial(_rows_without, table, column)
+def without_columns(table: Floats | LazyUtility, columns: Sequence[int]) -> LazyUtility:
+    """The table with these facilities unreachable."""
+    is_gone = np.isin(np.arange(table.shape[1]), columns)
+    rows = partial(_rows_without, table, is_gone)
     if isinstance(table, LocalUtility):
-        cells, ceiling = (partial(_without, part, column) for part in (table.cells, table.ceiling))
+        cells, ceiling = (partial(_without, part, is_gone) for part in (table.cells, table.ceiling))
         return LocalUtility(table.shape, rows, table.order, cells, ceiling)
     return LazyUtility((table.shape[0], table.shape[1]), rows)
 
 
-def _rows_without(table: Floats | LazyUtility, column: int, customers: slice) -> Floats:
+def _rows_without(table: Floats | LazyUtility, is_gone: NDArray[np.bool_], customers: slice) -> Floats:
     rows = np.array(table[customers], dtype=np.float64)
-    rows[:, column] = -np.inf
+    rows[:, is_gone] = -np.inf
     return rows
 
 
-def _without(part: Callable[[Customers, Ints], Floats], column: int, customers: Customers, columns: Ints) -> Floats:
-    return np.where(columns == column, -np.inf, part(customers, columns))
+def _without(
+    part: Callable[[Customers, Ints], Floats], is_gone: NDArray[np.bool_], customers: Customers, columns: Ints
+) -> Floats:
+    return np.where(is_gone[columns], -np.inf, part(customers, columns))
 
 
 def customer_chunks(n_customers: int, width: int) -> Iterator[slice]:

@@ -18,8 +18,10 @@ from cnl_engine.scenario.nest_builders import (
     nests_from_polygons,
 )
 from cnl_engine.scenario.nests import Nest
+from cnl_engine.scenario.outlook import Outlook
 from cnl_engine.scenario.palette import PALETTE
 from cnl_engine.scenario.plan import Plan
+from cnl_engine.scenario.roll_out import RollOut
 from cnl_engine.scenario.scenario import Scenario, quota_groups
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
@@ -55,10 +57,12 @@ __all__ = [
     "MendableWarning",
     "Money",
     "Nest",
+    "Outlook",
     "Plan",
     "Problem",
     "Remedy",
     "Role",
+    "RollOut",
     "Scenario",
     "Segment",
     "Settings",

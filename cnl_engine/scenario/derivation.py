@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cnl_engine.errors import InputError
+from cnl_engine.model.periods import Absent
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.elsewhere import Elsewhere, elsewhere_of
@@ -21,6 +22,7 @@ from cnl_engine.scenario.derived.problems import (
 )
 from cnl_engine.scenario.derived.rules import Rulebook
 from cnl_engine.scenario.derived.spending_factors import column_troubles, spending_factors
+from cnl_engine.scenario.derived.timeline import Timeline
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import places
@@ -64,7 +66,7 @@ class Derived(Inputs):
 
     @cached_property
     def closable(self) -> tuple[str, ...]:
-        return self.closures.ids(self.existing, self.study_area)
+        return self.timeline.trading(self.closures.ids(self.existing, self.study_area))
 
     @cached_property
     def studied(self) -> Floats:
@@ -85,13 +87,37 @@ class Derived(Inputs):
     @cached_property
     def point_demand(self) -> Floats:
         """Of each demand point, as the market counts it. The layer's `weights` are its people."""
-        return self.demand.weights * self.spending_factors if self.spending_pattern else self.demand.weights
+        demand = self.demand.weights * self.spending_factors if self.spending_pattern else self.demand.weights
+        return demand * self.growth if self.has_grown else demand
 
     @cached_property
     def market_demand(self) -> Floats:
-        """Of each of the market's customers: their people, counted by what they spend."""
+        """Of each of the market's customers: their people in the plan's year, counted by what they spend."""
+        demand = self._demand_before_growth
+        return demand * self.customers.of_areas(self.growth) if self.has_grown else demand
+
+    @cached_property
+    def _demand_before_growth(self) -> Floats:
         people = self.customers.layer.weights
         return people * self.customers.of_areas(self.spending_factors) if self.spending_pattern else people
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.outlook, self.roll_out, self.demand, self.market_sites)
+
+    @cached_property
+    def growth(self) -> Floats:
+        """The factor on each demand point's demand in the plan's year."""
+        return self.timeline.growth(self.timeline.year)
+
+    @property
+    def has_grown(self) -> bool:
+        return bool((self.growth != 1).any())
+
+    @cached_property
+    def absent(self) -> Absent:
+        """The market's sites and competitors that do not trade in the plan's year."""
+        return self.timeline.absent(self.timeline.year)
 
     @cached_property
     def facilities(self) -> Facilities:
@@ -99,7 +125,7 @@ class Derived(Inputs):
 
     @cached_property
     def market_sites(self) -> MarketSites:
-        return MarketSites(self.facilities, self.formats)
+        return MarketSites(self.facilities, self.formats, self.roll_out.years)
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -111,6 +137,9 @@ class Derived(Inputs):
             self.customers,
             self.study_area,
             self.market_demand,
+            self._demand_before_growth,
+            self.outlook,
+            self.roll_out,
         )
 
     @cached_property

@@ -26,6 +26,7 @@ from cnl_engine.scenario.inputs import Inputs
 from cnl_engine.scenario.layer import Facility, Layer, Role, listed
 from cnl_engine.scenario.nests import Nest, combined
 from cnl_engine.scenario.plan import Plan, several
+from cnl_engine.scenario.roll_out import RollOut, check_roll_out
 
 
 class Editable(Inputs):
@@ -269,6 +270,26 @@ class Editable(Inputs):
         scenario = self.replace(money=dataclasses.replace(self.money, **changes))
         scenario.derived.accounts.check_columns(changes.keys())
         return scenario
+
+    def with_outlook(self, **changes: Any) -> Self:
+        """Plan for a later `year`, or let the demand have a `growth`: any fields of `Outlook`."""
+        outlook = dataclasses.replace(self.outlook, **changes)
+        if outlook.growth is not None and outlook.counted_in is None:
+            outlook = dataclasses.replace(outlook, counted_in=self.derived.timeline.today.year)
+        return self.replace(outlook=outlook)
+
+    def with_roll_out(self, sites: Mapping[int, int] | None = None, budgets: Mapping[int, float] | None = None) -> Self:
+        """Choose the sites and their years for the highest net present value. With no years, the roll-out ends.
+
+        `sites` is the most that open in each year, and `budgets` the most that each year invests. They set the number
+        of sites to open.
+        """
+        if not (roll_out := RollOut(sites or {}, budgets or {})):
+            return self.replace(roll_out=roll_out)
+        check_roll_out(roll_out, self.money)
+        count = max(len(self.sites), self.open_sites) if roll_out.most_sites is None else roll_out.most_sites
+        money = dataclasses.replace(self.money, maximise_profit=True)
+        return self.replace(roll_out=roll_out, money=money, open_sites=count)
 
     def with_status(self, ids: Iterable[str], status: str) -> Self:
         """Make these sites "required", "forbidden" or "candidate"."""

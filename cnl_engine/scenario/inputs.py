@@ -16,9 +16,11 @@ from cnl_engine.scenario.kinds import Kinds
 from cnl_engine.scenario.layer import ROLES, Layer, Role, listed
 from cnl_engine.scenario.money.terms import Money
 from cnl_engine.scenario.nests import Nest
+from cnl_engine.scenario.outlook import Outlook
 from cnl_engine.scenario.part import Part
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.roads import Roads
+from cnl_engine.scenario.roll_out import RollOut
 from cnl_engine.scenario.settings import Settings
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.scenario.solved import SolvedPlan
@@ -64,6 +66,8 @@ class Inputs:
     study_area: StudyArea = field(default_factory=StudyArea)
     kinds: Kinds = field(default_factory=Kinds)  # of customer, beside the residents
     spending_pattern: SpendingPattern = field(default_factory=SpendingPattern)
+    outlook: Outlook = field(default_factory=Outlook)
+    roll_out: RollOut = field(default_factory=RollOut)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields by name. Caches stay behind."""

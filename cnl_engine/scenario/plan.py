@@ -8,11 +8,13 @@ class Plan(tuple[str, ...]):
     """The ids of the new sites, which is all that most plans are, and what else the plan does.
 
     `formats` names each new site's format, `closed` lists own stores, and `enlarged` names a store's new format.
+    Under a roll-out, `schedule` has each new site's year.
     """
 
     formats: Mapping[str, str]
     closed: tuple[str, ...]
     enlarged: Mapping[str, str]
+    schedule: Mapping[str, int] = {}
 
     def __new__(
         cls,
@@ -20,11 +22,13 @@ class Plan(tuple[str, ...]):
         formats: Mapping[str, str] | None = None,
         closed: Iterable[str] = (),
         enlarged: Mapping[str, str] | None = None,
+        schedule: Mapping[str, int] | None = None,
     ) -> Self:
         plan = super().__new__(cls, dict.fromkeys(several(ids)))
         plan.formats = {id_: name for id_, name in (formats or {}).items() if id_ in plan}
         plan.closed = tuple(dict.fromkeys(several(closed)))
         plan.enlarged = {id_: name for id_, name in (enlarged or {}).items() if id_ not in plan.closed}
+        plan.schedule = {id_: year for id_, year in (schedule or {}).items() if id_ in plan}
         return plan
 
     @classmethod
@@ -49,9 +53,12 @@ class Plan(tuple[str, ...]):
 
     def beyond(self, other: "Plan") -> "Plan":
         """What this plan does and the other does not."""
-        new = [id_ for id_ in self if id_ not in other or self.formats.get(id_) != other.formats.get(id_)]
+        new = [id_ for id_ in self if id_ not in other or self._how(id_) != other._how(id_)]
         enlarged = {id_: name for id_, name in self.enlarged.items() if other.enlarged.get(id_) != name}
-        return Plan(new, self.formats, (id_ for id_ in self.closed if id_ not in other.closed), enlarged)
+        return Plan(new, self.formats, (id_ for id_ in self.closed if id_ not in other.closed), enlarged, self.schedule)
+
+    def _how(self, id_: str) -> tuple[str | None, int | None]:
+        return self.formats.get(id_), self.schedule.get(id_)
 
     def __bool__(self) -> bool:
         """Whether it changes anything, if only by closing a store."""

@@ -65,8 +65,8 @@ class Scenario(Editable):
         for name, ids in self.plans.items():
             check_plan(f"The plan '{name}'", Plan.of(ids), self.derived.facilities)
         for plan in self._all_plans:
-            if plan.formats or plan.enlarged:
-                self.derived.market_sites.indices(plan)  # refuses a format that the place cannot take
+            if plan.formats or plan.enlarged or plan.schedule:
+                self.derived.market_sites.indices(plan)  # refuses a format or a year that the place cannot take
         if self.travel is not None and (self.roads is not None or self.demand.are_trips):
             raise InputError("A travel table cannot be used together with roads, or with trips, which take one a leg.")
         if unknown := listed(self.leg_tables.keys() - LEGS.keys()):
@@ -168,8 +168,10 @@ class Scenario(Editable):
     def market_fingerprint(self) -> str:
         """A hash of all that changes the market. Names and colours do not."""
         derived = self.derived
-        demand = derived.market_demand if self.spending_pattern else None
-        return market_fingerprint(derived.travel_costs, self.utility, derived.nesting, demand, self._studied)
+        demand = derived.market_demand if self.spending_pattern or derived.has_grown else None
+        return market_fingerprint(
+            derived.travel_costs, self.utility, derived.nesting, demand, self._studied, derived.absent
+        )
 
     @property
     def _studied(self) -> Floats | None:
@@ -209,6 +211,7 @@ class Scenario(Editable):
             self.market_fingerprint,
             progress,
             self._studied,
+            self.derived.absent,
         )
         if progress and not self.study_area:  # then most are out of reach, and are never summed
             market.fold_competitors(partial(progress, "Summing up the competitors"))

@@ -32,6 +32,12 @@ def count(what: str, value: int) -> int:
     return int(value)
 
 
+def year(what: str, value: int) -> int:
+    if not is_whole(value) or not 1900 <= value <= 2200:
+        raise InputError(f"{what} must be a year such as 2030, not {_shown(value)}.")
+    return int(value)
+
+
 def sigma(nest: str, value: object) -> float:
     try:
         return number(f"The sigma of the nest '{nest}'", value, SMALLEST_DISSIMILARITY, 1)

@@ -1,19 +1,32 @@
 """What a plan is judged by, where that is not the demand that it captures."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cnl_engine.brief import Brief
+from cnl_engine.digest import ADDED
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market, checks
 from cnl_engine.model.market import reweighted
+from cnl_engine.model.periods import Absent, stacked
 from cnl_engine.model.utility import Floats
 from cnl_engine.solvers.rules.declared import checked_amounts
+
+
+class Years(NamedTuple):
+    """What makes a profit a net present value."""
+
+    periods: tuple[Absent, ...]
+    revenue: bytes  # floats: the present value of all that each customer spends, period by period
+    closing_cost: float  # paid for each of `stores` that is open in none of its variants
+    stores: tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True, init=False)
@@ -27,6 +40,7 @@ class Profit(Brief):
     margin: float
     site_cost: float | tuple[float, ...]
     spending: tuple[float, ...] | None = None
+    _years: Years | None = field(default=None, init=False, repr=False, metadata={ADDED: True})
 
     def __init__(self, margin: float, site_cost: ArrayLike, spending: ArrayLike | None = None) -> None:
         if not isinstance(margin, Real) or isinstance(margin, bool) or not 0 < margin < math.inf:
@@ -47,12 +61,28 @@ class Profit(Brief):
 
     def of(self, captured: float, sites: Iterable[int]) -> float:
         """The profit of open sites that capture this much demand, or with `spending` this much revenue."""
-        cost = self.site_cost
-        return self.margin * captured - math.fsum(cost[site] if isinstance(cost, tuple) else cost for site in sites)
+        cost, opened, years = self.site_cost, list(sites), self._years
+        costs = [cost[site] if isinstance(cost, tuple) else cost for site in opened]
+        if years and years.closing_cost:
+            costs.append(years.closing_cost * sum(map(set(opened).isdisjoint, years.stores)))
+        return self.margin * captured - math.fsum(costs)
+
+
+def over_years(objective: Profit, years: Years) -> Profit:
+    """Its `site_cost` must be a present value."""
+    other = copy.copy(objective)
+    vars(other)["_years"] = years
+    return other
+
+
+def years_of(objective: Profit | None) -> Years | None:
+    return objective._years if objective else None
 
 
 def paying(market: Market, objective: Profit | None) -> Market:
     """The market whose demand is what the margin applies to."""
+    if years := years_of(objective):
+        return stacked(market, years.periods, np.frombuffer(years.revenue))
     if objective is None or objective.spending is None:
         return market
     if len(objective.spending) != market.n_customers:

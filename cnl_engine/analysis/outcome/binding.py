@@ -32,7 +32,10 @@ def plan_in(scenario: Scenario, result: Result) -> Plan:
     opened = [names[site] for site in result.sites]
     new, stores = ({id_: name for its, id_, name in opened if its == role} for role in ("sites", "existing"))
     formats, enlarged = ({id_: name for id_, name in by_id.items() if name} for by_id in (new, stores))
-    return whole_plan(scenario, Plan(new, formats, (id_ for id_ in closable if id_ not in stores), enlarged))
+    schedule = {
+        names[site][1]: year for site, year in enumerate(question.origin.years) if year and site in result.sites
+    }
+    return whole_plan(scenario, Plan(new, formats, (id_ for id_ in closable if id_ not in stores), enlarged, schedule))
 
 
 def whole_plan(scenario: Scenario, plan: Plan) -> Plan:
@@ -44,7 +47,7 @@ def whole_plan(scenario: Scenario, plan: Plan) -> Plan:
             raise InputError(
                 f"The plan cannot be valued in this scenario, which has no {noun} {listed(gone)}. Solve it again."
             )
-    return scenario.derived.market_sites.in_full(plan)
+    return scenario.derived.market_sites.in_full(scenario.roll_out.within(plan))
 
 
 def is_of_its_market(scenario: Scenario, result: Result) -> bool:
@@ -110,7 +113,7 @@ def without_proof(scenario: Scenario, plan: Plan, result: Result) -> Result | No
     market, sites, today = scenario.market(), tuple(sorted(scenario.site_indices(plan))), scenario.site_indices(())
     captured, everything = market.captured(sites), paying(market, objective).total_demand
     value = value_of(market, sites, objective) if objective else captured
-    bound = objective.of(everything, ()) if objective else everything
+    bound = objective.margin * everything if objective else everything
     return replace(
         result,
         sites=sites,

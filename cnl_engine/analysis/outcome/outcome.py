@@ -25,7 +25,14 @@ from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, MendableWarning, Plan, Role, Scenario
 from cnl_engine.scenario.edits.spending_wording import counted_by_spending
-from cnl_engine.scenario.money.earnings import Earnings, earnings_of, earnings_text, is_priced, money_columns
+from cnl_engine.scenario.money.earnings import (
+    Earnings,
+    cash_flow_columns,
+    earnings_of,
+    earnings_text,
+    is_priced,
+    money_columns,
+)
 from cnl_engine.solvers import Result, Status
 from cnl_engine.solvers.question import question_of
 
@@ -146,7 +153,9 @@ class Outcome(Valuation):
     def plan_json(self) -> dict[str, Any]:
         """The plan and its money, as every command prints a plan."""
         earnings = self.earnings
-        return {"sites": self.plan, **self.plan.details, **({"earnings": earnings.record()} if earnings else {})}
+        content = {"sites": self.plan, **self.plan.details, **({"earnings": earnings.record()} if earnings else {})}
+        content |= {"schedule": dict(self.plan.schedule)} if self.scenario.roll_out else {}
+        return content | ({"npv": earnings.npv, "irr": earnings.irr} if earnings and earnings.npv is not None else {})
 
     @property
     def is_finished(self) -> bool:
@@ -227,7 +236,8 @@ class Outcome(Valuation):
         """None unless the scenario has money."""
         if not is_priced(accounts := self.scenario.derived.accounts):
             return None
-        return earnings_of(accounts, self._sites, self._shares, self._own_stores, self._own_stores_alone)
+        earnings = earnings_of(accounts, self._sites, self._shares, self._own_stores, self._own_stores_alone)
+        return earnings.over_years(flow) if (flow := self.cash_flow) else earnings
 
     def catchment(self, facility: Facility) -> Floats:
         """Each demand point's probability of choosing this facility. That of a closed store is today's."""
@@ -256,15 +266,17 @@ class Outcome(Valuation):
         largest = (self._people[:, None] * self._new_shares).max(axis=0)
         figures = {"demand": own[0], "adds": lost[0], "from_one_point": largest / np.where(own[0] > 0, own[0], 1)}
         if is_priced(accounts):
-            in_money = money_columns(accounts, own[1], lost[1], self._new, None)
+            in_money = money_columns(accounts, own[1], lost[1], self._new, None) | self._over_years("sites", self.ids)
             figures |= {
                 name.replace("added_yearly", "yearly").replace("added", "adds"): x for name, x in in_money.items()
             }
         table = pd.DataFrame(
             {"id": list(self.ids), "name": [scenario.label(Facility("sites", id_)) for id_ in self.ids]}
         )
-        table = table.assign(**({"format": list(self.plan.formats.values())} if self.plan.formats else {}), **figures)
-        worth = "adds_profit" if scenario.money.maximise_profit and "adds_profit" in table else "adds"
+        table = table.assign(**self._formats_and_years, **figures)
+        worth = next(
+            name for name in (*["npv", "adds_profit"] * scenario.money.maximise_profit, "adds") if name in table
+        )
         table = table.sort_values(worth, ascending=False, kind="stable", ignore_index=True)
         return table.assign(rank=np.arange(1, len(table) + 1))
 
@@ -293,8 +305,7 @@ class Outcome(Valuation):
         captured = demand @ self._new_shares
         fresh = np.clip(flow.nobody(demand), 0, captured)
         from_own = np.clip(captured - flow.net(demand), 0, captured - fresh) if self._own_stores else 0 * captured
-        figures: dict[str, object] = {"format": list(self.plan.formats.values())} if self.plan.formats else {}
-        figures |= {
+        figures = self._formats_and_years | {
             "captured_demand": captured,
             "market_share": self.scenario.derived.studied @ self._new_shares / self.studied_demand,
             "from_competitors": captured - from_own - fresh,
@@ -335,7 +346,11 @@ class Outcome(Valuation):
         tables = [table() for ids, table in changes if len(ids)]
         totals: dict[str, float | None] = {"added_demand": self.net_gain}
         if earnings:
-            totals |= {"added_revenue": earnings.added_revenue, "added_profit": earnings.added_profit}
+            totals |= {
+                "added_revenue": earnings.added_revenue,
+                "added_profit": earnings.added_profit,
+                "npv": earnings.npv,
+            }
         return {
             name: total - float(sum(table[name].sum() for table in tables))
             for name, total in totals.items()
@@ -357,7 +372,17 @@ class Outcome(Valuation):
         table = pd.DataFrame({"id": list(ids), "name": names, **figures, "added_demand": added[0]})
         if not is_priced(accounts := self.scenario.derived.accounts):
             return table
-        return table.assign(**money_columns(accounts, self.weights[1] @ shares, added[1], opening, closing))
+        yearly = money_columns(accounts, self.weights[1] @ shares, added[1], opening, closing)
+        return table.assign(**yearly | self._over_years(role, ids))
+
+    def _over_years(self, role: Role, ids: Iterable[str]) -> dict[str, Floats]:
+        flows = self.cash_flows()
+        return cash_flow_columns([flows[Facility(role, id_)] for id_ in ids]) if self._has_npv else {}
+
+    @property
+    def _formats_and_years(self) -> dict[str, object]:
+        by_site = {"format": self.plan.formats, "year": self.plan.schedule}
+        return {name: [cells[id_] for id_ in self.ids] for name, cells in by_site.items() if cells}
 
     def losses(self, column: str | None = None) -> pd.DataFrame:
         """The demand of competitors and own stores before and after, summed by one of their columns if given."""

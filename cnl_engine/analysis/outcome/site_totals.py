@@ -32,6 +32,16 @@ def site_totals(market: Market, sites: Sequence[int], weights: Floats) -> Floats
     return totals
 
 
+def gain_between(market: Market, before: Sequence[int], after: Sequence[int], weights: Floats) -> Floats:
+    """For each row of `weights`: what the firm has more with the one set of open sites than with the other."""
+    view, gain = view_of(market), np.zeros(len(weights))
+    then, now, changed = (np.array(sorted(one), dtype=np.intp) for one in (before, after, set(before) ^ set(after)))
+    for choice in choices_near(market, now, changed) if len(changed) else ():
+        both = choice, Choice.of(view, choice.customers, then)
+        gain += weights[:, choice.customers] @ np.subtract(*(x.through_nests(x.log_sites).sum(axis=1) for x in both))
+    return gain
+
+
 def losses_without(market: Market, sites: Sequence[int], wanted: Sequence[int], weights: Floats) -> Floats:
     """(rows of `weights`, `wanted`): what the firm loses in all if that site alone does not open."""
     losses = np.zeros((len(weights), len(wanted)))

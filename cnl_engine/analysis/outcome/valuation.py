@@ -1,6 +1,5 @@
 """The arrays behind an Outcome's tables, by customer of the market. Each is computed once."""
 
-import hashlib
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
@@ -9,11 +8,16 @@ import numpy as np
 from cnl_engine.analysis.contract import Finding
 from cnl_engine.analysis.outcome.flows import Flow, Standing, buying_near, shares_in_order
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of, lone_gains
-from cnl_engine.analysis.outcome.site_totals import losses_without, site_totals
+from cnl_engine.analysis.outcome.site_totals import gain_between, losses_without, site_totals
+from cnl_engine.digest import digest
+from cnl_engine.model import Market
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import NOTHING, Facility, Plan
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.money.cash_flow import CashFlow
+from cnl_engine.scenario.money.earnings import cash_flow, is_priced
 
+_Sums = Callable[[Market, Floats], Floats]  # over the customers, for each row of weights
 _TODAY: Cache[Floats] = Cache()
 
 
@@ -74,23 +78,59 @@ class Valuation(Finding):
 
     @property
     def _losses_without(self) -> Floats:
-        return self._weighed(
-            "without", lambda weights: losses_without(self.scenario.market(), self._sites, self._new, weights)
-        )
+        return self._weighed("without", self._added_by_openings)
+
+    def _added_by_openings(self, market: Market, weights: Floats) -> Floats:
+        return losses_without(market, self._sites, self._new, weights)
 
     @property
     def _site_totals(self) -> Floats:
         """Today, and under the plan."""
-        market, plans = self.scenario.market, (self._own_stores, self._sites)
-        return self._weighed("totals", lambda weights: np.array([site_totals(market(), one, weights) for one in plans]))
+        plans = self._own_stores, self._sites
+        return self._weighed("totals", lambda market, rows: np.array([site_totals(market, one, rows) for one in plans]))
 
-    def _weighed(self, name: str, compute: Callable[[Floats], Floats]) -> Floats:
-        """Kept while the spending stays, which `relabelled` may change."""
-        weights = self.weights
-        key, found = vars(self).get(f"_{name}", (None, None))
-        if key != (digest := hashlib.sha256(weights.tobytes()).digest()):
-            _, found = vars(self)[f"_{name}"] = digest, compute(weights)
-        return found
+    def _weighed(self, name: str, compute: _Sums) -> Floats:
+        """With a row for each of `weights`."""
+        return self._kept(name, digest(self.weights), lambda: compute(self.scenario.market(), self.weights))
+
+    def _by_year(self, name: str, compute: _Sums) -> Floats:
+        """In revenue, with a row for each year of the net present value."""
+        horizon, market = self.scenario.derived.accounts.horizon, self.scenario.market
+        return self._kept(f"{name}_by_year", horizon.key, lambda: compute(horizon.market(market()), horizon.weights))
+
+    def _kept(self, name: str, key: str, compute: Callable[[], Floats]) -> Floats:
+        """While the money stays, which `relabelled` may change."""
+        if (kept := vars(self).get(f"_{name}")) is None or kept[0] != key:
+            kept = vars(self)[f"_{name}"] = key, compute()
+        return kept[1]
+
+    @property
+    def _has_npv(self) -> bool:
+        return self.scenario.money.has_npv and is_priced(self.scenario.derived.accounts)
+
+    @property
+    def cash_flow(self) -> CashFlow | None:
+        """What the plan adds in each year. None without a discount rate."""
+        if not self._has_npv:
+            return None
+        before, after = set(self._own_stores), set(self._sites)
+        revenue = self._by_year("whole", lambda market, rows: gain_between(market, [*before], [*after], rows))
+        return cash_flow(self.scenario.derived.accounts, revenue, sorted(after - before), sorted(before - after))
+
+    def cash_flows(self) -> dict[Facility, CashFlow]:
+        """What each new site, closure and enlargement adds to the rest of the plan. Empty without a discount rate."""
+        if not self._has_npv:
+            return {}
+        plan, accounts = self.plan, self.scenario.derived.accounts
+        stores = [Facility("existing", id_) for id_ in (*plan.closed, *plan.enlarged)]
+        changes: list[tuple[list[int], list[int]]] = [([site], []) for site in self._new] + [
+            ([], [store]) for store in self._closed
+        ]
+        changes += [([larger], [store]) for larger, store in zip(self._larger, self._rows(plan.enlarged), strict=True)]
+        kinds = self._added_by_openings, self._added_by_closures, self._added_by_enlargements
+        revenues = np.hstack([self._by_year(compute.__name__, compute) for compute in kinds]).T
+        flows = (cash_flow(accounts, revenue, *change) for revenue, change in zip(revenues, changes, strict=True))
+        return dict(zip([*(Facility("sites", id_) for id_ in plan), *stores], flows, strict=True))
 
     @cached_property
     def _with_own_stores(self) -> Floats:
@@ -122,18 +162,18 @@ class Valuation(Finding):
     def _opening(self) -> Flow:
         return Flow.between(self._stages[0], self._stages[1], self._new_shares)
 
-    def _added_by_closures(self, weights: Floats) -> Floats:
+    def _added_by_closures(self, market: Market, weights: Floats) -> Floats:
         """Less than nothing: what each of those stores would add if it alone stayed open."""
         if not self.plan.closed:
             return np.zeros((len(weights), 0))
         opened = np.array(sorted(self._sites), dtype=np.intp)
-        return 0.0 - lone_gains(self.scenario.market(), np.array(self._closed), opened, weights)[0]
+        return 0.0 - lone_gains(market, np.array(self._closed), opened, weights)[0]
 
-    def _added_by_enlargements(self, weights: Floats) -> Floats:
+    def _added_by_enlargements(self, market: Market, weights: Floats) -> Floats:
         """What the plan loses without the larger store, less what today's would win back."""
         if not self.plan.enlarged:
             return np.zeros((len(weights), 0))
-        market, as_today = self.scenario.market(), np.array(self._rows(self.plan.enlarged))
+        as_today = np.array(self._rows(self.plan.enlarged))
         won_back = gains_in_place_of(market, as_today, self._sites, self._larger, weights)
         return losses_without(market, self._sites, self._larger, weights) - won_back.diagonal(axis1=0, axis2=2)
 

@@ -3,6 +3,7 @@
 from cnl_engine.digest import digest
 from cnl_engine.model import Market
 from cnl_engine.model.market import Origin, with_origin, with_studied
+from cnl_engine.model.periods import Absent, with_absent
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.attributes import format_key
@@ -17,7 +18,12 @@ _MARKETS: Cache[Market] = Cache()
 
 
 def market_fingerprint(
-    travel_costs: TravelCosts, utility: Utility, nesting: Nesting, demand: Floats | None, studied: Floats | None
+    travel_costs: TravelCosts,
+    utility: Utility,
+    nesting: Nesting,
+    demand: Floats | None,
+    studied: Floats | None,
+    absent: Absent = (),
 ) -> str:
     """`demand` is None where it is that of the layer."""
     nests = nesting.nests
@@ -28,7 +34,7 @@ def market_fingerprint(
     )
     formats += format_key(nesting.market_sites, utility)
     sigmas = [nest.sigma for nest in nests]
-    added = () if demand is None else (demand,)
+    added = [*([] if demand is None else [demand]), *filter(None, (absent, nesting.market_sites.years))]
     return digest(utility_key(travel_costs, utility), choice, sigmas, nesting.memberships, formats, studied, *added)
 
 
@@ -40,6 +46,7 @@ def market_of(
     fingerprint: str,
     progress: BuildProgress | None,
     studied: Floats | None,
+    absent: Absent,
 ) -> Market:
     def build() -> Market:
         membership, ours = nesting.market_membership(), len(nesting.market_sites)
@@ -53,7 +60,9 @@ def market_of(
             convention=nesting.convention,
             tie_breaks=nesting.tie_breaks,
         )
-        return with_origin(with_studied(market, studied), Origin(fingerprint, _site_names(nesting.market_sites)))
+        return with_origin(
+            with_studied(with_absent(market, absent), studied), _origin(fingerprint, nesting.market_sites)
+        )
 
     inputs = (fingerprint, nesting.market_sites.formats.names, *nesting.tie_breaks.items())
     return _MARKETS.get(travel_costs.demand, inputs, build)
@@ -69,8 +78,7 @@ def market_sigmas(travel_costs: TravelCosts, utility: Utility, nesting: Nesting)
     return by_segment(travel_costs.demand, utility.segments, sigmas)
 
 
-def _site_names(market_sites: MarketSites) -> tuple[tuple[str, str, str], ...]:
-    places = market_sites.facilities.everyone
-    return tuple(
-        (places[row].role, places[row].id, format_.name if format_ else "") for row, format_ in market_sites.everyone
-    )
+def _origin(fingerprint: str, market_sites: MarketSites) -> Origin:
+    places, sites = market_sites.facilities.everyone, market_sites.everyone
+    names = tuple((*places[one.row], one.format.name if one.format else "") for one in sites)
+    return Origin(fingerprint, names, tuple(one.year for one in sites) if market_sites.years else ())

@@ -1,4 +1,4 @@
-"""The market's sites: every candidate and own store, in each format that it can take."""
+"""The market's sites: every candidate and own store, in each format and opening year that it can take."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
@@ -23,14 +23,16 @@ _MOST_NAMES = 5
 class MarketSite(NamedTuple):
     row: int  # among the facilities
     format: Format | None  # None: as its layer has it
+    year: int | None = None  # of a new site under a roll-out
 
 
 @dataclass(frozen=True, eq=False)
 class MarketSites:
-    """First the candidates, each in its first format; then the own stores as they are; then all further formats."""
+    """First the candidates, each in its first format and year; then the own stores as they are; then all the rest."""
 
     facilities: Facilities
     formats: Formats
+    years: tuple[int, ...] = ()  # of a roll-out
 
     def __len__(self) -> int:
         return len(self.everyone)
@@ -41,8 +43,12 @@ class MarketSites:
         by_name = {one.name: one for one in formats.listed}
         choices = [[*map(by_name.get, formats.of_site(id_))] or [None] for id_ in sites.ids]
         choices += [[None, *map(by_name.get, formats.enlargements.get(id_, ()))] for id_ in stores.ids]
-        further = (MarketSite(row, one) for row, its in enumerate(choices) for one in its[1:])
-        return [*(MarketSite(row, its[0]) for row, its in enumerate(choices)), *further]
+        years: tuple[int | None, ...] = self.years or (None,)
+        places = [
+            [MarketSite(row, one, year) for year in (years if row < len(sites) else (None,)) for one in its]
+            for row, its in enumerate(choices)
+        ]
+        return [*(place[0] for place in places), *(one for place in places for one in place[1:])]
 
     @cached_property
     def rows(self) -> Ints:
@@ -63,8 +69,8 @@ class MarketSites:
 
     @cached_property
     def key(self) -> tuple[Hashable, ...]:
-        """What the formats add to the sites' utilities; nothing without formats."""
-        return (self.rows.tobytes(), self.amounts("size").tobytes()) if self.formats.listed else ()
+        """What formats and years add to the sites' utilities; nothing without those."""
+        return (self.rows.tobytes(), self.amounts("size").tobytes()) if self.formats.listed or self.years else ()
 
     def amounts(self, name: str) -> Floats:
         """A value of each site's format; NaN where it has none."""
@@ -72,6 +78,9 @@ class MarketSites:
 
     def in_format(self, format_: Format) -> Ints:
         return np.flatnonzero([one.format is format_ for one in self.everyone])
+
+    def in_year(self, year: int) -> Ints:
+        return np.flatnonzero([one.year == year for one in self.everyone])
 
     def name(self, site: int) -> str:
         """For a message. It has the id only where the name is not enough."""
@@ -87,14 +96,21 @@ class MarketSites:
         return ", ".join(map(self.name, rows[:_MOST_NAMES])) + more
 
     def market_index(self, facility: Facility, plan: Plan) -> int:
-        """Among the market's sites and competitors, in the plan's format."""
+        """Among the market's sites and competitors, in the plan's format and year."""
         row = self.facilities.index(facility)
         if facility.role == "competitors":
             return row - self.facilities.n_ours + len(self)
         name = (plan.formats if facility.role == "sites" else plan.enlarged).get(facility.id)
-        if name is None:
+        year = plan.schedule.get(facility.id) if facility.role == "sites" else None
+        if name is None and year is None:
             return row
-        offered = {one.name: site for site in self.at_row[row] if (one := self.everyone[site].format)}
+        if year is not None and year not in self.years:
+            reason = "which is no year of the roll-out" if self.years else "since there is no roll-out"
+            raise InputError(f"'{self.facilities.label(facility)}' cannot open in {year}, {reason}.")
+        then = [site for site in self.at_row[row] if self.everyone[site].year == (year or self.everyone[row].year)]
+        if name is None:
+            return then[0]
+        offered = {one.name: site for site in then if (one := self.everyone[site].format)}
         if name not in offered:
             label = self.facilities.label(facility)
             raise InputError(
@@ -114,18 +130,21 @@ class MarketSites:
         )
 
     def in_full(self, plan: Plan) -> Plan:
-        """In the layers' order, and with a format for each site that can have one."""
+        """In the layers' order, and with a format and a year for each site that can have one."""
         return self.plan(self.indices(plan), plan.closed)
 
     def plan(self, indices: Iterable[int], closable: Iterable[str]) -> Plan:
         """Of the `closable` stores, those that are not listed are closed."""
         found: dict[str, dict[str, Format | None]] = {"sites": {}, "existing": {}}
+        schedule = {}
         for one in sorted((self.everyone[site] for site in indices if site < len(self)), key=lambda one: one.row):
             role, id_ = self.facilities.everyone[one.row]
             found[role][id_] = one.format
+            if one.year:
+                schedule[id_] = one.year
         formats, enlarged = ({id_: one.name for id_, one in by_id.items() if one} for by_id in found.values())
         closed = sorted(set(closable) - found["existing"].keys(), key=self.facilities.existing.position.__getitem__)
-        return Plan(found["sites"], formats, closed, enlarged)
+        return Plan(found["sites"], formats, closed, enlarged, schedule)
 
 
 @once_a_layer

@@ -37,7 +37,9 @@ class Nesting:
         """The same for the market's sites, each in its format."""
         formats = self.market_sites.formats.listed
         if not formats:
-            return self.memberships[: len(self.market_sites)]
+            return self.memberships[
+                self.market_sites.rows if self.market_sites.years else slice(len(self.market_sites))
+            ]
         given = self._weights()
         weights, sources = given[self.market_sites.rows], np.array([nest.source for nest in self.nests], dtype=object)
         is_named = {one.name: np.array([nest.name in one.nests for nest in self.nests], dtype=bool) for one in formats}

@@ -19,6 +19,7 @@ from cnl_engine.scenario.layer import Facility, Layer, counted, listed
 from cnl_engine.scenario.money.accounts import Accounts
 from cnl_engine.scenario.money.unknown_costs import check_costs, sites_in_doubt
 from cnl_engine.scenario.plan import Plan
+from cnl_engine.scenario.roll_out import check_roll_out
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
 from cnl_engine.solvers.rules.feasibility import feasible_start
@@ -38,6 +39,7 @@ class Rulebook:
     def rules(self) -> Rules:
         """Refuses a site that could seem cheaper than it is, or slip under a quota's upper limit."""
         rules = self.as_far_as_known
+        check_roll_out(self.accounts.roll_out, self.accounts.money)
         check_costs(self.accounts)
         for quota, column, unknown in self._uncounted:
             if allowed := self._not_forbidden(unknown):
@@ -62,17 +64,19 @@ class Rulebook:
     @cached_property
     def as_far_as_known(self) -> Rules:
         facilities, closures, at_row = self.nesting.facilities, self.closures, self._sites.at_row
-        closable_ids = closures.ids(facilities.existing, self.accounts.study_area)
+        closable_ids = self.accounts.timeline.trading(closures.ids(facilities.existing, self.accounts.study_area))
         closable = [facilities.index(Facility("existing", id_)) for id_ in closable_ids]
         close = _too_close(facilities, self.site_rules)
         forbidden = (site for place in self._places("forbidden") for site in place)
+        budgets = self.accounts.roll_out.budgets
+        has_budget = self.site_rules.budget is not None or bool(budgets)
         return Rules(
             quotas=[*(quota for _, quota in self._quotas), *((place, 1, None) for place in self._in_any_format)],
             required=[place[0] for place in self._places("required") if len(place) == 1],
             forbidden=dict.fromkeys(
                 [*forbidden, *self._shrinking, *np.flatnonzero(self.accounts.is_kept_out).tolist()]
             ),
-            cost=None if self.site_rules.budget is None else np.nan_to_num(self.accounts.investments),
+            cost=np.nan_to_num(self.accounts.investments) if has_budget else None,
             budget=self.site_rules.budget,
             conflicts=(pair for a, b in close for pair in itertools.product(at_row[a], at_row[b])),
             existing=range(len(facilities.sites), facilities.n_ours),
@@ -81,7 +85,13 @@ class Rulebook:
             close_at_most=closures.at_most or None,
             only_moves=closures.only_moves,
             variants=[place for place in at_row if len(place) > 1],
+            budgets=[(self._paid_for_in(year), most) for year, most in budgets.items()],
         )
+
+    def _paid_for_in(self, year: int) -> list[int]:
+        """Stores are enlarged in the roll-out's first year."""
+        enlargements = range(self.nesting.facilities.n_ours, len(self._sites)) if year == self._sites.years[0] else ()
+        return [*self._sites.in_year(year).tolist(), *(site for site in enlargements if self._sites.is_store[site])]
 
     def _places(self, status: str) -> list[list[int]]:
         statuses = self.site_rules.statuses(self.nesting.facilities.sites)
@@ -89,13 +99,15 @@ class Rulebook:
 
     @cached_property
     def _in_any_format(self) -> list[list[int]]:
-        """The required sites that have a choice of formats. Their quotas follow the analyst's own."""
+        """The required sites that have a choice of formats or years. Their quotas follow the analyst's own."""
         return [place for place in self._places("required") if len(place) > 1]
 
     @cached_property
     def _quotas(self) -> list[tuple[str, Quota]]:
         """Each with the words for where it applies."""
-        return [
+        counts = self.accounts.roll_out.sites.items()
+        by_year = [(str(year), Quota(tuple(self._sites.in_year(year).tolist()), 0, most)) for year, most in counts]
+        return by_year + [
             (quota.place(group), Quota(members, quota.at_least, quota.at_most))
             for quota, grouping in self._groupings.items()
             for group, members in _counted_groups(quota, grouping, self.nesting.facilities.sites).items()
@@ -144,6 +156,9 @@ class Rulebook:
             case "budget":
                 budget, money = self.site_rules.budget or 0, self.accounts.money
                 return f"the budget of {money.text(budget) if money.currency else f'{budget:,.12g}'}"
+            case "budgets":
+                year, budget = list(self.accounts.roll_out.budgets.items())[rule.index]
+                return f"the budget of {self.accounts.money.text(budget)} for {year}"
             case "conflict":
                 first, second = sorted(self._sites.rows[list(self.as_far_as_known.conflicts[rule.index])])
                 places = self.nesting.facilities.places
@@ -161,7 +176,8 @@ class Rulebook:
             case "only_moves":
                 return "as many stores close as new sites open"
             case "variants":
-                return f"{self._sites.name(self.as_far_as_known.variants[rule.index][0])} opens in one format"
+                how = "once" if self._sites.years else "in one format"
+                return f"{self._sites.name(self.as_far_as_known.variants[rule.index][0])} opens {how}"
             case "unlike":
                 return "differ from the plans found before"
         if rule.index >= len(self._quotas):

@@ -13,6 +13,7 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer, label_key
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.part import Part, is_whole_plan
 from cnl_engine.scenario.plan import Plan
+from cnl_engine.scenario.roll_out import RollOut
 from cnl_engine.scenario.solved import SolvedPlan
 from cnl_engine.scenario.used_ids import UsedIds
 
@@ -41,6 +42,8 @@ def knock_on_changes(before: Fields, changes: Fields, renamed: Mapping[str, str]
         result["zones"] = None
     if "formats" in changes:
         result |= plans_allowed_by(after["formats"], *({**before, **result}[name] for name in ("plans", "solved")))
+    if "roll_out" in changes:
+        result |= _within_its_years(after["roll_out"], *({**before, **result}[name] for name in ("plans", "solved")))
     result |= changes
     return result | _without_lost_kinds({**before, **result})
 
@@ -62,6 +65,11 @@ def _without_lost_kinds(fields: Fields) -> dict[str, Any]:
 def plans_allowed_by(formats: Formats, plans: Mapping[str, Plan], solved: SolvedPlan) -> dict[str, Any]:
     kept = {name: plan for name, plan in plans.items() if formats.allow(plan)}
     return {"plans": kept, "solved": solved if formats.allow(solved.plan) else SolvedPlan()}
+
+
+def _within_its_years(roll_out: RollOut, plans: Mapping[str, Plan], solved: SolvedPlan) -> dict[str, Any]:
+    kept = {name: roll_out.within(plan) for name, plan in plans.items()}
+    return {"plans": kept, "solved": solved if solved.ids is None else SolvedPlan(roll_out.within(solved.plan))}
 
 
 def ids_used_by(fields: Fields) -> UsedIds:

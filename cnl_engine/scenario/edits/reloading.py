@@ -86,7 +86,9 @@ def _is_whole(plan: Plan, role: Role, new_ids: NewIds) -> bool:
 
 def _plan(plan: Plan, role: Role, new_ids: NewIds) -> Plan:
     if role == "sites":
-        return plan.replace(ids=_listed(plan, new_ids), formats=_keyed(plan.formats, new_ids))
+        return plan.replace(
+            ids=_listed(plan, new_ids), formats=_keyed(plan.formats, new_ids), schedule=_keyed(plan.schedule, new_ids)
+        )
     return plan.replace(closed=_listed(plan.closed, new_ids), enlarged=_keyed(plan.enlarged, new_ids))
 
 

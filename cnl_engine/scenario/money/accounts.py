@@ -14,11 +14,16 @@ from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.market_sites import MarketSites
+from cnl_engine.scenario.derived.timeline import Timeline
 from cnl_engine.scenario.layer import Layer, listed
+from cnl_engine.scenario.money.horizon import Horizon
 from cnl_engine.scenario.money.terms import Money
+from cnl_engine.scenario.outlook import Outlook
+from cnl_engine.scenario.roll_out import RollOut, check_roll_out
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.solvers import Profit
+from cnl_engine.solvers.objective import Years, over_years
 
 Mask = NDArray[np.bool_]
 _amounts = once_a_layer(column_amounts)
@@ -35,6 +40,19 @@ class Accounts:
     customers: MarketCustomers
     study_area: StudyArea
     market_demand: Floats
+    demand_before_growth: Floats
+    outlook: Outlook
+    roll_out: RollOut
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.outlook, self.roll_out, self.demand, self.market_sites)
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        """Only for money that `has_npv`."""
+        spent = self.demand_before_growth * self.customers.of_areas(self.spending)
+        return Horizon(self.money, self.timeline, self.customers, spent)
 
     @cached_property
     def spending(self) -> Floats:
@@ -84,6 +102,11 @@ class Accounts:
 
     @cached_property
     def yearly_costs(self) -> Floats:
+        """In the plan's year. A store that does not trade then has none."""
+        return self._costs_while_trading * self.timeline.is_trading(self.timeline.year)[self.market_sites.rows]
+
+    @cached_property
+    def _costs_while_trading(self) -> Floats:
         """All 0 if none is given. An enlarged store costs its format's, but no less than today."""
         own, of_format, usual = self._rents, self._running_costs, self.money.yearly_cost
         if usual is None and np.isnan(own).all() and np.isnan(of_format).all():
@@ -97,9 +120,34 @@ class Accounts:
         """All that a year's profit bears."""
         if self.money.years is None:
             return self.yearly_costs
-        remedy = "Give one for all others, or leave the years empty."
-        investments = self._known(self.investments, "Spreading investments over years needs each site's", remedy)
-        return self.yearly_costs + investments / self.money.years
+        investments, years = self._known_investments, self.money.spread_years
+        return self.yearly_costs + (investments / years if years else 0.0)
+
+    @cached_property
+    def _known_investments(self) -> Floats:
+        need, way_out = self.need_for_investments
+        return self._known(self.investments, need, f"Give one for all others, or {way_out}.")
+
+    @property
+    def need_for_investments(self) -> tuple[str, str]:
+        """Why the years need every investment, and how to do without."""
+        if self.money.discount is None:
+            return "Spreading investments over years needs each site's", "leave the years empty"
+        return "A net present value needs each site's investment", "leave the discount rate and the years empty"
+
+    @cached_property
+    def costs_by_year(self) -> Floats:
+        """(the market's sites, 2, years): the yearly cost, and the investment."""
+        horizon = self.horizon
+        is_first = np.arange(len(horizon.years)) == horizon.first_years[:, None]
+        running, investments = self._costs_while_trading[:, None], self._known_investments[:, None]
+        return np.stack([running * horizon.is_running, investments * is_first], axis=1)
+
+    @cached_property
+    def present_costs(self) -> Floats:
+        """Of each site over the years, less what its investment is worth at the end."""
+        factors, (running, investments) = self.money.discount_factors, self.costs_by_year.transpose(1, 0, 2)
+        return running @ factors[1:] + investments @ (factors[:-1] - (self.money.end_value or 0.0) * factors[-1])
 
     @cached_property
     def objective(self) -> Profit | None:
@@ -107,14 +155,25 @@ class Accounts:
         money = self.money
         if not money.maximise_profit or money.margin is None or money.spending is None:
             return None
+        if money.has_npv:
+            return over_years(Profit(money.margin, self.present_costs), self._years)
         if isinstance(money.spending, str) or money.kind_spending:
             return Profit(money.margin, self.charges, self.customers.of_areas(self.spending))
         return Profit(money.margin * money.spending, self.charges)
+
+    @property
+    def _years(self) -> Years:
+        check_roll_out(self.roll_out, self.money)
+        horizon, closing = self.horizon, self.money.closing_cost or 0.0
+        stores = self.market_sites.at_row[self.market_sites.facilities.rows("existing")] if closing else ()
+        return Years(tuple(horizon.periods), horizon.present_spending.tobytes(), closing, tuple(map(tuple, stores)))
 
     @cached_property
     def trouble(self) -> str:
         """Why the money that was given cannot be worked out, if so."""
         try:
+            if self.money.has_npv:
+                check_roll_out(self.roll_out, self.money)
             if self.money.spending is not None:
                 _ = self.spending, self.money.margin and self.charges
         except InputError as error:
@@ -127,7 +186,8 @@ class Accounts:
         if self.money.spending is None or self.trouble:
             return ""
         arrays = (self.spending, self.charges, self.investments) if self.money.margin else (self.spending,)
-        return digest(self.money.margin, self.money.years, *arrays)[:16]
+        over_time = (self.horizon.key, self.costs_by_year, self.money.discounting) if self.money.has_npv else ()
+        return digest(self.money.margin, self.money.years, *arrays, *over_time)[:16]
 
     def check_columns(self, fields: Collection[str]) -> None:
         """Of these fields of `Money`."""

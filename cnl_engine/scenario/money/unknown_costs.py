@@ -20,8 +20,8 @@ def check_costs(accounts: Accounts) -> None:
             need = "A budget needs the cost of every candidate site"
             raise InputError(f"{need}, and there is none for {lacking}. {remedy} remove the budget.")
         if not accounts.trouble:
-            need = "Spreading investments over years needs each site's"
-            raise InputError(f"{need}, and there is none for {lacking}. {remedy} leave the years empty.")
+            need, way_out = accounts.need_for_investments
+            raise InputError(f"{need}, and there is none for {lacking}. {remedy} {way_out}.")
     if _plan_rests_on_yearly_costs(accounts) and (names := _without_yearly_cost(accounts)):
         raise InputError(f"Profit needs the yearly cost of every format, and there is none for {names}. Give it, or 0.")
 

@@ -182,10 +182,13 @@ def _network_rows(rules: Rules, new: list[int], open_sites: int) -> Iterator[_Ro
 def _rows(rules: Rules, cliques: list[list[int]], is_own: NDArray[np.bool_], open_sites: int) -> Rows:
     """Over all the market's sites, with the budget first."""
     rows: list[_Row] = []
-    if rules.budget is not None and rules.cost is not None:
-        unit, cost = rules.budget or 1.0, np.array(rules.cost)
+    if rules.cost is not None:
+        cost = np.array(rules.cost)
         cost[list(rules.existing)] = 0.0
-        rows.append((range(len(cost)), -cost / unit, rules.budget / unit * (1 + BUDGET_ROUNDING)))
+        for paid_for, most in [(range(len(cost)), rules.budget), *rules.budgets]:
+            if most is not None:
+                unit = most or 1.0
+                rows.append((paid_for, -cost[list(paid_for)] / unit, most / unit * (1 + BUDGET_ROUNDING)))
     rows += [(clique, -1.0, 1.0) for clique in cliques]
     for quota in rules.quotas:
         sites = [site for site in quota.sites if not is_own[site]]

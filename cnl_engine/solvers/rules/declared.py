@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cnl_engine.brief import Brief
+from cnl_engine.digest import ADDED
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.solvers.rules.network import Network
@@ -25,7 +26,7 @@ class RuleRef:
     """One rule. `index` is the site for required and forbidden, else the position in its list of `Rules`."""
 
     # open_sites, required, forbidden, budget, conflict, at_least, at_most, close_at_least, close_at_most, only_moves,
-    # variants or unlike
+    # variants, unlike or budgets
     kind: str
     index: int = 0
 
@@ -44,6 +45,11 @@ class Quota(NamedTuple):
     at_most: int | None
 
 
+class Budget(NamedTuple):
+    sites: tuple[int, ...]
+    most: float
+
+
 class Unlike(NamedTuple):
     sites: tuple[int, ...]
     differ_by: int
@@ -60,6 +66,7 @@ class Rules(Brief):
     Each entry of `variants` lists sites that are one place in several formats, of which at most one opens. A variant of
     an existing store takes its place: that is no new site and no closure, but its cost counts toward the budget.
     Each entry of `unlike` is (another plan, how many of its openings, closures and enlargements a plan must lack).
+    Each entry of `budgets` is (sites, the most that those of them which open may `cost`), beside the `budget` for all.
     """
 
     required: tuple[int, ...]
@@ -75,6 +82,7 @@ class Rules(Brief):
     only_moves: bool = False
     variants: tuple[tuple[int, ...], ...] = ()
     unlike: tuple[Unlike, ...] = ()
+    budgets: tuple[Budget, ...] = field(default=(), metadata={ADDED: True})
 
     def __init__(
         self,
@@ -91,6 +99,7 @@ class Rules(Brief):
         only_moves: bool = False,
         variants: Iterable[Iterable[int]] = (),
         unlike: Iterable[tuple[Iterable[int], int]] = (),
+        budgets: Iterable[tuple[Iterable[int], float]] = (),
     ) -> None:
         if budget is not None:
             if not isinstance(budget, Real) or not budget >= 0:
@@ -111,7 +120,10 @@ class Rules(Brief):
             only_moves=bool(only_moves),
             variants=tuple(checks.checked_indices(f"variants[{at}]", sites) for at, sites in enumerate(variants)),
             unlike=tuple(_checked_unlike(place, entry) for place, entry in enumerate(unlike)),
+            budgets=tuple(_checked_budget(place, entry) for place, entry in enumerate(budgets)),
         )
+        if self.budgets and cost is None:
+            raise InputError("budgets needs cost: give one cost for each site.")
         self._check_network()
 
     def _check_network(self) -> None:
@@ -135,6 +147,7 @@ class Rules(Brief):
         checks.checked_indices("quotas", {site for quota in self.quotas for site in quota.sites}, n_sites)
         checks.checked_indices("variants", {site for place in self.variants for site in place}, n_sites)
         checks.checked_indices("unlike", {site for other in self.unlike for site in other.sites}, n_sites)
+        checks.checked_indices("budgets", {site for one in self.budgets for site in one.sites}, n_sites)
         if self.cost is not None and len(self.cost) != n_sites:
             raise InputError(f"cost has {len(self.cost)} entries, but the market has {n_sites} sites.")
 
@@ -152,9 +165,15 @@ class Rules(Brief):
         broken = [RuleRef("open_sites")] if open_sites is not None and len(new) > open_sites else []
         broken += [RuleRef("required", site) for site in self.required if site not in is_open]
         broken += [RuleRef("forbidden", site) for site in self.forbidden if site in is_open]
-        if self.cost is not None and self.budget is not None:
-            spent = math.fsum(self.cost[site] for site in (*new, *changes.enlarged))
-            broken += [RuleRef("budget")] if spent > self.budget * (1 + BUDGET_ROUNDING) else []
+        built = new.union(changes.enlarged)
+        budgets = {RuleRef("budgets", at): (built & set(one.sites), one.most) for at, one in enumerate(self.budgets)}
+        for rule, (sites, most) in ({RuleRef("budget"): (built, self.budget)} | budgets).items():
+            if (
+                self.cost
+                and most is not None
+                and math.fsum(self.cost[site] for site in sites) > most * (1 + BUDGET_ROUNDING)
+            ):
+                broken.append(rule)
         for place, pair in enumerate(self.conflicts):
             if is_open >= set(pair) and not new.isdisjoint(pair):
                 broken.append(RuleRef("conflict", place))
@@ -187,6 +206,8 @@ class Rules(Brief):
                 return f"site {rule.index} is {rule.kind}"
             case "budget":
                 return f"the budget of {self.budget:,.10g}"
+            case "budgets":
+                return f"the budget of {self.budgets[rule.index].most:,.10g} for {list(self.budgets[rule.index].sites)}"
             case "conflict":
                 return "sites {} and {} conflict".format(*self.conflicts[rule.index])
             case "close_at_least":
@@ -218,6 +239,13 @@ def _checked_count(name: str, count: int | None) -> int | None:
     if count is not None and (not checks.is_whole(count) or count < 0):
         raise InputError(f"{name} must be a whole number from 0, or None, not {count!r}.")
     return None if count is None else int(count)
+
+
+def _checked_budget(place: int, entry: tuple[Iterable[int], float]) -> Budget:
+    name = f"budgets[{place}]"
+    if not isinstance(entry, Sequence) or len(entry) != 2:
+        raise InputError(f"{name} must be (sites, the most that they may cost), not {entry!r}.")
+    return Budget(checks.checked_indices(name, entry[0]), *checked_amounts(name, [entry[1]], "budget"))
 
 
 def _checked_unlike(place: int, entry: tuple[Iterable[int], int]) -> Unlike:

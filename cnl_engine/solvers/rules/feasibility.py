@@ -78,6 +78,7 @@ def _all_rules(rules: Rules) -> list[RuleRef]:
         *(RuleRef("required", site) for site in rules.required),
         *(RuleRef("forbidden", site) for site in rules.forbidden),
         *([RuleRef("budget")] if rules.budget is not None else []),
+        *(RuleRef("budgets", place) for place in range(len(rules.budgets))),
         *(RuleRef(kind, place) for place in range(len(rules.quotas)) for kind in ("at_least", "at_most")),
         *(RuleRef("conflict", place) for place in range(len(rules.conflicts))),
         *(RuleRef(kind) for kind, idle in _CLOSING.items() if getattr(rules, kind) != idle),
@@ -94,6 +95,7 @@ def _only(rules: Rules, kept: set[RuleRef]) -> Rules:
         required=tuple(site for site in rules.required if RuleRef("required", site) in kept),
         forbidden=tuple(site for site in rules.forbidden if RuleRef("forbidden", site) in kept),
         budget=rules.budget if RuleRef("budget") in kept else None,
+        budgets=tuple(one for place, one in enumerate(rules.budgets) if RuleRef("budgets", place) in kept),
         conflicts=tuple(pair for place, pair in enumerate(rules.conflicts) if RuleRef("conflict", place) in kept),
         quotas=tuple(
             Quota(
