@@ -17,7 +17,7 @@ from cnl_engine.analysis import (
     Outcome,
 )
 from cnl_engine.analysis.how_sure.compare import with_plan
-from cnl_engine.analysis.outcome.wording import in_its_unit
+from cnl_engine.analysis.outcome.wording import goal_of, in_its_unit
 from cnl_engine.errors import InputError
 from cnl_engine.solvers import Result
 from cnl_engine.solvers.result import BEST_GAP
@@ -63,7 +63,7 @@ def offer_better_plan(workspace: Workspace) -> None:
         project.note_solved(scenario, outcome.ids)
 
     more = in_its_unit(found.plan.value - known.value, known, scenario.money)
-    what = "demand" if known.profit is None else "profit"
+    what = goal_of(scenario.money)
     st.warning(
         markdown_text(f"{found.finder} found a plan with {more} more {what} than the one in Results and the report."),
         icon=":material/trending_up:",

@@ -8,7 +8,8 @@ from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import plan_view
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
-from cnl_dashboard.panels import explaining, results
+from cnl_dashboard.panels import explaining, results, roll_out
+from cnl_dashboard.panels.access import access
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
 from cnl_dashboard.warnings import show_blockers, show_warnings, show_with_a_plan
@@ -19,6 +20,7 @@ workspace = open_page(
     "Click a chosen site to see why it is chosen, another candidate to see why not, or a store for its catchment.",
 )
 map_column, side = st.columns([3, 2], gap="medium")
+above_the_map = map_column.container()
 
 with side:
     solve_controls(workspace, disabled=show_blockers(workspace, may_search=True))
@@ -38,7 +40,8 @@ with side:
                     results.site_list(outcome)
                 for caveat in forecast_caveats(outcome):
                     st.caption(f":orange[:material/warning:] {caveat}")
-                view = plan_view(outcome)
+                with above_the_map:
+                    view = roll_out.view_by_year(workspace, outcome) if outcome.plan.schedule else plan_view(outcome)
         with st.container():
             explaining.rule_costs(workspace, outcome)
         link_onward(workspace, after="Results")
@@ -52,6 +55,8 @@ with map_column:
 
 if outcome and outcome.plan != ():
     results.money_tables(outcome)
+    roll_out.by_year(outcome)
     if len(outcome.scenario.existing):
         explaining.own_stores(outcome)
     results.charts(workspace, outcome)
+    access(workspace)

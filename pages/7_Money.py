@@ -6,7 +6,9 @@ from cnl_dashboard.navigation import link_onward, link_to
 from cnl_dashboard.page import open_page
 from cnl_dashboard.panels import money
 
-workspace = open_page("Money", "Optional. See revenue, profit and payback beside demand, or plan for profit.")
+workspace = open_page(
+    "Money", "Optional. See revenue, profit, payback and net present value beside demand, or plan for profit."
+)
 left, right = st.columns([3, 1.3], gap="large")
 with left:
     money.settings(workspace)

@@ -45,7 +45,8 @@ class Network:
         )
 
     def scenario(self):
-        scenario = self.chain.scenario().with_formats(FORMATS.values()).offer_enlargement(self.enlargeable, "Large")
+        scenario = self.chain.scenario().with_formats(FORMATS.values())
+        scenario = scenario.offer_enlargement(self.enlargeable, "Large") if self.enlargeable else scenario
         for id_, names in self.limits.items():
             scenario = scenario.limit_formats(id_, names)
         quotas = () if self.most_large is None else (SiteQuota("format", "full", at_most=self.most_large),)

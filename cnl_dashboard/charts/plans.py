@@ -1,5 +1,6 @@
 """Charts of one plan."""
 
+import itertools
 from collections.abc import Sequence
 
 import plotly.graph_objects as go
@@ -9,7 +10,7 @@ from cnl_dashboard.colours import BLUE, GREEN, GREY, ORANGE, PINK
 from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.outcome.change_tables import in_its_terms, ranked_sites, told_apart
 from cnl_engine.analysis.outcome.wording import place_name
-from cnl_engine.scenario import Facility
+from cnl_engine.scenario import PALETTE, Facility
 from cnl_engine.solvers import Progress
 
 _MOST_BARS = 12
@@ -56,6 +57,23 @@ def nest_demand(outcome: Outcome) -> go.Figure:
     """Our demand and the competitors' in each nest."""
     table = outcome.nests().sort_values("ours", ascending=False).head(2 * _MOST_BARS)
     return bars(table["nest"], {"Ours": (table["ours"], ORANGE), "Competitors": (table["competitors"], GREY)}, "Demand")
+
+
+def year_colours(years: Sequence[int]) -> dict[int, str]:
+    return dict(zip(years, itertools.cycle((ORANGE, *(one for one in PALETTE if one.lower() != ORANGE.lower())))))
+
+
+def timeline(outcome: Outcome) -> go.Figure:
+    """A bar for each site of a roll-out, from its opening to the year after the last."""
+    table, years = ranked_sites(outcome).sort_values("year", kind="stable"), outcome.scenario.roll_out.years
+    series = {
+        str(year): ((years[-1] + 1 - table["year"]).where(table["year"] == year), colour)
+        for year, colour in year_colours(years).items()
+    }
+    figure = bars(table["name"], series, "")
+    figure.for_each_trace(lambda bar: bar.update(base=int(bar.name), hovertemplate="%{customdata}<extra></extra>"))
+    figure.update_xaxes(range=[years[0], years[-1] + 1], tickvals=list(range(years[0], years[-1] + 1)), tickformat="d")
+    return figure.update_layout(barmode="overlay", showlegend=False)
 
 
 def closing_bound(history: Sequence[Progress], height: int = 260) -> go.Figure:

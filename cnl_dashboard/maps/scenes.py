@@ -9,7 +9,7 @@ from cnl_dashboard.colours import BLUE, GREEN, ORANGE, RED
 from cnl_dashboard.maps.flows import captured_flows
 from cnl_dashboard.maps.view import Look, MapView, Shading
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.analysis.outcome.wording import how_they_open, place_name
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Plan, Scenario
 from cnl_engine.scenario.distance import distances_km, near_longitude
@@ -72,6 +72,7 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
         notes = (
             f"Adds {adds:,.0f} of its demand of {demand:,.0f}",
             *([f"Format: {plan.formats[id_]}"] if id_ in plan.formats else []),
+            *([f"Opens in {plan.schedule[id_]}"] if id_ in plan.schedule else []),
         )
         looks[Facility("sites", id_)] = replace(CHOSEN, radius=radius, label=str(rank), notes=notes)
     shares, title, focus = outcome.customer_shares, "Captured share", None
@@ -132,7 +133,7 @@ def difference_view(scenario: Scenario, plans: Sequence[tuple[str, str, Iterable
 
 def _changes(plan: Plan, name: str) -> dict[Facility, tuple[str, str]]:
     """Each place's sign and note."""
-    formats = {id_: f" as {format_}" for id_, format_ in plan.formats.items()}
+    formats = {id_: f" as {format_}" for id_, format_ in how_they_open(plan).items()}
     changes = {Facility("sites", id_): ("", f"In “{name}”{formats.get(id_, '')}") for id_ in plan}
     changes |= {Facility("existing", id_): (CLOSED.label, f"Closed in “{name}”") for id_ in plan.closed}
     return changes | {

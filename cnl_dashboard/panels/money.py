@@ -1,5 +1,6 @@
 """What demand is worth and what stores cost."""
 
+import re
 from typing import Any
 
 import streamlit as st
@@ -8,15 +9,18 @@ from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import build_market
-from cnl_dashboard.widgets import amount_box, column_setting, number_box, setting
+from cnl_dashboard.widgets import amount_box, amount_setting, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome, SalesFit
 from cnl_engine.analysis.where_to_look.anywhere import ANY_NUMBER
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.derived.sizes import are_near_demand
 from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.layer import joined
+from cnl_engine.scenario.money.terms import UNDISCOUNTED
 
+_USUAL_YEARS = 10
 _MANY = 10  # sites, beyond which nobody means to open them all
 
 
@@ -74,12 +78,57 @@ def settings(workspace: Workspace) -> None:
         column_setting(workspace, "Investment column", "sites", "cost", "The candidates' cost column.")
     with third:
         hint = "Each year's profit then bears a part. Without it, any site that covers its yearly cost pays."
-        number("Spread investments over (years)", "years", hint, placeholder="Do not count")
-    hint = "Fewer sites than you allow may then be best."
-    term(st.toggle, "Maximise profit in place of demand", "maximise_profit", money.maximise_profit, help=hint)
+        hint += " With a discount rate, these are the years whose profits count in the net present value."
+        label = "Spread investments over (years)" if money.discount is None else "Years that count"
+        term(amount_box, label, "years", money.years, key="years", help=hint, placeholder="Do not count")
+        hint = "Your cost of capital. Every plan then has a net present value and a rate of return."
+        _percent(workspace, "Discount rate (%)", "discount", hint)
+    with st.container():
+        if money.discount is not None:
+            _over_the_years(workspace)
+    hint = "Fewer sites than you allow may then be best. With a discount rate, the net present value is maximised."
+    is_needed = bool(scenario.roll_out) and money.maximise_profit
+    label = "Maximise profit in place of demand"
+    term(st.toggle, label, "maximise_profit", money.maximise_profit, help=hint, disabled=is_needed)
     if not money.maximise_profit and _MANY < len(scenario.sites) <= scenario.open_sites:
         link_to("Results", f"Without profit to limit them, all {len(scenario.sites):,} sites may open. Lower that")
-    any_number_button(workspace)
+    if not scenario.roll_out:
+        any_number_button(workspace)
+    if money.discount is not None:
+        link_to("How many", "Roll out over years")
+
+
+def _over_the_years(workspace: Workspace) -> None:
+    money, (first, second, third) = workspace.scenario.money, st.columns(3)
+    with first:
+        hint = "The part of its full sales that a new store makes in its first year, its second, and so on."
+        text = ", ".join(f"{100 * part:g}" for part in money.ramp_up)
+        setting(workspace, st.text_input, "Ramp-up (%)", text, _with_ramp_up, help=hint, placeholder="As 60, 85")
+    with second:
+        hint = "Paid once, at the start, for each store that a plan closes."
+        amount_setting(workspace, "Cost of closing a store", money.closing_cost, _with_closing_cost, help=hint)
+    with third:
+        hint = "The part of an investment that it is still worth after the last year."
+        _percent(workspace, "Value at the end (%)", "end_value", hint)
+
+
+def _percent(workspace: Workspace, label: str, name: str, hint: str) -> None:
+    def change(scenario: Scenario, percent: float | None) -> Scenario:
+        return _changed(scenario, **{name: None if percent is None else percent / 100})
+
+    part = getattr(workspace.scenario.money, name)
+    setting(workspace, number_box, label, part and round(100 * part, 10), change, help=hint, placeholder="None")
+
+
+def _with_closing_cost(scenario: Scenario, cost: float | None) -> Scenario:
+    return _changed(scenario, closing_cost=cost)
+
+
+def _with_ramp_up(scenario: Scenario, text: str) -> Scenario:
+    parts = [part for part in re.split(r"[\s,;/%]+", text) if part]
+    if not all(re.fullmatch(r"[1-9]\d*(\.\d+)?|0", part) for part in parts) or re.search(r"(^|\s)0,\d", text):
+        raise InputError(f"Ramp-up: type a percentage for each year, as 60, 85. “{text[:40]}” is none.")
+    return _changed(scenario, ramp_up=tuple(float(part) / 100 for part in parts))
 
 
 def any_number_button(workspace: Workspace) -> None:
@@ -129,9 +178,17 @@ def today(workspace: Workspace) -> None:
 
 
 def _changed(scenario: Scenario, **changes: Any) -> Scenario:
-    """Emptying the spending or the margin ends the search for profit too."""
-    is_gone = any(changes.get(name, True) is None for name in ("spending", "margin"))
-    return scenario.with_money(**changes, **({"maximise_profit": False} if is_gone else {}))
+    """Emptying a box ends what needs it. A first discount rate brings its years along."""
+    emptied = {name for name, value in changes.items() if value is None}
+    if scenario.roll_out and emptied & {"spending", "margin", "discount", "years"}:
+        raise InputError("The roll-out needs that. End the roll-out first, on the page How many.")
+    if emptied & {"spending", "margin"}:
+        changes["maximise_profit"] = False
+    if "discount" in emptied:
+        changes |= UNDISCOUNTED
+    elif "discount" in changes and scenario.money.years is None:
+        changes["years"] = _USUAL_YEARS
+    return scenario.with_money(**changes)
 
 
 def _with_margin(scenario: Scenario, percent: float | None) -> Scenario:

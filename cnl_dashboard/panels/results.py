@@ -69,9 +69,12 @@ def site_list(outcome: Outcome) -> None:
 
 def _additions(outcome: Outcome) -> pd.DataFrame:
     table = ranked_sites(outcome)
-    headers = {"name": "Site", "format": "Format", "added_demand": "Added demand"}
+    headers = {"name": "Site", "format": "Format", "year": "Year", "added_demand": "Added demand"}
     is_for_profit = outcome.scenario.money.maximise_profit and "added_profit" in table
-    headers |= {"added_profit": "Added profit"} if is_for_profit else {"captured_demand": "Demand"}
+    goal = {"npv": "Net present value"} if "npv" in table else {"added_profit": "Added profit"}
+    headers |= goal if is_for_profit else {"captured_demand": "Demand"}
+    if "year" in table:
+        table = table.astype({"year": str}).drop(columns=["added_demand"] * ("format" in table))
     return table[[name for name in headers if name in table]].rename(columns=headers)
 
 
@@ -93,8 +96,10 @@ def money_tables(outcome: Outcome) -> None:
     changes, money, earnings = added_by_each(outcome), outcome.scenario.money, outcome.earnings
     changes = changes.assign(name=changes["action"].map(_VERBS) + changes["name"])
     table = with_headers(pd.concat([changes, reconciliation(outcome)], ignore_index=True), money)
-    st.markdown(f"**What each change adds{' a year' if earnings else ''}**")
+    st.markdown(f"**What each change adds{' a year' if earnings and earnings.npv is None else ''}**")
     _show_figures(table.rename(columns={"Name": "Change"}), FULL_WIDTH)
+    if earnings and earnings.npv is not None:
+        st.caption("Demand, revenue and profit are for one year, with every site open and ramped up.")
     st.caption(f"{ADDED_MEANING} {payback_meaning(money)}" if "Payback" in table else ADDED_MEANING)
 
 

@@ -21,7 +21,7 @@ from cnl_dashboard.panels.analysis import (
     warn_if_out_of_date,
 )
 from cnl_dashboard.panels.anywhere import say_that_solve_searches, start_search, was_overtaken
-from cnl_dashboard.panels.summaries import show_earnings, some_site_names
+from cnl_dashboard.panels.summaries import show_earnings, show_range, some_site_names
 from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import build_market, show_distrust
@@ -35,7 +35,7 @@ from cnl_engine.analysis import (
     SalesFit,
 )
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
-from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rules, gap_meaning, in_its_unit
+from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rules, gap_meaning, goal_of, in_its_unit
 from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
@@ -82,7 +82,8 @@ def show_what_else_is_asked(scenario: Scenario) -> None:
     border = ", whose border is estimated" * scenario.study_area.is_estimated
     asked = {
         f"stay inside {scenario.study_area.name or 'the study area'}{border}": scenario.study_area,
-        "maximise profit": scenario.money.maximise_profit,
+        f"maximise {goal_of(scenario.money)}": scenario.money.maximise_profit,
+        f"open {scenario.roll_out.describe(scenario.money)}" if scenario.roll_out else "": scenario.roll_out,
         f"spend at most {scenario.money.text(rules.budget or 0)}": rules.budget is not None,
         f"keep {rules.min_distance or 0:g} km apart": rules.min_distance,
         rules.quotas[0].describe() if len(rules.quotas) == 1 else f"keep {len(rules.quotas)} quotas": rules.quotas,
@@ -129,7 +130,7 @@ def _head_start(workspace: Workspace) -> Result | tuple[int, ...] | None:
         return None
     if last is None or workspace.whole().solved.ids not in (None, last.ids):
         return saved_sites(workspace)
-    if last.scenario.sites.ids == scenario.sites.ids:
+    if (last.scenario.sites.ids, last.scenario.roll_out.years) == (scenario.sites.ids, scenario.roll_out.years):
         return last.result
     return scenario.site_indices(set(last.ids) & set(scenario.sites.ids))
 
@@ -204,8 +205,10 @@ def solved(workspace: Workspace, only_current: bool = False) -> Outcome | None:
 
 
 def _lacks_formats(scenario: Scenario) -> bool:
-    """Whether the saved plan is from before there were formats to choose among."""
+    """Whether the saved plan is from before there were formats, or years, to choose among."""
     plan = scenario.solved.plan
+    if len(scenario.roll_out.years) > 1 and len(plan.schedule) < len(plan):
+        return True
     return any(id_ not in plan.formats and len(scenario.formats.of_site(id_)) > 1 for id_ in plan)
 
 
@@ -257,7 +260,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     if result is None:
         broken = broken_rules(outcome.scenario, outcome.ids)
         rule = f" {markdown_text(breaks_text(broken))}" if broken else ""
-        rule += " It names no formats, so each site has its first one here." * _lacks_formats(outcome.scenario)
+        lacks = "formats or years" if outcome.scenario.roll_out else "formats"
+        rule += f" It names no {lacks}, so each site has its first one here." * _lacks_formats(outcome.scenario)
         st.info(
             f"**{outcome.verdict}.** Its figures are computed afresh.{rule} Solve for a proof.", icon=":material/save:"
         )
@@ -286,6 +290,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     if counting := counted_by_spending(outcome.scenario.spending_pattern):
         st.caption(markdown_text(counting))
     show_earnings(outcome)
+    show_range(outcome)
     if (fit := SalesFit.of(workspace.scenario)) and fit.beats_the_rule:
         st.caption(f"These are the model's figures. It typically misses a store's sales by {fit.typical_error:.1%}.")
     show_spending(outcome)
@@ -312,8 +317,7 @@ def _show_unproven(workspace: Workspace, result: Result) -> None:
         start_solve(workspace, project, result)
 
     more = markdown_text(in_its_unit(result.most_to_gain, result, workspace.scenario.money))
-    what = "demand" if result.profit is None else "profit"
-    room = f"Another plan could win at most {more} more {what}"
+    room = f"Another plan could win at most {more} more {goal_of(workspace.scenario.money)}"
     room += "." if better_plan(workspace) else ", and there may be none."
     st.info(f"**{result.verdict}.** {_WHY_UNPROVEN[result.status]} {room}", icon=":material/hourglass_top:")
     offer_better_plan(workspace)

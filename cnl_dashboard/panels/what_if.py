@@ -1,7 +1,9 @@
 """A plan made by hand, and named plans side by side."""
 
+import itertools
 from collections.abc import Mapping
 from functools import partial
+from typing import TypeVar
 
 import pandas as pd
 import streamlit as st
@@ -18,7 +20,7 @@ from cnl_dashboard.tables import BESIDE_THE_MAP
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.outcome.wording import amount, broken_rules, broken_rules_text, place_name
+from cnl_engine.analysis.outcome.wording import amount, broken_rules, broken_rules_text, goal_of, place_name
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.layer import counted
@@ -26,6 +28,7 @@ from cnl_engine.scenario.money.earnings import money_cells
 from cnl_engine.solvers.objective import least_change, value_of
 from cnl_engine.solvers.result import measure_name, net_shortfall
 
+_State = TypeVar("_State")
 WORKING_PLAN = "Working plan"  # kept among the scenario's plans, so that it is saved and can be undone
 _SOLVED = "Solved plan"
 
@@ -37,15 +40,20 @@ def working_plan(workspace: Workspace) -> Outcome:
 
 
 def toggle_site(workspace: Workspace, facility: Facility) -> None:
-    """Each click gives a place its next state: a site goes through its formats, and a store closes first."""
+    """Each click gives a place its next state: a site goes through its formats and years, and a store closes first."""
     plan, formats, id_ = _working_ids(workspace), workspace.scenario.formats, facility.id
     if facility.role == "competitors":
         tell("Only a candidate site, drawn as a circle, or an own store, drawn as a diamond, can be opened or closed.")
         return
     if facility.role == "sites":
-        state = _after(plan.formats.get(id_, "") if id_ in plan else None, [*(formats.of_site(id_) or [""]), None])
-        ids = sorted({*plan, id_} - ({id_} if state is None else set()))
-        plan = plan.replace(ids=ids, formats={**plan.formats, id_: state} if state else plan.formats)
+        ways = itertools.product(workspace.scenario.roll_out.years or [0], formats.of_site(id_) or [""])
+        way = _after((plan.schedule.get(id_, 0), plan.formats.get(id_, "")) if id_ in plan else None, [*ways, None])
+        year, name = way or (0, "")
+        plan = plan.replace(
+            ids=sorted({*plan, id_} - ({id_} if way is None else set())),
+            formats={**plan.formats, id_: name} if name else plan.formats,
+            schedule={**plan.schedule, id_: year} if year else plan.schedule,
+        )
     else:
         now = None if id_ in plan.closed else plan.enlarged.get(id_, "")
         state = _after(now, ["", None, *formats.enlargements.get(id_, ())])
@@ -56,7 +64,7 @@ def toggle_site(workspace: Workspace, facility: Facility) -> None:
     attempt(workspace, "Open or close a site", lambda scenario: scenario.with_plan(WORKING_PLAN, plan))
 
 
-def _after(state: str | None, states: list[str | None]) -> str | None:
+def _after(state: _State | None, states: list[_State | None]) -> _State | None:
     """None is closed, and "" is open without a format."""
     return states[(states.index(state) + 1) % len(states)]
 
@@ -109,7 +117,9 @@ def figures(workspace: Workspace) -> None:
     show_spending(plan)
     if best:
         wins = f"has a net gain of {amount(best.net_gain)}" if has_stores else f"captures {best.share:.2%}"
-        if best.earnings and best.earnings.added_profit is not None:
+        if best.earnings and best.earnings.npv is not None:
+            wins += f" and a net present value of {markdown_text(scenario.money.text(best.earnings.npv))}"
+        elif best.earnings and best.earnings.added_profit is not None:
             wins += f" and adds {markdown_text(scenario.money.text(best.earnings.added_profit))} of profit"
         st.caption(f"The solved plan {wins} with {counted(len(best.ids), 'site')} ({best.verdict.lower()}).")
     else:
@@ -185,6 +195,7 @@ def _plan_tables(
     may_change = scenario.derived.closable or scenario.formats.enlargements
     baseline, least = value_of(market, today, objective), least_change(market, today, objective) if may_change else 0.0
     measure = measure_name(bool(today), objective is not None, bool(may_change))
+    measure = goal_of(scenario.money) if scenario.money.maximises_npv else measure
     for name, outcome in outcomes.items():
         behind = net_shortfall(values[name], max(allowed.values(), default=0.0), baseline, least)
         rows.append(

@@ -12,6 +12,7 @@ from cnl_engine.analysis import (
     Controls,
     Outcome,
 )
+from cnl_engine.analysis.outcome.by_year import cash_flow_table, schedule_lines
 from cnl_engine.analysis.outcome.change_tables import change_tables, overlap_text
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
 from cnl_engine.cli.display import print_frame, print_json, showing_progress
@@ -75,3 +76,6 @@ def _print_plan(outcome: Outcome) -> None:
         print_frame(table)
     if overlap := overlap_text(outcome):
         print(overlap)
+    if outcome.plan and (flow := outcome.cash_flow):
+        print(*schedule_lines(outcome), "Year by year:", sep="\n")
+        print_frame(cash_flow_table(flow).astype({"Year": str}))

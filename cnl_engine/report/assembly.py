@@ -23,7 +23,7 @@ from cnl_engine.analysis.outcome.binding import is_of_its_market
 from cnl_engine.analysis.outcome.outcome import OUT_OF_DATE
 from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
-from cnl_engine.report import basis, checks, network, opening
+from cnl_engine.report import basis, checks, network, opening, years
 from cnl_engine.report.document import Document
 from cnl_engine.report.title import title_of
 from cnl_engine.scenario import Scenario
@@ -72,6 +72,7 @@ def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Do
         first = replace(first, sentences=[*first.sentences, counting])
     sections = [
         first,
+        years.by_year(outcome, with_pictures),
         network.new_sites(outcome, with_pictures) if len(outcome.ids) else None,
         network.own_stores(outcome) if len(scenario.existing) else None,
         checks.rule_costs(outcome, RuleCosts.of(findings.rule_costs)) if findings.rule_costs else None,

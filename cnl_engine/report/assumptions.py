@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from cnl_engine.analysis.fitting.applying import why_fit_ended
-from cnl_engine.analysis.outcome.wording import place_name
+from cnl_engine.analysis.outcome.wording import goal_of, place_name
 from cnl_engine.errors import without_options
 from cnl_engine.roads import CREDIT
 from cnl_engine.scenario import FACILITY_ROLES, Facility, Money, Role, Scenario
@@ -81,6 +81,8 @@ def rule_rows(scenario: Scenario, by_name: bool = False) -> Rows:
             yield f"{status.capitalize()} sites", ", ".join(_called(scenario, "sites", ids, by_name))
     if rules.budget is not None:
         yield "Budget", f"{rules.budget:,.12g}"
+    if scenario.roll_out:
+        yield "Roll-out", "A" + scenario.roll_out.describe(scenario.money)[1:]
     if rules.min_distance:
         yield "Minimum distance", f"{rules.min_distance:g} km" + ", from own stores too" * rules.distance_from_existing
     yield from (("Quota", quota.describe()) for quota in rules.quotas)
@@ -166,9 +168,15 @@ def money_rows(money: Money) -> Rows:
         money.header("Yearly cost of a site"): money.yearly_cost_column,
         money.header("Yearly cost where none is given"): money.yearly_cost,
         money.header("Investment where none is given"): money.investment,
-        "Years over which profit bears the investment": money.years,
+        "Years over which profit bears the investment": money.spread_years,
+        "Discount rate (%)": money.discount and 100 * money.discount,
+        "Years of the net present value": None if money.discount is None else money.years,
+        money.header("Cost of closing a store"): money.closing_cost,
+        "Value of an investment at the end (%)": money.end_value and 100 * money.end_value,
     }
     for title, value in given.items():
         if value is not None:
             yield title, f"From the column {value}" if isinstance(value, str) else f"{value:,.12g}"
-    yield "Maximised", "Profit" if money.maximise_profit else "Captured demand"
+    if money.ramp_up:
+        yield "A new store's sales in its first years", ", ".join(f"{100 * part:g}%" for part in money.ramp_up)
+    yield "Maximised", goal_of(money, "captured demand").capitalize()

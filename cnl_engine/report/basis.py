@@ -26,7 +26,8 @@ def assumptions(outcome: Outcome) -> Section:
     }
     data, *others = (Table(title, (), [(name, _short(text)) for name, text in rows]) for title, rows in groups.items())
     tables = [_new_stores(outcome), _customers(scenario), data, *others]
-    footnote = "Competitors do not react, stores have no limit on capacity, and nothing is discounted."
+    money = "nothing is discounted" if scenario.money.discount is None else "neither tax nor inflation is counted"
+    footnote = f"Competitors do not react, stores have no limit on capacity, and {money}."
     return Section("Assumptions", "Assumptions", tables=tables, footnote=footnote)
 
 

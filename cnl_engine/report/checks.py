@@ -22,7 +22,7 @@ from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.analysis.fitting.wording import ESTIMATES_HELP, TERMS_HELP, estimate_rows, fit_notes
 from cnl_engine.analysis.how_sure.comparison import model_title
 from cnl_engine.analysis.how_sure.swept import swept_choices
-from cnl_engine.analysis.outcome.wording import FEW_NAMES, place_name, plan_difference
+from cnl_engine.analysis.outcome.wording import FEW_NAMES, goal_of, place_name, plan_difference
 from cnl_engine.analysis.proof import Range, room_above
 from cnl_engine.report import charts
 from cnl_engine.report.document import Cell, Figure, Section, Table, Unit
@@ -75,7 +75,7 @@ def rule_costs(outcome: Outcome, costs: RuleCosts) -> Section:
 
 
 def _change_cells(scenario: Scenario, change: Change) -> dict[str, Cell]:
-    in_money = {"Revenue": change.revenue, "Profit": change.profit}
+    in_money = {"Revenue": change.revenue, "Profit": change.profit, "Net present value": change.npv}
     cells = {scenario.money.header(title): Figure(x, "money", True) for title, x in in_money.items() if x is not None}
     return {"Demand": Figure(change.demand, signed=True), **cells}
 
@@ -190,4 +190,5 @@ def _unit(scenario: Scenario) -> Unit:
 
 
 def _in_its_unit(scenario: Scenario, title: str) -> str:
-    return scenario.money.header(f"{title} profit") if scenario.money.maximise_profit else f"{title} demand"
+    title = f"{title} {goal_of(scenario.money)}"
+    return scenario.money.header(title) if scenario.money.maximise_profit else title

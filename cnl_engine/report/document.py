@@ -11,7 +11,7 @@ from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.scenario import Money
 from cnl_engine.scenario.money.earnings import years
 
-Unit = Literal["count", "amount", "money", "percent", "share", "points", "years"]
+Unit = Literal["count", "amount", "money", "percent", "share", "points", "years", "year"]
 
 
 class Figure(NamedTuple):
@@ -33,6 +33,7 @@ class Figure(NamedTuple):
         size = abs(self.value)
         text = {
             "count": f"{size:,.0f}",
+            "year": f"{size:.0f}",
             "amount": amount(round(size, 3)),
             "money": Money().text(size),
             "percent": f"{size:.1%}",
@@ -44,6 +45,19 @@ class Figure(NamedTuple):
 
 
 Cell = str | Figure
+
+
+class Point(str):
+    """A paragraph under a label, which a page sets in bold."""
+
+    label: str
+    text: str
+
+    @classmethod
+    def of(cls, label: str, text: str) -> "Point":
+        point = cls(f"{label}: {text}")
+        point.label, point.text = label, text
+        return point
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from cnl_engine.analysis.outcome.change_tables import (
     change_tables,
     kind_table,
     reconciliation,
+    title_of,
     told_apart,
 )
-from cnl_engine.analysis.outcome.wording import amount
+from cnl_engine.analysis.outcome.wording import amount, how_they_open
 from cnl_engine.report.document import Card, Cell, Figure, Section, Table
 from cnl_engine.report.maps import catchment_map
 from cnl_engine.scenario.layer import counted
@@ -70,19 +71,18 @@ def _adding_up(outcome: Outcome) -> list[Table]:
     rows: list[dict[str, Cell]] = []
     for line in (*lines, *ending.to_dict("records")):
         row: dict[str, Cell] = {"": line["name"], "Added demand": Figure(line["added_demand"])}
-        rows.append(
-            row | {header(name.replace("_", " ").capitalize()): Figure(line[name], "money") for name in names[1:]}
-        )
+        rows.append(row | {header(title_of(name)): Figure(line[name], "money") for name in names[1:]})
     return [Table.of("How it adds up", rows)]
 
 
 def _card(outcome: Outcome, site: SiteExplanation, investment: float | None, ranked: list[str]) -> Card:
-    scenario, money, format_ = outcome.scenario, outcome.scenario.money, outcome.plan.formats.get(site.id)
+    scenario, money, format_ = outcome.scenario, outcome.scenario.money, how_they_open(outcome.plan).get(site.id)
     figures = {"Added demand": amount(site.adds.demand)}
     in_money = {"Added revenue": site.adds.revenue, "Added profit": site.adds.profit}
     figures |= {title: money.text(value) for title, value in in_money.items() if value is not None}
     if investment and site.payback is not None:
         figures |= {"Investment": money.text(investment), "Payback": years(site.payback)}
+    figures |= {} if site.adds.npv is None else {title_of("npv"): money.text(site.adds.npv)}
     sentences = [forecast_text(outcome, site), sources_text(scenario, site), replacement_text(scenario, site)]
     title = f"{site.rank}. {site.name}" + (f" ({format_})" if format_ else "")
     return Card(title, figures, sentences, catchment_map(outcome, site.id, ranked))
@@ -92,16 +92,19 @@ def _row(outcome: Outcome, site: SiteExplanation, investment: float | None) -> d
     scenario, header, other = outcome.scenario, outcome.scenario.money.header, site.replacement
     row: dict[str, Cell] = {"Rank": Figure(site.rank, "count"), "Site": site.name, "Id": site.id}
     row |= {"Format": outcome.plan.formats[site.id]} if outcome.plan.formats else {}
+    row |= {"Year": Figure(outcome.plan.schedule[site.id], "year")} if outcome.plan.schedule else {}
     row |= {"Added demand": Figure(site.adds.demand), "Its demand": Figure(site.demand)}
     low, high = site.revenue_range or (None, None)
     in_money = {"Added revenue": site.adds.revenue, "Added profit": site.adds.profit, "Its revenue": site.revenue}
-    in_money |= {"Range, from": low, "Range, to": high, "Investment": investment}
+    in_money |= {"Range, from": low, "Range, to": high, "Investment": investment, title_of("npv"): site.adds.npv}
     row |= {header(title): Figure(value, "money") for title, value in in_money.items() if value is not None}
     row |= {"Payback (years)": Figure(site.payback, "years")} if site.adds.profit is not None else {}
     row |= {"Best replacement": other.name if other else ""}
     row |= {"Demand with that": Figure(other.change.demand if other else None, signed=True)}
     if site.adds.profit is not None:
         row[header("Profit with that")] = Figure(other.change.profit if other else None, "money", signed=True)
+    if site.adds.npv is not None:
+        row[header("Net present value with that")] = Figure(other.change.npv if other else None, "money", signed=True)
     return row | {"Whom it takes from": sources_text(scenario, site)}
 
 

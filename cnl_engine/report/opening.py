@@ -2,26 +2,37 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from markupsafe import Markup
 
 from cnl_engine.analysis import Outcome, SalesFit, Sweep
 from cnl_engine.analysis.explaining.wording import cost_caveats, forecast_caveats
 from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
 from cnl_engine.analysis.fitting.sales_fit import distrust
-from cnl_engine.analysis.outcome.wording import MOST_NAMES, amount, breaks_text, broken_rules, gap_meaning, plan_parts
-from cnl_engine.report.document import Cell, Figure, Section, Table, Unit
+from cnl_engine.analysis.outcome.wording import (
+    MOST_NAMES,
+    breaks_text,
+    broken_rules,
+    gap_meaning,
+    goal_of,
+    plan_parts,
+)
+from cnl_engine.report.board import board_points
+from cnl_engine.report.document import Cell, Figure, Point, Section, Table, Unit
 from cnl_engine.report.maps import plan_map
 from cnl_engine.scenario import Scenario
-from cnl_engine.scenario.layer import counted, joined
-from cnl_engine.scenario.money.earnings import profit_before_investment, years
+from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.money.earnings import profit_before_investment
 
 _MOST_WARNINGS = 2  # leaves room for the map; the last section has them all
 
 
 def recommendation(outcome: Outcome, sweep: Sweep | None, with_pictures: bool) -> Section:
     doubts = [doubt.message for doubt in outcome.doubts()]
-    sentences = [_what_to_do(outcome), " ".join(_what_it_brings(outcome)), " ".join(_why_believe(outcome, sweep))]
+    sentences = [
+        _what_to_do(outcome),
+        *board_points(outcome, sweep),
+        Point.of("Basis", " ".join(_why_believe(outcome))),
+    ]
     sentences += [" ".join(caveats)] if (caveats := cost_caveats(outcome) + forecast_caveats(outcome) + doubts) else []
     sentences += [warnings] if (warnings := " ".join(_warnings(outcome.scenario))) else []
     sentences = [*filter(None, [distrust(outcome.scenario)]), *sentences]
@@ -41,49 +52,10 @@ def _what_to_do(outcome: Outcome) -> str:
     return " ".join(parts) or "Change nothing."
 
 
-def _what_it_brings(outcome: Outcome) -> Iterator[str]:
-    scenario, total, gain = outcome.scenario, outcome.studied_demand, outcome.net_gain
-    column = None if scenario.demand.kinds or scenario.spending_pattern else scenario.demand.columns.demand
-    demand = scenario.study_area.demand_words + f" ({column})" * bool(column)
-    outside = f", counting customers from outside {scenario.study_area.name or 'it'} too" * bool(scenario.study_area)
-    if len(scenario.existing):
-        yield (
-            f"Your share of {demand} goes from {outcome.share_before:.2%} to {outcome.share:.2%}, a net "
-            f"{'gain' if gain >= 0 else 'loss'} of {amount(abs(gain))}{outside}."
-        )
-        if len(outcome.ids) and not outcome.plan.changes_stores:
-            stores = outcome.own_stores()
-            taken = amount((stores["demand_before"] - stores["demand_after"]).sum())
-            yield f"That is after the {taken} that the new sites take from your stores."
-    else:
-        yield f"You win {outcome.share:.2%} of {demand}: {amount(outcome.share * total)} of {amount(total)}."
-        yield from [f"You win {amount(outcome.captured)} in all{outside}."] * bool(outside)
-    if (earnings := outcome.earnings) is None:
-        return
-    money, changes = scenario.money, {"revenue": earnings.added_revenue, "profit": earnings.added_profit}
-    parts = [
-        f"{what} {'rises' if x >= 0 else 'falls'} by {money.text(abs(x))}"
-        for what, x in changes.items()
-        if x is not None
-    ]
-    yield f"Yearly {joined(parts)}."
-    if earnings.investment:
-        when = "never pays back" if earnings.payback == np.inf else f"pays back in {years(earnings.payback)}"
-        investment = f"investment of {money.text(earnings.investment)} {when}."
-        if (before := profit_before_investment(earnings, money)) is None:
-            yield f"The {investment}"
-            return
-        yield (
-            f"That profit bears 1/{money.years:g} of the investment each year. Before that charge it "
-            f"{'rises' if before >= 0 else 'falls'} by {money.text(abs(before))}, so the {investment}"
-        )
-
-
-def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
+def _why_believe(outcome: Outcome) -> Iterator[str]:
     scenario, result = outcome.scenario, outcome.result
     if result and result.proven_best:
-        goal = "profit" if scenario.money.maximise_profit else "demand"
-        yield f"Proven best: in this model no allowed plan brings more {goal}, to within 0.01%."
+        yield f"Proven best: in this model no allowed plan brings more {goal_of(scenario.money)}, to within 0.01%."
     else:
         yield f"{outcome.verdict}: a better plan may exist."
     if outcome.among:
@@ -104,8 +76,6 @@ def _why_believe(outcome: Outcome, sweep: Sweep | None) -> Iterator[str]:
         yield "The model's parameters are assumptions: they are not fitted to sales or visits."
     if (record := fit_in_force(scenario)) and is_edited_since(scenario, record):
         yield "The data has been edited since that fit."
-    if sweep:
-        yield sweep.sentences(scenario.money)[0]
 
 
 def _warnings(scenario: Scenario) -> Iterator[str]:

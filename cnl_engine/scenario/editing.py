@@ -285,10 +285,10 @@ class Editable(Inputs):
         of sites to open.
         """
         if not (roll_out := RollOut(sites or {}, budgets or {})):
-            return self.replace(roll_out=roll_out)
-        check_roll_out(roll_out, self.money)
+            return self.replace(roll_out=roll_out) if self.roll_out else self
+        money = dataclasses.replace(self.money, maximise_profit=self.money.has_npv)
+        check_roll_out(roll_out, money)
         count = max(len(self.sites), self.open_sites) if roll_out.most_sites is None else roll_out.most_sites
-        money = dataclasses.replace(self.money, maximise_profit=True)
         return self.replace(roll_out=roll_out, money=money, open_sites=count)
 
     def with_status(self, ids: Iterable[str], status: str) -> Self:

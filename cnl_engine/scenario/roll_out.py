@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
+from cnl_engine.scenario.layer import counted, joined
 from cnl_engine.scenario.money.terms import Money
 from cnl_engine.scenario.part import Part
 from cnl_engine.scenario.plan import Plan
@@ -48,6 +49,15 @@ class RollOut(Part):
         """In all its years. None if one of them has only a budget."""
         return sum(self.sites.values()) if self.sites.keys() >= self.budgets.keys() else None
 
+    def describe(self, money: Money) -> str:
+        """Its limits in words."""
+
+        def limits(year: int) -> str:
+            sites = [counted(self.sites[year], "site")] if year in self.sites else []
+            return " and ".join([*sites, *([money.text(self.budgets[year])] if year in self.budgets else [])])
+
+        return "at most " + joined([f"{limits(year)} in {year}" for year in self.years])
+
     def within(self, plan: Plan) -> Plan:
         """The plan without the years that are none of these. Such a site then opens in the first."""
         return plan.replace(schedule={id_: year for id_, year in plan.schedule.items() if year in self.years})
@@ -60,13 +70,20 @@ def check_roll_out(roll_out: RollOut, money: Money) -> None:
     """Raise InputError unless the money gives each of its years a net present value."""
     if not roll_out:
         return
-    if not money.has_npv or money.years is None:
+    if not money.has_npv:
         raise InputError(
             "A roll-out is chosen for its net present value, so it needs the spending, a margin, a discount rate and "
             "the years that count. Give those, or remove the roll-out."
         )
-    first, last = roll_out.years[0], roll_out.years[-1]
-    if last >= first + money.years:
+    if not money.maximise_profit:
+        raise InputError("A roll-out is chosen for its net present value. Maximise profit, or remove the roll-out.")
+    check_years(roll_out, money)
+
+
+def check_years(roll_out: RollOut, money: Money) -> None:
+    """Raise InputError if it opens sites after the last year in which money counts."""
+    first, last = min(roll_out.years, default=0), max(roll_out.years, default=0)
+    if money.years and last >= first + money.years:
         raise InputError(
             f"The roll-out opens sites in {last}, but money counts only from {first} to {first + money.years - 1:.0f}. "
             "Count more years, or end the roll-out sooner."

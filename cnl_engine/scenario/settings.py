@@ -37,12 +37,14 @@ class Settings(Part):
     plan_count: int = 5
     differ_by: int = 1
     loss_column: str | None = None  # of the competitors, to sum their losses by; "": none; None: the brand
+    access_limit: float | None = None  # the trip beyond which people count as far from a facility
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(f"The method must be one of {listed(METHODS, 20)}, not {self.method!r}.")
         values.number("The gap", self.gap, 0, LOOSEST_GAP)
         values.optional_number("The time limit", self.time_limit)
+        values.optional_number("The longest acceptable trip", self.access_limit, above=True)
         values.number("The target share", self.target_share, 1e-4, 1)
         values.number("The largest number of sites", self.curve_up_to, 1)
         values.number("The number of plans", self.plan_count, 2, MOST_PLANS)

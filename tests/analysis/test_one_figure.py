@@ -109,7 +109,7 @@ def test_the_page_and_the_cards_have_them_too(outcome, truth, shown):
     assert agree(table.loc["Overlap between the changes", HEADERS[:3]], overlap)
     assert agree(table.loc["Whole plan", HEADERS], whole[:4])
     for card in cards:
-        assert agree([*vars(card.adds).values(), card.payback], rows.loc[card.id].drop("investment"))
+        assert agree([*card.adds.figures("added").values(), card.payback], rows.loc[card.id].drop("investment"))
         assert table.loc[f"{card.rank}. {card.name}", "Payback"] == f"{rows['payback'][card.id]:.1f} years"
 
 
@@ -130,7 +130,8 @@ def test_the_report_has_them_and_its_payback_follows_from_its_figures(outcome, t
     profit, invested, payback = whole[2:]
     before = next(row[3] for row in book["Recommendation"].values if "before the investment (" in (row[0] or ""))
     assert agree([before, invested / before], [profit + invested / YEARS, payback])
-    assert f"by {money.text(before)}, so the investment of {money.text(invested)} pays back in {payback:.1f}" in text
+    assert f"Before that charge it rises by {money.text(before)}" in text
+    assert f"Investment: {money.text(invested)}. It pays back in {payback:.1f}" in text
 
 
 def test_two_closures_each_lose_what_that_store_would_add():
@@ -150,7 +151,7 @@ def test_a_card_says_who_would_have_the_demand_and_the_table_who_has_it_today():
         assert agree(card.sources.groupby("role")["demand"].sum()[["competitors", "existing", "sites", ""]], expected)
     stores = (people @ chain.probabilities() - people @ chain.probabilities(plan)).filter(like="E").sum()
     assert table["from_own_stores"].sum() == pytest.approx(stores)
-    assert f"after the {stores:,.0f} that the new sites take" in export_plan(outcome, ".html").decode()
+    assert f"They lose {stores:,.0f} of their demand" in export_plan(outcome, ".html").decode()
 
 
 PLAIN = {"spending": 300, "margin": MARGIN}

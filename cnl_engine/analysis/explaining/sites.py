@@ -21,6 +21,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Scenario
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.plan import several
+from cnl_engine.solvers.objective import paying
 from cnl_engine.solvers.rules import Rules
 
 
@@ -32,6 +33,7 @@ class Replacement(Brief):
     name: str
     format: str | None
     change: Change  # from the plan to the one with this site instead; a loss is negative
+    year: int | None = None  # under a roll-out
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,10 @@ def explain_sites(outcome: Outcome | Scenario, ids: Iterable[str] | None = None)
     gains, others = gains_without(scenario.market(), sites, wanted), _replacements(outcome, wanted)
     explanations = ExplainSites(None if ids is None else tuple(ids), outcome=outcome).bind(Explanations(), scenario)
     for row, gained, other in zip(table.to_dict("records"), gains, others, strict=True):
-        adds, revenue = Change(row["adds"], row.get("adds_revenue"), row.get("adds_profit")), row.get("revenue")
+        adds, revenue = (
+            Change(row["adds"], row.get("adds_revenue"), row.get("adds_profit"), row.get("npv")),
+            row.get("revenue"),
+        )
         explanations.append(
             SiteExplanation(
                 row["id"],
@@ -154,10 +159,12 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
     if not len(free := np.flatnonzero(is_free)):
         yield from [None] * len(wanted)
         return
-    all_gains = gains_in_place_of(scenario.market(), free, sites, wanted, outcome.weights)
-    margin = accounts.money.margin if accounts.money.maximise_profit and outcome.earnings else None
+    objective = accounts.objective if outcome.earnings else None
+    market, costs = paying(scenario.market(), objective), objective.costs(len(market_sites))[free] if objective else 0.0
+    weights = market.demand[None] * (objective.margin if objective else 1.0)
+    all_gains = gains_in_place_of(market, free, sites, wanted, weights)
     for site, gains in zip(wanted, all_gains, strict=True):
-        worth = gains[0] if margin is None else margin * gains[1] - accounts.charges[free]
+        worth = gains[0] - costs
         if (best := _first_allowed(rules, sites, site, free[np.argsort(-worth, kind="stable")])) is None:
             yield None
             continue
@@ -166,7 +173,8 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
             market_sites.plan({*sites, best} - {site}, plan.closed),
         )
         change = Change.between(outcome, Outcome(scenario, other))
-        yield Replacement(facility.id, place_name(scenario, facility), other.formats.get(facility.id), change)
+        how = other.formats.get(facility.id), change, other.schedule.get(facility.id)
+        yield Replacement(facility.id, place_name(scenario, facility), *how)
 
 
 def _rules_for_replacing(scenario: Scenario) -> tuple[Rules, set[int]]:

@@ -51,7 +51,7 @@ def sources_text(scenario: Scenario, site: SiteExplanation) -> str:
 def replacement_text(scenario: Scenario, site: SiteExplanation) -> str:
     if (other := site.replacement) is None:
         return "No other candidate can take its place under the rules."
-    name = other.name + (f" ({other.format})" if other.format else "")
+    name = other.name + (f" ({other.format})" if other.format else "") + f" in {other.year}" * bool(other.year)
     is_required = scenario.statuses[scenario.sites.position[site.id]] == "required"
     text = f"Its best replacement is {name}: {change_text(other.change, scenario, is_short=True)}."
     return "A rule requires it. " * is_required + text

@@ -23,7 +23,7 @@ from cnl_engine.scenario.money.earnings import Earnings, money_cells
 
 FIGURES = ("captured", "share", "bound", "gap", "status")
 NET_FIGURES = ("baseline", "net_gain", "net_gap", "proven_best", "verdict")
-_WHERE_PRESENT = ("plan_loss_range", "formats", "closed", "enlarged", "draw")
+_WHERE_PRESENT = ("plan_loss_range", "formats", "closed", "enlarged", "schedule", "draw")
 _COLUMNS = ["sigma", "decay", "strength", "open_sites", "sites", *FIGURES]
 
 
@@ -78,6 +78,9 @@ class Sweep(Finding):
             what = "revenue" if earned[0]["added_profit"] is None else "profit"
             low, high = (money.text(end(one[f"added_{what}"] for one in earned)) for end in (min, max))
             lines.append(f"It adds {low if low == high else f'from {low} to {high}'} of {what} a year.")
+            if values := [one["npv"] for one in earned if "npv" in one]:
+                low, high = (money.text(end(values)) for end in (min, max))
+                lines.append(f"Its net present value is {low if low == high else f'from {low} to {high}'}.")
         if unproven := sum(not record["proven_best"] for record in self.records):
             lines.append(
                 f"The best plan is not proven in {counted(unproven, 'case')}. There the best one found is listed."
@@ -168,7 +171,9 @@ def loss_of(record: Record) -> Range | None:
 
 
 def plan_of(record: Record) -> Plan:
-    return Plan(record["sites"], record.get("formats"), record.get("closed", ()), record.get("enlarged"))
+    return Plan(
+        record["sites"], record.get("formats"), record.get("closed", ()), record.get("enlarged"), record.get("schedule")
+    )
 
 
 def recorded_money_cells(record: Record, money: Money) -> dict[str, str]:

@@ -14,12 +14,13 @@ from cnl_engine.scenario.layer import joined
 class Change(Brief):
     """What one plan brings more than another, in the whole network and for a year.
 
-    Revenue and profit are None where the scenario does not give them.
+    `npv` alone is over all the years. Each sum of money is None where the scenario does not give it.
     """
 
     demand: float
     revenue: float | None = None
     profit: float | None = None
+    npv: float | None = None
 
     @classmethod
     def between(cls, before: Outcome, after: Outcome) -> "Change":
@@ -27,7 +28,12 @@ class Change(Brief):
         if then is None or now is None:
             return cls(demand)
         profit = None if then.profit is None or now.profit is None else now.profit - then.profit
-        return cls(demand, now.revenue - then.revenue, profit)
+        return cls(
+            demand,
+            now.revenue - then.revenue,
+            profit,
+            None if then.npv is None or now.npv is None else now.npv - then.npv,
+        )
 
     def figures(self, prefix: str) -> dict[str, float]:
         """Those that are known, as columns of a table."""
@@ -35,6 +41,8 @@ class Change(Brief):
 
     def value(self, scenario: Scenario) -> float:
         """In what the scenario maximises."""
+        if scenario.money.maximise_profit and self.npv is not None:
+            return self.npv
         return self.profit if scenario.money.maximise_profit and self.profit is not None else self.demand
 
 
@@ -43,11 +51,16 @@ def change_text(change: Change, scenario: Scenario, is_short: bool = False) -> s
     in_money = [(what, x) for what, x in (("revenue", change.revenue), ("profit", change.profit)) if x is not None]
     parts = [f"{'+' * (change.demand >= 0)}{amount(change.demand)} of demand"]
     parts += [f"{scenario.money.text(x, signed=True)} of {what}" for what, x in in_money[-1 if is_short else 0 :]]
-    return joined([f"−{part[1:]}" if part[0] == "-" else part for part in parts]) + " a year" * (len(parts) > 1)
+    if change.npv is not None:
+        parts = parts[: 1 if is_short else None]
+    parts[-1] += " a year" * (len(parts) > 1)
+    parts += [] if change.npv is None else [f"{scenario.money.text(change.npv, signed=True)} of net present value"]
+    return joined([f"−{part[1:]}" if part[0] == "-" else part for part in parts])
 
 
 def change_range_text(values: Range, scenario: Scenario) -> str:
     """Of what the scenario maximises, as "−300 to +1,200 of demand"."""
     if scenario.money.maximise_profit:
-        return f"{values.text(lambda x: scenario.money.text(x, signed=True))} of profit a year"
+        what = "net present value" if scenario.money.has_npv else "profit a year"
+        return f"{values.text(lambda x: scenario.money.text(x, signed=True))} of {what}"
     return values.text(lambda x: ("+" * (x > 0) + amount(x)).replace("-", "−", x < 0)) + " of demand"

@@ -10,7 +10,7 @@ from cnl_engine.analysis.outcome.by_kind import figures_by_kind, kind_names
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.wording import amount, place_name, result_json
 from cnl_engine.scenario import Facility, Money, Scenario
-from cnl_engine.scenario.money.earnings import money_cells, years
+from cnl_engine.scenario.money.earnings import money_cells, rate, years
 from cnl_engine.solvers import Result
 
 OPENS, CLOSES, ENLARGES = "Opens", "Closes", "Enlarges"
@@ -19,6 +19,7 @@ _HEADERS = {
     "id": "Id",
     "name": "Name",
     "format": "Format",
+    "year": "Year",
     "demand_today": "Demand today",
     "captured_demand": "Demand",
     "net_gain": "Net gain",
@@ -32,7 +33,7 @@ _HEADERS = {
 }
 _FOR_TRIPS = {"New demand": "From going directly", "To elsewhere": "To going directly"}
 _IN_MONEY = ("revenue", "added_revenue", "added_profit", "investment")
-_ADDED = ("added_demand", "added_revenue", "added_profit", "investment", "payback")
+_ADDED = ("added_demand", "added_revenue", "added_profit", "investment", "payback", "npv", "irr")
 ADDED_MEANING = (
     "What a change adds is what the plan loses without it, while the rest of the plan stays. Neighbouring stores "
     "stand in for each other, so a part of the plan's gain belongs to no one change: that is the overlap."
@@ -53,7 +54,7 @@ def change_tables(outcome: Outcome, sites: pd.DataFrame | None = None) -> dict[s
     tables = {OPENS: sites.drop(columns=sources)} if len(plan) or not plan.changes_stores else {}
     if plan.closed:
         closed = told_apart(scenario, outcome.closed()).sort_values("demand_today", ascending=False)
-        tables[CLOSES] = closed.drop(columns=["revenue", "investment", "payback"], errors="ignore")
+        tables[CLOSES] = closed.drop(columns=["revenue", "investment", "payback", "irr"], errors="ignore")
     if plan.enlarged:
         tables[ENLARGES] = told_apart(scenario, outcome.enlarged()).drop(columns="net_gain")
     headed = {title: with_headers(table, scenario.money) for title, table in tables.items()}
@@ -85,7 +86,7 @@ def added_by_each(outcome: Outcome) -> pd.DataFrame:
     if plan.enlarged:
         tables["enlarge"] = told_apart(scenario, outcome.enlarged())
     table = pd.concat([one.assign(action=action) for action, one in tables.items()], ignore_index=True)
-    return table[[name for name in ("action", "name", "format", *_ADDED) if name in table]]
+    return table[[name for name in ("action", "name", "format", "year", *_ADDED) if name in table]]
 
 
 def reconciliation(outcome: Outcome) -> pd.DataFrame:
@@ -107,7 +108,10 @@ def overlap_text(outcome: Outcome) -> str:
         return ""
     demand, money = overlap.pop("added_demand"), outcome.scenario.money
     parts = [f"{'+' * (demand >= 0)}{amount(round(demand, 3))} of demand"]
-    parts += [f"{money.text(x, signed=True)} of {name.removeprefix('added_')}" for name, x in overlap.items()]
+    parts += [
+        f"{money.text(x, signed=True)} of {title_of(name).lower().removeprefix('added ')}"
+        for name, x in overlap.items()
+    ]
     return f"{overlap_title(outcome)}: {', '.join(parts)}. With that, what each adds sums to the whole plan."
 
 
@@ -126,10 +130,20 @@ def told_apart(scenario: Scenario, stores: pd.DataFrame) -> pd.DataFrame:
     return stores.assign(name=[place_name(scenario, Facility("existing", id_)) for id_ in stores["id"]])
 
 
+def title_of(name: str) -> str:
+    """Of a figure of `Earnings`."""
+    return {"npv": "Net present value", "irr": "Rate of return"}.get(name) or name.replace("_", " ").capitalize()
+
+
 def with_headers(table: pd.DataFrame, money: Money) -> pd.DataFrame:
-    headers = _HEADERS | {name: money.header(name.replace("_", " ").capitalize()) for name in _IN_MONEY}
+    headers = _HEADERS | {name: money.header(title_of(name)) for name in _IN_MONEY}
+    if "year" in table:  # as text, or it would get a thousands mark
+        table = table.assign(year=table["year"].map("{:.0f}".format, na_action="ignore"))
     if "payback" in table and table["payback"].notna().any():
         table, headers = table.assign(payback=table["payback"].map(years)), headers | {"payback": "Payback"}
+    headers |= {"npv": money.header(title_of("npv"))}
+    if "irr" in table and table["irr"].notna().any():
+        table, headers = table.assign(irr=table["irr"].map(rate)), headers | {"irr": title_of("irr")}
     known = [name for name in headers if name in table and (table.empty or table[name].notna().any())]
     return pd.DataFrame(table[known]).rename(columns=headers)
 

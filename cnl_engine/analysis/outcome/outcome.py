@@ -148,6 +148,7 @@ class Outcome(Valuation):
             content["warnings"] = [*self.caveats(), *(one.message for one in self.scenario.problems())]
         if self.is_finished and (finer := self.net_gain_on_finer_parts) is not None:
             content["net_gain_on_finer_parts"] = finer
+        content |= {"cash_flow": records(flow.table())} if (flow := self.cash_flow) else {}
         return content | ({"overlap": overlap} if (overlap := self.overlap()) else {})
 
     def plan_json(self) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def site_table(scenario: Scenario, plan: Plan, actions: dict[str, pd.DataFrame])
     figures = figures.assign(**kind_columns(scenario, plan, places))
     if any(place_name(scenario, one) != scenario.label(one) for one in places):
         figures = figures.assign(name_in_report=[place_name(scenario, one) for one in places])
-    table = with_figures(layer, rows, figures.rename(columns={"format": "planned_format"}))
+    table = with_figures(layer, rows, figures.rename(columns={"format": "planned_format", "year": "planned_year"}))
     if plan.changes_stores:  # a site and a store may share an id, which a layer cannot hold twice
         table[layer.columns.id or table.columns[0]] = [place.id for place in places]
     return table

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from cnl_engine.analysis.proof import Range
 from cnl_engine.errors import InputError
@@ -27,6 +27,11 @@ def amount(demand: float) -> str:
 def in_its_unit(value: float, step: Result | Progress, money: Money) -> str:
     """An amount of what was maximised."""
     return amount(value) if step.profit is None else money.text(value)
+
+
+def goal_of(money: Money, otherwise: str = "demand") -> str:
+    """What a solve maximises."""
+    return "net present value" if money.maximises_npv else "profit" if money.maximise_profit else otherwise
 
 
 def range_in_its_unit(values: Range, result: Result, money: Money) -> str:
@@ -79,14 +84,20 @@ def whole_plan_text(scenario: Scenario, plan: Iterable[str]) -> str:
 def plan_parts(scenario: Scenario | None, plan: Plan, most: int | None) -> tuple[str, str, str]:
     """Up to `most` of the places that open, that close and that are enlarged; by their ids without a scenario."""
 
-    def listing(role: Role, ids: Sequence[str], formats: dict[str, str]) -> str:
+    def listing(role: Role, ids: Sequence[str], formats: Mapping[str, str]) -> str:
         shown = ids[:most] if most and len(ids) > most + 1 else ids  # "and 1 more" is as long as a name
         names = (place_name(scenario, Facility(role, id_)) if scenario else id_ for id_ in shown)
         texts = [f"{name} ({formats[id_]})" if id_ in formats else name for id_, name in zip(ids, names, strict=False)]
         return names_text(texts) + f" and {len(ids) - len(shown):,} more" * (len(ids) > len(shown))
 
     enlarged = listing("existing", tuple(plan.enlarged), dict(plan.enlarged))
-    return listing("sites", plan, dict(plan.formats)), listing("existing", plan.closed, {}), enlarged
+    return listing("sites", plan, how_they_open(plan)), listing("existing", plan.closed, {}), enlarged
+
+
+def how_they_open(plan: Plan) -> dict[str, str]:
+    """For the new sites that have either, the format and the year, as "Large, 2028"."""
+    parts = {id_: [str(by_id[id_]) for by_id in (plan.formats, plan.schedule) if id_ in by_id] for id_ in plan}
+    return {id_: ", ".join(its) for id_, its in parts.items() if its}
 
 
 def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
@@ -102,7 +113,7 @@ def gap_meaning(result: Result, money: Money) -> str:
     if not result.least_change:
         return ""
     change, room = (in_its_unit(abs(value), result, money) for value in (result.change, result.most_to_gain))
-    what = "demand" if result.profit is None else "profit"
+    what = "demand" if result.profit is None else "value" if money.has_npv else "profit"
     if result.most_to_gain < _ROUNDING * abs(result.value_today):
         room = "a rounding error"
     if abs(result.change) < result.least_change:

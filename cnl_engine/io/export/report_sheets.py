@@ -12,7 +12,7 @@ from cnl_engine.io.export.sheets import HEADER, write_text
 from cnl_engine.report.document import Cell, Document, Figure, Section
 
 _FORMS = {"count": "#,##0", "amount": "#,##0", "money": "#,##0", "percent": "0.0%", "years": "0.0"}
-_FORMS |= {"share": "0.00%", "points": '0.00%" points"'}
+_FORMS |= {"year": "0", "share": "0.00%", "points": '0.00%" points"'}
 _NARROWEST, _WIDEST, _TEXT_WIDTH = 12, 60, 110  # characters
 _LINE, _TALLEST = 15, 409  # points
 

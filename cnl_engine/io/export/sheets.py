@@ -22,11 +22,12 @@ SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 CELL_CHARACTERS = 32_767
 _MOST_CELLS_IN_MEMORY = 500_000
 HEADER = {"bold": True, "bottom": 1, "bg_color": "#e8f0f6"}
-_SHARES = ("market_share", "captured_share", "Captured share", "Share of the study area")
+_SHARES = ("market_share", "captured_share", "Captured share", "Share of the study area", "irr", "Rate of return")
 _AMOUNTS = (
     *("captured_demand", "from_competitors", "from_own_stores", "new_demand", "demand_today", "net_gain", "payback"),
     *("to_own_stores", "to_competitors", "to_nowhere", "revenue", "added_revenue", "added_yearly_cost", "added_profit"),
     *("added_demand", "Added profit before the investment", "Overlap in added demand"),
+    *("npv", "Net present value", "Overlap in net present value", "Bound on the best net present value"),
     *("Overlap in added revenue", "Overlap in added profit"),
     *("investment", "Total demand", "Captured demand", "Net gain over the own stores", "Unserved demand", "Revenue"),
     *(

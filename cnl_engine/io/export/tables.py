@@ -6,9 +6,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.outcome.change_tables import title_of
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.places import with_figures
-from cnl_engine.analysis.outcome.wording import gap_meaning
+from cnl_engine.analysis.outcome.wording import gap_meaning, goal_of
 from cnl_engine.report.assumptions import assumptions
 from cnl_engine.scenario.derived.utilities import unserved
 from cnl_engine.scenario.money.earnings import profit_before_investment
@@ -34,7 +35,11 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
     rows: list[tuple[str, object]] = [
         ("Scenario", scenario.name),
         ("New sites", len(outcome.ids)),
-        *((f"{part.capitalize()} stores", len(ids)) for part, ids in outcome.plan.details.items() if part != "formats"),
+        *(
+            (f"{part.capitalize()} stores", len(ids))
+            for part in ("closed", "enlarged")
+            if (ids := getattr(outcome.plan, part))
+        ),
         ("Total demand", float(outcome.demand.sum())),
         ("Captured demand", outcome.captured),
         *[("Demand of the study area", outcome.studied_demand)] * bool(scenario.study_area),
@@ -50,8 +55,9 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         *[("Among which places", outcome.among)] * bool(outcome.among),
     ]
     if result and not outcome.withdrawn:
+        bound = result.bound - result.value_today * scenario.money.maximises_npv
         rows += [
-            ("Bound on the best " + ("plan" if result.profit is None else "profit"), result.bound),
+            (f"Bound on the best {goal_of(scenario.money, 'plan')}", bound),
             ("Gap", result.gap),
         ]
         rows += [(f"Gap on the {result.measure}", result.net_gap)] if result.baseline else []
@@ -69,7 +75,7 @@ def _money_rows(outcome: Outcome) -> list[tuple[str, object]]:
     if outcome.earnings:
         figures["added_profit_before_the_investment"] = profit_before_investment(outcome.earnings, money)
     rows: list[tuple[str, object]] = [
-        (money.header(name.replace("_", " ").capitalize()), value)
+        (title_of(name) if name == "irr" else money.header(title_of(name)), value)
         for name, value in figures.items()
         if value is not None
     ]
@@ -79,5 +85,5 @@ def _money_rows(outcome: Outcome) -> list[tuple[str, object]]:
 def _overlap_rows(outcome: Outcome) -> Iterator[tuple[str, object]]:
     """With these, the columns of the sites sum to the plan's figures."""
     for name, value in outcome.overlap().items():
-        title = f"Overlap in {name.replace('_', ' ')}"
+        title = f"Overlap in {title_of(name).lower()}"
         yield title if name == "added_demand" else outcome.scenario.money.header(title), value

@@ -19,7 +19,7 @@ from cnl_engine.scenario.layer import Layer, listed
 from cnl_engine.scenario.money.horizon import Horizon
 from cnl_engine.scenario.money.terms import Money
 from cnl_engine.scenario.outlook import Outlook
-from cnl_engine.scenario.roll_out import RollOut, check_roll_out
+from cnl_engine.scenario.roll_out import RollOut, check_years
 from cnl_engine.scenario.site_rules import SiteRules
 from cnl_engine.scenario.study_area import StudyArea
 from cnl_engine.solvers import Profit
@@ -163,7 +163,7 @@ class Accounts:
 
     @property
     def _years(self) -> Years:
-        check_roll_out(self.roll_out, self.money)
+        check_years(self.roll_out, self.money)
         horizon, closing = self.horizon, self.money.closing_cost or 0.0
         stores = self.market_sites.at_row[self.market_sites.facilities.rows("existing")] if closing else ()
         return Years(tuple(horizon.periods), horizon.present_spending.tobytes(), closing, tuple(map(tuple, stores)))
@@ -173,7 +173,7 @@ class Accounts:
         """Why the money that was given cannot be worked out, if so."""
         try:
             if self.money.has_npv:
-                check_roll_out(self.roll_out, self.money)
+                check_years(self.roll_out, self.money)
             if self.money.spending is not None:
                 _ = self.spending, self.money.margin and self.charges
         except InputError as error:
