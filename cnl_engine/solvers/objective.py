@@ -79,6 +79,18 @@ def years_of(objective: Profit | None) -> Years | None:
     return objective._years if objective else None
 
 
+def net_costs(objective: Profit, n_sites: int) -> tuple[Floats, float]:
+    """Each site's cost less the closing cost that it avoids, which may be below 0; and the cost of closing all stores.
+
+    A plan with at most one variant of each store costs the latter, plus the net costs of its sites.
+    """
+    costs, years = objective.costs(n_sites), years_of(objective)
+    if years is None:
+        return costs, 0.0
+    costs[[site for store in years.stores for site in store]] -= years.closing_cost
+    return costs, years.closing_cost * len(years.stores)
+
+
 def paying(market: Market, objective: Profit | None) -> Market:
     """The market whose demand is what the margin applies to."""
     if years := years_of(objective):

@@ -51,7 +51,7 @@ def prepare(search: Search, start: list[int] | None, earlier: ResumePoint | None
         except Stopped:
             offer_rough_plan(search, start)
             raise
-        search.bound, search.candidates = search.market.total_demand, search.constraints.everything
+        search.bound, search.candidates = search.ceiling, search.constraints.everything
         search.resume_point.least_share = least_share
         search.allowance = _allowance(search, gains) * (least_share > finest)
         if earlier and start is not None and earlier.question and earlier.question == _question(search, gains):

@@ -3,7 +3,7 @@ import pytest
 
 def start_from_the_seed(gains, search, seed, *_):
     search.plan, search.gain = list(seed), gains.value(seed)
-    search.tighten(gains.value(search.candidates.tolist()) + gains.cost.sum())
+    search.tighten(gains.value(search.candidates.tolist()) + gains.cost.clip(0).sum())
 
 
 @pytest.fixture

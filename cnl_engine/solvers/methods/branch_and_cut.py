@@ -74,7 +74,12 @@ def check(search: Search) -> None:
 
 
 def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> None:
-    typical_gain = max(abs(search.gain) + gains.cost[search.plan].sum(), 1e-4 * search.bound, 1e-290)
+    typical_gain = max(
+        abs(search.gain) + gains.cost[search.plan].sum(),
+        1e-4 * (search.bound - search.savings),
+        1e-6 * search.savings,
+        1e-290,
+    )
     explorers, resume_point = [Explorer(search, gains, typical_gain)], search.resume_point
     if resume_point.frontier:
         frontier = _Frontier(Node.unpacked(waiting, gains.n_sites) for waiting in resume_point.frontier)

@@ -95,7 +95,7 @@ class LiftedMaster:
         search, groups = self._search, self._gains.n_groups
         count, cost = len(search.candidates), self._gains.cost[search.candidates]
         # No plan wins more than this, so a larger coefficient says nothing more.
-        most = max(search.bound + np.sort(cost)[-search.constraints.limit :].sum(), 1e-290)
+        most = max(search.bound + np.sort(cost.clip(0))[-search.constraints.limit :].sum(), 1e-290)
         unit = min(most, search.market.total_demand) / SCALE
         cuts = self._cuts.renumbered(search.candidates, self._gains.n_sites).split()
         rows = [

@@ -87,7 +87,8 @@ def _bound_by_submodularity(gains: "Gains", search: Search, plan: Sequence[int])
     """Closing a site of the plan can save its cost, but wins no demand."""
     others = np.setdiff1d(search.candidates, plan).astype(np.intp)
     gain, added = gains.marginal(plan, others)
-    search.tighten(LinearBound.of(gain + float(gains.cost[list(plan)].sum()), added, search.constraints.limit).value)
+    saved = float(np.maximum(gains.cost[list(plan)], 0.0).sum())
+    search.tighten(LinearBound.of(gain + saved, added, search.constraints.limit).value)
     if not plan:
         search.candidates = others[(added > 0) | search.constraints.in_a_quota[others] | (gains.cost[others] == 0)]
 

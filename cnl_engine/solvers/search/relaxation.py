@@ -66,7 +66,8 @@ class Relaxation:
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.addVars(groups + 1, np.append(np.full(groups, -np.inf), 0.0), np.full(groups + 1, np.inf))
-        cost = np.append(-np.ones(groups), _SHORTFALL_PRICE * groups)
+        savings = -np.minimum(gains.cost, 0.0).sum() * self._scale  # which a shortfall could win too
+        cost = np.append(-np.ones(groups), _SHORTFALL_PRICE * groups + 2 * savings)
         self._highs.changeColsCost(groups + 1, np.arange(groups + 1, dtype=np.int32), cost)
         self._highs.addRow(-np.inf, constraints.limit, 0, np.zeros(0, dtype=np.int32), np.zeros(0))
 
@@ -181,7 +182,7 @@ class Relaxation:
         counts = np.bincount(self._place[rows.site[terms]] - first, minlength=len(sites))
         row = np.searchsorted(first_of(rows.count), terms, side="right")
         starts, index, value = _with_leading(counts, row, self._in_lp(rows.value[terms]), 0, 1.0)
-        cost = np.minimum(self._gains.cost[sites] * self._scale, _LARGEST)
+        cost = np.clip(self._gains.cost[sites] * self._scale, -_LARGEST, _LARGEST)
         bounds = np.zeros(len(sites)), np.ones(len(sites))
         self._highs.addCols(len(sites), cost, *bounds, len(index), starts, index, value)
         self.columns = np.concatenate([self.columns, sites])

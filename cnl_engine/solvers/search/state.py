@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cnl_engine.errors import SolverError
+from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market
 from cnl_engine.model.market import share_of, view_of
-from cnl_engine.solvers.objective import Profit, least_change, paying
+from cnl_engine.model.utility import Floats
+from cnl_engine.solvers.objective import Profit, least_change, net_costs, paying, years_of
 from cnl_engine.solvers.result import Progress, Result, Status, relative_gap
 from cnl_engine.solvers.rules import Rules
 from cnl_engine.solvers.rules.constraints import Constraints
@@ -46,11 +47,22 @@ class Options:
     started: float = field(default_factory=time.perf_counter)
 
 
+def _costs(n_sites: int, rules: Rules, objective: Profit | None) -> tuple[Floats, float]:
+    """`net_costs`, in units of demand."""
+    if objective is None:
+        return np.zeros(n_sites), 0.0
+    years, network = years_of(objective), network_of(rules)
+    if years and any(not set(store) <= set(network.place(store[0])) for store in years.stores):
+        raise InputError("A cost of closing needs rules whose variants hold each own store with its enlargements.")
+    costs, closing_all = net_costs(objective, n_sites)
+    return costs / objective.margin, closing_all / objective.margin
+
+
 class Search:
     """Plans are lists of candidates, and `gain` and `bound` count what they add to the fixed sites.
 
     Both are in units of `market`'s demand, which is revenue if the objective has `spending`. Under `Profit` they
-    are net of `cost`, a site's cost over the margin.
+    are net of `cost`, a site's net cost over the margin: below 0 for a store that is dearer to close than to run.
     """
 
     def __init__(
@@ -60,21 +72,22 @@ class Search:
         self.market, self.constraints, self.options = market, constraints, options
         self._rules, self._open_sites = rules, open_sites
         objective, fixed = options.objective, constraints.fixed
-        costs = objective.costs(market.n_sites) / objective.margin if objective else np.zeros(market.n_sites)
+        costs, closing_all = _costs(market.n_sites, rules, objective)
         self.cost = costs[constraints.sites]
+        self.savings = -float(np.minimum(self.cost, 0.0).sum())  # the most that costs add to a gain
         self.base = market.captured(fixed) if fixed else 0.0
         self._baseline = self.base
         if fixed != rules.existing:
             self._baseline = market.captured(rules.existing) if rules.existing else 0.0
-        self._fixed_cost = float(costs[list(fixed)].sum())
-        required_cost = self._fixed_cost - float(costs[list(rules.existing)].sum())
+        self._fixed_cost = float(costs[list(fixed)].sum()) + closing_all
+        required_cost = float(costs[list(fixed)].sum()) - float(costs[list(rules.existing)].sum())
         self._required_gain = max(self.base - self._baseline, 0.0) - required_cost
         self._least_change = 0.0
         if network_of(rules).may_change:
             self._required_gain = self.base - self._baseline - required_cost
             self._least_change = least_change(market, rules.existing)
         self.plan, self.gain = plan, -float(self.cost[plan].sum())
-        self.bound = market.total_demand if constraints.limit else 0.0
+        self.bound = self.ceiling if constraints.limit else 0.0
         self.allowance = 0.0  # the most that any plan gains from the pairs which the tables leave out
         self.candidates = constraints.everything  # those that a better plan may still hold
         self.nodes = 0
@@ -85,6 +98,11 @@ class Search:
         self._stage = ""
         self._stages: list[str] = []
         self._history: list[Progress] = []
+
+    @property
+    def ceiling(self) -> float:
+        """A bound that needs no work."""
+        return self.market.total_demand + self.savings
 
     @property
     def seconds(self) -> float:
@@ -119,7 +137,9 @@ class Search:
         return self.tolerance_for(max(self.gain, no_change) if self._least_change else self.gain)
 
     def _rounding(self, gain: float) -> float:
-        return _SUM_ROUNDING * max(abs(gain), self._baseline) if self._least_change else abs(gain) * ROUNDING
+        return (
+            _SUM_ROUNDING * max(abs(gain), self._baseline, self.savings) if self._least_change else abs(gain) * ROUNDING
+        )
 
     def target_for(self, gain: float) -> float:
         """A bound this low proves a plan with this gain."""
@@ -178,7 +198,7 @@ class Search:
 
     def _record(self, captured: float) -> Progress:
         sites, objective = self.constraints.market_sites(self.plan), self.options.objective
-        most = min(self.base + self.bound + self._rounding(self.bound) + self.allowance, self.market.total_demand)
+        most = min(self.base + self.bound + self._rounding(self.bound) + self.allowance, self.ceiling)
         value, profits = captured, {"least_change": self._least_change * (objective.margin if objective else 1.0)}
         if objective:
             value, most = objective.of(captured, sites), objective.margin * (most - self._fixed_cost)
@@ -203,7 +223,7 @@ class Search:
             rule = self._rules.describe(broken[0], self._open_sites)
             raise SolverError(f"The solver's plan breaks a rule ({rule}), so it is withheld.")
         captured = self.market.captured(sites)
-        rounding = 1e-12 * float(self.cost[self.plan].sum()) + 1e-250
+        rounding = 1e-12 * float(np.abs(self.cost[self.plan]).sum()) + 1e-250
         if view_of(self.market).order is not None:  # the model itself drops what is below rounding there
             rounding += 1e-13 * self.market.total_demand
         if not abs(captured - self._captured) <= 1e-7 * captured + rounding + self.allowance:
