@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from cnl_engine.cli.caps import with_caps
 from cnl_engine.cli.decisions import with_decisions
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.distances import with_distances
@@ -145,6 +146,7 @@ def _with_rules(scenario: Scenario, options: MarketOptions) -> Scenario:
     if both := set(options.require or ()) & set(options.forbid or ()):
         raise InputError(f"These rules cannot all hold: '{min(both)}' is required and forbidden. Remove one.")
     scenario = scenario.with_status(options.require or (), "required").with_status(options.forbid or (), "forbidden")
+    scenario = with_caps(scenario, options)
     limits = given(
         budget=options.budget, min_distance=options.min_distance, distance_from_existing=options.apart_from_existing
     )

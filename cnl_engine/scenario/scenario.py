@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cnl_engine.brief import shortened
 from cnl_engine.digest import digest
-from cnl_engine.errors import InputError
+from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market
 from cnl_engine.model.market import CONVENTIONS
 from cnl_engine.model.utility import Floats, Ints
@@ -190,7 +190,18 @@ class Scenario(Editable):
 
     def problems(self) -> list[Problem]:
         """Why the scenario cannot be solved yet (`blocking`), and warnings."""
-        return list(self.derived.problems)
+        return [*self._cap_problems, *self.derived.problems]
+
+    @cached_property
+    def _cap_problems(self) -> list[Problem]:
+        """Unlike the other rules, the cap needs the market. Where it is too hard to tell, the solve says so."""
+        if self.site_rules.has_cap and not any(one.blocking for one in self.derived.problems):
+            try:
+                with suppress(SolverError):
+                    self.check_rules()
+            except InputError as error:
+                return [Problem(str(error), True)]
+        return []
 
     def mendable_warnings(self) -> list[MendableWarning]:
         """The warnings that an edit can mend, each with its remedies."""
@@ -250,11 +261,23 @@ class Scenario(Editable):
 
     def check_rules(self) -> None:
         """Raise RulesConflict, naming the rules, if no plan can meet them all."""
-        self.derived.rulebook.check(self.open_sites)
+        self.derived.rulebook.check(self.open_sites, None if self.derived.blockers else self.market)
 
     def violations(self, ids: Iterable[str]) -> list[str]:
         """The rules that opening these sites, or this Plan, would break, in words."""
-        return self.derived.rulebook.violations(Plan.of(ids), self.open_sites)
+        market = None if self.site_rules.has_cap and self.derived.blockers else self.market
+        return self.derived.rulebook.violations(Plan.of(ids), self.open_sites, market)
+
+    def store_caps(self) -> dict[str, float]:
+        """By id, the part of its demand that an own store may lose. A store without a cap is left out."""
+        return self.derived.rulebook.store_caps()
+
+    def over_their_caps(self, ids: Iterable[str]) -> dict[str, float]:
+        """By id, the own stores that would lose more than their cap to these sites or this Plan, with the part lost."""
+        if not self.store_caps():
+            return {}
+        found = self.derived.rulebook.over_their_caps(self.site_indices(ids), self.market())
+        return {self.facilities[store].id: loss for store, loss in found.items()}
 
     @contextmanager
     def explaining_conflicts(self, open_sites: int | None = None) -> Iterator[None]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from cnl_engine.brief import Brief
+from cnl_engine.digest import ADDED
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import values
@@ -54,9 +55,10 @@ class SiteQuota(Brief):
 
 @dataclass(frozen=True)
 class SiteRules(Part):
-    """The rules of a plan: required and forbidden sites, a budget, a minimum distance and quotas.
+    """The rules of a plan: required and forbidden sites, a budget, a minimum distance, quotas and a cap.
 
-    `status` and `cost` are by site id, and go before the columns of the sites' layer.
+    `status` and `cost` are by site id, and go before the columns of the sites' layer. No own store that stays open
+    loses more than the fraction `max_impact` of its demand, or than its own cell in `max_impact_column` says.
     """
 
     status: Mapping[str, str] = field(default_factory=dict)
@@ -65,6 +67,8 @@ class SiteRules(Part):
     min_distance: float | None = None  # km in a straight line between any two new sites
     distance_from_existing: bool = False  # whether new sites keep that distance from own stores too
     quotas: tuple[SiteQuota, ...] = ()
+    max_impact: float | None = field(default=None, metadata={ADDED: True})
+    max_impact_column: str | None = field(default=None, metadata={ADDED: True})
 
     def __post_init__(self) -> None:
         for id_, status in self.status.items():
@@ -77,7 +81,15 @@ class SiteRules(Part):
             min_distance=values.optional_number("The minimum distance", self.min_distance) or None,
             distance_from_existing=bool(self.distance_from_existing),
             quotas=tuple(self.quotas),
+            max_impact=_checked_cap(self.max_impact),
         )
+        if self.max_impact_column is not None:
+            values.title("The column of the stores' caps", self.max_impact_column)
+
+    @property
+    def has_cap(self) -> bool:
+        """Whether what own stores may lose is limited, in general or by a column."""
+        return self.max_impact is not None or self.max_impact_column is not None
 
     def statuses(self, sites: Layer) -> tuple[str, ...]:
         """Each candidate's status, from here or else from its column."""
@@ -114,3 +126,7 @@ class SiteRules(Part):
 
     def fingerprint(self) -> str:
         return ""  # the solvers' rules cover it, without names
+
+
+def _checked_cap(cap: object) -> float | None:
+    return None if cap is None else values.number("The cap on what a store may lose (0.1 is 10%)", cap, 0, 1)

@@ -47,6 +47,8 @@ def prepare(search: Search, start: list[int] | None, earlier: ResumePoint | None
         least_share = max(min(least_share, earlier.least_share), finest) if earlier.question else least_share
     while True:
         try:
+            if caps := search.constraints.caps:
+                caps.lay_out(checkpoint)
             gains = _gains(search, least_share, is_large, pool, checkpoint)
         except Stopped:
             offer_rough_plan(search, start)
@@ -84,12 +86,13 @@ def _go_on(search: Search, gains: "Gains", start: list[int], earlier: ResumePoin
 def _question(search: Search, gains: "Gains") -> str:
     constraints = search.constraints
     figures = np.array([constraints.limit, search.allowance, search.tolerance_for(0.0), search.tolerance_for(1e100)])
-    return digest(*gains.tables, constraints.rows, constraints.sites, search.cost, figures)
+    caps = [constraints.caps.key] if constraints.caps else []
+    return digest(*gains.tables, constraints.rows, constraints.sites, search.cost, figures, *caps)
 
 
 def _wait_for_kernels(search: Search, start: list[int] | None) -> None:
     """The wait is no part of the time limit, but it can be cancelled."""
-    loading = start_loading()
+    loading = start_loading(search.constraints.caps is not None)
     if not loading.done():
         with search.before_the_clock():
             offer_rough_plan(search, start)

@@ -74,7 +74,7 @@ def solve(
     wanted = None if start is None else set(checks.checked_indices("start", start, market.n_sites))
     threads = threads or min(os.cpu_count() or 1, _MOST_THREADS)
     options = Options(max(gap, SMALLEST_GAP), time_limit, progress, cancel, solver, submodular_cuts, threads, objective)
-    constraints, seed = feasible_start(rules, market.n_sites, open_sites)
+    constraints, seed = feasible_start(rules, market.n_sites, open_sites, market)
     search = Search(market, rules, open_sites, constraints, seed, options)
     module = _module_of(method)
     module.check(search)
@@ -106,7 +106,8 @@ def solve(
 def methods_that_apply(market: Market, open_sites: int, rules: Rules, objective: Profit | None = None) -> list[str]:
     """Those that do not refuse at once. Raises RulesConflict as `solve` does."""
     options = Options(SMALLEST_GAP, None, None, None, None, True, 1, objective)
-    search, found = Search(market, rules, open_sites, *feasible_start(rules, market.n_sites, open_sites), options), []
+    start = feasible_start(rules, market.n_sites, open_sites, market)
+    search, found = Search(market, rules, open_sites, *start, options), []
     for method in METHODS:
         with suppress(InputError):
             _module_of(method).check(search)

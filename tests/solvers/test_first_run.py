@@ -19,7 +19,7 @@ def compiling(monkeypatch):
     """Kernels that are ready when the test says so, and a clock that only the test moves on."""
     warm_up()
     machine = SimpleNamespace(kernels=Future(), now=state.time.perf_counter())
-    monkeypatch.setattr(preparing, "start_loading", lambda: machine.kernels)
+    monkeypatch.setattr(preparing, "start_loading", lambda _: machine.kernels)
     monkeypatch.setattr(preparing, "_WAIT_SECONDS", 0)
     monkeypatch.setattr(state, "time", SimpleNamespace(perf_counter=lambda: machine.now))
     return machine

@@ -2,15 +2,17 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from cnl_engine.errors import InputError
+from cnl_engine.model import Market
 from cnl_engine.model.utility import customer_chunks
 from cnl_engine.scenario.closures import Closures
+from cnl_engine.scenario.derived.caps import general_caps, percent_text, store_caps
 from cnl_engine.scenario.derived.grouping import Grouping
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.nesting import Nesting
@@ -22,7 +24,9 @@ from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.roll_out import check_roll_out
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
 from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
+from cnl_engine.solvers.rules.declared import network_of
 from cnl_engine.solvers.rules.feasibility import feasible_start
+from cnl_engine.solvers.rules.impact import over_their_caps
 
 _MOST_LISTED, _MOST_PAIRS = 8, 3
 
@@ -41,6 +45,8 @@ class Rulebook:
         rules = self.as_far_as_known
         check_roll_out(self.accounts.roll_out, self.accounts.money)
         check_costs(self.accounts)
+        if trouble := self._caps[1]:
+            raise InputError(trouble)
         for quota, column, unknown in self._uncounted:
             if allowed := self._not_forbidden(unknown):
                 raise InputError(
@@ -86,7 +92,28 @@ class Rulebook:
             only_moves=closures.only_moves,
             variants=[place for place in at_row if len(place) > 1],
             budgets=[(self._paid_for_in(year), most) for year, most in budgets.items()],
+            max_impact=self._caps[0],
         )
+
+    def store_caps(self) -> dict[str, float]:
+        """By id, of the own stores that have one."""
+        caps, trouble = self._caps
+        if trouble:
+            raise InputError(trouble)
+        return {self.nesting.facilities.everyone[store].id: most for store, most in caps.items()}
+
+    @cached_property
+    def _caps(self) -> tuple[dict[int, float], str]:
+        """By the market's site; and why the column cannot be read, if so. The general cap then stands for all."""
+        if not self.site_rules.has_cap:
+            return {}, ""
+        facilities, timeline, trouble = self.nesting.facilities, self.accounts.timeline, ""
+        try:
+            caps = store_caps(self.site_rules, facilities.existing)
+        except InputError as error:
+            caps, trouble = general_caps(self.site_rules, facilities.existing), str(error)
+        rows = np.flatnonzero((caps < 1) & timeline.is_trading(timeline.year)[facilities.rows("existing")])
+        return dict(zip((rows + len(facilities.sites)).tolist(), caps[rows].tolist(), strict=True)), trouble
 
     def _paid_for_in(self, year: int) -> list[int]:
         """Stores are enlarged in the roll-out's first year."""
@@ -137,9 +164,12 @@ class Rulebook:
     def _not_forbidden(self, sites: Iterable[int]) -> list[int]:
         return [site for site in sites if self.accounts.is_allowed[site]]
 
-    def check(self, open_sites: int) -> None:
+    def check(self, open_sites: int, market: Callable[[], Market] | None = None) -> None:
+        """The caps count only given the `market`, which is built only if the other rules force a change."""
         try:
-            feasible_start(self.rules, len(self._sites), open_sites)
+            constraints, plan = feasible_start(self.rules, len(self._sites), open_sites)
+            if market and self.rules.max_impact and set(constraints.market_sites(plan)) - set(self.rules.existing):
+                feasible_start(self.rules, len(self._sites), open_sites, market())
         except RulesConflict as conflict:
             raise self.reworded(conflict, open_sites) from None
 
@@ -178,6 +208,8 @@ class Rulebook:
             case "variants":
                 how = "once" if self._sites.years else "in one format"
                 return f"{self._sites.name(self.as_far_as_known.variants[rule.index][0])} opens {how}"
+            case "max_impact":
+                return f"the cap of {percent_text(self._caps[0][rule.index])} on what {self._sites.name(rule.index)} may lose"
             case "unlike":
                 return "differ from the plans found before"
         if rule.index >= len(self._quotas):
@@ -189,7 +221,7 @@ class Rulebook:
         too_few = f", which has only {count}" if count < quota.at_least else ""
         return f"at least {counted(quota.at_least, 'new site')} in {place}{too_few}"
 
-    def violations(self, plan: Plan, open_sites: int) -> list[str]:
+    def violations(self, plan: Plan, open_sites: int, market: Callable[[], Market] | None = None) -> list[str]:
         """In words, with any rule that cannot be checked for lack of a cost or a group of one of the plan's sites."""
         sites, rules = self._sites.indices(plan), self.as_far_as_known
         closed = (self.nesting.facilities.index(Facility("existing", id_)) for id_ in plan.closed)
@@ -198,12 +230,32 @@ class Rulebook:
             rules = replace(rules, closable=(*rules.closable, *must_stay))
         broken = rules.violations(sites, open_sites)
         stays = (f"{self._sites.name(store)} must stay open" for store in must_stay)
-        return [*self._by_kind(broken, open_sites), *stays, *self._unchecked(set(sites), RuleRef("budget") in broken)]
+        capped = self._broken_caps(sites, market()) if market and rules.max_impact else ()
+        unchecked = self._unchecked(set(sites), RuleRef("budget") in broken)
+        return [*self._by_kind(broken, open_sites), *stays, *capped, *unchecked]
+
+    def over_their_caps(self, sites: Iterable[int], market: Market) -> dict[int, float]:
+        """The own stores that lose too much while just these sites are open, with the part. The worst hit is first."""
+        rules = self.as_far_as_known
+        found = over_their_caps(market, network_of(rules), rules.max_impact, sites)
+        return dict(sorted(found.items(), key=lambda entry: -entry[1]))
+
+    def loss_text(self, store: int, loss: float) -> str:
+        """With enough digits that a near miss does not read as the cap."""
+        cap = 100 * self._caps[0][store]
+        return f"{loss:.{next((n for n in range(1, 9) if round(100 * loss, n) > cap + 1e-12), 9)}%}"
+
+    def _broken_caps(self, sites: Iterable[int], market: Market) -> Iterator[str]:
+        if not self._caps[1]:
+            for store, loss in self.over_their_caps(sites, market).items():
+                yield f"{self.describe(RuleRef('max_impact', store), 0)} (it loses {self.loss_text(store, loss)})"
 
     def _unchecked(self, sites: set[int], is_over_budget: bool) -> Iterator[str]:
         unpriced = [site for site in sorted(sites) if np.isnan(self.accounts.whole_investments[site])]
         if self.site_rules.budget is not None and unpriced and not is_over_budget:
             yield f"perhaps {self.describe(RuleRef('budget'), 0)} (no cost is known for {self._sites.names(unpriced)})"
+        if self._caps[1]:
+            yield f"perhaps the cap on what a store may lose (its column '{self.site_rules.max_impact_column}' cannot be read)"
         for quota, column, unknown in self._uncounted:
             if opened := sites.intersection(unknown):
                 yield f"perhaps {quota.describe()} (no {column} is known for {self._sites.names(sorted(opened))})"

@@ -27,6 +27,12 @@ def rule_gaps(rulebook: Rulebook, network: places.Network) -> Iterator[MendableW
     if plots or rents:
         yield _unknown_costs(rulebook.accounts, network, plots, rents)
     yield from map(MendableWarning, cost_warnings(rulebook.accounts))
+    if rulebook.site_rules.has_cap and not len(network.facilities.existing):
+        lifted = replace(rulebook.site_rules, max_impact=None, max_impact_column=None)
+        yield MendableWarning(
+            "The cap on what an own store may lose has no effect, since there are no own stores.",
+            Remedy("Remove the cap", lambda: {"site_rules": lifted}),
+        )
 
 
 def _unknown_costs(accounts: Accounts, network: places.Network, plots: list[int], rents: list[int]) -> MendableWarning:

@@ -31,8 +31,8 @@ class LinearBound:
 def valid_weights(duals: Floats, group: Ints, n_groups: int) -> Floats | None:
     """Weights with which rows sum to one cut on the total gain. None if a group has no weight.
 
-    Each group's must sum to 1. A rule's row, which has the group `n_groups`, may have any weight from 0.
+    Each group's must sum to 1. A rule's row, whose group is `n_groups` or more, may have any weight from 0.
     """
     sums = np.bincount(group, duals, n_groups + 1)
-    sums[n_groups] = 1.0
+    sums[n_groups:] = 1.0
     return duals / sums[group] if sums.min() > 0 else None

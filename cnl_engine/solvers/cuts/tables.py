@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cnl_engine.model.nearby import nearby_order, taste_map
+from cnl_engine.model.pairs import finite_or_zero
 from cnl_engine.model.utility import Floats, Ints, customer_chunks
 from cnl_engine.model.view import AREA, View
 from cnl_engine.numerics.sparse import first_of, runs
 from cnl_engine.solvers.cuts.lanes import WIDTH
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
+
+_LOG_FAINT = -1e15  # a rival that any site outweighs, and that itself outweighs a site out of reach
 
 
 class Tables(NamedTuple):
@@ -69,8 +72,12 @@ def lay_out(
     groups: int,
     least_share: float = 0.0,
     each: Callable[[Callable[[Ints], _Part], list[Ints]], Iterable[_Part]] = map,
+    tells_sites_apart: bool = False,
 ) -> Layout:
-    """Leave a site out of a block if it can win no more than `least_share` of anyone there. `each` acts as `map`."""
+    """Leave a site out of a block if it can win no more than `least_share` of anyone there. `each` acts as `map`.
+
+    Sites that each win a customer wholly look alike, unless it `tells_sites_apart`. `Gains` cannot use such tables.
+    """
     customer, first_block = _blocks(view, candidates, groups)
     if view.order is None:
         chunks = customer_chunks(len(customer), WIDTH * (len(candidates) + view.sigma.shape[1]))
@@ -79,7 +86,7 @@ def lay_out(
         areas = np.split(customer, range(AREA // WIDTH, len(customer), AREA // WIDTH))
     log_least = np.log(least_share) if least_share else -np.inf
     left_out, parts = np.zeros(len(candidates)), []
-    for part in each(partial(_area, view, candidates, fixed, log_least), areas):
+    for part in each(partial(_area, view, candidates, fixed, log_least, tells_sites_apart), areas):
         left_out += part.left_out
         parts.append(part._replace(left_out=left_out[:0]))
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
@@ -105,7 +112,7 @@ def _blocks(view: View, candidates: Ints, groups: int) -> tuple[Ints, Ints]:
     return customer, np.unique(np.linspace(0, len(customer), groups + 1).round().astype(np.intp))
 
 
-def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, blocks: Ints) -> _Part:
+def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, tells_sites_apart: bool, blocks: Ints) -> _Part:
     customers = np.where(blocks >= 0, blocks, blocks[:, :1]).ravel()
     nests, pairs = ScaledNests.of(view, customers, fixed), view.sites.pairs
     demand = np.where(blocks >= 0, view.demand[blocks], 0.0)
@@ -119,10 +126,17 @@ def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, blocks: I
     has_slot[pair_block, pair_nest] = has_slot[:, -1] = True
 
     rest_lost, rest = nests.of_the_rest(np.repeat(~has_slot[:, :-1], WIDTH, axis=0))
+    if tells_sites_apart:
+        rest[np.isneginf(nests.log_scale)] = _LOG_FAINT
     columns = (nests.sigma, np.ones(len(rest))), (nests.log_competitors, rest_lost), (nests.log_base, rest)
     sigma, log_competitors, log_base = (_in_lanes(np.column_stack(both))[has_slot] for both in columns)
     pair_sigma, lanes = _in_lanes(nests.sigma)[pair_block, pair_nest], customers.reshape(-1, WIDTH)
     log_pull = pairs.log_pull_of_each(utility[entry], pair_sigma, lanes, pair_block, pair)
+    log_scale = nests.log_scale.reshape(-1, WIDTH)[pair_block]
+    if tells_sites_apart:
+        log_pull = np.maximum(log_pull - finite_or_zero(log_scale) / pair_sigma, LOG_ZERO)
+    else:
+        log_pull = scaled_pull(log_pull, pair_sigma, log_scale)
     return _Part(
         has_slot.sum(axis=1),
         np.bincount(block, minlength=len(blocks)),
@@ -132,7 +146,7 @@ def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, blocks: I
         site,
         counts,
         (has_slot.cumsum(axis=1) - 1)[pair_block, pair_nest],
-        scaled_pull(log_pull, pair_sigma, nests.log_scale.reshape(-1, WIDTH)[pair_block]),
+        log_pull,
         left_out,
     )
 

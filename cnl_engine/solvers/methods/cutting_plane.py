@@ -7,7 +7,7 @@ from cnl_engine.numerics.sparse import Linear, Rows
 from cnl_engine.solvers.cuts.bounds import LinearBound, valid_weights
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.programmes.master import SCALE, Programme, check_solver, solve_relaxed
-from cnl_engine.solvers.programmes.rounds import integer_rounds, rule_rows, upper_row
+from cnl_engine.solvers.programmes.rounds import cut_for_caps, integer_rounds, rule_rows, upper_row
 from cnl_engine.solvers.search.heuristics import MANY_SITES, round_and_improve
 from cnl_engine.solvers.search.root import TOP_SITES, first_point
 from cnl_engine.solvers.search.state import Search
@@ -70,7 +70,7 @@ class LiftedMaster:
 
     def lp_round(self) -> bool:
         """Returns whether another round may help."""
-        search, gains, rules = self._search, self._gains, self._search.constraints.rows
+        search, gains, rules = self._search, self._gains, self._search.constraints.rows + self._search.cap_cuts
         programme, unit = self.programme()
         programme.rows += rule_rows(search)
         answer = solve_relaxed(programme, search)
@@ -86,6 +86,7 @@ class LiftedMaster:
         if self._narrow(total):
             return False
         self._keep(weights > 0)
+        cut_for_caps(search, x)
         self.point += STEP * (x - self.point)
         for point in (self.point, (self.point + x) / 2, x):
             self._cut_at(point, self._n_top)

@@ -18,6 +18,7 @@ def check(search: Search) -> None:
 
 def run(search: Search, gains: Gains) -> None:
     search.begin("direct-oa")
+    search.candidates = search.constraints.everything  # it has a column for each, even one that a cap rules out
     master = _Tangents(search, gains)
     master.cut(search.plan, np.zeros(0))
     integer_rounds(search, gains, master)

@@ -32,6 +32,7 @@ def check(search: Search) -> None:
 
 def run(search: Search, gains: Gains) -> None:
     search.begin("paper")
+    search.candidates = search.constraints.everything  # it has a column for each, even one that a cap rules out
     integer_rounds(search, gains, _Reformulation(search, NestTotals(search)))
 
 

@@ -12,6 +12,8 @@ def one_customer_objection(search: Search) -> str | None:
         return f"it is for one customer, and this market has {search.market.n_customers:,}"
     if search.constraints.rows:
         return "it cannot honour a budget, a conflict or a quota, nor closures or formats"
+    if search.constraints.caps:
+        return "it cannot honour a cap on what own stores lose"
     return objection_to_totals(search)
 
 

@@ -41,15 +41,26 @@ def integer_rounds(search: Search, gains: Gains, master: Master) -> None:
             if frozenset(plan) in seen:  # only the solver's tolerance can bring a plan back
                 exclusions.append(_excluding(chosen, search.constraints.allows(plan) and not search.cost.any()))
             seen.add(frozenset(plan))
+            cut_for_caps(search, gains.marked(plan) * 1.0)
             master.cut(plan, answer.values)
         search.tighten(answer.bound * unit)
 
 
+def cut_for_caps(search: Search, x: Floats) -> bool:
+    """Returns whether x broke a cap."""
+    if search.constraints.caps is None:
+        return False
+    search.cap_cuts += (rows := search.constraints.caps.cuts([], search.candidates, x))
+    return bool(rows)
+
+
 def rule_rows(search: Search) -> list[Row]:
-    """The site limit, then the rules."""
+    """The site limit, then the rules and the cuts for the caps."""
     constraints, columns = search.constraints, np.arange(len(search.candidates))
     rows = [Row(columns, np.ones(len(columns)), constraints.limit)]
-    for sites, values, room in constraints.rows.renumbered(search.candidates, len(constraints.sites)).split():
+    for sites, values, room in (
+        (constraints.rows + search.cap_cuts).renumbered(search.candidates, len(constraints.sites)).split()
+    ):
         # One explicit zero keeps a row that has lost all its sites.
         rows.append(Row(sites, -values, room) if sites.size else Row(columns[:1], np.zeros(1), room))
     return rows

@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cnl_engine.model import Market
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import Rows, first_of, runs
+from cnl_engine.solvers.caps.guard import Guard
 from cnl_engine.solvers.rules.counting import whole_number_rows
 from cnl_engine.solvers.rules.declared import BUDGET_ROUNDING, Rules, network_of
 
@@ -19,7 +21,7 @@ _Row = tuple[Sequence[int], float | Floats, float]  # sites, their values, and t
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Choose at most `limit` candidates so that no row is negative. A row is the room that a rule leaves.
+    """Choose at most `limit` candidates so that no row is negative and the `caps` hold. A row is a rule's room.
 
     The solvers number the candidates from 0; `sites` gives their indices in the market. An own store that may close or
     be enlarged is a candidate too. Only a row with positive terms can be mended by growing a plan.
@@ -33,9 +35,11 @@ class Constraints:
     is_own: NDArray[np.bool_]  # for each candidate: whether it is an own store, in any variant
     today: list[int]  # the candidates that are open now
     most_new: int  # of the others
+    caps: Guard | None = None
 
     @classmethod
-    def of(cls, rules: Rules, n_sites: int, open_sites: int) -> "Constraints":
+    def of(cls, rules: Rules, n_sites: int, open_sites: int, market: Market | None = None) -> "Constraints":
+        """Without the `market` they leave out the caps."""
         network, everyone = network_of(rules), np.arange(n_sites)
         fixed, is_own = fixed_sites(rules), np.isin(everyone, list(network.own))
         exclusive = [pair for pair in rules.conflicts if not network.own.issuperset(pair)]
@@ -63,7 +67,13 @@ class Constraints:
             is_own[sites],
             today,
             open_sites - len(fixed - network.own),
+            Guard(market, rules, sorted(fixed), sites) if rules.max_impact and market is not None else None,
         )
+
+    @property
+    def has_rules(self) -> bool:
+        """Beside the limit."""
+        return bool(self.rows or self.caps)
 
     @property
     def everything(self) -> Ints:
@@ -76,10 +86,10 @@ class Constraints:
 
     @cached_property
     def strain(self) -> Floats:
-        """The part of the budget that each candidate uses up; or else its largest part of a quota or a conflict."""
+        """The part of the budget that each candidate uses up; or else its largest part of another rule's room."""
         if self.spending is not None:
             return self.spending
-        strain = np.zeros(len(self.sites))
+        strain = np.zeros(len(self.sites)) + (self.caps.strain if self.caps else 0.0)
         np.maximum.at(strain, self.rows.site, -self.rows.value / np.maximum(self.rows.constant, 1e-9)[self.rows.row])
         return strain
 
@@ -103,25 +113,31 @@ class Constraints:
         return self.rows.constant + np.bincount(row, value, len(self.rows))
 
     def allows(self, plan: Sequence[int]) -> bool:
+        return self.meets_rows(plan) and (not self.caps or self.caps.allows(plan))
+
+    def meets_rows(self, plan: Sequence[int]) -> bool:
         return len(plan) <= self.limit and (not self.rows or bool((self.room(plan) >= 0).all()))
 
     def is_overfull(self, plan: Sequence[int]) -> bool:
-        """Whether it breaks a row that has too many sites, and not just too few."""
+        """Whether it breaks a cap, or a row that has too many sites and not just too few."""
+        if self.caps and not self.caps.allows(plan):
+            return True
         is_broken = self.room(plan) < 0
         return bool(
             is_broken.any() and is_broken[np.bincount(self.rows.row, self.rows.value < 0, len(self.rows)) > 0].any()
         )
 
     def completing(self, plan: Sequence[int], candidates: Ints) -> Ints:
-        """The candidates whose addition gives a plan that meets every row."""
+        """The candidates whose addition gives a plan that meets every rule."""
         if not self.rows:
-            return candidates
+            return self.within_caps(plan, candidates)
         room, (place, row, value) = self.room(plan), self._terms(candidates)
         change = (room[row] + value < 0) * 1.0 - (room[row] < 0)
-        return candidates[np.bincount(place, change, len(candidates)) + (room < 0).sum() == 0]
+        return self.within_caps(plan, candidates[np.bincount(place, change, len(candidates)) + (room < 0).sum() == 0])
 
     def fitting(self, plan: Sequence[int], candidates: Ints) -> Ints:
         """The candidates that may still join the plan; none if it can no longer reach an at-least quota."""
+        candidates = self.within_caps(plan, candidates)
         if not self.rows:
             return candidates
         room, (place, row, value) = self.room(plan), self._terms(candidates)
@@ -130,6 +146,9 @@ class Constraints:
         fits[place[(value < 0) & (most_room[row] + value < 0)]] = False
         reachable = np.minimum(np.bincount(row[(value > 0) & fits[place]], minlength=len(room)), self.limit - len(plan))
         return candidates[fits] if (room + reachable >= 0).all() else candidates[:0]
+
+    def within_caps(self, plan: Sequence[int], candidates: Ints) -> Ints:
+        return self.caps.joining(plan, candidates) if self.caps and candidates.size else candidates
 
     def _terms(self, candidates: Ints) -> tuple[Ints, Ints, Floats]:
         """For each term of these candidates: the candidate's place among them, the row and the value."""

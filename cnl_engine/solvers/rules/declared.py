@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from cnl_engine.brief import Brief
 from cnl_engine.digest import ADDED
 from cnl_engine.errors import InputError
-from cnl_engine.model import checks
+from cnl_engine.model import Market, checks
+from cnl_engine.solvers.rules.impact import Cap, over_their_caps
 from cnl_engine.solvers.rules.network import Network
 
 # Costs such as 0.1 + 0.2 must fit a budget of 0.3.
@@ -23,10 +24,10 @@ BUDGET_ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class RuleRef:
-    """One rule. `index` is the site for required and forbidden, else the position in its list of `Rules`."""
+    """One rule. `index` is the site for required, forbidden and max_impact, else the place in its list of `Rules`."""
 
     # open_sites, required, forbidden, budget, conflict, at_least, at_most, close_at_least, close_at_most, only_moves,
-    # variants, unlike or budgets
+    # variants, unlike, budgets or max_impact
     kind: str
     index: int = 0
 
@@ -67,6 +68,7 @@ class Rules(Brief):
     an existing store takes its place: that is no new site and no closure, but its cost counts toward the budget.
     Each entry of `unlike` is (another plan, how many of its openings, closures and enlargements a plan must lack).
     Each entry of `budgets` is (sites, the most that those of them which open may `cost`), beside the `budget` for all.
+    Each entry of `max_impact` is (an existing store, the largest part of today's demand that it may lose while open).
     """
 
     required: tuple[int, ...]
@@ -83,6 +85,7 @@ class Rules(Brief):
     variants: tuple[tuple[int, ...], ...] = ()
     unlike: tuple[Unlike, ...] = ()
     budgets: tuple[Budget, ...] = field(default=(), metadata={ADDED: True})
+    max_impact: tuple[Cap, ...] = field(default=(), metadata={ADDED: True})
 
     def __init__(
         self,
@@ -100,6 +103,7 @@ class Rules(Brief):
         variants: Iterable[Iterable[int]] = (),
         unlike: Iterable[tuple[Iterable[int], int]] = (),
         budgets: Iterable[tuple[Iterable[int], float]] = (),
+        max_impact: Iterable[tuple[int, float]] | Mapping[int, float] = (),
     ) -> None:
         if budget is not None:
             if not isinstance(budget, Real) or not budget >= 0:
@@ -121,6 +125,7 @@ class Rules(Brief):
             variants=tuple(checks.checked_indices(f"variants[{at}]", sites) for at, sites in enumerate(variants)),
             unlike=tuple(_checked_unlike(place, entry) for place, entry in enumerate(unlike)),
             budgets=tuple(_checked_budget(place, entry) for place, entry in enumerate(budgets)),
+            max_impact=_checked_caps(max_impact),
         )
         if self.budgets and cost is None:
             raise InputError("budgets needs cost: give one cost for each site.")
@@ -131,6 +136,10 @@ class Rules(Brief):
         if strangers := sorted(set(self.closable) - stores):
             raise InputError(
                 f"closable holds {strangers[0]}, which is not among existing. Only an own store can close."
+            )
+        if strangers := [cap.store for cap in self.max_impact if cap.store not in stores]:
+            raise InputError(
+                f"max_impact holds {strangers[0]}, which is not among existing. Only an own store can have a cap."
             )
         listings = Counter(site for place in self.variants for site in place)
         if twice := [site for site, count in listings.items() if count > 1]:
@@ -151,9 +160,14 @@ class Rules(Brief):
         if self.cost is not None and len(self.cost) != n_sites:
             raise InputError(f"cost has {len(self.cost)} entries, but the market has {n_sites} sites.")
 
-    def violations(self, sites: Iterable[int], open_sites: int | None = None) -> list[RuleRef]:
-        """The rules that opening `sites` would break. Stores that may not close are open whether listed or not."""
-        return self._broken_by(self._network.completed(sites), open_sites)
+    def violations(
+        self, sites: Iterable[int], open_sites: int | None = None, market: Market | None = None
+    ) -> list[RuleRef]:
+        """The rules that opening `sites` would break. Stores that may not close are open whether listed or not.
+
+        `max_impact` is checked only if the `market` is given.
+        """
+        return broken_by(self, self._network.completed(sites), open_sites, market)
 
     @cached_property
     def _network(self) -> Network:
@@ -208,6 +222,8 @@ class Rules(Brief):
                 return f"the budget of {self.budget:,.10g}"
             case "budgets":
                 return f"the budget of {self.budgets[rule.index].most:,.10g} for {list(self.budgets[rule.index].sites)}"
+            case "max_impact":
+                return f"store {rule.index} loses at most {100 * dict(self.max_impact)[rule.index]:.10g}% of its demand"
             case "conflict":
                 return "sites {} and {} conflict".format(*self.conflicts[rule.index])
             case "close_at_least":
@@ -230,9 +246,31 @@ def network_of(rules: Rules | None) -> Network:
     return Network((), (), ()) if rules is None else rules._network
 
 
-def broken_by(rules: Rules, is_open: Set[int], open_sites: int) -> list[RuleRef]:
+def broken_by(rules: Rules, is_open: Set[int], open_sites: int | None, market: Market | None = None) -> list[RuleRef]:
     """`Rules.violations` of exactly these sites."""
-    return rules._broken_by(is_open, open_sites)
+    broken = rules._broken_by(is_open, open_sites)
+    if rules.max_impact and market is not None:
+        broken += [
+            RuleRef("max_impact", one) for one in over_their_caps(market, rules._network, rules.max_impact, is_open)
+        ]
+    return broken
+
+
+def _checked_caps(given: Iterable[tuple[int, float]] | Mapping[int, float]) -> tuple[Cap, ...]:
+    form = "max_impact must list (an existing store, a fraction from 0 to 1)"
+    if not isinstance(given, Iterable):
+        raise InputError(f"{form}, not {given!r}.")
+    entries = list(given.items() if isinstance(given, Mapping) else given)
+    for entry in entries:
+        if (
+            not isinstance(entry, Sequence)
+            or len(entry) != 2
+            or not (isinstance(entry[1], Real) and 0 <= entry[1] <= 1)
+        ):
+            raise InputError(f"{form}, not {entry!r}.")
+    if len(checks.checked_indices("max_impact", {store for store, _ in entries})) < len(entries):
+        raise InputError("max_impact lists a store twice.")
+    return tuple(sorted(Cap(int(store), float(most)) for store, most in entries))
 
 
 def _checked_count(name: str, count: int | None) -> int | None:

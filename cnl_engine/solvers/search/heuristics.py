@@ -70,7 +70,7 @@ def first_plan(
     if start is not None and constraints.allows(start):
         starts.append((start, None))
     if not starts or search.resume_point.point is None:  # else an earlier solve's plan and point are the better guide
-        starts += [(seed, None), (seed, constraints.strain + 1e-3)] if constraints.rows else [(seed, None)]
+        starts += [(seed, None), (seed, constraints.strain + 1e-3)] if constraints.has_rules else [(seed, None)]
     plans = []
     for sites, price in starts:
         plans.append(grow(gains, constraints, sites, search.candidates, checkpoint, price))
@@ -85,7 +85,7 @@ def first_plan(
 
 def _bound_by_submodularity(gains: "Gains", search: Search, plan: Sequence[int]) -> None:
     """Closing a site of the plan can save its cost, but wins no demand."""
-    others = np.setdiff1d(search.candidates, plan).astype(np.intp)
+    others = np.setdiff1d(search.constraints.within_caps([], search.candidates), plan).astype(np.intp)
     gain, added = gains.marginal(plan, others)
     saved = float(np.maximum(gains.cost[list(plan)], 0.0).sum())
     search.tighten(LinearBound.of(gain + saved, added, search.constraints.limit).value)
@@ -145,7 +145,7 @@ def _swap(
 
 
 def _neighbours(gains: "Gains", constraints: Constraints, site: int, is_candidate: NDArray[np.bool_]) -> Ints:
-    return gains.neighbours(site, is_candidate, _NEIGHBOURS_UNDER_RULES if constraints.rows else _NEIGHBOURS)
+    return gains.neighbours(site, is_candidate, _NEIGHBOURS_UNDER_RULES if constraints.has_rules else _NEIGHBOURS)
 
 
 def rounded(search: Search, x: Floats) -> list[int]:
@@ -153,7 +153,7 @@ def rounded(search: Search, x: Floats) -> list[int]:
     constraints = search.constraints
     waiting = search.candidates[np.argsort(-x[search.candidates], kind="stable")]
     most = min(constraints.limit, int((x > 0.5).sum())) if search.cost.any() else constraints.limit
-    if not constraints.rows:
+    if not constraints.has_rules:
         return waiting[:most][::-1].tolist()
     plan: list[int] = waiting[:most][x[waiting[:most]] > SURE][::-1].tolist()  # at once, if they fit together
     plan = [] if constraints.is_overfull(plan) else plan
@@ -194,7 +194,7 @@ def rebuild(gains: "Gains", search: Search, x: Floats, among: Ints, trials: int,
             leaving.append(plan.pop(0))
         if constraints.allows([*plan, site]):
             pool = np.concatenate([_neighbours(gains, constraints, one, is_candidate) for one in (site, *leaving)])
-            price = constraints.strain + 1e-3 if constraints.rows and rng.random() < 0.5 else None
+            price = constraints.strain + 1e-3 if constraints.has_rules and rng.random() < 0.5 else None
             grown = grow(gains, constraints, [*plan, site], pool, search.checkpoint, price)
             search.offer(grown, gain := gains.value(grown))
             _swap(gains, search, grown, gain, [*plan[:_REBUILT], *grown[len(plan) :][::-1]], among, pool[:0])

@@ -37,7 +37,7 @@ class Cuts:
     """What an LP holds. Never changed, so a node's cuts reach its descendants only."""
 
     rows: Rows
-    group: Ints  # a rule's row has the group after the last
+    group: Ints  # a rule's row has the group after the last, and a cap's the one after that
     columns: Ints
     basis: highspy.HighsBasis | None = None
 
@@ -104,6 +104,10 @@ class Relaxation:
     def add(self, cut: Rows) -> None:
         self._add_rows(cut, np.arange(self._groups))
 
+    def add_caps(self, rows: Rows) -> None:
+        scaled = Rows(rows.count, rows.site, rows.value / self._scale, rows.constant / self._scale)
+        self._add_rows(scaled, np.full(len(rows), self._groups + 1))
+
     def solve(self) -> tuple[Floats, Linear] | None:
         """x, and one valid cut on the total gain, made from the duals with the rules priced in."""
         self._idle = self._idle + 1
@@ -164,8 +168,8 @@ class Relaxation:
         if not rows:
             return
         held = rows.with_terms((self._place[rows.site] >= 0) & (np.abs(rows.value) * self._scale > _SMALLEST))
-        own = np.where(group == self._groups, -1.0, 1.0)
-        starts, index, value = _with_leading(held.count, self._place[held.site], self._in_lp(held.value), group, own)
+        own, column = np.where(group >= self._groups, -1.0, 1.0), np.minimum(group, self._groups)
+        starts, index, value = _with_leading(held.count, self._place[held.site], self._in_lp(held.value), column, own)
         upper = np.minimum(rows.constant * self._scale, _LARGEST)
         self._highs.addRows(len(rows), np.full(len(rows), -np.inf), upper, len(index), starts, index, value)
         self.rows, self.group = self.rows + rows, np.concatenate([self.group, group])

@@ -1,6 +1,7 @@
 """A plan for the moments before the exact gains are ready."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class _RoughGains:
 
 
 def offer_rough_plan(search: Search, start: Sequence[int] | None) -> None:
-    constraints = search.constraints
+    constraints = replace(search.constraints, caps=None)  # their tables are not ready either; `offer` checks them
     search.gain = search.exact_gain(search.plan)
     plans = [grow(_RoughGains(search), constraints, search.plan, search.candidates, lambda: None)]
     for plan in plans if start is None else [*plans, start]:

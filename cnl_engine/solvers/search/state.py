@@ -12,6 +12,7 @@ from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market
 from cnl_engine.model.market import share_of, view_of
 from cnl_engine.model.utility import Floats
+from cnl_engine.numerics.sparse import Rows
 from cnl_engine.solvers.objective import Profit, least_change, net_costs, paying, years_of
 from cnl_engine.solvers.result import Progress, Result, Status, relative_gap
 from cnl_engine.solvers.rules import Rules
@@ -90,6 +91,7 @@ class Search:
         self.bound = self.ceiling if constraints.limit else 0.0
         self.allowance = 0.0  # the most that any plan gains from the pairs which the tables leave out
         self.candidates = constraints.everything  # those that a better plan may still hold
+        self.cap_cuts = Rows.none()  # found so far by a cutting plane, for plans of the candidates
         self.nodes = 0
         self.note = ""
         self.discarded = -math.inf
@@ -218,7 +220,7 @@ class Search:
     def _checked_value(self) -> float:
         """Check the plan against the rules and value it afresh, by code that the solvers do not use."""
         sites = self.constraints.market_sites(self.plan)
-        broken = self._rules.violations(sites, self._open_sites)
+        broken = self._rules.violations(sites, self._open_sites, self._asked)
         if broken:
             rule = self._rules.describe(broken[0], self._open_sites)
             raise SolverError(f"The solver's plan breaks a rule ({rule}), so it is withheld.")

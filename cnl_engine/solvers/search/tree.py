@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.numerics.sparse import Linear
 from cnl_engine.solvers.cuts.bounds import LinearBound
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.search.relaxation import Cuts, Relaxation
@@ -15,6 +16,7 @@ from cnl_engine.solvers.search.state import Search
 # Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
 STEP, _INHERITED_STEP, _GROWTH = 0.4, 0.3, 1.3
 _FEW_FREE = 40
+_CAP_ROUNDS = 2  # of cuts for the caps, after each cut on the gain
 _PATIENCE = 2  # solves for which a cut stays without carrying weight
 
 
@@ -150,7 +152,7 @@ class Explorer:
             free = undecided.sites
             lp.restrict(opened, free, point)
             lp.add(self._gains.cut(opened, free, point, effort.n_top))
-            solved = lp.solve()
+            solved = self._solved_within_caps(opened, free)
             if solved is None:
                 break
             x, total = solved
@@ -169,6 +171,15 @@ class Explorer:
             if round_ >= _PATIENCE and self._gains.n_groups > 16:
                 lp.tidy(_PATIENCE)
         return Node(opened, undecided.sites, bound, point, lp.snapshot())
+
+    def _solved_within_caps(self, opened: list[int], free: Ints) -> tuple[Floats, Linear] | None:
+        solved, caps = self._lp.solve(), self._constraints.caps
+        for _ in range(_CAP_ROUNDS if caps else 0):
+            if solved is None or caps is None or not (rows := caps.cuts(opened, free, solved[0])):
+                break
+            self._lp.add_caps(rows)
+            solved = self._lp.solve()
+        return solved
 
     def branch(self, node: Node, undecided: Undecided) -> list[Node]:
         is_needed = undecided.if_closed <= self._target  # by every better plan
