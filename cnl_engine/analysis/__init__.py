@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from cnl_engine.analysis.appraising.appraisal import Appraisal, AppraisePlots, appraise
+from cnl_engine.analysis.appraising.plots import with_plot_as_candidate, with_plot_at, with_plots, with_plots_together
 from cnl_engine.analysis.contract import Analysis, Controls, Finding, Step, option
 from cnl_engine.analysis.explaining.rule_costs import LiftRules, RuleCost, RuleCosts, rule_costs
 from cnl_engine.analysis.explaining.sites import ExplainSites, Explanations, Replacement, SiteExplanation, explain_sites
@@ -45,6 +47,7 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     WhyNotSite,
     LiftRules,
     FindWhiteSpace,
+    AppraisePlots,
     FitSales,
     FitVisits,
     PastOpenings,
@@ -59,6 +62,8 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
 __all__ = [
     "ANALYSES",
     "Analysis",
+    "Appraisal",
+    "AppraisePlots",
     "BestPlan",
     "BestPlanAnywhere",
     "Calibration",
@@ -103,6 +108,7 @@ __all__ = [
     "WhyNot",
     "WhyNotSite",
     "absurd_competitors",
+    "appraise",
     "best_plan",
     "best_plan_anywhere",
     "calibrate",
@@ -124,6 +130,10 @@ __all__ = [
     "why_not",
     "with_candidate_at",
     "with_candidates",
+    "with_plot_as_candidate",
+    "with_plot_at",
+    "with_plots",
+    "with_plots_together",
     "with_white_space_settings",
 ]
 

@@ -9,6 +9,7 @@ _FILES = "--demand demand.csv --competitors stores.csv --own brand=Ours"
 EXAMPLES = {
     "solve": f"{_FILES} --halves-every 0.7 --open 5 --out plan.geojson",
     "white-space": f"{_FILES} --halves-every 1 --out places.geojson",
+    "appraise": "project.cnlplan --plots plots.csv --out plots.html",
     "calibrate": f"{_FILES} --sales sales --choose-model --apply fitted.cnlplan",
     "past-openings": "fitted.cnlplan",
     "curve": "--sample --up-to 6",

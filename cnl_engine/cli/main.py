@@ -8,7 +8,7 @@ import typer
 
 from cnl_engine import __version__
 from cnl_engine.analysis import ANALYSES
-from cnl_engine.cli import calibrating, dashboard, explaining, planning, roads, solving, white_space
+from cnl_engine.cli import appraising, calibrating, dashboard, explaining, planning, roads, solving, white_space
 from cnl_engine.cli.asking import command_for
 from cnl_engine.cli.help import ShortHelp, example_of
 from cnl_engine.errors import InputError, SolverError
@@ -18,6 +18,7 @@ _BY_HAND = {
     "explain": explaining.explain,
     "report": explaining.report,
     "white-space": white_space.white_space,
+    "appraise": appraising.appraise,
     "curve": planning.curve,
     "sweep": planning.sweep,
     "calibrate": calibrating.calibrate,

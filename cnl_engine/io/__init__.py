@@ -11,6 +11,7 @@ from cnl_engine.io.samples import SAMPLES, load_sample
 from cnl_engine.io.saved import open_scenario, save_scenario
 from cnl_engine.released import keep_released_names
 from cnl_engine.report.assembly import Findings
+from cnl_engine.report.plot_page import appraisal_page
 
 __all__ = [
     "EXPORT_FORMATS",
@@ -25,6 +26,7 @@ __all__ = [
     "ReadOptions",
     "ReadingWarning",
     "Upload",
+    "appraisal_page",
     "export_plan",
     "load_customers",
     "load_file",

@@ -112,6 +112,7 @@ class _Document(BaseModel, extra="forbid"):
     leg_tables: dict[str, _TravelEntry] = {}
     zones: _LayerEntry | None = None
     spread: _SpreadEntry | None = None
+    plots: _LayerEntry | None = None
 
 
 # Each Part of a scenario is saved under its field's name. One that format 1 lacks has its defaults there.
@@ -160,6 +161,8 @@ def scenario_bytes(scenario: Scenario) -> bytes:
     details = {name: Plan.of(plan).details for name, plan in scenario.plans.items()}
     document |= {"areas": areas, "plan_details": details, "solved_details": scenario.solved.plan.details}
     document |= {"roads": roads, "leg_tables": legs, "zones": zones}
+    if scenario.plots:
+        document["plots"] = stored_layer("plots", scenario.plots)
     if spread := scenario.spread:
         document["spread"] = {name: getattr(spread, name) for name in _SPREAD_SETTINGS}
         document["spread"] |= {"by": None if spread.by is None else stored_layer("finer", spread.by)}
@@ -198,8 +201,8 @@ def open_scenario(source: str | os.PathLike[str] | Upload) -> Scenario:
 
         fields: dict[str, Any] = {name: getattr(document, name) for name in _AS_THEY_ARE}
         fields.update((role, _decoded(role, entry, table)) for role, entry in document.layers.items())
-        if document.zones is not None:
-            fields["zones"] = _decoded("zones", document.zones, table)
+        further = {"zones": document.zones, "plots": document.plots}
+        fields.update((name, _decoded(name, entry, table)) for name, entry in further.items() if entry)
         if document.travel is not None:
             fields["travel"] = _decoded_travel(document.travel, table("travel", MOST_CELLS))
         fields["leg_tables"] = {

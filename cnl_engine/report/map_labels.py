@@ -112,6 +112,11 @@ def shortened(name: str, most: int = _LONGEST) -> str:
     return name if len(name) <= most else f"{name[: most - 1].rstrip()}…"
 
 
+def width_in_letters(line: str) -> float:
+    """Wide scripts and capitals count for more than one."""
+    return _width(line, 1, 400) / 0.5
+
+
 def _width(line: str, size: int, weight: int) -> float:
     """A little more than the page's fonts need."""
 

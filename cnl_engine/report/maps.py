@@ -8,7 +8,7 @@ import shapely
 from markupsafe import Markup
 
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.localities import Level, localities, of_demand
+from cnl_engine.analysis.localities import Level, Localities, localities, of_demand
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.report.charts import round_step
@@ -45,19 +45,18 @@ def plan_map(outcome: Outcome) -> Markup:
     x, y = window.place(places.lon, places.lat)
     radius = 9 if len(ranked) <= _MOST_APART else 7
     x[: len(ranked)], y[: len(ranked)], pointers = _apart(x[: len(ranked)], y[: len(ranked)], radius, window)
-    labels, top = _labels(window, x, y, 9), _darkest(areas)
+    labels, top = clear_labels(window, x, y, 9), _darkest(areas)
     credit = [haloed(CREDIT, _WIDTH - 5, _HEIGHT - 6, "end", 9)] * scenario.derived.shows_openstreetmap
     labels.keep_clear(_WIDTH - 140 * len(credit), _HEIGHT - 16, _WIDTH, _HEIGHT)
     for at, facility in enumerate(changed[:_MOST_NAMED]):
         is_crowded = facility.role == "sites" and (np.hypot(x - x[at], y - y[at]) < 3 * radius).sum() > 2
         labels.name_site(place_name(scenario, facility), x[at], y[at], 9, f"{at + 1}. " * bool(is_crowded))
-    sources = sorted(localities(scenario), key=lambda one: (_BEST_KNOWN.index(one.level), -one.reach.max()))
-    if not labels.name_places(sources, enough=9, most=20, size=10):
+    if not labels.name_places(best_known(localities(scenario)), enough=9, most=20, size=10):
         labels.mark_degrees()
     sites = [_site(x[at], y[at], str(at + 1), radius) for at in reversed(range(len(ranked)))]
-    inside = [*_ground(scenario, areas, window, top), _borders(scenario, areas, window), *_stores(outcome, window)]
-    inside += [*_study_area(scenario, window), *pointers, *labels.drawn, *sites, _scale_bar(window), *credit]
-    parts = [_framed(window, inside), *_legend(outcome, areas, top)]
+    inside = [*ground(scenario, areas, window, top), _borders(scenario, areas, window), *_stores(outcome, window)]
+    inside += [*_study_area(scenario, window), *pointers, *labels.drawn, *sites, scale_bar(window), *credit]
+    parts = [framed(window, inside), *_legend(outcome, areas, top)]
     return picture("Map of the plan", _WIDTH, _HEIGHT + _LEGEND, parts, "map")
 
 
@@ -77,13 +76,17 @@ def catchment_map(outcome: Outcome, id_: str, ranked: Sequence[str]) -> Markup:
     shown = np.flatnonzero(window.holds(x, y))
     shown = np.array(sorted(shown, key=lambda at: rows[at] == row), dtype=np.intp)  # this site on top
     markers = [_site(x[at], y[at], str(at + 1), 9 if rows[at] == row else 6) for at in shown]
-    labels = _labels(window, x[shown], y[shown], 8)
+    labels = clear_labels(window, x[shown], y[shown], 8)
     labels.keep_clear(_CARD - 105, 0, _CARD, 14)
     labels.name_places(localities(scenario), enough=2, most=3, size=10)
     key = haloed(f"Darkest: {_top(areas):.0%} share", _CARD - 4, 11, "end", 10)
-    inside = [*_ground(scenario, areas, window, _top(areas)), *_stores(outcome, window)]
-    inside += [*_study_area(scenario, window), *labels.drawn, *markers, _scale_bar(window), key]
-    return picture("Catchment", _CARD, _CARD, [_framed(window, inside)], "catchment")
+    inside = [*ground(scenario, areas, window, _top(areas)), *_stores(outcome, window)]
+    inside += [*_study_area(scenario, window), *labels.drawn, *markers, scale_bar(window), key]
+    return picture("Catchment", _CARD, _CARD, [framed(window, inside)], "catchment")
+
+
+def best_known(sources: Sequence[Localities]) -> list[Localities]:
+    return sorted(sources, key=lambda one: (_BEST_KNOWN.index(one.level), -one.reach.max()))
 
 
 def _has_places(scenario: Scenario) -> bool:
@@ -123,12 +126,12 @@ def _apart(x: Floats, y: Floats, radius: int, window: Window) -> tuple[Floats, F
     return places.real, places.imag, pointers
 
 
-def _framed(window: Window, parts: list[Markup]) -> Markup:
+def framed(window: Window, parts: list[Markup]) -> Markup:
     size = {"width": window.width, "height": window.height}
     return element("svg", *parts, element("rect", fill="none", stroke=FAINT, **size), **size)
 
 
-def _labels(window: Window, x: Floats, y: Floats, radius: int) -> Labels:
+def clear_labels(window: Window, x: Floats, y: Floats, radius: int) -> Labels:
     """Clear of these markers and of the scale."""
     labels = Labels(window)
     labels.keep_clear(0, window.height - 22, _scale_km(window) * window.scale + 20, window.height)
@@ -168,18 +171,18 @@ def _darkest(areas: DrawnAreas) -> float:
     return _top(areas) if len(shares) < 200 else max(float(np.quantile(shares, 0.99)), _top(areas) / 3)
 
 
-def _ground(scenario: Scenario, areas: DrawnAreas, window: Window, darkest: float) -> Iterator[Markup]:
-    colours = _colours(areas.shares / (darkest or 1))
-    paths = zip(colours, window.paths(areas.shapes), strict=True)
+def ground(scenario: Scenario, areas: DrawnAreas, window: Window, darkest: float) -> Iterator[Markup]:
+    fills = colours(areas.shares / (darkest or 1))
+    paths = zip(fills, window.paths(areas.shapes), strict=True)
     drawn = (element("path", fill=colour, d=path) for colour, path in paths if path)
     # Beside roads, bold seams would be taken for more of those.
-    is_crowded = scenario.roads or len(colours) > window.width * window.height / 300
+    is_crowded = scenario.roads or len(fills) > window.width * window.height / 300
     seams = {"stroke": "#8496a8" if areas.are_exact else "#fff", "stroke_width": "0.12" if is_crowded else "0.3"}
     yield element("g", *drawn, fill_rule="evenodd", stroke_linejoin="round", **seams, **{"class": "areas"})
     yield from _backdrop(scenario, window)
 
 
-def _colours(parts: Floats) -> list[str]:
+def colours(parts: Floats) -> list[str]:
     channels = np.column_stack([np.interp(np.nan_to_num(parts), [0, 0.5, 1], channel) for channel in _RAMP.T])
     shades = ("#" + bytes(shade).hex() for shade in channels.round().astype(np.uint8))
     return [_NOBODY if np.isnan(part) else shade for part, shade in zip(parts, shades, strict=True)]
@@ -220,22 +223,22 @@ def _stores(outcome: Outcome, window: Window) -> Iterator[Markup]:
     scenario, plan, room = outcome.scenario, outcome.plan, window.width * window.height
     x, y = window.place(scenario.competitors.lon, scenario.competitors.lat)
     if len(rows := np.flatnonzero(window.holds(x, y))) <= _MOST_MARKERS:
-        yield _squares(x[rows], y[rows], 2.0 if room < 900 * len(rows) else 3.6)
+        yield squares(x[rows], y[rows], 2.0 if room < 900 * len(rows) else 3.6)
     x, y = window.place(scenario.existing.lon, scenario.existing.lat)
     rows = np.flatnonzero(window.holds(x, y))
-    yield _diamonds(x[rows], y[rows], 1.7 if len(rows) > 400 else 2.7 if len(rows) > 100 else 4.0, INK)
+    yield diamonds(x[rows], y[rows], 1.7 if len(rows) > 400 else 2.7 if len(rows) > 100 else 4.0, INK)
     for ids, colour in ((plan.closed, RED), (plan.enlarged, GREEN)):
         rows = np.array([scenario.existing.position[id_] for id_ in ids], dtype=np.intp)
-        yield _diamonds(x[rows], y[rows], 7.0, colour)
+        yield diamonds(x[rows], y[rows], 7.0, colour)
 
 
-def _squares(x: Floats, y: Floats, side: float) -> Markup:
+def squares(x: Floats, y: Floats, side: float, colour: str = "#8b929c") -> Markup:
     corners = zip(x - side / 2, y - side / 2, strict=True)
     shapes = "".join(f"M{a:.1f},{b:.1f}h{side:.1f}v{side:.1f}h-{side:.1f}z" for a, b in corners)
-    return element("path", d=shapes, fill="#8b929c")
+    return element("path", d=shapes, fill=colour)
 
 
-def _diamonds(x: Floats, y: Floats, reach: float, colour: str) -> Markup:
+def diamonds(x: Floats, y: Floats, reach: float, colour: str) -> Markup:
     r = f"{reach:.1f}"
     shapes = "".join(f"M{a:.1f},{b - reach:.1f}l{r},{r}l-{r},{r}l-{r},-{r}z" for a, b in zip(x, y, strict=True))
     return element("path", d=shapes, fill=colour, stroke="#fff", stroke_width="0.6")
@@ -251,7 +254,7 @@ def _scale_km(window: Window) -> float:
     return round_step(min(window.width / 3, 130) / window.scale)
 
 
-def _scale_bar(window: Window) -> Markup:
+def scale_bar(window: Window) -> Markup:
     km = _scale_km(window)
     bar = f"M6,{window.height - 10}v4h{km * window.scale:.1f}v-4"
     lines = [
@@ -264,10 +267,10 @@ def _legend(outcome: Outcome, areas: DrawnAreas, top: float) -> Iterator[Markup]
     scenario, plan, y = outcome.scenario, outcome.plan, np.array([_HEIGHT + 14.0])
     entries = {
         "New site, by rank": (len(plan), lambda x: _site(x[0], y[0], "1", 7)),
-        "Your store": (len(scenario.existing), lambda x: _diamonds(x, y, 5, INK)),
-        "Closes": (len(plan.closed), lambda x: _diamonds(x, y, 7, RED)),
-        "Enlarged": (len(plan.enlarged), lambda x: _diamonds(x, y, 7, GREEN)),
-        "Competitor": (0 < len(scenario.competitors) <= _MOST_MARKERS, lambda x: _squares(x, y, 6)),
+        "Your store": (len(scenario.existing), lambda x: diamonds(x, y, 5, INK)),
+        "Closes": (len(plan.closed), lambda x: diamonds(x, y, 7, RED)),
+        "Enlarged": (len(plan.enlarged), lambda x: diamonds(x, y, 7, GREEN)),
+        "Competitor": (0 < len(scenario.competitors) <= _MOST_MARKERS, lambda x: squares(x, y, 6)),
         "Study area": (scenario.study_area, lambda x: _study_line(f"M{x[0] - 6:g},{y[0] - 4:g}h12v8h-12z")),
     }
     left = 8.0
@@ -278,7 +281,7 @@ def _legend(outcome: Outcome, areas: DrawnAreas, top: float) -> Iterator[Markup]
     first, *others = scenario.demand.rows_by_kind
     whose = shortened(first, 12) if others else "the demand"
     yield text(f"Your share of {whose} with the plan:  0%", 250, y[0] + 22, "end")
-    for step, colour in enumerate(_colours(np.linspace(0, 1, 20))):
+    for step, colour in enumerate(colours(np.linspace(0, 1, 20))):
         yield element("rect", x=255 + 5 * step, y=y[0] + 13, width=5.3, height=10, fill=colour)
     yield text(f"{top:.0%}" + "+" * (top < _top(areas) - 0.005), 361, y[0] + 22)
     if not areas.are_exact:

@@ -1,6 +1,7 @@
 """Everything that the analyst edits: layers, utility, nests and rules."""
 
 from cnl_engine.released import keep_released_names
+from cnl_engine.scenario.appraising import PlotSettings
 from cnl_engine.scenario.businesses import BUSINESSES
 from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived.nesting import ALONE, NOTHING
@@ -59,6 +60,7 @@ __all__ = [
     "Nest",
     "Outlook",
     "Plan",
+    "PlotSettings",
     "Problem",
     "Remedy",
     "Role",

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cnl_engine.errors import InputError
+from cnl_engine.scenario.appraising import PlotSettings
 from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.formats import Formats
@@ -68,6 +69,8 @@ class Inputs:
     spending_pattern: SpendingPattern = field(default_factory=SpendingPattern)
     outlook: Outlook = field(default_factory=Outlook)
     roll_out: RollOut = field(default_factory=RollOut)
+    plots: Layer | None = None  # on offer, to be appraised. They are no part of the market, or of any plan
+    plot_settings: PlotSettings = field(default_factory=PlotSettings)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields by name. Caches stay behind."""

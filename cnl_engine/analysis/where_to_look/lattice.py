@@ -112,6 +112,18 @@ def _lattice(demand: Layer, wanted: WhiteSpaceSettings, shape: str, most: int) -
     return found
 
 
+def places_round(demand: Layer, middle: Places, spacing: float, steps: int) -> Places:
+    """Hexagons up to so many spacings from a place, on the land where the demand is. The place itself is left out."""
+    column, row = np.meshgrid(*[np.arange(-2 * steps, 2 * steps + 1)] * 2)
+    at = (column + row * np.exp(1j * np.pi / 3)).ravel()
+    at = spacing * at[(abs(at) > 0.5) & (abs(at) < steps + 1e-6)]
+    flat = Proj(proj="aeqd", lon_0=middle.lon.item(), lat_0=middle.lat.item(), ellps="WGS84", units="km")
+    places = Places.of(*np.round(flat(at.real, at.imag, inverse=True), 6))
+    land = Land.of(demand, peopled_places(demand), WhiteSpaceSettings(), spacing)
+    places = places[np.flatnonzero(places.nearest(land.peopled)[0] <= land.near)]
+    return places[land.on_peopled_land(places)]
+
+
 def in_area(wanted: WhiteSpaceSettings, places: Places) -> NDArray[np.bool_]:
     if not wanted.area:
         return np.ones(len(places.lon), dtype=bool)
@@ -128,7 +140,7 @@ class Land:
 
     @classmethod
     def of(cls, demand: Layer, peopled: Places, wanted: WhiteSpaceSettings, spacing: float) -> "Land":
-        apart = _usual_km_apart(demand, peopled)
+        apart = usual_km_apart(demand, peopled)
         return cls(demand, peopled, wanted, spacing, wanted.near or max(round(2 * apart, 1), spacing))
 
     @cached_property
@@ -162,12 +174,12 @@ class Land:
         """Where demand comes as areas that tile the land, and not as buildings, these say where people live."""
         shapes = np.array(self.demand.table.geometry.array, dtype=object)[self.demand.weights > 0]
         width = np.sqrt(shapely.area(shapes) * np.cos(np.radians(self.peopled.lat))) * KM_IN_A_DEGREE
-        if not width.all() or np.median(width) < _usual_km_apart(self.demand, self.peopled) / 2:
+        if not width.all() or np.median(width) < usual_km_apart(self.demand, self.peopled) / 2:
             return np.arange(len(places.lon))
         return np.unique(shapely.STRtree(shapely.points(places.lon, places.lat)).query(shapes, "intersects")[1])
 
 
-def _usual_km_apart(demand: Layer, peopled: Places) -> float:
+def usual_km_apart(demand: Layer, peopled: Places) -> float:
     def compute() -> float:
         distinct = np.unique(peopled.xyz, axis=0)
         return float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])) if len(distinct) > 1 else 1.0

@@ -1,7 +1,7 @@
 """What to call generated sites."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -17,10 +17,10 @@ _MIDDLE_KM = 1.0  # further from its middle, an area's name alone says too littl
 _NO_SIDE_KM = 0.02
 
 
-def site_names(scenario: Scenario, places: Places) -> list[str]:
+def site_names(scenario: Scenario, places: Places, others: Iterable[str] = ()) -> list[str]:
     """After the area and the street at each place, or else its coordinates. No other site or store has such a name.
 
-    Earlier places get the shorter names.
+    Earlier places get the shorter names, and none gets one of the `others`.
     """
     areas, middles = located(localities(scenario), places)
     near = located(streets(scenario), places)[0]
@@ -29,6 +29,7 @@ def site_names(scenario: Scenario, places: Places) -> list[str]:
     sides = np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(int) % len(_SIDES)
     about = (KM_IN_A_DEGREE * np.hypot(east, north), sides, near_longitude(places.lon, 0), places.lat)
     taken, names = {name.casefold() for role in FACILITY_ROLES for name in scenario.layer(role).names}, []
+    taken.update(name.casefold() for name in others)
     for area, street, km, side, lon, lat in zip(areas, near, *(values.tolist() for values in about), strict=True):
         choices = _choices(area, "" if street == area else street, km, _SIDES[side], lon, lat)
         names.append(next(name for name in choices if name.casefold() not in taken))

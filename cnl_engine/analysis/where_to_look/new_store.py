@@ -7,15 +7,22 @@ import numpy as np
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Layer, Scenario
+from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.new_sites import NewStore, new_store, with_new_sites
 from cnl_engine.scenario.edits.places import check_takes_new_places, road_access
 
 SAME_PLACE_KM = 0.001
 
+_STORES: Cache[NewStore] = Cache()
+
 
 def store_of(scenario: Scenario) -> NewStore:
     """Once formats are listed it has one of them, as every site of a plan does."""
+    return _STORES.get(scenario, None, lambda: _store_of(scenario))
+
+
+def _store_of(scenario: Scenario) -> NewStore:
     network, formats = scenario.derived.network, scenario.formats
     check_takes_new_places(network)
     store = new_store(network, formats, scenario.white_space)

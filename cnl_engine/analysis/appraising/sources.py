@@ -1,0 +1,92 @@
+"""Whom the plots take their customers from."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from cnl_engine.analysis.appraising.patch import areas_of, least_utility, within_reach
+from cnl_engine.analysis.appraising.trial import Trial
+from cnl_engine.analysis.localities import brands
+from cnl_engine.analysis.outcome.wording import place_names
+from cnl_engine.model.choice import Choice
+from cnl_engine.model.market import view_of
+from cnl_engine.model.utility import Floats
+from cnl_engine.scenario import Layer
+
+_FELT = 1e-3  # of a store's demand, or of the plots'. A store that loses less of both is not listed
+_LOSSES = ("lost_demand", "lost_revenue")
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Each has a row for each of the accounts' weights."""
+
+    trial: Trial
+    of_stores: Floats
+    of_competitors: Floats
+    stores_within_reach: Floats  # the demand of the own stores, as far as it comes from the plots' customers
+    competitors_nearby: Floats  # the demand of each competitor among the people nearby
+
+    @classmethod
+    def of(cls, trial: Trial, is_nearby: np.ndarray | None = None) -> Self:
+        market, view, weights = trial.market, view_of(trial.market), trial.accounts.weights
+        weights = np.vstack([weights, weights[0] * (False if is_nearby is None else is_nearby)])
+        ours, theirs = (np.zeros((2, len(weights), count)) for count in (market.n_sites, market.n_competitors))
+        rivals, least, with_plots = view.competitors, least_utility(market), np.append(trial.sites, trial.stores)
+        for area in areas_of(trial.patch().rows):
+            # The less the plots win here, the fewer competitors can lose anything worth counting.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                felt = least[area].min() - np.log(trial.shares[area].sum(axis=1).max())
+            pulls = rivals.pulls(area, rivals.everyone[rivals.log_ceiling(area, rivals.everyone) > felt], view.sigma)
+            for state, opened in enumerate((trial.stores, with_plots)):
+                choice = Choice.of(view, area, opened)
+                ours[state] += choice.totals(choice.sites, weights, market.n_sites)
+                theirs[state] += choice.totals(pulls, weights, market.n_competitors)
+        ours, theirs = ours[..., trial.stores], theirs[..., : len(trial.project.competitors)]
+        lost = (np.maximum(before - after, 0.0)[:-1] for before, after in (ours, theirs))
+        return cls(trial, *lost, ours[0, 0], theirs[0, -1])
+
+    def own_stores(self) -> pd.DataFrame:
+        """Those that feel it, the largest loss first. `lost_part` is of the store's demand if nothing is done."""
+        project, lost, caps = self.trial.project, self.of_stores[0], impact_caps(self.trial.project)
+        drawn = float(self.trial.accounts.weights[0] @ self.trial.shares.sum(axis=1))
+        least = np.minimum(np.fmin(caps, _FELT) * self.stores_within_reach, _FELT * drawn)
+        rows = np.flatnonzero(lost > np.maximum(least, 1e-6 * self.stores_within_reach))
+        names, before = place_names(project, "existing"), self._whole_demand(self.trial.stores[rows])
+        table = pd.DataFrame({"id": [project.existing.ids[x] for x in rows], "name": [names[x] for x in rows]})
+        table = table.assign(demand_before=before, **dict(zip(_LOSSES, self.of_stores[:, rows], strict=False)))
+        table = table.assign(
+            lost_part=lost[rows] / before, cap=caps[rows], is_over_cap=lost[rows] > caps[rows] * before
+        )
+        return table.sort_values("lost_demand", ascending=False, kind="stable", ignore_index=True)
+
+    def _whole_demand(self, stores: np.ndarray) -> Floats:
+        market, totals = self.trial.market, np.zeros(self.trial.market.n_sites)
+        for area in areas_of(within_reach(market, stores, coarser=100)) if len(stores) else ():
+            choice = Choice.of(view_of(market), area, self.trial.stores)
+            totals += choice.totals(choice.sites, market.demand[None], market.n_sites)[0]
+        return totals[stores]
+
+    def competitors(self) -> pd.DataFrame:
+        """By brand, or else by store; the largest loss first."""
+        project = self.trial.project
+        labels = brand_labels(project.competitors)
+        names = [label or "No brand" for label in labels] if any(labels) else place_names(project, "competitors")
+        table = pd.DataFrame({"name": names, **dict(zip(_LOSSES, self.of_competitors, strict=False))})
+        table = table.groupby("name", as_index=False).sum()
+        table = table[table["lost_demand"] > _FELT * table["lost_demand"].sum()]
+        return table.sort_values("lost_demand", ascending=False, kind="stable", ignore_index=True)
+
+
+def impact_caps(project) -> Floats:
+    return np.full(len(project.existing), np.nan)
+
+
+def brand_labels(stores: Layer) -> tuple[str, ...]:
+    """Each store's brand, or "". Names stand in for brands where they mostly repeat."""
+    if found := brands(stores):
+        return tuple(found)
+    names = stores.labels(stores.columns.name) if stores.columns.name else ()
+    return names if 0 < 2 * len(set(names)) <= len(stores) else ("",) * len(stores)
