@@ -26,6 +26,7 @@ def _still_possible(plan: Plan, scenario: Scenario) -> Plan:
         plan.formats,
         (id_ for id_ in plan.closed if id_ in stores),
         {id_: name for id_, name in plan.enlarged.items() if formats.allow(Plan(enlarged={id_: name}))},
+        plan.schedule,
     )
 
 

@@ -1,6 +1,7 @@
 """Where a scenario comes from: the analyst's files."""
 
-from collections.abc import Set
+from collections.abc import Mapping
+from functools import partial
 from operator import methodcaller
 from pathlib import PurePath
 
@@ -11,7 +12,7 @@ from cnl_dashboard.acts import button, edit_button, load, tell
 from cnl_dashboard.panels.projects import NEW_SCENARIO, start_project
 from cnl_dashboard.panels.review import review_all
 from cnl_dashboard.panels.straight_lines import straight_lines_button
-from cnl_dashboard.panels.uploads import Dataset, clear_uploads, table_of, uploader
+from cnl_dashboard.panels.uploads import Dataset, clear_uploads, once, table_of, uploader
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
@@ -21,7 +22,8 @@ from cnl_engine.io.reading.source import Table
 from cnl_engine.io.samples import SAMPLE_NOTE
 from cnl_engine.scenario import ROLE_NAMES, ROLES, Layer, Scenario
 from cnl_engine.scenario.derived.problems import misplaced_layers
-from cnl_engine.scenario.layer import counted
+from cnl_engine.scenario.edits.matching import are_row_numbers
+from cnl_engine.scenario.layer import cell_texts, counted
 
 _MAIN_FILES = {
     "demand": (
@@ -67,7 +69,7 @@ def own_files(workspace: Workspace) -> None:
         row(_MORE_FILES)
     if not files:
         return
-    is_new = _wants_new_project(workspace.scenario, files.keys())
+    is_new = _wants_new_project(workspace.scenario, files)
     start = NEW_SCENARIO if is_new else workspace.whole()
     scenario, usable = start, True
     demand = table_of("demand", files["demand"][0]) if "demand" in files else None
@@ -96,15 +98,31 @@ def own_files(workspace: Workspace) -> None:
         button("Use these files", use, type="primary", disabled=not usable or bool(objections))
 
 
-def _wants_new_project(current: Scenario, kinds: Set[str]) -> bool:
+def _wants_new_project(current: Scenario, files: Mapping[str, list[Dataset]]) -> bool:
     if not len(current.demand) and not current.facilities:
         return False
+    kinds = files.keys()
     has_sites = len(current.demand) and len(current.sites) and kinds & {"sites", "facilities"}
     is_other_market = ("demand" in kinds or {"trips", "sites"} <= kinds) and bool(
         SAMPLE_NOTE in current.notes or has_sites
     )
+    if is_other_market and SAMPLE_NOTE not in current.notes:
+        is_other_market = not any(_is_newer_demand(current.demand, one) for one in files.get("demand", ()))
     options = ("A new project", "This project, with its other layers, nests and rules")
     return st.radio("Load into", options, 0 if is_other_market else 1, horizontal=True) == options[0]
+
+
+def _is_newer_demand(demand: Layer, dataset: Dataset) -> bool:
+    """Whether the file has most of the same ids, under the same header. Row numbers would be alike in any market."""
+
+    def has_the_ids(table: Table, column: str) -> bool:
+        known = demand.position.keys() & set(cell_texts(table.cells[column]))
+        return 2 * len(known) > len(demand.resident_rows) and not are_row_numbers(demand)
+
+    table, column = table_of("demand", dataset), demand.columns.id
+    if not isinstance(table, Table) or column is None or column not in table.cells:
+        return False
+    return once(f"newer demand {dataset.name}", (table, demand), partial(has_the_ids, table, column)) is True
 
 
 def _wants_to_add(current: Scenario, kind: str) -> bool:
@@ -113,7 +131,7 @@ def _wants_to_add(current: Scenario, kind: str) -> bool:
     if not (count := sum(len(current.layer(role).resident_rows) for role in roles)):
         return False
     label = f"The project has {counted(count, 'place' if kind == 'facilities' else ROLE_NAMES[kind])}"
-    return st.radio(label, ("Replace them", "Add to them"), horizontal=True, key=f"adding {kind}") == "Add to them"
+    return st.radio(label, ("Update them", "Add to them"), horizontal=True, key=f"adding {kind}") == "Add to them"
 
 
 def current_data(workspace: Workspace) -> None:

@@ -8,6 +8,7 @@ from typing import TypeVar
 import pandas as pd
 import streamlit as st
 
+from cnl_dashboard.panels.differences import show_differences
 from cnl_dashboard.panels.read_options import chosen_options, in_dashboard_words
 from cnl_dashboard.panels.uploads import Dataset, once, opened, table_of
 from cnl_dashboard.text import markdown_text
@@ -18,9 +19,11 @@ from cnl_engine.io.reading.homes.customers import is_a_lookup
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, STORE_KINDS
 from cnl_engine.io.reading.joining import has_places
 from cnl_engine.io.reading.joins.lookup import has_rows_without_place, looks_up
+from cnl_engine.io.reading.loading import load_layers
+from cnl_engine.io.reading.newer_file import question_of
 from cnl_engine.io.reading.pairs import ends_of
 from cnl_engine.io.reading.source import Table
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import FACILITY_ROLES, ROLES, Layer, Role, Scenario
 
 _Value = TypeVar("_Value")
 _MOST_QUESTIONS = 12
@@ -31,12 +34,53 @@ _LOOK_UP = "Look up the postcodes"
 def review_all(scenario: Scenario, kind: str, datasets: Sequence[Dataset], add: bool = False) -> tuple[Scenario, bool]:
     """The scenario with those files in it that can be used, and whether all can."""
     pair = _visits_and_lookup(scenario, datasets) if kind == "visits" else _places_and_table(kind, datasets)
+    if not pair and not add and len(datasets) > 1 and any(len(scenario.layer(role)) for role in _roles_of(kind)):
+        return _review_as_one(scenario, kind, datasets)
+    return _review_in_turn(scenario, kind, [pair] if pair else [(one, None) for one in datasets], add)
+
+
+def _review_in_turn(
+    scenario: Scenario, kind: str, files: Sequence[tuple[Dataset, Dataset | None]], add: bool
+) -> tuple[Scenario, bool]:
     are_usable = True
-    for place, (dataset, to_join) in enumerate([pair] if pair else [(one, None) for one in datasets]):
+    for place, (dataset, to_join) in enumerate(files):
         with st.container(border=True, key=f"review-{kind}-{place}", gap="xsmall"):
             loaded = _review(scenario, kind, dataset, to_join, f"{kind} {place}", add or place > 0)
         scenario, are_usable = loaded.scenario if loaded else scenario, are_usable and loaded is not None
     return scenario, are_usable
+
+
+def _review_as_one(scenario: Scenario, kind: str, datasets: Sequence[Dataset]) -> tuple[Scenario, bool]:
+    """Several files update a layer together. One by one, the first would remove the places of the others."""
+
+    def emptied() -> Scenario:
+        return Scenario(**{role: Layer.empty() if role in roles else scenario.layer(role) for role in ROLES})  # type: ignore[arg-type]
+
+    def load(options: ReadOptions) -> Loaded:
+        layers = {role: layer for role in roles if len(layer := together.layer(role))}
+        notes = {role: together.notes[role] for role in roles if role in together.notes}
+        loaded = _asking(load_layers(scenario, kind, layers, options))
+        return replace(loaded, scenario=loaded.scenario.replace(notes={**loaded.scenario.notes, **notes}))
+
+    roles, files = _roles_of(kind), [(one, None) for one in datasets]
+    empty = once(f"{kind} emptied", (scenario,), emptied)
+    assert isinstance(empty, Scenario)
+    together, are_usable = _review_in_turn(empty, kind, files, add=False)
+    if not are_usable or (loaded := answered(load, ReadOptions(), [], f"{kind} together", scenario, together)) is None:
+        return scenario, False
+    _show_changes(loaded)
+    return loaded.scenario, True
+
+
+def _roles_of(kind: str) -> tuple[Role, ...]:
+    return FACILITY_ROLES if kind == "facilities" else tuple(role for role in ROLES if role == kind)
+
+
+def _asking(loaded: Loaded) -> Loaded:
+    """A command says that much of a layer goes, and goes on. Here the user is at hand."""
+    if loaded.differences and loaded.differences.doubt:
+        raise question_of(loaded.differences.doubt)
+    return loaded
 
 
 def review_customers(scenario: Scenario, name: str, datasets: Sequence[Dataset]) -> Scenario | None:
@@ -121,7 +165,7 @@ def _review(
             raise InputError("Give one table for this leg.")
         if add and kind in ("travel", "utilities", "to_site") and options.role is None:
             raise InputError(f"With several tables, choose the layer of each. {dataset.name} has none (option: layer).")
-        return load_file(scenario, kind, tables[0], options, add=add)
+        return _asking(load_file(scenario, kind, tables[0], options, add=add))
 
     message, details = st.container(gap="xsmall"), st.expander("Preview, columns and options")
     tables, errors, options = [], [], ReadOptions()
@@ -166,7 +210,7 @@ def _ask(question: Question, tables: Sequence[Table], key: str) -> Answer | None
         answers.index(question.best_guess) if question.best_guess else None,
         lambda place: markdown_text(answers[place].label),
         captions=[markdown_text(answer.evidence) for answer in answers],
-        key=f"answer {key} {tables[0].name} {question.problem}",
+        key=f"answer {key} {tables[0].name if tables else ''} {question.problem}",
         label_visibility="collapsed",
     )
     named = dict.fromkeys(name for answer in answers for name in answer.columns.values() if name)
@@ -189,11 +233,18 @@ def _show_result(name: str, loaded: Loaded) -> None:
             st.caption(f":material/info: {in_dashboard_words(note.removeprefix(f'{name}: '))}")
         else:
             st.warning(in_dashboard_words(note), icon=":material/warning:")
-    for consequence in loaded.consequences:
-        st.warning(markdown_text(consequence), icon=":material/warning:")
+    _show_changes(loaded)
     if loaded.join and (loaded.join.places_without_row or loaded.join.rows_without_place):
         with st.expander("What did not match"):
             _show_unmatched(loaded.join)
+
+
+def _show_changes(loaded: Loaded) -> None:
+    if loaded.differences:
+        show_differences(loaded.differences)
+    if loaded.consequences:
+        points = [markdown_text(consequence) for consequence in loaded.consequences]
+        st.warning("\n".join(f"- {one}" for one in points) if points[1:] else points[0], icon=":material/warning:")
 
 
 def _show_unmatched(report: JoinReport) -> None:

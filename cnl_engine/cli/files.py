@@ -11,7 +11,7 @@ from cnl_engine.cli.display import Display
 from cnl_engine.cli.more_demand import REMOVE, more_demand
 from cnl_engine.cli.options import MarketOptions, file_of, number
 from cnl_engine.errors import OPTION_HINT, InputError
-from cnl_engine.io import Answer, Question, ReadOptions, load_customers, load_file
+from cnl_engine.io import Answer, Loaded, Question, ReadOptions, load_customers, load_file
 from cnl_engine.io.reading.finer_layer import read_finer_layer
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS
 from cnl_engine.io.reading.layers import read_layers
@@ -32,16 +32,16 @@ _FLAGS = {
     "cell_size": "--cell-size {kind}=…",
     "around": "--around …",
     "count_from": "--count-from {kind}=…",
-    **{name: f"--{name} {{kind}}=…" for name in ("crs", "sheet", "encoding", "missing")},
+    **{name: f"--{name} {{kind}}=…" for name in ("crs", "sheet", "encoding", "missing", "gone")},
 }
 
 
 def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:
+    joins = _joins(options, has_own_stores=bool(len(scenario.existing)))
     for text in options.column or ():
         found = re.fullmatch(r"([\w -]+)\.\w+=.*", text)
-        if not found or not (found[1] in _further_files(options) or getattr(options, found[1], None)):
+        if not found or not (found[1] in (*_further_files(options), *joins) or getattr(options, found[1], None)):
             raise InputError(f"--column {text} must name a file that is given, like demand.lat=Breite.")
-    joins = _joins(options)
     demand = _opened_demand(options, display)
     for one in more_demand(options):
         scenario = scenario.without_customers(one.name) if one.path == REMOVE else scenario
@@ -62,9 +62,33 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
             scenario = _with_flags_in_notes(loaded.scenario, kind)
             summary = loaded.interpretation.summary()
             display.say(f"Read {kind} from {path}: {f'{summary}. ' if summary else ''}That is {loaded.totals}.")
-            for consequence in loaded.consequences:
-                display.say(consequence)
+            _say_what_changed(loaded, kind, display)
+    if "existing" in joins and not options.existing:
+        scenario = _with_sales(scenario, joins["existing"], options, display)
     return scenario
+
+
+def _say_what_changed(loaded: Loaded, kind: str, display: Display) -> None:
+    if compared := loaded.differences:
+        for line in (compared.summary(), *(f"  {line}" for line in compared.lines())):
+            display.say(line)
+        if compared.doubt:
+            remedy = f"They are removed. If the file covers only a part, add --gone {kind}=keep."
+            display.say(f"Warning: {compared.doubt} {remedy}")
+    for consequence in loaded.consequences:
+        display.say(consequence)
+
+
+def _with_sales(scenario: Scenario, path: str, options: MarketOptions, display: Display) -> Scenario:
+    """For the own stores that a saved scenario has."""
+    display.step(f"Reading {path}")
+    table = _joined_table(path, options)
+    with _errors_with_flags("existing"):
+        loaded = load_file(scenario, "sales", table, _read_options(options, "existing"))
+    display.say(f"Read the sales from {path}, as '{loaded.columns['sales']}'.")
+    for line in (*loaded.notes, *loaded.consequences):
+        display.say(_with_flags(line, "existing"))
+    return loaded.scenario
 
 
 def _further_files(options: MarketOptions) -> dict[str, str]:
@@ -120,13 +144,13 @@ def read_finer(path: Path, demand: Layer, options: MarketOptions, display: Displ
     return reading.layers["demand"]
 
 
-def _joins(options: MarketOptions) -> dict[str, str]:
+def _joins(options: MarketOptions, has_own_stores: bool) -> dict[str, str]:
     joins, further = {}, _further_files(options)
     for text in options.join or ():
         kind, _, path = text.partition("=")
         kind, path = (kind, path) if kind in (*KINDS, *further) and path else ("demand", text)
         is_given = kind in further or (kind in (*LAYER_MEANINGS, "visits") and getattr(options, kind))
-        if not is_given or kind in joins:
+        if not (is_given or (kind == "existing" and has_own_stores)) or kind in joins:
             raise InputError(f"--join {text} must name a layer that is given, and only once, like demand=people.csv.")
         joins[kind] = path
     return joins
@@ -214,4 +238,5 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
         count_from=None if first is None else int(first),
         cell_size=None if cell_size is None else number("--cell-size", cell_size),
         around=options.around,
+        gone=_setting(options, getattr(options, "gone", None), kind),
     )

@@ -71,7 +71,7 @@ def test_the_files_own_cells_win_and_what_they_undo_is_named(planned, tables):
     assert loaded.consequences == (
         "No longer forbidden: 'Dom'.",
         "The new file leaves the cost of 'Bahnhof' unknown.",
-        "The new file lacks 1 column, whose values are deleted: 'district'.",
+        "The new file lacks 'district', so the candidate sites keep the values that they had.",
     )
 
 

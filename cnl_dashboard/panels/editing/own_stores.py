@@ -6,9 +6,8 @@ from cnl_dashboard.acts import edit_button
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.scenario import Scenario, nest_columns
+from cnl_engine.scenario.edits.own_brand import BRAND_WORDS
 from cnl_engine.scenario.layer import counted
-
-_BRAND_WORDS = ("brand", "chain", "retailer", "fascia", "operator", "name")
 
 
 def panel(workspace: Workspace) -> None:
@@ -19,7 +18,7 @@ def panel(workspace: Workspace) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"You have **{counted(own, 'own store')}**.")
             edit_button(workspace, "Make them competitors", _give_back, type="tertiary")
-    columns = list(filter(None, map(competitors.column_like, (*_BRAND_WORDS, *nest_columns(scenario)))))
+    columns = list(filter(None, map(competitors.column_like, (*BRAND_WORDS, *nest_columns(scenario)))))
     if not columns:
         st.markdown(
             "Load a file of all stores as the competitors, with a column such as the brand. Then pick yours here."

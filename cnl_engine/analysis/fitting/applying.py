@@ -54,6 +54,17 @@ def fit_ended_by(before: Scenario, after: Scenario) -> str:
     return f"This change to {joined(changes)} ends the fit to {record.source}{effect}. Undo brings it back."
 
 
+def fit_after_new_data(before: Scenario, after: Scenario) -> str:
+    """What to tell the analyst of the fit in force when a file is loaded; "" if the file leaves its data alone."""
+    if not (record := fit_in_force(before)):
+        return ""
+    if not fit_in_force(after):
+        return fit_ended_by(before, after).removesuffix(" Undo brings it back.")
+    if places_hash(before, record.column) == places_hash(after, record.column):
+        return ""
+    return f"The fit to {record.source} stays in force, but the data has changed since. Fit again to use the new data."
+
+
 def fitted_to(scenario: Scenario, parameter: Parameter) -> str:
     """The source of the fit, in force or not, whose value the parameter still has; else an empty text."""
     record = scenario.fitted

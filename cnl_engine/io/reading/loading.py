@@ -9,9 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from cnl_engine.analysis.fitting.applying import fit_after_new_data
 from cnl_engine.brief import shortened
 from cnl_engine.errors import InputError
 from cnl_engine.io.reading.changing_costs import with_fitting_costs, with_leg_table
+from cnl_engine.io.reading.differences import Differences
 from cnl_engine.io.reading.grids.raster_demand import LOAD_AGAIN, read_raster_demand
 from cnl_engine.io.reading.interpreting.choices import Interpretation
 from cnl_engine.io.reading.interpreting.layer_columns import LAYER_MEANINGS, STORE_KINDS
@@ -19,11 +21,12 @@ from cnl_engine.io.reading.interpreting.pair_columns import PAIR_MEANINGS
 from cnl_engine.io.reading.interpreting.trip_columns import TRIP_MEANINGS
 from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.layers import Reading, read_layers
+from cnl_engine.io.reading.newer_file import newer_residents, with_newer_facilities
 from cnl_engine.io.reading.options import ReadOptions
 from cnl_engine.io.reading.pairs import read_pairs, travel_table, visit_table
-from cnl_engine.io.reading.replacing import what_replacing_does
+from cnl_engine.io.reading.sales import with_usual_sales
 from cnl_engine.io.reading.source import Source, Table
-from cnl_engine.io.reading.tables import open_table
+from cnl_engine.io.reading.tables import open_table, read_table
 from cnl_engine.io.reading.trips import all_zones, read_leg, read_trips
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.distance import Places
@@ -58,9 +61,11 @@ class Loaded:
     totals: str = ""  # such as "540 demand points, with a demand of 3,755,251"
     join: JoinReport | None = None
     consequences: tuple[str, ...] = ()  # what else changed in the scenario
+    differences: Differences | None = None  # from the places that the scenario had, if the file updates a layer
 
     def __repr__(self) -> str:
-        told = " ".join([f"{self.interpretation.source!r}: {self.totals}.", *self.notes, *self.consequences])
+        compared = [self.differences.summary()] if self.differences else []
+        told = " ".join([f"{self.interpretation.source!r}: {self.totals}.", *compared, *self.notes, *self.consequences])
         return f"Loaded({shortened(told)})"
 
 
@@ -69,18 +74,35 @@ def load_file(
 ) -> Loaded:
     """Put one file into a scenario, and say how it was read. The new scenario is the result's `scenario`.
 
-    `kind` is what the file holds: "demand", "sites", "competitors", or a further keyword of `read_scenario`.
-    The file replaces what the scenario has of that kind, and `consequences` says what could not be kept. With `add`, a
-    layer's rows or the visits join those that are there. A travel table for one layer (`options.role`) joins that of
+    `kind` is what the file holds: "demand", "sites", "competitors", the own stores' "sales", or a further keyword of
+    `read_scenario`. A file of places updates those that the scenario has, also where they were moved to another layer.
+    `differences` then says what is new, moved, changed and gone, and `consequences` what follows from that. With `add`,
+    a layer's rows or the visits join those that are there. A travel table for one layer (`options.role`) joins that of
     the others. Raises Question if the file can be read in several ways, and InputError if it cannot be used.
 
     A raster of demand is cut to the area of the stores, and cut anew when stores are loaded after it.
     """
     options = options or ReadOptions()
-    if kind not in KINDS:
-        raise InputError(f"The kind of file must be one of {listed(KINDS, 20)}, not {kind!r}.")
-    loaded = _loaded(scenario, kind, source, options, add)
-    return _with_raster_cut_anew(loaded) if kind in STORE_KINDS else loaded
+    if kind not in (*KINDS, "sales"):
+        raise InputError(f"The kind of file must be one of {listed((*KINDS, 'sales'), 20)}, not {kind!r}.")
+    if kind == "sales":
+        table = read_table(source, options.sheet, options.encoding)
+        after, name, notes = with_usual_sales(scenario, table, options)
+        totals = f"the sales of {ROLE_NAMES['existing']}s"
+        return _finished(scenario, kind, Loaded(after, {"sales": name}, notes, Interpretation(table.name), totals))
+    return _finished(scenario, kind, _loaded(scenario, kind, source, options, add))
+
+
+def load_layers(scenario: Scenario, kind: str, layers: dict[Role, Layer], options: ReadOptions) -> Loaded:
+    """As `load_file`, for the rows of several files that were read already."""
+    reading = Reading(layers, Interpretation(next(iter(layers.values())).source), [])
+    return _finished(scenario, kind, _loaded(scenario, kind, reading, options, add=False))
+
+
+def _finished(before: Scenario, kind: str, loaded: Loaded) -> Loaded:
+    loaded = _with_raster_cut_anew(loaded) if kind in STORE_KINDS else loaded
+    fit = fit_after_new_data(before, loaded.scenario)
+    return replace(loaded, consequences=(*loaded.consequences, fit)) if fit else loaded
 
 
 def loading_order(demand: Source | Table | None) -> tuple[str, ...]:
@@ -90,11 +112,12 @@ def loading_order(demand: Source | Table | None) -> tuple[str, ...]:
     return KINDS
 
 
-def _loaded(scenario: Scenario, kind: str, source: Source | Table, options: ReadOptions, add: bool) -> Loaded:
+def _loaded(scenario: Scenario, kind: str, source: Source | Table | Reading, options: ReadOptions, add: bool) -> Loaded:
     changes: dict[str, Any] = {}
-    join = None
-    if kind in LAYER_MEANINGS:
-        layers = _in_one_size_unit(read_places(scenario, kind, source, options), scenario, add)
+    join = newer = None
+    if isinstance(source, Reading) or kind in LAYER_MEANINGS:
+        layers = source if isinstance(source, Reading) else read_places(scenario, kind, source, options)
+        layers = _in_one_size_unit(layers, scenario, add)
         if add:
             return _added(scenario, layers)
         changes.update(layers.layers.items())
@@ -126,21 +149,28 @@ def _loaded(scenario: Scenario, kind: str, source: Source | Table, options: Read
                 travel = held.without(options.role).joined(travel)
             changes |= with_leg_table(scenario, kind, travel) if kind in LEGS else {"travel": travel}
     parts = [kind] if kind in LEGS else list(changes)
+    if kind == "demand" and len(scenario.demand) and not scenario.demand.are_trips:
+        read = changes["demand"]
+        changes, newer = newer_residents(scenario, read, options.gone)
+        if read in _RASTERS:
+            _RASTERS[changes["demand"]] = _RASTERS[read]
     if "demand" in changes:
         changes["demand"] = with_residents(scenario.demand, scenario.kinds, changes["demand"])
     changes, consequences = with_fitting_costs(scenario, changes)
     if scenario.kinds and (effect := _BESIDE_OTHER_KINDS.get(kind)):
         consequences.append(effect.format(joined(scenario.kinds.names)))
-    for role in FACILITY_ROLES:
-        if role in changes and len(scenario.layer(role)):
-            layer = changes.pop(role)
-            before, scenario = scenario, scenario.with_layer(role, layer)
-            consequences += what_replacing_does(before, scenario, role, layer)
+    if any(role in changes and len(scenario.layer(role)) for role in FACILITY_ROLES):
+        file = {role: changes.pop(role) for role in FACILITY_ROLES if role in changes}
+        newer = with_newer_facilities(scenario, file, options.gone, interpretation.columns.get("role"))
+        scenario = newer.scenario
+        totals = counted(sum(map(len, file.values())), "place") if newer.lists_both_sides else totals
+    consequences += newer.consequences if newer else []
     scenario = scenario.replace(**changes)
     kept = {part: note for part, note in scenario.notes.items() if part not in parts}
     added = {parts[0]: " ".join(notes)} if notes else {}
     scenario = replace(scenario, notes=kept | added)
-    return Loaded(scenario, interpretation.columns, notes, interpretation, totals, join, tuple(consequences))
+    compared = newer.differences if newer else None
+    return Loaded(scenario, interpretation.columns, notes, interpretation, totals, join, tuple(consequences), compared)
 
 
 def read_places(scenario: Scenario, kind: str, source: Source | Table, options: ReadOptions) -> Reading:
@@ -174,8 +204,9 @@ def _totals(layers: dict[Role, Layer]) -> str:
 
 
 def _in_one_size_unit(reading: Reading, scenario: Scenario, add: bool) -> Reading:
-    """That of the facilities that are there already."""
-    unit = first_size_unit(scenario.layer(role) for role in FACILITY_ROLES if add or role not in reading.layers)
+    """That of the facilities that are there already, unless the file takes the place of them all."""
+    replaced = [role for role, new in reading.layers.items() if set(new.ids).isdisjoint(scenario.layer(role).ids)]
+    unit = first_size_unit(scenario.layer(role) for role in FACILITY_ROLES if add or role not in replaced)
     own = first_size_unit(reading.layers.values())
     if unit is None or own in (None, unit):
         return reading

@@ -29,3 +29,4 @@ class ReadOptions(Brief):
     count_from: int | None = None  # 0 or 1: where a table of pairs starts counting, if it gives positions for ids
     cell_size: float | None = None  # in metres, of a grid that gives its cells' corners; 0 measures from the corners
     around: float | None = None  # the km around the stores that a raster is cut to; 25 by default, and inf for all
+    gone: str | None = None  # "keep" or "remove" the places that a newer file lacks. By default they are removed

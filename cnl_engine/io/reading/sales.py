@@ -24,7 +24,7 @@ from cnl_engine.scenario.layer import cell_texts, counted, listed
 from cnl_engine.scenario.sales.choosing import ChosenSales, chosen_sales, columns_behind, holds_sales, sales_choices
 from cnl_engine.scenario.sales.figures import Books
 from cnl_engine.scenario.sales.headers import SalesColumn, sales_columns
-from cnl_engine.scenario.sales.latest import latest_year
+from cnl_engine.scenario.sales.latest import latest_year, usual_sales
 from cnl_engine.scenario.sales.year import year_of_sales
 
 
@@ -67,6 +67,20 @@ def with_sales(scenario: Scenario, table: Table, name: str, options: ReadOptions
     )
 
 
+def with_usual_sales(scenario: Scenario, table: Table, options: ReadOptions) -> tuple[Scenario, str, list[str]]:
+    """As `with_sales`, for the column that the options give as "sales", or else the likeliest."""
+    if not len(scenario.existing):
+        raise InputError(f"There are no own stores to give the sales in {table.name} to. Load or pick them first.")
+    keys = {meaning: column for meaning, column in options.columns.items() if meaning != "sales"}
+    by_store, link, _ = linked_sales(stores_table(scenario.existing), table, replace(options, columns=keys))
+    figures = by_store.cells.drop(columns=link.table_key)
+    if (name := options.columns.get("sales") or usual_sales(figures)) is None:
+        raise InputError(
+            f"{table.name} has no column that is plainly the sales (option: sales): {listed(figures, 20)}."
+        )
+    return with_linked_sales(scenario, by_store, link, name, options)
+
+
 def with_linked_sales(
     scenario: Scenario, table: Table, link: Link, name: str, options: ReadOptions
 ) -> tuple[Scenario, str, list[str]]:
@@ -105,9 +119,13 @@ def _header_among(stores: Layer, column: SalesColumn) -> str:
 
 def _name_among(stores: Layer, loaded: pd.DataFrame, chosen: list[str]) -> str:
     """What selects the chosen sales' latest year among the stores' columns, which may hold later ones too."""
+    headers = tuple(stores.own_columns)
+    last = chosen_sales(headers, chosen[-1])
+    # Less than a year, such as the latest quarter, completes the history that the stores have.
+    if len(chosen) < last.columns[0].kind <= len(last.relatives) and last.relatives[-1] == last.columns[0]:
+        return last.newer or chosen[-1]
     if len(chosen) == 1:
         return chosen[0]
-    headers = tuple(stores.own_columns)
     books, history = Books(loaded), [sales_columns(headers)[header] for header in chosen]
     taken = latest_year(books, history).columns
     names = [name for name in sales_choices(headers) if set(taken) <= set(chosen_sales(headers, name).columns)]

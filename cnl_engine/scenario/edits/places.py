@@ -208,10 +208,13 @@ def _with_unused_ids(network: Network, role: Role, more: Layer) -> Layer:
     return rows.with_ids(more, [new_ids.get(id_, id_) for id_ in more.ids])
 
 
-def ids_where(layer: Layer, role: Role, column: str, wanted: Iterable[str]) -> list[str]:
+def ids_where(layer: Layer, role: Role, column: str, wanted: Iterable[str], picked: Layer | None = None) -> list[str]:
+    """A value that rows in `picked` have may be gone from the layer: a newer file puts those stores there by itself."""
     own = _column_of(layer, role, column)
     groups = layer.groups(own, separators="")
     by_key = {label_key(value): found for value, found in groups.items()}
+    if picked is not None and (theirs := picked.column_like(column)):
+        by_key = {label_key(value): [] for value in picked.texts(theirs)} | by_key
     if unknown := [value for value in wanted if label_key(value) not in by_key]:
         usual = sorted(groups, key=lambda value: -len(groups[value]))
         raise InputError(f"No {ROLE_NAMES[role]} has {listed(unknown)} as its {own}. There are {listed(usual, 12)}.")

@@ -6,10 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.edits import members, rows
 from cnl_engine.scenario.edits.following import Fields, knock_on_changes
-from cnl_engine.scenario.edits.identities import nests_with, tables_and_visits_to, without_emptied
+from cnl_engine.scenario.edits.identities import Successors, nests_with, tables_and_visits_to, without_emptied
 from cnl_engine.scenario.edits.places import Changes, Network
 from cnl_engine.scenario.layer import Facility, Layer, Role
 from cnl_engine.scenario.nests import Nest
@@ -22,15 +21,24 @@ _Value = TypeVar("_Value")
 
 def with_layer(network: Network, fields: Fields, role: Role, layer: Layer, new_ids: NewIds) -> Changes:
     """All the fields that change, with those that follow from them."""
-    old = network.facilities.layer(role)
     if role == "sites":
-        layer = _with_marks_and_costs(old, layer, new_ids)
-    renamed = {Facility(role, was): Facility(role, now) for was, now in new_ids.items() if was != now}
-    kept = _decisions(fields, role, new_ids)
-    if renamed:
-        kept |= tables_and_visits_to(network.travel_costs, fields["visits"], renamed)
-    changes = {role: layer, "nests": _nests(network, role, layer, new_ids)}
+        layer = _with_marks_and_costs(network.facilities.sites, layer, new_ids)
+    successors = {Facility(role, was): Facility(role, now) for was, now in new_ids.items()}
+    return with_layers(network, fields, {role: layer}, successors)
+
+
+def with_layers(network: Network, fields: Fields, layers: Mapping[Role, Layer], successors: Successors) -> Changes:
+    """As `with_layer`, where a place may go from one of these layers to another."""
+    kept: Changes = {}
+    for role in layers:
+        kept |= _decisions({**fields, **kept}, role, staying_in(role, successors))
+    kept |= _records(network, fields, layers, successors)
+    changes: Changes = {**layers, "nests": _nests(network, layers, successors)}  # type: ignore[dict-item]
     return kept | knock_on_changes({**fields, **kept}, changes)
+
+
+def staying_in(role: Role, successors: Successors) -> dict[str, str]:
+    return {was.id: now.id for was, now in successors.items() if was.role == now.role == role}
 
 
 def name_for_the_rest(name: str) -> str:
@@ -100,23 +108,48 @@ def _keyed(by_id: Mapping[str, _Value], new_ids: NewIds) -> dict[str, _Value]:
     return {new_ids[id_]: value for id_, value in by_id.items() if id_ in new_ids}
 
 
-def _nests(network: Network, role: Role, layer: Layer, new_ids: NewIds) -> tuple[Nest, ...]:
+def _records(network: Network, fields: Fields, layers: Mapping[Role, Layer], successors: Successors) -> Changes:
+    """Trips, visits and the fit's sales, under the new ids. Visits and sales never pass to another place."""
+    usurped = {
+        one
+        for role, layer in layers.items()
+        for id_ in network.facilities.layer(role).ids
+        if id_ in layer.position and (one := Facility(role, id_)) not in successors
+    }
+    changes: Changes = {}
+    visits, fitted = fields["visits"], fields["fitted"]
+    if usurped and visits is not None:
+        visits = visits[[Facility(*end) not in usurped for end in zip(visits["role"], visits["facility"], strict=True)]]
+        changes["visits"] = visits = visits.reset_index(drop=True) if len(visits) else None
+    if renamed := {was: now for was, now in successors.items() if was != now}:
+        changes |= tables_and_visits_to(network.travel_costs, visits, renamed)
+    if "existing" in layers and fitted.stores:
+        new_ids, taken = staying_in("existing", successors), layers["existing"].position
+        stores = (
+            replace(one, id=new_ids.get(one.id, f"{one.id} (gone)" if one.id in taken else one.id))
+            for one in fitted.stores
+        )
+        changes["fitted"] = replace(fitted, stores=tuple(stores))
+    return changes
+
+
+def _nests(network: Network, layers: Mapping[Role, Layer], successors: Successors) -> tuple[Nest, ...]:
     """A place keeps its nests, unless its cell or its area is another now. New places join as added rows do."""
-    before, after = network.facilities, network.with_layer(role, layer).facilities
-    were, are = ([Facility(role, id_) for id_ in one.ids] for one in (before.layer(role), layer))
-    successors = {one: Facility(role, new_ids[one.id]) for one in were if one.id in new_ids}
+    before, roles = network.facilities, tuple(layers)
+    after = replace(before, **layers)  # type: ignore[misc]
+    were, are = ([Facility(role, id_) for role in roles for id_ in one.layer(role).ids] for one in (before, after))
     nests = nests_with(network.nests, successors, gone=set(were) - successors.keys())
-    known = set(successors.values())
+    known, places = set(successors.values()), after.places_of(*roles)
     newcomers = np.flatnonzero([one not in known for one in are])
     for source, family in members.families(network.nests).items():
         if all(nest.areas for nest in family):
-            was = members.by_their_places(before, family, were, places_of(before.layer(role)))
-            now = members.by_their_places(before, family, are, places_of(layer))
+            was = members.by_their_places(before, family, were, before.places_of(*roles))
+            now = members.by_their_places(before, family, are, places)
             where = {one: now.get(one, []) for one in are if one in now or one in known}
         else:
-            was, now = (members.by_their_cells(side, family, role) for side in (before, after))
-            new_places = [are[row] for row in newcomers], places_of(layer)[newcomers]
-            where = members.by_their_places(before, family, *new_places) | now
+            was, now = (members.by_their_cells(side, family, *roles) for side in (before, after))
+            where = members.by_their_places(before, family, [are[row] for row in newcomers], places[newcomers]) | now
         unchanged = {new for old, new in successors.items() if set(was.get(old, ())) == set(now.get(new, ()))}
+        unchanged |= {successors[one] for nest in family for one in nest.by_hand if one in successors}
         nests = members.placed(nests, source, {one: names for one, names in where.items() if one not in unchanged})
     return without_emptied(nests, network.nests)

@@ -39,7 +39,7 @@ class _Draft:
         held = self.table[column].tolist() if column in self.table else [None] * len(self.table)
         for row, cell in cells.items():
             held[row] = cell
-        self.table[column] = _typed(held)
+        self.table[column] = typed(held)
 
     def layer(self, source: str) -> Layer:
         return Layer.build(self.table, self.columns, source, **self.arrays)
@@ -163,7 +163,7 @@ def joined(layer: Layer, more: Layer, usual_size: float) -> Layer:
     added |= {layer.columns.id: ids} if layer.columns.id else {}
     held = {name: layer.table[name].tolist() for name in layer.own_columns}
     cells = {
-        name: _typed(held.get(name, [None] * len(layer)) + added.get(name, [None] * len(more))) for name in held | added
+        name: typed(held.get(name, [None] * len(layer)) + added.get(name, [None] * len(more))) for name in held | added
     }
     shapes = [*layer.table.geometry, *more.table.geometry]
     first.table = gpd.GeoDataFrame({**cells, geometry: shapes}, geometry=geometry, crs=WGS84)
@@ -206,7 +206,7 @@ def _number_if_possible(cell: object) -> object:
     return float(cell) if "." in cell else int(cell)
 
 
-def _typed(cells: list[Any]) -> pd.Series:
+def typed(cells: list[Any]) -> pd.Series:
     """The narrowest type that loses nothing. Whole numbers do not turn into floats for the sake of an empty cell."""
     column = pd.Series([None if is_blank(cell) else cell for cell in cells], dtype=object)
     kind = pd.api.types.infer_dtype(column)
