@@ -39,7 +39,7 @@ def test_a_new_file_of_sites_keeps_marks_and_plans_and_names_what_it_cannot(app,
     tables["sites"][:3].assign(id=["a", "b", "c"]).to_csv(path := tmp_path / "sites.csv", index=False)
     marked = town.with_status("B", "required").with_status("D", "forbidden").with_plan("Cheap", ["A", "B"])
     app.open("Results", marked).run("Solve", "Proven best").goto("Data").upload("Candidate sites", path)
-    assert "No longer forbidden: 'Dom'." in app.alerts("warning")
+    assert "No longer forbidden: 'Dom'." in " ".join(app.alerts("warning"))
     saved = app.click("Use these files").saved()
     assert (saved.statuses[1], saved.plans, saved.solved.ids) == ("required", {"Cheap": ("a", "b")}, ("b", "c"))
     assert not app.has("Deleted with it")

@@ -334,7 +334,8 @@ def test_dots_that_may_group_thousands_between_semicolons_are_asked_about():
 def test_sizes_take_the_unit_of_the_facilities_that_stay():
     in_metres = load({"id": list("abc"), "sqm": OTHER}, "sites").scenario
     feet = {"id": list("xyz"), "sqft": [1000, None, 3000]}
-    assert load(feet, "sites", into=in_metres).scenario.sites.attractiveness.tolist() == [1000, 2000, 3000]
+    elsewhere = load(feet | {"lat": [52.61, 52.62, 52.63]}, "sites", into=in_metres)
+    assert elsewhere.scenario.sites.attractiveness.tolist() == [1000, 2000, 3000]
     added = load_file(in_metres, "sites", pd.DataFrame(PLACES | feet), add=True)
     assert added.scenario.sites.texts("sqm")[3:] == ("92.9", "", "278.71")
     assert "converted from ft² to m²" in added.notes[-1]

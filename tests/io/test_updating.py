@@ -9,7 +9,7 @@ from cnl_engine import InputError
 from cnl_engine.analysis import Outcome, fit_sales
 from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
 from cnl_engine.io import Question, ReadOptions, Upload, load_file, read_layer, read_scenario
-from cnl_engine.scenario import Facility, Format, Plan, SolvedPlan, TravelTable, nests_by_proximity
+from cnl_engine.scenario import Facility, Format, Layer, Plan, SolvedPlan, TravelTable, nests_by_proximity
 from tests.io.test_saved import reopened
 from tests.quarters import first_quarter, market, project, second_quarter, with_sales
 from tests.streets import places
@@ -87,7 +87,8 @@ def test_the_comparison_names_each_change(chain):
         ["changed", "competitor", "G6", "brand", "Ours", "Big"],
     ]
     assert table["km"].dropna().tolist() == [pytest.approx(1.112, abs=0.002)]
-    assert "Own stores: 20 as before; 1 new, 1 gone, 1 changed side, 1 moved and 3 changed." in repr(loaded)
+    counts = "1 new, 1 gone, 1 from the competitors, 1 to the competitors, 1 moved and 3 changed."
+    assert f"Own stores: 20 as before; {counts}" in repr(loaded)
 
 
 def test_the_same_file_changes_nothing_and_the_next_quarter_follows_on(chain):
@@ -333,3 +334,11 @@ def test_last_years_sales_never_stand_among_this_years(chain):
         scenario, "competitors", Q1.assign(**{"sales": figures, "Sales 2025": figures})
     ).scenario.existing
     assert (stores.texts("sales")[:2], stores.texts("Sales 2025")[:2]) == (("", "9"), ("7", "9"))
+
+
+def test_sizes_in_another_unit_are_no_change():
+    before = project(Q1.rename(columns={"size": "sqm"}))
+    feet = FORMS["renumbered"](Q1).assign(sqft=Q1["size"] / 0.09290304).drop(columns="size")
+    loaded = load_file(before.replace(existing=Layer.empty()), "competitors", feet[20:])
+    assert_allclose(loaded.scenario.competitors.attractiveness, before.competitors.attractiveness)
+    assert changes(loaded) == []

@@ -15,7 +15,7 @@ from cnl_engine.scenario.edits.rows import place_columns
 from cnl_engine.scenario.edits.updating import Layers, Update
 from cnl_engine.scenario.layer import ROLE_NAMES, Facility, Layer, Role, counted, joined, listed
 
-CHANGES = ("new", "gone", "changed side", "moved", "changed")
+_CHANGES = ("new", "gone", "changed side", "moved", "changed")
 _COLUMNS = ("change", "layer", "id", "name", "km", "column", "before", "after")
 _Row = tuple[str, str, str, str, float, str, str, str]
 
@@ -40,12 +40,16 @@ class Differences:
     def summary(self) -> str:
         """The counts, in a sentence for each layer."""
         places: dict[tuple[str, str], set[str]] = defaultdict(set)
-        for change, layer, id_, *_ in self.rows:
-            places[layer, change].add(id_)
+        for change, layer, id_, *_, before, _ in self.rows:
+            if change == "changed side":
+                places[layer, f"from the {before}s"].add(id_)
+                places[before, f"to the {layer}s"].add(id_)
+            else:
+                places[layer, change].add(id_)
         sentences = []
-        for layer, (before, after) in self.counts.items():
-            parts = [f"{len(ids):,} {change}" for change in CHANGES if (ids := places[layer, change])]
-            total = f"{before:,} before, {after:,} now" if before != after else f"{after:,} as before"
+        for layer, (had, has) in self.counts.items():
+            parts = [f"{len(ids):,} {change}" for (its_layer, change), ids in places.items() if its_layer == layer]
+            total = f"{had:,} before, {has:,} now" if had != has else f"{has:,} as before"
             sentences.append(f"{layer.capitalize()}s: {total}; {joined(parts) or 'no changes'}.")
         if self.demand and not np.isclose(*self.demand, rtol=1e-9):
             sentences.append("The demand goes from {:,.10g} to {:,.10g}.".format(*self.demand))
@@ -88,7 +92,7 @@ def differences(held: Layers, update: Update, doubt: str = "") -> Differences:
     for (was_role, role), new_ids in pairs.items():
         rows += _of_the_same_places(was_role, held[was_role], role, update.layers[role], new_ids)
     order = [ROLE_NAMES[role] for role in ("demand", "existing", "competitors", "sites")]
-    rows.sort(key=lambda row: (CHANGES.index(row[0]), order.index(row[1])))
+    rows.sort(key=lambda row: (_CHANGES.index(row[0]), order.index(row[1])))
     counts = {ROLE_NAMES[role]: (len(held[role]), len(layer)) for role, layer in update.layers.items()}
     totals = [float(layers["demand"].weights.sum()) for layers in (held, update.layers) if "demand" in layers]
     demand = (totals[0], totals[1]) if totals else None

@@ -31,7 +31,8 @@ from cnl_engine.io.reading.trips import all_zones, read_leg, read_trips
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.kind_rows import with_residents
-from cnl_engine.scenario.edits.size_units import first_size_unit, in_size_unit
+from cnl_engine.scenario.edits.matching import same_places
+from cnl_engine.scenario.edits.size_units import first_size_unit, in_size_unit, size_unit
 from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, ROLES, Role, counted, joined, listed
 
@@ -205,12 +206,13 @@ def _totals(layers: dict[Role, Layer]) -> str:
 
 def _in_one_size_unit(reading: Reading, scenario: Scenario, add: bool) -> Reading:
     """That of the facilities that are there already, unless the file takes the place of them all."""
-    replaced = [role for role, new in reading.layers.items() if set(new.ids).isdisjoint(scenario.layer(role).ids)]
-    unit = first_size_unit(scenario.layer(role) for role in FACILITY_ROLES if add or role not in replaced)
     own = first_size_unit(reading.layers.values())
-    if unit is None or own in (None, unit):
+    if all(size_unit(scenario.layer(role)) in (None, own) for role in FACILITY_ROLES) or own is None:
         return reading
-    assert own is not None
+    replaced = [role for role, new in reading.layers.items() if not add and not same_places(scenario.layer(role), new)]
+    unit = first_size_unit(scenario.layer(role) for role in FACILITY_ROLES if role not in replaced)
+    if unit is None or own == unit:
+        return reading
     note = f"{reading.interpretation.source}: Its sizes were converted from {own.name} to {unit.name}, like the others."
     layers = {role: in_size_unit(layer, unit) for role, layer in reading.layers.items()}
     return replace(reading, layers=layers, notes=[*reading.notes, note])

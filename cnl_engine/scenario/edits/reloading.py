@@ -10,7 +10,8 @@ from cnl_engine.scenario.edits import members, rows
 from cnl_engine.scenario.edits.following import Fields, knock_on_changes
 from cnl_engine.scenario.edits.identities import Successors, nests_with, tables_and_visits_to, without_emptied
 from cnl_engine.scenario.edits.places import Changes, Network
-from cnl_engine.scenario.layer import Facility, Layer, Role
+from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.layer import FACILITY_ROLES, Facility, Layer, Role
 from cnl_engine.scenario.nests import Nest
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.solved import SolvedPlan
@@ -136,7 +137,7 @@ def _records(network: Network, fields: Fields, layers: Mapping[Role, Layer], suc
 def _nests(network: Network, layers: Mapping[Role, Layer], successors: Successors) -> tuple[Nest, ...]:
     """A place keeps its nests, unless its cell or its area is another now. New places join as added rows do."""
     before, roles = network.facilities, tuple(layers)
-    after = replace(before, **layers)  # type: ignore[misc]
+    after = Facilities(*(layers.get(role, before.layer(role)) for role in FACILITY_ROLES))
     were, are = ([Facility(role, id_) for role in roles for id_ in one.layer(role).ids] for one in (before, after))
     nests = nests_with(network.nests, successors, gone=set(were) - successors.keys())
     known, places = set(successors.values()), after.places_of(*roles)

@@ -117,7 +117,7 @@ def _origins(held: Layers, file: Layers, covered: Mapping[Role, Role], by_id_alo
         for was, now, is_strict in pairs
     ]
     pair_up(pairings)
-    origins = {}
+    origins: dict[Facility, Facility] = {}
     for (was, now, is_strict), pairing in zip(pairs, pairings, strict=True):
         is_kin = not is_strict or was in file or _files(held[was]) & _files(held[now])
         origins |= {
