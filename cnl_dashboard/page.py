@@ -109,11 +109,15 @@ def _in_the_bin(workspace: Workspace) -> NoReturn:
 def _work_panel(workspace: Workspace) -> None:
     scenario, project = workspace.scenario, workspace.project
     name, kind = scenario.name or "Untitled", demand_noun(scenario)
+    timeline = scenario.derived.timeline
+    stores, rivals = (len(timeline.ids(role)) for role in ("existing", "competitors"))
+    is_dated = timeline.year or stores + rivals < len(scenario.existing) + len(scenario.competitors)
     with st.container(gap="xsmall", key="summary"):
         st.caption(
             f"**{markdown_text(name)}**  \n{counted(len(scenario.demand), kind)}  \n"
-            f"{counted(len(scenario.sites), 'site')}, {counted(len(scenario.competitors), 'competitor')}"
-            + (f"  \n{counted(len(scenario.existing), 'own store')}" if len(scenario.existing) else "")
+            f"{counted(len(scenario.sites), 'site')}, {counted(rivals, 'competitor')}"
+            + (f"  \n{counted(stores, 'own store')}" if len(scenario.existing) else "")
+            + (f"  \nTrading {f'in {timeline.year}' if timeline.year else 'today'}" if is_dated else "")
         )
         with st.container(horizontal=True, gap="xsmall"):
             for label, keys, edit, step in (

@@ -8,7 +8,7 @@ from cnl_dashboard.maps import MapView, show_map
 from cnl_dashboard.maps.scenes import plan_view
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
-from cnl_dashboard.panels import explaining, results, roll_out
+from cnl_dashboard.panels import explaining, later_year, results, roll_out
 from cnl_dashboard.panels.access import access
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.panels.solving import follow_solve, show_verdict, solve_controls, solved
@@ -53,10 +53,12 @@ with side:
 with map_column:
     show_map(view or MapView(workspace.scenario), "results", on_marker=partial(explaining.select, workspace))
 
+if outcome:
+    later_year.states(outcome)
 if outcome and outcome.plan != ():
     results.money_tables(outcome)
     roll_out.by_year(outcome)
-    if len(outcome.scenario.existing):
+    if outcome.scenario.derived.timeline.ids("existing"):
         explaining.own_stores(outcome)
     results.charts(workspace, outcome)
     access(workspace)

@@ -4,7 +4,7 @@ import streamlit as st
 
 from cnl_dashboard.navigation import link_onward
 from cnl_dashboard.page import open_page
-from cnl_dashboard.panels import kinds, spending_pattern, spread
+from cnl_dashboard.panels import kinds, later_year, spending_pattern, spread
 from cnl_dashboard.panels.appeal import further_appeal
 from cnl_dashboard.panels.customers import behaviour, buying_elsewhere, decay_chart, segments, starting_values
 from cnl_dashboard.warnings import show_warnings
@@ -22,6 +22,8 @@ with right:
     link_onward(workspace, after="Customers")
 show_warnings(workspace)
 
+st.subheader("A later year", anchor=False)
+later_year.panel(workspace)
 st.subheader("Workers and visitors", anchor=False)
 kinds.panel(workspace)
 st.subheader("What else draws customers", anchor=False)

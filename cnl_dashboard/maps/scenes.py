@@ -18,12 +18,33 @@ CHOSEN = Look(colour=ORANGE, radius=10)
 FADED = Look(faded=True)
 CLOSED = Look(colour=RED, label="×", radius=9)
 ENLARGED = Look(colour=GREEN, label="+", radius=10)
+ABSENT = Look(faded=True, radius=3)
 _CROWD, _FEWEST_IN_FOCUS = 200, 12
 
 
 def is_crowded(scenario: Scenario) -> bool:
     """Whether the competitors are so many that, drawn in full, they would hide what the map is about."""
     return len(scenario.competitors) > _CROWD
+
+
+def not_trading(scenario: Scenario) -> str:
+    year = scenario.derived.timeline.year
+    return f"Does not trade {f'in {year}' if year else 'today'}"
+
+
+def with_dates(view: MapView) -> MapView:
+    """Fades the stores that do not trade in the plan's year, and says so in their tooltips and in the legend."""
+    scenario, timeline = view.scenario, view.scenario.derived.timeline
+    if (
+        not len(rows := np.flatnonzero(~timeline.is_trading(timeline.year)))
+        or (note := not_trading(scenario)) in view.legend
+    ):
+        return view
+    looks = dict(view.looks)
+    for store in (scenario.facilities[row] for row in rows):
+        look = looks.get(store, Look())
+        looks[store] = replace(look, faded=True, radius=look.radius or ABSENT.radius, notes=(note, *look.notes))
+    return replace(view, looks=looks, legend={**view.legend, note: ABSENT})
 
 
 def nest_view(scenario: Scenario, active: str | None = None, selected: Facility | None = None) -> MapView:
@@ -45,7 +66,7 @@ def nest_view(scenario: Scenario, active: str | None = None, selected: Facility 
         looks[facility] = distinct.get(key) or distinct.setdefault(key, look(shares, pull))
     if selected is not None and selected in looks:
         looks[selected] = replace(looks[selected], ring=RED, faded=False)
-    return MapView(scenario, looks, None, {nest.name: Look(colour=nest.colour) for nest in nests})
+    return with_dates(MapView(scenario, looks, None, {nest.name: Look(colour=nest.colour) for nest in nests}))
 
 
 def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> dict[Facility, Look]:
@@ -78,9 +99,15 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
     shares, title, focus = outcome.customer_shares, "Captured share", None
     if selected is not None:
         looks[selected] = replace(looks.get(selected, Look()), ring=BLUE, faded=False)
-    if selected is not None and (selected.role != "sites" or selected.id in plan):
+    if selected is not None and selected.id in (
+        plan if selected.role == "sites" else scenario.derived.timeline.ids(selected.role)
+    ):
         shares, title = outcome.catchment(selected), f"Share of {place_name(scenario, selected)}"
-        title += " today" if selected.role == "existing" and selected.id in plan.closed else ""
+        title += (
+            f" {scenario.derived.timeline.baseline}"
+            if selected.role == "existing" and selected.id in plan.closed
+            else ""
+        )
         focus = _round_the_catchment(scenario, selected, outcome.demand * shares)
         looks[selected] = replace(looks[selected], radius=9)  # or it would hide its nearest demand
     unserved = scenario.unserved()
@@ -92,7 +119,7 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
         for text, look, ids in (("Closes", CLOSED, plan.closed), ("Enlarged", ENLARGED, plan.enlarged))
         if ids
     }
-    return MapView(scenario, looks, shading, legend, flows=captured_flows(outcome, selected), focus=focus)
+    return with_dates(MapView(scenario, looks, shading, legend, flows=captured_flows(outcome, selected), focus=focus))
 
 
 def _round_the_catchment(scenario: Scenario, facility: Facility, drawn: Floats) -> tuple[float, float, float, float]:
@@ -128,7 +155,7 @@ def difference_view(scenario: Scenario, plans: Sequence[tuple[str, str, Iterable
         for text, sign in (("Closed", CLOSED.label), ("Enlarged", ENLARGED.label))
         if sign in signs
     }
-    return MapView(scenario, looks, None, legend)
+    return with_dates(MapView(scenario, looks, None, legend))
 
 
 def _changes(plan: Plan, name: str) -> dict[Facility, tuple[str, str]]:

@@ -21,7 +21,7 @@ _KEEP, _CLOSE, _MOVE = "All stay", "Some may close", "Some may move"
 def must_stay(scenario: Scenario) -> list[Facility]:
     """Empty unless any may close at all."""
     closable = set(scenario.derived.closable)
-    ids = scenario.existing.ids if scenario.closures.at_most != 0 else ()
+    ids = scenario.derived.timeline.ids("existing") if scenario.closures.at_most != 0 else ()
     return [Facility("existing", id_) for id_ in ids if id_ not in closable]
 
 
@@ -30,6 +30,8 @@ def set_closable(workspace: Workspace, ids: Iterable[str], may_close: bool) -> N
         stores, now, given = scenario.existing, set(scenario.closures.ids(scenario.existing)), set(ids)
         if given and not any(scenario.study_area.holds(stores)[stores.position[id_]] for id_ in given):
             raise InputError("A store outside the study area stays as it is.")
+        if given and not scenario.derived.timeline.trading(given):
+            raise InputError("A store that does not trade in the plan's year cannot close.")
         closable = [id_ for id_ in stores.ids if (may_close if id_ in given else id_ in now)]
         return scenario.with_closures(closable=None if len(closable) == len(stores) else closable)
 
@@ -38,7 +40,7 @@ def set_closable(workspace: Workspace, ids: Iterable[str], may_close: bool) -> N
 
 def panel(workspace: Workspace) -> None:
     scenario = workspace.scenario
-    closures, stores = scenario.closures, scenario.existing
+    closures, stores = scenario.closures, scenario.derived.timeline.ids("existing")
     mode = _MOVE if closures.only_moves else _KEEP if closures.at_most == 0 else _CLOSE
     setting(workspace, st.radio, "Your stores", mode, _with_mode, options=(_KEEP, _CLOSE, _MOVE), horizontal=True)
     if mode == _KEEP:

@@ -8,7 +8,7 @@ from cnl_dashboard.acts import act, button
 from cnl_dashboard.colours import BLUE, ORANGE
 from cnl_dashboard.jobs.panel import follow
 from cnl_dashboard.maps import MapView
-from cnl_dashboard.maps.scenes import difference_view, plan_view
+from cnl_dashboard.maps.scenes import difference_view, not_trading, plan_view
 from cnl_dashboard.panels.analysis import (
     run_button,
     show_activity,
@@ -89,6 +89,10 @@ def _chosen_site(workspace: Workspace, outcome: Outcome, id_: str) -> None:
 
 
 def _open_store(outcome: Outcome, facility: Facility) -> None:
+    timeline = outcome.scenario.derived.timeline
+    if facility.id not in timeline.ids(facility.role):
+        st.markdown(f"{not_trading(outcome.scenario)}, by its dates or its status.")
+        return
     if facility.role == "competitors":
         drawn = amount(float(outcome.demand @ outcome.catchment(facility)))
         st.markdown(f"A competitor. With the plan it draws a demand of {drawn}.")
@@ -97,7 +101,7 @@ def _open_store(outcome: Outcome, facility: Facility) -> None:
     for what, text in (("demand", amount), ("revenue", money.text)):
         if f"{what}_before" in store:
             before, after = (markdown_text(text(store[f"{what}_{when}"])) for when in ("before", "after"))
-            st.markdown(f"Its {what} goes from **{before}** today to **{after}** with the plan.")
+            st.markdown(f"Its {what} goes from **{before}** {timeline.baseline} to **{after}** with the plan.")
 
 
 def _ask_why_not(workspace: Workspace, outcome: Outcome, id_: str) -> None:
@@ -125,8 +129,14 @@ def _why_not(workspace: Workspace, outcome: Outcome, id_: str) -> MapView | None
 
 def own_stores(outcome: Outcome) -> None:
     stores, header = told_apart(outcome.scenario, outcome.own_stores()), outcome.scenario.money.header
-    headers = {"name": "Store", "demand_before": "Demand today", "demand_after": "With the plan", "change": "Change"}
-    headers |= {"revenue_before": header("Revenue today"), "revenue_after": header("Revenue with the plan")}
+    baseline = outcome.scenario.derived.timeline.baseline
+    headers = {
+        "name": "Store",
+        "demand_before": f"Demand {baseline}",
+        "demand_after": "With the plan",
+        "change": "Change",
+    }
+    headers |= {"revenue_before": header(f"Revenue {baseline}"), "revenue_after": header("Revenue with the plan")}
     table = stores.assign(change=100 * stores["change"])[[name for name in headers if name in stores]].rename(
         columns=headers
     )

@@ -11,7 +11,8 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import build_market
 from cnl_dashboard.widgets import amount_box, amount_setting, column_setting, number_box, setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome, SalesFit
+from cnl_engine.analysis import SalesFit
+from cnl_engine.analysis.outcome.states import state_today
 from cnl_engine.analysis.where_to_look.anywhere import ANY_NUMBER
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Layer, Scenario
@@ -157,15 +158,16 @@ def today(workspace: Workspace) -> None:
     elif accounts.trouble:
         st.warning(markdown_text(accounts.trouble), icon=":material/warning:")
     else:
-        figures = {"Spending of the whole market": float(scenario.derived.point_demand @ accounts.spending)}
-        if len(scenario.existing) and not scenario.derived.lacks_market:
+        timeline, rows = scenario.derived.timeline, scenario.derived.facilities.rows("existing")
+        demand, is_trading = scenario.derived.demand_as_given * timeline.growth(None), timeline.is_trading(None)[rows]
+        figures = {"Spending of the whole market" + " today" * bool(timeline.year): float(demand @ accounts.spending)}
+        if is_trading.any() and not scenario.derived.lacks_market:
             build_market(workspace)
-            earnings = Outcome.of(scenario, ()).earnings
-            assert earnings is not None
-            costs = scenario.derived.travel_costs
-            near = int(are_near_demand(costs, scenario.utility)[costs.facilities.rows("existing")].sum())
-            count = near or len(scenario.existing)
-            average = "For an average store" + f" of the {count:,} near the demand" * (count < len(scenario.existing))
+            earnings = state_today(scenario)
+            assert earnings.revenue is not None
+            near = int(are_near_demand(scenario.derived.travel_costs, scenario.utility)[rows][is_trading].sum())
+            count = near or earnings.stores
+            average = "For an average store" + f" of the {count:,} near the demand" * (count < earnings.stores)
             figures |= {"Your revenue today": earnings.revenue, average: earnings.revenue / count}
             figures |= {} if earnings.profit is None else {"Your profit today": earnings.profit}
         for label, value in figures.items():

@@ -36,12 +36,19 @@ _SHORT_HEADERS = {
     CLOSES: {
         "Name": "Store",
         "Demand today": "Today",
+        "Demand doing nothing": "Doing nothing",
         "To own stores": "To ours",
         "To competitors": "To rivals",
         "To elsewhere": "Elsewhere",
         "To going directly": "To direct",
     },
-    ENLARGES: {"Name": "Store", "Format": "Format", "Demand today": "Today", "Added demand": "Added demand"},
+    ENLARGES: {
+        "Name": "Store",
+        "Format": "Format",
+        "Demand today": "Today",
+        "Demand doing nothing": "Doing nothing",
+        "Added demand": "Added demand",
+    },
 }
 _HINTS = {"Added demand": "What the plan loses without it: its own demand, less what it takes from your other stores."}
 _VERBS = {"open": "", "close": "Close ", "enlarge": "Enlarge "}

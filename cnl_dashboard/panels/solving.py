@@ -39,6 +39,7 @@ from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rule
 from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.edits.outlook_wording import year_text
 from cnl_engine.scenario.edits.spending_wording import counted_by_spending
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.settings import LOOSEST_GAP
@@ -81,6 +82,8 @@ def show_what_else_is_asked(scenario: Scenario) -> None:
     required, forbidden = (scenario.statuses.count(status) for status in ("required", "forbidden"))
     border = ", whose border is estimated" * scenario.study_area.is_estimated
     asked = {
+        f"plan for {scenario.outlook.year}": scenario.outlook.year,
+        "let the demand grow": scenario.outlook.growth,
         f"stay inside {scenario.study_area.name or 'the study area'}{border}": scenario.study_area,
         f"maximise {goal_of(scenario.money)}": scenario.money.maximise_profit,
         f"open {scenario.roll_out.describe(scenario.money)}" if scenario.roll_out else "": scenario.roll_out,
@@ -270,7 +273,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     elif result.proven_best:
         margin = f"{BEST_GAP:.2%}" + ("" if result.measure == percent_of(0) else f" of the {result.measure}")
         st.success(f"**Proven best**, to within {margin}, in {result.seconds:.2f} s.", icon=":material/verified:")
-        if meaning := gap_meaning(result, outcome.scenario.money):
+        if meaning := gap_meaning(result, outcome.scenario.money, outcome.scenario.derived.timeline.year):
             st.caption(markdown_text(meaning))
     else:
         _show_unproven(workspace, result)
@@ -286,7 +289,10 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
         if not (has_area and len(outcome.scenario.existing)):
             st.metric("Captured demand", amount((result or outcome).captured), help=outside.strip() or None)
         if len(outcome.scenario.existing):
-            st.metric("Net gain", amount(outcome.net_gain), help=f"Over what your own stores capture today.{outside}")
+            hint = f"Over what your own stores capture {outcome.scenario.derived.timeline.baseline}.{outside}"
+            st.metric("Net gain", amount(outcome.net_gain), help=hint)
+    if when := year_text(outcome.scenario.derived.timeline):
+        st.caption(when)
     if counting := counted_by_spending(outcome.scenario.spending_pattern):
         st.caption(markdown_text(counting))
     show_earnings(outcome)

@@ -23,6 +23,7 @@ from cnl_engine.analysis import Outcome
 from cnl_engine.analysis.outcome.wording import amount, broken_rules, broken_rules_text, goal_of, place_name
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
+from cnl_engine.scenario.edits.outlook_wording import year_text
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.money.earnings import money_cells
 from cnl_engine.solvers.objective import least_change, value_of
@@ -113,6 +114,8 @@ def figures(workspace: Workspace) -> None:
         st.metric(plan.scenario.study_area.share_title, f"{plan.share:.2%}", points)
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
+    if when := year_text(scenario.derived.timeline):
+        st.caption(when)
     show_earnings(plan, best if is_for_profit else None)
     show_spending(plan)
     if best:
@@ -154,7 +157,11 @@ def keep_plan(workspace: Workspace) -> None:
         kept = [name for name in workspace.scenario.plans if name != WORKING_PLAN]
         typed = st.text_input("Name this plan", key=f"plan name {len(kept)}")  # a new key empties it
         button("Keep plan", keep, submits=True)
-    afresh = "Back to today" if len(workspace.scenario.existing) else "Close all sites"
+    afresh = (
+        f"Back to {workspace.scenario.derived.timeline.baseline}"
+        if len(workspace.scenario.existing)
+        else "Close all sites"
+    )
     label = "Back to the solved plan" if solved(workspace, only_current=True) else afresh
     is_edited = WORKING_PLAN in workspace.scenario.plans
     edit_button(workspace, label, lambda scenario: scenario.without_plan(WORKING_PLAN), disabled=not is_edited)

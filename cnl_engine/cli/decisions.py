@@ -7,8 +7,10 @@ from typing import Any
 from cnl_engine import analysis
 from cnl_engine.cli.display import Display
 from cnl_engine.cli.files import read_areas
+from cnl_engine.cli.later_year import with_outlook
 from cnl_engine.cli.options import MarketOptions, fraction, given, number, number_or_text
 from cnl_engine.cli.over_years import discounting, with_roll_out
+from cnl_engine.cli.people import say_study_area
 from cnl_engine.cli.spending import with_elsewhere
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Format, Scenario
@@ -21,6 +23,8 @@ def with_decisions(scenario: Scenario, options: MarketOptions, display: Display)
     if options.formats:
         listed = {one.name: one for one in (*scenario.formats.listed, *map(_format, options.formats))}
         scenario = scenario.with_formats(listed.values())
+    scenario = with_outlook(scenario, options, display)
+    say_study_area(scenario, display)
     scenario = with_elsewhere(_with_money(scenario, options), options, display)
     scenario = _with_candidates(scenario, options, display)
     if options.profit and options.open_sites is None:

@@ -54,7 +54,7 @@ class MarketOptions:
         ),
     ] = None
     sites: Annotated[Path | None, _file("Candidate sites.")] = None
-    competitors: Annotated[Path | None, _file("The stores that are open today.")] = None
+    competitors: Annotated[Path | None, _file("The other stores of the market.")] = None
     existing: Annotated[Path | None, _file("Your own open stores.")] = None
     own: Annotated[Many, _file("COLUMN=VALUE, as brand=Lidl: those competitors are your own stores.")] = None
     facilities: Annotated[Path | None, _file("All facilities in one table, with a role column.")] = None
@@ -187,6 +187,9 @@ class MarketOptions:
     currency: Annotated[str | None, _money("As EUR.")] = None
     profit: Annotated[bool | None, _money("Maximise profit; without --open, with any number of sites.")] = None
 
+    year: Annotated[str | None, _years("Plan for the market of this year, as 2030; or today.")] = None
+    growth: Annotated[str | None, _years("Of the demand each year, as 2%; a column of such rates; or none.")] = None
+    counted_in: Annotated[int | None, _years("The year of the demand's figures; by default this one.")] = None
     discount: Annotated[str | None, _years("A year, as 8%, for the net present value over --years; or none.")] = None
     ramp_up: Annotated[str | None, _years("The part of its sales that a new store makes at first, as 60%,85%.")] = None
     closing_cost: Annotated[float | None, _years("Paid once for each store that a plan closes.")] = None

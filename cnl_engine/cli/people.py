@@ -23,11 +23,15 @@ def with_study_area(scenario: Scenario, options: MarketOptions, display: Display
     if options.study_area:
         polygons = read_areas(Path(files[0]), options, "study_area") if files else None
         scenario = scenario.with_study_area(polygons, pairs[0][0] if pairs else None, [value for _, value in pairs])
+    return scenario
+
+
+def say_study_area(scenario: Scenario, display: Display) -> None:
+    """Once the year is known, whose demand it gives."""
     if scenario.study_area:
         display.say(
             study_area_text(scenario.study_area, scenario.demand, scenario.sites, scenario.derived.point_demand)
         )
-    return scenario
 
 
 def with_spread(scenario: Scenario, options: MarketOptions, display: Display) -> Scenario:

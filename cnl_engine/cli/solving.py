@@ -70,6 +70,8 @@ def _with_the_better_plan(outcome: Outcome) -> Scenario:
 
 def _print_plan(outcome: Outcome) -> None:
     print(*outcome.headlines(), sep="\n")
+    if (states := outcome.states()).year:
+        print_frame(states.shown(outcome.scenario))
     for title, table in change_tables(outcome).items():
         if outcome.plan.changes_stores:
             print(f"{title}:")

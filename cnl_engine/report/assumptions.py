@@ -11,6 +11,7 @@ from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.derived.itinerary import charge_column
 from cnl_engine.scenario.derived.sizes import has_no_sizes, usual_size
 from cnl_engine.scenario.edits.kind_wording import aim_text, kind_text
+from cnl_engine.scenario.edits.outlook_wording import growth_text, year_text
 from cnl_engine.scenario.edits.spending_wording import counted_by_spending
 from cnl_engine.scenario.edits.spread import spread_text
 from cnl_engine.scenario.edits.study_area import study_area_text
@@ -29,14 +30,23 @@ def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
 
 def data_rows(scenario: Scenario) -> Rows:
     first = "Origin–destination pairs" if scenario.demand.are_trips else "Demand points"
-    titles = {"demand": first, "sites": "Candidate sites", "competitors": "Competitors", "existing": "Own stores"}
+    titles: dict[Role, str] = {
+        "demand": first,
+        "sites": "Candidate sites",
+        "competitors": "Competitors",
+        "existing": "Own stores",
+    }
     for role, title in titles.items():
         if len(layer := getattr(scenario, role)):
             yield (
                 title,
                 f"{len(layer.resident_rows if role == 'demand' and scenario.kinds else layer):,}"
-                + (", generated" if layer.source == "generated" else f" from {layer.source or 'the map'}"),
+                + (", generated" if layer.source == "generated" else f" from {layer.source or 'the map'}")
+                + (_trading_text(scenario, role) if role in ("existing", "competitors") else ""),
             )
+    timeline = scenario.derived.timeline
+    dated = {"The plan's year": year_text(timeline), "Growth": growth_text(timeline)}
+    yield from ((title, text) for title, text in dated.items() if text)
     for kind in scenario.kinds.listed:
         yield f"Further customers: {kind.name}", kind_text(scenario, kind, scenario.cost_unit)
     if scenario.kinds:
@@ -45,6 +55,13 @@ def data_rows(scenario: Scenario) -> Rows:
         yield "Where people stand", spread_text(scenario.derived.travel_costs)
     if scenario.travel is not None and scenario.travel.kind == "utility":
         yield "Utilities", f"As given in {scenario.travel.source}"
+
+
+def _trading_text(scenario: Scenario, role: Role) -> str:
+    """Empty where they all trade."""
+    timeline = scenario.derived.timeline
+    count, when = len(timeline.ids(role)), f"in {timeline.year}" if timeline.year else "today"
+    return f"; trading {when}: {count:,}" * (count < len(scenario.layer(role)))
 
 
 def _model_rows(scenario: Scenario) -> Rows:

@@ -42,8 +42,13 @@ def _value(outcome: Outcome, value: PlanValue) -> Iterator[str]:
     scenario, earnings, money = outcome.scenario, outcome.earnings, outcome.scenario.money
     low, middle, high = (value.text(x, money) for x in (value.low, value.value, value.high))
     ranged = f" (range: {low} to {high})" * (low != high)
+    against = (
+        [f"All this is against doing nothing, and yearly figures are for {year}."]
+        if (year := scenario.derived.timeline.year)
+        else []
+    )
     if earnings is None:
-        yield from _share(outcome, ranged)
+        yield from (*_share(outcome, ranged), *against)
         return
     if earnings.npv is not None:
         returning = "" if earnings.irr is None else f" The rate of return is {rate(earnings.irr)}."
@@ -58,6 +63,7 @@ def _value(outcome: Outcome, value: PlanValue) -> Iterator[str]:
             f"{_moves(before, money.text(abs(before)))}."
         )
     yield from _share(outcome, "") if len(scenario.demand) else ()
+    yield from against
 
 
 def _moves(change: float, size: str) -> str:

@@ -108,31 +108,37 @@ def _row(outcome: Outcome, site: SiteExplanation, investment: float | None) -> d
     return row | {"Whom it takes from": sources_text(scenario, site)}
 
 
-def own_stores(outcome: Outcome) -> Section:
+def own_stores(outcome: Outcome) -> Section | None:
+    """None if no own store trades in the plan's year."""
     scenario, header = outcome.scenario, outcome.scenario.money.header
+    if not scenario.derived.timeline.ids("existing"):
+        return None
     stores = told_apart(scenario, outcome.own_stores())
+    baseline, year = scenario.derived.timeline.baseline, scenario.derived.timeline.year
     stores = stores.loc[stores["change"].abs().sort_values(ascending=False, kind="stable").index]
     rows: list[dict[str, Cell]] = []
     for store in stores.to_dict("records"):
         fate = {"close": " (closes)", "enlarge": " (enlarged)"}.get(store["action"], "")
         row: dict[str, Cell] = {"Store": store["name"] + fate}
-        row |= {"Demand today": Figure(store["demand_before"]), "With the plan": Figure(store["demand_after"])}
+        row |= {f"Demand {baseline}": Figure(store["demand_before"]), "With the plan": Figure(store["demand_after"])}
         row |= {"Change": Figure(store["change"], "percent", signed=True)}
         if "revenue_before" in store:
-            row[header("Revenue today")] = Figure(store["revenue_before"], "money")
+            row[header(f"Revenue {baseline}")] = Figure(store["revenue_before"], "money")
             row[header("Revenue with the plan")] = Figure(store["revenue_after"], "money")
         rows.append(row)
     felt = int((stores["change"].abs() >= _FELT).sum())
     printed, changes = min(felt, _MOST_STORES), stores["demand_after"] - stores["demand_before"]
+    whose = f"your {counted(len(stores), 'store')} of {year}" if year else f"today's {counted(len(stores), 'store')}"
     sentence = (
-        f"The demand of today's {counted(len(stores), 'store')} changes by {Figure(changes.sum(), signed=True)} in all "
+        f"The demand of {whose} changes by {Figure(changes.sum(), signed=True)} in all "
         f"({Figure(changes.sum() / (stores['demand_before'].sum() or np.nan), 'percent', signed=True)})."
     )
     sentence += f" For {felt:,} of them it changes by {_FELT:.1%} or more." * (len(stores) > 1)
     together = Figure(changes.iloc[printed:].sum(), signed=True)
     rest = f"The other {len(stores) - printed:,} change by {together} together; the Excel export lists each."
     tables = _changed_stores(outcome)
-    footnote = "Today's figures are the model's. " + rest * (0 < printed < len(stores))
+    footnote = f"All figures are the model's, for {year}. " if year else "Today's figures are the model's. "
+    footnote += rest * (0 < printed < len(stores))
     if len(outcome.plan.closed) > 1:
         footnote = f"Where the customers go is for all the closures together. {footnote}"
     if outcome.plan.changes_stores and not len(outcome.ids):  # or else the new sites' section has these

@@ -8,6 +8,7 @@ from cnl_engine.analysis import Outcome, SalesFit, Sweep
 from cnl_engine.analysis.explaining.wording import cost_caveats, forecast_caveats
 from cnl_engine.analysis.fitting.applying import fit_in_force, is_edited_since
 from cnl_engine.analysis.fitting.sales_fit import distrust
+from cnl_engine.analysis.outcome.states import GAIN, figure_titles
 from cnl_engine.analysis.outcome.wording import (
     MOST_NAMES,
     breaks_text,
@@ -23,6 +24,13 @@ from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.money.earnings import profit_before_investment
 
+_UNITS: dict[str, Unit] = {
+    "stores": "count",
+    "demand": "amount",
+    "share": "share",
+    "revenue": "money",
+    "profit": "money",
+}
 _MOST_WARNINGS = 2  # leaves room for the map; the last section has them all
 
 
@@ -61,7 +69,7 @@ def _why_believe(outcome: Outcome) -> Iterator[str]:
     if outcome.among:
         yield outcome.among
     if result and result.least_change:
-        yield gap_meaning(result, scenario.money)
+        yield gap_meaning(result, scenario.money, scenario.derived.timeline.year)
     if (result is None or outcome.withdrawn) and (broken := broken_rules(scenario, outcome.plan)):
         yield breaks_text(broken)
     if fit := SalesFit.of(scenario):
@@ -86,37 +94,23 @@ def _warnings(scenario: Scenario) -> Iterator[str]:
 
 
 def _today_and_plan(outcome: Outcome) -> Table:
-    scenario, money = outcome.scenario, outcome.scenario.money
-    stores = len(scenario.existing)
-    pairs: list[tuple[str, Unit, float, float]] = [
-        ("Stores", "count", stores, stores + len(outcome.ids) - len(outcome.plan.closed)),
-        (
-            "Captured demand" + ", on the whole map" * bool(scenario.study_area),
-            "amount",
-            outcome.captured_before,
-            outcome.captured,
-        ),
-        (
-            f"Share of the {'study area' if scenario.study_area else 'market'}",
-            "share",
-            outcome.share_before,
-            outcome.share,
-        ),
+    """For a later year it has doing nothing too, and the change is against that."""
+    scenario, money, states = outcome.scenario, outcome.scenario.money, outcome.states()
+    columns = states[1:] if states.year else states[2:]
+    figures = [
+        (title, _UNITS[name], [getattr(one, name) for one in columns])
+        for name, title in figure_titles(scenario).items()
+        if getattr(columns[-1], name) is not None
     ]
-    if earned := outcome.earnings:
-        pairs.append((money.header("Revenue a year"), "money", earned.revenue - earned.added_revenue, earned.revenue))
-        if earned.profit is not None and earned.added_profit is not None:
-            pairs.append((money.header("Profit a year"), "money", earned.profit - earned.added_profit, earned.profit))
-            if (before := profit_before_investment(earned, money)) is not None:
-                today = earned.profit - earned.added_profit
-                pairs.append((money.header("Profit a year before the investment"), "money", today, today + before))
+    if (earned := outcome.earnings) and (added := profit_before_investment(earned, money)) is not None:
+        *without, _ = figures[-1][2]
+        figures.append((money.header("Profit a year before the investment"), "money", [*without, without[-1] + added]))
     rows: list[list[Cell]] = [
         [
             title,
-            Figure(today, unit),
-            Figure(then, unit),
-            Figure(then - today, "points" if unit == "share" else unit, signed=True),
+            *(Figure(value, unit) for value in values),
+            Figure(values[-1] - values[-2], "points" if unit == "share" else unit, signed=True),
         ]
-        for title, unit, today, then in pairs
+        for title, unit, values in figures
     ]
-    return Table("", ["", "Today", "With the plan", "Change"], rows)
+    return Table("", ["", *states.titles, GAIN] if states.year else ["", "Today", "With the plan", "Change"], rows)

@@ -29,7 +29,7 @@ from cnl_engine.scenario.edits import places
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.inputs import Inputs
 from cnl_engine.scenario.money.accounts import Accounts
-from cnl_engine.scenario.warnings.closed import marked_closed
+from cnl_engine.scenario.warnings.closed import dates_and_statuses
 from cnl_engine.scenario.warnings.convention import uneven_pull
 from cnl_engine.scenario.warnings.different_ground import different_ground
 from cnl_engine.scenario.warnings.far_demand import far_demand
@@ -46,6 +46,10 @@ from cnl_engine.scenario.warnings.rule_gaps import rule_gaps
 from cnl_engine.scenario.warnings.shrinking import shrinking
 from cnl_engine.scenario.warnings.unfit_spending import unfit_spending
 from cnl_engine.scenario.warnings.unnested import unnested
+
+_NOBODY_YET = (
+    "By its dates, none of the demand is there yet. Choose a later year, or load those who live there already."
+)
 
 
 class Derived(Inputs):
@@ -87,14 +91,21 @@ class Derived(Inputs):
     @cached_property
     def point_demand(self) -> Floats:
         """Of each demand point, as the market counts it. The layer's `weights` are its people."""
-        demand = self.demand.weights * self.spending_factors if self.spending_pattern else self.demand.weights
-        return demand * self.growth if self.has_grown else demand
+        return self.demand_as_given * self.growth if self.has_grown else self.demand_as_given
+
+    @cached_property
+    def demand_as_given(self) -> Floats:
+        """The same before any growth, and with all the housing that is still to come."""
+        return self.demand.weights * self.spending_factors if self.spending_pattern else self.demand.weights
 
     @cached_property
     def market_demand(self) -> Floats:
         """Of each of the market's customers: their people in the plan's year, counted by what they spend."""
-        demand = self._demand_before_growth
-        return demand * self.customers.of_areas(self.growth) if self.has_grown else demand
+        return self.market_demand_with(self.growth) if self.has_grown else self._demand_before_growth
+
+    def market_demand_with(self, growth: Floats) -> Floats:
+        """The same at another time, for which `timeline` gives the growth."""
+        return self._demand_before_growth * self.customers.of_areas(growth)
 
     @cached_property
     def _demand_before_growth(self) -> Floats:
@@ -145,7 +156,7 @@ class Derived(Inputs):
     @cached_property
     def travel_costs(self) -> TravelCosts:
         ways = self.travel, self.roads, self.journeys, self.leg_tables
-        return TravelCosts(self.demand, self.facilities, *ways, self.spread)
+        return TravelCosts(self.demand, self.facilities, *ways, self.spread, year=self.timeline.year)
 
     @cached_property
     def customers(self) -> MarketCustomers:
@@ -171,15 +182,22 @@ class Derived(Inputs):
     def blockers(self) -> list[str]:
         found = market_blockers(self.travel_costs, self.utility, self.market_sites, len(self.nesting.market_nests))
         is_none_studied = bool(self.demand.weights.any() and not self.studied.any())
-        return [*found, *self._spending_troubles, *[NO_STUDIED_DEMAND] * is_none_studied]
+        of_demand = [NO_STUDIED_DEMAND if self.point_demand.any() else _NOBODY_YET] if is_none_studied else []
+        return [*found, *self._spending_troubles, *filter(None, [self.timeline.trouble]), *of_demand]
 
     @cached_property
     def elsewhere(self) -> Elsewhere:
-        """Of the spending in the study area, or else of all. Raises InputError while data is missing."""
+        """Of today's spending in the study area, or else of all. Raises InputError while data is missing.
+
+        It leaves the growth out, so that neither a rate nor a year changes what `with_elsewhere` sets.
+        """
         if not self.has_costs:
             raise InputError(" ".join(one for one in self.blockers if one != NO_CANDIDATES))
-        spending = self.accounts.weights[-1] * (self.studied > 0)
-        spending = spending if spending.any() else self.studied
+        is_inside = self.study_area.holds(self.demand)
+        is_there = is_inside & (self.timeline.growth(None) > 0)
+        demand = self.market_demand_with(1.0 * (is_there if self.demand.weights[is_there].any() else is_inside))
+        spending = self.accounts.weights_of(demand)[-1]
+        spending = spending if spending.any() else demand
         return elsewhere_of(self.travel_costs.of_customers, self.utility, self.nesting, spending)
 
     @property
@@ -197,7 +215,7 @@ class Derived(Inputs):
             *uneven_pull(self.nesting),
             *commas_in_quotas(self.sites, self.site_rules),
             *rule_gaps(self.rulebook, self.network),
-            *marked_closed(self.facilities),
+            *dates_and_statuses(self.timeline),
             *twice_in_a_layer(self.facilities, self.visits),
             *mixed_sizes(self.facilities),
             *kind_weights(self, self.travel_costs, self.accounts),

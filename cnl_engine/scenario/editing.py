@@ -13,6 +13,7 @@ from cnl_engine.scenario.decay import with_distances
 from cnl_engine.scenario.derivation import Derived
 from cnl_engine.scenario.derived import sizes, utilities
 from cnl_engine.scenario.derived.attributes import attributes_for_each_value, holds_text, new_attribute
+from cnl_engine.scenario.derived.growth import yearly_rates
 from cnl_engine.scenario.derived.spending_factors import column_troubles, new_spending_column, with_the_total_kept
 from cnl_engine.scenario.edits import formats as format_edits
 from cnl_engine.scenario.edits import kind_rows, matching, places, rebuilding, reloading, rows, travel_units
@@ -272,8 +273,13 @@ class Editable(Inputs):
         return scenario
 
     def with_outlook(self, **changes: Any) -> Self:
-        """Plan for a later `year`, or let the demand have a `growth`: any fields of `Outlook`."""
+        """Plan for a later `year`, or let the demand have a `growth`: any fields of `Outlook`.
+
+        The growth is a rate for each year, as 0.02, or a column of the demand with such rates.
+        """
         outlook = dataclasses.replace(self.outlook, **changes)
+        if "growth" in changes:
+            yearly_rates(self.demand, outlook)  # refuses a column that is missing or unclear
         if outlook.growth is not None and outlook.counted_in is None:
             outlook = dataclasses.replace(outlook, counted_in=self.derived.timeline.today.year)
         return self.replace(outlook=outlook)

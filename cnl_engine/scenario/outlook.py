@@ -6,14 +6,15 @@ from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
 from cnl_engine.scenario.part import Part
 
-_FASTEST_GROWTH = 0.5
+FASTEST_GROWTH = 0.5
+PLAINLY_A_FRACTION = 0.2  # a larger rate without its sign, as 0.4, is likelier to be 0.4% than 40%
 
 
 @dataclass(frozen=True)
 class Outlook(Part):
     """The year that a plan is for, and how the demand grows.
 
-    The stores' columns `opens` and `closes` say who trades in a year.
+    The stores' columns `opens` and `closes` say who trades in a year, and the demand's `opens` who lives there by then.
     """
 
     is_added = True
@@ -27,7 +28,7 @@ class Outlook(Part):
             vars(self)[name] = None if getattr(self, name) is None else values.year(what, getattr(self, name))
         if not isinstance(self.growth, str | None):
             growth = values.number("The growth of the demand", self.growth, -float("inf"))
-            if abs(growth) > _FASTEST_GROWTH:
+            if abs(growth) > FASTEST_GROWTH:
                 raise InputError(f"The demand cannot change by {growth:.0%} each year. For 2%, give 0.02.")
             vars(self).update(growth=growth or None)
 

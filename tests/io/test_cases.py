@@ -17,7 +17,7 @@ BY_LINE, BY_ROAD, BY_SIZE = 3917.37, 3932.63, 4348.81
 SOLVED = {
     "acs-two-headers": ("S1", BY_LINE, "Left out as a second header: row 2"),
     "census-intptlat": ("S1", BY_LINE, "lat = INTPTLAT, lon = INTPTLONG, demand = POP10"),
-    "closed-competitor": ("S2", 2449.15, "Warning: 1 of the 2 competitors is marked closed .*'C2'"),
+    "closed-competitor": ("S1", BY_LINE, "Warning: Closed, and so left out today: 1 competitor .'C2'"),
     "csv-gz": ("S1", BY_ROAD, "9 trips"),
     "density-as-demand": ("S1", BY_LINE, r"Passed over: 'Population \(per km2\)' \(a rate\)"),
     "empty-water-tract": ("S1", BY_LINE, "neither a place nor any demand: row 4"),

@@ -260,6 +260,6 @@ def test_a_file_of_format_9_opens_whole():
     assert (fit.record.years, fit.record.terms[1].term) == ((2018, 2019, 2020, 2021), "A weight for each format")
     assert fit.typical_error == pytest.approx(0.256323, abs=1e-6) and fit_notes(scenario, fit.record) == list(fit.notes)
     plan, start = Outcome.of(scenario, scenario.solve()), before_the_fit(scenario)
-    assert (plan.ids, plan.earnings.revenue) == (("S0", "S2"), pytest.approx(17_953_346.2))
+    assert (plan.ids, plan.earnings.revenue) == (("S0", "S2"), pytest.approx(19_822_563.6))  # E5 and C4 have closed
     assert (start.utility.decay, start.utility.attributes, bool(start.spending_pattern)) == (1.1, (), False)
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)

@@ -1,7 +1,5 @@
 """When stores traded, and the years of a history of sales."""
 
-from datetime import date
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -207,17 +205,10 @@ def test_who_traded_during_the_sales_of_a_fit(column, part):
     assert trading_during(scenario, column) == pytest.approx([1, part, 1], abs=0.005)
 
 
-def test_a_closing_date_warns_once_it_has_passed():
-    scenario = market(competitors={"closing date": ["2020-03-01", f"{date.today().year + 2}-01-01", None]})
-    (warning,) = [one for one in scenario.mendable_warnings() if "marked closed" in one.message]
-    assert "1 of the 3 competitors is marked closed ('closing date' is '2020-03-01'): 'C0'" in warning.message
-    assert "Remove them once the fit is applied" in warning.message
-    assert scenario.replace(**warning.remedy.changes()).competitors.ids == ("C1", "C2")
-
-
-def test_an_old_last_order_warns_too():
+def test_an_old_last_order_is_only_a_hint():
     scenario = market(competitors={"last_order": ["2021-12-30", "2020-03-01", "2021-12-01"]})
     assert any("('last_order' is '2020-03-01'): 'C1'." in one.message for one in scenario.mendable_warnings())
+    assert scenario.derived.timeline.ids("competitors") == ("C0", "C1", "C2")
 
 
 def test_one_new_store_takes_over_from_just_one():

@@ -102,33 +102,6 @@ def test_long_trips_are_normal_where_facilities_stand_far_apart(tables):
     assert not read_scenario(**wide).mendable_warnings()
 
 
-@pytest.mark.parametrize(
-    ("column", "cells", "is_closed"),
-    [
-        ("business_status", ["OPERATIONAL", "CLOSED_PERMANENTLY"], True),
-        ("Betrieb", ["offen", "dauerhaft geschlossen"], True),
-        ("is_closed", [False, True], True),
-        ("active", [1, 0], True),
-        ("closed_on", [None, "2021-03"], True),
-        ("disused:shop", [None, "supermarket"], True),
-        ("name", ["Enclosed Mall", "Kmart (closed)"], True),
-        ("Sunday", ["9-5", "closed"], False),
-        ("previous_use", ["Bank", "Vacant"], False),
-        ("closed_date", ["9999-12-31", "9999-12-31"], False),
-        ("closed_at", [2000, 2200], False),
-        ("open_24h", [1, 0], False),
-        ("note", ["Close to the station", "closed on Sundays"], False),
-        ("parking", ["yes", "no"], False),
-    ],
-)
-def test_a_competitor_marked_closed_is_named_and_can_be_removed(tables, column, cells, is_closed):
-    tables["competitors"][column] = cells
-    scenario = read_scenario(**tables)
-    assert len(scenario.mendable_warnings()) == is_closed
-    if is_closed:
-        assert mended(scenario, only_trap(scenario, "marked closed").remedy).competitors.ids == ("X",)
-
-
 def test_a_shop_listed_twice_is_named_and_can_be_kept_once(tables):
     first = tables["competitors"].assign(name=["Main St", "Dock"])
     again = first[:1].assign(id="X2", lat=first["lat"][0] + 0.0003, name="main st")
@@ -147,9 +120,7 @@ def test_one_plot_may_be_offered_in_two_sizes(tables):
         assert len(read_scenario(**tables | {"sites": sites}).mendable_warnings()) == mendable
 
 
-def test_an_own_store_marked_closed_and_a_branch_name_beside_its_brand_are_named(tables):
-    own = tables["competitors"].assign(id=["P", "Q"], lat=52.49, brand="Us", status=["open", "closed"])
-    assert "own stores is marked closed" in read_scenario(**tables, existing=own).mendable_warnings()[0].message
+def test_a_branch_name_beside_its_brand_is_named(tables):
     tables["competitors"] = tables["competitors"].assign(lat=52.5, lon=13.4, brand="Big", name=["Big", "Big Mitte"])
     only_trap(read_scenario(**tables), "listed twice")
 

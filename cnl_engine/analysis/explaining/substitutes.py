@@ -1,6 +1,7 @@
 """Whom a facility competes with: where its customers would go if it closed."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,7 @@ def substitutes(scenario: Scenario, facility: Facility, open_ids: tuple[str, ...
             after = version.without_competitor(index - market.n_sites).facility_demand(sites)
         table[model] = np.clip(after - before, 0, None) / (before[index] or np.inf)
     is_open = (table.index >= market.n_sites) | table.index.isin(sites)
+    is_open &= ~table.index.isin(scenario.derived.absent)
     table = table[is_open & (table.index != index)].sort_values("cnl", ascending=False, ignore_index=True)
     table.attrs["sampled"] = sampled
     return table
@@ -61,5 +63,5 @@ def _around(scenario: Scenario, facility: Facility) -> tuple[Market, bool]:
     chance = np.minimum(chance * most / chance.sum(), 1.0)
     taken = np.diff(np.floor(np.cumsum(chance) + 1e-9), prepend=0) > 0
     layer = replace(demand.subset(order[taken]), demand=scenario.derived.market_demand[order[taken]] / chance[taken])
-    sample = scenario.replace(demand=layer, spread=None, study_area=StudyArea(), spending_pattern=SpendingPattern())
-    return sample.market(), True
+    plain: dict[str, Any] = {"spread": None, "study_area": StudyArea(), "spending_pattern": SpendingPattern()}
+    return scenario.replace(demand=layer, outlook=replace(scenario.outlook, growth=None), **plain).market(), True

@@ -38,7 +38,8 @@ def time_areas(
         check_near_roads(scenario.derived.travel_costs, place)
         trips = _minutes_to(roads, place, customers.layer.lon, customers.layer.lat)
         for limit in limits:
-            within = scenario.derived.market_demand[trips <= limit].sum(), len(set(customers.area[trips <= limit]))
+            is_near = (trips <= limit) & customers.of_areas(scenario.derived.growth > 0)
+            within = scenario.derived.market_demand[is_near].sum(), len(set(customers.area[is_near]))
             rows.append((*facility, scenario.label(facility), limit, *within))
         shapes += _areas(roads, place, limits)
     columns = ["role", "id", "name", "minutes", "demand", "demand_points"]

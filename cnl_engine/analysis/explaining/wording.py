@@ -89,14 +89,15 @@ def forecast_caveats(outcome: Outcome) -> list[str]:
 
 def _weak_neighbours(scenario: Scenario, ids: Sequence[str]) -> dict[str, StoreSales]:
     """For each of these sites that has one, its nearest own store if that is close, and sells below its range."""
-    fit, stores = SalesFit.of(scenario), scenario.existing
+    fit, stores = SalesFit.of(scenario), scenario.derived.timeline.ids("existing")
     if fit is None or not len(stores):
         return {}
     low = min(fit.forecast_range(1.0)[0], _WEAK)
     weak = {store.id: store for store in fit.record.stores if store.actual < low * store.predicted}
     sites = places_of(scenario.sites)[np.array([scenario.sites.position[id_] for id_ in ids], np.intp)]
-    nearest = zip(ids, *sites.nearest(places_of(stores)), strict=True)
-    beside = [(id_, km, weak[stores.ids[row]]) for id_, km, row in nearest if stores.ids[row] in weak]
+    places = places_of(scenario.existing)[np.array([scenario.existing.position[id_] for id_ in stores], np.intp)]
+    nearest = zip(ids, *sites.nearest(places), strict=True)
+    beside = [(id_, km, weak[stores[row]]) for id_, km, row in nearest if stores[row] in weak]
     reach = _NEARBY * (usual_km(scenario) or 0.0) if beside else 0.0
     return {id_: store for id_, km, store in beside if km < reach}
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ import pandas as pd
 
 from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row
 from cnl_engine.analysis.fitting.competitor_doubts import Doubt, Sellers, doubts_of, floor_areas, formats_of
+from cnl_engine.analysis.fitting.today import as_today
 from cnl_engine.analysis.outcome.wording import amount, place_names
 from cnl_engine.errors import InputError
 from cnl_engine.model.market import reweighted
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.derived.sizes import are_near_demand
 from cnl_engine.scenario.layer import counted
-from cnl_engine.scenario.sales.date_columns import in_years
-from cnl_engine.scenario.sales.dates import dates_of
 
 _MOST_ROWS = 20
 
@@ -85,8 +83,10 @@ class CompetitorSales(Analysis[ImpliedSales]):
     def answer(self, scenario: Scenario, controls: Controls) -> ImpliedSales:
         if not len(scenario.competitors):
             raise InputError("There are no competitors. Load them first.")
+        if not (is_trading := _is_trading(scenario)[len(scenario.existing) :]).any():
+            raise InputError("By their dates and their status, none of the competitors trades today.")
         controls.step_or_stop("Valuing today's market")
-        own, rivals, unit = _sellers(scenario)
+        own, rivals, unit = _sellers(scenario := as_today(scenario))
         measure = "sales" if _has_money(scenario) else "demand"
         doubts = _doubts(scenario, own, rivals, unit)
         table = pd.DataFrame({"id": scenario.competitors.ids, "name": rivals.names, measure: rivals.sales})
@@ -94,11 +94,12 @@ class CompetitorSales(Analysis[ImpliedSales]):
             table["size"], table[f"{measure}_for_size"] = rivals.areas, rivals.for_area
         table["is_judged"] = rivals.is_judged
         table["is_absurd"] = np.isin(table.index, [row for doubt in doubts for row in doubt.rows])
-        table = table.sort_values(["is_absurd", measure], ascending=False, kind="stable", ignore_index=True)
+        table = table[is_trading].sort_values(["is_absurd", measure], ascending=False, kind="stable", ignore_index=True)
         typical = float(np.median(own.sales[own.is_judged])) if own.is_judged.any() else np.nan
         return ImpliedSales(table, measure, unit, typical, tuple(one.message for one in doubts), _notes(scenario))
 
     def inputs(self, scenario: Scenario) -> object:
+        scenario = as_today(scenario)
         layers = scenario.existing, scenario.competitors
         names = list(place_names(scenario, "competitors")), [list(formats_of(layer)) for layer in layers]
         real = [(store.id, store.actual) for store in scenario.fitted.stores]
@@ -110,6 +111,7 @@ def absurd_competitors(scenario: Scenario) -> list[str]:
     """At most two warnings about competitors' sales that cannot be right. It values the market once."""
     if not len(scenario.competitors) or not len(scenario.existing):
         return []
+    scenario = as_today(scenario)
     return [doubt.message for doubt in _doubts(scenario, *_sellers(scenario))]
 
 
@@ -141,15 +143,11 @@ def _sellers(scenario: Scenario) -> tuple[Sellers, Sellers, str]:
 
 
 def _is_trading(scenario: Scenario) -> np.ndarray:
-    """The own stores and then the competitors, by their dates."""
-    now, dates = in_years(date.today()), dates_of(scenario.existing).followed_by(dates_of(scenario.competitors))
-    return (dates.opened <= now) & (now < dates.closed)
+    """The own stores and then the competitors, today."""
+    return scenario.derived.timeline.lives.trading(None)
 
 
 def _notes(scenario: Scenario) -> tuple[str, ...]:
-    if not (count := int((~_is_trading(scenario)).sum())):
+    if not (count := int((~_is_trading(scenario)[len(scenario.existing) :]).sum())):
         return ()
-    return (
-        f"By the dates, {counted(count, 'store')} in the data {'does' if count == 1 else 'do'} not trade today. Such "
-        "a store still draws customers in the model, so its neighbours' figures are too low until you remove it.",
-    )
+    return (f"Not listed: {counted(count, 'competitor')} that {'does' if count == 1 else 'do'} not trade today.",)

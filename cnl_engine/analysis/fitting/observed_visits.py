@@ -27,12 +27,15 @@ class Visits:
     counts: sparse.csr_array  # (origins, facilities)
     facilities: tuple[Facility, ...]
     is_counted: np.ndarray  # the facilities whose visits were recorded
+    is_trading: np.ndarray  # today, or else at the time of its visits
 
     @classmethod
     def of(cls, scenario: Scenario, among: Role | None = None) -> Self:
         facilities = scenario.facilities[len(scenario.sites) :]
         is_counted = np.array([among in (None, facility.role) for facility in facilities])
-        visits = cls(*_counts(scenario, facilities, among), facilities, is_counted)
+        origins, counts = _counts(scenario, facilities, among)
+        is_trading = scenario.derived.timeline.lives.trading(None) | (counts.sum(axis=0) > 0)
+        visits = cls(origins, counts, facilities, is_counted, is_trading)
         _check_size(scenario, visits)
         return visits
 
@@ -75,7 +78,7 @@ class VisitPairs:
         customers, _ = scenario.derived.customers.in_areas(visits.origins)
         origin_of, width = np.repeat(np.arange(len(visits.origins)), visits.parts(scenario)), len(visits.facilities)
         held = _held(len(customers), width, MOST_WHOLE if most_whole is None else most_whole)
-        is_open = ~has_no_size(scenario)
+        is_open = visits.is_trading & ~has_no_size(scenario)
         facility, costs, count = thinned(scenario, customers, is_open, _by_role(scenario, held))
         observed = visits.counts.tocoo()
         seen_keys = observed.row.astype(np.intp) * width + observed.col
@@ -94,7 +97,7 @@ class VisitPairs:
             _refuse(scenario, visits, *divmod(int(seen_keys[~is_possible].min()), width))
         seen, fraction = np.zeros(len(keys)), scenario.derived.customers.fraction[customers[row]]
         seen[np.searchsorted(keys, seen_keys)] = observed.data
-        usual_trip = float(trips @ count) / (len(customers) * width) or 1.0
+        usual_trip = float(trips @ count) / (len(customers) * int(visits.is_trading.sum())) or 1.0
         made_trip = float(np.average(trips, weights=seen[flow] * fraction)) or usual_trip
         reach, ends = Reach(customers[row], column, cost, count), np.divmod(keys, width)
         return cls(visits, held >= width, usual_trip, made_trip, reach, flow, fraction, *ends, seen)
@@ -103,7 +106,8 @@ class VisitPairs:
 def only_layer_visited(scenario: Scenario) -> Role | None:
     """Own stores or competitors, if both are open and the visits go to those alone."""
     visits = scenario.visits
-    if visits is None or not all(len(scenario.layer(role)) for role in OPEN):
+    is_trading, rows = scenario.derived.timeline.is_trading(None), scenario.derived.facilities.rows
+    if visits is None or not all(is_trading[rows(role)].any() for role in OPEN):
         return None
     visited = [role for role in OPEN if visits["count"][visits["role"] == role].sum() > 0]
     return visited[0] if len(visited) == 1 else None

@@ -12,10 +12,12 @@ from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row, optio
 from cnl_engine.analysis.fitting.openings_changes import FEWEST_FOR_A_TREND, TOUCHED, event_changes, yearly_changes
 from cnl_engine.analysis.fitting.openings_events import events_of, replay
 from cnl_engine.analysis.fitting.openings_multiple import Multiple, pooled_multiple
+from cnl_engine.analysis.fitting.today import as_today
 from cnl_engine.analysis.outcome.wording import place_names
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.cache import Cache
+from cnl_engine.scenario.derived.growth import housing_of
 from cnl_engine.scenario.layer import counted, joined
 from cnl_engine.scenario.sales.choosing import chosen_sales
 from cnl_engine.scenario.sales.latest import usual_sales
@@ -144,7 +146,7 @@ class PastOpenings(Analysis[Openings]):
     last_year: int | None = option(None, "The last such year.")
 
     def answer(self, scenario: Scenario, controls: Controls) -> Openings:
-        past = self._checked_past(scenario)
+        past = self._checked_past(scenario := as_today(scenario))
         years = [year for year in past.years[1:] if (self.first_year or year) <= year <= (self.last_year or year)]
         if not years:
             raise InputError(f"The history has changes for {_years_text(past.years[1:])}. Choose among those years.")
@@ -162,14 +164,14 @@ class PastOpenings(Analysis[Openings]):
                 f"others' in {_years_text(years)}. So there is nothing to compare."
             )
         fitted = tuple(year for year in scenario.fitted.years if year in set(changes["year"]))
-        notes = (*past.notes, *_on_missing_dates(scenario, past))
+        notes = (*past.notes, *_on_missing_dates(scenario, past), *_on_new_housing(scenario, past))
         return Openings(event_changes(scenario, past, model, years), changes, fitted, notes)
 
     def inputs(self, scenario: Scenario) -> object:
-        past = self.past_in(scenario)
+        past = self.past_in(scenario := as_today(scenario))
         history = past and (past.ends, past.sales, past.dates.opened, past.dates.closed, past.notes)
         names = [list(place_names(scenario, role)) for role in ("existing", "competitors")]
-        weights = scenario.derived.accounts.weights[-1]
+        weights = scenario.derived.accounts.weights[-1], housing_of(scenario.demand).opens
         return scenario.market_fingerprint, weights, history, names, scenario.fitted.years
 
     def past_in(self, scenario: Scenario) -> Past | None:
@@ -192,7 +194,7 @@ class PastOpenings(Analysis[Openings]):
                 "header or row" + f", and '{column}' belongs to no such history" * bool(column) + "."
             )
         if not events_of(past):
-            advice = "Give the own stores and the competitors the columns 'opened' and 'closed', with a year or a date."
+            advice = "Give the own stores and the competitors the columns 'opens' and 'closes', with a year or a date."
             nothing = f"No store is known to have opened or closed in {_years_text(past.years)}."
             raise InputError(" ".join([nothing, advice, *notes_on_dates(scenario)]))
         return past
@@ -203,6 +205,16 @@ def _on_missing_dates(scenario: Scenario, past: Past) -> list[str]:
     if not len(scenario.competitors) or np.isfinite([past.dates.opened[rivals], past.dates.closed[rivals]]).any():
         return []
     return ["The competitors have no dates of opening or closing, so they all count as having traded throughout."]
+
+
+def _on_new_housing(scenario: Scenario, past: Past) -> list[str]:
+    opens = housing_of(scenario.demand).opens
+    if not (count := int(((past.ends[0] - 1 < opens) & (opens < past.ends[-1])).sum())):
+        return []
+    return [
+        f"Housing was completed at {counted(count, 'demand point')} in these years. The comparison keeps the last "
+        "year's demand throughout, so stores near them may seem to have lost less than they did."
+    ]
 
 
 def _years_text(years: Sequence[int]) -> str:

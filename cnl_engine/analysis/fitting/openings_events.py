@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cnl_engine.analysis.fitting.openings_market import Lives, sales_in_states
+from cnl_engine.model.periods import with_absent
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.sales.past import Past
@@ -43,11 +44,17 @@ def events_of(past: Past) -> list[Event]:
 
 
 def replay(scenario: Scenario, past: Past, on_step: Callable[[float], None]) -> Replay:
-    """Each year's sales are the mean over its days, each day with the stores that traded then."""
+    """Each year's sales are the mean over its days, each day with the stores that traded then.
+
+    The demand is that of the last year throughout, so that only the stores' coming and going makes a change.
+    """
     events, start = events_of(past), past.ends[0] - 1
     own = np.array(scenario.site_indices(()), dtype=np.intp)
-    weights = scenario.derived.accounts.weights[-1]
-    in_states = sales_in_states(scenario.market(), own, weights, _lives(past, events), len(events) + 1, on_step)
+    derived, everyone = scenario.derived, with_absent(scenario.market(), ())
+    weights = derived.accounts.weights_of(derived.market_demand_with(derived.timeline.growth_at(past.ends[-1] - 0.5)))[
+        -1
+    ]
+    in_states = sales_in_states(everyone, own, weights, _lives(past, events), len(events) + 1, on_step)
     edges, ends = np.array([start, *(event.time for event in events), past.ends[-1]]), np.array(past.ends)[:, None]
     lengths = (np.minimum(edges[1:], ends) - np.maximum(edges[:-1], ends - 1)).clip(0)
     logs = np.log(np.where(in_states > 0, in_states, np.nan))

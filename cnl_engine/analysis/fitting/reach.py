@@ -30,7 +30,7 @@ _MOST_NESTS, _ALONE, _NO_MORE = 4, -2, -3  # of a facility, for its rank; and tw
 _GOLDEN, _SILVER = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1  # their multiples spread evenly between 0 and 1
 
 
-def sales_reach(scenario: Scenario, points: Ints) -> tuple[Reach, bool, float]:
+def sales_reach(scenario: Scenario, points: Ints, has_traded: np.ndarray | bool = True) -> tuple[Reach, bool, float]:
     """The pairs of those `points` that reach an own store, whether none is left out, and a usual trip."""
     n_stores, n_rivals = len(scenario.existing), len(scenario.competitors)
     width = n_stores + n_rivals
@@ -41,7 +41,7 @@ def sales_reach(scenario: Scenario, points: Ints) -> tuple[Reach, bool, float]:
         )
     held = max(_HELD_PAIRS // len(points), _FEWEST_A_POINT)
     ours = min(n_stores, max(round(_OWN_PART * held), held - n_rivals))
-    is_open = ~(has_no_size(scenario) & bool(scenario.utility.attractiveness_exponent))
+    is_open = has_traded & ~(has_no_size(scenario) & bool(scenario.utility.attractiveness_exponent))
     facility, costs, count = thinned(scenario, points, is_open, (ours, held - ours))
     trips = trip_utilities(scenario, facility, costs)
     is_kept = np.isfinite(trips)

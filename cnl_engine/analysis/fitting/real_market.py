@@ -10,6 +10,7 @@ from cnl_engine.analysis.fitting.regression import Regression
 from cnl_engine.analysis.fitting.richer import Richer
 from cnl_engine.analysis.fitting.sales_model import spent_by_customer
 from cnl_engine.analysis.outcome.site_totals import site_totals
+from cnl_engine.model.periods import with_absent
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.parameters.declared import Spending, with_values
@@ -19,8 +20,21 @@ _NEGLIGIBLE, _MOST_ROUNDS = 0.01, 2  # the mean miss of the quick model
 
 def market_sales(scenario: Scenario) -> Floats:
     """Of each own store, today."""
-    stores, spent = scenario.site_indices(()), Spending().value(scenario) * spent_by_customer(scenario)
-    return np.maximum(site_totals(scenario.market(), stores, spent[None])[0, list(stores)], TINY)
+    timeline = scenario.derived.timeline
+    return sales_then(scenario, timeline.lives.trading(None), timeline.growth(None))
+
+
+def sales_then(scenario: Scenario, is_trading: np.ndarray, growth: Floats) -> Floats:
+    """Of each own store, with these own stores and competitors, and this growth of the demand."""
+    stores, spent = scenario.site_indices(()), Spending().value(scenario) * spent_by_customer(scenario, growth)
+    market = with_absent(scenario.market(), scenario.derived.timeline.absent_unless(is_trading))
+    return np.maximum(site_totals(market, stores, spent[None])[0, list(stores)], TINY)
+
+
+def traded(scenario: Scenario, regression: Regression) -> np.ndarray:
+    """The own stores and competitors that traded for any part of the year of the sales."""
+    everyone = np.ones(len(scenario.existing) + len(scenario.competitors), dtype=bool)
+    return everyone if regression.trading is None else regression.trading > 0
 
 
 def correction(richer: Richer, regression: Regression, procedure: Procedure) -> Floats:
@@ -31,14 +45,15 @@ def correction(richer: Richer, regression: Regression, procedure: Procedure) -> 
     model, found = regression.model, np.zeros(len(richer.scenario.existing))
     if model.is_whole:
         return found
-    solution = procedure.run(regression).solution
+    solution, is_trading = procedure.run(regression).solution, traded(richer.scenario, regression)
     for _ in range(_MOST_ROUNDS):
         state = solution.state[: len(model.assumed)]  # the local factor hardly changes what is lacking
         values = dict(zip(model.vector.parameters, model.vector.values(model.vector_of(state)).tolist(), strict=True))
         fitted = {model.vector.parameters[one.first] for one in solution.priors if one.is_switched_on}
         values |= dict.fromkeys(one for one in richer.added if not one.names and one not in fitted)
-        real = market_sales(with_values(richer.scenario, values))
-        lacking = np.where(model.is_reached, np.log(real) - model.evaluated(state)[0], 0.0)
+        real = sales_then(with_values(richer.scenario, values), is_trading, model.growth)
+        quick = model.evaluated(state, None if is_trading.all() else 1.0 * is_trading)[0]
+        lacking = np.where(model.is_reached & is_trading[: len(found)], np.log(real) - quick, 0.0)
         if np.abs(lacking - found)[regression.rows].mean() < _NEGLIGIBLE:
             break
         found = lacking

@@ -17,7 +17,7 @@ from cnl_engine.analysis.fitting.fit_model import TINY
 from cnl_engine.analysis.fitting.guesses import Guesses
 from cnl_engine.analysis.fitting.held_out import HeldOut, shift_to_the_total
 from cnl_engine.analysis.fitting.priors import assumed_priors
-from cnl_engine.analysis.fitting.real_market import correction, market_sales
+from cnl_engine.analysis.fitting.real_market import correction, market_sales, sales_then, traded
 from cnl_engine.analysis.fitting.regression import Regression, Years
 from cnl_engine.analysis.fitting.richer import Richer, years_to_fit
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
@@ -31,8 +31,9 @@ from cnl_engine.analysis.fitting.sales_notes import (
     on_kinds,
     on_lost_terms,
 )
-from cnl_engine.analysis.fitting.stamp import places_hash, stamp
+from cnl_engine.analysis.fitting.stamp import growth_at_the_sales, places_hash, stamp
 from cnl_engine.analysis.fitting.starting import before_the_fit, with_estimates
+from cnl_engine.analysis.fitting.today import as_today
 from cnl_engine.analysis.outcome.wording import place_name, place_names
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
@@ -92,6 +93,7 @@ class FitSales(Analysis[SalesFit]):
 
     def inputs(self, scenario: Scenario) -> object:
         """Of money, only the spending counts: no margin or cost changes a fit."""
+        scenario = as_today(scenario)
         names = [nest.name for nest in scenario.nests], [attribute.names for attribute in scenario.utility.attributes]
         spending = scenario.money.spending
         own_column = scenario.demand.column_like(spending) if isinstance(spending, str) else None
@@ -104,6 +106,7 @@ class FitSales(Analysis[SalesFit]):
             money,
             places_hash(scenario, self.column),
             trading,
+            growth_at_the_sales(scenario, self.column),
             [*map(_cells, layers)],
         )
 
@@ -137,19 +140,21 @@ def fit_sales(
             raise CancelledError
 
     say("Measuring the trips")
-    start = before_the_fit(scenario, hold)
+    start = before_the_fit(as_today(scenario), hold)
     if start.derived.blockers:
         raise InputError(" ".join(start.derived.blockers))
     richer = Richer.of(start, hold) if choose_model else Richer(start)
-    model = SalesModel(
-        richer.scenario, [one for one in CHOSEN if choose_model and one.fitting.hold not in hold], richer.patches
-    )
-    trading = trading_during(start, year.name)
-    rows, on_unused = _usable(start, year, model.is_reached & (trading[: len(start.existing)] > 0), leave_out)
+    trading, further = trading_during(start, year.name), [one for one in CHOSEN if one.fitting.hold not in hold]
+    years, fitted_years = years_to_fit(past_of(start, year.name) if choose_model else None)
+    has_traded = (trading > 0) | (years.trading.any(axis=0) if years else False)
+    if not (ours := trading[: len(start.existing)] > 0).any():
+        raise InputError("By their dates and their status, none of your stores traded at the time of these sales.")
+    growth = growth_at_the_sales(start, year.name)
+    model = SalesModel(richer.scenario, further * choose_model, richer.patches, growth, has_traded)
+    rows, on_unused = _usable(start, year, model.is_reached, ours, leave_out)
     trading[rows] = 1.0  # their sales are for a whole year
     with np.errstate(divide="ignore", invalid="ignore"):
         regression = Regression(model, np.log(year.amounts), rows, None if trading.min() == 1 else trading, on_step)
-    years, fitted_years = years_to_fit(past_of(start, year.name) if choose_model else None)
     on_step()
     procedure, kept = _procedure(richer, regression, hold, choose_model, years)
 
@@ -178,7 +183,8 @@ def fit_sales(
         *year.notes,
     )
     record = replace(record, notes=notes, places=fitted.fitted.places)
-    fit = SalesFit(record, hold, leave_out, dict(zip(start.existing.ids, forecasts.tolist(), strict=True)))
+    by_id = {id_: float(forecasts[start.existing.position[id_]]) for id_ in start.derived.timeline.ids("existing")}
+    fit = SalesFit(record, hold, leave_out, by_id)
     return FitSales(year.name, hold, leave_out, choose_model).bind(fit, scenario)
 
 
@@ -218,11 +224,15 @@ def _in_the_market(
     """With the stores' figures; and each own store's sales today. Both come from the real market."""
     regression, spending = held_out.regression, record.estimates[0]
     rows, state = regression.rows, held_out.whole.solution.state
-    today = market_sales(with_estimates(start, record))
-    predicted = today[rows]
-    if regression.trading is not None:  # other stores traded in the year of the sales
-        then, now = (regression.model.evaluated(state, trading)[0] for trading in (regression.trading, None))
-        predicted = predicted * np.exp(then - now)[rows]
+    fitted, is_trading, growth = with_estimates(start, record), traded(start, regression), regression.model.growth
+    today = market_sales(fitted)
+    is_as_today = (is_trading == start.derived.timeline.lives.trading(None)).all() and (
+        growth == start.derived.growth
+    ).all()
+    predicted = (today if is_as_today else sales_then(fitted, is_trading, growth))[rows]
+    if regression.trading is not None:  # some stores traded for only a part of the year of the sales
+        parts, whole = (regression.model.evaluated(state, one)[0] for one in (regression.trading, 1.0 * is_trading))
+        predicted = predicted * np.exp(parts - whole)[rows]
     if to_the_total:
         value = rounded(Spending(), spending.value * np.exp(shift_to_the_total(held_out.actual, np.log(predicted))))
         factor = value / spending.value
@@ -260,7 +270,7 @@ def _check_held(scenario: Scenario, hold: tuple[str, ...]) -> None:
 
 
 def _usable(
-    scenario: Scenario, year: YearOfSales, is_reached: np.ndarray, leave_out: tuple[str, ...]
+    scenario: Scenario, year: YearOfSales, is_reached: np.ndarray, has_traded: np.ndarray, leave_out: tuple[str, ...]
 ) -> tuple[Ints, list[str]]:
     """The stores to fit, from west to east so that the order of the rows has no say; and notes on the others."""
     stores, sales, notes = scenario.existing, year.amounts, []
@@ -273,10 +283,13 @@ def _usable(
         "sales but no demand near it in the model": (sales > 0) & ~is_reached,
     }
     for reason, is_out in reasons.items():
-        if is_out.any():
+        if (is_out := is_out & has_traded).any():
             count, which = counted(int(is_out.sum()), "store"), listed(compress(names, is_out))
             notes.append(f"Not fitted, but still open in the model: {count} with {reason} ({which}).")
-    rows = np.flatnonzero(~np.any([is_part, *reasons.values()], axis=0))
+    if not has_traded.all():
+        count, which = counted(int((~has_traded).sum()), "own store"), listed(compress(names, ~has_traded))
+        notes.append(f"Left out of the fit: {count} that did not trade at the time of the sales ({which}).")
+    rows = np.flatnonzero(has_traded & ~np.any([is_part, *reasons.values()], axis=0))
     if len(rows) < FEWEST_STORES:
         need = f"A fit needs the sales of at least {FEWEST_STORES} own stores, and there are those of {len(rows)}."
         raise InputError(" ".join([need, *year.notes, *notes]))

@@ -29,7 +29,7 @@ class SalesFit(Finding):
     # As they were asked for. None in a fit from a saved file, whose record alone tells them.
     hold: tuple[str, ...] | None = field(default=None, compare=False)
     leave_out: tuple[str, ...] | None = field(default=None, compare=False)
-    # By id, what each own store sells once the fit is applied. Empty in a fit from a saved file.
+    # By id, what each own store sells today once the fit is applied. Empty in a fit from a saved file.
     forecasts: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     @classmethod

@@ -29,9 +29,18 @@ class SalesModel:
     and buying elsewhere is against a store of typical size. In a large market the far facilities are thinned out.
     """
 
-    def __init__(self, scenario: Scenario, further: Sequence[type[Parameter]] = (), patches: Patches | None = None):
-        weights, area = spent_by_customer(scenario), scenario.derived.customers.area
-        reach, self.is_whole, self.usual_trip = sales_reach(scenario, np.flatnonzero(weights > 0))
+    def __init__(
+        self,
+        scenario: Scenario,
+        further: Sequence[type[Parameter]] = (),
+        patches: Patches | None = None,
+        growth: Floats | None = None,
+        has_traded: np.ndarray | bool = True,
+    ):
+        """`growth` is that of the year of the sales. It holds only the own stores and competitors that `has_traded`."""
+        self.growth = scenario.derived.growth if growth is None else growth
+        weights, area = spent_by_customer(scenario, self.growth), scenario.derived.customers.area
+        reach, self.is_whole, self.usual_trip = sales_reach(scenario, np.flatnonzero(weights > 0), has_traded)
         self.vector, self._n_stores = Vector(scenario, further=further), len(scenario.existing)
         self.spending = self.vector.place(Spending())
         self._ties = _ties(scenario, self.vector)
@@ -49,7 +58,7 @@ class SalesModel:
 
         self._powers, pattern = list(self.vector.acting_on("demand")), scenario.spending_pattern
         columns = [column_levels(scenario.demand, one) for one in pattern.columns] if self._powers else []
-        self._demand = scenario.derived.point_demand
+        self._demand = scenario.derived.demand_as_given
         self._of_columns = np.array(columns).reshape(len(columns), len(self._demand)).T.copy()
         self._of_patches = patches.levels(scenario) if patches else self._of_columns[:, :0]
 
@@ -101,17 +110,18 @@ class SalesModel:
         return Elsewhere(self._weight_of_nothing / self._weight_of_nothing.sum(), against).utility_for(part)
 
 
-def spent_by_customer(scenario: Scenario) -> Floats:
+def spent_by_customer(scenario: Scenario, growth: Floats) -> Floats:
     """What the fitted spending multiplies: the market's demand, times whatever else the spending varies by."""
     money, derived = scenario.money, scenario.derived
+    demand = derived.market_demand_with(growth)
     if not money.spending_varies:
-        return derived.market_demand
+        return demand
     if money.spending is None:
         raise InputError(
             f"The {joined(list(money.kind_spending))} have a spending, and the residents have none. Give the "
             "residents' too, even a rough one: the fit keeps the proportion between them, and finds the level."
         )
-    return derived.market_demand * derived.customers.of_areas(derived.accounts.spending) / Spending().value(scenario)
+    return demand * derived.customers.of_areas(derived.accounts.spending) / Spending().value(scenario)
 
 
 def _ties(scenario: Scenario, vector: Vector) -> list[tuple[int, int, float]]:

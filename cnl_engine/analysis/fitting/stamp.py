@@ -7,11 +7,14 @@ import pandas as pd
 
 from cnl_engine.analysis.fitting.fit_model import OPEN
 from cnl_engine.errors import InputError
+from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.derived.attributes import attribute_levels, attribute_troubles
+from cnl_engine.scenario.derived.growth import housing_of
 from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.parameters.declared import CHOSEN, FITTED, PARAMETERS, LocalSpending, open_nests
 from cnl_engine.scenario.sales.choosing import columns_behind
+from cnl_engine.scenario.sales.past import time_of_sales
 from cnl_engine.scenario.travel import TravelTable
 
 _VERSION = "2:"  # a stamp of the first version is one bare hash
@@ -85,7 +88,17 @@ def places_hash(scenario: Scenario, sales_column: str) -> str:
         further.append(_sums(scenario.visits["count"].groupby(scenario.visits["facility"].astype(str)).sum()))
     if behind := _other_sales_columns(stores, sales_column):
         further.append([stores.texts(name) for name in behind])
+    if sales_column and ((growth := growth_at_the_sales(scenario, sales_column)) != 1).any():
+        further.append(hashlib.sha256(growth.round(9).astype("<f8").tobytes()).hexdigest())
     return _hash(first) + _hash(further) * bool(further)
+
+
+def growth_at_the_sales(scenario: Scenario, column: str) -> Floats:
+    """The factor on each demand point's demand in the middle of the sales' period. Sales without one are today's."""
+    timeline = scenario.derived.timeline
+    if scenario.outlook.growth is None and not housing_of(scenario.demand).column:
+        return np.ones(len(scenario.demand))
+    return timeline.growth_at(time_of_sales(scenario, column) or timeline.lives.when(None))
 
 
 def _other_sales_columns(stores: Layer, name: str) -> list[str]:

@@ -14,11 +14,12 @@ from cnl_engine.analysis.fitting.applying import with_fit
 from cnl_engine.analysis.fitting.fit_model import Vector
 from cnl_engine.analysis.fitting.observed_visits import VisitPairs, Visits, only_layer_visited
 from cnl_engine.analysis.fitting.stamp import places_hash, stamp
+from cnl_engine.analysis.fitting.today import as_today
 from cnl_engine.analysis.fitting.visit_estimates import Estimate
 from cnl_engine.analysis.fitting.visit_fits import Fit, VisitsModel
 from cnl_engine.analysis.fitting.visit_terms import FEWEST_ORIGINS, ModelChoice, chosen_model, with_kinds, without_terms
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import ROLE_NAMES, Role, Scenario
+from cnl_engine.scenario import ROLE_NAMES, Outlook, Role, Scenario
 from cnl_engine.scenario.derived.attributes import attribute_levels
 from cnl_engine.scenario.fitted import Fitted
 from cnl_engine.scenario.layer import counted
@@ -153,7 +154,7 @@ class FitVisits(Analysis[Calibration]):
 
     def inputs(self, scenario: Scenario) -> object:
         """The fitted parameters are none; nor is "buy nothing", which moves with one of them; nor a chosen term."""
-        kinds = []
+        kinds, scenario = [], as_today(scenario).replace(outlook=Outlook())
         if self.choose_model:
             scenario, offered = without_terms(scenario)
             kinds = [(one.names, attribute_levels(scenario.derived.facilities, one)) for one in offered]
@@ -195,6 +196,11 @@ def calibrate(
 
 
 def _notes(model: VisitsModel, fits: dict[str, Fit], choose_model: bool, choice: ModelChoice | None) -> Iterator[str]:
+    has_traded = model.pairs.visits.is_trading
+    if left_out := int((~has_traded).sum()):
+        yield f"Left out of the fit: {counted(left_out, 'store')} without visits and not trading today."
+    if gone := int((has_traded & ~model.scenario.derived.timeline.lives.trading(None)).sum()):
+        yield f"Counted as open in the fit: {counted(gone, 'store')} with visits, but not trading today."
     n_origins = len(model.pairs.visits.origins)
     if choose_model and not choice:
         yield f"To choose a model takes visits from {FEWEST_ORIGINS} demand points, so yours was fitted as it is."

@@ -49,7 +49,7 @@ def at_the_edge(scenario: Scenario, plan: Plan, shares: Floats) -> AtTheEdge:
     demand, customers = scenario.demand, scenario.derived.customers.layer
     if not len(plan) or not demand.has_places or demand.are_trips or scenario.derived.travel_costs.are_utilities:
         return AtTheEdge()
-    of_stores, of_demand = stores_extent(scenario.derived.facilities), demand_extent(demand)
+    of_stores, of_demand = stores_extent(scenario.derived.travel_costs), demand_extent(demand)
     lack_rivals, lack_people = [], []
     for id_, drawn in zip(plan, (scenario.derived.market_demand * column for column in shares.T), strict=True):
         if not drawn.any():

@@ -122,7 +122,9 @@ def ranked_sites(outcome: Outcome) -> pd.DataFrame:
 
 
 def in_its_terms(scenario: Scenario, header: str) -> str:
-    """Where demand is trips, those who choose no facility go directly."""
+    """Where demand is trips, those who choose no facility go directly. In a later year, "today" is doing nothing."""
+    if header == _HEADERS["demand_today"]:
+        return f"Demand {scenario.derived.timeline.baseline}"
     return _FOR_TRIPS.get(header, header) if scenario.derived.travel_costs.may_go_directly else header
 
 

@@ -54,7 +54,8 @@ def gain_on_finer_parts(scenario: Scenario, plan: Plan, change: Floats) -> float
     size = usual_size(scenario.derived.travel_costs, scenario.utility)
     utility = replace(scenario.utility, default_attractiveness=size)
     whole: dict[str, Any] = {"spread": None, "study_area": StudyArea(), "spending_pattern": SpendingPattern()}
-    counted = replace(demand, demand=scenario.derived.point_demand) if scenario.spending_pattern else demand
+    whole["outlook"] = replace(scenario.outlook, growth=None)
+    counted = replace(demand, demand=scenario.derived.point_demand)
     market = replace(scenario, demand=layer_of_parts(counted, parts), **whole, utility=utility).market()
     gain = market.captured(scenario.site_indices(plan)) - market.captured(scenario.site_indices(()))
     return gain + float(by_area[~is_affected].sum())

@@ -31,10 +31,10 @@ def plan_map(scenario: Scenario, plan: Plan, shares: Floats, site_demand: dict[s
             key = f'<span style="color: {colour}">●</span> {_title(title, len(notes))}'
             _dots(key, layer, rows, texts, [colour] * len(rows), radius).add_to(picture)
 
-    staying = {id_: "" for id_ in scenario.existing.ids if id_ not in plan.closed}
+    staying = {id_: "" for id_ in scenario.derived.timeline.ids("existing") if id_ not in plan.closed}
     formats = {id_: f" ({name})" for id_, name in plan.formats.items()}
     new = {id_: f"{formats.get(id_, '')}: a demand of {amount(won)}" for id_, won in site_demand.items()}
-    add("Competitors", "competitors", dict.fromkeys(scenario.competitors.ids, ""), _RIVAL, 4)
+    add("Competitors", "competitors", dict.fromkeys(scenario.derived.timeline.ids("competitors"), ""), _RIVAL, 4)
     add("Own stores", "existing", staying | {id_: f", enlarged to {to}" for id_, to in plan.enlarged.items()}, _OWN, 6)
     add("Stores that close", "existing", dict.fromkeys(plan.closed, ", closes"), _CLOSED, 8)
     add("New sites", "sites", new, _NEW, 10)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,11 +19,13 @@ from cnl_engine.analysis.outcome.by_kind import sites_by_kind
 from cnl_engine.analysis.outcome.finer_parts import coarse_areas, gain_on_finer_parts
 from cnl_engine.analysis.outcome.places import site_table
 from cnl_engine.analysis.outcome.side_by_side import side_by_side
+from cnl_engine.analysis.outcome.states import State, States, state_today
 from cnl_engine.analysis.outcome.valuation import Valuation
 from cnl_engine.analysis.outcome.wording import MOST_NAMES, gap_meaning, plan_text, result_json
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import ALONE, NOTHING, Facility, MendableWarning, Plan, Role, Scenario
+from cnl_engine.scenario.edits.outlook_wording import year_text
 from cnl_engine.scenario.edits.spending_wording import counted_by_spending
 from cnl_engine.scenario.money.earnings import (
     Earnings,
@@ -100,10 +102,13 @@ class Outcome(Valuation):
         if scenario.study_area:
             inside = f"{figures.share:.2%} of the study area's demand ({figures.share * self.studied_demand:,.1f})"
             lines = [f"{self.verdict}: {inside}. With those from outside it, you capture {figures.captured:,.1f}."]
+        timeline = scenario.derived.timeline
+        lines += filter(None, [year_text(timeline)])
         if len(scenario.existing):
             when = "today" if self.plan.changes_stores or (result and result.least_change) else "alone"
-            lines.append(f"Net gain over the own stores {when}: {self.net_gain:,.1f}.")
-        if result and not self.withdrawn and (meaning := gap_meaning(result, scenario.money)):
+            against = f"the own stores {when}" if timeline.year is None else timeline.baseline
+            lines.append(f"Net gain over {against}: {self.net_gain:,.1f}.")
+        if result and not self.withdrawn and (meaning := gap_meaning(result, scenario.money, timeline.year)):
             lines.append(meaning)
         if earnings := self.earnings:
             lines.append(earnings_text(earnings, scenario.money))
@@ -148,6 +153,7 @@ class Outcome(Valuation):
             content["warnings"] = [*self.caveats(), *(one.message for one in self.scenario.problems())]
         if self.is_finished and (finer := self.net_gain_on_finer_parts) is not None:
             content["net_gain_on_finer_parts"] = finer
+        content |= {"states": self.states().record()} if self.scenario.derived.timeline.year else {}
         content |= {"cash_flow": records(flow.table())} if (flow := self.cash_flow) else {}
         return content | ({"overlap": overlap} if (overlap := self.overlap()) else {})
 
@@ -215,7 +221,7 @@ class Outcome(Valuation):
 
     @property
     def share_before(self) -> float:
-        """That of the own stores today."""
+        """That of the own stores without the plan: today, or doing nothing in the plan's year."""
         return float(self.scenario.derived.studied @ self._own_stores_alone) / self.studied_demand
 
     @property
@@ -225,7 +231,7 @@ class Outcome(Valuation):
 
     @property
     def captured_before(self) -> float:
-        """By the own stores today."""
+        """By the own stores without the plan."""
         return float(self._people @ self._own_stores_alone)
 
     @property
@@ -240,8 +246,23 @@ class Outcome(Valuation):
         earnings = earnings_of(accounts, self._sites, self._shares, self._own_stores, self._own_stores_alone)
         return earnings.over_years(flow) if (flow := self.cash_flow) else earnings
 
+    def states(self) -> States:
+        """The stores, demand, share and money: `today`, `doing_nothing` in the plan's `year`, and under the `plan`.
+
+        Without a year, the first two are the same.
+        """
+        timeline, earned = self.scenario.derived.timeline, self.earnings
+        stores, closed = len(timeline.ids("existing")), len(timeline.trading(self.plan.closed))
+        before = State(stores, self.captured_before, self.share_before)
+        after = State(stores + len(self.ids) - closed, self.captured, self.share)
+        if earned:
+            profit = None if earned.profit is None else earned.profit - (earned.added_profit or 0.0)
+            before = replace(before, revenue=earned.revenue - earned.added_revenue, profit=profit)
+            after = replace(after, revenue=earned.revenue, profit=earned.profit)
+        return States(timeline.year, state_today(self.scenario) if timeline.year else before, before, after)
+
     def catchment(self, facility: Facility) -> Floats:
-        """Each demand point's probability of choosing this facility. That of a closed store is today's."""
+        """Each demand point's probability of choosing this facility. For a store that closes, without the plan."""
         return self._by_area(self.catchment_by_customer(facility))
 
     def catchment_by_customer(self, facility: Facility) -> Floats:
@@ -282,14 +303,16 @@ class Outcome(Valuation):
         return table.assign(rank=np.arange(1, len(table) + 1))
 
     def own_stores(self) -> pd.DataFrame:
-        """Each own store's demand, and with money its revenue, today and under the plan. The worst hit comes first."""
+        """Each own store's demand, and with money its revenue, without the plan and with it. The worst hit comes first.
+
+        Those that do not trade in the plan's year are left out.
+        """
         scenario, plan, market_sites = self.scenario, self.plan, self.scenario.derived.market_sites
-        ids, (before, after) = scenario.existing.ids, self._site_totals
+        ids, (before, after) = scenario.derived.timeline.ids("existing"), self._site_totals
         was, now = self._rows(ids), [market_sites.market_index(Facility("existing", id_), plan) for id_ in ids]
         fate = dict.fromkeys(plan.closed, "close") | dict.fromkeys(plan.enlarged, "enlarge")
-        table = pd.DataFrame(
-            {"id": list(ids), "name": list(scenario.existing.names), "action": [fate.get(id_, "") for id_ in ids]}
-        )
+        names = [scenario.label(Facility("existing", id_)) for id_ in ids]
+        table = pd.DataFrame({"id": list(ids), "name": names, "action": [fate.get(id_, "") for id_ in ids]})
         for what, first, then in zip(("demand", "revenue"), before, after, strict=False):
             table[f"{what}_before"], table[f"{what}_after"] = first[was], then[now]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -297,7 +320,7 @@ class Outcome(Valuation):
         return table.sort_values("change", kind="stable", ignore_index=True)
 
     def sites(self) -> pd.DataFrame:
-        """The new sites' demand, who has it today, and what each adds.
+        """The new sites' demand, who has it without them, and what each adds.
 
         What a demand point withdraws from each source is shared among the new sites by its use of them, so those
         columns sum to the plan. What a site adds is what the plan loses without it; see `overlap`.
@@ -316,9 +339,9 @@ class Outcome(Valuation):
         return self._table("sites", self.ids, self._new_shares, self._losses_without, self._new, None, figures)
 
     def closed(self) -> pd.DataFrame:
-        """The stores that close: where today's customers go, and what each closure adds, which in demand is a loss.
+        """The stores that close: where their customers go, and what each closure adds, which in demand is a loss.
 
-        `to_own_stores` includes the new sites.
+        `to_own_stores` includes the new sites. For a later year, `demand_today` is that of doing nothing then.
         """
         demand, (today, flow) = self._people, self._closing
         rivals, nowhere = (np.maximum(-part(demand), 0) for part in (flow.competitors, flow.nobody))
@@ -393,9 +416,10 @@ class Outcome(Valuation):
         table = pd.DataFrame(facilities, columns=["role", "id"]).assign(before=before[was], after=after[now])
         table.insert(2, "name", [scenario.label(facility) for facility in facilities])
         if column is not None:
-            table["name"] = ["Own stores"] * len(scenario.existing) + [
-                text or "(none)" for text in scenario.competitors.labels(column)
-            ]
+            rivals = [text or "(none)" for text in scenario.competitors.labels(column)]
+            table["name"] = ["Own stores"] * len(scenario.existing) + rivals
+        table = table[scenario.derived.timeline.lives.trading(scenario.derived.timeline.year)].copy()
+        if column is not None:
             table = table.groupby(["role", "name"], as_index=False)[["before", "after"]].sum()
         table["lost"] = table["before"] - table["after"]
         return table.sort_values("lost", ascending=False, ignore_index=True)

@@ -108,19 +108,20 @@ def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
         return [str(error)]
 
 
-def gap_meaning(result: Result, money: Money) -> str:
+def gap_meaning(result: Result, money: Money, year: int | None = None) -> str:
     """What the proof says where own stores may change; else ""."""
     if not result.least_change:
         return ""
     change, room = (in_its_unit(abs(value), result, money) for value in (result.change, result.most_to_gain))
     what = "demand" if result.profit is None else "value" if money.has_npv else "profit"
+    what = f"today's {what}" if year is None else f"the {what} of doing nothing"
     if result.most_to_gain < _ROUNDING * abs(result.value_today):
         room = "a rounding error"
     if abs(result.change) < result.least_change:
-        return f"It changes today's {what} by next to nothing, and no allowed plan does better by more than {room}."
+        return f"It changes {what} by next to nothing, and no allowed plan does better by more than {room}."
     if result.change < 0:
-        return f"It loses {change} of today's {what}, and no allowed plan loses less by more than {room}."
-    return f"It adds {change} to today's {what}, and no allowed plan beats that by more than {room}."
+        return f"It loses {change} of {what}, and no allowed plan loses less by more than {room}."
+    return f"It adds {change} to {what}, and no allowed plan beats that by more than {room}."
 
 
 def plan_difference(

@@ -22,6 +22,8 @@ def demand_table(outcome: Outcome) -> gpd.GeoDataFrame:
     figures = pd.DataFrame({"captured_share": shares, "captured_demand": shares * outcome.demand})
     if outcome.scenario.spending_pattern:
         figures["spending_factor"] = outcome.scenario.derived.spending_factors
+    if outcome.scenario.derived.has_grown:
+        figures["growth_factor"] = outcome.scenario.derived.growth
     if outcome.earnings:
         figures["revenue"] = figures["captured_demand"] * outcome.scenario.derived.accounts.spending
     if area := outcome.scenario.study_area:
@@ -31,7 +33,7 @@ def demand_table(outcome: Outcome) -> gpd.GeoDataFrame:
 
 
 def summary_table(outcome: Outcome) -> pd.DataFrame:
-    scenario, result = outcome.scenario, outcome.result
+    scenario, result, year = outcome.scenario, outcome.result, outcome.scenario.derived.timeline.year
     rows: list[tuple[str, object]] = [
         ("Scenario", scenario.name),
         ("New sites", len(outcome.ids)),
@@ -51,6 +53,7 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
         ),
         *_money_rows(outcome),
         *_overlap_rows(outcome),
+        *_state_rows(outcome),
         ("Verdict", outcome.verdict),
         *[("Among which places", outcome.among)] * bool(outcome.among),
     ]
@@ -61,7 +64,7 @@ def summary_table(outcome: Outcome) -> pd.DataFrame:
             ("Gap", result.gap),
         ]
         rows += [(f"Gap on the {result.measure}", result.net_gap)] if result.baseline else []
-        rows += [("Meaning of the gap", meaning)] if (meaning := gap_meaning(result, scenario.money)) else []
+        rows += [("Meaning of the gap", meaning)] if (meaning := gap_meaning(result, scenario.money, year)) else []
         rows += [("Method", result.method)]
     for item, text in [*assumptions(scenario), *(("Warning", doubt.message) for doubt in outcome.doubts())]:
         first, *rest = [text[at : at + _LONGEST_VALUE] for at in range(0, len(text) or 1, _LONGEST_VALUE)]
@@ -80,6 +83,12 @@ def _money_rows(outcome: Outcome) -> list[tuple[str, object]]:
         if value is not None
     ]
     return rows if payback is None else [*rows, ("Payback (years)", "Never" if payback == np.inf else payback)]
+
+
+def _state_rows(outcome: Outcome) -> Iterator[tuple[str, object]]:
+    if (states := outcome.states()).year:
+        for title, _, values in states.figures(outcome.scenario):
+            yield from ((f"{state}: {title}", value) for state, value in zip(states.titles, values, strict=True))
 
 
 def _overlap_rows(outcome: Outcome) -> Iterator[tuple[str, object]]:

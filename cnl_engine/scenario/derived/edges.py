@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache, once_a_layer
-from cnl_engine.scenario.distance import KM_IN_A_DEGREE, near_longitude, squeeze_at
-from cnl_engine.scenario.facilities import Facilities
+from cnl_engine.scenario.derived.travel_costs import TravelCosts
+from cnl_engine.scenario.distance import KM_IN_A_DEGREE, Places, near_longitude, squeeze_at
 from cnl_engine.scenario.layer import Layer
 
 _FEWEST = 8  # places; fewer outline nothing
@@ -65,10 +65,17 @@ def demand_extent(demand: Layer) -> Extent | None:
     return Extent.around(corners[:, 0], corners[:, 1], _BAYS_OF_DEMAND, is_outline=True)
 
 
-def stores_extent(facilities: Facilities) -> Extent | None:
+def trading_places(travel_costs: TravelCosts) -> Places:
+    """Of the own stores and the competitors that trade in the market's year."""
+    facilities = travel_costs.facilities
+    rows = np.flatnonzero(travel_costs.is_trading[len(facilities.sites) :])
+    return facilities.places_of("existing", "competitors")[rows]
+
+
+def stores_extent(travel_costs: TravelCosts) -> Extent | None:
     """Of the open stores."""
-    stores = facilities.places_of("existing", "competitors")
-    inputs = facilities.existing.digest
+    facilities, stores = travel_costs.facilities, trading_places(travel_costs)
+    inputs = facilities.existing.digest, travel_costs.is_trading[len(facilities.sites) :].tobytes()
     return _OF_STORES.get(
         facilities.competitors, inputs, lambda: Extent.around(stores.lon, stores.lat, _BAYS_OF_STORES)
     )

@@ -16,6 +16,7 @@ from cnl_engine.scenario.derived.market import market_fingerprint, market_sigmas
 from cnl_engine.scenario.derived.nesting import Nesting
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.derived.utilities import open_utilities
+from cnl_engine.scenario.sales.lives import trading_today
 from cnl_engine.scenario.utility import Utility
 
 _MOST_PAIRS, _FEWEST_CUSTOMERS = 3_000_000, 1_000  # a larger market is sampled
@@ -68,7 +69,8 @@ def elsewhere_of(travel_costs: TravelCosts, utility: Utility, nesting: Nesting, 
         market = Market(weights, nowhere, utilities, membership[-1:], membership, sigmas, nesting.convention)
         return Elsewhere(weights, logsumexp(sigmas * market.fold_competitors(), axis=1))
 
-    inputs = market_fingerprint(travel_costs, utility, nesting, None, None), digest(spending)
+    today = digest(spending, trading_today(nesting.facilities))
+    inputs = market_fingerprint(travel_costs, utility, nesting, None, None), today
     return _ELSEWHERE.get(travel_costs.demand, inputs, compute)
 
 

@@ -165,7 +165,7 @@ def _steepness(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
 
 def _competition(travel_costs: TravelCosts, utility: Utility) -> Iterator[str]:
     has_other_choice = utility.buy_nothing is not None or travel_costs.may_go_directly
-    if not len(travel_costs.facilities.competitors) and not has_other_choice:
+    if not travel_costs.is_trading[travel_costs.facilities.rows("competitors")].any() and not has_other_choice:
         yield (
             "There is no competitor and nobody buys elsewhere, so any plan captures everything that it can reach, "
             "however far away. Add competitors, or let customers buy elsewhere, to tell good sites from bad ones."

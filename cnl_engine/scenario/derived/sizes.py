@@ -9,6 +9,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.travel_costs import TravelCosts
 from cnl_engine.scenario.layer import FACILITY_ROLES, Role
+from cnl_engine.scenario.sales.lives import trading_today
 from cnl_engine.scenario.utility import Utility
 
 _NEAR: Cache[NDArray[np.bool_]] = Cache()
@@ -27,13 +28,19 @@ def usual_size(travel_costs: TravelCosts, utility: Utility) -> float:
 
 
 def typical_size(travel_costs: TravelCosts, utility: Utility, roles: tuple[Role, ...] = FACILITY_ROLES) -> float:
-    """The median of the sizes that these layers give near the demand."""
+    """The median of the sizes that these layers give near the demand.
+
+    That of all layers is the model's yardstick, which no date moves. That of some is of the stores that trade today.
+    """
     facilities = travel_costs.facilities
     given = np.zeros(len(facilities))
     for role in roles:
         if (own := facilities.layer(role).attractiveness) is not None:
             given[facilities.rows(role)] = own
     known = given > 0
+    if roles != FACILITY_ROLES:
+        is_trading = np.append(np.ones(len(facilities.sites), dtype=bool), trading_today(facilities))
+        known = known & is_trading if (known & is_trading).any() else known
     if not known.any():
         return utility.default_attractiveness or 1.0
     return median_near(given[known], are_near_demand(travel_costs, utility)[known])

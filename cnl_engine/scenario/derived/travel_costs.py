@@ -18,6 +18,7 @@ from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.journeys import Journeys
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLES, Layer, Role
 from cnl_engine.scenario.roads import Roads, points_of
+from cnl_engine.scenario.sales.lives import lives_of
 from cnl_engine.scenario.spread import Spread
 from cnl_engine.scenario.travel import MatchedTravel, TravelTable
 from cnl_engine.scenario.units import KM, MINUTES
@@ -38,6 +39,13 @@ class TravelCosts:
     leg_tables: Mapping[str, TravelTable] = field(default_factory=dict)
     spread: Spread | None = None
     areas: Layer | None = None  # where `demand` is their parts
+    year: int | None = None  # of the market; None for today
+
+    @cached_property
+    def is_trading(self) -> NDArray[np.bool_]:
+        """For each facility, in that year. A candidate always could."""
+        lives = lives_of(self.facilities.existing, self.facilities.competitors)
+        return np.append(np.ones(len(self.facilities.sites), dtype=bool), lives.trading(self.year))
 
     @cached_property
     def customers(self) -> MarketCustomers:

@@ -19,6 +19,7 @@ from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.sizes import sizes, usual_size
 from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.layer import FACILITY_ROLES, Layer, Role
+from cnl_engine.scenario.sales.lives import trading_today
 from cnl_engine.scenario.utility import Utility
 
 BuildProgress = Callable[[str, float], None]
@@ -77,25 +78,30 @@ def _of_nothing(travel_costs: TravelCosts, rivals: "_Utilities", utility: Utilit
 
 
 def open_utilities(travel_costs: TravelCosts, utility: Utility, customers: Ints) -> Floats:
-    """Of today's choices for these customers: the own stores, the competitors, and then going directly."""
+    """For these customers: of the own stores, the competitors, and then going directly. -inf if not trading today."""
     stores, rivals = (_Utilities.of(travel_costs, utility, role) for role in ("existing", "competitors"))
     directly = _of_nothing(travel_costs, rivals, replace(utility, buy_nothing=None))[customers, None]
-    return np.hstack([*(one.cells(customers, np.arange(one.width)) for one in (stores, rivals) if one.width), directly])
+    table = np.hstack(
+        [*(one.cells(customers, np.arange(one.width)) for one in (stores, rivals) if one.width), directly]
+    )
+    table[:, np.flatnonzero(~trading_today(travel_costs.facilities))] = -np.inf
+    return table
 
 
 def unserved(travel_costs: TravelCosts, utility: Utility) -> NDArray[np.bool_]:
     """Which demand points reach no facility at all, from any of their parts."""
     if travel_costs.customers.parts is not None:
         return travel_costs.customers.mean_by_area(1.0 - unserved(travel_costs.of_customers, utility)) == 0
-    return _UNSERVED.get(
-        travel_costs.demand, utility_key(travel_costs, utility), lambda: _unserved(travel_costs, utility)
-    )
+    inputs = utility_key(travel_costs, utility), travel_costs.is_trading.tobytes()
+    return _UNSERVED.get(travel_costs.demand, inputs, lambda: _unserved(travel_costs, utility))
 
 
 def _unserved(travel_costs: TravelCosts, utility: Utility) -> NDArray[np.bool_]:
     mask = np.ones(len(travel_costs.demand), dtype=bool)
     for role in FACILITY_ROLES:
         table = _Utilities.of(travel_costs, utility, role)
+        is_trading = travel_costs.is_trading[travel_costs.facilities.rows(role)]
+        table = replace(table, appeal=table.appeal[is_trading], place=table.place[is_trading])
         if travel_costs.are_straight and utility.cutoff is None:
             mask &= not np.isfinite(table.appeal).any()
         elif table.width and mask.any():

@@ -88,7 +88,10 @@ class Accounts:
     @property
     def weights(self) -> Floats:
         """For the market's customers: a row of their demand and, with money, one of all that they spend."""
-        demand = self.market_demand
+        return self.weights_of(self.market_demand)
+
+    def weights_of(self, demand: Floats) -> Floats:
+        """The same for their demand at another time."""
         if self.money.spending is None or self.trouble:
             return demand[None]
         return np.array([demand, demand * self.customers.of_areas(self.spending)])
@@ -103,7 +106,10 @@ class Accounts:
     @cached_property
     def yearly_costs(self) -> Floats:
         """In the plan's year. A store that does not trade then has none."""
-        return self._costs_while_trading * self.timeline.is_trading(self.timeline.year)[self.market_sites.rows]
+        return self.yearly_costs_in(self.timeline.year)
+
+    def yearly_costs_in(self, year: int | None) -> Floats:
+        return self._costs_while_trading * self.timeline.is_trading(year)[self.market_sites.rows]
 
     @cached_property
     def _costs_while_trading(self) -> Floats:
@@ -113,6 +119,7 @@ class Accounts:
             return np.zeros(len(own))
         of_stores, of_new_sites = np.fmax(_or(own, usual), of_format), _or(_sum(own, of_format), usual)
         costs = np.where(self.market_sites.is_store, of_stores, of_new_sites)
+        costs = np.where(self.timeline.is_gone[self.market_sites.rows], 0.0, costs)
         return self._known(costs, "Profit needs the yearly cost of every site and store", "Give one for all others.")
 
     @cached_property

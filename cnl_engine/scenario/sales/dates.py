@@ -11,6 +11,7 @@ from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import Layer, counted, listed
 from cnl_engine.scenario.sales.date_columns import DateColumn, date_columns
+from cnl_engine.scenario.sales.statuses import statuses_of
 
 _ONE_ADDRESS_KM = 0.05  # two geocodes of one address seldom agree to the metre
 _LONGEST_GAP, _LONGEST_OVERLAP = 0.5, 0.25  # years between the two stores of a takeover
@@ -23,6 +24,8 @@ class Dates:
     opened: Floats  # -inf where it is not known
     closed: Floats  # inf where it is not known
     xyz: Floats  # the store's place; NaN where the layer has none
+    shut: Floats  # (2, stores): from when until when one is shut before it reopens; NaN for most
+    last_order: str = ""  # the column, if a closure was taken from one
     lists_closures: bool = False  # whether a store without a closing date is known to be open
     notes: tuple[str, ...] = ()  # on the cells that were passed over
 
@@ -65,6 +68,7 @@ class Dates:
             opened=np.append(self.opened, other.opened),
             closed=np.append(self.closed, other.closed),
             xyz=np.vstack([self.xyz, other.xyz]),
+            shut=np.hstack([self.shut, other.shut]),
             notes=(*self.notes, *other.notes),
         )
 
@@ -76,23 +80,44 @@ def trading_part(layer: Layer, start: float, end: float) -> Floats:
 
 @once_a_layer
 def dates_of(layer: Layer) -> Dates:
+    """For a fit, to which a store's first and last orders also tell when it traded."""
+    return _dates(layer, _columns(layer))
+
+
+@once_a_layer
+def stated_dates(layer: Layer) -> Dates:
+    """For the market, which leaves a store out only if its file says so."""
+    stated = [column for column in _columns(layer) if not column.is_of_orders]
+    return dates_of(layer) if len(stated) == len(_columns(layer)) else _dates(layer, stated)
+
+
+@once_a_layer
+def _columns(layer: Layer) -> list[DateColumn]:
+    return date_columns(layer.table)
+
+
+def _dates(layer: Layer, columns: list[DateColumn]) -> Dates:
     """Of several columns, the earliest opening and the latest closure count."""
-    columns = date_columns(layer.table)
     opened, closed, reopened = (np.full(len(layer), np.nan) for _ in range(3))
     for column in columns:
         times, choose = (reopened, np.fmax) if column.is_reopening else (opened, np.fmin)
         times, choose = (closed, np.fmax) if column.is_closing else (times, choose)
         rows, middles = list(column.times), [(time.earliest + time.latest) / 2 for time in column.times.values()]
         times[rows] = choose(times[rows], middles)
+    status = statuses_of(layer)
+    for times, is_marked in ((opened, status.is_planned), (closed, status.is_closed)):
+        np.copyto(times, status.times, where=is_marked & np.isnan(times))
     notes = [_on_unread(layer, column) for column in columns if column.unread]
     if (is_reversed := closed < opened).any():
         names = listed((layer.names[row] for row in np.flatnonzero(is_reversed)), 3)
         notes.append(f"A closing date before the opening date was passed over: {names}.")
+    shut = np.where(~is_reversed & (closed <= reopened), [closed, reopened], np.nan)
     closed[is_reversed | (closed <= reopened)] = np.nan
     xyz = Places.of(layer.lon, layer.lat).xyz if layer.has_places else np.full((len(layer), 3), np.nan)
     lists_closures = any(column.is_closing and column.times for column in columns)
     opened[np.isnan(opened)], closed[np.isnan(closed)] = -np.inf, np.inf
-    return Dates(opened, closed, xyz, lists_closures, tuple(notes))
+    last_order = next((one.name for one in columns if one.is_of_orders and one.is_closing and one.times), "")
+    return Dates(opened, closed, xyz, shut, last_order, lists_closures, tuple(notes))
 
 
 def _on_unread(layer: Layer, column: DateColumn) -> str:

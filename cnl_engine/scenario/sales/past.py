@@ -17,7 +17,9 @@ from cnl_engine.scenario.sales.dates import Dates, dates_of
 from cnl_engine.scenario.sales.figures import Books
 from cnl_engine.scenario.sales.headers import SalesColumn
 from cnl_engine.scenario.sales.latest import is_unfinished, latest_year
+from cnl_engine.scenario.sales.lives import lives_of
 from cnl_engine.scenario.sales.periods import MONTH, WEEK, YEAR, Period
+from cnl_engine.scenario.sales.statuses import statuses_of
 from cnl_engine.scenario.sales.year import to_a_year
 
 _WHOLE_RATES = (None, 1, MONTH, WEEK, 365)  # a sum or an average over the whole period, unlike "9M 2025"
@@ -72,6 +74,7 @@ def past_of(stores: Stores, column: str) -> Past | None:
     if len(years) < 2:
         return None
     own_dates, notes = _with_history(dates_of(own), books, years)
+    own_dates = _with_statuses(own_dates, own, np.any([year.sums > 0 for year in years], axis=0))
     sales = np.column_stack([_whole_sales(books, year, own_dates) for year in years])
     if len(taken) == 1 and not choice.is_history and is_unfinished(books, taken[0], choice.relatives):
         # Sales may really fall that far. Only the history's newest year can still be running.
@@ -80,7 +83,7 @@ def past_of(stores: Stores, column: str) -> Past | None:
         return None
     if taken[-1].is_fiscal:
         notes.append("The stores' dates were compared with the fiscal years as if those were calendar years.")
-    dates, ends = own_dates.followed_by(dates_of(stores.competitors)), tuple(year.last.end for year in years)
+    dates, ends = own_dates.followed_by(_rivals_dates(stores)), tuple(year.last.end for year in years)
     parts = np.column_stack([dates.part(end - 1, end) for end in ends])
     return Past(tuple(year.last.year for year in years), sales, parts, ends, dates, (*dates.notes, *notes))
 
@@ -88,22 +91,48 @@ def past_of(stores: Stores, column: str) -> Past | None:
 def trading_during(stores: Stores, column: str) -> Floats:
     """For own stores and then competitors: the part of the period of the sales in `column` in which each traded.
 
-    That is 1 where the period or the dates are unknown, and for an own store whose sales belie its dates.
+    Sales without a period are today's. An own store whose sales belie its dates traded throughout, unless it is
+    only planned: its figure is then a budget.
     """
-    own, dates = stores.existing, dates_of(stores.existing).followed_by(dates_of(stores.competitors))
+    own, lives = stores.existing, lives_of(stores.existing, stores.competitors)
+    dates, today = dates_of(own).followed_by(dates_of(stores.competitors)), lives.trading(None)
     has_dates = np.isfinite(dates.opened).any() or np.isfinite(dates.closed).any()
-    if not has_dates or not (found := _taken(own, column)):
-        return np.ones(len(dates.opened))
+    if (today.all() and not has_dates) or not (found := _chosen(own, column)):
+        return today * 1.0
     books, _, taken = found
-    first, last = taken[0].period, taken[-1].period
-    assert first
-    assert last
-    start = first.year if taken[0].is_to_date else first.end - 1 / taken[0].kind
-    parts = dates.part(start, last.end)
     sold = np.nansum(books.figures(taken), axis=1)
-    typical = np.median(sold[sold > 0]) if (sold > 0).any() else 0
-    parts[np.flatnonzero((parts[: len(own)] == 0) & (sold > _A_TRICKLE * typical))] = 1
+    has_sold = sold > _A_TRICKLE * (np.median(sold[sold > 0]) if (sold > 0).any() else 0)
+    if span := _span(taken):
+        parts = _with_statuses(dates_of(own), own, has_sold).followed_by(_rivals_dates(stores)).part(*span)
+    else:
+        parts = today * 1.0
+    has_opened = lives.first[: len(own)] <= lives.when(None)
+    parts[np.flatnonzero((parts[: len(own)] == 0) & has_sold & has_opened)] = 1
     return parts
+
+
+def time_of_sales(stores: Stores, column: str) -> float | None:
+    """The middle of their period, in years. None if they name none."""
+    found = _chosen(stores.existing, column)
+    return sum(span) / 2 if found and (span := _span(found[2])) else None
+
+
+def _span(taken: list[SalesColumn]) -> tuple[float, float] | None:
+    periods = [one.period for one in taken if one.period and one.period.year]
+    if len(periods) < len(taken):
+        return None
+    return periods[0].year if taken[0].is_to_date else periods[0].end - 1 / taken[0].kind, periods[-1].end
+
+
+def _rivals_dates(stores: Stores) -> Dates:
+    return _with_statuses(dates_of(stores.competitors), stores.competitors, np.zeros(len(stores.competitors), bool))
+
+
+def _with_statuses(dates: Dates, layer: Layer, has_sold: np.ndarray) -> Dates:
+    """A planned store has never traded. Nor has one that is closed, unless a date or its sales say otherwise."""
+    status = statuses_of(layer)
+    closed = np.where(status.is_closed & np.isinf(dates.closed) & ~has_sold, -np.inf, dates.closed)
+    return replace(dates, opened=np.where(status.is_planned, np.inf, dates.opened), closed=closed)
 
 
 def notes_on_dates(stores: Stores) -> tuple[str, ...]:
@@ -112,14 +141,19 @@ def notes_on_dates(stores: Stores) -> tuple[str, ...]:
 
 
 def _taken(own: Layer, column: str) -> tuple[Books, ChosenSales, list[SalesColumn]] | None:
-    """The columns that a fit adds up, if their year is known. A fit says itself what is wrong with the name."""
+    """`_chosen`, if their year is known."""
+    return found if (found := _chosen(own, column)) and _span(found[2]) else None
+
+
+def _chosen(own: Layer, column: str) -> tuple[Books, ChosenSales, list[SalesColumn]] | None:
+    """The columns that a fit adds up. A fit says itself what is wrong with the name."""
     books = Books(pd.DataFrame(own.table[own.own_columns]), own.names)
     try:
         choice = chosen_sales(tuple(own.own_columns), column)
         taken = latest_year(books, choice.columns).columns if choice.is_history else list(choice.columns)
     except InputError:
         return None
-    return (books, choice, taken) if len(own) and all(one.period and one.period.year for one in taken) else None
+    return (books, choice, taken) if len(own) and taken else None
 
 
 def _years(books: Books, history: Sequence[SalesColumn], taken: list[SalesColumn]) -> list[_Year]:

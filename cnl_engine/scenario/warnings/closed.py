@@ -1,87 +1,111 @@
-"""Stores that their own file calls closed. Directories and licence registers keep them."""
+"""Who is left out today, who opens or closes later, and what only hints at either."""
 
 import re
 from collections.abc import Iterator
-from datetime import date
+from dataclasses import replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cnl_engine.scenario.cache import once_a_layer
+from cnl_engine.scenario.derived.growth import housing_of
+from cnl_engine.scenario.derived.timeline import Timeline
+from cnl_engine.scenario.edits.places import without
 from cnl_engine.scenario.facilities import Facilities
-from cnl_engine.scenario.layer import ROLE_NAMES, Layer, Role, listed
-from cnl_engine.scenario.sales.date_columns import date_columns, in_years
-from cnl_engine.scenario.sales.dates import dates_of
-from cnl_engine.scenario.units import header_words
+from cnl_engine.scenario.layer import ROLE_NAMES, Facility, Role, counted, joined, listed
+from cnl_engine.scenario.sales.dates import dates_of, stated_dates
+from cnl_engine.scenario.sales.lives import Mask
+from cnl_engine.scenario.sales.statuses import statuses_of
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 
-_CLOSED = re.compile(
-    r"((permanently|temporarily|dauerhaft) )?(closed|geschlossen|ferme|cerrado|gesloten)( (permanently|temporarily|"
-    r"down|for good|(in |since )?\d[\d ]*))?|inactive|out of business|vacant|disused|defunct|ceased( trading)?|revoked"
-)
-_IN_A_NAME = re.compile(r"(?i)(^|[(\[*–-] ?)(permanently )?(closed|geschlossen) ?([)\]*:–-]|$)")
-_CLOSED_HEADER = re.compile(
-    r"(is |permanently |date )?(closed|geschlossen|disused( \w+)?)( on| at| date)?|clos(e|ing|ure) date|date closed"
-)
-_OPEN_HEADER = re.compile(r"(is )?(open|active|trading|operational)")
-# Other columns say "closed" of a Sunday or a drive-through, and "vacant" of what was there before.
-_STATUS_HEADER = re.compile(r"status|\b(state|zustand|betrieb|operat\w*|shop|notes?|remarks?|comments?|bemerkung)\b")
-_A_DATE = re.compile(r"\b(19|20)\d\d[-/.]\d|\d[-/. ](19|20)\d\d\b|^(19|20)\d{6}$")
-_YES, _NO = ("1", "true", "t", "yes", "y", "x", "ja"), ("0", "false", "f", "no", "n", "nein")
-_MOST_COLUMNS = 300
-_KEEP_FOR_A_FIT = (
-    "A fit to past openings and closures needs those with a closing date. Remove them once the fit is applied, or now "
-    "if you fit none."
-)
+_STORES: tuple[Role, ...] = ("existing", "competitors")
+_NAMED = 2
 
 
-def marked_closed(facilities: Facilities) -> Iterator[MendableWarning]:
-    yield from _in_layer(facilities.existing, "existing")
-    yield from _in_layer(facilities.competitors, "competitors")
+def dates_and_statuses(timeline: Timeline) -> Iterator[MendableWarning]:
+    if notice := dates_text(timeline):
+        yield MendableWarning(notice, _later_year(timeline))
+    facilities = timeline.market_sites.facilities
+    for role in _STORES:
+        yield from _hinted(timeline, role)
+        yield from map(MendableWarning, stated_dates(facilities.layer(role)).notes)
+    yield from map(MendableWarning, housing_of(timeline.demand).notes)
 
 
-def _in_layer(layer: Layer, role: Role) -> Iterator[MendableWarning]:
-    now = in_years(date.today())
-    column, is_closed = _closed_rows(layer, now)
-    if count := int(is_closed.sum()):
-        first = layer.texts(column)[int(is_closed.argmax())].removesuffix(" 00:00:00")
-        advice = _KEEP_FOR_A_FIT if (dates_of(layer).closed <= now).any() else "Remove it if it is gone."
-        yield MendableWarning(
-            f"{count:,} of the {len(layer):,} {ROLE_NAMES[role]}s {'is' if count == 1 else 'are'} marked closed "
-            f"('{column}' is '{first}'): {listed((layer.names[row] for row in np.flatnonzero(is_closed)), 3)}. "
-            f"A closed store draws customers here like an open one. {advice}",
-            Remedy(f"Remove the closed {ROLE_NAMES[role]}s", lambda: {role: layer.subset(np.flatnonzero(~is_closed))}),
+def dates_text(timeline: Timeline) -> str:
+    """In a few sentences; "" where everyone trades throughout."""
+    lives, year, who = timeline.lives, timeline.year, partial(_who, timeline.market_sites.facilities)
+    now, is_open = lives.when(None), lives.trading(None)
+    is_gone, opens = ~is_open & (lives.until <= now), housing_of(timeline.demand).opens
+    sentences = [f"Closed, and so left out today: {who(is_gone)}."] * bool(is_gone.any())
+    if year is None:
+        closing = who(is_open & (np.isfinite(lives.until) | (lives.shut[0] > now)))
+        lists = {"Not open yet, and so left out today": [who(~is_open & ~is_gone), _homes(timeline, opens > now)]}
+        lists["Closing later"] = [closing]
+    else:
+        then, when = lives.trading(year), lives.when(year)
+        lists = {
+            f"In {year}, but not today": [who(then & ~is_open), _homes(timeline, (opens > now) & (opens <= when))],
+            f"Today, but not in {year}": [who(is_open & ~then)],
+            f"Not open yet in {year}": [
+                who(~is_open & ~is_gone & ~then & (lives.until > when)),
+                _homes(timeline, opens > when),
+            ],
+        }
+    sentences += [f"{title}: {text}." for title, parts in lists.items() if (text := "; ".join(filter(None, parts)))]
+    if undated := int(lives.is_undated.sum()):
+        sentences.append(
+            f"{counted(undated, 'planned store')} {'has' if undated == 1 else 'have'} no date in 'opens', and so "
+            f"{'counts' if undated == 1 else 'count'} in any year from {lives.today.year + 1}."
         )
+    return " ".join(sentences)
 
 
-@once_a_layer
-def _closed_rows(layer: Layer, now: float) -> tuple[str, NDArray[np.bool_]]:
-    """The column that marks the first closed row, and all the rows that any column marks."""
-    marks = {}
-    for column in layer.own_columns[:_MOST_COLUMNS]:
-        header = " ".join(header_words(column))
-        is_flag = _CLOSED_HEADER.fullmatch(header) or _OPEN_HEADER.fullmatch(header)
-        if is_flag or _STATUS_HEADER.search(header) or "name" in header:
-            texts = layer.texts(column)
-            if closed := {text for text in set(texts) if text and _says_closed(header, text)}:
-                marks[column] = np.array([text in closed for text in texts])
-    has_closed = dates_of(layer).closed <= now
-    for dated in date_columns(layer.table):
-        if dated.is_closing:  # a date that is still to come marks nothing
-            rows = list(dated.times)
-            marks.setdefault(dated.name, np.zeros(len(layer), dtype=bool))[rows] = has_closed[rows]
-    marks = {column: is_marked for column, is_marked in marks.items() if is_marked.any()}
-    if not marks:
-        return "", np.zeros(len(layer), dtype=bool)
-    return min(marks, key=lambda column: marks[column].argmax()), np.any(list(marks.values()), axis=0)
+def _who(facilities: Facilities, is_meant: Mask) -> str:
+    parts = []
+    for role, marks in zip(_STORES, np.split(is_meant, [len(facilities.existing)]), strict=True):
+        if marks.any():
+            names = listed(compress(facilities.layer(role).names, marks), _NAMED)
+            parts.append(f"{counted(int(marks.sum()), ROLE_NAMES[role])} ({names})")
+    return joined(parts)
 
 
-def _says_closed(header: str, text: str) -> bool:
-    word = text.casefold()
-    if _CLOSED_HEADER.fullmatch(header):
-        return word in _YES or (header.startswith("disused") and word not in _NO) or bool(_A_DATE.search(word))
-    if word in _NO:
-        return bool(_OPEN_HEADER.fullmatch(header))
-    if len(word) > 80 or not re.search("clos|schlos|ferm|cerr|gesl|inact|out.of|vacan|disus|defun|ceas|revok", word):
-        return False
-    return bool(_CLOSED.fullmatch(" ".join(header_words(text))) or ("name" in header and _IN_A_NAME.search(text)))
+def _homes(timeline: Timeline, is_meant: Mask) -> str:
+    if not is_meant.any():
+        return ""
+    demand, column = timeline.demand, housing_of(timeline.demand).column
+    points = counted(int(is_meant.sum()), "demand point")
+    return f"{points} with a demand of {demand.weights[is_meant].sum():,.0f} (by '{column}')"
+
+
+def _later_year(timeline: Timeline) -> Remedy | None:
+    """That in which all has opened, or else that of the next closure. A lease may run for decades."""
+    lives, now = timeline.lives, timeline.lives.when(None)
+    openings = np.concatenate([lives.first, lives.shut[1], housing_of(timeline.demand).opens])
+    openings, closures = openings[openings > now], lives.until[(lives.until > now) & np.isfinite(lives.until)]
+    if timeline.year is not None or not len(openings) + len(closures):
+        return None
+    year = int(np.ceil((openings.max() if len(openings) else closures.min()) - 0.5))
+    return Remedy(f"Plan for {year}", lambda: {"outlook": replace(timeline.outlook, year=year)})
+
+
+def _hinted(timeline: Timeline, role: Role) -> Iterator[MendableWarning]:
+    facilities = timeline.market_sites.facilities
+    layer, is_open = facilities.layer(role), timeline.is_trading(None)[facilities.rows(role)]
+    hints = dict(statuses_of(layer).hints)
+    by_orders = (dates_of(layer).closed <= timeline.lives.when(None)) & np.isinf(stated_dates(layer).closed)
+    for row in np.flatnonzero(by_orders).tolist():
+        hints.setdefault(row, dates_of(layer).last_order)
+    if not (rows := sorted(row for row in hints if is_open[row])):
+        return
+    column, they = hints[rows[0]], "It counts" if len(rows) == 1 else "They count"
+    cell = re.sub(" 00:00:00$", "", layer.texts(column)[rows[0]])
+    yield MendableWarning(
+        f"{len(rows):,} of the {len(layer):,} {ROLE_NAMES[role]}s may not be trading ('{column}' is '{cell}'): "
+        f"{listed((layer.names[row] for row in rows), 3)}. {they} as open. If that is wrong, give the status 'closed' "
+        "or 'planned', or a date in 'opens' or 'closes'.",
+        Remedy(
+            f"Remove {'that' if len(rows) == 1 else 'those'} {ROLE_NAMES[role]}{'s' * (len(rows) > 1)}",
+            lambda: without(facilities, [Facility(role, layer.ids[row]) for row in rows]),
+        ),
+    )

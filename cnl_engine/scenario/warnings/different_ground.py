@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.derived.edges import demand_extent, stores_extent
+from cnl_engine.scenario.derived.edges import demand_extent, stores_extent, trading_places
 from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.study_area import StudyArea
@@ -21,14 +21,20 @@ _FOUND: Cache[list[str]] = Cache()
 def different_ground(travel_costs: TravelCosts, study_area: StudyArea) -> Iterator[MendableWarning]:
     demand = travel_costs.demand
     if demand.has_places and not demand.are_trips and not travel_costs.are_utilities:
-        inputs = (travel_costs.facilities.existing.digest, travel_costs.facilities.competitors.digest, study_area)
+        facilities, is_trading = travel_costs.facilities, travel_costs.is_trading
+        stores = (
+            facilities.existing.digest,
+            facilities.competitors.digest,
+            is_trading[len(facilities.sites) :].tobytes(),
+        )
+        inputs = stores, study_area
         yield from map(MendableWarning, _FOUND.get(demand, inputs, lambda: list(_messages(travel_costs, study_area))))
 
 
 def _messages(travel_costs: TravelCosts, study_area: StudyArea) -> Iterator[str]:
-    demand, facilities = travel_costs.demand, travel_costs.facilities
+    demand = travel_costs.demand
     rows = np.flatnonzero(study_area.holds(demand) & (demand.weights > 0))
-    if not len(rows) or (of_stores := stores_extent(facilities)) is None:
+    if not len(rows) or (of_stores := stores_extent(travel_costs)) is None:
         return
     lead, weights = "The demand and the stores cover different ground.", demand.weights
     beyond = rows[of_stores.km_beyond(demand.lon[rows], demand.lat[rows]) > _GAPS * of_stores.gap]
@@ -40,7 +46,7 @@ def _messages(travel_costs: TravelCosts, study_area: StudyArea) -> Iterator[str]
         )
     if (of_demand := demand_extent(demand)) is None:
         return
-    stores = facilities.places_of("existing", "competitors")
+    stores = trading_places(travel_costs)
     near = stores[np.flatnonzero(stores.nearest(places_of(demand)[rows])[0] <= _NEAR_GAPS * of_stores.gap)]
     is_beyond = of_demand.km_beyond(near.lon, near.lat) > of_demand.gap
     if is_beyond.sum() >= max(_MANY_STORES * len(is_beyond), 1):

@@ -28,9 +28,10 @@ def far_demand(
     travel_costs: TravelCosts, utility: Utility, visits: pd.DataFrame | None, study_area: StudyArea
 ) -> Iterator[MendableWarning]:
     demand = travel_costs.demand
-    if not len(demand) or not len(travel_costs.facilities) or travel_costs.are_utilities or travel_costs.itinerary:
+    if not len(demand) or not travel_costs.is_trading.any() or travel_costs.are_utilities or travel_costs.itinerary:
         return
-    km, limit = _DISTANCES.get(demand, travel_costs.key, lambda: _to_the_nearest(travel_costs))
+    inputs = travel_costs.key, travel_costs.is_trading.tobytes()
+    km, limit = _DISTANCES.get(demand, inputs, lambda: _to_the_nearest(travel_costs))
     is_studied = study_area.holds(demand)
     is_far, total = (km > limit) & (demand.weights > 0) & is_studied, demand.weights[is_studied].sum()
     if is_far.any():
@@ -54,7 +55,10 @@ def far_demand(
 
 def _to_the_nearest(travel_costs: TravelCosts) -> tuple[Floats, float]:
     """Each demand point's km to a facility, and what counts as far."""
-    origins, places = places_of(travel_costs.demand), travel_costs.facilities.places
+    origins, places = (
+        places_of(travel_costs.demand),
+        travel_costs.facilities.places[np.flatnonzero(travel_costs.is_trading)],
+    )
     distinct = np.unique(places.xyz, axis=0)
     gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1] if len(distinct) > 1 else np.zeros(1)
     return origins.nearest(places)[0], max(_FAR_KM, _FAR_SPACINGS * float(np.median(gaps)))

@@ -15,6 +15,7 @@ from cnl_engine.scenario.edits.places import without
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, label_key, listed
 from cnl_engine.scenario.looked_up import are_looked_up
+from cnl_engine.scenario.sales.lives import lives_of
 from cnl_engine.scenario.units import header_words
 from cnl_engine.scenario.warnings.mendable import MendableWarning, Remedy
 from cnl_engine.scenario.warnings.piled_up import piles
@@ -31,7 +32,9 @@ _NAME_WORDS = {"name", "location", "place", "poi", "business", "dba", "shop", "t
 
 def own_among_competitors(facilities: Facilities, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
     own, competitors = facilities.existing, facilities.competitors
-    if not (twins := _twins(own, competitors)):
+    lives = lives_of(own, competitors)  # a store that changed hands is in both layers, one after the other
+    twins = {row: ours for row, ours in _twins(own, competitors).items() if lives.overlap(ours, len(own) + row)}
+    if not twins:
         return
     merged = partial(_merged, facilities, visits, "competitors", "existing", twins)
     yield MendableWarning(
@@ -44,7 +47,14 @@ def own_among_competitors(facilities: Facilities, visits: pd.DataFrame | None) -
 
 def twice_in_a_layer(facilities: Facilities, visits: pd.DataFrame | None) -> Iterator[MendableWarning]:
     for role in FACILITY_ROLES:
-        if doubles := _doubles(layer := facilities.layer(role), role):
+        doubles = _doubles(layer := facilities.layer(role), role)
+        if role != "sites":
+            lives, at = (
+                lives_of(facilities.existing, facilities.competitors),
+                facilities.rows(role).start - len(facilities.sites),
+            )
+            doubles = {row: first for row, first in doubles.items() if lives.overlap(at + row, at + first)}
+        if doubles:
             merged = partial(_merged, facilities, visits, role, role, doubles)
             yield MendableWarning(_message(layer, role, doubles), Remedy(f"Keep each {ROLE_NAMES[role]} once", merged))
 
