@@ -342,3 +342,11 @@ def test_sizes_in_another_unit_are_no_change():
     loaded = load_file(before.replace(existing=Layer.empty()), "competitors", feet[20:])
     assert_allclose(loaded.scenario.competitors.attractiveness, before.competitors.attractiveness)
     assert changes(loaded) == []
+
+
+def test_a_new_last_row_inherits_nothing_by_its_number():
+    first = FORMS["neither"](Q1[::-1])
+    second = pd.concat([first[:-1], first[-1:].assign(lat=52.3)])
+    loaded = load_file(with_sales(project(first)), "competitors", second)
+    assert changes(loaded) == [("gone", "own store", "50"), ("new", "own store", "50")]
+    assert loaded.scenario.existing.texts("sales")[-1] == ""
