@@ -27,6 +27,7 @@ STEPS = {
         "Money": ("pages/7_Money.py", "payments"),
     },
     "Decide": {
+        "Appraise a plot": ("pages/8_Appraise_a_plot.py", "real_estate_agent"),
         "Where to look": ("pages/8_Where_to_look.py", "travel_explore"),
         "Formats": ("pages/9_Formats.py", "storefront"),
         "Rules": ("pages/10_Rules.py", "rule"),

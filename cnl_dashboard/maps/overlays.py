@@ -38,6 +38,7 @@ def overlays(view: MapView) -> dict[str, Any]:
         "outline": _area(BLUE, outline) if outline is not None and outline.area else None,
         "bands": bands,
         "flows": flows,
+        "pins": [vars(pin) | {"colour": ORANGE} for pin in view.pins],
         "marks": _marks(view.scenario),
         "credit": OSM_CREDIT if view.scenario.derived.shows_openstreetmap else None,
     }

@@ -53,6 +53,15 @@ class Flows:
     amounts: Floats
 
 
+@dataclass(frozen=True)
+class Pin:
+    """A named place that is no facility, such as a plot on offer."""
+
+    lon: float
+    lat: float
+    name: str
+
+
 @dataclass(frozen=True, eq=False)
 class MapView:
     """All that one map shows of a scenario."""
@@ -66,4 +75,5 @@ class MapView:
     outline: shapely.Geometry | None = None  # of an area
     bands: Mapping[str, tuple[str, shapely.Geometry]] = field(default_factory=dict)  # by title: colour, polygons
     flows: Sequence[Flows] = ()
+    pins: Sequence[Pin] = ()
     focus: tuple[float, float, float, float] | None = None  # west, south, east, north: zoomed to while it is set

@@ -15,7 +15,7 @@ from cnl_engine.cli.options import AsJson, Many, MarketOptions, given, number, w
 from cnl_engine.errors import InputError
 from cnl_engine.files import write_atomically
 from cnl_engine.io import appraisal_page, save_scenario
-from cnl_engine.io.reading.layers import read_layers
+from cnl_engine.io.reading.plots import read_plots
 from cnl_engine.scenario import Layer, Scenario
 from cnl_engine.scenario.layer import counted
 
@@ -73,12 +73,11 @@ def _check_outputs(options: MarketOptions, plots: Path | None, out: Path | None)
 
 def _read(path: Path, options: MarketOptions, display: Display) -> Layer:
     with _errors_with_flags(_KIND):
-        reading = read_layers(path, "sites", _read_options(options, _KIND))
+        reading = read_plots(path, _read_options(options, _KIND))
     layer, summary = reading.layers["sites"], reading.interpretation.summary()
     display.say(f"Read plots from {path}: {f'{summary}. ' if summary else ''}That is {counted(len(layer), 'plot')}.")
     for note in reading.notes:
-        if "A blank size counts as" not in note:  # such a plot is the usual new store, as its page says
-            display.say(f"Note: {_with_flags(note, _KIND)}")
+        display.say(f"Note: {_with_flags(note, _KIND)}")
     return layer
 
 

@@ -44,7 +44,7 @@ def plan_map(outcome: Outcome) -> Markup:
     areas = drawn_areas(scenario.demand, outcome.demand, window, outcome.customer_shares, is_card=False)
     x, y = window.place(places.lon, places.lat)
     radius = 9 if len(ranked) <= _MOST_APART else 7
-    x[: len(ranked)], y[: len(ranked)], pointers = _apart(x[: len(ranked)], y[: len(ranked)], radius, window)
+    x[: len(ranked)], y[: len(ranked)], pointers = apart(x[: len(ranked)], y[: len(ranked)], radius, window)
     labels, top = clear_labels(window, x, y, 9), _darkest(areas)
     credit = [haloed(CREDIT, _WIDTH - 5, _HEIGHT - 6, "end", 9)] * scenario.derived.shows_openstreetmap
     labels.keep_clear(_WIDTH - 140 * len(credit), _HEIGHT - 16, _WIDTH, _HEIGHT)
@@ -112,7 +112,7 @@ def _round_the_market(scenario: Scenario, changed: Places) -> Window:
     )
 
 
-def _apart(x: Floats, y: Floats, radius: int, window: Window) -> tuple[Floats, Floats, list[Markup]]:
+def apart(x: Floats, y: Floats, radius: int, window: Window) -> tuple[Floats, Floats, list[Markup]]:
     """A marker that would hide an earlier one steps aside, with a line to its true place."""
     places, pointers = x + 1j * y, []
     steps = np.outer([0, 1.2, 2.2, 3.2, 4.4], radius * np.exp(1j * np.pi / 6 * np.arange(12))).ravel()

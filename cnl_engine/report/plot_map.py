@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from cnl_engine.analysis.appraising.nearby import trading_rows
 from cnl_engine.analysis.appraising.plot import PlotAppraisal
-from cnl_engine.analysis.localities import localities, streets
+from cnl_engine.analysis.localities import Localities, localities, streets
 from cnl_engine.model.utility import Floats
 from cnl_engine.report import maps
 from cnl_engine.report.map_areas import drawn_areas
@@ -16,10 +16,11 @@ from cnl_engine.report.map_labels import Labels, haloed
 from cnl_engine.report.map_window import Window
 from cnl_engine.report.svg import GREEN, INK, ORANGE, RED, element, picture, text
 from cnl_engine.roads import CREDIT
-from cnl_engine.scenario import Scenario
+from cnl_engine.scenario import Role, Scenario
 from cnl_engine.scenario.businesses import cost_text
 
 _WIDTH, _HEIGHT, _LEGEND = 400, 312, 32
+_CROWDED = 100  # competitors on the map
 _LEAST_KM, _FEWEST_POINTS, _RING_INK = 0.4, 5, "#4a515b"
 
 
@@ -34,10 +35,10 @@ def plot_map(scenario: Scenario, plot: PlotAppraisal, lettered: int) -> Markup:
     labels.keep_clear(_WIDTH - 125 * len(credit), _HEIGHT - 14, _WIDTH, _HEIGHT)
     labels.keep_clear(_WIDTH - 20, 0, _WIDTH, 32)
     labels.mark_degrees()
-    markers = [*_stores(scenario, plot, lettered, labels), *_other_places(plot, labels), _plot(*middle)]
+    markers = [*_named_stores(scenario, plot, lettered, labels), *_other_places(plot, labels), _plot(*middle)]
     rings = list(_rings(plot, labels)) if scenario.roads is None else []
     labels.name_places(maps.best_known(localities(scenario)), enough=5, most=8, size=10)
-    labels.name_places(streets(scenario), enough=4, most=6, size=8)
+    labels.name_places(list(_streets_inside(scenario, window)), enough=4, most=10, size=8)
     areas = drawn_areas(scenario.demand, scenario.derived.point_demand, window, plot.shares.astype(float), False)
     top = float(np.nanmax(areas.shares, initial=0.0))
     north = element("path", d=f"M{_WIDTH - 11},5l5,13l-5,-3l-5,3z", fill=INK) + haloed(
@@ -46,6 +47,7 @@ def plot_map(scenario: Scenario, plot: PlotAppraisal, lettered: int) -> Markup:
     inside = [
         *maps.ground(scenario, areas, window, top),
         *rings,
+        *_stores(scenario, window),
         *labels.drawn,
         *markers,
         maps.scale_bar(window),
@@ -63,22 +65,42 @@ def _window(scenario: Scenario, plot: PlotAppraisal) -> Window:
     return Window(plot.lon, plot.lat, _HEIGHT / 2.35 / float(reach), _WIDTH, _HEIGHT)
 
 
-def _stores(scenario: Scenario, plot: PlotAppraisal, lettered: int, labels: Labels) -> Iterator[Markup]:
-    def placed(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-        x, y = labels.window.place(lon, lat)
-        return x[labels.window.holds(x, y)], y[labels.window.holds(x, y)]
+def _stores(scenario: Scenario, window: Window) -> Iterator[Markup]:
+    def placed(role: Role) -> tuple[Floats, Floats]:
+        layer, rows = scenario.layer(role), trading_rows(scenario, role)
+        x, y = window.place(layer.lon[rows], layer.lat[rows])
+        return x[window.holds(x, y)], y[window.holds(x, y)]
 
-    rivals, stores = scenario.competitors, scenario.existing
-    rows = trading_rows(scenario, "competitors")
-    yield maps.squares(*placed(rivals.lon[rows], rivals.lat[rows]), 5.0)
-    rows = trading_rows(scenario, "existing")
-    yield maps.diamonds(*placed(stores.lon[rows], stores.lat[rows]), 4.5, INK)
-    near, rows = plot.nearest_competitors, [stores.position[id_] for id_ in plot.own_stores["id"][:lettered]]
-    tagged = [(str(at), *place) for at, place in enumerate(zip(near["lon"], near["lat"], strict=True), 1)][::-1]
-    for tag, lon, lat in [*tagged, *zip(ascii_uppercase, stores.lon[rows], stores.lat[rows], strict=False)]:
-        for x, y in zip(*placed(np.array([lon]), np.array([lat])), strict=True):
-            labels.keep_clear(x - 7, y - 7, x + 7, y + 7)
-            yield _tagged(x, y, tag)
+    x, y = placed("competitors")
+    yield maps.squares(x, y, 5.0 if len(x) < _CROWDED else 3.2)
+    yield maps.diamonds(*placed("existing"), 4.5, INK)
+
+
+def _named_stores(scenario: Scenario, plot: PlotAppraisal, lettered: int, labels: Labels) -> Iterator[Markup]:
+    """One that would hide the plot, or another, steps aside."""
+    near, stores, window = plot.nearest_competitors, scenario.existing, labels.window
+    rows = [stores.position[id_] for id_ in plot.own_stores["id"][:lettered]]
+    tags = np.array(["", *ascii_uppercase[: len(rows)], *map(str, range(1, len(near) + 1))])
+    lon, lat = [plot.lon, *stores.lon[rows], *near["lon"]], [plot.lat, *stores.lat[rows], *near["lat"]]
+    x, y = window.place(np.array(lon), np.array(lat))
+    is_shown = window.holds(x, y)
+    x, y, pointers = maps.apart(x[is_shown], y[is_shown], 8, window)
+    yield from pointers
+    for a, b, tag in list(zip(x, y, tags[is_shown].tolist(), strict=True))[1:]:
+        labels.keep_clear(a - 7, b - 7, a + 7, b + 7)
+        yield _tagged(a, b, tag)
+
+
+def _streets_inside(scenario: Scenario, window: Window) -> Iterator[Localities]:
+    """Each at one of its own points on the map. The middle of all streets of one name may be anywhere."""
+    for source in streets(scenario):
+        x, y = window.place(source.points.lon, source.points.lat)
+        rows = np.flatnonzero(window.holds(x, y, -20) & (source.locality >= 0))
+        rows = rows[np.lexsort((x[rows] + y[rows], source.locality[rows]))]
+        street, first, counts = np.unique(source.locality[rows], return_index=True, return_counts=True)
+        names, at = [source.names[one] for one in street.tolist()], rows[first + counts // 2]
+        if names:
+            yield Localities(source.level, names, np.arange(len(at)), source.points[at], source.reach[at], counts * 1.0)
 
 
 def _tagged(x: float, y: float, tag: str) -> Markup:

@@ -56,8 +56,7 @@ def _comparison(appraisal: Appraisal) -> dict[str, Any]:
         | {"table": _sources(group, money, is_lettered=False)}
         for group in appraisal.groups
     ]
-    downside = "The low end and the rival are given as net present value, unless their cell names another measure."
-    return {"tables": tables, "joint": joint, "warnings": appraisal.warnings(), "notes": [appraisal.basis(), downside]}
+    return {"tables": tables, "joint": joint, "warnings": appraisal.warnings(), "notes": [appraisal.basis()]}
 
 
 def _jointly(appraisal: Appraisal, id_: str) -> str:
@@ -153,7 +152,7 @@ def _sources(one: Valued, money: Money, is_lettered: bool = True) -> Table:
 
     def row(name: str, lost: float, loses: str = "") -> dict[str, str]:
         text = amount(lost) if case.revenue is None else money.text(lost)
-        return {"": name, header: text, "Part": f"{lost / whole:.0%}" if whole else wording.NONE, "It loses": loses}
+        return {"": name, header: text, "Part": _part(lost / whole if whole else math.nan), "It loses": loses}
 
     ours = whole - (case.net_gain if case.added_revenue is None else case.added_revenue)
     rows = [row("Your own stores", max(ours, 0.0))] if len(one.own_stores) else []
@@ -218,9 +217,14 @@ def _competitors(plot: PlotAppraisal) -> Table:
 
 def _similar(appraisal: Appraisal, plot: PlotAppraisal) -> Table:
     money, stores = appraisal.scenario.money, plot.similar_stores
-    here = {"name": "This plot", "size": plot.size or math.nan, "competitors": plot.competitors_near, "sales": math.nan}
+    here: dict[str, Any] = {
+        "name": "This plot",
+        "size": plot.size or math.nan,
+        "competitors": plot.competitors_near,
+        "sales": math.nan,
+    }
     here["people"] = plot.people.set_index("within")["people"][appraisal.ring]
-    rows = [
+    rows: list[dict[str, str]] = [
         {"": store["name"], "Size": _count(store["size"])}
         | {f"People within {_ring(appraisal, appraisal.ring)}": _count(store["people"])}
         | {f"Competitors within {cost_text(appraisal.rivals_km, 'km')}": _count(store["competitors"])}
@@ -249,6 +253,10 @@ def _ring(appraisal: Appraisal, ring: float) -> str:
 
 def _text(value: float, form: str, unit: str = "") -> str:
     return wording.NONE if math.isnan(value) else f"{value:{form}}{unit}"
+
+
+def _part(value: float) -> str:
+    return "<1%" if 0 < value < 0.005 else _text(value, ".0%")
 
 
 def _count(value: float) -> str:

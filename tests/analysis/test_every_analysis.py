@@ -85,6 +85,8 @@ REFUSALS = {
     ("past-openings", "no own stores"): "own stores",
     ("past-openings", "trips"): "at least 4 own stores",
     ("white-space", "a travel table"): "travel table",
+    ("appraise", "a travel table"): "travel table",
+    ("appraise", "trips"): "trips",
 }
 # For an analysis that needs options, or is slow without them. Any other is asked as it is by default.
 OPTIONS = {
@@ -120,6 +122,8 @@ def with_a_past(scenario):
 
 def ready(kind, feature, streets):
     scenario = ruled(FEATURES[feature](streets))
+    if kind is analysis.AppraisePlots:
+        return scenario.replace(plots=scenario.sites.subset(np.arange(2)))
     return with_a_past(scenario) if kind is analysis.PastOpenings else scenario
 
 

@@ -34,7 +34,7 @@ def test_the_next_step_skips_what_the_analyst_went_past_but_nothing_that_is_need
 
 
 def test_the_links_beside_the_titles_lead_through_all_pages_in_the_order_of_their_files(app, town):
-    files = sorted((ROOT / "pages").glob("*.py"), key=lambda file: int(file.name.partition("_")[0]))
+    files = sorted((ROOT / "pages").glob("*.py"), key=lambda file: (int(file.name.partition("_")[0]), file.name))
     app.open("Overview", town)
     project = app.project
     for file in files[1:]:  # Projects comes before the Overview

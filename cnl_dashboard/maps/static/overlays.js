@@ -22,7 +22,7 @@ class Overlays {
     tiles.on("tileload", () => (pane.style.display = "none")).on("tileerror", () => (pane.style.display = ""));
   }
 
-  show({ backdrop, outline, bands, flows, marks, credit }, place, theme) {
+  show({ backdrop, outline, bands, flows, marks, pins, credit }, place, theme) {
     // Leaflet shows a credit once, also if the tiles have the same.
     this.map.attributionControl.removeAttribution(this.credit).addAttribution(credit);
     this.credit = credit;
@@ -35,6 +35,14 @@ class Overlays {
         lon.map((east, row) => L.circleMarker(place(east, lat[row]), { ...this.above, color: colour, weight: 2, radius: 8, fill: false })),
       ),
     ]);
+    this.redraw("pins", [pins, place(0, 0)], () => pins.map((pin) => this.pinShape(pin, place)));
+  }
+
+  pinShape({ lon, lat, name, colour }, place) {
+    const html = textElement("span", name);
+    html.style.setProperty("--pin", colour);
+    const icon = L.divIcon({ className: "planner-pin", html, iconSize: [0, 0] });
+    return L.marker(place(lon, lat), { icon, interactive: false, keyboard: false });
   }
 
   redraw(name, inputs, shapes) {

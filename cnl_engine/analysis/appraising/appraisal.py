@@ -61,12 +61,12 @@ class Appraisal(Finding):
 
     def rows(self) -> list[Row]:
         """Each plot alone, and then each group."""
-        money, several = self.scenario.money, len(self.plots) > 1
+        money = self.scenario.money
+        cells = partial(wording.cells, money=money, measure=wording.measure_of(one.forecast for one in self.plots))
         rows: list[dict[str, str]] = [
-            {"Plot": one.name + ", alone" * (several and bool(self.groups))} | wording.cells(one, money)
-            for one in self.plots
+            {"Plot": one.name + ", alone" * bool(self.groups)} | cells(one) for one in self.plots
         ]
-        rows += [{"Plot": f"{self.names_of(one)}, built together"} | wording.cells(one, money) for one in self.groups]
+        rows += [{"Plot": f"{self.names_of(one)}, built together"} | cells(one) for one in self.groups]
         headers = [name for name in rows[0] if any(row[name] != wording.NONE for row in rows)]
         return [{name: row[name] for name in headers} for row in rows]
 
@@ -96,6 +96,7 @@ class Appraisal(Finding):
         """Those that hold for every plot."""
         scenario = self.scenario
         found = [distrust(scenario).replace("this ranking of the sites", "these forecasts"), why_fit_ended(scenario)]
+        found.append(impact_caps(scenario)[1])
         if not len(scenario.competitors) and scenario.utility.buy_nothing is None:
             found.append(
                 "There is no competitor and nobody buys elsewhere, so your stores win all that they can reach."
@@ -182,5 +183,10 @@ def _unmarked(plots: Layer) -> Layer:
 @once_a_layer
 def _cells_digest(layer: Layer) -> str:
     """Columns that are empty throughout do not count, so a plot is the same whatever the others have."""
-    cells = [(name, texts) for name in layer.own_columns if any(texts := layer.texts(name))]
-    return digest(layer.digest, layer.columns, layer.cost, cells)
+    table, cells = layer.table, dict[str, object]()
+    for name in layer.own_columns:
+        if table[name].dtype.kind in "fi" and table[name].notna().any():
+            cells[name] = table[name].to_numpy(dtype=float, na_value=np.nan)
+        elif any(texts := layer.texts(name)):
+            cells[name] = "\0".join(texts)
+    return digest(layer.digest, [entry for entry in vars(layer.columns).items() if entry[1] in cells], cells)

@@ -28,6 +28,7 @@ from cnl_engine.scenario.edits.places import road_access
 from cnl_engine.scenario.layer import label_key, listed
 
 _STEPS = 6  # of the hexagons, from the plot to the edge of its catchment
+_FEWEST_FOR_A_RIVAL = 18  # places to choose from: two rings of hexagons
 _LOG_COARSER = np.log(1e4)  # other places are only ranked, so fewer of their far customers count
 
 
@@ -54,6 +55,7 @@ class RivalOpening(Brief):
     lon: float
     lat: float
     km: float  # from the plot
+    within_km: float  # of the plot, where it was tried
     case: Case
 
 
@@ -91,8 +93,8 @@ class Nearby:
         better = int((gains[-1] > worth * (1 + 1e-9)).sum())
         return Rank(better + 1, len(gains[0]) + 1, self.km, *map(float, at_best), *[None] * (len(gains) == 1))
 
-    def rival(self, brand: str | None, demand_nearby: Floats) -> RivalOpening | None:
-        """Without a `brand`, that whose stores have the most of `demand_nearby`."""
+    def rival(self, brand: str | None, demand_nearby: Floats, within: float) -> RivalOpening | None:
+        """At one of the places `within` so many km. Without a `brand`, that whose stores have the most of `demand_nearby`."""
         scenario, patch = self.trial.scenario, self._patch
         brand, rows = rival_stores(scenario, brand, demand_nearby)
         if not len(rows) or not len(self.places.lon):
@@ -106,6 +108,8 @@ class Nearby:
             kinds[source] = list(Counter(tuple(inside.get(one, ())) for one in stores).most_common(1)[0][0])
         rivals = self._stores(appeal, kinds, is_rival=True)
         sold = patch.each_alone(rivals, self.trial.accounts.weights, patch.newcomers(self.trial.sites))[1][-1]
+        away = self.plot.km_to(self.places)[0]
+        sold[away > (within := max(within, float(np.sort(away)[:_FEWEST_FOR_A_RIVAL][-1])))] = -np.inf
         place, chosen = self.places[(best := int(sold.argmax())) : best + 1], rivals.only(best)
 
         def for_customers(customers: Ints) -> Newcomers:
@@ -113,7 +117,7 @@ class Nearby:
 
         case, km = self.trial.takings(for_customers).case(), self.plot.km_to(place).item()
         known_size = None if scenario.competitors.attractiveness is None else size
-        return RivalOpening(brand, known_size, place.lon.item(), place.lat.item(), km, case)
+        return RivalOpening(brand, known_size, place.lon.item(), place.lat.item(), km, within, case)
 
     @cached_property
     def _kinds(self) -> dict[str, list[members.Nest]]:
@@ -124,7 +128,7 @@ class Nearby:
     @cached_property
     def _plots_appeal(self) -> float:
         """All of its utility but the trip."""
-        scenario, row = self.trial.scenario, self.trial.shares[:, 0].argmax()[None]
+        scenario, row = self.trial.scenario, self.trial.shares.argmax(axis=0)
         cost = scenario.derived.travel_costs.of_customers.costs_to("sites").cells(row, self.trial.sites)
         return (
             view_of(self.trial.market).sites.utility(row, self.trial.sites) - self._of_trips(cost, row, False)

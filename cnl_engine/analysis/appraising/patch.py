@@ -1,6 +1,8 @@
 """The part of a market that a few new stores can change: the customers in reach, with today's stores summed by nest."""
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -39,10 +41,15 @@ class Patch:
     @classmethod
     def of(cls, market: Market, stores: Ints, rows: Ints) -> Self:
         view, (own, theirs) = view_of(market), np.full((2, len(rows), market.n_nests), -np.inf)
-        for first in range(0, len(rows), AREA):
+
+        def sum_up(first: int) -> None:
             choice = Choice.of(view, rows[first : first + AREA], stores)
             own[first : first + AREA, choice.nests] = choice.log_sites
             theirs[first : first + AREA, choice.nests] = choice.log_competitors
+
+        view.before_threads()
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(sum_up, range(0, len(rows), AREA)))
         return cls(market, rows, own, theirs)
 
     def newcomers(self, sites: Ints) -> Newcomers:

@@ -27,6 +27,7 @@ from cnl_engine.scenario.edits.rows import blank_sizes
 from cnl_engine.scenario.layer import joined, listed
 
 CATCHMENT = 0.8  # of a plot's demand, the nearest first
+_RIVALS_REACH = 0.5  # likewise. Further off, a rival would be no threat to the plot
 _LEAST_KM, _LUMPY = 0.3, 0.5
 _Figures = tuple[Case, Case, Case, pd.DataFrame, pd.DataFrame, float, float]  # the fields of `Valued`
 
@@ -104,7 +105,8 @@ class PlotAppraisal(Valued):
         scenario, trial = neighbours.scenario, Trial.of(neighbours.scenario, plot)
         km = places_of(plot).km_to(places_of(scenario.derived.customers.layer))[0]
         drawn = trial.accounts.weights[0] * trial.shares[:, 0]
-        reach = float(np.quantile(km, CATCHMENT, weights=drawn, method="inverted_cdf")) if drawn.any() else 0.0
+        parts = [_RIVALS_REACH, CATCHMENT]
+        core, reach = np.quantile(km, parts, weights=drawn, method="inverted_cdf").tolist() if drawn.any() else (0, 0)
         nearby = Nearby(trial, max(reach, _LEAST_KM))
         step()
         losses = Losses.of(trial, km <= nearby.km)
@@ -122,7 +124,7 @@ class PlotAppraisal(Valued):
             size,
             format_,
             reach,
-            nearby.rival(scenario.plot_settings.rival, losses.competitors_nearby) if drawn.any() else None,
+            nearby.rival(scenario.plot_settings.rival, losses.competitors_nearby, core) if drawn.any() else None,
             nearby.rank(valued[0]) if drawn.any() else None,
             neighbours.people(trial),
             neighbours.profile(trial),

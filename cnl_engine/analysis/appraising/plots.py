@@ -147,7 +147,7 @@ def check_plots(scenario: Scenario, plots: Layer) -> None:
     """Refuses a plot that the model cannot value."""
     _check_takes_plots(scenario)
     is_far = places_of(plots).nearest(peopled_places(scenario.demand))[0] > _FAR_KM
-    for row in np.flatnonzero(is_far):
+    for row in np.flatnonzero(is_far).tolist():
         _check_near_demand(scenario, f"The plot '{plots.names[row]}'", plots.lon[row], plots.lat[row])
     for row in range(len(plots) if scenario.roads else 0):
         try:

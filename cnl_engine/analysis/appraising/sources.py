@@ -10,12 +10,15 @@ from cnl_engine.analysis.appraising.patch import areas_of, least_utility, within
 from cnl_engine.analysis.appraising.trial import Trial
 from cnl_engine.analysis.localities import brands
 from cnl_engine.analysis.outcome.wording import place_names
+from cnl_engine.errors import InputError
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import view_of
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import Layer
+from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.scenario.derived.caps import general_caps, store_caps
 
 _FELT = 1e-3  # of a store's demand, or of the plots'. A store that loses less of both is not listed
+_COARSER = 100  # than the plots' own reach, for figures that are only listed
 _LOSSES = ("lost_demand", "lost_revenue")
 
 
@@ -38,24 +41,24 @@ class Losses:
         for area in areas_of(trial.patch().rows):
             # The less the plots win here, the fewer competitors can lose anything worth counting.
             with np.errstate(divide="ignore", invalid="ignore"):
-                felt = least[area].min() - np.log(trial.shares[area].sum(axis=1).max())
+                felt = least[area].min() + np.log(_COARSER / trial.shares[area].sum(axis=1).max())
             pulls = rivals.pulls(area, rivals.everyone[rivals.log_ceiling(area, rivals.everyone) > felt], view.sigma)
             for state, opened in enumerate((trial.stores, with_plots)):
                 choice = Choice.of(view, area, opened)
                 ours[state] += choice.totals(choice.sites, weights, market.n_sites)
                 theirs[state] += choice.totals(pulls, weights, market.n_competitors)
         ours, theirs = ours[..., trial.stores], theirs[..., : len(trial.project.competitors)]
-        lost = (np.maximum(before - after, 0.0)[:-1] for before, after in (ours, theirs))
-        return cls(trial, *lost, ours[0, 0], theirs[0, -1])
+        of_stores, of_competitors = (np.maximum(before - after, 0.0)[:-1] for before, after in (ours, theirs))
+        return cls(trial, of_stores, of_competitors, ours[0, 0], theirs[0, -1])
 
     def own_stores(self) -> pd.DataFrame:
         """Those that feel it, the largest loss first. `lost_part` is of the store's demand if nothing is done."""
-        project, lost, caps = self.trial.project, self.of_stores[0], impact_caps(self.trial.project)
+        project, lost, caps = self.trial.project, self.of_stores[0], impact_caps(self.trial.project)[0]
         drawn = float(self.trial.accounts.weights[0] @ self.trial.shares.sum(axis=1))
         least = np.minimum(np.fmin(caps, _FELT) * self.stores_within_reach, _FELT * drawn)
         rows = np.flatnonzero(lost > np.maximum(least, 1e-6 * self.stores_within_reach))
         names, before = place_names(project, "existing"), self._whole_demand(self.trial.stores[rows])
-        table = pd.DataFrame({"id": [project.existing.ids[x] for x in rows], "name": [names[x] for x in rows]})
+        table = pd.DataFrame({"id": [project.existing.ids[x] for x in rows], "name": [names[x] for x in rows.tolist()]})
         table = table.assign(demand_before=before, **dict(zip(_LOSSES, self.of_stores[:, rows], strict=False)))
         table = table.assign(
             lost_part=lost[rows] / before, cap=caps[rows], is_over_cap=lost[rows] > caps[rows] * before
@@ -64,7 +67,7 @@ class Losses:
 
     def _whole_demand(self, stores: np.ndarray) -> Floats:
         market, totals = self.trial.market, np.zeros(self.trial.market.n_sites)
-        for area in areas_of(within_reach(market, stores, coarser=100)) if len(stores) else ():
+        for area in areas_of(within_reach(market, stores, _COARSER)) if len(stores) else ():
             choice = Choice.of(view_of(market), area, self.trial.stores)
             totals += choice.totals(choice.sites, market.demand[None], market.n_sites)[0]
         return totals[stores]
@@ -80,8 +83,13 @@ class Losses:
         return table.sort_values("lost_demand", ascending=False, kind="stable", ignore_index=True)
 
 
-def impact_caps(project) -> Floats:
-    return np.full(len(project.existing), np.nan)
+def impact_caps(project: Scenario) -> tuple[Floats, str]:
+    """The part that each own store may lose, or NaN; and why their column of caps cannot be used, if so."""
+    try:
+        caps, trouble = store_caps(project.site_rules, project.existing), ""
+    except InputError as error:
+        caps, trouble = general_caps(project.site_rules, project.existing), str(error)
+    return np.where(caps < 1, caps, np.nan), trouble
 
 
 def brand_labels(stores: Layer) -> tuple[str, ...]:

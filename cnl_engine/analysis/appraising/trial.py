@@ -1,6 +1,7 @@
 """Some plots as the only sites that open, in a scenario without rules or a roll-out."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self
@@ -10,6 +11,7 @@ import numpy as np
 from cnl_engine.analysis.appraising.case import Takings
 from cnl_engine.analysis.appraising.patch import Newcomers, Patch, within_reach
 from cnl_engine.analysis.appraising.plots import as_candidates
+from cnl_engine.errors import InputError
 from cnl_engine.model import Market
 from cnl_engine.model.market import view_of
 from cnl_engine.model.periods import Absent, absent_from, with_absent
@@ -59,23 +61,23 @@ class Trial:
     @cached_property
     def accounts(self) -> Accounts:
         """With as much of the money as can be worked out. `money_trouble` says why that is not all."""
-        asked, money = self._asked_accounts, self._asked_accounts.money
+        money = self.scenario.money
         without_years = replace(money, years=None, **UNDISCOUNTED)  # type: ignore[arg-type]
-        lesser = (replace(asked, money=one) for one in (without_years, replace(without_years, margin=None), Money()))
-        return next(one for one in lesser if not one.trouble) if asked.trouble else asked
-
-    @property
-    def money_trouble(self) -> str:
-        return self._asked_accounts.trouble
+        lesser = map(self._accounts_with, (without_years, replace(without_years, margin=None), Money()))
+        return next(one for one in lesser if not one.trouble) if self.money_trouble else self._accounts_with(money)
 
     @cached_property
-    def _asked_accounts(self) -> Accounts:
+    def money_trouble(self) -> str:
+        return self._accounts_with(self.scenario.money).trouble
+
+    def _accounts_with(self, money: Money) -> Accounts:
         """What today's stores cost to run cancels out, so plots with yearly costs of their own need none of theirs."""
         accounts = self.scenario.derived.accounts
-        if accounts.trouble and accounts.money.yearly_cost is None:
-            free, dear = (replace(accounts, money=replace(accounts.money, yearly_cost=cost)) for cost in (0.0, 1.0))
-            if not free.trouble and np.array_equal(free.charges[self.sites], dear.charges[self.sites]):
-                return free
+        accounts = accounts if money is accounts.money else replace(accounts, money=money)
+        if accounts.trouble and money.yearly_cost is None:
+            free, dear = (replace(accounts, money=replace(money, yearly_cost=cost)) for cost in (0.0, 1.0))
+            with suppress(InputError):
+                return free if (free.yearly_costs == dear.yearly_costs)[self.sites].all() else accounts
         return accounts
 
     def patch(self, absent: Absent | None = None) -> Patch:
@@ -108,15 +110,19 @@ class Trial:
         """Against doing nothing. A rival is there from the first year, whether the plots are built or not."""
         accounts = self.accounts
         (gain, shares), weights = self._opening(self.patch(), rival), accounts.weights[:, self.patch().rows]
-        by_year = np.zeros(len(accounts.horizon.years)) if accounts.money.has_npv else None
-        for number, absent in enumerate(accounts.horizon.periods if by_year is not None else ()):
+        by_year = self._by_year(rival) if accounts.money.has_npv else None
+        return Takings(accounts, self.sites.tolist(), weights @ shares.sum(axis=1), weights @ gain, by_year)
+
+    def _by_year(self, rival: Rival | None) -> Floats:
+        """The added revenue."""
+        horizon = self.accounts.horizon
+        revenue = np.zeros(len(horizon.years))
+        for period, absent in enumerate(horizon.periods):
             if self.sites[0] not in absent:  # as it is for those who have yet to find the store
                 patch = self.patch(absent)
-                by_year += (
-                    accounts.horizon.weights[:, number * self.market.n_customers + patch.rows]
-                    @ self._opening(patch, rival)[0]
-                )
-        return Takings(accounts, self.sites.tolist(), weights @ shares.sum(axis=1), weights @ gain, by_year)
+                spent = horizon.weights[:, period * self.market.n_customers + patch.rows]
+                revenue += spent @ self._opening(patch, rival)[0]
+        return revenue
 
 
 def _share_sums(market: Market, other: Market) -> None:

@@ -1,7 +1,7 @@
 """An appraisal in words, so that the page, the dashboard and the command say the same."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from cnl_engine.analysis.appraising.case import Case
 from cnl_engine.analysis.appraising.plot import PlotAppraisal, PlotGroup, Valued
@@ -13,6 +13,12 @@ from cnl_engine.scenario.layer import joined
 from cnl_engine.scenario.money.earnings import npv_terms, rate, years
 
 NONE = "–"
+_MEASURES = {
+    "Net present value": "npv",
+    "Added profit": "added_profit",
+    "Added revenue": "added_revenue",
+    "Net gain": "net_gain",
+}
 _SIDES = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -33,27 +39,21 @@ def case_cells(case: Case, money: Money) -> dict[str, str]:
     }
 
 
-def worth(case: Case, money: Money) -> tuple[str, str]:
-    """The last measure that the money allows, and its amount."""
-    cells = case_cells(case, money)
-    names = ("Net present value", "Added profit", "Added revenue", "Net gain")
-    return next((name, cells[name]) for name in names if cells[name] != NONE)
+def measure_of(cases: Iterable[Case]) -> str:
+    """The last that the money allows."""
+    known = {name for case in cases for name, field in _MEASURES.items() if getattr(case, field) is not None}
+    return next(name for name in _MEASURES if name in known)
 
 
-def cells(one: Valued, money: Money) -> dict[str, str]:
+def cells(one: Valued, money: Money, measure: str) -> dict[str, str]:
     """For a table of several side by side."""
     case, rival, rank = one.forecast, getattr(one, "rival", None), getattr(one, "rank", None)
     figures, hit = case_cells(case, money), one.own_stores["lost_part"]
-
-    def downside(other: Case) -> str:
-        name, text = worth(other, money)
-        return text if name == "Net present value" else f"{text} ({name.lower()})"
-
     return figures | {
         "Investment": in_money(case.investment, money),
         "Break-even sales": in_money(case.break_even_revenue, money),
-        "At the low end": downside(one.low),
-        "With a rival": downside(rival.case) if rival else NONE,
+        f"{measure} at the low end": case_cells(one.low, money)[measure],
+        f"{measure} with a rival": case_cells(rival.case, money)[measure] if rival else NONE,
         "Worst hit to a store": f"{hit.max():.1%}" + ", over its cap" * bool(one.own_stores["is_over_cap"].any())
         if len(hit)
         else NONE,
@@ -94,10 +94,12 @@ def over_the_cap(one: Valued) -> list[str]:
 
 
 def jointly(group: PlotGroup, alone: Sequence[PlotAppraisal], money: Money) -> str:
-    figures = {"Net present value": "npv", "Added profit": "added_profit", "Added revenue": "added_revenue"}
-    name, text = worth(group.forecast, money)
-    total = sum(getattr(one.forecast, figures.get(name, "net_gain")) or 0.0 for one in alone)
-    apart = in_money(total, money) if name in figures else amount(total)
+    name = measure_of([group.forecast])
+    total = sum(getattr(one.forecast, _MEASURES[name]) or 0.0 for one in alone)
+    text, apart = (
+        case_cells(group.forecast, money)[name],
+        amount(total) if name == "Net gain" else in_money(total, money),
+    )
     told = f"Their joint {name.lower()} is {text}. Their figures alone add up to {apart}."
     return " ".join([told, *over_the_cap(group)])
 
@@ -124,8 +126,8 @@ def rival_text(one: PlotAppraisal) -> str:
     size = f" of size {rival.size:,.6g}" if rival.size else ""
     return (
         f"The rival is {f'the usual {rival.brand}' if rival.brand else 'a usual competitor'}{size}, "
-        f"{_from_the_plot(one, rival.lon, rival.lat, rival.km)}, where it would sell the most. "
-        "It opens whether you build or not."
+        f"{_from_the_plot(one, rival.lon, rival.lat, rival.km)}, where it would sell the most "
+        f"within {cost_text(rival.within_km, 'km')}. It opens whether you build or not."
     )
 
 
