@@ -14,6 +14,7 @@ from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import amount_box, column_setting, count_box, number_box, setting
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.digest import digest
+from cnl_engine.errors import InputError
 from cnl_engine.scenario import STATUSES, Facility, Scenario, SiteQuota, quota_groups
 
 _LOOKS = {"required": Look(colour=GREEN, label="✓", radius=10), "forbidden": Look(colour=RED, label="×", radius=10)}
@@ -65,6 +66,35 @@ def limits_panel(workspace: Workspace) -> None:
         )
     if len(scenario.existing):
         rule(st.checkbox, "Keep that distance from own stores too", "distance_from_existing")
+    if len(scenario.existing) or rules.has_cap:
+        _cap_boxes(workspace)
+
+
+def _cap_boxes(workspace: Workspace) -> None:
+    rules, stores = workspace.scenario.site_rules, workspace.scenario.existing
+
+    def with_cap(scenario: Scenario, percent: float | None) -> Scenario:
+        if percent is not None and not 0 <= percent <= 100:
+            raise InputError(f"What an own store may lose must be from 0 to 100%, not {percent:g}%.")
+        return scenario.with_rules(max_impact=None if percent is None else percent / 100)
+
+    def with_column(scenario: Scenario, name: str | None) -> Scenario:
+        changed = scenario.with_rules(max_impact_column=name)
+        changed.store_caps()  # refuses a column that holds no caps
+        return changed
+
+    left, right = st.columns(2)
+    with left:
+        percent = None if rules.max_impact is None else round(100 * rules.max_impact, 10)
+        hint = "No own store that stays open loses more than this part of the demand that it has without the plan."
+        setting(
+            workspace, number_box, "An own store may lose (%)", percent, with_cap, help=hint, placeholder="No limit"
+        )
+    with right:
+        hint = "A column of your stores, with cells such as 5%. A store's own cell goes before the general cap."
+        names = list(dict.fromkeys([None, rules.max_impact_column, *stores.own_columns]))
+        options: dict[str, Any] = {"options": names, "format_func": lambda name: name or "None", "placeholder": "None"}
+        setting(workspace, st.selectbox, "Cap column", rules.max_impact_column, with_column, help=hint, **options)
 
 
 def quota_panel(workspace: Workspace) -> None:

@@ -91,6 +91,13 @@ class SiteRules(Part):
         """Whether what own stores may lose is limited, in general or by a column."""
         return self.max_impact is not None or self.max_impact_column is not None
 
+    def cap_text(self) -> str:
+        """The cap in words; "" without one."""
+        general = "" if self.max_impact is None else f" of {100 * self.max_impact:.10g}%"
+        own = f"by the column '{self.max_impact_column}'"
+        column = "" if self.max_impact_column is None else f", or {own}" if general else f", {own}"
+        return f"the cap{general} on what an own store may lose{column}" if self.has_cap else ""
+
     def statuses(self, sites: Layer) -> tuple[str, ...]:
         """Each candidate's status, from here or else from its column."""
         return tuple(map(self.status.get, sites.ids, sites.status or ("candidate",) * len(sites)))

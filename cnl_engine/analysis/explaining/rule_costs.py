@@ -154,6 +154,8 @@ def lifted_rules(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
     for quota in rules.quotas:
         text = quota.describe()
         yield text[0].upper() + text[1:], scenario.with_rules(quotas=tuple(one for one in rules.quotas if one != quota))
+    if (text := rules.cap_text()) and len(scenario.existing):
+        yield text[0].upper() + text[1:], scenario.with_rules(max_impact=None, max_impact_column=None)
     namesakes = Counter(scenario.sites.names)
     for status in ("required", "forbidden"):
         ids = [id_ for id_, its in zip(scenario.sites.ids, scenario.statuses, strict=True) if its == status]

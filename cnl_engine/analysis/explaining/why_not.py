@@ -121,4 +121,19 @@ def _in_the_way(insisting: Scenario, id_: str, conflict: RulesConflict) -> str:
 
     rules = [rule for rule in conflict.rules if not is_the_question(rule)] or conflict.rules
     reworded = insisting.derived.rulebook.reworded(RulesConflict("", rules), insisting.open_sites)
-    return f"With it the rules cannot all hold. In its way: {str(reworded).partition(': ')[2]}"
+    taken = _taken_alone(insisting, place, [rule.index for rule in rules if rule.kind == "max_impact"])
+    return f"{taken}With it the rules cannot all hold. In its way: {str(reworded).partition(': ')[2]}"
+
+
+def _taken_alone(scenario: Scenario, place: set[int], stores: list[int]) -> str:
+    """A sentence on the first of these stores that the place takes too much from, in every format."""
+    if not stores:
+        return ""
+    rulebook, today = scenario.derived.rulebook, scenario.site_indices(())
+    losses = [rulebook.over_their_caps([*today, site], scenario.market()) for site in place]
+    for store in stores:
+        if all(store in one for one in losses):
+            amounts = {rulebook.loss_text(store, one[store]) for one in losses}
+            least = "at least " * (len(amounts) > 1) + rulebook.loss_text(store, min(one[store] for one in losses))
+            return f"By itself it would take {least} of the demand of {scenario.derived.market_sites.name(store)}. "
+    return ""

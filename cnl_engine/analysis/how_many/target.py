@@ -9,7 +9,6 @@ from typing import Any, Self
 import pandas as pd
 
 from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row
-from cnl_engine.analysis.how_many.curve import allowed_start, fewest_allowed
 from cnl_engine.analysis.how_sure.compare import with_plan
 from cnl_engine.analysis.outcome.change_tables import solved_json
 from cnl_engine.analysis.outcome.outcome import Outcome
@@ -158,9 +157,7 @@ def _fewest(
     rules.check_against(market.n_sites)
     network = network_of(rules)
     wanted, most = target_share * market.total_demand * (1 - _ROUNDING), network.most_new(market.n_sites)
-    with subject.explaining_conflicts(most):
-        least = fewest_allowed(rules, market.n_sites, most)
-    known, known_count = allowed_start(start, rules, market.n_sites)
+    least, (known, known_count) = subject.fewest_allowed(most), subject.allowed_start(start)
     bounds: dict[int, float] = {}  # the lowest that any solve has proven, by the number of sites
 
     def solved(count: int, method: str, **options: Any) -> Result:

@@ -14,6 +14,7 @@ from cnl_engine.scenario import Scenario
 from cnl_engine.solvers import Profit, Progress, Result, Rules, solve
 from cnl_engine.solvers.objective import value_of
 from cnl_engine.solvers.result import relative_gap
+from cnl_engine.solvers.rules.impact import with_caps_of
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,10 @@ def _compared(subject: Subject, count: int, so_far: Callable[[Comparing], object
 
 
 def model_markets(market: Market) -> dict[str, Market]:
-    """By label, CNL first."""
+    """By label, CNL first. For a `Subject`'s market, all keep the caps as CNL measures them, so plans compare."""
     nested = {model_label("NL", family): market.as_nl(family or None) for family in _families(market)}
-    return {"CNL": market, "MNL": market.as_mnl(), **nested}
+    simpler = {"MNL": market.as_mnl(), **nested}
+    return {"CNL": market, **{label: with_caps_of(market, version) for label, version in simpler.items()}}
 
 
 def comparison_of(

@@ -99,7 +99,10 @@ def _gains_by_one_more_site(scenario: Scenario, plan: Plan, bound: float) -> boo
     if len(plan) >= scenario.open_sites:
         return False
     larger = (plan.replace(ids=(*plan, id_)) for id_ in scenario.sites.ids if id_ not in plan)
-    allowed = itertools.islice((one for one in larger if not scenario.violations(one)), _ADDITIONS_TRIED)
+    tried = itertools.islice(
+        larger, _ADDITIONS_TRIED if scenario.site_rules.has_cap else None
+    )  # a cap is slow to check
+    allowed = itertools.islice((one for one in tried if not scenario.violations(one)), _ADDITIONS_TRIED)
     values = (value_of(scenario.market(), scenario.site_indices(one), scenario.objective()) for one in allowed)
     return any(value > bound + _SAME * abs(bound) for value in values)
 

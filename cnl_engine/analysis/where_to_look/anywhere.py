@@ -122,12 +122,16 @@ class _Search:
             self.is_finished = self._solve(coarse, self.controls.method).status != Status.CANCELLED
             return
         today = coarse.scenario.site_indices(())
-        ceilings = coarse.gains_beside(coarse.without_weak_stores(today) if coarse.scenario.derived.closable else today)
+        uncapped = coarse.gains_beside(coarse.without_weak_stores(today) if coarse.scenario.derived.closable else today)
+        ceilings = coarse.within_caps(uncapped, today)
         # Without a limit, every place that pays by itself may open.
         count = len(coarse.best(ceilings, len(cells), 2 * step, 0.0)) if self.is_unlimited else self.base.open_sites
         count = min(count, len(cells))
         far_apart = max(2 * step, int((self.base.site_rules.min_distance or 0) / self.grid.spacing))
         others = np.union1d(*(coarse.best(ceilings, _OTHERS + _OTHERS_A_SITE * count, at) for at in (step, far_apart)))
+        if self.base.site_rules.has_cap and (self.base.derived.closable or self.base.formats.enlargements):
+            # A closure or an enlargement may mend the breach.
+            others = np.union1d(others, coarse.best(uncapped, _OTHERS + _OTHERS_A_SITE * count, step))
         leads = coarse.best(ceilings, _leads(count), step)
         added = self.grid.usable(around(leads, max(step // 2, 1)))
         spare = self.grid.for_packing(count, len(cells) * (step * self.grid.spacing) ** 2)
@@ -143,6 +147,7 @@ class _Search:
             if (quick := self._solve(pool, "greedy")).status in _CUT_SHORT:
                 return
             chosen, gains = pool.cells_of(quick.sites), pool.gains_beside(quick.sites)
+            gains = pool.within_caps(gains, pool.stores_among(quick.sites))
             leads, tried = self._leads(pool, quick, gains, step), np.union1d(tried, pool.cells)
             step = max(step // 2, 1)
             added = np.setdiff1d(around(np.union1d(chosen, leads), step), tried)
@@ -168,7 +173,12 @@ class _Search:
         new = list(pool.scenario.site_indices(plan)[: len(plan)])
         weakest = float(pool.worth(result.sites, new).min()) if len(plan) >= pool.scenario.open_sites > 0 else 0.0
         more = 1 + _HIDDEN * min(step * self.grid.spacing / self.grid.halving, 1)
-        return pool.best(more * gains, _leads(len(plan)), 2 * step, weakest)
+        leads = pool.best(more * gains, _leads(len(plan)), 2 * step, weakest)
+        if not pool.scenario.site_rules.has_cap:
+            return leads
+        # The best places may all take from the same few stores, which have no room left.
+        beside = pool.within_caps(gains, result.sites)
+        return np.union1d(leads, pool.best(more * beside, _leads(len(plan)), 2 * step, weakest))
 
     def _solve(self, pool: Prospects, method: str) -> Result:
         self.controls.step_or_stop(self.activity)
@@ -196,7 +206,8 @@ class _Search:
         ids = dict(zip(before.scenario.sites.ids[first:], map(now.get, before.cells.tolist()), strict=True))
         moved = {id_: ids.get(id_) or id_ for id_ in plan}
         formats = {moved[id_]: name for id_, name in plan.formats.items()}
-        return pool.scenario.site_indices(Plan(moved.values(), formats, plan.closed, plan.enlarged))
+        schedule = {moved[id_]: year for id_, year in plan.schedule.items()}
+        return pool.scenario.site_indices(Plan(moved.values(), formats, plan.closed, plan.enlarged, schedule))
 
     def _show(self, update: Any) -> None:
         """As a step, since the solver's sites are those of a scenario that nobody else has."""

@@ -1,6 +1,6 @@
 """What some places of the grid could add to a plan, and which of them are worth a closer look."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from cnl_engine.model import Market
 from cnl_engine.model.market import view_of
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Scenario
-from cnl_engine.solvers.objective import paying
+from cnl_engine.solvers.objective import net_costs, paying
 
 _BEHIND_THE_SUMS = ("competitor_membership", "dissimilarity")
 _IN_EACH_GROUP = 3  # of a quota
@@ -48,11 +48,19 @@ class Prospects:
     def gains_beside(self, opened: tuple[int, ...]) -> Floats:
         """Of each of `sites`. More open sites only lower it, so it is a ceiling for any plan that keeps these."""
         stores = np.array(sorted(opened), dtype=np.intp)
-        return lone_gains(self.scenario.market(), self.sites, stores, self._weights, self.check)[0][0]
+        return lone_gains(self._paying, self.sites, stores, self._weights, self.check)[0][0]
+
+    def within_caps(self, gains: Floats, opened: Iterable[int]) -> Floats:
+        """The gains of `sites`, with -inf for those that would break a cap beside these open sites."""
+        fits = self.scenario.derived.rulebook.within_caps(opened, self.sites, self.scenario.market())
+        return np.where(fits, gains, -np.inf)
+
+    def stores_among(self, opened: tuple[int, ...]) -> list[int]:
+        return [site for site in opened if self.scenario.derived.market_sites.is_store[site]]
 
     def worth(self, opened: tuple[int, ...], wanted: list[int]) -> Floats:
         """What a plan would lose without each of these, beyond the cost that it saves."""
-        return losses_without(self.scenario.market(), opened, wanted, self._weights)[0] - self._costs[wanted]
+        return losses_without(self._paying, opened, wanted, self._weights)[0] - self._costs[wanted]
 
     def without_weak_stores(self, opened: tuple[int, ...]) -> tuple[int, ...]:
         """Less the stores that would be the next to close. A place may pay only once one of those has gone."""
@@ -89,12 +97,17 @@ class Prospects:
     @cached_property
     def _weights(self) -> Floats:
         objective = self.scenario.objective()
-        return paying(self.scenario.market(), objective).demand[None] * (objective.margin if objective else 1.0)
+        return self._paying.demand[None] * (objective.margin if objective else 1.0)
+
+    @cached_property
+    def _paying(self) -> Market:
+        """Under a net present value it has customers for each period."""
+        return paying(self.scenario.market(), self.scenario.objective())
 
     @cached_property
     def _costs(self) -> Floats:
         objective, count = self.scenario.objective(), len(self.scenario.derived.market_sites)
-        return objective.costs(count) if objective else np.zeros(count)
+        return net_costs(objective, count)[0] if objective else np.zeros(count)
 
     @cached_property
     def _quotas(self) -> list[tuple[list[int], int]]:

@@ -5,12 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
-from cnl_engine.model.utility import customer_chunks
+from cnl_engine.model.utility import Ints, customer_chunks
 from cnl_engine.scenario.closures import Closures
 from cnl_engine.scenario.derived.caps import general_caps, percent_text, store_caps
 from cnl_engine.scenario.derived.grouping import Grouping
@@ -23,6 +25,7 @@ from cnl_engine.scenario.money.unknown_costs import check_costs, sites_in_doubt
 from cnl_engine.scenario.plan import Plan
 from cnl_engine.scenario.roll_out import check_roll_out
 from cnl_engine.scenario.site_rules import SiteQuota, SiteRules
+from cnl_engine.solvers.caps.guard import Guard
 from cnl_engine.solvers.rules import Quota, RuleRef, Rules, RulesConflict
 from cnl_engine.solvers.rules.declared import network_of
 from cnl_engine.solvers.rules.feasibility import feasible_start
@@ -70,8 +73,6 @@ class Rulebook:
     @cached_property
     def as_far_as_known(self) -> Rules:
         facilities, closures, at_row = self.nesting.facilities, self.closures, self._sites.at_row
-        closable_ids = self.accounts.timeline.trading(closures.ids(facilities.existing, self.accounts.study_area))
-        closable = [facilities.index(Facility("existing", id_)) for id_ in closable_ids]
         close = _too_close(facilities, self.site_rules)
         forbidden = (site for place in self._places("forbidden") for site in place)
         budgets = self.accounts.roll_out.budgets
@@ -85,15 +86,24 @@ class Rulebook:
             cost=np.nan_to_num(self.accounts.investments) if has_budget else None,
             budget=self.site_rules.budget,
             conflicts=(pair for a, b in close for pair in itertools.product(at_row[a], at_row[b])),
-            existing=range(len(facilities.sites), facilities.n_ours),
-            closable=closable,
             close_at_least=closures.at_least,
             close_at_most=closures.at_most or None,
             only_moves=closures.only_moves,
-            variants=[place for place in at_row if len(place) > 1],
             budgets=[(self._paid_for_in(year), most) for year, most in budgets.items()],
             max_impact=self._caps[0],
+            **self._network,
         )
+
+    @property
+    def _network(self) -> dict[str, Any]:
+        """The fields of `Rules` that say which sites are stores, and how those may change."""
+        facilities, accounts = self.nesting.facilities, self.accounts
+        closable = accounts.timeline.trading(self.closures.ids(facilities.existing, accounts.study_area))
+        return {
+            "existing": range(len(facilities.sites), facilities.n_ours),
+            "closable": [facilities.index(Facility("existing", id_)) for id_ in closable],
+            "variants": [place for place in self._sites.at_row if len(place) > 1],
+        }
 
     def store_caps(self) -> dict[str, float]:
         """By id, of the own stores that have one."""
@@ -209,7 +219,8 @@ class Rulebook:
                 how = "once" if self._sites.years else "in one format"
                 return f"{self._sites.name(self.as_far_as_known.variants[rule.index][0])} opens {how}"
             case "max_impact":
-                return f"the cap of {percent_text(self._caps[0][rule.index])} on what {self._sites.name(rule.index)} may lose"
+                cap = percent_text(self._caps[0][rule.index])
+                return f"the cap of {cap} on what {self._sites.name(rule.index)} may lose"
             case "unlike":
                 return "differ from the plans found before"
         if rule.index >= len(self._quotas):
@@ -240,6 +251,18 @@ class Rulebook:
         found = over_their_caps(market, network_of(rules), rules.max_impact, sites)
         return dict(sorted(found.items(), key=lambda entry: -entry[1]))
 
+    def within_caps(self, sites: Iterable[int], candidates: Ints, market: Market) -> NDArray[np.bool_]:
+        """For each candidate, whether these open sites and it together keep the caps. Quick for many at once."""
+        if not self._caps[0] or not len(candidates):
+            return np.ones(len(candidates), dtype=bool)
+        # Without the other rules, whose pairs of sites would take long to list.
+        rules = Rules(**self._network, max_impact=self._caps[0])
+        lasting, opened = network_of(rules).lasting, np.array(list(sites), dtype=np.intp)
+        allowed = np.concatenate([np.flatnonzero(self.accounts.is_allowed), opened, candidates])
+        free = np.setdiff1d(allowed, lasting).astype(np.intp)
+        plan, places = (np.searchsorted(free, one) for one in (np.intersect1d(opened, free), candidates))
+        return np.isin(places, Guard(market, rules, lasting, free).joining(plan.tolist(), places))
+
     def loss_text(self, store: int, loss: float) -> str:
         """With enough digits that a near miss does not read as the cap."""
         cap = 100 * self._caps[0][store]
@@ -255,7 +278,7 @@ class Rulebook:
         if self.site_rules.budget is not None and unpriced and not is_over_budget:
             yield f"perhaps {self.describe(RuleRef('budget'), 0)} (no cost is known for {self._sites.names(unpriced)})"
         if self._caps[1]:
-            yield f"perhaps the cap on what a store may lose (its column '{self.site_rules.max_impact_column}' cannot be read)"
+            yield f"perhaps {self.site_rules.cap_text()} (that column cannot be read)"
         for quota, column, unknown in self._uncounted:
             if opened := sites.intersection(unknown):
                 yield f"perhaps {quota.describe()} (no {column} is known for {self._sites.names(sorted(opened))})"

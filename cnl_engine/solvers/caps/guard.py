@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 
 _LEAST_SHARE = 1e-4  # times the least that a store may lose, over all demand
 _ROUNDING = 1e-10  # of a store's demand
-_USED, _UNUSED_IN_A_ROW = 1e-6, 60  # the x from which a site counts as used, and how many others a row takes in
+_NEARLY_FULL = 0.7  # of a store's room, from which a cover is looked for
+_MOST_STORES = 25  # that get rows at a time, the worst hit first
+_BROKEN, _LARGEST_CLIQUE = 1.02, 30
 
 _laid_out: "WeakKeyDictionary[Market, Impacts]" = WeakKeyDictionary()  # the last of each, for the next solve
 
@@ -44,6 +46,8 @@ class Guard:
         self._required = np.setdiff1d(self._fixed, self._network.lasting).astype(np.intp)
         self._is_own = np.isin(sites, list(self._network.own))
         self._found: Impacts | None = None
+        self._near: dict[int, Floats] = {}
+        self._barred: dict[int, NDArray[np.bool_]] = {}
 
     def lay_out(self, checkpoint: Callable[[], None] = lambda: None) -> "Impacts":
         """Until this is done, `allows` asks the plain model. Everything else does it at need."""
@@ -56,7 +60,7 @@ class Guard:
             asked = network, sites, self._stores, min(_LEAST_SHARE * least / (market.total_demand or 1.0), _LEAST_SHARE)
             if (found := _laid_out.get(market)) is None or not found.serves(*asked):
                 found = _laid_out[market] = Impacts(market, *asked, checkpoint)
-            self._found = found
+            self._found = found.on(self._stores)
         return self._found
 
     @property
@@ -70,6 +74,13 @@ class Guard:
         impacts = self.lay_out()
         may_lose = np.maximum(1 - self._floors / np.maximum(impacts.today, 1e-300), 1e-9)
         return (impacts.alone(self._sites) / may_lose.astype(np.float32)).max(axis=1, initial=0.0).clip(max=1)
+
+    def loads(self, plan: Sequence[int], candidates: Ints) -> Floats:
+        """(`candidates`, the stores that they could overload): the part of each one's room that each takes alone."""
+        at = np.flatnonzero(self._is_open(plan))
+        demand, losses = self.lay_out().of(self._opened(plan), self._stores[at], self._sites[candidates])
+        loads = (losses / np.maximum(demand - self._floors[at], 1e-12 * demand + 1e-300)).clip(0, 2).astype(np.float32)
+        return np.ascontiguousarray(loads[:, loads.sum(axis=0) > 1])
 
     def allows(self, plan: Sequence[int]) -> bool:
         opened = self._opened(plan)
@@ -105,34 +116,78 @@ class Guard:
             fits[place] = self.allows([*plan, int(candidates[place])])
         return candidates[fits]
 
-    def cuts(self, plan: Sequence[int], free: Ints, x: Floats) -> Rows:
-        """Rows that x breaks. They hold for every plan of `plan` and any of `free` that keeps the caps."""
-        impacts, opened, x_free = self.lay_out(), self._opened(plan), x[free].clip(0, 1)
-        used, share = free[x_free > _USED], np.append(np.zeros(len(self._sites)), 1.0)
-        share[free], share[list(plan)] = x_free, 1.0
-        taken = impacts.today * (share[used] @ impacts.alone(self._sites[used]))
-        rows, is_open = Rows.none(), self._is_open(plan)
-        for at in np.flatnonzero((share[self._place] > _USED) & (self._sure_room(opened) < taken)):
-            rows += self._cuts_for(int(at), opened, free, share, bool(is_open[at]))
-        return rows
+    def cuts(self, plan: Sequence[int], free: Ints, x: Floats, liked: Floats | None = None) -> Rows:
+        """Rows that x breaks. They hold for every plan of `plan` and any of `free` that keeps the caps.
 
-    def _cuts_for(self, at: int, opened: Ints, free: Ints, x: Floats, is_open: bool) -> Rows:
-        """What sites take in turn sums to no more than any set of them takes, in whatever order: by submodularity."""
+        What sites take in turn sums to no more than any set of them takes, by submodularity. That holds in any order,
+        and is tightest for those that go first: the sites that x uses most, and then those that are most `liked`.
+        """
+        impacts, opened = self.lay_out(), self._opened(plan)
+        share = np.append(np.zeros(len(self._sites)), 1.0)  # the last is for the fixed stores
+        share[free], share[list(plan)] = x[free].clip(0, 1).round(9), 1.0
+        used, is_open = free[share[free] > 0], self._is_open(plan)
+        alone, room = impacts.alone(self._sites[used]) * impacts.today, self._sure_room(opened)
+        is_tight = (share[self._place] > 0) & (room < np.minimum(share[used] @ alone / _NEARLY_FULL, alone.sum(axis=0)))
+        order = free[np.lexsort((-(self.strain if liked is None else liked)[free], -share[free]))]
+        found = [self._cliques(order, share)] if not self._may_open.size else []
+        at = np.flatnonzero(is_tight)
+        at = at[np.argsort((room - share[used] @ alone)[at] / self._floors[at], kind="stable")[:_MOST_STORES]]
+        if at.size and not self._may_open.size:
+            demand, losses = impacts.of(opened, self._stores[at], self._sites[order], in_turn=True)
+            rooms, weights = self._most_room(at, demand).tolist(), losses.T.clip(0)
+            found += [broken_rows(order, *knapsack, share[order]) for knapsack in zip(weights, rooms, strict=True)]
+        elif at.size:
+            found += [self._cuts_among_stores(int(one), opened, order, share, bool(is_open[one])) for one in at]
+        return sum(filter(None, found), Rows.none())
+
+    def _cuts_among_stores(self, at: int, opened: Ints, order: Ints, x: Floats, is_open: bool) -> Rows:
+        """Where stores may change. The nearest go last of them, so that closing one gives back no more than it does."""
         impacts, store = self.lay_out(), self._stores[at : at + 1]
         opened = np.union1d(opened, store)
-        if self._may_open.size:
-            free = free[~np.isin(self._sites[free], self._network.place(int(store[0])))]
-        harm = impacts.alone(self._sites[free])[:, at].astype(np.float64)
-        if (is_own := self._is_own[free]).any():  # the nearest go last, where closing one gives back the least
-            harm[is_own] = 1 / (1e-300 + impacts.of(opened, store, self._sites[free[is_own]])[1][:, 0])
-        order = free[np.lexsort((-harm, ~is_own, -x[free].round(6)))]
-        order = order[: int((x[free] > _USED).sum()) + _UNUSED_IN_A_ROW]
+        order = order[~np.isin(self._sites[order], self._network.place(int(store[0])))]
+        nearness = np.where(self._is_own[order], self._nearness(at)[order], np.inf)
+        order = order[np.lexsort((nearness, -x[order]))]
         demand, losses = impacts.of(opened, store, self._sites[order], in_turn=True)
         room, weights = float(self._most_room(np.array([at]), demand)[0]), losses[:, 0].clip(0)
         if not is_open:  # without the store there is room for all
             freed = max(weights.sum() - room, 0.0)
             order, weights, room = np.append(order, self._place[at]), np.append(weights, freed), room + freed
         return broken_rows(order, weights, room, x[order])
+
+    def _nearness(self, at: int) -> Floats:
+        """What each own store takes from this one while no other is open."""
+        if at not in self._near:
+            store, nearness = self._stores[at : at + 1], np.zeros(len(self._sites), dtype=np.float32)
+            nearness[self._is_own] = self.lay_out().of(store, store, self._sites[self._is_own])[1][:, 0]
+            self._near[at] = nearness
+        return self._near[at]
+
+    def _cliques(self, order: Ints, x: Floats) -> Rows:
+        """Sets of which any two sites break some cap together."""
+        rows, covered = Rows.none(), set[int]()
+        for first in order[(x[order] > 0.05) & (x[order] < 1)].tolist():
+            clique, rest = [first], order[self._rivals(first)[order]]
+            if first in covered or x[first] + x[rest].sum() < _BROKEN:
+                continue
+            while rest.size and (x[rest[0]] > 0 or (x[clique].sum() > _BROKEN and len(clique) < _LARGEST_CLIQUE)):
+                clique.append(int(rest[0]))
+                rest = rest[self._rivals(clique[-1])[rest]]
+            if x[clique].sum() > _BROKEN:
+                covered.update(clique)
+                rows += Rows(np.array([len(clique)]), np.array(clique), -np.ones(len(clique)), np.ones(1))
+        return rows
+
+    def _rivals(self, site: int) -> NDArray[np.bool_]:
+        """The sites that cannot join this one."""
+        if site not in self._barred:
+            is_barred = np.arange(len(self._sites)) != site
+            is_barred[self.joining([site], self._harmless[self._harmless != site])] = False
+            self._barred[site] = is_barred
+        return self._barred[site]
+
+    @cached_property
+    def _harmless(self) -> Ints:
+        return self.joining([], np.arange(len(self._sites)))
 
     @cached_property
     def _floors_today(self) -> dict[int, float]:

@@ -1,5 +1,6 @@
 """What sites take from each own store, from tables that leave out what hardly matters."""
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -59,8 +60,16 @@ class Impacts:
             self._measure(enlarged, np.array([at]), np.setdiff1d(others, place), checkpoint)
 
     def serves(self, network: Network, sites: Ints, stores: Ints, least_share: float) -> bool:
-        is_alike = network == self.network and np.array_equal(stores, self.stores)
+        is_alike = network == self.network and bool(np.isin(stores, self.stores).all())
         return is_alike and self.least_share <= least_share and bool((self._row[sites] >= 0).all())
+
+    def on(self, stores: Ints) -> "Impacts":
+        """Some of its stores, with the same tables."""
+        if len(stores) == len(self.stores):
+            return self
+        other, at = copy.copy(self), np.searchsorted(self.stores, stores)
+        other.stores, other.today, other._alone = stores, self.today[at], self._alone[:, at]
+        return other
 
     def alone(self, sites: Ints) -> Floats:
         """(`sites`, stores), as parts of `today`, rounded up. Lasting stores may not be asked for."""

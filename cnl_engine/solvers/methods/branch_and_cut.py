@@ -18,6 +18,7 @@ from cnl_engine.model.utility import Floats
 from cnl_engine.solvers.cuts.gains import Gains
 from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild
 from cnl_engine.solvers.search.relaxation import Cuts
+from cnl_engine.solvers.search.repacking import repack
 from cnl_engine.solvers.search.root import explore_root
 from cnl_engine.solvers.search.state import Search, Stopped
 from cnl_engine.solvers.search.tree import AT_A_NODE, Effort, Explorer, Node
@@ -106,6 +107,7 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             )
             point, batch, nodes_before = batch[0].point, [], search.nodes
             _collect(search, gains, dives, frontier)
+            repack(gains, search, 10 * sum(dive.nodes for dive in dives), rng)
             if len(search.plan) >= MANY_SITES:
                 if nodes_before < _WORTH_A_DISPUTE <= search.nodes and frontier.bound > search.target:
                     _dive_where_disputed(search, explorers[0], point)

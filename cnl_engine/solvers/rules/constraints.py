@@ -129,11 +129,15 @@ class Constraints:
 
     def completing(self, plan: Sequence[int], candidates: Ints) -> Ints:
         """The candidates whose addition gives a plan that meets every rule."""
+        return self.within_caps(plan, self.meeting_rows(plan, candidates))
+
+    def meeting_rows(self, plan: Sequence[int], candidates: Ints) -> Ints:
+        """`completing`, whatever the caps say."""
         if not self.rows:
-            return self.within_caps(plan, candidates)
+            return candidates
         room, (place, row, value) = self.room(plan), self._terms(candidates)
         change = (room[row] + value < 0) * 1.0 - (room[row] < 0)
-        return self.within_caps(plan, candidates[np.bincount(place, change, len(candidates)) + (room < 0).sum() == 0])
+        return candidates[np.bincount(place, change, len(candidates)) + (room < 0).sum() == 0]
 
     def fitting(self, plan: Sequence[int], candidates: Ints) -> Ints:
         """The candidates that may still join the plan; none if it can no longer reach an at-least quota."""

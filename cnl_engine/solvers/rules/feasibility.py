@@ -43,6 +43,15 @@ def feasible_start(
     raise RulesConflict(f"{opening}: {listed}. Relax or remove one.", culprits)
 
 
+def fewest_allowed(rules: Rules, market: Market, up_to: int) -> int:
+    """The fewest new sites with which the rules can hold. Raises RulesConflict if `up_to` are too few."""
+    constraints, plan = feasible_start(rules, market.n_sites, up_to, market)
+    count = len(network_of(rules).changes(constraints.market_sites(plan)).opened)
+    while count and _attempt(rules, market.n_sites, count - 1, market):
+        count -= 1
+    return count
+
+
 def _attempt(
     rules: Rules, n_sites: int, open_sites: int, market: Market | None
 ) -> tuple[Constraints, list[int]] | None:

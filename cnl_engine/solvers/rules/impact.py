@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from cnl_engine.model import Market
-from cnl_engine.model.market import choices_near
+from cnl_engine.model.market import choices_near, view_of
 from cnl_engine.model.utility import Floats
 from cnl_engine.solvers.rules.network import Network
 
@@ -43,11 +43,19 @@ class _Demands:
 _demands: WeakKeyDictionary[Market, _Demands] = WeakKeyDictionary()
 
 
-def capped_as_in(market: Market, true: Market) -> Market:
-    """A simpler or reweighted version of the `true` market, in which a cap still means what it means there."""
+def as_the_true_one(market: Market) -> Market:
+    """The market, with its caps still measured in it after it has been reweighted, or passed to `with_caps_of`."""
+    view_of(market)  # for the copy to share
     other = copy.copy(market)
-    vars(other)["_true"] = true_market(true)
+    vars(other)["_true"] = true_market(market)
     return other
+
+
+def with_caps_of(market: Market, simpler: Market) -> Market:
+    """For a simpler version of the market that has just been made."""
+    if "_true" in vars(market):
+        vars(simpler)["_true"] = true_market(market)
+    return simpler
 
 
 def true_market(market: Market) -> Market:

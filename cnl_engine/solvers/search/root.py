@@ -16,6 +16,7 @@ from cnl_engine.solvers.search.heuristics import (
     rounded,
 )
 from cnl_engine.solvers.search.relaxation import Cuts
+from cnl_engine.solvers.search.repacking import REPACKINGS, repack
 from cnl_engine.solvers.search.state import Search
 from cnl_engine.solvers.search.trading import is_worth_trading
 from cnl_engine.solvers.search.tree import AT_THE_ROOT, Effort, Explorer, Node, Undecided
@@ -70,6 +71,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
         if not is_rebuilt and (not has_paid or n_top == ladder[-1]):
             _look_further(search, gains, node.point, liked)
             is_rebuilt = True
+    repack(gains, search, REPACKINGS, np.random.default_rng(0))
     if search.gain > gain:
         bounded = bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))
     children = explorer.branch(*bounded) if bounded else []

@@ -152,7 +152,7 @@ class Explorer:
             free = undecided.sites
             lp.restrict(opened, free, point)
             lp.add(self._gains.cut(opened, free, point, effort.n_top))
-            solved = self._solved_within_caps(opened, free)
+            solved = self._solved_within_caps(opened, free, point)
             if solved is None:
                 break
             x, total = solved
@@ -172,10 +172,10 @@ class Explorer:
                 lp.tidy(_PATIENCE)
         return Node(opened, undecided.sites, bound, point, lp.snapshot())
 
-    def _solved_within_caps(self, opened: list[int], free: Ints) -> tuple[Floats, Linear] | None:
+    def _solved_within_caps(self, opened: list[int], free: Ints, point: Floats) -> tuple[Floats, Linear] | None:
         solved, caps = self._lp.solve(), self._constraints.caps
         for _ in range(_CAP_ROUNDS if caps else 0):
-            if solved is None or caps is None or not (rows := caps.cuts(opened, free, solved[0])):
+            if solved is None or caps is None or not (rows := caps.cuts(opened, free, solved[0], point)):
                 break
             self._lp.add_caps(rows)
             solved = self._lp.solve()
@@ -192,6 +192,8 @@ class Explorer:
         # x is near 1 changes little.
         x = node.point[undecided.sites].clip(0, 1)
         pick = int((np.cbrt(x * (1 - x) if self._search.resume_point.n_top else x) * undecided.marginal).argmax())
+        if self._constraints.caps:  # then the gap comes from sites that fit only in part
+            pick = int(((x * (1 - x) + 1e-9) * np.abs(undecided.marginal)).argmax())
         rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
         return [
             replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),
