@@ -10,7 +10,7 @@ import streamlit as st
 
 from cnl_dashboard.acts import attempt, button, edit_button, in_one_slot, tell
 from cnl_dashboard.maps import MapView
-from cnl_dashboard.maps.scenes import difference_view
+from cnl_dashboard.maps.scenes import difference_view, not_trading
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.editing.selection import nests_of
 from cnl_dashboard.panels.solving import show_spending, solved
@@ -55,6 +55,9 @@ def toggle_site(workspace: Workspace, facility: Facility) -> None:
             formats={**plan.formats, id_: name} if name else plan.formats,
             schedule={**plan.schedule, id_: year} if year else plan.schedule,
         )
+    elif id_ not in plan.places("existing") and not workspace.scenario.derived.timeline.trading([id_]):
+        tell(f"{not_trading(workspace.scenario)}, so a plan cannot change it.")
+        return
     else:
         now = None if id_ in plan.closed else plan.enlarged.get(id_, "")
         state = _after(now, ["", None, *formats.enlargements.get(id_, ())])

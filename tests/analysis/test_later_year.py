@@ -134,6 +134,16 @@ def test_a_fit_grows_an_older_count_to_the_year_of_the_sales():
     assert fit.is_out_of_date(scenario.with_outlook(counted_in=2020))
 
 
+def test_sales_without_a_year_are_todays():
+    chain = large_chain(1, (40, 3, 8, 8))
+    then = without(chain, {"E1", "C0", "C1", "C2", "C5", "D0", "D1"})
+    sold = dict(zip(then.tables["existing"]["id"], true_sales(then), strict=True))
+    scenario = dated(chain).scenario().set_cells("existing", "sales", sold | {"E1": 5e6}).with_outlook(year=YEAR)
+    fit = fit_sales(scenario, "sales", hold=("decay", "exponent", "own-brand", "sigmas"))
+    assert fit.stores().set_index("id")["predicted"].to_dict() == pytest.approx(sold, rel=1e-3)
+    assert "for having sales: 'E0'" in " ".join(fit.notes) and "time of the sales ('E1')" in " ".join(fit.notes)
+
+
 def test_visits_and_competitors_sales_are_of_todays_stores():
     today = in_year(None)
     flows = (200 * today.probabilities()).stack().rename_axis(["origin", "facility"]).rename("count").reset_index()

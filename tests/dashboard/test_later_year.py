@@ -20,3 +20,4 @@ def test_a_later_year_has_three_states_and_today_stays_today(app):
     assert tables[-1]["Demand doing nothing"].sum() == pytest.approx(nothing)
     assert app.marker("existing", "E2")["notes"] == ["Does not trade in 2080"] and app.marker("existing", "E2")["faded"]
     assert not app.marker("existing", "E1").get("faded")
+    app.click_marker("existing", "E2").see("Does not trade in 2080, by its dates")

@@ -9,6 +9,7 @@ from cnl_engine.analysis.fitting.held_out import HeldOut
 from cnl_engine.analysis.fitting.made_columns import AGE
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
 from cnl_engine.analysis.fitting.starting import from_sales
+from cnl_engine.model.utility import Ints
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.amounts import column_amounts
 from cnl_engine.scenario.decay import cost_leaving, decay_in_words
@@ -16,6 +17,7 @@ from cnl_engine.scenario.edits.kinds import decay_of, spending_of
 from cnl_engine.scenario.fitted import Fitted, FittedValue
 from cnl_engine.scenario.layer import joined, listed
 from cnl_engine.scenario.parameters.declared import AttributeFactor, BuyNothing, Decay, OwnBrand, Spending, parameter_of
+from cnl_engine.scenario.sales.past import time_of_sales
 
 _ABSURD_BRAND, _MUCH_ELSEWHERE = 4.0, 0.6
 _FLAT_TRIPS = 6.0  # usual trips that halve a store's appeal
@@ -32,6 +34,17 @@ def on_convergence(held_out: HeldOut) -> Iterator[str]:
         yield (
             f"{failed} of the {len(held_out.rounds)} fits without some stores did not converge, so the forecasts may "
             "miss by more than is stated."
+        )
+
+
+def on_closed_stores(scenario: Scenario, column: str, rows: Ints) -> Iterator[str]:
+    """Of the fitted `rows`. Only a period would tell whether such a store still traded beside the others."""
+    closed = rows[~scenario.derived.timeline.lives.trading(None)[rows]]
+    if len(closed) and time_of_sales(scenario, column) is None:
+        yield (
+            f"Closed today, but counted as open in the fit for having sales: "
+            f"{listed(scenario.existing.names[row] for row in closed)}. If those sales are older than the others, "
+            "empty their cells. Or put the year in the header, as in 'sales 2024'."
         )
 
 

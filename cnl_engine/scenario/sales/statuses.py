@@ -87,12 +87,12 @@ def _meaning(header: str, text: str) -> str:
     word = text.casefold()
     if header.startswith("disused"):
         return "hint" * (word not in _NO)
-    for flag, words, meaning in (
+    for flag, answers, meaning in (
         (_CLOSED_FLAG, _YES, "closed"),
         (_PLANNED_FLAG, _YES, "planned"),
         (_OPEN_FLAG, _NO, "closed"),
     ):
-        if flag.fullmatch(header) and word in words:
+        if flag.fullmatch(header) and word in answers:
             return meaning
     if len(word) > 80 or not _WORTH_A_LOOK.search(word):
         return ""
