@@ -18,9 +18,12 @@ with side:
     plots.adding(workspace)
 with map_column:
     on_ground = partial(plots.add_at, workspace)
-    show_map(plots.view(workspace.scenario), "plots", on_ground=on_ground, height=400)
+    show_map(plots.view(workspace.scenario), "plots", on_ground=on_ground, height=480, through_markers=True)
 if workspace.scenario.plots:
     plots.table(workspace)
     appraisal.settings(workspace)
-    appraisal.panel(workspace)
+    with side:  # last, so that the page can be used while it is worked out
+        shown = appraisal.verdict(workspace)
+    if shown:
+        appraisal.pages(workspace, *shown)
     show_warnings(workspace, only_mendable=True)

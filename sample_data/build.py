@@ -242,6 +242,13 @@ def chain(folder: Path) -> None:
     sales = Outcome.of(truth.with_money(spending=3000), ()).own_stores().sort_values("id")
     noisy = (sales["revenue_before"] * random.lognormal(0, 0.08, len(sales))).round(-3).astype(int)
     write(pd.DataFrame({"id": sales["id"], "sales": noisy}), folder / "sales.csv")
+    plots = [
+        ("P1", "Old bus depot", 37.7599, -122.4148, 1200, 60, 3_200_000, ""),
+        ("P2", "Former garage", 37.7635, -122.477, 900, 90, 2_400_000, "West"),
+        ("P3", "Corner lot", 37.753, -122.489, 1000, 120, 2_100_000, "West"),
+    ]
+    headers = ["id", "name", "lat", "lon", "sales_area", "parking", "cost", "together"]
+    write(pd.DataFrame(plots, columns=headers), folder / "plots.csv")
 
 
 def write(table: pd.DataFrame, path: Path) -> None:

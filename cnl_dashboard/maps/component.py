@@ -29,12 +29,13 @@ def show_map(
     on_move: Callable[[Facility, float, float], object] | None = None,
     on_area: Callable[[list[tuple[float, float]], bool], object] | None = None,
     height: int | None = None,
+    through_markers: bool = False,
 ) -> None:
     """Draw the map. The callbacks run before the page does.
 
     `on_ground` gets longitude and latitude; `on_lasso` gets the facilities inside, and whether to add or remove them.
     `on_area` gets a lasso's corners instead. `on_move` gets `view.movable` and its new place.
-    Without a height in pixels the map fills the window.
+    Without a height in pixels the map fills the window. `through_markers`, a click on a marker is one on the ground.
     """
     name, stamp = f"map-{key}", st.session_state["workspace"].stamp
     confirmed: dict[str, int] = st.session_state.setdefault(f"{name}-confirmed", {})
@@ -61,6 +62,7 @@ def show_map(
                 handle(event)
 
     listens = {"marker": bool(on_marker), "ground": bool(on_ground), "lasso": bool(on_lasso), "area": bool(on_area)}
+    listens["through"] = through_markers
     drawn = payload(view, listens=listens, confirmed=confirmed, stamp=stamp, tiles=tiles())
     with st.container(key=name if height else f"fill-{name}"):
         st_folium(

@@ -6,14 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from cnl_dashboard.acts import attempt, button, tell
 from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.page import download_name
-from cnl_dashboard.panels.wide_tables import show_wide_table
+from cnl_dashboard.tables import show_table
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import bound, setting
 from cnl_dashboard.workspace import Workspace
@@ -50,18 +49,33 @@ def _with_rings(scenario: Scenario, text: str) -> Scenario:
     return scenario.replace(plot_settings=replace(scenario.plot_settings, rings=tuple(map(float, parts))))
 
 
-def panel(workspace: Workspace) -> None:
+def verdict(workspace: Workspace) -> tuple[Appraisal, str] | None:
+    """What one plot is worth, and its downloads. Returns the appraisal, and the id of that plot."""
     with st.container():  # so that what follows keeps its place
         found = _computed(workspace)
     if isinstance(found, InputError):
         st.error(markdown_text(found), icon=":material/error:")
-        return
+        return None
+    ids = [one.id for one in found.plots]
+    plot = found.plot(shown if (shown := st.session_state.get("shown plot", "")) in ids else ids[0])
+    with st.container(border=True, gap="xsmall"):
+        if len(ids) > 1:
+            options: dict[str, Any] = {"options": ids, "format_func": found.name_of}
+            pick = partial(st.session_state.__setitem__, "shown plot")
+            bound(st.selectbox, "Show the page of", key="plot to show", value=plot.id, on_change=pick, **options)
+        st.markdown(f"**{markdown_text(plot.name)}:** {markdown_text(wording.headline(plot, found.scenario.money))}")
+        for warning in (*found.warnings(), *plot.warnings):
+            st.caption(f":material/warning: {markdown_text(warning)}")
+        _buttons(workspace, found, plot.id)
+    return found, plot.id
+
+
+def pages(workspace: Workspace, found: Appraisal, id_: str) -> None:
     with st.container():
-        for warning in found.warnings():
-            st.warning(markdown_text(warning), icon=":material/warning:")
         if len(found.plots) > 1:
             _side_by_side(found)
-    _page(workspace, found)
+    page = workspace.memo("plot's page", (found, id_), partial(appraisal_page, found, [id_]))
+    st.iframe(page.decode(), height=1200)
     if not found.is_range_measured and len(workspace.scenario.existing):
         link_to("Calibrate", "Fit the model to your sales, to measure the range")
     if not workspace.scenario.money.has_npv:
@@ -85,39 +99,28 @@ def _computed(workspace: Workspace) -> Appraisal | InputError:
 
 def _side_by_side(found: Appraisal) -> None:
     st.subheader("Side by side", anchor=False)
-    show_wide_table(pd.DataFrame(found.texts()))
+    for table in found.side_by_side():
+        show_table(table, column_config={table.columns[0]: st.column_config.Column(width=210)})
     for group in found.groups:
         told = wording.jointly(group, list(map(found.plot, group.ids)), found.scenario.money)
         st.markdown(markdown_text(f"{found.names_of(group)}, built together: {told}"))
     st.caption(found.basis())
 
 
-def _page(workspace: Workspace, found: Appraisal) -> None:
-    scenario, names = workspace.scenario, {one.id: one.name for one in found.plots}
-    if len(set(names.values())) < len(names):
-        names = {id_: f"{name} [{id_}]" for id_, name in names.items()}
-    shown = st.session_state.get("shown plot")
-    plot = found.plot(shown) if shown in names else found.plots[0]
+def _buttons(workspace: Workspace, found: Appraisal, id_: str) -> None:
+    name, is_one = found.name_of(id_), is_a_candidate(workspace.scenario, id_)
 
     def make_candidate() -> None:
-        if attempt(workspace, "Make a plot a candidate", lambda s: with_plot_as_candidate(s, plot.id)):
-            tell(f"{plot.name} is now a candidate site too.", ":material/check:")
+        if attempt(workspace, "Make a plot a candidate", lambda scenario: with_plot_as_candidate(scenario, id_)):
+            tell(f"{name} is now a candidate site too.", ":material/check:")
 
-    def download(label: str, name: str, ids: list[str] | None, **options: Any) -> None:
+    def download(label: str, stem: str, ids: list[str] | None, **options: Any) -> None:
         page = partial(appraisal_page, found, ids)
-        st.download_button(label, page, download_name(name, ".html"), on_click="ignore", **options)
+        st.download_button(label, page, download_name(stem, ".html"), on_click="ignore", **options)
 
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        if len(names) > 1:
-            options: dict[str, Any] = {"options": list(names), "format_func": names.__getitem__, "width": 320}
-            pick = partial(st.session_state.__setitem__, "shown plot")
-            bound(st.selectbox, "Show the page of", key="plot to show", value=plot.id, on_change=pick, **options)
-        download("Download its page", plot.name, [plot.id], type="primary", help="Open it in your browser, and print.")
-        if len(names) > 1:
+    with st.container(horizontal=True, gap="xsmall"):
+        download("Download its page", name, [id_], type="primary", help="Open it in your browser, and print it.")
+        if len(found.plots) > 1:
             download("Download all pages", "plots", None)
-        is_one = is_a_candidate(scenario, plot.id)
         label = "It is a candidate" if is_one else "Make it a candidate"
-        button(label, make_candidate, key=f"make a candidate of {plot.id}", disabled=is_one)
-    st.markdown(f"**{markdown_text(f'{plot.name}: {wording.headline(plot, scenario.money)}')}**")
-    page = workspace.memo("plot's page", (found, plot.id), partial(appraisal_page, found, [plot.id]))
-    st.iframe(page.decode(), height=1250)
+        button(label, make_candidate, key=f"make a candidate of {id_}", disabled=is_one)

@@ -43,7 +43,7 @@ def add_at(workspace: Workspace, lon: float, lat: float) -> None:
 def _add(workspace: Workspace, place: str | tuple[float, float]) -> bool:
     if is_done := attempt(workspace, "Add a plot", lambda scenario: with_plot_at(scenario, place)):
         st.session_state["shown plot"] = plots_of(workspace.scenario).ids[-1]
-        tell(f"Added the plot {plots_of(workspace.scenario).names[-1]}. Its page is below.", ":material/check:")
+        tell(f"Added the plot {plots_of(workspace.scenario).names[-1]}.", ":material/check:")
     return is_done
 
 
@@ -54,7 +54,7 @@ def adding(workspace: Workspace) -> None:
         if _add(workspace, st.session_state.get(key, "")):
             st.session_state["pasted places"] = st.session_state.get("pasted places", 0) + 1  # which empties the box
 
-    st.markdown("Click the map where the plot is, paste its coordinates, or load a list.")
+    st.markdown("Click the map where the plot is, or paste its coordinates.")
     with (
         st.form("paste a plot", border=False),
         st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"),
@@ -62,7 +62,7 @@ def adding(workspace: Workspace) -> None:
         st.text_input("Coordinates, or a link to a map", key=key, placeholder="52.52, 13.40", autocomplete="off")
         button("Add this plot", add_pasted, submits=True, type="primary")
     hint = "Laid out as a file of candidate sites: coordinates, and any of id, name, size, cost, format and together."
-    if (listed := layer_upload("A list of plots", "plots", hint, _read)) is None:
+    if (listed := layer_upload("Or load a list of plots", "plots", hint, _read)) is None:
         return
 
     def load(add: bool) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from cnl_engine.analysis import Appraisal, AppraisePlots, Controls, with_plot_at, with_plots, with_plots_together
 from cnl_engine.cli.asking import scenario_for
-from cnl_engine.cli.display import Display, print_json, print_rows, print_table, showing_progress
+from cnl_engine.cli.display import Display, print_frame, print_json, showing_progress
 from cnl_engine.cli.files import _errors_with_flags, _read_options, _with_flags
 from cnl_engine.cli.inputs import check_output
 from cnl_engine.cli.options import AsJson, Many, MarketOptions, given, number, with_market_options
@@ -21,7 +21,6 @@ from cnl_engine.scenario.layer import counted
 
 _KIND = "plots"  # the reading flags know the file by this name
 _READING_FLAGS = ("column", "crs", "sheet", "encoding", "decimal", "missing", "missing_code", "from_unit")
-_MOST_SIDE_BY_SIDE = 6
 
 
 @with_market_options
@@ -100,11 +99,8 @@ def _ids(text: str) -> list[str]:
 
 
 def _print(found: Appraisal) -> None:
-    rows = found.texts()
-    if len(rows) > _MOST_SIDE_BY_SIDE:
-        print_rows(rows)
-    else:
-        first, *figures = ([name, *(row[name] for row in rows)] for name in rows[0])
-        print_table(first, figures)
+    for table in found.side_by_side():
+        print_frame(table)
+        print()
     for line in found.lines():
         print(line)

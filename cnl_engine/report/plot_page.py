@@ -24,7 +24,6 @@ from cnl_engine.scenario.money.earnings import payback_meaning
 
 # What one page has room for. The rest is in the JSON.
 _STORES, _BRANDS, _COLUMNS, _LONGEST_NAME = 5, 4, 4, 60
-_SIDE_BY_SIDE = 5
 _ROOM, _TITLE, _HEADING, _ROW, _MAP = 955, 30, 24, 16, 325  # pixels; Letter, the shorter paper, has 972
 
 
@@ -46,10 +45,10 @@ def appraisal_page(appraisal: Appraisal, ids: Iterable[str] | None = None) -> by
 
 
 def _comparison(appraisal: Appraisal) -> dict[str, Any]:
-    rows, tables = appraisal.texts(), []
-    for first in range(0, len(rows), _SIDE_BY_SIDE):
-        header, *figures = ([name, *(row[name] for row in rows[first : first + _SIDE_BY_SIDE])] for name in rows[0])
-        tables.append(Table("", ["", *(shortened(name, 2 * _LONGEST_NAME) for name in header[1:])], figures))
+    tables = [
+        Table("", [shortened(name, 2 * _LONGEST_NAME) for name in one], one.to_numpy().tolist())
+        for one in appraisal.side_by_side()
+    ]
     money = appraisal.scenario.money
     joint = [
         {"title": f"{appraisal.names_of(group)}, built together", "text": _jointly(appraisal, group.ids[0])}
@@ -66,7 +65,7 @@ def _jointly(appraisal: Appraisal, id_: str) -> str:
 
 def _sheet(appraisal: Appraisal, plot: PlotAppraisal) -> dict[str, Any]:
     scenario, money = appraisal.scenario, appraisal.scenario.money
-    about = [plot.where, f"{plot.lat:.5f}, {plot.lon:.5f}", plot.format, plot.size and f"size {plot.size:,.6g}"]
+    about = [plot.where, f"{plot.lat:.5f}, {plot.lon:.5f}", plot.format, plot.size and f"size {amount(plot.size)}"]
     others = [id_ for group in appraisal.groups if plot.id in group.ids for id_ in group.ids if id_ != plot.id]
     together = ""
     if others:
@@ -192,7 +191,7 @@ def _profile(appraisal: Appraisal, plot: PlotAppraisal) -> Table:
         for one in shown.to_dict("records")
     ]
     some = f": {len(shown)} of {len(profile):,} columns" * (len(shown) < len(profile))
-    return _table(f"Their profile within {_ring(appraisal, appraisal.ring)}{some}", rows)
+    return _table(f"The people's profile within {_ring(appraisal, appraisal.ring)}{some}", rows)
 
 
 def _competitors(plot: PlotAppraisal) -> Table:

@@ -262,7 +262,7 @@ def test_a_large_market_leaves_out_only_those_who_do_not_matter(monkeypatch):
     scenario = offered(chain)
     assert len(Trial.of(scenario, scenario.plots).patch().rows) < 500
     plot, before, after = appraise(scenario).plots[0], demands(chain), demands(chain, ["S0"])
-    assert plot.forecast.net_gain == pytest.approx(chain.gain(["S0"]), rel=1e-7)
+    assert plot.forecast.net_gain == pytest.approx(chain.gain(["S0"]), rel=1e-6)
     assert plot.from_competitors == pytest.approx((before - after).filter(like="C").sum(), rel=1e-5)
     stores = plot.own_stores.set_index("id")
     assert dict(stores["demand_before"]) == pytest.approx(dict(before[stores.index]), rel=1e-5)
@@ -293,7 +293,8 @@ def test_what_a_plot_leaves_open_is_assumed_or_named():
     first, second = appraise(scenario.replace(money=replace(scenario.money, yearly_cost_column="rent"))).plots
     usual = CHAIN.tables["existing"]["size"].median()
     assert (first.assumed, second.assumed) == ((), (f"a size of {usual:,.6g}", "the format discounter"))
-    assert "No other store has the format 'ful'" in first.warnings[0] and first.forecast.npv
+    assert "far larger than any of your stores" in first.warnings[0]
+    assert "No other store has the format 'ful'" in first.warnings[1] and first.forecast.npv
     assert (second.forecast.npv, second.forecast.added_yearly_cost) == (None, 5e4)
     assert "needs each site's investment" in second.warnings[0]
 

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from cnl_engine.analysis import white_space
+from cnl_engine.analysis import white_space, with_plot_at
 from cnl_engine.scenario import Facility, Layer, Nest
 from tests.chains import Chain
 from tests.dashboard.test_decisions import number
@@ -78,3 +78,9 @@ def test_an_area_is_drawn_and_its_white_space_has_tooltips(app):
     app.page.mouse.move(*app.point_at(space.lon[5], space.lat[5]))
     lines = app.map.locator(".planner-tooltip:visible").inner_text().splitlines()
     assert number(lines[1].removeprefix("Net gain: ")) == pytest.approx(space.net_gain[5], abs=0.6)
+
+
+def test_a_plot_is_put_where_the_map_is_clicked_even_on_a_marker_and_its_name_stays_text(app, town):
+    app.open("Appraise a plot", with_plot_at(town, "52.505, 13.42", "<b>Yard</b>")).click_marker("competitors", "X")
+    assert app.saved().plots.lon[1] == pytest.approx(town.competitors.lon[0], abs=1e-3)
+    assert app.map.locator(".planner-pin").all_text_contents() == list(app.saved().plots.names)

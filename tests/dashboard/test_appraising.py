@@ -19,7 +19,7 @@ def test_a_plot_is_clicked_edited_undone_and_made_a_candidate(app, town):
 
 def test_plots_are_pasted_and_loaded_and_marked_as_built_together(app, town, files):
     app.open("Appraise a plot", town).submit("Coordinates, or a link to a map", "13.41, 52.51").see("look swapped")
-    app.submit("Coordinates, or a link to a map", "52.51, 13.41").upload("A list of plots", files / "sites.csv")
+    app.submit("Coordinates, or a link to a map", "52.51, 13.41").upload("Or load a list of plots", files / "sites.csv")
     assert app.click("Add 4 plots").see("Side by side").saved().plots.ids == ("plot-1", "A", "B", "C", "D")
     app.type_in_table(1, "column together", "x").type_in_table(2, "column together", "X")
     app.see(

@@ -223,7 +223,7 @@ class Planner {
     // The second half of a double click would add a second place, or hit the one that the first half added.
     if (event.originalEvent.detail > 1 && this.hitTheGround) return;
     this.found?.remove();
-    const marker = this.markerUnder(event);
+    const marker = this.listens.through ? null : this.markerUnder(event);
     this.hitTheGround = !marker;
     if (marker && this.listens.marker) {
       this.report({ kind: "marker", facilities: [[marker.role, marker.id]] }, marker.place);

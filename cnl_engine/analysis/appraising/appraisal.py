@@ -1,5 +1,6 @@
 """What each plot on offer is worth, alone against doing nothing."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -48,9 +49,14 @@ class Appraisal(Finding):
             raise InputError(f"There is no plot with the id '{id_}'. The ids are {listed(x.id for x in self.plots)}.")
         return found
 
+    def name_of(self, id_: str) -> str:
+        """A plot's name, with its id where another has the same."""
+        name = self.plot(id_).name
+        return f"{name} [{id_}]" if sum(one.name == name for one in self.plots) > 1 else name
+
     def names_of(self, group: PlotGroup) -> str:
         """Its plots, in words."""
-        return joined([self.plot(id_).name for id_ in group.ids])
+        return joined([self.name_of(id_) for id_ in group.ids])
 
     def table(self) -> gpd.GeoDataFrame:
         """A row for each plot alone."""
@@ -64,15 +70,21 @@ class Appraisal(Finding):
         money = self.scenario.money
         cells = partial(wording.cells, money=money, measure=wording.measure_of(one.forecast for one in self.plots))
         rows: list[dict[str, str]] = [
-            {"Plot": one.name + ", alone" * bool(self.groups)} | cells(one) for one in self.plots
+            {"Plot": self.name_of(one.id) + ", alone" * bool(self.groups)} | cells(one) for one in self.plots
         ]
         rows += [{"Plot": f"{self.names_of(one)}, built together"} | cells(one) for one in self.groups]
         headers = [name for name in rows[0] if any(row[name] != wording.NONE for row in rows)]
         return [{name: row[name] for name in headers} for row in rows]
 
+    def side_by_side(self, most: int = 5) -> list[pd.DataFrame]:
+        """`rows` as texts, with a column for each plot, in tables of up to so many."""
+        table = pd.DataFrame(self.texts()).set_index("Plot").T.rename_axis(index=" ", columns=None)
+        parts = np.array_split(np.arange(table.shape[1]), math.ceil(table.shape[1] / most))
+        return [table.iloc[:, columns].reset_index() for columns in parts]
+
     def summary(self) -> str:
         money = self.scenario.money
-        lines = [f"{one.name}: {wording.headline(one, money)}" for one in self.plots]
+        lines = [f"{self.name_of(one.id)}: {wording.headline(one, money)}" for one in self.plots]
         for group in self.groups:
             alone = [self.plot(id_) for id_ in group.ids]
             lines.append(f"{self.names_of(group)}, built together: {wording.jointly(group, alone, money)}")
@@ -104,10 +116,13 @@ class Appraisal(Finding):
         return list(filter(None, found))
 
     def caveats(self) -> list[str]:
-        return [*self.warnings(), *(f"{one.name}: {warning}" for one in self.plots for warning in one.warnings)]
+        return [
+            *self.warnings(),
+            *(f"{self.name_of(one.id)}: {warning}" for one in self.plots for warning in one.warnings),
+        ]
 
     def lines(self) -> list[str]:
-        assumed = [f"{one.name}: {wording.assumed(one)}" for one in self.plots if one.assumed]
+        assumed = [f"{self.name_of(one.id)}: {wording.assumed(one)}" for one in self.plots if one.assumed]
         return [*self.summary().splitlines(), *assumed, *self.caveats()]
 
     def as_json(self) -> dict[str, Any]:

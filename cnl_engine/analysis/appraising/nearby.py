@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cnl_engine.analysis.appraising.case import Case
-from cnl_engine.analysis.appraising.patch import Newcomers, Patch, in_order, least_utility
+from cnl_engine.analysis.appraising.patch import Patch, Stores, in_order, least_utility
 from cnl_engine.analysis.appraising.sources import brand_labels
 from cnl_engine.analysis.appraising.trial import Trial
 from cnl_engine.analysis.where_to_look.lattice import places_round
@@ -29,7 +29,7 @@ from cnl_engine.scenario.layer import label_key, listed
 
 _STEPS = 6  # of the hexagons, from the plot to the edge of its catchment
 _FEWEST_FOR_A_RIVAL = 18  # places to choose from: two rings of hexagons
-_LOG_COARSER = np.log(1e4)  # other places are only ranked, so fewer of their far customers count
+_LOG_COARSER = np.log(1e3)  # other places are only ranked, so fewer of their far customers count
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Nearby:
         return Rank(better + 1, len(gains[0]) + 1, self.km, *map(float, at_best), *[None] * (len(gains) == 1))
 
     def rival(self, brand: str | None, demand_nearby: Floats, within: float) -> RivalOpening | None:
-        """At one of the places `within` so many km. Without a `brand`, that whose stores have the most of `demand_nearby`."""
+        """At a place `within` so many km. Without a `brand`, that with the most of `demand_nearby`."""
         scenario, patch = self.trial.scenario, self._patch
         brand, rows = rival_stores(scenario, brand, demand_nearby)
         if not len(rows) or not len(self.places.lon):
@@ -112,7 +112,7 @@ class Nearby:
         sold[away > (within := max(within, float(np.sort(away)[:_FEWEST_FOR_A_RIVAL][-1])))] = -np.inf
         place, chosen = self.places[(best := int(sold.argmax())) : best + 1], rivals.only(best)
 
-        def for_customers(customers: Ints) -> Newcomers:
+        def for_customers(customers: Ints) -> Stores:
             return chosen._replace(utility=appeal + self._of_trips(self._costs(customers, place), customers, True))
 
         case, km = self.trial.takings(for_customers).case(), self.plot.km_to(place).item()
@@ -174,7 +174,7 @@ class Nearby:
                 )
         return new, nests
 
-    def _stores(self, appeal: float, kinds: dict[str, list[str]], is_rival: bool) -> Newcomers:
+    def _stores(self, appeal: float, kinds: dict[str, list[str]], is_rival: bool) -> Stores:
         """One at each place. Their memberships are laid out as `Nesting.market_membership` does."""
         scenario, (new, nests), (rows, costs) = self.trial.scenario, self._placed, self._reached
         for source, names in kinds.items():
@@ -186,7 +186,7 @@ class Nearby:
         first = known if is_rival and scenario.separate_competitors else 0
         membership[:, first : first + known], membership[:, columns.index(ALONE)] = weights[:, :known], totals == 0
         further = tuple(nest.sigma for nest in nests[known:])
-        return Newcomers(appeal + self._of_trips(costs, rows, is_rival), membership, further)
+        return Stores(appeal + self._of_trips(costs, rows, is_rival), membership, further)
 
 
 def trading_rows(scenario: Scenario, role: members.Role) -> Ints:

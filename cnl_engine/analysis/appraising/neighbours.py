@@ -20,6 +20,7 @@ from cnl_engine.analysis.where_to_look.new_store import store_of
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats, Ints, customer_chunks
 from cnl_engine.scenario import Scenario
+from cnl_engine.scenario.derived.growth import housing_of
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.edits.rows import place_columns
@@ -208,6 +209,7 @@ def _profile_columns(scenario: Scenario) -> Iterator[tuple[str, Floats]]:
     """A count, such as of households, is turned into a rate: its average would only say how large the areas are."""
     demand = scenario.demand
     taken, people = {*asdict(demand.columns).values(), *place_columns(demand)}, demand.weights
+    taken |= {housing_of(demand).column, scenario.outlook.growth}
     for name in demand.own_columns:
         if (
             name in taken

@@ -1,31 +1,32 @@
 """The part of a market that a few new stores can change: the customers in reach, with today's stores summed by nest."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from cnl_engine.analysis.outcome.newcomers import lone_gains
+from cnl_engine.analysis.outcome.newcomers import LOG_LEAST_SHARE, lone_gains
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import choices_of, view_of
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.model.view import AREA
 
-LOG_LEAST_SHARE = np.log(1e-9)  # of a customer. In a large market, those of whom a store can win no more are left out
+_LOG_ROUNDING = np.log(1e-12)  # of the strongest nest
+_Value = TypeVar("_Value")
 
 
-class Newcomers(NamedTuple):
-    """Stores that are not open today. A nest beyond the market's own holds nothing else."""
+class Stores(NamedTuple):
+    """Stores as a patch sees them. A nest beyond the market's own holds nothing else."""
 
     utility: Floats  # (the patch's customers, stores)
     membership: Floats  # (stores, the market's nests and then the further ones)
     further_sigmas: tuple[float, ...] = ()
 
-    def only(self, store: int) -> "Newcomers":
+    def only(self, store: int) -> "Stores":
         return self._replace(utility=self.utility[:, [store]], membership=self.membership[[store]])
 
 
@@ -35,28 +36,28 @@ class Patch:
 
     market: Market
     rows: Ints  # of the market's customers
-    log_own: Floats  # (rows, nests)
-    log_competitors: Floats
+    own: Stores  # one for each nest that matters here
+    competitors: Stores
 
     @classmethod
     def of(cls, market: Market, stores: Ints, rows: Ints) -> Self:
-        view, (own, theirs) = view_of(market), np.full((2, len(rows), market.n_nests), -np.inf)
+        view = view_of(market)
 
-        def sum_up(first: int) -> None:
-            choice = Choice.of(view, rows[first : first + AREA], stores)
-            own[first : first + AREA, choice.nests] = choice.log_sites
-            theirs[first : first + AREA, choice.nests] = choice.log_competitors
+        def log_weights(area: Ints) -> Floats:
+            choice, sums = Choice.of(view, area, stores), np.full((2, len(area), market.n_nests), -np.inf)
+            sums[..., choice.nests] = choice.log_sites, choice.log_competitors
+            return sums * view.sigma[area]
 
-        view.before_threads()
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            list(pool.map(sum_up, range(0, len(rows), AREA)))
-        return cls(market, rows, own, theirs)
+        weights = np.concatenate([np.zeros((2, 0, market.n_nests)), *by_area(market, rows, log_weights)], axis=1)
+        matters = (weights > weights.max(axis=(0, 2))[:, None] + _LOG_ROUNDING).any(axis=1)
+        sides = (Stores(side[:, kept], np.eye(len(kept))[kept]) for side, kept in zip(weights, matters, strict=True))
+        return cls(market, rows, *sides)
 
-    def newcomers(self, sites: Ints) -> Newcomers:
+    def newcomers(self, sites: Ints) -> Stores:
         """Of the market's own sites."""
-        return Newcomers(view_of(self.market).sites.utility(self.rows, sites), self.market.site_membership[sites])
+        return Stores(view_of(self.market).sites.utility(self.rows, sites), self.market.site_membership[sites])
 
-    def opening(self, new: Newcomers, rival: Newcomers | None = None) -> tuple[Floats, Floats]:
+    def opening(self, new: Stores, rival: Stores | None = None) -> tuple[Floats, Floats]:
         """For each customer: the share that the firm gains with all of `new`, and the share of each of them."""
         if not len(self.rows):
             return np.zeros(0), new.utility
@@ -67,34 +68,30 @@ class Patch:
             shares[both[0].customers] = both[0].of_facilities(both[0].sites, everyone[today:])
         return gain, shares
 
-    def each_alone(self, new: Newcomers, weights: Floats, beside: Newcomers | None = None) -> tuple[Floats, Floats]:
+    def each_alone(self, new: Stores, weights: Floats, beside: Stores | None = None) -> tuple[Floats, Floats]:
         """As `lone_gains`, with the stores `beside` open. `weights` are for the whole market."""
         market, _ = self._market(new if beside is None else _joined(beside, new), None)
         first = market.n_sites - len(new.membership)
         return lone_gains(market, np.arange(first, market.n_sites), np.arange(first), weights[:, self.rows])
 
-    def _market(self, new: Newcomers, rival: Newcomers | None) -> tuple[Market, int]:
+    def _market(self, new: Stores, rival: Stores | None) -> tuple[Market, int]:
         """With the number of its first sites, which stand for the own stores."""
-        further = max(new.further_sigmas, rival.further_sigmas if rival else (), key=len)
-        sigma = np.hstack([view_of(self.market).sigma[self.rows], np.tile(further, (len(self.rows), 1))])
-
-        def side(sums: Floats, more: Newcomers | None) -> tuple[Floats, Floats]:
-            nests = np.flatnonzero(sums.max(axis=0) > -np.inf)
-            summed = Newcomers(sigma[:, nests] * sums[:, nests], np.eye(sigma.shape[1])[nests])
-            return (_joined(summed, more) if more else summed)[:2]
-
-        (sites, of_sites), (rivals, of_rivals) = side(self.log_own, new), side(self.log_competitors, rival)
-        used = of_sites.any(axis=0) | of_rivals.any(axis=0)
-        memberships = of_sites[:, used], of_rivals[:, used]
-        market = Market(np.ones(len(self.rows)), sites, rivals, *memberships, sigma[:, used], self.market.convention)
-        return market, len(of_sites) - len(new.membership)
+        ours, theirs = _joined(self.own, new), _joined(self.competitors, rival) if rival else self.competitors
+        both, count = _joined(ours, theirs), len(ours.membership)
+        further = np.tile(both.further_sigmas, (len(self.rows), 1))
+        used, sigma = both.membership.any(axis=0), np.hstack([view_of(self.market).sigma[self.rows], further])
+        memberships = both.membership[:count, used], both.membership[count:, used]
+        market = Market(
+            np.ones(len(self.rows)), ours.utility, theirs.utility, *memberships, sigma[:, used], self.market.convention
+        )
+        return market, len(self.own.membership)
 
 
-def within_reach(market: Market, sites: Ints, coarser: float = 1.0) -> Ints:
+def within_reach(market: Market, sites: Ints) -> Ints:
     """The customers who may choose one of these sites, with neighbours together."""
     view = view_of(market)
     utility = view.sites.utility(slice(0, market.n_customers), sites) + view.sites.pairs.most_strength[sites]
-    return in_order(market, utility.max(axis=1) > least_utility(market) + np.log(coarser))
+    return in_order(market, utility.max(axis=1) > least_utility(market))
 
 
 def least_utility(market: Market) -> Floats:
@@ -108,12 +105,15 @@ def in_order(market: Market, is_wanted: np.ndarray) -> Ints:
     return np.flatnonzero(is_wanted) if order is None else order[is_wanted[order]]
 
 
-def areas_of(rows: Ints) -> Iterator[Ints]:
-    return (rows[first : first + AREA] for first in range(0, len(rows), AREA))
+def by_area(market: Market, rows: Ints, compute: Callable[[Ints], _Value]) -> list[_Value]:
+    """For these customers, a few neighbours at a time, on all cores."""
+    view_of(market).before_threads()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(compute, (rows[first : first + AREA] for first in range(0, len(rows), AREA))))
 
 
-def _joined(first: Newcomers, second: Newcomers) -> Newcomers:
+def _joined(first: Stores, second: Stores) -> Stores:
     width = max(first.membership.shape[1], second.membership.shape[1])
     memberships = [np.pad(one.membership, ((0, 0), (0, width - one.membership.shape[1]))) for one in (first, second)]
     further = max(first.further_sigmas, second.further_sigmas, key=len)
-    return Newcomers(np.hstack([first.utility, second.utility]), np.vstack(memberships), further)
+    return Stores(np.hstack([first.utility, second.utility]), np.vstack(memberships), further)

@@ -28,7 +28,7 @@ from cnl_engine.scenario.layer import joined, listed
 
 CATCHMENT = 0.8  # of a plot's demand, the nearest first
 _RIVALS_REACH = 0.5  # likewise. Further off, a rival would be no threat to the plot
-_LEAST_KM, _LUMPY = 0.3, 0.5
+_LEAST_KM, _LUMPY, _OVERSIZED = 0.3, 0.5, 2
 _Figures = tuple[Case, Case, Case, pd.DataFrame, pd.DataFrame, float, float]  # the fields of `Valued`
 
 
@@ -52,7 +52,7 @@ class Valued(Brief):
     def new_demand(self) -> float:
         """From people who choose none of the stores if nothing is done."""
         rest = self.forecast.net_gain - self.from_competitors
-        return rest if rest > 1e-4 * self.forecast.captured_demand else 0.0
+        return rest if rest > 1e-6 * self.forecast.captured_demand else 0.0
 
     def record(self) -> dict[str, Any]:
         flow = self.forecast.cash_flow
@@ -149,7 +149,7 @@ class PlotAppraisal(Valued):
 
 
 def _valued(losses: Losses, ends: tuple[float, float]) -> _Figures:
-    takings, lost = losses.trial.takings(), losses.of_competitors.sum(axis=1).tolist()
+    takings, lost = losses.trial.takings(), losses.of_all_competitors.tolist()
     cases = takings.case(), takings.case(ends[0]), takings.case(ends[1])
     return *cases, losses.own_stores(), losses.competitors(), lost[0], sum(lost[1:])
 
@@ -198,6 +198,8 @@ def _on_its_cells(trial: Trial, plot: Layer) -> Iterator[str]:
         yield "Its size is not used, since no store has a size to compare with."
     elif format_ and not blank_sizes(plot)[0] and scenario.attractiveness("sites")[site] != format_.size:
         yield f"Its size is not used: a new store has that of its listed format, {format_.name}."
+    elif not format_ and not blank_sizes(plot)[0] and _is_oversized(project, scenario.attractiveness("sites")[site]):
+        yield "It is far larger than any of your stores. Give the store's size in their unit, and not the land's."
     if format_ and (cell := plot.column_like("format")) and plot.texts(cell)[0] and not named_formats(project, plot)[0]:
         yield f"Its format '{plot.texts(cell)[0]}' is none of the listed ones, {listed(project.formats.names)}."
     is_inside, known = scenario.derived.nesting.site_memberships[site] > 0, {nest.name for nest in project.nests}
@@ -221,6 +223,11 @@ def _on_its_cells(trial: Trial, plot: Layer) -> Iterator[str]:
         yield f"The money leaves out {joined(list(dict.fromkeys(left_out)))}. Give it, or 0."
     elif np.isnan(accounts.investments[site]) and not trial.money_trouble:
         yield "It has no cost, so there is no payback. Give its cost, or an investment for all sites without one."
+
+
+def _is_oversized(project: Scenario, size: float) -> bool:
+    sizes = project.existing.attractiveness
+    return sizes is not None and len(sizes) > 1 and size > _OVERSIZED * sizes.max()
 
 
 def _on_its_place(trial: Trial, plot: Layer, drawn: Floats, case: Case, best_sales: float) -> Iterator[str]:

@@ -6,19 +6,18 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from cnl_engine.analysis.appraising.patch import areas_of, least_utility, within_reach
+from cnl_engine.analysis.appraising.patch import by_area, least_utility, within_reach
 from cnl_engine.analysis.appraising.trial import Trial
 from cnl_engine.analysis.localities import brands
 from cnl_engine.analysis.outcome.wording import place_names
 from cnl_engine.errors import InputError
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import view_of
-from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import Layer, Scenario
+from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.scenario import NOTHING, Layer, Scenario
 from cnl_engine.scenario.derived.caps import general_caps, store_caps
 
 _FELT = 1e-3  # of a store's demand, or of the plots'. A store that loses less of both is not listed
-_COARSER = 100  # than the plots' own reach, for figures that are only listed
 _LOSSES = ("lost_demand", "lost_revenue")
 
 
@@ -29,6 +28,7 @@ class Losses:
     trial: Trial
     of_stores: Floats
     of_competitors: Floats
+    of_all_competitors: Floats
     stores_within_reach: Floats  # the demand of the own stores, as far as it comes from the plots' customers
     competitors_nearby: Floats  # the demand of each competitor among the people nearby
 
@@ -36,20 +36,27 @@ class Losses:
     def of(cls, trial: Trial, is_nearby: np.ndarray | None = None) -> Self:
         market, view, weights = trial.market, view_of(trial.market), trial.accounts.weights
         weights = np.vstack([weights, weights[0] * (False if is_nearby is None else is_nearby)])
-        ours, theirs = (np.zeros((2, len(weights), count)) for count in (market.n_sites, market.n_competitors))
         rivals, least, with_plots = view.competitors, least_utility(market), np.append(trial.sites, trial.stores)
-        for area in areas_of(trial.patch().rows):
-            # The less the plots win here, the fewer competitors can lose anything worth counting.
+        is_buying, count = np.array(trial.scenario.market_nests) != NOTHING, len(trial.project.competitors)
+
+        def totals(area: Ints) -> Floats:
+            """Before and after: of each own store, of each competitor, and of all competitors."""
+            # The less the plots win here, the fewer competitors can lose anything worth listing.
             with np.errstate(divide="ignore", invalid="ignore"):
-                felt = least[area].min() + np.log(_COARSER / trial.shares[area].sum(axis=1).max())
+                felt = least[area].min() - np.log(shares[area].max())
             pulls = rivals.pulls(area, rivals.everyone[rivals.log_ceiling(area, rivals.everyone) > felt], view.sigma)
-            for state, opened in enumerate((trial.stores, with_plots)):
-                choice = Choice.of(view, area, opened)
-                ours[state] += choice.totals(choice.sites, weights, market.n_sites)
-                theirs[state] += choice.totals(pulls, weights, market.n_competitors)
-        ours, theirs = ours[..., trial.stores], theirs[..., : len(trial.project.competitors)]
-        of_stores, of_competitors = (np.maximum(before - after, 0.0)[:-1] for before, after in (ours, theirs))
-        return cls(trial, of_stores, of_competitors, ours[0, 0], theirs[0, -1])
+            found = []
+            for choice in (Choice.of(view, area, trial.stores), Choice.of(view, area, with_plots)):
+                ours = choice.totals(choice.sites, weights, market.n_sites)[:, trial.stores]
+                theirs = choice.totals(pulls, weights, market.n_competitors)[:, :count]
+                in_all = weights[:, area] @ choice.through_nests(choice.log_competitors) @ is_buying[choice.nests]
+                found.append(np.column_stack([ours, theirs, in_all]))
+            return np.array(found)
+
+        shares, first = trial.shares.sum(axis=1), len(trial.stores)
+        before, after = sum(by_area(market, trial.patch().rows, totals), np.zeros((2, len(weights), first + count + 1)))
+        lost = np.maximum(before - after, 0.0)[:-1]
+        return cls(trial, lost[:, :first], lost[:, first:-1], lost[:, -1], before[0, :first], before[-1, first:-1])
 
     def own_stores(self) -> pd.DataFrame:
         """Those that feel it, the largest loss first. `lost_part` is of the store's demand if nothing is done."""
@@ -66,11 +73,13 @@ class Losses:
         return table.sort_values("lost_demand", ascending=False, kind="stable", ignore_index=True)
 
     def _whole_demand(self, stores: np.ndarray) -> Floats:
-        market, totals = self.trial.market, np.zeros(self.trial.market.n_sites)
-        for area in areas_of(within_reach(market, stores, _COARSER)) if len(stores) else ():
+        market = self.trial.market
+
+        def totals(area: Ints) -> Floats:
             choice = Choice.of(view_of(market), area, self.trial.stores)
-            totals += choice.totals(choice.sites, market.demand[None], market.n_sites)[0]
-        return totals[stores]
+            return choice.totals(choice.sites, market.demand[None], market.n_sites)[0, stores]
+
+        return sum(by_area(market, within_reach(market, stores), totals) if len(stores) else (), np.zeros(len(stores)))
 
     def competitors(self) -> pd.DataFrame:
         """By brand, or else by store; the largest loss first."""

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from cnl_engine.analysis.appraising.case import Takings
-from cnl_engine.analysis.appraising.patch import Newcomers, Patch, within_reach
+from cnl_engine.analysis.appraising.patch import Patch, Stores, within_reach
 from cnl_engine.analysis.appraising.plots import as_candidates
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
@@ -20,7 +20,7 @@ from cnl_engine.scenario import Closures, Layer, Money, RollOut, Scenario, SiteR
 from cnl_engine.scenario.money.accounts import Accounts
 from cnl_engine.scenario.money.terms import UNDISCOUNTED
 
-Rival = Callable[[Ints], Newcomers]  # for these of the market's customers
+Rival = Callable[[Ints], Stores]  # for these of the market's customers
 
 
 @dataclass(frozen=True, eq=False)

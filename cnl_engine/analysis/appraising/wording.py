@@ -123,12 +123,13 @@ def rival_name(one: PlotAppraisal) -> str:
 def rival_text(one: PlotAppraisal) -> str:
     if (rival := one.rival) is None:
         return ""
-    size = f" of size {rival.size:,.6g}" if rival.size else ""
+    is_a_defence = rival.case.net_gain > 1.005 * one.forecast.net_gain
+    size = f" of size {amount(rival.size)}" if rival.size else ""
     return (
         f"The rival is {f'the usual {rival.brand}' if rival.brand else 'a usual competitor'}{size}, "
         f"{_from_the_plot(one, rival.lon, rival.lat, rival.km)}, where it would sell the most "
         f"within {cost_text(rival.within_km, 'km')}. It opens whether you build or not."
-    )
+    ) + " The plot then adds more, since your stores would lose more without it." * is_a_defence
 
 
 def rank_text(one: PlotAppraisal, money: Money) -> str:
