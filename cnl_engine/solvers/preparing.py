@@ -80,6 +80,7 @@ def _go_on(search: Search, gains: "Gains", start: list[int], earlier: ResumePoin
     search.bound, search.discarded, search.candidates = earlier.bound, earlier.discarded, earlier.candidates
     search.nodes, search.resume_point.frontier = earlier.nodes, earlier.frontier
     search.resume_point.has_looked_further = earlier.has_looked_further
+    search.resume_point.has_repacked = earlier.has_repacked
     search.report()
 
 

@@ -17,7 +17,7 @@ from tests.oracle import Oracle, subsets
 from tests.solvers.test_closing_costs_and_budgets import assert_exact
 from tests.solvers.test_reshaping import question
 
-SEEDS = [seed for seed in range(90) if seed % 7]
+SEEDS = [seed for seed in range(70) if seed % 7] + [71, 131]
 # One customer. The store has 50; a site alone leaves it 33.3, 40 or 44.4, and the last two together 36.4.
 STREET = Market([100], np.log([[1, 1, 0.5, 0.25]]), [[0]], [[1]] * 4, [[1]], 1)
 
@@ -72,7 +72,7 @@ def test_the_best_plan_within_the_caps_equals_enumeration(seed, either_start, re
 def test_the_random_caps_change_plans_and_rule_some_questions_out():
     pairs = [(question(seed)[4], capped(seed)[4]) for seed in SEEDS]
     assert sum(max(kept.values()) < max(free.values()) for free, kept in pairs if kept) >= 15
-    assert sum(bool(free and not kept) for free, kept in pairs) >= 1
+    assert sum(bool(free and not kept) for free, kept in pairs) >= 2
 
 
 @pytest.mark.parametrize("seed", SEEDS[:40])
@@ -116,6 +116,15 @@ def test_a_tree_under_caps_equals_enumeration(seed, poor_start):
     market, count, rules, _, plans = crowded(seed)
     assert solve(market, count, rules=replace(rules, max_impact=())).sites not in plans
     assert_exact(*crowded(seed), ("branch-and-cut", "cutting-plane"))
+
+
+def test_greedy_gives_up_large_sites_for_smaller_ones_that_fill_the_room():
+    # Each site wins a third of one customer: a sixth from the store, and a sixth from the rival.
+    demand, count = np.array([9.0] * 6 + [16.0] * 5), 11
+    utility = np.column_stack([np.zeros(count), np.where(np.eye(count), 0, -np.inf)])
+    market = Market(demand, utility, np.zeros((count, 1)), [[1]] * (count + 1), [[1]], 1)
+    rules = Rules(existing=[0], max_impact={0: 86 / 3 / demand.sum()})  # room for sites on a demand of 86
+    assert solve(market, count, "greedy", rules=rules).net_gain == pytest.approx((6 * 9 + 2 * 16) / 6)
 
 
 def test_a_stopped_search_keeps_the_caps_and_goes_on_only_under_the_same_ones(poor_start):

@@ -9,6 +9,7 @@ import pytest
 from cnl_engine import InputError, Profit, Rules, RulesConflict, solve
 from cnl_engine.solvers import RuleRef
 from cnl_engine.solvers.objective import Years, over_years
+from cnl_engine.solvers.rules.constraints import Constraints
 from tests.markets import branching_market, random_market
 from tests.networks import MARGIN, YEARS, Network
 from tests.oracle import subsets
@@ -114,6 +115,13 @@ def test_several_budgets_equal_enumeration(seed, either_start):
 def test_a_plan_a_hair_over_one_budget_is_not_taken(method, poor_start):
     rules = Rules(cost=[0.5, 0.1, 0.5 + 1e-9, 0.2, 0], budgets=[([0, 2], 1), ([1, 3], 0.3)], forbidden=[4])
     assert solve(APART, 4, method, rules=rules).sites == (0, 1, 3)
+
+
+def test_a_budget_buys_whole_sites_even_in_the_relaxation():
+    rules = Rules(cost=[3, 3, 3, 3, 3, 3, 1], budgets=[([0, 1, 2], 8), ([3, 4, 5], 5)])
+    constraints = Constraints.of(rules, 7, 7)
+    assert constraints.limit == 2 + 1 + 1 and constraints.allows([0, 1, 3, 6])
+    assert constraints.rows.at(np.array([1, 1, 0.5, 0, 0, 0, 0])).min() < 0
 
 
 def test_a_conflict_names_the_one_budget_that_is_too_small():

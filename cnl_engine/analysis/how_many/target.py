@@ -197,8 +197,9 @@ def _fewest(
             proven, shares = bounds[most] < wanted, Range(highest.share, top)
             return TargetAnswer(target_share, None, highest, proven, None, shares, is_finished(proven, highest))
         reaching = highest
-    count = least + bisect_left(range(least, most), True, key=lambda count: greedy(count).captured >= wanted)
-    reaching = greedy(count) if count < most else reaching
+    enough = len(network.changes(reaching.sites).opened) if rules.max_impact else most  # a cap leaves room for few
+    count = least + bisect_left(range(least, enough), True, key=lambda count: greedy(count).captured >= wanted)
+    reaching = greedy(count) if count < enough else reaching
     while (count := len(network.changes(reaching.sites).opened)) > least:
         fewer = decide(count - 1)
         if fewer.captured < wanted:

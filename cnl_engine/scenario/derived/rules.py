@@ -296,7 +296,7 @@ class Rulebook:
             by_kind[rule.kind][self.describe(rule, open_sites)] = None
         parts = []
         for kind, texts in by_kind.items():
-            shown = len(texts) if most is None else _MOST_PAIRS if kind == "conflict" else most
+            shown = len(texts) if most is None else _MOST_PAIRS if kind in ("conflict", "max_impact") else most
             parts += list(texts)[:shown]
             if len(texts) > shown:
                 parts[-1] += f", and {len(texts) - shown:,} more like it"

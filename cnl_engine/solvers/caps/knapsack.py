@@ -28,7 +28,7 @@ def _lifted_cover(weights: Floats, room: float, x: Floats) -> list[tuple[Floats,
     None of them need count for more than the excess. A site from outside counts for the excess once for each heavy
     one whose place it takes (the lifting of Marchand and Wolsey).
     """
-    order = np.flatnonzero((x > 0) & (weights > 0))
+    order = np.flatnonzero((x > 0) & (weights > 1e-12 * weights.max()))
     order = order[np.lexsort((-weights[order], (1 - x[order]).round(6) / weights[order]))]
     excesses = weights[order].cumsum() - room
     ends = np.flatnonzero(excesses > 1e-9 * weights.sum())[:_MOST_COVERS]

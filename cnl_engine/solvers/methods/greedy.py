@@ -16,4 +16,4 @@ def run(search: Search, gains: Gains) -> None:
     """A first plan of few sites has had its swaps."""
     if len(search.plan) >= MANY_SITES:
         improve(gains, search, search.plan)
-    repack(gains, search, REPACKINGS // 2, np.random.default_rng(0))
+    repack(gains, search, REPACKINGS // 4, np.random.default_rng(0))

@@ -13,7 +13,7 @@ from cnl_engine.model import Market
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import Rows, first_of, runs
 from cnl_engine.solvers.caps.guard import Guard
-from cnl_engine.solvers.rules.counting import whole_number_rows
+from cnl_engine.solvers.rules.counting import counting_rows, whole_number_rows
 from cnl_engine.solvers.rules.declared import BUDGET_ROUNDING, Rules, network_of
 
 _Row = tuple[Sequence[int], float | Floats, float]  # sites, their values, and the constant
@@ -57,6 +57,12 @@ class Constraints:
         spending = -rows.value[: len(sites)] if has_budget else None
         rows = rows.only(binding)
         limit = min(_most_sites(rules, fixed, sites.tolist(), open_sites), _most_that_fit(rows, len(sites)))
+        most_new = open_sites - len(fixed - network.own)
+        if rules.budgets:
+            first = int(has_budget)
+            budgets = rows.only(np.isin(np.arange(len(rows)), first + np.arange(binding[_budget_rows(rules)].sum())))
+            counted, most = counting_rows(budgets, is_own[sites], most_new)
+            rows, limit = rows + counted, min(limit, most)
         today = np.flatnonzero(np.isin(sites, rules.existing)).tolist()
         return cls(
             tuple(sorted(fixed)),
@@ -66,7 +72,7 @@ class Constraints:
             spending,
             is_own[sites],
             today,
-            open_sites - len(fixed - network.own),
+            most_new,
             Guard(market, rules, sorted(fixed), sites) if rules.max_impact and market is not None else None,
         )
 
@@ -224,6 +230,12 @@ def _rows(rules: Rules, cliques: list[list[int]], is_own: NDArray[np.bool_], ope
         np.concatenate([np.zeros(0), *(np.full(len(sites), value) for sites, value, _ in rows)]),
         np.array([room for _, _, room in rows], dtype=np.float64),
     )
+
+
+def _budget_rows(rules: Rules) -> slice:
+    """Where `_rows` has those of `budgets`."""
+    first = int(rules.budget is not None)
+    return slice(first, first + len(rules.budgets))
 
 
 def _most_that_fit(rows: Rows, n_sites: int) -> int:

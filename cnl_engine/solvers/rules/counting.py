@@ -7,7 +7,7 @@ faces close much of the gap that the tree would need many nodes for.
 import numpy as np
 from numpy.typing import NDArray
 
-from cnl_engine.model.utility import Floats
+from cnl_engine.model.utility import Floats, sums_by
 from cnl_engine.numerics.sparse import Rows
 
 _MOST_PRICES, _MOST_COUNTS, _MOST_ROWS = 4, 200_000, 20
@@ -31,6 +31,17 @@ def whole_number_rows(spending: Floats, room: float, is_own: NDArray[np.bool_], 
     limits = (counts @ faces.T).max(axis=0) * (1 + 1e-9)
     values = -faces[:, kind.ravel()].ravel()
     return Rows(np.full(len(faces), len(sites)), np.tile(sites, len(faces)), values, limits).with_terms(values < 0)
+
+
+def counting_rows(budgets: Rows, is_own: NDArray[np.bool_], most_new: int) -> tuple[Rows, int]:
+    """Rows that follow from budgets for some of the candidates each, and the most candidates that a plan can hold."""
+    rows, most = Rows.none(), len(is_own) - len(np.unique(budgets.site))
+    for sites, values, room in budgets.split():
+        count = int((np.sort(-values).cumsum() <= room * (1 + 1e-9)).sum())
+        by_price = whole_number_rows(sums_by(sites, -values, len(is_own)), room, is_own, most_new)
+        rows += by_price or Rows(np.array([len(sites)]), sites, -np.ones(len(sites)), np.array([float(count)]))
+        most += count
+    return rows, most
 
 
 def _faces(counts: np.ndarray) -> Floats:

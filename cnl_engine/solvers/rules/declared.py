@@ -265,7 +265,7 @@ def _checked_caps(given: Iterable[tuple[int, float]] | Mapping[int, float]) -> t
         if (
             not isinstance(entry, Sequence)
             or len(entry) != 2
-            or not (isinstance(entry[1], Real) and 0 <= entry[1] <= 1)
+            or not (isinstance(entry[1], Real) and 0 <= float(entry[1]) <= 1)
         ):
             raise InputError(f"{form}, not {entry!r}.")
     if len(checks.checked_indices("max_impact", {store for store, _ in entries})) < len(entries):

@@ -32,5 +32,6 @@ class ResumePoint:
     candidates: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     frontier: list[Waiting] = field(default_factory=list)  # empty until the root is done
     has_looked_further: bool = False  # for better plans at the root, if only in part
+    has_repacked: bool = False  # the same, under caps
     plan: list[int] = field(default_factory=list)
     nodes: int = 0

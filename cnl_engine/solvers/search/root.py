@@ -71,7 +71,9 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
         if not is_rebuilt and (not has_paid or n_top == ladder[-1]):
             _look_further(search, gains, node.point, liked)
             is_rebuilt = True
-    repack(gains, search, REPACKINGS, np.random.default_rng(0))
+    if search.constraints.caps and not search.resume_point.has_repacked:
+        search.resume_point.has_repacked = True
+        repack(gains, search, REPACKINGS, np.random.default_rng(0))
     if search.gain > gain:
         bounded = bound(node, replace(AT_THE_ROOT, least=1, n_top=ladder[-1]))
     children = explorer.branch(*bounded) if bounded else []
