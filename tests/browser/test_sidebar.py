@@ -10,7 +10,17 @@ from tests.networks import Network
 ADDRESSES = {
     "Data": ("Data", "Edit_data", "Travel"),
     "Model": ("Customers", "Nests", "Calibrate", "Money"),
-    "Decide": ("Where_to_look", "Formats", "Rules", "Results", "What_if", "How_many", "", "Projects"),
+    "Decide": (
+        "Appraise_a_plot",
+        "Where_to_look",
+        "Formats",
+        "Rules",
+        "Results",
+        "What_if",
+        "How_many",
+        "",
+        "Projects",
+    ),
     "Check": ("How_sure", "Compare_models"),
     "Share": ("Report",),
 }

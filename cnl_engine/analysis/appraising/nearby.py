@@ -148,7 +148,7 @@ class Nearby:
 
     @cached_property
     def _patch(self) -> Patch:
-        return Patch.of(self.trial.market, self.trial.stores, self._reached[0])
+        return self.trial.patch().of_customers(self.trial.stores, self._reached[0])
 
     def _costs(self, rows: Ints, places: Places) -> Floats:
         customers, roads = places_of(self.trial.project.derived.customers.layer)[rows], self.trial.project.roads

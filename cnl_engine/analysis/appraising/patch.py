@@ -53,6 +53,15 @@ class Patch:
         sides = (Stores(side[:, kept], np.eye(len(kept))[kept]) for side, kept in zip(weights, matters, strict=True))
         return cls(market, rows, *sides)
 
+    def of_customers(self, stores: Ints, rows: Ints) -> "Patch":
+        """For other customers. If they are among its own, nothing need be summed again."""
+        place = np.full(self.market.n_customers, -1)
+        place[self.rows] = np.arange(len(self.rows))
+        if (place[rows] < 0).any():
+            return Patch.of(self.market, stores, rows)
+        own, competitors = (side._replace(utility=side.utility[place[rows]]) for side in (self.own, self.competitors))
+        return Patch(self.market, rows, own, competitors)
+
     def newcomers(self, sites: Ints) -> Stores:
         """Of the market's own sites."""
         return Stores(view_of(self.market).sites.utility(self.rows, sites), self.market.site_membership[sites])
@@ -87,11 +96,11 @@ class Patch:
         return market, len(self.own.membership)
 
 
-def within_reach(market: Market, sites: Ints) -> Ints:
+def within_reach(market: Market, sites: Ints, coarser: float = 1.0) -> Ints:
     """The customers who may choose one of these sites, with neighbours together."""
     view = view_of(market)
     utility = view.sites.utility(slice(0, market.n_customers), sites) + view.sites.pairs.most_strength[sites]
-    return in_order(market, utility.max(axis=1) > least_utility(market))
+    return in_order(market, utility.max(axis=1) > least_utility(market) + np.log(coarser))
 
 
 def least_utility(market: Market) -> Floats:

@@ -113,7 +113,10 @@ class PlotAppraisal(Valued):
         valued = _valued(losses, ends)
         step()
         size, format_ = _store(trial)
-        where = (located(names, places_of(plot))[0][0] for names in (streets(scenario), localities(scenario)))
+        finest_first = localities(scenario)
+        where = (
+            located(names, places_of(plot))[0][0] for names in (streets(scenario), finest_first, finest_first[::-1])
+        )
         return cls(
             *valued,
             plot.ids[0],

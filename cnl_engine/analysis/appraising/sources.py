@@ -18,6 +18,7 @@ from cnl_engine.scenario import NOTHING, Layer, Scenario
 from cnl_engine.scenario.derived.caps import general_caps, store_caps
 
 _FELT = 1e-3  # of a store's demand, or of the plots'. A store that loses less of both is not listed
+_COARSER = 10  # than the plots' own reach, for figures that are only listed
 _LOSSES = ("lost_demand", "lost_revenue")
 
 
@@ -43,7 +44,7 @@ class Losses:
             """Before and after: of each own store, of each competitor, and of all competitors."""
             # The less the plots win here, the fewer competitors can lose anything worth listing.
             with np.errstate(divide="ignore", invalid="ignore"):
-                felt = least[area].min() - np.log(shares[area].max())
+                felt = least[area].min() + np.log(_COARSER / shares[area].max())
             pulls = rivals.pulls(area, rivals.everyone[rivals.log_ceiling(area, rivals.everyone) > felt], view.sigma)
             found = []
             for choice in (Choice.of(view, area, trial.stores), Choice.of(view, area, with_plots)):
@@ -79,7 +80,10 @@ class Losses:
             choice = Choice.of(view_of(market), area, self.trial.stores)
             return choice.totals(choice.sites, market.demand[None], market.n_sites)[0, stores]
 
-        return sum(by_area(market, within_reach(market, stores), totals) if len(stores) else (), np.zeros(len(stores)))
+        return sum(
+            by_area(market, within_reach(market, stores, _COARSER), totals) if len(stores) else (),
+            np.zeros(len(stores)),
+        )
 
     def competitors(self) -> pd.DataFrame:
         """By brand, or else by store; the largest loss first."""
