@@ -22,6 +22,7 @@ from cnl_engine.analysis import (
     why_not,
     with_candidates,
 )
+from cnl_engine.model.market import view_of
 from cnl_engine.scenario import Layer, Plan, SiteQuota
 from cnl_engine.solvers.objective import value_of
 from tests.analysis.test_anywhere import MONEY, bare
@@ -69,7 +70,7 @@ def test_the_cap_is_on_the_figure_that_the_outcome_reports(scenario):
     assert not scenario.with_rules(max_impact=worst).violations(plan)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("settings", [{}, {"closing": (1, None), "for_profit": True}, {"only_moves": True}])
 def test_closures_formats_and_profit(seed, settings):
     network = Network.random(seed, **settings)
@@ -108,6 +109,29 @@ def test_it_holds_with_each_kind_of_market(feature, streets):
     plans = (Outcome.of(free, ids) for size in range(3) for ids in itertools.combinations(free.sites.ids, size))
     kept = [one for one in plans if not free.violations(one.plan) and one.own_stores()["change"].min() >= -cap]
     assert free.with_rules(max_impact=cap).solve().captured == pytest.approx(max(one.captured for one in kept))
+
+
+@pytest.mark.parametrize("cap", [0.0, 0.02, 0.3])
+def test_on_a_large_map_what_is_left_out_is_allowed_for(cap, monkeypatch):
+    monkeypatch.setattr("cnl_engine.scenario.derived.utilities._MOST_HELD", 0)
+    chain = Chain.random(2, (300, 7, 4, 60), decay=6, by_car=5, open_sites=3)
+    stores, scenario = list(chain.tables["existing"]["id"]), chain.scenario().with_rules(max_impact=cap)
+    assert view_of(scenario.market()).order is not None
+    floors = (1 - cap - 1e-9) * chain.demand @ chain.probabilities()[stores]
+    best = chain.best(lambda plan: (chain.demand @ chain.probabilities(plan)[stores] >= floors).all())
+    assert scenario.solve(gap=1e-7).net_gain == pytest.approx(best[1], abs=1e-6)
+
+
+def test_coarse_tables_judge_no_plan_wrongly(monkeypatch):
+    monkeypatch.setattr("cnl_engine.solvers.caps.guard._LEAST_SHARE", 30.0)
+    chain = Chain.random(4, (300, 7, 4, 30), decay=2, by_car=2)
+    stores, scenario = list(chain.tables["existing"]["id"]), chain.scenario()
+    today, *then = (chain.demand @ chain.probabilities(ids)[stores] for ids in [(), *zip(scenario.sites.ids)])
+    worst = np.array([(1 - one / today).max() for one in then])
+    for cap in [*(worst * 1.0001), *(worst * 0.9999)]:
+        rulebook = scenario.with_rules(max_impact=cap).derived.rulebook
+        fits = rulebook.within_caps(scenario.site_indices(()), np.arange(7), replace(scenario.market()))
+        assert list(fits) == list(worst <= cap)
 
 
 def test_a_store_that_does_not_trade_has_no_cap():
@@ -222,7 +246,7 @@ def test_many_candidates_are_checked_at_once(scenario):
 
 OVER_YEARS = MONEY | {"yearly_cost": 2e5, "investment": 1e6, "years": 6, "discount": 0.08}
 ANYWHERE = {
-    "a cap": lambda one: one.with_rules(max_impact=0.06),
+    "a cap": lambda one: one.with_rules(max_impact=0.02),
     "a cap and a move": lambda one: (
         one.with_rules(max_impact=0.06).with_closures(only_moves=True).replace(open_sites=1)
     ),

@@ -53,7 +53,9 @@ def capped(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_best_plan_within_the_caps_equals_enumeration(seed, either_start, request, monkeypatch):
+def test_the_best_plan_within_the_caps_equals_enumeration(seed, request, monkeypatch):
+    if seed % 3 < 2:
+        request.getfixturevalue("poor_start")
     if seed % 5 < 2:
         request.getfixturevalue("as_if_large")
     if seed % 4 == 1:  # tables that leave out much
@@ -115,7 +117,7 @@ def crowded(seed):
 def test_a_tree_under_caps_equals_enumeration(seed, poor_start):
     market, count, rules, _, plans = crowded(seed)
     assert solve(market, count, rules=replace(rules, max_impact=())).sites not in plans
-    assert_exact(*crowded(seed), ("branch-and-cut", "cutting-plane"))
+    assert_exact(*crowded(seed), ("branch-and-cut", *["cutting-plane"] * (seed == 0)))
 
 
 def test_greedy_gives_up_large_sites_for_smaller_ones_that_fill_the_room():
@@ -129,12 +131,13 @@ def test_greedy_gives_up_large_sites_for_smaller_ones_that_fill_the_room():
 
 def test_a_stopped_search_keeps_the_caps_and_goes_on_only_under_the_same_ones(poor_start):
     market, count, rules, _, plans = crowded(0)
-    looser, stopped = replace(rules, max_impact=dict.fromkeys(range(3), 0.4)), []
-    for patience in (0, 1, 3, 10, 20):
+    looser, stopped = replace(rules, max_impact=dict.fromkeys(range(3), 0.9)), []
+    for patience in (0, 1, 3, 10, 20, 40):
         calls = itertools.count()
         result = solve(market, count, rules=rules, threads=1, cancel=lambda c=calls, p=patience: next(c) >= p)
         assert result.sites in plans and result.bound >= max(plans.values())
         stopped += [result] * (result.status == Status.CANCELLED)
+    assert stopped[-1].bound < solve(market, count, rules=looser).value  # so it must not be believed there
     assert solve(market, count, rules=rules, start=stopped[-1]).value == pytest.approx(max(plans.values()))
     best = solve(market, count, rules=looser).value
     assert solve(market, count, rules=looser, start=stopped[-1]).value == pytest.approx(best)

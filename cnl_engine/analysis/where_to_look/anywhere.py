@@ -1,6 +1,7 @@
 """The best plan anywhere in an area: a fine grid, searched from coarse to fine."""
 
 import itertools
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -32,6 +33,7 @@ ANY_NUMBER = 1_000_000  # of sites, for profit to decide
 _LEADS, _LEADS_A_SITE = 12, 1.2  # places that a round looks at more closely, beside the chosen ones
 _OTHERS, _OTHERS_A_SITE = 100, 3  # good places that stay candidates all over the area
 _HIDDEN = 0.3  # how much more a place may gain than one that is a halving distance away
+_NEAR_MISSES = (1.3, 2.0)  # times the cap
 _MOST_ROUNDS = 30
 _CUT_SHORT = (Status.CANCELLED, Status.TIME_LIMIT)
 
@@ -132,7 +134,9 @@ class _Search:
         if self.base.site_rules.has_cap and (self.base.derived.closable or self.base.formats.enlargements):
             # A closure or an enlargement may mend the breach.
             others = np.union1d(others, coarse.best(uncapped, _OTHERS + _OTHERS_A_SITE * count, step))
-        leads = coarse.best(ceilings, _leads(count), step)
+        leads = np.union1d(
+            coarse.best(ceilings, _leads(count), step), _near_misses(coarse, uncapped, today, count, step)
+        )
         added = self.grid.usable(around(leads, max(step // 2, 1)))
         spare = self.grid.for_packing(count, len(cells) * (step * self.grid.spacing) ** 2)
         self._refine(others, np.union1d(added, self.earlier), spare, step, coarse.scenario.market())
@@ -147,8 +151,9 @@ class _Search:
             if (quick := self._solve(pool, "greedy")).status in _CUT_SHORT:
                 return
             chosen, gains = pool.cells_of(quick.sites), pool.gains_beside(quick.sites)
-            gains = pool.within_caps(gains, pool.stores_among(quick.sites))
-            leads, tried = self._leads(pool, quick, gains, step), np.union1d(tried, pool.cells)
+            stores = pool.stores_among(quick.sites)
+            misses, gains = _near_misses(pool, gains, stores, len(chosen), step), pool.within_caps(gains, stores)
+            leads, tried = np.union1d(self._leads(pool, quick, gains, step), misses), np.union1d(tried, pool.cells)
             step = max(step // 2, 1)
             added = np.setdiff1d(around(np.union1d(chosen, leads), step), tried)
             added = self.grid.usable(np.union1d(added, np.setdiff1d(_beside(chosen), pool.cells)))
@@ -221,6 +226,15 @@ class _Search:
     def _scenario_with(self, cells: Cells, names: list[str]) -> Scenario:
         scenario = with_sites(self.base, self.store, self.grid.places(cells), names, FOUND_PREFIX)
         return scenario.replace(open_sites=len(scenario.sites)) if self.is_unlimited else scenario
+
+
+def _near_misses(pool: Prospects, gains: Floats, stores: Sequence[int], sites: int, step: int) -> Cells:
+    """The best places that break a cap by a little. The best that keep it often lie next door."""
+    if not pool.scenario.site_rules.has_cap:
+        return pool.cells[:0]
+    breaking = np.where(np.isneginf(pool.within_caps(gains, stores)), gains, -np.inf)
+    near = (pool.best(pool.within_caps(breaking, stores, times), _leads(sites) // 2, step) for times in _NEAR_MISSES)
+    return np.unique(np.concatenate(list(near)))
 
 
 def _beside(cells: Cells) -> Cells:

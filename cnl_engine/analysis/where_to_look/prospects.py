@@ -50,9 +50,9 @@ class Prospects:
         stores = np.array(sorted(opened), dtype=np.intp)
         return lone_gains(self._paying, self.sites, stores, self._weights, self.check)[0][0]
 
-    def within_caps(self, gains: Floats, opened: Iterable[int]) -> Floats:
-        """The gains of `sites`, with -inf for those that would break a cap beside these open sites."""
-        fits = self.scenario.derived.rulebook.within_caps(opened, self.sites, self.scenario.market())
+    def within_caps(self, gains: Floats, opened: Iterable[int], times: float = 1) -> Floats:
+        """The gains of `sites`, with -inf for those that would break so many `times` a cap beside these open sites."""
+        fits = self.scenario.derived.rulebook.within_caps(opened, self.sites, self.scenario.market(), times)
         return np.where(fits, gains, -np.inf)
 
     def stores_among(self, opened: tuple[int, ...]) -> list[int]:

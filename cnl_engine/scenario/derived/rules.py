@@ -251,12 +251,14 @@ class Rulebook:
         found = over_their_caps(market, network_of(rules), rules.max_impact, sites)
         return dict(sorted(found.items(), key=lambda entry: -entry[1]))
 
-    def within_caps(self, sites: Iterable[int], candidates: Ints, market: Market) -> NDArray[np.bool_]:
-        """For each candidate, whether these open sites and it together keep the caps. Quick for many at once."""
+    def within_caps(
+        self, sites: Iterable[int], candidates: Ints, market: Market, times: float = 1
+    ) -> NDArray[np.bool_]:
+        """For each candidate, whether it and these open sites keep so many `times` the caps. Quick for many at once."""
         if not self._caps[0] or not len(candidates):
             return np.ones(len(candidates), dtype=bool)
         # Without the other rules, whose pairs of sites would take long to list.
-        rules = Rules(**self._network, max_impact=self._caps[0])
+        rules = Rules(**self._network, max_impact={store: min(times * cap, 1) for store, cap in self._caps[0].items()})
         lasting, opened = network_of(rules).lasting, np.array(list(sites), dtype=np.intp)
         allowed = np.concatenate([np.flatnonzero(self.accounts.is_allowed), opened, candidates])
         free = np.setdiff1d(allowed, lasting).astype(np.intp)
