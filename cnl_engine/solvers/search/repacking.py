@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from cnl_engine.solvers.cuts.gains import Gains
 
 REPACKINGS = 500  # at a time
-_WORTH_REPACKING = 0.02  # the gap, as a part of what the new sites gain
-_MOST_LEAVING, _NOISE = 5, 0.15
+_WORTH_REPACKING = 0.05  # the gap, as a part of what the new sites gain
+_MOST_LEAVING, _TRIED, _NOISE = 5, 10, 0.15
 _SETBACK = 0.15  # of an average site's gain: how much worse a plan usually may be, and still be worked on
 
 
@@ -28,7 +28,7 @@ def repack(gains: "Gains", search: Search, trials: int, rng: np.random.Generator
     if search.bound - gain < _WORTH_REPACKING * added:
         return
     sites = np.union1d(search.candidates[~constraints.is_own[search.candidates]], plan)
-    loads = constraints.caps.loads(stores, sites)
+    loads, alone = constraints.caps.loads(stores, sites), gains.marginal(stores, sites)[1]
     for _ in range(trials):
         search.checkpoint()
         other = rng.permutation(plan)[rng.integers(2, _MOST_LEAVING + 1) :].tolist()
@@ -38,10 +38,12 @@ def repack(gains: "Gains", search: Search, trials: int, rng: np.random.Generator
             if not (fit := np.searchsorted(sites, constraints.meeting_rows([*stores, *other], sites[left]))).size:
                 break
             taken = np.linalg.norm(loads[fit] / np.maximum(room, 1e-6), axis=1) + 0.05
-            worth = gains.marginal([*stores, *other], sites[fit])[1] / taken**thrift
+            factor = rng.lognormal(0, _NOISE, len(fit)) / taken**thrift
+            likely = np.argsort(-alone[fit] * factor, kind="stable")[:_TRIED]
+            worth = gains.marginal([*stores, *other], sites[fit[likely]])[1] * factor[likely]
             if worth.max() <= 0:
                 break
-            best = fit[(worth * rng.lognormal(0, _NOISE, len(fit))).argmax()]
+            best = fit[likely[worth.argmax()]]
             other, room, left = [*other, int(sites[best])], room - loads[best], left[left != best]
         value = gains.value([*stores, *other])
         if value > gain - rng.exponential(_SETBACK * added / len(plan or [0])) and constraints.meets_rows(
