@@ -28,18 +28,18 @@ STEPS = {
     },
     "Decide": {
         "Appraise a plot": ("pages/8_Appraise_a_plot.py", "real_estate_agent"),
-        "Where to look": ("pages/8_Where_to_look.py", "travel_explore"),
-        "Formats": ("pages/9_Formats.py", "storefront"),
-        "Rules": ("pages/10_Rules.py", "rule"),
-        "Results": ("pages/11_Results.py", "flag"),
-        "What if": ("pages/12_What_if.py", "touch_app"),
-        "How many": ("pages/13_How_many.py", "trending_up"),
+        "Where to look": ("pages/9_Where_to_look.py", "travel_explore"),
+        "Formats": ("pages/10_Formats.py", "storefront"),
+        "Rules": ("pages/11_Rules.py", "rule"),
+        "Results": ("pages/12_Results.py", "flag"),
+        "What if": ("pages/13_What_if.py", "touch_app"),
+        "How many": ("pages/14_How_many.py", "trending_up"),
     },
     "Check": {
-        "How sure": ("pages/14_How_sure.py", "verified"),
-        "Compare models": ("pages/15_Compare_models.py", "balance"),
+        "How sure": ("pages/15_How_sure.py", "verified"),
+        "Compare models": ("pages/16_Compare_models.py", "balance"),
     },
-    "Share": {"Report": ("pages/16_Report.py", "description")},
+    "Share": {"Report": ("pages/17_Report.py", "description")},
 }
 PAGES = _ALWAYS_SHOWN | {name: page for pages in STEPS.values() for name, page in pages.items()}
 _STEP_OF = {page: step for step, pages in STEPS.items() for page in pages}

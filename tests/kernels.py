@@ -6,11 +6,13 @@ from pathlib import Path
 from unittest.mock import patch
 
 from cnl_engine.solvers import warm_up
+from cnl_engine.solvers.cuts.loading import start_loading
 from tests.streets import Streets
 
 
 def compile_all():
     warm_up()
+    start_loading(True).result()
     with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, CNL_PLANNER_HOME=folder):
         Streets(Path(folder)).grid(3, 3).seconds((0, 0), (1000, 1000))
 

@@ -96,7 +96,7 @@ def test_the_last_entry_of_each_rule_counts(name):
         numbers = dict.fromkeys(("budget", "close_at_least", "close_at_most"), last)
         pairs = {"conflicts": [(site, 999) for site in sites], "quotas": [(sites, 1, 2)], "unlike": [(sites, 1)]}
         others = {"existing": (*range(200), last + 200), "variants": [(300, last + 300)], "only_moves": last == 100}
-        return Rules(budgets=[(sites, 1)], **lists, **numbers, **pairs, **others)
+        return Rules(budgets=[(sites, 1)], max_impact=[(0, last / 200)], **lists, **numbers, **pairs, **others)
 
     first, second = rules_ending_with(100), rules_ending_with(101)
     assert terms_of(first, None) == terms_of(rules_ending_with(100), None)

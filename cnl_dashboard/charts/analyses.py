@@ -92,7 +92,7 @@ def further_gain(points: Sequence[CurvePoint]) -> go.Figure:
     counts, steps = [point.open_sites for point in points[shown]], Curve.of(points).steps()[shown]
     whiskers = _whiskers([step.high - step.low for step in steps])
     figure = go.Figure(go.Bar(x=counts, y=[step.low for step in steps], error_y=whiskers, marker_color=ORANGE))
-    return _by_count(figure, "Added demand" if first.profit is None else "Added profit", None)
+    return _by_count(figure, f"Added {first.goal}", None)
 
 
 def losses_along(points: Sequence[CurvePoint]) -> go.Figure:

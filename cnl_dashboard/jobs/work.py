@@ -64,7 +64,7 @@ def last_plan(scenario: Scenario, method: str, updates: list[Any]) -> Outcome | 
         last.gap,
         last.seconds,
     )
-    kept = {name: getattr(last, name) for name in ("profit", "baseline_profit", "least_change")}
+    kept = {name: getattr(last, name) for name in ("profit", "baseline_profit", "least_change", "is_npv")}
     result = Result(last.sites, *figures, Status.CANCELLED, method, history=history, baseline=baseline, **kept)
     return Outcome.of(scenario, result)
 

@@ -14,6 +14,7 @@ from shapely.affinity import scale
 
 from cnl_dashboard.maps.demand import demand_shapes, ramp, rounded
 from cnl_dashboard.maps.overlays import backdrop_lines, overlays
+from cnl_dashboard.maps.scenes import with_dates
 from cnl_dashboard.maps.view import Look, MapView, Surface
 from cnl_dashboard.text import script_json
 from cnl_engine.analysis.outcome.wording import place_names
@@ -28,7 +29,7 @@ _ENCODED: Cache[str] = Cache()
 
 def payload(view: MapView, **options: object) -> str:
     """The view as JSON, with `options` as further fields."""
-    scenario = view.scenario
+    scenario, view = view.scenario, with_dates(view)
     layers = {role: _facilities(scenario, role) for role in FACILITY_ROLES}
     layers["demand"] = _ENCODED.get(scenario.demand, "demand", lambda: _keyed(demand_shapes(scenario.demand).drawing))
     distinct: dict[Look, int] = {}

@@ -6,7 +6,7 @@ from cnl_dashboard.panels.analysis import run_button, show_finding
 from cnl_dashboard.panels.solving import solved
 from cnl_dashboard.widgets import choice, number_box
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis.outcome.access import MeasureAccess
+from cnl_engine.analysis import MeasureAccess
 
 
 def access(workspace: Workspace) -> None:

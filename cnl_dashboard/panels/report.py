@@ -28,6 +28,7 @@ _PARTS = {
     "target": ("How many", "The fewest sites for a target"),
     "compare": ("Compare models", "What simpler models lose"),
 }
+_PAGES = {"access": "Results"}  # of those that it does not suggest
 
 
 def contents(workspace: Workspace, outcome: Outcome) -> None:
@@ -53,7 +54,7 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
     }
     for name, one in found.items():
         if name in offered or one:
-            page, label = offered.get(name) or ("Report", one.analysis.title)
+            page, label = offered.get(name) or (_PAGES.get(name, "Report"), one.analysis.title)
             parts.append((page, label + " (stopped, so in part)" * bool(one and not one.is_finished), one))
     for heading, is_included, icon in (("Also included", True, "check"), ("Run these to include them", False, "add")):
         if listed := [(page, label) for page, label, part in parts if bool(part) == is_included]:

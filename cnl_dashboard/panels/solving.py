@@ -88,6 +88,7 @@ def show_what_else_is_asked(scenario: Scenario) -> None:
         f"maximise {goal_of(scenario.money)}": scenario.money.maximise_profit,
         f"open {scenario.roll_out.describe(scenario.money)}" if scenario.roll_out else "": scenario.roll_out,
         f"spend at most {scenario.money.text(rules.budget or 0)}": rules.budget is not None,
+        f"keep {rules.cap_text()}": rules.has_cap,
         f"keep {rules.min_distance or 0:g} km apart": rules.min_distance,
         rules.quotas[0].describe() if len(rules.quotas) == 1 else f"keep {len(rules.quotas)} quotas": rules.quotas,
         counted(required, "required site"): required,
@@ -302,7 +303,12 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
     show_spending(outcome)
     scenario, opened = outcome.scenario, len(outcome.ids)
     if result and result.proven_best and opened < scenario.open_sites < len(scenario.sites):
-        why = "the rules allow no more, or no further site would add anything"
+        limits = (
+            "the cap on what your stores lose, or another rule, allows"
+            if scenario.site_rules.has_cap
+            else "the rules allow"
+        )
+        why = f"{limits} no more, or no further site would add anything"
         st.caption(f"It opens {opened:,} of the {counted(scenario.open_sites, 'site')} that you allow: {why}.")
     elif scenario.money.maximise_profit and 0 < opened == scenario.open_sites < len(scenario.sites):
         st.caption(f"It opens as many sites as you allow ({opened:,}). More may pay.")

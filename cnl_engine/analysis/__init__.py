@@ -23,6 +23,7 @@ from cnl_engine.analysis.how_sure.comparison import Comparison, ModelLoss
 from cnl_engine.analysis.how_sure.next_best import NextBestPlans, Ranking, next_best_plans
 from cnl_engine.analysis.how_sure.sweep import SweepAssumptions, sweep
 from cnl_engine.analysis.how_sure.swept import Sweep
+from cnl_engine.analysis.outcome.access import Access, MeasureAccess
 from cnl_engine.analysis.outcome.best_plan import BestPlan, PlanAnalysis, PlanFinding, PlanWarning, best_plan
 from cnl_engine.analysis.outcome.change import Change
 from cnl_engine.analysis.outcome.outcome import Outcome
@@ -38,6 +39,7 @@ from cnl_engine.analysis.where_to_look.white_space import (
 )
 from cnl_engine.parallel.executors import open_executor
 from cnl_engine.released import keep_released_names
+from cnl_engine.scenario.money.cash_flow import CashFlow
 from cnl_engine.scenario.money.earnings import Earnings
 
 # The commands, the report and the tests go through this list.
@@ -57,16 +59,19 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     ShareCurve,
     FewestSites,
     CompareModels,
+    MeasureAccess,
 )
 
 __all__ = [
     "ANALYSES",
+    "Access",
     "Analysis",
     "Appraisal",
     "AppraisePlots",
     "BestPlan",
     "BestPlanAnywhere",
     "Calibration",
+    "CashFlow",
     "Change",
     "CompareModels",
     "Comparison",
@@ -84,6 +89,7 @@ __all__ = [
     "FitVisits",
     "ImpliedSales",
     "LiftRules",
+    "MeasureAccess",
     "ModelLoss",
     "NextBestPlans",
     "Openings",

@@ -9,7 +9,7 @@ import typer
 from cnl_engine.analysis import Appraisal, AppraisePlots, Controls, with_plot_at, with_plots, with_plots_together
 from cnl_engine.cli.asking import scenario_for
 from cnl_engine.cli.display import Display, print_frame, print_json, showing_progress
-from cnl_engine.cli.files import _errors_with_flags, _read_options, _with_flags
+from cnl_engine.cli.files import errors_with_flags, read_options, with_flags
 from cnl_engine.cli.inputs import check_output
 from cnl_engine.cli.options import AsJson, Many, MarketOptions, given, number, with_market_options
 from cnl_engine.errors import InputError
@@ -71,12 +71,12 @@ def _check_outputs(options: MarketOptions, plots: Path | None, out: Path | None)
 
 
 def _read(path: Path, options: MarketOptions, display: Display) -> Layer:
-    with _errors_with_flags(_KIND):
-        reading = read_plots(path, _read_options(options, _KIND))
+    with errors_with_flags(_KIND):
+        reading = read_plots(path, read_options(options, _KIND))
     layer, summary = reading.layers["sites"], reading.interpretation.summary()
     display.say(f"Read plots from {path}: {f'{summary}. ' if summary else ''}That is {counted(len(layer), 'plot')}.")
     for note in reading.notes:
-        display.say(f"Note: {_with_flags(note, _KIND)}")
+        display.say(f"Note: {with_flags(note, _KIND)}")
     return layer
 
 

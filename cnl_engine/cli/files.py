@@ -56,9 +56,9 @@ def with_files(scenario: Scenario, options: MarketOptions, display: Display) -> 
                 raise InputError(f"With several tables, name the layer of each: --{kind} sites={entry}.")
             display.step(f"Reading {path}")
             join = _joined_table(joins[kind], options) if kind in joins else None
-            with _errors_with_flags(kind):
+            with errors_with_flags(kind):
                 source = demand if kind == "demand" and demand else path
-                loaded = load_file(scenario, kind, source, replace(_read_options(options, kind), role=role, join=join))
+                loaded = load_file(scenario, kind, source, replace(read_options(options, kind), role=role, join=join))
             scenario = _with_flags_in_notes(loaded.scenario, kind)
             summary = loaded.interpretation.summary()
             display.say(f"Read {kind} from {path}: {f'{summary}. ' if summary else ''}That is {loaded.totals}.")
@@ -83,11 +83,11 @@ def _with_sales(scenario: Scenario, path: str, options: MarketOptions, display: 
     """For the own stores that a saved scenario has."""
     display.step(f"Reading {path}")
     table = _joined_table(path, options)
-    with _errors_with_flags("existing"):
-        loaded = load_file(scenario, "sales", table, _read_options(options, "existing"))
+    with errors_with_flags("existing"):
+        loaded = load_file(scenario, "sales", table, read_options(options, "existing"))
     display.say(f"Read the sales from {path}, as '{loaded.columns['sales']}'.")
     for line in (*loaded.notes, *loaded.consequences):
-        display.say(_with_flags(line, "existing"))
+        display.say(with_flags(line, "existing"))
     return loaded.scenario
 
 
@@ -105,8 +105,8 @@ def _with_further_files(
     for name, path in _further_files(options).items():
         display.step(f"Reading {path}")
         join = _joined_table(joins[name], options) if name in joins else None
-        with _errors_with_flags(name):
-            loaded = load_customers(scenario, name, path, replace(_read_options(options, name), join=join))
+        with errors_with_flags(name):
+            loaded = load_customers(scenario, name, path, replace(read_options(options, name), join=join))
         scenario = _with_flags_in_notes(loaded.scenario, name)
         display.say(f"Read {name} from {path}: {loaded.interpretation.summary() or 'its places'}.")
         for consequence in loaded.consequences:
@@ -115,7 +115,7 @@ def _with_further_files(
 
 
 def _with_flags_in_notes(scenario: Scenario, kind: str) -> Scenario:
-    return replace(scenario, notes={part: _with_flags(note, kind) for part, note in scenario.notes.items()})
+    return replace(scenario, notes={part: with_flags(note, kind) for part, note in scenario.notes.items()})
 
 
 def _opened_demand(options: MarketOptions, display: Display) -> Table | None:
@@ -123,24 +123,24 @@ def _opened_demand(options: MarketOptions, display: Display) -> Table | None:
     if options.demand is None:
         return None
     display.step(f"Reading {options.demand}")
-    with _errors_with_flags("demand"):
+    with errors_with_flags("demand"):
         return open_table(
             options.demand, _setting(options, options.sheet, "demand"), _setting(options, options.encoding, "demand")
         )
 
 
 def read_areas(path: Path, options: MarketOptions, flag: str) -> Layer:
-    with _errors_with_flags(flag):
-        return read_layers(path, "areas", _read_options(options, flag)).layers["demand"]
+    with errors_with_flags(flag):
+        return read_layers(path, "areas", read_options(options, flag)).layers["demand"]
 
 
 def read_finer(path: Path, demand: Layer, options: MarketOptions, display: Display) -> Layer:
     display.step(f"Reading {path}")
-    with _errors_with_flags(_FINER):
-        reading = read_finer_layer(path, demand, _read_options(options, _FINER))
+    with errors_with_flags(_FINER):
+        reading = read_finer_layer(path, demand, read_options(options, _FINER))
     display.say(f"Read the finer layer from {path}: {reading.interpretation.summary() or 'its places'}.")
     for note in reading.notes:
-        display.say(f"Note: {_with_flags(note, _FINER)}")
+        display.say(f"Note: {with_flags(note, _FINER)}")
     return reading.layers["demand"]
 
 
@@ -157,12 +157,12 @@ def _joins(options: MarketOptions, has_own_stores: bool) -> dict[str, str]:
 
 
 def _joined_table(path: str, options: MarketOptions) -> Table:
-    with _errors_with_flags(_JOIN):
+    with errors_with_flags(_JOIN):
         return read_table(path, _setting(options, options.sheet, _JOIN), _setting(options, options.encoding, _JOIN))
 
 
 @contextmanager
-def _errors_with_flags(kind: str) -> Iterator[None]:
+def errors_with_flags(kind: str) -> Iterator[None]:
     try:
         yield
     except Question as question:
@@ -172,9 +172,9 @@ def _errors_with_flags(kind: str) -> Iterator[None]:
         )
         lead = "Or add" if question.subject == "bad rows" else "Add"
         which = "this" if len(question.answers) == 1 else "one of these"
-        raise InputError(f"{_with_flags(question.problem, kind)} {lead} {which}:{''.join(lines)}") from None
+        raise InputError(f"{with_flags(question.problem, kind)} {lead} {which}:{''.join(lines)}") from None
     except InputError as error:
-        raise InputError(_with_flags(str(error), kind)) from None
+        raise InputError(with_flags(str(error), kind)) from None
 
 
 def _flags_of(answer: Answer, kind: str) -> str:
@@ -193,7 +193,7 @@ def _flags_of(answer: Answer, kind: str) -> str:
     )
 
 
-def _with_flags(message: str, kind: str) -> str:
+def with_flags(message: str, kind: str) -> str:
     def flags(found: re.Match[str]) -> str:
         forms = (_FLAGS.get(name, f"--column {{kind}}.{name}=…") for name in found[1].split(", "))
         return f"({' '.join(form.format(kind=kind) for form in forms)})"
@@ -214,7 +214,7 @@ def _setting(options: MarketOptions, texts: list[str] | None, kind: str) -> str 
     return next(reversed(_settings(options, texts, kind)), None)
 
 
-def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
+def read_options(options: MarketOptions, kind: str) -> ReadOptions:
     pairs = (
         text.removeprefix(f"{kind}.").split("=", 1) for text in options.column or () if text.startswith(f"{kind}.")
     )
@@ -238,5 +238,5 @@ def _read_options(options: MarketOptions, kind: str) -> ReadOptions:
         count_from=None if first is None else int(first),
         cell_size=None if cell_size is None else number("--cell-size", cell_size),
         around=options.around,
-        gone=_setting(options, getattr(options, "gone", None), kind),
+        gone=_setting(options, options.gone, kind),
     )

@@ -12,6 +12,7 @@ EXAMPLES = {
     "appraise": "project.cnlplan --plots plots.csv --out plots.html",
     "calibrate": f"{_FILES} --sales sales --choose-model --apply fitted.cnlplan",
     "past-openings": "fitted.cnlplan",
+    "access": "--sample helsinki --over 5",
     "curve": "--sample --up-to 6",
     "report": "--sample --compare --out report.html",
     "travel": "--demand demand.csv --sites sites.csv --roads region.osm.pbf --out minutes.csv",

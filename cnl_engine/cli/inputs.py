@@ -22,6 +22,7 @@ from cnl_engine.io.samples import DEFAULT_SAMPLE
 from cnl_engine.scenario import FACILITY_ROLES, Attribute, Scenario, Segment, SiteQuota, nests_from_column
 from cnl_engine.scenario.decay import decay_in_words
 from cnl_engine.scenario.derived.attributes import attribute_values, holds_text
+from cnl_engine.scenario.edits.places import ids_where
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.parameters.declared import PARAMETERS, with_values
 
@@ -94,8 +95,9 @@ def _with_edits(scenario: Scenario, options: MarketOptions, display: Display) ->
         column, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"--own {text} must look like brand=Lidl.")
-        before, scenario = len(scenario.existing), scenario.with_own_stores(column, value)
-        display.say(f"Own stores with {column} = {value}: {len(scenario.existing) - before:,}")
+        scenario = scenario.with_own_stores(column, value)
+        count = len(ids_where(scenario.existing, "existing", column, [value]))
+        display.say(f"Own stores with {column} = {value}: {count:,}")
     for text in options.set_column or ():
         found = re.fullmatch(r"(\w+)\.([^=]+)=(.*)", text)
         role = next((role for role in FACILITY_ROLES if found and found[1] == role), None)

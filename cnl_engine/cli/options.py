@@ -99,6 +99,7 @@ class MarketOptions:
     from_unit: Annotated[Many, _read("What a file's values are in, as travel=seconds, sites=sqft or demand=km2.")] = (
         None
     )
+    gone: Annotated[Many, _read("The places that a newer file lacks: keep or remove, as sites=keep.")] = None
     count_from: Annotated[Many, _read("Where a table's row numbers start, as travel=0.")] = None
     cell_size: Annotated[Many, _read("Metres, of a grid that gives its cells' corners, as demand=100.")] = None
     around: Annotated[float | None, _read("Km around the stores that a raster is cut to; by default 25.")] = None

@@ -1,6 +1,7 @@
 """Files in and out: layers and tables, saved scenarios, samples and exports."""
 
 from cnl_engine.io.export import EXPORT_FORMATS, export_plan, write_plan
+from cnl_engine.io.reading.differences import Differences
 from cnl_engine.io.reading.interpreting.choices import Answer, Choice, Interpretation, Question
 from cnl_engine.io.reading.joining import JoinReport
 from cnl_engine.io.reading.loading import Loaded, ReadingWarning, load_file, read_layer, read_scenario
@@ -18,6 +19,7 @@ __all__ = [
     "SAMPLES",
     "Answer",
     "Choice",
+    "Differences",
     "Findings",
     "Interpretation",
     "JoinReport",

@@ -87,9 +87,14 @@ class View:
         vars(other).update(demand=demand)
         return other
 
+    def share_sums_of(self, other: "View") -> None:
+        """For a market with other sites and the same competitors. Both then fill in one table."""
+        shared = ("_folding", "log_floor") if other.competitors.is_local else ("_folding",)
+        vars(self).update({name: getattr(other, name) for name in shared})
+
     def before_threads(self) -> None:
         """Work out what threads, or copies, must share."""
-        _ = (self._folding, self._log_floor) if self.competitors.is_local else self.folded()
+        _ = (self._folding, self.log_floor) if self.competitors.is_local else self.folded()
 
     def areas(self, width: int) -> Iterator[Customers]:
         """All customers, in parts that stay small with `width` entries a customer."""
@@ -106,7 +111,7 @@ class View:
         """Those of the facilities that any of these customers may choose."""
         if not side.is_local:
             return facilities
-        return facilities[side.log_ceiling(customers, facilities) > self._log_floor[customers].min() + LOG_NEGLIGIBLE]
+        return facilities[side.log_ceiling(customers, facilities) > self.log_floor[customers].min() + LOG_NEGLIGIBLE]
 
     def near_pulls(self, side: Side, customers: Customers, facilities: Ints) -> Pulls:
         return side.pulls(customers, self.near(side, customers, facilities), self.sigma)
@@ -141,7 +146,7 @@ class View:
         return self._fold(customers) if is_on_demand else self.folded()[customers]
 
     @cached_property
-    def _log_floor(self) -> Floats:
+    def log_floor(self) -> Floats:
         """(T,): a weight that some competitor reaches."""
         floor, rivals = np.empty(len(self.demand)), self.competitors
         for customers in self.areas(rivals.table.shape[1]):

@@ -105,7 +105,9 @@ def _fits(scenario: Scenario, result: Result) -> bool:
     """It may have any number of sites, but must keep the scenario's other rules."""
     if question_of(result) is None:
         return True
-    return is_of_its_market(scenario, result) and not scenario.rules().violations(result.sites, len(result.sites))
+    if not is_of_its_market(scenario, result):
+        return False
+    return not scenario.rules().violations(result.sites, len(result.sites), scenario.market())
 
 
 def page_of(document: Document) -> bytes:

@@ -98,6 +98,8 @@ def rule_rows(scenario: Scenario, by_name: bool = False) -> Rows:
             yield f"{status.capitalize()} sites", ", ".join(_called(scenario, "sites", ids, by_name))
     if rules.budget is not None:
         yield "Budget", f"{rules.budget:,.12g}"
+    if rules.has_cap:
+        yield "Cap", "T" + rules.cap_text()[1:]
     if scenario.roll_out:
         yield "Roll-out", "A" + scenario.roll_out.describe(scenario.money)[1:]
     if rules.min_distance:

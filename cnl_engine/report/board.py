@@ -7,7 +7,7 @@ import numpy as np
 from cnl_engine.analysis import Outcome, Sweep
 from cnl_engine.analysis.outcome.change_tables import told_apart
 from cnl_engine.analysis.outcome.ranges import PlanValue, plan_value
-from cnl_engine.analysis.outcome.wording import amount
+from cnl_engine.analysis.outcome.wording import amount, broken_rules
 from cnl_engine.report.document import Point
 from cnl_engine.scenario.layer import joined
 from cnl_engine.scenario.money.earnings import npv_terms, profit_before_investment, rate, years
@@ -100,6 +100,8 @@ def _own_stores(outcome: Outcome) -> Iterator[str]:
     yield f"{subject} {'lose' if lost >= 0 else 'gain'} {size}. The value is after that."
     if (worst := stores.iloc[0])["change"] < -0.0005:
         yield f"{worst['name']} is hit hardest, and loses {-worst['change']:.1%}."
+    if scenario.site_rules.has_cap and not broken_rules(scenario, outcome.plan):
+        yield f"The plan keeps {scenario.site_rules.cap_text()}."
 
 
 def _risk(outcome: Outcome, value: PlanValue, sweep: Sweep | None) -> Iterator[str]:

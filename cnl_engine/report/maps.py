@@ -221,11 +221,13 @@ def _study_line(path: str, width: float = 1.8) -> Markup:
 
 def _stores(outcome: Outcome, window: Window) -> Iterator[Markup]:
     scenario, plan, room = outcome.scenario, outcome.plan, window.width * window.height
+    timeline, rows_of = scenario.derived.timeline, scenario.derived.facilities.rows
+    is_trading = timeline.is_trading(timeline.year)
     x, y = window.place(scenario.competitors.lon, scenario.competitors.lat)
-    if len(rows := np.flatnonzero(window.holds(x, y))) <= _MOST_MARKERS:
+    if len(rows := np.flatnonzero(window.holds(x, y) & is_trading[rows_of("competitors")])) <= _MOST_MARKERS:
         yield squares(x[rows], y[rows], 2.0 if room < 900 * len(rows) else 3.6)
     x, y = window.place(scenario.existing.lon, scenario.existing.lat)
-    rows = np.flatnonzero(window.holds(x, y))
+    rows = np.flatnonzero(window.holds(x, y) & is_trading[rows_of("existing")])
     yield diamonds(x[rows], y[rows], 1.7 if len(rows) > 400 else 2.7 if len(rows) > 100 else 4.0, INK)
     for ids, colour in ((plan.closed, RED), (plan.enlarged, GREEN)):
         rows = np.array([scenario.existing.position[id_] for id_ in ids], dtype=np.intp)

@@ -347,7 +347,7 @@ class Editable(Inputs):
 
     def with_own_stores(self, column: str, values: Iterable[str]) -> Self:
         """Make own stores of the competitors that have one of these values in a column, such as a brand."""
-        ids = places.ids_where(self.competitors, "competitors", column, several(values))
+        ids = places.ids_where(self.competitors, "competitors", column, several(values), self.existing)
         return self.with_role("competitors", ids, "existing")
 
     def set_column(self, role: Role, column: str, value: object, ids: Iterable[str] | None = None) -> Self:

@@ -78,6 +78,7 @@ class Fitted(Part):
     years: tuple[int, ...] = ()  # whose changes of sales were fitted too
     on_the_nests: str = ""  # whether the data support them
     patches: tuple[SpendingPatch, ...] = ()  # the local factor that was learnt
+    left_out: tuple[str, ...] | None = None  # the ids that the analyst left out; None before format 10
 
     def __post_init__(self) -> None:
         if {len(self.covariance), *map(len, self.covariance)} != {len(self.estimates)}:

@@ -8,6 +8,7 @@ from typing import Any
 from cnl_engine.brief import Brief, shortened
 
 BEST_GAP = 1e-4
+NPV = "net present value"
 _WIDE_GAP = 0.1
 _ROUNDING = 1e-13  # of a sum of demand
 
@@ -30,6 +31,7 @@ class _Bounded(Brief):
     profit: float | None
     baseline_profit: float
     least_change: float
+    is_npv: bool
 
     @property
     def net_gain(self) -> float:
@@ -66,7 +68,14 @@ class _Bounded(Brief):
     @property
     def measure(self) -> str:
         """What a `net_shortfall` is a part of, for a label."""
-        return measure_name(bool(self.baseline), self.profit is not None, bool(self.least_change))
+        return (
+            NPV if self.is_npv else measure_name(bool(self.baseline), self.profit is not None, bool(self.least_change))
+        )
+
+    @property
+    def goal(self) -> str:
+        """What was maximised, in a word."""
+        return NPV if self.is_npv else "demand" if self.profit is None else "profit"
 
     @property
     def nearness(self) -> str:
@@ -94,6 +103,7 @@ class Progress(_Bounded):
     profit: float | None = None
     baseline_profit: float = 0.0
     least_change: float = 0.0
+    is_npv: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,6 +132,7 @@ class Result(_Bounded):
     # What was solved, so that a proof holds for nothing else.
     question: Any = field(default=None, compare=False, repr=False)
     note: str = field(default="", compare=False)  # why another solver ran than the one that was asked for
+    is_npv: bool = False  # whether the profits are present values over several years, and `change` the plan's NPV
 
     @property
     def proven(self) -> bool:

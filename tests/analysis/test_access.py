@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from cnl_engine import InputError
-from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.outcome.access import MeasureAccess
+from cnl_engine.analysis import MeasureAccess, Outcome
 from cnl_engine.io import Upload, load_file
 from cnl_engine.scenario import Plan
 from tests.chains import LAYERS, Chain, km

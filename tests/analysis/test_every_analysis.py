@@ -41,6 +41,15 @@ def with_money(_):
     return with_own_stores().with_money(**money, maximise_profit=True)
 
 
+def with_dates(scenario):
+    return scenario.set_cells("competitors", "opens", {"C3": 2081}).set_cells("existing", "closes", {"E8": 2083})
+
+
+def with_a_discount(_=None):
+    money = {"discount": 0.08, "ramp_up": (0.6,), "closing_cost": 1e4}
+    return with_dates(with_money(None)).with_money(**money).with_outlook(year=2080)
+
+
 def on_roads(streets):
     chain = with_sales(Walkers.in_the_grid(2, counts=COUNTS, sigmas={"format": 0.4}), 0.05)
     return on_foot(chain, streets.grid(6, 6).network("walk")).replace(visits=chain.visits())
@@ -59,6 +68,10 @@ FEATURES = {
     "closures": lambda _: with_own_stores().with_closures(at_least=1, closable=("E0", "E1")),
     "formats": lambda _: with_own_stores().with_formats([Format("Small", 600), Format("Large", 3000, nests=("full",))]),
     "money": with_money,
+    "a cap": lambda _: with_own_stores().with_rules(max_impact=0.2),
+    "a later year": lambda _: with_dates(with_own_stores()).with_outlook(year=2081, growth=0.01),
+    "a net present value": with_a_discount,
+    "a roll-out": lambda _: with_a_discount().with_roll_out({2080: 1, 2082: 1}).with_rules(max_impact=0.3),
     "segments": lambda _: with_own_stores().with_utility(segments=(Segment("car", 0.3, {"full": 0.9}),)),
     "an offset": lambda _: with_own_stores().with_halving(0.8, tenth=5),
     "a pattern of spending": lambda _: with_own_stores(chain=CHAIN.richer(None)),
@@ -79,6 +92,8 @@ FEATURES = {
 }
 # The words with which an analysis must refuse a feature. Everything else must answer.
 REFUSALS = {
+    ("access", "trips"): "from home",
+    ("target", "a roll-out"): "End the roll-out",
     ("sales", "no own stores"): "own stores",
     ("sales", "trips"): "sales",
     ("calibration", "trips"): "visits",

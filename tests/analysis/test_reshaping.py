@@ -71,7 +71,7 @@ def test_a_plans_money_equals_the_books(network, scenario):
     earnings, today = Outcome.of(scenario, MIXED).earnings, Plan()
     added_revenue, investment = network.revenue(MIXED) - network.revenue(today), network.total("investment", MIXED)
     added_profit = network.profit(MIXED) - network.profit(today)
-    assert list(vars(earnings).values()) == pytest.approx(
+    assert list(earnings.record().values()) == pytest.approx(
         [
             network.revenue(MIXED),
             added_revenue,

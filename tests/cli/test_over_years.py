@@ -24,7 +24,7 @@ def test_a_roll_out_is_that_of_an_enumeration(run, flags, limits):
     assert sum(row["present_value"] for row in found["cash_flow"]) == pytest.approx(npv)
     assert open_scenario("solved.cnlplan").solved.plan == plan
     text = run("solve solved.cnlplan")
-    assert f"Net present value {years.scenario().money.text(npv)}, at 8% over 6 years" in text and "\n2100: " in text
+    assert f"Net present value {years.scenario().money.text(npv)}, at 8% over 6 years" in text and "\n2080: " in text
     plain = run("solve solved.cnlplan --roll-out none --discount none --json")
     assert not {"schedule", "npv"} & set(plain) and Plan(plain["sites"])
 

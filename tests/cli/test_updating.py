@@ -39,7 +39,6 @@ def test_a_part_of_all_stores_is_asked_about(run):
     assert "--gone competitors=keep" in run("solve q1.cnlplan --competitors half.csv", code=2)
 
 
-@pytest.mark.xfail(strict=True, reason="with_own_stores must pass the own stores to ids_where, and --gone be declared")
 @pytest.mark.usefixtures("_saved")
 def test_last_quarters_flags_still_work(run):
     run("solve q1.cnlplan --competitors q2.csv --own brand=Ours --save q2.cnlplan")

@@ -29,7 +29,7 @@ def test_a_discount_rate_gives_every_plan_a_value_and_a_roll_out_its_years(app):
     assert app.switch("2080").marker("sites", later)["faded"] and not app.marker("sites", first).get("faded")
     assert app.refresh().saved().solved.plan == plan
 
-    app.goto("Money").fill("Discount rate (%)", "").see("End the roll-out first")
+    app.goto("Money").fill("Discount rate (%)", "").see("End the roll-out first").fill("Cost of closing a store", "0")
     app.goto("How many").switch("Roll out over years").click("End the roll-out")
     assert app.goto("Money").fill("Discount rate (%)", "").saved().money.ramp_up == ()
 

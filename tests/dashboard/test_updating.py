@@ -1,6 +1,7 @@
 """Next quarter's file on the Data page: the comparison first, then one button, and one step to undo."""
 
 from cnl_dashboard.losses import with_rest_of_plans
+from cnl_engine.analysis import fit_sales
 from cnl_engine.io import Upload
 from cnl_engine.scenario import Plan
 from tests.quarters import first_quarter, market, project, second_quarter, with_sales
@@ -59,3 +60,12 @@ def test_the_rest_of_a_plan_keeps_its_years():
     before = before.with_plan("Years", Plan(["C1", "C2"], schedule={"C1": 2030, "C2": 2031}))
     after = with_rest_of_plans(before, before.remove_site("C1"))
     assert after.plans == {"Years (in part)": Plan(["C2"], schedule={"C2": 2031})}
+
+
+def test_the_next_fit_takes_the_new_stores_and_still_leaves_out_the_one_that_was(app, tmp_path):
+    before, ours = chain(), Q2[Q2["brand"] == "Ours"]
+    app.open("Data", fit_sales(before, "sales", leave_out=["G8"]).applied(before))
+    app.upload("Competitors", written(Q2, tmp_path / "q2.csv")).click("Use these files")
+    sales = written(ours[["id"]].assign(sales=ours["size"] * 5000), tmp_path / "sales.csv")
+    app.goto("Calibrate").see("since the fit").switch("Load the sales").upload("Sales of your stores", sales)
+    assert app.click("Use these sales").value("Leave out") == ["Street 8"]

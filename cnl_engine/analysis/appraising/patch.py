@@ -106,7 +106,7 @@ def within_reach(market: Market, sites: Ints, coarser: float = 1.0) -> Ints:
 def least_utility(market: Market) -> Floats:
     """For each customer: a store with less does not matter to them. A small market leaves nobody out."""
     view = view_of(market)
-    return view._log_floor + LOG_LEAST_SHARE if view.competitors.is_local else np.full(market.n_customers, -np.inf)
+    return view.log_floor + LOG_LEAST_SHARE if view.competitors.is_local else np.full(market.n_customers, -np.inf)
 
 
 def in_order(market: Market, is_wanted: np.ndarray) -> Ints:

@@ -126,13 +126,11 @@ class Trial:
 
 
 def _share_sums(market: Market, other: Market) -> None:
-    """New sites leave the competitors' sums as they are, unless they bring a nest. Both then fill in one table."""
+    """New sites leave the competitors' sums as they are, unless they bring a nest."""
 
     def behind_the_sums(one: Market) -> tuple[np.ndarray, ...]:
         absent = np.array(absent_from(one), dtype=np.intp) - one.n_sites
         return one.competitor_membership, one.dissimilarity, absent[absent >= 0]
 
     if market is not other and all(map(np.array_equal, behind_the_sums(market), behind_the_sums(other))):
-        theirs = view_of(other)
-        shared = ("_folding", "_log_floor") if theirs.competitors.is_local else ("_folding",)
-        vars(view_of(market)).update({name: getattr(theirs, name) for name in shared})
+        view_of(market).share_sums_of(view_of(other))

@@ -176,10 +176,10 @@ def lifted_rules(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             f"Close at most {counted(closures.at_most, 'store')}",
             scenario.replace(closures=replace(closures, at_most=None)),
         )
-    if closures.at_most != 0 and (
-        staying := int(scenario.study_area.holds(scenario.existing).sum()) - len(scenario.derived.closable)
-    ):
-        yield f"{counted(staying, 'store')} must stay", scenario.replace(closures=replace(closures, closable=None))
+    if closures.at_most != 0:
+        any_may_close = scenario.replace(closures=replace(closures, closable=None))
+        if staying := len(any_may_close.derived.closable) - len(scenario.derived.closable):
+            yield f"{counted(staying, 'store')} must stay", any_may_close
 
 
 def _free(scenario: Scenario) -> Scenario:

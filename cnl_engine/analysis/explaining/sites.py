@@ -164,8 +164,9 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
     weights = market.demand[None] * (objective.margin if objective else 1.0)
     all_gains = gains_in_place_of(market, free, sites, wanted, weights)
     for site, gains in zip(wanted, all_gains, strict=True):
-        worth = gains[0] - costs
-        if (best := _first_allowed(rules, sites, site, free[np.argsort(-worth, kind="stable")])) is None:
+        ranked = free[np.argsort(costs - gains[0], kind="stable")]
+        ranked = ranked[scenario.derived.rulebook.within_caps(set(sites) - {site}, ranked, scenario.market())]
+        if (best := _first_allowed(rules, sites, site, ranked)) is None:
             yield None
             continue
         facility, other = (

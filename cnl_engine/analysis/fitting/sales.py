@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cnl_engine.analysis.contract import Analysis, Controls
+from cnl_engine.analysis.fitting.applying import is_edited_since
 from cnl_engine.analysis.fitting.choosing import NESTS, Procedure, heard
 from cnl_engine.analysis.fitting.competitor_sales import absurd_competitors
 from cnl_engine.analysis.fitting.estimates import HELD, SILENT, VAGUE, estimates_of, held_in, rounded
@@ -76,7 +77,10 @@ class FitSales(Analysis[SalesFit]):
         is_chosen = bool(fit.record.terms)
         if fit.hold is not None and fit.leave_out is not None:
             return cls(column, fit.hold, fit.leave_out, is_chosen).within(scenario)
-        unseen = set(scenario.existing.ids) - seen
+        if fit.record.left_out is not None:
+            return cls(column, held_in(fit.estimates), fit.record.left_out, is_chosen).within(scenario)
+        # Once the data is edited, a store that the fit did not see may as well be new.
+        unseen = set() if is_edited_since(scenario, fit.record) else set(scenario.existing.ids) - seen
         try:
             with_sales = compress(scenario.existing.ids, store_sales(scenario, column, unseen).amounts > 0)
             left_out = tuple(id_ for id_ in with_sales if id_ in unseen)
@@ -165,7 +169,7 @@ def fit_sales(
         held_out = HeldOut.of(procedure, regression, say)
     say("Forecasting every store")
     record = _record(start, richer, held_out, kept)
-    record = replace(record, column=year.name, years=fitted_years, parameters=stamp(start, "sales"))
+    record = replace(record, column=year.name, years=fitted_years, parameters=stamp(start, "sales"), left_out=leave_out)
     to_the_total = not choose_model and record.estimates[0].identified
     record, forecasts = _in_the_market(start, record, held_out, year.amounts, to_the_total)
     fitted = SalesFit(record, hold).applied(start)

@@ -29,10 +29,9 @@ from cnl_engine.model import Market, checks
 from cnl_engine.parallel.executors import run_cases, solve_options
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import counted
-from cnl_engine.solvers import Profit, Result, Rules, RulesConflict, Status, solve
+from cnl_engine.solvers import Profit, Result, Rules, Status, solve
 from cnl_engine.solvers.objective import value_of
 from cnl_engine.solvers.rules.declared import network_of
-from cnl_engine.solvers.rules.feasibility import feasible_start
 
 
 @dataclass(frozen=True)
@@ -182,9 +181,7 @@ def share_curve(
     one_solve = partial(solve, method=method, gap=gap, time_limit=time_limit, rules=rules, objective=objective)
     one_solve = partial(one_solve, **solve_options(executor, cancel))
     plans: dict[str, tuple[int, ...] | None] = dict.fromkeys(markets)
-    with subject.explaining_conflicts(up_to):
-        first = max(fewest_allowed(rules, market.n_sites, up_to), first)
-    known, known_count = allowed_start(start, rules, market.n_sites)
+    first, (known, known_count) = max(subject.fewest_allowed(up_to), first), subject.allowed_start(start)
     for count in range(first, up_to + 1):
         is_due = count == max(known_count, first)
         if (
@@ -213,23 +210,3 @@ def share_curve(
         if progress:
             progress(points[-1])
     return points
-
-
-def allowed_start(start: Iterable[int] | None, rules: Rules, n_sites: int) -> tuple[tuple[int, ...] | None, int]:
-    """The plan if it keeps the rules, and its number of new sites."""
-    if start is None or rules.violations(sites := tuple(checks.checked_indices("start", start, n_sites))):
-        return None, 0
-    return sites, len(network_of(rules).changes(sites).opened)
-
-
-def fewest_allowed(rules: Rules, n_sites: int, up_to: int) -> int:
-    """The fewest new sites with which the rules can hold. Raises RulesConflict if `up_to` are too few."""
-    constraints, plan = feasible_start(rules, n_sites, up_to)
-    count = len(network_of(rules).changes(constraints.market_sites(plan)).opened)
-    try:
-        while count:
-            feasible_start(rules, n_sites, count - 1)
-            count -= 1
-    except RulesConflict:
-        pass
-    return count

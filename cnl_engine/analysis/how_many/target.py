@@ -124,6 +124,8 @@ def fewest_sites(
     """
     if not 0 < target_share <= 1:
         raise InputError(f"The target share must be above 0 and at most 100%, not {100 * target_share:g}%.")
+    if isinstance(market, Scenario) and market.roll_out:
+        raise InputError("A target goes by the share alone, and a roll-out by its value. End the roll-out first.")
     subject = Subject.of(market.with_money(maximise_profit=False) if isinstance(market, Scenario) else market, rules)
     options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "progress": progress, "cancel": cancel}
     if (studied := studied_of(whole := subject.market)) is None:

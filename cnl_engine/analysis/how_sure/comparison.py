@@ -124,9 +124,7 @@ class Comparison(Finding):
             return {
                 "Model": loss.label if loss else "CNL",
                 f"Loss of {cnl.measure}" if cnl.baseline else "Loss": loss.loss_text if loss else "",
-                "Lost demand" if cnl.profit is None else "Lost profit": f"{loss.lost:,.1f}"
-                if loss and loss.proven
-                else "",
+                f"Lost {cnl.goal}": f"{loss.lost:,.1f}" if loss and loss.proven else "",
                 **{name: cell if is_known else "" for name, cell in plan_money_cells(scenario, result.sites).items()},
                 "Sites": whole_plan_text(scenario, scenario.site_ids(result.sites)),
                 "": cnl.verdict if loss is None else "" if is_known else "Not proven best in its own model",
@@ -168,11 +166,10 @@ class Comparison(Finding):
     def _summary_by_index(self) -> str:
         lines = [f"CNL: {self.cnl.summary()}"]
         of_what = f" of the {self.cnl.measure}" if self.cnl.baseline else ""
-        unit = "demand" if self.cnl.profit is None else "profit"
         for loss in self.all_losses:
             loses = f"{loss.label}: sites {list(loss.result.sites)} lose {loss.loss_text}{of_what}"
             if loss.proven:
-                lines.append(f"{loses} ({loss.lost:,.6g} of {unit}).")
+                lines.append(f"{loses} ({loss.lost:,.6g} of {self.cnl.goal}).")
             elif loss.loss_range:
                 lines.append(f"{loses}. The CNL plan is not proven best.")
             else:

@@ -131,5 +131,6 @@ def without_proof(scenario: Scenario, plan: Plan, result: Result) -> Result | No
         baseline_profit=value_of(market, today, objective) if objective else 0.0,
         closed=tuple(len(scenario.sites) + scenario.existing.position[id_] for id_ in plan.closed),
         least_change=0.0,
+        is_npv=scenario.money.maximises_npv,
         question=Question.of(origin_of(market), rules, objective, scenario.open_sites, sites),
     )

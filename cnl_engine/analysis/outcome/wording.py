@@ -154,5 +154,5 @@ def result_json(result: Result) -> dict[str, object]:
 
 def result_figures(result: Result) -> dict[str, object]:
     """For a finding's table."""
-    profit = {} if result.profit is None else {"added_profit": result.change}
+    profit = {} if result.profit is None else {"npv" if result.is_npv else "added_profit": result.change}
     return {"share": result.share, "net_gain": result.net_gain, **profit, "verdict": result.verdict}

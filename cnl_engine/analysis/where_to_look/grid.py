@@ -80,7 +80,8 @@ class Grid:
         is_fit &= places.nearest(places_of(scenario.sites))[0] > SAME_PLACE_KM
         is_fit &= road_access(scenario.derived.travel_costs, places) == 0
         if (apart := scenario.site_rules.min_distance) and scenario.site_rules.distance_from_existing:
-            staying = np.flatnonzero(~np.isin(scenario.existing.ids, scenario.derived.closable))
+            lasting = set(scenario.derived.timeline.ids("existing")).difference(scenario.derived.closable)
+            staying = np.flatnonzero(np.isin(scenario.existing.ids, list(lasting)))
             is_fit &= places.nearest(places_of(scenario.existing)[staying])[0] >= apart
         rows = np.flatnonzero(is_fit)
         return cells[rows[land.on_peopled_land(places[rows])]] if len(rows) else cells[:0]

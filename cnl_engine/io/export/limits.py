@@ -12,7 +12,7 @@ from cnl_engine.scenario.cache import Cache
 # An Excel sheet's limit, and SQLite's on a table.
 _MOST_COLUMNS = {".xlsx": ("an Excel sheet", 16_384), ".gpkg": ("a GeoPackage layer", 2_000)}
 _ADDED_COLUMNS = 9  # at most: an id, six figures, and lon and lat or the row number and geometry
-_FURTHER_COLUMNS = 14  # for formats, closures and money
+_FURTHER_COLUMNS = 17  # for formats, closures, money and years
 
 _LONG_CELLS: Cache[dict[str, str]] = Cache()
 

@@ -73,7 +73,8 @@ class Rulebook:
     @cached_property
     def as_far_as_known(self) -> Rules:
         facilities, closures, at_row = self.nesting.facilities, self.closures, self._sites.at_row
-        close = _too_close(facilities, self.site_rules)
+        trades = self.accounts.timeline.is_trading(self.accounts.timeline.year)
+        close = (pair for pair in _too_close(facilities, self.site_rules) if trades[pair[1]])
         forbidden = (site for place in self._places("forbidden") for site in place)
         budgets = self.accounts.roll_out.budgets
         has_budget = self.site_rules.budget is not None or bool(budgets)

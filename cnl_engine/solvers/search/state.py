@@ -207,7 +207,15 @@ class Search:
             profits |= {"profit": value, "baseline_profit": objective.of(self._baseline, self._rules.existing)}
         bound = float(max(most, value))
         now = Progress(
-            self.seconds, self._stage, sites, captured, bound, relative_gap(value, bound), self._baseline, **profits
+            self.seconds,
+            self._stage,
+            sites,
+            captured,
+            bound,
+            relative_gap(value, bound),
+            self._baseline,
+            **profits,
+            is_npv=years_of(objective) is not None,
         )
         # A stretch without news keeps its first and last entry only.
         if [replace(past, seconds=now.seconds) for past in self._history[-2:]] == [now, now]:
@@ -262,4 +270,5 @@ class Search:
             closed=network_of(self._rules).changes(last.sites).closed,
             least_change=last.least_change,
             note=self.note,
+            is_npv=last.is_npv,
         )

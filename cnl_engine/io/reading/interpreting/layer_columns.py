@@ -49,7 +49,7 @@ def interpret_layer(table: Table, numbers: NumberReader, kind: str, options: Rea
         elif meaning == "role":
             choice = choose_role(table, kind, taken)
         elif meaning == "status":
-            choice = choose_status(table, taken)
+            choice = choose_status(table, taken, _column(choices, "role") if kind == "facilities" else None)
         else:
             cell = place.taken.columns.get("cell")  # it is an id as well as a place
             choice = _choose_text(table, meaning, taken - {cell} if meaning == "id" else taken, kind)

@@ -11,6 +11,7 @@ from cnl_engine.io.reading.interpreting.choices import Answer, Choice
 from cnl_engine.io.reading.source import Table
 from cnl_engine.scenario.layer import STATUS_WORDS, Role, cell_texts, listed
 
+_ALL = slice(None)
 _ESRI_CODES = {"0", "1", "2", "3"}  # FacilityType: candidate, required, competitor, chosen
 _ROLE_WORDS: dict[Role, tuple[str, ...]] = {
     "sites": ("0", "1", "3", "candidate", "candidates", "site", "sites", "chosen", "required", "forbidden"),
@@ -41,10 +42,12 @@ def choose_role(table: Table, kind: str, taken: Collection[str | None]) -> Choic
     return _carried_along("role", named)
 
 
-def choose_status(table: Table, taken: Collection[str | None]) -> Choice | None:
+def choose_status(table: Table, taken: Collection[str | None], roles: str | None = None) -> Choice | None:
+    """In a table with a column of `roles`, the candidates' rows decide. A store may be "closed" or "pipeline"."""
+    rows = roles_in(table, roles) == "sites" if roles else _ALL
     named = [name for name in usual_columns(table, "status") if name not in taken and table.cells[name].notna().any()]
     for column in named:
-        words = _words(table, column)
+        words = _words(table, column, rows)
         if not words.isdisjoint(_RULE_WORDS | {"candidate"}):
             as_rules = Answer.column("status", column, "its words are rules")
             if strange := words - {word for spellings in STATUS_WORDS.values() for word in spellings}:
@@ -76,8 +79,8 @@ def _are_the_users_own(column: str, words: set[str]) -> bool:
     return folded(column) != "role" and not words - {""} <= ROLE_OF_WORD.keys()
 
 
-def _words(table: Table, column: str) -> set[str]:
-    return set(map(folded, set(cell_texts(table.cells[column]))))
+def _words(table: Table, column: str, rows: np.ndarray | slice = _ALL) -> set[str]:
+    return set(map(folded, set(cell_texts(table.cells[column].iloc[rows]))))
 
 
 def _carried_along(meaning: str, named: list[str]) -> Choice | None:
