@@ -50,7 +50,8 @@ def plan_map(outcome: Outcome) -> Markup:
     labels.keep_clear(_WIDTH - 140 * len(credit), _HEIGHT - 16, _WIDTH, _HEIGHT)
     for at, facility in enumerate(changed[:_MOST_NAMED]):
         is_crowded = facility.role == "sites" and (np.hypot(x - x[at], y - y[at]) < 3 * radius).sum() > 2
-        labels.name_site(place_name(scenario, facility), x[at], y[at], 9, f"{at + 1}. " * bool(is_crowded))
+        year = f" ({plan.schedule[facility.id]})" if facility.role == "sites" and plan.schedule else ""
+        labels.name_site(place_name(scenario, facility) + year, x[at], y[at], 9, f"{at + 1}. " * bool(is_crowded))
     if not labels.name_places(best_known(localities(scenario)), enough=9, most=20, size=10):
         labels.mark_degrees()
     sites = [_site(x[at], y[at], str(at + 1), radius) for at in reversed(range(len(ranked)))]

@@ -176,7 +176,11 @@ def test_a_chosen_model_forecasts_what_its_plan_is_proven_for(feature, streets):
     scenario = scenario.set_cells("existing", "sales", dict(zip(scenario.existing.ids, sales, strict=True)))
     fit = analysis.fit_sales(scenario, "sales", choose_model=True)
     applied = open_scenario(Upload("fitted.cnlplan", scenario_bytes(fit.applied(scenario))))
-    today = analysis.Outcome.of(applied, ()).own_stores().set_index("id")["revenue_before"]
+    today = (
+        analysis.Outcome.of(applied.with_roll_out().with_outlook(year=None), ())
+        .own_stores()
+        .set_index("id")["revenue_before"]
+    )
     assert fit.forecasts == pytest.approx(today.to_dict(), rel=1e-6) and analysis.SalesFit.of(applied).record.terms
     assert applied.solve().proven_best and json.dumps(fit.as_json(), allow_nan=False) and fit.rows()
 

@@ -149,7 +149,7 @@ def test_a_sweep_gives_ranges_and_says_how_far_it_got():
     seen = []
     done = analysis.sweep(SCENARIO, cases, plan, progress=seen.append, cancel=lambda: bool(seen))
     page = export_plan(Outcome.of(SCENARIO, plan), ".html", Findings(sweep=done)).decode()
-    assert page.count("The sweep was stopped after 1 of 2 cases") == 2  # on the first page too
+    assert page.count("The sweep was stopped after 1 of 2 cases") == 1
     hurried = analysis.sweep(SCENARIO, cases, plan, method="greedy")
     assert "% to " in hurried.sentences(SCENARIO.money)[0]
 

@@ -35,7 +35,7 @@ class PlanValue(Brief):
     def basis(self) -> str:
         """What the range rests on."""
         if self.is_measured:
-            return "In the range, all forecasts miss at once, as far as the model misses 1 in 10 of your stores."
+            return "The range is for all forecasts being off together, by as much as for 1 in 5 of your stores."
         return (
             f"The range assumes that all forecasts miss by {USUAL_MISS:.0%}. Fit the model to your sales to measure it."
         )
