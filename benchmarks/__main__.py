@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmarks import (
     anywhere,
+    caps,
     cities,
     dashboard,
     decisions,
@@ -22,6 +23,7 @@ from benchmarks import (
     published,
     questions,
     roads,
+    roll_out,
     scale,
     spread,
 )
@@ -49,6 +51,8 @@ SUITES = {
     "spread": spread.spread,
     "anywhere": anywhere.anywhere,
     "plots": plots.plots,
+    "roll-out": roll_out.roll_out,
+    "caps": caps.caps,
     "profit": profit.profit,
     "scale": scale.scale,
     "reading": scale.reading,

@@ -15,7 +15,14 @@ from cnl_engine.solvers import warm_up
 _SECONDS, _GAP_PERCENT = 30, 0.5
 _YEARS = range(2030, 2035)
 _MONEY = {"spending": 2500, "margin": 0.1, "yearly_cost": 3e5, "investment": 2e6, "discount": 0.08, "years": 10}
-_CASES = ("a newcomer", "Lidl", "Lidl, with a ramp-up and growth", "Lidl, by yearly budgets", "Lidl, spread")
+_CASES = (
+    "a newcomer",
+    "Lidl",
+    "Lidl, with a ramp-up and growth",
+    "Lidl, by yearly budgets",
+    "Lidl, spread",
+    "Lidl, customers go far",
+)
 
 
 def roll_out(run: Run) -> None:
@@ -25,7 +32,7 @@ def roll_out(run: Run) -> None:
         run.target(f"Berlin, {row.key}: the gap after {_SECONDS} s, %", row.gap_percent, _GAP_PERCENT)
 
 
-def _scenario(folder: Path, case: str) -> Scenario:
+def berlin_areas(folder: Path, case: str) -> Scenario:
     sites = pd.read_csv(folder / "demand.csv")[["id", "lat", "lon", "district"]].assign(format="discounter")
     sites["cost"] = 1.5e6 + 1e4 * (sites.index * 37 % 100) if "budgets" in case else 2e6
     stores = pd.read_csv(folder / "stores.csv").drop(columns="footprint_m2")
@@ -34,6 +41,7 @@ def _scenario(folder: Path, case: str) -> Scenario:
     )
     scenario = scenario.with_own_stores("brand", "Lidl") if "Lidl" in case else scenario
     scenario = scenario.with_spread() if "spread" in case else scenario
+    scenario = scenario.with_utility(decay=0.4) if "far" in case else scenario
     if "ramp-up" in case:
         scenario = scenario.with_money(ramp_up=(0.6, 0.85)).with_outlook(growth=0.01, counted_in=_YEARS[0])
     if "budgets" in case:
@@ -43,7 +51,7 @@ def _scenario(folder: Path, case: str) -> Scenario:
 
 def _solved(folder: Path, case: str) -> Record:
     warm_up()
-    plan, seconds = timed(BestPlan().run, _scenario(folder, case), Controls(time_limit=_SECONDS))
+    plan, seconds = timed(BestPlan().run, berlin_areas(folder, case), Controls(time_limit=_SECONDS))
     assert plan.result is not None
     near = next((step.seconds for step in plan.result.history if 100 * step.net_gap <= _GAP_PERCENT), None)
     found = {"sites": len(plan.ids), "npv": plan.result.change, "gap_percent": 100 * plan.result.net_gap}

@@ -1,4 +1,4 @@
-"""Numbers as an analyst types them: 4.5, 4,5, 2.000.000 or 1 250 €.
+"""Numbers as an analyst types them: 4.5, 4,5, 2.000.000, 3M or 1 250 €.
 
 A browser's own number box drops the marks that it does not expect, so that 4,5 becomes 45.
 """
@@ -15,6 +15,9 @@ from cnl_engine.scenario.amounts import FORMS, as_floats, undecorated
 # A "number" is small, as a factor or a percentage is. An "amount" is money, a size or metres.
 Kind = Literal["number", "amount", "count"]
 _UNIT = re.compile(r"\s*%\s*$")
+_MULTIPLES = {"k": 1e3, "m": 1e6, "bn": 1e9}
+# As the pages write money. A small m could be metres.
+_SHORT = re.compile(r"[$€£¥]?\s*(\d[\d.,]*)\s*([kK]|M|bn)\s*[$€£¥]?")
 
 
 class Typed(NamedTuple):
@@ -28,6 +31,9 @@ def typed_number(label: str, text: str | None, kind: Kind = "number") -> Typed:
     """Reads a number in any of the usual notations. Nothing typed gives None."""
     if not (text := (text or "").strip()):
         return Typed(None)
+    if kind == "amount" and (short := _SHORT.fullmatch(text)):
+        value, remark = typed_number(label, short[1])
+        return Typed(None if value is None else float(f"{value * _MULTIPLES[short[2].lower()]:.12g}"), remark)
     tidy = undecorated(pd.Series([_UNIT.sub("", text)], dtype=str))
     readings = {float(as_floats(tidy, mark).iloc[0]) for mark, form in FORMS.items() if tidy.str.fullmatch(form).all()}
     if not readings or not all(map(math.isfinite, readings)):

@@ -52,12 +52,14 @@ with side:
 
 with map_column:
     show_map(view or MapView(workspace.scenario), "results", on_marker=partial(explaining.select, workspace))
+    if outcome:
+        roll_out.timeline(outcome)
 
 if outcome:
     later_year.states(outcome)
 if outcome and outcome.plan != ():
+    roll_out.cash_flow(outcome)
     results.money_tables(outcome)
-    roll_out.by_year(outcome)
     if outcome.scenario.derived.timeline.ids("existing"):
         explaining.own_stores(outcome)
     results.charts(workspace, outcome)

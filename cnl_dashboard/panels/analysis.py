@@ -16,7 +16,7 @@ from cnl_dashboard.projects import Project
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.warnings import build_market
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Analysis, Controls, Finding, Step
+from cnl_engine.analysis import Access, Analysis, Controls, Finding, Step
 from cnl_engine.scenario.layer import counted
 from cnl_engine.solvers import Progress
 
@@ -74,7 +74,8 @@ def show_caveats(workspace: Workspace, found: Finding) -> None:
     """What it lacks, and whether a later run was dropped for it."""
     if workspace.task(found.analysis.name).was_set_aside:
         st.caption("The last run was stopped, so the finished one stays.")
-    if found.analysis.solves and found.has_scenario and found.scenario.white_space.anywhere:
+    chooses = found.analysis.solves and not isinstance(found, Access)
+    if chooses and found.has_scenario and found.scenario.white_space.anywhere:
         sites = counted(len(found.scenario.sites), "candidate site")
         st.caption(f"This chooses among the {sites} that the last Solve kept. It does not search for others.")
     if caveats := found.caveats():

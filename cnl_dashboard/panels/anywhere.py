@@ -54,5 +54,5 @@ def was_overtaken(workspace: Workspace) -> bool:
 
 def say_that_solve_searches(scenario: Scenario) -> None:
     if needs_search(scenario):
-        again = "again, since its places were not found for this question" if len(scenario.sites) else "the whole area"
+        again = "the whole area again, since your question has changed" if len(scenario.sites) else "the whole area"
         st.caption(f"Solve searches {again}. No list of sites is needed.")

@@ -63,7 +63,7 @@ def verdict(workspace: Workspace) -> tuple[Appraisal, str] | None:
             options: dict[str, Any] = {"options": ids, "format_func": found.name_of}
             pick = partial(st.session_state.__setitem__, "shown plot")
             bound(st.selectbox, "Show the page of", key="plot to show", value=plot.id, on_change=pick, **options)
-        st.markdown(f"**{markdown_text(plot.name)}:** {markdown_text(wording.headline(plot, found.scenario.money))}")
+        st.markdown(f"**{markdown_text(plot.name)}:** {markdown_text(wording.headline(plot, found.scenario))}")
         for warning in (*found.warnings(), *plot.warnings):
             st.caption(f":material/warning: {markdown_text(warning)}")
         _buttons(workspace, found, plot.id)

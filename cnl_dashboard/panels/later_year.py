@@ -49,7 +49,7 @@ def panel(workspace: Workspace) -> None:
     with st.container():
         if timeline.trouble:
             st.warning(markdown_text(timeline.trouble), icon=":material/warning:")
-        elif text := " ".join(filter(None, [year_text(timeline), growth_text(timeline)])):
+        elif text := " ".join(filter(None, [year_text(timeline, workspace.scenario.money), growth_text(timeline)])):
             st.caption(markdown_text(text))
 
 

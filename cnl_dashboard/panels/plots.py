@@ -106,8 +106,8 @@ def table(workspace: Workspace) -> None:
     options: dict[str, Any] = {"disabled": [_PLACE], "column_config": config, "row_height": 30}
     editable_table(workspace, "table of plots", build, change, change_rows, numbers, **options)
     st.caption(
-        "An empty cell is as for your usual new store. Give plots that are built together the same mark, such as x. "
-        "To delete plots, tick them at the left edge and press Delete."
+        "An empty cell takes the value of your usual new store. Give plots that are built together the same mark, "
+        "such as x. To delete plots, tick them at the left edge and press Delete."
     )
 
 
@@ -115,7 +115,7 @@ def _columns(scenario: Scenario) -> tuple[dict[str, str], list[str]]:
     """The title of each column that counts, and those that are amounts."""
     money, has_sizes = scenario.money, not has_no_sizes(scenario.derived.travel_costs, scenario.utility)
     amounts = {"size": "Size"} if has_sizes and not scenario.formats.listed else {}
-    amounts["cost"] = money.header("Cost")
+    amounts["cost"] = money.header("Cost of the plot" if scenario.formats.listed else "Investment")
     further = [money.yearly_cost_column, *(one.column for one in scenario.utility.attributes if one.value is None)]
     texts = ["format" * bool(scenario.formats.listed), *(nest.source for nest in scenario.nests if nest.is_from_column)]
     texts += [one.column for one in scenario.utility.attributes if one.value is not None]

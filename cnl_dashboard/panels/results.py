@@ -103,6 +103,8 @@ def money_tables(outcome: Outcome) -> None:
     changes, money, earnings = added_by_each(outcome), outcome.scenario.money, outcome.earnings
     changes = changes.assign(name=changes["action"].map(_VERBS) + changes["name"])
     table = with_headers(pd.concat([changes, reconciliation(outcome)], ignore_index=True), money)
+    if earnings and earnings.npv is not None:  # to leave room for the names
+        table = table.drop(columns=money.header("Added revenue"))
     st.markdown(f"**What each change adds{' a year' if earnings and earnings.npv is None else ''}**")
     _show_figures(table.rename(columns={"Name": "Change"}), FULL_WIDTH)
     if earnings and earnings.npv is not None:

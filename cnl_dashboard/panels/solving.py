@@ -35,7 +35,15 @@ from cnl_engine.analysis import (
     SalesFit,
 )
 from cnl_engine.analysis.outcome.stopping import is_a_step_back
-from cnl_engine.analysis.outcome.wording import amount, breaks_text, broken_rules, gap_meaning, goal_of, in_its_unit
+from cnl_engine.analysis.outcome.wording import (
+    amount,
+    breaks_text,
+    broken_rules,
+    gap_meaning,
+    goal_of,
+    in_its_unit,
+    why_fewer,
+)
 from cnl_engine.analysis.where_to_look.anywhere import needs_search
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Scenario
@@ -292,7 +300,7 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
         if len(outcome.scenario.existing):
             hint = f"Over what your own stores capture {outcome.scenario.derived.timeline.baseline}.{outside}"
             st.metric("Net gain", amount(outcome.net_gain), help=hint)
-    if when := year_text(outcome.scenario.derived.timeline):
+    if when := year_text(outcome.scenario.derived.timeline, outcome.scenario.money):
         st.caption(when)
     if counting := counted_by_spending(outcome.scenario.spending_pattern):
         st.caption(markdown_text(counting))
@@ -302,14 +310,8 @@ def show_verdict(workspace: Workspace, outcome: Outcome) -> None:
         st.caption(f"These are the model's figures. It typically misses a store's sales by {fit.typical_error:.1%}.")
     show_spending(outcome)
     scenario, opened = outcome.scenario, len(outcome.ids)
-    if result and result.proven_best and opened < scenario.open_sites < len(scenario.sites):
-        limits = (
-            "the cap on what your stores lose, or another rule, allows"
-            if scenario.site_rules.has_cap
-            else "the rules allow"
-        )
-        why = f"{limits} no more, or no further site would add anything"
-        st.caption(f"It opens {opened:,} of the {counted(scenario.open_sites, 'site')} that you allow: {why}.")
+    if why := why_fewer(scenario, outcome.plan, result):
+        st.caption(why)
     elif scenario.money.maximise_profit and 0 < opened == scenario.open_sites < len(scenario.sites):
         st.caption(f"It opens as many sites as you allow ({opened:,}). More may pay.")
 

@@ -21,6 +21,7 @@ def show_earnings(outcome: Outcome, against: Outcome | None = None) -> None:
 
     def yearly(what: str, change: float, total: float, delta: str | None = None) -> None:
         hint = f"A year. In all it is then {markdown_text(money.text(total))}." if added else "A year."
+        hint += " That is once every new site has ramped up." * bool(money.ramp_up)
         st.metric(f"{added}{what}".capitalize(), markdown_text(money.text(change)), delta, help=hint)
 
     with st.container(horizontal=True, key="earnings"):

@@ -1,6 +1,8 @@
 """A plan made by hand, and named plans side by side."""
 
 import itertools
+import math
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from typing import TypeVar
@@ -20,7 +22,8 @@ from cnl_dashboard.tables import BESIDE_THE_MAP
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.workspace import Workspace
 from cnl_engine.analysis import Outcome
-from cnl_engine.analysis.outcome.wording import amount, broken_rules, broken_rules_text, goal_of, place_name
+from cnl_engine.analysis.outcome.by_year import schedule_lines
+from cnl_engine.analysis.outcome.wording import FEW_NAMES, amount, broken_rules, broken_rules_text, goal_of, place_name
 from cnl_engine.scenario import PALETTE, Facility, Plan, Scenario
 from cnl_engine.scenario.edits.members import ADDED_PREFIX
 from cnl_engine.scenario.edits.outlook_wording import year_text
@@ -47,7 +50,7 @@ def toggle_site(workspace: Workspace, facility: Facility) -> None:
         tell("Only a candidate site, drawn as a circle, or an own store, drawn as a diamond, can be opened or closed.")
         return
     if facility.role == "sites":
-        ways = itertools.product(workspace.scenario.roll_out.years or [0], formats.of_site(id_) or [""])
+        ways = itertools.product(_years_for(workspace.scenario, plan, id_) or [0], formats.of_site(id_) or [""])
         way = _after((plan.schedule.get(id_, 0), plan.formats.get(id_, "")) if id_ in plan else None, [*ways, None])
         year, name = way or (0, "")
         plan = plan.replace(
@@ -66,6 +69,12 @@ def toggle_site(workspace: Workspace, facility: Facility) -> None:
             closed=[*plan.closed, id_] if state is None else set(plan.closed) - {id_}, enlarged=enlarged
         )
     attempt(workspace, "Open or close a site", lambda scenario: scenario.with_plan(WORKING_PLAN, plan))
+
+
+def _years_for(scenario: Scenario, plan: Plan, id_: str) -> list[int]:
+    """Those of a roll-out, first those in which the plan has room for the site."""
+    roll_out, taken = scenario.roll_out, Counter(year for site, year in plan.schedule.items() if site != id_)
+    return sorted(roll_out.years, key=lambda year: taken[year] >= roll_out.sites.get(year, math.inf))
 
 
 def _after(state: _State | None, states: list[_State | None]) -> _State | None:
@@ -117,10 +126,12 @@ def figures(workspace: Workspace) -> None:
         st.metric(plan.scenario.study_area.share_title, f"{plan.share:.2%}", points)
         st.metric("Net gain" if has_stores else "Captured demand", amount(plan.net_gain), change)
         st.metric("Open sites", len(plan.ids))
-    if when := year_text(scenario.derived.timeline):
+    if when := year_text(scenario.derived.timeline, scenario.money):
         st.caption(when)
     show_earnings(plan, best if is_for_profit else None)
     show_spending(plan)
+    if len(scenario.roll_out.years) > 1:
+        st.caption(markdown_text(f"{'. '.join(schedule_lines(plan, FEW_NAMES))}. Click a site again for another year."))
     if best:
         wins = f"has a net gain of {amount(best.net_gain)}" if has_stores else f"captures {best.share:.2%}"
         if best.earnings and best.earnings.npv is not None:

@@ -45,7 +45,7 @@ def data_rows(scenario: Scenario) -> Rows:
                 + (_trading_text(scenario, role) if role in ("existing", "competitors") else ""),
             )
     timeline = scenario.derived.timeline
-    dated = {"The plan's year": year_text(timeline), "Growth": growth_text(timeline)}
+    dated = {"The plan's year": year_text(timeline, scenario.money), "Growth": growth_text(timeline)}
     yield from ((title, text) for title, text in dated.items() if text)
     for kind in scenario.kinds.listed:
         yield f"Further customers: {kind.name}", kind_text(scenario, kind, scenario.cost_unit)

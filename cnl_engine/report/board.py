@@ -9,6 +9,7 @@ from cnl_engine.analysis.outcome.change_tables import told_apart
 from cnl_engine.analysis.outcome.ranges import PlanValue, plan_value
 from cnl_engine.analysis.outcome.wording import amount, broken_rules
 from cnl_engine.report.document import Point
+from cnl_engine.scenario.edits.outlook_wording import counted_years_text
 from cnl_engine.scenario.layer import joined
 from cnl_engine.scenario.money.earnings import npv_terms, profit_before_investment, rate, years
 
@@ -53,6 +54,7 @@ def _value(outcome: Outcome, value: PlanValue) -> Iterator[str]:
     if earnings.npv is not None:
         returning = "" if earnings.irr is None else f" The rate of return is {rate(earnings.irr)}."
         yield f"A net present value of {middle}{ranged}, {npv_terms(money)}.{returning}"
+        yield from filter(None, [counted_years_text(scenario.derived.timeline, money)])
     changes = {"revenue": earnings.added_revenue, "profit": earnings.added_profit}
     parts = [f"{what} {_moves(x, money.text(abs(x)))}" for what, x in changes.items() if x is not None]
     when = "Once all have ramped up, yearly" if money.ramp_up and len(outcome.plan) else "Yearly"

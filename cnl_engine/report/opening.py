@@ -16,6 +16,7 @@ from cnl_engine.analysis.outcome.wording import (
     gap_meaning,
     goal_of,
     plan_parts,
+    why_fewer,
 )
 from cnl_engine.report.board import board_points
 from cnl_engine.report.document import Cell, Figure, Point, Section, Table, Unit
@@ -66,6 +67,7 @@ def _why_believe(outcome: Outcome) -> Iterator[str]:
         yield f"Proven best: in this model no allowed plan brings more {goal_of(scenario.money)}, to within 0.01%."
     else:
         yield f"{outcome.verdict}: a better plan may exist."
+    yield from filter(None, [why_fewer(scenario, outcome.plan, result)])
     if outcome.among:
         yield outcome.among
     if result and result.least_change:
@@ -113,4 +115,8 @@ def _today_and_plan(outcome: Outcome) -> Table:
         ]
         for title, unit, values in figures
     ]
-    return Table("", ["", *states.titles, GAIN] if states.year else ["", "Today", "With the plan", "Change"], rows)
+    return Table(
+        "",
+        ["", *states.titles(outcome.scenario), GAIN] if states.year else ["", "Today", "With the plan", "Change"],
+        rows,
+    )

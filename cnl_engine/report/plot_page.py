@@ -78,7 +78,7 @@ def _sheet(appraisal: Appraisal, plot: PlotAppraisal) -> dict[str, Any]:
     sheet = {
         "name": shortened(plot.name, _LONGEST_NAME),
         "about": " · ".join(shortened(part, _LONGEST_NAME) for part in about if part),
-        "lead": wording.headline(plot, money),
+        "lead": wording.headline(plot, scenario),
         "together": together,
         "cases": _cases(appraisal, plot),
         "on_cases": [_costs(plot, money), wording.break_even(plot.forecast, money), wording.rival_text(plot)],

@@ -19,6 +19,7 @@ from cnl_engine.scenario.derived.problems import (
     market_blockers,
     market_warnings,
     too_few_sites,
+    too_large_over_years,
 )
 from cnl_engine.scenario.derived.rules import Rulebook
 from cnl_engine.scenario.derived.spending_factors import column_troubles, spending_factors
@@ -180,7 +181,10 @@ class Derived(Inputs):
 
     @cached_property
     def blockers(self) -> list[str]:
-        found = market_blockers(self.travel_costs, self.utility, self.market_sites, len(self.nesting.market_nests))
+        nests = len(self.nesting.market_nests)
+        found = [*market_blockers(self.travel_costs, self.utility, self.market_sites, nests)]
+        if not found and self.money.has_npv and not self.accounts.trouble:
+            found += too_large_over_years(self.travel_costs, self.utility, self.accounts.horizon, nests)
         is_none_studied = bool(self.demand.weights.any() and not self.studied.any())
         of_demand = [NO_STUDIED_DEMAND if self.point_demand.any() else _NOBODY_YET] if is_none_studied else []
         return [*found, *self._spending_troubles, *filter(None, [self.timeline.trouble]), *of_demand]

@@ -13,6 +13,7 @@ from cnl_engine.analysis import (
     Outcome,
     best_plan,
     best_plan_anywhere,
+    explain_sites,
     fewest_sites,
     next_best_plans,
     rule_costs,
@@ -262,3 +263,16 @@ def test_a_search_anywhere_comes_near_the_best_plan_of_the_whole_grid(question):
     assert plan.verdict == "Proven best" and plan.ids and not plan.scenario.violations(plan.plan)
     assert 0.99 <= plan.result.change / whole.solve(gap=1e-3).change <= 1.002
     assert sorted(plan.plan.schedule.values()) == [2030, 2032, 2032] * bool(scenario.roll_out)
+
+
+def test_a_replacement_keeps_the_cap():
+    chain = Chain.random(0, open_sites=1)
+    before = chain.demand @ chain.probabilities().filter(like="E")
+    loss = {
+        id_: (1 - chain.demand @ chain.probabilities([id_]).filter(like="E") / before).max()
+        for id_ in chain.tables["sites"]["id"]
+    }
+    first, second, *rest = (plan[0] for plan in chain.ranking() if plan)
+    scenario = chain.scenario().with_rules(max_impact=loss[second] * 0.999)
+    (card,) = explain_sites(Outcome.of(scenario, [first]))
+    assert card.replacement.id == next(id_ for id_ in rest if loss[id_] < loss[second])

@@ -13,7 +13,7 @@ from cnl_engine.io import Upload, open_scenario
 from cnl_engine.io.saved import scenario_bytes
 from cnl_engine.model import periods
 from cnl_engine.scenario import Facility, Money, Plan, RollOut
-from cnl_engine.scenario.derived import utilities
+from cnl_engine.scenario.derived import problems, utilities
 from cnl_engine.scenario.money.cash_flow import CashFlow
 from tests.networks import MARGIN
 from tests.years import FIRST, Years
@@ -247,3 +247,17 @@ def test_broken_limits_and_conflicts_name_the_year():
 def test_a_roll_out_that_cannot_be_valued_is_refused(edit, words):
     with pytest.raises(InputError, match=words):
         edit(Years.random(0, sites=ONE_EACH).scenario())
+
+
+def test_too_many_years_of_a_large_market_are_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr(problems, "MOST_SITE_PAIRS", 30 * 25)
+    scenario = Years.random(0, network=STAYING).scenario()
+    assert scenario.solve().proven_best
+    with pytest.raises(InputError, match="needs 3 markets"):
+        scenario.with_roll_out(dict.fromkeys(range(FIRST, FIRST + 3), 1)).solve()
+
+
+def test_a_store_that_has_closed_keeps_no_site_away():
+    years = Years.random(1, network=STAYING | {"apart": 50}, closes=dict.fromkeys(("E0", "E1", "E2"), 2020))
+    assert len(BestPlan().run(years.scenario()).plan) == 1
+    assert not BestPlan().run(replace(years, closes={"E0": 2020}).scenario()).plan

@@ -44,8 +44,11 @@ def test_each_term_is_said_once_and_saved(capsys):
         assert "offset is dropped" in said(f"solve out.cnlplan {flag}", capsys)
 
 
-def test_demand_without_the_column_names_the_way_out(run):
-    assert "--spending-by income:none" in run("solve rich.cnlplan --demand poor.csv", 2)
+def test_demand_without_the_column_keeps_it_or_names_the_way_out(run):
+    assert run("solve rich.cnlplan --demand poor.csv --json")["net_gain"] == pytest.approx(CHAIN.best()[1], rel=1e-5)
+    elsewhere = CHAIN.tables["demand"].drop(columns="income")
+    elsewhere.assign(id="new " + elsewhere["id"], lat=elsewhere["lat"] + 0.01).to_csv("other.csv", index=False)
+    assert "--spending-by income:none" in run("solve rich.cnlplan --demand other.csv", 2)
     found = run("solve rich.cnlplan --demand poor.csv --spending-by income:none --json")
     assert found["net_gain"] == pytest.approx(replace(CHAIN, powers={}).best()[1], rel=1e-5)
 

@@ -23,10 +23,10 @@ def test_a_discount_rate_gives_every_plan_a_value_and_a_roll_out_its_years(app):
     app.goto("How many").switch("Roll out over years").click("Roll out over years").click("Add a year")
     app.fill("Most sites in 2081", "").see("2081 needs a number of sites or a budget").fill("Most sites in 2081", "0")
     plan, npv = next(iter(replace(YEARS, sites={FIRST: 1, FIRST + 1: 0, FIRST + 2: 1}).ranking().items()))
-    app.click("Solve the roll-out").see("Out of date").run("Solve", "Proven best").see(text(npv), "What opens when")
+    app.run("Solve the roll-out", "Proven best").see("The value counts 2080 to 2089").see(text(npv), "What opens when")
     first, later = sorted(plan, key=plan.schedule.get)
     assert app.marker("sites", first)["colour"] != app.marker("sites", later)["colour"]
-    assert app.switch("2080").marker("sites", later)["faded"] and not app.marker("sites", first).get("faded")
+    assert app.switch("Open by 2080").marker("sites", later)["faded"] and not app.marker("sites", first).get("faded")
     assert app.refresh().saved().solved.plan == plan
 
     app.goto("Money").fill("Discount rate (%)", "").see("End the roll-out first").fill("Cost of closing a store", "0")
@@ -39,6 +39,16 @@ def test_a_click_takes_a_site_through_its_years(app):
     app.open("What if", years.scenario()).click_marker("sites", "S1").click_marker("sites", "S1")
     app.see(app.saved().money.text(years.npv(Plan(["S1"], {"S1": "Small"}, schedule={"S1": FIRST + 1}))))
     assert app.click_marker("sites", "S1").saved().plans["Working plan"] == ()
+    app.click_marker("sites", "S0").click_marker("sites", "S1").see("2080: S0 (Small). 2081: S1 (Small).")
+
+
+def test_a_plan_for_customers_says_which_sites_do_not_pay(app):
+    app.open("Money", YEARS.scenario().with_money(maximise_profit=False)).fill("Cost of closing a store", "1,5M")
+    assert app.fill("Margin (%)", "1").saved().money.closing_cost == 1.5e6
+    app.goto("Results").run("Solve", "is below 0. The plan was chosen for the most customers")
+    app.click("Maximise the net present value").run(
+        "Solve", "It opens 0 of the 2 sites that you allow: no further site would pay"
+    )
 
 
 def test_a_roll_out_needs_no_candidates(app):
@@ -51,4 +61,5 @@ def test_access_is_counted_and_reported(app):
     app.open("Results", CHAIN.scenario()).run("Solve", "Proven best").fill("Over how many km", "1,5")
     before = far(("E0", "E1", "E2", *RIVALS))
     app.run("Count the people", f"Without the plan {before:,.0f} people are over 1.5 km").see("and not access")
+    assert b"Who is far from any facility" in app.download("Report").read_bytes()
     app.goto("Report").see("Who is far from any facility")

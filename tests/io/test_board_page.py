@@ -66,7 +66,7 @@ def test_with_a_fit_the_range_is_that_of_the_sites_cards():
     best = BestPlan().run(fit.applied(scenario).replace(open_sites=1))
     (site,), value = analysis.explain_sites(best), plan_value(best)
     assert np.array([value.low, value.high]) / value.value == pytest.approx(np.array(site.revenue_range) / site.revenue)
-    assert "as much as for 1 in 5 of your stores" in first_page(best)
+    assert "how far the model misses your stores" in first_page(best)
 
 
 def test_the_risk_is_no_regret_unless_other_assumptions_cost_more_than_a_miss():

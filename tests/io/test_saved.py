@@ -250,6 +250,34 @@ def test_a_file_of_format_8_opens_whole(empty_cache):
     assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
 
 
+def test_a_file_of_format_10_opens_whole():
+    """A roll-out under a cap, with a plot. It is never written again."""
+    scenario, ninth = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (10, 9))
+    assert (ninth.money.discount, ninth.outlook.year, bool(ninth.roll_out), ninth.plots) == (None, None, False, None)
+    assert scenario.money.discounting == {
+        "discount": 0.07,
+        "ramp_up": (0.6, 0.85),
+        "closing_cost": 2e4,
+        "end_value": 0.25,
+    }
+    assert vars(scenario.outlook) == {"year": 2080, "growth": 0.01, "counted_in": 2078}
+    assert vars(scenario.roll_out) == {"sites": {2080: 1, 2082: 1}, "budgets": {2082: 1.5e5}}
+    assert (scenario.store_caps()["E0"], scenario.store_caps()["E1"], scenario.fitted.left_out) == (0.25, 0.4, ("E3",))
+    assert (scenario.plots.names, scenario.plot_settings.rings, scenario.settings.access_limit) == (
+        ("Old depot",),
+        (1, 2),
+        1.5,
+    )
+    best = Outcome.of(scenario, scenario.solve())
+    assert (best.plan, best.plan.schedule, scenario.plans["Late"].schedule) == (
+        scenario.solved.plan,
+        {"S0": 2080},
+        {"S1": 2082},
+    )
+    assert best.earnings.npv == pytest.approx(1_029_652.24) and SalesFit.of(scenario)
+    assert scenario_bytes(reopened(scenario)) == scenario_bytes(scenario)
+
+
 def test_a_file_of_format_9_opens_whole():
     """A chosen model that has learnt from past openings. It is never written again."""
     scenario, eighth = (open_scenario(FORMAT_1.with_stem(f"format_{number}")) for number in (9, 8))

@@ -8,7 +8,8 @@ import pytest
 
 from cnl_engine.analysis.where_to_look.new_store import store_of
 from cnl_engine.errors import InputError
-from cnl_engine.io import read_scenario
+from cnl_engine.io import load_file, read_scenario
+from tests.chains import LAYERS, Chain
 from tests.dated import PLAIN, YEAR, dated, in_year
 
 
@@ -153,3 +154,14 @@ def test_a_store_that_does_not_trade_serves_nobody_and_sets_no_size_or_cost():
     assert store_of(dated().scenario()).size == pytest.approx(PLAIN.tables["existing"]["size"][2:].median())
     rents = scenario.set_column("sites", "rent", 5).set_column("existing", "rent", 5, ["E1", "E2", "E3", "E4"])
     assert not rents.with_money(spending=9, margin=0.2, yearly_cost_column="rent").derived.accounts.trouble
+
+
+def test_in_a_table_of_all_facilities_stores_and_candidates_each_have_their_own_statuses():
+    chain = Chain.random(0, (10, 2, 1, 2))
+    rows = pd.concat(
+        chain.tables[role].assign(role=word)
+        for role, word in zip(LAYERS, ("candidate", "own", "competitor"), strict=True)
+    )
+    table = rows.assign(status=["required", "", "", "pipeline", "closed"]).reset_index(drop=True)
+    scenario = load_file(read_scenario(chain.tables["demand"]), "facilities", table).scenario
+    assert (scenario.statuses, scenario.derived.timeline.ids("competitors")) == (("required", "candidate"), ())

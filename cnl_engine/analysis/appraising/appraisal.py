@@ -84,7 +84,7 @@ class Appraisal(Finding):
 
     def summary(self) -> str:
         money = self.scenario.money
-        lines = [f"{self.name_of(one.id)}: {wording.headline(one, money)}" for one in self.plots]
+        lines = [f"{self.name_of(one.id)}: {wording.headline(one, self.scenario)}" for one in self.plots]
         for group in self.groups:
             alone = [self.plot(id_) for id_ in group.ids]
             lines.append(f"{self.names_of(group)}, built together: {wording.jointly(group, alone, money)}")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from cnl_engine.analysis.appraising.case import Case
 from cnl_engine.analysis.appraising.plot import PlotAppraisal, PlotGroup, Valued
 from cnl_engine.analysis.outcome.wording import amount
-from cnl_engine.scenario import Money
+from cnl_engine.scenario import Money, Scenario
 from cnl_engine.scenario.businesses import cost_text
 from cnl_engine.scenario.distance import near_longitude, squeeze_at
 from cnl_engine.scenario.layer import joined
@@ -61,8 +61,8 @@ def cells(one: Valued, money: Money, measure: str) -> dict[str, str]:
     }
 
 
-def headline(one: Valued, money: Money) -> str:
-    case, low, high = one.forecast, one.low, one.high
+def headline(one: Valued, scenario: Scenario) -> str:
+    case, low, high, money, year = one.forecast, one.low, one.high, scenario.money, scenario.outlook.year
     if case.revenue is None:
         ends = f"{amount(low.captured_demand)} to {amount(high.captured_demand)}"
         text = f"It would draw a demand of {amount(case.captured_demand)} ({ends})"
@@ -77,11 +77,12 @@ def headline(one: Valued, money: Money) -> str:
         )
         text += "."
     if case.npv is not None:
-        text += f" Its net present value is {in_money(case.npv, money)}, {npv_terms(money)}."
+        text += f" Its net present value is {in_money(case.npv, money)}, {npv_terms(money)}"
+        text += ", so it does not pay." if case.npv < 0 else "."
     elif case.added_profit is not None:
         verb = "adds" if case.added_profit >= 0 else "loses"
         text += f" It {verb} {money.text(abs(case.added_profit))} of profit a year."
-    return " ".join([text, *over_the_cap(one)])
+    return " ".join([f"Opening in {year}, i{text[1:]}" if year else text, *over_the_cap(one)])
 
 
 def over_the_cap(one: Valued) -> list[str]:
@@ -100,7 +101,7 @@ def jointly(group: PlotGroup, alone: Sequence[PlotAppraisal], money: Money) -> s
         case_cells(group.forecast, money)[name],
         amount(total) if name == "Net gain" else in_money(total, money),
     )
-    told = f"Their joint {name.lower()} is {text}. Their figures alone add up to {apart}."
+    told = f"Their joint {name.lower()} is {text}. Valued separately, they add up to {apart}."
     return " ".join([told, *over_the_cap(group)])
 
 
@@ -126,9 +127,9 @@ def rival_text(one: PlotAppraisal) -> str:
     is_a_defence = rival.case.net_gain > 1.005 * one.forecast.net_gain
     size = f" of size {amount(rival.size)}" if rival.size else ""
     return (
-        f"The rival is {f'the usual {rival.brand}' if rival.brand else 'a usual competitor'}{size}, "
+        f"Suppose that {f'the usual {rival.brand}' if rival.brand else 'a usual competitor'}{size} opens, "
         f"{_from_the_plot(one, rival.lon, rival.lat, rival.km)}, where it would sell the most "
-        f"within {cost_text(rival.within_km, 'km')}. It opens whether you build or not."
+        f"within {cost_text(rival.within_km, 'km')}, whether you build or not."
     ) + " The plot then adds more, since your stores would lose more without it." * is_a_defence
 
 

@@ -51,7 +51,8 @@ def cash_flow_of_each(outcome: Outcome) -> pd.DataFrame:
 
 
 def cash_flow_meaning(money: Money) -> str:
-    return (
+    ramp = ", then ".join(f"{100 * part:g}%" for part in money.ramp_up)
+    return f"A new site first makes {ramp} of its full sales. " * bool(ramp) + (
         "An investment is paid at the start of its year, and a year's profit comes at its end. The present values sum "
         f"to the net present value, {npv_terms(money)}. All is what the plan adds to doing nothing, before tax."
     )

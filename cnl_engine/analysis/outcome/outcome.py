@@ -17,6 +17,7 @@ from cnl_engine.analysis.outcome.at_the_edge import AtTheEdge, at_the_edge
 from cnl_engine.analysis.outcome.binding import OTHER_INPUTS, plan_in, whole_plan, why_unproven, without_proof
 from cnl_engine.analysis.outcome.by_kind import sites_by_kind
 from cnl_engine.analysis.outcome.finer_parts import coarse_areas, gain_on_finer_parts
+from cnl_engine.analysis.outcome.not_paying import not_paying
 from cnl_engine.analysis.outcome.places import site_table
 from cnl_engine.analysis.outcome.side_by_side import side_by_side
 from cnl_engine.analysis.outcome.states import State, States, state_today
@@ -103,7 +104,7 @@ class Outcome(Valuation):
             inside = f"{figures.share:.2%} of the study area's demand ({figures.share * self.studied_demand:,.1f})"
             lines = [f"{self.verdict}: {inside}. With those from outside it, you capture {figures.captured:,.1f}."]
         timeline = scenario.derived.timeline
-        lines += filter(None, [year_text(timeline)])
+        lines += filter(None, [year_text(timeline, scenario.money)])
         if len(scenario.existing):
             when = "today" if self.plan.changes_stores or (result and result.least_change) else "alone"
             against = f"the own stores {when}" if timeline.year is None else timeline.baseline
@@ -123,9 +124,11 @@ class Outcome(Valuation):
         return [*super().caveats(), *(doubt.message for doubt in self.doubts())]
 
     def doubts(self) -> list[MendableWarning]:
-        """What may be amiss with this plan: areas on one point, sites side by side, and the edge of the data."""
+        """What may be amiss with this plan: sites that do not pay or stand side by side, coarse areas, the edge."""
         coarse = coarse_areas(self.scenario, self._change, self.net_gain_on_finer_parts)
-        return [*coarse, *side_by_side(self.scenario, self.plan), *self._edges.warnings(self.scenario)]
+        is_for_demand = self.result is not None and self.result.profit is None
+        unpaid = not_paying(self.scenario, self.cash_flows() if is_for_demand else {})
+        return [*unpaid, *coarse, *side_by_side(self.scenario, self.plan), *self._edges.warnings(self.scenario)]
 
     @cached_property
     def _edges(self) -> AtTheEdge:

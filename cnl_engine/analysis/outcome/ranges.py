@@ -35,7 +35,7 @@ class PlanValue(Brief):
     def basis(self) -> str:
         """What the range rests on."""
         if self.is_measured:
-            return "The range is for all forecasts being off together, by as much as for 1 in 5 of your stores."
+            return "The range rests on how far the model misses your stores, and assumes that all sites miss alike."
         return (
             f"The range assumes that all forecasts miss by {USUAL_MISS:.0%}. Fit the model to your sales to measure it."
         )

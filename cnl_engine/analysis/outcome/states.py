@@ -36,9 +36,9 @@ class States(NamedTuple):
     doing_nothing: State
     plan: State
 
-    @property
-    def titles(self) -> tuple[str, str, str]:
-        return "Today", f"Doing nothing in {self.year}", f"With the plan in {self.year}"
+    def titles(self, scenario: Scenario) -> tuple[str, str, str]:
+        ramped = ", ramped up" * bool(scenario.money.ramp_up)
+        return "Today", f"Doing nothing in {self.year}", f"With the plan in {self.year}{ramped}"
 
     def record(self) -> dict[str, Any]:
         return {name: asdict(one) if isinstance(one, State) else one for name, one in self._asdict().items()}
@@ -60,7 +60,7 @@ class States(NamedTuple):
             return [*map(text, values), "+" * (gain > 0) + text(gain)]
 
         rows = [[title, *cells(name, values)] for title, name, values in self.figures(scenario)]
-        return pd.DataFrame(rows, columns=["", *self.titles, GAIN])
+        return pd.DataFrame(rows, columns=["", *self.titles(scenario), GAIN])
 
 
 def figure_titles(scenario: Scenario) -> dict[str, str]:

@@ -1,19 +1,16 @@
 """Plans, places and amounts in words, so that pages, commands and the report say the same."""
 
-import itertools
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from cnl_engine.analysis.proof import Range
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
-from cnl_engine.scenario.cache import Cache
-from cnl_engine.scenario.derived.travel_costs import places_of
+from cnl_engine.scenario.derived.store_names import store_names
+from cnl_engine.scenario.layer import counted
 from cnl_engine.solvers import Progress, Result
 from cnl_engine.solvers.result import percent_of
 
 _ROUNDING = 1e-11
-_STORE_NAMES: Cache[list[str]] = Cache()
 MOST_NAMES = 8
 FEW_NAMES = 3
 _MOST_RULES = 6
@@ -53,18 +50,7 @@ def place_name(scenario: Scenario, facility: Facility) -> str:
 
 
 def place_names(scenario: Scenario, role: Role) -> Sequence[str]:
-    """A chain's stores often share one name. Those get the nearest demand point's too, and then a number."""
-    stores, demand = scenario.layer(role), scenario.demand
-
-    def names() -> list[str]:
-        where, count = list(stores.ids), Counter(stores.names)
-        if demand.columns.name and len(demand) and len(count) < len(stores):
-            where = [demand.names[row] for row in places_of(stores).nearest(places_of(demand))[1]]
-        told = [name if count[name] == 1 else f"{name} {at}" for name, at in zip(stores.names, where, strict=True)]
-        count, numbers = Counter(told), {name: itertools.count(1) for name in told}
-        return [name if count[name] == 1 else f"{name} ({next(numbers[name])})" for name in told]
-
-    return stores.names if role == "sites" else _STORE_NAMES.get(stores, demand, names)
+    return scenario.sites.names if role == "sites" else store_names(scenario.layer(role), scenario.demand)
 
 
 def names_text(names: Sequence[str]) -> str:
@@ -106,6 +92,18 @@ def broken_rules(scenario: Scenario, ids: Iterable[str]) -> list[str]:
         return scenario.violations(ids)
     except InputError as error:
         return [str(error)]
+
+
+def why_fewer(scenario: Scenario, plan: Plan, result: Result | None) -> str:
+    """For a best plan with fewer sites than it may have; else ""."""
+    if not (result and result.proven_best and len(plan) < scenario.open_sites < len(scenario.sites)):
+        return ""
+    idle = "would pay" if scenario.money.maximise_profit else "would add anything"
+    rules = "the rules, with the cap on what your stores lose," if scenario.site_rules.has_cap else "the rules"
+    return (
+        f"It opens {len(plan):,} of the {counted(scenario.open_sites, 'site')} that you allow: no further site {idle}, "
+        f"or {rules} allow no more."
+    )
 
 
 def gap_meaning(result: Result, money: Money, year: int | None = None) -> str:

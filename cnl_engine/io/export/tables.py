@@ -88,7 +88,10 @@ def _money_rows(outcome: Outcome) -> list[tuple[str, object]]:
 def _state_rows(outcome: Outcome) -> Iterator[tuple[str, object]]:
     if (states := outcome.states()).year:
         for title, _, values in states.figures(outcome.scenario):
-            yield from ((f"{state}: {title}", value) for state, value in zip(states.titles, values, strict=True))
+            yield from (
+                (f"{state}: {title}", value)
+                for state, value in zip(states.titles(outcome.scenario), values, strict=True)
+            )
 
 
 def _overlap_rows(outcome: Outcome) -> Iterator[tuple[str, object]]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cnl_engine.brief import shortened
 from cnl_engine.scenario.businesses import cost_text
+from cnl_engine.scenario.derived.store_names import store_names
 from cnl_engine.scenario.edits.carrying import counterpart
 from cnl_engine.scenario.edits.matching import SAME_SPOT_KM, km_moved
 from cnl_engine.scenario.edits.rows import place_columns
@@ -17,6 +18,7 @@ from cnl_engine.scenario.layer import ROLE_NAMES, Facility, Layer, Role, counted
 
 _CHANGES = ("new", "gone", "changed side", "moved", "changed")
 _COLUMNS = ("change", "layer", "id", "name", "km", "column", "before", "after")
+_STORES: dict[str, Role] = {ROLE_NAMES["existing"]: "existing", ROLE_NAMES["competitors"]: "competitors"}
 _Row = tuple[str, str, str, str, float, str, str, str]
 
 
@@ -75,7 +77,7 @@ class Differences:
         ]
 
 
-def differences(held: Layers, update: Update, doubt: str = "") -> Differences:
+def differences(held: Layers, update: Update, demand: Layer, doubt: str = "") -> Differences:
     rows: list[_Row] = []
     known, new_columns = set(update.successors.values()), []
     pairs: dict[tuple[Role, Role], dict[str, str]] = defaultdict(dict)
@@ -91,12 +93,14 @@ def differences(held: Layers, update: Update, doubt: str = "") -> Differences:
             new_columns += [name for name in _compared(new) if name not in had]
     for (was_role, role), new_ids in pairs.items():
         rows += _of_the_same_places(was_role, held[was_role], role, update.layers[role], new_ids)
+    rows = [_told_apart(row, held if row[0] == "gone" else update.layers, demand) for row in rows]
     order = [ROLE_NAMES[role] for role in ("demand", "existing", "competitors", "sites")]
     rows.sort(key=lambda row: (_CHANGES.index(row[0]), order.index(row[1])))
     counts = {ROLE_NAMES[role]: (len(held[role]), len(layer)) for role, layer in update.layers.items()}
     totals = [float(layers["demand"].weights.sum()) for layers in (held, update.layers) if "demand" in layers]
-    demand = (totals[0], totals[1]) if totals else None
-    return Differences(tuple(rows), counts, tuple(dict.fromkeys(new_columns)), doubt, demand)
+    return Differences(
+        tuple(rows), counts, tuple(dict.fromkeys(new_columns)), doubt, (totals[0], totals[1]) if totals else None
+    )
 
 
 def _of_the_same_places(was_role: Role, old: Layer, role: Role, new: Layer, new_ids: dict[str, str]) -> Iterator[_Row]:
@@ -117,6 +121,13 @@ def _of_the_same_places(was_role: Role, old: Layer, role: Role, new: Layer, new_
         )
         for at in np.flatnonzero(before != after):
             yield _row("changed", role, new, ids[at], np.nan, theirs, before[at], after[at])
+
+
+def _told_apart(row: _Row, layers: Layers, demand: Layer) -> _Row:
+    """A store gets the name that the other pages give it."""
+    if (role := _STORES.get(row[1])) is None:
+        return row
+    return (*row[:3], store_names(layers[role], demand)[layers[role].position[row[2]]], *row[4:])
 
 
 def _compared(layer: Layer) -> list[str]:

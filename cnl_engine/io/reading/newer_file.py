@@ -46,7 +46,7 @@ def with_newer_facilities(scenario: Scenario, file: Layers, gone: str | None, ro
         scenario, **reloading.with_layers(network, scenario.__getstate__(), update.layers, update.successors)
     )
     told = what_updating_does(scenario, after, held, update)
-    return Newer(after, differences(held, update, doubt), told, update.lists_both_sides)
+    return Newer(after, differences(held, update, scenario.demand, doubt), told, update.lists_both_sides)
 
 
 def newer_residents(scenario: Scenario, file: Layer, gone: str | None) -> tuple[dict[str, Any], Newer]:
@@ -66,7 +66,7 @@ def newer_residents(scenario: Scenario, file: Layer, gone: str | None) -> tuple[
             changes["visits"] = visits.assign(origin=origins) if len(visits) else None
     doubt = _doubt(held, {"demand": file}, update)[0] if gone is None else ""
     told = what_updating_does(scenario, scenario, held, update)
-    return changes, Newer(scenario, differences(held, update, doubt), told)
+    return changes, Newer(scenario, differences(held, update, scenario.demand, doubt), told)
 
 
 def question_of(doubt: str) -> Question:

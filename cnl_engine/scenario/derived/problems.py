@@ -1,5 +1,6 @@
 """What stands in the way of solving a scenario, and what the analyst should know before trusting the answer."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from cnl_engine.scenario.derived.travel_costs import TravelCosts, places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.journeys import LEGS
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, counted, listed
+from cnl_engine.scenario.money.horizon import Horizon
 from cnl_engine.scenario.utility import Utility
 
 # The solver holds 24 bytes for each nest of each site within a point's reach, and the market 8 for each point and nest.
@@ -64,6 +66,24 @@ def market_blockers(
         yield from travel_costs.itinerary.troubles
     else:
         yield from _too_large(travel_costs.of_customers, utility, len(market_sites), n_nests)
+
+
+def too_large_over_years(travel_costs: TravelCosts, utility: Utility, horizon: Horizon, n_nests: int) -> Iterator[str]:
+    """Each period has customers of its own, who can reach the sites that are open by then."""
+    costs, count, periods = travel_costs.of_customers, len(horizon.timeline.market_sites), horizon.periods
+    offered = sum(count - bisect_left(absent, count) for absent in periods)
+    pairs = len(costs.demand) * offered
+    if len(periods) > 1 and pairs > MOST_SITE_PAIRS:
+        pairs = utilities.pairs_within_reach(costs, utility)[0] * offered // costs.facilities.n_ours
+    if (
+        len(periods) > 1
+        and max(pairs, len(costs.demand) * len(periods) * max(n_nests, len(horizon.years))) > MOST_SITE_PAIRS
+    ):
+        yield (
+            f"The net present value needs {len(periods)} markets, one for each year in which other stores are open. "
+            f"Together they are over the limit of {MOST_SITE_PAIRS:,} pairs. Use fewer years or fewer candidate sites, "
+            "or set a shorter cut-off."
+        )
 
 
 def _too_large(travel_costs: TravelCosts, utility: Utility, ours: int, n_nests: int) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The plan's year and the growth in words, so that pages, commands and the report say the same."""
 
 from cnl_engine.scenario.derived.timeline import Timeline
+from cnl_engine.scenario.money.terms import Money
 
 
 def growth_text(timeline: Timeline) -> str:
@@ -17,9 +18,19 @@ def growth_text(timeline: Timeline) -> str:
     return f"The demand changes each year by the rates in '{growth}', {since}.{without}"
 
 
-def year_text(timeline: Timeline) -> str:
+def year_text(timeline: Timeline, money: Money) -> str:
     """Empty where the plan is for today."""
     if timeline.year is None:
         return ""
-    why = ", when the roll-out is complete" * (timeline.year != timeline.outlook.year)
-    return f"Yearly figures are for {timeline.year}{why}. The plan's gain is against doing nothing in that year."
+    states = [*["open"] * bool(timeline.roll_out), *["at its full sales"] * bool(money.ramp_up)]
+    how = f", with every new site {' and '.join(states)}" * bool(states)
+    told = f"Yearly figures are for {timeline.year}{how}. The plan's gain is against doing nothing in that year."
+    return " ".join(filter(None, [told, counted_years_text(timeline, money)]))
+
+
+def counted_years_text(timeline: Timeline, money: Money) -> str:
+    """Empty unless sites may open in different years."""
+    if len(timeline.roll_out.years) < 2 or not money.years:
+        return ""
+    first = timeline.roll_out.years[0]
+    return f"The value counts {first} to {first + money.years - 1:.0f}, so a later site has fewer years to pay."

@@ -9,9 +9,9 @@ from itertools import compress
 import numpy as np
 
 from cnl_engine.scenario.derived.growth import housing_of
+from cnl_engine.scenario.derived.store_names import store_names
 from cnl_engine.scenario.derived.timeline import Timeline
 from cnl_engine.scenario.edits.places import without
-from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import ROLE_NAMES, Facility, Role, counted, joined, listed
 from cnl_engine.scenario.sales.dates import dates_of, stated_dates
 from cnl_engine.scenario.sales.lives import Mask
@@ -34,7 +34,7 @@ def dates_and_statuses(timeline: Timeline) -> Iterator[MendableWarning]:
 
 def dates_text(timeline: Timeline) -> str:
     """In a few sentences; "" where everyone trades throughout."""
-    lives, year, who = timeline.lives, timeline.year, partial(_who, timeline.market_sites.facilities)
+    lives, year, who = timeline.lives, timeline.year, partial(_who, timeline)
     now, is_open = lives.when(None), lives.trading(None)
     is_gone, opens = ~is_open & (lives.until <= now), housing_of(timeline.demand).opens
     sentences = [f"Closed, and so left out today: {who(is_gone)}."] * bool(is_gone.any())
@@ -61,11 +61,11 @@ def dates_text(timeline: Timeline) -> str:
     return " ".join(sentences)
 
 
-def _who(facilities: Facilities, is_meant: Mask) -> str:
-    parts = []
+def _who(timeline: Timeline, is_meant: Mask) -> str:
+    facilities, parts = timeline.market_sites.facilities, []
     for role, marks in zip(_STORES, np.split(is_meant, [len(facilities.existing)]), strict=True):
         if marks.any():
-            names = listed(compress(facilities.layer(role).names, marks), _NAMED)
+            names = listed(compress(store_names(facilities.layer(role), timeline.demand), marks), _NAMED)
             parts.append(f"{counted(int(marks.sum()), ROLE_NAMES[role])} ({names})")
     return joined(parts)
 

@@ -19,7 +19,7 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, cell_texts
 from cnl_engine.scenario.units import AREA_UNITS, area_unit
 
 _PLACE = ("id", "name", *PLACE_MEANINGS)
-_SITE = (*_PLACE, "size", "cost", "status", "role")
+_SITE = (*_PLACE, "size", "cost", "role", "status")
 # What each kind of file can hold. "facilities" is one table with a role column; "areas" are polygons for nests.
 LAYER_MEANINGS = {
     "demand": (*_PLACE, "demand", "segment"),
