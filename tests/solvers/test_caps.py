@@ -10,8 +10,8 @@ import pytest
 from cnl_engine import InputError, Market, Rules, RulesConflict, SolverError, solve
 from cnl_engine.solvers import RuleRef, Status
 from cnl_engine.solvers.caps.guard import Guard
-from cnl_engine.solvers.caps.knapsack import broken_rows
 from cnl_engine.solvers.rules.constraints import Constraints
+from cnl_engine.solvers.rules.knapsack import broken_rows
 from tests.markets import branching_market
 from tests.oracle import Oracle, subsets
 from tests.solvers.test_closing_costs_and_budgets import assert_exact

@@ -9,7 +9,9 @@ import pytest
 from cnl_engine import InputError, Profit, Rules, RulesConflict, solve
 from cnl_engine.solvers import RuleRef
 from cnl_engine.solvers.objective import Years, over_years
+from cnl_engine.solvers.rules import constraints
 from cnl_engine.solvers.rules.constraints import Constraints
+from cnl_engine.solvers.rules.knapsack import broken_rows
 from tests.markets import branching_market, random_market
 from tests.networks import MARGIN, YEARS, Network
 from tests.oracle import subsets
@@ -126,9 +128,9 @@ def test_a_plan_a_hair_over_one_budget_is_not_taken(method, poor_start):
 
 def test_a_budget_buys_whole_sites_even_in_the_relaxation():
     rules = Rules(cost=[3, 3, 3, 3, 3, 3, 1], budgets=[([0, 1, 2], 8), ([3, 4, 5], 5)])
-    constraints = Constraints.of(rules, 7, 7)
-    assert constraints.limit == 2 + 1 + 1 and constraints.allows([0, 1, 3, 6])
-    assert constraints.rows.at(np.array([1, 1, 0.5, 0, 0, 0, 0])).min() < 0
+    found = Constraints.of(rules, 7, 7)
+    assert found.limit == 2 + 1 + 1 and found.allows([0, 1, 3, 6])
+    assert found.rows.at(np.array([1, 1, 0.5, 0, 0, 0, 0])).min() < 0
 
 
 def test_a_conflict_names_the_one_budget_that_is_too_small():
@@ -136,3 +138,16 @@ def test_a_conflict_names_the_one_budget_that_is_too_small():
     with pytest.raises(RulesConflict) as caught:
         solve(random_market(0), 3, rules=rules)
     assert set(caught.value.rules) == {RuleRef("budgets", 1), RuleRef("at_least", 0)}
+
+
+@pytest.mark.parametrize("seed", (0, 2, 3, 4, 5))
+def test_covers_of_budgets_with_many_prices_cut_off_no_best_plan(seed, poor_start, monkeypatch):
+    rng, found = np.random.default_rng(seed), []
+    market, cost = random_market(seed, sites=12), rng.uniform(1, 2, 12)
+    rules = Rules(cost=cost, budgets=[(range(6), 3.1), (range(6, 12), 3.4)])
+    monkeypatch.setattr(constraints, "broken_rows", lambda *x: found.append(broken_rows(*x)) or found[-1])
+    halves = [[one for one in subsets(half) if cost[list(one)].sum() <= most] for half, most in rules.budgets]
+    best = max(market.captured([*first, *second]) for first in halves[0] for second in halves[1])
+    assert solve(market, 12, "branch-and-cut", 1e-8, rules=rules).captured == pytest.approx(best, rel=1e-7) and any(
+        found
+    )

@@ -12,6 +12,7 @@ from cnl_engine.analysis import fewest_sites, next_best_plans, share_curve
 from cnl_engine.analysis.outcome.wording import gap_meaning
 from cnl_engine.scenario import Money
 from cnl_engine.solvers.rules.constraints import Constraints
+from cnl_engine.solvers.rules.counting import whole_number_rows
 from tests.markets import branching_market, random_market, random_rules
 from tests.oracle import Oracle, subsets
 
@@ -157,7 +158,9 @@ def test_whole_numbers_of_each_price_cut_off_no_plan_but_the_fractions(seed):
     cost = rng.choice([3, 8, 5][: 1 + seed % 3], 10)
     rules = Rules(existing=[0], variants=[(0, 1)], cost=cost, budget=cost[2] + 11, required=[2] * (seed % 2))
     constraints = Constraints.of(rules, 10, 3)
-    rows, size = constraints.relaxed_rows, len(constraints.sites)
+    rows, size = constraints.rows, len(constraints.sites)
+    if constraints.spending is not None:
+        rows += whole_number_rows(constraints.spending, rows.constant[0], constraints.is_own, constraints.most_new)
     plans = [plan for plan in subsets(range(size)) if obeys(constraints.market_sites(plan), rules, 3)]
     assert min(rows.at(np.isin(range(size), plan) * 1.0).min() for plan in plans) >= 0
     # No fractional point spends more than a plan can.

@@ -17,9 +17,9 @@ from cnl_engine.model import Market
 from cnl_engine.model.market import view_of
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import Rows
-from cnl_engine.solvers.caps.knapsack import broken_rows
 from cnl_engine.solvers.rules.declared import Rules, network_of
 from cnl_engine.solvers.rules.impact import floors, over_their_caps, site_demands, true_market
+from cnl_engine.solvers.rules.knapsack import broken_rows
 
 if TYPE_CHECKING:
     from cnl_engine.solvers.caps.impacts import Impacts

@@ -13,8 +13,9 @@ from cnl_engine.model import Market
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import Rows, first_of, runs
 from cnl_engine.solvers.caps.guard import Guard
-from cnl_engine.solvers.rules.counting import counting_rows, whole_number_rows
+from cnl_engine.solvers.rules.counting import counting_rows
 from cnl_engine.solvers.rules.declared import BUDGET_ROUNDING, Rules, network_of
+from cnl_engine.solvers.rules.knapsack import broken_rows
 
 _Row = tuple[Sequence[int], float | Floats, float]  # sites, their values, and the constant
 
@@ -36,6 +37,7 @@ class Constraints:
     today: list[int]  # the candidates that are open now
     most_new: int  # of the others
     caps: Guard | None = None
+    budgets: Rows | None = None  # those of `rows` that are further budgets
 
     @classmethod
     def of(cls, rules: Rules, n_sites: int, open_sites: int, market: Market | None = None) -> "Constraints":
@@ -58,6 +60,7 @@ class Constraints:
         rows = rows.only(binding)
         limit = min(_most_sites(rules, fixed, sites.tolist(), open_sites), _most_that_fit(rows, len(sites)))
         most_new = open_sites - len(fixed - network.own)
+        budgets = None
         if rules.budgets:
             first = int(has_budget)
             budgets = rows.only(np.isin(np.arange(len(rows)), first + np.arange(binding[_budget_rows(rules)].sum())))
@@ -74,7 +77,16 @@ class Constraints:
             today,
             most_new,
             Guard(market, rules, sorted(fixed), sites) if rules.max_impact and market is not None else None,
+            budgets,
         )
+
+    def cuts(self, plan: Sequence[int], free: Ints, x: Floats, liked: Floats) -> Rows:
+        """Rows that x breaks, and that the caps and the further budgets imply for `plan` with any of `free`."""
+        rows = self.caps.cuts(plan, free, x, liked) if self.caps else Rows.none()
+        for sites, values, room in self.budgets.split() if self.budgets else ():
+            is_free, room = np.isin(sites, free), room + values[np.isin(sites, plan)].sum()
+            rows += broken_rows(sites[is_free], -values[is_free], room + 1e-9, x[sites[is_free]].clip(0, 1))
+        return rows
 
     @property
     def has_rules(self) -> bool:
@@ -98,13 +110,6 @@ class Constraints:
         strain = np.zeros(len(self.sites)) + (self.caps.strain if self.caps else 0.0)
         np.maximum.at(strain, self.rows.site, -self.rows.value / np.maximum(self.rows.constant, 1e-9)[self.rows.row])
         return strain
-
-    @cached_property
-    def relaxed_rows(self) -> Rows:
-        """For an LP: the rows, and some that every plan meets if it meets those."""
-        if self.spending is None:
-            return self.rows
-        return self.rows + whole_number_rows(self.spending, float(self.rows.constant[0]), self.is_own, self.most_new)
 
     @cached_property
     def without_budget(self) -> "Constraints":

@@ -152,7 +152,7 @@ class Explorer:
             free = undecided.sites
             lp.restrict(opened, free, point)
             lp.add(self._gains.cut(opened, free, point, effort.n_top))
-            solved = self._solved_within_caps(opened, free, point)
+            solved = self._solved_within_rules(opened, free, point)
             if solved is None:
                 break
             x, total = solved
@@ -172,10 +172,10 @@ class Explorer:
                 lp.tidy(_PATIENCE)
         return Node(opened, undecided.sites, bound, point, lp.snapshot())
 
-    def _solved_within_caps(self, opened: list[int], free: Ints, point: Floats) -> tuple[Floats, Linear] | None:
-        solved, caps = self._lp.solve(), self._constraints.caps
-        for _ in range(_CAP_ROUNDS if caps else 0):
-            if solved is None or caps is None or not (rows := caps.cuts(opened, free, solved[0], point)):
+    def _solved_within_rules(self, opened: list[int], free: Ints, point: Floats) -> tuple[Floats, Linear] | None:
+        solved, constraints = self._lp.solve(), self._constraints
+        for _ in range(_CAP_ROUNDS if constraints.caps or constraints.budgets else 0):
+            if solved is None or not (rows := constraints.cuts(opened, free, solved[0], point)):
                 break
             self._lp.add_caps(rows)
             solved = self._lp.solve()
