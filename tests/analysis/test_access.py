@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from cnl_engine import InputError
 from cnl_engine.analysis import MeasureAccess, Outcome
@@ -67,3 +68,9 @@ def test_what_has_no_way_from_home_is_refused():
         MeasureAccess().run(Commute(0).scenario())
     with pytest.raises(InputError, match="above 0"):
         access(CHAIN.scenario(), -1)
+
+
+def test_the_people_are_those_of_the_study_area_in_the_plans_year():
+    scenario = CHAIN.scenario().with_study_area(shapely.box(13, 52, 13.36, 53))
+    found = access(scenario.with_outlook(year=2082, growth=0.1, counted_in=2080))
+    assert found.people == pytest.approx(1.21 * DEMAND["population"][DEMAND["lon"] < 13.36].sum())

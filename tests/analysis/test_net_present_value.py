@@ -261,3 +261,24 @@ def test_a_store_that_has_closed_keeps_no_site_away():
     years = Years.random(1, network=STAYING | {"apart": 50}, closes=dict.fromkeys(("E0", "E1", "E2"), 2020))
     assert len(BestPlan().run(years.scenario()).plan) == 1
     assert not BestPlan().run(replace(years, closes={"E0": 2020}).scenario()).plan
+
+
+def test_closing_a_store_saves_its_costs_only_while_it_would_have_traded():
+    years, plan = Years.random(0, closes={"E1": FIRST + 2}), Plan(closed=["E1"])
+    payments = Outcome.of(years.scenario(), plan).cash_flow.payments
+    assert payments == pytest.approx(years.payments(plan), abs=0.01) and payments[1] and not payments[3:].any()
+
+
+def test_a_simpler_model_sees_the_rival_that_opens_later_too():
+    years = Years.random(1, network=STAYING, opens=dict.fromkeys(("C0", "C1", "C2"), FIRST + 1))
+    plain = replace(years, network=replace(years.network, chain=replace(years.network.chain, sigmas={})))
+    found = analysis.compare_models(years.scenario())
+    assert found.mnl.result.change == pytest.approx(next(iter(plain.ranking().values())), rel=1e-4)
+
+
+def test_other_years_are_another_plan():
+    early, late = (Plan(["S0"], schedule={"S0": year}) for year in ONE_EACH)
+    assert early.beyond(late) == early and not early.beyond(early)
+    scenario = Years.random(1, sites=ONE_EACH, network=STAYING).scenario()
+    other = scenario.with_roll_out({FIRST + 1: 1, FIRST + 2: 1})
+    assert other.market_fingerprint != scenario.market_fingerprint

@@ -148,6 +148,5 @@ def test_covers_of_budgets_with_many_prices_cut_off_no_best_plan(seed, poor_star
     monkeypatch.setattr(constraints, "broken_rows", lambda *x: found.append(broken_rows(*x)) or found[-1])
     halves = [[one for one in subsets(half) if cost[list(one)].sum() <= most] for half, most in rules.budgets]
     best = max(market.captured([*first, *second]) for first in halves[0] for second in halves[1])
-    assert solve(market, 12, "branch-and-cut", 1e-8, rules=rules).captured == pytest.approx(best, rel=1e-7) and any(
-        found
-    )
+    assert solve(market, 12, "branch-and-cut", 1e-8, rules=rules).captured == pytest.approx(best, rel=1e-7)
+    assert any(found)
