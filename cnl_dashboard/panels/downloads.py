@@ -1,5 +1,6 @@
 """A plan's downloads."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 
@@ -34,14 +35,19 @@ def downloads(workspace: Workspace, outcome: Outcome, report_first: bool = False
     mark = ""
     if outcome.result and outcome.is_out_of_date(workspace.scenario):
         outcome, mark = outcome.out_of_date(), " (out of date)"  # a GeoJSON file has no verdict
-    findings = current_findings(workspace, outcome)
+    as_drawn = copy.copy(workspace)
+
+    def content(suffix: str) -> bytes:
+        """With the findings at the click, since a quick analysis can end after the buttons are drawn."""
+        return export_plan(outcome, suffix, current_findings(as_drawn, outcome))
+
     obstacles = {suffix: too_large_for(suffix, outcome) for suffix in _DOWNLOADS.values()}
     obstacles[".gpkg"] = obstacles[".gpkg"] or why_no_scratch("The GeoPackage")
     with st.container(horizontal=True, gap="xsmall"):
         for label, suffix in _DOWNLOADS.items():
             st.download_button(
                 label,
-                partial(export_plan, outcome, suffix, findings),
+                partial(content, suffix),
                 download_name((outcome.scenario.name or "report") if suffix == ".html" else "plan", mark + suffix),
                 on_click="ignore",
                 help=EXPORT_FORMATS[suffix],

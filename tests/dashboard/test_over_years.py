@@ -57,9 +57,14 @@ def test_a_roll_out_needs_no_candidates(app):
     assert app.saved().roll_out.sites == {2085: 1, 2086: 1}
 
 
+def test_a_download_has_a_finding_that_came_after_its_button_was_drawn(app):
+    app.open("Results", CHAIN.scenario()).run("Solve", "Proven best")
+    app.second_tab().run("Count the people", "and not access")
+    assert b"Who is far from any facility" in app.download("Report").read_bytes()
+
+
 def test_access_is_counted_and_reported(app):
     app.open("Results", CHAIN.scenario()).run("Solve", "Proven best").fill("Over how many km", "1,5")
     before = far(("E0", "E1", "E2", *RIVALS))
     app.run("Count the people", f"Without the plan {before:,.0f} people are over 1.5 km").see("and not access")
-    assert b"Who is far from any facility" in app.download("Report").read_bytes()
     app.goto("Report").see("Who is far from any facility")
