@@ -10,7 +10,7 @@ import pandas as pd
 from cnl_engine.analysis.contract import Controls, Found
 from cnl_engine.analysis.fitting.sales_fit import SalesFit
 from cnl_engine.analysis.outcome.best_plan import PlanAnalysis, PlanFinding, outcome_of
-from cnl_engine.analysis.outcome.change import Change, change_text
+from cnl_engine.analysis.outcome.change import Change, change_by_swap, change_text
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of
 from cnl_engine.analysis.outcome.outcome import Outcome
 from cnl_engine.analysis.outcome.site_totals import gains_without
@@ -173,7 +173,7 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
             scenario.facilities[market_sites.rows[best]],
             market_sites.plan({*sites, best} - {site}, plan.closed),
         )
-        change = Change.between(outcome, Outcome(scenario, other))
+        change = change_by_swap(scenario, sites, site, best)
         how = other.formats.get(facility.id), change, other.schedule.get(facility.id)
         yield Replacement(facility.id, place_name(scenario, facility), *how)
 

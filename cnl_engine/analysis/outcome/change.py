@@ -1,13 +1,16 @@
 """The difference between two plans."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cnl_engine.analysis.outcome.outcome import Outcome
+from cnl_engine.analysis.outcome.site_totals import gain_between
 from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.analysis.proof import Range
 from cnl_engine.brief import Brief
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.layer import joined
+from cnl_engine.scenario.money.earnings import cash_flow, is_priced, money_columns
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,19 @@ class Change(Brief):
         if scenario.money.maximise_profit and self.npv is not None:
             return self.npv
         return self.profit if scenario.money.maximise_profit and self.profit is not None else self.demand
+
+
+def change_by_swap(scenario: Scenario, sites: Sequence[int], gone: int, other: int) -> Change:
+    """As `Change.between`, if one new site takes the place of another. Only the customers near those are valued."""
+    market, accounts, swapped = scenario.market(), scenario.derived.accounts, [*set(sites) - {gone}, other]
+    gained = gain_between(market, sites, swapped, accounts.weights)
+    if not is_priced(accounts) or scenario.money.margin is None:
+        return Change(*gained.tolist())
+    profit = float(money_columns(accounts, gained[1:], gained[1:], [other], [gone])["added_profit"][0])
+    if not scenario.money.has_npv:
+        return Change(float(gained[0]), float(gained[1]), profit)
+    by_year = gain_between(accounts.horizon.market(market), sites, swapped, accounts.horizon.weights)
+    return Change(float(gained[0]), float(gained[1]), profit, cash_flow(accounts, by_year, [other], [gone]).npv)
 
 
 def change_text(change: Change, scenario: Scenario, is_short: bool = False) -> str:

@@ -61,7 +61,7 @@ def cash_flow(accounts: Accounts, revenue: Floats, opening: Sequence[int], closi
     """Of a change that opens and closes these sites, and adds this revenue in each year. An enlargement does both."""
     costs, sites, timeline = accounts.costs_by_year, accounts.market_sites, accounts.timeline
     running, investment = costs[list(opening)].sum(axis=0) - costs[list(closing)].sum(axis=0)
-    closures = set(sites.rows[list(closing)]) - set(sites.rows[list(opening)])
+    closures = {sites.rows[site] for site in closing if sites.is_store[site]} - set(sites.rows[list(opening)])
     first_year = accounts.horizon.years[0] or timeline.today.year
     closing_cost = len(closures) * (accounts.money.closing_cost or 0.0)
     return CashFlow(accounts.money, first_year, revenue, running, investment, closing_cost)
