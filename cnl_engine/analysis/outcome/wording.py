@@ -147,7 +147,8 @@ def breaks_text(broken: Sequence[str], subject: str = "It") -> str:
 
 def result_json(result: Result) -> dict[str, object]:
     names = ("captured", "share", "bound", "gap", "status", "stages", "net_gain", "net_gap", "verdict")
-    return {name: getattr(result, name) for name in names}
+    ceiling = {"npv_bound": result.bound - result.value_today} if result.is_npv else {}
+    return {name: getattr(result, name) for name in names} | ceiling
 
 
 def result_figures(result: Result) -> dict[str, object]:
