@@ -21,7 +21,7 @@ def test_a_roll_out_is_that_of_an_enumeration(run, flags, limits):
     found = run(f"solve chain.cnlplan {TERMS} {flags} --json --save solved.cnlplan")
     plan, npv = next(iter(years.ranking().items()))
     assert (found["schedule"], found["npv"]) == (plan.schedule, pytest.approx(npv)) and len(plan)
-    assert npv - 1e-6 <= found["npv_bound"] < 1.0002 * npv
+    assert npv * (1 - 1e-9) <= found["npv_bound"] < 1.0002 * npv
     assert sum(row["present_value"] for row in found["cash_flow"]) == pytest.approx(npv)
     assert open_scenario("solved.cnlplan").solved.plan == plan
     text = run("solve solved.cnlplan")

@@ -9,7 +9,7 @@ def test_one_solve_finds_places_and_another_question_searches_again(app):
     first = app.see("Proven best").saved()
     assert app.metric("Net gain") == f"{BestPlanAnywhere().run(bare()).net_gain:,.0f}" and len(first.solved.plan) == 3
     assert app.run("Solve", "Proven best").saved().sites.ids == first.sites.ids
-    app.fill("Sites to open", 4).see("Out of date", "Solve searches again").run("Solve", "was screened")
+    app.fill("Sites to open", 4).see("Out of date", "Solve searches the whole area again").run("Solve", "was screened")
     second = app.see("Proven best").saved()
     assert len(second.solved.plan) == 4 and not set(first.sites.ids) & set(second.sites.ids)
     undone = app.click("Undo").saved()
