@@ -10,6 +10,7 @@ from cnl_engine.analysis import MeasureAccess, Outcome
 from cnl_engine.io import Upload, load_file
 from cnl_engine.scenario import Plan
 from tests.chains import LAYERS, Chain, km
+from tests.scenario.test_roads import Walkers, on_foot, walk
 from tests.scenario.test_trips import Commute
 
 CHAIN, PLAN = Chain.random(3, (60, 7, 3, 4)), Plan(["S0", "S4"], closed=["E1"])
@@ -74,3 +75,14 @@ def test_the_people_are_those_of_the_study_area_in_the_plans_year():
     scenario = CHAIN.scenario().with_study_area(shapely.box(13, 52, 13.36, 53))
     found = access(scenario.with_outlook(year=2082, growth=0.1, counted_in=2080))
     assert found.people == pytest.approx(1.21 * DEMAND["population"][DEMAND["lon"] < 13.36].sum())
+
+
+def test_on_roads_the_limit_is_in_minutes(streets):
+    chain = Walkers.in_the_grid(2, counts=(25, 2, 4, 5))
+    scenario, tables = on_foot(chain, streets.grid(6, 6).network("walk")), chain.tables
+    nearest = {name: walk(tables["demand"], tables[name]).min(axis=1) for name in LAYERS}
+    yours = nearest["existing"], np.minimum(nearest["existing"], nearest["sites"])
+    found = MeasureAccess(8, outcome=Outcome.of(scenario, ["S0", "S1"])).run(scenario)
+    assert found.from_yours == pytest.approx([chain.demand @ (minutes > 8) for minutes in yours])
+    assert found.from_any == pytest.approx([chain.demand @ (np.minimum(x, nearest["competitors"]) > 8) for x in yours])
+    assert 0 < found.from_any[1] < found.from_any[0] < found.from_yours[0] and "over 8" in found.summary()
