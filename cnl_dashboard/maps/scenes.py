@@ -34,13 +34,10 @@ def not_trading(scenario: Scenario) -> str:
 
 def with_dates(view: MapView) -> MapView:
     """Fades the stores that do not trade in the plan's year, and says so in their tooltips and in the legend."""
-    scenario, timeline = view.scenario, view.scenario.derived.timeline
-    if (
-        not len(rows := np.flatnonzero(~timeline.is_trading(timeline.year)))
-        or (note := not_trading(scenario)) in view.legend
-    ):
+    scenario = view.scenario
+    if not len(rows := np.flatnonzero(~scenario.derived.travel_costs.is_trading)):
         return view
-    looks = dict(view.looks)
+    looks, note = dict(view.looks), not_trading(scenario)
     for store in (scenario.facilities[row] for row in rows):
         look = looks.get(store, Look())
         looks[store] = replace(look, faded=True, radius=look.radius or ABSENT.radius, notes=(note, *look.notes))
@@ -66,7 +63,7 @@ def nest_view(scenario: Scenario, active: str | None = None, selected: Facility 
         looks[facility] = distinct.get(key) or distinct.setdefault(key, look(shares, pull))
     if selected is not None and selected in looks:
         looks[selected] = replace(looks[selected], ring=RED, faded=False)
-    return with_dates(MapView(scenario, looks, None, {nest.name: Look(colour=nest.colour) for nest in nests}))
+    return MapView(scenario, looks, None, {nest.name: Look(colour=nest.colour) for nest in nests})
 
 
 def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> dict[Facility, Look]:
@@ -119,7 +116,7 @@ def plan_view(outcome: Outcome, selected: Facility | None = None, others: Look =
         for text, look, ids in (("Closes", CLOSED, plan.closed), ("Enlarged", ENLARGED, plan.enlarged))
         if ids
     }
-    return with_dates(MapView(scenario, looks, shading, legend, flows=captured_flows(outcome, selected), focus=focus))
+    return MapView(scenario, looks, shading, legend, flows=captured_flows(outcome, selected), focus=focus)
 
 
 def _round_the_catchment(scenario: Scenario, facility: Facility, drawn: Floats) -> tuple[float, float, float, float]:
@@ -155,7 +152,7 @@ def difference_view(scenario: Scenario, plans: Sequence[tuple[str, str, Iterable
         for text, sign in (("Closed", CLOSED.label), ("Enlarged", ENLARGED.label))
         if sign in signs
     }
-    return with_dates(MapView(scenario, looks, None, legend))
+    return MapView(scenario, looks, None, legend)
 
 
 def _changes(plan: Plan, name: str) -> dict[Facility, tuple[str, str]]:

@@ -63,8 +63,7 @@ def settings(workspace: Workspace) -> None:
             term(number_box, "Factor on that column", "spending_factor", factor, help=hint, format="%.6g")
     with first:
         hint = "The part of revenue that is left to pay for the stores."
-        percent = money.margin and round(100 * money.margin, 10)
-        setting(workspace, number_box, "Margin (%)", percent, _with_margin, help=hint, placeholder="None")
+        _percent(workspace, "Margin (%)", "margin", hint)
     if money.margin is None:
         return
     first, second, third = st.columns(3)
@@ -191,10 +190,6 @@ def _changed(scenario: Scenario, **changes: Any) -> Scenario:
     elif "discount" in changes and scenario.money.years is None:
         changes["years"] = _USUAL_YEARS
     return scenario.with_money(**changes)
-
-
-def _with_margin(scenario: Scenario, percent: float | None) -> Scenario:
-    return _changed(scenario, margin=None if percent is None else percent / 100)
 
 
 def _free_columns(layer: Layer) -> list[str]:

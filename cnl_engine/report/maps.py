@@ -222,8 +222,7 @@ def _study_line(path: str, width: float = 1.8) -> Markup:
 
 def _stores(outcome: Outcome, window: Window) -> Iterator[Markup]:
     scenario, plan, room = outcome.scenario, outcome.plan, window.width * window.height
-    timeline, rows_of = scenario.derived.timeline, scenario.derived.facilities.rows
-    is_trading = timeline.is_trading(timeline.year)
+    is_trading, rows_of = scenario.derived.travel_costs.is_trading, scenario.derived.facilities.rows
     x, y = window.place(scenario.competitors.lon, scenario.competitors.lat)
     if len(rows := np.flatnonzero(window.holds(x, y) & is_trading[rows_of("competitors")])) <= _MOST_MARKERS:
         yield squares(x[rows], y[rows], 2.0 if room < 900 * len(rows) else 3.6)

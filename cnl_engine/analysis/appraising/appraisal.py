@@ -19,7 +19,7 @@ from cnl_engine.analysis.appraising.sources import impact_caps
 from cnl_engine.analysis.contract import Analysis, Controls, Finding, Row
 from cnl_engine.analysis.fitting.applying import why_fit_ended
 from cnl_engine.analysis.fitting.sales_fit import SalesFit, distrust
-from cnl_engine.analysis.outcome.ranges import USUAL_MISS
+from cnl_engine.analysis.outcome.ranges import USUAL_MISS, range_factors
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import ROLES, Layer, Scenario
@@ -151,7 +151,7 @@ class AppraisePlots(Analysis[Appraisal]):
         if settings.rival:
             checked_brand(scenario, settings.rival)
         neighbours = Neighbours(scenario, settings.rings)
-        ends = fit.forecast_range(1.0) if fit else (1 - USUAL_MISS, 1 + USUAL_MISS)
+        ends = range_factors(fit)
         known = _FOUND.get(scenario.demand, digest(_market_inputs(scenario)), dict)
         wanted = [*((id_,) for id_ in plots.ids), *groups_of(plots)]
 

@@ -103,7 +103,7 @@ def _residents(scenario: Scenario) -> Floats:
 def _nearest(scenario: Scenario, role: Role, plan: Plan) -> Floats:
     """Each customer's trip to the nearest of a layer that is open under this plan; inf for none."""
     derived, layer = scenario.derived, scenario.layer(role)
-    is_open = derived.timeline.is_trading(derived.timeline.year)[derived.facilities.rows(role)]
+    is_open = derived.travel_costs.is_trading[derived.facilities.rows(role)]
     if role != "competitors":
         is_open = is_open & np.isin(
             layer.ids, list(plan.places(role) if role == "sites" else plan.closed), invert=role != "sites"

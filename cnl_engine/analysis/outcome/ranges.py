@@ -44,10 +44,15 @@ class PlanValue(Brief):
         return {name: getattr(self, name) for name in ("measure", "value", "low", "high", "is_measured")}
 
 
+def range_factors(fit: SalesFit | None) -> tuple[float, float]:
+    """On one store's forecast, at the low end and at the high end."""
+    return fit.forecast_range(1.0) if fit else (1 - USUAL_MISS, 1 + USUAL_MISS)
+
+
 def plan_value(outcome: Outcome) -> PlanValue:
     """What closures lose is scaled apart from what the rest gains, or a move would seem to be free of risk."""
     fit, earnings, flow, plan = SalesFit.of(outcome.scenario), outcome.earnings, outcome.cash_flow, outcome.plan
-    of_a_store = fit.forecast_range(1.0) if fit else (1 - USUAL_MISS, 1 + USUAL_MISS)
+    of_a_store = range_factors(fit)
     of_gains = _of_new_sites(outcome, fit) if fit and earnings and len(plan) else of_a_store
 
     def ends(whole: Any, lost: Any) -> list[Any]:

@@ -8,7 +8,7 @@ from cnl_engine.scenario import Facility, Money, Plan, Role, Scenario
 from cnl_engine.scenario.derived.store_names import store_names
 from cnl_engine.scenario.layer import counted
 from cnl_engine.solvers import Progress, Result
-from cnl_engine.solvers.result import percent_of
+from cnl_engine.solvers.result import NPV, percent_of
 
 _ROUNDING = 1e-11
 MOST_NAMES = 8
@@ -28,7 +28,7 @@ def in_its_unit(value: float, step: Result | Progress, money: Money) -> str:
 
 def goal_of(money: Money, otherwise: str = "demand") -> str:
     """What a solve maximises."""
-    return "net present value" if money.maximises_npv else "profit" if money.maximise_profit else otherwise
+    return NPV if money.maximises_npv else "profit" if money.maximise_profit else otherwise
 
 
 def range_in_its_unit(values: Range, result: Result, money: Money) -> str:

@@ -79,13 +79,13 @@ class Differences:
 
 def differences(held: Layers, update: Update, demand: Layer, doubt: str = "") -> Differences:
     rows: list[_Row] = []
-    known, new_columns = set(update.successors.values()), []
+    new_columns: list[str] = []
     pairs: dict[tuple[Role, Role], dict[str, str]] = defaultdict(dict)
     for was, now in update.successors.items():
         pairs[was.role, now.role][was.id] = now.id
     for role, new in update.layers.items():
         old = held[role]
-        rows += [_row("new", role, new, id_) for id_ in new.ids if Facility(role, id_) not in known]
+        rows += [_row("new", role, new, id_) for id_ in update.newcomers[role]]
         rows += [_row("gone", role, old, id_) for id_ in old.ids if Facility(role, id_) not in update.successors]
         if role in update.covered and pairs.get((role, role)):
             had = {counterpart(old, column, new) for column in old.own_columns}

@@ -39,10 +39,8 @@ def what_updating_does(before: Scenario, after: Scenario, held: Layers, update: 
     if "demand" not in held:
         told += [*_sides(update), *_added_here(held, update), *_decisions(before, after, new_ids)]
         told += [*_set_by_hand(before, after, update), *_without_trips(after, update)]
-    known = set(update.successors.values())
     for role, new in update.layers.items():
-        newcomers = sum(Facility(role, id_) not in known for id_ in new.ids)
-        told += _carried(role, update.carried.get(role, Carried()), newcomers)
+        told += _carried(role, update.carried.get(role, Carried()), len(update.newcomers[role]))
         told += _lost_columns(held[role], new) if len(new) else ()
     return list(dict.fromkeys(told))
 
@@ -64,8 +62,7 @@ def _places(old: Layer, new: Layer, role: Role, new_ids: dict[str, str], gone: l
 
 def _sides(update: Update) -> Iterator[str]:
     """For a file that lists the own stores and the competitors as one."""
-    known = set(update.successors.values())
-    new = [role for role, layer in update.layers.items() for id_ in layer.ids if Facility(role, id_) not in known]
+    new = [role for role, ids in update.newcomers.items() if ids]
     has_changed_side = any(was.role != now.role for was, now in update.successors.items())
     if (brand := update.brand) and (new or has_changed_side):
         yield f"Your own stores are told by '{brand.column}', which is {listed(brand.values)} for them."
@@ -77,14 +74,13 @@ def _sides(update: Update) -> Iterator[str]:
 
 
 def _added_here(held: Layers, update: Update) -> Iterator[str]:
-    known = set(update.successors.values())
     for role in update.layers:
         if not (ids := [one.id for one in update.added_here if one.role == role]):
             continue
         old = held[role]
         yield f"Added or generated here, and so kept: {counted(len(ids), ROLE_NAMES[role])} ({_names(old, ids)})."
         new = update.layers[role]
-        rows = np.flatnonzero([Facility(role, id_) not in known for id_ in new.ids])
+        rows = np.array([new.position[id_] for id_ in update.newcomers[role]], dtype=np.intp)
         if role == "sites" or not len(rows):
             continue
         kms, nearest = places_of(old)[np.array([old.position[id_] for id_ in ids])].nearest(places_of(new)[rows])
@@ -181,9 +177,9 @@ def _set_by_hand(before: Scenario, after: Scenario, update: Update) -> Iterator[
 def _without_trips(after: Scenario, update: Update) -> Iterator[str]:
     if (travel := after.travel) is None:
         return
-    ends, known = set(zip(travel.roles, travel.destinations, strict=True)), set(update.successors.values())
-    new = (Facility(role, id_) for role, layer in update.layers.items() for id_ in layer.ids)
-    if lacking := [after.label(one) for one in new if one not in known and ends.isdisjoint((one, ("", one.id)))]:
+    ends = set(zip(travel.roles, travel.destinations, strict=True))
+    new = (Facility(role, id_) for role, ids in update.newcomers.items() for id_ in ids)
+    if lacking := [after.label(one) for one in new if ends.isdisjoint((one, ("", one.id)))]:
         yield f"{travel.source} has no trip to {listed(lacking, 3)}, so nobody goes there. Load a newer table too."
 
 

@@ -71,14 +71,13 @@ def market_blockers(
 def too_large_over_years(travel_costs: TravelCosts, utility: Utility, horizon: Horizon, n_nests: int) -> Iterator[str]:
     """Each period has customers of its own, who can reach the sites that are open by then."""
     costs, count, periods = travel_costs.of_customers, len(horizon.timeline.market_sites), horizon.periods
+    if len(periods) <= 1:
+        return
     offered = sum(count - bisect_left(absent, count) for absent in periods)
     pairs = len(costs.demand) * offered
-    if len(periods) > 1 and pairs > MOST_SITE_PAIRS:
+    if pairs > MOST_SITE_PAIRS:
         pairs = utilities.pairs_within_reach(costs, utility)[0] * offered // costs.facilities.n_ours
-    if (
-        len(periods) > 1
-        and max(pairs, len(costs.demand) * len(periods) * max(n_nests, len(horizon.years))) > MOST_SITE_PAIRS
-    ):
+    if max(pairs, len(costs.demand) * len(periods) * max(n_nests, len(horizon.years))) > MOST_SITE_PAIRS:
         yield (
             f"The net present value needs {len(periods)} markets, one for each year in which other stores are open. "
             f"Together they are over the limit of {MOST_SITE_PAIRS:,} pairs. Use fewer years or fewer candidate sites, "

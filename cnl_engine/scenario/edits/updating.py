@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,14 @@ class Update:
     lists_both_sides: bool = False  # the own stores and the competitors, as one list
     brand: OwnBrand | None = None
     carried: dict[Role, Carried] = field(default_factory=dict)
+
+    @cached_property
+    def newcomers(self) -> dict[Role, list[str]]:
+        """For each layer that changes, the ids of the rows that were not there before."""
+        known = set(self.successors.values())
+        return {
+            role: [id_ for id_ in layer.ids if Facility(role, id_) not in known] for role, layer in self.layers.items()
+        }
 
 
 def updated(
