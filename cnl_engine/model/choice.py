@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnl_engine.model.pairs import finite_or_zero, log_nest_sums, nest_probabilities
+from cnl_engine.model.sides import Pulls, sigma_at
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
-from cnl_engine.model.view import Pulls, View
+from cnl_engine.model.view import View
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,25 +21,35 @@ class Choice:
     log_competitors: Floats
     log_total: Floats
     nest_probability: Floats
+    sigma: Floats
 
     @classmethod
     def of(cls, view: View, customers: Customers, open_sites: Ints) -> "Choice":
-        return cls.of_pulls(view, customers, view.near_pulls(view.sites, customers, open_sites))
+        sites, rivals = view.near_pulls(view.sites, customers, open_sites), view.rivals.sums(customers)
+        nests = np.unique(np.concatenate([[0], rivals.nests, sites.nest]))  # never none, so that every sum has a term
+        return cls._of(customers, nests, sites, rivals.in_nests(nests), sigma_at(view.sigma, customers, nests))
+
+    def without(self, site: int) -> "Choice":
+        """Summed afresh: where sigma is small, subtracting the site's pull would lose every digit of the others'."""
+        kept = self.sites.facility != site
+        sites = Pulls(self.sites.facility[kept], self.sites.nest[kept], self.sites.log_pull[:, kept])
+        return self._of(self.customers, self.nests, sites, self.log_competitors, self.sigma)
 
     @classmethod
-    def of_pulls(cls, view: View, customers: Customers, sites: Pulls) -> "Choice":
-        folded = view.folded_at(customers)
-        is_reached = folded.max(axis=0) > -np.inf
-        is_reached[[0]] = is_reached[sites.nest] = True  # never none, so that every sum has a term
-        nests = np.flatnonzero(is_reached)
+    def _of(cls, customers: Customers, nests: Ints, sites: Pulls, log_competitors: Floats, sigma: Floats) -> "Choice":
         log_sites = log_nest_sums(sites.log_pull, np.searchsorted(nests, sites.nest), len(nests))
-        log_total = np.logaddexp(log_sites, folded[:, nests])
-        probability = nest_probabilities(log_total, view.sigma[customers][:, nests])
-        return cls(customers, nests, sites, log_sites, folded[:, nests], finite_or_zero(log_total), probability)
+        log_total = np.logaddexp(log_sites, log_competitors)
+        probability = nest_probabilities(log_total, sigma)
+        return cls(customers, nests, sites, log_sites, log_competitors, finite_or_zero(log_total), probability, sigma)
 
     def through_nests(self, log_part: Floats) -> Floats:
         """P(nest) · part / W."""
         return self.nest_probability * np.exp(log_part - self.log_total)
+
+    @property
+    def shares(self) -> Floats:
+        """Each customer's probability of choosing an open site."""
+        return self.through_nests(self.log_sites).sum(axis=1)
 
     def of_pairs(self, pulls: Pulls) -> Floats:
         """The probability of choosing each pair's facility by way of its nest."""

@@ -13,8 +13,10 @@ from cnl_engine.errors import InputError
 from cnl_engine.model import checks
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.pairs import Pairs, in_one_nest
+from cnl_engine.model.rivals import Rivals
+from cnl_engine.model.sides import Pulls, Side
 from cnl_engine.model.utility import Floats, Ints, LazyUtility, LocalUtility, customer_chunks, without_columns
-from cnl_engine.model.view import Pulls, Side, View
+from cnl_engine.model.view import View
 
 CONVENTIONS = ("paper", "biogeme")
 _ALL = slice(None)
@@ -150,7 +152,7 @@ class Market:
         """(T,): each customer's probability of choosing one of these open sites."""
         shares = np.zeros(self.n_customers)
         for choice in choices_near(self, self._checked_sites(sites)):
-            shares[choice.customers] = choice.through_nests(choice.log_sites).sum(axis=1)
+            shares[choice.customers] = choice.shares
         return shares
 
     def probabilities(self, sites: Iterable[int], customers: slice = _ALL) -> Floats:
@@ -267,7 +269,7 @@ class Market:
 
     def fold_competitors(self, progress: Callable[[float], None] | None = None) -> Floats:
         """(T, N): log U, all that the sites' share depends on. Computed once; `progress` gets the part done."""
-        return self._view.folded(progress)
+        return self._view.rivals.table(progress)
 
     @property
     def _site_table(self) -> Floats | LocalUtility:
@@ -281,12 +283,10 @@ class Market:
             Pairs.of(membership, distinct, self.convention, self.n_customers)
             for membership in (self.site_membership, self.competitor_membership)
         )
-        return View(
-            self.demand,
-            Side("site_utility", self._site_table, sites),
-            Side("competitor_utility", self.competitor_utility, competitors),
-            sigma,
-        )
+        tables = (self._site_table, self.competitor_utility)
+        order = next((table.order for table in tables if isinstance(table, LocalUtility)), None)
+        rivals = Rivals(Side("competitor_utility", self.competitor_utility, competitors), sigma, order)
+        return View(self.demand, Side("site_utility", self._site_table, sites), rivals)
 
     def _changed(self, **changes: Any) -> "Market":
         """As `dataclasses.replace`, which would compute all of `site_utility`."""
@@ -314,6 +314,12 @@ class Market:
 def view_of(market: Market) -> View:
     """All that the solvers know of a market."""
     return market._view
+
+
+def with_rivals(market: Market, rivals: Rivals) -> Market:
+    """For a market that has just been made, whose competitors' sums are known."""
+    vars(market)["_view"] = View(market.demand, market._view.sites, rivals)
+    return market
 
 
 def origin_of(market: Market) -> Origin:
@@ -366,5 +372,5 @@ def reweighted(market: Market, demand: Floats) -> Market:
     """The market with other demand. It shares the competitors' sums, which do not depend on that."""
     other = copy.copy(market)
     vars(other).update(demand=checks.checked_demand(demand))
-    vars(other).update(_view=market._view.with_demand(other.demand))
+    vars(other).update(_view=replace(market._view, demand=other.demand))
     return with_origin(other, sites_named_in(market))

@@ -13,8 +13,10 @@ from cnl_engine.model.market import (
     studied_of,
     view_of,
     with_origin,
+    with_rivals,
     with_studied,
 )
+from cnl_engine.model.rivals import NestSums, Rivals
 from cnl_engine.model.utility import Customers, Floats, Ints, LazyUtility, LocalUtility, without_columns
 
 Absent = tuple[int, ...]  # sites and competitors, numbered together, in rising order
@@ -58,12 +60,24 @@ def _stacked(market: Market, periods: Sequence[Absent]) -> Market:
     )
     # Most periods differ in the sites alone, and so share the competitors' sums.
     own = tuple(site for site in full.absent if site < market.n_sites)
-    sums = {
-        one: with_absent(market, (*own, *(rival + market.n_sites for rival in one))).fold_competitors()
-        for one in set(rivals)
+    views = {
+        one: view_of(with_absent(market, (*own, *(rival + market.n_sites for rival in one)))) for one in set(rivals)
     }
-    vars(view_of(stack))["_folded"] = np.concatenate([sums[one] for one in rivals])
-    return stack
+    for view in views.values():
+        view.rivals.before_threads()
+    known, view = _StackedSums([views[one].rivals for one in rivals]), view_of(stack)
+    return with_rivals(stack, Rivals(view.competitors, view.sigma, view.order, known))
+
+
+def share_rivals(market: Market, other: Market) -> None:
+    """For markets with the same customers and competitors, unless new sites have brought a nest or a map."""
+
+    def behind_the_sums(one: Market) -> tuple[np.ndarray, ...]:
+        absent = np.array(_by_side(one, absent_from(one))[1])
+        return one.competitor_membership, one.dissimilarity, absent, np.array(view_of(one).order is None)
+
+    if market is not other and all(map(np.array_equal, behind_the_sums(market), behind_the_sums(other))):
+        with_rivals(market, view_of(other).rivals)
 
 
 def _absence(market: Market) -> Absence:
@@ -136,7 +150,19 @@ class _Stack:
         return np.max(list(parts), axis=0)
 
     def _split(self, customers: Customers) -> tuple[Ints, Ints]:
-        count = self.table.shape[0]
-        if isinstance(customers, slice):
-            customers = np.arange(*customers.indices(count * len(self.barred)))
-        return np.divmod(customers, count)
+        return _periods_and_rows(customers, self.table.shape[0], len(self.barred))
+
+
+@dataclass(frozen=True, eq=False)
+class _StackedSums:
+    by_period: list[Rivals]
+
+    def __call__(self, customers: Customers) -> NestSums:
+        period, rows = _periods_and_rows(customers, len(self.by_period[0].sigma), len(self.by_period))
+        return NestSums.joined([(period == one, self.by_period[one].sums(rows[period == one])) for one in set(period)])
+
+
+def _periods_and_rows(customers: Customers, count: int, periods: int) -> tuple[Ints, Ints]:
+    if isinstance(customers, slice):
+        customers = np.arange(*customers.indices(count * periods))
+    return np.divmod(customers, count)

@@ -14,7 +14,7 @@ from cnl_engine.brief import shortened
 from cnl_engine.digest import digest
 from cnl_engine.errors import InputError, SolverError
 from cnl_engine.model import Market
-from cnl_engine.model.market import CONVENTIONS
+from cnl_engine.model.market import CONVENTIONS, view_of
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import values
 from cnl_engine.scenario.derived import sizes, utilities
@@ -225,7 +225,7 @@ class Scenario(Editable):
             self.derived.absent,
         )
         if progress and not self.study_area:  # then most are out of reach, and are never summed
-            market.fold_competitors(partial(progress, "Summing up the competitors"))
+            view_of(market).rivals.sum_up(partial(progress, "Summing up the competitors"))
         return market
 
     def rules(self) -> Rules:

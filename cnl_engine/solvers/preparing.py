@@ -9,7 +9,7 @@ import numpy as np
 
 from cnl_engine.digest import digest
 from cnl_engine.model.market import view_of
-from cnl_engine.model.view import LOG_NEGLIGIBLE
+from cnl_engine.model.rivals import LOG_NEGLIGIBLE
 from cnl_engine.solvers.cuts.loading import start_loading
 from cnl_engine.solvers.search.heuristics import first_plan
 from cnl_engine.solvers.search.resuming import ResumePoint
@@ -120,7 +120,7 @@ def _gains(
             yield from (pool.map if is_large else map)(work, areas[first : first + batch])
 
     view, constraints = view_of(search.market), search.constraints
-    view.before_threads()
+    view.rivals.before_threads()
     fixed, groups = np.array(constraints.fixed, dtype=np.intp), _customer_groups(search, is_large)
     layout = lay_out(view, constraints.sites, fixed, groups, least_share, each)
     return Gains(layout, search.cost, pool, search.options.threads)
@@ -129,7 +129,7 @@ def _gains(
 def _allowance(search: Search, gains: "Gains") -> float:
     left_out = gains.layout.left_out
     if search.cost.any():  # no best plan holds a site that cannot pay
-        may_pay = gains.marginal([], search.candidates)[1] + left_out > 0
+        may_pay = gains.alone - search.cost + left_out > 0
         left_out = left_out * (may_pay | search.constraints.in_a_quota)
     return float(np.sort(left_out)[-search.constraints.limit :].sum())
 

@@ -13,9 +13,9 @@ from cnl_engine.analysis import BestPlan, BestPlanAnywhere, Controls, Outcome, b
 from cnl_engine.analysis import with_white_space_settings as looking
 from cnl_engine.analysis.where_to_look.anywhere import ANY_NUMBER, needs_search
 from cnl_engine.analysis.where_to_look.grid import Grid
-from cnl_engine.analysis.where_to_look.prospects import Prospects
 from cnl_engine.io import read_layer
 from cnl_engine.model.market import view_of
+from cnl_engine.model.periods import share_rivals
 from cnl_engine.scenario import Format, Layer, SiteQuota, SolvedPlan
 from cnl_engine.scenario.derived import utilities
 from tests.analysis.test_every_analysis import FEATURES
@@ -197,9 +197,10 @@ def test_each_small_plot_is_tried():
 def test_a_round_that_is_handed_the_competitors_sums_does_not_work_them_out_again(monkeypatch):
     monkeypatch.setattr(utilities, "_MOST_HELD", 0)
     first, later = chain().scenario(), chain().scenario()
-    Prospects(later, np.zeros(0, dtype=complex), print).take_sums_of(first.market())
-    view = view_of(later.market())
+    share_rivals(later.market(), first.market())
+    other = later.update_nest(later.nests[0].name, sigma=0.123)
     assert later.solve().captured == pytest.approx(first.solve().captured)
-    assert view is not view_of(first.market())
-    assert view.competitors.is_local
-    assert not view._folding[1].any()
+    assert later.market() is not first.market()
+    assert view_of(later.market()).rivals is view_of(first.market()).rivals
+    share_rivals(other.market(), first.market())
+    assert view_of(other.market()).rivals is not view_of(first.market()).rivals

@@ -27,7 +27,7 @@ def chain_of(seed, **settings):
 def hold_nothing(monkeypatch):
     def switch():
         monkeypatch.setattr("cnl_engine.scenario.derived.utilities._MOST_HELD", 0)
-        for module in ("model.view", "solvers.cuts.tables", "scenario.derived.utilities"):
+        for module in ("model.rivals", "solvers.cuts.tables", "scenario.derived.utilities"):
             monkeypatch.setattr(f"cnl_engine.{module}.AREA", 16)
 
     return switch

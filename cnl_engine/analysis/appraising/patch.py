@@ -12,8 +12,8 @@ from cnl_engine.analysis.outcome.newcomers import LOG_LEAST_SHARE, lone_gains
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import choices_of, view_of
+from cnl_engine.model.rivals import AREA
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.model.view import AREA
 
 _LOG_ROUNDING = np.log(1e-12)  # of the strongest nest
 _Value = TypeVar("_Value")
@@ -73,7 +73,7 @@ class Patch:
         market, today = self._market(new, rival)
         everyone, gain, shares = np.arange(market.n_sites), np.empty(len(self.rows)), np.empty_like(new.utility)
         for both in zip(choices_of(market, everyone), choices_of(market, everyone[:today]), strict=True):
-            gain[both[0].customers] = np.subtract(*(one.through_nests(one.log_sites).sum(axis=1) for one in both))
+            gain[both[0].customers] = both[0].shares - both[1].shares
             shares[both[0].customers] = both[0].of_facilities(both[0].sites, everyone[today:])
         return gain, shares
 
@@ -106,7 +106,9 @@ def within_reach(market: Market, sites: Ints, coarser: float = 1.0) -> Ints:
 def least_utility(market: Market) -> Floats:
     """For each customer: a store with less does not matter to them. A small market leaves nobody out."""
     view = view_of(market)
-    return view.log_floor + LOG_LEAST_SHARE if view.competitors.is_local else np.full(market.n_customers, -np.inf)
+    return (
+        view.rivals.log_floor + LOG_LEAST_SHARE if view.competitors.is_local else np.full(market.n_customers, -np.inf)
+    )
 
 
 def in_order(market: Market, is_wanted: np.ndarray) -> Ints:
@@ -116,7 +118,7 @@ def in_order(market: Market, is_wanted: np.ndarray) -> Ints:
 
 def by_area(market: Market, rows: Ints, compute: Callable[[Ints], _Value]) -> list[_Value]:
     """For these customers, a few neighbours at a time, on all cores."""
-    view_of(market).before_threads()
+    view_of(market).rivals.before_threads()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(compute, (rows[first : first + AREA] for first in range(0, len(rows), AREA))))
 

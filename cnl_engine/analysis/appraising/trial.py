@@ -13,8 +13,7 @@ from cnl_engine.analysis.appraising.patch import Patch, Stores, within_reach
 from cnl_engine.analysis.appraising.plots import as_candidates
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
-from cnl_engine.model.market import view_of
-from cnl_engine.model.periods import Absent, absent_from, with_absent
+from cnl_engine.model.periods import Absent, absent_from, share_rivals, with_absent
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Closures, Layer, Money, RollOut, Scenario, SiteRules, SolvedPlan, StudyArea
 from cnl_engine.scenario.money.accounts import Accounts
@@ -55,7 +54,7 @@ class Trial:
     def market(self) -> Market:
         market = self.scenario.market()
         if not self.project.derived.blockers:
-            _share_sums(market, self.project.market())
+            share_rivals(market, self.project.market())
         return market
 
     @cached_property
@@ -85,7 +84,7 @@ class Trial:
         absent = absent_from(self.market) if absent is None else absent
         if absent not in self._patches:
             market = with_absent(self.market, absent)
-            _share_sums(market, self.market)
+            share_rivals(market, self.market)
             self._patches[absent] = Patch.of(market, self.stores, within_reach(market, self.sites))
         return self._patches[absent]
 
@@ -123,14 +122,3 @@ class Trial:
                 spent = horizon.weights[:, period * self.market.n_customers + patch.rows]
                 revenue += spent @ self._opening(patch, rival)[0]
         return revenue
-
-
-def _share_sums(market: Market, other: Market) -> None:
-    """New sites leave the competitors' sums as they are, unless they bring a nest."""
-
-    def behind_the_sums(one: Market) -> tuple[np.ndarray, ...]:
-        absent = np.array(absent_from(one), dtype=np.intp) - one.n_sites
-        return one.competitor_membership, one.dissimilarity, absent[absent >= 0]
-
-    if market is not other and all(map(np.array_equal, behind_the_sums(market), behind_the_sums(other))):
-        view_of(market).share_sums_of(view_of(other))

@@ -26,7 +26,7 @@ def lone_gains(
     areas, totals = list(view.areas(3 * len(sites) + market.n_nests)), np.zeros((2, len(weights), market.n_sites))
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
-        view.folded(lambda part: report(part / 2), pool.map)
+        view.rivals.sum_up(lambda part: report(part / 2), pool.map)
         for done, (site, sums) in enumerate(pool.map(lambda area: _in_area(view, area, sites, stores, weights), areas)):
             totals[:, :, site] += sums
             report((1 + (done + 1) / len(areas)) / 2)
@@ -55,16 +55,17 @@ def gains_in_place_of(
 def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Floats) -> tuple[Ints, Floats]:
     """With Σ W^σ scaled to 1, a site adds (won + lost · rise) / (1 + rise), as in `cuts/open_sites.py`."""
     customers, pairs = np.arange(len(view.demand))[area], view.sites.pairs
-    nests = ScaledNests.of(view, customers, stores)
+    near = view.near(view.sites, customers, sites)
+    nests = ScaledNests.of(view, customers, stores, near)
     least = np.maximum(nests.log_scale, LOG_ZERO) + LOG_LEAST_SHARE
-    near = sites[view.sites.log_ceiling(customers, sites) > least.min()]
+    near = near[view.sites.log_ceiling(customers, near) > least.min()]
     utility = view.sites.utility(customers, near)
     row, column = np.nonzero(utility + pairs.most_strength[near] > least[:, None])
 
     by_facility, first = pairs.by_facility
     counts = np.diff(first)[near[column]]
     pair, cell = by_facility[runs(first[near[column]], counts)], np.repeat(np.arange(len(row)), counts)
-    in_nest = row[cell] * nests.sigma.shape[1] + pairs.nest[pair]
+    in_nest = row[cell] * nests.sigma.shape[1] + np.searchsorted(nests.nests, pairs.nest).take(pair)
     log_base = np.maximum(nests.log_base, LOG_ZERO)
     lost = np.exp(nests.log_competitors - log_base + nests.sigma * log_base)
     sigma, before, lost_here = (table.take(in_nest) for table in (nests.sigma, log_base, lost))

@@ -8,8 +8,8 @@ import numpy as np
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import choices_near, view_of
+from cnl_engine.model.sides import Pulls
 from cnl_engine.model.utility import Floats, Ints
-from cnl_engine.model.view import Pulls, View
 
 _LEAST_SHARE = 1e-13  # of any customer of an area; a site with less changes nothing there
 
@@ -37,8 +37,7 @@ def gain_between(market: Market, before: Sequence[int], after: Sequence[int], we
     view, gain = view_of(market), np.zeros(len(weights))
     then, now, changed = (np.array(sorted(one), dtype=np.intp) for one in (before, after, set(before) ^ set(after)))
     for choice in choices_near(market, now, changed) if len(changed) else ():
-        both = choice, Choice.of(view, choice.customers, then)
-        gain += weights[:, choice.customers] @ np.subtract(*(x.through_nests(x.log_sites).sum(axis=1) for x in both))
+        gain += weights[:, choice.customers] @ (choice.shares - Choice.of(view, choice.customers, then).shares)
     return gain
 
 
@@ -46,8 +45,7 @@ def losses_without(market: Market, sites: Sequence[int], wanted: Sequence[int], 
     """(rows of `weights`, `wanted`): what the firm loses in all if that site alone does not open."""
     losses = np.zeros((len(weights), len(wanted)))
     for one in removals(market, sites, wanted):
-        before, after = (choice.through_nests(choice.log_sites).sum(axis=1) for choice in (one.before, one.after))
-        losses[:, one.place] += weights[:, one.before.customers] @ (before - after)
+        losses[:, one.place] += weights[:, one.before.customers] @ (one.before.shares - one.after.shares)
     return np.maximum(losses, 0.0)
 
 
@@ -73,17 +71,10 @@ def removals(
     market: Market, sites: Sequence[int], wanted: Sequence[int], least_share: float = _LEAST_SHARE
 ) -> Iterator[Removal]:
     """For each area, those of the wanted sites that matter there."""
-    view, opened = view_of(market), np.array(sorted(sites), dtype=np.intp)
+    opened = np.array(sorted(sites), dtype=np.intp)
     for choice in choices_near(market, opened, np.array(sorted(wanted), dtype=np.intp)) if len(wanted) else ():
         matters = set(choice.sites.facility[choice.of_pairs(choice.sites).max(axis=0) > least_share].tolist())
         for place, site in enumerate(wanted):
             if site in matters:
                 rest = opened[opened != site]
-                yield Removal(place, rest, choice, _without(view, choice, site))
-
-
-def _without(view: View, choice: Choice, site: int) -> Choice:
-    """Summed afresh: where sigma is small, subtracting the site's pull would lose every digit of the others'."""
-    kept = choice.sites.facility != site
-    pulls = Pulls(choice.sites.facility[kept], choice.sites.nest[kept], choice.sites.log_pull[:, kept])
-    return Choice.of_pulls(view, choice.customers, pulls)
+                yield Removal(place, rest, choice, choice.without(site))

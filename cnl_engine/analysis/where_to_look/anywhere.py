@@ -20,6 +20,7 @@ from cnl_engine.analysis.where_to_look.new_store import store_of, with_sites, wi
 from cnl_engine.analysis.where_to_look.prospects import Prospects
 from cnl_engine.errors import InputError
 from cnl_engine.model import Market
+from cnl_engine.model.periods import share_rivals
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Plan, Scenario, SolvedPlan
 from cnl_engine.scenario.businesses import cost_text
@@ -147,7 +148,7 @@ class _Search:
         for round_ in itertools.count(1):
             self.activity = f"Round {round_}, with places {cost_text(step * self.grid.spacing, 'km')} apart"
             pool = self._prospects(np.union1d(others, cells))
-            pool.take_sums_of(first_market)
+            share_rivals(pool.scenario.market(), first_market)
             if (quick := self._solve(pool, "greedy")).status in _CUT_SHORT:
                 return
             chosen, gains = pool.cells_of(quick.sites), pool.gains_beside(quick.sites)

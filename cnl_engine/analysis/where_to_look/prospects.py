@@ -10,12 +10,10 @@ from cnl_engine.analysis.outcome.newcomers import lone_gains
 from cnl_engine.analysis.outcome.site_totals import losses_without
 from cnl_engine.analysis.where_to_look.grid import Cells, first_in_each_block
 from cnl_engine.model import Market
-from cnl_engine.model.market import view_of
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.scenario import Scenario
 from cnl_engine.solvers.objective import net_costs, paying
 
-_BEHIND_THE_SUMS = ("competitor_membership", "dissimilarity")
 _IN_EACH_GROUP = 3  # of a quota
 _NEXT_TO_CLOSE = 2  # for each store that a plan may close
 
@@ -38,12 +36,6 @@ class Prospects:
         """Of those among the market's sites that stand at one."""
         rows = self.scenario.derived.market_sites.rows[np.array(sites, dtype=np.intp)[np.isin(sites, self.sites)]]
         return self.cells[rows - self._first_row]
-
-    def take_sums_of(self, other: Market) -> None:
-        """Other candidates leave the competitors' sums as they are, unless they bring a nest of their own."""
-        market = self.scenario.market()
-        if all(np.array_equal(getattr(market, name), getattr(other, name)) for name in _BEHIND_THE_SUMS):
-            vars(view_of(market))["_folded"] = other.fold_competitors()
 
     def gains_beside(self, opened: tuple[int, ...]) -> Floats:
         """Of each of `sites`. More open sites only lower it, so it is a ceiling for any plan that keeps these."""

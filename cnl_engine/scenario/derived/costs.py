@@ -1,6 +1,7 @@
 """The kinds of cost between demand and facilities, which all give their cells on demand."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +24,17 @@ class Distances:
 
     def cells(self, customers: Customers, columns: Ints) -> Floats:
         return self.origins[customers].km_to(self.destinations[columns])
+
+    def least(self, customers: Customers, columns: Ints) -> Floats:
+        """No trip is shorter than the straight line to the box round the customers."""
+        origins, ends = self.origins.xyz[customers], self._ends.take(columns, axis=1)
+        ends -= ends.clip(origins.min(axis=0)[:, None], origins.max(axis=0)[:, None])
+        ends *= ends
+        return np.sqrt(ends[0] + ends[1] + ends[2]) * (1 - 1e-9)
+
+    @cached_property
+    def _ends(self) -> Floats:
+        return np.ascontiguousarray(self.destinations.xyz.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +62,6 @@ class Averaged:
 
 def least(costs: Costs, customers: Customers, columns: Ints) -> Floats:
     """For each column, no more than any of these customers' trips to it."""
-    if not isinstance(costs, Distances):
-        return np.fmin.reduce(costs.cells(customers, columns), axis=0)
-    # No trip is shorter than the straight line to the box round the customers.
-    origins, ends = costs.origins.xyz[customers], costs.destinations.xyz[columns]
-    outside = np.maximum(np.maximum(origins.min(axis=0) - ends, ends - origins.max(axis=0)), 0.0)
-    return np.sqrt(np.einsum("ij,ij->i", outside, outside)) * (1 - 1e-9)
+    if isinstance(costs, Distances):
+        return costs.least(customers, columns)
+    return np.fmin.reduce(costs.cells(customers, columns), axis=0)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from cnl_engine.digest import digest
 from cnl_engine.model.nearby import RUN, nearby_order
+from cnl_engine.model.rivals import AREA, LOG_NEGLIGIBLE
 from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
-from cnl_engine.model.view import AREA, LOG_NEGLIGIBLE
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.attributes import appeal_key, format_appeal, format_key, further_appeal
 from cnl_engine.scenario.derived.costs import Costs, least

@@ -18,6 +18,7 @@ from cnl_engine.solvers.cuts.lanes import (
     smaller,
     spread,
     sqrt,
+    total,
     where,
 )
 from cnl_engine.solvers.cuts.mixture import best_mixture, start_mixture
@@ -35,9 +36,8 @@ _LEAST_WEIGHT = 1e-7
 def enumerated_cut(
     tables: Tables, state: State, work: Block, own: Enumeration, block: int, count: int, support: int, n_top: int
 ) -> Lanes:
-    """Write the coefficients to `work.proposal`, and return the constant."""
+    """After `choose_top`: write the coefficients to `work.proposal`, and return the constant."""
     _relative_pulls(tables, state, work, own, block, count)
-    _choose_top(work, own, support, n_top)
     _scenarios(tables, state, work, own, block, support, n_top)
     start_mixture(own, n_top)
     for round_ in range(_ROUNDS):
@@ -59,30 +59,43 @@ def enumerated_cut(
 
 
 @inlined
-def _extent(tables: Tables, block: int) -> tuple[int, int, int]:
-    """The block's first slot, its number of slots, and its first pair."""
-    first_slot = tables.first_slot[block]
-    return first_slot, tables.first_slot[block + 1] - first_slot, tables.first_pair[tables.first_entry[block]]
+def _extent(tables: Tables, own: Enumeration, block: int) -> tuple[int, int]:
+    """The number of nests that the block's listed sites are in, and its first pair."""
+    return own.n_nests[0], tables.first_pair[tables.first_entry[block]]
 
 
 @step
 def _relative_pulls(tables: Tables, state: State, work: Block, own: Enumeration, block: int, count: int) -> None:
-    first_slot, n_slots, first_pair = _extent(tables, block)
-    for nest in range(n_slots):
-        put(own.reference, nest, at(state.log_total, first_slot + nest))
-    for measuring in range(2):
-        for k in range(count):
-            for pair in range(tables.first_pair[work.entry[k]], tables.first_pair[work.entry[k] + 1]):
-                nest = tables.pair_slot[pair] - first_slot
-                if measuring:
-                    put(own.pull, pair - first_pair, exp(at(tables.log_pull, pair) - at(own.reference, nest)))
-                else:
-                    put(own.reference, nest, larger(at(own.reference, nest), at(tables.log_pull, pair)))
+    """The other nests are the same in every scenario, so they are summed once."""
+    first_slot, first_pair = tables.first_slot[block], tables.first_pair[tables.first_entry[block]]
+    slots, n_nests = range(first_slot, tables.first_slot[block + 1]), 0
+    for slot in slots:
+        own.nest_of_slot[slot - first_slot] = -1
+    for k in range(count):
+        for pair in range(tables.first_pair[work.entry[k]], tables.first_pair[work.entry[k] + 1]):
+            slot = tables.pair_slot[pair]
+            if own.nest_of_slot[slot - first_slot] < 0:
+                own.nest_of_slot[slot - first_slot], own.slot[n_nests] = n_nests, slot
+                put(own.reference, n_nests, at(state.log_total, slot))
+                n_nests += 1
+            nest = own.nest[pair - first_pair] = own.nest_of_slot[slot - first_slot]
+            put(own.reference, nest, larger(at(own.reference, nest), at(tables.log_pull, pair)))
+    for k in range(count):
+        for pair in range(tables.first_pair[work.entry[k]], tables.first_pair[work.entry[k] + 1]):
+            reference = at(own.reference, own.nest[pair - first_pair])
+            put(own.pull, pair - first_pair, exp(at(tables.log_pull, pair) - reference))
+    weight = lost = spread(0.0)
+    for slot in slots:
+        if own.nest_of_slot[slot - first_slot] < 0:
+            weight, lost = weight + at(state.p, slot), lost + at(state.u, slot) * at(state.u, slot)
+    put(own.others, 0, weight)
+    put(own.others, 1, lost)
+    own.n_nests[0] = n_nests
 
 
 @step
-def _choose_top(work: Block, own: Enumeration, support: int, n_top: int) -> None:
-    """The sites with the largest ρ·√x."""
+def choose_top(work: Block, own: Enumeration, support: int, n_top: int, demand: Lanes, least: float) -> int:
+    """The sites with the largest ρ·√x. Returns how many of them score over `least` with the block's demand."""
     for top in range(n_top):
         put(own.score, top, spread(-1.0))
         put(own.top, top, spread(-1.0))
@@ -95,6 +108,9 @@ def _choose_top(work: Block, own: Enumeration, support: int, n_top: int) -> None
                 put(own.score, top, where(is_higher, score, held_score))
                 put(own.top, top, where(is_higher, place, held))
                 score, place = where(is_higher, held_score, score), where(is_higher, held, place)
+    while n_top and total(demand * at(own.score, n_top - 1)) < least:
+        n_top -= 1
+    return n_top
 
 
 @step
@@ -102,8 +118,8 @@ def _scenarios(
     tables: Tables, state: State, work: Block, own: Enumeration, block: int, support: int, n_top: int
 ) -> None:
     """Each scenario's nests with its top sites open, and the tail's mean pull as the first point z."""
-    first_slot, n_slots, first_pair = _extent(tables, block)
-    for cell in range(n_slots << n_top):
+    n_nests, first_pair = _extent(tables, own, block)
+    for cell in range(n_nests << n_top):
         put(own.base, cell, spread(0.0))
         put(own.tail, cell, spread(0.0))
     for top in range(n_top):
@@ -116,41 +132,41 @@ def _scenarios(
                 in_tail -= is_top
                 add_to(own.top_x, top, is_top * work.x[k])
                 for pair in pairs:
-                    cell = (n_slots << top) + tables.pair_slot[pair] - first_slot
+                    cell = (n_nests << top) + own.nest[pair - first_pair]
                     add_to(own.base, cell, is_top * at(own.pull, pair - first_pair))
         put(own.in_tail, k, in_tail)
         for pair in pairs:
-            add_to(own.tail, tables.pair_slot[pair] - first_slot, in_tail * work.x[k] * at(own.pull, pair - first_pair))
-    for nest in range(n_slots):
-        slot, reference = first_slot + nest, at(own.reference, nest)
+            add_to(own.tail, own.nest[pair - first_pair], in_tail * work.x[k] * at(own.pull, pair - first_pair))
+    for nest in range(n_nests):
+        slot, reference = own.slot[nest], at(own.reference, nest)
         put(own.competitors, nest, exp(at(tables.log_competitors, slot) - reference))
         put(own.power, nest, exp(at(tables.sigma, slot) * reference))
         put(own.base, nest, exp(at(state.log_total, slot) - reference))
         for top in range(n_top):
-            pull = at(own.base, (n_slots << top) + nest)
+            pull = at(own.base, (n_nests << top) + nest)
             for scenario in range(1 << top):
-                cell = (scenario + (1 << top)) * n_slots + nest
-                put(own.base, cell, at(own.base, scenario * n_slots + nest) + pull)
+                cell = (scenario + (1 << top)) * n_nests + nest
+                put(own.base, cell, at(own.base, scenario * n_nests + nest) + pull)
                 put(own.tail, cell, at(own.tail, nest))
 
 
 @step
 def _tangents(tables: Tables, state: State, own: Enumeration, block: int, n_top: int) -> None:
     """For each scenario: gain ≤ level + gradient · (the tail's pull)."""
-    first_slot, n_slots, _ = _extent(tables, block)
+    n_nests, _ = _extent(tables, own, block)
     lost_before = at(state.lost, block) / at(state.weight, block)
     for scenario in range(1 << n_top):
-        weight = lost = spread(0.0)
-        for nest in range(n_slots):
-            cell = scenario * n_slots + nest
-            total = at(own.base, cell) + at(own.tail, cell) + _LEAST_TOTAL
-            p = at(own.power, nest) * exp(at(tables.sigma, first_slot + nest) * log(total))
-            put(own.gradient, cell, p / total)
+        weight, lost = at(own.others, 0), at(own.others, 1)
+        for nest in range(n_nests):
+            cell = scenario * n_nests + nest
+            whole = at(own.base, cell) + at(own.tail, cell) + _LEAST_TOTAL
+            p = at(own.power, nest) * exp(at(tables.sigma, own.slot[nest]) * log(whole))
+            put(own.gradient, cell, p / whole)
             weight, lost = weight + p, lost + at(own.competitors, nest) * at(own.gradient, cell)
         to_share = 1.0 / weight
         level = lost_before - lost * to_share
-        for nest in range(n_slots):
-            cell, sigma = scenario * n_slots + nest, at(tables.sigma, first_slot + nest)
+        for nest in range(n_nests):
+            cell, sigma = scenario * n_nests + nest, at(tables.sigma, own.slot[nest])
             tail = at(own.tail, cell) + _LEAST_TOTAL
             rivals = at(own.competitors, nest) / (at(own.base, cell) + tail)
             gradient = at(own.gradient, cell) * to_share * ((1.0 - sigma) * rivals + sigma * lost * to_share)
@@ -162,13 +178,13 @@ def _tangents(tables: Tables, state: State, own: Enumeration, block: int, n_top:
 @inlined
 def _slopes(tables: Tables, own: Enumeration, gradient: Lanes, block: int, entry: int, n_rows: int) -> None:
     """What the entry's site adds under each row of `gradient`."""
-    first_slot, n_slots, first_pair = _extent(tables, block)
+    n_nests, first_pair = _extent(tables, own, block)
     for row in range(n_rows):
         put(own.slope, row, spread(0.0))
     for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
-        nest, pull = tables.pair_slot[pair] - first_slot, at(own.pull, pair - first_pair)
+        nest, pull = own.nest[pair - first_pair], at(own.pull, pair - first_pair)
         for row in range(n_rows):
-            add_to(own.slope, row, at(gradient, row * n_slots + nest) * pull)
+            add_to(own.slope, row, at(gradient, row * n_nests + nest) * pull)
 
 
 @step
@@ -176,10 +192,10 @@ def _worth(
     tables: Tables, work: Block, own: Enumeration, block: int, support: int, n_top: int, is_priced: bool, move: float
 ) -> None:
     """Each scenario's level, plus what tail sites add beyond their prices; z moves by `move` towards those sites."""
-    first_slot, n_slots, first_pair = _extent(tables, block)
+    n_nests, first_pair = _extent(tables, own, block)
     for scenario in range(1 << n_top):
         put(own.worth, scenario, at(own.level, scenario))
-    for cell in range(n_slots << n_top if move else 0):
+    for cell in range(n_nests << n_top if move else 0):
         put(own.tail, cell, (1.0 - move) * at(own.tail, cell))
     for k in range(support):
         entry, cap = work.entry[k], at(work.marginal, k) * at(own.in_tail, k)
@@ -190,9 +206,9 @@ def _worth(
             add_to(own.worth, scenario, excess)
             put(own.slope, scenario, where(excess > 0.0, move, 0.0))
         for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1] if move else 0):
-            nest, pull = tables.pair_slot[pair] - first_slot, at(own.pull, pair - first_pair)
+            nest, pull = own.nest[pair - first_pair], at(own.pull, pair - first_pair)
             for scenario in range(1 << n_top):
-                add_to(own.tail, scenario * n_slots + nest, at(own.slope, scenario) * pull)
+                add_to(own.tail, scenario * n_nests + nest, at(own.slope, scenario) * pull)
 
 
 @step
@@ -200,15 +216,15 @@ def _price_the_tail(
     tables: Tables, work: Block, own: Enumeration, block: int, support: int, n_top: int, move: float
 ) -> None:
     """Move each tail site's price towards the slope that the mixture's scenarios exceed with the weight x."""
-    _, n_slots, _ = _extent(tables, block)
+    n_nests, _ = _extent(tables, own, block)
     for row in range(n_top + 1):
         put(own.column, row, where(at(own.basic, row) > -0.5, at(own.mixture, row), 0.0))
-        for nest in range(n_slots):
+        for nest in range(n_nests):
             gradient = spread(0.0)
             for scenario in range(1 << n_top):
                 is_basic = equal(at(own.basic, row), scenario)
-                gradient = where(is_basic, at(own.gradient, scenario * n_slots + nest), gradient)
-            put(own.basic_gradient, row * n_slots + nest, gradient)
+                gradient = where(is_basic, at(own.gradient, scenario * n_nests + nest), gradient)
+            put(own.basic_gradient, row * n_nests + nest, gradient)
     for k in range(support):
         _slopes(tables, own, own.basic_gradient, block, work.entry[k], n_top + 1)
         price, x = spread(0.0), min(max(work.x[k], _LEAST_WEIGHT), 1.0 - _LEAST_WEIGHT)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.jit import inlined, kernel, step
 from cnl_engine.solvers.cuts.lanes import (
+    WIDTH,
     Lanes,
     add_to,
     any_lane,
@@ -32,6 +33,19 @@ from cnl_engine.solvers.cuts.tables import Tables
 
 # An open site with under e^-44 of the largest open pull in a nest is left out of its sum, which it could not change.
 _LOG_UNSEEN = -44.0
+_MOST_PAIRS_KEPT = 2_000_000
+
+
+class Faint(NamedTuple):
+    """By submodularity an entry never adds more than it does alone. Where that is little, it can stand for the rest."""
+
+    most: Floats  # by entry: what it adds while no candidate is open
+    below: Floats  # by site: its entries with less are faint
+
+
+@inlined
+def is_faint(faint: Faint, site: int, entry: int) -> bool:
+    return faint.below[site] > 0 and faint.most[entry] < faint.below[site]
 
 
 class State(NamedTuple):
@@ -52,13 +66,14 @@ class State(NamedTuple):
     u: Floats
     p_gained: Floats  # since no candidate was open
     u_squared_lost: Floats
-    pair_version: Ints
+    pair_version: Ints  # these three are empty where they would take too much memory
     p_rise: Floats  # if this pair's site opened too
     u_fall: Floats
 
     @classmethod
     def of(cls, tables: Tables) -> "State":
         blocks, slots = len(tables.demand), len(tables.sigma)
+        pairs = len(tables.pair_slot) * (len(tables.pair_slot) <= _MOST_PAIRS_KEPT)
         return cls(
             is_open=np.zeros(len(tables.first_of_site) - 1, dtype=bool),
             n_open=np.zeros(blocks, dtype=np.intp),
@@ -75,9 +90,9 @@ class State(NamedTuple):
             u=np.empty_like(tables.sigma),
             p_gained=np.empty_like(tables.sigma),
             u_squared_lost=np.empty_like(tables.sigma),
-            pair_version=np.zeros_like(tables.pair_slot),
-            p_rise=np.empty_like(tables.log_pull),
-            u_fall=np.empty_like(tables.log_pull),
+            pair_version=np.zeros(pairs, dtype=np.intp),
+            p_rise=np.empty((pairs, WIDTH)),
+            u_fall=np.empty((pairs, WIDTH)),
         )
 
 
@@ -184,32 +199,46 @@ def _refresh(tables: Tables, state: State, block: int) -> None:
 
 
 @inlined
-def marginal_share(tables: Tables, state: State, entry: int, weight: Lanes, lost_share: Lanes) -> Lanes:
-    """ρ, what the entry's site would add. Its pairs are up to date afterwards."""
-    rise = won = spread(0.0)
-    for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
-        slot = tables.pair_slot[pair]
-        u = at(state.u, slot)
-        if state.pair_version[pair] != state.slot_version[slot]:
-            _, p_rise, u_fall = added(at(state.log_total, slot), at(tables.log_pull, pair), at(tables.sigma, slot), u)
-            put(state.p_rise, pair, p_rise)
-            put(state.u_fall, pair, u_fall)
-            state.pair_version[pair] = state.slot_version[slot]
-        rise += at(state.p_rise, pair)
-        won += at(state.u_fall, pair) * (2.0 * u - at(state.u_fall, pair))
-    return (won + lost_share * rise) / (weight + rise)
+def joining(tables: Tables, state: State, pair: int) -> tuple[Lanes, Lanes]:
+    """The rise of p and the fall of u if the pair's site opened too."""
+    slot, is_kept = tables.pair_slot[pair], len(state.pair_version) > 0
+    if is_kept and state.pair_version[pair] == state.slot_version[slot]:
+        return at(state.p_rise, pair), at(state.u_fall, pair)
+    sigma, u = at(tables.sigma, slot), at(state.u, slot)
+    _, p_rise, u_fall = added(at(state.log_total, slot), at(tables.log_pull, pair), sigma, u)
+    if is_kept:
+        put(state.p_rise, pair, p_rise)
+        put(state.u_fall, pair, u_fall)
+        state.pair_version[pair] = state.slot_version[slot]
+    return p_rise, u_fall
+
+
+@inlined
+def marginal_share(state: State, block: int, rise: Lanes, won: Lanes) -> Lanes:
+    """ρ, from a site's rises of p and falls of u²."""
+    weight = at(state.weight, block)
+    return (won * weight + at(state.lost, block) * rise) / ((weight + rise) * weight)
 
 
 @kernel
-def marginal_gains(tables: Tables, state: State, sites: Ints, out: Floats, first: int, stop: int) -> None:
-    """Of `sites[first:stop]`."""
+def marginal_gains(
+    tables: Tables, state: State, sites: Ints, faint: Faint, by_entry: Floats, out: Floats, first: int, stop: int
+) -> None:
+    """Of `sites[first:stop]`. Each entry's part goes to `by_entry`, unless that is empty."""
     for k in range(first, stop):
-        gain = spread(0.0)
-        for place in range(tables.first_of_site[sites[k]], tables.first_of_site[sites[k] + 1]):
+        site, gain, of_faint = sites[k], spread(0.0), 0.0
+        for place in range(tables.first_of_site[site], tables.first_of_site[site + 1]):
             entry = tables.site_entry[place]
+            if is_faint(faint, site, entry):
+                of_faint += faint.most[entry]
+                continue
+            rise = won = spread(0.0)
+            for pair in range(tables.first_pair[entry], tables.first_pair[entry + 1]):
+                p_rise, u_fall = joining(tables, state, pair)
+                rise, won = rise + p_rise, won + u_fall * (2.0 * at(state.u, tables.pair_slot[pair]) - u_fall)
             block = tables.entry_block[entry]
-            weight = at(state.weight, block)
-            gain += at(tables.demand, block) * marginal_share(
-                tables, state, entry, weight, at(state.lost, block) / weight
-            )
-        out[k] = total(gain)
+            part = at(tables.demand, block) * marginal_share(state, block, rise, won)
+            gain += part
+            if len(by_entry):
+                by_entry[entry] = total(part)
+        out[k] = total(gain) + of_faint

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cnl_engine.model.pairs import finite_or_zero, log_nest_sums
+from cnl_engine.model.sides import sigma_at
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.model.view import View
 
@@ -16,27 +17,30 @@ _LOG_DOMINANT = float(np.log(1e30))
 
 @dataclass(frozen=True, eq=False)
 class ScaledNests:
-    """A row for each customer and a column for each of the market's nests."""
+    """A row for each customer, and a column for each nest with a competitor, a fixed site or a candidate near them."""
 
+    nests: Ints
     sigma: Floats
     log_competitors: Floats  # log U
     log_base: Floats  # log B
     log_scale: Floats  # (customers,): log Σ B^σ before scaling; -inf for one who reaches nothing so far
 
     @classmethod
-    def of(cls, view: View, customers: Ints, fixed: Ints) -> "ScaledNests":
-        sigma, log_competitors = view.sigma[customers], view.folded_at(customers)
-        log_base = log_competitors.copy()
-        if fixed.size:
-            pulls = view.near_pulls(view.sites, customers, fixed)
-            nests, column = np.unique(pulls.nest, return_inverse=True)
-            log_base[:, nests] = np.logaddexp(log_base[:, nests], log_nest_sums(pulls.log_pull, column, len(nests)))
+    def of(cls, view: View, customers: Ints, fixed: Ints, candidates: Ints) -> "ScaledNests":
+        rivals, pairs = view.rivals.sums(customers), view.sites.pairs
+        pulls = view.near_pulls(view.sites, customers, fixed)
+        nests = np.unique(np.concatenate([[0], rivals.nests, pulls.nest, pairs.nest[pairs.among(candidates)]]))
+        sigma, log_base = sigma_at(view.sigma, customers, nests), rivals.in_nests(nests)
+        log_competitors = log_base
+        if pulls.nest.size:
+            log_fixed = log_nest_sums(pulls.log_pull, np.searchsorted(nests, pulls.nest), len(nests))
+            log_base = np.logaddexp(log_competitors, log_fixed)
         level = sigma * log_base
         peak = finite_or_zero(level.max(axis=1))
         with np.errstate(divide="ignore"):
             log_scale = peak + np.log(np.exp(level - peak[:, None]).sum(axis=1))
         shift = finite_or_zero(log_scale)[:, None] / sigma
-        return cls(sigma, log_competitors - shift, log_base - shift, log_scale)
+        return cls(nests, sigma, log_competitors - shift, log_base - shift, log_scale)
 
     def of_the_rest(self, is_rest: np.ndarray) -> tuple[Floats, Floats]:
         """log U and log B of one nest with σ = 1 that stands for those marked, since no candidate changes them.

@@ -9,8 +9,9 @@ import numpy as np
 
 from cnl_engine.model.nearby import nearby_order, taste_map
 from cnl_engine.model.pairs import finite_or_zero
-from cnl_engine.model.utility import Floats, Ints, customer_chunks
-from cnl_engine.model.view import AREA, View
+from cnl_engine.model.rivals import AREA
+from cnl_engine.model.utility import Floats, Ints, customer_chunks, sums_by
+from cnl_engine.model.view import View
 from cnl_engine.numerics.sparse import first_of, runs
 from cnl_engine.solvers.cuts.lanes import WIDTH
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
@@ -85,11 +86,17 @@ def lay_out(
     else:
         areas = np.split(customer, range(AREA // WIDTH, len(customer), AREA // WIDTH))
     log_least = np.log(least_share) if least_share else -np.inf
-    left_out, parts = np.zeros(len(candidates)), []
+    left_out, parts, log_pull, count = np.zeros(len(candidates)), [], np.empty((0, WIDTH)), 0
     for part in each(partial(_area, view, candidates, fixed, log_least, tells_sites_apart), areas):
         left_out += part.left_out
-        parts.append(part._replace(left_out=left_out[:0]))
-    whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
+        first, count = count, count + len(part.log_pull)
+        if count > len(log_pull):  # in place, since to join the parts would take twice the memory
+            log_pull.resize((count + count // 8, WIDTH), refcheck=False)
+        log_pull[first:count] = part.log_pull
+        parts.append(part._replace(log_pull=np.empty(0), left_out=np.empty(0)))
+    log_pull.resize((count, WIDTH), refcheck=False)
+    whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))._replace(log_pull=log_pull)
+    del parts
     demand = np.where(customer >= 0, view.demand[customer], 0.0)
     return Layout(_indexed(whole, demand, first_block, len(candidates)), left_out)
 
@@ -114,14 +121,16 @@ def _blocks(view: View, candidates: Ints, groups: int) -> tuple[Ints, Ints]:
 
 def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, tells_sites_apart: bool, blocks: Ints) -> _Part:
     customers = np.where(blocks >= 0, blocks, blocks[:, :1]).ravel()
-    nests, pairs = ScaledNests.of(view, customers, fixed), view.sites.pairs
-    demand = np.where(blocks >= 0, view.demand[blocks], 0.0)
-    block, site, utility, left_out = _entries(view, candidates, customers, demand, nests.log_scale, log_least)
+    near, pairs = view.near(view.sites, customers, candidates), view.sites.pairs
+    nests, demand = ScaledNests.of(view, customers, fixed, near), np.where(blocks >= 0, view.demand[blocks], 0.0)
+    place, left_out = np.searchsorted(candidates, near), np.zeros(len(candidates))
+    block, site, utility, left_out[place] = _entries(view, near, customers, demand, nests.log_scale, log_least)
+    site = place[site]
 
     by_facility, first = pairs.by_facility
     counts = np.diff(first)[candidates[site]]
     pair, entry = by_facility[runs(first[candidates[site]], counts)], np.repeat(np.arange(len(site)), counts)
-    pair_block, pair_nest = block[entry], pairs.nest[pair]
+    pair_block, pair_nest = block[entry], np.searchsorted(nests.nests, pairs.nest[pair])
     has_slot = np.zeros((len(blocks), nests.sigma.shape[1] + 1), dtype=bool)
     has_slot[pair_block, pair_nest] = has_slot[:, -1] = True
 
@@ -163,13 +172,13 @@ def _entries(
     near = np.flatnonzero(log_most > log_least)
     left_out = demand.sum() * np.exp(np.where(log_most > log_least, -np.inf, log_most))
 
-    utility = _in_lanes(view.sites.utility(customers, candidates[near]))
-    log_share = utility + view.sites.pairs.most_strength[candidates[near], None] - log_scale.reshape(-1, 1, WIDTH)
-    is_kept = log_share.max(axis=2) > log_least
-    block, column = np.nonzero(~is_kept)
-    np.add.at(left_out, near[column], (demand[block] * np.exp(log_share[block, column])).sum(axis=1))
-    block, column = np.nonzero(is_kept)
-    return block, near[column], utility[block, column], left_out
+    utility = view.sites.utility(customers, candidates[near])
+    log_share = _in_lanes(utility + view.sites.pairs.most_strength[candidates[near]] - log_scale[:, None])
+    most = log_share.max(axis=2)
+    block, column = np.nonzero((most <= log_least) & (most > -np.inf))
+    left_out += sums_by(near[column], (demand[block] * np.exp(log_share[block, column])).sum(axis=1), len(left_out))
+    block, column = np.nonzero(most > log_least)
+    return block, near[column], _in_lanes(utility)[block, column], left_out
 
 
 def _in_lanes(table: Floats) -> Floats:

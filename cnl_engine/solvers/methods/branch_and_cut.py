@@ -6,6 +6,7 @@ share a batch, and the plan is the same with any number of them.
 
 import heapq
 import itertools
+import math
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import wait
@@ -32,7 +33,6 @@ _MOST_TERMS = 40_000_000  # in the waiting nodes' cuts, at 16 bytes each; furthe
 # In pairs of a block and a nest of a site. Smaller kernels are over before another thread gets the interpreter, and
 # past the last figure a second copy of the state would cost too much memory, so the threads share each pass.
 _WORTH_THREADS, _LARGE, _TOO_LARGE_TO_COPY = 1500, 60_000, 700_000
-_NODES_A_TRIAL = 8
 _WORTH_A_DISPUTE, _DISPUTED_DIVE = 32, 200  # nodes of the tree before that dive, and in it
 _AGREED, _DISPUTED = 0.9, 0.02  # the least x of such sites
 
@@ -101,7 +101,7 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             search.tighten(frontier.bound)
             batch = frontier.take(size)
             while len(explorers) < min(threads, len(batch)):
-                explorers.append(Explorer(search, Gains(gains.layout, gains.cost), typical_gain))
+                explorers.append(Explorer(search, gains.twin(), typical_gain))
             dives = _run_batch(
                 search, gains, explorers, batch, effort, depth if len(frontier.heap) < _MOST_WAITING else _DEEP_DIVE
             )
@@ -111,9 +111,8 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             if len(search.plan) >= MANY_SITES:
                 if nodes_before < _WORTH_A_DISPUTE <= search.nodes and frontier.bound > search.target:
                     _dive_where_disputed(search, explorers[0], point)
-                rebuild(
-                    gains, search, point, search.candidates, sum(dive.nodes for dive in dives) // _NODES_A_TRIAL, rng
-                )
+                trials = math.isqrt(search.nodes) - math.isqrt(nodes_before)  # ever fewer, as they find ever less
+                rebuild(gains, search, point, search.candidates, trials, rng)
     except Stopped:
         resume_point.frontier = [node.packed() for node in (*batch, *(node for _, _, node in frontier.heap))]
         raise

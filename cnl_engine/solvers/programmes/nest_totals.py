@@ -33,13 +33,14 @@ class NestTotals:
     def __init__(self, search: Search) -> None:
         view, sites = view_of(search.market), search.constraints.sites
         customers = np.flatnonzero(view.demand > 0)
-        scaled = ScaledNests.of(view, customers, np.array(search.constraints.fixed, dtype=np.intp))
+        scaled = ScaledNests.of(view, customers, np.array(search.constraints.fixed, dtype=np.intp), sites)
         pulls = view.sites.pulls(customers, sites, view.sigma)
         by_site = np.argsort(pulls.facility, kind="stable")
         nests, self.pair_nest = np.unique(pulls.nest[by_site], return_inverse=True)
-        rest_lost, rest = scaled.of_the_rest(~np.isin(np.arange(view.sigma.shape[1]), nests))
+        is_used = np.isin(scaled.nests, nests)
+        rest_lost, rest = scaled.of_the_rest(~is_used)
         self.sigma, self.log_competitors, self.log_base = (
-            np.maximum(np.column_stack([table[:, nests], last]), LOG_ZERO)
+            np.maximum(np.column_stack([table[:, is_used], last]), LOG_ZERO)
             for table, last in (
                 (scaled.sigma, np.ones(len(rest))),
                 (scaled.log_competitors, rest_lost),

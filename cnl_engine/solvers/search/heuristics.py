@@ -26,6 +26,12 @@ _REBUILT = 5  # open sites that may move when another is forced in
 
 
 class Valuer(Protocol):
+    @property
+    def cost(self) -> Floats: ...
+
+    @property
+    def alone(self) -> Floats: ...
+
     def marginal(self, plan: Sequence[int], candidates: Ints) -> tuple[float, Floats]: ...
 
 
@@ -40,13 +46,13 @@ def grow(
     """Add the site with the best gain (per `price`) while one fits. Gains only shrink, so few need recomputing."""
     plan = list(plan)
     promise = np.zeros(len(constraints.sites))
-    promise[candidates] = np.inf
     price = np.ones(len(promise)) if price is None else price
+    promise[candidates] = ((valuer.alone - valuer.cost) / price)[candidates]
     while len(plan) < constraints.limit:
         promise[plan] = 0.0
         waiting = constraints.completing(plan, np.flatnonzero(promise > 0))
         waiting = waiting[np.argsort(-promise[waiting], kind="stable")]
-        best, best_score, batch = -1, 0.0, max(_LAZY_BATCH, int(np.isinf(promise[waiting]).sum()))
+        best, best_score, batch = -1, 0.0, _LAZY_BATCH
         while waiting.size and promise[waiting[0]] > best_score:
             checkpoint()
             tried, waiting, batch = waiting[:batch], waiting[batch:], 2 * batch
@@ -86,7 +92,7 @@ def first_plan(
 def _bound_by_submodularity(gains: "Gains", search: Search, plan: Sequence[int]) -> None:
     """Closing a site of the plan can save its cost, but wins no demand."""
     others = np.setdiff1d(search.constraints.within_caps([], search.candidates), plan).astype(np.intp)
-    gain, added = gains.marginal(plan, others)
+    gain, added = gains.value(plan), gains.leading(plan, others, search.constraints.limit)
     saved = float(np.maximum(gains.cost[list(plan)], 0.0).sum())
     search.tighten(LinearBound.of(gain + saved, added, search.constraints.limit).value)
     if not plan:
@@ -104,9 +110,8 @@ def improve(
         before, newcomers = gain, candidates
         if len(candidates) > _FEW_CANDIDATES:
             closed = candidates[~gains.marked(plan)[candidates]]
-            ranked = closed[np.argsort(-gains.marginal(plan, closed)[1], kind="stable")]
-            is_own = search.constraints.is_own[ranked]  # a closed store can often take the place of stores only
-            newcomers = np.append(ranked[~is_own][:_NEWCOMERS], ranked[is_own][:_NEWCOMERS])
+            is_own = search.constraints.is_own[closed]  # a closed store can often take the place of stores only
+            newcomers = np.append(*(_best_newcomers(gains, plan, closed[kind]) for kind in (~is_own, is_own)))
         plan, gain = _swap(
             gains, search, plan, gain, [site for site in plan if site not in sure], candidates, newcomers
         )
@@ -114,6 +119,10 @@ def improve(
             break
     if is_worth_trading(search, plan):
         trade(gains, search, plan, candidates)
+
+
+def _best_newcomers(gains: "Gains", plan: list[int], closed: Ints) -> Ints:
+    return closed[np.argsort(-gains.leading(plan, closed, _NEWCOMERS), kind="stable")[:_NEWCOMERS]]
 
 
 def _swap(

@@ -61,6 +61,7 @@ class Relaxation:
         self._idle = np.zeros(0, dtype=np.intp)  # solves since each row last had weight
         self._free = self.columns
         self._reduced = self._x = np.zeros(gains.n_sites)
+        self._weights = np.zeros(0)  # of the rows
         self._held: Cuts | None = None
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
@@ -101,8 +102,8 @@ class Relaxation:
         columns = self.columns
         self._highs.changeColsBounds(len(columns), self._place[columns], lower[columns], upper[columns])
 
-    def add(self, cut: Rows) -> None:
-        self._add_rows(cut, np.arange(self._groups))
+    def add(self, cut: Rows, groups: Ints) -> None:
+        self._add_rows(cut, groups)
 
     def add_caps(self, rows: Rows) -> None:
         scaled = Rows(rows.count, rows.site, rows.value / self._scale, rows.constant / self._scale)
@@ -123,11 +124,16 @@ class Relaxation:
             self._x, is_used = np.zeros(self._gains.n_sites), weights > 0
             self._x[self.columns] = solution.col_value[self._groups + 1 :]
             total = self._gains.total(self.rows, weights)
-            self._reduced = total.coefficients * self._scale - duals[0]
+            self._reduced, self._weights = total.coefficients * self._scale - duals[0], weights
             if not passes_left or not self._take_in_what_matters():
                 break
         self._idle[is_used] = 0
         return self._x, total
+
+    def to_pay(self) -> Floats:
+        """Right after a solve: what each site must add to be of use, at the prices of the limit and the rules."""
+        of_cuts = self.rows.mixed(self._weights * (self.group < self._groups), self._gains.n_sites)
+        return of_cuts.coefficients - self._reduced / self._scale
 
     def tidy(self, patience: int = 0) -> None:
         """Drop the rows that had no weight for more solves than `patience`, and the sites that are far from use."""

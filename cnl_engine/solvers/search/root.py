@@ -35,7 +35,7 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
 
     def on_round(node: Node) -> None:
         _collect(search, explorer)
-        search.candidates = node.free
+        search.candidates = np.union1d(node.free, np.array(node.opened, dtype=np.intp))
         search.tighten(node.bound)
         search.resume_point.point = sums_by(search.constraints.sites, node.point, search.market.n_sites)
         if has_many:
@@ -45,7 +45,10 @@ def explore_root(search: Search, gains: Gains, explorer: Explorer) -> list[Node]
 
     def bound(node: Node, effort: Effort) -> tuple[Node, Undecided] | None:
         explorer.take_best_plan()
-        bounded = explorer.bound(node, effort, on_round)
+        bounded = explorer.bound(replace(node, drift=None), replace(effort, settles=has_many), on_round)
+        while has_many and bounded and (child := explorer.settled(*bounded)) and child.opened != bounded[0].opened:
+            _collect(search, explorer)
+            bounded = explorer.bound(child, replace(effort, least=1, settles=True), on_round)
         _collect(search, explorer)
         return bounded
 
@@ -92,16 +95,16 @@ def _look_further(search: Search, gains: Gains, x: Floats, liked: Ints) -> None:
     if search.resume_point.has_looked_further:
         return
     search.resume_point.has_looked_further, rng = True, np.random.default_rng(0)
-    if search.constraints.today:  # most own stores are beyond doubt, and cost as much to try as any site
-        sure = [site for site in search.plan if x[site] > SURE]
+    sure = [site for site in search.plan if x[site] > SURE]  # and as dear to try as any other
+    if search.constraints.today:
         rebuild(gains, search, x, liked, min(len(search.plan) - len(sure), _FEWEST_TRIALS), rng)
         improve(gains, search, search.plan, sure=sure)
         return
     if is_worth_trading(search, search.plan):
         round_at_random(gains, search, x, liked, rng)
     else:
-        rebuild(gains, search, x, liked, max(len(search.plan), _FEWEST_TRIALS), rng)
-    improve(gains, search, search.plan)
+        rebuild(gains, search, x, liked, max(len(search.plan) - len(sure), _FEWEST_TRIALS), rng)
+    improve(gains, search, search.plan, sure=sure)
 
 
 def _collect(search: Search, explorer: Explorer) -> None:

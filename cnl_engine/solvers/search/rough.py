@@ -22,18 +22,20 @@ class _RoughGains:
         size = max(1, min(_MOST_CUSTOMERS, _MOST_PAIRS // search.market.n_sites))
         step = max(1, len(view.demand) // size)
         sample = slice(None, None, step)
-        rivals = np.logaddexp.reduce(view.sigma[sample] * view.folded()[sample], axis=1)
+        nests, log_sums = view.rivals.sums(sample)
+        rivals = np.logaddexp.reduce(view.sigma[sample][:, nests] * log_sums, axis=1, initial=-np.inf)
         utility = view.sites.utility(sample, view.sites.everyone)
         peak = finite_or_zero(np.maximum(utility.max(axis=1), rivals))
         pull = np.exp(utility - peak[:, None])
         self._rivals = np.exp(rivals - peak) + 1e-300
         self._base = self._rivals + pull[:, list(constraints.fixed)].sum(axis=1)
-        self._pull, self._demand, self._cost = pull[:, constraints.sites], step * view.demand[sample], search.cost
+        self._pull, self._demand, self.cost = pull[:, constraints.sites], step * view.demand[sample], search.cost
+        self.alone = self.marginal([], constraints.everything)[1] + self.cost
 
     def marginal(self, plan: Sequence[int], candidates: Ints) -> tuple[float, Floats]:
         total = self._base + self._pull[:, list(plan)].sum(axis=1)
         lost, pull = self._demand * self._rivals / total, self._pull[:, candidates]
-        return float(-lost.sum()), (lost[:, None] * pull / (total[:, None] + pull)).sum(axis=0) - self._cost[candidates]
+        return float(-lost.sum()), (lost[:, None] * pull / (total[:, None] + pull)).sum(axis=0) - self.cost[candidates]
 
 
 def offer_rough_plan(search: Search, start: Sequence[int] | None) -> None:

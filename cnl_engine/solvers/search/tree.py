@@ -2,20 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.sparse import Linear
 from cnl_engine.solvers.cuts.bounds import LinearBound
-from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.cuts.gains import Gains, Saving
 from cnl_engine.solvers.search.relaxation import Cuts, Relaxation
 from cnl_engine.solvers.search.resuming import Waiting
 from cnl_engine.solvers.search.state import Search
 
 # Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
 STEP, _INHERITED_STEP, _GROWTH = 0.4, 0.3, 1.3
-_FEW_FREE = 40
+_FEW_FREE, _MANY_FREE = 40, 500
+_SLACK = 3e-3  # times the gap
+_LEAST_SCORE = 0.02  # of the gain that a block has on average
+_LEFT_UNCUT = 0.1  # of all groups' drift
+_WORTH_SETTLING = 0.15  # of the sites still to open
 _CAP_ROUNDS = 2  # of cuts for the caps, after each cut on the gain
 _PATIENCE = 2  # solves for which a cut stays without carrying weight
 
@@ -29,10 +35,18 @@ class Effort:
     stall: float
     first_step: float = STEP  # later steps grow to STEP
     n_top: int = 0  # of the enumerated cut
+    settles: bool = False  # whether they end as soon as many sites are known to be needed
     looks_first: bool = False  # at what the parent's cuts say, before any pass over the customers
 
 
 AT_A_NODE, AT_THE_ROOT = Effort(1, 15, 0.3), Effort(4, 60, 0.03)
+
+
+class Drift(NamedTuple):
+    """How far each group has moved since its last cut, by the time that the search was at `point`."""
+
+    point: Floats
+    by_group: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +58,7 @@ class Node:
     bound: float
     point: Floats  # where to cut first
     cuts: Cuts  # valid for these plans, and perhaps for no others
+    drift: Drift | None = None  # since those were made
 
     def packed(self) -> Waiting:
         is_free, used = np.isin(np.arange(len(self.point)), self.free), np.flatnonzero(self.point > 1e-3)
@@ -74,6 +89,7 @@ class Explorer:
     def __init__(self, search: Search, gains: Gains, typical_gain: float) -> None:
         self._search, self._gains, self._constraints = search, gains, search.constraints
         self._lp = Relaxation(search.constraints, gains, typical_gain)
+        self._saving = Saving(_SLACK * search.options.gap, _LEAST_SCORE * typical_gain / len(gains.tables.demand))
         self._has_costs = bool(gains.cost.any())
         self.reset()
 
@@ -102,7 +118,7 @@ class Explorer:
             if self._gives_up(node.bound):
                 return None
             free = node.free
-        value, marginal = self._gains.marginal(opened, free)
+        value, marginal = self._gains.marginal(opened, free, may_exceed=slots > 1)
         self._offer(opened, value)
         if self._has_costs:  # a site that does not pay now never will
             pays = (marginal > 0) | self._constraints.in_a_quota[free]
@@ -137,7 +153,7 @@ class Explorer:
         kept = linear.if_open > self._target
         self.discarded = max(self.discarded, min(node.bound, linear.if_open.max(initial=-np.inf, where=~kept)))
         point = node.point + _INHERITED_STEP * (x - node.point)
-        return Node(opened, free[kept], min(node.bound, linear.value), point, self._lp.held())
+        return Node(opened, free[kept], min(node.bound, linear.value), point, self._lp.held(), node.drift)
 
     def _cut(self, node: Node, undecided: Undecided, effort: Effort, on_round: Callable[[Node], None]) -> Node:
         """Rounds of cuts lifted from the node's own open sites."""
@@ -148,14 +164,18 @@ class Explorer:
             point = np.minimum(point * (slots / held), 1.0)
         least = effort.least if node.cuts.rows else max(effort.least, AT_THE_ROOT.least)
         lp.load(node.cuts)
+        to_pay, drift = None, node.drift if node.cuts.rows else None
         for round_ in range(effort.most):
             free = undecided.sites
             lp.restrict(opened, free, point)
-            lp.add(self._gains.cut(opened, free, point, effort.n_top))
+            is_stale, drift = self._stale_groups(drift, point * self._gains.marked(free) + self._gains.marked(opened))
+            saving = self._saving._replace(to_pay=to_pay, groups=is_stale)
+            lp.add(self._gains.cut(opened, free, point, effort.n_top, saving), np.flatnonzero(is_stale))
             solved = self._solved_within_rules(opened, free, point)
             if solved is None:
                 break
             x, total = solved
+            to_pay = lp.to_pay() if len(free) > _MANY_FREE else None
             point = point + min(effort.first_step * _GROWTH**round_, STEP) * (x - point)
             linear = LinearBound.of(total.constant + total.coefficients[opened].sum(), total.coefficients[free], slots)
             previous, last, bound = last if not node.cuts.rows else bound, linear.value, min(bound, linear.value)
@@ -168,9 +188,20 @@ class Explorer:
             on_round(Node(opened, undecided.sites, bound, point, node.cuts))
             if round_ >= least and previous - last < effort.stall * (last - self._target):
                 break
+            if effort.settles and (undecided.if_closed <= self._target).sum() > max(_WORTH_SETTLING * slots, 2):
+                break
             if round_ >= _PATIENCE and self._gains.n_groups > 16:
                 lp.tidy(_PATIENCE)
-        return Node(opened, undecided.sites, bound, point, lp.snapshot())
+        return Node(opened, undecided.sites, bound, point, lp.snapshot(), drift)
+
+    def _stale_groups(self, drift: Drift | None, point: Floats) -> tuple[NDArray[np.bool_], Drift]:
+        """A branch stirs only its neighbourhood, so the other groups' cuts are as good as new ones."""
+        if drift is None:
+            return np.ones(self._gains.n_groups, dtype=bool), Drift(point, np.zeros(self._gains.n_groups))
+        moved = drift.by_group + self._gains.stir(point - drift.point)
+        order, is_stale = np.argsort(moved, kind="stable"), np.ones(len(moved), dtype=bool)
+        is_stale[order[moved[order].cumsum() < _LEFT_UNCUT * moved.sum()]] = False
+        return is_stale, Drift(point, moved * ~is_stale)
 
     def _solved_within_rules(self, opened: list[int], free: Ints, point: Floats) -> tuple[Floats, Linear] | None:
         solved, constraints = self._lp.solve(), self._constraints
@@ -181,13 +212,17 @@ class Explorer:
             solved = self._lp.solve()
         return solved
 
+    def settled(self, node: Node, undecided: Undecided) -> Node | None:
+        """With the sites open that every better plan needs. None if they are too many."""
+        is_needed = undecided.if_closed <= self._target
+        self.discarded = max(self.discarded, undecided.if_closed.max(initial=-np.inf, where=is_needed))
+        opened = [*node.opened, *undecided.sites[is_needed].tolist()]
+        fits = len(opened) <= self._constraints.limit
+        return replace(node, opened=opened, free=undecided.sites[~is_needed]) if fits else None
+
     def branch(self, node: Node, undecided: Undecided) -> list[Node]:
-        is_needed = undecided.if_closed <= self._target  # by every better plan
-        if is_needed.any():
-            self.discarded = max(self.discarded, float(undecided.if_closed[is_needed].max()))
-            opened = [*node.opened, *undecided.sites[is_needed].tolist()]
-            fits = len(opened) <= self._constraints.limit
-            return [replace(node, opened=opened, free=undecided.sites[~is_needed])] if fits else []
+        if (undecided.if_closed <= self._target).any():
+            return [child] if (child := self.settled(node, undecided)) else []
         # The largest x·ρ³, as a cube root because gains may be tiny. Under the enumerated cut, opening a site whose
         # x is near 1 changes little.
         x = node.point[undecided.sites].clip(0, 1)
