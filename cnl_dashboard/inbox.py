@@ -121,10 +121,11 @@ def in_the_background(compute: Callable[[], _Value]) -> Future[_Value]:
     return future
 
 
-def awaited(future: Future[_Value]) -> _Value:
+def awaited(future: Future[_Value], meanwhile: Callable[[], object] = lambda: None) -> _Value:
     """Waits, and lets the user leave meanwhile."""
     while not wait([future], 0.05).done:
         inbox()  # any use of the session lets Streamlit start the next run
+        meanwhile()
     return future.result()
 
 

@@ -1,18 +1,20 @@
 """What the report will hold, its downloads, and its preview."""
 
 import datetime as dt
+from concurrent.futures import Future
 from functools import partial
 
 import streamlit as st
 
 from cnl_dashboard.findings import reported
 from cnl_dashboard.inbox import awaited, in_the_background
+from cnl_dashboard.jobs.work import now_and_then
 from cnl_dashboard.navigation import link_to
 from cnl_dashboard.panels.downloads import downloads
 from cnl_dashboard.text import markdown_text
 from cnl_dashboard.widgets import setting
 from cnl_dashboard.workspace import Workspace
-from cnl_engine.analysis import Outcome
+from cnl_engine.analysis import Outcome, Step
 from cnl_engine.analysis.explaining.rule_costs import lifted_rules
 from cnl_engine.analysis.fitting.applying import fit_in_force
 from cnl_engine.io import Findings, export_plan
@@ -67,7 +69,14 @@ def contents(workspace: Workspace, outcome: Outcome) -> None:
 def preview(workspace: Workspace, outcome: Outcome) -> None:
     found = list(filter(None, reported(workspace, outcome).values()))
     inputs = (outcome, dt.date.today(), *map(id, found))
-    write = partial(export_plan, outcome, ".html", Findings.of(found))
-    with st.spinner("Writing the report", show_time=True):
-        page = awaited(workspace.memo("report", inputs, lambda: (in_the_background(write), found))[0])
+
+    def start() -> tuple[Future[bytes], list[Step], object]:
+        steps = [Step("Writing the report", 0.0)]
+        write = partial(export_plan, outcome, ".html", Findings.of(found), lambda *step: steps.append(Step(*step)))
+        return in_the_background(write), steps, found
+
+    (writing, steps, _), place = workspace.memo("report", inputs, start), st.empty()
+    show = now_and_then(lambda stage, fraction: place.progress(fraction, stage))
+    page = awaited(writing, lambda: show(steps[-1].activity, steps[-1].fraction or 0.0))
+    place.empty()
     st.iframe(page.decode(), height=650)

@@ -117,8 +117,7 @@ def report(
         outcome = plan_in_question(options, display, controls, solve_anew)
         scenario = outcome.scenario
         found = [one.about(outcome).run(scenario, controls) for one in {one.name: one for one in wanted}.values()]
-        display.step("Writing the report")
-        write_plan(outcome, out, Findings.of(found))
+        write_plan(outcome, out, Findings.of(found), display.step)
     warn_of_doubts(outcome)
     print(f"{outcome.verdict}. The report is in {out}.", *filter(None, [outcome.among]), sep="\n")
 

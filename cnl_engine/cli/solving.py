@@ -56,7 +56,8 @@ def solve(
     if options.save:
         save_scenario(_with_the_better_plan(outcome), options.save)
     if out is not None:
-        write_plan(outcome, out)
+        with showing_progress() as display:
+            write_plan(outcome, out, progress=display.step)
 
 
 def _with_the_better_plan(outcome: Outcome) -> Scenario:

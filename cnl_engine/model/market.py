@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,15 @@ from cnl_engine.model.choice import Choice
 from cnl_engine.model.pairs import Pairs, in_one_nest
 from cnl_engine.model.rivals import Rivals
 from cnl_engine.model.sides import Pulls, Side
-from cnl_engine.model.utility import Floats, Ints, LazyUtility, LocalUtility, customer_chunks, without_columns
+from cnl_engine.model.utility import (
+    Customers,
+    Floats,
+    Ints,
+    LazyUtility,
+    LocalUtility,
+    customer_chunks,
+    without_columns,
+)
 from cnl_engine.model.view import View
 
 CONVENTIONS = ("paper", "biogeme")
@@ -150,9 +158,11 @@ class Market:
 
     def customer_shares(self, sites: Iterable[int]) -> Floats:
         """(T,): each customer's probability of choosing one of these open sites."""
-        shares = np.zeros(self.n_customers)
-        for choice in choices_near(self, self._checked_sites(sites)):
-            shares[choice.customers] = choice.shares
+        view, opened, shares = self._view, self._checked_sites(sites), np.zeros(self.n_customers)
+        for customers in view.areas(self.n_sites + self.n_competitors + self.n_nests):
+            if (near := view.near(view.sites, customers, opened)).size:
+                compute = partial(_shares_of, view, customers, near)
+                shares[customers] = view.rivals.remembered("shares", customers, view.sites.digest(near), compute)
         return shares
 
     def probabilities(self, sites: Iterable[int], customers: slice = _ALL) -> Floats:
@@ -285,8 +295,8 @@ class Market:
         )
         tables = (self._site_table, self.competitor_utility)
         order = next((table.order for table in tables if isinstance(table, LocalUtility)), None)
-        rivals = Rivals(Side("competitor_utility", self.competitor_utility, competitors), sigma, order)
-        return View(self.demand, Side("site_utility", self._site_table, sites), rivals)
+        rivals = Rivals(Side("competitor_utility", self.competitor_utility, competitors, sigma), order)
+        return View(self.demand, Side("site_utility", self._site_table, sites, sigma), rivals)
 
     def _changed(self, **changes: Any) -> "Market":
         """As `dataclasses.replace`, which would compute all of `site_utility`."""
@@ -309,6 +319,10 @@ class Market:
         view = self._view
         rivals = view.near_pulls(view.competitors, choice.customers, view.competitors.everyone)
         return choice.sites, rivals._replace(facility=rivals.facility + self.n_sites)
+
+
+def _shares_of(view: View, customers: Customers, opened: Ints) -> Floats:
+    return Choice.of(view, customers, opened).shares
 
 
 def view_of(market: Market) -> View:

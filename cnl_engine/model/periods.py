@@ -66,7 +66,7 @@ def _stacked(market: Market, periods: Sequence[Absent]) -> Market:
     for view in views.values():
         view.rivals.before_threads()
     known, view = _StackedSums([views[one].rivals for one in rivals]), view_of(stack)
-    return with_rivals(stack, Rivals(view.competitors, view.sigma, view.order, known))
+    return with_rivals(stack, Rivals(view.competitors, view.order, known))
 
 
 def share_rivals(market: Market, other: Market) -> None:

@@ -1,12 +1,13 @@
 """What follows from the competitors alone, area by area. Markets that differ only in their sites can share it."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cnl_engine.model.memory import KEPT, AreaMemory
 from cnl_engine.model.pairs import log_nest_sums
 from cnl_engine.model.sides import Side
 from cnl_engine.model.utility import Customers, Floats, Ints, customer_chunks
@@ -15,6 +16,7 @@ AREA = 128  # customers
 # A facility with under e^-38 of a rival's weight moves no share by more than rounding does.
 LOG_NEGLIGIBLE = -38.0
 _STRONGEST_RIVALS = 8
+_Value = TypeVar("_Value")
 
 
 class NestSums(NamedTuple):
@@ -53,11 +55,11 @@ class Rivals:
     other markets have them.
     """
 
-    def __init__(
-        self, side: Side, sigma: Floats, order: Ints | None, known: Callable[[Customers], NestSums] | None = None
-    ) -> None:
-        self.side, self.sigma, self.order, self._known = side, sigma, order, known
+    def __init__(self, side: Side, order: Ints | None, known: Callable[[Customers], NestSums] | None = None) -> None:
+        self.side, self.sigma, self.order, self._known = side, side.sigma, order, known
+        self._memory = side.makeup.memory if side.makeup else AreaMemory()
         self._near: dict[int, NDArray[np.bool_]] = {}
+        self._digests: dict[int, bytes] = {}
         self._sums: dict[int, NestSums] = {}
 
     @cached_property
@@ -105,6 +107,16 @@ class Rivals:
         parts = ((area == one, self._summed(one)) for one in self.areas_of(customers))
         return NestSums.joined([(is_in, sums._replace(log_sums=sums.log_sums[row[is_in]])) for is_in, sums in parts])
 
+    def remembered(
+        self, figure: str, customers: Customers, digest: bytes, compute: Callable[[], _Value], most: int = KEPT
+    ) -> _Value:
+        """A figure of some neighbours that rests on their competitors, and on what the `digest` is of."""
+        if not self.side.is_local or isinstance(customers, slice) or len(areas := self.areas_of(customers)) != 1:
+            return compute()
+        if (area := areas[0]) not in self._digests:
+            self._digests[area] = self.side.digest(np.flatnonzero(self.near(area)))
+        return self._memory.get(figure, area, self._digests[area] + digest + customers.tobytes(), compute, most)
+
     def sum_up(self, progress: Callable[[float], object] | None = None, each: Callable[..., Any] = map) -> None:
         """For all customers. `progress` gets the part done, and `each` acts as `map`."""
         if self._known:
@@ -149,11 +161,12 @@ class Rivals:
 
     def _summed(self, area: int) -> NestSums:
         if area not in self._sums:
-            self._sums[area] = self._sums_of(self.areas[area], np.flatnonzero(self.near(area)))
+            compute = partial(self._sums_of, self.areas[area], np.flatnonzero(self.near(area)))
+            self._sums[area] = self.remembered("sums", self.areas[area], b"", compute)
         return self._sums[area]
 
     def _sums_of(self, customers: Customers, competitors: Ints) -> NestSums:
-        pulls = self.side.pulls(customers, competitors, self.sigma)
+        pulls = self.side.pulls(customers, competitors)
         nests, column = np.unique(pulls.nest, return_inverse=True)
         return NestSums.of(nests, log_nest_sums(pulls.log_pull, column, len(nests)))
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.brief import Brief
+from cnl_engine.model.memory import AreaMemory
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
@@ -28,6 +30,14 @@ class LazyUtility(Brief):
         return self.rows(customers)
 
 
+class Makeup(NamedTuple):
+    """All that a table is made of, by which the markets of edited scenarios recognise each other's work."""
+
+    setting: str  # a digest of what holds for every facility
+    facilities: Floats  # a row for each
+    memory: AreaMemory  # one for all the tables of these customers
+
+
 @dataclass(frozen=True, eq=False)
 class LocalUtility(LazyUtility):
     """Such a table for customers on a map, of which only the cells for facilities near an area need be computed."""
@@ -35,6 +45,7 @@ class LocalUtility(LazyUtility):
     order: Ints  # the customers, with neighbours together
     cells: Callable[[Customers, Ints], Floats]  # of these customers and facilities
     ceiling: Callable[[Customers, Ints], Floats]  # for each of these facilities, at least its highest such cell
+    makeup: Makeup | None = None
 
 
 def without_columns(table: Floats | LazyUtility, columns: Sequence[int]) -> LazyUtility:
@@ -43,7 +54,9 @@ def without_columns(table: Floats | LazyUtility, columns: Sequence[int]) -> Lazy
     rows = partial(_rows_without, table, is_gone)
     if isinstance(table, LocalUtility):
         cells, ceiling = (partial(_without, part, is_gone) for part in (table.cells, table.ceiling))
-        return LocalUtility(table.shape, rows, table.order, cells, ceiling)
+        if makeup := table.makeup:
+            makeup = makeup._replace(facilities=np.where(is_gone[:, None], np.inf, makeup.facilities))
+        return LocalUtility(table.shape, rows, table.order, cells, ceiling, makeup)
     return LazyUtility((table.shape[0], table.shape[1]), rows)
 
 

@@ -50,7 +50,11 @@ class View:
         return facilities[np.any([in_area(area)[facilities] for area in self.rivals.areas_of(customers)], axis=0)]
 
     def near_pulls(self, side: Side, customers: Customers, facilities: Ints) -> Pulls:
-        return side.pulls(customers, self.near(side, customers, facilities), self.sigma)
+        return side.pulls(customers, self.near(side, customers, facilities))
+
+    def digest(self, customers: Customers, *some_sites: Ints) -> bytes:
+        """Of those in each set of sites that these customers may choose."""
+        return b"".join(self.sites.digest(self.near(self.sites, customers, sites)) for sites in some_sites)
 
     def _sites_near(self, area: int) -> NDArray[np.bool_]:
         if area not in self._near_sites:

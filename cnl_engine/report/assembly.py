@@ -24,7 +24,7 @@ from cnl_engine.analysis.outcome.outcome import OUT_OF_DATE
 from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.report import basis, checks, network, opening, years
-from cnl_engine.report.document import Document
+from cnl_engine.report.document import Document, Stages
 from cnl_engine.report.title import title_of
 from cnl_engine.scenario import Scenario
 from cnl_engine.scenario.edits.spending_wording import counted_by_spending
@@ -59,7 +59,7 @@ class Findings(Brief):
         return cls(**placed, others=tuple(one for one in findings if type(one) not in _FIELDS))
 
 
-def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Document:
+def document_of(outcome: Outcome, findings: Findings, with_pictures: bool, progress: Stages) -> Document:
     scenario, today = outcome.scenario, dt.date.today()
     if outcome.withdrawn == OUT_OF_DATE:  # so are their proofs
         findings = Findings()
@@ -67,13 +67,14 @@ def document_of(outcome: Outcome, findings: Findings, with_pictures: bool) -> Do
     sweep = findings.sweep if findings.sweep and findings.sweep.records else None
     if sweep and sweep.plan != outcome.plan:
         raise InputError("The sweep tested another plan than this one, or none. Give it this plan, or leave it out.")
+    progress("Writing the recommendation", 0.0)
     first = opening.recommendation(outcome, sweep, with_pictures)
     if counting := counted_by_spending(scenario.spending_pattern):
         first = replace(first, sentences=[*first.sentences, counting])
     sections = [
         first,
         years.by_year(outcome, with_pictures),
-        network.new_sites(outcome, with_pictures) if len(outcome.ids) else None,
+        network.new_sites(outcome, with_pictures, progress) if len(outcome.ids) else None,
         network.own_stores(outcome) if len(scenario.existing) else None,
         checks.rule_costs(outcome, RuleCosts.of(findings.rule_costs)) if findings.rule_costs else None,
         checks.fit(scenario),

@@ -1,7 +1,7 @@
 """What a report says, apart from how it is written. All text is raw; the writers escape it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -11,6 +11,7 @@ from cnl_engine.analysis.outcome.wording import amount
 from cnl_engine.scenario import Money
 from cnl_engine.scenario.money.earnings import years
 
+Stages = Callable[[str, float], object]  # is told what is being done, and the part of that which is
 Unit = Literal["count", "amount", "money", "percent", "share", "points", "years", "year"]
 
 

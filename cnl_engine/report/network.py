@@ -1,5 +1,7 @@
 """A card for each new site, and what the plan does to the own stores."""
 
+from functools import partial
+
 import numpy as np
 
 from cnl_engine.analysis import Outcome, SiteExplanation, explain_sites
@@ -15,7 +17,7 @@ from cnl_engine.analysis.outcome.change_tables import (
     told_apart,
 )
 from cnl_engine.analysis.outcome.wording import amount, how_they_open
-from cnl_engine.report.document import Card, Cell, Figure, Section, Table
+from cnl_engine.report.document import Card, Cell, Figure, Section, Stages, Table
 from cnl_engine.report.maps import catchment_map
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.money.earnings import payback_meaning, years
@@ -23,8 +25,8 @@ from cnl_engine.scenario.money.earnings import payback_meaning, years
 _FELT, _MOST_STORES = 0.005, 30  # a smaller change of a store's demand is not printed; nor are more rows
 
 
-def new_sites(outcome: Outcome, with_pictures: bool) -> Section:
-    sites = explain_sites(outcome)
+def new_sites(outcome: Outcome, with_pictures: bool, progress: Stages) -> Section:
+    sites = explain_sites(outcome, progress=partial(progress, "Finding each site's best replacement"))
     footnote = f"{_meaning(outcome)} A replacement keeps the rest of the plan and every rule"
     footnote += ", except one that requires the site." if "required" in outcome.scenario.statuses else "."
     footnote += (
@@ -34,7 +36,10 @@ def new_sites(outcome: Outcome, with_pictures: bool) -> Section:
     table = outcome.sites().set_index("id")
     invested = table["investment"].to_dict() if "investment" in table else {}
     ranked = [site.id for site in sites]
-    cards = [_card(outcome, site, invested.get(site.id), ranked) for site in sites] if with_pictures else []
+    cards: list[Card] = []
+    for site in sites if with_pictures else ():
+        progress("Drawing each site's card", len(cards) / len(sites))
+        cards.append(_card(outcome, site, invested.get(site.id), ranked))
     tables = [Table.of("", [_row(outcome, site, invested.get(site.id)) for site in sites]), *_adding_up(outcome)]
     tables += _by_kind(outcome)
     return Section("The new sites, by what each adds", "New sites", tables=tables, cards=cards, footnote=footnote)

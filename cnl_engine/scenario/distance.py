@@ -19,6 +19,7 @@ _GEOD = Geod(ellps="WGS84")
 _EQUATOR, _POLE = _GEOD.a / 1000, _GEOD.b / 1000
 _MEAN_RADIUS = (2 * _EQUATOR + _POLE) / 3
 _ONE_RADIUS_KM = 100  # up to here the mean radius will do
+_WORTH_THREADS = 10_000  # places
 _CHORD_KM = 2000  # beyond, the curvature varies too much along the way
 
 
@@ -58,7 +59,9 @@ class Places:
         """The km from each place to the nearest of `other`, on a sphere, and its row. Infinite if there is none."""
         if not len(other.lon):
             return np.full(len(self.lon), np.inf), np.zeros(len(self.lon), dtype=np.intp)
-        chord, row = KDTree(other.xyz, balanced_tree=False).query(self.xyz)
+        chord, row = KDTree(other.xyz, balanced_tree=False).query(
+            self.xyz, workers=-1 if len(self.lon) > _WORTH_THREADS else 1
+        )
         return 2 * _MEAN_RADIUS * np.arcsin(np.minimum(chord / (2 * _MEAN_RADIUS), 1)), row
 
     def _bent(self, other: "Places", chord: Floats) -> Floats:

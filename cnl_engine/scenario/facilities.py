@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cnl_engine.errors import InputError
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.distance import Places
 from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, Facility, Layer, Role, listed
 
@@ -30,7 +31,7 @@ class Facilities:
 
     @cached_property
     def everyone(self) -> tuple[Facility, ...]:
-        return tuple(Facility(role, id_) for role in FACILITY_ROLES for id_ in self.layer(role).ids)
+        return sum((_listed(self.layer(role), role) for role in FACILITY_ROLES), ())
 
     @cached_property
     def places(self) -> Places:
@@ -49,8 +50,12 @@ class Facilities:
         return getattr(self, role)
 
     def rows(self, role: Role) -> slice:
-        first = sum(len(self.layer(other)) for other in FACILITY_ROLES[: FACILITY_ROLES.index(role)])
-        return slice(first, first + len(self.layer(role)))
+        return self._rows[role]
+
+    @cached_property
+    def _rows(self) -> dict[Role, slice]:
+        ends = [0, len(self.sites), self.n_ours, len(self)]
+        return dict(zip(FACILITY_ROLES, map(slice, ends, ends[1:]), strict=True))
 
     def index(self, facility: Facility) -> int:
         role, id_ = facility
@@ -61,3 +66,8 @@ class Facilities:
     def label(self, facility: Facility) -> str:
         layer = self.layer(facility.role)
         return layer.names[layer.position[facility.id]]
+
+
+@once_a_layer
+def _listed(layer: Layer, role: Role) -> tuple[Facility, ...]:
+    return tuple(Facility(role, id_) for id_ in layer.ids)

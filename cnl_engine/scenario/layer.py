@@ -8,7 +8,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import geopandas as gpd
@@ -291,6 +291,7 @@ def cell_texts(column: pd.Series) -> tuple[str, ...]:
     return tuple("" if empty else _text(cell) for cell, empty in cells)
 
 
+@lru_cache(maxsize=50_000)  # most columns repeat a few values
 def label_key(text: str) -> str:
     """The same for spellings that differ only in case, spacing, width or a final full stop."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".") or text

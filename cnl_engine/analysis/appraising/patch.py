@@ -1,14 +1,13 @@
 """The part of a market that a few new stores can change: the customers in reach, with today's stores summed by nest."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from cnl_engine.analysis.outcome.newcomers import LOG_LEAST_SHARE, lone_gains
+from cnl_engine.analysis.outcome.site_totals import on_all_cores
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import choices_of, view_of
@@ -118,9 +117,7 @@ def in_order(market: Market, is_wanted: np.ndarray) -> Ints:
 
 def by_area(market: Market, rows: Ints, compute: Callable[[Ints], _Value]) -> list[_Value]:
     """For these customers, a few neighbours at a time, on all cores."""
-    view_of(market).rivals.before_threads()
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return list(pool.map(compute, (rows[first : first + AREA] for first in range(0, len(rows), AREA))))
+    return list(on_all_cores(market, (rows[first : first + AREA] for first in range(0, len(rows), AREA)), compute))
 
 
 def _joined(first: Stores, second: Stores) -> Stores:

@@ -45,7 +45,7 @@ class Losses:
             # The less the plots win here, the fewer competitors can lose anything worth listing.
             with np.errstate(divide="ignore", invalid="ignore"):
                 felt = least[area].min() + np.log(_COARSER / shares[area].max())
-            pulls = rivals.pulls(area, rivals.everyone[rivals.log_ceiling(area, rivals.everyone) > felt], view.sigma)
+            pulls = rivals.pulls(area, rivals.everyone[rivals.log_ceiling(area, rivals.everyone) > felt])
             found = []
             for choice in (Choice.of(view, area, trial.stores), Choice.of(view, area, with_plots)):
                 ours = choice.totals(choice.sites, weights, market.n_sites)[:, trial.stores]

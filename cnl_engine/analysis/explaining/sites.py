@@ -1,8 +1,10 @@
 """Why each new site is in a plan: what it adds, whom it takes from, and what could stand in for it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,16 +15,19 @@ from cnl_engine.analysis.outcome.best_plan import PlanAnalysis, PlanFinding, out
 from cnl_engine.analysis.outcome.change import Change, change_by_swap, change_text
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of
 from cnl_engine.analysis.outcome.outcome import Outcome
-from cnl_engine.analysis.outcome.site_totals import gains_without
+from cnl_engine.analysis.outcome.site_totals import Fraction, gains_without
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
 from cnl_engine.model.utility import Floats
-from cnl_engine.scenario import Facility, Scenario
+from cnl_engine.scenario import Facility, Layer, Scenario
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.layer import listed
 from cnl_engine.scenario.plan import several
 from cnl_engine.solvers.objective import paying
 from cnl_engine.solvers.rules import Rules
+
+_SOURCE_COLUMNS = ["role", "id", "name", "demand"]
 
 
 @dataclass(frozen=True)
@@ -77,13 +82,17 @@ class ExplainSites(PlanAnalysis[Explanations]):
 
     def answer(self, scenario: Scenario, controls: Controls) -> Explanations:
         controls.step_or_stop("Taking each site out")
-        return explain_sites(self.outcome_in(scenario), self.ids)
+        return explain_sites(
+            self.outcome_in(scenario), self.ids, partial(controls.step_or_stop, "Taking each site out")
+        )
 
 
-def explain_sites(outcome: Outcome | Scenario, ids: Iterable[str] | None = None) -> Explanations:
+def explain_sites(
+    outcome: Outcome | Scenario, ids: Iterable[str] | None = None, progress: Fraction | None = None
+) -> Explanations:
     """Why these sites? Each new site, or each of `ids`, is taken out alone, and the rest of the plan stays.
 
-    A scenario stands for its best plan.
+    A scenario stands for its best plan. `progress` gets the part done.
     """
     outcome = outcome_of(outcome)
     scenario, table, fit = outcome.scenario, outcome.additions(), SalesFit.of(outcome.scenario)
@@ -94,7 +103,7 @@ def explain_sites(outcome: Outcome | Scenario, ids: Iterable[str] | None = None)
         table = table[table["id"].isin(ids)]
     market_sites, sites = scenario.derived.market_sites, scenario.site_indices(outcome.plan)
     wanted = [market_sites.market_index(Facility("sites", id_), outcome.plan) for id_ in table["id"]]
-    gains, others = gains_without(scenario.market(), sites, wanted), _replacements(outcome, wanted)
+    gains, others = gains_without(scenario.market(), sites, wanted), _replacements(outcome, wanted, progress)
     explanations = ExplainSites(None if ids is None else tuple(ids), outcome=outcome).bind(Explanations(), scenario)
     for row, gained, other in zip(table.to_dict("records"), gains, others, strict=True):
         adds, revenue = (
@@ -122,28 +131,38 @@ def sources_by(scenario: Scenario, sources: pd.DataFrame, column: str | None) ->
     """With the competitors summed by one of their columns, such as the brand."""
     if column is None:
         return sources
-    labels, is_rival = scenario.competitors.labels(column), sources["role"] == "competitors"
-    names = [labels[scenario.competitors.position[id_]] or f"no {column}" for id_ in sources["id"][is_rival]]
-    summed = sources[is_rival].assign(name=names, id="").groupby(["role", "id", "name"], as_index=False).sum()
-    return pd.concat([summed, sources[~is_rival]]).sort_values("demand", ascending=False, ignore_index=True)
+    labels, summed = _labels_by_id(scenario.competitors, column), defaultdict[tuple[str, str, str], float](float)
+    for role, id_, name, demand in zip(*(sources[name].tolist() for name in _SOURCE_COLUMNS), strict=True):
+        summed[(role, "", labels[id_]) if role == "competitors" else (role, id_, name)] += demand
+    return _largest_first([(*source, demand) for source, demand in summed.items()])
+
+
+@once_a_layer
+def _labels_by_id(competitors: Layer, column: str) -> dict[str, str]:
+    return {
+        id_: label or f"no {column}" for id_, label in zip(competitors.ids, competitors.labels(column), strict=True)
+    }
+
+
+def _largest_first(sources: list[tuple[str, str, str, float]]) -> pd.DataFrame:
+    return pd.DataFrame(sorted(sources, key=lambda row: -row[3]), columns=_SOURCE_COLUMNS).astype({"demand": float})
 
 
 def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
     """Those who would choose no facility have the role ""."""
     market_sites, least = scenario.derived.market_sites, 1e-9 * demand
-    places = [*market_sites.rows, *range(market_sites.facilities.n_ours, len(scenario.facilities))]
-    gained = gained[: len(places)]
-    found = ((scenario.facilities[places[at]], gained[at]) for at in np.flatnonzero(gained > least))
+    places = np.append(market_sites.rows, np.arange(market_sites.facilities.n_ours, len(scenario.facilities)))
+    gained, facilities = gained[: len(places)], scenario.facilities
+    found = zip((facilities[row] for row in places[gained > least]), gained[gained > least].tolist(), strict=True)
     rows: list[tuple[str, str, str, float]] = [(one.role, one.id, place_name(scenario, one), x) for one, x in found]
     if (fresh := demand - gained.sum()) > 1e3 * least:
         rows.append(
             ("", "", "Going directly" if scenario.derived.travel_costs.may_go_directly else "Buying elsewhere", fresh)
         )
-    table = pd.DataFrame(rows, columns=["role", "id", "name", "demand"]).astype({"demand": float})
-    return table.sort_values("demand", ascending=False, ignore_index=True)
+    return _largest_first(rows)
 
 
-def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replacement | None]:
+def _replacements(outcome: Outcome, wanted: Sequence[int], progress: Fraction | None) -> Iterator[Replacement | None]:
     scenario, plan = outcome.scenario, outcome.plan
     market_sites, accounts, sites = (
         scenario.derived.market_sites,
@@ -162,7 +181,7 @@ def _replacements(outcome: Outcome, wanted: Sequence[int]) -> Iterator[Replaceme
     objective = accounts.objective if outcome.earnings else None
     market, costs = paying(scenario.market(), objective), objective.costs(len(market_sites))[free] if objective else 0.0
     weights = market.demand[None] * (objective.margin if objective else 1.0)
-    all_gains = gains_in_place_of(market, free, sites, wanted, weights)
+    all_gains = gains_in_place_of(market, free, sites, wanted, weights, progress)
     for site, gains in zip(wanted, all_gains, strict=True):
         ranked = free[np.argsort(costs - gains[0], kind="stable")]
         ranked = ranked[scenario.derived.rulebook.within_caps(set(sites) - {site}, ranked, scenario.market())]

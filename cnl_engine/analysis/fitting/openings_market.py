@@ -70,8 +70,8 @@ def _pairs_near(view: View, customers: Customers, own: Ints, lives: Lives, stead
     floor += _LOG_NEGLIGIBLE
     near = own[sites.log_ceiling(customers, own) > floor.min()]
     others = rivals.everyone if len(near) else rivals.everyone[:0]
-    ours = sites.pulls(customers, near, view.sigma)
-    theirs = rivals.pulls(customers, others[rivals.log_ceiling(customers, others) > floor.min()], view.sigma)
+    ours = sites.pulls(customers, near)
+    theirs = rivals.pulls(customers, others[rivals.log_ceiling(customers, others) > floor.min()])
     store = np.append(np.searchsorted(own, ours.facility), theirs.facility + len(own))
     nest, log_pull = np.append(ours.nest, theirs.nest), np.hstack([ours.log_pull, theirs.log_pull])
     log_pull[log_pull * view.sigma[customers][:, nest] < floor[:, None]] = -np.inf

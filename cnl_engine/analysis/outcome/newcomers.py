@@ -1,13 +1,13 @@
 """What each of many sites would add to the own stores if it alone opened. No compiled kernel is needed."""
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from cnl_engine.analysis.outcome.site_totals import removals
+from cnl_engine.analysis.outcome.site_totals import Fraction, in_order, mattering, on_all_cores
 from cnl_engine.model import Market
+from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import view_of
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 from cnl_engine.model.view import View
@@ -19,46 +19,62 @@ _FELT_SHARE = 1e-7
 
 
 def lone_gains(
-    market: Market, sites: Ints, stores: Ints, weights: Floats, progress: Callable[[float], object] | None = None
+    market: Market, sites: Ints, stores: Ints, weights: Floats, progress: Fraction | None = None
 ) -> tuple[Floats, Floats]:
     """The firm's gain and the site's own take, each (rows of `weights`, sites). `sites` are in rising order."""
-    view, report = view_of(market), progress or (lambda _: None)
-    areas, totals = list(view.areas(3 * len(sites) + market.n_nests)), np.zeros((2, len(weights), market.n_sites))
-    pool = ThreadPoolExecutor(os.cpu_count())
-    try:
-        view.rivals.sum_up(lambda part: report(part / 2), pool.map)
-        for done, (site, sums) in enumerate(pool.map(lambda area: _in_area(view, area, sites, stores, weights), areas)):
-            totals[:, :, site] += sums
-            report((1 + (done + 1) / len(areas)) / 2)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    view, totals = view_of(market), np.zeros((2, len(weights), market.n_sites))
+    areas = view.areas_near(sites, _width(market, sites))
+    for near, sums in on_all_cores(market, areas, partial(_remembered, view, sites, stores, weights), progress):
+        totals[:, :, near] += sums
     return totals[0][:, sites], totals[1][:, sites]
 
 
 def gains_in_place_of(
-    market: Market, sites: Ints, opened: Sequence[int], wanted: Sequence[int], weights: Floats
+    market: Market,
+    sites: Ints,
+    opened: Sequence[int],
+    wanted: Sequence[int],
+    weights: Floats,
+    progress: Fraction | None = None,
 ) -> Floats:
     """(`wanted`, rows of `weights`, sites): the firm's gain from each site, once that open one alone is gone."""
-    view, stores = view_of(market), np.array(sorted(opened), dtype=np.intp)
+    view, stores = view_of(market), in_order(opened)
     gains = np.zeros((len(wanted), len(weights), market.n_sites))
     gains[..., sites] = lone_gains(market, sites, stores, weights)[0]
-    area = None
-    for one in removals(market, opened, wanted, _FELT_SHARE):  # elsewhere its going changes nothing
-        if one.before is not area:
-            area, (near_before, before) = one.before, _in_area(view, one.before.customers, sites, stores, weights)
-        near, after = _in_area(view, one.before.customers, sites, one.rest, weights)
-        gains[one.place][:, near_before] -= before[0]
-        gains[one.place][:, near] += after[0]
+
+    def changes(area: Customers) -> list[tuple[int, Ints, Floats]]:
+        """Elsewhere a site's going changes nothing."""
+        places = mattering(Choice.of(view, area, stores), wanted, _FELT_SHARE)
+        near, before = _remembered(view, sites, stores, weights, area) if places else (sites, gains)
+        afters = (_in_area(view, near, stores[stores != wanted[place]], weights, area) for place in places)
+        return [(place, near, after[0] - before[0]) for place, after in zip(places, afters, strict=True)]
+
+    for found in on_all_cores(market, view.areas_near(in_order(wanted), _width(market, sites)), changes, progress):
+        for place, near, change in found:
+            gains[place][:, near] += change
     return gains[..., sites]
 
 
-def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Floats) -> tuple[Ints, Floats]:
+def _width(market: Market, sites: Ints) -> int:
+    return 3 * len(sites) + market.n_nests
+
+
+def _remembered(view: View, sites: Ints, stores: Ints, weights: Floats, area: Customers) -> tuple[Ints, Floats]:
+    """The sites near an area, and their sums there."""
+    near = view.near(view.sites, area, sites)
+    made_of = view.digest(area, near, stores) + weights[:, area].tobytes()
+    return near, view.rivals.remembered(
+        "newcomers", area, made_of, partial(_in_area, view, near, stores, weights, area)
+    )
+
+
+def _in_area(view: View, sites: Ints, stores: Ints, weights: Floats, area: Customers) -> Floats:
     """With Σ W^σ scaled to 1, a site adds (won + lost · rise) / (1 + rise), as in `cuts/open_sites.py`."""
-    customers, pairs = np.arange(len(view.demand))[area], view.sites.pairs
-    near = view.near(view.sites, customers, sites)
-    nests = ScaledNests.of(view, customers, stores, near)
+    customers, pairs = np.arange(len(view.demand))[area] if isinstance(area, slice) else area, view.sites.pairs
+    nests = ScaledNests.of(view, customers, stores, sites)
     least = np.maximum(nests.log_scale, LOG_ZERO) + LOG_LEAST_SHARE
-    near = near[view.sites.log_ceiling(customers, near) > least.min()]
+    place = np.flatnonzero(view.sites.log_ceiling(customers, sites) > least.min())
+    near = sites[place]
     utility = view.sites.utility(customers, near)
     row, column = np.nonzero(utility + pairs.most_strength[near] > least[:, None])
 
@@ -81,4 +97,4 @@ def _in_area(view: View, area: Customers, sites: Ints, stores: Ints, weights: Fl
     to_win = lost.sum(axis=1) + np.isneginf(nests.log_scale)  # whoever reaches nothing is wholly won
     shares = (won + to_win[row] * rise) / (1 + rise), taken / (1 + rise)
     by_customer = weights[:, customers][:, row]
-    return near, np.array([[sums_by(column, one * share, len(near)) for one in by_customer] for share in shares])
+    return np.array([[sums_by(place[column], one * share, len(sites)) for one in by_customer] for share in shares])

@@ -1,33 +1,42 @@
 """Sums over the customers for many open sites at once, area by area, so that no large table is held."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import choices_near, view_of
-from cnl_engine.model.sides import Pulls
-from cnl_engine.model.utility import Floats, Ints
+from cnl_engine.model.pairs import finite_or_zero
+from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 
+Fraction = Callable[[float], object]  # is told the part done
+_Value = TypeVar("_Value")
 _LEAST_SHARE = 1e-13  # of any customer of an area; a site with less changes nothing there
 
 
-@dataclass(frozen=True, eq=False)
-class Removal:
-    """An area's choice with every site open, and without one of them."""
-
-    place: int  # of that site, among those that were asked for
-    rest: Ints
-    before: Choice
-    after: Choice
+def on_all_cores(
+    market: Market, areas: Iterable[Customers], compute: Callable[[Any], _Value], progress: Fraction | None = None
+) -> Iterator[_Value]:
+    """For each area in turn. `progress` gets the part done, and may raise to stop the work."""
+    view_of(market).rivals.before_threads()
+    areas, pool = list(areas), ThreadPoolExecutor(os.cpu_count())
+    try:
+        for done, value in enumerate(pool.map(compute, areas) if len(areas) > 1 else map(compute, areas), start=1):
+            yield value
+            if progress:
+                progress(done / len(areas))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def site_totals(market: Market, sites: Sequence[int], weights: Floats) -> Floats:
     """(rows of `weights`, the market's sites): Σ weight × probability, and 0 for those that are not open."""
     totals = np.zeros((len(weights), market.n_sites))
-    for choice in choices_near(market, np.array(sorted(sites), dtype=np.intp)):
+    for choice in choices_near(market, in_order(sites)):
         totals += choice.totals(choice.sites, weights, market.n_sites)
     return totals
 
@@ -35,8 +44,8 @@ def site_totals(market: Market, sites: Sequence[int], weights: Floats) -> Floats
 def gain_between(market: Market, before: Sequence[int], after: Sequence[int], weights: Floats) -> Floats:
     """For each row of `weights`: what the firm has more with the one set of open sites than with the other."""
     view, gain = view_of(market), np.zeros(len(weights))
-    then, now, changed = (np.array(sorted(one), dtype=np.intp) for one in (before, after, set(before) ^ set(after)))
-    for choice in choices_near(market, now, changed) if len(changed) else ():
+    then, now, changed = map(in_order, (before, after, set(before) ^ set(after)))
+    for choice in choices_near(market, now, changed):
         gain += weights[:, choice.customers] @ (choice.shares - Choice.of(view, choice.customers, then).shares)
     return gain
 
@@ -44,37 +53,38 @@ def gain_between(market: Market, before: Sequence[int], after: Sequence[int], we
 def losses_without(market: Market, sites: Sequence[int], wanted: Sequence[int], weights: Floats) -> Floats:
     """(rows of `weights`, `wanted`): what the firm loses in all if that site alone does not open."""
     losses = np.zeros((len(weights), len(wanted)))
-    for one in removals(market, sites, wanted):
-        losses[:, one.place] += weights[:, one.before.customers] @ (one.before.shares - one.after.shares)
+    for choice in choices_near(market, in_order(sites), in_order(wanted)):
+        for place in mattering(choice, wanted):
+            losses[:, place] += weights[:, choice.customers] @ (choice.shares - choice.without(wanted[place]).shares)
     return np.maximum(losses, 0.0)
 
 
 def gains_without(market: Market, sites: Sequence[int], wanted: Sequence[int]) -> Floats:
     """(`wanted`, sites and competitors): the demand that each would have more if that site alone did not open."""
     view, demand = view_of(market), market.demand[None]
-    gains, area = np.zeros((len(wanted), market.n_sites + market.n_competitors)), None
-
-    def demands(choice: Choice, rivals: Pulls) -> Floats:
-        ours = choice.totals(choice.sites, demand, market.n_sites)
-        return np.append(ours, choice.totals(rivals, demand, market.n_competitors))
-
-    for one in removals(market, sites, wanted):
-        if one.before is not area:
-            area = one.before
-            rivals = view.near_pulls(view.competitors, area.customers, view.competitors.everyone)
-            before = demands(area, rivals)
-        gains[one.place] += demands(one.after, rivals) - before
+    gains = np.zeros((len(wanted), market.n_sites + market.n_competitors))
+    for before in choices_near(market, in_order(sites), in_order(wanted)):
+        if not (places := mattering(before, wanted)):
+            continue
+        # No site changes how a nest's competitors share what they get together.
+        rivals = view.near_pulls(view.competitors, before.customers, view.competitors.everyone)
+        nest = np.searchsorted(before.nests, rivals.nest).clip(max=len(before.nests) - 1)
+        within = np.exp(rivals.log_pull - finite_or_zero(before.log_competitors)[:, nest])
+        ours, theirs = before.totals(before.sites, demand, market.n_sites), before.through_nests(before.log_competitors)
+        for place in places:
+            after = before.without(wanted[place])
+            more = demand[:, before.customers].T * (after.through_nests(after.log_competitors) - theirs)
+            by_pair = (more.T @ within)[nest, np.arange(len(nest))]
+            gains[place, : market.n_sites] += (after.totals(after.sites, demand, market.n_sites) - ours)[0]
+            gains[place, market.n_sites :] += sums_by(rivals.facility, by_pair, market.n_competitors)
     return np.maximum(gains, 0.0)
 
 
-def removals(
-    market: Market, sites: Sequence[int], wanted: Sequence[int], least_share: float = _LEAST_SHARE
-) -> Iterator[Removal]:
-    """For each area, those of the wanted sites that matter there."""
-    opened = np.array(sorted(sites), dtype=np.intp)
-    for choice in choices_near(market, opened, np.array(sorted(wanted), dtype=np.intp)) if len(wanted) else ():
-        matters = set(choice.sites.facility[choice.of_pairs(choice.sites).max(axis=0) > least_share].tolist())
-        for place, site in enumerate(wanted):
-            if site in matters:
-                rest = opened[opened != site]
-                yield Removal(place, rest, choice, choice.without(site))
+def mattering(choice: Choice, wanted: Sequence[int], least_share: float = _LEAST_SHARE) -> list[int]:
+    """The places of those among the wanted sites that matter in an area."""
+    matters = set(choice.sites.facility[choice.of_pairs(choice.sites).max(axis=0) > least_share].tolist())
+    return [place for place, site in enumerate(wanted) if site in matters]
+
+
+def in_order(sites: Iterable[int]) -> Ints:
+    return np.array(sorted(sites), dtype=np.intp)

@@ -193,6 +193,8 @@ def _covering(low: np.ndarray, high: np.ndarray, most: int) -> Ints | None:
     if side * side > most:
         return None
     first, last = (np.floor(corner / side).astype(np.int64) for corner in (low, high))
+    boxes = pd.DataFrame(np.hstack([first, last])).drop_duplicates().to_numpy()
+    first, last = boxes[:, :2], boxes[:, 2:]
     reached = (np.minimum(first + step, last) for step in itertools.product(range(5), repeat=2))
     blocks = pd.unique(np.concatenate([corner[:, 0] + 1j * corner[:, 1] for corner in reached]))
     if len(blocks) * side * side > most:

@@ -20,6 +20,7 @@ from cnl_engine.io.export.limits import too_large_for
 from cnl_engine.io.export.report_sheets import add_sheets
 from cnl_engine.io.export.tables import demand_table, summary_table
 from cnl_engine.report.assembly import Findings, document_of, page_of
+from cnl_engine.report.document import Stages
 from cnl_engine.scenario.derived.travel_costs import places_of
 from cnl_engine.scenario.distance import Places
 from cnl_engine.unused_names import unused_name
@@ -35,11 +36,17 @@ EXPORT_FORMATS = {
 }
 
 
-def export_plan(outcome: Outcome, suffix: str = ".geojson", findings: Findings | None = None) -> bytes:
-    """The content of a file in one of EXPORT_FORMATS. Places are in WGS84. Report and workbook include `findings`."""
+def export_plan(
+    outcome: Outcome, suffix: str = ".geojson", findings: Findings | None = None, progress: Stages | None = None
+) -> bytes:
+    """The content of a file in one of EXPORT_FORMATS. Places are in WGS84.
+
+    Report and workbook include `findings`, and call `progress(stage, fraction)` while they are written.
+    """
     suffix, scenario, findings = checked_suffix(suffix), outcome.scenario, findings or Findings()
+    document = partial(document_of, outcome, findings, progress=progress or (lambda *_: None))
     if suffix == ".html":
-        return page_of(document_of(outcome, findings, with_pictures=True))
+        return page_of(document(with_pictures=True))
     if reason := too_large_for(suffix, outcome):
         raise InputError(reason)
     sites, places = outcome.table(), changed_places(outcome.plan)
@@ -64,12 +71,14 @@ def export_plan(outcome: Outcome, suffix: str = ".geojson", findings: Findings |
     tables = {"sites": flat_sites, "demand_points": demand, "summary": summary_table(outcome)}
     if suffix == ".zip":
         return sheets.csv_archive(tables)
-    return sheets.workbook(tables, partial(add_sheets, document=document_of(outcome, findings, with_pictures=False)))
+    return sheets.workbook(tables, partial(add_sheets, document=document(with_pictures=False)))
 
 
-def write_plan(outcome: Outcome, path: str | os.PathLike[str], findings: Findings | None = None) -> None:
+def write_plan(
+    outcome: Outcome, path: str | os.PathLike[str], findings: Findings | None = None, progress: Stages | None = None
+) -> None:
     """The file's ending picks the format."""
-    write_atomically(Path(path), export_plan(outcome, Path(path).suffix, findings))
+    write_atomically(Path(path), export_plan(outcome, Path(path).suffix, findings, progress))
 
 
 def checked_suffix(suffix: str) -> str:

@@ -76,15 +76,15 @@ class Nesting:
 
     def market_membership(self) -> Floats:
         """(the market's sites, the competitors and then "buy nothing"; the market's nests)"""
-        own = np.concatenate([self.site_memberships, self.memberships[self.facilities.n_ours :]])
-        columns, ours = self.market_nests, len(self.market_sites)
-        facilities, nests = own.shape
+        sites, rivals, columns = self.site_memberships, self.memberships[self.facilities.n_ours :], self.market_nests
+        ours, facilities, nests = len(sites), len(sites) + len(rivals), len(self.nests)
         membership = np.zeros((facilities + self.has_buy_nothing, len(columns)))
         first = nests if self.separate_competitors else 0
-        membership[:ours, :nests] = own[:ours]
-        membership[ours:facilities, first : first + nests] = own[ours:]
-        membership[:facilities, columns.index(ALONE)] = ~own.any(axis=1)
+        membership[:ours, :nests] = sites
+        membership[ours:facilities, first : first + nests] = rivals
+        membership[:facilities, columns.index(ALONE)] = ~np.append(sites.any(axis=1), rivals.any(axis=1))
         membership[facilities:, -1] = 1.0
+        membership.flags.writeable = False  # so that a market need not copy it
         return membership
 
     @cached_property

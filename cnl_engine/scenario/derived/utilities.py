@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cnl_engine.digest import digest
+from cnl_engine.model.memory import AreaMemory
 from cnl_engine.model.nearby import RUN, nearby_order
 from cnl_engine.model.rivals import AREA, LOG_NEGLIGIBLE
-from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, customer_chunks
+from cnl_engine.model.utility import Customers, Floats, Ints, LocalUtility, Makeup, customer_chunks
 from cnl_engine.scenario.cache import Cache
 from cnl_engine.scenario.derived.attributes import appeal_key, format_appeal, format_key, further_appeal
-from cnl_engine.scenario.derived.costs import Costs, least
+from cnl_engine.scenario.derived.costs import Costs, Distances, least
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.derived.segments import by_segment
 from cnl_engine.scenario.derived.sizes import sizes, usual_size
@@ -31,6 +32,7 @@ _LOG_SITE_REACH = np.log(1e-7)  # of the best competitor's weight: what a solve 
 _OF_SITES: Cache[Floats | LocalUtility] = Cache()
 _OF_COMPETITORS: Cache[Floats | LocalUtility] = Cache()
 _ORDER: Cache[Ints] = Cache()
+_MEMORY: Cache[AreaMemory] = Cache()
 _WITHIN_REACH: Cache[tuple[int, int]] = Cache()
 _UNSERVED: Cache[NDArray[np.bool_]] = Cache()
 
@@ -124,11 +126,12 @@ def pairs_within_reach(travel_costs: TravelCosts, utility: Utility) -> tuple[int
             _Utilities.of(travel_costs, utility, "sites", "existing"),
             _Utilities.of(travel_costs, utility, "competitors"),
         )
-        ours, theirs = (table.cells(sample, np.arange(table.width)) for table in tables)
-        best = np.maximum(theirs.max(axis=1, initial=-np.inf), _of_nothing(travel_costs, tables[1], utility)[sample])[
-            :, None
-        ]
-        sites, rivals = (ours > best + _LOG_SITE_REACH).sum(), (theirs > best + LOG_NEGLIGIBLE).sum()
+        nothing, sites, rivals = _of_nothing(travel_costs, tables[1], utility), 0, 0
+        for customer in sample[:, None]:  # for one customer a ceiling is as good as the cells, and far quicker
+            ours, theirs = (table.ceiling(customer, np.arange(table.width)) for table in tables)
+            best = max(theirs.max(initial=-np.inf), nothing[customer[0]])
+            sites += (ours > best + _LOG_SITE_REACH).sum()
+            rivals += (theirs > best + LOG_NEGLIGIBLE).sum()
         return int(sites) * count // len(sample), int(rivals) * count // len(sample)
 
     return _WITHIN_REACH.get(travel_costs.demand, (utility_key(travel_costs, utility), utility.buy_nothing), compute)
@@ -185,6 +188,13 @@ class _Utilities:
     def width(self) -> int:
         return len(self.appeal)
 
+    def makeup(self, memory: AreaMemory) -> Makeup | None:
+        """Along straight lines, where a facility's place says all about its trips."""
+        if not isinstance(self.costs, Distances) or self.utility is None:
+            return None
+        setting = digest(replace(self.utility, segments=()), self.decay, self.competitors)
+        return Makeup(setting, np.column_stack([self.costs.destinations.xyz[self.place], self.appeal]), memory)
+
     def cells(self, customers: Customers, columns: Ints) -> Floats:
         costs = self.costs.cells(customers, self.place[columns])
         if self.utility is None:
@@ -211,6 +221,12 @@ class _WithNothing:
     def width(self) -> int:
         return self.competitors.width + 1
 
+    def makeup(self, memory: AreaMemory) -> Makeup | None:
+        if (rivals := self.competitors.makeup(memory)) is None:
+            return None
+        rows = np.vstack([rivals.facilities, np.zeros(rivals.facilities.shape[1])])
+        return Makeup(digest(rivals.setting, self.nothing), rows, memory)
+
     def cells(self, customers: Customers, columns: Ints) -> Floats:
         return self._beside(self.competitors.cells, customers, columns, self.nothing[customers, None])
 
@@ -232,7 +248,8 @@ def _table(
 ) -> Floats | LocalUtility:
     shape, rows = (len(travel_costs.demand), source.width), partial(source.cells, columns=np.arange(source.width))
     if shape[0] * shape[1] > _MOST_HELD:
-        return LocalUtility(shape, rows, _order(travel_costs.demand), source.cells, source.ceiling)
+        makeup = source.makeup(_MEMORY.get(travel_costs.demand, None, AreaMemory))
+        return LocalUtility(shape, rows, _order(travel_costs.demand), source.cells, source.ceiling, makeup)
     table = np.empty(shape)
     for chunk in customer_chunks(*shape):
         table[chunk] = rows(chunk)

@@ -160,10 +160,10 @@ def like_our_stores(facilities: Facilities, family: Sequence[Nest]) -> list[str]
     return list(usual[0][0]) if usual and 2 * usual[0][1] > len(ids) else []
 
 
-def cell_of(names: Iterable[str], family: Iterable[Nest]) -> str:
-    """What a column says of a facility in these of its nests."""
+def cells_of(placings: Iterable[Iterable[str]], family: Iterable[Nest]) -> list[str]:
+    """What a column says of each facility, given the names of its nests."""
     cells = {nest.name: nest.built_as for nest in family}
-    return "; ".join(cells.get(name, name) for name in names)
+    return ["; ".join(cells.get(name, name) for name in names) for names in placings]
 
 
 def _areas_of(family: Iterable[Nest]) -> list[Areas]:

@@ -68,7 +68,7 @@ def with_new_sites(
         where = usual_nests(network, store, family, new, places)
         nests = members.placed(nests, source, where)
         if family[0].is_from_column and source not in cells:  # so that quotas and later builds find them
-            cells[source] = [members.cell_of(where[one], family) for one in new]
+            cells[source] = members.cells_of((where[one] for one in new), family)
     for column in columns:
         if label_key(column) not in cells and (told := members.by_the_demand(demand, before, column, places)):
             cells[label_key(column)] = ["; ".join(values) for values in told]
@@ -90,7 +90,8 @@ def with_given_sites(network: Network, store: NewStore, given: Layer) -> Changes
         if blank := [row for row, one in enumerate(new) if one not in told]:
             where |= usual_nests(network, store, family, [new[row] for row in blank], places[np.array(blank)])
         nests = members.placed(nests, source, where)
-        cells = {len(before.sites) + row: members.cell_of(where[new[row]], family) for row in blank}
+        texts = members.cells_of((where[new[row]] for row in blank), family)
+        cells = {len(before.sites) + row: text for row, text in zip(blank, texts, strict=True)}
         column, meaning = rows.column_for(sites, source) if family[0].is_from_column else ("", None)
         if column and meaning is None and any(cells.values()):  # so that quotas and later builds find them
             sites = rows.with_cells(sites, column, None, cells, None)

@@ -277,5 +277,5 @@ def _put(network: Network, family: Sequence[Nest], facility: Facility, names: Se
     """Through the cell where there is a column for it, so that the table and the nests agree."""
     source = family[0].source
     if family[0].is_from_column and (column := network.facilities.layer(facility.role).column_like(source)):
-        return with_cells(network, facility.role, column, {facility.id: members.cell_of(names, family)})
+        return with_cells(network, facility.role, column, {facility.id: members.cells_of([names], family)[0]})
     return replace(network, nests=members.placed(network.nests, source, {facility: names}))

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from cnl_engine.model.utility import Floats, Ints
 from cnl_engine.numerics.jit import inlined, kernel, step
 from cnl_engine.solvers.cuts.lanes import (
-    WIDTH,
     Lanes,
     add_to,
     any_lane,
@@ -33,7 +32,6 @@ from cnl_engine.solvers.cuts.tables import Tables
 
 # An open site with under e^-44 of the largest open pull in a nest is left out of its sum, which it could not change.
 _LOG_UNSEEN = -44.0
-_MOST_PAIRS_KEPT = 2_000_000
 
 
 class Faint(NamedTuple):
@@ -49,7 +47,7 @@ def is_faint(faint: Faint, site: int, entry: int) -> bool:
 
 
 class State(NamedTuple):
-    """A slot is recomputed only when a site in it opens or closes, and a pair only when it is asked for after that."""
+    """A slot is recomputed only when a site in it opens or closes."""
 
     is_open: NDArray[np.bool_]  # by site
     n_open: Ints  # by block
@@ -59,21 +57,16 @@ class State(NamedTuple):
     lost: Floats  # Σu²
     gain: Floats  # one number for each block
     slot_is_stale: NDArray[np.bool_]
-    slot_version: Ints
     log_peak: Floats  # the largest open pull
     log_total: Floats
     p: Floats
     u: Floats
     p_gained: Floats  # since no candidate was open
     u_squared_lost: Floats
-    pair_version: Ints  # these three are empty where they would take too much memory
-    p_rise: Floats  # if this pair's site opened too
-    u_fall: Floats
 
     @classmethod
     def of(cls, tables: Tables) -> "State":
         blocks, slots = len(tables.demand), len(tables.sigma)
-        pairs = len(tables.pair_slot) * (len(tables.pair_slot) <= _MOST_PAIRS_KEPT)
         return cls(
             is_open=np.zeros(len(tables.first_of_site) - 1, dtype=bool),
             n_open=np.zeros(blocks, dtype=np.intp),
@@ -83,16 +76,12 @@ class State(NamedTuple):
             lost=np.empty_like(tables.demand),
             gain=np.zeros(blocks),
             slot_is_stale=np.ones(slots, dtype=bool),
-            slot_version=np.zeros(slots, dtype=np.intp),
             log_peak=np.empty_like(tables.sigma),
             log_total=np.empty_like(tables.sigma),
             p=np.empty_like(tables.sigma),
             u=np.empty_like(tables.sigma),
             p_gained=np.empty_like(tables.sigma),
             u_squared_lost=np.empty_like(tables.sigma),
-            pair_version=np.zeros(pairs, dtype=np.intp),
-            p_rise=np.empty((pairs, WIDTH)),
-            u_fall=np.empty((pairs, WIDTH)),
         )
 
 
@@ -187,7 +176,6 @@ def _refresh(tables: Tables, state: State, block: int) -> None:
             put(state.p_gained, slot, rise)
             put(state.u_squared_lost, slot, fall * (2.0 * u_base - fall))
             state.slot_is_stale[slot] = False
-            state.slot_version[slot] += 1
         weight += at(state.p, slot)
         lost += at(state.u, slot) * at(state.u, slot)
         gained += at(state.p_gained, slot)
@@ -201,15 +189,9 @@ def _refresh(tables: Tables, state: State, block: int) -> None:
 @inlined
 def joining(tables: Tables, state: State, pair: int) -> tuple[Lanes, Lanes]:
     """The rise of p and the fall of u if the pair's site opened too."""
-    slot, is_kept = tables.pair_slot[pair], len(state.pair_version) > 0
-    if is_kept and state.pair_version[pair] == state.slot_version[slot]:
-        return at(state.p_rise, pair), at(state.u_fall, pair)
+    slot = tables.pair_slot[pair]
     sigma, u = at(tables.sigma, slot), at(state.u, slot)
     _, p_rise, u_fall = added(at(state.log_total, slot), at(tables.log_pull, pair), sigma, u)
-    if is_kept:
-        put(state.p_rise, pair, p_rise)
-        put(state.u_fall, pair, u_fall)
-        state.pair_version[pair] = state.slot_version[slot]
     return p_rise, u_fall
 
 

@@ -97,8 +97,8 @@ class Enumeration(NamedTuple):
         slots, entries, pairs = _widest(tables)
         rows, scenarios = MOST_TOP_SITES + 1, 2**MOST_TOP_SITES
         sizes = [rows] * 4 + [slots] * 3 + [scenarios * slots] * 3 + [pairs, entries, entries] + [scenarios] * 4
-        numbers = (np.empty(size, dtype=np.intp) for size in (1, slots, slots, pairs))
-        return cls(*numbers, *_lanes(2, *sizes, rows * slots, *[rows] * 4, rows * rows))
+        n_nests, slot, nest_of_slot, nest = (np.empty(size, dtype=np.intp) for size in (1, slots, slots, pairs))
+        return cls(n_nests, slot, nest_of_slot, nest, *_lanes(2, *sizes, rows * slots, *[rows] * 4, rows * rows))
 
 
 def _widest(tables: Tables) -> tuple[int, int, int]:

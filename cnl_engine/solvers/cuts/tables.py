@@ -16,6 +16,7 @@ from cnl_engine.numerics.sparse import first_of, runs
 from cnl_engine.solvers.cuts.lanes import WIDTH
 from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
 
+_FIRST_ROOM, _MOST_REMEMBERED = 12_000_000, 1_500_000  # pairs
 _LOG_FAINT = -1e15  # a rival that any site outweighs, and that itself outweighs a site out of reach
 
 
@@ -52,7 +53,7 @@ class Layout:
 
 
 class _Part(NamedTuple):
-    """The blocks of one area."""
+    """The blocks of one area. Its sites are numbered among the candidates near it."""
 
     slots: Ints  # how many each block has
     entries: Ints
@@ -72,7 +73,7 @@ def lay_out(
     fixed: Ints,
     groups: int,
     least_share: float = 0.0,
-    each: Callable[[Callable[[Ints], _Part], list[Ints]], Iterable[_Part]] = map,
+    each: Callable[..., Iterable[tuple[Ints, _Part]]] = map,
     tells_sites_apart: bool = False,
 ) -> Layout:
     """Leave a site out of a block if it can win no more than `least_share` of anyone there. `each` acts as `map`.
@@ -86,19 +87,36 @@ def lay_out(
     else:
         areas = np.split(customer, range(AREA // WIDTH, len(customer), AREA // WIDTH))
     log_least = np.log(least_share) if least_share else -np.inf
-    left_out, parts, log_pull, count = np.zeros(len(candidates)), [], np.empty((0, WIDTH)), 0
-    for part in each(partial(_area, view, candidates, fixed, log_least, tells_sites_apart), areas):
-        left_out += part.left_out
+    left_out, parts, log_pull, count = np.zeros(len(candidates)), [], _room_for_pulls(view, candidates, areas), 0
+    is_kept = len(log_pull) <= _MOST_REMEMBERED
+
+    def in_area(blocks: Ints) -> tuple[Ints, _Part]:
+        customers = np.where(blocks >= 0, blocks, blocks[:, :1]).ravel()
+        near, demand = view.near(view.sites, customers, candidates), np.where(blocks >= 0, view.demand[blocks], 0.0)
+        compute = partial(_area, view, customers, demand, near, fixed, log_least, tells_sites_apart)
+        made_of = view.digest(customers, near, fixed) + np.append(demand, log_least).tobytes()
+        part = view.rivals.remembered(f"tables {tells_sites_apart}", customers, made_of, compute, int(is_kept))
+        return np.searchsorted(candidates, near), part
+
+    for near, part in each(in_area, areas):
+        left_out[near] += part.left_out
         first, count = count, count + len(part.log_pull)
         if count > len(log_pull):  # in place, since to join the parts would take twice the memory
             log_pull.resize((count + count // 8, WIDTH), refcheck=False)
         log_pull[first:count] = part.log_pull
-        parts.append(part._replace(log_pull=np.empty(0), left_out=np.empty(0)))
+        parts.append(part._replace(entry_site=near[part.entry_site], log_pull=np.empty(0), left_out=np.empty(0)))
     log_pull.resize((count, WIDTH), refcheck=False)
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))._replace(log_pull=log_pull)
     del parts
     demand = np.where(customer >= 0, view.demand[customer], 0.0)
     return Layout(_indexed(whole, demand, first_block, len(candidates)), left_out)
+
+
+def _room_for_pulls(view: View, candidates: Ints, areas: list[Ints]) -> Floats:
+    """Enough for most markets. What is not written to takes no memory."""
+    pairs = np.diff(view.sites.pairs.by_facility[1])
+    most = sum(len(blocks) * int(pairs[view.near(view.sites, blocks[:, 0], candidates)].sum()) for blocks in areas)
+    return np.empty((min(most, _FIRST_ROOM), WIDTH))
 
 
 def _blocks(view: View, candidates: Ints, groups: int) -> tuple[Ints, Ints]:
@@ -119,19 +137,23 @@ def _blocks(view: View, candidates: Ints, groups: int) -> tuple[Ints, Ints]:
     return customer, np.unique(np.linspace(0, len(customer), groups + 1).round().astype(np.intp))
 
 
-def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, tells_sites_apart: bool, blocks: Ints) -> _Part:
-    customers = np.where(blocks >= 0, blocks, blocks[:, :1]).ravel()
-    near, pairs = view.near(view.sites, customers, candidates), view.sites.pairs
-    nests, demand = ScaledNests.of(view, customers, fixed, near), np.where(blocks >= 0, view.demand[blocks], 0.0)
-    place, left_out = np.searchsorted(candidates, near), np.zeros(len(candidates))
-    block, site, utility, left_out[place] = _entries(view, near, customers, demand, nests.log_scale, log_least)
-    site = place[site]
+def _area(
+    view: View,
+    customers: Ints,
+    demand: Floats,
+    candidates: Ints,
+    fixed: Ints,
+    log_least: float,
+    tells_sites_apart: bool,
+) -> _Part:
+    nests, pairs = ScaledNests.of(view, customers, fixed, candidates), view.sites.pairs
+    block, site, utility, left_out = _entries(view, candidates, customers, demand, nests.log_scale, log_least)
 
     by_facility, first = pairs.by_facility
     counts = np.diff(first)[candidates[site]]
     pair, entry = by_facility[runs(first[candidates[site]], counts)], np.repeat(np.arange(len(site)), counts)
     pair_block, pair_nest = block[entry], np.searchsorted(nests.nests, pairs.nest[pair])
-    has_slot = np.zeros((len(blocks), nests.sigma.shape[1] + 1), dtype=bool)
+    has_slot = np.zeros((len(demand), nests.sigma.shape[1] + 1), dtype=bool)
     has_slot[pair_block, pair_nest] = has_slot[:, -1] = True
 
     rest_lost, rest = nests.of_the_rest(np.repeat(~has_slot[:, :-1], WIDTH, axis=0))
@@ -148,7 +170,7 @@ def _area(view: View, candidates: Ints, fixed: Ints, log_least: float, tells_sit
         log_pull = scaled_pull(log_pull, pair_sigma, log_scale)
     return _Part(
         has_slot.sum(axis=1),
-        np.bincount(block, minlength=len(blocks)),
+        np.bincount(block, minlength=len(demand)),
         sigma,
         np.maximum(log_competitors, LOG_ZERO),
         np.maximum(log_base, LOG_ZERO),
@@ -190,8 +212,9 @@ def _indexed(whole: _Part, demand: Floats, first_block: Ints, n_sites: int) -> T
     first_slot, n_groups = first_of(whole.slots), len(first_block) - 1
     entry_block = np.repeat(np.arange(len(demand)), whole.entries)
     entry_group = np.repeat(np.arange(n_groups), np.diff(first_block))[entry_block]
-    columns, entry_column = np.unique(entry_group * n_sites + whole.entry_site, return_inverse=True)
-    first_column = np.searchsorted(columns, np.arange(n_groups + 1) * n_sites)
+    is_column = np.zeros((n_groups, n_sites), dtype=bool)
+    is_column[entry_group, whole.entry_site] = True
+    entry_column = is_column.cumsum(axis=1, dtype=np.int32)[entry_group, whole.entry_site].astype(np.intp) - 1
     tables = Tables(
         demand=demand,
         first_slot=first_slot,
@@ -201,14 +224,14 @@ def _indexed(whole: _Part, demand: Floats, first_block: Ints, n_sites: int) -> T
         log_base=whole.log_base,
         entry_site=whole.entry_site,
         entry_block=entry_block,
-        entry_column=entry_column - first_column[entry_group],
+        entry_column=entry_column,
         first_pair=first_of(whole.pairs),
         pair_slot=whole.pair_slot + np.repeat(first_slot[entry_block], whole.pairs),
         log_pull=whole.log_pull,
         first_of_site=first_of(np.bincount(whole.entry_site, minlength=n_sites)),
-        site_entry=np.argsort(whole.entry_site, kind="stable"),
+        site_entry=np.argsort(whole.entry_site.astype(np.min_scalar_type(n_sites)), kind="stable"),
         first_block=first_block,
-        first_column=first_column,
-        column_site=columns % n_sites,
+        first_column=first_of(is_column.sum(axis=1)),
+        column_site=np.nonzero(is_column)[1],
     )
     return Tables._make(map(np.ascontiguousarray, tables))

@@ -31,7 +31,7 @@ _SLOW_BATCH, _SLOW_DIVE = 2, 3  # where a node takes long, so that the bound kee
 _MOST_WAITING, _DEEP_DIVE = 5000, 500
 _MOST_TERMS = 40_000_000  # in the waiting nodes' cuts, at 16 bytes each; further nodes wait without theirs
 # In pairs of a block and a nest of a site. Smaller kernels are over before another thread gets the interpreter, and
-# past the last figure a second copy of the state would cost too much memory, so the threads share each pass.
+# past the last figure a pass is long enough for the threads to share it.
 _WORTH_THREADS, _LARGE, _TOO_LARGE_TO_COPY = 1500, 60_000, 700_000
 _WORTH_A_DISPUTE, _DISPUTED_DIVE = 32, 200  # nodes of the tree before that dive, and in it
 _AGREED, _DISPUTED = 0.9, 0.02  # the least x of such sites

@@ -34,7 +34,7 @@ class NestTotals:
         view, sites = view_of(search.market), search.constraints.sites
         customers = np.flatnonzero(view.demand > 0)
         scaled = ScaledNests.of(view, customers, np.array(search.constraints.fixed, dtype=np.intp), sites)
-        pulls = view.sites.pulls(customers, sites, view.sigma)
+        pulls = view.sites.pulls(customers, sites)
         by_site = np.argsort(pulls.facility, kind="stable")
         nests, self.pair_nest = np.unique(pulls.nest[by_site], return_inverse=True)
         is_used = np.isin(scaled.nests, nests)

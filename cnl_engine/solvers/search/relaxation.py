@@ -61,7 +61,7 @@ class Relaxation:
         self._idle = np.zeros(0, dtype=np.intp)  # solves since each row last had weight
         self._free = self.columns
         self._reduced = self._x = np.zeros(gains.n_sites)
-        self._weights = np.zeros(0)  # of the rows
+        self._weights: Floats = np.zeros(0)  # of the rows
         self._held: Cuts | None = None
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
