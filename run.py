@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = Path(os.environ.get("CNL_PLANNER_VENV") or ROOT / ".venv").resolve()
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+WARM_UP = "import cnl_dashboard.jobs.work, cnl_engine.solvers; cnl_engine.solvers.warm_up()"
 
 
 def has_pip() -> bool:
@@ -52,6 +53,9 @@ def set_up(extras: str) -> None:
     options = ["--quiet", "--disable-pip-version-check", "--prefer-binary", "--editable", f".{extras}"]
     if subprocess.call([str(PYTHON), "-m", "pip", "install", *options], cwd=ROOT):
         sys.exit("The installation failed, for the reason that pip gives above.")
+    if not extras:  # the tests compile for themselves
+        print("Compiling the solver, so that your first plan does not wait.", flush=True)
+        subprocess.call([str(PYTHON), "-c", WARM_UP], cwd=ROOT)  # if this fails, the first solve says why
     receipt.write_text(wanted.hexdigest())
 
 

@@ -8,12 +8,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from cnl_engine.errors import InputError, SolverError
-from cnl_engine.model import Market
-from cnl_engine.solvers import METHODS, Profit, Progress, Result, Rules, RulesConflict, Status, solve
 
 if TYPE_CHECKING:
     from cnl_engine.analysis import best_plan, compare_models
+    from cnl_engine.model import Market
     from cnl_engine.scenario import Scenario
+    from cnl_engine.solvers import METHODS, Profit, Progress, Result, Rules, RulesConflict, Status, solve
 
 __version__ = "0.1.0"
 
@@ -34,15 +34,22 @@ __all__ = [
     "solve",
 ]
 
-# These bring in geopandas, which a program that only has arrays should not wait for.
+# A program that only has arrays should not wait for geopandas, nor `cnl-planner --help` for numpy.
 _ON_DEMAND = {
-    "Scenario": "cnl_engine.scenario",
-    "best_plan": "cnl_engine.analysis",
-    "compare_models": "cnl_engine.analysis",
+    "model": ("Market",),
+    "solvers": ("METHODS", "Profit", "Progress", "Result", "Rules", "RulesConflict", "Status", "solve"),
+    "scenario": ("Scenario",),
+    "analysis": ("best_plan", "compare_models"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _ON_DEMAND:
-        raise AttributeError(f"module 'cnl_engine' has no attribute {name!r}")
-    return getattr(importlib.import_module(_ON_DEMAND[name]), name)
+    for package, names in _ON_DEMAND.items():
+        if name == package or name in names:
+            module = importlib.import_module(f"cnl_engine.{package}")
+            return module if name == package else getattr(module, name)
+    raise AttributeError(f"module 'cnl_engine' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

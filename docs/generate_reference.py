@@ -7,6 +7,7 @@ import ast
 import dataclasses
 import importlib
 import inspect
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
@@ -278,6 +279,12 @@ def commands_page() -> str:
     return _page(_COMMANDS_OPENING, *sections)
 
 
+def command_summaries() -> str:
+    group: Any = typer.main.get_command(main._commands(""))
+    summaries = {name: command.help.partition("\n\n")[0] for name, command in group.commands.items() if name != "app"}
+    return json.dumps(summaries, indent=2, ensure_ascii=False) + "\n"
+
+
 def _table(headers: tuple[str, str], rows: Iterable[tuple[str, str]]) -> str:
     lines = (" | ".join(cell.replace("|", "\\|") for cell in row) for row in (headers, ("---", "---"), *rows))
     return "\n".join(f"| {line} |" for line in lines)
@@ -287,7 +294,7 @@ def _page(*paragraphs: str) -> str:
     return "\n\n".join([f"<!-- Do not edit this page. `{COMMAND}` writes it from the source. -->", *paragraphs]) + "\n"
 
 
-PAGES = {FOLDER / "library.md": library_page, FOLDER / "commands.md": commands_page}
+PAGES = {FOLDER / "library.md": library_page, FOLDER / "commands.md": commands_page, main.SUMMARIES: command_summaries}
 
 if __name__ == "__main__":
     for path, page in PAGES.items():

@@ -64,3 +64,4 @@ if outcome and outcome.plan != ():
         explaining.own_stores(outcome)
     results.charts(workspace, outcome)
     access(workspace)
+    explaining.prepare_cards(workspace, outcome)

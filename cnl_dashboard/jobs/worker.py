@@ -17,6 +17,7 @@ from typing import Any
 import psutil
 
 from cnl_dashboard.jobs import processes
+from cnl_engine.starting import lasting_imports
 
 
 class Server:
@@ -78,8 +79,7 @@ def _warm_up(server: Server) -> None:
                 server.send("compiling", False)
 
     event.register("numba:compile", Compiling())
-    with suppress(Exception):  # a real job meets the same fault, and reports it
-        import cnl_dashboard.jobs.work  # noqa: F401
+    with suppress(Exception):
         from cnl_engine.model import Market
         from cnl_engine.solvers import solve
 
@@ -106,6 +106,8 @@ def _run(server: Server, work: bytes, folder: str, cancelled: threading.Event) -
 def main() -> None:
     server = Server()
     threading.Thread(target=server.listen, daemon=True).start()
+    with lasting_imports(), suppress(Exception):  # a real job meets the same fault, and reports it
+        import cnl_dashboard.jobs.work  # noqa: F401
     _warm_up(server)
     while True:
         _run(server, *server.jobs.get())

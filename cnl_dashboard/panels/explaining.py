@@ -6,7 +6,9 @@ import streamlit as st
 
 from cnl_dashboard.acts import act, button
 from cnl_dashboard.colours import BLUE, ORANGE
+from cnl_dashboard.inbox import in_the_background
 from cnl_dashboard.jobs.panel import follow
+from cnl_dashboard.jobs.work import QUICK_PAIRS
 from cnl_dashboard.maps import MapView
 from cnl_dashboard.maps.scenes import difference_view, not_trading, plan_view
 from cnl_dashboard.panels.analysis import (
@@ -66,6 +68,15 @@ def explanation(workspace: Workspace, outcome: Outcome, facility: Facility) -> M
         with heading:
             button("Back to the plan", lambda: st.session_state.pop(_SELECTED, None), type="tertiary")
     return view or plan_view(outcome, facility)
+
+
+def prepare_cards(workspace: Workspace, outcome: Outcome) -> None:
+    """The first card values every candidate, which in a large market is worth doing before anyone clicks."""
+    scenario = outcome.scenario
+    if len(outcome.ids) and len(scenario.derived.market_demand) * len(scenario.sites) > QUICK_PAIRS:
+        workspace.memo(
+            "first card", (outcome,), lambda: in_the_background(partial(explain_sites, outcome, outcome.ids[0]))
+        )
 
 
 def _chosen_site(workspace: Workspace, outcome: Outcome, id_: str) -> None:

@@ -1,34 +1,22 @@
-"""The commands, and how their errors end: a message and an exit code, never a traceback for bad input."""
+"""Runs a command. Its errors end with a message and an exit code, never a traceback for bad input."""
 
+import json
 import sys
 from concurrent.futures import CancelledError
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cnl_engine import __version__
-from cnl_engine.analysis import ANALYSES
-from cnl_engine.cli import appraising, calibrating, dashboard, explaining, planning, roads, solving, white_space
-from cnl_engine.cli.asking import command_for
+from cnl_engine.cli import dashboard
 from cnl_engine.cli.help import ShortHelp, example_of
 from cnl_engine.errors import InputError, SolverError
+from cnl_engine.starting import lasting_imports
 
-_BY_HAND = {
-    "solve": solving.solve,
-    "explain": explaining.explain,
-    "report": explaining.report,
-    "white-space": white_space.white_space,
-    "appraise": appraising.appraise,
-    "curve": planning.curve,
-    "sweep": planning.sweep,
-    "calibrate": calibrating.calibrate,
-    "travel": roads.travel,
-    "areas": roads.areas,
-    "places": roads.places,
-}
-_WITHIN_THOSE = ("sites", "why-not", "rule-costs", "target", "sales", "calibration")
-# Every other analysis gets the plain command.
-COMMANDS = _BY_HAND | {one.name: command_for(one) for one in ANALYSES if one.name not in (*_BY_HAND, *_WITHIN_THOSE)}
+# What each command is for, so that the list of them need not wait for the engine. `docs.generate_reference` writes it.
+SUMMARIES = Path(__file__).with_name("summaries.json")
 
 
 def _show_version(is_asked: bool) -> None:
@@ -43,14 +31,29 @@ def _before_any(
     """Provably best sites against competitors, under the cross-nested logit model."""
 
 
-def _commands(first_word: str, all_flags: bool = False) -> typer.Typer:
-    """Just the one that is named, if one is: Typer takes a quarter of a second to set up the options of all."""
+def _with_the_dashboard() -> typer.Typer:
     commands = typer.Typer(
         callback=_before_any, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(dashboard.app)
+    return commands
+
+
+def _commands(first_word: str, all_flags: bool = False) -> typer.Typer:
+    """Just the one that is named, if one is: Typer takes a quarter of a second to set up the options of all."""
+    from cnl_engine.cli.commands import COMMANDS
+
+    commands = _with_the_dashboard()
     for name in [first_word] if first_word in COMMANDS else COMMANDS:
         commands.command(name, cls=None if all_flags else ShortHelp, epilog=example_of(name))(COMMANDS[name])
+    return commands
+
+
+def _overview() -> typer.Typer:
+    """The other commands are only listed."""
+    commands = _with_the_dashboard()
+    for name, summary in json.loads(SUMMARIES.read_text("utf-8")).items():
+        commands.command(name, help=summary)(lambda: None)
     return commands
 
 
@@ -59,7 +62,10 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show must not lose a plan
     given = sys.argv[1:] if arguments is None else arguments
-    commands = _commands("".join(given[:1]), "--help-all" in given)
+    first_word = "".join(given[:1])
+    is_light = first_word in ("", "--help", "--help-all", "--version", "app")
+    with lasting_imports() if arguments is None else nullcontext():
+        commands = _overview() if is_light else _commands(first_word, "--help-all" in given)
     if "--help-all" in given:
         arguments = ["--help" if word == "--help-all" else word for word in given]
     try:

@@ -12,7 +12,7 @@ from cnl_engine.model.pairs import log_nest_sums
 from cnl_engine.model.sides import Side
 from cnl_engine.model.utility import Customers, Floats, Ints, customer_chunks
 
-AREA = 128  # customers
+AREA = 256  # customers
 # A facility with under e^-38 of a rival's weight moves no share by more than rounding does.
 LOG_NEGLIGIBLE = -38.0
 _STRONGEST_RIVALS = 8

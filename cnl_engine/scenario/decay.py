@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from scipy.optimize import brentq
+import scipy
 
 from cnl_engine.errors import InputError
 from cnl_engine.scenario import values
@@ -90,5 +90,5 @@ def _offset_for(halving: float, tenth: float, unit: str) -> float | None:
     if times > _LONGEST_TENTH:
         raise InputError("The tenth is over a million times as far as the half. Give both in the same unit.")
     # With x = 1 / β, a part p is left at d₀ · (p⁻ˣ − 1).
-    x = brentq(lambda x: math.expm1(x * math.log(10)) / math.expm1(x * math.log(2)) - times, 1e-6, 10)
+    x = scipy.optimize.brentq(lambda x: math.expm1(x * math.log(10)) / math.expm1(x * math.log(2)) - times, 1e-6, 10)
     return halving / math.expm1(x * math.log(2))

@@ -5,8 +5,9 @@ import pytest
 import typer
 
 import cnl_engine
+from cnl_engine.cli.commands import COMMANDS
 from cnl_engine.cli.help import example_of
-from cnl_engine.cli.main import COMMANDS, _commands, main
+from cnl_engine.cli.main import _commands, main
 from tests import surface
 
 

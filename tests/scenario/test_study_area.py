@@ -201,7 +201,7 @@ def test_people_out_of_reach_are_never_worked_out_and_no_figure_changes(has_stor
     plan, (best, gain) = BestPlan().run(scenario), chain.best(lambda plan: west_of(chain, "sites") >= set(plan))
     assert (plan.ids, plan.net_gain, plan.captured) == (best, pytest.approx(gain), pytest.approx(chain.captured(best)))
     assert plan.sites()[["from_competitors", "new_demand"]].to_numpy().sum() == pytest.approx(gain)
-    assert len(view_of(scenario.market()).rivals._sums) == (5 if has_stores else 2)  # areas of 128
+    assert len(view_of(scenario.market()).rivals._sums) == (3 if has_stores else 1)  # areas of 256
 
 
 def test_a_simpler_model_gives_its_share_for_the_study_area_too():

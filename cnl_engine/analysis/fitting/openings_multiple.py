@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from cnl_engine.brief import Brief
 from cnl_engine.model.utility import Floats, Ints
@@ -65,4 +65,4 @@ def _jackknife(scores: Floats, stiffness: Floats, groups: Ints) -> tuple[float, 
     if count < 1.5:
         return np.inf, np.inf
     error = float(np.sqrt(((score / (own.sum() - own)) ** 2).sum()))
-    return error, error * float(student.ppf(0.975, count))
+    return error, error * float(stdtrit(count, 0.975))

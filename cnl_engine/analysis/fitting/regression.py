@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import lsq_linear
 
 from cnl_engine.analysis.fitting.priors import Prior
 from cnl_engine.analysis.fitting.sales_model import SalesModel
@@ -226,5 +226,5 @@ def _best_step(curvature: Floats, slope: Floats, low: Floats, high: Floats) -> t
     step = inverse @ slope
     if (step < low).any() or (step > high).any():
         root, limits = np.triu(factor[0]), (low * scale, np.maximum(high, low + 1e-12) * scale)
-        step = (lsq_linear(root, root @ (step * scale), limits, method="bvls").x / scale).clip(low, high)
+        step = (scipy.optimize.lsq_linear(root, root @ (step * scale), limits, method="bvls").x / scale).clip(low, high)
     return step, inverse

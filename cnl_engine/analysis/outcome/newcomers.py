@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cnl_engine.analysis.outcome.site_totals import Fraction, in_order, mattering, on_all_cores
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import view_of
+from cnl_engine.model.nearby import RUN
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 from cnl_engine.model.view import View
-from cnl_engine.numerics.sparse import runs
-from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
+from cnl_engine.numerics.sparse import first_of
+from cnl_engine.solvers.cuts.blocks import Blocks, blocks_of
 
 LOG_LEAST_SHARE = np.log(1e-7)  # of a customer; a site that can win no more is left out there
 _FELT_SHARE = 1e-7
@@ -70,31 +72,26 @@ def _remembered(view: View, sites: Ints, stores: Ints, weights: Floats, area: Cu
 
 def _in_area(view: View, sites: Ints, stores: Ints, weights: Floats, area: Customers) -> Floats:
     """With Σ W^σ scaled to 1, a site adds (won + lost · rise) / (1 + rise), as in `cuts/open_sites.py`."""
-    customers, pairs = np.arange(len(view.demand))[area] if isinstance(area, slice) else area, view.sites.pairs
-    nests = ScaledNests.of(view, customers, stores, sites)
-    least = np.maximum(nests.log_scale, LOG_ZERO) + LOG_LEAST_SHARE
-    place = np.flatnonzero(view.sites.log_ceiling(customers, sites) > least.min())
-    near = sites[place]
-    utility = view.sites.utility(customers, near)
-    row, column = np.nonzero(utility + pairs.most_strength[near] > least[:, None])
+    customers = np.arange(len(view.demand))[area] if isinstance(area, slice) else area
+    spare = -len(customers) % RUN
+    weights = np.pad(weights[:, customers], ((0, 0), (0, spare))).reshape(len(weights), -1, RUN)
+    blocks = blocks_of(view, np.pad(customers, (0, spare), "edge"), weights[0], sites, stores, LOG_LEAST_SHARE)
+    if not len(blocks.entry_site):
+        return np.zeros((2, len(weights), len(sites)))
+    first_slot, block = first_of(blocks.slots)[:-1], np.repeat(np.arange(len(blocks.slots)), blocks.entries)
+    slot, lost = blocks.pair_slot + np.repeat(first_slot[block], blocks.pairs), _lost_shares(blocks)
+    sigma, before = blocks.sigma[slot], blocks.log_base[slot]
 
-    by_facility, first = pairs.by_facility
-    counts = np.diff(first)[near[column]]
-    pair, cell = by_facility[runs(first[near[column]], counts)], np.repeat(np.arange(len(row)), counts)
-    in_nest = row[cell] * nests.sigma.shape[1] + np.searchsorted(nests.nests, pairs.nest).take(pair)
-    log_base = np.maximum(nests.log_base, LOG_ZERO)
-    lost = np.exp(nests.log_competitors - log_base + nests.sigma * log_base)
-    sigma, before, lost_here = (table.take(in_nest) for table in (nests.sigma, log_base, lost))
-    own = pairs.log_pull_of_each(utility[row, column][cell, None], sigma[:, None], customers[:, None], row[cell], pair)
-    log_pull = scaled_pull(own[:, 0], sigma, nests.log_scale[row[cell]])
-
-    lesser = np.exp(-np.abs(log_pull - before))  # of the site's pull and the nest's total, over the greater
-    after = np.maximum(before, log_pull) + np.log1p(lesser)
+    after = np.maximum(before, blocks.log_pull) + np.log1p(np.exp(-np.abs(blocks.log_pull - before)))
     weight, shrink = np.exp(sigma * after), before - after
-    its_part = np.where(log_pull > before, 1.0, lesser) / (1 + lesser)
-    by_pair = weight * -np.expm1(sigma * shrink), lost_here * -np.expm1((1 - sigma) * shrink), weight * its_part
-    rise, won, taken = (sums_by(cell, part, len(row)) for part in by_pair)
-    to_win = lost.sum(axis=1) + np.isneginf(nests.log_scale)  # whoever reaches nothing is wholly won
-    shares = (won + to_win[row] * rise) / (1 + rise), taken / (1 + rise)
-    by_customer = weights[:, customers][:, row]
-    return np.array([[sums_by(place[column], one * share, len(sites)) for one in by_customer] for share in shares])
+    by_pair = weight * -np.expm1(sigma * shrink), lost[slot] * -np.expm1((1 - sigma) * shrink)
+    of_entries = csr_array((np.ones(len(slot)), np.arange(len(slot)), first_of(blocks.pairs)))
+    rise, won, taken = (of_entries @ part for part in (*by_pair, weight * np.exp(blocks.log_pull - after)))
+    shares = won + np.add.reduceat(lost, first_slot)[block] * rise, taken
+    by_entry = np.einsum("sel,wel->swe", shares / (1 + rise), weights[:, block])
+    return np.array([[sums_by(blocks.entry_site, row, len(sites)) for row in rows] for rows in by_entry])
+
+
+def _lost_shares(blocks: Blocks) -> Floats:
+    """U · W^(σ−1), by slot."""
+    return np.exp(blocks.log_competitors - blocks.log_base + blocks.sigma * blocks.log_base)

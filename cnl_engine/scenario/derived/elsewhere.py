@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import expit, logsumexp
 
 from cnl_engine.digest import digest
@@ -47,7 +47,9 @@ class Elsewhere:
                 f"{least:.1%} of the spending reaches no open store today, so more than that goes elsewhere. "
                 "Give a larger part, or allow longer trips."
             )
-        return float(high if part >= self.part(high) else brentq(lambda x: self.part(x) - part, low, high))
+        return float(
+            high if part >= self.part(high) else scipy.optimize.brentq(lambda x: self.part(x) - part, low, high)
+        )
 
 
 _ELSEWHERE: Cache[Elsewhere] = Cache()

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import entr, logsumexp, softmax
 
 from cnl_engine.errors import InputError
@@ -190,7 +190,7 @@ def _same_spread(before: Floats, after: Floats, decay: float, ratio: float) -> f
     wanted, low, high = entropy(before, decay), decay / ratio / _LEEWAY, decay / ratio * _LEEWAY
     if not entropy(after, low) - 1e-6 > wanted > entropy(after, high) + 1e-6:
         return _rounded(decay / ratio)
-    return _rounded(brentq(lambda steepness: entropy(after, steepness) - wanted, low, high))
+    return _rounded(scipy.optimize.brentq(lambda steepness: entropy(after, steepness) - wanted, low, high))
 
 
 def _rounded(value: float) -> float:

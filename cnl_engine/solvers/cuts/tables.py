@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cnl_engine.model.nearby import nearby_order, taste_map
-from cnl_engine.model.pairs import finite_or_zero
 from cnl_engine.model.rivals import AREA
-from cnl_engine.model.utility import Floats, Ints, customer_chunks, sums_by
+from cnl_engine.model.utility import Floats, Ints, customer_chunks
 from cnl_engine.model.view import View
-from cnl_engine.numerics.sparse import first_of, runs
+from cnl_engine.numerics.sparse import first_of
+from cnl_engine.solvers.cuts.blocks import Blocks, blocks_of
 from cnl_engine.solvers.cuts.lanes import WIDTH
-from cnl_engine.solvers.cuts.scaling import LOG_ZERO, ScaledNests, scaled_pull
 
 _FIRST_ROOM, _MOST_REMEMBERED = 12_000_000, 1_500_000  # pairs
-_LOG_FAINT = -1e15  # a rival that any site outweighs, and that itself outweighs a site out of reach
 
 
 class Tables(NamedTuple):
@@ -52,28 +50,13 @@ class Layout:
     left_out: Floats  # for each site, the most that it can gain from the customers whose blocks lack it
 
 
-class _Part(NamedTuple):
-    """The blocks of one area. Its sites are numbered among the candidates near it."""
-
-    slots: Ints  # how many each block has
-    entries: Ints
-    sigma: Floats
-    log_competitors: Floats
-    log_base: Floats
-    entry_site: Ints
-    pairs: Ints  # how many each entry has
-    pair_slot: Ints  # counted from its block's first
-    log_pull: Floats
-    left_out: Floats
-
-
 def lay_out(
     view: View,
     candidates: Ints,
     fixed: Ints,
     groups: int,
     least_share: float = 0.0,
-    each: Callable[..., Iterable[tuple[Ints, _Part]]] = map,
+    each: Callable[..., Iterable[tuple[Ints, Blocks]]] = map,
     tells_sites_apart: bool = False,
 ) -> Layout:
     """Leave a site out of a block if it can win no more than `least_share` of anyone there. `each` acts as `map`.
@@ -90,10 +73,10 @@ def lay_out(
     left_out, parts, log_pull, count = np.zeros(len(candidates)), [], _room_for_pulls(view, candidates, areas), 0
     is_kept = len(log_pull) <= _MOST_REMEMBERED
 
-    def in_area(blocks: Ints) -> tuple[Ints, _Part]:
+    def in_area(blocks: Ints) -> tuple[Ints, Blocks]:
         customers = np.where(blocks >= 0, blocks, blocks[:, :1]).ravel()
         near, demand = view.near(view.sites, customers, candidates), np.where(blocks >= 0, view.demand[blocks], 0.0)
-        compute = partial(_area, view, customers, demand, near, fixed, log_least, tells_sites_apart)
+        compute = partial(blocks_of, view, customers, demand, near, fixed, log_least, tells_sites_apart)
         made_of = view.digest(customers, near, fixed) + np.append(demand, log_least).tobytes()
         part = view.rivals.remembered(f"tables {tells_sites_apart}", customers, made_of, compute, int(is_kept))
         return np.searchsorted(candidates, near), part
@@ -106,7 +89,7 @@ def lay_out(
         log_pull[first:count] = part.log_pull
         parts.append(part._replace(entry_site=near[part.entry_site], log_pull=np.empty(0), left_out=np.empty(0)))
     log_pull.resize((count, WIDTH), refcheck=False)
-    whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))._replace(log_pull=log_pull)
+    whole = Blocks(*map(np.concatenate, zip(*parts, strict=True)))._replace(log_pull=log_pull)
     del parts
     demand = np.where(customer >= 0, view.demand[customer], 0.0)
     return Layout(_indexed(whole, demand, first_block, len(candidates)), left_out)
@@ -137,78 +120,7 @@ def _blocks(view: View, candidates: Ints, groups: int) -> tuple[Ints, Ints]:
     return customer, np.unique(np.linspace(0, len(customer), groups + 1).round().astype(np.intp))
 
 
-def _area(
-    view: View,
-    customers: Ints,
-    demand: Floats,
-    candidates: Ints,
-    fixed: Ints,
-    log_least: float,
-    tells_sites_apart: bool,
-) -> _Part:
-    nests, pairs = ScaledNests.of(view, customers, fixed, candidates), view.sites.pairs
-    block, site, utility, left_out = _entries(view, candidates, customers, demand, nests.log_scale, log_least)
-
-    by_facility, first = pairs.by_facility
-    counts = np.diff(first)[candidates[site]]
-    pair, entry = by_facility[runs(first[candidates[site]], counts)], np.repeat(np.arange(len(site)), counts)
-    pair_block, pair_nest = block[entry], np.searchsorted(nests.nests, pairs.nest[pair])
-    has_slot = np.zeros((len(demand), nests.sigma.shape[1] + 1), dtype=bool)
-    has_slot[pair_block, pair_nest] = has_slot[:, -1] = True
-
-    rest_lost, rest = nests.of_the_rest(np.repeat(~has_slot[:, :-1], WIDTH, axis=0))
-    if tells_sites_apart:
-        rest[np.isneginf(nests.log_scale)] = _LOG_FAINT
-    columns = (nests.sigma, np.ones(len(rest))), (nests.log_competitors, rest_lost), (nests.log_base, rest)
-    sigma, log_competitors, log_base = (_in_lanes(np.column_stack(both))[has_slot] for both in columns)
-    pair_sigma, lanes = _in_lanes(nests.sigma)[pair_block, pair_nest], customers.reshape(-1, WIDTH)
-    log_pull = pairs.log_pull_of_each(utility[entry], pair_sigma, lanes, pair_block, pair)
-    log_scale = nests.log_scale.reshape(-1, WIDTH)[pair_block]
-    if tells_sites_apart:
-        log_pull = np.maximum(log_pull - finite_or_zero(log_scale) / pair_sigma, LOG_ZERO)
-    else:
-        log_pull = scaled_pull(log_pull, pair_sigma, log_scale)
-    return _Part(
-        has_slot.sum(axis=1),
-        np.bincount(block, minlength=len(demand)),
-        sigma,
-        np.maximum(log_competitors, LOG_ZERO),
-        np.maximum(log_base, LOG_ZERO),
-        site,
-        counts,
-        (has_slot.cumsum(axis=1) - 1)[pair_block, pair_nest],
-        log_pull,
-        left_out,
-    )
-
-
-def _entries(
-    view: View, candidates: Ints, customers: Ints, demand: Floats, log_scale: Floats, log_least: float
-) -> tuple[Ints, Ints, Floats, Floats]:
-    """Each entry's block, site and utilities; and what each site can gain where it has none.
-
-    A site wins at most its weight over the customer's total so far, and by submodularity no more in any plan.
-    """
-    log_scale = np.maximum(log_scale, LOG_ZERO)
-    log_most = view.sites.log_ceiling(customers, candidates) - log_scale.min()
-    near = np.flatnonzero(log_most > log_least)
-    left_out = demand.sum() * np.exp(np.where(log_most > log_least, -np.inf, log_most))
-
-    utility = view.sites.utility(customers, candidates[near])
-    log_share = _in_lanes(utility + view.sites.pairs.most_strength[candidates[near]] - log_scale[:, None])
-    most = log_share.max(axis=2)
-    block, column = np.nonzero((most <= log_least) & (most > -np.inf))
-    left_out += sums_by(near[column], (demand[block] * np.exp(log_share[block, column])).sum(axis=1), len(left_out))
-    block, column = np.nonzero(most > log_least)
-    return block, near[column], _in_lanes(utility)[block, column], left_out
-
-
-def _in_lanes(table: Floats) -> Floats:
-    """From (customers, columns) to (blocks, columns, 16)."""
-    return table.reshape(len(table) // WIDTH, WIDTH, table.shape[1]).transpose(0, 2, 1)
-
-
-def _indexed(whole: _Part, demand: Floats, first_block: Ints, n_sites: int) -> Tables:
+def _indexed(whole: Blocks, demand: Floats, first_block: Ints, n_sites: int) -> Tables:
     first_slot, n_groups = first_of(whole.slots), len(first_block) - 1
     entry_block = np.repeat(np.arange(len(demand)), whole.entries)
     entry_group = np.repeat(np.arange(n_groups), np.diff(first_block))[entry_block]
