@@ -67,7 +67,7 @@ def as_if_large(monkeypatch):
         "cuts.gains._WORTH_SHARING": 0,
         "search.relaxation._FEW_SITES": 2,
         "search.relaxation._FEW_RULES": 1,
-        "search.tree._FEW_FREE": 0,
+        "search.tree._MANY_FREE": 0,
         "search.root.MANY_SITES": 0,
         "search.root._FEWEST_TRIALS": 3,
         "search.heuristics._FEW_CANDIDATES": 0,

@@ -59,7 +59,9 @@ class Findings(Brief):
         return cls(**placed, others=tuple(one for one in findings if type(one) not in _FIELDS))
 
 
-def document_of(outcome: Outcome, findings: Findings, with_pictures: bool, progress: Stages) -> Document:
+def document_of(
+    outcome: Outcome, findings: Findings, with_pictures: bool, progress: Stages = lambda *_: None
+) -> Document:
     scenario, today = outcome.scenario, dt.date.today()
     if outcome.withdrawn == OUT_OF_DATE:  # so are their proofs
         findings = Findings()

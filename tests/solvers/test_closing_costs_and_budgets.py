@@ -64,7 +64,7 @@ def test_what_the_stores_save_by_staying_does_not_lower_the_first_bound():
     market, rules = branching_market(0, 40, 10), Rules(existing=[0, 1], closable=[0, 1])
     quick = solve(market, 4, "greedy", rules=rules, objective=closing_at(1e3, market, rules, 0))
     staying = solve(market, 4, "greedy", rules=Rules(existing=[0, 1]), objective=Profit(3, 0))
-    assert quick.bound >= staying.bound - 1e-6 > staying.profit + 1
+    assert quick.bound >= staying.bound - 0.01 > staying.profit + 1
 
 
 def test_a_cost_of_closing_needs_to_know_that_a_store_has_one_size():

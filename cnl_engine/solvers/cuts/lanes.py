@@ -23,7 +23,7 @@ _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # ln 2, split so that k·high is exact
-_UNDERFLOW = -708.0
+_UNDERFLOW = -709.0  # whose power of two has the bits of 0
 
 
 class LaneType(types.Type):
@@ -93,16 +93,19 @@ def _function(name: str, emit: Callable[..., Any], arity: int, result: Any = NUM
 
 
 def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
-    value = _each(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        value = _call(builder, "fmuladd", value, x, _each(coefficient))
-    return value
+    """Its even and its odd terms apart, so that each step need not wait for the one before."""
+    square, halves = builder.fmul(x, x), []
+    for terms in (coefficients[::2], coefficients[1::2]):
+        value = _each(terms[-1])
+        for coefficient in reversed(terms[:-1]):
+            value = _call(builder, "fmuladd", value, square, _each(coefficient))
+        halves.append(value)
+    return _call(builder, "fmuladd", halves[1], x, halves[0])
 
 
 def _split_exp(builder: Any, x: Any) -> tuple[Any, Any]:
     """(s, q) with exp(x) = s·(1 + q) and s a power of two. For x up to 709; s is 0 where exp underflows."""
-    usable = builder.fcmp_ordered(">", x, _each(_UNDERFLOW))
-    x = builder.select(usable, x, _each(0.0))
+    x = _pick(">")(builder, x, _each(_UNDERFLOW))
     # Adding 1.5·2^52 rounds to a whole number and leaves it in the low bits.
     shifted = _call(builder, "fmuladd", x, _each(1 / math.log(2)), _each(1.5 * 2**52))
     k = builder.fsub(shifted, _each(1.5 * 2**52))
@@ -110,7 +113,7 @@ def _split_exp(builder: Any, x: Any) -> tuple[Any, Any]:
     exponent = builder.add(builder.bitcast(shifted, _INTEGERS), _each(1023, _INTEGERS))
     power = builder.bitcast(builder.shl(exponent, _each(52, _INTEGERS)), _FLOATS)
     series = _polynomial(builder, r, [1 / math.factorial(n) for n in range(1, 13)])
-    return builder.select(usable, power, _each(0.0)), builder.fmul(r, series)
+    return power, builder.fmul(r, series)
 
 
 def _exp(builder: Any, x: Any) -> Any:
@@ -139,11 +142,14 @@ def _log1p(builder: Any, x: Any) -> Any:
 
 def _log(builder: Any, x: Any) -> Any:
     """For normal positive x."""
-    bits = builder.bitcast(x, _INTEGERS)
-    root_half = builder.bitcast(_each(math.sqrt(0.5)), _INTEGERS)
-    twos = builder.ashr(builder.sub(bits, root_half), _each(52, _INTEGERS))
-    mantissa = builder.bitcast(builder.sub(bits, builder.shl(twos, _each(52, _INTEGERS))), _FLOATS)
-    return _log_near_one(builder, builder.fsub(mantissa, _each(1.0)), builder.sitofp(twos, _FLOATS))
+    # Without signed shifts and conversions, for which most processors have no vector instruction.
+    bits, one = builder.bitcast(x, _INTEGERS), builder.bitcast(_each(1.0), _INTEGERS)
+    raised = builder.add(bits, builder.sub(one, builder.bitcast(_each(math.sqrt(0.5)), _INTEGERS)))
+    exponent = builder.lshr(raised, _each(52, _INTEGERS))
+    mantissa = builder.add(builder.sub(bits, builder.shl(exponent, _each(52, _INTEGERS))), one)
+    twos = builder.bitcast(builder.or_(exponent, builder.bitcast(_each(2.0**52), _INTEGERS)), _FLOATS)
+    excess = builder.fsub(builder.bitcast(mantissa, _FLOATS), _each(1.0))
+    return _log_near_one(builder, excess, builder.fsub(twos, _each(2.0**52 + 1023)))
 
 
 def _total(builder: Any, x: Any) -> Any:

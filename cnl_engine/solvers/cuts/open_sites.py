@@ -32,6 +32,7 @@ from cnl_engine.solvers.cuts.tables import Tables
 
 # An open site with under e^-44 of the largest open pull in a nest is left out of its sum, which it could not change.
 _LOG_UNSEEN = -44.0
+_LOG_FAR_ABOVE = 30.0  # of a pull over its nest's total, up to which the rise of p is a multiple of p
 
 
 class Faint(NamedTuple):
@@ -191,8 +192,12 @@ def joining(tables: Tables, state: State, pair: int) -> tuple[Lanes, Lanes]:
     """The rise of p and the fall of u if the pair's site opened too."""
     slot = tables.pair_slot[pair]
     sigma, u = at(tables.sigma, slot), at(state.u, slot)
-    _, p_rise, u_fall = added(at(state.log_total, slot), at(tables.log_pull, pair), sigma, u)
-    return p_rise, u_fall
+    over = at(tables.log_pull, pair) - at(state.log_total, slot)
+    if any_lane(over > _LOG_FAR_ABOVE):
+        _, p_rise, u_fall = added(at(state.log_total, slot), at(tables.log_pull, pair), sigma, u)
+        return p_rise, u_fall
+    growth = larger(over, 0.0) + log1p(exp(smaller(over, 0.0 - over)))  # log(new W / old W)
+    return at(state.p, slot) * expm1(sigma * growth), u * (0.0 - expm1(0.5 * (sigma - 1.0) * growth))
 
 
 @inlined

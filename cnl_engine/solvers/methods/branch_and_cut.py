@@ -17,7 +17,7 @@ import numpy as np
 
 from cnl_engine.model.utility import Floats
 from cnl_engine.solvers.cuts.gains import Gains
-from cnl_engine.solvers.search.heuristics import MANY_SITES, improve, rebuild
+from cnl_engine.solvers.search.heuristics import MANY_SITES, SURE, improve, rebuild
 from cnl_engine.solvers.search.relaxation import Cuts
 from cnl_engine.solvers.search.repacking import repack
 from cnl_engine.solvers.search.root import explore_root
@@ -111,7 +111,9 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
             if len(search.plan) >= MANY_SITES:
                 if nodes_before < _WORTH_A_DISPUTE <= search.nodes and frontier.bound > search.target:
                     _dive_where_disputed(search, explorers[0], point)
-                trials = math.isqrt(search.nodes) - math.isqrt(nodes_before)  # ever fewer, as they find ever less
+                # Ever fewer trials, since they find ever less.
+                in_doubt = int((point[search.plan] < SURE).sum())
+                trials = math.isqrt(in_doubt * search.nodes // 2) - math.isqrt(in_doubt * nodes_before // 2)
                 rebuild(gains, search, point, search.candidates, trials, rng)
     except Stopped:
         resume_point.frontier = [node.packed() for node in (*batch, *(node for _, _, node in frontier.heap))]

@@ -17,10 +17,10 @@ from cnl_engine.solvers.search.state import Search
 
 # Cutting at a running mean of the LP's points, and not at the last, stops the rounds from zigzagging.
 STEP, _INHERITED_STEP, _GROWTH = 0.4, 0.3, 1.3
-_FEW_FREE, _MANY_FREE = 40, 500
+_MANY_FREE, _TRIED_AT_ONCE = 500, 4
 _SLACK = 3e-3  # times the gap
 _LEAST_SCORE = 0.02  # of the gain that a block has on average
-_LEFT_UNCUT = 0.1  # of all groups' drift
+_LEFT_UNCUT = 0.4  # times the groups' mean drift
 _WORTH_SETTLING = 0.15  # of the sites still to open
 _CAP_ROUNDS = 2  # of cuts for the caps, after each cut on the gain
 _PATIENCE = 2  # solves for which a cut stays without carrying weight
@@ -81,6 +81,7 @@ class Undecided:
     marginal: Floats
     if_open: Floats
     if_closed: Floats
+    is_rough: bool  # whether `marginal` is only what each site adds alone
 
 
 class Explorer:
@@ -113,12 +114,15 @@ class Explorer:
         if self._gives_up(node.bound):
             return None
         free = self._constraints.fitting(opened, node.free)
-        if effort.looks_first and node.cuts.rows and slots > 0 and len(free) > _FEW_FREE:
+        has_looked = effort.looks_first and bool(node.cuts.rows) and slots > 1
+        if has_looked:
             node = self._by_inherited_cuts(replace(node, free=free))
             if self._gives_up(node.bound):
                 return None
             free = node.free
-        value, marginal = self._gains.marginal(opened, free, may_exceed=slots > 1)
+        is_rough = has_looked and not self._has_costs  # then the marginal gains would rule out little more
+        value, marginal = self._gains.marginal(opened, free[:0] if is_rough else free, may_exceed=slots > 1)
+        marginal = self._gains.alone[free] if is_rough else marginal
         self._offer(opened, value)
         if self._has_costs:  # a site that does not pay now never will
             pays = (marginal > 0) | self._constraints.in_a_quota[free]
@@ -135,7 +139,7 @@ class Explorer:
         node = replace(node, bound=min(node.bound, linear.value))
         if self._gives_up(node.bound):
             return None
-        undecided = Undecided(free, marginal, linear.if_open, linear.if_closed)
+        undecided = Undecided(free, marginal, linear.if_open, linear.if_closed, is_rough)
         self._narrow(undecided, linear)
         node = self._cut(node, undecided, effort, on_round)
         return None if self._gives_up(node.bound) or not undecided.sites.size else (node, undecided)
@@ -199,8 +203,7 @@ class Explorer:
         if drift is None:
             return np.ones(self._gains.n_groups, dtype=bool), Drift(point, np.zeros(self._gains.n_groups))
         moved = drift.by_group + self._gains.stir(point - drift.point)
-        order, is_stale = np.argsort(moved, kind="stable"), np.ones(len(moved), dtype=bool)
-        is_stale[order[moved[order].cumsum() < _LEFT_UNCUT * moved.sum()]] = False
+        is_stale = moved >= _LEFT_UNCUT * moved.mean()
         return is_stale, Drift(point, moved * ~is_stale)
 
     def _solved_within_rules(self, opened: list[int], free: Ints, point: Floats) -> tuple[Floats, Linear] | None:
@@ -223,17 +226,26 @@ class Explorer:
     def branch(self, node: Node, undecided: Undecided) -> list[Node]:
         if (undecided.if_closed <= self._target).any():
             return [child] if (child := self.settled(node, undecided)) else []
-        # The largest x·ρ³, as a cube root because gains may be tiny. Under the enumerated cut, opening a site whose
-        # x is near 1 changes little.
-        x = node.point[undecided.sites].clip(0, 1)
-        pick = int((np.cbrt(x * (1 - x) if self._search.resume_point.n_top else x) * undecided.marginal).argmax())
-        if self._constraints.caps:  # then the gap comes from sites that fit only in part
-            pick = int(((x * (1 - x) + 1e-9) * np.abs(undecided.marginal)).argmax())
+        pick = self._to_branch_on(node, undecided)
         rest, opened = np.delete(undecided.sites, pick), [*node.opened, int(undecided.sites[pick])]
         return [
             replace(node, free=rest, bound=min(node.bound, undecided.if_closed[pick])),
             replace(node, opened=opened, free=rest, bound=min(node.bound, undecided.if_open[pick])),
         ]
+
+    def _to_branch_on(self, node: Node, undecided: Undecided) -> int:
+        """The largest x·ρ³, as a cube root because gains may be tiny."""
+        x, marginal = node.point[undecided.sites].clip(0, 1), undecided.marginal
+        if self._constraints.caps:  # then the gap comes from sites that fit only in part
+            weight, marginal = x * (1 - x) + 1e-9, np.abs(marginal)
+        else:  # under the enumerated cut, opening a site whose x is near 1 changes little
+            weight = np.cbrt(x * (1 - x) if self._search.resume_point.n_top else x)
+        score, is_known = weight * marginal, np.full(len(x), not undecided.is_rough)
+        while not is_known[score.argmax()]:
+            tried = np.argsort(np.where(is_known, np.inf, -score), kind="stable")[:_TRIED_AT_ONCE]
+            score[tried] = weight[tried] * self._gains.marginal(node.opened, undecided.sites[tried], may_exceed=True)[1]
+            is_known[tried] = True
+        return int(score.argmax())
 
     def _narrow(self, undecided: Undecided, linear: LinearBound) -> None:
         """Take in a new bound, and drop the sites that no better plan holds."""
