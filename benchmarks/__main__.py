@@ -26,6 +26,7 @@ from benchmarks import (
     roll_out,
     scale,
     spread,
+    waiting,
 )
 from benchmarks.harness import Run
 from benchmarks.releases import unpack_engine
@@ -42,6 +43,7 @@ SUITES = {
     "questions": questions.questions,
     "england": england.england,
     "again": england.again,
+    "waiting": waiting.waiting,
     "decisions": decisions.decisions,
     "fits": fits.fits,
     "forecasts": forecasts.forecasts,

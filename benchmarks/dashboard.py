@@ -12,20 +12,13 @@ import pandas as pd
 
 from benchmarks.cities import berlin, nested
 from benchmarks.harness import Record, Run
+from benchmarks.map_clicks import seconds_to_recolour
 from benchmarks.scale import generated_layers
 from cnl_dashboard.navigation import PAGES
 from cnl_engine import Scenario
 from cnl_engine.io import read_layer, read_scenario
 
 _CLICKS, _ROUNDS = 9, 3
-_WATCH_THE_MAP = """() => {
-    const show = planner.show.bind(planner);
-    addEventListener("pointerdown", () => (window.pressed = performance.now()), true);
-    planner.show = view => {
-        show(view);
-        requestAnimationFrame(() => setTimeout(() => (window.took = performance.now() - pressed)));
-    };
-}"""
 _WATCH_THE_PAGE = """title => {
     window.took = new Promise(done => addEventListener("pointerdown", function start(event) {
         if (!event.target.closest("a")) return;  // the link's step is opened first
@@ -93,13 +86,7 @@ def _session(make: Callable[[], Scenario]) -> Record:
             switches[page].append(seconds_to_switch(app, page))
             app.settle()
         for page in reversed(clicks):
-            app.goto(page).map.evaluate(_WATCH_THE_MAP)
-            for id_ in scenario.sites.ids[:_CLICKS]:
-                point = app.point_at_marker("sites", id_)
-                app.map.evaluate("window.took = 0")
-                app.page.mouse.click(*point)
-                clicks[page].append(app.map.wait_for_function("took", polling=50).json_value() / 1000)
-                app.settle()
+            clicks[page] = seconds_to_recolour(app.goto(page), scenario.sites.ids[:_CLICKS])
         runs = app.runs
         app.map.get_by_title("Zoom in").click()
         app.map.evaluate("void planner.map.panBy([80, 80])")

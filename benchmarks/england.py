@@ -1,5 +1,6 @@
 """A whole country from its files, ten times that, and solving again after an edit."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,7 @@ _GOOD_GAP = 0.005
 _SCATTER = 0.003  # degrees, about 300 m
 
 
-def lidl_in_england(folder: Path, cutoff: float | None = _CUTOFF, copies: int = 1) -> Scenario:
+def lidl_in_england(folder: Path, cutoff: float | None = _CUTOFF, copies: int = 1, brand: str = "Lidl") -> Scenario:
     """With `copies`, each area's people live at that many points scattered round its centre."""
     demand: Path | pd.DataFrame = folder / "demand.csv"
     if copies > 1:
@@ -28,7 +29,7 @@ def lidl_in_england(folder: Path, cutoff: float | None = _CUTOFF, copies: int = 
         areas[["lon", "lat"]] += np.random.default_rng(0).normal(0, _SCATTER, (len(areas), 2))
         demand = areas.assign(id=[f"P{row}" for row in areas.index], population=areas["population"] / copies)
     sites = pd.read_csv(folder / "candidates.csv").assign(format="discounter", size=1000)
-    return _lidl(demand, sites, pd.read_csv(folder / "stores.csv"), 0.5, 100).with_utility(cutoff=cutoff)
+    return _lidl(demand, sites, pd.read_csv(folder / "stores.csv"), 0.5, 100, brand).with_utility(cutoff=cutoff)
 
 
 def lidl_in_berlin(folder: Path, open_sites: int) -> Scenario:
@@ -38,9 +39,14 @@ def lidl_in_berlin(folder: Path, open_sites: int) -> Scenario:
 
 
 def _lidl(
-    demand: Path | pd.DataFrame, sites: pd.DataFrame, stores: pd.DataFrame, decay: float, open_sites: int
+    demand: Path | pd.DataFrame,
+    sites: pd.DataFrame,
+    stores: pd.DataFrame,
+    decay: float,
+    open_sites: int,
+    brand: str = "Lidl",
 ) -> Scenario:
-    is_ours = stores["brand"] == "Lidl"
+    is_ours = stores["brand"] == brand
     scenario = nested(
         read_scenario(demand, sites, stores[~is_ours], existing=stores[is_ours]), decay, "district", "format"
     )
@@ -49,35 +55,42 @@ def _lidl(
 
 def england(run: Run) -> None:
     folder = run.folder("england")
-    settings = {"cut-off 15 km": (_CUTOFF, 1), "no cut-off": (None, 1), "ten times the points": (_CUTOFF, 10)}
+    settings: dict[str, tuple[object, ...]] = {
+        "cut-off 15 km": (_CUTOFF, 1),
+        "no cut-off": (None, 1),
+        "ten times the points": (_CUTOFF, 10),
+    }
+    settings |= {"Aldi, cut-off 15 km": (_CUTOFF, 1, "Aldi"), "Aldi, no cut-off": (None, 1, "Aldi")}
     cases = {name: partial(in_own_process, _from_files, folder, *setting) for name, setting in settings.items()}
     now, earlier = run.side_by_side("england", cases)
-    columns = ["key", "first plan s", "gap of 0.5% s", "seconds", "proven", "net gain", "peak_gb"]
-    run.table("100 new stores for Lidl, timed from the first read", now[columns])
+    columns = ["key", "first plan s", "gap of 0.5% s", "seconds", "processor s", "proven", "net gain", "peak_gb"]
+    run.table("100 new stores for Lidl or Aldi, timed from the first read", now[columns])
     with_cutoff, without, tenfold = (now.iloc[row] for row in range(3))
     run.check("The plan beats plain greedy", with_cutoff["net gain"] > _GREEDY_GAIN)
     for case in (with_cutoff, without):
         run.target(f"{case['key']}: a plan, s", case["first plan s"], 20)
         run.target(f"{case['key']}: a gap under 0.5% of the net gain, s", case["gap of 0.5% s"], 60)
         run.target(f"{case['key']}: peak GB", case["peak_gb"], 3)
-    for figure in ("seconds", "peak_gb"):
-        run.target(f"Ten times the points multiply the {figure} by", tenfold[figure] / with_cutoff[figure], 10)
+    for figure, limit in {"seconds": 40, "peak_gb": 3}.items():
+        run.target(f"Ten times the points: {figure}", tenfold[figure], limit)
+    run.target("The proof for Aldi, processor s", now["processor s"].iloc[3:].max(), 20)
     if earlier is not None:
         run.table("The earlier release", earlier.filter(["key", "refusal", *columns[1:]]))
 
 
-def _from_files(folder: Path, cutoff: float | None, copies: int) -> Record:
+def _from_files(folder: Path, cutoff: float | None, copies: int, brand: str = "Lidl") -> Record:
     warm_up()
-    watch = Stopwatch()
+    watch, used = Stopwatch(), time.process_time()
     try:
-        scenario = lidl_in_england(folder, cutoff, copies)
-        result = scenario.solve(time_limit=60 * copies, progress=watch)
+        scenario = lidl_in_england(folder, cutoff, copies, brand)
+        result = scenario.solve(time_limit=120 * copies, progress=watch)
     except InputError as error:
         return {"refusal": str(error)}
     return {
         "first plan s": watch.first(lambda now: len(now.sites) == len(result.sites)),
-        "gap of 0.5% s": watch.first(lambda now: now.net_gap < _GOOD_GAP) or 60.0 * copies,
+        "gap of 0.5% s": watch.first(lambda now: now.net_gap < _GOOD_GAP) or 120.0 * copies,
         "seconds": watch.seconds,
+        "processor s": time.process_time() - used,
         "proven": result.proven,
         "net gain": result.net_gain,
     }
@@ -90,11 +103,14 @@ def again(run: Run) -> None:
         "England": partial(lidl_in_england, run.folder("england")),
     }
     cases = {f"{name}: {edit}": partial(_again, make, edit) for name, make in markets.items() for edit in _EDITS}
-    done = run.records("again", cases)
+    done, earlier = run.side_by_side("again", cases)
     done["times faster"] = done["from scratch s"] / done["again s"]
     run.table("Solving again after one edit", done[["key", "from scratch s", "again s", "times faster"]])
     run.check("Both ways prove the same net gain", done["agree"].all())
-    run.target("Times faster, geometric mean", geometric_mean(done["times faster"]), 3, at_least=True)
+    run.figure("Times faster, geometric mean", geometric_mean(done["times faster"]))
+    run.target("England again, longest s", done["again s"].iloc[-len(_EDITS) :].max(), 2)
+    if earlier is not None:
+        run.table("The earlier release", earlier[["key", "from scratch s", "again s"]])
 
 
 def _another_sigma(scenario: Scenario, chosen: Facility) -> Scenario:

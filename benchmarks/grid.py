@@ -24,7 +24,7 @@ def whole_grid(run: Run) -> None:
         run.target("The same in the geometric mean", geometric_mean(done["seconds"] / earlier["seconds"]), 1)
     run.table("The grid, by auto", summary.reset_index())
     run.check(f"All {len(done):,} instances are proven", done["proven"].all())
-    run.target("The longest solve, s", done["seconds"].max(), 120)
+    run.target("The longest solve, s", done["seconds"].max(), 15)
     for name in _LARGEST:
         own = done[done["name"] == name]
         few = own["seconds"][own["open_sites"] <= 6]

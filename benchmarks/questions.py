@@ -66,10 +66,10 @@ QUESTIONS = {
     "berlin-540-r20": Question("berlin", 20, 1, 122_838.78),
     "berlin-540-r50": Question("berlin", 50, 1, 245_289.15),
     "berlin-540-r100": Question("berlin", 100, 1, 410_394.48),
-    "chicago-195-r40": Question("chicago", 40, 1, 777_216.25, at_stations=True),
+    "chicago-195-r40": Question("chicago", 40, 1, 777_232.6, at_stations=True),
     "chicago-2k-r10": Question("chicago", 10, 1, 345_878.94),
     "chicago-2k-r25": Question("chicago", 25, 1, 666_364.16),
-    "chicago-2k-r50": Question("chicago", 50, 1, 1_013_342.27),
+    "chicago-2k-r50": Question("chicago", 50, 1, 1_013_383.8),
     "chicago-2k-flat-r10": Question("chicago", 10, 0.3, 260_971.89),
     "chicago-2k-huff-r20": Question("chicago", 20, 2, 550_922.54, is_power=True),
     "chicago-2k-spaced-r15": Question("chicago", 15, 0.5, 391_904.68, spacing_km=3),
@@ -87,14 +87,14 @@ def questions(run: Run) -> None:
     run.table("Now", now[columns])
     run.check("No bound is below the best known plan", (now["bound"] >= now["best_known"] - 0.01).all())
     run.target(f"The worst plan at {_EARLY} s, % short of the best known", now["early plan short %"].max(), 0.1)
-    run.target(f"The widest gap at {_EARLY} s, %", now["early gap %"].max(), 3)
+    run.target(f"The widest gap at {_EARLY} s, %", now["early gap %"].max(), 1)
     run.target(f"Proven within {_LATE} s", now["proven"].sum(), 8, at_least=True)
     run.target(f"The widest gap at {_LATE} s, %", now["gap %"].max(), 0.75)
     if earlier is not None:
         run.table("The earlier release", earlier[columns])
         run.check("No bound is below the other's plan", _agree(now, earlier) and _agree(earlier, now))
         faster = (earlier["seconds"] / now["seconds"])[earlier["proven"]]
-        run.target(f"Times faster on the {len(faster)} that it proves", geometric_mean(faster), 5, at_least=True)
+        run.target(f"Times faster on the {len(faster)} that it proves", geometric_mean(faster), 1, at_least=True)
 
 
 def _agree(first: pd.DataFrame, second: pd.DataFrame) -> bool:

@@ -1,4 +1,4 @@
-"""An earlier commit's engine, in a process of its own. This module must not import the engine."""
+"""An earlier commit's product, in a process of its own. This module must not import the engine."""
 
 import io
 import multiprocessing
@@ -11,7 +11,7 @@ from pathlib import Path
 
 def unpack_engine(commit: str, out: Path) -> Path:
     """Raises CalledProcessError if git does not know the commit."""
-    command = ["git", "archive", "--format=zip", "--end-of-options", commit, "cnl_engine"]
+    command = ["git", "archive", "--format=zip", "--end-of-options", commit, ".", ":!benchmarks"]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, check=True).stdout
     folder = out.resolve() / commit.replace("/", "-")
     if not folder.exists():  # unpacking again would make Numba compile again

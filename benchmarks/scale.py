@@ -42,7 +42,7 @@ def scale(run: Run) -> None:
     if earlier is not None:
         run.target("Time over the earlier release's", done["seconds"].sum() / earlier["seconds"].sum(), 1)
     run.check("All are proven", done["proven"].all())
-    for count, limit in ((5, 10), (10, 30)):
+    for count, limit in ((5, 10), (10, 20)):
         run.target(f"{count} sites, longest s", done["seconds"][done["sites"] == count].max(), limit)
     run.target("Peak GB", done["peak_gb"].max(), 2)
 

@@ -65,6 +65,8 @@ def as_if_large(monkeypatch):
     for name, value in {
         "preparing._LARGE_MARKET": 0,
         "cuts.gains._WORTH_SHARING": 0,
+        "cuts.gains._FAINT": 0.2,
+        "cuts.gains._LEAST_BATCH": 1,
         "search.relaxation._FEW_SITES": 2,
         "search.relaxation._FEW_RULES": 1,
         "search.tree._MANY_FREE": 0,

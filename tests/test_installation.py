@@ -104,12 +104,18 @@ def test_run_py_mends_an_environment_that_has_no_pip(tmp_path, monkeypatch):
     monkeypatch.setenv("CNL_PLANNER_VENV", str(tmp_path))
     spec = importlib.util.spec_from_file_location("run", ROOT / "run.py")
     spec.loader.exec_module(run := importlib.util.module_from_spec(spec))
-    call = subprocess.call
-    monkeypatch.setattr(
-        subprocess, "call", lambda command, **_: call([*command[:4], "--help"], stdout=subprocess.DEVNULL)
-    )
+    call, commands = subprocess.call, []
+
+    def only_ask_pip_for_help(command, **_):
+        commands.append(command)
+        return "pip" in command and call([*command[:4], "--help"], stdout=subprocess.DEVNULL)
+
+    monkeypatch.setattr(subprocess, "call", only_ask_pip_for_help)
     run.set_up("")
     assert (tmp_path / "installed.txt").exists()
+    monkeypatch.setattr("cnl_engine.solvers.warm_up", lambda: commands.append("compiled"))
+    exec(commands[-1][-1], {})
+    assert commands[-1] == "compiled"
 
 
 def test_custom_tiles_carry_their_attribution_as_text(monkeypatch):

@@ -50,10 +50,10 @@ def nest_view(scenario: Scenario, active: str | None = None, selected: Facility 
     column = next((place for place, nest in enumerate(nests) if nest.name == active and nest.members), None)
 
     def look(shares: np.ndarray, pull: float) -> Look:
-        inside = np.flatnonzero(shares)
-        notes = [f"{nests[place].name}: {shares[place]:.0%}" for place in inside] or ["In no nest"]
+        inside = [(nests[place], float(shares[place])) for place in np.flatnonzero(shares > 0)]
+        notes = [f"{nest.name}: {share:.0%}" for nest, share in inside] or ["In no nest"]
         notes += [f"The split raises its pull by {pull - 1:.0%}"] if pull > 1.005 else []
-        slices = tuple((nests[place].colour, round(float(shares[place]), 3)) for place in inside)
+        slices = tuple((nest.colour, round(share, 3)) for nest, share in inside)
         return Look(slices=slices, faded=column is not None and not shares[column], notes=tuple(notes))
 
     distinct: dict[bytes, Look] = {}
@@ -70,9 +70,9 @@ def site_looks(scenario: Scenario, ids: Iterable[str], others: Look = FADED) -> 
     """The markers of a plan: its sites stand out, and its closed and enlarged stores have a sign."""
     plan = Plan.of(ids)
     chosen = set(plan)
-    crowd = scenario.competitors.ids if is_crowded(scenario) else ()
-    looks = {Facility("competitors", id_): FADED for id_ in crowd}
-    looks |= {Facility("sites", id_): CHOSEN if id_ in chosen else others for id_ in scenario.sites.ids}
+    facilities, rows = scenario.facilities, scenario.derived.facilities.rows
+    looks = dict.fromkeys(facilities[rows("competitors")] if is_crowded(scenario) else (), FADED)
+    looks |= {site: CHOSEN if site.id in chosen else others for site in facilities[rows("sites")]}
     stores = dict.fromkeys(plan.closed, (CLOSED, "Closes")) | {
         id_: (ENLARGED, f"Enlarged to {to}") for id_, to in plan.enlarged.items()
     }

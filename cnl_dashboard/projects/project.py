@@ -18,7 +18,8 @@ from cnl_engine.errors import InputError
 from cnl_engine.files import write_atomically
 from cnl_engine.io import Upload, open_scenario
 from cnl_engine.io.saved import scenario_bytes
-from cnl_engine.scenario import Scenario, SolvedPlan
+from cnl_engine.scenario import Layer, Scenario, SolvedPlan
+from cnl_engine.scenario.cache import once_a_layer
 from cnl_engine.scenario.layer import counted
 from cnl_engine.scenario.part import Part
 from cnl_engine.scenario.white_space import FOUND_PREFIX
@@ -58,17 +59,22 @@ def is_same_data(first: Scenario, second: Scenario) -> bool:
         np.array_equal(first.demand.lon, second.demand.lon) and np.array_equal(first.demand.lat, second.demand.lat)
     ):
         return False
-    ours, theirs = (set(zip(one.sites.ids, one.sites.lon.tolist(), strict=True)) for one in (first, second))
+    ours, theirs = _named_places(first.sites), _named_places(second.sites)
     if second.white_space.anywhere:  # each search replaces its places
         ours = {site for site in ours if not site[0].startswith(FOUND_PREFIX)}
     return 2 * len(ours & theirs) >= len(ours)
+
+
+@once_a_layer
+def _named_places(sites: Layer) -> set[tuple[str, float]]:
+    return set(zip(sites.ids, sites.lon.tolist(), strict=True))
 
 
 def is_unchanged(first: Scenario, second: Scenario) -> bool:
     """Whether the two would be saved alike."""
     pairs = zip(first.__getstate__().values(), second.__getstate__().values(), strict=True)
     others = [(one, other) for one, other in pairs if one is not other]
-    if any(one != other for one, other in others if isinstance(one, _PLAIN)):
+    if first.plans != second.plans or any(one != other for one, other in others if isinstance(one, _PLAIN)):
         return False
     return all(isinstance(one, _PLAIN) for one, _ in others) or scenario_bytes(first) == scenario_bytes(second)
 

@@ -158,11 +158,9 @@ class Market:
 
     def customer_shares(self, sites: Iterable[int]) -> Floats:
         """(T,): each customer's probability of choosing one of these open sites."""
-        view, opened, shares = self._view, self._checked_sites(sites), np.zeros(self.n_customers)
-        for customers in view.areas(self.n_sites + self.n_competitors + self.n_nests):
-            if (near := view.near(view.sites, customers, opened)).size:
-                compute = partial(_shares_of, view, customers, near)
-                shares[customers] = view.rivals.remembered("shares", customers, view.sites.digest(near), compute)
+        opened, shares = self._checked_sites(sites), np.zeros(self.n_customers)
+        for customers, _, in_area in by_area_near(self, opened, opened, _firms_shares):
+            shares[customers] = in_area
         return shares
 
     def probabilities(self, sites: Iterable[int], customers: slice = _ALL) -> Floats:
@@ -200,9 +198,9 @@ class Market:
         """(T, open sites or `only` these, in rising order): their columns of `probabilities`, at less cost."""
         opened = self._checked_sites(sites)
         wanted = opened if only is None else self._checked_sites(only)
-        shares = np.zeros((self.n_customers, len(wanted)))
-        for choice in choices_near(self, opened, wanted):
-            shares[choice.customers] = choice.of_facilities(choice.sites, wanted)
+        shares, rows = np.zeros((self.n_customers, len(wanted))), np.arange(self.n_customers)
+        for customers, near, in_area in by_area_near(self, opened, wanted, _sites_shares):
+            shares[np.ix_(rows[customers], np.searchsorted(wanted, near))] = in_area
         return shares
 
     def nest_shares(self, sites: Iterable[int]) -> Floats:
@@ -321,8 +319,12 @@ class Market:
         return choice.sites, rivals._replace(facility=rivals.facility + self.n_sites)
 
 
-def _shares_of(view: View, customers: Customers, opened: Ints) -> Floats:
-    return Choice.of(view, customers, opened).shares
+def _firms_shares(choice: Choice, _: Ints) -> Floats:
+    return choice.shares
+
+
+def _sites_shares(choice: Choice, sites: Ints) -> Floats:
+    return choice.of_facilities(choice.sites, sites)
 
 
 def view_of(market: Market) -> View:
@@ -380,6 +382,28 @@ def choices_near(market: Market, opened: Ints, wanted: Ints | None = None) -> It
     """`choices_of`, less the areas where nobody may choose one of the `wanted` sites, by default the open ones."""
     view, width = market._view, market.n_sites + market.n_competitors + market.n_nests
     return (Choice.of(view, area, opened) for area in view.areas_near(opened if wanted is None else wanted, width))
+
+
+def by_area_near(
+    market: Market, opened: Ints, wanted: Ints, figure: Callable[[Choice, Ints], Floats]
+) -> Iterator[tuple[Customers, Ints, Floats]]:
+    """For each area near the `wanted` sites: its customers, those sites, and `figure(choice, those sites)`.
+
+    On a map the figure is remembered, so it may rest on nothing else, and must not be changed.
+    """
+    view = market._view
+
+    def compute(customers: Customers, near: Ints) -> Floats:
+        return figure(Choice.of(view, customers, opened), near)
+
+    for customers in view.areas_near(wanted, market.n_sites + market.n_competitors + market.n_nests):
+        near = view.near(view.sites, customers, wanted)
+        made_of = view.digest(customers, opened, near)
+        yield (
+            customers,
+            near,
+            view.rivals.remembered(figure.__name__, customers, made_of, partial(compute, customers, near)),
+        )
 
 
 def reweighted(market: Market, demand: Floats) -> Market:

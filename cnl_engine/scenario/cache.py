@@ -1,12 +1,13 @@
-"""The one way in which derived values are kept between scenarios."""
+"""How derived values are kept between scenarios."""
 
 from collections.abc import Callable, Hashable
 from functools import wraps
-from typing import Generic, TypeVar, cast
-from weakref import WeakKeyDictionary
+from typing import Any, Generic, TypeVar, cast
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 _Value = TypeVar("_Value")
 _Function = TypeVar("_Function", bound=Callable[..., object])
+_SHARED: WeakValueDictionary[Hashable, object] = WeakValueDictionary()
 
 
 class Cache(Generic[_Value]):
@@ -25,6 +26,18 @@ class Cache(Generic[_Value]):
             self._entries.pop(subject, None)  # a large old value goes before the new one is made
             entry = self._entries[subject] = inputs, compute()
         return entry[1]
+
+
+def shared(make: Callable[..., _Value], *inputs: Any) -> _Value:
+    """`make(*inputs)`, or the one that another scenario has of these very inputs. It must keep its inputs alive."""
+    key = (make, *(tuple(map(_identity, one)) if isinstance(one, tuple) else _identity(one) for one in inputs))
+    if (value := _SHARED.get(key)) is None:
+        value = _SHARED[key] = make(*inputs)
+    return cast(_Value, value)
+
+
+def _identity(value: object) -> Hashable:
+    return value if isinstance(value, int | str) else (id(value),)
 
 
 def once_a_layer(compute: _Function) -> _Function:

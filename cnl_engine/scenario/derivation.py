@@ -7,6 +7,7 @@ import numpy as np
 from cnl_engine.errors import InputError
 from cnl_engine.model.periods import Absent
 from cnl_engine.model.utility import Floats
+from cnl_engine.scenario.cache import shared
 from cnl_engine.scenario.derived.customers import MarketCustomers
 from cnl_engine.scenario.derived.elsewhere import Elsewhere, elsewhere_of
 from cnl_engine.scenario.derived.market_sites import MarketSites
@@ -133,11 +134,11 @@ class Derived(Inputs):
 
     @cached_property
     def facilities(self) -> Facilities:
-        return Facilities(self.sites, self.existing, self.competitors)
+        return shared(Facilities, self.sites, self.existing, self.competitors)
 
     @cached_property
     def market_sites(self) -> MarketSites:
-        return MarketSites(self.facilities, self.formats, self.roll_out.years)
+        return shared(MarketSites, self.facilities, self.formats, self.roll_out.years)
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -166,8 +167,14 @@ class Derived(Inputs):
     @cached_property
     def nesting(self) -> Nesting:
         has_buy_nothing = self.utility.buy_nothing is not None or self.travel_costs.may_go_directly
-        return Nesting(
-            self.facilities, self.nests, self.convention, self.separate_competitors, has_buy_nothing, self.market_sites
+        return shared(
+            Nesting,
+            self.facilities,
+            self.nests,
+            self.convention,
+            self.separate_competitors,
+            has_buy_nothing,
+            self.market_sites,
         )
 
     @property

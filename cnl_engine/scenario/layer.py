@@ -227,7 +227,8 @@ class Layer:
     @property
     def own_columns(self) -> list[str]:
         """The user's columns, without the geometry."""
-        return [name for name in self.table.columns if name != self.table.geometry.name]
+        geometry = self.table.active_geometry_name
+        return [name for name in self.table.columns if name != geometry]
 
     def texts(self, column: str) -> tuple[str, ...]:
         """A column as text; "" where a cell is empty."""

@@ -1,5 +1,7 @@
 import re
 import shlex
+import subprocess
+import sys
 
 import pytest
 import typer
@@ -32,6 +34,17 @@ def test_each_example_is_a_call_that_its_command_takes(name):
     words = shlex.split(example_of(name))[3:]
     command = typer.main.get_command(_commands(name)).commands[name]
     assert any(command.make_context(name, words).params.values())
+
+
+def test_the_list_of_commands_does_not_wait_for_the_engine():
+    program = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import cnl_engine.cli.main as m; m.main()"
+    )
+    printed = subprocess.run(
+        [sys.executable, "-c", program, "--help"], capture_output=True, text=True, check=True
+    ).stdout
+    assert {*COMMANDS, "app", "typer"} <= set(printed.split()) and "numpy" not in printed.split()
+    assert "Find the best sites." in printed
 
 
 def test_the_version(run):

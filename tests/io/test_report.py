@@ -122,6 +122,17 @@ def test_every_finding_has_its_section_on_the_page_and_its_sheet():
         export_plan(Outcome.of(outcome.scenario, "S7"), ".html", findings)
 
 
+def test_the_report_says_how_far_it_is_and_is_the_same_for_that(town):
+    outcome, steps = Outcome.of(town, town.solve()), []
+    assert export_plan(outcome, ".html", progress=lambda *step: steps.append(step)) == export_plan(outcome, ".html")
+    assert steps == [
+        ("Writing the recommendation", 0),
+        ("Finding each site's best replacement", 1),
+        ("Drawing each site's card", 0),
+        ("Drawing each site's card", 0.5),
+    ]
+
+
 def test_the_workbook_has_formats_and_widths_and_keeps_the_released_columns():
     outcome, findings = everything()
     book = sheets(outcome, findings)

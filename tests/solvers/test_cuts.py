@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 from cnl_engine.model.market import Market, view_of
 from cnl_engine.solvers.cuts import lanes
 from cnl_engine.solvers.cuts.bounds import LinearBound
-from cnl_engine.solvers.cuts.gains import Gains
+from cnl_engine.solvers.cuts.gains import Gains, Saving
 from cnl_engine.solvers.cuts.tables import lay_out
-from tests.markets import random_market
+from tests.markets import branching_market, random_market
 from tests.oracle import Oracle, subsets
 
 
@@ -43,6 +43,44 @@ def test_every_cut_holds_at_every_plan_and_is_exact_at_its_own(seed):
             assert all(cut.constant + cut.coefficients[chosen].sum() >= value * (1 - 1e-10) - 1e-280 for cut in cuts)
         exact = values[tuple(sorted([*opened, *np.flatnonzero(whole).tolist()]))]
         assert height(gains, gains.cut(opened, free, whole, 3), whole) == pytest.approx(exact, rel=1e-8, abs=1e-280)
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_a_cut_that_saves_work_holds_for_each_group_at_every_plan(seed, monkeypatch):
+    monkeypatch.setattr("cnl_engine.solvers.cuts.gains._FAINT", 0.4)
+    market, rng, fixed = random_market(seed, sites=7), np.random.default_rng(seed), [6][: seed % 2]
+    market = replace(market, dissimilarity=0.001) if seed >= 28 else market
+    values, gains = Oracle(market).plans(7), gains_of(market, fixed)
+    opened = [0][: seed % 3]
+    free, x = np.arange(len(opened), 6), rng.random(gains.n_sites) * (rng.random(gains.n_sites) < 0.6)
+    saving = Saving(0.2, 0.1 * gains.alone.mean(), gains.alone * rng.uniform(0, 2, gains.n_sites))
+    groups = np.arange(gains.n_groups)
+    rows = [gains.cut(opened, free, x, 3, saving._replace(groups=groups == group)) for group in groups]
+    cut, (value, most) = gains.total(sum(rows[1:], rows[0])), gains.marginal(opened, free, may_exceed=True)
+    assert [len(one) for one in rows] == [1] * gains.n_groups
+    for chosen in subsets(free.tolist()):
+        gain = values[(*opened, *chosen, *fixed)] - values[tuple(fixed)] - 1e-12 * market.total_demand
+        assert cut.constant + cut.coefficients[chosen].sum() >= gain
+        assert value + most[np.isin(free, chosen)].sum() >= gain
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_leading_gains_are_ceilings_and_the_best_are_exact(seed, monkeypatch):
+    monkeypatch.setattr("cnl_engine.solvers.cuts.gains._FAINT", 0.0)
+    monkeypatch.setattr("cnl_engine.solvers.cuts.gains._LEAST_BATCH", 1)
+    market, others = branching_market(seed, 40, 30), np.arange(3, 30)
+    added = np.array([market.captured([0, 1, 2, site]) - market.captured([0, 1, 2]) for site in others])
+    most = gains_of(market).leading([0, 1, 2], others, 2)
+    assert (most >= added - 1e-12).all() and (most > added + 1e-6).any()
+    assert_allclose(np.sort(most)[-2:], np.sort(added)[-2:])
+
+
+def test_a_site_that_wins_its_own_nest_is_not_credited_with_the_others():
+    """One of two sites opens, each half of the time. No cut can be lower there than the mean of their shares."""
+    market = Market([1], [[3, 3]], [[0, 0]], np.eye(2), np.eye(2), 0.5)
+    gains, x = gains_of(market), np.array([0.5, 0.25])
+    best = x.sum() * market.captured([0])
+    assert best <= height(gains, gains.cut([], np.arange(2), x), x) * (1 + 1e-12) <= best * 1.001
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
-from cnl_engine.model.market import choices_near, view_of
+from cnl_engine.model.market import by_area_near, choices_near, view_of
 from cnl_engine.model.pairs import finite_or_zero
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 
@@ -52,11 +52,17 @@ def gain_between(market: Market, before: Sequence[int], after: Sequence[int], we
 
 def losses_without(market: Market, sites: Sequence[int], wanted: Sequence[int], weights: Floats) -> Floats:
     """(rows of `weights`, `wanted`): what the firm loses in all if that site alone does not open."""
-    losses = np.zeros((len(weights), len(wanted)))
-    for choice in choices_near(market, in_order(sites), in_order(wanted)):
-        for place in mattering(choice, wanted):
-            losses[:, place] += weights[:, choice.customers] @ (choice.shares - choice.without(wanted[place]).shares)
-    return np.maximum(losses, 0.0)
+    losses = np.zeros((len(weights), market.n_sites))
+    for customers, near, lost in by_area_near(market, in_order(sites), in_order(wanted), _lost_without):
+        losses[:, near] += weights[:, customers] @ lost
+    return np.maximum(losses[:, list(wanted)], 0.0)
+
+
+def _lost_without(choice: Choice, sites: Ints) -> Floats:
+    shares, lost = choice.shares, np.zeros((len(choice.log_total), len(sites)))
+    for place in mattering(choice, sites.tolist()):
+        lost[:, place] = shares - choice.without(sites[place]).shares
+    return lost
 
 
 def gains_without(market: Market, sites: Sequence[int], wanted: Sequence[int]) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cnl_engine.model.pairs import largest_nests
-from cnl_engine.model.utility import Floats
+from cnl_engine.model.utility import Floats, sums_by
 from cnl_engine.scenario.derived.market_sites import MarketSites
 from cnl_engine.scenario.facilities import Facilities
 from cnl_engine.scenario.layer import label_key
@@ -65,7 +65,9 @@ class Nesting:
         """How much its split over nests multiplies each facility's pull: Σ α^σ, or 1 in Biogeme's convention."""
         if self.convention != "paper":
             return np.ones(len(self.facilities))
-        factors = (self.memberships ** np.array([nest.sigma for nest in self.nests])).sum(axis=1)
+        row, column = np.nonzero(self.memberships)
+        powers = self.memberships[row, column] ** np.array([nest.sigma for nest in self.nests])[column]
+        factors = sums_by(row, powers, len(self.facilities))
         return np.where(factors > 0, factors, 1.0)
 
     @property

@@ -117,6 +117,7 @@ def _are_alike(first: str, second: str, km: float) -> bool:
     return shorter == longer or (km <= _SAME_PLACE_KM and longer.startswith(f"{shorter} "))
 
 
+@once_a_layer
 def _twins(own: Layer, competitors: Layer) -> dict[int, int]:
     """The own store's row for each competitor's row that is the same store."""
     if not len(own) or not len(competitors):

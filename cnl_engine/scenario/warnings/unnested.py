@@ -16,7 +16,7 @@ _MOST_CHOICES = 30
 def unnested(
     facilities: Facilities, nests: Sequence[Nest], forbidden: Collection[Facility], formats: Formats
 ) -> Iterator[MendableWarning]:
-    nested = {member for nest in nests for member in nest.members}
+    nested = set[Facility]().union(*(nest.members for nest in nests))
     roles: tuple[Role, ...] = ("existing", "sites")
     for role in roles:
         rows = facilities.rows(role)
@@ -43,8 +43,8 @@ def _left_out(
     nested: set[Facility],
 ) -> list[Facility]:
     """Those outside the family by oversight. A lone site near no other, or one taken out by hand, is none."""
-    inside = members.placements(family)
-    outside, covered = [one for one in ours if one not in inside], sum(one in inside for one in others)
+    inside = set[Facility]().union(*(nest.members for nest in family))
+    outside, covered = [one for one in ours if one not in inside], len(inside.intersection(others))
     if not outside or not covered:
         return []
     if nested.isdisjoint(ours):
