@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cnl_engine.analysis import Outcome, explain_sites
+from cnl_engine.analysis.outcome.newcomers import lone_gains
 from cnl_engine.model.rivals import Rivals
 from cnl_engine.scenario import Facility, Layer
 from tests.chains import Chain
@@ -24,6 +25,13 @@ def largest(scenario):
     return max(scenario.nests, key=lambda nest: len(nest.members)).name
 
 
+def to_the_other_nests(scenario):
+    """With the same weights and sigmas."""
+    first, second = (nest for nest in scenario.nests if nest.source == "format")
+    rival = next(one for one in first.members if one.role == "competitors")
+    return scenario.set_members(first.name, {rival: 0}).set_members(second.name, {rival: first.members[rival]})
+
+
 EDITS = {
     "a competitor moves": lambda s: moved(s, RIVAL),
     "a site moves": lambda s: moved(s, SITE),
@@ -35,6 +43,7 @@ EDITS = {
     "a size": lambda s: s.set_cells("competitors", s.competitors.columns.attractiveness, {"C0": 9999}),
     "a sigma": lambda s: s.update_nest(largest(s), sigma=0.21),
     "a membership": lambda s: s.set_members(largest(s), {RIVAL: 7.0, SITE: 5.0}),
+    "another nest": to_the_other_nests,
     "the convention": lambda s: s.replace(convention="paper" if s.convention == "biogeme" else "biogeme"),
     "the decay": lambda s: s.with_utility(decay=0.9 * s.utility.decay),
     "a segment's decay": lambda s: s.with_utility(segments=tuple(replace(x, decay=0.3) for x in s.utility.segments)),
@@ -77,6 +86,20 @@ def test_after_an_edit_every_figure_is_that_of_a_market_that_remembers_nothing(e
     expected = figures(edited.replace(demand=replace(edited.demand)))
     assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
     assert edit == "a forbidden site" or not np.allclose(before, expected, rtol=1e-6)
+
+
+def test_what_a_newcomer_adds_is_remembered_for_its_own_stores_and_weights_alone(hold_nothing):
+    market, sites = town().market(), np.arange(3)
+    for stores, weights in [([6, 7], market.demand), ([6, 4], market.demand), ([6, 4], market.demand[::-1])]:
+        today = market.customer_shares(stores)
+        expected = [weights @ (market.customer_shares([*stores, site]) - today) for site in sites]
+        assert_allclose(lone_gains(market, sites, np.sort(stores), weights[None])[0][0], expected, rtol=1e-6)
+
+
+def test_scenarios_share_their_memberships_until_a_nest_changes():
+    scenario = town()
+    assert scenario.with_plan("Mine", ["S0"]).memberships is scenario.memberships
+    assert (to_the_other_nests(scenario).memberships != scenario.memberships).any()
 
 
 def test_an_edit_sums_the_competitors_again_only_within_its_reach(hold_nothing):
