@@ -1,6 +1,8 @@
 """The two stages of choice for the customers of one area, among the nests that they can reach."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -68,3 +70,32 @@ class Choice:
         rows, width = len(self.log_total), len(facilities)
         cell = np.arange(rows)[:, None] * width + np.searchsorted(facilities, pulls.facility[wanted])
         return sums_by(cell.ravel(), self.of_pairs(pulls)[:, wanted].ravel(), rows * width).reshape(rows, width)
+
+
+def by_area_near(
+    view: View, opened: Ints, wanted: Ints, figure: Callable[[Choice, Ints], Floats]
+) -> Iterator[tuple[Customers, Ints, Floats]]:
+    """For each area near the `wanted` sites: its customers, those sites, and `figure(choice, those sites)`.
+
+    On a map the figure is remembered, so it may rest on nothing else, and must not be changed.
+    """
+
+    def compute(customers: Customers, near: Ints) -> Floats:
+        return figure(Choice.of(view, customers, opened), near)
+
+    for customers in view.areas_near(wanted, view.width):
+        near = view.near(view.sites, customers, wanted)
+        made_of = view.digest(customers, opened, near)
+        yield (
+            customers,
+            near,
+            view.rivals.remembered(figure.__name__, customers, made_of, partial(compute, customers, near)),
+        )
+
+
+def firms_shares(choice: Choice, _: Ints) -> Floats:
+    return choice.shares
+
+
+def sites_shares(choice: Choice, sites: Ints) -> Floats:
+    return choice.of_facilities(choice.sites, sites)

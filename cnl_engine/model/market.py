@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from cnl_engine.errors import InputError
 from cnl_engine.model import checks
-from cnl_engine.model.choice import Choice
+from cnl_engine.model.choice import Choice, by_area_near, firms_shares, sites_shares
 from cnl_engine.model.pairs import Pairs, in_one_nest
 from cnl_engine.model.rivals import Rivals
 from cnl_engine.model.sides import Pulls, Side
 from cnl_engine.model.utility import (
-    Customers,
     Floats,
     Ints,
     LazyUtility,
@@ -159,7 +158,7 @@ class Market:
     def customer_shares(self, sites: Iterable[int]) -> Floats:
         """(T,): each customer's probability of choosing one of these open sites."""
         opened, shares = self._checked_sites(sites), np.zeros(self.n_customers)
-        for customers, _, in_area in by_area_near(self, opened, opened, _firms_shares):
+        for customers, _, in_area in by_area_near(self._view, opened, opened, firms_shares):
             shares[customers] = in_area
         return shares
 
@@ -199,7 +198,7 @@ class Market:
         opened = self._checked_sites(sites)
         wanted = opened if only is None else self._checked_sites(only)
         shares, rows = np.zeros((self.n_customers, len(wanted))), np.arange(self.n_customers)
-        for customers, near, in_area in by_area_near(self, opened, wanted, _sites_shares):
+        for customers, near, in_area in by_area_near(self._view, opened, wanted, sites_shares):
             shares[np.ix_(rows[customers], np.searchsorted(wanted, near))] = in_area
         return shares
 
@@ -319,14 +318,6 @@ class Market:
         return choice.sites, rivals._replace(facility=rivals.facility + self.n_sites)
 
 
-def _firms_shares(choice: Choice, _: Ints) -> Floats:
-    return choice.shares
-
-
-def _sites_shares(choice: Choice, sites: Ints) -> Floats:
-    return choice.of_facilities(choice.sites, sites)
-
-
 def view_of(market: Market) -> View:
     """All that the solvers know of a market."""
     return market._view
@@ -374,36 +365,14 @@ def share_of(market: Market, sites: Iterable[int], captured: float) -> float:
 
 def choices_of(market: Market, opened: Ints) -> Iterator[Choice]:
     """The customers' choices, area by area. The sites are sorted and are not checked."""
-    view, width = market._view, market.n_sites + market.n_competitors + market.n_nests
-    return (Choice.of(view, customers, opened) for customers in view.areas(width))
+    view = market._view
+    return (Choice.of(view, customers, opened) for customers in view.areas(view.width))
 
 
 def choices_near(market: Market, opened: Ints, wanted: Ints | None = None) -> Iterator[Choice]:
     """`choices_of`, less the areas where nobody may choose one of the `wanted` sites, by default the open ones."""
-    view, width = market._view, market.n_sites + market.n_competitors + market.n_nests
-    return (Choice.of(view, area, opened) for area in view.areas_near(opened if wanted is None else wanted, width))
-
-
-def by_area_near(
-    market: Market, opened: Ints, wanted: Ints, figure: Callable[[Choice, Ints], Floats]
-) -> Iterator[tuple[Customers, Ints, Floats]]:
-    """For each area near the `wanted` sites: its customers, those sites, and `figure(choice, those sites)`.
-
-    On a map the figure is remembered, so it may rest on nothing else, and must not be changed.
-    """
     view = market._view
-
-    def compute(customers: Customers, near: Ints) -> Floats:
-        return figure(Choice.of(view, customers, opened), near)
-
-    for customers in view.areas_near(wanted, market.n_sites + market.n_competitors + market.n_nests):
-        near = view.near(view.sites, customers, wanted)
-        made_of = view.digest(customers, opened, near)
-        yield (
-            customers,
-            near,
-            view.rivals.remembered(figure.__name__, customers, made_of, partial(compute, customers, near)),
-        )
+    return (Choice.of(view, area, opened) for area in view.areas_near(opened if wanted is None else wanted, view.width))
 
 
 def reweighted(market: Market, demand: Floats) -> Market:

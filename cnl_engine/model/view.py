@@ -32,6 +32,11 @@ class View:
         """The customers with neighbours together, if the market knows where they are."""
         return self.rivals.order
 
+    @property
+    def width(self) -> int:
+        """How many entries a customer's choice has at most."""
+        return len(self.sites.everyone) + len(self.competitors.everyone) + self.sigma.shape[1]
+
     def areas(self, width: int) -> Iterator[Customers]:
         """All customers, in parts that stay small with `width` entries a customer."""
         return self.rivals.in_areas(width)

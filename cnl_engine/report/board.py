@@ -28,7 +28,7 @@ def _investment(outcome: Outcome) -> Iterator[str]:
     accounts = outcome.scenario.derived.accounts
     invested = float(accounts.investments[list(outcome.scenario.site_indices(outcome.plan))].sum())
     if np.isnan(invested):
-        yield "Not known, since a site has no cost."
+        yield "Not known, since a site's cost is not given."
     elif invested:
         paid = [(flow.first_year + at, x) for at, x in enumerate(flow.investment) if x] if flow else []
         when = f", of which {joined([f'{money.text(x)} in {year}' for year, x in paid])}" * (len(paid) > 1)

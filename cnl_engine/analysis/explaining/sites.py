@@ -156,10 +156,14 @@ def _sources(scenario: Scenario, gained: Floats, demand: float) -> pd.DataFrame:
     found = zip((facilities[row] for row in places[gained > least]), gained[gained > least].tolist(), strict=True)
     rows: list[tuple[str, str, str, float]] = [(one.role, one.id, place_name(scenario, one), x) for one, x in found]
     if (fresh := demand - gained.sum()) > 1e3 * least:
-        rows.append(
-            ("", "", "Going directly" if scenario.derived.travel_costs.may_go_directly else "Buying elsewhere", fresh)
-        )
+        rows.append(("", "", _no_facility(scenario), fresh))
     return _largest_first(rows)
+
+
+def _no_facility(scenario: Scenario) -> str:
+    if scenario.derived.travel_costs.may_go_directly:
+        return "Going directly"
+    return "People with no store in reach" if scenario.utility.buy_nothing is None else "Buying elsewhere"
 
 
 def _replacements(outcome: Outcome, wanted: Sequence[int], progress: Fraction | None) -> Iterator[Replacement | None]:

@@ -93,6 +93,7 @@ class HeldOut:
         undone = next((at for at, one in enumerate(trials) if one.title == PLAIN_AGAIN and one.is_kept), 0)
         for place, trial in enumerate(trials):
             error = typical_error(misses := self._misses_of(place))
+            before = self._misses_with_nests() if trial.title == NESTS else before
             doubt = (1 + error) * float(np.std(np.abs(misses) - np.abs(before), ddof=1)) / len(misses) ** 0.5
             if trial.title != PLAIN_AGAIN or trial.is_kept:
                 found.append(
@@ -112,8 +113,7 @@ class HeldOut:
             return (
                 "The sales say nothing of the nests." if has_nests else "The model has no nests, so none were tested."
             )
-        without = self._misses_of(-1)
-        nested = self.actual - self.forecasts(of=lambda one: [x for x in one.trials[:-1] if x.is_kept][-1].solution)
+        without, nested = self._misses_of(-1), self._misses_with_nests()
         rise = 100 * (typical_error(without) - typical_error(nested))
         errors = f"without them the typical miss is {abs(rise):.1f} points {'higher' if rise >= 0 else 'lower'}"
         if trials[-1].is_kept:
@@ -123,6 +123,10 @@ class HeldOut:
         if lead < -CLEAR:
             return f"The sales do not support the nests: {errors}."
         return f"The sales neither support the nests nor rule them out: {errors}, which may be chance."
+
+    def _misses_with_nests(self) -> Floats:
+        """Of the model from which each fold took the nests out."""
+        return self.actual - self.forecasts(of=lambda one: [x for x in one.trials[:-1] if x.is_kept][-1].solution)
 
     def _misses_of(self, place: int) -> Floats:
         return self.actual - self.forecasts(of=lambda one: one.trials[place].solution)

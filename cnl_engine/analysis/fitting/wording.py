@@ -12,7 +12,8 @@ from cnl_engine.scenario.parameters.declared import LocalSpending, parameter_of
 ESTIMATES_HELP = "± is one standard error. A sigma near 0 makes a nest's stores interchangeable; at 1 it has no effect."
 TERMS_HELP = (
     "Each row is judged on stores that neither the fit nor the choice has seen. A term is kept unless it clearly does "
-    "harm: a gain or loss of under twice its ± may be chance. The last row also pays for the choices that went wrong."
+    "harm, but all go again if the plain model does better. A gain or loss of under twice its ± may be chance. "
+    "The last row also pays for the choices that went wrong."
 )
 
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cnl_engine.model import Market
-from cnl_engine.model.choice import Choice
-from cnl_engine.model.market import by_area_near, choices_near, view_of
+from cnl_engine.model.choice import Choice, by_area_near
+from cnl_engine.model.market import choices_near, view_of
 from cnl_engine.model.pairs import finite_or_zero
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 
@@ -53,7 +53,7 @@ def gain_between(market: Market, before: Sequence[int], after: Sequence[int], we
 def losses_without(market: Market, sites: Sequence[int], wanted: Sequence[int], weights: Floats) -> Floats:
     """(rows of `weights`, `wanted`): what the firm loses in all if that site alone does not open."""
     losses = np.zeros((len(weights), market.n_sites))
-    for customers, near, lost in by_area_near(market, in_order(sites), in_order(wanted), _lost_without):
+    for customers, near, lost in by_area_near(view_of(market), in_order(sites), in_order(wanted), _lost_without):
         losses[:, near] += weights[:, customers] @ lost
     return np.maximum(losses[:, list(wanted)], 0.0)
 

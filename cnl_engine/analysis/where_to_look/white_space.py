@@ -165,8 +165,9 @@ def white_space(
 
     The store of `scenario.white_space` is tried on hexagons, or `at` these longitudes and latitudes.
     """
-    store = store_of(scenario)
+    store, still_preparing = store_of(scenario), partial(progress or (lambda _: None), 0.0)  # a chance to stop
     cells = lattice(scenario) if at is None else None
+    still_preparing()
     places = near_roads(scenario, cells.places) if cells else _given_places(*at or ())
     if not cells:
         check_near_roads(scenario.derived.travel_costs, places)
@@ -179,6 +180,7 @@ def white_space(
     # Its own demand layer keeps this market from taking the place of the scenario's in the caches.
     plain = scenario.replace(formats=formats, demand=dataclasses.replace(scenario.demand))
     trial = with_sites(plain, store, places, [""] * len(places.lon), "place-")
+    still_preparing()
     weights = scenario.derived.accounts.weights
     sites, stores = np.arange(len(scenario.sites), len(trial.sites)), np.array(trial.site_indices(()), dtype=np.intp)
     gain, captured = lone_gains(trial.market(), sites, stores, weights, progress)

@@ -25,7 +25,8 @@ from cnl_engine.scenario.layer import FACILITY_ROLES, ROLE_NAMES, counted, liste
 from cnl_engine.scenario.money.horizon import Horizon
 from cnl_engine.scenario.utility import Utility
 
-# The solver holds 24 bytes for each nest of each site within a point's reach, and the market 8 for each point and nest.
+# The solver holds 8 bytes for each nest of each site within a point's reach, and the market at most 8 for each point
+# and nest.
 # Competitors are not held, so their limit is one of time.
 MOST_SITE_PAIRS = 200_000_000
 MOST_COMPETITOR_PAIRS = 5_000_000_000

@@ -32,7 +32,7 @@ _MOST_WAITING, _DEEP_DIVE = 5000, 500
 _MOST_TERMS = 40_000_000  # in the waiting nodes' cuts, at 16 bytes each; further nodes wait without theirs
 # In pairs of a block and a nest of a site. Smaller kernels are over before another thread gets the interpreter, and
 # past the last figure a pass is long enough for the threads to share it.
-_WORTH_THREADS, _LARGE, _TOO_LARGE_TO_COPY = 1500, 60_000, 700_000
+_WORTH_THREADS, _LARGE, _HUGE = 1500, 60_000, 700_000
 _WORTH_A_DISPUTE, _DISPUTED_DIVE = 32, 200  # nodes of the tree before that dive, and in it
 _AGREED, _DISPUTED = 0.9, 0.02  # the least x of such sites
 
@@ -90,10 +90,10 @@ def run(search: Search, gains: Gains, root_stage: str = "branch-and-cut") -> Non
         search.nodes += 1
     pairs, rng = len(gains.tables.pair_slot), np.random.default_rng(search.nodes)
     size, depth = (_BATCH, _DIVE) if pairs < _LARGE else (_LARGE_BATCH, _LARGE_DIVE)
-    if pairs > _TOO_LARGE_TO_COPY or resume_point.n_top:
+    if pairs > _HUGE or resume_point.n_top:
         size, depth = _SLOW_BATCH, _SLOW_DIVE
     effort = replace(AT_A_NODE, n_top=resume_point.n_top, looks_first=pairs >= _LARGE)
-    threads = min(search.options.threads, size) if _WORTH_THREADS <= pairs <= _TOO_LARGE_TO_COPY else 1
+    threads = min(search.options.threads, size) if _WORTH_THREADS <= pairs <= _HUGE else 1
     batch: list[Node] = []
     try:
         while frontier.bound > search.target:

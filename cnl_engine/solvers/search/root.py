@@ -95,7 +95,7 @@ def _look_further(search: Search, gains: Gains, x: Floats, liked: Ints) -> None:
     if search.resume_point.has_looked_further:
         return
     search.resume_point.has_looked_further, rng = True, np.random.default_rng(0)
-    sure = [site for site in search.plan if x[site] > SURE]  # and as dear to try as any other
+    sure = [site for site in search.plan if x[site] > SURE]  # beyond doubt, yet as dear to try as any other site
     if search.constraints.today:
         rebuild(gains, search, x, liked, min(len(search.plan) - len(sure), _FEWEST_TRIALS), rng)
         improve(gains, search, search.plan, sure=sure)
