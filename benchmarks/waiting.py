@@ -18,6 +18,7 @@ from cnl_engine import Scenario
 from cnl_engine.analysis import Outcome, explain_sites, white_space
 from cnl_engine.io import export_plan
 
+_CUTOFF = 15.0
 _CLICKS, _RUNS = 5, 5
 _READING = 3000  # milliseconds for which a user looks at a new page
 _TARGETS = {
@@ -38,6 +39,8 @@ def waiting(run: Run) -> None:
     cases: dict[str, Callable[[], Record]] = {
         "white space": partial(in_own_process, _white_space, folder),
         **{f"{count} sites": partial(in_own_process, _exports, folder, count) for count in (20, 100)},
+        "white space, no cut-off": partial(in_own_process, _without_cutoff, _white_space, folder),
+        "20 sites, no cut-off": partial(in_own_process, _without_cutoff, _exports, folder, 20),
         "dashboard": partial(in_own_process, _in_the_dashboard, folder),
         "commands": _commands,
     }
@@ -50,17 +53,21 @@ def waiting(run: Run) -> None:
         run.target(f"{work}, s", table["seconds"].get(work, np.inf), limit)
 
 
-def _lidl(folder: Path, count: int = 100) -> Scenario:
-    return lidl_in_england(folder).with_money(spending=2800).replace(open_sites=count)
+def _without_cutoff(case: Callable[..., Record], *arguments: object) -> Record:
+    return {f"{work}, no cut-off": seconds for work, seconds in case(*arguments, cutoff=None).items()}
 
 
-def _white_space(folder: Path) -> Record:
-    return {"white space": timed(white_space, _lidl(folder))[1]}
+def _lidl(folder: Path, count: int = 100, cutoff: float | None = _CUTOFF) -> Scenario:
+    return lidl_in_england(folder, cutoff).with_money(spending=2800).replace(open_sites=count)
 
 
-def _exports(folder: Path, count: int) -> Record:
+def _white_space(folder: Path, cutoff: float | None = _CUTOFF) -> Record:
+    return {"white space": timed(white_space, _lidl(folder, cutoff=cutoff))[1]}
+
+
+def _exports(folder: Path, count: int, cutoff: float | None = _CUTOFF) -> Record:
     """One after another, straight after the solve."""
-    scenario = _lidl(folder, count)
+    scenario = _lidl(folder, count, cutoff)
     outcome = Outcome.of(scenario, scenario.solve())
     first = outcome.additions()["id"][0]
     return {

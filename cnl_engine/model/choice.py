@@ -8,6 +8,7 @@ import numpy as np
 
 from cnl_engine.model.pairs import finite_or_zero, log_nest_sums, nest_probabilities
 from cnl_engine.model.sides import Pulls, sigma_at
+from cnl_engine.model.threads import on_all_cores
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 from cnl_engine.model.view import View
 
@@ -83,14 +84,14 @@ def by_area_near(
     def compute(customers: Customers, near: Ints) -> Floats:
         return figure(Choice.of(view, customers, opened), near)
 
-    for customers in view.areas_near(wanted, view.width):
+    def in_area(customers: Customers) -> tuple[Customers, Ints, Floats]:
         near = view.near(view.sites, customers, wanted)
-        made_of = view.digest(customers, opened, near)
-        yield (
-            customers,
-            near,
-            view.rivals.remembered(figure.__name__, customers, made_of, partial(compute, customers, near)),
-        )
+        made_of, afresh = view.digest(customers, opened, near), partial(compute, customers, near)
+        return customers, near, view.rivals.remembered(figure.__name__, customers, made_of, afresh)
+
+    areas = view.areas_near(wanted, view.width)
+    # Threads pay for the competitors' sums, and hinder each other in the small steps that follow.
+    return map(in_area, areas) if view.rivals.are_mostly_summed else on_all_cores(view, areas, in_area)
 
 
 def firms_shares(choice: Choice, _: Ints) -> Floats:

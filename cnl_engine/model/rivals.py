@@ -107,6 +107,10 @@ class Rivals:
         parts = ((area == one, self._summed(one)) for one in self.areas_of(customers))
         return NestSums.joined([(is_in, sums._replace(log_sums=sums.log_sums[row[is_in]])) for is_in, sums in parts])
 
+    @property
+    def are_mostly_summed(self) -> bool:
+        return not self.side.is_local or bool(self._known) or 2 * len(self._digests) > len(self.areas)
+
     def remembered(
         self, figure: str, customers: Customers, digest: bytes, compute: Callable[[], _Value], most: int = KEPT
     ) -> _Value:
@@ -166,9 +170,13 @@ class Rivals:
         return self._sums[area]
 
     def _sums_of(self, customers: Customers, competitors: Ints) -> NestSums:
-        pulls = self.side.pulls(customers, competitors)
-        nests, column = np.unique(pulls.nest, return_inverse=True)
-        return NestSums.of(nests, log_nest_sums(pulls.log_pull, column, len(nests)))
+        nests = np.unique(self.side.pairs.nest[self.side.pairs.among(competitors)])
+        parts: list[Customers] = [customers]
+        if not isinstance(customers, slice):  # so that the tables stay in the processor's cache
+            parts = [customers[some] for some in customer_chunks(len(customers), 4 * len(competitors))]
+        pulls = (self.side.pulls(part, competitors) for part in parts)
+        sums = [log_nest_sums(one.log_pull, np.searchsorted(nests, one.nest), len(nests)) for one in pulls]
+        return NestSums.of(nests, np.concatenate(sums))
 
 
 def _follow(steps: Iterable[object], count: int, progress: Callable[[float], object] | None) -> None:

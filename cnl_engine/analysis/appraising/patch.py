@@ -7,11 +7,11 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from cnl_engine.analysis.outcome.newcomers import LOG_LEAST_SHARE, lone_gains
-from cnl_engine.analysis.outcome.site_totals import on_all_cores
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import choices_of, view_of
 from cnl_engine.model.rivals import AREA
+from cnl_engine.model.threads import on_all_cores
 from cnl_engine.model.utility import Floats, Ints
 
 _LOG_ROUNDING = np.log(1e-12)  # of the strongest nest
@@ -117,7 +117,9 @@ def in_order(market: Market, is_wanted: np.ndarray) -> Ints:
 
 def by_area(market: Market, rows: Ints, compute: Callable[[Ints], _Value]) -> list[_Value]:
     """For these customers, a few neighbours at a time, on all cores."""
-    return list(on_all_cores(market, (rows[first : first + AREA] for first in range(0, len(rows), AREA)), compute))
+    return list(
+        on_all_cores(view_of(market), (rows[first : first + AREA] for first in range(0, len(rows), AREA)), compute)
+    )
 
 
 def _joined(first: Stores, second: Stores) -> Stores:

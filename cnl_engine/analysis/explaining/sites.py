@@ -15,10 +15,11 @@ from cnl_engine.analysis.outcome.best_plan import PlanAnalysis, PlanFinding, out
 from cnl_engine.analysis.outcome.change import Change, change_by_swap, change_text
 from cnl_engine.analysis.outcome.newcomers import gains_in_place_of
 from cnl_engine.analysis.outcome.outcome import Outcome
-from cnl_engine.analysis.outcome.site_totals import Fraction, gains_without
+from cnl_engine.analysis.outcome.site_totals import gains_without
 from cnl_engine.analysis.outcome.wording import place_name
 from cnl_engine.brief import Brief
 from cnl_engine.errors import InputError
+from cnl_engine.model.threads import Fraction
 from cnl_engine.model.utility import Floats
 from cnl_engine.scenario import Facility, Layer, Scenario
 from cnl_engine.scenario.cache import once_a_layer

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from cnl_engine.analysis.outcome.site_totals import Fraction, in_order, mattering, on_all_cores
+from cnl_engine.analysis.outcome.site_totals import in_order, mattering
 from cnl_engine.model import Market
 from cnl_engine.model.choice import Choice
 from cnl_engine.model.market import view_of
 from cnl_engine.model.nearby import RUN
+from cnl_engine.model.threads import Fraction, on_all_cores
 from cnl_engine.model.utility import Customers, Floats, Ints, sums_by
 from cnl_engine.model.view import View
 from cnl_engine.numerics.sparse import first_of
@@ -26,7 +27,7 @@ def lone_gains(
     """The firm's gain and the site's own take, each (rows of `weights`, sites). `sites` are in rising order."""
     view, totals = view_of(market), np.zeros((2, len(weights), market.n_sites))
     areas = view.areas_near(sites, _width(market, sites))
-    for near, sums in on_all_cores(market, areas, partial(_remembered, view, sites, stores, weights), progress):
+    for near, sums in on_all_cores(view, areas, partial(_remembered, view, sites, stores, weights), progress):
         totals[:, :, near] += sums
     return totals[0][:, sites], totals[1][:, sites]
 
@@ -51,7 +52,7 @@ def gains_in_place_of(
         afters = (_in_area(view, near, stores[stores != wanted[place]], weights, area) for place in places)
         return [(place, near, after[0] - before[0]) for place, after in zip(places, afters, strict=True)]
 
-    for found in on_all_cores(market, view.areas_near(in_order(wanted), _width(market, sites)), changes, progress):
+    for found in on_all_cores(view, view.areas_near(in_order(wanted), _width(market, sites)), changes, progress):
         for place, near, change in found:
             gains[place][:, near] += change
     return gains[..., sites]
