@@ -59,6 +59,8 @@ class View:
 
     def digest(self, customers: Customers, *some_sites: Ints) -> bytes:
         """Of those in each set of sites that these customers may choose."""
+        if not self.competitors.is_local:  # then nothing is remembered
+            return b""
         return b"".join(self.sites.digest(self.near(self.sites, customers, sites)) for sites in some_sites)
 
     def _sites_near(self, area: int) -> NDArray[np.bool_]:

@@ -22,6 +22,7 @@ _SLACK = 3e-3  # times the gap
 _LEAST_SCORE = 0.02  # of the gain that a block has on average
 _LEFT_UNCUT = 0.4  # times the groups' mean drift
 _WORTH_SETTLING = 0.15  # of the sites still to open
+_FEW_GROUPS = 16  # are not worth sorting out, nor are their cuts
 _CAP_ROUNDS = 2  # of cuts for the caps, after each cut on the gain
 _PATIENCE = 2  # solves for which a cut stays without carrying weight
 
@@ -194,13 +195,13 @@ class Explorer:
                 break
             if effort.settles and (undecided.if_closed <= self._target).sum() > max(_WORTH_SETTLING * slots, 2):
                 break
-            if round_ >= _PATIENCE and self._gains.n_groups > 16:
+            if round_ >= _PATIENCE and self._gains.n_groups > _FEW_GROUPS:
                 lp.tidy(_PATIENCE)
         return Node(opened, undecided.sites, bound, point, lp.snapshot(), drift)
 
     def _stale_groups(self, drift: Drift | None, point: Floats) -> tuple[NDArray[np.bool_], Drift]:
         """A branch stirs only its neighbourhood, so the other groups' cuts are as good as new ones."""
-        if drift is None:
+        if drift is None or self._gains.n_groups <= _FEW_GROUPS:
             return np.ones(self._gains.n_groups, dtype=bool), Drift(point, np.zeros(self._gains.n_groups))
         moved = drift.by_group + self._gains.stir(point - drift.point)
         is_stale = moved >= _LEFT_UNCUT * moved.mean()
